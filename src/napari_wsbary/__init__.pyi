@@ -1,0 +1,11 @@
+from .api.averaging import barycenter as barycenter
+from .api.images import render as render
+from .api.measures import to_measures as to_measures
+from .api.saving import load as load
+from .api.saving import save as save
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .measure import Measure as Measure
+from .plugin.console import add_to_viewer as add_to_viewer
+from .plugin.console import average_layers as average_layers
+from .solvers.result import Barycenter as Barycenter

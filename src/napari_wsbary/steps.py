@@ -1,0 +1,125 @@
+"""Long work as a generator of progress events, which stops when the generator is closed."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias, TypeVar
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+_HEARTBEAT_SECONDS = 0.05
+_this_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a stage has come. `preview`, where there is one, is the average so far."""
+
+    stage: str
+    done: int = 0
+    total: int = 1
+    preview: Any = None
+
+
+Steps: TypeAlias = Generator[Progress, None, T]
+
+
+def finish(steps: Steps[T], report: Callable[[Progress], object] = lambda _: None) -> T:
+    """Run `steps` to the end and return their result."""
+    with closing(steps):
+        while True:
+            try:
+                event = next(steps)
+            except StopIteration as end:
+                result: T = end.value
+                return result
+            report(event)
+
+
+def restaged(steps: Steps[T], change: Callable[[Progress], Progress]) -> Steps[T]:
+    """`steps`, with every event passed through `change`."""
+    with closing(steps):
+        while True:
+            try:
+                event = next(steps)
+            except StopIteration as end:
+                result: T = end.value
+                return result
+            yield change(event)
+
+
+def checkpoint() -> None:
+    """End the calling task if its `Workers` have been closed. Long loops call this."""
+    closed = getattr(_this_thread, "closed", None)
+    if closed is not None and closed.is_set():
+        raise CancelledError
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    """A thread pool that generators wait on, yielding all the while so that they can be closed.
+
+    Leaving the ``with`` block never waits: a task ends at its next `checkpoint`, or is abandoned.
+    """
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or available_cores()
+        self._closed = threading.Event()
+        self._pool = ThreadPoolExecutor(
+            self.threads, "wsbary", setattr, (_this_thread, "closed", self._closed)
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def run(self, task: Callable[[], T], event: Progress) -> Steps[T]:
+        """The value of ``task()``."""
+        return (yield from _awaited(self._pool.submit(task), event))
+
+    def map(
+        self, task: Callable[[Item], T], items: Iterable[Item], event: Progress
+    ) -> Steps[list[T]]:
+        """``task(item)`` for every item, in order."""
+        waiting = deque(enumerate(items))
+        results: list[Any] = [None] * len(waiting)
+
+        def work_through() -> None:
+            while True:
+                checkpoint()
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = task(item)
+
+        # One future a thread, not one an item: most items take under a millisecond.
+        for future in [self._pool.submit(work_through) for _ in results[: self.threads]]:
+            yield from _awaited(future, event)
+        return results
+
+
+def in_background(steps: Callable[[Workers], Steps[T]], threads: int | None = None) -> Steps[T]:
+    """`steps` on workers of their own."""
+    with Workers(threads) as workers:
+        return (yield from steps(workers))
+
+
+def _awaited(future: Future[T], event: Progress) -> Steps[T]:
+    yield event
+    while not wait([future], _HEARTBEAT_SECONDS).done:
+        yield event
+    return future.result()

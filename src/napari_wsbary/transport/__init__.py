@@ -1,0 +1,1 @@
+"""Matching on plain arrays: numba kernels, and POT for weighted problems."""

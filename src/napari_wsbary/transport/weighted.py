@@ -1,0 +1,44 @@
+"""Exact transport between weighted points, by POT's network simplex."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+MAX_PAIRS = 100_000_000
+"""Source points times target points. POT takes about 40 bytes a pair."""
+
+
+class Plan(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+    mass: np.ndarray
+    cost: float
+
+
+def exact_plan(
+    x: np.ndarray, x_weights: np.ndarray, y: np.ndarray, y_weights: np.ndarray, p: float = 2
+) -> Plan:
+    """The cheapest way to move one measure onto the other at the cost ``|x - y|^p``."""
+    import ot
+
+    # POT returns wrong plans on tiny costs, so it gets them scaled to 1. Under the squared
+    # distance a shift leaves the plan alone too, and would drown the detail.
+    shift = np.average(y, 0, y_weights) - np.average(x, 0, x_weights) if p == 2 else 0.0
+    costs = cdist(x + shift, y)
+    costs /= costs.max() or 1.0
+    costs **= p
+    plan, log = ot.emd(x_weights.copy(), y_weights.copy(), costs, numItermax=2**62, log=True)
+    if log["warning"] is not None:
+        raise ArithmeticError(f"POT found no optimal plan: {log['warning']}")
+    rows, columns = np.nonzero(plan)
+    mass = plan[rows, columns]
+    return Plan(
+        rows, columns, mass, float(mass @ np.linalg.norm(x[rows] - y[columns], axis=1) ** p)
+    )
+
+
+def exact_match(x: np.ndarray, y: np.ndarray, p: float = 2) -> np.ndarray:
+    """The row of `y` for each row of `x`, where both are equally many and equally heavy."""
+    ones = np.ones(len(x))  # Whole masses keep the simplex exact, so that no point is split.
+    return exact_plan(x, ones, y, ones, p).columns
