@@ -1,0 +1,1 @@
+"""From measures to a barycenter: sampling, alignment, the solvers and their result."""

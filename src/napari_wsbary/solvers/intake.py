@@ -1,0 +1,53 @@
+"""Taking the inputs in one at a time, and keeping little of each."""
+
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from napari_wsbary.measure import Info, Measure, region_of, reopener_of, rms_radius
+from napari_wsbary.solvers.alignment import Pose
+from napari_wsbary.solvers.sampling import Reserve
+from napari_wsbary.solvers.settings import SolveSettings, check_size
+from napari_wsbary.steps import Progress, Steps, Workers
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """What the solver keeps of one input."""
+
+    name: str
+    unit: str | None
+    info: Info
+    size: float
+    reserve: Reserve
+    pose: Pose
+    finder: Any = None
+
+    @classmethod
+    def of(cls, measure: Measure, index: int, settings: SolveSettings) -> Self:
+        return cls(
+            measure.name or f"input {index + 1}",
+            measure.unit,
+            measure.info,
+            rms_radius(measure.points, measure.weights),
+            Reserve.of(measure, index, settings),
+            Pose.of(region_of(measure) or measure, settings),
+            (weakref.ref(measure), reopener_of(measure)),
+        )
+
+
+class Intake:
+    """Collects the samples of measures that arrive in batches."""
+
+    def __init__(self, settings: SolveSettings, workers: Workers) -> None:
+        self.inputs: list[Sampled] = []
+        self._settings, self._workers = settings, workers
+
+    def add(self, measures: Sequence[Measure], event: Progress) -> Steps[None]:
+        settings, first = self._settings, len(self.inputs)
+        samples = settings.samples if isinstance(settings.samples, int) else 1
+        check_size(first + len(measures), samples, settings.repeats)
+        self.inputs += yield from self._workers.map(
+            lambda pair: Sampled.of(pair[1], pair[0], settings), enumerate(measures, first), event
+        )

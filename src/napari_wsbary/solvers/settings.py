@@ -1,0 +1,134 @@
+"""The settings of a barycenter run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.errors import InputError
+from napari_wsbary.options import check_options, option
+
+MAX_INPUTS = 100_000
+MAX_SAMPLES = 5_000_000
+MAX_SAMPLED_POINTS = 100_000_000
+"""Inputs times samples times repeats."""
+
+
+@dataclass(frozen=True)
+class SolveSettings:
+    align: str = option(
+        "center",
+        "Alignment",
+        "How the inputs are brought together before they are averaged.",
+        choices={"none": "None: leave in place", "center": "Centre"},
+    )
+    detail: str = option(
+        "standard",
+        "Detail",
+        "How hard to work. Fine gives the sharpest filaments and takes several times as long.",
+        choices={"preview": "Preview", "standard": "Standard", "fine": "Fine"},
+    )
+    samples: int | str = option(
+        "auto",
+        "Samples",
+        "Points drawn from each input. More give a finer average and take longer.",
+        choices={"auto": "auto"},
+        number=int,
+        least=1,
+        most=MAX_SAMPLES,
+    )
+    repeats: int = option(
+        1,
+        "Repeats",
+        "Runs on fresh samples. More samples usually help more than more repeats.",
+        number=int,
+        least=1,
+        most=1000,
+    )
+    sampling: str = option(
+        "stratified",
+        "Sampling",
+        "Draw the points evenly over each input, or independently as the method's paper does.",
+        choices={"stratified": "Even", "iid": "Independent"},
+    )
+    method: Any = option(
+        "sua",
+        "Method",
+        "The fast solver, or the paper's algorithm to the letter, which is slow and for checks.",
+        choices={"sua": "Fast (SUA)", "descent": "Reference descent"},
+    )
+    p: float = option(
+        2, "Kind of average", "The power of the distance.", number=float, least=2, most=2
+    )
+    seed: int = option(
+        0, "Seed", "The same seed gives the same result.", number=int, least=0, most=2**63
+    )
+    restarts: int | str = option(
+        "auto",
+        "Restarts",
+        "Random starts of the fast solver on its coarsest level. It goes on from the best.",
+        choices={"auto": "auto"},
+        number=int,
+        least=1,
+        most=10_000,
+    )
+    start: Any = option(
+        "first",
+        "Start",
+        "Where the descent starts: the first input's sample, points of all samples, or S points.",
+        choices={"first": "First sample", "pooled": "All samples"},
+        free=True,
+    )
+    step_size: Any = option(
+        0.5,
+        "Step size",
+        "The descent's step, or a list whose last entry goes on. 0.5 lands on the mean match.",
+        number=float,
+        free=True,
+    )
+    warm_start: int | str = option(
+        "auto",
+        "Warm start",
+        "Steps towards one random input each, before the descent. Automatic is two an input.",
+        choices={"auto": "auto"},
+        number=int,
+        least=0,
+    )
+    warm_step_size: float = option(
+        0.1, "Warm step size", "The step of the warm start.", number=float, least=0, most=0.5
+    )
+    max_steps: int = option(
+        200, "Most steps", "The descent ends here if it has not converged.", number=int, least=1
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        object.__setattr__(self, "step_size", _checked_steps(self.step_size))
+        object.__setattr__(self, "start", _checked_start(self.start))
+
+
+def _checked_steps(steps: Any) -> float | tuple[float, ...]:
+    values = np.asarray(steps)
+    numeric = values.dtype.kind in "fiu" and values.ndim <= 1 and values.size > 0
+    if not numeric or not ((values > 0) & (values < 1)).all():
+        raise InputError(f"step_size={steps!r} is not valid. Use numbers between 0 and 1.")
+    return tuple(values.tolist()) if values.ndim else float(values)
+
+
+def _checked_start(start: Any) -> str | tuple[tuple[float, ...], ...]:
+    if isinstance(start, str) and start in ("first", "pooled"):
+        return start
+    points = np.asarray(getattr(start, "points", start))
+    if points.ndim != 2 or points.dtype.kind not in "fiu" or not np.isfinite(points).all():
+        raise InputError("start= is not valid. Use 'first', 'pooled' or an (S, d) array of points.")
+    return tuple(map(tuple, points.astype(float).tolist()))
+
+
+def check_size(inputs: int, samples: int, repeats: int) -> None:
+    if inputs > MAX_INPUTS:
+        raise InputError(f"There are over {MAX_INPUTS:,} inputs. Average them in groups.")
+    if inputs * samples * repeats > MAX_SAMPLED_POINTS:
+        raise InputError(
+            f"{inputs:,} inputs with {samples:,} samples and {repeats} repeat(s) make over "
+            f"{MAX_SAMPLED_POINTS:,} points, which is the limit. Use fewer samples or repeats."
+        )
