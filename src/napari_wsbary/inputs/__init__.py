@@ -1,0 +1,1 @@
+"""From pixels, labels, points and shapes to measures."""

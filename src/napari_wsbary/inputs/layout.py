@@ -1,0 +1,169 @@
+"""Which axes of a source are space, time and channel, and where its space lies in the world."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_wsbary.errors import InputError
+from napari_wsbary.grid import make_affine
+from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, ShapeSet, Source
+from napari_wsbary.units import PIXEL, conversion, is_physical, parse_unit
+
+_FEW_PLANES = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    axes: str
+    spatial: tuple[int, ...]
+    """The data's axes of space, in the order of the measure's coordinates."""
+    affine: np.ndarray
+    """From those axes to the world."""
+    unit: str | None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def pixel_size(self) -> np.ndarray:
+        lengths: np.ndarray = np.linalg.norm(self.affine[:-1, :-1], axis=0)
+        return lengths
+
+
+def find_layout(source: Source, settings: ReadSettings) -> Layout:
+    axes, notes = resolve_axes(source, settings)
+    spatial = [axes.index(letter) for letter in "ZYX" if letter in axes]
+    if len(spatial) == 3 and source.lengths[spatial[0]] == 1:
+        del spatial[0]
+    if source.is_layer:
+        spatial.sort()  # Its own order, or the result would not overlay it.
+    affine, unit = _placement(source, spatial, settings)
+    layout = Layout(axes, tuple(spatial), affine, unit, source.notes + notes)
+    inherited = source.doubts + (() if settings.spacing else source.calibration_doubts)
+    return replace(layout, warnings=inherited + _depth_warnings(source, layout, settings))
+
+
+def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[str, ...]]:
+    """A letter for every axis, and notes on those that had to be guessed."""
+    count = len(source.axes)
+    if count < 2:
+        raise InputError(f"{source.name!r} has {count} dimension(s). Give a 2D or 3D input.")
+    if settings.axes is not None:
+        axes = settings.axes + (
+            "S" if source.axes[-1] == "S" and len(settings.axes) < count else ""
+        )
+        if len(axes) != count:
+            raise InputError(
+                f"{source.name!r} has {count} axes but axes={settings.axes!r} names "
+                f"{len(settings.axes)}. Give one letter for each."
+            )
+        return axes, ()
+
+    letters, notes = list(source.axes), []
+    unknown = [k for k, letter in enumerate(letters) if letter == UNKNOWN_AXIS]
+    for letter in "XY":
+        if letter not in letters and unknown:
+            letters[unknown.pop()] = letter
+    long = [k for k in unknown if source.lengths[k] != 1]
+    wanted = {"T": settings.splits("frame"), "C": settings.channel is not None, "Z": True}
+    free = [letter for letter, used in wanted.items() if used and letter not in letters]
+    if "S" in letters or not isinstance(source, Raster):
+        free = [letter for letter in free if letter != "C"]
+    if (len(long) > 1 and {"C", "Z"} <= set(free[: len(long)])) or len(long) > len(free):
+        raise InputError(
+            f"{source.name!r} has {count} axes, and nothing says which are time, channels or "
+            "depth. Name them with axes=, such as 'TZYX' or 'ZCYX', and add each='frame' or channel=."
+        )
+    for k, letter in zip(long, free, strict=False):
+        letters[k] = letter
+        meaning = {"T": "time", "C": "channels", "Z": "depth (Z)"}[letter]
+        notes.append(f"Axis {k} has no name and was read as {meaning}. axes= overrides that.")
+    for k in set(unknown) - set(long):
+        letters[k] = next(letter for letter in "ZTCPS" if letter not in letters)
+    if len(set(letters)) < count or not {"Y", "X"} <= set(letters):
+        raise InputError(f"{source.name!r} has the axes {''.join(letters)}. Name them with axes=.")
+    return "".join(letters), tuple(notes)
+
+
+def check_frames(source: Source, layout: Layout, frames: int, settings: ReadSettings) -> None:
+    """Refuse a movie that is not split into frames, and a stack that is."""
+    implied = isinstance(source, ShapeSet) and source.is_graph
+    if frames > 1 and not settings.splits("frame") and not implied:
+        raise InputError(
+            f"{source.name!r} is a movie of {frames} frames. Use each='frame' to average them, "
+            "or axes= if they are slices."
+        )
+    tagged_as_stack = "T" not in layout.axes and len(layout.spatial) == 3 and not settings.axes
+    if settings.splits("frame") and tagged_as_stack:
+        raise InputError(
+            f"{source.name!r} is marked as a 3D stack, so it has no frames. If its slices are time "
+            f"points, add axes={layout.axes.replace('Z', 'T')!r}; otherwise drop each='frame'."
+        )
+
+
+def _placement(
+    source: Source, spatial: list[int], settings: ReadSettings
+) -> tuple[np.ndarray, str | None]:
+    affine = source.affine[np.ix_([*spatial, -1], [*spatial, -1])]
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:-1, :-1]) < len(spatial):
+        raise InputError(f"{source.name!r} has a scale of 0 or NaN. Give it a real pixel size.")
+    if settings.spacing is not None:
+        return _respaced(source, affine, spatial, settings)
+
+    units = [_length_unit(source, axis) for axis in spatial]
+    factors = [conversion(unit, units[-1]) for unit in units]
+    if None in factors:
+        raise InputError(
+            f"{source.name!r} has a physical unit on some axes only ({', '.join(map(str, units))}). "
+            "Set the pixel size of all of them (spacing= and unit=, or Pixel size in the panel)."
+        )
+    affine, unit = make_affine(np.array(factors)) @ affine, units[-1]
+    if unit == PIXEL and not np.allclose(np.linalg.norm(affine[:-1, :-1], axis=0), 1):
+        unit = None  # A scale with no unit: these are not pixels.
+    return affine, settings.unit or unit
+
+
+def _respaced(
+    source: Source, affine: np.ndarray, spatial: list[int], settings: ReadSettings
+) -> tuple[np.ndarray, str | None]:
+    """The placement with the user's pixel size. A shift keeps its length in pixels."""
+    sizes = np.array(settings.spacing)
+    if len(sizes) == len(source.axes):
+        sizes = sizes[spatial if len(sizes) > len(spatial) else slice(None)]
+    elif len(sizes) == 3 and len(spatial) == 2:
+        sizes = sizes[1:]
+    if len(sizes) not in (1, len(spatial)):
+        raise InputError(
+            f"{source.name!r} is {len(spatial)}D but spacing= has {len(sizes)} values. "
+            "Give one, or one for each of (z,) y, x."
+        )
+    linear = affine[:-1, :-1]
+    stretch = sizes / np.linalg.norm(linear, axis=0)
+    own_unit = _length_unit(source, spatial[-1])
+    unit = settings.unit or (own_unit if is_physical(own_unit) else None)
+    return make_affine(linear * stretch, affine[:-1, -1] * stretch), unit
+
+
+def _length_unit(source: Source, axis: int) -> str | None:
+    try:
+        return parse_unit(source.units[axis])
+    except InputError as error:
+        raise InputError(f"{source.name!r}, axis {axis}: {error}") from error
+
+
+def _depth_warnings(source: Source, layout: Layout, settings: ReadSettings) -> tuple[str, ...]:
+    if not isinstance(source, Raster) or len(layout.spatial) < 3:
+        return ()
+    planes, warnings = source.data.shape[layout.spatial[0]], []
+    uncalibrated = layout.unit == PIXEL and settings.spacing is None
+    if uncalibrated and settings.project is None:
+        warnings.append("No voxel size is known, so voxels count as cubes. Set the pixel size.")
+    doubtful = uncalibrated or bool(source.calibration_doubts)
+    if doubtful and planes <= _FEW_PLANES and settings.axes is None:
+        warnings.append(
+            f"Its {planes} planes were read as depth. If they are frames or channels, say so with "
+            "axes= or with the switch in the panel."
+        )
+    elif source.data.shape[-1] <= _FEW_PLANES and settings.axes is None and not source.is_layer:
+        warnings.append("Its short last axis was read as X. If it holds channels, use axes='YXC'.")
+    return tuple(warnings)

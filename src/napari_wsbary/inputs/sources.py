@@ -1,0 +1,75 @@
+"""What a layer, an array or a file holds, in a form that any thread can read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+UNKNOWN_AXIS = "?"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source:
+    name: str
+    axes: str
+    """A letter for each axis of the data, or `UNKNOWN_AXIS`."""
+    affine: np.ndarray
+    """From data coordinates to the world, over all axes."""
+    units: tuple[str | None, ...]
+    is_layer: bool = False
+    """A layer's place in the world is meant, even where it is the default."""
+    path: str | None = None
+    features: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Columns with a row for each point, shape or label."""
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Warnings on the source as a whole."""
+    calibration_doubts: tuple[str, ...] = ()
+    """Warnings that a pixel size from the user settles."""
+
+    @property
+    def lengths(self) -> tuple[int | None, ...]:
+        """The size of each axis, where it has one."""
+        return (None,) * len(self.axes)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Raster(Source):
+    data: Any
+    """Anything with a shape, a dtype and NumPy's slicing. It may be lazy."""
+    is_labels: bool = False
+    channel_names: tuple[str, ...] = ()
+
+    @property
+    def lengths(self) -> tuple[int | None, ...]:
+        return tuple(self.data.shape)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PointSet(Source):
+    points: np.ndarray
+
+
+class Shape(NamedTuple):
+    vertices: np.ndarray
+    closed: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ShapeSet(Source):
+    shapes: tuple[Shape, ...]
+    is_graph: bool = False
+    """Filaments from a file. Frames need no `each`, and features can give each line's mass."""
+    is_roi_set: bool = False
+    """Objects need no `each`, and the features "slice" and "frame" count from 1, with 0 for all."""
+
+
+def ellipse_outline(corners: np.ndarray) -> np.ndarray:
+    """A polygon for the ellipse inside the parallelogram with these four corners."""
+    angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)
+    radii = np.array([corners[1] - corners[0], corners[3] - corners[0]]) / 2
+    outline: np.ndarray = (
+        corners.mean(0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ radii
+    )
+    return outline
