@@ -1,0 +1,116 @@
+"""CytoSeg's filament graphs: a pickled list of networkx graphs, one a frame."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.errors import InputError
+from napari_wsbary.files.errors import check_bytes, reading
+from napari_wsbary.files.safe_pickle import Record, as_array, load_pickle
+from napari_wsbary.inputs.sources import Shape, ShapeSet, Source
+from napari_wsbary.units import PIXEL
+
+MAX_BYTES = 200_000_000
+
+
+def open_cytoseg(path: Path) -> list[Source]:
+    """A line for each edge, with the features "length", "intensity" and "invented"."""
+    with reading(path, "a CytoSeg graph file"):
+        check_bytes(path, path.stat().st_size, MAX_BYTES)
+        loaded = load_pickle(path.read_bytes(), path)
+        graphs = loaded if isinstance(loaded, list | tuple) else [loaded]
+        if not graphs or not all(isinstance(graph, Record) for graph in graphs):
+            raise ValueError("it is no list of graphs")
+        ends, attributes = [], []
+        for frame, (graph, positions) in enumerate(
+            zip(graphs, _positions(graphs, path), strict=True)
+        ):
+            for first, second, edge in _edges(graph):
+                xyz = [
+                    np.resize(np.append(as_array(positions[node]), 0.0), 3)
+                    for node in (first, second)
+                ]
+                ends.append([(frame, *point[::-1]) for point in xyz])
+                attributes.append(edge)
+            check_bytes(path, 100 * len(ends), MAX_BYTES, "unpacks to")
+        if not ends:
+            raise ValueError("its graphs have no edges")
+        vertices = np.array(ends, float)
+        if not vertices[..., 1].any():
+            vertices = np.delete(vertices, 1, axis=2)
+        straight = np.linalg.norm(vertices[:, 1] - vertices[:, 0], axis=1)
+        lengths = np.array(
+            [edge.get("fdist", s) for edge, s in zip(attributes, straight, strict=True)], float
+        )
+        features = {
+            "length": lengths,
+            "invented": np.array([e.get("conn") == 1 for e in attributes]),
+        }
+        if all("weight" in edge for edge in attributes):
+            features["intensity"] = np.array([edge["weight"] for edge in attributes], float)
+    ndim = vertices.shape[2]
+    source = ShapeSet(
+        name=path.name,
+        path=str(path),
+        shapes=tuple(Shape(line, closed=False) for line in vertices),
+        axes="TYX" if ndim == 3 else "TZYX",
+        affine=np.eye(ndim + 1),
+        units=(PIXEL,) * ndim,
+        features=features,
+        is_graph=True,
+    )
+    return [source]
+
+
+def _part(graph: Record, name: str) -> dict[Any, Any]:
+    """networkx 1 has no underscore before the names."""
+    part: dict[Any, Any] = graph.state["_" + name if "_" + name in graph.state else name]
+    return part
+
+
+def _edges(graph: Record) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+    done = set()
+    for node, neighbours in _part(graph, "adj").items():
+        for other, edge in neighbours.items():
+            if other not in done and other != node:
+                parallel = bool(edge) and all(isinstance(value, dict) for value in edge.values())
+                yield from ((node, other, one) for one in (edge.values() if parallel else [edge]))
+        done.add(node)
+
+
+def _positions(graphs: Any, path: Path) -> list[Any]:
+    """For each graph, what gives a node's x, y(, z)."""
+    nodes = [_part(graph, "node") for graph in graphs]
+    if all("pos" in node for own in nodes for node in own.values()):
+        return [{key: node["pos"] for key, node in own.items()} for own in nodes]
+    beside = path.with_name(path.stem.removesuffix("s") + "Positions.npy")
+    if not beside.is_file():
+        raise InputError(
+            f"{str(path)!r} holds no positions. Put CytoSeg's {beside.name!r} in the same folder."
+        )
+    with reading(beside, "a CytoSeg position file"):
+        check_bytes(beside, beside.stat().st_size, MAX_BYTES)
+        frames = [np.asarray(as_array(frame), float) for frame in _load_npy(beside)]
+    if len(frames) != len(nodes) or any(
+        len(f) < len(n) for f, n in zip(frames, nodes, strict=True)
+    ):
+        raise InputError(
+            f"{str(beside)!r} does not fit the graphs in {path.name!r}. Use the two files of one run."
+        )
+    return frames
+
+
+def _load_npy(path: Path) -> Any:
+    stream = io.BytesIO(path.read_bytes())
+    version = np.lib.format.read_magic(stream)
+    header = (
+        np.lib.format.read_array_header_1_0
+        if version == (1, 0)
+        else np.lib.format.read_array_header_2_0
+    )
+    if header(stream)[2].hasobject:
+        return as_array(load_pickle(stream.read(), path))
+    return np.load(path, mmap_mode="r", allow_pickle=False)
