@@ -1,0 +1,1 @@
+"""The public functions: the one place that accepts anything and turns it into measures."""

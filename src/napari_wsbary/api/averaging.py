@@ -1,0 +1,139 @@
+"""``barycenter``."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_wsbary.analysis.pixel_mean import PixelMean
+from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.api.console import ProgressOption, run, warn
+from napari_wsbary.api.gathering import gather, refuse_unknown
+from napari_wsbary.errors import InputError
+from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.measure import Measure, normalised
+from napari_wsbary.options import take_options
+from napari_wsbary.solvers.intake import Intake
+from napari_wsbary.solvers.resampling import check_problem, resample
+from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.solvers.settings import SolveSettings
+from napari_wsbary.solvers.warm_up import warm_up
+from napari_wsbary.steps import Progress, Steps, Workers
+
+_MOST_THREADS = 256
+
+
+def barycenter(
+    inputs: Any,
+    *,
+    input_weights: ArrayLike | None = None,
+    detail: str = SolveSettings.detail,
+    samples: int | str = SolveSettings.samples,
+    repeats: int = SolveSettings.repeats,
+    sampling: str = SolveSettings.sampling,
+    align: str = SolveSettings.align,
+    align_on: Any = None,
+    method: str | Callable[[Sequence[Measure], np.ndarray, float], Measure] = SolveSettings.method,
+    p: float = SolveSettings.p,
+    seed: int = SolveSettings.seed,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+    **options: Any,
+) -> Barycenter:
+    """The Wasserstein barycenter of the inputs, by resampling [1]_.
+
+    It minimises ``F(ν) = Σ wᵢ W_p^p(μᵢ, ν)`` over samples of the inputs ``μᵢ``.
+
+    Parameters
+    ----------
+    inputs : anything that `to_measures` takes
+    input_weights : sequence of float, optional
+        One for each measure, or one for each layer or file, which all its measures get.
+    detail : {"preview", "standard", "fine"}
+        How hard the solver works, and how many samples are automatic.
+    samples : "auto" or int
+        S, the points drawn from each input.
+    repeats : int
+        R. More samples help more than more repeats.
+    sampling : {"stratified", "iid"}
+        Evenly spread draws, or the paper's independent ones.
+    align : {"none", "center"}
+        "none" moves nothing. Otherwise the result sits amid the inputs.
+    align_on : channel, or a sequence paired with the inputs, optional
+        What to find the alignment on. By default the labels where given, else the signal.
+    method : {"sua", "descent"}
+        The fast solver, or the paper's Algorithm 2 on POT.
+    p : float
+        The power of the distance.
+    seed : int
+        One seed gives one result, with any number of threads.
+    threads : int, optional
+        All cores by default.
+    progress : bool or callable, optional
+        By default a bar shows on long calls. A function is called with (stage, done, total).
+    **options
+        Those of `to_measures`, and the further solver options that the manual lists.
+
+    References
+    ----------
+    .. [1] F. Heinemann, A. Munk and Y. Zemel, "Randomised Wasserstein Barycenter Computation:
+           Resampling with Statistical Guarantees".
+    """
+    options |= {"input_weights": input_weights, "detail": detail, "samples": samples}
+    options |= {"repeats": repeats, "sampling": sampling, "align": align, "align_on": align_on}
+    options |= {"method": method, "p": p, "seed": seed, "threads": threads}
+    result = run(Averaging(inputs, options).steps(), progress)
+    warn(result.warnings)
+    return result
+
+
+class Averaging:
+    """A call of `barycenter` that has been checked, and whose layers have been looked at."""
+
+    def __init__(self, inputs: Any, options: Mapping[str, Any]) -> None:
+        options = dict(options)
+        self.threads = checked_threads(options.pop("threads", None))
+        self._weights = options.pop("input_weights", None)
+        options.pop("align_on", None)
+        self.settings = SolveSettings(**take_options(SolveSettings, options))
+        regions = {role: options.pop(role, None) for role in ("mask", "labels")}
+        reading = take_options(ReadSettings, options)
+        refuse_unknown(options, SolveSettings, ReadSettings)
+        self.request = gather(inputs, reading | regions)
+        check_problem(len(self.request.parts), self.settings)
+        if self._weights is not None:
+            normalised(self._weights, np.size(self._weights), "input_weights", "input")
+
+    def steps(self) -> Steps[Barycenter]:
+        with Workers(self.threads) as workers:
+            yield from warm_up(workers)
+            intake = Intake(self.settings, workers)
+            yield from self.request.read(workers, intake.add)
+            return (
+                yield from resample(intake.inputs, self._input_weights(), self.settings, workers)
+            )
+
+    def pixel_mean(self, result: Barycenter, workers: Workers) -> Steps[Rendering]:
+        mean = PixelMean(result)
+
+        def add(measures: list[Measure], event: Progress) -> Steps[None]:
+            event = Progress("Taking the pixel mean", event.done, event.total)
+            yield from workers.run(lambda: list(map(mean.add, measures)), event)
+
+        yield from self.request.read(workers, add)
+        return mean.rendering()
+
+    def _input_weights(self) -> np.ndarray:
+        origins = self.request.origins
+        weights = np.ones(len(origins)) if self._weights is None else np.asarray(self._weights)
+        if weights.shape == (len(self.request.parts),) != (len(origins),):
+            weights = weights[origins]
+        return normalised(weights, len(origins), "input_weights", "input")
+
+
+def checked_threads(threads: Any) -> int | None:
+    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 1):
+        raise InputError(f"threads={threads!r} is not valid. Use None or a whole number from 1.")
+    return None if threads is None else min(int(threads), _MOST_THREADS)

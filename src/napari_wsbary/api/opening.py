@@ -1,0 +1,60 @@
+"""Turning one layer, array, file or result into sources."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari_wsbary.analysis.canvas import shared_grid
+from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.files.formats import file_hints, open_file
+from napari_wsbary.inputs.snapshots import from_array, from_layer, is_layer
+from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, Source
+from napari_wsbary.measure import Measure, described
+from napari_wsbary.solvers.result import Barycenter
+
+
+def opener(item: Any, name: str, axes_given: bool) -> Callable[[], list[Source]]:
+    """A call that gives the item's sources, one for each scene. Only files wait until then."""
+    if isinstance(item, os.PathLike):
+        return partial(open_file, Path(item))
+    return partial(list, [snapshot(item, name, axes_given)])
+
+
+def snapshot(item: Any, name: str = "array", axes_given: bool = True) -> Source:
+    if isinstance(item, Source):
+        return item
+    if isinstance(item, Rendering):
+        ndim = len(item.grid.shape)
+        units = (item.unit,) * ndim
+        return Raster(
+            name=name, data=item.data, axes="ZYX"[-ndim:], affine=item.affine, units=units
+        )
+    if not is_layer(item):
+        return from_array(item, name, axes_given)
+    source = from_layer(item)
+    on_file = file_hints(source) if isinstance(source, Raster) else None
+    if on_file is None:
+        return source
+    # The file knows its axes better than a layer, whose labels napari's own reader never sets.
+    pairs = zip(on_file.axes, source.axes, strict=True)
+    axes = "".join(own if letter == UNKNOWN_AXIS or own == "S" else letter for letter, own in pairs)
+    return replace(source, axes=axes, channel_names=on_file.channel_names)  # type: ignore[call-arg]
+
+
+def as_measure(item: Measure | Barycenter) -> Measure:
+    """A result as an input, which draws as the result does."""
+    if isinstance(item, Measure):
+        return item
+    first, volumes = item.infos[0], [info.intensity_volume or 1.0 for info in item.infos]
+    totals = item.input_weights * [info.total_intensity for info in item.infos] * volumes
+    return described(
+        Measure(item.points, item.weights, unit=item.unit, name=f"average of {len(item.names)}"),
+        grid=shared_grid(item.infos),
+        from_pixels=first.from_pixels,
+        pixel_size=first.pixel_size,
+        intensity_volume=first.intensity_volume,
+        total_intensity=float(totals.sum() / volumes[0]),
+    )
