@@ -1,0 +1,91 @@
+"""Simulates everything in sample_stacks/. Reinstall the package afterwards."""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+FOLDER = Path(__file__).parents[1] / "sample_stacks"
+
+
+def write(path, pixels, axes, spacing=None, **metadata):
+    path = FOLDER / path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    calibration = {}
+    if spacing is not None:
+        calibration["resolution"] = (1 / spacing[-1], 1 / spacing[-2])
+        metadata |= {"unit": "um"} | ({"spacing": spacing[0]} if len(spacing) == 3 else {})
+    metadata["axes"] = axes
+    tifffile.imwrite(
+        path, pixels, imagej=True, compression="zlib", metadata=metadata, **calibration
+    )
+
+
+def photograph(photons, rng):
+    """Shot noise, read noise and the camera's offset."""
+    return np.rint(rng.poisson(photons) + rng.normal(100, 2.5, photons.shape)).astype(np.uint16)
+
+
+def draw(points, shape, blur):
+    edges = [np.arange(length + 1) - 0.5 for length in shape]
+    return ndimage.gaussian_filter(np.histogramdd(points, edges)[0], blur)
+
+
+def deform(points, rng, stretch, bend):
+    """A smooth change of shape, for points of about unit size."""
+    ndim = points.shape[1]
+    strain = rng.normal(0, stretch, (ndim, ndim))
+    moved = points + points @ (strain + strain.T) / 2
+    for wave in rng.normal(0, 1.6, (5, ndim)):
+        moved += bend * np.outer(np.sin(points @ wave + rng.uniform(0, 7)), wave)
+    return moved
+
+
+def curve(start, control, end, count=1500):
+    t = np.linspace(0, 1, count)[:, None]
+    return (
+        (1 - t) ** 2 * np.array(start) + 2 * t * (1 - t) * np.array(control) + t**2 * np.array(end)
+    )
+
+
+def filament_cells(rng):
+    """Cells on a crossbow pattern: an arc, two concave edges and fibres that fan out."""
+    tail, left, right = (0.95, 0), (-0.25, -0.95), (-0.25, 0.95)
+    lines = [curve(left, (-1.55, 0), right, 4000), curve((-0.25, -0.6), (-0.95, 0), (-0.25, 0.6))]
+    lines += [curve(side, (0.15, 0.3 * side[1]), tail, 3000) for side in (left, right)]
+    lines += [
+        curve(tail, (0.2, 0.1 * x), (-0.5 + 0.25 * abs(x), 0.5 * x), 1000) for x in (-1, 0, 1)
+    ]
+    for number in range(1, 9):
+        points = deform(np.vstack(lines), rng, 0.1, 0.013) * 78 + 128 + rng.normal(0, 7, 2)
+        pixels = photograph(draw(points, (256, 256), 1.3) * rng.uniform(35, 60), rng)
+        write(f"simulated_filament_cells/cell_{number}.tif", pixels, "YX", (0.2, 0.2))
+
+
+def organelles_3d(rng):
+    """A coiled tubule, in voxels three times as deep as wide."""
+    t, spacing, shape = np.linspace(-1, 1, 6000), np.array([0.3, 0.1, 0.1]), (24, 80, 80)
+    radius = np.sqrt(1 - 0.6 * t**2)
+    coil = np.column_stack([0.7 * radius * np.sin(7 * t), 0.8 * radius * np.cos(7 * t), 1.1 * t])
+    for number in range(1, 7):
+        points = deform(coil, rng, 0.08, 0.012) * 2.2 + rng.normal(0, 0.2, 3)
+        photons = 90 * draw(points / spacing + np.array(shape) / 2, shape, (0.8, 1.5, 1.5))
+        write(
+            f"simulated_organelles_3d/cell_{number}.tif", photograph(photons, rng), "ZYX", spacing
+        )
+
+
+def nested_ellipses(rng):
+    angles = np.linspace(0, 2 * np.pi, 3000)
+    circle = np.column_stack([np.sin(angles), np.cos(angles)])
+    for number in range(1, 11):
+        radii, centre = rng.uniform(26, 48, 2), 64 + rng.uniform(-12, 12, 2)
+        inner = circle * radii * rng.uniform(0.3, 0.5, 2) + radii * rng.uniform(-0.15, 0.15, 2)
+        lines = draw(np.vstack([circle * radii, inner]) + centre, (128, 128), 0) > 0
+        write(f"simulated_nested_ellipses/ellipses_{number:02}.tif", lines * np.uint8(255), "YX")
+
+
+if __name__ == "__main__":
+    for seed, simulate in enumerate([filament_cells, organelles_3d, nested_ellipses]):
+        simulate(np.random.default_rng(seed))

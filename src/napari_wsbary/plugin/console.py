@@ -1,0 +1,100 @@
+"""``add_to_viewer`` and ``average_layers``."""
+
+from collections.abc import Iterable
+from concurrent.futures import Future
+from typing import Any
+
+from napari.utils import progress as activity
+from napari.utils.notifications import show_error, show_warning
+
+from napari_wsbary.api.console import warn
+from napari_wsbary.api.images import check_result
+from napari_wsbary.inputs.snapshots import is_layer
+from napari_wsbary.plugin.averaging import start_average
+from napari_wsbary.plugin.display import Display
+from napari_wsbary.plugin.layer_data import ShowSettings, result_layers
+from napari_wsbary.plugin.running import is_open
+from napari_wsbary.plugin.selection import default_call, selected_layers
+from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.steps import Progress
+
+
+def add_to_viewer(
+    viewer: Any,
+    result: Any,
+    *,
+    kind: str = ShowSettings.kind,
+    smoothing: float | str = ShowSettings.smoothing,
+) -> list[Any]:
+    """Add a result as layers that overlay its inputs, and return them.
+
+    Each holds the result in ``metadata["wsbary"]``.
+
+    Parameters
+    ----------
+    kind : {"image", "points", "both"}
+    smoothing : "auto" or float
+        As in `render`.
+    """
+    check_result(result, "add_to_viewer")
+    layer_data = result_layers(result, ShowSettings(smoothing, kind))
+    warn(
+        note for _, properties, _ in layer_data for note in properties["metadata"].get("notes", ())
+    )
+    return Display(viewer).show(layer_data)
+
+
+def average_layers(
+    viewer: Any, layers: Iterable[Any] | None = None, **options: Any
+) -> Future[Barycenter]:
+    """Run what the panel's button runs, in the background.
+
+    Parameters
+    ----------
+    layers : sequence of layers, optional
+        By default the selected ones, in the order of the layer list. As in the panel, labels
+        beside images mark their cells, and labels alone give an input for each object, unless
+        `options` say how to split or mask.
+    **options
+        Those of `barycenter` and `add_to_viewer`, and ``pixel_mean=True`` to add the plain mean.
+
+    Returns
+    -------
+    Future
+        Of the result, done once the layers are added. ``cancel()`` stops the run, and
+        ``result()`` keeps napari responsive while it waits.
+    """
+    chosen = (
+        selected_layers(viewer)
+        if layers is None
+        else [layers]
+        if is_layer(layers)
+        else list(layers)
+    )
+    callback = options.pop("progress", None)
+    if not options.keys() & {"each", "labels", "mask", "align_on", "landmarks"}:
+        chosen, automatic = default_call(chosen)
+        options = automatic | options
+    bar: Any = None
+
+    def report(event: Progress) -> None:
+        nonlocal bar
+        if callable(callback):
+            callback(event.stage, event.done, max(event.total, 1))
+        elif callback is not False:
+            bar = activity(total=0) if bar is None else bar
+            bar.set_description(event.stage)
+
+    def conclude(run: Future[Barycenter]) -> None:
+        if bar is not None:
+            bar.close()
+        if run.cancelled() or not is_open(viewer):
+            return
+        if error := run.exception():
+            show_error(str(error))
+        elif warnings := run.result().warnings:
+            show_warning("\n".join(warnings))
+
+    run = start_average(viewer, chosen, options, Display(viewer), report)
+    run.add_done_callback(conclude)
+    return run

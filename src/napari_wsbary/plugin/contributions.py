@@ -1,0 +1,94 @@
+"""napari's readers and writers."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.errors import InputError
+from napari_wsbary.grid import Grid, apply_affine
+from napari_wsbary.units import PIXEL
+
+_READ = (".wsbary", ".gpickle", ".swc")
+
+
+def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
+    """For saved results, SWC, and CytoSeg's output as a file or as its folder."""
+    return _read if _files(path) else None
+
+
+def _files(paths: str | list[str]) -> list[Path]:
+    found = []
+    for path in map(Path, paths if isinstance(paths, list) else [paths]):
+        found += sorted(path.glob("[!.]*.gpickle")) if path.is_dir() else [path]
+    return found if all(path.suffix.lower() in _READ for path in found) else []
+
+
+def _read(paths: str | list[str]) -> list[Any]:
+    # Imported here, as napari calls get_reader for every folder that is dropped on it.
+    from napari_wsbary.files.archive import read_result
+    from napari_wsbary.files.formats import open_file
+    from napari_wsbary.plugin.layer_data import ShowSettings, graph_layer, result_layers
+
+    layers = []
+    for path in _files(paths):
+        if path.suffix.lower() == ".wsbary":
+            data, properties, kind = result_layers(read_result(path), ShowSettings())[0]
+            layers.append((data, properties | {"name": path.stem}, kind))
+        else:
+            layers += map(graph_layer, open_file(path))
+    return layers
+
+
+def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    from napari_wsbary.api.saving import save
+    from napari_wsbary.plugin.layer_data import RESULT_KEY
+
+    if RESULT_KEY not in attributes.get("metadata", {}):
+        raise InputError(f"{attributes.get('name')!r} is no average. Select the layer of a result.")
+    return [str(save(attributes["metadata"][RESULT_KEY], path))]
+
+
+def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """napari may pick this writer for any image, so those that are not ours go to its own."""
+    from napari_builtins.io import napari_write_image
+
+    from napari_wsbary.files.writing import write_tiff
+    from napari_wsbary.plugin.layer_data import OURS_KEY, SLIDERS_KEY
+
+    if OURS_KEY not in attributes.get("metadata", {}):
+        return [str(napari_write_image(path, data, attributes))]
+    affine, unit = _placement(attributes)
+    sliders = attributes["metadata"][SLIDERS_KEY]
+    grid = Grid.of(data.shape[sliders:], affine[sliders:, sliders:])
+    write_tiff(Path(path), np.asarray(data), grid, unit, "T" * sliders)
+    return [path]
+
+
+def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    from napari_builtins.io import napari_write_points
+
+    from napari_wsbary.files import writing
+    from napari_wsbary.plugin.layer_data import OURS_KEY
+
+    if OURS_KEY not in attributes.get("metadata", {}):
+        return [str(napari_write_points(path, data, attributes))]
+    affine, unit = _placement(attributes)
+    weights = attributes["features"].get("weight", np.ones(len(data)))
+    writing.write_points(Path(path), apply_affine(affine, data), np.asarray(weights), unit)
+    return [path]
+
+
+def _placement(attributes: dict[str, Any]) -> tuple[np.ndarray, str | None]:
+    from napari.utils.transforms import Affine
+
+    from napari_wsbary.grid import make_affine
+    from napari_wsbary.units import conversion, parse_unit
+
+    own = Affine(**{name: attributes[name] for name in ("scale", "translate", "rotate", "shear")})
+    units = [parse_unit(unit) for unit in attributes["units"]]
+    to_one_unit = make_affine([conversion(unit, units[-1]) or 1.0 for unit in units])
+    affine = to_one_unit @ np.asarray(attributes["affine"]) @ own.affine_matrix
+    scaled = not np.allclose(np.linalg.norm(affine[:-1, :-1], axis=0), 1)
+    return affine, None if units[-1] == PIXEL and scaled else units[-1]

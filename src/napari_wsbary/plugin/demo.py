@@ -1,0 +1,58 @@
+"""``python -m napari_wsbary.plugin.demo``: napari with a sample averaged, or its picture."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import napari_wsbary as wb
+from napari_wsbary.plugin.samples import SAMPLE_FOLDER, filament_cells
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Average the simulated sample cells.")
+    parser.add_argument(
+        "--out", type=Path, default=Path("wsbary-demo"), help="used with no display"
+    )
+    folder = parser.parse_args().out
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        _in_napari()
+    else:
+        _to_files(folder)
+
+
+def _in_napari() -> None:
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")
+    _, panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")
+    panel.run_button.click()
+    napari.run()
+
+
+def _to_files(folder: Path) -> None:
+    from matplotlib.figure import Figure
+
+    cells = [pixels for pixels, *_ in filament_cells()]
+    result = wb.barycenter(SAMPLE_FOLDER / "simulated_filament_cells")
+    pictures = {
+        f"One of {len(cells)} simulated cells": cells[0],
+        "Pixel mean": np.mean(cells, axis=0),
+        "Barycenter": wb.render(result).data,
+    }
+    figure = Figure(figsize=(10, 3.7), layout="constrained")
+    for axes, (title, pixels) in zip(figure.subplots(1, 3), pictures.items(), strict=True):
+        axes.imshow(pixels, cmap="magma")
+        axes.set_title(title)
+        axes.set_axis_off()
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / "average.png", dpi=120)
+    wb.save(result, folder / "average.tif")
+    print(f"There is no display, so average.tif and average.png were written to {folder}.")
+
+
+if __name__ == "__main__":
+    main()

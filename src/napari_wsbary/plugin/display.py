@@ -1,0 +1,69 @@
+"""Putting layers into the viewer, and redrawing them in place."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from napari.layers import Layer
+
+from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.plugin.layer_data import OURS_KEY, LayerData, image_layer
+from napari_wsbary.plugin.running import is_open
+
+_REDRAWN = ("scale", "translate", "affine", "units", "metadata", "name")
+
+
+class Display:
+    """The layers of one run. The preview becomes the average, so that the picture just sharpens."""
+
+    def __init__(self, viewer: Any, replacing: Iterable[Any] = ()) -> None:
+        self._viewer = viewer
+        self._layers = {own.metadata[OURS_KEY]: own for own in replacing if own in viewer.layers}
+        self._preview: Any = None
+
+    def preview(self, image: Rendering) -> None:
+        deleted = self._preview is not None and self._preview not in self._viewer.layers
+        if not deleted and "average" not in self._layers:
+            layer_data = image_layer(image, "Averaging...", "preview")
+            self._preview = self._put(self._preview, layer_data)
+
+    def show(self, layers: Iterable[LayerData]) -> list[Any]:
+        if self._preview is not None:
+            self._layers["average"], self._preview = self._preview, None
+        shown = [
+            self._put(self._layers.pop(data[1]["metadata"][OURS_KEY], None), data)
+            for data in layers
+        ]
+        self._remove(self._layers.values())
+        return shown
+
+    def drop_preview(self) -> None:
+        if self._preview is not None and is_open(self._viewer):
+            self._remove([self._preview])
+        self._preview = None
+
+    def _put(self, layer: Any, layer_data: LayerData) -> Any:
+        data, properties, kind = layer_data
+        layers = self._viewer.layers
+        if layer is not None and layer in layers and kind == "image" and layer.ndim == data.ndim:
+            layer.data = data
+            for name in _REDRAWN:
+                setattr(layer, name, properties[name])
+            layer.reset_contrast_limits_range()
+            layer.contrast_limits = properties["contrast_limits"]
+            return layer
+        self._remove([layer])
+        # The panel follows the selection, and napari would select the new layer.
+        selected, layer = list(layers.selection), Layer.create(data, properties, kind)
+        self._viewer.add_layer(layer)
+        self._select(selected)
+        return layer
+
+    def _remove(self, layers: Iterable[Any]) -> None:
+        for layer in [own for own in layers if own is not None and own in self._viewer.layers]:
+            selected = [other for other in self._viewer.layers.selection if other is not layer]
+            self._viewer.layers.remove(layer)
+            self._select(selected)
+
+    def _select(self, layers: list[Any]) -> None:
+        if layers:
+            self._viewer.layers.selection = layers

@@ -1,0 +1,115 @@
+"""Results as napari's layer tuples."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from napari_wsbary.analysis.canvas import default_grid
+from napari_wsbary.analysis.rendering import Rendering, RenderSettings, render_average
+from napari_wsbary.grid import make_affine
+from napari_wsbary.inputs.snapshots import GRAPH_KEY
+from napari_wsbary.inputs.sources import ShapeSet, Source
+from napari_wsbary.measure import rms_radius
+from napari_wsbary.options import option
+from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.units import PIXEL
+
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+
+RESULT_KEY = "wsbary"
+"""In a layer's metadata: the result that it shows."""
+OURS_KEY = "wsbary_layer"
+"""In the metadata of every layer that this plugin derives: what it shows."""
+SLIDERS_KEY = "wsbary_sliders"
+"""In the metadata of our images: how many axes come before those of space."""
+
+
+@dataclass(frozen=True)
+class ShowSettings(RenderSettings):
+    kind: str = option(
+        "image",
+        "Output",
+        "Add the average as an image, as the points that it consists of, or as both.",
+        choices={"image": "Image", "points": "Points", "both": "Image and points"},
+    )
+    pixel_mean: bool = option(
+        False, "Add the pixel mean", "Also add the plain mean of the pixels, for comparison."
+    )
+
+
+def result_layers(result: Barycenter, show: ShowSettings) -> list[LayerData]:
+    name, layers = f"Average of {np.count_nonzero(result.input_weights)}", []
+    if show.kind != "points":
+        image = render_average(result, show.smoothing)
+        metadata = {RESULT_KEY: result, "smoothing": image.smoothing, "notes": image.notes}
+        layers.append(image_layer(image, name, "average", metadata=metadata))
+    if show.kind != "image":
+        layers.append(_points_layer(result, f"{name} (points)"))
+    return layers
+
+
+def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerData:
+    """Axes before those of space become sliders."""
+    data, sliders = image.data, image.data.ndim - len(image.grid.shape)
+    # Whatever scale and shift leave over is a rotation or a shear.
+    rest = np.eye(data.ndim + 1)
+    rest[sliders:, sliders:] = image.affine @ np.linalg.inv(
+        make_affine(image.spacing, image.origin)
+    )
+    metadata = {OURS_KEY: role, SLIDERS_KEY: sliders, **style.pop("metadata", {})}
+    properties = {
+        "name": name,
+        "rgb": False,
+        "scale": (1.0,) * sliders + image.spacing,
+        "translate": (0.0,) * sliders + image.origin,
+        "affine": np.eye(len(rest)) if np.allclose(rest[:-1, :-1], np.eye(data.ndim)) else rest,
+        "units": (PIXEL,) * sliders + (image.unit or PIXEL,) * len(image.grid.shape),
+        "colormap": "magma",
+        "blending": "translucent_no_depth",
+        "contrast_limits": (0.0, display_limit(data)),
+        "metadata": metadata,
+    }
+    return data, properties | style, "image"
+
+
+def graph_layer(graph: Source) -> LayerData:
+    assert isinstance(graph, ShapeSet)
+    invented = graph.features.get("invented", np.zeros(len(graph.shapes), bool))
+    extent = np.ptp(np.vstack([shape.vertices for shape in graph.shapes]), axis=0).max()
+    properties = {
+        "name": Path(graph.name).stem,
+        "shape_type": "path",
+        "features": dict(graph.features),
+        "edge_color": np.where(invented[:, None], (0.5, 0.5, 0.5, 0.5), (0.0, 1.0, 1.0, 1.0)),
+        "edge_width": float(extent) / 400,
+        "axis_labels": tuple(graph.axes.lower()),
+        "metadata": {GRAPH_KEY: True},
+    }
+    return [shape.vertices for shape in graph.shapes], properties, "shapes"
+
+
+def display_limit(data: np.ndarray) -> float:
+    """A white point that a few bright pixels do not set."""
+    some = data.ravel()[:: max(1, data.size // 200_000) | 1]
+    peak = float(np.nanmax(data, initial=0))
+    filled = some[some > 0.01 * peak]
+    return (float(np.quantile(filled, 0.999)) if len(filled) > 100 else peak) or 1.0
+
+
+def _points_layer(result: Barycenter, name: str) -> LayerData:
+    scale = default_grid(result.points, result.infos, 0).pixel_size
+    across = rms_radius(result.points, result.weights) / scale.min()
+    properties = {
+        "name": name,
+        "scale": scale,
+        "units": (result.unit or PIXEL,) * len(scale),
+        "size": max(1.0, min(across / 10, across / np.sqrt(len(result.points)))),
+        "face_color": "cyan",
+        "border_width": 0,
+        "blending": "translucent_no_depth",
+        "features": {"weight": np.array(result.weights)},
+        "metadata": {OURS_KEY: "points", RESULT_KEY: result},
+    }
+    return result.points / scale, properties, "points"

@@ -1,0 +1,170 @@
+"""Running steps off the GUI thread, as a Future that can be cancelled."""
+
+import threading
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError, Future
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Any
+
+from napari.qt.threading import thread_worker
+from qtpy.QtCore import QCoreApplication, QEventLoop, QObject, QThread, QTimer, Signal
+
+from napari_wsbary.steps import Progress, Steps, finish
+
+_EVENT_SECONDS = 0.05
+_PREVIEW_SECONDS = 0.3
+
+
+class Run(Future[Any]):
+    """Steps in napari's worker. `report` and `deliver` are called on the GUI thread.
+
+    The Future gets what `deliver` returns. It stays pending until then, so `cancel` works at any
+    moment, and after it nothing more is reported or delivered.
+    """
+
+    def __init__(
+        self,
+        viewer: Any,
+        steps: Steps[Any],
+        deliver: Callable[[Any], Any],
+        report: Callable[[Progress], object] = lambda _: None,
+        draw: Callable[[Any], Any] | None = None,
+    ) -> None:
+        """`draw` turns an event's preview into what `report` shows. It runs in the worker."""
+        super().__init__()
+        self._work: Any = viewer, deliver, report
+        self._outcome: Future[Any] = Future()
+        self._preview_due = 0.0
+        self._events = self._throttled(steps, draw)
+
+        def averaging_cells() -> Generator[Progress]:  # napari shows this name while it runs.
+            yield from self._events
+
+        worker = thread_worker(averaging_cells)()
+        worker.yielded.connect(self._on_event)
+        worker.finished.connect(self._on_finished)
+        worker.start()
+
+    def result(self, timeout: float | None = None) -> Any:
+        self._wait(timeout)
+        return super().result(0 if _on_gui_thread() else timeout)
+
+    def exception(self, timeout: float | None = None) -> BaseException | None:
+        self._wait(timeout)
+        return super().exception(0 if _on_gui_thread() else timeout)
+
+    def _wait(self, timeout: float | None) -> None:
+        """Keep Qt's events running, since it is they that complete the Future."""
+        end = time.monotonic() + (float("inf") if timeout is None else timeout)
+        try:
+            while _on_gui_thread() and not self.done() and time.monotonic() < end:
+                loop = QEventLoop()
+                QTimer.singleShot(10, loop.quit)
+                loop.exec_()
+                time.sleep(0.001)  # The loop returns at once while the application quits.
+                QCoreApplication.processEvents()
+        except KeyboardInterrupt:
+            self.cancel()
+            raise
+
+    def _throttled(
+        self, steps: Steps[Any], draw: Callable[[Any], Any] | None
+    ) -> Generator[Progress]:
+        """No error leaves this generator: napari's worker loses any RuntimeError."""
+        last, stage, shown = 0.0, None, None
+        try:
+            with closing(steps):
+                while not self.cancelled():
+                    event, now = next(steps), time.monotonic()
+                    fresh = event.preview is not None and (event.stage, event.done) != shown
+                    if draw and fresh and now >= self._preview_due:
+                        self._preview_due, shown = float("inf"), (event.stage, event.done)
+                        yield replace(event, preview=draw(event.preview))
+                    elif event.stage != stage or now - last > _EVENT_SECONDS:
+                        last, stage = now, event.stage
+                        yield replace(event, preview=None)
+        except StopIteration as end:
+            self._outcome.set_result(end.value)
+        except Exception as error:
+            self._outcome.set_exception(error)
+
+    def _on_event(self, event: Progress) -> None:
+        viewer, _, report = self._work
+        if not is_open(viewer):
+            self.cancel()
+        # A preview that the result has overtaken would only delay it.
+        if not self.done() and not self._outcome.done():
+            report(event)
+        if event.preview is not None:
+            self._preview_due = time.monotonic() + _PREVIEW_SECONDS
+
+    def _on_finished(self) -> None:
+        # napari keeps a finished worker, and does not close a generator that it has stopped.
+        self._events.close()
+        (viewer, deliver, _), outcome = self._work, self._outcome
+        self._work, self._outcome = None, Future()
+        if not outcome.done() or not is_open(viewer):
+            self.cancel()
+        if self.set_running_or_notify_cancel():
+            try:
+                delivered = deliver(outcome.result())
+            except Exception as error:
+                self.set_exception(error)
+            else:
+                self.set_result(delivered)
+
+
+def is_open(viewer: Any) -> bool:
+    """napari has no public flag for this, but a closed window has no geometry."""
+    if not hasattr(viewer, "window"):
+        return True
+    try:
+        viewer.window.geometry()
+    except (AttributeError, RuntimeError):
+        return False
+    return True
+
+
+def _on_gui_thread() -> bool:
+    application = QCoreApplication.instance()
+    return application is not None and QThread.currentThread() == application.thread()
+
+
+class Errand(QObject):
+    """Side work, such as thumbnails, that neither takes a worker from a run nor shows as a task.
+
+    Starting anew drops what is under way. Events that have a preview arrive through `arrived`.
+    """
+
+    arrived = Signal(object)
+    _relay = Signal(object, object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._stop = threading.Event()
+        self._relay.connect(self._pass_on)
+
+    def start(self, steps: Steps[None]) -> None:
+        self.stop()
+        stop = self._stop = threading.Event()
+
+        def report(event: Progress) -> None:
+            if stop.is_set():
+                raise CancelledError
+            if event.preview is not None:
+                self._relay.emit(stop, event.preview)
+
+        def work() -> None:
+            with suppress(CancelledError, RuntimeError):  # The widget, or Python, has gone.
+                finish(steps, report)
+
+        threading.Thread(target=work, name="wsbary errand", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def _pass_on(self, stop: threading.Event, preview: Any) -> None:
+        if not stop.is_set():
+            self.arrived.emit(preview)

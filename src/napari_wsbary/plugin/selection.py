@@ -1,0 +1,214 @@
+"""The selected layers as rows, each with the way it is read, and the call that they make."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_wsbary.api.channels import channel_groups
+from napari_wsbary.api.opening import snapshot
+from napari_wsbary.errors import InputError
+from napari_wsbary.inputs.geometry import object_column
+from napari_wsbary.inputs.layout import resolve_axes
+from napari_wsbary.inputs.regions import looks_like_labels
+from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.inputs.snapshots import is_layer, layer_kind
+from napari_wsbary.inputs.sources import PointSet, Raster, ShapeSet, Source
+from napari_wsbary.plugin.layer_data import OURS_KEY
+
+ROLES = {
+    "input": "",
+    "objects": "each object",
+    "labels": "cells of the image",
+    "mask": "mask of the image",
+    "align_on": "guide for alignment",
+    "landmarks": "landmarks",
+}
+"""What a layer can be to a run, with its caption. The last four are options of ``barycenter``."""
+_PLURALS = {"T": "frames", "C": "channels", "Z": "slices", "P": "positions"}
+
+
+class Reading(NamedTuple):
+    role: str
+    axes: str
+
+
+@dataclass(eq=False)
+class Row:
+    """One layer, or the layers that are the channels of one image."""
+
+    name: str
+    layers: tuple[Any, ...]
+    source: Source
+    choices: dict[Reading, str]
+    """The ways in which it can be read, with their captions. The first is how the API reads it."""
+    reading: Reading
+    channel_names: tuple[str, ...] = ()
+    used: bool = True
+    weight: float = 1.0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_input(self) -> bool:
+        return self.reading.role in ("input", "objects")
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        if len(self.layers) > 1:
+            return self.channel_names
+        if "C" not in self.reading.axes or not isinstance(self.source, Raster):
+            return ()
+        count = self.source.data.shape[self.reading.axes.index("C")]
+        names = self.source.channel_names
+        return names if len(names) == count else tuple(map(str, range(count)))
+
+    def layer(self, channel: int | None) -> Any:
+        if len(self.layers) == 1:
+            return self.layers[0]
+        if (channel or 0) >= len(self.layers):
+            raise InputError(f"{self.name!r} has only {len(self.layers)} channels. Choose another.")
+        return self.layers[channel or 0]
+
+
+def selected_layers(viewer: Any) -> list[Any]:
+    return [layer for layer in viewer.layers if layer in viewer.layers.selection]
+
+
+def rows_of(layers: Sequence[Any], group_channels: bool = True) -> list[Row]:
+    """Rows that are read as a user would expect. Our own results start unticked among inputs."""
+    layers = [layer for layer in layers if layer_kind(layer)]
+    groups = {id(layer): group for group in channel_groups(layers) for layer in group.layers}
+    rows = []
+    for layer in layers:
+        group = groups.get(id(layer))
+        if group is None or not (group.certain and group_channels):
+            rows.append(_row(layer.name, (layer,)))
+            rows[-1].warnings += [group.warning] if group else []
+        elif layer is group.layers[0]:
+            rows.append(_row(group.name, group.layers))
+            rows[-1].channel_names = group.channels
+    fresh = [row for row in rows if OURS_KEY not in row.layers[0].metadata]
+    for row in rows:
+        row.used = row in fresh or not fresh
+    _assign_roles(fresh)
+    return rows
+
+
+def default_call(layers: list[Any]) -> tuple[list[Any], dict[str, Any]]:
+    """What the panel would run on these layers with no setting touched, but for choosing a channel."""
+    if not layers or not all(is_layer(layer) and layer_kind(layer) for layer in layers):
+        return layers, {}
+    return call_of(rows_of(layers, group_channels=False), None)
+
+
+def call_of(rows: Sequence[Row], channel: int | None) -> tuple[list[Any], dict[str, Any]]:
+    """The inputs of ``barycenter``, and the options that the rows stand for."""
+    candidates = [
+        row for row in rows if row.is_input and (row.used or OURS_KEY not in row.layers[0].metadata)
+    ]
+    inputs = [row for row in candidates if row.used]
+    if not inputs:
+        raise InputError(
+            "There is nothing to average. Select layers in the layer list, and tick them here."
+        )
+    options: dict[str, Any] = {}
+    for role in list(ROLES)[2:]:
+        others = [row for row in rows if row.reading.role == role]
+        if len(others) == len(candidates) > 1:  # They pair in order, so a tick covers both.
+            others = [other for other, own in zip(others, candidates, strict=True) if own.used]
+        if layers := [row.layers[0] for row in others if row.used]:
+            options[role] = layers if len(layers) > 1 else layers[0]
+    splits = {"object": any(row.reading.role == "objects" for row in inputs)}
+    splits["frame"] = any("T" in row.reading.axes for row in inputs)
+    if each := tuple(part for part, wanted in splits.items() if wanted):
+        options["each"] = each if len(each) > 1 else each[0]
+    if any(row.reading.axes != _guessed_axes(row.source, splits["frame"]) for row in inputs):
+        axes = [row.reading.axes for row in inputs]
+        options["axes"] = axes if len(set(axes)) > 1 else axes[0]
+    if channel is not None and any(len(row.layers) == 1 and row.channels for row in inputs):
+        options["channel"] = channel
+    if any(row.weight != 1 for row in inputs):
+        options["input_weights"] = [row.weight for row in inputs]
+    return [row.layer(channel) for row in inputs], options
+
+
+def _row(name: str, layers: tuple[Any, ...]) -> Row:
+    source = snapshot(layers[0])
+    orders = _axis_orders(source)
+    choices = {Reading("input", axes): _caption(source, axes) for axes in orders}
+    if isinstance(source, PointSet):
+        roles = ["objects"] * (object_column(source) is not None) + ["align_on", "landmarks"]
+    else:
+        roles = ["objects", "labels", "mask", "align_on"] * (len(layers) == 1)
+    for role in roles:
+        for axes in orders if role == "objects" else orders[:1]:
+            more = f" ({_caption(source, axes)})" if role == "objects" and len(orders) > 1 else ""
+            choices[Reading(role, axes)] = ROLES[role] + more
+    return Row(name, layers, source, choices, next(iter(choices)))
+
+
+def _guessed_axes(source: Source, as_movie: bool) -> str | None:
+    """How the API reads the axes when it is not told. None if it would refuse."""
+    with suppress(InputError):
+        axes = resolve_axes(source, ReadSettings(each="frame" if as_movie else None))[0]
+        return None if as_movie and "T" not in axes and "Z" in axes else axes
+    return None
+
+
+def _axis_orders(source: Source) -> list[str]:
+    tail = "YXS" if source.axes.endswith("S") else "YX"
+    heads = {0: [""], 1: ["Z", "T", "C"], 2: ["TZ", "ZC", "CZ", "TC"], 3: ["TZC", "TCZ"]}
+    orders = [head + tail for head in heads.get(len(source.axes) - len(tail), [])]
+    orders = [axes for axes in orders if "C" not in axes or isinstance(source, Raster)]
+    guessed = _guessed_axes(source, as_movie=False)
+    return list(dict.fromkeys([guessed] * bool(guessed) + orders)) or [source.axes]  # type: ignore[arg-type]
+
+
+def _caption(source: Source, axes: str) -> str:
+    lengths = dict(zip(axes, source.lengths, strict=True))
+    parts = [
+        f"{lengths[c] or 'in'} {_PLURALS[c]}" for c in axes if c in _PLURALS and lengths[c] != 1
+    ]
+    deep = "Z" in axes and lengths["Z"] != 1
+    if not isinstance(source, Raster):
+        parts = [part for part in parts if "slices" not in part]
+    return ", ".join(["3D"] * deep + parts) or "2D"
+
+
+def _assign_roles(rows: Sequence[Row]) -> None:
+    """Labels and polygons beside images mark their cells. Alone, their objects are the inputs."""
+    counts = {row: _object_count(row) for row in rows}
+    images = [row for row in rows if counts[row] is None and isinstance(row.source, Raster)]
+    regions = [row for row in rows if counts[row] is not None]
+    several = any(counts[row] != 1 for row in regions)
+    if images and len(regions) in (1, len(images)):
+        role = "labels" if several or len(regions) > 1 else "mask" if len(images) > 1 else "labels"
+    elif len(regions) == len(rows) and (several or len(rows) == 1):
+        role = "objects"
+    else:
+        role = "input"
+    for row in regions:
+        row.reading = row.reading._replace(role=role)
+    if len(rows) == 1 and isinstance(rows[0].source, PointSet) and object_column(rows[0].source):
+        rows[0].reading = rows[0].reading._replace(role="objects")
+
+
+def _object_count(row: Row) -> int | None:
+    """1, or 2 for several, if the layer marks regions. It looks at a few rows of pixels only."""
+    source = row.source
+    if isinstance(source, ShapeSet):
+        closed = source.shapes and all(shape.closed for shape in source.shapes)
+        return min(2, len(source.shapes)) if closed else None
+    if not isinstance(source, Raster) or len(row.layers) > 1 or source.axes.endswith("S"):
+        return None
+    if not isinstance(source.data, np.ndarray) or not source.data.size:
+        return 2 if source.is_labels else None
+    steps = [max(1, length // 16) for length in source.data.shape[:-2]]
+    steps.append(max(1, source.data.shape[-2] // 128))
+    some = source.data[tuple(slice(None, None, step) for step in steps)]
+    if source.is_labels:
+        ids = some[some != 0]
+        return 1 if not ids.size or ids.min() == ids.max() else 2
+    return 2 if looks_like_labels(some) else None

@@ -1,0 +1,112 @@
+"""Small helpers that give every widget the same look, and keep users' text as text."""
+
+import html
+from collections.abc import Callable, Sequence
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QBoxLayout,
+    QComboBox,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+WARNING_SIGN = "⚠"
+WARNING_COLOUR = "#d9822b"  # Legible on both of napari's themes.
+
+
+def tooltip(text: str) -> str:
+    """Qt guesses whether a tooltip is HTML, so it is always given HTML. That also wraps it."""
+    return "<qt>" + html.escape(text).replace("\n", "<br>") + "</qt>" if text else ""
+
+
+class Message(QLabel):
+    """Plain text that wraps, can be copied, and takes no room while empty."""
+
+    def __init__(self, text: str = "", warning: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+        self.say(text, warning)
+
+    def say(self, text: str, warning: bool = False) -> None:
+        self.setText(text)
+        self.setStyleSheet(f"color: {WARNING_COLOUR}" if warning else "")
+        if self.parent() is not None or not text:
+            self.setVisible(bool(text))
+
+
+def button(text: str, help: str, action: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tooltip(help))
+    made.clicked.connect(lambda *_: action())
+    return made
+
+
+def combo(help: str, captions: Sequence[str] = ()) -> QComboBox:
+    made = QComboBox()
+    made.setToolTip(tooltip(help))
+    made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    made.setMinimumContentsLength(5)
+    made.addItems(list(captions))
+    return made
+
+
+def table(headings: Sequence[str], stretched: int, row_height: int, help: str) -> QTableWidget:
+    made = QTableWidget(0, len(headings))
+    made.setHorizontalHeaderLabels(list(headings))
+    made.setToolTip(tooltip(help))
+    made.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+    made.setWordWrap(False)
+    made.setTextElideMode(Qt.TextElideMode.ElideLeft)  # Names differ at their ends.
+    made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    made.verticalHeader().hide()
+    made.verticalHeader().setMinimumSectionSize(row_height)
+    made.verticalHeader().setDefaultSectionSize(row_height)
+    made.horizontalHeader().setMinimumSectionSize(16)
+    made.horizontalHeader().setSectionResizeMode(stretched, QHeaderView.ResizeMode.Stretch)
+    return made
+
+
+def cell(
+    text: str, help: str = "", ticked: bool | None = None, editable: bool = False
+) -> QTableWidgetItem:
+    made, flags = QTableWidgetItem(text), Qt.ItemFlag.ItemIsEnabled
+    made.setToolTip(tooltip(help))
+    if ticked is not None:
+        flags |= Qt.ItemFlag.ItemIsUserCheckable
+        made.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+    made.setFlags(flags | Qt.ItemFlag.ItemIsEditable if editable else flags)
+    return made
+
+
+def is_ticked(item: QTableWidgetItem) -> bool:
+    return bool(item.checkState() == Qt.CheckState.Checked)
+
+
+def column(*parts: QWidget, into: QWidget | None = None) -> QWidget:
+    return _box(QVBoxLayout(), parts, into)
+
+
+def row(*parts: QWidget, into: QWidget | None = None) -> QWidget:
+    return _box(QHBoxLayout(), parts, into)
+
+
+def _box(layout: QBoxLayout, parts: Sequence[QWidget], into: QWidget | None) -> QWidget:
+    box = QWidget() if into is None else into
+    box.setLayout(layout)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(part)
+    return box

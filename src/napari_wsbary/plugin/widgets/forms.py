@@ -1,0 +1,87 @@
+"""Controls made from the fields of the settings dataclasses."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import Field, fields
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QFormLayout, QWidget
+
+from napari_wsbary.plugin.widgets.controls import tooltip
+
+
+class SettingsForm(QWidget):
+    """A control for each of `names`, which are fields of `kinds`."""
+
+    changed = Signal()
+
+    def __init__(self, kinds: Sequence[type], names: Sequence[str]) -> None:
+        super().__init__()
+        known = {setting.name: setting for kind in kinds for setting in fields(kind)}
+        self._fields = {name: known[name] for name in names}
+        self.controls = {name: _control(setting) for name, setting in self._fields.items()}
+        layout = self.form = QFormLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setVerticalSpacing(3)
+        layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for name, control in self.controls.items():
+            metadata = self._fields[name].metadata
+            control.native.setObjectName(name)
+            control.native.setToolTip(tooltip(metadata["help"]))
+            layout.addRow(
+                "" if isinstance(control, CheckBox) else metadata["label"], control.native
+            )
+            if isinstance(control, LineEdit):
+                control.native.textChanged.connect(self.changed)
+            else:
+                control.changed.connect(self._announce)
+
+    def values(self) -> dict[str, Any]:
+        """Those that differ from their defaults. Text that makes no sense is left to the settings."""
+        values = {}
+        for name, control in self.controls.items():
+            setting = self._fields[name]
+            value = (
+                _parsed(control.value, setting) if isinstance(control, LineEdit) else control.value
+            )
+            if value != setting.default:
+                values[name] = value
+        return values
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        """Every control that `values` does not name, or not validly, returns to its default."""
+        for name, control in self.controls.items():
+            setting = self._fields[name]
+            value = values.get(name, setting.default)
+            if isinstance(control, LineEdit):
+                control.value = str(setting.metadata["choices"].get(value, value))
+            else:
+                control.value = (
+                    value if value in list(setting.metadata["choices"]) else setting.default
+                )
+
+    def _announce(self) -> None:
+        self.changed.emit()
+
+
+def _control(setting: Field[Any]) -> Any:
+    choices, default = setting.metadata["choices"], setting.default
+    if isinstance(default, bool):
+        return CheckBox(value=default, text=setting.metadata["label"])
+    if setting.metadata["number"] and not any(isinstance(choice, int) for choice in choices):
+        return LineEdit(value=str(choices.get(default, default)))
+    return ComboBox(choices=[(caption, value) for value, caption in choices.items()], value=default)
+
+
+def _parsed(text: str, setting: Field[Any]) -> Any:
+    text = text.strip()
+    for value, caption in setting.metadata["choices"].items():
+        if text.lower() == caption:
+            return value
+    with suppress(ValueError):
+        if setting.metadata["number"] is int:
+            return int(text.replace(",", "").replace(" ", "") if text[-4:-3] in ", " else text)
+        return float(text if text[-4:-3] == "," and text[0] != "0" else text.replace(",", "."))
+    return text or setting.default

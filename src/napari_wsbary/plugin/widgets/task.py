@@ -1,0 +1,120 @@
+"""What every widget shares: one way to run, to cancel and to fail."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QCloseEvent, QHideEvent
+from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QWidget
+
+from napari_wsbary.errors import InputError
+from napari_wsbary.plugin.running import Run, is_open
+from napari_wsbary.plugin.widgets.controls import Message, button, column, row
+from napari_wsbary.steps import Progress, Steps
+
+
+class TaskWidget(QWidget):
+    """A widget with a run button, Cancel, a progress bar and a line for errors."""
+
+    def __init__(self, viewer: Any, verb: str, help: str) -> None:
+        super().__init__()
+        # napari hands plugins a proxy, whose layers would not be the viewer's own objects.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.run: Run | None = None
+        self.run_button = button(verb, help, lambda: self.begin(self.start))
+        self.cancel_button = button("Cancel", "Stop the run. Nothing is added.", self.cancel)
+        self.bar, self.message = QProgressBar(), Message()
+        self.bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.bar.setToolTip("What is being done now.")
+        self.run_controls = column(row(self.run_button, self.cancel_button), self.bar, self.message)
+        self._set_busy(False)
+
+    def start(self) -> Run:
+        """Start what the run button stands for."""
+        raise NotImplementedError
+
+    def lay_out(self, *parts: QWidget) -> None:
+        """Top to bottom, scrolling where the screen is too low for them."""
+        content, scroll = column(*parts), QScrollArea()
+        content.layout().addStretch()
+        scroll.setWidget(content)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setMinimumWidth(370)
+        column(scroll, into=self).layout().setContentsMargins(4, 4, 4, 4)
+
+    def begin(self, start: Callable[[], Run]) -> None:
+        self.cancel()
+        self.message.say("")
+        with self.reporting():
+            self.run = start()
+            self._set_busy(True)
+            self.report(Progress("Starting"))
+            self.run.add_done_callback(self._conclude)
+
+    def run_steps(self, steps: Steps[Any], deliver: Callable[[Any], Any]) -> Run:
+        return Run(self.viewer, steps, deliver, self.report)
+
+    def cancel(self) -> None:
+        if self.run is not None:
+            self.run.cancel()
+
+    def report(self, event: Progress) -> None:
+        self.bar.setRange(0, max(event.total, 1))
+        self.bar.setValue(event.done)
+        self.bar.setFormat(event.stage)
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Show a mistake that the user can mend as a sentence. Only our own bugs get a traceback."""
+        try:
+            yield
+        except InputError as error:
+            self.message.say(str(error), warning=True)
+        except MemoryError:
+            self.message.say("Memory ran out. Use fewer samples or inputs.", warning=True)
+        except Exception as error:
+            self.message.say(f"Something went wrong: {error!r}", warning=True)
+            notification_manager.receive_error(type(error), error, error.__traceback__)
+
+    def leave(self) -> None:
+        """The widget has been closed: no run outlives it."""
+        self.cancel()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        # The dock's X sends no close event. It hides the widget and then takes its parent away.
+        super().hideEvent(event)
+        if not event.spontaneous():
+            timer = QTimer(self)
+            timer.setSingleShot(True)
+            timer.timeout.connect(self._leave_if_removed)
+            timer.timeout.connect(timer.deleteLater)
+            timer.start(0)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self.leave()
+        super().closeEvent(event)
+
+    def _leave_if_removed(self) -> None:
+        if self.parent() is None or self.parent().parent() is None or not is_open(self.viewer):
+            self.leave()
+
+    def _conclude(self, run: Future[Any]) -> None:
+        try:
+            self._set_busy(False)
+        except RuntimeError:  # Qt has deleted the widget.
+            return
+        if run.cancelled():
+            self.message.say("Cancelled.")
+        else:
+            with self.reporting():
+                run.result()
+
+    def _set_busy(self, busy: bool) -> None:
+        self.run_button.setEnabled(not busy)
+        self.cancel_button.setEnabled(busy)
+        self.bar.setVisible(busy)

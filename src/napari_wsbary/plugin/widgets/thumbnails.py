@@ -1,0 +1,96 @@
+"""A small picture of the mass that each row will really contribute."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import AVAILABLE_COLORMAPS
+from qtpy.QtGui import QIcon, QImage, QPixmap
+
+from napari_wsbary.api.gathering import Request, gather
+from napari_wsbary.errors import InputError
+from napari_wsbary.measure import Measure
+from napari_wsbary.plugin.selection import Row, call_of
+from napari_wsbary.steps import Progress, Steps, Workers
+
+SIZE = 32
+_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    row: Row
+    picture: np.ndarray | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def icon(self) -> QIcon:
+        if self.picture is None:
+            return QIcon()
+        colours = AVAILABLE_COLORMAPS["magma"].map(self.picture.ravel())
+        rgba = (255 * colours).astype(np.uint8).tobytes()
+        return QIcon(
+            QPixmap.fromImage(QImage(rgba, SIZE, SIZE, QImage.Format.Format_RGBA8888).copy())
+        )
+
+
+def row_requests(
+    rows: Sequence[Row], channel: int | None, options: Mapping[str, Any]
+) -> list[tuple[Row, Request | InputError]]:
+    """How each ticked input would be read. It looks at the layers, so call it on the GUI thread."""
+    inputs = [row for row in rows if row.used and row.is_input]
+    try:
+        layers, own = call_of(rows, channel)
+    except InputError as error:
+        return [(row, error) for row in inputs]
+    own = {k: v for k, v in own.items() if k not in ("input_weights", "align_on", "landmarks")}
+    requests: list[tuple[Row, Request | InputError]] = []
+    for index, (row, layer) in enumerate(zip(inputs, layers, strict=True)):
+        mine = {
+            k: v[index] if isinstance(v, list) and len(v) == len(layers) else v
+            for k, v in own.items()
+        }
+        try:
+            requests.append((row, gather(layer, {**mine, **options})))
+        except InputError as error:
+            requests.append((row, error))
+    return requests
+
+
+def glimpses(requests: Sequence[tuple[Row, Request | InputError]]) -> Steps[None]:
+    """Events whose previews are `Glimpse`s. Of a movie, only the first frame is read."""
+    with Workers(1) as workers:
+        for row, request in requests:
+            try:
+                if isinstance(request, InputError):
+                    raise request
+                glimpse = yield from _glimpse(row, request, workers)
+            except InputError as error:
+                glimpse = Glimpse(row, None, (), (str(error),))
+            yield Progress("Looking", preview=glimpse)
+
+
+def _glimpse(row: Row, request: Request, workers: Workers) -> Steps[Glimpse]:
+    def thinned(_: int, measure: Measure) -> tuple[np.ndarray, np.ndarray, Any]:
+        step = max(1, len(measure.points) // _POINTS)
+        weights = measure.weights[::step] * step * measure.info.total_intensity
+        return measure.points[::step, -2:].copy(), weights, measure.info
+
+    frames: Any = request.parts[0]()
+    request.parts = frames[:1]
+    points, weights, infos = zip(*(yield from request.each(workers, thinned)), strict=True)
+    everything = np.vstack(points)
+    middle = (everything.min(0) + everything.max(0)) / 2
+    half = 0.55 * np.ptp(everything, axis=0).max() or 1.0
+    pixels_across = 2 * half / min(infos[0].pixel_size[-2:]) if infos[0].from_pixels else SIZE
+    bins = next((n for n in (SIZE, SIZE // 2, SIZE // 4) if n <= pixels_across), SIZE // 8)
+    span = np.column_stack([middle - half, middle + half])
+    mass = np.histogramdd(everything, bins, span, weights=np.concatenate(weights))[0]
+    picture = np.kron(np.sqrt(mass / (mass.max() or 1.0)), np.ones((SIZE // bins,) * 2))
+    notes = [f"{len(infos)} objects."] * (len(infos) > 1)
+    if infos[0].background is not None:
+        notes.append(f"Background {infos[0].background:.5g}.")
+    warnings = tuple(dict.fromkeys(note for info in infos for note in info.warnings))
+    notes += dict.fromkeys(note for info in infos for note in info.notes if note not in warnings)
+    return Glimpse(row, picture, tuple(notes), warnings)
