@@ -6,6 +6,9 @@ contributions:
     - id: napari-wsbary.average
       title: Average cells
       python_name: napari_wsbary.plugin.widgets.panel:AveragePanel
+    - id: napari-wsbary.prepare
+      title: Prepare inputs
+      python_name: napari_wsbary.plugin.widgets.prepare:PrepareWidget
     - id: napari-wsbary.read
       title: Open a result or a filament graph
       python_name: napari_wsbary.plugin.contributions:get_reader
@@ -30,9 +33,12 @@ contributions:
   widgets:
     - command: napari-wsbary.average
       display_name: Average cells
+    - command: napari-wsbary.prepare
+      display_name: Prepare inputs
   menus:
     napari/layers/measure:
       - command: napari-wsbary.average
+      - command: napari-wsbary.prepare
   readers:
     - command: napari-wsbary.read
       filename_patterns: ["*.wsbary", "*.gpickle", "*.swc"]

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+Box: TypeAlias = tuple[slice, ...]
 
 
 def apply_affine(affine: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -23,6 +25,13 @@ def make_affine(linear: ArrayLike, shift: ArrayLike = 0.0) -> np.ndarray:
     affine[:-1, :-1] = np.diag(linear) if linear.ndim == 1 else linear
     affine[:-1, -1] = shift
     return affine
+
+
+def bounding_box(indices: np.ndarray, shape: tuple[int, ...], margin: Any = 0) -> Box | None:
+    """The pixels around fractional `indices`, or None if none of them is inside `shape`."""
+    low = np.clip(np.floor(indices.min(0)) - margin, 0, shape).astype(int)
+    high = np.clip(np.ceil(indices.max(0)) + 1 + margin, 0, shape).astype(int)
+    return tuple(map(slice, low.tolist(), high.tolist())) if (low < high).all() else None
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class Grid:
         """The same grid in another unit."""
         return self.of(self.shape, make_affine([factor] * len(self.shape)) @ self.affine)
 
-    def cropped(self, box: tuple[slice, ...]) -> Self:
+    def cropped(self, box: Box) -> Self:
         offset = make_affine(np.ones(len(box)), [part.start for part in box])
         return self.of([part.stop - part.start for part in box], self.affine @ offset)
 

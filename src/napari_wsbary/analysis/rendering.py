@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_wsbary.analysis.canvas import default_grid, deposit, grid_around
+from napari_wsbary.analysis.canvas import check_pixels, default_grid, deposit, grid_around
 from napari_wsbary.errors import InputError
 from napari_wsbary.grid import Grid
 from napari_wsbary.measure import Info
 from napari_wsbary.options import check_options, option
-from napari_wsbary.solvers.result import Average
+from napari_wsbary.solvers.result import Average, Barycenter
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}
@@ -109,6 +109,16 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
     totals = [total_on(grid, info) for info in average.infos]
     image *= float((average.input_weights * totals).sum())
     return Rendering(image, grid, average.unit, width, outside)
+
+
+def render_aligned(result: Barycenter, smoothing: float | str = "auto") -> Rendering:
+    """Each input's sample after alignment, along a slider."""
+    width = smoothing_width(result, smoothing)
+    corners = np.vstack([result.partners.min(axis=1), result.partners.max(axis=1)])
+    grid = default_grid(corners, result.infos, 3 * width)
+    check_pixels((len(result.partners), *grid.shape))
+    images = [draw_points(own, result, grid, width).data for own in result.partners]
+    return Rendering(np.array(images), grid, result.unit, width)
 
 
 def total_on(grid: Grid, info: Info) -> float:

@@ -11,11 +11,18 @@ from napari_wsbary.analysis.pixel_mean import PixelMean
 from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import gather, refuse_unknown
+from napari_wsbary.api.guides import (
+    companion_request,
+    guided,
+    is_channel,
+    landmark_request,
+    with_landmarks,
+)
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.measure import Measure, normalised
 from napari_wsbary.options import take_options
-from napari_wsbary.solvers.intake import Intake
+from napari_wsbary.solvers.intake import Intake, Sampled
 from napari_wsbary.solvers.resampling import check_problem, resample
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
@@ -23,6 +30,7 @@ from napari_wsbary.solvers.warm_up import warm_up
 from napari_wsbary.steps import Progress, Steps, Workers
 
 _MOST_THREADS = 256
+_PLAIN_SIGNAL = {"mode": "auto", "background": "auto"}
 
 
 def barycenter(
@@ -59,8 +67,9 @@ def barycenter(
         R. More samples help more than more repeats.
     sampling : {"stratified", "iid"}
         Evenly spread draws, or the paper's independent ones.
-    align : {"none", "center"}
-        "none" moves nothing. Otherwise the result sits amid the inputs.
+    align : {"none", "center", "axes", "rigid"}
+        "none" moves nothing. The others centre the inputs amid themselves. "axes" also lays their
+        long axes along x, and "rigid" turns them to the least transport cost.
     align_on : channel, or a sequence paired with the inputs, optional
         What to find the alignment on. By default the labels where given, else the signal.
     method : {"sua", "descent"}
@@ -74,7 +83,8 @@ def barycenter(
     progress : bool or callable, optional
         By default a bar shows on long calls. A function is called with (stage, done, total).
     **options
-        Those of `to_measures`, and the further solver options that the manual lists.
+        Those of `to_measures`; ``mirror``, ``free_rotation``, ``equal_size`` and ``landmarks``
+        for the alignment; and the further solver options that the manual lists.
 
     References
     ----------
@@ -96,24 +106,45 @@ class Averaging:
         options = dict(options)
         self.threads = checked_threads(options.pop("threads", None))
         self._weights = options.pop("input_weights", None)
-        options.pop("align_on", None)
+        align_on, landmarks = options.pop("align_on", None), options.pop("landmarks", None)
         self.settings = SolveSettings(**take_options(SolveSettings, options))
         regions = {role: options.pop(role, None) for role in ("mask", "labels")}
         reading = take_options(ReadSettings, options)
         refuse_unknown(options, SolveSettings, ReadSettings)
         self.request = gather(inputs, reading | regions)
+        self._guides = self._landmarks = None
+        if self.settings.align == "none" and (align_on is not None or landmarks is not None):
+            raise InputError(
+                "align='none' moves nothing. Choose an alignment, or drop align_on= and landmarks=."
+            )
+        if is_channel(align_on):
+            self._guides = gather(inputs, reading | regions | _PLAIN_SIGNAL | {"channel": align_on})
+        elif align_on is not None:
+            self._guides = companion_request(align_on, self.request.entries, "align_on")
+        if landmarks is not None:
+            self._landmarks = landmark_request(landmarks, self.request.entries)
         check_problem(len(self.request.parts), self.settings)
         if self._weights is not None:
             normalised(self._weights, np.size(self._weights), "input_weights", "input")
 
     def steps(self) -> Steps[Barycenter]:
         with Workers(self.threads) as workers:
-            yield from warm_up(workers)
-            intake = Intake(self.settings, workers)
-            yield from self.request.read(workers, intake.add)
-            return (
-                yield from resample(intake.inputs, self._input_weights(), self.settings, workers)
+            inputs, weights = yield from self.sampled(workers)
+            return (yield from resample(inputs, weights, self.settings, workers))
+
+    def sampled(self, workers: Workers) -> Steps[tuple[list[Sampled], np.ndarray]]:
+        """What the solver keeps of the inputs, and their weights."""
+        yield from warm_up(workers)
+        intake = Intake(self.settings, workers)
+        yield from self.request.read(workers, intake.add)
+        inputs = intake.inputs
+        if self._guides is not None:
+            inputs = yield from guided(
+                inputs, self.request.origins, self._guides, self.settings, workers
             )
+        if self._landmarks is not None:
+            inputs = yield from with_landmarks(inputs, self._landmarks, workers)
+        return inputs, self._input_weights()
 
     def pixel_mean(self, result: Barycenter, workers: Workers) -> Steps[Rendering]:
         mean = PixelMean(result)

@@ -90,6 +90,7 @@ class Request:
     """The inputs of one call. They can be read any number of times."""
 
     def __init__(self, entries: list[Entry]) -> None:
+        self.entries = entries
         self.parts = [entry.part() for entry in entries]
         self._reopeners = [Reopener(entry) for entry in entries]
         self.origins: list[int] = []

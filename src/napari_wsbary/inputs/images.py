@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_wsbary.errors import InputError
-from napari_wsbary.grid import Grid
+from napari_wsbary.grid import Box, Grid, bounding_box
 from napari_wsbary.inputs import pixels as px
 from napari_wsbary.inputs.background import Signal
 from napari_wsbary.inputs.isolation import lies_far_apart, main_object
@@ -22,7 +22,7 @@ from napari_wsbary.inputs.regions import (
     label_regions,
 )
 from napari_wsbary.inputs.sources import Raster
-from napari_wsbary.inputs.volumes import Volume, bounding_box, projected, volume_of
+from napari_wsbary.inputs.volumes import Volume, projected, volume_of
 from napari_wsbary.measure import Measure
 
 _FEWEST_OUTSIDE = 30  # Pixels from which a background can be estimated.
@@ -200,7 +200,7 @@ class _Image:
             return None
         return values[:: max(1, values.size // 100_000)].copy()
 
-    def _outside(self, box: tuple[slice, ...]) -> tuple[np.ndarray, float]:
+    def _outside(self, box: Box) -> tuple[np.ndarray, float]:
         """The values in `box` that are clear of every region, and their share of it."""
         assert self.regions is not None
         occupied = self.regions.occupied.cropped(box).load()[0] > 0
@@ -233,7 +233,7 @@ class _Image:
         raise InputError(f"{job.name()!r} {problem}.")
 
 
-def _grown(region: Region, margin: int) -> tuple[slice, ...]:
+def _grown(region: Region, margin: int) -> Box:
     corners = np.array([[part.start, part.stop - 1] for part in region.box]).T
     return bounding_box(corners, region.inside.grid.shape, margin) or region.box
 

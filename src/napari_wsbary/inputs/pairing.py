@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.errors import InputError
-from napari_wsbary.grid import Grid, apply_affine, make_affine
+from napari_wsbary.grid import Grid, apply_affine, bounding_box, make_affine
 from napari_wsbary.inputs.layout import Layout, find_layout
 from napari_wsbary.inputs.parts import Job
 from napari_wsbary.inputs.regions import Regions, label_regions, polygon_regions, row_of
@@ -15,7 +15,6 @@ from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, ShapeSet, Source
 from napari_wsbary.inputs.strokes import shapes_in_frame
 from napari_wsbary.inputs.volumes import (
     Volume,
-    bounding_box,
     extruded,
     projected,
     resampled,

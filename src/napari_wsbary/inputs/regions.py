@@ -10,9 +10,9 @@ from scipy import ndimage
 from skimage.measure import points_in_poly
 
 from napari_wsbary.errors import InputError
-from napari_wsbary.grid import Grid
+from napari_wsbary.grid import Box, Grid, bounding_box
 from napari_wsbary.inputs.sources import Shape
-from napari_wsbary.inputs.volumes import Box, Volume, bounding_box
+from napari_wsbary.inputs.volumes import Volume
 
 MAX_OBJECTS = 100_000
 _FEWEST_IDS = 5

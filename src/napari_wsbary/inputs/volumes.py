@@ -4,18 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 from scipy import ndimage
 
 from napari_wsbary.errors import InputError
-from napari_wsbary.grid import Grid
+from napari_wsbary.grid import Box, Grid, bounding_box
 from napari_wsbary.inputs.layout import Layout
 from napari_wsbary.inputs.sources import Raster
 from napari_wsbary.steps import checkpoint
-
-Box: TypeAlias = tuple[slice, ...]
 
 MOST_PIXELS_HELD = 2**23
 """Larger images are averaged in blocks as they are read."""
@@ -166,13 +164,6 @@ def resampled(volume: Volume, grid: Grid) -> Volume:
         )
 
     return Volume(grid, read, (1,) * len(grid.shape))
-
-
-def bounding_box(indices: np.ndarray, shape: tuple[int, ...], margin: Any = 0) -> Box | None:
-    """The pixels around fractional `indices`, or None if none of them is inside `shape`."""
-    low = np.clip(np.floor(indices.min(0)) - margin, 0, shape).astype(int)
-    high = np.clip(np.ceil(indices.max(0)) + 1 + margin, 0, shape).astype(int)
-    return tuple(map(slice, low.tolist(), high.tolist())) if (low < high).all() else None
 
 
 def _block_means(values: np.ndarray, axis: int, factor: int) -> np.ndarray:

@@ -35,6 +35,8 @@ def start_average(
     def deliver(outcome: tuple[Barycenter, list[LayerData]]) -> Barycenter:
         result, layer_data = outcome
         shown(result, display.show(layer_data))
+        if result.infos[0].label is not None:
+            display.look_at(result.points)
         return result
 
     run = Run(viewer, _steps(averaging, show), deliver, on_event, render_preview)

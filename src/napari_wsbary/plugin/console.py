@@ -25,6 +25,7 @@ def add_to_viewer(
     *,
     kind: str = ShowSettings.kind,
     smoothing: float | str = ShowSettings.smoothing,
+    aligned: bool = ShowSettings.aligned,
 ) -> list[Any]:
     """Add a result as layers that overlay its inputs, and return them.
 
@@ -35,9 +36,11 @@ def add_to_viewer(
     kind : {"image", "points", "both"}
     smoothing : "auto" or float
         As in `render`.
+    aligned : bool
+        Also add the aligned inputs, as one layer with a slider.
     """
     check_result(result, "add_to_viewer")
-    layer_data = result_layers(result, ShowSettings(smoothing, kind))
+    layer_data = result_layers(result, ShowSettings(smoothing, kind, aligned))
     warn(
         note for _, properties, _ in layer_data for note in properties["metadata"].get("notes", ())
     )

@@ -26,10 +26,11 @@ def main() -> None:
 def _in_napari() -> None:
     import napari
 
+    from napari_wsbary.plugin.widgets.panel import open_panel
+
     viewer = napari.Viewer()
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")
-    _, panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")
-    panel.run_button.click()
+    open_panel(viewer).run_button.click()
     napari.run()
 
 

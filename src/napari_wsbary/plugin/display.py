@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from napari.layers import Layer
 
 from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.plugin.layer_data import OURS_KEY, LayerData, image_layer
 from napari_wsbary.plugin.running import is_open
 
+_SPECK = 0.25
 _REDRAWN = ("scale", "translate", "affine", "units", "metadata", "name")
 
 
@@ -23,7 +25,7 @@ class Display:
     def preview(self, image: Rendering) -> None:
         deleted = self._preview is not None and self._preview not in self._viewer.layers
         if not deleted and "average" not in self._layers:
-            layer_data = image_layer(image, "Averaging...", "preview")
+            layer_data = image_layer(image, "Average", "preview")
             self._preview = self._put(self._preview, layer_data)
 
     def show(self, layers: Iterable[LayerData]) -> list[Any]:
@@ -40,6 +42,19 @@ class Display:
         if self._preview is not None and is_open(self._viewer):
             self._remove([self._preview])
         self._preview = None
+
+    def look_at(self, points: np.ndarray) -> None:
+        """Bring a result into view if it is a speck in its field, as one cell of many is."""
+        dims, camera, ndim = self._viewer.dims, self._viewer.camera, points.shape[1]
+        field = self._viewer.layers.extent.world[:, -ndim:]
+        middle, extent = points.mean(axis=0), np.ptp(points, axis=0)[-2:].max()
+        within = ((field[0] <= middle) & (middle <= field[1])).all()
+        if within and 0 < (share := extent / np.ptp(field, axis=0)[-2:].max()) < _SPECK:
+            self._viewer.reset_view()
+            if dims.ndisplay < ndim:
+                dims.set_point(dims.ndim - ndim, middle[0])
+            camera.center = tuple(middle[-dims.ndisplay :])
+            camera.zoom *= 0.5 / share
 
     def _put(self, layer: Any, layer_data: LayerData) -> Any:
         data, properties, kind = layer_data

@@ -7,7 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_wsbary.analysis.canvas import default_grid
-from napari_wsbary.analysis.rendering import Rendering, RenderSettings, render_average
+from napari_wsbary.analysis.rendering import (
+    Rendering,
+    RenderSettings,
+    render_aligned,
+    render_average,
+)
 from napari_wsbary.grid import make_affine
 from napari_wsbary.inputs.snapshots import GRAPH_KEY
 from napari_wsbary.inputs.sources import ShapeSet, Source
@@ -34,6 +39,9 @@ class ShowSettings(RenderSettings):
         "Add the average as an image, as the points that it consists of, or as both.",
         choices={"image": "Image", "points": "Points", "both": "Image and points"},
     )
+    aligned: bool = option(
+        False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
+    )
     pixel_mean: bool = option(
         False, "Add the pixel mean", "Also add the plain mean of the pixels, for comparison."
     )
@@ -41,6 +49,10 @@ class ShowSettings(RenderSettings):
 
 def result_layers(result: Barycenter, show: ShowSettings) -> list[LayerData]:
     name, layers = f"Average of {np.count_nonzero(result.input_weights)}", []
+    if show.aligned:
+        layers.append(
+            image_layer(render_aligned(result, show.smoothing), "Aligned inputs", "aligned")
+        )
     if show.kind != "points":
         image = render_average(result, show.smoothing)
         metadata = {RESULT_KEY: result, "smoothing": image.smoothing, "notes": image.notes}

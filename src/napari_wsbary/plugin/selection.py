@@ -21,9 +21,9 @@ from napari_wsbary.plugin.layer_data import OURS_KEY
 ROLES = {
     "input": "",
     "objects": "each object",
-    "labels": "cells of the image",
-    "mask": "mask of the image",
-    "align_on": "guide for alignment",
+    "labels": "cell labels",
+    "mask": "mask",
+    "align_on": "align on this",
     "landmarks": "landmarks",
 }
 """What a layer can be to a run, with its caption. The last four are options of ``barycenter``."""
@@ -103,7 +103,9 @@ def default_call(layers: list[Any]) -> tuple[list[Any], dict[str, Any]]:
     return call_of(rows_of(layers, group_channels=False), None)
 
 
-def call_of(rows: Sequence[Row], channel: int | None) -> tuple[list[Any], dict[str, Any]]:
+def call_of(
+    rows: Sequence[Row], channel: int | None, guide: int | None = None
+) -> tuple[list[Any], dict[str, Any]]:
     """The inputs of ``barycenter``, and the options that the rows stand for."""
     candidates = [
         row for row in rows if row.is_input and (row.used or OURS_KEY not in row.layers[0].metadata)
@@ -129,6 +131,9 @@ def call_of(rows: Sequence[Row], channel: int | None) -> tuple[list[Any], dict[s
         options["axes"] = axes if len(set(axes)) > 1 else axes[0]
     if channel is not None and any(len(row.layers) == 1 and row.channels for row in inputs):
         options["channel"] = channel
+    if guide is not None:
+        split = all(len(row.layers) > 1 for row in inputs)
+        options["align_on"] = [row.layer(guide) for row in inputs] if split else guide
     if any(row.weight != 1 for row in inputs):
         options["input_weights"] = [row.weight for row in inputs]
     return [row.layer(channel) for row in inputs], options

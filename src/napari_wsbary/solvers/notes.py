@@ -17,12 +17,12 @@ def gather_notes(
         for note in info.notes:
             about[note].append(name)
     warned = {note for info in infos for note in info.warnings}
-    said = {note: f"{_subject(some, len(names))}: {note}" for note, some in about.items()}
+    said = {note: f"{subject(some, len(names))}: {note}" for note, some in about.items()}
     skipped = tuple(note for info in infos for note in info.skipped)
     return (*said.values(), *skipped), tuple(text for note, text in said.items() if note in warned)
 
 
-def _subject(names: list[str], inputs: int) -> str:
+def subject(names: list[str], inputs: int) -> str:
     if len(names) == inputs > 1:
         return f"All {inputs} inputs"
     shown = ", ".join(map(repr, names[:_NAMES_SHOWN]))

@@ -10,7 +10,7 @@ from napari_wsbary.grid import apply_affine
 from napari_wsbary.solvers.alignment import align
 from napari_wsbary.solvers.descent import check_descent_size, solve_descent
 from napari_wsbary.solvers.intake import Sampled
-from napari_wsbary.solvers.notes import gather_notes
+from napari_wsbary.solvers.notes import gather_notes, subject
 from napari_wsbary.solvers.result import Average, Barycenter
 from napari_wsbary.solvers.sampling import choose_samples
 from napari_wsbary.solvers.settings import SolveSettings, check_size
@@ -20,6 +20,10 @@ from napari_wsbary.solvers.sua import EFFORTS, solve_sua
 from napari_wsbary.steps import Progress, Steps, Workers, restaged
 
 _VERSION = version("napari-wsbary")
+_DOUBTFUL = (
+    "The orientation is doubtful, as another fits nearly as well. Turning round or symmetric "
+    "objects to fit can invent a bright side."
+)
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,16 @@ def check_problem(inputs: int, settings: SolveSettings) -> None:
 def resample(
     inputs: Sequence[Sampled], weights: np.ndarray, settings: SolveSettings, workers: Workers
 ) -> Steps[Barycenter]:
-    problem = pose_problem(inputs, weights, settings)
+    problem = yield from pose_problem(inputs, weights, settings, workers)
     solutions = []
     for repeat in range(settings.repeats):
         solutions.append((yield from solve_repeat(problem, repeat, workers)))
     return pool(problem, solutions)
 
 
-def pose_problem(inputs: Sequence[Sampled], weights: np.ndarray, asked: SolveSettings) -> Problem:
+def pose_problem(
+    inputs: Sequence[Sampled], weights: np.ndarray, asked: SolveSettings, workers: Workers
+) -> Steps[Problem]:
     count = len(inputs)
     automatic = {"restarts": min(64, max(2, 256 // count)), "warm_start": 2 * count}
     settings = replace(
@@ -64,7 +70,12 @@ def pose_problem(inputs: Sequence[Sampled], weights: np.ndarray, asked: SolveSet
     notes, warnings = gather_notes([one.name for one in inputs], [one.info for one in inputs])
     if asked.samples == "auto":
         notes += (f"Drew {settings.samples:,} points from each input (samples='auto').",)
-    transforms = align([one.pose for one in inputs], weights, settings)
+    transforms, doubtful = yield from align(
+        [one.pose for one in inputs], weights, settings, workers
+    )
+    if doubtful.any():
+        names = [one.name for one, doubt in zip(inputs, doubtful, strict=True) if doubt]
+        notes += (f"{subject(names, count)}: {_DOUBTFUL}",)
     return Problem(inputs, weights, transforms, settings, notes, warnings)
 
 

@@ -20,8 +20,22 @@ class SolveSettings:
         "center",
         "Alignment",
         "How the inputs are brought together before they are averaged.",
-        choices={"none": "None: leave in place", "center": "Centre"},
+        choices={
+            "none": "None: leave in place",
+            "center": "Centre",
+            "axes": "Centre, long axis along x",
+            "rigid": "Centre and turn to fit",
+        },
     )
+    mirror: bool = option(
+        False,
+        "Allow mirror images",
+        "Let the alignment flip cells. Leave it off if they are chiral.",
+    )
+    free_rotation: bool = option(
+        False, "Turn freely in 3D", "Otherwise stacks turn about z only, as cells lie on a dish."
+    )
+    equal_size: bool = option(False, "Equalise size", "Scale every input to the mean size.")
     detail: str = option(
         "standard",
         "Detail",
@@ -103,6 +117,8 @@ class SolveSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
+        if self.equal_size and self.align == "none":
+            raise InputError("equal_size=True needs an alignment, as align='none' moves nothing.")
         object.__setattr__(self, "step_size", _checked_steps(self.step_size))
         object.__setattr__(self, "start", _checked_start(self.start))
 

@@ -3,7 +3,8 @@
 import html
 from collections.abc import Callable, Sequence
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
@@ -18,6 +19,7 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+from superqt import QCollapsible
 
 WARNING_SIGN = "⚠"
 WARNING_COLOUR = "#d9822b"  # Legible on both of napari's themes.
@@ -51,6 +53,34 @@ def button(text: str, help: str, action: Callable[[], object]) -> QPushButton:
     made.setToolTip(tooltip(help))
     made.clicked.connect(lambda *_: action())
     return made
+
+
+def delayed(parent: QWidget, milliseconds: int, action: Callable[[], object]) -> QTimer:
+    """A timer whose `start` runs `action` once, however often it is called meanwhile."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(action)
+    return timer
+
+
+def folded(title: str, help: str, content: QWidget) -> QCollapsible:
+    made = QCollapsible(title, expandedIcon=_arrow("▼"), collapsedIcon=_arrow("▶"))
+    made.toggleButton().setToolTip(tooltip(help))
+    made.layout().setContentsMargins(0, 0, 0, 0)
+    made.addWidget(content)
+    return made
+
+
+def _arrow(symbol: str) -> QIcon:
+    """superqt's own arrows are black, which the dark theme hides."""
+    pixmap = QPixmap(16, 16)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(pixmap)
+    painter.setPen(QColor("#8a8f98"))
+    painter.drawText(pixmap.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
+    painter.end()
+    return QIcon(pixmap)
 
 
 def combo(help: str, captions: Sequence[str] = ()) -> QComboBox:

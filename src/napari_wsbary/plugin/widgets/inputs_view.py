@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, QSize, QTimer, Signal
+from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QLabel, QTableWidgetItem, QWidget
+from qtpy.QtWidgets import QLabel, QTableWidgetItem
 
 from napari_wsbary.errors import InputError
 from napari_wsbary.plugin.layer_data import OURS_KEY
@@ -16,6 +16,7 @@ from napari_wsbary.plugin.running import Errand
 from napari_wsbary.plugin.selection import Row, call_of, rows_of, selected_layers
 from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.plugin.widgets.pixel_size import PixelSize
+from napari_wsbary.plugin.widgets.task import ViewerFollower
 
 _NAME, _READING, _WEIGHT, _WARNING = range(4)
 _WATCHED = (
@@ -32,17 +33,17 @@ _WATCHED = (
 _SEPARATE = "All, as separate cells"
 
 
-class InputsView(QWidget):
+class InputsView(ViewerFollower):
     """It follows the layer selection. `read_options` gives the settings that thumbnails obey."""
 
     changed = Signal()
 
     def __init__(self, viewer: Any, read_options: Callable[[], dict[str, Any]]) -> None:
-        super().__init__()
-        self._viewer, self._read_options = viewer, read_options
+        super().__init__(viewer)
+        self._read_options = read_options
         self.rows: list[Row] = []
         self._layers: list[Any] = []
-        self._stale = self._separate = False
+        self._stale, self._separate = True, False
         self.hint = controls.Message()
         self.table = controls.table(
             ["Input", "Read as", "Weight", ""],
@@ -51,42 +52,34 @@ class InputsView(QWidget):
             "The selected layers. Untick one to leave it out.",
         )
         self.table.setIconSize(QSize(thumbnails.SIZE, thumbnails.SIZE))
-        self.table.setFixedHeight(162)
-        for place, width in (_READING, 118), (_WEIGHT, 50), (_WARNING, 20):
+        self.table.setFixedHeight(189)
+        for place, width in (_READING, 136), (_WEIGHT, 48), (_WARNING, 20):
             self.table.setColumnWidth(place, width)
         self.table.itemChanged.connect(self._on_edit)
         self.channel = controls.combo("The channel to average, in every image.")
         self.channel.currentIndexChanged.connect(self._on_channel)
-        self._channel_row = controls.row(QLabel("Channel"), self.channel)
-        self._channel_row.layout().setStretch(1, 1)
+        self.guide = controls.combo(
+            "The channel on which the alignment is found. Automatic takes the labels, or else the signal."
+        )
+        self.guide.currentIndexChanged.connect(self._announce)
+        self._channel_row = controls.row(
+            QLabel("Channel"), self.channel, QLabel("Align on"), self.guide
+        )
+        for place in 1, 3:
+            self._channel_row.layout().setStretch(place, 1)
         self.pixel_size = PixelSize()
         self.pixel_size.changed.connect(self._on_layer_change)
         controls.column(self.table, self.hint, self._channel_row, self.pixel_size, into=self)
 
         self._errand = Errand(self)
         self._errand.arrived.connect(self._show_glimpse)
-        self._sync_timer, self._look_timer = QTimer(self), QTimer(self)
-        for timer, delay, action in (
-            (self._sync_timer, 0, self.sync),
-            (self._look_timer, 150, self._look),
-        ):
-            timer.setSingleShot(True)
-            timer.setInterval(delay)
-            timer.timeout.connect(action)
+        self._look_timer = controls.delayed(self, 150, self._look)
         self.follow()
 
-    def follow(self) -> None:
-        self._viewer.layers.selection.events.changed.connect(self._schedule)
-        self._viewer.layers.events.removed.connect(self._schedule)
-        self._viewer.layers.events.reordered.connect(self._schedule)
-        self._stale = True
-        self.sync()
-
     def stop_following(self) -> None:
-        self._viewer.layers.selection.events.disconnect(self)
-        self._viewer.layers.events.disconnect(self)
+        super().stop_following()
         self._watch([])
-        self._sync_timer.stop()
+        self._stale = True
         self.pause_thumbnails()
 
     @property
@@ -98,7 +91,7 @@ class InputsView(QWidget):
         self.sync()
         self.pixel_size.apply_pending()
         self.sync()
-        return call_of(self.rows, self.chosen_channel)
+        return call_of(self.rows, self.chosen_channel, self.guide.currentData())
 
     def tick(self, layer_name: str, used: bool) -> bool:
         """Tick or untick the row of a layer. False if there is none."""
@@ -110,18 +103,27 @@ class InputsView(QWidget):
                 return True
         return False
 
+    def copy_choices(self, other: "InputsView") -> None:
+        """Take over the ticks, weights, switches and channel of a view of the same selection."""
+        self._separate, self._layers, self._stale = other._separate, list(other._layers), True
+        self.rows = other.rows
+        self.sync()
+        self.channel.setCurrentIndex(other.channel.currentIndex())
+
     def refresh_thumbnails(self) -> None:
-        self._look_timer.start()
+        if self.following:
+            with suppress(RuntimeError):  # Qt has deleted the widget.
+                self._look_timer.start()
 
     def pause_thumbnails(self) -> None:
         self._look_timer.stop()
         self._errand.stop()
 
     def sync(self) -> None:
-        layers = selected_layers(self._viewer)
+        layers = selected_layers(self.viewer)
         if len(layers) == 1 and OURS_KEY in layers[0].metadata:
             # A click on the result, to adjust its contrast, is no new choice of inputs.
-            layers = [layer for layer in self._viewer.layers if layer in self._layers]
+            layers = [layer for layer in self.viewer.layers if layer in self._layers]
         same = list(map(id, layers)) == list(map(id, self._layers))
         if same and not self._stale:
             return
@@ -146,15 +148,11 @@ class InputsView(QWidget):
                 if name in layer.events.emitters:
                     layer.events[name].connect(self._on_layer_change)
 
-    def _schedule(self, _: Any = None) -> None:
-        with suppress(RuntimeError):  # Qt has deleted the widget.
-            self._sync_timer.start()
-
     def _on_layer_change(self, _: Any = None) -> None:
         self._stale = True
-        self._schedule()
+        self.schedule()
 
-    def _announce(self) -> None:
+    def _announce(self, *_: Any) -> None:
         self.refresh_thumbnails()
         self.changed.emit()
 
@@ -202,9 +200,15 @@ class InputsView(QWidget):
             self.channel.setCurrentIndex(
                 chosen if chosen is not None and chosen < len(names) else 0
             )
+        guide = min(max(self.guide.currentIndex(), 0), len(names))
+        with QSignalBlocker(self.guide):
+            self.guide.clear()
+            for index, name in [(None, "Automatic"), *enumerate(names)]:
+                self.guide.addItem(name, index)
+            self.guide.setCurrentIndex(guide)
         self._channel_row.setVisible(bool(names))
 
-    def _on_channel(self) -> None:
+    def _on_channel(self, *_: Any) -> None:
         separate = self.channel.currentText() == _SEPARATE
         if separate != self._separate:
             self._separate, self._stale = separate, True

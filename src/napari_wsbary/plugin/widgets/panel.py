@@ -3,9 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QApplication
-from superqt import QCollapsible
 
 from napari_wsbary.api.saving import save
 from napari_wsbary.inputs.settings import ReadSettings
@@ -15,7 +13,7 @@ from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.plugin.running import Errand, Run
 from napari_wsbary.plugin.script import as_python
-from napari_wsbary.plugin.widgets.controls import button, row
+from napari_wsbary.plugin.widgets.controls import button, folded, row
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.result_view import ResultView
@@ -33,6 +31,7 @@ _KINDS = ReadSettings, SolveSettings, ShowSettings
 _MAIN = ("mode", "isolate", "align", "detail", "kind")
 _ADVANCED = (
     *("background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
+    *("mirror", "free_rotation", "equal_size", "aligned"),
     *("samples", "repeats", "sampling", "method", "seed", "smoothing", "pixel_mean"),
 )
 _TABLE = "Table of the inputs"
@@ -45,13 +44,9 @@ class AveragePanel(TaskWidget):
         self.result: Barycenter | None = None
         self._call: tuple[list[Any], dict[str, Any]] = [], {}
         self._left_out: list[str] = []
-        self._following = True
         self.main, self.advanced = SettingsForm(_KINDS, _MAIN), SettingsForm(_KINDS, _ADVANCED)
         self.inputs = InputsView(self.viewer, lambda: take_options(ReadSettings, self.settings()))
-        folded = QCollapsible("Advanced")
-        folded.setToolTip("Settings that seldom need to be touched.")
-        folded.layout().setContentsMargins(0, 0, 0, 0)
-        folded.addWidget(self.advanced)
+        advanced = folded("Advanced", "Settings that seldom need to be touched.", self.advanced)
         actions = row(
             button(
                 "Save...", "Save the image, the whole result, the table or the points.", self._save
@@ -62,13 +57,17 @@ class AveragePanel(TaskWidget):
         )
         self.result_view = ResultView(actions)
         self.result_view.ticked.connect(self._on_tick)
-        self.lay_out(self.inputs, self.main, folded, self.run_controls, self.result_view)
+        self.lay_out(self.inputs, self.main, advanced, self.run_controls, self.result_view)
         for form in self.main, self.advanced:
             form.changed.connect(self.inputs.refresh_thumbnails)
         Errand(self).start(in_background(warm_up))
 
     def settings(self) -> dict[str, Any]:
         return self.main.values() | self.advanced.values()
+
+    def set_settings(self, values: dict[str, Any]) -> None:
+        self.main.set_values(values)
+        self.advanced.set_values(values)
 
     def start(self) -> Run:
         layers, options = self.inputs.call()
@@ -80,23 +79,8 @@ class AveragePanel(TaskWidget):
         self.inputs.pause_thumbnails()
         shown = partial(self._present, (layers, options))
         run = start_average(self.viewer, layers, options, Display(self.viewer), self.report, shown)
-        run.add_done_callback(self._resume_thumbnails)
+        run.add_done_callback(lambda _: self.inputs.refresh_thumbnails())
         return run
-
-    def leave(self) -> None:
-        self._following = False
-        super().leave()
-        self.inputs.stop_following()
-
-    def showEvent(self, event: QShowEvent) -> None:
-        super().showEvent(event)
-        if not self._following:
-            self._following = True
-            self.inputs.follow()
-
-    def _resume_thumbnails(self, _: Any) -> None:
-        if self._following:
-            self.inputs.refresh_thumbnails()
 
     def _present(
         self, call: tuple[list[Any], dict[str, Any]], result: Barycenter, layers: list[Any]
@@ -126,3 +110,8 @@ class AveragePanel(TaskWidget):
             if path.suffix.lower().startswith(".tif"):
                 options["smoothing"] = self._call[1].get("smoothing", ShowSettings.smoothing)
             self.message.say(f"Saved {save(self.result, path, **options)}.")
+
+
+def open_panel(viewer: Any) -> AveragePanel:
+    panel: AveragePanel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
+    return panel

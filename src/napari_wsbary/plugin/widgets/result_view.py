@@ -6,7 +6,6 @@ import numpy as np
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
-from superqt import QCollapsible
 
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.solvers.result import Barycenter
@@ -38,10 +37,9 @@ class ResultView(QWidget):
         self.table.setColumnWidth(1, 110)
         self.table.setColumnWidth(2, 70)
         self.table.itemChanged.connect(self._on_tick)
-        self._folded = QCollapsible("Notes")
-        self._folded.setToolTip("The choices that were made for you, and what else to know.")
-        self._folded.layout().setContentsMargins(0, 0, 0, 0)
-        self._folded.addWidget(self.notes)
+        self._folded = controls.folded(
+            "Notes", "The choices that were made for you, and what else to know.", self.notes
+        )
         controls.column(self.summary, self.table, *actions, self.warnings, self._folded, into=self)
         self.hide()
 

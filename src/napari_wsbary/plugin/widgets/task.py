@@ -2,18 +2,53 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtGui import QCloseEvent, QHideEvent
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QCloseEvent, QHideEvent, QShowEvent
 from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QWidget
 
 from napari_wsbary.errors import InputError
 from napari_wsbary.plugin.running import Run, is_open
-from napari_wsbary.plugin.widgets.controls import Message, button, column, row
+from napari_wsbary.plugin.widgets.controls import Message, button, column, delayed, row
 from napari_wsbary.steps import Progress, Steps
+
+
+class ViewerFollower(QWidget):
+    """A part that listens to the viewer's layers for as long as its widget is open."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.viewer, self.following = viewer, False
+        self._timer = delayed(self, 0, self.sync)
+
+    def sync(self) -> None:
+        """Catch up with the viewer."""
+        raise NotImplementedError
+
+    def follow(self) -> None:
+        if not self.following:
+            self.following, layers = True, self.viewer.layers
+            for event in (
+                layers.selection.events.changed,
+                layers.events.inserted,
+                layers.events.removed,
+                layers.events.reordered,
+            ):
+                event.connect(self.schedule)
+            self.sync()
+
+    def stop_following(self) -> None:
+        self.following = False
+        self.viewer.layers.selection.events.disconnect(self)
+        self.viewer.layers.events.disconnect(self)
+        self._timer.stop()
+
+    def schedule(self, _: Any = None) -> None:
+        with suppress(RuntimeError):  # Qt has deleted the widget.
+            self._timer.start()
 
 
 class TaskWidget(QWidget):
@@ -23,6 +58,7 @@ class TaskWidget(QWidget):
         super().__init__()
         # napari hands plugins a proxy, whose layers would not be the viewer's own objects.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self._removal_check = delayed(self, 0, self._leave_if_removed)
         self.run: Run | None = None
         self.run_button = button(verb, help, lambda: self.begin(self.start))
         self.cancel_button = button("Cancel", "Stop the run. Nothing is added.", self.cancel)
@@ -84,16 +120,19 @@ class TaskWidget(QWidget):
     def leave(self) -> None:
         """The widget has been closed: no run outlives it."""
         self.cancel()
+        for part in self.findChildren(ViewerFollower):
+            part.stop_following()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        for part in self.findChildren(ViewerFollower):
+            part.follow()
 
     def hideEvent(self, event: QHideEvent) -> None:
         # The dock's X sends no close event. It hides the widget and then takes its parent away.
         super().hideEvent(event)
         if not event.spontaneous():
-            timer = QTimer(self)
-            timer.setSingleShot(True)
-            timer.timeout.connect(self._leave_if_removed)
-            timer.timeout.connect(timer.deleteLater)
-            timer.start(0)
+            self._removal_check.start()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.leave()

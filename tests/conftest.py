@@ -1,0 +1,18 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import real_data
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real images. A test that uses `real_data` asks for this."""
+    if not real_data.FOLDER.is_dir():
+        reason = f"No real images in {real_data.FOLDER}. Set WSBARY_TEST_DATA to their folder."
+        (pytest.fail if os.environ.get("WSBARY_REQUIRE_TEST_DATA") == "1" else pytest.skip)(reason)
+    return real_data.FOLDER

@@ -1,0 +1,68 @@
+"""Simulated inputs with known answers, and measurements that do not go through our solvers."""
+
+import numpy as np
+import ot
+
+import napari_wsbary as wb
+
+
+def disc(shape=(64, 64), centre=None, radius=10):
+    centre = (np.array(shape) - 1) / 2 if centre is None else np.array(centre)
+    return np.linalg.norm(np.moveaxis(np.indices(shape), 0, -1) - centre, axis=-1) <= radius
+
+
+def camera(signal, seed=0, offset=140, noise=3):
+    return signal + np.random.default_rng(seed).normal(offset, noise, np.shape(signal))
+
+
+def centre(measure):
+    return measure.weights @ measure.points
+
+
+def moments(measure):
+    return np.cov(measure.points.T, aweights=measure.weights, bias=True)
+
+
+def radius(measure):
+    return np.sqrt(np.trace(moments(measure)))
+
+
+def share_in(measure, mask):
+    return measure.weights[mask[tuple(np.rint(measure.points).astype(int).T)]].sum()
+
+
+def one(source, **options):
+    (measure,) = wb.to_measures(source, **options)
+    return measure
+
+
+def assert_same(first, second, atol=1e-9):
+    np.testing.assert_allclose(first.points, second.points, rtol=0, atol=atol)
+    np.testing.assert_allclose(first.weights, second.weights, rtol=1e-5, atol=1e-12)
+
+
+def transport_cost(first, second, p=2):
+    costs = ot.dist(first.points, second.points, "euclidean") ** p
+    return ot.emd2(first.weights.copy(), second.weights.copy(), costs, numItermax=10**9)
+
+
+def full_cost(candidate, inputs, weights=None, p=2):
+    return np.average([transport_cost(candidate, other, p) for other in inputs], weights=weights)
+
+
+def planted(points, count, seed=0, strength=0.3):
+    """Warps of `points` by gradients that sum to 0: their barycenter is `points`. Returns F* too."""
+    rng = np.random.default_rng(seed)
+    waves = rng.normal(size=(count, 3, points.shape[1])) * 2 / points.std()
+    phases = np.einsum("iwd,kd->iwk", waves, points) + rng.uniform(0, 7, (count, 3, 1))
+    shifts = np.einsum("iwk,iwd->ikd", np.sin(phases), waves / (waves**2).sum(2, keepdims=True))
+    shifts = (shifts - shifts.mean(0)) * strength / 3
+    return [wb.Measure(rng.permutation(points + shift)) for shift in shifts], (shifts**2).sum(2).mean()
+
+
+def turn(degrees, ndim=2):
+    """A rotation in the plane of y and x."""
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    rotation = np.eye(ndim)
+    rotation[-2:, -2:] = [[c, -s], [s, c]]
+    return rotation
