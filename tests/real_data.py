@@ -39,7 +39,9 @@ def nuclei(**options):
 
 
 def largest_nuclei_3d(count=10):
-    measures = wb.to_measures(FOLDER / "nuclei_3d", each="object", spacing=(0.29, 0.26, 0.26), unit="µm")
+    measures = wb.to_measures(
+        FOLDER / "nuclei_3d", each="object", spacing=(0.29, 0.26, 0.26), unit="µm"
+    )
     return sorted(measures, key=lambda measure: -len(measure.points))[:count]
 
 
@@ -49,7 +51,9 @@ def outlines(line=None, treatment=None, count=None):
 
     folder = FOLDER / "outlines"
     cells = (folder / "cells.txt").read_text("utf-8").strip().split("\n\n")
-    lines, treatments = ((folder / f"{n}.txt").read_text("utf-8").split() for n in ("cell_lines", "treatments"))
+    lines, treatments = (
+        (folder / f"{n}.txt").read_text("utf-8").split() for n in ("cell_lines", "treatments")
+    )
     chosen = [
         np.array(cell.split(), float).reshape(-1, 2)
         for cell, own_line, own_treatment in zip(cells, lines, treatments, strict=True)

@@ -57,7 +57,9 @@ def planted(points, count, seed=0, strength=0.3):
     phases = np.einsum("iwd,kd->iwk", waves, points) + rng.uniform(0, 7, (count, 3, 1))
     shifts = np.einsum("iwk,iwd->ikd", np.sin(phases), waves / (waves**2).sum(2, keepdims=True))
     shifts = (shifts - shifts.mean(0)) * strength / 3
-    return [wb.Measure(rng.permutation(points + shift)) for shift in shifts], (shifts**2).sum(2).mean()
+    return [wb.Measure(rng.permutation(points + shift)) for shift in shifts], (shifts**2).sum(
+        2
+    ).mean()
 
 
 def turn(degrees, ndim=2):

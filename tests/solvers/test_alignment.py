@@ -78,7 +78,9 @@ def test_rigid_needs_no_long_axis():
     rotations = random_turns(8)
     copies = turned_copies(isotropic, rotations)
     assert worst_error(wb.barycenter(copies, align="rigid", samples=500), rotations) < 3
-    assert any("doubtful" in note for note in wb.barycenter(copies, align="axes", samples=500).notes)
+    assert any(
+        "doubtful" in note for note in wb.barycenter(copies, align="axes", samples=500).notes
+    )
 
 
 @pytest.mark.parametrize("align", ["axes", "rigid"])
@@ -102,7 +104,9 @@ def test_axes_lays_the_long_axis_along_x_with_one_sign(ndim):
 
 def test_rigid_fits_real_outlines_best(data):
     cells = real_data.outlines(count=40)
-    cost = {a: wb.barycenter(cells, align=a, samples=500).frechet for a in ("center", "axes", "rigid")}
+    cost = {
+        a: wb.barycenter(cells, align=a, samples=500).frechet for a in ("center", "axes", "rigid")
+    }
     assert cost["rigid"] <= min(cost["axes"], cost["center"])
 
 
@@ -146,7 +150,10 @@ def test_an_organelle_off_centre_stays_off_centre(given_as):
     cells = np.array([disc(centre=c, radius=18) for c in centres])
     spots = np.array([disc(centre=c + (0, 10), radius=2) for c in centres])
     inputs, options = {
-        "channel": (list(np.stack([cells, spots], 1)), {"axes": "CYX", "channel": 1, "align_on": 0}),
+        "channel": (
+            list(np.stack([cells, spots], 1)),
+            {"axes": "CYX", "channel": 1, "align_on": 0},
+        ),
         "sequence": (list(spots), {"align_on": list(cells)}),
         "labels": (list(spots), {"labels": list(cells.astype(int))}),
     }[given_as]

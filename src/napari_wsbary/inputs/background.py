@@ -95,7 +95,7 @@ def _noisy_signal(pixels: np.ndarray) -> Signal | None:
     means = tiles.mean(axis=(-2, -1))
     darkest = tiles[means <= np.quantile(means, _DARKEST)]
     noise = _noise(darkest)
-    if noise <= _NEGLIGIBLE_NOISE * (pixels.max() - darkest.mean()) or _is_smooth(darkest):
+    if noise <= _NEGLIGIBLE_NOISE * (means.max() - darkest.mean()) or _is_smooth(darkest):
         return None
 
     level = float(np.median(darkest.mean(axis=(1, 2))))

@@ -45,14 +45,19 @@ def read_points(job: Job, source: PointSet) -> Measure | Skipped | list[Part]:
         normalised(given, len(rows), f"{source.name!r}: the feature 'weight'", "point")
         weights, mode = np.array(given, float), "intensity"
         notes = ("Its points count by their feature 'weight'. mode='mask' counts them equally.",)
+    said: dict[str, Any] = {"notes": notes}
+    if "channel" in source.features and len(set(source.features["channel"][rows])) > 1:
+        said["warnings"] = (
+            "It holds several channels, which were pooled. Choose one with channel=.",
+        )
     if job.labels is not None or not job.by_object:
-        return _scatter(job, points, weights, mode, notes=notes)
+        return _scatter(job, points, weights, mode, **said)
 
     ids, groups = _objects(source, rows)
     if not len(ids):
         return Skipped(job.name(), "no objects")
     return [
-        partial(_scatter, job, points[own], weights[own], mode, notes=notes, label=label)
+        partial(_scatter, job, points[own], weights[own], mode, label=label, **said)
         for label, own in zip(ids, groups, strict=True)
     ]
 
@@ -73,16 +78,13 @@ def with_time_axis(source: PointSet) -> PointSet:
 
 
 def _in_channel(source: PointSet, channel: int | str | None) -> np.ndarray:
-    if "channel" not in source.features:
+    if channel is None or "channel" not in source.features:
         return np.ones(len(source.points), bool)
     names, which = np.unique(source.features["channel"].astype(str), return_inverse=True)
     known = [name.removesuffix(".0") for name in names]
-    if channel is None and len(known) <= 1:
-        return np.ones(len(source.points), bool)
     if str(channel) not in known:
-        problem = f"has {len(known)} channels" if channel is None else f"has no channel {channel!r}"
         raise InputError(
-            f"{source.name!r} {problem}. Choose one with channel= ({', '.join(known[:10])})."
+            f"{source.name!r} has no channel {channel!r}. Choose one of {', '.join(known[:10])}."
         )
     return np.asarray(which == known.index(str(channel)))
 

@@ -157,7 +157,8 @@ class _Image:
         is_object = region is not None and region.label is not None
         if self.holds_ids or (is_object and mode in ("mask", "outline")):
             filled, grid = self.volume.mapped(is_foreground).cropped(box).load()
-            filled = filled if inside is None else inside * filled if self.holds_ids else inside
+            if inside is not None:
+                filled = np.minimum(inside, filled) if self.holds_ids else inside
             return Signal(px.shape_mass(filled, mode, grid.pixel_size), 0.0), grid, None, ()
 
         raw, grid = self.volume.cropped(box).load()

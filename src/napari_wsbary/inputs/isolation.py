@@ -32,7 +32,12 @@ def main_object(mass: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
     solid = np.bincount(ids, on_rim) < 0.3 * np.bincount(ids)
 
     chosen = np.zeros(count + 1, bool)
-    added = np.arange(count + 1) == np.argmax(masses * np.where(cut, _CUT_PENALTY, 1))
+    # The start is the heaviest piece of the heaviest huddle: no one dash outweighs a speck of dirt.
+    huddles = np.zeros(count + 1, int)
+    huddles[ids] = ndimage.label(ndimage.maximum_filter(pieces > 0, int(_LEAST_GAP)))[0][pieces > 0]
+    masses *= np.where(cut, _CUT_PENALTY, 1)
+    masses *= huddles == np.argmax(np.bincount(huddles, masses))
+    added = np.arange(count + 1) == np.argmax(masses)
     gaps = np.full(count + 1, np.inf)
     while added.any():
         checkpoint()
@@ -67,8 +72,11 @@ def lies_far_apart(points: np.ndarray, weights: np.ndarray) -> bool:
     step = max(1, len(points) // 20_000)
     _, mass = _histogram(points[::step], weights[::step], _CELLS)
     near = ndimage.maximum_filter(mass > 1e-3 * mass.max(), 5)
-    groups = np.bincount(ndimage.label(near)[0].ravel(), mass.ravel())
-    return bool(groups.max() < (1 - _FAR_SHARE) * groups.sum())
+    groups = ndimage.label(near)[0]
+    for box in ndimage.find_objects(groups):
+        near[box] = True  # What lies inside a ring is not apart from it.
+    shares = np.bincount(ndimage.label(near)[0].ravel(), mass.ravel())
+    return bool(shares.max() < (1 - _FAR_SHARE) * shares.sum())
 
 
 def _histogram(

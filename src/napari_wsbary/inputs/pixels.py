@@ -53,6 +53,8 @@ def shaped(
             ndimage.uniform_filter(signal.mass, 3, axes=(-2, -1)) if signal.noisy else signal.mass
         )
         threshold = float(threshold_li(smooth, tolerance=1e-4 * smooth.max()))
+        # A blurred edge lies at half the height of what is inside it.
+        threshold = max(threshold, float(np.median(smooth[smooth > threshold])) / 2)
         inside = smooth > threshold
         signal = signal.noting(f"The shape is what lies {threshold:.3g} or more above background.")
     return replace(signal, mass=shape_mass(inside, mode, pixel_size))

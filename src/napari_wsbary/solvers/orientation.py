@@ -73,7 +73,9 @@ def orient(
     for done in range(_FINE_ROUNDS if search.polish else 2):
         event = Progress("Aligning", done + 1, _FINE_ROUNDS + 1)
         template = yield from _template(fine, best, search.weights, rng, workers, event)
-        tasks = [partial(_fine_fits, search, *own) for own in zip(fine, repeat(template), shortlists)]
+        tasks = [
+            partial(_fine_fits, search, *own) for own in zip(fine, repeat(template), shortlists)
+        ]
         for i, fits in enumerate((yield from workers.map(lambda task: task(), tasks, event))):
             best[i], shortlists[i] = fits[0].rotation, [fit.rotation for fit in fits]
             doubtful[i] = len(fits) > 1 and fits[1].cost < _DOUBTFUL * fits[0].cost
@@ -110,7 +112,10 @@ def _settle(
     weights = _shares(search.weights[members])
     candidates = list(search.candidates[members])
     for _ in range(_COARSE_ROUNDS):
-        fits = [_coarse_fit(search, coarse[i], template, own) for i, own in zip(members, candidates, strict=True)]
+        fits = [
+            _coarse_fit(search, coarse[i], template, own)
+            for i, own in zip(members, candidates, strict=True)
+        ]
         candidates, matched = [np.array(own) for own, _ in fits], np.array([own for _, own in fits])
         template = np.einsum("i,ikd->kd", weights, matched)
     return float(np.einsum("i,ikd->", weights, (matched - template) ** 2)), template
@@ -150,7 +155,8 @@ class _Fit:
             cross = np.einsum("ka,kb->ab", self._template, self._cloud[self._found.match])
             towards = turns.fitted(cross, self.rotation) @ self.rotation.T
             back, on = (
-                self._try(along(towards, side * _PROBE_DEGREES) @ self.rotation, (5, 1))[0] for side in (-1, 1)
+                self._try(along(towards, side * _PROBE_DEGREES) @ self.rotation, (5, 1))[0]
+                for side in (-1, 1)
             )
             bend = max(back + on - 2 * self.cost, abs(back - on) / 4, 1e-300)
             degrees = _PROBE_DEGREES * (back - on) / (2 * bend)
@@ -176,4 +182,7 @@ def _fine_fits(
     for fit in fits if search.polish else ():
         fit.polish(search.turns)
     best, *others = sorted(fits, key=lambda fit: fit.cost)
-    return [best, *(f for f in others if degrees_between(f.rotation, best.rotation) > _DISTINCT_DEGREES)]
+    return [
+        best,
+        *(f for f in others if degrees_between(f.rotation, best.rotation) > _DISTINCT_DEGREES),
+    ]

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from napari.layers import Points, Shapes
+from napari_builtins.io import napari_write_points, napari_write_shapes
+
+import napari_wsbary as wb
+from simulated import assert_same, one
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_text(text, encoding="utf-8", **options):
+        (tmp_path / "points.csv").write_bytes(text.encode(encoding))
+        return wb.to_measures(tmp_path / "points.csv", **options)
+
+    return from_text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x [nm],y [nm],z [nm]\n100.5,200,5\n",
+        '"id","frame","x [nm]","y [nm]","z [nm]","sigma [nm]","uncertainty_xy [nm]"\n1,2,100.5,200,5,9,9\n',
+        '"id,""x [nm]"",""y [nm]"",""z [nm]"""\n7,100.5,200,5\n',
+        "Channel,Frame,X (nm),Y (nm),Z (nm),X (pix),Y (pix),X precision (nm)\n0,1,100.5,200,5,1,2,3\n",
+        "My title\n\nz_nm;y_nm;x_nm\r\n5;200;100,5\r\n;;\r\n",
+        "x\ty\tz\nnm\tnm\tnm\n100,5\t200\t5\n",
+        "sep=;\nx [nm];y [µm];z [nm]\n100,5;0,2;5\n",
+        "x_nm y_nm  z_nm\n 100.5   200 5\n",
+        'x [nm],y [nm],z [nm]\n"100,5",200,5\n',
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_tables_as_people_save_them(read, text, encoding):
+    (measure,) = read(text, encoding)
+    np.testing.assert_allclose(measure.points, [(5, 200, 100.5)])
+    assert measure.unit == "nm"
+
+
+def test_imagej_results(read):
+    (measure,) = read(" ,Label,Area,X,Y,XM,YM\n1,a,9,1,2,7,7\n2,b,9,3,4,7,7\n3,Mean,9,2,3,7,7\n")
+    np.testing.assert_array_equal(measure.points, [(2, 1), (4, 3)])
+
+
+def test_napari_tables(tmp_path):
+    points = Points(np.random.default_rng(0).random((5, 3)))
+    shapes = Shapes(
+        [np.array([[0, 0], [9, 9]]), np.array([[20, 0], [29, 19]])],
+        shape_type=["rectangle", "ellipse"],
+    )
+    for layer, write in (points, napari_write_points), (shapes, napari_write_shapes):
+        write(str(tmp_path / "layer.csv"), *layer.as_layer_data_tuple()[:2])
+        assert_same(one(tmp_path / "layer.csv"), one(layer))
+
+
+def test_columns_that_split(read):
+    text = "cell,frame,x,y,z\n7,1,0,1,0\n9,1,2,3,0\n7,2,4,5,0\n"
+    assert read(text)[0].points.shape == (3, 2)
+    assert [(m.info.label, len(m.points)) for m in read(text, each="object")] == [(7, 2), (9, 1)]
+    assert [(m.info.frame, len(m.points)) for m in read(text, each="frame")] == [(1, 2), (2, 1)]
+    assert len(read(text.replace("frame", "channel"), channel=2)[0].points) == 1
+    with pytest.warns(wb.InputWarning, match="channel="):
+        read(text.replace("frame", "channel"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,2\n", "no row of headings"),
+        ("x,y,x\n1,2,3\n", "either could be x"),
+        ("x,y\n1,5,2,5\n", "line 2, has 4 cells"),
+        ("x,y,w\n1,2,3\n1,2\n", "line 3, has 2 cells"),
+        ("x,y\n1,2\n3,abc\n", "line 3, has 'abc'"),
+        ("x,y\n1,2\n3,\n", "line 3"),
+        ("x\ty\n1,234\t2\n", "decimals or thousands"),
+        ("x [nm],y [nm],z\n1,2,3\n", "some axes only"),
+        ("x,y\n", "no rows"),
+    ],
+)
+def test_doubt_gets_a_message(read, text, message):
+    with pytest.raises(wb.InputError, match=message):
+        read(text)
+
+
+def test_real_tables(data):
+    expected = {
+        "Nanoimager_dstorm_data": ("nm", (56104.691406, 40918.949219)),
+        "Thunderstorm_dstorm_data": ("nm", (26344.7124618434, 1320.109670647555)),
+        "npc_gp210_from_asdf": (None, (6555.85, 5631.71)),
+    }
+    for name, (unit, first) in expected.items():
+        measure = one(data / f"localisations/{name}.csv")
+        assert (measure.unit, tuple(measure.points[0])) == (unit, first)

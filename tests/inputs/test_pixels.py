@@ -1,0 +1,219 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from napari.layers import Image
+from scipy import ndimage
+from skimage.filters import threshold_otsu
+
+import napari_wsbary as wb
+import real_data
+from simulated import assert_same, camera, centre, disc, one, share_in
+
+CELL = disc((96, 96), (40, 55), 14)
+
+
+def said(measure, text):
+    return any(text in note for note in measure.info.notes)
+
+
+@pytest.mark.parametrize(
+    "pattern", [*(f"mitochondria_3d/*0{k}.tif" for k in range(1, 6)), "tiff_forms/*scanR*"]
+)
+def test_the_mass_of_a_raw_image_is_on_the_structure(data, pattern):
+    raw = real_data.image(pattern)
+    structure = ndimage.binary_dilation(raw > threshold_otsu(raw), iterations=5)
+    assert share_in(one(raw), structure) > 0.8
+    assert share_in(one(raw, background=None), structure) < 0.35
+
+
+@given(st.floats(-500, 30_000), st.floats(1e-3, 1e3), st.integers(0, 99))
+def test_an_offset_or_a_gain_changes_nothing(offset, gain, seed):
+    raw = camera(60 * CELL, seed)
+    plain, changed = one(raw), one(raw * gain + offset)
+    assert_same(plain, changed)
+    assert changed.info.background == pytest.approx(plain.info.background * gain + offset)
+    assert plain.info.total_intensity == pytest.approx(60 * CELL.sum(), rel=0.03)
+
+
+@pytest.mark.parametrize("blank", [np.s_[68:], np.s_[:, :10], np.s_[:5]])
+def test_padding_is_not_the_background(blank):
+    raw = camera(60 * CELL)
+    raw[blank] = 0
+    assert one(raw).info.background == pytest.approx(140, abs=1)
+    assert share_in(one(raw), CELL) > 0.97
+    assert one(raw, labels=CELL).info.background == pytest.approx(140, abs=1)
+
+
+@pytest.mark.parametrize(
+    "clean",
+    [
+        CELL,
+        CELL * np.uint8(255),
+        np.eye(40),
+        ndimage.gaussian_filter(CELL * 1.0, 3),
+        CELL * np.arange(1, 97),
+        ~CELL,
+    ],
+)
+def test_a_clean_image_is_used_as_it_is(clean):
+    assert_same(one(clean), wb.Measure(np.argwhere(clean), clean[clean > 0]))
+
+
+@pytest.mark.parametrize(
+    "shading", [lambda y, x: 0.7 * x, lambda y, x: -((y - 48) ** 2 + (x - 48) ** 2) / 60]
+)
+def test_uneven_illumination(shading):
+    raw = camera(90 * CELL + shading(*np.indices(CELL.shape)))
+    assert share_in(one(raw), CELL) > 0.97
+
+
+def test_a_cell_that_fills_the_image_is_not_background():
+    large = disc((96, 96), radius=50)
+    measure = one(camera(50 * large + 100 * CELL))
+    assert measure.info.total_intensity == pytest.approx((50 * large + 100 * CELL).sum(), rel=0.02)
+
+
+def test_bad_pixels(data):
+    raw = camera(60 * CELL)
+    raw[3, 3], raw[80, 9], raw[7, 70], raw[90, 90] = np.nan, np.inf, -np.inf, 60_000
+    measure = one(raw)
+    np.testing.assert_allclose(centre(measure), (40, 55), atol=0.2)
+    assert said(measure, "NaN")
+    assert said(measure, "Hot")
+    assert said(one(camera(200 * CELL).clip(0, 255).astype(np.uint8)), "saturated")
+    corrected = one(real_data.image("tiff_forms/*h2b*"))
+    assert said(corrected, "Negative")
+    assert corrected.info.background == pytest.approx(0, abs=1)
+
+
+def test_an_inverted_lookup_table_is_ignored(data):
+    assert len(one(data / "tiff_forms/xy_8bit_glialcells.tif").points) / (
+        220 * 405
+    ) == pytest.approx(0.055, abs=1e-3)
+
+
+def test_dark_objects_get_a_warning_and_can_be_inverted():
+    raw = camera(-80 * CELL)
+    with pytest.warns(wb.InputWarning, match="invert=True"):
+        one(raw)
+    assert share_in(one(raw, invert=True), CELL) > 0.97
+    assert one(raw, invert=True).info.background == pytest.approx(140, abs=1)
+
+
+@pytest.mark.parametrize("value", [0, 7, np.nan])
+def test_an_empty_or_constant_image_is_refused_by_name(value):
+    with pytest.raises(wb.InputError, match="'blank' is empty or constant"):
+        wb.barycenter([CELL, Image(np.full((20, 20), value), name="blank", contrast_limits=(0, 9))])
+
+
+def test_single_pixels_meet_halfway():
+    images = np.zeros((2, 19, 19))
+    images[0, 2, 2] = images[1, 16, 16] = 1
+    for options in {}, {"samples": 300, "align": "none"}:
+        np.testing.assert_allclose(wb.barycenter(list(images), **options).points, 9)
+
+
+def test_shapes_may_differ():
+    result = wb.barycenter([disc((30, 70), (10, 50), 5), disc((1, 50, 40), (0, 30, 10), 5)])
+    np.testing.assert_allclose(centre(result), (20, 30))
+    stacks = wb.barycenter([disc((40, 20, 30), (30, 9, 9), 4), disc((44, 20, 30), (10, 9, 19), 4)])
+    np.testing.assert_allclose(centre(stacks), (20, 9, 14))
+
+
+def test_time_and_channels_are_never_silently_depth(data):
+    assert one(data / "tiff_forms/xy_rgb__cells.tif").points.shape[1] == 2
+    assert one(real_data.image("tiff_forms/xy_rgb*")).points.shape[1] == 2
+    assert one(Image(real_data.image("tiff_forms/xy_rgb*")), channel="green").points.shape[1] == 2
+    for name, ndim in ("xyc_16bit__cell_dna_mts_actin", 2), ("xyzc_16bit__dna_conf_wf", 3):
+        path = data / f"tiff_forms/{name}.tif"
+        with pytest.raises(wb.InputError, match="channel="):
+            one(path)
+        assert one(path, channel=1).points.shape[1] == ndim
+    movie = data / "cytoseg/actin_control.tif"
+    with pytest.warns(wb.InputWarning, match="3 planes were read as depth"):
+        one(movie)
+    with pytest.raises(wb.InputError, match="each='frame'"):
+        one(movie, axes="TYX")
+    with pytest.raises(wb.InputError, match="axes='TYX'"):
+        one(movie, each="frame")
+    assert [m.info.frame for m in wb.to_measures(movie, axes="TYX", each="frame")] == [0, 1, 2]
+
+
+def test_unnamed_axes():
+    stack = np.stack([CELL] * 6)
+    assert said(one(stack), "read as depth")
+    assert len(wb.to_measures(stack, each="frame")) == 6
+    assert_same(one(stack.transpose(2, 1, 0), axes="XYZ"), one(stack))
+    with pytest.raises(wb.InputError, match="each='frame'"):
+        one(Image(stack, axis_labels=("t", "y", "x")))
+    with pytest.raises(wb.InputError, match="axes="):
+        one(np.stack([stack] * 2))
+    with pytest.raises(wb.InputError, match=r"wb\.Measure"):
+        one(np.ones((50, 2)))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda a: a.astype(">u2"),
+        lambda a: a.astype(np.float16),
+        np.asfortranarray,
+        lambda a: np.repeat(a, 2, 1)[:, ::2],
+    ],
+)
+def test_the_form_of_an_array_plays_no_part(form):
+    raw = camera(60 * CELL).astype(np.uint16)
+    changed = form(raw.copy())
+    changed.flags.writeable = False
+    assert_same(one(changed), one(raw))
+
+
+def test_modes():
+    raw = camera(ndimage.gaussian_filter(80.0 * CELL, 1))
+    shape, outline = one(raw, mode="mask"), one(CELL, mode="outline")
+    assert np.ptp(shape.weights) == 0
+    assert len(shape.points) == pytest.approx(CELL.sum(), rel=0.15)
+    assert np.abs(np.linalg.norm(outline.points - (40, 55), axis=1) - 13.5).max() < 0.6
+    assert outline.info.total_intensity == pytest.approx(2 * np.pi * 14, rel=0.12)
+    assert one(raw, background=150).info.total_intensity == pytest.approx((raw - 150).clip(0).sum())
+
+
+@pytest.mark.parametrize(("how", "reduce"), [("max", np.max), ("sum", np.sum)])
+def test_projection(how, reduce):
+    stack = disc((9, 30, 30), radius=4) * np.arange(1.0, 31)
+    assert_same(one(stack, project=how, spacing=(5, 2, 2)), one(reduce(stack, axis=0), spacing=2))
+
+
+def test_isolate_keeps_dim_protrusions_and_drops_debris_and_neighbours():
+    cell = 100.0 * disc((140, 140), (60, 60), 18)
+    cell[58:63, 78:110] = 15
+    others = 300 * disc(cell.shape, (120, 20), 4) + 100 * disc(cell.shape, (0, 110), 25)
+    raw = camera(cell + others)
+    with pytest.warns(wb.InputWarning, match="isolate=True"):
+        one(raw)
+    measure = one(raw, isolate=True)
+    assert share_in(measure, others > 0) == 0
+    assert measure.points[:, 1].max() >= 108
+    assert measure.info.share_kept == pytest.approx(cell.sum() / (cell + others).sum(), abs=0.03)
+
+
+def test_isolate_keeps_a_broken_network_whole(data):
+    raw = real_data.image("mitochondria_3d/*05.tif")
+    whole, kept = (one(raw, isolate=i, spacing=real_data.MITOCHONDRIA_VOXEL) for i in (False, True))
+    assert kept.info.total_intensity > 0.98 * whole.info.total_intensity
+    dashes = np.zeros((200, 200), bool)
+    dashes[20:90:10, 20:100] = np.arange(80) % 12 < 9
+    debris = disc(dashes.shape, (180, 180), 3)
+    assert_same(one(dashes | debris, isolate=True), one(dashes))
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_filaments_lie_on_the_centre_lines_whatever_their_brightness(ndim):
+    lines = np.zeros((21, 80, 80))
+    lines[10, 20, 10:70], lines[10, 55, 10:70] = 1, 4
+    raw = camera(1200 * ndimage.gaussian_filter(lines, 1.3))
+    measure = one(raw if ndim == 3 else raw[10], mode="filaments")
+    assert np.abs(np.abs(measure.points[:, -2] - 37.5) - 17.5).max() <= 1
+    assert centre(measure)[-2] == pytest.approx(37.5, abs=1.5)
+    assert measure.info.total_intensity == pytest.approx(120, rel=0.1)

@@ -1,0 +1,235 @@
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog, QLineEdit
+from scipy import ndimage
+
+import napari_wsbary as wb
+import real_data
+from simulated import camera, centre, disc, one, radius
+
+
+def select(viewer, layers):
+    viewer.layers.selection = layers
+    return layers
+
+
+def opened(viewer, pattern):
+    paths = sorted(real_data.FOLDER.glob(pattern))
+    return select(viewer, [layer for path in paths for layer in viewer.open(path, plugin="napari")])
+
+
+def cells(viewer, names=("a", "b", "c"), **place):
+    images = [camera(80 * disc((48, 64), (20 + k, 30), 6 + k), k) for k in range(len(names))]
+    return select(
+        viewer, [viewer.add_image(i, name=n, **place) for i, n in zip(images, names, strict=True)]
+    )
+
+
+def click(widget, text):
+    next(b for b in widget.findChildren(QAbstractButton) if b.text() == text).click()
+
+
+def shown_centre(layer):
+    if layer.data.shape[1] == layer.ndim:
+        return layer.data_to_world(layer.data.mean(0))
+    return layer.data_to_world(ndimage.center_of_mass(layer.data))
+
+
+def test_real_skeletons(data, viewer, panel, press):
+    layers = opened(viewer, "actin_skeletons/*.tif")
+    result = press(panel)
+    assert result.partners.shape == (8, 20_000, 2)
+    assert (len(viewer.layers), viewer.layers[-1].metadata["wsbary"]) == (9, result)
+    assert viewer.layers[-1].data.shape == layers[0].data.shape
+    assert set(viewer.layers.selection) == set(layers)
+    assert "smoothed by" in panel.result_view.summary.text()
+    assert panel.run_button.isEnabled()
+
+
+def test_real_mitochondria_with_one_voxel_size_for_all(data, viewer, panel, press):
+    layers = opened(viewer, "mitochondria_3d/*.tif")
+    panel.inputs.pixel_size.sizes.setText("0.2, 0.056, 0.056")
+    panel.set_settings({"detail": "preview"})
+    result = press(panel)
+    assert result.unit == "µm"
+    assert radius(result) < 2.5  # The box has a radius of 5.2.
+    for layer in layers[0], viewer.layers[-1]:
+        np.testing.assert_allclose(layer.scale, real_data.MITOCHONDRIA_VOXEL)
+    assert viewer.layers.units is not None
+
+
+def test_real_nuclei_and_leaving_one_out(data, viewer, panel, press):
+    opened(viewer, "nuclei_2d/*.tif")
+    panel.set_settings({"samples": 300})
+    assert len(press(panel).table) == 125
+    odd = panel.result_view.table.item(0, 0)
+    name = odd.text()
+    odd.setCheckState(Qt.CheckState.Unchecked)
+    names = press(panel).table["name"].tolist()
+    assert (len(names), name in names) == (124, False)
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        {"scale": (-2, 3), "translate": (7, 9)},
+        {"scale": (20_000, 20_000), "units": "nm"},
+        {"rotate": 30, "shear": [0.4], "affine": np.array([[1, 0, 5], [0.5, 2, 0], [0, 0, 1]])},
+    ],
+)
+def test_the_output_overlays_the_inputs(viewer, panel, press, place):
+    layers = cells(viewer, **place)
+    panel.set_settings({"kind": "both", "pixel_mean": True})
+    press(panel)
+    assert len(viewer.layers) == 6
+    for layer in viewer.layers[3:]:
+        np.testing.assert_allclose(
+            layers[0].world_to_data(shown_centre(layer)), (21.2, 30), atol=0.3
+        )
+        assert layer.units == layers[0].units
+    mean = np.mean([layer.data for layer in layers], axis=0) - 140
+    assert np.abs(viewer.layers["Pixel mean"].data - mean).max() < 9
+
+
+def test_a_thin_last_axis_is_no_rgb(viewer):
+    result = wb.barycenter(disc((64, 64, 4), radius=9), axes="ZYX")
+    (layer,) = wb.add_to_viewer(viewer, result)
+    assert (layer.data.shape, layer.ndim) == ((64, 64, 4), 3)
+
+
+@pytest.mark.parametrize("more", [{}, {"pixel_mean": True}])
+def test_copied_python_repeats_the_run_and_keeps_names_as_text(viewer, panel, press, more):
+    names = ("=cmd()", "<b>x", "a\"b'", "../x\n1/0")
+    cells(viewer, names)
+    panel.inputs.sync()
+    panel.inputs.table.item(1, 2).setText("2,5")
+    panel.set_settings({"seed": 4, "align": "axes", "smoothing": 2.0, **more})
+    result = press(panel)
+    image = viewer.layers["Average of 4"].data
+    assert result.table["weight"][1] == pytest.approx(2.5 / 5.5)
+    assert panel.message.textFormat() == Qt.TextFormat.PlainText
+    assert "&lt;b&gt;x" in panel.inputs.table.item(1, 0).toolTip()
+    click(panel, "Copy as Python")
+    namespace = {"viewer": viewer}
+    exec(QApplication.clipboard().text(), namespace)
+    np.testing.assert_array_equal(namespace["result"].points, result.points)
+    np.testing.assert_array_equal(viewer.layers["Average of 4 [1]"].data, image)
+
+
+def test_split_channels_make_one_row_a_cell(viewer, panel, press):
+    for cell in range(8):
+        channels = np.array([disc((32, 32), radius=r) for r in (3, 6, 9)])
+        viewer.add_image(
+            channels, channel_axis=0, name=[f"cell {cell} :: {c}" for c in ("DAPI", "GFP", "RFP")]
+        )
+    select(viewer, list(viewer.layers))
+    panel.inputs.sync()
+    assert panel.inputs.table.rowCount() == 8
+    panel.inputs.channel.setCurrentText("GFP")
+    panel.inputs.guide.setCurrentText("RFP")
+    assert press(panel).table["name"].tolist() == [f"cell {cell} :: GFP" for cell in range(8)]
+
+
+def test_the_switch_reads_slices_as_frames(data, viewer, panel, press, qtbot):
+    opened(viewer, "cytoseg/actin_control.tif")
+    qtbot.waitUntil(
+        lambda: (
+            panel.inputs.table.rowCount() == 1
+            and "planes" in panel.inputs.table.item(0, 3).toolTip()
+        ),
+        timeout=30_000,
+    )
+    assert not panel.inputs.table.item(0, 0).icon().isNull()
+    switch = panel.inputs.table.cellWidget(0, 1)
+    assert switch.currentText() == "3D, 3 slices"
+    switch.setCurrentText("3 frames")
+    assert press(panel).table["frame"].tolist() == [0, 1, 2]
+
+
+def test_a_pixel_size_in_the_file_is_offered(data, viewer, panel):
+    (layer,) = opened(viewer, "tiff_forms/*plate_calibrated.tif")
+    panel.inputs.sync()
+    assert one(layer).unit == "pixel"
+    assert "0.085" in panel.inputs.pixel_size.hint.text()
+    panel.inputs.pixel_size.file_button.click()
+    assert (one(layer).unit, layer.scale[0]) == ("µm", 3)
+
+
+def test_a_scale_with_no_unit_is_asked_about(viewer, panel):
+    layers = cells(viewer, scale=(0.5, 0.5))
+    panel.inputs.sync()
+    assert "no unit" in panel.inputs.pixel_size.hint.text()
+    panel.inputs.pixel_size.set_button.click()
+    assert (one(layers[2]).unit, layers[2].scale[0]) == ("µm", 0.5)
+
+
+def test_mistakes_are_sentences_and_the_button_works_again(viewer, panel, press):
+    panel.run_button.click()
+    assert "Select layers" in panel.message.text()
+    layers = cells(viewer)
+    select(viewer, [*layers, viewer.add_image(np.zeros((9, 9)), name="blank")])
+    with pytest.raises(wb.InputError):
+        press(panel)
+    assert "'blank' is empty" in panel.message.text()
+    panel.inputs.table.item(3, 0).setCheckState(Qt.CheckState.Unchecked)
+    assert len(press(panel).table) == 3
+
+
+def test_saving_and_opening_again(viewer, panel, press, tmp_path, monkeypatch):
+    cells(viewer, scale=(0.5, 0.5), translate=(3, 4), units="um")
+    panel.set_settings({"kind": "both"})
+    result = press(panel)
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a"), "Whole result (*.wsbary)")
+    )
+    click(panel, "Save...")
+    for layer, name in (
+        (viewer.layers[3], "b.tif"),
+        (viewer.layers[4], "b.csv"),
+        (viewer.layers[4], "b.wsbary"),
+    ):
+        layer.save(str(tmp_path / name), plugin="napari-wsbary")
+        np.testing.assert_allclose(centre(wb.load(tmp_path / name)), centre(result), atol=1e-3)
+    for name, plugin in ("a.wsbary", "napari-wsbary"), ("b.csv", "napari"):
+        (layer,) = viewer.open(tmp_path / name, plugin=plugin)
+        np.testing.assert_allclose(shown_centre(layer), centre(result), atol=1e-3)
+
+
+def test_graphs_open_as_layers(data, viewer, panel, press):
+    (layer,) = viewer.open(data / "cytoseg", plugin="napari-wsbary")
+    panel.set_settings({"samples": 500})
+    np.testing.assert_allclose(
+        press(panel).points, wb.barycenter(data / "cytoseg", samples=500).points
+    )
+    assert layer.ndim == 3
+
+
+def test_prepare_shows_the_mass_and_hands_its_settings_over(viewer, open_widget, press, qtbot):
+    signal = 80.0 * disc((64, 64), (20, 20), 9)
+    viewer.add_image(camera(signal + 80 * disc((64, 64), (55, 55), 3)), name="raw")
+    prepare = open_widget("Prepare inputs")
+    press(prepare)
+    assert viewer.layers["Mass of raw"].data[55, 55] > 50
+    prepare.form.set_values({"isolate": True})
+    qtbot.waitUntil(lambda: bool(viewer.layers["Mass of raw"].data[55, 55] == 0), timeout=30_000)
+    assert np.abs(viewer.layers["Mass of raw"].data - signal).max() < 15
+    click(prepare, "Average with these settings")
+    assert open_widget("Average cells").settings() == {"isolate": True}
+
+
+@pytest.mark.parametrize("sample", ["filament_cells", "organelles_3d", "nested_ellipses"])
+def test_the_samples_open_and_average(viewer, sample):
+    layers = viewer.open_sample("napari-wsbary", sample)
+    result = wb.average_layers(viewer, layers, detail="preview").result(120)
+    assert len(result.table) == len(layers) > 4
+    assert not result.warnings
+
+
+def test_every_control_has_a_tooltip(panel):
+    controls = [
+        c for kind in (QAbstractButton, QComboBox, QLineEdit) for c in panel.findChildren(kind)
+    ]
+    bare = [c for c in controls if not c.toolTip() and not c.parent().toolTip()]
+    assert len(controls) > 20
+    assert not bare
