@@ -2,6 +2,7 @@
 
 import numpy as np
 import ot
+from scipy.spatial.transform import Rotation
 
 import napari_wsbary as wb
 
@@ -68,3 +69,36 @@ def turn(degrees, ndim=2):
     rotation = np.eye(ndim)
     rotation[-2:, -2:] = [[c, -s], [s, c]]
     return rotation
+
+
+def clouds(count, size, ndim=2, seed=0):
+    rng = np.random.default_rng(seed)
+    return [wb.Measure(rng.random((size, ndim)) * rng.uniform(1, 2, ndim)) for _ in range(count)]
+
+
+def random_turns(count, ndim=2, seed=1):
+    return [turn(angle, ndim) for angle in np.random.default_rng(seed).uniform(0, 360, count)]
+
+
+def turned_copies(measure, rotations, seed=0):
+    """Each with a smooth deformation of 5% of the radius, its own noise and a shift."""
+    rng, copies = np.random.default_rng(seed), []
+    points, size = measure.points - centre(measure), radius(measure)
+    for rotation in rotations:
+        waves = rng.normal(size=(6, points.shape[1])) / size
+        bends = np.sin(points @ waves.T + rng.uniform(0, 7, 6)) @ waves
+        bends -= measure.weights @ bends
+        bends *= 0.05 * size / np.sqrt(measure.weights @ (bends**2).sum(1))
+        weights = measure.weights * rng.gamma(20, size=len(points))
+        shift = rng.normal(0, size, points.shape[1])
+        copies.append(wb.Measure((points + bends) @ rotation.T + shift, weights))
+    return copies
+
+
+def worst_error(result, rotations):
+    """In degrees, once a common rotation is taken out."""
+    net = np.tile(np.eye(3), (len(rotations), 1, 1))
+    ndim = len(rotations[0])
+    net[:, -ndim:, -ndim:] = result.transforms[:, :-1, :-1] @ np.array(rotations)
+    net = Rotation.from_matrix(net)
+    return np.degrees((net * net.mean().inv()).magnitude()).max()

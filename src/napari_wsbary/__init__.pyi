@@ -1,4 +1,10 @@
+from .api.accuracy import certify as certify
+from .api.accuracy import stability as stability
 from .api.averaging import barycenter as barycenter
+from .api.distances import distance as distance
+from .api.distances import error_bound as error_bound
+from .api.distances import frechet as frechet
+from .api.distances import samples_needed as samples_needed
 from .api.images import render as render
 from .api.measures import to_measures as to_measures
 from .api.saving import load as load

@@ -44,7 +44,10 @@ def check_options(settings: Any) -> None:
 
 def _allowed(setting: Field[Any], value: Any) -> bool:
     if isinstance(value, str | bool | None):
-        return value in setting.metadata["choices"]
+        return any(
+            value == choice and type(value) is type(choice)
+            for choice in setting.metadata["choices"]
+        )
     least, most = setting.metadata["range"]
     kind = {int: Integral, float: Real, None: ()}[setting.metadata["number"]]
     return isinstance(value, kind) and math.isfinite(value) and least <= value <= most  # type: ignore[arg-type,operator]

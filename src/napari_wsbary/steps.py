@@ -38,6 +38,7 @@ def finish(steps: Steps[T], report: Callable[[Progress], object] = lambda _: Non
             except StopIteration as end:
                 result: T = end.value
                 return result
+            checkpoint()  # A task may run steps of its own.
             report(event)
 
 

@@ -6,31 +6,18 @@ from scipy.spatial.transform import Rotation
 
 import napari_wsbary as wb
 import real_data
-from simulated import camera, centre, disc, moments, one, radius, turn
-
-
-def turned_copies(measure, rotations, seed=0):
-    """Each with a smooth deformation of 5% of the radius, its own noise and a shift."""
-    rng, copies = np.random.default_rng(seed), []
-    points, size = measure.points - centre(measure), radius(measure)
-    for rotation in rotations:
-        waves = rng.normal(size=(6, points.shape[1])) / size
-        bends = np.sin(points @ waves.T + rng.uniform(0, 7, 6)) @ waves
-        bends -= measure.weights @ bends
-        bends *= 0.05 * size / np.sqrt(measure.weights @ (bends**2).sum(1))
-        weights = measure.weights * rng.gamma(20, size=len(points))
-        shift = rng.normal(0, size, points.shape[1])
-        copies.append(wb.Measure((points + bends) @ rotation.T + shift, weights))
-    return copies
-
-
-def worst_error(result, rotations):
-    """In degrees, once a common rotation is taken out."""
-    net = np.tile(np.eye(3), (len(rotations), 1, 1))
-    ndim = len(rotations[0])
-    net[:, -ndim:, -ndim:] = result.transforms[:, :-1, :-1] @ np.array(rotations)
-    net = Rotation.from_matrix(net)
-    return np.degrees((net * net.mean().inv()).magnitude()).max()
+from simulated import (
+    camera,
+    centre,
+    disc,
+    moments,
+    one,
+    radius,
+    random_turns,
+    turn,
+    turned_copies,
+    worst_error,
+)
 
 
 def hook(ndim=2):
@@ -38,10 +25,6 @@ def hook(ndim=2):
     filled = np.zeros((40, 40), bool)
     filled[:, :8] = filled[:8, :24] = True
     return wb.Measure(np.argwhere(filled if ndim == 2 else np.stack([filled] * 4)))
-
-
-def random_turns(count, ndim=2, seed=1):
-    return [turn(angle, ndim) for angle in np.random.default_rng(seed).uniform(0, 360, count)]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -148,7 +131,7 @@ def test_landmarks_set_the_place_and_the_direction():
 def test_an_organelle_off_centre_stays_off_centre(given_as):
     centres = np.array([(25, 30), (35, 28), (30, 38)])
     cells = np.array([disc(centre=c, radius=18) for c in centres])
-    spots = np.array([disc(centre=c + (0, 10), radius=2) for c in centres])
+    spots = np.array([disc(centre=np.add(c, (0, 10)), radius=2) for c in centres])
     inputs, options = {
         "channel": (
             list(np.stack([cells, spots], 1)),

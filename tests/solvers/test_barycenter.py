@@ -10,14 +10,9 @@ from scipy.spatial import KDTree
 
 import napari_wsbary as wb
 import real_data
-from simulated import centre, disc, full_cost, moments, planted, transport_cost
+from simulated import centre, clouds, disc, full_cost, moments, planted, transport_cost
 
 both_methods = pytest.mark.parametrize("method", ["sua", "descent"])
-
-
-def clouds(count, size, ndim=2, seed=0):
-    rng = np.random.default_rng(seed)
-    return [wb.Measure(rng.random((size, ndim)) * rng.uniform(1, 2, ndim)) for _ in range(count)]
 
 
 def furthest_from(points, truth):

@@ -38,7 +38,7 @@ def barycenter(
     *,
     input_weights: ArrayLike | None = None,
     detail: str = SolveSettings.detail,
-    samples: int | str = SolveSettings.samples,
+    samples: int | str | None = SolveSettings.samples,
     repeats: int = SolveSettings.repeats,
     sampling: str = SolveSettings.sampling,
     align: str = SolveSettings.align,
@@ -72,10 +72,11 @@ def barycenter(
         long axes along x, and "rigid" turns them to the least transport cost.
     align_on : channel, or a sequence paired with the inputs, optional
         What to find the alignment on. By default the labels where given, else the signal.
-    method : {"sua", "descent"}
-        The fast solver, or the paper's Algorithm 2 on POT.
+    method : {"sua", "descent", "exact"} or callable
+        The fast solver; the paper's Algorithm 2 on POT; the linear program, on the full inputs
+        unless `samples` is a number; or ``solver(measures, weights, p) -> Measure``.
     p : float
-        The power of the distance.
+        The power of the distance, from 1. 1 is a median, which resists outliers.
     seed : int
         One seed gives one result, with any number of threads.
     threads : int, optional

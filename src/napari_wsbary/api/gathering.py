@@ -71,6 +71,11 @@ class Reopener:
         alive = {role: it() for role, it in held.items() if isinstance(it, weakref.ref)}
         return None if any(it is None for it in alive.values()) else replace(self._entry, **alive)
 
+    def regions(self) -> list[Any]:
+        """The mask and the labels, where they are still there."""
+        held = [getattr(self._entry, role, None) for role in _ROLES[1:]]
+        return [it() if isinstance(it, weakref.ref) else it for it in held]
+
     def __reduce__(self) -> tuple[type, tuple[None]]:
         return Reopener, (None,)
 

@@ -54,11 +54,16 @@ def render(
     return rendering
 
 
-def check_result(result: object, function: str) -> None:
+def check_result(result: object, function: str, squared: bool = False) -> None:
     if not isinstance(result, Barycenter):
         raise InputError(
             f"{function} takes the result of wb.barycenter, not a {type(result).__name__}. "
             "A result's layer holds it in layer.metadata['wsbary']."
+        )
+    if squared and result.settings.p != 2:
+        raise InputError(
+            f"{function} holds for p=2 only, and this result has p={result.settings.p}. "
+            "Average again with p=2 (Mean in the panel)."
         )
 
 

@@ -72,9 +72,7 @@ def lies_far_apart(points: np.ndarray, weights: np.ndarray) -> bool:
     step = max(1, len(points) // 20_000)
     _, mass = _histogram(points[::step], weights[::step], _CELLS)
     near = ndimage.maximum_filter(mass > 1e-3 * mass.max(), 5)
-    groups = ndimage.label(near)[0]
-    for box in ndimage.find_objects(groups):
-        near[box] = True  # What lies inside a ring is not apart from it.
+    near = ndimage.binary_fill_holes(near)  # What lies inside a ring is not apart from it.
     shares = np.bincount(ndimage.label(near)[0].ravel(), mass.ravel())
     return bool(shares.max() < (1 - _FAR_SHARE) * shares.sum())
 

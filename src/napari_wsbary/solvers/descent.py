@@ -13,18 +13,16 @@ from napari_wsbary.errors import InputError
 from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.solvers.solution import Solution
 from napari_wsbary.steps import Progress, Steps, Workers
-from napari_wsbary.transport.weighted import MAX_PAIRS, exact_match
+from napari_wsbary.transport.weighted import MAX_PAIRS, check_pairs, exact_match
 
 _SETTLED = 1e-14  # The squared gradient, as a share of the samples' variance.
 
 
 def check_descent_size(samples: int) -> None:
-    if samples**2 > MAX_PAIRS:
-        raise InputError(
-            f"method='descent' with samples={samples:,} would need about "
-            f"{40 * samples**2 / 1e9:,.0f} GB of memory. Use at most {math.isqrt(MAX_PAIRS):,} "
-            "samples, or method='sua'."
-        )
+    remedy = (
+        f"With method='descent' use at most {math.isqrt(MAX_PAIRS):,} samples, or use method='sua'."
+    )
+    check_pairs(samples, samples, remedy)
 
 
 def solve_descent(

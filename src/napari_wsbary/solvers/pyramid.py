@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_wsbary.steps import Progress, Steps, Workers
 from napari_wsbary.transport.ordering import tree_order
 from napari_wsbary.transport.small_assignment import BLOCK
 
@@ -48,17 +49,16 @@ def split_match(match: np.ndarray, count: int) -> np.ndarray:
 def split_heights(
     heights: np.ndarray, match: np.ndarray, means: np.ndarray, finer: np.ndarray
 ) -> np.ndarray:
-    """One input's auction heights on the next level: each point's tangent plane, extended."""
-    slopes = np.empty_like(means)
-    slopes[match] = means
-    even = 2 * len(heights)
-    rise = np.einsum("kd,kd->k", slopes, finer[1:even:2] - finer[0:even:2]) / 2
-    split = np.empty(len(finer))
-    split[0:even:2], split[1:even:2] = heights - rise, heights + rise
-    if even < len(finer):
-        split[-1] = (
-            split[0:even:2] + np.einsum("kd,kd->k", slopes, finer[-1] - finer[0:even:2])
-        ).max()
+    """The auction's heights on the next level: each point's tangent plane, extended."""
+    split, even = np.empty(finer.shape[:2]), 2 * len(means)
+    rows = np.empty_like(match)
+    np.put_along_axis(rows, match, np.arange(len(means)), axis=1)
+    slopes, firsts = means.take(rows, axis=0), finer[:, 0:even:2]
+    rise = np.einsum("ikd,ikd->ik", slopes, finer[:, 1:even:2] - firsts) / 2
+    split[:, 0:even:2], split[:, 1:even:2] = heights - rise, heights + rise
+    if even < finer.shape[1]:
+        reach = np.einsum("ikd,ikd->ik", slopes, finer[:, -1:] - firsts)
+        split[:, -1] = (split[:, 0:even:2] + reach).max(axis=1)
     return split
 
 
@@ -67,3 +67,33 @@ def squared_spacing(level: np.ndarray) -> float:
     even = level.shape[1] // 2 * 2
     gaps = level[:64, 0:even:2] - level[:64, 1:even:2]
     return float(np.einsum("ikd,ikd->", gaps, gaps)) / max(1, gaps.shape[0] * gaps.shape[1])
+
+
+def build_levels(
+    samples: np.ndarray, centre_each: bool, workers: Workers
+) -> Steps[tuple[list[np.ndarray], np.ndarray, float]]:
+    """The levels, centred and scaled to a mean variance of 1, with those centres and that scale.
+
+    `samples` are put in pairing order. Only under the squared distance may each have its own centre.
+    """
+    inputs, count, ndim = samples.shape
+    levels = [np.empty((inputs, size, ndim)) for size in level_sizes(count)]
+    middles, variances = np.einsum("ikd->id", samples) / count, np.empty(inputs)
+    if not centre_each:
+        middles[:] = middles.mean(axis=0)
+
+    def order_and_centre(i: int) -> None:
+        samples[i] = samples[i].take(pairing_order(samples[i]), axis=0)
+        centred = np.subtract(samples[i], middles[i], out=levels[-1][i])
+        variances[i] = np.einsum("kd,kd->", centred, centred) / count
+
+    def coarsen(i: int) -> None:
+        levels[-1][i] /= scale
+        for index in range(len(levels) - 1, 0, -1):
+            levels[index - 1][i] = halved(levels[index][i])
+
+    event = Progress("Matching", 0, len(levels))
+    yield from workers.map(order_and_centre, range(inputs), event)
+    scale = float(np.sqrt(variances.mean())) or 1.0
+    yield from workers.map(coarsen, range(inputs), event)
+    return levels, middles, scale

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_wsbary.measure import Measure
 from napari_wsbary.solvers.settings import SolveSettings
+from napari_wsbary.solvers.solution import Cloud
 from napari_wsbary.solvers.streams import stream
 from napari_wsbary.transport.ordering import tree_order
 
@@ -27,6 +28,7 @@ _BUDGETS = {
 _SLOW_METHOD_SAMPLES = {"preview": 250, "standard": 500, "fine": 1_000}
 _FEWEST_FOR_SMALL_INPUTS = 1_000
 _OVERSAMPLING = 2
+_SMALL_INPUT = 2_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,9 @@ class Urn:
         if sampling == "stratified":
             order = order[tree_order(points.take(order, axis=0))]
         return cls(points.take(order, axis=0), np.cumsum(weights[order]), sampling)
+
+    def whole(self) -> Cloud:
+        return Cloud(self.points, np.diff(self.cumulative, prepend=0) / self.cumulative[-1])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws, or evenly spaced quantiles of the mass with a random offset."""
@@ -73,11 +78,15 @@ class Reserve:
         support = len(urn.points)
         uniform = bool(measure.weights.max() * support < 1 + 1e-9)
         count = settings.samples
-        if not isinstance(count, int):
+        if isinstance(count, str):
             count = _OVERSAMPLING * _most_samples(settings, index + 1)
-        if support <= count:
+        judged = settings.combine == "best"  # That takes the whole input, or one more sample.
+        small = _SMALL_INPUT * (judged or settings.method == "exact")
+        if count is None or support <= max(count, small):
             return cls(urn, [], support, uniform)
-        streams = (stream(settings.seed, r, "sample", index) for r in range(settings.repeats))
+        streams = (
+            stream(settings.seed, r, "sample", index) for r in range(settings.repeats + judged)
+        )
         return cls(None, [urn.draw(count, rng) for rng in streams], support, uniform)
 
     def sample(self, count: int, index: int, repeat: int, settings: SolveSettings) -> np.ndarray:
@@ -90,10 +99,12 @@ class Reserve:
         return urn.draw(count, stream(settings.seed, repeat, "thin", index))
 
 
-def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int:
+def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int | None:
     """S: as many as the time allows, but no more than inputs this small can use."""
-    if isinstance(settings.samples, int):
+    if not isinstance(settings.samples, str):
         return settings.samples
+    if settings.method == "exact":
+        return None
     most = _most_samples(settings, len(reserves))
     supports = {reserve.support for reserve in reserves}
     if settings.sampling == "stratified" and all(reserve.uniform for reserve in reserves):
@@ -107,4 +118,6 @@ def _most_samples(settings: SolveSettings, inputs: int) -> int:
     if settings.method != "sua":
         return _SLOW_METHOD_SAMPLES[settings.detail]
     budget = _BUDGETS[settings.detail]
-    return min(budget.most, max(budget.least, budget.in_all // inputs))
+    return min(
+        budget.most, max(budget.least, budget.in_all // inputs // (1 if settings.p == 2 else 4))
+    )

@@ -8,6 +8,8 @@ import numpy as np
 from napari_wsbary.errors import InputError
 from napari_wsbary.options import check_options, option
 
+CUSTOM = "custom: "
+"""How a result names a solver of the user's own, which it does not keep."""
 MAX_INPUTS = 100_000
 MAX_SAMPLES = 5_000_000
 MAX_SAMPLED_POINTS = 100_000_000
@@ -42,11 +44,11 @@ class SolveSettings:
         "How hard to work. Fine gives the sharpest filaments and takes several times as long.",
         choices={"preview": "Preview", "standard": "Standard", "fine": "Fine"},
     )
-    samples: int | str = option(
+    samples: int | str | None = option(
         "auto",
         "Samples",
         "Points drawn from each input. More give a finer average and take longer.",
-        choices={"auto": "auto"},
+        choices={"auto": "auto", None: "all"},
         number=int,
         least=1,
         most=MAX_SAMPLES,
@@ -65,14 +67,28 @@ class SolveSettings:
         "Draw the points evenly over each input, or independently as the method's paper does.",
         choices={"stratified": "Even", "iid": "Independent"},
     )
+    combine: str = option(
+        "pool",
+        "Combine repeats",
+        "Pool the repeats' points, or keep the one repeat that fits best on other data than its own.",
+        choices={"pool": "Pool", "best": "Best"},
+    )
     method: Any = option(
         "sua",
         "Method",
-        "The fast solver, or the paper's algorithm to the letter, which is slow and for checks.",
-        choices={"sua": "Fast (SUA)", "descent": "Reference descent"},
+        "The fast solver; the paper's algorithm to the letter, for checks; or the exact program, "
+        "for a few tiny inputs.",
+        choices={"sua": "Fast (SUA)", "descent": "Reference descent", "exact": "Exact"},
+        free=True,
     )
     p: float = option(
-        2, "Kind of average", "The power of the distance.", number=float, least=2, most=2
+        2,
+        "Kind of average",
+        "The power of the distance. The median (1) follows the majority where a few cells are odd.",
+        choices={2: "Mean", 1: "Median (resists outliers)"},
+        number=float,
+        least=1,
+        most=50,
     )
     seed: int = option(
         0, "Seed", "The same seed gives the same result.", number=int, least=0, most=2**63
@@ -117,6 +133,19 @@ class SolveSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
+        named = isinstance(self.method, str) and self.method.startswith(CUSTOM)
+        if not (callable(self.method) or named or self.method in ("sua", "descent", "exact")):
+            raise InputError(
+                f"method={self.method!r} is not valid. Use 'sua', 'descent', 'exact' or a function."
+            )
+        if self.method == "descent" and self.p != 2:
+            raise InputError(
+                f"method='descent' holds for p=2 only. Use method='sua' for p={self.p}."
+            )
+        if self.samples is None and self.method in ("sua", "descent"):
+            raise InputError(
+                f"method={self.method!r} works on samples. Use samples='auto' or a number."
+            )
         if self.equal_size and self.align == "none":
             raise InputError("equal_size=True needs an alignment, as align='none' moves nothing.")
         object.__setattr__(self, "step_size", _checked_steps(self.step_size))

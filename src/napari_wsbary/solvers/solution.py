@@ -1,9 +1,26 @@
 """What every solver returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+
+
+class Cloud(NamedTuple):
+    """Bare weighted points. The weights sum to 1."""
+
+    points: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def uniform(cls, points: np.ndarray) -> Self:
+        return cls(points, np.full(len(points), 1 / len(points)))
+
+    def merged(self) -> "Cloud":
+        """With each place once."""
+        points, which = np.unique(self.points, axis=0, return_inverse=True)
+        return Cloud(points, np.bincount(which.ravel(), self.weights))
 
 
 @dataclass(frozen=True)
@@ -17,7 +34,20 @@ class Solution:
 
     @classmethod
     def uniform(cls, points: np.ndarray, partners: np.ndarray, converged: bool) -> Self:
-        return cls(points, np.full(len(points), 1 / len(points)), partners, converged)
+        return cls(*Cloud.uniform(points), partners, converged)
+
+
+def common_pieces(masses: Sequence[np.ndarray], least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Cut several lists of masses, each summing to 1, wherever any of them has a boundary.
+
+    Returns the pieces heavier than `least`, and for each list the entry that each piece lies in.
+    """
+    ends = [np.cumsum(own) for own in masses]
+    cuts = np.unique(np.concatenate([[0], *ends]))
+    heavy = np.diff(cuts) > least
+    middles = ((cuts[1:] + cuts[:-1]) / 2)[heavy]
+    entries = [np.searchsorted(own, middles).clip(max=len(own) - 1) for own in ends]
+    return np.diff(cuts)[heavy], np.array(entries)
 
 
 def match_costs(

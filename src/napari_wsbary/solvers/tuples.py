@@ -15,6 +15,7 @@ from napari_wsbary.transport.tuple_sums import tuple_costs, tuple_means
 
 _MATCHES_PER_TASK = 256  # A few milliseconds.
 _CUTS_AT_ONCE = 4
+_SETTLING_PASSES = 20
 
 
 @dataclass
@@ -25,25 +26,33 @@ class Tuples:
     weights: np.ndarray
     match: np.ndarray
     centres: np.ndarray
-    heights: list[np.ndarray] | None = None
+    heights: np.ndarray | None = None
     """Each input's prices from the last auction."""
 
-    @classmethod
-    def of(cls, level: np.ndarray, weights: np.ndarray, match: np.ndarray) -> Self:
-        return cls(level, weights, match, tuple_means(level, weights, match))
+    def with_match(self, level: np.ndarray, match: np.ndarray) -> Self:
+        return type(self)(level, self.weights, match, tuple_means(level, self.weights, match))
 
     def cost(self) -> float:
         """F, with inputs that weigh nothing counted too, since their distances are reported."""
         counted = np.where(self.weights > 0, self.weights, 1 / len(self.weights))
-        return float((counted * tuple_costs(self.level, self.match, self.centres)).sum())
+        return float((counted * self.input_costs()).sum())
 
-    def split(self, finer: np.ndarray) -> Self:
+    def input_costs(self) -> np.ndarray:
+        return tuple_costs(self.level, self.match, self.centres)
+
+    def split(self, finer: np.ndarray, workers: Workers, event: Progress) -> Steps[Self]:
         """The same tuples on the next level."""
-        tuples = self.of(finer, self.weights, pyramid.split_match(self.match, finer.shape[1]))
+        tuples = yield from workers.run(
+            lambda: self.with_match(finer, pyramid.split_match(self.match, finer.shape[1])), event
+        )
         if self.heights is not None:
-            inputs = zip(self.heights, self.match, finer, strict=True)
-            tuples.heights = [pyramid.split_heights(h, m, self.centres, y) for h, m, y in inputs]
+            tuples.heights = pyramid.split_heights(self.heights, self.match, self.centres, finer)
         return tuples
+
+    def settle(self) -> None:
+        """Rematch a level that fits in one block until nothing moves."""
+        count = len(self.centres)
+        self.rematch(np.arange(count), np.array([0, count]), _SETTLING_PASSES)
 
     def rematch(self, order: np.ndarray, edges: np.ndarray, passes: int = 1) -> None:
         rematch_blocks(self.level, self.weights, self.match, self.centres, order, edges, passes)
@@ -66,18 +75,15 @@ class Tuples:
                 tasks = [(order, edges[b : b + share + 1]) for b in range(0, blocks, share)]
                 yield from workers.map(lambda task: self.rematch(*task), tasks, event)
 
-    def auction(self, tolerance: float, workers: Workers, event: Progress) -> Steps[float]:
-        """One step of the paper's descent, with whole assignments. Returns their tolerance."""
+    def assign_whole(self, tolerance: float, workers: Workers, event: Progress) -> Steps[None]:
+        """One step of the paper's descent."""
+        if self.heights is None:
+            self.heights = np.einsum("ikd,ikd->ik", self.level, self.level) / 2
+        heights = self.heights
 
-        def assign_input(i: int) -> tuple[np.ndarray, float]:
-            if self.weights[i] > ALL_THE_WEIGHT:
-                return np.zeros(len(self.centres)), 0.0
-            start = None if self.heights is None else self.heights[i]
-            found = assign(self.centres, self.level[i], tolerance, self.match[i], start)
-            self.match[i] = found.match
-            return found.heights, found.tolerance
+        def assign_input(i: int) -> None:
+            found = assign(self.centres, self.level[i], tolerance, self.match[i], heights[i])
+            self.match[i], heights[i] = found.match, found.heights
 
-        outcomes = yield from workers.map(assign_input, range(len(self.level)), event)
-        self.heights = [heights for heights, _ in outcomes]
+        yield from workers.map(assign_input, np.flatnonzero(self.weights <= ALL_THE_WEIGHT), event)
         self.centres = tuple_means(self.level, self.weights, self.match)
-        return max(reached for _, reached in outcomes)

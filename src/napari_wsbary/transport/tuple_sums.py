@@ -6,7 +6,7 @@ from napari_wsbary.transport.compiling import kernel
 
 
 def tuple_means(samples: np.ndarray, weights: np.ndarray, match: np.ndarray) -> np.ndarray:
-    means = np.zeros(samples.shape[1:])
+    means = np.zeros((match.shape[1], samples.shape[2]))
     _add_means(samples, weights, match, means)
     return means
 
@@ -22,7 +22,7 @@ def tuple_costs(samples: np.ndarray, match: np.ndarray, centres: np.ndarray) -> 
 def _add_means(
     samples: np.ndarray, weights: np.ndarray, match: np.ndarray, means: np.ndarray
 ) -> None:
-    inputs, count, ndim = samples.shape
+    inputs, (count, ndim) = len(samples), means.shape
     for i in range(inputs):
         for k in range(count):
             for axis in range(ndim):

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from napari_wsbary.errors import InputError
+
 MAX_PAIRS = 100_000_000
 """Source points times target points. POT takes about 40 bytes a pair."""
 
@@ -14,6 +16,14 @@ class Plan(NamedTuple):
     columns: np.ndarray
     mass: np.ndarray
     cost: float
+
+
+def check_pairs(first: int, second: int, remedy: str) -> None:
+    if first * second > MAX_PAIRS:
+        raise InputError(
+            f"Exact transport between {first:,} and {second:,} points would need about "
+            f"{40 * first * second / 1e9:,.0f} GB of memory. {remedy}"
+        )
 
 
 def exact_plan(

@@ -28,11 +28,11 @@ if TYPE_CHECKING:
     import napari
 
 _KINDS = ReadSettings, SolveSettings, ShowSettings
-_MAIN = ("mode", "isolate", "align", "detail", "kind")
+_MAIN = ("mode", "isolate", "align", "p", "detail", "kind")
 _ADVANCED = (
     *("background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
     *("mirror", "free_rotation", "equal_size", "aligned"),
-    *("samples", "repeats", "sampling", "method", "seed", "smoothing", "pixel_mean"),
+    *("samples", "repeats", "sampling", "combine", "method", "seed", "smoothing", "pixel_mean"),
 )
 _TABLE = "Table of the inputs"
 _FORMATS = {"Image for Fiji": ".tif", "Whole result": ".wsbary", _TABLE: ".csv", "Points": ".csv"}

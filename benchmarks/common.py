@@ -1,0 +1,84 @@
+"""What the benchmarks share: the yardstick, timing, and rows of a Markdown table."""
+
+import argparse
+import subprocess
+import sys
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import napari_wsbary as wb
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+import real_data  # noqa: E402
+
+warnings.simplefilter("ignore", wb.InputWarning)
+SEEDS = range(5)
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    value = function(*arguments, **options)
+    return time.perf_counter() - start, value
+
+
+def average(inputs, **options):
+    return wb.barycenter(inputs, **{"align": "none", "progress": False} | options)
+
+
+@cache
+def yardstick():
+    """The median of three exact transports between 4,000 draws from each of two skeletons."""
+    import ot
+
+    rng = np.random.default_rng(0)
+    costs = ot.dist(*(rng.choice(one.points, 4000) for one in real_data.skeletons()[:2]))
+    return np.median([timed(ot.emd, [], [], costs, numItermax=10**9)[0] for _ in range(3)])
+
+
+def in_yardsticks(seconds):
+    return f"{seconds / yardstick():.2f} yardsticks ({seconds:.2f} s)"
+
+
+def row(case, target, measured, met=None):
+    print(
+        f"| {case} | {target} | {measured} | {({True: 'yes', False: 'NO', None: ''})[met if met is None else bool(met)]} |",
+        flush=True,
+    )
+
+
+def in_fresh_process(code, **environment):
+    """What `code` prints, and its peak memory in MB. Linux only."""
+    import os
+
+    peak = "\nprint(next(l.split()[1] for l in open('/proc/self/status') if 'VmHWM' in l))"
+    command = [sys.executable, "-c", "from common import *\n" + code + peak]
+    done = subprocess.run(
+        command,
+        cwd=ROOT / "benchmarks",
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+        timeout=1200,
+    )
+    *printed, kilobytes = done.stdout.split()
+    return [float(word) for word in printed], int(kilobytes) / 1000
+
+
+def main(*cases):
+    """Runs the cases named on the command line, or all of them."""
+    by_name = {case.__name__: case for case in cases}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("cases", nargs="*", help=", ".join(by_name))
+    names = parser.parse_args().cases or by_name
+    average([np.eye(9), np.eye(9)[::-1]])  # Compiles.
+    print(
+        f"One yardstick is {yardstick():.2f} s.\n\n| case | target | measured | met |\n|---|---|---|---|"
+    )
+    for name in names:
+        by_name[name]()

@@ -1,0 +1,49 @@
+"""The paper's a priori bounds. Both assume independent draws, and the second an exact solver."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial.distance import cdist
+
+
+def sampling_constant(support: int, ndim: int, p: float = 1) -> float:
+    """C in ``E W_p^p(μ, sample) ≤ C diam^p / √S``: the theorem on one measure, with q = 2."""
+    excess = ndim / 2 - p
+    factor = 1 if p == 1 else 2**p
+    if excess < 0:
+        series = factor * 2**excess / (1 - 2**excess)
+    elif excess == 0:
+        series = 1 + factor * math.log2(support) / ndim
+    else:
+        series = support ** (1 / 2 - p / ndim) * (1 + factor * 2**excess / (2**excess - 1))
+    return float(ndim ** (p / 2) * 2 ** (2 * p - 1) * series)
+
+
+def frechet_constant(
+    supports: Sequence[int], weights: np.ndarray, ndim: int, diameter: float, p: float
+) -> float:
+    """C in ``E |F(optimum) - F(optimum of the samples)| ≤ C / √S``."""
+    constants = [sampling_constant(support, ndim) for support in supports]
+    return float(2 * p * diameter**p * (weights @ constants))
+
+
+def extreme_points(points: np.ndarray) -> np.ndarray:
+    """Those among which the two furthest apart are found."""
+    centred = points - points.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1].T[::-1]
+    for ndim in range(len(axes), 1, -1):
+        try:
+            return np.asarray(points[ConvexHull(centred @ axes[:ndim].T).vertices])
+        except QhullError:  # They lie in a plane or on a line.
+            continue
+    along = centred @ axes[0]
+    return np.asarray(points[[along.argmin(), along.argmax()]])
+
+
+def diameter(points: np.ndarray) -> float:
+    corners = extreme_points(points)
+    return max(
+        float(cdist(corners[k : k + 500], corners).max()) for k in range(0, len(corners), 500)
+    )

@@ -1,0 +1,173 @@
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
+
+import napari_wsbary as wb
+import real_data
+from napari_wsbary.solvers import lower_bound, upper_bound
+from napari_wsbary.solvers.bounds import sampling_constant
+from simulated import camera, clouds, disc, full_cost, planted, transport_cost
+
+
+@pytest.fixture(scope="class")
+def small_grids():
+    """The bound must hold on any grid, and coarse ones test its corrections hardest."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lower_bound, "_NODES_IN_ALL", 12_000)
+        patch.setattr(lower_bound, "_MOST_STEPS", 40)
+        patch.setattr(upper_bound, "_PAIRS", 100)
+        yield
+
+
+@pytest.mark.parametrize("p", [1, 2, 3])
+def test_small_distances_are_exact(p):
+    a, b = clouds(2, 60)
+    assert wb.distance(a, b, p=p) == pytest.approx(transport_cost(a, b, p) ** (1 / p))
+
+
+@pytest.mark.parametrize("p", [1, 2])
+def test_large_distances_are_estimated_with_a_warning(p):
+    first, second = disc((300, 300), (100, 100), 70), disc((300, 300), (130, 140), 70)
+    with pytest.warns(wb.InputWarning, match="estimate"):
+        assert wb.distance(first, second, p=p, spacing=0.1, unit="um") == pytest.approx(5, rel=0.01)
+    with pytest.raises(wb.InputError, match="GB"):
+        wb.distance(first, second, samples=None)
+
+
+def test_frechet_of_a_result_brings_its_alignment_weights_and_power():
+    inputs, weights = clouds(3, 40), [1, 2, 3]
+    result = wb.barycenter(inputs, input_weights=weights, p=1.5)
+    assert (
+        wb.frechet(result) == wb.frechet(result, inputs) == pytest.approx(result.frechet, rel=1e-5)
+    )
+    bare, others = wb.Measure(result.points), clouds(2, 30, seed=5)
+    assert wb.frechet(bare, inputs, input_weights=weights) == pytest.approx(
+        full_cost(bare, inputs, weights)
+    )
+    assert wb.frechet(result, others, p=2) == pytest.approx(full_cost(bare, others))
+
+
+def test_the_constants_are_the_theorems():
+    assert sampling_constant(1024, 2) == pytest.approx(2 * 2**0.5 * 6)
+    assert sampling_constant(64, 3) == pytest.approx(2 * 3**0.5 * 2 * (1 + 2**0.5 / (2**0.5 - 1)))
+    inputs = clouds(3, 1024)
+    across = pdist(np.vstack([m.points for m in inputs])).max()
+    assert wb.error_bound(inputs, 400) == pytest.approx(4 * across**2 * 12 * 2**0.5 / 20)
+    needed = wb.samples_needed(inputs, 0.37)
+    assert wb.error_bound(inputs, needed) <= 0.37 < wb.error_bound(inputs, needed - 1)
+
+
+@pytest.mark.parametrize("p", [1, 2])
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_the_bounds_hold_in_simulation(p, ndim):
+    inputs, options = clouds(3, 6, ndim), {"method": "exact", "align": "none", "p": p}
+    optimum = wb.barycenter(inputs, **options).frechet
+    results = [
+        wb.barycenter(inputs, samples=30, sampling="iid", seed=s, **options) for s in range(10)
+    ]
+    assert (
+        0
+        < np.mean([full_cost(r, inputs, p=p) - optimum for r in results])
+        <= wb.error_bound(inputs, 30, p=p)
+    )
+    to_sample = [
+        transport_cost(wb.Measure(r.partners[0], r.weights), inputs[0], p) for r in results
+    ]
+    assert (
+        0
+        < np.mean(to_sample)
+        <= sampling_constant(6, ndim, p) * pdist(inputs[0].points).max() ** p / 30**0.5
+    )
+
+
+@pytest.mark.usefixtures("small_grids")
+class TestTheBracketIsNeverViolated:
+    @given(
+        st.integers(0, 10**6),
+        st.sampled_from([2, 3]),
+        st.sampled_from(["iid", "stratified"]),
+        st.integers(1, 2),
+        st.sampled_from([1e-6, 1, 1e5]),
+    )
+    @settings(max_examples=25)
+    def test_against_the_exact_program(self, seed, ndim, sampling, repeats, scale):
+        rng = np.random.default_rng(seed)
+        sizes, flat = rng.integers(1, 9, rng.integers(1, 5)), rng.random(ndim) < 0.85
+        inputs = [
+            wb.Measure(scale * rng.normal(size=(n, ndim)) * flat, rng.random(n)) for n in sizes
+        ]
+        options = {"input_weights": rng.random(len(sizes)), "align": "none"}
+        result = wb.barycenter(
+            inputs, samples=int(rng.integers(1, 40)), sampling=sampling, repeats=repeats, **options
+        )
+        bracket, exact = wb.certify(result), wb.barycenter(inputs, method="exact", **options)
+        assert 0 <= bracket.lower <= exact.frechet
+        in_units = [wb.Measure(m.points / scale, m.weights) for m in (result, *inputs)]
+        assert (
+            full_cost(in_units[0], in_units[1:], options["input_weights"])
+            <= bracket.upper / scale**2 + 1e-12
+        )
+        assert wb.certify(exact).upper >= exact.frechet * (1 - 1e-9)
+
+    @given(st.integers(0, 10**6), st.sampled_from([2, 3]))
+    @settings(max_examples=8)
+    def test_against_planted_barycenters(self, seed, ndim):
+        inputs, optimum = planted(np.random.default_rng(seed).random((300, ndim)), 4, seed)
+        result = wb.barycenter(inputs, samples=200, align="none")
+        bracket = wb.certify(result)
+        assert bracket.lower <= optimum <= full_cost(result, inputs) <= bracket.upper
+
+
+def test_the_bracket_is_tight_on_the_ellipses(data):
+    inputs = real_data.ellipses()
+    bracket = wb.certify(wb.barycenter(inputs, samples=4000, align="none"))
+    assert bracket.lower <= real_data.ELLIPSES_OPTIMUM <= bracket.upper
+    assert bracket.relative_gap <= 0.005
+
+
+def test_the_bracket_is_tight_at_full_size(data):
+    result = wb.barycenter(data / "actin_skeletons", samples=20_000, align="none")
+    assert 0 < wb.certify(result).relative_gap <= 0.01
+
+
+@pytest.mark.usefixtures("small_grids")
+class TestFindingTheInputs:
+    def test_no_percentage_near_zero(self):
+        masks = [disc(), disc(centre=(20.5, 20.5))]
+        bracket = wb.certify(wb.barycenter(masks))
+        assert (bracket.lower, bracket.relative_gap) == (0, None)
+        assert "%" not in bracket.summary
+
+    def test_from_files_or_given_again_and_unchanged(self, tmp_path):
+        images = [camera(50 * disc(radius=r), r) for r in (5, 9)]
+        for k, image in enumerate(images):
+            tifffile.imwrite(tmp_path / f"{k}.tif", image)
+        options = {"mode": "outline", "spacing": 0.5, "unit": "um"}
+        from_files, from_arrays = (
+            wb.load(wb.save(wb.barycenter(source, **options), tmp_path / "a.wsbary"))
+            for source in (tmp_path, images)
+        )
+        assert wb.certify(from_files).upper == wb.certify(from_arrays, images).upper
+        with pytest.raises(wb.InputError, match="inputs="):
+            wb.certify(from_arrays)
+        tifffile.imwrite(tmp_path / "1.tif", images[1][::-1, 1:])
+        with pytest.raises(wb.InputError, match=r"'1\.tif' is missing or has changed"):
+            wb.certify(from_files)
+
+
+def test_stability_tells_pixels_from_cells():
+    base = np.random.default_rng(0).random((4000, 2))
+    shifts = np.random.default_rng(1).normal(size=(12, 2))
+    moved = [wb.Measure(base + shift) for shift in shifts]
+    found = wb.stability(wb.barycenter(moved, samples=400, align="none"))
+    assert found.cells == pytest.approx(np.sqrt(shifts.var(0).sum() / 12), rel=0.15)
+    assert "More cells would help" in found.advice
+    coarse, fine = (wb.stability(wb.barycenter(moved, samples=s)) for s in (100, 4000))
+    assert "More detail" in coarse.advice
+    assert fine.pixels < 0.1 * coarse.pixels
+    np.testing.assert_allclose(
+        coarse.table["sampling_floor"].mean(), coarse.table["distance"].mean(), rtol=0.3
+    )
