@@ -9,6 +9,7 @@ from typing import Any
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.snapshots import layer_kind
 
+_MOST_CHANNELS = 6  # More layers that are merely numbered are taken for cells.
 _PATTERNS = [
     re.compile(pattern, re.DOTALL)
     for pattern in (r"(.*) :: (.+)", r"(.*): (.+)", r"(.*) layer (\d+)", r"(.*) \[(\d+)\]")
@@ -56,9 +57,9 @@ def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
         own, channels = zip(*members, strict=True)
         named = not any(channel.isdigit() for channel in channels)
         overlaid = all(layer.blending == "additive" for layer in own[1:])
-        groups.append(
-            ChannelGroup(stem, own, channels, bool(path or named or overlaid or len(found) > 1))
-        )
+        certain = bool(path or named or overlaid or len(found) > 1)
+        if certain or len(own) <= _MOST_CHANNELS:
+            groups.append(ChannelGroup(stem, own, channels, certain))
     return groups
 
 

@@ -156,7 +156,8 @@ def _uneven_surface(means: np.ndarray, noise: float, shape: tuple[int, ...]) -> 
     terms, values = np.column_stack([x**0, y, x, y * y, y * x, x * x]), floor.ravel()
     plain = np.ones(len(values), bool)
     for _ in range(12):
-        c = np.linalg.lstsq(terms[plain], values[plain], rcond=None)[0]
+        chosen = terms * plain[:, None]
+        c = np.linalg.lstsq(chosen.T @ terms, values @ chosen, rcond=None)[0]
         residuals = values - terms @ c
         plain = residuals <= max(noise / 2, float(residuals[plain].std()))
     on_surface = np.abs(residuals) <= noise

@@ -68,20 +68,16 @@ def read_parts(
 
     With each comes the index of the part that it came from.
     """
-    waiting, tally = deque(enumerate(parts)), _Tally()
-    ready: dict[int, Any] = {}  # Outcomes that wait behind a part which has just been split.
+    waiting, tally = deque[tuple[int, Any]](enumerate(parts)), _Tally()
     held: list[tuple[int, Measure]] = []
     while waiting:
         event = Progress("Reading the inputs", tally.count, tally.count + len(waiting))
         batch = [waiting.popleft() for _ in range(min(len(waiting), _MOST_AT_ONCE))]
-        due = [part for _, part in batch if id(part) not in ready]
-        ready |= zip(map(id, due), (yield from workers.map(_call, due, event)), strict=True)
-        while batch:
-            origin, part = batch.pop(0)
-            outcome = ready.pop(id(part))
-            if isinstance(outcome, list):
-                waiting.extendleft(reversed([(origin, inner) for inner in outcome] + batch))
-                break
+        outcomes = yield from workers.map(_advance, [part for _, part in batch], event)
+        for (origin, _), outcome in reversed(list(zip(batch, outcomes, strict=True))):
+            waiting.extendleft((origin, inner) for inner in reversed(outcome))
+        while waiting and not callable(waiting[0][1]):
+            origin, outcome = waiting.popleft()
             if (measure := tally.admit(outcome)) is not None:
                 held.append((origin, measure))
         if not waiting:
@@ -92,8 +88,15 @@ def read_parts(
             yield from consume([m for _, m in passed], [origin for origin, _ in passed], event)
 
 
-def _call(part: Part) -> Any:
-    return part()
+def _advance(part: Any) -> list[Any]:
+    """What a part turns into: its outcome, or the several parts that it falls into."""
+    while callable(part):
+        part = part()
+        if isinstance(part, list):
+            if len(part) != 1:
+                return part
+            (part,) = part
+    return [part]
 
 
 class _Tally:

@@ -1,6 +1,7 @@
 """Putting layers into the viewer, and redrawing them in place."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -67,18 +68,21 @@ class Display:
             layer.contrast_limits = properties["contrast_limits"]
             return layer
         self._remove([layer])
-        # The panel follows the selection, and napari would select the new layer.
-        selected, layer = list(layers.selection), Layer.create(data, properties, kind)
-        self._viewer.add_layer(layer)
-        self._select(selected)
+        # napari would select the new layer, but the panel follows the selection. Putting it back
+        # unannounced also spares napari two slow rebuilds of its layer controls.
+        selection, layer = layers.selection, Layer.create(data, properties, kind)
+        selected, active = list(selection), selection.active
+        with selection.events.blocker_all() if selected else nullcontext():
+            self._viewer.add_layer(layer)
+            if selected:
+                layers.selection = selected
+                if active is not None:
+                    selection.active = active
         return layer
 
     def _remove(self, layers: Iterable[Any]) -> None:
         for layer in [own for own in layers if own is not None and own in self._viewer.layers]:
-            selected = [other for other in self._viewer.layers.selection if other is not layer]
+            selected = set(self._viewer.layers.selection) - {layer}
             self._viewer.layers.remove(layer)
-            self._select(selected)
-
-    def _select(self, layers: list[Any]) -> None:
-        if layers:
-            self._viewer.layers.selection = layers
+            if selected and selected != set(self._viewer.layers.selection):
+                self._viewer.layers.selection = selected

@@ -13,8 +13,8 @@ from qtpy.QtCore import QCoreApplication, QEventLoop, QObject, QThread, QTimer, 
 
 from napari_wsbary.steps import Progress, Steps, finish
 
-_EVENT_SECONDS = 0.05
-_PREVIEW_SECONDS = 0.3
+_EVENT_SECONDS = 0.1
+_PREVIEW_SECONDS = 0.5
 
 
 class Run(Future[Any]):
@@ -82,7 +82,7 @@ class Run(Future[Any]):
                     if draw and fresh and now >= self._preview_due:
                         self._preview_due, shown = float("inf"), (event.stage, event.done)
                         yield replace(event, preview=draw(event.preview))
-                    elif event.stage != stage or now - last > _EVENT_SECONDS:
+                    elif now - last > _EVENT_SECONDS / (2 if event.stage != stage else 1):
                         last, stage = now, event.stage
                         yield replace(event, preview=None)
         except StopIteration as end:

@@ -26,13 +26,15 @@ class Sampled:
 
     @classmethod
     def of(cls, measure: Measure, index: int, settings: SolveSettings) -> Self:
+        region = region_of(measure)
+        pose = Pose.of(region or measure, settings)
         return cls(
             measure.name or f"input {index + 1}",
             measure.unit,
             measure.info,
-            rms_radius(measure.points, measure.weights),
+            pose.radius if region is None else rms_radius(measure.points, measure.weights),
             Reserve.of(measure, index, settings),
-            Pose.of(region_of(measure) or measure, settings),
+            pose,
             (weakref.ref(measure), reopener_of(measure)),
         )
 

@@ -21,8 +21,8 @@ from napari_wsbary.transport.envelope import transform_and_send
 
 _NODES_IN_ALL = 2_500_000
 _MOST_CELLS, _FEWEST_CELLS = 512, 8
-_NODE_VISITS_A_LEVEL = 50_000_000
-_FEWEST_STEPS, _MOST_STEPS = 20, 200
+_NODE_VISITS_A_LEVEL = 25_000_000
+_FEWEST_STEPS, _MOST_STEPS = 12, 200
 _MOMENTUM = 0.85
 
 

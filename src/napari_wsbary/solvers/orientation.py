@@ -20,12 +20,12 @@ from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
 
 _SCOUTS, _SEEDS = 32, 4  # Inputs on which starts are compared, and those that seed a start.
-_COARSE_ROUNDS, _FINE_ROUNDS = 3, 3
+_COARSE_ROUNDS, _FINE_ROUNDS = 3, 2
 _CANDIDATES = 4
 _DISTINCT_DEGREES = 35
 _DOUBTFUL = 1.1  # A distinct rotation costs less than this many times the best.
 _CONTENDER = 1.6
-_PROBE_DEGREES = 5
+_PROBE_DEGREES = 7
 _FINE_POINTS_IN_ALL = 16_384
 
 
@@ -70,7 +70,7 @@ def orient(
     )
 
     best, doubtful = np.array([shortlist[0] for shortlist in shortlists]), np.zeros(len(fine), bool)
-    for done in range(_FINE_ROUNDS if search.polish else 2):
+    for done in range(_FINE_ROUNDS):
         event = Progress("Aligning", done + 1, _FINE_ROUNDS + 1)
         template = yield from _template(fine, best, search.weights, rng, workers, event)
         tasks = [

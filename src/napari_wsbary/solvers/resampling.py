@@ -106,11 +106,13 @@ def combine(problem: Problem, solutions: Sequence[Solution], workers: Workers) -
 def pose_problem(
     inputs: Sequence[Sampled], weights: np.ndarray, asked: SolveSettings, workers: Workers
 ) -> Steps[Problem]:
-    count = len(inputs)
-    automatic = {"restarts": min(64, max(2, 256 // count)), "warm_start": 2 * count}
+    count, samples = len(inputs), choose_samples([one.reserve for one in inputs], asked)
+    # Finer levels undo a poor start, so restarts matter most where the coarsest is all there is.
+    restarts = min(64 if (samples or 0) <= 256 else 8, max(1, 256 // count))
+    automatic = {"restarts": restarts, "warm_start": 2 * count}
     settings = replace(
         asked,
-        samples=choose_samples([one.reserve for one in inputs], asked),
+        samples=samples,
         **{name: value for name, value in automatic.items() if getattr(asked, name) == "auto"},
     )
     check_problem(count, settings)

@@ -78,14 +78,13 @@ def solve_sua(
     gain, tolerance, whole = 0.0, 0.0, False
     for index, level in enumerate(levels[1:], 1):
         progress = event("Matching", index, len(levels))
-        tuples = yield from tuples.split(level, workers, progress)
+        whole = level.shape[1] <= effort.auctions_up_to or gain > _WORTH_AN_AUCTION
+        tuples = yield from tuples.split(level, whole, workers, progress)
         sweeps = round(effort.sweeps * _SWEEP_GROWTH ** (len(levels) - 1 - index))
         yield from tuples.sweep(sweeps, rng, workers, progress)
-        if whole := level.shape[1] <= effort.auctions_up_to or gain > _WORTH_AN_AUCTION:
+        if whole:
             tolerance = pyramid.squared_spacing(level) / 2
             gain = yield from _descend(tuples, tolerance, effort, rng, workers, progress)
-        else:
-            tuples.heights = None
     converged = not whole or (yield from _refine(tuples, tolerance, effort, rng, workers, event))
 
     def put_in_tuple_order(i: int) -> None:

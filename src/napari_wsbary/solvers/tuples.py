@@ -1,7 +1,8 @@
 """The state of the fast solver, and the two moves that improve it."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from napari_wsbary.transport.ordering import random_blocks
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.tuple_sums import tuple_costs, tuple_means
 
-_MATCHES_PER_TASK = 256  # A few milliseconds.
+_MATCHES_PER_TASK = 128  # A few milliseconds.
 _CUTS_AT_ONCE = 4
 _SETTLING_PASSES = 20
 
@@ -40,14 +41,20 @@ class Tuples:
     def input_costs(self) -> np.ndarray:
         return tuple_costs(self.level, self.match, self.centres)
 
-    def split(self, finer: np.ndarray, workers: Workers, event: Progress) -> Steps[Self]:
+    def split(
+        self, finer: np.ndarray, with_prices: bool, workers: Workers, event: Progress
+    ) -> Steps[Self]:
         """The same tuples on the next level."""
-        tuples = yield from workers.run(
-            lambda: self.with_match(finer, pyramid.split_match(self.match, finer.shape[1])), event
-        )
-        if self.heights is not None:
-            tuples.heights = pyramid.split_heights(self.heights, self.match, self.centres, finer)
-        return tuples
+        tasks: list[Any] = [
+            lambda: self.with_match(finer, pyramid.split_match(self.match, finer.shape[1]))
+        ]
+        if with_prices and self.heights is not None:
+            tasks.append(
+                partial(pyramid.split_heights, self.heights, self.match, self.centres, finer)
+            )
+        tuples, *heights = yield from workers.map(lambda task: task(), tasks, event)
+        tuples.heights = heights[0] if heights else None
+        return cast(Self, tuples)
 
     def settle(self) -> None:
         """Rematch a level that fits in one block until nothing moves."""

@@ -8,7 +8,7 @@ from napari_wsbary.solvers.sampling import Urn
 from napari_wsbary.solvers.solution import Cloud
 from napari_wsbary.transport.ordering import tree_order
 
-_PAIRS = CHEAP_PAIRS // 4
+_PAIRS = 100_000
 _FEWEST_STRATA = 1_000
 _SLIVERS = 8  # To a stratum.
 
