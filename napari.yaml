@@ -9,6 +9,24 @@ contributions:
     - id: napari-wsbary.prepare
       title: Prepare inputs
       python_name: napari_wsbary.plugin.widgets.prepare:PrepareWidget
+    - id: napari-wsbary.signal
+      title: Measure a signal
+      python_name: napari_wsbary.plugin.widgets.findings:SignalWidget
+    - id: napari-wsbary.split
+      title: Split by
+      python_name: napari_wsbary.plugin.widgets.findings:SplitWidget
+    - id: napari-wsbary.variation
+      title: Variation
+      python_name: napari_wsbary.plugin.widgets.findings:VariationWidget
+    - id: napari-wsbary.compare
+      title: Compare groups
+      python_name: napari_wsbary.plugin.widgets.findings:CompareWidget
+    - id: napari-wsbary.time_course
+      title: Time course
+      python_name: napari_wsbary.plugin.widgets.findings:TimeCourseWidget
+    - id: napari-wsbary.morph
+      title: Morph
+      python_name: napari_wsbary.plugin.widgets.findings:MorphWidget
     - id: napari-wsbary.read
       title: Open a result or a filament graph
       python_name: napari_wsbary.plugin.contributions:get_reader
@@ -30,15 +48,36 @@ contributions:
     - id: napari-wsbary.nested_ellipses
       title: Open simulated nested ellipses
       python_name: napari_wsbary.plugin.samples:nested_ellipses
+    - id: napari-wsbary.treated_fields
+      title: Open simulated fields in two treatments
+      python_name: napari_wsbary.plugin.samples:treated_fields
   widgets:
     - command: napari-wsbary.average
       display_name: Average cells
     - command: napari-wsbary.prepare
       display_name: Prepare inputs
+    - command: napari-wsbary.signal
+      display_name: Measure a signal
+    - command: napari-wsbary.split
+      display_name: Split by
+    - command: napari-wsbary.variation
+      display_name: Variation
+    - command: napari-wsbary.compare
+      display_name: Compare groups
+    - command: napari-wsbary.time_course
+      display_name: Time course
+    - command: napari-wsbary.morph
+      display_name: Morph
   menus:
     napari/layers/measure:
       - command: napari-wsbary.average
       - command: napari-wsbary.prepare
+      - command: napari-wsbary.signal
+      - command: napari-wsbary.split
+      - command: napari-wsbary.variation
+      - command: napari-wsbary.compare
+      - command: napari-wsbary.time_course
+      - command: napari-wsbary.morph
   readers:
     - command: napari-wsbary.read
       filename_patterns: ["*.wsbary", "*.gpickle", "*.swc"]
@@ -70,3 +109,6 @@ contributions:
     - key: nested_ellipses
       display_name: Nested ellipses (simulated)
       command: napari-wsbary.nested_ellipses
+    - key: treated_fields
+      display_name: Two-channel fields in two treatments (simulated)
+      command: napari-wsbary.treated_fields

@@ -86,6 +86,31 @@ def nested_ellipses(rng):
         write(f"simulated_nested_ellipses/ellipses_{number:02}.tif", lines * np.uint8(255), "YX")
 
 
+def fields(rng):
+    """Control cells hold a protein around the nucleus. Treated ones are longer, and hold it at the rim."""
+    y, x = np.indices((400, 400), float)
+    for group, length, at_rim in ("control", 1.1, False), ("treated", 1.6, True):
+        labels, photons = np.zeros(y.shape, np.uint8), np.zeros((2, *y.shape))
+        for label, place in enumerate(np.ndindex(4, 4), 1):
+            middle, turn = 100 * np.array(place) + 50 + rng.uniform(-4, 4, 2), rng.normal(0, 0.25)
+            z = (x - middle[1] + 1j * (y - middle[0])) * np.exp(-1j * turn)
+            stretch = np.sqrt(length * rng.lognormal(0, 0.1))
+            z = z.real / stretch + 1j * z.imag * stretch
+            edge = 1 + sum(
+                rng.normal(0, 0.04) * np.cos(k * np.angle(z) + rng.uniform(0, 7)) for k in (3, 4, 5)
+            )
+            radius = np.abs(z) / (edge * 28 * rng.lognormal(0, 0.08))
+            labels[radius < 1] = label
+            protein = 0.2 + np.exp(-(((radius - (0.95 if at_rim else 0.5)) / 0.12) ** 2))
+            photons += np.array([radius < 0.38, protein * (radius < 1)]) * rng.uniform(
+                50, 110, (2, 1, 1)
+            )
+        pixels = photograph(ndimage.gaussian_filter(photons, (0, 1, 1)), rng)
+        names = {"Labels": ["nucleus", "protein"]}
+        write(f"simulated_fields/{group}.tif", pixels, "CYX", (0.4, 0.4), **names)
+        write(f"simulated_field_labels/{group}.tif", labels, "YX", (0.4, 0.4))
+
+
 if __name__ == "__main__":
-    for seed, simulate in enumerate([filament_cells, organelles_3d, nested_ellipses]):
+    for seed, simulate in enumerate([filament_cells, organelles_3d, nested_ellipses, fields]):
         simulate(np.random.default_rng(seed))

@@ -66,6 +66,19 @@ class Info:
     skipped: tuple[str, ...] = ()
     """On the last measure of a reading: notes on the inputs that were passed over."""
 
+    entry: tuple[int, int] | None = field(default=None, compare=False)
+    """Which layer or file of its reading it came from, and how many there were."""
+    scene: str | None = None
+    """The name of its image, which objects and frames share."""
+
+    def field_key(self, index: int) -> object:
+        """Equal for the objects and frames of one image. `index` sets a whole image apart."""
+        return (
+            index
+            if self.label is None and self.frame is None
+            else (self.source, self.scene, self.entry)
+        )
+
     def noting(self, *notes: str, warn: bool = False) -> "Info":
         warnings = self.warnings + (notes if warn else ())
         return replace(self, notes=self.notes + notes, warnings=warnings)

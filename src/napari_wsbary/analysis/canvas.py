@@ -33,7 +33,9 @@ def default_grid(
 
 def shared_grid(infos: Sequence[Info]) -> Grid | None:
     first = infos[0].grid
-    if first is None or not all(info.grid and info.grid.matches(first) for info in infos):
+    if first is None or not all(
+        info.label is None and info.grid and info.grid.matches(first) for info in infos
+    ):
         return None
     return first if math.prod(first.shape) <= _MOST_AUTOMATIC_PIXELS else None
 

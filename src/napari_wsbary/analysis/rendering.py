@@ -1,7 +1,7 @@
 """A result as an image."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,12 @@ class Rendering:
             return ()
         return (f"{100 * self.outside:.3g}% of the average lies outside the image's grid.",)
 
+    def step(self, index: int) -> "Rendering":
+        """One channel, or one step of a slider. An image with neither is its own step 0."""
+        return (
+            replace(self, data=self.data[index]) if self.data.ndim > len(self.grid.shape) else self
+        )
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype=dtype, copy=copy or None)
 
@@ -136,6 +142,14 @@ def render_preview(average: Average) -> Rendering:
     grid = grid_around(low, high, spacing, _PREVIEW_PIXELS)
     image, _ = deposit(points, np.ones(len(points)), grid, width)
     return Rendering(image / image.max(), grid, average.unit, width)
+
+
+def display_limit(data: np.ndarray) -> float:
+    """A white point that a few bright pixels do not set."""
+    some = data.ravel()[:: max(1, data.size // 200_000) | 1]
+    peak = float(np.nanmax(data, initial=0))
+    filled = some[some > 0.01 * peak]
+    return (float(np.quantile(filled, 0.999)) if len(filled) > 100 else peak) or 1.0
 
 
 def smoothing_width(average: Average, smoothing: float | str = "auto") -> float:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from napari_wsbary.analysis.pixel_mean import PixelMean
 from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.api.console import ProgressOption, run, warn
-from napari_wsbary.api.gathering import gather, refuse_unknown
+from napari_wsbary.api.gathering import PAIRED_OPTIONS, gather, refuse_unknown
 from napari_wsbary.api.guides import (
     companion_request,
     guided,
@@ -22,7 +22,7 @@ from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.measure import Measure, normalised
 from napari_wsbary.options import take_options
-from napari_wsbary.solvers.intake import Intake, Sampled
+from napari_wsbary.solvers.intake import Intake, Sampled, StreamKey
 from napari_wsbary.solvers.resampling import check_problem, resample
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
@@ -103,13 +103,20 @@ def barycenter(
 class Averaging:
     """A call of `barycenter` that has been checked, and whose layers have been looked at."""
 
-    def __init__(self, inputs: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, inputs: Any, options: Mapping[str, Any], blind: bool = False) -> None:
+        """A `blind` run samples each input by what it is, not by where it stands."""
+        self._key: StreamKey = (
+            (lambda info, _: int(info.hash[:12], 16)) if blind else (lambda _, index: index)
+        )
         options = dict(options)
         self.threads = checked_threads(options.pop("threads", None))
         self._weights = options.pop("input_weights", None)
         align_on, landmarks = options.pop("align_on", None), options.pop("landmarks", None)
+        options["aligned_on"] = (
+            "landmarks" if landmarks is not None else "inputs" if align_on is None else "guide"
+        )
         self.settings = SolveSettings(**take_options(SolveSettings, options))
-        regions = {role: options.pop(role, None) for role in ("mask", "labels")}
+        regions = {role: options.pop(role, None) for role in PAIRED_OPTIONS}
         reading = take_options(ReadSettings, options)
         refuse_unknown(options, SolveSettings, ReadSettings)
         self.request = gather(inputs, reading | regions)
@@ -133,19 +140,24 @@ class Averaging:
             inputs, weights = yield from self.sampled(workers)
             return (yield from resample(inputs, weights, self.settings, workers))
 
-    def sampled(self, workers: Workers) -> Steps[tuple[list[Sampled], np.ndarray]]:
+    def sampled(
+        self, workers: Workers, key: StreamKey | None = None
+    ) -> Steps[tuple[list[Sampled], np.ndarray]]:
         """What the solver keeps of the inputs, and their weights."""
         yield from warm_up(workers)
-        intake = Intake(self.settings, workers)
+        intake = Intake(self.settings, workers, key or self._key)
         yield from self.request.read(workers, intake.add)
-        inputs = intake.inputs
+        return (yield from self.completed(intake.inputs, self.request.origins, workers))
+
+    def completed(
+        self, inputs: list[Sampled], origins: list[int], workers: Workers
+    ) -> Steps[tuple[list[Sampled], np.ndarray]]:
+        """The inputs with their guides and landmarks, and their weights."""
         if self._guides is not None:
-            inputs = yield from guided(
-                inputs, self.request.origins, self._guides, self.settings, workers
-            )
+            inputs = yield from guided(inputs, origins, self._guides, self.settings, workers)
         if self._landmarks is not None:
             inputs = yield from with_landmarks(inputs, self._landmarks, workers)
-        return inputs, self._input_weights()
+        return inputs, self._input_weights(origins)
 
     def pixel_mean(self, result: Barycenter, workers: Workers) -> Steps[Rendering]:
         mean = PixelMean(result)
@@ -157,8 +169,7 @@ class Averaging:
         yield from self.request.read(workers, add)
         return mean.rendering()
 
-    def _input_weights(self) -> np.ndarray:
-        origins = self.request.origins
+    def _input_weights(self, origins: list[int]) -> np.ndarray:
         weights = np.ones(len(origins)) if self._weights is None else np.asarray(self._weights)
         if weights.shape == (len(self.request.parts),) != (len(origins),):
             weights = weights[origins]

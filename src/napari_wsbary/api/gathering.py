@@ -22,11 +22,11 @@ from napari_wsbary.errors import InputError
 from napari_wsbary.files.archive import read_result
 from napari_wsbary.files.finding import expand_path, pair_paths
 from napari_wsbary.inputs.parts import Part, Skipped
-from napari_wsbary.inputs.reading import parts_of, read_parts
+from napari_wsbary.inputs.reading import Tally, parts_of, read_parts
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.inputs.snapshots import is_layer
 from napari_wsbary.inputs.sources import Source
-from napari_wsbary.measure import Measure, amended, reopener_of
+from napari_wsbary.measure import FrozenMap, Measure, amended, described, reopener_of
 from napari_wsbary.options import changed_options, take_options
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import check_size
@@ -43,6 +43,8 @@ class Entry:
     mask: Any = None
     labels: Any = None
     warning: str | None = None
+    tags: tuple[tuple[str, Any, bool], ...] = ()
+    """Its group and its replicate: the tag, the value, and whether that may name a feature or "folder"."""
 
     def part(self) -> Part:
         if isinstance(self.item, Measure | Barycenter):
@@ -50,7 +52,7 @@ class Entry:
         if isinstance(self.item, Path) and self.item.suffix.lower() == ".wsbary":
             return lambda: _ready_made(as_measure(read_result(self.item)), self.settings)
         given = self.settings.axes is not None
-        own = opener(self.item, self.name, given)
+        own = opener(self.item, self.name, given, self.settings.scene)
         mask, labels = (
             None if other is None else opener(other, f"{role} of {self.name}", True)
             for role, other in (("mask", self.mask), ("labels", self.labels))
@@ -81,6 +83,8 @@ class Reopener:
 
 
 _ROLES = "item", "mask", "labels"
+PAIRED_OPTIONS = "mask", "labels", "group", "replicate"
+"""The options of ``to_measures`` that are no settings, as they go with single inputs."""
 
 
 def _weak(entry: Entry, role: str) -> Any:
@@ -102,20 +106,31 @@ class Request:
         """For each measure of the last reading, the index of its entry."""
 
     def read(
-        self, workers: Workers, consume: Callable[[list[Measure], Progress], Steps[None]]
+        self,
+        workers: Workers,
+        consume: Callable[[list[Measure], Progress], Steps[None]],
+        carried_on: Tally | None = None,
     ) -> Steps[None]:
         self.origins = []
 
-        def traced(measures: list[Measure], origins: list[int], event: Progress) -> Steps[None]:
+        def noted(measures: list[Measure], origins: list[int], event: Progress) -> Steps[None]:
             self.origins += origins
             check_size(len(self.origins), 1, 1)
-            pairs = zip(measures, origins, strict=True)
-            yield from consume(
-                [m if reopener_of(m) else amended(m, reopen=self._reopeners[k]) for m, k in pairs],
-                event,
-            )
+            yield from consume(list(map(self.traced, measures, origins)), event)
 
-        yield from read_parts(self.parts, workers, traced)
+        yield from read_parts(self.parts, workers, noted, carried_on)
+
+    def traced(self, measure: Measure, origin: int) -> Measure:
+        """The measure with its tags, and with the way back to its entry."""
+        entry = self.entries[origin]
+        if entry.tags:
+            tags = {tag: _tag_value(measure, tag, *how) for tag, *how in entry.tags}
+            measure = described(measure, features=FrozenMap({**measure.info.features, **tags}))
+        if reopener_of(measure):
+            return measure
+        return amended(
+            described(measure, entry=(origin, len(self.entries))), reopen=self._reopeners[origin]
+        )
 
     def each(self, workers: Workers, task: Callable[[int, Measure], Any]) -> Steps[list[Any]]:
         """``task(index, measure)`` for every measure. Only the answers are kept."""
@@ -137,7 +152,15 @@ def entries_of(source: Any, options: Mapping[str, Any]) -> list[Entry]:
     """`options` are those of ``to_measures``."""
     options = dict(options)
     mask, labels = options.pop("mask", None), options.pop("labels", None)
-    each_axes = options.pop("axes") if isinstance(options.get("axes"), list | tuple) else None
+    tags = {
+        tag: value
+        for tag in ("group", "replicate")
+        if (value := options.pop(tag, None)) is not None
+    }
+    listed = [
+        name for name in ("axes", "channel", "scene") if isinstance(options.get(name), list | tuple)
+    ]
+    one_each = {name: list(options.pop(name)) for name in listed}
     settings = ReadSettings(**take_options(ReadSettings, options))
     refuse_unknown(options, ReadSettings)
     items = flatten(source)
@@ -145,9 +168,17 @@ def entries_of(source: Any, options: Mapping[str, Any]) -> list[Entry]:
         raise InputError("There is nothing to average. Select or pass some images or other inputs.")
     check_size(len(items), 1, 1)
     entries = _by_channel([Entry(item, f"array {k}", settings) for k, item in enumerate(items, 1)])
-    if each_axes is not None:
-        pairs = zip(entries, paired(list(each_axes), len(entries), "axes"), strict=True)
-        entries = [replace(e, settings=replace(e.settings, axes=axes)) for e, axes in pairs]
+    for name, values in one_each.items():
+        pairs = zip(entries, paired(values, len(entries), name), strict=True)
+        entries = [replace(e, settings=replace(e.settings, **{name: own})) for e, own in pairs]
+    for tag, value in tags.items():
+        values = (
+            paired(list(value), len(entries), tag) if np.ndim(value) else [value] * len(entries)
+        )
+        entries = [
+            replace(e, tags=(*e.tags, (tag, own, not np.ndim(value))))
+            for e, own in zip(entries, values, strict=True)
+        ]
     items = [entry.item for entry in entries]
     regions = zip(_regions(mask, items, "mask"), _regions(labels, items, "labels"), strict=True)
     return [replace(e, mask=m, labels=lab) for e, (m, lab) in zip(entries, regions, strict=True)]
@@ -234,6 +265,9 @@ def _open(
 
     def beside(other: Callable[[], list[Source]] | None) -> list[Any]:
         found = [None] if other is None else other()
+        found = (
+            found[settings.scene :][:1] if len(found) > 1 and settings.scene is not None else found
+        )
         return found * len(sources) if len(found) == 1 else paired(found, len(sources), "labels")
 
     scenes = zip(sources, beside(mask), beside(labels), strict=True)
@@ -247,3 +281,16 @@ def _ready_made(measure: Measure, settings: ReadSettings) -> Measure | Skipped:
         note = f"It is a measure already, so these options did not apply: {', '.join(ignored)}."
         return amended(measure, info=measure.info.noting(note, warn=True))
     return measure
+
+
+def _tag_value(measure: Measure, tag: str, value: Any, is_rule: bool) -> str | None:
+    info = measure.info
+    if is_rule and value in info.features:
+        value = info.features[value]
+    elif is_rule and value == "folder":
+        if not Path(info.source or "").is_absolute():
+            raise InputError(
+                f"{measure.name!r} is from no file, so no folder gives its {tag}. Type one."
+            )
+        value = Path(str(info.source)).parent.name
+    return None if value is None or value != value or value == "" else str(value)

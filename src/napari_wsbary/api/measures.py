@@ -58,7 +58,8 @@ def to_measures(
     progress : bool or callable, optional
         As in `barycenter`.
     **options
-        ``invert``, ``whole_objects``, ``filament_width``, ``invented_links`` and ``exclude``.
+        ``invert``, ``whole_objects``, ``filament_width``, ``invented_links`` and ``exclude``; and
+        ``group`` and ``replicate``, each a name, a name for each source, "folder" or a feature.
 
     Returns
     -------

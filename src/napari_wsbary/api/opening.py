@@ -9,6 +9,7 @@ from typing import Any
 
 from napari_wsbary.analysis.canvas import shared_grid
 from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.errors import InputError
 from napari_wsbary.files.formats import file_hints, open_file
 from napari_wsbary.inputs.snapshots import from_array, from_layer, is_layer
 from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, Source
@@ -16,11 +17,22 @@ from napari_wsbary.measure import Measure, described
 from napari_wsbary.solvers.result import Barycenter
 
 
-def opener(item: Any, name: str, axes_given: bool) -> Callable[[], list[Source]]:
+def opener(
+    item: Any, name: str, axes_given: bool, scene: int | None = None
+) -> Callable[[], list[Source]]:
     """A call that gives the item's sources, one for each scene. Only files wait until then."""
     if isinstance(item, os.PathLike):
-        return partial(open_file, Path(item))
+        return partial(scenes_of, Path(item), scene)
     return partial(list, [snapshot(item, name, axes_given)])
+
+
+def scenes_of(path: Path, scene: int | None) -> list[Source]:
+    scenes = open_file(path)
+    if scene is not None and scene >= len(scenes):
+        raise InputError(
+            f"{str(path)!r} has no scene {scene}. Choose one from 0 to {len(scenes) - 1}."
+        )
+    return scenes if scene is None else [scenes[scene]]
 
 
 def snapshot(item: Any, name: str = "array", axes_given: bool = True) -> Source:

@@ -4,15 +4,20 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from napari_wsbary.analysis.finding import Finding
 from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.api.images import render
 from napari_wsbary.api.measures import to_measures
+from napari_wsbary.api.reporting import figure
 from napari_wsbary.errors import InputError
 from napari_wsbary.files.archive import read_result, write_result
-from napari_wsbary.files.writing import write_points, write_table, write_tiff
+from napari_wsbary.files.writing import atomically, write_points, write_table, write_tiff
 from napari_wsbary.measure import Measure
 from napari_wsbary.solvers.result import Barycenter
 
+FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _IMAGE_SUFFIXES = (".tif", ".tiff")
 
 
@@ -23,10 +28,11 @@ def save(
 
     Parameters
     ----------
-    result : Barycenter, Rendering, Measure or DataFrame
+    result : an average, the result of an analysis, a rendering, a measure, a table or a figure
     path : str or path
         ``.wsbary`` holds the whole result, ``.tif`` its image, calibrated for Fiji, and ``.csv``
-        its points.
+        its points. Of an analysis, ``.tif`` holds the maps as channels and ``.csv`` the table.
+        ``.svg``, ``.pdf`` and ``.png`` hold its figure.
     table : bool
         With ``.csv``, write ``result.table`` and not the points.
     **rendering
@@ -34,26 +40,51 @@ def save(
     """
     path = Path(path).expanduser()
     suffix, is_result = path.suffix.lower(), isinstance(result, Barycenter)
-    if (rendering and not (is_result and suffix in _IMAGE_SUFFIXES)) or (
-        table and suffix != ".csv"
-    ):
+    drawn = is_result and suffix in (*_IMAGE_SUFFIXES, *FIGURE_SUFFIXES)
+    if (rendering and not drawn) or (table and suffix != ".csv"):
         given = ", ".join(f"{name}=" for name in rendering) or "table="
         raise InputError(f"{given} does not apply to {path.name!r}. Drop it, or change the suffix.")
     if suffix == ".wsbary" and is_result:
         write_result(path, result)
-    elif suffix in _IMAGE_SUFFIXES and (is_result or isinstance(result, Rendering)):
-        image = render(result, **rendering) if is_result else result
-        write_tiff(path, image.data, image.grid, image.unit)
-    elif suffix == ".csv" and (hasattr(result, "columns") or (table and is_result)):
-        write_table(path, result.table if is_result else result)
-    elif suffix == ".csv" and isinstance(result, Barycenter | Measure):
+    elif suffix in _IMAGE_SUFFIXES and isinstance(result, Barycenter | Rendering | Finding):
+        _write_image(path, render(result, **rendering) if is_result else result)
+    elif suffix in FIGURE_SUFFIXES and (
+        isinstance(result, Barycenter | Finding) or hasattr(result, "savefig")
+    ):
+        drawing = result if hasattr(result, "savefig") else figure(result, **rendering)
+        with atomically(path) as file:
+            drawing.savefig(file, format=suffix[1:])
+    elif suffix == ".csv" and isinstance(result, Barycenter | Measure) and not table:
         write_points(path, result.points, result.weights, result.unit)
+    elif suffix == ".csv" and (hasattr(result, "columns") or hasattr(result, "table")):
+        write_table(path, result if hasattr(result, "columns") else result.table)
     else:
         raise InputError(
             f"A {type(result).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
-            "result, .tif for its image, or .csv for points and tables."
+            "average, .tif for images, .csv for points and tables, or .svg, .pdf or .png for a figure."
         )
     return path
+
+
+def _write_image(path: Path, found: Any) -> None:
+    """The pictures of a finding become channels, and their sliders time."""
+    if isinstance(found, Rendering):
+        write_tiff(
+            path,
+            found.data,
+            found.grid,
+            found.unit,
+            "TC"[2 - found.data.ndim + len(found.grid.shape) :],
+        )
+        return
+    pictures = found._pictures()
+    grid, steps = pictures[0].image.grid, max(len(picture.steps) for picture in pictures)
+    shape = (steps, *grid.shape) if steps else grid.shape
+    data = np.stack(
+        [np.broadcast_to(picture.image.data, shape) for picture in pictures], axis=int(steps > 0)
+    )
+    names = [picture.name for picture in pictures] * max(1, steps)
+    write_tiff(path, data, grid, pictures[0].image.unit, "TC" if steps else "C", names)
 
 
 def load(path: str | os.PathLike[str]) -> Barycenter | Measure:

@@ -149,7 +149,7 @@ def _scatter(
         )
     if job.mask is not None and total and "region" not in info:
         mask = own_regions(job.mask, job, points).union()
-        weights = weights * (0 if mask is None else _contains(mask, points))
+        weights = weights * (0 if mask is None else contains(mask, points))
     if job.labels is not None and "region" not in info:
         regions = own_regions(job.labels, job, points).objects if total else []
         parts: list[Part] = [
@@ -189,11 +189,11 @@ def _in_region(
     same_space = inside.ndim == points.shape[1] and inside.any()
     shape = Measure(*weighted_pixels(inside, grid), unit=job.layout.unit) if same_space else None
     return _scatter(
-        job, points, weights * _contains(region, points), mode, region=shape, **info | own
+        job, points, weights * contains(region, points), mode, region=shape, **info | own
     )
 
 
-def _contains(region: Region, points: np.ndarray) -> np.ndarray:
+def contains(region: Region, points: np.ndarray) -> np.ndarray:
     inside, grid = region.inside.cropped(region.box).load()
     pixels = np.floor(grid.to_indices(points[:, -inside.ndim :]) + 0.5)
     near = ((pixels >= 0) & (pixels < inside.shape)).all(axis=1)

@@ -122,7 +122,6 @@ class _Image:
             notes += ("Cut by the image's border. whole_objects=True leaves such objects out.",)
         if region is None and not settings.isolate and lies_far_apart(points, weights):
             warnings += (_FAR_APART,)
-        on_one_grid = label is None and (region is None or block < 1.001)
         return job.measure(
             points,
             weights,
@@ -131,7 +130,7 @@ class _Image:
             notes=notes,
             warnings=warnings,
             label=label,
-            grid=(grid if region is None else full) if on_one_grid else None,
+            grid=grid if region is None else full,
             pixel_size=tuple(grid.pixel_size.tolist()),
             total_intensity=float(weights.sum() * block),
             intensity_volume=full.pixel_volume,

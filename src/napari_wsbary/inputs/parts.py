@@ -67,6 +67,7 @@ class Job:
             options[role] = other and (other.path or other.name)
         del options["exclude"]
         info.setdefault("pixel_size", tuple(self.layout.pixel_size.tolist()))
+        info["scene"] = replace(self, frame=None).name()
         info["from_pixels"] = isinstance(self.source, Raster)
         info["features"] = FrozenMap(info.get("features"))
         source = self.source.path or self.source.name

@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -17,7 +17,7 @@ from napari_wsbary.inputs.parts import Job, Part, Skipped
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.inputs.sources import PointSet, Raster, ShapeSet, Source
 from napari_wsbary.inputs.strokes import frame_of
-from napari_wsbary.measure import Measure, amended, in_unit
+from napari_wsbary.measure import Measure, amended, described, in_unit
 from napari_wsbary.steps import Progress, Steps, Workers
 
 MAX_FRAMES = 100_000
@@ -63,12 +63,14 @@ def read_parts(
     parts: Sequence[Part],
     workers: Workers,
     consume: Callable[[list[Measure], list[int], Progress], Steps[None]],
+    carried_on: "Tally | None" = None,
 ) -> Steps[None]:
     """Hand the measures to `consume` in order, a few at a time, all in the unit of the first.
 
-    With each comes the index of the part that it came from.
+    With each comes the index of the part that it came from. With `carried_on`, the parts are some
+    of a larger reading, whose owner reports what was skipped.
     """
-    waiting, tally = deque[tuple[int, Any]](enumerate(parts)), _Tally()
+    waiting, tally = deque[tuple[int, Any]](enumerate(parts)), carried_on or Tally()
     held: list[tuple[int, Measure]] = []
     while waiting:
         event = Progress("Reading the inputs", tally.count, tally.count + len(waiting))
@@ -80,8 +82,8 @@ def read_parts(
             origin, outcome = waiting.popleft()
             if (measure := tally.admit(outcome)) is not None:
                 held.append((origin, measure))
-        if not waiting:
-            tally.conclude(held)
+        if not waiting and carried_on is None and (notes := tally.skip_notes()):
+            held[-1] = held[-1][0], described(held[-1][1], skipped=notes)
         # The last one waits, as it is to carry the note on what was skipped.
         passed, held = (held[:-1], held[-1:]) if waiting else (held, [])
         if passed:
@@ -99,23 +101,24 @@ def _advance(part: Any) -> list[Any]:
     return [part]
 
 
-class _Tally:
+@dataclass
+class Tally:
     """Checks each measure against the first, and counts what was skipped."""
 
-    def __init__(self) -> None:
-        self.count = 0
-        self._first: tuple[str | None, str | None, int] | None = None
-        self._skipped: dict[str, list[str]] = defaultdict(list)
+    count: int = 0
+    first: tuple[str | None, str | None, int] | None = None
+    """Its name, unit and dimension."""
+    skipped: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def admit(self, outcome: Measure | Skipped) -> Measure | None:
         if isinstance(outcome, Skipped):
-            self._skipped[outcome.reason].append(outcome.name)
+            self.skipped[outcome.reason].append(outcome.name)
             return None
         self.count += 1
         if outcome.name is None:
             outcome = amended(outcome, name=f"input {self.count}")
         ndim = outcome.points.shape[1]
-        name, unit, first_ndim = self._first = self._first or (outcome.name, outcome.unit, ndim)
+        name, unit, first_ndim = self.first = self.first or (outcome.name, outcome.unit, ndim)
         if ndim != first_ndim:
             raise InputError(
                 f"{outcome.name!r} is {ndim}D but {name!r} is {first_ndim}D. Average 2D and 3D "
@@ -123,14 +126,12 @@ class _Tally:
             )
         return in_unit(outcome, unit, name)
 
-    def conclude(self, held: list[tuple[int, Measure]]) -> None:
+    def skip_notes(self) -> tuple[str, ...]:
         notes = [
             f"Skipped {len(names)} ({reason}): {', '.join(map(repr, names[:_NAMES_SHOWN]))}"
             + (", ..." if len(names) > _NAMES_SHOWN else ".")
-            for reason, names in self._skipped.items()
+            for reason, names in self.skipped.items()
         ]
-        if not held:
+        if not self.count:
             raise InputError(f"Nothing is left to average. {' '.join(notes)} Choose other inputs.")
-        if notes:
-            origin, last = held[-1]
-            held[-1] = origin, amended(last, info=replace(last.info, skipped=tuple(notes)))
+        return tuple(notes)

@@ -46,6 +46,14 @@ class ReadSettings:
     channel: Any = option(
         None, "Channel", "The channel to average: its name, or its number from 0.", free=True
     )
+    scene: int | None = option(
+        None,
+        "Scene",
+        "One scene of a file that has several, from 0. By default each is an input.",
+        choices={None: "all"},
+        number=int,
+        least=0,
+    )
     project: str | None = option(
         None,
         "Flatten stacks",

@@ -7,11 +7,13 @@ from typing import Any
 from napari.utils import progress as activity
 from napari.utils.notifications import show_error, show_warning
 
+from napari_wsbary.analysis.finding import Finding
 from napari_wsbary.api.console import warn
-from napari_wsbary.api.images import check_result
+from napari_wsbary.api.reporting import check_reportable
 from napari_wsbary.inputs.snapshots import is_layer
-from napari_wsbary.plugin.averaging import start_average
+from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.display import Display
+from napari_wsbary.plugin.finding_layers import finding_layers
 from napari_wsbary.plugin.layer_data import ShowSettings, result_layers
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.plugin.selection import default_call, selected_layers
@@ -27,7 +29,7 @@ def add_to_viewer(
     smoothing: float | str = ShowSettings.smoothing,
     aligned: bool = ShowSettings.aligned,
 ) -> list[Any]:
-    """Add a result as layers that overlay its inputs, and return them.
+    """Add an average, or the result of an analysis, as layers that overlay its inputs, and return them.
 
     Each holds the result in ``metadata["wsbary"]``.
 
@@ -39,8 +41,10 @@ def add_to_viewer(
     aligned : bool
         Also add the aligned inputs, as one layer with a slider.
     """
-    check_result(result, "add_to_viewer")
-    layer_data = result_layers(result, ShowSettings(smoothing, kind, aligned))
+    check_reportable(result, "add_to_viewer")
+    if isinstance(result, Finding):
+        return Display(viewer).show(finding_layers(result))
+    layer_data = result_layers(result, ShowSettings(smoothing, kind, aligned=aligned))
     warn(
         note for _, properties, _ in layer_data for note in properties["metadata"].get("notes", ())
     )
@@ -98,6 +102,6 @@ def average_layers(
         elif warnings := run.result().warnings:
             show_warning("\n".join(warnings))
 
-    run = start_average(viewer, chosen, options, Display(viewer), report)
+    run = start_average(viewer, Call(chosen, options), Display(viewer), report)
     run.add_done_callback(conclude)
     return run

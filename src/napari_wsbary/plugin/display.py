@@ -59,8 +59,11 @@ class Display:
 
     def _put(self, layer: Any, layer_data: LayerData) -> Any:
         data, properties, kind = layer_data
+        same_look = layer is not None and getattr(layer, "blending", None) == properties.get(
+            "blending"
+        )
         layers = self._viewer.layers
-        if layer is not None and layer in layers and kind == "image" and layer.ndim == data.ndim:
+        if same_look and layer in layers and kind == "image" and layer.ndim == data.ndim:
             layer.data = data
             for name in _REDRAWN:
                 setattr(layer, name, properties[name])

@@ -10,6 +10,7 @@ from napari_wsbary.analysis.canvas import default_grid
 from napari_wsbary.analysis.rendering import (
     Rendering,
     RenderSettings,
+    display_limit,
     render_aligned,
     render_average,
 )
@@ -38,6 +39,11 @@ class ShowSettings(RenderSettings):
         "Output",
         "Add the average as an image, as the points that it consists of, or as both.",
         choices={"image": "Image", "points": "Points", "both": "Image and points"},
+    )
+    normalize: bool = option(
+        False,
+        "Scale each cell's signal",
+        "In Where is the signal?, scale each cell to its own mean, so that bright ones do not rule.",
     )
     aligned: bool = option(
         False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
@@ -100,14 +106,6 @@ def graph_layer(graph: Source) -> LayerData:
         "metadata": {GRAPH_KEY: True},
     }
     return [shape.vertices for shape in graph.shapes], properties, "shapes"
-
-
-def display_limit(data: np.ndarray) -> float:
-    """A white point that a few bright pixels do not set."""
-    some = data.ravel()[:: max(1, data.size // 200_000) | 1]
-    peak = float(np.nanmax(data, initial=0))
-    filled = some[some > 0.01 * peak]
-    return (float(np.quantile(filled, 0.999)) if len(filled) > 100 else peak) or 1.0
 
 
 def _points_layer(result: Barycenter, name: str) -> LayerData:

@@ -22,16 +22,42 @@ def nested_ellipses() -> list[tuple[np.ndarray, dict[str, object], str]]:
     return _layers("simulated_nested_ellipses", "Simulated ellipses")
 
 
-def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, object], str]]:
+def treated_fields() -> list[tuple[np.ndarray, dict[str, object], str]]:
+    """A two-channel field with its labels, for each of two treatments."""
     layers = []
-    for number, path in enumerate(sorted((SAMPLE_FOLDER / folder).glob("*.tif")), 1):
-        source = open_file(path)[0]
-        assert isinstance(source, Raster)
-        properties = {
-            "name": f"{name} {number}",
-            "scale": np.diag(source.affine)[:-1],
-            "units": source.units,
-            "axis_labels": tuple(source.axes.lower()),
-        }
-        layers.append((source.data[(slice(None),) * len(source.axes)], properties, "image"))
+    for group in "control", "treated":
+        pixels, place = _read(SAMPLE_FOLDER / "simulated_fields" / f"{group}.tif")
+        for channel, name, colour in zip(
+            pixels, ("nucleus", "protein"), ("magenta", "green"), strict=True
+        ):
+            look = {
+                "name": f"Simulated {group} :: {name}",
+                "colormap": colour,
+                "blending": "additive",
+            }
+            layers.append((channel, place | look | {"visible": group == "treated"}, "image"))
+        labels, _ = _read(SAMPLE_FOLDER / "simulated_field_labels" / f"{group}.tif")
+        features = {"index": np.arange(1, labels.max() + 1), "group": [group] * labels.max()}
+        look = {"name": f"Simulated {group} cells", "features": features, "opacity": 0.2}
+        layers.append((labels, place | look | {"visible": group == "treated"}, "labels"))
     return layers
+
+
+def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, object], str]]:
+    images = map(_read, sorted((SAMPLE_FOLDER / folder).glob("*.tif")))
+    return [
+        (pixels, place | {"name": f"{name} {k}"}, "image")
+        for k, (pixels, place) in enumerate(images, 1)
+    ]
+
+
+def _read(path: Path) -> tuple[np.ndarray, dict[str, object]]:
+    source = open_file(path)[0]
+    assert isinstance(source, Raster)
+    space = source.axes.replace("C", "")
+    place = {
+        "scale": np.diag(source.affine)[-1 - len(space) : -1],
+        "units": source.units[-1],
+        "axis_labels": tuple(space.lower()),
+    }
+    return source.data[(slice(None),) * len(source.axes)], place

@@ -5,25 +5,34 @@ from typing import Any
 
 from napari_wsbary.inputs.snapshots import is_layer
 from napari_wsbary.options import take_options
+from napari_wsbary.plugin.averaging import Call
 from napari_wsbary.plugin.layer_data import ShowSettings
 
 
-def as_python(layers: list[Any], options: Mapping[str, Any]) -> str:
+def as_python(call: Call) -> str:
     """Code for napari's console. Names appear only as string literals, so they stay text."""
-    options = dict(options)
+    options = dict(call.options)
+    show = take_options(ShowSettings, options)
+    carrying = {name: show[name] for name in ("normalize", "smoothing") if name in show}
+    show.pop("normalize", None)
     lines = [
         "import napari_wsbary as wb",
         "",
         "layers = [",
-        *(f"    {_code(one)}," for one in layers),
+        *(f"    {_code(one)}," for one in call.layers),
         "]",
     ]
-    if options.get("pixel_mean"):
-        lines.append(f"result = {_call('average_layers', ['viewer', 'layers'], options)}.result()")
+    if show.get("pixel_mean"):
+        everything = {"each": None} | options | show
+        lines.append(
+            f"result = {_call('average_layers', ['viewer', 'layers'], everything)}.result()"
+        )
     else:
-        show = take_options(ShowSettings, options)
         lines.append(f"result = {_call('barycenter', ['layers'], options)}")
         lines.append(_call("add_to_viewer", ["viewer", "result"], show))
+    if call.signals:
+        lines.append(f"carried = {_call('carry', ['result', _code(call.signals)], carrying)}")
+        lines.append("wb.add_to_viewer(viewer, carried)")
     return "\n".join(lines) + "\n"
 
 
@@ -35,4 +44,6 @@ def _call(function: str, arguments: list[str], options: Mapping[str, Any]) -> st
 def _code(value: Any) -> str:
     if is_layer(value):
         return f"viewer.layers[{value.name!r}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name!r}: {_code(own)}" for name, own in value.items()) + "}"
     return f"[{', '.join(map(_code, value))}]" if isinstance(value, list) else repr(value)

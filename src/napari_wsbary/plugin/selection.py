@@ -25,8 +25,10 @@ ROLES = {
     "mask": "mask",
     "align_on": "align on this",
     "landmarks": "landmarks",
+    "spots": "spots to carry",
 }
-"""What a layer can be to a run, with its caption. The last four are options of ``barycenter``."""
+"""What a layer can be to a run, with its caption. """
+_OPTION_ROLES = ("labels", "mask", "align_on", "landmarks")
 _PLURALS = {"T": "frames", "C": "channels", "Z": "slices", "P": "positions"}
 
 
@@ -48,6 +50,7 @@ class Row:
     channel_names: tuple[str, ...] = ()
     used: bool = True
     weight: float = 1.0
+    tags: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -116,7 +119,7 @@ def call_of(
             "There is nothing to average. Select layers in the layer list, and tick them here."
         )
     options: dict[str, Any] = {}
-    for role in list(ROLES)[2:]:
+    for role in _OPTION_ROLES:
         others = [row for row in rows if row.reading.role == role]
         if len(others) == len(candidates) > 1:  # They pair in order, so a tick covers both.
             others = [other for other, own in zip(others, candidates, strict=True) if own.used]
@@ -139,12 +142,48 @@ def call_of(
     return [row.layer(channel) for row in inputs], options
 
 
+def has_cells(rows: Sequence[Row]) -> bool:
+    """Whether there are labels, and something that is to be found in them."""
+    return any(row.used and row.reading.role == "labels" for row in rows) and any(
+        row.is_input for row in rows
+    )
+
+
+def shape_rows(rows: Sequence[Row]) -> list[Row]:
+    """The rows for averaging the cells' shapes. Images that share one set of labels are channels."""
+    return [row for row in rows if row not in _images(rows)[1:]] if _one_field(rows) else list(rows)
+
+
+def signals_of(rows: Sequence[Row]) -> dict[str, list[Any]]:
+    """What ``carry`` is given: by name, a layer for each field."""
+    images, spots = _images(rows), [row for row in rows if row.used and row.reading.role == "spots"]
+    signals = {}
+    for same in ([row] for row in images) if _one_field(rows) else [images]:
+        names = same[0].channel_names or [same[0].name * (_one_field(rows) and len(images) > 1)]
+        signals |= {name: [row.layer(k) for row in same] for k, name in enumerate(names)}
+    for same in ([row] for row in spots) if _one_field(rows) else [spots] * bool(spots):
+        signals[same[0].name if _one_field(rows) else "spots"] = [row.layers[0] for row in same]
+    return signals
+
+
+def _images(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row.used and row.is_input]
+
+
+def _one_field(rows: Sequence[Row]) -> bool:
+    return sum(row.reading.role == "labels" for row in rows) == 1
+
+
 def _row(name: str, layers: tuple[Any, ...]) -> Row:
     source = snapshot(layers[0])
     orders = _axis_orders(source)
     choices = {Reading("input", axes): _caption(source, axes) for axes in orders}
     if isinstance(source, PointSet):
-        roles = ["objects"] * (object_column(source) is not None) + ["align_on", "landmarks"]
+        roles = ["objects"] * (object_column(source) is not None) + [
+            "spots",
+            "align_on",
+            "landmarks",
+        ]
     else:
         roles = ["objects", "labels", "mask", "align_on"] * (len(layers) == 1)
     for role in roles:
@@ -196,6 +235,9 @@ def _assign_roles(rows: Sequence[Row]) -> None:
         role = "input"
     for row in regions:
         row.reading = row.reading._replace(role=role)
+    for row in rows if role == "labels" else ():
+        if isinstance(row.source, PointSet):
+            row.reading = row.reading._replace(role="spots")
     if len(rows) == 1 and isinstance(rows[0].source, PointSet) and object_column(rows[0].source):
         rows[0].reading = rows[0].reading._replace(role="objects")
 

@@ -49,5 +49,20 @@ def sampled_cost(
     return matching_cost(x, y, p, detail)
 
 
+def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """(2, K, d) matched points for p = 2, their masses, and a note if they are only samples."""
+    if is_cheap(first, second):
+        plan = exact_plan(*first, *second)
+        return np.array([first.points[plan.rows], second.points[plan.columns]]), plan.mass, ()
+    count = len(first.points)
+    whole = count == len(second.points) and not np.ptp(first.weights) and not np.ptp(second.weights)
+    count = count if whole else estimate_samples(2)
+    x, y = (
+        Urn.of(*own, "stratified").draw(count, stream(0, 0, "distance")) for own in (first, second)
+    )
+    notes = () if whole else (f"The shapes are large, so {count:,} samples of each were matched.",)
+    return matched_pair(x, y, 2, "fine"), np.full(count, 1 / count), notes
+
+
 def estimate_samples(p: float) -> int:
     return 20_000 if p == 2 else 2_000

@@ -1,7 +1,7 @@
 """Taking the inputs in one at a time, and keeping little of each."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +10,9 @@ from napari_wsbary.solvers.alignment import Pose
 from napari_wsbary.solvers.sampling import Reserve
 from napari_wsbary.solvers.settings import SolveSettings, check_size
 from napari_wsbary.steps import Progress, Steps, Workers
+
+StreamKey = Callable[[Info, int], int]
+"""What names an input's random streams, from its record and its place among the inputs."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,9 @@ class Sampled:
     finder: Any = None
 
     @classmethod
-    def of(cls, measure: Measure, index: int, settings: SolveSettings) -> Self:
+    def of(
+        cls, measure: Measure, index: int, settings: SolveSettings, key: int | None = None
+    ) -> Self:
         region = region_of(measure)
         pose = Pose.of(region or measure, settings)
         return cls(
@@ -33,7 +38,7 @@ class Sampled:
             measure.unit,
             measure.info,
             pose.radius if region is None else rms_radius(measure.points, measure.weights),
-            Reserve.of(measure, index, settings),
+            Reserve.of(measure, index, index if key is None else key, settings),
             pose,
             (weakref.ref(measure), reopener_of(measure)),
         )
@@ -42,14 +47,20 @@ class Sampled:
 class Intake:
     """Collects the samples of measures that arrive in batches."""
 
-    def __init__(self, settings: SolveSettings, workers: Workers) -> None:
+    def __init__(
+        self, settings: SolveSettings, workers: Workers, key: StreamKey, before: int = 0
+    ) -> None:
+        """`before` inputs come before these, and are sampled elsewhere."""
+        self._before = before
         self.inputs: list[Sampled] = []
-        self._settings, self._workers = settings, workers
+        self._settings, self._workers, self._key = settings, workers, key
 
     def add(self, measures: Sequence[Measure], event: Progress) -> Steps[None]:
-        settings, first = self._settings, len(self.inputs)
+        settings, first = self._settings, self._before + len(self.inputs)
         samples = settings.samples if isinstance(settings.samples, int) else 1
         check_size(first + len(measures), samples, settings.repeats)
         self.inputs += yield from self._workers.map(
-            lambda pair: Sampled.of(pair[1], pair[0], settings), enumerate(measures, first), event
+            lambda pair: Sampled.of(pair[1], pair[0], settings, self._key(pair[1].info, pair[0])),
+            enumerate(measures, first),
+            event,
         )

@@ -24,7 +24,7 @@ from napari_wsbary.solvers.streams import stream
 from napari_wsbary.solvers.sua import EFFORTS, solve_sua
 from napari_wsbary.steps import Progress, Steps, Workers, restaged
 
-_VERSION = version("napari-wsbary")
+VERSION = version("napari-wsbary")
 _DOUBTFUL = (
     "The orientation is doubtful, as another fits nearly as well. Turning round or symmetric "
     "objects to fit can invent a bright side."
@@ -49,9 +49,7 @@ class Problem:
             assert reserve.urn is not None
             points, weights = reserve.urn.whole()
         else:
-            points, weights = Cloud.uniform(
-                reserve.sample(int(samples), index, repeat, self.settings)
-            )
+            points, weights = Cloud.uniform(reserve.sample(int(samples), repeat, self.settings))
         return Cloud(apply_affine(self.transforms[index], points), weights)
 
 
@@ -206,6 +204,6 @@ def pool(problem: Problem, by_repeat: Mapping[int, Solution]) -> Barycenter:
         converged=converged,
         notes=problem.notes + unfinished,
         warnings=problem.warnings + unfinished,
-        version=_VERSION,
-        _finders=tuple(one.finder for one in inputs),
+        version=VERSION,
+        _finders=tuple(one.finder for one in inputs if one.finder),
     )

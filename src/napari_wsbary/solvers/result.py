@@ -92,6 +92,9 @@ class Barycenter(Average):
         def column(name: str, dtype: Any = object) -> pd.Series:
             return pd.Series([getattr(info, name) for info in self.infos], dtype=dtype)
 
+        tags = {
+            tag: [info.features.get(tag) for info in self.infos] for tag in ("group", "replicate")
+        }
         return pd.DataFrame(
             {
                 "name": self.names,
@@ -107,6 +110,11 @@ class Barycenter(Average):
                 "background": column("background", float),
                 "share_kept": column("share_kept", float),
                 "cut_by_border": column("cut_by_border", bool),
+                **{
+                    tag: pd.Series(own, dtype=object)
+                    for tag, own in tags.items()
+                    if any(v is not None for v in own)
+                },
             }
         )
 

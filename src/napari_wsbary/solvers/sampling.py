@@ -71,9 +71,11 @@ class Reserve:
     draws: list[np.ndarray]
     support: int
     uniform: bool
+    key: int
+    """Names its random streams."""
 
     @classmethod
-    def of(cls, measure: Measure, index: int, settings: SolveSettings) -> Self:
+    def of(cls, measure: Measure, index: int, key: int, settings: SolveSettings) -> Self:
         urn = Urn.of(measure.points, measure.weights, settings.sampling)
         support = len(urn.points)
         uniform = bool(measure.weights.max() * support < 1 + 1e-9)
@@ -83,20 +85,20 @@ class Reserve:
         judged = settings.combine == "best"  # That takes the whole input, or one more sample.
         small = _SMALL_INPUT * (judged or settings.method == "exact")
         if count is None or support <= max(count, small):
-            return cls(urn, [], support, uniform)
+            return cls(urn, [], support, uniform, key)
         streams = (
-            stream(settings.seed, r, "sample", index) for r in range(settings.repeats + judged)
+            stream(settings.seed, r, "sample", key) for r in range(settings.repeats + judged)
         )
-        return cls(None, [urn.draw(count, rng) for rng in streams], support, uniform)
+        return cls(None, [urn.draw(count, rng) for rng in streams], support, uniform, key)
 
-    def sample(self, count: int, index: int, repeat: int, settings: SolveSettings) -> np.ndarray:
+    def sample(self, count: int, repeat: int, settings: SolveSettings) -> np.ndarray:
         if self.urn is not None:
-            return self.urn.draw(count, stream(settings.seed, repeat, "sample", index))
+            return self.urn.draw(count, stream(settings.seed, repeat, "sample", self.key))
         draws = self.draws[repeat]
         if settings.sampling == "iid" or len(draws) == count:
             return draws[:count]
         urn = Urn(draws, np.arange(1.0, len(draws) + 1), "stratified")
-        return urn.draw(count, stream(settings.seed, repeat, "thin", index))
+        return urn.draw(count, stream(settings.seed, repeat, "thin", self.key))
 
 
 def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int | None:

@@ -131,6 +131,9 @@ class SolveSettings:
         200, "Most steps", "The descent ends here if it has not converged.", number=int, least=1
     )
 
+    aligned_on: str = "inputs"
+    """A record, not an option: "inputs" (or their labels), "guide" or "landmarks"."""
+
     def __post_init__(self) -> None:
         check_options(self)
         named = isinstance(self.method, str) and self.method.startswith(CUSTOM)

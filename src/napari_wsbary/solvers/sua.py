@@ -13,6 +13,7 @@ from napari_wsbary.steps import Progress, Steps, Workers
 from napari_wsbary.transport.powers import EXACT_STEPS, p_centres
 
 _MAX_DESCENT_STEPS = 200
+_WARM_SWEEPS = 6
 _SWEEP_GROWTH = 1.2  # Coarser levels are cheap, and their errors are the lasting ones.
 _LOOSEST = 0.03  # Of F: the tolerance at which a descent of any effort stops tightening.
 _WORTH_AN_AUCTION = 0.01  # The gain in F on one level that earns the next level an auction.
@@ -98,6 +99,27 @@ def solve_sua(
         lambda: p_centres(levels[-1], weights, tuples.match, p, EXACT_STEPS), last
     )
     return Solution.uniform(points * scale + middle, samples, converged)
+
+
+def solve_from(
+    start: np.ndarray,
+    samples: np.ndarray,
+    weights: np.ndarray,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Steps[Solution]:
+    """The barycenter for p = 2, by descent from the (S, d) points `start`, which keep their order."""
+    joined = np.concatenate([start[None], samples])
+    yield from solve_sua(joined, np.eye(len(joined))[0], effort, 1, rng, workers)
+    samples = joined[1:].take(np.lexsort(joined[0].T)[np.argsort(np.lexsort(start.T))], axis=1)
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    centred /= np.abs(centred).max() or 1.0
+    match = np.tile(np.arange(len(start)), (len(samples), 1))
+    tuples = Tuples(centred, weights, match, start).with_match(centred, match)
+    yield from tuples.sweep(_WARM_SWEEPS, rng, workers, Progress("Refining"))
+    partners = np.take_along_axis(samples, tuples.match[..., None], axis=1)
+    return Solution.uniform(np.einsum("i,ikd->kd", weights, partners), partners, True)
 
 
 def _best_start(

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
@@ -69,6 +70,7 @@ def folded(title: str, help: str, content: QWidget) -> QCollapsible:
     made.toggleButton().setToolTip(tooltip(help))
     made.layout().setContentsMargins(0, 0, 0, 0)
     made.addWidget(content)
+    made.content().layout().setContentsMargins(4, 4, 0, 4)
     return made
 
 
@@ -118,6 +120,26 @@ def cell(
         made.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
     made.setFlags(flags | Qt.ItemFlag.ItemIsEditable if editable else flags)
     return made
+
+
+def fill(view: QTableWidget, frame: Any) -> None:
+    """Show a DataFrame."""
+    view.setRowCount(len(frame))
+    view.setColumnCount(frame.shape[1])
+    view.setHorizontalHeaderLabels([str(name).replace("_", " ") for name in frame.columns])
+    view.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    view.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+    for place, values in enumerate(frame.to_numpy(object)):
+        for index, value in enumerate(values):
+            view.setItem(
+                place, index, cell(f"{value:.3g}" if isinstance(value, float) else str(value))
+            )
+
+
+def labelled(text: str, control: QWidget, into: QWidget | None = None) -> QWidget:
+    label = QLabel(text)
+    label.setFixedWidth(112)
+    return row(label, control, into=into)
 
 
 def is_ticked(item: QTableWidgetItem) -> bool:

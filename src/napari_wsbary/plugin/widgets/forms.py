@@ -56,7 +56,11 @@ class SettingsForm(QWidget):
             setting = self._fields[name]
             value = values.get(name, setting.default)
             if isinstance(control, LineEdit):
-                control.value = str(setting.metadata["choices"].get(value, value))
+                control.value = str(
+                    setting.metadata["choices"].get(value, value)
+                    if isinstance(value, str | None)
+                    else value
+                )
             else:
                 control.value = (
                     value if value in list(setting.metadata["choices"]) else setting.default

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QLabel, QTableWidgetItem
@@ -15,10 +16,12 @@ from napari_wsbary.plugin.layer_data import OURS_KEY
 from napari_wsbary.plugin.running import Errand
 from napari_wsbary.plugin.selection import Row, call_of, rows_of, selected_layers
 from napari_wsbary.plugin.widgets import controls, thumbnails
+from napari_wsbary.plugin.widgets.groups_view import TAGS, GroupsView
 from napari_wsbary.plugin.widgets.pixel_size import PixelSize
 from napari_wsbary.plugin.widgets.task import ViewerFollower
 
 _NAME, _READING, _WEIGHT, _WARNING = range(4)
+_TAG_COLUMNS = dict(enumerate(TAGS, 4))
 _WATCHED = (
     "name",
     "data",
@@ -38,22 +41,32 @@ class InputsView(ViewerFollower):
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, read_options: Callable[[], dict[str, Any]]) -> None:
+    def __init__(
+        self, viewer: Any, read_options: Callable[[], dict[str, Any]], movies: bool = False
+    ) -> None:
+        """With `movies`, a stack starts out as frames."""
         super().__init__(viewer)
+        self._movies, self.groups = movies, GroupsView()
+        self.groups.changed.connect(self._on_groups)
         self._read_options = read_options
         self.rows: list[Row] = []
         self._layers: list[Any] = []
         self._stale, self._separate = True, False
         self.hint = controls.Message()
         self.table = controls.table(
-            ["Input", "Read as", "Weight", ""],
+            ["Input", "Read as", "Weight", "", *map(str.title, TAGS)],
             _NAME,
             thumbnails.SIZE + 1,
             "The selected layers. Untick one to leave it out.",
         )
         self.table.setIconSize(QSize(thumbnails.SIZE, thumbnails.SIZE))
-        self.table.setFixedHeight(189)
-        for place, width in (_READING, 136), (_WEIGHT, 48), (_WARNING, 20):
+        self.table.setFixedHeight(156)
+        for place, width in (
+            (_READING, 136),
+            (_WEIGHT, 48),
+            (_WARNING, 20),
+            *((k, 76) for k in _TAG_COLUMNS),
+        ):
             self.table.setColumnWidth(place, width)
         self.table.itemChanged.connect(self._on_edit)
         self.channel = controls.combo("The channel to average, in every image.")
@@ -75,6 +88,7 @@ class InputsView(ViewerFollower):
         self._errand.arrived.connect(self._show_glimpse)
         self._look_timer = controls.delayed(self, 150, self._look)
         self.follow()
+        self._on_groups()
 
     def stop_following(self) -> None:
         super().stop_following()
@@ -86,12 +100,38 @@ class InputsView(ViewerFollower):
     def chosen_channel(self) -> int | None:
         return self.channel.currentData()  # type: ignore[no-any-return]
 
-    def call(self) -> tuple[list[Any], dict[str, Any]]:
+    def call(
+        self, choose: Callable[[list[Row]], list[Row]] = list
+    ) -> tuple[list[Any], dict[str, Any]]:
         """The inputs and their options as they stand now."""
         self.sync()
         self.pixel_size.apply_pending()
         self.sync()
-        return call_of(self.rows, self.chosen_channel, self.guide.currentData())
+        rows = choose(self.rows)
+        layers, options = call_of(rows, self.chosen_channel, self.guide.currentData())
+        return layers, options | self.groups.options(
+            [row for row in rows if row.used and row.is_input]
+        )
+
+    def take_settings(self, options: dict[str, Any]) -> set[str]:
+        """Take what a settings file says of the inputs. Returns the names that were of no use here."""
+        left = set(options)
+        for name, box in ("channel", self.channel), ("align_on", self.guide):
+            if (
+                options.get(name) is not None
+                and (index := max(box.findData(options[name]), box.findText(str(options[name]))))
+                >= 0
+            ):
+                box.setCurrentIndex(index)
+                left.remove(name)
+        for row in self.rows:
+            if (wanted := row.reading._replace(axes=options.get("axes", ""))) in row.choices:
+                row.reading, left = wanted, left - {"axes", "each"}
+        self._fill()
+        if options.get("spacing") is not None and options.get("unit") not in (None, "pixel"):
+            self.pixel_size.propose(np.atleast_1d(options["spacing"]), options["unit"])
+            left -= {"spacing", "unit"}
+        return left
 
     def tick(self, layer_name: str, used: bool) -> bool:
         """Tick or untick the row of a layer. False if there is none."""
@@ -131,8 +171,11 @@ class InputsView(ViewerFollower):
         before = {row.layers[0]: row for row in self.rows}
         self.rows, self._stale = rows_of(layers, not self._separate), False
         for row in self.rows:
+            if self._movies and "T" not in row.reading.axes:
+                frames = (r for r in row.choices if r.role == row.reading.role and "T" in r.axes)
+                row.reading = next(frames, row.reading)
             if (old := before.get(row.layers[0])) is not None:
-                row.used, row.weight = old.used, old.weight
+                row.used, row.weight, row.tags = old.used, old.weight, old.tags
                 kept = old.reading if same else row.reading._replace(axes=old.reading.axes)
                 row.reading = kept if kept in row.choices else row.reading
         self._watch(layers)
@@ -167,6 +210,12 @@ class InputsView(ViewerFollower):
                 )
                 self.table.setItem(place, _WEIGHT, weight)
                 self.table.setItem(place, _WARNING, _warning_cell(row.warnings))
+                for column, tag in _TAG_COLUMNS.items():
+                    self.table.setItem(
+                        place,
+                        column,
+                        controls.cell(row.tags.get(tag, ""), TAGS[tag], editable=True),
+                    )
                 switch = controls.combo("How the layer is read.", list(row.choices.values()))
                 switch.setCurrentIndex(list(row.choices).index(row.reading))
                 switch.view().setMinimumWidth(200)
@@ -185,6 +234,7 @@ class InputsView(ViewerFollower):
 
     def _fill_channels(self) -> None:
         self.pixel_size.follow(self.rows)
+        self.groups.follow(self.rows)
         if self._separate:
             return
         names, chosen = (
@@ -207,6 +257,13 @@ class InputsView(ViewerFollower):
                 self.guide.addItem(name, index)
             self.guide.setCurrentIndex(guide)
         self._channel_row.setVisible(bool(names))
+
+    def _on_groups(self) -> None:
+        """Typed groups take the room of the columns that matter less."""
+        for column, tag in _TAG_COLUMNS.items():
+            self.table.setColumnHidden(column, not self.groups.is_typed(tag))
+        self.table.setColumnHidden(_READING, any(map(self.groups.is_typed, TAGS)))
+        self.changed.emit()
 
     def _on_channel(self, *_: Any) -> None:
         separate = self.channel.currentText() == _SEPARATE
@@ -236,6 +293,8 @@ class InputsView(ViewerFollower):
         row = self.rows[item.row()]
         if item.column() == _NAME:
             row.used = controls.is_ticked(item)
+        elif item.column() in _TAG_COLUMNS:
+            row.tags[_TAG_COLUMNS[item.column()]] = item.text().strip()
         elif item.column() == _WEIGHT:
             try:
                 weight = float(item.text().replace(",", "."))

@@ -1,65 +1,121 @@
 """The main panel: select layers, press Average."""
 
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog
 
-from napari_wsbary.api.saving import save
+from napari_wsbary.api.accuracy import certifying, shaking
+from napari_wsbary.files.settings_file import read_settings, write_settings
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.options import take_options
-from napari_wsbary.plugin.averaging import start_average
+from napari_wsbary.plugin import portable
+from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.plugin.running import Errand, Run
 from napari_wsbary.plugin.script import as_python
-from napari_wsbary.plugin.widgets.controls import button, folded, row
+from napari_wsbary.plugin.selection import has_cells, shape_rows, signals_of
+from napari_wsbary.plugin.widgets.controls import (
+    Message,
+    button,
+    column,
+    delayed,
+    folded,
+    row,
+    tooltip,
+)
+from napari_wsbary.plugin.widgets.exports import Exports, ask_where
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.result_view import ResultView
-from napari_wsbary.plugin.widgets.saving import ask_where
 from napari_wsbary.plugin.widgets.task import TaskWidget
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.solvers.warm_up import warm_up
-from napari_wsbary.steps import in_background
+from napari_wsbary.steps import Steps, in_background
 
 if TYPE_CHECKING:
     import napari
 
 _KINDS = ReadSettings, SolveSettings, ShowSettings
-_MAIN = ("mode", "isolate", "align", "p", "detail", "kind")
+_MAIN = ("mode", "isolate", "align", "detail", "kind")
 _ADVANCED = (
-    *("background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
-    *("mirror", "free_rotation", "equal_size", "aligned"),
-    *("samples", "repeats", "sampling", "combine", "method", "seed", "smoothing", "pixel_mean"),
+    *("p", "background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
+    *("mirror", "free_rotation", "equal_size", "samples", "repeats", "sampling", "combine"),
+    *("method", "seed", "smoothing", "normalize", "aligned", "pixel_mean"),
 )
-_TABLE = "Table of the inputs"
-_FORMATS = {"Image for Fiji": ".tif", "Whole result": ".wsbary", _TABLE: ".csv", "Points": ".csv"}
 
 
 class AveragePanel(TaskWidget):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Average", "Compute the average of the ticked inputs.")
         self.result: Barycenter | None = None
-        self._call: tuple[list[Any], dict[str, Any]] = [], {}
+        self.carried: Any = None
+        self._call, self._question = Call([], {}), "average"
         self._left_out: list[str] = []
+        self._shown: list[Any] = []
         self.main, self.advanced = SettingsForm(_KINDS, _MAIN), SettingsForm(_KINDS, _ADVANCED)
         self.inputs = InputsView(self.viewer, lambda: take_options(ReadSettings, self.settings()))
-        advanced = folded("Advanced", "Settings that seldom need to be touched.", self.advanced)
-        actions = row(
+        self.live = QCheckBox("Update automatically")
+        self.live.setToolTip(
+            tooltip("Redraw the average in place whenever a tick or a setting changes.")
+        )
+        self._questions = row(
+            button("Typical shape", "Average the cells' shapes.", partial(self._ask, "shape")),
             button(
-                "Save...", "Save the image, the whole result, the table or the points.", self._save
-            ),
-            button(
-                "Copy as Python", "Copy code that repeats this run in napari's console.", self._copy
+                "Where is the signal?",
+                "Average the shapes, and carry every channel into them.",
+                partial(self._ask, "signal"),
             ),
         )
-        self.result_view = ResultView(actions)
+        files = row(
+            button("Reset", "Return every setting to its default.", self._reset),
+            button("Export...", "Save the settings for the wsbary command.", self._export),
+            button("Import...", "Take the settings from a file.", self._import),
+        )
+        self._advanced = folded(
+            "Advanced", "Settings that seldom need to be touched.", column(self.advanced, files)
+        )
+        groups = folded("Groups", "Give the inputs treatments and replicates.", self.inputs.groups)
+        self.accuracy = Message()
+        self.result_view = ResultView(
+            Exports(self, lambda: self.carried or self.result, self._savable, self._drawing),
+            row(
+                button(
+                    "Check accuracy",
+                    "How near the best fit is this, and how far would it move?",
+                    self._check,
+                ),
+                button(
+                    "Copy as Python",
+                    "Copy code that repeats this run in napari's console.",
+                    self._copy,
+                ),
+            ),
+            self.accuracy,
+        )
+        self.run_controls.layout().itemAt(0).widget().layout().addWidget(self.live)
+        self.lay_out(
+            self.inputs,
+            self.main,
+            groups,
+            self._advanced,
+            self._questions,
+            self.run_controls,
+            self.result_view,
+        )
+
+        self._update = delayed(self, 250, self._update_live)
         self.result_view.ticked.connect(self._on_tick)
-        self.lay_out(self.inputs, self.main, advanced, self.run_controls, self.result_view)
+        self.live.toggled.connect(self._on_change)
+        self.inputs.changed.connect(self._on_change)
         for form in self.main, self.advanced:
             form.changed.connect(self.inputs.refresh_thumbnails)
+            form.changed.connect(self._on_change)
+        self.set_settings(portable.remembered())
+        self._on_change()
         Errand(self).start(in_background(warm_up))
 
     def settings(self) -> dict[str, Any]:
@@ -69,47 +125,149 @@ class AveragePanel(TaskWidget):
         self.main.set_values(values)
         self.advanced.set_values(values)
 
-    def start(self) -> Run:
-        layers, options = self.inputs.call()
-        options |= self.settings()
+    def start(self, question: str = "average", in_place: bool = False) -> Run:
+        call, self._question = self._current_call(question), question
+        self._update.stop()
+        self.inputs.pause_thumbnails()
+        display = Display(self.viewer, self._shown if in_place else ())
+        run = start_average(self.viewer, call, display, self.report, partial(self._present, call))
+        run.add_done_callback(lambda _: self.inputs.refresh_thumbnails())
+        return run
+
+    def leave(self) -> None:
+        self._update.stop()
+        super().leave()
+
+    def _current_call(self, question: str) -> Call:
+        layers, options = (
+            self.inputs.call() if question == "average" else self.inputs.call(shape_rows)
+        )
+        options |= self.settings() | ({} if question == "average" else {"mode": "mask"})
         sources = tuple(f"{layer.name}, " for layer in layers)
         self._left_out = [name for name in self._left_out if name.startswith(sources)]
         if self._left_out:
             options["exclude"] = list(self._left_out)
-        self.inputs.pause_thumbnails()
-        shown = partial(self._present, (layers, options))
-        run = start_average(self.viewer, layers, options, Display(self.viewer), self.report, shown)
-        run.add_done_callback(lambda _: self.inputs.refresh_thumbnails())
-        return run
+        return Call(layers, options, signals_of(self.inputs.rows) if question == "signal" else None)
 
-    def _present(
-        self, call: tuple[list[Any], dict[str, Any]], result: Barycenter, layers: list[Any]
-    ) -> None:
-        self.result, self._call = result, call
+    def _ask(self, question: str) -> None:
+        self.begin(partial(self.start, question))
+
+    def _on_change(self, *_: Any) -> None:
+        self._questions.setVisible(has_cells(self.inputs.rows))
+        changed = len(self.advanced.values())
+        self._advanced.setText(f"Advanced ({changed} changed)" if changed else "Advanced")
+        if self.live.isChecked():
+            self._update.start()
+
+    def _update_live(self) -> None:
+        if self.live.isChecked() and self.inputs.rows:
+            question = self._question if has_cells(self.inputs.rows) else "average"
+            self.begin(partial(self.start, question, in_place=True))
+
+    def _present(self, call: Call, result: Barycenter, carried: Any, layers: list[Any]) -> None:
+        self.result, self.carried, self._call, self._shown = result, carried, call, layers
         image = next((layer.metadata for layer in layers if "smoothing" in layer.metadata), {})
+        self.accuracy.say("")
         self.result_view.present(
-            result, image.get("smoothing"), image.get("notes", ()), self._left_out
+            result,
+            image.get("smoothing"),
+            [*image.get("notes", ()), *getattr(carried, "notes", ())],
+            self._left_out,
         )
+        portable.remember(self.settings())
 
     def _on_tick(self, name: str, used: bool) -> None:
         if not self.inputs.tick(name, used):
             self._left_out = [other for other in self._left_out if other != name] + [name] * (
                 not used
             )
+            self._on_change()
+
+    def _drawing(self) -> dict[str, Any]:
+        return {"smoothing": self._call.options.get("smoothing", ShowSettings.smoothing)}
+
+    def _savable(self) -> dict[str, tuple[str, Any]]:
+        assert self.result is not None
+        formats = {
+            "Image for Fiji": (".tif", self.carried or self.result),
+            "Whole result": (".wsbary", self.result),
+        }
+        formats |= {
+            "Table of the inputs": (".csv", self.result.table),
+            "Points": (".csv", self.result),
+        }
+        if self.carried:
+            formats |= {
+                "Signal in each cell": (".csv", self.carried.table),
+                "Profiles": (".csv", self.carried.profiles),
+            }
+        return formats
 
     def _copy(self) -> None:
-        QApplication.clipboard().setText(as_python(*self._call))
+        QApplication.clipboard().setText(as_python(self._call))
         self.message.say("Copied. Paste it into napari's console.")
 
-    def _save(self) -> None:
+    def _check(self) -> None:
+        def start() -> Run:
+            assert self.result is not None
+            bracket = certifying(self.result, None, {}) if self.result.settings.p == 2 else None
+            return self.run_steps(
+                _accuracy(bracket, shaking(self.result, None, {})), self._show_accuracy
+            )
+
+        self.begin(start)
+
+    def _show_accuracy(self, answers: tuple[str, Any]) -> None:
+        self.accuracy.say(f"{answers[0]}\n{answers[1].summary}")
+        self.result_view.show_floors(
+            dict(zip(answers[1].names, answers[1].floors, strict=True)), answers[1].unit
+        )
+
+    def _reset(self) -> None:
+        self.set_settings({})
+        portable.remember({})
+
+    def _export(self) -> None:
         with self.reporting():
-            if (answer := ask_where(self, "average", _FORMATS)) is None:
-                return
-            path, caption = answer
-            options: dict[str, Any] = {"table": caption == _TABLE and path.suffix.lower() == ".csv"}
-            if path.suffix.lower().startswith(".tif"):
-                options["smoothing"] = self._call[1].get("smoothing", ShowSettings.smoothing)
-            self.message.say(f"Saved {save(self.result, path, **options)}.")
+            options, view = self._current_call("average").options, self.inputs
+            if self.carried:
+                options |= {"mode": "mask", "carry": True}
+            options = portable.for_files(
+                options, view.rows, view.chosen_channel, view.guide.currentData()
+            )
+            if (answer := ask_where(self, "settings", {"Settings": ".json"})) is not None:
+                write_settings(answer[0], options)
+                self.message.say(
+                    f"Saved {answer[0]}. Labels, groups and weights go in the command or its table."
+                )
+
+    def _import(self) -> None:
+        with self.reporting():
+            if text := QFileDialog.getOpenFileName(
+                self, "Import settings", "", "Settings (*.json)"
+            )[0]:
+                options = read_settings(Path(text))
+                for kind in _KINDS:
+                    kind(**take_options(kind, dict(options)))
+                self.set_settings(options)
+                unused = (
+                    self.inputs.take_settings(options)
+                    - self.settings().keys()
+                    - {*_MAIN, *_ADVANCED, "carry"}
+                )
+                self.message.say(
+                    f"Imported, but for {', '.join(sorted(unused))}." if unused else "Imported.",
+                    bool(unused),
+                )
+
+
+def _accuracy(bracket: Steps[Any] | None, stability: Steps[Any]) -> Steps[tuple[str, Any]]:
+    guarantee = (
+        "A guarantee on the fit exists for the mean only."
+        if bracket is None
+        else (yield from bracket).summary
+    )
+    return guarantee, (yield from stability)
 
 
 def open_panel(viewer: Any) -> AveragePanel:

@@ -57,9 +57,7 @@ class PixelSize(QWidget):
             "differs" if len(texts) > 1 else "z, y, x" if deep else "not set"
         )
         if same and is_physical(unit := layouts[0].unit):
-            if self.unit.findText(str(unit)) < 0:
-                self.unit.addItem(str(unit))
-            self.unit.setCurrentText(str(unit))
+            self._show_unit(str(unit))
         offered = [own for own in map(_on_file, rows) if own is not None]
         self.file_button.setVisible(bool(offered))
         if offered:
@@ -72,6 +70,16 @@ class PixelSize(QWidget):
             )
         else:
             self.hint.say("")
+
+    def propose(self, sizes: np.ndarray, unit: str) -> None:
+        """As if it had been typed."""
+        self.sizes.setText(", ".join(map(repr, sizes.tolist())))
+        self._show_unit(unit)
+
+    def _show_unit(self, unit: str) -> None:
+        if self.unit.findText(unit) < 0:
+            self.unit.addItem(unit)
+        self.unit.setCurrentText(unit)
 
     def apply_pending(self) -> None:
         """A size that was typed counts even if Set was not pressed."""

@@ -84,5 +84,14 @@ class ResultView(QWidget):
                 self.table.setItem(place, 2, mark)
         self.show()
 
+    def show_floors(self, floors: dict[str, float], unit: str | None) -> None:
+        """Beside each distance, the part of it that sampling alone would give."""
+        with QSignalBlocker(self.table):
+            for place in range(self.table.rowCount()):
+                if (floor := floors.get(self.table.item(place, 0).text())) is not None:
+                    item = self.table.item(place, 1)
+                    item.setText(f"{item.text().partition(' (')[0]} ({floor:.2g})")
+                    item.setToolTip(f"Sampling alone would give {floor:.2g} {unit_label(unit)}.")
+
     def _on_tick(self, item: QTableWidgetItem) -> None:
         self.ticked.emit(item.text(), controls.is_ticked(item))

@@ -1,0 +1,234 @@
+"""Two groups of cells, compared in the frame of their pooled average."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+
+from napari_wsbary.analysis.canvas import deposit
+from napari_wsbary.analysis.finding import Finding, Picture, identities, part_of, render_series
+from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.analysis.two_sample import Design, Outcome, two_sample_test
+from napari_wsbary.measure import rms_radius
+from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.solvers.streams import stream
+from napari_wsbary.transport.ordering import tree_order
+from napari_wsbary.units import unit_label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ARROWS = 128
+_DIFFERENCE_SMOOTHING = 0.05  # Of the radius: the two averages' grain would not cancel.
+_SCOPES = {
+    "cells": "Cells were permuted as if independent. If they share dishes, give their replicates.",
+    "replicates": "Whole replicates were permuted, and are the units of the interval.",
+    "within replicates": "Cells were permuted within each replicate, so this speaks of these dishes only.",
+}
+DESCRIPTIVE = "The map and the arrows are descriptive: no place in them has been tested."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Finding):
+    """The difference between two groups.
+
+    Attributes
+    ----------
+    distance, p_value, effect, interval
+        The distance between the averages; its studentised permutation p-value; the bias-corrected
+        squared distance over the variance within groups; and that effect's 95% interval.
+    smallest_p : float
+        The least that this design and number of permutations can give.
+    size, shape
+        The same four for the logarithm of the size, and for the shape at equal size.
+    size_ratio : float
+        The typical size of the second group over that of the first.
+    averages : two Barycenters
+    difference : Rendering
+        The mass gained (positive) and lost from the first to the second, against a typical density.
+    arrows : (A, 2, d) array
+        Starts on the first average, and steps to the second.
+    cells : DataFrame
+        A row a cell, with its group, its size and its place along the difference.
+    """
+
+    names: tuple[str, str]
+    averages: tuple[Barycenter, Barycenter]
+    overall: Outcome
+    size: Outcome
+    shape: Outcome
+    size_ratio: float
+    design: str
+    units: tuple[int, int]
+    permutations: int
+    smallest_p: float
+    images: Rendering
+    difference: Rendering
+    arrows: np.ndarray
+    _cells: "pd.DataFrame"
+
+    @property
+    def distance(self) -> float:
+        return self.overall.distance
+
+    @property
+    def p_value(self) -> float:
+        return self.overall.p_value
+
+    @property
+    def effect(self) -> float:
+        return self.overall.effect
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.overall.interval
+
+    @property
+    def cells(self) -> "pd.DataFrame":
+        return self._cells.copy()
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row each for the whole difference, the size, and the shape at equal size."""
+        import pandas as pd
+
+        unit = self.averages[0].unit
+        aspects = {
+            "overall": (self.overall, unit),
+            "size": (self.size, "log ratio"),
+            "shape at equal size": (self.shape, unit),
+        }
+        shared = {
+            "smallest_p": self.smallest_p,
+            "permuted": self.design,
+            "group_a": self.names[0],
+            "group_b": self.names[1],
+            "n_a": self.units[0],
+            "n_b": self.units[1],
+        }
+        return pd.DataFrame(
+            {
+                "aspect": name,
+                "p_value": own.p_value,
+                "effect": own.effect,
+                "effect_low": own.interval[0],
+                "effect_high": own.interval[1],
+                "distance": own.distance,
+                "unit": own_unit,
+                **shared,
+            }
+            for name, (own, own_unit) in aspects.items()
+        )
+
+    @property
+    def summary(self) -> str:
+        (a, b), (low, high) = self.names, self.interval
+        return (
+            f"The averages of {a} and {b} lie {self.distance:.3g} {unit_label(self.averages[0].unit)} apart, "
+            f"p = {self.p_value:.2g} (this design can reach {self.smallest_p:.2g}). The effect is {self.effect:.2g} "
+            f"(95% interval {low:.2g} to {high:.2g}). Size: {self.size_ratio:.3g} times, p = {self.size.p_value:.2g}. "
+            f"Shape at equal size: p = {self.shape.p_value:.2g}."
+        )
+
+    def _pictures(self) -> list[Picture]:
+        both = [
+            Picture(f"Average of {name}", self.images.step(k)) for k, name in enumerate(self.names)
+        ]
+        return [*both, Picture("Gained and lost (descriptive)", self.difference, "difference")]
+
+
+def compare_within(
+    result: Barycenter,
+    in_b: np.ndarray,
+    names: tuple[str, str],
+    replicates: Sequence[Any] | None,
+    permutations: int,
+    seed: int,
+) -> Comparison:
+    """`result` is the pooled average, which was made without knowing `in_b`."""
+    design, root = Design.of(in_b, replicates), np.sqrt(result.weights)[:, None]
+    centred = result.partners - np.einsum("k,ikd->id", result.weights, result.partners)[:, None]
+    radii = np.sqrt(np.einsum("k,ikd,ikd->i", result.weights, centred, centred))
+    tiny = 1e-9 * radii.max() + 1e-300
+    sizes = np.log(np.maximum(result.sizes, tiny))[:, None]
+    whole = ((result.partners - result.points) * root).reshape(len(in_b), -1)
+    shapes = (centred * root * (radii.mean() / radii.clip(tiny))[:, None, None]).reshape(
+        len(in_b), -1
+    )
+    overall, size, shape = (
+        two_sample_test(rows, design, permutations, stream(seed, 0, "permute"))
+        for rows in (whole, sizes, shapes)
+    )
+
+    contrast = (design.contrast(design.in_b) / np.bincount(design.unit_of))[design.unit_of]
+    first, second = (
+        part_of(result, np.flatnonzero(own), np.abs(contrast[own])) for own in (~in_b, in_b)
+    )
+    images = render_series([first, second])
+    width = max(images.smoothing, _DIFFERENCE_SMOOTHING * rms_radius(result.points, result.weights))
+    before, after = (
+        deposit(one.points, one.weights, images.grid, width)[0] for one in (first, second)
+    )
+    difference = replace(
+        images, data=(after - before) / ((before**2 + after**2).sum() / 2), smoothing=width
+    )
+    cells = identities(result).assign(
+        group=np.array(names)[in_b.astype(int)],
+        size=result.sizes,
+        along_difference=whole @ (contrast @ whole) / max(overall.distance, tiny),
+    )
+    confounds = _confounds(result, in_b)
+    return Comparison(
+        names,
+        (first, second),
+        overall,
+        size,
+        shape,
+        float(np.exp(contrast @ sizes[:, 0])),
+        design.kind,
+        (int((~design.in_b).sum()), int(design.in_b.sum())),
+        min(permutations, design.arrangements),
+        design.smallest_p(permutations),
+        images,
+        difference,
+        _arrows(first, second),
+        cells if replicates is None else cells.assign(replicate=list(replicates)),
+        notes=(_SCOPES[design.kind], DESCRIPTIVE, *confounds, *result.notes),
+        warnings=(*confounds, *result.warnings),
+    )
+
+
+def _arrows(first: Barycenter, second: Barycenter) -> np.ndarray:
+    """The mean step of each of some compact patches of the first average."""
+    order = tree_order(first.points)
+    patch = 1 << max(0, (len(order) // _ARROWS).bit_length() - 1)
+    starts, weights = np.arange(0, len(order), patch), first.weights[order, None, None]
+    pairs = np.stack([first.points, second.points - first.points], axis=1)[order]
+    return np.asarray(np.add.reduceat(pairs * weights, starts) / np.add.reduceat(weights, starts))
+
+
+def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[str, ...]:
+    """Differences in how the images were read, which can pass for a difference in shape."""
+    table, found = result.table, []
+    for column, words in (
+        ("background", "background"),
+        ("share_kept", "the share of the signal kept"),
+    ):
+        a, b = (table[column][own].dropna().to_numpy() for own in (~in_b, in_b))
+        if min(len(a), len(b)) < 2:
+            continue
+        gap, error = (
+            abs(a.mean() - b.mean()),
+            np.sqrt(a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b)),
+        )
+        if (
+            gap > 0.05 * max(abs(a.mean()), abs(b.mean()))
+            and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error
+        ):
+            found.append(
+                f"The groups differ in {words} ({a.mean():.3g} and {b.mean():.3g}), which can look like a "
+                "difference in shape. Check the imaging, or compare masks."
+            )
+    return tuple(found)

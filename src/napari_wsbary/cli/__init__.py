@@ -1,0 +1,1 @@
+"""The ``wsbary`` command and its batch runs."""

@@ -1,0 +1,171 @@
+"""The command line. Its options come from the settings dataclasses."""
+
+import argparse
+from dataclasses import Field, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari_wsbary.analysis.rendering import RenderSettings
+from napari_wsbary.api.findings import PERMUTATIONS
+from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.solvers.resampling import VERSION
+from napari_wsbary.solvers.settings import SolveSettings
+
+OPTION_KINDS = ReadSettings, SolveSettings, RenderSettings
+_CODES = (
+    "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
+)
+_EXAMPLES = {
+    "average": """examples:
+  wsbary average cells/ --out results
+  wsbary average "stacks/*.tif" --spacing 0.2,0.056,0.056 --unit um --align rigid --out results
+  wsbary average fields/ --labels masks/ --mode mask --carry --out results
+  wsbary average plate.csv --settings settings.json --workers 8 --out results
+
+A table has the column file, and optionally labels, scene, channel, group (an average for each),
+replicate and weight. Its paths are relative to it. Run a command again to resume it.""",
+    "compare": """examples:
+  wsbary compare control/ treated/ --mode outline --out results
+  wsbary compare plate.csv --groups control treated --out results""",
+    "distance": """examples:
+  wsbary distance a.tif b.tif
+  wsbary distance results/control/average.wsbary results/treated/average.wsbary""",
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    firsts = "\n".join(text.splitlines()[1] for text in _EXAMPLES.values())
+    parser = argparse.ArgumentParser(
+        "wsbary",
+        description="The average cell, in batch.",
+        epilog=f"examples:\n{firsts}\n\n{_CODES}",
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=VERSION)
+    commands = parser.add_subparsers(dest="command", required=True)
+    purposes = {
+        "average": "Average files, group by group.",
+        "compare": "Test two groups for a difference.",
+        "distance": "Print the distance between two inputs.",
+    }
+    for name, purpose in purposes.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog=f"{_EXAMPLES[name]}\n\n{_CODES}",
+            **style,
+        )
+        command.add_argument(
+            "inputs",
+            nargs=2 if name == "distance" else "+",
+            help="files, folders, patterns or a table",
+        )
+        _add_run_options(command, name)
+        group = command.add_argument_group("options of the Python API")
+        for setting in (
+            f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name != "start"
+        ):
+            reads = setting.name in {f.name for f in fields(ReadSettings)}
+            if name != "distance" or reads or setting.name in ("p", "samples", "seed"):
+                _add_setting(group, setting)
+    return parser
+
+
+def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
+    add, unset = command.add_argument, argparse.SUPPRESS
+    add(
+        "--settings", type=Path, metavar="FILE", help="settings from the panel; flags override them"
+    )
+    add("--labels", metavar="PATH", help="the images' labels: a file, a folder or a pattern")
+    add("--mask", metavar="PATH", help="the region to keep: a file, a folder or a pattern")
+    add("--quiet", action="store_true", help="show no progress")
+    if name == "distance":
+        return
+    add("--out", type=Path, required=True, metavar="FOLDER", help="where the results go")
+    add(
+        "--overwrite",
+        action="store_true",
+        help="also replace files that were changed or put there by hand",
+    )
+    add(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="all cores by default, and one on each worker of a cluster",
+    )
+    add(
+        "--align-on",
+        type=_number_or_text,
+        default=unset,
+        metavar="CHANNEL",
+        help="find the alignment on this channel",
+    )
+    if name == "compare":
+        add(
+            "--groups",
+            nargs=2,
+            metavar=("A", "B"),
+            help="two groups of the table, where it has more",
+        )
+        add(
+            "--permutations",
+            type=int,
+            default=PERMUTATIONS,
+            metavar="N",
+            help="default: %(default)s",
+        )
+        return
+    switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": unset}
+    add("--carry", help="also carry every channel into the average", **switch)
+    add("--normalize", help="scale each carried cell to its own mean", **switch)
+    cluster = command.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
+
+
+def _add_setting(group: Any, setting: Field[Any]) -> None:
+    choices, how = setting.metadata["choices"], dict[str, Any]()
+    if isinstance(setting.default, bool):
+        how["action"] = argparse.BooleanOptionalAction
+    elif setting.name == "exclude":
+        how |= {"action": "append", "metavar": "NAME"}
+    else:
+        words = [
+            "none" if choice is None else str(choice)
+            for choice in choices
+            if not isinstance(choice, int)
+        ]
+        how |= {
+            "type": partial(_value, setting),
+            "metavar": "|".join(words + ["N"] * bool(setting.metadata["number"])) or None,
+        }
+    default = "" if setting.default in (None, False, ()) else f" (default: {setting.default})"
+    group.add_argument(
+        "--" + setting.name.replace("_", "-"),
+        default=argparse.SUPPRESS,
+        help=setting.metadata["help"] + default,
+        **how,
+    )
+
+
+def _value(setting: Field[Any], text: str) -> Any:
+    if text.lower() == "none" and "none" not in setting.metadata["choices"]:
+        return None
+    if setting.name in ("spacing", "each", "step_size") and "," in text:
+        return [_number_or_text(part.strip()) for part in text.split(",")]
+    return _number_or_text(text)
+
+
+def _number_or_text(text: str) -> Any:
+    for kind in int, float:
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text

@@ -1,0 +1,137 @@
+"""Spreading a batch over Dask workers. Images stay where they are read; only samples travel."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from napari_wsbary.api.gathering import Entry, Request
+from napari_wsbary.cli.batch import Made, averaging_of, made_from
+from napari_wsbary.cli.groups import Group
+from napari_wsbary.errors import InputError
+from napari_wsbary.inputs.reading import Tally
+from napari_wsbary.solvers.intake import Intake, Sampled
+from napari_wsbary.solvers.resampling import Problem, combine, pose_problem, solve_repeat
+from napari_wsbary.solvers.settings import SolveSettings
+from napari_wsbary.solvers.solution import Solution
+from napari_wsbary.steps import finish, in_background
+
+_CONNECT_SECONDS = 4
+
+
+@contextmanager
+def connected(address: str | None, workers: int | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`, or of a new cluster that listens on loopback only."""
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError as error:
+        raise InputError("A cluster needs Dask. Run: pip install 'dask[distributed]'") from error
+    with ExitStack() as stack:
+        target: Any = address
+        if address is None:
+            if not workers or workers < 1:
+                raise InputError(f"--workers {workers} is not valid. Use a number from 1.")
+            local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+            no_pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+            target = stack.enter_context(
+                LocalCluster(
+                    n_workers=workers, threads_per_worker=1, scheduler_kwargs=no_pages, **local
+                )
+            )  # type: ignore[no-untyped-call,arg-type]
+        try:
+            client = Client(
+                target, timeout=_CONNECT_SECONDS if address else 60, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address!r}. Check the address, and that it is running."
+            ) from error
+        yield stack.enter_context(client)
+
+
+def make_on(client: Any, group: Group, threads: int) -> Made:
+    averaging = averaging_of(group, threads)
+    inputs, origins = _sampled(client, averaging.request.entries, averaging.settings)
+    problem = client.submit(_pose, group, inputs, origins, threads, pure=False)
+    solutions = [
+        client.submit(_solve, problem, r, threads, pure=False)
+        for r in range(averaging.settings.repeats)
+    ]
+    made: Made = client.submit(_conclude, group, problem, solutions, threads, pure=False).result()
+    return made
+
+
+def _sampled(
+    client: Any, entries: list[Entry], settings: SolveSettings
+) -> tuple[list[Sampled], list[int]]:
+    """As one machine samples them, which takes each input's place among all and the first's unit.
+
+    Those are guessed, as one input a file. Files for which the guess proves wrong are read again.
+    """
+    asked: list[Tally | None] = [None] * len(entries)
+    found: list[Any] = [None] * len(entries)
+    wanted = [Tally(origin) for origin in range(len(entries))]
+    while due := [k for k, own in enumerate(wanted) if not _serves(asked[k], found[k], own)]:
+        futures = [
+            client.submit(_sample, entries[k], (k, len(entries)), wanted[k], settings, pure=False)
+            for k in due
+        ]
+        for k, answer in zip(due, client.gather(futures), strict=True):
+            asked[k], found[k] = wanted[k], answer
+        whole = Tally()
+        for k, (own, tally) in enumerate(found):
+            wanted[k] = Tally(whole.count, whole.first)
+            whole.count, whole.first = (
+                whole.count + len(own),
+                whole.first or (tally.first if own else None),
+            )
+            for reason, names in tally.skipped.items():
+                whole.skipped[reason] += names
+    notes, inputs = whole.skip_notes(), [one for own, _ in found for one in own]
+    inputs[-1] = replace(inputs[-1], info=replace(inputs[-1].info, skipped=notes))
+    return inputs, [k for k, (own, _) in enumerate(found) for _ in own]
+
+
+def _serves(asked: Tally | None, found: Any, wanted: Tally) -> bool:
+    if asked is None or not found[0]:
+        return asked is not None
+    return asked.count == wanted.count and (
+        wanted.first is None or found[1].first[1:] == wanted.first[1:]
+    )
+
+
+def _sample(
+    entry: Entry, place: tuple[int, int], before: Tally, settings: SolveSettings
+) -> tuple[list[Sampled], Tally]:
+    tally = Tally(before.count, before.first)
+
+    def steps(workers: Any) -> Any:
+        intake = Intake(settings, workers, lambda _, index: index, before.count)
+        yield from Request([entry]).read(workers, intake.add, tally)
+        return [
+            replace(one, finder=None, info=replace(one.info, entry=place)) for one in intake.inputs
+        ]
+
+    return finish(in_background(steps, 1)), tally
+
+
+def _pose(group: Group, inputs: list[Sampled], origins: list[int], threads: int) -> Problem:
+    averaging = averaging_of(group, threads)
+
+    def steps(workers: Any) -> Any:
+        guided, weights = yield from averaging.completed(inputs, origins, workers)
+        return (yield from pose_problem(guided, weights, averaging.settings, workers))
+
+    problem: Problem = finish(in_background(steps, threads))
+    return problem
+
+
+def _solve(problem: Problem, repeat: int, threads: int) -> Solution:
+    return finish(in_background(lambda workers: solve_repeat(problem, repeat, workers), threads))
+
+
+def _conclude(group: Group, problem: Problem, solutions: list[Solution], threads: int) -> Made:
+    return made_from(
+        group, finish(in_background(lambda workers: combine(problem, solutions, workers), threads))
+    )

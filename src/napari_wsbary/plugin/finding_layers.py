@@ -1,0 +1,92 @@
+"""The results of analyses as napari's layer tuples."""
+
+from dataclasses import replace
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import find_contours
+
+from napari_wsbary.analysis.comparison import Comparison
+from napari_wsbary.analysis.finding import Finding, Picture
+from napari_wsbary.analysis.rendering import display_limit
+from napari_wsbary.analysis.series import TimeCourse
+from napari_wsbary.plugin.layer_data import OURS_KEY, RESULT_KEY, LayerData, image_layer
+from napari_wsbary.units import PIXEL
+
+_CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "gray")
+
+
+def finding_layers(found: Finding) -> list[LayerData]:
+    """Channels make a composite. Of other pictures, only the first that has a slider starts visible."""
+    layers, colours, pictures = [], cycle(_CHANNEL_COLOURS), found._pictures()
+    first_slider = next((picture for picture in pictures if picture.steps), None)
+    for picture in pictures:
+        data, style = picture.image.data, dict[str, Any]()
+        if picture.style == "outline" and data.ndim == 2:
+            layers.append(_outline_layer(picture, found))
+            continue
+        if picture.style == "outline":
+            space = tuple(range(bool(picture.steps), data.ndim))
+            data = (
+                (data > 0.5) & (ndimage.minimum_filter(data, 3, axes=space[-2:]) <= 0.5)
+            ).astype(np.float32)
+            style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
+        elif picture.style == "channel":
+            low, high = np.nanquantile(data, [0, 0.999]) if np.isfinite(data).any() else (0, 1)
+            limits = (
+                (low - 0.05 * (high - low), high)
+                if high > low + 1e-5 * abs(low)
+                else (0, abs(high) or 1)
+            )
+            style = {"colormap": next(colours), "contrast_limits": tuple(map(float, limits))}
+            style |= (
+                {"blending": "additive"} if layers else {}
+            )  # The first hides what lies beneath.
+        elif picture.style == "difference":
+            limit = display_limit(np.abs(data))
+            style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
+        elif picture.style != "mass":
+            style = {"colormap": "viridis", "visible": False}
+        elif picture.steps:
+            style = {"visible": picture is first_slider}
+        metadata = {RESULT_KEY: found, "steps": picture.steps}
+        image = replace(picture.image, data=np.nan_to_num(data))
+        data, properties, kind = image_layer(
+            image, picture.name, picture.name, metadata=metadata, **style
+        )
+        if isinstance(found, TimeCourse):
+            properties["translate"] = (found.frames[0], *image.origin)
+        layers.append((data, properties, kind))
+    return layers + ([_arrows_layer(found)] if isinstance(found, Comparison) else [])
+
+
+def _outline_layer(picture: Picture, found: Finding) -> LayerData:
+    _, placed, _ = image_layer(
+        picture.image, picture.name, picture.name, metadata={RESULT_KEY: found}
+    )
+    paths = [path - 1 for path in find_contours(np.pad(picture.image.data, 1), 0.5)]
+    properties = {
+        name: placed[name] for name in ("name", "scale", "translate", "affine", "units", "metadata")
+    }
+    width = max((np.ptp(path, axis=0).max() for path in paths), default=1) / 150
+    return (
+        paths,
+        properties | {"shape_type": "path", "edge_color": "white", "edge_width": width, "ndim": 2},
+        "shapes",
+    )
+
+
+def _arrows_layer(found: Comparison) -> LayerData:
+    scale = found.difference.grid.pixel_size
+    properties = {
+        "name": "Arrows (descriptive)",
+        "scale": scale,
+        "units": (found.difference.unit or PIXEL,) * len(scale),
+        "edge_color": "black",
+        "edge_width": float(np.ptp(found.arrows[:, 0] / scale, axis=0).max() or 1) / 200,
+        "vector_style": "arrow",
+        "metadata": {OURS_KEY: "arrows", RESULT_KEY: found},
+    }
+    return found.arrows / scale, properties, "vectors"

@@ -1,0 +1,78 @@
+"""The panel's settings outside the panel: remembered, and as options for files."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.settings import get_settings
+
+from napari_wsbary.errors import InputError
+from napari_wsbary.files.formats import file_hints
+from napari_wsbary.files.settings_file import read_settings, write_settings
+from napari_wsbary.inputs.layout import find_layout
+from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.inputs.sources import Raster
+from napari_wsbary.plugin.selection import Row
+from napari_wsbary.units import PIXEL
+
+_OF_THE_VIEWER = (
+    "labels",
+    "mask",
+    "landmarks",
+    "input_weights",
+    "exclude",
+    "group",
+    "replicate",
+    "kind",
+    "pixel_mean",
+    "aligned",
+)
+
+
+def remembered() -> dict[str, Any]:
+    with suppress(InputError):
+        return read_settings(path) if (path := _memory()) else {}
+    return {}
+
+
+def remember(settings: Mapping[str, Any]) -> None:
+    if (path := _memory()) and settings != remembered():
+        with suppress(InputError):
+            write_settings(path, settings)
+
+
+def _memory() -> Path | None:
+    """Beside napari's own settings, and nowhere if napari keeps none."""
+    theirs = get_settings().config_path
+    return Path(theirs).with_name("napari-wsbary.json") if theirs else None
+
+
+def for_files(
+    options: Mapping[str, Any], rows: Sequence[Row], channel: int | None, guide: int | None
+) -> dict[str, Any]:
+    """Options under which the rows' files read as the rows do. What names a layer is left out."""
+    portable = {
+        k: v
+        for k, v in options.items()
+        if k not in _OF_THE_VIEWER and not isinstance(v, list) and k != "align_on"
+    }
+    portable |= {
+        name: value
+        for name, value in (("channel", channel), ("align_on", guide))
+        if value is not None
+    }
+    row = next(row for row in rows if row.used and row.is_input)
+    reading = ReadSettings(axes=row.reading.axes)
+    shown = find_layout(row.source, reading)
+    hints = file_hints(row.source) if isinstance(row.source, Raster) else None
+    on_file = None if hints is None else find_layout(hints, reading)
+    as_on_file = (
+        on_file
+        and on_file.unit == shown.unit
+        and np.allclose(on_file.pixel_size, shown.pixel_size, atol=0)
+    )
+    if not as_on_file and (on_file or shown.unit != PIXEL):
+        portable |= {"spacing": shown.pixel_size.tolist(), "unit": shown.unit}
+    return portable

@@ -1,0 +1,61 @@
+"""Where the inputs' groups and replicates come from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtWidgets import QWidget
+
+from napari_wsbary.plugin.selection import Row
+from napari_wsbary.plugin.widgets import controls
+
+TAGS = {
+    "group": "The treatment or kind of each cell.",
+    "replicate": "The dish or day that each cell is from.",
+}
+_TYPED = "Typed in the table"
+
+
+class GroupsView(QWidget):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.boxes = {tag: controls.combo(help) for tag, help in TAGS.items()}
+        for box in self.boxes.values():
+            box.currentIndexChanged.connect(self._announce)
+        controls.column(
+            *(controls.labelled(tag.title(), box) for tag, box in self.boxes.items()), into=self
+        )
+
+    def follow(self, rows: Sequence[Row]) -> None:
+        features = dict.fromkeys(
+            name for row in rows for name in row.source.features if name != "index"
+        )
+        for tag, box in self.boxes.items():
+            before = box.currentText() if box.currentIndex() > 0 else ""
+            with QSignalBlocker(box):
+                box.clear()
+                own = (
+                    f"Feature {tag}" if tag in features else "None"
+                )  # The API reads those by itself.
+                for caption, value in [(own, None), (_TYPED, None), ("Folder", "folder")]:
+                    box.addItem(caption, value)
+                for name in features.keys() - {tag}:
+                    box.addItem(f"Feature {name}", name)
+                box.setCurrentIndex(max(0, box.findText(before)))
+
+    def is_typed(self, tag: str) -> bool:
+        return bool(self.boxes[tag].currentText() == _TYPED)
+
+    def options(self, inputs: Sequence[Row]) -> dict[str, Any]:
+        values = {
+            tag: [row.tags.get(tag, "") for row in inputs]
+            if self.is_typed(tag)
+            else box.currentData()
+            for tag, box in self.boxes.items()
+        }
+        return {tag: value for tag, value in values.items() if value is not None}
+
+    def _announce(self, _: int) -> None:
+        self.changed.emit()
