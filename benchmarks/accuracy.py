@@ -29,7 +29,10 @@ def alignment():
             )
             found.append((seconds, worst_error(result, turns)))
         seconds, errors = np.array(found).T
-        measured = f"worst of 8: median {np.median(errors):.1f}°, at most {errors.max():.1f}°; {in_yardsticks(np.median(seconds))}"
+        measured = (
+            f"worst of 8: median {np.median(errors):.1f}°, at most {errors.max():.1f}°; "
+            f"{in_yardsticks(np.median(seconds))}"
+        )
         row(
             f"rigid, 5 sets of turned copies of {name}",
             f"{most}°; 0.5 yardstick",
@@ -146,7 +149,10 @@ def certificates():
     }
     for name, (result, most) in cases.items():
         seconds, found = timed(wb.certify, result, progress=False)
-        measured = f"{found.relative_gap:.2%}: {found.lower:.5g} to {found.upper:.5g} {found.unit or 'units'}², {in_yardsticks(seconds)}"
+        measured = (
+            f"{found.relative_gap:.2%}: {found.lower:.5g} to {found.upper:.5g} "
+            f"{found.unit or 'units'}², {in_yardsticks(seconds)}"
+        )
         row(
             f"certificate, {name}",
             f"{most:.1%}; 3 yardsticks" if most else "",

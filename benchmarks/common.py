@@ -46,7 +46,8 @@ def in_yardsticks(seconds):
 
 def row(case, target, measured, met=None):
     print(
-        f"| {case} | {target} | {measured} | {({True: 'yes', False: 'NO', None: ''})[met if met is None else bool(met)]} |",
+        f"| {case} | {target} | {measured} | "
+        f"{({True: 'yes', False: 'NO', None: ''})[met if met is None else bool(met)]} |",
         flush=True,
     )
 
@@ -78,7 +79,8 @@ def main(*cases):
     names = parser.parse_args().cases or by_name
     average([np.eye(9), np.eye(9)[::-1]])  # Compiles.
     print(
-        f"One yardstick is {yardstick():.2f} s.\n\n| case | target | measured | met |\n|---|---|---|---|"
+        f"One yardstick is {yardstick():.2f} s.\n\n| case | target | measured | met "
+        "|\n|---|---|---|---|"
     )
     for name in names:
         by_name[name]()

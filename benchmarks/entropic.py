@@ -12,7 +12,7 @@ def entropic():
     cells = wb.to_measures(ROOT / "sample_stacks/simulated_filament_cells", spacing=1, unit="pixel")
     edges = [np.arange(257) - 0.5] * 2
     images = np.array([np.histogramdd(one.points, edges, weights=one.weights)[0] for one in cells])
-    options = {"numItermax": 2000, "stopThr": 1e-6, "warn": False}
+    options = {"numItermax": 300, "stopThr": 1e-6, "warn": False}
     solvers = {
         "napari-wsbary": lambda: wb.render(average(cells)).data,
         "POT convolutional, reg 4e-4": lambda: ot.bregman.convolutional_barycenter2d(

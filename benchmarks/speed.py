@@ -1,4 +1,7 @@
-"""The table of speed, fit and memory. Run it on an idle machine, under Xvfb if it has no display."""
+"""The table of speed, fit and memory.
+
+Run it on an idle machine, under Xvfb if it has no display.
+"""
 
 import tempfile
 import time
@@ -80,7 +83,10 @@ def skeletons():
     inputs = real_data.skeletons()
     seconds, cost, results = runs(inputs, samples=20_000)
     peer, peer_cost = peer_loop(results[0], bsp_match)
-    measured = f"{peer / seconds:.1f} times, {in_yardsticks(seconds)}; F {cost:,.1f} (peer {peer_cost:,.0f})"
+    measured = (
+        f"{peer / seconds:.1f} times, {in_yardsticks(seconds)}; F {cost:,.1f} (peer "
+        f"{peer_cost:,.0f})"
+    )
     row(
         "skeletons, S = 20,000",
         "15 times the BSP loop; F 6,263",
@@ -117,7 +123,10 @@ def against_fine(case, inputs, budget, fine_budget=None, seeds=SEEDS, **options)
     near = cost - fine_cost <= max(
         (0.002, 0.01)[results[0].points.shape[1] - 2] * fine_cost, 1e-4 * variance
     )
-    measured = f"{in_yardsticks(seconds)}; {100 * (cost / fine_cost - 1):.2f}% ({(cost - fine_cost) / variance:.0e} of the variance) over fine"
+    measured = (
+        f"{in_yardsticks(seconds)}; {100 * (cost / fine_cost - 1):.2f}% "
+        f"({(cost - fine_cost) / variance:.0e} of the variance) over fine"
+    )
     target, met = f"{budget} yardstick", near and seconds <= budget * yardstick()
     if fine_budget:
         measured, target = (

@@ -87,7 +87,10 @@ def nested_ellipses(rng):
 
 
 def fields(rng):
-    """Control cells hold a protein around the nucleus. Treated ones are longer, and hold it at the rim."""
+    """Control cells hold a protein around the nucleus.
+
+    Treated ones are longer, and hold it at the rim.
+    """
     y, x = np.indices((400, 400), float)
     for group, length, at_rim in ("control", 1.1, False), ("treated", 1.6, True):
         labels, photons = np.zeros(y.shape, np.uint8), np.zeros((2, *y.shape))

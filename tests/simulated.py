@@ -52,7 +52,10 @@ def full_cost(candidate, inputs, weights=None, p=2):
 
 
 def planted(points, count, seed=0, strength=0.3):
-    """Warps of `points` by gradients that sum to 0: their barycenter is `points`. Returns F* too."""
+    """Warps of `points` by gradients that sum to 0: their barycenter is `points`.
+
+    Returns F* too.
+    """
     rng = np.random.default_rng(seed)
     waves = rng.normal(size=(count, 3, points.shape[1])) * 2 / points.std()
     phases = np.einsum("iwd,kd->iwk", waves, points) + rng.uniform(0, 7, (count, 3, 1))

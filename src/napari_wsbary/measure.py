@@ -240,7 +240,8 @@ def _checked_points(points: ArrayLike, title: str) -> np.ndarray:
         raise InputError(f"{title} has no points. Add some, or leave it out.")
     if values.ndim != 2 or values.shape[1] not in (2, 3):
         raise InputError(
-            f"{title} has points of shape {values.shape}. Give a row a point, as (y, x) or (z, y, x)."
+            f"{title} has points of shape {values.shape}. Give a row a point, as (y, x) or (z, y, "
+            "x)."
         )
     if not max(values.max(), -values.min()) < _MAX_COORDINATE:
         raise InputError(f"{title} has coordinates that are NaN or infinite. Remove those points.")

@@ -54,6 +54,16 @@ def restaged(steps: Steps[T], change: Callable[[Progress], Progress]) -> Steps[T
             yield change(event)
 
 
+def shown_as(steps: Steps[T], event: Progress) -> Steps[T]:
+    """`steps` as one part of a larger stage."""
+    return restaged(steps, lambda _: event)
+
+
+def in_a_step(task: Callable[[], T], stage: str) -> Steps[T]:
+    """One call off the driving thread, so that it can be cancelled."""
+    return in_background(lambda workers: workers.run(task, Progress(stage)), 1)
+
+
 def checkpoint() -> None:
     """End the calling task if its `Workers` have been closed. Long loops call this."""
     closed = getattr(_this_thread, "closed", None)

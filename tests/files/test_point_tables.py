@@ -20,7 +20,8 @@ def read(tmp_path):
     "text",
     [
         "x [nm],y [nm],z [nm]\n100.5,200,5\n",
-        '"id","frame","x [nm]","y [nm]","z [nm]","sigma [nm]","uncertainty_xy [nm]"\n1,2,100.5,200,5,9,9\n',
+        '"id","frame","x [nm]","y [nm]","z [nm]","sigma [nm]","uncertainty_xy [nm]"\n'
+        "1,2,100.5,200,5,9,9\n",
         '"id,""x [nm]"",""y [nm]"",""z [nm]"""\n7,100.5,200,5\n',
         "Channel,Frame,X (nm),Y (nm),Z (nm),X (pix),Y (pix),X precision (nm)\n0,1,100.5,200,5,1,2,3\n",
         "My title\n\nz_nm;y_nm;x_nm\r\n5;200;100,5\r\n;;\r\n",

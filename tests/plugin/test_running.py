@@ -118,8 +118,8 @@ def test_closing_the_viewer_during_a_run():
     run_script("""
         from qtpy.QtCore import QTimer
         viewer = napari.Viewer()
-        viewer.layers.selection = [viewer.add_image(rng.random((99, 99)) < 0.5, name=n) for n in "abc"]
-        panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
+        viewer.layers.selection = [viewer.add_image(rng.random((99, 99)) < 0.5, name=n) for n in
+        "abc"] panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
         panel.set_settings({"samples": 1_000_000, "repeats": 30})
         panel.run_button.click()
         QTimer.singleShot(2500, viewer.close)

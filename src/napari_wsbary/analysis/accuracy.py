@@ -94,9 +94,9 @@ class Stability:
             self.cells >= 0
         )
         return (
-            f"With the pixels sampled afresh the average moves by {self.pixels:.2g} {unit}.\n{cells}"
-            f"Sampling alone puts about {np.median(self.floors):.2g} {unit} under each input's "
-            f"distance. {self.advice}"
+            f"With the pixels sampled afresh the average moves by {self.pixels:.2g} "
+            f"{unit}.\n{cells}Sampling alone puts about {np.median(self.floors):.2g} {unit} under "
+            f"each input's distance. {self.advice}"
         )
 
 

@@ -25,7 +25,7 @@ _DIFFERENCE_SMOOTHING = 0.05  # Of the radius: the two averages' grain would not
 _SCOPES = {
     "cells": "Cells were permuted as if independent. If they share dishes, give their replicates.",
     "replicates": "Whole replicates were permuted, and are the units of the interval.",
-    "within replicates": "Cells were permuted within each replicate, so this speaks of these dishes only.",
+    "within replicates": "Cells were permuted inside dishes, so this speaks of these dishes only.",
 }
 DESCRIPTIVE = "The map and the arrows are descriptive: no place in them has been tested."
 
@@ -126,10 +126,11 @@ class Comparison(Finding):
     def summary(self) -> str:
         (a, b), (low, high) = self.names, self.interval
         return (
-            f"The averages of {a} and {b} lie {self.distance:.3g} {unit_label(self.averages[0].unit)} apart, "
-            f"p = {self.p_value:.2g} (this design can reach {self.smallest_p:.2g}). The effect is {self.effect:.2g} "
-            f"(95% interval {low:.2g} to {high:.2g}). Size: {self.size_ratio:.3g} times, p = {self.size.p_value:.2g}. "
-            f"Shape at equal size: p = {self.shape.p_value:.2g}."
+            f"The averages of {a} and {b} lie {self.distance:.3g} "
+            f"{unit_label(self.averages[0].unit)} apart, p = {self.p_value:.2g} (this design can "
+            f"reach {self.smallest_p:.2g}). The effect is {self.effect:.2g} (95% interval "
+            f"{low:.2g} to {high:.2g}). Size: {self.size_ratio:.3g} times, p = "
+            f"{self.size.p_value:.2g}. Shape at equal size: p = {self.shape.p_value:.2g}."
         )
 
     def _pictures(self) -> list[Picture]:
@@ -177,7 +178,7 @@ def compare_within(
     cells = identities(result).assign(
         group=np.array(names)[in_b.astype(int)],
         size=result.sizes,
-        along_difference=whole @ (contrast @ whole) / max(overall.distance, tiny),
+        along_difference=_held_out_places(whole, contrast),
     )
     confounds = _confounds(result, in_b)
     return Comparison(
@@ -198,6 +199,16 @@ def compare_within(
         notes=(_SCOPES[design.kind], DESCRIPTIVE, *confounds, *result.notes),
         warnings=(*confounds, *result.warnings),
     )
+
+
+def _held_out_places(rows: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+    """Each cell along the difference as the other cells give it.
+
+    Its own pull would part any groups.
+    """
+    difference, own = contrast @ rows, np.einsum("ik,ik->i", rows, rows)
+    length = max(float(np.linalg.norm(difference)), 1e-300)
+    return np.asarray((rows @ difference - contrast * own) / length)
 
 
 def _arrows(first: Barycenter, second: Barycenter) -> np.ndarray:
@@ -228,7 +239,7 @@ def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[str, ...]:
             and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error
         ):
             found.append(
-                f"The groups differ in {words} ({a.mean():.3g} and {b.mean():.3g}), which can look like a "
-                "difference in shape. Check the imaging, or compare masks."
+                f"The groups differ in {words} ({a.mean():.3g} and {b.mean():.3g}), which can "
+                "look like a difference in shape. Check the imaging, or compare masks."
             )
     return tuple(found)

@@ -46,7 +46,7 @@ class Field:
 
     def outline(self) -> Rendering:
         """1 inside and 0 outside, a little softened so that its contour is smooth."""
-        soft = ndimage.gaussian_filter(self.inside.astype(np.float32), 0.8)
+        soft = ndimage.gaussian_filter(self.inside.astype(np.float32), 1.2)
         return Rendering(soft, self.grid, self._average.unit, self.width)
 
     def _spread(self, mass: np.ndarray) -> np.ndarray:

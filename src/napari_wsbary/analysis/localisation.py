@@ -72,9 +72,8 @@ class Carried(Finding):
         result, parts = self.result, []
         over, pooling, weights = _units(result)
         for axis, places in (RADIAL, _centre_to_edge(self)), (AXIAL, _along_long_axis(result)):
-            edges = np.linspace(
-                *((0, 1) if axis == RADIAL else (places.min(), places.max())), _BINS + 1
-            )
+            low, high = (0, 1) if axis == RADIAL else (places.min(), places.max())
+            edges = np.linspace(low, high, _BINS + 1)
             members = (
                 np.digitize(places, edges[1:-1])[:, None] == np.arange(_BINS)
             ) * result.weights[:, None]
@@ -157,7 +156,9 @@ def shares_in(found: Carried, regions: dict[object, np.ndarray]) -> "pd.DataFram
 
 
 def _units(result: Barycenter) -> tuple[str, np.ndarray, np.ndarray]:
-    """What is independent, the matrix that averages the cells into those units, and their weights."""
+    """What is independent, the matrix that averages the cells into those units, and their
+    weights.
+    """
     used = result.input_weights > 0
     replicates = [info.features.get("replicate") for info in result.infos]
     if None in replicates:

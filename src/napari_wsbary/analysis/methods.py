@@ -12,7 +12,10 @@ from napari_wsbary.solvers.resampling import VERSION
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.units import unit_label
 
-CITATION = "Heinemann, Munk and Zemel, SIAM J. Math. Data Sci. 2022, doi:10.1137/20M1385263"
+CITATION = (
+    "Heinemann, Munk and Zemel 2020, Randomised Wasserstein Barycenter Computation: "
+    "Resampling with Statistical Guarantees"
+)
 _MASS = {"intensity": "intensity", "mask": "shape", "outline": "outline", "filaments": "filaments"}
 _ALIGNED = {
     "none": "left in place",
@@ -29,36 +32,51 @@ _PERMUTED = {
 
 def methods_of(found: Any, smoothing: float | str = "auto") -> str:
     if isinstance(found, Barycenter):
-        return f"{_averaged([found])} It was drawn with {_blur(smoothing_width(found, smoothing), found.unit)}."
+        return (
+            f"{_averaged([found])} It was drawn with "
+            f"{_blur(smoothing_width(found, smoothing), found.unit)}."
+        )
     if isinstance(found, Carried):
         scaled = ", each cell scaled to its own mean," * any(
             "mean" in unit for unit in found.value_units
         )
         return (
-            f"{_averaged([found.result])} The signals ({', '.join(found.channels)}) were read at each cell's "
-            f"matched positions{scaled} and averaged with {_blur(found.mean.smoothing, found.mean.unit)}."
+            f"{_averaged([found.result])} The signals ({', '.join(found.channels)}) were read at "
+            f"each cell's matched positions{scaled} and averaged with "
+            f"{_blur(found.mean.smoothing, found.mean.unit)}."
         )
     if isinstance(found, Modes):
-        return f"{_averaged([found.result])} Modes of shape are the principal components of the matched positions."
+        return (
+            f"{_averaged([found.result])} Modes of shape are the principal components of the "
+            "matched positions."
+        )
     if isinstance(found, Split):
         parts = [
             part if isinstance(part, Barycenter) else part.result for part in found.parts.values()
         ]
-        return f"{_averaged(parts)} In that frame they were split by {found.by} into {len(parts)} bins, each averaged apart."
+        return (
+            f"{_averaged(parts)} In that frame they were split by {found.by} into {len(parts)} "
+            "bins, each averaged apart."
+        )
     if isinstance(found, Comparison):
         return (
-            f"{_averaged(list(found.averages))} The matched positions of {found.names[0]} (n = {found.units[0]}) and "
-            f"{found.names[1]} (n = {found.units[1]}) were compared by a studentised permutation test "
-            f"({found.permutations:,} permutations of {_PERMUTED[found.design]}), and the effect is the "
-            "bias-corrected squared distance between their means over the variance within groups."
+            f"{_averaged(list(found.averages))} The matched positions of {found.names[0]} (n = "
+            f"{found.units[0]}) and {found.names[1]} (n = {found.units[1]}) were compared by a "
+            f"studentised permutation test ({found.permutations:,} permutations of "
+            f"{_PERMUTED[found.design]}), and the effect is the bias-corrected squared distance "
+            "between their means over the variance within groups."
         )
     if isinstance(found, TimeCourse):
         return (
-            f"{_averaged([found.results[0]])} This was done at each of {len(found.frames)} time points, starting "
-            "from the one before, with each movie aligned once, on its first frame."
+            f"{_averaged([found.results[0]])} This was done at each of {len(found.frames)} time "
+            "points, starting from the one before, with each movie aligned once, on its first "
+            "frame."
         )
     assert isinstance(found, Morph)
-    return f"The shapes were interpolated along their optimal transport plan with napari-wsbary {VERSION} ({CITATION})."
+    return (
+        "The shapes were interpolated along their optimal transport plan with napari-wsbary "
+        f"{VERSION} ({CITATION})."
+    )
 
 
 def _averaged(parts: list[Barycenter]) -> str:
@@ -97,9 +115,10 @@ def _averaged(parts: list[Barycenter]) -> str:
     drawn += f", {settings.repeats} repeats ({settings.combine})" * (settings.repeats > 1)
     details = f" ({', '.join(reading)})" if reading else ""
     return (
-        f"{count} inputs, taken by their {mass}{details}, were {aligned}, and averaged as their Wasserstein "
-        f"barycenter (p = {settings.p:g}) with napari-wsbary {parts[0].version}, using {drawn}, method "
-        f"{settings.method}, {settings.detail} detail and seed {settings.seed} ({CITATION})."
+        f"{count} inputs, taken by their {mass}{details}, were {aligned}, and averaged as their "
+        f"Wasserstein barycenter (p = {settings.p:g}) with napari-wsbary {parts[0].version}, "
+        f"using {drawn}, method {settings.method}, {settings.detail} detail and seed "
+        f"{settings.seed} ({CITATION})."
     )
 
 

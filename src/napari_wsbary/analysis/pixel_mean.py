@@ -49,6 +49,7 @@ def drawn_in_place(measures: Sequence[Measure]) -> Rendering:
     movie = np.zeros((frames, *grid.shape), np.float32)
     for one in measures:
         box = bounding_box(grid.to_indices(one.points), grid.shape)
+        assert box is not None
         movie[one.info.frame or 0][box] += _drawn(one, one.points, grid.cropped(box))
     return Rendering(movie if frames > 1 else movie[0], grid, measures[0].unit)
 

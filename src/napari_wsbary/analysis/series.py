@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeCourse(Finding):
-    """`results` holds the average at each of `frames`, and `image` has them along its first axis."""
+    """`results` holds the average at each of `frames`, and `image` has them along its first
+    axis.
+    """
 
     frames: tuple[int, ...]
     results: tuple[Barycenter, ...]
@@ -83,7 +85,10 @@ class Morph(Finding):
 
     @property
     def summary(self) -> str:
-        return f"From {self.names[0]} to {self.names[1]}, the mass moves {self.distance:.3g} {unit_label(self.image.unit)}."
+        return (
+            f"From {self.names[0]} to {self.names[1]}, the mass moves {self.distance:.3g} "
+            f"{unit_label(self.image.unit)}."
+        )
 
     def _pictures(self) -> list[Picture]:
         steps = tuple(f"{fraction:.0%}" for fraction in np.linspace(0, 1, len(self.image.data)))

@@ -21,7 +21,7 @@ from napari_wsbary.measure import FrozenMap
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.streams import stream
 from napari_wsbary.solvers.sua import EFFORTS, solve_sua
-from napari_wsbary.steps import Progress, Steps, Workers, restaged
+from napari_wsbary.steps import Progress, Steps, Workers, shown_as
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +92,7 @@ def split_result(result: Barycenter, by: Any, bins: Any, workers: Workers) -> St
             workers,
             settings.p,
         )
-        solved = yield from restaged(steps, lambda _, event=event: event)  # type: ignore[misc]
+        solved = yield from shown_as(steps, event)
         parts[name] = replace(
             part,
             points=solved.points,
@@ -146,7 +146,8 @@ def _bins(result: Barycenter, by: Any, bins: Any) -> dict[str, np.ndarray]:
         values = result.table[by]
     else:
         raise InputError(
-            f"The inputs have no {by!r} to split by. Choose one of {', '.join(split_choices(result))}."
+            f"The inputs have no {by!r} to split by. Choose one of "
+            f"{', '.join(split_choices(result))}."
         )
     if len(values) != len(result.names):
         raise InputError(

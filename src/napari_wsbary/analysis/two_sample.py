@@ -44,8 +44,9 @@ class Design:
                 )
             elif spanning.any():
                 raise InputError(
-                    f"The replicate {str(names[spanning][0])!r} is in both groups but {str(names[~spanning][0])!r} "
-                    "is in one. Give different dishes different names, or compare the two kinds apart."
+                    f"The replicate {str(names[spanning][0])!r} is in both groups but "
+                    f"{str(names[~spanning][0])!r} is in one. Give different dishes different "
+                    "names, or compare the two kinds apart."
                 )
             else:
                 design = cls("replicates", which, share_b == 1, [np.arange(len(names))])
@@ -71,7 +72,10 @@ class Design:
         return np.asarray(sums / np.bincount(self.unit_of)[:, None])
 
     def contrast(self, in_b: np.ndarray) -> np.ndarray:
-        """Weights on the units whose sum is the difference of the means. Fuller strata count more."""
+        """Weights on the units whose sum is the difference of the means.
+
+        Fuller strata count more.
+        """
         contrast, total = np.empty(in_b.shape), 0.0
         for stratum in self.strata:
             n_b = self.in_b[stratum].sum()

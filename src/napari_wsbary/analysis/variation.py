@@ -62,7 +62,10 @@ class Modes(Finding):
     def summary(self) -> str:
         shares = ", ".join(f"{share:.0%}" for share in self.explained)
         typical = f"{np.sqrt(self.result.frechet):.3g} {unit_label(self.result.unit)}"
-        return f"The inputs lie {typical} from their average. The first modes explain {shares} of the variance."
+        return (
+            f"The inputs lie {typical} from their average. The first modes explain {shares} of "
+            "the variance."
+        )
 
     def _pictures(self) -> list[Picture]:
         steps = tuple(f"{deviation:+g} SD" for deviation in DEVIATIONS)
@@ -81,7 +84,8 @@ def find_modes(result: Barycenter, count: int) -> Modes:
     weights, used = result.input_weights, int(np.count_nonzero(result.input_weights))
     if used < _FEWEST_INPUTS:
         raise InputError(
-            f"Modes need at least {_FEWEST_INPUTS} inputs, and this result has {used}. Add more cells."
+            f"Modes need at least {_FEWEST_INPUTS} inputs, and this result has {used}. Add more "
+            "cells."
         )
     offsets = result.partners - np.einsum("i,ikd->kd", weights, result.partners)
     rows = (offsets * np.sqrt(result.weights)[:, None]).reshape(len(offsets), -1)

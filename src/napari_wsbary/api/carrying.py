@@ -29,7 +29,7 @@ from napari_wsbary.inputs.snapshots import is_layer
 from napari_wsbary.inputs.sources import PointSet, Raster, Shape, ShapeSet, Source
 from napari_wsbary.measure import Info, Measure, covariance, rms_radius
 from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.steps import Progress, Steps, Workers, in_a_step, in_background
 from napari_wsbary.units import unit_label
 
 if TYPE_CHECKING:
@@ -126,7 +126,8 @@ class Carrying:
             for (source, _), own in zip(pairs, found, strict=True):
                 if (len(own.names), own.are_spots) != (len(found[0].names), found[0].are_spots):
                     raise InputError(
-                        f"{source.name!r} and {pairs[0][0].name!r} differ in their channels. Give signals of one kind."
+                        f"{source.name!r} and {pairs[0][0].name!r} differ in their channels. Give "
+                        "signals of one kind."
                     )
                 notes |= dict.fromkeys(own.notes)
             are_spots, spots = found[0].are_spots, spots or found[0].are_spots
@@ -158,7 +159,8 @@ class Carrying:
     def _read(self, result: Barycenter, source: Source, members: list[int]) -> _Read:
         if not isinstance(source, Raster | PointSet) or getattr(source, "is_labels", False):
             raise InputError(
-                f"{source.name!r} holds labels or shapes, which are no signal. Give images or points."
+                f"{source.name!r} holds labels or shapes, which are no signal. Give images or "
+                "points."
             )
         by_frame = [list(own) for _, own in groupby(members, lambda i: result.infos[i].frame)]
         if isinstance(source, PointSet):
@@ -166,7 +168,8 @@ class Carrying:
             strays = sum(count for _, count in densities)
             if strays and strays == len(source.points) and len(members) > 1:
                 raise InputError(
-                    f"No spot of {source.name!r} lies in any of its cells. Check its scale and position."
+                    f"No spot of {source.name!r} lies in any of its cells. Check its scale and "
+                    "position."
                 )
             notes = (
                 f"{strays} spot(s) of {source.name!r} lie in no cell, and were not counted.",
@@ -191,7 +194,8 @@ class Carrying:
                 ).held()
                 offset = reading.background_of(volume) if level == "auto" else float(level or 0)
                 said += [
-                    f"A background of {offset:.5g} was subtracted from {source.name!r}, channel {channel}."
+                    f"A background of {offset:.5g} was subtracted from {source.name!r}, channel "
+                    f"{channel}."
                 ] * bool(level)
                 rows += [
                     reading.values_at(volume, _places(result, i), source.name, result.names[i])
@@ -201,7 +205,8 @@ class Carrying:
             values.append(rows)
         if not np.isfinite(values).all():
             raise InputError(
-                f"{source.name!r} is NaN or infinite inside a cell. Fill those pixels, or leave the cell out."
+                f"{source.name!r} is NaN or infinite inside a cell. Fill those pixels, or leave "
+                "the cell out."
             )
         titles = [names[k] if isinstance(k, int) else k for k in channels]
         return _Read(titles, np.array(values, np.float32), False, tuple(said))
@@ -262,7 +267,7 @@ def shares(found: Carried, region: Any) -> "pd.DataFrame":
             name="region",
             data=np.asarray(region),
             is_layer=True,
-            **_world(len(grid.shape), unit) | {"affine": grid.affine},
+            **_world(len(grid.shape), unit, grid.affine),
         )
     elif np.ndim(region) == 2 and np.shape(region)[1] == 2:
         drawn = ShapeSet(
@@ -273,7 +278,8 @@ def shares(found: Carried, region: Any) -> "pd.DataFrame":
         )
     else:
         raise InputError(
-            f"The region has the shape {np.shape(region)}. Give a layer, a polygon, or an array of {grid.shape}."
+            f"The region has the shape {np.shape(region)}. Give a layer, a polygon, or an array "
+            f"of {grid.shape}."
         )
     regions = own_regions(
         drawn, Job(own, ReadSettings(), find_layout(own, ReadSettings())), points
@@ -306,17 +312,17 @@ def split(
 
 def splitting(result: Barycenter | Carried, by: Any, bins: Any) -> Steps[Split]:
     if isinstance(result, Carried):
-        return in_background(
-            lambda workers: workers.run(
-                lambda: split_carried(result, by, bins), Progress("Drawing")
-            )
-        )
+        return in_a_step(lambda: split_carried(result, by, bins), "Drawing")
     check_result(result, "split")
     return in_background(lambda workers: split_result(result, by, bins, workers))
 
 
-def _world(ndim: int, unit: str | None) -> dict[str, Any]:
-    return {"axes": "ZYX"[-ndim:], "affine": np.eye(ndim + 1), "units": (unit,) * ndim}
+def _world(ndim: int, unit: str | None, affine: np.ndarray | None = None) -> dict[str, Any]:
+    return {
+        "axes": "ZYX"[-ndim:],
+        "affine": np.eye(ndim + 1) if affine is None else affine,
+        "units": (unit,) * ndim,
+    }
 
 
 def _is_spots(item: Any) -> bool:
@@ -394,8 +400,8 @@ def _paired(result: Barycenter, sources: list[Source]) -> list[tuple[Source, lis
         return [(source, [i]) for i, source in enumerate(sources)]
     shown = ", ".join(repr(source.name) for source in sources[:3]) + ", ..." * (len(sources) > 3)
     raise InputError(
-        f"There are {len(sources)} signal(s) ({shown}) for {len(result.infos)} inputs from {len(fields)} "
-        "image(s). Give one for each, and several channels as a dict by name."
+        f"There are {len(sources)} signal(s) ({shown}) for {len(result.infos)} inputs from "
+        f"{len(fields)} image(s). Give one for each, and several channels as a dict by name."
     )
 
 

@@ -21,7 +21,7 @@ from napari_wsbary.solvers.distances import estimate_samples, exact_cost, is_che
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.solvers.solution import Cloud
-from napari_wsbary.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.steps import Steps, Workers, in_a_step, in_background
 from napari_wsbary.transport.weighted import check_pairs
 
 
@@ -60,9 +60,7 @@ def distance(
         raise InputError(
             f"a and b hold {len(measures)} measures. Give one each, or average them first."
         )
-    task = in_background(
-        lambda workers: workers.run(lambda: costs.between(*measures), Progress("Matching"))
-    )
+    task = in_a_step(lambda: costs.between(measures[0], measures[1]), "Matching")
     cost = run(task, progress)
     warn(costs.warnings)
     return float(cost ** (1 / p))

@@ -23,7 +23,7 @@ from napari_wsbary.solvers.result import Average, Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.solvers.solution import Cloud
 from napari_wsbary.solvers.warm_up import warm_up
-from napari_wsbary.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.steps import Progress, Steps, Workers, in_a_step, in_background
 
 PERMUTATIONS = 9_999
 
@@ -36,11 +36,7 @@ def modes(result: Barycenter, *, count: int = 3, progress: ProgressOption = None
 def finding_modes(result: Barycenter, count: int) -> Steps[Modes]:
     check_result(result, "modes", squared=True)
     _check_count("count", count, 1, 50)
-    return in_background(
-        lambda workers: workers.run(
-            lambda: find_modes(result, count), Progress("Finding the modes")
-        )
-    )
+    return in_a_step(lambda: find_modes(result, count), "Finding the modes")
 
 
 def compare(
@@ -115,11 +111,8 @@ def comparing(
             "compare needs two different names, p=2 and equal weights. Drop the other options."
         )
     first, second = flatten(group_a), flatten(group_b)
-    entries_a = len(
-        entries_of(
-            first, {} if np.ndim(channel := options.get("channel")) else {"channel": channel}
-        )
-    )
+    channel: Any = options.get("channel")
+    entries_a = len(entries_of(first, {} if np.ndim(channel) else {"channel": channel}))
     entries_of(second, {})
     by_name = {"replicate": replicates} if isinstance(replicates, str) else {}
     averaging = Averaging(first + second, {**options, **by_name}, blind=True)
@@ -164,13 +157,11 @@ def comparing_groups(
         part_of(result, members, np.ones(len(members))),
         dishes and [dishes[i] for i in members],
     )
-    return in_background(
-        lambda workers: workers.run(
-            lambda: compare_within(
-                pooled, groups[members] == names[1], names, dishes, permutations, seed
-            ),
-            Progress("Permuting"),
-        )
+    return in_a_step(
+        lambda: compare_within(
+            pooled, groups[members] == names[1], names, dishes, permutations, seed
+        ),
+        "Permuting",
     )
 
 
@@ -187,7 +178,8 @@ def _replicates(
             found = [found[origin] for origin in origins]
     if len(found) != len(infos) or any(name is None or name != name for name in found):
         raise InputError(
-            f"replicates= must name one for each of the {len(infos)} cells, or for each layer or file."
+            f"replicates= must name one for each of the {len(infos)} cells, or for each layer or "
+            "file."
         )
     return found
 

@@ -44,7 +44,9 @@ class Entry:
     labels: Any = None
     warning: str | None = None
     tags: tuple[tuple[str, Any, bool], ...] = ()
-    """Its group and its replicate: the tag, the value, and whether that may name a feature or "folder"."""
+    """Its group and its replicate: the tag, the value, and whether that may name a feature or
+    "folder".
+    """
 
     def part(self) -> Part:
         if isinstance(self.item, Measure | Barycenter):
@@ -70,7 +72,9 @@ class Reopener:
         if self._entry is None:
             return None
         held = {role: getattr(self._entry, role) for role in _ROLES}
-        alive = {role: it() for role, it in held.items() if isinstance(it, weakref.ref)}
+        alive: dict[str, Any] = {
+            role: it() for role, it in held.items() if isinstance(it, weakref.ref)
+        }
         return None if any(it is None for it in alive.values()) else replace(self._entry, **alive)
 
     def regions(self) -> list[Any]:
@@ -230,7 +234,7 @@ def _regions(regions: Any, items: list[Any], option: str) -> list[Any]:
         return paired(
             [one if one is None else flatten(one)[0] for one in regions], len(items), option
         )
-    found = [None] if regions is None else flatten(regions)
+    found: list[Any] = [None] if regions is None else flatten(regions)
     if isinstance(regions, str | os.PathLike) and not os.path.isfile(regions):
         return pair_paths(items, found, option)
     return found * len(items) if len(found) == 1 else paired(found, len(items), option)

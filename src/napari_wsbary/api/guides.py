@@ -28,9 +28,7 @@ def is_channel(value: Any) -> bool:
     return isinstance(value, int | np.integer)
 
 
-def companion_request(
-    companions: Any, entries: Sequence[Entry], option: str, **changes: Any
-) -> Request:
+def companion_request(companions: Any, entries: Sequence[Entry], option: str) -> Request:
     """Other layers or files, each read with the labels, frames and pixel size of its input."""
     items = flatten(companions)
     items *= len(entries) if len(items) == 1 else 1
@@ -39,8 +37,9 @@ def companion_request(
     paired = []
     for number, (item, entry) in enumerate(zip(items, entries, strict=True), 1):
         own = entry.settings
-        plain = {"mode": "auto", "background": "auto", "isolate": False, "invert": False}
-        settings = replace(own, **plain | {"channel": None} | changes)
+        settings = replace(
+            own, mode="auto", background="auto", isolate=False, invert=False, channel=None
+        )
         if (is_layer(item) and own.axes and len(own.axes) != item.ndim) or "C" in (own.axes or ""):
             settings = replace(
                 settings, axes=own.axes.replace("C", "") if "C" in own.axes else None
@@ -70,7 +69,8 @@ def guided(
     def pose(_: int, guide: Measure) -> tuple[Any, Any, Pose]:
         if guide.points.shape[1] != len(first.pose.centre):
             raise InputError(
-                f"{guide.name!r} and {first.name!r} differ in dimension, so one cannot align the other."
+                f"{guide.name!r} and {first.name!r} differ in dimension, so one cannot align the "
+                "other."
             )
         return (
             guide.info.frame,

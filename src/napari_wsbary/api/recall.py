@@ -48,8 +48,8 @@ class Recall:
         }
         for indices in wanted.values():
             raise InputsDiffer(
-                f"{result.names[indices[0]]!r} is missing or has changed since the average was made. "
-                "Give the same inputs, with the same options, as inputs=."
+                f"{result.names[indices[0]]!r} is missing or has changed since the average was "
+                "made. Give the same inputs, with the same options, as inputs=."
             )
         return [answers[index] for index in range(len(result.infos))]
 
@@ -64,9 +64,9 @@ def found_entries(result: Barycenter, prefer_measures: bool = True) -> list[Entr
         elif entry is not None:
             entries[id(reopener)] = entry
         elif (path := _file(info.source)) is not None:
-            regions = [_file(info.options.get(role)) for role in ("mask", "labels")]
+            mask, labels = (_file(info.options.get(role)) for role in ("mask", "labels"))
             settings = _recorded(info)
-            entries[path, settings, *regions] = Entry(path, name, settings, *regions)
+            entries[path, settings, mask, labels] = Entry(path, name, settings, mask, labels)
         else:
             raise InputError(
                 f"{name!r} is no longer at hand. Give the result's inputs again, as inputs=."

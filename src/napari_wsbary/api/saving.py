@@ -47,7 +47,9 @@ def save(
     if suffix == ".wsbary" and is_result:
         write_result(path, result)
     elif suffix in _IMAGE_SUFFIXES and isinstance(result, Barycenter | Rendering | Finding):
-        _write_image(path, render(result, **rendering) if is_result else result)
+        _write_image(
+            path, render(result, **rendering) if isinstance(result, Barycenter) else result
+        )
     elif suffix in FIGURE_SUFFIXES and (
         isinstance(result, Barycenter | Finding) or hasattr(result, "savefig")
     ):
@@ -61,7 +63,8 @@ def save(
     else:
         raise InputError(
             f"A {type(result).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
-            "average, .tif for images, .csv for points and tables, or .svg, .pdf or .png for a figure."
+            "average, .tif for images, .csv for points and tables, or .svg, .pdf or .png for a "
+            "figure."
         )
     return path
 

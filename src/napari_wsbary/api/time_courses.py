@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from napari_wsbary.solvers.sampling import choose_samples
 from napari_wsbary.solvers.solution import Solution
 from napari_wsbary.solvers.streams import stream
 from napari_wsbary.solvers.sua import EFFORTS, solve_from, solve_sua
-from napari_wsbary.steps import Progress, Steps, Workers, in_background, restaged
+from napari_wsbary.steps import Progress, Steps, Workers, in_background, shown_as
 
 _RULES = {
     "available": "Each time point averages the movies that have that frame, so n can change.",
@@ -96,7 +97,8 @@ def _follow(averaging: Averaging, weights: Any, rule: str, workers: Workers) -> 
     times = sorted((set.union if rule == "available" else set.intersection)(*map(set, tracks)))  # type: ignore[operator]
     if len(times) < 2:
         raise InputError(
-            f"The movies have {len(times)} time point(s) to average. Give longer ones, or use frames='available'."
+            f"The movies have {len(times)} time point(s) to average. Give longer ones, or use "
+            "frames='available'."
         )
     weights = normalised(
         np.ones(len(tracks)) if weights is None else weights, len(tracks), "input_weights", "movie"
@@ -119,20 +121,17 @@ def _follow(averaging: Averaging, weights: Any, rule: str, workers: Workers) -> 
             transforms=whole.transforms[present],
         )
         event = Progress("Averaging the frames", done, len(times))
-        drawn = np.array(
-            (
-                yield from workers.map(
-                    lambda i, p=problem: p.cloud(i, 0).points, range(len(present)), event
-                )
-            )
-        )  # type: ignore[misc]
+        clouds = yield from workers.map(
+            partial(problem.cloud, repeat=0), range(len(present)), event
+        )
+        drawn = np.array([cloud.points for cloud in clouds])
         effort = EFFORTS[settings.detail]
         steps: Steps[Solution] = (
             solve_sua(drawn, shares, effort, 4, rng, workers)
             if last is None
             else solve_from(last.points, drawn, shares, effort, rng, workers)
         )
-        last = yield from restaged(steps, lambda _, event=event: event)  # type: ignore[misc]
+        last = yield from shown_as(steps, event)
         results.append(pool(problem, {0: last}))
     image = yield from workers.run(lambda: render_series(results), Progress("Drawing"))
     notes, warnings = gather_notes([one.name for one in inputs], [one.info for one in inputs])

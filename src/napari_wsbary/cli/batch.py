@@ -40,7 +40,7 @@ def made_from(group: Group, result: Barycenter) -> Made:
         signals = [
             scene for entry in entries for scene in scenes_of(entry.item, entry.settings.scene)
         ]
-        reading = ReadSettings(axes=options.get("axes"))
+        reading = ReadSettings(background=None, axes=options.get("axes"))
         carried = finish(
             Carrying(signals, reading, bool(options.get("normalize")), smoothing).steps(result)
         )

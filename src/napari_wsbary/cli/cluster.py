@@ -1,5 +1,6 @@
 """Spreading a batch over Dask workers. Images stay where they are read; only samples travel."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -39,15 +40,25 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
                     n_workers=workers, threads_per_worker=1, scheduler_kwargs=no_pages, **local
                 )
             )  # type: ignore[no-untyped-call,arg-type]
-        try:
-            client = Client(
-                target, timeout=_CONNECT_SECONDS if address else 60, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {address!r}. Check the address, and that it is running."
-            ) from error
-        yield stack.enter_context(client)
+        else:
+            _check_answers(address)
+        yield stack.enter_context(Client(target, set_as_default=False))
+
+
+def _check_answers(address: str) -> None:
+    """Dask's own timeout does not cover a port that accepts and then says nothing."""
+    from distributed.core import rpc
+
+    async def ask() -> None:
+        async with rpc(address, timeout=_CONNECT_SECONDS) as scheduler:
+            await asyncio.wait_for(scheduler.identity(), _CONNECT_SECONDS)
+
+    try:
+        asyncio.run(ask())
+    except Exception as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Check the address, and that it is running."
+        ) from error
 
 
 def make_on(client: Any, group: Group, threads: int) -> Made:

@@ -53,7 +53,7 @@ class Group:
 
 
 def rows_of(inputs: Sequence[str], labels: str | None) -> list[BatchRow]:
-    rows = []
+    rows: list[BatchRow] = []
     for text in inputs:
         is_table = is_batch_table(Path(text))
         rows += read_batch_table(Path(text)) if is_table else map(BatchRow, expand_path(text))

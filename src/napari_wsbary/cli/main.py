@@ -118,7 +118,9 @@ def _compare(arguments: Namespace, options: dict[str, Any]) -> int:
 
 
 def _distance(arguments: Namespace, options: dict[str, Any]) -> int:
-    kept = {name: options[name] for name in ("p", "samples", "seed", "mask") if name in options}
+    kept: dict[str, Any] = {
+        name: options[name] for name in ("p", "samples", "seed", "mask") if name in options
+    }
     kept |= take_options(ReadSettings, options) | {"labels": arguments.labels}
     say(repr(distance(*arguments.inputs, progress=False if arguments.quiet else None, **kept)))
     return 0

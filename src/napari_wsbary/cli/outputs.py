@@ -104,8 +104,8 @@ class OutputFolder:
         for name in () if self._overwrite else (*names, *[_RECORD] * (not self._has_record)):
             if (self.path / name).exists() and not self._is_ours(name):
                 raise InputError(
-                    f"{str(self.path / name)!r} was not written by this command, or has been changed "
-                    "since. Move it, choose another --out, or allow --overwrite."
+                    f"{str(self.path / name)!r} was not written by this command, or has been "
+                    "changed since. Move it, choose another --out, or allow --overwrite."
                 )
 
     def write(self, files: Mapping[str, bytes], fingerprint: str) -> None:
@@ -119,7 +119,8 @@ class OutputFolder:
         for leftover in self.path.glob("." + "[0-9a-f]" * 12 + ".partial"):
             leftover.unlink()
         new = {name: [hashlib.sha256(content).hexdigest()] for name, content in files.items()}
-        # Claimed first, so that a run that is killed now leaves nothing that looks foreign or finished.
+        # Claimed first, so that a run that is killed now leaves nothing that looks foreign or
+        # finished.
         self._record(
             None, {name: self._own.get(name, []) + new.get(name, []) for name in self._own | new}
         )

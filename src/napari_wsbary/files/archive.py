@@ -1,4 +1,7 @@
-"""The ``.wsbary`` file: a ZIP of one JSON document and plain NumPy arrays. docs/formats.md has it."""
+"""The ``.wsbary`` file: a ZIP of one JSON document and plain NumPy arrays.
+
+docs/formats.md has it.
+"""
 
 import json
 import math
@@ -133,7 +136,8 @@ def _plain_info(info: Info) -> dict[str, Any]:
 def _info(plain: dict[str, Any]) -> Info:
     parts = {name: _frozen(value) for name, value in plain.items()}
     grid = parts["grid"] and Grid.of(plain["grid"]["shape"], plain["grid"]["matrix"])
-    return Info(**parts | {"grid": grid, "total_intensity": float(plain["total_intensity"])})
+    parts.update(grid=grid, total_intensity=float(plain["total_intensity"]))
+    return Info(**parts)
 
 
 def _frozen(value: Any) -> Any:

@@ -98,7 +98,8 @@ def _positions(graphs: Any, path: Path) -> list[Any]:
         len(f) < len(n) for f, n in zip(frames, nodes, strict=True)
     ):
         raise InputError(
-            f"{str(beside)!r} does not fit the graphs in {path.name!r}. Use the two files of one run."
+            f"{str(beside)!r} does not fit the graphs in {path.name!r}. Use the two files of one "
+            "run."
         )
     return frames
 

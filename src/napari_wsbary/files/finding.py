@@ -38,7 +38,9 @@ def _in_folder(folder: Path) -> list[Path]:
 
 
 def pair_paths(items: list[Any], regions: list[Path], option: str) -> list[Path]:
-    """For each input file the region file of the same name, or the same name and more, or number."""
+    """For each input file the region file of the same name, or the same name and more, or
+    number.
+    """
     if not all(isinstance(item, Path) for item in items):
         if len(items) != len(regions):
             raise InputError(
@@ -49,8 +51,9 @@ def pair_paths(items: list[Any], regions: list[Path], option: str) -> list[Path]
     for region in regions:
         words = _words(region)
         runs = {words[a:b] for a in range(len(words)) for b in range(a + 1, len(words) + 1)}
-        for table, keys in zip(by_key, ({words}, runs, {_numbers(region)} - {()}), strict=True):
-            for key in keys:
+        kinds: tuple[set[Any], ...] = {words}, runs, {_numbers(region)} - {()}
+        for table, own_keys in zip(by_key, kinds, strict=True):
+            for key in own_keys:
                 table.setdefault(key, []).append(region)
     chosen: dict[Path, Path] = {}
     for item in items:

@@ -21,7 +21,8 @@ def open_microscope_file(path: Path) -> list[Source]:
     ]
     if packages:
         raise InputError(
-            f"{str(path)!r} needs a reader that is not installed. Run: pip install {' '.join(packages)}"
+            f"{str(path)!r} needs a reader that is not installed. Run: pip install "
+            f"{' '.join(packages)}"
         )
     from bioio import BioImage
 

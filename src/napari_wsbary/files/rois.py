@@ -57,7 +57,10 @@ def _members(path: Path) -> list[tuple[str, bytes]]:
 
 
 def _shape(roi: ImagejRoi) -> Shape:
-    """In (y, x) of pixel centres. Fiji counts areas from a pixel's corner, and lines from its centre."""
+    """In (y, x) of pixel centres.
+
+    Fiji counts areas from a pixel's corner, and lines from its centre.
+    """
     if roi.roitype in _LINES:
         vertices, closed = np.array(roi.coordinates(), float), False
     elif roi.composite:

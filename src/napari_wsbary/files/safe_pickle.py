@@ -100,9 +100,9 @@ def _check_opcodes(data: bytes) -> None:
     """Refuse what would exhaust the unpickler's memory or stack: false lengths, slots and nests."""
     nested = 0
     for count, (opcode, argument, _) in enumerate(pickletools.genops(data)):
-        if opcode.name.endswith("PUT") and argument > count:
+        if opcode.name.endswith("PUT") and int(argument or 0) > count:
             raise ValueError("a memo slot is out of range")
-        if opcode.name == "FRAME" and argument > len(data):
+        if opcode.name == "FRAME" and int(argument or 0) > len(data):
             raise ValueError("a frame ends after the file does")
         if opcode.name.startswith("EXT"):
             raise ValueError("it uses pickle's extension registry")

@@ -135,7 +135,7 @@ class _Image:
             total_intensity=float(weights.sum() * block),
             intensity_volume=full.pixel_volume,
             background=None
-            if self.holds_ids
+            if self._by_shape(region, mode)
             else signal.background * (-1 if settings.invert else 1),
             share_kept=signal.share_kept,
             cut_by_border=cut,
@@ -154,7 +154,7 @@ class _Image:
             if self.within is not None:
                 inside = inside * self.within.cropped(box).load()[0]
         is_object = region is not None and region.label is not None
-        if self.holds_ids or (is_object and mode in ("mask", "outline")):
+        if self._by_shape(region, mode):
             filled, grid = self.volume.mapped(is_foreground).cropped(box).load()
             if inside is not None:
                 filled = np.minimum(inside, filled) if self.holds_ids else inside
@@ -176,6 +176,11 @@ class _Image:
             signal = signal.noting("It is an RGB image, so the mean of its colours was used.")
         signal = px.shaped(signal, pixels, mode, grid.pixel_size, settings)
         return signal, grid, inside if is_object else None, warnings
+
+    def _by_shape(self, region: Region | None, mode: str) -> bool:
+        """Whether the mass comes from labels alone, and no grey value is looked at."""
+        is_object = region is not None and region.label is not None
+        return self.holds_ids or (is_object and mode in ("mask", "outline"))
 
     def _signal_within(self, region: Region, pixels: np.ndarray) -> Signal:
         settings = self.job.settings

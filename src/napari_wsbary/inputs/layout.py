@@ -72,7 +72,8 @@ def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[str
     if (len(long) > 1 and {"C", "Z"} <= set(free[: len(long)])) or len(long) > len(free):
         raise InputError(
             f"{source.name!r} has {count} axes, and nothing says which are time, channels or "
-            "depth. Name them with axes=, such as 'TZYX' or 'ZCYX', and add each='frame' or channel=."
+            "depth. Name them with axes=, such as 'TZYX' or 'ZCYX', and add each='frame' or "
+            "channel=."
         )
     for k, letter in zip(long, free, strict=False):
         letters[k] = letter
@@ -114,8 +115,9 @@ def _placement(
     factors = [conversion(unit, units[-1]) for unit in units]
     if None in factors:
         raise InputError(
-            f"{source.name!r} has a physical unit on some axes only ({', '.join(map(str, units))}). "
-            "Set the pixel size of all of them (spacing= and unit=, or Pixel size in the panel)."
+            f"{source.name!r} has a physical unit on some axes only "
+            f"({', '.join(map(str, units))}). Set the pixel size of all of them (spacing= and "
+            "unit=, or Pixel size in the panel)."
         )
     affine, unit = make_affine(np.array(factors)) @ affine, units[-1]
     if unit == PIXEL and not np.allclose(np.linalg.norm(affine[:-1, :-1], axis=0), 1):

@@ -56,7 +56,9 @@ def regions_on(other: Source, job: Job, grid: Grid) -> Regions:
 
 
 def own_regions(other: Source, job: Job, points: np.ndarray) -> Regions:
-    """The objects of `other`, on a grid that is fine enough to sort the job's `points` into them."""
+    """The objects of `other`, on a grid that is fine enough to sort the job's `points` into
+    them.
+    """
     if isinstance(other, Raster):
         grid = _volume(other, job).grid
         if len(grid.shape) > points.shape[1]:
@@ -142,7 +144,8 @@ def _to_world(other: Source, layout: Layout, job: Job) -> np.ndarray:
     if factor is None:
         raise InputError(
             f"{other.name!r} is in {layout.unit or 'no unit'} but {job.source.name!r} is in "
-            f"{own.unit or 'no unit'}, so they cannot be laid over each other. Set both pixel sizes."
+            f"{own.unit or 'no unit'}, so they cannot be laid over each other. Set both pixel "
+            "sizes."
         )
     override = (actual @ np.linalg.inv(own.affine))[last, last]
     affine[last, last] = override @ make_affine([factor] * flat) @ layout.affine[last, last]

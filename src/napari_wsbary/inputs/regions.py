@@ -68,9 +68,7 @@ def label_regions(labels: Volume, name: str, features: Mapping[str, np.ndarray])
     return Regions(objects, labels.mapped(is_foreground))
 
 
-def polygon_regions(
-    shapes: list[tuple[int | str, Shape, Mapping[str, Any]]], grid: Grid
-) -> Regions:
+def polygon_regions(shapes: list[tuple[int | str, Shape, dict[str, Any]]], grid: Grid) -> Regions:
     """One region a shape, whose vertices are indices of `grid`. They may overlap."""
     objects = []
     for label, shape, features in shapes:

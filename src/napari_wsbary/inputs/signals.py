@@ -36,7 +36,8 @@ def signal_layout(source: Source, info: Info, ndim: int, axes: str | None) -> La
         axes = guessed[-len(source.axes) :] if len(source.axes) <= len(guessed) else "C" + guessed
         if len(axes) > 3 and "C" in axes:
             raise InputError(
-                f"{source.name!r} has {len(axes)} unnamed axes. Name them with axes=, such as 'ZCYX'."
+                f"{source.name!r} has {len(axes)} unnamed axes. Name them with axes=, such as "
+                "'ZCYX'."
             )
     return find_layout(
         source,
@@ -77,8 +78,9 @@ def signal_volume(
         info.grid and not source.is_layer and source.units[-1] == PIXEL and not volume.is_large
     ):
         raise InputError(
-            f"{source.name!r} has {volume.grid.shape} pixels in {layout.unit or 'no unit'}, which do not "
-            f"fit {name!r}. Give the image that it was taken with, or set the pixel sizes of both."
+            f"{source.name!r} has {volume.grid.shape} pixels in {layout.unit or 'no unit'}, which "
+            f"do not fit {name!r}. Give the image that it was taken with, or set the pixel sizes "
+            "of both."
         )
     return replace(volume, grid=volume.grid.scaled(factor))
 
@@ -91,7 +93,8 @@ def values_at(volume: Volume, points: np.ndarray, signal: str, name: str) -> np.
     shape = volume.grid.shape
     if len(shape) != points.shape[1]:
         raise InputError(
-            f"{signal!r} is {len(shape)}D but {name!r} is {points.shape[1]}D. Give a matching signal."
+            f"{signal!r} is {len(shape)}D but {name!r} is {points.shape[1]}D. Give a matching "
+            "signal."
         )
     indices = volume.grid.to_indices(points)
     outside = ((indices < -0.51) | (indices > np.array(shape) - 0.49)).any(axis=1).mean()
@@ -124,14 +127,16 @@ def spots_of(
     points = points[:, -ndim:] if info.options.get("project") else points
     if points.shape[1] != ndim or not np.isfinite(points).all():
         raise InputError(
-            f"{source.name!r} does not hold finite {ndim}D points, as the result does. Give such spots."
+            f"{source.name!r} does not hold finite {ndim}D points, as the result does. Give such "
+            "spots."
         )
     factor = conversion(layout.unit, unit)
     if factor is None and layout.unit == PIXEL and info.grid is not None:
         return info.grid.to_world(points)
     if factor is None:
         raise InputError(
-            f"{source.name!r} is in {layout.unit or 'no unit'} but the result is in {unit or 'no unit'}. "
-            "Name the unit in its headings, as in 'x [µm]', or set the layer's pixel size."
+            f"{source.name!r} is in {layout.unit or 'no unit'} but the result is in "
+            f"{unit or 'no unit'}. Name the unit in its headings, as in 'x [µm]', or set the "
+            "layer's pixel size."
         )
     return points * factor

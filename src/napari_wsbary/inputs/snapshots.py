@@ -94,7 +94,7 @@ def from_array(array: Any, name: str, axes_given: bool) -> Raster:
             "Pass points as wb.Measure(points), or an image with axes='YX'."
         )
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(float).filled(np.nan)
+        array = np.ma.filled(array.astype(float), np.nan)
     axes = UNKNOWN_AXIS * len(shape)
     if not axes_given and len(shape) > 2 and min(shape[-3:-1]) > 4 and _has_colours(array):
         axes = axes[:-1] + "S"

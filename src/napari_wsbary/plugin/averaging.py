@@ -39,7 +39,7 @@ def start_average(
     show = ShowSettings(**take_options(ShowSettings, options))
     averaging = Averaging(call.layers, options)
     carrying = call.signals and Carrying(
-        call.signals, ReadSettings(), show.normalize, show.smoothing
+        call.signals, ReadSettings(background=None), show.normalize, show.smoothing
     )
 
     def on_event(event: Progress) -> None:
@@ -64,7 +64,7 @@ def _steps(averaging: Averaging, carrying: Carrying | None, show: ShowSettings) 
     carried = None if carrying is None else (yield from carrying.steps(result))
     with Workers(averaging.threads) as workers:
         event = Progress("Drawing", 1, 1)
-        tasks = [partial(result_layers, result, show), lambda: result.table]
+        tasks: list[Any] = [partial(result_layers, result, show), lambda: result.table]
         layers, _ = yield from workers.map(lambda task: task(), tasks, event)
         if show.pixel_mean:
             mean = yield from averaging.pixel_mean(result, workers)

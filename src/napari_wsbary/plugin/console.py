@@ -29,7 +29,8 @@ def add_to_viewer(
     smoothing: float | str = ShowSettings.smoothing,
     aligned: bool = ShowSettings.aligned,
 ) -> list[Any]:
-    """Add an average, or the result of an analysis, as layers that overlay its inputs, and return them.
+    """Add an average, or the result of an analysis, as layers that overlay its inputs, and return
+    them.
 
     Each holds the result in ``metadata["wsbary"]``.
 

@@ -11,7 +11,7 @@ from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.plugin.layer_data import OURS_KEY, LayerData, image_layer
 from napari_wsbary.plugin.running import is_open
 
-_SPECK = 0.25
+_SPECK = 0.45
 _REDRAWN = ("scale", "translate", "affine", "units", "metadata", "name")
 
 
@@ -55,7 +55,7 @@ class Display:
             if dims.ndisplay < ndim:
                 dims.set_point(dims.ndim - ndim, middle[0])
             camera.center = tuple(middle[-dims.ndisplay :])
-            camera.zoom *= 0.5 / share
+            camera.zoom *= 0.65 / share
 
     def _put(self, layer: Any, layer_data: LayerData) -> Any:
         data, properties, kind = layer_data

@@ -19,7 +19,10 @@ _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "gray")
 
 
 def finding_layers(found: Finding) -> list[LayerData]:
-    """Channels make a composite. Of other pictures, only the first that has a slider starts visible."""
+    """Channels make a composite.
+
+    Of other pictures, only the first that has a slider starts visible.
+    """
     layers, colours, pictures = [], cycle(_CHANNEL_COLOURS), found._pictures()
     first_slider = next((picture for picture in pictures if picture.steps), None)
     for picture in pictures:
@@ -35,11 +38,7 @@ def finding_layers(found: Finding) -> list[LayerData]:
             style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
         elif picture.style == "channel":
             low, high = np.nanquantile(data, [0, 0.999]) if np.isfinite(data).any() else (0, 1)
-            limits = (
-                (low - 0.05 * (high - low), high)
-                if high > low + 1e-5 * abs(low)
-                else (0, abs(high) or 1)
-            )
+            limits = (low, high) if high > low + 1e-5 * abs(low) else (0, abs(high) or 1)
             style = {"colormap": next(colours), "contrast_limits": tuple(map(float, limits))}
             style |= (
                 {"blending": "additive"} if layers else {}

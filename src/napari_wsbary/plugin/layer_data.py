@@ -43,7 +43,8 @@ class ShowSettings(RenderSettings):
     normalize: bool = option(
         False,
         "Scale each cell's signal",
-        "In Where is the signal?, scale each cell to its own mean, so that bright ones do not rule.",
+        "In Where is the signal?, scale each cell to its own mean, so that bright ones do not "
+        "rule.",
     )
     aligned: bool = option(
         False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."

@@ -1,6 +1,7 @@
 """The simulated samples under File > Open Sample."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +11,21 @@ from napari_wsbary.inputs.sources import Raster
 SAMPLE_FOLDER = Path(__file__).parents[1] / "sample_stacks"
 
 
-def filament_cells() -> list[tuple[np.ndarray, dict[str, object], str]]:
+def filament_cells() -> list[tuple[np.ndarray, dict[str, Any], str]]:
     return _layers("simulated_filament_cells", "Simulated cell")
 
 
-def organelles_3d() -> list[tuple[np.ndarray, dict[str, object], str]]:
+def organelles_3d() -> list[tuple[np.ndarray, dict[str, Any], str]]:
     return _layers("simulated_organelles_3d", "Simulated organelle")
 
 
-def nested_ellipses() -> list[tuple[np.ndarray, dict[str, object], str]]:
+def nested_ellipses() -> list[tuple[np.ndarray, dict[str, Any], str]]:
     return _layers("simulated_nested_ellipses", "Simulated ellipses")
 
 
-def treated_fields() -> list[tuple[np.ndarray, dict[str, object], str]]:
+def treated_fields() -> list[tuple[np.ndarray, dict[str, Any], str]]:
     """A two-channel field with its labels, for each of two treatments."""
-    layers = []
+    layers, look = [], dict[str, Any]()
     for group in "control", "treated":
         pixels, place = _read(SAMPLE_FOLDER / "simulated_fields" / f"{group}.tif")
         for channel, name, colour in zip(
@@ -43,7 +44,7 @@ def treated_fields() -> list[tuple[np.ndarray, dict[str, object], str]]:
     return layers
 
 
-def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, object], str]]:
+def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, Any], str]]:
     images = map(_read, sorted((SAMPLE_FOLDER / folder).glob("*.tif")))
     return [
         (pixels, place | {"name": f"{name} {k}"}, "image")
@@ -51,7 +52,7 @@ def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, object],
     ]
 
 
-def _read(path: Path) -> tuple[np.ndarray, dict[str, object]]:
+def _read(path: Path) -> tuple[np.ndarray, dict[str, Any]]:
     source = open_file(path)[0]
     assert isinstance(source, Raster)
     space = source.axes.replace("C", "")

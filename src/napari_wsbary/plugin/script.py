@@ -13,7 +13,9 @@ def as_python(call: Call) -> str:
     """Code for napari's console. Names appear only as string literals, so they stay text."""
     options = dict(call.options)
     show = take_options(ShowSettings, options)
-    carrying = {name: show[name] for name in ("normalize", "smoothing") if name in show}
+    carrying: dict[str, Any] = {
+        name: show[name] for name in ("normalize", "smoothing") if name in show
+    }
     show.pop("normalize", None)
     lines = [
         "import napari_wsbary as wb",

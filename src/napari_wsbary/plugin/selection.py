@@ -100,7 +100,9 @@ def rows_of(layers: Sequence[Any], group_channels: bool = True) -> list[Row]:
 
 
 def default_call(layers: list[Any]) -> tuple[list[Any], dict[str, Any]]:
-    """What the panel would run on these layers with no setting touched, but for choosing a channel."""
+    """What the panel would run on these layers with no setting touched, but for choosing a
+    channel.
+    """
     if not layers or not all(is_layer(layer) and layer_kind(layer) for layer in layers):
         return layers, {}
     return call_of(rows_of(layers, group_channels=False), None)
@@ -150,14 +152,17 @@ def has_cells(rows: Sequence[Row]) -> bool:
 
 
 def shape_rows(rows: Sequence[Row]) -> list[Row]:
-    """The rows for averaging the cells' shapes. Images that share one set of labels are channels."""
+    """The rows for averaging the cells' shapes.
+
+    Images that share one set of labels are channels.
+    """
     return [row for row in rows if row not in _images(rows)[1:]] if _one_field(rows) else list(rows)
 
 
 def signals_of(rows: Sequence[Row]) -> dict[str, list[Any]]:
     """What ``carry`` is given: by name, a layer for each field."""
     images, spots = _images(rows), [row for row in rows if row.used and row.reading.role == "spots"]
-    signals = {}
+    signals: dict[str, list[Any]] = {}
     for same in ([row] for row in images) if _one_field(rows) else [images]:
         names = same[0].channel_names or [same[0].name * (_one_field(rows) and len(images) > 1)]
         signals |= {name: [row.layer(k) for row in same] for k, name in enumerate(names)}

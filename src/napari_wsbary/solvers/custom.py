@@ -28,7 +28,8 @@ def solve_custom(
     )
     if not isinstance(answer, Measure) or answer.points.shape[1] != clouds[0].points.shape[1]:
         raise InputError(
-            f"The solver given as method= returned {answer!r:.80}. Return a wb.Measure like its inputs."
+            f"The solver given as method= returned {answer!r:.80}. Return a wb.Measure like its "
+            "inputs."
         )
     check_pairs(
         len(answer.points), max(len(cloud.points) for cloud in clouds), "Use fewer samples."

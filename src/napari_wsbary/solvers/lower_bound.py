@@ -38,7 +38,7 @@ class Lattice:
     @classmethod
     def over(cls, low: np.ndarray, high: np.ndarray, inputs: int) -> Self:
         extent = np.maximum(high - low, 1e-4 * (high - low).max())
-        candidates = []
+        candidates: list[Self] = []
         for depth, across in product(range(7), (_FEWEST_CELLS, 10, 12)):
             cells = np.ceil(across * extent / extent.max()).astype(int) << depth
             fits = inputs * math.prod(cells + 1) <= _NODES_IN_ALL and cells.max() <= _MOST_CELLS

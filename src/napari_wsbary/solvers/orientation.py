@@ -14,7 +14,7 @@ import numpy as np
 from napari_wsbary.solvers import pyramid
 from napari_wsbary.solvers.sua import EFFORTS, solve_sua
 from napari_wsbary.solvers.turns import Turns, along, degrees_between
-from napari_wsbary.steps import Progress, Steps, Workers, restaged
+from napari_wsbary.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.transport.auction import Assignment, assign
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
@@ -98,7 +98,7 @@ def _template(
 ) -> Steps[np.ndarray]:
     turned = np.einsum("iab,ikb->ika", rotations, clouds, order="C")
     steps = solve_sua(turned, _shares(weights), EFFORTS["standard"], 2, rng, workers)
-    return (yield from restaged(steps, lambda _: event)).points
+    return (yield from shown_as(steps, event)).points
 
 
 def _shares(weights: np.ndarray) -> np.ndarray:
@@ -130,7 +130,7 @@ def _coarse_fit(
         cross = np.einsum("ka,tkb->tab", template, matched)
         rotations = search.turns.fitted(cross, rotations) if search.polish else rotations
     ranking = np.argsort(-(rotations * cross).sum(axis=(1, 2)), kind="stable")
-    shortlist, left = [], rotations[ranking]
+    shortlist, left = list[np.ndarray](), rotations[ranking]
     while len(left) and len(shortlist) < _CANDIDATES * (1 + search.turns.mirror):
         shortlist.append(left[0])
         left = left[degrees_between(left, left[0]) > _DISTINCT_DEGREES]

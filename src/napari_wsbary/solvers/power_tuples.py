@@ -44,9 +44,7 @@ class PowerTuples(Tuples):
             self.match[i] = exact_match(self.centres, self.level[i], self.p)
 
         if len(self.centres) <= self.whole_up_to:
-            yield from workers.map(
-                assign_input, np.flatnonzero(self.weights <= ALL_THE_WEIGHT), event
-            )
+            yield from workers.map(assign_input, self.movable, event)
             self.centres = yield from workers.run(
                 lambda: self.with_match(self.level, self.match).centres, event
             )

@@ -74,7 +74,8 @@ def build_levels(
 ) -> Steps[tuple[list[np.ndarray], np.ndarray, float]]:
     """The levels, centred and scaled to a mean variance of 1, with those centres and that scale.
 
-    `samples` are put in pairing order. Only under the squared distance may each have its own centre.
+    `samples` are put in pairing order. Only under the squared distance may each have its own
+    centre.
     """
     inputs, count, ndim = samples.shape
     levels = [np.empty((inputs, size, ndim)) for size in level_sizes(count)]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -107,7 +108,7 @@ def pose_problem(
     count, samples = len(inputs), choose_samples([one.reserve for one in inputs], asked)
     # Finer levels undo a poor start, so restarts matter most where the coarsest is all there is.
     restarts = min(64 if (samples or 0) <= 256 else 8, max(1, 256 // count))
-    automatic = {"restarts": restarts, "warm_start": 2 * count}
+    automatic: dict[str, Any] = {"restarts": restarts, "warm_start": 2 * count}
     settings = replace(
         asked,
         samples=samples,

@@ -70,7 +70,8 @@ class SolveSettings:
     combine: str = option(
         "pool",
         "Combine repeats",
-        "Pool the repeats' points, or keep the one repeat that fits best on other data than its own.",
+        "Pool the repeats' points, or keep the one repeat that fits best on other data than its "
+        "own.",
         choices={"pool": "Pool", "best": "Best"},
     )
     method: Any = option(

@@ -21,7 +21,9 @@ _SETTLING_PASSES = 20
 
 @dataclass
 class Tuples:
-    """Tuple ``k`` holds ``level[i, match[i, k]]`` of every input ``i``, so it is always feasible."""
+    """Tuple ``k`` holds ``level[i, match[i, k]]`` of every input ``i``, so it is always
+    feasible.
+    """
 
     level: np.ndarray
     weights: np.ndarray
@@ -32,6 +34,11 @@ class Tuples:
 
     def with_match(self, level: np.ndarray, match: np.ndarray) -> Self:
         return type(self)(level, self.weights, match, tuple_means(level, self.weights, match))
+
+    @property
+    def movable(self) -> list[int]:
+        """An input with all the weight is the average itself."""
+        return [i for i, weight in enumerate(self.weights) if weight <= ALL_THE_WEIGHT]
 
     def cost(self) -> float:
         """F, with inputs that weigh nothing counted too, since their distances are reported."""
@@ -92,5 +99,5 @@ class Tuples:
             found = assign(self.centres, self.level[i], tolerance, self.match[i], heights[i])
             self.match[i], heights[i] = found.match, found.heights
 
-        yield from workers.map(assign_input, np.flatnonzero(self.weights <= ALL_THE_WEIGHT), event)
+        yield from workers.map(assign_input, self.movable, event)
         self.centres = tuple_means(self.level, self.weights, self.match)

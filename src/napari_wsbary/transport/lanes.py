@@ -1,9 +1,9 @@
 """Short vectors for kernels: a row of numbers that stays in the processor's registers.
 
 The matchers spend their time finding the least of a few dozen numbers, which numba does not
-vectorise. Here ``load`` gives such a row as one value, with ``+``, ``-`` and ``*`` and the functions
-below. LLVM maps it to whatever vector instructions the processor has. Plain numbers broadcast.
-No operation is reordered or fused, so every processor computes the same result.
+vectorise. Here ``load`` gives such a row as one value, with ``+``, ``-`` and ``*`` and the
+functions below. LLVM maps it to whatever vector instructions the processor has. Plain numbers
+broadcast. No operation is reordered or fused, so every processor computes the same result.
 """
 
 import operator

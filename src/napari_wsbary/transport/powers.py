@@ -1,4 +1,6 @@
-"""Tuples under the cost ``|x - y|^p`` for p other than 2, where the mean is no longer the centre."""
+"""Tuples under the cost ``|x - y|^p`` for p other than 2, where the mean is no longer the
+centre.
+"""
 
 import numpy as np
 

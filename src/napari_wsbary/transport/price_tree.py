@@ -1,9 +1,9 @@
 """A tree over the columns of an auction that finds a row's cheapest ones without a cost matrix.
 
 Up to terms that depend on the row alone, half the squared distance plus half the price is
-``height - x @ y``, where ``height = (|y|² + price) / 2``. Near the optimum the heights lie on a convex
-surface, so each node keeps a box and a plane under its heights, which bound that value from below.
-Heights only rise, so an old plane stays valid.
+``height - x @ y``, where ``height = (|y|² + price) / 2``. Near the optimum the heights lie on a
+convex surface, so each node keeps a box and a plane under its heights, which bound that value from
+below. Heights only rise, so an old plane stays valid.
 """
 
 import numpy as np

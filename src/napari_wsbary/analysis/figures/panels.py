@@ -1,4 +1,6 @@
-"""Image panels: cropped alike, in true proportions, with an outline, a scale bar and colour bars."""
+"""Image panels: cropped alike, in true proportions, with an outline, a scale bar and colour
+bars.
+"""
 
 import math
 from collections.abc import Sequence
@@ -108,7 +110,7 @@ def _bounds(panel: Panel) -> np.ndarray:
         data > 0.01 * data.max() if panel.outline is None else panel.outline.data > 0.5
     )
     ends = np.array([filled.min(0), filled.max(0)]) if len(filled) else np.zeros((2, data.ndim))
-    return np.asarray((ends + [[-0.5], [0.5]]) * panel.image.grid.pixel_size)
+    return np.asarray((np.add(ends, [[-0.5], [0.5]])) * panel.image.grid.pixel_size)
 
 
 def _window(panels: Sequence[Panel]) -> tuple[dict[Any, np.ndarray], np.ndarray]:

@@ -96,11 +96,15 @@ def cells_by_group(found: Comparison, column: str, axes: Any) -> None:
     if column == "size":
         axes.set(
             ylabel=f"size ({unit})",
-            title=f"size p = {found.size.p_value:.2g}\nshape at equal size p = {found.shape.p_value:.2g}",
+            title=f"size p = {found.size.p_value:.2g}\n"
+            f"shape at equal size p = {found.shape.p_value:.2g}",
         )
     else:
-        title = f"p = {found.p_value:.2g}, permuting {found.design}\neffect {found.effect:.2g} ({low:.2g} to {high:.2g})"
-        axes.set(ylabel=f"along the fitted difference ({unit})", title=title)
+        title = (
+            f"p = {found.p_value:.2g}, permuting {found.design}\neffect {found.effect:.2g} "
+            f"({low:.2g} to {high:.2g})"
+        )
+        axes.set(ylabel=f"along difference ({unit})", title=title)
     axes.set_xticks([0, 1], found.names, parse_math=False)
     axes.set_xlim(-0.6, 1.6)
 

@@ -19,6 +19,7 @@ from napari_wsbary.analysis.figures.panels import (
     draw_strips,
     plane_position,
     strip_inches,
+    strip_shape,
 )
 from napari_wsbary.analysis.finding import Picture, common_canvas
 from napari_wsbary.analysis.localisation import AXIAL, RADIAL, Carried
@@ -38,8 +39,9 @@ class PaperFigure(Figure):
     """It exports text as text, at print resolution, whatever matplotlib's own settings are."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
+        options.setdefault("dpi", 300)
         with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
-            super().savefig(*arguments, **{"dpi": 300} | options)
+            super().savefig(*arguments, **options)
 
 
 @dataclass
@@ -52,7 +54,8 @@ class _Sheet:
 def make_figure(results: Sequence[Any], names: Sequence[str], smoothing: float | str) -> Figure:
     sheet = _sheet(list(results), list(names), smoothing)
     width, height = strip_inches(sheet.strips)
-    rows, columns = -(-len(sheet.plots) // 4), min(4, len(sheet.plots))
+    columns = min(len(sheet.plots), max(2, min(4, strip_shape(sheet.strips)[1])))
+    rows = -(-len(sheet.plots) // max(columns, 1))
     figure = PaperFigure((max(width, 2.5 * columns), height + 2.1 * rows), layout="constrained")
     parts: Any = figure.subfigures(2, 1, height_ratios=[height, 2.1 * rows]) if rows else [figure]
     tops = draw_strips(parts[0], sheet.strips)

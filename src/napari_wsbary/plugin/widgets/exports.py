@@ -13,7 +13,7 @@ from napari_wsbary.errors import InputError
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
 from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Progress, in_background
+from napari_wsbary.steps import in_a_step
 
 _FIGURES = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 
@@ -61,11 +61,7 @@ class Exports(QWidget):
             path, thing = answer[0], formats[answer[1]][1]
             drawn = isinstance(thing, Barycenter) and path.suffix.lower() not in (".csv", ".wsbary")
             options = self._drawing() if drawn else {}
-            steps = in_background(
-                lambda workers: workers.run(
-                    lambda: save(thing, path, **options), Progress("Saving")
-                )
-            )
+            steps = in_a_step(lambda: save(thing, path, **options), "Saving")
             owner.begin(
                 lambda: owner.run_steps(steps, lambda done: owner.message.say(f"Saved {done}."))
             )

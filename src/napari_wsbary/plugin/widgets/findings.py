@@ -1,4 +1,7 @@
-"""The analysis widgets. Each says what to ask for and what to run; `AnalysisWidget` does the rest."""
+"""The analysis widgets.
+
+Each says what to ask for and what to run; `AnalysisWidget` does the rest.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +11,7 @@ from qtpy.QtWidgets import QComboBox, QSpinBox
 from napari_wsbary.analysis.figures.plots import score_positions
 from napari_wsbary.analysis.localisation import Carried
 from napari_wsbary.analysis.splitting import split_choices
+from napari_wsbary.analysis.variation import DEVIATIONS
 from napari_wsbary.api import carrying, findings
 from napari_wsbary.api.opening import snapshot
 from napari_wsbary.api.time_courses import following
@@ -21,7 +25,7 @@ from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.steps import Progress, Steps, in_background
+from napari_wsbary.steps import Steps, in_a_step
 
 if TYPE_CHECKING:
     import napari
@@ -59,6 +63,12 @@ class VariationWidget(AnalysisWidget):
     def steps(self) -> Steps[Any]:
         return findings.finding_modes(self.average.result(), 3)
 
+    def _present(self, outcome: Any) -> Any:
+        found = super()._present(outcome)
+        dims = self.viewer.dims
+        dims.set_point(dims.ndim - self._layers[0].ndim, len(DEVIATIONS) // 2)
+        return found
+
     def _select_nearest(self, x: float, y: float) -> None:
         gaps = np.linalg.norm(
             self.plot.axes.transData.transform(score_positions(self.found)) - (x, y), axis=1
@@ -69,7 +79,7 @@ class VariationWidget(AnalysisWidget):
         reopener = result._finders[index][1] if result._finders else None
         entry, label = reopener and reopener.entry(), result.infos[index].label
         self.message.say(result.names[index])
-        layer = entry and (entry.item if entry.labels is None else entry.labels)
+        layer: Any = entry and (entry.item if entry.labels is None else entry.labels)
         if is_layer(layer) and layer in self.viewer.layers:
             self.viewer.layers.selection.active = layer
             if layer_kind(layer) == "Labels" and label is not None:
@@ -95,7 +105,8 @@ class CompareWidget(AnalysisWidget):
         self.average.changed.connect(self._list_groups)
         self._list_groups()
         self.arrange(
-            "Did a treatment change the shape? Average the cells of both groups together, with their groups set under Groups.",
+            "Did a treatment change the shape? Average the cells of both groups together, with "
+            "their groups set under Groups.",
             self.average,
             controls.labelled("From", self.first),
             controls.labelled("To", self.second),
@@ -134,7 +145,8 @@ class SplitWidget(AnalysisWidget):
         self.average.changed.connect(self._list_choices)
         self._list_choices()
         self.arrange(
-            "An average for each group or size, in one frame, so that unlike cells are not blended.",
+            "An average for each group or size, in one frame, so that unlike cells are not "
+            "blended.",
             self.average,
             controls.labelled("Split by", self.by),
             controls.labelled("Bins", self.bins),
@@ -190,7 +202,7 @@ class SignalWidget(AnalysisWidget):
         def measure() -> tuple[Any, Any]:
             return found, found.table if region is None else carrying.shares(found, region)
 
-        return in_background(lambda workers: workers.run(measure, Progress("Measuring")))
+        return in_a_step(measure, "Measuring")
 
     def savable(self) -> dict[str, tuple[str, Any]]:
         return super().savable() | {"Profiles": (".csv", self.found.profiles)}

@@ -39,7 +39,10 @@ class SettingsForm(QWidget):
                 control.changed.connect(self._announce)
 
     def values(self) -> dict[str, Any]:
-        """Those that differ from their defaults. Text that makes no sense is left to the settings."""
+        """Those that differ from their defaults.
+
+        Text that makes no sense is left to the settings.
+        """
         values = {}
         for name, control in self.controls.items():
             setting = self._fields[name]

@@ -72,7 +72,8 @@ class InputsView(ViewerFollower):
         self.channel = controls.combo("The channel to average, in every image.")
         self.channel.currentIndexChanged.connect(self._on_channel)
         self.guide = controls.combo(
-            "The channel on which the alignment is found. Automatic takes the labels, or else the signal."
+            "The channel on which the alignment is found. Automatic takes the labels, or else "
+            "the signal."
         )
         self.guide.currentIndexChanged.connect(self._announce)
         self._channel_row = controls.row(
@@ -82,6 +83,7 @@ class InputsView(ViewerFollower):
             self._channel_row.layout().setStretch(place, 1)
         self.pixel_size = PixelSize()
         self.pixel_size.changed.connect(self._on_layer_change)
+        self.pixel_size.changed.connect(lambda: self.viewer.reset_view())
         controls.column(self.table, self.hint, self._channel_row, self.pixel_size, into=self)
 
         self._errand = Errand(self)
@@ -114,7 +116,10 @@ class InputsView(ViewerFollower):
         )
 
     def take_settings(self, options: dict[str, Any]) -> set[str]:
-        """Take what a settings file says of the inputs. Returns the names that were of no use here."""
+        """Take what a settings file says of the inputs.
+
+        Returns the names that were of no use here.
+        """
         left = set(options)
         for name, box in ("channel", self.channel), ("align_on", self.guide):
             if (
@@ -253,8 +258,8 @@ class InputsView(ViewerFollower):
         guide = min(max(self.guide.currentIndex(), 0), len(names))
         with QSignalBlocker(self.guide):
             self.guide.clear()
-            for index, name in [(None, "Automatic"), *enumerate(names)]:
-                self.guide.addItem(name, index)
+            for value, name in [(None, "Automatic"), *enumerate(names)]:
+                self.guide.addItem(name, value)
             self.guide.setCurrentIndex(guide)
         self._channel_row.setVisible(bool(names))
 

@@ -166,7 +166,9 @@ class AveragePanel(TaskWidget):
 
     def _present(self, call: Call, result: Barycenter, carried: Any, layers: list[Any]) -> None:
         self.result, self.carried, self._call, self._shown = result, carried, call, layers
-        image = next((layer.metadata for layer in layers if "smoothing" in layer.metadata), {})
+        image: dict[str, Any] = next(
+            (layer.metadata for layer in layers if "smoothing" in layer.metadata), {}
+        )
         self.accuracy.say("")
         self.result_view.present(
             result,

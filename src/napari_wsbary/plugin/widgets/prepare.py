@@ -1,5 +1,6 @@
 """The Prepare widget: see the mass that a run would use, and adjust it."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from napari_wsbary.analysis.pixel_mean import drawn_in_place
@@ -83,8 +84,8 @@ def _mass_layers(
                 raise request
             measures = yield from request.each(workers, lambda _, measure: measure)
             image = yield from workers.run(
-                lambda own=measures: drawn_in_place(own), Progress("Drawing", done, len(requests))
-            )  # type: ignore[misc]
+                partial(drawn_in_place, measures), Progress("Drawing", done, len(requests))
+            )
             layers.append(image_layer(image, f"Mass of {name}", f"mass of {name}"))
             info = measures[0].info
             level = "" if info.background is None else f"background {info.background:.5g}, "

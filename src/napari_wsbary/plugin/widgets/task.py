@@ -80,7 +80,7 @@ class TaskWidget(QWidget):
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setMinimumWidth(370)
+        scroll.setMinimumWidth(392)
         column(scroll, into=self).layout().setContentsMargins(4, 4, 4, 4)
 
     def begin(self, start: Callable[[], Run]) -> None:
@@ -106,7 +106,10 @@ class TaskWidget(QWidget):
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Show a mistake that the user can mend as a sentence. Only our own bugs get a traceback."""
+        """Show a mistake that the user can mend as a sentence.
+
+        Only our own bugs get a traceback.
+        """
         try:
             yield
         except InputError as error:

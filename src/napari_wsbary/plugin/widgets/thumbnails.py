@@ -85,7 +85,7 @@ def _glimpse(row: Row, request: Request, workers: Workers) -> Steps[Glimpse]:
     half = 0.55 * np.ptp(everything, axis=0).max() or 1.0
     pixels_across = 2 * half / min(infos[0].pixel_size[-2:]) if infos[0].from_pixels else SIZE
     bins = next((n for n in (SIZE, SIZE // 2, SIZE // 4) if n <= pixels_across), SIZE // 8)
-    span = np.column_stack([middle - half, middle + half])
+    span = [(own - half, own + half) for own in middle]
     mass = np.histogramdd(everything, bins, span, weights=np.concatenate(weights))[0]
     picture = np.kron(np.sqrt(mass / (mass.max() or 1.0)), np.ones((SIZE // bins,) * 2))
     notes = [f"{len(infos)} objects."] * (len(infos) > 1)

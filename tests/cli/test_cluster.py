@@ -1,0 +1,61 @@
+import socket
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from napari_wsbary.cli.cluster import connected
+from napari_wsbary.cli.main import main
+
+pytest.importorskip("distributed")
+COMMAND = ["average", "plate/plate.csv", "--repeats", "3", "--align", "axes", "--carry", "--quiet"]
+
+
+def results(folder):
+    return {path.parent.name: path.read_bytes() for path in Path(folder).glob("*/average.wsbary")}
+
+
+def test_a_cluster_gives_the_same_result_even_when_a_worker_is_killed(plate):
+    assert main([*COMMAND, "--out", "here"]) == 0
+    with connected(None, 2) as client:
+        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        sockets = [one for process in processes for one in process.net_connections()]
+        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+        workers, killed = {w.worker_address: w.pid for w in client.cluster.workers.values()}, []
+
+        def kill_a_busy_worker():
+            deadline = time.monotonic() + 60
+            while not killed and time.monotonic() < deadline:
+                for address in [
+                    a for a, tasks in client.processing().items() if "_pose" in str(tasks)
+                ][:1]:
+                    psutil.Process(workers[address]).kill()
+                    killed.append(address)
+
+        killer = threading.Thread(target=kill_a_busy_worker)
+        killer.start()
+        assert main([*COMMAND, "--out", "there", "--scheduler", client.scheduler.address]) == 0
+        killer.join()
+    assert killed
+    assert len(results("here")) == 2
+    assert results("there") == results("here")
+
+
+def test_a_bad_file_on_a_local_cluster_is_named(plate, capsys):
+    Path("plate/0.tif").write_bytes(b"junk")
+    assert main([*COMMAND, "--out", "out", "--workers", "1"]) == 1
+    assert "0.tif" in capsys.readouterr().err
+    assert list(results("out")) == ["b"]
+
+
+def test_a_scheduler_that_does_not_answer(plate, capsys):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        silent.listen()
+        assert (
+            main([*COMMAND, "--out", "out", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}"])
+            == 2
+        )
+    assert "No Dask scheduler answers" in capsys.readouterr().err

@@ -1,0 +1,208 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog
+
+import napari_wsbary as wb
+import real_data
+from napari_wsbary.cli.main import main
+from napari_wsbary.plugin import portable
+from simulated import camera, disc
+
+
+def named(widget, text):
+    return next(button for button in widget.findChildren(QAbstractButton) if button.text() == text)
+
+
+@pytest.fixture
+def save_as(monkeypatch, tmp_path):
+    def answer(name, chosen=""):
+        monkeypatch.setattr(
+            QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), chosen)
+        )
+        return tmp_path / name
+
+    return answer
+
+
+@pytest.fixture
+def fields(viewer, panel, press):
+    viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
+    panel.set_settings({"samples": 400})
+    panel.inputs.sync()
+    return press(panel, named(panel, "Where is the signal?"))
+
+
+def test_where_is_the_signal(viewer, panel, fields, press, save_as):
+    assert panel.carried.channels == ("nucleus", "protein")
+    assert {"nucleus", "protein"} < {layer.name for layer in viewer.layers}
+    assert viewer.layers[-1].name == "Average outline"
+    named(panel, "Copy as Python").click()
+    exec(QApplication.clipboard().text(), namespace := {"viewer": viewer})
+    np.testing.assert_array_equal(namespace["carried"].mean.data, panel.carried.mean.data)
+    path = save_as("figure.svg")
+    press(panel, named(panel, "Figure..."))
+    assert "treated (n = 16)" in path.read_text("utf-8")
+    named(panel, "Copy methods").click()
+    assert "400 stratified" in QApplication.clipboard().text()
+    np.testing.assert_array_equal(press(panel, named(panel, "Typical shape")).points, fields.points)
+
+
+def test_real_channels_in_one_layer(data, viewer, panel, press):
+    paths = real_data.ENDOTHELIUM, real_data.ENDOTHELIUM_LABELS
+    viewer.layers.selection = [viewer.open(path, plugin="napari")[0] for path in paths]
+    panel.set_settings({"samples": 300})
+    panel.inputs.sync()
+    panel.inputs.pixel_size.file_button.click()
+    press(panel, named(panel, "Where is the signal?"))
+    assert (panel.carried.values.shape, panel.carried.mean.unit) == ((4, 14, 300), "µm")
+
+
+def test_a_region_gives_numbers_for_each_cell(viewer, fields, open_widget, press):
+    widget = open_widget("Measure a signal")
+    named(widget, "Draw a region").click()
+    middle = fields.points.mean(0) / 0.4
+    viewer.layers["Region"].add_ellipses(np.array([middle, (9, 9)]))
+    press(widget)
+    enrichment = widget.shown_table.groupby("channel")["enrichment"].mean()
+    assert len(widget.shown_table) == 64
+    assert enrichment["nucleus"] > 1.3 > enrichment["protein"]
+
+
+def test_compare_split_and_morph(viewer, fields, open_widget, press, save_as):
+    compare = open_widget("Compare groups")
+    assert press(compare).p_value < 0.01
+    path = save_as("table.csv", "Table (*.csv)")
+    press(compare, named(compare, "Save..."))
+    assert pd.read_csv(path)["group_b"][0] == "treated"
+    split = open_widget("Split by")
+    split.average.box.setCurrentIndex(0)
+    assert list(press(split).parts) == ["control", "treated"]
+    assert len(viewer.layers["Average by group"].data) == 2
+    for part in split.found.parts.values():
+        wb.add_to_viewer(viewer, part)
+    assert press(open_widget("Morph")).distance == pytest.approx(compare.found.distance, rel=0.2)
+
+
+def test_a_click_on_a_dot_selects_the_cell(viewer, fields, open_widget, press, qtbot):
+    widget = open_widget("Variation")
+    found = press(widget)
+    index = found.scores[:, 0].argmax()
+    x, y = widget.plot.axes.transData.transform(found.scores[index, :2])
+    qtbot.mouseClick(
+        widget.plot,
+        Qt.MouseButton.LeftButton,
+        pos=QPoint(round(x), widget.plot.height() - round(y)),
+    )
+    layer, row = viewer.layers.selection.active, found.table.iloc[index]
+    assert (layer.name, layer.selected_label) == (f"Simulated {row['group']} cells", row["label"])
+
+
+def test_time_course(data, viewer, open_widget, press):
+    viewer.layers.selection = [
+        viewer.open(data / f"cytoseg/actin_{n}.tif", plugin="napari")[0]
+        for n in ("control", "latb")
+    ]
+    widget = open_widget("Time course")
+    widget.form.set_values({"detail": "preview"})
+    assert press(widget).table["n"].tolist() == [2, 2, 2]
+    assert viewer.layers[-1].data.shape == (3, 512, 512)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Measure a signal",
+        "Split by",
+        "Variation",
+        "Compare groups",
+        "Time course",
+        "Morph",
+        "Prepare inputs",
+    ],
+)
+def test_a_widget_with_nothing_to_work_on_says_what_to_do(open_widget, name):
+    widget = open_widget(name)
+    widget.run_button.click()
+    assert any(word in widget.message.text() for word in ("first", "Select", "Open"))
+    assert widget.run_button.isEnabled()
+
+
+@pytest.fixture
+def files(viewer, tmp_path):
+    (tmp_path / "cells").mkdir()
+    for k in range(3):
+        tifffile.imwrite(tmp_path / f"cells/{k}.tif", camera(80 * disc(radius=6 + 3 * k), k))
+    viewer.layers.selection = [
+        viewer.open(path, plugin="napari")[0] for path in sorted(tmp_path.glob("cells/*"))
+    ]
+    return tmp_path / "cells"
+
+
+def test_check_accuracy(files, panel, press):
+    press(panel)
+    press(panel, named(panel, "Check accuracy"))
+    for words in "guaranteed", "sampled afresh", "cells resampled", "More cells":
+        assert words in panel.accuracy.text()
+
+
+def test_live_updates_redraw_in_place(viewer, files, panel, press, qtbot):
+    press(panel)
+    layer = viewer.layers[-1]
+    panel.live.setChecked(True)
+    panel.inputs.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    qtbot.waitUntil(lambda: len(layer.metadata["wsbary"].names) == 2, timeout=30_000)
+    assert (len(viewer.layers), layer.name) == (4, "Average of 2")
+
+
+def test_typed_groups(files, panel, press):
+    panel.inputs.sync()
+    panel.inputs.groups.boxes["group"].setCurrentIndex(1)
+    for place, name in enumerate("aab"):
+        panel.inputs.table.item(place, 4).setText(name)
+    assert press(panel).table["group"].tolist() == ["a", "a", "b"]
+
+
+def test_exported_settings_give_the_command_the_same_result(
+    files, panel, press, save_as, monkeypatch
+):
+    chosen = {"align": "axes", "seed": 3, "mode": "outline"}
+    panel.set_settings(chosen)
+    panel.inputs.sync()
+    panel.inputs.pixel_size.sizes.setText("0,25")
+    result, path = press(panel), save_as("settings.json")
+    named(panel, "Export...").click()
+    assert (
+        main(["average", str(files), "--settings", str(path), "--out", str(files.parent / "out")])
+        == 0
+    )
+    np.testing.assert_array_equal(
+        wb.load(files.parent / "out/all/average.wsbary").points, result.points
+    )
+    named(panel, "Reset").click()
+    assert panel.settings() == {}
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
+    named(panel, "Import...").click()
+    assert panel.settings() == chosen
+    path.write_text(
+        json.dumps({"format": "wsbary-settings", "format_version": 1, "options": {"seed": -1}}),
+        "utf-8",
+    )
+    named(panel, "Import...").click()
+    assert "seed=-1" in panel.message.text()
+
+
+def test_settings_are_remembered(viewer, files, panel, press, monkeypatch, tmp_path):
+    monkeypatch.setattr(portable, "_memory", lambda: tmp_path / "memory.json")
+    panel.set_settings({"detail": "preview", "background": 150.0})
+    press(panel)
+    later = type(panel)(viewer)
+    assert later.settings() == {"detail": "preview", "background": 150.0}
+    named(later, "Reset").click()
+    assert portable.remembered() == {}
+    later.close()
+    later.deleteLater()
