@@ -161,5 +161,34 @@ def certificates():
         )
 
 
+def groups():
+    control, cytd, jasp = (real_data.outlines("dunn", name) for name in ("control", "cytd", "jasp"))
+    for name, treated in ("cytd", cytd), ("jasp", jasp):
+        found = wb.compare(control[:40], treated[:40], progress=False)
+        measured = (
+            f"p = {found.p_value:.2g}, effect {found.effect:.2f}; size p = "
+            f"{found.size.p_value:.2g}, shape p = {found.shape.p_value:.2g}"
+        )
+        row(f"dunn outlines, 40 controls against 40 {name}", "", measured)
+    seconds, found = timed(wb.compare, control, cytd, progress=False)
+    row(
+        f"all {len(control)} against all {len(cytd)} cytd",
+        "2 yardsticks",
+        f"{in_yardsticks(seconds)}; p = {found.p_value:.2g}",
+        seconds <= 2 * yardstick(),
+    )
+    rng, alarms = np.random.default_rng(0), []
+    for _ in range(200):
+        drawn = [control[i] for i in rng.permutation(len(control))]
+        found = wb.compare(drawn[:102], drawn[102:], samples=64, permutations=499, progress=False)
+        alarms.append(found.p_value <= 0.05)
+    row(
+        "p ≤ 0.05 in 200 random halvings of the controls, S = 64",
+        "2% to 9%",
+        f"{np.mean(alarms):.1%}",
+        0.02 <= np.mean(alarms) <= 0.09,
+    )
+
+
 if __name__ == "__main__":
-    main(alignment, outliers, filaments, restarts, certificates)
+    main(alignment, outliers, filaments, restarts, certificates, groups)

@@ -16,3 +16,14 @@ def data():
         reason = f"No real images in {real_data.FOLDER}. Set WSBARY_TEST_DATA to their folder."
         (pytest.fail if os.environ.get("WSBARY_REQUIRE_TEST_DATA") == "1" else pytest.skip)(reason)
     return real_data.FOLDER
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    made = make_napari_viewer()
+    # The fixture hides installed plugins from napari.
+    from npe2 import PluginManager, PluginManifest
+
+    if "napari-wsbary" not in PluginManager.instance():
+        PluginManager.instance().register(PluginManifest.from_distribution("napari-wsbary"))
+    return made

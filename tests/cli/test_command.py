@@ -151,6 +151,7 @@ def test_the_table_reads_as_spreadsheets_save_it(tmp_path, text):
         ("a,Ctrl,1\nb,ctrl,1", "Spell"),
         ("a,x,much", "not a number"),
         ("a,x,-1", "weight"),
+        ("a,x,2\nb,x,", "line 3, has no weight"),
     ],
 )
 def test_a_doubtful_table_gets_a_message(tmp_path, rows, message):

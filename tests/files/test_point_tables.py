@@ -23,7 +23,8 @@ def read(tmp_path):
         '"id","frame","x [nm]","y [nm]","z [nm]","sigma [nm]","uncertainty_xy [nm]"\n'
         "1,2,100.5,200,5,9,9\n",
         '"id,""x [nm]"",""y [nm]"",""z [nm]"""\n7,100.5,200,5\n',
-        "Channel,Frame,X (nm),Y (nm),Z (nm),X (pix),Y (pix),X precision (nm)\n0,1,100.5,200,5,1,2,3\n",
+        "Channel,Frame,X (nm),Y (nm),Z (nm),X (pix),Y (pix),X precision (nm)\n"
+        "0,1,100.5,200,5,1,2,3\n",
         "My title\n\nz_nm;y_nm;x_nm\r\n5;200;100,5\r\n;;\r\n",
         "x\ty\tz\nnm\tnm\tnm\n100,5\t200\t5\n",
         "sep=;\nx [nm];y [µm];z [nm]\n100,5;0,2;5\n",

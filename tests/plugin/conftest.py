@@ -2,17 +2,6 @@ import pytest
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
-    made = make_napari_viewer()
-    # The fixture hides installed plugins from napari.
-    from npe2 import PluginManager, PluginManifest
-
-    if "napari-wsbary" not in PluginManager.instance():
-        PluginManager.instance().register(PluginManifest.from_distribution("napari-wsbary"))
-    return made
-
-
-@pytest.fixture
 def open_widget(viewer):
     opened = []
 

@@ -53,7 +53,7 @@ def read_batch_table(path: Path) -> list[BatchRow]:
             (
                 line,
                 {
-                    k: _plain(cell)
+                    k: cell if k in ("file", "labels") else _plain(cell)
                     for k, cell in zip(keys, cells, strict=False)
                     if k in COLUMNS and cell
                 },
@@ -70,7 +70,9 @@ def read_batch_table(path: Path) -> list[BatchRow]:
     filled = {name for _, row in rows for name in row}
     found = []
     for (line, row), weight in zip(rows, weights["weight"], strict=True):
-        for name in sorted(({"file"} | filled & {"group", "replicate", "labels"}) - row.keys()):
+        for name in sorted(
+            ({"file"} | filled & {"group", "replicate", "labels", "weight"}) - row.keys()
+        ):
             raise table.error(
                 line, f"has no {name}", "Fill it in on every row; merged cells are saved empty."
             )
@@ -107,7 +109,8 @@ def _key(heading: str) -> str:
 
 
 def _plain(cell: str) -> str:
-    return cell.strip("\u200b\ufeff")
+    """Without the differences that cannot be seen."""
+    return " ".join(unicodedata.normalize("NFC", cell).strip("\u200b\ufeff").split())
 
 
 def _whole(cell: str | None) -> Any:
@@ -121,7 +124,7 @@ def _path(table: Path, cell: str) -> Path:
     spellings = [
         cell,
         *(
-            unicodedata.normalize(form, cell.strip('"').replace("\\", "/"))
+            unicodedata.normalize(form, _plain(cell).strip('"').replace("\\", "/"))
             for form in ("NFC", "NFD")
         ),
     ]
@@ -132,9 +135,7 @@ def _path(table: Path, cell: str) -> Path:
 def _check_spelling(table: Table, groups: list[tuple[int, str]]) -> None:
     first: dict[str, str] = {}
     for line, name in groups:
-        other = first.setdefault(
-            " ".join(unicodedata.normalize("NFC", name).casefold().split()), name
-        )
+        other = first.setdefault(name.casefold(), name)
         if other != name:
             raise table.error(
                 line,

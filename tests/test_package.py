@@ -1,0 +1,92 @@
+"""The package as it is installed, and the manual's examples."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import napari_wsbary as wb
+from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.solvers.settings import SolveSettings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def python(*arguments, **options):
+    subprocess.run([sys.executable, *arguments], check=True, timeout=200, **options)
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def test_import_and_discovery_load_nothing_heavy():
+    python(
+        "-c",
+        "import sys, napari_wsbary, npe2;"
+        "npe2.PluginManager.instance().discover();"
+        "assert npe2.PluginManager.instance()['napari-wsbary'].contributions.widgets;"
+        "assert not {'numba', 'ot', 'qtpy', 'PyQt6', 'PySide6', 'napari'} & set(sys.modules)",
+    )
+
+
+def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
+    python("-m", "build", "--no-isolation", "--outdir", str(tmp_path), str(ROOT))
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    code = (
+        "import napari_wsbary as wb, npe2;"
+        "from pathlib import Path;"
+        "from napari_wsbary.plugin import samples;"
+        "assert Path(wb.__file__).parents[1].name == 'site';"
+        "assert npe2.PluginManifest.from_file(Path(wb.__file__).with_name('napari.yaml'));"
+        "assert len(samples.treated_fields()) == 6;"
+        "from napari_wsbary.plugin.demo import _to_files; _to_files(Path('demo'))"
+    )
+    python("-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
+    assert {path.name for path in (tmp_path / "demo").iterdir()} == {"average.png", "average.tif"}
+
+
+def test_the_kernels_stay_inside_their_arrays(tmp_path):
+    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    chosen = "matchers or coupling or other_powers or no_percentage"
+    python(
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        chosen,
+        "tests/transport",
+        "tests/solvers",
+        "tests/api",
+        cwd=ROOT,
+        env=os.environ | checked,
+    )
+
+
+def test_the_reference_lists_every_public_name_and_option():
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    options = [f.name for kind in (ReadSettings, SolveSettings) for f in fields(kind) if f.metadata]
+    assert not [name for name in wb.__all__ if f"wb.{name}" not in reference]
+    assert not [name for name in options if f"`{name}`" not in reference]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
+def test_the_manuals_examples_run(page, tmp_path, monkeypatch, request):
+    shutil.copytree(ROOT / "sample_stacks", tmp_path / "sample_stacks")
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(examples(page))
+    names = {"viewer": request.getfixturevalue("viewer")} if "viewer" in code else {}
+    exec(code, names)
+    assert any(isinstance(value, wb.Barycenter) for value in names.values())
