@@ -13,7 +13,7 @@ from napari_wsbary.errors import InputError
 from napari_wsbary.grid import Grid
 from napari_wsbary.units import conversion, parse_unit, unit_label
 
-_MAX_COORDINATE = 1e100  # Its square must still be finite.
+MAX_COORDINATE = 1e100  # Its square must still be finite.
 
 
 class FrozenMap(Mapping[str, Any]):
@@ -243,7 +243,7 @@ def _checked_points(points: ArrayLike, title: str) -> np.ndarray:
             f"{title} has points of shape {values.shape}. Give a row a point, as (y, x) or (z, y, "
             "x)."
         )
-    if not max(values.max(), -values.min()) < _MAX_COORDINATE:
+    if not max(values.max(), -values.min()) < MAX_COORDINATE:
         raise InputError(f"{title} has coordinates that are NaN or infinite. Remove those points.")
     return values
 

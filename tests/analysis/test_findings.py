@@ -229,3 +229,9 @@ def test_a_morph_of_large_images():
     np.testing.assert_allclose(centre(path.at(0.5)), (90, 100), atol=0.1)
     assert path.image.data[-1][120, 140] == pytest.approx(1, abs=0.15)
     assert len(wb.figure(path).axes) >= 7
+
+
+def test_groups_of_exactly_equal_size_can_be_compared():
+    cells = family(5, stretch=1)[0]
+    found = wb.compare(cells, [wb.Measure(cell.points[:, ::-1], unit="um") for cell in cells])
+    assert found.p_value < 0.01 < 0.9 < found.size.p_value

@@ -109,3 +109,11 @@ def test_a_real_neuron_has_its_cable_length(data):
     assert_same(
         one(path, spacing=8, unit="nm"), wb.Measure(one(path).points * 8, one(path).weights), 1e-6
     )
+
+
+def test_a_graph_with_absurd_positions_is_refused(tmp_path):
+    graph = nx.path_graph(2)
+    nx.set_node_attributes(graph, {0: (0, 0), 1: (1e300, 1)}, "pos")
+    (tmp_path / "a.gpickle").write_bytes(pickle.dumps([graph]))
+    with pytest.raises(wb.InputError, match="infinite"):
+        one(tmp_path / "a.gpickle")

@@ -203,3 +203,14 @@ def test_each_kind_of_roi_with_its_slice(tmp_path):
         [centre(m) for m in cut], [(3, 19.5, 49.5), (1, 19.5, 49.5), (3.5, 20, 50)]
     )
     assert len(cut[0].points) == 400
+
+
+def test_a_tiff_whose_pages_loop_is_refused(tmp_path):
+    path = written(tmp_path / "loop.tif", STACK, compression="zlib", metadata=None)
+    with tifffile.TiffFile(path) as file:
+        first, link = file.pages[0].offset, file.pages.next_page_offset
+    content = bytearray(path.read_bytes())
+    content[link : link + 4] = first.to_bytes(4, sys.byteorder)
+    path.write_bytes(content)
+    with pytest.raises(wb.InputError, match=r"loop\.tif"):
+        one(path)

@@ -104,3 +104,18 @@ def test_a_name_stays_one_harmless_file_name(tmp_path, name):
     assert stem[0] not in ".-"
     assert stem.upper() != "CON"
     assert not set(stem) & set('<>:"/\\|?*')
+
+
+@pytest.mark.parametrize(
+    "change", [{"pixel_size": [None, 1, 1]}, {"pixel_size": [1]}, {"intensity_volume": "x"}]
+)
+def test_a_header_that_makes_no_sense_is_refused(tmp_path, result, change):
+    with zipfile.ZipFile(wb.save(result, tmp_path / "a.wsbary")) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    document = json.loads(members["result.json"])
+    document["infos"][0] |= change
+    with zipfile.ZipFile(tmp_path / "b.wsbary", "w") as archive:
+        for name, content in (members | {"result.json": json.dumps(document)}).items():
+            archive.writestr(name, content)
+    with pytest.raises(wb.InputError, match="damaged"):
+        wb.load(tmp_path / "b.wsbary")

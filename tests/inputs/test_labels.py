@@ -133,3 +133,8 @@ def test_reading_first_gives_the_same_result():
     assert direct.table.equals(staged.table)
     assert direct.notes == staged.notes
     np.testing.assert_array_equal(wb.render(direct).data, wb.render(staged).data)
+
+
+def test_a_misspelt_exclusion_gets_a_warning():
+    with pytest.warns(wb.InputWarning, match="'object 9'"):
+        wb.barycenter(Labels(LABELS), each="object", exclude="object 9")

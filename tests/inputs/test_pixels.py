@@ -217,3 +217,14 @@ def test_filaments_lie_on_the_centre_lines_whatever_their_brightness(ndim):
     assert np.abs(np.abs(measure.points[:, -2] - 37.5) - 17.5).max() <= 1
     assert centre(measure)[-2] == pytest.approx(37.5, abs=1.5)
     assert measure.info.total_intensity == pytest.approx(120, rel=0.1)
+
+
+@pytest.mark.parametrize("radius", [35.5, 36, 37])
+def test_a_cell_with_only_the_corners_free_is_not_background(radius):
+    cell = disc(radius=radius)
+    assert one(camera(60 * cell)).info.total_intensity == pytest.approx(60 * cell.sum(), rel=0.1)
+
+
+def test_one_solid_object_does_not_lie_far_apart():
+    assert not one(np.pad(np.ones((5, 5)), 5)).info.warnings
+    assert not one(disc((9, 32, 32), radius=3), spacing=(1, 0.1, 0.1), unit="um").info.warnings

@@ -56,7 +56,7 @@ def test_real_mitochondria_with_one_voxel_size_for_all(data, viewer, panel, pres
     assert radius(result) < 2.5  # The box has a radius of 5.2.
     for layer in layers[0], viewer.layers[-1]:
         np.testing.assert_allclose(layer.scale, real_data.MITOCHONDRIA_VOXEL)
-    assert viewer.layers.units is not None
+    assert len({layer.units for layer in viewer.layers}) == 1
 
 
 def test_real_nuclei_and_leaving_one_out(data, viewer, panel, press):

@@ -118,8 +118,9 @@ def test_closing_the_viewer_during_a_run():
     run_script("""
         from qtpy.QtCore import QTimer
         viewer = napari.Viewer()
-        viewer.layers.selection = [viewer.add_image(rng.random((99, 99)) < 0.5, name=n) for n in
-        "abc"] panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
+        inputs = [viewer.add_image(rng.random((99, 99)) < 0.5, name=n) for n in "abc"]
+        viewer.layers.selection = inputs
+        panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
         panel.set_settings({"samples": 1_000_000, "repeats": 30})
         panel.run_button.click()
         QTimer.singleShot(2500, viewer.close)
@@ -157,4 +158,12 @@ def test_no_writable_cache():
         stages = set()
         wb.barycenter([np.eye(9), np.eye(9)[::-1]], progress=lambda stage, *_: stages.add(stage))
         assert any("Compiling" in stage for stage in stages)
+    """)
+
+
+def test_a_script_with_no_qt_application():
+    run_script("""
+        viewer = napari.components.ViewerModel()
+        inputs = [viewer.add_image(rng.random((30, 30)) < 0.5, name=n) for n in "ab"]
+        assert wb.average_layers(viewer, inputs).result(100) is viewer.layers[2].metadata["wsbary"]
     """)

@@ -37,7 +37,8 @@ class Certificate:
     @property
     def relative_gap(self) -> float | None:
         """The gap as a share of `upper`, or None when F is too near 0 for that to mean anything."""
-        return self.gap / self.upper if self.upper > _NEAR_ZERO * self.variance > 0 else None
+        near_zero = self.lower == 0 or self.upper <= _NEAR_ZERO * self.variance
+        return None if near_zero else self.gap / self.upper
 
     @property
     def table(self) -> "pd.DataFrame":

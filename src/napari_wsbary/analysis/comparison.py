@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ARROWS = 128
+_NO_SPREAD = 1e12
 _DIFFERENCE_SMOOTHING = 0.05  # Of the radius: the two averages' grain would not cancel.
 _SCOPES = {
     "cells": "Cells were permuted as if independent. If they share dishes, give their replicates.",
@@ -181,6 +182,8 @@ def compare_within(
         along_difference=_held_out_places(whole, contrast),
     )
     confounds = _confounds(result, in_b)
+    if overall.effect > _NO_SPREAD:
+        confounds += ("The cells of each group are all the same, so the effect means nothing.",)
     return Comparison(
         names,
         (first, second),

@@ -139,7 +139,7 @@ def _bins(result: Barycenter, by: Any, bins: Any) -> dict[str, np.ndarray]:
     import pandas as pd
 
     if not isinstance(by, str):
-        values = pd.Series(list(by))
+        values = pd.Series(list(by) if np.iterable(by) else [by])
     elif any(by in info.features for info in result.infos):
         values = pd.Series([info.features.get(by) for info in result.infos])
     elif by in result.table:

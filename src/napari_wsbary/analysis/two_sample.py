@@ -179,9 +179,8 @@ def _interval(
     inflation = counts / (counts - len(design.strata))
     crossed = residuals @ gram / within
     scatter, scales = crossed @ residuals, contrast**2 * inflation
-    along = float(scales @ (crossed @ contrast) ** 2) / max(
-        float(contrast @ gram @ contrast) / within, 1e-300
-    )
+    along = float(scales @ (crossed @ contrast) ** 2)
+    along /= max(float(contrast @ gram @ contrast) / within, 1e-12)
     at_zero = 2 * float(scales @ scatter**2 @ scales)
     shares, sizes = np.diag(scatter) * inflation, (~design.in_b, design.in_b)
     of_within = sum(shares[own].var(ddof=1) / own.sum() for own in sizes) / 4

@@ -1,8 +1,9 @@
 """Running steps in a blocking call, with a progress bar and warnings."""
 
 import warnings
-from collections.abc import Callable, Iterable
-from typing import TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias, TypeVar
 
 from tqdm import tqdm
 
@@ -16,22 +17,28 @@ _LONG_CALL_SECONDS = 1.5
 
 
 def run(steps: Steps[T], progress: ProgressOption = None) -> T:
+    with reporter(progress) as report:
+        return finish(steps, report)
+
+
+@contextmanager
+def reporter(progress: ProgressOption) -> Iterator[Callable[[Progress], None]]:
+    """What passes events on to the user's function, or to a bar."""
     if callable(progress):
-        return finish(steps, _on_change(progress))
+        yield _on_change(progress)
+        return
     if progress not in (None, True, False):
         raise InputError(f"progress={progress!r} is not valid. Use None, a bool or a function.")
+    look: dict[str, Any] = {"bar_format": "{desc} {bar} {elapsed}", "leave": False}
     delay = 0 if progress else _LONG_CALL_SECONDS
-    layout = "{desc} {bar} {elapsed}"
-    with tqdm(
-        disable=progress is False, delay=delay, leave=False, miniters=0, bar_format=layout
-    ) as bar:
+    with tqdm(disable=progress is False, delay=delay, miniters=0, mininterval=0.4, **look) as bar:
 
         def show(event: Progress) -> None:
             bar.total, bar.n = max(event.total, 1), event.done
             bar.set_description_str(event.stage, refresh=False)
             bar.update(0)
 
-        return finish(steps, show)
+        yield show
 
 
 def _on_change(callback: Callable[[str, int, int], object]) -> Callable[[Progress], None]:

@@ -173,7 +173,11 @@ def _replicates(
         if given is None and all(name is None for name in found):
             return None
     else:
-        found = [name for own in given for name in (own if np.ndim(own) else [own])]
+        found = [
+            name
+            for own in (given if np.iterable(given) else [given])
+            for name in (own if np.ndim(own) else [own])
+        ]
         if len(found) != len(infos) and len(found) == entries:
             found = [found[origin] for origin in origins]
     if len(found) != len(infos) or any(name is None or name != name for name in found):

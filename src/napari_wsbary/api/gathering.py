@@ -122,7 +122,9 @@ class Request:
             check_size(len(self.origins), 1, 1)
             yield from consume(list(map(self.traced, measures, origins)), event)
 
-        yield from read_parts(self.parts, workers, noted, carried_on)
+        yield from read_parts(
+            self.parts, workers, noted, self.entries[0].settings.exclude, carried_on
+        )
 
     def traced(self, measure: Measure, origin: int) -> Measure:
         """The measure with its tags, and with the way back to its entry."""

@@ -55,7 +55,7 @@ def methods(result: Any, *, smoothing: float | str = RenderSettings.smoothing) -
 def check_reportable(result: Any, function: str) -> None:
     if not isinstance(result, Barycenter | Finding):
         raise InputError(
-            f"{function} takes the result of wb.barycenter or of an analysis, not a "
+            f"{function} takes an average or an analysis that has maps, not a "
             f"{type(result).__name__}."
         )
 

@@ -38,7 +38,7 @@ def save(
     **rendering
         With ``.tif``, the options of `render`.
     """
-    path = Path(path).expanduser()
+    path = _as_path(path)
     suffix, is_result = path.suffix.lower(), isinstance(result, Barycenter)
     drawn = is_result and suffix in (*_IMAGE_SUFFIXES, *FIGURE_SUFFIXES)
     if (rendering and not drawn) or (table and suffix != ".csv"):
@@ -92,7 +92,7 @@ def _write_image(path: Path, found: Any) -> None:
 
 def load(path: str | os.PathLike[str]) -> Barycenter | Measure:
     """Open what `save` wrote: a ``.wsbary`` file as the result, an image or points as a measure."""
-    path = Path(path).expanduser()
+    path = _as_path(path)
     if path.suffix.lower() == ".wsbary":
         return read_result(path)
     if path.suffix.lower() not in (*_IMAGE_SUFFIXES, ".csv"):
@@ -100,3 +100,11 @@ def load(path: str | os.PathLike[str]) -> Barycenter | Measure:
             f"{str(path)!r} is no .wsbary, .tif or .csv file. Use wb.to_measures for inputs."
         )
     return to_measures(path, background=None)[0]
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"A {type(path).__name__} is no path. Use wb.save(result, path) or wb.load(path)."
+        )
+    return Path(path).expanduser()

@@ -34,6 +34,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
             if not workers or workers < 1:
                 raise InputError(f"--workers {workers} is not valid. Use a number from 1.")
             local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+            local["worker_dashboard_address"] = "127.0.0.1:0"
             no_pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
             target = stack.enter_context(
                 LocalCluster(
@@ -99,7 +100,10 @@ def _sampled(
             )
             for reason, names in tally.skipped.items():
                 whole.skipped[reason] += names
-    notes, inputs = whole.skip_notes(), [one for own, _ in found for one in own]
+    notes, inputs = (
+        whole.skip_notes(entries[0].settings.exclude),
+        [one for own, _ in found for one in own],
+    )
     inputs[-1] = replace(inputs[-1], info=replace(inputs[-1].info, skipped=notes))
     return inputs, [k for k, (own, _) in enumerate(found) for _ in own]
 

@@ -83,7 +83,7 @@ def _result(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> Barycent
         raise ValueError("its header does not add up")
     return Barycenter(
         unit=parse_unit(document["unit"]),
-        infos=tuple(map(_info, document["infos"])),
+        infos=tuple(_info(own, arrays["points"].shape[1]) for own in document["infos"]),
         settings=SolveSettings(**document["settings"]),
         names=tuple(map(str, document["names"])),
         converged=bool(document["converged"]),
@@ -133,10 +133,16 @@ def _plain_info(info: Info) -> dict[str, Any]:
     }
 
 
-def _info(plain: dict[str, Any]) -> Info:
+def _info(plain: dict[str, Any], ndim: int) -> Info:
     parts = {name: _frozen(value) for name, value in plain.items()}
     grid = parts["grid"] and Grid.of(plain["grid"]["shape"], plain["grid"]["matrix"])
     parts.update(grid=grid, total_intensity=float(plain["total_intensity"]))
+    sizes = np.array([*(parts["pixel_size"] or [1] * ndim), parts["intensity_volume"] or 1])
+    placed = grid is None or (
+        len(grid.shape) == ndim == len(grid.matrix) - 1 and grid.pixel_volume > 0
+    )
+    if not placed or sizes.shape != (ndim + 1,) or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise ValueError("an input's pixel size is not valid")
     return Info(**parts)
 
 

@@ -24,6 +24,9 @@ _SIGNS_OF_DAMAGE = ("corrupt", "missing", "failed to read", "truncated", "does n
 def open_tiff(path: Path) -> list[Source]:
     """A source for each series, at its finest level."""
     with _opened(path) as tiff:
+        # Counting the pages finds a chain that loops, which iterating would follow for ever.
+        if len(tiff.pages) and _this_thread.damage:
+            raise ValueError(_this_thread.damage[0])
         scenes = [k for k, series in enumerate(tiff.series) if not series.keyframe.is_reduced]
         if not scenes:
             raise ValueError("it holds no image")

@@ -104,8 +104,11 @@ def _noisy_signal(pixels: np.ndarray) -> Signal | None:
         level = float(np.median(means[plain]))
     surface = _uneven_surface(means, noise, pixels.shape[-2:])
     if surface is not None:
-        flat = above_noise(pixels - surface, noise, float(np.median(surface)))
-        if flat is not None and flat.mass.max() > np.ptp(surface) / 2:
+        excess = pixels - surface
+        flat = above_noise(excess, noise, float(np.median(surface)))
+        # Pixels far beneath it would mean that the surface is a cell, with background around it.
+        is_floor = (excess < -5 * noise).mean() < 0.002
+        if is_floor and flat is not None and flat.mass.max() > np.ptp(surface) / 2:
             return flat.noting("The background is uneven, so a smooth surface was subtracted.")
     spread = np.sqrt(np.median(((tiles[plain] - level) ** 2).mean(axis=(1, 2))))
     return above_noise(pixels - level, max(float(spread), noise), level)
@@ -130,7 +133,7 @@ def _tiles(planes: np.ndarray) -> np.ndarray:
 
 
 def _tile_size(shape: tuple[int, ...]) -> int:
-    return _TILE if min(shape) >= 6 * _TILE else _TILE // 2
+    return _TILE if min(shape) >= 16 * _TILE else _TILE // 2
 
 
 def _noise(tiles: np.ndarray) -> float:

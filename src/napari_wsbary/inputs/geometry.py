@@ -14,7 +14,7 @@ from napari_wsbary.inputs.parts import Job, Part, Skipped, weighted_pixels
 from napari_wsbary.inputs.regions import MAX_OBJECTS, Region, row_of
 from napari_wsbary.inputs.sources import PointSet, Shape, ShapeSet
 from napari_wsbary.inputs.strokes import along_lines, inside_polygons, shapes_in_frame
-from napari_wsbary.measure import Measure, normalised
+from napari_wsbary.measure import MAX_COORDINATE, Measure, normalised
 
 OBJECT_COLUMNS = (
     "cell",
@@ -112,8 +112,10 @@ def _drawn(
     layout, mode = job.layout, job.settings.mode
     pixel = float(layout.pixel_size[-2:].prod() ** 0.5)
     shapes = [s._replace(vertices=apply_affine(layout.affine, s.vertices)) for _, _, s in chosen]
-    if not all(np.isfinite(shape.vertices).all() for shape in shapes):
-        raise InputError(f"{source.name!r} has vertices that are NaN. Remove those shapes.")
+    if not all((np.abs(shape.vertices) < MAX_COORDINATE).all() for shape in shapes):
+        raise InputError(
+            f"{source.name!r} has vertices that are NaN or infinite. Remove those shapes."
+        )
     fill = mode not in ("outline", "filaments")
     areas = [shape for shape in shapes if shape.closed and fill]
     lines = [shape for shape in shapes if not (shape.closed and fill)]

@@ -120,7 +120,11 @@ class _Image:
             notes += (f"It is large, so it was summed in blocks of {blocks} pixels.",)
         if cut:
             notes += ("Cut by the image's border. whole_objects=True leaves such objects out.",)
-        if region is None and not settings.isolate and lies_far_apart(points, weights):
+        if (
+            region is None
+            and not settings.isolate
+            and lies_far_apart(points, weights, grid.pixel_size.max())
+        ):
             warnings += (_FAR_APART,)
         return job.measure(
             points,

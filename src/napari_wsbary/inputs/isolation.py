@@ -67,10 +67,11 @@ def main_points(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.asarray(main_object(mass, np.ones(mass.ndim))[cells])
 
 
-def lies_far_apart(points: np.ndarray, weights: np.ndarray) -> bool:
+def lies_far_apart(points: np.ndarray, weights: np.ndarray, pixel: float) -> bool:
     """Whether much of the mass is parted from the rest by a wide gap."""
     step = max(1, len(points) // 20_000)
-    _, mass = _histogram(points[::step], weights[::step], _CELLS)
+    across = int(min(_CELLS, np.ptp(points[::step], axis=0).max() / pixel))
+    _, mass = _histogram(points[::step], weights[::step], across)
     near = ndimage.maximum_filter(mass > 1e-3 * mass.max(), 5)
     near = ndimage.binary_fill_holes(near)  # What lies inside a ring is not apart from it.
     shares = np.bincount(ndimage.label(near)[0].ravel(), mass.ravel())

@@ -38,6 +38,9 @@ def find_layout(source: Source, settings: ReadSettings) -> Layout:
     if source.is_layer:
         spatial.sort()  # Its own order, or the result would not overlay it.
     affine, unit = _placement(source, spatial, settings)
+    own = _length_unit(source, spatial[-1])
+    if is_physical(own) and settings.unit not in (None, own) and settings.spacing is None:
+        notes += (f"Its unit, {own}, was replaced by {unit}. The numbers were not converted.",)
     layout = Layout(axes, tuple(spatial), affine, unit, source.notes + notes)
     inherited = source.doubts + (() if settings.spacing else source.calibration_doubts)
     return replace(layout, warnings=inherited + _depth_warnings(source, layout, settings))

@@ -63,6 +63,7 @@ def read_parts(
     parts: Sequence[Part],
     workers: Workers,
     consume: Callable[[list[Measure], list[int], Progress], Steps[None]],
+    exclude: Sequence[str],
     carried_on: "Tally | None" = None,
 ) -> Steps[None]:
     """Hand the measures to `consume` in order, a few at a time, all in the unit of the first.
@@ -82,7 +83,7 @@ def read_parts(
             origin, outcome = waiting.popleft()
             if (measure := tally.admit(outcome)) is not None:
                 held.append((origin, measure))
-        if not waiting and carried_on is None and (notes := tally.skip_notes()):
+        if not waiting and carried_on is None and (notes := tally.skip_notes(exclude)):
             held[-1] = held[-1][0], described(held[-1][1], skipped=notes)
         # The last one waits, as it is to carry the note on what was skipped.
         passed, held = (held[:-1], held[-1:]) if waiting else (held, [])
@@ -126,7 +127,7 @@ class Tally:
             )
         return in_unit(outcome, unit, name)
 
-    def skip_notes(self) -> tuple[str, ...]:
+    def skip_notes(self, exclude: Sequence[str] = ()) -> tuple[str, ...]:
         notes = [
             f"Skipped {len(names)} ({reason}): {', '.join(map(repr, names[:_NAMES_SHOWN]))}"
             + (", ..." if len(names) > _NAMES_SHOWN else ".")
@@ -134,4 +135,12 @@ class Tally:
         ]
         if not self.count:
             raise InputError(f"Nothing is left to average. {' '.join(notes)} Choose other inputs.")
-        return tuple(notes)
+        skipped = {name for names in self.skipped.values() for name in names}
+        return (
+            *notes,
+            *(
+                f"exclude= has {name!r}, which is no input's name."
+                for name in exclude
+                if name not in skipped
+            ),
+        )

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Future
+from contextlib import ExitStack
 from typing import Any
 
-from napari.utils import progress as activity
 from napari.utils.notifications import show_error, show_warning
 
 from napari_wsbary.analysis.finding import Finding
-from napari_wsbary.api.console import warn
+from napari_wsbary.api.console import reporter, warn
 from napari_wsbary.api.reporting import check_reportable
+from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.snapshots import is_layer
 from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.display import Display
@@ -18,7 +19,6 @@ from napari_wsbary.plugin.layer_data import ShowSettings, result_layers
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.plugin.selection import default_call, selected_layers
 from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Progress
 
 
 def add_to_viewer(
@@ -42,6 +42,7 @@ def add_to_viewer(
     aligned : bool
         Also add the aligned inputs, as one layer with a slider.
     """
+    _check_viewer(viewer)
     check_reportable(result, "add_to_viewer")
     if isinstance(result, Finding):
         return Display(viewer).show(finding_layers(result))
@@ -72,6 +73,7 @@ def average_layers(
         Of the result, done once the layers are added. ``cancel()`` stops the run, and
         ``result()`` keeps napari responsive while it waits.
     """
+    _check_viewer(viewer)
     chosen = (
         selected_layers(viewer)
         if layers is None
@@ -83,19 +85,12 @@ def average_layers(
     if not options.keys() & {"each", "labels", "mask", "align_on", "landmarks"}:
         chosen, automatic = default_call(chosen)
         options = automatic | options
-    bar: Any = None
-
-    def report(event: Progress) -> None:
-        nonlocal bar
-        if callable(callback):
-            callback(event.stage, event.done, max(event.total, 1))
-        elif callback is not False:
-            bar = activity(total=0) if bar is None else bar
-            bar.set_description(event.stage)
+    # Not napari's activity bar: it runs Qt's events, so a run could end in the middle of a report.
+    bar = ExitStack()
+    report = bar.enter_context(reporter(callback))
 
     def conclude(run: Future[Barycenter]) -> None:
-        if bar is not None:
-            bar.close()
+        bar.close()
         if run.cancelled() or not is_open(viewer):
             return
         if error := run.exception():
@@ -106,3 +101,8 @@ def average_layers(
     run = start_average(viewer, Call(chosen, options), Display(viewer), report)
     run.add_done_callback(conclude)
     return run
+
+
+def _check_viewer(viewer: Any) -> None:
+    if not hasattr(viewer, "add_layer"):
+        raise InputError(f"A {type(viewer).__name__} is no napari viewer. Pass the viewer first.")

@@ -42,6 +42,9 @@ class Run(Future[Any]):
         def averaging_cells() -> Generator[Progress]:  # napari shows this name while it runs.
             yield from self._events
 
+        if QCoreApplication.instance() is None:  # A script with a bare ViewerModel.
+            threading.Thread(target=self._without_qt, name="wsbary run").start()
+            return
         worker = thread_worker(averaging_cells)()
         worker.yielded.connect(self._on_event)
         worker.finished.connect(self._on_finished)
@@ -89,6 +92,11 @@ class Run(Future[Any]):
             self._outcome.set_result(end.value)
         except Exception as error:
             self._outcome.set_exception(error)
+
+    def _without_qt(self) -> None:
+        for event in self._events:
+            self._on_event(event)
+        self._on_finished()
 
     def _on_event(self, event: Progress) -> None:
         viewer, _, report = self._work

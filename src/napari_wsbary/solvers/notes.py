@@ -19,7 +19,9 @@ def gather_notes(
     warned = {note for info in infos for note in info.warnings}
     said = {note: f"{subject(some, len(names))}: {note}" for note, some in about.items()}
     skipped = tuple(note for info in infos for note in info.skipped)
-    return (*said.values(), *skipped), tuple(text for note, text in said.items() if note in warned)
+    warnings = [text for note, text in said.items() if note in warned]
+    warnings += [note for note in skipped if note.startswith("exclude=")]
+    return (*said.values(), *skipped), tuple(warnings)
 
 
 def subject(names: list[str], inputs: int) -> str:

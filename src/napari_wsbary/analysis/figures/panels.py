@@ -96,7 +96,7 @@ def strip_inches(strips: Sequence[Strip]) -> tuple[float, float]:
     side = 2.1 if columns <= 4 else 1.5
     height = side * min(2.0, sizes[:-1].sum() / sizes[-1]) + 0.5
     bars = columns if all(len(strip.panels) == 1 for strip in strips) else 1
-    return side * columns + 0.8 * bars, rows * height
+    return side * columns + 1.1 * bars, rows * height
 
 
 def plane_position(image: Rendering, points: np.ndarray) -> np.ndarray:

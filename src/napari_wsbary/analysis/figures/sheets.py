@@ -40,8 +40,15 @@ class PaperFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         options.setdefault("dpi", 300)
+        options.setdefault("bbox_inches", "tight")
+        options.setdefault("bbox_extra_artists", self._labels())
         with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
             super().savefig(*arguments, **options)
+
+    def _labels(self) -> list[Any]:
+        """The layout leaves the labels of inset colour bars out of account."""
+        bars = [bar.yaxis.label for axes in self.axes for bar in axes.child_axes]
+        return [*self.get_default_bbox_extra_artists(), *bars]
 
 
 @dataclass
