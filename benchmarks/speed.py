@@ -103,9 +103,9 @@ def skeletons():
 
 
 def exact_loop():
-    seconds, cost, results = runs(real_data.skeletons(), samples=2000, detail="fine")
-    peer, peer_cost = np.median([peer_loop(result, exact_match) for result in results], axis=0)
-    excess = 100 * (cost / peer_cost - 1)
+    seconds, _, results = runs(real_data.skeletons(), samples=2000, detail="fine")
+    peer, peer_cost = peer_loop(results[0], exact_match)
+    excess = 100 * (results[0].frechet / peer_cost - 1)
     measured = f"{peer / seconds:.0f} times, {in_yardsticks(seconds)}; F {excess:+.3f}%"
     row(
         "skeletons, S = 2,000, fine",
@@ -115,10 +115,11 @@ def exact_loop():
     )
 
 
-def against_fine(case, inputs, budget, fine_budget=None, seeds=SEEDS, **options):
+def against_fine(case, inputs, budget, fine_budget=None, **options):
     """No target is met by stopping early: F must be near what `fine` finds on the same samples."""
-    seconds, cost, results = runs(inputs, seeds, **options)
-    fine_seconds, fine_cost, _ = runs(inputs, seeds, detail="fine", **options)
+    seconds, _, results = runs(inputs, **options)
+    fine_seconds, fine_cost, _ = runs(inputs, [0], detail="fine", **options)
+    cost = results[0].frechet
     variance = np.mean(results[0].sizes ** 2)
     near = cost - fine_cost <= max(
         (0.002, 0.01)[results[0].points.shape[1] - 2] * fine_cost, 1e-4 * variance

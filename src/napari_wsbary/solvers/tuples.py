@@ -14,8 +14,8 @@ from napari_wsbary.transport.ordering import random_blocks
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.tuple_sums import tuple_costs, tuple_means
 
-_MATCHES_PER_TASK = 128  # A few milliseconds.
-_CUTS_AT_ONCE = 4
+_MATCHES_PER_TASK = 64  # Under a millisecond, so that no thread waits long for the last.
+_CUTS_AT_ONCE = 8
 _SETTLING_PASSES = 20
 
 
