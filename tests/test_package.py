@@ -56,7 +56,7 @@ def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
 
 def test_the_kernels_stay_inside_their_arrays(tmp_path):
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    chosen = "matchers or coupling or other_powers or no_percentage"
+    chosen = "matchers or coupling or at_other_powers or no_percentage"
     python(
         "-m",
         "pytest",

@@ -108,7 +108,7 @@ def _follow(averaging: Averaging, weights: Any, rule: str, workers: Workers) -> 
     whole = yield from pose_problem(
         [track[min(track)] for track in tracks], weights, settings, workers
     )
-    results, last, rng = [], None, stream(settings.seed, 0, "solve")
+    results, last = [], None
     for done, time in enumerate(times):
         present = [k for k, track in enumerate(tracks) if time in track]
         shares = normalised(
@@ -125,7 +125,8 @@ def _follow(averaging: Averaging, weights: Any, rule: str, workers: Workers) -> 
             partial(problem.cloud, repeat=0), range(len(present)), event
         )
         drawn = np.array([cloud.points for cloud in clouds])
-        effort = EFFORTS[settings.detail]
+        # The same blocks at every frame, so that what has settled stays put.
+        effort, rng = EFFORTS[settings.detail], stream(settings.seed, 0, "solve")
         steps: Steps[Solution] = (
             solve_sua(drawn, shares, effort, 4, rng, workers)
             if last is None

@@ -11,10 +11,12 @@ from napari_wsbary.transport.weighted import exact_plan
 
 CHEAP_PAIRS = 4_000_000
 """POT takes about a second for this many pairs of points."""
+_CHEAP_POINTS = 20_000  # Its time also grows with the square of the longer side.
 
 
 def is_cheap(first: Cloud, second: Cloud) -> bool:
-    return len(first.points) * len(second.points) <= CHEAP_PAIRS
+    fewer, more = sorted((len(first.points), len(second.points)))
+    return fewer * more <= CHEAP_PAIRS and more <= _CHEAP_POINTS
 
 
 def exact_cost(first: Cloud, second: Cloud, p: float) -> float:

@@ -13,7 +13,7 @@ from napari_wsbary.steps import Progress, Steps, Workers
 from napari_wsbary.transport.powers import EXACT_STEPS, p_centres
 
 _MAX_DESCENT_STEPS = 200
-_WARM_SWEEPS = 6
+_WARM_SWEEPS = 2
 _BLOCKS_SUFFICE = 256  # On a coarse level this small, sweeps do what an auction would.
 _SWEEP_GROWTH = 1.2  # Coarser levels are cheap, and their errors are the lasting ones.
 _LOOSEST = 0.03  # Of F: the tolerance at which a descent of any effort stops tightening.

@@ -9,7 +9,7 @@ from napari_wsbary.solvers.solution import Cloud
 from napari_wsbary.transport.ordering import tree_order
 
 _PAIRS = 100_000
-_FEWEST_STRATA = 1_000
+_FEWEST_STRATA, _MOST_STRATA = 1_000, 4_096
 _SLIVERS = 8  # To a stratum.
 
 
@@ -20,13 +20,13 @@ def upper_bound(result: Cloud, full: Cloud) -> float:
     what it takes to reach their centroids, plus the variance inside them.
     """
     count = len(result.points)
-    if count * len(full.points) <= _PAIRS:
+    if count * len(full.points) <= _PAIRS and len(full.points) <= _MOST_STRATA:
         return exact_cost(result, full, 2)
     if np.ptp(result.weights) <= 1e-12 / count:
         copies = -(-_FEWEST_STRATA // count)
         centroids, inside = _strata(full, count * copies)
         return matching_cost(np.tile(result.points, (copies, 1)), centroids, 2, "standard") + inside
-    centroids, inside = _strata(full, max(100, CHEAP_PAIRS // count))
+    centroids, inside = _strata(full, min(_MOST_STRATA, max(100, CHEAP_PAIRS // count)))
     return exact_cost(result, Cloud.uniform(centroids), 2) + inside
 
 
