@@ -39,8 +39,8 @@ def growth():
 def lazy_stack():
     code = f"""{_IMAGE}
 import dask, dask.array as da
-planes = [da.from_delayed(dask.delayed(cell)(2048, z // 50), (2048, 2048), np.uint16) for z in
-range(200)] stack = da.stack(planes)
+planes = [dask.delayed(cell)(2048, z // 50) for z in range(200)]
+stack = da.stack([da.from_delayed(plane, (2048, 2048), np.uint16) for plane in planes])
 print(timed(average, stack)[0], timed(lambda: [np.asarray(plane).size for plane in stack])[0])"""
     (seconds, reading), megabytes = in_fresh_process(code)
     row(
