@@ -10,11 +10,12 @@ from common import ROOT, average, main, row, timed
 
 def entropic():
     cells = wb.to_measures(ROOT / "sample_stacks/simulated_filament_cells", spacing=1, unit="pixel")
-    edges = [np.arange(257) - 0.5] * 2
+    cells = [wb.Measure((one.points - 0.5) / 2, one.weights) for one in cells]
+    edges = [np.arange(129) - 0.5] * 2
     images = np.array([np.histogramdd(one.points, edges, weights=one.weights)[0] for one in cells])
     options = {"numItermax": 300, "stopThr": 1e-6, "warn": False}
     solvers = {
-        "napari-wsbary": lambda: wb.render(average(cells)).data,
+        "napari-wsbary": lambda: wb.render(average(cells), like=images[0]).data,
         "POT convolutional, reg 4e-4": lambda: ot.bregman.convolutional_barycenter2d(
             images + 1e-15, 4e-4, **options
         ),
@@ -32,7 +33,7 @@ def entropic():
         area, own = (np.mean(z.sum((-2, -1)) ** 2 / (z**2).sum((-2, -1))) for z in (image, images))
         figures = f"{seconds:.2f} s, F {cost:.1f} px², {area / own:.2f} times an input's area"
         row(name, "", figures)
-        axes.imshow(image[40:220, 40:220], cmap="magma", vmax=np.quantile(image, 0.999))
+        axes.imshow(image[20:110, 20:110], cmap="magma", vmax=np.quantile(image, 0.999))
         axes.set_title(f"{name}\n{figures}", fontsize=10)
         axes.set_axis_off()
     figure.savefig(ROOT / "docs/images/entropic.png", dpi=95)
