@@ -46,7 +46,7 @@ print(timed(average, stack)[0], timed(lambda: [np.asarray(plane).size for plane 
     row(
         "a lazy stack of 2048×2048×200",
         "1 GB",
-        f"{megabytes:.0f} MB; {seconds:.0f} s, of which making the planes takes {reading:.0f} s",
+        f"{megabytes:.0f} MB; {seconds:.0f} s; making the planes alone takes {reading:.0f} s",
         megabytes < 1000,
     )
 
