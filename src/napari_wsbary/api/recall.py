@@ -54,12 +54,12 @@ class Recall:
         return [answers[index] for index in range(len(result.infos))]
 
 
-def found_entries(result: Barycenter, prefer_measures: bool = True) -> list[Entry]:
+def found_entries(result: Barycenter) -> list[Entry]:
     entries: dict[Any, Entry] = {}
     finders = result._finders or [(lambda: None, None)] * len(result.infos)
     for name, info, (alive, reopener) in zip(result.names, result.infos, finders, strict=True):
         measure, entry = alive(), reopener and reopener.entry()
-        if measure is not None and (prefer_measures or entry is None):
+        if measure is not None:
             entries[id(measure)] = Entry(measure, name, ReadSettings())
         elif entry is not None:
             entries[id(reopener)] = entry
