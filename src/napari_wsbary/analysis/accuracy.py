@@ -109,10 +109,8 @@ def bootstrap_movement(result: Barycenter, rng: np.random.Generator) -> float:
     tuples = rng.choice(len(result.points), _TUPLES, p=result.weights)
     offsets = result.partners[:, tuples][used] - result.points[tuples]
     scale = float(np.abs(offsets).max()) or 1.0
-    offsets, match = (
-        np.ascontiguousarray(offsets / scale),
-        np.tile(np.arange(_TUPLES), (len(used), 1)),
-    )
+    offsets = np.ascontiguousarray(offsets / scale)
+    match = np.tile(np.arange(_TUPLES), (len(used), 1))
     squares = []
     for _ in range(_RESAMPLES):
         weights = (

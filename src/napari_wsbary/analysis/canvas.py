@@ -43,7 +43,8 @@ def shared_grid(infos: Sequence[Info]) -> Grid | None:
 def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: float) -> Grid:
     """A grid on multiples of `spacing`, which is widened until at most `most` pixels are needed."""
     while True:
-        first, last = np.floor(low / spacing + 1e-6) - 2, np.ceil(high / spacing - 1e-6) + 2
+        first = np.floor(low / spacing + 1e-6) - 2
+        last = np.ceil(high / spacing - 1e-6) + 2
         shape = last - first + 1
         if shape.prod() <= most:
             return Grid.of(shape, make_affine(spacing, first * spacing))
@@ -76,7 +77,8 @@ def deposit(
     With no smoothing a point goes to its nearest pixel. Otherwise it is shared between the pixels
     around it, so that it keeps its position, and blurred by a Gaussian of that width.
     """
-    shape, indices = np.array(grid.shape), grid.to_indices(points)
+    shape = np.array(grid.shape)
+    indices = grid.to_indices(points)
     within = ((indices >= -0.5) & (indices < shape - 0.5)).all(axis=1)
     outside = float(mass[~within].sum())
     indices, mass = indices[within].T, mass[within]

@@ -150,7 +150,8 @@ def compare_within(
     seed: int,
 ) -> Comparison:
     """`result` is the pooled average, which was made without knowing `in_b`."""
-    design, root = Design.of(in_b, replicates), np.sqrt(result.weights)[:, None]
+    design = Design.of(in_b, replicates)
+    root = np.sqrt(result.weights)[:, None]
     centred = result.partners - np.einsum("k,ikd->id", result.weights, result.partners)[:, None]
     radii = np.sqrt(np.einsum("k,ikd,ikd->i", result.weights, centred, centred))
     tiny = 1e-9 * radii.max() + 1e-300
@@ -209,7 +210,8 @@ def _held_out_places(rows: np.ndarray, contrast: np.ndarray) -> np.ndarray:
 
     Its own pull would part any groups.
     """
-    difference, own = contrast @ rows, np.einsum("ik,ik->i", rows, rows)
+    difference = contrast @ rows
+    own = np.einsum("ik,ik->i", rows, rows)
     length = max(float(np.linalg.norm(difference)), 1e-300)
     return np.asarray((rows @ difference - contrast * own) / length)
 
@@ -218,7 +220,8 @@ def _arrows(first: Barycenter, second: Barycenter) -> np.ndarray:
     """The mean step of each of some compact patches of the first average."""
     order = tree_order(first.points)
     patch = 1 << max(0, (len(order) // _ARROWS).bit_length() - 1)
-    starts, weights = np.arange(0, len(order), patch), first.weights[order, None, None]
+    starts = np.arange(0, len(order), patch)
+    weights = first.weights[order, None, None]
     pairs = np.stack([first.points, second.points - first.points], axis=1)[order]
     return np.asarray(np.add.reduceat(pairs * weights, starts) / np.add.reduceat(weights, starts))
 
@@ -233,10 +236,8 @@ def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[str, ...]:
         a, b = (table[column][own].dropna().to_numpy() for own in (~in_b, in_b))
         if min(len(a), len(b)) < 2:
             continue
-        gap, error = (
-            abs(a.mean() - b.mean()),
-            np.sqrt(a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b)),
-        )
+        gap = abs(a.mean() - b.mean())
+        error = np.sqrt(a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b))
         if (
             gap > 0.05 * max(abs(a.mean()), abs(b.mean()))
             and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error

@@ -13,7 +13,9 @@ _FAINTEST = 0.02  # Of the typical density.
 
 class Field:
     def __init__(self, average: Average, grid: Grid, width: float) -> None:
-        self._average, self.grid, self.width = average, grid, width
+        self._average = average
+        self.grid = grid
+        self.width = width
         reach = np.ceil(3 * width / grid.pixel_size).astype(int) + 1
         whole = tuple(slice(0, length) for length in grid.shape)
         self._box = bounding_box(grid.to_indices(average.points), grid.shape, reach) or whole

@@ -114,7 +114,8 @@ def carried(
     canvas: tuple[Grid, float],
     notes: Sequence[str] = (),
 ) -> Carried:
-    field, weights = Field(result, *canvas), result.input_weights
+    field = Field(result, *canvas)
+    weights = result.input_weights
     means, spreads = [], []
     for own in values:
         middle = np.einsum("i,ik->k", weights, own)

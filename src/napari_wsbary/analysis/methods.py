@@ -80,8 +80,10 @@ def methods_of(found: Any, smoothing: float | str = "auto") -> str:
 
 
 def _averaged(parts: list[Barycenter]) -> str:
-    settings, infos = parts[0].settings, [info for part in parts for info in part.infos]
-    options, count = infos[0].options, sum(int((part.input_weights > 0).sum()) for part in parts)
+    settings = parts[0].settings
+    infos = [info for part in parts for info in part.infos]
+    options = infos[0].options
+    count = sum(int((part.input_weights > 0).sum()) for part in parts)
     mass = " and ".join(
         dict.fromkeys(_MASS.get(info.options.get("mode", ""), "points") for info in infos)
     )

@@ -137,7 +137,8 @@ def render_preview(average: Average) -> Rendering:
     """A small, quick picture, with a peak of 1."""
     points = average.points[:: max(1, len(average.points) // _PREVIEW_POINTS)]
     width = _width_hiding(points, _NEIGHBOUR["stratified"])
-    low, high = points.min(0) - 3 * width, points.max(0) + 3 * width
+    low = points.min(0) - 3 * width
+    high = points.max(0) + 3 * width
     spacing = default_grid(points, average.infos, 3 * width).pixel_size
     grid = grid_around(low, high, spacing, _PREVIEW_PIXELS)
     image, _ = deposit(points, np.ones(len(points)), grid, width)

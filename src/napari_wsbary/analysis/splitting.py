@@ -53,7 +53,8 @@ class Split(Finding):
         return f"Split by {self.by} into {len(self.parts)}. In the slider's order: {counts}."
 
     def _pictures(self) -> list[Picture]:
-        steps, parts = tuple(self.parts), list(self.parts.values())
+        steps = tuple(self.parts)
+        parts = list(self.parts.values())
         if isinstance(parts[0], Barycenter):
             return [Picture(f"Average by {self.by}", self.image, steps=steps)]
         pictures = []
@@ -78,11 +79,10 @@ def split_result(result: Barycenter, by: Any, bins: Any, workers: Workers) -> St
     )
     found = _bins(result, by, bins)
     for done, (name, members) in enumerate(found.items()):
-        part, event = part_of(result, members), Progress("Averaging the bins", done, len(found))
-        samples, rng = (
-            part.partners.take(even, axis=1, mode="clip"),
-            stream(settings.seed, 0, "split", done),
-        )
+        part = part_of(result, members)
+        event = Progress("Averaging the bins", done, len(found))
+        samples = part.partners.take(even, axis=1, mode="clip")
+        rng = stream(settings.seed, 0, "split", done)
         steps = solve_sua(
             samples,
             part.input_weights.copy(),

@@ -130,7 +130,9 @@ def two_sample_test(
     gram = units @ units.T
     floor = 1e-20 * float(np.mean(rows**2)) * rows.shape[1] + 1e-300  # Rounding is no difference.
     square, noise, variances = (own[0] for own in _statistics(gram, design, design.in_b[None]))
-    observed, as_large, count = square / max(noise, floor) * (square > floor), 0, 0
+    observed = square / max(noise, floor) * (square > floor)
+    as_large = 0
+    count = 0
     for labels in design.relabellings(permutations, rng):
         checkpoint()
         squares, noises, _ = _statistics(gram, design, labels)
@@ -171,18 +173,21 @@ def _interval(
     With Ω the covariance of the difference δ of the means, the corrected squared distance has the
     variance 4 δ'Ωδ + 2 tr Ω². The variance within groups adds its own relative error.
     """
-    contrast, residuals = design.contrast(design.in_b), np.eye(len(gram))
+    contrast = design.contrast(design.in_b)
+    residuals = np.eye(len(gram))
     for stratum, b in product(design.strata, (False, True)):
         own = stratum[design.in_b[stratum] == b]
         residuals[np.ix_(own, own)] -= 1 / len(own)
     counts = np.where(design.in_b, design.in_b.sum(), (~design.in_b).sum())
     inflation = counts / (counts - len(design.strata))
     crossed = residuals @ gram / within
-    scatter, scales = crossed @ residuals, contrast**2 * inflation
+    scatter = crossed @ residuals
+    scales = contrast**2 * inflation
     along = float(scales @ (crossed @ contrast) ** 2)
     along /= max(float(contrast @ gram @ contrast) / within, 1e-12)
     at_zero = 2 * float(scales @ scatter**2 @ scales)
-    shares, sizes = np.diag(scatter) * inflation, (~design.in_b, design.in_b)
+    shares = np.diag(scatter) * inflation
+    sizes = (~design.in_b, design.in_b)
     of_within = sum(shares[own].var(ddof=1) / own.sum() for own in sizes) / 4
     noises = np.array([(scales * np.diag(scatter))[own].sum() for own in sizes]) + 1e-100
     freedom = (

@@ -81,7 +81,8 @@ class Modes(Finding):
 
 def find_modes(result: Barycenter, count: int) -> Modes:
     """PCA of the partners, in the inner product that the points' weights give."""
-    weights, used = result.input_weights, int(np.count_nonzero(result.input_weights))
+    weights = result.input_weights
+    used = int(np.count_nonzero(result.input_weights))
     if used < _FEWEST_INPUTS:
         raise InputError(
             f"Modes need at least {_FEWEST_INPUTS} inputs, and this result has {used}. Add more "

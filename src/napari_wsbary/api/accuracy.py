@@ -77,14 +77,16 @@ def shaking(result: Barycenter, inputs: Any, options: dict[str, Any]) -> Steps[S
 
 def _certify(result: Barycenter, recall: Recall, workers: Workers) -> Steps[Certificate]:
     """F splits exactly into the scatter of the centroids and the F of the centred inputs."""
-    weights, own = result.input_weights, Cloud(result.points, result.weights)
+    weights = result.input_weights
+    own = Cloud(result.points, result.weights)
 
     def aligned(i: int, measure: Measure) -> Cloud:
         return Cloud(apply_affine(result.transforms[i], measure.points), measure.weights)
 
     def from_above(i: int, measure: Measure) -> tuple[Any, ...]:
         full = aligned(i, measure)
-        middle, box = centroid(*full), np.array([full.points.min(0), full.points.max(0)])
+        middle = centroid(*full)
+        box = np.array([full.points.min(0), full.points.max(0)])
         return upper_bound(own, full), middle, np.trace(covariance(*full)), box - middle
 
     yield from warm_up(workers)
@@ -92,7 +94,9 @@ def _certify(result: Barycenter, recall: Recall, workers: Workers) -> Steps[Cert
         recall.each(workers, from_above), lambda e: replace(e, stage="Bounding from above")
     )
     costs, middles, variances, boxes = map(np.array, zip(*found, strict=True))
-    upper, variance, lower = float(weights @ costs), float(weights @ variances), 0.0
+    upper = float(weights @ costs)
+    variance = float(weights @ variances)
+    lower = 0.0
     if np.ptp(boxes, axis=1).any():
         lattice = Lattice.over(boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1)), len(weights))
         spread = yield from recall.each(
@@ -109,7 +113,9 @@ def _certify(result: Barycenter, recall: Recall, workers: Workers) -> Steps[Cert
 
 
 def _shake(result: Barycenter, recall: Recall, workers: Workers) -> Steps[Stability]:
-    own, count, p = result.settings, len(result.names), result.settings.p
+    own = result.settings
+    count = len(result.names)
+    p = result.settings.p
     fresh_seed = int(stream(own.seed, 0, "stability").integers(2**62))
     method = own.method if own.method in ("descent", "exact") else "sua"
     samples = own.samples if own.samples or method == "exact" else len(result.points)

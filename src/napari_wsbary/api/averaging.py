@@ -111,7 +111,8 @@ class Averaging:
         options = dict(options)
         self.threads = checked_threads(options.pop("threads", None))
         self._weights = options.pop("input_weights", None)
-        align_on, landmarks = options.pop("align_on", None), options.pop("landmarks", None)
+        align_on = options.pop("align_on", None)
+        landmarks = options.pop("landmarks", None)
         options["aligned_on"] = (
             "landmarks" if landmarks is not None else "inputs" if align_on is None else "guide"
         )

@@ -93,11 +93,9 @@ class Carrying:
     def __init__(
         self, signals: Any, settings: ReadSettings, normalize: bool, smoothing: float | str
     ) -> None:
-        self._settings, self._normalize, self._smoothing = (
-            settings,
-            normalize,
-            RenderSettings(smoothing).smoothing,
-        )
+        self._settings = settings
+        self._normalize = normalize
+        self._smoothing = RenderSettings(smoothing).smoothing
         named = signals if isinstance(signals, Mapping) else _by_channel(signals)
         self._openers = {
             str(name): [_signal_opener(item, k) for k, item in enumerate(_items(own), 1)]
@@ -113,7 +111,11 @@ class Carrying:
         return in_background(lambda workers: self._carry(result, workers), 2)
 
     def _carry(self, result: Barycenter, workers: Workers) -> Steps[Carried]:
-        names, units, blocks, notes, spots = list[str](), list[str](), [], dict[str, None](), False
+        names = list[str]()
+        units = list[str]()
+        blocks = []
+        notes = dict[str, None]()
+        spots = False
         event = Progress("Reading the signals")
         for title, openers in self._openers.items():
             sources = [
@@ -130,7 +132,8 @@ class Carrying:
                         "signals of one kind."
                     )
                 notes |= dict.fromkeys(own.notes)
-            are_spots, spots = found[0].are_spots, spots or found[0].are_spots
+            are_spots = found[0].are_spots
+            spots = spots or found[0].are_spots
             fallback = "spots" if are_spots else "signal"
             names += [" ".join(filter(None, [title, own])) or fallback for own in found[0].names]
             volume = f"{unit_label(result.unit)}{'²³'[result.points.shape[1] - 2]}"
@@ -139,10 +142,8 @@ class Carrying:
         values = np.concatenate(blocks)
         if self._normalize:
             means = (values @ result.weights)[..., None]
-            values, units = (
-                values / np.where(means > 0, means, np.inf),
-                ["times the cell's mean"] * len(names),
-            )
+            values = values / np.where(means > 0, means, np.inf)
+            units = ["times the cell's mean"] * len(names)
         width = smoothing_width(result, self._smoothing)
         if spots and self._smoothing == "auto":
             width = max(
@@ -179,11 +180,9 @@ class Carrying:
         layout = reading.signal_layout(
             source, result.infos[members[0]], result.points.shape[1], self._settings.axes
         )
-        names, chosen, level = (
-            reading.channel_names(source, layout),
-            self._settings.channel,
-            self._settings.background,
-        )
+        names = reading.channel_names(source, layout)
+        chosen = self._settings.channel
+        level = self._settings.background
         channels: list[Any] = list(range(len(names))) if chosen is None else [chosen]
         values, said = [], []
         for channel in channels:
@@ -256,7 +255,9 @@ def shares(found: Carried, region: Any) -> "pd.DataFrame":
     """
     if not isinstance(found, Carried):
         raise InputError(f"shares takes the result of wb.carry, not a {type(found).__name__}.")
-    points, unit, grid = found.result.points, found.result.unit, found.mean.grid
+    points = found.result.points
+    unit = found.result.unit
+    grid = found.mean.grid
     own = PointSet(
         name="the average", points=points, is_layer=True, **_world(points.shape[1], unit)
     )

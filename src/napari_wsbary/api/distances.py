@@ -115,7 +115,8 @@ class _Costs:
         self._settings = SolveSettings(
             p=p, samples="auto" if samples is None else samples, seed=seed
         )
-        self._exact_only, self.warnings = samples is None, set[str]()
+        self._exact_only = samples is None
+        self.warnings = set[str]()
 
     def between(
         self, first: Measure, second: Measure, transform: np.ndarray | None = None
@@ -124,11 +125,9 @@ class _Costs:
             raise InputError(
                 f"{first.name!r} and {second.name!r} differ in dimension. Give both in 2D or 3D."
             )
-        second, p, samples = (
-            in_unit(second, first.unit, first.name),
-            self._settings.p,
-            self._settings.samples,
-        )
+        second = in_unit(second, first.unit, first.name)
+        p = self._settings.p
+        samples = self._settings.samples
         moved = second.points if transform is None else apply_affine(transform, second.points)
         clouds = Cloud(first.points, first.weights), Cloud(moved, second.weights)
         if self._exact_only:

@@ -129,7 +129,8 @@ def comparing(
         pooled = yield from resample(
             [inputs[i] for i in order], weights, averaging.settings, workers
         )
-        in_b, dishes = origins[order] >= entries_a, dishes and [dishes[i] for i in order]
+        in_b = origins[order] >= entries_a
+        dishes = dishes and [dishes[i] for i in order]
         seed = averaging.settings.seed
         found = yield from workers.run(
             lambda: compare_within(pooled, in_b, names, dishes, permutations, seed),
@@ -153,10 +154,8 @@ def comparing_groups(
         )
     members = np.flatnonzero(np.isin(groups, names) & (result.input_weights > 0))
     dishes = _replicates(replicates, list(result.infos), np.arange(len(groups)), len(groups))
-    pooled, dishes = (
-        part_of(result, members, np.ones(len(members))),
-        dishes and [dishes[i] for i in members],
-    )
+    pooled = part_of(result, members, np.ones(len(members)))
+    dishes = dishes and [dishes[i] for i in members]
     return in_a_step(
         lambda: compare_within(
             pooled, groups[members] == names[1], names, dishes, permutations, seed
@@ -232,7 +231,8 @@ def _path(measures: Sequence[Measure], count: int, centred: bool) -> Morph:
     if centred:
         middles = np.array([centroid(*first), centroid(*second)])
         ends = ends + (middles.mean(axis=0) - middles)[:, None]
-    infos, unit = tuple(one.info for one in measures), measures[0].unit
+    infos = tuple(one.info for one in measures)
+    unit = measures[0].unit
     path = [
         Average(
             (1 - t) * ends[0] + t * ends[1],

@@ -157,7 +157,8 @@ def gather(source: Any, options: Mapping[str, Any]) -> Request:
 def entries_of(source: Any, options: Mapping[str, Any]) -> list[Entry]:
     """`options` are those of ``to_measures``."""
     options = dict(options)
-    mask, labels = options.pop("mask", None), options.pop("labels", None)
+    mask = options.pop("mask", None)
+    labels = options.pop("labels", None)
     tags = {
         tag: value
         for tag in ("group", "replicate")
@@ -248,7 +249,8 @@ def _by_channel(entries: list[Entry]) -> list[Entry]:
     group_of = {id(layer): group for group in groups for layer in group.layers}
     kept = []
     for entry in entries:
-        group, channel = group_of.get(id(entry.item)), entry.settings.channel
+        group = group_of.get(id(entry.item))
+        channel = entry.settings.channel
         if group is None or (channel is not None and not group.certain and entry.item.ndim > 2):
             kept.append(entry)
         elif channel is None:

@@ -68,7 +68,8 @@ def check_result(result: object, function: str, squared: bool = False) -> None:
 
 
 def grid_like(like: Any, result: Barycenter) -> Grid:
-    source, ndim = opener(flatten(like)[0], "like", True)()[0], result.points.shape[1]
+    source = opener(flatten(like)[0], "like", True)()[0]
+    ndim = result.points.shape[1]
     if not isinstance(source, Raster):
         raise InputError(f"{source.name!r} has no pixels. Give an image or labels as like=.")
     # Beyond the result's own axes, it does not matter what the others are.

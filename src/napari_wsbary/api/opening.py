@@ -60,7 +60,8 @@ def as_measure(item: Measure | Barycenter) -> Measure:
     """A result as an input, which draws as the result does."""
     if isinstance(item, Measure):
         return item
-    first, volumes = item.infos[0], [info.intensity_volume or 1.0 for info in item.infos]
+    first = item.infos[0]
+    volumes = [info.intensity_volume or 1.0 for info in item.infos]
     totals = item.input_weights * [info.total_intensity for info in item.infos] * volumes
     return described(
         Measure(item.points, item.weights, unit=item.unit, name=f"average of {len(item.names)}"),

@@ -39,7 +39,8 @@ def save(
         With ``.tif``, the options of `render`.
     """
     path = _as_path(path)
-    suffix, is_result = path.suffix.lower(), isinstance(result, Barycenter)
+    suffix = path.suffix.lower()
+    is_result = isinstance(result, Barycenter)
     drawn = is_result and suffix in (*_IMAGE_SUFFIXES, *FIGURE_SUFFIXES)
     if (rendering and not drawn) or (table and suffix != ".csv"):
         given = ", ".join(f"{name}=" for name in rendering) or "table="
@@ -81,7 +82,8 @@ def _write_image(path: Path, found: Any) -> None:
         )
         return
     pictures = found._pictures()
-    grid, steps = pictures[0].image.grid, max(len(picture.steps) for picture in pictures)
+    grid = pictures[0].image.grid
+    steps = max(len(picture.steps) for picture in pictures)
     shape = (steps, *grid.shape) if steps else grid.shape
     data = np.stack(
         [np.broadcast_to(picture.image.data, shape) for picture in pictures], axis=int(steps > 0)

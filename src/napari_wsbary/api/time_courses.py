@@ -126,7 +126,8 @@ def _follow(averaging: Averaging, weights: Any, rule: str, workers: Workers) -> 
         )
         drawn = np.array([cloud.points for cloud in clouds])
         # The same blocks at every frame, so that what has settled stays put.
-        effort, rng = EFFORTS[settings.detail], stream(settings.seed, 0, "solve")
+        effort = EFFORTS[settings.detail]
+        rng = stream(settings.seed, 0, "solve")
         steps: Steps[Solution] = (
             solve_sua(drawn, shares, effort, 4, rng, workers)
             if last is None

@@ -130,7 +130,8 @@ def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
 
 
 def _add_setting(group: Any, setting: Field[Any]) -> None:
-    choices, how = setting.metadata["choices"], dict[str, Any]()
+    choices = setting.metadata["choices"]
+    how = dict[str, Any]()
     if isinstance(setting.default, bool):
         how["action"] = argparse.BooleanOptionalAction
     elif setting.name == "exclude":

@@ -63,7 +63,8 @@ def run_batch(
 
     def attempt(group: Group) -> bool:
         try:
-            folder, fingerprint = OutputFolder(out / group.folder, overwrite), group.fingerprint()
+            folder = OutputFolder(out / group.folder, overwrite)
+            fingerprint = group.fingerprint()
             if folder.is_finished(fingerprint):
                 say(f"{group.name}: already done, in {folder.path}")
                 return True

@@ -94,16 +94,12 @@ def _sampled(
         whole = Tally()
         for k, (own, tally) in enumerate(found):
             wanted[k] = Tally(whole.count, whole.first)
-            whole.count, whole.first = (
-                whole.count + len(own),
-                whole.first or (tally.first if own else None),
-            )
+            whole.count = whole.count + len(own)
+            whole.first = whole.first or (tally.first if own else None)
             for reason, names in tally.skipped.items():
                 whole.skipped[reason] += names
-    notes, inputs = (
-        whole.skip_notes(entries[0].settings.exclude),
-        [one for own, _ in found for one in own],
-    )
+    notes = whole.skip_notes(entries[0].settings.exclude)
+    inputs = [one for own, _ in found for one in own]
     inputs[-1] = replace(inputs[-1], info=replace(inputs[-1].info, skipped=notes))
     return inputs, [k for k, (own, _) in enumerate(found) for _ in own]
 

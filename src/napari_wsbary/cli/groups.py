@@ -72,7 +72,8 @@ def groups_of(rows: Sequence[BatchRow], options: Mapping[str, Any]) -> list[Grou
 
 
 def _with_labels(rows: list[BatchRow], labels: Any) -> list[BatchRow]:
-    found, files = expand_path(labels), list(dict.fromkeys(row.file for row in rows))
+    found = expand_path(labels)
+    files = list(dict.fromkeys(row.file for row in rows))
     own = dict(
         zip(
             files,

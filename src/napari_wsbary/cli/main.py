@@ -105,7 +105,8 @@ def _compare(arguments: Namespace, options: dict[str, Any]) -> int:
     both = Group("comparison", groups[names[0]].rows + groups[names[1]].rows, options)
     folder = OutputFolder(arguments.out / both.folder, arguments.overwrite)
     folder.check_free(COMPARISON_FILES)
-    (files, call), count = both.call(), len(groups[names[0]].call()[0])
+    files, call = both.call()
+    count = len(groups[names[0]].call()[0])
     call |= {
         "threads": arguments.threads,
         "permutations": arguments.permutations,

@@ -34,7 +34,8 @@ def average_files(result: Any, carried: Any, smoothing: float | str) -> dict[str
     from napari_wsbary.analysis.figures.sheets import contact_sheet
     from napari_wsbary.analysis.rendering import render_average
 
-    shown, image = carried or result, render_average(result, smoothing)
+    shown = carried or result
+    image = render_average(result, smoothing)
     text = "\n\n".join(
         [
             methods(shown, smoothing=smoothing),
@@ -56,7 +57,8 @@ def average_files(result: Any, carried: Any, smoothing: float | str) -> dict[str
 
 
 def comparison_files(found: Any) -> dict[str, bytes]:
-    drawing, text = figure(found), "\n\n".join([methods(found), found.summary, *found.notes])
+    drawing = figure(found)
+    text = "\n\n".join([methods(found), found.summary, *found.notes])
     return _as_bytes(
         dict(
             zip(COMPARISON_FILES, (found, found.cells, found, drawing, drawing, text), strict=True)
@@ -80,7 +82,9 @@ class OutputFolder:
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self.path, self._overwrite = path, overwrite
-        self._fingerprint, self._own, self._has_record = None, dict[str, list[str]](), False
+        self._fingerprint = None
+        self._own = dict[str, list[str]]()
+        self._has_record = False
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             record = json.loads((path / _RECORD).read_bytes())
             own = {
@@ -88,7 +92,9 @@ class OutputFolder:
                 for name, hashes in record["files"].items()
                 if name == Path(name).name
             }
-            self._fingerprint, self._own, self._has_record = record["fingerprint"], own, True
+            self._fingerprint = record["fingerprint"]
+            self._own = own
+            self._has_record = True
 
     def is_finished(self, fingerprint: str) -> bool:
         if self._fingerprint != fingerprint:

@@ -76,7 +76,8 @@ def read_batch_table(path: Path) -> list[BatchRow]:
             raise table.error(
                 line, f"has no {name}", "Fill it in on every row; merged cells are saved empty."
             )
-        scene, channel = _whole(row.get("scene")), _whole(row.get("channel"))
+        scene = _whole(row.get("scene"))
+        channel = _whole(row.get("channel"))
         if weight < 0 or isinstance(scene, str):
             raise table.error(
                 line, "has a weight or a scene that is not valid", "Use numbers from 0."

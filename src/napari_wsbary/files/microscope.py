@@ -59,7 +59,9 @@ class _Guarded:
 
     def __init__(self, path: Path, data: Any) -> None:
         self._path, self._data = path, data
-        self.shape, self.dtype, self.chunksize = tuple(data.shape), data.dtype, data.chunksize
+        self.shape = tuple(data.shape)
+        self.dtype = data.dtype
+        self.chunksize = data.chunksize
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         with reading(self._path, "an image"):

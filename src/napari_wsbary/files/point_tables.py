@@ -131,7 +131,9 @@ def _cells(
     """The wanted columns, their line numbers, a row of units if there is one, and notes."""
     places = [column.place for column in axes.values()]
     cells: dict[int, list[str]] = {place: [] for place in (*places, *extras.values())}
-    lines, units, summaries = list[int](), dict[int, str | None](), 0
+    lines = list[int]()
+    units = dict[int, str | None]()
+    summaries = 0
     for line, row in table.rows():
         if any(cell.lower() in _SUMMARIES for cell in row[:2]):
             summaries += 1

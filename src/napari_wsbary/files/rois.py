@@ -62,23 +62,26 @@ def _shape(roi: ImagejRoi) -> Shape:
     Fiji counts areas from a pixel's corner, and lines from its centre.
     """
     if roi.roitype in _LINES:
-        vertices, closed = np.array(roi.coordinates(), float), False
+        vertices = np.array(roi.coordinates(), float)
+        closed = False
     elif roi.composite:
         # Each loop returns to the first, so the links cancel and holes stay holes.
         loops = [np.array(loop, float) for loop in roi.coordinates(multi=True)]
         vertices = np.vstack([part for loop in loops for part in (loop, loop[:1], loops[0][:1])])
         closed = True
     elif roi.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
-        left, top, right, bottom = roi.left, roi.top, roi.right, roi.bottom
+        left = roi.left
+        top = roi.top
+        right = roi.right
+        bottom = roi.bottom
         if roi.subpixelrect:
             left, top, right, bottom = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd  # type: ignore[assignment]
         corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]], float)
-        vertices, closed = (
-            ellipse_outline(corners) if roi.roitype == ROI_TYPE.OVAL else corners,
-            True,
-        )
+        vertices = ellipse_outline(corners) if roi.roitype == ROI_TYPE.OVAL else corners
+        closed = True
     else:
-        vertices, closed = np.array(roi.coordinates(), float), True
+        vertices = np.array(roi.coordinates(), float)
+        closed = True
     if len(vertices) < 2 or not np.abs(vertices).max() < 1e9:
         raise ValueError(f"the ROI {roi.name!r} has no valid outline")
     return Shape(vertices[:, ::-1] - (0.5 if closed else 0.0), closed)

@@ -57,9 +57,12 @@ class _Pixels:
     def __init__(self, path: Path, index: int, series: Any, byteorder: str) -> None:
         self.shape: tuple[int, ...] = tuple(series.shape)
         self.dtype = np.dtype(series.dtype)
-        self._path, self._index, self._offset = path, index, series.dataoffset
+        self._path = path
+        self._index = index
+        self._offset = series.dataoffset
         self._stored = self.dtype.newbyteorder(byteorder)  # type: ignore[call-overload]
-        self._lock, self._kept = threading.Lock(), dict[Any, np.ndarray]()
+        self._lock = threading.Lock()
+        self._kept = dict[Any, np.ndarray]()
         page = series.keyframe
         self._leading = len(self.shape) - len(page.shape)
         self._small = series.nbytes <= _MOST_BYTES_AT_ONCE

@@ -62,7 +62,8 @@ def write_tiff(
     """An ImageJ TIFF. `leading` names the axes of `data` before those of space: "", "C" or "T"."""
     if is_physical(unit) and unit not in (MICROMETRE, "nm"):
         # The resolution tag is a ratio of 32-bit numbers, too coarse for pixels measured in metres.
-        grid, unit = grid.scaled(conversion(unit, MICROMETRE) or 1.0), MICROMETRE
+        grid = grid.scaled(conversion(unit, MICROMETRE) or 1.0)
+        unit = MICROMETRE
     size, space = grid.pixel_size, "ZYX"[-len(grid.shape) :]
     axes = "".join(letter for letter in "TZCYX" if letter in leading + space)
     metadata: dict[str, Any] = {

@@ -127,7 +127,8 @@ def _flicker(stack: np.ndarray) -> np.ndarray:
 def _tiles(planes: np.ndarray) -> np.ndarray:
     """A view of shape (planes, rows, columns, size, size)."""
     size = _tile_size(planes.shape[-2:])
-    rows, columns = planes.shape[1] // size, planes.shape[2] // size
+    rows = planes.shape[1] // size
+    columns = planes.shape[2] // size
     cropped = planes[:, : rows * size, : columns * size]
     return cropped.reshape(-1, rows, size, columns, size).swapaxes(2, 3)
 
@@ -156,7 +157,8 @@ def _uneven_surface(means: np.ndarray, noise: float, shape: tuple[int, ...]) -> 
     if min(floor.shape) < 4 or np.ptp(np.quantile(floor, [0.02, 0.5])) < noise:
         return None
     y, x = ((np.indices(floor.shape).reshape(2, -1) + 0.5) * size - 0.5) / max(shape)
-    terms, values = np.column_stack([x**0, y, x, y * y, y * x, x * x]), floor.ravel()
+    terms = np.column_stack([x**0, y, x, y * y, y * x, x * x])
+    values = floor.ravel()
     plain = np.ones(len(values), bool)
     for _ in range(12):
         chosen = terms * plain[:, None]
@@ -168,7 +170,8 @@ def _uneven_surface(means: np.ndarray, noise: float, shape: tuple[int, ...]) -> 
         return None
     if np.ptp(np.quantile((terms @ c)[on_surface], [0.05, 0.95])) < 2 * noise:
         return None
-    y, x = np.arange(shape[0])[:, None] / max(shape), np.arange(shape[1]) / max(shape)
+    y = np.arange(shape[0])[:, None] / max(shape)
+    x = np.arange(shape[1]) / max(shape)
     surface: np.ndarray = c[0] + y * (c[1] + c[3] * y) + x * (c[2] + c[4] * y + c[5] * x)
     return surface
 

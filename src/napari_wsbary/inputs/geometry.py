@@ -39,7 +39,9 @@ def read_points(job: Job, source: PointSet) -> Measure | Skipped | list[Part]:
         rows = np.flatnonzero(np.rint(source.points[:, job.layout.axes.index("T")]) == job.frame)
     rows = rows[_in_channel(source, job.settings.channel)[rows]]
     points = apply_affine(job.layout.affine, source.points[np.ix_(rows, job.layout.spatial)])
-    weights, mode, notes = np.ones(len(rows)), "mask", tuple[str, ...]()
+    weights = np.ones(len(rows))
+    mode = "mask"
+    notes = tuple[str, ...]()
     if "weight" in source.features and job.settings.mode != "mask" and len(rows):
         given = source.features["weight"][rows]
         normalised(given, len(rows), f"{source.name!r}: the feature 'weight'", "point")
@@ -145,7 +147,8 @@ def _scatter(
     if not np.isfinite(points).all():
         raise InputError(f"{name!r} has coordinates that are NaN or infinite. Remove those points.")
     if job.settings.project and points.shape[1] == 3:
-        points, info["pixel_size"] = points[:, 1:], tuple(job.layout.pixel_size[1:].tolist())
+        points = points[:, 1:]
+        info["pixel_size"] = tuple(job.layout.pixel_size[1:].tolist())
         info["intensity_volume"] = info.get("intensity_volume") and float(
             np.prod(info["pixel_size"])
         )
@@ -159,7 +162,8 @@ def _scatter(
         ]
         return parts or Skipped(name, "no objects")
 
-    points, weights = points[weights > 0], weights[weights > 0]
+    points = points[weights > 0]
+    weights = weights[weights > 0]
     if not len(points):
         if name != job.source.name:
             return Skipped(name, "no signal")

@@ -40,10 +40,8 @@ def read_image(job: Job, source: Raster) -> Measure | Skipped | list[Part]:
     volume = volume_of(source, job.layout, at, job.settings.channel)
     holds_ids = source.is_labels or (job.by_object and job.labels is None)
     if job.settings.project and len(volume.grid.shape) == 3:
-        volume, job = (
-            projected(volume, "max" if holds_ids else job.settings.project),
-            job.flattened(),
-        )
+        volume = projected(volume, "max" if holds_ids else job.settings.project)
+        job = job.flattened()
     if holds_ids and job.settings.mode == "intensity":
         raise InputError(
             f"{source.name!r} holds labels, which have no intensity. Use mode='mask' (Shape), or "

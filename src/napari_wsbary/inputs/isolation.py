@@ -24,7 +24,9 @@ def main_object(mass: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
         return np.asarray(pieces > 0)
     size = pixel_size / pixel_size.min()
     where = np.argwhere(pieces)
-    ids, weights, points = pieces[pieces > 0], mass[pieces > 0], where * size
+    ids = pieces[pieces > 0]
+    weights = mass[pieces > 0]
+    points = where * size
     at_border = ((where[:, -2:] == 0) | (where[:, -2:] == np.array(mass.shape[-2:]) - 1)).any(1)
     cut = np.bincount(ids, at_border) > 0
     masses = np.bincount(ids, weights)

@@ -122,7 +122,8 @@ def _placement(
             f"({', '.join(map(str, units))}). Set the pixel size of all of them (spacing= and "
             "unit=, or Pixel size in the panel)."
         )
-    affine, unit = make_affine(np.array(factors)) @ affine, units[-1]
+    affine = make_affine(np.array(factors)) @ affine
+    unit = units[-1]
     if unit == PIXEL and not np.allclose(np.linalg.norm(affine[:-1, :-1], axis=0), 1):
         unit = None  # A scale with no unit: these are not pixels.
     return affine, settings.unit or unit
@@ -159,7 +160,8 @@ def _length_unit(source: Source, axis: int) -> str | None:
 def _depth_warnings(source: Source, layout: Layout, settings: ReadSettings) -> tuple[str, ...]:
     if not isinstance(source, Raster) or len(layout.spatial) < 3:
         return ()
-    planes, warnings = source.data.shape[layout.spatial[0]], []
+    planes = source.data.shape[layout.spatial[0]]
+    warnings = []
     uncalibrated = layout.unit == PIXEL and settings.spacing is None
     if uncalibrated and settings.project is None:
         warnings.append("No voxel size is known, so voxels count as cubes. Set the pixel size.")

@@ -73,7 +73,8 @@ def shape_mass(inside: np.ndarray, mode: str, pixel_size: np.ndarray) -> np.ndar
 
 def _surface(inside: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
     """The length or area of the edge at each edge pixel, so that flat voxels weigh no side more."""
-    padded, squares = np.pad(inside, 1), np.zeros(inside.shape)
+    padded = np.pad(inside, 1)
+    squares = np.zeros(inside.shape)
     core = (slice(1, -1),) * inside.ndim
     for axis, size in enumerate(pixel_size):
         faces = sum(
@@ -97,7 +98,8 @@ def pixel_notes(raw: np.ndarray, signal: Signal, settings: ReadSettings) -> tupl
 
 def whole_image_warnings(signal: Signal, settings: ReadSettings) -> tuple[str, ...]:
     """Signs that a whole image is not what it was taken for."""
-    some, warnings = signal.mass.ravel()[:: max(1, signal.mass.size // 20_000)], []
+    some = signal.mass.ravel()[:: max(1, signal.mass.size // 20_000)]
+    warnings = []
     if not settings.invert and np.median(some) > np.quantile(some, 0.99) / 2:
         warnings.append(
             "Most of the image counts as signal. If the objects are dark on a bright background, "

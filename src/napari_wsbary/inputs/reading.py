@@ -32,7 +32,8 @@ def parts_of(
     if isinstance(source, PointSet) and settings.splits("frame") and settings.axes is None:
         source = with_time_axis(source)
     job = Job(source, settings, find_layout(source, settings), mask, labels)
-    frames, positions = _steps_along(job, "T"), _steps_along(job, "P")
+    frames = _steps_along(job, "T")
+    positions = _steps_along(job, "P")
     check_frames(source, job.layout, len(frames), settings)
     if len(frames) * len(positions) > MAX_FRAMES:
         raise InputError(f"{source.name!r} has over {MAX_FRAMES:,} frames. Split it into parts.")
@@ -71,7 +72,8 @@ def read_parts(
     With each comes the index of the part that it came from. With `carried_on`, the parts are some
     of a larger reading, whose owner reports what was skipped.
     """
-    waiting, tally = deque[tuple[int, Any]](enumerate(parts)), carried_on or Tally()
+    waiting = deque[tuple[int, Any]](enumerate(parts))
+    tally = carried_on or Tally()
     held: list[tuple[int, Measure]] = []
     while waiting:
         event = Progress("Reading the inputs", tally.count, tally.count + len(waiting))

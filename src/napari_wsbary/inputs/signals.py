@@ -68,10 +68,8 @@ def signal_volume(
     volume = volume_of(source, layout, {"T": (info.frame or 0) * (frames > 1)}, channel)
     if info.options.get("project") and len(volume.grid.shape) == 3:
         volume = projected(volume, info.options["project"])
-    factor, same_shape = (
-        conversion(layout.unit, unit),
-        info.grid and info.grid.shape == volume.grid.shape,
-    )
+    factor = conversion(layout.unit, unit)
+    same_shape = info.grid and info.grid.shape == volume.grid.shape
     if info.grid and same_shape and (not source.is_layer or factor is None):
         return replace(volume, grid=info.grid)
     if factor is None or (
@@ -117,10 +115,8 @@ def spots_of(
         return np.zeros((0, ndim))
     source = with_time_axis(source) if info.frame is not None and axes is None else source
     in_world = not source.is_layer and source.path is None  # An array, which no pixel size scales.
-    layout, points = (
-        signal_layout(source, replace(info, options={}) if in_world else info, ndim, axes),
-        source.points,
-    )
+    layout = signal_layout(source, replace(info, options={}) if in_world else info, ndim, axes)
+    points = source.points
     if "T" in layout.axes and info.frame is not None:
         points = points[np.rint(points[:, layout.axes.index("T")]) == info.frame]
     points = apply_affine(layout.affine, points[:, layout.spatial])

@@ -78,7 +78,8 @@ def from_layer(layer: Any) -> Source:
         return ShapeSet(shapes=shapes, is_graph=GRAPH_KEY in layer.metadata, **common)
     data = _finest_level(layer, common) if layer.multiscale else layer.data
     if getattr(layer, "rgb", False):
-        linear, shift = np.eye(layer.ndim + 1), np.append(common["affine"][:-1, -1], 0)
+        linear = np.eye(layer.ndim + 1)
+        shift = np.append(common["affine"][:-1, -1], 0)
         linear[:-1, :-1] = common["affine"][:-1, :-1]
         common["affine"] = make_affine(linear, shift)
         common["axes"], common["units"] = common["axes"] + "S", (*common["units"], None)
@@ -98,7 +99,8 @@ def from_array(array: Any, name: str, axes_given: bool) -> Raster:
     axes = UNKNOWN_AXIS * len(shape)
     if not axes_given and len(shape) > 2 and min(shape[-3:-1]) > 4 and _has_colours(array):
         axes = axes[:-1] + "S"
-    affine, units = np.eye(len(shape) + 1), (PIXEL,) * len(shape)
+    affine = np.eye(len(shape) + 1)
+    units = (PIXEL,) * len(shape)
     return Raster(name=name, data=array, axes=axes, affine=affine, units=units)
 
 

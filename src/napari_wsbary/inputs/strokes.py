@@ -40,10 +40,8 @@ def along_lines(
     `masses` gives each shape another total than its length.
     """
     lines = [np.vstack([s.vertices, s.vertices[:1]]) if s.closed else s.vertices for s in shapes]
-    starts, steps = (
-        np.vstack([v[:-1] for v in lines]),
-        np.vstack([np.diff(v, axis=0) for v in lines]),
-    )
+    starts = np.vstack([v[:-1] for v in lines])
+    steps = np.vstack([np.diff(v, axis=0) for v in lines])
     lengths = np.linalg.norm(steps, axis=1) / pixel
     if not lengths.any():
         return starts[:0], lengths[:0]

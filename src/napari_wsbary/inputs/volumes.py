@@ -82,7 +82,8 @@ class Volume:
 
     def _block_shape(self) -> tuple[int, ...]:
         """The smallest blocks, as near to cubes as can be, that leave few enough pixels."""
-        factors, shape = np.ones(len(self.grid.shape), int), np.array(self.grid.shape)
+        factors = np.ones(len(self.grid.shape), int)
+        shape = np.array(self.grid.shape)
         while math.prod((-(-shape // factors)).tolist()) > MOST_PIXELS_HELD // 2:
             sizes = np.where(factors < shape, factors * self.grid.pixel_size, np.inf)
             factors[np.isclose(sizes, sizes.min(), rtol=0.01, atol=0)] += 1

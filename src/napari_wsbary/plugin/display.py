@@ -31,7 +31,8 @@ class Display:
 
     def show(self, layers: Iterable[LayerData]) -> list[Any]:
         if self._preview is not None:
-            self._layers["average"], self._preview = self._preview, None
+            self._layers["average"] = self._preview
+            self._preview = None
         shown = [
             self._put(self._layers.pop(data[1]["metadata"][OURS_KEY], None), data)
             for data in layers
@@ -46,9 +47,12 @@ class Display:
 
     def look_at(self, points: np.ndarray) -> None:
         """Bring a result into view if it is a speck in its field, as one cell of many is."""
-        dims, camera, ndim = self._viewer.dims, self._viewer.camera, points.shape[1]
+        dims = self._viewer.dims
+        camera = self._viewer.camera
+        ndim = points.shape[1]
         field = self._viewer.layers.extent.world[:, -ndim:]
-        middle, extent = points.mean(axis=0), np.ptp(points, axis=0)[-2:].max()
+        middle = points.mean(axis=0)
+        extent = np.ptp(points, axis=0)[-2:].max()
         within = ((field[0] <= middle) & (middle <= field[1])).all()
         if within and 0 < (share := extent / np.ptp(field, axis=0)[-2:].max()) < _SPECK:
             self._viewer.reset_view()
@@ -73,7 +77,8 @@ class Display:
         self._remove([layer])
         # napari would select the new layer, but the panel follows the selection. Putting it back
         # unannounced also spares napari two slow rebuilds of its layer controls.
-        selection, layer = layers.selection, Layer.create(data, properties, kind)
+        selection = layers.selection
+        layer = Layer.create(data, properties, kind)
         selected, active = list(selection), selection.active
         with selection.events.blocker_all() if selected else nullcontext():
             self._viewer.add_layer(layer)

@@ -23,7 +23,9 @@ def finding_layers(found: Finding) -> list[LayerData]:
 
     Of other pictures, only the first that has a slider starts visible.
     """
-    layers, colours, pictures = [], cycle(_CHANNEL_COLOURS), found._pictures()
+    layers = []
+    colours = cycle(_CHANNEL_COLOURS)
+    pictures = found._pictures()
     first_slider = next((picture for picture in pictures if picture.steps), None)
     for picture in pictures:
         data, style = picture.image.data, dict[str, Any]()

@@ -55,7 +55,8 @@ class ShowSettings(RenderSettings):
 
 
 def result_layers(result: Barycenter, show: ShowSettings) -> list[LayerData]:
-    name, layers = f"Average of {np.count_nonzero(result.input_weights)}", []
+    name = f"Average of {np.count_nonzero(result.input_weights)}"
+    layers = []
     if show.aligned:
         layers.append(
             image_layer(render_aligned(result, show.smoothing), "Aligned inputs", "aligned")
@@ -71,7 +72,8 @@ def result_layers(result: Barycenter, show: ShowSettings) -> list[LayerData]:
 
 def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerData:
     """Axes before those of space become sliders."""
-    data, sliders = image.data, image.data.ndim - len(image.grid.shape)
+    data = image.data
+    sliders = image.data.ndim - len(image.grid.shape)
     # Whatever scale and shift leave over is a rotation or a shear.
     rest = np.eye(data.ndim + 1)
     rest[sliders:, sliders:] = image.affine @ np.linalg.inv(

@@ -83,7 +83,8 @@ class Run(Future[Any]):
                     event, now = next(steps), time.monotonic()
                     fresh = event.preview is not None and (event.stage, event.done) != shown
                     if draw and fresh and now >= self._preview_due:
-                        self._preview_due, shown = float("inf"), (event.stage, event.done)
+                        self._preview_due = float("inf")
+                        shown = (event.stage, event.done)
                         yield replace(event, preview=draw(event.preview))
                     elif now - last > _EVENT_SECONDS / (2 if event.stage != stage else 1):
                         last, stage = now, event.stage

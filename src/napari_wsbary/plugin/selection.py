@@ -161,7 +161,8 @@ def shape_rows(rows: Sequence[Row]) -> list[Row]:
 
 def signals_of(rows: Sequence[Row]) -> dict[str, list[Any]]:
     """What ``carry`` is given: by name, a layer for each field."""
-    images, spots = _images(rows), [row for row in rows if row.used and row.reading.role == "spots"]
+    images = _images(rows)
+    spots = [row for row in rows if row.used and row.reading.role == "spots"]
     signals: dict[str, list[Any]] = {}
     for same in ([row] for row in images) if _one_field(rows) else [images]:
         names = same[0].channel_names or [same[0].name * (_one_field(rows) and len(images) > 1)]

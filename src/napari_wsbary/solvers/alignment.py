@@ -34,7 +34,9 @@ class Pose:
 
     @classmethod
     def of(cls, measure: Measure, settings: SolveSettings) -> Self:
-        points, weights, cloud = measure.points, measure.weights, None
+        points = measure.points
+        weights = measure.weights
+        cloud = None
         if settings.align in ("axes", "rigid"):
             # One stream for all inputs, so that their order plays no part.
             urn = Urn.of(points, weights, "stratified")
@@ -62,12 +64,15 @@ def align(
 ) -> Steps[Alignment]:
     """An affine map for each input, which takes its anchor to the mean of the anchors."""
     count, ndim = len(poses), len(poses[0].centre)
-    anchors, radii = np.array([p.anchor for p in poses]), np.array([p.radius for p in poses])
-    scales, typical = np.ones(count), float((weights * radii).sum())
+    anchors = np.array([p.anchor for p in poses])
+    radii = np.array([p.radius for p in poses])
+    scales = np.ones(count)
+    typical = float((weights * radii).sum())
     if settings.equal_size:
         np.divide(typical, radii, out=scales, where=radii > 1e-9 * typical)
     turns = Turns(ndim, ndim if settings.free_rotation else 2, settings.mirror)
-    rotations, doubtful = np.tile(np.eye(ndim), (count, 1, 1)), np.zeros(count, bool)
+    rotations = np.tile(np.eye(ndim), (count, 1, 1))
+    doubtful = np.zeros(count, bool)
     if poses[0].landmarks is not None and len(poses[0].landmarks) > 1:
         rotations, doubtful = _by_landmarks(poses, weights, turns)
     elif settings.align in ("axes", "rigid") and typical > 0:
@@ -92,7 +97,8 @@ def _by_shape(
     # Sorted by what they are, so that the order in which they came favours none.
     order = sorted(range(len(poses)), key=lambda i: (poses[i].radius, *poses[i].centre))
     clouds = np.array([(poses[i].cloud - poses[i].anchor) * scales[i] for i in order])
-    moments, weights = np.array([poses[i].moments for i in order]), weights[order]
+    moments = np.array([poses[i].moments for i in order])
+    weights = weights[order]
     on_axes = np.array(list(map(turns.onto_axes, clouds, moments)))
     rigid = settings.align == "rigid"
     candidates = (turns.starts() if rigid else turns.flips()) @ on_axes[:, None]

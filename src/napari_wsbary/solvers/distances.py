@@ -25,7 +25,9 @@ def exact_cost(first: Cloud, second: Cloud, p: float) -> float:
 
 def matched_pair(x: np.ndarray, y: np.ndarray, p: float, detail: str) -> np.ndarray:
     """Equally many points of two clouds, as (2, S, d) in matched order. It runs on one thread."""
-    pair, halves, rng = np.array([x, y]), np.full(2, 0.5), np.random.default_rng(0)
+    pair = np.array([x, y])
+    halves = np.full(2, 0.5)
+    rng = np.random.default_rng(0)
     steps = in_background(
         lambda workers: solve_sua(pair, halves, EFFORTS[detail], 1, rng, workers, p), 1
     )

@@ -68,7 +68,9 @@ class _Program:
     """Tuples are numbered as the cells of an array with an axis for each input."""
 
     def __init__(self, clouds: list[Cloud], weights: np.ndarray, p: float) -> None:
-        self.clouds, self._weights, self._p = clouds, np.array(weights), p
+        self.clouds = clouds
+        self._weights = np.array(weights)
+        self._p = p
         self._lengths = np.array([len(cloud.points) for cloud in clouds])
         self.size = int(self._lengths.prod())
         self.strides = self.size // np.cumprod(self._lengths)
@@ -89,7 +91,8 @@ class _Program:
         match = self.members(tuples)
         if self._p != 2:
             return p_centres(self._points, self._weights, match, self._p, EXACT_STEPS)
-        means, costs = tuple_means(self._points, self._weights, match), np.zeros(len(tuples))
+        means = tuple_means(self._points, self._weights, match)
+        costs = np.zeros(len(tuples))
         for weight, points, own in zip(self._weights, self._points, match, strict=True):
             gaps = points.take(own, axis=0) - means
             costs += weight * np.einsum("kd,kd->k", gaps, gaps)

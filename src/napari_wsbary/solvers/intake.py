@@ -53,10 +53,13 @@ class Intake:
         """`before` inputs come before these, and are sampled elsewhere."""
         self._before = before
         self.inputs: list[Sampled] = []
-        self._settings, self._workers, self._key = settings, workers, key
+        self._settings = settings
+        self._workers = workers
+        self._key = key
 
     def add(self, measures: Sequence[Measure], event: Progress) -> Steps[None]:
-        settings, first = self._settings, self._before + len(self.inputs)
+        settings = self._settings
+        first = self._before + len(self.inputs)
         samples = settings.samples if isinstance(settings.samples, int) else 1
         check_size(first + len(measures), samples, settings.repeats)
         self.inputs += yield from self._workers.map(

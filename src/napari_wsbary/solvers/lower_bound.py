@@ -50,7 +50,8 @@ class Lattice:
         """The cloud's mass shared among the nodes, and what that may add to its mean cost."""
         places = np.ascontiguousarray(((cloud.points - self.low) / self.steps).T)
         below = np.clip(places.astype(int), 0, np.array(self.shape)[:, None] - 2)
-        within, mass = np.clip(places - below, 0, 1), np.zeros(math.prod(self.shape))
+        within = np.clip(places - below, 0, 1)
+        mass = np.zeros(math.prod(self.shape))
         for corner in product((0, 1), repeat=len(self.shape)):
             offset = np.array(corner)[:, None]
             shares = np.where(offset, within, 1 - within).prod(axis=0) * cloud.weights
@@ -95,7 +96,8 @@ def _ascend(
     per_cell = reduce(
         np.multiply.outer, (np.pad(np.ones(n - 2), 1, constant_values=2) for n in shape)
     )
-    values, pulls = np.empty(len(masses)), np.empty(masses.shape, np.float32)
+    values = np.empty(len(masses))
+    pulls = np.empty(masses.shape, np.float32)
     axes = tuple(range(1, masses.ndim))
 
     def evaluate(group: np.ndarray) -> None:
@@ -108,7 +110,9 @@ def _ascend(
     rate = 0.1 / float(
         np.mean((masses**2).sum(axis=axes))
     )  # The nodes that an input covers, in effect.
-    best, last, velocity = (-np.inf, potentials), -np.inf, np.zeros(masses.shape, np.float32)
+    best = (-np.inf, potentials)
+    last = -np.inf
+    velocity = np.zeros(masses.shape, np.float32)
     for _ in range(int(np.clip(_NODE_VISITS_A_LEVEL / masses.size, _FEWEST_STEPS, _MOST_STEPS))):
         potentials -= np.einsum("i,i...->...", weights, potentials)
         yield from workers.map(evaluate, groups, event)

@@ -48,7 +48,8 @@ def orient(
 
     Each of `starts` holds a rotation for every input, and seeds a template.
     """
-    coarse, fine = _thinned(search.clouds, BLOCK), search.clouds
+    coarse = _thinned(search.clouds, BLOCK)
+    fine = search.clouds
     fine = _thinned(fine, max(256, _FINE_POINTS_IN_ALL // len(fine)))
     everyone = np.arange(len(coarse))
     scouts = everyone[:: -(-len(coarse) // _SCOUTS)]
@@ -69,7 +70,8 @@ def orient(
         lambda i: _coarse_fit(search, coarse[i], template, search.candidates[i])[0], everyone, event
     )
 
-    best, doubtful = np.array([shortlist[0] for shortlist in shortlists]), np.zeros(len(fine), bool)
+    best = np.array([shortlist[0] for shortlist in shortlists])
+    doubtful = np.zeros(len(fine), bool)
     for done in range(_FINE_ROUNDS):
         event = Progress("Aligning", done + 1, _FINE_ROUNDS + 1)
         template = yield from _template(fine, best, search.weights, rng, workers, event)
@@ -77,7 +79,8 @@ def orient(
             partial(_fine_fits, search, *own) for own in zip(fine, repeat(template), shortlists)
         ]
         for i, fits in enumerate((yield from workers.map(lambda task: task(), tasks, event))):
-            best[i], shortlists[i] = fits[0].rotation, [fit.rotation for fit in fits]
+            best[i] = fits[0].rotation
+            shortlists[i] = [fit.rotation for fit in fits]
             doubtful[i] = len(fits) > 1 and fits[1].cost < _DOUBTFUL * fits[0].cost
     return best, doubtful
 
@@ -116,7 +119,8 @@ def _settle(
             _coarse_fit(search, coarse[i], template, own)
             for i, own in zip(members, candidates, strict=True)
         ]
-        candidates, matched = [np.array(own) for own, _ in fits], np.array([own for _, own in fits])
+        candidates = [np.array(own) for own, _ in fits]
+        matched = np.array([own for _, own in fits])
         template = np.einsum("i,ikd->kd", weights, matched)
     return float(np.einsum("i,ikd->", weights, (matched - template) ** 2)), template
 
@@ -141,7 +145,9 @@ class _Fit:
     """One rotation of one cloud, and its cost against a template."""
 
     def __init__(self, cloud: np.ndarray, template: np.ndarray, rotation: np.ndarray) -> None:
-        self._cloud, self._template, self.rotation = cloud, template, rotation
+        self._cloud = cloud
+        self._template = template
+        self.rotation = rotation
         self._tolerance = 0.1 * pyramid.squared_spacing(cloud[None]) + 1e-7
         self._found = Assignment(np.arange(len(cloud)), (cloud**2).sum(1) / 2, np.inf)
         self.cost, self._found = self._try(rotation, (125, 25, 5, 1))
@@ -166,7 +172,8 @@ class _Fit:
                 break
 
     def _try(self, rotation: np.ndarray, ladder: tuple[int, ...]) -> tuple[float, Assignment]:
-        back, found = np.einsum("ab,ka->kb", rotation, self._template), self._found
+        back = np.einsum("ab,ka->kb", rotation, self._template)
+        found = self._found
         for rung in ladder:
             found = assign(back, self._cloud, rung * self._tolerance, found.match, found.heights)
         return float(((back - self._cloud[found.match]) ** 2).sum(1).mean()), found

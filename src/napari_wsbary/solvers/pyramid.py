@@ -53,7 +53,8 @@ def split_heights(
     split, even = np.empty(finer.shape[:2]), 2 * len(means)
     rows = np.empty_like(match)
     np.put_along_axis(rows, match, np.arange(len(means)), axis=1)
-    slopes, firsts = means.take(rows, axis=0), finer[:, 0:even:2]
+    slopes = means.take(rows, axis=0)
+    firsts = finer[:, 0:even:2]
     rise = np.einsum("ikd,ikd->ik", slopes, finer[:, 1:even:2] - firsts) / 2
     split[:, 0:even:2], split[:, 1:even:2] = heights - rise, heights + rise
     if even < finer.shape[1]:
@@ -79,7 +80,8 @@ def build_levels(
     """
     inputs, count, ndim = samples.shape
     levels = [np.empty((inputs, size, ndim)) for size in level_sizes(count)]
-    middles, variances = np.einsum("ikd->id", samples) / count, np.empty(inputs)
+    middles = np.einsum("ikd->id", samples) / count
+    variances = np.empty(inputs)
     if not centre_each:
         middles[:] = middles.mean(axis=0)
 

@@ -45,7 +45,8 @@ class Problem:
 
     def cloud(self, index: int, repeat: int | None) -> Cloud:
         """An aligned input: one repeat's sample, or else all of it."""
-        reserve, samples = self.inputs[index].reserve, self.settings.samples
+        reserve = self.inputs[index].reserve
+        samples = self.settings.samples
         if repeat is None or samples is None:
             assert reserve.urn is not None
             points, weights = reserve.urn.whole()
@@ -88,7 +89,8 @@ def combine(problem: Problem, solutions: Sequence[Solution], workers: Workers) -
     )
 
     def cost(task: tuple[Solution, int]) -> float:
-        own, p = Cloud(task[0].points, task[0].weights), problem.settings.p
+        own = Cloud(task[0].points, task[0].weights)
+        p = problem.settings.p
         other = problem.cloud(task[1], None if in_full else len(solutions))
         if in_full or problem.settings.method != "sua":
             return exact_cost(own, other, p)
@@ -105,7 +107,8 @@ def combine(problem: Problem, solutions: Sequence[Solution], workers: Workers) -
 def pose_problem(
     inputs: Sequence[Sampled], weights: np.ndarray, asked: SolveSettings, workers: Workers
 ) -> Steps[Problem]:
-    count, samples = len(inputs), choose_samples([one.reserve for one in inputs], asked)
+    count = len(inputs)
+    samples = choose_samples([one.reserve for one in inputs], asked)
     # Finer levels undo a poor start, so restarts matter most where the coarsest is all there is.
     restarts = min(64 if (samples or 0) <= 256 else 8, max(1, 256 // count))
     automatic: dict[str, Any] = {"restarts": restarts, "warm_start": 2 * count}
@@ -150,7 +153,9 @@ def solve_repeat(problem: Problem, repeat: int, workers: Workers) -> Steps[Solut
 
 
 def _solve(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
-    settings, weights, everyone = problem.settings, problem.weights, range(len(problem.inputs))
+    settings = problem.settings
+    weights = problem.weights
+    everyone = range(len(problem.inputs))
     if settings.method not in ("sua", "descent"):
         clouds = yield from workers.map(
             lambda i: problem.cloud(i, repeat), everyone, Progress("Sampling")
@@ -176,7 +181,8 @@ def _solve(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
     rng = stream(settings.seed, repeat, "solve")
     if settings.method == "descent":
         return (yield from solve_descent(samples, weights, settings, rng, workers))
-    effort, restarts = EFFORTS[settings.detail], int(settings.restarts)
+    effort = EFFORTS[settings.detail]
+    restarts = int(settings.restarts)
     return (
         yield from solve_sua(samples, weights.copy(), effort, restarts, rng, workers, settings.p)
     )
@@ -184,7 +190,9 @@ def _solve(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
 
 def pool(problem: Problem, by_repeat: Mapping[int, Solution]) -> Barycenter:
     """The mixture of the repeats' answers, each with an equal share of the mass."""
-    inputs, solutions, settings = problem.inputs, list(by_repeat.values()), problem.settings
+    inputs = problem.inputs
+    solutions = list(by_repeat.values())
+    settings = problem.settings
     partners = [solution.partners for solution in solutions]
     if callable(settings.method):
         settings = replace(settings, method=CUSTOM + getattr(settings.method, "__name__", "solver"))

@@ -152,7 +152,9 @@ def _refine(
     event: Callable[[str, int, int], Progress],
 ) -> Steps[bool]:
     """Descend on the finest level with ever tighter assignments. Returns whether it converged."""
-    best, least_cost, converged = tuples.match.copy(), tuples.cost(), False
+    best = tuples.match.copy()
+    least_cost = tuples.cost()
+    converged = False
     patient = tuples.match.size <= _SMALL_PROBLEM and effort.tolerance < np.inf
     for step in range(_MAX_DESCENT_STEPS):
         wanted = effort.tolerance * max(least_cost, effort.negligible)

@@ -66,7 +66,8 @@ def along(rotation: np.ndarray, degrees: float) -> np.ndarray:
     skew = rotation - rotation.T
     if (size := np.linalg.norm(skew)) < 1e-12:
         return np.eye(len(rotation))
-    unit, angle = skew * np.sqrt(2) / size, np.radians(degrees)
+    unit = skew * np.sqrt(2) / size
+    angle = np.radians(degrees)
     turned: np.ndarray = (
         np.eye(len(unit)) + np.sin(angle) * unit + (1 - np.cos(angle)) * unit @ unit
     )

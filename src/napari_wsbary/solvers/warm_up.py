@@ -17,7 +17,8 @@ def compile_kernels() -> None:
         return
     rng = np.random.default_rng(0)
     with Workers(1) as workers:
-        samples, weights = rng.random((3, 130, 2)), np.full(3, 1 / 3)
+        samples = rng.random((3, 130, 2))
+        weights = np.full(3, 1 / 3)
         finish(solve_sua(samples, weights, EFFORTS["standard"], 1, rng, workers))
     _ready.set()
 

@@ -42,7 +42,8 @@ def view_count(strips: Sequence[Strip]) -> int:
 
 def draw_strips(target: Any, strips: Sequence[Strip]) -> list[list[Any]]:
     """A strip a row, or side by side where each is one panel. Returns the panels' top views."""
-    views, widest = view_count(strips), max(len(strip.panels) for strip in strips)
+    views = view_count(strips)
+    widest = max(len(strip.panels) for strip in strips)
     rows, columns = strip_shape(strips)
     centres, sizes = _window([panel for strip in strips for panel in strip.panels])
     ratios = [sizes[-2], sizes[0]][:views] * rows
@@ -142,11 +143,9 @@ def _draw_view(
 ) -> Any:
     grid, (centres, sizes) = panel.image.grid, window
     shown = [-2 if view == 0 else 0, -1]
-    (down, across), (y, x), (height, width) = (
-        grid.pixel_size[shown],
-        centres[grid][shown],
-        sizes[shown],
-    )
+    down, across = grid.pixel_size[shown]
+    y, x = centres[grid][shown]
+    height, width = sizes[shown]
     extent = -across / 2, (flat.shape[1] - 0.5) * across, (flat.shape[0] - 0.5) * down, -down / 2
     image = axes.imshow(flat, extent=extent, interpolation="nearest", **limits)
     if panel.outline is not None and min(flat.shape) > 1:

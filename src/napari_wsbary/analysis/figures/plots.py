@@ -92,7 +92,8 @@ def cells_by_group(found: Comparison, column: str, axes: Any) -> None:
                 color="white",
                 edgecolor="black",
             )
-    unit, (low, high) = unit_label(found.averages[0].unit), found.interval
+    unit = unit_label(found.averages[0].unit)
+    low, high = found.interval
     if column == "size":
         axes.set(
             ylabel=f"size ({unit})",

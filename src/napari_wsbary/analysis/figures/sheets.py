@@ -88,10 +88,8 @@ def contact_sheet(result: Barycenter, most: int = 48) -> Figure:
         (1.5 * columns, 1.75 * -(-len(table) // columns) + 0.3), layout="constrained"
     )
     flat = result.partners[table.index][..., -2:]
-    middle, half = (
-        (flat.max((0, 1)) + flat.min((0, 1))) / 2,
-        0.55 * np.ptp(flat, axis=(0, 1)).max() or 1.0,
-    )
+    middle = (flat.max((0, 1)) + flat.min((0, 1))) / 2
+    half = 0.55 * np.ptp(flat, axis=(0, 1)).max() or 1.0
     bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
     for place, (points, row) in enumerate(zip(flat, table.itertuples(), strict=True), 1):
         axes = figure.add_subplot(-(-len(table) // columns), columns, place, xticks=[], yticks=[])
@@ -120,7 +118,8 @@ def _sheet(results: list[Any], names: list[str], smoothing: float | str) -> _She
             split_carried(first, "group", 1) if len(groups) > 1 and None not in groups else first
         )
     if len(results) == 1 and isinstance(first, Split):
-        results, names = list(first.parts.values()), list(first.parts)
+        results = list(first.parts.values())
+        names = list(first.parts)
     if all(isinstance(one, Barycenter) for one in results):
         return _averages(results, names, smoothing)
     if all(isinstance(one, Carried) and one.channels == results[0].channels for one in results):

@@ -37,7 +37,9 @@ class LayerChoice(ViewerFollower):
 
     def __init__(self, viewer: Any, label: str, fits: Callable[[Any], bool], missing: str) -> None:
         super().__init__(viewer)
-        self._fits, self._missing, self._layers = fits, missing, list[Any]()
+        self._fits = fits
+        self._missing = missing
+        self._layers = list[Any]()
         self.box = controls.combo(f"The layer to use. {missing}")
         self.box.currentIndexChanged.connect(self._announce)
         controls.labelled(label, self.box, into=self)
@@ -51,7 +53,8 @@ class LayerChoice(ViewerFollower):
             for k, one in enumerate(layers)
             if results[k] is None or not any(results[k] is r for r in results[:k])
         ]
-        before, fresh = self.chosen, [layer for layer in layers if layer not in self._layers]
+        before = self.chosen
+        fresh = [layer for layer in layers if layer not in self._layers]
         chosen = (
             fresh[-1] if fresh else before if before in layers else next(iter(layers[::-1]), None)
         )
@@ -93,7 +96,8 @@ class Plot(QLabel):
     def present(self, figure: Any) -> None:
         self.setVisible(figure is not None)
         if figure is not None:
-            self.axes, pixels = figure.axes[0], np.asarray(figure.canvas.buffer_rgba())
+            self.axes = figure.axes[0]
+            pixels = np.asarray(figure.canvas.buffer_rgba())
             image = QImage(
                 pixels.tobytes(), pixels.shape[1], pixels.shape[0], QImage.Format.Format_RGBA8888
             )
@@ -120,15 +124,11 @@ class AnalysisWidget(TaskWidget):
         self.found: Any = None
         self.shown_table: Any = None
         self._layers: list[Any] = []
-        self.summary, self.warnings, self.notes = (
-            controls.Message(),
-            controls.Message(),
-            controls.Message(),
-        )
-        self.plot, self.table = (
-            Plot(),
-            controls.table([""], 0, 20, "The first rows of the table that Save writes."),
-        )
+        self.summary = controls.Message()
+        self.warnings = controls.Message()
+        self.notes = controls.Message()
+        self.plot = Plot()
+        self.table = controls.table([""], 0, 20, "The first rows of the table that Save writes.")
         self.table.setFixedHeight(124)
         self.exports = Exports(self, lambda: self.found, self.savable)
         notes = controls.folded("Notes", "What else to know about this result.", self.notes)

@@ -113,7 +113,8 @@ def table(headings: Sequence[str], stretched: int, row_height: int, help: str) -
 def cell(
     text: str, help: str = "", ticked: bool | None = None, editable: bool = False
 ) -> QTableWidgetItem:
-    made, flags = QTableWidgetItem(text), Qt.ItemFlag.ItemIsEnabled
+    made = QTableWidgetItem(text)
+    flags = Qt.ItemFlag.ItemIsEnabled
     made.setToolTip(tooltip(help))
     if ticked is not None:
         flags |= Qt.ItemFlag.ItemIsUserCheckable

@@ -29,7 +29,9 @@ class Exports(QWidget):
         drawing: Callable[[], dict[str, Any]] = dict,
     ) -> None:
         super().__init__()
-        self._owner, self._result, self._drawing = owner, result, drawing
+        self._owner = owner
+        self._result = result
+        self._drawing = drawing
         row(
             button(
                 "Save...",
@@ -79,7 +81,8 @@ def ask_where(parent: QWidget, name: str, formats: Mapping[str, str]) -> tuple[P
     )
     if not text:
         return None
-    path, caption = Path(text), filters.get(chosen, next(iter(formats)))
+    path = Path(text)
+    caption = filters.get(chosen, next(iter(formats)))
     typed = path.suffix.lower().replace(".tiff", ".tif")
     if typed not in formats.values():
         path = path.with_name(path.name + formats[caption])

@@ -77,7 +77,8 @@ class VariationWidget(AnalysisWidget):
             return
         result, index = self.found.result, int(gaps.argmin())
         reopener = result._finders[index][1] if result._finders else None
-        entry, label = reopener and reopener.entry(), result.infos[index].label
+        entry = reopener and reopener.entry()
+        label = result.infos[index].label
         self.message.say(result.names[index])
         layer: Any = entry and (entry.item if entry.labels is None else entry.labels)
         if is_layer(layer) and layer in self.viewer.layers:
@@ -98,10 +99,8 @@ class CompareWidget(AnalysisWidget):
             napari_viewer, "Compare", "Test whether the two groups have the same average."
         )
         self.average = LayerChoice(self.viewer, "Pooled average", holding(Barycenter), _NO_AVERAGE)
-        self.first, self.second = (
-            controls.combo("The group to compare against."),
-            controls.combo("The other group."),
-        )
+        self.first = controls.combo("The group to compare against.")
+        self.second = controls.combo("The other group.")
         self.average.changed.connect(self._list_groups)
         self._list_groups()
         self.arrange(
@@ -113,7 +112,8 @@ class CompareWidget(AnalysisWidget):
         )
 
     def steps(self) -> Steps[Any]:
-        result, names = self.average.result(), (self.first.currentText(), self.second.currentText())
+        result = self.average.result()
+        names = (self.first.currentText(), self.second.currentText())
         return findings.comparing_groups(
             result, names, None, findings.PERMUTATIONS, result.settings.seed
         )
@@ -138,7 +138,8 @@ class SplitWidget(AnalysisWidget):
         self.average = LayerChoice(
             self.viewer, "Average", holding(Barycenter, Carried), _NO_AVERAGE
         )
-        self.by, self.bins = controls.combo("What sorts the cells into bins."), QSpinBox()
+        self.by = controls.combo("What sorts the cells into bins.")
+        self.bins = QSpinBox()
         self.bins.setRange(1, 20)
         self.bins.setValue(3)
         self.bins.setToolTip("Numbers are sorted into this many equally full bins.")

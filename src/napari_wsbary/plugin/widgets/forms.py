@@ -74,7 +74,8 @@ class SettingsForm(QWidget):
 
 
 def _control(setting: Field[Any]) -> Any:
-    choices, default = setting.metadata["choices"], setting.default
+    choices = setting.metadata["choices"]
+    default = setting.default
     if isinstance(default, bool):
         return CheckBox(value=default, text=setting.metadata["label"])
     if setting.metadata["number"] and not any(isinstance(choice, int) for choice in choices):

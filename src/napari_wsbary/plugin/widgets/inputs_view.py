@@ -150,7 +150,9 @@ class InputsView(ViewerFollower):
 
     def copy_choices(self, other: "InputsView") -> None:
         """Take over the ticks, weights, switches and channel of a view of the same selection."""
-        self._separate, self._layers, self._stale = other._separate, list(other._layers), True
+        self._separate = other._separate
+        self._layers = list(other._layers)
+        self._stale = True
         self.rows = other.rows
         self.sync()
         self.channel.setCurrentIndex(other.channel.currentIndex())
@@ -174,13 +176,16 @@ class InputsView(ViewerFollower):
             return
         self._separate &= same
         before = {row.layers[0]: row for row in self.rows}
-        self.rows, self._stale = rows_of(layers, not self._separate), False
+        self.rows = rows_of(layers, not self._separate)
+        self._stale = False
         for row in self.rows:
             if self._movies and "T" not in row.reading.axes:
                 frames = (r for r in row.choices if r.role == row.reading.role and "T" in r.axes)
                 row.reading = next(frames, row.reading)
             if (old := before.get(row.layers[0])) is not None:
-                row.used, row.weight, row.tags = old.used, old.weight, old.tags
+                row.used = old.used
+                row.weight = old.weight
+                row.tags = old.tags
                 kept = old.reading if same else row.reading._replace(axes=old.reading.axes)
                 row.reading = kept if kept in row.choices else row.reading
         self._watch(layers)
@@ -242,10 +247,8 @@ class InputsView(ViewerFollower):
         self.groups.follow(self.rows)
         if self._separate:
             return
-        names, chosen = (
-            max((row.channels for row in self.rows), key=len, default=()),
-            self.chosen_channel,
-        )
+        names = max((row.channels for row in self.rows), key=len, default=())
+        chosen = self.chosen_channel
         with QSignalBlocker(self.channel):
             self.channel.clear()
             for index, name in enumerate(names):
@@ -288,7 +291,8 @@ class InputsView(ViewerFollower):
                 and old.role in ("input", "objects")
                 and row.reading in other.choices
             ):
-                other.reading, switch = row.reading, self.table.cellWidget(place, _READING)
+                other.reading = row.reading
+                switch = self.table.cellWidget(place, _READING)
                 with QSignalBlocker(switch):
                     switch.setCurrentIndex(list(other.choices).index(row.reading))
         self._fill_channels()

@@ -56,7 +56,8 @@ class AveragePanel(TaskWidget):
         self._call, self._question = Call([], {}), "average"
         self._left_out: list[str] = []
         self._shown: list[Any] = []
-        self.main, self.advanced = SettingsForm(_KINDS, _MAIN), SettingsForm(_KINDS, _ADVANCED)
+        self.main = SettingsForm(_KINDS, _MAIN)
+        self.advanced = SettingsForm(_KINDS, _ADVANCED)
         self.inputs = InputsView(self.viewer, lambda: take_options(ReadSettings, self.settings()))
         self.live = QCheckBox("Update automatically")
         self.live.setToolTip(
@@ -126,7 +127,8 @@ class AveragePanel(TaskWidget):
         self.advanced.set_values(values)
 
     def start(self, question: str = "average", in_place: bool = False) -> Run:
-        call, self._question = self._current_call(question), question
+        call = self._current_call(question)
+        self._question = question
         self._update.stop()
         self.inputs.pause_thumbnails()
         display = Display(self.viewer, self._shown if in_place else ())
@@ -165,7 +167,10 @@ class AveragePanel(TaskWidget):
             self.begin(partial(self.start, question, in_place=True))
 
     def _present(self, call: Call, result: Barycenter, carried: Any, layers: list[Any]) -> None:
-        self.result, self.carried, self._call, self._shown = result, carried, call, layers
+        self.result = result
+        self.carried = carried
+        self._call = call
+        self._shown = layers
         image: dict[str, Any] = next(
             (layer.metadata for layer in layers if "smoothing" in layer.metadata), {}
         )
@@ -231,7 +236,8 @@ class AveragePanel(TaskWidget):
 
     def _export(self) -> None:
         with self.reporting():
-            options, view = self._current_call("average").options, self.inputs
+            options = self._current_call("average").options
+            view = self.inputs
             if self.carried:
                 options |= {"mode": "mask", "carry": True}
             options = portable.for_files(

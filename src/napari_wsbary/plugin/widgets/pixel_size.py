@@ -160,7 +160,9 @@ def _spatial(row: Row) -> list[int]:
 def _calibrate(row: Row, sizes: np.ndarray, unit: str) -> None:
     axes = _spatial(row)
     for layer in row.layers:
-        scale, shift, units = np.array(layer.scale), np.array(layer.translate), list(layer.units)
+        scale = np.array(layer.scale)
+        shift = np.array(layer.translate)
+        units = list(layer.units)
         stretch = np.pad(sizes, (3, 0), "edge")[-len(axes) :] / np.abs(scale[axes])
         scale[axes] *= stretch
         shift[axes] *= stretch

@@ -21,11 +21,9 @@ class ResultView(QWidget):
 
     def __init__(self, *actions: QWidget) -> None:
         super().__init__()
-        self.summary, self.warnings, self.notes = (
-            controls.Message(),
-            controls.Message(),
-            controls.Message(),
-        )
+        self.summary = controls.Message()
+        self.warnings = controls.Message()
+        self.notes = controls.Message()
         self.table = controls.table(
             ["Input", "Distance", ""],
             0,
