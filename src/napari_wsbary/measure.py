@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from napari_wsbary.errors import InputError
 from napari_wsbary.grid import Grid
-from napari_wsbary.units import conversion, parse_unit, unit_label
+from napari_wsbary.units import parse_unit, required_conversion, unit_label
 
 MAX_COORDINATE = 1e100  # Its square must still be finite.
 
@@ -176,13 +176,10 @@ def reopener_of(measure: Measure) -> Any:
 
 def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
     """`measure` converted to `unit`, which is that of the input named `other`."""
-    factor = conversion(measure.unit, unit)
-    if factor is None:
-        raise InputError(
-            f"{measure.name!r} is in {measure.unit or 'no unit'} but {other!r} is in "
-            f"{unit or 'no unit'}, so their sizes cannot be compared. Give every input its pixel "
-            "size and unit (spacing= and unit=, or Pixel size in the panel)."
-        )
+    remedy = (
+        "Give every input its pixel size and unit (spacing= and unit=, or Pixel size in the panel)."
+    )
+    factor = required_conversion(str(measure.name), measure.unit, repr(other), unit, remedy)
     if factor == 1:
         return measure
     points = read_only(measure.points * factor)
@@ -240,8 +237,8 @@ def _checked_points(points: ArrayLike, title: str) -> np.ndarray:
         raise InputError(f"{title} has no points. Add some, or leave it out.")
     if values.ndim != 2 or values.shape[1] not in (2, 3):
         raise InputError(
-            f"{title} has points of shape {values.shape}. Give a row a point, as (y, x) or (z, y, "
-            "x)."
+            f"{title} has points of shape {values.shape}. "
+            "Give a row a point, as (y, x) or (z, y, x)."
         )
     if not max(values.max(), -values.min()) < MAX_COORDINATE:
         raise InputError(f"{title} has coordinates that are NaN or infinite. Remove those points.")

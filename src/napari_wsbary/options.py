@@ -49,8 +49,10 @@ def _allowed(setting: Field[Any], value: Any) -> bool:
             for choice in setting.metadata["choices"]
         )
     least, most = setting.metadata["range"]
-    kind = {int: Integral, float: Real, None: ()}[setting.metadata["number"]]
-    return isinstance(value, kind) and math.isfinite(value) and least <= value <= most  # type: ignore[arg-type,operator]
+    kinds: dict[Any, Any] = {int: Integral, float: Real, None: ()}
+    if not isinstance(value, kinds[setting.metadata["number"]]):
+        return False
+    return bool(least <= value <= most and abs(value) != math.inf)
 
 
 def _describe(setting: Field[Any]) -> str:

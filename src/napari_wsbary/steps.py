@@ -31,15 +31,16 @@ Steps: TypeAlias = Generator[Progress, None, T]
 
 def finish(steps: Steps[T], report: Callable[[Progress], object] = lambda _: None) -> T:
     """Run `steps` to the end and return their result."""
-    with closing(steps):
-        while True:
-            try:
-                event = next(steps)
-            except StopIteration as end:
-                result: T = end.value
-                return result
+    results = []
+
+    def keeping_the_result() -> Steps[None]:
+        results.append((yield from steps))
+
+    with closing(keeping_the_result()) as events:
+        for event in events:
             checkpoint()  # A task may run steps of its own.
             report(event)
+    return results[0]
 
 
 def restaged(steps: Steps[T], change: Callable[[Progress], Progress]) -> Steps[T]:

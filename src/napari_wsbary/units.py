@@ -55,3 +55,16 @@ def conversion(source: str | None, target: str | None) -> float | None:
 def unit_label(unit: str | None) -> str:
     """The unit as it follows a number in a sentence."""
     return {None: "units", PIXEL: "px"}.get(unit) or str(unit)
+
+
+def required_conversion(
+    name: str, unit: str | None, other: str, other_unit: str | None, remedy: str
+) -> float:
+    """The factor from the unit of the input `name` to that of `other`, which is worded already."""
+    factor = conversion(unit, other_unit)
+    if factor is None:
+        raise InputError(
+            f"{name!r} is in {unit or 'no unit'} but {other} is in {other_unit or 'no unit'}, so "
+            f"their sizes cannot be compared. {remedy}"
+        )
+    return factor

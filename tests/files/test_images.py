@@ -152,18 +152,19 @@ def test_czi_gives_a_calibrated_input_a_scene(data):
     np.testing.assert_allclose(scenes[1].info.pixel_size, (0.3, 0.1956, 0.1956), rtol=1e-3)
 
 
-def test_ome_zarr(tmp_path):
+@pytest.mark.parametrize(("stated", "unit"), [("nanometer", "nm"), (None, None)])
+def test_ome_zarr(tmp_path, stated, unit):
     writers = pytest.importorskip("bioio_ome_zarr.writers")
     writers.OMEZarrWriter(
         str(tmp_path / "a.ome.zarr"),
         [STACK.shape],
         STACK.dtype,
         axes_names=list("zyx"),
-        axes_units=["nanometer"] * 3,
+        axes_units=[stated] * 3,
         physical_pixel_size=[300, 100, 100],
     ).write_full_volume(STACK)
     assert_same(one(tmp_path / "a.ome.zarr"), one(STACK, spacing=(300, 100, 100)))
-    assert one(tmp_path / "a.ome.zarr").unit == "nm"
+    assert one(tmp_path / "a.ome.zarr").unit == unit
 
 
 @pytest.mark.skipif(
@@ -214,3 +215,76 @@ def test_a_tiff_whose_pages_loop_is_refused(tmp_path):
     path.write_bytes(content)
     with pytest.raises(wb.InputError, match=r"loop\.tif"):
         one(path)
+
+
+def ome_set(folder, images):
+    """An OME-TIFF set. `images` has each image's pixel size and its files, one a channel."""
+    described = ""
+    for k, (size, files) in enumerate(images):
+        height, width = RAW.shape
+        planes = "".join(
+            f'<TiffData FirstC="{c}" IFD="0" PlaneCount="1">'
+            f'<UUID FileName="{name}">urn:uuid:{name}</UUID></TiffData>'
+            for c, name in enumerate(files)
+        )
+        channels = "".join(f'<Channel ID="Channel:{k}:{c}"/>' for c in range(len(files)))
+        described += (
+            f'<Image ID="Image:{k}" Name="position {k}"><Pixels ID="Pixels:{k}" Type="uint16" '
+            f'DimensionOrder="XYCZT" SizeX="{width}" SizeY="{height}" SizeC="{len(files)}" '
+            f'SizeZ="1" SizeT="1" PhysicalSizeX="{size}" PhysicalSizeY="{size}">'
+            f"{channels}{planes}</Pixels></Image>"
+        )
+    for _, files in images:
+        for name, pixels in files.items():
+            text = f'<?xml version="1.0"?><OME UUID="urn:uuid:{name}">{described}</OME>'
+            written(folder / name, pixels.astype("u2"), description=text, metadata=None, ome=False)
+
+
+@pytest.mark.parametrize("first_is_lost", [False, True])
+def test_each_file_of_an_ome_set_gives_its_own_position(tmp_path, first_is_lost):
+    other = RAW[::-1, ::-1]
+    ome_set(tmp_path, [(0.5, {"a.ome.tif": RAW}), (0.25, {"b.ome.tif": other})])
+    expected = [one(RAW, spacing=0.5), one(other, spacing=0.25)]
+    if first_is_lost:
+        (tmp_path / "a.ome.tif").unlink()
+        del expected[0]
+    for found, wanted in zip(wb.to_measures(tmp_path), expected, strict=True):
+        assert_same(found, wanted)
+
+
+def test_an_ome_image_in_several_files_is_read_whole_and_says_so(tmp_path):
+    other = RAW[::-1, ::-1]
+    ome_set(tmp_path, [(0.5, {"a.ome.tif": RAW, "b.ome.tif": other})])
+    with pytest.warns(wb.InputWarning, match="other files"):
+        assert_same(one(tmp_path / "a.ome.tif", channel=1), one(other, spacing=0.5))
+
+
+def test_an_ome_file_without_its_companion_is_read_uncalibrated(tmp_path):
+    text = '<?xml version="1.0"?><OME><BinaryOnly MetadataFile="a.companion.ome" UUID="u"/></OME>'
+    path = written(tmp_path / "a.ome.tif", RAW, description=text, metadata=None, ome=False)
+    assert_same(one(path), one(RAW))
+
+
+def test_a_single_imagej_label_is_not_spelt_out_as_channels(tmp_path):
+    metadata = {"axes": "CYX", "Labels": ["DAPI"]}
+    path = written(tmp_path / "a.tif", np.stack([RAW] * 2), imagej=True, metadata=metadata)
+    assert "D" not in tiff.open_tiff(path)[0].channel_names
+
+
+def test_a_png_of_shuffled_greys_is_read_as_it_looks(tmp_path):
+    """Programs that shrink PNGs store greys in a palette, in any order."""
+    pixels = (RAW / RAW.max() * 255).astype(np.uint8)
+    greys = np.random.default_rng(0).permutation(256).astype(np.uint8)
+    picture = Image.fromarray(np.argsort(greys).astype(np.uint8)[pixels])
+    picture.putpalette(np.repeat(greys, 3).tobytes())
+    picture.save(tmp_path / "a.png")
+    assert_same(one(tmp_path / "a.png"), one(pixels))
+
+
+def test_a_png_with_a_colour_table_is_read_by_its_values_and_says_so(tmp_path):
+    pixels = (RAW / RAW.max() * 255).astype(np.uint8)
+    picture = Image.fromarray(pixels)
+    picture.putpalette(np.random.default_rng(0).bytes(768))
+    picture.save(tmp_path / "a.png")
+    with pytest.warns(wb.InputWarning, match="colour table"):
+        assert_same(one(tmp_path / "a.png"), one(pixels))

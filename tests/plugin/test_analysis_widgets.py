@@ -154,7 +154,7 @@ def test_live_updates_redraw_in_place(viewer, files, panel, press, qtbot):
     press(panel)
     layer = viewer.layers[-1]
     panel.live.setChecked(True)
-    panel.inputs.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.inputs.listing.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
     qtbot.waitUntil(lambda: len(layer.metadata["wsbary"].names) == 2, timeout=30_000)
     assert (len(viewer.layers), layer.name) == (4, "Average of 2")
 
@@ -163,7 +163,7 @@ def test_typed_groups(files, panel, press):
     panel.inputs.sync()
     panel.inputs.groups.boxes["group"].setCurrentIndex(1)
     for place, name in enumerate("aab"):
-        panel.inputs.table.item(place, 4).setText(name)
+        panel.inputs.listing.table.item(place, 4).setText(name)
     assert press(panel).table["group"].tolist() == ["a", "a", "b"]
 
 

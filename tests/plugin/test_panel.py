@@ -103,13 +103,13 @@ def test_copied_python_repeats_the_run_and_keeps_names_as_text(viewer, panel, pr
     names = ("=cmd()", "<b>x", "a\"b'", "../x\n1/0")
     cells(viewer, names)
     panel.inputs.sync()
-    panel.inputs.table.item(1, 2).setText("2,5")
+    panel.inputs.listing.table.item(1, 2).setText("2,5")
     panel.set_settings({"seed": 4, "align": "axes", "smoothing": 2.0, **more})
     result = press(panel)
     image = viewer.layers["Average of 4"].data
     assert result.table["weight"][1] == pytest.approx(2.5 / 5.5)
     assert panel.message.textFormat() == Qt.TextFormat.PlainText
-    assert "&lt;b&gt;x" in panel.inputs.table.item(1, 0).toolTip()
+    assert "&lt;b&gt;x" in panel.inputs.listing.table.item(1, 0).toolTip()
     click(panel, "Copy as Python")
     namespace = {"viewer": viewer}
     exec(QApplication.clipboard().text(), namespace)
@@ -125,9 +125,9 @@ def test_split_channels_make_one_row_a_cell(viewer, panel, press):
         )
     select(viewer, list(viewer.layers))
     panel.inputs.sync()
-    assert panel.inputs.table.rowCount() == 8
-    panel.inputs.channel.setCurrentText("GFP")
-    panel.inputs.guide.setCurrentText("RFP")
+    assert panel.inputs.listing.table.rowCount() == 8
+    panel.inputs.channels.averaged.setCurrentText("GFP")
+    panel.inputs.channels.guide.setCurrentText("RFP")
     assert press(panel).table["name"].tolist() == [f"cell {cell} :: GFP" for cell in range(8)]
 
 
@@ -135,13 +135,13 @@ def test_the_switch_reads_slices_as_frames(data, viewer, panel, press, qtbot):
     opened(viewer, "cytoseg/actin_control.tif")
     qtbot.waitUntil(
         lambda: (
-            panel.inputs.table.rowCount() == 1
-            and "planes" in panel.inputs.table.item(0, 3).toolTip()
+            panel.inputs.listing.table.rowCount() == 1
+            and "planes" in panel.inputs.listing.table.item(0, 3).toolTip()
         ),
         timeout=30_000,
     )
-    assert not panel.inputs.table.item(0, 0).icon().isNull()
-    switch = panel.inputs.table.cellWidget(0, 1)
+    assert not panel.inputs.listing.table.item(0, 0).icon().isNull()
+    switch = panel.inputs.listing.table.cellWidget(0, 1)
     assert switch.currentText() == "3D, 3 slices"
     switch.setCurrentText("3 frames")
     assert press(panel).table["frame"].tolist() == [0, 1, 2]
@@ -172,7 +172,7 @@ def test_mistakes_are_sentences_and_the_button_works_again(viewer, panel, press)
     with pytest.raises(wb.InputError):
         press(panel)
     assert "'blank' is empty" in panel.message.text()
-    panel.inputs.table.item(3, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.inputs.listing.table.item(3, 0).setCheckState(Qt.CheckState.Unchecked)
     assert len(press(panel).table) == 3
 
 

@@ -1,28 +1,25 @@
 """Two groups of cells, compared in the frame of their pooled average."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
 
-from napari_wsbary.analysis.canvas import deposit
+from napari_wsbary.analysis.differences import difference_arrows, difference_map
 from napari_wsbary.analysis.finding import Finding, Picture, identities, part_of, render_series
 from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.analysis.two_sample import Design, Outcome, two_sample_test
 from napari_wsbary.measure import rms_radius
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.streams import stream
-from napari_wsbary.transport.ordering import tree_order
 from napari_wsbary.units import unit_label
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ARROWS = 128
 _NO_SPREAD = 1e12
-_DIFFERENCE_SMOOTHING = 0.05  # Of the radius: the two averages' grain would not cancel.
 _SCOPES = {
     "cells": "Cells were permuted as if independent. If they share dishes, give their replicates.",
     "replicates": "Whole replicates were permuted, and are the units of the interval.",
@@ -151,15 +148,7 @@ def compare_within(
 ) -> Comparison:
     """`result` is the pooled average, which was made without knowing `in_b`."""
     design = Design.of(in_b, replicates)
-    root = np.sqrt(result.weights)[:, None]
-    centred = result.partners - np.einsum("k,ikd->id", result.weights, result.partners)[:, None]
-    radii = np.sqrt(np.einsum("k,ikd,ikd->i", result.weights, centred, centred))
-    tiny = 1e-9 * radii.max() + 1e-300
-    sizes = np.log(np.maximum(result.sizes, tiny))[:, None]
-    whole = ((result.partners - result.points) * root).reshape(len(in_b), -1)
-    shapes = (centred * root * (radii.mean() / radii.clip(tiny))[:, None, None]).reshape(
-        len(in_b), -1
-    )
+    whole, sizes, shapes = _aspects(result)
     overall, size, shape = (
         two_sample_test(rows, design, permutations, stream(seed, 0, "permute"))
         for rows in (whole, sizes, shapes)
@@ -170,13 +159,6 @@ def compare_within(
         part_of(result, np.flatnonzero(own), np.abs(contrast[own])) for own in (~in_b, in_b)
     )
     images = render_series([first, second])
-    width = max(images.smoothing, _DIFFERENCE_SMOOTHING * rms_radius(result.points, result.weights))
-    before, after = (
-        deposit(one.points, one.weights, images.grid, width)[0] for one in (first, second)
-    )
-    difference = replace(
-        images, data=(after - before) / ((before**2 + after**2).sum() / 2), smoothing=width
-    )
     cells = identities(result).assign(
         group=np.array(names)[in_b.astype(int)],
         size=result.sizes,
@@ -186,23 +168,36 @@ def compare_within(
     if overall.effect > _NO_SPREAD:
         confounds += ("The cells of each group are all the same, so the effect means nothing.",)
     return Comparison(
-        names,
-        (first, second),
-        overall,
-        size,
-        shape,
-        float(np.exp(contrast @ sizes[:, 0])),
-        design.kind,
-        (int((~design.in_b).sum()), int(design.in_b.sum())),
-        min(permutations, design.arrangements),
-        design.smallest_p(permutations),
-        images,
-        difference,
-        _arrows(first, second),
-        cells if replicates is None else cells.assign(replicate=list(replicates)),
+        names=names,
+        averages=(first, second),
+        overall=overall,
+        size=size,
+        shape=shape,
+        size_ratio=float(np.exp(contrast @ sizes[:, 0])),
+        design=design.kind,
+        units=(int((~design.in_b).sum()), int(design.in_b.sum())),
+        permutations=min(permutations, design.arrangements),
+        smallest_p=design.smallest_p(permutations),
+        images=images,
+        difference=difference_map(first, second, images, rms_radius(result.points, result.weights)),
+        arrows=difference_arrows(first, second),
+        _cells=cells if replicates is None else cells.assign(replicate=list(replicates)),
         notes=(_SCOPES[design.kind], DESCRIPTIVE, *confounds, *result.notes),
         warnings=(*confounds, *result.warnings),
     )
+
+
+def _aspects(result: Barycenter) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A row a cell for each of: its displacement, its log size, and its shape at equal size."""
+    count = len(result.partners)
+    root = np.sqrt(result.weights)[:, None]
+    centred = result.partners - np.einsum("k,ikd->id", result.weights, result.partners)[:, None]
+    radii = np.sqrt(np.einsum("k,ikd,ikd->i", result.weights, centred, centred))
+    tiny = 1e-9 * radii.max() + 1e-300
+    whole = (result.partners - result.points) * root
+    sizes = np.log(np.maximum(result.sizes, tiny))
+    shapes = centred * root * (radii.mean() / radii.clip(tiny))[:, None, None]
+    return whole.reshape(count, -1), sizes[:, None], shapes.reshape(count, -1)
 
 
 def _held_out_places(rows: np.ndarray, contrast: np.ndarray) -> np.ndarray:
@@ -214,16 +209,6 @@ def _held_out_places(rows: np.ndarray, contrast: np.ndarray) -> np.ndarray:
     own = np.einsum("ik,ik->i", rows, rows)
     length = max(float(np.linalg.norm(difference)), 1e-300)
     return np.asarray((rows @ difference - contrast * own) / length)
-
-
-def _arrows(first: Barycenter, second: Barycenter) -> np.ndarray:
-    """The mean step of each of some compact patches of the first average."""
-    order = tree_order(first.points)
-    patch = 1 << max(0, (len(order) // _ARROWS).bit_length() - 1)
-    starts = np.arange(0, len(order), patch)
-    weights = first.weights[order, None, None]
-    pairs = np.stack([first.points, second.points - first.points], axis=1)[order]
-    return np.asarray(np.add.reduceat(pairs * weights, starts) / np.add.reduceat(weights, starts))
 
 
 def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[str, ...]:
@@ -238,10 +223,8 @@ def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[str, ...]:
             continue
         gap = abs(a.mean() - b.mean())
         error = np.sqrt(a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b))
-        if (
-            gap > 0.05 * max(abs(a.mean()), abs(b.mean()))
-            and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error
-        ):
+        is_large = gap > 0.05 * max(abs(a.mean()), abs(b.mean()))
+        if is_large and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error:
             found.append(
                 f"The groups differ in {words} ({a.mean():.3g} and {b.mean():.3g}), which can "
                 "look like a difference in shape. Check the imaging, or compare masks."

@@ -1,9 +1,9 @@
 """Signals carried into the average cell through its matches."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import ndimage, stats
@@ -139,7 +139,7 @@ def carried(
     )
 
 
-def shares_in(found: Carried, regions: dict[object, np.ndarray]) -> "pd.DataFrame":
+def shares_in(found: Carried, regions: Mapping[Any, np.ndarray]) -> "pd.DataFrame":
     """A row for each cell, channel and region. `regions` says which points lie in each."""
     import pandas as pd
 
@@ -147,9 +147,8 @@ def shares_in(found: Carried, regions: dict[object, np.ndarray]) -> "pd.DataFram
     for region, inside in regions.items():
         area = weights[inside].sum()
         for channel, own in zip(found.channels, found.values, strict=True):
-            with np.errstate(
-                invalid="ignore", divide="ignore"
-            ):  # A cell with no signal has no share.
+            # A cell with no signal has no share.
+            with np.errstate(invalid="ignore", divide="ignore"):
                 share = own @ (weights * inside) / (own @ weights)
                 columns = {"share": share, "share_of_cell": area, "enrichment": share / area}
             parts.append(identities(found.result).assign(channel=channel, region=region, **columns))
@@ -157,9 +156,7 @@ def shares_in(found: Carried, regions: dict[object, np.ndarray]) -> "pd.DataFram
 
 
 def _units(result: Barycenter) -> tuple[str, np.ndarray, np.ndarray]:
-    """What is independent, the matrix that averages the cells into those units, and their
-    weights.
-    """
+    """What is independent; the matrix that averages cells into those units; their weights."""
     used = result.input_weights > 0
     replicates = [info.features.get("replicate") for info in result.infos]
     if None in replicates:

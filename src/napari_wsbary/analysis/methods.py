@@ -1,15 +1,19 @@
 """Sentences for a paper's methods section, from the settings that were really used."""
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from napari_wsbary.analysis.comparison import Comparison
 from napari_wsbary.analysis.localisation import Carried
 from napari_wsbary.analysis.rendering import smoothing_width
 from napari_wsbary.analysis.series import Morph, TimeCourse
-from napari_wsbary.analysis.splitting import Split
+from napari_wsbary.analysis.splitting import Split, average_of
 from napari_wsbary.analysis.variation import Modes
 from napari_wsbary.solvers.resampling import VERSION
 from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.units import unit_label
 
 CITATION = (
@@ -37,9 +41,8 @@ def methods_of(found: Any, smoothing: float | str = "auto") -> str:
             f"{_blur(smoothing_width(found, smoothing), found.unit)}."
         )
     if isinstance(found, Carried):
-        scaled = ", each cell scaled to its own mean," * any(
-            "mean" in unit for unit in found.value_units
-        )
+        is_scaled = any("mean" in unit for unit in found.value_units)
+        scaled = ", each cell scaled to its own mean," if is_scaled else ""
         return (
             f"{_averaged([found.result])} The signals ({', '.join(found.channels)}) were read at "
             f"each cell's matched positions{scaled} and averaged with "
@@ -51,9 +54,7 @@ def methods_of(found: Any, smoothing: float | str = "auto") -> str:
             "matched positions."
         )
     if isinstance(found, Split):
-        parts = [
-            part if isinstance(part, Barycenter) else part.result for part in found.parts.values()
-        ]
+        parts = list(map(average_of, found.parts.values()))
         return (
             f"{_averaged(parts)} In that frame they were split by {found.by} into {len(parts)} "
             "bins, each averaged apart."
@@ -81,47 +82,55 @@ def methods_of(found: Any, smoothing: float | str = "auto") -> str:
 
 def _averaged(parts: list[Barycenter]) -> str:
     settings = parts[0].settings
-    infos = [info for part in parts for info in part.infos]
-    options = infos[0].options
-    count = sum(int((part.input_weights > 0).sum()) for part in parts)
-    mass = " and ".join(
-        dict.fromkeys(_MASS.get(info.options.get("mode", ""), "points") for info in infos)
-    )
-    reading = []
-    if any(info.background for info in infos):
-        level = options.get("background")
-        reading.append(
-            "background estimated in each image" if level == "auto" else f"background {level}"
-        )
-    reading += ["main object only"] * bool(options.get("isolate"))
-    reading += [f"{options.get('project')} projection"] * bool(options.get("project"))
-    reading += ["objects cut by the border left out"] * bool(options.get("whole_objects"))
-    reading += ["unequal weights"] * any(
-        len(set(p.input_weights[p.input_weights > 0].round(12))) > 1
-        for p in parts[:1]
-        if len(parts) == 1
-    )
-    aligned = (
-        "aligned on landmarks" if settings.aligned_on == "landmarks" else _ALIGNED[settings.align]
-    )
-    aligned += " by a reference signal" * (settings.aligned_on == "guide")
-    aligned += ", with mirror images allowed" * (
-        settings.mirror and settings.align in ("axes", "rigid")
-    )
-    aligned += ", scaled to equal size" * settings.equal_size
-    drawn = (
-        f"{settings.samples:,} {settings.sampling} samples an input"
-        if settings.samples
-        else "all points"
-    )
-    drawn += f", {settings.repeats} repeats ({settings.combine})" * (settings.repeats > 1)
-    details = f" ({', '.join(reading)})" if reading else ""
+    count = sum(np.count_nonzero(part.input_weights) for part in parts)
     return (
-        f"{count} inputs, taken by their {mass}{details}, were {aligned}, and averaged as their "
-        f"Wasserstein barycenter (p = {settings.p:g}) with napari-wsbary {parts[0].version}, "
-        f"using {drawn}, method {settings.method}, {settings.detail} detail and seed "
-        f"{settings.seed} ({CITATION})."
+        f"{count} inputs, taken by their {_mass(parts)}, were {_alignment(settings)}, and averaged "
+        f"as their Wasserstein barycenter (p = {settings.p:g}) with napari-wsbary "
+        f"{parts[0].version}, using {_sampling(settings)}, method {settings.method}, "
+        f"{settings.detail} detail and seed {settings.seed} ({CITATION})."
     )
+
+
+def _mass(parts: list[Barycenter]) -> str:
+    infos = [info for part in parts for info in part.infos]
+    kinds = dict.fromkeys(_MASS.get(info.options.get("mode", ""), "points") for info in infos)
+    options = infos[0].options
+    level = options.get("background")
+    weights = parts[0].input_weights
+    background = "estimated in each image" if level == "auto" else level
+    details = _those_that_hold(
+        {
+            f"background {background}": any(info.background for info in infos),
+            "main object only": options.get("isolate"),
+            f"{options.get('project')} projection": options.get("project"),
+            "objects cut by the border left out": options.get("whole_objects"),
+            "unequal weights": len(parts) == 1 and np.ptp(weights[weights > 0]) > 1e-12,
+        }
+    )
+    return " and ".join(kinds) + (f" ({', '.join(details)})" if details else "")
+
+
+def _alignment(settings: SolveSettings) -> str:
+    how = "aligned on landmarks" if settings.aligned_on == "landmarks" else _ALIGNED[settings.align]
+    details = {
+        " by a reference signal": settings.aligned_on == "guide",
+        ", with mirror images allowed": settings.mirror and settings.align in ("axes", "rigid"),
+        ", scaled to equal size": settings.equal_size,
+    }
+    return how + "".join(_those_that_hold(details))
+
+
+def _sampling(settings: SolveSettings) -> str:
+    drawn = "all points"
+    if settings.samples:
+        drawn = f"{settings.samples:,} {settings.sampling} samples an input"
+    if settings.repeats > 1:
+        drawn += f", {settings.repeats} repeats ({settings.combine})"
+    return drawn
+
+
+def _those_that_hold(phrases: Mapping[str, object]) -> list[str]:
+    return [phrase for phrase, holds in phrases.items() if holds]
 
 
 def _blur(width: float, unit: str | None) -> str:

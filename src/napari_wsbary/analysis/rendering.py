@@ -87,7 +87,7 @@ class Rendering:
         )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.data, dtype=dtype, copy=copy or None)
+        return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
 
     def __repr__(self) -> str:
         return f"<Rendering {self.data.shape}, spacing {self.spacing} {self.unit or ''}>"

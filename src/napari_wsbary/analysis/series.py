@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeCourse(Finding):
-    """`results` holds the average at each of `frames`, and `image` has them along its first
-    axis.
-    """
+    """`results` holds the average at each of `frames`, and `image` has them on a slider."""
 
     frames: tuple[int, ...]
     results: tuple[Barycenter, ...]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.analysis.accuracy import Certificate, Stability, bootstrap_movement
+from napari_wsbary.api.checks import check_result
 from napari_wsbary.api.console import ProgressOption, run
-from napari_wsbary.api.images import check_result
 from napari_wsbary.api.recall import Recall
 from napari_wsbary.grid import apply_affine
 from napari_wsbary.measure import Measure, centroid, covariance

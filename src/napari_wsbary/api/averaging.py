@@ -11,16 +11,11 @@ from napari_wsbary.analysis.pixel_mean import PixelMean
 from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import PAIRED_OPTIONS, gather, refuse_unknown
-from napari_wsbary.api.guides import (
-    companion_request,
-    guided,
-    is_channel,
-    landmark_request,
-    with_landmarks,
-)
+from napari_wsbary.api.guides import PLAIN_SIGNAL, companion_request, guided, is_channel
+from napari_wsbary.api.landmarks import landmark_request, with_landmarks
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.measure import Measure, normalised
+from napari_wsbary.measure import Info, Measure, normalised
 from napari_wsbary.options import take_options
 from napari_wsbary.solvers.intake import Intake, Sampled, StreamKey
 from napari_wsbary.solvers.resampling import check_problem, resample
@@ -30,7 +25,6 @@ from napari_wsbary.solvers.warm_up import warm_up
 from napari_wsbary.steps import Progress, Steps, Workers
 
 _MOST_THREADS = 256
-_PLAIN_SIGNAL = {"mode": "auto", "background": "auto"}
 
 
 def barycenter(
@@ -105,9 +99,7 @@ class Averaging:
 
     def __init__(self, inputs: Any, options: Mapping[str, Any], blind: bool = False) -> None:
         """A `blind` run samples each input by what it is, not by where it stands."""
-        self._key: StreamKey = (
-            (lambda info, _: int(info.hash[:12], 16)) if blind else (lambda _, index: index)
-        )
+        self._key: StreamKey = _by_content if blind else _by_place
         options = dict(options)
         self.threads = checked_threads(options.pop("threads", None))
         self._weights = options.pop("input_weights", None)
@@ -127,7 +119,7 @@ class Averaging:
                 "align='none' moves nothing. Choose an alignment, or drop align_on= and landmarks=."
             )
         if is_channel(align_on):
-            self._guides = gather(inputs, reading | regions | _PLAIN_SIGNAL | {"channel": align_on})
+            self._guides = gather(inputs, reading | regions | PLAIN_SIGNAL | {"channel": align_on})
         elif align_on is not None:
             self._guides = companion_request(align_on, self.request.entries, "align_on")
         if landmarks is not None:
@@ -175,6 +167,14 @@ class Averaging:
         if weights.shape == (len(self.request.parts),) != (len(origins),):
             weights = weights[origins]
         return normalised(weights, len(origins), "input_weights", "input")
+
+
+def _by_content(info: Info, _: int) -> int:
+    return int(info.hash[:12], 16)
+
+
+def _by_place(_: Info, index: int) -> int:
+    return index
 
 
 def checked_threads(threads: Any) -> int | None:

@@ -1,22 +1,19 @@
-"""``distance``, ``frechet``, and the paper's a priori bounds."""
+"""``distance`` and ``frechet``."""
 
-import math
-from collections.abc import Mapping
-from contextlib import suppress
-from numbers import Real
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_wsbary.api.checks import only_two
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.measures import all_measures
-from napari_wsbary.api.recall import InputsDiffer, Recall
+from napari_wsbary.api.recall import Recall
 from napari_wsbary.errors import InputError
 from napari_wsbary.grid import apply_affine
 from napari_wsbary.measure import Measure, in_unit, normalised
-from napari_wsbary.solvers import bounds
 from napari_wsbary.solvers.distances import estimate_samples, exact_cost, is_cheap, sampled_cost
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
@@ -55,13 +52,8 @@ def distance(
         Those of `to_measures`.
     """
     costs = _Costs(p, samples, seed)
-    measures = run(all_measures(gather([a, b], options)), progress)
-    if len(measures) != 2:
-        raise InputError(
-            f"a and b hold {len(measures)} measures. Give one each, or average them first."
-        )
-    task = in_a_step(lambda: costs.between(measures[0], measures[1]), "Matching")
-    cost = run(task, progress)
+    first, second = only_two(run(all_measures(gather([a, b], options)), progress))
+    cost = run(in_a_step(lambda: costs.between(first, second), "Matching"), progress)
     warn(costs.warnings)
     return float(cost ** (1 / p))
 
@@ -87,22 +79,16 @@ def frechet(
     found = run(all_measures(gather(candidate, {})), False)
     if len(found) != 1:
         raise InputError(f"The candidate holds {len(found)} measures. Give one.")
+    cost = partial(costs.between, found[0])
 
     def steps(workers: Workers) -> Steps[tuple[list[float], Any]]:
-        if is_result:
-            with suppress(*(() if inputs is None else (InputsDiffer,))):
-                recall = Recall(candidate, inputs, options)
-                yield from recall.each(workers, lambda *_: None)
-                if len(recall.request.origins) == len(candidate.infos) or inputs is None:
-                    aligned = yield from recall.each(
-                        workers,
-                        lambda i, one: costs.between(found[0], one, candidate.transforms[i]),
-                    )
-                    return aligned, candidate.input_weights
-        plain = yield from gather(inputs, options).each(
-            workers, lambda _, one: costs.between(found[0], one)
-        )
-        return plain, np.ones(len(plain))
+        recall = Recall(candidate, inputs, options) if is_result else None
+        if recall and (inputs is None or (yield from recall.has_just_the_inputs(workers))):
+            moves = candidate.transforms
+            each = yield from recall.each(workers, lambda i, one: cost(one, moves[i]))
+            return each, candidate.input_weights
+        each = yield from gather(inputs, options).each(workers, lambda _, one: cost(one))
+        return each, np.ones(len(each))
 
     each, weights = run(in_background(steps), progress)
     warn(costs.warnings)
@@ -140,64 +126,3 @@ class _Costs:
                 f"The inputs are large, so this is an estimate from {samples:,} samples of each."
             )
         return sampled_cost(*clouds, p, samples, self._settings.seed)
-
-
-def error_bound(
-    inputs: Any,
-    samples: int,
-    *,
-    p: float = 2,
-    input_weights: ArrayLike | None = None,
-    **options: Any,
-) -> float:
-    """The paper's bound on the expected excess of F that `samples` draws of each input cause.
-
-    It holds for independent draws, unaligned inputs and an exact solver. It is far too loose to
-    choose `samples` by: `certify` gives a bracket that is of use.
-    """
-    if isinstance(samples, bool) or not isinstance(samples, Real) or not float(samples) >= 1:
-        raise InputError(f"samples={samples!r} is not valid. Use a number from 1.")
-    return _constant(inputs, p, input_weights, options) / math.sqrt(samples)
-
-
-def samples_needed(
-    inputs: Any,
-    error: float,
-    *,
-    p: float = 2,
-    input_weights: ArrayLike | None = None,
-    **options: Any,
-) -> int:
-    """The fewest samples for which `error_bound` is at most `error`."""
-    if not isinstance(error, Real) or not float(error) > 0:
-        raise InputError(
-            f"error={error!r} is not valid. Use a positive number, in the unit to the power p."
-        )
-    constant = _constant(inputs, p, input_weights, options)
-    ratio = constant / float(error)
-    if ratio > 1e150:
-        raise InputError(f"No number of samples reaches error={error!r}. Allow a larger one.")
-    near = max(1, math.ceil(ratio**2))
-    return next((s for s in (near - 1, near) if s and constant / math.sqrt(s) <= error), near + 1)
-
-
-def _constant(
-    inputs: Any, p: float, weights: ArrayLike | None, options: Mapping[str, Any]
-) -> float:
-    def outline(_: int, measure: Measure) -> tuple[int, np.ndarray]:
-        points = measure.points[measure.weights > 0]
-        return len(points), bounds.extreme_points(points)
-
-    request, p = gather(inputs, options), SolveSettings(p=p).p
-    supports, corners = zip(
-        *run(in_background(lambda workers: request.each(workers, outline))), strict=True
-    )
-    weights = normalised(
-        np.ones(len(supports)) if weights is None else weights,
-        len(supports),
-        "input_weights",
-        "input",
-    )
-    return bounds.frechet_constant(
-        supports, weights, corners[0].shape[1], bounds.diameter(np.vstack(corners)), p
-    )

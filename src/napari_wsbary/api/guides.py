@@ -1,4 +1,4 @@
-"""Aligning the inputs on something other than themselves: a channel, a mask or landmarks."""
+"""Aligning the inputs on something other than themselves: a channel or a mask."""
 
 import os
 from collections import defaultdict
@@ -7,18 +7,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
-from napari_wsbary.api.gathering import Entry, Request, flatten, gather
+from napari_wsbary.api.entries import Entry
+from napari_wsbary.api.gathering import flatten, gather
+from napari_wsbary.api.request import Request
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.snapshots import is_layer, layer_kind
-from napari_wsbary.measure import Measure, amended, in_unit
+from napari_wsbary.measure import Measure, in_unit
 from napari_wsbary.solvers.alignment import Pose
 from napari_wsbary.solvers.intake import Sampled
 from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.steps import Steps, Workers
-from napari_wsbary.units import conversion
+
+PLAIN_SIGNAL: dict[str, Any] = {"mode": "auto", "background": "auto"}
+"""How a guide is read, whatever is asked of the inputs."""
 
 
 def is_channel(value: Any) -> bool:
@@ -31,29 +33,27 @@ def is_channel(value: Any) -> bool:
 def companion_request(companions: Any, entries: Sequence[Entry], option: str) -> Request:
     """Other layers or files, each read with the labels, frames and pixel size of its input."""
     items = flatten(companions)
-    items *= len(entries) if len(items) == 1 else 1
+    if len(items) == 1:
+        items *= len(entries)
     if len(items) != len(entries):
         return gather(items, {})
-    paired = []
-    for number, (item, entry) in enumerate(zip(items, entries, strict=True), 1):
-        own = entry.settings
-        settings = replace(
-            own, mode="auto", background="auto", isolate=False, invert=False, channel=None
-        )
-        if (is_layer(item) and own.axes and len(own.axes) != item.ndim) or "C" in (own.axes or ""):
-            settings = replace(
-                settings, axes=own.axes.replace("C", "") if "C" in own.axes else None
-            )
-        labels = entry.labels
-        if (
-            labels is None
-            and own.splits("object")
-            and is_layer(item)
-            and layer_kind(item) in ("Image", "Points")
-        ):
-            labels = entry.item
-        paired.append(Entry(item, f"{option} {number}", settings, entry.mask, labels))
-    return Request(paired)
+    pairs = enumerate(zip(items, entries, strict=True), 1)
+    return Request([_companion(item, f"{option} {k}", entry) for k, (item, entry) in pairs])
+
+
+def _companion(item: Any, name: str, entry: Entry) -> Entry:
+    own = entry.settings
+    axes = own.axes
+    if axes and "C" in axes:
+        axes = axes.replace("C", "")
+    elif axes and is_layer(item) and len(axes) != item.ndim:
+        axes = None
+    settings = replace(own, **PLAIN_SIGNAL, isolate=False, invert=False, channel=None, axes=axes)
+    labels = entry.labels
+    has_no_objects = is_layer(item) and layer_kind(item) in ("Image", "Points")
+    if labels is None and own.splits("object") and has_no_objects:
+        labels = entry.item
+    return Entry(item, name, settings, entry.mask, labels)
 
 
 def guided(
@@ -72,11 +72,8 @@ def guided(
                 f"{guide.name!r} and {first.name!r} differ in dimension, so one cannot align the "
                 "other."
             )
-        return (
-            guide.info.frame,
-            guide.info.label,
-            Pose.of(in_unit(guide, first.unit, first.name), settings),
-        )
+        own = Pose.of(in_unit(guide, first.unit, first.name), settings)
+        return guide.info.frame, guide.info.label, own
 
     found = yield from guides.each(workers, pose)
     by_origin: dict[int, dict[Any, Pose]] = defaultdict(dict)
@@ -99,59 +96,3 @@ def guided(
             )
         paired.append(replace(one, pose=match))
     return paired
-
-
-def landmark_request(landmarks: Any, entries: Sequence[Entry]) -> Request:
-    """One set of points for all inputs, or one an input. Arrays are world coordinates."""
-    single = is_layer(landmarks) or isinstance(landmarks, str | os.PathLike | Measure)
-    flat = isinstance(landmarks, np.ndarray) and landmarks.ndim == 2
-    sets = [landmarks] if single or flat else list(landmarks)
-    own = entries[0].settings
-    options = {"spacing": own.spacing, "unit": own.unit, "project": own.project}
-    if any(is_layer(one) and layer_kind(one) != "Points" for one in sets):
-        raise InputError(
-            "landmarks= takes Points layers, tables of points or arrays. Choose one of those."
-        )
-    if all(is_layer(one) or isinstance(one, str | os.PathLike) for one in sets):
-        return gather(sets, options | {"mode": "mask"})
-    return gather(
-        [one if isinstance(one, Measure) else Measure(one, name="landmarks") for one in sets], {}
-    )
-
-
-def with_landmarks(
-    inputs: Sequence[Sampled], landmarks: Request, workers: Workers
-) -> Steps[list[Sampled]]:
-    """Points come in runs of equal length, a run an input."""
-    first = inputs[0]
-
-    def points(_: int, measure: Measure) -> np.ndarray:
-        bare = measure.unit is None and conversion(None, first.unit) is None
-        return in_unit(
-            amended(measure, unit=first.unit) if bare else measure, first.unit, first.name
-        ).points
-
-    sets = yield from landmarks.each(workers, points)
-    marks, count = np.vstack(sets), len(inputs)
-    if (
-        len(marks) % count
-        or len({len(one) for one in sets}) > 1
-        or marks.shape[1] != len(first.pose.centre)
-    ):
-        raise InputError(
-            f"There are {len(marks)} landmarks in {marks.shape[1]}D for {count} inputs in "
-            f"{len(first.pose.centre)}D. Mark the same points in the same order in every cell."
-        )
-    runs = marks.reshape(count, -1, marks.shape[1])
-    if (
-        len(sets) == 1
-        and len({(one.info.source, one.info.frame) for one in inputs}) == 1
-        and first.info.label is not None
-    ):
-        # The cells of one field can be marked in any order.
-        centres = [one.pose.centre for one in inputs]
-        runs = runs[linear_sum_assignment(cdist(centres, runs.mean(axis=1), "sqeuclidean"))[1]]
-    return [
-        replace(one, pose=replace(one.pose, landmarks=run))
-        for one, run in zip(inputs, runs, strict=True)
-    ]

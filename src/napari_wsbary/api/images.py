@@ -5,6 +5,7 @@ from typing import Any
 
 from napari_wsbary.analysis.canvas import check_pixels, shared_grid
 from napari_wsbary.analysis.rendering import Rendering, RenderSettings, render_average
+from napari_wsbary.api.checks import check_result
 from napari_wsbary.api.console import warn
 from napari_wsbary.api.gathering import flatten
 from napari_wsbary.api.opening import opener
@@ -14,7 +15,7 @@ from napari_wsbary.inputs.layout import find_layout
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster
 from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.units import PIXEL, conversion
+from napari_wsbary.units import PIXEL, required_conversion
 
 
 def render(
@@ -54,19 +55,6 @@ def render(
     return rendering
 
 
-def check_result(result: object, function: str, squared: bool = False) -> None:
-    if not isinstance(result, Barycenter):
-        raise InputError(
-            f"{function} takes the result of wb.barycenter, not a {type(result).__name__}. "
-            "A result's layer holds it in layer.metadata['wsbary']."
-        )
-    if squared and result.settings.p != 2:
-        raise InputError(
-            f"{function} holds for p=2 only, and this result has p={result.settings.p}. "
-            "Average again with p=2 (Mean in the panel)."
-        )
-
-
 def grid_like(like: Any, result: Barycenter) -> Grid:
     source = opener(flatten(like)[0], "like", True)()[0]
     ndim = result.points.shape[1]
@@ -84,10 +72,6 @@ def grid_like(like: Any, result: Barycenter) -> Grid:
     inputs = shared_grid(result.infos)
     if layout.unit == PIXEL and not source.is_layer and inputs and inputs.shape == grid.shape:
         return inputs
-    factor = conversion(layout.unit, result.unit)
-    if factor is None:
-        raise InputError(
-            f"{source.name!r} is in {layout.unit or 'no unit'} but the result is in "
-            f"{result.unit or 'no unit'}. Set its pixel size, or use spacing= in place of like=."
-        )
+    remedy = "Set its pixel size, or use spacing= in place of like=."
+    factor = required_conversion(source.name, layout.unit, "the result", result.unit, remedy)
     return grid.scaled(factor)

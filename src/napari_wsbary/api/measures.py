@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari_wsbary.api.console import ProgressOption, run, warn
-from napari_wsbary.api.gathering import Request, gather
+from napari_wsbary.api.gathering import gather
+from napari_wsbary.api.request import Request
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.measure import Measure
 from napari_wsbary.solvers.notes import gather_notes

@@ -47,13 +47,12 @@ def snapshot(item: Any, name: str = "array", axes_given: bool = True) -> Source:
     if not is_layer(item):
         return from_array(item, name, axes_given)
     source = from_layer(item)
-    on_file = file_hints(source) if isinstance(source, Raster) else None
-    if on_file is None:
+    if not isinstance(source, Raster) or (on_file := file_hints(source)) is None:
         return source
     # The file knows its axes better than a layer, whose labels napari's own reader never sets.
     pairs = zip(on_file.axes, source.axes, strict=True)
     axes = "".join(own if letter == UNKNOWN_AXIS or own == "S" else letter for letter, own in pairs)
-    return replace(source, axes=axes, channel_names=on_file.channel_names)  # type: ignore[call-arg]
+    return replace(source, axes=axes, channel_names=on_file.channel_names)
 
 
 def as_measure(item: Measure | Barycenter) -> Measure:

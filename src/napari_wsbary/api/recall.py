@@ -6,7 +6,9 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.api.gathering import Entry, Request, entries_of
+from napari_wsbary.api.entries import Entry
+from napari_wsbary.api.gathering import entries_of
+from napari_wsbary.api.request import Request
 from napari_wsbary.errors import InputError
 from napari_wsbary.files.formats import is_single_input
 from napari_wsbary.inputs.settings import ReadSettings
@@ -15,7 +17,7 @@ from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.steps import Steps, Workers
 
 
-class InputsDiffer(InputError):
+class _InputsDiffer(InputError):
     pass
 
 
@@ -41,17 +43,22 @@ class Recall:
             measure = in_unit(measure, result.unit, "the result")
             return {index: task(index, measure) for index in wanted.pop(measure.info.hash, ())}
 
-        answers = {
-            k: v
-            for found in (yield from self.request.each(workers, match))
-            for k, v in found.items()
-        }
+        matches = yield from self.request.each(workers, match)
+        answers = {index: answer for found in matches for index, answer in found.items()}
         for indices in wanted.values():
-            raise InputsDiffer(
+            raise _InputsDiffer(
                 f"{result.names[indices[0]]!r} is missing or has changed since the average was "
                 "made. Give the same inputs, with the same options, as inputs=."
             )
         return [answers[index] for index in range(len(result.infos))]
+
+    def has_just_the_inputs(self, workers: Workers) -> Steps[bool]:
+        """Whether reading gives all of the result's inputs, and no others."""
+        try:
+            yield from self.each(workers, lambda *_: None)
+        except _InputsDiffer:
+            return False
+        return len(self.request.origins) == len(self._result.infos)
 
 
 def found_entries(result: Barycenter) -> list[Entry]:
@@ -64,7 +71,7 @@ def found_entries(result: Barycenter) -> list[Entry]:
         elif entry is not None:
             entries[id(reopener)] = entry
         elif (path := _file(info.source)) is not None:
-            mask, labels = (_file(info.options.get(role)) for role in ("mask", "labels"))
+            mask, labels = _region_files(info)
             settings = _recorded(info)
             entries[path, settings, mask, labels] = Entry(path, name, settings, mask, labels)
         else:
@@ -83,17 +90,9 @@ def _as_before(result: Barycenter, inputs: Any) -> list[Entry]:
     again = []
     for index, entry in enumerate(entries):
         info = infos[index] if len(infos) == len(entries) else infos[0]
-        kept = (
-            regions[index]
-            if len(regions) == len(entries)
-            else [_file(info.options.get(r)) for r in ("mask", "labels")]
-        )
-        is_measure = isinstance(entry.item, Measure)
-        again.append(
-            entry
-            if is_measure
-            else replace(entry, settings=_recorded(info), mask=kept[0], labels=kept[1])
-        )
+        mask, labels = regions[index] if len(regions) == len(entries) else _region_files(info)
+        as_before = replace(entry, settings=_recorded(info), mask=mask, labels=labels)
+        again.append(entry if isinstance(entry.item, Measure) else as_before)
     return again
 
 
@@ -101,6 +100,10 @@ def _recorded(info: Info) -> ReadSettings:
     return ReadSettings(
         **{f.name: info.options[f.name] for f in fields(ReadSettings) if f.name in info.options}
     )
+
+
+def _region_files(info: Info) -> list[Path | None]:
+    return [_file(info.options.get(role)) for role in ("mask", "labels")]
 
 
 def _file(text: str | None) -> Path | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_wsbary.analysis.rendering import RenderSettings
-from napari_wsbary.api.findings import PERMUTATIONS
+from napari_wsbary.api.comparing import PERMUTATIONS
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.solvers.resampling import VERSION
 from napari_wsbary.solvers.settings import SolveSettings
@@ -68,13 +68,16 @@ def make_parser() -> argparse.ArgumentParser:
         )
         _add_run_options(command, name)
         group = command.add_argument_group("options of the Python API")
-        for setting in (
-            f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name != "start"
-        ):
-            reads = setting.name in {f.name for f in fields(ReadSettings)}
-            if name != "distance" or reads or setting.name in ("p", "samples", "seed"):
-                _add_setting(group, setting)
+        for setting in _settings_of(name):
+            _add_setting(group, setting)
     return parser
+
+
+def _settings_of(command: str) -> list[Field[Any]]:
+    if command == "distance":
+        solving = [f for f in fields(SolveSettings) if f.name in ("p", "samples", "seed")]
+        return [*fields(ReadSettings), *solving]
+    return [f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name != "start"]
 
 
 def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
@@ -142,10 +145,9 @@ def _add_setting(group: Any, setting: Field[Any]) -> None:
             for choice in choices
             if not isinstance(choice, int)
         ]
-        how |= {
-            "type": partial(_value, setting),
-            "metavar": "|".join(words + ["N"] * bool(setting.metadata["number"])) or None,
-        }
+        if setting.metadata["number"]:
+            words.append("N")
+        how |= {"type": partial(_value, setting), "metavar": "|".join(words) or None}
     default = "" if setting.default in (None, False, ()) else f" (default: {setting.default})"
     group.add_argument(
         "--" + setting.name.replace("_", "-"),

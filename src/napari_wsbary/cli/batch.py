@@ -14,7 +14,8 @@ from napari_wsbary.api.carrying import Carrying
 from napari_wsbary.api.console import run
 from napari_wsbary.api.opening import scenes_of
 from napari_wsbary.cli.groups import Group
-from napari_wsbary.cli.outputs import OutputFolder, average_files, average_names
+from napari_wsbary.cli.output_folder import OutputFolder
+from napari_wsbary.cli.outputs import average_files, average_names
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.solvers.result import Barycenter
@@ -74,10 +75,8 @@ def run_batch(
         except CancelledError:
             raise
         except Exception as error:
-            say(
-                f"{group.name}: failed. {error if isinstance(error, InputError) else repr(error)}",
-                sys.stderr,
-            )
+            cause = error if isinstance(error, InputError) else repr(error)
+            say(f"{group.name}: failed. {cause}", sys.stderr)
             return False
         for warning in warnings:
             say(f"{group.name}: warning. {warning}", sys.stderr)
@@ -87,9 +86,8 @@ def run_batch(
     pool = ThreadPoolExecutor(at_once)
     try:
         outcomes = map(attempt, groups) if at_once == 1 else pool.map(attempt, groups)
-        return list(tqdm(outcomes, "Groups", len(groups), disable=quiet or len(groups) == 1)).count(
-            False
-        )
+        shown = tqdm(outcomes, "Groups", len(groups), disable=quiet or len(groups) == 1)
+        return list(shown).count(False)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

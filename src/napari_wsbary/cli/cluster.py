@@ -4,10 +4,13 @@ import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from napari_wsbary.api.gathering import Entry, Request
+from napari_wsbary.api.entries import Entry
+from napari_wsbary.api.request import Request
 from napari_wsbary.cli.batch import Made, averaging_of, made_from
 from napari_wsbary.cli.groups import Group
 from napari_wsbary.errors import InputError
@@ -16,9 +19,17 @@ from napari_wsbary.solvers.intake import Intake, Sampled
 from napari_wsbary.solvers.resampling import Problem, combine, pose_problem, solve_repeat
 from napari_wsbary.solvers.settings import SolveSettings
 from napari_wsbary.solvers.solution import Solution
-from napari_wsbary.steps import finish, in_background
+from napari_wsbary.steps import Steps, Workers, finish, in_background
 
 _CONNECT_SECONDS = 4
+_ON_LOOPBACK: dict[str, Any] = {
+    "host": "127.0.0.1",
+    "threads_per_worker": 1,
+    "silence_logs": logging.ERROR,
+    "dashboard_address": None,
+    "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 @contextmanager
@@ -33,14 +44,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
         if address is None:
             if not workers or workers < 1:
                 raise InputError(f"--workers {workers} is not valid. Use a number from 1.")
-            local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
-            local["worker_dashboard_address"] = "127.0.0.1:0"
-            no_pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-            target = stack.enter_context(
-                LocalCluster(
-                    n_workers=workers, threads_per_worker=1, scheduler_kwargs=no_pages, **local
-                )
-            )  # type: ignore[no-untyped-call,arg-type]
+            target = stack.enter_context(LocalCluster(n_workers=workers, **deepcopy(_ON_LOOPBACK)))
         else:
             _check_answers(address)
         yield stack.enter_context(Client(target, set_as_default=False))
@@ -94,7 +98,7 @@ def _sampled(
         whole = Tally()
         for k, (own, tally) in enumerate(found):
             wanted[k] = Tally(whole.count, whole.first)
-            whole.count = whole.count + len(own)
+            whole.count += len(own)
             whole.first = whole.first or (tally.first if own else None)
             for reason, names in tally.skipped.items():
                 whole.skipped[reason] += names
@@ -117,7 +121,7 @@ def _sample(
 ) -> tuple[list[Sampled], Tally]:
     tally = Tally(before.count, before.first)
 
-    def steps(workers: Any) -> Any:
+    def steps(workers: Workers) -> Steps[list[Sampled]]:
         intake = Intake(settings, workers, lambda _, index: index, before.count)
         yield from Request([entry]).read(workers, intake.add, tally)
         return [
@@ -130,19 +134,16 @@ def _sample(
 def _pose(group: Group, inputs: list[Sampled], origins: list[int], threads: int) -> Problem:
     averaging = averaging_of(group, threads)
 
-    def steps(workers: Any) -> Any:
+    def steps(workers: Workers) -> Steps[Problem]:
         guided, weights = yield from averaging.completed(inputs, origins, workers)
         return (yield from pose_problem(guided, weights, averaging.settings, workers))
 
-    problem: Problem = finish(in_background(steps, threads))
-    return problem
+    return finish(in_background(steps, threads))
 
 
 def _solve(problem: Problem, repeat: int, threads: int) -> Solution:
-    return finish(in_background(lambda workers: solve_repeat(problem, repeat, workers), threads))
+    return finish(in_background(partial(solve_repeat, problem, repeat), threads))
 
 
 def _conclude(group: Group, problem: Problem, solutions: list[Solution], threads: int) -> Made:
-    return made_from(
-        group, finish(in_background(lambda workers: combine(problem, solutions, workers), threads))
-    )
+    return made_from(group, finish(in_background(partial(combine, problem, solutions), threads)))

@@ -25,11 +25,8 @@ class Group:
     def folder(self) -> str:
         """A name that had to be changed gets a mark, so that two never share a folder."""
         stem = file_stem(self.name)
-        return (
-            stem
-            if stem == self.name
-            else f"{stem}-{hashlib.sha256(self.name.encode()).hexdigest()[:6]}"
-        )
+        mark = hashlib.sha256(self.name.encode()).hexdigest()[:6]
+        return stem if stem == self.name else f"{stem}-{mark}"
 
     def call(self) -> tuple[list[Path], dict[str, Any]]:
         """The inputs and options of ``barycenter``."""
@@ -74,13 +71,8 @@ def groups_of(rows: Sequence[BatchRow], options: Mapping[str, Any]) -> list[Grou
 def _with_labels(rows: list[BatchRow], labels: Any) -> list[BatchRow]:
     found = expand_path(labels)
     files = list(dict.fromkeys(row.file for row in rows))
-    own = dict(
-        zip(
-            files,
-            found * len(files) if Path(labels).is_file() else pair_paths(files, found, "labels"),
-            strict=True,
-        )
-    )
+    paired = found * len(files) if Path(labels).is_file() else pair_paths(files, found, "labels")
+    own = dict(zip(files, paired, strict=True))
     return [replace(row, labels=own[row.file]) for row in rows]
 
 
@@ -91,12 +83,8 @@ def _expanded(row: BatchRow) -> list[BatchRow]:
 
 
 def _listed(paths: Any) -> list[Path]:
-    return [
-        path
-        for one in (paths if isinstance(paths, list) else [paths])
-        if one
-        for path in expand_path(one)
-    ]
+    given = paths if isinstance(paths, list) else [paths]
+    return [path for one in given if one for path in expand_path(one)]
 
 
 def _digest(path: Path) -> str:

@@ -78,7 +78,7 @@ def read_result(path: Path) -> Barycenter:
             raise ValueError(error) from error
 
 
-def _result(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> Barycenter:
+def _result(document: dict[str, Any], arrays: dict[str, Any]) -> Barycenter:
     if document["format"] != "wsbary" or len(document["infos"]) != len(document["names"]):
         raise ValueError("its header does not add up")
     return Barycenter(
@@ -90,7 +90,7 @@ def _result(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> Barycent
         notes=tuple(map(str, document["notes"])),
         warnings=tuple(map(str, document["warnings"])),
         version=str(document["version"]),
-        **arrays,  # type: ignore[arg-type]
+        **arrays,
     )
 
 

@@ -11,6 +11,7 @@ from napari_wsbary.files.errors import reading
 from napari_wsbary.files.text import Table, read_table
 
 COLUMNS = ("file", "labels", "scene", "channel", "group", "replicate", "weight")
+_PATHS = "file", "labels"
 _PLURALS = {
     "files": "file",
     "label": "labels",
@@ -49,55 +50,37 @@ def read_batch_table(path: Path) -> list[BatchRow]:
         if keys.count(name) > 1:
             raise table.error(table.header_line, f"has the column {name!r} twice", "Remove one.")
     with reading(path, "a table"):
-        rows = [
-            (
-                line,
-                {
-                    k: cell if k in ("file", "labels") else _plain(cell)
-                    for k, cell in zip(keys, cells, strict=False)
-                    if k in COLUMNS and cell
-                },
-            )
-            for line, cells in table.rows()
-        ]
-    if not rows:
-        raise table.error(
-            table.header_line, "has headings but no rows under them", "List the files."
-        )
-    weights = table.numbers(
-        {"weight": [row.get("weight", "1") for _, row in rows]}, [line for line, _ in rows]
+        by_line = {line: _filled(keys, cells) for line, cells in table.rows()}
+        if not by_line:
+            problem = "has headings but no rows under them"
+            raise table.error(table.header_line, problem, "List the files.")
+        texts = [cells.get("weight", "1") for cells in by_line.values()]
+        weights = table.numbers({"weight": texts}, list(by_line))["weight"]
+        _check_complete(table, by_line)
+        _check_spelling(table, by_line)
+        pairs = zip(by_line.items(), weights, strict=True)
+        return [_row(table, line, cells, float(weight)) for (line, cells), weight in pairs]
+
+
+def _filled(keys: list[str], cells: list[str]) -> dict[str, str]:
+    """A row's cells by column, without the empty ones."""
+    known = {key: cell for key, cell in zip(keys, cells, strict=False) if key in COLUMNS and cell}
+    return {key: cell if key in _PATHS else _plain(cell) for key, cell in known.items()}
+
+
+def _row(table: Table, line: int, cells: dict[str, str], weight: float) -> BatchRow:
+    scene = _whole(cells.get("scene"))
+    if weight < 0 or isinstance(scene, str):
+        raise table.error(line, "has a weight or a scene that is not valid", "Use numbers from 0.")
+    return BatchRow(
+        file=_path(table.path, cells["file"]),
+        labels=_path(table.path, cells["labels"]) if "labels" in cells else None,
+        scene=scene,
+        channel=_whole(cells.get("channel")),
+        group=cells.get("group"),
+        replicate=cells.get("replicate"),
+        weight=weight,
     )
-    filled = {name for _, row in rows for name in row}
-    found = []
-    for (line, row), weight in zip(rows, weights["weight"], strict=True):
-        for name in sorted(
-            ({"file"} | filled & {"group", "replicate", "labels", "weight"}) - row.keys()
-        ):
-            raise table.error(
-                line, f"has no {name}", "Fill it in on every row; merged cells are saved empty."
-            )
-        scene = _whole(row.get("scene"))
-        channel = _whole(row.get("channel"))
-        if weight < 0 or isinstance(scene, str):
-            raise table.error(
-                line, "has a weight or a scene that is not valid", "Use numbers from 0."
-            )
-        labels = _path(path, row["labels"]) if "labels" in row else None
-        found.append(
-            BatchRow(
-                _path(path, row["file"]),
-                labels,
-                scene,
-                channel,
-                row.get("group"),
-                row.get("replicate"),
-                float(weight),
-            )
-        )
-    _check_spelling(
-        table, [(line, row.group) for (line, _), row in zip(rows, found, strict=True) if row.group]
-    )
-    return found
 
 
 def _table(path: Path) -> Table:
@@ -122,24 +105,27 @@ def _whole(cell: str | None) -> Any:
 
 def _path(table: Path, cell: str) -> Path:
     """Tables travel between systems, with their slashes and their ways to write an accent."""
-    spellings = [
-        cell,
-        *(
-            unicodedata.normalize(form, _plain(cell).strip('"').replace("\\", "/"))
-            for form in ("NFC", "NFD")
-        ),
-    ]
-    paths = [Path(os.path.abspath(table.parent / os.path.expanduser(text))) for text in spellings]
-    return next((path for path in paths if os.path.exists(path)), paths[1])
+    cleaned = _plain(cell).strip('"').replace("\\", "/")
+    as_typed, composed, decomposed = (
+        Path(os.path.abspath(table.parent / os.path.expanduser(text)))
+        for text in (cell, cleaned, unicodedata.normalize("NFD", cleaned))
+    )
+    return next(filter(os.path.exists, (as_typed, composed, decomposed)), composed)
 
 
-def _check_spelling(table: Table, groups: list[tuple[int, str]]) -> None:
+def _check_complete(table: Table, by_line: dict[int, dict[str, str]]) -> None:
+    used = {name for cells in by_line.values() for name in cells}
+    needed = {"file"} | (used - {"scene", "channel"})
+    for line, cells in by_line.items():
+        if missing := sorted(needed - cells.keys()):
+            remedy = "Fill it in on every row; merged cells are saved empty."
+            raise table.error(line, f"has no {missing[0]}", remedy)
+
+
+def _check_spelling(table: Table, by_line: dict[int, dict[str, str]]) -> None:
     first: dict[str, str] = {}
-    for line, name in groups:
-        other = first.setdefault(name.casefold(), name)
-        if other != name:
-            raise table.error(
-                line,
-                f"has the group {name!r}, and an earlier row {other!r}",
-                "Spell them alike, or clearly apart.",
-            )
+    for line, cells in by_line.items():
+        name = cells.get("group", "")
+        if (other := first.setdefault(name.casefold(), name)) != name:
+            problem = f"has the group {name!r}, and an earlier row {other!r}"
+            raise table.error(line, problem, "Spell them alike, or clearly apart.")

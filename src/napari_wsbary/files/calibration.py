@@ -17,7 +17,8 @@ AFFINE_KEY = "wsbary_affine"
 """In ImageJ's description: the whole matrix, for which ImageJ has no field."""
 
 _PRINT_DPI = (1, 72, 96, 100, 120, 144, 150, 200, 300, 600, 1200)
-_MICROMETRES = {tifffile.RESUNIT.INCH: 25_400.0, tifffile.RESUNIT.CENTIMETER: 10_000.0}
+_INCH = 25_400.0
+_MICROMETRES: dict[int, float] = {tifffile.RESUNIT.INCH: _INCH, tifffile.RESUNIT.CENTIMETER: 1e4}
 
 
 @dataclass(frozen=True)
@@ -53,20 +54,18 @@ class Calibration:
 
 
 def read_calibration(tiff: tifffile.TiffFile, scene: int) -> Calibration:
-    if tiff.is_ome:
-        return _ome(tifffile.xml2dict(tiff.ome_metadata or "")["OME"]["Image"], scene)
+    if tiff.is_ome and (described := _ome(tiff, scene)):
+        return described
     page = tiff.series[scene].keyframe
     per_unit = dict(zip("XY", page.resolution, strict=True))
     if tiff.is_imagej:
         return _imagej(tiff.imagej_metadata or {}, per_unit)
     if tiff.is_lsm and (lsm := tiff.lsm_metadata):
         return stated({a: (lsm[f"VoxelSize{a}"] * 1e6, MICROMETRE) for a in "ZYX"})
-    length = _MICROMETRES.get(page.resolutionunit)  # type: ignore[call-overload]
-    if (
-        length is None
-        or not min(per_unit.values()) > 0
-        or _is_for_print(length / per_unit["X"], per_unit["X"])
-    ):
+    length = _MICROMETRES.get(page.resolutionunit)
+    if length is None or not min(per_unit.values()) > 0:
+        return Calibration()
+    if per_unit["X"] == 1 or _is_for_print(per_unit["X"] * _INCH / length):
         return Calibration()
     return stated({axis: (length / count, MICROMETRE) for axis, count in per_unit.items()})
 
@@ -95,23 +94,20 @@ def _unit(text: Any) -> str | None:
     return None
 
 
-def _is_for_print(micrometres: float, count: float) -> bool:
-    dpi = 25_400 / micrometres
-    return count == 1 or any(math.isclose(dpi, usual, rel_tol=0.01) for usual in _PRINT_DPI)
+def _is_for_print(dpi: float) -> bool:
+    return any(math.isclose(dpi, usual, rel_tol=0.01) for usual in _PRINT_DPI)
 
 
 def _imagej(metadata: dict[str, Any], per_unit: dict[str, float]) -> Calibration:
     unit = metadata.get("unit", PIXEL)
-    labels = metadata.get("Labels", ())
+    labels = _listed(metadata.get("Labels"))
     rest: dict[str, Any] = {
         "origins": {a: float(metadata.get(f"{a.lower()}origin", 0)) for a in "ZYX"},
         "channel_names": tuple(map(str, labels[: metadata.get("channels", 0)])),
     }
     if AFFINE_KEY in metadata:
         rest["matrix"] = np.array(json.loads(metadata[AFFINE_KEY]), float)
-    if not min(per_unit.values()) > 0 or (
-        unit == "inch" and _is_for_print(25_400 / per_unit["X"], 0)
-    ):
+    if not min(per_unit.values()) > 0 or (unit == "inch" and _is_for_print(per_unit["X"])):
         return Calibration(**rest)
     sizes = {
         axis: (1 / count, metadata.get(f"{axis.lower()}unit", unit))
@@ -120,11 +116,19 @@ def _imagej(metadata: dict[str, Any], per_unit: dict[str, float]) -> Calibration
     return stated(sizes | {"Z": (metadata.get("spacing"), metadata.get("zunit", unit))}, **rest)
 
 
-def _ome(images: Any, scene: int) -> Calibration:
-    images = images if isinstance(images, list) else [images]
-    pixels = images[min(scene, len(images) - 1)]["Pixels"]
-    channels = pixels.get("Channel") or []
-    channels = channels if isinstance(channels, list) else [channels]
+def _ome(tiff: tifffile.TiffFile, scene: int) -> Calibration | None:
+    """None if the description is in a companion file, or does not tell which image this is."""
+    images = _listed(tifffile.xml2dict(tiff.ome_metadata or "")["OME"].get("Image"))
+    if len(images) == len(tiff.series):
+        return _ome_pixels(images[scene]["Pixels"])
+    # tifffile leaves out the images that have no pixels here.
+    named = [image for image in images if str(image.get("Name")) == tiff.series[scene].name]
+    found = [_ome_pixels(image["Pixels"]) for image in named or images]
+    return found[0] if found and all(other == found[0] for other in found) else None
+
+
+def _ome_pixels(pixels: dict[str, Any]) -> Calibration:
+    channels = _listed(pixels.get("Channel"))
     names = tuple(str(channel["Name"]) for channel in channels if channel and "Name" in channel)
     sizes = {
         a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"
@@ -133,3 +137,10 @@ def _ome(images: Any, scene: int) -> Calibration:
     return stated(
         {} if placeholder else sizes, channel_names=names if len(names) == len(channels) else ()
     )
+
+
+def _listed(value: Any) -> list[Any]:
+    """tifffile gives a list of one as its only item."""
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]

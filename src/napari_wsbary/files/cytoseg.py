@@ -14,6 +14,7 @@ from napari_wsbary.inputs.sources import Shape, ShapeSet, Source
 from napari_wsbary.units import PIXEL
 
 MAX_BYTES = 200_000_000
+_BYTES_AN_EDGE = 100
 
 
 def open_cytoseg(path: Path) -> list[Source]:
@@ -24,33 +25,19 @@ def open_cytoseg(path: Path) -> list[Source]:
         graphs = loaded if isinstance(loaded, list | tuple) else [loaded]
         if not graphs or not all(isinstance(graph, Record) for graph in graphs):
             raise ValueError("it is no list of graphs")
-        ends, attributes = [], []
-        for frame, (graph, positions) in enumerate(
-            zip(graphs, _positions(graphs, path), strict=True)
-        ):
-            for first, second, edge in _edges(graph):
-                xyz = [
-                    np.resize(np.append(as_array(positions[node]), 0.0), 3)
-                    for node in (first, second)
-                ]
-                ends.append([(frame, *point[::-1]) for point in xyz])
-                attributes.append(edge)
-            check_bytes(path, 100 * len(ends), MAX_BYTES, "unpacks to")
-        if not ends:
-            raise ValueError("its graphs have no edges")
+        ends, attributes = _all_edges(graphs, path)
         vertices = np.array(ends, float)
         if not vertices[..., 1].any():
             vertices = np.delete(vertices, 1, axis=2)
         straight = np.linalg.norm(vertices[:, 1] - vertices[:, 0], axis=1)
-        lengths = np.array(
-            [edge.get("fdist", s) for edge, s in zip(attributes, straight, strict=True)], float
-        )
+        pairs = zip(attributes, straight, strict=True)
+        lengths = np.array([float(edge.get("fdist", direct)) for edge, direct in pairs])
         features = {
             "length": lengths,
             "invented": np.array([e.get("conn") == 1 for e in attributes]),
         }
         if all("weight" in edge for edge in attributes):
-            features["intensity"] = np.array([edge["weight"] for edge in attributes], float)
+            features["intensity"] = np.array([float(edge["weight"]) for edge in attributes])
     ndim = vertices.shape[2]
     source = ShapeSet(
         name=path.name,
@@ -63,6 +50,24 @@ def open_cytoseg(path: Path) -> list[Source]:
         is_graph=True,
     )
     return [source]
+
+
+def _all_edges(graphs: Any, path: Path) -> tuple[list[Any], list[dict[str, Any]]]:
+    """Each edge's two ends, as frame, z, y, x, and its attributes."""
+    ends, attributes = [], []
+    for frame, positions in enumerate(_positions(graphs, path)):
+        for first, second, edge in _edges(graphs[frame]):
+            ends.append([(frame, *_zyx(positions[node])) for node in (first, second)])
+            attributes.append(edge)
+            check_bytes(path, _BYTES_AN_EDGE * len(ends), MAX_BYTES, "unpacks to")
+    if not ends:
+        raise ValueError("its graphs have no edges")
+    return ends, attributes
+
+
+def _zyx(position: Any) -> tuple[float, float, float]:
+    x, y, *depth = map(float, as_array(position))
+    return depth[0] if depth else 0.0, y, x
 
 
 def _part(graph: Record, name: str) -> dict[Any, Any]:
@@ -93,7 +98,7 @@ def _positions(graphs: Any, path: Path) -> list[Any]:
         )
     with reading(beside, "a CytoSeg position file"):
         check_bytes(beside, beside.stat().st_size, MAX_BYTES)
-        frames = [np.asarray(as_array(frame), float) for frame in _load_npy(beside)]
+        frames = [as_array(frame) for frame in _load_npy(beside)]
     if len(frames) != len(nodes) or any(
         len(f) < len(n) for f, n in zip(frames, nodes, strict=True)
     ):
@@ -107,11 +112,8 @@ def _positions(graphs: Any, path: Path) -> list[Any]:
 def _load_npy(path: Path) -> Any:
     stream = io.BytesIO(path.read_bytes())
     version = np.lib.format.read_magic(stream)
-    header = (
-        np.lib.format.read_array_header_1_0
-        if version == (1, 0)
-        else np.lib.format.read_array_header_2_0
-    )
+    npy = np.lib.format
+    header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
     if header(stream)[2].hasobject:
         return as_array(load_pickle(stream.read(), path))
     return np.load(path, mmap_mode="r", allow_pickle=False)

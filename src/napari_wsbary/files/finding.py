@@ -38,9 +38,7 @@ def _in_folder(folder: Path) -> list[Path]:
 
 
 def pair_paths(items: list[Any], regions: list[Path], option: str) -> list[Path]:
-    """For each input file the region file of the same name, or the same name and more, or
-    number.
-    """
+    """For each input file, the region file whose name is its own, extends it or has its number."""
     if not all(isinstance(item, Path) for item in items):
         if len(items) != len(regions):
             raise InputError(

@@ -41,9 +41,8 @@ def open_file(path: Path) -> list[Source]:
     for suffixes, reader in _READERS.items():
         if path.suffix.lower() in suffixes:
             module, function = reader.split(".")
-            sources: list[Source] = getattr(import_module(f"{__package__}.{module}"), function)(
-                path
-            )
+            reader_module = import_module(f"{__package__}.{module}")
+            sources: list[Source] = getattr(reader_module, function)(path)
             return sources
     known = ", ".join(suffix for suffixes in _READERS for suffix in suffixes)
     raise InputError(f"{str(path)!r} is of no known format. Export it as one of: {known}.")

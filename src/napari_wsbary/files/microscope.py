@@ -34,14 +34,13 @@ def open_microscope_file(path: Path) -> list[Source]:
 def _scene(path: Path, image: Any, index: int) -> Raster:
     image.set_scene(index)
     axes = "".join(letter if letter in "TCZYXS" else "P" for letter in image.dims.order)
-    units = getattr(image, "dimension_properties", None)
-    sizes = {
-        axis: (
-            size and float(size),
-            getattr(getattr(units, axis, None), "unit", None) or MICROMETRE,
-        )
-        for axis, size in image.physical_pixel_sizes._asdict().items()
-    }
+    properties = getattr(image, "dimension_properties", None)
+    # BioIO's readers give micrometres, except that of OME-Zarr, which gives the file's numbers.
+    default = None if path.suffix.lower() == ".zarr" else MICROMETRE
+    sizes = {}
+    for axis, size in image.physical_pixel_sizes._asdict().items():
+        unit = getattr(getattr(properties, axis, None), "unit", None)
+        sizes[axis] = size and float(size), unit or default
     placeholder = all(size in (None, 1) for size, _ in sizes.values())
     data = _Guarded(path, image.dask_data)
     return Raster(

@@ -45,9 +45,9 @@ def open_point_table(path: Path) -> list[Source]:
         if "shape_type" not in extras:
             extras.pop("index", None)
         cells, lines, units_row, notes = _cells(table, axes, extras)
-        numeric = [column.place for column in axes.values()] + [
-            extras[k] for k in extras if k == "weight"
-        ]
+        numeric = [column.place for column in axes.values()]
+        if "weight" in extras:
+            numeric.append(extras["weight"])
         numbers = table.numbers({table.header[k]: cells[k] for k in numeric}, lines)
 
     coordinates = {axis: numbers[table.header[column.place]] for axis, column in axes.items()}

@@ -61,27 +61,21 @@ def _shape(roi: ImagejRoi) -> Shape:
 
     Fiji counts areas from a pixel's corner, and lines from its centre.
     """
-    if roi.roitype in _LINES:
-        vertices = np.array(roi.coordinates(), float)
-        closed = False
-    elif roi.composite:
-        # Each loop returns to the first, so the links cancel and holes stay holes.
-        loops = [np.array(loop, float) for loop in roi.coordinates(multi=True)]
-        vertices = np.vstack([part for loop in loops for part in (loop, loop[:1], loops[0][:1])])
-        closed = True
-    elif roi.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
-        left = roi.left
-        top = roi.top
-        right = roi.right
-        bottom = roi.bottom
-        if roi.subpixelrect:
-            left, top, right, bottom = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd  # type: ignore[assignment]
-        corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]], float)
-        vertices = ellipse_outline(corners) if roi.roitype == ROI_TYPE.OVAL else corners
-        closed = True
-    else:
-        vertices = np.array(roi.coordinates(), float)
-        closed = True
+    vertices, closed = _vertices(roi), roi.roitype not in _LINES
     if len(vertices) < 2 or not np.abs(vertices).max() < 1e9:
         raise ValueError(f"the ROI {roi.name!r} has no valid outline")
     return Shape(vertices[:, ::-1] - (0.5 if closed else 0.0), closed)
+
+
+def _vertices(roi: ImagejRoi) -> np.ndarray:
+    if roi.composite:
+        # Each loop returns to the first, so the links cancel and holes stay holes.
+        loops = [np.array(loop, float) for loop in roi.coordinates(multi=True)]
+        return np.vstack([part for loop in loops for part in (loop, loop[:1], loops[0][:1])])
+    if roi.roitype not in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
+        return np.array(roi.coordinates(), float)
+    whole = roi.left, roi.top, roi.right, roi.bottom
+    fine = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
+    left, top, right, bottom = fine if roi.subpixelrect else whole
+    corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]], float)
+    return ellipse_outline(corners) if roi.roitype == ROI_TYPE.OVAL else corners

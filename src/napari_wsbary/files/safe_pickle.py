@@ -17,7 +17,15 @@ from napari_wsbary.steps import checkpoint
 
 _GRAPHS = {"networkx.classes.graph": "Graph", "networkx.classes.multigraph": "MultiGraph"}
 _VIEW_MODULES = ("networkx.classes.coreviews", "networkx.classes.reportviews")
-_MOST_NESTED_TUPLES = 100
+_LARGEST_KEY = 100
+_MARK = 0
+_NESTING = ("TUPLE", "TUPLE1", "TUPLE2", "TUPLE3", "FROZENSET")
+_KEYS = {
+    **dict.fromkeys(["SETITEM", "SETITEMS"], slice(1, None, 2)),
+    **dict.fromkeys(["ADDITEMS", "FROZENSET"], slice(None)),
+    "DICT": slice(0, None, 2),
+}
+"""Which of an opcode's operands are hashed."""
 
 
 class Record:
@@ -50,7 +58,7 @@ def as_array(value: Any) -> Any:
         content, dtype, shape, order = value.arguments
         fortran = order == "F"
     if isinstance(content, list):
-        return content if len(shape) == 1 else np.array(content, float).reshape(shape)
+        return content if len(shape) == 1 else np.fromiter(content, float).reshape(shape)
     return _numbers(dtype, content).reshape(shape, order="F" if fortran else "C")
 
 
@@ -97,8 +105,8 @@ _REBUILT: dict[tuple[str, str], Any] = {
 
 
 def _check_opcodes(data: bytes) -> None:
-    """Refuse what would exhaust the unpickler's memory or stack: false lengths, slots and nests."""
-    nested = 0
+    """Refuse what would exhaust the unpickler's memory, stack or time."""
+    sizes = _Sizes()
     for count, (opcode, argument, _) in enumerate(pickletools.genops(data)):
         if opcode.name.endswith("PUT") and int(argument or 0) > count:
             raise ValueError("a memo slot is out of range")
@@ -106,11 +114,44 @@ def _check_opcodes(data: bytes) -> None:
             raise ValueError("a frame ends after the file does")
         if opcode.name.startswith("EXT"):
             raise ValueError("it uses pickle's extension registry")
-        if opcode.name.startswith("TUPLE"):
-            nested += 1
-        elif opcode.name.startswith(("REDUCE", "BUILD", "SETITEM", "APPEND", "EMPTY_")):
-            nested = 0
-        if nested > _MOST_NESTED_TUPLES + len(data) ** 0.5:
-            raise ValueError("its tuples are nested too deeply")
+        sizes.follow(opcode, argument)
         if count % 100_000 == 0:
             checkpoint()
+
+
+class _Sizes:
+    """The unpickler's stack, with each value replaced by the number of values that hashing visits.
+
+    Python hashes a tuple by recursion, with no limit, so a few bytes could crash or hang it.
+    """
+
+    def __init__(self) -> None:
+        self._stack: list[int] = []
+        self._memo: dict[int, int] = {}
+
+    def follow(self, opcode: pickletools.OpcodeInfo, argument: Any) -> None:
+        name, stack = opcode.name, self._stack
+        if name == "MARK":
+            stack.append(_MARK)
+        elif name == "DUP":
+            stack.append(stack[-1])
+        elif name.endswith("GET"):
+            stack.append(self._memo[argument])
+        elif name.endswith(("PUT", "MEMOIZE")):
+            self._memo[len(self._memo) if argument is None else argument] = stack[-1]
+        else:
+            operands = self._take(opcode.stack_before)
+            if name in _KEYS and max(operands[_KEYS[name]], default=0) > _LARGEST_KEY:
+                raise ValueError("its tuples are nested too deeply")
+            size = min(1 + sum(operands), _LARGEST_KEY + 1) if name in _NESTING else 1
+            returns_its_first = name.startswith(("APPEND", "BUILD", "SETITEM", "ADDITEMS"))
+            stack += [operands[0] if returns_its_first else size] * len(opcode.stack_after)
+
+    def _take(self, wanted: list[pickletools.StackObject]) -> list[int]:
+        taken, count = [], len(wanted)
+        if pickletools.markobject in wanted:
+            while (size := self._stack.pop()) != _MARK:
+                taken.append(size)
+            count = wanted.index(pickletools.markobject)
+        taken += [self._stack.pop() for _ in range(count)]
+        return taken[::-1]

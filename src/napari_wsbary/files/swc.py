@@ -4,16 +4,24 @@ import math
 import re
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_wsbary.errors import InputError
 from napari_wsbary.files.errors import check_bytes, reading
 from napari_wsbary.files.text import read_text
-from napari_wsbary.inputs.sources import Shape, ShapeSet, Source
+from napari_wsbary.inputs.sources import Shape, ShapeSet, Source, in_world
 
 MAX_BYTES = 200_000_000
 _FIELDS = 7
+
+
+class _Node(NamedTuple):
+    line: int
+    position: tuple[float, float, float]
+    """z, y, x"""
+    parent: float
 
 
 def open_swc(path: Path) -> list[Source]:
@@ -21,27 +29,7 @@ def open_swc(path: Path) -> list[Source]:
     with reading(path, "an SWC file"):
         check_bytes(path, path.stat().st_size, MAX_BYTES)
         nodes = _nodes(path)
-    children = defaultdict(list)
-    for node, (line, _, parent) in nodes.items():
-        if parent in nodes and parent != node:
-            children[parent].append(node)
-        elif parent > 0 and parent != node:
-            raise _error(path, line, f"names the parent {parent:g}, which is not in the file")
-    stretches, reached = [], set()
-    waiting = [
-        node for node, (*_, parent) in nodes.items() if parent not in nodes or parent == node
-    ]
-    while waiting:
-        reached.add(start := waiting.pop())
-        for child in children[start]:
-            stretch = [start, child]
-            while len(children[stretch[-1]]) == 1:
-                stretch += children[stretch[-1]]
-            stretches.append(np.array([nodes[node][1] for node in stretch]))
-            reached.update(stretch)
-            waiting.append(stretch[-1])
-    for node in sorted(nodes.keys() - reached)[:1]:
-        raise _error(path, nodes[node][0], "is in a loop of parents that has no root")
+    stretches = _stretches(nodes, path)
     if not stretches:
         raise InputError(f"{str(path)!r} has no segments. Leave it out.")
     ndim = 3 if any(stretch[:, 0].any() for stretch in stretches) else 2
@@ -49,17 +37,40 @@ def open_swc(path: Path) -> list[Source]:
         name=path.name,
         path=str(path),
         shapes=tuple(Shape(stretch[:, -ndim:], closed=False) for stretch in stretches),
-        axes="ZYX"[-ndim:],
-        affine=np.eye(ndim + 1),
-        units=(None,) * ndim,
         is_graph=True,
+        **in_world(ndim, None),
     )
     return [source]
 
 
-def _nodes(path: Path) -> dict[float, tuple[int, tuple[float, ...], float]]:
-    """By id: the line, the position as z, y, x, and the parent."""
-    nodes: dict[float, tuple[int, tuple[float, ...], float]] = {}
+def _stretches(nodes: dict[float, _Node], path: Path) -> list[np.ndarray]:
+    children, waiting = defaultdict(list), []
+    for key, node in nodes.items():
+        if node.parent in nodes and node.parent != key:
+            children[node.parent].append(key)
+        elif node.parent <= 0 or node.parent == key:  # The ways to mark a root.
+            waiting.append(key)
+        else:
+            problem = f"names the parent {node.parent:g}, which is not in the file"
+            raise _error(path, node.line, problem)
+    stretches, reached = [], set(waiting)
+    while waiting:
+        start = waiting.pop()
+        for child in children[start]:
+            stretch = [start, child]
+            while len(children[stretch[-1]]) == 1:
+                stretch += children[stretch[-1]]
+            stretches.append(np.array([nodes[key].position for key in stretch]))
+            reached.update(stretch)
+            waiting.append(stretch[-1])
+    if looped := nodes.keys() - reached:
+        raise _error(path, nodes[min(looped)].line, "is in a loop of parents that has no root")
+    return stretches
+
+
+def _nodes(path: Path) -> dict[float, _Node]:
+    """By id."""
+    nodes: dict[float, _Node] = {}
     for line, text in enumerate(read_text(path).splitlines(), 1):
         text = text.partition("#")[0].strip()
         if not text.strip(",;") or (not nodes and text[0].isalpha()):
@@ -70,13 +81,12 @@ def _nodes(path: Path) -> dict[float, tuple[int, tuple[float, ...], float]]:
             node, _, x, y, z, _, parent = (float(f.replace(",", ".")) for f in fields[:_FIELDS])
         except ValueError:
             raise _error(path, line, f"is not {_FIELDS} numbers") from None
-        if not all(map(math.isfinite, (x, y, z))) or not (
-            node.is_integer() and parent.is_integer()
-        ):
+        has_ids = node.is_integer() and parent.is_integer()
+        if not has_ids or not all(map(math.isfinite, (x, y, z))):
             raise _error(path, line, "has a position or an id that is not valid")
         if node in nodes:
             raise _error(path, line, f"repeats the id {node:g}")
-        nodes[node] = line, (z, y, x), parent
+        nodes[node] = _Node(line, (z, y, x), parent)
     return nodes
 
 

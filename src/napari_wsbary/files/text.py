@@ -53,9 +53,9 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of each row, without blank rows, comments and headers."""
-        lines = islice(io.StringIO(self.text, newline=None), self.header_line, None)
+        lines: Iterator[str] = islice(io.StringIO(self.text, newline=None), self.header_line, None)
         if self.delimiter == " ":
-            lines = (line.strip() for line in lines)  # type: ignore[assignment]
+            lines = (line.strip() for line in lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         width = len(self.header)
         for count, cells in enumerate(reader):
@@ -117,9 +117,8 @@ _RAGGED = "If numbers have decimal commas, save the table with semicolons or tab
 def read_table(path: Path, is_header: Callable[[list[str]], bool], needed: str) -> Table:
     """The table under the first line that `is_header`, whatever separates its cells."""
     text = read_text(path)
-    for number, line in enumerate(
-        islice(io.StringIO(text[:1_000_000], newline=None), _LINES_BEFORE_HEADER), 1
-    ):
+    top = islice(io.StringIO(text[:1_000_000], newline=None), _LINES_BEFORE_HEADER)
+    for number, line in enumerate(top, 1):
         line = line.rstrip("\n").removeprefix("#")
         present = [mark for mark in _DELIMITERS[:-1] if mark in line]
         for delimiter in sorted(present, key=line.count, reverse=True) or [",", " "]:

@@ -19,6 +19,11 @@ MAX_PAGE_BYTES = 2**31
 _MOST_BYTES_AT_ONCE = 2**27
 _LETTERS = {**{c: c for c in "TCZYX"}, **dict.fromkeys("RMP", "P"), **dict.fromkeys("EH", "C")}
 _SIGNS_OF_DAMAGE = ("corrupt", "missing", "failed to read", "truncated", "does not match")
+_HARMLESS = ("TiffTag", "OME series failed to read")  # Planes that we need are checked apart.
+_IN_SEVERAL_FILES = (
+    "The image continues in other files, which were read too. Give only one file of such a set, or "
+    "it counts more than once."
+)
 
 
 def open_tiff(path: Path) -> list[Source]:
@@ -27,14 +32,25 @@ def open_tiff(path: Path) -> list[Source]:
         # Counting the pages finds a chain that loops, which iterating would follow for ever.
         if len(tiff.pages) and _this_thread.damage:
             raise ValueError(_this_thread.damage[0])
-        scenes = [k for k, series in enumerate(tiff.series) if not series.keyframe.is_reduced]
+        scenes = [k for k, series in enumerate(tiff.series) if _is_own_image(series, tiff)]
         if not scenes:
             raise ValueError("it holds no image")
         return [_scene(path, tiff, k, f", scene {k}" if len(scenes) > 1 else "") for k in scenes]
 
 
+def _is_own_image(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
+    """Each file of an OME set describes the whole set, so tifffile lists the others' images too."""
+    if series.keyframe.is_reduced:
+        return False
+    if series.is_multifile:
+        return any(page is not None and page.parent is tiff for page in series)
+    return series.keyframe.parent is tiff
+
+
 def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Raster:
     series = tiff.series[index]
+    if series.kind == "ome" and any(page is None for page in series):
+        raise ValueError("some of its planes, or the files that hold them, are missing")
     page = series.keyframe
     colours = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
     # Planar "RGB" is mostly a stack of three that was saved with a library's default.
@@ -47,6 +63,7 @@ def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Rast
         data=_Pixels(path, index, series, tiff.byteorder),
         axes=axes,
         channel_names=calibration.channel_names,
+        doubts=(_IN_SEVERAL_FILES,) if series.is_multifile else (),
         **calibration.placement(axes, series.shape),
     )
 
@@ -54,13 +71,13 @@ def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Rast
 class _Pixels:
     """A series as an array that reads what is asked for, and keeps no file open."""
 
-    def __init__(self, path: Path, index: int, series: Any, byteorder: str) -> None:
+    def __init__(self, path: Path, index: int, series: Any, byteorder: Any) -> None:
         self.shape: tuple[int, ...] = tuple(series.shape)
         self.dtype = np.dtype(series.dtype)
         self._path = path
         self._index = index
-        self._offset = series.dataoffset
-        self._stored = self.dtype.newbyteorder(byteorder)  # type: ignore[call-overload]
+        self._offset = None if series.is_multifile else series.dataoffset
+        self._stored = self.dtype.newbyteorder(byteorder)
         self._lock = threading.Lock()
         self._kept = dict[Any, np.ndarray]()
         page = series.keyframe
@@ -118,7 +135,7 @@ def _note_damage(record: logging.LogRecord) -> bool:
         return True
     message = record.getMessage()
     serious = record.levelno >= logging.ERROR or any(sign in message for sign in _SIGNS_OF_DAMAGE)
-    if serious and "TiffTag" not in message:
+    if serious and not any(sign in message for sign in _HARMLESS):
         _this_thread.damage.append(message.rpartition("> ")[2])
     return False
 

@@ -1,4 +1,4 @@
-"""Which axes of a source are space, time and channel, and where its space lies in the world."""
+"""Where a source's axes of space lie in the world."""
 
 from dataclasses import dataclass, replace
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from napari_wsbary.errors import InputError
 from napari_wsbary.grid import make_affine
+from napari_wsbary.inputs.axes import resolve_axes
 from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, ShapeSet, Source
+from napari_wsbary.inputs.sources import Raster, ShapeSet, Source
 from napari_wsbary.units import PIXEL, conversion, is_physical, parse_unit
 
 _FEW_PLANES = 4
@@ -44,49 +45,6 @@ def find_layout(source: Source, settings: ReadSettings) -> Layout:
     layout = Layout(axes, tuple(spatial), affine, unit, source.notes + notes)
     inherited = source.doubts + (() if settings.spacing else source.calibration_doubts)
     return replace(layout, warnings=inherited + _depth_warnings(source, layout, settings))
-
-
-def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[str, ...]]:
-    """A letter for every axis, and notes on those that had to be guessed."""
-    count = len(source.axes)
-    if count < 2:
-        raise InputError(f"{source.name!r} has {count} dimension(s). Give a 2D or 3D input.")
-    if settings.axes is not None:
-        axes = settings.axes + (
-            "S" if source.axes[-1] == "S" and len(settings.axes) < count else ""
-        )
-        if len(axes) != count:
-            raise InputError(
-                f"{source.name!r} has {count} axes but axes={settings.axes!r} names "
-                f"{len(settings.axes)}. Give one letter for each."
-            )
-        return axes, ()
-
-    letters, notes = list(source.axes), []
-    unknown = [k for k, letter in enumerate(letters) if letter == UNKNOWN_AXIS]
-    for letter in "XY":
-        if letter not in letters and unknown:
-            letters[unknown.pop()] = letter
-    long = [k for k in unknown if source.lengths[k] != 1]
-    wanted = {"T": settings.splits("frame"), "C": settings.channel is not None, "Z": True}
-    free = [letter for letter, used in wanted.items() if used and letter not in letters]
-    if "S" in letters or not isinstance(source, Raster):
-        free = [letter for letter in free if letter != "C"]
-    if (len(long) > 1 and {"C", "Z"} <= set(free[: len(long)])) or len(long) > len(free):
-        raise InputError(
-            f"{source.name!r} has {count} axes, and nothing says which are time, channels or "
-            "depth. Name them with axes=, such as 'TZYX' or 'ZCYX', and add each='frame' or "
-            "channel=."
-        )
-    for k, letter in zip(long, free, strict=False):
-        letters[k] = letter
-        meaning = {"T": "time", "C": "channels", "Z": "depth (Z)"}[letter]
-        notes.append(f"Axis {k} has no name and was read as {meaning}. axes= overrides that.")
-    for k in set(unknown) - set(long):
-        letters[k] = next(letter for letter in "ZTCPS" if letter not in letters)
-    if len(set(letters)) < count or not {"Y", "X"} <= set(letters):
-        raise InputError(f"{source.name!r} has the axes {''.join(letters)}. Name them with axes=.")
-    return "".join(letters), tuple(notes)
 
 
 def check_frames(source: Source, layout: Layout, frames: int, settings: ReadSettings) -> None:

@@ -20,7 +20,7 @@ from napari_wsbary.inputs.volumes import (
     resampled,
     volume_of,
 )
-from napari_wsbary.units import PIXEL, conversion
+from napari_wsbary.units import PIXEL, required_conversion
 
 
 def regions_on(other: Source, job: Job, grid: Grid) -> Regions:
@@ -56,9 +56,7 @@ def regions_on(other: Source, job: Job, grid: Grid) -> Regions:
 
 
 def own_regions(other: Source, job: Job, points: np.ndarray) -> Regions:
-    """The objects of `other`, on a grid that is fine enough to sort the job's `points` into
-    them.
-    """
+    """The objects of `other`, on a grid fine enough to sort the job's `points` into them."""
     if isinstance(other, Raster):
         grid = _volume(other, job).grid
         if len(grid.shape) > points.shape[1]:
@@ -140,13 +138,8 @@ def _to_world(other: Source, layout: Layout, job: Job) -> np.ndarray:
     if _by_index(other, job):
         affine[last, last] = actual[last, last]
         return affine
-    factor = conversion(layout.unit, own.unit)
-    if factor is None:
-        raise InputError(
-            f"{other.name!r} is in {layout.unit or 'no unit'} but {job.source.name!r} is in "
-            f"{own.unit or 'no unit'}, so they cannot be laid over each other. Set both pixel "
-            "sizes."
-        )
+    remedy = "Set both pixel sizes."
+    factor = required_conversion(other.name, layout.unit, repr(job.source.name), own.unit, remedy)
     override = (actual @ np.linalg.inv(own.affine))[last, last]
     affine[last, last] = override @ make_affine([factor] * flat) @ layout.affine[last, last]
     return affine

@@ -14,7 +14,7 @@ from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.inputs.sources import UNKNOWN_AXIS, PointSet, Raster, Source
 from napari_wsbary.inputs.volumes import Volume, projected, volume_of
 from napari_wsbary.measure import Info
-from napari_wsbary.units import PIXEL, conversion
+from napari_wsbary.units import PIXEL, conversion, is_physical, required_conversion
 
 _MOST_OUTSIDE = 0.01
 
@@ -23,7 +23,7 @@ def signal_layout(source: Source, info: Info, ndim: int, axes: str | None) -> La
     """Axes as the input had them. One more, unnamed, is time in a movie and channels otherwise."""
     own = str(info.options.get("axes", ""))
     deep = ndim == 3 or (info.options.get("project") and "Z" in own)
-    guessed = "T" * (info.frame is not None) + "ZYX"[0 if deep else 1 :]
+    guessed = ("" if info.frame is None else "T") + ("ZYX" if deep else "YX")
     unnamed = UNKNOWN_AXIS in source.axes[:-2] and not source.axes.endswith("S")
     renamed = (
         len(own) == len(source.axes)
@@ -65,7 +65,7 @@ def signal_volume(
         raise InputError(
             f"{source.name!r} has {frames} frames, and {name!r} is none of them. Give its frame."
         )
-    volume = volume_of(source, layout, {"T": (info.frame or 0) * (frames > 1)}, channel)
+    volume = volume_of(source, layout, {"T": (info.frame or 0) if frames > 1 else 0}, channel)
     if info.options.get("project") and len(volume.grid.shape) == 3:
         volume = projected(volume, info.options["project"])
     factor = conversion(layout.unit, unit)
@@ -126,13 +126,7 @@ def spots_of(
             f"{source.name!r} does not hold finite {ndim}D points, as the result does. Give such "
             "spots."
         )
-    factor = conversion(layout.unit, unit)
-    if factor is None and layout.unit == PIXEL and info.grid is not None:
+    if layout.unit == PIXEL and is_physical(unit) and info.grid is not None:
         return info.grid.to_world(points)
-    if factor is None:
-        raise InputError(
-            f"{source.name!r} is in {layout.unit or 'no unit'} but the result is in "
-            f"{unit or 'no unit'}. Name the unit in its headings, as in 'x [µm]', or set the "
-            "layer's pixel size."
-        )
-    return points * factor
+    remedy = "Name the unit in its headings, as in 'x [µm]', or set the layer's pixel size."
+    return points * required_conversion(source.name, layout.unit, "the result", unit, remedy)

@@ -20,8 +20,6 @@ from napari_wsbary.units import PIXEL
 
 GRAPH_KEY = "wsbary_graph"
 """In a Shapes layer's metadata: it holds a filament graph."""
-CHANNELS_KEY = "wsbary_channels"
-"""In an Image layer's metadata: the names of its channels."""
 
 _LARGEST_LEVEL = 2**30
 _AXIS_NAMES = {
@@ -83,8 +81,7 @@ def from_layer(layer: Any) -> Source:
         linear[:-1, :-1] = common["affine"][:-1, :-1]
         common["affine"] = make_affine(linear, shift)
         common["axes"], common["units"] = common["axes"] + "S", (*common["units"], None)
-    names = tuple(layer.metadata.get(CHANNELS_KEY, ()))
-    return Raster(data=data, is_labels=kind == "Labels", channel_names=names, **common)
+    return Raster(data=data, is_labels=kind == "Labels", **common)
 
 
 def from_array(array: Any, name: str, axes_given: bool) -> Raster:

@@ -73,3 +73,12 @@ def ellipse_outline(corners: np.ndarray) -> np.ndarray:
         corners.mean(0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ radii
     )
     return outline
+
+
+def in_world(ndim: int, unit: str | None, affine: np.ndarray | None = None) -> dict[str, Any]:
+    """The fields of a source that has only axes of space, and is placed already."""
+    return {
+        "axes": "ZYX"[-ndim:],
+        "affine": np.eye(ndim + 1) if affine is None else affine,
+        "units": (unit,) * ndim,
+    }

@@ -51,9 +51,8 @@ def along_lines(
         owner = np.repeat(np.arange(len(lines)), [len(v) - 1 for v in lines])
         lengths = lengths * masses[owner] / np.bincount(owner, lengths)[owner].clip(1e-300)
     segment = np.repeat(np.arange(len(pieces)), pieces)
-    place = (np.arange(len(segment)) - (np.cumsum(pieces) - pieces)[segment] + 0.5) / pieces[
-        segment
-    ]
+    rank = np.arange(len(segment)) - (np.cumsum(pieces) - pieces)[segment]
+    place = (rank + 0.5) / pieces[segment]
     return starts[segment] + place[:, None] * steps[segment], lengths[segment] / pieces[segment]
 
 

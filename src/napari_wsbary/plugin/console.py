@@ -13,11 +13,12 @@ from napari_wsbary.api.reporting import check_reportable
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.snapshots import is_layer
 from napari_wsbary.plugin.averaging import Call, start_average
+from napari_wsbary.plugin.calls import OPTION_ROLES, default_call
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.finding_layers import finding_layers
 from napari_wsbary.plugin.layer_data import ShowSettings, result_layers
 from napari_wsbary.plugin.running import is_open
-from napari_wsbary.plugin.selection import default_call, selected_layers
+from napari_wsbary.plugin.selection import selected_layers
 from napari_wsbary.solvers.result import Barycenter
 
 
@@ -29,10 +30,9 @@ def add_to_viewer(
     smoothing: float | str = ShowSettings.smoothing,
     aligned: bool = ShowSettings.aligned,
 ) -> list[Any]:
-    """Add an average, or the result of an analysis, as layers that overlay its inputs, and return
-    them.
+    """Add an average, or the result of an analysis, as layers that overlay its inputs.
 
-    Each holds the result in ``metadata["wsbary"]``.
+    It returns the layers. Each holds the result in ``metadata["wsbary"]``.
 
     Parameters
     ----------
@@ -74,15 +74,11 @@ def average_layers(
         ``result()`` keeps napari responsive while it waits.
     """
     _check_viewer(viewer)
-    chosen = (
-        selected_layers(viewer)
-        if layers is None
-        else [layers]
-        if is_layer(layers)
-        else list(layers)
-    )
+    if layers is None:
+        layers = selected_layers(viewer)
+    chosen = [layers] if is_layer(layers) else list(layers)
     callback = options.pop("progress", None)
-    if not options.keys() & {"each", "labels", "mask", "align_on", "landmarks"}:
+    if not options.keys() & {"each", *OPTION_ROLES}:
         chosen, automatic = default_call(chosen)
         options = automatic | options
     # Not napari's activity bar: it runs Qt's events, so a run could end in the middle of a report.

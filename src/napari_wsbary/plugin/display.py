@@ -48,7 +48,7 @@ class Display:
     def look_at(self, points: np.ndarray) -> None:
         """Bring a result into view if it is a speck in its field, as one cell of many is."""
         dims = self._viewer.dims
-        camera = self._viewer.camera
+        camera = getattr(self._viewer, "scene", self._viewer).camera  # It moved in napari 0.9.
         ndim = points.shape[1]
         field = self._viewer.layers.extent.world[:, -ndim:]
         middle = points.mean(axis=0)

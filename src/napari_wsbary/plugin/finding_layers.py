@@ -19,48 +19,56 @@ _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "gray")
 
 
 def finding_layers(found: Finding) -> list[LayerData]:
-    """Channels make a composite.
-
-    Of other pictures, only the first that has a slider starts visible.
-    """
+    """Channels make a composite. Of the pictures with a slider, only the first starts visible."""
     layers = []
     colours = cycle(_CHANNEL_COLOURS)
     pictures = found._pictures()
     first_slider = next((picture for picture in pictures if picture.steps), None)
     for picture in pictures:
-        data, style = picture.image.data, dict[str, Any]()
+        data = picture.image.data
         if picture.style == "outline" and data.ndim == 2:
             layers.append(_outline_layer(picture, found))
             continue
+        style: dict[str, Any]
         if picture.style == "outline":
-            space = tuple(range(bool(picture.steps), data.ndim))
-            data = (
-                (data > 0.5) & (ndimage.minimum_filter(data, 3, axes=space[-2:]) <= 0.5)
-            ).astype(np.float32)
+            data = _edge_pixels(data)
             style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
         elif picture.style == "channel":
-            low, high = np.nanquantile(data, [0, 0.999]) if np.isfinite(data).any() else (0, 1)
-            limits = (low, high) if high > low + 1e-5 * abs(low) else (0, abs(high) or 1)
-            style = {"colormap": next(colours), "contrast_limits": tuple(map(float, limits))}
-            style |= (
-                {"blending": "additive"} if layers else {}
-            )  # The first hides what lies beneath.
+            style = {"colormap": next(colours), "contrast_limits": _channel_limits(data)}
+            if layers:  # The first hides what lies beneath.
+                style["blending"] = "additive"
         elif picture.style == "difference":
             limit = display_limit(np.abs(data))
             style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
-        elif picture.style != "mass":
+        elif picture.style == "mass":
+            style = {"visible": picture is first_slider or not picture.steps}
+        else:
             style = {"colormap": "viridis", "visible": False}
-        elif picture.steps:
-            style = {"visible": picture is first_slider}
-        metadata = {RESULT_KEY: found, "steps": picture.steps}
-        image = replace(picture.image, data=np.nan_to_num(data))
-        data, properties, kind = image_layer(
-            image, picture.name, picture.name, metadata=metadata, **style
-        )
         if isinstance(found, TimeCourse):
-            properties["translate"] = (found.frames[0], *image.origin)
-        layers.append((data, properties, kind))
+            data = _at_their_frames(data, found.frames)
+            style["translate"] = (found.frames[0], *picture.image.origin)
+        style["metadata"] = {RESULT_KEY: found, "steps": picture.steps}
+        image = replace(picture.image, data=np.nan_to_num(data))
+        layers.append(image_layer(image, picture.name, picture.name, **style))
     return layers + ([_arrows_layer(found)] if isinstance(found, Comparison) else [])
+
+
+def _edge_pixels(cover: np.ndarray) -> np.ndarray:
+    """The outline in each plane."""
+    least = ndimage.minimum_filter(cover, 3, axes=(cover.ndim - 2, cover.ndim - 1))
+    return np.asarray((cover > 0.5) & (least <= 0.5), np.float32)
+
+
+def _channel_limits(data: np.ndarray) -> tuple[float, float]:
+    low, high = map(float, np.nanquantile(data, [0, 0.999])) if np.isfinite(data).any() else (0, 1)
+    return (low, high) if high > low + 1e-5 * abs(low) else (0, abs(high) or 1)
+
+
+def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
+    """Blank where no movie has the frame, so that the slider stays in step with the movies."""
+    movie = np.zeros((frames[-1] - frames[0] + 1, *images.shape[1:]), images.dtype)
+    movie[np.subtract(frames, frames[0])] = images
+    return movie
 
 
 def _outline_layer(picture: Picture, found: Finding) -> LayerData:

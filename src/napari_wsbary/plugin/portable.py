@@ -39,7 +39,8 @@ def remembered() -> dict[str, Any]:
 
 def remember(settings: Mapping[str, Any]) -> None:
     if (path := _memory()) and settings != remembered():
-        with suppress(InputError):
+        with suppress(InputError, OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
             write_settings(path, settings)
 
 

@@ -1,4 +1,4 @@
-"""The selected layers as rows, each with the way it is read, and the call that they make."""
+"""The selected layers as rows, each with the way it is read."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,11 +10,11 @@ import numpy as np
 from napari_wsbary.api.channels import channel_groups
 from napari_wsbary.api.opening import snapshot
 from napari_wsbary.errors import InputError
+from napari_wsbary.inputs.axes import resolve_axes
 from napari_wsbary.inputs.geometry import object_column
-from napari_wsbary.inputs.layout import resolve_axes
 from napari_wsbary.inputs.regions import looks_like_labels
 from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.snapshots import is_layer, layer_kind
+from napari_wsbary.inputs.snapshots import layer_kind
 from napari_wsbary.inputs.sources import PointSet, Raster, ShapeSet, Source
 from napari_wsbary.plugin.layer_data import OURS_KEY
 
@@ -27,8 +27,7 @@ ROLES = {
     "landmarks": "landmarks",
     "spots": "spots to carry",
 }
-"""What a layer can be to a run, with its caption. """
-_OPTION_ROLES = ("labels", "mask", "align_on", "landmarks")
+"""What a layer can be to a run, with its caption."""
 _PLURALS = {"T": "frames", "C": "channels", "Z": "slices", "P": "positions"}
 
 
@@ -99,99 +98,16 @@ def rows_of(layers: Sequence[Any], group_channels: bool = True) -> list[Row]:
     return rows
 
 
-def default_call(layers: list[Any]) -> tuple[list[Any], dict[str, Any]]:
-    """What the panel would run on these layers with no setting touched, but for choosing a
-    channel.
-    """
-    if not layers or not all(is_layer(layer) and layer_kind(layer) for layer in layers):
-        return layers, {}
-    return call_of(rows_of(layers, group_channels=False), None)
-
-
-def call_of(
-    rows: Sequence[Row], channel: int | None, guide: int | None = None
-) -> tuple[list[Any], dict[str, Any]]:
-    """The inputs of ``barycenter``, and the options that the rows stand for."""
-    candidates = [
-        row for row in rows if row.is_input and (row.used or OURS_KEY not in row.layers[0].metadata)
-    ]
-    inputs = [row for row in candidates if row.used]
-    if not inputs:
-        raise InputError(
-            "There is nothing to average. Select layers in the layer list, and tick them here."
-        )
-    options: dict[str, Any] = {}
-    for role in _OPTION_ROLES:
-        others = [row for row in rows if row.reading.role == role]
-        if len(others) == len(candidates) > 1:  # They pair in order, so a tick covers both.
-            others = [other for other, own in zip(others, candidates, strict=True) if own.used]
-        if layers := [row.layers[0] for row in others if row.used]:
-            options[role] = layers if len(layers) > 1 else layers[0]
-    splits = {"object": any(row.reading.role == "objects" for row in inputs)}
-    splits["frame"] = any("T" in row.reading.axes for row in inputs)
-    if each := tuple(part for part, wanted in splits.items() if wanted):
-        options["each"] = each if len(each) > 1 else each[0]
-    if any(row.reading.axes != _guessed_axes(row.source, splits["frame"]) for row in inputs):
-        axes = [row.reading.axes for row in inputs]
-        options["axes"] = axes if len(set(axes)) > 1 else axes[0]
-    if channel is not None and any(len(row.layers) == 1 and row.channels for row in inputs):
-        options["channel"] = channel
-    if guide is not None:
-        split = all(len(row.layers) > 1 for row in inputs)
-        options["align_on"] = [row.layer(guide) for row in inputs] if split else guide
-    if any(row.weight != 1 for row in inputs):
-        options["input_weights"] = [row.weight for row in inputs]
-    return [row.layer(channel) for row in inputs], options
-
-
-def has_cells(rows: Sequence[Row]) -> bool:
-    """Whether there are labels, and something that is to be found in them."""
-    return any(row.used and row.reading.role == "labels" for row in rows) and any(
-        row.is_input for row in rows
-    )
-
-
-def shape_rows(rows: Sequence[Row]) -> list[Row]:
-    """The rows for averaging the cells' shapes.
-
-    Images that share one set of labels are channels.
-    """
-    return [row for row in rows if row not in _images(rows)[1:]] if _one_field(rows) else list(rows)
-
-
-def signals_of(rows: Sequence[Row]) -> dict[str, list[Any]]:
-    """What ``carry`` is given: by name, a layer for each field."""
-    images = _images(rows)
-    spots = [row for row in rows if row.used and row.reading.role == "spots"]
-    signals: dict[str, list[Any]] = {}
-    for same in ([row] for row in images) if _one_field(rows) else [images]:
-        names = same[0].channel_names or [same[0].name * (_one_field(rows) and len(images) > 1)]
-        signals |= {name: [row.layer(k) for row in same] for k, name in enumerate(names)}
-    for same in ([row] for row in spots) if _one_field(rows) else [spots] * bool(spots):
-        signals[same[0].name if _one_field(rows) else "spots"] = [row.layers[0] for row in same]
-    return signals
-
-
-def _images(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row.used and row.is_input]
-
-
-def _one_field(rows: Sequence[Row]) -> bool:
-    return sum(row.reading.role == "labels" for row in rows) == 1
-
-
 def _row(name: str, layers: tuple[Any, ...]) -> Row:
     source = snapshot(layers[0])
     orders = _axis_orders(source)
     choices = {Reading("input", axes): _caption(source, axes) for axes in orders}
     if isinstance(source, PointSet):
-        roles = ["objects"] * (object_column(source) is not None) + [
-            "spots",
-            "align_on",
-            "landmarks",
-        ]
+        roles = ["spots", "align_on", "landmarks"]
+        if object_column(source) is not None:
+            roles.insert(0, "objects")
     else:
-        roles = ["objects", "labels", "mask", "align_on"] * (len(layers) == 1)
+        roles = ["objects", "labels", "mask", "align_on"] if len(layers) == 1 else []
     for role in roles:
         for axes in orders if role == "objects" else orders[:1]:
             more = f" ({_caption(source, axes)})" if role == "objects" and len(orders) > 1 else ""
@@ -199,7 +115,7 @@ def _row(name: str, layers: tuple[Any, ...]) -> Row:
     return Row(name, layers, source, choices, next(iter(choices)))
 
 
-def _guessed_axes(source: Source, as_movie: bool) -> str | None:
+def guessed_axes(source: Source, as_movie: bool) -> str | None:
     """How the API reads the axes when it is not told. None if it would refuse."""
     with suppress(InputError):
         axes = resolve_axes(source, ReadSettings(each="frame" if as_movie else None))[0]
@@ -212,8 +128,9 @@ def _axis_orders(source: Source) -> list[str]:
     heads = {0: [""], 1: ["Z", "T", "C"], 2: ["TZ", "ZC", "CZ", "TC"], 3: ["TZC", "TCZ"]}
     orders = [head + tail for head in heads.get(len(source.axes) - len(tail), [])]
     orders = [axes for axes in orders if "C" not in axes or isinstance(source, Raster)]
-    guessed = _guessed_axes(source, as_movie=False)
-    return list(dict.fromkeys([guessed] * bool(guessed) + orders)) or [source.axes]  # type: ignore[arg-type]
+    if guessed := guessed_axes(source, as_movie=False):
+        orders.insert(0, guessed)
+    return list(dict.fromkeys(orders)) or [source.axes]
 
 
 def _caption(source: Source, axes: str) -> str:
@@ -224,7 +141,7 @@ def _caption(source: Source, axes: str) -> str:
     deep = "Z" in axes and lengths["Z"] != 1
     if not isinstance(source, Raster):
         parts = [part for part in parts if "slices" not in part]
-    return ", ".join(["3D"] * deep + parts) or "2D"
+    return ", ".join(["3D", *parts] if deep else parts) or "2D"
 
 
 def _assign_roles(rows: Sequence[Row]) -> None:
@@ -234,7 +151,8 @@ def _assign_roles(rows: Sequence[Row]) -> None:
     regions = [row for row in rows if counts[row] is not None]
     several = any(counts[row] != 1 for row in regions)
     if images and len(regions) in (1, len(images)):
-        role = "labels" if several or len(regions) > 1 else "mask" if len(images) > 1 else "labels"
+        one_region_for_all = len(regions) == 1 < len(images) and not several
+        role = "mask" if one_region_for_all else "labels"
     elif len(regions) == len(rows) and (several or len(rows) == 1):
         role = "objects"
     else:

@@ -1,5 +1,6 @@
 """Bringing the inputs into one frame."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -67,7 +68,7 @@ def align(
     anchors = np.array([p.anchor for p in poses])
     radii = np.array([p.radius for p in poses])
     scales = np.ones(count)
-    typical = float((weights * radii).sum())
+    typical = math.fsum(weights * radii)  # Exact, so that it does not depend on their order.
     if settings.equal_size:
         np.divide(typical, radii, out=scales, where=radii > 1e-9 * typical)
     turns = Turns(ndim, ndim if settings.free_rotation else 2, settings.mirror)

@@ -38,14 +38,7 @@ def check_exact_size(supports: Sequence[int]) -> None:
 
 def solve_exact(clouds: Sequence[Cloud], weights: np.ndarray, p: float) -> Solution:
     program = _Program([cloud.merged() for cloud in clouds], weights, p)
-    costs = np.concatenate(
-        [
-            program.centres_and_costs(np.arange(first, min(program.size, first + _TUPLES_AT_ONCE)))[
-                1
-            ]
-            for first in range(0, program.size, _TUPLES_AT_ONCE)
-        ]
-    )
+    costs = program.all_costs()
     costs /= costs.max() or 1.0
     _, feasible = common_pieces([cloud.weights for cloud in program.clouds], least=0)
     used = np.unique(program.strides @ feasible)
@@ -97,6 +90,10 @@ class _Program:
             gaps = points.take(own, axis=0) - means
             costs += weight * np.einsum("kd,kd->k", gaps, gaps)
         return means, costs
+
+    def all_costs(self) -> np.ndarray:
+        shares = np.array_split(np.arange(self.size), math.ceil(self.size / _TUPLES_AT_ONCE))
+        return np.concatenate([self.centres_and_costs(tuples)[1] for tuples in shares])
 
     def solve(self, tuples: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """The best masses on these tuples alone, and each input's duals."""

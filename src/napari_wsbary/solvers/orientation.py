@@ -4,6 +4,7 @@ A coarse search on 64 points tries every start. Its best few distinct answers ar
 the winner polished, on a finer cloud.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -49,21 +50,17 @@ def orient(
     Each of `starts` holds a rotation for every input, and seeds a template.
     """
     coarse = _thinned(search.clouds, BLOCK)
-    fine = search.clouds
-    fine = _thinned(fine, max(256, _FINE_POINTS_IN_ALL // len(fine)))
+    fine = _thinned(search.clouds, max(256, _FINE_POINTS_IN_ALL // len(coarse)))
     everyone = np.arange(len(coarse))
-    scouts = everyone[:: -(-len(coarse) // _SCOUTS)]
-    seeds = scouts[:: -(-len(scouts) // _SEEDS)]
+    scouts = everyone[:: math.ceil(len(coarse) / _SCOUTS)]
+    seeds = scouts[:: math.ceil(len(scouts) / _SEEDS)]
     templates = [coarse[i] @ search.candidates[i, 0].T for i in seeds]
     event = Progress("Aligning", 0, _FINE_ROUNDS + 1)
     for start in starts:
-        templates.append(
-            (
-                yield from _template(
-                    coarse[scouts], start[scouts], search.weights[scouts], rng, workers, event
-                )
-            )
+        steps = _template(
+            coarse[scouts], start[scouts], search.weights[scouts], rng, workers, event
         )
+        templates.append((yield from steps))
     settled = yield from workers.map(lambda t: _settle(search, coarse, scouts, t), templates, event)
     template = min(settled, key=lambda pair: pair[0])[1]
     shortlists = yield from workers.map(

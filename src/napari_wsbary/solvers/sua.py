@@ -111,9 +111,7 @@ def solve_from(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Steps[Solution]:
-    """The barycenter for p = 2, by descent from the (S, d) points `start`, which keep their
-    order.
-    """
+    """The barycenter for p = 2, by descent from the (S, d) points `start`, kept in order."""
     joined = np.concatenate([start[None], samples])
     yield from solve_sua(joined, np.eye(len(joined))[0], effort, 1, rng, workers)
     samples = joined[1:].take(np.lexsort(joined[0].T)[np.argsort(np.lexsort(start.T))], axis=1)

@@ -21,9 +21,7 @@ _SETTLING_PASSES = 20
 
 @dataclass
 class Tuples:
-    """Tuple ``k`` holds ``level[i, match[i, k]]`` of every input ``i``, so it is always
-    feasible.
-    """
+    """Tuple ``k`` holds ``level[i, match[i, k]]`` of every input ``i``: a feasible plan."""
 
     level: np.ndarray
     weights: np.ndarray

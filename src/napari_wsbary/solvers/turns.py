@@ -46,9 +46,7 @@ class Turns:
         return self._embedded(u @ vt)
 
     def onto_axes(self, points: np.ndarray, moments: np.ndarray) -> np.ndarray:
-        """The rotation that lays the long axis along x, with the longer tail on its positive
-        side.
-        """
+        """The rotation that lays the long axis along x, with its longer tail towards +x."""
         axes = np.linalg.eigh(moments[-self.moving :, -self.moving :])[1].T
         skews = (np.einsum("kb,ab->ka", points[:, -self.moving :], axes) ** 3).sum(0)
         axes *= np.where(skews < 0, -1, 1)[:, None]

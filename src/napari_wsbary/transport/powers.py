@@ -1,6 +1,4 @@
-"""Tuples under the cost ``|x - y|^p`` for p other than 2, where the mean is no longer the
-centre.
-"""
+"""Tuples under the cost ``|x - y|^p`` for p other than 2, whose centre is not their mean."""
 
 import numpy as np
 
@@ -19,12 +17,11 @@ def p_centres(
     """For each tuple, the x with the least ``Σ w |x - y|^p``, and that sum."""
     centres, costs = np.zeros((match.shape[1], samples.shape[2])), np.empty(match.shape[1])
     tuples, share = np.arange(match.shape[1]), max(1, _POINTS_PER_CALL // len(samples))
+    work = np.empty((3, 3))
     for first in range(0, len(tuples), share):
         checkpoint()
         some = tuples[first : first + share]
-        _centre_all(
-            samples, weights, match, centres, costs, some, float(p), steps, np.empty((3, 3))
-        )
+        _centre_all(samples, weights, match, centres, costs, some, float(p), steps, work)
     return centres, costs
 
 
@@ -75,9 +72,8 @@ def _rematch(
                 continue
             for k in range(count):
                 before[k] = match[i, tuples[k]]
-                for axis in range(
-                    ndim
-                ):  # Both sides shift together, or the best match would change.
+                # Both sides shift together, or the best match would change.
+                for axis in range(ndim):
                     x[axis, k] = centres[tuples[k], axis] - centres[tuples[0], axis]
                     y[axis, k] = samples[i, before[k], axis] - centres[tuples[0], axis]
             fill_squared_distances(cost, x, y, count)

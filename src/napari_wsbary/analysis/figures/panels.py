@@ -1,17 +1,16 @@
-"""Image panels: cropped alike, in true proportions, with an outline, a scale bar and colour
-bars.
-"""
+"""Image panels: cropped alike, in true proportions, with outline, scale bar and colour bar."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.patheffects import withStroke
 
 from napari_wsbary.analysis.rendering import Rendering, display_limit
+from napari_wsbary.grid import Grid
 from napari_wsbary.units import unit_label
 
 FONT = 8
@@ -35,6 +34,13 @@ class Strip:
     name: str = ""
 
 
+class _Window(NamedTuple):
+    """One size for all panels, and one centre for those that share a grid."""
+
+    centres: dict[Grid, np.ndarray]
+    sizes: np.ndarray
+
+
 def view_count(strips: Sequence[Strip]) -> int:
     """A stack is shown from above and from the side."""
     return len(strips[0].panels[0].image.grid.shape) - 1
@@ -45,8 +51,8 @@ def draw_strips(target: Any, strips: Sequence[Strip]) -> list[list[Any]]:
     views = view_count(strips)
     widest = max(len(strip.panels) for strip in strips)
     rows, columns = strip_shape(strips)
-    centres, sizes = _window([panel for strip in strips for panel in strip.panels])
-    ratios = [sizes[-2], sizes[0]][:views] * rows
+    window = _window(strips)
+    ratios = [window.sizes[-2], window.sizes[0]][:views] * rows
     cells = target.subplots(rows * views, columns, squeeze=False, height_ratios=ratios)
     for axes in cells.flat:
         axes.set_axis_off()
@@ -54,46 +60,42 @@ def draw_strips(target: Any, strips: Sequence[Strip]) -> list[list[Any]]:
     for index, strip in enumerate(strips):
         row, first = divmod(index, columns) if widest == 1 else (index, 0)
         own = cells[row * views : (row + 1) * views, first : first + len(strip.panels)]
-        flat = [
-            [_flattened(panel.image, view, strip.style) for view in range(views)]
-            for panel in strip.panels
-        ]
-        top = display_limit(
-            np.abs(np.concatenate([view.ravel() for views_ in flat for view in views_]))
-        )
-        colours = mpl.colormaps[_COLOURS.get(strip.style, "magma")].with_extremes(bad="white")
-        limits = {"vmin": -top * (strip.style == "difference"), "vmax": top, "cmap": colours}
-        for column, panel in enumerate(strip.panels):
-            for view in range(views):
-                shown = _draw_view(
-                    own[view, column], panel, flat[column][view], view, (centres, sizes), limits
-                )
-            title = "\n".join(filter(None, [strip.name, panel.title]))
-            own[0, column].set_title(title, fontsize=FONT + 1)
-        _scale_bar(own[0, 0], sizes[-1], strip.panels[0].image.unit, dark=strip.style == "mass")
-        bar = target.colorbar(shown, cax=own[0, -1].inset_axes((1.04, 0.05, 0.05, 0.9)))
-        bar.set_label(
-            strip.values
-            + (
-                f", {'maximum' if strip.style == 'mass' else 'mean'} projection"
-                if views > 1
-                else ""
-            ),
-            fontsize=FONT,
-        )
-        bar.ax.tick_params(labelsize=FONT - 1)
+        _draw_strip(target, own, strip, window)
         tops.append(list(own[0]))
     return tops
 
 
+def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -> None:
+    """`cells` has a row of axes for each view, and a column for each panel."""
+    flat = {
+        (view, column): _flattened(strip.panels[column].image, view, strip.style)
+        for view, column in np.ndindex(cells.shape)
+    }
+    top = display_limit(np.abs(np.concatenate([image.ravel() for image in flat.values()])))
+    colours = mpl.colormaps[_COLOURS.get(strip.style, "magma")].with_extremes(bad="white")
+    limits = {"vmin": -top if strip.style == "difference" else 0, "vmax": top, "cmap": colours}
+    for (view, column), image in flat.items():
+        shown = _draw_view(cells[view, column], strip.panels[column], image, view, window, limits)
+    for axes, panel in zip(cells[0], strip.panels, strict=True):
+        axes.set_title("\n".join(filter(None, [strip.name, panel.title])), fontsize=FONT + 1)
+    is_mass = strip.style == "mass"
+    _scale_bar(cells[0, 0], window.sizes[-1], strip.panels[0].image.unit, dark=is_mass)
+    projection = ", maximum projection" if is_mass else ", mean projection"
+    bar = target.colorbar(shown, cax=cells[0, -1].inset_axes((1.04, 0.05, 0.05, 0.9)))
+    bar.set_label(strip.values + (projection if len(cells) > 1 else ""), fontsize=FONT)
+    bar.ax.tick_params(labelsize=FONT - 1)
+
+
 def strip_shape(strips: Sequence[Strip]) -> tuple[int, int]:
     widest = max(len(strip.panels) for strip in strips)
-    return (-(-len(strips) // 4), min(4, len(strips))) if widest == 1 else (len(strips), widest)
+    return (
+        (math.ceil(len(strips) / 4), min(4, len(strips))) if widest == 1 else (len(strips), widest)
+    )
 
 
 def strip_inches(strips: Sequence[Strip]) -> tuple[float, float]:
     rows, columns = strip_shape(strips)
-    sizes = _window([panel for strip in strips for panel in strip.panels])[1]
+    sizes = _window(strips).sizes
     side = 2.1 if columns <= 4 else 1.5
     height = side * min(2.0, sizes[:-1].sum() / sizes[-1]) + 0.5
     bars = columns if all(len(strip.panels) == 1 for strip in strips) else 1
@@ -114,17 +116,16 @@ def _bounds(panel: Panel) -> np.ndarray:
     return np.asarray((np.add(ends, [[-0.5], [0.5]])) * panel.image.grid.pixel_size)
 
 
-def _window(panels: Sequence[Panel]) -> tuple[dict[Any, np.ndarray], np.ndarray]:
-    """One size for all panels, and one centre for those that share a grid."""
-    boxes: dict[Any, list[np.ndarray]] = {}
-    for panel in panels:
+def _window(strips: Sequence[Strip]) -> _Window:
+    boxes: dict[Grid, list[np.ndarray]] = {}
+    for panel in (panel for strip in strips for panel in strip.panels):
         boxes.setdefault(panel.image.grid, []).append(_bounds(panel))
     ends = {
         grid: (np.min(own, axis=(0, 1)), np.max(own, axis=(0, 1))) for grid, own in boxes.items()
     }
     sizes = np.max([high - low for low, high in ends.values()], axis=0)
     sizes = np.maximum(sizes, 0.3 * sizes.max()) + 0.25 * sizes.max()
-    return {grid: (low + high) / 2 for grid, (low, high) in ends.items()}, sizes
+    return _Window({grid: (low + high) / 2 for grid, (low, high) in ends.items()}, sizes)
 
 
 def _flattened(image: Rendering, view: int, style: str) -> np.ndarray:
@@ -132,20 +133,21 @@ def _flattened(image: Rendering, view: int, style: str) -> np.ndarray:
         return image.data
     if style in ("mass", "outline"):
         return np.asarray(image.data.max(axis=view))
-    counts = (np.isfinite(image.data) & ((image.data != 0) | (style != "difference"))).sum(
-        axis=view
-    )
+    counted = np.isfinite(image.data)
+    if style == "difference":
+        counted &= image.data != 0
+    counts = counted.sum(axis=view)
     return np.where(counts, np.nansum(image.data, axis=view) / counts.clip(1), np.nan)
 
 
 def _draw_view(
-    axes: Any, panel: Panel, flat: np.ndarray, view: int, window: Any, limits: dict[str, Any]
+    axes: Any, panel: Panel, flat: np.ndarray, view: int, window: _Window, limits: dict[str, Any]
 ) -> Any:
-    grid, (centres, sizes) = panel.image.grid, window
+    grid = panel.image.grid
     shown = [-2 if view == 0 else 0, -1]
     down, across = grid.pixel_size[shown]
-    y, x = centres[grid][shown]
-    height, width = sizes[shown]
+    y, x = window.centres[grid][shown]
+    height, width = window.sizes[shown]
     extent = -across / 2, (flat.shape[1] - 0.5) * across, (flat.shape[0] - 0.5) * down, -down / 2
     image = axes.imshow(flat, extent=extent, interpolation="nearest", **limits)
     if panel.outline is not None and min(flat.shape) > 1:

@@ -1,14 +1,13 @@
 """A figure for each kind of result: image panels above, plots below."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from napari_wsbary.analysis.comparison import Comparison
 from napari_wsbary.analysis.fields import Field
@@ -21,6 +20,7 @@ from napari_wsbary.analysis.figures.panels import (
     strip_inches,
     strip_shape,
 )
+from napari_wsbary.analysis.figures.paper_figure import PaperFigure, literal
 from napari_wsbary.analysis.finding import Picture, common_canvas
 from napari_wsbary.analysis.localisation import AXIAL, RADIAL, Carried
 from napari_wsbary.analysis.rendering import Rendering, render_average
@@ -35,22 +35,6 @@ _MOST_STEPS = 5
 _MASS = "mean signal"
 
 
-class PaperFigure(Figure):
-    """It exports text as text, at print resolution, whatever matplotlib's own settings are."""
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        options.setdefault("dpi", 300)
-        options.setdefault("bbox_inches", "tight")
-        options.setdefault("bbox_extra_artists", self._labels())
-        with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
-            super().savefig(*arguments, **options)
-
-    def _labels(self) -> list[Any]:
-        """The layout leaves the labels of inset colour bars out of account."""
-        bars = [bar.yaxis.label for axes in self.axes for bar in axes.child_axes]
-        return [*self.get_default_bbox_extra_artists(), *bars]
-
-
 @dataclass
 class _Sheet:
     strips: list[Strip]
@@ -62,7 +46,7 @@ def make_figure(results: Sequence[Any], names: Sequence[str], smoothing: float |
     sheet = _sheet(list(results), list(names), smoothing)
     width, height = strip_inches(sheet.strips)
     columns = min(len(sheet.plots), max(2, min(4, strip_shape(sheet.strips)[1])))
-    rows = -(-len(sheet.plots) // max(columns, 1))
+    rows = math.ceil(len(sheet.plots) / max(columns, 1))
     figure = PaperFigure((max(width, 2.5 * columns), height + 2.1 * rows), layout="constrained")
     parts: Any = figure.subfigures(2, 1, height_ratios=[height, 2.1 * rows]) if rows else [figure]
     tops = draw_strips(parts[0], sheet.strips)
@@ -73,50 +57,12 @@ def make_figure(results: Sequence[Any], names: Sequence[str], smoothing: float |
     return literal(figure)
 
 
-def literal(figure: Figure) -> Figure:
-    """A dollar sign in a user's name is no formula."""
-    for text in figure.findobj(Text):
-        text.set_parse_math(False)
-    return figure
-
-
-def contact_sheet(result: Barycenter, most: int = 48) -> Figure:
-    """The aligned inputs as they were sampled, furthest from the average first."""
-    table = result.table.sort_values("distance", ascending=False).head(most)
-    columns = min(8, len(table))
-    figure = PaperFigure(
-        (1.5 * columns, 1.75 * -(-len(table) // columns) + 0.3), layout="constrained"
-    )
-    flat = result.partners[table.index][..., -2:]
-    middle = (flat.max((0, 1)) + flat.min((0, 1))) / 2
-    half = 0.55 * np.ptp(flat, axis=(0, 1)).max() or 1.0
-    bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
-    for place, (points, row) in enumerate(zip(flat, table.itertuples(), strict=True), 1):
-        axes = figure.add_subplot(-(-len(table) // columns), columns, place, xticks=[], yticks=[])
-        axes.imshow(
-            np.histogramdd(
-                points, bins, np.add.outer(middle, [-half, half]), weights=result.weights
-            )[0],
-            cmap="magma",
-        )
-        axes.set_title(
-            f"{row.name[-26:]}\n{row.distance:.3g} {unit_label(result.unit)}"
-            + ", outlier" * row.outlier,
-            fontsize=7,
-        )
-    figure.suptitle(
-        f"{len(table)} of {len(result.names)} inputs, furthest from the average first", fontsize=9
-    )
-    return literal(figure)
-
-
 def _sheet(results: list[Any], names: list[str], smoothing: float | str) -> _Sheet:
     first = results[0]
     if len(results) == 1 and isinstance(first, Carried):
         groups = {info.features.get("group") for info in first.result.infos}
-        first = (
-            split_carried(first, "group", 1) if len(groups) > 1 and None not in groups else first
-        )
+        if len(groups) > 1 and None not in groups:
+            first = split_carried(first, "group", 1)
     if len(results) == 1 and isinstance(first, Split):
         results = list(first.parts.values())
         names = list(first.parts)
@@ -124,7 +70,7 @@ def _sheet(results: list[Any], names: list[str], smoothing: float | str) -> _She
         return _averages(results, names, smoothing)
     if all(isinstance(one, Carried) and one.channels == results[0].channels for one in results):
         return _signals(results, names)
-    sheets: dict[type, Any] = {
+    sheets: dict[type, Callable[[Any], _Sheet]] = {
         Modes: _modes,
         Comparison: _comparison,
         TimeCourse: _time_course,
@@ -135,7 +81,7 @@ def _sheet(results: list[Any], names: list[str], smoothing: float | str) -> _She
             "One figure holds several averages, several carried signals with the same channels, or "
             "one other analysis. Make a figure for each."
         )
-    return sheets[type(first)](first)  # type: ignore[no-any-return]
+    return sheets[type(first)](first)
 
 
 def _title(name: str, result: Barycenter) -> str:

@@ -1,6 +1,6 @@
 """What the analysis widgets share: choosing a layer, and showing and saving a finding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -46,19 +46,13 @@ class LayerChoice(ViewerFollower):
         self.follow()
 
     def sync(self) -> None:
-        layers = [layer for layer in self.viewer.layers if self._fits(layer)]
-        results = [layer.metadata.get(RESULT_KEY) for layer in layers]
-        layers = [
-            one
-            for k, one in enumerate(layers)
-            if results[k] is None or not any(results[k] is r for r in results[:k])
-        ]
-        before = self.chosen
+        layers = _one_for_each_result(filter(self._fits, self.viewer.layers))
+        before = chosen = self.chosen
         fresh = [layer for layer in layers if layer not in self._layers]
-        chosen = (
-            fresh[-1] if fresh else before if before in layers else next(iter(layers[::-1]), None)
-        )
+        if fresh or before not in layers:
+            chosen = (fresh or layers or [None])[-1]
         with QSignalBlocker(self.box):
+            self.watch(layers, ["name"], self.schedule)
             self._layers = layers
             self.box.clear()
             self.box.addItems([layer.name for layer in layers])
@@ -81,6 +75,13 @@ class LayerChoice(ViewerFollower):
 
     def _announce(self, _: int) -> None:
         self.changed.emit()
+
+
+def _one_for_each_result(layers: Iterable[Any]) -> list[Any]:
+    firsts: dict[int, Any] = {}
+    for layer in layers:
+        firsts.setdefault(id(layer.metadata.get(RESULT_KEY, layer)), layer)
+    return list(firsts.values())
 
 
 class Plot(QLabel):

@@ -118,7 +118,7 @@ def cell(
     made.setToolTip(tooltip(help))
     if ticked is not None:
         flags |= Qt.ItemFlag.ItemIsUserCheckable
-        made.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+        set_ticked(made, ticked)
     made.setFlags(flags | Qt.ItemFlag.ItemIsEditable if editable else flags)
     return made
 
@@ -145,6 +145,10 @@ def labelled(text: str, control: QWidget, into: QWidget | None = None) -> QWidge
 
 def is_ticked(item: QTableWidgetItem) -> bool:
     return bool(item.checkState() == Qt.CheckState.Checked)
+
+
+def set_ticked(item: QTableWidgetItem, ticked: bool) -> None:
+    item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
 
 
 def column(*parts: QWidget, into: QWidget | None = None) -> QWidget:

@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QComboBox, QSpinBox
 
+from napari_wsbary.analysis.bins import split_choices
 from napari_wsbary.analysis.figures.plots import score_positions
 from napari_wsbary.analysis.localisation import Carried
-from napari_wsbary.analysis.splitting import split_choices
+from napari_wsbary.analysis.splitting import average_of
 from napari_wsbary.analysis.variation import DEVIATIONS
-from napari_wsbary.api import carrying, findings
+from napari_wsbary.api.comparing import PERMUTATIONS, comparing_groups
+from napari_wsbary.api.modes import finding_modes
+from napari_wsbary.api.morphing import morphing
 from napari_wsbary.api.opening import snapshot
+from napari_wsbary.api.shares import shares
+from napari_wsbary.api.splitting import splitting
 from napari_wsbary.api.time_courses import following
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.inputs.snapshots import is_layer, layer_kind
@@ -35,8 +40,7 @@ _CLICK_PIXELS = 12
 
 
 def _inputs_of(choice: LayerChoice) -> Barycenter | None:
-    result = None if choice.chosen is None else choice.chosen.metadata[RESULT_KEY]
-    return getattr(result, "result", result)  # type: ignore[no-any-return]
+    return None if choice.chosen is None else average_of(choice.chosen.metadata[RESULT_KEY])
 
 
 def _refill(box: QComboBox, captions: list[str], default: int = 0) -> None:
@@ -61,7 +65,7 @@ class VariationWidget(AnalysisWidget):
         )
 
     def steps(self) -> Steps[Any]:
-        return findings.finding_modes(self.average.result(), 3)
+        return finding_modes(self.average.result(), 3)
 
     def _present(self, outcome: Any) -> Any:
         found = super()._present(outcome)
@@ -114,9 +118,7 @@ class CompareWidget(AnalysisWidget):
     def steps(self) -> Steps[Any]:
         result = self.average.result()
         names = (self.first.currentText(), self.second.currentText())
-        return findings.comparing_groups(
-            result, names, None, findings.PERMUTATIONS, result.settings.seed
-        )
+        return comparing_groups(result, names, None, PERMUTATIONS, result.settings.seed)
 
     def savable(self) -> dict[str, tuple[str, Any]]:
         return super().savable() | {"Table of the cells": (".csv", self.found.cells)}
@@ -154,7 +156,7 @@ class SplitWidget(AnalysisWidget):
         )
 
     def steps(self) -> Steps[Any]:
-        return carrying.splitting(self.average.result(), self.by.currentText(), self.bins.value())
+        return splitting(self.average.result(), self.by.currentText(), self.bins.value())
 
     def _list_choices(self) -> None:
         result = _inputs_of(self.average)
@@ -201,7 +203,7 @@ class SignalWidget(AnalysisWidget):
         )
 
         def measure() -> tuple[Any, Any]:
-            return found, found.table if region is None else carrying.shares(found, region)
+            return found, found.table if region is None else shares(found, region)
 
         return in_a_step(measure, "Measuring")
 
@@ -249,7 +251,7 @@ class MorphWidget(AnalysisWidget):
         a, b = (
             layer.metadata.get(RESULT_KEY, layer) for layer in (end.layer() for end in self.ends)
         )
-        return findings.morphing(a, b, 11, ("none", "center")[self.align.currentIndex()], {})
+        return morphing(a, b, 11, ("none", "center")[self.align.currentIndex()], {})
 
 
 class TimeCourseWidget(AnalysisWidget):

@@ -36,12 +36,11 @@ class GroupsView(QWidget):
             before = box.currentText() if box.currentIndex() > 0 else ""
             with QSignalBlocker(box):
                 box.clear()
-                own = (
-                    f"Feature {tag}" if tag in features else "None"
-                )  # The API reads those by itself.
+                # The API reads a feature of the tag's own name by itself.
+                own = f"Feature {tag}" if tag in features else "None"
                 for caption, value in [(own, None), (_TYPED, None), ("Folder", "folder")]:
                     box.addItem(caption, value)
-                for name in features.keys() - {tag}:
+                for name in [name for name in features if name != tag]:
                     box.addItem(f"Feature {name}", name)
                 box.setCurrentIndex(max(0, box.findText(before)))
 

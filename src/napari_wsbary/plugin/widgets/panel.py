@@ -12,11 +12,11 @@ from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.options import take_options
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.averaging import Call, start_average
+from napari_wsbary.plugin.calls import has_cells, shape_rows, signals_of
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.plugin.running import Errand, Run
 from napari_wsbary.plugin.script import as_python
-from napari_wsbary.plugin.selection import has_cells, shape_rows, signals_of
 from napari_wsbary.plugin.widgets.controls import (
     Message,
     button,
@@ -97,7 +97,7 @@ class AveragePanel(TaskWidget):
             ),
             self.accuracy,
         )
-        self.run_controls.layout().itemAt(0).widget().layout().addWidget(self.live)
+        self.run_row.layout().addWidget(self.live)
         self.lay_out(
             self.inputs,
             self.main,
@@ -185,9 +185,9 @@ class AveragePanel(TaskWidget):
 
     def _on_tick(self, name: str, used: bool) -> None:
         if not self.inputs.tick(name, used):
-            self._left_out = [other for other in self._left_out if other != name] + [name] * (
-                not used
-            )
+            self._left_out = [other for other in self._left_out if other != name]
+            if not used:
+                self._left_out.append(name)
             self._on_change()
 
     def _drawing(self) -> dict[str, Any]:
@@ -240,9 +240,7 @@ class AveragePanel(TaskWidget):
             view = self.inputs
             if self.carried:
                 options |= {"mode": "mask", "carry": True}
-            options = portable.for_files(
-                options, view.rows, view.chosen_channel, view.guide.currentData()
-            )
+            options = portable.for_files(options, view.rows, *view.channels.choices())
             if (answer := ask_where(self, "settings", {"Settings": ".json"})) is not None:
                 write_settings(answer[0], options)
                 self.message.say(
@@ -251,22 +249,18 @@ class AveragePanel(TaskWidget):
 
     def _import(self) -> None:
         with self.reporting():
-            if text := QFileDialog.getOpenFileName(
-                self, "Import settings", "", "Settings (*.json)"
-            )[0]:
-                options = read_settings(Path(text))
-                for kind in _KINDS:
-                    kind(**take_options(kind, dict(options)))
-                self.set_settings(options)
-                unused = (
-                    self.inputs.take_settings(options)
-                    - self.settings().keys()
-                    - {*_MAIN, *_ADVANCED, "carry"}
-                )
-                self.message.say(
-                    f"Imported, but for {', '.join(sorted(unused))}." if unused else "Imported.",
-                    bool(unused),
-                )
+            path, _ = QFileDialog.getOpenFileName(self, "Import settings", "", "Settings (*.json)")
+            if path:
+                self._take_settings(read_settings(Path(path)))
+
+    def _take_settings(self, options: dict[str, Any]) -> None:
+        for kind in _KINDS:  # All are checked before any is taken.
+            kind(**take_options(kind, dict(options)))
+        self.set_settings(options)
+        if unused := self.inputs.take_settings(options) - {*_MAIN, *_ADVANCED, "carry"}:
+            self.message.say(f"Imported, but for {', '.join(sorted(unused))}.", warning=True)
+        else:
+            self.message.say("Imported.")
 
 
 def _accuracy(bracket: Steps[Any] | None, stability: Steps[Any]) -> Steps[tuple[str, Any]]:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from napari_wsbary.analysis.pixel_mean import drawn_in_place
-from napari_wsbary.api.gathering import Request
+from napari_wsbary.api.request import Request
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.plugin.display import Display
@@ -54,7 +54,8 @@ class PrepareWidget(TaskWidget):
 
     def start(self) -> Run:
         self.inputs.call()
-        requests = row_requests(self.inputs.rows, self.inputs.chosen_channel, self.form.values())
+        channel, _ = self.inputs.channels.choices()
+        requests = row_requests(self.inputs.rows, channel, self.form.values())
         return self.run_steps(
             _mass_layers([(row.name, request) for row, request in requests]), self._show
         )

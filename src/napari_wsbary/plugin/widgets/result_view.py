@@ -73,7 +73,7 @@ class ResultView(QWidget):
             for place, (name, distance, outlier) in enumerate(
                 [(n, "left out", False) for n in left_out] + rows
             ):
-                mark = controls.cell(f"{controls.WARNING_SIGN} outlier" * bool(outlier))
+                mark = controls.cell(f"{controls.WARNING_SIGN} outlier" if outlier else "")
                 mark.setForeground(QColor(controls.WARNING_COLOUR))
                 self.table.setItem(
                     place, 0, controls.cell(name, name, ticked=place >= len(left_out))

@@ -1,8 +1,9 @@
 """What every widget shares: one way to run, to cancel and to fail."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from itertools import product
 from typing import Any
 
 from napari.utils.notifications import notification_manager
@@ -22,6 +23,7 @@ class ViewerFollower(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self.viewer, self.following = viewer, False
+        self._watched: list[Any] = []
         self._timer = delayed(self, 0, self.sync)
 
     def sync(self) -> None:
@@ -40,8 +42,18 @@ class ViewerFollower(QWidget):
                 event.connect(self.schedule)
             self.sync()
 
+    def watch(self, layers: list[Any], events: Iterable[str], action: Callable[..., None]) -> None:
+        """Listen to these layers, and to no others. `action` is a method of this widget."""
+        for layer in self._watched:
+            layer.events.disconnect(self)
+        self._watched = layers
+        for layer, name in product(layers, events):
+            if name in layer.events.emitters:
+                layer.events[name].connect(action)
+
     def stop_following(self) -> None:
         self.following = False
+        self.watch([], (), self.schedule)
         self.viewer.layers.selection.events.disconnect(self)
         self.viewer.layers.events.disconnect(self)
         self._timer.stop()
@@ -65,7 +77,8 @@ class TaskWidget(QWidget):
         self.bar, self.message = QProgressBar(), Message()
         self.bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.bar.setToolTip("What is being done now.")
-        self.run_controls = column(row(self.run_button, self.cancel_button), self.bar, self.message)
+        self.run_row = row(self.run_button, self.cancel_button)
+        self.run_controls = column(self.run_row, self.bar, self.message)
         self._set_busy(False)
 
     def start(self) -> Run:

@@ -8,10 +8,12 @@ import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtGui import QIcon, QImage, QPixmap
 
-from napari_wsbary.api.gathering import Request, gather
+from napari_wsbary.api.gathering import gather
+from napari_wsbary.api.request import Request
 from napari_wsbary.errors import InputError
 from napari_wsbary.measure import Measure
-from napari_wsbary.plugin.selection import Row, call_of
+from napari_wsbary.plugin.calls import call_of
+from napari_wsbary.plugin.selection import Row
 from napari_wsbary.steps import Progress, Steps, Workers
 
 SIZE = 32

@@ -1,42 +1,27 @@
-"""``modes``, ``compare`` and ``morph``."""
+"""``compare``."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_wsbary.analysis.comparison import Comparison, compare_within
-from napari_wsbary.analysis.finding import part_of, render_series
-from napari_wsbary.analysis.series import Morph
+from napari_wsbary.analysis.finding import part_of
 from napari_wsbary.analysis.two_sample import Design
-from napari_wsbary.analysis.variation import Modes, find_modes
 from napari_wsbary.api.averaging import Averaging
+from napari_wsbary.api.checks import check_count, check_result
 from napari_wsbary.api.console import ProgressOption, run, warn
-from napari_wsbary.api.gathering import entries_of, flatten, gather
-from napari_wsbary.api.images import check_result
+from napari_wsbary.api.gathering import entries_of, flatten
 from napari_wsbary.errors import InputError
-from napari_wsbary.measure import Measure, centroid, read_only
-from napari_wsbary.solvers.distances import coupling
+from napari_wsbary.measure import Info
 from napari_wsbary.solvers.resampling import resample
-from napari_wsbary.solvers.result import Average, Barycenter
+from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.solvers.solution import Cloud
-from napari_wsbary.solvers.warm_up import warm_up
 from napari_wsbary.steps import Progress, Steps, Workers, in_a_step, in_background
 
 PERMUTATIONS = 9_999
-
-
-def modes(result: Barycenter, *, count: int = 3, progress: ProgressOption = None) -> Modes:
-    """Where the inputs differ from their average, and their first `count` principal modes."""
-    return run(finding_modes(result, count), progress)
-
-
-def finding_modes(result: Barycenter, count: int) -> Steps[Modes]:
-    check_result(result, "modes", squared=True)
-    _check_count("count", count, 1, 50)
-    return in_a_step(lambda: find_modes(result, count), "Finding the modes")
 
 
 def compare(
@@ -79,25 +64,18 @@ def compare(
     Comparison
         With ``p_value``, ``distance``, ``effect``, ``interval``, ``averages`` and ``table``.
     """
-    if within is not None:
-        steps = comparing_groups(
-            within, (str(group_a), str(group_b)), replicates, permutations, seed
-        )
+    if within is None:
+        options |= {"align": align, "seed": seed}
+        steps = _comparing(group_a, group_b, names, replicates, permutations, options)
     else:
-        steps = comparing(
-            group_a,
-            group_b,
-            names,
-            replicates,
-            permutations,
-            options | {"align": align, "seed": seed},
-        )
+        names = str(group_a), str(group_b)
+        steps = comparing_groups(within, names, replicates, permutations, seed)
     found = run(steps, progress)
     warn(found.warnings)
     return found
 
 
-def comparing(
+def _comparing(
     group_a: Any,
     group_b: Any,
     names: tuple[str, str],
@@ -105,7 +83,7 @@ def comparing(
     permutations: int,
     options: Mapping[str, Any],
 ) -> Steps[Comparison]:
-    _check_count("permutations", permutations, 19, 10**6)
+    check_count("permutations", permutations, 19, 10**6)
     if len(set(names)) != 2 or options.get("p", 2) != 2 or options.get("input_weights") is not None:
         raise InputError(
             "compare needs two different names, p=2 and equal weights. Drop the other options."
@@ -113,29 +91,26 @@ def comparing(
     first, second = flatten(group_a), flatten(group_b)
     channel: Any = options.get("channel")
     entries_a = len(entries_of(first, {} if np.ndim(channel) else {"channel": channel}))
-    entries_of(second, {})
+    entries_of(second, {})  # It refuses an empty group.
     by_name = {"replicate": replicates} if isinstance(replicates, str) else {}
     averaging = Averaging(first + second, {**options, **by_name}, blind=True)
 
     def steps(workers: Workers) -> Steps[Comparison]:
         inputs, weights = yield from averaging.sampled(workers)
         origins = np.array(averaging.request.origins)
-        dishes = _replicates(
-            replicates, [one.info for one in inputs], origins, len(averaging.request.parts)
-        )
-        Design.of(origins >= entries_a, dishes)
+        infos = [one.info for one in inputs]
+        dishes = _replicates(replicates, infos, origins, len(averaging.request.parts))
+        Design.of(origins >= entries_a, dishes)  # To refuse a bad design before the long part.
         # In the order of what they are, so that the pooled average cannot tell the groups apart.
-        order = sorted(range(len(inputs)), key=lambda i: inputs[i].info.hash)
+        order = sorted(range(len(inputs)), key=lambda i: infos[i].hash)
         pooled = yield from resample(
             [inputs[i] for i in order], weights, averaging.settings, workers
         )
         in_b = origins[order] >= entries_a
         dishes = dishes and [dishes[i] for i in order]
         seed = averaging.settings.seed
-        found = yield from workers.run(
-            lambda: compare_within(pooled, in_b, names, dishes, permutations, seed),
-            Progress("Permuting"),
-        )
+        task = partial(compare_within, pooled, in_b, names, dishes, permutations, seed)
+        found = yield from workers.run(task, Progress("Permuting"))
         return replace(found, _cells=found.cells.iloc[np.argsort(order)].reset_index(drop=True))
 
     return in_background(steps, averaging.threads)
@@ -145,7 +120,7 @@ def comparing_groups(
     result: Barycenter, names: tuple[str, str], replicates: Any, permutations: int, seed: int
 ) -> Steps[Comparison]:
     check_result(result, "compare", squared=True)
-    _check_count("permutations", permutations, 19, 10**6)
+    check_count("permutations", permutations, 19, 10**6)
     groups = np.array([str(info.features.get("group")) for info in result.infos])
     if names[0] == names[1] or not set(names) <= set(groups[result.input_weights > 0]):
         raise InputError(
@@ -153,30 +128,26 @@ def comparing_groups(
             "Inputs get theirs through group=, or under Groups in the panel."
         )
     members = np.flatnonzero(np.isin(groups, names) & (result.input_weights > 0))
-    dishes = _replicates(replicates, list(result.infos), np.arange(len(groups)), len(groups))
+    dishes = _replicates(replicates, result.infos, np.arange(len(groups)), len(groups))
     pooled = part_of(result, members, np.ones(len(members)))
     dishes = dishes and [dishes[i] for i in members]
-    return in_a_step(
-        lambda: compare_within(
-            pooled, groups[members] == names[1], names, dishes, permutations, seed
-        ),
-        "Permuting",
-    )
+    in_b = groups[members] == names[1]
+    task = partial(compare_within, pooled, in_b, names, dishes, permutations, seed)
+    return in_a_step(task, "Permuting")
 
 
 def _replicates(
-    given: Any, infos: list[Any], origins: np.ndarray, entries: int
+    given: Any, infos: Sequence[Info], origins: np.ndarray, entries: int
 ) -> list[Any] | None:
+    """Each cell's replicate. `origins` says which of the `entries` layers or files it is from."""
     if given is None or isinstance(given, str):
-        found = [info.features.get(given, info.features.get("replicate")) for info in infos]
+        features = [info.features for info in infos]
+        found = [own.get(given or "replicate", own.get("replicate")) for own in features]
         if given is None and all(name is None for name in found):
             return None
     else:
-        found = [
-            name
-            for own in (given if np.iterable(given) else [given])
-            for name in (own if np.ndim(own) else [own])
-        ]
+        groups = given if np.iterable(given) else [given]
+        found = [name for own in groups for name in (own if np.ndim(own) else [own])]
         if len(found) != len(infos) and len(found) == entries:
             found = [found[origin] for origin in origins]
     if len(found) != len(infos) or any(name is None or name != name for name in found):
@@ -185,71 +156,3 @@ def _replicates(
             "file."
         )
     return found
-
-
-def morph(
-    a: Any,
-    b: Any,
-    *,
-    steps: int = 11,
-    align: str = "none",
-    progress: ProgressOption = None,
-    **options: Any,
-) -> Morph:
-    """The shortest path from one cell or average to another, at even `steps`.
-
-    `align` is "none" or "center". `options` are those of `to_measures`.
-    """
-    return run(morphing(a, b, steps, align, options), progress)
-
-
-def morphing(a: Any, b: Any, count: int, align: str, options: Mapping[str, Any]) -> Steps[Morph]:
-    _check_count("steps", count, 2, 1000)
-    if align not in ("none", "center"):
-        raise InputError(f"align={align!r} is not valid for a morph. Use 'none' or 'center'.")
-    request = gather([a, b], options)
-
-    def steps(workers: Workers) -> Steps[Morph]:
-        yield from warm_up(workers)
-        measures = yield from request.each(workers, lambda _, measure: measure)
-        if len(measures) != 2:
-            raise InputError(
-                f"a and b hold {len(measures)} measures. Give one each, or average them first."
-            )
-        return (
-            yield from workers.run(
-                lambda: _path(measures, count, align == "center"), Progress("Matching")
-            )
-        )
-
-    return in_background(steps)
-
-
-def _path(measures: Sequence[Measure], count: int, centred: bool) -> Morph:
-    first, second = (Cloud(one.points, one.weights) for one in measures)
-    ends, weights, notes = coupling(first, second)
-    if centred:
-        middles = np.array([centroid(*first), centroid(*second)])
-        ends = ends + (middles.mean(axis=0) - middles)[:, None]
-    infos = tuple(one.info for one in measures)
-    unit = measures[0].unit
-    path = [
-        Average(
-            (1 - t) * ends[0] + t * ends[1],
-            weights,
-            unit,
-            infos,
-            np.array([1 - t, t]),
-            SolveSettings(),
-        )
-        for t in np.linspace(0, 1, count)
-    ]
-    names = str(measures[0].name), str(measures[1].name)
-    return Morph(names, read_only(ends), read_only(weights), render_series(path), notes=notes)
-
-
-def _check_count(name: str, value: Any, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(
-            f"{name}={value!r} is not valid. Use a whole number from {least} to {most:,}."
-        )

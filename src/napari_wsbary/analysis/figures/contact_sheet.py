@@ -1,0 +1,34 @@
+"""A small picture of each input of a result, for checking a batch by eye."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from napari_wsbary.analysis.figures.paper_figure import PaperFigure, literal
+from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.units import unit_label
+
+_MOST_INPUTS = 48
+_COLUMNS = 8
+
+
+def contact_sheet(result: Barycenter) -> Figure:
+    """The aligned inputs as they were sampled, furthest from the average first."""
+    table = result.table.sort_values("distance", ascending=False).head(_MOST_INPUTS)
+    columns = min(_COLUMNS, len(table))
+    rows = math.ceil(len(table) / columns)
+    figure = PaperFigure((1.5 * columns, 1.75 * rows + 0.3), layout="constrained")
+    flat = result.partners[table.index][..., -2:]
+    middle = (flat.max((0, 1)) + flat.min((0, 1))) / 2
+    half = 0.55 * np.ptp(flat, axis=(0, 1)).max() or 1.0
+    window = np.add.outer(middle, [-half, half])
+    bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
+    for place, (points, row) in enumerate(zip(flat, table.itertuples(), strict=True), 1):
+        axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[])
+        axes.imshow(np.histogramdd(points, bins, window, weights=result.weights)[0], cmap="magma")
+        title = f"{row.name[-26:]}\n{row.distance:.3g} {unit_label(result.unit)}"
+        axes.set_title(f"{title}, outlier" if row.outlier else title, fontsize=7)
+    title = f"{len(table)} of {len(result.names)} inputs, furthest from the average first"
+    figure.suptitle(title, fontsize=9)
+    return literal(figure)
