@@ -288,3 +288,12 @@ def test_a_png_with_a_colour_table_is_read_by_its_values_and_says_so(tmp_path):
     picture.save(tmp_path / "a.png")
     with pytest.warns(wb.InputWarning, match="colour table"):
         assert_same(one(tmp_path / "a.png"), one(pixels))
+
+
+@pytest.mark.parametrize(
+    ("diagonal", "message"), [((1, 1, 0), "no affine"), ((1e-200, 1e-200, 1), "too near 0")]
+)
+def test_a_placement_that_gives_pixels_no_volume_is_refused(tmp_path, diagonal, message):
+    described = {"wsbary_affine": str(np.diag(diagonal).tolist())}
+    with pytest.raises(wb.InputError, match=message):
+        one(written(tmp_path / "a.tif", RAW, imagej=True, metadata=described))

@@ -106,7 +106,7 @@ def _imagej(metadata: dict[str, Any], per_unit: dict[str, float]) -> Calibration
         "channel_names": tuple(map(str, labels[: metadata.get("channels", 0)])),
     }
     if AFFINE_KEY in metadata:
-        rest["matrix"] = np.array(json.loads(metadata[AFFINE_KEY]), float)
+        rest["matrix"] = _matrix(metadata[AFFINE_KEY])
     if not min(per_unit.values()) > 0 or (unit == "inch" and _is_for_print(per_unit["X"])):
         return Calibration(**rest)
     sizes = {
@@ -114,6 +114,13 @@ def _imagej(metadata: dict[str, Any], per_unit: dict[str, float]) -> Calibration
         for axis, count in per_unit.items()
     }
     return stated(sizes | {"Z": (metadata.get("spacing"), metadata.get("zunit", unit))}, **rest)
+
+
+def _matrix(text: str) -> np.ndarray:
+    matrix = np.array(json.loads(text), float)
+    if not np.array_equal(matrix[-1], np.eye(len(matrix))[-1]):
+        raise ValueError(f"its {AFFINE_KEY} is no affine matrix")
+    return matrix
 
 
 def _ome(tiff: tifffile.TiffFile, scene: int) -> Calibration | None:

@@ -12,6 +12,7 @@ from napari_wsbary.inputs.sources import Raster, ShapeSet, Source
 from napari_wsbary.units import PIXEL, conversion, is_physical, parse_unit
 
 _FEW_PLANES = 4
+_PIXEL_SIZES = 1e-20, 1e20  # Far beyond these, volumes and squared distances leave a float's range.
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ def find_layout(source: Source, settings: ReadSettings) -> Layout:
     if is_physical(own) and settings.unit not in (None, own) and settings.spacing is None:
         notes += (f"Its unit, {own}, was replaced by {unit}. The numbers were not converted.",)
     layout = Layout(axes, tuple(spatial), affine, unit, source.notes + notes)
+    if not all(_PIXEL_SIZES[0] <= size <= _PIXEL_SIZES[1] for size in layout.pixel_size):
+        raise InputError(
+            f"{source.name!r} has a pixel size that is too near 0, or too large, to compute with. "
+            "Give it a real pixel size."
+        )
     inherited = source.doubts + (() if settings.spacing else source.calibration_doubts)
     return replace(layout, warnings=inherited + _depth_warnings(source, layout, settings))
 

@@ -1,0 +1,146 @@
+"""Feed one of our readers mutated files, under a memory cap. It needs atheris, and Linux.
+
+    python scripts/fuzz.py swc -max_total_time=180
+
+Anything but a result or an InputError is a finding, and so is a slow or greedy read. libFuzzer
+saves the input in the working folder; pass that file in place of the flags to repeat it.
+"""
+
+import io
+import pickle
+import resource
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+import atheris
+import networkx as nx
+import numpy as np
+import roifile
+import tifffile
+from PIL import Image
+
+with atheris.instrument_imports(include=["napari_wsbary.files", "napari_wsbary.inputs"]):
+    import napari_wsbary as wb
+    from napari_wsbary.cli.main import main
+    from napari_wsbary.files import cytoseg, pictures, point_tables, rois, swc, tiff  # noqa: F401
+    from napari_wsbary.files.batch_table import read_batch_table
+
+MEMORY_CAP = 6 << 30
+SAVED = Path(__file__).parents[1] / "tests/files/format_1.wsbary"
+BLOB = np.pad(np.full((2, 4, 4), 90, np.uint8), [(0, 0), (4, 4), (4, 4)], constant_values=3)
+
+
+def written(write, *arguments, **options):
+    write(file := io.BytesIO(), *arguments, **options)
+    return file.getvalue()
+
+
+def tiff_seeds():
+    imagej = {"axes": "ZYX", "unit": "um", "spacing": 0.5, "xorigin": 2, "Labels": ["a", "b"]}
+    imagej["wsbary_affine"] = str(np.eye(4).tolist())
+    ome = {"axes": "ZYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 2.0}
+    kinds = [
+        {"resolution": (1e4, 1e4), "resolutionunit": "centimeter", "compression": "zlib"},
+        {"imagej": True, "resolution": (9, 9), "metadata": imagej},
+        {"ome": True, "metadata": ome},
+    ]
+    return [written(tifffile.imwrite, BLOB, **kind) for kind in kinds]
+
+
+def picture_seeds():
+    picture = Image.fromarray(BLOB[0])
+    return [written(picture.convert(mode).save, "BMP") for mode in ("L", "P", "RGB")]
+
+
+def graph_seeds():
+    graph = nx.MultiGraph()
+    graph.add_nodes_from((k, {"pos": np.array([k, k * k])}) for k in range(3))
+    graph.add_edges_from([(0, 1), (1, 2)], fdist=np.float64(2), weight=9.0, conn=0)
+    return [pickle.dumps([graph], protocol) for protocol in (0, 2, 5)]
+
+
+def roi_seeds():
+    oval = roifile.ImagejRoi(roitype=roifile.ROI_TYPE.OVAL, left=1, top=1, right=9, bottom=5)
+    polygon = roifile.ImagejRoi.frompoints([[1.5, 1], [9, 2], [4, 8]], name="cell", z=1)
+    return [oval.tobytes(), polygon.tobytes()]
+
+
+def table_seeds():
+    return [
+        b"x [nm],y [nm],z [nm],weight,cell,frame\n1,2,3,1,a,1\n4,5.5,6,2,a,1\n",
+        b"Title\nX;Y;Slice\num;um;\n1,5;2,25;1\n3;4;2\nMean;3;3\n",
+        b"index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,1,1\n0,line,1,5,9\n",
+    ]
+
+
+def read_measures(path):
+    wb.to_measures(path)
+
+
+def read_settings(path):
+    """The command checks its settings before it finds that its input is missing."""
+    assert main(["distance", "none.tif", "none.tif", "--settings", str(path)]) == 2
+
+
+def read_result(path):
+    """The header is mutated inside the archive, as a checksum would stop nearly all else."""
+    header = path.read_bytes()
+    with zipfile.ZipFile(SAVED) as saved, zipfile.ZipFile(path, "w") as changed:
+        for name in saved.namelist():
+            changed.writestr(name, header if name == "result.json" else saved.read(name))
+    result = wb.load(path)
+    return result.table, wb.methods(result), wb.render(result), wb.save(result, path)
+
+
+READERS = {
+    "tiff": (".tif", read_measures, tiff_seeds),
+    "picture": (".bmp", read_measures, picture_seeds),
+    "cytoseg": (".gpickle", read_measures, graph_seeds),
+    "roi": (".roi", read_measures, roi_seeds),
+    "table": (".csv", read_measures, table_seeds),
+    "swc": (".swc", read_measures, lambda: [b"# a\n1 1 0 0 1 1 -1\n2 3 3 0 1 1 1\n3 3 3 1 1 1 1"]),
+    "batch": (".csv", read_batch_table, lambda: [b"file,group,weight,scene\na,b,1.5,0\nc,d,2,\n"]),
+    "settings": (
+        ".json",
+        read_settings,
+        lambda: [
+            b'{"format": "wsbary-settings", "format_version": 1, "options": {"each": ["frame"], '
+            b'"spacing": [1, 2.5], "unit": "nm", "axes": "YX", "exclude": ["a"], "samples": 9, '
+            b'"channel": 1, "step_size": [0.5], "start": "first", "background": null}}'
+        ],
+    ),
+    "result": (".wsbary", read_result, lambda: [zipfile.ZipFile(SAVED).read("result.json")]),
+}
+
+
+def fuzz(reader, arguments):
+    suffix, read, seeds = READERS[reader]
+    folder = Path(tempfile.mkdtemp())
+    (corpus := folder / "corpus").mkdir()
+    for number, seed in enumerate(seeds()):
+        (corpus / str(number)).write_bytes(seed)
+
+    def attempt(content):
+        (path := folder / f"input{suffix}").write_bytes(content)
+        try:
+            read(path)
+        except wb.InputError as error:
+            if isinstance(error.__cause__, MemoryError):
+                raise
+
+    warnings.simplefilter("ignore")
+    Image.MAX_IMAGE_PIXELS = 2**20  # Or the time goes on blank pictures that are within the limit.
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+    only_flags = all(argument.startswith("-") for argument in arguments)
+    arguments = [*arguments, str(corpus)] if only_flags else arguments
+    atheris.Setup([sys.argv[0], "-timeout=10", "-rss_limit_mb=2000", *arguments], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[1] not in READERS:
+        sys.exit(f"Name a reader: {', '.join(READERS)}.")
+    fuzz(sys.argv[1], sys.argv[2:])
