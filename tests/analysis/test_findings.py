@@ -8,7 +8,7 @@ from scipy import stats
 import napari_wsbary as wb
 import real_data
 from napari_wsbary.analysis.two_sample import Design, two_sample_test
-from simulated import camera, centre, clouds, disc, transport_cost
+from simulated import camera, centre, clouds, disc, radius, transport_cost
 
 SPREADS = np.geomspace(1, 0.05, 12) / np.linalg.norm(np.geomspace(1, 0.05, 12))
 
@@ -198,6 +198,17 @@ def test_a_time_course_keeps_motion_and_follows_its_rule():
     )
     with pytest.raises(wb.InputError, match="no frames"):
         wb.time_course([disc(), disc()])
+
+
+def test_a_time_course_and_a_split_in_3d():
+    balls = [[disc((16, 20, 30), (8, 10, 8 + 3 * t), r) for t in range(3)] for r in (3, 4, 6, 7)]
+    course = wb.time_course([np.stack(frames) for frames in balls], axes="TZYX", samples=500)
+    assert course.image.data.shape == (3, 16, 20, 30)
+    np.testing.assert_allclose(course.table["x"], (8, 11, 14), atol=0.1)
+    halves = wb.split(wb.barycenter([frames[0] for frames in balls], samples=500), "size", bins=2)
+    # A ball's root mean square radius is sqrt(3 / 5) of its own.
+    radii = [radius(part) / np.sqrt(0.6) for part in halves.parts.values()]
+    np.testing.assert_allclose(radii, (3.5, 6.5), rtol=0.05)
 
 
 def test_a_time_course_does_not_flicker(data):

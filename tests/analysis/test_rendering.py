@@ -25,6 +25,13 @@ def test_masks_average_to_an_even_1(samples, sampling):
     assert image.smoothing < 3 * np.sqrt(image.data.sum() / samples)
 
 
+def test_a_rendering_is_an_array_to_numpy():
+    image = wb.render(wb.barycenter(MASKS, samples=300))
+    np.testing.assert_array_equal(np.asarray(image), image.data)
+    assert not np.shares_memory(np.array(image), image.data)
+    assert np.asarray(image, float).dtype == float
+
+
 def test_no_smoothing_is_the_plain_histogram():
     result = wb.barycenter(MASKS, samples=500, sampling="iid", input_weights=[0.37, 0.63])
     counts = np.histogramdd(result.points, [np.arange(n + 1) - 0.5 for n in (90, 120)])[0]

@@ -64,6 +64,15 @@ def test_a_pickle_runs_nothing(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.parametrize(
+    "key", [b")" + b"\x85" * 200_000, b")" + b"2\x86" * 60], ids=["deep", "doubling"]
+)
+def test_a_key_that_would_crash_or_hang_hashing_is_refused(tmp_path, key):
+    (tmp_path / "a.gpickle").write_bytes(b"\x80\x02}" + key + b"Ns.")
+    with pytest.raises(wb.InputError, match="nested too deeply"):
+        one(tmp_path / "a.gpickle")
+
+
 CLEAN = "1 1 0 0 1 1 -1\n2 3 30 0 1 1 1\n3 3 30 10.5 1 1 2\n4 1 0 9 5 1 -1\n5 3 0 9 6 1 4\n"
 
 

@@ -88,6 +88,22 @@ def test_compare_split_and_morph(viewer, fields, open_widget, press, save_as):
     assert press(open_widget("Morph")).distance == pytest.approx(compare.found.distance, rel=0.2)
 
 
+def test_a_choice_of_layer_follows_its_name(viewer, open_widget, qtbot):
+    layer = viewer.add_image(disc(), name="before")
+    choice = open_widget("Morph").ends[0]
+    layer.name = "after"
+    qtbot.waitUntil(lambda: choice.box.currentText() == "after")
+
+
+def test_a_time_course_with_a_gap_stays_in_step_with_the_movie(viewer):
+    points = viewer.add_points(
+        [(t, y, 4 * t + x) for t in (2, 3, 6) for y in (0, 5) for x in (0, 5)]
+    )
+    wb.add_to_viewer(viewer, wb.time_course(points, axes="TYX"))
+    course = viewer.layers[-1]
+    assert (course.translate[0] + np.flatnonzero(course.data.any((1, 2)))).tolist() == [2, 3, 6]
+
+
 def test_a_click_on_a_dot_selects_the_cell(viewer, fields, open_widget, press, qtbot):
     widget = open_widget("Variation")
     found = press(widget)
@@ -197,7 +213,7 @@ def test_exported_settings_give_the_command_the_same_result(
 
 
 def test_settings_are_remembered(viewer, files, panel, press, monkeypatch, tmp_path):
-    monkeypatch.setattr(portable, "_memory", lambda: tmp_path / "memory.json")
+    monkeypatch.setattr(portable, "_memory", lambda: tmp_path / "not yet/memory.json")
     panel.set_settings({"detail": "preview", "background": 150.0})
     press(panel)
     later = type(panel)(viewer)
