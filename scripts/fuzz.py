@@ -124,7 +124,9 @@ def fuzz(reader, arguments):
         (corpus / str(number)).write_bytes(seed)
 
     def attempt(content):
-        (path := folder / f"input{suffix}").write_bytes(content)
+        # A new file each time: a task that the last error abandoned may still have the old mapped.
+        (path := folder / f"input{suffix}").unlink(missing_ok=True)
+        path.write_bytes(content)
         try:
             read(path)
         except wb.InputError as error:
