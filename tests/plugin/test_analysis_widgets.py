@@ -222,3 +222,14 @@ def test_settings_are_remembered(viewer, files, panel, press, monkeypatch, tmp_p
     assert portable.remembered() == {}
     later.close()
     later.deleteLater()
+
+
+def test_a_composite_of_channels_that_overlap_does_not_burn_out(viewer):
+    glow = np.where(disc(radius=20), 50.0, 0) + 100 * disc(radius=8)
+    shape = wb.barycenter([disc(radius=20)] * 2, samples=2000)
+    wb.add_to_viewer(viewer, wb.carry(shape, {name: [glow] * 2 for name in "abcd"}))
+    light = sum(
+        layer.colormap.map(np.interp(layer.data.ravel(), layer.contrast_limits, (0, 1)))[:, :3]
+        for layer in (viewer.layers[name] for name in "abcd")
+    )
+    assert light.max() == pytest.approx(1, abs=0.05)

@@ -233,3 +233,44 @@ def test_every_control_has_a_tooltip(panel):
     bare = [c for c in controls if not c.toolTip() and not c.parent().toolTip()]
     assert len(controls) > 20
     assert not bare
+
+
+def test_widgets_open_as_tabs_and_a_hidden_tab_keeps_its_run(viewer, panel, open_widget, qtbot):
+    cells(viewer)
+    window = panel.window()
+    window.show()
+    qtbot.wait(10)
+    panel.run_button.click()
+    other = open_widget("Variation")
+    qtbot.waitUntil(lambda: window.tabifiedDockWidgets(panel.parent()) == [other.parent()])
+    assert len(panel.run.result(120).names) == 3
+
+
+def test_the_result_pictures_and_marks_an_odd_cell(viewer, panel, press):
+    centres = (0, 20), (30, 20), (30, 50), (30, 80)
+    viewer.add_labels(sum(k * disc((50, 100), at) for k, at in enumerate(centres, 1)))
+    press(panel)
+    table = panel.result_view.table
+    assert [table.item(place, 2).text() for place in range(4)] == ["cut off", "", "", ""]
+    assert "1 cut off" in panel.result_view.summary.text()
+    half, whole = (table.item(k, 0).icon().pixmap(32).toImage() for k in range(2))
+    assert half.pixelColor(16, 4).value() < 20 < whole.pixelColor(16, 4).value()
+
+
+def test_a_voxel_size_keeps_the_slice_and_a_run_moves_it_into_the_average(viewer, panel, press):
+    balls = [disc((30, 24, 24), (8, 12, 12), radius) for radius in (4, 6)]
+    viewer.layers.selection = [viewer.add_image(ball) for ball in balls]
+    viewer.dims.set_current_step(0, 25)
+    panel.inputs.sync()
+    panel.inputs.pixel_size.sizes.setText("0.2, 0.1, 0.1")
+    click(panel, "Set")
+    assert viewer.dims.point[0] == pytest.approx(25 * 0.2)
+    press(panel)
+    assert viewer.dims.point[0] == pytest.approx(8 * 0.2, abs=0.1)
+
+
+def test_a_file_that_is_open_twice_is_no_pair_of_channels(data, viewer, panel, press):
+    for _ in range(2):
+        viewer.open(real_data.ENDOTHELIUM, plugin="napari")
+    viewer.layers.select_all()
+    assert len(press(panel).names) == 2

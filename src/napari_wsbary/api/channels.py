@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from napari_wsbary.api.opening import snapshot
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.snapshots import layer_kind
 
@@ -55,6 +56,8 @@ def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
     groups = []
     for (stem, path, _), members in found.items():
         own, channels = zip(*members, strict=True)
+        if path and "C" in snapshot(own[0]).axes:
+            continue  # One file, opened twice: each layer has all of its channels.
         named = not any(channel.isdigit() for channel in channels)
         overlaid = all(layer.blending == "additive" for layer in own[1:])
         certain = bool(path or named or overlaid or len(found) > 1)

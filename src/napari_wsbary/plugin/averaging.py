@@ -52,6 +52,7 @@ def start_average(
         shown(result, carried, display.show(layer_data))
         if result.infos[0].label is not None:
             display.look_at(result.points)
+        display.slice_through(result.points)
         return result
 
     run = Run(viewer, _steps(averaging, carrying, show), deliver, on_event, render_preview)

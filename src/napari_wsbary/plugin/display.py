@@ -45,9 +45,17 @@ class Display:
             self._remove([self._preview])
         self._preview = None
 
+    def slice_through(self, points: np.ndarray) -> None:
+        """Go to the middle of a 3D result if the slice in view has next to nothing of it."""
+        dims = self._viewer.dims
+        if dims.ndisplay < points.shape[1]:
+            axis = dims.ndim - points.shape[1]
+            low, middle, high = np.quantile(points[:, 0], (0.1, 0.5, 0.9))
+            if not low <= dims.point[axis] <= high:
+                dims.set_point(axis, middle)
+
     def look_at(self, points: np.ndarray) -> None:
         """Bring a result into view if it is a speck in its field, as one cell of many is."""
-        dims = self._viewer.dims
         camera = getattr(self._viewer, "scene", self._viewer).camera  # It moved in napari 0.9.
         ndim = points.shape[1]
         field = self._viewer.layers.extent.world[:, -ndim:]
@@ -56,9 +64,8 @@ class Display:
         within = ((field[0] <= middle) & (middle <= field[1])).all()
         if within and 0 < (share := extent / np.ptp(field, axis=0)[-2:].max()) < _SPECK:
             self._viewer.reset_view()
-            if dims.ndisplay < ndim:
-                dims.set_point(dims.ndim - ndim, middle[0])
-            camera.center = tuple(middle[-dims.ndisplay :])
+            self.slice_through(middle[None])
+            camera.center = tuple(middle[-self._viewer.dims.ndisplay :])
             camera.zoom *= 0.65 / share
 
     def _put(self, layer: Any, layer_data: LayerData) -> Any:

@@ -15,14 +15,20 @@ from napari_wsbary.analysis.series import TimeCourse
 from napari_wsbary.plugin.layer_data import OURS_KEY, RESULT_KEY, LayerData, image_layer
 from napari_wsbary.units import PIXEL
 
-_CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "gray")
+_CHANNEL_COLOURS = {
+    "magenta": (1, 0, 1),
+    "green": (0, 1, 0),
+    "cyan": (0, 1, 1),
+    "yellow": (1, 1, 0),
+    "gray": (1, 1, 1),
+}
 
 
 def finding_layers(found: Finding) -> list[LayerData]:
     """Channels make a composite. Of the pictures with a slider, only the first starts visible."""
     layers = []
-    colours = cycle(_CHANNEL_COLOURS)
     pictures = found._pictures()
+    composite = _composite([own.image.data for own in pictures if own.style == "channel"])
     first_slider = next((picture for picture in pictures if picture.steps), None)
     for picture in pictures:
         data = picture.image.data
@@ -34,7 +40,7 @@ def finding_layers(found: Finding) -> list[LayerData]:
             data = _edge_pixels(data)
             style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
         elif picture.style == "channel":
-            style = {"colormap": next(colours), "contrast_limits": _channel_limits(data)}
+            style = composite.pop(0)
             if layers:  # The first hides what lies beneath.
                 style["blending"] = "additive"
         elif picture.style == "difference":
@@ -42,6 +48,8 @@ def finding_layers(found: Finding) -> list[LayerData]:
             style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
         elif picture.style == "mass":
             style = {"visible": picture is first_slider or not picture.steps}
+            if picture.steps:  # A far step can pile its mass up, and would dim all the others.
+                style["contrast_limits"] = (0.0, float(np.median(list(map(display_limit, data)))))
         else:
             style = {"colormap": "viridis", "visible": False}
         if isinstance(found, TimeCourse):
@@ -57,6 +65,20 @@ def _edge_pixels(cover: np.ndarray) -> np.ndarray:
     """The outline in each plane."""
     least = ndimage.minimum_filter(cover, 3, axes=(cover.ndim - 2, cover.ndim - 1))
     return np.asarray((cover > 0.5) & (least <= 0.5), np.float32)
+
+
+def _composite(channels: list[np.ndarray]) -> list[dict[str, Any]]:
+    """Each channel's colour and limits, dimmed alike until their sum does not burn out to white."""
+    looks = list(zip(channels, cycle(_CHANNEL_COLOURS), map(_channel_limits, channels)))
+    light = sum(
+        np.outer((data[np.isfinite(channels[0])] - low) / (high - low), _CHANNEL_COLOURS[colour])
+        for data, colour, (low, high) in looks
+    )
+    headroom = max(1.0, display_limit(np.nan_to_num(light)))
+    return [
+        {"colormap": colour, "contrast_limits": (low, low + headroom * (high - low))}
+        for _, colour, (low, high) in looks
+    ]
 
 
 def _channel_limits(data: np.ndarray) -> tuple[float, float]:

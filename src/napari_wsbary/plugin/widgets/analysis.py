@@ -134,7 +134,7 @@ class AnalysisWidget(TaskWidget):
         self.exports = Exports(self, lambda: self.found, self.savable)
         notes = controls.folded("Notes", "What else to know about this result.", self.notes)
         self._results = controls.column(
-            self.summary, self.warnings, self.plot, self.exports, self.table, notes
+            self.summary, self.warnings, self.exports, self.plot, self.table, notes
         )
 
     def arrange(self, purpose: str, *parts: QWidget) -> None:

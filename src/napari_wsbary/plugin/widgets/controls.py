@@ -23,7 +23,9 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 WARNING_SIGN = "⚠"
-WARNING_COLOUR = "#d9822b"  # Legible on both of napari's themes.
+# Both are legible on both of napari's themes.
+WARNING_COLOUR = "#d9822b"
+_GREY = "#8a8f98"
 
 
 def tooltip(text: str) -> str:
@@ -79,7 +81,7 @@ def _arrow(symbol: str) -> QIcon:
     pixmap = QPixmap(16, 16)
     pixmap.fill(Qt.GlobalColor.transparent)
     painter = QPainter(pixmap)
-    painter.setPen(QColor("#8a8f98"))
+    painter.setPen(QColor(_GREY))
     painter.drawText(pixmap.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
     painter.end()
     return QIcon(pixmap)
@@ -99,6 +101,8 @@ def table(headings: Sequence[str], stretched: int, row_height: int, help: str) -
     made.setHorizontalHeaderLabels(list(headings))
     made.setToolTip(tooltip(help))
     made.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+    # On the dark theme, an empty tick box has the colour of the table.
+    made.setStyleSheet(f"QTableWidget::indicator:unchecked {{ border: 1px solid {_GREY} }}")
     made.setWordWrap(False)
     made.setTextElideMode(Qt.TextElideMode.ElideLeft)  # Names differ at their ends.
     made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -108,6 +112,12 @@ def table(headings: Sequence[str], stretched: int, row_height: int, help: str) -
     made.horizontalHeader().setMinimumSectionSize(16)
     made.horizontalHeader().setSectionResizeMode(stretched, QHeaderView.ResizeMode.Stretch)
     return made
+
+
+def show_rows(view: QTableWidget, most: int) -> None:
+    """Fit the height to the rows, up to `most` of them: a laptop's screen has none to spare."""
+    rows = max(1, min(view.rowCount(), most)) * view.verticalHeader().defaultSectionSize()
+    view.setFixedHeight(rows + view.horizontalHeader().sizeHint().height() + 8)
 
 
 def cell(

@@ -33,7 +33,6 @@ class InputsTable(QWidget):
             "The selected layers. Untick one to leave it out.",
         )
         self.table.setIconSize(QSize(thumbnails.SIZE, thumbnails.SIZE))
-        self.table.setFixedHeight(156)
         for column, width in _WIDTHS.items():
             self.table.setColumnWidth(column, width)
         self.table.itemChanged.connect(self._on_edit)
@@ -45,6 +44,7 @@ class InputsTable(QWidget):
             self.table.setRowCount(len(rows))
             for place, row in enumerate(rows):
                 self._fill_row(place, row)
+        controls.show_rows(self.table, 4)
         self.hint.say("" if rows else "Select the layers to average in the layer list.")
 
     def tick(self, row: Row, used: bool) -> None:

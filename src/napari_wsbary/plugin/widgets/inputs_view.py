@@ -54,9 +54,8 @@ class InputsView(ViewerFollower):
         self.listing.switched.connect(self._on_rows)
         self.channels = ChannelsView()
         self.channels.changed.connect(self._on_channel)
-        self.pixel_size = PixelSize()
+        self.pixel_size = PixelSize(viewer)
         self.pixel_size.changed.connect(self._on_layer_change)
-        self.pixel_size.changed.connect(lambda: self.viewer.reset_view())
         controls.column(self.listing, self.channels, self.pixel_size, into=self)
 
         self._errand = Errand(self)

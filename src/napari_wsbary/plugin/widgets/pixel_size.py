@@ -23,8 +23,9 @@ class PixelSize(QWidget):
 
     changed = Signal()
 
-    def __init__(self) -> None:
+    def __init__(self, viewer: Any) -> None:
         super().__init__()
+        self._viewer = viewer
         self._rows: Sequence[Row] = ()
         self._shown = ""
         self.sizes = QLineEdit()
@@ -51,6 +52,7 @@ class PixelSize(QWidget):
         same = len(texts) == 1 and layouts[0].unit != PIXEL
         if self.sizes.text() == self._shown:
             self.sizes.setText(_text(layouts[0]) if same else "")
+            self.sizes.setCursorPosition(0)
             self._shown = self.sizes.text()
         deep = any(len(own.spatial) == 3 for own in layouts)
         self.sizes.setPlaceholderText(
@@ -97,14 +99,13 @@ class PixelSize(QWidget):
         for own in self._rows:
             if len(sizes) == 2 and len(_spatial(own)) == 3:
                 raise InputError(f"{own.name!r} is 3D. Give its voxel size as z, y, x.")
-        for own in self._rows:
-            _calibrate(own, sizes, self.unit.currentText())
         self._shown = self.sizes.text()
-        self.changed.emit()
+        self._apply({own: (sizes, self.unit.currentText()) for own in self._rows})
 
     def _use_files(self) -> None:
         found = {own: layout for own in self._rows if (layout := _on_file(own)) is not None}
         by_plane = {own.source.lengths[-2:]: layout for own, layout in found.items()}
+        calibrations = {}
         for own in self._rows:
             # Labels seldom have a pixel size of their own, and must stay on their image.
             bare = (
@@ -112,7 +113,16 @@ class PixelSize(QWidget):
             )
             layout = found.get(own) or (by_plane.get(own.source.lengths[-2:]) if bare else None)
             if layout is not None:
-                _calibrate(own, layout.pixel_size, str(layout.unit))
+                calibrations[own] = layout.pixel_size, str(layout.unit)
+        self._apply(calibrations)
+
+    def _apply(self, calibrations: dict[Row, tuple[np.ndarray, str]]) -> None:
+        # napari keeps the sliders' world positions, which would now lie beyond the last slice.
+        slices = self._viewer.dims.current_step
+        for own, (sizes, unit) in calibrations.items():
+            _calibrate(own, sizes, unit)
+        self._viewer.dims.current_step = slices
+        self._viewer.reset_view()
         self.changed.emit()
 
 

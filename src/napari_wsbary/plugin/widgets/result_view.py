@@ -1,18 +1,20 @@
 """The last part of the panel: how far each input is from the average."""
 
 from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
-from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
-from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.units import unit_label
 
 _MOST_ROWS = 2_000
 _MOST_NOTES = 30
+_MOST_ICONS = 16  # They are drawn on the GUI thread, and the odd inputs come first.
+_ICON = 24
 
 
 class ResultView(QWidget):
@@ -27,18 +29,18 @@ class ResultView(QWidget):
         self.table = controls.table(
             ["Input", "Distance", ""],
             0,
-            20,
+            _ICON + 1,
             "How far each input's mass must move to become the average, furthest first. "
             "Untick an odd one and press Average again.",
         )
-        self.table.setFixedHeight(108)
+        self.table.setIconSize(QSize(_ICON, _ICON))
         self.table.setColumnWidth(1, 110)
         self.table.setColumnWidth(2, 70)
         self.table.itemChanged.connect(self._on_tick)
         self._folded = controls.folded(
             "Notes", "The choices that were made for you, and what else to know.", self.notes
         )
-        controls.column(self.summary, self.table, *actions, self.warnings, self._folded, into=self)
+        controls.column(self.summary, self.warnings, self.table, *actions, self._folded, into=self)
         self.hide()
 
     def present(
@@ -48,39 +50,31 @@ class ResultView(QWidget):
         warnings: Sequence[str],
         left_out: Sequence[str],
     ) -> None:
-        unit, table = unit_label(result.unit), result.table
-        facts = [f"{len(table)} inputs", f"{result.settings.samples:,} points from each"]
-        if smoothing is not None:
-            facts.append(f"smoothed by {smoothing:.3g} {unit}")
-        if len(levels := table["background"].dropna()):
-            facts.append(
-                "background "
-                + " to ".join(dict.fromkeys(f"{v:.4g}" for v in np.sort(levels)[[0, -1]]))
-            )
-        self.summary.say(", ".join(facts) + ".")
+        self.summary.say(_summary(result, smoothing))
         self.warnings.say("\n".join([*warnings, *result.warnings][:_MOST_NOTES]), warning=True)
         notes = [note for note in result.notes if note not in result.warnings]
         self.notes.say("\n".join(notes[:_MOST_NOTES]))
         self._folded.setVisible(bool(notes))
-
-        furthest = table.sort_values(["outlier", "distance"], ascending=False).head(_MOST_ROWS)
-        rows = [
-            (n, f"{d:.3g} {unit}", o)
-            for n, d, o in furthest[["name", "distance", "outlier"]].to_numpy()
-        ]
         with QSignalBlocker(self.table):
-            self.table.setRowCount(len(rows) + len(left_out))
-            for place, (name, distance, outlier) in enumerate(
-                [(n, "left out", False) for n in left_out] + rows
-            ):
-                mark = controls.cell(f"{controls.WARNING_SIGN} outlier" if outlier else "")
-                mark.setForeground(QColor(controls.WARNING_COLOUR))
-                self.table.setItem(
-                    place, 0, controls.cell(name, name, ticked=place >= len(left_out))
-                )
-                self.table.setItem(place, 1, controls.cell(distance))
-                self.table.setItem(place, 2, mark)
+            self._list_inputs(result, left_out)
         self.show()
+
+    def _list_inputs(self, result: Barycenter, left_out: Sequence[str]) -> None:
+        unit = unit_label(result.unit)
+        furthest = result.table.sort_values(["outlier", "distance"], ascending=False)[:_MOST_ROWS]
+        rows = [(name, "left out", "") for name in left_out]
+        rows += [(r.name, f"{r.distance:.3g} {unit}", _mark(r)) for r in furthest.itertuples()]
+        self.table.setRowCount(len(rows))
+        for place, (name, distance, remark) in enumerate(rows):
+            mark = controls.cell(remark)
+            mark.setForeground(QColor(controls.WARNING_COLOUR))
+            self.table.setItem(place, 0, controls.cell(name, name, ticked=place >= len(left_out)))
+            self.table.setItem(place, 1, controls.cell(distance))
+            self.table.setItem(place, 2, mark)
+        icons = thumbnails.input_icons(result, furthest.index[:_MOST_ICONS].tolist())
+        for place, icon in enumerate(icons, len(left_out)):
+            self.table.item(place, 0).setIcon(icon)
+        controls.show_rows(self.table, 4)
 
     def show_floors(self, floors: dict[str, float], unit: str | None) -> None:
         """Beside each distance, the part of it that sampling alone would give."""
@@ -93,3 +87,21 @@ class ResultView(QWidget):
 
     def _on_tick(self, item: QTableWidgetItem) -> None:
         self.ticked.emit(item.text(), controls.is_ticked(item))
+
+
+def _mark(row: Any) -> str:
+    if row.outlier:
+        return f"{controls.WARNING_SIGN} outlier"
+    return "cut off" if row.cut_by_border else ""
+
+
+def _summary(result: Barycenter, smoothing: float | None) -> str:
+    facts = [f"{len(result.names)} inputs", f"{result.settings.samples:,} points from each"]
+    if cut := sum(info.cut_by_border for info in result.infos):
+        facts[0] += f" ({cut} cut off by the border)"
+    if smoothing is not None:
+        facts.append(f"smoothed by {smoothing:.3g}\N{NO-BREAK SPACE}{unit_label(result.unit)}")
+    if levels := [info.background for info in result.infos if info.background is not None]:
+        ends = dict.fromkeys(f"{level:.4g}" for level in (min(levels), max(levels)))
+        facts.append("background " + " to ".join(ends))
+    return ", ".join(facts) + "."

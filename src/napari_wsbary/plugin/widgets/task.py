@@ -9,7 +9,7 @@ from typing import Any
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QCloseEvent, QHideEvent, QShowEvent
-from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QWidget
+from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QProgressBar, QScrollArea, QWidget
 
 from napari_wsbary.errors import InputError
 from napari_wsbary.plugin.running import Run, is_open
@@ -71,6 +71,8 @@ class TaskWidget(QWidget):
         # napari hands plugins a proxy, whose layers would not be the viewer's own objects.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         self._removal_check = delayed(self, 0, self._leave_if_removed)
+        self._docking = delayed(self, 0, self._join_the_others)
+        self._has_docked = False
         self.run: Run | None = None
         self.run_button = button(verb, help, lambda: self.begin(self.start))
         self.cancel_button = button("Cancel", "Stop the run. Nothing is added.", self.cancel)
@@ -88,7 +90,7 @@ class TaskWidget(QWidget):
     def lay_out(self, *parts: QWidget) -> None:
         """Top to bottom, scrolling where the screen is too low for them."""
         content, scroll = column(*parts), QScrollArea()
-        content.layout().addStretch()
+        content.layout().addStretch(1)
         scroll.setWidget(content)
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
@@ -143,6 +145,7 @@ class TaskWidget(QWidget):
         super().showEvent(event)
         for part in self.findChildren(ViewerFollower):
             part.follow()
+        self._docking.start()
 
     def hideEvent(self, event: QHideEvent) -> None:
         # The dock's X sends no close event. It hides the widget and then takes its parent away.
@@ -153,6 +156,18 @@ class TaskWidget(QWidget):
     def closeEvent(self, event: QCloseEvent) -> None:
         self.leave()
         super().closeEvent(event)
+
+    def _join_the_others(self) -> None:
+        """Become a tab beside our other widgets: stacked, none would have the height it needs."""
+        dock, window = self.parent(), self.window()
+        if self._has_docked or not isinstance(window, QMainWindow):
+            return
+        self._has_docked = True
+        for other in (widget.parent() for widget in window.findChildren(TaskWidget)):
+            if other is not dock and _is_docked(other) and _is_docked(dock):
+                window.tabifyDockWidget(other, dock)
+                dock.raise_()
+                return
 
     def _leave_if_removed(self) -> None:
         if self.parent() is None or self.parent().parent() is None or not is_open(self.viewer):
@@ -173,3 +188,7 @@ class TaskWidget(QWidget):
         self.run_button.setEnabled(not busy)
         self.cancel_button.setEnabled(busy)
         self.bar.setVisible(busy)
+
+
+def _is_docked(dock: Any) -> bool:
+    return isinstance(dock, QDockWidget) and not (dock.isFloating() or dock.isHidden())

@@ -1,8 +1,8 @@
-"""A small picture of the mass that each row will really contribute."""
+"""Small pictures of the mass that each input really contributes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
@@ -11,13 +11,15 @@ from qtpy.QtGui import QIcon, QImage, QPixmap
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.request import Request
 from napari_wsbary.errors import InputError
-from napari_wsbary.measure import Measure
+from napari_wsbary.measure import Info, Measure
 from napari_wsbary.plugin.calls import call_of
 from napari_wsbary.plugin.selection import Row
+from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.steps import Progress, Steps, Workers
 
 SIZE = 32
 _POINTS = 20_000
+_ICON_POINTS = 2_500
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,40 @@ class Glimpse:
     warnings: tuple[str, ...]
 
     def icon(self) -> QIcon:
-        if self.picture is None:
-            return QIcon()
-        colours = AVAILABLE_COLORMAPS["magma"].map(self.picture.ravel())
-        rgba = (255 * colours).astype(np.uint8).tobytes()
-        return QIcon(
-            QPixmap.fromImage(QImage(rgba, SIZE, SIZE, QImage.Format.Format_RGBA8888).copy())
-        )
+        return QIcon() if self.picture is None else _icon(self.picture)
+
+
+def input_icons(result: Barycenter, indices: Sequence[int]) -> list[QIcon]:
+    """These inputs as they were aligned, all at one scale, so that an odd one stands out."""
+    step = max(1, len(result.points) // _ICON_POINTS)
+    clouds = result.partners[indices, ::step, -2:]
+    frame = _Frame.around(clouds.reshape(-1, 2), result.infos[0])
+    return [_icon(frame.picture(cloud, result.weights[::step])) for cloud in clouds]
+
+
+class _Frame(NamedTuple):
+    """The square that a picture shows, in bins that are no finer than the input's pixels."""
+
+    span: list[tuple[float, float]]
+    bins: int
+
+    @classmethod
+    def around(cls, points: np.ndarray, info: Info) -> "_Frame":
+        pixel_size = min(info.pixel_size[-2:]) if info.from_pixels and info.pixel_size else 0
+        middle = (points.min(0) + points.max(0)) / 2
+        half = 0.55 * np.ptp(points, axis=0).max() or 1.0
+        fitting = (n for n in (SIZE, SIZE // 2, SIZE // 4) if n * pixel_size <= 2 * half)
+        return cls([(own - half, own + half) for own in middle], next(fitting, SIZE // 8))
+
+    def picture(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        mass = np.histogramdd(points, self.bins, self.span, weights=weights)[0]
+        return np.kron(np.sqrt(mass / (mass.max() or 1.0)), np.ones((SIZE // self.bins,) * 2))
+
+
+def _icon(picture: np.ndarray) -> QIcon:
+    colours = AVAILABLE_COLORMAPS["magma"].map(picture.ravel())
+    rgba = (255 * colours).astype(np.uint8).tobytes()
+    return QIcon(QPixmap.fromImage(QImage(rgba, SIZE, SIZE, QImage.Format.Format_RGBA8888).copy()))
 
 
 def row_requests(
@@ -83,13 +112,7 @@ def _glimpse(row: Row, request: Request, workers: Workers) -> Steps[Glimpse]:
     request.parts = frames[:1]
     points, weights, infos = zip(*(yield from request.each(workers, thinned)), strict=True)
     everything = np.vstack(points)
-    middle = (everything.min(0) + everything.max(0)) / 2
-    half = 0.55 * np.ptp(everything, axis=0).max() or 1.0
-    pixels_across = 2 * half / min(infos[0].pixel_size[-2:]) if infos[0].from_pixels else SIZE
-    bins = next((n for n in (SIZE, SIZE // 2, SIZE // 4) if n <= pixels_across), SIZE // 8)
-    span = [(own - half, own + half) for own in middle]
-    mass = np.histogramdd(everything, bins, span, weights=np.concatenate(weights))[0]
-    picture = np.kron(np.sqrt(mass / (mass.max() or 1.0)), np.ones((SIZE // bins,) * 2))
+    picture = _Frame.around(everything, infos[0]).picture(everything, np.concatenate(weights))
     notes = [f"{len(infos)} objects."] * (len(infos) > 1)
     if infos[0].background is not None:
         notes.append(f"Background {infos[0].background:.5g}.")
