@@ -77,7 +77,8 @@ def table_seeds():
 
 
 def read_measures(path):
-    wb.to_measures(path)
+    """The file's length chooses how it is split, so that the fuzzer reaches every way."""
+    wb.to_measures(path, each=(None, "object", "frame")[path.stat().st_size % 3])
 
 
 def read_settings(path):

@@ -93,3 +93,9 @@ def test_real_tables(data):
     for name, (unit, first) in expected.items():
         measure = one(data / f"localisations/{name}.csv")
         assert (measure.unit, tuple(measure.points[0])) == (unit, first)
+
+
+def test_a_slice_that_is_left_empty_is_no_second_slice(tmp_path):
+    (tmp_path / "a.csv").write_text("X,Y,Slice\n1,2,\n3,4,2\n", "utf-8")
+    points = one(tmp_path / "a.csv")
+    assert (points.points.tolist(), points.info.warnings) == ([[2, 1], [4, 3]], ())

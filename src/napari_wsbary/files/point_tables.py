@@ -58,7 +58,7 @@ def open_point_table(path: Path) -> list[Source]:
     if "weight" in extras:
         features["weight"] = numbers[table.header[extras["weight"]]]
     doubts: tuple[str, ...] = ()
-    if "Z" not in coordinates and len(np.unique(features.get("slice", ()))) > 1:
+    if "Z" not in coordinates and len(set(features.get("slice", ())) - {None}) > 1:
         doubts = ("Its points lie on several slices but were read as 2D. For 3D, add a column z.",)
     common: dict[str, Any] = {
         "name": path.name,
