@@ -105,22 +105,28 @@ class Workers:
     def map(
         self, task: Callable[[Item], T], items: Iterable[Item], event: Progress
     ) -> Steps[list[T]]:
-        """``task(item)`` for every item, in order."""
+        """``task(item)`` for every item, in order. Of several that fail, the first is raised."""
         waiting = deque(enumerate(items))
         results: list[Any] = [None] * len(waiting)
+        errors: dict[int, Exception] = {}
 
         def work_through() -> None:
-            while True:
+            while not errors:
                 checkpoint()
                 try:
                     index, item = waiting.popleft()
                 except IndexError:
                     return
-                results[index] = task(item)
+                try:
+                    results[index] = task(item)
+                except Exception as error:
+                    errors[index] = error
 
         # One future a thread, not one an item: most items take under a millisecond.
         for future in [self._pool.submit(work_through) for _ in results[: self.threads]]:
             yield from _awaited(future, event)
+        if errors:
+            raise errors[min(errors)]
         return results
 
 
