@@ -297,3 +297,10 @@ def test_a_placement_that_gives_pixels_no_volume_is_refused(tmp_path, diagonal, 
     described = {"wsbary_affine": str(np.diag(diagonal).tolist())}
     with pytest.raises(wb.InputError, match=message):
         one(written(tmp_path / "a.tif", RAW, imagej=True, metadata=described))
+
+
+def test_pixels_of_no_known_type_are_refused(tmp_path):
+    with tifffile.TiffFile(written(tmp_path / "a.tif", RAW, metadata=None), mode="r+b") as file:
+        file.pages[0].tags["BitsPerSample"].overwrite(0)
+    with pytest.raises(wb.InputError, match="0 bits"):
+        one(tmp_path / "a.tif")

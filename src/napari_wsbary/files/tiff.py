@@ -52,6 +52,8 @@ def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Rast
     if series.kind == "ome" and any(page is None for page in series):
         raise ValueError("some of its planes, or the files that hold them, are missing")
     page = series.keyframe
+    if page.dtype is None:
+        raise ValueError(f"its pixels have {page.bitspersample} bits, in no known type")
     colours = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
     # Planar "RGB" is mostly a stack of three that was saved with a library's default.
     samples = "S" if colours and series.axes.endswith("S") else "C"
@@ -94,18 +96,20 @@ class _Pixels:
             raise ValueError("its pixels end after the file does")
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        if self._offset is not None:
-            with reading(self._path, "a TIFF"):
-                return np.array(
-                    np.memmap(self._path, self._stored, "r", self._offset, self.shape)[index]
-                )
-        with self._lock:
-            if self._small:
-                return self._pages(None).reshape(self.shape)[index]
-            numbers = np.arange(math.prod(self.shape[: self._leading]))
-            wanted = numbers.reshape(self.shape[: self._leading])[index[: self._leading]]
-            parts = [self._pages(int(k))[index[self._leading :]].copy() for k in np.ravel(wanted)]
-            return np.reshape(parts, np.shape(wanted) + parts[0].shape)
+        with reading(self._path, "a TIFF"):
+            if self._offset is not None:
+                mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
+                return np.array(mapped[index])
+            with self._lock:
+                return self._unpacked(index)
+
+    def _unpacked(self, index: tuple[Any, ...]) -> np.ndarray:
+        if self._small:
+            return self._pages(None).reshape(self.shape)[index]
+        numbers = np.arange(math.prod(self.shape[: self._leading]))
+        wanted = numbers.reshape(self.shape[: self._leading])[index[: self._leading]]
+        parts = [self._pages(int(k))[index[self._leading :]].copy() for k in np.ravel(wanted)]
+        return np.reshape(parts, np.shape(wanted) + parts[0].shape)
 
     def _pages(self, page: int | None) -> np.ndarray:
         if page not in self._kept:
