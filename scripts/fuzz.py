@@ -135,7 +135,8 @@ def fuzz(reader, arguments):
                 raise
 
     warnings.simplefilter("ignore")
-    Image.MAX_IMAGE_PIXELS = 2**20  # Or the time goes on blank pictures that are within the limit.
+    # Or the time and memory go on blank pictures that are within the stated limits.
+    Image.MAX_IMAGE_PIXELS = tiff.MAX_PAGE_BYTES = 2**20
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     only_flags = all(argument.startswith("-") for argument in arguments)
     arguments = [*arguments, str(corpus)] if only_flags else arguments

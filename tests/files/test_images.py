@@ -304,3 +304,10 @@ def test_pixels_of_no_known_type_are_refused(tmp_path):
         file.pages[0].tags["BitsPerSample"].overwrite(0)
     with pytest.raises(wb.InputError, match="0 bits"):
         one(tmp_path / "a.tif")
+
+
+def test_running_out_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    path = written(tmp_path / "a.tif", RAW, compression="zlib")
+    monkeypatch.setattr(tifffile.TiffPageSeries, "asarray", lambda _: np.empty(2**59, np.uint8))
+    with pytest.raises(wb.InputError, match=r"a\.tif' needs more memory"):
+        one(path)

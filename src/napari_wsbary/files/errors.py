@@ -19,6 +19,11 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(
             f"{str(path)!r} cannot be opened: {error.strerror}. Check the path."
         ) from error
+    except MemoryError as error:
+        raise InputError(
+            f"{str(path)!r} needs more memory than is free. Close other programs or split it into "
+            "parts. If it should be small, it is damaged."
+        ) from error
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise InputError(
