@@ -94,19 +94,18 @@ def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
 
 
 def _outline_layer(picture: Picture, found: Finding) -> LayerData:
+    """Vectors, as napari freezes for ten seconds to compile before it draws its first Shapes."""
     _, placed, _ = image_layer(
         picture.image, picture.name, picture.name, metadata={RESULT_KEY: found}
     )
-    paths = [path - 1 for path in find_contours(np.pad(picture.image.data, 1), 0.5)]
     properties = {
         name: placed[name] for name in ("name", "scale", "translate", "affine", "units", "metadata")
     }
+    paths = [path - 1 for path in find_contours(np.pad(picture.image.data, 1), 0.5)]
+    steps = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in paths]
     width = max((np.ptp(path, axis=0).max() for path in paths), default=1) / 150
-    return (
-        paths,
-        properties | {"shape_type": "path", "edge_color": "white", "edge_width": width, "ndim": 2},
-        "shapes",
-    )
+    style = {"vector_style": "line", "edge_color": "white", "edge_width": width, "opacity": 1}
+    return np.concatenate([np.empty((0, 2, 2)), *steps]), properties | style, "vectors"
 
 
 def _arrows_layer(found: Comparison) -> LayerData:
