@@ -34,6 +34,13 @@ def bounding_box(indices: np.ndarray, shape: tuple[int, ...], margin: Any = 0) -
     return tuple(map(slice, low.tolist(), high.tolist())) if (low < high).all() else None
 
 
+def square_around(points: np.ndarray) -> np.ndarray:
+    """Each axis's low and high end of a square that holds the (n, d) `points` with a margin."""
+    middle = (points.min(0) + points.max(0)) / 2
+    half = 0.55 * np.ptp(points, axis=0).max() or 1.0
+    return np.asarray(np.add.outer(middle, [-half, half]))
+
+
 @dataclass(frozen=True)
 class Grid:
     """An array's shape, and the matrix from its indices to the world position of pixel centres."""

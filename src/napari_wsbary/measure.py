@@ -205,9 +205,9 @@ def rms_radius(points: np.ndarray, weights: np.ndarray) -> float:
     return float(np.sqrt(np.trace(covariance(points, weights))))
 
 
-def normalised(weights: ArrayLike, count: int, title: str, item: str) -> np.ndarray:
-    """`count` weights, checked and scaled to sum to 1."""
-    values = _numbers(weights, title)
+def normalised(weights: ArrayLike | None, count: int, title: str, item: str) -> np.ndarray:
+    """`count` weights, checked and scaled to sum to 1. None stands for equal ones."""
+    values = np.ones(count) if weights is None else _numbers(weights, title)
     if values.shape != (count,):
         raise InputError(f"{title} has {values.size} values for {count} {item}s. Give one each.")
     if not np.isfinite(values).all() or (values < 0).any() or not values.any():

@@ -40,7 +40,8 @@ def fields(viewer, panel, press):
 def test_where_is_the_signal(viewer, panel, fields, press, save_as):
     assert panel.carried.channels == ("nucleus", "protein")
     assert {"nucleus", "protein"} < {layer.name for layer in viewer.layers}
-    outline = viewer.layers["Average outline"]
+    assert viewer.layers[-1].name == "Average outline"
+    outline = viewer.layers[-1]
     edge = np.array([outline.data_to_world(start) for start in outline.data[:, 0]])
     np.testing.assert_allclose(edge.min(0), fields.points.min(0), atol=1)
     np.testing.assert_allclose(edge.max(0), fields.points.max(0), atol=1)

@@ -68,6 +68,5 @@ def _constant(
     outlines = run(in_background(lambda workers: request.each(workers, outline)))
     supports = [count for count, _ in outlines]
     corners = np.vstack([own for _, own in outlines])
-    weights = np.ones(len(supports)) if weights is None else weights
     weights = normalised(weights, len(supports), "input_weights", "input")
     return bounds.frechet_constant(supports, weights, corners.shape[1], bounds.diameter(corners), p)

@@ -88,7 +88,7 @@ def frechet(
             each = yield from recall.each(workers, lambda i, one: cost(one, moves[i]))
             return each, candidate.input_weights
         each = yield from gather(inputs, options).each(workers, lambda _, one: cost(one))
-        return each, np.ones(len(each))
+        return each, None
 
     each, weights = run(in_background(steps), progress)
     warn(costs.warnings)

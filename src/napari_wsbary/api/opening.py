@@ -12,7 +12,7 @@ from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.errors import InputError
 from napari_wsbary.files.formats import file_hints, open_file
 from napari_wsbary.inputs.snapshots import from_array, from_layer, is_layer
-from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, Source
+from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, Source, in_world
 from napari_wsbary.measure import Measure, described
 from napari_wsbary.solvers.result import Barycenter
 
@@ -39,11 +39,8 @@ def snapshot(item: Any, name: str = "array", axes_given: bool = True) -> Source:
     if isinstance(item, Source):
         return item
     if isinstance(item, Rendering):
-        ndim = len(item.grid.shape)
-        units = (item.unit,) * ndim
-        return Raster(
-            name=name, data=item.data, axes="ZYX"[-ndim:], affine=item.affine, units=units
-        )
+        place = in_world(len(item.grid.shape), item.unit, item.affine)
+        return Raster(name=name, data=item.data, **place)
     if not is_layer(item):
         return from_array(item, name, axes_given)
     source = from_layer(item)

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from napari_wsbary.analysis.finding import render_series
 from napari_wsbary.analysis.series import TimeCourse
 from napari_wsbary.api.averaging import Averaging
@@ -72,7 +70,6 @@ def _follow(averaging: Averaging, weights: Any, rule: str, workers: Workers) -> 
     inputs, _ = yield from averaging.sampled(workers, _by_movie)
     movies = _movies(inputs)
     times = _times(movies, rule)
-    weights = np.ones(len(movies)) if weights is None else weights
     weights = normalised(weights, len(movies), "input_weights", "movie")
     samples = choose_samples([one.reserve for one in inputs], averaging.settings)
     settings = replace(averaging.settings, samples=samples)

@@ -6,7 +6,7 @@ from typing import Any
 from napari_wsbary.errors import InputError
 from napari_wsbary.inputs.snapshots import is_layer, layer_kind
 from napari_wsbary.plugin.layer_data import OURS_KEY
-from napari_wsbary.plugin.selection import Row, guessed_axes, rows_of
+from napari_wsbary.plugin.selection import Row, guessed_axes, rows_of, ticked_inputs
 
 OPTION_ROLES = ("labels", "mask", "align_on", "landmarks")
 
@@ -22,7 +22,7 @@ def call_of(
     rows: Sequence[Row], channel: int | None, guide: int | None = None
 ) -> tuple[list[Any], dict[str, Any]]:
     """The inputs of ``barycenter``, and the options that the rows stand for."""
-    inputs = _inputs(rows)
+    inputs = ticked_inputs(rows)
     if not inputs:
         raise InputError(
             "There is nothing to average. Select layers in the layer list, and tick them here."
@@ -74,13 +74,13 @@ def has_cells(rows: Sequence[Row]) -> bool:
 
 def shape_rows(rows: Sequence[Row]) -> list[Row]:
     """The rows for averaging the cells' shapes. Images that share their labels are channels."""
-    further_channels = _inputs(rows)[1:] if _one_field(rows) else []
+    further_channels = ticked_inputs(rows)[1:] if _one_field(rows) else []
     return [row for row in rows if row not in further_channels]
 
 
 def signals_of(rows: Sequence[Row]) -> dict[str, list[Any]]:
     """What ``carry`` is given: by name, a layer for each field."""
-    images = _inputs(rows)
+    images = ticked_inputs(rows)
     spots = [row for row in rows if row.used and row.reading.role == "spots"]
     if not _one_field(rows):
         of_spots = {"spots": [row.layers[0] for row in spots]} if spots else {}
@@ -94,10 +94,6 @@ def signals_of(rows: Sequence[Row]) -> dict[str, list[Any]]:
 def _by_channel(fields: Sequence[Row], name_of_only: str) -> dict[str, list[Any]]:
     names = fields[0].channel_names or [name_of_only]
     return {name: [row.layer(k) for row in fields] for k, name in enumerate(names)}
-
-
-def _inputs(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row.used and row.is_input]
 
 
 def _one_field(rows: Sequence[Row]) -> bool:

@@ -69,9 +69,12 @@ def _edge_pixels(cover: np.ndarray) -> np.ndarray:
 
 def _composite(channels: list[np.ndarray]) -> list[dict[str, Any]]:
     """Each channel's colour and limits, dimmed alike until their sum does not burn out to white."""
+    if not channels:
+        return []
+    inside = np.isfinite(channels[0])
     looks = list(zip(channels, cycle(_CHANNEL_COLOURS), map(_channel_limits, channels)))
     light = sum(
-        np.outer((data[np.isfinite(channels[0])] - low) / (high - low), _CHANNEL_COLOURS[colour])
+        np.outer((data[inside] - low) / (high - low), _CHANNEL_COLOURS[colour])
         for data, colour, (low, high) in looks
     )
     headroom = max(1.0, display_limit(np.nan_to_num(light)))

@@ -14,7 +14,7 @@ from napari_wsbary.files.settings_file import read_settings, write_settings
 from napari_wsbary.inputs.layout import find_layout
 from napari_wsbary.inputs.settings import ReadSettings
 from napari_wsbary.inputs.sources import Raster
-from napari_wsbary.plugin.selection import Row
+from napari_wsbary.plugin.selection import Row, ticked_inputs
 from napari_wsbary.units import PIXEL
 
 _OF_THE_VIEWER = (
@@ -64,7 +64,7 @@ def for_files(
         for name, value in (("channel", channel), ("align_on", guide))
         if value is not None
     }
-    row = next(row for row in rows if row.used and row.is_input)
+    row = ticked_inputs(rows)[0]
     reading = ReadSettings(axes=row.reading.axes)
     shown = find_layout(row.source, reading)
     hints = file_hints(row.source) if isinstance(row.source, Raster) else None

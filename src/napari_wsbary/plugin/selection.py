@@ -78,6 +78,10 @@ def selected_layers(viewer: Any) -> list[Any]:
     return [layer for layer in viewer.layers if layer in viewer.layers.selection]
 
 
+def ticked_inputs(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row.used and row.is_input]
+
+
 def rows_of(layers: Sequence[Any], group_channels: bool = True) -> list[Row]:
     """Rows that are read as a user would expect. Our own results start unticked among inputs."""
     layers = [layer for layer in layers if layer_kind(layer)]

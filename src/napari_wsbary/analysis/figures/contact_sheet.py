@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from napari_wsbary.analysis.figures.paper_figure import PaperFigure, literal
+from napari_wsbary.grid import square_around
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.units import unit_label
 
@@ -20,9 +21,7 @@ def contact_sheet(result: Barycenter) -> Figure:
     rows = math.ceil(len(table) / columns)
     figure = PaperFigure((1.5 * columns, 1.75 * rows + 0.3), layout="constrained")
     flat = result.partners[table.index][..., -2:]
-    middle = (flat.max((0, 1)) + flat.min((0, 1))) / 2
-    half = 0.55 * np.ptp(flat, axis=(0, 1)).max() or 1.0
-    window = np.add.outer(middle, [-half, half])
+    window = square_around(flat.reshape(-1, 2)).tolist()
     bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
     for place, (points, row) in enumerate(zip(flat, table.itertuples(), strict=True), 1):
         axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[])

@@ -133,6 +133,12 @@ def cell(
     return made
 
 
+def warning_cell(text: str, help: str = "") -> QTableWidgetItem:
+    made = cell(text, help)
+    made.setForeground(QColor(WARNING_COLOUR))
+    return made
+
+
 def fill(view: QTableWidget, frame: Any) -> None:
     """Show a DataFrame."""
     view.setRowCount(len(frame))

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from functools import partial
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
-from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
 from napari_wsbary.plugin.selection import Row
@@ -120,6 +119,4 @@ class InputsTable(QWidget):
 
 
 def _warning_cell(warnings: list[str]) -> QTableWidgetItem:
-    item = controls.cell(controls.WARNING_SIGN if warnings else "", "\n\n".join(warnings))
-    item.setForeground(QColor(controls.WARNING_COLOUR))
-    return item
+    return controls.warning_cell(controls.WARNING_SIGN if warnings else "", "\n\n".join(warnings))

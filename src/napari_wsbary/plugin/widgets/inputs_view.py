@@ -11,7 +11,7 @@ from napari_wsbary.errors import InputError
 from napari_wsbary.plugin.calls import call_of
 from napari_wsbary.plugin.layer_data import OURS_KEY
 from napari_wsbary.plugin.running import Errand
-from napari_wsbary.plugin.selection import Row, rows_of, selected_layers
+from napari_wsbary.plugin.selection import Row, rows_of, selected_layers, ticked_inputs
 from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.plugin.widgets.channels_view import ChannelsView
 from napari_wsbary.plugin.widgets.groups_view import TAGS, GroupsView
@@ -79,9 +79,7 @@ class InputsView(ViewerFollower):
         self.sync()
         rows = choose(self.rows)
         layers, options = call_of(rows, *self.channels.choices())
-        return layers, options | self.groups.options(
-            [row for row in rows if row.used and row.is_input]
-        )
+        return layers, options | self.groups.options(ticked_inputs(rows))
 
     def take_settings(self, options: dict[str, Any]) -> set[str]:
         """Take what a settings file says of the inputs. Returns the names that were of no use."""

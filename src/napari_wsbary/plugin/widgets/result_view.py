@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
-from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
 from napari_wsbary.plugin.widgets import controls, thumbnails
@@ -66,11 +65,9 @@ class ResultView(QWidget):
         rows += [(r.name, f"{r.distance:.3g} {unit}", _mark(r)) for r in furthest.itertuples()]
         self.table.setRowCount(len(rows))
         for place, (name, distance, remark) in enumerate(rows):
-            mark = controls.cell(remark)
-            mark.setForeground(QColor(controls.WARNING_COLOUR))
             self.table.setItem(place, 0, controls.cell(name, name, ticked=place >= len(left_out)))
             self.table.setItem(place, 1, controls.cell(distance))
-            self.table.setItem(place, 2, mark)
+            self.table.setItem(place, 2, controls.warning_cell(remark))
         icons = thumbnails.input_icons(result, furthest.index[:_MOST_ICONS].tolist())
         for place, icon in enumerate(icons, len(left_out)):
             self.table.item(place, 0).setIcon(icon)

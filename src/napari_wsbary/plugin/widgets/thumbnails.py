@@ -11,9 +11,10 @@ from qtpy.QtGui import QIcon, QImage, QPixmap
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.request import Request
 from napari_wsbary.errors import InputError
+from napari_wsbary.grid import square_around
 from napari_wsbary.measure import Info, Measure
 from napari_wsbary.plugin.calls import call_of
-from napari_wsbary.plugin.selection import Row
+from napari_wsbary.plugin.selection import Row, ticked_inputs
 from napari_wsbary.solvers.result import Barycenter
 from napari_wsbary.steps import Progress, Steps, Workers
 
@@ -50,10 +51,9 @@ class _Frame(NamedTuple):
     @classmethod
     def around(cls, points: np.ndarray, info: Info) -> "_Frame":
         pixel_size = min(info.pixel_size[-2:]) if info.from_pixels and info.pixel_size else 0
-        middle = (points.min(0) + points.max(0)) / 2
-        half = 0.55 * np.ptp(points, axis=0).max() or 1.0
-        fitting = (n for n in (SIZE, SIZE // 2, SIZE // 4) if n * pixel_size <= 2 * half)
-        return cls([(own - half, own + half) for own in middle], next(fitting, SIZE // 8))
+        span = square_around(points)
+        fitting = (n for n in (SIZE, SIZE // 2, SIZE // 4) if n * pixel_size <= np.ptp(span[0]))
+        return cls(span.tolist(), next(fitting, SIZE // 8))
 
     def picture(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         mass = np.histogramdd(points, self.bins, self.span, weights=weights)[0]
@@ -70,7 +70,7 @@ def row_requests(
     rows: Sequence[Row], channel: int | None, options: Mapping[str, Any]
 ) -> list[tuple[Row, Request | InputError]]:
     """How each ticked input would be read. It looks at the layers, so call it on the GUI thread."""
-    inputs = [row for row in rows if row.used and row.is_input]
+    inputs = ticked_inputs(rows)
     try:
         layers, own = call_of(rows, channel)
     except InputError as error:
