@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from napari.layers import Points
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog
 
@@ -106,6 +107,12 @@ def test_a_time_course_with_a_gap_stays_in_step_with_the_movie(viewer):
     wb.add_to_viewer(viewer, wb.time_course(points, axes="TYX"))
     course = viewer.layers[-1]
     assert (course.translate[0] + np.flatnonzero(course.data.any((1, 2)))).tolist() == [2, 3, 6]
+
+
+def test_frames_that_are_time_stamps_are_refused_before_their_gaps_are_filled(viewer):
+    points = Points([(t, y, y) for t in (0, 10**9) for y in (0, 5)])
+    with pytest.raises(wb.InputError, match="Number them"):
+        wb.add_to_viewer(viewer, wb.time_course(points, axes="TYX"))
 
 
 def test_a_click_on_a_dot_selects_the_cell(viewer, fields, open_widget, press, qtbot):

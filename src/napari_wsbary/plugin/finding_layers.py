@@ -8,10 +8,12 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import find_contours
 
+from napari_wsbary.analysis.canvas import MAX_PIXELS
 from napari_wsbary.analysis.comparison import Comparison
 from napari_wsbary.analysis.finding import Finding, Picture
 from napari_wsbary.analysis.rendering import display_limit
 from napari_wsbary.analysis.series import TimeCourse
+from napari_wsbary.errors import InputError
 from napari_wsbary.plugin.layer_data import OURS_KEY, RESULT_KEY, LayerData, image_layer
 from napari_wsbary.units import PIXEL
 
@@ -91,7 +93,15 @@ def _channel_limits(data: np.ndarray) -> tuple[float, float]:
 
 def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
     """Blank where no movie has the frame, so that the slider stays in step with the movies."""
-    movie = np.zeros((frames[-1] - frames[0] + 1, *images.shape[1:]), images.dtype)
+    count = frames[-1] - frames[0] + 1
+    if count == len(frames):
+        return images
+    if count * images[0].size > MAX_PIXELS:
+        raise InputError(
+            f"The {len(frames)} frames are numbered from {frames[0]:,} to {frames[-1]:,}, so their "
+            f"layer would have over {MAX_PIXELS:,} pixels. Number them one after another."
+        )
+    movie = np.zeros((count, *images.shape[1:]), images.dtype)
     movie[np.subtract(frames, frames[0])] = images
     return movie
 
