@@ -22,14 +22,14 @@ import roifile
 import tifffile
 from PIL import Image
 
-with atheris.instrument_imports(include=["napari_wsbary.files", "napari_wsbary.inputs"]):
+with atheris.instrument_imports(include=["napari_wsbary.formats", "napari_wsbary.reading"]):
     import napari_wsbary as wb
     from napari_wsbary.cli.main import main
-    from napari_wsbary.files import cytoseg, pictures, point_tables, rois, swc, tiff  # noqa: F401
-    from napari_wsbary.files.batch_table import read_batch_table
+    from napari_wsbary.formats import cytoseg, pictures, point_tables, rois, swc, tiff  # noqa: F401
+    from napari_wsbary.formats.batch_table import read_batch_table
 
 MEMORY_CAP = 6 << 30
-SAVED = Path(__file__).parents[1] / "tests/files/format_1.wsbary"
+SAVED = Path(__file__).parents[1] / "tests/formats/format_1.wsbary"
 BLOB = np.pad(np.full((2, 4, 4), 90, np.uint8), [(0, 0), (4, 4), (4, 4)], constant_values=3)
 
 

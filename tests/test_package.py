@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import napari_wsbary as wb
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.solvers.settings import SolveSettings
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.settings import SolveSettings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -66,7 +66,7 @@ def test_the_kernels_stay_inside_their_arrays(tmp_path):
         "-k",
         chosen,
         "tests/transport",
-        "tests/solvers",
+        "tests/solve",
         "tests/api",
         cwd=ROOT,
         env=os.environ | checked,

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from napari_wsbary.steps import Progress, Workers
+from napari_wsbary.core.steps import Progress, Workers
 
 
 def test_of_several_items_that_fail_the_first_is_raised_though_it_fails_last():

@@ -18,9 +18,9 @@ from .api.saving import save as save
 from .api.shares import shares as shares
 from .api.splitting import split as split
 from .api.time_courses import time_course as time_course
-from .errors import InputError as InputError
-from .errors import InputWarning as InputWarning
-from .measure import Measure as Measure
+from .core.errors import InputError as InputError
+from .core.errors import InputWarning as InputWarning
+from .core.measure import Measure as Measure
 from .plugin.console import add_to_viewer as add_to_viewer
 from .plugin.console import average_layers as average_layers
-from .solvers.result import Barycenter as Barycenter
+from .solve.result import Barycenter as Barycenter

@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 
 import napari_wsbary as wb
 import real_data
-from napari_wsbary.solvers import lower_bound, upper_bound
-from napari_wsbary.solvers.bounds import sampling_constant
+from napari_wsbary.solve import lower_bound, upper_bound
+from napari_wsbary.solve.bounds import sampling_constant
 from simulated import camera, clouds, disc, full_cost, planted, transport_cost
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import napari_wsbary as wb
 from napari_wsbary.cli.main import main
-from napari_wsbary.files.batch_table import read_batch_table
+from napari_wsbary.formats.batch_table import read_batch_table
 
 
 def average(*more):

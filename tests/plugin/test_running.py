@@ -13,7 +13,7 @@ import pytest
 from qtpy.QtCore import QThreadPool
 
 import napari_wsbary as wb
-from napari_wsbary.solvers import resampling
+from napari_wsbary.solve import resampling
 from simulated import disc
 
 

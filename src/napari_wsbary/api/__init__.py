@@ -1,1 +1,1 @@
-"""The public functions: the one place that accepts anything and turns it into measures."""
+"""The public functions: signatures, docstrings and the progress bar."""

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analysis.accuracy import Certificate, Stability, bootstrap_movement
+from napari_wsbary.analyses.accuracy import Certificate, Stability, bootstrap_movement
 from napari_wsbary.api.checks import check_result
 from napari_wsbary.api.console import ProgressOption, run
 from napari_wsbary.api.recall import Recall
-from napari_wsbary.grid import apply_affine
-from napari_wsbary.measure import Measure, centroid, covariance
-from napari_wsbary.solvers.distances import exact_cost, sampled_cost
-from napari_wsbary.solvers.intake import Sampled
-from napari_wsbary.solvers.lower_bound import Lattice, lower_bound
-from napari_wsbary.solvers.resampling import Problem, solve_problem
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.solution import Cloud
-from napari_wsbary.solvers.streams import stream
-from napari_wsbary.solvers.upper_bound import upper_bound
-from napari_wsbary.solvers.warm_up import warm_up
-from napari_wsbary.steps import Progress, Steps, Workers, in_background, restaged
+from napari_wsbary.core.grid import apply_affine
+from napari_wsbary.core.measure import Measure, centroid, covariance
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
+from napari_wsbary.core.streams import stream
+from napari_wsbary.solve.distances import exact_cost, sampled_cost
+from napari_wsbary.solve.intake import Sampled
+from napari_wsbary.solve.lower_bound import Lattice, lower_bound
+from napari_wsbary.solve.resampling import Problem, solve_problem
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.solution import Cloud
+from napari_wsbary.solve.upper_bound import upper_bound
+from napari_wsbary.solve.warm_up import warm_up
 
 _ROUNDING = 1e-10  # Of the second moments: more than floating point can lose.
 

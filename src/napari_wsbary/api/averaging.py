@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wsbary.analysis.pixel_mean import PixelMean
-from napari_wsbary.analysis.rendering import Rendering
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import PAIRED_OPTIONS, gather, refuse_unknown
 from napari_wsbary.api.guides import PLAIN_SIGNAL, companion_request, guided, is_channel
 from napari_wsbary.api.landmarks import landmark_request, with_landmarks
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.measure import Info, Measure, normalised
-from napari_wsbary.options import take_options
-from napari_wsbary.solvers.intake import Intake, Sampled, StreamKey
-from napari_wsbary.solvers.resampling import check_problem, resample
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.solvers.warm_up import warm_up
-from napari_wsbary.steps import Progress, Steps, Workers
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Info, Measure, normalised
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.draw.pixel_mean import PixelMean
+from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.intake import Intake, Sampled, StreamKey
+from napari_wsbary.solve.resampling import check_problem, resample
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.solve.warm_up import warm_up
 
 _MOST_THREADS = 256
 

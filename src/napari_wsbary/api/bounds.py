@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from napari_wsbary.api.console import run
 from napari_wsbary.api.gathering import gather
-from napari_wsbary.errors import InputError
-from napari_wsbary.measure import Measure, normalised
-from napari_wsbary.solvers import bounds
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.steps import in_background
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure, normalised
+from napari_wsbary.core.steps import in_background
+from napari_wsbary.solve import bounds
+from napari_wsbary.solve.settings import SolveSettings
 
 
 def error_bound(

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analysis.finding import common_canvas
-from napari_wsbary.analysis.localisation import Carried, carried
-from napari_wsbary.analysis.rendering import RenderSettings, smoothing_width
-from napari_wsbary.analysis.signal_values import SignalValues, read_signal
+from napari_wsbary.analyses.finding import common_canvas
+from napari_wsbary.analyses.localisation import Carried, carried
+from napari_wsbary.analyses.signal_values import SignalValues, read_signal
 from napari_wsbary.api.checks import check_result
 from napari_wsbary.api.console import ProgressOption, run
 from napari_wsbary.api.signals import Opener, paired_with_inputs, signal_openers
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.measure import rms_radius
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Progress, Steps, Workers, in_background
-from napari_wsbary.units import unit_label
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import rms_radius
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.rendering import RenderSettings, smoothing_width
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
 
 _SPOT_SMOOTHING = 0.06  # Of the average's radius.
 

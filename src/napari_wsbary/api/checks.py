@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.measure import Measure
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.solve.result import Barycenter
 
 
 def check_result(result: object, function: str, squared: bool = False) -> None:

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analysis.comparison import Comparison, compare_within
-from napari_wsbary.analysis.finding import part_of
-from napari_wsbary.analysis.two_sample import Design
+from napari_wsbary.analyses.comparison import Comparison, compare_within
+from napari_wsbary.analyses.finding import part_of
 from napari_wsbary.api.averaging import Averaging
 from napari_wsbary.api.checks import check_count, check_result
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import entries_of, flatten
-from napari_wsbary.errors import InputError
-from napari_wsbary.measure import Info
-from napari_wsbary.solvers.resampling import resample
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.steps import Progress, Steps, Workers, in_a_step, in_background
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Info
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_a_step, in_background
+from napari_wsbary.solve.resampling import resample
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.stats.two_sample import Design
 
 PERMUTATIONS = 9_999
 

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias, TypeVar
 
 from tqdm import tqdm
 
-from napari_wsbary.errors import InputError, InputWarning
-from napari_wsbary.steps import Progress, Steps, finish
+from napari_wsbary.core.errors import InputError, InputWarning
+from napari_wsbary.core.steps import Progress, Steps, finish
 
 T = TypeVar("T")
 ProgressOption: TypeAlias = bool | Callable[[str, int, int], object] | None

@@ -11,14 +11,14 @@ from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.measures import all_measures
 from napari_wsbary.api.recall import Recall
-from napari_wsbary.errors import InputError
-from napari_wsbary.grid import apply_affine
-from napari_wsbary.measure import Measure, in_unit, normalised
-from napari_wsbary.solvers.distances import estimate_samples, exact_cost, is_cheap, sampled_cost
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.solvers.solution import Cloud
-from napari_wsbary.steps import Steps, Workers, in_a_step, in_background
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import apply_affine
+from napari_wsbary.core.measure import Measure, in_unit, normalised
+from napari_wsbary.core.steps import Steps, Workers, in_a_step, in_background
+from napari_wsbary.solve.distances import estimate_samples, exact_cost, is_cheap, sampled_cost
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.transport.weighted import check_pairs
 
 

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_wsbary.api.opening import as_measure, opener
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.archive import read_result
-from napari_wsbary.inputs.parts import Part, Skipped
-from napari_wsbary.inputs.reading import parts_of
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.sources import Source
-from napari_wsbary.measure import Measure, amended
-from napari_wsbary.options import changed_options
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure, amended
+from napari_wsbary.core.options import changed_options
+from napari_wsbary.formats.archive import read_result
+from napari_wsbary.formats.sources import Source
+from napari_wsbary.reading.parts import Part, Skipped
+from napari_wsbary.reading.reading import parts_of
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
 
 _ROLES = "item", "mask", "labels"
 

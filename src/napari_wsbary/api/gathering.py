@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analysis.rendering import Rendering
-from napari_wsbary.api.channels import channel_groups
 from napari_wsbary.api.entries import Entry, Tag, paired
 from napari_wsbary.api.request import Request
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.finding import expand_path, pair_paths
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.snapshots import is_layer
-from napari_wsbary.inputs.sources import Source
-from napari_wsbary.measure import Measure
-from napari_wsbary.options import take_options
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.settings import check_size
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.options import take_options
+from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.formats.paths import expand_path, pair_paths
+from napari_wsbary.formats.sources import Source
+from napari_wsbary.reading.channels import channel_groups
+from napari_wsbary.reading.layers import is_layer
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.settings import check_size
 
 _LISTABLE = "axes", "channel", "scene"
 PAIRED_OPTIONS = "mask", "labels", "group", "replicate"

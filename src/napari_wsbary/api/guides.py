@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from napari_wsbary.align.poses import Pose
 from napari_wsbary.api.entries import Entry
 from napari_wsbary.api.gathering import flatten, gather
 from napari_wsbary.api.request import Request
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.snapshots import is_layer, layer_kind
-from napari_wsbary.measure import Measure, in_unit
-from napari_wsbary.solvers.alignment import Pose
-from napari_wsbary.solvers.intake import Sampled
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.steps import Steps, Workers
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure, in_unit
+from napari_wsbary.core.steps import Steps, Workers
+from napari_wsbary.reading.layers import is_layer, layer_kind
+from napari_wsbary.solve.intake import Sampled
+from napari_wsbary.solve.settings import SolveSettings
 
 PLAIN_SIGNAL: dict[str, Any] = {"mode": "auto", "background": "auto"}
 """How a guide is read, whatever is asked of the inputs."""

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
-from napari_wsbary.analysis.canvas import check_pixels, shared_grid
-from napari_wsbary.analysis.rendering import Rendering, RenderSettings, render_average
 from napari_wsbary.api.checks import check_result
 from napari_wsbary.api.console import warn
 from napari_wsbary.api.gathering import flatten
 from napari_wsbary.api.opening import opener
-from napari_wsbary.errors import InputError
-from napari_wsbary.grid import Grid
-from napari_wsbary.inputs.layout import find_layout
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.units import PIXEL, required_conversion
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.units import PIXEL, required_conversion
+from napari_wsbary.draw.canvas import check_pixels, shared_grid
+from napari_wsbary.draw.rendering import Rendering, RenderSettings, render_average
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster
+from napari_wsbary.reading.layout import find_layout
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
 
 
 def render(

@@ -12,11 +12,11 @@ from scipy.spatial.distance import cdist
 from napari_wsbary.api.entries import Entry
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.request import Request
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.snapshots import is_layer, layer_kind
-from napari_wsbary.measure import Measure, in_unit
-from napari_wsbary.solvers.intake import Sampled
-from napari_wsbary.steps import Steps, Workers
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure, in_unit
+from napari_wsbary.core.steps import Steps, Workers
+from napari_wsbary.reading.layers import is_layer, layer_kind
+from napari_wsbary.solve.intake import Sampled
 
 
 def landmark_request(landmarks: Any, entries: Sequence[Entry]) -> Request:

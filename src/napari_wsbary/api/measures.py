@@ -6,10 +6,10 @@ from typing import Any
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.request import Request
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.measure import Measure
-from napari_wsbary.solvers.notes import gather_notes
-from napari_wsbary.steps import Steps, Workers
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.steps import Steps, Workers
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.notes import gather_notes
 
 
 def to_measures(

@@ -1,10 +1,10 @@
 """``modes``."""
 
-from napari_wsbary.analysis.variation import Modes, find_modes
+from napari_wsbary.analyses.variation import Modes, find_modes
 from napari_wsbary.api.checks import check_count, check_result
 from napari_wsbary.api.console import ProgressOption, run
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Steps, in_a_step
+from napari_wsbary.core.steps import Steps, in_a_step
+from napari_wsbary.solve.result import Barycenter
 
 
 def modes(result: Barycenter, *, count: int = 3, progress: ProgressOption = None) -> Modes:

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from napari_wsbary.analysis.morphing import shortest_path
-from napari_wsbary.analysis.series import Morph
+from napari_wsbary.analyses.morphing import shortest_path
+from napari_wsbary.analyses.series import Morph
 from napari_wsbary.api.checks import check_count, only_two
 from napari_wsbary.api.console import ProgressOption, run
 from napari_wsbary.api.gathering import gather
-from napari_wsbary.errors import InputError
-from napari_wsbary.solvers.warm_up import warm_up
-from napari_wsbary.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.solve.warm_up import warm_up
 
 
 def morph(

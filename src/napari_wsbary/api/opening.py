@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.analysis.canvas import shared_grid
-from napari_wsbary.analysis.rendering import Rendering
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.formats import file_hints, open_file
-from napari_wsbary.inputs.snapshots import from_array, from_layer, is_layer
-from napari_wsbary.inputs.sources import UNKNOWN_AXIS, Raster, Source, in_world
-from napari_wsbary.measure import Measure, described
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure, described
+from napari_wsbary.draw.canvas import shared_grid
+from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.formats.opening import file_hints, open_file
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source, in_world
+from napari_wsbary.reading.layers import from_array, from_layer, is_layer
+from napari_wsbary.solve.result import Barycenter
 
 
 def opener(

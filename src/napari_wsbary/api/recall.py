@@ -9,12 +9,12 @@ from typing import Any
 from napari_wsbary.api.entries import Entry
 from napari_wsbary.api.gathering import entries_of
 from napari_wsbary.api.request import Request
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.formats import is_single_input
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.measure import Info, Measure, in_unit
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Steps, Workers
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Info, Measure, in_unit
+from napari_wsbary.core.steps import Steps, Workers
+from napari_wsbary.formats.opening import is_single_input
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
 
 
 class _InputsDiffer(InputError):

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from napari_wsbary.analysis.finding import Finding
-from napari_wsbary.analysis.methods import methods_of
-from napari_wsbary.analysis.rendering import RenderSettings
-from napari_wsbary.errors import InputError
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.analyses.finding import Finding
+from napari_wsbary.analyses.methods import methods_of
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.draw.rendering import RenderSettings
+from napari_wsbary.solve.result import Barycenter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def figure(
     smoothing : "auto" or float
         For averages, as in `render`.
     """
-    from napari_wsbary.analysis.figures.sheets import make_figure
+    from napari_wsbary.analyses.figures.sheets import make_figure
 
     for one in results or [None]:
         check_reportable(one, "figure")

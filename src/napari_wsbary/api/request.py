@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from napari_wsbary.api.entries import Entry, Reopener
-from napari_wsbary.inputs.reading import Tally, read_parts
-from napari_wsbary.measure import FrozenMap, Measure, amended, described, reopener_of
-from napari_wsbary.solvers.settings import check_size
-from napari_wsbary.steps import Progress, Steps, Workers
+from napari_wsbary.core.measure import FrozenMap, Measure, amended, described, reopener_of
+from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.reading.reading import Tally, read_parts
+from napari_wsbary.solve.settings import check_size
 
 
 class Request:

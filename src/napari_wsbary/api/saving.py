@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analysis.finding import Finding
-from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.analyses.finding import Finding
 from napari_wsbary.api.images import render
 from napari_wsbary.api.measures import to_measures
 from napari_wsbary.api.reporting import figure
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.archive import read_result, write_result
-from napari_wsbary.files.writing import atomically, write_points, write_table, write_tiff
-from napari_wsbary.measure import Measure
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.formats.archive import read_result, write_result
+from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
+from napari_wsbary.solve.result import Barycenter
 
 FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _IMAGE_SUFFIXES = (".tif", ".tiff")

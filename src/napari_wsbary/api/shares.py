@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analysis.localisation import Carried, shares_in
+from napari_wsbary.analyses.localisation import Carried, shares_in
 from napari_wsbary.api.opening import opener
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.geometry import contains
-from napari_wsbary.inputs.layout import find_layout
-from napari_wsbary.inputs.pairing import own_regions
-from napari_wsbary.inputs.parts import Job
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.snapshots import is_layer
-from napari_wsbary.inputs.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
+from napari_wsbary.reading.geometry import contains
+from napari_wsbary.reading.layers import is_layer
+from napari_wsbary.reading.layout import find_layout
+from napari_wsbary.reading.overlay import own_regions
+from napari_wsbary.reading.parts import Job
+from napari_wsbary.reading.settings import ReadSettings
 
 if TYPE_CHECKING:
     import pandas as pd

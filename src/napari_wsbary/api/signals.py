@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.api.channels import channel_groups
 from napari_wsbary.api.gathering import flatten
 from napari_wsbary.api.opening import opener
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.snapshots import is_layer
-from napari_wsbary.inputs.sources import PointSet, Source, in_world
-from napari_wsbary.measure import Measure
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.formats.sources import PointSet, Source, in_world
+from napari_wsbary.reading.channels import channel_groups
+from napari_wsbary.reading.layers import is_layer
+from napari_wsbary.solve.result import Barycenter
 
 Opener = Callable[[], list[Source]]
 

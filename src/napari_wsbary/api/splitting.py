@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from napari_wsbary.analysis.localisation import Carried
-from napari_wsbary.analysis.splitting import Split, split_carried, split_result
+from napari_wsbary.analyses.localisation import Carried
+from napari_wsbary.analyses.splitting import Split, split_carried, split_result
 from napari_wsbary.api.checks import check_result
 from napari_wsbary.api.console import ProgressOption, run
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Steps, in_a_step, in_background
+from napari_wsbary.core.steps import Steps, in_a_step, in_background
+from napari_wsbary.solve.result import Barycenter
 
 
 def split(

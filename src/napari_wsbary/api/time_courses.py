@@ -6,20 +6,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from napari_wsbary.analysis.finding import render_series
-from napari_wsbary.analysis.series import TimeCourse
+from napari_wsbary.analyses.finding import render_series
+from napari_wsbary.analyses.series import TimeCourse
 from napari_wsbary.api.averaging import Averaging
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.gathering import flatten
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.snapshots import is_layer, layer_kind
-from napari_wsbary.measure import Info, normalised
-from napari_wsbary.solvers.frames import Movie, average_frames
-from napari_wsbary.solvers.intake import Sampled
-from napari_wsbary.solvers.notes import gather_notes
-from napari_wsbary.solvers.resampling import pose_problem
-from napari_wsbary.solvers.sampling import choose_samples
-from napari_wsbary.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Info, normalised
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.reading.layers import is_layer, layer_kind
+from napari_wsbary.solve.frames import Movie, average_frames
+from napari_wsbary.solve.intake import Sampled
+from napari_wsbary.solve.notes import gather_notes
+from napari_wsbary.solve.resampling import pose_problem
+from napari_wsbary.solve.sampling import choose_samples
 
 _RULES = {
     "available": "Each time point averages the movies that have that frame, so n can change.",

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.analysis.rendering import RenderSettings
 from napari_wsbary.api.comparing import PERMUTATIONS
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.solvers.resampling import VERSION
-from napari_wsbary.solvers.settings import SolveSettings
+from napari_wsbary.draw.rendering import RenderSettings
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.resampling import VERSION
+from napari_wsbary.solve.settings import SolveSettings
 
 OPTION_KINDS = ReadSettings, SolveSettings, RenderSettings
 _CODES = (

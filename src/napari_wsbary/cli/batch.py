@@ -8,7 +8,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from napari_wsbary.analysis.rendering import RenderSettings
 from napari_wsbary.api.averaging import Averaging
 from napari_wsbary.api.carrying import Carrying
 from napari_wsbary.api.console import run
@@ -16,10 +15,11 @@ from napari_wsbary.api.opening import scenes_of
 from napari_wsbary.cli.groups import Group
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import average_files, average_names
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import finish
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import finish
+from napari_wsbary.draw.rendering import RenderSettings
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
 
 OF_THE_OUTPUT = ("carry", "normalize", "smoothing")
 Made = tuple[dict[str, bytes], tuple[str, ...]]

@@ -13,13 +13,13 @@ from napari_wsbary.api.entries import Entry
 from napari_wsbary.api.request import Request
 from napari_wsbary.cli.batch import Made, averaging_of, made_from
 from napari_wsbary.cli.groups import Group
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.reading import Tally
-from napari_wsbary.solvers.intake import Intake, Sampled
-from napari_wsbary.solvers.resampling import Problem, combine, pose_problem, solve_repeat
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.solvers.solution import Solution
-from napari_wsbary.steps import Steps, Workers, finish, in_background
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import Steps, Workers, finish, in_background
+from napari_wsbary.reading.reading import Tally
+from napari_wsbary.solve.intake import Intake, Sampled
+from napari_wsbary.solve.resampling import Problem, combine, pose_problem, solve_repeat
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.solve.solution import Solution
 
 _CONNECT_SECONDS = 4
 _ON_LOOPBACK: dict[str, Any] = {

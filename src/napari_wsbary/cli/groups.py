@@ -7,12 +7,12 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.batch_table import BatchRow, is_batch_table, read_batch_table
-from napari_wsbary.files.errors import reading
-from napari_wsbary.files.finding import expand_path, pair_paths
-from napari_wsbary.files.writing import file_stem
-from napari_wsbary.solvers.resampling import VERSION
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.batch_table import BatchRow, is_batch_table, read_batch_table
+from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.paths import expand_path, pair_paths
+from napari_wsbary.formats.writing import file_stem
+from napari_wsbary.solve.resampling import VERSION
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
 from napari_wsbary.cli.groups import Group, groups_of, rows_of
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import COMPARISON_FILES, comparison_files
-from napari_wsbary.errors import InputError, InputWarning
-from napari_wsbary.files.settings_file import read_settings
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.options import take_options
+from napari_wsbary.core.errors import InputError, InputWarning
+from napari_wsbary.core.options import take_options
+from napari_wsbary.formats.settings_file import read_settings
+from napari_wsbary.reading.settings import ReadSettings
 
 _GROUPS_AT_ONCE = 16
 

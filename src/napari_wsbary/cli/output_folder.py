@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.writing import atomically
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.writing import atomically
 
 _RECORD = "run.json"
 

@@ -25,8 +25,8 @@ def average_names(with_carried: bool) -> tuple[str, ...]:
 
 
 def average_files(result: Any, carried: Any, smoothing: float | str) -> dict[str, bytes]:
-    from napari_wsbary.analysis.figures.contact_sheet import contact_sheet
-    from napari_wsbary.analysis.rendering import render_average
+    from napari_wsbary.draw.contact_sheet import contact_sheet
+    from napari_wsbary.draw.rendering import render_average
 
     shown = carried or result
     image = render_average(result, smoothing)

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from napari_wsbary.analysis.localisation import Carried
-from napari_wsbary.analysis.rendering import render_preview
+from napari_wsbary.analyses.localisation import Carried
 from napari_wsbary.api.averaging import Averaging
 from napari_wsbary.api.carrying import Carrying
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.options import take_options
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.draw.rendering import render_preview
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.finding_layers import finding_layers
 from napari_wsbary.plugin.layer_data import LayerData, ShowSettings, image_layer, result_layers
 from napari_wsbary.plugin.running import Run
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Progress, Steps, Workers
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
 
 _Outcome = tuple[Barycenter, Carried | None, list[LayerData]]
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.snapshots import is_layer, layer_kind
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.plugin.layer_data import OURS_KEY
 from napari_wsbary.plugin.selection import Row, guessed_axes, rows_of, ticked_inputs
+from napari_wsbary.reading.layers import is_layer, layer_kind
 
 OPTION_ROLES = ("labels", "mask", "align_on", "landmarks")
 

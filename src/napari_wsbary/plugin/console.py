@@ -7,11 +7,10 @@ from typing import Any
 
 from napari.utils.notifications import show_error, show_warning
 
-from napari_wsbary.analysis.finding import Finding
+from napari_wsbary.analyses.finding import Finding
 from napari_wsbary.api.console import reporter, warn
 from napari_wsbary.api.reporting import check_reportable
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.snapshots import is_layer
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.calls import OPTION_ROLES, default_call
 from napari_wsbary.plugin.display import Display
@@ -19,7 +18,8 @@ from napari_wsbary.plugin.finding_layers import finding_layers
 from napari_wsbary.plugin.layer_data import ShowSettings, result_layers
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.plugin.selection import selected_layers
-from napari_wsbary.solvers.result import Barycenter
+from napari_wsbary.reading.layers import is_layer
+from napari_wsbary.solve.result import Barycenter
 
 
 def add_to_viewer(

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.grid import Grid, apply_affine
-from napari_wsbary.units import PIXEL
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid, apply_affine
+from napari_wsbary.core.units import PIXEL
 
 _READ = (".wsbary", ".gpickle", ".swc")
 
@@ -27,8 +27,8 @@ def _files(paths: str | list[str]) -> list[Path]:
 
 def _read(paths: str | list[str]) -> list[Any]:
     # Imported here, as napari calls get_reader for every folder that is dropped on it.
-    from napari_wsbary.files.archive import read_result
-    from napari_wsbary.files.formats import open_file
+    from napari_wsbary.formats.archive import read_result
+    from napari_wsbary.formats.opening import open_file
     from napari_wsbary.plugin.layer_data import ShowSettings, graph_layer, result_layers
 
     layers = []
@@ -54,7 +54,7 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """napari may pick this writer for any image, so those that are not ours go to its own."""
     from napari_builtins.io import napari_write_image
 
-    from napari_wsbary.files.writing import write_tiff
+    from napari_wsbary.formats.writing import write_tiff
     from napari_wsbary.plugin.layer_data import OURS_KEY, SLIDERS_KEY
 
     if OURS_KEY not in attributes.get("metadata", {}):
@@ -69,7 +69,7 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_builtins.io import napari_write_points
 
-    from napari_wsbary.files import writing
+    from napari_wsbary.formats import writing
     from napari_wsbary.plugin.layer_data import OURS_KEY
 
     if OURS_KEY not in attributes.get("metadata", {}):
@@ -83,8 +83,8 @@ def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 def _placement(attributes: dict[str, Any]) -> tuple[np.ndarray, str | None]:
     from napari.utils.transforms import Affine
 
-    from napari_wsbary.grid import make_affine
-    from napari_wsbary.units import conversion, parse_unit
+    from napari_wsbary.core.grid import make_affine
+    from napari_wsbary.core.units import conversion, parse_unit
 
     own = Affine(**{name: attributes[name] for name in ("scale", "translate", "rotate", "shear")})
     units = [parse_unit(unit) for unit in attributes["units"]]

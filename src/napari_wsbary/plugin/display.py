@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_wsbary.analysis.rendering import Rendering
+from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.plugin.layer_data import OURS_KEY, LayerData, image_layer
 from napari_wsbary.plugin.running import is_open
 

@@ -8,14 +8,13 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import find_contours
 
-from napari_wsbary.analysis.canvas import MAX_PIXELS
-from napari_wsbary.analysis.comparison import Comparison
-from napari_wsbary.analysis.finding import Finding, Picture
-from napari_wsbary.analysis.rendering import display_limit
-from napari_wsbary.analysis.series import TimeCourse
-from napari_wsbary.errors import InputError
+from napari_wsbary.analyses.comparison import Comparison
+from napari_wsbary.analyses.finding import Finding, Picture
+from napari_wsbary.analyses.series import TimeCourse
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.units import PIXEL
+from napari_wsbary.draw.rendering import display_limit
 from napari_wsbary.plugin.layer_data import OURS_KEY, RESULT_KEY, LayerData, image_layer
-from napari_wsbary.units import PIXEL
 
 _CHANNEL_COLOURS = {
     "magenta": (1, 0, 1),

@@ -6,21 +6,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.analysis.canvas import default_grid
-from napari_wsbary.analysis.rendering import (
+from napari_wsbary.core.grid import make_affine
+from napari_wsbary.core.measure import rms_radius
+from napari_wsbary.core.options import option
+from napari_wsbary.core.units import PIXEL
+from napari_wsbary.draw.canvas import default_grid
+from napari_wsbary.draw.rendering import (
     Rendering,
     RenderSettings,
     display_limit,
     render_aligned,
     render_average,
 )
-from napari_wsbary.grid import make_affine
-from napari_wsbary.inputs.snapshots import GRAPH_KEY
-from napari_wsbary.inputs.sources import ShapeSet, Source
-from napari_wsbary.measure import rms_radius
-from napari_wsbary.options import option
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.units import PIXEL
+from napari_wsbary.formats.sources import ShapeSet, Source
+from napari_wsbary.reading.layers import GRAPH_KEY
+from napari_wsbary.solve.result import Barycenter
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from napari.settings import get_settings
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.formats import file_hints
-from napari_wsbary.files.settings_file import read_settings, write_settings
-from napari_wsbary.inputs.layout import find_layout
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.sources import Raster
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.units import PIXEL
+from napari_wsbary.formats.opening import file_hints
+from napari_wsbary.formats.settings_file import read_settings, write_settings
+from napari_wsbary.formats.sources import Raster
 from napari_wsbary.plugin.selection import Row, ticked_inputs
-from napari_wsbary.units import PIXEL
+from napari_wsbary.reading.layout import find_layout
+from napari_wsbary.reading.settings import ReadSettings
 
 _OF_THE_VIEWER = (
     "labels",

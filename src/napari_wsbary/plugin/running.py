@@ -11,7 +11,7 @@ from typing import Any
 from napari.qt.threading import thread_worker
 from qtpy.QtCore import QCoreApplication, QEventLoop, QObject, QThread, QTimer, Signal
 
-from napari_wsbary.steps import Progress, Steps, finish
+from napari_wsbary.core.steps import Progress, Steps, finish
 
 _EVENT_SECONDS = 0.1
 _PREVIEW_SECONDS = 0.5

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.files.formats import open_file
-from napari_wsbary.inputs.sources import Raster
+from napari_wsbary.formats.opening import open_file
+from napari_wsbary.formats.sources import Raster
 
 SAMPLE_FOLDER = Path(__file__).parents[1] / "sample_stacks"
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from napari_wsbary.inputs.snapshots import is_layer
-from napari_wsbary.options import take_options
+from napari_wsbary.core.options import take_options
 from napari_wsbary.plugin.averaging import Call
 from napari_wsbary.plugin.layer_data import ShowSettings
+from napari_wsbary.reading.layers import is_layer
 
 
 def as_python(call: Call) -> str:

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_wsbary.api.channels import channel_groups
 from napari_wsbary.api.opening import snapshot
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.axes import resolve_axes
-from napari_wsbary.inputs.geometry import object_column
-from napari_wsbary.inputs.regions import looks_like_labels
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.snapshots import layer_kind
-from napari_wsbary.inputs.sources import PointSet, Raster, ShapeSet, Source
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet, Source
 from napari_wsbary.plugin.layer_data import OURS_KEY
+from napari_wsbary.reading.axes import resolve_axes
+from napari_wsbary.reading.channels import channel_groups
+from napari_wsbary.reading.geometry import object_column
+from napari_wsbary.reading.layers import layer_kind
+from napari_wsbary.reading.regions import looks_like_labels
+from napari_wsbary.reading.settings import ReadSettings
 
 ROLES = {
     "input": "",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_wsbary.steps import checkpoint
+from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.transport.compiling import aligned_zeros, helper, kernel, kernel_input
 from napari_wsbary.transport.lanes import (
     find,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_wsbary.steps import checkpoint
+from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.transport.compiling import helper, kernel, kernel_input
 
 _PROBES = 32  # Points looked at to find a node's widest axis.

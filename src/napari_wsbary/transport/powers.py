@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_wsbary.steps import checkpoint
+from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.transport.blocks import ALL_THE_WEIGHT, fill_squared_distances
 from napari_wsbary.transport.compiling import aligned_zeros, helper, kernel
 from napari_wsbary.transport.small_assignment import BLOCK, WORK_ROWS, assign_small

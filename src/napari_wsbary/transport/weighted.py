@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from napari_wsbary.errors import InputError
+from napari_wsbary.core.errors import InputError
 
 MAX_PAIRS = 100_000_000
 """Source points times target points. POT takes about 40 bytes a pair."""

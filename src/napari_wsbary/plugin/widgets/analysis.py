@@ -11,9 +11,10 @@ from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtGui import QImage, QMouseEvent, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_wsbary.analysis.figures.sheets import plot_only
-from napari_wsbary.analysis.finding import Finding
-from napari_wsbary.errors import InputError
+from napari_wsbary.analyses.figures.sheets import plot_only
+from napari_wsbary.analyses.finding import Finding
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.finding_layers import finding_layers
 from napari_wsbary.plugin.layer_data import RESULT_KEY, LayerData
@@ -21,7 +22,6 @@ from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.plugin.widgets.task import TaskWidget, ViewerFollower
-from napari_wsbary.steps import Progress, Steps, Workers
 
 _MOST_ROWS = 500
 

@@ -9,11 +9,11 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from napari_wsbary.api.reporting import methods
 from napari_wsbary.api.saving import save
-from napari_wsbary.errors import InputError
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import in_a_step
+from napari_wsbary.solve.result import Barycenter
 
 _FIGURES = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 

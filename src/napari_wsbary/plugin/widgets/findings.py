@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QComboBox, QSpinBox
 
-from napari_wsbary.analysis.bins import split_choices
-from napari_wsbary.analysis.figures.plots import score_positions
-from napari_wsbary.analysis.localisation import Carried
-from napari_wsbary.analysis.splitting import average_of
-from napari_wsbary.analysis.variation import DEVIATIONS
+from napari_wsbary.analyses.bins import split_choices
+from napari_wsbary.analyses.figures.plots import score_positions
+from napari_wsbary.analyses.localisation import Carried
+from napari_wsbary.analyses.splitting import average_of
+from napari_wsbary.analyses.variation import DEVIATIONS
 from napari_wsbary.api.comparing import PERMUTATIONS, comparing_groups
 from napari_wsbary.api.modes import finding_modes
 from napari_wsbary.api.morphing import morphing
@@ -20,17 +20,17 @@ from napari_wsbary.api.opening import snapshot
 from napari_wsbary.api.shares import shares
 from napari_wsbary.api.splitting import splitting
 from napari_wsbary.api.time_courses import following
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.snapshots import is_layer, layer_kind
-from napari_wsbary.options import take_options
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.plugin.layer_data import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.analysis import AnalysisWidget, LayerChoice, holding
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.steps import Steps, in_a_step
+from napari_wsbary.reading.layers import is_layer, layer_kind
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.settings import SolveSettings
 
 if TYPE_CHECKING:
     import napari

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import Signal
 
-from napari_wsbary.errors import InputError
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.plugin.calls import call_of
 from napari_wsbary.plugin.layer_data import OURS_KEY
 from napari_wsbary.plugin.running import Errand

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog
 
 from napari_wsbary.api.accuracy import certifying, shaking
-from napari_wsbary.files.settings_file import read_settings, write_settings
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.options import take_options
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Steps, in_background
+from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.calls import has_cells, shape_rows, signals_of
@@ -31,10 +31,10 @@ from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.result_view import ResultView
 from napari_wsbary.plugin.widgets.task import TaskWidget
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.solvers.settings import SolveSettings
-from napari_wsbary.solvers.warm_up import warm_up
-from napari_wsbary.steps import Steps, in_background
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.solve.warm_up import warm_up
 
 if TYPE_CHECKING:
     import napari

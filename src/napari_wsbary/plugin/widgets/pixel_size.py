@@ -8,14 +8,14 @@ import numpy as np
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QLineEdit, QWidget
 
-from napari_wsbary.errors import InputError
-from napari_wsbary.files.formats import file_hints
-from napari_wsbary.inputs.layout import Layout, find_layout
-from napari_wsbary.inputs.settings import ReadSettings
-from napari_wsbary.inputs.sources import Raster
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.units import MICROMETRE, PIXEL, is_physical
+from napari_wsbary.formats.opening import file_hints
+from napari_wsbary.formats.sources import Raster
 from napari_wsbary.plugin.selection import Row
 from napari_wsbary.plugin.widgets.controls import Message, button, column, combo, row, tooltip
-from napari_wsbary.units import MICROMETRE, PIXEL, is_physical
+from napari_wsbary.reading.layout import Layout, find_layout
+from napari_wsbary.reading.settings import ReadSettings
 
 
 class PixelSize(QWidget):

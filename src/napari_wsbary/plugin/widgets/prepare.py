@@ -3,10 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from napari_wsbary.analysis.pixel_mean import drawn_in_place
 from napari_wsbary.api.request import Request
-from napari_wsbary.errors import InputError
-from napari_wsbary.inputs.settings import ReadSettings
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.draw.pixel_mean import drawn_in_place
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
 from napari_wsbary.plugin.running import Run
@@ -16,7 +16,7 @@ from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.panel import open_panel
 from napari_wsbary.plugin.widgets.task import TaskWidget
 from napari_wsbary.plugin.widgets.thumbnails import row_requests
-from napari_wsbary.steps import Progress, Steps, Workers
+from napari_wsbary.reading.settings import ReadSettings
 
 if TYPE_CHECKING:
     import napari

@@ -6,9 +6,9 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
+from napari_wsbary.core.units import unit_label
 from napari_wsbary.plugin.widgets import controls, thumbnails
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.units import unit_label
+from napari_wsbary.solve.result import Barycenter
 
 _MOST_ROWS = 2_000
 _MOST_NOTES = 30

@@ -11,10 +11,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QCloseEvent, QHideEvent, QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QProgressBar, QScrollArea, QWidget
 
-from napari_wsbary.errors import InputError
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import Progress, Steps
 from napari_wsbary.plugin.running import Run, is_open
 from napari_wsbary.plugin.widgets.controls import Message, button, column, delayed, row
-from napari_wsbary.steps import Progress, Steps
 
 
 class ViewerFollower(QWidget):

@@ -10,13 +10,13 @@ from qtpy.QtGui import QIcon, QImage, QPixmap
 
 from napari_wsbary.api.gathering import gather
 from napari_wsbary.api.request import Request
-from napari_wsbary.errors import InputError
-from napari_wsbary.grid import square_around
-from napari_wsbary.measure import Info, Measure
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import square_around
+from napari_wsbary.core.measure import Info, Measure
+from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.plugin.calls import call_of
 from napari_wsbary.plugin.selection import Row, ticked_inputs
-from napari_wsbary.solvers.result import Barycenter
-from napari_wsbary.steps import Progress, Steps, Workers
+from napari_wsbary.solve.result import Barycenter
 
 SIZE = 32
 _POINTS = 20_000

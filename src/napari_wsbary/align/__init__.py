@@ -1,0 +1,1 @@
+"""Bringing cells into one frame: poses, rotations, guides and landmarks."""

@@ -1,0 +1,1 @@
+"""What every other folder shares: measures, identities, designs, notes, grids, units and steps."""

@@ -1,0 +1,251 @@
+"""Weighted points with a unit, a name and a record of where they came from."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.units import parse_unit, required_conversion, unit_label
+
+MAX_COORDINATE = 1e100  # Its square must still be finite.
+
+
+class FrozenMap(Mapping[str, Any]):
+    """A read-only dict that, unlike ``MappingProxyType``, can be pickled and copied."""
+
+    def __init__(self, items: Mapping[str, Any] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True)
+class Info:
+    """Where a measure came from, and every choice made in reading it."""
+
+    source: str | None = None
+    """The file's path, or else the layer's name."""
+    hash: str = ""
+    """SHA-256 of the points and weights."""
+    from_pixels: bool = False
+    label: int | str | None = None
+    frame: int | None = None
+    grid: Grid | None = None
+    """The pixels of the image, if it was one."""
+    pixel_size: tuple[float, ...] | None = None
+    total_intensity: float = 1.0
+    """The sum above background; for other inputs their count, length or area."""
+    intensity_volume: float | None = None
+    """The area or volume over which one unit of the total has the value 1. None for counts."""
+    background: float | None = None
+    share_kept: float = 1.0
+    """The share of the signal above background that the measure holds."""
+    cut_by_border: bool = False
+    features: Mapping[str, Any] = field(default_factory=FrozenMap)
+    options: Mapping[str, Any] = field(default_factory=FrozenMap)
+    """The reading options, with the automatic ones resolved."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that call for the user's attention."""
+    skipped: tuple[str, ...] = ()
+    """On the last measure of a reading: notes on the inputs that were passed over."""
+
+    entry: tuple[int, int] | None = field(default=None, compare=False)
+    """Which layer or file of its reading it came from, and how many there were."""
+    scene: str | None = None
+    """The name of its image, which objects and frames share."""
+
+    def field_key(self, index: int) -> object:
+        """Equal for the objects and frames of one image. `index` sets a whole image apart."""
+        return (
+            index
+            if self.label is None and self.frame is None
+            else (self.source, self.scene, self.entry)
+        )
+
+    def noting(self, *notes: str, warn: bool = False) -> "Info":
+        warnings = self.warnings + (notes if warn else ())
+        return replace(self, notes=self.notes + notes, warnings=warnings)
+
+    def scaled(self, factor: float, ndim: int) -> "Info":
+        """The same record in another unit of length."""
+        return replace(
+            self,
+            grid=self.grid and self.grid.scaled(factor),
+            pixel_size=self.pixel_size and tuple(size * factor for size in self.pixel_size),
+            intensity_volume=self.intensity_volume and self.intensity_volume * factor**ndim,
+        )
+
+
+class Measure:
+    """A distribution of mass on points in 2D or 3D. It cannot be changed.
+
+    Parameters
+    ----------
+    points : (n, d) array
+        World coordinates in napari's order, (z,) y, x.
+    weights : (n,) array, optional
+        The mass at each point, equal by default. It is scaled to sum to 1.
+    unit : str, optional
+        The unit of the coordinates, such as ``"µm"``.
+    name : str, optional
+        The name in tables and messages.
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        unit: str | None = None,
+        name: str | None = None,
+    ) -> None:
+        title = "The measure" if name is None else repr(name)
+        self._points = read_only(_checked_points(points, title))
+        mass = np.ones(len(self._points)) if weights is None else weights
+        self._weights = read_only(normalised(mass, len(self._points), f"{title}: weights", "point"))
+        self._unit = parse_unit(unit)
+        self._name = None if name is None else str(name)
+        total = float(np.sum(np.asarray(mass, float)))
+        self._info = Info(hash=_digest(self._points, self._weights), total_intensity=total)
+        self._region: Measure | None = None
+        self._reopen: Any = None
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._points
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self._weights
+
+    @property
+    def unit(self) -> str | None:
+        return self._unit
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    @property
+    def info(self) -> Info:
+        return self._info
+
+    def __repr__(self) -> str:
+        count, ndim = self.points.shape
+        return f"<Measure {self.name!r}: {count:,} points in {ndim}D, in {unit_label(self.unit)}>"
+
+
+def amended(measure: Measure, **parts: Any) -> Measure:
+    """A copy that shares the arrays, with another name, unit, info, region or reopen."""
+    changed = copy(measure)
+    for name, value in parts.items():
+        setattr(changed, f"_{name}", value)
+    return changed
+
+
+def described(measure: Measure, **info: Any) -> Measure:
+    return amended(measure, info=replace(measure.info, **info))
+
+
+def region_of(measure: Measure) -> Measure | None:
+    """The shape of the label or mask that the measure was cut out with."""
+    return measure._region
+
+
+def reopener_of(measure: Measure) -> Any:
+    """What the reader left for finding the measure's source again."""
+    return measure._reopen
+
+
+def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
+    """`measure` converted to `unit`, which is that of the input named `other`."""
+    remedy = (
+        "Give every input its pixel size and unit (spacing= and unit=, or Pixel size in the panel)."
+    )
+    factor = required_conversion(str(measure.name), measure.unit, repr(other), unit, remedy)
+    if factor == 1:
+        return measure
+    points = read_only(measure.points * factor)
+    info = measure.info.scaled(factor, points.shape[1])
+    info = replace(info, hash=_digest(points, measure.weights))
+    info = info.noting(f"Converted from {measure.unit} to {unit}.")
+    region = measure._region and in_unit(measure._region, unit, other)
+    return amended(measure, points=points, unit=unit, info=info, region=region)
+
+
+def centroid(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    centre: np.ndarray = np.einsum("k,kd->d", weights, points)
+    return centre
+
+
+def covariance(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    centred = points - centroid(points, weights)
+    moments: np.ndarray = np.einsum("ka,kb->ab", centred * weights[:, None], centred)
+    return moments
+
+
+def rms_radius(points: np.ndarray, weights: np.ndarray) -> float:
+    return float(np.sqrt(np.trace(covariance(points, weights))))
+
+
+def normalised(weights: ArrayLike | None, count: int, title: str, item: str) -> np.ndarray:
+    """`count` weights, checked and scaled to sum to 1. None stands for equal ones."""
+    values = np.ones(count) if weights is None else _numbers(weights, title)
+    if values.shape != (count,):
+        raise InputError(f"{title} has {values.size} values for {count} {item}s. Give one each.")
+    if not np.isfinite(values).all() or (values < 0).any() or not values.any():
+        raise InputError(f"{title} must be finite and not negative, and one must be above 0.")
+    values /= values.max()
+    values /= values.sum()
+    return values
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _numbers(values: ArrayLike, title: str) -> np.ndarray:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        return np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{title} must be an array of real numbers ({error}).") from error
+
+
+def _checked_points(points: ArrayLike, title: str) -> np.ndarray:
+    values = _numbers(points, f"{title}: points")
+    if values.size == 0:
+        raise InputError(f"{title} has no points. Add some, or leave it out.")
+    if values.ndim != 2 or values.shape[1] not in (2, 3):
+        raise InputError(
+            f"{title} has points of shape {values.shape}. "
+            "Give a row a point, as (y, x) or (z, y, x)."
+        )
+    if not max(values.max(), -values.min()) < MAX_COORDINATE:
+        raise InputError(f"{title} has coordinates that are NaN or infinite. Remove those points.")
+    return values
+
+
+def _digest(points: np.ndarray, weights: np.ndarray) -> str:
+    digest = hashlib.sha256(points.data)
+    digest.update(weights.data)
+    return digest.hexdigest()

@@ -1,0 +1,70 @@
+"""Units of length. ``"pixel"`` means uncalibrated; None means that nobody has named the unit."""
+
+from functools import lru_cache
+
+from napari_wsbary.core.errors import InputError
+
+PIXEL = "pixel"
+MICROMETRE = "µm"
+
+# Looked up before pint, which is slow to load and takes "px" for a 96th of an inch.
+_SPELLINGS = {
+    **dict.fromkeys(["pixel", "pixels", "px", "pix", "voxel", "voxels"], PIXEL),
+    **dict.fromkeys(["um", "µm", "μm", "\\u00b5m", "\\u03bcm", "micron", "microns"], MICROMETRE),
+    **dict.fromkeys(["micrometer", "micrometre"], MICROMETRE),
+    **dict.fromkeys(["nm", "nanometer", "nanometre"], "nm"),
+}
+
+
+def parse_unit(unit: object) -> str | None:
+    """The usual symbol of a unit of length, given as text or as a pint unit."""
+    text = "" if unit is None else str(unit).strip()
+    if text in ("", "dimensionless"):
+        return None
+    return _SPELLINGS.get(text.lower()) or _symbol(text)
+
+
+@lru_cache(maxsize=64)
+def _symbol(text: str) -> str:
+    import pint
+
+    registry = pint.get_application_registry()
+    # Letters only: pint would evaluate an expression.
+    if text.isalpha() and text in registry and registry.Unit(text).is_compatible_with("m"):
+        symbol = f"{registry.Unit(text):~}"
+        return _SPELLINGS.get(symbol, symbol)
+    raise InputError(f"The unit {text!r} is not a length. Use one such as 'µm', 'nm' or 'pixel'.")
+
+
+def is_physical(unit: str | None) -> bool:
+    return unit not in (None, PIXEL)
+
+
+def conversion(source: str | None, target: str | None) -> float | None:
+    """The factor from `source` to `target`, or None if only one of them is physical."""
+    if is_physical(source) != is_physical(target):
+        return None
+    if source == target or not is_physical(source):
+        return 1.0
+    import pint
+
+    factor = pint.get_application_registry().Quantity(1.0, source).m_as(target)
+    return float(f"{factor:.14g}")
+
+
+def unit_label(unit: str | None) -> str:
+    """The unit as it follows a number in a sentence."""
+    return {None: "units", PIXEL: "px"}.get(unit) or str(unit)
+
+
+def required_conversion(
+    name: str, unit: str | None, other: str, other_unit: str | None, remedy: str
+) -> float:
+    """The factor from the unit of the input `name` to that of `other`, which is worded already."""
+    factor = conversion(unit, other_unit)
+    if factor is None:
+        raise InputError(
+            f"{name!r} is in {unit or 'no unit'} but {other} is in {other_unit or 'no unit'}, so "
+            f"their sizes cannot be compared. {remedy}"
+        )
+    return factor

@@ -1,0 +1,1 @@
+"""Renderings, outlines and figures."""

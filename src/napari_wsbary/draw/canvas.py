@@ -1,0 +1,109 @@
+"""Choosing the grid that a result is drawn on, and putting points on it."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid, make_affine
+from napari_wsbary.core.measure import Info
+from napari_wsbary.core.steps import checkpoint
+
+MAX_PIXELS = 2**28
+_MOST_AUTOMATIC_PIXELS = 2**24
+_ACROSS = {2: (16, 256, 2048), 3: (16, 96, 256)}  # Fewest, usual and most pixels, for points.
+
+
+def default_grid(
+    points: np.ndarray, infos: Sequence[Info], margin: float, spacing: np.ndarray | None = None
+) -> Grid:
+    """The grid that whole images share, or else one around `points` at the finest pixel size."""
+    if spacing is None and (shared := shared_grid(infos)) is not None:
+        return shared
+    low, high = points.min(0) - margin, points.max(0) + margin
+    if spacing is None:
+        spacing = _finest_pixels(infos, high - low)
+        return grid_around(low, high, spacing, _MOST_AUTOMATIC_PIXELS)
+    check_pixels((high - low) / spacing + 5)
+    return grid_around(low, high, spacing, math.inf)
+
+
+def shared_grid(infos: Sequence[Info]) -> Grid | None:
+    first = infos[0].grid
+    if first is None or not all(
+        info.label is None and info.grid and info.grid.matches(first) for info in infos
+    ):
+        return None
+    return first if math.prod(first.shape) <= _MOST_AUTOMATIC_PIXELS else None
+
+
+def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: float) -> Grid:
+    """A grid on multiples of `spacing`, which is widened until at most `most` pixels are needed."""
+    while True:
+        first = np.floor(low / spacing + 1e-6) - 2
+        last = np.ceil(high / spacing - 1e-6) + 2
+        shape = last - first + 1
+        if shape.prod() <= most:
+            return Grid.of(shape, make_affine(spacing, first * spacing))
+        spacing = np.maximum(spacing, 2 * spacing[shape > 8].min())
+
+
+def check_pixels(shape: Sequence[float] | np.ndarray) -> None:
+    if not (pixels := math.prod(map(float, shape))) <= MAX_PIXELS:
+        raise InputError(
+            f"The image would have {pixels:,.0f} pixels, and the limit is {MAX_PIXELS:,}. "
+            "Use a larger spacing= or less smoothing."
+        )
+
+
+def _finest_pixels(infos: Sequence[Info], extent: np.ndarray) -> np.ndarray:
+    sizes = [info.pixel_size for info in infos if info.pixel_size]
+    spacing: np.ndarray = np.min(sizes, axis=0) if sizes else np.ones(len(extent))
+    fewest, usual, most = _ACROSS[len(extent)]
+    if any(info.from_pixels for info in infos) or not extent.any():
+        return spacing
+    suits = sizes and fewest <= (extent / spacing).max() <= most
+    return spacing if suits else np.full(len(extent), extent.max() / usual)
+
+
+def deposit(
+    points: np.ndarray, mass: np.ndarray, grid: Grid, smoothing: float
+) -> tuple[np.ndarray, float]:
+    """The mass in each pixel, and the mass that fell outside.
+
+    With no smoothing a point goes to its nearest pixel. Otherwise it is shared between the pixels
+    around it, so that it keeps its position, and blurred by a Gaussian of that width.
+    """
+    shape = np.array(grid.shape)
+    indices = grid.to_indices(points)
+    within = ((indices >= -0.5) & (indices < shape - 0.5)).all(axis=1)
+    outside = float(mass[~within].sum())
+    indices, mass = indices[within].T, mass[within]
+    image = np.zeros(grid.shape, np.float32)
+    if smoothing == 0:
+        nearest = np.floor(indices + 0.5).astype(int)
+        _add(image, np.ravel_multi_index(nearest, grid.shape, "clip"), mass)
+        return image, outside
+    below = np.floor(indices)
+    for corner in product((0, 1), repeat=len(shape)):
+        checkpoint()
+        pixels = below + np.array(corner)[:, None]
+        shares = (1 - np.abs(indices - pixels)).prod(axis=0)
+        _add(image, np.ravel_multi_index(pixels.astype(int), grid.shape, "clip"), mass * shares)
+    for axis, size in enumerate(grid.pixel_size):
+        checkpoint()
+        # Reflection at the edges keeps the total.
+        width = min(smoothing / size, grid.shape[axis])
+        if width > 0.1:
+            ndimage.gaussian_filter1d(image, width, axis, output=image, mode="reflect", truncate=3)
+    return image, outside
+
+
+def _add(image: np.ndarray, pixels: np.ndarray, mass: np.ndarray) -> None:
+    if len(pixels):
+        first = pixels.min()
+        sums = np.bincount(pixels - first, mass)
+        image.ravel()[first : first + len(sums)] += sums

@@ -1,0 +1,33 @@
+"""A small picture of each input of a result, for checking a batch by eye."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from napari_wsbary.core.grid import square_around
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.paper_figure import PaperFigure, literal
+from napari_wsbary.solve.result import Barycenter
+
+_MOST_INPUTS = 48
+_COLUMNS = 8
+
+
+def contact_sheet(result: Barycenter) -> Figure:
+    """The aligned inputs as they were sampled, furthest from the average first."""
+    table = result.table.sort_values("distance", ascending=False).head(_MOST_INPUTS)
+    columns = min(_COLUMNS, len(table))
+    rows = math.ceil(len(table) / columns)
+    figure = PaperFigure((1.5 * columns, 1.75 * rows + 0.3), layout="constrained")
+    flat = result.partners[table.index][..., -2:]
+    window = square_around(flat.reshape(-1, 2)).tolist()
+    bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
+    for place, (points, row) in enumerate(zip(flat, table.itertuples(), strict=True), 1):
+        axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[])
+        axes.imshow(np.histogramdd(points, bins, window, weights=result.weights)[0], cmap="magma")
+        title = f"{row.name[-26:]}\n{row.distance:.3g} {unit_label(result.unit)}"
+        axes.set_title(f"{title}, outlier" if row.outlier else title, fontsize=7)
+    title = f"{len(table)} of {len(result.names)} inputs, furthest from the average first"
+    figure.suptitle(title, fontsize=9)
+    return literal(figure)

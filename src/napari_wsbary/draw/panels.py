@@ -1,0 +1,186 @@
+"""Image panels: cropped alike, in true proportions, with outline, scale bar and colour bar."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.patheffects import withStroke
+
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.rendering import Rendering, display_limit
+
+FONT = 8
+_COLOURS = {"difference": "RdBu_r", "distance": "viridis"}
+
+
+@dataclass(frozen=True)
+class Panel:
+    image: Rendering
+    title: str
+    outline: Rendering | None = None
+
+
+@dataclass(frozen=True)
+class Strip:
+    """Panels that share their limits and one colour bar."""
+
+    panels: Sequence[Panel]
+    values: str
+    style: str = "mass"
+    name: str = ""
+
+
+class _Window(NamedTuple):
+    """One size for all panels, and one centre for those that share a grid."""
+
+    centres: dict[Grid, np.ndarray]
+    sizes: np.ndarray
+
+
+def view_count(strips: Sequence[Strip]) -> int:
+    """A stack is shown from above and from the side."""
+    return len(strips[0].panels[0].image.grid.shape) - 1
+
+
+def draw_strips(target: Any, strips: Sequence[Strip]) -> list[list[Any]]:
+    """A strip a row, or side by side where each is one panel. Returns the panels' top views."""
+    views = view_count(strips)
+    widest = max(len(strip.panels) for strip in strips)
+    rows, columns = strip_shape(strips)
+    window = _window(strips)
+    ratios = [window.sizes[-2], window.sizes[0]][:views] * rows
+    cells = target.subplots(rows * views, columns, squeeze=False, height_ratios=ratios)
+    for axes in cells.flat:
+        axes.set_axis_off()
+    tops = []
+    for index, strip in enumerate(strips):
+        row, first = divmod(index, columns) if widest == 1 else (index, 0)
+        own = cells[row * views : (row + 1) * views, first : first + len(strip.panels)]
+        _draw_strip(target, own, strip, window)
+        tops.append(list(own[0]))
+    return tops
+
+
+def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -> None:
+    """`cells` has a row of axes for each view, and a column for each panel."""
+    flat = {
+        (view, column): _flattened(strip.panels[column].image, view, strip.style)
+        for view, column in np.ndindex(cells.shape)
+    }
+    top = display_limit(np.abs(np.concatenate([image.ravel() for image in flat.values()])))
+    colours = mpl.colormaps[_COLOURS.get(strip.style, "magma")].with_extremes(bad="white")
+    limits = {"vmin": -top if strip.style == "difference" else 0, "vmax": top, "cmap": colours}
+    for (view, column), image in flat.items():
+        shown = _draw_view(cells[view, column], strip.panels[column], image, view, window, limits)
+    for axes, panel in zip(cells[0], strip.panels, strict=True):
+        axes.set_title("\n".join(filter(None, [strip.name, panel.title])), fontsize=FONT + 1)
+    is_mass = strip.style == "mass"
+    _scale_bar(cells[0, 0], window.sizes[-1], strip.panels[0].image.unit, dark=is_mass)
+    projection = ", maximum projection" if is_mass else ", mean projection"
+    bar = target.colorbar(shown, cax=cells[0, -1].inset_axes((1.04, 0.05, 0.05, 0.9)))
+    bar.set_label(strip.values + (projection if len(cells) > 1 else ""), fontsize=FONT)
+    bar.ax.tick_params(labelsize=FONT - 1)
+
+
+def strip_shape(strips: Sequence[Strip]) -> tuple[int, int]:
+    widest = max(len(strip.panels) for strip in strips)
+    return (
+        (math.ceil(len(strips) / 4), min(4, len(strips))) if widest == 1 else (len(strips), widest)
+    )
+
+
+def strip_inches(strips: Sequence[Strip]) -> tuple[float, float]:
+    rows, columns = strip_shape(strips)
+    sizes = _window(strips).sizes
+    side = 2.1 if columns <= 4 else 1.5
+    height = side * min(2.0, sizes[:-1].sum() / sizes[-1]) + 0.5
+    bars = columns if all(len(strip.panels) == 1 for strip in strips) else 1
+    return side * columns + 1.1 * bars, rows * height
+
+
+def plane_position(image: Rendering, points: np.ndarray) -> np.ndarray:
+    """World positions as the panels draw them: along the grid's own axes, in its unit."""
+    return np.asarray(image.grid.to_indices(points) * image.grid.pixel_size)
+
+
+def _bounds(panel: Panel) -> np.ndarray:
+    data = np.nan_to_num(np.abs(panel.image.data))
+    filled = np.argwhere(
+        data > 0.01 * data.max() if panel.outline is None else panel.outline.data > 0.5
+    )
+    ends = np.array([filled.min(0), filled.max(0)]) if len(filled) else np.zeros((2, data.ndim))
+    return np.asarray((np.add(ends, [[-0.5], [0.5]])) * panel.image.grid.pixel_size)
+
+
+def _window(strips: Sequence[Strip]) -> _Window:
+    boxes: dict[Grid, list[np.ndarray]] = {}
+    for panel in (panel for strip in strips for panel in strip.panels):
+        boxes.setdefault(panel.image.grid, []).append(_bounds(panel))
+    ends = {
+        grid: (np.min(own, axis=(0, 1)), np.max(own, axis=(0, 1))) for grid, own in boxes.items()
+    }
+    sizes = np.max([high - low for low, high in ends.values()], axis=0)
+    sizes = np.maximum(sizes, 0.3 * sizes.max()) + 0.25 * sizes.max()
+    return _Window({grid: (low + high) / 2 for grid, (low, high) in ends.items()}, sizes)
+
+
+def _flattened(image: Rendering, view: int, style: str) -> np.ndarray:
+    if image.data.ndim == 2:
+        return image.data
+    if style in ("mass", "outline"):
+        return np.asarray(image.data.max(axis=view))
+    counted = np.isfinite(image.data)
+    if style == "difference":
+        counted &= image.data != 0
+    counts = counted.sum(axis=view)
+    return np.where(counts, np.nansum(image.data, axis=view) / counts.clip(1), np.nan)
+
+
+def _draw_view(
+    axes: Any, panel: Panel, flat: np.ndarray, view: int, window: _Window, limits: dict[str, Any]
+) -> Any:
+    grid = panel.image.grid
+    shown = [-2 if view == 0 else 0, -1]
+    down, across = grid.pixel_size[shown]
+    y, x = window.centres[grid][shown]
+    height, width = window.sizes[shown]
+    extent = -across / 2, (flat.shape[1] - 0.5) * across, (flat.shape[0] - 0.5) * down, -down / 2
+    image = axes.imshow(flat, extent=extent, interpolation="nearest", **limits)
+    if panel.outline is not None and min(flat.shape) > 1:
+        places = np.arange(flat.shape[1]) * across, np.arange(flat.shape[0]) * down
+        edge = _flattened(panel.outline, view, "outline")
+        if edge.min() < 0.5 < edge.max():
+            axes.contour(*places, edge, [0.5], colors="#56b4e9", linewidths=1.2)
+    axes.set_axis_on()
+    dark = limits["vmin"] == 0 and np.isfinite(flat).all()
+    axes.set(
+        xlim=(x - width / 2, x + width / 2),
+        ylim=(y + height / 2, y - height / 2),
+        xticks=[],
+        yticks=[],
+    )
+    axes.set_facecolor(limits["cmap"](0.0) if dark else "white")
+    axes.spines[:].set_visible(False)
+    if len(grid.shape) == 3:
+        axes.set_ylabel("xz" if view else "xy", fontsize=FONT)
+    return image
+
+
+def _scale_bar(axes: Any, width: float, unit: str | None, dark: bool) -> None:
+    decade = 10.0 ** math.floor(math.log10(width / 3))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= width / 3 * (1 + 1e-9))
+    ink, paper = ("white", "black") if dark else ("black", "white")
+    style = {
+        "color": ink,
+        "transform": axes.transAxes,
+        "path_effects": [withStroke(linewidth=3.5, foreground=paper)],
+    }
+    axes.plot(
+        [0.04, 0.04 + length / width], [0.04, 0.04], linewidth=2, solid_capstyle="butt", **style
+    )
+    del style["path_effects"]  # It would turn the text into outlines.
+    axes.text(0.04, 0.06, f"{length:g} {unit_label(unit)}", fontsize=FONT, va="bottom", **style)

@@ -1,0 +1,169 @@
+"""A result as an image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.measure import Info
+from napari_wsbary.core.options import check_options, option
+from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit, grid_around
+from napari_wsbary.solve.result import Average, Barycenter
+
+# The distance to this neighbour, times the factor, is a width at which filled shapes look even.
+_NEIGHBOUR = {"stratified": 8, "iid": 24}
+_WIDTH_FACTOR = 0.7
+_PROBES = 2_000
+_PREVIEW_POINTS, _PREVIEW_PIXELS = 20_000, 2**18
+
+
+@dataclass(frozen=True)
+class RenderSettings:
+    smoothing: float | str = option(
+        "auto",
+        "Smoothing",
+        "The width of the blur, in the unit of the pixel size. Automatic just hides the sampling.",
+        choices={"auto": "auto"},
+        number=float,
+        least=0,
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rendering:
+    """An image with its place in the world.
+
+    Attributes
+    ----------
+    data : float32 array
+        Any leading axis beyond those of space holds channels or the steps of a slider.
+    spacing, origin : tuple of float
+        The pixel size, and the position of the first pixel's centre, in `unit`.
+    affine : (d + 1, d + 1) array
+        From indices to the world. It says more than `spacing` only on a rotated or sheared grid.
+    smoothing : float
+        The standard deviation of the blur, in `unit`.
+    outside : float
+        The share of the mass that fell outside the grid.
+    """
+
+    data: np.ndarray
+    grid: Grid
+    unit: str | None
+    smoothing: float = 0.0
+    outside: float = 0.0
+
+    @property
+    def affine(self) -> np.ndarray:
+        return self.grid.affine
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        linear = self.affine[:-1, :-1]
+        upright = np.allclose(np.abs(np.diag(linear)), self.grid.pixel_size, rtol=1e-9, atol=0)
+        return tuple((np.diag(linear) if upright else self.grid.pixel_size).tolist())
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        return tuple(self.affine[:-1, -1].tolist())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.outside < 1e-9:
+            return ()
+        return (f"{100 * self.outside:.3g}% of the average lies outside the image's grid.",)
+
+    def step(self, index: int) -> "Rendering":
+        """One channel, or one step of a slider. An image with neither is its own step 0."""
+        return (
+            replace(self, data=self.data[index]) if self.data.ndim > len(self.grid.shape) else self
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
+
+    def __repr__(self) -> str:
+        return f"<Rendering {self.data.shape}, spacing {self.spacing} {self.unit or ''}>"
+
+
+def render_average(
+    average: Average,
+    smoothing: float | str = "auto",
+    spacing: Sequence[float] | None = None,
+    grid: Grid | None = None,
+) -> Rendering:
+    """`average` in the inputs' own values."""
+    width = smoothing_width(average, smoothing)
+    ndim = average.points.shape[1]
+    if spacing is not None and len(spacing) not in (1, ndim):
+        raise InputError(f"The result is {ndim}D but spacing= has {len(spacing)} values.")
+    sizes = None if spacing is None else np.resize(spacing, ndim)
+    grid = grid or default_grid(average.points, average.infos, 3 * width, sizes)
+    return draw_points(average.points, average, grid, width)
+
+
+def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) -> Rendering:
+    """`points`, which stand in for those of `average`, with its weights and total."""
+    image, outside = deposit(points, average.weights, grid, width)
+    totals = [total_on(grid, info) for info in average.infos]
+    image *= float((average.input_weights * totals).sum())
+    return Rendering(image, grid, average.unit, width, outside)
+
+
+def render_aligned(result: Barycenter, smoothing: float | str = "auto") -> Rendering:
+    """Each input's sample after alignment, along a slider."""
+    width = smoothing_width(result, smoothing)
+    corners = np.vstack([result.partners.min(axis=1), result.partners.max(axis=1)])
+    grid = default_grid(corners, result.infos, 3 * width)
+    check_pixels((len(result.partners), *grid.shape))
+    images = [draw_points(own, result, grid, width).data for own in result.partners]
+    return Rendering(np.array(images), grid, result.unit, width)
+
+
+def total_on(grid: Grid, info: Info) -> float:
+    """The input's total on `grid`. An intensity keeps its values when the pixel size changes."""
+    ratio = 1.0 if info.intensity_volume is None else info.intensity_volume / grid.pixel_volume
+    return info.total_intensity * ratio
+
+
+def render_preview(average: Average) -> Rendering:
+    """A small, quick picture, with a peak of 1."""
+    points = average.points[:: max(1, len(average.points) // _PREVIEW_POINTS)]
+    width = _width_hiding(points, _NEIGHBOUR["stratified"])
+    low = points.min(0) - 3 * width
+    high = points.max(0) + 3 * width
+    spacing = default_grid(points, average.infos, 3 * width).pixel_size
+    grid = grid_around(low, high, spacing, _PREVIEW_PIXELS)
+    image, _ = deposit(points, np.ones(len(points)), grid, width)
+    return Rendering(image / image.max(), grid, average.unit, width)
+
+
+def display_limit(data: np.ndarray) -> float:
+    """A white point that a few bright pixels do not set."""
+    some = data.ravel()[:: max(1, data.size // 200_000) | 1]
+    peak = float(np.nanmax(data, initial=0))
+    filled = some[some > 0.01 * peak]
+    return (float(np.quantile(filled, 0.999)) if len(filled) > 100 else peak) or 1.0
+
+
+def smoothing_width(average: Average, smoothing: float | str = "auto") -> float:
+    if RenderSettings(smoothing).smoothing != "auto":
+        return float(smoothing)
+    return _width_hiding(average.points, _NEIGHBOUR[average.settings.sampling])
+
+
+def _width_hiding(points: np.ndarray, neighbour: int) -> float:
+    """The blur that hides the gaps between points. A handful of points is shown as it is."""
+    if len(points) <= 4 * neighbour:
+        return 0.0
+    probes = points[:: max(1, len(points) // _PROBES)]
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    width = _WIDTH_FACTOR * float(np.median(tree.query(probes, [neighbour + 1])[0]))
+    return float(f"{width:.3g}") if width > 1e-9 * np.abs(points).max() else 0.0

@@ -1,0 +1,131 @@
+"""The table of a batch: a row for each file, as people make it in a spreadsheet."""
+
+import os
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.text import Table, read_table
+
+COLUMNS = ("file", "labels", "scene", "channel", "group", "replicate", "weight")
+_PATHS = "file", "labels"
+_PLURALS = {
+    "files": "file",
+    "label": "labels",
+    "groups": "group",
+    "replicates": "replicate",
+    "weights": "weight",
+}
+
+
+@dataclass(frozen=True)
+class BatchRow:
+    file: Path
+    labels: Path | None = None
+    scene: int | None = None
+    channel: int | str | None = None
+    group: str | None = None
+    replicate: str | None = None
+    weight: float = 1.0
+
+
+def is_batch_table(path: Path) -> bool:
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt") or not path.is_file():
+        return False
+    try:
+        _table(path)
+    except InputError:
+        return False
+    return True
+
+
+def read_batch_table(path: Path) -> list[BatchRow]:
+    """Paths are relative to the table. Other columns are ignored."""
+    table = _table(path)
+    keys = list(map(_key, table.header))
+    for name in COLUMNS:
+        if keys.count(name) > 1:
+            raise table.error(table.header_line, f"has the column {name!r} twice", "Remove one.")
+    with reading(path, "a table"):
+        by_line = {line: _filled(keys, cells) for line, cells in table.rows()}
+        if not by_line:
+            problem = "has headings but no rows under them"
+            raise table.error(table.header_line, problem, "List the files.")
+        texts = [cells.get("weight", "1") for cells in by_line.values()]
+        weights = table.numbers({"weight": texts}, list(by_line))["weight"]
+        _check_complete(table, by_line)
+        _check_spelling(table, by_line)
+        pairs = zip(by_line.items(), weights, strict=True)
+        return [_row(table, line, cells, float(weight)) for (line, cells), weight in pairs]
+
+
+def _filled(keys: list[str], cells: list[str]) -> dict[str, str]:
+    """A row's cells by column, without the empty ones."""
+    known = {key: cell for key, cell in zip(keys, cells, strict=False) if key in COLUMNS and cell}
+    return {key: cell if key in _PATHS else _plain(cell) for key, cell in known.items()}
+
+
+def _row(table: Table, line: int, cells: dict[str, str], weight: float) -> BatchRow:
+    scene = _whole(cells.get("scene"))
+    if weight < 0 or isinstance(scene, str):
+        raise table.error(line, "has a weight or a scene that is not valid", "Use numbers from 0.")
+    return BatchRow(
+        file=_path(table.path, cells["file"]),
+        labels=_path(table.path, cells["labels"]) if "labels" in cells else None,
+        scene=scene,
+        channel=_whole(cells.get("channel")),
+        group=cells.get("group"),
+        replicate=cells.get("replicate"),
+        weight=weight,
+    )
+
+
+def _table(path: Path) -> Table:
+    with reading(path, "a table"):
+        return read_table(path, lambda header: "file" in map(_key, header), "'file'")
+
+
+def _key(heading: str) -> str:
+    return _PLURALS.get(heading.lower(), heading.lower())
+
+
+def _plain(cell: str) -> str:
+    """Without the differences that cannot be seen."""
+    return " ".join(unicodedata.normalize("NFC", cell).strip("\u200b\ufeff").split())
+
+
+def _whole(cell: str | None) -> Any:
+    """A number from 0, however the spreadsheet wrote it. Anything else stays text."""
+    head, _, tail = (cell or "").replace(",", ".").partition(".")
+    return int(head) if head.isdecimal() and len(head) < 10 and not tail.strip("0") else cell
+
+
+def _path(table: Path, cell: str) -> Path:
+    """Tables travel between systems, with their slashes and their ways to write an accent."""
+    cleaned = _plain(cell).strip('"').replace("\\", "/")
+    as_typed, composed, decomposed = (
+        Path(os.path.abspath(table.parent / os.path.expanduser(text)))
+        for text in (cell, cleaned, unicodedata.normalize("NFD", cleaned))
+    )
+    return next(filter(os.path.exists, (as_typed, composed, decomposed)), composed)
+
+
+def _check_complete(table: Table, by_line: dict[int, dict[str, str]]) -> None:
+    used = {name for cells in by_line.values() for name in cells}
+    needed = {"file"} | (used - {"scene", "channel"})
+    for line, cells in by_line.items():
+        if missing := sorted(needed - cells.keys()):
+            remedy = "Fill it in on every row; merged cells are saved empty."
+            raise table.error(line, f"has no {missing[0]}", remedy)
+
+
+def _check_spelling(table: Table, by_line: dict[int, dict[str, str]]) -> None:
+    first: dict[str, str] = {}
+    for line, cells in by_line.items():
+        name = cells.get("group", "")
+        if (other := first.setdefault(name.casefold(), name)) != name:
+            problem = f"has the group {name!r}, and an earlier row {other!r}"
+            raise table.error(line, problem, "Spell them alike, or clearly apart.")

@@ -1,0 +1,167 @@
+"""Tables of points, from napari, ImageJ, localisation software and spreadsheets."""
+
+import re
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.units import PIXEL, is_physical, parse_unit
+from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, ShapeSet, Source
+from napari_wsbary.formats.text import Table, read_table
+from napari_wsbary.reading.geometry import OBJECT_COLUMNS
+from napari_wsbary.reading.layers import napari_shape
+
+MAX_ROWS = 10_000_000
+
+_WITH_UNIT = re.compile(
+    r"(.*?)[\s_]*(?:\[(.*)\]|\((.*)\)|[\s_/]?(nm|um|µm|μm|mm|px|pix|pixels?|microns?))"
+)
+_PLACE = "(?:position|pos|centroid|center|centre|location|coordinate|coord)"
+_COORDINATE = re.compile(rf"([xyz])|{_PLACE}_?([xyz])|([xyz])_?{_PLACE}|([xyz])[mc]")
+_NUMBERED = re.compile(r"(?:axis|centroid)_(\d)")
+_ALIASES = {"t": "frame", "time_point": "frame", "ch": "channel", "weights": "weight"}
+_TEXT_COLUMNS = (*OBJECT_COLUMNS, "channel", "slice", "frame", "shape_type", "index")
+_SUMMARIES = {"mean", "sd", "min", "max", "total", "sum", "average"}
+
+
+class _Column(NamedTuple):
+    rank: tuple[int, int]
+    """Lowest is best: a physical unit before none before pixels, then a plain name."""
+    place: int
+    unit: str | None
+
+
+def open_point_table(path: Path) -> list[Source]:
+    with reading(path, "a table"):
+        table = read_table(path, _has_coordinates, "x and y, such as 'x [nm]' and 'y [nm]'")
+        keys = [_key(heading) for heading in table.header]
+        axes = _coordinate_columns(table)
+        extras = {key: keys.index(key) for key in (*_TEXT_COLUMNS, "weight") if key in keys}
+        if "shape_type" not in extras:
+            extras.pop("index", None)
+        cells, lines, units_row, notes = _cells(table, axes, extras)
+        numeric = [column.place for column in axes.values()]
+        if "weight" in extras:
+            numeric.append(extras["weight"])
+        numbers = table.numbers({table.header[k]: cells[k] for k in numeric}, lines)
+
+    coordinates = {axis: numbers[table.header[column.place]] for axis, column in axes.items()}
+    units = {axis: column.unit or units_row.get(column.place) for axis, column in axes.items()}
+    if "Z" in axes and not coordinates["Z"].any():
+        del coordinates["Z"], units["Z"]
+    features = {key: _ids(cells[place]) for key, place in extras.items() if key != "weight"}
+    if "weight" in extras:
+        features["weight"] = numbers[table.header[extras["weight"]]]
+    doubts: tuple[str, ...] = ()
+    if "Z" not in coordinates and len(set(features.get("slice", ())) - {None}) > 1:
+        doubts = ("Its points lie on several slices but were read as 2D. For 3D, add a column z.",)
+    common: dict[str, Any] = {
+        "name": path.name,
+        "path": str(path),
+        "axes": "".join(axis if axis in "ZYX" else UNKNOWN_AXIS for axis in coordinates),
+        "affine": np.eye(len(coordinates) + 1),
+        "units": tuple(units.values()),
+        "notes": notes,
+        "doubts": doubts,
+    }
+    points = np.column_stack(list(coordinates.values()))
+    if "shape_type" not in features or "index" not in features:
+        return [PointSet(points=points, features=features, **common)]
+    starts = np.flatnonzero(np.append(True, features["index"][1:] != features["index"][:-1]))
+    with reading(path, "a table of napari's shapes"):
+        shapes = map(napari_shape, np.split(points, starts[1:]), features["shape_type"][starts])
+        return [ShapeSet(shapes=tuple(shapes), **common)]
+
+
+def _key(heading: str) -> str:
+    key = re.sub(r"[\s.\-_]+", "_", heading.strip().lower())
+    return _ALIASES.get(key, key)
+
+
+def _candidates(header: list[str]) -> dict[str, list[_Column]]:
+    """The columns that could be each axis. napari's numbered axes go by their number."""
+    found = defaultdict(list)
+    for place, heading in enumerate(header):
+        name, unit = heading.strip().lower(), None
+        if len(name) > 100:
+            continue
+        if match := _WITH_UNIT.fullmatch(name):
+            name = match[1]
+            with suppress(InputError):
+                unit = parse_unit(next(text for text in match.groups()[1:] if text is not None))
+        if match := _NUMBERED.fullmatch(_key(name)):
+            found[match[1]].append(_Column((1, 0), place, unit or PIXEL))
+        elif match := _COORDINATE.fullmatch(_key(name)):
+            rank = (0 if is_physical(unit) else 1 if unit is None else 2, match.lastindex or 0)
+            found[match[match.lastindex or 0].upper()].append(_Column(rank, place, unit))
+    return found
+
+
+def _has_coordinates(header: list[str]) -> bool:
+    found = _candidates(header).keys()
+    return found >= {"X", "Y"} or found >= {"0", "1"}
+
+
+def _coordinate_columns(table: Table) -> dict[str, _Column]:
+    found = _candidates(table.header)
+    named = found.keys() >= {"X", "Y"}
+    numbered = sorted(axis for axis in found if axis.isdigit())
+    if named and numbered and not is_physical(min(found["X"]).unit):
+        named = False  # napari's own axes, beside features that happen to be called x and y.
+    chosen = {}
+    for axis in [a for a in "ZYX" if a in found] if named else numbered:
+        best, *others = sorted(found[axis])
+        same = [other for other in others if other.rank == best.rank and other.unit == best.unit]
+        if same:
+            first, second = (table.header[column.place] for column in (best, same[0]))
+            problem = f"has both {first!r} and {second!r}, and either could be {axis.lower()}"
+            raise table.error(table.header_line, problem, "Remove or rename one of them.")
+        chosen[axis] = best
+    return chosen
+
+
+def _cells(
+    table: Table, axes: dict[str, _Column], extras: dict[str, int]
+) -> tuple[dict[int, list[str]], list[int], dict[int, str | None], tuple[str, ...]]:
+    """The wanted columns, their line numbers, a row of units if there is one, and notes."""
+    places = [column.place for column in axes.values()]
+    cells: dict[int, list[str]] = {place: [] for place in (*places, *extras.values())}
+    lines = list[int]()
+    units = dict[int, str | None]()
+    summaries = 0
+    for line, row in table.rows():
+        if any(cell.lower() in _SUMMARIES for cell in row[:2]):
+            summaries += 1
+            continue
+        if len(row) < len(table.header):
+            problem = f"has {len(row)} cells under {len(table.header)} headings"
+            raise table.error(
+                line, problem, "If the file is cut short, copy it again; else mend the row."
+            )
+        if not lines and not units and all(row[place].strip("[]()").isalpha() for place in places):
+            with suppress(InputError):
+                units = {place: parse_unit(row[place].strip("[]()")) for place in places}
+                continue
+        for place, column in cells.items():
+            column.append(row[place])
+        lines.append(line)
+        if len(lines) > MAX_ROWS:
+            raise table.error(line, f"is past the limit of {MAX_ROWS:,} rows", "Split the table.")
+    if not lines:
+        raise table.error(table.header_line, "has headings but no rows under them", "Leave it out.")
+    notes = ("Rows that sum up the table (Mean, SD, Total) are not points.",) if summaries else ()
+    return cells, lines, units, notes
+
+
+def _ids(cells: list[str]) -> np.ndarray:
+    """Whole numbers however they are spelt, or else text. An empty cell is None."""
+    with suppress(ValueError):
+        numbers = np.array([cell.replace(",", ".") for cell in cells], float)
+        if (numbers == np.rint(numbers)).all() and np.abs(numbers).max() < 2**53:
+            return numbers.astype(np.int64)
+    return np.array([cell or None for cell in cells], object)

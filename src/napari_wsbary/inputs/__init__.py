@@ -1,1 +1,0 @@
-"""From pixels, labels, points and shapes to measures."""

@@ -1,0 +1,71 @@
+"""Recognising layers that are the channels of one image."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from napari_wsbary.api.opening import snapshot
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.reading.layers import layer_kind
+
+_MOST_CHANNELS = 6  # More layers that are merely numbered are taken for cells.
+_PATTERNS = [
+    re.compile(pattern, re.DOTALL)
+    for pattern in (r"(.*) :: (.+)", r"(.*): (.+)", r"(.*) layer (\d+)", r"(.*) \[(\d+)\]")
+]
+
+
+@dataclass(frozen=True)
+class ChannelGroup:
+    name: str
+    layers: tuple[Any, ...]
+    channels: tuple[str, ...]
+    certain: bool
+    """False where the names could as well be those of numbered cells."""
+
+    @property
+    def warning(self) -> str:
+        return (
+            f"The {len(self.layers)} layers of {self.name!r} look like channels of one image, "
+            "yet each counts as a cell. To average one channel, choose it with channel=."
+        )
+
+    def layer(self, channel: int | str) -> Any:
+        lowered = [name.lower() for name in self.channels]
+        if isinstance(channel, str) and channel.lower() in lowered:
+            return self.layers[lowered.index(channel.lower())]
+        if isinstance(channel, int) and 0 <= channel < len(self.layers):
+            return self.layers[channel]
+        raise InputError(
+            f"{self.name!r} has no channel {channel!r}. Choose one of "
+            f"{', '.join(map(repr, self.channels))}, or a number from 0 to {len(self.layers) - 1}."
+        )
+
+
+def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
+    """Image layers that share a grid, a file and the stem of their names, two or more a group."""
+    alike = defaultdict(list)
+    for layer in layers:
+        if layer_kind(layer) == "Image":
+            stem, channel = _split(layer.name)
+            place = tuple(layer.data.shape), tuple(layer.scale), tuple(layer.translate)
+            alike[stem, layer.source.path, place].append((layer, channel))
+    found = {key: members for key, members in alike.items() if len({c for _, c in members}) > 1}
+    groups = []
+    for (stem, path, _), members in found.items():
+        own, channels = zip(*members, strict=True)
+        if path and "C" in snapshot(own[0]).axes:
+            continue  # One file, opened twice: each layer has all of its channels.
+        named = not any(channel.isdigit() for channel in channels)
+        overlaid = all(layer.blending == "additive" for layer in own[1:])
+        certain = bool(path or named or overlaid or len(found) > 1)
+        if certain or len(own) <= _MOST_CHANNELS:
+            groups.append(ChannelGroup(stem, own, channels, certain))
+    return groups
+
+
+def _split(name: str) -> tuple[str, str]:
+    matches = (pattern.fullmatch(name) for pattern in _PATTERNS)
+    return next(((match[1], match[2]) for match in matches if match), (name, "0"))

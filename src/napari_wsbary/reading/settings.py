@@ -1,0 +1,134 @@
+"""The settings that say how an image, or any other input, becomes mass."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.options import check_options, option
+from napari_wsbary.core.units import parse_unit
+
+
+@dataclass(frozen=True)
+class ReadSettings:
+    mode: str = option(
+        "auto",
+        "What to average",
+        "Automatic takes the intensity of images, the shape of labels and polygons, and the "
+        "length of lines.",
+        choices={
+            "auto": "Automatic",
+            "intensity": "Intensity",
+            "mask": "Shape",
+            "outline": "Outline",
+            "filaments": "Filaments",
+        },
+    )
+    background: float | str | None = option(
+        "auto",
+        "Background",
+        "The grey value to subtract. Automatic finds it in each image and drops the noise.",
+        choices={"auto": "auto", None: "none"},
+        number=float,
+    )
+    isolate: bool = option(
+        False, "Main object only", "Leave out debris and parts of neighbouring cells."
+    )
+    each: Any = option(
+        None,
+        "One input for each",
+        "Split every input into its objects (labels, polygons, particles), its frames, or both.",
+        choices={None: "Layer", "object": "Object", "frame": "Frame"},
+        free=True,
+    )
+    channel: Any = option(
+        None, "Channel", "The channel to average: its name, or its number from 0.", free=True
+    )
+    scene: int | None = option(
+        None,
+        "Scene",
+        "One scene of a file that has several, from 0. By default each is an input.",
+        choices={None: "all"},
+        number=int,
+        least=0,
+    )
+    project: str | None = option(
+        None,
+        "Flatten stacks",
+        "Turn each 3D stack into a 2D image first.",
+        choices={None: "No", "max": "Maximum", "sum": "Sum"},
+    )
+    axes: Any = option(
+        None,
+        "Axes",
+        "A letter an axis, such as TYX: Time, Channel, Position, Z, Y, X, and S for RGB.",
+        free=True,
+    )
+    spacing: Any = option(
+        None, "Pixel size", "One number, or one an axis in the order (z,) y, x.", free=True
+    )
+    unit: Any = option(None, "Unit", "The unit of the pixel size, such as µm.", free=True)
+    invert: bool = option(False, "Dark objects", "The objects are dark on a bright background.")
+    whole_objects: bool = option(
+        False, "Whole objects only", "Leave out the objects that the image's border cuts."
+    )
+    filament_width: float = option(
+        3.0,
+        "Filament width",
+        "The width of a typical filament, in pixels.",
+        number=float,
+        least=1,
+        most=50,
+    )
+    invented_links: bool = option(
+        False, "CytoSeg's links", "Count the links that CytoSeg invents to join a network's parts."
+    )
+    exclude: Any = option((), "Leave out", "Names of inputs to leave out.", free=True)
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        exclude = [self.exclude] if isinstance(self.exclude, str) else self.exclude
+        checked = {
+            "each": _checked_each(self.each),
+            "axes": _checked_axes(self.axes),
+            "spacing": _checked_spacing(self.spacing),
+            "unit": parse_unit(self.unit),
+            "exclude": tuple(map(str, exclude or ())),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if isinstance(self.channel, bool) or not isinstance(self.channel, int | str | None):
+            raise InputError(f"channel={self.channel!r} is not valid. Use a name or a number.")
+
+    def splits(self, part: str) -> bool:
+        return part == self.each or isinstance(self.each, tuple)
+
+
+def _checked_each(each: Any) -> str | tuple[str, str] | None:
+    parts = list(each) if isinstance(each, tuple | list) else [] if each is None else [each]
+    if any(part not in ("object", "frame") for part in parts):
+        raise InputError(f"each={each!r} is not valid. Use 'object', 'frame' or a tuple of both.")
+    return ("object", "frame") if len(set(parts)) == 2 else next(iter(parts), None)
+
+
+def _checked_axes(axes: Any) -> str | None:
+    if axes is None:
+        return None
+    letters = axes.upper() if isinstance(axes, str) else ""
+    if not re.fullmatch("[TCPSZYX]+", letters) or len(set(letters)) < len(letters):
+        raise InputError(f"axes={axes!r} is not valid. Use T, C, P, S, Z, Y and X, each once.")
+    if not {"Y", "X"} <= set(letters):
+        raise InputError(f"axes={axes!r} lacks Y or X. Name every axis, as in 'TYX'.")
+    return letters
+
+
+def _checked_spacing(spacing: Any) -> tuple[float, ...] | None:
+    if spacing is None:
+        return None
+    sizes = np.atleast_1d(spacing)
+    numeric = sizes.dtype.kind in "fiu" and sizes.ndim == 1 and sizes.size > 0
+    if not numeric or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(f"spacing={spacing!r} is not valid. Use positive numbers, as (z,) y, x.")
+    return tuple(sizes.astype(float).tolist())

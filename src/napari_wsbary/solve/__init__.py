@@ -1,0 +1,1 @@
+"""From samples to a barycenter: the solvers, and bounds on their error."""

@@ -1,0 +1,125 @@
+"""Drawing points from a measure, and choosing how many."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.streams import stream
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.solve.solution import Cloud
+from napari_wsbary.transport.ordering import tree_order
+
+
+class _Budget(NamedTuple):
+    least: int
+    most: int
+    in_all: int
+
+
+_BUDGETS = {
+    "preview": _Budget(250, 4_000, 100_000),
+    "standard": _Budget(500, 20_000, 400_000),
+    "fine": _Budget(1_000, 40_000, 800_000),
+}
+_SLOW_METHOD_SAMPLES = {"preview": 250, "standard": 500, "fine": 1_000}
+_FEWEST_FOR_SMALL_INPUTS = 1_000
+_OVERSAMPLING = 2
+_SMALL_INPUT = 2_000
+
+
+@dataclass(frozen=True)
+class Urn:
+    """Points to draw from. For stratified draws they lie along a space-filling path."""
+
+    points: np.ndarray
+    cumulative: np.ndarray
+    sampling: str
+
+    @classmethod
+    def of(cls, points: np.ndarray, weights: np.ndarray, sampling: str) -> Self:
+        order = np.flatnonzero(weights)
+        if sampling == "stratified":
+            order = order[tree_order(points.take(order, axis=0))]
+        return cls(points.take(order, axis=0), np.cumsum(weights[order]), sampling)
+
+    def whole(self) -> Cloud:
+        return Cloud(self.points, np.diff(self.cumulative, prepend=0) / self.cumulative[-1])
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent draws, or evenly spaced quantiles of the mass with a random offset."""
+        if self.sampling == "iid":
+            marks = rng.random(count)
+        else:
+            marks = (np.arange(count) + rng.random()) / count
+        picks = np.searchsorted(self.cumulative, marks * self.cumulative[-1], side="right")
+        return self.points.take(picks, axis=0, mode="clip")
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """All that is kept of an input's points while the other inputs are read.
+
+    An automatic S depends on inputs yet to come, but can only fall with their number. So a small
+    input is kept whole, and a large one as more draws than it can need, to be thinned later.
+    """
+
+    urn: Urn | None
+    draws: list[np.ndarray]
+    support: int
+    uniform: bool
+    key: int
+    """Names its random streams."""
+
+    @classmethod
+    def of(cls, measure: Measure, index: int, key: int, settings: SolveSettings) -> Self:
+        urn = Urn.of(measure.points, measure.weights, settings.sampling)
+        support = len(urn.points)
+        uniform = bool(measure.weights.max() * support < 1 + 1e-9)
+        count = settings.samples
+        if isinstance(count, str):
+            count = _OVERSAMPLING * _most_samples(settings, index + 1)
+        judged = settings.combine == "best"  # That takes the whole input, or one more sample.
+        small = _SMALL_INPUT * (judged or settings.method == "exact")
+        if count is None or support <= max(count, small):
+            return cls(urn, [], support, uniform, key)
+        streams = (
+            stream(settings.seed, r, "sample", key) for r in range(settings.repeats + judged)
+        )
+        return cls(None, [urn.draw(count, rng) for rng in streams], support, uniform, key)
+
+    def sample(self, count: int, repeat: int, settings: SolveSettings) -> np.ndarray:
+        if self.urn is not None:
+            return self.urn.draw(count, stream(settings.seed, repeat, "sample", self.key))
+        draws = self.draws[repeat]
+        if settings.sampling == "iid" or len(draws) == count:
+            return draws[:count]
+        urn = Urn(draws, np.arange(1.0, len(draws) + 1), "stratified")
+        return urn.draw(count, stream(settings.seed, repeat, "thin", self.key))
+
+
+def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int | None:
+    """S: as many as the time allows, but no more than inputs this small can use."""
+    if not isinstance(settings.samples, str):
+        return settings.samples
+    if settings.method == "exact":
+        return None
+    most = _most_samples(settings, len(reserves))
+    supports = {reserve.support for reserve in reserves}
+    if settings.sampling == "stratified" and all(reserve.uniform for reserve in reserves):
+        every_point_equally = math.lcm(*supports)
+        if every_point_equally <= (most if len(supports) == 1 else _FEWEST_FOR_SMALL_INPUTS):
+            return min(most, every_point_equally)
+    return min(most, max(_FEWEST_FOR_SMALL_INPUTS, _OVERSAMPLING * max(supports)))
+
+
+def _most_samples(settings: SolveSettings, inputs: int) -> int:
+    if settings.method != "sua":
+        return _SLOW_METHOD_SAMPLES[settings.detail]
+    budget = _BUDGETS[settings.detail]
+    return min(
+        budget.most, max(budget.least, budget.in_all // inputs // (1 if settings.p == 2 else 4))
+    )

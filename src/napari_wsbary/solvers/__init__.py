@@ -1,1 +1,0 @@
-"""From measures to a barycenter: sampling, alignment, the solvers and their result."""

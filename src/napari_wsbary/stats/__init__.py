@@ -1,0 +1,1 @@
+"""Tests and their designs, on plain arrays."""

@@ -1,0 +1,201 @@
+"""A studentised permutation test, and an effect size, for two groups of vectors.
+
+All works on the vectors' Gram matrix. The units are cells or replicates; units that share a
+stratum, such as the cells of a dish that had both treatments, are permuted among themselves.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import checkpoint
+
+MAX_UNITS = 10_000
+_PERMUTATIONS_AT_ONCE = 500
+
+
+@dataclass(frozen=True)
+class Design:
+    kind: str
+    """ "cells", "replicates" (each in one group) or "within replicates" (each in both)."""
+    unit_of: np.ndarray
+    """For each cell, its unit."""
+    in_b: np.ndarray
+    """For each unit, whether it is in the second group."""
+    strata: list[np.ndarray]
+
+    @classmethod
+    def of(cls, in_b: np.ndarray, replicates: Sequence[Any] | None) -> Self:
+        cells = np.arange(len(in_b))
+        design = cls("cells", cells, in_b, [cells])
+        if replicates is not None:
+            names, which = np.unique(np.array(replicates, str), return_inverse=True)
+            share_b = np.bincount(which, in_b) / np.bincount(which)
+            spanning = (share_b > 0) & (share_b < 1)
+            if spanning.all():
+                design = cls(
+                    "within replicates", cells, in_b, [cells[which == k] for k in range(len(names))]
+                )
+            elif spanning.any():
+                raise InputError(
+                    f"The replicate {str(names[spanning][0])!r} is in both groups but "
+                    f"{str(names[~spanning][0])!r} is in one. Give different dishes different "
+                    "names, or compare the two kinds apart."
+                )
+            else:
+                design = cls("replicates", which, share_b == 1, [np.arange(len(names))])
+        design._check()
+        return design
+
+    def _check(self) -> None:
+        sizes = int((~self.in_b).sum()), int(self.in_b.sum())
+        if min(sizes) <= len(self.strata):
+            what = "replicates" if self.kind == "replicates" else "cells"
+            raise InputError(
+                f"The groups have {sizes[0]} and {sizes[1]} {what}, too few to see their spread. "
+                f"Each needs at least {len(self.strata) + 1}."
+            )
+        if len(self.in_b) > MAX_UNITS:
+            raise InputError(
+                f"There are over {MAX_UNITS:,} cells to permute. Give replicates=, or use fewer."
+            )
+
+    def unit_means(self, rows: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(self.in_b), rows.shape[1]))
+        np.add.at(sums, self.unit_of, rows)
+        return np.asarray(sums / np.bincount(self.unit_of)[:, None])
+
+    def contrast(self, in_b: np.ndarray) -> np.ndarray:
+        """Weights on the units whose sum is the difference of the means.
+
+        Fuller strata count more.
+        """
+        contrast, total = np.empty(in_b.shape), 0.0
+        for stratum in self.strata:
+            n_b = self.in_b[stratum].sum()
+            n_a = len(stratum) - n_b
+            contrast[..., stratum] = np.where(in_b[..., stratum], n_a, -n_b) / len(stratum)
+            total += n_a * n_b / len(stratum)
+        return contrast / total
+
+    @property
+    def arrangements(self) -> int:
+        return math.prod(math.comb(len(s), int(self.in_b[s].sum())) for s in self.strata)
+
+    def smallest_p(self, permutations: int) -> float:
+        """Swapping equally large groups gives the same statistic, which doubles it."""
+        balanced = all(2 * self.in_b[s].sum() == len(s) for s in self.strata)
+        exact = (1 + balanced) / self.arrangements
+        return (
+            exact if self.arrangements <= permutations + 1 else max(exact, 1 / (permutations + 1))
+        )
+
+    def relabellings(self, permutations: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """All of them where they are few. Otherwise the true one, and random ones."""
+        if self.arrangements <= permutations + 1:
+            choices = product(*(combinations(s, int(self.in_b[s].sum())) for s in self.strata))
+            yield np.array(
+                [np.isin(np.arange(len(self.in_b)), np.concatenate(own)) for own in choices]
+            )
+            return
+        yield self.in_b[None]
+        for done in range(0, permutations, _PERMUTATIONS_AT_ONCE):
+            labels = np.tile(self.in_b, (min(_PERMUTATIONS_AT_ONCE, permutations - done), 1))
+            for stratum in self.strata:
+                labels[:, stratum] = rng.permuted(labels[:, stratum], axis=1)
+            yield labels
+
+
+@dataclass(frozen=True)
+class Outcome:
+    distance: float
+    p_value: float
+    effect: float
+    interval: tuple[float, float]
+
+
+def two_sample_test(
+    rows: np.ndarray, design: Design, permutations: int, rng: np.random.Generator
+) -> Outcome:
+    """`rows` has a vector for each cell."""
+    units = design.unit_means(rows)
+    for stratum in design.strata:
+        units[stratum] -= units[stratum].mean(axis=0)
+    gram = units @ units.T
+    floor = 1e-20 * float(np.mean(rows**2)) * rows.shape[1] + 1e-300  # Rounding is no difference.
+    square, noise, variances = (own[0] for own in _statistics(gram, design, design.in_b[None]))
+    observed = square / max(noise, floor) * (square > floor)
+    as_large = 0
+    count = 0
+    for labels in design.relabellings(permutations, rng):
+        checkpoint()
+        squares, noises, _ = _statistics(gram, design, labels)
+        as_large += int((squares / noises.clip(floor) >= observed * (1 - 1e-9)).sum())
+        count += len(labels)
+    if design.kind == "replicates":  # The yardstick of the effect is still how cells vary.
+        variances = [
+            rows[design.in_b[design.unit_of] == b].var(axis=0, ddof=1).sum() for b in (False, True)
+        ]
+    within = max(float(np.mean(variances)), floor)
+    effect = float(square - noise) / within
+    p_value = max(as_large / count, design.smallest_p(permutations))
+    return Outcome(float(np.sqrt(square)), p_value, effect, _interval(gram, design, effect, within))
+
+
+def _statistics(
+    gram: np.ndarray, design: Design, in_b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each labelling: the squared distance, what noise alone adds to it, and both variances."""
+    contrast = design.contrast(in_b)
+    squares = ((contrast @ gram) * contrast).sum(axis=1).clip(0)
+    noises, variances = np.zeros(len(in_b)), []
+    for members in ~in_b, in_b:
+        scatter = members @ np.diag(gram)
+        for stratum in design.strata:
+            own = members[:, stratum].astype(float)
+            scatter -= ((own @ gram[np.ix_(stratum, stratum)]) * own).sum(axis=1) / own.sum(axis=1)
+        variances.append(scatter.clip(0) / (members[0].sum() - len(design.strata)))
+        noises += variances[-1] * (contrast**2 * members).sum(axis=1)
+    return squares, noises, np.transpose(variances)
+
+
+def _interval(
+    gram: np.ndarray, design: Design, effect: float, within: float
+) -> tuple[float, float]:
+    """The effects e from which the estimate lies within t standard errors, as they are at e.
+
+    With Ω the covariance of the difference δ of the means, the corrected squared distance has the
+    variance 4 δ'Ωδ + 2 tr Ω². The variance within groups adds its own relative error.
+    """
+    contrast = design.contrast(design.in_b)
+    residuals = np.eye(len(gram))
+    for stratum, b in product(design.strata, (False, True)):
+        own = stratum[design.in_b[stratum] == b]
+        residuals[np.ix_(own, own)] -= 1 / len(own)
+    counts = np.where(design.in_b, design.in_b.sum(), (~design.in_b).sum())
+    inflation = counts / (counts - len(design.strata))
+    crossed = residuals @ gram / within
+    scatter = crossed @ residuals
+    scales = contrast**2 * inflation
+    along = float(scales @ (crossed @ contrast) ** 2)
+    along /= max(float(contrast @ gram @ contrast) / within, 1e-12)
+    at_zero = 2 * float(scales @ scatter**2 @ scales)
+    shares = np.diag(scatter) * inflation
+    sizes = (~design.in_b, design.in_b)
+    of_within = sum(shares[own].var(ddof=1) / own.sum() for own in sizes) / 4
+    noises = np.array([(scales * np.diag(scatter))[own].sum() for own in sizes]) + 1e-100
+    freedom = (
+        noises.sum() ** 2 / (noises**2 / [own.sum() - len(design.strata) for own in sizes]).sum()
+    )
+    t2 = float(stats.t.ppf(0.975, freedom)) ** 2
+    constant = t2 * (at_zero + max(effect, 0) ** 2 * of_within)
+    middle = effect + 2 * t2 * along
+    half = math.sqrt(max(middle**2 - effect**2 + constant, 0))
+    low = middle - half if effect > math.sqrt(constant) else effect - math.sqrt(constant)
+    return low, max(middle + half, 0.0)

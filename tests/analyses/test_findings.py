@@ -1,0 +1,248 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from napari.layers import Labels
+from scipy import stats
+
+import napari_wsbary as wb
+import real_data
+from napari_wsbary.stats.two_sample import Design, two_sample_test
+from simulated import camera, centre, clouds, disc, radius, transport_cost
+
+SPREADS = np.geomspace(1, 0.05, 12) / np.linalg.norm(np.geomspace(1, 0.05, 12))
+
+
+def family(count, ndim=2, seed=0, stretch=0.0):
+    """A ball that is stretched along x, and less along y, at random."""
+    rng = np.random.default_rng(seed)
+    base = np.argwhere(disc((11,) * ndim, radius=5 if ndim == 2 else 3)) - 5.0
+    factors = rng.normal(0, (0.05, 0.12), (count, 2)) + np.array([0, stretch])
+    return [
+        wb.Measure(base * np.append([1] * (ndim - 2), 1 + own), unit="um") for own in factors
+    ], factors
+
+
+def outcome_of(a, b, replicates=None, seed=0):
+    design = Design.of(np.arange(len(a) + len(b)) >= len(a), replicates)
+    return two_sample_test(np.vstack([a, b]), design, 199, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_two_planted_modes_are_recovered(tmp_path, ndim):
+    cells, factors = family(60, ndim)
+    found = wb.modes(wb.load(wb.save(wb.barycenter(cells), tmp_path / "a.wsbary")))
+    assert abs(np.corrcoef(found.scores[:, 0], factors[:, 1])[0, 1]) > 0.98
+    assert abs(np.corrcoef(found.scores[:, 1], factors[:, 0])[0, 1]) > 0.95
+    variances = np.linalg.eigvalsh(np.cov(factors.T))[::-1]
+    np.testing.assert_allclose(found.explained[:2], variances / variances.sum(), atol=0.01)
+    np.testing.assert_allclose(found.scores[:, :2].std(0, ddof=1), found.deviations[:2])
+    assert (len(found.images[0].data), found.spread.unit) == (9, "µm")
+    assert wb.save(found, tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_the_map_of_variation_is_a_distance():
+    shifts = np.array([(0, -3), (0, 3), (4, 0), (-4, 0)])
+    found = wb.modes(
+        wb.barycenter([disc(centre=31 + s) for s in shifts], align="none", spacing=2, unit="um")
+    )
+    np.testing.assert_allclose(
+        found.spread.data[np.isfinite(found.spread.data)], 2 * 12.5**0.5, rtol=1e-4
+    )
+    with pytest.raises(wb.InputError, match="at least 3"):
+        wb.modes(wb.barycenter(clouds(2, 9)))
+
+
+def test_in_one_dimension_it_is_the_exact_welch_permutation_test():
+    a, b = np.random.default_rng(0).normal((0, 1), (1, 2), (5, 2)).T
+    exact = stats.permutation_test(
+        (a[:4], b),
+        lambda x, y: stats.ttest_ind(x, y, equal_var=False).statistic ** 2,
+        alternative="greater",
+        vectorized=False,
+    )
+    assert outcome_of(a[:4, None], b[:, None]).p_value == pytest.approx(exact.pvalue)
+
+
+@pytest.mark.parametrize("spreads", [(1, 2), (2, 1)])
+def test_the_level_holds_for_unequal_groups_and_spreads(spreads):
+    rng = np.random.default_rng(0)
+    draws = (
+        [rng.normal(0, s * SPREADS, (n, 12)) for n, s in zip((60, 20), spreads, strict=True)]
+        for _ in range(500)
+    )
+    assert (
+        0.02
+        <= np.mean([outcome_of(a, b, seed=k).p_value <= 0.05 for k, (a, b) in enumerate(draws)])
+        <= 0.08
+    )
+
+
+@pytest.mark.parametrize("spanning", [False, True])
+def test_dish_effects_raise_no_false_alarms(spanning):
+    rng, alarms = np.random.default_rng(0), []
+    dishes = (
+        np.r_[np.repeat([0, 1, 2], [20, 10, 4]), np.repeat([0, 1, 2], [4, 10, 20])]
+        if spanning
+        else np.repeat(range(10), 7)
+    )
+    for seed in range(300):
+        cells = rng.normal(0, SPREADS, (len(dishes), 12)) + rng.normal(0, SPREADS, (10, 12))[dishes]
+        alarms.append(
+            [
+                outcome_of(*np.split(cells, 2), given, seed).p_value <= 0.05
+                for given in (dishes, None)
+            ]
+        )
+    with_replicates, without = np.mean(alarms, axis=0)
+    assert 0.015 <= with_replicates <= 0.085 < 0.3 < without
+
+
+@pytest.mark.parametrize("effect", [0, 0.25, 1])
+@pytest.mark.parametrize("axis", [0, 11])
+@pytest.mark.parametrize("nested", [False, True])
+def test_the_interval_covers_the_planted_effect(effect, axis, nested):
+    rng, shift = np.random.default_rng(0), np.sqrt(effect) * np.eye(12)[axis]
+    dishes, found = np.repeat(range(10), 6), []
+    for _ in range(200):
+        cells = rng.normal(0, SPREADS, (60, 12))
+        cells = (
+            0.9**0.5 * cells + 0.1**0.5 * rng.normal(0, SPREADS, (10, 12))[dishes]
+            if nested
+            else cells
+        )
+        found.append(outcome_of(cells[:30], cells[30:] + shift, dishes if nested else None))
+    low, high = np.array([one.interval for one in found]).T
+    assert ((low <= effect) & (effect <= high)).mean() >= 0.9
+    assert np.mean([one.effect for one in found]) == pytest.approx(effect, abs=0.03 + 0.07 * effect)
+    assert effect < 1 or (low > 0).mean() > 0.8
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_a_comparison_tells_size_from_shape(tmp_path, ndim):
+    control, longer = family(15, ndim)[0], family(15, ndim, 1, stretch=0.4)[0]
+    larger = [wb.Measure(1.5 * cell.points, unit="um") for cell in family(15, ndim, 2)[0]]
+    sized, shaped = wb.compare(control, larger), wb.compare(control, longer)
+    assert max(sized.p_value, sized.size.p_value, shaped.shape.p_value) < 0.01 < sized.shape.p_value
+    assert sized.size_ratio == pytest.approx(1.5, rel=0.06)
+    assert sized.distance**2 == pytest.approx(transport_cost(*sized.averages), rel=0.02)
+    assert np.corrcoef(sized.arrows[:, 0].ravel(), sized.arrows[:, 1].ravel())[0, 1] > 0.97
+    change = sized.difference.data
+    assert change[tuple(np.array(change.shape) // 2)] < 0 < change.max()
+    for suffix in "csv", "tif", "png":
+        assert wb.save(sized, tmp_path / f"a.{suffix}").stat().st_size > 200
+
+
+def test_the_frame_does_not_see_the_groups():
+    cells = clouds(8, 3000)
+    first, second = (
+        wb.compare(cells[:n], cells[n:][::-1], samples=200, align="axes") for n in (3, 5)
+    )
+    pooled = [
+        np.average([one.points for one in found.averages], axis=0, weights=found.units)
+        for found in (first, second)
+    ]
+    np.testing.assert_allclose(*pooled, atol=1e-12)
+
+
+def test_designs_are_told_apart():
+    a, b = family(6)[0], family(6, seed=1, stretch=1)[0]
+    nested = wb.compare(a, b, replicates=(list("aabbcc"), list("ddeeff")))
+    assert (nested.design, nested.units, nested.p_value, nested.smallest_p) == (
+        "replicates",
+        (3, 3),
+        0.1,
+        0.1,
+    )
+    spanning = wb.compare(a, b, replicates=list("aaabbb") * 2)
+    assert spanning.smallest_p == 2 / len(list(combinations(range(6), 3))) ** 2
+    assert "these dishes only" in spanning.notes[0]
+    pooled = wb.barycenter(a + b, group=["a"] * 6 + ["b"] * 6, replicate=list("aabbccddeeff"))
+    assert wb.compare("a", "b", within=pooled).effect == pytest.approx(nested.effect, rel=1e-3)
+    for arguments, options, message in [
+        ((a, b), {"replicates": list("aaabbbaaaccc")}, "both groups"),
+        ((a[:1], b), {}, "too few"),
+        ((a, clouds(3, 9)), {}, "unit"),
+    ]:
+        with pytest.raises(wb.InputError, match=message):
+            wb.compare(*arguments, **options)
+
+
+def test_groups_that_differ_in_background_get_a_warning():
+    a, b = ([camera(50 * disc(radius=8 + k), k, offset) for k in range(3)] for offset in (100, 300))
+    with pytest.warns(wb.InputWarning, match="differ in background"):
+        wb.compare(a, b, samples=200)
+
+
+def test_real_outlines_differ_under_a_drug(data):
+    control, treated = (real_data.outlines("dunn", name, 40) for name in ("control", "cytd"))
+    assert wb.compare(control, treated, samples=300).p_value < 0.01
+
+
+def movie(start, frames, radius=6):
+    return np.array([disc((40, 80), (start[0], start[1] + 4 * t), radius) for t in range(frames)])
+
+
+def test_a_time_course_keeps_motion_and_follows_its_rule():
+    movies = [movie((10, 10), 6), movie((30, 30), 4, 8)]
+    found = wb.time_course(movies)
+    assert found.table["n"].tolist() == [2, 2, 2, 2, 1, 1]
+    np.testing.assert_allclose(
+        found.table[["y", "x"]], [(20, 20 + 4 * t) for t in range(6)], atol=0.05
+    )
+    assert found.image.data.shape == (6, 40, 80)
+    assert wb.time_course(movies, frames="common").frames == (0, 1, 2, 3)
+    tracked = Labels(1 * movies[0][:4] + 7 * movies[1])
+    np.testing.assert_allclose(
+        wb.time_course(tracked).table[["x", "size"]], found.table[["x", "size"]][:4], atol=0.05
+    )
+    with pytest.raises(wb.InputError, match="no frames"):
+        wb.time_course([disc(), disc()])
+
+
+def test_a_time_course_and_a_split_in_3d():
+    balls = [[disc((16, 20, 30), (8, 10, 8 + 3 * t), r) for t in range(3)] for r in (3, 4, 6, 7)]
+    course = wb.time_course([np.stack(frames) for frames in balls], axes="TZYX", samples=500)
+    assert course.image.data.shape == (3, 16, 20, 30)
+    np.testing.assert_allclose(course.table["x"], (8, 11, 14), atol=0.1)
+    halves = wb.split(wb.barycenter([frames[0] for frames in balls], samples=500), "size", bins=2)
+    # A ball's root mean square radius is sqrt(3 / 5) of its own.
+    radii = [radius(part) / np.sqrt(0.6) for part in halves.parts.values()]
+    np.testing.assert_allclose(radii, (3.5, 6.5), rtol=0.05)
+
+
+def test_a_time_course_does_not_flicker(data):
+    frames = real_data.image("cytoseg/actin_control.tif")[:, ::2, ::2]
+    stills = [np.array([frame] * 3) for frame in (frames[0], frames[1].T, frames[2][::-1])]
+    first, _, last = wb.time_course(stills, samples=3000).results
+    apart = [wb.barycenter([one[0] for one in stills], samples=3000, seed=s) for s in (0, 1)]
+    assert transport_cost(first, last) < 0.2 * transport_cost(*apart)
+    assert wb.time_course(data / "cytoseg", samples=500).frames == (0, 1, 2)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_a_morph_runs_evenly_between_its_ends(tmp_path, ndim):
+    a = wb.Measure(clouds(1, 40, ndim)[0].points, np.arange(40) + 1)
+    b = wb.load(wb.save(wb.barycenter(clouds(3, 30, ndim, 1)), tmp_path / "b.wsbary"))
+    path = wb.morph(a, b, steps=5)
+    assert transport_cost(path.at(0), a) + transport_cost(path.at(1), b) < 1e-12
+    np.testing.assert_allclose(
+        [transport_cost(a, path.at(t)) ** 0.5 for t in np.linspace(0, 1, 5)],
+        path.table["distance"],
+        atol=1e-7,
+    )
+    assert path.distance**2 == pytest.approx(transport_cost(a, b))
+    assert "Heinemann" in wb.methods(path)
+
+
+def test_a_morph_of_large_images():
+    path = wb.morph(disc((200, 200), (60, 60), 30), disc((200, 200), (120, 140), 50))
+    np.testing.assert_allclose(centre(path.at(0.5)), (90, 100), atol=0.1)
+    assert path.image.data[-1][120, 140] == pytest.approx(1, abs=0.15)
+    assert len(wb.figure(path).axes) >= 7
+
+
+def test_groups_of_exactly_equal_size_can_be_compared():
+    cells = family(5, stretch=1)[0]
+    found = wb.compare(cells, [wb.Measure(cell.points[:, ::-1], unit="um") for cell in cells])
+    assert found.p_value < 0.01 < 0.9 < found.size.p_value
