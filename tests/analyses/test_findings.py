@@ -7,7 +7,8 @@ from scipy import stats
 
 import napari_wsbary as wb
 import real_data
-from napari_wsbary.stats.two_sample import Design, two_sample_test
+from napari_wsbary.core.design import Design
+from napari_wsbary.stats.two_sample import Exchanges, two_sample_test
 from simulated import camera, centre, clouds, disc, radius, transport_cost
 
 SPREADS = np.geomspace(1, 0.05, 12) / np.linalg.norm(np.geomspace(1, 0.05, 12))
@@ -24,8 +25,10 @@ def family(count, ndim=2, seed=0, stretch=0.0):
 
 
 def outcome_of(a, b, replicates=None, seed=0):
-    design = Design.of(np.arange(len(a) + len(b)) >= len(a), replicates)
-    return two_sample_test(np.vstack([a, b]), design, 199, np.random.default_rng(seed))
+    groups = ("a",) * len(a) + ("b",) * len(b)
+    dishes = (None,) * len(groups) if replicates is None else tuple(map(str, replicates))
+    scheme = Exchanges.of(Design(groups, dishes), "b")
+    return two_sample_test(np.vstack([a, b]), scheme, 199, np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

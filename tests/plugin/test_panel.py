@@ -43,7 +43,7 @@ def test_real_skeletons(data, viewer, panel, press):
     assert (len(viewer.layers), viewer.layers[-1].metadata["wsbary"]) == (9, result)
     assert viewer.layers[-1].data.shape == layers[0].data.shape
     assert set(viewer.layers.selection) == set(layers)
-    assert "smoothed by" in panel.result_view.summary.text()
+    assert "Smoothed by" in panel.result_view.summary.text()
     assert panel.run_button.isEnabled()
 
 

@@ -13,7 +13,6 @@ import pytest
 from qtpy.QtCore import QThreadPool
 
 import napari_wsbary as wb
-from napari_wsbary.solve import resampling
 from simulated import disc
 
 
@@ -82,7 +81,7 @@ def test_a_runtime_error_is_not_lost(viewer, layers, monkeypatch):
     def fail(*_):
         raise NotImplementedError("inside the worker")
 
-    monkeypatch.setattr(resampling, "pool", fail)
+    monkeypatch.setattr(wb.Barycenter, "_pooled", fail)
     with pytest.raises(NotImplementedError):
         wb.average_layers(viewer).result(60)
     assert list(viewer.layers) == layers

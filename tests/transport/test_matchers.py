@@ -88,7 +88,7 @@ def test_pot_is_given_costs_that_it_can_handle(pair, scale):
     )
     equal = np.full(len(x), 1 / len(x))
     plan = exact_plan(x * scale, equal, y * scale, equal)
-    assert plan.cost / scale**2 == pytest.approx(least_cost(x, y), 1e-6, 1e-9)
+    assert (plan.distance / scale) ** 2 == pytest.approx(least_cost(x, y), 1e-6, 1e-9)
 
 
 @given(pairs(700))

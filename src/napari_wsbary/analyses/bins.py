@@ -4,13 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.core.notes import Note
+from napari_wsbary.core.options import unused
+from napari_wsbary.core.pairing import pair_values
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_BINS = 100
+MAX_BINS, USUAL_BINS = 100, 3
 _NAMES = "group", "replicate", "label", "frame"  # Even where they are numbers.
 
 
@@ -25,9 +29,11 @@ def title_of(by: Any) -> str:
     return by if isinstance(by, str) else "value"
 
 
-def sort_into_bins(result: Barycenter, by: Any, bins: Any) -> dict[str, np.ndarray]:
+def sort_into_bins(
+    result: Barycenter, by: Any, bins: Any
+) -> tuple[dict[str, np.ndarray], tuple[Note, ...]]:
     """Numbers fall into equally full bins, or between given edges. Anything else names its bin."""
-    values, title = _values(result, by), title_of(by)
+    (values, notes), title = _values(result, by), title_of(by)
     has_edges = np.ndim(bins) > 0
     if not has_edges and not (isinstance(bins, int | np.integer) and 1 <= bins <= MAX_BINS):
         raise InputError(
@@ -36,19 +42,24 @@ def sort_into_bins(result: Barycenter, by: Any, bins: Any) -> dict[str, np.ndarr
     are_numbers = values.dtype.kind in "iuf"
     if are_numbers and title not in _NAMES and (has_edges or values.nunique() > bins):
         edges = bins if has_edges else np.quantile(values, np.linspace(0, 1, bins + 1))
-        return _between(values, np.unique(edges), title)
+        return _between(values, np.unique(edges), title), notes
+    if has_edges or USUAL_BINS != bins < values.nunique():
+        raise unused(None, "bins", f"numbers to sort, but each {title} is a bin of its own")
+    refuse_twins(map(str, () if are_numbers else values), f"values of the {title}")
     if values.nunique() > MAX_BINS:
         raise InputError(f"The {title} has over {MAX_BINS} values. Split by something coarser.")
     groups = values.groupby(values, sort=are_numbers)
-    return {str(name): own.index.to_numpy() for name, own in groups}
+    return {str(name): own.index.to_numpy() for name, own in groups}, notes
 
 
-def _values(result: Barycenter, by: Any) -> "pd.Series":
+def _values(result: Barycenter, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
     """By the index of the input, for those that have weight."""
     import pandas as pd
 
+    notes = tuple[Note, ...]()
     if not isinstance(by, str):
-        values = pd.Series(list(by) if np.iterable(by) else [by])
+        given, notes = pair_values(result._cells, list(by) if np.iterable(by) else [by], "by=")
+        values = pd.Series(given)
     elif any(by in info.features for info in result.infos):
         values = pd.Series([info.features.get(by) for info in result.infos])
     elif by in result.table:
@@ -56,15 +67,11 @@ def _values(result: Barycenter, by: Any) -> "pd.Series":
     else:
         choices = ", ".join(split_choices(result))
         raise InputError(f"The inputs have no {by!r} to split by. Choose one of {choices}.")
-    if len(values) != len(result.names):
-        raise InputError(
-            f"by= has {len(values)} values for {len(result.names)} inputs. Give one each."
-        )
     values = values[result.input_weights > 0]
     if values.isna().any():
         name = result.names[values.isna().idxmax()]
         raise InputError(f"{name!r} has no {title_of(by)}. Give it one, or leave it out.")
-    return values
+    return values, notes
 
 
 def _between(values: "pd.Series", edges: np.ndarray, title: str) -> dict[str, np.ndarray]:

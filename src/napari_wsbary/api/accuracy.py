@@ -1,32 +1,130 @@
-"""``certify`` and ``stability``."""
+"""``distance``, ``frechet``, and the functions that say how far to trust an average."""
 
-from dataclasses import replace
-from typing import Any
+import math
+from numbers import Real
+from typing import Any, Unpack
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from napari_wsbary.analyses.accuracy import Certificate, Stability, bootstrap_movement
-from napari_wsbary.api.checks import check_result
-from napari_wsbary.api.console import ProgressOption, run
-from napari_wsbary.api.recall import Recall
-from napari_wsbary.core.grid import apply_affine
-from napari_wsbary.core.measure import Measure, centroid, covariance
-from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
-from napari_wsbary.core.streams import stream
-from napari_wsbary.solve.distances import exact_cost, sampled_cost
-from napari_wsbary.solve.intake import Sampled
-from napari_wsbary.solve.lower_bound import Lattice, lower_bound
-from napari_wsbary.solve.resampling import Problem, solve_problem
-from napari_wsbary.solve.result import Barycenter
-from napari_wsbary.solve.solution import Cloud
-from napari_wsbary.solve.upper_bound import upper_bound
-from napari_wsbary.solve.warm_up import warm_up
-
-_ROUNDING = 1e-10  # Of the second moments: more than floating point can lose.
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.certificate import Certificate, certifying
+from napari_wsbary.analyses.distances import finding_constant, measuring_distance, measuring_frechet
+from napari_wsbary.analyses.stability import Stability, checking_stability
+from napari_wsbary.api.console import ProgressOption, run, warn
+from napari_wsbary.api.options import ReadOptions, SampleCount, with_options
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.solve.bounds import fewest_samples
 
 
+class _Default(int):
+    """A value that can be told from the same one passed on purpose."""
+
+
+_TWO = _Default(2)
+
+
+@with_options
+def distance(
+    a: Any,
+    b: Any,
+    *,
+    p: float = 2,
+    samples: SampleCount = "auto",
+    seed: int = 0,
+    progress: ProgressOption = None,
+    **options: Unpack[ReadOptions],
+) -> float:
+    """The Wasserstein distance W_p between two inputs or results.
+
+    Neither is moved first. An estimate is a little too high for inputs that are nearly the same.
+
+    Parameters
+    ----------
+    a, b : anything that `to_measures` takes, with one measure each
+    p : float
+        The power of the distance, from 1 to 50.
+    samples : "auto", int or None
+        "auto" is exact where that is cheap, and otherwise estimates from samples with a warning.
+        A number estimates from that many. None is exact, or refused if too large.
+    seed : int
+        For the samples.
+    progress : bool or callable, optional
+        By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
+
+    Returns
+    -------
+    float
+        In the unit of `a`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> wb.distance(wb.Measure([(0, 0)]), wb.Measure([(3, 4)]))
+    5.0
+    """
+    found, notes = run(measuring_distance(a, b, p, samples, seed, options), progress)
+    warn(notes)
+    return found
+
+
+@with_options
+def frechet(
+    candidate: Any,
+    inputs: Any = None,
+    *,
+    p: float = _TWO,
+    input_weights: ArrayLike | None = None,
+    samples: SampleCount = "auto",
+    seed: int = 0,
+    progress: ProgressOption = None,
+    **options: Unpack[ReadOptions],
+) -> float:
+    """F: the weighted mean of W_p^p between `candidate` and the full inputs.
+
+    Parameters
+    ----------
+    candidate : Barycenter, or anything that gives one measure
+        With the inputs that it was made from, a result brings its own alignment, weights and p.
+    inputs : optional
+        A result looks for its own if none are given. The reading options hold for these alone.
+    p : float
+        The power of the distance.
+    input_weights : sequence of float, optional
+    samples : "auto", int or None
+        "auto" is exact where that is cheap, and otherwise estimates from samples with a warning.
+        A number estimates from that many. None is exact, or refused if too large.
+    seed : int
+        For the samples.
+    progress : bool or callable, optional
+        By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
+
+    Returns
+    -------
+    float
+        In the unit to the power p. It is refused if it lies outside the range of a float.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> wb.frechet(wb.Measure([(0, 0)]), [wb.Measure([(0, 2)]), wb.Measure([(0, -2)])])
+    4.0
+    """
+    p = candidate.settings.p if p is _TWO and hasattr(candidate, "settings") else p
+    steps = measuring_frechet(candidate, inputs, p, input_weights, samples, seed, options)
+    found, notes = run(steps, progress)
+    warn(notes)
+    return found
+
+
+@with_options
 def certify(
-    result: Barycenter, inputs: Any = None, *, progress: ProgressOption = None, **options: Any
+    result: Barycenter,
+    inputs: Any = None,
+    *,
+    progress: ProgressOption = None,
+    **options: Unpack[ReadOptions],
 ) -> Certificate:
     """Bracket the best possible F, and the result's, on the full inputs. For p = 2.
 
@@ -34,118 +132,139 @@ def certify(
 
     Parameters
     ----------
+    result : Barycenter
     inputs : optional
-        Needed only if the result can no longer find its inputs. They must be unchanged.
-    **options
-        Those of `to_measures`. By default the inputs are read as they were for the result.
+        Needed only if the result can no longer find its inputs. They must be unchanged. With no
+        options, they are read as they were for the result.
+    progress : bool or callable, optional
+        By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
 
     Returns
     -------
     Certificate
         With ``lower``, ``upper``, ``gap``, ``relative_gap`` and ``summary``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> cells = [wb.Measure([(0, 0)]), wb.Measure([(0, 10)])]
+    >>> bracket = wb.certify(wb.barycenter(cells, align="none"))
+    >>> round(bracket.lower, 6), round(bracket.upper, 6)
+    (25.0, 25.0)
     """
     return run(certifying(result, inputs, options), progress)
 
 
+@with_options
 def stability(
-    result: Barycenter, inputs: Any = None, *, progress: ProgressOption = None, **options: Any
+    result: Barycenter,
+    inputs: Any = None,
+    *,
+    progress: ProgressOption = None,
+    **options: Unpack[ReadOptions],
 ) -> Stability:
     """How far the average moves with fresh samples, and with resampled inputs.
 
-    The arguments are those of `certify`.
+    Parameters
+    ----------
+    result : Barycenter
+    inputs : optional
+        Needed only if the result can no longer find its inputs. They must be unchanged. With no
+        options, they are read as they were for the result.
+    progress : bool or callable, optional
+        By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
 
     Returns
     -------
     Stability
         With ``pixels`` and ``cells`` in the result's unit, each input's sampling floor in
         ``table``, ``advice`` and ``summary``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> radius = np.hypot(*np.mgrid[-20:21, -20:21])
+    >>> cells = [radius <= r for r in (4, 10, 20)]
+    >>> wb.stability(wb.barycenter(cells)).advice
+    'More cells would help; more detail would hardly do so.'
     """
-    return run(shaking(result, inputs, options), progress)
+    return run(checking_stability(result, inputs, options), progress)
 
 
-def certifying(result: Barycenter, inputs: Any, options: dict[str, Any]) -> Steps[Certificate]:
-    check_result(result, "certify", squared=True)
-    recall = Recall(result, inputs, options)
-    return in_background(lambda workers: _certify(result, recall, workers))
+@with_options
+def error_bound(
+    inputs: Any,
+    samples: int,
+    *,
+    p: float = 2,
+    input_weights: ArrayLike | None = None,
+    **options: Unpack[ReadOptions],
+) -> float:
+    """The paper's bound on the expected excess of F that `samples` draws of each input cause.
+
+    It holds for independent draws, unaligned inputs and an exact solver. It is far too loose to
+    choose `samples` by: `certify` gives a bracket that is of use.
+
+    Parameters
+    ----------
+    inputs : anything that `to_measures` takes
+    samples : int
+    p : float
+        The power of the distance.
+    input_weights : sequence of float, optional
+
+    Returns
+    -------
+    float
+        In the unit to the power p.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> round(wb.error_bound([wb.Measure([(0, 0)]), wb.Measure([(0, 1)])], 100), 3)
+    1.131
+    """
+    if isinstance(samples, bool) or not isinstance(samples, Real) or not float(samples) >= 1:
+        raise InputError(f"samples={samples!r} is not valid. Use a number from 1.")
+    return run(finding_constant(inputs, p, input_weights, options)) / math.sqrt(samples)
 
 
-def shaking(result: Barycenter, inputs: Any, options: dict[str, Any]) -> Steps[Stability]:
-    check_result(result, "stability")
-    recall = Recall(result, inputs, options)
-    return in_background(lambda workers: _shake(result, recall, workers))
+@with_options
+def samples_needed(
+    inputs: Any,
+    error: float,
+    *,
+    p: float = 2,
+    input_weights: ArrayLike | None = None,
+    **options: Unpack[ReadOptions],
+) -> int:
+    """The fewest samples for which `error_bound` is at most `error`.
 
+    Parameters
+    ----------
+    inputs : anything that `to_measures` takes
+    error : float
+        In the unit to the power p.
+    p : float
+        The power of the distance.
+    input_weights : sequence of float, optional
 
-def _certify(result: Barycenter, recall: Recall, workers: Workers) -> Steps[Certificate]:
-    """F splits exactly into the scatter of the centroids and the F of the centred inputs."""
-    weights = result.input_weights
-    own = Cloud(result.points, result.weights)
+    Returns
+    -------
+    int
 
-    def aligned(i: int, measure: Measure) -> Cloud:
-        return Cloud(apply_affine(result.transforms[i], measure.points), measure.weights)
-
-    def from_above(i: int, measure: Measure) -> tuple[Any, ...]:
-        full = aligned(i, measure)
-        middle = centroid(*full)
-        box = np.array([full.points.min(0), full.points.max(0)])
-        return upper_bound(own, full), middle, np.trace(covariance(*full)), box - middle
-
-    yield from warm_up(workers)
-    found = yield from restaged(
-        recall.each(workers, from_above), lambda e: replace(e, stage="Bounding from above")
-    )
-    costs, middles, variances, boxes = map(np.array, zip(*found, strict=True))
-    upper = float(weights @ costs)
-    variance = float(weights @ variances)
-    lower = 0.0
-    if np.ptp(boxes, axis=1).any():
-        lattice = Lattice.over(boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1)), len(weights))
-        spread = yield from recall.each(
-            workers,
-            lambda i, one: lattice.spread(Cloud(aligned(i, one).points - middles[i], one.weights)),
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> wb.samples_needed([wb.Measure([(0, 0)]), wb.Measure([(0, 1)])], 1.14)
+    99
+    """
+    if not isinstance(error, Real) or not float(error) > 0:
+        raise InputError(
+            f"error={error!r} is not valid. Use a positive number, in the unit to the power p."
         )
-        masses, excesses = map(np.array, zip(*spread, strict=True))
-        lower = (yield from lower_bound(masses, weights, lattice, workers)) - float(
-            weights @ excesses
-        )
-    lower = max(lower, 0.0) + float(np.trace(covariance(middles, weights)))
-    margin = _ROUNDING * (variance + upper)
-    return Certificate(max(lower - margin, 0.0), upper + margin, result.unit, variance)
-
-
-def _shake(result: Barycenter, recall: Recall, workers: Workers) -> Steps[Stability]:
-    own = result.settings
-    count = len(result.names)
-    p = result.settings.p
-    fresh_seed = int(stream(own.seed, 0, "stability").integers(2**62))
-    method = own.method if own.method in ("descent", "exact") else "sua"
-    samples = own.samples if own.samples or method == "exact" else len(result.points)
-    settings = replace(
-        own, seed=fresh_seed, method=method, samples=samples, align="none", equal_size=False
-    )
-    yield from warm_up(workers)
-    inputs = yield from recall.each(workers, lambda i, measure: Sampled.of(measure, i, settings))
-    problem = Problem(inputs, result.input_weights, result.transforms, settings, (), ())
-    again = yield from restaged(
-        solve_problem(problem, workers), lambda e: Progress("Sampling afresh", e.done, e.total)
-    )
-
-    def apart(i: int) -> float:
-        first, second = (
-            Cloud(r.points if i == count else r.partners[i], r.weights) for r in (result, again)
-        )
-        if len(first.points) * len(second.points) <= 40_000:
-            return float(exact_cost(first, second, p) ** (1 / p))
-        return float(sampled_cost(first, second, p, len(first.points), 0, "standard") ** (1 / p))
-
-    *between_samples, pixels = yield from workers.map(
-        apart, range(count + 1), Progress("Comparing")
-    )
-    cells = yield from workers.run(
-        lambda: bootstrap_movement(result, stream(own.seed, 0, "bootstrap")),
-        Progress("Resampling the cells"),
-    )
-    # Two samples of an input are √2 times as far apart as each is from their middle.
-    floors = np.array(between_samples) / np.sqrt(2)
-    return Stability(
-        pixels, cells, result.unit, result.names, result.table["distance"].to_numpy(), floors
-    )
+    return fewest_samples(run(finding_constant(inputs, p, input_weights, options)), error)

@@ -1,5 +1,6 @@
 """Running steps in a blocking call, with a progress bar and warnings."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 from tqdm import tqdm
 
 from napari_wsbary.core.errors import InputError, InputWarning
+from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.steps import Progress, Steps, finish
 
 T = TypeVar("T")
@@ -31,7 +33,13 @@ def reporter(progress: ProgressOption) -> Iterator[Callable[[Progress], None]]:
         raise InputError(f"progress={progress!r} is not valid. Use None, a bool or a function.")
     look: dict[str, Any] = {"bar_format": "{desc} {bar} {elapsed}", "leave": False}
     delay = 0 if progress else _LONG_CALL_SECONDS
-    with tqdm(disable=progress is False, delay=delay, miniters=0, mininterval=0.4, **look) as bar:
+    with tqdm(
+        disable=not (is_watched() if progress is None else progress),
+        delay=delay,
+        miniters=0,
+        mininterval=0.4,
+        **look,
+    ) as bar:
 
         def show(event: Progress) -> None:
             bar.total, bar.n = max(event.total, 1), event.done
@@ -53,6 +61,13 @@ def _on_change(callback: Callable[[str, int, int], object]) -> Callable[[Progres
     return report
 
 
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, InputWarning, stacklevel=3)
+def is_watched() -> bool:
+    """Whether a bar would be seen in a terminal or a notebook, and not fill a log."""
+    return type(sys.stderr).__module__.startswith("ipykernel") or bool(
+        sys.stderr and sys.stderr.isatty()
+    )
+
+
+def warn(notes: Iterable[Note]) -> None:
+    for note in warnings_in(notes):
+        warnings.warn(note, InputWarning, stacklevel=3)

@@ -6,13 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.api.comparing import PERMUTATIONS
-from napari_wsbary.draw.rendering import RenderSettings
+from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
+from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.draw.rendering import Look
 from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.solve.resampling import VERSION
 from napari_wsbary.solve.settings import SolveSettings
 
-OPTION_KINDS = ReadSettings, SolveSettings, RenderSettings
+OPTION_KINDS = ReadSettings, SolveSettings, Look
+_NO_FLAG = "start", "kind", "aligned"
 _CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
 )
@@ -77,7 +78,9 @@ def _settings_of(command: str) -> list[Field[Any]]:
     if command == "distance":
         solving = [f for f in fields(SolveSettings) if f.name in ("p", "samples", "seed")]
         return [*fields(ReadSettings), *solving]
-    return [f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name != "start"]
+    return [
+        f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name not in _NO_FLAG
+    ]
 
 
 def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:

@@ -1,55 +1,52 @@
 """Averaging group after group, here or on a cluster."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from napari_wsbary.api.averaging import Averaging
-from napari_wsbary.api.carrying import Carrying
-from napari_wsbary.api.console import run
-from napari_wsbary.api.opening import scenes_of
+from napari_wsbary.analyses.average.recipe import Recipe
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.carrying import Carrying
+from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.cli.groups import Group
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import average_files, average_names
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import finish
-from napari_wsbary.draw.rendering import RenderSettings
-from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.solve.result import Barycenter
 
 OF_THE_OUTPUT = ("carry", "normalize", "smoothing")
 Made = tuple[dict[str, bytes], tuple[str, ...]]
 """A group's files, and its warnings."""
 
 
-def averaging_of(group: Group, threads: int | None) -> Averaging:
+def recipe_of(group: Group, threads: int | None) -> Recipe:
     files, options = group.call()
-    return Averaging(
-        files, {k: v for k, v in options.items() if k not in OF_THE_OUTPUT} | {"threads": threads}
+    shapes_only = "labels" in options and options.get("mode") in ("mask", "outline")
+    dropped = (*OF_THE_OUTPUT, *["background"] * bool(shapes_only and options.get("carry")))
+    return Recipe.of(
+        files, {k: v for k, v in options.items() if k not in dropped} | {"threads": threads}
     )
 
 
 def made_from(group: Group, result: Barycenter) -> Made:
     options, carried = group.options, None
-    smoothing = options.get("smoothing", RenderSettings.smoothing)
     if options.get("carry"):
-        entries = averaging_of(group, None).request.entries
-        signals = [
-            scene for entry in entries for scene in scenes_of(entry.item, entry.settings.scene)
-        ]
-        reading = ReadSettings(background=None, axes=options.get("axes"))
-        carried = finish(
-            Carrying(signals, reading, bool(options.get("normalize")), smoothing).steps(result)
-        )
-    return average_files(result, carried, smoothing), result.warnings
+        asked = {
+            k: options[k] for k in ("normalize", "smoothing", "background", "axes") if k in options
+        }
+        carried = finish(Carrying.of(list(dict.fromkeys(group.call()[0])), **asked).steps(result))
+    files = average_files(result, carried, options.get("smoothing", "auto"))
+    return files, result.warnings + (carried.warnings if carried else ())
 
 
 def make_here(group: Group, threads: int | None, quiet: bool) -> Made:
-    return made_from(group, run(averaging_of(group, threads).steps(), False if quiet else None))
+    return made_from(group, run(recipe_of(group, threads).steps(), False if quiet else None))
 
 
 def run_batch(
@@ -67,30 +64,37 @@ def run_batch(
             folder = OutputFolder(out / group.folder, overwrite)
             fingerprint = group.fingerprint()
             if folder.is_finished(fingerprint):
-                say(f"{group.name}: already done, in {folder.path}")
+                edited = f" ({', '.join(folder.edited)} since edited)" * bool(folder.edited)
+                say(f"{group.name}: already done, in {folder.path}{edited}")
                 return True
             folder.check_free(average_names(bool(group.options.get("carry"))))
-            files, warnings = make(group)
+            files, warnings = group.attempt(make)
             folder.write(files, fingerprint)
-        except CancelledError:
-            raise
         except Exception as error:
             cause = error if isinstance(error, InputError) else repr(error)
             say(f"{group.name}: failed. {cause}", sys.stderr)
             return False
-        for warning in warnings:
-            say(f"{group.name}: warning. {warning}", sys.stderr)
+        for note in warnings:
+            say(f"{group.name}: warning. {note}", sys.stderr)
         say(f"{group.name}: done, in {folder.path}")
         return True
 
     pool = ThreadPoolExecutor(at_once)
     try:
         outcomes = map(attempt, groups) if at_once == 1 else pool.map(attempt, groups)
-        shown = tqdm(outcomes, "Groups", len(groups), disable=quiet or len(groups) == 1)
+        hidden = quiet or len(groups) == 1 or not is_watched()
+        shown = tqdm(outcomes, "Groups", len(groups), disable=hidden)
         return list(shown).count(False)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
 def say(text: str, stream: Any = None) -> None:
-    tqdm.write(text, stream or sys.stdout)
+    """The results are in files, so the work goes on when nobody reads the messages any more."""
+    stream = stream or sys.stdout
+    try:
+        tqdm.write(text, stream)
+        stream.flush()
+    except OSError:
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())  # Or Python's last flush would fail too.

@@ -2,17 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from napari_wsbary.core.errors import InputError
+from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.api.console import warn
+from napari_wsbary.core.errors import InputError, UnusedOption
+from napari_wsbary.core.notes import warning
+from napari_wsbary.core.options import unused
 from napari_wsbary.formats.batch_table import BatchRow, is_batch_table, read_batch_table
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.paths import expand_path, pair_paths
+from napari_wsbary.formats.paths import expand_path
 from napari_wsbary.formats.writing import file_stem
-from napari_wsbary.solve.resampling import VERSION
+from napari_wsbary.reading.inputs import Input, listed, partners_of
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,8 @@ class Group:
     name: str
     rows: tuple[BatchRow, ...]
     options: Mapping[str, Any]
+    optional: frozenset[str] = frozenset()
+    """Those of a settings file, which may serve other runs."""
 
     @property
     def folder(self) -> str:
@@ -34,22 +42,40 @@ class Group:
         options = dict(self.options)
         for name in "labels", "scene", "channel", "group", "replicate":
             values = [getattr(row, name) for row in rows]
+            if options.get(name) is not None and None not in values:
+                raise unused(
+                    None, name, f"rows that leave their {name} empty, as the table decides"
+                )
             if any(value is not None for value in values):
                 options[name] = [options.get(name) if value is None else value for value in values]
         if any(row.weight != 1 for row in rows):
             options["input_weights"] = [row.weight for row in rows]
         return [row.file for row in rows], options
 
+    def attempt(self, work: Callable[["Group"], T]) -> T:
+        """``work(self)``, less the optional settings that it refuses. Each gets a warning."""
+        try:
+            return work(self)
+        except UnusedOption as error:
+            if error.option not in self.optional & self.options.keys():
+                raise
+            warn(
+                [warning(f"The settings file's {error.option!r} has no effect, and was left out.")]
+            )
+            kept = {name: value for name, value in self.options.items() if name != error.option}
+            return replace(self, options=kept).attempt(work)
+
     def fingerprint(self) -> str:
         """Of the version, the options and the content of every file that is read."""
-        files, options = self.call()
-        beside = [path for role in ("labels", "mask") for path in _listed(options.get(role))]
-        contents = {str(path): _digest(path) for path in dict.fromkeys(files + beside)}
-        facts = [VERSION, options, [asdict(row) for row in self.rows], contents]
+        rows = [own for row in self.rows for own in _expanded(row)]
+        masks = expand_path(self.options["mask"]) if "mask" in self.options else []
+        paths = [*(path for row in rows for path in (row.file, row.labels) if path), *masks]
+        contents = {str(path): _digest(path) for path in dict.fromkeys(paths)}
+        facts = [VERSION, self.options, [asdict(row) for row in self.rows], contents]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def rows_of(inputs: Sequence[str], labels: str | None) -> list[BatchRow]:
+def batch_rows(inputs: Sequence[str], labels: str | None) -> list[BatchRow]:
     rows: list[BatchRow] = []
     for text in inputs:
         is_table = is_batch_table(Path(text))
@@ -61,30 +87,26 @@ def rows_of(inputs: Sequence[str], labels: str | None) -> list[BatchRow]:
     return _with_labels(rows, labels)
 
 
-def groups_of(rows: Sequence[BatchRow], options: Mapping[str, Any]) -> list[Group]:
+def groups_of(
+    rows: Sequence[BatchRow], options: Mapping[str, Any], optional: frozenset[str]
+) -> list[Group]:
     members: dict[str, list[BatchRow]] = {}
     for row in rows:
         members.setdefault(row.group or "all", []).append(row)
-    return [Group(name, tuple(own), options) for name, own in members.items()]
+    return [Group(name, tuple(own), options, optional) for name, own in members.items()]
 
 
 def _with_labels(rows: list[BatchRow], labels: Any) -> list[BatchRow]:
-    found = expand_path(labels)
-    files = list(dict.fromkeys(row.file for row in rows))
-    paired = found * len(files) if Path(labels).is_file() else pair_paths(files, found, "labels")
-    own = dict(zip(files, paired, strict=True))
-    return [replace(row, labels=own[row.file]) for row in rows]
+    offered = listed(labels)
+    partners, notes = partners_of([Input.of(row.file, "", True) for row in rows], offered, "labels")
+    warn(notes)
+    return [replace(row, labels=offered[k].item) for row, k in zip(rows, partners, strict=True)]
 
 
 def _expanded(row: BatchRow) -> list[BatchRow]:
     """A row may name a folder or a pattern."""
     rows = [replace(row, file=path) for path in expand_path(row.file)]
     return rows if row.labels is None else _with_labels(rows, row.labels)
-
-
-def _listed(paths: Any) -> list[Path]:
-    given = paths if isinstance(paths, list) else [paths]
-    return [path for one in given if one for path in expand_path(one)]
 
 
 def _digest(path: Path) -> str:

@@ -5,24 +5,26 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from napari_wsbary.api.averaging import checked_threads
-from napari_wsbary.api.comparing import compare
-from napari_wsbary.api.distances import distance
+from napari_wsbary.analyses.compare.result import SCOPES, Comparison
+from napari_wsbary.api.accuracy import distance
+from napari_wsbary.api.analyses import compare
 from napari_wsbary.cli import cluster
 from napari_wsbary.cli.arguments import OPTION_KINDS, make_parser
 from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
-from napari_wsbary.cli.groups import Group, groups_of, rows_of
+from napari_wsbary.cli.groups import Group, batch_rows, groups_of
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import COMPARISON_FILES, comparison_files
 from napari_wsbary.core.errors import InputError, InputWarning
-from napari_wsbary.core.options import take_options
+from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
+from napari_wsbary.core.steps import checked_threads
 from napari_wsbary.formats.settings_file import read_settings
+from napari_wsbary.reading.inputs import READING_OPTIONS
 from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.settings import SolveSettings
 
 _GROUPS_AT_ONCE = 16
 
@@ -37,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning. {message}", sys.stderr)
-            return command(arguments, _options(arguments))
+            return command(arguments, _settings(arguments))
     except InputError as error:
         say(f"wsbary: {error}", sys.stderr)
         return 2
@@ -46,25 +48,40 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
-    """The settings file's options and then the flags', checked before any file is read."""
-    known = {f.name for kind in OPTION_KINDS for f in fields(kind) if f.metadata}
-    known |= {"align_on", *OF_THE_OUTPUT}
+def _settings(arguments: Namespace) -> Group:
+    """A group of no files: the settings file's options and then the flags', checked at once."""
+    known = {*option_names(ReadSettings, SolveSettings), "align_on", *OF_THE_OUTPUT}
     options = read_settings(arguments.settings) if arguments.settings else {}
     if unknown := sorted(options.keys() - known):
         raise InputError(
             f"{str(arguments.settings)!r} has the unknown option {unknown[0]!r}. "
             "Correct or remove it."
         )
-    options |= {name: value for name, value in vars(arguments).items() if name in known}
-    for kind in OPTION_KINDS:
-        kind(**take_options(kind, dict(options)))
+    flags = {name: value for name, value in vars(arguments).items() if name in known}
+    if arguments.mask:
+        flags["mask"] = str(Path(arguments.mask).absolute())
     checked_threads(getattr(arguments, "threads", None))
-    return options | ({"mask": str(Path(arguments.mask).absolute())} if arguments.mask else {})
+    given = Group("", (), options | flags, frozenset(options.keys() - flags.keys()))
+    return given.attempt(partial(_checked, arguments.command))
 
 
-def _average(arguments: Namespace, options: dict[str, Any]) -> int:
-    groups = groups_of(rows_of(arguments.inputs, arguments.labels), options)
+def _checked(command: str, given: Group) -> Group:
+    options = given.options
+    for kind in OPTION_KINDS:
+        refuse_idle(kind(**take_options(kind, dict(options))))
+    for name, value in options.items():
+        of_carrying = name in ("carry", "normalize") and value
+        if of_carrying and not (command == "average" and options.get("carry")):
+            raise unused(None, name, "wsbary average --carry")
+        if command == "distance" and name not in (*READING_OPTIONS, "p", "samples", "seed"):
+            raise unused(None, name, "an average")
+    return given
+
+
+def _average(arguments: Namespace, given: Group) -> int:
+    groups = groups_of(
+        batch_rows(arguments.inputs, arguments.labels), given.options, given.optional
+    )
     batch = partial(
         run_batch, groups, arguments.out, overwrite=arguments.overwrite, quiet=arguments.quiet
     )
@@ -82,41 +99,47 @@ def _average(arguments: Namespace, options: dict[str, Any]) -> int:
     return int(failed > 0)
 
 
-def _compare(arguments: Namespace, options: dict[str, Any]) -> int:
-    options = {name: value for name, value in options.items() if name not in OF_THE_OUTPUT}
-    first, second = _two_groups(arguments, options)
-    both = Group("comparison", first.rows + second.rows, options)
+def _compare(arguments: Namespace, given: Group) -> int:
+    first, second = _two_groups(arguments)
+    both = replace(given, name="comparison", rows=first.rows + second.rows)
     folder = OutputFolder(arguments.out / both.folder, arguments.overwrite)
     folder.check_free(COMPARISON_FILES)
-    files, call = both.call()
     count = len(first.call()[0])
-    found = compare(
-        files[:count],
-        files[count:],
-        names=(first.name, second.name),
-        permutations=arguments.permutations,
-        progress=False if arguments.quiet else None,
-        threads=arguments.threads,
-        **call,
+
+    def compared(group: Group) -> Comparison:
+        files, options = group.call()
+        return compare(
+            files[:count],
+            files[count:],
+            names=(first.name, second.name),
+            permutations=arguments.permutations,
+            progress=False if arguments.quiet else None,
+            threads=arguments.threads,
+            **{k: v for k, v in options.items() if k not in (*OF_THE_OUTPUT, "group")},
+        )
+
+    found = both.attempt(compared)
+    folder.write(
+        comparison_files(found, given.options.get("smoothing", "auto")), both.fingerprint()
     )
-    folder.write(comparison_files(found), both.fingerprint())
-    say(f"{found.summary}\n{found.notes[0]}\nDone, in {folder.path}")
+    say(f"{found.summary}\n{SCOPES[found.design]}\nDone, in {folder.path}")
     return 0
 
 
-def _two_groups(arguments: Namespace, options: dict[str, Any]) -> tuple[Group, Group]:
+def _two_groups(arguments: Namespace) -> tuple[Group, Group]:
     if len(arguments.inputs) > 2:
         raise InputError(
             "compare takes one table, or two folders or patterns. Put patterns in quotes."
         )
-    sets = [rows_of([text], arguments.labels) for text in arguments.inputs]
-    rows = sets[0]
-    if len(sets) == 2:
+    rows = batch_rows(
+        arguments.inputs, arguments.labels
+    )  # As one list, so that no labels serve twice.
+    if len(arguments.inputs) == 2:
         names = arguments.groups or [Path(text).name for text in arguments.inputs]
         a, b = names if names[0] != names[1] else arguments.inputs
-        rows = [replace(row, group=a) for row in sets[0]]
-        rows += [replace(row, group=b) for row in sets[1]]
-    groups = {group.name: group for group in groups_of(rows, options)}
+        count = len(batch_rows(arguments.inputs[:1], None))
+        rows = [replace(row, group=a if k < count else b) for k, row in enumerate(rows)]
+    groups = {group.name: group for group in groups_of(rows, {}, frozenset())}
     names = arguments.groups or list(groups)
     if len(set(names)) != 2 or not set(names) <= groups.keys():
         raise InputError(
@@ -125,10 +148,8 @@ def _two_groups(arguments: Namespace, options: dict[str, Any]) -> tuple[Group, G
     return groups[names[0]], groups[names[1]]
 
 
-def _distance(arguments: Namespace, options: dict[str, Any]) -> int:
-    kept: dict[str, Any] = {
-        name: options[name] for name in ("p", "samples", "seed", "mask") if name in options
-    }
-    kept |= take_options(ReadSettings, options) | {"labels": arguments.labels}
-    say(repr(distance(*arguments.inputs, progress=False if arguments.quiet else None, **kept)))
+def _distance(arguments: Namespace, given: Group) -> int:
+    progress = False if arguments.quiet else None
+    between = partial(distance, *arguments.inputs, labels=arguments.labels, progress=progress)
+    say(repr(given.attempt(lambda group: between(**group.options))))
     return 0

@@ -34,17 +34,25 @@ class OutputFolder:
     def is_finished(self, fingerprint: str) -> bool:
         if self._fingerprint != fingerprint:
             return False
-        if self._overwrite:
-            return all(map(self._is_ours, self._own))
-        return all((self.path / name).exists() for name in self._own)
+        kept = () if self._overwrite else self.edited
+        return all(name in kept or self._is_ours(name) for name in self._own)
+
+    @property
+    def edited(self) -> list[str]:
+        """Tables and texts that have changed, but still end in a whole line."""
+        texts = (name for name in self._own if name.endswith((".csv", ".txt")))
+        return [
+            name for name in texts if self._read(name).endswith(b"\n") and not self._is_ours(name)
+        ]
 
     def check_free(self, names: tuple[str, ...]) -> None:
         if self._overwrite:
             return
         for name in names if self._has_record else (*names, _RECORD):
-            if (self.path / name).exists() and not self._is_ours(name):
+            path = self.path / name
+            if path.exists() and path.stat().st_size and not self._is_ours(name):
                 raise InputError(
-                    f"{str(self.path / name)!r} was not written by this command, or has been "
+                    f"{str(path)!r} was not written by this command, or has been "
                     "changed since. Move it, choose another --out, or allow --overwrite."
                 )
 
@@ -75,9 +83,12 @@ class OutputFolder:
             file.write(json.dumps({"fingerprint": fingerprint, "files": files}, indent=1).encode())
 
     def _is_ours(self, name: str) -> bool:
+        return _digest(self._read(name)) in self._own.get(name, ())
+
+    def _read(self, name: str) -> bytes:
         with suppress(OSError):
-            return _digest((self.path / name).read_bytes()) in self._own.get(name, ())
-        return False
+            return (self.path / name).read_bytes()
+        return b""
 
 
 def _digest(content: bytes) -> str:

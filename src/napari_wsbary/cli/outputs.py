@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.api.reporting import figure, methods
-from napari_wsbary.api.saving import save
+from napari_wsbary.api.output import figure, methods, save
 
 _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "methods.txt")
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
@@ -24,7 +23,7 @@ def average_names(with_carried: bool) -> tuple[str, ...]:
     return _AVERAGE + _CARRIED if with_carried else _AVERAGE
 
 
-def average_files(result: Any, carried: Any, smoothing: float | str) -> dict[str, bytes]:
+def average_files(result: Any, carried: Any, smoothing: Any) -> dict[str, bytes]:
     from napari_wsbary.draw.contact_sheet import contact_sheet
     from napari_wsbary.draw.rendering import render_average
 
@@ -39,14 +38,14 @@ def average_files(result: Any, carried: Any, smoothing: float | str) -> dict[str
     return _as_bytes(dict(zip(average_names(bool(carried)), things, strict=True)))
 
 
-def comparison_files(found: Any) -> dict[str, bytes]:
-    drawing = figure(found)
+def comparison_files(found: Any, smoothing: Any) -> dict[str, bytes]:
+    drawing = figure(found, smoothing=smoothing)
     text = "\n\n".join([methods(found), found.summary, *found.notes])
     things = [found, found.cells, found, drawing, drawing, text]
-    return _as_bytes(dict(zip(COMPARISON_FILES, things, strict=True)))
+    return _as_bytes(dict(zip(COMPARISON_FILES, things, strict=True)), smoothing)
 
 
-def _as_bytes(things: Mapping[str, Any]) -> dict[str, bytes]:
+def _as_bytes(things: Mapping[str, Any], smoothing: Any = "auto") -> dict[str, bytes]:
     """Bytes can travel from a worker, and are all there before the first is written."""
     files = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -54,5 +53,6 @@ def _as_bytes(things: Mapping[str, Any]) -> dict[str, bytes]:
             if isinstance(thing, str):
                 files[name] = f"{thing}\n".encode()
             else:
-                files[name] = save(thing, Path(folder) / name).read_bytes()
+                blur: Any = smoothing if name.endswith(".tif") else "auto"
+                files[name] = save(thing, Path(folder) / name, smoothing=blur).read_bytes()
     return files

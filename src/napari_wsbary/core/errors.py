@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """The run goes on, but its result may not be what the user meant."""
+
+
+class UnusedOption(InputError):
+    """An option that would have no effect."""
+
+    option: str

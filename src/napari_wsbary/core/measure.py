@@ -1,96 +1,20 @@
 """Weighted points with a unit, a name and a record of where they came from."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.frozen import read_only
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import parse_unit, required_conversion, unit_label
 
 MAX_COORDINATE = 1e100  # Its square must still be finite.
-
-
-class FrozenMap(Mapping[str, Any]):
-    """A read-only dict that, unlike ``MappingProxyType``, can be pickled and copied."""
-
-    def __init__(self, items: Mapping[str, Any] | None = None) -> None:
-        self._items = dict(items or {})
-
-    def __getitem__(self, key: str) -> Any:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
-
-
-@dataclass(frozen=True)
-class Info:
-    """Where a measure came from, and every choice made in reading it."""
-
-    source: str | None = None
-    """The file's path, or else the layer's name."""
-    hash: str = ""
-    """SHA-256 of the points and weights."""
-    from_pixels: bool = False
-    label: int | str | None = None
-    frame: int | None = None
-    grid: Grid | None = None
-    """The pixels of the image, if it was one."""
-    pixel_size: tuple[float, ...] | None = None
-    total_intensity: float = 1.0
-    """The sum above background; for other inputs their count, length or area."""
-    intensity_volume: float | None = None
-    """The area or volume over which one unit of the total has the value 1. None for counts."""
-    background: float | None = None
-    share_kept: float = 1.0
-    """The share of the signal above background that the measure holds."""
-    cut_by_border: bool = False
-    features: Mapping[str, Any] = field(default_factory=FrozenMap)
-    options: Mapping[str, Any] = field(default_factory=FrozenMap)
-    """The reading options, with the automatic ones resolved."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    """Those of the notes that call for the user's attention."""
-    skipped: tuple[str, ...] = ()
-    """On the last measure of a reading: notes on the inputs that were passed over."""
-
-    entry: tuple[int, int] | None = field(default=None, compare=False)
-    """Which layer or file of its reading it came from, and how many there were."""
-    scene: str | None = None
-    """The name of its image, which objects and frames share."""
-
-    def field_key(self, index: int) -> object:
-        """Equal for the objects and frames of one image. `index` sets a whole image apart."""
-        return (
-            index
-            if self.label is None and self.frame is None
-            else (self.source, self.scene, self.entry)
-        )
-
-    def noting(self, *notes: str, warn: bool = False) -> "Info":
-        warnings = self.warnings + (notes if warn else ())
-        return replace(self, notes=self.notes + notes, warnings=warnings)
-
-    def scaled(self, factor: float, ndim: int) -> "Info":
-        """The same record in another unit of length."""
-        return replace(
-            self,
-            grid=self.grid and self.grid.scaled(factor),
-            pixel_size=self.pixel_size and tuple(size * factor for size in self.pixel_size),
-            intensity_volume=self.intensity_volume and self.intensity_volume * factor**ndim,
-        )
 
 
 class Measure:
@@ -106,6 +30,11 @@ class Measure:
         The unit of the coordinates, such as ``"µm"``.
     name : str, optional
         The name in tables and messages.
+
+    Examples
+    --------
+    >>> wb.Measure([(0, 0), (0, 10)], [1, 3], unit="um").weights
+    array([0.25, 0.75])
     """
 
     def __init__(
@@ -125,7 +54,6 @@ class Measure:
         total = float(np.sum(np.asarray(mass, float)))
         self._info = Info(hash=_digest(self._points, self._weights), total_intensity=total)
         self._region: Measure | None = None
-        self._reopen: Any = None
 
     @property
     def points(self) -> np.ndarray:
@@ -147,13 +75,17 @@ class Measure:
     def info(self) -> Info:
         return self._info
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _points=read_only(state["_points"]))
+        read_only(self._weights)
+
     def __repr__(self) -> str:
         count, ndim = self.points.shape
         return f"<Measure {self.name!r}: {count:,} points in {ndim}D, in {unit_label(self.unit)}>"
 
 
 def amended(measure: Measure, **parts: Any) -> Measure:
-    """A copy that shares the arrays, with another name, unit, info, region or reopen."""
+    """A copy that shares the arrays, with another name, unit, info or region."""
     changed = copy(measure)
     for name, value in parts.items():
         setattr(changed, f"_{name}", value)
@@ -169,11 +101,6 @@ def region_of(measure: Measure) -> Measure | None:
     return measure._region
 
 
-def reopener_of(measure: Measure) -> Any:
-    """What the reader left for finding the measure's source again."""
-    return measure._reopen
-
-
 def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
     """`measure` converted to `unit`, which is that of the input named `other`."""
     remedy = (
@@ -184,8 +111,8 @@ def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
         return measure
     points = read_only(measure.points * factor)
     info = measure.info.scaled(factor, points.shape[1])
-    info = replace(info, hash=_digest(points, measure.weights))
-    info = info.noting(f"Converted from {measure.unit} to {unit}.")
+    note = Note(f"Converted from {measure.unit} to {unit}.")
+    info = replace(info, hash=_digest(points, measure.weights), notes=(*info.notes, note))
     region = measure._region and in_unit(measure._region, unit, other)
     return amended(measure, points=points, unit=unit, info=info, region=region)
 
@@ -215,11 +142,6 @@ def normalised(weights: ArrayLike | None, count: int, title: str, item: str) -> 
     values /= values.max()
     values /= values.sum()
     return values
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array
 
 
 def _numbers(values: ArrayLike, title: str) -> np.ndarray:

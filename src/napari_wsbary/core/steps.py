@@ -7,12 +7,17 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Self, TypeAlias, TypeVar
+
+from napari_wsbary.core.errors import InputError
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
 _HEARTBEAT_SECONDS = 0.05
+
+_MOST_THREADS = 256
 _this_thread = threading.local()
 
 
@@ -76,6 +81,12 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def checked_threads(threads: Any) -> int | None:
+    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 1):
+        raise InputError(f"threads={threads!r} is not valid. Use None or a whole number from 1.")
+    return None if threads is None else min(int(threads), _MOST_THREADS)
 
 
 class Workers:

@@ -3,14 +3,21 @@
 import math
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.core.average import Average, shared_grid
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid, make_affine
-from napari_wsbary.core.measure import Info
+from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.core.units import PIXEL, required_conversion
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster
+from napari_wsbary.reading.inputs import listed
+from napari_wsbary.reading.layout import find_layout
+from napari_wsbary.reading.settings import ReadSettings
 
 MAX_PIXELS = 2**28
 _MOST_AUTOMATIC_PIXELS = 2**24
@@ -29,15 +36,6 @@ def default_grid(
         return grid_around(low, high, spacing, _MOST_AUTOMATIC_PIXELS)
     check_pixels((high - low) / spacing + 5)
     return grid_around(low, high, spacing, math.inf)
-
-
-def shared_grid(infos: Sequence[Info]) -> Grid | None:
-    first = infos[0].grid
-    if first is None or not all(
-        info.label is None and info.grid and info.grid.matches(first) for info in infos
-    ):
-        return None
-    return first if math.prod(first.shape) <= _MOST_AUTOMATIC_PIXELS else None
 
 
 def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: float) -> Grid:
@@ -107,3 +105,25 @@ def _add(image: np.ndarray, pixels: np.ndarray, mass: np.ndarray) -> None:
         first = pixels.min()
         sums = np.bincount(pixels - first, mass)
         image.ravel()[first : first + len(sums)] += sums
+
+
+def grid_like(like: Any, result: Average) -> Grid:
+    source = listed(like, "like")[0].scenes(is_image=True)[0][1]
+    ndim = result.points.shape[1]
+    if not isinstance(source, Raster):
+        raise InputError(f"{source.name!r} has no pixels. Give an image or labels as like=.")
+    # Beyond the result's own axes, it does not matter what the others are.
+    spatial = [k for k, letter in enumerate(source.axes) if letter in "ZYX" + UNKNOWN_AXIS][-ndim:]
+    letters, others = iter("ZYX"[-ndim:]), iter("TCPS")
+    axes = "".join(next(letters if k in spatial else others) for k in range(len(source.axes)))
+    layout = find_layout(source, ReadSettings(axes=axes)) if len(spatial) == ndim else None
+    if layout is None or len(layout.spatial) != ndim:
+        raise InputError(f"{source.name!r} is 2D but the result is 3D. Give a stack as like=.")
+    grid = Grid.of([source.data.shape[axis] for axis in layout.spatial], layout.affine)
+    check_pixels(grid.shape)
+    inputs = shared_grid(result.infos)
+    if layout.unit == PIXEL and not source.is_layer and inputs and inputs.shape == grid.shape:
+        return inputs
+    remedy = "Set its pixel size, or use spacing= in place of like=."
+    factor = required_conversion(source.name, layout.unit, "the result", result.unit, remedy)
+    return grid.scaled(factor)

@@ -1,6 +1,7 @@
-"""A small picture of each input of a result, for checking a batch by eye."""
+"""A small picture of each input of an average, for checking a batch by eye."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,13 +9,12 @@ from matplotlib.figure import Figure
 from napari_wsbary.core.grid import square_around
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.paper_figure import PaperFigure, literal
-from napari_wsbary.solve.result import Barycenter
 
 _MOST_INPUTS = 48
 _COLUMNS = 8
 
 
-def contact_sheet(result: Barycenter) -> Figure:
+def contact_sheet(result: Any) -> Figure:
     """The aligned inputs as they were sampled, furthest from the average first."""
     table = result.table.sort_values("distance", ascending=False).head(_MOST_INPUTS)
     columns = min(_COLUMNS, len(table))

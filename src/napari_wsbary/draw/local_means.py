@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.core.average import Average
 from napari_wsbary.core.grid import Grid, bounding_box
 from napari_wsbary.draw.canvas import deposit
 from napari_wsbary.draw.rendering import Rendering
-from napari_wsbary.solve.result import Average
 
 _FAINTEST = 0.02  # Of the typical density.
 

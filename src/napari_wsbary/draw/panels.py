@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -11,27 +10,11 @@ from matplotlib.patheffects import withStroke
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.pictures import Panel, Strip
 from napari_wsbary.draw.rendering import Rendering, display_limit
 
 FONT = 8
 _COLOURS = {"difference": "RdBu_r", "distance": "viridis"}
-
-
-@dataclass(frozen=True)
-class Panel:
-    image: Rendering
-    title: str
-    outline: Rendering | None = None
-
-
-@dataclass(frozen=True)
-class Strip:
-    """Panels that share their limits and one colour bar."""
-
-    panels: Sequence[Panel]
-    values: str
-    style: str = "mass"
-    name: str = ""
 
 
 class _Window(NamedTuple):
@@ -46,8 +29,8 @@ def view_count(strips: Sequence[Strip]) -> int:
     return len(strips[0].panels[0].image.grid.shape) - 1
 
 
-def draw_strips(target: Any, strips: Sequence[Strip]) -> list[list[Any]]:
-    """A strip a row, or side by side where each is one panel. Returns the panels' top views."""
+def draw_strips(target: Any, strips: Sequence[Strip]) -> None:
+    """A strip a row, or side by side where each is one panel."""
     views = view_count(strips)
     widest = max(len(strip.panels) for strip in strips)
     rows, columns = strip_shape(strips)
@@ -56,13 +39,11 @@ def draw_strips(target: Any, strips: Sequence[Strip]) -> list[list[Any]]:
     cells = target.subplots(rows * views, columns, squeeze=False, height_ratios=ratios)
     for axes in cells.flat:
         axes.set_axis_off()
-    tops = []
+
     for index, strip in enumerate(strips):
         row, first = divmod(index, columns) if widest == 1 else (index, 0)
         own = cells[row * views : (row + 1) * views, first : first + len(strip.panels)]
         _draw_strip(target, own, strip, window)
-        tops.append(list(own[0]))
-    return tops
 
 
 def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -> None:
@@ -102,9 +83,13 @@ def strip_inches(strips: Sequence[Strip]) -> tuple[float, float]:
     return side * columns + 1.1 * bars, rows * height
 
 
-def plane_position(image: Rendering, points: np.ndarray) -> np.ndarray:
-    """World positions as the panels draw them: along the grid's own axes, in its unit."""
-    return np.asarray(image.grid.to_indices(points) * image.grid.pixel_size)
+def _draw_arrows(axes: Any, image: Rendering, arrows: np.ndarray) -> None:
+    """Panels lie along the grid's own axes, in its unit."""
+    grid = image.grid
+    starts, ends = (grid.to_indices(own) * grid.pixel_size for own in (arrows[:, 0], arrows.sum(1)))
+    axes.images[0].set_alpha(0.35)
+    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
+    axes.quiver(*starts.T[:-3:-1], *(ends - starts).T[:-3:-1], **style)
 
 
 def _bounds(panel: Panel) -> np.ndarray:
@@ -155,6 +140,8 @@ def _draw_view(
         edge = _flattened(panel.outline, view, "outline")
         if edge.min() < 0.5 < edge.max():
             axes.contour(*places, edge, [0.5], colors="#56b4e9", linewidths=1.2)
+    if panel.arrows is not None and view == 0:
+        _draw_arrows(axes, panel.image, panel.arrows)
     axes.set_axis_on()
     dark = limits["vmin"] == 0 and np.isfinite(flat).all()
     axes.set(

@@ -1,10 +1,15 @@
 """A figure that saves as a journal wants it, and keeps users' text as text."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+
+from napari_wsbary.draw.panels import FONT, draw_strips, strip_inches, strip_shape
+from napari_wsbary.draw.pictures import Sheet
 
 
 class PaperFigure(Figure):
@@ -28,3 +33,36 @@ def literal(figure: Figure) -> Figure:
     for text in figure.findobj(Text):
         text.set_parse_math(False)
     return figure
+
+
+def figure_of(sheet: Sheet) -> Figure:
+    width, height = strip_inches(sheet.strips)
+    columns = min(len(sheet.plots), max(2, min(4, strip_shape(sheet.strips)[1])))
+    rows = math.ceil(len(sheet.plots) / max(columns, 1))
+    figure = PaperFigure((max(width, 2.5 * columns), height + 2.1 * rows), layout="constrained")
+    parts: Any = figure.subfigures(2, 1, height_ratios=[height, 2.1 * rows]) if rows else [figure]
+    draw_strips(parts[0], sheet.strips)
+    for place, plot in enumerate(sheet.plots, 1):
+        _draw_plot(plot, parts[1].add_subplot(rows, columns, place))
+    return literal(figure)
+
+
+def highlights_of(sheet: Sheet) -> Figure | None:
+    """The first plots, small enough for a widget."""
+    chosen = sheet.plots[: sheet.highlights]
+    if not chosen:
+        return None
+    figure = PaperFigure((3.5, 2.3 if len(chosen) == 1 else 3.4), layout="constrained")
+    for place, plot in enumerate(chosen, 1):
+        _draw_plot(plot, figure.add_subplot(len(chosen), 1, place))
+    return literal(figure)
+
+
+def _draw_plot(plot: Callable[[Any], None], axes: Any) -> None:
+    plot(axes)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=FONT - 1)
+    for text in axes.xaxis.label, axes.yaxis.label, axes.title:
+        text.set_fontsize(FONT)
+    if len(axes.get_legend_handles_labels()[0]) > 1:
+        axes.legend(fontsize=FONT - 1, frameon=False)

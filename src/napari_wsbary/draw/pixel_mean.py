@@ -1,43 +1,46 @@
 """The inputs' own mass as an image: in place, or as the plain mean to set beside a barycenter."""
 
+import threading
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.grid import Grid, apply_affine, bounding_box
 from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.steps import Steps, Workers, restaged
 from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit
 from napari_wsbary.draw.rendering import Rendering, smoothing_width, total_on
-from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.reading.inputs import Input
+from napari_wsbary.reading.recall import read_again
 
 
-class PixelMean:
-    """Adds up the result's inputs as they are read again.
+def pixel_mean(result: Any, inputs: Sequence[Input], workers: Workers) -> Steps[Rendering]:
+    """The plain mean of an average's inputs, which are read again.
 
     Whole images stay where they are. Objects cut from a field are moved as the result moved them,
     since in place they would not overlap at all.
     """
+    are_objects = any(info.label is not None for info in result.infos)
+    spans = [
+        own if are_objects else apply_affine(np.linalg.inv(transform), own)
+        for own, transform in zip(result.partners, result.transforms, strict=True)
+    ]
+    corners = np.array([end(own, axis=0) for own in spans for end in (np.min, np.max)])
+    grid = default_grid(corners, result.infos, 3 * smoothing_width(result))
+    total, lock = np.zeros(grid.shape), threading.Lock()
 
-    def __init__(self, result: Barycenter) -> None:
-        self._result, self._added = result, 0
-        self._moved = any(info.label is not None for info in result.infos)
-        spans = [
-            own if self._moved else apply_affine(np.linalg.inv(transform), own)
-            for own, transform in zip(result.partners, result.transforms, strict=True)
-        ]
-        corners = np.array([end(own, axis=0) for own in spans for end in (np.min, np.max)])
-        self._grid = default_grid(corners, result.infos, 3 * smoothing_width(result))
-        self._sum = np.zeros(self._grid.shape, np.float32)
-
-    def add(self, measure: Measure) -> None:
-        index, self._added = self._added, self._added + 1
+    def add(index: int, measure: Measure) -> None:
         points = measure.points
-        if self._moved:
-            points = apply_affine(self._result.transforms[index], points)
-        self._sum += self._result.input_weights[index] * _drawn(measure, points, self._grid)
+        points = apply_affine(result.transforms[index], points) if are_objects else points
+        image = result.input_weights[index] * _drawn(measure, points, grid)
+        with lock:
+            np.add(total, image, out=total)
 
-    def rendering(self) -> Rendering:
-        return Rendering(self._sum, self._grid, self._result.unit)
+    steps = read_again(inputs, result, workers, add)
+    yield from restaged(steps, lambda event: replace(event, stage="Taking the pixel mean"))
+    return Rendering(total.astype(np.float32), grid, result.unit)
 
 
 def drawn_in_place(measures: Sequence[Measure]) -> Rendering:

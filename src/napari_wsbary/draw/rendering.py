@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import Frozen, saved
 from napari_wsbary.core.grid import Grid
-from napari_wsbary.core.measure import Info
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_options, option
 from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit, grid_around
-from napari_wsbary.solve.result import Average, Barycenter
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}
@@ -22,7 +24,9 @@ _PREVIEW_POINTS, _PREVIEW_PIXELS = 20_000, 2**18
 
 
 @dataclass(frozen=True)
-class RenderSettings:
+class Look:
+    """How an average is shown."""
+
     smoothing: float | str = option(
         "auto",
         "Smoothing",
@@ -30,14 +34,26 @@ class RenderSettings:
         choices={"auto": "auto"},
         number=float,
         least=0,
+        needs="an image among the output",
+        applies=lambda s: s.kind != "points" or s.aligned,
+    )
+    kind: str = option(
+        "image",
+        "Output",
+        "Add the average as an image, as the points that it consists of, or as both.",
+        choices={"image": "Image", "points": "Points", "both": "Image and points"},
+    )
+    aligned: bool = option(
+        False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
     )
 
     def __post_init__(self) -> None:
         check_options(self)
 
 
+@saved
 @dataclass(frozen=True, eq=False, repr=False)
-class Rendering:
+class Rendering(Frozen):
     """An image with its place in the world.
 
     Attributes
@@ -75,10 +91,17 @@ class Rendering:
         return tuple(self.affine[:-1, -1].tolist())
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def leading_axes(self) -> str:
+        """The letters that a TIFF gives to the axes before those of space."""
+        return "TC"[2 - self.data.ndim + len(self.grid.shape) :]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
         if self.outside < 1e-9:
             return ()
-        return (f"{100 * self.outside:.3g}% of the average lies outside the image's grid.",)
+        return (
+            warning(f"{100 * self.outside:.3g}% of the average lies outside the image's grid."),
+        )
 
     def step(self, index: int) -> "Rendering":
         """One channel, or one step of a slider. An image with neither is its own step 0."""
@@ -109,6 +132,28 @@ def render_average(
     return draw_points(average.points, average, grid, width)
 
 
+def common_canvas(
+    averages: Sequence[Average], smoothing: float | str = "auto"
+) -> tuple[Grid, float]:
+    """One grid and one smoothing for several averages, so that they can be compared."""
+    width = float(
+        np.median([smoothing_width(one, smoothing) for one in averages[:: -(-len(averages) // 9)]])
+    )
+    corners = np.array([end(one.points, axis=0) for one in averages for end in (np.min, np.max)])
+    grid = default_grid(corners, [info for one in averages for info in one.infos], 3 * width)
+    check_pixels((len(averages), *grid.shape))
+    return grid, width
+
+
+def render_series(averages: Sequence[Average], smoothing: float | str = "auto") -> Rendering:
+    grid, width = common_canvas(averages, smoothing)
+    images = [draw_points(one.points, one, grid, width) for one in averages]
+    outside = max(image.outside for image in images)
+    return Rendering(
+        np.array([image.data for image in images]), grid, averages[0].unit, width, outside
+    )
+
+
 def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) -> Rendering:
     """`points`, which stand in for those of `average`, with its weights and total."""
     image, outside = deposit(points, average.weights, grid, width)
@@ -117,14 +162,14 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
     return Rendering(image, grid, average.unit, width, outside)
 
 
-def render_aligned(result: Barycenter, smoothing: float | str = "auto") -> Rendering:
+def render_aligned(average: Average, partners: np.ndarray, smoothing: float | str) -> Rendering:
     """Each input's sample after alignment, along a slider."""
-    width = smoothing_width(result, smoothing)
-    corners = np.vstack([result.partners.min(axis=1), result.partners.max(axis=1)])
-    grid = default_grid(corners, result.infos, 3 * width)
-    check_pixels((len(result.partners), *grid.shape))
-    images = [draw_points(own, result, grid, width).data for own in result.partners]
-    return Rendering(np.array(images), grid, result.unit, width)
+    width = smoothing_width(average, smoothing)
+    corners = np.vstack([partners.min(axis=1), partners.max(axis=1)])
+    grid = default_grid(corners, average.infos, 3 * width)
+    check_pixels((len(partners), *grid.shape))
+    images = [draw_points(own, average, grid, width).data for own in partners]
+    return Rendering(np.array(images), grid, average.unit, width)
 
 
 def total_on(grid: Grid, info: Info) -> float:
@@ -154,9 +199,9 @@ def display_limit(data: np.ndarray) -> float:
 
 
 def smoothing_width(average: Average, smoothing: float | str = "auto") -> float:
-    if RenderSettings(smoothing).smoothing != "auto":
+    if Look(smoothing).smoothing != "auto":
         return float(smoothing)
-    return _width_hiding(average.points, _NEIGHBOUR[average.settings.sampling])
+    return _width_hiding(average.points, _NEIGHBOUR[average._sampling])
 
 
 def _width_hiding(points: np.ndarray, neighbour: int) -> float:

@@ -1,152 +1,141 @@
-"""The ``.wsbary`` file: a ZIP of one JSON document and plain NumPy arrays.
+"""The ``.wsbary`` file: a ZIP of one JSON document and plain NumPy arrays. See docs/formats.md.
 
-docs/formats.md has it.
+A result is written field by field, so this file knows no kind of result.
 """
 
 import json
 import math
+import pkgutil
 import zipfile
-from dataclasses import asdict, fields
+from collections.abc import Mapping
+from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.grid import Grid
-from napari_wsbary.core.measure import FrozenMap, Info
-from napari_wsbary.core.units import parse_unit
+from napari_wsbary.core.frozen import SAVED_KINDS, FrozenMap
+from napari_wsbary.core.notes import Note
+from napari_wsbary.formats.archive_version_1 import from_version_1
 from napari_wsbary.formats.errors import check_bytes, reading
 from napari_wsbary.formats.writing import atomically
-from napari_wsbary.solve.result import Barycenter
-from napari_wsbary.solve.settings import SolveSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 4_000_000_000
 _MAX_DOCUMENT_BYTES = 200_000_000
 _DOCUMENT = "result.json"
-_SHAPES = {
-    "points": "kd",
-    "weights": "k",
-    "partners": "nkd",
-    "repeat": "k",
-    "transforms": "nee",
-    "input_weights": "n",
-    "sizes": "n",
-}
+_ANALYSES = "napari_wsbary.analyses"
 
 
-def write_result(path: Path, result: Barycenter) -> None:
-    document = {
-        "format": "wsbary",
-        "format_version": FORMAT_VERSION,
-        "version": result.version,
-        "unit": result.unit,
-        "converged": result.converged,
-        "notes": result.notes,
-        "warnings": result.warnings,
-        "settings": asdict(result.settings),
-        "names": result.names,
-        "infos": [_plain_info(info) for info in result.infos],
-    }
+def write_result(path: Path, result: Any) -> None:
+    arrays: dict[int, np.ndarray] = {}
+    document = {"format": "wsbary", "format_version": FORMAT_VERSION}
+    text = json.dumps(document | {"result": _plain(result, arrays)}, allow_nan=False)
+    check_bytes(path, len(text), _MAX_DOCUMENT_BYTES, "would have a header of")
+    size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
+    check_bytes(path, size, MAX_UNPACKED_BYTES, "would unpack to")
     with atomically(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A fixed date, so that one result always gives the same bytes.
-        archive.writestr(
-            zipfile.ZipInfo(_DOCUMENT), json.dumps(document, indent=1, allow_nan=False)
-        )
-        for name in _SHAPES:
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, getattr(result, name), (1, 0), allow_pickle=False)
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
+        for number, array in enumerate(arrays.values()):
+            with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
 
 
-def read_result(path: Path) -> Barycenter:
+def read_result(path: Path) -> Any:
     with reading(path, "a .wsbary result"), zipfile.ZipFile(path) as archive:
         unpacked = sum(entry.file_size for entry in archive.infolist())
         check_bytes(path, unpacked, MAX_UNPACKED_BYTES, "unpacks to")
-        check_bytes(
-            path, archive.getinfo(_DOCUMENT).file_size, _MAX_DOCUMENT_BYTES, "has a header of"
-        )
+        header_size = archive.getinfo(_DOCUMENT).file_size
+        check_bytes(path, header_size, _MAX_DOCUMENT_BYTES, "has a header of")
         document = json.loads(archive.read(_DOCUMENT))
-        if document["format_version"] > FORMAT_VERSION:
+        if (version := document["format_version"]) > FORMAT_VERSION:
             raise InputError(
-                f"{str(path)!r} is in format {document['format_version']}, from a newer "
-                f"napari-wsbary. This one reads up to format {FORMAT_VERSION}: update it."
+                f"{str(path)!r} is in format {version}, from a newer napari-wsbary. This one reads "
+                f"up to format {FORMAT_VERSION}: update it."
             )
+        if document["format"] != "wsbary":
+            raise ValueError(f"its format is {document['format']!r}")
+        arrays = {
+            name: _array(archive, name) for name in archive.namelist() if name.endswith(".npy")
+        }
         try:
-            return _result(document, _arrays(archive, len(document["names"])))
+            result = _built(
+                from_version_1(document) if version == 1 else document["result"], arrays
+            )
+            result._check()
         except InputError as error:
             raise ValueError(error) from error
+        return result
 
 
-def _result(document: dict[str, Any], arrays: dict[str, Any]) -> Barycenter:
-    if document["format"] != "wsbary" or len(document["infos"]) != len(document["names"]):
-        raise ValueError("its header does not add up")
-    return Barycenter(
-        unit=parse_unit(document["unit"]),
-        infos=tuple(_info(own, arrays["points"].shape[1]) for own in document["infos"]),
-        settings=SolveSettings(**document["settings"]),
-        names=tuple(map(str, document["names"])),
-        converged=bool(document["converged"]),
-        notes=tuple(map(str, document["notes"])),
-        warnings=tuple(map(str, document["warnings"])),
-        version=str(document["version"]),
-        **arrays,
-    )
+def _plain(value: Any, arrays: dict[int, np.ndarray]) -> Any:
+    """`value` for JSON. What JSON lacks is an object with one key, which says what it is."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Note):
+        return {"note": [str(value), value.level, value.subject]}
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"number": str(value)}
+    if isinstance(value, int | float | str | None):
+        return value
+    if isinstance(value, tuple | list):
+        return [_plain(item, arrays) for item in value]
+    if isinstance(value, np.ndarray):
+        arrays.setdefault(id(value), value)
+        return {"array": f"{list(arrays).index(id(value))}.npy"}
+    if isinstance(value, Mapping):
+        return {"map": {name: _plain(item, arrays) for name, item in value.items()}}
+    if hasattr(value, "columns"):
+        cells = value.astype(object).where(value.notna(), None)
+        columns = [(name, str(value[name].dtype), cells[name].tolist()) for name in value]
+        return {"table": _plain(columns, arrays)}
+    kind = SAVED_KINDS[type(value).__name__]
+    return {kind.__name__: {f.name: _plain(getattr(value, f.name), arrays) for f in fields(kind)}}
 
 
-def _arrays(archive: zipfile.ZipFile, inputs: int) -> dict[str, np.ndarray]:
-    """Each array's header is checked against the others before its memory is taken."""
-    lengths, arrays = {"n": inputs}, {}
-    for name, letters in _SHAPES.items():
-        with archive.open(f"{name}.npy") as member:
-            np.lib.format.read_magic(member)
-            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-            fits = all(
-                lengths.setdefault(c, n) == n > 0 for c, n in zip(letters, shape, strict=True)
-            )
-            stored = math.prod(shape) * dtype.itemsize <= archive.getinfo(member.name).file_size
-            if not fits or not stored or dtype.kind not in "fi":
-                raise ValueError(f"{name} has the wrong shape or type")
-            member.seek(0)
-            arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
-            member.read()  # To the end, where the checksum is tested.
-        if not np.isfinite(arrays[name]).all():
-            raise ValueError(f"{name} is not finite")
-    for name in "weights", "input_weights":
-        if arrays[name].min() < 0 or not math.isclose(arrays[name].sum(), 1, rel_tol=1e-6):
-            raise ValueError(f"{name} do not sum to 1")
-    if (lengths["d"], lengths["e"]) not in ((2, 3), (3, 4)):
-        raise ValueError("it is neither 2D nor 3D")
-    return arrays
+def _built(plain: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(plain, list):
+        return tuple(_built(item, arrays) for item in plain)
+    if not isinstance(plain, dict):
+        return plain
+    ((kind, content),) = plain.items()
+    if kind == "note":
+        return Note(*content)
+    if kind == "number":
+        return float(content)
+    if kind == "array":
+        return arrays[content]
+    if kind == "table":
+        import pandas as pd
+
+        columns = _built(content, arrays)
+        return pd.DataFrame({name: pd.Series(cells, dtype=dtype) for name, dtype, cells in columns})
+    parts = {name: _built(item, arrays) for name, item in content.items()}
+    if kind == "map":
+        return FrozenMap(parts)
+    return (SAVED_KINDS.get(kind) or _saved_kind(kind))(**parts)
 
 
-def _plain_info(info: Info) -> dict[str, Any]:
-    plain = {part.name: getattr(info, part.name) for part in fields(info)}
-    features = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v
-        for k, v in info.features.items()
-    }
-    return plain | {
-        "grid": info.grid and asdict(info.grid),
-        "features": features,
-        "options": dict(info.options),
-    }
+def _saved_kind(name: str) -> type:
+    """A kind is listed once its module has been imported. The file has no say in which are."""
+    for module in pkgutil.walk_packages(import_module(_ANALYSES).__path__, f"{_ANALYSES}."):
+        if name in SAVED_KINDS:
+            break
+        import_module(module.name)
+    return SAVED_KINDS[name]
 
 
-def _info(plain: dict[str, Any], ndim: int) -> Info:
-    parts = {name: _frozen(value) for name, value in plain.items()}
-    grid = parts["grid"] and Grid.of(plain["grid"]["shape"], plain["grid"]["matrix"])
-    parts.update(grid=grid, total_intensity=float(plain["total_intensity"]))
-    sizes = np.array([*(parts["pixel_size"] or [1] * ndim), parts["intensity_volume"] or 1])
-    placed = grid is None or (
-        len(grid.shape) == ndim == len(grid.matrix) - 1 and grid.pixel_volume > 0
-    )
-    if not placed or sizes.shape != (ndim + 1,) or not (np.isfinite(sizes) & (sizes > 0)).all():
-        raise ValueError("an input's pixel size is not valid")
-    return Info(**parts)
-
-
-def _frozen(value: Any) -> Any:
-    if isinstance(value, dict):
-        return FrozenMap({key: _frozen(item) for key, item in value.items()})
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """Its header is checked before its memory is taken."""
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        stored = math.prod(shape) * dtype.itemsize <= archive.getinfo(name).file_size
+        if not stored or dtype.kind not in "biuf":
+            raise ValueError(f"{name} has the wrong shape or type")
+        member.seek(0)
+        array: np.ndarray = np.lib.format.read_array(member, allow_pickle=False)
+        member.read()  # To the end, where the checksum is tested.
+    return array

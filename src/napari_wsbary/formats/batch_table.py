@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from napari_wsbary.core.design import TAGS, refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.text import Table, read_table
@@ -57,7 +58,8 @@ def read_batch_table(path: Path) -> list[BatchRow]:
         texts = [cells.get("weight", "1") for cells in by_line.values()]
         weights = table.numbers({"weight": texts}, list(by_line))["weight"]
         _check_complete(table, by_line)
-        _check_spelling(table, by_line)
+        for tag in TAGS:
+            refuse_twins((cells.get(tag) for cells in by_line.values()), f"{tag}s in {path.name}")
         pairs = zip(by_line.items(), weights, strict=True)
         return [_row(table, line, cells, float(weight)) for (line, cells), weight in pairs]
 
@@ -120,12 +122,3 @@ def _check_complete(table: Table, by_line: dict[int, dict[str, str]]) -> None:
         if missing := sorted(needed - cells.keys()):
             remedy = "Fill it in on every row; merged cells are saved empty."
             raise table.error(line, f"has no {missing[0]}", remedy)
-
-
-def _check_spelling(table: Table, by_line: dict[int, dict[str, str]]) -> None:
-    first: dict[str, str] = {}
-    for line, cells in by_line.items():
-        name = cells.get("group", "")
-        if (other := first.setdefault(name.casefold(), name)) != name:
-            problem = f"has the group {name!r}, and an earlier row {other!r}"
-            raise table.error(line, problem, "Spell them alike, or clearly apart.")

@@ -11,6 +11,7 @@ import tifffile
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import make_affine
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import MICROMETRE, PIXEL, conversion, is_physical, parse_unit
 
 AFFINE_KEY = "wsbary_affine"
@@ -44,10 +45,13 @@ class Calibration:
         spatial = [*(k for k, letter in enumerate(letters) if letter in "ZYX"), -1]
         if self.matrix is not None and self.matrix.shape == (len(spatial),) * 2:
             affine[np.ix_(spatial, spatial)] = self.matrix
-        doubts: tuple[str, ...] = ()
+        doubts: tuple[Note, ...] = ()
         if deep and self.sizes and "Z" not in self.sizes:
             doubts = (
-                "The file has a pixel size but no z step, so voxels count as cubes. Set spacing=.",
+                warning(
+                    "The file has a pixel size but no z step, so voxels count as cubes. Set "
+                    "spacing=."
+                ),
             )
         units = (self.unit,) * len(axes)
         return {"affine": affine, "units": units, "calibration_doubts": doubts}

@@ -1,6 +1,7 @@
 """CytoSeg's filament graphs: a pickled list of networkx graphs, one a frame."""
 
 import io
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -114,6 +115,9 @@ def _load_npy(path: Path) -> Any:
     version = np.lib.format.read_magic(stream)
     npy = np.lib.format
     header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-    if header(stream)[2].hasobject:
+    shape, _, dtype = header(stream)
+    if dtype.hasobject:
         return as_array(load_pickle(stream.read(), path))
-    return np.load(path, mmap_mode="r", allow_pickle=False)
+    check_bytes(path, math.prod(shape) * dtype.itemsize, MAX_BYTES, "claims")
+    stream.seek(0)
+    return np.load(stream, allow_pickle=False)

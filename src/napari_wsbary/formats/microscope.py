@@ -4,8 +4,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import MICROMETRE
 from napari_wsbary.formats.calibration import stated
@@ -42,7 +40,7 @@ def _scene(path: Path, image: Any, index: int) -> Raster:
         unit = getattr(getattr(properties, axis, None), "unit", None)
         sizes[axis] = size and float(size), unit or default
     placeholder = all(size in (None, 1) for size, _ in sizes.values())
-    data = _Guarded(path, image.dask_data)
+    data = image.dask_data
     return Raster(
         name=path.name + (f", scene {index}" if len(image.scenes) > 1 else ""),
         path=str(path),
@@ -51,17 +49,3 @@ def _scene(path: Path, image: Any, index: int) -> Raster:
         channel_names=tuple(map(str, image.channel_names)),
         **stated({} if placeholder else sizes).placement(axes, data.shape),
     )
-
-
-class _Guarded:
-    """A lazy array whose failures name its file."""
-
-    def __init__(self, path: Path, data: Any) -> None:
-        self._path, self._data = path, data
-        self.shape = tuple(data.shape)
-        self.dtype = data.dtype
-        self.chunksize = data.chunksize
-
-    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        with reading(self._path, "an image"):
-            return np.asarray(self._data[index])

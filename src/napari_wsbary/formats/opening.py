@@ -1,11 +1,14 @@
 """Which reader opens which file."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.file_pixels import FilePixels, stamp_of
 from napari_wsbary.formats.sources import Raster, Source
 
 TIFF = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
@@ -21,7 +24,7 @@ _READERS = {
     TIFF: "tiff.open_tiff",
     MICROSCOPE: "microscope.open_microscope_file",
     _PICTURE: "pictures.open_picture",
-    (".npy",): "pictures.open_array",
+    (".npy",): "arrays.open_array",
     (".gpickle",): "cytoseg.open_cytoseg",
     (".swc",): "swc.open_swc",
     _ROI: "rois.open_rois",
@@ -42,8 +45,14 @@ def open_file(path: Path) -> list[Source]:
         if path.suffix.lower() in suffixes:
             module, function = reader.split(".")
             reader_module = import_module(f"{__package__}.{module}")
-            sources: list[Source] = getattr(reader_module, function)(path)
-            return sources
+            with reading(path, "a file"):
+                stamp = stamp_of(path)
+            return [
+                replace(one, data=FilePixels(path, stamp, one.data))
+                if isinstance(one, Raster)
+                else one
+                for one in getattr(reader_module, function)(path)
+            ]
     known = ", ".join(suffix for suffixes in _READERS for suffix in suffixes)
     raise InputError(f"{str(path)!r} is of no known format. Export it as one of: {known}.")
 

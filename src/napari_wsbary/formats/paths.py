@@ -37,49 +37,8 @@ def _in_folder(folder: Path) -> list[Path]:
     )
 
 
-def pair_paths(items: list[Any], regions: list[Path], option: str) -> list[Path]:
-    """For each input file, the region file whose name is its own, extends it or has its number."""
-    if not all(isinstance(item, Path) for item in items):
-        if len(items) != len(regions):
-            raise InputError(
-                f"{option}= has {len(regions)} files for {len(items)} inputs. Give one each."
-            )
-        return regions
-    by_key: list[dict[Any, list[Path]]] = [{}, {}, {}]
-    for region in regions:
-        words = _words(region)
-        runs = {words[a:b] for a in range(len(words)) for b in range(a + 1, len(words) + 1)}
-        kinds: tuple[set[Any], ...] = {words}, runs, {_numbers(region)} - {()}
-        for table, own_keys in zip(by_key, kinds, strict=True):
-            for key in own_keys:
-                table.setdefault(key, []).append(region)
-    chosen: dict[Path, Path] = {}
-    for item in items:
-        keys = _words(item), _words(item), _numbers(item)
-        found = next(
-            (table[key] for table, key in zip(by_key, keys, strict=True) if key in table), []
-        )
-        found = found or (regions if len(items) == len(regions) == 1 else [])
-        if len(found) != 1 or chosen.setdefault(found[0], item) != item:
-            raise InputError(
-                f"{item.name!r} has no one file of its own among the {option} in "
-                f"{str(regions[0].parent)!r}. Name each after its image, as in 'cell_1_mask.tif', "
-                f"or give {option}= as a list in the images' order."
-            )
-    own = {item: region for region, item in chosen.items()}
-    return [own[item] for item in items]
-
-
 def _hidden(path: Path) -> bool:
     return path.name.startswith((".", "~$"))
-
-
-def _words(path: Path) -> tuple[str, ...]:
-    return tuple(re.findall(r"\d+|[^\W\d_]+", path.stem.lower().removesuffix(".ome")))
-
-
-def _numbers(path: Path) -> tuple[int, ...]:
-    return tuple(int(word) for word in _words(path) if word.isdecimal())
 
 
 def _natural(path: Path) -> list[Any]:

@@ -6,14 +6,15 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from napari_wsbary.core.notes import warning
+from napari_wsbary.formats.arrays import from_array
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.sources import Source
-from napari_wsbary.reading.layers import from_array
 
 _FORMATS = ["PNG", "JPEG", "BMP"]
 _PLAIN_MODES = {"LA": "L", "CMYK": "RGB"}
 _INVERTING_TABLE = np.arange(256)[::-1]  # Fiji shows masks through it.
-_IN_FALSE_COLOURS = (
+_IN_FALSE_COLOURS = warning(
     "Its stored values were read, and its colour table was ignored. If the colours are the signal, "
     "save it as RGB or in greys."
 )
@@ -21,7 +22,11 @@ _IN_FALSE_COLOURS = (
 
 def open_picture(path: Path) -> list[Source]:
     """Pillow refuses a picture of over 179 million pixels before it unpacks it."""
-    with reading(path, "a picture of a readable size"), Image.open(path, formats=_FORMATS) as file:
+    with (
+        reading(path, "a picture of a readable size"),
+        open(path, "rb") as stream,  # Given a path, Pillow maps some files into memory.
+        Image.open(stream, formats=_FORMATS) as file,
+    ):
         if getattr(file, "n_frames", 1) > 1:
             raise ValueError("it is animated")
         plain, doubts = _PLAIN_MODES.get(file.mode), []
@@ -33,10 +38,4 @@ def open_picture(path: Path) -> list[Source]:
                 plain = "L"
         pixels = np.array(file.convert(plain) if plain else file)
     source = from_array(pixels, path.name, axes_given=True)
-    return [replace(source, axes="YXS"[: pixels.ndim], path=str(path), doubts=tuple(doubts))]
-
-
-def open_array(path: Path) -> list[Source]:
-    with reading(path, "a plain NumPy array"):
-        pixels = np.load(path, mmap_mode="r", allow_pickle=False)
-        return [replace(from_array(pixels, path.name, axes_given=False), path=str(path))]
+    return [replace(source, axes="YXS"[: pixels.ndim], path=str(path), notes=tuple(doubts))]

@@ -9,12 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import PIXEL, is_physical, parse_unit
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, ShapeSet, Source
+from napari_wsbary.formats.sources import (
+    OBJECT_COLUMNS,
+    UNKNOWN_AXIS,
+    PointSet,
+    ShapeSet,
+    Source,
+    napari_shape,
+)
 from napari_wsbary.formats.text import Table, read_table
-from napari_wsbary.reading.geometry import OBJECT_COLUMNS
-from napari_wsbary.reading.layers import napari_shape
 
 MAX_ROWS = 10_000_000
 
@@ -27,6 +33,10 @@ _NUMBERED = re.compile(r"(?:axis|centroid)_(\d)")
 _ALIASES = {"t": "frame", "time_point": "frame", "ch": "channel", "weights": "weight"}
 _TEXT_COLUMNS = (*OBJECT_COLUMNS, "channel", "slice", "frame", "shape_type", "index")
 _SUMMARIES = {"mean", "sd", "min", "max", "total", "sum", "average"}
+
+_ON_SLICES = warning(
+    "Its points lie on several slices but were read as 2D. For 3D, add a column z."
+)
 
 
 class _Column(NamedTuple):
@@ -57,9 +67,8 @@ def open_point_table(path: Path) -> list[Source]:
     features = {key: _ids(cells[place]) for key, place in extras.items() if key != "weight"}
     if "weight" in extras:
         features["weight"] = numbers[table.header[extras["weight"]]]
-    doubts: tuple[str, ...] = ()
     if "Z" not in coordinates and len(set(features.get("slice", ())) - {None}) > 1:
-        doubts = ("Its points lie on several slices but were read as 2D. For 3D, add a column z.",)
+        notes += (_ON_SLICES,)
     common: dict[str, Any] = {
         "name": path.name,
         "path": str(path),
@@ -67,7 +76,6 @@ def open_point_table(path: Path) -> list[Source]:
         "affine": np.eye(len(coordinates) + 1),
         "units": tuple(units.values()),
         "notes": notes,
-        "doubts": doubts,
     }
     points = np.column_stack(list(coordinates.values()))
     if "shape_type" not in features or "index" not in features:
@@ -127,7 +135,7 @@ def _coordinate_columns(table: Table) -> dict[str, _Column]:
 
 def _cells(
     table: Table, axes: dict[str, _Column], extras: dict[str, int]
-) -> tuple[dict[int, list[str]], list[int], dict[int, str | None], tuple[str, ...]]:
+) -> tuple[dict[int, list[str]], list[int], dict[int, str | None], tuple[Note, ...]]:
     """The wanted columns, their line numbers, a row of units if there is one, and notes."""
     places = [column.place for column in axes.values()]
     cells: dict[int, list[str]] = {place: [] for place in (*places, *extras.values())}
@@ -154,7 +162,9 @@ def _cells(
             raise table.error(line, f"is past the limit of {MAX_ROWS:,} rows", "Split the table.")
     if not lines:
         raise table.error(table.header_line, "has headings but no rows under them", "Leave it out.")
-    notes = ("Rows that sum up the table (Mean, SD, Total) are not points.",) if summaries else ()
+    notes = (Note("Rows that sum up the table (Mean, SD, Total) are not points."),) * bool(
+        summaries
+    )
     return cells, lines, units, notes
 
 

@@ -6,7 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_wsbary.core.notes import Note
+
 UNKNOWN_AXIS = "?"
+
+OBJECT_COLUMNS = (
+    "cell",
+    "cell_id",
+    "particle",
+    "particle_id",
+    "object",
+    "object_id",
+    "track_id",
+    "label",
+)
+"""Features that say which object a point belongs to, in order of preference."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,10 +36,8 @@ class Source:
     path: str | None = None
     features: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Columns with a row for each point, shape or label."""
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    """Warnings on the source as a whole."""
-    calibration_doubts: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    calibration_doubts: tuple[Note, ...] = ()
     """Warnings that a pixel size from the user settles."""
 
     @property
@@ -82,3 +94,10 @@ def in_world(ndim: int, unit: str | None, affine: np.ndarray | None = None) -> d
         "affine": np.eye(ndim + 1) if affine is None else affine,
         "units": (unit,) * ndim,
     }
+
+
+def napari_shape(vertices: np.ndarray, kind: str) -> Shape:
+    vertices = np.array(vertices, float)
+    if kind == "ellipse":
+        vertices = ellipse_outline(vertices)
+    return Shape(vertices, closed=kind not in ("line", "path"))

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from napari_wsbary.core.notes import warning
 from napari_wsbary.formats.calibration import read_calibration
 from napari_wsbary.formats.errors import check_bytes, reading
+from napari_wsbary.formats.file_pixels import RawPixels
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
 
 MAX_PAGE_BYTES = 2**31
@@ -20,7 +22,7 @@ _MOST_BYTES_AT_ONCE = 2**27
 _LETTERS = {**{c: c for c in "TCZYX"}, **dict.fromkeys("RMP", "P"), **dict.fromkeys("EH", "C")}
 _SIGNS_OF_DAMAGE = ("corrupt", "missing", "failed to read", "truncated", "does not match")
 _HARMLESS = ("TiffTag", "OME series failed to read")  # Planes that we need are checked apart.
-_IN_SEVERAL_FILES = (
+_IN_SEVERAL_FILES = warning(
     "The image continues in other files, which were read too. Give only one file of such a set, or "
     "it counts more than once."
 )
@@ -62,46 +64,46 @@ def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Rast
     return Raster(
         name=path.name + suffix,
         path=str(path),
-        data=_Pixels(path, index, series, tiff.byteorder),
+        data=_pixels(path, index, series, tiff.byteorder),
         axes=axes,
         channel_names=calibration.channel_names,
-        doubts=(_IN_SEVERAL_FILES,) if series.is_multifile else (),
+        notes=(_IN_SEVERAL_FILES,) if series.is_multifile else (),
         **calibration.placement(axes, series.shape),
     )
 
 
-class _Pixels:
-    """A series as an array that reads what is asked for, and keeps no file open."""
+def _pixels(path: Path, index: int, series: Any, byteorder: Any) -> "RawPixels | _Pages":
+    offset = None if series.is_multifile else series.dataoffset
+    if offset is not None:
+        end = offset + series.nbytes
+    else:
+        check_bytes(path, series.keyframe.nbytes, MAX_PAGE_BYTES, "has pages that unpack to")
+        last = series[-1]
+        end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
+    if end > path.stat().st_size and not series.is_multifile:
+        raise ValueError("its pixels end after the file does")
+    if offset is None:
+        return _Pages(path, index, series)
+    return RawPixels(path, offset, np.dtype(series.dtype).newbyteorder(byteorder), series.shape)
 
-    def __init__(self, path: Path, index: int, series: Any, byteorder: Any) -> None:
+
+class _Pages:
+    """A series as an array that unpacks what is asked for, and keeps no file open."""
+
+    def __init__(self, path: Path, index: int, series: Any) -> None:
         self.shape: tuple[int, ...] = tuple(series.shape)
         self.dtype = np.dtype(series.dtype)
         self._path = path
         self._index = index
-        self._offset = None if series.is_multifile else series.dataoffset
-        self._stored = self.dtype.newbyteorder(byteorder)
         self._lock = threading.Lock()
         self._kept = dict[Any, np.ndarray]()
-        page = series.keyframe
-        self._leading = len(self.shape) - len(page.shape)
+        self._leading = len(self.shape) - len(series.keyframe.shape)
         self._small = series.nbytes <= _MOST_BYTES_AT_ONCE
-        if self._offset is not None:
-            end = self._offset + series.nbytes
-        else:
-            check_bytes(path, page.nbytes, MAX_PAGE_BYTES, "has pages that unpack to")
-            self.chunks = (1,) * self._leading + tuple(page.shape)
-            last = series[-1]
-            end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
-        if end > path.stat().st_size and not series.is_multifile:
-            raise ValueError("its pixels end after the file does")
+        self.chunks = (1,) * self._leading + tuple(series.keyframe.shape)
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        with reading(self._path, "a TIFF"):
-            if self._offset is not None:
-                mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
-                return np.array(mapped[index])
-            with self._lock:
-                return self._unpacked(index)
+        with self._lock:
+            return self._unpacked(index)
 
     def _unpacked(self, index: tuple[Any, ...]) -> np.ndarray:
         if self._small:

@@ -3,87 +3,125 @@
 from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, Unpack
 
 from napari.utils.notifications import show_error, show_warning
 
-from napari_wsbary.analyses.finding import Finding
-from napari_wsbary.api.console import reporter, warn
-from napari_wsbary.api.reporting import check_reportable
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.result import checked
+from napari_wsbary.api.console import ProgressOption, reporter, warn
+from napari_wsbary.api.options import AverageOptions, Kind, Smoothing, with_options
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.plugin.averaging import Call, start_average
-from napari_wsbary.plugin.calls import OPTION_ROLES, default_call
 from napari_wsbary.plugin.display import Display
-from napari_wsbary.plugin.finding_layers import finding_layers
-from napari_wsbary.plugin.layer_data import ShowSettings, result_layers
+from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import is_open
-from napari_wsbary.plugin.selection import selected_layers
 from napari_wsbary.reading.layers import is_layer
-from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.reading.selection import selected_layers
+from napari_wsbary.reading.selection_calls import OPTION_ROLES, default_call
 
 
 def add_to_viewer(
     viewer: Any,
     result: Any,
     *,
-    kind: str = ShowSettings.kind,
-    smoothing: float | str = ShowSettings.smoothing,
-    aligned: bool = ShowSettings.aligned,
+    kind: Kind = "image",
+    smoothing: Smoothing = "auto",
+    aligned: bool = False,
 ) -> list[Any]:
     """Add an average, or the result of an analysis, as layers that overlay its inputs.
 
-    It returns the layers. Each holds the result in ``metadata["wsbary"]``.
-
     Parameters
     ----------
+    viewer : napari.Viewer
+    result : an average, or the result of an analysis
     kind : {"image", "points", "both"}
+        For an average.
     smoothing : "auto" or float
         As in `render`.
     aligned : bool
-        Also add the aligned inputs, as one layer with a slider.
+        Also add an average's aligned inputs, as one layer with a slider.
+
+    Returns
+    -------
+    list of layers
+        Each holds the result in ``metadata["wsbary"]``.
+
+    Examples
+    --------
+    >>> import napari_wsbary as wb
+    >>> result = wb.barycenter(viewer.open_sample("napari-wsbary", "nested_ellipses")[:3])
+    >>> [layer.name for layer in wb.add_to_viewer(viewer, result, kind="both")]
+    ['Average of 3', 'Average of 3 (points)']
     """
     _check_viewer(viewer)
-    check_reportable(result, "add_to_viewer")
-    if isinstance(result, Finding):
-        return Display(viewer).show(finding_layers(result))
-    layer_data = result_layers(result, ShowSettings(smoothing, kind, aligned=aligned))
+    look = checked(result, "add_to_viewer")._look(kind=kind, smoothing=smoothing, aligned=aligned)
+    layer_data = result_layers(result, look)
     warn(
-        note for _, properties, _ in layer_data for note in properties["metadata"].get("notes", ())
+        dict.fromkeys(note for _, own, _ in layer_data for note in own["metadata"].get("notes", ()))
     )
     return Display(viewer).show(layer_data)
 
 
+@with_options
 def average_layers(
-    viewer: Any, layers: Iterable[Any] | None = None, **options: Any
+    viewer: Any,
+    layers: Iterable[Any] | None = None,
+    *,
+    kind: Kind = "image",
+    smoothing: Smoothing = "auto",
+    aligned: bool = False,
+    pixel_mean: bool = False,
+    progress: ProgressOption = None,
+    **options: Unpack[AverageOptions],
 ) -> Future[Barycenter]:
     """Run what the panel's button runs, in the background.
 
     Parameters
     ----------
+    viewer : napari.Viewer
     layers : sequence of layers, optional
         By default the selected ones, in the order of the layer list. As in the panel, labels
         beside images mark their cells, and labels alone give an input for each object, unless
-        `options` say how to split or mask.
-    **options
-        Those of `barycenter` and `add_to_viewer`, and ``pixel_mean=True`` to add the plain mean.
+        the options say how to split or mask.
+    kind, smoothing, aligned
+        As in `add_to_viewer`.
+    pixel_mean : bool
+        Also add the plain mean of the pixels.
+    progress : bool or callable, optional
+        As in `barycenter`.
 
     Returns
     -------
     Future
         Of the result, done once the layers are added. ``cancel()`` stops the run, and
         ``result()`` keeps napari responsive while it waits.
+
+    Examples
+    --------
+    >>> import napari_wsbary as wb
+    >>> layers = viewer.open_sample("napari-wsbary", "nested_ellipses")[:3]
+    >>> len(wb.average_layers(viewer, layers, detail="preview").result().table)
+    3
     """
     _check_viewer(viewer)
     if layers is None:
         layers = selected_layers(viewer)
     chosen = [layers] if is_layer(layers) else list(layers)
-    callback = options.pop("progress", None)
+    asked = {
+        "kind": kind,
+        "smoothing": smoothing,
+        "aligned": aligned,
+        "pixel_mean": pixel_mean,
+        **options,
+    }
     if not options.keys() & {"each", *OPTION_ROLES}:
-        chosen, automatic = default_call(chosen)
-        options = automatic | options
+        chosen, automatic, doubts = default_call(chosen, options.get("channel") is not None)
+        asked = automatic | asked
+        warn(doubts)
     # Not napari's activity bar: it runs Qt's events, so a run could end in the middle of a report.
     bar = ExitStack()
-    report = bar.enter_context(reporter(callback))
+    report = bar.enter_context(reporter(progress))
 
     def conclude(run: Future[Barycenter]) -> None:
         bar.close()
@@ -94,7 +132,7 @@ def average_layers(
         elif warnings := run.result().warnings:
             show_warning("\n".join(warnings))
 
-    run = start_average(viewer, Call(chosen, options), Display(viewer), report)
+    run = start_average(viewer, Call(chosen, asked), Display(viewer), report)
     run.add_done_callback(conclude)
     return run
 

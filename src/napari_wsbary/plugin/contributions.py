@@ -27,22 +27,26 @@ def _files(paths: str | list[str]) -> list[Path]:
 
 def _read(paths: str | list[str]) -> list[Any]:
     # Imported here, as napari calls get_reader for every folder that is dropped on it.
+    from napari_wsbary.draw.rendering import Look
     from napari_wsbary.formats.archive import read_result
     from napari_wsbary.formats.opening import open_file
-    from napari_wsbary.plugin.layer_data import ShowSettings, graph_layer, result_layers
+    from napari_wsbary.plugin.layer_data import graph_layer
+    from napari_wsbary.plugin.result_layers import result_layers
 
     layers = []
     for path in _files(paths):
         if path.suffix.lower() == ".wsbary":
-            data, properties, kind = result_layers(read_result(path), ShowSettings())[0]
-            layers.append((data, properties | {"name": path.stem}, kind))
+            shown = result_layers(read_result(path), Look())
+            if len(shown) == 1:
+                shown[0][1]["name"] = path.stem
+            layers += shown
         else:
             layers += map(graph_layer, open_file(path))
     return layers
 
 
 def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    from napari_wsbary.api.saving import save
+    from napari_wsbary.api.output import save
     from napari_wsbary.plugin.layer_data import RESULT_KEY
 
     if RESULT_KEY not in attributes.get("metadata", {}):
@@ -55,7 +59,8 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_builtins.io import napari_write_image
 
     from napari_wsbary.formats.writing import write_tiff
-    from napari_wsbary.plugin.layer_data import OURS_KEY, SLIDERS_KEY
+    from napari_wsbary.plugin.layer_data import SLIDERS_KEY
+    from napari_wsbary.reading.layers import OURS_KEY
 
     if OURS_KEY not in attributes.get("metadata", {}):
         return [str(napari_write_image(path, data, attributes))]
@@ -70,7 +75,7 @@ def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_builtins.io import napari_write_points
 
     from napari_wsbary.formats import writing
-    from napari_wsbary.plugin.layer_data import OURS_KEY
+    from napari_wsbary.reading.layers import OURS_KEY
 
     if OURS_KEY not in attributes.get("metadata", {}):
         return [str(napari_write_points(path, data, attributes))]

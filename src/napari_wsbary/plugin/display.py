@@ -8,8 +8,9 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_wsbary.draw.rendering import Rendering
-from napari_wsbary.plugin.layer_data import OURS_KEY, LayerData, image_layer
+from napari_wsbary.plugin.layer_data import LayerData, image_layer
 from napari_wsbary.plugin.running import is_open
+from napari_wsbary.reading.layers import OURS_KEY
 
 _SPECK = 0.45
 _REDRAWN = ("scale", "translate", "affine", "units", "metadata", "name")

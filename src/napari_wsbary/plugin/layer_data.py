@@ -1,4 +1,4 @@
-"""Results as napari's layer tuples."""
+"""Images and graphs as napari's layer tuples."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,67 +7,36 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_wsbary.core.grid import make_affine
-from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.options import option
 from napari_wsbary.core.units import PIXEL
-from napari_wsbary.draw.canvas import default_grid
 from napari_wsbary.draw.rendering import (
+    Look,
     Rendering,
-    RenderSettings,
     display_limit,
-    render_aligned,
-    render_average,
 )
 from napari_wsbary.formats.sources import ShapeSet, Source
-from napari_wsbary.reading.layers import GRAPH_KEY
-from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.reading.layers import GRAPH_KEY, OURS_KEY
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 RESULT_KEY = "wsbary"
 """In a layer's metadata: the result that it shows."""
-OURS_KEY = "wsbary_layer"
-"""In the metadata of every layer that this plugin derives: what it shows."""
 SLIDERS_KEY = "wsbary_sliders"
 """In the metadata of our images: how many axes come before those of space."""
 
 
 @dataclass(frozen=True)
-class ShowSettings(RenderSettings):
-    kind: str = option(
-        "image",
-        "Output",
-        "Add the average as an image, as the points that it consists of, or as both.",
-        choices={"image": "Image", "points": "Points", "both": "Image and points"},
-    )
+class ShowSettings(Look):
     normalize: bool = option(
         False,
         "Scale each cell's signal",
         "In Where is the signal?, scale each cell to its own mean, so that bright ones do not "
         "rule.",
-    )
-    aligned: bool = option(
-        False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
+        needs="a signal to carry",
     )
     pixel_mean: bool = option(
         False, "Add the pixel mean", "Also add the plain mean of the pixels, for comparison."
     )
-
-
-def result_layers(result: Barycenter, show: ShowSettings) -> list[LayerData]:
-    name = f"Average of {np.count_nonzero(result.input_weights)}"
-    layers = []
-    if show.aligned:
-        layers.append(
-            image_layer(render_aligned(result, show.smoothing), "Aligned inputs", "aligned")
-        )
-    if show.kind != "points":
-        image = render_average(result, show.smoothing)
-        metadata = {RESULT_KEY: result, "smoothing": image.smoothing, "notes": image.notes}
-        layers.append(image_layer(image, name, "average", metadata=metadata))
-    if show.kind != "image":
-        layers.append(_points_layer(result, f"{name} (points)"))
-    return layers
 
 
 def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerData:
@@ -109,20 +78,3 @@ def graph_layer(graph: Source) -> LayerData:
         "metadata": {GRAPH_KEY: True},
     }
     return [shape.vertices for shape in graph.shapes], properties, "shapes"
-
-
-def _points_layer(result: Barycenter, name: str) -> LayerData:
-    scale = default_grid(result.points, result.infos, 0).pixel_size
-    across = rms_radius(result.points, result.weights) / scale.min()
-    properties = {
-        "name": name,
-        "scale": scale,
-        "units": (result.unit or PIXEL,) * len(scale),
-        "size": max(1.0, min(across / 10, across / np.sqrt(len(result.points)))),
-        "face_color": "cyan",
-        "border_width": 0,
-        "blending": "translucent_no_depth",
-        "features": {"weight": np.array(result.weights)},
-        "metadata": {OURS_KEY: "points", RESULT_KEY: result},
-    }
-    return result.points / scale, properties, "points"

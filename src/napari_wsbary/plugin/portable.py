@@ -13,8 +13,8 @@ from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.formats.sources import Raster
-from napari_wsbary.plugin.selection import Row, ticked_inputs
 from napari_wsbary.reading.layout import find_layout
+from napari_wsbary.reading.selection import Selected, ticked_inputs
 from napari_wsbary.reading.settings import ReadSettings
 
 _OF_THE_VIEWER = (
@@ -51,7 +51,7 @@ def _memory() -> Path | None:
 
 
 def for_files(
-    options: Mapping[str, Any], rows: Sequence[Row], channel: int | None, guide: int | None
+    options: Mapping[str, Any], rows: Sequence[Selected], channel: int | None, guide: int | None
 ) -> dict[str, Any]:
     """Options under which the rows' files read as the rows do. What names a layer is left out."""
     portable = {
@@ -65,7 +65,7 @@ def for_files(
         if value is not None
     }
     row = ticked_inputs(rows)[0]
-    reading = ReadSettings(axes=row.reading.axes)
+    reading = ReadSettings(axes=row.use.axes)
     shown = find_layout(row.source, reading)
     hints = file_hints(row.source) if isinstance(row.source, Raster) else None
     on_file = None if hints is None else find_layout(hints, reading)

@@ -2,10 +2,12 @@
 
 import threading
 import time
+import weakref
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError, Future
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from napari.qt.threading import thread_worker
@@ -15,6 +17,8 @@ from napari_wsbary.core.steps import Progress, Steps, finish
 
 _EVENT_SECONDS = 0.1
 _PREVIEW_SECONDS = 0.5
+
+_under_way: set["Run"] = set()
 
 
 class Run(Future[Any]):
@@ -37,17 +41,19 @@ class Run(Future[Any]):
         self._work: Any = viewer, deliver, report
         self._outcome: Future[Any] = Future()
         self._preview_due = 0.0
-        self._events = self._throttled(steps, draw)
+        events = self._events = self._throttled(steps, draw)
 
-        def averaging_cells() -> Generator[Progress]:  # napari shows this name while it runs.
-            yield from self._events
+        # napari shows this name while it runs. It keeps the function, so that holds no result.
+        def averaging_cells() -> Generator[Progress]:
+            yield from events
 
         if QCoreApplication.instance() is None:  # A script with a bare ViewerModel.
             threading.Thread(target=self._without_qt, name="wsbary run").start()
             return
         worker = thread_worker(averaging_cells)()
-        worker.yielded.connect(self._on_event)
-        worker.finished.connect(self._on_finished)
+        for signal, slot in (worker.yielded, self._on_event), (worker.finished, self._on_finished):
+            signal.connect(partial(_call_if_alive, weakref.WeakMethod(slot)))
+        _under_way.add(self)
         worker.start()
 
     def result(self, timeout: float | None = None) -> Any:
@@ -112,6 +118,7 @@ class Run(Future[Any]):
     def _on_finished(self) -> None:
         # napari keeps a finished worker, and does not close a generator that it has stopped.
         self._events.close()
+        _under_way.discard(self)
         (viewer, deliver, _), outcome = self._work, self._outcome
         self._work, self._outcome = None, Future()
         if not outcome.done() or not is_open(viewer):
@@ -123,6 +130,11 @@ class Run(Future[Any]):
                 self.set_exception(error)
             else:
                 self.set_result(delivered)
+
+
+def _call_if_alive(slot: weakref.WeakMethod[Any], *arguments: Any) -> None:
+    if (method := slot()) is not None:
+        method(*arguments)
 
 
 def is_open(viewer: Any) -> bool:

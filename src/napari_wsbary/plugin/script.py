@@ -3,20 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from napari_wsbary.core.options import take_options
 from napari_wsbary.plugin.averaging import Call
-from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.reading.layers import is_layer
 
 
 def as_python(call: Call) -> str:
     """Code for napari's console. Names appear only as string literals, so they stay text."""
-    options = dict(call.options)
-    show = take_options(ShowSettings, options)
-    carrying: dict[str, Any] = {
-        name: show[name] for name in ("normalize", "smoothing") if name in show
-    }
-    show.pop("normalize", None)
+    options, show, carrying = call.sorted_options()
     lines = [
         "import napari_wsbary as wb",
         "",

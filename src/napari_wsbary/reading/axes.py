@@ -1,13 +1,14 @@
 """Which axes of a source are space, time and channel."""
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
 from napari_wsbary.reading.settings import ReadSettings
 
 _MEANINGS = {"T": "time", "C": "channels", "Z": "depth (Z)"}
 
 
-def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[str, ...]]:
+def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[Note, ...]]:
     """A letter for every axis, and notes on those that had to be guessed."""
     count = len(source.axes)
     if count < 2:
@@ -28,7 +29,7 @@ def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[str
     if len(set(letters)) < count or not {"Y", "X"} <= set(letters):
         raise InputError(f"{source.name!r} has the axes {''.join(letters)}. Name them with axes=.")
     notes = (
-        f"Axis {k} has no name and was read as {_MEANINGS[letter]}. axes= overrides that."
+        Note(f"Axis {k} has no name and was read as {_MEANINGS[letter]}. axes= overrides that.")
         for k, letter in guesses.items()
     )
     return "".join(letters), tuple(notes)

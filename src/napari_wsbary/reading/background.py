@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.core.notes import Note
+
 _TILE = 8
 _ENOUGH_PIXELS = 500_000
 _DARKEST = 0.05  # The share of the tiles in which the search for the level starts.
@@ -21,25 +23,25 @@ _MOST_HOT_PIXELS = 1e-3
 
 
 @dataclass(frozen=True)
-class Signal:
+class Foreground:
     """The mass of each pixel, and how it was found."""
 
     mass: np.ndarray
     background: float
     share_kept: float = 1.0
     noisy: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
-    def noting(self, note: str) -> "Signal":
-        return replace(self, notes=(*self.notes, note))
+    def noting(self, note: str) -> "Foreground":
+        return replace(self, notes=(*self.notes, Note(note)))
 
 
-def above(pixels: np.ndarray, level: float) -> Signal:
+def above(pixels: np.ndarray, level: float) -> Foreground:
     """What lies over a known `level`."""
-    return Signal(np.maximum(pixels - level, 0), level)
+    return Foreground(np.maximum(pixels - level, 0), level)
 
 
-def find_signal(pixels: np.ndarray) -> Signal:
+def find_signal(pixels: np.ndarray) -> Foreground:
     """The signal of a finite image whose background is not known."""
     lowest, highest = float(pixels.min()), float(pixels.max())
     if not ((pixels > lowest) & (pixels < highest)).any():
@@ -64,7 +66,7 @@ def _clean_level(pixels: np.ndarray, lowest: float, highest: float) -> float:
     return 0.0 if lowest < 0 < highest else lowest
 
 
-def above_noise(excess: np.ndarray, noise: float, level: float) -> Signal | None:
+def above_noise(excess: np.ndarray, noise: float, level: float) -> Foreground | None:
     """`excess` over the background where its neighbourhood stands out of the noise, if it does."""
     excess, notes = _without_hot_pixels(excess, noise)
     local = ndimage.uniform_filter(excess, 3, axes=(-2, -1))
@@ -81,10 +83,10 @@ def above_noise(excess: np.ndarray, noise: float, level: float) -> Signal | None
     kept = float(mass.sum())
     if not kept:
         return None
-    return Signal(mass, level, kept / max(kept, float(excess.sum())), True, notes)
+    return Foreground(mass, level, kept / max(kept, float(excess.sum())), True, notes)
 
 
-def _noisy_signal(pixels: np.ndarray) -> Signal | None:
+def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
     """None if the image is clean, or if nothing in it stands out."""
     if min(pixels.shape[-2:]) < _TILE:
         return None
@@ -186,7 +188,7 @@ def _without_padding(pixels: np.ndarray, lowest: float) -> tuple[slice, ...] | N
     return tuple(box)
 
 
-def _without_hot_pixels(excess: np.ndarray, noise: float) -> tuple[np.ndarray, tuple[str, ...]]:
+def _without_hot_pixels(excess: np.ndarray, noise: float) -> tuple[np.ndarray, tuple[Note, ...]]:
     """Level the lone pixels that outshine all their neighbours, which no optics can produce."""
     bright = np.flatnonzero(excess > _HOT * noise)
     width, flat = excess.shape[-1], excess.ravel()
@@ -201,4 +203,5 @@ def _without_hot_pixels(excess: np.ndarray, noise: float) -> tuple[np.ndarray, t
     mended[suspects[lone]] = np.median(around[lone], axis=1)
     if ndimage.uniform_filter(mended.reshape(excess.shape), 3).max() < _CUT_FOR_DIM_IMAGES * noise:
         return excess, ()  # They are all that there is.
-    return mended.reshape(excess.shape), ("Hot pixels were replaced by their neighbours' median.",)
+    note = Note("Hot pixels were replaced by their neighbours' median.")
+    return mended.reshape(excess.shape), (note,)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from napari_wsbary.api.opening import snapshot
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.reading.layers import layer_kind
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.reading.layers import from_layer, layer_kind
 
 _MOST_CHANNELS = 6  # More layers that are merely numbered are taken for cells.
 _PATTERNS = [
@@ -26,8 +26,8 @@ class ChannelGroup:
     """False where the names could as well be those of numbered cells."""
 
     @property
-    def warning(self) -> str:
-        return (
+    def warning(self) -> Note:
+        return warning(
             f"The {len(self.layers)} layers of {self.name!r} look like channels of one image, "
             "yet each counts as a cell. To average one channel, choose it with channel=."
         )
@@ -56,7 +56,7 @@ def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
     groups = []
     for (stem, path, _), members in found.items():
         own, channels = zip(*members, strict=True)
-        if path and "C" in snapshot(own[0]).axes:
+        if path and "C" in from_layer(own[0]).axes:
             continue  # One file, opened twice: each layer has all of its channels.
         named = not any(channel.isdigit() for channel in channels)
         overlaid = all(layer.blending == "additive" for layer in own[1:])
@@ -69,3 +69,8 @@ def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
 def _split(name: str) -> tuple[str, str]:
     matches = (pattern.fullmatch(name) for pattern in _PATTERNS)
     return next(((match[1], match[2]) for match in matches if match), (name, "0"))
+
+
+def channel_in_name(name: str) -> str | None:
+    """As readers name the layers of a split image."""
+    return name.rpartition(" :: ")[2] if " :: " in name else None

@@ -1,25 +1,30 @@
-"""Sources from arrays, and from napari layers by their public attributes."""
+"""Sources from napari layers, by their public attributes."""
 
 import math
+import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import make_affine
-from napari_wsbary.core.units import PIXEL
+from napari_wsbary.core.notes import Note
+from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import (
     UNKNOWN_AXIS,
     PointSet,
     Raster,
-    Shape,
     ShapeSet,
     Source,
-    ellipse_outline,
+    napari_shape,
 )
 
 GRAPH_KEY = "wsbary_graph"
 """In a Shapes layer's metadata: it holds a filament graph."""
+
+OURS_KEY = "wsbary_layer"
+"""In the metadata of every layer that this plugin derives: what it shows."""
 
 _LARGEST_LEVEL = 2**30
 _AXIS_NAMES = {
@@ -40,6 +45,11 @@ def layer_kind(layer: Any) -> str | None:
     """The napari class that `layer` derives from, if it is one that can be averaged."""
     known = {"Image", "Labels", "Points", "Shapes"}
     return next((kind.__name__ for kind in type(layer).__mro__ if kind.__name__ in known), None)
+
+
+def layer_path(layer: Any) -> str | None:
+    path: str | None = layer.source.path
+    return os.path.abspath(path) if path and "://" not in path else path
 
 
 def layer_affine(layer: Any) -> np.ndarray:
@@ -66,7 +76,7 @@ def from_layer(layer: Any) -> Source:
         "affine": layer_affine(layer),
         "units": tuple(map(str, layer.units)),
         "is_layer": True,
-        "path": layer.source.path,
+        "path": layer_path(layer),
         "features": {} if features is None else {str(c): np.array(features[c]) for c in features},
     }
     if kind == "Points":
@@ -81,43 +91,19 @@ def from_layer(layer: Any) -> Source:
         linear[:-1, :-1] = common["affine"][:-1, :-1]
         common["affine"] = make_affine(linear, shift)
         common["axes"], common["units"] = common["axes"] + "S", (*common["units"], None)
-    return Raster(data=data, is_labels=kind == "Labels", **common)
-
-
-def from_array(array: Any, name: str, axes_given: bool) -> Raster:
-    shape = tuple(array.shape)
-    if len(shape) == 2 and shape[1] in (2, 3) and not axes_given:
-        raise InputError(
-            f"{name!r} has the shape {shape}, which could be points or a narrow image. "
-            "Pass points as wb.Measure(points), or an image with axes='YX'."
-        )
-    if isinstance(array, np.ma.MaskedArray):
-        array = np.ma.filled(array.astype(float), np.nan)
-    axes = UNKNOWN_AXIS * len(shape)
-    if not axes_given and len(shape) > 2 and min(shape[-3:-1]) > 4 and _has_colours(array):
-        axes = axes[:-1] + "S"
-    affine = np.eye(len(shape) + 1)
-    units = (PIXEL,) * len(shape)
-    return Raster(name=name, data=array, axes=axes, affine=affine, units=units)
-
-
-def _has_colours(array: Any) -> bool:
-    if array.shape[-1] == 4 and isinstance(array, np.ndarray):
-        return bool(array.dtype == np.uint8 and (array[..., 3] == 255).all())
-    return bool(array.shape[-1] == 3 and array.dtype != bool)
+    raster = Raster(data=data, is_labels=kind == "Labels", **common)
+    if (on_file := file_hints(raster)) is None:
+        return raster
+    # The file knows its axes better than a layer, whose labels napari's own reader never sets.
+    pairs = zip(on_file.axes, raster.axes, strict=True)
+    axes = "".join(own if letter == UNKNOWN_AXIS or own == "S" else letter for letter, own in pairs)
+    return replace(raster, axes=axes, channel_names=on_file.channel_names)
 
 
 def _axis_letter(label: object, unit: Any) -> str:
     if unit.is_compatible_with("second"):
         return "T"
     return _AXIS_NAMES.get(str(label).strip().lower(), UNKNOWN_AXIS)
-
-
-def napari_shape(vertices: np.ndarray, kind: str) -> Shape:
-    vertices = np.array(vertices, float)
-    if kind == "ellipse":
-        vertices = ellipse_outline(vertices)
-    return Shape(vertices, closed=kind not in ("line", "path"))
 
 
 def _finest_level(layer: Any, common: dict[str, Any]) -> Any:
@@ -128,5 +114,5 @@ def _finest_level(layer: Any, common: dict[str, Any]) -> Any:
     if index > 0:
         factors = np.asarray(layer.downsample_factors[index], float)
         common["affine"] = common["affine"] @ make_affine(factors, (factors - 1) / 2)
-        common["notes"] = (f"The finest level is too large, so level {index} was read.",)
+        common["notes"] = (Note(f"The finest level is too large, so level {index} was read."),)
     return levels[index]

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import make_affine
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import PIXEL, conversion, is_physical, parse_unit
 from napari_wsbary.formats.sources import Raster, ShapeSet, Source
 from napari_wsbary.reading.axes import resolve_axes
@@ -23,8 +24,7 @@ class Layout:
     affine: np.ndarray
     """From those axes to the world."""
     unit: str | None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def pixel_size(self) -> np.ndarray:
@@ -42,15 +42,15 @@ def find_layout(source: Source, settings: ReadSettings) -> Layout:
     affine, unit = _placement(source, spatial, settings)
     own = _length_unit(source, spatial[-1])
     if is_physical(own) and settings.unit not in (None, own) and settings.spacing is None:
-        notes += (f"Its unit, {own}, was replaced by {unit}. The numbers were not converted.",)
+        notes += (Note(f"Its unit, {own}, was replaced by {unit}. Its numbers are unchanged."),)
     layout = Layout(axes, tuple(spatial), affine, unit, source.notes + notes)
     if not all(_PIXEL_SIZES[0] <= size <= _PIXEL_SIZES[1] for size in layout.pixel_size):
         raise InputError(
             f"{source.name!r} has a pixel size that is too near 0, or too large, to compute with. "
             "Give it a real pixel size."
         )
-    inherited = source.doubts + (() if settings.spacing else source.calibration_doubts)
-    return replace(layout, warnings=inherited + _depth_warnings(source, layout, settings))
+    doubts = () if settings.spacing else source.calibration_doubts
+    return replace(layout, notes=layout.notes + doubts + _depth_warnings(source, layout, settings))
 
 
 def check_frames(source: Source, layout: Layout, frames: int, settings: ReadSettings) -> None:
@@ -121,7 +121,7 @@ def _length_unit(source: Source, axis: int) -> str | None:
         raise InputError(f"{source.name!r}, axis {axis}: {error}") from error
 
 
-def _depth_warnings(source: Source, layout: Layout, settings: ReadSettings) -> tuple[str, ...]:
+def _depth_warnings(source: Source, layout: Layout, settings: ReadSettings) -> tuple[Note, ...]:
     if not isinstance(source, Raster) or len(layout.spatial) < 3:
         return ()
     planes = source.data.shape[layout.spatial[0]]
@@ -137,4 +137,4 @@ def _depth_warnings(source: Source, layout: Layout, settings: ReadSettings) -> t
         )
     elif source.data.shape[-1] <= _FEW_PLANES and settings.axes is None and not source.is_layer:
         warnings.append("Its short last axis was read as X. If it holds channels, use axes='YXC'.")
-    return tuple(warnings)
+    return tuple(map(warning, warnings))

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_li
 
-from napari_wsbary.reading.background import Signal, above, above_noise, find_signal
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.reading.background import Foreground, above, above_noise, find_signal
 from napari_wsbary.reading.filaments import filament_skeleton, skeleton_lengths
 from napari_wsbary.reading.regions import looks_like_labels
 from napari_wsbary.reading.settings import ReadSettings
@@ -26,7 +28,7 @@ def finite_pixels(raw: np.ndarray, invert: bool) -> tuple[np.ndarray, np.ndarray
 
 def signal_of(
     pixels: np.ndarray, settings: ReadSettings, level: float | None = None, noise: float = 0.0
-) -> Signal:
+) -> Foreground:
     """What lies above the background. `level` and `noise` are an estimate from elsewhere."""
     if isinstance(settings.background, int | float):
         return above(pixels, settings.background * (-1 if settings.invert else 1))
@@ -38,8 +40,12 @@ def signal_of(
 
 
 def shaped(
-    signal: Signal, pixels: np.ndarray, mode: str, pixel_size: np.ndarray, settings: ReadSettings
-) -> Signal:
+    signal: Foreground,
+    pixels: np.ndarray,
+    mode: str,
+    pixel_size: np.ndarray,
+    settings: ReadSettings,
+) -> Foreground:
     """The signal as intensity, as a filled shape, as its outline or as filaments."""
     if mode == "intensity" or not signal.mass.any():
         return signal
@@ -84,7 +90,7 @@ def _surface(inside: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
     return np.sqrt(squares)
 
 
-def pixel_notes(raw: np.ndarray, signal: Signal, settings: ReadSettings) -> tuple[str, ...]:
+def pixel_notes(raw: np.ndarray, signal: Foreground, settings: ReadSettings) -> tuple[Note, ...]:
     notes = []
     if raw.dtype.kind in "iu" and signal.noisy:
         full = np.count_nonzero(raw == raw.max())
@@ -93,14 +99,16 @@ def pixel_notes(raw: np.ndarray, signal: Signal, settings: ReadSettings) -> tupl
             notes.append("Some pixels are saturated, so the brightest parts count for too little.")
     if not settings.invert and raw.min() < 0 and signal.background >= raw.min():
         notes.append("Negative values below the background count as no signal.")
-    return tuple(notes)
+    return tuple(map(Note, notes))
 
 
-def whole_image_warnings(signal: Signal, settings: ReadSettings) -> tuple[str, ...]:
+def whole_image_warnings(
+    raw: np.ndarray, signal: Foreground, settings: ReadSettings
+) -> tuple[Note, ...]:
     """Signs that a whole image is not what it was taken for."""
     some = signal.mass.ravel()[:: max(1, signal.mass.size // 20_000)]
     warnings = []
-    if not settings.invert and np.median(some) > np.quantile(some, 0.99) / 2:
+    if not settings.invert and np.median(some) > np.quantile(some, 0.99) / 2 and not _is_crop(raw):
         warnings.append(
             "Most of the image counts as signal. If the objects are dark on a bright background, "
             "use invert=True (Dark objects in the panel)."
@@ -110,4 +118,19 @@ def whole_image_warnings(signal: Signal, settings: ReadSettings) -> tuple[str, .
             "It looks like a label image, but its values were taken for brightness. "
             "Use each='object' or mode='mask'."
         )
-    return tuple(warnings)
+    return tuple(map(warning, warnings))
+
+
+def _is_crop(raw: np.ndarray) -> bool:
+    """Whether it is a tight mask. A dark object on white would leave the whole border white."""
+    if raw.dtype == bool:
+        return True
+    border = np.concatenate([raw[..., [0, -1]].ravel(), raw[..., [0, -1], :].ravel()])
+    return bool((border > 0).mean() < 0.9 and np.isin(raw, (0, raw.max())).all())
+
+
+def weighted_pixels(mass: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The world positions and masses of the pixels that have any."""
+    filled = np.flatnonzero(mass > 0)
+    indices = np.array(np.unravel_index(filled, mass.shape), float)
+    return grid.to_world(indices.T), mass.ravel()[filled]

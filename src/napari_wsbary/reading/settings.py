@@ -25,6 +25,7 @@ class ReadSettings:
             "outline": "Outline",
             "filaments": "Filaments",
         },
+        needs="an image, or a CytoSeg graph, to take an intensity from",
     )
     background: float | str | None = option(
         "auto",
@@ -32,6 +33,7 @@ class ReadSettings:
         "The grey value to subtract. Automatic finds it in each image and drops the noise.",
         choices={"auto": "auto", None: "none"},
         number=float,
+        needs="grey values, which shapes, labels and points do not have",
     )
     isolate: bool = option(
         False, "Main object only", "Leave out debris and parts of neighbouring cells."
@@ -44,7 +46,11 @@ class ReadSettings:
         free=True,
     )
     channel: Any = option(
-        None, "Channel", "The channel to average: its name, or its number from 0.", free=True
+        None,
+        "Channel",
+        "The channel to average: its name, or its number from 0.",
+        free=True,
+        needs="an image or a table that has channels",
     )
     scene: int | None = option(
         None,
@@ -53,6 +59,7 @@ class ReadSettings:
         choices={None: "all"},
         number=int,
         least=0,
+        needs="a file that has scenes",
     )
     project: str | None = option(
         None,
@@ -70,9 +77,17 @@ class ReadSettings:
         None, "Pixel size", "One number, or one an axis in the order (z,) y, x.", free=True
     )
     unit: Any = option(None, "Unit", "The unit of the pixel size, such as µm.", free=True)
-    invert: bool = option(False, "Dark objects", "The objects are dark on a bright background.")
+    invert: bool = option(
+        False,
+        "Dark objects",
+        "The objects are dark on a bright background.",
+        needs="grey values, which shapes, labels and points do not have",
+    )
     whole_objects: bool = option(
-        False, "Whole objects only", "Leave out the objects that the image's border cuts."
+        False,
+        "Whole objects only",
+        "Leave out the objects that the image's border cuts.",
+        needs="objects in an image, from labels or each='object'",
     )
     filament_width: float = option(
         3.0,
@@ -81,9 +96,14 @@ class ReadSettings:
         number=float,
         least=1,
         most=50,
+        needs="an image of grey values, with mode='filaments'",
+        applies=lambda s: s.mode == "filaments",
     )
     invented_links: bool = option(
-        False, "CytoSeg's links", "Count the links that CytoSeg invents to join a network's parts."
+        False,
+        "CytoSeg's links",
+        "Count the links that CytoSeg invents to join a network's parts.",
+        needs="a CytoSeg graph",
     )
     exclude: Any = option((), "Leave out", "Names of inputs to leave out.", free=True)
 

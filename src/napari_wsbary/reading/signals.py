@@ -6,11 +6,12 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine, bounding_box
-from napari_wsbary.core.measure import Info
+from napari_wsbary.core.info import Info
 from napari_wsbary.core.units import PIXEL, conversion, is_physical, required_conversion
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, Raster, Source
 from napari_wsbary.reading.background import find_signal
-from napari_wsbary.reading.geometry import with_time_axis
+from napari_wsbary.reading.frames import with_time_axis
+from napari_wsbary.reading.geometry import in_channel
 from napari_wsbary.reading.layout import Layout, find_layout
 from napari_wsbary.reading.pixels import finite_pixels
 from napari_wsbary.reading.settings import ReadSettings
@@ -45,13 +46,8 @@ def signal_layout(source: Source, info: Info, ndim: int, axes: str | None) -> La
     )
 
 
-def channel_names(source: Raster, layout: Layout) -> list[str]:
-    if "S" in layout.axes and "C" not in layout.axes:
-        return ["red", "green", "blue"]
-    count = source.data.shape[layout.axes.index("C")] if "C" in layout.axes else 1
-    if len(set(source.channel_names)) == count:
-        return list(source.channel_names)
-    return [f"channel {k}" for k in range(count)] if count > 1 else [""]
+def positions(source: Raster, layout: Layout) -> int:
+    return int(source.data.shape[layout.axes.index("P")]) if "P" in layout.axes else 1
 
 
 def signal_volume(
@@ -59,13 +55,22 @@ def signal_volume(
 ) -> Volume:
     """One channel of the frame that the input `name` is from, placed in the result's world."""
     frames = source.data.shape[layout.axes.index("T")] if "T" in layout.axes else 1
-    if "P" in layout.axes and source.data.shape[layout.axes.index("P")] > 1:
-        raise InputError(f"{source.name!r} holds several positions. Give an image for each.")
+    position = info.cell.field.position
+    if positions(source, layout) > 1 and (
+        position is None or position >= positions(source, layout)
+    ):
+        raise InputError(
+            f"{source.name!r} holds positions that {name!r} is none of. Give its image."
+        )
     if frames > 1 and (info.frame is None or info.frame >= frames):
         raise InputError(
             f"{source.name!r} has {frames} frames, and {name!r} is none of them. Give its frame."
         )
-    volume = volume_of(source, layout, {"T": (info.frame or 0) if frames > 1 else 0}, channel)
+    at = {
+        "T": (info.frame or 0) * (frames > 1),
+        "P": (position or 0) * (positions(source, layout) > 1),
+    }
+    volume = volume_of(source, layout, at, channel)
     if info.options.get("project") and len(volume.grid.shape) == 3:
         volume = projected(volume, info.options["project"])
     factor = conversion(layout.unit, unit)
@@ -100,7 +105,7 @@ def values_at(volume: Volume, points: np.ndarray, signal: str, name: str) -> np.
     if outside > _MOST_OUTSIDE or box is None:
         raise InputError(
             f"{signal!r} does not cover {name!r}: {outside:.0%} of it lies outside. Check that the "
-            "signals are in the inputs' order, and have their scale and position."
+            "signals pair with the inputs, and have their scale and position."
         )
     pixels, grid = volume.cropped(box).load()
     nearest = np.clip(np.rint(grid.to_indices(points)).astype(int), 0, np.array(pixels.shape) - 1)
@@ -108,15 +113,16 @@ def values_at(volume: Volume, points: np.ndarray, signal: str, name: str) -> np.
 
 
 def spots_of(
-    source: PointSet, info: Info, ndim: int, unit: str | None, axes: str | None
+    source: PointSet, info: Info, ndim: int, unit: str | None, settings: ReadSettings
 ) -> np.ndarray:
     """The spots of the input's frame, in the result's world."""
     if not len(source.points):
         return np.zeros((0, ndim))
+    axes = settings.axes
     source = with_time_axis(source) if info.frame is not None and axes is None else source
     in_world = not source.is_layer and source.path is None  # An array, which no pixel size scales.
     layout = signal_layout(source, replace(info, options={}) if in_world else info, ndim, axes)
-    points = source.points
+    points = source.points[in_channel(source, settings.channel)]
     if "T" in layout.axes and info.frame is not None:
         points = points[np.rint(points[:, layout.axes.index("T")]) == info.frame]
     points = apply_affine(layout.affine, points[:, layout.spatial])
@@ -126,6 +132,8 @@ def spots_of(
             f"{source.name!r} does not hold finite {ndim}D points, as the result does. Give such "
             "spots."
         )
+    if in_world and layout.unit is None:
+        return points
     if layout.unit == PIXEL and is_physical(unit) and info.grid is not None:
         return info.grid.to_world(points)
     remedy = "Name the unit in its headings, as in 'x [µm]', or set the layer's pixel size."

@@ -207,3 +207,12 @@ def _channel_index(source: Raster, letter: str, count: int, channel: Any) -> int
     problem = f"has {count} channels" if channel is None else f"has no channel {channel!r}"
     hint = " If they are slices or frames, say so with axes=." if channel is None else ""
     raise InputError(f"{source.name!r} {problem}. Choose one with channel= ({known})." + hint)
+
+
+def channel_names(source: Raster, layout: Layout) -> list[str]:
+    if "S" in layout.axes and "C" not in layout.axes:
+        return list(_COLOURS)
+    count = source.data.shape[layout.axes.index("C")] if "C" in layout.axes else 1
+    if len(set(source.channel_names)) == count:
+        return list(source.channel_names)
+    return [f"channel {k}" for k in range(count)] if count > 1 else [""]

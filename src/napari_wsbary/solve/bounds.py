@@ -7,6 +7,9 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.distance import cdist
 
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.transport.high_powers import raised
+
 
 def sampling_constant(support: int, ndim: int, p: float = 1) -> float:
     """C in ``E W_p^p(μ, sample) ≤ C diam^p / √S``: the theorem on one measure, with q = 2."""
@@ -26,7 +29,16 @@ def frechet_constant(
 ) -> float:
     """C in ``E |F(optimum) - F(optimum of the samples)| ≤ C / √S``."""
     constants = [sampling_constant(support, ndim) for support in supports]
-    return float(2 * p * diameter**p * (weights @ constants))
+    return float(2 * p * raised(diameter, p) * (weights @ constants))
+
+
+def fewest_samples(constant: float, error: float) -> int:
+    """The least S with ``constant / √S ≤ error``."""
+    ratio = constant / float(error)
+    if ratio > 1e150:
+        raise InputError(f"No number of samples reaches error={error!r}. Allow a larger one.")
+    near = max(1, math.ceil(ratio**2))
+    return next((s for s in (near - 1, near) if s and constant / math.sqrt(s) <= error), near + 1)
 
 
 def extreme_points(points: np.ndarray) -> np.ndarray:

@@ -1,13 +1,15 @@
-"""The cost of moving one cloud onto another: exact where that is cheap, else by the fast solver."""
+"""The distance from one cloud to another: exact where that is cheap, else by the fast solver."""
 
 import numpy as np
 
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import finish, in_background
 from napari_wsbary.core.streams import stream
 from napari_wsbary.solve.sampling import Urn
-from napari_wsbary.solve.solution import Cloud, match_costs
+from napari_wsbary.solve.solution import Cloud, match_distances
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
-from napari_wsbary.transport.weighted import exact_plan
+from napari_wsbary.transport.powers import HIGH_POWER
+from napari_wsbary.transport.weighted import check_pairs, exact_plan
 
 CHEAP_PAIRS = 4_000_000
 """POT takes about a second for this many pairs of points."""
@@ -19,8 +21,8 @@ def is_cheap(first: Cloud, second: Cloud) -> bool:
     return fewer * more <= CHEAP_PAIRS and more <= _CHEAP_POINTS
 
 
-def exact_cost(first: Cloud, second: Cloud, p: float) -> float:
-    return exact_plan(*first, *second, p).cost
+def exact_distance(first: Cloud, second: Cloud, p: float) -> float:
+    return exact_plan(*first, *second, p).distance
 
 
 def matched_pair(x: np.ndarray, y: np.ndarray, p: float, detail: str) -> np.ndarray:
@@ -34,15 +36,17 @@ def matched_pair(x: np.ndarray, y: np.ndarray, p: float, detail: str) -> np.ndar
     return finish(steps).partners
 
 
-def matching_cost(x: np.ndarray, y: np.ndarray, p: float, detail: str = "fine") -> float:
-    """The cost of a near-best match of equally many, equally heavy points. Never too low."""
-    if p != 2 and detail == "fine" and len(x) ** 2 <= CHEAP_PAIRS:
-        return exact_cost(Cloud.uniform(x), Cloud.uniform(y), p)
+def matching_distance(x: np.ndarray, y: np.ndarray, p: float, detail: str = "fine") -> float:
+    """That of a near-best match of equally many, equally heavy points. Never too low."""
+    # At a high p the longest step decides, and the fast solver leaves a few long ones.
+    if p != 2 and detail == "fine" and (p > HIGH_POWER or len(x) ** 2 <= CHEAP_PAIRS):
+        check_pairs(len(x), len(y), "At so high a p, use fewer samples.")
+        return exact_distance(Cloud.uniform(x), Cloud.uniform(y), p)
     x, y = matched_pair(x, y, p, detail)
-    return float(match_costs(*Cloud.uniform(x), y[None], p)[0])
+    return float(match_distances(*Cloud.uniform(x), y[None], p)[0])
 
 
-def sampled_cost(
+def sampled_distance(
     first: Cloud, second: Cloud, p: float, samples: int, seed: int, detail: str = "fine"
 ) -> float:
     """Both are drawn with the same offset, so that a cloud is at distance 0 from itself."""
@@ -50,10 +54,10 @@ def sampled_cost(
         Urn.of(*cloud, "stratified").draw(samples, stream(seed, 0, "distance"))
         for cloud in (first, second)
     )
-    return matching_cost(x, y, p, detail)
+    return matching_distance(x, y, p, detail)
 
 
-def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple[Note, ...]]:
     """(2, K, d) matched points for p = 2, their masses, and a note if they are only samples."""
     if is_cheap(first, second):
         plan = exact_plan(*first, *second)
@@ -64,7 +68,9 @@ def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple
     x, y = (
         Urn.of(*own, "stratified").draw(count, stream(0, 0, "distance")) for own in (first, second)
     )
-    notes = () if whole else (f"The shapes are large, so {count:,} samples of each were matched.",)
+    notes = (Note(f"The shapes are large, so {count:,} samples of each were matched."),) * (
+        not whole
+    )
     return matched_pair(x, y, 2, "fine"), np.full(count, 1 / count), notes
 
 

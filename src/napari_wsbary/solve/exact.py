@@ -15,6 +15,7 @@ from scipy.optimize import linprog
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.solve.solution import Cloud, Solution, common_pieces
+from napari_wsbary.transport.high_powers import solve_in_range
 from napari_wsbary.transport.powers import EXACT_STEPS, p_centres
 from napari_wsbary.transport.tuple_sums import tuple_means
 
@@ -22,6 +23,7 @@ MAX_TUPLES = 2_000_000
 MAX_POINTS = 2_000
 _TUPLES_AT_ONCE = 50_000
 _OPTIMAL = 1e-9  # Of the largest cost.
+_RANGE = 1e5  # The largest cost over the optimum, up to which that tolerance is fine enough.
 
 
 def check_exact_size(supports: Sequence[int]) -> None:
@@ -38,19 +40,7 @@ def check_exact_size(supports: Sequence[int]) -> None:
 
 def solve_exact(clouds: Sequence[Cloud], weights: np.ndarray, p: float) -> Solution:
     program = _Program([cloud.merged() for cloud in clouds], weights, p)
-    costs = program.all_costs()
-    costs /= costs.max() or 1.0
-    _, feasible = common_pieces([cloud.weights for cloud in program.clouds], least=0)
-    used = np.unique(program.strides @ feasible)
-    while True:
-        checkpoint()
-        mass, duals = program.solve(used, costs[used])
-        reduced = costs - reduce(lambda a, b: np.add.outer(a, b).ravel(), duals)
-        reduced[used] = 0
-        if reduced.min() > -_OPTIMAL:
-            break
-        used = np.union1d(used, program.best_through_each_point(reduced))
-    used, mass = used[mass > 1e-14], mass[mass > 1e-14]
+    used, mass = solve_in_range(program.optimum, program.all_costs() ** (1 / p), p, _RANGE)
     members = zip(program.clouds, program.members(used), strict=True)
     partners = np.array([cloud.points[own] for cloud, own in members])
     points = program.centres_and_costs(used)[0] * program.scale + program.middle
@@ -94,6 +84,19 @@ class _Program:
     def all_costs(self) -> np.ndarray:
         shares = np.array_split(np.arange(self.size), math.ceil(self.size / _TUPLES_AT_ONCE))
         return np.concatenate([self.centres_and_costs(tuples)[1] for tuples in shares])
+
+    def optimum(self, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tuples that the best plan uses, and their masses."""
+        _, feasible = common_pieces([cloud.weights for cloud in self.clouds], least=0)
+        used = np.unique(self.strides @ feasible)
+        while True:
+            checkpoint()
+            mass, duals = self.solve(used, costs[used])
+            reduced = costs - reduce(lambda a, b: np.add.outer(a, b).ravel(), duals)
+            reduced[used] = 0
+            if reduced.min() > -_OPTIMAL:
+                return used[mass > 1e-14], mass[mass > 1e-14]
+            used = np.union1d(used, self.best_through_each_point(reduced))
 
     def solve(self, tuples: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """The best masses on these tuples alone, and each input's duals."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.solve.solution import match_costs
+from napari_wsbary.solve.solution import match_distances
 from napari_wsbary.solve.tuples import Tuples
 from napari_wsbary.transport.blocks import ALL_THE_WEIGHT
 from napari_wsbary.transport.powers import ROUGH_STEPS, p_centres, rematch_powers
@@ -30,7 +30,7 @@ class PowerTuples(Tuples):
     def input_costs(self) -> np.ndarray:
         partners = np.take_along_axis(self.level, self.match[..., None], axis=1)
         equal = np.full(len(self.centres), 1 / len(self.centres))
-        return match_costs(self.centres, equal, partners, self.p)
+        return match_distances(self.centres, equal, partners, self.p) ** self.p
 
     def rematch(self, order: np.ndarray, edges: np.ndarray, passes: int = 1) -> None:
         for _ in range(passes):

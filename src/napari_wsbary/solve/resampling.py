@@ -1,35 +1,27 @@
 """The paper's Algorithm 1: sample every input, solve the small problem, repeat and pool."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from napari_wsbary.align.poses import align
+from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.solve.custom import solve_custom
 from napari_wsbary.solve.descent import check_descent_size, solve_descent
-from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_cost, matching_cost
+from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_distance, matching_distance
 from napari_wsbary.solve.exact import check_exact_size, solve_exact
-from napari_wsbary.solve.intake import Sampled
-from napari_wsbary.solve.notes import gather_notes, subject
-from napari_wsbary.solve.result import Average, Barycenter
-from napari_wsbary.solve.sampling import choose_samples
+from napari_wsbary.solve.sampling import Sampled, choose_samples
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings, check_size
 from napari_wsbary.solve.solution import Cloud, Solution
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
-
-VERSION = version("napari-wsbary")
-_DOUBTFUL = (
-    "The orientation is doubtful, as another fits nearly as well. Turning round or symmetric "
-    "objects to fit can invent a bright side."
-)
+from napari_wsbary.transport.high_powers import power_mean
 
 
 @dataclass(frozen=True)
@@ -40,8 +32,7 @@ class Problem:
     weights: np.ndarray
     transforms: np.ndarray
     settings: SolveSettings
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Note, ...] = ()
 
     def cloud(self, index: int, repeat: int | None) -> Cloud:
         """An aligned input: one repeat's sample, or else all of it."""
@@ -65,73 +56,57 @@ def check_problem(inputs: int, settings: SolveSettings) -> None:
         check_descent_size(samples)
 
 
-def resample(
-    inputs: Sequence[Sampled], weights: np.ndarray, settings: SolveSettings, workers: Workers
-) -> Steps[Barycenter]:
-    problem = yield from pose_problem(inputs, weights, settings, workers)
-    return (yield from solve_problem(problem, workers))
-
-
-def solve_problem(problem: Problem, workers: Workers) -> Steps[Barycenter]:
+def solve_problem(problem: Problem, workers: Workers) -> Steps[dict[int, Solution]]:
+    """The answers that are kept, by their repeat."""
     solutions = []
     for repeat in range(problem.settings.repeats):
         solutions.append((yield from solve_repeat(problem, repeat, workers)))
     return (yield from combine(problem, solutions, workers))
 
 
-def combine(problem: Problem, solutions: Sequence[Solution], workers: Workers) -> Steps[Barycenter]:
-    if problem.settings.combine == "pool" or len(solutions) == 1:
-        return pool(problem, dict(enumerate(solutions)))
+def combine(
+    problem: Problem, solutions: Sequence[Solution], workers: Workers
+) -> Steps[dict[int, Solution]]:
+    settings = problem.settings
+    if settings.combine == "pool" or len(solutions) == 1:
+        return dict(enumerate(solutions))
     # A repeat's own sample would flatter it, so all are judged on the same other data.
     largest = max(len(solution.points) for solution in solutions)
     in_full = all(
         one.reserve.urn and one.reserve.support * largest <= CHEAP_PAIRS for one in problem.inputs
     )
 
-    def cost(task: tuple[Solution, int]) -> float:
+    def distance(task: tuple[Solution, int]) -> float:
         own = Cloud(task[0].points, task[0].weights)
-        p = problem.settings.p
         other = problem.cloud(task[1], None if in_full else len(solutions))
-        if in_full or problem.settings.method != "sua":
-            return exact_cost(own, other, p)
-        return matching_cost(own.points, other.points, p, problem.settings.detail)
+        if in_full or settings.method != "sua":
+            return exact_distance(own, other, settings.p)
+        return matching_distance(own.points, other.points, settings.p, settings.detail)
 
     tasks = product(solutions, range(len(problem.inputs)))
-    costs = yield from workers.map(cost, tasks, Progress("Choosing the best repeat"))
-    best = int(np.argmin(np.reshape(costs, (len(solutions), -1)) @ problem.weights))
+    found = yield from workers.map(distance, tasks, Progress("Choosing the best repeat"))
+    by_repeat = np.reshape(found, (len(solutions), -1))
+    best = int(np.argmin([power_mean(own, problem.weights, settings.p) for own in by_repeat]))
     judge = "the full inputs" if in_full else "a fresh sample"
-    note = f"Kept repeat {best} (counting from 0) of {len(solutions)}, which fits {judge} best."
-    return pool(replace(problem, notes=(*problem.notes, note)), {best: solutions[best]})
+    note = Note(
+        f"Kept repeat {best} (counting from 0) of {len(solutions)}, which fits {judge} best."
+    )
+    return {best: replace(solutions[best], notes=(note,))}
 
 
-def pose_problem(
-    inputs: Sequence[Sampled], weights: np.ndarray, asked: SolveSettings, workers: Workers
-) -> Steps[Problem]:
+def resolved(asked: SolveSettings, inputs: Sequence[Sampled]) -> SolveSettings:
+    """The settings with the automatic ones chosen. It refuses a run that is too large."""
     count = len(inputs)
     samples = choose_samples([one.reserve for one in inputs], asked)
     # Finer levels undo a poor start, so restarts matter most where the coarsest is all there is.
     restarts = min(64 if (samples or 0) <= 256 else 8, max(1, 256 // count))
     automatic: dict[str, Any] = {"restarts": restarts, "warm_start": 2 * count}
-    settings = replace(
-        asked,
-        samples=samples,
-        **{name: value for name, value in automatic.items() if getattr(asked, name) == "auto"},
-    )
+    chosen = {name: value for name, value in automatic.items() if getattr(asked, name) == "auto"}
+    settings = replace(asked, samples=samples, **chosen)
     check_problem(count, settings)
     if settings.method == "exact":
-        check_exact_size(
-            [min(one.reserve.support, int(settings.samples or 2**62)) for one in inputs]
-        )
-    notes, warnings = gather_notes([one.name for one in inputs], [one.info for one in inputs])
-    if asked.samples == "auto" and settings.samples:
-        notes += (f"Drew {settings.samples:,} points from each input (samples='auto').",)
-    transforms, doubtful = yield from align(
-        [one.pose for one in inputs], weights, settings, workers
-    )
-    if doubtful.any():
-        names = [one.name for one, doubt in zip(inputs, doubtful, strict=True) if doubt]
-        notes += (f"{subject(names, count)}: {_DOUBTFUL}",)
-    return Problem(inputs, weights, transforms, settings, notes, warnings)
+        check_exact_size([min(one.reserve.support, samples or 2**62) for one in inputs])
+    return settings
 
 
 def solve_repeat(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
@@ -144,9 +119,7 @@ def solve_repeat(problem: Problem, repeat: int, workers: Workers) -> Steps[Solut
         preview = event.preview
         if preview is not None:
             equal = np.broadcast_to(1 / len(preview), len(preview))
-            preview = Average(
-                preview.view(), equal, inputs[0].unit, infos, problem.weights, settings
-            )
+            preview = Average(preview.view(), equal, inputs[0].unit, infos, problem.weights)
         return Progress(event.stage + suffix, event.done, event.total, preview)
 
     return (yield from restaged(_solve(problem, repeat, workers), dressed))
@@ -185,34 +158,4 @@ def _solve(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
     restarts = int(settings.restarts)
     return (
         yield from solve_sua(samples, weights.copy(), effort, restarts, rng, workers, settings.p)
-    )
-
-
-def pool(problem: Problem, by_repeat: Mapping[int, Solution]) -> Barycenter:
-    """The mixture of the repeats' answers, each with an equal share of the mass."""
-    inputs = problem.inputs
-    solutions = list(by_repeat.values())
-    settings = problem.settings
-    partners = [solution.partners for solution in solutions]
-    if callable(settings.method):
-        settings = replace(settings, method=CUSTOM + getattr(settings.method, "__name__", "solver"))
-    converged = all(solution.converged for solution in solutions)
-    unfinished = () if converged else ("The solver reached its limit of steps before it settled.",)
-    return Barycenter(
-        points=np.concatenate([solution.points for solution in solutions]),
-        weights=np.concatenate([solution.weights for solution in solutions]) / len(solutions),
-        unit=inputs[0].unit,
-        infos=tuple(one.info for one in inputs),
-        input_weights=problem.weights,
-        settings=settings,
-        partners=np.concatenate(partners, axis=1) if len(partners) > 1 else partners[0],
-        repeat=np.repeat(list(by_repeat), [len(one.points) for one in solutions]),
-        transforms=problem.transforms,
-        names=tuple(one.name for one in inputs),
-        sizes=np.array([one.size for one in inputs]),
-        converged=converged,
-        notes=problem.notes + unfinished,
-        warnings=problem.warnings + unfinished,
-        version=VERSION,
-        _finders=tuple(one.finder for one in inputs if one.finder),
     )

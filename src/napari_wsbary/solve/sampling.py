@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.measure import Measure, rms_radius
 from napari_wsbary.core.streams import stream
-from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.solve.settings import SolveSettings, check_size
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.transport.ordering import tree_order
 
@@ -99,6 +100,26 @@ class Reserve:
             return draws[:count]
         urn = Urn(draws, np.arange(1.0, len(draws) + 1), "stratified")
         return urn.draw(count, stream(settings.seed, repeat, "thin", self.key))
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """What the solver keeps of one input."""
+
+    name: str
+    unit: str | None
+    info: Info
+    size: float
+    reserve: Reserve
+
+    @classmethod
+    def of(cls, measure: Measure, index: int, key: int, settings: SolveSettings) -> Self:
+        """`key` names its random streams, and `index` counts the inputs before it."""
+        samples = settings.samples if isinstance(settings.samples, int) else 1
+        check_size(index + 1, samples, settings.repeats)
+        size = rms_radius(measure.points, measure.weights)
+        reserve = Reserve.of(measure, index, key, settings)
+        return cls(str(measure.name), measure.unit, measure.info, size, reserve)
 
 
 def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int | None:

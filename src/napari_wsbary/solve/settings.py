@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.options import check_options, option
 
 CUSTOM = "custom: "
 """How a result names a solver of the user's own, which it does not keep."""
-MAX_INPUTS = 100_000
 MAX_SAMPLES = 5_000_000
 MAX_SAMPLED_POINTS = 100_000_000
 """Inputs times samples times repeats."""
 
 
+@saved
 @dataclass(frozen=True)
 class SolveSettings:
     align: str = option(
@@ -33,9 +34,15 @@ class SolveSettings:
         False,
         "Allow mirror images",
         "Let the alignment flip cells. Leave it off if they are chiral.",
+        needs="align='axes' or 'rigid', or landmarks",
+        applies=lambda s: s.turns,
     )
     free_rotation: bool = option(
-        False, "Turn freely in 3D", "Otherwise stacks turn about z only, as cells lie on a dish."
+        False,
+        "Turn freely in 3D",
+        "Otherwise stacks turn about z only, as cells lie on a dish.",
+        needs="align='axes' or 'rigid', or landmarks",
+        applies=lambda s: s.turns,
     )
     equal_size: bool = option(False, "Equalise size", "Scale every input to the mean size.")
     detail: str = option(
@@ -43,6 +50,8 @@ class SolveSettings:
         "Detail",
         "How hard to work. Fine gives the sharpest filaments and takes several times as long.",
         choices={"preview": "Preview", "standard": "Standard", "fine": "Fine"},
+        needs="method='sua', or automatic samples for 'descent' or a function",
+        applies=lambda s: s.method == "sua" or (s.samples == "auto" and s.method != "exact"),
     )
     samples: int | str | None = option(
         "auto",
@@ -66,6 +75,8 @@ class SolveSettings:
         "Sampling",
         "Draw the points evenly over each input, or independently as the method's paper does.",
         choices={"stratified": "Even", "iid": "Independent"},
+        needs="samples, so give their number",
+        applies=lambda s: s.samples is not None and (s.samples, s.method) != ("auto", "exact"),
     )
     combine: str = option(
         "pool",
@@ -102,6 +113,8 @@ class SolveSettings:
         number=int,
         least=1,
         most=10_000,
+        needs="method='sua'",
+        applies=lambda s: s.method == "sua",
     )
     start: Any = option(
         "first",
@@ -109,6 +122,8 @@ class SolveSettings:
         "Where the descent starts: the first input's sample, points of all samples, or S points.",
         choices={"first": "First sample", "pooled": "All samples"},
         free=True,
+        needs="method='descent'",
+        applies=lambda s: s.method == "descent",
     )
     step_size: Any = option(
         0.5,
@@ -116,6 +131,8 @@ class SolveSettings:
         "The descent's step, or a list whose last entry goes on. 0.5 lands on the mean match.",
         number=float,
         free=True,
+        needs="method='descent'",
+        applies=lambda s: s.method == "descent",
     )
     warm_start: int | str = option(
         "auto",
@@ -124,12 +141,27 @@ class SolveSettings:
         choices={"auto": "auto"},
         number=int,
         least=0,
+        needs="method='descent'",
+        applies=lambda s: s.method == "descent",
     )
     warm_step_size: float = option(
-        0.1, "Warm step size", "The step of the warm start.", number=float, least=0, most=0.5
+        0.1,
+        "Warm step size",
+        "The step of the warm start.",
+        number=float,
+        least=0,
+        most=0.5,
+        needs="method='descent', with a warm start",
+        applies=lambda s: s.method == "descent" and s.warm_start != 0,
     )
     max_steps: int = option(
-        200, "Most steps", "The descent ends here if it has not converged.", number=int, least=1
+        200,
+        "Most steps",
+        "The descent ends here if it has not converged.",
+        number=int,
+        least=1,
+        needs="method='descent'",
+        applies=lambda s: s.method == "descent",
     )
 
     aligned_on: str = "inputs"
@@ -155,6 +187,10 @@ class SolveSettings:
         object.__setattr__(self, "step_size", _checked_steps(self.step_size))
         object.__setattr__(self, "start", _checked_start(self.start))
 
+    @property
+    def turns(self) -> bool:
+        return self.align in ("axes", "rigid") or self.aligned_on == "landmarks"
+
 
 def _checked_steps(steps: Any) -> float | tuple[float, ...]:
     values = np.asarray(steps)
@@ -174,8 +210,6 @@ def _checked_start(start: Any) -> str | tuple[tuple[float, ...], ...]:
 
 
 def check_size(inputs: int, samples: int, repeats: int) -> None:
-    if inputs > MAX_INPUTS:
-        raise InputError(f"There are over {MAX_INPUTS:,} inputs. Average them in groups.")
     if inputs * samples * repeats > MAX_SAMPLED_POINTS:
         raise InputError(
             f"{inputs:,} inputs with {samples:,} samples and {repeats} repeat(s) make over "

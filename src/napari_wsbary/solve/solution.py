@@ -1,10 +1,13 @@
 """What every solver returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+
+from napari_wsbary.core.notes import Note
+from napari_wsbary.transport.high_powers import power_mean
 
 
 class Cloud(NamedTuple):
@@ -31,6 +34,7 @@ class Solution:
     weights: np.ndarray
     partners: np.ndarray
     converged: bool
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def uniform(cls, points: np.ndarray, partners: np.ndarray, converged: bool) -> Self:
@@ -50,12 +54,9 @@ def common_pieces(masses: Sequence[np.ndarray], least: float) -> tuple[np.ndarra
     return np.diff(cuts)[heavy], np.array(entries)
 
 
-def match_costs(
-    points: np.ndarray, weights: np.ndarray, partners: np.ndarray, p: float
+def match_distances(
+    points: np.ndarray, weights: np.ndarray, partners: Iterable[np.ndarray], p: float
 ) -> np.ndarray:
-    """For each input, the mean of ``|point - partner|^p``."""
-    costs = np.empty(len(partners))
-    for i, own in enumerate(partners):
-        gaps = own - points
-        costs[i] = np.einsum("k,k->", weights, np.einsum("kd,kd->k", gaps, gaps) ** (p / 2))
-    return costs
+    """For each input, the p-th root of the mean of ``|point - partner|^p``."""
+    gaps = (own - points for own in partners)
+    return np.array([power_mean(np.sqrt(np.einsum("kd,kd->k", g, g)), weights, p) for g in gaps])

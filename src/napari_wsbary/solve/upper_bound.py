@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_wsbary.core.measure import centroid, covariance
-from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_cost, matching_cost
+from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_distance, matching_distance
 from napari_wsbary.solve.sampling import Urn
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.transport.ordering import tree_order
@@ -21,13 +21,16 @@ def upper_bound(result: Cloud, full: Cloud) -> float:
     """
     count = len(result.points)
     if count * len(full.points) <= _PAIRS and len(full.points) <= _MOST_STRATA:
-        return exact_cost(result, full, 2)
+        return exact_distance(result, full, 2) ** 2
     if np.ptp(result.weights) <= 1e-12 / count:
         copies = -(-_FEWEST_STRATA // count)
         centroids, inside = _strata(full, count * copies)
-        return matching_cost(np.tile(result.points, (copies, 1)), centroids, 2, "standard") + inside
+        return (
+            matching_distance(np.tile(result.points, (copies, 1)), centroids, 2, "standard") ** 2
+            + inside
+        )
     centroids, inside = _strata(full, min(_MOST_STRATA, max(100, CHEAP_PAIRS // count)))
-    return exact_cost(result, Cloud.uniform(centroids), 2) + inside
+    return exact_distance(result, Cloud.uniform(centroids), 2) ** 2 + inside
 
 
 def _strata(full: Cloud, count: int) -> tuple[np.ndarray, float]:

@@ -5,15 +5,17 @@ stratum, such as the cells of a dish that had both treatments, are permuted amon
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import stats
 
+from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.steps import checkpoint
 
 MAX_UNITS = 10_000
@@ -21,7 +23,9 @@ _PERMUTATIONS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
-class Design:
+class Exchanges:
+    """What a design allows to be exchanged."""
+
     kind: str
     """ "cells", "replicates" (each in one group) or "within replicates" (each in both)."""
     unit_of: np.ndarray
@@ -31,27 +35,26 @@ class Design:
     strata: list[np.ndarray]
 
     @classmethod
-    def of(cls, in_b: np.ndarray, replicates: Sequence[Any] | None) -> Self:
-        cells = np.arange(len(in_b))
-        design = cls("cells", cells, in_b, [cells])
-        if replicates is not None:
-            names, which = np.unique(np.array(replicates, str), return_inverse=True)
-            share_b = np.bincount(which, in_b) / np.bincount(which)
-            spanning = (share_b > 0) & (share_b < 1)
-            if spanning.all():
-                design = cls(
-                    "within replicates", cells, in_b, [cells[which == k] for k in range(len(names))]
-                )
-            elif spanning.any():
-                raise InputError(
-                    f"The replicate {str(names[spanning][0])!r} is in both groups but "
-                    f"{str(names[~spanning][0])!r} is in one. Give different dishes different "
-                    "names, or compare the two kinds apart."
-                )
-            else:
-                design = cls("replicates", which, share_b == 1, [np.arange(len(names))])
-        design._check()
-        return design
+    def of(cls, design: Design, second: str) -> Self:
+        """For the two groups of `design`, of which this is the `second`."""
+        in_b = np.array([group == second for group in design.groups])
+        cells, which = np.arange(len(in_b)), design.replicate_numbers()
+        if design.kind == "mixed":
+            counts = design.groups_in_replicates().most_common()
+            raise InputError(
+                f"The replicate {counts[0][0]!r} is in both groups but {counts[-1][0]!r} is in "
+                "one. Give different dishes different names, or compare the two kinds apart."
+            )
+        if design.kind == "paired":
+            found = cls(
+                "within replicates", cells, in_b, [cells[which == k] for k in np.unique(which)]
+            )
+        elif design.kind == "nested":
+            found = cls("replicates", which, np.bincount(which, in_b) > 0, [np.unique(which)])
+        else:
+            found = cls("cells", cells, in_b, [cells])
+        found._check()
+        return found
 
     def _check(self) -> None:
         sizes = int((~self.in_b).sum()), int(self.in_b.sum())
@@ -112,6 +115,7 @@ class Design:
             yield labels
 
 
+@saved
 @dataclass(frozen=True)
 class Outcome:
     distance: float
@@ -121,65 +125,65 @@ class Outcome:
 
 
 def two_sample_test(
-    rows: np.ndarray, design: Design, permutations: int, rng: np.random.Generator
+    rows: np.ndarray, scheme: Exchanges, permutations: int, rng: np.random.Generator
 ) -> Outcome:
     """`rows` has a vector for each cell."""
-    units = design.unit_means(rows)
-    for stratum in design.strata:
+    units = scheme.unit_means(rows)
+    for stratum in scheme.strata:
         units[stratum] -= units[stratum].mean(axis=0)
     gram = units @ units.T
     floor = 1e-20 * float(np.mean(rows**2)) * rows.shape[1] + 1e-300  # Rounding is no difference.
-    square, noise, variances = (own[0] for own in _statistics(gram, design, design.in_b[None]))
+    square, noise, variances = (own[0] for own in _statistics(gram, scheme, scheme.in_b[None]))
     observed = square / max(noise, floor) * (square > floor)
     as_large = 0
     count = 0
-    for labels in design.relabellings(permutations, rng):
+    for labels in scheme.relabellings(permutations, rng):
         checkpoint()
-        squares, noises, _ = _statistics(gram, design, labels)
+        squares, noises, _ = _statistics(gram, scheme, labels)
         as_large += int((squares / noises.clip(floor) >= observed * (1 - 1e-9)).sum())
         count += len(labels)
-    if design.kind == "replicates":  # The yardstick of the effect is still how cells vary.
+    if scheme.kind == "replicates":  # The yardstick of the effect is still how cells vary.
         variances = [
-            rows[design.in_b[design.unit_of] == b].var(axis=0, ddof=1).sum() for b in (False, True)
+            rows[scheme.in_b[scheme.unit_of] == b].var(axis=0, ddof=1).sum() for b in (False, True)
         ]
     within = max(float(np.mean(variances)), floor)
     effect = float(square - noise) / within
-    p_value = max(as_large / count, design.smallest_p(permutations))
-    return Outcome(float(np.sqrt(square)), p_value, effect, _interval(gram, design, effect, within))
+    p_value = max(as_large / count, scheme.smallest_p(permutations))
+    return Outcome(float(np.sqrt(square)), p_value, effect, _interval(gram, scheme, effect, within))
 
 
 def _statistics(
-    gram: np.ndarray, design: Design, in_b: np.ndarray
+    gram: np.ndarray, scheme: Exchanges, in_b: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each labelling: the squared distance, what noise alone adds to it, and both variances."""
-    contrast = design.contrast(in_b)
+    contrast = scheme.contrast(in_b)
     squares = ((contrast @ gram) * contrast).sum(axis=1).clip(0)
     noises, variances = np.zeros(len(in_b)), []
     for members in ~in_b, in_b:
         scatter = members @ np.diag(gram)
-        for stratum in design.strata:
+        for stratum in scheme.strata:
             own = members[:, stratum].astype(float)
             scatter -= ((own @ gram[np.ix_(stratum, stratum)]) * own).sum(axis=1) / own.sum(axis=1)
-        variances.append(scatter.clip(0) / (members[0].sum() - len(design.strata)))
+        variances.append(scatter.clip(0) / (members[0].sum() - len(scheme.strata)))
         noises += variances[-1] * (contrast**2 * members).sum(axis=1)
     return squares, noises, np.transpose(variances)
 
 
 def _interval(
-    gram: np.ndarray, design: Design, effect: float, within: float
+    gram: np.ndarray, scheme: Exchanges, effect: float, within: float
 ) -> tuple[float, float]:
     """The effects e from which the estimate lies within t standard errors, as they are at e.
 
     With Ω the covariance of the difference δ of the means, the corrected squared distance has the
     variance 4 δ'Ωδ + 2 tr Ω². The variance within groups adds its own relative error.
     """
-    contrast = design.contrast(design.in_b)
+    contrast = scheme.contrast(scheme.in_b)
     residuals = np.eye(len(gram))
-    for stratum, b in product(design.strata, (False, True)):
-        own = stratum[design.in_b[stratum] == b]
+    for stratum, b in product(scheme.strata, (False, True)):
+        own = stratum[scheme.in_b[stratum] == b]
         residuals[np.ix_(own, own)] -= 1 / len(own)
-    counts = np.where(design.in_b, design.in_b.sum(), (~design.in_b).sum())
-    inflation = counts / (counts - len(design.strata))
+    counts = np.where(scheme.in_b, scheme.in_b.sum(), (~scheme.in_b).sum())
+    inflation = counts / (counts - len(scheme.strata))
     crossed = residuals @ gram / within
     scatter = crossed @ residuals
     scales = contrast**2 * inflation
@@ -187,11 +191,11 @@ def _interval(
     along /= max(float(contrast @ gram @ contrast) / within, 1e-12)
     at_zero = 2 * float(scales @ scatter**2 @ scales)
     shares = np.diag(scatter) * inflation
-    sizes = (~design.in_b, design.in_b)
+    sizes = (~scheme.in_b, scheme.in_b)
     of_within = sum(shares[own].var(ddof=1) / own.sum() for own in sizes) / 4
     noises = np.array([(scales * np.diag(scatter))[own].sum() for own in sizes]) + 1e-100
     freedom = (
-        noises.sum() ** 2 / (noises**2 / [own.sum() - len(design.strata) for own in sizes]).sum()
+        noises.sum() ** 2 / (noises**2 / [own.sum() - len(scheme.strata) for own in sizes]).sum()
     )
     t2 = float(stats.t.ppf(0.975, freedom)) ** 2
     constant = t2 * (at_zero + max(effect, 0) ** 2 * of_within)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.transport.compiling import aligned_zeros, helper, kernel, kernel_input
-from napari_wsbary.transport.lanes import (
+from napari_wsbary.transport.arrays import aligned_zeros, kernel_input
+from napari_wsbary.transport.compiler import (
     find,
+    helper,
+    kernel,
     least,
     maximum,
     minimum,

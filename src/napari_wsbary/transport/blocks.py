@@ -6,8 +6,8 @@ input exactly to the mean of the others can only lower the tuples' variance.
 
 import numpy as np
 
-from napari_wsbary.transport.compiling import aligned_zeros, helper, kernel
-from napari_wsbary.transport.lanes import load, store, total
+from napari_wsbary.transport.arrays import aligned_zeros
+from napari_wsbary.transport.compiler import helper, kernel, load, store, total
 from napari_wsbary.transport.small_assignment import BLOCK, WORK_ROWS, assign_small
 
 ALL_THE_WEIGHT = 1 - 1e-9

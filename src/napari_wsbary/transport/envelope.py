@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from napari_wsbary.transport.compiling import kernel
+from napari_wsbary.transport.compiler import kernel
 
 
 def transform_and_send(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.transport.compiling import helper, kernel, kernel_input
+from napari_wsbary.transport.arrays import kernel_input
+from napari_wsbary.transport.compiler import helper, kernel
 
 _PROBES = 32  # Points looked at to find a node's widest axis.
 _POINTS_PER_CALL = 1 << 21

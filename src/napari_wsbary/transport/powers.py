@@ -3,11 +3,13 @@
 import numpy as np
 
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.transport.arrays import aligned_zeros
 from napari_wsbary.transport.blocks import ALL_THE_WEIGHT, fill_squared_distances
-from napari_wsbary.transport.compiling import aligned_zeros, helper, kernel
+from napari_wsbary.transport.compiler import helper, kernel
 from napari_wsbary.transport.small_assignment import BLOCK, WORK_ROWS, assign_small
 
 ROUGH_STEPS, EXACT_STEPS = 10, 300
+HIGH_POWER = 6
 _POINTS_PER_CALL = 20_000
 
 
@@ -85,15 +87,21 @@ def _rematch(
 
 @helper
 def _raise_to_power(squares: np.ndarray, count: int, p: float) -> None:
-    """Scaled to at most 1 first, so that no power overflows."""
+    """Scaled first, so that no power overflows. The present match lies on the diagonal.
+
+    At a high p, float32 would lose the small costs. So the scale is the match's longest step, and
+    what costs more than the whole match is capped.
+    """
     largest = np.float32(1e-30)
     for row in range(count):
         for column in range(count):
-            largest = max(largest, squares[row, column])
+            if p <= HIGH_POWER or row == column:
+                largest = max(largest, squares[row, column])
     for row in range(count):
         for column in range(count):
             share = squares[row, column] / largest
-            squares[row, column] = np.sqrt(share) if p == 1 else share ** np.float32(p / 2)
+            cost = np.sqrt(share) if p == 1 else share ** np.float32(p / 2)
+            squares[row, column] = min(cost, np.float32(2 * BLOCK))
 
 
 @kernel

@@ -8,10 +8,12 @@ below. Heights only rise, so an old plane stays valid.
 
 import numpy as np
 
-from napari_wsbary.transport.compiling import aligned_zeros, helper, kernel
-from napari_wsbary.transport.lanes import (
+from napari_wsbary.transport.arrays import aligned_zeros
+from napari_wsbary.transport.compiler import (
     FLOAT64_LANES,
     find,
+    helper,
+    kernel,
     least,
     load,
     minimum,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_wsbary.transport.compiling import helper
-from napari_wsbary.transport.lanes import (
+from napari_wsbary.transport.compiler import (
     FLOAT32_LANES,
     find,
+    helper,
     least,
     load,
     maximum,

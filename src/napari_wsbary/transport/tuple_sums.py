@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_wsbary.transport.compiling import kernel
+from napari_wsbary.transport.compiler import kernel
 
 
 def tuple_means(samples: np.ndarray, weights: np.ndarray, match: np.ndarray) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from napari_wsbary.transport.arrays import aligned_zeros
 from napari_wsbary.transport.blocks import fill_squared_distances
-from napari_wsbary.transport.compiling import aligned_zeros, kernel
+from napari_wsbary.transport.compiler import kernel
 from napari_wsbary.transport.small_assignment import BLOCK, WORK_ROWS, assign_small
 
 

@@ -6,16 +6,21 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.transport.high_powers import power_mean, solve_in_range
 
 MAX_PAIRS = 100_000_000
 """Source points times target points. POT takes about 40 bytes a pair."""
+
+_POT_RANGE = 1e9  # The largest cost over the mean cost, up to which its plans are right.
+_ROUNDING = 1e-15  # Of the total mass. At a high p, such a crumb would outweigh all the rest.
 
 
 class Plan(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     mass: np.ndarray
-    cost: float
+    distance: float
+    """The p-th root of its cost."""
 
 
 def check_pairs(first: int, second: int, remedy: str) -> None:
@@ -32,19 +37,19 @@ def exact_plan(
     """The cheapest way to move one measure onto the other at the cost ``|x - y|^p``."""
     import ot
 
-    # POT returns wrong plans on tiny costs, so it gets them scaled to 1. Under the squared
-    # distance a shift leaves the plan alone too, and would drown the detail.
+    def solve(costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        plan, log = ot.emd(x_weights.copy(), y_weights.copy(), costs, numItermax=2**62, log=True)
+        if log["warning"] is not None:
+            raise ArithmeticError(f"POT found no optimal plan: {log['warning']}")
+        used = np.flatnonzero(plan > _ROUNDING * x_weights.sum())
+        return used, plan.ravel()[used]
+
+    # Under the squared distance a shift leaves the plan alone, and would drown the detail.
     shift = np.average(y, 0, y_weights) - np.average(x, 0, x_weights) if p == 2 else 0.0
-    costs = cdist(x + shift, y)
-    costs /= costs.max() or 1.0
-    costs **= p
-    plan, log = ot.emd(x_weights.copy(), y_weights.copy(), costs, numItermax=2**62, log=True)
-    if log["warning"] is not None:
-        raise ArithmeticError(f"POT found no optimal plan: {log['warning']}")
-    rows, columns = np.nonzero(plan)
-    mass = plan[rows, columns]
+    used, mass = solve_in_range(solve, cdist(x + shift, y), p, _POT_RANGE)
+    rows, columns = np.divmod(used, len(y))
     return Plan(
-        rows, columns, mass, float(mass @ np.linalg.norm(x[rows] - y[columns], axis=1) ** p)
+        rows, columns, mass, power_mean(np.linalg.norm(x[rows] - y[columns], axis=1), mass, p)
     )
 
 

@@ -11,16 +11,17 @@ from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtGui import QImage, QMouseEvent, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_wsbary.analyses.figures.sheets import plot_only
-from napari_wsbary.analyses.finding import Finding
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.draw.paper_figure import highlights_of
+from napari_wsbary.draw.rendering import Look
 from napari_wsbary.plugin.display import Display
-from napari_wsbary.plugin.finding_layers import finding_layers
 from napari_wsbary.plugin.layer_data import RESULT_KEY, LayerData
+from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
-from napari_wsbary.plugin.widgets.exports import Exports
+from napari_wsbary.plugin.widgets.exports import Exports, formats_of
 from napari_wsbary.plugin.widgets.task import TaskWidget, ViewerFollower
 
 _MOST_ROWS = 500
@@ -111,7 +112,7 @@ class Plot(QLabel):
 
 @dataclass(frozen=True)
 class _Outcome:
-    found: Finding
+    found: Result
     layers: list[LayerData]
     figure: Any
     table: Any
@@ -146,7 +147,8 @@ class AnalysisWidget(TaskWidget):
         raise NotImplementedError
 
     def savable(self) -> dict[str, tuple[str, Any]]:
-        return {"Table": (".csv", self.shown_table), "Maps for Fiji": (".tif", self.found)}
+        shown = {"Table": (".csv", self.shown_table)}
+        return shown | formats_of(self.found) | shown
 
     def start(self) -> Run:
         return self.run_steps(_drawn(self.steps()), self._present)
@@ -156,10 +158,11 @@ class AnalysisWidget(TaskWidget):
         self.found, display = found, Display(self.viewer, self._layers)
         if outcome.layers:
             self._layers = display.show(outcome.layers)
-            display.look_at(found._pictures()[0].image.grid.corners)
+            first: Any = found._pictures(Look())[0]
+            display.look_at(first.image.grid.corners)
         self.summary.say(found.summary)
         self.warnings.say("\n".join(found.warnings[:10]), warning=True)
-        self.notes.say("\n".join(note for note in found.notes[:30] if note not in found.warnings))
+        self.notes.say("\n".join([note for note in found.notes if note.level == "info"][:30]))
         self.plot.present(outcome.figure)
         controls.fill(
             self.table,
@@ -180,8 +183,8 @@ def _drawn(steps: Steps[Any]) -> Steps[_Outcome]:
 
 def _outcome(answer: Any) -> _Outcome:
     found, table = answer if isinstance(answer, tuple) else (answer, answer.table)
-    if (figure := plot_only(found)) is not None:
+    if (figure := highlights_of(found._sheet(Look()))) is not None:
         FigureCanvasAgg(figure).draw()
     return _Outcome(
-        found, [] if isinstance(answer, tuple) else finding_layers(found), figure, table
+        found, [] if isinstance(answer, tuple) else result_layers(found, Look()), figure, table
     )

@@ -6,8 +6,8 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QComboBox, QLabel, QWidget
 
-from napari_wsbary.plugin.selection import Row
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.reading.selection import Selected
 
 _SEPARATE = "All, as separate cells"
 
@@ -34,7 +34,7 @@ class ChannelsView(QWidget):
     def are_separate_cells(self) -> bool:
         return self.averaged.count() > 0 and self.averaged.currentData() is None
 
-    def follow(self, rows: Sequence[Row]) -> None:
+    def follow(self, rows: Sequence[Selected]) -> None:
         names = max((row.channels for row in rows), key=len, default=())
         numbered: dict[int | None, str] = dict(enumerate(names))
         are_layers = any(len(row.layers) > 1 for row in rows)

@@ -7,13 +7,12 @@ from typing import Any
 from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
-from napari_wsbary.api.reporting import methods
-from napari_wsbary.api.saving import save
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.api.output import methods, save
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
-from napari_wsbary.solve.result import Barycenter
 
 _FIGURES = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 
@@ -61,8 +60,7 @@ class Exports(QWidget):
             if answer is None:
                 return
             path, thing = answer[0], formats[answer[1]][1]
-            drawn = isinstance(thing, Barycenter) and path.suffix.lower() not in (".csv", ".wsbary")
-            options = self._drawing() if drawn else {}
+            options = {} if path.suffix.lower() in (".csv", ".wsbary") else self._drawing()
             steps = in_a_step(lambda: save(thing, path, **options), "Saving")
             owner.begin(
                 lambda: owner.run_steps(steps, lambda done: owner.message.say(f"Saved {done}."))
@@ -71,6 +69,11 @@ class Exports(QWidget):
     def _copy_methods(self) -> None:
         QApplication.clipboard().setText(methods(self._result(), **self._drawing()))
         self._owner.message.say("Copied the methods.")
+
+
+def formats_of(found: Result) -> dict[str, tuple[str, Any]]:
+    whole = {"Image for Fiji": (".tif", found), "Whole result": (".wsbary", found)}
+    return whole | {caption: (".csv", table) for caption, table in found._tables().items()}
 
 
 def ask_where(parent: QWidget, name: str, formats: Mapping[str, str]) -> tuple[Path, str] | None:

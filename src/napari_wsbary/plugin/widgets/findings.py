@@ -8,28 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QComboBox, QSpinBox
 
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import split_choices
-from napari_wsbary.analyses.figures.plots import score_positions
-from napari_wsbary.analyses.localisation import Carried
-from napari_wsbary.analyses.splitting import average_of
-from napari_wsbary.analyses.variation import DEVIATIONS
-from napari_wsbary.api.comparing import PERMUTATIONS, comparing_groups
-from napari_wsbary.api.modes import finding_modes
-from napari_wsbary.api.morphing import morphing
-from napari_wsbary.api.opening import snapshot
-from napari_wsbary.api.shares import shares
-from napari_wsbary.api.splitting import splitting
-from napari_wsbary.api.time_courses import following
+from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.carry.shares import measuring_shares
+from napari_wsbary.analyses.compare.comparing import PERMUTATIONS, comparing_within
+from napari_wsbary.analyses.modes import DEVIATIONS, finding_modes
+from napari_wsbary.analyses.morph import morphing
+from napari_wsbary.analyses.split import splitting
+from napari_wsbary.analyses.time_course import averaging_frames
+from napari_wsbary.core.identity import alive
 from napari_wsbary.core.options import take_options
-from napari_wsbary.core.steps import Steps, in_a_step
-from napari_wsbary.plugin.layer_data import OURS_KEY, RESULT_KEY
+from napari_wsbary.core.steps import Steps
+from napari_wsbary.plugin.layer_data import RESULT_KEY
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.analysis import AnalysisWidget, LayerChoice, holding
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
-from napari_wsbary.reading.layers import is_layer, layer_kind
+from napari_wsbary.reading.layers import OURS_KEY, is_layer, layer_kind
 from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.solve.result import Barycenter
 from napari_wsbary.solve.settings import SolveSettings
 
 if TYPE_CHECKING:
@@ -40,7 +37,7 @@ _CLICK_PIXELS = 12
 
 
 def _inputs_of(choice: LayerChoice) -> Barycenter | None:
-    return None if choice.chosen is None else average_of(choice.chosen.metadata[RESULT_KEY])
+    return None if choice.chosen is None else choice.chosen.metadata[RESULT_KEY]._average
 
 
 def _refill(box: QComboBox, captions: list[str], default: int = 0) -> None:
@@ -74,17 +71,14 @@ class VariationWidget(AnalysisWidget):
         return found
 
     def _select_nearest(self, x: float, y: float) -> None:
-        gaps = np.linalg.norm(
-            self.plot.axes.transData.transform(score_positions(self.found)) - (x, y), axis=1
-        )
+        gaps = np.linalg.norm(self.plot.axes.transData.transform(self.found._dots) - (x, y), axis=1)
         if gaps.min() > _CLICK_PIXELS:
             return
         result, index = self.found.result, int(gaps.argmin())
-        reopener = result._finders[index][1] if result._finders else None
-        entry = reopener and reopener.entry()
-        label = result.infos[index].label
+        info = result.infos[index]
+        label = info.label
         self.message.say(result.names[index])
-        layer: Any = entry and (entry.item if entry.labels is None else entry.labels)
+        layer = alive(info.regions.get("labels", info.cell.field).key)
         if is_layer(layer) and layer in self.viewer.layers:
             self.viewer.layers.selection.active = layer
             if layer_kind(layer) == "Labels" and label is not None:
@@ -118,20 +112,15 @@ class CompareWidget(AnalysisWidget):
     def steps(self) -> Steps[Any]:
         result = self.average.result()
         names = (self.first.currentText(), self.second.currentText())
-        return comparing_groups(result, names, None, PERMUTATIONS, result.settings.seed)
-
-    def savable(self) -> dict[str, tuple[str, Any]]:
-        return super().savable() | {"Table of the cells": (".csv", self.found.cells)}
+        seed = {"seed": result.settings.seed}
+        return comparing_within(result, names, None, None, PERMUTATIONS, seed)
 
     def _list_groups(self) -> None:
-        infos = getattr(_inputs_of(self.average), "infos", ())
-        groups = [
-            str(name)
-            for name in dict.fromkeys(info.features.get("group") for info in infos)
-            if name is not None
-        ]
-        _refill(self.first, groups)
-        _refill(self.second, groups, 1)
+        with self.reporting():
+            result = _inputs_of(self.average)
+            groups = result._design.group_names if result else []
+            _refill(self.first, groups)
+            _refill(self.second, groups, 1)
 
 
 class SplitWidget(AnalysisWidget):
@@ -196,19 +185,13 @@ class SignalWidget(AnalysisWidget):
     def steps(self) -> Steps[Any]:
         found = self.signal.result()
         self.region.sync()
-        region = (
-            snapshot(self.region.chosen)
-            if self.region.chosen is not None and self.region.chosen.data
-            else None
-        )
+        drawn = self.region.chosen is not None and self.region.chosen.data
+        measuring = measuring_shares(found, self.region.chosen) if drawn else None
 
-        def measure() -> tuple[Any, Any]:
-            return found, found.table if region is None else shares(found, region)
+        def measure() -> Steps[tuple[Any, Any]]:
+            return found, found.table if measuring is None else (yield from measuring)
 
-        return in_a_step(measure, "Measuring")
-
-    def savable(self) -> dict[str, tuple[str, Any]]:
-        return super().savable() | {"Profiles": (".csv", self.found.profiles)}
+        return measure()
 
     def _add_region(self) -> None:
         with self.reporting():
@@ -279,7 +262,7 @@ class TimeCourseWidget(AnalysisWidget):
 
     def steps(self) -> Steps[Any]:
         layers, options = self.inputs.call()
-        return following(
+        return averaging_frames(
             layers,
             ("available", "common")[self.frames.currentIndex()],
             options | self.form.values(),

@@ -6,10 +6,10 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_wsbary.plugin.selection import Row
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.reading.selection import Selected
 
-TAGS = {
+TAG_HELP = {
     "group": "The treatment or kind of each cell.",
     "replicate": "The dish or day that each cell is from.",
 }
@@ -21,14 +21,14 @@ class GroupsView(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.boxes = {tag: controls.combo(help) for tag, help in TAGS.items()}
+        self.boxes = {tag: controls.combo(help) for tag, help in TAG_HELP.items()}
         for box in self.boxes.values():
             box.currentIndexChanged.connect(self._announce)
         controls.column(
             *(controls.labelled(tag.title(), box) for tag, box in self.boxes.items()), into=self
         )
 
-    def follow(self, rows: Sequence[Row]) -> None:
+    def follow(self, rows: Sequence[Selected]) -> None:
         features = dict.fromkeys(
             name for row in rows for name in row.source.features if name != "index"
         )
@@ -47,7 +47,7 @@ class GroupsView(QWidget):
     def is_typed(self, tag: str) -> bool:
         return bool(self.boxes[tag].currentText() == _TYPED)
 
-    def options(self, inputs: Sequence[Row]) -> dict[str, Any]:
+    def options(self, inputs: Sequence[Selected]) -> dict[str, Any]:
         values = {
             tag: [row.tags.get(tag, "") for row in inputs]
             if self.is_typed(tag)

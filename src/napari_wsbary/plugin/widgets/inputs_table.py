@@ -7,12 +7,12 @@ from functools import partial
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
-from napari_wsbary.plugin.selection import Row
 from napari_wsbary.plugin.widgets import controls, thumbnails
-from napari_wsbary.plugin.widgets.groups_view import TAGS
+from napari_wsbary.plugin.widgets.groups_view import TAG_HELP
+from napari_wsbary.reading.selection import Selected
 
 _NAME, _READING, _WEIGHT, _WARNING = range(4)
-_TAG_COLUMNS = dict(enumerate(TAGS, 4))
+_TAG_COLUMNS = dict(enumerate(TAG_HELP, 4))
 _WIDTHS = {_READING: 136, _WEIGHT: 48, _WARNING: 20} | dict.fromkeys(_TAG_COLUMNS, 76)
 
 
@@ -23,10 +23,10 @@ class InputsTable(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._rows: list[Row] = []
+        self._rows: list[Selected] = []
         self.hint = controls.Message()
         self.table = controls.table(
-            ["Input", "Read as", "Weight", "", *map(str.title, TAGS)],
+            ["Input", "Read as", "Weight", "", *map(str.title, TAG_HELP)],
             _NAME,
             thumbnails.SIZE + 1,
             "The selected layers. Untick one to leave it out.",
@@ -37,7 +37,7 @@ class InputsTable(QWidget):
         self.table.itemChanged.connect(self._on_edit)
         controls.column(self.table, self.hint, into=self)
 
-    def fill(self, rows: list[Row]) -> None:
+    def fill(self, rows: list[Selected]) -> None:
         self._rows = rows
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(rows))
@@ -46,7 +46,7 @@ class InputsTable(QWidget):
         controls.show_rows(self.table, 4)
         self.hint.say("" if rows else "Select the layers to average in the layer list.")
 
-    def tick(self, row: Row, used: bool) -> None:
+    def tick(self, row: Selected, used: bool) -> None:
         controls.set_ticked(self.table.item(self._rows.index(row), _NAME), used)
 
     def show_tags(self, typed: Collection[str]) -> None:
@@ -66,7 +66,7 @@ class InputsTable(QWidget):
             self.table.setItem(place, _WARNING, _warning_cell([*row.warnings, *glimpse.warnings]))
         self.table.viewport().update()
 
-    def _fill_row(self, place: int, row: Row) -> None:
+    def _fill_row(self, place: int, row: Selected) -> None:
         weight_help = "How much it counts. Double-click to change."
         cells = {
             _NAME: controls.cell(row.name, row.name, ticked=row.used),
@@ -74,26 +74,26 @@ class InputsTable(QWidget):
             _WARNING: _warning_cell(row.warnings),
         }
         for column, tag in _TAG_COLUMNS.items():
-            cells[column] = controls.cell(row.tags.get(tag, ""), TAGS[tag], editable=True)
+            cells[column] = controls.cell(row.tags.get(tag, ""), TAG_HELP[tag], editable=True)
         for column, cell in cells.items():
             self.table.setItem(place, column, cell)
         switch = controls.combo("How the layer is read.", list(row.choices.values()))
-        switch.setCurrentIndex(list(row.choices).index(row.reading))
+        switch.setCurrentIndex(list(row.choices).index(row.use))
         switch.view().setMinimumWidth(200)
         switch.currentIndexChanged.connect(partial(self._on_switch, row))
         self.table.setCellWidget(place, _READING, switch)
 
-    def _on_switch(self, row: Row, index: int) -> None:
+    def _on_switch(self, row: Selected, index: int) -> None:
         """Slices, frames or objects are chosen once for all rows that are read alike."""
         was_input = row.is_input
-        old, row.reading = row.reading, list(row.choices)[index]
+        old, row.use = row.use, list(row.choices)[index]
         for place, other in enumerate(self._rows if was_input and row.is_input else ()):
-            alike = other.reading == old and type(other.layers[0]) is type(row.layers[0])
-            if alike and row.reading in other.choices:
-                other.reading = row.reading
+            alike = other.use == old and type(other.layers[0]) is type(row.layers[0])
+            if alike and row.use in other.choices:
+                other.use = row.use
                 switch = self.table.cellWidget(place, _READING)
                 with QSignalBlocker(switch):
-                    switch.setCurrentIndex(list(other.choices).index(row.reading))
+                    switch.setCurrentIndex(list(other.choices).index(row.use))
         self.switched.emit()
 
     def _on_edit(self, item: QTableWidgetItem) -> None:
@@ -106,7 +106,7 @@ class InputsTable(QWidget):
             self._take_weight(row, item)
         self.edited.emit()
 
-    def _take_weight(self, row: Row, item: QTableWidgetItem) -> None:
+    def _take_weight(self, row: Selected, item: QTableWidgetItem) -> None:
         try:
             weight = float(item.text().replace(",", "."))
         except ValueError:

@@ -8,16 +8,18 @@ import numpy as np
 from qtpy.QtCore import Signal
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.plugin.calls import call_of
-from napari_wsbary.plugin.layer_data import OURS_KEY
+from napari_wsbary.core.identity import key_of
+from napari_wsbary.core.notes import warning
 from napari_wsbary.plugin.running import Errand
-from napari_wsbary.plugin.selection import Row, rows_of, selected_layers, ticked_inputs
 from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.plugin.widgets.channels_view import ChannelsView
-from napari_wsbary.plugin.widgets.groups_view import TAGS, GroupsView
+from napari_wsbary.plugin.widgets.groups_view import TAG_HELP, GroupsView
 from napari_wsbary.plugin.widgets.inputs_table import InputsTable
 from napari_wsbary.plugin.widgets.pixel_size import PixelSize
 from napari_wsbary.plugin.widgets.task import ViewerFollower
+from napari_wsbary.reading.layers import OURS_KEY
+from napari_wsbary.reading.selection import ROLES, Selected, rows_of, selected_layers, ticked_inputs
+from napari_wsbary.reading.selection_calls import OPTION_ROLES, call_of, companions
 
 _WATCHED = (
     "name",
@@ -46,8 +48,11 @@ class InputsView(ViewerFollower):
         self.groups = GroupsView()
         self.groups.changed.connect(self._on_groups)
         self._read_options = read_options
-        self.rows: list[Row] = []
+        self.rows: list[Selected] = []
         self._layers: list[Any] = []
+        self._edits: dict[str, tuple[bool, float, dict[str, str]]] = {}
+        """By a layer's key: its tick, its weight and its tags, which outlast the selection."""
+        self.pairs = controls.Message()
         self._stale, self._separate = True, False
         self.listing = InputsTable()
         self.listing.edited.connect(self._announce)
@@ -56,7 +61,7 @@ class InputsView(ViewerFollower):
         self.channels.changed.connect(self._on_channel)
         self.pixel_size = PixelSize(viewer)
         self.pixel_size.changed.connect(self._on_layer_change)
-        controls.column(self.listing, self.channels, self.pixel_size, into=self)
+        controls.column(self.listing, self.pairs, self.channels, self.pixel_size, into=self)
 
         self._errand = Errand(self)
         self._errand.arrived.connect(self.listing.show_glimpse)
@@ -71,7 +76,7 @@ class InputsView(ViewerFollower):
         self.pause_thumbnails()
 
     def call(
-        self, choose: Callable[[list[Row]], list[Row]] = list
+        self, choose: Callable[[list[Selected]], list[Selected]] = list
     ) -> tuple[list[Any], dict[str, Any]]:
         """The inputs and their options as they stand now."""
         self.sync()
@@ -85,8 +90,8 @@ class InputsView(ViewerFollower):
         """Take what a settings file says of the inputs. Returns the names that were of no use."""
         left = options.keys() - self.channels.take_settings(options)
         for row in self.rows:
-            if (wanted := row.reading._replace(axes=options.get("axes", ""))) in row.choices:
-                row.reading, left = wanted, left - {"axes", "each"}
+            if (wanted := row.use._replace(axes=options.get("axes", ""))) in row.choices:
+                row.use, left = wanted, left - {"axes", "each"}
         self.listing.fill(self.rows)
         self._on_rows()
         if options.get("spacing") is not None and options.get("unit") not in (None, "pixel"):
@@ -94,13 +99,13 @@ class InputsView(ViewerFollower):
             left -= {"spacing", "unit"}
         return left
 
-    def tick(self, layer_name: str, used: bool) -> bool:
-        """Tick or untick the row of a layer. False if there is none."""
+    def tick(self, key: str, used: bool) -> None:
+        """Tick or untick a layer, whether or not it is selected now."""
+        _, weight, tags = self._edits.get(key, (True, 1.0, {}))
+        self._edits[key] = used, weight, tags
         for row in self.rows:
-            if any(layer.name == layer_name for layer in row.layers):
+            if key in map(key_of, row.layers):
                 self.listing.tick(row, used)
-                return True
-        return False
 
     def copy_choices(self, other: "InputsView") -> None:
         """Take over the ticks, weights, switches and channel of a view of the same selection."""
@@ -130,18 +135,23 @@ class InputsView(ViewerFollower):
             return
         self._separate &= same
         before = {row.layers[0]: row for row in self.rows}
+        for row in self.rows:
+            if OURS_KEY not in row.layers[0].metadata:
+                self._edits |= dict.fromkeys(
+                    map(key_of, row.layers), (row.used, row.weight, row.tags)
+                )
         self.rows = rows_of(layers, not self._separate)
         self._stale = False
         for row in self.rows:
-            if self._movies and "T" not in row.reading.axes:
-                frames = (r for r in row.choices if r.role == row.reading.role and "T" in r.axes)
-                row.reading = next(frames, row.reading)
+            if self._movies and "T" not in row.use.axes:
+                frames = (r for r in row.choices if r.role == row.use.role and "T" in r.axes)
+                row.use = next(frames, row.use)
+            for edits in filter(None, map(self._edits.get, map(key_of, row.layers))):
+                row.used, row.weight, row.tags = row.used and edits[0], edits[1], dict(edits[2])
             if (old := before.get(row.layers[0])) is not None:
-                row.used = old.used
-                row.weight = old.weight
-                row.tags = old.tags
-                kept = old.reading if same else row.reading._replace(axes=old.reading.axes)
-                row.reading = kept if kept in row.choices else row.reading
+                row.used, row.weight, row.tags = old.used, old.weight, old.tags
+                kept = old.use if same else row.use._replace(axes=old.use.axes)
+                row.use = kept if kept in row.choices else row.use
         self._layers = layers
         self.watch(layers, _WATCHED, self._on_layer_change)
         self.listing.fill(self.rows)
@@ -151,7 +161,21 @@ class InputsView(ViewerFollower):
         self._stale = True
         self.schedule()
 
+    def _show_pairs(self) -> None:
+        lines, doubts = [], list[str]()
+        for role in OPTION_ROLES:
+            try:
+                own, notes = companions(self.rows, role)
+            except InputError as error:
+                own, notes = {}, (warning(str(error)),)
+            lines += [f"{row.name}: {ROLES[role]} {other.name}" for row, other in own.items()]
+            doubts += notes
+        summary = [f"{len(lines)} pairs. Point here to see them."] * (len(lines) > 1)
+        self.pairs.say(" ".join(doubts + summary), warning=bool(doubts))
+        self.pairs.setToolTip(controls.tooltip("\n".join(lines)))
+
     def _announce(self, *_: Any) -> None:
+        self._show_pairs()
         self.refresh_thumbnails()
         self.changed.emit()
 
@@ -163,7 +187,7 @@ class InputsView(ViewerFollower):
         self._announce()
 
     def _on_groups(self) -> None:
-        self.listing.show_tags(list(filter(self.groups.is_typed, TAGS)))
+        self.listing.show_tags(list(filter(self.groups.is_typed, TAG_HELP)))
         self.changed.emit()
 
     def _on_channel(self, *_: Any) -> None:

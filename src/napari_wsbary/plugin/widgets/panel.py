@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog
 
-from napari_wsbary.api.accuracy import certifying, shaking
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.certificate import certifying
+from napari_wsbary.analyses.stability import checking_stability
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.options import take_options
 from napari_wsbary.core.steps import Steps, in_background
 from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.averaging import Call, start_average
-from napari_wsbary.plugin.calls import has_cells, shape_rows, signals_of
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.plugin.running import Errand, Run
@@ -26,13 +29,14 @@ from napari_wsbary.plugin.widgets.controls import (
     row,
     tooltip,
 )
-from napari_wsbary.plugin.widgets.exports import Exports, ask_where
+from napari_wsbary.plugin.widgets.exports import Exports, ask_where, formats_of
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.result_view import ResultView
 from napari_wsbary.plugin.widgets.task import TaskWidget
+from napari_wsbary.reading.layers import OURS_KEY
+from napari_wsbary.reading.selection_calls import has_cells, names_of, shape_rows, signals_of
 from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.solve.result import Barycenter
 from napari_wsbary.solve.settings import SolveSettings
 from napari_wsbary.solve.warm_up import warm_up
 
@@ -44,7 +48,7 @@ _MAIN = ("mode", "isolate", "align", "detail", "kind")
 _ADVANCED = (
     *("p", "background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
     *("mirror", "free_rotation", "equal_size", "samples", "repeats", "sampling", "combine"),
-    *("method", "seed", "smoothing", "normalize", "aligned", "pixel_mean"),
+    *("method", "seed", "smoothing", "aligned", "pixel_mean"),
 )
 
 
@@ -54,16 +58,17 @@ class AveragePanel(TaskWidget):
         self.result: Barycenter | None = None
         self.carried: Any = None
         self._call, self._question = Call([], {}), "average"
-        self._left_out: list[str] = []
+        self._unticked: list[CellId] = []
         self._shown: list[Any] = []
         self.main = SettingsForm(_KINDS, _MAIN)
         self.advanced = SettingsForm(_KINDS, _ADVANCED)
+        self.for_signals = SettingsForm(_KINDS, ["normalize"])
         self.inputs = InputsView(self.viewer, lambda: take_options(ReadSettings, self.settings()))
         self.live = QCheckBox("Update automatically")
         self.live.setToolTip(
             tooltip("Redraw the average in place whenever a tick or a setting changes.")
         )
-        self._questions = row(
+        questions = row(
             button("Typical shape", "Average the cells' shapes.", partial(self._ask, "shape")),
             button(
                 "Where is the signal?",
@@ -71,6 +76,7 @@ class AveragePanel(TaskWidget):
                 partial(self._ask, "signal"),
             ),
         )
+        self._questions = column(questions, self.for_signals)
         files = row(
             button("Reset", "Return every setting to its default.", self._reset),
             button("Export...", "Save the settings for the wsbary command.", self._export),
@@ -112,7 +118,7 @@ class AveragePanel(TaskWidget):
         self.result_view.ticked.connect(self._on_tick)
         self.live.toggled.connect(self._on_change)
         self.inputs.changed.connect(self._on_change)
-        for form in self.main, self.advanced:
+        for form in self.main, self.advanced, self.for_signals:
             form.changed.connect(self.inputs.refresh_thumbnails)
             form.changed.connect(self._on_change)
         self.set_settings(portable.remembered())
@@ -120,19 +126,22 @@ class AveragePanel(TaskWidget):
         Errand(self).start(in_background(warm_up))
 
     def settings(self) -> dict[str, Any]:
-        return self.main.values() | self.advanced.values()
+        return self.main.values() | self.advanced.values() | self.for_signals.values()
 
     def set_settings(self, values: dict[str, Any]) -> None:
         self.main.set_values(values)
         self.advanced.set_values(values)
+        self.for_signals.set_values(values)
 
     def start(self, question: str = "average", in_place: bool = False) -> Run:
-        call = self._current_call(question)
+        call, left_out = self._current_call(question)
         self._question = question
         self._update.stop()
         self.inputs.pause_thumbnails()
         display = Display(self.viewer, self._shown if in_place else ())
-        run = start_average(self.viewer, call, display, self.report, partial(self._present, call))
+        run = start_average(
+            self.viewer, call, display, self.report, partial(self._present, call, left_out)
+        )
         run.add_done_callback(lambda _: self.inputs.refresh_thumbnails())
         return run
 
@@ -140,16 +149,22 @@ class AveragePanel(TaskWidget):
         self._update.stop()
         super().leave()
 
-    def _current_call(self, question: str) -> Call:
-        layers, options = (
-            self.inputs.call() if question == "average" else self.inputs.call(shape_rows)
-        )
-        options |= self.settings() | ({} if question == "average" else {"mode": "mask"})
-        sources = tuple(f"{layer.name}, " for layer in layers)
-        self._left_out = [name for name in self._left_out if name.startswith(sources)]
-        if self._left_out:
-            options["exclude"] = list(self._left_out)
-        return Call(layers, options, signals_of(self.inputs.rows) if question == "signal" else None)
+    def _current_call(self, question: str) -> tuple[Call, dict[str, CellId]]:
+        """The call, and the cells that it leaves out, by their names."""
+        choose = list if question == "average" else shape_rows
+        layers, options = self.inputs.call(choose)
+        options |= self.main.values() | self.advanced.values()
+        if question != "average" and options.setdefault("mode", "mask") not in ("mask", "outline"):
+            raise InputError(
+                "This button averages shapes. Set What to average to Automatic or Shape."
+            )
+        if left_out := names_of(self._unticked, choose(self.inputs.rows), layers):
+            options["exclude"] = list(left_out)
+        if question != "signal":
+            return Call(layers, options), left_out
+        return Call(
+            layers, options | self.for_signals.values(), signals_of(self.inputs.rows)
+        ), left_out
 
     def _ask(self, question: str) -> None:
         self.begin(partial(self.start, question))
@@ -166,28 +181,31 @@ class AveragePanel(TaskWidget):
             question = self._question if has_cells(self.inputs.rows) else "average"
             self.begin(partial(self.start, question, in_place=True))
 
-    def _present(self, call: Call, result: Barycenter, carried: Any, layers: list[Any]) -> None:
+    def _present(
+        self,
+        call: Call,
+        left_out: dict[str, CellId],
+        result: Barycenter,
+        carried: Any,
+        layers: list[Any],
+    ) -> None:
         self.result = result
         self.carried = carried
         self._call = call
         self._shown = layers
-        image: dict[str, Any] = next(
-            (layer.metadata for layer in layers if "smoothing" in layer.metadata), {}
-        )
+        facts = {layer.metadata[OURS_KEY]: layer.metadata for layer in layers}.get("average", {})
         self.accuracy.say("")
-        self.result_view.present(
-            result,
-            image.get("smoothing"),
-            [*image.get("notes", ()), *getattr(carried, "notes", ())],
-            self._left_out,
-        )
+        notes = [*facts.get("notes", ()), *getattr(carried, "notes", ())]
+        self.result_view.present(result, facts.get("smoothing"), notes, left_out)
         portable.remember(self.settings())
 
-    def _on_tick(self, name: str, used: bool) -> None:
-        if not self.inputs.tick(name, used):
-            self._left_out = [other for other in self._left_out if other != name]
-            if not used:
-                self._left_out.append(name)
+    def _on_tick(self, cell: CellId, used: bool) -> None:
+        if (cell.label, cell.frame, cell.field.position) == (None, None, None):
+            self.inputs.tick(cell.field.key, used)
+        else:
+            self._unticked = [other for other in self._unticked if other != cell] + [cell] * (
+                not used
+            )
             self._on_change()
 
     def _drawing(self) -> dict[str, Any]:
@@ -195,20 +213,8 @@ class AveragePanel(TaskWidget):
 
     def _savable(self) -> dict[str, tuple[str, Any]]:
         assert self.result is not None
-        formats = {
-            "Image for Fiji": (".tif", self.carried or self.result),
-            "Whole result": (".wsbary", self.result),
-        }
-        formats |= {
-            "Table of the inputs": (".csv", self.result.table),
-            "Points": (".csv", self.result),
-        }
-        if self.carried:
-            formats |= {
-                "Signal in each cell": (".csv", self.carried.table),
-                "Profiles": (".csv", self.carried.profiles),
-            }
-        return formats
+        formats = formats_of(self.result) | {"Points": (".csv", self.result)}
+        return formats | (formats_of(self.carried) if self.carried else {})
 
     def _copy(self) -> None:
         QApplication.clipboard().setText(as_python(self._call))
@@ -219,16 +225,14 @@ class AveragePanel(TaskWidget):
             assert self.result is not None
             bracket = certifying(self.result, None, {}) if self.result.settings.p == 2 else None
             return self.run_steps(
-                _accuracy(bracket, shaking(self.result, None, {})), self._show_accuracy
+                _accuracy(bracket, checking_stability(self.result, None, {})), self._show_accuracy
             )
 
         self.begin(start)
 
     def _show_accuracy(self, answers: tuple[str, Any]) -> None:
         self.accuracy.say(f"{answers[0]}\n{answers[1].summary}")
-        self.result_view.show_floors(
-            dict(zip(answers[1].names, answers[1].floors, strict=True)), answers[1].unit
-        )
+        self.result_view.show_floors(answers[1].floors, answers[1].unit)
 
     def _reset(self) -> None:
         self.set_settings({})
@@ -236,10 +240,11 @@ class AveragePanel(TaskWidget):
 
     def _export(self) -> None:
         with self.reporting():
-            options = self._current_call("average").options
+            options = self._current_call("average")[0].options
             view = self.inputs
             if self.carried:
-                options |= {"mode": "mask", "carry": True}
+                shown = {"mode": "mask", "carry": True, "background": ReadSettings.background}
+                options = shown | options | self.for_signals.values()
             options = portable.for_files(options, view.rows, *view.channels.choices())
             if (answer := ask_where(self, "settings", {"Settings": ".json"})) is not None:
                 write_settings(answer[0], options)
@@ -257,7 +262,12 @@ class AveragePanel(TaskWidget):
         for kind in _KINDS:  # All are checked before any is taken.
             kind(**take_options(kind, dict(options)))
         self.set_settings(options)
-        if unused := self.inputs.take_settings(options) - {*_MAIN, *_ADVANCED, "carry"}:
+        if unused := self.inputs.take_settings(options) - {
+            *_MAIN,
+            *_ADVANCED,
+            "normalize",
+            "carry",
+        }:
             self.message.say(f"Imported, but for {', '.join(sorted(unused))}.", warning=True)
         else:
             self.message.say("Imported.")

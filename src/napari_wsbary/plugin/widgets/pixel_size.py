@@ -12,9 +12,9 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import MICROMETRE, PIXEL, is_physical
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import Raster
-from napari_wsbary.plugin.selection import Row
 from napari_wsbary.plugin.widgets.controls import Message, button, column, combo, row, tooltip
 from napari_wsbary.reading.layout import Layout, find_layout
+from napari_wsbary.reading.selection import Selected
 from napari_wsbary.reading.settings import ReadSettings
 
 
@@ -26,7 +26,7 @@ class PixelSize(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self._viewer = viewer
-        self._rows: Sequence[Row] = ()
+        self._rows: Sequence[Selected] = ()
         self._shown = ""
         self.sizes = QLineEdit()
         self.sizes.setObjectName("pixel_size")
@@ -45,7 +45,7 @@ class PixelSize(QWidget):
         top = row(QLabel("Pixel size"), self.sizes, self.unit, self.set_button)
         column(top, self.hint, self.file_button, into=self)
 
-    def follow(self, rows: Sequence[Row]) -> None:
+    def follow(self, rows: Sequence[Selected]) -> None:
         self._rows = rows
         layouts = [own for own in map(_layout, rows) if own is not None]
         texts = {(_text(own), own.unit) for own in layouts}
@@ -116,7 +116,7 @@ class PixelSize(QWidget):
                 calibrations[own] = layout.pixel_size, str(layout.unit)
         self._apply(calibrations)
 
-    def _apply(self, calibrations: dict[Row, tuple[np.ndarray, str]]) -> None:
+    def _apply(self, calibrations: dict[Selected, tuple[np.ndarray, str]]) -> None:
         # napari keeps the sliders' world positions, which would now lie beyond the last slice.
         slices = self._viewer.dims.current_step
         for own, (sizes, unit) in calibrations.items():
@@ -126,14 +126,14 @@ class PixelSize(QWidget):
         self.changed.emit()
 
 
-def _layout(row: Row, source: Any = None) -> Layout | None:
+def _layout(row: Selected, source: Any = None) -> Layout | None:
     try:
-        return find_layout(source or row.source, ReadSettings(axes=row.reading.axes))
+        return find_layout(source or row.source, ReadSettings(axes=row.use.axes))
     except InputError:
         return None
 
 
-def _on_file(row: Row) -> Layout | None:
+def _on_file(row: Selected) -> Layout | None:
     """The file's calibration, if it has one and the layer has none."""
     shown = _layout(row)
     if not isinstance(row.source, Raster) or shown is None or shown.unit != PIXEL:
@@ -163,11 +163,11 @@ def _parse(text: str) -> np.ndarray:
     return sizes
 
 
-def _spatial(row: Row) -> list[int]:
-    return [axis for axis, letter in enumerate(row.reading.axes) if letter in "ZYX"]
+def _spatial(row: Selected) -> list[int]:
+    return [axis for axis, letter in enumerate(row.use.axes) if letter in "ZYX"]
 
 
-def _calibrate(row: Row, sizes: np.ndarray, unit: str) -> None:
+def _calibrate(row: Selected, sizes: np.ndarray, unit: str) -> None:
     axes = _spatial(row)
     for layer in row.layers:
         scale = np.array(layer.scale)

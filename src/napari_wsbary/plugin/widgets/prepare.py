@@ -3,7 +3,6 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from napari_wsbary.api.request import Request
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.draw.pixel_mean import drawn_in_place
@@ -16,7 +15,9 @@ from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.panel import open_panel
 from napari_wsbary.plugin.widgets.task import TaskWidget
 from napari_wsbary.plugin.widgets.thumbnails import row_requests
+from napari_wsbary.reading.inputs import Input
 from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.reading.stream import all_measures
 
 if TYPE_CHECKING:
     import napari
@@ -76,14 +77,14 @@ class PrepareWidget(TaskWidget):
 
 
 def _mass_layers(
-    requests: list[tuple[str, Request | InputError]],
+    requests: list[tuple[str, list[Input] | InputError]],
 ) -> Steps[tuple[list[LayerData], list[str]]]:
     layers, lines = [], []
     with Workers() as workers:
         for done, (name, request) in enumerate(requests):
             if isinstance(request, InputError):
                 raise request
-            measures = yield from request.each(workers, lambda _, measure: measure)
+            measures = yield from all_measures(request, workers)
             image = yield from workers.run(
                 partial(drawn_in_place, measures), Progress("Drawing", done, len(requests))
             )

@@ -1,14 +1,17 @@
 """The last part of the panel: how far each input is from the average."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.plugin.widgets import controls, thumbnails
-from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.reading.selection_calls import tickable_cells
 
 _MOST_ROWS = 2_000
 _MOST_NOTES = 30
@@ -17,11 +20,13 @@ _ICON = 24
 
 
 class ResultView(QWidget):
-    ticked = Signal(str, bool)
-    """An input's name, and whether it is to be used in the next run."""
+    ticked = Signal(object, bool)
+    """A cell, and whether it is to be used in the next run."""
 
     def __init__(self, *actions: QWidget) -> None:
         super().__init__()
+        self._rows: list[tuple[CellId, int | None]] = []
+        """Each row's cell, and its index in the result unless it was left out."""
         self.summary = controls.Message()
         self.warnings = controls.Message()
         self.notes = controls.Message()
@@ -46,23 +51,28 @@ class ResultView(QWidget):
         self,
         result: Barycenter,
         smoothing: float | None,
-        warnings: Sequence[str],
-        left_out: Sequence[str],
+        more_notes: Sequence[Note],
+        left_out: Mapping[str, CellId],
     ) -> None:
-        self.summary.say(_summary(result, smoothing))
-        self.warnings.say("\n".join([*warnings, *result.warnings][:_MOST_NOTES]), warning=True)
-        notes = [note for note in result.notes if note not in result.warnings]
+        blur = f" Smoothed by {smoothing or 0:.3g}\N{NO-BREAK SPACE}{unit_label(result.unit)}."
+        self.summary.say(result.summary + blur * (smoothing is not None))
+        said = (*more_notes, *result.notes)
+        self.warnings.say("\n".join(warnings_in(said)[:_MOST_NOTES]), warning=True)
+        notes = [note for note in said if note.level == "info"]
         self.notes.say("\n".join(notes[:_MOST_NOTES]))
         self._folded.setVisible(bool(notes))
         with QSignalBlocker(self.table):
             self._list_inputs(result, left_out)
         self.show()
 
-    def _list_inputs(self, result: Barycenter, left_out: Sequence[str]) -> None:
+    def _list_inputs(self, result: Barycenter, left_out: Mapping[str, CellId]) -> None:
         unit = unit_label(result.unit)
         furthest = result.table.sort_values(["outlier", "distance"], ascending=False)[:_MOST_ROWS]
         rows = [(name, "left out", "") for name in left_out]
         rows += [(r.name, f"{r.distance:.3g} {unit}", _mark(r)) for r in furthest.itertuples()]
+        cells = tickable_cells(result.infos)
+        self._rows = [(cell, None) for cell in left_out.values()]
+        self._rows += [(cells[index], index) for index in furthest.index]
         self.table.setRowCount(len(rows))
         for place, (name, distance, remark) in enumerate(rows):
             self.table.setItem(place, 0, controls.cell(name, name, ticked=place >= len(left_out)))
@@ -73,32 +83,20 @@ class ResultView(QWidget):
             self.table.item(place, 0).setIcon(icon)
         controls.show_rows(self.table, 4)
 
-    def show_floors(self, floors: dict[str, float], unit: str | None) -> None:
+    def show_floors(self, floors: Sequence[float], unit: str | None) -> None:
         """Beside each distance, the part of it that sampling alone would give."""
         with QSignalBlocker(self.table):
-            for place in range(self.table.rowCount()):
-                if (floor := floors.get(self.table.item(place, 0).text())) is not None:
-                    item = self.table.item(place, 1)
+            for place, (_, index) in enumerate(self._rows):
+                if index is not None:
+                    item, floor = self.table.item(place, 1), floors[index]
                     item.setText(f"{item.text().partition(' (')[0]} ({floor:.2g})")
                     item.setToolTip(f"Sampling alone would give {floor:.2g} {unit_label(unit)}.")
 
     def _on_tick(self, item: QTableWidgetItem) -> None:
-        self.ticked.emit(item.text(), controls.is_ticked(item))
+        self.ticked.emit(self._rows[item.row()][0], controls.is_ticked(item))
 
 
 def _mark(row: Any) -> str:
     if row.outlier:
         return f"{controls.WARNING_SIGN} outlier"
     return "cut off" if row.cut_by_border else ""
-
-
-def _summary(result: Barycenter, smoothing: float | None) -> str:
-    facts = [f"{len(result.names)} inputs", f"{result.settings.samples:,} points from each"]
-    if cut := sum(info.cut_by_border for info in result.infos):
-        facts[0] += f" ({cut} cut off by the border)"
-    if smoothing is not None:
-        facts.append(f"smoothed by {smoothing:.3g}\N{NO-BREAK SPACE}{unit_label(result.unit)}")
-    if levels := [info.background for info in result.infos if info.background is not None]:
-        ends = dict.fromkeys(f"{level:.4g}" for level in (min(levels), max(levels)))
-        facts.append("background " + " to ".join(ends))
-    return ", ".join(facts) + "."

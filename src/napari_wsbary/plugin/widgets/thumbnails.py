@@ -1,22 +1,24 @@
 """Small pictures of the mass that each input really contributes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtGui import QIcon, QImage, QPixmap
 
-from napari_wsbary.api.gathering import gather
-from napari_wsbary.api.request import Request
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import square_around
-from napari_wsbary.core.measure import Info, Measure
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.plugin.calls import call_of
-from napari_wsbary.plugin.selection import Row, ticked_inputs
-from napari_wsbary.solve.result import Barycenter
+from napari_wsbary.reading.inputs import Input, gather
+from napari_wsbary.reading.selection import Selected, ticked_inputs
+from napari_wsbary.reading.selection_calls import call_of
+from napari_wsbary.reading.stream import read
 
 SIZE = 32
 _POINTS = 20_000
@@ -25,7 +27,7 @@ _ICON_POINTS = 2_500
 
 @dataclass(frozen=True)
 class Glimpse:
-    row: Row
+    row: Selected
     picture: np.ndarray | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -67,8 +69,8 @@ def _icon(picture: np.ndarray) -> QIcon:
 
 
 def row_requests(
-    rows: Sequence[Row], channel: int | None, options: Mapping[str, Any]
-) -> list[tuple[Row, Request | InputError]]:
+    rows: Sequence[Selected], channel: int | None, options: Mapping[str, Any]
+) -> list[tuple[Selected, list[Input] | InputError]]:
     """How each ticked input would be read. It looks at the layers, so call it on the GUI thread."""
     inputs = ticked_inputs(rows)
     try:
@@ -76,7 +78,7 @@ def row_requests(
     except InputError as error:
         return [(row, error) for row in inputs]
     own = {k: v for k, v in own.items() if k not in ("input_weights", "align_on", "landmarks")}
-    requests: list[tuple[Row, Request | InputError]] = []
+    requests: list[tuple[Selected, list[Input] | InputError]] = []
     for index, (row, layer) in enumerate(zip(inputs, layers, strict=True)):
         mine = {
             k: v[index] if isinstance(v, list) and len(v) == len(layers) else v
@@ -89,7 +91,7 @@ def row_requests(
     return requests
 
 
-def glimpses(requests: Sequence[tuple[Row, Request | InputError]]) -> Steps[None]:
+def glimpses(requests: Sequence[tuple[Selected, list[Input] | InputError]]) -> Steps[None]:
     """Events whose previews are `Glimpse`s. Of a movie, only the first frame is read."""
     with Workers(1) as workers:
         for row, request in requests:
@@ -102,20 +104,20 @@ def glimpses(requests: Sequence[tuple[Row, Request | InputError]]) -> Steps[None
             yield Progress("Looking", preview=glimpse)
 
 
-def _glimpse(row: Row, request: Request, workers: Workers) -> Steps[Glimpse]:
+def _glimpse(row: Selected, request: list[Input], workers: Workers) -> Steps[Glimpse]:
     def thinned(_: int, measure: Measure) -> tuple[np.ndarray, np.ndarray, Any]:
         step = max(1, len(measure.points) // _POINTS)
         weights = measure.weights[::step] * step * measure.info.total_intensity
         return measure.points[::step, -2:].copy(), weights, measure.info
 
-    frames: Any = request.parts[0]()
-    request.parts = frames[:1]
-    points, weights, infos = zip(*(yield from request.each(workers, thinned)), strict=True)
+    first_frame = [replace(one, most_frames=1) for one in request]
+    reading = yield from read(first_frame, workers, thinned, strict=False)
+    points, weights, infos = zip(*reading.values, strict=True)
     everything = np.vstack(points)
     picture = _Frame.around(everything, infos[0]).picture(everything, np.concatenate(weights))
     notes = [f"{len(infos)} objects."] * (len(infos) > 1)
     if infos[0].background is not None:
         notes.append(f"Background {infos[0].background:.5g}.")
-    warnings = tuple(dict.fromkeys(note for info in infos for note in info.warnings))
-    notes += dict.fromkeys(note for info in infos for note in info.notes if note not in warnings)
-    return Glimpse(row, picture, tuple(notes), warnings)
+    said = dict.fromkeys(note for info in infos for note in info.notes)
+    notes += [note for note in said if note.level == "info"]
+    return Glimpse(row, picture, tuple(notes), warnings_in(said))

@@ -1,0 +1,1 @@
+"""The barycenter: from inputs to samples, to a problem, to the result."""

@@ -1,0 +1,324 @@
+"""The average of a run."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from napari_wsbary.analyses.average.methods import averaged, blur, span_of
+from napari_wsbary.analyses.result import VERSION, Result
+from napari_wsbary.core.average import Average
+from napari_wsbary.core.design import TAGS, Design
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.measure import centroid
+from napari_wsbary.core.notes import warning
+from napari_wsbary.core.units import parse_unit, unit_label
+from napari_wsbary.draw.canvas import default_grid
+from napari_wsbary.draw.local_means import LocalMeans
+from napari_wsbary.draw.pictures import MASS, Marks, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.rendering import (
+    Look,
+    common_canvas,
+    render_aligned,
+    render_average,
+    smoothing_width,
+)
+from napari_wsbary.reading.inputs import REGIONS
+from napari_wsbary.solve.resampling import Problem
+from napari_wsbary.solve.settings import CUSTOM, SolveSettings
+from napari_wsbary.solve.solution import Solution, match_distances
+from napari_wsbary.stats.outliers import find_outliers
+from napari_wsbary.transport.high_powers import power_mean, raised
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHAPES = {
+    "points": "kd",
+    "weights": "k",
+    "partners": "nkd",
+    "repeat": "k",
+    "transforms": "nee",
+    "input_weights": "n",
+    "sizes": "n",
+}
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Barycenter(Average, Result):
+    """The average of N inputs, as K weighted points. It cannot be changed.
+
+    Attributes
+    ----------
+    points, weights : (K, d) and (K,) arrays
+        The average, in world coordinates and `unit`.
+    partners : (N, K, d) array
+        The place in each aligned input that each point is matched to.
+    repeat : (K,) array
+        The repeat that each point belongs to.
+    transforms : (N, d + 1, d + 1) array
+        The affine map that aligned each input.
+    names, infos, input_weights, sizes
+        For each input: its name, its ``info``, its weight and its root mean square radius.
+    settings
+        The run's settings, with the automatic ones resolved.
+    converged : bool
+        Whether the solver did all that `detail` asks for.
+    notes : tuple of str
+        Automatic choices, and anything else that the user should know.
+    warnings : tuple of str
+        Those of the notes that call for attention.
+    """
+
+    settings: SolveSettings
+    partners: np.ndarray
+    repeat: np.ndarray
+    transforms: np.ndarray
+    names: tuple[str, ...]
+    sizes: np.ndarray
+    converged: bool
+    version: str
+
+    @classmethod
+    def _pooled(cls, problem: Problem, by_repeat: Mapping[int, Solution]) -> Self:
+        """The mixture of the repeats' answers, each with an equal share of the mass."""
+        inputs, settings, solutions = problem.inputs, problem.settings, list(by_repeat.values())
+        partners = [solution.partners for solution in solutions]
+        if callable(settings.method):
+            settings = replace(
+                settings, method=CUSTOM + getattr(settings.method, "__name__", "solver")
+            )
+        converged = all(solution.converged for solution in solutions)
+        unfinished = warning("The solver reached its limit of steps before it settled.")
+        return cls(
+            points=np.concatenate([solution.points for solution in solutions]),
+            weights=np.concatenate([solution.weights for solution in solutions]) / len(solutions),
+            unit=inputs[0].unit,
+            infos=tuple(one.info for one in inputs),
+            input_weights=problem.weights,
+            settings=settings,
+            partners=np.concatenate(partners, axis=1) if len(partners) > 1 else partners[0],
+            repeat=np.repeat(list(by_repeat), [len(one.points) for one in solutions]),
+            transforms=problem.transforms,
+            names=tuple(one.name for one in inputs),
+            sizes=np.array([one.size for one in inputs]),
+            converged=converged,
+            notes=problem.notes + solutions[0].notes + (unfinished,) * (not converged),
+            version=VERSION,
+            _sampling=settings.sampling,
+        )
+
+    def _part(self, members: np.ndarray, weights: np.ndarray | None = None) -> Self:
+        """The mean of some inputs' partners: their average in this frame and order."""
+        weights = self.input_weights[members] if weights is None else weights
+        weights = weights / weights.sum()
+        partners = self.partners[members]
+        return replace(
+            self,
+            points=np.einsum("i,ikd->kd", weights, partners),
+            partners=partners,
+            input_weights=weights,
+            transforms=self.transforms[members],
+            sizes=self.sizes[members],
+            infos=tuple(self.infos[i] for i in members),
+            names=tuple(self.names[i] for i in members),
+        )
+
+    @property
+    def _average(self) -> Self:
+        return self
+
+    @property
+    def _count(self) -> int:
+        return int(np.count_nonzero(self.input_weights))
+
+    @property
+    def _cells(self) -> list[CellId]:
+        return [info.cell for info in self.infos]
+
+    @cached_property
+    def _design(self) -> Design:
+        return Design.of(self.infos)
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        return match_distances(self.points, self.weights, self.partners, self.settings.p)
+
+    @property
+    def _typical_distance(self) -> float:
+        return power_mean(self._distances, self.input_weights, self.settings.p)
+
+    @cached_property
+    def _outliers(self) -> np.ndarray:
+        stretch = np.abs(np.linalg.det(self.transforms)) ** (1 / self.points.shape[1])
+        return find_outliers(self.partners, self.weights, self.sizes * stretch)
+
+    @property
+    def frechet(self) -> float:
+        """The weighted mean of ``|point - partner|^p``: F on the samples."""
+        return raised(self._typical_distance, self.settings.p)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each input. Lengths are in `unit`."""
+        table = self._identities
+        numbers = {
+            "weight": self.input_weights,
+            "distance": self._distances,
+            "shape_distance": self._shape_distances,
+            "outlier": self._outliers,
+            "size": self.sizes,
+        }
+        for name in "total_intensity", "background", "share_kept":
+            numbers[name] = np.array([getattr(info, name) for info in self.infos], float)
+        numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
+        tags = {tag: table.pop(tag) for tag in TAGS if tag in table}
+        return table.assign(**numbers, **tags)
+
+    @property
+    def pairs(self) -> "pd.DataFrame":
+        """A row for each input, with the file or layer that gave it its labels and its mask."""
+        regions = {role: [info.options.get(role) for info in self.infos] for role in REGIONS}
+        used = {role: own for role, own in regions.items() if any(own)}
+        return self._identities[["name", "source"]].assign(**used)
+
+    @property
+    def _identities(self) -> "pd.DataFrame":
+        """The columns that say which input a row is."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {"name": self.names}
+        for name, dtype in ("source", object), ("label", object), ("frame", "Int64"):
+            columns[name] = pd.Series([getattr(info, name) for info in self.infos], dtype=dtype)
+        for tag in TAGS:
+            values = [info.features.get(tag) for info in self.infos]
+            if any(value is not None for value in values):
+                columns[tag] = pd.Series(values, dtype=object)
+        return pd.DataFrame(columns)
+
+    @property
+    def summary(self) -> str:
+        facts = [f"{len(self.names)} inputs", "all their points"]
+        if cut := sum(info.cut_by_border for info in self.infos):
+            facts[0] += f" ({cut} cut off by the border)"
+        if self.settings.samples:
+            facts[1] = f"{self.settings.samples:,} points from each"
+        if levels := [info.background for info in self.infos if info.background is not None]:
+            facts.append(f"background {span_of(levels)}")
+        return ", ".join(facts) + "."
+
+    @cached_property
+    def _shape_distances(self) -> np.ndarray:
+        centred = self.points - centroid(self.points, self.weights)
+        own = (partner - centroid(partner, self.weights) for partner in self.partners)
+        return match_distances(centred, self.weights, own, self.settings.p)
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return True
+
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        return {"Table of the inputs": self.table, "Pairs": self.pairs}
+
+    def _pictures(self, look: Look) -> list[Picture | Marks]:
+        name, pictures = f"Average of {self._count}", list[Picture | Marks]()
+        if look.aligned:
+            image = render_aligned(self, self.partners, look.smoothing)
+            pictures.append(Picture("Aligned inputs", image, steps=self.names))
+        if look.kind != "points":
+            pictures.append(Picture(name, render_average(self, look.smoothing), role="average"))
+        if look.kind != "image":
+            pixel_size = default_grid(self.points, self.infos, 0).pixel_size
+            pictures.append(
+                Marks(f"{name} (points)", self.points, pixel_size, self.unit, self.weights)
+            )
+        return pictures
+
+    def _sheet(self, look: Look) -> Sheet:
+        return self._sheet_of([self], [""], look)
+
+    @classmethod
+    def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
+        check_alike(results)
+        panels = []
+        for one, name in zip(results, names, strict=True):
+            outline = None
+            if all(
+                info.options.get("mode") == "mask" and info.intensity_volume for info in one.infos
+            ):
+                outline = LocalMeans(one, *common_canvas([one], look.smoothing)).outline()
+            panels.append(Panel(render_average(one, look.smoothing), titled(name, one), outline))
+        return Sheet([Strip(panels, MASS)])
+
+    def _methods(self, look: Look) -> str:
+        width = smoothing_width(self, look.smoothing)
+        return f"{averaged([self])} It was drawn with {blur(width, self.unit)}."
+
+    def _check(self) -> None:
+        lengths = {"n": len(self.names)}
+        for name, letters in _SHAPES.items():
+            array = getattr(self, name)
+            pairs = zip(letters, array.shape, strict=True)
+            if (
+                not all(lengths.setdefault(c, n) == n > 0 for c, n in pairs)
+                or not np.isfinite(array).all()
+            ):
+                raise ValueError(f"its {name} have the wrong shape, or are not finite")
+        for weights in self.weights, self.input_weights:
+            if weights.min() < 0 or not math.isclose(weights.sum(), 1, rel_tol=1e-6):
+                raise ValueError("its weights do not sum to 1")
+        ndim = lengths["d"]
+        if (ndim, lengths["e"]) not in ((2, 3), (3, 4)) or parse_unit(self.unit) != self.unit:
+            raise ValueError("it is neither 2D nor 3D, or its unit is not known")
+        for info in self.infos:
+            sizes = np.array([*(info.pixel_size or [1] * ndim), info.intensity_volume or 1])
+            grid = info.grid
+            placed = not grid or (
+                len(grid.shape) == ndim == len(grid.matrix) - 1 and grid.pixel_volume > 0
+            )
+            if (
+                not placed
+                or sizes.shape != (ndim + 1,)
+                or not (np.isfinite(sizes) & (sizes > 0)).all()
+            ):
+                raise ValueError("an input's pixel size is not valid")
+        _ = self.summary, averaged([self]), self._identities
+
+    def __repr__(self) -> str:
+        inputs, count, ndim = self.partners.shape
+        return (
+            f"<Barycenter of {inputs} inputs: {count:,} points in {ndim}D, "
+            f"typical distance {self._typical_distance:.3g} {unit_label(self.unit)}>"
+        )
+
+
+def check_average(result: object, function: str, squared: bool = False) -> None:
+    if not isinstance(result, Barycenter):
+        raise InputError(
+            f"{function} takes the result of wb.barycenter, not a {type(result).__name__}. "
+            "A result's layer holds it in layer.metadata['wsbary']."
+        )
+    if squared and result.settings.p != 2:
+        raise InputError(
+            f"{function} holds for p=2 only, and this result has p={result.settings.p}. "
+            "Average again with p=2 (Mean in the panel)."
+        )
+
+
+def titled(name: str, average: Barycenter) -> str:
+    """A panel's title. With no name, it is that of the inputs' group, if they have just one."""
+    groups = set(average._design.groups)
+    name = name or (groups.pop() if len(groups) == 1 else None) or ""
+    return f"{name} (n = {average._count})" if name else f"n = {average._count}"
+
+
+def check_alike(results: Sequence[Barycenter]) -> None:
+    if len({(one.unit, one.points.shape[1]) for one in results}) > 1:
+        raise InputError(
+            "These results differ in unit or dimension, so no scale bar fits all. Draw them apart."
+        )

@@ -1,0 +1,1 @@
+"""Other channels, and spots, brought into the average cell through its matches."""

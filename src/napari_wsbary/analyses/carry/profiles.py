@@ -1,0 +1,115 @@
+"""A carried signal from the centre to the edge, and along the long axis."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import ndimage, stats
+
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.core.measure import centroid, covariance
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.pictures import COLOURS
+from napari_wsbary.draw.rendering import Rendering
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BINS = 12
+
+
+RADIAL, AXIAL = "centre to edge", "long axis"
+
+
+def profiles_of(
+    result: Barycenter, channels: Sequence[str], values: np.ndarray, outline: Rendering
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    parts = []
+    over, pooling, weights = _units(result)
+    for axis, places in (
+        (RADIAL, _centre_to_edge(result, outline)),
+        (AXIAL, _along_long_axis(result)),
+    ):
+        low, high = (0, 1) if axis == RADIAL else (places.min(), places.max())
+        edges = np.linspace(low, high, _BINS + 1)
+        members = (np.digitize(places, edges[1:-1])[:, None] == np.arange(_BINS)) * result.weights[
+            :, None
+        ]
+        filled = members.any(axis=0)
+        curves = pooling @ (values @ (members[:, filled] / members[:, filled].sum(axis=0)))
+        for channel, own in zip(channels, curves, strict=True):
+            mean, half = _mean_and_band(own, weights)
+            middles = ((edges[1:] + edges[:-1]) / 2)[filled]
+            columns = {
+                "position": middles,
+                "mean": mean,
+                "low": mean - half,
+                "high": mean + half,
+            }
+            parts.append(
+                pd.DataFrame(
+                    {"channel": channel, "axis": axis, **columns, "n": len(own), "over": over}
+                )
+            )
+    return pd.concat(parts, ignore_index=True)
+
+
+def plot_profile(
+    results: Sequence[Any], names: Sequence[str], channel: int, axis: str, axes: Any
+) -> None:
+    first = results[0]
+    for found, name, colour in zip(results, names, cycle(COLOURS)):
+        table = found.profiles
+        own = table[(table["channel"] == first.channels[channel]) & (table["axis"] == axis)]
+        axes.plot(own["position"], own["mean"], color=colour, label=name or None)
+        axes.fill_between(
+            own["position"], own["low"], own["high"], color=colour, alpha=0.25, linewidth=0
+        )
+    place = (
+        "centre (0) to edge (1)"
+        if axis == RADIAL
+        else f"long axis ({unit_label(first.result.unit)})"
+    )
+    title = f"{first.channels[channel]}: 95% CI over {table['over'][0]}"
+    axes.set(xlabel=place, ylabel=first.value_units[channel], title=title)
+
+
+def _units(result: Barycenter) -> tuple[str, np.ndarray, np.ndarray]:
+    """What is independent; the matrix that averages cells into those units; their weights."""
+    used, design = result.input_weights > 0, result._design
+    if design.kind == "cells":
+        return "cells", np.eye(len(used))[used], result.input_weights[used]
+    numbers = design.replicate_numbers()
+    members = (np.unique(numbers[used])[:, None] == numbers) * result.input_weights
+    shares = members / members.sum(axis=1, keepdims=True)
+    return "replicates", shares, np.full(len(members), 1 / len(members))
+
+
+def _mean_and_band(curves: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    mean, count = weights @ curves, 1 / (weights**2).sum()
+    if len(curves) < 2:
+        return mean, np.full(len(mean), np.nan)
+    return mean, stats.t.ppf(0.975, count - 1) * np.sqrt(
+        weights @ (curves - mean) ** 2 / (count - 1)
+    )
+
+
+def _centre_to_edge(result: Barycenter, outline: Rendering) -> np.ndarray:
+    """Each point's distance from the centre, as a share of that plus its distance to the edge."""
+    grid = outline.grid
+    depth = ndimage.distance_transform_edt(
+        np.pad(ndimage.binary_fill_holes(outline.data > 0.5), 1), grid.pixel_size
+    )
+    to_edge = ndimage.map_coordinates(depth, grid.to_indices(result.points).T + 1, order=1)
+    to_edge = np.maximum(to_edge - grid.pixel_size.min() / 2, 0)
+    to_centre = np.linalg.norm(result.points - centroid(result.points, result.weights), axis=1)
+    return np.asarray(to_centre / np.maximum(to_centre + to_edge, 1e-300))
+
+
+def _along_long_axis(result: Barycenter) -> np.ndarray:
+    axis = np.linalg.eigh(covariance(result.points, result.weights))[1][:, -1]
+    axis *= np.sign(axis[np.abs(axis).argmax()])
+    return np.asarray((result.points - centroid(result.points, result.weights)) @ axis)

@@ -1,0 +1,170 @@
+"""Signals carried into the average cell through its matches."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from napari_wsbary.analyses.average.methods import averaged, blur
+from napari_wsbary.analyses.average.result import Barycenter, check_alike, titled
+from napari_wsbary.analyses.carry.profiles import AXIAL, RADIAL, plot_profile, profiles_of
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.draw.local_means import LocalMeans
+from napari_wsbary.draw.pictures import Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.rendering import Look, Rendering, common_canvas
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Carried(Result):
+    """Where signals lie in the average cell.
+
+    Attributes
+    ----------
+    mean, spread : Rendering
+        The mean over the cells and their standard deviation, NaN outside the matched mass. With
+        several channels, these are the first axis.
+    channels, value_units : tuple of str
+    values : (C, N, K) array
+        Each cell's signal at the place that is matched to each point of `result`.
+    """
+
+    result: Barycenter
+    channels: tuple[str, ...]
+    value_units: tuple[str, ...]
+    values: np.ndarray
+    _sources: Mapping[str, tuple[str, ...]]
+    """For each signal, the file or layer that each cell took it from."""
+    _treatment: str
+    """What was done to the values, for the methods."""
+    mean: Rendering
+    spread: Rendering
+    outline: Rendering
+
+    @classmethod
+    def _drawn(
+        cls, result: Barycenter, values: np.ndarray, canvas: tuple[Grid, float], **parts: Any
+    ) -> Self:
+        local, weights = LocalMeans(result, *canvas), result.input_weights
+        means, spreads = [], []
+        for own in values:
+            middle = np.einsum("i,ik->k", weights, own)
+            pairs = zip(weights, own, strict=True)
+            squares = sum(weight * local.means(cell - middle) ** 2 for weight, cell in pairs)
+            means.append(local.means(middle))
+            spreads.append(np.sqrt(squares / max(1 - (weights**2).sum(), 1e-12)))
+        mean, spread = (local.image(np.array(m) if len(m) > 1 else m[0]) for m in (means, spreads))
+        return cls(
+            result, values=values, mean=mean, spread=spread, outline=local.outline(), **parts
+        )
+
+    def _parts(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
+        """Each bin keeps the common matches, which its signal values hang on."""
+        shapes = {name: self.result._part(members) for name, members in bins.items()}
+        canvas = common_canvas(list(shapes.values()), self.mean.smoothing)
+        same = {k: getattr(self, k) for k in ("channels", "value_units", "_treatment", "notes")}
+        parts = {}
+        for name, members in bins.items():
+            sources = FrozenMap({k: tuple(v[i] for i in members) for k, v in self._sources.items()})
+            values = self.values[:, members]
+            parts[name] = self._drawn(shapes[name], values, canvas, _sources=sources, **same)
+        return parts
+
+    @property
+    def _average(self) -> Barycenter:
+        return self.result
+
+    @property
+    def pairs(self) -> "pd.DataFrame":
+        """A row a cell, with the file or layer that each of its signals came from."""
+        return self.result.pairs.assign(
+            **{f"signal {k}".strip(): v for k, v in self._sources.items()}
+        )
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row a cell, with its mean in each channel."""
+        means = self.values @ self.result.weights
+        return self.result._identities.assign(
+            **{f"mean {c}": m for c, m in zip(self.channels, means, strict=True)}
+        )
+
+    @property
+    def summary(self) -> str:
+        cells = self.result._count
+        return f"{len(self.channels)} signal(s) of {cells} cells, carried into their average shape."
+
+    @property
+    def profiles(self) -> "pd.DataFrame":
+        """The mean from the centre (0) to the edge (1), and along the long axis, with a 95% band.
+
+        The band is over replicates where every cell has one, and otherwise over cells.
+        """
+        return self._profiles.copy()
+
+    @cached_property
+    def _profiles(self) -> "pd.DataFrame":
+        return profiles_of(self.result, self.channels, self.values, self.outline)
+
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        return {"Signal in each cell": self.table, "Profiles": self.profiles, "Pairs": self.pairs}
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return option == "smoothing" and look.smoothing == self.mean.smoothing
+
+    def _pictures(self, look: Look) -> list[Picture]:
+        spreads = [
+            Picture(f"{name} (spread)", self.spread.step(k), "spread")
+            for k, name in enumerate(self.channels)
+        ]
+        means = [
+            Picture(name, self.mean.step(k), "channel") for k, name in enumerate(self.channels)
+        ]
+        return [*means, *spreads, Picture("Average outline", self.outline, "outline")]
+
+    def _sheet(self, look: Look) -> Sheet:
+        """With a column for each group."""
+        design, used = self.result._design, np.flatnonzero(self.result.input_weights)
+        names = design.subset(used).group_names
+        if len(names) < 2 or None in design.groups:
+            return self._sheet_of([self], [""], look)
+        parts = self._parts({name: np.intersect1d(design.members(name), used) for name in names})
+        return self._sheet_of(list(parts.values()), names, look)
+
+    @classmethod
+    def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
+        check_alike([one.result for one in results])
+        first, strips = results[0], []
+        if any(
+            (one.channels, one.value_units) != (first.channels, first.value_units)
+            for one in results
+        ):
+            raise InputError("These signals differ in their channels. Make a figure for each.")
+        for k, (channel, values) in enumerate(zip(first.channels, first.value_units, strict=True)):
+            pairs = zip(results, names, strict=True)
+            panels = [
+                Panel(one.mean.step(k), titled(name, one.result), one.outline)
+                for one, name in pairs
+            ]
+            strips.append(Strip(panels, values, "channel", channel))
+        plots = product((RADIAL, AXIAL), range(len(first.channels)))
+        return Sheet(strips, [partial(plot_profile, results, names, k, axis) for axis, k in plots])
+
+    def _methods(self, look: Look) -> str:
+        return f"{averaged([self.result])} {self._signal_methods}"
+
+    @property
+    def _signal_methods(self) -> str:
+        return (
+            f"The signals ({', '.join(self.channels)}) were read at each cell's matched positions"
+            f"{self._treatment} and averaged with {blur(self.mean.smoothing, self.mean.unit)}."
+        )

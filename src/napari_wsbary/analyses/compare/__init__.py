@@ -1,0 +1,1 @@
+"""Two groups of cells, compared in the frame of their pooled average."""

@@ -1,0 +1,281 @@
+"""From two groups of inputs, or from a pooled average, to their comparison."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe
+from napari_wsbary.analyses.average.result import Barycenter, check_average
+from napari_wsbary.analyses.compare.differences import difference_arrows, difference_map
+from napari_wsbary.analyses.compare.result import SCOPES, Comparison
+from napari_wsbary.core.design import Design, as_name, name_by_rule
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.measure import rms_radius
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.options import check_count, refuse_unknown, unused
+from napari_wsbary.core.pairing import pair_values
+from napari_wsbary.core.steps import (
+    Progress,
+    Steps,
+    Workers,
+    checked_threads,
+    in_a_step,
+    in_background,
+)
+from napari_wsbary.core.streams import stream
+from napari_wsbary.draw.rendering import render_series
+from napari_wsbary.reading.inputs import listed
+from napari_wsbary.solve.resampling import solve_problem
+from napari_wsbary.solve.settings import SolveSettings
+from napari_wsbary.stats.two_sample import Exchanges, two_sample_test
+
+PERMUTATIONS = 9_999
+_NO_SPREAD = 1e12
+_DESCRIPTIVE = Note("The map and the arrows are descriptive: no place in them has been tested.")
+
+
+def comparing(
+    groups: tuple[Any, Any],
+    names: Sequence[str],
+    replicates: Any,
+    permutations: int,
+    options: Mapping[str, Any],
+) -> Steps[Comparison]:
+    check_count("permutations", permutations, 19, 10**6)
+    if len(names) != 2 or len(set(map(str, names))) != 2:
+        raise InputError(f"names={names!r} is not valid. Use two different names.")
+    options = dict(options)
+    if options.pop("group", None) is not None:
+        raise unused(None, "group", "an average. Here the two arguments are the groups")
+    if options.get("p", 2) != 2 or options.get("input_weights") is not None:
+        raise InputError("compare needs p=2 and equal weights. Drop the other options.")
+    _refuse_both(replicates, options)
+    sides = [listed(own) for own in groups]
+    if not all(sides):
+        raise InputError("A group is empty: there is nothing to average. Give each some inputs.")
+    tags = [
+        ("group", str(name), False) for name, own in zip(names, sides, strict=True) for _ in own
+    ]
+    # Listed anew, so that the arrays of both groups are numbered as one.
+    given = listed(
+        [one.item if one.field.given == "array" else one for own in sides for one in own]
+    )
+    given = [replace(one, tags=(tag,)) for one, tag in zip(given, tags, strict=True)]
+    recipe = Recipe.of(given, options)
+    pair = str(names[0]), str(names[1])
+    return in_background(
+        partial(_pool_blindly, recipe, pair, replicates, permutations), recipe.threads
+    )
+
+
+def comparing_within(
+    result: Barycenter,
+    groups: tuple[str, str],
+    names: Sequence[str] | None,
+    replicates: Any,
+    permutations: int,
+    options: Mapping[str, Any],
+) -> Steps[Comparison]:
+    check_average(result, "compare", squared=True)
+    check_count("permutations", permutations, 19, 10**6)
+    refuse_unknown(options.keys() - set(AVERAGE_OPTIONS), [*AVERAGE_OPTIONS, "replicates"])
+    _refuse_both(replicates, options)
+    rest = dict(options)
+    replicates = rest.pop("replicate", None) if replicates is None else replicates
+    seed = SolveSettings(seed=rest.pop("seed", 0)).seed
+    checked_threads(rest.pop("threads", None))
+    made_with = {**result.infos[0].options, **vars(result.settings)}
+    for name, value in rest.items():
+        if not isinstance(value, str | float | int | None) or value != made_with.get(name):
+            raise unused(None, name, "a new average, but within= is made already")
+    design, used = result._design, result.input_weights > 0
+    members = np.flatnonzero(np.array([group in groups for group in design.groups]) & used)
+    if len(design.subset(members).group_names) != 2:
+        raise InputError(
+            f"Choose two of the result's groups ({', '.join(design.group_names) or 'it has none'}). "
+            "Inputs get theirs through group=, or under Groups in the panel."
+        )
+    if np.ptp(result.input_weights[members]) > 1e-12:
+        raise InputError("compare needs equal weights. Average again without input_weights=.")
+    if names is not None and (len(names) != 2 or names[0] == names[1]):
+        raise InputError(f"names={names!r} is not valid. Use two different names.")
+    titles = dict(zip(groups, map(str, names or groups), strict=True))
+    design, notes = _with_replicates(result.infos, result.names, replicates, members)
+    design = replace(design, groups=tuple(titles[str(group)] for group in design.groups))
+    pooled = replace(result._part(members, np.ones(len(members))), notes=result.notes + notes)
+    first, second = titles.values()
+    order = np.arange(len(members))
+    task = partial(_compare, pooled, design, (first, second), order, permutations, seed)
+    return in_a_step(task, "Permuting")
+
+
+def _refuse_both(replicates: Any, options: Mapping[str, Any]) -> None:
+    if replicates is not None and options.get("replicate") is not None:
+        raise InputError("replicates= and replicate= say the same thing. Give one of them.")
+
+
+def _pool_blindly(
+    recipe: Recipe, names: tuple[str, str], replicates: Any, permutations: int, workers: Workers
+) -> Steps[Comparison]:
+    """Cells are sampled and sorted by what they are, so the average cannot tell the groups."""
+    samples = yield from recipe.samples(workers, lambda info, _: int(info.hash[:12], 16))
+    infos, everyone = [one.info for one in samples.cells], np.arange(len(samples.cells))
+    design, notes = _with_replicates(
+        infos, [one.name for one in samples.cells], replicates, everyone
+    )
+    Exchanges.of(design, names[1])  # To refuse a bad design before the long part.
+    order = sorted(range(len(infos)), key=lambda i: infos[i].hash)
+    problem = yield from recipe.problem(samples.only(order), workers)
+    pooled = Barycenter._pooled(problem, (yield from solve_problem(problem, workers)))
+    counts = Counter(one.tags[0][1] for one in recipe.inputs)
+    own = tuple(_placed_in_its_group(info, names, counts) for info in pooled.infos)
+    pooled = replace(pooled, infos=own, notes=pooled.notes + notes)
+    task = partial(
+        _compare,
+        pooled,
+        design.subset(order),
+        names,
+        np.argsort(order),
+        permutations,
+        recipe.settings.seed,
+    )
+    return (yield from workers.run(task, Progress("Permuting")))
+
+
+def _placed_in_its_group(info: Info, names: tuple[str, str], counts: Counter[str]) -> Info:
+    """So that a list for one group pairs with that group's average, as one for both does."""
+    group, field = info.features["group"], info.cell.field
+    among_all, *earlier = field.places
+    own = among_all[0] - counts[names[0]] * (group == names[1]), counts[group]
+    return replace(
+        info, cell=replace(info.cell, field=replace(field, places=(among_all, own, *earlier)))
+    )
+
+
+def _with_replicates(
+    infos: Sequence[Info], names: Sequence[str], given: Any, members: np.ndarray
+) -> tuple[Design, tuple[Note, ...]]:
+    """The design of the `members`, with the replicates `given`, or else their own."""
+    design, notes = Design.of(infos), tuple[Note, ...]()
+    if isinstance(given, str):
+        if given != "folder" and not any(given in info.features for info in infos):
+            raise InputError(
+                f"The cells have no feature {given!r} to take replicates from. Give a feature's "
+                "name, 'folder', or a name for each cell."
+            )
+        found = [
+            name_by_rule(given, info, name) if given == "folder" or given in info.features else None
+            for info, name in zip(infos, names, strict=True)
+        ]
+        design = replace(design, replicates=tuple(found))
+    elif given is not None:
+        lists = given if np.iterable(given) else [given]
+        values = [name for own in lists for name in (own if np.ndim(own) else [own])]
+        found, notes = pair_values([info.cell for info in infos], values, "replicates=")
+        design = replace(design, replicates=tuple(map(as_name, found)))
+    design = design.subset(members)
+    if None in design.replicates and (given is not None or any(design.replicates)):
+        lacking = names[members[design.replicates.index(None)]]
+        raise InputError(
+            f"{lacking!r} has no replicate. Name one for each cell, or each layer or file."
+        )
+    return design, notes
+
+
+def _compare(
+    result: Barycenter,
+    design: Design,
+    names: tuple[str, str],
+    order: np.ndarray,
+    permutations: int,
+    seed: int,
+) -> Comparison:
+    """`result` is the pooled average. `order` lists its inputs as the user gave them."""
+    scheme = Exchanges.of(design, names[1])
+    in_b = scheme.in_b[scheme.unit_of]
+    whole, sizes, shapes = _aspects(result)
+    overall, size, shape = (
+        two_sample_test(rows, scheme, permutations, stream(seed, 0, "permute"))
+        for rows in (whole, sizes, shapes)
+    )
+    contrast = (scheme.contrast(scheme.in_b) / np.bincount(scheme.unit_of))[scheme.unit_of]
+    sides = order[~in_b[order]], order[in_b[order]]
+    first, second = (result._part(own, np.abs(contrast[own])) for own in sides)
+    images = render_series([first, second])
+    cells = result._identities.assign(
+        group=design.groups, size=result.sizes, along_difference=_held_out_places(whole, contrast)
+    )
+    cells = cells if design.kind == "cells" else cells.assign(replicate=design.replicates)
+    confounds = _confounds(result, in_b)
+    if overall.effect > _NO_SPREAD:
+        confounds += (
+            warning("The cells of each group are all the same, so the effect means nothing."),
+        )
+    return Comparison(
+        names=names,
+        averages=(first, second),
+        overall=overall,
+        size=size,
+        shape=shape,
+        size_ratio=float(np.exp(contrast @ sizes[:, 0])),
+        design=scheme.kind,
+        units=(int((~scheme.in_b).sum()), int(scheme.in_b.sum())),
+        permutations=min(permutations, scheme.arrangements),
+        smallest_p=scheme.smallest_p(permutations),
+        images=images,
+        difference=difference_map(first, second, images, rms_radius(result.points, result.weights)),
+        arrows=difference_arrows(first, second),
+        _cells=cells.iloc[order].reset_index(drop=True),
+        notes=(Note(SCOPES[scheme.kind]), _DESCRIPTIVE, *confounds, *result.notes),
+    )
+
+
+def _aspects(result: Barycenter) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A row a cell for each of: its displacement, its log size, and its shape at equal size."""
+    count = len(result.partners)
+    root = np.sqrt(result.weights)[:, None]
+    centred = result.partners - np.einsum("k,ikd->id", result.weights, result.partners)[:, None]
+    radii = np.sqrt(np.einsum("k,ikd,ikd->i", result.weights, centred, centred))
+    tiny = 1e-9 * radii.max() + 1e-300
+    whole = (result.partners - result.points) * root
+    sizes = np.log(np.maximum(result.sizes, tiny))
+    shapes = centred * root * (radii.mean() / radii.clip(tiny))[:, None, None]
+    return whole.reshape(count, -1), sizes[:, None], shapes.reshape(count, -1)
+
+
+def _held_out_places(rows: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+    """Each cell along the difference as the other cells give it.
+
+    Its own pull would part any groups.
+    """
+    difference = contrast @ rows
+    own = np.einsum("ik,ik->i", rows, rows)
+    length = max(float(np.linalg.norm(difference)), 1e-300)
+    return np.asarray((rows @ difference - contrast * own) / length)
+
+
+def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[Note, ...]:
+    """Differences in how the images were read, which can pass for a difference in shape."""
+    table, found = result.table, []
+    for column, words in (
+        ("background", "background"),
+        ("share_kept", "the share of the signal kept"),
+    ):
+        a, b = (table[column][own].dropna().to_numpy() for own in (~in_b, in_b))
+        if min(len(a), len(b)) < 2:
+            continue
+        gap = abs(a.mean() - b.mean())
+        error = np.sqrt(a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b))
+        is_large = gap > 0.05 * max(abs(a.mean()), abs(b.mean()))
+        if is_large and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error:
+            found.append(
+                f"The groups differ in {words} ({a.mean():.3g} and {b.mean():.3g}), which can "
+                "look like a difference in shape. Check the imaging, or compare masks."
+            )
+    return tuple(map(warning, found))

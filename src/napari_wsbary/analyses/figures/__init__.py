@@ -1,1 +1,0 @@
-"""Figures fit for a paper."""

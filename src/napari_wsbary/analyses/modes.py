@@ -1,0 +1,155 @@
+"""How the inputs vary about their average: where, and in which modes."""
+
+from dataclasses import dataclass, replace
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_wsbary.analyses.average.methods import averaged
+from napari_wsbary.analyses.average.result import Barycenter, check_average, titled
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.average import moved
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.options import check_count
+from napari_wsbary.core.steps import Steps, in_a_step
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.local_means import LocalMeans
+from napari_wsbary.draw.pictures import COLOURS, MASS, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.rendering import Look, Rendering, render_series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEVIATIONS = np.linspace(-2, 2, 9)
+_FEWEST_INPUTS = 3
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes(Result):
+    """The principal modes of shape.
+
+    Attributes
+    ----------
+    spread : Rendering
+        The root mean square distance from each place of the average to its partners.
+    explained, deviations : (M,) arrays
+        Each mode's share of the variance, and its standard deviation in the result's unit.
+    directions : (M, K, d) array
+        How each point moves along each mode, with a root mean square of 1.
+    scores : (N, M) array
+        Each input's place along each mode, in the result's unit.
+    images : tuple of Rendering
+        Each mode from -2 to +2 standard deviations, along the first axis.
+    """
+
+    result: Barycenter
+    spread: Rendering
+    explained: np.ndarray
+    deviations: np.ndarray
+    directions: np.ndarray
+    scores: np.ndarray
+    images: tuple[Rendering, ...]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        return self.result._identities.assign(
+            **{f"mode_{m}": own for m, own in enumerate(self.scores.T, 1)}
+        )
+
+    @property
+    def summary(self) -> str:
+        shares = ", ".join(f"{share:.0%}" for share in self.explained)
+        typical = f"{np.sqrt(self.result.frechet):.3g} {unit_label(self.result.unit)}"
+        return (
+            f"The inputs lie {typical} from their average. The first modes explain {shares} of "
+            "the variance."
+        )
+
+    def _pictures(self, look: Look) -> list[Picture]:
+        steps = tuple(f"{deviation:+g} SD" for deviation in DEVIATIONS)
+        pairs = enumerate(zip(self.images, self.explained, strict=True), 1)
+        modes = [
+            Picture(f"Mode {m} ({share:.0%})", image, steps=steps) for m, (image, share) in pairs
+        ]
+        return [
+            *modes,
+            Picture(f"Variation ({unit_label(self.result.unit)})", self.spread, "distance"),
+        ]
+
+    def _sheet(self, look: Look) -> Sheet:
+        strips = [Strip(one.some_steps(), MASS, name=one.name) for one in self._pictures(look)[:-1]]
+        spread = Panel(self.spread, titled("Variation", self.result))
+        strips.append(Strip([spread], f"distance ({unit_label(self.spread.unit)})", "distance"))
+        return Sheet(strips, [self._plot_scores, self._plot_explained], highlights=1)
+
+    def _methods(self, look: Look) -> str:
+        return (
+            f"{averaged([self.result])} Modes of shape are the principal components of the matched "
+            "positions."
+        )
+
+    @property
+    def _dots(self) -> np.ndarray:
+        """Where each input lies in the plot of the scores."""
+        return np.pad(self.scores, [(0, 0), (0, 1)])[:, :2]
+
+    def _plot_scores(self, axes: Any) -> None:
+        groups = np.array([group or "" for group in self.result._design.groups])
+        for name, colour in zip(dict.fromkeys(groups), cycle(COLOURS)):
+            axes.scatter(*self._dots[groups == name].T, s=12, color=colour, label=name or None)
+        unit = unit_label(self.result.unit)
+        names = [f"mode {m} ({share:.0%}), {unit}" for m, share in enumerate(self.explained, 1)]
+        axes.set(xlabel=names[0], ylabel=[*names, ""][1])
+
+    def _plot_explained(self, axes: Any) -> None:
+        numbers = [str(m + 1) for m in range(len(self.explained))]
+        axes.bar(numbers, 100 * self.explained, color=COLOURS[0])
+        axes.set(xlabel="mode", ylabel="variance explained (%)")
+
+
+def finding_modes(result: Barycenter, count: int) -> Steps[Modes]:
+    check_average(result, "modes", squared=True)
+    check_count("count", count, 1, 50)
+    return in_a_step(lambda: _find_modes(result, count), "Finding the modes")
+
+
+def _find_modes(result: Barycenter, count: int) -> Modes:
+    """PCA of the partners, in the inner product that the points' weights give."""
+    weights = result.input_weights
+    used = int(np.count_nonzero(result.input_weights))
+    if used < _FEWEST_INPUTS:
+        raise InputError(
+            f"Modes need at least {_FEWEST_INPUTS} inputs, and this result has {used}. Add more "
+            "cells."
+        )
+    offsets = result.partners - np.einsum("i,ikd->kd", weights, result.partners)
+    rows = (offsets * np.sqrt(result.weights)[:, None]).reshape(len(offsets), -1)
+    variances, axes = _principal_axes(rows * np.sqrt(weights)[:, None])
+    if not variances[0] > 1e-20 * np.mean(result.sizes**2):
+        raise InputError("The inputs are all the same, so they have no modes. Add different cells.")
+    kept = np.flatnonzero(variances[: min(count, used - 1)] > 1e-12 * variances[0])
+    axes = axes[kept]
+    scores = rows @ axes.T
+    signs = np.where(weights @ scores**3 < 0, -1, 1)  # An SVD leaves them to chance.
+    directions = np.einsum("i,im,ikd->mkd", weights, scores * signs / variances[kept], offsets)
+    deviations = np.sqrt(variances[kept] / (1 - (weights**2).sum()))
+    steps = (directions * deviations[:, None, None])[:, None] * DEVIATIONS[:, None, None]
+    series = render_series([moved(result, result.points + step) for own in steps for step in own])
+    images = [replace(series, data=own) for own in np.split(series.data, len(steps))]
+    field = LocalMeans(result, series.grid, series.smoothing)
+    spread = field.image(np.sqrt(field.means(np.einsum("i,ikd,ikd->k", weights, offsets, offsets))))
+    arrays = variances[kept] / variances.sum(), deviations, directions, scores * signs
+    return Modes(result, spread, *arrays, tuple(images))
+
+
+def _principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Through the smaller of the two Gram matrices. Largest first."""
+    wide = len(rows) <= rows.shape[1]
+    variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    variances, axes = variances[::-1].clip(0), vectors.T[::-1]
+    if wide:
+        axes = axes @ rows / np.sqrt(variances).clip(1e-150)[:, None]
+    return variances, axes

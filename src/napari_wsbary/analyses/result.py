@@ -1,0 +1,92 @@
+"""What every result can do. Viewer, figure, archive and command use nothing else of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import Frozen
+from napari_wsbary.core.notes import Note, warnings_in
+from napari_wsbary.core.options import changed_options, refuse_idle, unused
+from napari_wsbary.draw.pictures import Marks, Picture, Sheet
+from napari_wsbary.draw.rendering import Look
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+VERSION = version("napari-wsbary")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Frozen):
+    """Its fields are its saved record. The methods with an underscore are for this package only."""
+
+    notes: tuple[Note, ...] = field(default=(), kw_only=True)
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        return warnings_in(self.notes)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        raise NotImplementedError
+
+    @property
+    def summary(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def _average(self) -> Any:
+        """The barycenter whose inputs are its cells, if there is one."""
+        return None
+
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        """By their captions."""
+        return {"Table": self.table}
+
+    def _pictures(self, look: Look) -> Sequence[Picture | Marks]:
+        raise self._no_picture()
+
+    def _sheet(self, look: Look) -> Sheet:
+        raise self._no_picture()
+
+    @classmethod
+    def _sheet_of(cls, results: Sequence[Any], names: Sequence[str], look: Look) -> Sheet:
+        """Several of this kind, side by side."""
+        raise InputError(
+            f"A figure holds one {cls.__name__}, which has its own titles. Make a figure for each, "
+            "without names=."
+        )
+
+    def _methods(self, look: Look) -> str:
+        return self.summary
+
+    def _look(self, **options: Any) -> Look:
+        """The options for drawing it, if it honours them."""
+        refuse_idle(look := Look(**options))
+        for name in changed_options(look):
+            if not self._honours(name, look):
+                raise unused(look, name, "an average, as an analysis is drawn already")
+        return look
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return False
+
+    def _check(self) -> None:
+        """Raise if what a file held does not add up."""
+        _ = self.table, self.summary
+
+    def _no_picture(self) -> InputError:
+        return InputError(f"A {type(self).__name__} has no picture. Read its summary or its table.")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary.partition('. ')[0].rstrip('.')}>"
+
+
+def checked(result: Any, function: str) -> Result:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"{function} takes an average or an analysis, not a {type(result).__name__}."
+        )
+    return result

@@ -1,0 +1,140 @@
+"""How far an average would move on other data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_wsbary.analyses.average.result import Barycenter, check_average
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
+from napari_wsbary.core.streams import stream
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.reading.inputs import Input
+from napari_wsbary.reading.recall import read_again, recalled
+from napari_wsbary.solve.distances import exact_distance, sampled_distance
+from napari_wsbary.solve.resampling import Problem, solve_problem
+from napari_wsbary.solve.sampling import Sampled
+from napari_wsbary.solve.solution import Cloud
+from napari_wsbary.solve.warm_up import warm_up
+from napari_wsbary.transport.powers import ROUGH_STEPS, p_centres
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RESAMPLES, _TUPLES = 200, 500
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Result):
+    """How far the average's mass moves, in `unit`, when its data are drawn anew."""
+
+    pixels: float
+    """With fresh samples of the same inputs."""
+    cells: float
+    """With the inputs resampled. NaN for a single input."""
+    unit: str | None
+    names: tuple[str, ...]
+    distances: np.ndarray
+    floors: np.ndarray
+    """For each input, the distance that sampling alone would give it."""
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            {"name": self.names, "distance": self.distances, "sampling_floor": self.floors}
+        )
+
+    @property
+    def advice(self) -> str:
+        if not self.cells > self.pixels / 2:
+            return "More detail would help most." if self.pixels > 0 else "Sampling adds no error."
+        if self.cells > 2 * self.pixels:
+            return "More cells would help; more detail would hardly do so."
+        return "More cells and more detail would both help."
+
+    @property
+    def summary(self) -> str:
+        unit = unit_label(self.unit)
+        cells = f"With the cells resampled it moves by {self.cells:.2g} {unit}.\n" * (
+            self.cells >= 0
+        )
+        return (
+            f"With the pixels sampled afresh the average moves by {self.pixels:.2g} "
+            f"{unit}.\n{cells}Sampling alone puts about {np.median(self.floors):.2g} {unit} under "
+            f"each input's distance. {self.advice}"
+        )
+
+
+def checking_stability(
+    result: Barycenter, inputs: Any, options: Mapping[str, Any]
+) -> Steps[Stability]:
+    check_average(result, "stability")
+    return in_background(
+        partial(_stability, result, recalled(result.infos, result.names, inputs, options))
+    )
+
+
+def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Stability]:
+    own, count = result.settings, len(result.names)
+    method = own.method if own.method in ("descent", "exact") else "sua"
+    samples = own.samples if own.samples or method == "exact" else len(result.points)
+    seed = int(stream(own.seed, 0, "stability").integers(2**62))
+    settings = replace(own, seed=seed, method=method, samples=samples)
+    yield from warm_up(workers)
+    cells = yield from read_again(
+        inputs, result, workers, lambda i, one: Sampled.of(one, i, i, settings)
+    )
+    problem = Problem(cells, result.input_weights, result.transforms, settings)
+    steps = restaged(
+        solve_problem(problem, workers), lambda e: Progress("Sampling afresh", e.done, e.total)
+    )
+    again = Barycenter._pooled(problem, (yield from steps))
+
+    def apart(i: int) -> float:
+        first, second = (
+            Cloud(r.points if i == count else r.partners[i], r.weights) for r in (result, again)
+        )
+        if len(first.points) * len(second.points) <= 40_000:
+            return exact_distance(first, second, own.p)
+        return sampled_distance(first, second, own.p, len(first.points), 0, "standard")
+
+    *between_samples, pixels = yield from workers.map(
+        apart, range(count + 1), Progress("Comparing")
+    )
+    resampling = partial(_bootstrap_movement, result, stream(own.seed, 0, "bootstrap"))
+    moved = yield from workers.run(resampling, Progress("Resampling the cells"))
+    # Two samples of an input are √2 times as far apart as each is from their middle.
+    floors = np.array(between_samples) / np.sqrt(2)
+    return Stability(pixels, moved, result.unit, result.names, result._distances, floors)
+
+
+def _bootstrap_movement(result: Barycenter, rng: np.random.Generator) -> float:
+    """The root mean square move of the points when inputs are drawn with replacement."""
+    used = np.flatnonzero(result.input_weights)
+    if len(used) < 2:
+        return float("nan")
+    tuples = rng.choice(len(result.points), _TUPLES, p=result.weights)
+    offsets = result.partners[:, tuples][used] - result.points[tuples]
+    scale = float(np.abs(offsets).max()) or 1.0
+    offsets = np.ascontiguousarray(offsets / scale)
+    match = np.tile(np.arange(_TUPLES), (len(used), 1))
+    squares = []
+    for _ in range(_RESAMPLES):
+        weights = (
+            rng.multinomial(len(used), np.full(len(used), 1 / len(used)))
+            * result.input_weights[used]
+        )
+        weights /= weights.sum()
+        if result.settings.p == 2:
+            moves = np.einsum("i,ikd->kd", weights, offsets)
+        else:
+            moves, _ = p_centres(offsets, weights, match, result.settings.p, ROUGH_STEPS)
+        squares.append((moves**2).sum(axis=1).mean())
+    return scale * float(np.sqrt(np.mean(squares)))

@@ -1,0 +1,105 @@
+"""The options that many functions share: their types for editors, and their entries in help()."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, get_args, get_type_hints
+
+import numpy as np
+
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.solve.settings import SolveSettings
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Smoothing: TypeAlias = float | Literal["auto"]
+Background: TypeAlias = float | Literal["auto"] | None
+SampleCount: TypeAlias = int | Literal["auto"] | None
+Kind: TypeAlias = Literal["image", "points", "both"]
+
+
+class ReadOptions(TypedDict, total=False):
+    mode: Literal["auto", "intensity", "mask", "outline", "filaments"]
+    background: Background
+    isolate: bool
+    mask: Any
+    labels: Any
+    each: Literal["object", "frame"] | tuple[Literal["object", "frame"], ...] | None
+    channel: int | str | Sequence[int | str | None] | None
+    scene: int | Sequence[int | None] | None
+    project: Literal["max", "sum"] | None
+    axes: str | Sequence[str | None] | None
+    spacing: float | Sequence[float] | None
+    unit: str | None
+    invert: bool
+    whole_objects: bool
+    filament_width: float
+    invented_links: bool
+    exclude: str | Sequence[str]
+    group: Any
+    replicate: Any
+
+
+class AverageOptions(ReadOptions, total=False):
+    input_weights: Sequence[float] | np.ndarray | None
+    align: Literal["none", "center", "axes", "rigid"]
+    align_on: Any
+    landmarks: Any
+    mirror: bool
+    free_rotation: bool
+    equal_size: bool
+    detail: Literal["preview", "standard", "fine"]
+    samples: SampleCount
+    repeats: int
+    sampling: Literal["stratified", "iid"]
+    combine: Literal["pool", "best"]
+    method: Literal["sua", "descent", "exact"] | Callable[..., Measure]
+    p: float
+    seed: int
+    threads: int | None
+    restarts: int | Literal["auto"]
+    start: Literal["first", "pooled"] | np.ndarray | Measure
+    step_size: float | Sequence[float]
+    warm_start: int | Literal["auto"]
+    warm_step_size: float
+    max_steps: int
+
+
+_BESIDE_THE_SETTINGS = {
+    "mask": "The region to keep: a layer, an array, a file or a folder, or one for each source.",
+    "labels": "The objects that each become an input, given as `mask` is.",
+    "group": "A name, a name for each source, 'folder', or the name of a feature of the labels.",
+    "replicate": "The dish or day that each cell is from, given as `group` is.",
+    "input_weights": "One for each input, or for each layer or file. They are equal by default.",
+    "align_on": "A channel, or other layers, to find the alignment on.",
+    "landmarks": "The same points in each cell. The first is the anchor. The second points to +x.",
+    "threads": "All cores by default. The result does not depend on it.",
+}
+
+
+def with_options(function: Function) -> Function:
+    """Spell out a function's ``**options`` in its signature and at the end of its Parameters."""
+    signature = inspect.signature(function)
+    *parameters, rest = signature.parameters.values()
+    settings = {f.name: f for kind in (ReadSettings, SolveSettings) for f in fields(kind)}
+    entries = []
+    for name, annotation in get_type_hints(get_args(rest.annotation)[0]).items():
+        default = settings[name].default if name in settings else None
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+            )
+        )
+        text = _BESIDE_THE_SETTINGS.get(name) or settings[name].metadata["help"]
+        kind = re.sub(
+            r"(typing|collections\.abc|numpy|napari_wsbary[\w.]*)\.",
+            "",
+            inspect.formatannotation(annotation),
+        )
+        entries += [f"{name} : {kind}", textwrap.indent(textwrap.fill(text, 90), "    ")]
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    head, returns, tail = inspect.cleandoc(function.__doc__ or "").partition("\nReturns\n")
+    function.__doc__ = head + "\n".join(entries) + "\n" + returns + tail
+    return function

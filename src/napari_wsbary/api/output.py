@@ -1,0 +1,220 @@
+"""``figure``, ``methods``, ``save`` and ``load``."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_wsbary.analyses.result import Result, checked
+from napari_wsbary.api.averaging import render, to_measures
+from napari_wsbary.api.options import Smoothing
+from napari_wsbary.core.average import Average
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure
+from napari_wsbary.draw.pictures import Marks, Picture
+from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.formats.archive import read_result, write_result
+from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
+_IMAGE_SUFFIXES = (".tif", ".tiff")
+
+
+def figure(
+    *results: Any, names: Sequence[str] | None = None, smoothing: Smoothing = "auto"
+) -> "Figure":
+    """A matplotlib figure with a panel for each group and channel, on shared limits.
+
+    Parameters
+    ----------
+    *results
+        Averages; or carried signals with the same channels; or the result of one other analysis.
+    names : sequence of str, optional
+        A title for each average or carried signal. By default, its inputs' group.
+    smoothing : "auto" or float
+        For averages, as in `render`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its ``savefig``, like `save`, writes SVG, PDF and PNG with text left as text.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> radius = np.hypot(*np.mgrid[-20:21, -20:21])
+    >>> wb.figure(wb.barycenter([radius <= 10, radius <= 16]), names=["wt"]).axes[0].get_title()
+    'wt (n = 2)'
+    """
+    from napari_wsbary.draw.paper_figure import figure_of
+
+    look, *_ = [checked(one, "figure")._look(smoothing=smoothing) for one in results or [None]]
+    if len(set(map(type, results))) > 1:
+        raise InputError("One figure holds results of one kind. Make a figure for each.")
+    if names is None and len(results) == 1:
+        return figure_of(results[0]._sheet(look))
+    if names is None:
+        groups = (one._average and set(one._average._design.groups) for one in results)
+        names = [
+            (own and len(own) == 1 and own.pop()) or f"group {k}" for k, own in enumerate(groups, 1)
+        ]
+    if len(names) != len(results):
+        raise InputError(
+            f"names= has {len(names)} entries for {len(results)} result(s). Give one each."
+        )
+    return figure_of(results[0]._sheet_of(results, list(map(str, names)), look))
+
+
+def methods(result: Any, *, smoothing: Smoothing = "auto") -> str:
+    """Two or three sentences for a paper, with the real settings, the version and the citation.
+
+    Parameters
+    ----------
+    result : an average, or the result of an analysis
+    smoothing : "auto" or float
+        The blur that an average was drawn with, as in `render`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> radius = np.hypot(*np.mgrid[-20:21, -20:21])
+    >>> wb.methods(wb.barycenter([radius <= 10, radius <= 16], mode="outline"))[:32]
+    '2 inputs, taken by their outline'
+    """
+    found = checked(result, "methods")
+    return found._methods(found._look(smoothing=smoothing))
+
+
+def save(
+    result: Any,
+    path: str | os.PathLike[str],
+    *,
+    table: bool = False,
+    smoothing: Smoothing = "auto",
+    spacing: float | Sequence[float] | None = None,
+    like: Any = None,
+) -> Path:
+    """Write a result, in the format that the suffix names. The file is whole or unchanged.
+
+    Parameters
+    ----------
+    result : an average, the result of an analysis, a rendering, a measure, a table or a figure
+    path : str or path
+        ``.wsbary`` holds the whole result, ``.tif`` its image, calibrated for Fiji, and ``.csv``
+        its points. Of an analysis, ``.tif`` holds the maps as channels and ``.csv`` the table.
+        ``.svg``, ``.pdf`` and ``.png`` hold its figure.
+    table : bool
+        With ``.csv``, write ``result.table`` and not the points.
+    smoothing, spacing, like
+        As in `render`, for the image of an average. A figure takes `smoothing` only.
+
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> radius = np.hypot(*np.mgrid[-20:21, -20:21])
+    >>> wb.save(wb.barycenter([radius <= 10, radius <= 16]), "average.tif").name
+    'average.tif'
+    """
+    path = _as_path(path)
+    suffix, is_result = path.suffix.lower(), isinstance(result, Result)
+    is_image, is_figure = suffix in _IMAGE_SUFFIXES, suffix in FIGURE_SUFFIXES
+    rendered = is_image and isinstance(result, Average)
+    idle = {
+        "table": table and suffix != ".csv",
+        "smoothing": smoothing != "auto" and not (is_result and (is_image or is_figure)),
+        "spacing": spacing is not None and not rendered,
+        "like": like is not None and not rendered,
+    }
+    for name in filter(idle.get, idle):
+        raise InputError(f"{name}= does not apply to {path.name!r}. Drop it, or change the suffix.")
+    if rendered:
+        result = render(result, smoothing=smoothing, spacing=spacing, like=like)
+    if suffix == ".wsbary" and is_result:
+        write_result(path, result)
+    elif is_image and isinstance(result, Rendering):
+        write_tiff(path, result.data, result.grid, result.unit, result.leading_axes)
+    elif is_image and is_result:
+        _write_pictures(path, result._pictures(result._look(smoothing=smoothing)))
+    elif is_figure and (is_result or hasattr(result, "savefig")):
+        drawing = figure(result, smoothing=smoothing) if is_result else result
+        with atomically(path) as file:
+            drawing.savefig(file, format=suffix[1:])
+    elif suffix == ".csv" and isinstance(result, Average | Measure) and not table:
+        write_points(path, result.points, result.weights, result.unit)
+    elif suffix == ".csv" and (is_result or hasattr(result, "columns")):
+        write_table(path, result.table if is_result else result)
+    else:
+        raise InputError(
+            f"A {type(result).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
+            "result, .tif for images, .csv for points and tables, or .svg, .pdf or .png for a "
+            "figure."
+        )
+    return path
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open what `save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    result or Measure
+        A ``.wsbary`` file gives the result that it holds. An image or points give a measure.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> radius = np.hypot(*np.mgrid[-20:21, -20:21])
+    >>> path = wb.save(wb.barycenter([radius <= 10, radius <= 16]), "average.wsbary")
+    >>> wb.load(path).names
+    ('array 1', 'array 2')
+    """
+    path = _as_path(path)
+    if path.suffix.lower() == ".wsbary":
+        return read_result(path)
+    if path.suffix.lower() not in (*_IMAGE_SUFFIXES, ".csv"):
+        raise InputError(
+            f"{str(path)!r} is no .wsbary, .tif or .csv file. Use wb.to_measures for inputs."
+        )
+    return to_measures(path, background=None)[0]
+
+
+def _write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
+    """The pictures become channels, and their sliders time."""
+    pictures = [one for one in shown if isinstance(one, Picture)]
+    grid = pictures[0].image.grid
+    steps = max(len(picture.steps) for picture in pictures)
+    shape = (steps, *grid.shape) if steps else grid.shape
+    data = np.stack(
+        [np.broadcast_to(picture.image.data, shape) for picture in pictures], axis=int(steps > 0)
+    )
+    names = [picture.name for picture in pictures] * max(1, steps)
+    write_tiff(path, data, grid, pictures[0].image.unit, "TC" if steps else "C", names)
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"A {type(path).__name__} is no path. Use wb.save(result, path) or wb.load(path)."
+        )
+    return Path(path).expanduser()

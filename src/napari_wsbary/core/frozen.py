@@ -1,0 +1,53 @@
+"""Values that cannot be changed, and the list of those that a saved result may hold."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+Class = TypeVar("Class", bound=type)
+
+SAVED_KINDS: dict[str, type] = {}
+"""The only classes that opening a file can construct. Their names and fields are the format."""
+
+
+def saved(kind: Class) -> Class:
+    SAVED_KINDS[kind.__name__] = kind
+    return kind
+
+
+class FrozenMap(Mapping[str, Any]):
+    """A read-only dict that, unlike ``MappingProxyType``, can be pickled and copied."""
+
+    def __init__(self, items: Mapping[str, Any] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+class Frozen:
+    """A base for frozen dataclasses, whose arrays are read-only too."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()

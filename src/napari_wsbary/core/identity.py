@@ -1,0 +1,66 @@
+"""Which cell is which, whatever it is called and wherever it stands in a list."""
+
+import dataclasses
+import uuid
+import weakref
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from napari_wsbary.core.frozen import saved
+
+_alive = weakref.WeakValueDictionary[str, Any]()
+_keys: dict[int, str] = {}
+
+
+@saved
+@dataclass(frozen=True)
+class FieldId:
+    """One image of a file, or one layer, array or measure. Its first three values identify it."""
+
+    key: str = ""
+    """The file's path, or else what `key_of` gives."""
+    scene: int | None = None
+    position: int | None = None
+    name: str = dataclasses.field(default="", compare=False)
+    path: str | None = dataclasses.field(default=None, compare=False)
+    """The file, also the one that a layer was opened from."""
+    given: Literal["folder", "path", "layer", "array"] = dataclasses.field(
+        default="array", compare=False
+    )
+    """Whether it was found in a folder or by a pattern, or else what the user gave."""
+    places: tuple[tuple[int, int], ...] = dataclasses.field(default=(), compare=False)
+    """Its index in each list that it has been given in, with that list's length. Latest first."""
+
+
+@saved
+@dataclass(frozen=True)
+class CellId:
+    field: FieldId = FieldId()
+    frame: int | None = None
+    label: int | str | None = None
+
+    @property
+    def name(self) -> str:
+        parts = {"position": self.field.position, "frame": self.frame, "object": self.label}
+        return ", ".join(
+            [self.field.name, *(f"{k} {v}" for k, v in parts.items() if v is not None)]
+        )
+
+
+def key_of(thing: Any) -> str:
+    """A key that stays with a layer, an array or a measure for as long as it lives."""
+    thing = getattr(thing, "__wrapped__", thing)  # napari hands plugins proxies of its layers.
+    key = _keys.get(id(thing))
+    if key is None:
+        key = uuid.uuid4().hex
+        with suppress(TypeError):  # What cannot be held weakly is new each time.
+            _alive[key] = thing
+            _keys[id(thing)] = key
+            weakref.finalize(thing, _keys.pop, id(thing), None)
+    return key
+
+
+def alive(key: str) -> Any:
+    """The thing that has this key, or None if it is gone."""
+    return _alive.get(key)

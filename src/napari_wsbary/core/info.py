@@ -1,0 +1,87 @@
+"""The record of where a measure came from."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.identity import CellId, FieldId
+from napari_wsbary.core.notes import Note, warnings_in
+
+
+@saved
+@dataclass(frozen=True)
+class Info:
+    """Which cell a measure is, and every choice made in reading it."""
+
+    cell: CellId = CellId()  # noqa: RUF009
+    source: str | None = None
+    """The file's path, or else the layer's name."""
+    hash: str = ""
+    """SHA-256 of the points and weights."""
+    regions: Mapping[str, FieldId] = field(default_factory=FrozenMap)
+    """Its "mask" and its "labels", where it has them."""
+    measure_key: str = field(default="", compare=False)
+    """The key of the measure or result that it was given as, if it was."""
+    from_pixels: bool = False
+    channel: str | None = None
+    grid: Grid | None = None
+    """The pixels of the image, if it was one."""
+    pixel_size: tuple[float, ...] | None = None
+    total_intensity: float = 1.0
+    """The sum above background; for other inputs their count, length or area."""
+    intensity_volume: float | None = None
+    """The area or volume over which one unit of the total has the value 1. None for counts."""
+    background: float | None = None
+    share_kept: float = 1.0
+    """The share of the signal above background that the measure holds."""
+    cut_by_border: bool = False
+    features: Mapping[str, Any] = field(default_factory=FrozenMap)
+    options: Mapping[str, Any] = field(default_factory=FrozenMap)
+    """The reading options, with the automatic ones resolved."""
+    notes: tuple[Note, ...] = ()
+    skipped: tuple[Note, ...] = ()
+    """On the last measure of ``to_measures``: notes on the inputs that were passed over."""
+
+    @property
+    def label(self) -> int | str | None:
+        return self.cell.label
+
+    @property
+    def frame(self) -> int | None:
+        return self.cell.frame
+
+    @property
+    def scene(self) -> str | None:
+        """The name of its image, which objects and frames share."""
+        return CellId(self.cell.field).name or None
+
+    @property
+    def entry(self) -> tuple[int, int] | None:
+        """Which layer or file of its reading it came from, and how many there were."""
+        return self.cell.field.places[-1] if self.cell.field.places else None
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        return warnings_in(self.notes)
+
+    def scaled(self, factor: float, ndim: int) -> "Info":
+        """The same record in another unit of length."""
+        return replace(
+            self,
+            grid=self.grid and self.grid.scaled(factor),
+            pixel_size=self.pixel_size and tuple(size * factor for size in self.pixel_size),
+            intensity_volume=self.intensity_volume and self.intensity_volume * factor**ndim,
+        )
+
+
+def gather_notes(names: Sequence[str], infos: Sequence[Info]) -> tuple[Note, ...]:
+    """The inputs' notes, each said once and led by the inputs that it is about."""
+    about: dict[Note, list[str]] = defaultdict(list)
+    for name, info in zip(names, infos, strict=True):
+        for note in info.notes:
+            about[note].append(name)
+    skipped = (note for info in infos for note in info.skipped)
+    return *(note.about(some, len(names)) for note, some in about.items()), *skipped

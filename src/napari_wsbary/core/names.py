@@ -1,0 +1,116 @@
+"""Which names stand for the same field, as 'A01_s2.tif' and 'A01_s2_cp_masks.png' do."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from napari_wsbary.core.identity import FieldId
+
+_TOKEN = re.compile(r"[^\W\d_]+\d*|\d+|\+")
+_PART = re.compile(r"\d+|\D+")
+_OF_A_MASK = (
+    "masks?|labels?|cp|cellpose|stardist|seg|segmented|segmentation|simple|rois?|roiset|outlines?"
+)
+_OF_ITS_CONTENT = "img|images?|raw|cells?|nuc|nuclei|nucleus|objects|cyto"
+_MODEL = re.compile(r"(?<![a-z])cyto\d(?!\d)")  # The number is Cellpose's, and names no field.
+
+_CHANNEL = re.compile(
+    r"(?<![a-z])(?:c|w|ch0?|channel ?)\d(?!\d)|\[\d+\]|(?<!\d)(?:405|488|56[18]|594|64[07])(?!\d)"
+)
+
+Tokens: TypeAlias = list[str]
+
+
+class Keys(NamedTuple):
+    """A key for each name of two lists. Names with equal keys belong together."""
+
+    first: list[Hashable]
+    second: list[Hashable]
+    doubtful: bool = False
+
+
+def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[Keys]:
+    """Ways to compare the names, strictest first. None lets a well or a number differ."""
+    if any(one.given == "array" for one in (*first, *second)):
+        return
+    for names in zip(_spellings(first), _spellings(second), strict=True):
+        sides = [[_TOKEN.findall(_MODEL.sub("", name)) for name in side] for side in names]
+        for roles in "", _OF_A_MASK, f"{_OF_A_MASK}|{_OF_ITS_CONTENT}":
+            sides = [_without_words(side, roles) for side in sides]
+            yield Keys(*(list(map(_key, side)) for side in sides))  # type: ignore[arg-type]
+        yield from _without_what_all_share(*sides)
+
+
+def differ_in_place(fields: Sequence[FieldId]) -> bool:
+    """Whether their names differ in a well or a number, and not just in a channel."""
+    names = (_CHANNEL.sub(" ", name) for name in _spellings(fields)[0])
+    return len({_key(list(filter(_is_mark, _TOKEN.findall(name)))) for name in names}) > 1
+
+
+def _is_mark(token: str) -> bool:
+    return len(token) == 1 or token[-1].isdecimal()
+
+
+def _spellings(fields: Sequence[FieldId]) -> list[list[str]]:
+    """Their own names; those of their files; and those with the folders that tell them apart."""
+    paths = [Path(one.path or one.name) for one in fields]
+    folders = zip(*(path.parent.parts for path in paths), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
+    own = [
+        one.name if one.given == "layer" else path.name
+        for one, path in zip(fields, paths, strict=True)
+    ]
+    scenes = ["" if one.scene is None else f" scene {one.scene}" for one in fields]
+    return [
+        [_stem(name) + scene for name, scene in zip(names, scenes, strict=True)]
+        for names in (own, [p.name for p in paths], [" ".join(p.parts[shared:]) for p in paths])
+    ]
+
+
+def _stem(name: str) -> str:
+    return re.sub(
+        r"(\.ome)?(\.[a-z][a-z\d]{1,6})?$", "", unicodedata.normalize("NFC", name).lower()
+    )
+
+
+def _key(tokens: Tokens) -> Hashable:
+    parts = (part for token in tokens for part in _PART.findall(token))
+    return tuple(int(part) if part.isdecimal() else part for part in parts)
+
+
+def _without_words(side: list[Tokens], words: str) -> list[Tokens]:
+    """A number that was joined to one of the `words` stays."""
+    pattern = re.compile(rf"^(?:{words})(?=\d*$)")
+    return [list(filter(None, (pattern.sub("", token) for token in tokens))) for tokens in side]
+
+
+def _without_what_all_share(first: list[Tokens], second: list[Tokens]) -> Iterator[Keys]:
+    """What stands in every name of one list, and in none of the other, tells no field from another.
+
+    Where both lists have such a word, it may be a channel, but it may also be a treatment.
+    """
+    sides, lost = [], []
+    for side, other in (first, second), (second, first):
+        foreign = {word for tokens in other for word in _words(tokens)}
+        shared = set.intersection(*map(_words, side)) - foreign
+        marks = set(filter(_is_mark, shared))
+        if marks and len(side) == 1:
+            return
+        kept = [[token for token in tokens if token not in shared] for tokens in side]
+        sides.append(
+            list(map(_key, _without_words(kept, "|".join(map(re.escape, shared - marks)))))
+        )
+        lost.append((shared, marks))
+    (words, marks), (other_words, other_marks) = lost
+    swapped = bool(words and other_words)
+    if all(sides[0]) and not (marks and other_marks) and not (swapped and len(first) == 1):
+        yield Keys(sides[0], sides[1], doubtful=swapped)
+
+
+def _words(tokens: Tokens) -> set[str]:
+    """The tokens, and the word in each such as 'dapi3'. The letter of 'a01' is no word."""
+    letters = (token.rstrip("0123456789") for token in tokens)
+    return {*tokens, *(word for word in letters if len(word) > 1)}

@@ -1,0 +1,78 @@
+"""What a result hands to a viewer, a figure or a file. None of it needs napari or matplotlib."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.rendering import Rendering
+
+MASS = "mean signal"
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MOST_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    image: Rendering
+    style: Literal["mass", "channel", "spread", "distance", "difference", "outline"] = "mass"
+    steps: tuple[str, ...] = ()
+    """What each step of its slider stands for, if it has one."""
+    frames: tuple[int, ...] = ()
+    """Where the steps are time points: their numbers."""
+    role: str = ""
+    """What it replaces when the result is made anew, if not the picture of the same name."""
+
+    def some_steps(self) -> list["Panel"]:
+        chosen = np.unique(np.linspace(0, len(self.steps) - 1, _MOST_STEPS).round().astype(int))
+        return [Panel(self.image.step(k), self.steps[k]) for k in chosen]
+
+
+@dataclass(frozen=True)
+class Marks:
+    """(n, d) points with their weights, or (n, 2, d) arrows, over pixels of a size."""
+
+    name: str
+    places: np.ndarray
+    pixel_size: np.ndarray
+    unit: str | None
+    weights: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    image: Rendering
+    title: str
+    outline: Rendering | None = None
+    arrows: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Strip:
+    """Panels that share their limits and one colour bar."""
+
+    panels: Sequence[Panel]
+    values: str
+    style: str = "mass"
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A figure: image panels above, and plots below. Each plot is given its axes."""
+
+    strips: Sequence[Strip]
+    plots: Sequence[Callable[[Any], None]] = ()
+    highlights: int = 2
+    """How many of the plots a widget shows."""
+
+
+def plot_curve(table: Any, along: str, column: str, unit: str | None, axes: Any) -> None:
+    axes.plot(table[along], table[column], "o-", markersize=3, color=COLOURS[0])
+    axes.set(xlabel=along, ylabel=f"{column} ({unit_label(unit)})")
+    axes.locator_params(axis="x", integer=along == "frame")

@@ -1,0 +1,85 @@
+"""Pixels that stay in their file until they are asked for.
+
+No file is mapped into memory, as one that is then cut short would kill the process.
+"""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.errors import reading
+
+_READ_AT_ONCE = 2**24  # Bytes. A larger span is read only if much of it is wanted.
+
+
+def stamp_of(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class FilePixels:
+    """A lazy array whose failures name its file, which must stay as it was at `stamp`."""
+
+    def __init__(self, path: Path, stamp: tuple[int, ...], data: Any) -> None:
+        self._path, self._stamp, self._data = path, stamp, data
+        self.shape, self.dtype = tuple(data.shape), data.dtype
+        self.chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        with reading(self._path, "an image"):
+            self._check()
+            try:
+                return np.asarray(self._data[index])
+            finally:
+                self._check()
+
+    def _check(self) -> None:
+        if stamp_of(self._path) != self._stamp:
+            raise InputError(
+                f"{str(self._path)!r} was changed while it was read. Run again once it has been "
+                "written or copied in full."
+            )
+
+
+@dataclass(frozen=True)
+class RawPixels:
+    """Uncompressed values from `offset` on. An index has a number or a plain slice an axis."""
+
+    path: Path
+    offset: int
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    transposed: bool = False
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        order = -1 if self.transposed else 1
+        spans = [
+            range(n)[part] if isinstance(part, slice) else range(part, part + 1)
+            for part, n in zip(index, self.shape, strict=True)
+        ]
+        with open(self.path, "rb") as file:
+            values = self._read(file, self.offset, self.shape[::order], spans[::order])
+        kept = tuple(slice(None) if isinstance(part, slice) else 0 for part in index)
+        return (values.T if self.transposed else values)[kept]
+
+    def _read(
+        self, file: Any, start: int, shape: tuple[int, ...], spans: list[range]
+    ) -> np.ndarray:
+        first, rest = spans[0], spans[1:]
+        stride = math.prod(shape[1:]) * self.dtype.itemsize
+        if len(first) == 1 and rest:
+            return self._read(file, start + first.start * stride, shape[1:], rest)[None]
+        mostly_wanted = 4 * math.prod(map(len, rest)) >= math.prod(shape[1:])
+        if len(first) * stride > _READ_AT_ONCE and not mostly_wanted:
+            halves = first[: len(first) // 2], first[len(first) // 2 :]
+            return np.concatenate([self._read(file, start, shape, [h, *rest]) for h in halves])
+        values = np.empty((len(first), *shape[1:]), self.dtype)
+        file.seek(start + first.start * stride)
+        if file.readinto(values.reshape(-1).view(np.uint8)) < values.nbytes:
+            raise ValueError("its pixels end after the file does")
+        inner = (slice(span.start, span.stop) for span in rest)
+        return np.ascontiguousarray(values[(slice(None), *inner)])

@@ -1,0 +1,147 @@
+"""A result's pictures as napari's layer tuples."""
+
+from dataclasses import replace
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import find_contours
+
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import rms_radius
+from napari_wsbary.core.units import PIXEL
+from napari_wsbary.draw.canvas import MAX_PIXELS
+from napari_wsbary.draw.pictures import Marks, Picture
+from napari_wsbary.draw.rendering import Look, display_limit
+from napari_wsbary.plugin.layer_data import RESULT_KEY, LayerData, image_layer
+from napari_wsbary.reading.layers import OURS_KEY
+
+_CHANNEL_COLOURS = {
+    "magenta": (1, 0, 1),
+    "green": (0, 1, 0),
+    "cyan": (0, 1, 1),
+    "yellow": (1, 1, 0),
+    "gray": (1, 1, 1),
+}
+
+
+def result_layers(found: Result, look: Look) -> list[LayerData]:
+    """Channels make a composite. Of the pictures with a slider, only the first starts visible."""
+    layers = []
+    shown = found._pictures(look)
+    pictures = [one for one in shown if isinstance(one, Picture)]
+    composite = _composite([own.image.data for own in pictures if own.style == "channel"])
+    first_slider = next((picture for picture in pictures if picture.steps), None)
+    for picture in pictures:
+        data = picture.image.data
+        if picture.style == "outline" and data.ndim == 2:
+            layers.append(_outline_layer(picture, found))
+            continue
+        style: dict[str, Any]
+        if picture.style == "outline":
+            data = _edge_pixels(data)
+            style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
+        elif picture.style == "channel":
+            style = composite.pop(0)
+            if layers:  # The first hides what lies beneath.
+                style["blending"] = "additive"
+        elif picture.style == "difference":
+            limit = display_limit(np.abs(data))
+            style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
+        elif picture.style == "mass":
+            style = {"visible": picture is first_slider or not picture.steps}
+            if picture.steps:  # A far step can pile its mass up, and would dim all the others.
+                style["contrast_limits"] = (0.0, float(np.median(list(map(display_limit, data)))))
+        else:
+            style = {"colormap": "viridis", "visible": False}
+        if picture.frames:
+            data = _at_their_frames(data, picture.frames)
+            style["translate"] = (picture.frames[0], *picture.image.origin)
+        image = replace(picture.image, data=np.nan_to_num(data))
+        facts = {"steps": picture.steps, "smoothing": image.smoothing, "notes": image.notes}
+        style["metadata"] = {RESULT_KEY: found, **facts}
+        layers.append(image_layer(image, picture.name, picture.role or picture.name, **style))
+    return layers + [_marks_layer(one, found) for one in shown if isinstance(one, Marks)]
+
+
+def _edge_pixels(cover: np.ndarray) -> np.ndarray:
+    """The outline in each plane."""
+    least = ndimage.minimum_filter(cover, 3, axes=(cover.ndim - 2, cover.ndim - 1))
+    return np.asarray((cover > 0.5) & (least <= 0.5), np.float32)
+
+
+def _composite(channels: list[np.ndarray]) -> list[dict[str, Any]]:
+    """Each channel's colour and limits, dimmed alike until their sum does not burn out to white."""
+    if not channels:
+        return []
+    inside = np.isfinite(channels[0])
+    looks = list(zip(channels, cycle(_CHANNEL_COLOURS), map(_channel_limits, channels)))
+    light = sum(
+        np.outer((data[inside] - low) / (high - low), _CHANNEL_COLOURS[colour])
+        for data, colour, (low, high) in looks
+    )
+    headroom = max(1.0, display_limit(np.nan_to_num(light)))
+    return [
+        {"colormap": colour, "contrast_limits": (low, low + headroom * (high - low))}
+        for _, colour, (low, high) in looks
+    ]
+
+
+def _channel_limits(data: np.ndarray) -> tuple[float, float]:
+    low, high = map(float, np.nanquantile(data, [0, 0.999])) if np.isfinite(data).any() else (0, 1)
+    return (low, high) if high > low + 1e-5 * abs(low) else (0, abs(high) or 1)
+
+
+def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
+    """Blank where no movie has the frame, so that the slider stays in step with the movies."""
+    count = frames[-1] - frames[0] + 1
+    if count == len(frames):
+        return images
+    if count * images[0].size > MAX_PIXELS:
+        raise InputError(
+            f"The {len(frames)} frames are numbered from {frames[0]:,} to {frames[-1]:,}, so their "
+            f"layer would have over {MAX_PIXELS:,} pixels. Number them one after another."
+        )
+    movie = np.zeros((count, *images.shape[1:]), images.dtype)
+    movie[np.subtract(frames, frames[0])] = images
+    return movie
+
+
+def _outline_layer(picture: Picture, found: Result) -> LayerData:
+    """Vectors, as napari freezes for ten seconds to compile before it draws its first Shapes."""
+    _, placed, _ = image_layer(
+        picture.image, picture.name, picture.name, metadata={RESULT_KEY: found}
+    )
+    properties = {
+        name: placed[name] for name in ("name", "scale", "translate", "affine", "units", "metadata")
+    }
+    paths = [path - 1 for path in find_contours(np.pad(picture.image.data, 1), 0.5)]
+    steps = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in paths]
+    width = max((np.ptp(path, axis=0).max() for path in paths), default=1) / 150
+    style = {"vector_style": "line", "edge_color": "white", "edge_width": width, "opacity": 1}
+    return np.concatenate([np.empty((0, 2, 2)), *steps]), properties | style, "vectors"
+
+
+def _marks_layer(marks: Marks, found: Result) -> LayerData:
+    scale, data = marks.pixel_size, marks.places / marks.pixel_size
+    properties: dict[str, Any] = {
+        "name": marks.name,
+        "scale": scale,
+        "units": (marks.unit or PIXEL,) * len(scale),
+        "metadata": {OURS_KEY: "arrows" if marks.weights is None else "points", RESULT_KEY: found},
+    }
+    if marks.weights is None:
+        width = float(np.ptp(data[:, 0], axis=0).max() or 1) / 200
+        style = {"edge_color": "black", "edge_width": width, "vector_style": "arrow"}
+        return data, properties | style, "vectors"
+    across = rms_radius(marks.places, marks.weights) / scale.min()
+    properties |= {
+        "size": max(1.0, min(across / 10, across / np.sqrt(len(data)))),
+        "face_color": "cyan",
+        "border_width": 0,
+        "blending": "translucent_no_depth",
+        "features": {"weight": np.array(marks.weights)},
+    }
+    return data, properties, "points"
