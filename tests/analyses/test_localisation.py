@@ -175,3 +175,22 @@ def test_exports(tmp_path):
     assert "'=b" in wb.save(found, tmp_path / "a.csv").read_text("utf-8")
     for fact in "6 inputs", "500 stratified", result.version, "Heinemann", "first, second":
         assert fact in wb.methods(found)
+
+
+def test_the_methods_name_the_channel_and_the_background(tmp_path):
+    pixels = np.array([100 + level * CELLS[0] for level in (50, 80)], "u2")
+    metadata = {"axes": "CYX", "Labels": ["DNA", "YAP"]}
+    tifffile.imwrite(path := tmp_path / "a.tif", pixels, imagej=True, metadata=metadata)
+    result = wb.barycenter(path, channel=1, samples=50)
+    assert "channel YAP, a background of 100, estimated in each image, subtracted" in wb.methods(
+        result
+    )
+    shape = wb.barycenter(path, labels=1 * CELLS[0], mode="mask", samples=50)
+    assert "with a background of 90 subtracted," in wb.methods(wb.carry(shape, path, background=90))
+    assert "no background subtracted" in wb.methods(wb.split(wb.carry(shape, path), "size"))
+
+
+def test_a_guide_that_only_shifts_the_cells_changes_no_map_and_says_so():
+    shape = wb.barycenter(CELLS[:2], align_on=[spot(0, 9), spot(5, 0)], samples=50)
+    with pytest.warns(wb.InputWarning, match="only shifted"):
+        wb.carry(shape, [Y, Y])

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 import tifffile
@@ -148,9 +150,10 @@ class TestFindingTheInputs:
         options = {"mode": "outline", "spacing": 0.5, "unit": "um"}
         from_files, from_arrays = (
             wb.load(wb.save(wb.barycenter(source, **options), tmp_path / "a.wsbary"))
-            for source in (tmp_path, images)
+            for source in (tmp_path, [image.copy() for image in images])
         )
         assert wb.certify(from_files).upper == wb.certify(from_arrays, images).upper
+        gc.collect()
         with pytest.raises(wb.InputError, match="inputs="):
             wb.certify(from_arrays)
         tifffile.imwrite(tmp_path / "1.tif", images[1][::-1, 1:])

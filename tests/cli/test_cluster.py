@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -59,3 +61,18 @@ def test_a_scheduler_that_does_not_answer(plate, capsys):
             == 2
         )
     assert "No Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_a_scheduler_that_is_lost_gets_a_sentence(plate):
+    with connected(None, 1) as client:
+        client.retire_workers(list(client.nthreads()))
+        words = [*COMMAND, "--out", "out", "--scheduler", client.scheduler.address]
+        command = subprocess.Popen(
+            [sys.executable, "-m", "napari_wsbary.cli", *words], stderr=subprocess.PIPE, text=True
+        )
+        deadline = time.monotonic() + 100
+        while not client.cluster.scheduler.tasks and time.monotonic() < deadline:
+            time.sleep(0.1)
+    said = command.communicate(timeout=120)[1]
+    assert (command.returncode, "Traceback" in said) == (1, False), said
+    assert "scheduler was lost" in said

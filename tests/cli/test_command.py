@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -6,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 
 import napari_wsbary as wb
 from napari_wsbary.cli.main import main
 from napari_wsbary.formats.batch_table import read_batch_table
+from simulated import disc
 
 
 def average(*more):
@@ -148,7 +151,7 @@ def test_the_table_reads_as_spreadsheets_save_it(tmp_path, text):
     ("rows", "message"),
     [
         ("a,x,1\nb,,1", "line 3, has no group"),
-        ("a,Ctrl,1\nb,ctrl,1", "Spell"),
+        ("a,Ctrl,1\nb,ctrl,1", "'Ctrl' and 'ctrl'.*Spell"),
         ("a,x,much", "not a number"),
         ("a,x,-1", "weight"),
         ("a,x,2\nb,x,", "line 3, has no weight"),
@@ -158,3 +161,64 @@ def test_a_doubtful_table_gets_a_message(tmp_path, rows, message):
     (tmp_path / "t.csv").write_text(f"file,group,weight\n{rows}", "utf-8")
     with pytest.raises(wb.InputError, match=message):
         read_batch_table(tmp_path / "t.csv")
+
+
+@pytest.fixture
+def field(tmp_path, monkeypatch):
+    """Two channels, 50 and 80 above a background of 100."""
+    monkeypatch.chdir(tmp_path)
+    labels = 1 * disc(centre=(16, 16)) + 2 * disc(centre=(45, 45))
+    pixels = np.array([100 + level * (labels > 0) for level in (50, 80)], "u2")
+    tifffile.imwrite("a.tif", pixels, imagej=True, metadata={"axes": "CYX"})
+    tifffile.imwrite("m.tif", labels.astype("u1"))
+    return ["average", "a.tif", "--labels", "m.tif", "--mode", "mask", "--out", "out"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "left"), [([], 100), (["--background", "100"], 0), (["--background", "auto"], 0)]
+)
+def test_shapes_need_no_channel_and_carry_takes_the_background(field, flags, left):
+    assert main([*field, "--carry", *flags]) == 0
+    means = pd.read_csv("out/all/carried.csv").filter(like="mean")
+    np.testing.assert_allclose(means, [[50 + left, 80 + left]] * 2, rtol=1e-5)
+
+
+def test_a_damaged_output_is_never_taken_for_done(field, capsys):
+    main(field)
+    whole = (image := Path("out/all/average.tif")).read_bytes()
+    image.write_bytes(b"")
+    assert (main(field), image.read_bytes()) == (0, whole)
+    with open("out/all/table.csv", "a", encoding="utf-8") as table:
+        table.write("my remark\n")
+    assert main(field) == 0
+    assert "table.csv since edited" in capsys.readouterr().out
+    image.write_bytes(whole[:500])
+    assert main(field) == 1
+    assert (main([*field, "--overwrite"]), image.read_bytes()) == (0, whole)
+
+
+def test_a_closed_pipe_fails_no_group_and_a_log_gets_no_bar(plate):
+    words = [
+        sys.executable,
+        "-m",
+        "napari_wsbary.cli",
+        "average",
+        "plate/plate.csv",
+        "--out",
+        "out",
+    ]
+    for _ in "made", "already done":
+        with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            process.stdout.close()
+            assert (process.stderr.read(), process.wait(200)) == (b"", 0)
+        assert len(stamps()) == 2
+
+
+def test_a_settings_file_may_hold_more_than_a_run_needs_but_a_flag_may_not(field, capsys):
+    options = {"mirror": True, "invert": True, "samples": 30}
+    Path("s.json").write_text(
+        json.dumps({"format": "wsbary-settings", "format_version": 1, "options": options}), "utf-8"
+    )
+    assert main([*field, "--settings", "s.json"]) == 0
+    assert capsys.readouterr().err.count("has no effect") == 2
+    assert (main([*field, "--mirror"]), main([*field, "--invert"])) == (2, 1)

@@ -1,15 +1,19 @@
 import importlib.util
+import os
 import shutil
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 import napari_wsbary as wb
-from napari_wsbary.formats import tiff
+from napari_wsbary.formats import file_pixels, tiff
 from simulated import assert_same, camera, centre, disc, one
 
 RAW = camera(80 * disc((64, 80), (20, 50), 9)).astype(np.uint16)
@@ -311,3 +315,44 @@ def test_running_out_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(tifffile.TiffPageSeries, "asarray", lambda _: np.empty(2**59, np.uint8))
     with pytest.raises(wb.InputError, match=r"a\.tif' needs more memory"):
         one(path)
+
+
+@pytest.mark.parametrize("change", ["cut", "replaced", "rewritten", "deleted"])
+@pytest.mark.parametrize("name", ["plain.tif", "zlib.tif", "array.npy"])
+def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch, name, change):
+    monkeypatch.setattr(tiff, "_MOST_BYTES_AT_ONCE", 0)
+
+    def write(path, movie):
+        if path.suffix == ".npy":
+            return np.save(path, movie)
+        return tifffile.imwrite(path, movie, compression="zlib" if "zlib" in name else None)
+
+    path, other, done = tmp_path / name, tmp_path / f"other {name}", []
+    write(path, np.array([RAW] * 40))
+    write(other, np.array([RAW[::-1]] * 40))
+
+    def meddle(stage, count, total):
+        if count and not done:
+            done.append(change)
+            {
+                "cut": lambda: os.truncate(path, 1000),
+                "replaced": lambda: other.replace(path),
+                "rewritten": lambda: path.write_bytes(other.read_bytes()),
+                "deleted": path.unlink,
+            }[change]()
+
+    with pytest.raises(wb.InputError, match=rf"{name}' (was changed|cannot be opened)"):
+        wb.to_measures(path, axes="TYX", each="frame", progress=meddle)
+
+
+@given(st.data(), st.booleans(), st.sampled_from([8, 2**24]))
+def test_any_box_of_raw_pixels_is_numpys(tmp_path_factory, data, transposed, at_once):
+    shape = data.draw(st.lists(st.integers(1, 6), min_size=2, max_size=4))
+    values = np.arange(np.prod(shape), dtype=">u2").reshape(shape)
+    path = tmp_path_factory.getbasetemp() / "raw"
+    path.write_bytes(b"head" + values.tobytes("F" if transposed else "C"))
+    starts = [data.draw(st.integers(0, n - 1)) for n in shape]
+    index = tuple(data.draw(st.sampled_from([k, slice(k, k + 3), slice(None)])) for k in starts)
+    with mock.patch.object(file_pixels, "_READ_AT_ONCE", at_once):
+        found = file_pixels.RawPixels(path, 4, values.dtype, values.shape, transposed)[index]
+    np.testing.assert_array_equal(found, values[index], strict=found.ndim > 0)

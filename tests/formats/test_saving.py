@@ -113,9 +113,22 @@ def test_a_header_that_makes_no_sense_is_refused(tmp_path, result, change):
     with zipfile.ZipFile(wb.save(result, tmp_path / "a.wsbary")) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     document = json.loads(members["result.json"])
-    document["infos"][0] |= change
+    document["result"]["Barycenter"]["infos"][0]["Info"] |= change
     with zipfile.ZipFile(tmp_path / "b.wsbary", "w") as archive:
         for name, content in (members | {"result.json": json.dumps(document)}).items():
             archive.writestr(name, content)
     with pytest.raises(wb.InputError, match="damaged"):
         wb.load(tmp_path / "b.wsbary")
+
+
+@pytest.mark.parametrize("kind", ["Popen", "os.system", "Workers", "Grid"])
+def test_a_file_can_name_no_other_class(tmp_path, kind):
+    document = {
+        "format": "wsbary",
+        "format_version": 2,
+        "result": {kind: {"shape": 1, "matrix": 1}},
+    }
+    with zipfile.ZipFile(tmp_path / "a.wsbary", "w") as archive:
+        archive.writestr("result.json", json.dumps(document))
+    with pytest.raises(wb.InputError, match="damaged"):
+        wb.load(tmp_path / "a.wsbary")

@@ -1,10 +1,12 @@
 """What may happen during a run."""
 
+import gc
 import os
 import subprocess
 import sys
 import textwrap
 import threading
+import weakref
 from concurrent.futures import CancelledError
 
 import dask.array as da
@@ -166,3 +168,22 @@ def test_a_script_with_no_qt_application():
         inputs = [viewer.add_image(rng.random((30, 30)) < 0.5, name=n) for n in "ab"]
         assert wb.average_layers(viewer, inputs).result(100) is viewer.layers[2].metadata["wsbary"]
     """)
+
+
+def test_a_result_is_freed_with_its_layer(viewer, layers, qtbot):
+    result = weakref.ref(wb.average_layers(viewer).result(60))
+    viewer.layers.pop()
+    wait_until_idle(qtbot)
+    qtbot.waitUntil(lambda: gc.collect() >= 0 and result() is None)
+    assert list(viewer.layers) == layers
+
+
+def test_the_panel_holds_its_last_result_only(viewer, layers, panel, press, qtbot):
+    results = []
+    for _ in range(3):
+        results.append(weakref.ref(press(panel)))
+        viewer.layers.pop()
+    qtbot.waitUntil(
+        lambda: gc.collect() >= 0 and [r() for r in results] == [None, None, panel.result]
+    )
+    assert panel.result is not None

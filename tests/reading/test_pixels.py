@@ -228,3 +228,9 @@ def test_a_cell_with_only_the_corners_free_is_not_background(radius):
 def test_one_solid_object_does_not_lie_far_apart():
     assert not one(np.pad(np.ones((5, 5)), 5)).info.warnings
     assert not one(disc((9, 32, 32), radius=3), spacing=(1, 0.1, 0.1), unit="um").info.warnings
+
+
+@pytest.mark.parametrize("form", [np.asarray, lambda mask: mask * np.uint8(255)])
+def test_a_tight_crop_of_a_mask_is_no_dark_object(form):
+    assert not one(form(disc((21, 21), radius=10))).info.warnings
+    assert "invert=True" in one(~CELL * np.uint8(255)).info.warnings[0]

@@ -33,6 +33,7 @@ class Measure:
 
     Examples
     --------
+    >>> import napari_wsbary as wb
     >>> wb.Measure([(0, 0), (0, 10)], [1, 3], unit="um").weights
     array([0.25, 0.75])
     """

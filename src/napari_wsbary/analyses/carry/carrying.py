@@ -137,7 +137,7 @@ def _read(result: Barycenter, title: str, inputs: list[Input], workers: Workers)
         if set(part.names) == set(first.names):  # Files may list their channels in any order.
             order = [part.names.index(name) for name in first.names]  # type: ignore[assignment]
         elif set(part.names) & set(first.names):
-            said.append(warning(f"{source.name!r} has other channel names. It was read by number."))
+            said.append(warning(f"{source.name!r} has other channels, read by number."))
         values[:, members] = part.values[order]
         strays[source] += part.strays
         for name, level in zip(

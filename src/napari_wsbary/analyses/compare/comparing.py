@@ -98,7 +98,7 @@ def comparing_within(
     members = np.flatnonzero(np.array([group in groups for group in design.groups]) & used)
     if len(design.subset(members).group_names) != 2:
         raise InputError(
-            f"Choose two of the result's groups ({', '.join(design.group_names) or 'it has none'}). "
+            f"Choose two of the result's groups ({', '.join(design.group_names) or 'none'}). "
             "Inputs get theirs through group=, or under Groups in the panel."
         )
     if np.ptp(result.input_weights[members]) > 1e-12:

@@ -1,0 +1,151 @@
+"""Each analysis on the output of each other, as it is and after saving and loading."""
+
+import pickle
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from napari.layers import Image, Labels
+
+import napari_wsbary as wb
+from simulated import centre, disc, radius
+
+SHAPE = (30, 96)
+LEVELS = {"wt": 10.0, "ko": 20.0}
+
+
+def cells(smallest):
+    return sum(k * disc(SHAPE, (15, 24 * k - 12), smallest + k) for k in range(1, 5))
+
+
+LABELS = {"wt": cells(3), "ko": cells(6)}
+FIELDS = [Labels(labels, name=name) for name, labels in LABELS.items()]
+SIGNALS = [Image(LEVELS[name] + labels, name=name) for name, labels in LABELS.items()]
+MOVIES = [Labels(np.array([labels] * 2), name=name) for name, labels in LABELS.items()]
+OPTIONS = {"each": "object", "samples": 80}
+
+
+@pytest.fixture(scope="module")
+def results():
+    pooled = wb.barycenter(FIELDS, group=list(LABELS), **OPTIONS)
+    carried = wb.carry(pooled, SIGNALS)
+    return {
+        "average": pooled,
+        "carried": carried,
+        "split": wb.split(pooled, "size", bins=2),
+        "split signal": wb.split(carried, "size", bins=2),
+        "modes": wb.modes(pooled),
+        "comparison": wb.compare(*FIELDS, **OPTIONS),
+        "within": wb.compare("wt", "ko", within=pooled),
+        "course": wb.time_course(MOVIES, group=list(LABELS), **OPTIONS),
+        "morph": wb.morph(pooled, wb.Measure([(0, 0), (1, 5)]), steps=3),
+        "stability": wb.stability(pooled),
+        "certificate": wb.certify(wb.barycenter(point := wb.Measure([(0, 0)])), point),
+    }
+
+
+AVERAGES = {
+    "average": lambda found: found,
+    "carried": lambda found: found.result,
+    "split": lambda found: list(found.parts.values())[1],
+    "split signal": lambda found: list(found.parts.values())[1].result,
+    "modes": lambda found: found.result,
+    "comparison": lambda found: found.averages[1],
+    "within": lambda found: found.averages[0],
+    "course": lambda found: found.results[1],
+}
+KINDS = [*AVERAGES, "morph", "stability", "certificate"]
+
+
+def arrays_in(value):
+    if isinstance(value, np.ndarray):
+        yield value
+    elif is_dataclass(value):
+        yield from arrays_in([getattr(value, part.name) for part in fields(value)])
+    elif isinstance(value, tuple | list) or (
+        hasattr(value, "items") and not hasattr(value, "columns")
+    ):
+        for item in value.values() if hasattr(value, "items") else value:
+            yield from arrays_in(item)
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.parametrize("kind", AVERAGES)
+def test_every_average_goes_into_every_analysis(results, tmp_path, kind, loaded):
+    found = wb.load(wb.save(results[kind], tmp_path / "a.wsbary")) if loaded else results[kind]
+    average = AVERAGES[kind](found)
+    table = average.table
+    carried = wb.carry(average, SIGNALS)
+    expected = table["source"].map(LEVELS) + table["label"].astype(float)
+    np.testing.assert_allclose(carried.table["mean signal"], expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        wb.shares(carried, np.ones(carried.mean.data.shape, int))["share"], 1
+    )
+    for whole in average, carried:
+        assert sorted(wb.split(whole, "size", bins=2).table["name"]) == sorted(table["name"])
+    assert abs(np.corrcoef(wb.modes(average).scores[:, 0], table["size"])[0, 1]) > 0.95
+    assert wb.frechet(average) == pytest.approx(average.frechet, abs=1.5)
+    assert wb.stability(average).pixels < 0.5 * radius(average)
+    assert wb.distance(average, wb.barycenter([average, average], samples=80)) < 1e-6
+    np.testing.assert_allclose(centre(wb.morph(average, results["average"]).at(0)), centre(average))
+    np.testing.assert_allclose(
+        centre(wb.to_measures(wb.render(average))[0]), centre(average), atol=0.01
+    )
+    if set(table["group"]) == set(LABELS) and table["group"].value_counts().min() > 1:
+        assert wb.compare("wt", "ko", within=average).size_ratio > 1
+    else:
+        with pytest.raises(wb.InputError, match=r"two of|too few"):
+            wb.compare("wt", "ko", within=average)
+
+
+def test_a_loaded_part_is_certified_on_its_own_cells(results, tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_wsbary.solve.lower_bound._NODES_IN_ALL", 12_000)
+    part = wb.load(wb.save(results["comparison"], tmp_path / "a.wsbary")).averages[1]
+    bracket = wb.certify(part)
+    assert bracket.lower <= wb.frechet(part) <= bracket.upper
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_result_comes_back_whole_and_presents_itself(results, tmp_path, kind):
+    found = results[kind]
+    loaded = wb.load(wb.save(found, tmp_path / "a.wsbary"))
+    assert type(loaded) is getattr(wb, type(found).__name__)
+    assert loaded.table.equals(found.table)
+    assert (loaded.summary, loaded.notes, wb.methods(loaded)) == (
+        found.summary,
+        found.notes,
+        wb.methods(found),
+    )
+    for ours, theirs in zip(arrays_in(found), arrays_in(loaded), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+    for copy in found, loaded, pickle.loads(pickle.dumps(found)):
+        assert not any(array.flags.writeable for array in arrays_in(copy))
+    if kind in ("stability", "certificate"):
+        with pytest.raises(wb.InputError, match="no picture"):
+            wb.figure(loaded)
+        return
+    assert all(
+        layer.metadata["wsbary"] is loaded for layer in wb.add_to_viewer(ViewerModel(), loaded)
+    )
+    assert len(ViewerModel().open(tmp_path / "a.wsbary", plugin="napari-wsbary")) > 0
+    assert any(axes.images for axes in wb.figure(loaded).axes)
+    assert wb.save(loaded, tmp_path / "a.tif").stat().st_size > 1000
+
+
+def test_images_with_a_slider_or_channels_go_on_as_inputs(results):
+    image = results["morph"].image
+    assert wb.time_course(image, axes="TYX", samples=50).frames == (0, 1, 2)
+    with pytest.raises(wb.InputError, match="3 channels"):
+        wb.barycenter(image)
+
+
+def test_an_analysis_is_no_input_and_no_average(results, tmp_path):
+    path = wb.save(results["modes"], tmp_path / "a.wsbary")
+    for call in (
+        lambda: wb.barycenter(path),
+        lambda: wb.barycenter(results["modes"]),
+        lambda: wb.modes(results["split"]),
+    ):
+        with pytest.raises(wb.InputError):
+            call()

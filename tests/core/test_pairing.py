@@ -1,0 +1,202 @@
+"""Labels, signals, guides and values find their own cell, or the call is refused."""
+
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
+from napari.layers import Image, Labels, Points
+
+import napari_wsbary as wb
+from napari_wsbary.core.identity import CellId, FieldId
+from napari_wsbary.core.pairing import pair
+from simulated import centre, disc
+
+LABELS = 1 * disc((30, 60), (15, 12), 6) + 2 * disc((30, 60), (15, 44), 9)
+
+
+def files(names):
+    return [FieldId(f"/{n}", name=n.split("/")[-1], path=f"/{n}", given="folder") for n in names]
+
+
+def paired(images, masks):
+    partners, notes = pair(list(map(CellId, files(images))), files(masks), "labels")
+    return [masks[k] for k in partners], notes
+
+
+@pytest.mark.parametrize(
+    ("images", "masks"),
+    [
+        ("x.tif x_2.tif", "x_masks.tif x_2_masks.tif"),
+        ("Image.tif Image_1.tif", "Image_cp_masks.png Image_1_cp_masks.png"),
+        ("cell.tif cell_b.tif", "cell_seg.tif cell_b_seg.tif"),
+        ("img1.ome.tif img2.ome.tif img10.ome.tif", "mask_01.tif mask_02.tif mask_10.tif"),
+        ("A01_s1.tif A01_s2.tif B01_s1.tif", "A01_s1_v2.tif A01_s2_v2.tif B01_s1_v2.tif"),
+        ("x_1_w1.tif x_2_w1.tif", "x_1.zip x_2.zip"),
+        ("a.tif", "a_cyto3_masks.tif"),
+        ("image.tif", "labels.tif"),
+        ("wt/1.tif ko/1.tif", "m/wt/1_masks.tif m/ko/1_masks.tif"),
+        ("drug+.tif drug-.tif", "drug+_mask.tif drug-_mask.tif"),
+    ],
+)
+def test_names_pair_in_either_direction_and_any_order(images, masks):
+    images, masks = images.split(), masks.split()
+    assert paired(images, masks[::-1]) == (masks, ())
+    assert paired(masks, images[::-1]) == (images, ())
+
+
+@pytest.mark.parametrize(
+    ("images", "masks"),
+    [
+        ("A01.tif B02.tif", "C01_masks.tif B02_masks.tif"),
+        ("A01.tif A02.tif", "B01_masks.tif B02_masks.tif"),
+        ("A01_s1.tif A01_s2.tif", "B01_s1.tif B01_s2.tif"),
+        ("A01.tif", "A02_masks.tif"),
+        ("wellA.tif", "wellB_masks.tif"),
+        ("x.tif", "x_2_masks.tif"),
+        ("x.tif y.tif", "x_2_masks.tif y_masks.tif"),
+        ("x.tif x_2.tif", "x_2_masks.tif x_3_masks.tif"),
+        ("control_1.tif drug_2.tif", "drug_1_masks.tif drug_2_masks.tif"),
+        ("control_1.tif", "drug_1_masks.tif drug_2_masks.tif"),
+        ("wt/1.tif ko/1.tif", "wt/1_masks.tif"),
+        ("a.tif", "a_cells.tif a_nuclei.tif"),
+    ],
+)
+def test_a_field_whose_mask_is_missing_gets_no_other(images, masks):
+    with pytest.raises(wb.InputError, match="none of its own"):
+        paired(images.split(), masks.split())
+
+
+def test_a_word_that_may_be_a_channel_or_a_treatment_gets_a_warning():
+    masks, (note,) = paired(
+        ["actin_1.tif", "actin_2.tif"], ["dapi_2_masks.tif", "dapi_1_masks.tif"]
+    )
+    assert (masks, note.level) == (["dapi_1_masks.tif", "dapi_2_masks.tif"], "warning")
+
+
+wells = st.lists(
+    st.from_regex(r"[A-D][1-3](_s[12])?(_2)?", fullmatch=True), min_size=1, max_size=6, unique=True
+)
+
+
+@given(wells, wells, st.sampled_from(["_masks", "_cp_masks", ""]))
+def test_any_plate_pairs_rightly_or_is_refused(images, others, suffix):
+    own = [f"{well}{suffix}.png" for well in images]
+    foreign = [f"{well}{suffix}.png" for well in others if well not in images]
+    names = [f"{well}.tif" for well in images]
+    assert paired(names, sorted(own + foreign))[0] == own
+    if masks := own[1:] + foreign:
+        with pytest.raises(wb.InputError):
+            paired(names, masks)
+
+
+@pytest.fixture
+def folders(tmp_path):
+    for folder in "images", "masks":
+        (tmp_path / folder).mkdir()
+    for name, level in ("x", 100), ("x_2", 900):
+        tifffile.imwrite(tmp_path / f"images/{name}.tif", level * (LABELS > 0).astype("u2"))
+        tifffile.imwrite(tmp_path / f"masks/{name}_masks.tif", LABELS.astype("u1"))
+    return tmp_path / "images", tmp_path / "masks"
+
+
+def levels(found):
+    return dict(zip(found.table["name"], found.table["mean signal"].round(), strict=True))
+
+
+def test_a_folder_of_signals_pairs_by_name_also_after_loading(folders, tmp_path):
+    images, masks = folders
+    shape = wb.barycenter(masks, each="object", samples=40)
+    for result in shape, wb.load(wb.save(shape, tmp_path / "a.wsbary")):
+        found = wb.carry(result, images)
+        assert levels(found) == {n: 900 if "_2" in n else 100 for n in result.names}
+        assert (
+            found.pairs["signal"].tolist()
+            == [str(images / "x_2.tif")] * 2 + [str(images / "x.tif")] * 2
+        )
+        assert not found.warnings
+    assert wb.barycenter(images, labels=masks).pairs["labels"][0] == str(masks / "x_masks.tif")
+
+
+def test_two_lists_pair_in_order_and_crossed_names_get_a_warning(folders):
+    images, masks = (sorted(folder.iterdir()) for folder in folders)
+    with pytest.warns(wb.InputWarning, match="order given"):
+        result = wb.barycenter(images, labels=masks)
+    assert result.pairs["labels"][0] == str(masks[0])
+
+
+def test_a_layer_finds_itself_after_renaming_reordering_and_loading(tmp_path):
+    layers = [Image(level * (LABELS > 0), name=str(level)) for level in (1.0, 2.0, 3.0)]
+    path = wb.save(
+        wb.barycenter(layers, labels=LABELS, mode="mask", samples=40), tmp_path / "a.wsbary"
+    )
+    layers[0].name, layers[2].name = "3.0", "1.0"
+    assert list(levels(wb.carry(wb.load(path), layers[::-1])).values()) == [1, 1, 2, 2, 3, 3]
+
+
+def test_the_averages_of_a_comparison_keep_their_cells():
+    a, b = ([disc((40, 40), (10 + 4 * k, x), 4 + k) for k in range(4)] for x in (12, 28))
+    found = wb.compare(a, b, samples=60)
+    own = [
+        [(k + start) * mask for k, mask in enumerate(masks)]
+        for start, masks in ((1.0, a), (5.0, b))
+    ]
+    assert found.averages[1].names == tuple(f"array {k}" for k in range(5, 9))
+    for signals in own[1], own[0] + own[1]:
+        assert list(levels(wb.carry(found.averages[1], signals)).values()) == [5, 6, 7, 8]
+
+
+def test_cells_that_were_shuffled_are_not_paired_with_fields_by_luck():
+    cells = wb.to_measures([LABELS, LABELS.copy()], each="object")
+    fields = [np.full(LABELS.shape, level) for level in (1.0, 2.0)]
+    assert list(wb.carry(wb.barycenter(cells[1:]), fields).table["mean signal"].round()) == [
+        1,
+        2,
+        2,
+    ]
+    with pytest.raises(wb.InputError, match="2 signal"):
+        wb.carry(wb.barycenter(cells[::-1]), fields)
+
+
+def test_scenes_and_positions_get_their_own_signal(tmp_path):
+    stack = np.array([level * (LABELS > 0) for level in (1, 2, 3)], "u2")
+    tifffile.imwrite(tmp_path / "positions.ome.tif", stack, metadata={"axes": "RYX"})
+    with tifffile.TiffWriter(tmp_path / "scenes.ome.tif") as writer:
+        for image in stack:
+            writer.write(image)
+    for source, axes in (tmp_path / "scenes.ome.tif", None), (stack, "PYX"):
+        result = wb.barycenter(source, axes=axes, samples=40)
+        assert list(levels(wb.carry(result, source, axes=axes)).values()) == [1, 2, 3]
+        with pytest.raises(wb.InputError, match="3 scenes or positions"):
+            wb.carry(result, stack[0])
+
+
+def test_channels_pair_by_name_when_files_list_them_in_another_order(tmp_path):
+    for name, order in ("a", 1), ("b", -1):
+        pixels = np.array([level * np.ones(LABELS.shape) for level in (1, 9)[::order]], "u2")
+        metadata = {"axes": "CYX", "Labels": ["DNA", "YAP"][::order]}
+        tifffile.imwrite(tmp_path / f"{name}.tif", pixels, imagej=True, metadata=metadata)
+    found = wb.carry(wb.barycenter(tmp_path, labels=LABELS, mode="mask", samples=40), tmp_path)
+    np.testing.assert_allclose(found.table["mean YAP"], 9, rtol=1e-5)
+
+
+def test_a_weight_stays_with_its_layer_when_another_is_left_out():
+    layers = [Image(disc(radius=r), name=str(r)) for r in (4, 6, 8)]
+    result = wb.barycenter(layers, input_weights=[1, 2, 3], exclude="4")
+    np.testing.assert_allclose(result.input_weights, [0.4, 0.6])
+
+
+def test_guides_with_ids_of_their_own_pair_by_place():
+    nuclei = 2 * disc(LABELS.shape, (15, 14), 2) + 1 * disc(LABELS.shape, (15, 46), 2)
+    result = wb.barycenter(Labels(LABELS), each="object", align_on=Labels(nuclei))
+    np.testing.assert_allclose(result.transforms[:, 1, 2], [16, -16])
+
+
+def test_landmarks_stay_with_their_cells_in_several_fields_and_when_one_is_left_out():
+    four = np.hstack([LABELS, 3 * LABELS])
+    marks = np.array([[(15, x), (15, x + 3), (18, x)] for x in (104, 12, 72, 44)]).reshape(-1, 2)
+    fields = [Labels(four, name=name) for name in "ab"]
+    sets = [Points(marks, name=name) for name in "ab"]
+    result = wb.barycenter(fields, each="object", landmarks=sets, exclude=["a, object 2"])
+    moved = result.transforms[:, 1, 2] + [12, 72, 104, 12, 44, 72, 104]
+    np.testing.assert_allclose(moved, centre(result)[1], atol=0.05)

@@ -1,0 +1,124 @@
+"""In the panel, layers pair by name or place, and a tick stays with its cell."""
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+
+import napari_wsbary as wb
+from simulated import disc
+
+
+def labels_of(radius):
+    return sum(k * disc((30, 90), (15, 30 * k - 15), radius + k) for k in (1, 2, 3))
+
+
+def add_field(viewer, name, labels_name, radius, **place):
+    labels = labels_of(radius)
+    image = viewer.add_image(radius * 1.0 * (labels > 0), name=name, **place)
+    return image, viewer.add_labels(labels, name=labels_name, **place)
+
+
+def untick(panel, name):
+    table = panel.result_view.table
+    (item,) = table.findItems(name, Qt.MatchFlag.MatchExactly)
+    item.setCheckState(Qt.CheckState.Unchecked)
+
+
+def test_an_unticked_cell_stays_out_after_renaming_and_after_another_field(viewer, panel, press):
+    first, second = add_field(viewer, "a", "a cells", 4), add_field(viewer, "b", "b cells", 7)
+    viewer.layers.selection = first
+    press(panel)
+    first[0].name = "renamed before the tick"
+    untick(panel, "a, object 2")
+    first[0].name, second[0].name = "b2", "a"
+    for selection, labels in (
+        (first, [1, 3]),
+        (second, [1, 2, 3]),
+        (first, [1, 3]),
+        (first[1:], [1, 3]),
+    ):
+        viewer.layers.selection = selection
+        assert press(panel).table["label"].tolist() == labels
+    panel.result_view.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
+    assert len(press(panel).names) == 3
+
+
+def test_an_unticked_layer_stays_out_and_keeps_its_weight(viewer, panel, press):
+    layers = [viewer.add_image(disc(radius=r), name=f"r{r}") for r in (4, 6, 8, 10)]
+    viewer.layers.selection = layers[:3]
+    press(panel)
+    layers[0].name = "other"
+    untick(panel, "r4")
+    panel.inputs.listing.table.item(1, 2).setText("3")
+    for selection in layers[3:], layers[:3]:
+        viewer.layers.selection = selection
+        table = press(panel).table
+    assert (table["name"].tolist(), table["weight"].tolist()) == (["r6", "r8"], [0.75, 0.25])
+
+
+@pytest.mark.parametrize("by", ["name", "place"])
+def test_fields_pair_whatever_their_order(viewer, panel, by):
+    names, shift = (
+        (["A01", "A01_masks", "A02", "A02_masks"], 0)
+        if by == "name"
+        else (["one", "p", "two", "q"], 200)
+    )
+    add_field(viewer, *names[:2], 4)
+    add_field(viewer, *names[2:], 7, translate=(shift, 0))
+    viewer.layers.move(3, 0)
+    viewer.layers.select_all()
+    panel.start("signal").result(120)
+    table = panel.carried.table.join(panel.result.pairs["labels"])
+    np.testing.assert_allclose(table["mean signal"], [4] * 3 + [7] * 3, rtol=1e-5)
+    assert table["labels"].tolist() == [names[1]] * 3 + [names[3]] * 3
+    assert f"{names[0]}: cell labels {names[1]}" in panel.inputs.pairs.toolTip()
+
+
+def test_layers_with_no_telling_names_pair_in_order_with_a_warning(viewer, panel, press):
+    add_field(viewer, "one", "first", 4)
+    add_field(viewer, "two", "second", 7)
+    viewer.layers.select_all()
+    assert press(panel).pairs["labels"].tolist() == ["first"] * 3 + ["second"] * 3
+    assert "pair by their order" in panel.inputs.pairs.text()
+
+
+@pytest.mark.parametrize("wells", [2, 3])
+def test_a_well_without_labels_gets_no_others(viewer, wells):
+    fields = [add_field(viewer, f"A0{k}", f"A0{k}_masks", 4 + k) for k in range(wells)]
+    viewer.layers.remove(fields[0][1])
+    with pytest.raises(wb.InputError, match="'A00' has none of its own"):
+        wb.average_layers(viewer, list(viewer.layers))
+
+
+def test_unticked_labels_are_not_replaced_by_another_fields(viewer, panel, press):
+    for name in "ab":
+        add_field(viewer, name, f"{name} cells", 4)
+    viewer.layers.select_all()
+    panel.inputs.sync()
+    panel.inputs.listing.tick(panel.inputs.rows[1], False)
+    panel.run_button.click()
+    assert "'a' has no cell labels" in panel.message.text()
+    panel.inputs.listing.tick(panel.inputs.rows[0], False)
+    assert set(press(panel).pairs["labels"]) == {"b cells"}
+
+
+def test_align_on_is_refused_where_it_would_change_no_map(viewer, panel):
+    viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
+    panel.inputs.sync()
+    panel.inputs.channels.guide.setCurrentText("nucleus")
+    with pytest.raises(wb.InputError, match="Align on would change no map"):
+        panel.start("signal")
+    panel.set_settings({"align": "axes", "samples": 100, "background": 3.0})
+    guided = panel.start("signal").result(120)
+    assert "a background of 3 subtracted" in wb.methods(panel.carried)
+    panel.inputs.channels.guide.setCurrentText("Automatic")
+    assert not np.allclose(
+        guided.transforms, panel.start("signal").result(120).transforms, atol=0.1
+    )
+
+
+def test_the_exact_method(viewer, panel, press):
+    viewer.layers.selection = [viewer.add_points([(0, 0), (k, 4)], name=f"p{k}") for k in (1, 3)]
+    panel.set_settings({"method": "exact"})
+    assert len(press(panel).points) == 2
+    assert "all their points" in panel.result_view.summary.text()
