@@ -4,10 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import napari_wsbary as wb
-from common import average, in_yardsticks, main, real_data, row, timed, yardstick
+from common import average, in_yardsticks, main, on_real_data, real_data, row, timed, yardstick
 from simulated import centre, random_turns, transport_cost, turned_copies, worst_error
 
 
+@on_real_data
 def alignment():
     flat = wb.to_measures(real_data.image("tiff_forms/xy_8bit_glialcells.tif")[:, :220])[0]
     deep = wb.to_measures(
@@ -51,6 +52,7 @@ def alignment():
     )
 
 
+@on_real_data
 def outliers():
     nuclei, rng = real_data.nuclei(whole_objects=True), np.random.default_rng(0)
     sets = ([nuclei[i] for i in rng.choice(len(nuclei), 5, replace=False)] for _ in range(400))
@@ -71,6 +73,7 @@ def outliers():
     )
 
 
+@on_real_data
 def filaments():
     folder = real_data.FOLDER / "cytoseg"
     ours = wb.to_measures(
@@ -114,6 +117,7 @@ def restarts():
     )
 
 
+@on_real_data
 def certificates():
     wb.certify(average(ellipses := real_data.ellipses(), samples=10), progress=False)  # Compiles.
     folder = real_data.FOLDER
@@ -161,6 +165,7 @@ def certificates():
         )
 
 
+@on_real_data
 def groups():
     control, cytd, jasp = (real_data.outlines("dunn", name) for name in ("control", "cytd", "jasp"))
     for name, treated in ("cytd", cytd), ("jasp", jasp):

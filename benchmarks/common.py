@@ -15,9 +15,11 @@ import napari_wsbary as wb
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 import real_data  # noqa: E402
+import simulated  # noqa: E402
 
 warnings.simplefilter("ignore", wb.InputWarning)
 SEEDS = range(5)
+HAS_REAL_DATA = real_data.FOLDER.is_dir()
 
 
 def timed(function, *arguments, **options):
@@ -30,13 +32,26 @@ def average(inputs, **options):
     return wb.barycenter(inputs, **{"align": "none", "progress": False} | options)
 
 
+def skeletons():
+    """The real ones, or else simulated ones of their size."""
+    if HAS_REAL_DATA:
+        return real_data.skeletons()
+    return wb.to_measures([simulated.network((642, 642), 50, seed) for seed in range(8)])
+
+
+def on_real_data(case):
+    """Marks a case that is skipped without the real images."""
+    case.needs_real_data = True
+    return case
+
+
 @cache
 def yardstick():
     """The median of three exact transports between 4,000 draws from each of two skeletons."""
     import ot
 
     rng = np.random.default_rng(0)
-    costs = ot.dist(*(rng.choice(one.points, 4000) for one in real_data.skeletons()[:2]))
+    costs = ot.dist(*(rng.choice(one.points, 4000) for one in skeletons()[:2]))
     return np.median([timed(ot.emd, [], [], costs, numItermax=10**9)[0] for _ in range(3)])
 
 
@@ -78,9 +93,13 @@ def main(*cases):
     parser.add_argument("cases", nargs="*", help=", ".join(by_name))
     names = parser.parse_args().cases or by_name
     average([np.eye(9), np.eye(9)[::-1]])  # Compiles.
+    stand_in = "" if HAS_REAL_DATA else ", on simulated skeletons"
     print(
-        f"One yardstick is {yardstick():.2f} s.\n\n| case | target | measured | met "
+        f"One yardstick is {yardstick():.2f} s{stand_in}.\n\n| case | target | measured | met "
         "|\n|---|---|---|---|"
     )
     for name in names:
-        by_name[name]()
+        if HAS_REAL_DATA or not hasattr(by_name[name], "needs_real_data"):
+            by_name[name]()
+        else:
+            row(name, "", f"skipped: no real images in {real_data.FOLDER}")

@@ -10,6 +10,7 @@ import numpy as np
 import ot
 from scipy.spatial import KDTree
 
+import common
 import families
 import napari_wsbary as wb
 from common import (
@@ -18,6 +19,7 @@ from common import (
     in_fresh_process,
     in_yardsticks,
     main,
+    on_real_data,
     real_data,
     row,
     timed,
@@ -64,6 +66,7 @@ def bsp_match(points, sample, last, seed):
     return order, order
 
 
+@on_real_data
 def planted():
     truth = KDTree(np.argwhere(real_data.image("actin_skeletons/*_0.tif")))
     for detail, most, budget in ("fine", 0.02, 1), ("standard", 1, 0.15):
@@ -79,6 +82,7 @@ def planted():
         row(f"planted, {detail}", f"{most}% over F* in {budget} yardstick", measured, met)
 
 
+@on_real_data
 def skeletons():
     inputs = real_data.skeletons()
     seconds, cost, results = runs(inputs, samples=20_000)
@@ -102,6 +106,7 @@ def skeletons():
     )
 
 
+@on_real_data
 def exact_loop():
     seconds, _, results = runs(real_data.skeletons(), samples=2000, detail="fine")
     peer, peer_cost = peer_loop(results[0], exact_match)
@@ -138,6 +143,7 @@ def against_fine(case, inputs, budget, fine_budget=None, **options):
     row(case, target, measured, met)
 
 
+@on_real_data
 def cells():
     endothelium = wb.to_measures(
         real_data.ENDOTHELIUM, labels=real_data.ENDOTHELIUM_LABELS, channel=0
@@ -156,6 +162,9 @@ def cells():
         samples=4000,
         align="center",
     )
+
+
+def shapes():
     against_fine(
         "simulated prisms, N = 10, S = 4,000",
         families.several(families.prism, 10),
@@ -171,6 +180,7 @@ def many():
     against_fine("simulated nested ellipses, N = 1,000, S = 1,000", nested, 1.5, samples=1000)
 
 
+@on_real_data
 def ellipses():
     inputs = real_data.ellipses()
     for samples, detail, most in (1000, "standard", 0.1), (4000, "fine", 0.03):
@@ -186,6 +196,7 @@ def ellipses():
         )
 
 
+@on_real_data
 def large():
     seconds, cost, _ = runs(real_data.skeletons(), samples=200_000)
     row(
@@ -212,12 +223,12 @@ def hard():
         f"simulated {shape.__name__.replace('_', ' ')}": families.several(shape, 8)
         for shape in shapes
     }
-    for name, inputs in (cases | {"identical skeletons": real_data.skeletons()[:1] * 8}).items():
+    for name, inputs in (cases | {"identical skeletons": common.skeletons()[:1] * 8}).items():
         against_fine(f"{name}, N = 8, S = 20,000", inputs, 0.5, 6, samples=20_000)
 
 
 def threads():
-    inputs = real_data.skeletons()
+    inputs = common.skeletons()
     (one, _, first), (two, _, second) = (
         runs(inputs, samples=20_000, threads=count) for count in (1, 2)
     )
@@ -230,6 +241,7 @@ def threads():
     )
 
 
+@on_real_data
 def viewer():
     import napari
     from qtpy.QtCore import QEventLoop, QTimer
@@ -282,7 +294,7 @@ def viewer():
 def first_run():
     with tempfile.TemporaryDirectory() as cache:
         (seconds,), _ = in_fresh_process(
-            "print(timed(average, real_data.skeletons(), samples=20_000)[0])", NUMBA_CACHE_DIR=cache
+            "print(timed(average, skeletons(), samples=20_000)[0])", NUMBA_CACHE_DIR=cache
         )
     row(
         "first run after an install, with compilation",
@@ -298,6 +310,7 @@ if __name__ == "__main__":
         skeletons,
         exact_loop,
         cells,
+        shapes,
         many,
         ellipses,
         large,

@@ -29,7 +29,10 @@ with atheris.instrument_imports(include=["napari_wsbary.formats", "napari_wsbary
     from napari_wsbary.formats.batch_table import read_batch_table
 
 MEMORY_CAP = 6 << 30
-SAVED = Path(__file__).parents[1] / "tests/formats/format_1.wsbary"
+SAVED = [
+    Path(__file__).parents[1] / "tests/formats" / name
+    for name in ("format_1.wsbary", "format_2/average.wsbary")
+]
 BLOB = np.pad(np.full((2, 4, 4), 90, np.uint8), [(0, 0), (4, 4), (4, 4)], constant_values=3)
 
 
@@ -89,7 +92,8 @@ def read_settings(path):
 def read_result(path):
     """The header is mutated inside the archive, as a checksum would stop nearly all else."""
     header = path.read_bytes()
-    with zipfile.ZipFile(SAVED) as saved, zipfile.ZipFile(path, "w") as changed:
+    around = SAVED[b'"result"' in header]
+    with zipfile.ZipFile(around) as saved, zipfile.ZipFile(path, "w") as changed:
         for name in saved.namelist():
             changed.writestr(name, header if name == "result.json" else saved.read(name))
     result = wb.load(path)
@@ -113,7 +117,11 @@ READERS = {
             b'"channel": 1, "step_size": [0.5], "start": "first", "background": null}}'
         ],
     ),
-    "result": (".wsbary", read_result, lambda: [zipfile.ZipFile(SAVED).read("result.json")]),
+    "result": (
+        ".wsbary",
+        read_result,
+        lambda: [zipfile.ZipFile(one).read("result.json") for one in SAVED],
+    ),
 }
 
 
@@ -125,7 +133,7 @@ def fuzz(reader, arguments):
         (corpus / str(number)).write_bytes(seed)
 
     def attempt(content):
-        # A new file each time: a task that the last error abandoned may still have the old mapped.
+        # A new file each time: a task that the last error abandoned may still read the old one.
         (path := folder / f"input{suffix}").unlink(missing_ok=True)
         path.write_bytes(content)
         try:

@@ -105,3 +105,28 @@ def worst_error(result, rotations):
     net[:, -ndim:, -ndim:] = result.transforms[:, :-1, :-1] @ np.array(rotations)
     net = Rotation.from_matrix(net)
     return np.degrees((net * net.mean().inv()).magnitude()).max()
+
+
+def network(shape=(200, 200), count=25, seed=0):
+    """Filaments a pixel wide, which bend at random."""
+    rng, lines = np.random.default_rng(seed), np.zeros(shape, bool)
+    for _ in range(count):
+        steps = rng.normal(size=len(shape)) + np.cumsum(
+            rng.normal(0, 0.03, (shape[-1], len(shape))), 0
+        )
+        path = np.cumsum(steps / np.linalg.norm(steps, axis=1)[:, None], 0) / 2
+        path = np.rint(path - path.mean(0) + rng.uniform(0.3, 0.7, len(shape)) * shape).astype(int)
+        lines[tuple(path[((path >= 0) & (path < shape)).all(1)].T)] = True
+    return lines
+
+
+def blobs(count, seed=0, length=1.0):
+    """Masks of lobed cells, which vary by a fifth in size and lie at all angles."""
+    rng, (y, x) = np.random.default_rng(seed), np.mgrid[-32:32, -32:32]
+    masks = []
+    for _ in range(count):
+        angles = np.arctan2(y, x) + rng.uniform(0, 7)
+        lobes = sum(rng.normal(0, 0.06) * np.cos(k * angles + rng.uniform(0, 7)) for k in (2, 3, 4))
+        reach = np.hypot(y, x) * np.hypot(np.cos(angles) / length, np.sin(angles) * length)
+        masks.append(reach <= 10 * rng.lognormal(0, 0.2) * (1 + lobes))
+    return masks

@@ -3,13 +3,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 from napari.layers import Labels
-from scipy import stats
+from scipy import ndimage, stats
 
 import napari_wsbary as wb
 import real_data
 from napari_wsbary.core.design import Design
 from napari_wsbary.stats.two_sample import Exchanges, two_sample_test
-from simulated import camera, centre, clouds, disc, radius, transport_cost
+from simulated import blobs, camera, centre, clouds, disc, network, radius, transport_cost
 
 SPREADS = np.geomspace(1, 0.05, 12) / np.linalg.norm(np.geomspace(1, 0.05, 12))
 
@@ -214,13 +214,25 @@ def test_a_time_course_and_a_split_in_3d():
     np.testing.assert_allclose(radii, (3.5, 6.5), rtol=0.05)
 
 
-def test_a_time_course_does_not_flicker(data):
-    frames = real_data.image("cytoseg/actin_control.tif")[:, ::2, ::2]
+def assert_no_flicker(frames):
     stills = [np.array([frame] * 3) for frame in (frames[0], frames[1].T, frames[2][::-1])]
     first, _, last = wb.time_course(stills, samples=3000).results
     apart = [wb.barycenter([one[0] for one in stills], samples=3000, seed=s) for s in (0, 1)]
     assert transport_cost(first, last) < 0.2 * transport_cost(*apart)
+
+
+def test_a_real_time_course_does_not_flicker(data):
+    assert_no_flicker(real_data.image("cytoseg/actin_control.tif")[:, ::2, ::2])
     assert wb.time_course(data / "cytoseg", samples=500).frames == (0, 1, 2)
+
+
+def test_a_simulated_time_course_does_not_flicker():
+    assert_no_flicker([ndimage.gaussian_filter(1.0 * network(seed=k), 1) for k in range(3)])
+
+
+def test_simulated_outlines_differ_when_they_are_longer():
+    options = {"mode": "outline", "samples": 200, "align": "axes"}
+    assert wb.compare(blobs(20), blobs(20, 1, length=1.3), **options).p_value < 0.01
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

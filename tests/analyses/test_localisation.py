@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -194,3 +196,12 @@ def test_a_guide_that_only_shifts_the_cells_changes_no_map_and_says_so():
     shape = wb.barycenter(CELLS[:2], align_on=[spot(0, 9), spot(5, 0)], samples=50)
     with pytest.warns(wb.InputWarning, match="only shifted"):
         wb.carry(shape, [Y, Y])
+
+
+def test_simulated_nuclei_lie_inside_after_loading(tmp_path):
+    samples = Path(__file__).parents[2] / "sample_stacks"
+    result = wb.barycenter(samples / "simulated_field_labels", each="object", samples=500)
+    loaded = wb.load(wb.save(result, tmp_path / "a.wsbary"))
+    found = wb.carry(loaded, samples / "simulated_fields", background="auto")
+    nucleus = found.profiles.query("axis == 'centre to edge' and channel == 'nucleus'")["mean"]
+    assert nucleus.iloc[0] > 3 * nucleus.iloc[-1]

@@ -1,6 +1,7 @@
 """Each analysis on the output of each other, as it is and after saving and loading."""
 
 import pickle
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 import napari_wsbary as wb
+from napari_wsbary.plugin.contributions import get_reader
 from simulated import centre, disc, radius
 
 SHAPE = (30, 96)
@@ -63,10 +65,8 @@ def arrays_in(value):
         yield value
     elif is_dataclass(value):
         yield from arrays_in([getattr(value, part.name) for part in fields(value)])
-    elif isinstance(value, tuple | list) or (
-        hasattr(value, "items") and not hasattr(value, "columns")
-    ):
-        for item in value.values() if hasattr(value, "items") else value:
+    elif isinstance(value, tuple | list | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
             yield from arrays_in(item)
 
 
@@ -128,7 +128,7 @@ def test_every_result_comes_back_whole_and_presents_itself(results, tmp_path, ki
     assert all(
         layer.metadata["wsbary"] is loaded for layer in wb.add_to_viewer(ViewerModel(), loaded)
     )
-    assert len(ViewerModel().open(tmp_path / "a.wsbary", plugin="napari-wsbary")) > 0
+    assert get_reader(path := str(tmp_path / "a.wsbary"))(path)
     assert any(axes.images for axes in wb.figure(loaded).axes)
     assert wb.save(loaded, tmp_path / "a.tif").stat().st_size > 1000
 

@@ -4,11 +4,12 @@ import pickle
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 import napari_wsbary as wb
 import real_data
-from simulated import assert_same, centre, one
+from simulated import assert_same, camera, centre, one
 
 
 def test_real_graphs_lie_on_their_filaments(data):
@@ -126,3 +127,18 @@ def test_a_graph_with_absurd_positions_is_refused(tmp_path):
     (tmp_path / "a.gpickle").write_bytes(pickle.dumps([graph]))
     with pytest.raises(wb.InputError, match="infinite"):
         one(tmp_path / "a.gpickle")
+
+
+def test_simulated_graphs_with_positions_beside_them_lie_on_their_filaments(tmp_path, viewer):
+    ends = np.array([[(10, 15), (70, 15)], [(60, 10), (60, 70)]], float)  # x, y
+    (tmp_path / "originalGraphs.gpickle").write_bytes(pickle.dumps([nx.path_graph(2)] * 2))
+    np.save(tmp_path / "originalGraphPositions.npy", ends)
+    movie = np.zeros((2, 80, 80))
+    movie[0, 15, 10:71] = movie[1, 10:71, 60] = 1
+    raw = camera(600 * ndimage.gaussian_filter(movie, (0, 1.3, 1.3)))
+    ours = wb.to_measures(raw, mode="filaments", each="frame")
+    for own, theirs in zip(ours, wb.to_measures(tmp_path), strict=True):
+        for first, second in (own, theirs), (theirs, own):
+            assert first.weights @ (KDTree(second.points).query(first.points)[0] <= 3) > 0.9
+    (layer,) = viewer.open(tmp_path, plugin="napari-wsbary")
+    assert_same(wb.barycenter(layer, samples=50), wb.barycenter(tmp_path, samples=50))

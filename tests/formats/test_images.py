@@ -355,4 +355,33 @@ def test_any_box_of_raw_pixels_is_numpys(tmp_path_factory, data, transposed, at_
     index = tuple(data.draw(st.sampled_from([k, slice(k, k + 3), slice(None)])) for k in starts)
     with mock.patch.object(file_pixels, "_READ_AT_ONCE", at_once):
         found = file_pixels.RawPixels(path, 4, values.dtype, values.shape, transposed)[index]
-    np.testing.assert_array_equal(found, values[index], strict=found.ndim > 0)
+    assert found.tolist() == values[index].tolist()
+
+
+def test_simulated_imagej_and_print_calibrations(tmp_path):
+    fiji = {"imagej": True, "resolution": (4, 4)}
+    metadata = {"axes": "ZYX", "unit": "\\u00B5m"}
+    stack = one(written(tmp_path / "a.tif", STACK, metadata=metadata | {"spacing": 3}, **fiji))
+    assert (stack.unit, stack.info.pixel_size) == ("µm", (3, 0.25, 0.25))
+    with pytest.warns(wb.InputWarning, match="no z step"):
+        one(
+            written(
+                tmp_path / "b.ome.tif",
+                STACK,
+                metadata={"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2},
+            )
+        )
+    assert (
+        one(written(tmp_path / "c.tif", RAW, resolution=(72, 72), resolutionunit="INCH")).unit
+        == "pixel"
+    )
+
+
+def test_simulated_rois_of_one_name_stay_apart(tmp_path):
+    rois = [
+        ImagejRoi(roitype=ROI_TYPE.RECT, name="cell", left=x, top=10, right=x + 9, bottom=30)
+        for x in (42, 52)
+    ]
+    roiwrite(tmp_path / "RoiSet.zip", rois, name=["a", "b"])
+    cells = wb.to_measures(RAW, labels=tmp_path / "RoiSet.zip")
+    assert [m.info.label for m in cells] == ["cell (1)", "cell (2)"]

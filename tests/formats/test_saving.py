@@ -132,3 +132,21 @@ def test_a_file_can_name_no_other_class(tmp_path, kind):
         archive.writestr("result.json", json.dumps(document))
     with pytest.raises(wb.InputError, match="damaged"):
         wb.load(tmp_path / "a.wsbary")
+
+
+FORMAT_2 = Path(__file__).with_name("format_2")
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [name for name in wb.__all__ if name[0].isupper() and hasattr(getattr(wb, name), "summary")],
+)
+def test_a_file_of_format_2_opens_for_each_kind_of_result(kind):
+    path = FORMAT_2 / f"{kind.lower().replace('barycenter', 'average')}.wsbary"
+    loaded, table = (
+        wb.load(path),
+        pd.read_csv(path.with_suffix(".csv")).select_dtypes("number").dropna(axis=1),
+    )
+    assert type(loaded) is getattr(wb, kind)
+    np.testing.assert_allclose(loaded.table[list(table)].astype(float), table, atol=1e-9)
+    assert wb.methods(loaded)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
@@ -265,7 +267,8 @@ def test_a_voxel_size_keeps_the_slice_and_a_run_moves_it_into_the_average(viewer
     panel.inputs.pixel_size.sizes.setText("0.2, 0.1, 0.1")
     click(panel, "Set")
     assert viewer.dims.point[0] == pytest.approx(25 * 0.2)
-    press(panel)
+    assert press(panel).unit == "µm"
+    assert len({(layer.units, tuple(layer.scale)) for layer in viewer.layers}) == 1
     assert viewer.dims.point[0] == pytest.approx(8 * 0.2, abs=0.1)
 
 
@@ -274,3 +277,30 @@ def test_a_file_that_is_open_twice_is_no_pair_of_channels(data, viewer, panel, p
         viewer.open(real_data.ENDOTHELIUM, plugin="napari")
     viewer.layers.select_all()
     assert len(press(panel).names) == 2
+
+
+def test_a_simulated_file_offers_its_pixel_size_and_all_its_channels(viewer, panel, press):
+    samples = Path(__file__).parents[2] / "sample_stacks"
+    paths = [samples / f"simulated_{kind}/control.tif" for kind in ("fields", "field_labels")]
+    twice = select(viewer, [viewer.open(paths[0], plugin="napari")[0] for _ in range(2)])
+    panel.set_settings({"samples": 100})
+    assert len(press(panel).names) == 2  # The two layers are no pair of channels.
+    select(viewer, [twice[0], *viewer.open(paths[1], plugin="napari")])
+    panel.inputs.sync()
+    assert "0.4" in panel.inputs.pixel_size.hint.text()
+    panel.inputs.pixel_size.file_button.click()
+    panel.start("signal").result(120)
+    assert (panel.carried.values.shape, panel.carried.mean.unit) == ((2, 16, 100), "µm")
+
+
+def test_simulated_slices_are_switched_to_frames(viewer, panel, open_widget, press, qtbot):
+    movies = [np.array([disc(radius=r + t) for t in range(3)]) for r in (5, 9)]
+    select(viewer, [viewer.add_image(movie) for movie in movies])
+    table = panel.inputs.listing.table
+    qtbot.waitUntil(
+        lambda: table.rowCount() == 2 and "planes" in table.item(0, 3).toolTip(), timeout=30_000
+    )
+    assert not table.item(0, 0).icon().isNull()
+    table.cellWidget(0, 1).setCurrentText("3 frames")
+    assert press(panel).table["frame"].tolist() == [0, 1, 2] * 2
+    assert press(open_widget("Time course")).table["n"].tolist() == [2, 2, 2]

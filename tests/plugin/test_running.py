@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 import dask.array as da
 import numpy as np
 import pytest
-from qtpy.QtCore import QThreadPool
+from qtpy.QtCore import QCoreApplication, QEvent, QThreadPool
 
 import napari_wsbary as wb
 from simulated import disc
@@ -39,6 +39,13 @@ def wait_until_idle(qtbot):
     qtbot.waitUntil(
         lambda: not any(t.name.startswith("wsbary") for t in threading.enumerate()), timeout=20_000
     )
+
+
+def survivors(references):
+    """Once Qt has deleted the controls of removed layers, as it does under napari.run()."""
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
+    return [reference() for reference in references]
 
 
 def test_cancel_removes_the_preview_and_frees_the_button(viewer, layers, panel, press, qtbot):
@@ -170,12 +177,24 @@ def test_a_script_with_no_qt_application():
     """)
 
 
-def test_a_result_is_freed_with_its_layer(viewer, layers, qtbot):
-    result = weakref.ref(wb.average_layers(viewer).result(60))
-    viewer.layers.pop()
-    wait_until_idle(qtbot)
-    qtbot.waitUntil(lambda: gc.collect() >= 0 and result() is None)
-    assert list(viewer.layers) == layers
+def test_a_result_is_freed_with_its_layer():
+    run_script("""
+        import gc, time, weakref
+        from qtpy.QtCore import QCoreApplication, QEvent
+        viewer = napari.Viewer()
+        inputs = [viewer.add_image(rng.random((30, 30)) < 0.5, name=n) for n in "ab"]
+        result = weakref.ref(wb.average_layers(viewer, inputs).result(100))
+        viewer.layers.pop()
+        for _ in range(100):
+            QCoreApplication.processEvents()
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+            gc.collect()
+            time.sleep(0.01)
+            if result() is None:
+                break
+        assert result() is None
+        viewer.close()
+    """)
 
 
 def test_the_panel_holds_its_last_result_only(viewer, layers, panel, press, qtbot):
@@ -183,7 +202,5 @@ def test_the_panel_holds_its_last_result_only(viewer, layers, panel, press, qtbo
     for _ in range(3):
         results.append(weakref.ref(press(panel)))
         viewer.layers.pop()
-    qtbot.waitUntil(
-        lambda: gc.collect() >= 0 and [r() for r in results] == [None, None, panel.result]
-    )
+    qtbot.waitUntil(lambda: survivors(results) == [None, None, panel.result])
     assert panel.result is not None

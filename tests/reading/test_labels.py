@@ -138,3 +138,13 @@ def test_reading_first_gives_the_same_result():
 def test_a_misspelt_exclusion_gets_a_warning():
     with pytest.warns(wb.InputWarning, match="'object 9'"):
         wb.barycenter(Labels(LABELS), each="object", exclude="object 9")
+
+
+def test_a_simulated_confluent_field():
+    labels = np.kron(np.arange(1, 13).reshape(3, 4), np.ones((15, 15), int))
+    raw = camera(np.full(labels.shape, 50.0))
+    result = wb.barycenter(raw, labels=labels, samples=100)
+    assert (result.table["cut_by_border"].sum(), result.table["background"].any()) == (10, False)
+    assert any(note.startswith("10 of 12") and "border" in note for note in result.notes)
+    assert any("none was subtracted" in note for note in result.notes)
+    assert [m.info.label for m in wb.to_measures(raw, labels=labels, whole_objects=True)] == [6, 7]

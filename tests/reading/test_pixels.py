@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from napari.layers import Image
@@ -8,7 +9,7 @@ from skimage.filters import threshold_otsu
 
 import napari_wsbary as wb
 import real_data
-from simulated import assert_same, camera, centre, disc, one, share_in
+from simulated import assert_same, camera, centre, disc, network, one, share_in
 
 CELL = disc((96, 96), (40, 55), 14)
 
@@ -74,7 +75,7 @@ def test_a_cell_that_fills_the_image_is_not_background():
     assert measure.info.total_intensity == pytest.approx((50 * large + 100 * CELL).sum(), rel=0.02)
 
 
-def test_bad_pixels(data):
+def test_bad_pixels():
     raw = camera(60 * CELL)
     raw[3, 3], raw[80, 9], raw[7, 70], raw[90, 90] = np.nan, np.inf, -np.inf, 60_000
     measure = one(raw)
@@ -82,6 +83,12 @@ def test_bad_pixels(data):
     assert said(measure, "NaN")
     assert said(measure, "Hot")
     assert said(one(camera(200 * CELL).clip(0, 255).astype(np.uint8)), "saturated")
+    corrected = one(camera(60 * CELL, offset=0))
+    assert said(corrected, "Negative")
+    assert corrected.info.background == pytest.approx(0, abs=1)
+
+
+def test_a_real_image_whose_background_was_subtracted(data):
     corrected = one(real_data.image("tiff_forms/*h2b*"))
     assert said(corrected, "Negative")
     assert corrected.info.background == pytest.approx(0, abs=1)
@@ -202,6 +209,9 @@ def test_isolate_keeps_a_broken_network_whole(data):
     raw = real_data.image("mitochondria_3d/*05.tif")
     whole, kept = (one(raw, isolate=i, spacing=real_data.MITOCHONDRIA_VOXEL) for i in (False, True))
     assert kept.info.total_intensity > 0.98 * whole.info.total_intensity
+
+
+def test_isolate_keeps_a_simulated_broken_network_whole():
     dashes = np.zeros((200, 200), bool)
     dashes[20:90:10, 20:100] = np.arange(80) % 12 < 9
     debris = disc(dashes.shape, (180, 180), 3)
@@ -234,3 +244,41 @@ def test_one_solid_object_does_not_lie_far_apart():
 def test_a_tight_crop_of_a_mask_is_no_dark_object(form):
     assert not one(form(disc((21, 21), radius=10))).info.warnings
     assert "invert=True" in one(~CELL * np.uint8(255)).info.warnings[0]
+
+
+@pytest.mark.parametrize("offset", [2_000, 32_768])
+def test_the_mass_of_a_simulated_raw_stack_is_on_the_structure(offset):
+    tubes = network((24, 100, 100), 4)
+    raw = camera(8_000 * ndimage.gaussian_filter(1.0 * tubes, 1), offset=offset, noise=30).astype(
+        "u2"
+    )
+    structure = ndimage.binary_dilation(tubes, iterations=5)
+    assert (
+        share_in(one(raw), structure) > 0.8 > 0.35 > share_in(one(raw, background=None), structure)
+    )
+
+
+def test_a_simulated_inverted_lookup_table_is_ignored(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", CELL * np.uint8(255), photometric="miniswhite")
+    assert_same(one(tmp_path / "a.tif"), one(CELL))
+
+
+def test_simulated_time_and_channels_are_never_silently_depth(tmp_path):
+    path, planes = tmp_path / "a.tif", np.array([CELL * np.uint8(k) for k in (50, 100, 150)])
+    tifffile.imwrite(path, np.moveaxis(planes, 0, -1), photometric="rgb")
+    assert (
+        one(path).points.shape[1]
+        == one(Image(tifffile.imread(path)), channel="green").points.shape[1]
+        == 2
+    )
+    for axes, pixels in ("CYX", planes), ("ZCYX", np.array([planes] * 5)):
+        tifffile.imwrite(path, pixels, imagej=True, metadata={"axes": axes})
+        with pytest.raises(wb.InputError, match="channel="):
+            one(path)
+        assert one(path, channel=1).points.shape[1] == len(axes) - 1
+    tifffile.imwrite(path, planes, imagej=True, metadata={"axes": "ZYX"})
+    with pytest.warns(wb.InputWarning, match="3 planes were read as depth"):
+        one(path)
+    with pytest.raises(wb.InputError, match="axes='TYX'"):
+        one(path, each="frame")
+    assert [m.info.frame for m in wb.to_measures(path, axes="TYX", each="frame")] == [0, 1, 2]

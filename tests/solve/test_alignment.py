@@ -7,10 +7,12 @@ from scipy.spatial.transform import Rotation
 import napari_wsbary as wb
 import real_data
 from simulated import (
+    blobs,
     camera,
     centre,
     disc,
     moments,
+    network,
     one,
     radius,
     random_turns,
@@ -152,3 +154,30 @@ def test_the_turn_found_on_a_guide_applies_to_the_signal():
     assert wb.barycenter(spots, align="rigid", align_on=guides).frechet < 0.2
     with pytest.raises(wb.InputError, match="align_on"):
         wb.barycenter(spots, align_on=guides[:3])
+
+
+@pytest.mark.parametrize(("ndim", "free", "most"), [(2, False, 3), (3, False, 5), (3, True, 5)])
+def test_rigid_recovers_the_turns_of_a_simulated_network(ndim, free, most):
+    cell = wb.Measure(np.argwhere(network((80,) * ndim, 6)))
+    rotations = list(Rotation.random(8, 2).as_matrix()) if free else random_turns(8, ndim)
+    result = wb.barycenter(
+        turned_copies(cell, rotations), align="rigid", free_rotation=free, samples=500
+    )
+    assert worst_error(result, rotations) < most
+
+
+def test_rigid_recovers_the_turns_of_noisy_simulated_images():
+    cell = np.pad(900 * ndimage.gaussian_filter(1.0 * network((80, 80), 6), 1.5), 20)
+    angles = [0, 50, 100, 170, 230, 300]
+    images = [camera(ndimage.rotate(cell, a, reshape=False, order=1), a, noise=20) for a in angles]
+    assert (
+        worst_error(wb.barycenter(images, align="rigid", samples=500), list(map(turn, angles))) < 3
+    )
+
+
+def test_rigid_fits_simulated_outlines_best():
+    cells, options = blobs(20, length=1.15), {"mode": "outline", "samples": 300}
+    cost = {
+        a: wb.barycenter(cells, align=a, **options).frechet for a in ("center", "axes", "rigid")
+    }
+    assert cost["rigid"] <= min(cost["axes"], cost["center"])

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 import napari_wsbary as wb
 import real_data
-from simulated import centre, clouds, disc, full_cost, moments, planted, transport_cost
+from simulated import centre, clouds, disc, full_cost, moments, network, planted, transport_cost
 
 both_methods = pytest.mark.parametrize("method", ["sua", "descent"])
 
@@ -239,3 +239,15 @@ def test_progress_is_reported_and_can_end_the_run(capsys):
 
     with pytest.raises(KeyboardInterrupt):
         wb.barycenter(clouds(3, 500), progress=interrupt)
+
+
+def test_simulated_filaments_stay_sharp_and_the_bracket_on_them_is_tight():
+    truth = np.argwhere(network()).astype(float)
+    inputs, optimum = planted(truth, 5, strength=0.6)
+    result = wb.barycenter(inputs, align="none", detail="fine")
+    assert result.frechet == pytest.approx(optimum, rel=2e-4)
+    assert (KDTree(truth).query(result.points)[0] <= 0.5).mean() >= 0.98
+    assert full_cost(wb.barycenter(inputs, align="none"), inputs) <= 1.01 * optimum
+    bracket = wb.certify(result)
+    assert bracket.lower <= optimum <= bracket.upper
+    assert bracket.relative_gap <= 0.01

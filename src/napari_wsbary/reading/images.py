@@ -205,7 +205,8 @@ class ImageCells:
         values = values[np.isfinite(values)]
         blank = values == 0
         if (
-            0 < blank.mean() < 0.6
+            blank.size
+            and 0 < blank.mean() < 0.6
             and (values > 0.25 * np.median(values[~blank])).sum() == (~blank).sum()
         ):
             values = values[~blank]  # Padding: zeros far below all else.

@@ -149,7 +149,7 @@ def _read(result: Barycenter, title: str, inputs: list[Input], workers: Workers)
         cells = sum(len(members) for own, members in tasks if own is source)
         if isinstance(source, PointSet) and count == len(source.points) and cells > 1:
             raise InputError(
-                f"No spot of {source.name!r} lies in any of its cells. Check its scale and position."
+                f"No spot of {source.name!r} lies in any of its cells. Check its scale and place."
             )
         said.append(
             Note(f"{count} spot(s) of {source.name!r} lie in no cell, and were not counted.")
