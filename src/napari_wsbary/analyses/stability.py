@@ -89,7 +89,7 @@ def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Ste
     settings = replace(own, seed=seed, method=method, samples=samples)
     yield from warm_up(workers)
     cells = yield from read_again(
-        inputs, result, workers, lambda i, one: Sampled.of(one, i, i, settings)
+        inputs, result, workers, lambda i, one: Sampled.of(one, i, i, settings, result.sizes[i])
     )
     problem = Problem(cells, result.input_weights, result.transforms, settings)
     steps = restaged(

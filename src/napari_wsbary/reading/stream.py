@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -24,7 +25,7 @@ from napari_wsbary.reading.inputs import REGIONS, Input, check_input_count
 
 T = TypeVar("T")
 
-_AT_ONCE = 4  # Each may hold a whole image.
+_AT_ONCE, _IMAGES_AT_ONCE = 16, 4
 
 
 class First(NamedTuple):
@@ -110,7 +111,12 @@ def read_part(
                 numbered[place] = index, _like(first, measure)
             values += yield from workers.map(lambda pair: task(*pair), numbered, event)
         elif frames:
-            for one, found in (yield from workers.map(_load, _some(frames), event)):
+            most = (
+                _AT_ONCE
+                if all(frame is None for _, frame in islice(frames, _AT_ONCE))
+                else _IMAGES_AT_ONCE
+            )
+            for one, found in (yield from workers.map(_load, _some(frames, most), event)):
                 idle = _asked(one) & found.unused
                 used |= _asked(one) - idle
                 cells.extend((one, found, cell, idle) for cell in found.cells)
@@ -142,8 +148,8 @@ def notes_of(measures: Sequence[Measure]) -> tuple[Note, ...]:
     return gather_notes([str(one.name) for one in measures], [one.info for one in measures])
 
 
-def _some(waiting: deque[T]) -> list[T]:
-    return [waiting.popleft() for _ in range(min(len(waiting), _AT_ONCE))]
+def _some(waiting: deque[T], most: int = _AT_ONCE) -> list[T]:
+    return [waiting.popleft() for _ in range(min(len(waiting), most))]
 
 
 def _asked(one: Input) -> set[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.measure import Measure, rms_radius
+from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.streams import stream
 from napari_wsbary.solve.settings import SolveSettings, check_size
 from napari_wsbary.solve.solution import Cloud
@@ -113,11 +113,12 @@ class Sampled:
     reserve: Reserve
 
     @classmethod
-    def of(cls, measure: Measure, index: int, key: int, settings: SolveSettings) -> Self:
+    def of(
+        cls, measure: Measure, index: int, key: int, settings: SolveSettings, size: float
+    ) -> Self:
         """`key` names its random streams, and `index` counts the inputs before it."""
         samples = settings.samples if isinstance(settings.samples, int) else 1
         check_size(index + 1, samples, settings.repeats)
-        size = rms_radius(measure.points, measure.weights)
         reserve = Reserve.of(measure, index, key, settings)
         return cls(str(measure.name), measure.unit, measure.info, size, reserve)
 

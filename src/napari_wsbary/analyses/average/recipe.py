@@ -14,7 +14,7 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
-from napari_wsbary.core.measure import Measure, normalised, region_of
+from napari_wsbary.core.measure import Measure, normalised, region_of, rms_radius
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import (
     option_names,
@@ -152,5 +152,6 @@ class Recipe:
 def keep(
     settings: SolveSettings, key: StreamKey, index: int, measure: Measure
 ) -> tuple[Sampled, Pose]:
-    sampled = Sampled.of(measure, index, key(measure.info, index), settings)
-    return sampled, Pose.of(region_of(measure) or measure, settings)
+    pose = Pose.of(region_of(measure) or measure, settings)
+    size = rms_radius(measure.points, measure.weights) if region_of(measure) else pose.radius
+    return Sampled.of(measure, index, key(measure.info, index), settings, size), pose
