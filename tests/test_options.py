@@ -144,7 +144,7 @@ def test_on_every_kind_of_input(folder, kind):
         ("mirror", {"align": "rigid"}),
         ("combine", {"repeats": 2}),
         *(
-            (name, {"method": "descent", "samples": 40})
+            (name, {"method": "descent", "samples": 40, "max_steps": 2})
             for name in ("start", "step_size", "warm_start", "warm_step_size", "max_steps")
         ),
     ],

@@ -29,6 +29,8 @@ def test_near_twins_are_refused_in_a_comparison():
     [
         ("drug+", "drug-"),
         ("-1", "1"),
+        ("-Dox", "Dox"),
+        ("Cre- ctrl", "Cre ctrl"),
         ("1.5", "15"),
         ("1_2", "12"),
         ("5 mM", "5 µM"),

@@ -10,7 +10,7 @@ from napari.layers import Image, Labels, Points
 import napari_wsbary as wb
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.pairing import pair
-from simulated import centre, disc
+from simulated import centre, clouds, disc
 
 LABELS = 1 * disc((30, 60), (15, 12), 6) + 2 * disc((30, 60), (15, 44), 9)
 
@@ -200,3 +200,46 @@ def test_landmarks_stay_with_their_cells_in_several_fields_and_when_one_is_left_
     result = wb.barycenter(fields, each="object", landmarks=sets, exclude=["a, object 2"])
     moved = result.transforms[:, 1, 2] + [12, 72, 104, 12, 44, 72, 104]
     np.testing.assert_allclose(moved, centre(result)[1], atol=0.05)
+
+
+def test_lists_in_which_one_name_has_no_partner_are_doubted(tmp_path):
+    for folder, names in ("images", ["A01", "A03"]), ("masks", ["A01_masks", "A04_masks"]):
+        (tmp_path / folder).mkdir()
+        for name in names:
+            tifffile.imwrite(tmp_path / folder / f"{name}.tif", LABELS.astype("u1"))
+    images, masks = (sorted((tmp_path / folder).iterdir()) for folder in ("images", "masks"))
+    with pytest.warns(wb.InputWarning, match="order given"):
+        wb.to_measures(images, labels=masks)
+    with pytest.raises(wb.InputError, match=r"'A03\.tif' has none"):
+        wb.to_measures(tmp_path / "images", labels=masks)
+
+
+@pytest.mark.parametrize("scenes", [[1, 1], [1, 0]])
+def test_a_scene_gets_the_same_scene_of_its_signal(tmp_path, scenes):
+    for name in "cells", "gfp":
+        with tifffile.TiffWriter(tmp_path / f"{name}.ome.tif") as writer:
+            for level in 1, 2:
+                writer.write(level * (LABELS > 0).astype("u2"))
+    result = wb.barycenter([tmp_path / "cells.ome.tif"] * 2, scene=scenes, samples=40)
+    for name in "cells", "gfp":
+        means = wb.carry(result, tmp_path / f"{name}.ome.tif").table["mean signal"]
+        np.testing.assert_allclose(means, np.add(scenes, 1), rtol=1e-5)
+
+
+def test_each_list_of_replicates_goes_to_its_own_group():
+    pooled = wb.barycenter(clouds(8, 9), group=["wt", "ko"] * 4)
+    cells = wb.compare("ko", "wt", within=pooled, replicates=(list("1122"), list("3344"))).cells
+    assert cells.groupby("group")["replicate"].sum().to_dict() == {"ko": "1122", "wt": "3344"}
+    with pytest.raises(wb.InputError, match="3 values for 4"):
+        wb.compare(clouds(4, 9), clouds(4, 9), replicates=(list("112"), list("23344")))
+
+
+def test_a_guide_for_each_cell_takes_the_pixel_size():
+    guides = [LABELS == 1, LABELS == 2]
+    result = wb.barycenter(LABELS, each="object", spacing=0.5, unit="um", align_on=guides)
+    np.testing.assert_allclose(result.transforms[:, 1, 2], [8, -8])
+
+
+def test_inputs_are_left_out_by_a_column_of_the_table():
+    table = wb.barycenter(cells := clouds(3, 9)).table
+    assert wb.barycenter(cells, exclude=table["name"][:2]).names == ("input 3",)

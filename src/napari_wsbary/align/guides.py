@@ -15,7 +15,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure, in_unit
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.pairing import pair_by_place, pair_values
 from napari_wsbary.core.steps import Steps, Workers
 from napari_wsbary.reading.inputs import Input, gather, listed, partners_of
@@ -32,13 +32,17 @@ _NEAR = 3  # Times a cell's radius.
 
 def guide_inputs(align_on: Any, inputs: list[Input], source: Any, options: Any) -> list[Input]:
     """What to read for `inputs`, which were gathered from `source` with `options`."""
-    if _is_channel(align_on):
+    if is_channel(align_on):
         if any(one.is_measure for one in inputs):
             raise InputError("A measure has no channels. Give align_on= a layer for each input.")
         return gather(source, options | _PLAIN | {"channel": align_on})
     offered = listed(align_on, "align_on")
     if len(offered) not in (1, len(inputs)) and all(one.field.given != "folder" for one in offered):
-        return offered  # One for each cell, which will be counted once they are read.
+        # One for each cell, which will be counted once they are read.
+        placed = {
+            name: getattr(inputs[0].settings, name) for name in ("spacing", "unit", "project")
+        }
+        return [replace(one, settings=ReadSettings(**placed)) for one in offered]
     partners, notes = partners_of(inputs, offered, "align_on= layers")
     return [_beside(offered[k], one, notes) for k, one in zip(partners, inputs, strict=True)]
 
@@ -62,8 +66,12 @@ def guide_poses(
 
     found = (yield from read(guides, workers, pose, strict=False)).values
     ids = [one.info.cell for one in cells]
+    said = {note for one in cells for note in one.info.notes}
+    doubts = dict.fromkeys(note for info, _ in found for note in info.warnings if note not in said)
+    notes = tuple(warning(f"align_on=: {note}") for note in doubts)
     if not guides[0].field.places:
-        return pair_values(ids, [own for _, own in found], "align_on=")
+        paired, more = pair_values(ids, [own for _, own in found], "align_on=")
+        return paired, notes + more
     offered, members = defaultdict(list), defaultdict(list)
     for info, own in found:
         offered[_frame(info.cell, info.measure_key != "")].append((info, own))
@@ -75,10 +83,10 @@ def guide_poses(
         candidates = next((offered[key] for key in keys if key in offered), [])
         picks = _in_one_frame([cells[i] for i in some], [poses[i] for i in some], candidates)
         chosen |= zip(some, picks, strict=True)
-    return [chosen[i] for i in range(len(cells))], guides[0].notes
+    return [chosen[i] for i in range(len(cells))], notes
 
 
-def _is_channel(value: Any) -> bool:
+def is_channel(value: Any) -> bool:
     if isinstance(value, str):
         return not os.path.exists(value) and not set(value) & set("*?/\\")
     return isinstance(value, int | np.integer)

@@ -26,7 +26,7 @@ def landmark_inputs(landmarks: Any, inputs: Sequence[Input]) -> list[Input]:
     """One set of points for all inputs, or one for each field or cell. Arrays are in the world."""
     single = is_layer(landmarks) or isinstance(landmarks, str | os.PathLike | Measure)
     flat = isinstance(landmarks, np.ndarray) and landmarks.ndim == 2
-    sets = [landmarks] if single or flat else list(landmarks)
+    sets = [landmarks] if single or flat or not np.iterable(landmarks) else list(landmarks)
     if any(is_layer(one) and layer_kind(one) != "Points" for one in sets):
         raise InputError(
             "landmarks= takes Points layers, tables of points or arrays. Choose one of those."

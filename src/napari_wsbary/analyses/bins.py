@@ -43,7 +43,8 @@ def sort_into_bins(
     if are_numbers and title not in _NAMES and (has_edges or values.nunique() > bins):
         edges = bins if has_edges else np.quantile(values, np.linspace(0, 1, bins + 1))
         return _between(values, np.unique(edges), title), notes
-    if has_edges or USUAL_BINS != bins < values.nunique():
+    too_few = are_numbers and title not in _NAMES
+    if has_edges or not (too_few or bins in (USUAL_BINS, values.nunique())):
         raise unused(None, "bins", f"numbers to sort, but each {title} is a bin of its own")
     refuse_twins(map(str, () if are_numbers else values), f"values of the {title}")
     if values.nunique() > MAX_BINS:

@@ -1,6 +1,6 @@
 """Distances between inputs, F on the full inputs, and the paper's bound on its error."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,9 +10,9 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.identity import CellId
-from napari_wsbary.core.measure import Measure, in_unit, normalised
+from napari_wsbary.core.measure import Measure, in_unit
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.core.pairing import pair_values
+from napari_wsbary.core.pairing import input_shares
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.reading.inputs import Input, gather
 from napari_wsbary.reading.recall import InputsDiffer, read_again, recalled
@@ -72,8 +72,8 @@ def measuring_frechet(
             found = (yield from read(gather(source, options), workers, lambda _, m: cost(m))).values
             cells, shares = [cell for cell, _, _ in found], np.ones(len(found))
     _, distances, notes = zip(*found, strict=True)
-    shares = shares if weights is None else input_shares(cells, weights)
-    return raised(power_mean(np.array(distances), shares, p), p), max(notes, key=len)
+    shares, doubts = (shares, ()) if weights is None else input_shares(cells, weights)
+    return raised(power_mean(np.array(distances), shares, p), p), max(notes, key=len) + doubts
 
 
 def finding_constant(
@@ -91,13 +91,8 @@ def finding_constant(
             *(yield from read(inputs, workers, outline)).values, strict=True
         )
     corners = np.vstack(hulls)
-    shares = input_shares(cells, np.ones(len(cells)) if weights is None else weights)
+    shares, _ = input_shares(cells, weights)
     return frechet_constant(supports, shares, corners.shape[1], diameter(corners), p)
-
-
-def input_shares(cells: Sequence[CellId], weights: Any) -> np.ndarray:
-    own, _ = pair_values(cells, np.ravel(weights).tolist(), "input_weights")
-    return normalised(own, len(cells), "input_weights", "input")
 
 
 def _are_its_inputs(inputs: list[Input], result: Barycenter, workers: Workers) -> Steps[bool]:

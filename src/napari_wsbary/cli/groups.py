@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from napari_wsbary.align.guides import is_channel
 from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.api.console import warn
 from napari_wsbary.core.errors import InputError, UnusedOption
@@ -68,7 +69,8 @@ class Group:
     def fingerprint(self) -> str:
         """Of the version, the options and the content of every file that is read."""
         rows = [own for row in self.rows for own in _expanded(row)]
-        masks = expand_path(self.options["mask"]) if "mask" in self.options else []
+        beside = filter(None, map(self.options.get, ("mask", "align_on")))
+        masks = [path for one in beside if not is_channel(one) for path in expand_path(one)]
         paths = [*(path for row in rows for path in (row.file, row.labels) if path), *masks]
         contents = {str(path): _digest(path) for path in dict.fromkeys(paths)}
         facts = [VERSION, self.options, [asdict(row) for row in self.rows], contents]

@@ -16,7 +16,7 @@ from napari_wsbary.core.info import Info
 
 TAGS = "group", "replicate"
 
-_NUMBER_OR_WORD = re.compile(r"(?:(?<!\w)-)?\d+(?:[.,]\d+)?|[^\W\d_]+|[^\w\s-]|-$")
+_NUMBER_OR_WORD = re.compile(r"(?:(?<!\w)-)?\d+(?:[.,]\d+)?|[^\W\d_]+|[^\w\s-]|-(?!\w)|(?<!\w)-")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, FieldId
+from napari_wsbary.core.measure import normalised
 from napari_wsbary.core.names import differ_in_place, name_keys
 from napari_wsbary.core.notes import Note, some_of, warning
 
@@ -38,7 +39,7 @@ def pair(
     `overlap` is for selected layers, whose order is not the user's word. It says which of the
     `offered` lie on each cell's field.
     """
-    in_order = _by_order(cells, len(offered))
+    in_order = _in_their_scenes(_by_order(cells, len(offered)), cells, offered)
     listed = overlap is None and all(one.given != "folder" for one in offered)
     explicit = listed and all(cell.field.given != "folder" for cell in cells)
     fields = list(dict.fromkeys(_image(cell) for cell in cells))
@@ -50,9 +51,8 @@ def pair(
         return Pairs([0] * len(cells))
 
     named, doubts = _by_name(fields, offered, what)
-    by_name = [named.get(_image(cell)) for cell in cells]
-    crossed = in_order is not None and any(
-        k not in (None, place) for k, place in zip(by_name, in_order.partners, strict=True)
+    crossed = bool(
+        named and in_order and in_order.partners != [named.get(_image(c)) for c in cells]
     )
     if explicit and in_order:
         note = warning(f"The {what} pair in the order given, though their names differ from it.")
@@ -175,3 +175,28 @@ def _by_order(cells: Sequence[CellId], count: int) -> Pairs | None:
     if len(fields) == count and indices == sorted(indices):
         return Pairs(indices)
     return Pairs(one_each) if len(cells) == count else None
+
+
+def _in_their_scenes(
+    pairs: Pairs | None, cells: Sequence[CellId], offered: Sequence[FieldId]
+) -> Pairs | None:
+    """Order says which file it is. Where both files have scenes, their numbers pair."""
+    if pairs is None:
+        return None
+    places = {(one.key, one.scene): k for k, one in enumerate(offered)}
+    partners = []
+    for cell, k in zip(cells, pairs.partners, strict=True):
+        if None not in (cell.field.scene, offered[k].scene):
+            k = places.get((offered[k].key, cell.field.scene), -1)
+        partners.append(k)
+    return None if -1 in partners else Pairs(partners, pairs.notes)
+
+
+def input_shares(cells: Sequence[CellId], weights: Any) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """Each cell's share of the `weights`, which are equal if None."""
+    own, notes = (
+        (None, ())
+        if weights is None
+        else pair_values(cells, np.ravel(weights).tolist(), "input_weights")
+    )
+    return normalised(own, len(cells), "input_weights", "input"), notes

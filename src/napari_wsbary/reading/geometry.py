@@ -47,7 +47,8 @@ class _DrawnCells:
         features = self.frame.source.features
         idle = {
             "whole_objects": self.frame.labels is None,
-            "channel": "channel" not in features and self.frame.settings.channel != 0,
+            "channel": self.frame.settings.channel != 0
+            and not (isinstance(self, PointCells) and "channel" in features),
             "invented_links": "invented" not in features,
             "mode": self.frame.settings.mode == "intensity"
             and isinstance(self.frame.source, ShapeSet)

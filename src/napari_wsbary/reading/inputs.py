@@ -135,8 +135,12 @@ def gather(source: Any, options: Mapping[str, Any]) -> list[Input]:
         ]
     for tag in TAGS:
         if (given := options.get(tag)) is not None:
-            is_rule = not np.ndim(given)
-            values = [given] * len(inputs) if is_rule else given
+            is_rule = isinstance(given, str) or not np.iterable(given)
+            values = [given] * len(inputs) if is_rule else list(given)
+            if isinstance(given, Mapping | set) or any(map(np.ndim, values)):
+                raise InputError(
+                    f"{tag}= is not valid. Use a name, or a list with one for each source."
+                )
             inputs = [
                 replace(one, tags=(*one.tags, (tag, value, is_rule)))
                 for one, value in _with_values(inputs, values, tag)
@@ -171,7 +175,7 @@ def with_regions(inputs: list[Input], regions: Any, role: str) -> list[Input]:
     if regions is None:
         return inputs
     if isinstance(regions, list | tuple) and any(one is None for one in regions):
-        own = [None if one is None else listed(one, role)[0] for one in regions]
+        own = [None if one is None else next(iter(listed(one, role)), None) for one in regions]
         return [replace(one, **{role: other}) for one, other in _with_values(inputs, own, role)]
     offered = listed(regions, role)
     partners, notes = partners_of(inputs, offered, {"mask": "masks"}.get(role, role))

@@ -109,13 +109,14 @@ class ReadSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
-        exclude = [self.exclude] if isinstance(self.exclude, str) else self.exclude
+        exclude = () if self.exclude is None else self.exclude
+        exclude = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
         checked = {
             "each": _checked_each(self.each),
             "axes": _checked_axes(self.axes),
             "spacing": _checked_spacing(self.spacing),
             "unit": parse_unit(self.unit),
-            "exclude": tuple(map(str, exclude or ())),
+            "exclude": tuple(map(str, exclude)),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -106,7 +106,6 @@ def read_part(
             numbered = list(enumerate(measures, before + len(values)))
             check_input_count(before + len(values) + len(measures))
             for place, (index, measure) in enumerate(numbered):
-                measure = amended(measure, name=measure.name or f"input {index + 1}")
                 first = first or First(measure.name, measure.unit, measure.points.shape[1])
                 numbered[place] = index, _like(first, measure)
             values += yield from workers.map(lambda pair: task(*pair), numbered, event)
@@ -221,6 +220,8 @@ class _ReadyMade:
 
     def measure(self, measure: Measure) -> Measure | Skipped:
         cell, field = measure.info.cell, self._given.field
+        number = field.places[0][0] + 1 if field.places else 1
+        measure = amended(measure, name=measure.name or f"input {number}")
         if cell.field.key:
             # This list is explicit, even if the measure was first found in a folder.
             given = "path" if cell.field.given == "folder" else cell.field.given

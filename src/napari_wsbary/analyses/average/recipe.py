@@ -23,7 +23,7 @@ from napari_wsbary.core.options import (
     take_options,
     unused,
 )
-from napari_wsbary.core.pairing import pair_values
+from napari_wsbary.core.pairing import input_shares
 from napari_wsbary.core.steps import Steps, Workers, checked_threads
 from napari_wsbary.reading.inputs import READING_OPTIONS, Input, gather, listed
 from napari_wsbary.reading.stream import Reading, read
@@ -124,11 +124,7 @@ class Recipe:
 
     def problem(self, samples: Samples, workers: Workers) -> Steps[Problem]:
         cells, poses, notes = samples
-        weights, doubts = None, tuple[Note, ...]()
-        if self.weights is not None:
-            ids = [one.info.cell for one in cells]
-            weights, doubts = pair_values(ids, np.ravel(self.weights).tolist(), "input_weights")
-        shares = normalised(weights, len(cells), "input_weights", "input")
+        shares, doubts = input_shares([one.info.cell for one in cells], self.weights)
         settings = resolved(self.settings, cells)
         notes += doubts
         if self.settings.samples == "auto" and settings.samples:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe
+from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe, Samples
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.compare.differences import difference_arrows, difference_map
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
@@ -48,8 +48,7 @@ def comparing(
     options: Mapping[str, Any],
 ) -> Steps[Comparison]:
     check_count("permutations", permutations, 19, 10**6)
-    if len(names) != 2 or len(set(map(str, names))) != 2:
-        raise InputError(f"names={names!r} is not valid. Use two different names.")
+    names = _two_names(names)
     options = dict(options)
     if options.pop("group", None) is not None:
         raise unused(None, "group", "an average. Here the two arguments are the groups")
@@ -68,9 +67,9 @@ def comparing(
     )
     given = [replace(one, tags=(tag,)) for one, tag in zip(given, tags, strict=True)]
     recipe = Recipe.of(given, options)
-    pair = str(names[0]), str(names[1])
+
     return in_background(
-        partial(_pool_blindly, recipe, pair, replicates, permutations), recipe.threads
+        partial(_pool_blindly, recipe, names, replicates, permutations), recipe.threads
     )
 
 
@@ -103,10 +102,8 @@ def comparing_within(
         )
     if np.ptp(result.input_weights[members]) > 1e-12:
         raise InputError("compare needs equal weights. Average again without input_weights=.")
-    if names is not None and (len(names) != 2 or names[0] == names[1]):
-        raise InputError(f"names={names!r} is not valid. Use two different names.")
-    titles = dict(zip(groups, map(str, names or groups), strict=True))
-    design, notes = _with_replicates(result.infos, result.names, replicates, members)
+    titles = dict(zip(groups, _two_names(names or groups), strict=True))
+    design, notes = _with_replicates(result.infos, result.names, replicates, groups, members)
     design = replace(design, groups=tuple(titles[str(group)] for group in design.groups))
     pooled = replace(result._part(members, np.ones(len(members))), notes=result.notes + notes)
     first, second = titles.values()
@@ -120,31 +117,32 @@ def _refuse_both(replicates: Any, options: Mapping[str, Any]) -> None:
         raise InputError("replicates= and replicate= say the same thing. Give one of them.")
 
 
+def _two_names(names: Any) -> tuple[str, str]:
+    if np.shape(names) != (2,) or str(names[0]) == str(names[1]):
+        raise InputError(f"names={names!r} is not valid. Use two different names.")
+    return str(names[0]), str(names[1])
+
+
 def _pool_blindly(
     recipe: Recipe, names: tuple[str, str], replicates: Any, permutations: int, workers: Workers
 ) -> Steps[Comparison]:
     """Cells are sampled and sorted by what they are, so the average cannot tell the groups."""
     samples = yield from recipe.samples(workers, lambda info, _: int(info.hash[:12], 16))
-    infos, everyone = [one.info for one in samples.cells], np.arange(len(samples.cells))
+    counts = Counter(one.tags[0][1] for one in recipe.inputs)
+    cells = [
+        replace(one, info=_placed_in_its_group(one.info, names, counts)) for one in samples.cells
+    ]
+    infos, everyone = [one.info for one in cells], np.arange(len(cells))
     design, notes = _with_replicates(
-        infos, [one.name for one in samples.cells], replicates, everyone
+        infos, [one.name for one in cells], replicates, names, everyone
     )
     Exchanges.of(design, names[1])  # To refuse a bad design before the long part.
     order = sorted(range(len(infos)), key=lambda i: infos[i].hash)
+    samples = Samples(cells, samples.poses, samples.notes + notes)
     problem = yield from recipe.problem(samples.only(order), workers)
     pooled = Barycenter._pooled(problem, (yield from solve_problem(problem, workers)))
-    counts = Counter(one.tags[0][1] for one in recipe.inputs)
-    own = tuple(_placed_in_its_group(info, names, counts) for info in pooled.infos)
-    pooled = replace(pooled, infos=own, notes=pooled.notes + notes)
-    task = partial(
-        _compare,
-        pooled,
-        design.subset(order),
-        names,
-        np.argsort(order),
-        permutations,
-        recipe.settings.seed,
-    )
+    given, seed = np.argsort(order), recipe.settings.seed
+    task = partial(_compare, pooled, design.subset(order), names, given, permutations, seed)
     return (yield from workers.run(task, Progress("Permuting")))
 
 
@@ -159,7 +157,11 @@ def _placed_in_its_group(info: Info, names: tuple[str, str], counts: Counter[str
 
 
 def _with_replicates(
-    infos: Sequence[Info], names: Sequence[str], given: Any, members: np.ndarray
+    infos: Sequence[Info],
+    names: Sequence[str],
+    given: Any,
+    groups: Sequence[str],
+    members: np.ndarray,
 ) -> tuple[Design, tuple[Note, ...]]:
     """The design of the `members`, with the replicates `given`, or else their own."""
     design, notes = Design.of(infos), tuple[Note, ...]()
@@ -175,10 +177,19 @@ def _with_replicates(
         ]
         design = replace(design, replicates=tuple(found))
     elif given is not None:
-        lists = given if np.iterable(given) else [given]
-        values = [name for own in lists for name in (own if np.ndim(own) else [own])]
-        found, notes = pair_values([info.cell for info in infos], values, "replicates=")
-        design = replace(design, replicates=tuple(map(as_name, found)))
+        lists = list(given) if np.iterable(given) else [given]
+        flat = [name for own in lists for name in (own if np.ndim(own) else [own])]
+        parts = [(np.arange(len(infos)), flat)]
+        if len(lists) == 2 and all(map(np.ndim, lists)):
+            parts = [(design.members(g), list(own)) for g, own in zip(groups, lists, strict=True)]
+        dishes = dict[int, Any]()
+        for some, values in parts:
+            own, doubts = pair_values([infos[i].cell for i in some.tolist()], values, "replicates=")
+            dishes |= zip(some.tolist(), own, strict=True)
+            notes += doubts
+        design = replace(
+            design, replicates=tuple(as_name(dishes.get(i)) for i in range(len(infos)))
+        )
     design = design.subset(members)
     if None in design.replicates and (given is not None or any(design.replicates)):
         lacking = names[members[design.replicates.index(None)]]
