@@ -35,6 +35,9 @@ def paired(images, masks):
         ("x_1_w1.tif x_2_w1.tif", "x_1.zip x_2.zip"),
         ("a.tif", "a_cyto3_masks.tif"),
         ("image.tif", "labels.tif"),
+        ("1.5uM.tif 1.05uM.tif", "1.5uM_masks.tif 1.05uM_masks.tif"),
+        ("t000.tif t001.tif", "mask000.tif mask001.tif"),
+        ("r1f1-ch2sk1.tif r1f2-ch2sk1.tif", "r1f1-ch1sk1_masks.tif r1f2-ch1sk1_masks.tif"),
         ("wt/1.tif ko/1.tif", "m/wt/1_masks.tif m/ko/1_masks.tif"),
         ("drug+.tif drug-.tif", "drug+_mask.tif drug-_mask.tif"),
     ],
@@ -52,6 +55,8 @@ def test_names_pair_in_either_direction_and_any_order(images, masks):
         ("A01.tif A02.tif", "B01_masks.tif B02_masks.tif"),
         ("A01_s1.tif A01_s2.tif", "B01_s1.tif B01_s2.tif"),
         ("A01.tif", "A02_masks.tif"),
+        ("C1.tif", "C2_masks.tif"),
+        ("0.1uM.tif 1uM.tif", "0.01uM_masks.tif 1uM_masks.tif"),
         ("wellA.tif", "wellB_masks.tif"),
         ("x.tif", "x_2_masks.tif"),
         ("x.tif y.tif", "x_2_masks.tif y_masks.tif"),
@@ -210,7 +215,7 @@ def test_lists_in_which_one_name_has_no_partner_are_doubted(tmp_path):
     images, masks = (sorted((tmp_path / folder).iterdir()) for folder in ("images", "masks"))
     with pytest.warns(wb.InputWarning, match="order given"):
         wb.to_measures(images, labels=masks)
-    with pytest.raises(wb.InputError, match=r"'A03\.tif' has none"):
+    with pytest.raises(wb.InputError, match=r"'A03\.tif' in .* has none"):
         wb.to_measures(tmp_path / "images", labels=masks)
 
 
@@ -243,3 +248,18 @@ def test_a_guide_for_each_cell_takes_the_pixel_size():
 def test_inputs_are_left_out_by_a_column_of_the_table():
     table = wb.barycenter(cells := clouds(3, 9)).table
     assert wb.barycenter(cells, exclude=table["name"][:2]).names == ("input 3",)
+
+
+def test_a_part_of_a_plate_finds_its_own_folder_among_all():
+    signals = ["w/ctrl/0.tif", "w/ctrl/1.tif", "w/drug/0.tif", "w/drug/1.tif"]
+    assert paired(["w/drug_masks/0.tif", "w/drug_masks/1.tif"], signals) == (signals[2:], ())
+    assert paired(["i/c/1.tif", "i/c/2.tif"], ["l/d/1.tif", "l/c/2.tif"])[1][0].level == "warning"
+
+
+def test_images_are_not_their_own_labels_and_one_fields_mask_is_doubted_for_all(folders):
+    images, masks = folders
+    with pytest.warns(wb.InputWarning, match="named after one input"):
+        wb.to_measures(images, labels=masks / "x_masks.tif")
+    for image in images.iterdir():
+        image.rename(masks / image.name)
+    assert len(wb.to_measures(masks / "*[x2].tif", labels=masks)) == 4

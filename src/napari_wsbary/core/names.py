@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
+from decimal import Decimal
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from napari_wsbary.core.identity import FieldId
 
-_TOKEN = re.compile(r"[^\W\d_]+\d*|\d+|\+")
-_PART = re.compile(r"\d+|\D+")
+_NUMBER = r"\d+(?:\.\d+)?"
+_TOKEN = re.compile(rf"[^\W\d_]+(?:{_NUMBER})?|{_NUMBER}|\+")
+_PART = re.compile(rf"{_NUMBER}|\D+")
 _OF_A_MASK = (
     "masks?|labels?|cp|cellpose|stardist|seg|segmented|segmentation|simple|rois?|roiset|outlines?"
 )
@@ -37,11 +39,22 @@ def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[K
     if any(one.given == "array" for one in (*first, *second)):
         return
     for names in zip(_spellings(first), _spellings(second), strict=True):
-        sides = [[_TOKEN.findall(_MODEL.sub("", name)) for name in side] for side in names]
-        for roles in "", _OF_A_MASK, f"{_OF_A_MASK}|{_OF_ITS_CONTENT}":
-            sides = [_without_words(side, roles) for side in sides]
-            yield Keys(*(list(map(_key, side)) for side in sides))  # type: ignore[arg-type]
-        yield from _without_what_all_share(*sides)
+        yield from _keys(names)
+        channels = [{tuple(_CHANNEL.findall(name)) for name in side} for side in names]
+        if all(len(own) == 1 for own in channels) and channels[0] != channels[1]:
+            # 'c1' and 'w1' may be wells too.
+            sure = all(mark.startswith("ch") for own in channels for mark in own.pop())
+            for keys in _keys([[_CHANNEL.sub(" ", name) for name in side] for side in names]):
+                if all(keys.first):
+                    yield keys._replace(doubtful=keys.doubtful or not sure)
+
+
+def _keys(names: Sequence[list[str]]) -> Iterator[Keys]:
+    sides = [[_TOKEN.findall(_MODEL.sub("", name)) for name in side] for side in names]
+    for roles in "", _OF_A_MASK, f"{_OF_A_MASK}|{_OF_ITS_CONTENT}":
+        sides = [_without_words(side, roles) for side in sides]
+        yield Keys(list(map(_key, sides[0])), list(map(_key, sides[1])))
+    yield from _without_what_all_share(*sides)
 
 
 def differ_in_place(fields: Sequence[FieldId]) -> bool:
@@ -55,18 +68,16 @@ def _is_mark(token: str) -> bool:
 
 
 def _spellings(fields: Sequence[FieldId]) -> list[list[str]]:
-    """Their own names; those of their files; and those with the folders that tell them apart."""
+    """Their own names; those of their files; and those with some of their folders."""
     paths = [Path(one.path or one.name) for one in fields]
     folders = zip(*(path.parent.parts for path in paths), strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
-    own = [
-        one.name if one.given == "layer" else path.name
-        for one, path in zip(fields, paths, strict=True)
-    ]
+    own = [one.name if one.given == "layer" else Path(one.path or one.name).name for one in fields]
+    longer = ([" ".join(path.parts[start:]) for path in paths] for start in (-1, shared, -2, -3))
     scenes = ["" if one.scene is None else f" scene {one.scene}" for one in fields]
     return [
         [_stem(name) + scene for name, scene in zip(names, scenes, strict=True)]
-        for names in (own, [p.name for p in paths], [" ".join(p.parts[shared:]) for p in paths])
+        for names in (own, *longer)
     ]
 
 
@@ -78,12 +89,12 @@ def _stem(name: str) -> str:
 
 def _key(tokens: Tokens) -> Hashable:
     parts = (part for token in tokens for part in _PART.findall(token))
-    return tuple(int(part) if part.isdecimal() else part for part in parts)
+    return tuple(Decimal(part) if part[0].isdecimal() else part for part in parts)
 
 
 def _without_words(side: list[Tokens], words: str) -> list[Tokens]:
     """A number that was joined to one of the `words` stays."""
-    pattern = re.compile(rf"^(?:{words})(?=\d*$)")
+    pattern = re.compile(rf"^(?:{words})(?=[\d.]*$)")
     return [list(filter(None, (pattern.sub("", token) for token in tokens))) for tokens in side]
 
 
@@ -100,9 +111,7 @@ def _without_what_all_share(first: list[Tokens], second: list[Tokens]) -> Iterat
         if marks and len(side) == 1:
             return
         kept = [[token for token in tokens if token not in shared] for tokens in side]
-        sides.append(
-            list(map(_key, _without_words(kept, "|".join(map(re.escape, shared - marks)))))
-        )
+        sides.append(list(map(_key, _without_words(kept, "|".join(filter(str.isalpha, shared))))))
         lost.append((shared, marks))
     (words, marks), (other_words, other_marks) = lost
     swapped = bool(words and other_words)
@@ -111,6 +120,5 @@ def _without_what_all_share(first: list[Tokens], second: list[Tokens]) -> Iterat
 
 
 def _words(tokens: Tokens) -> set[str]:
-    """The tokens, and the word in each such as 'dapi3'. The letter of 'a01' is no word."""
-    letters = (token.rstrip("0123456789") for token in tokens)
-    return {*tokens, *(word for word in letters if len(word) > 1)}
+    """The tokens, and the letters of each such as 'dapi3'."""
+    return {*tokens, *(token.rstrip("0123456789.") for token in tokens)} - {""}

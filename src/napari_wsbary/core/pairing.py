@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ def pair(
     `overlap` is for selected layers, whose order is not the user's word. It says which of the
     `offered` lie on each cell's field.
     """
+    if not offered:
+        raise InputError(f"The list of {what} is empty. Give some, or drop it.")
     in_order = _in_their_scenes(_by_order(cells, len(offered)), cells, offered)
     listed = overlap is None and all(one.given != "folder" for one in offered)
     explicit = listed and all(cell.field.given != "folder" for cell in cells)
@@ -47,10 +50,13 @@ def pair(
     own = _by_identity(fields, offered)
     if own and not (given_twice and explicit and in_order):
         return Pairs([own[_image(cell)] for cell in cells])
-    if shared and len(offered) == 1 and listed:
-        return Pairs([0] * len(cells))
-
     named, doubts = _by_name(fields, offered, what)
+    one_for_all = shared and len(offered) == 1
+    note = warning(f"{offered[0].name!r} is named after one input, yet serves them all.")
+    shared_out = Pairs([0] * len(cells), (note,) * (0 < len(named) < len(fields)))
+    if one_for_all and listed:
+        return shared_out
+
     crossed = bool(
         named and in_order and in_order.partners != [named.get(_image(c)) for c in cells]
     )
@@ -61,14 +67,8 @@ def pair(
         return Pairs([named[_image(cell)] for cell in cells], doubts)
     if overlap is not None and (overlap.sum(1) == 1).all() and (overlap.sum(0) <= 1).all():
         return Pairs(overlap.argmax(1).tolist())
-    if (
-        shared
-        and len(offered) == 1
-        and overlap is not None
-        and not (named and differ_in_place(fields))
-    ):
-        note = warning(f"{offered[0].name!r} is named after one input, yet serves them all.")
-        return Pairs([0] * len(cells), (note,) * bool(named))
+    if one_for_all and overlap is not None and not (named and differ_in_place(fields)):
+        return shared_out
     all_files = all(one.path for one in (*fields, *offered))
     if in_order and not (crossed if listed else named or all_files):
         note = warning(f"The names do not say, so the {what} pair by their order. {_SEE_PAIRS}")
@@ -80,7 +80,7 @@ def pair(
         )
     lone = next(one for one in fields if one not in named)
     raise InputError(
-        f"{lone.name!r} has none of its own among the {what} "
+        f"{lone.name!r}{_folder([lone])} has none of its own among the {what}{_folder(offered)} "
         f"({some_of([one.name for one in offered])}). Name each after its image, as in 'cell_1' "
         "and 'cell_1_masks', or give both as lists in the same order."
     )
@@ -112,6 +112,11 @@ def _image(cell: CellId) -> FieldId:
     return cell.field if cell.field.position is None else replace(cell.field, position=None)
 
 
+def _folder(fields: Sequence[FieldId]) -> str:
+    folders = {str(Path(one.path).parent) for one in fields if one.path and one.given != "layer"}
+    return f" in {some_of(sorted(folders))}" * bool(folders)
+
+
 def _by_identity(fields: list[FieldId], offered: Sequence[FieldId]) -> dict[FieldId, int]:
     """Empty unless every field is offered itself, or its file is."""
     for part in "key", "path":
@@ -132,7 +137,9 @@ def _by_name(
         if len(found) == len(fields):
             example = f"{fields[0].name!r} with {offered[found[fields[0]]].name!r}"
             note = warning(f"The {what} pair by a part of their names, as {example}. {_SEE_PAIRS}")
-            return found, (note,) * doubtful
+            folders = {(_folder([one]), _folder([offered[k]])) for one, k in found.items()}
+            strayed = len(folders) > len({own for own, _ in folders})
+            return found, (note,) * (doubtful or strayed)
         most = max(most, found, key=len)
     return most, ()
 

@@ -167,8 +167,15 @@ def numbered(inputs: Sequence[Input]) -> list[Input]:
 
 
 def partners_of(inputs: Sequence[Input], others: Sequence[Input], what: str) -> Pairs:
+    """Where their folder holds the inputs too, these do not pair with themselves."""
+    own = {one.field.key for one in inputs}
+    rest = [
+        k for k, one in enumerate(others) if one.field.given != "folder" or one.field.key not in own
+    ]
+    rest = rest or list(range(len(others)))
     cells = [CellId(one.field) for one in inputs]
-    return pair(cells, [other.field for other in others], what, shared=True)
+    partners, notes = pair(cells, [others[k].field for k in rest], what, shared=True)
+    return Pairs([rest[k] for k in partners], notes)
 
 
 def with_regions(inputs: list[Input], regions: Any, role: str) -> list[Input]:

@@ -50,7 +50,9 @@ def _mass(parts: Sequence[Any]) -> str:
             subtracted(options.get("background"), levels): levels,
             "inverted": options.get("invert"),
             "main object only": options.get("isolate"),
-            f"{options.get('project')} projection": options.get("project"),
+            f"{options.get('project')} projection": options.get("project")
+            and "Z" in options["axes"],
+            "inside a mask": options.get("mask"),
             "objects cut by the border left out": options.get("whole_objects"),
             "unequal weights": len(parts) == 1 and np.ptp(weights[weights > 0]) > 1e-12,
         }
