@@ -1,3 +1,4 @@
+from .analyses.atlas.result import Atlas as Atlas
 from .analyses.average.result import Barycenter as Barycenter
 from .analyses.carry.result import Carried as Carried
 from .analyses.certificate import Certificate as Certificate
@@ -20,6 +21,8 @@ from .api.analyses import morph as morph
 from .api.analyses import shares as shares
 from .api.analyses import split as split
 from .api.analyses import time_course as time_course
+from .api.atlas import atlas as atlas
+from .api.atlas import find_cells as find_cells
 from .api.averaging import barycenter as barycenter
 from .api.averaging import render as render
 from .api.averaging import to_measures as to_measures

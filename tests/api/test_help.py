@@ -3,7 +3,9 @@
 import doctest
 import inspect
 import pydoc
+import shutil
 from dataclasses import fields
+from pathlib import Path
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import pytest
@@ -34,6 +36,7 @@ def test_help_names_every_argument(name):
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, "Measure"])
 def test_the_example_holds(name, tmp_path, monkeypatch, request):
+    shutil.copytree(Path(__file__).parents[2] / "sample_stacks", tmp_path / "sample_stacks")
     monkeypatch.chdir(tmp_path)
     text = getattr(wb, name).__doc__
     names = {"viewer": request.getfixturevalue("viewer")} if "viewer" in text else {}

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -18,11 +17,9 @@ MAX_BINS, USUAL_BINS = 100, 3
 _NAMES = "group", "replicate", "label", "frame"  # Even where they are numbers.
 
 
-def split_choices(result: Barycenter) -> list[str]:
+def split_choices(result: Any) -> list[str]:
     features = dict.fromkeys(name for info in result.infos for name in info.features)
-    return list(
-        dict.fromkeys([*features, "size", "total_intensity", "distance", "source", "frame"])
-    )
+    return list(dict.fromkeys([*features, *result.table.select_dtypes(float), "source", "frame"]))
 
 
 def title_of(by: Any) -> str:
@@ -30,7 +27,7 @@ def title_of(by: Any) -> str:
 
 
 def sort_into_bins(
-    result: Barycenter, by: Any, bins: Any
+    result: Any, by: Any, bins: Any
 ) -> tuple[dict[str, np.ndarray], tuple[Note, ...]]:
     """Numbers fall into equally full bins, or between given edges. Anything else names its bin."""
     (values, notes), title = _values(result, by), title_of(by)
@@ -53,7 +50,7 @@ def sort_into_bins(
     return {str(name): own.index.to_numpy() for name, own in groups}, notes
 
 
-def _values(result: Barycenter, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
+def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
     """By the index of the input, for those that have weight."""
     import pandas as pd
 

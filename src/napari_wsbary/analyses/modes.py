@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged
-from napari_wsbary.analyses.average.result import Barycenter, check_average, titled
-from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.average.result import Barycenter, check_average
+from napari_wsbary.analyses.result import Result, titled
 from napari_wsbary.core.average import moved
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved

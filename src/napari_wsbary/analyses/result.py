@@ -2,11 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
+from napari_wsbary.core.design import TAGS, Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import Frozen
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.options import changed_options, refuse_idle, unused
 from napari_wsbary.draw.pictures import Marks, Picture, Sheet
@@ -38,7 +44,7 @@ class Result(Frozen):
 
     @property
     def _average(self) -> Any:
-        """The barycenter whose inputs are its cells, if there is one."""
+        """The barycenter or atlas whose cells it is about, if there is one."""
         return None
 
     def _tables(self) -> dict[str, "pd.DataFrame"]:
@@ -90,3 +96,48 @@ def checked(result: Any, function: str) -> Result:
             f"{function} takes an average or an analysis, not a {type(result).__name__}."
         )
     return result
+
+
+class OfCells:
+    """For a result that has a row for each of its cells."""
+
+    names: tuple[str, ...]
+    infos: tuple[Info, ...]
+    input_weights: np.ndarray
+
+    @property
+    def _average(self) -> Self:
+        return self
+
+    @property
+    def _count(self) -> int:
+        return int(np.count_nonzero(self.input_weights))
+
+    @property
+    def _cells(self) -> list[CellId]:
+        return [info.cell for info in self.infos]
+
+    @cached_property
+    def _design(self) -> Design:
+        return Design.of(self.infos)
+
+    @property
+    def _identities(self) -> "pd.DataFrame":
+        """The columns that say which input a row is."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {"name": self.names}
+        for name, dtype in ("source", object), ("label", object), ("frame", "Int64"):
+            columns[name] = pd.Series([getattr(info, name) for info in self.infos], dtype=dtype)
+        for tag in TAGS:
+            values = [info.features.get(tag) for info in self.infos]
+            if any(value is not None for value in values):
+                columns[tag] = pd.Series(values, dtype=object)
+        return pd.DataFrame(columns)
+
+
+def titled(name: str, average: OfCells) -> str:
+    """A panel's title. With no name, it is that of the inputs' group, if they have just one."""
+    groups = set(average._design.groups)
+    name = name or (groups.pop() if len(groups) == 1 else None) or ""
+    return f"{name} (n = {average._count})" if name else f"n = {average._count}"

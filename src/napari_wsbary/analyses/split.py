@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import averaged
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.bins import sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
@@ -58,13 +58,17 @@ class Split(Result):
 
     def _pictures(self, look: Look) -> list[Picture]:
         steps, parts = tuple(self.parts), list(self.parts.values())
-        if self._first is self._first._average:
+        if isinstance(self._first, Barycenter):
             image = self.image if look == Look() else render_series(parts, look.smoothing)
             return [Picture(f"Average by {self.by}", image, steps=steps)]
         pictures = []
-        for same in zip(*(part._pictures(look) for part in parts), strict=True):
+
+        stills = (part._stills(look) for part in parts)
+        for same in zip(*stills, strict=True):
             stack = replace(same[0].image, data=np.array([picture.image.data for picture in same]))
-            pictures.append(Picture(f"{same[0].name} by {self.by}", stack, same[0].style, steps))
+            pictures.append(
+                replace(same[0], name=f"{same[0].name} by {self.by}", image=stack, steps=steps)
+            )
         return pictures
 
     def _sheet(self, look: Look) -> Sheet:
@@ -72,20 +76,19 @@ class Split(Result):
         return sheet
 
     def _methods(self, look: Look) -> str:
-        signals = getattr(self._first, "_signal_methods", "")
         return (
-            f"{averaged([part._average for part in self.parts.values()])} In that frame they were "
-            f"split by {self.by} into {len(self.parts)} bins, each averaged apart. {signals}"
-        ).strip()
+            f"{self._first._methods_of(list(self.parts.values()))} In that frame they were split "
+            f"by {self.by} into {len(self.parts)} bins, each averaged apart."
+        )
 
 
-def splitting(found: Barycenter | Carried, by: Any, bins: Any) -> Steps[Split]:
-    if not isinstance(found, Carried):
+def splitting(found: Barycenter | Carried | Atlas, by: Any, bins: Any) -> Steps[Split]:
+    if not isinstance(found, Carried | Atlas):
         check_average(found, "split")
     members, notes = sort_into_bins(found._average, by, bins)
     with Workers() as workers:
         event = Progress("Drawing")
-        if isinstance(found, Carried):
+        if isinstance(found, Carried | Atlas):
             parts: Any = yield from workers.run(partial(found._parts, members), event)
             means = [part.mean for part in parts.values()]
             image = replace(means[0], data=np.array([mean.data for mean in means]))

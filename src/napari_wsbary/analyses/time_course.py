@@ -10,8 +10,8 @@ import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.recipe import Recipe
-from napari_wsbary.analyses.average.result import Barycenter, titled
-from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.result import Result, titled
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info

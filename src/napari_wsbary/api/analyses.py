@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import USUAL_BINS
 from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.carry.shares import measuring_shares
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS, comparing, comparing_within
 from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.analyses.modes import Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
+from napari_wsbary.analyses.shares import measuring_shares
 from napari_wsbary.analyses.split import Split, splitting
 from napari_wsbary.analyses.time_course import TimeCourse, averaging_frames
 from napari_wsbary.api.console import ProgressOption, run, warn
@@ -83,12 +84,12 @@ def carry(
     return found
 
 
-def shares(found: Carried, region: Any) -> "pd.DataFrame":
+def shares(found: Atlas | Carried, region: Any) -> "pd.DataFrame":
     """Each cell's share of its signal inside regions that are drawn on the average.
 
     Parameters
     ----------
-    found : Carried
+    found : Atlas or Carried
     region : Shapes or Labels layer, array on the grid of ``found.mean``, or (n, 2) polygon
 
     Returns
@@ -110,7 +111,7 @@ def shares(found: Carried, region: Any) -> "pd.DataFrame":
 
 
 def split(
-    result: Barycenter | Carried,
+    result: Barycenter | Atlas | Carried,
     by: Any = "group",
     *,
     bins: int | Sequence[float] = USUAL_BINS,
@@ -120,7 +121,7 @@ def split(
 
     Parameters
     ----------
-    result : Barycenter or Carried
+    result : Barycenter, Atlas or Carried
     by : str or sequence
         "group", "size", any other column of the table or feature of the labels, or a value for each
         input.

@@ -9,7 +9,9 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, get_args, get_ty
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.core.measure import Measure
+from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -20,7 +22,15 @@ SampleCount: TypeAlias = int | Literal["auto"] | None
 Kind: TypeAlias = Literal["image", "points", "both"]
 
 
-class ReadOptions(TypedDict, total=False):
+class PlaceOptions(TypedDict, total=False):
+    axes: str | Sequence[str | None] | None
+    spacing: float | Sequence[float] | None
+    unit: str | None
+    scene: int | Sequence[int | None] | None
+    project: Literal["max", "sum"] | None
+
+
+class ReadOptions(PlaceOptions, total=False):
     mode: Literal["auto", "intensity", "mask", "outline", "filaments"]
     background: Background
     isolate: bool
@@ -28,11 +38,6 @@ class ReadOptions(TypedDict, total=False):
     labels: Any
     each: Literal["object", "frame"] | tuple[Literal["object", "frame"], ...] | None
     channel: int | str | Sequence[int | str | None] | None
-    scene: int | Sequence[int | None] | None
-    project: Literal["max", "sum"] | None
-    axes: str | Sequence[str | None] | None
-    spacing: float | Sequence[float] | None
-    unit: str | None
     invert: bool
     whole_objects: bool
     filament_width: float
@@ -67,7 +72,39 @@ class AverageOptions(ReadOptions, total=False):
     max_steps: int
 
 
+class FindOptions(PlaceOptions, total=False):
+    cell_channel: int | str | None
+    nucleus_channel: int | str | None
+    diameter: float | Literal["auto"]
+
+
+class AtlasOptions(FindOptions, total=False):
+    cells: Any
+    nuclei: Any
+    spots: Any
+    channel_names: Sequence[str] | None
+    align: Literal["auto", "none", "center", "axes", "rigid"]
+    toward: Any
+    background: Background | Sequence[float]
+    whole_objects: bool
+    smallest: float | Literal["auto"]
+    band: float | Literal["auto"]
+    resolution: float | Literal["auto"]
+    normalize: bool
+    like: Any
+    group: Any
+    replicate: Any
+    exclude: str | Sequence[str]
+    seed: int
+    threads: int | None
+
+
 _BESIDE_THE_SETTINGS = {
+    "cells": "The cells' labels or ROIs, for each image. They are found if they are not given.",
+    "nuclei": "The nuclei's labels or ROIs. They pair with cells by overlap, whatever their ids.",
+    "spots": "Points layers, tables or arrays in the world, one for each image, or a dict of such.",
+    "channel_names": "A name for each channel of the images.",
+    "like": "An earlier atlas, or its file, whose template is used.",
     "mask": "The region to keep: a layer, an array, a file or a folder, or one for each source.",
     "labels": "The objects that each become an input, given as `mask` is.",
     "group": "A name, a name for each source, 'folder', or the name of a feature of the labels.",
@@ -83,9 +120,11 @@ def with_options(function: Function) -> Function:
     """Spell out a function's ``**options`` in its signature and at the end of its Parameters."""
     signature = inspect.signature(function)
     *parameters, rest = signature.parameters.values()
-    settings = {f.name: f for kind in (ReadSettings, SolveSettings) for f in fields(kind)}
+    (options,) = get_args(rest.annotation)
+    kinds = ReadSettings, FindSettings, AtlasSettings if options is AtlasOptions else SolveSettings
+    settings = {f.name: f for kind in kinds for f in fields(kind)}
     entries = []
-    for name, annotation in get_type_hints(get_args(rest.annotation)[0]).items():
+    for name, annotation in get_type_hints(options).items():
         default = settings[name].default if name in settings else None
         parameters.append(
             inspect.Parameter(

@@ -201,7 +201,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def _write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
     """The pictures become channels, and their sliders time."""
-    pictures = [one for one in shown if isinstance(one, Picture)]
+    pictures = [one for one in shown if isinstance(one, Picture) and one.only != "viewer"]
     grid = pictures[0].image.grid
     steps = max(len(picture.steps) for picture in pictures)
     shape = (steps, *grid.shape) if steps else grid.shape

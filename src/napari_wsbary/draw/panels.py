@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 from matplotlib.patheffects import withStroke
+from scipy import ndimage
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.units import unit_label
@@ -49,7 +50,9 @@ def draw_strips(target: Any, strips: Sequence[Strip]) -> None:
 def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -> None:
     """`cells` has a row of axes for each view, and a column for each panel."""
     flat = {
-        (view, column): _flattened(strip.panels[column].image, view, strip.style)
+        (view, column): _flattened(
+            strip.panels[column].image, view, strip.style, strip.panels[column].through
+        )
         for view, column in np.ndindex(cells.shape)
     }
     top = display_limit(np.abs(np.concatenate([image.ravel() for image in flat.values()])))
@@ -62,6 +65,7 @@ def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -
     is_mass = strip.style == "mass"
     _scale_bar(cells[0, 0], window.sizes[-1], strip.panels[0].image.unit, dark=is_mass)
     projection = ", maximum projection" if is_mass else ", mean projection"
+    projection = ", sections" if strip.panels[0].through else projection
     bar = target.colorbar(shown, cax=cells[0, -1].inset_axes((1.04, 0.05, 0.05, 0.9)))
     bar.set_label(strip.values + (projection if len(cells) > 1 else ""), fontsize=FONT)
     bar.ax.tick_params(labelsize=FONT - 1)
@@ -113,9 +117,11 @@ def _window(strips: Sequence[Strip]) -> _Window:
     return _Window({grid: (low + high) / 2 for grid, (low, high) in ends.items()}, sizes)
 
 
-def _flattened(image: Rendering, view: int, style: str) -> np.ndarray:
+def _flattened(image: Rendering, view: int, style: str, through: Any) -> np.ndarray:
     if image.data.ndim == 2:
         return image.data
+    if through is not None:
+        return image.data.take(through[view], axis=view)
     if style in ("mass", "outline"):
         return np.asarray(image.data.max(axis=view))
     counted = np.isfinite(image.data)
@@ -135,11 +141,15 @@ def _draw_view(
     height, width = window.sizes[shown]
     extent = -across / 2, (flat.shape[1] - 0.5) * across, (flat.shape[0] - 0.5) * down, -down / 2
     image = axes.imshow(flat, extent=extent, interpolation="nearest", **limits)
-    if panel.outline is not None and min(flat.shape) > 1:
-        places = np.arange(flat.shape[1]) * across, np.arange(flat.shape[0]) * down
-        edge = _flattened(panel.outline, view, "outline")
-        if edge.min() < 0.5 < edge.max():
-            axes.contour(*places, edge, [0.5], colors="#56b4e9", linewidths=1.2)
+    places = np.arange(flat.shape[1]) * across, np.arange(flat.shape[0]) * down
+    for outline, style in (panel.outline, "-"), (panel.nucleus, ":"):
+        edge = None if outline is None else _flattened(outline, view, "outline", panel.through)
+        if edge is not None and min(flat.shape) > 1 and edge.min() < 0.5 < edge.max():
+            line = axes.contour(
+                *places, edge, [0.5], colors="#56b4e9", linewidths=1.1, linestyles=style
+            )
+            if outline is panel.outline and panel.through:
+                _fill_to(line, image, flat)
     if panel.arrows is not None and view == 0:
         _draw_arrows(axes, panel.image, panel.arrows)
     axes.set_axis_on()
@@ -155,6 +165,15 @@ def _draw_view(
     if len(grid.shape) == 3:
         axes.set_ylabel("xz" if view else "xy", fontsize=FONT)
     return image
+
+
+def _fill_to(outline: Any, image: Any, flat: np.ndarray) -> None:
+    """Let a map end at its smooth outline, and not at the corners of its pixels."""
+    nearest = ndimage.distance_transform_edt(
+        np.isnan(flat), return_distances=False, return_indices=True
+    )
+    image.set(data=flat[tuple(nearest)], interpolation="bilinear")
+    image.set_clip_path(outline.get_paths()[0], image.axes.transData)
 
 
 def _scale_bar(axes: Any, width: float, unit: str | None, dark: bool) -> None:

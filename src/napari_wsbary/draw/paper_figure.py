@@ -1,6 +1,7 @@
 """A figure that saves as a journal wants it, and keeps users' text as text."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -44,6 +45,10 @@ def figure_of(sheet: Sheet) -> Figure:
     draw_strips(parts[0], sheet.strips)
     for place, plot in enumerate(sheet.plots, 1):
         _draw_plot(plot, parts[1].add_subplot(rows, columns, place))
+    if sheet.caption:
+        figure.supxlabel(
+            textwrap.fill(sheet.caption, int(16 * figure.get_figwidth())), fontsize=FONT
+        )
     return literal(figure)
 
 

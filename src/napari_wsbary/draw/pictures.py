@@ -20,13 +20,16 @@ _MOST_STEPS = 5
 class Picture:
     name: str
     image: Rendering
-    style: Literal["mass", "channel", "spread", "distance", "difference", "outline"] = "mass"
+    style: Literal[
+        "mass", "channel", "spread", "distance", "difference", "outline", "composites"
+    ] = "mass"
     steps: tuple[str, ...] = ()
     """What each step of its slider stands for, if it has one."""
     frames: tuple[int, ...] = ()
     """Where the steps are time points: their numbers."""
     role: str = ""
     """What it replaces when the result is made anew, if not the picture of the same name."""
+    only: Literal["viewer", "file"] | None = None
 
     def some_steps(self) -> list["Panel"]:
         chosen = np.unique(np.linspace(0, len(self.steps) - 1, _MOST_STEPS).round().astype(int))
@@ -49,7 +52,10 @@ class Panel:
     image: Rendering
     title: str
     outline: Rendering | None = None
+    nucleus: Rendering | None = None
     arrows: np.ndarray | None = None
+    through: tuple[int, ...] | None = None
+    """A stack is shown as the sections through this voxel, or else projected."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,7 @@ class Sheet:
     plots: Sequence[Callable[[Any], None]] = ()
     highlights: int = 2
     """How many of the plots a widget shows."""
+    caption: str = ""
 
 
 def plot_curve(table: Any, along: str, column: str, unit: str | None, axes: Any) -> None:

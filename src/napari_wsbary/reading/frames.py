@@ -1,5 +1,6 @@
 """One 2D or 3D view of a source: a scene, at one position and one time."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,7 +12,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.measure import Measure, amended, described
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet, Source
 from napari_wsbary.reading.layout import Layout, check_frames, find_layout
 from napari_wsbary.reading.settings import ReadSettings
@@ -26,6 +27,26 @@ class Skipped(NamedTuple):
     cell: CellId
     name: str
     reason: str
+
+
+def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note, ...]:
+    """On what was skipped, and on names to `exclude` that fit no input, or several."""
+    by_reason, cells = defaultdict(list), defaultdict(set)
+    for one in skipped:
+        by_reason[one.reason].append(one.name)
+        cells[one.name].add(one.cell)
+    notes = [
+        Note(
+            f"Skipped {len(names)} ({reason}): {some_of(names)}".rstrip(".") + ".",
+            subject=names,
+        )
+        for reason, names in by_reason.items()
+    ]
+    for name in exclude:
+        if (count := len(cells[name])) != 1:
+            whose = f"the name of {count} inputs" if count else "no input's name"
+            notes.append(warning(f"exclude= has {name!r}, which is {whose}."))
+    return tuple(notes)
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,11 @@ from napari_wsbary.reading.isolation import lies_far_apart, main_object
 from napari_wsbary.reading.overlay import regions_on
 from napari_wsbary.reading.regions import (
     Region,
+    as_labels,
     is_foreground,
-    is_piecewise_constant,
     label_regions,
 )
-from napari_wsbary.reading.volumes import Volume, channel_names, projected, volume_of
+from napari_wsbary.reading.volumes import channel_names, projected, volume_of
 
 _FEWEST_OUTSIDE = 30  # Pixels from which a background can be estimated.
 _LEAST_OUTSIDE = 0.02  # Of the image.
@@ -74,7 +74,7 @@ class ImageCells:
         if frame.labels is not None:
             self._regions = regions_on(frame.labels, frame, volume.grid)
         elif frame.by_object:
-            ids = _as_labels(source, self._volume)
+            ids = as_labels(source, self._volume)
             self._regions = label_regions(ids, source.name, source.features)
         self.cells: Sequence[Region | None] = [mask.union() if mask else None]
         if frame.by_object and self._regions:
@@ -228,22 +228,6 @@ class ImageCells:
                 "Leave it out, or give a lower background="
             )
         raise InputError(f"{frame.name()!r} {problem}.")
-
-
-def _as_labels(source: Raster, volume: Volume) -> Volume:
-    """An image that is to be split into objects, if its values can be ids."""
-    if source.is_labels:
-        return volume
-    _, values = next(volume.tiles())
-    if np.count_nonzero(values) > 100 and not is_piecewise_constant(values):
-        raise InputError(
-            f"{source.name!r} holds grey values, not labels, so it has no objects. "
-            "Give its labels as labels=, or drop each='object'."
-        )
-    if not volume.is_large and (values.dtype == bool or np.isin(values, (0, 255)).all()):
-        whole = volume.read(volume.whole)
-        return replace(volume, read=ndimage.label(whole, np.ones((3,) * whole.ndim))[0].__getitem__)
-    return volume
 
 
 def _grown(region: Region, margin: int) -> Box:

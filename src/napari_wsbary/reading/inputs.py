@@ -10,9 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from napari_wsbary.core.average import Average
-from napari_wsbary.core.design import TAGS
+from napari_wsbary.core.design import TAGS, as_name, name_by_rule
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId, FieldId, key_of
+from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import option_names, refuse_idle, refuse_unknown, take_options
@@ -92,15 +94,22 @@ class Input:
 
     def frames(self) -> list[Frame]:
         scenes = self.scenes()
-        masks, labels = (self._beside(other, scenes) for other in (self.mask, self.labels))
+        masks, labels = (self.beside(other, scenes) for other in (self.mask, self.labels))
         return [
             frame
             for (field, source), *regions in zip(scenes, masks, labels, strict=True)
             for frame in frames_of(source, self.settings, field, *regions)
         ][: self.most_frames]
 
-    def _beside(self, other: "Input | None", scenes: list[tuple[FieldId, Source]]) -> list[Any]:
-        """The mask or the labels of each scene."""
+    def tagged(self, info: Info, name: str | None) -> Info:
+        """The record of one of its cells, with this input's group, replicate and notes."""
+        features = dict(info.features)
+        for tag, value, is_rule in self.tags:
+            features[tag] = name_by_rule(value, info, name) if is_rule else as_name(value)
+        return replace(info, features=FrozenMap(features), notes=info.notes + self.notes)
+
+    def beside(self, other: "Input | None", scenes: list[tuple[FieldId, Source]]) -> list[Any]:
+        """The source of `other` for each of its scenes."""
         found = [None] if other is None else [source for _, source in other.scenes(True)]
         if len(found) == 1:
             return found * len(scenes)
@@ -166,7 +175,9 @@ def numbered(inputs: Sequence[Input]) -> list[Input]:
     ]
 
 
-def partners_of(inputs: Sequence[Input], others: Sequence[Input], what: str) -> Pairs:
+def partners_of(
+    inputs: Sequence[Input], others: Sequence[Input], what: str, shared: bool = True
+) -> Pairs:
     """Where their folder holds the inputs too, these do not pair with themselves."""
     own = {one.field.key for one in inputs}
     rest = [
@@ -174,7 +185,7 @@ def partners_of(inputs: Sequence[Input], others: Sequence[Input], what: str) -> 
     ]
     rest = rest or list(range(len(others)))
     cells = [CellId(one.field) for one in inputs]
-    partners, notes = pair(cells, [others[k].field for k in rest], what, shared=True)
+    partners, notes = pair(cells, [others[k].field for k in rest], what, shared=shared)
     return Pairs([rest[k] for k in partners], notes)
 
 

@@ -11,11 +11,19 @@ from napari_wsbary.core.units import PIXEL, required_conversion
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, ShapeSet, Source
 from napari_wsbary.reading.frames import Frame
 from napari_wsbary.reading.layout import Layout, find_layout
-from napari_wsbary.reading.regions import Regions, label_regions, polygon_regions, row_of
+from napari_wsbary.reading.regions import (
+    Regions,
+    as_labels,
+    in_pieces,
+    label_regions,
+    polygon_regions,
+    row_of,
+)
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.reading.strokes import shapes_in_frame
 from napari_wsbary.reading.volumes import (
     Volume,
+    channel_names,
     extruded,
     projected,
     resampled,
@@ -23,10 +31,15 @@ from napari_wsbary.reading.volumes import (
 )
 
 
-def regions_on(other: Source, frame: Frame, grid: Grid) -> Regions:
-    """The objects of `other`, a mask or labels, on `grid`, which lies in the frame's world."""
+def regions_on(other: Source, frame: Frame, grid: Grid, as_ids: bool = False) -> Regions:
+    """The objects of `other`, a mask or labels, on `grid`, which lies in the frame's world.
+
+    `as_ids` refuses grey values, and splits a mask of one value into its pieces.
+    """
     if isinstance(other, Raster):
-        return label_regions(_on_grid(other, frame, grid), other.name, other.features)
+        volume = _on_grid(other, frame, grid).held()
+        volume = in_pieces(as_labels(other, volume)) if as_ids else volume
+        return label_regions(volume, other.name, other.features)
     if not isinstance(other, ShapeSet):
         raise InputError(
             f"{other.name!r} holds points, so it marks no region. Use labels or shapes."
@@ -69,12 +82,26 @@ def own_regions(other: Source, frame: Frame, points: np.ndarray) -> Regions:
     return regions_on(other, frame, grid)
 
 
-def _on_grid(other: Raster, frame: Frame, grid: Grid) -> Volume:
+def channels_on(other: Raster, frame: Frame, grid: Grid) -> list[tuple[str, Volume]]:
+    """Each channel of another image of the frame's field, with its name."""
+    names = channel_names(other, layout := _layout(other, frame))
+    frames = (
+        replace(frame, settings=replace(frame.settings, channel=k)) for k in range(len(names))
+    )
+    if "C" not in layout.axes:
+        return [("", _on_grid(other, frame, grid, frame.settings.project))]
+    return [
+        (name, _on_grid(other, own, grid, frame.settings.project))
+        for name, own in zip(names, frames, strict=True)
+    ]
+
+
+def _on_grid(other: Raster, frame: Frame, grid: Grid, projection: str | None = "max") -> Volume:
     volume = _volume(other, frame)
     if len(volume.grid.shape) > len(grid.shape):
         if frame.settings.project is None:
             raise _other_dimension(other, frame)
-        volume = projected(volume, "max")
+        volume = projected(volume, str(projection))
     flat = len(volume.grid.shape)
     target = Grid.of(grid.shape[-flat:], grid.affine[-flat - 1 :, -flat - 1 :])
     if not volume.grid.matches(target):

@@ -1,7 +1,7 @@
 """The objects of a label image, or of polygons, on an image's grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from skimage.measure import points_in_poly
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box, Grid, bounding_box
-from napari_wsbary.formats.sources import Shape
+from napari_wsbary.formats.sources import Raster, Shape
 from napari_wsbary.reading.volumes import Volume
 
 MAX_OBJECTS = 100_000
@@ -173,3 +173,28 @@ def _on_line(corners: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     hits = np.zeros(shape, bool)
     hits[tuple(pixels[:, ((pixels >= 0) & (pixels < np.array(shape)[:, None])).all(0)])] = True
     return hits
+
+
+def as_labels(source: Raster, volume: Volume) -> Volume:
+    """An image that is to be split into objects, if its values can be ids."""
+    if source.is_labels:
+        return volume
+    _, values = next(volume.tiles())
+    if np.count_nonzero(values) > 100 and not is_piecewise_constant(values):
+        raise InputError(
+            f"{source.name!r} holds grey values, not labels, so it has no objects. "
+            "Give its labels as labels=, or drop each='object'."
+        )
+    if not volume.is_large and (values.dtype == bool or np.isin(values, (0, 255)).all()):
+        whole = volume.read(volume.whole)
+        return replace(volume, read=ndimage.label(whole, np.ones((3,) * whole.ndim))[0].__getitem__)
+    return volume
+
+
+def in_pieces(labels: Volume) -> Volume:
+    """Labels that have one value only, with an id for each of their pieces if there are several."""
+    values = None if labels.is_large else labels.read(labels.whole)
+    if values is None or ((values != 0) & (values != values.max())).any():
+        return labels
+    pieces, count = ndimage.label(values, np.ones((3,) * values.ndim))
+    return replace(labels, read=pieces.__getitem__) if count > 1 else labels

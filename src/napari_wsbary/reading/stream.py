@@ -1,6 +1,6 @@
 """Reading inputs a few cells at a time, so that only what is made of each is kept."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -8,17 +8,16 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from napari_wsbary.core.average import Average, as_measure
-from napari_wsbary.core.design import as_name, name_by_rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.info import gather_notes
 from napari_wsbary.core.measure import Measure, amended, described, in_unit
-from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import changed_options, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.formats.archive import read_result
 from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet
-from napari_wsbary.reading.frames import Frame, Skipped
+from napari_wsbary.reading.frames import Frame, Skipped, skip_notes
 from napari_wsbary.reading.geometry import PointCells, ShapeCells
 from napari_wsbary.reading.images import ImageCells
 from napari_wsbary.reading.inputs import REGIONS, Input, check_input_count
@@ -47,31 +46,12 @@ class Reading(Generic[T]):
     def check(self, inputs: Sequence[Input], strict: bool = True) -> None:
         """Refuse an empty reading and, if `strict`, an option that no input had a use for."""
         if not self.values:
-            why = " ".join(self.notes(()))
+            why = " ".join(skip_notes(self.skipped, ()))
             raise InputError(f"Nothing is left to average. {why} Choose other inputs.")
         for one in inputs if strict else ():
             for name in sorted(_asked(one) - self.used):
                 needs = "an image, a layer or a file, and not a measure" if one.is_measure else None
                 raise unused(one.settings, name, needs)
-
-    def notes(self, exclude: Sequence[str]) -> tuple[Note, ...]:
-        """On what was skipped, and on names to `exclude` that fit no input, or several."""
-        by_reason, cells = defaultdict(list), defaultdict(set)
-        for one in self.skipped:
-            by_reason[one.reason].append(one.name)
-            cells[one.name].add(one.cell)
-        notes = [
-            Note(
-                f"Skipped {len(names)} ({reason}): {some_of(names)}".rstrip(".") + ".",
-                subject=names,
-            )
-            for reason, names in by_reason.items()
-        ]
-        for name in exclude:
-            if (count := len(cells[name])) != 1:
-                whose = f"the name of {count} inputs" if count else "no input's name"
-                notes.append(warning(f"exclude= has {name!r}, which is {whose}."))
-        return tuple(notes)
 
 
 def read(
@@ -130,7 +110,7 @@ def all_measures(inputs: Sequence[Input], workers: Workers) -> Steps[list[Measur
     """The last one carries the notes on what was skipped."""
     reading = yield from read(inputs, workers, lambda _, measure: measure)
     *measures, last = reading.values
-    notes = last.info.skipped + reading.notes(inputs[0].settings.exclude)
+    notes = last.info.skipped + skip_notes(reading.skipped, inputs[0].settings.exclude)
     return [*measures, described(last, skipped=notes)]
 
 
@@ -179,16 +159,14 @@ def _measure(waiting: tuple[Input, Any, Any, set[str]]) -> Measure | Skipped:
     measure: Measure | Skipped = found.measure(cell)
     if isinstance(measure, Skipped):
         return measure
-    info, features = measure.info, dict(measure.info.features)
-    for tag, value, is_rule in one.tags:
-        features[tag] = name_by_rule(value, info, measure.name) if is_rule else as_name(value)
+    info = one.tagged(measure.info, measure.name)
     regions = {role: getattr(one, role).field for role in REGIONS if getattr(one, role)}
     note = warning(f"These options hold for other inputs only: {', '.join(sorted(idle))}.")
     return described(
         measure,
-        features=FrozenMap(features),
+        features=info.features,
         regions=info.regions if one.is_measure else FrozenMap(regions),
-        notes=info.notes + one.notes + (note,) * bool(idle),
+        notes=info.notes + (note,) * bool(idle),
     )
 
 

@@ -39,6 +39,30 @@ def random_blocks(
     return order, edges
 
 
+def equal_parts(points: np.ndarray, order: np.ndarray, runs: int, parts: int) -> np.ndarray:
+    """Cut `order` into equal `runs`, and sort each into compact `parts`, a power of two.
+
+    Part ``k`` is then ``order[edges[k]:edges[k + 1]]``. It returns the edges.
+    """
+    edges = np.arange(runs * parts + 1) * len(order) // (runs * parts)
+    _halve_parts(kernel_input(points), order, edges, np.empty(len(order)), parts)
+    return edges
+
+
+@kernel
+def _halve_parts(
+    points: np.ndarray, order: np.ndarray, edges: np.ndarray, keys: np.ndarray, span: int
+) -> None:
+    while span > 1:
+        for first in range(0, len(edges) - 1, span):
+            low, high = edges[first], edges[first + span]
+            axis = _widest_axis(points, order, low, high)
+            for k in range(low, high):
+                keys[k] = points[order[k], axis]
+            _partition(keys, order, low, high, edges[first + span // 2])
+        span //= 2
+
+
 @kernel
 def _halve_nodes(
     points: np.ndarray, order: np.ndarray, keys: np.ndarray, size: int, smallest: int

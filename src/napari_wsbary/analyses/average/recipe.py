@@ -25,6 +25,7 @@ from napari_wsbary.core.options import (
 )
 from napari_wsbary.core.pairing import input_shares
 from napari_wsbary.core.steps import Steps, Workers, checked_threads
+from napari_wsbary.reading.frames import skip_notes
 from napari_wsbary.reading.inputs import READING_OPTIONS, Input, gather, listed
 from napari_wsbary.reading.stream import Reading, read
 from napari_wsbary.solve.resampling import Problem, check_problem, resolved, solve_problem
@@ -110,7 +111,7 @@ class Recipe:
         infos = [one.info for one in cells]
         Design.of(infos)  # It refuses names that are nearly the same.
         notes = gather_notes([one.name for one in cells], infos)
-        notes += reading.notes(self.inputs[0].settings.exclude)
+        notes += skip_notes(reading.skipped, self.inputs[0].settings.exclude)
         if self.guides is not None:
             poses, more = yield from guide_poses(cells, poses, self.guides, self.settings, workers)
             notes += more

@@ -4,17 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged, blur, span_of
-from napari_wsbary.analyses.result import VERSION, Result
+from napari_wsbary.analyses.result import VERSION, OfCells, Result, titled
 from napari_wsbary.core.average import Average
-from napari_wsbary.core.design import TAGS, Design
+from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
-from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.units import parse_unit, unit_label
@@ -51,7 +50,7 @@ _SHAPES = {
 
 @saved
 @dataclass(frozen=True, eq=False, repr=False)
-class Barycenter(Average, Result):
+class Barycenter(Average, OfCells, Result):
     """The average of N inputs, as K weighted points. It cannot be changed.
 
     Attributes
@@ -130,22 +129,6 @@ class Barycenter(Average, Result):
             names=tuple(self.names[i] for i in members),
         )
 
-    @property
-    def _average(self) -> Self:
-        return self
-
-    @property
-    def _count(self) -> int:
-        return int(np.count_nonzero(self.input_weights))
-
-    @property
-    def _cells(self) -> list[CellId]:
-        return [info.cell for info in self.infos]
-
-    @cached_property
-    def _design(self) -> Design:
-        return Design.of(self.infos)
-
     @cached_property
     def _distances(self) -> np.ndarray:
         return match_distances(self.points, self.weights, self.partners, self.settings.p)
@@ -187,20 +170,6 @@ class Barycenter(Average, Result):
         regions = {role: [info.options.get(role) for info in self.infos] for role in REGIONS}
         used = {role: own for role, own in regions.items() if any(own)}
         return self._identities[["name", "source"]].assign(**used)
-
-    @property
-    def _identities(self) -> "pd.DataFrame":
-        """The columns that say which input a row is."""
-        import pandas as pd
-
-        columns: dict[str, Any] = {"name": self.names}
-        for name, dtype in ("source", object), ("label", object), ("frame", "Int64"):
-            columns[name] = pd.Series([getattr(info, name) for info in self.infos], dtype=dtype)
-        for tag in TAGS:
-            values = [info.features.get(tag) for info in self.infos]
-            if any(value is not None for value in values):
-                columns[tag] = pd.Series(values, dtype=object)
-        return pd.DataFrame(columns)
 
     @property
     def summary(self) -> str:
@@ -259,6 +228,9 @@ class Barycenter(Average, Result):
         width = smoothing_width(self, look.smoothing)
         return f"{averaged([self])} It was drawn with {blur(width, self.unit)}."
 
+    def _methods_of(self, parts: Sequence[Self]) -> str:
+        return averaged(parts)
+
     def _check(self) -> None:
         lengths = {"n": len(self.names)}
         for name, letters in _SHAPES.items():
@@ -308,13 +280,6 @@ def check_average(result: object, function: str, squared: bool = False) -> None:
             f"{function} holds for p=2 only, and this result has p={result.settings.p}. "
             "Average again with p=2 (Mean in the panel)."
         )
-
-
-def titled(name: str, average: Barycenter) -> str:
-    """A panel's title. With no name, it is that of the inputs' group, if they have just one."""
-    groups = set(average._design.groups)
-    name = name or (groups.pop() if len(groups) == 1 else None) or ""
-    return f"{name} (n = {average._count})" if name else f"n = {average._count}"
 
 
 def check_alike(results: Sequence[Barycenter]) -> None:

@@ -5,13 +5,14 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.measure import centroid, covariance
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import COLOURS
 from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,6 @@ def profiles_of(
     import pandas as pd
 
     parts = []
-    over, pooling, weights = _units(result)
     for axis, places in (
         (RADIAL, _centre_to_edge(result, outline)),
         (AXIAL, _along_long_axis(result)),
@@ -39,20 +39,12 @@ def profiles_of(
             :, None
         ]
         filled = members.any(axis=0)
-        curves = pooling @ (values @ (members[:, filled] / members[:, filled].sum(axis=0)))
+        curves = values @ (members[:, filled] / members[:, filled].sum(axis=0))
+        middles = ((edges[1:] + edges[:-1]) / 2)[filled]
         for channel, own in zip(channels, curves, strict=True):
-            mean, half = _mean_and_band(own, weights)
-            middles = ((edges[1:] + edges[:-1]) / 2)[filled]
-            columns = {
-                "position": middles,
-                "mean": mean,
-                "low": mean - half,
-                "high": mean + half,
-            }
+            band = mean_and_band(own, result._design, result.input_weights)
             parts.append(
-                pd.DataFrame(
-                    {"channel": channel, "axis": axis, **columns, "n": len(own), "over": over}
-                )
+                pd.DataFrame({"channel": channel, "axis": axis, "position": middles, **band})
             )
     return pd.concat(parts, ignore_index=True)
 
@@ -75,26 +67,6 @@ def plot_profile(
     )
     title = f"{first.channels[channel]}: 95% CI over {table['over'][0]}"
     axes.set(xlabel=place, ylabel=first.value_units[channel], title=title)
-
-
-def _units(result: Barycenter) -> tuple[str, np.ndarray, np.ndarray]:
-    """What is independent; the matrix that averages cells into those units; their weights."""
-    used, design = result.input_weights > 0, result._design
-    if design.kind == "cells":
-        return "cells", np.eye(len(used))[used], result.input_weights[used]
-    numbers = design.replicate_numbers()
-    members = (np.unique(numbers[used])[:, None] == numbers) * result.input_weights
-    shares = members / members.sum(axis=1, keepdims=True)
-    return "replicates", shares, np.full(len(members), 1 / len(members))
-
-
-def _mean_and_band(curves: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean, count = weights @ curves, 1 / (weights**2).sum()
-    if len(curves) < 2:
-        return mean, np.full(len(mean), np.nan)
-    return mean, stats.t.ppf(0.975, count - 1) * np.sqrt(
-        weights @ (curves - mean) ** 2 / (count - 1)
-    )
 
 
 def _centre_to_edge(result: Barycenter, outline: Rendering) -> np.ndarray:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged, blur
-from napari_wsbary.analyses.average.result import Barycenter, check_alike, titled
+from napari_wsbary.analyses.average.result import Barycenter, check_alike
 from napari_wsbary.analyses.carry.profiles import AXIAL, RADIAL, plot_profile, profiles_of
-from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.result import Result, titled
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
@@ -84,6 +84,14 @@ class Carried(Result):
         return self.result
 
     @property
+    def _places(self) -> np.ndarray:
+        return self.result.points
+
+    def _shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its values, and the share of the cell that each has `inside` some of the `_places`."""
+        return self.values, self.result.weights * inside
+
+    @property
     def pairs(self) -> "pd.DataFrame":
         """A row a cell, with the file or layer that each of its signals came from."""
         return self.result.pairs.assign(
@@ -131,6 +139,10 @@ class Carried(Result):
         ]
         return [*means, *spreads, Picture("Average outline", self.outline, "outline")]
 
+    def _stills(self, look: Look) -> list[Picture]:
+        """Its pictures for one step of a split's slider."""
+        return self._pictures(look)
+
     def _sheet(self, look: Look) -> Sheet:
         """With a column for each group."""
         design, used = self.result._design, np.flatnonzero(self.result.input_weights)
@@ -160,11 +172,11 @@ class Carried(Result):
         return Sheet(strips, [partial(plot_profile, results, names, k, axis) for axis, k in plots])
 
     def _methods(self, look: Look) -> str:
-        return f"{averaged([self.result])} {self._signal_methods}"
+        return self._methods_of([self])
 
-    @property
-    def _signal_methods(self) -> str:
+    def _methods_of(self, parts: Sequence[Self]) -> str:
         return (
-            f"The signals ({', '.join(self.channels)}) were read at each cell's matched positions"
-            f"{self._treatment} and averaged with {blur(self.mean.smoothing, self.mean.unit)}."
+            f"{averaged([part.result for part in parts])} The signals ({', '.join(self.channels)}) "
+            f"were read at each cell's matched positions{self._treatment} and averaged with "
+            f"{blur(self.mean.smoothing, self.mean.unit)}."
         )

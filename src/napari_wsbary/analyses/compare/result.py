@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged
-from napari_wsbary.analyses.average.result import Barycenter, titled
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.compare.differences import difference_map
-from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.result import Result, titled
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import COLOURS, MASS, Marks, Panel, Picture, Sheet, Strip

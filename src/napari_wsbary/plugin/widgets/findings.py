@@ -11,10 +11,10 @@ from qtpy.QtWidgets import QComboBox, QSpinBox
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import split_choices
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.carry.shares import measuring_shares
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS, comparing_within
 from napari_wsbary.analyses.modes import DEVIATIONS, finding_modes
 from napari_wsbary.analyses.morph import morphing
+from napari_wsbary.analyses.shares import measuring_shares
 from napari_wsbary.analyses.split import splitting
 from napari_wsbary.analyses.time_course import averaging_frames
 from napari_wsbary.core.identity import alive

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId
@@ -21,15 +22,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def measuring_shares(found: Carried, region: Any) -> Steps["pd.DataFrame"]:
-    if not isinstance(found, Carried):
-        raise InputError(f"shares takes the result of wb.carry, not a {type(found).__name__}.")
+def measuring_shares(found: Carried | Atlas, region: Any) -> Steps["pd.DataFrame"]:
+    if not isinstance(found, Carried | Atlas) or not found.channels:
+        raise InputError(
+            f"shares takes the maps of wb.atlas or wb.carry, not a {type(found).__name__}."
+        )
     return in_a_step(partial(_shares, found, _as_source(region, found)), "Measuring")
 
 
-def _shares(found: Carried, drawn: Source) -> "pd.DataFrame":
-    points = found.result.points
-    place = in_world(points.shape[1], found.result.unit)
+def _shares(found: Carried | Atlas, drawn: Source) -> "pd.DataFrame":
+    points = found._places
+    place = in_world(points.shape[1], found.mean.unit)
     average = PointSet(name="the average", points=points, is_layer=True, **place)
     (frame,) = frames_of(average, ReadSettings(), FieldId(), None, None)
     inside = {one.label: contains(one, points) for one in own_regions(drawn, frame, points).objects}
@@ -38,26 +41,29 @@ def _shares(found: Carried, drawn: Source) -> "pd.DataFrame":
     return _table(found, inside)
 
 
-def _table(found: Carried, regions: Mapping[Any, np.ndarray]) -> "pd.DataFrame":
-    """A row for each cell, channel and region. `regions` says which points lie in each."""
+def _table(found: Carried | Atlas, regions: Mapping[Any, np.ndarray]) -> "pd.DataFrame":
+    """A row for each cell, channel and region. `regions` says which places lie in each."""
     import pandas as pd
 
-    weights, parts = found.result.weights, []
+    parts = []
     for region, inside in regions.items():
-        area = weights[inside].sum()
-        for channel, own in zip(found.channels, found.values, strict=True):
+        (values, weights), (_, whole) = (found._shares_of(own) for own in (inside, inside | True))
+        area = float(weights.sum())
+        for channel, own in zip(found.channels, values, strict=True):
             # A cell with no signal has no share.
             with np.errstate(invalid="ignore", divide="ignore"):
-                share = own @ (weights * inside) / (own @ weights)
+                share = own @ weights / (own @ whole)
                 columns = {"share": share, "share_of_cell": area, "enrichment": share / area}
-            parts.append(found.result._identities.assign(channel=channel, region=region, **columns))
+            parts.append(
+                found._average._identities.assign(channel=channel, region=region, **columns)
+            )
     return pd.concat(parts, ignore_index=True)
 
 
-def _as_source(region: Any, found: Carried) -> Source:
+def _as_source(region: Any, found: Carried | Atlas) -> Source:
     if is_layer(region):
         return from_layer(region)
-    grid, unit = found.mean.grid, found.result.unit
+    grid, unit = found.mean.grid, found.mean.unit
     if np.shape(region) == grid.shape:
         place = in_world(len(grid.shape), unit, grid.affine)
         return Raster(name="region", data=np.asarray(region), is_layer=True, **place)

@@ -1,0 +1,1 @@
+"""The average cell with its nucleus, and every channel in its place."""

@@ -1,0 +1,143 @@
+"""Bringing cells into the template, one at a time and each by itself."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from napari_wsbary.analyses.atlas.direction import (
+    angle_onto,
+    angle_onto_axes,
+    cloud_of,
+    pointer,
+    turned,
+)
+from napari_wsbary.analyses.atlas.numbers import measure_cell
+from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.template import Template
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import warning
+from napari_wsbary.reading.cutouts import Cutout, FieldCells
+from napari_wsbary.reading.frames import Skipped
+from napari_wsbary.reading.regions import Region
+from napari_wsbary.transport.small_assignment import BLOCK
+
+
+class Mapped(NamedTuple):
+    """All that is kept of a cell."""
+
+    info: Info
+    row: dict[str, float]
+    values: np.ndarray
+    """(channels, K)"""
+    trimmed: bool
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """The settings are resolved: none of them is "auto", but for the background."""
+
+    settings: AtlasSettings
+    channels: tuple[str, ...]
+    unit: str | None
+    reference: np.ndarray | None = None
+    """The cloud that cells are turned to fit."""
+    template: Template | None = None
+
+    def angle(self, cell: Cutout) -> float | None:
+        """None if the cell has nothing to point with."""
+        toward = self.settings.toward
+        if toward is not None:
+            arrow = pointer(
+                cell, self.channels.index(toward) if toward in self.channels else toward
+            )
+            return (
+                -float(np.angle(arrow)) if abs(arrow) > 1e-9 * cell.grid.pixel_size.min() else None
+            )
+        if self.reference is not None:
+            return angle_onto(self.reference, cloud_of(cell, cell.mask, BLOCK))[0]
+        return angle_onto_axes(cell) if self.settings.align == "axes" else 0.0
+
+    def cut_out(self, found: FieldCells, region: Region) -> Cutout | Skipped:
+        """With its channels in the atlas's order."""
+        cell = found.cut_out(region, self.settings.whole_objects, self.unit)
+        name = found.view.frame.name()
+        if len(found.names) != len(self.channels):
+            raise InputError(
+                f"{name!r} has {len(found.names)} channel(s), and the others have "
+                f"{len(self.channels)}. Give images of one kind."
+            )
+        if isinstance(cell, Skipped) or found.names == self.channels:
+            return cell
+        if set(found.names) == set(self.channels):
+            order = [found.names.index(own) for own in self.channels[: len(cell.pixels)]]
+            return replace(cell, pixels=cell.pixels[order], backgrounds=cell.backgrounds[order])
+        note = warning(
+            f"Its channels are called {', '.join(found.names)}, and were read by number."
+        )
+        return replace(cell, info=replace(cell.info, notes=(*cell.info.notes, note)))
+
+    def map(self, found: FieldCells, region: Region) -> Mapped | Skipped:
+        assert self.template is not None
+        cell, frame = self.cut_out(found, region), found.view.frame
+        if isinstance(cell, Skipped):
+            return cell
+        check_like(cell, self.template.cell.ndim, self.template.nucleus is not None)
+        if cell.size < float(self.settings.smallest):
+            return frame.skipped("too small", region.label)
+        if (angle := self.angle(cell)) is None:
+            return frame.skipped("with nothing to point with", region.label)
+        row = measure_cell(cell, self.channels, float(self.settings.band))
+        values = _in_template(cell, angle, self.template)
+        if self.settings.normalize:
+            means = np.array([[row[f"{name} mean"]] for name in self.channels])
+            if not (means > 0).all():
+                return frame.skipped("with no signal to scale by", region.label)
+            values = values / means
+        turn = float(np.degrees(np.angle(np.exp(1j * angle))))
+        return Mapped(cell.info, row | {"turn": turn}, values.astype(np.float32), cell.trimmed)
+
+
+def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:
+    name = cell.info.cell.name
+    if cell.mask.ndim != ndim:
+        raise InputError(
+            f"{name!r} is {cell.mask.ndim}D but the atlas is {ndim}D. Map them apart, or flatten "
+            "the stacks with project='max'."
+        )
+    if (cell.nucleus is not None) != has_nucleus:
+        raise InputError(
+            f"The template has {'a' if has_nucleus else 'no'} nucleus, unlike {name!r}. Give "
+            "nuclei= or nucleus_channel= as for the earlier atlas."
+        )
+
+
+def _in_template(cell: Cutout, angle: float, template: Template) -> np.ndarray:
+    if not len(cell.pixels) + len(cell.spots):
+        return np.zeros((0, len(template.centres)))
+    parts, first = [], 0
+    compartments = cut_cell(cell.mask, cell.nucleus, cell.grid.pixel_size, template.layers)
+    for own, (layers, patches) in zip(compartments, template.layers, strict=True):
+        values = [
+            *own.means(cell.pixels[:, own.pixels]),
+            *(_densities(cell, own, s) for s in cell.spots),
+        ]
+        places = template.centres[first : first + layers * patches]
+        centres = turned(own.centres @ cell.grid.affine[:-1, :-1].T, angle)
+        parts.append(np.array(values)[:, matched(places, centres, patches)])
+        first += layers * patches
+    return np.hstack(parts)
+
+
+def _densities(cell: Cutout, own: Patches, spots: np.ndarray) -> np.ndarray:
+    """Spots count in the grain that they lie in, so that they keep a place finer than a pixel."""
+    numbers = (np.cumsum(cell.mask) - 1).reshape(cell.mask.shape)
+    inside = np.isin(numbers[tuple(np.floor(spots + 0.5).astype(int).T)], own.pixels)
+    nearest = KDTree(own.grains).query(spots[inside])[1]
+    counts = np.bincount(
+        np.searchsorted(own.edges, nearest, "right") - 1, minlength=len(own.edges) - 1
+    )
+    return np.asarray(counts * len(counts) / (len(np.unique(own.pixels)) * cell.grid.pixel_volume))

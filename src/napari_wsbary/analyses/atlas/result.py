@@ -1,0 +1,290 @@
+"""The atlas."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_wsbary.analyses.atlas.figure import atlas_sheet, shape_image
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.template import Template
+from napari_wsbary.analyses.atlas.wording import atlas_methods, counts_of, how_turned
+from napari_wsbary.analyses.result import OfCells, Result
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.options import check_count
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.canvas import check_pixels
+from napari_wsbary.draw.pictures import Picture, Sheet
+from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.reading.finding import FindSettings
+from napari_wsbary.stats.bands import mean_and_band
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SINGLE_CELLS = 200
+_MOST_SINGLE_VALUES = 2**25  # On the viewer's slider.
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Atlas(OfCells, Result):
+    """The average cell with its nucleus, and where each channel lies in it.
+
+    Attributes
+    ----------
+    cell, nucleus : boolean arrays
+        The template, on the grid of `mean`. `nucleus` is None if there is none.
+    mean, spread : Rendering
+        The mean over the cells and their standard deviation, of shape (channels, *grid), with NaN
+        outside the cell.
+    channels, value_units : tuple of str
+    table : DataFrame
+        A row a cell, measured on its own pixels.
+    profiles, left_out, pairs : DataFrame
+    frames, movie
+        For movies: the time points, and a Rendering of shape (frames, channels, *grid).
+    settings, finding
+        The settings, with the automatic ones resolved.
+    """
+
+    channels: tuple[str, ...]
+    names: tuple[str, ...]
+    infos: tuple[Info, ...]
+    unit: str | None
+    settings: AtlasSettings
+    finding: FindSettings
+    version: str
+    _template: Template
+    _reference: np.ndarray | None
+    _values: np.ndarray
+    """(channels, cells, patches)"""
+    _numbers: "pd.DataFrame"
+    _spots: int
+    """How many of the channels, the last ones, are spots."""
+    _left_out: tuple[tuple[str, str], ...]
+    _trimmed: np.ndarray
+    _found: tuple[bool, bool]
+    """Whether the cells, and the nuclei, were found here."""
+
+    @property
+    def cell(self) -> np.ndarray:
+        return self._template.cell
+
+    @property
+    def nucleus(self) -> np.ndarray | None:
+        return self._template.nucleus
+
+    @property
+    def input_weights(self) -> np.ndarray:  # type: ignore[override]
+        return np.full(len(self.names), 1 / len(self.names))
+
+    @property
+    def value_units(self) -> tuple[str, ...]:
+        density = f"spots per {unit_label(self.unit)}{'²³'[self.cell.ndim - 2]}"
+        units = ["intensity"] * (len(self.channels) - self._spots) + [density] * self._spots
+        return tuple("times the cell's mean" if self.settings.normalize else own for own in units)
+
+    @cached_property
+    def mean(self) -> Rendering:
+        return self._template.image(self._template.drawn(self._values.mean(axis=1, dtype=float)))
+
+    @cached_property
+    def spread(self) -> Rendering:
+        middle, count = self._values.mean(axis=1, keepdims=True), len(self.names)
+        squares = np.zeros((len(self.channels), self.cell.sum()))
+        step = max(1, _MOST_SINGLE_VALUES // 4 // max(squares.size, 1))
+        for first in range(0, count, step):
+            squares += (
+                self._template.drawn(self._values[:, first : first + step] - middle) ** 2
+            ).sum(axis=1)
+        return self._template.image(np.sqrt(squares / max(count - 1, 1)))
+
+    def warped(self, index: int) -> np.ndarray:
+        """One cell of the table, like ``mean.data``."""
+        check_count("index", index, -len(self.names), len(self.names) - 1)
+        return self._template.image(self._template.drawn(self._values[:, index])).data
+
+    def subset(self, which: ArrayLike) -> Self:
+        """An atlas of the cells for which `which` is true, in the same template."""
+        chosen = np.asarray(which)
+        if chosen.dtype != bool or chosen.shape != (len(self.names),) or not chosen.any():
+            raise InputError(
+                f"subset takes a boolean for each of the {len(self.names)} cells, and one must be "
+                "true. Use such as atlas.table['group'] == 'control'."
+            )
+        # A column of a sorted table still says which cell each value is for.
+        rows = np.asarray(which.index if hasattr(which, "iloc") else ())  # type: ignore[union-attr]
+        by_row = np.array_equal(np.sort(rows), np.arange(len(chosen)))
+        return self._part(np.sort(rows[chosen]) if by_row else np.flatnonzero(chosen))
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row a cell. Lengths are in `unit`, and angles in degrees anticlockwise from +x."""
+        cut = [info.cut_by_border for info in self.infos]
+        return self._identities.join(self._numbers).assign(cut_by_border=cut)
+
+    @property
+    def left_out(self) -> "pd.DataFrame":
+        """The objects that are not in the atlas, each with its reason."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self._left_out), columns=["name", "reason"])
+
+    @property
+    def pairs(self) -> "pd.DataFrame":
+        """A row a cell, with the files or layers of its labels, nuclei, channels and spots."""
+        given = {
+            role: [info.options[role] for info in self.infos] for role in self.infos[0].options
+        }
+        return self._identities[["name", "source"]].assign(**given)
+
+    @property
+    def profiles(self) -> "pd.DataFrame":
+        """Each channel from the middle (0) through the envelope (1) to the membrane (2).
+
+        With no nucleus the membrane is at 1. The 95% band is over replicates, or else over cells.
+        """
+        import pandas as pd
+
+        sizes = [patches for layers, patches in self._template.layers for _ in range(layers)]
+        starts, positions = np.cumsum(sizes) - sizes, self._template.positions
+        parts = [
+            pd.DataFrame(
+                {"channel": channel, "position": positions}
+                | mean_and_band(
+                    np.add.reduceat(own, starts, 1, float) / sizes, self._design, self.input_weights
+                )
+            )
+            for channel, own in zip(self.channels, self._values, strict=True)
+        ]
+        return (
+            pd.concat(parts, ignore_index=True)
+            if parts
+            else pd.DataFrame(columns=["channel", "position", "mean"])
+        )
+
+    @property
+    def frames(self) -> tuple[int, ...]:
+        return tuple(sorted({info.frame for info in self.infos if info.frame is not None}))
+
+    @cached_property
+    def movie(self) -> Rendering | None:
+        if not self.frames:
+            return None
+        check_pixels((len(self.frames), max(len(self.channels), 1), *self.cell.shape))
+        times = np.array([info.frame for info in self.infos])
+        means = [self._values[:, times == frame].mean(axis=1, dtype=float) for frame in self.frames]
+        return self._template.image(self._template.drawn(np.array(means)))
+
+    @property
+    def summary(self) -> str:
+        return f"{len(self.names)} cells, {how_turned(self.settings)}. {counts_of(self)}".strip()
+
+    def _part(self, members: np.ndarray) -> Self:
+        return replace(
+            self,
+            names=tuple(self.names[i] for i in members),
+            infos=tuple(self.infos[i] for i in members),
+            _values=self._values[:, members],
+            _numbers=self._numbers.iloc[members].reset_index(drop=True),
+            _trimmed=self._trimmed[members],
+        )
+
+    def _parts(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
+        return {name: self._part(members) for name, members in bins.items()}
+
+    @property
+    def _places(self) -> np.ndarray:
+        return self._template.grid.to_world(np.argwhere(self.cell))
+
+    def _shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._values, inside @ self._template.drawing / len(inside)
+
+    def _title(self, channel: str) -> str:
+        return channel + " (set the direction)" * (channel == self.settings.toward)
+
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        return {
+            "Table of the cells": self.table,
+            "Profiles": self.profiles,
+            "Left out": self.left_out,
+            "Pairs": self.pairs,
+        }
+
+    def _stills(self, look: Look) -> list[Picture]:
+        """Its pictures for one step of a split's slider."""
+        maps = [
+            Picture(self._title(c), self.mean.step(k), "channel")
+            for k, c in enumerate(self.channels)
+        ]
+        maps += [
+            Picture(f"{name} (spread)", self.spread.step(k), "spread", only="file")
+            for k, name in enumerate(self.channels)
+        ]
+        outlines = zip(("Cell outline", "Nucleus outline"), self._template.outlines(), strict=False)
+        shape = Picture("Average cell", shape_image(self._template))
+        return [*(maps or [shape]), *(Picture(name, image, "outline") for name, image in outlines)]
+
+    def _pictures(self, look: Look) -> list[Picture]:
+        pictures, template, count = self._stills(look), self._template, len(self.channels)
+        if not count:
+            return pictures
+        if len(self.frames) > 1 and self.movie is not None:
+            steps = tuple(f"frame {frame}" for frame in self.frames)
+            for k in range(count):
+                image = replace(self.movie, data=self.movie.data[:, k])
+                pictures[k] = replace(pictures[k], image=image, steps=steps, frames=self.frames)
+        most = int(np.clip(_MOST_SINGLE_VALUES // self.mean.data.size, 1, _MOST_SINGLE_CELLS))
+        some = np.unique(np.linspace(0, len(self.names) - 1, most).round().astype(int))
+        cells = template.image(template.drawn(self._values[:, some].swapaxes(0, 1)))
+        title = "Single cells" + f" ({len(some)} of {len(self.names)})" * (
+            len(some) < len(self.names)
+        )
+        names = tuple(self.names[i] for i in some)
+        pictures[count:count] = [
+            Picture("Spread", self.spread, "spread", self.channels, only="viewer"),
+            Picture(title, cells, "composites", names, role="cells", only="viewer"),
+        ]
+        return pictures
+
+    def _sheet(self, look: Look) -> Sheet:
+        """With a column for each group, or else for some of a movie's frames."""
+        bins = {name: self._design.members(name) for name in self._design.group_names}
+        if (len(bins) < 2 or None in self._design.groups) and len(self.frames) > 1:
+            some = np.unique(np.linspace(0, len(self.frames) - 1, 5).round().astype(int))
+            times = np.array([info.frame for info in self.infos])
+            bins = {
+                f"frame {self.frames[k]}": np.flatnonzero(times == self.frames[k]) for k in some
+            }
+        elif len(bins) < 2 or None in self._design.groups:
+            bins = {"": np.arange(len(self.names))}
+        return atlas_sheet(list(self._parts(bins).values()), list(bins), self.summary)
+
+    @classmethod
+    def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
+        if len({(one.channels, one.value_units, one.unit, one.cell.ndim) for one in results}) > 1:
+            raise InputError(
+                "These atlases differ in their channels or units. Make a figure for each."
+            )
+        captions = dict.fromkeys(
+            f"Cells were {how_turned(one.settings)}. {counts_of(one)}" for one in results
+        )
+        return atlas_sheet(results, names, " ".join(captions))
+
+    def _methods(self, look: Look) -> str:
+        return self._methods_of([self])
+
+    def _methods_of(self, parts: Sequence[Self]) -> str:
+        return atlas_methods(parts)
+
+    def _check(self) -> None:
+        shape = len(self.channels), len(self.names), len(self._template.centres)
+        if self._values.shape != shape or self.cell.shape != self._template.grid.shape:
+            raise ValueError("its maps have the wrong shape")
+        _ = self.mean, self.table, self.summary

@@ -1,0 +1,96 @@
+"""The settings of an atlas."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.options import check_options, option
+
+
+@saved
+@dataclass(frozen=True)
+class AtlasSettings:
+    align: str = option(
+        "auto",
+        "Turn the cells",
+        "Automatic turns cells that lie at all angles, and leaves those that share a direction.",
+        choices={
+            "auto": "Automatic",
+            "none": "No",
+            "center": "No, only centre them",
+            "axes": "Long axis along x",
+            "rigid": "To fit the template",
+        },
+        needs="no toward=, which sets the direction itself",
+        applies=lambda s: s.toward is None,
+    )
+    toward: Any = option(
+        None,
+        "Point to the right",
+        "A channel whose brightest part is turned to the right of the nucleus; 'nucleus'; or a "
+        "point in each cell, given as spots are.",
+        free=True,
+    )
+    background: Any = option(
+        "auto",
+        "Background",
+        "The grey value to subtract, or one for each channel. Automatic finds it near each cell.",
+        choices={"auto": "auto", None: "none"},
+        number=float,
+        free=True,
+        needs="images",
+    )
+    whole_objects: bool = option(True, "Whole cells only", "Leave out cells that the border cuts.")
+    smallest: float | str = option(
+        "auto",
+        "Smallest cell",
+        "The least area or volume that counts as a cell. Automatic is 15% of the median.",
+        choices={"auto": "auto"},
+        number=float,
+        least=0,
+    )
+    band: float | str = option(
+        "auto",
+        "Rim and ring width",
+        "The width in which the table measures the membrane, and the ring round the nucleus. "
+        "Automatic is a tenth of the cell's radius, and at least two pixels.",
+        choices={"auto": "auto"},
+        number=float,
+        least=1e-30,
+        needs="images or spots",
+    )
+    resolution: float | str = option(
+        "auto",
+        "Pixel size of the maps",
+        "Automatic is that of the images, unless the cells are very small or very large in them.",
+        choices={"auto": "auto"},
+        number=float,
+        least=1e-30,
+    )
+    normalize: bool = option(
+        False,
+        "Scale each cell's signal",
+        "Scale each cell to its own mean in the maps, so that bright ones do not rule.",
+        needs="images or spots",
+    )
+    seed: int = option(
+        0, "Seed", "The same seed gives the same result.", number=int, least=0, most=2**63
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        if self.background is not None and not (
+            isinstance(self.background, str) and self.background == "auto"
+        ):
+            levels = np.asarray(self.background)
+            if levels.dtype.kind not in "fiu" or levels.ndim > 1 or not np.isfinite(levels).all():
+                raise InputError(
+                    f"background={self.background!r} is not valid. Use 'auto', None, a number, or "
+                    "one for each channel."
+                )
+            object.__setattr__(
+                self, "background", tuple(levels.tolist()) if levels.ndim else float(levels)
+            )

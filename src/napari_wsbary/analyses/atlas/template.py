@@ -1,0 +1,232 @@
+"""The average outline and nucleus, and how patches are drawn on their pixels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.spatial import KDTree
+
+from napari_wsbary.analyses.atlas.direction import cloud_of, turned
+from napari_wsbary.analyses.atlas.patches import Layers, Patches, cut_cell
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import Frozen, read_only, saved
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.steps import Progress, Steps, Workers, checkpoint, shown_as
+from napari_wsbary.core.streams import stream
+from napari_wsbary.draw.canvas import deposit, grid_around
+from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.reading.cutouts import Cutout
+from napari_wsbary.solve.sua import EFFORTS, solve_sua
+
+_POINTS = {2: (512, 128), 3: (1024, 256)}  # For the barycenters of the cells and of the nuclei.
+_PIXELS = {2: (2_000, 40_000), 3: (8_000, 200_000)}  # The fewest and the most, if automatic.
+_MOST_PIXELS = 4_000_000
+_PATCHES = {2: (512, 4096), 3: (2048, 8192)}
+_PIXELS_A_PATCH = 2.5
+_ROUNDING = 0.2  # Of the standard deviation along each axis: finer detail of an outline is lost.
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Template(Frozen):
+    """All that it takes to map a cell, so that cells can be mapped apart, or later."""
+
+    grid: Grid
+    unit: str | None
+    cell: np.ndarray
+    nucleus: np.ndarray | None
+    layers: Layers
+    centres: np.ndarray
+    """(K, d): where each patch lies."""
+    positions: np.ndarray
+    """Of each layer, as in ``Atlas.profiles``."""
+    shares: tuple[np.ndarray, np.ndarray, np.ndarray]
+    """The sparse (pixels, K) matrix that draws patches, as its data, indices and row starts."""
+
+    @cached_property
+    def drawing(self) -> Any:
+        matrix = sparse.csr_array(self.shares, (int(self.cell.sum()), len(self.centres)))
+        matrix.check_format(full_check=True)  # It may come from a file.
+        return matrix
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each patch's share of the cell."""
+        return np.asarray(self.drawing.sum(axis=0, dtype=float) / self.cell.sum())
+
+    def image(self, pixels: np.ndarray) -> Rendering:
+        """(..., pixels of the cell) on the grid, with NaN outside."""
+        data = np.full((*pixels.shape[:-1], *self.grid.shape), np.nan, np.float32)
+        data[..., self.cell] = pixels
+        return Rendering(data, self.grid, self.unit)
+
+    def drawn(self, patches: np.ndarray) -> np.ndarray:
+        """(..., K) values as (..., pixels of the cell)."""
+        pixels = (self.drawing @ patches.reshape(-1, patches.shape[-1]).T).T
+        return np.asarray(pixels.reshape(*patches.shape[:-1], self.drawing.shape[0]))
+
+    def outlines(self) -> list[Rendering]:
+        """The cell and the nucleus, a little softened so that their contours are smooth."""
+        width = np.maximum(1.2 * self.grid.pixel_size.min() / self.grid.pixel_size, 0.6)
+        masks = [own.astype(np.float32) for own in (self.cell, self.nucleus) if own is not None]
+        return [
+            Rendering(ndimage.gaussian_filter(own, width), self.grid, self.unit) for own in masks
+        ]
+
+
+def make_template(
+    cells: Sequence[Cutout],
+    angles: Sequence[float],
+    unit: str | None,
+    resolution: Any,
+    seed: int,
+    workers: Workers,
+) -> Steps[Template]:
+    """The barycenters of the turned cells and of their nuclei, each as a solid of the mean size."""
+    event, counts = Progress("Making the template"), _POINTS[cells[0].mask.ndim]
+    effort = EFFORTS["standard" if len(cells) < 30 else "preview"]
+    weights, shapes = np.full(len(cells), 1 / len(cells)), []
+    for k in range(len(cells[0].outlines)):
+        turned_cloud = partial(_turned_cloud, k, counts[k])
+        clouds = yield from workers.map(turned_cloud, list(zip(cells, angles, strict=True)), event)
+        rng = stream(seed, 0, "template")
+        solved = yield from shown_as(
+            solve_sua(np.array(clouds), weights, effort, 2, rng, workers), event
+        )
+        size = np.mean([cell.outlines[k].sum() * cell.grid.pixel_volume for cell in cells])
+        shapes.append((solved.points, float(size)))
+    return (yield from workers.run(partial(_template, cells, shapes, unit, resolution), event))
+
+
+def _turned_cloud(outline: int, count: int, posed: tuple[Cutout, float]) -> np.ndarray:
+    cell, angle = posed
+    return turned(cloud_of(cell, cell.outlines[outline], count), angle)
+
+
+def _template(
+    cells: Sequence[Cutout],
+    shapes: list[tuple[np.ndarray, float]],
+    unit: str | None,
+    resolution: Any,
+) -> Template:
+    (points, size), ndim = shapes[0], cells[0].mask.ndim
+    pixel = np.min([cell.grid.pixel_size for cell in cells], axis=0)
+    pixel[-2:] = pixel[-2:].min()  # Cells are turned, so the plane has no finer direction.
+    middle = np.mean([cell.grid.corners.mean(axis=0) for cell in cells], axis=0)
+    spacing = _spacing(pixel, size, resolution)
+    margin = 4 * _ROUNDING * points.std(axis=0) + 2 * spacing
+    grid = grid_around(
+        points.min(0) + middle - margin, points.max(0) + middle + margin, spacing, math.inf
+    )
+    cell = _solid(points + middle, size, grid, np.ones(grid.shape, bool))
+    nucleus = None
+    if len(shapes) > 1:
+        room = ndimage.binary_erosion(cell)
+        nucleus = _solid(shapes[1][0] + middle, shapes[1][1], grid, room if room.any() else cell)
+        if nucleus.sum() == cell.sum():
+            raise InputError("The template has no room for cytoplasm. Use a finer resolution=.")
+    total = np.clip(size / pixel.prod() / _PIXELS_A_PATCH, *_PATCHES[ndim])
+    masks = [cell] if nucleus is None else [nucleus, cell & ~nucleus]
+    layers = tuple(_layers(total * mask.sum() / cell.sum(), ndim) for mask in masks)
+    patches = cut_cell(cell, nucleus, spacing, layers)
+    centres = [grid.to_world(own.centres) for own in patches]
+    blocks = [
+        _drawing(own, grid.to_world(own.grains), places, count, int(cell.sum()))
+        for own, places, (count, _) in zip(patches, centres, layers, strict=True)
+    ]
+    matrix = sparse.hstack(blocks, "csr", np.float32)
+    levels = _positions(cell, nucleus, spacing)
+    positions = [
+        own.means(levels[own.pixels]).reshape(count, -1).mean(axis=1)
+        for own, (count, _) in zip(patches, layers, strict=True)
+    ]
+    shares = read_only(matrix.data), read_only(matrix.indices), read_only(matrix.indptr)
+    return Template(
+        grid, unit, cell, nucleus, layers, np.vstack(centres), np.concatenate(positions), shares
+    )
+
+
+def _spacing(pixel: np.ndarray, size: float, resolution: Any) -> np.ndarray:
+    """The images' own, unless the cell would have too few pixels to look smooth, or too many."""
+    spacing, (fewest, most) = pixel.copy(), _PIXELS[len(pixel)]
+    if resolution != "auto":
+        if not 50 <= size / resolution ** len(pixel) <= _MOST_PIXELS:
+            raise InputError(
+                f"resolution={resolution:g} would give the average cell "
+                f"{size / resolution ** len(pixel):,.0f} pixels. Choose one that gives 50 to "
+                f"{_MOST_PIXELS:,}."
+            )
+        return np.full(len(pixel), float(resolution))
+    while size / spacing.prod() < fewest:
+        spacing[spacing > 0.99 * spacing.max()] /= 2
+    while size / spacing.prod() > most:
+        spacing[spacing < 1.01 * spacing.min()] *= 2
+    return spacing
+
+
+def _solid(points: np.ndarray, size: float, grid: Grid, room: np.ndarray) -> np.ndarray:
+    """One smooth piece of this size. A barycenter of unlike shapes has cracks, and is wider."""
+    widths = np.maximum(points.std(axis=0) / grid.pixel_size, 1)
+    spacing = 3.5 / len(points) ** (1 / len(widths))  # Between points, in standard deviations.
+    density, _ = deposit(points, np.ones(len(points)), grid, 1e-9 * grid.pixel_size.min())
+    density = ndimage.gaussian_filter(density, 0.7 * spacing * widths)
+    full = np.minimum(density / ((density**2).sum() / density.sum()), 1)
+    soft = ndimage.gaussian_filter(
+        np.maximum(full, ndimage.binary_fill_holes(full > 0.5) * 0.8), _ROUNDING * widths
+    )
+    count = int(np.clip(round(size / grid.pixel_volume), 1, room.sum()))
+    ranked = np.argsort(np.where(room, -soft, np.inf), axis=None, kind="stable")
+    solid = np.zeros(grid.shape, bool)
+    solid.flat[ranked[:count]] = True
+    pieces = ndimage.label(solid)[0]
+    return np.asarray(
+        ndimage.binary_fill_holes(pieces == 1 + np.bincount(pieces.ravel())[1:].argmax())
+    )
+
+
+def _layers(total: float, ndim: int) -> tuple[int, int]:
+    """Layers are a third as thick as patches are wide: signals change fastest across membranes."""
+    patches = 2 ** round(math.log2(2 * max(total, 64) ** (1 - 1 / ndim)))
+    return max(4, round(total / patches)), patches
+
+
+def _drawing(
+    own: Patches, grains: np.ndarray, centres: np.ndarray, layers: int, pixels: int
+) -> Any:
+    """Each pixel is a smooth mean of the patches near it, in the two nearest layers."""
+    patches, near = len(centres) // layers, 3 * grains.shape[1] - 2
+    depth = np.clip(own.ranks * layers - 0.5, 0, layers - 1)
+    rows, columns, shares = [], [], []
+    for layer, places in enumerate(centres.reshape(layers, patches, -1)):
+        checkpoint()
+        some = np.flatnonzero(np.abs(depth - layer) < 1)
+        gaps, nearest = KDTree(places).query(grains[some], near + 1)
+        weights = (1 - (gaps[:, :-1] / gaps[:, -1:]) ** 2) ** 2 + 1e-9
+        weights *= ((1 - np.abs(depth[some] - layer)) / weights.sum(axis=1))[:, None]
+        rows.append(np.repeat(own.pixels[some], near))
+        columns.append(nearest[:, :-1].ravel() + layer * patches)
+        shares.append(weights.ravel())
+    entries = np.concatenate(shares), (np.concatenate(rows), np.concatenate(columns))
+    matrix = sparse.csr_array(entries, (pixels, len(centres)))
+    # Scaled until every patch counts the same and every pixel is a mean, so that no mean changes.
+    by_pixel = np.ones(pixels)
+    for _ in range(50):
+        by_patch = 1 / np.maximum(by_pixel @ matrix, 1e-30)
+        by_pixel = 1 / np.maximum(matrix @ by_patch, 1e-30)
+    return sparse.diags_array(by_pixel) @ matrix @ sparse.diags_array(by_patch)
+
+
+def _positions(cell: np.ndarray, nucleus: np.ndarray | None, spacing: np.ndarray) -> np.ndarray:
+    def depth(mask: np.ndarray) -> np.ndarray:
+        return np.asarray(ndimage.distance_transform_edt(mask, spacing)[cell] - spacing.min() / 2)
+
+    inner = depth(cell if nucleus is None else nucleus)
+    from_middle = 1 - inner / inner.max()
+    if nucleus is None:
+        return np.asarray(from_middle)
+    away = depth(~nucleus)
+    return np.where(nucleus[cell], from_middle, 1 + away / np.maximum(away + depth(cell), 1e-300))

@@ -1,0 +1,113 @@
+"""What an atlas says of itself: in its summary, its notes and a paper's methods."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.average.methods import CITATION, span_of
+from napari_wsbary.core.notes import Note
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.reading.fields import channel_named
+
+_TURNED = {
+    "axes": "turned to lay their long axis along x, with the longer tail to the right",
+    "rigid": "turned to fit the template",
+}
+
+
+def how_turned(settings: AtlasSettings) -> str:
+    if settings.toward is not None:
+        return f"turned to point their {settings.toward} to the right"
+    return _TURNED.get(settings.align, "centred and not turned")
+
+
+def direction_notes(settings: AtlasSettings) -> tuple[Note, ...]:
+    if settings.toward is not None:
+        return (
+            Note(f"{settings.toward} set the direction, so it looks polarised by construction."),
+        )
+    note = Note(
+        "The outlines set the direction, so the template looks long and pointed by construction."
+    )
+    return (note,) * (settings.align in _TURNED)
+
+
+def counts_of(*parts: Any) -> str:
+    """Every cell that a rule applied to. The parts are of one atlas."""
+    reasons = Counter(reason for _, reason in parts[0]._left_out)
+    lost = ", ".join(
+        f"{count} {reason.removeprefix('left out ')}" for reason, count in reasons.items()
+    )
+    cut = sum(info.cut_by_border for part in parts for info in part.infos)
+    trimmed = sum(int(part._trimmed.sum()) for part in parts)
+    kept = [f"{cut} cut by the border"] * bool(cut)
+    kept += [f"{trimmed} with a nucleus trimmed to the cell"] * bool(trimmed)
+    return " ".join(
+        [f"Left out: {lost}."] * bool(lost) + [f"Kept: {', '.join(kept)}."] * bool(kept)
+    )
+
+
+def atlas_methods(parts: Sequence[Any]) -> str:
+    first = parts[0]
+    settings, has_nucleus = first.settings, first.nucleus is not None
+    apart = ", nucleus to nucleus and cytoplasm to cytoplasm," if has_nucleus else ""
+    sentences = [
+        *_found(first),
+        f"{sum(len(part.names) for part in parts)} cells were {how_turned(settings)}.",
+        counts_of(*parts),
+        f"Objects under {settings.smallest:g} {unit_label(first.unit)}{'²³'[first.cell.ndim - 2]} "
+        "did not count as cells.",
+        "The template is the Wasserstein barycenter of their "
+        f"outlines{' and that of their nuclei' * has_nucleus}, "
+        f"made solid at the mean size, with napari-wsbary {first.version} and seed {settings.seed} "
+        f"({CITATION}).",
+    ]
+    if first.channels:
+        stains = first.channels[: len(first.channels) - first._spots]
+        levels = {
+            c: [v for part in parts for v in part._numbers[f"{c} background"]] for c in stains
+        }
+        how = ", estimated near each cell," * (settings.background == "auto")
+        each = "; ".join(f"{name}: {span_of(own)}" for name, own in levels.items())
+        none = not any(map(any, levels.values()))
+        sentences += [
+            f"Each cell's signals ({', '.join(first.channels)}) were brought into it by optimal "
+            f"transport{apart} within layers of equal size that follow the membranes"
+            f"{', and scaled to the mean of the cell' * settings.normalize}.",
+            (
+                "No background was subtracted."
+                if none
+                else f"The background{how} was subtracted ({each})."
+            )
+            * bool(stains),
+            "The table was measured on each cell's own pixels, with a "
+            f"rim{' and a ring' * has_nucleus} "
+            f"{settings.band:g} {unit_label(first.unit)} wide.",
+        ]
+    return " ".join(filter(None, [*sentences, *direction_notes(settings)]))
+
+
+def _found(atlas: Any) -> list[str]:
+    (cells, nuclei), finding = atlas._found, atlas.finding
+
+    def channel(wanted: Any) -> str:
+        return str(atlas.channels[channel_named(atlas.channels, wanted, "")])
+
+    said = []
+    if nuclei:
+        said.append(f"Nuclei were found in {channel(finding.nucleus_channel)}")
+    if cells:
+        stain = (
+            "the other channels" if finding.cell_channel is None else channel(finding.cell_channel)
+        )
+        grown = f"Cells were grown from the nuclei in {stain}"
+        said.append(
+            grown
+            if atlas.nucleus is not None
+            else f"Cells were found in {channel(finding.cell_channel or 0)}"
+        )
+    return [
+        f"{text} by threshold and watershed (diameter {finding.diameter:g} pixels)."
+        for text in said
+    ]

@@ -1,0 +1,82 @@
+"""Labels for a raw image."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.reading.fields import FieldInputs, View, gather_fields
+from napari_wsbary.reading.finding import (
+    DIAMETER_VIEWS,
+    Finder,
+    FindSettings,
+    spread_out,
+    with_diameter,
+)
+
+
+class FoundCells(tuple[np.ndarray, np.ndarray | None]):
+    """The cells and the nuclei. Beside them it has the `diameter` used, and the image's `axes`."""
+
+    diameter: float
+    axes: str
+    notes: tuple[Note, ...]
+
+
+def finding_cells(
+    images: Any, options: Mapping[str, Any], one_only: bool = False
+) -> Steps[list[FoundCells]]:
+    """For each field, all at one diameter. A movie's labels have its frames."""
+    rest = dict(options)
+    settings = FindSettings(**take_options(FindSettings, rest))
+    fields = gather_fields(images, None, None, None, None, rest)
+    if one_only and len(fields) > 1:
+        raise InputError(
+            f"find_cells takes one field, and these are {len(fields)}. Give each by itself."
+        )
+    return in_background(partial(_find, fields, settings))
+
+
+def _find(
+    fields: list[FieldInputs], settings: FindSettings, workers: Workers
+) -> Steps[list[FoundCells]]:
+    event = Progress("Finding the cells", 0, len(fields))
+    opened = yield from workers.map(FieldInputs.views, fields, event)
+    if settings.diameter == "auto":
+        some = spread_out([view for views in opened for view in views])[:DIAMETER_VIEWS]
+        settings = yield from with_diameter(settings, some, None, workers)
+
+    def labels(view: View) -> tuple[np.ndarray, np.ndarray | None]:
+        finder = Finder(*view.channels(), settings, view.frame.name())
+        nuclei = finder.nuclei(float(settings.diameter))
+        return finder.cells(nuclei, float(settings.diameter)), nuclei
+
+    found = []
+    for done, views in enumerate(opened):
+        frame = views[0].frame
+        if len({view.frame.field for view in views}) > 1:
+            raise InputError(
+                f"{frame.source.name!r} has several scenes or positions. Choose one with scene=."
+            )
+        cells, nuclei = zip(
+            *(yield from workers.map(labels, views, replace(event, done=done))), strict=True
+        )
+        is_movie = frame.time is not None
+        stacks: Any = [
+            None if own[0] is None else np.array(own) if is_movie else own[0]
+            for own in (cells, nuclei)
+        ]
+        one = FoundCells(stacks)
+        one.diameter, one.axes = float(settings.diameter), frame.layout.axes
+        nothing = warning(
+            f"No cell was found in {frame.source.name!r}. Check the channels and the diameter."
+        )
+        one.notes = frame.layout.notes + (nothing,) * (not stacks[0].any())
+        found.append(one)
+    return found

@@ -1,0 +1,81 @@
+"""``find_cells`` and ``atlas``."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.find_cells import finding_cells
+from napari_wsbary.api.console import ProgressOption, run, warn
+from napari_wsbary.api.options import AtlasOptions, FindOptions, with_options
+from napari_wsbary.core.options import refuse_unknown
+
+
+@with_options
+def find_cells(
+    image: Any, *, progress: ProgressOption = None, **options: Unpack[FindOptions]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Find the nuclei of a raw image by threshold and watershed, and grow the cells from them.
+
+    With no `nucleus_channel`, it finds separate cells by their own stain.
+
+    Parameters
+    ----------
+    image : layer, array or path
+        One field in 2D or 3D, or a movie. Its channels may be separate layers, or a dict by name.
+    progress : bool or callable, optional
+        As in `barycenter`.
+
+    Returns
+    -------
+    cells, nuclei : arrays of int
+        Labels with the same ids. `nuclei` is None without a `nucleus_channel`. The pair has the
+        attribute ``diameter``, the one that was used.
+
+    Examples
+    --------
+    >>> import napari_wsbary as wb
+    >>> field = "sample_stacks/simulated_fields/control.tif"
+    >>> cells, nuclei = wb.find_cells(field, nucleus_channel="nucleus")
+    >>> int(cells.max()), int(nuclei.max())
+    (16, 16)
+    """
+    refuse_unknown(options.keys() - FindOptions.__annotations__.keys(), FindOptions.__annotations__)
+    found = run(finding_cells(image, options, one_only=True), progress)[0]
+    warn(found.notes)
+    return found
+
+
+@with_options
+def atlas(
+    images: Any, *, progress: ProgressOption = None, **options: Unpack[AtlasOptions]
+) -> Atlas:
+    """The average cell with its nucleus, and where each channel lies in it.
+
+    Each cell is brought into one template, nucleus to nucleus and cytoplasm to cytoplasm, so that
+    the mean of each stays what it was. Cells and nuclei that are not given are found.
+
+    Parameters
+    ----------
+    images : layers, arrays, paths or folders, or a dict of such by channel
+        None gives the shapes alone.
+    progress : bool or callable, optional
+        As in `barycenter`.
+
+    Returns
+    -------
+    Atlas
+        With the template in ``cell`` and ``nucleus``, the maps in ``mean`` and ``spread``, and the
+        numbers of each cell in ``table``.
+
+    Examples
+    --------
+    >>> import napari_wsbary as wb
+    >>> found = wb.atlas("sample_stacks/simulated_fields", nucleus_channel="nucleus")
+    >>> found.channels, len(found.table)
+    (('nucleus', 'protein'), 32)
+    """
+    found = run(AtlasRecipe.of(images, options).steps(), progress)
+    warn(found.notes)
+    return found

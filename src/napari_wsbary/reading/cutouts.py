@@ -1,0 +1,240 @@
+"""Each cell of a field, cut out with its nucleus, its channels and its spots."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import FrozenMap
+from napari_wsbary.core.grid import Box, Grid
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import warning
+from napari_wsbary.core.units import required_conversion
+from napari_wsbary.reading.fields import View, named_channels
+from napari_wsbary.reading.finding import FindSettings, regions_of
+from napari_wsbary.reading.frames import Skipped
+from napari_wsbary.reading.geometry import contains
+from napari_wsbary.reading.regions import Region
+
+_INSIDE = 0.5  # The share of a nucleus that must lie in a cell for it to be that cell's.
+_SPECK = 0.15  # Of a cell's largest nucleus: less is no second one.
+_FEWEST_PIXELS, MAX_CELL_PIXELS = 4, 2**25
+_FEWEST_OUTSIDE, _LEAST_OUTSIDE = 50, 0.02
+_CONFLUENT = warning(
+    "Too little lies outside the cells to estimate a background, so none was subtracted. Ratios "
+    "depend on it: give background= a number."
+)
+
+
+@dataclass(frozen=True)
+class Cutout:
+    """Its arrays have a margin of one pixel, which holds no cell."""
+
+    info: Info
+    grid: Grid
+    mask: np.ndarray
+    nucleus: np.ndarray | None
+    trimmed: bool
+    """Whether its nucleus poked out, and was cut back to it."""
+    pixels: np.ndarray
+    """(channels, pixels of the mask), less `backgrounds`."""
+    backgrounds: np.ndarray
+    spots: tuple[np.ndarray, ...]
+    """For each kind, the indices of those in the cell."""
+    landmark: np.ndarray | None
+
+    @property
+    def size(self) -> float:
+        return self.pixels.shape[1] * self.grid.pixel_volume
+
+    @property
+    def outlines(self) -> tuple[np.ndarray, ...]:
+        """The cell's mask, and the nucleus's if it has one."""
+        return (self.mask,) if self.nucleus is None else (self.mask, self.nucleus)
+
+
+class FieldCells:
+    """The pixels and the regions of one view. Its cells can be cut out on any thread."""
+
+    def __init__(
+        self, view: View, finding: FindSettings, background: Any, names: Any = None
+    ) -> None:
+        self.view = view
+        self._grid, self._channels = named_channels(view, names)
+        self.names = (*self._channels, *view.spots)
+        self._cells, self._nuclei = regions_of(view, self._grid, self._channels, finding)
+        self.cells = self._cells.objects
+        self._spots = [view.points(source, self._grid) for source in view.spots.values()]
+        self.spot_counts = [len(own) for own in self._spots]
+        self._marks = (
+            None
+            if view.landmarks is None
+            else self._landmarks(view.points(view.landmarks, self._grid))
+        )
+        boxes = [
+            [(p.start, p.stop) for p in one.box] for one in getattr(self._nuclei, "objects", ())
+        ]
+        self._nucleus_boxes = np.reshape(boxes, (len(boxes), len(self._grid.shape), 2))
+        self.notes = view.frame.layout.notes
+        self._outside = None
+        self._levels = np.zeros(len(self._channels))
+        if isinstance(background, str):
+            self._outside = self._sample_outside() if self._channels and self.cells else None
+            self.notes += (_CONFLUENT,) * bool(
+                self._outside is None and self._channels and self.cells
+            )
+        elif background is not None:
+            if np.size(background) not in (1, len(self._channels)):
+                raise InputError(
+                    f"background= has {np.size(background)} values for {len(self._channels)} "
+                    "channels. Give one, or one for each."
+                )
+            self._levels += background
+
+    @property
+    def bytes_held(self) -> int:
+        return 8 * math.prod(self._grid.shape) * (len(self._channels) + 2)
+
+    def cut_out(self, region: Region, whole_only: bool, unit: str | None) -> Cutout | Skipped:
+        """The cell in `unit`, or the reason for leaving it out."""
+        frame, box = self.view.frame, region.box
+        # A cell on a dish touches the first or the last slice, so only the sides can cut it.
+        ends = zip(box[-2:], self._grid.shape[-2:], strict=True)
+        cut = any(part.start == 0 or part.stop == length for part, length in ends)
+        if skipped := frame.left_out(region.label, False):
+            return skipped
+        if cut and whole_only:
+            return frame.skipped("cut by the border", region.label)
+        if math.prod(part.stop - part.start for part in box) > MAX_CELL_PIXELS:
+            raise InputError(
+                f"{frame.name(region.label)!r} spans over {MAX_CELL_PIXELS:,} pixels. Check that "
+                "it is one cell, or use a coarser copy of the image."
+            )
+        mask = np.asarray(region.inside.read(box), bool)
+        if mask.sum() < _FEWEST_PIXELS:
+            return frame.skipped("too small", region.label)
+        nucleus, trimmed, problem = self._nucleus_in(mask, box)
+        levels = self._levels if self._outside is None else self._level_near(box)
+        rows = [volume.read(box)[mask] for volume in self._channels.values()]
+        pixels = np.array(rows, float).reshape(len(rows), mask.sum()) - levels[:, None]
+        if not np.isfinite(pixels).all():
+            problem = "with NaN or infinite pixels"
+        mark = None if self._marks is None else self._marks.get(region.label)
+        if self._marks is not None and mark is None:
+            problem = problem or "with no landmark, or several"
+        if problem:
+            return frame.skipped(problem, region.label)
+        corner, mask = np.array([part.start - 1 for part in box]), np.pad(mask, 1)
+        remedy = "Give every image its pixel size and unit."
+        factor = required_conversion(frame.name(), frame.layout.unit, "the atlas", unit, remedy)
+        return Cutout(
+            self._info(region, cut),
+            self._grid.cropped(tuple(slice(p.start - 1, p.stop + 1) for p in box)).scaled(factor),
+            mask,
+            None if nucleus is None else np.pad(nucleus, 1),
+            trimmed,
+            pixels,
+            levels,
+            tuple(_within(mask, own - corner) for own in self._spots),
+            None if mark is None else mark - corner,
+        )
+
+    def _info(self, region: Region, cut: bool) -> Info:
+        view, frame = self.view, self.view.frame
+        sources = {"labels": view.cells, "nuclei": view.nuclei, **view.images, **view.spots}
+        info = Info(
+            CellId(frame.field, frame.time, region.label),
+            frame.source.path or frame.source.name,
+            regions=FrozenMap({"labels": view.given.cells.field} if view.given.cells else {}),
+            cut_by_border=cut,
+            features=region.features,
+            options=FrozenMap({k: own.path or own.name for k, own in sources.items() if k and own}),
+            notes=self.notes,
+        )
+        return view.given.main.tagged(info, info.cell.name)
+
+    def _nucleus_in(self, mask: np.ndarray, box: Box) -> tuple[np.ndarray | None, bool, str]:
+        """The cell's nucleus; whether it was trimmed; and what rules the cell out, if anything."""
+        if self._nuclei is None:
+            return None, False, ""
+        ends = np.array([(part.start, part.stop) for part in box])
+        near = (self._nucleus_boxes[..., 0] < ends[:, 1]) & (
+            self._nucleus_boxes[..., 1] > ends[:, 0]
+        )
+        own = []
+        for index in np.flatnonzero(near.all(axis=1)):
+            region = self._nuclei.objects[index]
+            inside, size = region.inside.read(box) & mask, region.inside.read(region.box).sum()
+            if inside.sum() > _INSIDE * size:
+                own.append((inside.sum(), size, inside))
+        own.sort(key=lambda one: -one[0])
+        if not own:
+            return None, False, "with no nucleus"
+        if len(own) > 1 and own[1][0] > _SPECK * own[0][0]:
+            return None, False, "with several nuclei"
+        kept, size, nucleus = own[0]
+        problem = "with no cytoplasm" if mask.sum() - kept < _FEWEST_PIXELS else ""
+        return nucleus, bool(kept < size), problem
+
+    def _landmarks(self, points: np.ndarray) -> dict[Any, np.ndarray]:
+        """By label, for the cells that have just one. A point in no cell goes to the nearest."""
+        boxes = [[(part.start + part.stop - 1) / 2 for part in one.box] for one in self.cells]
+        owners = {}
+        for index, point in enumerate(points if self.cells else ()):
+            nearest = np.argsort(np.linalg.norm((boxes - point) * self._grid.pixel_size, axis=1))[
+                :8
+            ]
+            holds = (
+                k for k in nearest if contains(self.cells[k], self._grid.to_world(point[None]))[0]
+            )
+            owners[index] = self.cells[next(holds, nearest[0])].label
+        counts = Counter(owners.values())
+        return {label: points[index] for index, label in owners.items() if counts[label] == 1}
+
+    def _sample_outside(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The places and the values of some pixels that are well clear of every cell."""
+        occupied, grid = self._cells.occupied.load()
+        free = ~ndimage.maximum_filter(occupied > 0, 7, axes=(-2, -1))
+        some = np.flatnonzero(free)
+        if len(some) < max(_FEWEST_OUTSIDE, _LEAST_OUTSIDE * free.size):
+            return None
+        some = some[:: max(1, len(some) // 20_000) | 1]
+        values = np.array(
+            [volume.load()[0].flat[some] for volume in self._channels.values()], float
+        )
+        padding = (values == 0).all(axis=0)
+        if padding.mean() < 0.6 and (values[:, ~padding] > 0).all():
+            some, values = some[~padding], values[:, ~padding]
+        sound = np.isfinite(values).all(axis=0)
+        places = np.transpose(np.unravel_index(some[sound], free.shape))
+        places = self._grid.to_indices(grid.to_world(places))[:, -2:].T
+        return (places, values[:, sound]) if sound.sum() >= _FEWEST_OUTSIDE else None
+
+    def _level_near(self, box: Box) -> np.ndarray:
+        assert self._outside is not None
+        (y, x), values = self._outside
+        rows, columns = box[-2:]
+        reach = max(16, rows.stop - rows.start, columns.stop - columns.start)
+        near = (y > rows.start - reach) & (y < rows.stop + reach)
+        near &= (x > columns.start - reach) & (x < columns.stop + reach)
+        some = values[:, near] if near.sum() >= _FEWEST_OUTSIDE else values
+        return np.array(list(map(_dark_level, np.sort(some[:, :: max(1, some.shape[1] // 500)]))))
+
+
+def _dark_level(ordered: np.ndarray) -> float:
+    """The median, once what lies far above it is dropped: cells that have no label, and debris."""
+    count = len(ordered)
+    for _ in range(3):
+        low, middle = ordered[int(0.16 * count)], ordered[count // 2]
+        count = int(np.searchsorted(ordered, middle + 3 * (middle - low), "right"))
+    return float(np.mean(ordered[count // 4 : count - count // 4]))
+
+
+def _within(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
+    points = points[((points > 0) & (points < np.array(mask.shape) - 1)).all(axis=1)]
+    return np.asarray(points[mask[tuple(np.floor(points + 0.5).astype(int).T)]])

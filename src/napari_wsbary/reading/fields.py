@@ -1,0 +1,196 @@
+"""Fields: all the channels of an image, with the labels and the spots that belong to it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.units import is_physical, parse_unit
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, Raster, Source
+from napari_wsbary.reading.axes import resolve_axes
+from napari_wsbary.reading.frames import Frame, frames_of
+from napari_wsbary.reading.inputs import Input, gather, listed, partners_of
+from napari_wsbary.reading.overlay import channels_on
+from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.reading.signal_inputs import signal_inputs
+from napari_wsbary.reading.signals import spots_of
+from napari_wsbary.reading.volumes import Volume, channel_names, projected, volume_of
+
+_MOST_CHANNELS = 6  # An unnamed axis that is longer holds slices.
+
+
+@dataclass(frozen=True)
+class FieldInputs:
+    """What the user gave for one field. The first image, or else the cells, sets the grid."""
+
+    main: Input
+    images: Mapping[str, Input]
+    cells: Input | None = None
+    nuclei: Input | None = None
+    spots: Mapping[str, Input] = field(default_factory=dict)
+    landmarks: Input | None = None
+
+    def views(self) -> list["View"]:
+        """One for each scene, position and time. No pixel is read yet."""
+        scenes = self.main.scenes(is_image=True)
+        others = [
+            self.cells,
+            self.nuclei,
+            self.landmarks,
+            *self.images.values(),
+            *self.spots.values(),
+        ]
+        beside = zip(*(self.main.beside(other, scenes) for other in others), strict=True)
+        views = []
+        for (own, source), (cells, nuclei, marks, *rest) in zip(scenes, beside, strict=True):
+            if not isinstance(source, Raster):
+                raise InputError(
+                    f"{source.name!r} has no pixels. Give it as cells=, with an image."
+                )
+            settings, notes = _with_axes(
+                source, self.main.settings, cells or nuclei, len(self.images) == 1
+            )
+            images = dict(zip(self.images, rest, strict=False))
+            spots = dict(zip(self.spots, rest[len(images) :], strict=True))
+            for frame in frames_of(
+                replace(source, notes=source.notes + notes), settings, own, None, None
+            ):
+                views.append(View(self, frame, images, cells, nuclei, spots, marks))
+        return views
+
+
+@dataclass(frozen=True)
+class View:
+    """One frame of a field."""
+
+    given: FieldInputs
+    frame: Frame
+    images: Mapping[str, Source]
+    cells: Source | None
+    nuclei: Source | None
+    spots: Mapping[str, Source]
+    landmarks: Source | None
+
+    def channels(self) -> tuple[Grid, dict[str, Volume]]:
+        """The field's grid, and each channel on it by its name."""
+        frame, source = self.frame, self.frame.source
+        assert isinstance(source, Raster)
+        at = {"T": frame.time or 0, "P": frame.field.position or 0}
+        names = channel_names(source, frame.layout)
+        own = [volume_of(source, frame.layout, at, k) for k in range(len(names))]
+        if frame.settings.project and len(own[0].grid.shape) == 3:
+            own = [projected(volume, frame.settings.project) for volume in own]
+        grid, channels = own[0].grid, dict[str, Volume]()
+        for place, (title, image) in enumerate(self.images.items()):
+            if not isinstance(image, Raster) or image.is_labels:
+                raise InputError(
+                    f"{image.name!r} is no image of a stain. Give it as cells= or spots=."
+                )
+            parts = channels_on(image, frame, grid) if place else zip(names, own, strict=True)
+            for name, volume in parts:
+                channels[" ".join(filter(None, [title, name])) or "signal"] = volume.held()
+        return grid, channels
+
+    def points(self, source: Source, grid: Grid) -> np.ndarray:
+        """The spots or landmarks of this frame, as indices of `grid`."""
+        if not isinstance(source, PointSet):
+            raise InputError(f"{source.name!r} holds no points. Give a Points layer or a table.")
+        options = vars(self.frame.settings) | {"axes": self.frame.layout.axes}
+        if is_physical(parse_unit(source.units[-1])) and not source.is_layer:
+            options |= {"spacing": None, "unit": None}  # A table's own unit holds.
+        info = Info(CellId(self.frame.field, self.frame.time), grid=grid, options=options)
+        found = spots_of(source, info, len(grid.shape), self.frame.layout.unit, ReadSettings())
+        return grid.to_indices(found)
+
+
+def gather_fields(
+    images: Any, cells: Any, nuclei: Any, spots: Any, landmarks: Any, reading: Mapping[str, Any]
+) -> list[FieldInputs]:
+    """`reading` has the options that hold for each field's first image."""
+    if images is None and cells is None:
+        raise InputError("There are neither images nor cells. Give images, labels, or both.")
+    channels = {} if images is None else signal_inputs(images, ReadSettings())
+    mains = gather(next(iter(channels.values())) if channels else cells, reading)
+    notes: list[Note] = []
+
+    def paired(offered: list[Input], what: str, shared: bool = False) -> list[Input]:
+        partners, doubts = partners_of(mains, offered, what, shared)
+        notes.extend(doubts)
+        return [offered[k] for k in partners]
+
+    def labels(given: Any, what: str) -> Sequence[Input | None]:
+        return [None] * len(mains) if given is None else paired(listed(given, what), what, True)
+
+    def points(given: Any, what: str) -> dict[str, list[Input]]:
+        named = {} if given is None else signal_inputs(given, ReadSettings())
+        return {name or what: paired(own, what) for name, own in named.items()}
+
+    stains = {
+        name: paired(own, f"images of {name}") if k else mains
+        for k, (name, own) in enumerate(channels.items())
+    }
+    outlines, inner = labels(cells, "cells") if channels else mains, labels(nuclei, "nuclei")
+    dots, marks = points(spots, "spots"), points(landmarks, "landmarks").get("landmarks")
+    return [
+        FieldInputs(
+            replace(main, notes=main.notes + tuple(dict.fromkeys(notes))),
+            {name: own[k] for name, own in stains.items()},
+            outlines[k],
+            inner[k],
+            {name: own[k] for name, own in dots.items()},
+            marks[k] if marks else None,
+        )
+        for k, main in enumerate(mains)
+    ]
+
+
+def channel_named(names: Sequence[str], wanted: int | str, option: str) -> int:
+    lowered = [name.lower() for name in names]
+    if isinstance(wanted, str) and lowered.count(wanted.lower()) == 1:
+        return lowered.index(wanted.lower())
+    if isinstance(wanted, Integral) and not isinstance(wanted, bool) and 0 <= wanted < len(names):
+        return int(wanted)
+    raise InputError(
+        f"{option}={wanted!r} is none of the channels ({some_of(names) or 'there are none'}). Use "
+        "a channel's name, or its number from 0."
+    )
+
+
+def _with_axes(
+    source: Raster, settings: ReadSettings, labels: Source | None, may_have_channels: bool
+) -> tuple[ReadSettings, tuple[Note, ...]]:
+    """Here a short unnamed axis that the labels lack holds channels, and every frame is read."""
+    leading = [k for k, letter in enumerate(source.axes[:-2]) if letter == UNKNOWN_AXIS]
+    short = [k for k in leading if 1 < source.data.shape[k] <= _MOST_CHANNELS]
+    notes = tuple[Note, ...]()
+    if isinstance(labels, Raster):
+        shape, wanted = tuple(source.data.shape), tuple(labels.data.shape)
+        lacking = [k for k in short if shape[:k] + shape[k + 1 :] == wanted]
+        short = [] if len(wanted) >= len(shape) else lacking or short
+    if short and may_have_channels and not (settings.axes or set("CS") & set(source.axes)):
+        k = min(short, key=lambda axis: source.data.shape[axis])
+        axes, notes = resolve_axes(
+            replace(source, axes=f"{source.axes[:k]}C{source.axes[k + 1 :]}"), settings
+        )
+        notes += (Note(f"Axis {k} has no name and was read as channels. axes= overrides that."),)
+        settings = replace(settings, axes=axes)
+    is_movie = "T" in (settings.axes or source.axes)
+    return replace(settings, each="frame" if is_movie else None), notes
+
+
+def named_channels(view: View, names: Sequence[str] | None) -> tuple[Grid, dict[str, Volume]]:
+    """The view's grid and channels, under the user's `names` if there are any."""
+    grid, channels = view.channels()
+    if names is not None and not len(set(names)) == len(names) == len(channels):
+        raise InputError(
+            f"channel_names= has {len(set(names))} different names for the {len(channels)} "
+            f"channel(s) of {view.frame.name()!r}. Give one each, or correct axes=."
+        )
+    return grid, dict(zip(names or channels, channels.values(), strict=True))

@@ -1,0 +1,209 @@
+"""Nuclei and cells in raw pixels, by threshold and watershed.
+
+Lengths are in the finest pixels, and `voxel` gives each axis's step in those. Every threshold is
+relative to the image's own level, so that a constant added or a gain applied changes nothing.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+from skimage.filters import threshold_li
+from skimage.measure import regionprops
+from skimage.morphology import h_maxima
+from skimage.segmentation import relabel_sequential, watershed
+
+from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.reading.pixels import finite_pixels
+
+_NOISE = 4  # Standard deviations of the smoothed background, under which nothing counts.
+_SMALLEST = 0.15  # Of a typical object's size. Less is debris.
+_NECK, _NECK_OF_LOBED = 0.9, 0.6  # An object is split where it narrows to this share of its width.
+_CONVEX = 0.9  # The solidity from which objects count as round.
+
+_MOST = 0.6
+_BLUR = 1.2
+_THICKEST_LINE = 10  # Half its width.
+_TINY = float(np.finfo(np.float32).tiny)
+_RING, _REACH = 0.4, 3  # Nuclear diameters that a cell extends with no stain, and with no edge.
+
+
+def typical_diameter(stain: np.ndarray, voxel: np.ndarray, nuclear: bool) -> float:
+    """The width of a typical nucleus, or else of a typical cell. 0 if nothing stands out."""
+    smooth, noise = _above_floor(stain, 1.5 / voxel)
+    bright = _solid(smooth > max(_threshold(smooth), _NOISE * noise))
+    diameter = _typical_width(bright, voxel)
+    if not diameter:
+        return 0.0
+    # Clumps make the first guess too large, so it is taken again from what that guess tells apart.
+    nuclei = find_nuclei(stain, voxel, diameter)
+    stained = None if nuclear else _stained(stain, voxel)[0]
+    if stained is not None and not _are_all(nuclei, stained):
+        return _typical_width(_bridged(stained, voxel), voxel)
+    return width_from_above(nuclei, voxel) or diameter
+
+
+def width_from_above(nuclei: np.ndarray, voxel: np.ndarray) -> float:
+    """That of a disc as large as a typical object's widest section."""
+    planes = nuclei.reshape(-1, nuclei.shape[-2] * nuclei.shape[-1])
+    areas = np.max([np.bincount(plane, minlength=nuclei.max() + 1) for plane in planes], axis=0)[1:]
+    if not len(areas):
+        return 0.0
+    return round(2 * math.sqrt(_weighted_median(areas, areas) * voxel[-2:].prod() / np.pi), 1)
+
+
+def find_nuclei(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> np.ndarray:
+    smooth, noise = _above_floor(stain, diameter / 12 / voxel)
+    level = max(_threshold(smooth), _NOISE * noise)
+    peak = ndimage.maximum_filter(smooth, _window(diameter, voxel))
+    # A blurred edge lies at half the height of what is inside it, for dim and bright nuclei alike.
+    inside = (smooth > np.maximum(peak, level) / 2) & (peak > level)
+    return _separated(_solid(inside), smooth, voxel, diameter, _NECK)
+
+
+def find_by_own_stain(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> np.ndarray:
+    """Cells that gaps or necks tell apart. Round, evenly stained ones are found as nuclei are."""
+    stained, _ = _stained(stain, voxel)
+    as_nuclei = find_nuclei(stain, voxel, diameter)
+    if _are_all(as_nuclei, stained):
+        return as_nuclei
+    return _separated(_bridged(stained, voxel), None, voxel, diameter, _NECK_OF_LOBED)
+
+
+def grow_cells(
+    nuclei: np.ndarray, stains: Sequence[np.ndarray], voxel: np.ndarray, diameter: float
+) -> np.ndarray:
+    """Each nucleus's cell, with its id: what the stains cover, divided along dim lines."""
+    if not nuclei.any():
+        return np.zeros_like(nuclei)
+    away = _depth(nuclei == 0, voxel) / diameter
+    inside, brightness = nuclei > 0, np.zeros(nuclei.shape, np.float32)
+    for stain in stains:
+        stained, smooth = _stained(stain, voxel)
+        inside |= stained
+        if stained.any():
+            typical = float(np.median(_some(smooth[stained])))
+            brightness += np.log(np.maximum(smooth / max(typical, _TINY), 0.1)) / len(stains)
+    if not stains:
+        inside = away <= _RING
+    elif inside[(away > 0) & (away < _RING / 2)].mean() < 0.3:  # A monolayer has no background.
+        inside = away <= _REACH
+    checkpoint()
+    return np.asarray(watershed(away - brightness / 4, nuclei, mask=_solid(inside)), np.int32)
+
+
+def _stained(stain: np.ndarray, voxel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What holds any stain, out to half the height of its edge; and the smoothed image."""
+    smooth, noise = _above_floor(stain, _BLUR / voxel)
+    inside = _solid(smooth > max(_threshold(smooth, dim=True), _NOISE * noise))
+    window = _window(6 * _BLUR, voxel)
+    at_the_edge = ~ndimage.minimum_filter(inside, window)
+    glow = at_the_edge & (smooth < ndimage.maximum_filter(smooth, window) / 2)
+    return _solid(inside & ~glow), smooth
+
+
+def _are_all(labels: np.ndarray, stained: np.ndarray) -> bool:
+    """Whether the objects are round, mostly apart, and cover most of what is stained."""
+    found = regionprops(labels.max(axis=0) if labels.ndim == 3 else labels)[:200]
+    if not found or labels.max() > 3 * ndimage.label(labels > 0)[1]:
+        return False
+    covered = (labels[stained] > 0).sum() > _MOST * stained.sum()
+    return bool(covered and np.median([one.solidity for one in found]) >= _CONVEX)
+
+
+def _typical_width(inside: np.ndarray, voxel: np.ndarray) -> float:
+    """Seen from above, as cells on a dish are flat. Large objects count more than specks."""
+    pieces, count = ndimage.label(inside)
+    if not count:
+        return 0.0
+    depth = _depth(inside, voxel * [1e3, 1, 1][-inside.ndim :])
+    radii = np.minimum(ndimage.maximum(depth, pieces, np.arange(1, count + 1)), max(inside.shape))
+    return round(2 * _weighted_median(radii, radii), 1)
+
+
+def _above_floor(stain: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, float]:
+    """The smoothed image less the level of its dark part, and that part's noise."""
+    checkpoint()
+    smooth = ndimage.gaussian_filter(finite_pixels(stain, False)[0].astype(np.float32), sigmas)
+    some = _some(smooth)
+    low, floor = np.quantile(some, (0.02, 0.1))
+    for _ in range(4):  # Climbs from the dark tail to the middle of the background.
+        low, floor = np.quantile(some[some <= floor + 3 * (floor - low)], (0.16, 0.5))
+    return smooth - np.float32(floor), float(floor - low)
+
+
+def _threshold(smooth: np.ndarray, dim: bool = False) -> float:
+    """Li's. For `dim` parts to count, it is taken on the square roots."""
+    some = _some(smooth).clip(0)
+    some = np.minimum(some, np.quantile(some, 0.995) or np.inf) ** (0.5 if dim else 1)
+    if not np.ptp(some):
+        return np.inf
+    level = float(threshold_li(some, tolerance=1e-3 * float(some.max())))
+    return max(level**2, 0.05 * float(np.median(some[some > level])) ** 2) if dim else level
+
+
+def _some(image: np.ndarray) -> np.ndarray:
+    return image.ravel()[:: max(1, image.size // 100_000) | 1]
+
+
+def _solid(inside: np.ndarray) -> np.ndarray:
+    """With its holes filled, slice by slice: a stack may end inside a cell."""
+    in_plane = np.zeros((3,) * inside.ndim, bool)
+    in_plane[(1,) * (inside.ndim - 2)] = ndimage.generate_binary_structure(2, 1)
+    gaps, count = ndimage.label(~inside, in_plane)
+    open_ = np.zeros(count + 1, bool)
+    open_[gaps[..., [0, -1]]] = open_[gaps[..., [0, -1], :]] = True
+    return inside | ~open_[gaps]
+
+
+def _bridged(inside: np.ndarray, voxel: np.ndarray) -> np.ndarray:
+    """Where the objects are meshes or broken outlines, the areas that they span."""
+    pieces, count = ndimage.label(inside)
+    if not count:
+        return inside
+    largest = np.argwhere(pieces == 1 + np.argmax(np.bincount(pieces.ravel())[1:])) * voxel
+    extent = float(np.sqrt(largest.var(axis=0).sum()))
+    if _depth(inside, voxel).max() > min(extent / 4, _THICKEST_LINE):
+        return inside
+    grown = _solid(_within(inside, voxel, extent / 3))
+    return np.asarray(inside | ~_within(~grown, voxel, extent / 3))
+
+
+def _separated(
+    inside: np.ndarray, smooth: np.ndarray | None, voxel: np.ndarray, diameter: float, neck: float
+) -> np.ndarray:
+    """Labels from 1 for the objects of a mask, split at their necks and, if given, at dim lines."""
+    height = ndimage.gaussian_filter(_depth(inside, voxel), diameter / 16 / voxel)
+    if smooth is not None:
+        peak = ndimage.maximum_filter(smooth, _window(diameter, voxel))
+        height *= np.maximum(smooth, 0) / np.maximum(peak, _TINY)
+    checkpoint()
+    tops = h_maxima(np.log(np.maximum(height, 0.5)), -np.log(neck)) & inside
+    labels = watershed(-height, ndimage.label(tops, np.ones((3,) * inside.ndim))[0], mask=inside)
+    sizes = np.bincount(labels.ravel())
+    if len(sizes) > 1:
+        disc = np.pi / 4 * diameter**2
+        typical = _weighted_median(sizes[1:], sizes[1:]) if inside.ndim == 3 else disc
+        labels[(sizes < _SMALLEST * typical)[labels]] = 0
+    return np.asarray(relabel_sequential(labels)[0], np.int32)
+
+
+def _depth(inside: np.ndarray, voxel: np.ndarray) -> np.ndarray:
+    if inside.all():
+        return np.ones(inside.shape)
+    return np.asarray(ndimage.distance_transform_edt(inside, voxel))
+
+
+def _within(inside: np.ndarray, voxel: np.ndarray, distance: float) -> np.ndarray:
+    return np.asarray(_depth(~inside, voxel) <= distance) & inside.any()
+
+
+def _window(diameter: float, voxel: np.ndarray) -> list[int]:
+    return [int(diameter / step) | 1 for step in voxel]
+
+
+def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(totals, totals[-1] / 2)])
