@@ -45,19 +45,22 @@ def largest_nuclei_3d(count=10):
     return sorted(measures, key=lambda measure: -len(measure.points))[:count]
 
 
-def outlines(line=None, treatment=None, count=None):
-    """Cell outlines as measures along their length."""
-    from napari.layers import Shapes
-
+def outline_vertices(line=None, treatment=None):
     folder = FOLDER / "outlines"
     cells = (folder / "cells.txt").read_text("utf-8").strip().split("\n\n")
     lines, treatments = (
         (folder / f"{n}.txt").read_text("utf-8").split() for n in ("cell_lines", "treatments")
     )
-    chosen = [
+    return [
         np.array(cell.split(), float).reshape(-1, 2)
         for cell, own_line, own_treatment in zip(cells, lines, treatments, strict=True)
         if line in (None, own_line) and treatment in (None, own_treatment)
-    ][:count]
-    closed = [np.vstack([cell, cell[:1]]) for cell in chosen]
+    ]
+
+
+def outlines(line=None, treatment=None, count=None):
+    """Cell outlines as measures along their length."""
+    from napari.layers import Shapes
+
+    closed = [np.vstack([cell, cell[:1]]) for cell in outline_vertices(line, treatment)[:count]]
     return wb.to_measures(Shapes(closed, shape_type="path"), each="object")

@@ -1,6 +1,6 @@
 """Labels for a raw image."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -27,6 +27,13 @@ class FoundCells(tuple[np.ndarray, np.ndarray | None]):
     diameter: float
     axes: str
     notes: tuple[Note, ...]
+
+
+def summary_of(found: Sequence[FoundCells]) -> str:
+    count = sum(
+        int(one[0].max(axis=tuple(range("T" in one.axes, one[0].ndim))).sum()) for one in found
+    )
+    return f"Found {count:,} cells, at a diameter of {found[0].diameter:g} pixels."
 
 
 def finding_cells(

@@ -6,13 +6,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
 from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.core.options import option_names
 from napari_wsbary.draw.rendering import Look
+from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 OPTION_KINDS = ReadSettings, SolveSettings, Look
+_OF_FIELDS = "axes", "spacing", "unit", "scene", "project", "exclude"
+ATLAS_FLAGS = (*_OF_FIELDS, *option_names(FindSettings, AtlasSettings), "channel_names")
 _NO_FLAG = "start", "kind", "aligned"
 _CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
@@ -26,6 +31,13 @@ _EXAMPLES = {
 
 A table has the column file, and optionally labels, scene, channel, group (an average for each),
 replicate and weight. Its paths are relative to it. Run a command again to resume it.""",
+    "atlas": """examples:
+  wsbary atlas fields/ --nucleus-channel 0 --channel-names DNA,actin,YAP --out results
+  wsbary atlas fields/ --cells cells/ --nuclei nuclei/ --toward Golgi --out results
+  wsbary atlas plate.csv --settings settings.json --workers 8 --out results
+
+A table has the column file, and optionally cells, nuclei, spots, scene, group and replicate. All
+groups share one template. Run a command again to resume it.""",
     "compare": """examples:
   wsbary compare control/ treated/ --mode outline --out results
   wsbary compare plate.csv --groups control treated --out results""",
@@ -51,6 +63,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     purposes = {
         "average": "Average files, group by group.",
+        "atlas": "Map every channel into the average cell, and measure each cell.",
         "compare": "Test two groups for a difference.",
         "distance": "Print the distance between two inputs.",
     }
@@ -75,6 +88,9 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _settings_of(command: str) -> list[Field[Any]]:
+    if command == "atlas":
+        reading = [f for f in fields(ReadSettings) if f.name in _OF_FIELDS]
+        return [*fields(FindSettings), *fields(AtlasSettings), *reading]
     if command == "distance":
         solving = [f for f in fields(SolveSettings) if f.name in ("p", "samples", "seed")]
         return [*fields(ReadSettings), *solving]
@@ -88,8 +104,28 @@ def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
     add(
         "--settings", type=Path, metavar="FILE", help="settings from the panel; flags override them"
     )
-    add("--labels", metavar="PATH", help="the images' labels: a file, a folder or a pattern")
-    add("--mask", metavar="PATH", help="the region to keep: a file, a folder or a pattern")
+    path: dict[str, Any] = {"metavar": "PATH"}
+    if name == "atlas":
+        add(
+            "--cells",
+            "--labels",
+            dest="labels",
+            help="the cells' labels: a file, a folder or a pattern",
+            **path,
+        )
+        add("--nuclei", help="the nuclei's labels, likewise", **path)
+        add("--spots", help="tables of spots, one for each image", **path)
+        add("--like", help="an earlier atlas.wsbary, whose template is used", **path)
+        add(
+            "--channel-names",
+            type=_names,
+            default=unset,
+            metavar="A,B",
+            help="one for each channel",
+        )
+    else:
+        add("--labels", help="the images' labels: a file, a folder or a pattern", **path)
+        add("--mask", help="the region to keep: a file, a folder or a pattern", **path)
     add("--quiet", action="store_true", help="show no progress")
     if name == "distance":
         return
@@ -105,6 +141,12 @@ def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
         metavar="N",
         help="all cores by default, and one on each worker of a cluster",
     )
+    if name != "compare":
+        cluster = command.add_mutually_exclusive_group()
+        cluster.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
+        cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
+    if name == "atlas":
+        return
     add(
         "--align-on",
         type=_number_or_text,
@@ -130,9 +172,6 @@ def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
     switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": unset}
     add("--carry", help="also carry every channel into the average", **switch)
     add("--normalize", help="scale each carried cell to its own mean", **switch)
-    cluster = command.add_mutually_exclusive_group()
-    cluster.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
 
 
 def _add_setting(group: Any, setting: Field[Any]) -> None:
@@ -155,7 +194,7 @@ def _add_setting(group: Any, setting: Field[Any]) -> None:
     group.add_argument(
         "--" + setting.name.replace("_", "-"),
         default=argparse.SUPPRESS,
-        help=setting.metadata["help"] + default,
+        help=setting.metadata["help"].replace("%", "%%") + default,
         **how,
     )
 
@@ -163,9 +202,13 @@ def _add_setting(group: Any, setting: Field[Any]) -> None:
 def _value(setting: Field[Any], text: str) -> Any:
     if text.lower() == "none" and "none" not in setting.metadata["choices"]:
         return None
-    if setting.name in ("spacing", "each", "step_size") and "," in text:
+    if setting.name in ("spacing", "each", "step_size", "background") and "," in text:
         return [_number_or_text(part.strip()) for part in text.split(",")]
     return _number_or_text(text)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
 
 
 def _number_or_text(text: str) -> Any:

@@ -16,7 +16,7 @@ from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.cli.groups import Group
 from napari_wsbary.cli.output_folder import OutputFolder
-from napari_wsbary.cli.outputs import average_files, average_names
+from napari_wsbary.cli.outputs import average_files
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import finish
 
@@ -56,8 +56,9 @@ def run_batch(
     at_once: int,
     overwrite: bool,
     quiet: bool,
+    names: tuple[str, ...],
 ) -> int:
-    """Returns how many groups failed. None costs another its result."""
+    """Returns how many groups failed. None costs another its result. `names` are of its files."""
 
     def attempt(group: Group) -> bool:
         try:
@@ -67,7 +68,7 @@ def run_batch(
                 edited = f" ({', '.join(folder.edited)} since edited)" * bool(folder.edited)
                 say(f"{group.name}: already done, in {folder.path}{edited}")
                 return True
-            folder.check_free(average_names(bool(group.options.get("carry"))))
+            folder.check_free(names)
             files, warnings = group.attempt(make)
             folder.write(files, fingerprint)
         except Exception as error:

@@ -42,11 +42,10 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
             target = stack.enter_context(LocalCluster(n_workers=workers, **deepcopy(_ON_LOOPBACK)))
         else:
             _check_answers(address)
-        log = logging.getLogger(
-            "distributed"
-        )  # It gives a traceback for what we say in a sentence.
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        # They give a traceback for what we say in a sentence.
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         yield stack.enter_context(Client(target, set_as_default=False, timeout=_RETRY_SECONDS))
 
 
@@ -68,10 +67,19 @@ def _check_answers(address: str) -> None:
 
 def make_on(client: Any, group: Group, threads: int) -> Made:
     submit = partial(client.submit, pure=False)
-    try:
+    with watching(client):
         made: Made = submit(made_from, group, spread(recipe_of(group, threads), submit)).result()
+    return made
+
+
+@contextmanager
+def watching(client: Any) -> Iterator[None]:
+    """A scheduler that goes away shows as any of several errors."""
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
     except Exception as error:
-        if isinstance(error, CancelledError) or client.status != "running":
+        if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
             raise InputError(_LOST) from error
         raise
-    return made

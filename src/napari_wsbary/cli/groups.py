@@ -13,7 +13,13 @@ from napari_wsbary.api.console import warn
 from napari_wsbary.core.errors import InputError, UnusedOption
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import unused
-from napari_wsbary.formats.batch_table import BatchRow, is_batch_table, read_batch_table
+from napari_wsbary.formats.batch_table import (
+    BESIDE,
+    COLUMNS,
+    BatchRow,
+    is_batch_table,
+    read_batch_table,
+)
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.paths import expand_path
 from napari_wsbary.formats.writing import file_stem
@@ -38,10 +44,10 @@ class Group:
         return stem if stem == self.name else f"{stem}-{mark}"
 
     def call(self) -> tuple[list[Path], dict[str, Any]]:
-        """The inputs and options of ``barycenter``."""
+        """The files, and the options with the table's columns among them."""
         rows = [own for row in self.rows for own in _expanded(row)]
         options = dict(self.options)
-        for name in "labels", "scene", "channel", "group", "replicate":
+        for name in *BESIDE, "scene", "channel", "group", "replicate":
             values = [getattr(row, name) for row in rows]
             if options.get(name) is not None and None not in values:
                 raise unused(
@@ -69,24 +75,30 @@ class Group:
     def fingerprint(self) -> str:
         """Of the version, the options and the content of every file that is read."""
         rows = [own for row in self.rows for own in _expanded(row)]
-        beside = filter(None, map(self.options.get, ("mask", "align_on")))
+        beside = filter(None, map(self.options.get, ("mask", "align_on", "like", "toward")))
         masks = [path for one in beside if not is_channel(one) for path in expand_path(one)]
-        paths = [*(path for row in rows for path in (row.file, row.labels) if path), *masks]
+        own = (getattr(row, role) for row in rows for role in ("file", *BESIDE))
+        paths = [*filter(None, own), *masks]
         contents = {str(path): _digest(path) for path in dict.fromkeys(paths)}
         facts = [VERSION, self.options, [asdict(row) for row in self.rows], contents]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def batch_rows(inputs: Sequence[str], labels: str | None) -> list[BatchRow]:
+def batch_rows(
+    inputs: Sequence[str], columns: Sequence[str] = COLUMNS, **beside: str | None
+) -> list[BatchRow]:
+    """`beside` has the flags that give each file its labels, nuclei or spots."""
     rows: list[BatchRow] = []
     for text in inputs:
         is_table = is_batch_table(Path(text))
-        rows += read_batch_table(Path(text)) if is_table else map(BatchRow, expand_path(text))
-    if labels is None:
-        return rows
-    if any(row.labels for row in rows):
-        raise InputError("The table has labels, and so has --labels. Give them in one place.")
-    return _with_labels(rows, labels)
+        rows += (
+            read_batch_table(Path(text), columns) if is_table else map(BatchRow, expand_path(text))
+        )
+    for role, given in beside.items():
+        if given is not None and any(getattr(row, role) for row in rows):
+            raise InputError(f"The table has {role}, and so has --{role}. Give them in one place.")
+        rows = _with_partners(rows, role, given)
+    return rows
 
 
 def groups_of(
@@ -98,17 +110,21 @@ def groups_of(
     return [Group(name, tuple(own), options, optional) for name, own in members.items()]
 
 
-def _with_labels(rows: list[BatchRow], labels: Any) -> list[BatchRow]:
-    offered = listed(labels)
-    partners, notes = partners_of([Input.of(row.file, "", True) for row in rows], offered, "labels")
+def _with_partners(rows: list[BatchRow], role: str, given: Any) -> list[BatchRow]:
+    if given is None:
+        return rows
+    offered, files = listed(given), [Input.of(row.file, "", True) for row in rows]
+    partners, notes = partners_of(files, offered, role, shared=role != "spots")
     warn(notes)
-    return [replace(row, labels=offered[k].item) for row, k in zip(rows, partners, strict=True)]
+    return [replace(row, **{role: offered[k].item}) for row, k in zip(rows, partners, strict=True)]
 
 
 def _expanded(row: BatchRow) -> list[BatchRow]:
     """A row may name a folder or a pattern."""
     rows = [replace(row, file=path) for path in expand_path(row.file)]
-    return rows if row.labels is None else _with_labels(rows, row.labels)
+    for role in BESIDE:
+        rows = _with_partners(rows, role, getattr(row, role))
+    return rows
 
 
 def _digest(path: Path) -> str:

@@ -1,26 +1,30 @@
-"""``wsbary average``, ``wsbary compare`` and ``wsbary distance``."""
+"""``wsbary average``, ``wsbary atlas``, ``wsbary compare`` and ``wsbary distance``."""
 
 import io
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
 from napari_wsbary.api.accuracy import distance
 from napari_wsbary.api.analyses import compare
 from napari_wsbary.cli import cluster
-from napari_wsbary.cli.arguments import OPTION_KINDS, make_parser
+from napari_wsbary.cli.arguments import ATLAS_FLAGS, OPTION_KINDS, make_parser
+from napari_wsbary.cli.atlas import checked_atlas, forget_parts, make_atlas
 from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
 from napari_wsbary.cli.groups import Group, batch_rows, groups_of
 from napari_wsbary.cli.output_folder import OutputFolder
-from napari_wsbary.cli.outputs import COMPARISON_FILES, comparison_files
+from napari_wsbary.cli.outputs import ATLAS_FILES, COMPARISON_FILES, average_names, comparison_files
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
 from napari_wsbary.core.steps import checked_threads
+from napari_wsbary.formats.batch_table import ATLAS_COLUMNS, BESIDE
 from napari_wsbary.formats.settings_file import read_settings
 from napari_wsbary.reading.inputs import READING_OPTIONS
 from napari_wsbary.reading.settings import ReadSettings
@@ -34,12 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console has µ.
     arguments = make_parser().parse_args(argv)
-    command = {"average": _average, "compare": _compare, "distance": _distance}[arguments.command]
+    commands = {"average": _average, "atlas": _atlas, "compare": _compare, "distance": _distance}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning. {message}", sys.stderr)
-            return command(arguments, _settings(arguments))
+            return commands[arguments.command](arguments, _settings(arguments))
     except InputError as error:
         say(f"wsbary: {error}", sys.stderr)
         return 2
@@ -51,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _settings(arguments: Namespace) -> Group:
     """A group of no files: the settings file's options and then the flags', checked at once."""
     known = {*option_names(ReadSettings, SolveSettings), "align_on", *OF_THE_OUTPUT}
+    if arguments.command == "atlas":
+        known = set(ATLAS_FLAGS)
     options = read_settings(arguments.settings) if arguments.settings else {}
     if unknown := sorted(options.keys() - known):
         raise InputError(
@@ -58,8 +64,9 @@ def _settings(arguments: Namespace) -> Group:
             "Correct or remove it."
         )
     flags = {name: value for name, value in vars(arguments).items() if name in known}
-    if arguments.mask:
-        flags["mask"] = str(Path(arguments.mask).absolute())
+    for name in "mask", "like":
+        if path := getattr(arguments, name, None):
+            flags[name] = Path(path).absolute()
     checked_threads(getattr(arguments, "threads", None))
     given = Group("", (), options | flags, frozenset(options.keys() - flags.keys()))
     return given.attempt(partial(_checked, arguments.command))
@@ -67,6 +74,8 @@ def _settings(arguments: Namespace) -> Group:
 
 def _checked(command: str, given: Group) -> Group:
     options = given.options
+    if command == "atlas":
+        return given  # Its recipe checks them before any pixel is read.
     for kind in OPTION_KINDS:
         refuse_idle(kind(**take_options(kind, dict(options))))
     for name, value in options.items():
@@ -80,23 +89,59 @@ def _checked(command: str, given: Group) -> Group:
 
 def _average(arguments: Namespace, given: Group) -> int:
     groups = groups_of(
-        batch_rows(arguments.inputs, arguments.labels), given.options, given.optional
+        batch_rows(arguments.inputs, labels=arguments.labels), given.options, given.optional
     )
     batch = partial(
-        run_batch, groups, arguments.out, overwrite=arguments.overwrite, quiet=arguments.quiet
+        run_batch,
+        groups,
+        arguments.out,
+        overwrite=arguments.overwrite,
+        quiet=arguments.quiet,
+        names=average_names(bool(given.options.get("carry"))),
     )
-    if arguments.workers is None and arguments.scheduler is None:
-        failed = batch(partial(make_here, threads=arguments.threads, quiet=arguments.quiet), 1)
-    else:
-        with cluster.connected(arguments.scheduler, arguments.workers) as client:
-            if not client.nthreads():
-                say("The scheduler has no workers yet. Waiting for some.", sys.stderr)
+    with _client(arguments) as client:
+        if client is None:
+            failed = batch(partial(make_here, threads=arguments.threads, quiet=arguments.quiet), 1)
+        else:
             failed = batch(
                 partial(cluster.make_on, client, threads=arguments.threads or 1), _GROUPS_AT_ONCE
             )
     if failed:
         say(f"wsbary: {failed} of {len(groups)} group(s) failed.", sys.stderr)
     return int(failed > 0)
+
+
+def _atlas(arguments: Namespace, given: Group) -> int:
+    beside = {role: getattr(arguments, role) for role in BESIDE}
+    rows = batch_rows(arguments.inputs, ATLAS_COLUMNS, **beside)
+    job = replace(given, name="atlas", rows=tuple(rows))
+    job = job.attempt(checked_atlas)
+    with _client(arguments) as client:
+        make = partial(
+            make_atlas,
+            out=arguments.out,
+            client=client,
+            threads=arguments.threads,
+            quiet=arguments.quiet,
+        )
+        failed = run_batch(
+            [job], arguments.out, make, 1, arguments.overwrite, arguments.quiet, ATLAS_FILES
+        )
+    if not failed:
+        forget_parts(arguments.out)
+    return failed
+
+
+@contextmanager
+def _client(arguments: Namespace) -> Iterator[Any]:
+    """None if no cluster was asked for."""
+    if arguments.workers is None and arguments.scheduler is None:
+        yield None
+        return
+    with cluster.connected(arguments.scheduler, arguments.workers) as client:
+        if not client.nthreads():
+            say("The scheduler has no workers yet. Waiting for some.", sys.stderr)
+        yield client
 
 
 def _compare(arguments: Namespace, given: Group) -> int:
@@ -132,12 +177,12 @@ def _two_groups(arguments: Namespace) -> tuple[Group, Group]:
             "compare takes one table, or two folders or patterns. Put patterns in quotes."
         )
     rows = batch_rows(
-        arguments.inputs, arguments.labels
+        arguments.inputs, labels=arguments.labels
     )  # As one list, so that no labels serve twice.
     if len(arguments.inputs) == 2:
         names = arguments.groups or [Path(text).name for text in arguments.inputs]
         a, b = names if names[0] != names[1] else arguments.inputs
-        count = len(batch_rows(arguments.inputs[:1], None))
+        count = len(batch_rows(arguments.inputs[:1]))
         rows = [replace(row, group=a if k < count else b) for k, row in enumerate(rows)]
     groups = {group.name: group for group in groups_of(rows, {}, frozenset())}
     names = arguments.groups or list(groups)

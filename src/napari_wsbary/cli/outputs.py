@@ -5,10 +5,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from napari_wsbary.api.analyses import split
 from napari_wsbary.api.output import figure, methods, save
 
 _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "methods.txt")
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
+ATLAS_FILES = (
+    "atlas.wsbary",
+    "maps.tif",
+    "cells.csv",
+    "profiles.csv",
+    "left_out.csv",
+    "figure.png",
+    "figure.pdf",
+    "methods.txt",
+)
 COMPARISON_FILES = (
     "comparison.csv",
     "cells.csv",
@@ -36,6 +47,19 @@ def average_files(result: Any, carried: Any, smoothing: Any) -> dict[str, bytes]
     if carried:
         things += [carried, carried.table, carried.profiles]
     return _as_bytes(dict(zip(average_names(bool(carried)), things, strict=True)))
+
+
+def atlas_files(atlas: Any) -> dict[str, bytes]:
+    """With several groups, the maps and the profiles are those of each group."""
+    drawing, text = figure(atlas), "\n\n".join([methods(atlas), *atlas.notes])
+    maps, profiles = atlas, atlas.profiles
+    if len(atlas._design.group_names) > 1 and len(atlas.frames) < 2:
+        import pandas as pd
+
+        maps = split(atlas, "group", progress=False)
+        profiles = pd.concat(part.profiles.assign(group=name) for name, part in maps.parts.items())
+    things = [atlas, maps, atlas.table, profiles, atlas.left_out, drawing, drawing, text]
+    return _as_bytes(dict(zip(ATLAS_FILES, things, strict=True)))
 
 
 def comparison_files(found: Any, smoothing: Any) -> dict[str, bytes]:

@@ -21,7 +21,7 @@ class Picture:
     name: str
     image: Rendering
     style: Literal[
-        "mass", "channel", "spread", "distance", "difference", "outline", "composites"
+        "mass", "channel", "spread", "distance", "difference", "outline", "surface", "composites"
     ] = "mass"
     steps: tuple[str, ...] = ()
     """What each step of its slider stands for, if it has one."""
@@ -30,6 +30,8 @@ class Picture:
     role: str = ""
     """What it replaces when the result is made anew, if not the picture of the same name."""
     only: Literal["viewer", "file"] | None = None
+    is_nuclear: bool = False
+    """A stain of the nucleus, which microscopists expect in blue."""
 
     def some_steps(self) -> list["Panel"]:
         chosen = np.unique(np.linspace(0, len(self.steps) - 1, _MOST_STEPS).round().astype(int))

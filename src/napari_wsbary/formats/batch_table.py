@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,13 @@ from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.text import Table, read_table
 
 COLUMNS = ("file", "labels", "scene", "channel", "group", "replicate", "weight")
-_PATHS = "file", "labels"
+ATLAS_COLUMNS = (*COLUMNS, "cells", "nuclei", "spots")
+BESIDE = "labels", "nuclei", "spots"
+_PATHS = "file", *BESIDE
 _PLURALS = {
     "files": "file",
     "label": "labels",
+    "nucleus": "nuclei",
     "groups": "group",
     "replicates": "replicate",
     "weights": "weight",
@@ -31,6 +35,8 @@ class BatchRow:
     group: str | None = None
     replicate: str | None = None
     weight: float = 1.0
+    nuclei: Path | None = None
+    spots: Path | None = None
 
 
 def is_batch_table(path: Path) -> bool:
@@ -43,11 +49,12 @@ def is_batch_table(path: Path) -> bool:
     return True
 
 
-def read_batch_table(path: Path) -> list[BatchRow]:
+def read_batch_table(path: Path, columns: Sequence[str] = COLUMNS) -> list[BatchRow]:
     """Paths are relative to the table. Other columns are ignored."""
     table = _table(path)
-    keys = list(map(_key, table.header))
-    for name in COLUMNS:
+    keys = [key if key in columns else "" for key in map(_key, table.header)]
+    keys = ["labels" if key == "cells" else key for key in keys]
+    for name in columns:
         if keys.count(name) > 1:
             raise table.error(table.header_line, f"has the column {name!r} twice", "Remove one.")
     with reading(path, "a table"):
@@ -66,7 +73,7 @@ def read_batch_table(path: Path) -> list[BatchRow]:
 
 def _filled(keys: list[str], cells: list[str]) -> dict[str, str]:
     """A row's cells by column, without the empty ones."""
-    known = {key: cell for key, cell in zip(keys, cells, strict=False) if key in COLUMNS and cell}
+    known = {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}
     return {key: cell if key in _PATHS else _plain(cell) for key, cell in known.items()}
 
 
@@ -74,9 +81,9 @@ def _row(table: Table, line: int, cells: dict[str, str], weight: float) -> Batch
     scene = _whole(cells.get("scene"))
     if weight < 0 or isinstance(scene, str):
         raise table.error(line, "has a weight or a scene that is not valid", "Use numbers from 0.")
+    paths: dict[str, Any] = {key: _path(table.path, cells[key]) for key in _PATHS if key in cells}
     return BatchRow(
-        file=_path(table.path, cells["file"]),
-        labels=_path(table.path, cells["labels"]) if "labels" in cells else None,
+        **paths,
         scene=scene,
         channel=_whole(cells.get("channel")),
         group=cells.get("group"),

@@ -27,13 +27,6 @@ SLIDERS_KEY = "wsbary_sliders"
 
 @dataclass(frozen=True)
 class ShowSettings(Look):
-    normalize: bool = option(
-        False,
-        "Scale each cell's signal",
-        "In Where is the signal?, scale each cell to its own mean, so that bright ones do not "
-        "rule.",
-        needs="a signal to carry",
-    )
     pixel_mean: bool = option(
         False, "Add the pixel mean", "Also add the plain mean of the pixels, for comparison."
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import find_contours
+from skimage.measure import find_contours, marching_cubes
 
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
@@ -24,6 +24,7 @@ _CHANNEL_COLOURS = {
     "cyan": (0, 1, 1),
     "yellow": (1, 1, 0),
     "gray": (1, 1, 1),
+    "blue": (0, 0, 1),
 }
 
 
@@ -31,22 +32,31 @@ def result_layers(found: Result, look: Look) -> list[LayerData]:
     """Channels make a composite. Of the pictures with a slider, only the first starts visible."""
     layers = []
     shown = found._pictures(look)
-    pictures = [one for one in shown if isinstance(one, Picture)]
-    composite = _composite([own.image.data for own in pictures if own.style == "channel"])
+    pictures = [one for one in shown if isinstance(one, Picture) and one.only != "file"]
+    composite = _composite([own for own in pictures if own.style == "channel"])
+    has_surfaces = any(picture.style == "surface" for picture in pictures)
     first_slider = next((picture for picture in pictures if picture.steps), None)
     for picture in pictures:
         data = picture.image.data
         if picture.style == "outline" and data.ndim == 2:
             layers.append(_outline_layer(picture, found))
             continue
+        if picture.style == "surface":
+            layers.append(_surface_layer(picture, found))
+            continue
         style: dict[str, Any]
         if picture.style == "outline":
             data = _edge_pixels(data)
+            # In the 3D view it would be a haze, and the least intensity along a ray is none.
             style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
+            style |= {"rendering": "minip"} if has_surfaces else {}
         elif picture.style == "channel":
-            style = composite.pop(0)
+            style = dict(composite[len(layers)])
             if layers:  # The first hides what lies beneath.
                 style["blending"] = "additive"
+        elif picture.style == "composites":
+            layers.append(_composites_layer(picture, composite, found))
+            continue
         elif picture.style == "difference":
             limit = display_limit(np.abs(data))
             style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
@@ -72,12 +82,17 @@ def _edge_pixels(cover: np.ndarray) -> np.ndarray:
     return np.asarray((cover > 0.5) & (least <= 0.5), np.float32)
 
 
-def _composite(channels: list[np.ndarray]) -> list[dict[str, Any]]:
+def _composite(pictures: list[Picture]) -> list[dict[str, Any]]:
     """Each channel's colour and limits, dimmed alike until their sum does not burn out to white."""
-    if not channels:
+    if not (channels := [picture.image.data for picture in pictures]):
         return []
+    has_blue = any(picture.is_nuclear for picture in pictures)
+    others = cycle(
+        ["green", "magenta", "yellow", "gray"] if has_blue else list(_CHANNEL_COLOURS)[:-1]
+    )
+    colours = ["blue" if picture.is_nuclear else next(others) for picture in pictures]
     inside = np.isfinite(channels[0])
-    looks = list(zip(channels, cycle(_CHANNEL_COLOURS), map(_channel_limits, channels)))
+    looks = list(zip(channels, colours, map(_channel_limits, channels), strict=True))
     light = sum(
         np.outer((data[inside] - low) / (high - low), _CHANNEL_COLOURS[colour])
         for data, colour, (low, high) in looks
@@ -109,19 +124,47 @@ def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
     return movie
 
 
-def _outline_layer(picture: Picture, found: Result) -> LayerData:
-    """Vectors, as napari freezes for ten seconds to compile before it draws its first Shapes."""
+def _composites_layer(picture: Picture, looks: list[dict[str, Any]], found: Result) -> LayerData:
+    """(steps, channels, *grid) in the colours of the mean, as one layer with a slider."""
+    light = np.zeros((*picture.image.data[:, 0].shape, 3), np.float32)
+    for data, look in zip(picture.image.data.swapaxes(0, 1), looks, strict=True):
+        low, high = look["contrast_limits"]
+        light += (
+            np.nan_to_num((data[..., None] - low) / (high - low)).clip(0)
+            * _CHANNEL_COLOURS[look["colormap"]]
+        )
+    _, properties, kind = image_layer(
+        replace(picture.image, data=light[..., 0]),
+        picture.name,
+        picture.role,
+        metadata={RESULT_KEY: found, "steps": picture.steps},
+    )
+    style = {"rgb": True, "visible": False, "colormap": "gray", "contrast_limits": (0, 255)}
+    return (255 * light.clip(0, 1)).astype(np.uint8), properties | style, kind
+
+
+def _placed(picture: Picture, found: Result) -> dict[str, Any]:
     _, placed, _ = image_layer(
         picture.image, picture.name, picture.name, metadata={RESULT_KEY: found}
     )
-    properties = {
+    return {
         name: placed[name] for name in ("name", "scale", "translate", "affine", "units", "metadata")
     }
+
+
+def _surface_layer(picture: Picture, found: Result) -> LayerData:
+    vertices, faces, *_ = marching_cubes(np.pad(picture.image.data, 1), 0.5)
+    style = {"shading": "smooth", "opacity": 0.12, "blending": "additive"}
+    return (vertices - 1, faces), _placed(picture, found) | style, "surface"
+
+
+def _outline_layer(picture: Picture, found: Result) -> LayerData:
+    """Vectors, as napari freezes for ten seconds to compile before it draws its first Shapes."""
     paths = [path - 1 for path in find_contours(np.pad(picture.image.data, 1), 0.5)]
     steps = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in paths]
     width = max((np.ptp(path, axis=0).max() for path in paths), default=1) / 150
     style = {"vector_style": "line", "edge_color": "white", "edge_width": width, "opacity": 1}
-    return np.concatenate([np.empty((0, 2, 2)), *steps]), properties | style, "vectors"
+    return np.concatenate([np.empty((0, 2, 2)), *steps]), _placed(picture, found) | style, "vectors"
 
 
 def _marks_layer(marks: Marks, found: Result) -> LayerData:

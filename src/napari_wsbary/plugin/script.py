@@ -9,7 +9,7 @@ from napari_wsbary.reading.layers import is_layer
 
 def as_python(call: Call) -> str:
     """Code for napari's console. Names appear only as string literals, so they stay text."""
-    options, show, carrying = call.sorted_options()
+    options, show = call.sorted_options()
     lines = [
         "import napari_wsbary as wb",
         "",
@@ -25,10 +25,14 @@ def as_python(call: Call) -> str:
     else:
         lines.append(f"result = {_call('barycenter', ['layers'], options)}")
         lines.append(_call("add_to_viewer", ["viewer", "result"], show))
-    if call.signals:
-        lines.append(f"carried = {_call('carry', ['result', _code(call.signals)], carrying)}")
-        lines.append("wb.add_to_viewer(viewer, carried)")
     return "\n".join(lines) + "\n"
+
+
+def atlas_as_python(call: Call) -> str:
+    return (
+        f"import napari_wsbary as wb\n\nimages = {_code(call.layers)}\n"
+        f"atlas = {_call('atlas', ['images'], call.options)}\nwb.add_to_viewer(viewer, atlas)\n"
+    )
 
 
 def _call(function: str, arguments: list[str], options: Mapping[str, Any]) -> str:

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap
+from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.measure import Measure, amended, described
 from napari_wsbary.core.notes import Note, some_of, warning
@@ -21,7 +21,9 @@ from napari_wsbary.reading.strokes import frame_of
 MAX_FRAMES = 100_000
 
 
-class Skipped(NamedTuple):
+@saved
+@dataclass(frozen=True)
+class Skipped:
     """An input that was passed over. Those with the same reason are counted in one note."""
 
     cell: CellId
@@ -37,7 +39,7 @@ def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note
         cells[one.name].add(one.cell)
     notes = [
         Note(
-            f"Skipped {len(names)} ({reason}): {some_of(names)}".rstrip(".") + ".",
+            f"Skipped {len(names)} ({reason}): {some_of(names)}".removesuffix(".") + ".",
             subject=names,
         )
         for reason, names in by_reason.items()

@@ -1,8 +1,10 @@
 """What selected layers are to a run, and so what counts as a cell."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +22,14 @@ ROLES = {
     "input": "",
     "objects": "each object",
     "labels": "cell labels",
+    "nuclei": "nuclei",
     "mask": "mask",
     "align_on": "align on this",
     "landmarks": "landmarks",
-    "spots": "spots to carry",
+    "spots": "spots",
 }
 """What a layer can be to a run, with its caption."""
+_COMPARTMENT = re.compile("nuc|cell|cyto")
 _PLURALS = {"T": "frames", "C": "channels", "Z": "slices", "P": "positions"}
 
 
@@ -113,7 +117,7 @@ def _row(name: str, layers: tuple[Any, ...]) -> Selected:
         if object_column(source) is not None:
             roles.insert(0, "objects")
     else:
-        roles = ["objects", "labels", "mask", "align_on"] if len(layers) == 1 else []
+        roles = ["objects", "labels", "nuclei", "mask", "align_on"] if len(layers) == 1 else []
     for role in roles:
         for axes in orders if role == "objects" else orders[:1]:
             more = f" ({_caption(source, axes)})" if role == "objects" and len(orders) > 1 else ""
@@ -155,6 +159,11 @@ def _assign_roles(rows: Sequence[Selected]) -> None:
     counts = {row: _object_count(row) for row in rows}
     images = [row for row in rows if counts[row] is None and isinstance(row.source, Raster)]
     regions = [row for row in rows if counts[row] is not None]
+    nuclei = list(filter(_is_nuclear, regions))
+    if images and 2 * len(nuclei) == len(regions):
+        regions = [row for row in regions if row not in nuclei]
+        for row in nuclei:
+            row.use = row.use._replace(role="nuclei")
     several = any(counts[row] != 1 for row in regions)
     if images and regions and (several or len(regions) in (1, len(images))):
         one_region_for_all = len(regions) == 1 < len(images) and not several
@@ -170,6 +179,12 @@ def _assign_roles(rows: Sequence[Selected]) -> None:
             row.use = row.use._replace(role="spots")
     if len(rows) == 1 and isinstance(rows[0].source, PointSet) and object_column(rows[0].source):
         rows[0].use = rows[0].use._replace(role="objects")
+
+
+def _is_nuclear(row: Selected) -> bool:
+    """By the last word that says so, in its folder's name and its own."""
+    folder = Path(row.source.path).parent.name if row.source.path else ""
+    return _COMPARTMENT.findall(f"{folder} {row.name}".lower())[-1:] == ["nuc"]
 
 
 def _object_count(row: Selected) -> int | None:

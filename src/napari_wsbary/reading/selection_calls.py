@@ -40,7 +40,7 @@ def call_of(
         raise InputError(
             "There is nothing to average. Select layers in the layer list, and tick them here."
         )
-    options = _role_options(rows) | _axis_options(inputs)
+    options = _role_options(rows) | axis_options(inputs)
     like = max(rows, key=lambda row: len(row.channels))
     if channel is not None and any(len(row.layers) == 1 and row.channels for row in inputs):
         options["channel"] = channel
@@ -110,7 +110,7 @@ def _role_options(rows: Sequence[Selected]) -> dict[str, Any]:
     return options
 
 
-def _axis_options(inputs: Sequence[Selected]) -> dict[str, Any]:
+def axis_options(inputs: Sequence[Selected]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     splits = {
         "object": any(row.use.role == "objects" for row in inputs),
@@ -132,31 +132,11 @@ def has_cells(rows: Sequence[Selected]) -> bool:
 
 def shape_rows(rows: Sequence[Selected]) -> list[Selected]:
     """The rows for averaging the cells' shapes. Images that share their labels are channels."""
-    further_channels = ticked_inputs(rows)[1:] if _one_field(rows) else []
+    further_channels = ticked_inputs(rows)[1:] if is_one_field(rows) else []
     return [row for row in rows if row not in further_channels]
 
 
-def signals_of(rows: Sequence[Selected]) -> dict[str, list[Any]]:
-    """What ``carry`` is given: by name, a layer for each field."""
-    images = ticked_inputs(rows)
-    if not _one_field(rows):
-        spots = [own.layers[0] for own in companions(rows, "spots")[0].values()]
-        if len(set(map(id, spots))) < len(spots):
-            raise InputError("One layer of spots cannot serve several fields. Give each its own.")
-        return _by_channel(images, "") | ({"spots": spots} if spots else {})
-    signals: dict[str, list[Any]] = {}
-    for row in images:
-        for name, layers in _by_channel([row], row.name if len(images) > 1 else "").items():
-            signals[f"{row.name} {name}" if name in signals else name] = layers
-    return signals | {r.name: [r.layers[0]] for r in rows if r.used and r.use.role == "spots"}
-
-
-def _by_channel(fields: Sequence[Selected], name_of_only: str) -> dict[str, list[Any]]:
-    names = fields[0].channel_names or [name_of_only]
-    return {name: [row.layer(k, fields[0]) for row in fields] for k, name in enumerate(names)}
-
-
-def _one_field(rows: Sequence[Selected]) -> bool:
+def is_one_field(rows: Sequence[Selected]) -> bool:
     labels = [row for row in rows if row.use.role == "labels"]
     return len(labels) == 1 or len(ticked_inputs(rows)) == sum(r.is_input for r in rows) == 1
 

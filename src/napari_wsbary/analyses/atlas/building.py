@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from napari_wsbary.align.guides import is_channel
 from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_reference
-from napari_wsbary.analyses.atlas.mapping import Mapped, Mapper, check_like
+from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
 from napari_wsbary.analyses.atlas.numbers import equal_radius
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
@@ -63,13 +63,6 @@ Place: TypeAlias = tuple[int, int]
 """Which field, and which of its views."""
 
 
-class Part(NamedTuple):
-    """The cells of some fields."""
-
-    cells: list[Mapped | Skipped]
-    spots: int
-
-
 @dataclass(frozen=True)
 class AtlasRecipe:
     """A call of ``atlas`` that has been checked, and whose layers have been looked at."""
@@ -87,7 +80,11 @@ class AtlasRecipe:
         rest = dict(options)
         cells, nuclei, spots, names, like, threads = (rest.pop(k, None) for k in ATLAS_OPTIONS[:6])
         landmarks = None
-        if rest.get("toward") is not None and not is_channel(rest["toward"]):
+        toward = rest.get("toward")
+        is_word = (
+            isinstance(toward, str) and toward.isidentifier()
+        )  # Even if a folder has its name.
+        if toward is not None and not is_word and not is_channel(toward):
             landmarks, rest["toward"] = rest["toward"], "landmark"
         finding = FindSettings(**take_options(FindSettings, rest))
         refuse_idle(settings := AtlasSettings(**take_options(AtlasSettings, rest)))
@@ -164,7 +161,7 @@ class AtlasRecipe:
         mapper: Mapper,
         workers: Workers,
         kept: dict[Place, FieldCells],
-    ) -> Steps[Part]:
+    ) -> Steps[MappedFields]:
         """The cells of some of the fields. Only a few views are in memory at a time."""
         waiting, views, cells, spots = deque(members), deque[tuple[Place, View]](), list[Any](), 0
         while waiting or views:
@@ -185,9 +182,11 @@ class AtlasRecipe:
             cells += yield from workers.map(lambda task: mapper.map(*task), tasks, event)
             cells += [found.view.frame.skipped(_EMPTY) for found in loaded if not found.cells]
             spots += sum(sum(found.spot_counts) for found in loaded)
-        return Part(cells, spots)
+        return MappedFields(cells, spots)
 
-    def assembled(self, mapper: Mapper, parts: Sequence[Part], notes: tuple[Note, ...]) -> Atlas:
+    def assembled(
+        self, mapper: Mapper, parts: Sequence[MappedFields], notes: tuple[Note, ...]
+    ) -> Atlas:
         import pandas as pd
 
         cells = [one for part in parts for one in part.cells if isinstance(one, Mapped)]
@@ -196,7 +195,7 @@ class AtlasRecipe:
         infos, given = tuple(one.info for one in cells), self.fields[0]
         Design.of(infos)  # It refuses names that are nearly the same.
         names = tuple(info.cell.name for info in infos)
-        numbers = pd.DataFrame([one.row for one in cells], dtype=float)
+        numbers = pd.DataFrame([dict(one.row) for one in cells], dtype=float)
         if self.finding.diameter != "auto":
             notes += (Note(f"Cells were found at a diameter of {self.finding.diameter:g} pixels."),)
         notes += gather_notes(names, infos) + skip_notes(skipped, given.main.settings.exclude)

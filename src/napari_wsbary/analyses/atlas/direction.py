@@ -12,6 +12,7 @@ from napari_wsbary.transport.turning import turned_matches
 
 _ROUND = 0.04  # Outlines whose harmonics are weaker have no direction to turn them by.
 _SHARED = 0.35  # The share of the outlines' harmonics that survives averaging them as they lie.
+_PIN, _LENS = 5, 0.7
 _TRIED_TURNS = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 
 
@@ -85,7 +86,7 @@ def pointer(cell: Cutout, toward: int | str) -> complex:
 
     `toward` is a channel's number, counting the kinds of spots last; "landmark"; or "nucleus".
     """
-    origin = np.argwhere(cell.mask if cell.nucleus is None else cell.nucleus).mean(axis=0)
+    origin = np.argwhere(cell.outlines[-1]).mean(axis=0)
     if toward == "nucleus":
         origin, target = np.argwhere(cell.mask).mean(axis=0), origin
     elif isinstance(toward, str):
@@ -100,6 +101,21 @@ def pointer(cell: Cutout, toward: int | str) -> complex:
         bright = np.maximum(smooth - smooth.max() / 2, 0)
         target = np.average(np.argwhere(cell.mask), 0, bright) if smooth.max() > 0 else origin
     return complex(in_plane(cell.grid.affine[:-1, :-1] @ (target - origin)))
+
+
+def pinned(offsets: np.ndarray, patches: int) -> np.ndarray:
+    """Layers of offsets from the nucleus, in which what lies to the right is costly to move.
+
+    Transport would let it slide round the nucleus. A Möbius map spreads the directions near +x
+    over most of a circle, and keeps their order, so that nothing tears.
+    """
+    layers = offsets.reshape(-1, patches, offsets.shape[1])
+    layers = layers / np.sqrt((layers**2).sum(axis=2, keepdims=True).mean(axis=1, keepdims=True))
+    directions = np.exp(1j * np.angle(in_plane(layers)))
+    spread = _PIN * (directions - _LENS) / (1 - _LENS * directions)
+    layers[..., -1] += spread.real
+    layers[..., -2] -= spread.imag
+    return np.asarray(layers.reshape(offsets.shape))
 
 
 def _harmonics(cell: Cutout) -> list[complex]:

@@ -47,8 +47,7 @@ def _channel(index: int, atlas: Any) -> Rendering:
 
 
 def _panel(atlas: Any, image: Rendering, name: str) -> Panel:
-    inside = atlas.cell if atlas.nucleus is None else atlas.nucleus
-    middle = tuple(np.rint(np.argwhere(inside).mean(axis=0)).astype(int).tolist())
+    middle = tuple(np.rint(image.grid.to_indices(atlas._template.hub)).astype(int).tolist())
     cell, nucleus = [*atlas._template.outlines(), None][:2]
     return Panel(image, titled(name, atlas), cell, nucleus, through=middle)
 

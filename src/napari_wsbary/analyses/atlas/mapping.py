@@ -1,7 +1,7 @@
 """Bringing cells into the template, one at a time and each by itself."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +10,7 @@ from napari_wsbary.analyses.atlas.direction import (
     angle_onto,
     angle_onto_axes,
     cloud_of,
+    pinned,
     pointer,
     turned,
 )
@@ -18,6 +19,7 @@ from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import warning
 from napari_wsbary.reading.cutouts import Cutout, FieldCells
@@ -26,14 +28,29 @@ from napari_wsbary.reading.regions import Region
 from napari_wsbary.transport.small_assignment import BLOCK
 
 
-class Mapped(NamedTuple):
+@saved
+@dataclass(frozen=True)
+class Mapped:
     """All that is kept of a cell."""
 
     info: Info
-    row: dict[str, float]
+    row: Mapping[str, float]
     values: np.ndarray
     """(channels, K)"""
     trimmed: bool
+
+
+@saved
+@dataclass(frozen=True)
+class MappedFields:
+    """The cells of some fields. A batch saves these as it goes."""
+
+    cells: Sequence[Mapped | Skipped]
+    spots: int
+
+    def _check(self) -> None:
+        if not all(isinstance(one, Mapped | Skipped) for one in self.cells):
+            raise ValueError("it holds no cells")
 
 
 @dataclass(frozen=True)
@@ -91,7 +108,7 @@ class Mapper:
         if (angle := self.angle(cell)) is None:
             return frame.skipped("with nothing to point with", region.label)
         row = measure_cell(cell, self.channels, float(self.settings.band))
-        values = _in_template(cell, angle, self.template)
+        values = _in_template(cell, angle, self.template, self.settings.toward is not None)
         if self.settings.normalize:
             means = np.array([[row[f"{name} mean"]] for name in self.channels])
             if not (means > 0).all():
@@ -115,18 +132,21 @@ def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:
         )
 
 
-def _in_template(cell: Cutout, angle: float, template: Template) -> np.ndarray:
+def _in_template(cell: Cutout, angle: float, template: Template, is_pointed: bool) -> np.ndarray:
     if not len(cell.pixels) + len(cell.spots):
         return np.zeros((0, len(template.centres)))
     parts, first = [], 0
     compartments = cut_cell(cell.mask, cell.nucleus, cell.grid.pixel_size, template.layers)
+    hub = np.argwhere(cell.outlines[-1]).mean(axis=0)
     for own, (layers, patches) in zip(compartments, template.layers, strict=True):
         values = [
             *own.means(cell.pixels[:, own.pixels]),
             *(_densities(cell, own, s) for s in cell.spots),
         ]
-        places = template.centres[first : first + layers * patches]
-        centres = turned(own.centres @ cell.grid.affine[:-1, :-1].T, angle)
+        places = template.centres[first : first + layers * patches] - template.hub
+        centres = turned((own.centres - hub) @ cell.grid.affine[:-1, :-1].T, angle)
+        if is_pointed:
+            places, centres = pinned(places, patches), pinned(centres, patches)
         parts.append(np.array(values)[:, matched(places, centres, patches)])
         first += layers * patches
     return np.hstack(parts)

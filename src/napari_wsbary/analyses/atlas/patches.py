@@ -17,6 +17,7 @@ from napari_wsbary.transport.blocks import rematch_blocks
 from napari_wsbary.transport.ordering import equal_parts
 from napari_wsbary.transport.small_assignment import BLOCK
 
+_MEMBRANE = 0.5  # Its pull on the layers, against the envelope's. Organelles crowd the nucleus.
 _GRAINS = 8  # To a patch, at least. Pixels are divided until there are that many.
 
 Layers: TypeAlias = tuple[tuple[int, int], ...]
@@ -54,7 +55,7 @@ def cut_cell(
 
     def outwards(at: np.ndarray) -> np.ndarray:
         """Near either membrane only the distance to it counts, so thin rims stay thin."""
-        return np.asarray(1 / _between(depth, at) - 1 / _between(away, at))
+        return np.asarray(_MEMBRANE / _between(depth, at) - 1 / _between(away, at))
 
     return [
         cut(nucleus, mask, voxel, *layers[0], lambda at: -_between(inner, at)),

@@ -27,6 +27,7 @@ from napari_wsbary.stats.bands import mean_and_band
 if TYPE_CHECKING:
     import pandas as pd
 
+_NUCLEAR = 4  # The least nucleus/cytoplasm of a nuclear stain.
 _MOST_SINGLE_CELLS = 200
 _MOST_SINGLE_VALUES = 2**25  # On the viewer's slider.
 
@@ -186,6 +187,18 @@ class Atlas(OfCells, Result):
     def summary(self) -> str:
         return f"{len(self.names)} cells, {how_turned(self.settings)}. {counts_of(self)}".strip()
 
+    def _oddest_first(self) -> "pd.DataFrame":
+        """Merged and broken cells show by their size."""
+        table, unit = self.table, unit_label(self.unit) + "²³"[self.cell.ndim - 2]
+        remarks = np.select([table["cut_by_border"], self._trimmed], ["cut off", "trimmed"], "")
+        sizes = [f"{size:.4g} {unit}" for size in table["area"]]
+        listed = (
+            table[["name"]].rename(columns={"name": "Cell"}).assign(**{"Size": sizes, "": remarks})
+        )
+        return listed.iloc[
+            np.argsort(-np.abs(np.log(table["area"] / table["area"].median())), kind="stable")
+        ]
+
     def _part(self, members: np.ndarray) -> Self:
         return replace(
             self,
@@ -219,8 +232,10 @@ class Atlas(OfCells, Result):
 
     def _stills(self, look: Look) -> list[Picture]:
         """Its pictures for one step of a split's slider."""
+        ratios = [np.median(self._numbers.get(f"{c} nucleus/cytoplasm", 0)) for c in self.channels]
+        nuclear = np.argmax(ratios) if len(ratios) > 1 and max(ratios) > _NUCLEAR else None
         maps = [
-            Picture(self._title(c), self.mean.step(k), "channel")
+            Picture(self._title(c), self.mean.step(k), "channel", is_nuclear=k == nuclear)
             for k, c in enumerate(self.channels)
         ]
         maps += [
@@ -233,6 +248,11 @@ class Atlas(OfCells, Result):
 
     def _pictures(self, look: Look) -> list[Picture]:
         pictures, template, count = self._stills(look), self._template, len(self.channels)
+        if self.cell.ndim == 3:
+            pictures += [
+                Picture(f"{name} surface", image, "surface", only="viewer")
+                for name, image in zip(("Cell", "Nucleus"), template.outlines(), strict=False)
+            ]
         if not count:
             return pictures
         if len(self.frames) > 1 and self.movie is not None:
@@ -257,9 +277,9 @@ class Atlas(OfCells, Result):
         """With a column for each group, or else for some of a movie's frames."""
         bins = {name: self._design.members(name) for name in self._design.group_names}
         if (len(bins) < 2 or None in self._design.groups) and len(self.frames) > 1:
-            some = np.unique(np.linspace(0, len(self.frames) - 1, 5).round().astype(int))
+            some = np.unique(np.linspace(0, len(self.frames) - 1, 4).round().astype(int))
             times = np.array([info.frame for info in self.infos])
-            bins = {
+            bins = {"all frames": np.arange(len(times))} | {
                 f"frame {self.frames[k]}": np.flatnonzero(times == self.frames[k]) for k in some
             }
         elif len(bins) < 2 or None in self._design.groups:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -27,7 +27,14 @@ _PIXELS = {2: (2_000, 40_000), 3: (8_000, 200_000)}  # The fewest and the most, 
 _MOST_PIXELS = 4_000_000
 _PATCHES = {2: (512, 4096), 3: (2048, 8192)}
 _PIXELS_A_PATCH = 2.5
-_ROUNDING = 0.2  # Of the standard deviation along each axis: finer detail of an outline is lost.
+_ROUNDING = 0.15, 0.45  # The least and the most blur of an outline, in its standard deviations.
+
+
+class _Shape(NamedTuple):
+    points: np.ndarray
+    size: float
+    rounding: float
+    """Corners that all cells share stay sharp. Where cells differ, bumps would be chance."""
 
 
 @saved
@@ -57,6 +64,12 @@ class Template(Frozen):
     def weights(self) -> np.ndarray:
         """Each patch's share of the cell."""
         return np.asarray(self.drawing.sum(axis=0, dtype=float) / self.cell.sum())
+
+    @cached_property
+    def hub(self) -> np.ndarray:
+        """The middle of the nucleus, or else of the cell."""
+        inner = self.cell if self.nucleus is None else self.nucleus
+        return self.grid.to_world(np.argwhere(inner).mean(axis=0))
 
     def image(self, pixels: np.ndarray) -> Rendering:
         """(..., pixels of the cell) on the grid, with NaN outside."""
@@ -98,7 +111,9 @@ def make_template(
             solve_sua(np.array(clouds), weights, effort, 2, rng, workers), event
         )
         size = np.mean([cell.outlines[k].sum() * cell.grid.pixel_volume for cell in cells])
-        shapes.append((solved.points, float(size)))
+        unlike = np.sqrt((solved.partners - solved.points).var(axis=1).sum(axis=1).mean())
+        rounding = np.clip(1.5 * unlike / np.sqrt(solved.points.var(axis=0).sum()), *_ROUNDING)
+        shapes.append(_Shape(solved.points, float(size), float(rounding)))
     return (yield from workers.run(partial(_template, cells, shapes, unit, resolution), event))
 
 
@@ -109,24 +124,24 @@ def _turned_cloud(outline: int, count: int, posed: tuple[Cutout, float]) -> np.n
 
 def _template(
     cells: Sequence[Cutout],
-    shapes: list[tuple[np.ndarray, float]],
+    shapes: list[_Shape],
     unit: str | None,
     resolution: Any,
 ) -> Template:
-    (points, size), ndim = shapes[0], cells[0].mask.ndim
+    (points, size, rounding), ndim = shapes[0], cells[0].mask.ndim
     pixel = np.min([cell.grid.pixel_size for cell in cells], axis=0)
     pixel[-2:] = pixel[-2:].min()  # Cells are turned, so the plane has no finer direction.
     middle = np.mean([cell.grid.corners.mean(axis=0) for cell in cells], axis=0)
     spacing = _spacing(pixel, size, resolution)
-    margin = 4 * _ROUNDING * points.std(axis=0) + 2 * spacing
+    margin = 3 * rounding * points.std(axis=0) + 2 * spacing
     grid = grid_around(
         points.min(0) + middle - margin, points.max(0) + middle + margin, spacing, math.inf
     )
-    cell = _solid(points + middle, size, grid, np.ones(grid.shape, bool))
+    cell = _solid(shapes[0], middle, grid, np.ones(grid.shape, bool))
     nucleus = None
     if len(shapes) > 1:
         room = ndimage.binary_erosion(cell)
-        nucleus = _solid(shapes[1][0] + middle, shapes[1][1], grid, room if room.any() else cell)
+        nucleus = _solid(shapes[1], middle, grid, room if room.any() else cell)
         if nucleus.sum() == cell.sum():
             raise InputError("The template has no room for cytoplasm. Use a finer resolution=.")
     total = np.clip(size / pixel.prod() / _PIXELS_A_PATCH, *_PATCHES[ndim])
@@ -168,15 +183,16 @@ def _spacing(pixel: np.ndarray, size: float, resolution: Any) -> np.ndarray:
     return spacing
 
 
-def _solid(points: np.ndarray, size: float, grid: Grid, room: np.ndarray) -> np.ndarray:
+def _solid(shape: _Shape, middle: np.ndarray, grid: Grid, room: np.ndarray) -> np.ndarray:
     """One smooth piece of this size. A barycenter of unlike shapes has cracks, and is wider."""
+    points, size = shape.points + middle, shape.size
     widths = np.maximum(points.std(axis=0) / grid.pixel_size, 1)
     spacing = 3.5 / len(points) ** (1 / len(widths))  # Between points, in standard deviations.
     density, _ = deposit(points, np.ones(len(points)), grid, 1e-9 * grid.pixel_size.min())
     density = ndimage.gaussian_filter(density, 0.7 * spacing * widths)
     full = np.minimum(density / ((density**2).sum() / density.sum()), 1)
     soft = ndimage.gaussian_filter(
-        np.maximum(full, ndimage.binary_fill_holes(full > 0.5) * 0.8), _ROUNDING * widths
+        np.maximum(full, ndimage.binary_fill_holes(full > 0.5) * 0.8), shape.rounding * widths
     )
     count = int(np.clip(round(size / grid.pixel_volume), 1, room.sum()))
     ranked = np.argsort(np.where(room, -soft, np.inf), axis=None, kind="stable")
@@ -213,9 +229,9 @@ def _drawing(
     entries = np.concatenate(shares), (np.concatenate(rows), np.concatenate(columns))
     matrix = sparse.csr_array(entries, (pixels, len(centres)))
     # Scaled until every patch counts the same and every pixel is a mean, so that no mean changes.
-    by_pixel = np.ones(pixels)
+    by_pixel, pixels_a_patch = np.ones(pixels), len(np.unique(own.pixels)) / len(centres)
     for _ in range(50):
-        by_patch = 1 / np.maximum(by_pixel @ matrix, 1e-30)
+        by_patch = pixels_a_patch / np.maximum(by_pixel @ matrix, 1e-30)
         by_pixel = 1 / np.maximum(matrix @ by_patch, 1e-30)
     return sparse.diags_array(by_pixel) @ matrix @ sparse.diags_array(by_patch)
 

@@ -182,6 +182,18 @@ class Barycenter(Average, OfCells, Result):
             facts.append(f"background {span_of(levels)}")
         return ", ".join(facts) + "."
 
+    def _oddest_first(self) -> "pd.DataFrame":
+        table = self.table.sort_values(["outlier", "distance"], ascending=False)
+        remarks = np.select(
+            [table["outlier"], table["cut_by_border"]], ["⚠ outlier", "cut off"], ""
+        )
+        distances = [f"{one:.3g} {unit_label(self.unit)}" for one in table["distance"]]
+        return (
+            table[["name"]]
+            .rename(columns={"name": "Input"})
+            .assign(**{"Distance": distances, "": remarks})
+        )
+
     @cached_property
     def _shape_distances(self) -> np.ndarray:
         centred = self.points - centroid(self.points, self.weights)

@@ -11,6 +11,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.output import methods, save
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
+from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
 
@@ -69,6 +70,43 @@ class Exports(QWidget):
     def _copy_methods(self) -> None:
         QApplication.clipboard().setText(methods(self._result(), **self._drawing()))
         self._owner.message.say("Copied the methods.")
+
+
+class SettingsFiles(QWidget):
+    """`give` has the options to export. `take` returns the imported names that were of no use."""
+
+    def __init__(
+        self,
+        owner: TaskWidget,
+        command: str,
+        give: Callable[[], dict[str, Any]],
+        take: Callable[[dict[str, Any]], set[str]],
+    ) -> None:
+        super().__init__()
+        self._owner, self._give, self._take = owner, give, take
+        row(
+            button("Export...", f"Save these settings for wsbary {command}.", self._export),
+            button("Import...", "Take these settings from a file.", self._import),
+            into=self,
+        )
+
+    def _export(self) -> None:
+        with self._owner.reporting():
+            options = self._give()
+            if (answer := ask_where(self, "settings", {"Settings": ".json"})) is not None:
+                write_settings(answer[0], options)
+                self._owner.message.say(
+                    f"Saved {answer[0]}. Labels, groups and weights go in the command or its table."
+                )
+
+    def _import(self) -> None:
+        with self._owner.reporting():
+            path, _ = QFileDialog.getOpenFileName(self, "Import settings", "", "Settings (*.json)")
+            if path:
+                left = ", ".join(sorted(self._take(read_settings(Path(path)))))
+                self._owner.message.say(
+                    f"Imported, but for {left}." if left else "Imported.", bool(left)
+                )
 
 
 def formats_of(found: Result) -> dict[str, tuple[str, Any]]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QComboBox, QSpinBox
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import split_choices
 from napari_wsbary.analyses.carry.result import Carried
@@ -32,7 +33,7 @@ from napari_wsbary.solve.settings import SolveSettings
 if TYPE_CHECKING:
     import napari
 
-_NO_AVERAGE = "Make an average with Average cells first."
+_NO_AVERAGE = "Press Average or Typical shape in Average cells first."
 _CLICK_PIXELS = 12
 
 
@@ -127,7 +128,7 @@ class SplitWidget(AnalysisWidget):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Split", "Add an average for each bin, on a slider.")
         self.average = LayerChoice(
-            self.viewer, "Average", holding(Barycenter, Carried), _NO_AVERAGE
+            self.viewer, "Average", holding(Barycenter, Carried, Atlas), _NO_AVERAGE
         )
         self.by = controls.combo("What sorts the cells into bins.")
         self.bins = QSpinBox()
@@ -162,7 +163,7 @@ class SignalWidget(AnalysisWidget):
         self.signal = LayerChoice(
             self.viewer,
             "Signal",
-            holding(Carried),
+            holding(Carried, Atlas),
             "Press Where is the signal? in Average cells first.",
         )
         self.region = LayerChoice(
@@ -172,7 +173,7 @@ class SignalWidget(AnalysisWidget):
             "Draw a region", "Add a Shapes layer to draw on the average with.", self._add_region
         )
         self.arrange(
-            "Profiles of a carried signal, and numbers for each cell in a region.",
+            "Profiles of each channel, and numbers for each cell in a region.",
             self.signal,
             self.region,
             draw,

@@ -53,6 +53,9 @@ class SettingsForm(QWidget):
                 values[name] = value
         return values
 
+    def changed_labels(self) -> list[str]:
+        return [self._fields[name].metadata["label"] for name in self.values()]
+
     def set_values(self, values: Mapping[str, Any]) -> None:
         """Every control that `values` does not name, or not validly, returns to its default."""
         for name, control in self.controls.items():

@@ -75,14 +75,17 @@ class InputsView(ViewerFollower):
         self._stale = True
         self.pause_thumbnails()
 
+    def current_rows(self) -> list[Selected]:
+        self.sync()
+        self.pixel_size.apply_pending()
+        self.sync()
+        return self.rows
+
     def call(
         self, choose: Callable[[list[Selected]], list[Selected]] = list
     ) -> tuple[list[Any], dict[str, Any]]:
         """The inputs and their options as they stand now."""
-        self.sync()
-        self.pixel_size.apply_pending()
-        self.sync()
-        rows = choose(self.rows)
+        rows = choose(self.current_rows())
         layers, options = call_of(rows, *self.channels.choices())
         return layers, options | self.groups.options(ticked_inputs(rows))
 
@@ -163,7 +166,7 @@ class InputsView(ViewerFollower):
 
     def _show_pairs(self) -> None:
         lines, doubts = [], list[str]()
-        for role in OPTION_ROLES:
+        for role in *OPTION_ROLES, "nuclei":
             try:
                 own, notes = companions(self.rows, role)
             except InputError as error:

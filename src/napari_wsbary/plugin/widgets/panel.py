@@ -1,25 +1,28 @@
 """The main panel: select layers, press Average."""
 
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog
+from qtpy.QtWidgets import QApplication, QCheckBox
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.certificate import certifying
+from napari_wsbary.analyses.find_cells import FoundCells, finding_cells, summary_of
 from napari_wsbary.analyses.stability import checking_stability
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
-from napari_wsbary.core.options import take_options
+from napari_wsbary.core.notes import warning, warnings_in
+from napari_wsbary.core.options import option_names, take_options
 from napari_wsbary.core.steps import Steps, in_background
-from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin import portable
-from napari_wsbary.plugin.averaging import Call, start_average
+from napari_wsbary.plugin.averaging import Call, start_atlas, start_average
 from napari_wsbary.plugin.display import Display
+from napari_wsbary.plugin.found_labels import add_found
 from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.plugin.running import Errand, Run
-from napari_wsbary.plugin.script import as_python
+from napari_wsbary.plugin.script import as_python, atlas_as_python
+from napari_wsbary.plugin.widgets.atlas_view import AtlasView
 from napari_wsbary.plugin.widgets.controls import (
     Message,
     button,
@@ -29,13 +32,16 @@ from napari_wsbary.plugin.widgets.controls import (
     row,
     tooltip,
 )
-from napari_wsbary.plugin.widgets.exports import Exports, ask_where, formats_of
+from napari_wsbary.plugin.widgets.exports import Exports, SettingsFiles, formats_of
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
 from napari_wsbary.plugin.widgets.result_view import ResultView
 from napari_wsbary.plugin.widgets.task import TaskWidget
+from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.reading.layers import OURS_KEY
-from napari_wsbary.reading.selection_calls import has_cells, names_of, shape_rows, signals_of
+from napari_wsbary.reading.selection import Selected, ticked_inputs
+from napari_wsbary.reading.selection_calls import has_cells, names_of, shape_rows
+from napari_wsbary.reading.selection_fields import field_rows
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 from napari_wsbary.solve.warm_up import warm_up
@@ -56,45 +62,53 @@ class AveragePanel(TaskWidget):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__(napari_viewer, "Average", "Compute the average of the ticked inputs.")
         self.result: Barycenter | None = None
-        self.carried: Any = None
+        self.atlas: Atlas | None = None
+        """If the last run made one. `result` is then None."""
         self._call, self._question = Call([], {}), "average"
         self._unticked: list[CellId] = []
+        self._found_by: Any = None
         self._shown: list[Any] = []
         self.main = SettingsForm(_KINDS, _MAIN)
         self.advanced = SettingsForm(_KINDS, _ADVANCED)
-        self.for_signals = SettingsForm(_KINDS, ["normalize"])
         self.inputs = InputsView(self.viewer, lambda: take_options(ReadSettings, self.settings()))
         self.live = QCheckBox("Update automatically")
         self.live.setToolTip(
             tooltip("Redraw the average in place whenever a tick or a setting changes.")
         )
         questions = row(
+            button(
+                "Find cells",
+                "Add labels of the cells and nuclei, to check and correct.",
+                partial(self.begin, self.find_cells),
+            ),
             button("Typical shape", "Average the cells' shapes.", partial(self._ask, "shape")),
             button(
                 "Where is the signal?",
-                "Average the shapes, and carry every channel into them.",
+                "Build the atlas: the average cell with its nucleus, and every channel in it.",
                 partial(self._ask, "signal"),
             ),
         )
-        self._questions = column(questions, self.for_signals)
+        self.for_atlas = AtlasView(
+            questions, SettingsFiles(self, "atlas", self._portable_atlas, self._take_atlas_settings)
+        )
         files = row(
             button("Reset", "Return every setting to its default.", self._reset),
-            button("Export...", "Save the settings for the wsbary command.", self._export),
-            button("Import...", "Take the settings from a file.", self._import),
+            SettingsFiles(self, "average", self._portable, self._take_settings),
         )
         self._advanced = folded(
             "Advanced", "Settings that seldom need to be touched.", column(self.advanced, files)
         )
         groups = folded("Groups", "Give the inputs treatments and replicates.", self.inputs.groups)
         self.accuracy = Message()
+        self._check_button = button(
+            "Check accuracy",
+            "How near the best fit is this, and how far would it move?",
+            self._check,
+        )
         self.result_view = ResultView(
-            Exports(self, lambda: self.carried or self.result, self._savable, self._drawing),
+            Exports(self, lambda: self.atlas or self.result, self._savable, self._drawing),
             row(
-                button(
-                    "Check accuracy",
-                    "How near the best fit is this, and how far would it move?",
-                    self._check,
-                ),
+                self._check_button,
                 button(
                     "Copy as Python",
                     "Copy code that repeats this run in napari's console.",
@@ -109,7 +123,8 @@ class AveragePanel(TaskWidget):
             self.main,
             groups,
             self._advanced,
-            self._questions,
+            self.run_row,
+            self.for_atlas,
             self.run_controls,
             self.result_view,
         )
@@ -118,32 +133,51 @@ class AveragePanel(TaskWidget):
         self.result_view.ticked.connect(self._on_tick)
         self.live.toggled.connect(self._on_change)
         self.inputs.changed.connect(self._on_change)
-        for form in self.main, self.advanced, self.for_signals:
+        for form in self.main, self.advanced:
             form.changed.connect(self.inputs.refresh_thumbnails)
             form.changed.connect(self._on_change)
+        self.for_atlas.changed.connect(self._on_change)
         self.set_settings(portable.remembered())
         self._on_change()
         Errand(self).start(in_background(warm_up))
 
     def settings(self) -> dict[str, Any]:
-        return self.main.values() | self.advanced.values() | self.for_signals.values()
+        return self.main.values() | self.advanced.values()
 
     def set_settings(self, values: dict[str, Any]) -> None:
         self.main.set_values(values)
         self.advanced.set_values(values)
-        self.for_signals.set_values(values)
 
     def start(self, question: str = "average", in_place: bool = False) -> Run:
-        call, left_out = self._current_call(question)
+        call, left_out = (
+            self._atlas_call() if question == "signal" else self._current_call(question)
+        )
         self._question = question
         self._update.stop()
         self.inputs.pause_thumbnails()
-        display = Display(self.viewer, self._shown if in_place else ())
-        run = start_average(
+        replaces = in_place or (
+            question == "signal" and self.atlas is not None and call.layers == self._call.layers
+        )
+        display = Display(self.viewer, self._shown if replaces else ())
+        start: Any = start_atlas if question == "signal" else start_average
+        run: Run = start(
             self.viewer, call, display, self.report, partial(self._present, call, left_out)
         )
         run.add_done_callback(lambda _: self.inputs.refresh_thumbnails())
         return run
+
+    def find_cells(self) -> Run:
+        rows = [row for row in self.inputs.current_rows() if row.is_input]
+        call = self.for_atlas.finding(rows)
+        fields = ticked_inputs(field_rows(rows, self.for_atlas.stains()._replace(toward=None)))
+
+        def deliver(found: list[FoundCells]) -> list[FoundCells]:
+            add_found(self.viewer, fields, found)
+            doubts = warnings_in(tuple(note for one in found for note in one.notes))
+            self.message.say(" ".join([summary_of(found), *dict.fromkeys(doubts)]), bool(doubts))
+            return found
+
+        return self.run_steps(finding_cells(*call), deliver)
 
     def leave(self) -> None:
         self._update.stop()
@@ -153,24 +187,45 @@ class AveragePanel(TaskWidget):
         """The call, and the cells that it leaves out, by their names."""
         choose = list if question == "average" else shape_rows
         layers, options = self.inputs.call(choose)
-        options |= self.main.values() | self.advanced.values()
-        if question != "average" and options.setdefault("mode", "mask") not in ("mask", "outline"):
+        options |= self.settings()
+        if question == "shape":
+            if not has_cells(self.inputs.rows):
+                raise InputError(
+                    "Typical shape needs the cells' labels. Select them with their images, or "
+                    "press Find cells."
+                )
+            if options.setdefault("mode", "mask") not in ("mask", "outline"):
+                raise InputError(
+                    "This button averages shapes. Set What to average to Automatic or Shape."
+                )
+        return self._less_unticked(Call(layers, options), choose(self.inputs.rows), layers)
+
+    def _atlas_call(self) -> tuple[Call, dict[str, CellId]]:
+        rows = self.inputs.current_rows()
+        call, fields = self.for_atlas.mapping(rows), field_rows(rows, self.for_atlas.stains())
+        if self.inputs.channels.choices()[1] is not None:
             raise InputError(
-                "This button averages shapes. Set What to average to Automatic or Shape."
+                "Align on is for Average. Set it to Automatic, and use Point to the right under "
+                "Atlas settings."
             )
-        if left_out := names_of(self._unticked, choose(self.inputs.rows), layers):
-            options["exclude"] = list(left_out)
-        if question != "signal":
-            return Call(layers, options), left_out
-        return Call(
-            layers, options | self.for_signals.values(), signals_of(self.inputs.rows)
-        ), left_out
+        call.options.update(self.inputs.groups.options(ticked_inputs(fields)))
+        found_by = [call.options.get(name) for name in (*option_names(FindSettings), "project")]
+        if "cells" not in call.options and found_by != self._found_by:
+            self._unticked, self._found_by = [], found_by  # The cells get other numbers.
+        return self._less_unticked(call, fields, [row.layers[0] for row in ticked_inputs(fields)])
+
+    def _less_unticked(
+        self, call: Call, rows: list[Selected], layers: list[Any]
+    ) -> tuple[Call, dict[str, CellId]]:
+        if left_out := names_of(self._unticked, rows, layers):
+            call.options["exclude"] = list(left_out)
+        return call, left_out
 
     def _ask(self, question: str) -> None:
         self.begin(partial(self.start, question))
 
     def _on_change(self, *_: Any) -> None:
-        self._questions.setVisible(has_cells(self.inputs.rows))
+        self.for_atlas.follow(self.inputs.rows)
         changed = len(self.advanced.values())
         self._advanced.setText(f"Advanced ({changed} changed)" if changed else "Advanced")
         if self.live.isChecked():
@@ -178,25 +233,25 @@ class AveragePanel(TaskWidget):
 
     def _update_live(self) -> None:
         if self.live.isChecked() and self.inputs.rows:
-            question = self._question if has_cells(self.inputs.rows) else "average"
+            lacks_cells = self._question == "shape" and not has_cells(self.inputs.rows)
+            question = "average" if lacks_cells else self._question
             self.begin(partial(self.start, question, in_place=True))
 
     def _present(
-        self,
-        call: Call,
-        left_out: dict[str, CellId],
-        result: Barycenter,
-        carried: Any,
-        layers: list[Any],
+        self, call: Call, left_out: dict[str, CellId], found: Barycenter | Atlas, layers: list[Any]
     ) -> None:
-        self.result = result
-        self.carried = carried
+        self.atlas, self.result = (found, None) if isinstance(found, Atlas) else (None, found)
         self._call = call
         self._shown = layers
         facts = {layer.metadata[OURS_KEY]: layer.metadata for layer in layers}.get("average", {})
+        notes = list(facts.get("notes", ()))
+        if self.atlas and (idle := self.main.changed_labels() + self.advanced.changed_labels()):
+            notes.append(
+                warning(f"The atlas has its own settings. It does not use: {', '.join(idle)}.")
+            )
         self.accuracy.say("")
-        notes = [*facts.get("notes", ()), *getattr(carried, "notes", ())]
-        self.result_view.present(result, facts.get("smoothing"), notes, left_out)
+        self._check_button.setEnabled(self.atlas is None)
+        self.result_view.present(found, facts.get("smoothing"), notes, left_out)
         portable.remember(self.settings())
 
     def _on_tick(self, cell: CellId, used: bool) -> None:
@@ -212,12 +267,13 @@ class AveragePanel(TaskWidget):
         return {"smoothing": self._call.options.get("smoothing", ShowSettings.smoothing)}
 
     def _savable(self) -> dict[str, tuple[str, Any]]:
+        if self.atlas is not None:
+            return formats_of(self.atlas)
         assert self.result is not None
-        formats = formats_of(self.result) | {"Points": (".csv", self.result)}
-        return formats | (formats_of(self.carried) if self.carried else {})
+        return formats_of(self.result) | {"Points": (".csv", self.result)}
 
     def _copy(self) -> None:
-        QApplication.clipboard().setText(as_python(self._call))
+        QApplication.clipboard().setText((atlas_as_python if self.atlas else as_python)(self._call))
         self.message.say("Copied. Paste it into napari's console.")
 
     def _check(self) -> None:
@@ -238,39 +294,29 @@ class AveragePanel(TaskWidget):
         self.set_settings({})
         portable.remember({})
 
-    def _export(self) -> None:
-        with self.reporting():
-            options = self._current_call("average")[0].options
-            view = self.inputs
-            if self.carried:
-                shown = {"mode": "mask", "carry": True, "background": ReadSettings.background}
-                options = shown | options | self.for_signals.values()
-            options = portable.for_files(options, view.rows, *view.channels.choices())
-            if (answer := ask_where(self, "settings", {"Settings": ".json"})) is not None:
-                write_settings(answer[0], options)
-                self.message.say(
-                    f"Saved {answer[0]}. Labels, groups and weights go in the command or its table."
-                )
+    def _portable(self) -> dict[str, Any]:
+        options = self._current_call("average")[0].options
+        return portable.for_files(options, self.inputs.rows, *self.inputs.channels.choices())
 
-    def _import(self) -> None:
-        with self.reporting():
-            path, _ = QFileDialog.getOpenFileName(self, "Import settings", "", "Settings (*.json)")
-            if path:
-                self._take_settings(read_settings(Path(path)))
+    def _portable_atlas(self) -> dict[str, Any]:
+        rows, view = self.inputs.current_rows(), self.for_atlas
+        options = portable.for_files(
+            view.finding([row for row in rows if row.is_input]).options, rows, None, None
+        )
+        return options | view.stains().options() | view.values()
 
-    def _take_settings(self, options: dict[str, Any]) -> None:
+    def _take_settings(self, options: dict[str, Any]) -> set[str]:
         for kind in _KINDS:  # All are checked before any is taken.
             kind(**take_options(kind, dict(options)))
         self.set_settings(options)
-        if unused := self.inputs.take_settings(options) - {
-            *_MAIN,
-            *_ADVANCED,
-            "normalize",
-            "carry",
-        }:
-            self.message.say(f"Imported, but for {', '.join(sorted(unused))}.", warning=True)
-        else:
-            self.message.say("Imported.")
+        if options.get("carry"):
+            self.for_atlas.form.set_values(
+                {k: v for k, v in options.items() if k in ("normalize", "background")}
+            )
+        return self.inputs.take_settings(options) - {*_MAIN, *_ADVANCED, "normalize", "carry"}
+
+    def _take_atlas_settings(self, options: dict[str, Any]) -> set[str]:
+        return self.inputs.take_settings(options) - self.for_atlas.take_settings(options)
 
 
 def _accuracy(bracket: Steps[Any] | None, stability: Steps[Any]) -> Steps[tuple[str, Any]]:

@@ -1,11 +1,11 @@
 """The last part of the panel: how far each input is from the average."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import Note, warnings_in
@@ -34,8 +34,8 @@ class ResultView(QWidget):
             ["Input", "Distance", ""],
             0,
             _ICON + 1,
-            "How far each input's mass must move to become the average, furthest first. "
-            "Untick an odd one and press Average again.",
+            "The oddest inputs first: by how far their mass must move to become the average, or in "
+            "an atlas by their size. Untick one and run again.",
         )
         self.table.setIconSize(QSize(_ICON, _ICON))
         self.table.setColumnWidth(1, 110)
@@ -49,13 +49,13 @@ class ResultView(QWidget):
 
     def present(
         self,
-        result: Barycenter,
+        result: Barycenter | Atlas,
         smoothing: float | None,
         more_notes: Sequence[Note],
         left_out: Mapping[str, CellId],
     ) -> None:
         blur = f" Smoothed by {smoothing or 0:.3g}\N{NO-BREAK SPACE}{unit_label(result.unit)}."
-        self.summary.say(result.summary + blur * (smoothing is not None))
+        self.summary.say(result.summary + blur * bool(smoothing))
         said = (*more_notes, *result.notes)
         self.warnings.say("\n".join(warnings_in(said)[:_MOST_NOTES]), warning=True)
         notes = [note for note in said if note.level == "info"]
@@ -65,22 +65,21 @@ class ResultView(QWidget):
             self._list_inputs(result, left_out)
         self.show()
 
-    def _list_inputs(self, result: Barycenter, left_out: Mapping[str, CellId]) -> None:
-        unit = unit_label(result.unit)
-        furthest = result.table.sort_values(["outlier", "distance"], ascending=False)[:_MOST_ROWS]
-        rows = [(name, "left out", "") for name in left_out]
-        rows += [(r.name, f"{r.distance:.3g} {unit}", _mark(r)) for r in furthest.itertuples()]
-        cells = tickable_cells(result.infos)
+    def _list_inputs(self, result: Barycenter | Atlas, left_out: Mapping[str, CellId]) -> None:
+        oddest, cells = result._oddest_first()[:_MOST_ROWS], tickable_cells(result.infos)
+        rows = [(name, "left out", "") for name in left_out] + oddest.to_numpy().tolist()
         self._rows = [(cell, None) for cell in left_out.values()]
-        self._rows += [(cells[index], index) for index in furthest.index]
+        self._rows += [(cells[index], index) for index in oddest.index]
+        self.table.setHorizontalHeaderLabels(list(oddest.columns))
         self.table.setRowCount(len(rows))
-        for place, (name, distance, remark) in enumerate(rows):
+        for place, (name, value, remark) in enumerate(rows):
             self.table.setItem(place, 0, controls.cell(name, name, ticked=place >= len(left_out)))
-            self.table.setItem(place, 1, controls.cell(distance))
+            self.table.setItem(place, 1, controls.cell(value))
             self.table.setItem(place, 2, controls.warning_cell(remark))
-        icons = thumbnails.input_icons(result, furthest.index[:_MOST_ICONS].tolist())
-        for place, icon in enumerate(icons, len(left_out)):
-            self.table.item(place, 0).setIcon(icon)
+        if isinstance(result, Barycenter):
+            icons = thumbnails.input_icons(result, oddest.index[:_MOST_ICONS].tolist())
+            for place, icon in enumerate(icons, len(left_out)):
+                self.table.item(place, 0).setIcon(icon)
         controls.show_rows(self.table, 4)
 
     def show_floors(self, floors: Sequence[float], unit: str | None) -> None:
@@ -94,9 +93,3 @@ class ResultView(QWidget):
 
     def _on_tick(self, item: QTableWidgetItem) -> None:
         self.ticked.emit(self._rows[item.row()][0], controls.is_ticked(item))
-
-
-def _mark(row: Any) -> str:
-    if row.outlier:
-        return f"{controls.WARNING_SIGN} outlier"
-    return "cut off" if row.cut_by_border else ""

@@ -1,0 +1,103 @@
+"""``wsbary atlas``: one template for all files, and then a few files at a time."""
+
+import shutil
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from napari_wsbary.analyses.atlas.building import AtlasRecipe, Place
+from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
+from napari_wsbary.api.console import is_watched, run
+from napari_wsbary.cli.batch import Made, say
+from napari_wsbary.cli.cluster import watching
+from napari_wsbary.cli.groups import Group
+from napari_wsbary.cli.outputs import atlas_files
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.steps import Workers, finish
+from napari_wsbary.formats.archive import read_result, write_result
+from napari_wsbary.reading.cutouts import FieldCells
+
+_FILES_A_PART = 4
+_PARTS = ".atlas-parts"
+
+
+def checked_atlas(job: Group) -> Group:
+    _recipe(job, None)
+    return job
+
+
+def make_atlas(job: Group, out: Path, client: Any, threads: int | None, quiet: bool) -> Made:
+    """Each part is saved once it is mapped, and an interrupted run goes on from those."""
+    folder, kept = out / _PARTS / job.fingerprint()[:16], dict[Place, FieldCells]()
+    with Workers(threads) as workers:
+        survey = _recipe(job, threads).survey(workers, kept)
+        recipe, mapper, notes = run(survey, False if quiet else None)
+        starts = range(0, len(recipe.fields), _FILES_A_PART)
+        parts = {start: _saved(folder / f"{start}.part") for start in starts}
+        due = [start for start, part in parts.items() if part is None]
+        if len(due) < len(parts):
+            say(f"{job.name}: going on from {len(parts) - len(due)} of {len(parts)} parts.")
+        if client is None:
+            mapped = (
+                (k, finish(recipe.mapped(_members(recipe, k), mapper, workers, kept))) for k in due
+            )
+        else:
+            kept.clear()
+            mapped = _on_cluster(client, replace(recipe, threads=threads or 1), mapper, due)
+        for start, part in tqdm(mapped, "Mapping", len(due), disable=quiet or not is_watched()):
+            parts[start] = part
+            with suppress(OSError, InputError):  # Only resuming depends on it.
+                folder.mkdir(parents=True, exist_ok=True)
+                write_result(folder / f"{start}.part", part)
+    atlas = recipe.assembled(mapper, [part for part in parts.values() if part], notes)
+    return atlas_files(atlas), atlas.warnings
+
+
+def forget_parts(out: Path) -> None:
+    shutil.rmtree(out / _PARTS, ignore_errors=True)
+
+
+def _recipe(job: Group, threads: int | None) -> AtlasRecipe:
+    files, options = job.call()
+    for column, option in ("channel", "channel"), ("weight", "input_weights"):
+        if option in options:
+            raise InputError(
+                f"An atlas takes every channel, and no weights. Remove the table's {column} column."
+            )
+    options["cells"] = options.pop("labels", None)
+    return AtlasRecipe.of(files, options | {"threads": threads})
+
+
+def _members(recipe: AtlasRecipe, start: int) -> range:
+    return range(len(recipe.fields))[start : start + _FILES_A_PART]
+
+
+def _saved(path: Path) -> MappedFields | None:
+    with suppress(InputError):
+        return part if isinstance(part := read_result(path), MappedFields) else None
+    return None
+
+
+def _on_cluster(
+    client: Any, recipe: AtlasRecipe, mapper: Mapper, due: list[int]
+) -> Generator[tuple[int, MappedFields], None, None]:
+    from distributed import as_completed
+
+    with watching(client):
+        starts = {}
+        for start in due:
+            own = replace(
+                recipe, fields=[recipe.fields[k] for k in _members(recipe, start)], like=None
+            )
+            starts[client.submit(_mapped, own, mapper, pure=False)] = start
+        for future in as_completed(list(starts), loop=client.loop):
+            yield starts.pop(future), future.result()
+
+
+def _mapped(recipe: AtlasRecipe, mapper: Mapper) -> MappedFields:
+    with Workers(recipe.threads) as workers:
+        return finish(recipe.mapped(range(len(recipe.fields)), mapper, workers, {}))

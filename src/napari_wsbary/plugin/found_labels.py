@@ -1,0 +1,66 @@
+"""Labels that Find cells adds, for the user to correct."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from napari_wsbary.analyses.find_cells import FoundCells
+from napari_wsbary.core.identity import key_of
+from napari_wsbary.reading.selection import Selected
+
+_CHECKSUM_KEY = "wsbary_found"
+"""In a layer's metadata: its image's key, and the checksum of the labels as they were found."""
+
+
+def add_found(viewer: Any, fields: Sequence[Selected], found: Sequence[FoundCells]) -> None:
+    """They join the selection in place of earlier ones, which are kept only if they were edited."""
+    keys = [key_of(row.layers[0]) for row in fields]
+    selected = set(viewer.layers.selection)
+    for layer in list(viewer.layers):
+        key, checksum = layer.metadata.get(_CHECKSUM_KEY, (None, None))
+        if key in keys:
+            selected.discard(layer)
+            if checksum == _checksum(layer.data):
+                viewer.layers.remove(layer)
+            else:
+                layer.name, layer.visible = f"{layer.name} (edited)", False
+                del layer.metadata[_CHECKSUM_KEY]
+    layers = [
+        _labels_layer(labels, f"{row.name} {what}", row, one.axes)
+        for row, one in zip(fields, found, strict=True)
+        for what, labels in zip(("cells", "nuclei"), one, strict=True)
+        if labels is not None
+    ]
+    shown = [key_of(row.layers[0]) for row in fields if any(own.visible for own in row.layers)][-1:]
+    for layer in layers:
+        layer.visible = layer.metadata[_CHECKSUM_KEY][0] in shown  # The top image hides the rest.
+        viewer.add_layer(layer)
+    viewer.layers.selection = [*selected, *layers]
+
+
+def _labels_layer(labels: np.ndarray, name: str, row: Selected, axes: str) -> Any:
+    image = row.layers[0]
+    of_image = row.use.axes.removesuffix("S")
+    kept = [k for k, letter in enumerate(of_image) if letter in axes and letter != "C"]
+    kept = kept[-labels.ndim :]
+    layer = Labels(
+        labels,
+        name=name,
+        scale=image.scale[kept],
+        translate=image.translate[kept],
+        rotate=image.rotate[np.ix_(kept, kept)],
+        affine=image.affine.affine_matrix[np.ix_([*kept, -1], [*kept, -1])],
+        units=[image.units[k] for k in kept],
+        axis_labels=[of_image[k].lower() for k in kept],
+        opacity=1.0,
+        metadata={_CHECKSUM_KEY: (key_of(image), _checksum(labels))},
+    )
+    layer.contour = 1
+    return layer
+
+
+def _checksum(labels: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(labels).data)

@@ -1,0 +1,120 @@
+"""Cells with their nuclei, real and simulated, and signals that are planted in them."""
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+from skimage.draw import polygon2mask
+from skimage.metrics import contingency_table
+from skimage.segmentation import clear_border
+
+import napari_wsbary as wb
+import real_data
+from simulated import blobs
+
+YAP_CHANNELS = ("DNA", "tubulin", "actin", "YAP")
+
+
+def yap_cells():
+    """(cell, nucleus) crops of the whole cells."""
+    folder = real_data.FOLDER / "yap"
+    return [
+        crop
+        for path in sorted((folder / "cells").glob("*.tif"))
+        for crop in _crops(
+            clear_border(tifffile.imread(path)), tifffile.imread(folder / "nuclei" / path.name)
+        )
+    ]
+
+
+def stem_cells():
+    folder = real_data.FOLDER / "stem_cells_3d"
+    return _crops(*(tifffile.imread(folder / f"{name}.tif") for name in ("cells", "nuclei")))
+
+
+def branched_cells():
+    """Real outlines of cells in cytochalasin, each with a simulated nucleus at its deepest."""
+    cells = []
+    for outline in real_data.outline_vertices(treatment="cytd"):
+        corner = outline.min(axis=0) - 4
+        mask = polygon2mask(tuple(np.ptp(outline, axis=0).astype(int) + 9), outline - corner)
+        pieces = ndimage.label(mask)[0]  # A thin branch can break off in pixels.
+        mask = pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
+        cells.append((mask, nucleus_in(mask)))
+    return cells
+
+
+def simulated_cells(count, seed=0, length=1.3):
+    masks = [
+        ndimage.zoom(mask.astype(float), 2, order=1) > 0.5 for mask in blobs(count, seed, length)
+    ]
+    rng = np.random.default_rng(seed)
+    return [
+        (mask, np.roll(nucleus_in(mask, 0.5), rng.integers(-3, 4, 2), (0, 1))) for mask in masks
+    ]
+
+
+def nucleus_in(mask, share=0.6):
+    depth = ndimage.distance_transform_edt(mask)
+    middle = np.unravel_index(depth.argmax(), mask.shape)
+    return np.hypot(*(np.indices(mask.shape).T - middle).T) <= share * depth.max()
+
+
+def planted(cell, nucleus):
+    """The nucleus, a rim 2 pixels deep, and a ring 3 pixels wide round the nucleus."""
+    rim = cell & (ndimage.distance_transform_edt(cell) <= 2)
+    ring = cell & ~nucleus & (ndimage.distance_transform_edt(~nucleus) <= 3)
+    return np.array([nucleus, rim, ring], float)
+
+
+def spot_beside(cell, nucleus, rng, radius=4, room=0):
+    """A disc that touches the envelope, on a random side with `room` more pixels than it needs."""
+    away, depth = (ndimage.distance_transform_edt(own) for own in (~nucleus, cell))
+    beside = np.abs(away - radius - 1) < 0.5
+    places = np.argwhere(beside & (depth >= min(radius + 1 + room, depth[beside].max())))
+    disc = np.hypot(*(np.indices(cell.shape).T - rng.choice(places)).T) <= radius
+    return np.array([disc & cell & ~nucleus], float)
+
+
+def f1_score(found, truth):
+    """Objects match if they share over half of their union."""
+    overlaps = contingency_table(truth, found).toarray()
+    unions = overlaps.sum(axis=0) + overlaps.sum(axis=1)[:, None] - overlaps
+    matches = (overlaps > unions / 2)[1:, 1:].sum()
+    return 2 * matches / (len(np.unique(found)) + len(np.unique(truth)) - 2)
+
+
+def yap_atlas(**options):
+    folder = real_data.FOLDER / "yap"
+    given = {"cells": folder / "cells", "nuclei": folder / "nuclei", "progress": False}
+    return wb.atlas(folder / "images", channel_names=YAP_CHANNELS, **given | options)
+
+
+def nfkb_atlas():
+    folder = real_data.FOLDER / "nfkb"
+    channels = {"protein": folder / "Channel 1*", "DNA": folder / "Channel 2*"}
+    return wb.atlas(channels, nucleus_channel="DNA", group=["A-01", "A-12"], progress=False)
+
+
+def nuclear_ratio(atlas, image):
+    return image[atlas.nucleus].mean() / image[atlas.cell & ~atlas.nucleus].mean()
+
+
+def focus(mean):
+    """The share of a mean map of 0/1 signals in its brightest places, 1.5 times its sum of them."""
+    mean = mean[np.isfinite(mean)]
+    return float(np.sort(mean)[-int(1.5 * mean.sum()) :].sum() / mean.sum())
+
+
+def atlas_of(cells, signal=planted, **options):
+    """`signal(cell, nucleus)` gives each cell's channels."""
+    masks, nuclei = zip(*cells, strict=True)
+    given = {"cells": masks, "nuclei": nuclei, "axes": "C" + "ZYX"[-masks[0].ndim :]}
+    return wb.atlas([signal(*cell) for cell in cells], **given | {"progress": False} | options)
+
+
+def _crops(cells, nuclei):
+    return [
+        (np.pad(cells[box] == label, 4), np.pad((nuclei[box] == label) & (cells[box] == label), 4))
+        for label, box in enumerate(ndimage.find_objects(cells), 1)
+        if box
+    ]
