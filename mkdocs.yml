@@ -21,6 +21,7 @@ nav:
       - Figures: figures.md
   - Reference:
       - How inputs are read: inputs.md
+      - The atlas: atlas.md
       - Formats and limits: formats.md
       - Python API: api.md
       - Architecture: architecture.md

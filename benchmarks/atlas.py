@@ -3,6 +3,19 @@
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
+
+import napari_wsbary as wb
+from common import (
+    in_fresh_process,
+    in_yardsticks,
+    main,
+    on_real_data,
+    real_data,
+    row,
+    timed,
+    yardstick,
+)
 from planting import (
     YAP_CHANNELS,
     atlas_of,
@@ -17,19 +30,6 @@ from planting import (
     yap_atlas,
     yap_cells,
 )
-from scipy import ndimage
-
-import napari_wsbary as wb
-from common import (
-    in_fresh_process,
-    in_yardsticks,
-    main,
-    on_real_data,
-    real_data,
-    row,
-    timed,
-    yardstick,
-)
 
 
 def by_carry(cells, signals):
@@ -42,7 +42,7 @@ def by_carry(cells, signals):
 
 
 def by_rays(cells, signals, atlas):
-    """The usual method, in the atlas's template and with its turns. Also the share of pixels used."""
+    """The usual method, with the atlas's template and turns. Also the share of pixels used."""
     hub = np.argwhere(atlas.nucleus).mean(axis=0)
     offsets, inner = np.argwhere(atlas.cell) - hub, atlas.nucleus[atlas.cell]
     lengths = np.linalg.norm(offsets, axis=1)
@@ -214,7 +214,7 @@ from simulated import disc
 def field(block_id=None):
     cell, nucleus = (np.pad(disc((96, 96), radius=r), 976) for r in (40, 15))
     return np.uint16(100) * np.array([nucleus, cell], np.uint16)
-images = [da.map_blocks(field, chunks=(2, 2048, 2048), dtype="u2") for _ in range({count})]
+images = [da.map_blocks(field, chunks=(2, 2048, 2048), meta=np.uint16([[[]]])) for _ in range({count})]
 wb.atlas(images, cells=[one[1] > 0 for one in images], axes="CYX", progress=False)"""
         row(
             f"{count} simulated fields of 2×2048², whole process",

@@ -33,7 +33,8 @@ def panel():
 def study():
     fields, labels = SAMPLES / "simulated_fields", SAMPLES / "simulated_field_labels"
     shape = wb.barycenter(labels, each="object", group=["control", "treated"])
-    wb.figure(wb.carry(shape, fields, background="auto")).savefig(IMAGES / "signal.png", dpi=110)
+    atlas = wb.atlas(fields, nucleus_channel="nucleus", group=["control", "treated"])
+    wb.figure(atlas).savefig(IMAGES / "signal.png", dpi=90)
     wb.figure(wb.compare("control", "treated", within=shape)).savefig(
         IMAGES / "comparison.png", dpi=100
     )
