@@ -214,7 +214,8 @@ from simulated import disc
 def field(block_id=None):
     cell, nucleus = (np.pad(disc((96, 96), radius=r), 976) for r in (40, 15))
     return np.uint16(100) * np.array([nucleus, cell], np.uint16)
-images = [da.map_blocks(field, chunks=(2, 2048, 2048), meta=np.uint16([[[]]])) for _ in range({count})]
+lazy = dict(chunks=(2, 2048, 2048), meta=np.uint16([[[]]]))
+images = [da.map_blocks(field, **lazy) for _ in range({count})]
 wb.atlas(images, cells=[one[1] > 0 for one in images], axes="CYX", progress=False)"""
         row(
             f"{count} simulated fields of 2×2048², whole process",

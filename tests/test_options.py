@@ -215,18 +215,18 @@ def test_in_the_command(folder, tmp_path, monkeypatch, command):
     assert ignored(call, SETTINGS) == ({"each"} if command == "carry" else set())
 
 
-@pytest.mark.parametrize("question", ["average", "shape", "signal"])
+@pytest.mark.parametrize("question", ["average", "shape"])
 def test_in_the_panel(viewer, question):
     panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
     layers = [viewer.add_image(image_of(0), name="a"), viewer.add_labels(labels_of(0))]
     viewer.layers.selection = layers
-    forms = [panel.main, panel.advanced, *[panel.for_signals] * (question == "signal")]
+    forms = [panel.main, panel.advanced]
 
     def call(options):
         panel.set_settings(FEW | options)
         result = panel.start(question, in_place=True).result(120)
         shown = [(layer.name, np.asarray(layer.data).tobytes()) for layer in viewer.layers[2:]]
-        return outcome(result), outcome(panel.carried), sorted(shown)
+        return outcome(result), sorted(shown)
 
     assert not ignored(call, [name for form in forms for name in form.controls])
     panel.leave()

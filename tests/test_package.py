@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 
 import napari_wsbary as wb
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -75,7 +77,12 @@ def test_the_kernels_stay_inside_their_arrays(tmp_path):
 
 def test_the_reference_lists_every_public_name_and_option():
     reference = (ROOT / "docs/api.md").read_text("utf-8")
-    options = [f.name for kind in (ReadSettings, SolveSettings) for f in fields(kind) if f.metadata]
+    options = [
+        f.name
+        for kind in (ReadSettings, SolveSettings, FindSettings, AtlasSettings)
+        for f in fields(kind)
+        if f.metadata
+    ]
     assert not [name for name in wb.__all__ if f"wb.{name}" not in reference]
     assert not [name for name in options if f"`{name}`" not in reference]
 
@@ -89,4 +96,4 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch, request):
     code = "\n".join(examples(page))
     names = {"viewer": request.getfixturevalue("viewer")} if "viewer" in code else {}
     exec(code, names)
-    assert any(isinstance(value, wb.Barycenter) for value in names.values())
+    assert any(isinstance(value, wb.Barycenter | wb.Atlas) for value in names.values())

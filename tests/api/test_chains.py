@@ -32,7 +32,10 @@ OPTIONS = {"each": "object", "samples": 80}
 def results():
     pooled = wb.barycenter(FIELDS, group=list(LABELS), **OPTIONS)
     carried = wb.carry(pooled, SIGNALS)
+    atlas = wb.atlas(SIGNALS, cells=FIELDS, group=list(LABELS))
     return {
+        "atlas": atlas,
+        "split atlas": wb.split(atlas, "area", bins=2),
         "average": pooled,
         "carried": carried,
         "split": wb.split(pooled, "size", bins=2),
@@ -57,7 +60,7 @@ AVERAGES = {
     "within": lambda found: found.averages[0],
     "course": lambda found: found.results[1],
 }
-KINDS = [*AVERAGES, "morph", "stability", "certificate"]
+KINDS = [*AVERAGES, "atlas", "split atlas", "morph", "stability", "certificate"]
 
 
 def arrays_in(value):

@@ -11,8 +11,11 @@ from typing import Literal, get_args, get_origin, get_type_hints
 import pytest
 
 import napari_wsbary as wb
+from napari_wsbary.analyses.atlas.building import ATLAS_OPTIONS
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS
-from napari_wsbary.api.options import AverageOptions, ReadOptions
+from napari_wsbary.api.options import AtlasOptions, AverageOptions, ReadOptions
+from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.reading.inputs import READING_OPTIONS
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
@@ -62,3 +65,11 @@ def test_editors_are_told_every_option_and_its_choices():
     for setting in (*fields(ReadSettings), *fields(SolveSettings)):
         choices = {c for c in setting.metadata.get("choices", ()) if isinstance(c, str)}
         assert literals(hints.get(setting.name)) == choices, setting.name
+
+
+def test_editors_are_told_every_option_of_the_atlas():
+    hints = get_type_hints(AtlasOptions)
+    assert set(hints) == set(ATLAS_OPTIONS)
+    for setting in (*fields(FindSettings), *fields(AtlasSettings)):
+        choices = {c for c in setting.metadata["choices"] if isinstance(c, str)}
+        assert literals(hints[setting.name]) == choices, setting.name

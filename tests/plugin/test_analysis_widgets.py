@@ -35,42 +35,51 @@ def fields(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
     panel.set_settings({"samples": 400})
     panel.inputs.sync()
+    return press(panel, named(panel, "Typical shape"))
+
+
+@pytest.fixture
+def atlas(viewer, panel, press):
+    viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
+    panel.inputs.sync()
+    panel.for_atlas.boxes["nucleus_channel"].setCurrentText("nucleus")
     return press(panel, named(panel, "Where is the signal?"))
 
 
-def test_where_is_the_signal(viewer, panel, fields, press, save_as):
-    assert panel.carried.channels == ("nucleus", "protein")
+def test_where_is_the_signal(viewer, panel, atlas, press, save_as):
+    assert atlas.channels == ("nucleus", "protein")
     assert {"nucleus", "protein"} < {layer.name for layer in viewer.layers}
-    assert viewer.layers[-1].name == "Average outline"
-    outline = viewer.layers[-1]
-    edge = np.array([outline.data_to_world(start) for start in outline.data[:, 0]])
-    np.testing.assert_allclose(edge.min(0), fields.points.min(0), atol=1)
-    np.testing.assert_allclose(edge.max(0), fields.points.max(0), atol=1)
+    for name, mask in ("Cell", atlas.cell), ("Nucleus", atlas.nucleus):
+        outline = viewer.layers[f"{name} outline"]
+        edge = np.array([outline.data_to_world(start) for start in outline.data[:, 0]])
+        places = np.argwhere(mask) * atlas.mean.spacing + atlas.mean.origin
+        np.testing.assert_allclose(
+            [edge.min(0), edge.max(0)], [places.min(0), places.max(0)], atol=0.5
+        )
     named(panel, "Copy as Python").click()
     exec(QApplication.clipboard().text(), namespace := {"viewer": viewer})
-    np.testing.assert_array_equal(namespace["carried"].mean.data, panel.carried.mean.data)
+    np.testing.assert_array_equal(namespace["atlas"].mean.data, atlas.mean.data)
     path = save_as("figure.svg")
     press(panel, named(panel, "Figure..."))
     assert "treated (n = 16)" in path.read_text("utf-8")
     named(panel, "Copy methods").click()
-    assert "400 stratified" in QApplication.clipboard().text()
-    np.testing.assert_array_equal(press(panel, named(panel, "Typical shape")).points, fields.points)
+    assert "Nuclei were found in nucleus" in QApplication.clipboard().text()
 
 
 def test_real_channels_in_one_layer(data, viewer, panel, press):
     paths = real_data.ENDOTHELIUM, real_data.ENDOTHELIUM_LABELS
     viewer.layers.selection = [viewer.open(path, plugin="napari")[0] for path in paths]
-    panel.set_settings({"samples": 300})
+    panel.for_atlas.form.set_values({"whole_objects": False, "smallest": 0})
     panel.inputs.sync()
     panel.inputs.pixel_size.file_button.click()
-    press(panel, named(panel, "Where is the signal?"))
-    assert (panel.carried.values.shape, panel.carried.mean.unit) == ((4, 14, 300), "µm")
+    atlas = press(panel, named(panel, "Where is the signal?"))
+    assert (len(atlas.channels), len(atlas.table), atlas.mean.unit) == (4, 14, "µm")
 
 
-def test_a_region_gives_numbers_for_each_cell(viewer, fields, open_widget, press):
+def test_a_region_gives_numbers_for_each_cell(viewer, atlas, open_widget, press):
     widget = open_widget("Measure a signal")
     named(widget, "Draw a region").click()
-    middle = fields.points.mean(0) / 0.4
+    middle = np.argwhere(atlas.cell).mean(0) + np.divide(atlas.mean.origin, atlas.mean.spacing)
     viewer.layers["Region"].add_ellipses(np.array([middle, (9, 9)]))
     press(widget)
     enrichment = widget.shown_table.groupby("channel")["enrichment"].mean()

@@ -67,9 +67,9 @@ def test_fields_pair_whatever_their_order(viewer, panel, by):
     add_field(viewer, *names[2:], 7, translate=(shift, 0))
     viewer.layers.move(3, 0)
     viewer.layers.select_all()
-    panel.start("signal").result(120)
-    table = panel.carried.table.join(panel.result.pairs["labels"])
-    np.testing.assert_allclose(table["mean signal"], [4] * 3 + [7] * 3, rtol=1e-5)
+    atlas = panel.start("signal").result(120)
+    table = atlas.table.join(atlas.pairs["labels"])
+    np.testing.assert_allclose(table["signal mean"], [4] * 3 + [7] * 3, rtol=1e-5)
     assert table["labels"].tolist() == [names[1]] * 3 + [names[3]] * 3
     assert f"{names[0]}: cell labels {names[1]}" in panel.inputs.pairs.toolTip()
 
@@ -100,21 +100,6 @@ def test_unticked_labels_are_not_replaced_by_another_fields(viewer, panel, press
     assert "'a' has no cell labels" in panel.message.text()
     panel.inputs.listing.tick(panel.inputs.rows[0], False)
     assert set(press(panel).pairs["labels"]) == {"b cells"}
-
-
-def test_align_on_is_refused_where_it_would_change_no_map(viewer, panel):
-    viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
-    panel.inputs.sync()
-    panel.inputs.channels.guide.setCurrentText("nucleus")
-    with pytest.raises(wb.InputError, match="Align on would change no map"):
-        panel.start("signal")
-    panel.set_settings({"align": "axes", "samples": 100, "background": 3.0})
-    guided = panel.start("signal").result(120)
-    assert "a background of 3 subtracted" in wb.methods(panel.carried)
-    panel.inputs.channels.guide.setCurrentText("Automatic")
-    assert not np.allclose(
-        guided.transforms, panel.start("signal").result(120).transforms, atol=0.1
-    )
 
 
 def test_the_exact_method(viewer, panel, press):

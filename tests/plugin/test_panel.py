@@ -289,8 +289,8 @@ def test_a_simulated_file_offers_its_pixel_size_and_all_its_channels(viewer, pan
     panel.inputs.sync()
     assert "0.4" in panel.inputs.pixel_size.hint.text()
     panel.inputs.pixel_size.file_button.click()
-    panel.start("signal").result(120)
-    assert (panel.carried.values.shape, panel.carried.mean.unit) == ((2, 16, 100), "µm")
+    atlas = panel.start("signal").result(120)
+    assert (len(atlas.channels), len(atlas.table), atlas.mean.unit) == (2, 16, "µm")
 
 
 def test_simulated_slices_are_switched_to_frames(viewer, panel, open_widget, press, qtbot):

@@ -45,8 +45,9 @@ class Frozen:
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                read_only(value)
+            for part in value if isinstance(value, tuple) else [value]:
+                if isinstance(part, np.ndarray):
+                    read_only(part)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

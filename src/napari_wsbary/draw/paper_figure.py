@@ -38,7 +38,9 @@ def literal(figure: Figure) -> Figure:
 
 def figure_of(sheet: Sheet) -> Figure:
     width, height = strip_inches(sheet.strips)
-    columns = min(len(sheet.plots), max(2, min(4, strip_shape(sheet.strips)[1])))
+    columns = min(
+        len(sheet.plots), max(2 + (len(sheet.plots) > 4), min(4, strip_shape(sheet.strips)[1]))
+    )
     rows = math.ceil(len(sheet.plots) / max(columns, 1))
     figure = PaperFigure((max(width, 2.5 * columns), height + 2.1 * rows), layout="constrained")
     parts: Any = figure.subfigures(2, 1, height_ratios=[height, 2.1 * rows]) if rows else [figure]

@@ -25,8 +25,8 @@ from napari_wsbary.reading.segmentation import (
 from napari_wsbary.reading.volumes import Volume
 
 MAX_SEARCHED_PIXELS = 2**27
-
 DIAMETER_VIEWS = 4
+_USUAL_DIAMETER = 20  # Where those views are empty.
 
 T = TypeVar("T")
 
@@ -172,7 +172,7 @@ def with_diameter(
         )
 
     widths = yield from workers.map(diameter, views, Progress("Measuring the cells"))
-    typical = np.median([width for width in widths if width] or [0])
+    typical = np.median([width for width in widths if width] or [_USUAL_DIAMETER])
     return replace(settings, diameter=float(np.clip(typical, 3, 5000)))
 
 

@@ -22,8 +22,8 @@ _SMALLEST = 0.15  # Of a typical object's size. Less is debris.
 _NECK, _NECK_OF_LOBED = 0.9, 0.6  # An object is split where it narrows to this share of its width.
 _CONVEX = 0.9  # The solidity from which objects count as round.
 
-_MOST = 0.6
-_BLUR = 1.2
+_MOST = 0.6  # Of what is stained, which nuclei cover if there is nothing else.
+_BLUR, _SPECK = 1.2, 3  # Pixels.
 _THICKEST_LINE = 10  # Half its width.
 _TINY = float(np.finfo(np.float32).tiny)
 _RING, _REACH = 0.4, 3  # Nuclear diameters that a cell extends with no stain, and with no edge.
@@ -34,7 +34,7 @@ def typical_diameter(stain: np.ndarray, voxel: np.ndarray, nuclear: bool) -> flo
     smooth, noise = _above_floor(stain, 1.5 / voxel)
     bright = _solid(smooth > max(_threshold(smooth), _NOISE * noise))
     diameter = _typical_width(bright, voxel)
-    if not diameter:
+    if diameter <= _SPECK:
         return 0.0
     # Clumps make the first guess too large, so it is taken again from what that guess tells apart.
     nuclei = find_nuclei(stain, voxel, diameter)

@@ -222,6 +222,18 @@ class Atlas(OfCells, Result):
     def _title(self, channel: str) -> str:
         return channel + " (set the direction)" * (channel == self.settings.toward)
 
+    @property
+    def _nuclear_stain(self) -> int | None:
+        """The most nuclear of several channels, if it is plainly so."""
+        if self.nucleus is None or len(self.channels) < 2:
+            return None
+        inner, outer = (
+            np.abs(self.mean.data[:, own].mean(axis=1))
+            for own in (self.nucleus, self.cell & ~self.nucleus)
+        )
+        shares = inner / np.maximum(inner + outer, 1e-30)
+        return int(shares.argmax()) if shares.max() > _NUCLEAR / (_NUCLEAR + 1) else None
+
     def _tables(self) -> dict[str, "pd.DataFrame"]:
         return {
             "Table of the cells": self.table,
@@ -232,8 +244,7 @@ class Atlas(OfCells, Result):
 
     def _stills(self, look: Look) -> list[Picture]:
         """Its pictures for one step of a split's slider."""
-        ratios = [np.median(self._numbers.get(f"{c} nucleus/cytoplasm", 0)) for c in self.channels]
-        nuclear = np.argmax(ratios) if len(ratios) > 1 and max(ratios) > _NUCLEAR else None
+        nuclear = self._nuclear_stain
         maps = [
             Picture(self._title(c), self.mean.step(k), "channel", is_nuclear=k == nuclear)
             for k, c in enumerate(self.channels)

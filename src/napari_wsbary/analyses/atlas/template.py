@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from napari_wsbary.analyses.atlas.direction import cloud_of, turned
 from napari_wsbary.analyses.atlas.patches import Layers, Patches, cut_cell
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import Frozen, read_only, saved
+from napari_wsbary.core.frozen import Frozen, saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.steps import Progress, Steps, Workers, checkpoint, shown_as
 from napari_wsbary.core.streams import stream
@@ -84,7 +84,7 @@ class Template(Frozen):
 
     def outlines(self) -> list[Rendering]:
         """The cell and the nucleus, a little softened so that their contours are smooth."""
-        width = np.maximum(1.2 * self.grid.pixel_size.min() / self.grid.pixel_size, 0.6)
+        width = np.maximum(1.8 * self.grid.pixel_size.min() / self.grid.pixel_size, 0.6)
         masks = [own.astype(np.float32) for own in (self.cell, self.nucleus) if own is not None]
         return [
             Rendering(ndimage.gaussian_filter(own, width), self.grid, self.unit) for own in masks
@@ -159,7 +159,7 @@ def _template(
         own.means(levels[own.pixels]).reshape(count, -1).mean(axis=1)
         for own, (count, _) in zip(patches, layers, strict=True)
     ]
-    shares = read_only(matrix.data), read_only(matrix.indices), read_only(matrix.indptr)
+    shares = matrix.data, matrix.indices, matrix.indptr
     return Template(
         grid, unit, cell, nucleus, layers, np.vstack(centres), np.concatenate(positions), shares
     )

@@ -1,0 +1,113 @@
+"""Which cells count in an atlas, and their numbers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from skimage.measure import regionprops_table
+
+import napari_wsbary as wb
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.core.options import option_names
+from planting import atlas_of, simulated_cells
+from simulated import camera, disc
+
+SHAPE = (70, 400)
+
+
+def at(x, radius, y=35):
+    return disc(SHAPE, (y, x), radius)
+
+
+def test_each_rule_is_applied_and_counted():
+    cells = sum(k * at(60 * k - 50, 20) for k in range(1, 7))
+    cells[3:5, 100:130] = 7
+    nuclei = (
+        9 * at(10, 6)
+        + 8 * at(70, 6)
+        + 2 * at(180, 5)
+        + 1 * at(200, 5)
+        + 3 * at(267, 6)
+        + 4 * at(310, 6)
+    )
+    nuclei[3:5, 110:113] = 5
+    atlas = wb.atlas(None, cells=cells, nuclei=nuclei)
+    assert atlas.table["label"].tolist() == [2, 5, 6]
+    assert atlas.table["nucleus area"][1] == (at(267, 6) & at(250, 20)).sum()
+    reasons = ["cut by the border", "with no nucleus", "with several nuclei", "too small"]
+    assert atlas.left_out["reason"].tolist() == reasons
+    caption = " ".join(wb.figure(atlas).get_supxlabel().split())
+    for text in atlas.summary, wb.methods(atlas), caption:
+        assert all(f"1 {reason}" in text for reason in [*reasons, "with a nucleus trimmed"])
+    everything = wb.atlas(None, cells=cells, nuclei=nuclei, whole_objects=False, smallest=0)
+    assert everything.table["label"].tolist() == [1, 2, 5, 6, 7]
+
+
+def test_shape_numbers_are_scikit_images():
+    masks = [cell for cell, _ in simulated_cells(5)]
+    names = {"area": "area", "solidity": "solidity", "perimeter": "perimeter"}
+    names |= {"axis_major_length": "length", "axis_minor_length": "width"}
+    theirs = pd.concat(
+        pd.DataFrame(regionprops_table(1 * own, properties=names, spacing=0.5)) for own in masks
+    )
+    ours = wb.atlas(None, cells=masks, spacing=0.5, unit="µm").table
+    np.testing.assert_allclose(ours[list(names.values())], theirs[list(names)])
+
+
+def test_signal_numbers_against_closed_forms():
+    cell, nucleus = at(100, 30), at(100, 8, y=29)
+    rim, ring = cell & ~at(100, 27), at(100, 11, y=29) & ~nucleus
+    left = cell & (np.arange(SHAPE[1]) < 100)
+    stains = 50.0 * np.array([cell * (1 + 3 * nucleus), rim, ring, left])
+    found = wb.atlas(
+        camera(stains, noise=0.5), cells=cell, nuclei=nucleus, channel_names=list("abcd"), band=2
+    )
+    row, cytoplasm = found.table.iloc[0], (cell & ~nucleus).sum()
+    expected = {
+        "a background": 140,
+        "a nucleus/cytoplasm": 4,
+        "b membrane enrichment": cytoplasm / rim.sum(),
+        "c perinuclear enrichment": cytoplasm / ring.sum(),
+        "d polarity": 4 / 3 / np.pi,
+        "nucleus offset": 6,
+        "nucleus direction": 90,
+    }
+    assert row[list(expected)].to_dict() == pytest.approx(expected, rel=0.03)
+    assert abs(row["d direction"]) == pytest.approx(180, abs=1)
+
+
+def test_a_monolayer_has_no_background_to_measure():
+    cells = 1 + np.arange(90)[:, None] // 30 * 3 + np.arange(90) // 30
+    with pytest.warns(wb.InputWarning, match="give background="):
+        assert wb.atlas(camera(0 * cells), cells=cells).table["signal background"].tolist() == [0]
+
+
+VALUES = {
+    "align": "center",
+    "toward": 1,
+    "background": 0.1,
+    "whole_objects": False,
+    "smallest": 1200,
+}
+VALUES |= {"band": 5, "resolution": 1.5, "normalize": True, "seed": 1}
+
+
+@pytest.mark.parametrize("name", option_names(AtlasSettings))
+def test_every_setting_changes_the_result(name):
+    cells = simulated_cells(6)
+    cells[0] = tuple(own[:, :75] for own in cells[0])
+
+    def signal(cell, nucleus):
+        return np.array([cell + 2.0 * nucleus, cell * np.arange(cell.shape[1])])
+
+    plain, other = (atlas_of(cells, signal, **own) for own in ({}, {name: VALUES[name]}))
+    same_maps = np.array_equal(plain.mean.data, other.mean.data, equal_nan=True)
+    assert not (same_maps and plain.table.equals(other.table))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"cell_channel": 0}, {"nucleus_channel": 0}, {"diameter": 9}, {"toward": 0, "align": "axes"}],
+)
+def test_a_setting_with_no_effect_is_refused(options):
+    with pytest.raises(wb.InputError, match="no effect"):
+        atlas_of(simulated_cells(2), **options)

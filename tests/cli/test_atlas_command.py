@@ -1,0 +1,100 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+
+import napari_wsbary as wb
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.cli.main import main
+from planting import simulated_cells
+from simulated import camera
+
+COMMAND = ["atlas", "plate.csv", "--channel-names", "DNA,protein", "--quiet"]
+
+
+@pytest.fixture(autouse=True)
+def plate(tmp_path, monkeypatch):
+    """In group b the protein is three times as bright in the nucleus."""
+    monkeypatch.chdir(tmp_path)
+    lines = ["file,cells,nuclei,group"]
+    for k, (cell, nucleus) in enumerate(simulated_cells(10)):
+        image = camera(40.0 * np.array([2 * nucleus, cell + 2 * (k > 4) * nucleus]), k)
+        for folder, pixels in ("images", image), ("cells", cell), ("nuclei", nucleus):
+            Path(folder).mkdir(exist_ok=True)
+            tifffile.imwrite(f"{folder}/{k}.tif", pixels.astype(np.uint16))
+        lines.append(f"images/{k}.tif,cells/{k}.tif,nuclei/{k}.tif,{'ab'[k > 4]}")
+    Path("plate.csv").write_text("\n".join(lines), "utf-8")
+
+
+def saved(out):
+    return Path(out, "atlas/atlas.wsbary").read_bytes()
+
+
+def test_a_table_folders_and_channels_give_the_planted_answer(capsys):
+    assert main([*COMMAND, "--out", "table"]) == 0
+    ratios = pd.read_csv("table/atlas/cells.csv")["protein nucleus/cytoplasm"]
+    np.testing.assert_allclose(ratios, [1] * 5 + [3] * 5, rtol=0.03)
+    assert tifffile.imread("table/atlas/maps.tif").shape[0] == 2
+    assert main([*COMMAND, "--out", "table"]) == 0
+    assert "already done" in capsys.readouterr().out
+    assert (
+        main(["atlas", "images", "--cells", "cells", "--nuclei", "nuclei", "--out", "folders"]) == 0
+    )
+    from_folders = wb.load("folders/atlas/atlas.wsbary")
+    np.testing.assert_array_equal(
+        from_folders.mean.data, wb.atlas("images", cells="cells", nuclei="nuclei").mean.data
+    )
+    like = ["--like", "folders/atlas/atlas.wsbary"]
+    assert main(["atlas", "images", "--nucleus-channel", "0", *like, "--out", "raw"]) == 0
+    raw = wb.load("raw/atlas/atlas.wsbary")
+    np.testing.assert_array_equal(raw.cell, from_folders.cell)
+    np.testing.assert_allclose(raw.table["channel 1 nucleus/cytoplasm"], ratios, rtol=0.15)
+
+
+def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
+    assert main([*COMMAND, "--out", "whole"]) == 0
+    mapped, calls = AtlasRecipe.mapped, []
+
+    def stop_at_the_second(self, members, *rest):
+        calls.append(list(members))
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return mapped(self, members, *rest)
+
+    monkeypatch.setattr(AtlasRecipe, "mapped", stop_at_the_second)
+    assert [main([*COMMAND, "--out", "out"]) for _ in range(2)] == [130, 0]
+    assert calls[2:] == [[4, 5, 6, 7], [8, 9]]
+    assert saved("out") == saved("whole")
+    assert [path.name for path in Path("out").iterdir()] == ["atlas"]
+
+
+def test_workers_give_the_same_file():
+    pytest.importorskip("distributed")
+    assert (
+        main([*COMMAND, "--out", "here"])
+        == main([*COMMAND, "--out", "there", "--workers", "2"])
+        == 0
+    )
+    assert saved("here") == saved("there")
+
+
+def test_what_it_cannot_honour_is_refused_and_a_bad_file_is_named(capsys):
+    Path("weights.csv").write_text("file,weight\nimages/0.tif,2", "utf-8")
+    for words in (
+        ["weights.csv"],
+        ["plate.csv", "--diameter", "9"],
+        ["plate.csv", "--nuclei", "nuclei"],
+    ):
+        assert main(["atlas", *words, "--out", "out"]) == 2
+    Path("nuclei/7.tif").write_bytes(b"junk")
+    assert main([*COMMAND, "--out", "out"]) == 1
+    assert "7.tif" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["average", "atlas", "compare", "distance"])
+def test_help(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert "--spacing" in capsys.readouterr().out

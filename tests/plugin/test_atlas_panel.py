@@ -1,0 +1,112 @@
+"""From raw layers to an atlas in the panel."""
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QPushButton
+
+import napari_wsbary as wb
+from napari_wsbary.cli.main import main
+from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from planting import atlas_of
+from simulated import disc
+
+
+def named(widget, text):
+    return next(one for one in widget.findChildren(QPushButton) if one.text() == text)
+
+
+@pytest.fixture
+def raw(viewer, panel):
+    layers = viewer.open_sample("napari-wsbary", "treated_fields")
+    for layer in layers[2::3]:
+        viewer.layers.remove(layer)
+    viewer.layers.select_all()
+    panel.inputs.sync()
+    panel.for_atlas.boxes["nucleus_channel"].setCurrentText("nucleus")
+
+
+def test_found_labels_overlay_their_image_and_corrections_count(viewer, panel, press, raw):
+    press(panel, named(panel, "Find cells"))
+    assert "Found 32 cells, at a diameter of" in panel.message.text()
+    cells = viewer.layers["Simulated control cells"]
+    np.testing.assert_allclose(cells.extent.world, viewer.layers[0].extent.world)
+    cells.data[cells.data == 3] = 0
+    atlas = press(panel, named(panel, "Where is the signal?"))
+    assert (len(atlas.table), atlas.channels, atlas.unit) == (31, ("nucleus", "protein"), "µm")
+    count = len(viewer.layers)
+    press(panel, named(panel, "Where is the signal?"))
+    assert len(viewer.layers) == count
+    press(panel, named(panel, "Find cells"))
+    assert (cells in viewer.layers, cells.name.endswith("(edited)")) == (True, True)
+    assert len(viewer.layers) == count + 1
+    assert len(press(panel, named(panel, "Where is the signal?")).table) == 32
+
+
+def test_raw_images_need_no_labels_and_an_unticked_cell_stays_out(viewer, panel, press, raw):
+    first = press(panel, named(panel, "Where is the signal?"))
+    assert viewer.layers["Single cells"].data.shape == (32, *first.cell.shape, 3)
+    item = panel.result_view.table.item(0, 0)
+    name = item.text()
+    item.setCheckState(Qt.CheckState.Unchecked)
+    assert set(first.names) - set(press(panel, named(panel, "Where is the signal?")).names) == {
+        name
+    }
+
+
+def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
+    cell, nucleus = disc((100, 100), radius=30), disc((100, 100), radius=10)
+    viewer.layers.selection = [
+        viewer.add_image(9.0 * own, name=name) for name, own in (("GFP", cell), ("DAPI", nucleus))
+    ]
+    panel.inputs.sync()
+    panel.for_atlas.boxes["nucleus_channel"].setCurrentText("DAPI")
+    atlas = press(panel, named(panel, "Where is the signal?"))
+    assert atlas.channels == ("GFP", "DAPI")
+    assert atlas.table["nucleus area"].tolist() == pytest.approx([nucleus.sum()], rel=0.1)
+    assert viewer.layers["DAPI [1]"].colormap.name == "blue"
+
+
+def test_exported_settings_give_the_same_atlas_by_the_command(
+    panel, press, raw, monkeypatch, tmp_path
+):
+    view, path = panel.for_atlas, str(tmp_path / "settings.json")
+    for dialog in "getSaveFileName", "getOpenFileName":
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (path, ""))
+    view.names.setText("DNA, YAP")
+    view.form.set_values({"normalize": True, "align": "axes"})
+    atlas, values = press(panel, named(panel, "Where is the signal?")), view.values()
+    named(view, "Export...").click()
+    fields = str(SAMPLE_FOLDER / "simulated_fields")
+    assert main(["atlas", fields, "--settings", path, "--out", str(tmp_path)]) == 0
+    theirs = wb.load(tmp_path / "atlas/atlas.wsbary")
+    assert theirs.channels == ("DNA", "YAP")
+    np.testing.assert_allclose(theirs.mean.data, atlas.mean.data, atol=1e-4)
+    view.take_settings({})
+    named(view, "Import...").click()
+    assert (panel.message.text(), view.values(), view.stains().nucleus_channel) == (
+        "Imported.",
+        values,
+        0,
+    )
+
+
+def test_what_is_for_the_average_is_refused_or_named(panel, press, raw):
+    panel.inputs.channels.guide.setCurrentText("nucleus")
+    with pytest.raises(wb.InputError, match="Point to the right"):
+        panel.start("signal")
+    panel.inputs.channels.guide.setCurrentText("Automatic")
+    panel.set_settings({"detail": "fine"})
+    press(panel, named(panel, "Where is the signal?"))
+    assert "does not use: Detail" in panel.result_view.warnings.text()
+
+
+def test_a_stack_gets_surfaces_where_its_maps_are():
+    cells = [(disc((30, 30, 30), radius=r), disc((30, 30, 30), radius=5)) for r in (10, 12)]
+    atlas = atlas_of(cells, spacing=(0.5, 0.2, 0.2), unit="µm")
+    wb.add_to_viewer(viewer := ViewerModel(), atlas)
+    for name, mask in ("Cell", atlas.cell), ("Nucleus", atlas.nucleus):
+        places = np.argwhere(mask) * atlas.mean.spacing + atlas.mean.origin
+        ends = viewer.layers[f"{name} surface"].extent.world
+        np.testing.assert_allclose(ends, [places.min(0), places.max(0)], atol=0.4)
