@@ -1,5 +1,7 @@
 """Cells with their nuclei, real and simulated, and signals that are planted in them."""
 
+from functools import cache
+
 import numpy as np
 import tifffile
 from scipy import ndimage
@@ -14,16 +16,24 @@ from simulated import blobs
 YAP_CHANNELS = ("DNA", "tubulin", "actin", "YAP")
 
 
-def yap_cells():
-    """(cell, nucleus) crops of the whole cells."""
-    folder = real_data.FOLDER / "yap"
-    return [
-        crop
-        for path in sorted((folder / "cells").glob("*.tif"))
-        for crop in _crops(
-            clear_border(tifffile.imread(path)), tifffile.imread(folder / "nuclei" / path.name)
+@cache
+def yap_crops():
+    """(channels less their background, cell, nucleus) of each whole cell."""
+    folder, crops = real_data.FOLDER / "yap", []
+    for path in sorted((folder / "cells").glob("*.tif")):
+        image, cells, nuclei = (
+            tifffile.imread(folder / own / path.name) for own in ("images", "cells", "nuclei")
         )
-    ]
+        image = image - np.median(image[:, cells == 0], axis=1)[:, None, None]
+        cells = clear_border(cells)
+        boxes = filter(None, ndimage.find_objects(cells))
+        for box, masks in zip(boxes, _crops(cells, nuclei), strict=True):
+            crops.append((np.pad(image[(..., *box)], [(0, 0), (4, 4), (4, 4)]), *masks))
+    return crops
+
+
+def yap_cells():
+    return [crop[1:] for crop in yap_crops()]
 
 
 def stem_cells():
@@ -31,16 +41,24 @@ def stem_cells():
     return _crops(*(tifffile.imread(folder / f"{name}.tif") for name in ("cells", "nuclei")))
 
 
-def branched_cells():
-    """Real outlines of cells in cytochalasin, each with a simulated nucleus at its deepest."""
-    cells = []
-    for outline in real_data.outline_vertices(treatment="cytd"):
+def outline_masks(line=None, treatment=None):
+    masks = []
+    for outline in real_data.outline_vertices(line, treatment):
         corner = outline.min(axis=0) - 4
         mask = polygon2mask(tuple(np.ptp(outline, axis=0).astype(int) + 9), outline - corner)
         pieces = ndimage.label(mask)[0]  # A thin branch can break off in pixels.
-        mask = pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
-        cells.append((mask, nucleus_in(mask)))
-    return cells
+        masks.append(pieces == 1 + np.bincount(pieces.ravel())[1:].argmax())
+    return masks
+
+
+def branched_cells():
+    """Real outlines of cells in cytochalasin, each with a simulated nucleus at its deepest."""
+    return [(mask, nucleus_in(mask)) for mask in outline_masks(treatment="cytd")]
+
+
+def round_and_spindles(rounds, spindles, seed=0):
+    """Simulated masks at all angles."""
+    return [np.pad(mask, 1) for mask in blobs(rounds, seed) + blobs(spindles, seed + 1000, 1.8)]
 
 
 def simulated_cells(count, seed=0, length=1.3):

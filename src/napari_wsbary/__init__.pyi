@@ -2,7 +2,9 @@ from .analyses.atlas.result import Atlas as Atlas
 from .analyses.average.result import Barycenter as Barycenter
 from .analyses.carry.result import Carried as Carried
 from .analyses.certificate import Certificate as Certificate
+from .analyses.classes import Classes as Classes
 from .analyses.compare.result import Comparison as Comparison
+from .analyses.groups.result import GroupComparison as GroupComparison
 from .analyses.modes import Modes as Modes
 from .analyses.morph import Morph as Morph
 from .analyses.split import Split as Split
@@ -26,6 +28,8 @@ from .api.atlas import find_cells as find_cells
 from .api.averaging import barycenter as barycenter
 from .api.averaging import render as render
 from .api.averaging import to_measures as to_measures
+from .api.groups import classes as classes
+from .api.groups import compare_groups as compare_groups
 from .api.output import figure as figure
 from .api.output import load as load
 from .api.output import methods as methods

@@ -8,7 +8,7 @@ from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import unused
-from napari_wsbary.core.pairing import pair_values
+from napari_wsbary.core.pairing import in_row_order, pair_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
 
     notes = tuple[Note, ...]()
     if not isinstance(by, str):
-        given, notes = pair_values(result._cells, list(by) if np.iterable(by) else [by], "by=")
+        given, notes = pair_values(result._cells, in_row_order(by), "by=")
         values = pd.Series(given)
     elif any(by in info.features for info in result.infos):
         values = pd.Series([info.features.get(by) for info in result.infos])

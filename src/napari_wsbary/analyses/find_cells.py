@@ -11,11 +11,12 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
-from napari_wsbary.reading.fields import FieldInputs, View, gather_fields
+from napari_wsbary.reading.fields import FieldInputs, Naming, View, gather_fields
 from napari_wsbary.reading.finding import (
     DIAMETER_VIEWS,
     Finder,
     FindSettings,
+    how_found,
     spread_out,
     with_diameter,
 )
@@ -26,6 +27,7 @@ class FoundCells(tuple[np.ndarray, np.ndarray | None]):
 
     diameter: float
     axes: str
+    methods: str
     notes: tuple[Note, ...]
 
 
@@ -55,12 +57,13 @@ def _find(
 ) -> Steps[list[FoundCells]]:
     event = Progress("Finding the cells", 0, len(fields))
     opened = yield from workers.map(FieldInputs.views, fields, event)
+    naming = yield from workers.run(partial(Naming.of, opened[0][0]), event)
     if settings.diameter == "auto":
         some = spread_out([view for views in opened for view in views])[:DIAMETER_VIEWS]
-        settings = yield from with_diameter(settings, some, None, workers)
+        settings = yield from with_diameter(settings, some, naming, workers)
 
     def labels(view: View) -> tuple[np.ndarray, np.ndarray | None]:
-        finder = Finder(*view.channels(), settings, view.frame.name())
+        finder = Finder(*naming.channels(view), settings, view.frame.name())
         nuclei = finder.nuclei(float(settings.diameter))
         return finder.cells(nuclei, float(settings.diameter)), nuclei
 
@@ -85,5 +88,7 @@ def _find(
             f"No cell was found in {frame.source.name!r}. Check the channels and the diameter."
         )
         one.notes = frame.layout.notes + (nothing,) * (not stacks[0].any())
+        has_nuclei = stacks[1] is not None
+        one.methods = how_found(settings, naming.own, True, has_nuclei, has_nuclei)
         found.append(one)
     return found

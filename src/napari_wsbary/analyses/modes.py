@@ -18,6 +18,8 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.local_means import LocalMeans
 from napari_wsbary.draw.pictures import COLOURS, MASS, Panel, Picture, Sheet, Strip
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.solid import as_solid, solid_size
+from napari_wsbary.stats.clusters import principal_axes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,11 +70,27 @@ class Modes(Result):
             "the variance."
         )
 
+    def _sizes(self, mode: int) -> list[float | None]:
+        """At each step of a mode: the masks' size, as it changes with their score."""
+        if not solid_size(self.result):
+            return [None]
+        sizes = np.log([float(info.mask_size or 0) for info in self.result.infos])
+        slope = np.polyfit(self.scores[:, mode], sizes, 1, w=np.sqrt(self.result.input_weights))[0]
+        return list(
+            float(solid_size(self.result) or 0) * np.exp(slope * self.deviations[mode] * DEVIATIONS)
+        )
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return option == "solid" and bool(solid_size(self.result))
+
     def _pictures(self, look: Look) -> list[Picture]:
         steps = tuple(f"{deviation:+g} SD" for deviation in DEVIATIONS)
         pairs = enumerate(zip(self.images, self.explained, strict=True), 1)
         modes = [
-            Picture(f"Mode {m} ({share:.0%})", image, steps=steps) for m, (image, share) in pairs
+            Picture(
+                f"Mode {m} ({share:.0%})", as_solid(image, self._sizes(m - 1), look), steps=steps
+            )
+            for m, (image, share) in pairs
         ]
         return [
             *modes,
@@ -127,7 +145,7 @@ def _find_modes(result: Barycenter, count: int) -> Modes:
         )
     offsets = result.partners - np.einsum("i,ikd->kd", weights, result.partners)
     rows = (offsets * np.sqrt(result.weights)[:, None]).reshape(len(offsets), -1)
-    variances, axes = _principal_axes(rows * np.sqrt(weights)[:, None])
+    variances, axes = principal_axes(rows * np.sqrt(weights)[:, None])
     if not variances[0] > 1e-20 * np.mean(result.sizes**2):
         raise InputError("The inputs are all the same, so they have no modes. Add different cells.")
     kept = np.flatnonzero(variances[: min(count, used - 1)] > 1e-12 * variances[0])
@@ -143,13 +161,3 @@ def _find_modes(result: Barycenter, count: int) -> Modes:
     spread = field.image(np.sqrt(field.means(np.einsum("i,ikd,ikd->k", weights, offsets, offsets))))
     arrays = variances[kept] / variances.sum(), deviations, directions, scores * signs
     return Modes(result, spread, *arrays, tuple(images))
-
-
-def _principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Through the smaller of the two Gram matrices. Largest first."""
-    wide = len(rows) <= rows.shape[1]
-    variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    variances, axes = variances[::-1].clip(0), vectors.T[::-1]
-    if wide:
-        axes = axes @ rows / np.sqrt(variances).clip(1e-150)[:, None]
-    return variances, axes

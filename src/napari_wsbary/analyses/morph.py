@@ -18,6 +18,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import MASS, Picture, Sheet, Strip, plot_curve
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.reading.inputs import gather
 from napari_wsbary.reading.stream import notes_of, two_measures
 from napari_wsbary.solve.distances import coupling
@@ -37,6 +38,8 @@ class Morph(Result):
     ends: np.ndarray
     weights: np.ndarray
     image: Rendering
+    _sizes: tuple[float | None, ...] = (None,)
+    """Of each step, if it is drawn as a solid."""
 
     @property
     def distance(self) -> float:
@@ -68,7 +71,10 @@ class Morph(Result):
 
     def _pictures(self, look: Look) -> list[Picture]:
         steps = tuple(f"{fraction:.0%}" for fraction in np.linspace(0, 1, len(self.image.data)))
-        return [Picture("Morph", self.image, steps=steps)]
+        return [Picture("Morph", as_solid(self.image, self._sizes, look), steps=steps)]
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return option == "solid" and all(self._sizes)
 
     def _sheet(self, look: Look) -> Sheet:
         curve = partial(plot_curve, self.table, "fraction")
@@ -110,6 +116,7 @@ def _shortest_path(first: Measure, second: Measure, count: int, centred: bool) -
         infos = first.info, second.info
         return Average(points, weights, first.unit, infos, np.array([1 - t, t]))
 
-    image = render_series([at(t) for t in np.linspace(0, 1, count)])
+    path = [at(t) for t in np.linspace(0, 1, count)]
+    image, sizes = render_series(path), tuple(map(solid_size, path))
     names = str(first.name), str(second.name)
-    return Morph(names, ends, weights, image, notes=notes + notes_of([first, second]))
+    return Morph(names, ends, weights, image, sizes, notes=notes + notes_of([first, second]))

@@ -73,7 +73,13 @@ class Result(Frozen):
         refuse_idle(look := Look(**options))
         for name in changed_options(look):
             if not self._honours(name, look):
-                raise unused(look, name, "an average, as an analysis is drawn already")
+                raise unused(
+                    look,
+                    name,
+                    "an average of masks"
+                    if name == "solid"
+                    else "an average, as an analysis is drawn already",
+                )
         return look
 
     def _honours(self, option: str, look: Look) -> bool:

@@ -17,6 +17,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.pictures import Picture, Sheet
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 
 if TYPE_CHECKING:
@@ -54,25 +55,16 @@ class Split(Result):
         return next(iter(self.parts.values()))
 
     def _honours(self, option: str, look: Look) -> bool:
-        return option == "smoothing" and self._first._honours(option, look)
+        return option in ("smoothing", "solid") and self._first._honours(option, look)
 
     def _pictures(self, look: Look) -> list[Picture]:
-        steps, parts = tuple(self.parts), list(self.parts.values())
-        if isinstance(self._first, Barycenter):
-            image = self.image if look == Look() else render_series(parts, look.smoothing)
-            return [Picture(f"Average by {self.by}", image, steps=steps)]
-        pictures = []
-
-        stills = (part._stills(look) for part in parts)
-        for same in zip(*stills, strict=True):
-            stack = replace(same[0].image, data=np.array([picture.image.data for picture in same]))
-            pictures.append(
-                replace(same[0], name=f"{same[0].name} by {self.by}", image=stack, steps=steps)
-            )
-        return pictures
+        return pictures_of_parts(self.parts, self.by, look)
 
     def _sheet(self, look: Look) -> Sheet:
-        sheet: Sheet = self._first._sheet_of(list(self.parts.values()), list(self.parts), look)
+        names = [
+            name if self.by in ("group", "value") else f"{self.by} {name}" for name in self.parts
+        ]
+        sheet: Sheet = self._first._sheet_of(list(self.parts.values()), names, look)
         return sheet
 
     def _methods(self, look: Look) -> str:
@@ -80,6 +72,19 @@ class Split(Result):
             f"{self._first._methods_of(list(self.parts.values()))} In that frame they were split "
             f"by {self.by} into {len(self.parts)} bins, each averaged apart."
         )
+
+
+def pictures_of_parts(parts: Mapping[str, Any], by: str, look: Look) -> list[Picture]:
+    """Averages, atlases or carried signals in one frame, on a slider."""
+    steps, each = tuple(parts), list(parts.values())
+    if isinstance(each[0], Barycenter):
+        image = as_solid(render_series(each, look.smoothing), list(map(solid_size, each)), look)
+        return [Picture(f"Average by {by}", image, steps=steps)]
+    pictures = []
+    for same in zip(*(part._stills(look) for part in each), strict=True):
+        stack = replace(same[0].image, data=np.array([picture.image.data for picture in same]))
+        pictures.append(replace(same[0], name=f"{same[0].name} by {by}", image=stack, steps=steps))
+    return pictures
 
 
 def splitting(found: Barycenter | Carried | Atlas, by: Any, bins: Any) -> Steps[Split]:
@@ -94,12 +99,12 @@ def splitting(found: Barycenter | Carried | Atlas, by: Any, bins: Any) -> Steps[
             image = replace(means[0], data=np.array([mean.data for mean in means]))
             notes += found.notes
         else:
-            parts = yield from _solved_apart(found, members, workers)
+            parts = yield from solved_apart(found, members, workers)
             image = yield from workers.run(partial(render_series, list(parts.values())), event)
     return Split(title_of(by), FrozenMap(parts), image, notes=notes)
 
 
-def _solved_apart(
+def solved_apart(
     result: Barycenter, found: Mapping[str, np.ndarray], workers: Workers
 ) -> Steps[dict[str, Barycenter]]:
     """Each bin is solved afresh on its inputs' aligned samples."""

@@ -21,6 +21,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, sh
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.pictures import MASS, Picture, Sheet, Strip, plot_curve
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.reading.inputs import listed
 from napari_wsbary.reading.layers import layer_kind
 from napari_wsbary.reading.settings import ReadSettings
@@ -72,7 +73,11 @@ class TimeCourse(Result):
 
     def _pictures(self, look: Look) -> list[Picture]:
         steps = tuple(f"frame {frame}" for frame in self.frames)
-        return [Picture("Time course", self.image, steps=steps, frames=self.frames)]
+        image = as_solid(self.image, list(map(solid_size, self.results)), look)
+        return [Picture("Time course", image, steps=steps, frames=self.frames)]
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return option == "solid" and all(map(solid_size, self.results))
 
     def _sheet(self, look: Look) -> Sheet:
         (picture,) = self._pictures(look)

@@ -123,7 +123,7 @@ def split(
     ----------
     result : Barycenter, Atlas or Carried
     by : str or sequence
-        "group", "size", any other column of the table or feature of the labels, or a value for each
+        "group", a column of the table such as "size", a feature of the labels, or a value for each
         input.
     bins : int or sequence of float
         For numbers: how many equally full bins, or their edges.

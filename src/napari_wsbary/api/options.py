@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Smoothing: TypeAlias = float | Literal["auto"]
 Background: TypeAlias = float | Literal["auto"] | None
 SampleCount: TypeAlias = int | Literal["auto"] | None
+Over: TypeAlias = Literal["auto", "replicates", "cells"]
 Kind: TypeAlias = Literal["image", "points", "both"]
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,11 @@ _IMAGE_SUFFIXES = (".tif", ".tiff")
 
 
 def figure(
-    *results: Any, names: Sequence[str] | None = None, smoothing: Smoothing = "auto"
+    *results: Any,
+    names: Sequence[str] | None = None,
+    smoothing: Smoothing = "auto",
+    typical: bool = False,
+    solid: bool = True,
 ) -> "Figure":
     """A matplotlib figure with a panel for each group and channel, on shared limits.
 
@@ -38,6 +43,8 @@ def figure(
         A title for each average or carried signal. By default, its inputs' group.
     smoothing : "auto" or float
         For averages, as in `render`.
+    typical, solid : bool
+        As in `add_to_viewer`.
 
     Returns
     -------
@@ -54,7 +61,10 @@ def figure(
     """
     from napari_wsbary.draw.paper_figure import figure_of
 
-    look, *_ = [checked(one, "figure")._look(smoothing=smoothing) for one in results or [None]]
+    look, *_ = [
+        checked(one, "figure")._look(smoothing=smoothing, typical=typical, solid=solid)
+        for one in results or [None]
+    ]
     if len(set(map(type, results))) > 1:
         raise InputError("One figure holds results of one kind. Make a figure for each.")
     if names is None and len(results) == 1:
@@ -150,7 +160,9 @@ def save(
     elif is_image and isinstance(result, Rendering):
         write_tiff(path, result.data, result.grid, result.unit, result.leading_axes)
     elif is_image and is_result:
-        _write_pictures(path, result._pictures(result._look(smoothing=smoothing)))
+        _write_pictures(
+            path, result._pictures(replace(result._look(smoothing=smoothing), solid=False))
+        )
     elif is_figure and (is_result or hasattr(result, "savefig")):
         drawing = figure(result, smoothing=smoothing) if is_result else result
         with atomically(path) as file:
@@ -208,7 +220,11 @@ def _write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
     data = np.stack(
         [np.broadcast_to(picture.image.data, shape) for picture in pictures], axis=int(steps > 0)
     )
-    names = [picture.name for picture in pictures] * max(1, steps)
+    names = [
+        ", ".join([one.name, *one.steps[k : k + 1]])
+        for k in range(max(1, steps))
+        for one in pictures
+    ]
     write_tiff(path, data, grid, pictures[0].image.unit, "TC" if steps else "C", names)
 
 

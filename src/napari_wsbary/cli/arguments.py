@@ -18,7 +18,7 @@ from napari_wsbary.solve.settings import SolveSettings
 OPTION_KINDS = ReadSettings, SolveSettings, Look
 _OF_FIELDS = "axes", "spacing", "unit", "scene", "project", "exclude"
 ATLAS_FLAGS = (*_OF_FIELDS, *option_names(FindSettings, AtlasSettings), "channel_names")
-_NO_FLAG = "start", "kind", "aligned"
+_NO_FLAG = "start", "kind", "aligned", "typical", "solid"
 _CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
 )

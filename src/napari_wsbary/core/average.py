@@ -46,6 +46,7 @@ def as_measure(average: Average) -> Measure:
     first = average.infos[0]
     volumes = [info.intensity_volume or 1.0 for info in average.infos]
     totals = average.input_weights * [info.total_intensity for info in average.infos] * volumes
+    sizes = [info.mask_size for info in average.infos]
     name = f"average of {len(average.infos)}"
     return described(
         Measure(average.points, average.weights, unit=average.unit, name=name),
@@ -53,5 +54,8 @@ def as_measure(average: Average) -> Measure:
         from_pixels=first.from_pixels,
         pixel_size=first.pixel_size,
         intensity_volume=first.intensity_volume,
+        even_pixels=round(float(average.input_weights @ np.array(sizes)) / volumes[0])
+        if all(sizes)
+        else 0,
         total_intensity=float(totals.sum() / volumes[0]),
     )

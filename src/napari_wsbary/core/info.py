@@ -44,6 +44,19 @@ class Info:
     notes: tuple[Note, ...] = ()
     skipped: tuple[Note, ...] = ()
     """On the last measure of ``to_measures``: notes on the inputs that were passed over."""
+    even_pixels: int = 0
+    """How many pixels it has, if they are all equally bright."""
+
+    @property
+    def mask_size(self) -> float | None:
+        """Its area or volume, if it is a mask or a binary image."""
+        mode, volume = self.options.get("mode"), self.intensity_volume or 0
+        pixels = (
+            self.total_intensity
+            if mode == "mask"
+            else self.even_pixels * (mode in ("intensity", None))
+        )
+        return pixels * volume or None
 
     @property
     def label(self) -> int | str | None:

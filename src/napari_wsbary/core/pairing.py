@@ -99,6 +99,13 @@ def pair_values(
     return [values[k] for k in found.partners], found.notes
 
 
+def in_row_order(values: Any) -> list[Any]:
+    """A column of a sorted table still says, by its index, which row each value is for."""
+    if hasattr(values, "sort_index") and sorted(values.index) == list(range(len(values))):
+        values = values.sort_index()
+    return list(values) if np.iterable(values) else [values]
+
+
 def pair_by_place(centres: ArrayLike, others: ArrayLike) -> np.ndarray:
     """For each centre, one of at least as many `others`, so that they are nearest on the whole."""
     from scipy.optimize import linear_sum_assignment

@@ -1,11 +1,14 @@
 """Units of length. ``"pixel"`` means uncalibrated; None means that nobody has named the unit."""
 
+import threading
 from functools import lru_cache
+from typing import Any
 
 from napari_wsbary.core.errors import InputError
 
 PIXEL = "pixel"
 MICROMETRE = "µm"
+_LOADING = threading.Lock()
 
 # Looked up before pint, which is slow to load and takes "px" for a 96th of an inch.
 _SPELLINGS = {
@@ -26,14 +29,22 @@ def parse_unit(unit: object) -> str | None:
 
 @lru_cache(maxsize=64)
 def _symbol(text: str) -> str:
-    import pint
-
-    registry = pint.get_application_registry()
+    registry = _registry()
     # Letters only: pint would evaluate an expression.
     if text.isalpha() and text in registry and registry.Unit(text).is_compatible_with("m"):
         symbol = f"{registry.Unit(text):~}"
         return _SPELLINGS.get(symbol, symbol)
     raise InputError(f"The unit {text!r} is not a length. Use one such as 'µm', 'nm' or 'pixel'.")
+
+
+def _registry() -> Any:
+    """pint loads its units when first used, and other threads would find half of them."""
+    with _LOADING:
+        import pint
+
+        registry = pint.get_application_registry()
+        registry.Unit("m")
+        return registry
 
 
 def is_physical(unit: str | None) -> bool:
@@ -46,9 +57,7 @@ def conversion(source: str | None, target: str | None) -> float | None:
         return None
     if source == target or not is_physical(source):
         return 1.0
-    import pint
-
-    factor = pint.get_application_registry().Quantity(1.0, source).m_as(target)
+    factor = _registry().Quantity(1.0, source).m_as(target)
     return float(f"{factor:.14g}")
 
 

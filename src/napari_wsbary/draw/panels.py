@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -15,6 +16,7 @@ from napari_wsbary.draw.pictures import Panel, Strip
 from napari_wsbary.draw.rendering import Rendering, display_limit
 
 FONT = 8
+_FADED = 0.35
 _COLOURS = {"difference": "RdBu_r", "distance": "viridis"}
 
 
@@ -27,24 +29,29 @@ class _Window(NamedTuple):
 
 def view_count(strips: Sequence[Strip]) -> int:
     """A stack is shown from above and from the side."""
-    return len(strips[0].panels[0].image.grid.shape) - 1
+    return max(len(panel.image.grid.shape) for strip in strips for panel in strip.panels) - 1
 
 
 def draw_strips(target: Any, strips: Sequence[Strip]) -> None:
-    """A strip a row, or side by side where each is one panel."""
-    views = view_count(strips)
-    widest = max(len(strip.panels) for strip in strips)
-    rows, columns = strip_shape(strips)
-    window = _window(strips)
+    views, (rows, columns), window = view_count(strips), strip_shape(strips), _window(strips)
     ratios = [window.sizes[-2], window.sizes[0]][:views] * rows
     cells = target.subplots(rows * views, columns, squeeze=False, height_ratios=ratios)
     for axes in cells.flat:
         axes.set_axis_off()
+    for row, own in enumerate(_rows(strips)):
+        first = 0
+        for strip in own:
+            places = cells[row * views :][: view_count([strip]), first : first + len(strip.panels)]
+            _draw_strip(target, places, strip, window)
+            first += len(strip.panels)
 
-    for index, strip in enumerate(strips):
-        row, first = divmod(index, columns) if widest == 1 else (index, 0)
-        own = cells[row * views : (row + 1) * views, first : first + len(strip.panels)]
-        _draw_strip(target, own, strip, window)
+
+def _rows(strips: Sequence[Strip]) -> list[Sequence[Strip]]:
+    """A strip a row, but four to a row where each is one panel."""
+    if all(len(strip.panels) == 1 and not strip.beside for strip in strips):
+        return [strips[first : first + 4] for first in range(0, len(strips), 4)]
+    starts = [k for k, strip in enumerate(strips) if not strip.beside]
+    return [strips[first:last] for first, last in pairwise([*starts, len(strips)])]
 
 
 def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -> None:
@@ -55,7 +62,9 @@ def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -
         )
         for view, column in np.ndindex(cells.shape)
     }
-    top = display_limit(np.abs(np.concatenate([image.ravel() for image in flat.values()])))
+    top = strip.limit or display_limit(
+        np.abs(np.concatenate([image.ravel() for image in flat.values()]))
+    )
     colours = mpl.colormaps[_COLOURS.get(strip.style, "magma")].with_extremes(bad="white")
     limits = {"vmin": -top if strip.style == "difference" else 0, "vmax": top, "cmap": colours}
     for (view, column), image in flat.items():
@@ -66,16 +75,16 @@ def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -
     _scale_bar(cells[0, 0], window.sizes[-1], strip.panels[0].image.unit, dark=is_mass)
     projection = ", maximum projection" if is_mass else ", mean projection"
     projection = ", sections" if strip.panels[0].through else projection
+    if not strip.values:
+        return
     bar = target.colorbar(shown, cax=cells[0, -1].inset_axes((1.04, 0.05, 0.05, 0.9)))
     bar.set_label(strip.values + (projection if len(cells) > 1 else ""), fontsize=FONT)
     bar.ax.tick_params(labelsize=FONT - 1)
 
 
 def strip_shape(strips: Sequence[Strip]) -> tuple[int, int]:
-    widest = max(len(strip.panels) for strip in strips)
-    return (
-        (math.ceil(len(strips) / 4), min(4, len(strips))) if widest == 1 else (len(strips), widest)
-    )
+    widths = [sum(len(strip.panels) for strip in row) for row in _rows(strips)]
+    return len(widths), max(widths)
 
 
 def strip_inches(strips: Sequence[Strip]) -> tuple[float, float]:
@@ -83,7 +92,7 @@ def strip_inches(strips: Sequence[Strip]) -> tuple[float, float]:
     sizes = _window(strips).sizes
     side = 2.1 if columns <= 4 else 1.5
     height = side * min(2.0, sizes[:-1].sum() / sizes[-1]) + 0.5
-    bars = columns if all(len(strip.panels) == 1 for strip in strips) else 1
+    bars = max(map(len, _rows(strips)))
     return side * columns + 1.1 * bars, rows * height
 
 
@@ -112,7 +121,10 @@ def _window(strips: Sequence[Strip]) -> _Window:
     ends = {
         grid: (np.min(own, axis=(0, 1)), np.max(own, axis=(0, 1))) for grid, own in boxes.items()
     }
-    sizes = np.max([high - low for low, high in ends.values()], axis=0)
+    extents = [
+        np.pad(high - low, (view_count(strips) + 1 - len(low), 0)) for low, high in ends.values()
+    ]
+    sizes = np.max(extents, axis=0)
     sizes = np.maximum(sizes, 0.3 * sizes.max()) + 0.25 * sizes.max()
     return _Window({grid: (low + high) / 2 for grid, (low, high) in ends.items()}, sizes)
 
@@ -122,8 +134,8 @@ def _flattened(image: Rendering, view: int, style: str, through: Any) -> np.ndar
         return image.data
     if through is not None:
         return image.data.take(through[view], axis=view)
-    if style in ("mass", "outline"):
-        return np.asarray(image.data.max(axis=view))
+    if style in ("mass", "outline", "marks"):
+        return np.asarray(np.nan_to_num(image.data).max(axis=view))
     counted = np.isfinite(image.data)
     if style == "difference":
         counted &= image.data != 0
@@ -150,20 +162,27 @@ def _draw_view(
             )
             if outline is panel.outline and panel.through:
                 _fill_to(line, image, flat)
+    if panel.marked is not None:
+        _draw_marks(
+            axes,
+            image,
+            places,
+            np.nan_to_num(_flattened(panel.marked, view, "marks", panel.through)),
+        )
     if panel.arrows is not None and view == 0:
         _draw_arrows(axes, panel.image, panel.arrows)
     axes.set_axis_on()
     dark = limits["vmin"] == 0 and np.isfinite(flat).all()
     axes.set(
         xlim=(x - width / 2, x + width / 2),
-        ylim=(y + height / 2, y - height / 2),
+        ylim=(y + height / 2, y - height / 2)[:: -1 if view else 1],
         xticks=[],
         yticks=[],
     )
     axes.set_facecolor(limits["cmap"](0.0) if dark else "white")
     axes.spines[:].set_visible(False)
     if len(grid.shape) == 3:
-        axes.set_ylabel("xz" if view else "xy", fontsize=FONT)
+        axes.set_ylabel("xz, z upwards" if view else "xy", fontsize=FONT)
     return image
 
 
@@ -174,6 +193,12 @@ def _fill_to(outline: Any, image: Any, flat: np.ndarray) -> None:
     )
     image.set(data=flat[tuple(nearest)], interpolation="bilinear")
     image.set_clip_path(outline.get_paths()[0], image.axes.transData)
+
+
+def _draw_marks(axes: Any, image: Any, places: tuple[np.ndarray, ...], marks: np.ndarray) -> None:
+    image.set_alpha(np.where(marks >= 1, 1.0, _FADED))
+    if min(marks.shape) > 1 and marks.max() > 1:
+        axes.contour(*places, marks, [1], colors="black", linewidths=0.9)
 
 
 def _scale_bar(axes: Any, width: float, unit: str | None, dark: bool) -> None:

@@ -21,7 +21,15 @@ class Picture:
     name: str
     image: Rendering
     style: Literal[
-        "mass", "channel", "spread", "distance", "difference", "outline", "surface", "composites"
+        "mass",
+        "channel",
+        "spread",
+        "distance",
+        "difference",
+        "outline",
+        "marks",
+        "surface",
+        "composites",
     ] = "mass"
     steps: tuple[str, ...] = ()
     """What each step of its slider stands for, if it has one."""
@@ -30,6 +38,9 @@ class Picture:
     role: str = ""
     """What it replaces when the result is made anew, if not the picture of the same name."""
     only: Literal["viewer", "file"] | None = None
+    limit: float | None = None
+    """The end of its colour scale, if not its brightest value."""
+    hidden: bool = False
     is_nuclear: bool = False
     """A stain of the nucleus, which microscopists expect in blue."""
 
@@ -58,6 +69,8 @@ class Panel:
     arrows: np.ndarray | None = None
     through: tuple[int, ...] | None = None
     """A stack is shown as the sections through this voxel, or else projected."""
+    marked: Rendering | None = None
+    """Where this is 1 or more is outlined, and the rest is faded."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,9 @@ class Strip:
     values: str
     style: str = "mass"
     name: str = ""
+    limit: float | None = None
+    beside: bool = False
+    """Whether it goes on in the row of the strip before it."""
 
 
 @dataclass(frozen=True)

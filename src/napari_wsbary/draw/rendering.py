@@ -47,6 +47,18 @@ class Look:
         False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
     )
 
+    typical: bool = option(
+        False, "Add the most typical cell", "Also add the real cell that is nearest to the average."
+    )
+    solid: bool = option(
+        True,
+        "Draw masks as solid shapes",
+        "Draw an average of masks as one even shape of their mean size. Its density has veins "
+        "that mean nothing.",
+        needs="an image with automatic smoothing",
+        applies=lambda s: s.kind != "points" and s.smoothing == "auto",
+    )
+
     def __post_init__(self) -> None:
         check_options(self)
 

@@ -1,6 +1,7 @@
 """One run of the average or the atlas in a viewer, for the panel and the console alike."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,11 +9,12 @@ from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.core.options import refuse_idle, take_options
+from napari_wsbary.core.options import option_names, refuse_idle, take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_a_step
 from napari_wsbary.draw.pixel_mean import pixel_mean
 from napari_wsbary.draw.rendering import Look, render_preview
 from napari_wsbary.plugin.display import Display
+from napari_wsbary.plugin.found_labels import how_labelled
 from napari_wsbary.plugin.layer_data import LayerData, ShowSettings, image_layer
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
@@ -68,9 +70,11 @@ def start_atlas(
     shown: Callable[[Atlas, list[Any]], object],
 ) -> Run:
     recipe = AtlasRecipe.of(call.layers, call.options)
+    labelled = how_labelled([*call.options.get("cells", ()), *call.options.get("nuclei", ())])
 
     def steps() -> Steps[tuple[Atlas, list[LayerData]]]:
         atlas = yield from recipe.steps()
+        atlas = replace(atlas, _segmentation=f"{labelled} {atlas._segmentation}".strip())
         return atlas, (yield from in_a_step(partial(result_layers, atlas, Look()), "Drawing"))
 
     def deliver(outcome: tuple[Atlas, list[LayerData]]) -> Atlas:
@@ -85,6 +89,7 @@ def start_atlas(
 
 def _steps(recipe: Recipe, show: ShowSettings) -> Steps[_Outcome]:
     result = yield from recipe.steps()
+    result._look(**{name: getattr(show, name) for name in option_names(Look)})
     with Workers(recipe.threads) as workers:
         tasks: list[Any] = [partial(result_layers, result, show), lambda: result.table]
         layers, _ = yield from workers.map(lambda task: task(), tasks, Progress("Drawing", 1, 1))

@@ -28,6 +28,8 @@ def add_to_viewer(
     kind: Kind = "image",
     smoothing: Smoothing = "auto",
     aligned: bool = False,
+    typical: bool = False,
+    solid: bool = True,
 ) -> list[Any]:
     """Add an average, or the result of an analysis, as layers that overlay its inputs.
 
@@ -41,6 +43,11 @@ def add_to_viewer(
         As in `render`.
     aligned : bool
         Also add an average's aligned inputs, as one layer with a slider.
+    typical : bool
+        Also add the real cell that is nearest to an average or an atlas.
+    solid : bool
+        Draw an average of masks as an even shape of their mean size. False, or a `smoothing`,
+        gives its density, as `render` does.
 
     Returns
     -------
@@ -55,7 +62,9 @@ def add_to_viewer(
     ['Average of 3', 'Average of 3 (points)']
     """
     _check_viewer(viewer)
-    look = checked(result, "add_to_viewer")._look(kind=kind, smoothing=smoothing, aligned=aligned)
+    look = checked(result, "add_to_viewer")._look(
+        kind=kind, smoothing=smoothing, aligned=aligned, typical=typical, solid=solid
+    )
     layer_data = result_layers(result, look)
     warn(
         dict.fromkeys(note for _, own, _ in layer_data for note in own["metadata"].get("notes", ()))
@@ -71,6 +80,8 @@ def average_layers(
     kind: Kind = "image",
     smoothing: Smoothing = "auto",
     aligned: bool = False,
+    typical: bool = False,
+    solid: bool = True,
     pixel_mean: bool = False,
     progress: ProgressOption = None,
     **options: Unpack[AverageOptions],
@@ -84,7 +95,7 @@ def average_layers(
         By default the selected ones, in the order of the layer list. As in the panel, labels
         beside images mark their cells, and labels alone give an input for each object, unless
         the options say how to split or mask.
-    kind, smoothing, aligned
+    kind, smoothing, aligned, typical, solid
         As in `add_to_viewer`.
     pixel_mean : bool
         Also add the plain mean of the pixels.
@@ -112,6 +123,8 @@ def average_layers(
         "kind": kind,
         "smoothing": smoothing,
         "aligned": aligned,
+        "typical": typical,
+        "solid": solid,
         "pixel_mean": pixel_mean,
         **options,
     }

@@ -1,7 +1,7 @@
 """Labels that Find cells adds, for the user to correct."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from napari_wsbary.analyses.find_cells import FoundCells
 from napari_wsbary.core.identity import key_of
 from napari_wsbary.reading.selection import Selected
 
+_METHODS_KEY = "wsbary_found_by"
 _CHECKSUM_KEY = "wsbary_found"
 """In a layer's metadata: its image's key, and the checksum of the labels as they were found."""
 
@@ -29,7 +30,7 @@ def add_found(viewer: Any, fields: Sequence[Selected], found: Sequence[FoundCell
                 layer.name, layer.visible = f"{layer.name} (edited)", False
                 del layer.metadata[_CHECKSUM_KEY]
     layers = [
-        _labels_layer(labels, f"{row.name} {what}", row, one.axes)
+        _labels_layer(labels, f"{row.name} {what}", row, one)
         for row, one in zip(fields, found, strict=True)
         for what, labels in zip(("cells", "nuclei"), one, strict=True)
         if labels is not None
@@ -41,10 +42,20 @@ def add_found(viewer: Any, fields: Sequence[Selected], found: Sequence[FoundCell
     viewer.layers.selection = [*selected, *layers]
 
 
-def _labels_layer(labels: np.ndarray, name: str, row: Selected, axes: str) -> Any:
+def how_labelled(layers: Iterable[Any]) -> str:
+    """For the methods, if Find cells made these layers."""
+    found = [layer for layer in layers if _METHODS_KEY in layer.metadata]
+    sums = (
+        (layer.metadata.get(_CHECKSUM_KEY, (0, 0))[1], _checksum(layer.data)) for layer in found
+    )
+    edited = ["The labels were then corrected."] * any(before != now for before, now in sums)
+    return " ".join([*dict.fromkeys(layer.metadata[_METHODS_KEY] for layer in found), *edited])
+
+
+def _labels_layer(labels: np.ndarray, name: str, row: Selected, found: FoundCells) -> Any:
     image = row.layers[0]
     of_image = row.use.axes.removesuffix("S")
-    kept = [k for k, letter in enumerate(of_image) if letter in axes and letter != "C"]
+    kept = [k for k, letter in enumerate(of_image) if letter in found.axes and letter != "C"]
     kept = kept[-labels.ndim :]
     layer = Labels(
         labels,
@@ -56,7 +67,7 @@ def _labels_layer(labels: np.ndarray, name: str, row: Selected, axes: str) -> An
         units=[image.units[k] for k in kept],
         axis_labels=[of_image[k].lower() for k in kept],
         opacity=1.0,
-        metadata={_CHECKSUM_KEY: (key_of(image), _checksum(labels))},
+        metadata={_CHECKSUM_KEY: (key_of(image), _checksum(labels)), _METHODS_KEY: found.methods},
     )
     layer.contour = 1
     return layer

@@ -28,6 +28,8 @@ _OF_THE_VIEWER = (
     "kind",
     "pixel_mean",
     "aligned",
+    "typical",
+    "solid",
 )
 
 

@@ -18,6 +18,7 @@ from napari_wsbary.draw.rendering import Look, display_limit
 from napari_wsbary.plugin.layer_data import RESULT_KEY, LayerData, image_layer
 from napari_wsbary.reading.layers import OURS_KEY
 
+_BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
 _CHANNEL_COLOURS = {
     "magenta": (1, 0, 1),
     "green": (0, 1, 0),
@@ -50,6 +51,9 @@ def result_layers(found: Result, look: Look) -> list[LayerData]:
             # In the 3D view it would be a haze, and the least intensity along a ray is none.
             style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
             style |= {"rendering": "minip"} if has_surfaces else {}
+        elif picture.style == "marks":
+            data = _edge_pixels(data)
+            style = {"colormap": _BLACK_LINES, "contrast_limits": (0, 1)}
         elif picture.style == "channel":
             style = dict(composite[len(layers)])
             if layers:  # The first hides what lies beneath.
@@ -58,7 +62,7 @@ def result_layers(found: Result, look: Look) -> list[LayerData]:
             layers.append(_composites_layer(picture, composite, found))
             continue
         elif picture.style == "difference":
-            limit = display_limit(np.abs(data))
+            limit = picture.limit or display_limit(np.abs(data))
             style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
         elif picture.style == "mass":
             style = {"visible": picture is first_slider or not picture.steps}
@@ -66,6 +70,8 @@ def result_layers(found: Result, look: Look) -> list[LayerData]:
                 style["contrast_limits"] = (0.0, float(np.median(list(map(display_limit, data)))))
         else:
             style = {"colormap": "viridis", "visible": False}
+        if picture.hidden:
+            style["visible"] = False
         if picture.frames:
             data = _at_their_frames(data, picture.frames)
             style["translate"] = (picture.frames[0], *picture.image.origin)

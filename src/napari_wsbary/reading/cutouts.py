@@ -2,20 +2,21 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Box, Grid
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import warning
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import required_conversion
-from napari_wsbary.reading.fields import View, named_channels
+from napari_wsbary.reading.fields import Naming, View
 from napari_wsbary.reading.finding import FindSettings, regions_of
 from napari_wsbary.reading.frames import Skipped
 from napari_wsbary.reading.geometry import contains
@@ -24,6 +25,7 @@ from napari_wsbary.reading.regions import Region
 _INSIDE = 0.5  # The share of a nucleus that must lie in a cell for it to be that cell's.
 _SPECK = 0.15  # Of a cell's largest nucleus: less is no second one.
 _FEWEST_PIXELS, MAX_CELL_PIXELS = 4, 2**25
+_CEILINGS = 255, 1023, 4095, 16383, 65535
 _FEWEST_OUTSIDE, _LEAST_OUTSIDE = 50, 0.02
 _CONFLUENT = warning(
     "Too little lies outside the cells to estimate a background, so none was subtracted. Ratios "
@@ -61,11 +63,9 @@ class Cutout:
 class FieldCells:
     """The pixels and the regions of one view. Its cells can be cut out on any thread."""
 
-    def __init__(
-        self, view: View, finding: FindSettings, background: Any, names: Any = None
-    ) -> None:
+    def __init__(self, view: View, finding: FindSettings, background: Any, naming: Naming) -> None:
         self.view = view
-        self._grid, self._channels = named_channels(view, names)
+        self._grid, self._channels = naming.channels(view)
         self.names = (*self._channels, *view.spots)
         self._cells, self._nuclei = regions_of(view, self._grid, self._channels, finding)
         self.cells = self._cells.objects
@@ -74,13 +74,13 @@ class FieldCells:
         self._marks = (
             None
             if view.landmarks is None
-            else self._landmarks(view.points(view.landmarks, self._grid))
+            else self._landmarks(view.points(view.landmarks, self._grid, may_be_still=True))
         )
         boxes = [
             [(p.start, p.stop) for p in one.box] for one in getattr(self._nuclei, "objects", ())
         ]
         self._nucleus_boxes = np.reshape(boxes, (len(boxes), len(self._grid.shape), 2))
-        self.notes = view.frame.layout.notes
+        self.notes = sum(map(view.notes_on, view.spots.values()), view.frame.layout.notes)
         self._outside = None
         self._levels = np.zeros(len(self._channels))
         if isinstance(background, str):
@@ -107,9 +107,9 @@ class FieldCells:
         ends = zip(box[-2:], self._grid.shape[-2:], strict=True)
         cut = any(part.start == 0 or part.stop == length for part, length in ends)
         if skipped := frame.left_out(region.label, False):
-            return skipped
+            return self.skipped(skipped.reason, region)
         if cut and whole_only:
-            return frame.skipped("cut by the border", region.label)
+            return self.skipped("cut by the border", region)
         if math.prod(part.stop - part.start for part in box) > MAX_CELL_PIXELS:
             raise InputError(
                 f"{frame.name(region.label)!r} spans over {MAX_CELL_PIXELS:,} pixels. Check that "
@@ -117,7 +117,7 @@ class FieldCells:
             )
         mask = np.asarray(region.inside.read(box), bool)
         if mask.sum() < _FEWEST_PIXELS:
-            return frame.skipped("too small", region.label)
+            return self.skipped("too small", region)
         nucleus, trimmed, problem = self._nucleus_in(mask, box)
         levels = self._levels if self._outside is None else self._level_near(box)
         rows = [volume.read(box)[mask] for volume in self._channels.values()]
@@ -128,12 +128,20 @@ class FieldCells:
         if self._marks is not None and mark is None:
             problem = problem or "with no landmark, or several"
         if problem:
-            return frame.skipped(problem, region.label)
+            return self.skipped(problem, region)
         corner, mask = np.array([part.start - 1 for part in box]), np.pad(mask, 1)
         remedy = "Give every image its pixel size and unit."
         factor = required_conversion(frame.name(), frame.layout.unit, "the atlas", unit, remedy)
         return Cutout(
-            self._info(region, cut),
+            self._info(
+                region,
+                cut,
+                tuple(
+                    _saturated(name)
+                    for name, row in zip(self._channels, rows, strict=True)
+                    if _is_clipped(row)
+                ),
+            ),
             self._grid.cropped(tuple(slice(p.start - 1, p.stop + 1) for p in box)).scaled(factor),
             mask,
             None if nucleus is None else np.pad(nucleus, 1),
@@ -144,7 +152,11 @@ class FieldCells:
             None if mark is None else mark - corner,
         )
 
-    def _info(self, region: Region, cut: bool) -> Info:
+    def skipped(self, reason: str, region: Region) -> Skipped:
+        group = as_name(self._info(region, False).features.get("group"))
+        return replace(self.view.frame.skipped(reason, region.label), group=group)
+
+    def _info(self, region: Region, cut: bool, notes: tuple[Note, ...] = ()) -> Info:
         view, frame = self.view, self.view.frame
         sources = {"labels": view.cells, "nuclei": view.nuclei, **view.images, **view.spots}
         info = Info(
@@ -154,7 +166,7 @@ class FieldCells:
             cut_by_border=cut,
             features=region.features,
             options=FrozenMap({k: own.path or own.name for k, own in sources.items() if k and own}),
-            notes=self.notes,
+            notes=self.notes + notes,
         )
         return view.given.main.tagged(info, info.cell.name)
 
@@ -175,9 +187,11 @@ class FieldCells:
         own.sort(key=lambda one: -one[0])
         if not own:
             return None, False, "with no nucleus"
-        if len(own) > 1 and own[1][0] > _SPECK * own[0][0]:
-            return None, False, "with several nuclei"
         kept, size, nucleus = own[0]
+        pieces = np.bincount(ndimage.label(nucleus, np.ones((3,) * mask.ndim))[0].ravel())[1:]
+        sizes = sorted([*pieces, *(one[0] for one in own[1:])])
+        if len(sizes) > 1 and sizes[-2] > _SPECK * sizes[-1]:
+            return None, False, "with several nuclei"
         problem = "with no cytoplasm" if mask.sum() - kept < _FEWEST_PIXELS else ""
         return nucleus, bool(kept < size), problem
 
@@ -238,3 +252,15 @@ def _dark_level(ordered: np.ndarray) -> float:
 def _within(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
     points = points[((points > 0) & (points < np.array(mask.shape) - 1)).all(axis=1)]
     return np.asarray(points[mask[tuple(np.floor(points + 0.5).astype(int).T)]])
+
+
+def _is_clipped(values: np.ndarray) -> bool:
+    """At the top of a camera's range. A segmented structure has two values, and is not."""
+    top = values.max()
+    return bool(top in _CEILINGS and (values == top).mean() > 0.01 and len(np.unique(values)) > 2)
+
+
+def _saturated(channel: str) -> Note:
+    return warning(
+        f"{channel} is saturated in over 1% of the cell, so its means and ratios are too low."
+    )

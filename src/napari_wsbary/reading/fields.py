@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.units import is_physical, parse_unit
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, Raster, Source
 from napari_wsbary.reading.axes import resolve_axes
@@ -59,10 +59,12 @@ class FieldInputs:
             )
             images = dict(zip(self.images, rest, strict=False))
             spots = dict(zip(self.spots, rest[len(images) :], strict=True))
-            for frame in frames_of(
+            frames = frames_of(
                 replace(source, notes=source.notes + notes), settings, own, None, None
-            ):
-                views.append(View(self, frame, images, cells, nuclei, spots, marks))
+            )
+            views += [
+                View(self, one, images, cells, nuclei, spots, marks, len(frames)) for one in frames
+            ]
         return views
 
 
@@ -77,6 +79,8 @@ class View:
     nuclei: Source | None
     spots: Mapping[str, Source]
     landmarks: Source | None
+    steps: int
+    """How many frames or positions its image has."""
 
     def channels(self) -> tuple[Grid, dict[str, Volume]]:
         """The field's grid, and each channel on it by its name."""
@@ -95,19 +99,56 @@ class View:
                 )
             parts = channels_on(image, frame, grid) if place else zip(names, own, strict=True)
             for name, volume in parts:
-                channels[" ".join(filter(None, [title, name])) or "signal"] = volume.held()
+                channels[" ".join(filter(None, [title, name])) or "signal"] = volume
         return grid, channels
 
-    def points(self, source: Source, grid: Grid) -> np.ndarray:
-        """The spots or landmarks of this frame, as indices of `grid`."""
+    def points(self, source: Source, grid: Grid, may_be_still: bool = False) -> np.ndarray:
+        """The spots or landmarks of this frame or position, as indices of `grid`."""
         if not isinstance(source, PointSet):
             raise InputError(f"{source.name!r} holds no points. Give a Points layer or a table.")
-        options = vars(self.frame.settings) | {"axes": self.frame.layout.axes}
+        frame = self.frame
+        steps = [step for step in (frame.time, frame.field.position) if step is not None]
+        is_still = "frame" not in source.features and source.points.shape[1] <= len(grid.shape)
+        if len(steps) > 1 or (steps and is_still and len(source.points) and not may_be_still):
+            raise InputError(
+                f"{source.name!r} does not say which frame or position of {frame.source.name!r} "
+                "each point is in. "
+                "Give the points a first axis or a column 'frame', or give each image its own."
+            )
+        options = vars(frame.settings) | {"axes": frame.layout.axes}
         if is_physical(parse_unit(source.units[-1])) and not source.is_layer:
             options |= {"spacing": None, "unit": None}  # A table's own unit holds.
-        info = Info(CellId(self.frame.field, self.frame.time), grid=grid, options=options)
-        found = spots_of(source, info, len(grid.shape), self.frame.layout.unit, ReadSettings())
-        return grid.to_indices(found)
+        step = steps[0] + self._counts_from_one(source) if steps else None
+        info = Info(CellId(frame.field, step), grid=grid, options=options)
+        return grid.to_indices(
+            spots_of(source, info, len(grid.shape), frame.layout.unit, ReadSettings())
+        )
+
+    def notes_on(self, spots: Source) -> tuple[Note, ...]:
+        notes, name = list[Note](), repr(spots.name)
+        if self._counts_from_one(spots):
+            notes.append(Note(f"{name} numbers its frames from 1."))
+        elif self.steps > 1 and (beyond := int((self._frames_of(spots) >= self.steps).sum())):
+            notes.append(
+                warning(f"{beyond:,} point(s) of {name} are in frames that the image lacks.")
+            )
+        if len(set(spots.features.get("channel", ()))) > 1:
+            notes.append(
+                warning(
+                    f"The channels of {name} were pooled. To map them apart, give a file for each, "
+                    "by name."
+                )
+            )
+        return tuple(notes)
+
+    def _frames_of(self, source: Source) -> np.ndarray:
+        return np.asarray(source.features.get("frame", ()), float)
+
+    def _counts_from_one(self, source: Source) -> bool:
+        frames = self._frames_of(source)
+        return bool(
+            self.steps > 1 and len(frames) and frames.min() >= 1 and frames.max() == self.steps
+        )
 
 
 def gather_fields(
@@ -116,7 +157,7 @@ def gather_fields(
     """`reading` has the options that hold for each field's first image."""
     if images is None and cells is None:
         raise InputError("There are neither images nor cells. Give images, labels, or both.")
-    channels = {} if images is None else signal_inputs(images, ReadSettings())
+    channels = {} if images is None else signal_inputs(images, ReadSettings(), "image")
     mains = gather(next(iter(channels.values())) if channels else cells, reading)
     notes: list[Note] = []
 
@@ -129,7 +170,7 @@ def gather_fields(
         return [None] * len(mains) if given is None else paired(listed(given, what), what, True)
 
     def points(given: Any, what: str) -> dict[str, list[Input]]:
-        named = {} if given is None else signal_inputs(given, ReadSettings())
+        named = {} if given is None else signal_inputs(given, ReadSettings(), what)
         return {name or what: paired(own, what) for name, own in named.items()}
 
     stains = {
@@ -185,12 +226,24 @@ def _with_axes(
     return replace(settings, each="frame" if is_movie else None), notes
 
 
-def named_channels(view: View, names: Sequence[str] | None) -> tuple[Grid, dict[str, Volume]]:
-    """The view's grid and channels, under the user's `names` if there are any."""
-    grid, channels = view.channels()
-    if names is not None and not len(set(names)) == len(names) == len(channels):
-        raise InputError(
-            f"channel_names= has {len(set(names))} different names for the {len(channels)} "
-            f"channel(s) of {view.frame.name()!r}. Give one each, or correct axes=."
-        )
-    return grid, dict(zip(names or channels, channels.values(), strict=True))
+@dataclass(frozen=True)
+class Naming:
+    """The channels' names in the first field, which set their order, and the user's for them."""
+
+    own: tuple[str, ...] = ()
+    given: tuple[str, ...] | None = None
+
+    def channels(self, view: View) -> tuple[Grid, dict[str, Volume]]:
+        grid, channels = view.channels()
+        own = self.own if set(self.own) == set(channels) else tuple(channels)
+        if self.given is not None and not len(set(self.given)) == len(self.given) == len(own):
+            raise InputError(
+                f"channel_names= has {len(set(self.given))} different names for the {len(own)} "
+                f"channel(s) of {view.frame.name()!r}. Give one each, or correct axes=."
+            )
+        pairs = zip(self.given or own, own, strict=True)
+        return grid, {name: channels[its].held() for name, its in pairs}
+
+    @classmethod
+    def of(cls, first: View, given: tuple[str, ...] | None = None) -> Self:
+        return cls(tuple(first.channels()[1]), given)

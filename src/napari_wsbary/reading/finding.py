@@ -12,7 +12,7 @@ from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.options import changed_options, check_options, option, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.reading.fields import FieldInputs, View, channel_named, named_channels
+from napari_wsbary.reading.fields import FieldInputs, Naming, View, channel_named
 from napari_wsbary.reading.overlay import regions_on
 from napari_wsbary.reading.regions import Regions, label_regions
 from napari_wsbary.reading.segmentation import (
@@ -160,12 +160,12 @@ def regions_of(
 
 
 def with_diameter(
-    settings: FindSettings, views: Sequence[View], names: Sequence[str] | None, workers: Workers
+    settings: FindSettings, views: Sequence[View], naming: Naming, workers: Workers
 ) -> Steps[FindSettings]:
     """One diameter for all fields, so that no treatment is segmented in another way."""
 
     def diameter(view: View) -> float:
-        grid, channels = named_channels(view, names)
+        grid, channels = naming.channels(view)
         given = view.nuclei and regions_on(view.nuclei, view.frame, grid, as_ids=True)
         return Finder(grid, channels, settings, view.frame.name()).diameter(
             painted(given) if given else None
@@ -191,3 +191,27 @@ def _regions(labels: np.ndarray, grid: Grid) -> Regions:
 def spread_out(items: Sequence[T]) -> list[T]:
     """In an order of which every beginning is from all over the list."""
     return [items[k] for k in np.argsort(np.arange(len(items)) * 0.618034 % 1, kind="stable")]
+
+
+def how_found(
+    settings: FindSettings, channels: Sequence[str], cells: bool, nuclei: bool, has_nuclei: bool
+) -> str:
+    """For the methods. `cells` and `nuclei` say whether those were found, and not given."""
+
+    def channel(wanted: Any) -> str:
+        return channels[channel_named(channels, wanted or 0, "")]
+
+    stain = (
+        "the other channels" if settings.cell_channel is None else channel(settings.cell_channel)
+    )
+    said = [f"Nuclei were found in {channel(settings.nucleus_channel)}"] if nuclei else []
+    if cells:
+        said.append(
+            f"Cells were grown from the nuclei in {stain}"
+            if has_nuclei
+            else f"Cells were found in {channel(settings.cell_channel)}"
+        )
+    return " ".join(
+        f"{text} by threshold and watershed (diameter {settings.diameter:g} pixels)."
+        for text in said
+    )

@@ -29,6 +29,7 @@ class Skipped:
     cell: CellId
     name: str
     reason: str
+    group: str | None = None
 
 
 def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note, ...]:

@@ -132,6 +132,7 @@ class ImageCells:
             grid=grid if region is None else full,
             pixel_size=tuple(grid.pixel_size.tolist()),
             total_intensity=float(weights.sum() * block),
+            even_pixels=int(len(weights) * block) * bool(np.ptp(weights) <= 1e-6 * weights.max()),
             intensity_volume=full.pixel_volume,
             background=None if self._by_shape else sign * signal.background,
             share_kept=signal.share_kept,

@@ -1,6 +1,6 @@
 """The objects of a label image, or of polygons, on an image's grid."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -57,8 +57,7 @@ def label_regions(labels: Volume, name: str, features: Mapping[str, np.ndarray])
             boxes[label] = _enclosing([box, boxes[label]]) if label in boxes else box
         if len(boxes) > MAX_OBJECTS:
             raise InputError(f"{name!r} has over {MAX_OBJECTS:,} objects. Split it into parts.")
-    ids = features.get("index", range(len(next(iter(features.values()), ()))))
-    rows = {label: row for row, label in enumerate(ids)}
+    rows = {label: row for row, label in enumerate(_ids_of(features))}
     objects = [
         Region(
             label, box, labels.mapped(partial(np.equal, label)), row_of(features, rows.get(label))
@@ -66,6 +65,19 @@ def label_regions(labels: Volume, name: str, features: Mapping[str, np.ndarray])
         for label, box in sorted(boxes.items())
     ]
     return Regions(objects, labels.mapped(is_foreground))
+
+
+def _ids_of(features: Mapping[str, np.ndarray]) -> Iterable[Any]:
+    """Whose each row is: by napari's column, by that of regionprops, or else by its number."""
+    own = next((features[name] for name in features if name.lower() == "label"), None)
+    if (
+        "index" not in features
+        and own is not None
+        and own.dtype.kind in "iuf"
+        and len(set(own)) == len(own)
+    ):
+        return own
+    return features.get("index", range(len(next(iter(features.values()), ()))))
 
 
 def polygon_regions(shapes: list[tuple[int | str, Shape, dict[str, Any]]], grid: Grid) -> Regions:

@@ -24,6 +24,7 @@ _CONVEX = 0.9  # The solidity from which objects count as round.
 
 _MOST = 0.6  # Of what is stained, which nuclei cover if there is nothing else.
 _BLUR, _SPECK = 1.2, 3  # Pixels.
+_NUCLEAR_BLURS = 12  # In a diameter.
 _THICKEST_LINE = 10  # Half its width.
 _TINY = float(np.finfo(np.float32).tiny)
 _RING, _REACH = 0.4, 3  # Nuclear diameters that a cell extends with no stain, and with no edge.
@@ -54,7 +55,7 @@ def width_from_above(nuclei: np.ndarray, voxel: np.ndarray) -> float:
 
 
 def find_nuclei(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> np.ndarray:
-    smooth, noise = _above_floor(stain, diameter / 12 / voxel)
+    smooth, noise = _above_floor(stain, diameter / _NUCLEAR_BLURS / voxel)
     level = max(_threshold(smooth), _NOISE * noise)
     peak = ndimage.maximum_filter(smooth, _window(diameter, voxel))
     # A blurred edge lies at half the height of what is inside it, for dim and bright nuclei alike.
@@ -67,7 +68,12 @@ def find_by_own_stain(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> 
     stained, _ = _stained(stain, voxel)
     as_nuclei = find_nuclei(stain, voxel, diameter)
     if _are_all(as_nuclei, stained):
-        return as_nuclei
+        if diameter / _NUCLEAR_BLURS <= _SPECK:
+            return as_nuclei
+        # The blur that tells large cells apart would round their corners off.
+        return np.asarray(
+            watershed(_depth(as_nuclei == 0, voxel), as_nuclei * stained, mask=stained), np.int32
+        )
     return _separated(_bridged(stained, voxel), None, voxel, diameter, _NECK_OF_LOBED)
 
 
@@ -125,12 +131,24 @@ def _typical_width(inside: np.ndarray, voxel: np.ndarray) -> float:
 def _above_floor(stain: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, float]:
     """The smoothed image less the level of its dark part, and that part's noise."""
     checkpoint()
-    smooth = ndimage.gaussian_filter(finite_pixels(stain, False)[0].astype(np.float32), sigmas)
-    some = _some(smooth)
+    pixels = finite_pixels(stain, False)[0].astype(np.float32)
+    if (margin := _margin(pixels)) is not None:
+        pixels[margin] = np.quantile(_some(pixels[~margin]), 0.2)
+    smooth = ndimage.gaussian_filter(pixels, sigmas)
+    some = _some(smooth if margin is None else smooth[~margin])
     low, floor = np.quantile(some, (0.02, 0.1))
     for _ in range(4):  # Climbs from the dark tail to the middle of the background.
         low, floor = np.quantile(some[some <= floor + 3 * (floor - low)], (0.16, 0.5))
     return smooth - np.float32(floor), float(floor - low)
+
+
+def _margin(pixels: np.ndarray) -> np.ndarray | None:
+    """The zeros that stitching or turning leaves round an image with a noisy floor of its own."""
+    some = _some(pixels)
+    if some.min() != 0 or not 0 < (some == 0).mean() < _MOST:
+        return None
+    low, floor, high = np.quantile(some[some != 0], (0.02, 0.25, 0.99))
+    return pixels == 0 if 0 < floor - low < min(low, (high - floor) / 8) else None
 
 
 def _threshold(smooth: np.ndarray, dim: bool = False) -> float:

@@ -1,5 +1,6 @@
 """The calls of ``atlas`` and ``find_cells`` that selected layers stand for."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -59,6 +60,7 @@ def image_call(
             )
     channels = _by_channel(fields, "")
     if len(fields) < len(images):
+        _refuse_several_fields(images)
         channels = {}
         for row in images:
             for name, layers in _by_channel([row], row.name).items():
@@ -114,3 +116,14 @@ def _by_channel(fields: Sequence[Selected], name_of_only: str) -> dict[str, list
 def _may_be_channels(images: Sequence[Selected]) -> bool:
     alike = len({row.source.lengths for row in images}) == 1
     return alike and len(images) <= _MOST_CHANNELS and not any(row.channels for row in images)
+
+
+def _refuse_several_fields(images: Sequence[Selected]) -> None:
+    """Names such as "a DNA", "a YAP", "b DNA" and "b YAP" differ in two places."""
+    words = [re.findall(r"[^\W_]+", row.name) for row in images]
+    places = [set(own) for own in zip(*words, strict=False)]
+    if len(set(map(len, words))) == 1 and sum(1 < len(own) < len(images) for own in places) > 1:
+        raise InputError(
+            "These layers look like several fields, each with its channels. Select those of one "
+            "field, or name each layer 'field :: channel'."
+        )

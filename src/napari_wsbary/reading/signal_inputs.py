@@ -16,12 +16,14 @@ from napari_wsbary.reading.layers import is_layer
 from napari_wsbary.reading.settings import ReadSettings
 
 
-def signal_inputs(signals: Any, settings: ReadSettings) -> dict[str, list[Input]]:
+def signal_inputs(
+    signals: Any, settings: ReadSettings, what: str = "signal"
+) -> dict[str, list[Input]]:
     """By the name of the signal, which is empty if it was given none."""
     named = (
-        {str(k): _inputs(v) for k, v in signals.items()}
+        {str(k): _inputs(v, what) for k, v in signals.items()}
         if isinstance(signals, Mapping)
-        else {"": _inputs(signals)}
+        else {"": _inputs(signals, what)}
     )
     if not named or not all(named.values()):
         raise InputError(
@@ -34,14 +36,14 @@ def signal_inputs(signals: Any, settings: ReadSettings) -> dict[str, list[Input]
     return {name: [replace(one, settings=settings) for one in own] for name, own in named.items()}
 
 
-def _inputs(signals: Any) -> list[Input]:
+def _inputs(signals: Any, what: str) -> list[Input]:
     members = (
         signals if isinstance(signals, list | tuple) and any(map(_is_spots, signals)) else [signals]
     )
     items = [
-        _spots(own, f"signal {k}") if _is_spots(own) else own for k, own in enumerate(members, 1)
+        _spots(own, f"{what} {k}") if _is_spots(own) else own for k, own in enumerate(members, 1)
     ]
-    return listed(items, "signal")
+    return listed(items, what)
 
 
 def _is_spots(item: Any) -> bool:

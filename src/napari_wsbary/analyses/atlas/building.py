@@ -1,7 +1,7 @@
 """From a call's inputs to its atlas: a survey makes the template, and then the cells stream."""
 
 import os
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,11 +35,12 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.formats.archive import read_result
 from napari_wsbary.reading.cutouts import Cutout, FieldCells
-from napari_wsbary.reading.fields import FieldInputs, View, channel_named, gather_fields
+from napari_wsbary.reading.fields import FieldInputs, Naming, View, channel_named, gather_fields
 from napari_wsbary.reading.finding import (
     DIAMETER_VIEWS,
     FindSettings,
     finds_something,
+    how_found,
     spread_out,
     with_diameter,
 )
@@ -70,7 +71,7 @@ class AtlasRecipe:
     fields: list[FieldInputs]
     finding: FindSettings
     settings: AtlasSettings
-    names: tuple[str, ...] | None
+    naming: Naming
     like: Atlas | None
     threads: int | None
 
@@ -104,7 +105,7 @@ class AtlasRecipe:
         names = (
             None if names is None else tuple(map(str, [names] if isinstance(names, str) else names))
         )
-        return cls(fields, finding, settings, names, like, checked_threads(threads))
+        return cls(fields, finding, settings, Naming(given=names), like, checked_threads(threads))
 
     def steps(self) -> Steps[Atlas]:
         with Workers(self.threads) as workers:
@@ -120,12 +121,16 @@ class AtlasRecipe:
         event = Progress("Surveying the cells")
         counts = yield from workers.map(lambda one: len(one.views()), self.fields, event)
         places = spread_out([(k, j) for k, count in enumerate(counts) for j in range(count)])
-        recipe, notes = self, list[Note]()
+        naming = yield from workers.run(
+            lambda: Naming.of(self._view((0, 0)), self.naming.given), event
+        )
+        if self.like and not naming.given and set(naming.own) <= set(self.like.channels):
+            naming = Naming(tuple(sorted(naming.own, key=self.like.channels.index)))
+        recipe, notes = replace(self, naming=naming), list[Note]()
         if finds_something(self.fields[0], self.finding) and self.finding.diameter == "auto":
             views = yield from workers.map(self._view, places[:DIAMETER_VIEWS], event)
-            recipe = replace(
-                self, finding=(yield from with_diameter(self.finding, views, self.names, workers))
-            )
+            finding = yield from with_diameter(self.finding, views, naming, workers)
+            recipe = replace(recipe, finding=finding)
         cells, skipped, mapper = list[Cutout](), list[Skipped](), None
         for start in range(0, len(places), _VIEWS_AT_ONCE):
             enough = len(cells) >= _SURVEYED_CELLS and start >= _FEWEST_VIEWS
@@ -193,7 +198,6 @@ class AtlasRecipe:
         skipped = [one for part in parts for one in part.cells if isinstance(one, Skipped)]
         _check_some(cells, skipped)
         infos, given = tuple(one.info for one in cells), self.fields[0]
-        Design.of(infos)  # It refuses names that are nearly the same.
         names = tuple(info.cell.name for info in infos)
         numbers = pd.DataFrame([dict(one.row) for one in cells], dtype=float)
         if self.finding.diameter != "auto":
@@ -209,13 +213,10 @@ class AtlasRecipe:
                 notes += (
                     warning("No spot lies in any cell. Check their unit, scale and position."),
                 )
-        lost = [one for one in skipped if one.reason not in (_EMPTY, "left out on request")]
-        if len(lost) > len(cells):
-            notes += (
-                warning(f"Most cells were left out: {len(lost)}, against {len(cells)} kept."),
-            )
+        notes += _heavy_losses(Design.of(infos).groups, skipped)
         assert mapper.template is not None
-        return Atlas(
+        has_nuclei = mapper.template.nucleus is not None
+        atlas = Atlas(
             channels=mapper.channels,
             names=names,
             infos=infos,
@@ -226,22 +227,32 @@ class AtlasRecipe:
             _template=mapper.template,
             _reference=mapper.reference,
             _values=np.stack([one.values for one in cells], axis=1),
+            _clouds=np.array([one.cloud for one in cells]),
+            _portraits=np.array([one.portrait for one in cells]),
+            _portrait_scales=np.array([one.portrait_scales for one in cells]),
             _numbers=numbers,
             _spots=len(given.spots),
-            _left_out=tuple((one.name, one.reason) for one in skipped if one.reason != _EMPTY),
-            _trimmed=np.array([one.trimmed for one in cells]),
-            _found=(
-                given.cells is None,
-                given.nuclei is None and mapper.template.nucleus is not None,
+            _left_out=tuple(
+                (one.name, one.reason, one.group) for one in skipped if one.reason != _EMPTY
             ),
+            _trimmed=np.array([one.trimmed for one in cells]),
+            _segmentation=how_found(
+                self.finding,
+                mapper.channels,
+                given.cells is None,
+                given.nuclei is None and has_nuclei,
+                has_nuclei,
+            ),
+            _is_own_template=self.like is None,
             notes=notes + direction_notes(mapper.settings),
         )
+        return replace(atlas, notes=atlas.notes + atlas._doubts)
 
     def _view(self, at: Place) -> View:
         return self.fields[at[0]].views()[at[1]]
 
     def _load(self, view: View) -> FieldCells:
-        return FieldCells(view, self.finding, self.settings.background, self.names)
+        return FieldCells(view, self.finding, self.settings.background, self.naming)
 
     def _first_mapper(self, found: FieldCells) -> Mapper:
         settings, toward = self.settings, self.settings.toward
@@ -332,10 +343,25 @@ def _as_before(asked: AtlasSettings, like: Any) -> AtlasSettings:
     return replace(asked, **{name: getattr(like.settings, name) for name in taken})
 
 
+def _heavy_losses(kept: Sequence[str | None], skipped: Sequence[Skipped]) -> tuple[Note, ...]:
+    """A rule that takes most of a group makes the rest untypical of it."""
+    lost = Counter(
+        one.group for one in skipped if one.reason not in (_EMPTY, "left out on request")
+    )
+    return tuple(
+        warning(
+            f"Most cells{f' of {group!r}' * bool(group)} were left out: {count}, against "
+            f"{kept.count(group)} kept. See left_out."
+        )
+        for group, count in lost.items()
+        if count > kept.count(group)
+    )
+
+
 def _check_some(cells: Sequence[Any], skipped: Sequence[Skipped]) -> None:
     if not cells:
         why = " ".join(skip_notes(skipped, ()))
         raise InputError(
-            f"No cell is left for the atlas. {why} Check the labels or the stains, or keep cells "
-            "that the border cuts with whole_objects=False."
+            f"No cell is left for the atlas. {why} Check the stains, or that each cell's label "
+            "covers its nucleus. whole_objects=False keeps cells that the border cuts."
         )

@@ -16,6 +16,7 @@ from napari_wsbary.analyses.atlas.direction import (
 )
 from napari_wsbary.analyses.atlas.numbers import measure_cell
 from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
+from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.core.errors import InputError
@@ -38,6 +39,10 @@ class Mapped:
     values: np.ndarray
     """(channels, K)"""
     trimmed: bool
+    cloud: np.ndarray
+    """Points of its turned outline, in the order of the template's."""
+    portrait: np.ndarray
+    portrait_scales: np.ndarray
 
 
 @saved
@@ -79,7 +84,6 @@ class Mapper:
         return angle_onto_axes(cell) if self.settings.align == "axes" else 0.0
 
     def cut_out(self, found: FieldCells, region: Region) -> Cutout | Skipped:
-        """With its channels in the atlas's order."""
         cell = found.cut_out(region, self.settings.whole_objects, self.unit)
         name = found.view.frame.name()
         if len(found.names) != len(self.channels):
@@ -89,9 +93,6 @@ class Mapper:
             )
         if isinstance(cell, Skipped) or found.names == self.channels:
             return cell
-        if set(found.names) == set(self.channels):
-            order = [found.names.index(own) for own in self.channels[: len(cell.pixels)]]
-            return replace(cell, pixels=cell.pixels[order], backgrounds=cell.backgrounds[order])
         note = warning(
             f"Its channels are called {', '.join(found.names)}, and were read by number."
         )
@@ -99,23 +100,32 @@ class Mapper:
 
     def map(self, found: FieldCells, region: Region) -> Mapped | Skipped:
         assert self.template is not None
-        cell, frame = self.cut_out(found, region), found.view.frame
+        cell = self.cut_out(found, region)
         if isinstance(cell, Skipped):
             return cell
         check_like(cell, self.template.cell.ndim, self.template.nucleus is not None)
         if cell.size < float(self.settings.smallest):
-            return frame.skipped("too small", region.label)
+            return found.skipped("too small", region)
         if (angle := self.angle(cell)) is None:
-            return frame.skipped("with nothing to point with", region.label)
+            return found.skipped("with nothing to point with", region)
         row = measure_cell(cell, self.channels, float(self.settings.band))
         values = _in_template(cell, angle, self.template, self.settings.toward is not None)
         if self.settings.normalize:
             means = np.array([[row[f"{name} mean"]] for name in self.channels])
             if not (means > 0).all():
-                return frame.skipped("with no signal to scale by", region.label)
+                return found.skipped("with no signal to scale by", region)
             values = values / means
         turn = float(np.degrees(np.angle(np.exp(1j * angle))))
-        return Mapped(cell.info, row | {"turn": turn}, values.astype(np.float32), cell.trimmed)
+        cloud = turned(cloud_of(cell, cell.mask, BLOCK), angle)
+        cloud = cloud[matched(self.template.cloud, cloud, BLOCK)]
+        return Mapped(
+            cell.info,
+            row | {"turn": turn},
+            values.astype(np.float32),
+            cell.trimmed,
+            cloud,
+            *portrait_of(cell, angle),
+        )
 
 
 def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:

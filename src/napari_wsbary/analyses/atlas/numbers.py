@@ -51,9 +51,10 @@ def equal_radius(size: float, ndim: int) -> float:
 
 
 def _shape(cell: Cutout, offsets: np.ndarray) -> dict[str, float]:
-    """As scikit-image's regionprops has them."""
+    """As scikit-image's regionprops has them. Length and width are those in the dish's plane."""
     ndim, voxel = cell.mask.ndim, cell.grid.pixel_size
-    variances = np.linalg.eigvalsh(offsets.T @ offsets / len(offsets)).clip(0)
+    plane = offsets[:, -2:]
+    variances = np.linalg.eigvalsh(plane.T @ plane / len(plane)).clip(0)
     width, length = 2 * np.sqrt((ndim + 2) * variances[[0, -1]])
     flat = min(part.stop - part.start for part in ndimage.find_objects(cell.mask.view("u1"))[0]) < 2
     # A hull needs a volume, so one of a single slice is taken in that slice.

@@ -9,17 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.analyses.atlas.figure import atlas_sheet, shape_image
+from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
-from napari_wsbary.analyses.atlas.wording import atlas_methods, counts_of, how_turned
+from napari_wsbary.analyses.atlas.traits import traits_of
+from napari_wsbary.analyses.atlas.wording import (
+    atlas_methods,
+    counts_of,
+    direction_notes,
+    how_turned,
+)
 from napari_wsbary.analyses.result import OfCells, Result
+from napari_wsbary.analyses.shapes import doubts_about
+from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
+from napari_wsbary.core.pairing import in_row_order
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.canvas import check_pixels
-from napari_wsbary.draw.pictures import Picture, Sheet
+from napari_wsbary.draw.pictures import Panel, Picture, Sheet
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.stats.bands import mean_and_band
@@ -48,6 +59,8 @@ class Atlas(OfCells, Result):
     table : DataFrame
         A row a cell, measured on its own pixels.
     profiles, left_out, pairs : DataFrame
+    nearest : int
+        The row of the real cell that is nearest to the average, in shape and in its maps.
     frames, movie
         For movies: the time points, and a Rendering of shape (frames, channels, *grid).
     settings, finding
@@ -65,13 +78,17 @@ class Atlas(OfCells, Result):
     _reference: np.ndarray | None
     _values: np.ndarray
     """(channels, cells, patches)"""
+    _clouds: np.ndarray
+    _portraits: np.ndarray
+    _portrait_scales: np.ndarray
     _numbers: "pd.DataFrame"
     _spots: int
     """How many of the channels, the last ones, are spots."""
-    _left_out: tuple[tuple[str, str], ...]
+    _left_out: tuple[tuple[str, str, str | None], ...]
     _trimmed: np.ndarray
-    _found: tuple[bool, bool]
-    """Whether the cells, and the nuclei, were found here."""
+    _segmentation: str
+    """How the cells and nuclei were found, if they were, for the methods."""
+    _is_own_template: bool
 
     @property
     def cell(self) -> np.ndarray:
@@ -113,16 +130,13 @@ class Atlas(OfCells, Result):
 
     def subset(self, which: ArrayLike) -> Self:
         """An atlas of the cells for which `which` is true, in the same template."""
-        chosen = np.asarray(which)
+        chosen = np.asarray(in_row_order(which))
         if chosen.dtype != bool or chosen.shape != (len(self.names),) or not chosen.any():
             raise InputError(
                 f"subset takes a boolean for each of the {len(self.names)} cells, and one must be "
                 "true. Use such as atlas.table['group'] == 'control'."
             )
-        # A column of a sorted table still says which cell each value is for.
-        rows = np.asarray(which.index if hasattr(which, "iloc") else ())  # type: ignore[union-attr]
-        by_row = np.array_equal(np.sort(rows), np.arange(len(chosen)))
-        return self._part(np.sort(rows[chosen]) if by_row else np.flatnonzero(chosen))
+        return self._part(np.flatnonzero(chosen))
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -135,7 +149,7 @@ class Atlas(OfCells, Result):
         """The objects that are not in the atlas, each with its reason."""
         import pandas as pd
 
-        return pd.DataFrame(list(self._left_out), columns=["name", "reason"])
+        return pd.DataFrame(list(self._left_out), columns=["name", "reason", "group"])
 
     @property
     def pairs(self) -> "pd.DataFrame":
@@ -185,7 +199,45 @@ class Atlas(OfCells, Result):
 
     @property
     def summary(self) -> str:
-        return f"{len(self.names)} cells, {how_turned(self.settings)}. {counts_of(self)}".strip()
+        frames = f" over {len(self.frames)} frames" * (len(self.frames) > 1)
+        return f"{len(self.names)} cells{frames}, {how_turned(self.settings)}. {counts_of(self)}".strip()
+
+    @cached_property
+    def nearest(self) -> int:
+        maps = self._traits.maps
+        aspects = [self._clouds, *(maps.patterns(maps.usual_smoothing) if maps else ())]
+        rows = [own.reshape(len(own), -1) for own in aspects if np.isfinite(own).any()]
+        gaps = [((own - np.nanmean(own, axis=0)) ** 2).sum(axis=1) for own in rows]
+        return int(np.argmin(sum(np.argsort(np.argsort(own)) for own in gaps)))
+
+    @cached_property
+    def _traits(self) -> Traits:
+        return traits_of(self)
+
+    @property
+    def _doubts(self) -> tuple[Note, ...]:
+        return doubts_about(self._clouds, self._traits.weights, self._template.cloud)
+
+    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
+        """As it was turned. By default in the first channel that is no nuclear stain."""
+        image = portrait_image(
+            self._portraits[index], self._portrait_scales[index], self._template.middle, self.unit
+        )
+        stains = self.channels[: len(image.data) - 1]
+        usual = next((name for k, name in enumerate(stains) if k != self._nuclear_stain), None)
+        shown = channel if channel in stains else usual
+        mask, values = image.step(0), image.step(0 if shown is None else 1 + stains.index(shown))
+        inside = replace(values, data=np.where(mask.data > 0.5, values.data, np.nan))
+        return Panel(
+            inside, "\n".join(filter(None, [self.names[index], shown])), mask, through=(0, 0)
+        )
+
+    def _mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
+        sizes = [float(self._numbers["area"].iloc[members].mean()) for members in bins]
+        return self._template.outlines_of([self._clouds[own].mean(axis=0) for own in bins], sizes)
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return option == "typical"
 
     def _oddest_first(self) -> "pd.DataFrame":
         """Merged and broken cells show by their size."""
@@ -200,11 +252,16 @@ class Atlas(OfCells, Result):
         ]
 
     def _part(self, members: np.ndarray) -> Self:
+        others = set(self._design.group_names) - set(self._design.subset(members).group_names)
         return replace(
             self,
+            _left_out=tuple(one for one in self._left_out if one[2] not in others),
             names=tuple(self.names[i] for i in members),
             infos=tuple(self.infos[i] for i in members),
             _values=self._values[:, members],
+            _clouds=self._clouds[members],
+            _portraits=self._portraits[members],
+            _portrait_scales=self._portrait_scales[members],
             _numbers=self._numbers.iloc[members].reset_index(drop=True),
             _trimmed=self._trimmed[members],
         )
@@ -264,6 +321,16 @@ class Atlas(OfCells, Result):
                 Picture(f"{name} surface", image, "surface", only="viewer")
                 for name, image in zip(("Cell", "Nucleus"), template.outlines(), strict=False)
             ]
+        if look.typical:
+            real = self._real_cell(self.nearest)
+            pictures.append(
+                Picture(
+                    f"Typical: {self.names[self.nearest]}",
+                    real.image,
+                    role="typical",
+                    only="viewer",
+                )
+            )
         if not count:
             return pictures
         if len(self.frames) > 1 and self.movie is not None:
@@ -295,7 +362,12 @@ class Atlas(OfCells, Result):
             }
         elif len(bins) < 2 or None in self._design.groups:
             bins = {"": np.arange(len(self.names))}
-        return atlas_sheet(list(self._parts(bins).values()), list(bins), self.summary)
+        return atlas_sheet(
+            list(self._parts(bins).values()),
+            list(bins),
+            " ".join([self.summary, *direction_notes(self.settings)]),
+            look,
+        )
 
     @classmethod
     def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
@@ -306,7 +378,7 @@ class Atlas(OfCells, Result):
         captions = dict.fromkeys(
             f"Cells were {how_turned(one.settings)}. {counts_of(one)}" for one in results
         )
-        return atlas_sheet(results, names, " ".join(captions))
+        return atlas_sheet(results, names, " ".join(captions), look)
 
     def _methods(self, look: Look) -> str:
         return self._methods_of([self])

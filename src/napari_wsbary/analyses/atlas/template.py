@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from napari_wsbary.analyses.atlas.direction import cloud_of, turned
-from napari_wsbary.analyses.atlas.patches import Layers, Patches, cut_cell
+from napari_wsbary.analyses.atlas.patches import Layers, Patches, cut, cut_cell
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import Frozen, saved
 from napari_wsbary.core.grid import Grid
@@ -19,8 +19,10 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, checkpoint, shown
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.canvas import deposit, grid_around
 from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.draw.solid import softened
 from napari_wsbary.reading.cutouts import Cutout
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
+from napari_wsbary.transport.small_assignment import BLOCK
 
 _POINTS = {2: (512, 128), 3: (1024, 256)}  # For the barycenters of the cells and of the nuclei.
 _PIXELS = {2: (2_000, 40_000), 3: (8_000, 200_000)}  # The fewest and the most, if automatic.
@@ -71,6 +73,28 @@ class Template(Frozen):
         inner = self.cell if self.nucleus is None else self.nucleus
         return self.grid.to_world(np.argwhere(inner).mean(axis=0))
 
+    @cached_property
+    def cloud(self) -> np.ndarray:
+        """A few evenly spread offsets from its centre."""
+        places = self.grid.to_world(
+            cut(self.cell, self.cell, self.grid.pixel_size, 1, BLOCK).centres
+        )
+        return np.asarray(places - places.mean(axis=0))
+
+    @property
+    def middle(self) -> np.ndarray:
+        return self.grid.to_world(np.argwhere(self.cell).mean(axis=0))
+
+    def outlines_of(self, clouds: Sequence[np.ndarray], sizes: Sequence[float]) -> list[Rendering]:
+        """On one grid: the soft outlines of clouds like its own, with these areas or volumes."""
+        points = np.vstack(clouds)
+        margin = points.std(axis=0) + 6 * self.grid.pixel_size
+        ends = points.min(0) + self.middle - margin, points.max(0) + self.middle + margin
+        grid = grid_around(*ends, self.grid.pixel_size, _MOST_PIXELS)
+        shapes = (_Shape(*own, _ROUNDING[0]) for own in zip(clouds, sizes, strict=True))
+        room = np.ones(grid.shape, bool)
+        return [softened(_solid(own, self.middle, grid, room), grid, self.unit) for own in shapes]
+
     def image(self, pixels: np.ndarray) -> Rendering:
         """(..., pixels of the cell) on the grid, with NaN outside."""
         data = np.full((*pixels.shape[:-1], *self.grid.shape), np.nan, np.float32)
@@ -83,11 +107,11 @@ class Template(Frozen):
         return np.asarray(pixels.reshape(*patches.shape[:-1], self.drawing.shape[0]))
 
     def outlines(self) -> list[Rendering]:
-        """The cell and the nucleus, a little softened so that their contours are smooth."""
-        width = np.maximum(1.8 * self.grid.pixel_size.min() / self.grid.pixel_size, 0.6)
-        masks = [own.astype(np.float32) for own in (self.cell, self.nucleus) if own is not None]
+        """Of the cell and the nucleus."""
         return [
-            Rendering(ndimage.gaussian_filter(own, width), self.grid, self.unit) for own in masks
+            softened(own, self.grid, self.unit)
+            for own in (self.cell, self.nucleus)
+            if own is not None
         ]
 
 

@@ -8,7 +8,6 @@ from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.average.methods import CITATION, span_of
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.reading.fields import channel_named
 
 _TURNED = {
     "axes": "turned to lay their long axis along x, with the longer tail to the right",
@@ -35,7 +34,9 @@ def direction_notes(settings: AtlasSettings) -> tuple[Note, ...]:
 
 def counts_of(*parts: Any) -> str:
     """Every cell that a rule applied to. The parts are of one atlas."""
-    reasons = Counter(reason for _, reason in parts[0]._left_out)
+    reasons = Counter(
+        reason for _, reason, _ in dict.fromkeys(one for part in parts for one in part._left_out)
+    )
     lost = ", ".join(
         f"{count} {reason.removeprefix('left out ')}" for reason, count in reasons.items()
     )
@@ -51,14 +52,17 @@ def counts_of(*parts: Any) -> str:
 def atlas_methods(parts: Sequence[Any]) -> str:
     first = parts[0]
     settings, has_nucleus = first.settings, first.nucleus is not None
+    whose = "their" if first._is_own_template else "an earlier set of cells'"
     apart = ", nucleus to nucleus and cytoplasm to cytoplasm," if has_nucleus else ""
     sentences = [
-        *_found(first),
+        first._segmentation,
         f"{sum(len(part.names) for part in parts)} cells were {how_turned(settings)}.",
+        f"Each counts once in each of the {len(first.frames)} frames that it is in."
+        * (len(first.frames) > 1),
         counts_of(*parts),
         f"Objects under {settings.smallest:g} {unit_label(first.unit)}{'²³'[first.cell.ndim - 2]} "
         "did not count as cells.",
-        "The template is the Wasserstein barycenter of their "
+        "The template is the Wasserstein barycenter of {whose} "
         f"outlines{' and that of their nuclei' * has_nucleus}, "
         f"made solid at the mean size, with napari-wsbary {first.version} and seed {settings.seed} "
         f"({CITATION}).",
@@ -86,28 +90,3 @@ def atlas_methods(parts: Sequence[Any]) -> str:
             f"{settings.band:g} {unit_label(first.unit)} wide.",
         ]
     return " ".join(filter(None, [*sentences, *direction_notes(settings)]))
-
-
-def _found(atlas: Any) -> list[str]:
-    (cells, nuclei), finding = atlas._found, atlas.finding
-
-    def channel(wanted: Any) -> str:
-        return str(atlas.channels[channel_named(atlas.channels, wanted, "")])
-
-    said = []
-    if nuclei:
-        said.append(f"Nuclei were found in {channel(finding.nucleus_channel)}")
-    if cells:
-        stain = (
-            "the other channels" if finding.cell_channel is None else channel(finding.cell_channel)
-        )
-        grown = f"Cells were grown from the nuclei in {stain}"
-        said.append(
-            grown
-            if atlas.nucleus is not None
-            else f"Cells were found in {channel(finding.cell_channel or 0)}"
-        )
-    return [
-        f"{text} by threshold and watershed (diameter {finding.diameter:g} pixels)."
-        for text in said
-    ]

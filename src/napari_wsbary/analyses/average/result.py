@@ -9,34 +9,41 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged, blur, span_of
+from napari_wsbary.analyses.average.traits import traits_of
 from napari_wsbary.analyses.result import VERSION, OfCells, Result, titled
+from napari_wsbary.analyses.shapes import doubts_about
+from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.measure import centroid
-from napari_wsbary.core.notes import warning
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit, unit_label
 from napari_wsbary.draw.canvas import default_grid
 from napari_wsbary.draw.local_means import LocalMeans
 from napari_wsbary.draw.pictures import MASS, Marks, Panel, Picture, Sheet, Strip
 from napari_wsbary.draw.rendering import (
     Look,
+    Rendering,
     common_canvas,
     render_aligned,
     render_average,
     smoothing_width,
 )
+from napari_wsbary.draw.solid import as_solid, is_solid, solid_size
 from napari_wsbary.reading.inputs import REGIONS
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings
 from napari_wsbary.solve.solution import Solution, match_distances
 from napari_wsbary.stats.outliers import find_outliers
 from napari_wsbary.transport.high_powers import power_mean, raised
+from napari_wsbary.transport.ordering import tree_order
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEWEST_POINTS, _SOME_POINTS = 32, 512  # For a look at the inputs' shapes.
 _SHAPES = {
     "points": "kd",
     "weights": "k",
@@ -67,6 +74,8 @@ class Barycenter(Average, OfCells, Result):
         For each input: its name, its ``info``, its weight and its root mean square radius.
     settings
         The run's settings, with the automatic ones resolved.
+    nearest : int
+        The index of the input that is nearest to the average.
     converged : bool
         Whether the solver did all that `detail` asks for.
     notes : tuple of str
@@ -95,7 +104,7 @@ class Barycenter(Average, OfCells, Result):
             )
         converged = all(solution.converged for solution in solutions)
         unfinished = warning("The solver reached its limit of steps before it settled.")
-        return cls(
+        made = cls(
             points=np.concatenate([solution.points for solution in solutions]),
             weights=np.concatenate([solution.weights for solution in solutions]) / len(solutions),
             unit=inputs[0].unit,
@@ -112,6 +121,7 @@ class Barycenter(Average, OfCells, Result):
             version=VERSION,
             _sampling=settings.sampling,
         )
+        return replace(made, notes=made.notes + made._doubts + _turned_points(made))
 
     def _part(self, members: np.ndarray, weights: np.ndarray | None = None) -> Self:
         """The mean of some inputs' partners: their average in this frame and order."""
@@ -146,6 +156,38 @@ class Barycenter(Average, OfCells, Result):
     def frechet(self) -> float:
         """The weighted mean of ``|point - partner|^p``: F on the samples."""
         return raised(self._typical_distance, self.settings.p)
+
+    @property
+    def nearest(self) -> int:
+        return int(np.where(self.input_weights > 0, self._distances, np.inf).argmin())
+
+    @cached_property
+    def _traits(self) -> Traits:
+        return traits_of(self)
+
+    @property
+    def _doubts(self) -> tuple[Note, ...]:
+        if len(self.points) < _FEWEST_POINTS:
+            return ()
+        step = -(-len(self.points) // _SOME_POINTS)
+        some, used = tree_order(self.points)[::step], np.flatnonzero(self.input_weights)
+        return doubts_about(
+            self.partners[np.ix_(used, some)],
+            self.weights[some] / self.weights[some].sum(),
+            self.points[some],
+        )
+
+    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
+        """Its sample, as it was aligned."""
+        return Panel(render_average(self._part(np.array([index]), np.ones(1))), self.names[index])
+
+    def _image(self, look: Look) -> Rendering:
+        return as_solid(render_average(self, look.smoothing), [solid_size(self)], look)
+
+    def _mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
+        """Of some sets of inputs. Empty unless they are masks."""
+        parts = list(map(self._part, bins))
+        return [part._image(Look()) for part in parts] if all(map(solid_size, parts)) else []
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -201,7 +243,7 @@ class Barycenter(Average, OfCells, Result):
         return match_distances(centred, self.weights, own, self.settings.p)
 
     def _honours(self, option: str, look: Look) -> bool:
-        return True
+        return option != "solid" or bool(solid_size(self))
 
     def _tables(self) -> dict[str, "pd.DataFrame"]:
         return {"Table of the inputs": self.table, "Pairs": self.pairs}
@@ -212,7 +254,10 @@ class Barycenter(Average, OfCells, Result):
             image = render_aligned(self, self.partners, look.smoothing)
             pictures.append(Picture("Aligned inputs", image, steps=self.names))
         if look.kind != "points":
-            pictures.append(Picture(name, render_average(self, look.smoothing), role="average"))
+            pictures.append(Picture(name, self._image(look), role="average"))
+        if look.typical:
+            real = self._real_cell(self.nearest)
+            pictures.append(Picture(f"Typical: {real.title}", real.image, role="typical"))
         if look.kind != "image":
             pixel_size = default_grid(self.points, self.infos, 0).pixel_size
             pictures.append(
@@ -228,15 +273,20 @@ class Barycenter(Average, OfCells, Result):
         check_alike(results)
         panels = []
         for one, name in zip(results, names, strict=True):
-            outline = None
-            if all(
-                info.options.get("mode") == "mask" and info.intensity_volume for info in one.infos
-            ):
+            image, outline = one._image(look), None
+            if is_solid(one, look):
+                outline = image
+            elif all(info.options.get("mode") == "mask" and info.mask_size for info in one.infos):
                 outline = LocalMeans(one, *common_canvas([one], look.smoothing)).outline()
-            panels.append(Panel(render_average(one, look.smoothing), titled(name, one), outline))
-        return Sheet([Strip(panels, MASS)])
+            panels.append(Panel(image, titled(name, one), outline))
+        typical = [one._real_cell(one.nearest) for one in results if look.typical]
+        return Sheet(
+            [Strip(panels, MASS), *[Strip(typical, MASS, name="most typical")] * look.typical]
+        )
 
     def _methods(self, look: Look) -> str:
+        if is_solid(self, look):
+            return f"{averaged([self])} It was drawn as a solid shape of their mean size."
         width = smoothing_width(self, look.smoothing)
         return f"{averaged([self])} It was drawn with {blur(width, self.unit)}."
 
@@ -299,3 +349,12 @@ def check_alike(results: Sequence[Barycenter]) -> None:
         raise InputError(
             "These results differ in unit or dimension, so no scale bar fits all. Draw them apart."
         )
+
+
+def _turned_points(result: Barycenter) -> tuple[Note, ...]:
+    are_points = all(not (info.from_pixels or info.intensity_volume) for info in result.infos)
+    note = warning(
+        "Sets of points were turned to match. Where some of their sites are unlabelled, the gaps "
+        "line up and a ring becomes a C. Such particles need a tool for particle fusion."
+    )
+    return (note,) * (are_points and result.settings.align in ("axes", "rigid"))

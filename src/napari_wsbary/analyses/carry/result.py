@@ -1,7 +1,7 @@
 """Signals carried into the average cell through its matches."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +12,7 @@ from napari_wsbary.analyses.average.methods import averaged, blur
 from napari_wsbary.analyses.average.result import Barycenter, check_alike
 from napari_wsbary.analyses.carry.profiles import AXIAL, RADIAL, plot_profile, profiles_of
 from napari_wsbary.analyses.result import Result, titled
+from napari_wsbary.analyses.traits import Maps, Traits, patches_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
@@ -21,6 +22,8 @@ from napari_wsbary.draw.rendering import Look, Rendering, common_canvas
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PATCHES = 2048
 
 
 @saved
@@ -86,6 +89,32 @@ class Carried(Result):
     @property
     def _places(self) -> np.ndarray:
         return self.result.points
+
+    @cached_property
+    def _traits(self) -> Traits:
+        result, own = self.result, self.result._traits
+        patch_of, means = patches_of(result.points, result.weights, _PATCHES)
+        local = LocalMeans(result, self.mean.grid, self.mean.smoothing)
+
+        def draw(values: np.ndarray) -> Rendering:
+            rows = [local.means(row[patch_of]) for row in values.reshape(-1, values.shape[-1])]
+            return local.image(np.reshape(rows, (*values.shape[:-1], -1)))
+
+        maps = Maps(
+            self.channels,
+            np.array([(means @ values.T).T for values in self.values], np.float32),
+            means @ result.points,
+            np.bincount(patch_of, result.weights),
+            np.zeros(means.shape[0]),
+            draw,
+            partial(Panel, outline=self.outline),
+        )
+        amounts = {
+            f"{c} mean": v @ result.weights for c, v in zip(self.channels, self.values, strict=True)
+        }
+        return replace(
+            own, numbers=own.numbers.assign(**amounts), ratios=own.ratios.union(amounts), maps=maps
+        )
 
     def _shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its values, and the share of the cell that each has `inside` some of the `_places`."""

@@ -54,7 +54,7 @@ _MAIN = ("mode", "isolate", "align", "detail", "kind")
 _ADVANCED = (
     *("p", "background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
     *("mirror", "free_rotation", "equal_size", "samples", "repeats", "sampling", "combine"),
-    *("method", "seed", "smoothing", "aligned", "pixel_mean"),
+    *("method", "seed", "smoothing", "solid", "aligned", "typical", "pixel_mean"),
 )
 
 

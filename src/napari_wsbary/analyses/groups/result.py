@@ -1,0 +1,178 @@
+"""The comparison of groups with a control."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.figure import pictures_of, sheet_of
+from napari_wsbary.analyses.groups.measures import SHAPE, map_name
+from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.traits import Maps
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.notes import some_of
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.pictures import Picture, Sheet
+from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.reading.fields import channel_named
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUIET = 4  # Where nothing is marked, the colour scale is this much wider than the difference.
+_MOST_SAID = 5
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupComparison(Result):
+    """Each group against the control.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each group and measure, with its estimate, 95% interval and p-values.
+    cells : DataFrame
+        The numbers of each cell, with its group and replicate.
+    control, groups, channels
+        The control's name; the other groups; and the channels whose maps were tested.
+    result
+        What was compared.
+    smoothing : float
+        The blur of the maps that were tested, in the result's unit.
+    """
+
+    result: Any
+    _plan: GroupPlan
+    channels: tuple[str, ...]
+    smoothing: float
+    seed: int
+    _table: "pd.DataFrame"
+    _differences: np.ndarray
+    """(groups, channels, patches)"""
+    _scores: np.ndarray
+    """Likewise, with 1 at the threshold."""
+    _vague: tuple[str, ...]
+    """The groups for which no change can be located."""
+    _were_chosen: bool
+
+    @property
+    def control(self) -> str:
+        return self._plan.names[0]
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return self._plan.names[1:]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        return self._table.copy()
+
+    @property
+    def cells(self) -> "pd.DataFrame":
+        tags = {"group": self._plan.groups, "replicate": self._plan.replicates}
+        return self.result._average._identities.assign(**tags).join(self.result._traits.numbers)
+
+    def difference(self, group: Any, channel: int | str) -> np.ndarray:
+        """The group's map less the control's, with each cell scaled to its own mean. NaN outside."""
+        return self._maps.draw(self._differences[self._place(group, channel)]).data
+
+    def significant(self, group: Any, channel: int | str) -> np.ndarray:
+        """Where they differ. The chance of any false pixel, in any group or channel, is 5%."""
+        return np.asarray(self._marks(*self._place(group, channel)).data >= 1)
+
+    @property
+    def summary(self) -> str:
+        table, units = self._table, "replicates" if self._plan.by_replicate else "cells"
+        found = table[table["p_adjusted"] < LEVEL].sort_values("p_value", kind="stable")
+        head = f"{len(self.groups)} group(s) against {self.control}, tested over {units}."
+        if found.empty:
+            return (
+                f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
+                "does not show that nothing changed."
+            )
+        what = {SHAPE: self.result._traits.what}
+        said = [
+            f"{what.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
+            for row in found[:_MOST_SAID].itertuples()
+        ]
+        more = ", and others" * (len(found) > _MOST_SAID)
+        return (
+            f"{head} {len(found)} of {len(table)} tests have an adjusted p under {LEVEL:g}: "
+            f"{', '.join(said)}{more}."
+        )
+
+    @property
+    def _maps(self) -> Maps:
+        maps: Maps = self.result._traits.maps
+        return maps
+
+    def _place(self, group: Any, channel: int | str) -> tuple[int, int]:
+        if (name := self._plan.group_named(group)) == self.control:
+            raise InputError(f"{name!r} is the control. Choose one of {some_of(self.groups)}.")
+        every = self._maps.channels if self._maps else ()
+        if (wanted := every[channel_named(every, channel, "channel")]) not in self.channels:
+            raise InputError(f"The map of {wanted!r} was not tested. Add it to measures=.")
+        return self.groups.index(name), self.channels.index(wanted)
+
+    def _marks(self, group: int, channel: int) -> Rendering:
+        drawn = self._maps.draw(self._scores[group, channel])
+        return replace(drawn, data=np.nan_to_num(np.abs(drawn.data)))
+
+    def _limit(self, channel: int) -> float:
+        """One colour scale for all groups, on which chance alone is pale."""
+        sizes, marked = (
+            np.abs(np.nan_to_num(self._differences[:, channel])),
+            np.abs(self._scores[:, channel]) >= 1,
+        )
+        rows = self._table[self._table["measure"] == map_name(self.channels[channel])]
+        differs = marked.any() or (rows["p_adjusted"] < LEVEL).any()
+        return float(sizes.max() * (1 if differs else _QUIET)) or 1.0
+
+    def _own_maps(self, group: str) -> tuple[tuple[str, ...], np.ndarray]:
+        """For each of its replicates, (channels, patches): that well less its control."""
+        contrast, plan = self._plan.contrasts()[group], self._plan
+        patterns = dict(zip(self._maps.channels, self._maps.patterns(self.smoothing), strict=True))
+        wells = np.stack([contrast.well_means(patterns[name]) for name in self.channels], axis=1)
+        treated, controls = wells[contrast.group_of == 1], wells[contrast.group_of == 0]
+        cells = contrast.wells.indices[contrast.wells.indptr[:-1]][contrast.group_of == 1]
+        names = plan.replicates if plan.by_replicate else self.result._average.names
+        return tuple(str(names[k]) for k in cells), treated - (
+            controls if contrast.over == "paired" else controls.mean(axis=0)
+        )
+
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        return {"Table": self.table, "Table of the cells": self.cells}
+
+    def _pictures(self, look: Look) -> list[Picture]:
+        return pictures_of(self)
+
+    def _sheet(self, look: Look) -> Sheet:
+        return sheet_of(self)
+
+    def _methods(self, look: Look) -> str:
+        counts = ", ".join(
+            f"{name} (n = {self._plan.groups.count(name)} cells)" for name in self._plan.names
+        )
+        width = f"{self.smoothing:g} {unit_label(self.result._average.unit)}"
+        sentences = [
+            self.result._methods(look),
+            f"The groups were {counts}, of which the first is the control.",
+            how_tested(self._plan, self._table["test"]),
+            f"Shape was tested on {self.result._traits.what}, matched by transport and scaled to "
+            "equal size." * (SHAPE in set(self._table["measure"])),
+            "The trend is the slope over the ranks of the groups." * bool(self._plan.doses),
+            f"For the maps, each cell was scaled to its own mean and smoothed by {width}."
+            * bool(self.channels),
+            "Places are outlined where they exceed the largest score of the permutations, with a "
+            "5% chance of any false pixel."
+            * bool(self.channels and set(self.groups) - set(self._vague)),
+        ]
+        return " ".join(filter(None, sentences))
+
+    def _check(self) -> None:
+        self.result._check()
+        _ = self.summary, self.cells, [self._marks(-1, k) for k in range(len(self.channels))]

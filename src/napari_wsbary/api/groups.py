@@ -1,0 +1,110 @@
+"""``compare_groups`` and ``classes``."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.classes import Classes, sorting_cells
+from napari_wsbary.analyses.groups.comparing import comparing_groups
+from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.api.console import ProgressOption, run, warn
+from napari_wsbary.api.options import Over, Smoothing
+
+
+def compare_groups(
+    result: Atlas | Carried | Barycenter,
+    *,
+    groups: Any = None,
+    replicates: Any = None,
+    control: Any = None,
+    measures: str | Sequence[str] | None = None,
+    over: Over = "auto",
+    smoothing: Smoothing = "auto",
+    seed: int = 0,
+    progress: ProgressOption = None,
+) -> GroupComparison:
+    """Set each group against a control: its shape, each channel's map, and each of its numbers.
+
+    Parameters
+    ----------
+    result : Atlas, Carried or Barycenter
+        Of the cells of all groups together.
+    groups, replicates : str or sequence, optional
+        A column's name, "folder", or a value for each cell or each file. By default the cells' own.
+        Groups that are numbers also get a trend.
+    control : optional
+        By default the group with a name such as "control", or the lowest number, or the first.
+    measures : str or sequence of str, optional
+        Those that were chosen beforehand: "shape", "<channel> map", or columns of the cells' table.
+    over : {"auto", "replicates", "cells"}
+        The unit of the tests. Automatic takes the replicates wherever a group has several.
+    smoothing : "auto" or float
+        The blur of the maps that are tested, as a length.
+    seed : int
+        For the permutations.
+    progress : bool or callable, optional
+        As in `barycenter`.
+
+    Returns
+    -------
+    GroupComparison
+        With ``table``, ``difference(group, channel)`` and ``significant(group, channel)``.
+
+    Examples
+    --------
+    >>> import napari_wsbary as wb
+    >>> fields, names = "sample_stacks/simulated_fields", ["control", "treated"]
+    >>> tested = wb.compare_groups(wb.atlas(fields, nucleus_channel="nucleus", group=names))
+    >>> bool(tested.significant("treated", "protein").any())
+    True
+    """
+    steps = comparing_groups(result, groups, replicates, control, measures, over, smoothing, seed)
+    found = run(steps, progress)
+    warn(found.notes)
+    return found
+
+
+def classes(
+    result: Atlas | Carried | Barycenter,
+    *,
+    count: int | Literal["auto"] = "auto",
+    by: int | str = "shape",
+    groups: Any = None,
+    replicates: Any = None,
+    control: Any = None,
+    over: Over = "auto",
+    seed: int = 0,
+    progress: ProgressOption = None,
+) -> Classes:
+    """Sort the cells into classes, and compare the classes' shares between groups.
+
+    Parameters
+    ----------
+    result : Atlas, Carried or Barycenter
+    count : "auto" or int
+        Automatic finds as many as gaps keep apart, which may be one.
+    by : "shape", or a channel
+        Shape is taken at equal size and at any angle. Of a channel, its pattern counts.
+    groups, replicates, control, over, seed
+        As in `compare_groups`. The sorting does not know the groups.
+    progress : bool or callable, optional
+        As in `barycenter`.
+
+    Returns
+    -------
+    Classes
+        With ``count``, ``labels``, ``exemplars``, ``averages`` and ``table``.
+
+    Examples
+    --------
+    >>> import napari_wsbary as wb
+    >>> found = wb.atlas("sample_stacks/simulated_fields", nucleus_channel="nucleus")
+    >>> wb.classes(found, by="protein").table["cells"].tolist()
+    [16, 16]
+    """
+    design = {"groups": groups, "replicates": replicates, "control": control, "over": over}
+    found = run(sorting_cells(result, count, by, design, seed), progress)
+    warn(found.notes)
+    return found

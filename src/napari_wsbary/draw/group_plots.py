@@ -1,0 +1,91 @@
+"""Plots of the cells of some groups: dots for numbers, and roses for directions."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from napari_wsbary.core.design import Design
+from napari_wsbary.draw.pictures import COLOURS
+
+_MOST_DOTS, _PETALS = 400, 12
+
+
+def plot_dots(
+    values: np.ndarray, design: Design, names: Sequence[str], by_replicate: bool, axes: Any
+) -> None:
+    """Cells are small and replicates large. The mean's 95% interval is over the test's units."""
+    rng, replicates = np.random.default_rng(0), np.array(design.replicates, str)
+    colours = dict(zip(dict.fromkeys(replicates), cycle(COLOURS)))
+    for place, name in enumerate(names):
+        members = design.members(name)
+        members = members[np.isfinite(values[members])]
+        some = rng.permutation(members)[:_MOST_DOTS]
+        shades = [colours[own] for own in replicates[some]] if any(design.replicates) else "grey"
+        axes.scatter(
+            place + rng.uniform(-0.28, 0.12, len(some)),
+            values[some],
+            4,
+            shades,
+            alpha=0.35,
+            linewidths=0,
+        )
+        wells = list(dict.fromkeys(replicates[members])) if any(design.replicates) else []
+        means = np.array([values[members[replicates[members] == well]].mean() for well in wells])
+        beside = (
+            place - 0.08 + 0.3 * (np.arange(len(wells)) - (len(wells) - 1) / 2) / max(len(wells), 1)
+        )
+        axes.scatter(
+            beside,
+            means,
+            30,
+            [colours[well] for well in wells] or None,
+            edgecolors="black",
+            linewidths=0.6,
+        )
+        units = means if by_replicate else values[members]
+        if len(units):
+            half = (
+                stats.t.ppf(0.975, len(units) - 1) * stats.sem(units) if len(units) > 1 else np.nan
+            )
+            axes.errorbar(
+                place + 0.28, units.mean(), half, fmt="_", color="black", capsize=2, linewidth=1
+            )
+    crowded = sum(map(len, names)) > 24
+    axes.set_xticks(
+        range(len(names)),
+        names,
+        parse_math=False,
+        rotation=40 * crowded,
+        ha="right" if crowded else "center",
+    )
+    axes.set_xlim(-0.6, len(names) - 0.4)
+
+
+def plot_rose(groups: Mapping[str, np.ndarray], period: int, axes: Any) -> None:
+    """As the cells lie in their images. A petal's area is its share of the cells."""
+    step = 360 / _PETALS
+    arcs = np.exp(
+        1j * np.radians(np.add.outer(np.arange(_PETALS), np.linspace(-0.5, 0.5, 8)) * step)
+    )
+    reach = even = np.sqrt(1 / _PETALS)
+    for own, colour in zip(groups.values(), cycle(COLOURS)):
+        angles = own[np.isfinite(own)]
+        angles = np.append(angles, angles + 180) if period == 180 else angles
+        counts = np.bincount(np.rint(angles / step).astype(int) % _PETALS, minlength=_PETALS)
+        radii = np.sqrt(counts / max(len(angles), 1))
+        rim = np.hstack([arcs * radii[:, None], np.zeros((_PETALS, 1))]).ravel()
+        axes.fill(
+            rim.real,
+            rim.imag,
+            facecolor=(colour, 0.5 * (len(groups) == 1)),
+            edgecolor=colour,
+            linewidth=0.7,
+        )
+        reach = max(reach, radii.max())
+    axes.plot(even * arcs.real.ravel(), even * arcs.imag.ravel(), ":", color="grey", linewidth=0.8)
+    axes.set(aspect=1, xlim=(-1.05 * reach, 1.05 * reach), ylim=(-1.05 * reach, 1.05 * reach))
+    axes.set(xlabel=f"as imaged; dotted: even, {1 / _PETALS:.0%} a petal", xticks=[], yticks=[])
+    axes.spines[:].set_visible(False)

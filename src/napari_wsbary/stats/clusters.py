@@ -1,0 +1,69 @@
+"""Classes of rows, by k-means. A class counts only where a gap parts it from the others."""
+
+from contextlib import suppress
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+from scipy.cluster.vq import ClusterError, kmeans2
+
+MOST_CLASSES = 6
+_AXES, _RESTARTS = 4, 6
+_FEWEST, _LEAST_SHARE = 4, 0.04
+_CHANCE = 0.005
+
+
+def classes_of(
+    rows: np.ndarray, count: int | None, least_gap: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Labels from 0, the largest class first. With no `count`, as many as are clearly apart."""
+    centred = rows - rows.mean(axis=0)
+    places = centred @ principal_axes(centred)[1][: max(_AXES, (count or 0) - 1)].T
+    labels = np.zeros(len(rows), int)
+    for k in [count] if count else range(min(MOST_CLASSES, len(rows) // _FEWEST), 1, -1):
+        tried = _k_means(places, k, rng)
+        if count or _are_apart(places, tried, least_gap):
+            labels = tried
+            break
+    return np.asarray(np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels])
+
+
+def _k_means(places: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    best, labels = np.inf, np.zeros(len(places), int)
+    for _ in range(_RESTARTS):
+        seeds = [places[rng.integers(len(places))]]
+        while len(seeds) < count:  # Far places are likelier, as in k-means++.
+            gaps = ((places[:, None] - seeds) ** 2).sum(axis=2).min(axis=1) + 1e-300
+            seeds.append(places[rng.choice(len(places), p=gaps / gaps.sum())])
+        with suppress(ClusterError):
+            centres, tried = kmeans2(places, np.array(seeds), 15, missing="raise")
+            if (cost := ((places - centres[tried]) ** 2).sum()) < best:
+                best, labels = cost, tried
+    return labels
+
+
+def _are_apart(places: np.ndarray, labels: np.ndarray, least_gap: float) -> bool:
+    """Between any two centres, fewer lie midway than at either. One hump cannot have that."""
+    sizes = np.bincount(labels)
+    if len(sizes) < 2 or sizes.min() < max(_FEWEST, _LEAST_SHARE * len(labels)):
+        return False
+    centres = [places[labels == k].mean(axis=0) for k in range(len(sizes))]
+    for a, b in combinations(range(len(sizes)), 2):
+        step = centres[b] - centres[a]
+        if np.linalg.norm(step) < least_gap:
+            return False
+        along = (places[np.isin(labels, (a, b))] - centres[a]) @ step / (step @ step)
+        first, middle, second = np.histogram(along, [-0.25, 0.25, 0.75, 1.25])[0]
+        if special.bdtr(middle, middle + min(first, second), 0.5) > _CHANCE:
+            return False
+    return True
+
+
+def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Through the smaller of the two Gram matrices. Largest first."""
+    wide = len(rows) <= rows.shape[1]
+    variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    variances, axes = variances[::-1].clip(0), vectors.T[::-1]
+    if wide:
+        axes = axes @ rows / np.sqrt(variances).clip(1e-150)[:, None]
+    return variances, axes
