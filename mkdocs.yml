@@ -11,7 +11,8 @@ nav:
       - Filaments: filaments.md
       - Align turned cells: alignment.md
       - Where is my protein?: signal.md
-      - A study, from images to a figure: study.md
+      - Did the treatment change the cell?: groups.md
+      - Shapes, variation and time: study.md
       - Check the accuracy: accuracy.md
       - Batches and clusters: batch.md
   - Background:

@@ -20,7 +20,10 @@ contributions:
       python_name: napari_wsbary.plugin.widgets.findings:VariationWidget
     - id: napari-wsbary.compare
       title: Compare groups
-      python_name: napari_wsbary.plugin.widgets.findings:CompareWidget
+      python_name: napari_wsbary.plugin.widgets.group_findings:CompareWidget
+    - id: napari-wsbary.classes
+      title: Classes
+      python_name: napari_wsbary.plugin.widgets.group_findings:ClassesWidget
     - id: napari-wsbary.time_course
       title: Time course
       python_name: napari_wsbary.plugin.widgets.findings:TimeCourseWidget
@@ -64,6 +67,8 @@ contributions:
       display_name: Variation
     - command: napari-wsbary.compare
       display_name: Compare groups
+    - command: napari-wsbary.classes
+      display_name: Classes
     - command: napari-wsbary.time_course
       display_name: Time course
     - command: napari-wsbary.morph
@@ -76,6 +81,7 @@ contributions:
       - command: napari-wsbary.split
       - command: napari-wsbary.variation
       - command: napari-wsbary.compare
+      - command: napari-wsbary.classes
       - command: napari-wsbary.time_course
       - command: napari-wsbary.morph
   readers:

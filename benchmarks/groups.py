@@ -16,9 +16,9 @@ DRAWS = 200
 STEPS = np.linspace(-2.5, 2.5, 11)
 
 
-def variants(change, count, **options):
-    """An atlas of `count` variants of each real cell. Variant v of cell k has the row v * 109 + k."""
-    made = [change(*crop, v) for v in range(count) for crop in yap_crops()]
+def variants(change, count, crops=None, **options):
+    """An atlas of `count` variants of each real cell. Variant v of cell k is row 109 v + k."""
+    made = [change(*crop, v) for v in range(count) for crop in crops or yap_crops()]
     images, cells, nuclei = zip(*made, strict=True)
     given = {"cells": cells, "nuclei": nuclei, "axes": "CYX", "background": None, "smallest": 0}
     atlas = wb.atlas(images, **given | options, progress=False)
@@ -52,7 +52,7 @@ def false_alarm_row(case, draw):
 
 
 def in_a_well(image, cell, nucleus, variant):
-    """Larger or smaller, brighter or dimmer, and more or less nuclear, by 10% a standard deviation."""
+    """Its size, brightness and nuclear share change by 10% a standard deviation."""
     size, gain, nuclear = (np.exp(0.1 * STEPS[variant * k % len(STEPS)]) for k in (1, 3, 7))
     image = ndimage.zoom(image * gain * np.where(nucleus, nuclear, 1), (1, size, size), order=1)
     return image, *(ndimage.zoom(own.astype(float), size, order=1) > 0.5 for own in (cell, nucleus))
@@ -117,24 +117,29 @@ def patch():
         tenth[cell] = along > np.quantile(along, 0.9)
         return np.array([image[2] * (1 + 0.5 * variant * tenth), tenth]), cell, nucleus
 
-    atlas, rng, shares = variants(with_patch, 2), np.random.default_rng(0), []
-    inside = atlas.mean.data[1] > 0.5
-    for _ in range(DRAWS):
-        rows = rng.permutation(109)[:100] + np.repeat([0, 109], 50)
-        marked = compared(
-            atlas, rows, ["a"] * 50 + ["b"] * 50, measures="channel 0 map"
-        ).significant("b", 0)
-        shares.append(
-            [marked[inside].any(), marked[inside].mean(), marked[atlas.cell & ~inside].mean()]
+    real = variants(lambda *crop: crop[:3], 1)
+    warped = [(np.nan_to_num(real.warped(k)), real.cell, real.nucleus) for k in range(109)]
+    for case, crops in ("of the template", warped), ("of each cell's own outline", None):
+        atlas, rng, shares = variants(with_patch, 2, crops), np.random.default_rng(0), []
+        inside = atlas.mean.data[1] > 0.5
+        for _ in range(DRAWS):
+            rows = rng.permutation(109)[:100] + np.repeat([0, 109], 50)
+            tested = compared(atlas, rows, ["a"] * 50 + ["b"] * 50, measures="channel 0 map")
+            marked = tested.significant("b", 0)
+            shares.append(
+                [marked[inside].any(), marked[inside].mean(), marked[atlas.cell & ~inside].mean()]
+            )
+        found, most, rest = np.mean(shares, axis=0)
+        measured, met = (
+            f"{found:.0%}; {most:.0%}; {rest:.1%}",
+            found >= 0.95 and most >= 0.7 and rest < 0.03,
         )
-    found, most, rest = np.mean(shares, axis=0)
-    measured = f"{found:.0%}; {most:.0%}; {rest:.1%}"
-    row(
-        "actin, 50 against 50, +50% in a tenth: found; of the patch marked; of the rest",
-        "95%; 70%; under 3%",
-        measured,
-        found >= 0.95 and most >= 0.7 and rest < 0.03,
-    )
+        row(
+            f"actin, 50 against 50, +50% in a tenth {case}: found; patch marked; rest marked",
+            "95%; 70%; under 3%",
+            measured,
+            met,
+        )
 
 
 @on_real_data

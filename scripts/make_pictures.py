@@ -35,6 +35,8 @@ def study():
     shape = wb.barycenter(labels, each="object", group=["control", "treated"])
     atlas = wb.atlas(fields, nucleus_channel="nucleus", group=["control", "treated"])
     wb.figure(atlas).savefig(IMAGES / "signal.png", dpi=90)
+    chosen = ["shape", "protein map", "area", "protein membrane enrichment"]
+    wb.figure(wb.compare_groups(atlas, measures=chosen)).savefig(IMAGES / "groups.png", dpi=90)
     wb.figure(wb.compare("control", "treated", within=shape)).savefig(
         IMAGES / "comparison.png", dpi=100
     )

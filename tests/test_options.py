@@ -242,7 +242,7 @@ def pooled():
 def test_compare_within_takes_replicates_by_either_name_and_refuses_the_rest(pooled):
     dishes = list("112233445566")
     for options in {"replicate": dishes}, {"replicates": dishes}:
-        assert wb.compare("a", "b", within=pooled, **options).p_value == 0.1
+        assert wb.compare("a", "b", within=pooled, **options).smallest_p == 0.1
     assert wb.compare("a", "b", within=pooled, names=("A", "B"), align="center").names == ("A", "B")
     for options in (
         {"replicates": "dihs"},

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
+from napari.layers import Labels
 from skimage.measure import regionprops_table
 
 import napari_wsbary as wb
@@ -111,3 +113,56 @@ def test_every_setting_changes_the_result(name):
 def test_a_setting_with_no_effect_is_refused(options):
     with pytest.raises(wb.InputError, match="no effect"):
         atlas_of(simulated_cells(2), **options)
+
+
+THREE = sum(k * at(60 * k, 20) for k in (1, 2, 3))
+
+
+def test_features_find_their_cells_by_a_label_column():
+    layer = Labels(THREE, features={"label": [1, 2, 3], "group": list("abc")})
+    assert wb.atlas(None, cells=layer).table["group"].tolist() == list("abc")
+
+
+@pytest.mark.parametrize("axes", ["TYX", "PYX"])
+@pytest.mark.parametrize("first", [0, 1])
+def test_spots_count_in_their_own_frame_or_position(tmp_path, axes, first):
+    path = tmp_path / "spots.csv"
+    pd.DataFrame({"x [nm]": 6000, "y [nm]": 3500, "frame": np.add([0, 0, 0, 1], first)}).to_csv(
+        path, index=False
+    )
+    given = {"cells": np.array([THREE] * 2), "axes": axes, "spacing": 0.1, "unit": "µm"}
+    assert wb.atlas(None, spots=path, **given).table["spots count"].tolist() == [3, 0, 0, 1, 0, 0]
+    with pytest.raises(wb.InputError, match="which frame or position"):
+        wb.atlas(None, spots=np.array([[3.5, 6]]), **given)
+
+
+def test_channels_pair_by_their_own_names_under_new_ones(tmp_path):
+    for k, order in enumerate([[0, 1], [1, 0]]):
+        names, pixels = (
+            np.array(["DAPI", "GFP"])[order],
+            np.multiply.outer([10, 20], THREE > 0)[order],
+        )
+        tifffile.imwrite(
+            tmp_path / f"{k}.ome.tif",
+            pixels.astype("u2"),
+            metadata={"axes": "CYX", "Channel": {"Name": list(names)}},
+        )
+    assert set(wb.atlas(tmp_path, cells=THREE, channel_names=["DNA", "p"]).table["p mean"]) == {20}
+
+
+def test_a_lost_group_and_saturation_get_warnings():
+    with pytest.warns(wb.InputWarning, match="Most cells of 'small' were left out"):
+        found = wb.atlas(None, cells=[THREE, 1 * at(60, 5), THREE], group=["a", "small", "b"])
+    assert found.left_out["group"].tolist() == ["small"]
+    with pytest.warns(wb.InputWarning, match="saturated"):
+        wb.atlas(
+            camera(200 * THREE).clip(0, 255) - 9 * (THREE > 0) * (np.arange(400) % 3), cells=THREE
+        )
+
+
+def test_a_flat_round_cell_is_not_long():
+    z, y, x = np.indices((16, 50, 50))
+    row = wb.atlas(
+        None, cells=((z - 8) / 5) ** 2 + (np.hypot(y - 25, x - 25) / 20) ** 2 < 1
+    ).table.iloc[0]
+    assert row[["elongation", "width", "height"]].tolist() == pytest.approx([1, 40, 9], rel=0.03)

@@ -151,19 +151,20 @@ def test_the_frame_does_not_see_the_groups():
 def test_designs_are_told_apart():
     a, b = family(6)[0], family(6, seed=1, stretch=1)[0]
     nested = wb.compare(a, b, replicates=(list("aabbcc"), list("ddeeff")))
-    assert (nested.design, nested.units, nested.p_value, nested.smallest_p) == (
-        "replicates",
-        (3, 3),
-        0.1,
-        0.1,
-    )
-    spanning = wb.compare(a, b, replicates=list("aaabbb") * 2)
+    assert (nested.design, nested.units, nested.smallest_p) == ("replicates", (3, 3), 0.1)
+    assert (nested.p_value < 0.01, "F-test" in nested.test) == (True, True)
+    paired = wb.compare(a, b, replicates=list("aabbcc") * 2)
+    assert (paired.design, paired.units) == ("paired replicates", (3, 3))
+    sizes = np.log(paired.cells["size"]).to_numpy().reshape(2, 3, 2).mean(axis=2)
+    assert paired.size.p_value == pytest.approx(stats.ttest_rel(*sizes).pvalue, rel=1e-3)
+    spanning = wb.compare(a, b, replicates=list("aaabbb") * 2, over="cells")
     assert spanning.smallest_p == 2 / len(list(combinations(range(6), 3))) ** 2
     assert "these dishes only" in spanning.notes[0]
+    assert wb.compare(a, b, replicates=list("aaabbbaaaccc")).units == (2, 2)
     pooled = wb.barycenter(a + b, group=["a"] * 6 + ["b"] * 6, replicate=list("aabbccddeeff"))
     assert wb.compare("a", "b", within=pooled).effect == pytest.approx(nested.effect, rel=1e-3)
     for arguments, options, message in [
-        ((a, b), {"replicates": list("aaabbbaaaccc")}, "both groups"),
+        ((a, b), {"over": "replicates"}, "two or more"),
         ((a[:1], b), {}, "too few"),
         ((a, clouds(3, 9)), {}, "unit"),
     ]:

@@ -35,6 +35,12 @@ def results():
     atlas = wb.atlas(SIGNALS, cells=FIELDS, group=list(LABELS))
     return {
         "atlas": atlas,
+        "groups": wb.compare_groups(atlas),
+        "groups of shapes": wb.compare_groups(pooled),
+        "groups of signals": wb.compare_groups(carried, replicates=list("aabbccdd")),
+        "classes": wb.classes(pooled, count=2),
+        "classes of an atlas": wb.classes(atlas, count=2),
+        "classes of signals": wb.classes(carried, by=0),
         "split atlas": wb.split(atlas, "area", bins=2),
         "average": pooled,
         "carried": carried,
@@ -61,6 +67,8 @@ AVERAGES = {
     "course": lambda found: found.results[1],
 }
 KINDS = [*AVERAGES, "atlas", "split atlas", "morph", "stability", "certificate"]
+KINDS += ["groups", "groups of shapes", "groups of signals"]
+KINDS += ["classes", "classes of an atlas", "classes of signals"]
 
 
 def arrays_in(value):

@@ -89,17 +89,49 @@ def test_a_region_gives_numbers_for_each_cell(viewer, atlas, open_widget, press)
 
 def test_compare_split_and_morph(viewer, fields, open_widget, press, save_as):
     compare = open_widget("Compare groups")
-    assert press(compare).p_value < 0.01
+    assert press(compare).table.set_index("measure")["p_value"]["shape"] < 0.01
     path = save_as("table.csv", "Table (*.csv)")
     press(compare, named(compare, "Save..."))
-    assert pd.read_csv(path)["group_b"][0] == "treated"
+    assert pd.read_csv(path)["group"][0] == "treated"
     split = open_widget("Split by")
     split.average.box.setCurrentIndex(0)
     assert list(press(split).parts) == ["control", "treated"]
     assert len(viewer.layers["Average by group"].data) == 2
     for part in split.found.parts.values():
         wb.add_to_viewer(viewer, part)
-    assert press(open_widget("Morph")).distance == pytest.approx(compare.found.distance, rel=0.2)
+    distance = wb.compare("control", "treated", within=fields).distance
+    assert press(open_widget("Morph")).distance == pytest.approx(distance, rel=0.2)
+
+
+def test_an_atlas_is_compared_and_sorted(viewer, atlas, open_widget, press):
+    compare = open_widget("Compare groups")
+    compare.control.setCurrentText("treated")
+    compare.measures.findItems("protein map", Qt.MatchFlag.MatchExactly)[0].setSelected(True)
+    tested = press(compare)
+    assert tested.table[["group", "measure"]].to_numpy().tolist() == [["control", "protein map"]]
+    shown = viewer.layers["protein less treated"]
+    np.testing.assert_array_equal(
+        shown.data, np.nan_to_num(tested.difference("control", "protein"))
+    )
+    assert "one well" in compare.warnings.text()
+    classes = open_widget("Classes")
+    classes.by.setCurrentText("protein")
+    assert pd.crosstab(press(classes).labels, atlas.table["group"]).max().tolist() == [16, 16]
+
+
+def test_few_cells_are_pointed_to_the_halves(viewer, panel, press):
+    viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
+    panel.set_settings({"samples": 200})
+    result = press(panel)
+    assert "Check accuracy" in panel.accuracy.text()
+    named(panel, "Typical cell").click()
+    assert (
+        viewer.layers[-1].name
+        == f"Typical: {result.table['name'][result.table['distance'].idxmin()]}"
+    )
+    press(panel, named(panel, "Check accuracy"))
+    assert viewer.layers[-1].name == "Two halves of the cells"
+    assert "Two halves" in panel.accuracy.text()
 
 
 def test_a_choice_of_layer_follows_its_name(viewer, open_widget, qtbot):

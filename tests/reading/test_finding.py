@@ -83,3 +83,18 @@ def test_noise_holds_no_cell_and_several_channels_need_a_choice():
         wb.find_cells(field())
     with pytest.raises(wb.InputError, match="none of the channels"):
         wb.find_cells(field(), nucleus_channel=2)
+
+
+@pytest.mark.parametrize("rim", [0, 900])
+def test_a_large_cell_keeps_its_edge_by_its_own_stain(rim):
+    y, x = np.indices((220, 220))
+    cell = (y < 170) & (np.abs(x - 110) < (y - 30) * 0.57)
+    edge = cell & ~ndimage.binary_erosion(cell, iterations=4)
+    image = camera(300.0 * cell + rim * edge + 3000 * disc(cell.shape, (90, 170), 6), noise=15)
+    assert iou(wb.find_cells(image)[0] > 0, cell) > 0.97
+
+
+def test_a_margin_of_zeros_is_no_background():
+    plain = wb.find_cells(field(), nucleus_channel=0)[0]
+    padded = wb.find_cells(np.pad(field(), [(0, 0), (0, 40), (0, 40)]), nucleus_channel=0)[0]
+    assert iou(np.pad(plain, (0, 40)) > 0, padded > 0) > 0.97

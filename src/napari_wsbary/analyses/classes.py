@@ -154,16 +154,11 @@ class Classes(Result):
 
     def _plot_shares(self, label: int, axes: Any) -> None:
         assert self._plan is not None
-        plan, rows = (
-            self._plan,
-            self._table[self._table["class"] == label].dropna(subset="p_adjusted"),
-        )
+        plan, rows = self._plan, self._table[self._table["class"] == label]
+        p_values = dict(rows[["group", "p_adjusted"]].dropna().to_numpy())
         values = np.where(self.labels < 0, np.nan, self.labels == label)
-        plot_dots(values, plan.design, plan.names, plan.by_replicate, axes)
-        axes.set(
-            ylabel=f"share in class {label}",
-            title="p = " + ", ".join(f"{p:.2g}" for p in rows["p_adjusted"]),
-        )
+        plot_dots(values, plan.design, plan.names, plan.by_replicate, p_values, axes)
+        axes.set_ylabel(f"share in class {label}")
 
     def _methods(self, look: Look) -> str:
         rows = (

@@ -15,7 +15,7 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.options import changed_options, refuse_idle, unused
-from napari_wsbary.draw.pictures import Marks, Picture, Sheet
+from napari_wsbary.draw.pictures import Marks, Panel, Picture, Sheet
 from napari_wsbary.draw.rendering import Look
 
 if TYPE_CHECKING:
@@ -140,6 +140,17 @@ class OfCells:
             if any(value is not None for value in values):
                 columns[tag] = pd.Series(values, dtype=object)
         return pd.DataFrame(columns)
+
+    @property
+    def nearest(self) -> int:
+        raise NotImplementedError
+
+    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
+        raise NotImplementedError
+
+    def _typical_picture(self) -> Picture:
+        image = self._real_cell(self.nearest).image
+        return Picture(f"Typical: {self.names[self.nearest]}", image, role="typical", only="viewer")
 
 
 def titled(name: str, average: OfCells) -> str:

@@ -8,7 +8,7 @@ from napari_wsbary.core.streams import stream
 from napari_wsbary.stats.clusters import classes_of
 
 LEAST_GAP = 0.12  # Between classes of `shape_features`.
-_LONG, _ROUND = 1.8, 1.25
+_LONG, _KEPT = 1.7, 0.45  # An elongation; the power of it that is left in a rounded average.
 _FEWEST_FOR_CLASSES, _MOST_FOR_CLASSES = 16, 1000
 
 
@@ -60,7 +60,8 @@ def doubts_about(clouds: np.ndarray, weights: np.ndarray, average: np.ndarray) -
     """Reasons why the `average` of these may look like none of them."""
     notes, clouds = [], clouds[:: -(-len(clouds) // _MOST_FOR_CLASSES)]
     lengths = np.nan_to_num(elongations(np.array([average, *clouds]), weights), nan=np.inf)
-    if len(clouds) > 2 and np.median(lengths[1:]) > _LONG and lengths[0] < _ROUND:
+    usual = np.median(lengths[1:])
+    if len(clouds) > 2 and usual > _LONG and lengths[0] < usual**_KEPT:
         notes.append(
             "The cells are long and lie at all angles, so their average is rounder than they are. "
             "Turn them, with Alignment or align='axes'."

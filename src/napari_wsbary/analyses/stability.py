@@ -1,5 +1,6 @@
 """How far an average would move on other data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter, check_average
+from napari_wsbary.analyses.halves import halves_of
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.draw.pictures import MASS, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.reading.inputs import Input
 from napari_wsbary.reading.recall import read_again, recalled
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
@@ -42,6 +46,10 @@ class Stability(Result):
     distances: np.ndarray
     floors: np.ndarray
     """For each input, the distance that sampling alone would give it."""
+    halves: Rendering | None = None
+    """The averages of two halves of the inputs. None for masks, and for a single input."""
+    agreement: float = math.nan
+    """The width of the finest structure that the halves share. Infinite if they share none."""
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -68,8 +76,39 @@ class Stability(Result):
         return (
             f"With the pixels sampled afresh the average moves by {self.pixels:.2g} "
             f"{unit}.\n{cells}Sampling alone puts about {np.median(self.floors):.2g} {unit} under "
-            f"each input's distance. {self.advice}"
+            f"each input's distance. {self.advice}{self._about_halves}"
         )
+
+    @property
+    def _about_halves(self) -> str:
+        if self.halves is None:
+            return ""
+        if math.isinf(self.agreement):
+            return (
+                "\nTwo halves of the cells give averages that share no structure. Read none into "
+                "it."
+            )
+        return (
+            f"\nTwo halves of the cells agree down to structure {self.agreement:.2g} "
+            f"{unit_label(self.unit)} wide. Read nothing into what is finer."
+        )
+
+    def _pictures(self, look: Look) -> list[Picture]:
+        """Side by side, to the right of the average."""
+        if self.halves is None:
+            raise self._no_picture()
+        grid = self.halves.grid
+        beside = grid.cropped(
+            (*(slice(0, n) for n in grid.shape[:-1]), slice(grid.shape[-1], 3 * grid.shape[-1]))
+        )
+        both = np.concatenate(list(self.halves.data), axis=-1)
+        return [Picture("Two halves of the cells", replace(self.halves, data=both, grid=beside))]
+
+    def _sheet(self, look: Look) -> Sheet:
+        if self.halves is None:
+            raise self._no_picture()
+        panels = [Panel(self.halves.step(k), f"half {k + 1}") for k in (0, 1)]
+        return Sheet([Strip(panels, MASS)], caption=self._about_halves.strip())
 
 
 def checking_stability(
@@ -112,7 +151,8 @@ def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Ste
     moved = yield from workers.run(resampling, Progress("Resampling the cells"))
     # Two samples of an input are √2 times as far apart as each is from their middle.
     floors = np.array(between_samples) / np.sqrt(2)
-    return Stability(pixels, moved, result.unit, result.names, result._distances, floors)
+    halves = yield from halves_of(result, workers)
+    return Stability(pixels, moved, result.unit, result.names, result._distances, floors, *halves)
 
 
 def _bootstrap_movement(result: Barycenter, rng: np.random.Generator) -> float:

@@ -16,7 +16,7 @@ from napari_wsbary.transport.ordering import tree_order
 if TYPE_CHECKING:
     import pandas as pd
 
-_SMOOTHING = 0.12  # Of the radius of a disc or ball of the cell's size.
+_SMOOTHING = 0.15  # Of the radius of a disc or ball of the cell's size.
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import (
     AverageOptions,
     Background,
+    Over,
     ReadOptions,
     Smoothing,
     with_options,
@@ -185,6 +186,7 @@ def compare(
     replicates: Any = None,
     names: Sequence[str] = _A_AND_B,
     permutations: int = PERMUTATIONS,
+    over: Over = "auto",
     within: Barycenter | None = None,
     progress: ProgressOption = None,
     **options: Unpack[AverageOptions],
@@ -201,12 +203,13 @@ def compare(
         With `within`, the names of two of its groups.
     replicates : optional
         Each cell's dish: a pair of sequences, one a group, or one sequence for both; with a name
-        for each cell or for each layer or file. Or "folder", or the name of a feature. Replicates
-        inside one group are permuted whole, and those in both groups are permuted within.
+        for each cell or for each layer or file. Or "folder", or the name of a feature.
     names : pair of str
         What to call the groups.
     permutations : int
         All are used where there are no more than this.
+    over : {"auto", "replicates", "cells"}
+        The unit of the test. Automatic takes the replicates wherever a group has several.
     within : Barycenter, optional
         A pooled average whose inputs have groups. Its frame and matches are used, so options that
         would change it are refused.
@@ -228,10 +231,10 @@ def compare(
     0.029
     """
     if within is None:
-        steps = comparing((group_a, group_b), names, replicates, permutations, options)
+        steps = comparing((group_a, group_b), names, replicates, permutations, over, options)
     else:
         groups, titles = (str(group_a), str(group_b)), None if names is _A_AND_B else names
-        steps = comparing_within(within, groups, titles, replicates, permutations, options)
+        steps = comparing_within(within, groups, titles, replicates, permutations, over, options)
     found = run(steps, progress)
     warn(found.notes)
     return found

@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
+from napari_wsbary.analyses.groups.plan import OVER
 from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.core.options import option_names
 from napari_wsbary.draw.rendering import Look
@@ -16,8 +17,15 @@ from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 OPTION_KINDS = ReadSettings, SolveSettings, Look
+OF_THE_TESTS = "control", "measures", "over"
 _OF_FIELDS = "axes", "spacing", "unit", "scene", "project", "exclude"
-ATLAS_FLAGS = (*_OF_FIELDS, *option_names(FindSettings, AtlasSettings), "channel_names")
+ATLAS_FLAGS = (
+    *_OF_FIELDS,
+    *option_names(FindSettings, AtlasSettings),
+    "channel_names",
+    "like",
+    *OF_THE_TESTS,
+)
 _NO_FLAG = "start", "kind", "aligned", "typical", "solid"
 _CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
@@ -34,7 +42,7 @@ replicate and weight. Its paths are relative to it. Run a command again to resum
     "atlas": """examples:
   wsbary atlas fields/ --nucleus-channel 0 --channel-names DNA,actin,YAP --out results
   wsbary atlas fields/ --cells cells/ --nuclei nuclei/ --toward Golgi --out results
-  wsbary atlas plate.csv --settings settings.json --workers 8 --out results
+  wsbary atlas plate.csv --settings settings.json --control DMSO --workers 8 --out results
 
 A table has the column file, and optionally cells, nuclei, spots, scene, group and replicate. All
 groups share one template. Run a command again to resume it.""",
@@ -145,7 +153,13 @@ def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
         cluster = command.add_mutually_exclusive_group()
         cluster.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
         cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
+    if name != "average":
+        add("--over", choices=OVER, default=unset, help="the unit of the tests")
     if name == "atlas":
+        add(
+            "--control", default=unset, metavar="NAME", help="also test each group against this one"
+        )
+        add("--measures", type=_names, default=unset, metavar="A,B", help="the only ones to test")
         return
     add(
         "--align-on",

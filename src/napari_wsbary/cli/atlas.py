@@ -1,6 +1,7 @@
 """``wsbary atlas``: one template for all files, and then a few files at a time."""
 
 import shutil
+import warnings
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,11 +13,14 @@ from tqdm import tqdm
 from napari_wsbary.analyses.atlas.building import AtlasRecipe, Place
 from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
 from napari_wsbary.api.console import is_watched, run
+from napari_wsbary.api.groups import compare_groups
+from napari_wsbary.cli.arguments import OF_THE_TESTS
 from napari_wsbary.cli.batch import Made, say
 from napari_wsbary.cli.cluster import watching
 from napari_wsbary.cli.groups import Group
 from napari_wsbary.cli.outputs import atlas_files
-from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.errors import InputError, InputWarning
+from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Workers, finish
 from napari_wsbary.formats.archive import read_result, write_result
 from napari_wsbary.reading.cutouts import FieldCells
@@ -27,12 +31,21 @@ _PARTS = ".atlas-parts"
 
 def checked_atlas(job: Group) -> Group:
     _recipe(job, None)
+    for name in job.options.keys() & OF_THE_TESTS if "control" not in job.options else ():
+        raise unused(None, name, "--control")
+    groups = list(dict.fromkeys(row.group for row in job.rows if row.group))
+    if "control" in job.options and (len(groups) < 2 or str(job.options["control"]) not in groups):
+        raise InputError(
+            "--control needs a table with that group and another. Its groups are: "
+            f"{', '.join(groups) or 'none'}."
+        )
     return job
 
 
 def make_atlas(job: Group, out: Path, client: Any, threads: int | None, quiet: bool) -> Made:
     """Each part is saved once it is mapped, and an interrupted run goes on from those."""
-    folder, kept = out / _PARTS / job.fingerprint()[:16], dict[Place, FieldCells]()
+    mapping = replace(job, options={k: v for k, v in job.options.items() if k not in OF_THE_TESTS})
+    folder, kept = out / _PARTS / mapping.fingerprint()[:16], dict[Place, FieldCells]()
     with Workers(threads) as workers:
         survey = _recipe(job, threads).survey(workers, kept)
         recipe, mapper, notes = run(survey, False if quiet else None)
@@ -54,7 +67,13 @@ def make_atlas(job: Group, out: Path, client: Any, threads: int | None, quiet: b
                 folder.mkdir(parents=True, exist_ok=True)
                 write_result(folder / f"{start}.part", part)
     atlas = recipe.assembled(mapper, [part for part in parts.values() if part], notes)
-    return atlas_files(atlas), atlas.warnings
+    if "control" not in job.options:
+        return atlas_files(atlas, None), atlas.warnings
+    asked = {name: job.options[name] for name in OF_THE_TESTS if name in job.options}
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # They are said below.
+        tested = compare_groups(atlas, **asked, seed=atlas.settings.seed, progress=False)
+    say(tested.summary)
+    return atlas_files(atlas, tested), atlas.warnings + tested.warnings
 
 
 def forget_parts(out: Path) -> None:
@@ -69,6 +88,7 @@ def _recipe(job: Group, threads: int | None) -> AtlasRecipe:
                 f"An atlas takes every channel, and no weights. Remove the table's {column} column."
             )
     options["cells"] = options.pop("labels", None)
+    options = {name: value for name, value in options.items() if name not in OF_THE_TESTS}
     return AtlasRecipe.of(files, options | {"threads": threads})
 
 

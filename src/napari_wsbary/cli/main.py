@@ -20,7 +20,7 @@ from napari_wsbary.cli.atlas import checked_atlas, forget_parts, make_atlas
 from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
 from napari_wsbary.cli.groups import Group, batch_rows, groups_of
 from napari_wsbary.cli.output_folder import OutputFolder
-from napari_wsbary.cli.outputs import ATLAS_FILES, COMPARISON_FILES, average_names, comparison_files
+from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_names, comparison_files
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
 from napari_wsbary.core.steps import checked_threads
@@ -125,7 +125,13 @@ def _atlas(arguments: Namespace, given: Group) -> int:
             quiet=arguments.quiet,
         )
         failed = run_batch(
-            [job], arguments.out, make, 1, arguments.overwrite, arguments.quiet, ATLAS_FILES
+            [job],
+            arguments.out,
+            make,
+            1,
+            arguments.overwrite,
+            arguments.quiet,
+            atlas_names("control" in job.options),
         )
     if not failed:
         forget_parts(arguments.out)
@@ -158,6 +164,7 @@ def _compare(arguments: Namespace, given: Group) -> int:
             files[count:],
             names=(first.name, second.name),
             permutations=arguments.permutations,
+            over=getattr(arguments, "over", "auto"),
             progress=False if arguments.quiet else None,
             threads=arguments.threads,
             **{k: v for k, v in options.items() if k not in (*OF_THE_OUTPUT, "group")},

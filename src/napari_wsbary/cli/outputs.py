@@ -10,7 +10,8 @@ from napari_wsbary.api.output import figure, methods, save
 
 _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "methods.txt")
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
-ATLAS_FILES = (
+_TESTS = ("tests.csv", "tests.wsbary", "differences.tif")
+_ATLAS = (
     "atlas.wsbary",
     "maps.tif",
     "cells.csv",
@@ -23,6 +24,7 @@ ATLAS_FILES = (
 COMPARISON_FILES = (
     "comparison.csv",
     "cells.csv",
+    "descriptors.csv",
     "maps.tif",
     "figure.png",
     "figure.pdf",
@@ -49,9 +51,14 @@ def average_files(result: Any, carried: Any, smoothing: Any) -> dict[str, bytes]
     return _as_bytes(dict(zip(average_names(bool(carried)), things, strict=True)))
 
 
-def atlas_files(atlas: Any) -> dict[str, bytes]:
+def atlas_names(with_tests: bool) -> tuple[str, ...]:
+    return _ATLAS + _TESTS if with_tests else _ATLAS
+
+
+def atlas_files(atlas: Any, tested: Any) -> dict[str, bytes]:
     """With several groups, the maps and the profiles are those of each group."""
-    drawing, text = figure(atlas), "\n\n".join([methods(atlas), *atlas.notes])
+    notes = [*atlas.notes, *([tested.summary, *tested.notes] if tested else ())]
+    drawing, text = figure(tested or atlas), "\n\n".join([methods(tested or atlas), *notes])
     maps, profiles = atlas, atlas.profiles
     if len(atlas._design.group_names) > 1 and len(atlas.frames) < 2:
         import pandas as pd
@@ -59,13 +66,14 @@ def atlas_files(atlas: Any) -> dict[str, bytes]:
         maps = split(atlas, "group", progress=False)
         profiles = pd.concat(part.profiles.assign(group=name) for name, part in maps.parts.items())
     things = [atlas, maps, atlas.table, profiles, atlas.left_out, drawing, drawing, text]
-    return _as_bytes(dict(zip(ATLAS_FILES, things, strict=True)))
+    things += [tested] * len(_TESTS) if tested else []
+    return _as_bytes(dict(zip(atlas_names(bool(tested)), things, strict=True)))
 
 
 def comparison_files(found: Any, smoothing: Any) -> dict[str, bytes]:
     drawing = figure(found, smoothing=smoothing)
     text = "\n\n".join([methods(found), found.summary, *found.notes])
-    things = [found, found.cells, found, drawing, drawing, text]
+    things = [found, found.cells, found.descriptors, found, drawing, drawing, text]
     return _as_bytes(dict(zip(COMPARISON_FILES, things, strict=True)), smoothing)
 
 

@@ -1,6 +1,7 @@
 """Values that cannot be changed, and the list of those that a saved result may hold."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -48,6 +49,15 @@ class Frozen:
             for part in value if isinstance(value, tuple) else [value]:
                 if isinstance(part, np.ndarray):
                     read_only(part)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        kind = type(self)
+        return {
+            k: v
+            for k, v in vars(self).items()
+            if not isinstance(getattr(kind, k, None), cached_property)
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -14,7 +14,12 @@ _MOST_DOTS, _PETALS = 400, 12
 
 
 def plot_dots(
-    values: np.ndarray, design: Design, names: Sequence[str], by_replicate: bool, axes: Any
+    values: np.ndarray,
+    design: Design,
+    names: Sequence[str],
+    by_replicate: bool,
+    p_values: Mapping[str, float],
+    axes: Any,
 ) -> None:
     """Cells are small and replicates large. The mean's 95% interval is over the test's units."""
     rng, replicates = np.random.default_rng(0), np.array(design.replicates, str)
@@ -27,9 +32,9 @@ def plot_dots(
         axes.scatter(
             place + rng.uniform(-0.28, 0.12, len(some)),
             values[some],
-            4,
+            4 if len(some) > 50 else 9,
             shades,
-            alpha=0.35,
+            alpha=0.5,
             linewidths=0,
         )
         wells = list(dict.fromkeys(replicates[members])) if any(design.replicates) else []
@@ -53,10 +58,14 @@ def plot_dots(
             axes.errorbar(
                 place + 0.28, units.mean(), half, fmt="_", color="black", capsize=2, linewidth=1
             )
-    crowded = sum(map(len, names)) > 24
+    crowded = sum(max(len(name), 8) for name in names) > 32
+    gap = ", " if crowded else "\n"
+    labels = [
+        f"{name}{gap}p = {p_values[name]:.2g}" if name in p_values else name for name in names
+    ]
     axes.set_xticks(
         range(len(names)),
-        names,
+        labels,
         parse_math=False,
         rotation=40 * crowded,
         ha="right" if crowded else "center",

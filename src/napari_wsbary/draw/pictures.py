@@ -10,6 +10,7 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.rendering import Rendering
 
 MASS = "mean signal"
+QUIET = 4  # The colour scale of a difference that chance explains is this much wider than it.
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -1,5 +1,6 @@
 """A result's pictures as napari's layer tuples."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
 from typing import Any
@@ -30,9 +31,12 @@ _CHANNEL_COLOURS = {
 
 
 def result_layers(found: Result, look: Look) -> list[LayerData]:
+    return layers_of(found, found._pictures(look))
+
+
+def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData]:
     """Channels make a composite. Of the pictures with a slider, only the first starts visible."""
     layers = []
-    shown = found._pictures(look)
     pictures = [one for one in shown if isinstance(one, Picture) and one.only != "file"]
     composite = _composite([own for own in pictures if own.style == "channel"])
     has_surfaces = any(picture.style == "surface" for picture in pictures)

@@ -17,6 +17,7 @@ from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.stats.contrasts import Contrast
 
 MAX_UNITS = 10_000
 _PERMUTATIONS_AT_ONCE = 500
@@ -36,15 +37,12 @@ class Exchanges:
 
     @classmethod
     def of(cls, design: Design, second: str) -> Self:
-        """For the two groups of `design`, of which this is the `second`."""
+        """For the two groups of `design`, of which this is the `second`.
+
+        Where replicates hold both groups, this takes cells as the units.
+        """
         in_b = np.array([group == second for group in design.groups])
         cells, which = np.arange(len(in_b)), design.replicate_numbers()
-        if design.kind == "mixed":
-            counts = design.groups_in_replicates().most_common()
-            raise InputError(
-                f"The replicate {counts[0][0]!r} is in both groups but {counts[-1][0]!r} is in "
-                "one. Give different dishes different names, or compare the two kinds apart."
-            )
         if design.kind == "paired":
             found = cls(
                 "within replicates", cells, in_b, [cells[which == k] for k in np.unique(which)]
@@ -203,3 +201,14 @@ def _interval(
     half = math.sqrt(max(middle**2 - effect**2 + constant, 0))
     low = middle - half if effect > math.sqrt(constant) else effect - math.sqrt(constant)
     return low, max(middle + half, 0.0)
+
+
+def replicate_test(rows: np.ndarray, contrast: Contrast, in_b: np.ndarray) -> Outcome:
+    """The same outcome from the F-test over replicates, for designs too small to permute."""
+    difference, noise, _ = (own[0] for own in contrast.moments(rows, True)(contrast.labels[None]))
+    found, square = contrast.estimate(rows), float(difference @ difference)
+    variances = [rows[in_b == b].var(axis=0, ddof=1).sum() for b in (False, True)]
+    within = max(float(np.mean(variances)), 1e-20 * float(np.mean(rows**2)) + 1e-300)
+    effect, ends = (square - float(noise[0])) / within, np.square(found[1:3]) / within
+    low = min(effect, 0.0 if found.low <= 0 <= found.high else float(ends.min()))
+    return Outcome(math.sqrt(square), found.p_value, effect, (low, float(ends.max())))

@@ -200,7 +200,8 @@ class Atlas(OfCells, Result):
     @property
     def summary(self) -> str:
         frames = f" over {len(self.frames)} frames" * (len(self.frames) > 1)
-        return f"{len(self.names)} cells{frames}, {how_turned(self.settings)}. {counts_of(self)}".strip()
+        cells = f"{len(self.names)} cells{frames}"
+        return f"{cells}, {how_turned(self.settings)}. {counts_of(self)}".strip()
 
     @cached_property
     def nearest(self) -> int:
@@ -322,15 +323,7 @@ class Atlas(OfCells, Result):
                 for name, image in zip(("Cell", "Nucleus"), template.outlines(), strict=False)
             ]
         if look.typical:
-            real = self._real_cell(self.nearest)
-            pictures.append(
-                Picture(
-                    f"Typical: {self.names[self.nearest]}",
-                    real.image,
-                    role="typical",
-                    only="viewer",
-                )
-            )
+            pictures.append(self._typical_picture())
         if not count:
             return pictures
         if len(self.frames) > 1 and self.movie is not None:

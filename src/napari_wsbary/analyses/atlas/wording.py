@@ -62,7 +62,7 @@ def atlas_methods(parts: Sequence[Any]) -> str:
         counts_of(*parts),
         f"Objects under {settings.smallest:g} {unit_label(first.unit)}{'²³'[first.cell.ndim - 2]} "
         "did not count as cells.",
-        "The template is the Wasserstein barycenter of {whose} "
+        f"The template is the Wasserstein barycenter of {whose} "
         f"outlines{' and that of their nuclei' * has_nucleus}, "
         f"made solid at the mean size, with napari-wsbary {first.version} and seed {settings.seed} "
         f"({CITATION}).",

@@ -256,8 +256,7 @@ class Barycenter(Average, OfCells, Result):
         if look.kind != "points":
             pictures.append(Picture(name, self._image(look), role="average"))
         if look.typical:
-            real = self._real_cell(self.nearest)
-            pictures.append(Picture(f"Typical: {real.title}", real.image, role="typical"))
+            pictures.append(self._typical_picture())
         if look.kind != "image":
             pixel_size = default_grid(self.points, self.infos, 0).pixel_size
             pictures.append(

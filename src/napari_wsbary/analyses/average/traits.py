@@ -38,10 +38,14 @@ def traits_of(result: Any) -> Traits:
         # The hull of pixel centres lacks half a pixel all round.
         pixels = np.array([np.mean(info.pixel_size or 0) * info.from_pixels for info in infos])
         numbers |= {"area": areas, "solidity": areas / (hulls + girths * pixels / 2 + pixels**ndim)}
-    elif what == "the outlines" and ndim == 2:
+    elif what in ("the outlines", "the filaments") and ndim == 2:
         lengths = totals * [info.intensity_volume for info in infos]
-        numbers |= {"perimeter": lengths, "convexity": girths / lengths, "hull area": hulls}
+        numbers |= {
+            "perimeter" if what == "the outlines" else "total length": lengths,
+            "convexity": girths / lengths,
+            "hull area": hulls,
+        }
     else:
         numbers |= {"total_intensity": totals, "hull area": hulls}
-    ratios = {"size", "area", "perimeter", "hull area", "total_intensity"}
+    ratios = {"size", "area", "perimeter", "total length", "hull area", "total_intensity"}
     return Traits(what, clouds, weights, pd.DataFrame(numbers), frozenset(ratios), {})

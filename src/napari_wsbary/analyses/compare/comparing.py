@@ -12,7 +12,12 @@ from scipy import stats
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe, Samples
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.compare.differences import difference_arrows, difference_map
+from napari_wsbary.analyses.compare.outcomes import outcomes_of, units_of
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
+from napari_wsbary.analyses.groups.measures import measures_of
+from napari_wsbary.analyses.groups.plan import GroupPlan, check_over, doubts_about_units
+from napari_wsbary.analyses.groups.testing import findings_of
+from napari_wsbary.analyses.shapes import at_equal_size
 from napari_wsbary.core.design import Design, as_name, name_by_rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
@@ -28,12 +33,10 @@ from napari_wsbary.core.steps import (
     in_a_step,
     in_background,
 )
-from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.rendering import render_series
 from napari_wsbary.reading.inputs import listed
 from napari_wsbary.solve.resampling import solve_problem
 from napari_wsbary.solve.settings import SolveSettings
-from napari_wsbary.stats.two_sample import Exchanges, two_sample_test
 
 PERMUTATIONS = 9_999
 _NO_SPREAD = 1e12
@@ -45,8 +48,10 @@ def comparing(
     names: Sequence[str],
     replicates: Any,
     permutations: int,
+    over: str,
     options: Mapping[str, Any],
 ) -> Steps[Comparison]:
+    check_over(over)
     check_count("permutations", permutations, 19, 10**6)
     names = _two_names(names)
     options = dict(options)
@@ -69,7 +74,7 @@ def comparing(
     recipe = Recipe.of(given, options)
 
     return in_background(
-        partial(_pool_blindly, recipe, names, replicates, permutations), recipe.threads
+        partial(_pool_blindly, recipe, names, replicates, permutations, over), recipe.threads
     )
 
 
@@ -79,8 +84,10 @@ def comparing_within(
     names: Sequence[str] | None,
     replicates: Any,
     permutations: int,
+    over: str,
     options: Mapping[str, Any],
 ) -> Steps[Comparison]:
+    check_over(over)
     check_average(result, "compare", squared=True)
     check_count("permutations", permutations, 19, 10**6)
     refuse_unknown(options.keys() - set(AVERAGE_OPTIONS), [*AVERAGE_OPTIONS, "replicates"])
@@ -108,7 +115,7 @@ def comparing_within(
     pooled = replace(result._part(members, np.ones(len(members))), notes=result.notes + notes)
     first, second = titles.values()
     order = np.arange(len(members))
-    task = partial(_compare, pooled, design, (first, second), order, permutations, seed)
+    task = partial(_compare, pooled, design, (first, second), order, permutations, over, seed)
     return in_a_step(task, "Permuting")
 
 
@@ -124,7 +131,12 @@ def _two_names(names: Any) -> tuple[str, str]:
 
 
 def _pool_blindly(
-    recipe: Recipe, names: tuple[str, str], replicates: Any, permutations: int, workers: Workers
+    recipe: Recipe,
+    names: tuple[str, str],
+    replicates: Any,
+    permutations: int,
+    over: str,
+    workers: Workers,
 ) -> Steps[Comparison]:
     """Cells are sampled and sorted by what they are, so the average cannot tell the groups."""
     samples = yield from recipe.samples(workers, lambda info, _: int(info.hash[:12], 16))
@@ -136,13 +148,13 @@ def _pool_blindly(
     design, notes = _with_replicates(
         infos, [one.name for one in cells], replicates, names, everyone
     )
-    Exchanges.of(design, names[1])  # To refuse a bad design before the long part.
+    units_of(design, names, over)  # To refuse a bad design before the long part.
     order = sorted(range(len(infos)), key=lambda i: infos[i].hash)
     samples = Samples(cells, samples.poses, samples.notes + notes)
     problem = yield from recipe.problem(samples.only(order), workers)
     pooled = Barycenter._pooled(problem, (yield from solve_problem(problem, workers)))
     given, seed = np.argsort(order), recipe.settings.seed
-    task = partial(_compare, pooled, design.subset(order), names, given, permutations, seed)
+    task = partial(_compare, pooled, design.subset(order), names, given, permutations, over, seed)
     return (yield from workers.run(task, Progress("Permuting")))
 
 
@@ -205,17 +217,14 @@ def _compare(
     names: tuple[str, str],
     order: np.ndarray,
     permutations: int,
+    over: str,
     seed: int,
 ) -> Comparison:
     """`result` is the pooled average. `order` lists its inputs as the user gave them."""
-    scheme = Exchanges.of(design, names[1])
-    in_b = scheme.in_b[scheme.unit_of]
+    in_b = np.array(design.groups) == names[1]
     whole, sizes, shapes = _aspects(result)
-    overall, size, shape = (
-        two_sample_test(rows, scheme, permutations, stream(seed, 0, "permute"))
-        for rows in (whole, sizes, shapes)
-    )
-    contrast = (scheme.contrast(scheme.in_b) / np.bincount(scheme.unit_of))[scheme.unit_of]
+    found = outcomes_of([whole, sizes, shapes], design, names, over, permutations, seed)
+    (overall, size, shape), contrast = found.each, found.contrast
     sides = order[~in_b[order]], order[in_b[order]]
     first, second = (result._part(own, np.abs(contrast[own])) for own in sides)
     images = render_series([first, second])
@@ -224,6 +233,8 @@ def _compare(
     )
     cells = cells if design.kind == "cells" else cells.assign(replicate=design.replicates)
     confounds = _confounds(result, in_b)
+    by_replicate = found.design.endswith("replicates") and found.design != "within replicates"
+    confounds += doubts_about_units(result.infos, design, by_replicate)
     if overall.effect > _NO_SPREAD:
         confounds += (
             warning("The cells of each group are all the same, so the effect means nothing."),
@@ -235,29 +246,39 @@ def _compare(
         size=size,
         shape=shape,
         size_ratio=float(np.exp(contrast @ sizes[:, 0])),
-        design=scheme.kind,
-        units=(int((~scheme.in_b).sum()), int(scheme.in_b.sum())),
-        permutations=min(permutations, scheme.arrangements),
-        smallest_p=scheme.smallest_p(permutations),
+        design=found.design,
+        units=found.units,
+        permutations=found.permutations,
+        smallest_p=found.smallest_p,
+        test=found.test,
+        _descriptors=_descriptors(
+            result, GroupPlan(design.groups, design.replicates, names, by_replicate, ()), seed
+        ),
         images=images,
         difference=difference_map(first, second, images, rms_radius(result.points, result.weights)),
         arrows=difference_arrows(first, second),
         _cells=cells.iloc[order].reset_index(drop=True),
-        notes=(Note(SCOPES[scheme.kind]), _DESCRIPTIVE, *confounds, *result.notes),
+        notes=(Note(SCOPES[found.design]), _DESCRIPTIVE, *confounds, *result.notes),
     )
 
 
 def _aspects(result: Barycenter) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A row a cell for each of: its displacement, its log size, and its shape at equal size."""
-    count = len(result.partners)
-    root = np.sqrt(result.weights)[:, None]
-    centred = result.partners - np.einsum("k,ikd->id", result.weights, result.partners)[:, None]
-    radii = np.sqrt(np.einsum("k,ikd,ikd->i", result.weights, centred, centred))
-    tiny = 1e-9 * radii.max() + 1e-300
+    count, root = len(result.partners), np.sqrt(result.weights)[:, None]
+    tiny = 1e-9 * result.sizes.max() + 1e-300
     whole = (result.partners - result.points) * root
     sizes = np.log(np.maximum(result.sizes, tiny))
-    shapes = centred * root * (radii.mean() / radii.clip(tiny))[:, None, None]
+    shapes = at_equal_size(result.partners, result.weights) * root
     return whole.reshape(count, -1), sizes[:, None], shapes.reshape(count, -1)
+
+
+def _descriptors(result: Barycenter, plan: GroupPlan, seed: int) -> Any:
+    """Transport hardly sees thin protrusions, and these numbers do."""
+    import pandas as pd
+
+    traits, name = result._traits, plan.names[1]
+    measures = measures_of(traits, list(traits.numbers.dropna(axis=1, how="all")), 0, result.unit)
+    return pd.DataFrame(findings_of(plan, name, plan.contrasts()[name], measures, None, seed).rows)
 
 
 def _held_out_places(rows: np.ndarray, contrast: np.ndarray) -> np.ndarray:

@@ -9,11 +9,15 @@ import numpy as np
 from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.compare.differences import difference_map
+from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.analyses.result import Result, titled
+from napari_wsbary.core.design import Design
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import COLOURS, MASS, Marks, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.group_plots import plot_dots
+from napari_wsbary.draw.pictures import MASS, QUIET, Marks, Panel, Picture, Sheet, Strip
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.stats.two_sample import Outcome
 
 if TYPE_CHECKING:
@@ -21,14 +25,9 @@ if TYPE_CHECKING:
 
 SCOPES = {
     "cells": "Cells were permuted as if independent. If they share dishes, give their replicates.",
-    "replicates": "Whole replicates were permuted, and are the units of the interval.",
+    "replicates": "Whole replicates are the units of the test and of the interval.",
+    "paired replicates": "Each replicate's own difference is a unit of the test and the interval.",
     "within replicates": "Cells were permuted inside dishes, so this speaks of these dishes only.",
-}
-
-_PERMUTED = {
-    "cells": "cells",
-    "replicates": "whole replicates",
-    "within replicates": "cells within replicates",
 }
 
 
@@ -43,7 +42,11 @@ class Comparison(Result):
         The distance between the averages; its studentised permutation p-value; the bias-corrected
         squared distance over the variance within groups; and that effect's 95% interval.
     smallest_p : float
-        The least that this design and number of permutations can give.
+        The least that permutations can give in this design. An F-test can give less.
+    test : str
+        Which test it was.
+    descriptors : DataFrame
+        Tests of plain numbers such as the solidity, as in the table of `compare_groups`.
     size, shape
         The same four for the logarithm of the size, and for the shape at equal size.
     size_ratio : float
@@ -67,10 +70,12 @@ class Comparison(Result):
     units: tuple[int, int]
     permutations: int
     smallest_p: float
+    test: str
     images: Rendering
     difference: Rendering
     arrows: np.ndarray
     _cells: "pd.DataFrame"
+    _descriptors: "pd.DataFrame"
 
     @property
     def distance(self) -> float:
@@ -93,6 +98,10 @@ class Comparison(Result):
         return self._cells.copy()
 
     @property
+    def descriptors(self) -> "pd.DataFrame":
+        return self._descriptors.copy()
+
+    @property
     def table(self) -> "pd.DataFrame":
         """A row each for the whole difference, the size, and the shape at equal size."""
         import pandas as pd
@@ -106,6 +115,7 @@ class Comparison(Result):
         shared = {
             "smallest_p": self.smallest_p,
             "permuted": self.design,
+            "test": self.test,
             "group_a": self.names[0],
             "group_b": self.names[1],
             "n_a": self.units[0],
@@ -127,43 +137,67 @@ class Comparison(Result):
 
     @property
     def summary(self) -> str:
-        (a, b), (low, high) = self.names, self.interval
+        (a, b), (low, high), first = self.names, self.interval, self.averages[0]
+        differing = self._descriptors[self._descriptors["p_adjusted"] < LEVEL]
+        plain = ", ".join(
+            f"{row.measure} (adjusted p = {row.p_adjusted:.2g})" for row in differing.itertuples()
+        )
         return (
-            f"The averages of {a} and {b} lie {self.distance:.3g} "
-            f"{unit_label(self.averages[0].unit)} apart, p = {self.p_value:.2g} (this design can "
-            f"reach {self.smallest_p:.2g}). The effect is {self.effect:.2g} (95% interval "
-            f"{low:.2g} to {high:.2g}). Size: {self.size_ratio:.3g} times, p = "
-            f"{self.size.p_value:.2g}. Shape at equal size: p = {self.shape.p_value:.2g}."
+            f"On average, {first._traits.what} of {a} and {b} lie {self.distance:.3g} "
+            f"{unit_label(first.unit)} apart, p = {self.p_value:.2g} by {self.test}. The effect is "
+            f"{self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). Size: "
+            f"{self.size_ratio:.3g} "
+            f"times, p = {self.size.p_value:.2g}. Shape at equal size: p = "
+            f"{self.shape.p_value:.2g}. "
+            f"Descriptors that differ: {plain or 'none'}."
         )
 
     def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"Table": self.table, "Table of the cells": self.cells}
+        return {
+            "Table": self.table,
+            "Table of the cells": self.cells,
+            "Descriptors": self.descriptors,
+        }
 
     def _honours(self, option: str, look: Look) -> bool:
-        return option == "smoothing"
+        return option == "smoothing" or (option == "solid" and all(map(solid_size, self.averages)))
 
     def _maps(self, look: Look) -> tuple[Rendering, Rendering]:
-        if look == Look():
-            return self.images, self.difference
+        if look.smoothing == "auto":
+            return as_solid(
+                self.images, list(map(solid_size, self.averages)), look
+            ), self.difference
         images = render_series(self.averages, look.smoothing)
         return images, difference_map(*self.averages, images, 0)
+
+    def _limit(self, change: Rendering) -> float | None:
+        """A difference that chance explains is drawn pale."""
+        return None if self.p_value < LEVEL else QUIET * float(np.abs(change.data).max())
 
     def _pictures(self, look: Look) -> list[Picture | Marks]:
         images, change = self._maps(look)
         return [
             *(Picture(f"Average of {name}", images.step(k)) for k, name in enumerate(self.names)),
-            Picture("Gained and lost (descriptive)", change, "difference"),
+            Picture(
+                "Gained and lost (descriptive)", change, "difference", limit=self._limit(change)
+            ),
             Marks("Arrows (descriptive)", self.arrows, change.grid.pixel_size, change.unit),
         ]
 
     def _sheet(self, look: Look) -> Sheet:
         images, difference = self._maps(look)
         both = [Panel(images.step(k), titled(self.names[k], self.averages[k])) for k in (0, 1)]
+        limit = self._limit(difference)
         change = [
-            Panel(difference, "Gained and lost (descriptive)"),
-            Panel(difference, "Arrows (descriptive)", arrows=self.arrows),
+            Panel(
+                difference, "Gained and lost " + ("(not significant)" if limit else "(descriptive)")
+            )
         ]
-        strips = [Strip(both, MASS), Strip(change, "change in relative density", "difference")]
+        change += [Panel(difference, "Arrows (descriptive)", arrows=self.arrows)] * (not limit)
+        strips = [
+            Strip(both, MASS),
+            Strip(change, "change in relative density", "difference", limit=limit),
+        ]
         return Sheet(
             strips, [partial(self._plot_cells, name) for name in ("along_difference", "size")]
         )
@@ -171,34 +205,17 @@ class Comparison(Result):
     def _methods(self, look: Look) -> str:
         return (
             f"{averaged(self.averages)} The matched positions of {self.names[0]} (n = "
-            f"{self.units[0]}) and {self.names[1]} (n = {self.units[1]}) were compared by a "
-            f"studentised permutation test ({self.permutations:,} permutations of "
-            f"{_PERMUTED[self.design]}), and the effect is the bias-corrected squared distance "
+            f"{self.units[0]}) and {self.names[1]} (n = {self.units[1]}) were compared by "
+            f"{self.test}{f' ({self.permutations:,} permutations)' * bool(self.permutations)}, and "
+            "the effect is the bias-corrected squared distance "
             "between their means over the variance within groups."
         )
 
     def _plot_cells(self, column: str, axes: Any) -> None:
-        """Every cell as a dot, and the means of replicates as diamonds."""
-        cells, rng = self.cells, np.random.default_rng(0)
-        for place, name in enumerate(self.names):
-            own = cells[cells["group"] == name]
-            axes.scatter(
-                place + rng.uniform(-0.2, 0.2, len(own)),
-                own[column],
-                s=7,
-                color=COLOURS[place],
-                alpha=0.6,
-            )
-            if self.design != "cells":
-                means = own.groupby("replicate")[column].mean()
-                axes.scatter(
-                    np.full(len(means), place),
-                    means,
-                    marker="D",
-                    s=20,
-                    color="white",
-                    edgecolor="black",
-                )
+        cells = self._cells
+        design = Design(tuple(cells["group"]), tuple(cells.get("replicate", [None] * len(cells))))
+        by_replicate = self.design in ("replicates", "paired replicates")
+        plot_dots(cells[column].to_numpy(), design, self.names, by_replicate, {}, axes)
         unit = unit_label(self.averages[0].unit)
         low, high = self.interval
         if column == "size":
@@ -209,9 +226,8 @@ class Comparison(Result):
             )
         else:
             title = (
-                f"p = {self.p_value:.2g}, permuting {self.design}\neffect {self.effect:.2g} "
+                f"p = {self.p_value:.2g}, over "
+                f"{self.design.replace('within replicates', 'cells')}\neffect {self.effect:.2g} "
                 f"({low:.2g} to {high:.2g})"
             )
             axes.set(ylabel=f"along difference ({unit})", title=title)
-        axes.set_xticks([0, 1], self.names, parse_math=False)
-        axes.set_xlim(-0.6, 1.6)

@@ -40,6 +40,7 @@ def pictures_of(tested: Any) -> list[Picture]:
     maps, pictures = tested._maps, []
     steps = tested.groups if len(tested.groups) > 1 else ()
     pick = slice(None) if steps else 0
+    shown = np.abs(tested._scores).max(axis=(0, 2)).argmax()  # They would hide one another.
     for k, channel in enumerate(tested.channels):
         change = maps.draw(tested._differences[pick, k])
         marks = np.array([tested._marks(g, k).data for g in range(len(tested.groups))])[pick]
@@ -50,14 +51,14 @@ def pictures_of(tested: Any) -> list[Picture]:
                 "difference",
                 steps,
                 limit=tested._limit(k),
-                hidden=k > 0,
+                hidden=k != shown,
             ),
             Picture(
                 f"{channel} (significant)",
                 replace(change, data=(marks >= 1).astype(np.float32)),
                 "marks",
                 steps,
-                hidden=k > 0,
+                hidden=k != shown,
             ),
         ]
     for group in tested._vague:
@@ -141,9 +142,10 @@ def _p_values(tested: Any, measure: str, groups: Sequence[str] | None = None) ->
     rows = tested._table[tested._table["measure"] == measure]
     rows = rows if groups is None else rows[rows["group"].isin(groups)]
     said = [
-        f"{row.p_adjusted:.2g}" + " (trend)" * (row.group == TREND) for row in rows.itertuples()
+        f"{row.group}: " * (len(rows) > 1) + f"p = {row.p_adjusted:.2g}"
+        for row in rows.itertuples()
     ]
-    return textwrap.fill(f"p = {', '.join(said)}", 36)
+    return textwrap.fill("; ".join(said), 36)
 
 
 def _plot_number(tested: Any, name: str, axes: Any) -> None:
@@ -153,7 +155,10 @@ def _plot_number(tested: Any, name: str, axes: Any) -> None:
         plot_rose({group: values[plan.design.members(group)] for group in plan.names}, period, axes)
         axes.set_title(f"{name}\n{_p_values(tested, name)}")
         return
-    plot_dots(values, plan.design, plan.names, plan.by_replicate, axes)
+    p_values = dict(
+        tested._table.loc[tested._table["measure"] == name, ["group", "p_adjusted"]].to_numpy()
+    )
+    plot_dots(values, plan.design, plan.names, plan.by_replicate, p_values, axes)
     unit, ndim = unit_label(tested.result._average.unit), traits.clouds.shape[2]
     if name.endswith("area"):
         name_and_unit = (
@@ -161,7 +166,7 @@ def _plot_number(tested: Any, name: str, axes: Any) -> None:
         )
     else:
         name_and_unit = name + f" ({unit})" * (name in _LENGTHS)
-    axes.set(ylabel=name_and_unit, title=_p_values(tested, name))
+    axes.set(ylabel=name_and_unit, title=f"trend: p = {p_values[TREND]:.2g}" if plan.doses else "")
 
 
 def _plot_outlines(tested: Any, axes: Any) -> None:

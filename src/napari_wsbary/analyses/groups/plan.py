@@ -72,7 +72,7 @@ def plan_for(
             f"The cells have {len(names)} group(s), and 2 to {MAX_GROUPS} can be compared. Give "
             "groups=, or set them under Groups in the panel and average again."
         )
-    chosen = next((name for name in names if _CONTROL.search(name.replace("_", " "))), names[0])
+    chosen = usual_control(names)
     notes += more + (Note(f"{chosen!r} was taken as the control. control= names another."),) * (
         control is None
     )
@@ -104,6 +104,12 @@ def plan_for(
 def check_over(over: Any) -> None:
     if not isinstance(over, str) or over not in OVER:
         raise InputError(f"over={over!r} is not valid. Use 'auto', 'replicates' or 'cells'.")
+
+
+def usual_control(names: list[str]) -> str:
+    """The one with a name such as "control", or else the lowest dose, or else the first."""
+    ordered = _in_order(names)[0]
+    return next((name for name in ordered if _CONTROL.search(name.replace("_", " "))), ordered[0])
 
 
 def tags_of(average: Any, given: Any, tag: str) -> tuple[tuple[str | None, ...], tuple[Note, ...]]:

@@ -15,14 +15,13 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import Picture, Sheet
+from napari_wsbary.draw.pictures import QUIET, Picture, Sheet
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.reading.fields import channel_named
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_QUIET = 4  # Where nothing is marked, the colour scale is this much wider than the difference.
 _MOST_SAID = 5
 
 
@@ -77,7 +76,7 @@ class GroupComparison(Result):
         return self.result._average._identities.assign(**tags).join(self.result._traits.numbers)
 
     def difference(self, group: Any, channel: int | str) -> np.ndarray:
-        """The group's map less the control's, with each cell scaled to its own mean. NaN outside."""
+        """The group's map less the control's, with each cell scaled to its own mean."""
         return self._maps.draw(self._differences[self._place(group, channel)]).data
 
     def significant(self, group: Any, channel: int | str) -> np.ndarray:
@@ -130,7 +129,7 @@ class GroupComparison(Result):
         )
         rows = self._table[self._table["measure"] == map_name(self.channels[channel])]
         differs = marked.any() or (rows["p_adjusted"] < LEVEL).any()
-        return float(sizes.max() * (1 if differs else _QUIET)) or 1.0
+        return float(sizes.max() * (1 if differs else QUIET)) or 1.0
 
     def _own_maps(self, group: str) -> tuple[tuple[str, ...], np.ndarray]:
         """For each of its replicates, (channels, patches): that well less its control."""

@@ -12,7 +12,6 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import split_choices
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.compare.comparing import PERMUTATIONS, comparing_within
 from napari_wsbary.analyses.modes import DEVIATIONS, finding_modes
 from napari_wsbary.analyses.morph import morphing
 from napari_wsbary.analyses.shares import measuring_shares
@@ -90,38 +89,6 @@ class VariationWidget(AnalysisWidget):
                 and label <= len(layer.data)
             ):
                 layer.selected_data = {label - 1}
-
-
-class CompareWidget(AnalysisWidget):
-    def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        super().__init__(
-            napari_viewer, "Compare", "Test whether the two groups have the same average."
-        )
-        self.average = LayerChoice(self.viewer, "Pooled average", holding(Barycenter), _NO_AVERAGE)
-        self.first = controls.combo("The group to compare against.")
-        self.second = controls.combo("The other group.")
-        self.average.changed.connect(self._list_groups)
-        self._list_groups()
-        self.arrange(
-            "Did a treatment change the shape? Average the cells of both groups together, with "
-            "their groups set under Groups.",
-            self.average,
-            controls.labelled("From", self.first),
-            controls.labelled("To", self.second),
-        )
-
-    def steps(self) -> Steps[Any]:
-        result = self.average.result()
-        names = (self.first.currentText(), self.second.currentText())
-        seed = {"seed": result.settings.seed}
-        return comparing_within(result, names, None, None, PERMUTATIONS, seed)
-
-    def _list_groups(self) -> None:
-        with self.reporting():
-            result = _inputs_of(self.average)
-            groups = result._design.group_names if result else []
-            _refill(self.first, groups)
-            _refill(self.second, groups, 1)
 
 
 class SplitWidget(AnalysisWidget):

@@ -15,11 +15,14 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import warning, warnings_in
 from napari_wsbary.core.options import option_names, take_options
 from napari_wsbary.core.steps import Steps, in_background
+from napari_wsbary.draw.rendering import Look
+from napari_wsbary.draw.solid import solid_size
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.averaging import Call, start_atlas, start_average
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.found_labels import add_found
 from napari_wsbary.plugin.layer_data import ShowSettings
+from napari_wsbary.plugin.result_layers import layers_of, result_layers
 from napari_wsbary.plugin.running import Errand, Run
 from napari_wsbary.plugin.script import as_python, atlas_as_python
 from napari_wsbary.plugin.widgets.atlas_view import AtlasView
@@ -50,6 +53,10 @@ if TYPE_CHECKING:
     import napari
 
 _KINDS = ReadSettings, SolveSettings, ShowSettings
+_FEW = 20
+_CHECK_IT = (
+    "Few cells can give structure that is mere chance. Check accuracy shows what of it holds."
+)
 _MAIN = ("mode", "isolate", "align", "detail", "kind")
 _ADVANCED = (
     *("p", "background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
@@ -68,6 +75,8 @@ class AveragePanel(TaskWidget):
         self._unticked: list[CellId] = []
         self._found_by: Any = None
         self._shown: list[Any] = []
+        self._halves: list[Any] = []
+        self._typical: list[Any] = []
         self.main = SettingsForm(_KINDS, _MAIN)
         self.advanced = SettingsForm(_KINDS, _ADVANCED)
         self.inputs = InputsView(self.viewer, lambda: take_options(ReadSettings, self.settings()))
@@ -109,6 +118,11 @@ class AveragePanel(TaskWidget):
             Exports(self, lambda: self.atlas or self.result, self._savable, self._drawing),
             row(
                 self._check_button,
+                button(
+                    "Typical cell",
+                    "Add the real cell that is nearest to the average.",
+                    self._add_typical,
+                ),
                 button(
                     "Copy as Python",
                     "Copy code that repeats this run in napari's console.",
@@ -249,7 +263,8 @@ class AveragePanel(TaskWidget):
             notes.append(
                 warning(f"The atlas has its own settings. It does not use: {', '.join(idle)}.")
             )
-        self.accuracy.say("")
+        few = self.result and 1 < found._count < _FEW and not solid_size(self.result)
+        self.accuracy.say(" ".join([*found._doubts, *[_CHECK_IT] * bool(few)]))
         self._check_button.setEnabled(self.atlas is None)
         self.result_view.present(found, facts.get("smoothing"), notes, left_out)
         portable.remember(self.settings())
@@ -276,6 +291,12 @@ class AveragePanel(TaskWidget):
         QApplication.clipboard().setText((atlas_as_python if self.atlas else as_python)(self._call))
         self.message.say("Copied. Paste it into napari's console.")
 
+    def _add_typical(self) -> None:
+        with self.reporting():
+            found: Any = self.atlas or self.result
+            layer_data = layers_of(found, [found._typical_picture()])
+            self._typical = Display(self.viewer, self._typical).show(layer_data)
+
     def _check(self) -> None:
         def start() -> Run:
             assert self.result is not None
@@ -289,6 +310,11 @@ class AveragePanel(TaskWidget):
     def _show_accuracy(self, answers: tuple[str, Any]) -> None:
         self.accuracy.say(f"{answers[0]}\n{answers[1].summary}")
         self.result_view.show_floors(answers[1].floors, answers[1].unit)
+        if answers[1].halves is not None:
+            self._halves = Display(self.viewer, self._halves).show(
+                result_layers(answers[1], Look())
+            )
+            self.viewer.reset_view()
 
     def _reset(self) -> None:
         self.set_settings({})

@@ -1,0 +1,239 @@
+"""Planted changes, read off ``compare_groups`` and ``classes``."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from napari.layers import Labels
+from scipy import ndimage, stats
+
+import napari_wsbary as wb
+import real_data
+from planting import atlas_of, nfkb_atlas, outline_masks, round_and_spindles, simulated_cells
+from simulated import blobs, disc, network
+
+KINDS = "control", "bright", "nuclear", "same"
+COUNT = 12
+
+
+@pytest.fixture(scope="module")
+def atlas():
+    rng, kinds = np.random.default_rng(0), np.repeat(KINDS, COUNT)
+
+    def signal(each, cell, nucleus):
+        kind, texture = next(each), ndimage.gaussian_filter(rng.normal(size=cell.shape), 3)
+        gain = (
+            rng.lognormal(0, 0.1) * (1 + (kind == "bright")) * (1 + nucleus * (kind == "nuclear"))
+        )
+        return np.array([50 * cell * gain * np.exp(2 * texture)])
+
+    cells = simulated_cells(len(kinds))
+    return atlas_of(
+        cells, partial(signal, iter(kinds)), group=kinds, channel_names=["p"], smallest=0
+    )
+
+
+def rows_of(tested):
+    return tested.table.set_index(["group", "measure"])
+
+
+def test_amount_and_distribution_are_told_apart(atlas):
+    tested = wb.compare_groups(atlas)
+    rows = rows_of(tested)
+    differing = set(rows.index[rows["p_adjusted"] < 0.05])
+    assert {one for one in differing if one[0] != "nuclear"} == {("bright", "p mean")}
+    assert {("nuclear", "p map"), ("nuclear", "p nucleus/cytoplasm")} <= differing
+    for row, truth in (("bright", "p mean"), 2), (("nuclear", "p nucleus/cytoplasm"), 1):
+        assert rows["low"][row] < truth < rows["high"][row]
+    assert (rows["p_adjusted"] >= rows["p_value"]).all()
+    gained = tested.significant("nuclear", "p") & (tested.difference("nuclear", "p") > 0)
+    assert (gained[atlas.nucleus].mean() > 0.95, gained[~atlas.nucleus].any()) == (True, False)
+    assert not (tested.significant("bright", 0) | tested.significant("same", 0)).any()
+
+
+def test_a_difference_that_chance_explains_is_pale(atlas):
+    tested = wb.compare_groups(atlas.subset(atlas.table["group"].isin(["control", "same"])))
+    layer = wb.add_to_viewer(ViewerModel(), tested)[0]
+    assert np.abs(layer.data).max() < 0.3 * layer.contrast_limits[1]
+    image = [one for axes in wb.figure(tested).axes for one in axes.images][2]
+    assert np.abs(image.get_array()).max() < 0.3 * image.get_clim()[1]
+
+
+def test_three_experiments_give_a_small_p_and_their_own_maps(atlas):
+    name, replicates = "p nucleus/cytoplasm", np.arange(len(atlas.table)) % 3
+    with pytest.warns(wb.InputWarning, match="too few replicates to locate"):
+        tested = wb.compare_groups(atlas, replicates=replicates, measures=[name, "p map"])
+    row = rows_of(tested).loc["nuclear", name]
+    wells = atlas.table.groupby(["group", replicates])[name].mean()
+    assert row["p_value"] == pytest.approx(
+        stats.ttest_rel(wells["nuclear"], wells["control"]).pvalue, rel=1e-4
+    )
+    assert (row["test"], row["n"], row["p_adjusted"] < 0.05) == (
+        "paired t-test over replicates",
+        3,
+        True,
+    )
+    assert not tested.significant("nuclear", "p").any()
+    layers = {layer.name: layer for layer in wb.add_to_viewer(ViewerModel(), tested)}
+    assert (layers["p, each of nuclear"].data[:, atlas.nucleus].mean(axis=1) > 0.5).all()
+    with pytest.warns(wb.InputWarning, match="as if independent"):
+        by_cell = wb.compare_groups(atlas, replicates=replicates, over="cells", measures=name)
+    assert all("over cells" in test for test in by_cell.table["test"])
+
+
+def test_enough_replicates_locate_a_change_and_a_missing_well_is_named(atlas):
+    both = atlas.subset(
+        atlas.table["group"].isin(["control", "nuclear"]) & (atlas.table.index != 0)
+    )
+    tested = wb.compare_groups(both, replicates=np.arange(1, 2 * COUNT) % COUNT)
+    assert set(tested.table["n"]) == {COUNT - 1}
+    assert any("'0' lack" in note for note in tested.notes)
+    assert tested.significant("nuclear", "p")[atlas.nucleus].mean() > 0.9
+
+
+def test_doses_get_a_trend_in_their_order():
+    doses = np.tile([100, 0, 10, 1], 6)
+    radii = 10 * 1.1 ** np.searchsorted([0, 1, 10, 100], doses) + np.arange(24) / 100
+    found = wb.atlas(None, cells=[disc(radius=radius) for radius in radii])
+    tested = wb.compare_groups(found, groups=doses, measures="area")
+    assert (tested.control, tested.table["group"].tolist()) == ("0", ["1", "10", "100", "trend"])
+    np.testing.assert_allclose(tested.table["estimate"], 1.21 ** np.array([1, 2, 3, 1]), rtol=0.03)
+
+
+def test_angles_are_treated_as_angles():
+    y, x = np.indices((64, 64)) - 31.5
+    angles = np.r_[np.linspace(75, 95, 8), np.linspace(95, 115, 8)]
+    turned = (x - 1j * y) * np.exp(-1j * np.radians(angles))[:, None, None]
+    found = wb.atlas(None, cells=list(np.hypot(turned.real / 25, turned.imag / 9) < 1))
+    (row,) = wb.compare_groups(
+        found, groups=list("a" * 8 + "b" * 8), measures="orientation"
+    ).table.itertuples()
+    assert (row.estimate, row.low > 10, row.p_value < 0.01) == (
+        pytest.approx(20, abs=1),
+        True,
+        True,
+    )
+
+
+def test_groups_follow_a_sorted_column_and_bad_choices_are_refused(atlas):
+    by_column = wb.compare_groups(
+        atlas, groups=atlas.table.sort_values("area")["group"], measures="area"
+    )
+    assert by_column.table.equals(wb.compare_groups(atlas, measures="area").table)
+    for options, message in [
+        ({"control": "contol"}, "none of the groups"),
+        ({"measures": ["p maen"]}, "p mean"),
+        ({"over": "replicates"}, "replicates="),
+        ({"groups": "dose"}, "no column"),
+        ({"groups": ["a"] * 48}, "1 group"),
+        ({"measures": "area", "smoothing": 1}, "no effect"),
+    ]:
+        with pytest.raises(wb.InputError, match=message):
+            wb.compare_groups(atlas, **options)
+    with pytest.raises(wb.InputError, match="not tested"):
+        by_column.significant("same", "p")
+
+
+def test_frames_and_single_fields_are_no_replicates():
+    movies = [np.array([disc(radius=r + t) for t in range(3)]) for r in (8, 14)]
+    with pytest.warns(wb.InputWarning, match="Each group is the frames of one movie"):
+        wb.compare(*movies, each="frame", samples=100)
+    fields = [
+        Labels(np.hstack([k * mask for k, mask in enumerate(blobs(3, seed), 1)])) for seed in (0, 1)
+    ]
+    with pytest.warns(wb.InputWarning, match="one field of one well"):
+        wb.compare_groups(wb.atlas(None, cells=fields, group=["a", "b"]))
+
+
+def test_a_real_translocation_is_marked(data):
+    atlas = nfkb_atlas()
+    with pytest.warns(wb.InputWarning, match="one well"):
+        tested = wb.compare_groups(atlas, control="A-12", measures="protein map")
+    assert (tested.significant("A-01", 0) & (tested.difference("A-01", 0) > 0))[
+        atlas.nucleus
+    ].mean() > 0.9
+
+
+def test_real_protrusions_show_in_the_descriptors(data):
+    groups = ["control"] * 30 + ["jasp"] * 30
+    masks = [mask for name in groups[::30] for mask in outline_masks("dunn", name)[:30]]
+    lines = [line for name in groups[::30] for line in real_data.outlines("dunn", name, 30)]
+    for cells, name in (masks, "solidity"), (lines, "convexity"):
+        tested = wb.compare_groups(wb.barycenter(cells, samples=500), groups=groups)
+        assert rows_of(tested)["p_adjusted"]["jasp", name] < 0.05
+
+
+@pytest.mark.parametrize(
+    "average",
+    [
+        partial(wb.barycenter, samples=300),
+        lambda masks, **more: wb.atlas(None, cells=masks, **more),
+    ],
+)
+def test_round_cells_and_spindles_are_two_classes(average):
+    masks = round_and_spindles(30, 15)
+    mixed = average(masks[15:], group=list("aaab" * 4 + "abbb" * 3 + "bb"))
+    kinds = wb.classes(mixed)
+    np.testing.assert_array_equal(kinds.labels != kinds.labels[0], np.arange(30) >= 15)
+    assert kinds.labels[kinds.exemplars].tolist() == [0, 1]
+    shares = kinds.table.set_index(["class", "group"]).loc[kinds.labels[0]]
+    assert shares["share"].tolist() == pytest.approx([12 / 15, 3 / 15])
+    assert (shares["estimate"]["b"], shares["p_adjusted"]["b"] < 0.05) == (
+        pytest.approx(-0.6),
+        True,
+    )
+    assert any("2 classes" in note for note in mixed.notes)
+    alike = average(masks[:30])
+    assert (wb.classes(alike).count, any("classes" in note for note in alike.notes)) == (1, False)
+
+
+def test_classes_of_a_pattern(atlas):
+    kinds = wb.classes(atlas, by="p", count=2)
+    np.testing.assert_array_equal(kinds.labels, atlas.table["group"] == "nuclear")
+    assert atlas.table["group"][atlas.nearest] != "nuclear"
+
+
+def test_long_cells_that_average_to_a_disc_get_a_note():
+    spindles = round_and_spindles(0, 12)
+    for align, noted in ("center", True), ("axes", False):
+        assert (
+            any(
+                "rounder" in note
+                for note in wb.barycenter(spindles, align=align, samples=200).notes
+            )
+            == noted
+        )
+
+
+def test_masks_are_drawn_solid_and_networks_are_not():
+    masks = blobs(6, length=1.5)
+    result = wb.barycenter(masks)
+    for found in result, wb.modes(result), wb.morph(*masks[:2]):
+        solid, density = (
+            wb.add_to_viewer(ViewerModel(), found, solid=own)[0].data for own in (True, False)
+        )
+        middle = (len(solid) // 2,) * (solid.ndim - 2)
+        assert (ndimage.label(solid[middle] > 0.5)[1], solid.max()) == (1, 1)
+        assert solid[middle].sum() == pytest.approx(density[middle].sum(), rel=0.03)
+        assert (solid[middle][ndimage.binary_erosion(solid[middle] > 0.5, iterations=2)] == 1).all()
+    np.testing.assert_array_equal(
+        wb.add_to_viewer(ViewerModel(), result, solid=False)[0].data, wb.render(result).data
+    )
+    lines = wb.barycenter([network(count=5, seed=k) for k in range(2)], samples=300)
+    np.testing.assert_array_equal(
+        wb.add_to_viewer(ViewerModel(), lines)[0].data, wb.render(lines).data
+    )
+
+
+def test_halves_agree_on_a_shared_network_and_not_on_unrelated_ones():
+    shared = [network((100, 100), 8)] * 6
+    unrelated = [network((100, 100), 8, seed) for seed in range(6)]
+    fine, coarse = (wb.stability(wb.barycenter(own), own).agreement for own in (shared, unrelated))
+    assert (fine < 6, coarse > 15) == (True, True)
+
+
+def test_turned_point_sets_get_a_warning():
+    rng = np.random.default_rng(0)
+    with pytest.warns(wb.InputWarning, match="particle fusion"):
+        wb.barycenter([wb.Measure(rng.normal(size=(30, 2))) for _ in range(3)], align="rigid")

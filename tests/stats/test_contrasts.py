@@ -1,0 +1,116 @@
+"""The tests on plain arrays, against SciPy, and their false alarms by simulation."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from napari_wsbary.core.design import Design
+from napari_wsbary.stats.clusters import classes_of
+from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.multiplicity import holm, permuted, share_as_large, westfall_young
+
+
+def contrast(groups, replicates=None, names="ab"):
+    design = Design(tuple(groups), tuple(replicates or [None] * len(groups)))
+    return Contrast.of(design, list(names), replicates is not None)
+
+
+def assert_like(found, theirs):
+    assert found[1:] == pytest.approx([*theirs.confidence_interval(), theirs.pvalue], rel=1e-5)
+
+
+@given(st.integers(0, 999), st.integers(3, 12), st.integers(3, 12))
+def test_cells_get_welchs_test_without_their_gaps(seed, first, second):
+    values = np.random.default_rng(seed).normal(50, 1, first + second) * np.repeat(
+        [1, 1.5], [first, second]
+    )
+    values[0] = np.nan
+    found = contrast("a" * first + "b" * second).estimate(values[:, None])
+    assert_like(found, stats.ttest_ind(values[first:], values[1:first], equal_var=False))
+
+
+@given(st.integers(0, 999))
+def test_wells_are_the_units_in_any_order(seed):
+    rng = np.random.default_rng(seed)
+    wells = rng.permutation(np.repeat(np.arange(8), rng.integers(1, 6, 8)))
+    values = rng.normal(size=(len(wells), 1))
+    means = np.bincount(wells, values[:, 0]) / np.bincount(wells)
+    groups = ["ab"[k // 4] for k in wells]
+    assert_like(
+        contrast(groups, list(map(str, wells % 4))).estimate(values),
+        stats.ttest_rel(means[4:], means[:4]),
+    )
+    nested = stats.ttest_ind(means[4:], means[:4], equal_var=False)
+    assert_like(contrast(groups, list(map(str, wells))).estimate(values), nested)
+
+
+def test_missing_wells():
+    values = np.random.default_rng(0).normal(size=7)
+    found = contrast("aaaabbb", "1234123")
+    assert (found.over, found.unused) == ("paired", ("4",))
+    assert_like(found.estimate(values[:, None]), stats.ttest_rel(values[4:], values[:3]))
+    assert contrast("aaabb", "12312").over == "nested"
+    assert_like(
+        contrast("aaab", "1231").estimate(values[:4, None]),
+        stats.ttest_ind(values[3:4], values[:3]),
+    )
+
+
+def test_a_trend_is_the_slope_over_the_ranks():
+    values = np.random.default_rng(0).normal(size=12)
+    found = contrast("abcd" * 3, names="abcd").estimate(values[:, None])
+    assert found.value == pytest.approx(stats.linregress(np.arange(12) % 4, values).slope)
+
+
+def test_few_units_are_permuted_in_every_way():
+    values, found = np.random.default_rng(0).normal(size=10), contrast("a" * 5 + "b" * 5)
+    labellings = found.relabellings(999, np.random.default_rng(0))
+    statistics = permuted(found, values[:, None], labellings, False).statistics
+    assert (len(np.unique(labellings, axis=0)), found.smallest_p) == (252, pytest.approx(2 / 252))
+    exact = stats.permutation_test((values[:5], values[5:]), lambda a, b: a.mean() - b.mean())
+    assert share_as_large(statistics, statistics[0]) == pytest.approx(exact.pvalue, abs=0.02)
+
+
+def test_holm():
+    np.testing.assert_allclose(
+        holm(np.array([0.04, np.nan, 0.01, 0.03])), [0.06, np.nan, 0.03, 0.06]
+    )
+
+
+def test_adjusted_p_values_hold_their_level_on_skewed_numbers():
+    rng, found, alarms = np.random.default_rng(0), contrast("a" * 40 + "b" * 8), 0
+    for _ in range(200):
+        labellings, values = found.relabellings(199, rng), rng.lognormal(size=(8, 48, 1))
+        statistics = [permuted(found, own, labellings, False).statistics for own in values]
+        alarms += westfall_young(np.array(statistics)).min() <= 0.05
+    assert 4 <= alarms <= 16
+
+
+@pytest.mark.parametrize("replicates", ["123123", "123456"])
+@pytest.mark.parametrize("directions", [1, 20])
+def test_the_f_test_of_a_map_errs_on_the_safe_side(replicates, directions):
+    rng, found = np.random.default_rng(0), contrast("aaabbb", replicates)
+    draws = [
+        found.estimate(rng.normal(size=(6, directions)) @ rng.normal(size=(directions, 30)))
+        for _ in range(400)
+    ]
+    assert np.mean([one.p_value < 0.05 for one in draws]) < 0.075
+    assert np.mean([one.low > 0 for one in draws]) < 0.075
+
+
+@pytest.mark.parametrize("size", [20, 500])
+@pytest.mark.parametrize("spread", ["normal", "uniform", "lognormal"])
+def test_one_hump_is_one_class(size, spread):
+    rng = np.random.default_rng(0)
+    assert not any(
+        classes_of(getattr(rng, spread)(size=(size, 3)), None, 0, rng).any() for _ in range(10)
+    )
+
+
+@pytest.mark.parametrize("sizes", [(15, 15), (180, 20), (40, 30, 20)])
+def test_gaps_part_classes(sizes):
+    rng, truth = np.random.default_rng(0), np.repeat(range(len(sizes)), sizes)
+    labels = classes_of(rng.normal(size=(len(truth), 3)) + np.outer(truth, [9, 0, 0]), None, 0, rng)
+    assert len(set(zip(labels, truth, strict=True))) == len(sizes) == labels.max() + 1
