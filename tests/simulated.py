@@ -1,7 +1,12 @@
 """Simulated inputs with known answers, and measurements that do not go through our solvers."""
 
+from itertools import product
+
 import numpy as np
 import ot
+from scipy.optimize import linear_sum_assignment, linprog
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 import napari_wsbary as wb
@@ -130,3 +135,58 @@ def blobs(count, seed=0, length=1.0):
         reach = np.hypot(y, x) * np.hypot(np.cos(angles) / length, np.sin(angles) * length)
         masks.append(reach <= 10 * rng.lognormal(0, 0.2) * (1 + lobes))
     return masks
+
+
+def damaged(truth, count, rng, most_missing=None):
+    """Smooth warps that average to `truth`, each less a round fifth and plus a fifth of debris."""
+    ndim = truth.shape[1]
+    waves, sizes = rng.normal(size=(4, ndim)) / 40, rng.normal(size=(count, 4))
+    phases = np.sin(truth @ waves.T + rng.uniform(0, 7, 4))
+    ways = waves / np.linalg.norm(waves, axis=1)[:, None]
+    missing, copies = np.zeros(len(truth)), []
+    for move in 3 * np.einsum("iw,sw,wd->isd", sizes - sizes.mean(0), phases, ways):
+        while True:
+            lost, kept = np.split(
+                np.argsort(np.linalg.norm(truth - rng.choice(truth), axis=1)), [len(truth) // 5]
+            )
+            if most_missing is None or missing[lost].max() < most_missing:
+                break
+        missing[lost] += 1
+        debris = rng.uniform(truth.min(0) - 60, truth.max(0) + 60) + rng.normal(
+            0, 4, (len(lost), ndim)
+        )
+        copies.append(np.concatenate([(truth + move)[kept], debris]))
+    return copies
+
+
+def on_and_found(points, truth, within=1.5):
+    """The share of the points that lie on the truth, and that of the truth that has a point."""
+    return tuple(
+        (KDTree(a).query(b)[0] < within).mean() for a, b in ((truth, points), (points, truth))
+    )
+
+
+def reach_cost(points, inputs, reach):
+    """The mean squared Kantorovich-Rubinstein distance, for points of unit mass, by SciPy."""
+    costs = []
+    for own in inputs:
+        gains = np.maximum(reach**2 - cdist(points, own, "sqeuclidean"), 0)
+        gain = gains[linear_sum_assignment(gains, maximize=True)].sum()
+        costs.append(reach**2 * (len(points) + len(own)) / 2 - gain)
+    return np.mean(costs)
+
+
+def least_reach_cost(inputs, reach):
+    """The same at its least, by the linear program over all tuples with gaps."""
+    tuples = np.array(list(product(*(range(-1, len(own)) for own in inputs))))
+    present = tuples >= 0
+    places = np.stack([own[k] for own, k in zip(inputs, tuples.T, strict=True)], axis=1)
+    means = (places * present[..., None]).sum(1) / present.sum(1).clip(1)[:, None]
+    squares = ((places - means[:, None]) ** 2).sum(2)
+    gains = (present * (reach**2 - squares)).mean(1) - reach**2 / 2
+    tuples, gains = tuples[gains > 0], gains[gains > 0]
+    uses = np.vstack(
+        [k == np.arange(len(own))[:, None] for own, k in zip(inputs, tuples.T, strict=True)]
+    )
+    best = -linprog(-gains, uses, np.ones(len(uses))).fun if len(gains) else 0
+    return reach**2 * np.mean(list(map(len, inputs))) / 2 - best

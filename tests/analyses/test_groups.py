@@ -195,7 +195,7 @@ def test_classes_of_a_pattern(atlas):
 
 
 def test_long_cells_that_average_to_a_disc_get_a_note():
-    spindles = round_and_spindles(0, 12)
+    spindles = round_and_spindles(0, 40)
     for align, noted in ("center", True), ("axes", False):
         assert (
             any(

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 VERSION = version("napari-wsbary")
+_NEEDS = {"solid": "an average of masks", "left_out": "an average with a reach"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,11 +75,7 @@ class Result(Frozen):
         for name in changed_options(look):
             if not self._honours(name, look):
                 raise unused(
-                    look,
-                    name,
-                    "an average of masks"
-                    if name == "solid"
-                    else "an average, as an analysis is drawn already",
+                    look, name, _NEEDS.get(name, "an average, as an analysis is drawn already")
                 )
         return look
 

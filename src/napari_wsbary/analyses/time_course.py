@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.recipe import Recipe
-from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.result import Result, titled
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
@@ -105,6 +105,7 @@ def averaging_frames(movies: Any, rule: str, options: Mapping[str, Any]) -> Step
     if not all(one.is_measure for one in given):
         options["each"] = ("object", "frame") if tracked else "frame"
     recipe = Recipe.of(given, options)
+    refuse_reach(recipe.settings, "time_course")
     if (recipe.settings.method, recipe.settings.p, recipe.settings.repeats) != ("sua", 2, 1):
         raise InputError(
             "time_course holds for method='sua', p=2 and one repeat. Drop those options."

@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +14,7 @@ from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import ReadOptions, SampleCount, with_options
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.solve.bounds import fewest_samples
+from napari_wsbary.solve.settings import SolveSettings
 
 
 class _Default(int):
@@ -31,6 +32,8 @@ def distance(
     p: float = 2,
     samples: SampleCount = "auto",
     seed: int = 0,
+    reach: float | None = None,
+    mass: Literal["equal", "own"] = "equal",
     progress: ProgressOption = None,
     **options: Unpack[ReadOptions],
 ) -> float:
@@ -48,6 +51,11 @@ def distance(
         A number estimates from that many. None is exact, or refused if too large.
     seed : int
         For the samples.
+    reach : float, optional
+        Nothing moves further. What has no partner is dropped, at half the squared reach for each
+        unit of mass: the Kantorovich-Rubinstein distance.
+    mass : {"equal", "own"}
+        With a reach: whether each has the mass 1, or its own total.
     progress : bool or callable, optional
         By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
 
@@ -63,7 +71,8 @@ def distance(
     >>> wb.distance(wb.Measure([(0, 0)]), wb.Measure([(3, 4)]))
     5.0
     """
-    found, notes = run(measuring_distance(a, b, p, samples, seed, options), progress)
+    asked = SolveSettings(p=p, seed=seed, reach=reach, mass=mass)
+    found, notes = run(measuring_distance(a, b, asked, samples, options), progress)
     warn(notes)
     return found
 

@@ -71,6 +71,8 @@ class AverageOptions(ReadOptions, total=False):
     warm_start: int | Literal["auto"]
     warm_step_size: float
     max_steps: int
+    reach: float | Literal["auto"] | None
+    mass: Literal["equal", "own"]
 
 
 class FindOptions(PlaceOptions, total=False):

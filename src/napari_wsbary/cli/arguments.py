@@ -17,6 +17,7 @@ from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 OPTION_KINDS = ReadSettings, SolveSettings, Look
+OF_A_DISTANCE = "p", "samples", "seed", "reach", "mass"
 OF_THE_TESTS = "control", "measures", "over"
 _OF_FIELDS = "axes", "spacing", "unit", "scene", "project", "exclude"
 ATLAS_FLAGS = (
@@ -26,7 +27,7 @@ ATLAS_FLAGS = (
     "like",
     *OF_THE_TESTS,
 )
-_NO_FLAG = "start", "kind", "aligned", "typical", "solid"
+_NO_FLAG = "start", "kind", "aligned", "typical", "solid", "left_out"
 _CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
 )
@@ -100,7 +101,7 @@ def _settings_of(command: str) -> list[Field[Any]]:
         reading = [f for f in fields(ReadSettings) if f.name in _OF_FIELDS]
         return [*fields(FindSettings), *fields(AtlasSettings), *reading]
     if command == "distance":
-        solving = [f for f in fields(SolveSettings) if f.name in ("p", "samples", "seed")]
+        solving = [f for f in fields(SolveSettings) if f.name in OF_A_DISTANCE]
         return [*fields(ReadSettings), *solving]
     return [
         f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name not in _NO_FLAG

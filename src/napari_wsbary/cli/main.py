@@ -15,7 +15,7 @@ from napari_wsbary.analyses.compare.result import SCOPES, Comparison
 from napari_wsbary.api.accuracy import distance
 from napari_wsbary.api.analyses import compare
 from napari_wsbary.cli import cluster
-from napari_wsbary.cli.arguments import ATLAS_FLAGS, OPTION_KINDS, make_parser
+from napari_wsbary.cli.arguments import ATLAS_FLAGS, OF_A_DISTANCE, OPTION_KINDS, make_parser
 from napari_wsbary.cli.atlas import checked_atlas, forget_parts, make_atlas
 from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
 from napari_wsbary.cli.groups import Group, batch_rows, groups_of
@@ -82,7 +82,7 @@ def _checked(command: str, given: Group) -> Group:
         of_carrying = name in ("carry", "normalize") and value
         if of_carrying and not (command == "average" and options.get("carry")):
             raise unused(None, name, "wsbary average --carry")
-        if command == "distance" and name not in (*READING_OPTIONS, "p", "samples", "seed"):
+        if command == "distance" and name not in (*READING_OPTIONS, *OF_A_DISTANCE):
             raise unused(None, name, "an average")
     return given
 

@@ -25,6 +25,8 @@ class Average(Frozen):
     input_weights: np.ndarray
     _sampling: str = field(default="stratified", kw_only=True)
     """How the points were drawn, which sets the blur that hides them."""
+    _kept: float = field(default=1.0, kw_only=True)
+    """Its mass over the mean of the inputs'. It is 1 without a reach."""
 
 
 def moved(average: Average, points: np.ndarray) -> Average:
@@ -57,5 +59,5 @@ def as_measure(average: Average) -> Measure:
         even_pixels=round(float(average.input_weights @ np.array(sizes)) / volumes[0])
         if all(sizes)
         else 0,
-        total_intensity=float(totals.sum() / volumes[0]),
+        total_intensity=average._kept * float(totals.sum() / volumes[0]),
     )

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
@@ -98,3 +100,14 @@ def gather_notes(names: Sequence[str], infos: Sequence[Info]) -> tuple[Note, ...
             about[note].append(name)
     skipped = (note for info in infos for note in info.skipped)
     return *(note.about(some, len(names)) for note, some in about.items()), *skipped
+
+
+def own_masses(infos: Sequence[Info]) -> np.ndarray:
+    """The inputs' totals, as if all had the pixels of the first."""
+    scales = []
+    for info in infos:
+        is_line = info.options.get("mode") in ("outline", "filaments")
+        scales.append(min(info.pixel_size or [1.0]) if is_line else info.intensity_volume or 1.0)
+    return np.asarray(
+        np.multiply([info.total_intensity for info in infos], np.divide(scales, scales[0]))
+    )

@@ -1,7 +1,7 @@
 """What a result hands to a viewer, a figure or a file. None of it needs napari or matplotlib."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +27,7 @@ class Picture:
         "spread",
         "distance",
         "difference",
+        "aside",
         "outline",
         "marks",
         "surface",
@@ -59,6 +60,9 @@ class Marks:
     pixel_size: np.ndarray
     unit: str | None
     weights: np.ndarray | None = None
+    features: Mapping[str, np.ndarray] = field(default_factory=dict)
+    are_strokes: bool = False
+    """Lines with no head."""
 
 
 @dataclass(frozen=True)

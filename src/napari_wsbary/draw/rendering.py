@@ -47,6 +47,12 @@ class Look:
         False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
     )
 
+    left_out: bool = option(
+        False,
+        "Add what was left out",
+        "Also add the mass that a reach has left out.",
+        needs="a reach",
+    )
     typical: bool = option(
         False, "Add the most typical cell", "Also add the real cell that is nearest to the average."
     )
@@ -170,7 +176,7 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
     """`points`, which stand in for those of `average`, with its weights and total."""
     image, outside = deposit(points, average.weights, grid, width)
     totals = [total_on(grid, info) for info in average.infos]
-    image *= float((average.input_weights * totals).sum())
+    image *= average._kept * float((average.input_weights * totals).sum())
     return Rendering(image, grid, average.unit, width, outside)
 
 

@@ -30,7 +30,10 @@ def solid_size(average: Average) -> float | None:
     sizes = [info.mask_size for info in average.infos]
     if not all(sizes):
         return None
-    size, ndim = float(average.input_weights @ np.array(sizes)), average.points.shape[1]
+    size, ndim = (
+        average._kept * float(average.input_weights @ np.array(sizes)),
+        average.points.shape[1],
+    )
     moments = np.linalg.det((ndim + 2) * covariance(average.points, average.weights))
     ellipse = (np.pi if ndim == 2 else 4 / 3 * np.pi) * np.sqrt(max(moments, 0))
     return size if size > _COMPACT * ellipse > 0 else None

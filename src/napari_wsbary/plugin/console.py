@@ -28,6 +28,7 @@ def add_to_viewer(
     kind: Kind = "image",
     smoothing: Smoothing = "auto",
     aligned: bool = False,
+    left_out: bool = False,
     typical: bool = False,
     solid: bool = True,
 ) -> list[Any]:
@@ -43,6 +44,8 @@ def add_to_viewer(
         As in `render`.
     aligned : bool
         Also add an average's aligned inputs, as one layer with a slider.
+    left_out : bool
+        Also add the mass that a reach has left out.
     typical : bool
         Also add the real cell that is nearest to an average or an atlas.
     solid : bool
@@ -63,7 +66,12 @@ def add_to_viewer(
     """
     _check_viewer(viewer)
     look = checked(result, "add_to_viewer")._look(
-        kind=kind, smoothing=smoothing, aligned=aligned, typical=typical, solid=solid
+        kind=kind,
+        smoothing=smoothing,
+        aligned=aligned,
+        left_out=left_out,
+        typical=typical,
+        solid=solid,
     )
     layer_data = result_layers(result, look)
     warn(
@@ -80,6 +88,7 @@ def average_layers(
     kind: Kind = "image",
     smoothing: Smoothing = "auto",
     aligned: bool = False,
+    left_out: bool = False,
     typical: bool = False,
     solid: bool = True,
     pixel_mean: bool = False,
@@ -95,7 +104,7 @@ def average_layers(
         By default the selected ones, in the order of the layer list. As in the panel, labels
         beside images mark their cells, and labels alone give an input for each object, unless
         the options say how to split or mask.
-    kind, smoothing, aligned, typical, solid
+    kind, smoothing, aligned, left_out, typical, solid
         As in `add_to_viewer`.
     pixel_mean : bool
         Also add the plain mean of the pixels.
@@ -123,6 +132,7 @@ def average_layers(
         "kind": kind,
         "smoothing": smoothing,
         "aligned": aligned,
+        "left_out": left_out,
         "typical": typical,
         "solid": solid,
         "pixel_mean": pixel_mean,

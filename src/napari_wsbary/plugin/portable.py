@@ -29,6 +29,7 @@ _OF_THE_VIEWER = (
     "pixel_mean",
     "aligned",
     "typical",
+    "left_out",
     "solid",
 )
 

@@ -55,6 +55,8 @@ def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData
             # In the 3D view it would be a haze, and the least intensity along a ray is none.
             style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
             style |= {"rendering": "minip"} if has_surfaces else {}
+        elif picture.style == "aside":
+            style = {"colormap": "cyan", "blending": "additive"}
         elif picture.style == "marks":
             data = _edge_pixels(data)
             style = {"colormap": _BLACK_LINES, "contrast_limits": (0, 1)}
@@ -188,6 +190,11 @@ def _marks_layer(marks: Marks, found: Result) -> LayerData:
     if marks.weights is None:
         width = float(np.ptp(data[:, 0], axis=0).max() or 1) / 200
         style = {"edge_color": "black", "edge_width": width, "vector_style": "arrow"}
+        style |= (
+            {"edge_color": "white", "vector_style": "line", "opacity": 1}
+            if marks.are_strokes
+            else {}
+        )
         return data, properties | style, "vectors"
     across = rms_radius(marks.places, marks.weights) / scale.min()
     properties |= {
@@ -195,6 +202,6 @@ def _marks_layer(marks: Marks, found: Result) -> LayerData:
         "face_color": "cyan",
         "border_width": 0,
         "blending": "translucent_no_depth",
-        "features": {"weight": np.array(marks.weights)},
+        "features": {"weight": np.array(marks.weights), **marks.features},
     }
     return data, properties, "points"

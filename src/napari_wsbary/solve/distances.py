@@ -1,6 +1,7 @@
 """The distance from one cloud to another: exact where that is cheap, else by the fast solver."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import finish, in_background
@@ -8,6 +9,7 @@ from napari_wsbary.core.streams import stream
 from napari_wsbary.solve.sampling import Urn
 from napari_wsbary.solve.solution import Cloud, match_distances
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
+from napari_wsbary.transport.partial import Matching, match_within
 from napari_wsbary.transport.powers import HIGH_POWER
 from napari_wsbary.transport.weighted import check_pairs, exact_plan
 
@@ -55,6 +57,45 @@ def sampled_distance(
         for cloud in (first, second)
     )
     return matching_distance(x, y, p, detail)
+
+
+def exact_partial_distance(first: Cloud, second: Cloud, masses: np.ndarray, reach: float) -> float:
+    """Kantorovich and Rubinstein's: mass that goes to a spare place on either side is dropped."""
+    import ot
+
+    squares = cdist(first.points, second.points, "sqeuclidean")
+    # A further reach changes no plan, and would cost precision.
+    limit = min(reach**2, 2 * float(squares.max()) or reach**2)
+    costs = np.pad(np.minimum(squares / limit - 1, 0), (0, 1))
+    sides = (
+        np.append(own.weights * masses[k], masses[1 - k]) for k, own in enumerate((first, second))
+    )
+    plan = ot.emd(*(side / masses.sum() for side in sides), costs + 1, numItermax=10**9)[:-1, :-1]
+    plan = masses.sum() * plan * (squares < limit)
+    alone = masses.mean() - plan.sum()
+    return float(
+        np.sqrt((plan * squares).sum() + reach**2 * alone * (alone > 1e-12 * masses.sum()))
+    )
+
+
+def sampled_partial_distance(
+    first: Cloud, second: Cloud, masses: np.ndarray, reach: float, samples: int, seed: int
+) -> float:
+    counts = np.rint(samples * masses / masses.max()).clip(1).astype(int)
+    x, y = (
+        Urn.of(*cloud, "stratified").draw(count, stream(seed, 0, "distance")) - first.points[0]
+        for cloud, count in zip((first, second), counts.tolist(), strict=True)
+    )
+    limit = min(reach, 1.5 * float(np.linalg.norm(np.ptp(np.vstack([x, y]), axis=0))) or reach)
+    found = Matching.empty(len(x), len(y))
+    for share in 3e-2, 3e-3, 3e-4, 3e-5:
+        found = match_within(x, y, limit, share * limit**2, found)
+    squares = ((x - y[found.match]) ** 2).sum(axis=1)[found.match >= 0].clip(max=reach**2)
+    return float(
+        np.sqrt(
+            (squares.sum() + reach**2 * (counts.mean() - len(squares))) * masses.max() / samples
+        )
+    )
 
 
 def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple[Note, ...]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
+from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, restaged
 from napari_wsbary.core.streams import stream
@@ -17,7 +19,8 @@ from napari_wsbary.solve.custom import solve_custom
 from napari_wsbary.solve.descent import check_descent_size, solve_descent
 from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_distance, matching_distance
 from napari_wsbary.solve.exact import check_exact_size, solve_exact
-from napari_wsbary.solve.sampling import Sampled, choose_samples
+from napari_wsbary.solve.reach import solve_reach
+from napari_wsbary.solve.sampling import Sampled, choose_samples, samples_for_masses
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings, check_size
 from napari_wsbary.solve.solution import Cloud, Solution
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
@@ -34,6 +37,16 @@ class Problem:
     settings: SolveSettings
     notes: tuple[Note, ...] = ()
 
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Each input's samples. Where its own mass counts, a sample weighs the same in all."""
+        masses = np.ones(len(self.inputs))
+        if self.settings.mass == "own":
+            masses = own_masses([one.info for one in self.inputs])
+        return np.asarray(
+            np.rint(int(self.settings.samples or 0) * masses / masses.max()).clip(1), int
+        )
+
     def cloud(self, index: int, repeat: int | None) -> Cloud:
         """An aligned input: one repeat's sample, or else all of it."""
         reserve = self.inputs[index].reserve
@@ -42,7 +55,9 @@ class Problem:
             assert reserve.urn is not None
             points, weights = reserve.urn.whole()
         else:
-            points, weights = Cloud.uniform(reserve.sample(int(samples), repeat, self.settings))
+            points, weights = Cloud.uniform(
+                reserve.sample(int(self.counts[index]), repeat, self.settings)
+            )
         return Cloud(apply_affine(self.transforms[index], points), weights)
 
 
@@ -98,6 +113,10 @@ def resolved(asked: SolveSettings, inputs: Sequence[Sampled]) -> SolveSettings:
     """The settings with the automatic ones chosen. It refuses a run that is too large."""
     count = len(inputs)
     samples = choose_samples([one.reserve for one in inputs], asked)
+    if asked.mass == "own" and asked.samples == "auto":
+        samples = samples_for_masses(
+            [one.reserve for one in inputs], own_masses([one.info for one in inputs]), asked
+        )
     # Finer levels undo a poor start, so restarts matter most where the coarsest is all there is.
     restarts = min(64 if (samples or 0) <= 256 else 8, max(1, 256 // count))
     automatic: dict[str, Any] = {"restarts": restarts, "warm_start": 2 * count}
@@ -145,13 +164,27 @@ def _solve(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
             )
         )
 
+    rng = stream(settings.seed, repeat, "solve")
+    if settings.reach is not None:
+        drawn = yield from workers.map(
+            lambda i: problem.cloud(i, repeat).points, everyone, Progress("Sampling")
+        )
+        # With equal masses and a reach beyond all distances, nothing can be left out.
+        if np.ptp(problem.counts) or float(settings.reach) < np.linalg.norm(
+            np.ptp(np.vstack(drawn), axis=0)
+        ):
+            return (
+                yield from solve_reach(
+                    drawn, weights, float(settings.reach), settings.detail, rng, workers
+                )
+            )
+
     samples = np.empty((len(everyone), int(settings.samples or 0), len(problem.transforms[0]) - 1))
 
     def draw(i: int) -> None:
         samples[i] = problem.cloud(i, repeat).points
 
     yield from workers.map(draw, everyone, Progress("Sampling"))
-    rng = stream(settings.seed, repeat, "solve")
     if settings.method == "descent":
         return (yield from solve_descent(samples, weights, settings, rng, workers))
     effort = EFFORTS[settings.detail]

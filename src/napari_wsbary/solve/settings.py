@@ -113,8 +113,8 @@ class SolveSettings:
         number=int,
         least=1,
         most=10_000,
-        needs="method='sua'",
-        applies=lambda s: s.method == "sua",
+        needs="method='sua', with no reach",
+        applies=lambda s: s.method == "sua" and s.reach is None,
     )
     start: Any = option(
         "first",
@@ -164,6 +164,25 @@ class SolveSettings:
         applies=lambda s: s.method == "descent",
     )
 
+    reach: float | str | None = option(
+        None,
+        "Keep only what most cells share",
+        "Mass is left out unless most inputs have a partner for it within this length. Use it for "
+        "networks with gaps, and for debris.",
+        choices={None: "none", "auto": "auto"},
+        number=float,
+        least=1e-30,
+        most=1e30,
+    )
+    mass: str = option(
+        "equal",
+        "Mass of an input",
+        "Scale all inputs to one mass, or let their own brightness or length count.",
+        choices={"equal": "Equal", "own": "Its own"},
+        needs="a reach",
+        applies=lambda s: s.reach is not None,
+    )
+
     aligned_on: str = "inputs"
     """A record, not an option: "inputs" (or their labels), "guide" or "landmarks"."""
 
@@ -181,6 +200,11 @@ class SolveSettings:
         if self.samples is None and self.method in ("sua", "descent"):
             raise InputError(
                 f"method={self.method!r} works on samples. Use samples='auto' or a number."
+            )
+        if self.reach is not None and (self.method, self.p, self.combine) != ("sua", 2, "pool"):
+            raise InputError(
+                "A reach works with method='sua', p=2 and combine='pool' only. Drop the others, or "
+                "reach=."
             )
         if self.equal_size and self.align == "none":
             raise InputError("equal_size=True needs an alignment, as align='none' moves nothing.")

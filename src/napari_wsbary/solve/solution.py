@@ -35,6 +35,10 @@ class Solution:
     partners: np.ndarray
     converged: bool
     notes: tuple[Note, ...] = ()
+    present: np.ndarray | None = None
+    """With a reach: (N, K), whether there is a partner. If not, the point stands in for it."""
+    left_out: tuple[np.ndarray, ...] = ()
+    """With a reach: each input's points that have no partner."""
 
     @classmethod
     def uniform(cls, points: np.ndarray, partners: np.ndarray, converged: bool) -> Self:

@@ -120,7 +120,7 @@ def _bid(
     while waiting > 0 and bids > 0:
         row, searched = queue[head], False
         while True:
-            column, best, second = _two_best(leaves, shortlist, x, row, work)
+            column, best, second = two_best(leaves, shortlist, x, row, work)
             if searched or best <= floors[row] + step / 2:
                 break
             if searches > count // 16:
@@ -148,7 +148,7 @@ def _bid(
 
 
 @helper
-def _two_best(
+def two_best(
     leaves: np.ndarray, shortlist: np.ndarray, x: np.ndarray, row: int, work: np.ndarray
 ) -> tuple[int, float, float]:
     """The cheapest column on the row's shortlist, its value, and that of the next."""

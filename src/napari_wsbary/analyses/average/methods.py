@@ -32,7 +32,18 @@ def averaged(parts: Sequence[Any]) -> str:
         f"{count} inputs, taken by their {_mass(parts)}, were {_alignment(settings)}, and averaged "
         f"as their Wasserstein barycenter (p = {settings.p:g}) with napari-wsbary "
         f"{parts[0].version}, using {_sampling(settings)}, method {settings.method}, "
-        f"{settings.detail} detail and seed {settings.seed} ({CITATION})."
+        f"{settings.detail} detail and seed {settings.seed} ({CITATION}).{_reach(parts[0])}"
+    )
+
+
+def _reach(result: Any) -> str:
+    if result.settings.reach is None:
+        return ""
+    return (
+        f" It is the unbalanced barycenter with {result.settings.mass} masses and a reach of "
+        f"{result.settings.reach:g} {unit_label(result.unit)}, beyond which mass was left out "
+        "(Heinemann, Klatt and "
+        "Munk 2021, arXiv:2112.03581)."
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from napari_wsbary.align.guides import guide_inputs, guide_poses
 from napari_wsbary.align.landmarks import landmark_inputs, with_landmarks
 from napari_wsbary.align.poses import Pose, align
+from napari_wsbary.analyses.average.reach import within_reach
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
@@ -133,7 +134,8 @@ class Recipe:
         transforms, doubtful = yield from align(poses, shares, settings, workers)
         if names := [one.name for one, doubt in zip(cells, doubtful, strict=True) if doubt]:
             notes += (_DOUBTFUL.about(names, len(cells)),)
-        return Problem(cells, shares, transforms, settings, notes)
+        problem = Problem(cells, shares, transforms, settings, notes)
+        return problem if settings.reach is None else (yield from within_reach(problem, workers))
 
     def _refuse_what_landmarks_replace(self, count: int) -> None:
         settings = self.settings

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from napari_wsbary.analyses.average.absences import Absences
 from napari_wsbary.analyses.average.methods import averaged, blur, span_of
 from napari_wsbary.analyses.average.traits import traits_of
 from napari_wsbary.analyses.result import VERSION, OfCells, Result, titled
@@ -17,6 +18,7 @@ from napari_wsbary.core.average import Average
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit, unit_label
@@ -27,8 +29,10 @@ from napari_wsbary.draw.rendering import (
     Look,
     Rendering,
     common_canvas,
+    draw_points,
     render_aligned,
     render_average,
+    render_series,
     smoothing_width,
 )
 from napari_wsbary.draw.solid import as_solid, is_solid, solid_size
@@ -74,6 +78,11 @@ class Barycenter(Average, OfCells, Result):
         For each input: its name, its ``info``, its weight and its root mean square radius.
     settings
         The run's settings, with the automatic ones resolved.
+    present : (N, K) boolean array
+        Whether an input has a partner there. With a reach some do not, and `partners` then holds
+        the point itself.
+    support, mass : (K,) array and float
+        How many inputs have a partner at each point. The total mass, of 1 or in their own.
     nearest : int
         The index of the input that is nearest to the average.
     converged : bool
@@ -92,6 +101,7 @@ class Barycenter(Average, OfCells, Result):
     sizes: np.ndarray
     converged: bool
     version: str
+    _absences: Absences | None = None
 
     @classmethod
     def _pooled(cls, problem: Problem, by_repeat: Mapping[int, Solution]) -> Self:
@@ -104,9 +114,15 @@ class Barycenter(Average, OfCells, Result):
             )
         converged = all(solution.converged for solution in solutions)
         unfinished = warning("The solver reached its limit of steps before it settled.")
+        weights = np.concatenate([solution.weights for solution in solutions]) / len(solutions)
+        absences, kept = None, 1.0
+        if settings.reach is not None:
+            absences = Absences.of(problem, solutions)
+            weights = np.full(len(weights), 1 / len(weights))
+            kept = len(weights) / float(problem.weights @ absences.counts)
         made = cls(
             points=np.concatenate([solution.points for solution in solutions]),
-            weights=np.concatenate([solution.weights for solution in solutions]) / len(solutions),
+            weights=weights,
             unit=inputs[0].unit,
             infos=tuple(one.info for one in inputs),
             input_weights=problem.weights,
@@ -120,6 +136,8 @@ class Barycenter(Average, OfCells, Result):
             notes=problem.notes + solutions[0].notes + (unfinished,) * (not converged),
             version=VERSION,
             _sampling=settings.sampling,
+            _absences=absences,
+            _kept=kept,
         )
         return replace(made, notes=made.notes + made._doubts + _turned_points(made))
 
@@ -141,7 +159,26 @@ class Barycenter(Average, OfCells, Result):
 
     @cached_property
     def _distances(self) -> np.ndarray:
-        return match_distances(self.points, self.weights, self.partners, self.settings.p)
+        found = match_distances(self.points, self.weights, self.partners, self.settings.p)
+        if self._absences is None:
+            return found
+        costs = self._absences.costs(found**2, float(self.settings.reach or 0))
+        return np.asarray(np.sqrt(costs * self.mass / len(self.points)))
+
+    @property
+    def present(self) -> np.ndarray:
+        if self._absences is None:
+            return np.broadcast_to(True, self.partners.shape[:2])
+        return self._absences.present
+
+    @property
+    def support(self) -> np.ndarray:
+        return np.asarray(self.present[self.input_weights > 0].sum(axis=0))
+
+    @property
+    def mass(self) -> float:
+        own = self.settings.mass == "own"
+        return self._kept * (float(self.input_weights @ own_masses(self.infos)) if own else 1.0)
 
     @property
     def _typical_distance(self) -> float:
@@ -149,6 +186,8 @@ class Barycenter(Average, OfCells, Result):
 
     @cached_property
     def _outliers(self) -> np.ndarray:
+        if self._absences is not None:
+            return self._absences.outliers
         stretch = np.abs(np.linalg.det(self.transforms)) ** (1 / self.points.shape[1])
         return find_outliers(self.partners, self.weights, self.sizes * stretch)
 
@@ -167,7 +206,7 @@ class Barycenter(Average, OfCells, Result):
 
     @property
     def _doubts(self) -> tuple[Note, ...]:
-        if len(self.points) < _FEWEST_POINTS:
+        if len(self.points) < _FEWEST_POINTS or self._absences:
             return ()
         step = -(-len(self.points) // _SOME_POINTS)
         some, used = tree_order(self.points)[::step], np.flatnonzero(self.input_weights)
@@ -179,7 +218,31 @@ class Barycenter(Average, OfCells, Result):
 
     def _real_cell(self, index: int, channel: str | None = None) -> Panel:
         """Its sample, as it was aligned."""
-        return Panel(render_average(self._part(np.array([index]), np.ones(1))), self.names[index])
+        return Panel(render_average(self._unmatched([index], with_matched=True)), self.names[index])
+
+    def _unmatched(self, members: Sequence[int], with_matched: bool) -> Average:
+        """The samples of some inputs that a reach has left out, and perhaps the others too."""
+        infos, shares = (
+            tuple(self.infos[i] for i in members),
+            np.full(len(members), 1 / len(members)),
+        )
+        if self._absences is None:
+            return Average(self.partners[members[0]], self.weights, self.unit, infos, shares)
+        counts = self._absences.counts
+        owners = np.repeat(range(len(counts)), counts - self.present.sum(axis=1))
+        points = self._absences.left_out[np.isin(owners, members)]
+        points = np.vstack(
+            [points, *(self.partners[i, self.present[i]] for i in members if with_matched)]
+        )
+        weights = np.full(len(points), 1 / max(len(points), 1))
+        return Average(
+            points,
+            weights,
+            self.unit,
+            infos,
+            shares,
+            _kept=len(points) / counts[list(members)].sum(),
+        )
 
     def _image(self, look: Look) -> Rendering:
         return as_solid(render_average(self, look.smoothing), [solid_size(self)], look)
@@ -202,6 +265,8 @@ class Barycenter(Average, OfCells, Result):
         }
         for name in "total_intensity", "background", "share_kept":
             numbers[name] = np.array([getattr(info, name) for info in self.infos], float)
+        if self._absences is not None:
+            numbers["share_used"] = self._absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
         tags = {tag: table.pop(tag) for tag in TAGS if tag in table}
         return table.assign(**numbers, **tags)
@@ -222,19 +287,24 @@ class Barycenter(Average, OfCells, Result):
             facts[1] = f"{self.settings.samples:,} points from each"
         if levels := [info.background for info in self.infos if info.background is not None]:
             facts.append(f"background {span_of(levels)}")
-        return ", ".join(facts) + "."
+        if self._absences is None:
+            return ", ".join(facts) + "."
+        used = self._absences.shares_used[self.input_weights > 0]
+        return (
+            f"{', '.join(facts)}. A reach of {self.settings.reach:g} {unit_label(self.unit)} used "
+            f"{used.min():.0%} to {used.max():.0%} of each input, and {np.median(self.support):g} "
+            "inputs support a typical point."
+        )
 
     def _oddest_first(self) -> "pd.DataFrame":
         table = self.table.sort_values(["outlier", "distance"], ascending=False)
         remarks = np.select(
             [table["outlier"], table["cut_by_border"]], ["⚠ outlier", "cut off"], ""
         )
-        distances = [f"{one:.3g} {unit_label(self.unit)}" for one in table["distance"]]
-        return (
-            table[["name"]]
-            .rename(columns={"name": "Input"})
-            .assign(**{"Distance": distances, "": remarks})
-        )
+        shown = {"Distance": [f"{one:.3g} {unit_label(self.unit)}" for one in table["distance"]]}
+        if "share_used" in table:
+            shown = {"Used": [f"{share:.0%}" for share in table["share_used"]]}
+        return table[["name"]].rename(columns={"name": "Input"}).assign(**shown, **{"": remarks})
 
     @cached_property
     def _shape_distances(self) -> np.ndarray:
@@ -243,6 +313,8 @@ class Barycenter(Average, OfCells, Result):
         return match_distances(centred, self.weights, own, self.settings.p)
 
     def _honours(self, option: str, look: Look) -> bool:
+        if option == "left_out":
+            return self._absences is not None
         return option != "solid" or bool(solid_size(self))
 
     def _tables(self) -> dict[str, "pd.DataFrame"]:
@@ -251,16 +323,28 @@ class Barycenter(Average, OfCells, Result):
     def _pictures(self, look: Look) -> list[Picture | Marks]:
         name, pictures = f"Average of {self._count}", list[Picture | Marks]()
         if look.aligned:
-            image = render_aligned(self, self.partners, look.smoothing)
+            whole = [self._unmatched([i], True) for i in range(len(self.names)) if self._absences]
+            image = (
+                render_series(whole, look.smoothing)
+                if whole
+                else render_aligned(self, self.partners, look.smoothing)
+            )
             pictures.append(Picture("Aligned inputs", image, steps=self.names))
         if look.kind != "points":
             pictures.append(Picture(name, self._image(look), role="average"))
+        if look.left_out and len((lost := self._unmatched(range(len(self.names)), False)).points):
+            grid = default_grid(
+                lost.points, (), 0, default_grid(self.points, self.infos, 0).pixel_size
+            )
+            image = draw_points(lost.points, lost, grid, smoothing_width(self, look.smoothing))
+            pictures.append(Picture("Left out", image, "aside"))
         if look.typical:
             pictures.append(self._typical_picture())
         if look.kind != "image":
             pixel_size = default_grid(self.points, self.infos, 0).pixel_size
+            more = {"support": self.support} if self._absences else {}
             pictures.append(
-                Marks(f"{name} (points)", self.points, pixel_size, self.unit, self.weights)
+                Marks(f"{name} (points)", self.points, pixel_size, self.unit, self.weights, more)
             )
         return pictures
 
@@ -320,6 +404,10 @@ class Barycenter(Average, OfCells, Result):
                 or not (np.isfinite(sizes) & (sizes > 0)).all()
             ):
                 raise ValueError("an input's pixel size is not valid")
+        if self.present.shape != self.partners.shape[:2] or bool(self._absences) != bool(
+            self.settings.reach
+        ):
+            raise ValueError("it does not say which partners are present")
         _ = self.summary, averaged([self]), self._identities
 
     def __repr__(self) -> str:
@@ -336,10 +424,20 @@ def check_average(result: object, function: str, squared: bool = False) -> None:
             f"{function} takes the result of wb.barycenter, not a {type(result).__name__}. "
             "A result's layer holds it in layer.metadata['wsbary']."
         )
+    if function != "render":
+        refuse_reach(result.settings, function)
     if squared and result.settings.p != 2:
         raise InputError(
             f"{function} holds for p=2 only, and this result has p={result.settings.p}. "
             "Average again with p=2 (Mean in the panel)."
+        )
+
+
+def refuse_reach(settings: Any, function: str) -> None:
+    if getattr(settings, "reach", None) is not None:
+        raise InputError(
+            f"{function} needs a partner in every input for every point, and a reach leaves some "
+            "out. Average again without reach= (Keep only what most cells share)."
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe, Samples
-from napari_wsbary.analyses.average.result import Barycenter, check_average
+from napari_wsbary.analyses.average.result import Barycenter, check_average, refuse_reach
 from napari_wsbary.analyses.compare.differences import difference_arrows, difference_map
 from napari_wsbary.analyses.compare.outcomes import outcomes_of, units_of
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
@@ -72,6 +72,7 @@ def comparing(
     )
     given = [replace(one, tags=(tag,)) for one, tag in zip(given, tags, strict=True)]
     recipe = Recipe.of(given, options)
+    refuse_reach(recipe.settings, "compare")
 
     return in_background(
         partial(_pool_blindly, recipe, names, replicates, permutations, over), recipe.threads

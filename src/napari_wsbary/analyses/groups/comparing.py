@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.groups.measures import chosen_measures, map_name, measures_of
 from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
@@ -29,6 +29,7 @@ def check_cells(found: Any, function: str) -> None:
             f"{function} takes an atlas, a carried signal or a barycenter, not a "
             f"{type(found).__name__}."
         )
+    refuse_reach(found._average.settings, function)
 
 
 def comparing_groups(

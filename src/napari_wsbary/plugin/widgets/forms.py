@@ -7,9 +7,9 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFormLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QWidget
 
-from napari_wsbary.plugin.widgets.controls import tooltip
+from napari_wsbary.plugin.widgets.controls import row, tooltip
 
 
 class SettingsForm(QWidget):
@@ -30,9 +30,12 @@ class SettingsForm(QWidget):
             metadata = self._fields[name].metadata
             control.native.setObjectName(name)
             control.native.setToolTip(tooltip(metadata["help"]))
-            layout.addRow(
-                "" if isinstance(control, CheckBox) else metadata["label"], control.native
-            )
+            if metadata["choices"].keys() == {None, "auto"} and self._fields[name].default is None:
+                layout.addRow(_switch_for(control, metadata))
+            else:
+                layout.addRow(
+                    "" if isinstance(control, CheckBox) else metadata["label"], control.native
+                )
             if isinstance(control, LineEdit):
                 control.native.textChanged.connect(self.changed)
             else:
@@ -84,6 +87,15 @@ def _control(setting: Field[Any]) -> Any:
     if setting.metadata["number"] and not any(isinstance(choice, int) for choice in choices):
         return LineEdit(value=str(choices.get(default, default)))
     return ComboBox(choices=[(caption, value) for value, caption in choices.items()], value=default)
+
+
+def _switch_for(edit: LineEdit, metadata: Mapping[str, Any]) -> QWidget:
+    """A tick box beside the length of a setting that is off, automatic or a number."""
+    switch, off = QCheckBox(metadata["label"]), metadata["choices"][None]
+    switch.setToolTip(tooltip(metadata["help"]))
+    switch.clicked.connect(lambda on: edit.native.setText("auto" if on else off))
+    edit.native.textChanged.connect(lambda text: switch.setChecked(text.strip() not in (off, "")))
+    return row(switch, edit.native)
 
 
 def _parsed(text: str, setting: Field[Any]) -> Any:

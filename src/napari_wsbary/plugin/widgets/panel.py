@@ -57,11 +57,21 @@ _FEW = 20
 _CHECK_IT = (
     "Few cells can give structure that is mere chance. Check accuracy shows what of it holds."
 )
-_MAIN = ("mode", "isolate", "align", "detail", "kind")
+_MAIN = ("mode", "isolate", "align", "reach", "detail", "kind")
 _ADVANCED = (
     *("p", "background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
     *("mirror", "free_rotation", "equal_size", "samples", "repeats", "sampling", "combine"),
-    *("method", "seed", "smoothing", "solid", "aligned", "typical", "pixel_mean"),
+    *(
+        "method",
+        "seed",
+        "smoothing",
+        "mass",
+        "solid",
+        "aligned",
+        "left_out",
+        "typical",
+        "pixel_mean",
+    ),
 )
 
 
@@ -263,9 +273,13 @@ class AveragePanel(TaskWidget):
             notes.append(
                 warning(f"The atlas has its own settings. It does not use: {', '.join(idle)}.")
             )
-        few = self.result and 1 < found._count < _FEW and not solid_size(self.result)
+        few = (
+            self.result
+            and 1 < found._count < _FEW
+            and not (solid_size(self.result) or self.result.settings.reach)
+        )
         self.accuracy.say(" ".join([*found._doubts, *[_CHECK_IT] * bool(few)]))
-        self._check_button.setEnabled(self.atlas is None)
+        self._check_button.setEnabled(bool(self.result and self.result.settings.reach is None))
         self.result_view.present(found, facts.get("smoothing"), notes, left_out)
         portable.remember(self.settings())
 
