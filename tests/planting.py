@@ -1,6 +1,7 @@
 """Cells with their nuclei, real and simulated, and signals that are planted in them."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import tifffile
@@ -136,3 +137,34 @@ def _crops(cells, nuclei):
         for label, box in enumerate(ndimage.find_objects(cells), 1)
         if box
     ]
+
+
+def spirals(cell, degrees, count=40):
+    """Simulated paths that keep an anticlockwise angle to the way from the centre."""
+    centre, radii = np.argwhere(cell).mean(axis=0), np.geomspace(3, max(cell.shape), 40)
+    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None] + np.tan(
+        np.radians(degrees)
+    ) * np.log(radii)
+    return list(centre + radii[:, None] * np.stack([-np.sin(turns), np.cos(turns)], axis=-1))
+
+
+def straight_fibres(cell, angles, rng):
+    """Simulated lines at these angles, 20 pixels long, through random places of the cell."""
+    middles, turns = rng.choice(np.argwhere(cell), len(angles)), np.radians(angles)
+    steps = 10 * np.stack([-np.sin(turns), np.cos(turns)], axis=1)
+    return list(np.stack([middles - steps, middles + steps], axis=1))
+
+
+def stained(cell, paths, rng):
+    """A noisy image of the paths inside the cell."""
+    image = np.zeros(cell.shape)
+    for path in paths:
+        for start, end in pairwise(path):
+            count = int(4 * np.linalg.norm(end - start)) + 1
+            points = np.linspace(start, end, count, endpoint=False)
+            image += (
+                np.histogram2d(*points.T, [np.arange(n + 1) - 0.5 for n in cell.shape])[0]
+                * np.linalg.norm(end - start)
+                / count
+            )
+    return rng.poisson(100 + cell * (50 + 800 * ndimage.gaussian_filter(image, 1.2))).astype(float)

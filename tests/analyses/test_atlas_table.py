@@ -90,10 +90,10 @@ VALUES = {
     "whole_objects": False,
     "smallest": 1200,
 }
-VALUES |= {"band": 5, "resolution": 1.5, "normalize": True, "seed": 1}
+VALUES |= {"band": 5, "resolution": 1.5, "normalize": True, "seed": 1, "filaments": 1}
 
 
-@pytest.mark.parametrize("name", option_names(AtlasSettings))
+@pytest.mark.parametrize("name", sorted(set(option_names(AtlasSettings)) - {"filament_width"}))
 def test_every_setting_changes_the_result(name):
     cells = simulated_cells(6)
     cells[0] = tuple(own[:, :75] for own in cells[0])
@@ -108,7 +108,13 @@ def test_every_setting_changes_the_result(name):
 
 @pytest.mark.parametrize(
     "options",
-    [{"cell_channel": 0}, {"nucleus_channel": 0}, {"diameter": 9}, {"toward": 0, "align": "axes"}],
+    [
+        {"cell_channel": 0},
+        {"nucleus_channel": 0},
+        {"diameter": 9},
+        {"filament_width": 5},
+        {"toward": 0, "align": "axes"},
+    ],
 )
 def test_a_setting_with_no_effect_is_refused(options):
     with pytest.raises(wb.InputError, match="no effect"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QPushButton
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QPushButton
 
 import napari_wsbary as wb
 from napari_wsbary.cli.main import main
@@ -110,3 +110,24 @@ def test_a_stack_gets_surfaces_where_its_maps_are():
         places = np.argwhere(mask) * atlas.mean.spacing + atlas.mean.origin
         ends = viewer.layers[f"{name} surface"].extent.world
         np.testing.assert_allclose(ends, [places.min(0), places.max(0)], atol=0.4)
+
+
+def test_paths_beside_labels_are_filaments(viewer, panel, press):
+    viewer.add_labels(1 * disc(radius=25))
+    viewer.add_shapes([np.array([(y, 0), (y, 63)]) for y in (20, 30, 40)], shape_type="path")
+    viewer.layers.select_all()
+    atlas = press(panel, named(panel, "Where is the signal?"))
+    assert (atlas.table["filaments order"][0], viewer.layers[-1].name) == (
+        pytest.approx(1),
+        "Filament direction",
+    )
+
+
+def test_the_tick_box_of_the_reach(viewer, panel, press):
+    viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
+    panel.set_settings({"samples": 300})
+    (box,) = (one for one in panel.findChildren(QCheckBox) if one.text().startswith("Keep only"))
+    box.click()
+    assert f"reach of {press(panel).settings.reach:g}" in panel.result_view.summary.text()
+    panel.set_settings({})
+    assert not box.isChecked()

@@ -44,7 +44,7 @@ def finding_cells(
     """For each field, all at one diameter. A movie's labels have its frames."""
     rest = dict(options)
     settings = FindSettings(**take_options(FindSettings, rest))
-    fields = gather_fields(images, None, None, None, None, rest)
+    fields = gather_fields(images, None, None, None, None, None, rest)
     if one_only and len(fields) > 1:
         raise InputError(
             f"find_cells takes one field, and these are {len(fields)}. Give each by itself."

@@ -43,7 +43,7 @@ class Maps:
 
     def patterns(self, smoothing: float) -> Iterator[np.ndarray]:
         """For each channel, (cells, K): each cell over its own mean. NaN if it has no signal."""
-        blur = self._blur(smoothing)
+        blur = self.blur(smoothing)
         for values in self.values:
             checkpoint()
             # Of absolute values, or a cell that is all noise would be scaled without bound.
@@ -51,7 +51,7 @@ class Maps:
             scaled = values / np.where(amounts > 0, amounts, np.nan)[:, None].astype(np.float32)
             yield np.ascontiguousarray((blur @ scaled.T).T, np.float32)
 
-    def _blur(self, width: float) -> Any:
+    def blur(self, width: float) -> Any:
         if not width:
             return sparse.eye_array(len(self.centres), format="csr")
         tree = KDTree(np.c_[self.centres, 10 * width * self.compartments])

@@ -88,6 +88,8 @@ class AtlasOptions(FindOptions, total=False):
     channel_names: Sequence[str] | None
     align: Literal["auto", "none", "center", "axes", "rigid"]
     toward: Any
+    filaments: Any
+    filament_width: float
     background: Background | Sequence[float]
     whole_objects: bool
     smallest: float | Literal["auto"]

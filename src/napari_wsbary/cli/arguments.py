@@ -45,8 +45,8 @@ replicate and weight. Its paths are relative to it. Run a command again to resum
   wsbary atlas fields/ --cells cells/ --nuclei nuclei/ --toward Golgi --out results
   wsbary atlas plate.csv --settings settings.json --control DMSO --workers 8 --out results
 
-A table has the column file, and optionally cells, nuclei, spots, scene, group and replicate. All
-groups share one template. Run a command again to resume it.""",
+A table has the column file, and optionally cells, nuclei, spots, filaments, scene, group and
+replicate. All groups share one template. Run a command again to resume it.""",
     "compare": """examples:
   wsbary compare control/ treated/ --mode outline --out results
   wsbary compare plate.csv --groups control treated --out results""",

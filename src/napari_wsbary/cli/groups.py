@@ -75,7 +75,9 @@ class Group:
     def fingerprint(self) -> str:
         """Of the version, the options and the content of every file that is read."""
         rows = [own for row in self.rows for own in _expanded(row)]
-        beside = filter(None, map(self.options.get, ("mask", "align_on", "like", "toward")))
+        beside = filter(
+            None, map(self.options.get, ("mask", "align_on", "like", "toward", "filaments"))
+        )
         masks = [path for one in beside if not is_channel(one) for path in expand_path(one)]
         own = (getattr(row, role) for row in rows for role in ("file", *BESIDE))
         paths = [*filter(None, own), *masks]
@@ -114,7 +116,7 @@ def _with_partners(rows: list[BatchRow], role: str, given: Any) -> list[BatchRow
     if given is None:
         return rows
     offered, files = listed(given), [Input.of(row.file, "", True) for row in rows]
-    partners, notes = partners_of(files, offered, role, shared=role != "spots")
+    partners, notes = partners_of(files, offered, role, shared=role in ("labels", "nuclei"))
     warn(notes)
     return [replace(row, **{role: offered[k].item}) for row, k in zip(rows, partners, strict=True)]
 

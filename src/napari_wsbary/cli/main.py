@@ -112,7 +112,7 @@ def _average(arguments: Namespace, given: Group) -> int:
 
 
 def _atlas(arguments: Namespace, given: Group) -> int:
-    beside = {role: getattr(arguments, role) for role in BESIDE}
+    beside = {role: getattr(arguments, role) for role in BESIDE if role != "filaments"}
     rows = batch_rows(arguments.inputs, ATLAS_COLUMNS, **beside)
     job = replace(given, name="atlas", rows=tuple(rows))
     job = job.attempt(checked_atlas)

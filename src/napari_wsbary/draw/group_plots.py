@@ -74,7 +74,7 @@ def plot_dots(
 
 
 def plot_rose(groups: Mapping[str, np.ndarray], period: int, axes: Any) -> None:
-    """As the cells lie in their images. A petal's area is its share of the cells."""
+    """A petal's area is its share of the cells."""
     step = 360 / _PETALS
     arcs = np.exp(
         1j * np.radians(np.add.outer(np.arange(_PETALS), np.linspace(-0.5, 0.5, 8)) * step)
@@ -96,5 +96,5 @@ def plot_rose(groups: Mapping[str, np.ndarray], period: int, axes: Any) -> None:
         reach = max(reach, radii.max())
     axes.plot(even * arcs.real.ravel(), even * arcs.imag.ravel(), ":", color="grey", linewidth=0.8)
     axes.set(aspect=1, xlim=(-1.05 * reach, 1.05 * reach), ylim=(-1.05 * reach, 1.05 * reach))
-    axes.set(xlabel=f"as imaged; dotted: even, {1 / _PETALS:.0%} a petal", xticks=[], yticks=[])
+    axes.set(xlabel=f"dotted: even, {1 / _PETALS:.0%} a petal", xticks=[], yticks=[])
     axes.spines[:].set_visible(False)

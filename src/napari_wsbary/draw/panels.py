@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
@@ -105,6 +106,24 @@ def _draw_arrows(axes: Any, image: Rendering, arrows: np.ndarray) -> None:
     axes.quiver(*starts.T[:-3:-1], *(ends - starts).T[:-3:-1], **style)
 
 
+def _draw_strokes(axes: Any, panel: Panel) -> None:
+    """Those of the section that is shown."""
+    assert panel.strokes is not None
+    grid = panel.image.grid
+    ends = np.array(
+        [grid.to_indices(own) for own in (panel.strokes[:, 0], panel.strokes.sum(axis=1))]
+    )
+    ends = (
+        ends[:, (np.abs(ends[0, :, :-2] - (panel.through or ())[:-2]) < 0.5).all(axis=1)]
+        * grid.pixel_size
+    )
+    lines = ends[..., :-3:-1].swapaxes(0, 1)
+    for colour, width in ("black", 1.7), ("white", 0.8):
+        axes.add_collection(
+            LineCollection(list(lines), colors=colour, linewidths=width, capstyle="round")
+        )
+
+
 def _bounds(panel: Panel) -> np.ndarray:
     data = np.nan_to_num(np.abs(panel.image.data))
     filled = np.argwhere(
@@ -169,6 +188,8 @@ def _draw_view(
             places,
             np.nan_to_num(_flattened(panel.marked, view, "marks", panel.through)),
         )
+    if panel.strokes is not None and view == 0:
+        _draw_strokes(axes, panel)
     if panel.arrows is not None and view == 0:
         _draw_arrows(axes, panel.image, panel.arrows)
     axes.set_axis_on()

@@ -74,6 +74,8 @@ class Panel:
     arrows: np.ndarray | None = None
     through: tuple[int, ...] | None = None
     """A stack is shown as the sections through this voxel, or else projected."""
+    strokes: np.ndarray | None = None
+    """Like arrows, but with no heads."""
     marked: Rendering | None = None
     """Where this is 1 or more is outlined, and the rest is faded."""
 

@@ -13,8 +13,8 @@ from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.text import Table, read_table
 
 COLUMNS = ("file", "labels", "scene", "channel", "group", "replicate", "weight")
-ATLAS_COLUMNS = (*COLUMNS, "cells", "nuclei", "spots")
-BESIDE = "labels", "nuclei", "spots"
+ATLAS_COLUMNS = (*COLUMNS, "cells", "nuclei", "spots", "filaments")
+BESIDE = "labels", "nuclei", "spots", "filaments"
 _PATHS = "file", *BESIDE
 _PLURALS = {
     "files": "file",
@@ -37,6 +37,7 @@ class BatchRow:
     weight: float = 1.0
     nuclei: Path | None = None
     spots: Path | None = None
+    filaments: Path | None = None
 
 
 def is_batch_table(path: Path) -> bool:

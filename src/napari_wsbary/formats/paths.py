@@ -19,6 +19,7 @@ def expand_path(path: str | os.PathLike[str]) -> list[Path]:
         return _in_folder(Path(text))
     matches = [Path(match) for match in glob.glob(text, recursive=True)]
     files = [match for match in matches if is_single_input(match) and not _hidden(match)]
+    files = [file for file in files if "random" in Path(text).name or not is_null_model(file)]
     if not files:
         raise InputError(f"There is no file {os.fspath(path)!r}. Check the path or the pattern.")
     return sorted(files, key=_natural)
@@ -26,7 +27,7 @@ def expand_path(path: str | os.PathLike[str]) -> list[Path]:
 
 def _in_folder(folder: Path) -> list[Path]:
     """The files of the first kind that is there, so that a table beside images is no input."""
-    visible = [entry for entry in folder.iterdir() if not _hidden(entry)]
+    visible = [entry for entry in folder.iterdir() if not (_hidden(entry) or is_null_model(entry))]
     for suffixes in FOLDER_PREFERENCE:
         files = [entry for entry in visible if entry.suffix.lower() in suffixes]
         if files:
@@ -39,6 +40,11 @@ def _in_folder(folder: Path) -> list[Path]:
 
 def _hidden(path: Path) -> bool:
     return path.name.startswith((".", "~$"))
+
+
+def is_null_model(path: Path) -> bool:
+    """CytoSeg writes shuffled graphs beside the real ones."""
+    return path.suffix.lower() == ".gpickle" and "randomgraph" in path.name.lower()
 
 
 def _natural(path: Path) -> list[Any]:

@@ -21,8 +21,16 @@ def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
 def _files(paths: str | list[str]) -> list[Path]:
     found = []
     for path in map(Path, paths if isinstance(paths, list) else [paths]):
-        found += sorted(path.glob("[!.]*.gpickle")) if path.is_dir() else [path]
+        found += _graphs_in(path) if path.is_dir() else [path]
     return found if all(path.suffix.lower() in _READ for path in found) else []
+
+
+def _graphs_in(folder: Path) -> list[Path]:
+    if not (graphs := sorted(folder.glob("[!.]*.gpickle"))):
+        return []
+    from napari_wsbary.formats.paths import is_null_model
+
+    return [path for path in graphs if not is_null_model(path)]
 
 
 def _read(paths: str | list[str]) -> list[Any]:

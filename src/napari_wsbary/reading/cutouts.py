@@ -16,12 +16,14 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import required_conversion
-from napari_wsbary.reading.fields import Naming, View
+from napari_wsbary.reading.fibres import Fibres, fibres_in_image, fibres_of_lines
+from napari_wsbary.reading.fields import Naming, View, channel_named
 from napari_wsbary.reading.finding import FindSettings, regions_of
 from napari_wsbary.reading.frames import Skipped
 from napari_wsbary.reading.geometry import contains
 from napari_wsbary.reading.regions import Region
 
+FILAMENTS = "filaments"
 _INSIDE = 0.5  # The share of a nucleus that must lie in a cell for it to be that cell's.
 _SPECK = 0.15  # Of a cell's largest nucleus: less is no second one.
 _FEWEST_PIXELS, MAX_CELL_PIXELS = 4, 2**25
@@ -49,6 +51,7 @@ class Cutout:
     spots: tuple[np.ndarray, ...]
     """For each kind, the indices of those in the cell."""
     landmark: np.ndarray | None
+    fibres: Fibres | None
 
     @property
     def size(self) -> float:
@@ -59,14 +62,35 @@ class Cutout:
         """The cell's mask, and the nucleus's if it has one."""
         return (self.mask,) if self.nucleus is None else (self.mask, self.nucleus)
 
+    @property
+    def deposits(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """What becomes a density, as places and amounts: each kind of spots, and the filaments."""
+        fibres = [] if self.fibres is None else [self.fibres[:2]]
+        return [*((own, np.ones(len(own))) for own in self.spots), *fibres]
+
 
 class FieldCells:
     """The pixels and the regions of one view. Its cells can be cut out on any thread."""
 
-    def __init__(self, view: View, finding: FindSettings, background: Any, naming: Naming) -> None:
+    def __init__(
+        self,
+        view: View,
+        finding: FindSettings,
+        background: Any,
+        naming: Naming,
+        filaments: tuple[Any, float],
+    ) -> None:
+        """`filaments` has their channel, if they are in one, and their width in pixels."""
         self.view = view
         self._grid, self._channels = naming.channels(view)
-        self.names = (*self._channels, *view.spots)
+        self._lines = None
+        if view.filaments is not None:
+            self._lines = fibres_of_lines(view.filaments, view.frame, self._grid)
+        channel, self._width = filaments
+        self._fibrous = None
+        if channel is not None and view.filaments is None:
+            self._fibrous = channel_named(list(self._channels), channel, "filaments")
+        self.names = (*self._channels, *view.spots, *[FILAMENTS] * (channel is not None))
         self._cells, self._nuclei = regions_of(view, self._grid, self._channels, finding)
         self.cells = self._cells.objects
         self._spots = [view.points(source, self._grid) for source in view.spots.values()]
@@ -132,6 +156,17 @@ class FieldCells:
         corner, mask = np.array([part.start - 1 for part in box]), np.pad(mask, 1)
         remedy = "Give every image its pixel size and unit."
         factor = required_conversion(frame.name(), frame.layout.unit, "the atlas", unit, remedy)
+        grid = self._grid.cropped(tuple(slice(p.start - 1, p.stop + 1) for p in box)).scaled(factor)
+        fibres = None
+        if self._lines is not None:
+            places = self._lines.places - corner
+            fibres = Fibres(places, self._lines.lengths * factor, self._lines.axial).only(
+                _are_within(mask, places)
+            )
+        elif self._fibrous is not None:
+            image = np.zeros(mask.shape, np.float32)
+            image[mask] = pixels[self._fibrous]
+            fibres = fibres_in_image(image, mask, grid, self._width)
         return Cutout(
             self._info(
                 region,
@@ -142,14 +177,15 @@ class FieldCells:
                     if _is_clipped(row)
                 ),
             ),
-            self._grid.cropped(tuple(slice(p.start - 1, p.stop + 1) for p in box)).scaled(factor),
+            grid,
             mask,
             None if nucleus is None else np.pad(nucleus, 1),
             trimmed,
             pixels,
             levels,
-            tuple(_within(mask, own - corner) for own in self._spots),
+            tuple((own - corner)[_are_within(mask, own - corner)] for own in self._spots),
             None if mark is None else mark - corner,
+            fibres,
         )
 
     def skipped(self, reason: str, region: Region) -> Skipped:
@@ -158,7 +194,13 @@ class FieldCells:
 
     def _info(self, region: Region, cut: bool, notes: tuple[Note, ...] = ()) -> Info:
         view, frame = self.view, self.view.frame
-        sources = {"labels": view.cells, "nuclei": view.nuclei, **view.images, **view.spots}
+        sources = {
+            "labels": view.cells,
+            "nuclei": view.nuclei,
+            FILAMENTS: view.filaments,
+            **view.images,
+            **view.spots,
+        }
         info = Info(
             CellId(frame.field, frame.time, region.label),
             frame.source.path or frame.source.name,
@@ -249,9 +291,10 @@ def _dark_level(ordered: np.ndarray) -> float:
     return float(np.mean(ordered[count // 4 : count - count // 4]))
 
 
-def _within(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
-    points = points[((points > 0) & (points < np.array(mask.shape) - 1)).all(axis=1)]
-    return np.asarray(points[mask[tuple(np.floor(points + 0.5).astype(int).T)]])
+def _are_within(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
+    near = np.asarray(((points > 0) & (points < np.array(mask.shape) - 1)).all(axis=1))
+    near[near] = mask[tuple(np.floor(points[near] + 0.5).astype(int).T)]
+    return near
 
 
 def _is_clipped(values: np.ndarray) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +37,7 @@ class FieldInputs:
     nuclei: Input | None = None
     spots: Mapping[str, Input] = field(default_factory=dict)
     landmarks: Input | None = None
+    filaments: Input | None = None
 
     def views(self) -> list["View"]:
         """One for each scene, position and time. No pixel is read yet."""
@@ -44,12 +46,13 @@ class FieldInputs:
             self.cells,
             self.nuclei,
             self.landmarks,
+            self.filaments,
             *self.images.values(),
             *self.spots.values(),
         ]
         beside = zip(*(self.main.beside(other, scenes) for other in others), strict=True)
         views = []
-        for (own, source), (cells, nuclei, marks, *rest) in zip(scenes, beside, strict=True):
+        for (own, source), (cells, nuclei, marks, lines, *rest) in zip(scenes, beside, strict=True):
             if not isinstance(source, Raster):
                 raise InputError(
                     f"{source.name!r} has no pixels. Give it as cells=, with an image."
@@ -62,8 +65,13 @@ class FieldInputs:
             frames = frames_of(
                 replace(source, notes=source.notes + notes), settings, own, None, None
             )
+            if lines is not None and "T" in lines.axes and len(frames) == 1:
+                # One mask, as CytoSeg draws it, serves the graphs of a whole movie.
+                times = frames_of(lines, ReadSettings(each="frame"), own, None, None)
+                frames = [replace(frames[0], time=one.time) for one in times]
             views += [
-                View(self, one, images, cells, nuclei, spots, marks, len(frames)) for one in frames
+                View(self, one, images, cells, nuclei, spots, marks, lines, len(frames))
+                for one in frames
             ]
         return views
 
@@ -79,6 +87,7 @@ class View:
     nuclei: Source | None
     spots: Mapping[str, Source]
     landmarks: Source | None
+    filaments: Source | None
     steps: int
     """How many frames or positions its image has."""
 
@@ -152,7 +161,13 @@ class View:
 
 
 def gather_fields(
-    images: Any, cells: Any, nuclei: Any, spots: Any, landmarks: Any, reading: Mapping[str, Any]
+    images: Any,
+    cells: Any,
+    nuclei: Any,
+    spots: Any,
+    landmarks: Any,
+    lines: Any,
+    reading: Mapping[str, Any],
 ) -> list[FieldInputs]:
     """`reading` has the options that hold for each field's first image."""
     if images is None and cells is None:
@@ -178,6 +193,10 @@ def gather_fields(
         for k, (name, own) in enumerate(channels.items())
     }
     outlines, inner = labels(cells, "cells") if channels else mains, labels(nuclei, "nuclei")
+    graphs: Sequence[Input | None] = [None] * len(mains)
+    if lines is not None:
+        offered = list(map(_named_by_its_folder, listed(lines, "filaments")))
+        graphs = offered if len(offered) == len(mains) == 1 else paired(offered, "filaments")
     dots, marks = points(spots, "spots"), points(landmarks, "landmarks").get("landmarks")
     return [
         FieldInputs(
@@ -187,6 +206,7 @@ def gather_fields(
             inner[k],
             {name: own[k] for name, own in dots.items()},
             marks[k] if marks else None,
+            graphs[k],
         )
         for k, main in enumerate(mains)
     ]
@@ -202,6 +222,14 @@ def channel_named(names: Sequence[str], wanted: int | str, option: str) -> int:
         f"{option}={wanted!r} is none of the channels ({some_of(names) or 'there are none'}). Use "
         "a channel's name, or its number from 0."
     )
+
+
+def _named_by_its_folder(graph: Input) -> Input:
+    """CytoSeg gives every graph one name, in a folder that is named after the image."""
+    if not isinstance(graph.item, Path) or graph.item.stem != "originalGraphs":
+        return graph
+    folder = graph.item.parent
+    return replace(graph, field=replace(graph.field, name=folder.name, path=f"{folder}.gpickle"))
 
 
 def _with_axes(

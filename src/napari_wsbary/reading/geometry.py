@@ -15,7 +15,7 @@ from napari_wsbary.reading.images import shape_measure
 from napari_wsbary.reading.isolation import main_points
 from napari_wsbary.reading.overlay import own_regions
 from napari_wsbary.reading.regions import MAX_OBJECTS, Region, row_of
-from napari_wsbary.reading.strokes import along_lines, inside_polygons, shapes_in_frame
+from napari_wsbary.reading.strokes import directed_pieces, inside_polygons, shapes_in_frame
 
 _BY_WEIGHT = Note("Its points count by their feature 'weight'. mode='mask' counts them equally.")
 _POOLED = warning("It holds several channels, which were pooled. Choose one with channel=.")
@@ -194,7 +194,7 @@ class ShapeCells(_DrawnCells):
             masses = source.features.get(column) if source.is_graph and not areas else None
             if masses is not None:
                 masses = np.nan_to_num(np.array(masses, float)[[row for row, _, _ in rows]])
-            pieces.append(along_lines(lines, pixel, masses))
+            pieces.append(directed_pieces(lines, pixel, masses)[:2])
         points = np.vstack([np.zeros((0, len(layout.spatial))), *(own for own, _ in pieces)])
         weights = np.concatenate([np.zeros(0), *(own for _, own in pieces)])
         if mode == "auto":

@@ -8,7 +8,7 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid, apply_affine, bounding_box, make_affine
 from napari_wsbary.core.units import PIXEL, required_conversion
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, ShapeSet, Source
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Shape, ShapeSet, Source
 from napari_wsbary.reading.frames import Frame
 from napari_wsbary.reading.layout import Layout, find_layout
 from napari_wsbary.reading.regions import (
@@ -66,6 +66,16 @@ def regions_on(other: Source, frame: Frame, grid: Grid, as_ids: bool = False) ->
     if shapes and not regions.objects:
         raise _apart(other, frame)
     return regions
+
+
+def shapes_in_world(other: ShapeSet, frame: Frame) -> list[tuple[int, Shape]]:
+    """Those of this frame, each with its row, in the frame's world."""
+    layout = _layout(other, frame)
+    to_world = _to_world(other, layout, frame)
+    return [
+        (row, shape._replace(vertices=apply_affine(to_world, shape.vertices)))
+        for row, _, shape in shapes_in_frame(other, layout, frame.time)
+    ]
 
 
 def own_regions(other: Source, frame: Frame, points: np.ndarray) -> Regions:

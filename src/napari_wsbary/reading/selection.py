@@ -27,6 +27,7 @@ ROLES = {
     "align_on": "align on this",
     "landmarks": "landmarks",
     "spots": "spots",
+    "filaments": "filaments",
 }
 """What a layer can be to a run, with its caption."""
 _COMPARTMENT = re.compile("nuc|cell|cyto")
@@ -118,6 +119,7 @@ def _row(name: str, layers: tuple[Any, ...]) -> Selected:
             roles.insert(0, "objects")
     else:
         roles = ["objects", "labels", "nuclei", "mask", "align_on"] if len(layers) == 1 else []
+    roles += ["filaments"] * isinstance(source, ShapeSet)
     for role in roles:
         for axes in orders if role == "objects" else orders[:1]:
             more = f" ({_caption(source, axes)})" if role == "objects" and len(orders) > 1 else ""

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.formats.sources import Raster
+from napari_wsbary.formats.sources import PointSet, Raster
 from napari_wsbary.reading.selection import Selected, ticked_inputs
 from napari_wsbary.reading.selection_calls import (
     axis_options,
@@ -24,6 +25,7 @@ class Stains(NamedTuple):
     nucleus_channel: int | None = None
     cell_channel: int | None = None
     toward: int | None = None
+    filaments: int | None = None
 
     def options(self) -> dict[str, Any]:
         return {name: value for name, value in self._asdict().items() if value is not None}
@@ -31,6 +33,7 @@ class Stains(NamedTuple):
 
 def stain_names(rows: Sequence[Selected]) -> list[str]:
     """The channels of the images. A few plain images of one size may be channels themselves."""
+    rows = as_fields(rows)
     images = [row for row in ticked_inputs(rows) if isinstance(row.source, Raster)]
     if not _may_be_channels(images) or (has_cells(rows) and not is_one_field(rows)):
         return list(images[0].channels) if images else []
@@ -85,13 +88,40 @@ def atlas_call(rows: Sequence[Selected], stains: Stains) -> tuple[Any, dict[str,
         options |= {k: v for k, v in axis_options(ticked_inputs(rows)).items() if k == "axes"}
     else:
         images, options = image_call(rows, stains)
-    for role, option in ("labels", "cells"), ("nuclei", "nuclei"), ("landmarks", "toward"):
+    for role, option in (
+        ("labels", "cells"),
+        ("nuclei", "nuclei"),
+        ("landmarks", "toward"),
+        ("filaments", "filaments"),
+    ):
         if layers := [own.layers[0] for own in companions(fields, role)[0].values()]:
             if option in options:
                 raise InputError(f"Two kinds of layer or channel give the {option}. Choose one.")
             options[option] = layers
     spots = _spots(fields)
     return images, options | ({"spots": spots} if spots else {})
+
+
+def as_fields(rows: Sequence[Selected]) -> list[Selected]:
+    """Beside images or labels, lines are filaments and points are spots. Labels may stand alone."""
+    if not any(isinstance(row.source, Raster) for row in rows):
+        return list(rows)
+    has_images = any(
+        isinstance(row.source, Raster) and row.use.role == "input" and not row.source.is_labels
+        for row in rows
+    )
+
+    def role(row: Selected) -> str:
+        if row.use.role != "input":
+            return row.use.role
+        if isinstance(row.source, Raster):
+            return ("labels" if has_images else "objects") if row.source.is_labels else "input"
+        return "spots" if isinstance(row.source, PointSet) else "filaments"
+
+    return [
+        row if role(row) == row.use.role else replace(row, use=row.use._replace(role=role(row)))
+        for row in rows
+    ]
 
 
 def _spots(fields: Sequence[Selected]) -> dict[str, list[Any]]:

@@ -32,10 +32,10 @@ def frame_of(shape: Shape, layout: Layout) -> int:
     return round(shape.vertices[0, layout.axes.index("T")])
 
 
-def along_lines(
+def directed_pieces(
     shapes: Sequence[Shape], pixel: float, masses: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Points along the shapes, with the length in pixels that each stands for.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points along the shapes, with the length in pixels that each stands for, and its direction.
 
     `masses` gives each shape another total than its length.
     """
@@ -44,7 +44,7 @@ def along_lines(
     steps = np.vstack([np.diff(v, axis=0) for v in lines])
     lengths = np.linalg.norm(steps, axis=1) / pixel
     if not lengths.any():
-        return starts[:0], lengths[:0]
+        return starts[:0], lengths[:0], starts[:0]
     wanted = np.clip(2 * lengths.sum(), _FEWEST_PIECES, _MOST_PIECES)
     pieces = np.ceil(lengths / lengths.sum() * wanted - 1e-9).astype(int)
     if masses is not None:
@@ -53,7 +53,8 @@ def along_lines(
     segment = np.repeat(np.arange(len(pieces)), pieces)
     rank = np.arange(len(segment)) - (np.cumsum(pieces) - pieces)[segment]
     place = (rank + 0.5) / pieces[segment]
-    return starts[segment] + place[:, None] * steps[segment], lengths[segment] / pieces[segment]
+    points = starts[segment] + place[:, None] * steps[segment]
+    return points, lengths[segment] / pieces[segment], steps[segment]
 
 
 def inside_polygons(shapes: Sequence[Shape], pixel: float) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_refe
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
 from napari_wsbary.analyses.atlas.numbers import equal_radius
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.template import make_template
 from napari_wsbary.analyses.atlas.wording import direction_notes
 from napari_wsbary.analyses.result import VERSION
@@ -34,7 +34,7 @@ from napari_wsbary.core.options import (
 from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.formats.archive import read_result
-from napari_wsbary.reading.cutouts import Cutout, FieldCells
+from napari_wsbary.reading.cutouts import FILAMENTS, Cutout, FieldCells
 from napari_wsbary.reading.fields import FieldInputs, Naming, View, channel_named, gather_fields
 from napari_wsbary.reading.finding import (
     DIAMETER_VIEWS,
@@ -80,19 +80,16 @@ class AtlasRecipe:
         refuse_unknown(options.keys() - set(ATLAS_OPTIONS), ATLAS_OPTIONS)
         rest = dict(options)
         cells, nuclei, spots, names, like, threads = (rest.pop(k, None) for k in ATLAS_OPTIONS[:6])
-        landmarks = None
-        toward = rest.get("toward")
-        is_word = (
-            isinstance(toward, str) and toward.isidentifier()
-        )  # Even if a folder has its name.
-        if toward is not None and not is_word and not is_channel(toward):
-            landmarks, rest["toward"] = rest["toward"], "landmark"
+        landmarks = _take_inputs(rest, "toward", "landmark")
+        lines = _take_inputs(rest, "filaments", GRAPHS)
         finding = FindSettings(**take_options(FindSettings, rest))
         refuse_idle(settings := AtlasSettings(**take_options(AtlasSettings, rest)))
-        fields = gather_fields(images, cells, nuclei, spots, landmarks, rest)
+        fields = gather_fields(images, cells, nuclei, spots, landmarks, lines, rest)
         finding.check(fields[0])
         idle = {"background": images is None and settings.background is not None}
-        idle |= dict.fromkeys(["band", "normalize"], images is None and spots is None)
+        idle |= dict.fromkeys(
+            ["band", "normalize"], images is None and spots is None and lines is None
+        )
         for name in filter(idle.get, changed_options(settings)):
             raise unused(settings, name)
         if like is not None:
@@ -216,6 +213,11 @@ class AtlasRecipe:
         notes += _heavy_losses(Design.of(infos).groups, skipped)
         assert mapper.template is not None
         has_nuclei = mapper.template.nucleus is not None
+        values = np.stack([one.values for one in cells], axis=1)
+        if given.filaments is not None and not numbers[f"{FILAMENTS} length/area"].any():
+            notes += (
+                warning("No filament lies in any cell. Check their unit, scale and position."),
+            )
         atlas = Atlas(
             channels=mapper.channels,
             names=names,
@@ -226,7 +228,8 @@ class AtlasRecipe:
             version=VERSION,
             _template=mapper.template,
             _reference=mapper.reference,
-            _values=np.stack([one.values for one in cells], axis=1),
+            _values=values[: len(mapper.channels)],
+            _axial=values[len(mapper.channels) :],
             _clouds=np.array([one.cloud for one in cells]),
             _portraits=np.array([one.portrait for one in cells]),
             _portrait_scales=np.array([one.portrait_scales for one in cells]),
@@ -252,13 +255,20 @@ class AtlasRecipe:
         return self.fields[at[0]].views()[at[1]]
 
     def _load(self, view: View) -> FieldCells:
-        return FieldCells(view, self.finding, self.settings.background, self.naming)
+        filaments = self.settings.filaments, self.settings.filament_width
+        return FieldCells(view, self.finding, self.settings.background, self.naming, filaments)
 
     def _first_mapper(self, found: FieldCells) -> Mapper:
         settings, toward = self.settings, self.settings.toward
         if len(set(found.names)) < len(found.names):
-            raise InputError("A channel and some spots have the same name. Rename one of them.")
+            raise InputError(
+                "Two of the channels, spots and filaments have the same name. Rename one of them."
+            )
         by_nucleus = toward == "nucleus" and toward not in found.names
+        if toward == FILAMENTS and settings.filaments is not None:
+            raise InputError(
+                "Filaments have no head to point with. Use align=, or another toward=."
+            )
         if by_nucleus and found.view.nuclei is None and self.finding.nucleus_channel is None:
             raise InputError("toward='nucleus' needs nuclei. Give nuclei= or nucleus_channel=.")
         if toward is not None and found.view.landmarks is None and not by_nucleus:
@@ -326,6 +336,16 @@ def _with_template(
         )
     )
     return replace(mapper, template=template)
+
+
+def _take_inputs(options: dict[str, Any], name: str, stand_in: str) -> Any:
+    """An option's value if it is files or layers, and no channel. `stand_in` is left for it."""
+    value = options.get(name)
+    is_word = isinstance(value, str) and value.isidentifier()  # Even if a folder has its name.
+    if value is None or is_word or is_channel(value):
+        return None
+    options[name] = stand_in
+    return value
 
 
 def _as_before(asked: AtlasSettings, like: Any) -> AtlasSettings:

@@ -1,17 +1,20 @@
 """An atlas's figure: the maps, the profiles, and roses of the directions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.strokes import strokes_of
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.result import titled
 from napari_wsbary.draw.group_plots import plot_rose
 from napari_wsbary.draw.pictures import COLOURS, Panel, Sheet, Strip
 from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.reading.cutouts import FILAMENTS
 
 _FAINTEST = 0.01
 
@@ -29,6 +32,11 @@ def atlas_sheet(parts: Sequence[Any], names: Sequence[str], caption: str, look: 
         Strip(panels(partial(_channel, k)), values, "channel", first._title(name))
         for k, (name, values) in enumerate(zip(first.channels, first.value_units, strict=True))
     ]
+    if len(first._axial):
+        pairs = zip(strips[-1].panels, parts, strict=True)
+        strips[-1] = replace(
+            strips[-1], panels=[replace(panel, strokes=strokes_of(one)) for panel, one in pairs]
+        )
     strips = strips or [Strip(panels(lambda one: shape_image(one._template)), "", "channel")]
     if look.typical:
         strips.append(
@@ -41,9 +49,7 @@ def atlas_sheet(parts: Sequence[Any], names: Sequence[str], caption: str, look: 
             name: _directions(table, column) for name, table in zip(names, tables, strict=True)
         }
         if any(map(len, angles.values())):
-            plots.append(
-                partial(_plot_rose, angles, 180 if column == "orientation" else 360, title)
-            )
+            plots.append(partial(_plot_rose, angles, 360 if "direction" in column else 180, title))
     return Sheet(strips, plots, caption=caption)
 
 
@@ -87,14 +93,16 @@ def _roses(atlas: Any) -> dict[str, str]:
     """The titles, by the column of the table."""
     suffix, origin = ("", "centre") if atlas.nucleus is None else (" from nucleus", "nucleus")
     roses = {
-        f"{name} direction{suffix}": f"{name}, from the {origin}"
+        f"{name} direction{suffix}": f"{name} from the {origin}, as imaged"
         for k, name in enumerate(atlas.channels)
-        if k != atlas._nuclear_stain
+        if k != atlas._nuclear_stain and f"{name} direction" in atlas._numbers
     }
     if atlas.nucleus is not None:
-        roses["nucleus direction"] = "nucleus, from the centre"
+        roses["nucleus direction"] = "nucleus from the centre, as imaged"
+    if len(atlas._axial):
+        roses[f"{FILAMENTS} angle"] = "filaments, from the long axis"
     if atlas.settings.align in ("none", "center") or not roses:
-        roses["orientation"] = "long axis"
+        roses["orientation"] = "long axis, as imaged"
     return roses
 
 
@@ -103,7 +111,7 @@ def _directions(table: Any, column: str) -> np.ndarray:
     strength = table["elongation"] - 1
     if column == "nucleus direction":
         strength = table["nucleus offset"] / table["width"]
-    elif column != "orientation":
+    elif " direction" in column:
         strength = table[f"{column.rpartition(' direction')[0]} polarity"]
     return np.asarray(table[column][strength > _FAINTEST].dropna())
 

@@ -37,7 +37,7 @@ class Mapped:
     info: Info
     row: Mapping[str, float]
     values: np.ndarray
-    """(channels, K)"""
+    """(channels, K). Filaments add two rows for their direction, and one for its weight."""
     trimmed: bool
     cloud: np.ndarray
     """Points of its turned outline, in the order of the template's."""
@@ -111,10 +111,12 @@ class Mapper:
         row = measure_cell(cell, self.channels, float(self.settings.band))
         values = _in_template(cell, angle, self.template, self.settings.toward is not None)
         if self.settings.normalize:
-            means = np.array([[row[f"{name} mean"]] for name in self.channels])
+            means = np.array(
+                [row.get(f"{k} mean", row.get(f"{k} length/area")) for k in self.channels]
+            )
             if not (means > 0).all():
                 return found.skipped("with no signal to scale by", region)
-            values = values / means
+            values[: len(means)] /= means[:, None]
         turn = float(np.degrees(np.angle(np.exp(1j * angle))))
         cloud = turned(cloud_of(cell, cell.mask, BLOCK), angle)
         cloud = cloud[matched(self.template.cloud, cloud, BLOCK)]
@@ -143,7 +145,17 @@ def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:
 
 
 def _in_template(cell: Cutout, angle: float, template: Template, is_pointed: bool) -> np.ndarray:
-    if not len(cell.pixels) + len(cell.spots):
+    deposits = cell.deposits
+    if cell.fibres is not None:
+        # Every cell counts the same towards the direction, however bright or dense it is.
+        axial = (
+            cell.fibres.axial
+            * np.exp(2j * angle)
+            * cell.size
+            / (np.abs(cell.fibres.axial).sum() or 1)
+        )
+        deposits += [(cell.fibres.places, own) for own in (axial.real, axial.imag, np.abs(axial))]
+    if not len(cell.pixels) + len(deposits):
         return np.zeros((0, len(template.centres)))
     parts, first = [], 0
     compartments = cut_cell(cell.mask, cell.nucleus, cell.grid.pixel_size, template.layers)
@@ -151,7 +163,7 @@ def _in_template(cell: Cutout, angle: float, template: Template, is_pointed: boo
     for own, (layers, patches) in zip(compartments, template.layers, strict=True):
         values = [
             *own.means(cell.pixels[:, own.pixels]),
-            *(_densities(cell, own, s) for s in cell.spots),
+            *(_densities(cell, own, *one) for one in deposits),
         ]
         places = template.centres[first : first + layers * patches] - template.hub
         centres = turned((own.centres - hub) @ cell.grid.affine[:-1, :-1].T, angle)
@@ -162,12 +174,14 @@ def _in_template(cell: Cutout, angle: float, template: Template, is_pointed: boo
     return np.hstack(parts)
 
 
-def _densities(cell: Cutout, own: Patches, spots: np.ndarray) -> np.ndarray:
-    """Spots count in the grain that they lie in, so that they keep a place finer than a pixel."""
+def _densities(cell: Cutout, own: Patches, places: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """Amounts count in the grain that they lie in, so that they keep a place finer than a pixel."""
     numbers = (np.cumsum(cell.mask) - 1).reshape(cell.mask.shape)
-    inside = np.isin(numbers[tuple(np.floor(spots + 0.5).astype(int).T)], own.pixels)
-    nearest = KDTree(own.grains).query(spots[inside])[1]
-    counts = np.bincount(
-        np.searchsorted(own.edges, nearest, "right") - 1, minlength=len(own.edges) - 1
+    pixels, volume = numbers[tuple(np.floor(places + 0.5).astype(int).T)], cell.grid.pixel_volume
+    if not (places % 1).any():  # They belong to whole pixels.
+        return own.means(np.bincount(pixels, amounts, cell.mask.sum())[own.pixels]) / volume
+    inside, count = np.isin(pixels, own.pixels), len(own.edges) - 1
+    patches = np.searchsorted(own.edges, KDTree(own.grains).query(places[inside])[1], "right") - 1
+    return np.asarray(
+        np.bincount(patches, amounts[inside], count) * count / (len(np.unique(own.pixels)) * volume)
     )
-    return np.asarray(counts * len(counts) / (len(np.unique(own.pixels)) * cell.grid.pixel_volume))

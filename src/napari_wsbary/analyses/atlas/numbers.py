@@ -27,13 +27,20 @@ def measure_cell(cell: Cutout, channels: Sequence[str], band: float) -> dict[str
         ring = cytoplasm & (_distances(~cell.nucleus, voxel, cell.mask) <= band)
         parts = {"nucleus/cytoplasm": ~cytoplasm, **parts, "perinuclear enrichment": ring}
     for k, (name, values) in enumerate(zip(channels, _values(cell), strict=True)):
-        row[f"{name} mean"] = values.mean()
-        if k >= len(cell.pixels):
+        is_fibrous = k == len(cell.pixels) + len(cell.spots)
+        row[f"{name} {'length/area' if is_fibrous else 'mean'}"] = values.mean()
+        if is_fibrous:
+            row |= {
+                f"{name} {key}": own for key, own in _directions(cell, row["orientation"]).items()
+            }
+        elif k >= len(cell.pixels):
             row[f"{name} count"] = len(cell.spots[k - len(cell.pixels)])
         around = values[cytoplasm].mean()
         for part, inside in parts.items():
             defined = around > 0 and inside.any()
             row[f"{name} {part}"] = values[inside].mean() / around if defined else np.nan
+        if is_fibrous:
+            continue
         mass = np.maximum(values, 0)
         pull = mass @ offsets / mass.sum() if mass.any() else np.full(offsets.shape[1], np.nan)
         row[f"{name} polarity"] = float(np.linalg.norm(pull)) / radius
@@ -76,13 +83,26 @@ def _shape(cell: Cutout, offsets: np.ndarray) -> dict[str, float]:
     return row | {"orientation": _degrees((in_plane(offsets) ** 2).sum()) / 2}
 
 
+def _directions(cell: Cutout, long_axis: float) -> dict[str, float]:
+    """Of its filaments."""
+    assert cell.fibres is not None
+    places, _, axial = cell.fibres
+    outwards = np.exp(1j * np.angle(in_plane(offsets_of(cell, places))))
+    total = np.abs(axial).sum()
+    return {
+        "order": abs(axial.sum()) / total if total else np.nan,
+        "angle": _degrees(axial.sum() * np.exp(-2j * np.radians(long_axis))) / 2,
+        "tilt": _degrees((axial / outwards**2).sum()) / 2,
+    }
+
+
 def _values(cell: Cutout) -> Iterator[np.ndarray]:
-    """Each channel's pixels, and then the spots of each kind as a density."""
+    """Each channel's pixels, and then each kind of spots and the filaments as a density."""
     yield from cell.pixels
-    for spots in cell.spots:
-        counts = np.zeros(cell.mask.shape)
-        np.add.at(counts, tuple(np.floor(spots + 0.5).astype(int).T), 1)
-        yield counts[cell.mask] / cell.grid.pixel_volume
+    for places, amounts in cell.deposits:
+        sums = np.zeros(cell.mask.shape)
+        np.add.at(sums, tuple(np.floor(places + 0.5).astype(int).T), amounts)
+        yield sums[cell.mask] / cell.grid.pixel_volume
 
 
 def _distances(part: np.ndarray, voxel: np.ndarray, mask: np.ndarray) -> np.ndarray:

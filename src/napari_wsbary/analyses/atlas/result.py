@@ -1,6 +1,6 @@
 """The atlas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from napari_wsbary.analyses.atlas.figure import atlas_sheet, shape_image
 from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.strokes import mean_axial, strokes_of
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.traits import traits_of
 from napari_wsbary.analyses.atlas.wording import (
@@ -30,7 +31,7 @@ from napari_wsbary.core.options import check_count
 from napari_wsbary.core.pairing import in_row_order
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.canvas import check_pixels
-from napari_wsbary.draw.pictures import Panel, Picture, Sheet
+from napari_wsbary.draw.pictures import Marks, Panel, Picture, Sheet
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.stats.bands import mean_and_band
@@ -61,6 +62,8 @@ class Atlas(OfCells, Result):
     profiles, left_out, pairs : DataFrame
     nearest : int
         The row of the real cell that is nearest to the average, in shape and in its maps.
+    direction, order : Rendering or None
+        For filaments: their mean angle at each place, in degrees, and how well they share it.
     frames, movie
         For movies: the time points, and a Rendering of shape (frames, channels, *grid).
     settings, finding
@@ -78,12 +81,14 @@ class Atlas(OfCells, Result):
     _reference: np.ndarray | None
     _values: np.ndarray
     """(channels, cells, patches)"""
+    _axial: np.ndarray
+    """Likewise for filaments: the two parts of their direction, and its weight."""
     _clouds: np.ndarray
     _portraits: np.ndarray
     _portrait_scales: np.ndarray
     _numbers: "pd.DataFrame"
     _spots: int
-    """How many of the channels, the last ones, are spots."""
+    """How many of the channels are spots."""
     _left_out: tuple[tuple[str, str, str | None], ...]
     _trimmed: np.ndarray
     _segmentation: str
@@ -104,9 +109,26 @@ class Atlas(OfCells, Result):
 
     @property
     def value_units(self) -> tuple[str, ...]:
-        density = f"spots per {unit_label(self.unit)}{'²³'[self.cell.ndim - 2]}"
-        units = ["intensity"] * (len(self.channels) - self._spots) + [density] * self._spots
+        area = f"{unit_label(self.unit)}{'²³'[self.cell.ndim - 2]}"
+        units = ["intensity"] * len(self._stains) + [f"spots per {area}"] * self._spots
+        units += [f"{unit_label(self.unit)} per {area}"] * bool(len(self._axial))
         return tuple("times the cell's mean" if self.settings.normalize else own for own in units)
+
+    @property
+    def _stains(self) -> tuple[str, ...]:
+        """The channels of the images. Spots and then filaments follow them."""
+        return self.channels[: len(self.channels) - self._spots - bool(len(self._axial))]
+
+    @property
+    def direction(self) -> Rendering | None:
+        return self._of_filaments(lambda axial: np.degrees(np.angle(axial)) / 2)
+
+    @property
+    def order(self) -> Rendering | None:
+        return self._of_filaments(np.abs)
+
+    def _of_filaments(self, part: Callable[[np.ndarray], np.ndarray]) -> Rendering | None:
+        return self._template.image(part(mean_axial(self)[self.cell])) if len(self._axial) else None
 
     @cached_property
     def mean(self) -> Rendering:
@@ -224,7 +246,7 @@ class Atlas(OfCells, Result):
         image = portrait_image(
             self._portraits[index], self._portrait_scales[index], self._template.middle, self.unit
         )
-        stains = self.channels[: len(image.data) - 1]
+        stains = self._stains
         usual = next((name for k, name in enumerate(stains) if k != self._nuclear_stain), None)
         shown = channel if channel in stains else usual
         mask, values = image.step(0), image.step(0 if shown is None else 1 + stains.index(shown))
@@ -260,6 +282,7 @@ class Atlas(OfCells, Result):
             names=tuple(self.names[i] for i in members),
             infos=tuple(self.infos[i] for i in members),
             _values=self._values[:, members],
+            _axial=self._axial[:, members],
             _clouds=self._clouds[members],
             _portraits=self._portraits[members],
             _portrait_scales=self._portrait_scales[members],
@@ -315,7 +338,20 @@ class Atlas(OfCells, Result):
         shape = Picture("Average cell", shape_image(self._template))
         return [*(maps or [shape]), *(Picture(name, image, "outline") for name, image in outlines)]
 
-    def _pictures(self, look: Look) -> list[Picture]:
+    def _pictures(self, look: Look) -> list[Picture | Marks]:
+        pictures: list[Picture | Marks] = list(self._images(look))
+        if self.direction and self.order:
+            name = "Filament direction" + " (all frames)" * (len(self.frames) > 1)
+            pictures += [
+                Picture(name, self.direction, "spread", only="file"),
+                Picture("Filament order", self.order, "spread"),
+                Marks(
+                    name, strokes_of(self), self.mean.grid.pixel_size, self.unit, are_strokes=True
+                ),
+            ]
+        return pictures
+
+    def _images(self, look: Look) -> list[Picture]:
         pictures, template, count = self._stills(look), self._template, len(self.channels)
         if self.cell.ndim == 3:
             pictures += [

@@ -9,6 +9,9 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.options import check_options, option
 
+GRAPHS = "graphs"
+"""What the settings say where the filaments were given as lines."""
+
 
 @saved
 @dataclass(frozen=True)
@@ -33,6 +36,24 @@ class AtlasSettings:
         "A channel whose brightest part is turned to the right of the nucleus; 'nucleus'; or a "
         "point in each cell, given as spots are.",
         free=True,
+    )
+    filaments: Any = option(
+        None,
+        "Filaments",
+        "A channel that shows filaments; or for each field their graph from CytoSeg, SWC or "
+        "Shapes. "
+        "Their length and direction are mapped and measured.",
+        free=True,
+    )
+    filament_width: float = option(
+        3,
+        "Filament width",
+        "In pixels.",
+        number=float,
+        least=1,
+        most=100,
+        needs="a channel as filaments=",
+        applies=lambda s: s.filaments not in (None, GRAPHS),
     )
     background: Any = option(
         "auto",

@@ -8,8 +8,9 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.figure import panel_on
 from napari_wsbary.analyses.traits import Maps, Traits
+from napari_wsbary.reading.cutouts import FILAMENTS
 
-_AMOUNTS = "area", "length", "width", "perimeter", "height", "mean"
+_AMOUNTS = "area", "length", "width", "perimeter", "height", "mean", "length/area"
 
 
 def traits_of(atlas: Any) -> Traits:
@@ -39,6 +40,6 @@ def traits_of(atlas: Any) -> Traits:
         weights,
         numbers,
         ratios,
-        angles | {"orientation": 180},
+        angles | dict.fromkeys(["orientation", f"{FILAMENTS} angle", f"{FILAMENTS} tilt"], 180),
         maps if atlas.channels else None,
     )

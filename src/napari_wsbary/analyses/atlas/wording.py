@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.average.methods import CITATION, span_of
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.reading.fields import channel_named
 
 _TURNED = {
     "axes": "turned to lay their long axis along x, with the longer tail to the right",
@@ -68,7 +69,7 @@ def atlas_methods(parts: Sequence[Any]) -> str:
         f"({CITATION}).",
     ]
     if first.channels:
-        stains = first.channels[: len(first.channels) - first._spots]
+        stains = first._stains
         levels = {
             c: [v for part in parts for v in part._numbers[f"{c} background"]] for c in stains
         }
@@ -89,4 +90,13 @@ def atlas_methods(parts: Sequence[Any]) -> str:
             f"rim{' and a ring' * has_nucleus} "
             f"{settings.band:g} {unit_label(first.unit)} wide.",
         ]
+    if settings.filaments == GRAPHS:
+        sentences.append("The filaments' length and direction were taken from their graphs.")
+    elif settings.filaments is not None:
+        channel = first.channels[channel_named(first.channels, settings.filaments, "")]
+        sentences.append(
+            f"The filaments' length was that of the skeleton of the ridges in {channel}, and their "
+            f"direction that of the structure tensor, at a width of {settings.filament_width:g} "
+            "pixels."
+        )
     return " ".join(filter(None, [*sentences, *direction_notes(settings)]))

@@ -22,7 +22,7 @@ from napari_wsbary.draw.rendering import Look
 
 _MOST_PLOTS, _MOST_EXPERIMENTS = 12, 6
 _CHANGE = "change, in cell means"
-_USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean"
+_USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean", " order", " tilt"
 _LENGTHS = "size", "length", "width", "perimeter", "height", "nucleus offset"
 
 
@@ -151,7 +151,8 @@ def _p_values(tested: Any, measure: str, groups: Sequence[str] | None = None) ->
 def _plot_number(tested: Any, name: str, axes: Any) -> None:
     plan, traits = tested._plan, tested.result._traits
     values = traits.numbers[name].to_numpy(float)
-    if period := traits.angles.get(name):
+    # A tilt lies near 0, where dots show a few degrees better than a rose.
+    if (period := traits.angles.get(name)) and not np.nanmax(np.abs(values)) < period / 4:
         plot_rose({group: values[plan.design.members(group)] for group in plan.names}, period, axes)
         axes.set_title(f"{name}\n{_p_values(tested, name)}")
         return
@@ -160,7 +161,9 @@ def _plot_number(tested: Any, name: str, axes: Any) -> None:
     )
     plot_dots(values, plan.design, plan.names, plan.by_replicate, p_values, axes)
     unit, ndim = unit_label(tested.result._average.unit), traits.clouds.shape[2]
-    if name.endswith("area"):
+    if period or name.endswith("/area"):
+        name_and_unit = f"{name} ({'°' if period else f'{unit}⁻' + '¹²'[ndim - 2]})"
+    elif name.endswith("area"):
         name_and_unit = (
             f"{name if ndim == 2 else name.replace('area', 'volume')} ({unit}{'²³'[ndim - 2]})"
         )

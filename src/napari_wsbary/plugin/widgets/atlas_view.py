@@ -19,7 +19,7 @@ from napari_wsbary.reading.settings import ReadSettings
 _KINDS = ReadSettings, FindSettings, AtlasSettings
 _SETTINGS = (
     *("diameter", "align", "whole_objects", "normalize", "background", "project"),
-    *("smallest", "band", "resolution", "seed"),
+    *("filament_width", "smallest", "band", "resolution", "seed"),
 )
 _BOXES = {
     "nucleus_channel": ("Nuclear stain", "None", "The channel in which nuclei are found."),
@@ -28,6 +28,11 @@ _BOXES = {
         "Point to the right",
         "Nothing",
         "Turn each cell until this channel's brightest part lies right of the nucleus.",
+    ),
+    "filaments": (
+        "Filaments",
+        "None",
+        "The channel in which to map filaments. Or select their graphs.",
     ),
 }
 _OF_LAYERS = " Choosing a layer makes the selected images the channels of one field."
@@ -81,7 +86,7 @@ class AtlasView(QWidget):
 
     def finding(self, rows: Sequence[Selected]) -> Call:
         """That of ``find_cells``. Labels that are selected already play no part."""
-        images, options = image_call(rows, self.stains()._replace(toward=None))
+        images, options = image_call(rows, Stains(*self.stains()[:2]))
         values = self.form.values()
         return Call(images, options | {k: values[k] for k in ("diameter",) if k in values})
 

@@ -44,7 +44,7 @@ from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.reading.layers import OURS_KEY
 from napari_wsbary.reading.selection import Selected, ticked_inputs
 from napari_wsbary.reading.selection_calls import has_cells, names_of, shape_rows
-from napari_wsbary.reading.selection_fields import field_rows
+from napari_wsbary.reading.selection_fields import Stains, as_fields, field_rows
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 from napari_wsbary.solve.warm_up import warm_up
@@ -191,9 +191,9 @@ class AveragePanel(TaskWidget):
         return run
 
     def find_cells(self) -> Run:
-        rows = [row for row in self.inputs.current_rows() if row.is_input]
+        rows = [row for row in as_fields(self.inputs.current_rows()) if row.is_input]
         call = self.for_atlas.finding(rows)
-        fields = ticked_inputs(field_rows(rows, self.for_atlas.stains()._replace(toward=None)))
+        fields = ticked_inputs(field_rows(rows, Stains(*self.for_atlas.stains()[:2])))
 
         def deliver(found: list[FoundCells]) -> list[FoundCells]:
             add_found(self.viewer, fields, found)
@@ -225,7 +225,7 @@ class AveragePanel(TaskWidget):
         return self._less_unticked(Call(layers, options), choose(self.inputs.rows), layers)
 
     def _atlas_call(self) -> tuple[Call, dict[str, CellId]]:
-        rows = self.inputs.current_rows()
+        rows = as_fields(self.inputs.current_rows())
         call, fields = self.for_atlas.mapping(rows), field_rows(rows, self.for_atlas.stains())
         if self.inputs.channels.choices()[1] is not None:
             raise InputError(

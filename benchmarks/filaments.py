@@ -1,0 +1,183 @@
+"""The table of the reach, and of the filaments' direction."""
+
+import numpy as np
+from napari.layers import Shapes
+from scipy import ndimage
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import napari_wsbary as wb
+from common import (
+    average,
+    in_yardsticks,
+    main,
+    on_real_data,
+    real_data,
+    row,
+    simulated,
+    timed,
+    yardstick,
+)
+from planting import outline_masks, spirals, stained, straight_fibres
+
+
+def dense_descent(inputs, reach, steps=24):
+    """The peer: SciPy's assignments, means, and a place for what an input has left over."""
+    points = inputs[0]
+    for step in range(steps):
+        sums, counts, gains, spare = (
+            np.zeros_like(points),
+            np.zeros(len(points)),
+            np.zeros(len(points)),
+            [],
+        )
+        for own in inputs:
+            worth = np.maximum(reach**2 - cdist(points, own, "sqeuclidean"), 0)
+            pairs = np.array(linear_sum_assignment(worth, maximize=True))
+            rows, columns = pairs[:, worth[tuple(pairs)] > 0]
+            sums[rows] += own[columns]
+            counts[rows] += 1
+            gains[rows] += worth[rows, columns] / len(inputs)
+            spare.append(np.delete(own, columns, axis=0))
+        points = (sums / counts.clip(1)[:, None])[gains > reach**2 / 2]
+        if step < steps - 6:
+            points = np.vstack([points, spare[(step + 1) % len(inputs)]])
+    return points
+
+
+def scored(truth, inputs, **options):
+    """Over five seeds: the median time, the mean shares on the truth and found, and one answer."""
+    measures = list(map(wb.Measure, inputs))
+    runs = [timed(average, measures, seed=seed, **options) for seed in range(5)]
+    shares = np.mean([simulated.on_and_found(result.points, truth) for _, result in runs], axis=0)
+    return np.median([seconds for seconds, _ in runs]), shares, runs[0][1].points
+
+
+def both(shares):
+    return f"{shares[0]:.1%} on it, {shares[1]:.1%} found"
+
+
+@on_real_data
+def gaps_and_debris():
+    skeleton = real_data.image("actin_skeletons/skeleton_0.tif")
+    truth = np.argwhere(skeleton[250:380, 250:380]).astype(float)
+    inputs = simulated.damaged(truth, 8, np.random.default_rng(0))
+    seconds, shares, points = scored(truth, inputs, reach=12)
+    slow, theirs = timed(dense_descent, inputs, 12)
+    excess = simulated.reach_cost(points, inputs, 12) / simulated.reach_cost(theirs, inputs, 12) - 1
+    measured = (
+        f"{both(shares)} (peer {both(simulated.on_and_found(theirs, truth))}); {excess:+.2%}; "
+        f"{slow / seconds:.0f} times"
+    )
+    met = (shares.round(2) >= (0.9, 0.82)).all() and excess <= 0.005 and slow >= 50 * seconds
+    row(
+        "1,743 points of a skeleton, reach 12",
+        "90%, 82%; objective +0.5%; 50 times the peer",
+        measured,
+        met,
+    )
+    truth = np.argwhere(skeleton).astype(float)
+    seconds, shares, _ = scored(
+        truth, simulated.damaged(truth, 8, np.random.default_rng(0), 3), reach=12
+    )
+    row(
+        "all 14,410, no place missing from over three",
+        "90%, 90%; 1 yardstick",
+        f"{both(shares)}; {in_yardsticks(seconds)}",
+        min(shares) >= 0.9 and seconds <= yardstick(),
+    )
+
+
+@on_real_data
+def neuron():
+    rng, traced = np.random.default_rng(0), wb.to_measures(real_data.FOLDER / "neurons")[0]
+    truth = rng.choice(traced.points, 6000, p=traced.weights)
+    truth *= 400 / np.ptp(truth, axis=0).max()
+    inputs = simulated.damaged(truth, 8, rng, 3)
+    for name, options in ("reach 12", {"reach": 12}), ("p = 2", {}), ("p = 1", {"p": 1}):
+        seconds, shares, _ = scored(truth, inputs, **options)
+        row(
+            f"a neuron in 3D, 400 units long, {name}",
+            "",
+            f"{both(shares)}; {in_yardsticks(seconds)}",
+        )
+
+
+def small_cases():
+    rng, excess = np.random.default_rng(0), []
+    for _ in range(100):
+        inputs, reach = (
+            [rng.random((rng.integers(5, 10), 2)) for _ in range(4)],
+            rng.uniform(0.3, 0.8),
+        )
+        points = average(list(map(wb.Measure, inputs)), reach=reach, mass="own").points
+        excess.append(
+            simulated.reach_cost(points, inputs, reach) / simulated.least_reach_cost(inputs, reach)
+            - 1
+        )
+    measured = (
+        f"median {np.median(excess):.2%}, 90th {np.quantile(excess, 0.9):.1%}, worst "
+        f"{max(excess):.1%}"
+    )
+    row(
+        "over the linear program, 100 cases of four inputs",
+        "median 0.5%",
+        measured,
+        np.median(excess) <= 0.005,
+    )
+
+
+@on_real_data
+def directions():
+    rng = np.random.default_rng(0)
+    cells = [
+        np.pad(ndimage.rotate(own, rng.uniform(0, 360), order=0), 2)
+        for own in outline_masks("dunn", "control")[:20]
+    ]
+
+    def tables(cells, paths):
+        """From the paths themselves, and from noisy images of them."""
+        given = {"cells": cells, "smallest": 0, "progress": False}
+        lines = [Shapes(own, shape_type="path") for own in paths]
+        images = [stained(*own, rng) for own in zip(cells, paths, strict=True)]
+        return wb.atlas(None, filaments=lines, **given).table, wb.atlas(
+            images, filaments=0, **given
+        ).table
+
+    for degrees, mirrored in (15, False), (0, False), (-15, False), (15, True):
+        paths, own = [spirals(cell, degrees, 24) for cell in cells], cells
+        if mirrored:
+            own = [cell[::-1] for cell in cells]
+            paths = [
+                [(len(c) - 1, 0) + p * (-1, 1) for p in some]
+                for c, some in zip(cells, paths, strict=True)
+            ]
+        tilts = [table["filaments tilt"] for table in tables(own, paths)]
+        worst = np.abs(np.subtract(tilts, degrees * (1 - 2 * mirrored))).max()
+        measured = (
+            f"paths {tilts[0].mean():+.1f}°, images {tilts[1].mean():+.1f}°; the worst cell is "
+            f"{worst:.1f}° off"
+        )
+        row(
+            f"simulated spirals of {degrees:+}° in 20 real outlines{', mirrored' * mirrored}",
+            "within 3°",
+            measured,
+            worst <= 3,
+        )
+    for kind, spread in ("parallel", 0), ("random", 180):
+        paths = [
+            straight_fibres(cell, 30 + rng.uniform(0, spread, cell.sum() // 100), rng)
+            for cell in cells
+        ]
+        orders = [table["filaments order"].mean() for table in tables(cells, paths)]
+        met = max(orders) < 0.2 if spread else min(orders) > 0.9
+        row(
+            f"simulated {kind} fibres: order",
+            "under 0.2" if spread else "over 0.9",
+            f"paths {orders[0]:.2f}, images {orders[1]:.2f}",
+            met,
+        )
+
+
+if __name__ == "__main__":
+    main(gaps_and_debris, neuron, small_cases, directions)

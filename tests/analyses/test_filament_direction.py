@@ -1,0 +1,116 @@
+"""Simulated filaments of known direction in an atlas, and CytoSeg's real ones."""
+
+import shutil
+from itertools import product
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from napari.layers import Shapes
+from scipy import ndimage
+
+import napari_wsbary as wb
+from napari_wsbary.plugin.contributions import get_reader
+from planting import spirals, stained, straight_fibres
+from simulated import blobs, disc
+
+CELLS = [ndimage.zoom(mask.astype(float), 4, order=1) > 0.5 for mask in blobs(6, length=1.3)]
+
+
+def atlas_of(source, paths, cells=CELLS, **options):
+    if source == "paths":
+        return wb.atlas(
+            None,
+            cells=cells,
+            filaments=[Shapes(own, shape_type="path") for own in paths],
+            **options,
+        )
+    rng = np.random.default_rng(0)
+    return wb.atlas(
+        [stained(*own, rng) for own in zip(cells, paths, strict=True)],
+        cells=cells,
+        filaments=0,
+        **options,
+    )
+
+
+@pytest.mark.parametrize("source", ["paths", "image"])
+def test_spirals_have_their_tilt_and_mirrored_ones_the_opposite(source):
+    paths = [spirals(cell, 15, 16) for cell in CELLS]
+    mirrored = [[(255, 0) + path * (-1, 1) for path in own] for own in paths]
+    atlas = atlas_of(
+        source,
+        paths + mirrored,
+        CELLS + [cell[::-1] for cell in CELLS],
+        group=list("a" * 6 + "b" * 6),
+    )
+    np.testing.assert_allclose(atlas.table["filaments tilt"], [15] * 6 + [-15] * 6, atol=3)
+    (row,) = wb.compare_groups(atlas, measures="filaments tilt").table.itertuples()
+    assert (row.estimate, row.unit, row.p_adjusted < 0.01) == (
+        pytest.approx(-30, abs=3),
+        "degrees",
+        True,
+    )
+
+
+@pytest.mark.parametrize("source", ["paths", "image"])
+def test_directions_turn_with_their_cells(source):
+    rng, axes = np.random.default_rng(0), wb.atlas(None, cells=CELLS).table["orientation"]
+    paths = [
+        straight_fibres(cell, np.full(40, axis + 30), rng)
+        for cell, axis in zip(CELLS, axes, strict=True)
+    ]
+    atlas = atlas_of(source, paths, align="axes")
+    np.testing.assert_allclose(atlas.table["filaments angle"], 30, atol=3)
+    assert atlas.table["filaments order"].min() > 0.9
+    assert (np.nanmedian(atlas.direction.data), np.nanmedian(atlas.order.data)) == pytest.approx(
+        (30, 1), rel=0.1
+    )
+    steps = wb.add_to_viewer(ViewerModel(), atlas)[-1].data[:, 1]
+    assert np.median(np.degrees(np.arctan2(-steps[:, 0], steps[:, 1]))) == pytest.approx(30, abs=3)
+    scattered = [straight_fibres(cell, rng.uniform(0, 180, 150), rng) for cell in CELLS]
+    assert atlas_of(source, scattered).table["filaments order"].mean() < 0.2
+
+
+@pytest.mark.parametrize("source", ["paths", "image"])
+def test_length_per_area_is_in_the_images_unit(source, tmp_path):
+    cell = disc((140, 140), radius=60)
+    paths = [np.array([(y, 0), (y + 30, 139)]) for y in range(-30, 140, 10)]
+    given = {"cells": [cell], "spacing": 0.5, "unit": "µm"}
+    atlas = wb.load(wb.save(atlas_of(source, [paths], **given), tmp_path / "a.wsbary"))
+    truth = np.hypot(30, 139) / 139 / (10 * 0.5)
+    assert atlas.table["filaments length/area"][0] == pytest.approx(truth, rel=0.07)
+    assert (np.nanmean(atlas.mean.data[-1]), atlas.value_units[-1]) == (
+        pytest.approx(truth, rel=0.07),
+        "µm per µm²",
+    )
+    assert any(axes.collections for axes in wb.figure(atlas).axes)
+
+
+def test_lines_in_a_stack():
+    ball = disc((40, 40, 40), radius=16)
+    lines = Shapes([np.array([(z, 5, 5), (z, 35, 35)]) for z in (16, 20, 24)], shape_type="path")
+    atlas = wb.atlas(None, cells=ball, filaments=lines)
+    assert np.nanmedian(atlas.direction.data) == pytest.approx(-45, abs=1)
+    assert wb.figure(atlas).axes
+
+
+def test_cytosegs_folder_with_its_mask(data, tmp_path):
+    for name in "a", "b":
+        (tmp_path / name).mkdir()
+        shutil.copy(data / "cytoseg/actin_control_mask.tif", tmp_path / f"{name}_mask.tif")
+        for file, kind in product(("Graphs.gpickle", "GraphPositions.npy"), ("original", "random")):
+            shutil.copy(data / f"cytoseg/original{file}", tmp_path / name / f"{kind}{file}")
+    assert (
+        len(wb.to_measures(tmp_path / "a"))
+        == len(wb.to_measures(tmp_path / "a/randomGraphs.gpickle"))
+        == 3
+    )
+    assert len(get_reader(path := str(tmp_path / "a"))(path)) == 1
+    atlas = wb.atlas(
+        None, cells=tmp_path / "*_mask.tif", filaments=tmp_path / "*/*.gpickle", whole_objects=False
+    )
+    assert (atlas.frames, len(atlas.table)) == ((0, 1, 2), 6)
+    assert (
+        atlas.table["filaments angle"].abs().max() < 10 < 20 * atlas.table["filaments order"].min()
+    )
