@@ -80,6 +80,11 @@ def false_alarms():
             replicates += [k if paired else 2 * k + group] * 9
         return compared(atlas, rows, groups, replicates)
 
+    def lopsided(rng):
+        wells = rng.permutation(109) % 18
+        return compared(atlas, np.arange(109), np.where(wells < 16, "a", "b"), list(wells))
+
+    false_alarm_row("2 wells against 16", lopsided)
     for experiments, paired in np.ndindex(2, 2):
         count = 3 + 3 * experiments
         case = f"{count} {'paired' if paired else 'nested'} experiments, wells vary by 10%"

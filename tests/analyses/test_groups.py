@@ -237,3 +237,24 @@ def test_turned_point_sets_get_a_warning():
     rng = np.random.default_rng(0)
     with pytest.warns(wb.InputWarning, match="particle fusion"):
         wb.barycenter([wb.Measure(rng.normal(size=(30, 2))) for _ in range(3)], align="rigid")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["0", "10 nM", "100 nM", "1,000 nM"],
+        ["DMSO", "10 nM", "0,5 uM", "1 µM"],
+        ["0", "90 s", "30 min", "1 h"],
+    ],
+)
+def test_doses_are_ordered_as_amounts(atlas, names):
+    tested = wb.compare_groups(atlas, groups=np.repeat(names[::-1], COUNT), measures="area")
+    assert [tested.control, *tested.table["group"]] == [*names, "trend"]
+
+
+def test_masks_in_pieces_are_not_joined():
+    pairs = [disc(centre=(32, 20), radius=r) | disc(centre=(32, 44), radius=r) for r in (9, 10)]
+    result = wb.barycenter(pairs)
+    np.testing.assert_array_equal(
+        wb.add_to_viewer(ViewerModel(), result)[0].data, wb.render(result).data
+    )

@@ -21,7 +21,7 @@ def assert_like(found, theirs):
     assert found[1:] == pytest.approx([*theirs.confidence_interval(), theirs.pvalue], rel=1e-5)
 
 
-@given(st.integers(0, 999), st.integers(3, 12), st.integers(3, 12))
+@given(st.integers(0, 999), st.integers(5, 12), st.integers(5, 12))
 def test_cells_get_welchs_test_without_their_gaps(seed, first, second):
     values = np.random.default_rng(seed).normal(50, 1, first + second) * np.repeat(
         [1, 1.5], [first, second]
@@ -34,7 +34,7 @@ def test_cells_get_welchs_test_without_their_gaps(seed, first, second):
 @given(st.integers(0, 999))
 def test_wells_are_the_units_in_any_order(seed):
     rng = np.random.default_rng(seed)
-    wells = rng.permutation(np.repeat(np.arange(8), rng.integers(1, 6, 8)))
+    wells = rng.permutation(np.repeat(np.arange(8), rng.integers(4, 6, 8)))
     values = rng.normal(size=(len(wells), 1))
     means = np.bincount(wells, values[:, 0]) / np.bincount(wells)
     groups = ["ab"[k // 4] for k in wells]
@@ -52,10 +52,8 @@ def test_missing_wells():
     assert (found.over, found.unused) == ("paired", ("4",))
     assert_like(found.estimate(values[:, None]), stats.ttest_rel(values[4:], values[:3]))
     assert contrast("aaabb", "12312").over == "nested"
-    assert_like(
-        contrast("aaab", "1231").estimate(values[:4, None]),
-        stats.ttest_ind(values[3:4], values[:3]),
-    )
+    lone = contrast("aaab", "1231").estimate(values[:4, None])
+    assert stats.ttest_ind(values[3:4], values[:3]).pvalue <= lone.p_value + 1e-9 < 1
 
 
 def test_a_trend_is_the_slope_over_the_ranks():
@@ -114,3 +112,21 @@ def test_gaps_part_classes(sizes):
     rng, truth = np.random.default_rng(0), np.repeat(range(len(sizes)), sizes)
     labels = classes_of(rng.normal(size=(len(truth), 3)) + np.outer(truth, [9, 0, 0]), None, 0, rng)
     assert len(set(zip(labels, truth, strict=True))) == len(sizes) == labels.max() + 1
+
+
+@pytest.mark.parametrize(
+    ("wells", "cells"), [((16, 2), (6, 6)), ((12, 4), (36, 9)), ((12, 1), (36, 9))]
+)
+def test_few_or_small_wells_hold_the_level_far_out_in_the_tail(wells, cells):
+    sizes, rng = np.repeat(cells, wells), np.random.default_rng(0)
+    found = contrast(
+        np.repeat(list("ab"), np.multiply(wells, cells)),
+        list(map(str, np.repeat(range(len(sizes)), sizes))),
+    )
+    p_values = [found.estimate(rng.normal(size=(sizes.sum(), 1))).p_value for _ in range(1000)]
+    assert np.mean(np.less(p_values, 0.002)) <= 0.005
+
+
+def test_shares_that_tie_keep_the_variance_of_their_cells():
+    found = contrast("a" * 6 + "b" * 6, "111222333444")
+    assert found.estimate(np.repeat([0.0, 1], 6)[:, None], is_share=True).p_value > 0.01

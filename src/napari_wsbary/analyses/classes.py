@@ -24,7 +24,7 @@ from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.group_plots import plot_dots
-from napari_wsbary.draw.pictures import MASS, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.pictures import Panel, Picture, Sheet, Strip
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.reading.fields import channel_named
 from napari_wsbary.stats.clusters import classes_of
@@ -32,6 +32,7 @@ from napari_wsbary.stats.clusters import classes_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_GIVEN = "The number of classes was given, so they may be slices of one population."
 _LEAST_PATTERN_GAP = 0.15  # In cell means.
 _SHOWN, _MOST_COUNT = 3, 20
 
@@ -129,7 +130,7 @@ class Classes(Result):
             ]
         elif isinstance(self.result, Atlas):
             pairs = zip(self._own_outlines(), parts.items(), strict=True)
-            averages = Strip([Panel(own, titled(*part), own) for own, part in pairs], MASS)
+            averages = Strip([Panel(own, titled(*part), own) for own, part in pairs], "")
         else:
             (averages,) = cells._sheet_of(
                 [part._average for part in self.averages], list(parts), look
@@ -150,7 +151,9 @@ class Classes(Result):
             for k in range(self.count)
             if self._plan and self.count > 1
         ]
-        return Sheet(strips, plots, caption=self.summary)
+        return Sheet(
+            strips, plots, caption=" ".join([self.summary, *[_GIVEN] * (not self._was_automatic)])
+        )
 
     def _plot_shares(self, label: int, axes: Any) -> None:
         assert self._plan is not None
@@ -227,9 +230,7 @@ def _sort(
     else:
         parts = yield from workers.run(partial(found._parts, members), Progress("Drawing"))
     table = yield from _shares(labels, plan, seed, workers)
-    notes += (
-        Note("The number of classes was given, so they may be slices of one population."),
-    ) * bool(count and count > 1)
+    notes += (Note(_GIVEN),) * bool(count and count > 1)
     return Classes(
         found, by, labels, tuple(parts.values()), ranks, table, plan, count is None, notes=notes
     )
@@ -278,9 +279,7 @@ def _shares(
             }
         )
     measures = [
-        Tested(
-            str(k), np.where(labels < 0, np.nan, labels == k)[:, None], "difference", "difference"
-        )
+        Tested(str(k), np.where(labels < 0, np.nan, labels == k)[:, None], "share", "difference")
         for k in range(len(counts))
     ]
     findings = yield from tested(plan, measures, None, seed, workers)

@@ -46,9 +46,9 @@ class Maps:
         blur = self.blur(smoothing)
         for values in self.values:
             checkpoint()
-            # Of absolute values, or a cell that is all noise would be scaled without bound.
-            amounts = np.abs(values) @ self.weights
-            scaled = values / np.where(amounts > 0, amounts, np.nan)[:, None].astype(np.float32)
+            amounts = values @ self.weights
+            is_signal = amounts > np.abs(values) @ self.weights / 2  # Noise has both signs.
+            scaled = values / np.where(is_signal, amounts, np.nan)[:, None].astype(np.float32)
             yield np.ascontiguousarray((blur @ scaled.T).T, np.float32)
 
     def blur(self, width: float) -> Any:

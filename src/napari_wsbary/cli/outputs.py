@@ -67,7 +67,8 @@ def atlas_files(atlas: Any, tested: Any) -> dict[str, bytes]:
         profiles = pd.concat(part.profiles.assign(group=name) for name, part in maps.parts.items())
     things = [atlas, maps, atlas.table, profiles, atlas.left_out, drawing, drawing, text]
     things += [tested] * len(_TESTS) if tested else []
-    return _as_bytes(dict(zip(atlas_names(bool(tested)), things, strict=True)))
+    files = dict(zip(atlas_names(bool(tested)), things, strict=True))
+    return _as_bytes({k: v for k, v in files.items() if k != _TESTS[-1] or tested.channels})
 
 
 def comparison_files(found: Any, smoothing: Any) -> dict[str, bytes]:

@@ -56,6 +56,7 @@ def as_measure(average: Average) -> Measure:
         from_pixels=first.from_pixels,
         pixel_size=first.pixel_size,
         intensity_volume=first.intensity_volume,
+        is_one_piece=all(info.is_one_piece for info in average.infos),
         even_pixels=round(float(average.input_weights @ np.array(sizes)) / volumes[0])
         if all(sizes)
         else 0,

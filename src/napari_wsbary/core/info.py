@@ -48,6 +48,8 @@ class Info:
     """On the last measure of ``to_measures``: notes on the inputs that were passed over."""
     even_pixels: int = 0
     """How many pixels it has, if they are all equally bright."""
+    is_one_piece: bool = True
+    """False for a mask that is in several pieces, or has large holes."""
 
     @property
     def mask_size(self) -> float | None:

@@ -16,6 +16,7 @@ from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.draw.rendering import Look, Rendering
 
 _COMPACT = 0.35  # Of the ellipse with the same moments. Networks and outlines fill less.
+_MOSTLY = 0.8
 _ROUNDING = 0.16  # Of the standard deviation along each axis.
 
 
@@ -28,7 +29,7 @@ def softened(mask: np.ndarray, grid: Grid, unit: str | None) -> Rendering:
 def solid_size(average: Average) -> float | None:
     """The mean area or volume of its inputs, if they are compact masks."""
     sizes = [info.mask_size for info in average.infos]
-    if not all(sizes):
+    if not all(sizes) or np.mean([info.is_one_piece for info in average.infos]) < _MOSTLY:
         return None
     size, ndim = (
         average._kept * float(average.input_weights @ np.array(sizes)),

@@ -79,6 +79,7 @@ class Display:
             layer.data = data
             for name in _REDRAWN:
                 setattr(layer, name, properties[name])
+            layer.visible = properties.get("visible", layer.visible)
             layer.reset_contrast_limits_range()
             layer.contrast_limits = properties["contrast_limits"]
             return layer

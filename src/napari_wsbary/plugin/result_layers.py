@@ -76,8 +76,8 @@ def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData
                 style["contrast_limits"] = (0.0, float(np.median(list(map(display_limit, data)))))
         else:
             style = {"colormap": "viridis", "visible": False}
-        if picture.hidden:
-            style["visible"] = False
+        if picture.style in ("difference", "marks"):
+            style["visible"] = not picture.hidden
         if picture.frames:
             data = _at_their_frames(data, picture.frames)
             style["translate"] = (picture.frames[0], *picture.image.origin)

@@ -36,6 +36,7 @@ _FAR_APART = warning(
 _CONFLUENT = "Too little lies outside the labels to estimate a background, so none was subtracted."
 
 _CUT = Note("Cut by the image's border. whole_objects=True leaves such objects out.")
+_SPARSEST = 0.02  # Of its box. A mask that fills less is no one cell.
 
 
 class ImageCells:
@@ -119,7 +120,7 @@ class ImageCells:
             signal = signal.noting(f"It is large, so it was summed in blocks of {blocks} pixels.")
         whole = region is None and not settings.isolate
         scattered = whole and lies_far_apart(points, weights, grid.pixel_size.max())
-        sign = -1 if settings.invert else 1
+        sign, is_even = -1 if settings.invert else 1, bool(np.ptp(weights) <= 1e-6 * weights.max())
         return frame.measure(
             points,
             weights,
@@ -132,7 +133,8 @@ class ImageCells:
             grid=grid if region is None else full,
             pixel_size=tuple(grid.pixel_size.tolist()),
             total_intensity=float(weights.sum() * block),
-            even_pixels=int(len(weights) * block) * bool(np.ptp(weights) <= 1e-6 * weights.max()),
+            even_pixels=int(len(weights) * block) * is_even,
+            is_one_piece=not (is_even or mode == "mask") or _is_one_piece(grid.to_indices(points)),
             intensity_volume=full.pixel_volume,
             background=None if self._by_shape else sign * signal.background,
             share_kept=signal.share_kept,
@@ -238,3 +240,14 @@ def _grown(region: Region, margin: int) -> Box:
 
 def shape_measure(inside: np.ndarray, grid: Grid, frame: Frame) -> Measure:
     return Measure(*px.weighted_pixels(inside, grid), unit=frame.layout.unit)
+
+
+def _is_one_piece(indices: np.ndarray) -> bool:
+    pixels = np.rint(indices - indices.min(axis=0)).astype(int) + 1
+    mask = np.zeros(pixels.max(axis=0) + 2, bool)
+    if len(pixels) < _SPARSEST * mask.size:
+        return False
+    mask[tuple(pixels.T)] = True
+    pieces, gaps = (ndimage.label(own)[0] for own in (mask, ~mask))
+    holes = (gaps > 1).sum()  # The first gap holds the corner.
+    return bool(np.bincount(pieces[mask]).max() - holes > 0.9 * len(pixels))

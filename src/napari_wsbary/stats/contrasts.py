@@ -19,6 +19,7 @@ from scipy import sparse, special
 from napari_wsbary.core.design import Design
 
 _ROUNDING = 1e-6  # Of the values. Less is no difference.
+_UNEVEN, _FEW_CELLS = 1.5, 4
 _FEWEST_PAIRS = 3  # Where wells are missing.
 
 
@@ -141,10 +142,14 @@ class Contrast:
             *_noise([1.0] if paired else self.weights.tolist(), counts, variances, floor),
         )
 
-    def estimate(self, rows: np.ndarray) -> Estimate:
+    def estimate(self, rows: np.ndarray, is_share: bool = False) -> Estimate:
         """With a 95% interval. Of a longer row: the length of the difference, less its bias."""
         difference, noise, freedom = (own[0] for own in self.moments(rows, True)(self.labels[None]))
         square, noise, freedom = float(difference @ difference), float(noise[0]), float(freedom[0])
+        if self.is_lopsided and min(counts := self.counts(rows)) > 1:
+            freedom = min(freedom, min(counts) - 1)  # A few wells can agree by chance.
+        if self.is_lopsided or is_share:
+            noise = float(np.maximum(noise, self._noise_of_cells(rows)))
         margin = float(special.stdtrit(freedom, 0.975)) * math.sqrt(noise)
         p_value = float(special.fdtrc(1, freedom, square / noise))
         if len(difference) == 1:
@@ -157,6 +162,27 @@ class Contrast:
             length + margin,
             p_value,
         )
+
+    @property
+    def is_lopsided(self) -> bool:
+        """Whether a few unpaired units stand against many, or small wells against large ones."""
+        counts = self.counts()
+        if self.over == "paired" or (self.over == "cells" and min(counts) > _FEW_CELLS):
+            return False
+        return max(counts) > _UNEVEN * min(counts) or not self.wells_are_alike
+
+    @property
+    def wells_are_alike(self) -> bool:
+        """Whether the groups' wells have about as many cells, so that they can be exchanged."""
+        noises = np.bincount(self.group_of, 1 / self.wells.sum(axis=1)) / self.counts()
+        return bool(self.over == "paired" or noises.max() <= _UNEVEN * noises.min())
+
+    def _noise_of_cells(self, rows: np.ndarray) -> float:
+        """What the sampling of cells alone adds to the difference's variance. Wells add more."""
+        has = np.isfinite(rows[:, 0])
+        used = rows[np.intersect1d(self.wells.indices, np.flatnonzero(has))]
+        shares = (self.weights / self.counts())[self.group_of] ** 2 / (self.wells @ has).clip(1)
+        return float(used.var(axis=0).sum() * shares.sum()) if len(used) else 0.0
 
     @property
     def smallest_p(self) -> float:

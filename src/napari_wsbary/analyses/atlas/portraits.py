@@ -22,7 +22,7 @@ def portrait_of(cell: Cutout, angle: float) -> tuple[np.ndarray, np.ndarray]:
     linear, places = cell.grid.affine[-3:-1, -3:-1], np.argwhere(own[0])
     offsets = turned(places @ linear.T, angle)
     low, high = offsets.min(axis=0), offsets.max(axis=0)
-    pixel = ((high - low).max() + 3 * cell.grid.pixel_size[-2:].max()) / SIDE
+    pixel = ((high - low).max() + 3 * cell.grid.pixel_size[-2:].max()) / (SIDE - 4)
     wanted = (np.indices((SIDE, SIDE)).transpose(1, 2, 0) - (SIDE - 1) / 2) * pixel + (
         low + high
     ) / 2

@@ -364,7 +364,10 @@ class Barycenter(Average, OfCells, Result):
             panels.append(Panel(image, titled(name, one), outline))
         typical = [one._real_cell(one.nearest) for one in results if look.typical]
         return Sheet(
-            [Strip(panels, MASS), *[Strip(typical, MASS, name="most typical")] * look.typical]
+            [
+                Strip(panels, MASS * (not all(is_solid(one, look) for one in results))),
+                *[Strip(typical, MASS, name="most typical")] * look.typical,
+            ]
         )
 
     def _methods(self, look: Look) -> str:

@@ -236,6 +236,8 @@ def _compare(
     confounds = _confounds(result, in_b)
     by_replicate = found.design.endswith("replicates") and found.design != "within replicates"
     confounds += doubts_about_units(result.infos, design, by_replicate)
+    if not found.permutations and permutations != PERMUTATIONS:
+        confounds += (warning(f"permutations= had no effect, as this is {found.test}."),)
     if overall.effect > _NO_SPREAD:
         confounds += (
             warning("The cells of each group are all the same, so the effect means nothing."),

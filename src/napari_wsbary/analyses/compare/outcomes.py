@@ -34,13 +34,13 @@ class Outcomes(NamedTuple):
 def units_of(design: Design, names: tuple[str, str], over: str) -> Contrast | Exchanges:
     """A contrast where replicates hold both groups, and else what can be permuted."""
     wells = Contrast.of(design, names, by_replicate=True)
-    if over == "replicates" and min(wells.counts()) < 2:
+    if over == "replicates" and max(wells.counts()) < 2:
         raise InputError(
-            "over='replicates' needs two or more in each group. Give replicates=, or use "
+            "over='replicates' needs a group with two or more. Give replicates=, or use "
             "over='cells'."
         )
     if over != "cells" and max(wells.counts()) > 1:
-        is_plain = design.kind == "nested" and min(wells.counts()) > 1
+        is_plain = design.kind == "nested" and min(wells.counts()) > 1 and wells.wells_are_alike
         return Exchanges.of(design, names[1]) if is_plain else wells
     plain = replace(design, replicates=(None,) * len(design.groups))
     return Exchanges.of(design if design.kind == "paired" else plain, names[1])

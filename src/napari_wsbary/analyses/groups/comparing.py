@@ -1,5 +1,6 @@
 """From a result whose cells have groups to their comparison."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -20,6 +21,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.rendering import Look
 
+_LARGE_FOLD = 3
 _LARGE_SHIFT = 0.2  # Of the signal.
 
 
@@ -83,7 +85,8 @@ def _compare(
     if vague:
         notes += (
             warning(
-                f"For {some_of(vague)} there are too few replicates to locate a change, so nothing "
+                f"For {some_of(vague)} there are too few replicates to locate a change, or too "
+                "unlike ones, so nothing "
                 "is "
                 "outlined. Each experiment's own map is shown: look for what they share."
             ),
@@ -102,13 +105,26 @@ def _compare(
         scores,
         vague,
         asked is not None,
-        notes=notes + _confounds(found._average, plan),
+        notes=notes + _confounds(found._average, traits, channels, plan),
     )
 
 
-def _confounds(average: Any, plan: GroupPlan) -> tuple[Note, ...]:
-    """A background that differs between groups moves every ratio."""
+def _confounds(
+    average: Any, traits: Any, channels: Sequence[str], plan: GroupPlan
+) -> tuple[Note, ...]:
+    """Differences between the groups that can pass for other ones."""
     table, notes = average.table, []
+    for channel in channels:
+        amounts = traits.maps.values[traits.maps.channels.index(channel)] @ traits.maps.weights
+        means = [float(amounts[plan.design.members(name)].mean()) for name in plan.names]
+        if max(means) > _LARGE_FOLD * min(means):
+            notes.append(
+                warning(
+                    f"The groups differ over {_LARGE_FOLD}-fold in the amount of {channel}. Dim "
+                    "cells and few spots are noisier, which alone can make its map and its "
+                    "polarity differ."
+                )
+            )
     for column in (name for name in table if name.split()[-1] == "background"):
         levels = [table[column].iloc[plan.design.members(name)].median() for name in plan.names]
         signal = table.get(column.replace("background", "mean"), table[column]).abs().median()

@@ -20,7 +20,7 @@ from napari_wsbary.draw.group_plots import plot_dots, plot_rose
 from napari_wsbary.draw.pictures import COLOURS, Picture, Sheet, Strip
 from napari_wsbary.draw.rendering import Look
 
-_MOST_PLOTS, _MOST_EXPERIMENTS = 12, 6
+_MOST_PLOTS, _MOST_EXPERIMENTS, _MOST_GROUPS, _MOST_OWN_MAPS = 12, 6, 5, 3
 _CHANGE = "change, in cell means"
 _USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean", " order", " tilt"
 _LENGTHS = "size", "length", "width", "perimeter", "height", "nucleus offset"
@@ -40,7 +40,8 @@ def pictures_of(tested: Any) -> list[Picture]:
     maps, pictures = tested._maps, []
     steps = tested.groups if len(tested.groups) > 1 else ()
     pick = slice(None) if steps else 0
-    shown = np.abs(tested._scores).max(axis=(0, 2)).argmax()  # They would hide one another.
+    least = _least_p(tested, "measure")
+    shown = np.argmin([least[map_name(own)] for own in tested.channels])  # One would hide the rest.
     for k, channel in enumerate(tested.channels):
         change = maps.draw(tested._differences[pick, k])
         marks = np.array([tested._marks(g, k).data for g in range(len(tested.groups))])[pick]
@@ -80,44 +81,69 @@ def pictures_of(tested: Any) -> list[Picture]:
 
 def sheet_of(tested: Any) -> Sheet:
     plan, traits, strips = tested._plan, tested.result._traits, list[Strip]()
-    parts = group_averages(tested.result, plan)
+    groups = set(_least_p(tested, "group")[list(tested.groups)].nsmallest(_MOST_GROUPS).index)
+    parts = group_averages(
+        tested.result,
+        replace(
+            plan, names=tuple(name for name in plan.names if name in (tested.control, *groups))
+        ),
+    )
     averages = tested.result._sheet_of(list(parts.values()), list(parts), Look()).strips
     channels = traits.maps.channels if traits.maps else [None]
-    own_maps = {group: tested._own_maps(group) for group in tested._vague}
+    maps = tested._table[tested._table["measure"].isin(list(map(map_name, tested.channels)))]
+    vague = maps[maps["group"].isin(groups.intersection(tested._vague))].sort_values(
+        "p_value", kind="stable"
+    )
+    own_maps = {
+        (row.group, row.measure): tested._own_maps(row.group)
+        for row in vague[:_MOST_OWN_MAPS].itertuples()
+    }
     for channel, strip in zip(channels, averages, strict=True):
         strips.append(strip)
         if channel in tested.channels:
-            strips += _changes(tested, tested.channels.index(channel), own_maps)
+            strips += _changes(tested, tested.channels.index(channel), groups, own_maps)
     plots = [partial(_plot_number, tested, name) for name in _numbers_shown(tested)]
     if SHAPE in set(tested._table["measure"]):
         plots.insert(1, partial(_plot_outlines, tested))
-    caption = (
-        "Small dots are cells, large ones replicates, and bars the mean with its 95% interval. "
-        "P-values are adjusted."
-    )
-    caption += " Outlined places differ from the control; the rest is faded." * bool(
-        tested.channels and len(tested._vague) < len(tested.groups)
-    )
+    sentences = {
+        "Small dots are cells, and bars the mean with its 95% interval.": len(plots) > 1,
+        "Large dots are replicates.": len(plots) > 1 and any(plan.replicates),
+        "P-values are adjusted.": True,
+        "Outlined places differ from the control; the rest is faded.": tested._scores.any(),
+        f"Maps are of the {_MOST_GROUPS} groups that differ most.": len(groups)
+        < len(tested.groups),
+        "Experiments' own maps are those with the least p.": len(own_maps) < len(vague),
+    }
+    caption = " ".join(filter(sentences.get, sentences))
     units = "replicates" if plan.by_replicate else "cells"
     return Sheet(
         strips, plots, caption=" ".join([f"Tested over {units}.", caption, *tested.warnings])
     )
 
 
-def _changes(tested: Any, k: int, own_maps: Mapping[str, Any]) -> list[Strip]:
+def _changes(
+    tested: Any, k: int, groups: set[str], own_maps: Mapping[tuple[str, str], Any]
+) -> list[Strip]:
     maps, channel, limit = tested._maps, tested.channels[k], tested._limit(k)
     panels = []
-    for g, group in enumerate(tested.groups):
+    for g, group in (own for own in enumerate(tested.groups) if own[1] in groups):
         title = f"{group} less {tested.control}\n{_p_values(tested, map_name(channel), [group])}"
         panel = maps.panel(maps.draw(tested._differences[g, k]), title)
-        panels.append(panel if group in own_maps else replace(panel, marked=tested._marks(g, k)))
+        panels.append(
+            panel if group in tested._vague else replace(panel, marked=tested._marks(g, k))
+        )
     is_narrow = len(panels) < 3
     strips = [Strip(panels, _CHANGE, "difference", "" if is_narrow else channel, limit, is_narrow)]
-    for group, (names, own) in own_maps.items():
+    for group in (own for own, measure in own_maps if measure == map_name(channel)):
+        names, own = own_maps[group, map_name(channel)]
         shown = zip(names[:_MOST_EXPERIMENTS], own[:, k], strict=False)
         panels = [maps.panel(maps.draw(values), f"{group}, {name}") for name, values in shown]
         strips.append(Strip(panels, _CHANGE, "difference", channel, limit))
     return strips
+
+
+def _least_p(tested: Any, by: str) -> Any:
+    return tested._table.groupby(by)["p_value"].min().fillna(1)
 
 
 def _numbers_shown(tested: Any) -> list[str]:
@@ -188,7 +214,7 @@ def _plot_outlines(tested: Any, axes: Any) -> None:
             axes.scatter(*(points - traits.weights @ points).T[:-3:-1], 3, colour, label=name)
     axes.set(
         xlabel=unit_label(found._average.unit),
-        title=f"{traits.what}, tested at equal size\n{_p_values(tested, SHAPE)}",
+        title=f"{traits.what} from above (tested at equal size)\n{_p_values(tested, SHAPE)}",
     )
     axes.set_aspect(1, adjustable="datalim")
     axes.invert_yaxis()

@@ -14,12 +14,13 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.stats.contrasts import Contrast, Estimate
 
 SHAPE = "shape"
+_RAYLEIGH = 4.6  # What cells at all angles exceed once in a hundred.
 
 
 class Tested(NamedTuple):
     name: str
     rows: np.ndarray
-    kind: Literal["shape", "map", "ratio", "difference", "angle"]
+    kind: Literal["shape", "map", "ratio", "difference", "share", "angle"]
     unit: str
     """Of the estimate."""
     period: int = 0
@@ -83,7 +84,7 @@ def estimate_of(measure: Tested, contrast: Contrast, weights: np.ndarray | None)
     """In its own unit. `weights` are those of a map's patches."""
     if measure.kind == "map" and weights is not None:
         return contrast.estimate(measure.rows * np.sqrt(weights))
-    found = contrast.estimate(measure.rows)
+    found = contrast.estimate(measure.rows, measure.kind == "share")
     if measure.kind == "ratio":
         with np.errstate(over="ignore"):
             return Estimate._make([*np.exp(found[:3]).tolist(), found.p_value])
@@ -91,15 +92,16 @@ def estimate_of(measure: Tested, contrast: Contrast, weights: np.ndarray | None)
 
 
 def _turn(measure: Tested, contrast: Contrast, p_value: float) -> Estimate:
-    """From one group's mean direction to the next. A weak direction has a wide interval."""
+    """From one group's mean direction to the next. None if a group has no direction to speak of."""
     arrows = contrast.well_means(measure.rows) @ [1, 1j]
     has = np.isfinite(arrows)
     means = np.array(
         [arrows[has & (contrast.group_of == k)].sum() for k in range(len(contrast.groups))]
     )
-    if not np.abs(means).min() > 0:
+    counts = np.bincount(contrast.group_of[has], minlength=len(means)).clip(1)
+    cells = np.bincount(contrast.group_of, contrast.wells @ np.isfinite(measure.rows[:, 0]))
+    if not (cells * np.abs(means / counts) ** 2).min() > _RAYLEIGH:
         return Estimate(np.nan, np.nan, np.nan, p_value)
-    counts = np.bincount(contrast.group_of[has])
     own = np.ones(len(measure.rows), complex)
     own[contrast.wells.indices] = np.repeat(
         (means / counts)[contrast.group_of], np.diff(contrast.wells.indptr)

@@ -22,6 +22,9 @@ TREND = "trend"
 OVER = "auto", "replicates", "cells"
 _CONTROL = re.compile(r"\b(control|ctrl|ctl|wt|wild.?type|dmso|vehicle|untreated|mock)\b", re.I)
 _DOSE = re.compile(r"([-+]?\d*[.,]?\d+(?:e[-+]?\d+)?)\s*(\D*)", re.I)
+_THOUSANDS = re.compile(r"^([1-9]\d{0,2}),(?=\d{3}(?!\d))")
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
 MAX_GROUPS = 100
 
 
@@ -107,9 +110,10 @@ def check_over(over: Any) -> None:
 
 
 def usual_control(names: list[str]) -> str:
-    """The one with a name such as "control", or else the lowest dose, or else the first."""
+    """The plainest name such as "control", or else the lowest dose, or else the first."""
     ordered = _in_order(names)[0]
-    return next((name for name in ordered if _CONTROL.search(name.replace("_", " "))), ordered[0])
+    named = [name for name in ordered if _CONTROL.search(name.replace("_", " "))]
+    return min(named, key=lambda name: ("pos" in name.lower(), len(name)), default=ordered[0])
 
 
 def tags_of(average: Any, given: Any, tag: str) -> tuple[tuple[str | None, ...], tuple[Note, ...]]:
@@ -175,11 +179,22 @@ def doubts_about_units(
                 "merely differ will give small p-values."
             )
         )
+    elif (
+        not any(design.replicates)
+        and not lone
+        and len({info.cell.field for info in infos}) < len(infos)
+    ):
+        notes.append(
+            warning(
+                "No replicates were given, so cells of one field were tested as if independent. "
+                "Wells that merely differ will give small p-values."
+            )
+        )
     return tuple(notes)
 
 
 def _about_wells(plan: GroupPlan) -> tuple[Note, ...]:
-    notes = []
+    notes = [Note(f"The trend runs over {', '.join(plan.doses)}.")] * bool(plan.doses)
     for name, contrast in plan.contrasts().items():
         if contrast.unused:
             notes.append(
@@ -197,31 +212,42 @@ def _about_wells(plan: GroupPlan) -> tuple[Note, ...]:
             and plan.design.subset(contrast.wells.indices).kind != "nested"
         ):
             notes.append(
-                Note(f"{name}: too few replicates have every well, so the wells were not paired.")
+                warning(
+                    f"{name}: too few replicates have every well, so the wells were not paired. A "
+                    "difference between days can then pass for one between groups."
+                )
             )
     return tuple(notes)
 
 
 def _in_order(names: list[str]) -> tuple[list[str], tuple[str, ...]]:
-    """Numbers with one unit are sorted, after the one name among them. Three make a trend."""
-    doses = {name: match for name in names if (match := _DOSE.fullmatch(name.strip()))}
-    units = {match[2] for match in doses.values() if _number(match)}
+    """Amounts of one kind are sorted, after the one name among them. Three make a trend."""
+    doses = {name: dose for name in names if (dose := _dose(name))}
+    units = {unit for amount, unit in doses.values() if amount}
     words = [name for name in names if name not in doses]
     if len(units) > 1 or len(doses) < 2 or len(words) > 1 or not all(map(_CONTROL.search, words)):
         return names, ()
-    ordered = words + sorted(doses, key=lambda name: _number(doses[name]))
+    ordered = words + sorted(doses, key=doses.__getitem__)
     return ordered, tuple(ordered) if len(ordered) > 2 else ()
 
 
-def _number(match: re.Match[str]) -> float:
-    return float(match[1].replace(",", "."))
+def _dose(name: str) -> tuple[float, str] | None:
+    """Its amount, in a unit that "10 nM" and "1 µM" share, as do "30 min" and "1 h"."""
+    if not (match := _DOSE.fullmatch(_THOUSANDS.sub(r"\1", name.strip()))):
+        return None
+    amount, unit = float(match[1].replace(",", ".")), match[2]
+    if unit in _SECONDS:
+        return amount * _SECONDS[unit], "s"
+    if unit[1:2] in ("M", "g", "m") and unit[0] in _PREFIXES:
+        return amount * _PREFIXES[unit[0]], unit[1:]
+    return amount, unit
 
 
 def _named(names: Sequence[str], wanted: Any, option: str) -> str:
     if str(wanted) in names:
         return str(wanted)
     for name in names if isinstance(wanted, Real) else ():
-        if (match := _DOSE.fullmatch(name)) and _number(match) == wanted:
+        if _dose(name) == (wanted, ""):
             return name
     raise InputError(
         f"{option}={wanted!r} is none of the groups. Choose one of {', '.join(map(repr, names))}."

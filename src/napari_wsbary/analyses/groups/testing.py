@@ -60,6 +60,7 @@ def findings_of(
     contrasts, located = len(plan.names) - 1 + bool(plan.doses), len(plan.names) - 1
     permutes = contrast.over == "cells" and contrast.smallest_p * contrasts <= _FINE_ENOUGH
     locates = name != TREND and contrast.smallest_p * located <= LEVEL
+    locates &= contrast.wells_are_alike and min(contrast.counts()) > 1
     estimates = [estimate_of(measure, contrast, weights) for measure in measures]
     shuffled: dict[str, Permuted] = {}
     if permutes or locates:
@@ -105,8 +106,15 @@ def _test_name(contrast: Contrast, measure: Tested, permutes: bool) -> str:
             "Welch's t" if single else "largest Welch's t" if measure.kind == "map" else "distance"
         )
         return f"permutation test over cells ({statistic})"
-    kind = "paired" if contrast.over == "paired" else "Welch's"
-    return f"{kind} {'t-test' if single else 'F-test of the distance'} over {units}"
+    kind = (
+        "paired"
+        if contrast.over == "paired"
+        else "Welch's"
+        if min(contrast.counts()) > 1
+        else "Student's"
+    )
+    careful = ", made conservative for unlike groups" * contrast.is_lopsided
+    return f"{kind} {'t-test' if single else 'F-test of the distance'} over {units}{careful}"
 
 
 def tested(
