@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 from scipy import ndimage
 
 import napari_wsbary as wb
@@ -114,3 +114,22 @@ def test_cytosegs_folder_with_its_mask(data, tmp_path):
     assert (
         atlas.table["filaments angle"].abs().max() < 10 < 20 * atlas.table["filaments order"].min()
     )
+
+
+def test_lines_lie_where_the_viewer_shows_them_and_a_tracing_is_in_the_images_unit(tmp_path):
+    cells = Labels(1 * disc(radius=25), scale=(0.5, 0.5), units="um")
+    (tmp_path / "a.swc").write_text("1 0 6 16 0 1 -1\n2 0 26 16 0 1 1\n", "utf-8")
+    for lines in Shapes([[(16, 6), (16, 26)]], shape_type="path"), tmp_path / "a.swc":
+        row = wb.atlas(None, cells=cells, filaments=lines).table.iloc[0]
+        assert row["filaments length/area"] * row["area"] == pytest.approx(20)
+    with pytest.warns(wb.InputWarning, match="lie in no cell"):
+        wb.atlas(None, cells=cells, filaments=Shapes([[(16, 6), (16, 90)]], shape_type="path"))
+
+
+def test_length_does_not_grow_with_brightness():
+    cell, rng = disc((140, 140), radius=60), np.random.default_rng(0)
+    y, x = np.indices(cell.shape)
+    lines = np.exp(-(((y - 0.3 * x) % 20 - 10) ** 2) / 3)
+    images = [rng.poisson(100 + cell * peak * lines) for peak in (100, 1000, 10_000)]
+    lengths = wb.atlas(images, cells=cell, filaments=0).table["filaments length/area"]
+    np.testing.assert_allclose(lengths, np.hypot(1, 0.3) / 20, rtol=0.12)

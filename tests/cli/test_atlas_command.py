@@ -112,3 +112,8 @@ def test_a_control_adds_the_tests(capsys):
     assert tests["p_adjusted"]["protein nucleus/cytoplasm"] < 0.05
     assert "Westfall" in Path("out/atlas/methods.txt").read_text("utf-8")
     assert np.nanmax(tifffile.imread("out/atlas/differences.tif")) > 1
+
+
+def test_cells_need_no_images():
+    assert main(["atlas", "--cells", "cells", "--nuclei", "nuclei", "--out", "out"]) == 0
+    assert wb.load("out/atlas/atlas.wsbary").channels == ()

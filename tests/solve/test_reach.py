@@ -182,3 +182,12 @@ def test_what_needs_every_partner_refuses(inputs, result):
     ):
         with pytest.raises(wb.InputError, match="reach"):
             call()
+
+
+@pytest.mark.parametrize("masses", [(1, 1, 20), (1, 2, 10), (1, 1, 1000)])
+def test_one_bright_input_does_not_rule(masses):
+    line = np.c_[np.zeros(100), np.arange(100.0)]
+    found = wb.barycenter(
+        [wb.Measure(line, np.full(100, own)) for own in masses], reach=5, mass="own"
+    )
+    assert found.mass == pytest.approx(100 * masses[1], rel=0.08)

@@ -86,7 +86,7 @@ def make_parser() -> argparse.ArgumentParser:
         )
         command.add_argument(
             "inputs",
-            nargs=2 if name == "distance" else "+",
+            nargs=2 if name == "distance" else "*" if name == "atlas" else "+",
             help="files, folders, patterns or a table",
         )
         _add_run_options(command, name)

@@ -89,7 +89,8 @@ def _recipe(job: Group, threads: int | None) -> AtlasRecipe:
             )
     options["cells"] = options.pop("labels", None)
     options = {name: value for name, value in options.items() if name not in OF_THE_TESTS}
-    return AtlasRecipe.of(files, options | {"threads": threads})
+    has_images = options["cells"] != files
+    return AtlasRecipe.of(files if has_images else None, options | {"threads": threads})
 
 
 def _members(recipe: AtlasRecipe, start: int) -> range:

@@ -113,7 +113,9 @@ def _average(arguments: Namespace, given: Group) -> int:
 
 def _atlas(arguments: Namespace, given: Group) -> int:
     beside = {role: getattr(arguments, role) for role in BESIDE if role != "filaments"}
-    rows = batch_rows(arguments.inputs, ATLAS_COLUMNS, **beside)
+    if not (arguments.inputs or arguments.labels):
+        raise InputError("Give images or a table, or else --cells for the shapes alone.")
+    rows = batch_rows(arguments.inputs or [arguments.labels], ATLAS_COLUMNS, **beside)
     job = replace(given, name="atlas", rows=tuple(rows))
     job = job.attempt(checked_atlas)
     with _client(arguments) as client:

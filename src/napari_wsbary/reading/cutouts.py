@@ -29,6 +29,11 @@ _SPECK = 0.15  # Of a cell's largest nucleus: less is no second one.
 _FEWEST_PIXELS, MAX_CELL_PIXELS = 4, 2**25
 _CEILINGS = 255, 1023, 4095, 16383, 65535
 _FEWEST_OUTSIDE, _LEAST_OUTSIDE = 50, 0.02
+_MOST_FILAMENTS = 0.75
+_ASTRAY = warning(
+    "Over a quarter of the filaments lie in no cell. Check their unit, scale and position, and "
+    "that they belong to these cells."
+)
 _CONFLUENT = warning(
     "Too little lies outside the cells to estimate a background, so none was subtracted. Ratios "
     "depend on it: give background= a number."
@@ -105,6 +110,8 @@ class FieldCells:
         ]
         self._nucleus_boxes = np.reshape(boxes, (len(boxes), len(self._grid.shape), 2))
         self.notes = sum(map(view.notes_on, view.spots.values()), view.frame.layout.notes)
+        if self._lines is not None and self.cells and not self._hold_most_of(self._lines):
+            self.notes += (_ASTRAY,)
         self._outside = None
         self._levels = np.zeros(len(self._channels))
         if isinstance(background, str):
@@ -191,6 +198,13 @@ class FieldCells:
     def skipped(self, reason: str, region: Region) -> Skipped:
         group = as_name(self._info(region, False).features.get("group"))
         return replace(self.view.frame.skipped(reason, region.label), group=group)
+
+    def _hold_most_of(self, lines: Fibres) -> bool:
+        occupied, grid = self._cells.occupied.load()
+        inside = _are_within(
+            np.pad(occupied > 0, 1), grid.to_indices(self._grid.to_world(lines.places)) + 1
+        )
+        return bool(lines.lengths[inside].sum() >= _MOST_FILAMENTS * lines.lengths.sum())
 
     def _info(self, region: Region, cut: bool, notes: tuple[Note, ...] = ()) -> Info:
         view, frame = self.view, self.view.frame

@@ -10,6 +10,7 @@ from napari_wsbary.core.steps import checkpoint
 
 _STRONG, _WEAK = 6.0, 3.0  # Times the ridge filter's noise.
 _FAINTEST = 0.02  # Of the strongest ridges.
+_FAINTEST_IN_A_CELL = 0.15  # Or bright filaments would grow spurs, and measure longer.
 _MOST_NOISE = 1.5  # Times that of single pixels. What is more comes from crowded filaments.
 _SHORTEST = 3  # Filament widths.
 
@@ -27,7 +28,9 @@ def filament_skeleton(
     ridges, noise = _ridges(pixels, sigmas, inside)
     if inside is not None:
         noise = min(noise, _MOST_NOISE * _white_noise(pixels, sigmas, inside))
-    floor = _FAINTEST * float(np.quantile(ridges, 0.999))
+    floor = (_FAINTEST if inside is None else _FAINTEST_IN_A_CELL) * float(
+        np.quantile(ridges, 0.999)
+    )
     found = apply_hysteresis_threshold(
         ridges, max(_WEAK * noise, floor), max(_STRONG * noise, 2 * floor)
     )

@@ -69,9 +69,15 @@ def regions_on(other: Source, frame: Frame, grid: Grid, as_ids: bool = False) ->
 
 
 def shapes_in_world(other: ShapeSet, frame: Frame) -> list[tuple[int, Shape]]:
-    """Those of this frame, each with its row, in the frame's world."""
-    layout = _layout(other, frame)
-    to_world = _to_world(other, layout, frame)
+    """Those of this frame, each with its row, in the frame's world.
+
+    A layer lies where the viewer shows it, and a tracing with no unit is in the image's. CytoSeg's
+    graphs are in the image's pixels.
+    """
+    is_drawn = other.is_layer and frame.source.is_layer and "invented" not in other.features
+    layout, is_rescaled = _layout(other, frame), frame.settings.spacing is not None
+    as_it_is = layout.unit is None or (is_drawn and layout.unit == PIXEL and not is_rescaled)
+    to_world = layout.affine if as_it_is else _to_world(other, layout, frame)
     return [
         (row, shape._replace(vertices=apply_affine(to_world, shape.vertices)))
         for row, _, shape in shapes_in_frame(other, layout, frame.time)

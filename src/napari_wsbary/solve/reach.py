@@ -16,12 +16,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.solve.sampling import middle_of
 from napari_wsbary.solve.solution import Solution
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 from napari_wsbary.transport.ordering import tree_order
 from napari_wsbary.transport.partial import Matching, match_within
 
 _FURTHEST, _USUAL_MOVES = 10, 3
+_WEAK, _NEIGHBOURS = 0.3, 8  # Points that gain less, of the squared reach, may merge.
 _COARSEST = 500  # Points in the largest input, at least.
 _MERGED_GAP = 0.35  # Of the reach: merged points must be closer than this to find partners.
 _SMALL = 300  # Points in all. One wrong point matters there, and more tries cost little.
@@ -68,33 +70,48 @@ class _Level:
         present &= ((partners - state.points) ** 2).sum(axis=2) <= self.reach**2
         return present, np.where(present[..., None], partners, state.points)
 
-    def settled(self, state: _State, offered: int | None) -> _State:
-        """Moved, without the points that do not pay, and with what one input has left over."""
-        present, partners = self.partners(state)
+    def centres(self, present: np.ndarray, partners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of each point's partners, and what the point gains there."""
         shares = self.weights[:, None] * present
         support = shares.sum(axis=0)
         points = np.einsum("ik,ikd->kd", shares, partners) / support.clip(1e-300)[:, None]
-        gains = self.reach**2 * (support - 0.5) - np.einsum(
-            "ik,ik->k", shares, ((partners - points) ** 2).sum(axis=2)
-        )
+        squares = np.einsum("ik,ik->k", shares, ((partners - points) ** 2).sum(axis=2))
+        return points, self.reach**2 * (support - 0.5) - squares
+
+    def mergers(self, present: np.ndarray, partners: np.ndarray) -> np.ndarray:
+        """(2, m) points that each lack partners of the other, and would gain more as one."""
+        points, gains = self.centres(present, partners)
+        weak = np.flatnonzero((gains > 0) & (gains < _WEAK * self.reach**2) & ~present.all(axis=0))
+        if len(weak) < 2:
+            return np.zeros((2, 0), int)
+        near = KDTree(points[weak]).query(points[weak], min(_NEIGHBOURS, len(weak)))[1]
+        a, b = weak.repeat(near.shape[1]), weak[near.ravel()]
+        both = np.where(present[:, a, None], partners[:, a], partners[:, b])
+        better = self.centres(present[:, a] | present[:, b], both)[1] - gains[a] - gains[b]
+        taken, pairs = set[int](), []
+        for k in np.argsort(-better)[: np.count_nonzero(better > 0)]:
+            if taken.isdisjoint(pair := (int(a[k]), int(b[k]))):
+                taken.update(pair)
+                pairs.append(pair)
+        return np.reshape(pairs, (-1, 2)).T.astype(int)
+
+    def settled(self, state: _State, offered: int | None) -> _State:
+        """Merged and moved, less the points that do not pay, plus what one input has left over."""
+        present, partners = self.partners(state)
+        matches = np.where(present, [own.match for own in state.matchings], -1)
+        a, b = self.mergers(present, partners)
+        partners[:, a] = np.where(present[:, a, None], partners[:, a], partners[:, b])
+        matches[:, a], matches[:, b] = np.where(present[:, a], matches[:, a], matches[:, b]), -1
+        points, gains = self.centres(matches >= 0, partners)
         kept = np.flatnonzero(gains > 1e-12 * self.reach**2)
-        points, matches = (
-            points[kept],
-            [
-                np.where(here, own.match, -1)[kept]
-                for here, own in zip(present, state.matchings, strict=True)
-            ],
-        )
+        points, matches = points[kept], matches[:, kept]
         if offered is not None:
-            spare = np.ones(len(self.inputs[offered]), bool)
-            spare[matches[offered][matches[offered] >= 0]] = False
-            points = np.vstack([points, self.inputs[offered][spare]])
-            matches = [np.append(own, np.full(spare.sum(), -1)) for own in matches]
+            spare = np.delete(self.inputs[offered], matches[offered, matches[offered] >= 0], axis=0)
+            points = np.vstack([points, spare])
+            matches = np.pad(matches, [(0, 0), (0, len(spare))], constant_values=-1)
         order = tree_order(points) if len(points) else kept
-        matchings = [
-            Matching(own[order], old.prices)
-            for own, old in zip(matches, state.matchings, strict=True)
-        ]
+        pairs = zip(matches, state.matchings, strict=True)
+        matchings = [Matching(own[order], old.prices) for own, old in pairs]
         return _State(points[order], matchings, float(gains[kept].sum()))
 
     def descend(
@@ -136,7 +153,7 @@ def solve_reach(
     levels = [_Level(own, weights, reach, scale, workers) for own in _pyramid(inputs, reach)]
     (first, budget, last), event = _STEPS[detail], Progress("Solving", 0, len(levels))
     order = cycle(rng.permutation(np.flatnonzero(weights)).tolist())
-    state = levels[0].start_from(levels[0].inputs[next(order)])
+    state = levels[0].start_from(levels[0].inputs[middle_of(np.array(list(map(len, inputs))))])
     state = yield from levels[0].descend(state, [*islice(order, first), None, None], False, event)
     if len(pooled) <= _SMALL:
         state = yield from _shaken(levels[0], state, 2 * first, rng, event)

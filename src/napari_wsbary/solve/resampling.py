@@ -20,11 +20,13 @@ from napari_wsbary.solve.descent import check_descent_size, solve_descent
 from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_distance, matching_distance
 from napari_wsbary.solve.exact import check_exact_size, solve_exact
 from napari_wsbary.solve.reach import solve_reach
-from napari_wsbary.solve.sampling import Sampled, choose_samples, samples_for_masses
+from napari_wsbary.solve.sampling import Sampled, choose_samples, middle_of, samples_for_masses
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings, check_size
 from napari_wsbary.solve.solution import Cloud, Solution
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 from napari_wsbary.transport.high_powers import power_mean
+
+_HEAVIEST = 8
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,20 @@ class Problem:
     notes: tuple[Note, ...] = ()
 
     @cached_property
-    def counts(self) -> np.ndarray:
-        """Each input's samples. Where its own mass counts, a sample weighs the same in all."""
+    def full_counts(self) -> np.ndarray:
+        """Each input's mass in samples. S is for the median input, which the average follows."""
         masses = np.ones(len(self.inputs))
         if self.settings.mass == "own":
             masses = own_masses([one.info for one in self.inputs])
         return np.asarray(
-            np.rint(int(self.settings.samples or 0) * masses / masses.max()).clip(1), int
+            np.rint(int(self.settings.samples or 0) * masses / masses[middle_of(masses)]).clip(1)
+        )
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Each input's samples. Most of a far heavier one would find no partner."""
+        return np.asarray(
+            self.full_counts.clip(max=_HEAVIEST * int(self.settings.samples or 0)), int
         )
 
     def cloud(self, index: int, repeat: int | None) -> Cloud:

@@ -141,15 +141,23 @@ def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int 
 def samples_for_masses(
     reserves: Sequence[Reserve], masses: np.ndarray, settings: SolveSettings
 ) -> int:
-    """S for the heaviest input, where each has its own mass."""
+    """S for the median input, where each has its own mass."""
     supports, most = (
         np.array([one.support for one in reserves]),
         _most_samples(settings, len(reserves)),
     )
     each = masses / supports
     if all(one.uniform for one in reserves) and np.allclose(each, each[0], atol=0):
-        return min(most, int(supports.max()))  # The points themselves are equally heavy.
-    return min(most, max(_FEWEST_FOR_SMALL_INPUTS, _OVERSAMPLING * int(supports.max())))
+        return min(
+            most, int(supports[middle_of(masses)])
+        )  # The points themselves are equally heavy.
+    return min(
+        most, max(_FEWEST_FOR_SMALL_INPUTS, _OVERSAMPLING * int(supports[middle_of(masses)]))
+    )
+
+
+def middle_of(masses: np.ndarray) -> int:
+    return int(np.argsort(masses, kind="stable")[len(masses) // 2])
 
 
 def _most_samples(settings: SolveSettings, inputs: int) -> int:

@@ -214,10 +214,6 @@ class AtlasRecipe:
         assert mapper.template is not None
         has_nuclei = mapper.template.nucleus is not None
         values = np.stack([one.values for one in cells], axis=1)
-        if given.filaments is not None and not numbers[f"{FILAMENTS} length/area"].any():
-            notes += (
-                warning("No filament lies in any cell. Check their unit, scale and position."),
-            )
         atlas = Atlas(
             channels=mapper.channels,
             names=names,

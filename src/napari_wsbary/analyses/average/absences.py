@@ -22,6 +22,8 @@ class Absences(Frozen):
     """(N, K)"""
     counts: np.ndarray
     """Each input's samples, in all repeats."""
+    full_counts: np.ndarray
+    """Its mass in samples. That is more where it is far heavier than the others."""
     left_out: np.ndarray
     """(M, d): the samples that have no partner, input by input."""
 
@@ -45,12 +47,15 @@ class Absences(Frozen):
             for own in some
         )
         return cls(
-            present, problem.counts * len(solutions), np.vstack([solutions[0].points[:0], *parts])
+            present,
+            problem.counts * len(solutions),
+            problem.full_counts * len(solutions),
+            np.vstack([solutions[0].points[:0], *parts]),
         )
 
     @property
     def shares_used(self) -> np.ndarray:
-        return np.asarray(self.present.sum(axis=1) / self.counts)
+        return np.asarray(self.present.sum(axis=1) / self.full_counts)
 
     @property
     def outliers(self) -> np.ndarray:
@@ -62,5 +67,5 @@ class Absences(Frozen):
         `squares` has its mean squared distance to the average's points.
         """
         count = self.present.shape[1]
-        alone = (count + self.counts) / 2 - self.present.sum(axis=1)
+        alone = (count + self.full_counts) / 2 - self.present.sum(axis=1)
         return np.asarray(count * squares + reach**2 * alone)

@@ -119,7 +119,7 @@ class Barycenter(Average, OfCells, Result):
         if settings.reach is not None:
             absences = Absences.of(problem, solutions)
             weights = np.full(len(weights), 1 / len(weights))
-            kept = len(weights) / float(problem.weights @ absences.counts)
+            kept = len(weights) / float(problem.weights @ absences.full_counts)
         made = cls(
             points=np.concatenate([solution.points for solution in solutions]),
             weights=weights,
