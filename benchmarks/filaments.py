@@ -18,7 +18,7 @@ from common import (
     timed,
     yardstick,
 )
-from planting import outline_masks, spirals, stained, straight_fibres
+from planting import largest_piece, outline_masks, spirals, stained, straight_fibres
 
 
 def dense_descent(inputs, reach, steps=24):
@@ -131,13 +131,13 @@ def small_cases():
 def directions():
     rng = np.random.default_rng(0)
     cells = [
-        np.pad(ndimage.rotate(own, rng.uniform(0, 360), order=0), 2)
+        np.pad(largest_piece(ndimage.rotate(own, rng.uniform(0, 360), order=0)), 2)
         for own in outline_masks("dunn", "control")[:20]
     ]
 
     def tables(cells, paths):
         """From the paths themselves, and from noisy images of them."""
-        given = {"cells": cells, "smallest": 0, "progress": False}
+        given = {"cells": cells, "progress": False}
         lines = [Shapes(own, shape_type="path") for own in paths]
         images = [stained(*own, rng) for own in zip(cells, paths, strict=True)]
         return wb.atlas(None, filaments=lines, **given).table, wb.atlas(
@@ -159,7 +159,7 @@ def directions():
             f"{worst:.1f}° off"
         )
         row(
-            f"simulated spirals of {degrees:+}° in 20 real outlines{', mirrored' * mirrored}",
+            f"simulated spirals of {degrees:+}° in real outlines{', mirrored' * mirrored}",
             "within 3°",
             measured,
             worst <= 3,

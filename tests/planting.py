@@ -47,9 +47,14 @@ def outline_masks(line=None, treatment=None):
     for outline in real_data.outline_vertices(line, treatment):
         corner = outline.min(axis=0) - 4
         mask = polygon2mask(tuple(np.ptp(outline, axis=0).astype(int) + 9), outline - corner)
-        pieces = ndimage.label(mask)[0]  # A thin branch can break off in pixels.
-        masks.append(pieces == 1 + np.bincount(pieces.ravel())[1:].argmax())
+        masks.append(largest_piece(mask))
     return masks
+
+
+def largest_piece(mask):
+    """A thin branch can break off in pixels."""
+    pieces = ndimage.label(mask)[0]
+    return pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
 
 
 def branched_cells():

@@ -150,3 +150,11 @@ def test_a_file_of_format_2_opens_for_each_kind_of_result(kind):
     assert type(loaded) is getattr(wb, kind)
     np.testing.assert_allclose(loaded.table[list(table)].astype(float), table, atol=1e-9)
     assert wb.methods(loaded)
+
+
+def test_a_file_of_format_2_keeps_what_a_reach_left_out():
+    loaded = wb.load(FORMAT_2 / "reach.wsbary")
+    np.testing.assert_allclose(
+        loaded.table["share_used"], pd.read_csv(FORMAT_2 / "reach.csv")["share_used"]
+    )
+    assert 0 < loaded.present.mean() < 1

@@ -24,11 +24,12 @@ from napari_wsbary.transport.partial import Matching, match_within
 
 _FURTHEST, _USUAL_MOVES = 10, 3
 _WEAK, _NEIGHBOURS = 0.3, 8  # Points that gain less, of the squared reach, may merge.
+_WORTH_MERGING = 0.1  # Likewise. Less is within what the loose matches get wrong.
 _COARSEST = 500  # Points in the largest input, at least.
 _MERGED_GAP = 0.35  # Of the reach: merged points must be closer than this to find partners.
 _SMALL = 300  # Points in all. One wrong point matters there, and more tries cost little.
 _LOOSE, _TIGHT = 0.03, 0.002  # Tolerances, of the squared reach.
-_STEPS = {"preview": (8, 30_000, 2), "standard": (16, 160_000, 6), "fine": (32, 2_000_000, 8)}
+_STEPS = {"preview": (8, 30_000, 2), "standard": (16, 100_000, 6), "fine": (32, 2_000_000, 8)}
 """Offers on the coarsest level; steps times points on each finer one; most steps at the end."""
 
 
@@ -89,7 +90,7 @@ class _Level:
         both = np.where(present[:, a, None], partners[:, a], partners[:, b])
         better = self.centres(present[:, a] | present[:, b], both)[1] - gains[a] - gains[b]
         taken, pairs = set[int](), []
-        for k in np.argsort(-better)[: np.count_nonzero(better > 0)]:
+        for k in np.argsort(-better)[: np.count_nonzero(better > _WORTH_MERGING * self.reach**2)]:
             if taken.isdisjoint(pair := (int(a[k]), int(b[k]))):
                 taken.update(pair)
                 pairs.append(pair)

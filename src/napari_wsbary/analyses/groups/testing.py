@@ -59,8 +59,12 @@ def findings_of(
     """Each contrast of the plan gets an equal share of the chance of a false finding."""
     contrasts, located = len(plan.names) - 1 + bool(plan.doses), len(plan.names) - 1
     permutes = contrast.over == "cells" and contrast.smallest_p * contrasts <= _FINE_ENOUGH
-    locates = name != TREND and contrast.smallest_p * located <= LEVEL
-    locates &= contrast.wells_are_alike and min(contrast.counts()) > 1
+    fewest, most = min(contrast.counts()), max(contrast.counts())
+    # Permutations flatter a small group that is also the noisier one.
+    level = LEVEL / located / (2 if most > 2 * fewest else 1)
+    locates = (
+        name != TREND and contrast.smallest_p <= level and contrast.wells_are_alike and fewest > 1
+    )
     estimates = [estimate_of(measure, contrast, weights) for measure in measures]
     shuffled: dict[str, Permuted] = {}
     if permutes or locates:
@@ -94,7 +98,7 @@ def findings_of(
         )
         rows.append(dict(zip(COLUMNS, values, strict=True)))
     maps = {one.name: shuffled[one.name] for one in measures if one.kind == "map" and locates}
-    least = threshold(list(maps.values()), LEVEL / located) if maps else 0
+    least = threshold(list(maps.values()), level) if maps else 0
     return Findings(rows, {key: own.scores / max(least, 1e-30) for key, own in maps.items()})
 
 
