@@ -228,3 +228,12 @@ def test_cells_with_no_nucleus_keep_their_depth():
     atlas = wb.atlas([1.0 * disc(radius=12)] * 2, cells=cell, background=None)
     profile = atlas.profiles.set_index("position")["mean"]
     assert (profile[:0.4].min(), profile[0.6:].max()) == pytest.approx((1, 0))
+
+
+def test_one_polarised_cell_among_many_makes_no_rose():
+    cell, nucleus = ellipse()
+    slope = cell * np.arange(80.0)
+    for polarised, has_rose in (1, False), (8, True):
+        images = [slope] * polarised + [1.0 * cell] * (8 - polarised)
+        figure = wb.figure(wb.atlas(images, cells=cell, nuclei=nucleus, background=None))
+        assert any("signal from" in axes.get_title() for axes in figure.axes) == has_rose

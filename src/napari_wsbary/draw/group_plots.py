@@ -84,7 +84,7 @@ def plot_rose(groups: Mapping[str, np.ndarray], period: int, axes: Any) -> None:
         angles = own[np.isfinite(own)]
         angles = np.append(angles, angles + 180) if period == 180 else angles
         counts = np.bincount(np.rint(angles / step).astype(int) % _PETALS, minlength=_PETALS)
-        radii = np.sqrt(counts / max(len(angles), 1))
+        radii = np.sqrt(counts / max(len(own) * 360 / period, 1))
         rim = np.hstack([arcs * radii[:, None], np.zeros((_PETALS, 1))]).ravel()
         axes.fill(
             rim.real,

@@ -17,6 +17,7 @@ from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.reading.cutouts import FILAMENTS
 
 _FAINTEST = 0.01
+_FEWEST_IN_A_ROSE = 0.25  # Of the cells.
 
 
 def atlas_sheet(parts: Sequence[Any], names: Sequence[str], caption: str, look: Look) -> Sheet:
@@ -48,7 +49,7 @@ def atlas_sheet(parts: Sequence[Any], names: Sequence[str], caption: str, look: 
         angles = {
             name: _directions(table, column) for name, table in zip(names, tables, strict=True)
         }
-        if any(map(len, angles.values())):
+        if max(np.isfinite(own).mean() for own in angles.values()) > _FEWEST_IN_A_ROSE:
             plots.append(partial(_plot_rose, angles, 360 if "direction" in column else 180, title))
     return Sheet(strips, plots, caption=caption)
 
@@ -107,13 +108,13 @@ def _roses(atlas: Any) -> dict[str, str]:
 
 
 def _directions(table: Any, column: str) -> np.ndarray:
-    """Of the cells in which there is enough to have a direction."""
+    """NaN for the cells in which there is too little to have a direction."""
     strength = table["elongation"] - 1
     if column == "nucleus direction":
         strength = table["nucleus offset"] / table["width"]
     elif " direction" in column:
         strength = table[f"{column.rpartition(' direction')[0]} polarity"]
-    return np.asarray(table[column][strength > _FAINTEST].dropna())
+    return np.asarray(table[column].where(strength > _FAINTEST))
 
 
 def _plot_rose(angles: Mapping[str, np.ndarray], period: int, title: str, axes: Any) -> None:
