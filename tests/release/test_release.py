@@ -11,6 +11,8 @@ import released
 from napari_wsbary.cli.main import main
 
 RECORD = json.loads((released.FOLDER / "record.json").read_text("utf-8"))
+# The release's own turns depend on the last bits, and so on which kernels OpenBLAS picks.
+WITH_AVX512 = json.loads((released.FOLDER / "rigid_with_avx512.json").read_text("utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +22,10 @@ def results():
 
 def assert_numbers(result, name):
     found = released.numbers(result)
-    for figure, values in RECORD["numbers"][name].items():
+    recorded = RECORD["numbers"][name]
+    if name == "rigid" and found["distance"][0] == pytest.approx(WITH_AVX512["distance"][0]):
+        recorded = WITH_AVX512
+    for figure, values in recorded.items():
         np.testing.assert_allclose(found[figure], values, 1e-5, 1e-9, err_msg=figure)
 
 
