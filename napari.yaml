@@ -87,7 +87,7 @@ contributions:
   readers:
     - command: napari-wsbary.read
       filename_patterns: ["*.wsbary", "*.gpickle", "*.swc"]
-      accepts_directories: true
+      accepts_directories: false
   writers:
     - command: napari-wsbary.write_result
       display_name: whole result

@@ -13,20 +13,35 @@ import sys
 import tempfile
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import atheris
 import networkx as nx
 import numpy as np
+import openpyxl
 import roifile
 import tifffile
+import zarr
 from PIL import Image
 
 with atheris.instrument_imports(include=["napari_wsbary.formats", "napari_wsbary.reading"]):
     import napari_wsbary as wb
     from napari_wsbary.cli.main import main
-    from napari_wsbary.formats import cytoseg, pictures, point_tables, rois, swc, tiff  # noqa: F401
+    from napari_wsbary.formats import (  # noqa: F401  # noqa: F401
+        cellpose,
+        cytoseg,
+        geojson,
+        micro_manager,
+        pictures,
+        point_tables,
+        rois,
+        swc,
+        tiff,
+        workbook,
+    )
     from napari_wsbary.formats.batch_table import read_batch_table
+    from napari_wsbary.formats.plate_map import read_plate_map
 
 MEMORY_CAP = 6 << 30
 SAVED = [
@@ -50,6 +65,9 @@ def tiff_seeds():
         {"imagej": True, "resolution": (9, 9), "metadata": imagej},
         {"ome": True, "metadata": ome},
     ]
+    kinds.append(
+        {"description": "XCalibrationMicrons=1,5\rZPlane=1\rChannelNo=1", "metadata": None}
+    )
     return [written(tifffile.imwrite, BLOB, **kind) for kind in kinds]
 
 
@@ -68,7 +86,17 @@ def graph_seeds():
 def roi_seeds():
     oval = roifile.ImagejRoi(roitype=roifile.ROI_TYPE.OVAL, left=1, top=1, right=9, bottom=5)
     polygon = roifile.ImagejRoi.frompoints([[1.5, 1], [9, 2], [4, 8]], name="cell", z=1)
-    return [oval.tobytes(), polygon.tobytes()]
+    line = roifile.ImagejRoi.frompoints([[1, 1], [9, 2], [4, 8]])
+    line.roitype, line.stroke_width, line.options = (
+        roifile.ROI_TYPE.POLYLINE,
+        3,
+        roifile.ROI_OPTIONS.SPLINE_FIT,
+    )
+    steps = np.array([0, 1, 1, 3, 1, 9, 9, 9, 9, 1, 2, 5, 0, 1, 1, 4], "f4")
+    curved = roifile.ImagejRoi(
+        roitype=roifile.ROI_TYPE.RECT, shape_roi_size=16, multi_coordinates=steps
+    )
+    return [one.tobytes() for one in (oval, polygon, line, curved)]
 
 
 def table_seeds():
@@ -76,12 +104,63 @@ def table_seeds():
         b"x [nm],y [nm],z [nm],weight,cell,frame\n1,2,3,1,a,1\n4,5.5,6,2,a,1\n",
         b"Title\nX;Y;Slice\num;um;\n1,5;2,25;1\n3;4;2\nMean;3;3\n",
         b"index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,1,1\n0,line,1,5,9\n",
+        b"Channel Name\tX\tY\tXc\tYc\n647\t1\t2\t3\t4\nZ Rejected\t1\t1\t1\t1\n\0\nSizeX : 3",
+        b"ImageNumber,Location_Center_X,Location_Center_Y,Parent_Cells\n1,1,2,0\n2,3,4,1\n",
     ]
 
 
 def read_measures(path):
     """The file's length chooses how it is split, so that the fuzzer reaches every way."""
     wb.to_measures(path, each=(None, "object", "frame")[path.stat().st_size % 3])
+
+
+def read_labels(path):
+    wb.to_measures(BLOB, labels=path, mode="mask")
+    wb.to_measures(path, each="object")
+
+
+def read_names(path):
+    """A pattern or "auto", and then the names of files, a line each."""
+    pattern, *names = path.read_bytes().decode("ascii", "ignore").split("\n")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in names[:8]:
+            with suppress(OSError, ValueError):
+                Path(folder, name.replace("/", "_") + ".tif").write_bytes(PLANE)
+        wb.to_measures(folder, name_pattern=pattern, channel=0, each="frame")
+
+
+def workbook_parts():
+    book = openpyxl.Workbook()
+    for row in [
+        ["group", 1, 2],
+        ["A", "x", 0.5],
+        ["B", "y", "=1"],
+        [],
+        ["well", "dose"],
+        ["A1", 2],
+    ]:
+        book.active.append(row)
+    book.active.merge_cells("B3:C3")
+    with zipfile.ZipFile(io.BytesIO(written(book.save))) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def read_sheet(path):
+    """The sheet is mutated inside the archive."""
+    parts = WORKBOOK | {SHEET: path.read_bytes()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    read_plate_map(path)
+
+
+def read_zarr(path):
+    """The description is mutated, beside a sound array."""
+    folder = path.with_name("a.zarr")
+    if not folder.exists():
+        zarr.open_group(folder, zarr_format=2).create_array("0", data=BLOB)
+    (folder / ".zattrs").write_bytes(path.read_bytes())
+    wb.to_measures(folder)
 
 
 def read_settings(path):
@@ -100,7 +179,50 @@ def read_result(path):
     return result.table, wb.methods(result), wb.render(result), wb.save(result, path)
 
 
+PLANE, WORKBOOK, SHEET = (
+    written(tifffile.imwrite, BLOB[0]),
+    workbook_parts(),
+    "xl/worksheets/sheet1.xml",
+)
 READERS = {
+    "geojson": (
+        ".geojson",
+        read_labels,
+        lambda: [
+            b'[{"geometry": {"type": "Polygon", "plane": {"z": 1}, "coordinates": [[[1, 1], [9, 1], '
+            b'[5, 9]]]}, "nucleusGeometry": {"type": "MultiPolygon", "coordinates": [[[[4, 2], [6, 2], '
+            b'[5, 5]]]]}, "properties": {"objectType": "cell", "classification": {"name": "a"}}}]',
+            b'{"features": [{"geometry": {"type": "Point", "coordinates": [1, 2]}}]}',
+        ],
+    ),
+    "seg": (
+        "_seg.npy",
+        read_labels,
+        lambda: [written(np.save, {"masks": BLOB, "a": np.float32(1)})],
+    ),
+    "outlines": ("_cp_outlines.txt", read_labels, lambda: [b"1,1,9,1,5,9\n2,2,3,3\n"]),
+    "plate": (
+        ".csv",
+        read_plate_map,
+        lambda: [b"a,1,2\nA,x,y\nB,,z\n", b"Row;Column;dose\n1;2;3\n"],
+    ),
+    "workbook": (".xlsx", read_sheet, lambda: [WORKBOOK[SHEET]]),
+    "names": (
+        ".txt",
+        read_names,
+        lambda: [
+            b"auto\nr01c01f01p01-ch1sk1\nr01c01f01p02-ch2sk2\nA01_s1_w1_thumb\na_z1_t1_c1\na_z2_t1_c1",
+            b"{well}_{c}*{z}\nA1_a_1\nA1_b_1\nA1_a_1_masks",
+        ],
+    ),
+    "zarr": (
+        ".json",
+        read_zarr,
+        lambda: [
+            b'{"multiscales": [{"axes": [{"name": "z", "unit": "nm"}, "y", "x"], "datasets": [{"path": '
+            b'"0", "coordinateTransformations": [{"scale": [1, 2, 2]}, {"translation": [0, 1, 1]}]}]}]}'
+        ],
+    ),
     "tiff": (".tif", read_measures, tiff_seeds),
     "picture": (".bmp", read_measures, picture_seeds),
     "cytoseg": (".gpickle", read_measures, graph_seeds),

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import ot
+import tifffile
 from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -190,3 +191,20 @@ def least_reach_cost(inputs, reach):
     )
     best = -linprog(-gains, uses, np.ones(len(uses))).fun if len(gains) else 0
     return reach**2 * np.mean(list(map(len, inputs))) / 2 - best
+
+
+def three_cells():
+    """A raw image, and its labels: discs of 197, 149 and 113 pixels."""
+    places = [((16, 16), 8), ((16, 70), 7), ((46, 44), 6)]
+    labels = sum(k * disc((64, 96), *place) for k, place in enumerate(places, 1)).astype("u2")
+    return camera(400 * (labels > 0)).astype("u2"), labels
+
+
+def pixel_counts(source, **options):
+    return [len(cell.points) for cell in wb.to_measures(source, mode="mask", **options)]
+
+
+def tiff_file(path, pixels, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    tifffile.imwrite(path, pixels, **options)
+    return path

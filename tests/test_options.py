@@ -35,6 +35,8 @@ VALUES |= {
 VALUES |= {
     "exclude": ["0.tif", "0.tif, object 1", "Labels", "Points", "Shapes", "m0"],
     "max_steps": 1,
+    "label_values": 1,
+    "name_pattern": "{z}.tif",
 }
 ALREADY_SO = {
     "project": "the inputs are flat",

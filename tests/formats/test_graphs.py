@@ -140,5 +140,5 @@ def test_simulated_graphs_with_positions_beside_them_lie_on_their_filaments(tmp_
     for own, theirs in zip(ours, wb.to_measures(tmp_path), strict=True):
         for first, second in (own, theirs), (theirs, own):
             assert first.weights @ (KDTree(second.points).query(first.points)[0] <= 3) > 0.9
-    (layer,) = viewer.open(tmp_path, plugin="napari-wsbary")
+    (layer,) = viewer.open(next(tmp_path.glob("*.gpickle")), plugin=None)
     assert_same(wb.barycenter(layer, samples=50), wb.barycenter(tmp_path, samples=50))

@@ -1,6 +1,4 @@
-import importlib.util
 import os
-import shutil
 import sys
 from unittest import mock
 
@@ -14,15 +12,10 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 import napari_wsbary as wb
 from napari_wsbary.formats import file_pixels, tiff
-from simulated import assert_same, camera, centre, disc, one
+from simulated import assert_same, camera, centre, disc, one, tiff_file
 
 RAW = camera(80 * disc((64, 80), (20, 50), 9)).astype(np.uint16)
 STACK = camera(80 * disc((8, 64, 80), (3, 20, 50), 9)).astype(np.uint16)
-
-
-def written(path, pixels, **options):
-    tifffile.imwrite(path, pixels, **options)
-    return path
 
 
 def test_real_calibrations(data):
@@ -38,7 +31,7 @@ def test_real_calibrations(data):
 
 def test_centimetres_and_ome_sizes(tmp_path):
     metric = one(
-        written(tmp_path / "a.tif", RAW, resolution=(40_000, 20_000), resolutionunit="CENTIMETER")
+        tiff_file(tmp_path / "a.tif", RAW, resolution=(40_000, 20_000), resolutionunit="CENTIMETER")
     )
     assert (metric.unit, metric.info.pixel_size) == ("µm", (0.5, 0.25))
     sizes = {
@@ -47,7 +40,7 @@ def test_centimetres_and_ome_sizes(tmp_path):
         "PhysicalSizeZ": 400,
         "PhysicalSizeZUnit": "nm",
     }
-    ome = one(written(tmp_path / "b.ome.tif", STACK, metadata={"axes": "ZYX", **sizes}))
+    ome = one(tiff_file(tmp_path / "b.ome.tif", STACK, metadata={"axes": "ZYX", **sizes}))
     np.testing.assert_allclose(ome.info.pixel_size, (0.4, 0.1, 0.1))
     assert one(tmp_path / "b.ome.tif", spacing=2, unit="nm").info.pixel_size == (2, 2, 2)
 
@@ -60,7 +53,7 @@ def test_centimetres_and_ome_sizes(tmp_path):
 def test_the_encoding_plays_no_part(tmp_path, monkeypatch, options, by_page):
     if by_page:
         monkeypatch.setattr(tiff, "_MOST_BYTES_AT_ONCE", 0)
-    assert_same(one(written(tmp_path / "a.tif", STACK, **options)), one(STACK))
+    assert_same(one(tiff_file(tmp_path / "a.tif", STACK, **options)), one(STACK))
 
 
 def test_a_pyramid_is_read_at_its_finest_level(tmp_path):
@@ -71,7 +64,7 @@ def test_a_pyramid_is_read_at_its_finest_level(tmp_path):
 
 
 def test_interleaved_samples_are_channels_and_positions_are_inputs(tmp_path):
-    path = written(
+    path = tiff_file(
         tmp_path / "a.tif",
         np.dstack([RAW[::-1], RAW]),
         photometric="minisblack",
@@ -80,7 +73,7 @@ def test_interleaved_samples_are_channels_and_positions_are_inputs(tmp_path):
     with pytest.raises(wb.InputError, match="2 channels"):
         one(path)
     assert_same(one(path, channel=1), one(RAW))
-    positions = written(tmp_path / "b.ome.tif", np.stack([RAW] * 5), metadata={"axes": "RYX"})
+    positions = tiff_file(tmp_path / "b.ome.tif", np.stack([RAW] * 5), metadata={"axes": "RYX"})
     with tifffile.TiffWriter(tmp_path / "c.ome.tif") as writer:
         for _ in range(5):
             writer.write(RAW)
@@ -104,7 +97,7 @@ def test_png(tmp_path):
 )
 @pytest.mark.parametrize("share", [0.0, 0.001, 0.5, 0.9])
 def test_a_tiff_that_is_cut_short_is_refused(tmp_path, options, share):
-    path = written(tmp_path / "cut.tif", STACK, **options)
+    path = tiff_file(tmp_path / "cut.tif", STACK, **options)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(wb.InputError, match=r"cut\.tif"):
         one(path)
@@ -121,7 +114,7 @@ def test_a_foreign_file_is_named(tmp_path, suffix):
 
 def test_folders_and_patterns(tmp_path):
     for name in "cell_10.tif", "cell_2.TIF":
-        written(tmp_path / name, RAW)
+        tiff_file(tmp_path / name, RAW)
     for name in ".DS_Store", "._cell_2.tif", "notes.txt":
         (tmp_path / name).write_bytes(b"junk")
     assert [m.name for m in wb.to_measures(tmp_path)] == ["cell_2.TIF", "cell_10.tif"]
@@ -137,8 +130,8 @@ def test_folders_of_fields_and_masks_pair_by_name(tmp_path):
     for folder in "fields", "masks":
         (tmp_path / folder).mkdir()
     for number in 1, 2, 10:
-        written(tmp_path / f"fields/well_{number}.tif", RAW)
-        written(
+        tiff_file(tmp_path / f"fields/well_{number}.tif", RAW)
+        tiff_file(
             tmp_path / f"masks/well_{number}_cp_masks.tif", number * disc(RAW.shape, (20, 50), 11)
         )
     cells = wb.to_measures(tmp_path / "fields", labels=tmp_path / "masks")
@@ -149,7 +142,7 @@ def test_folders_of_fields_and_masks_pair_by_name(tmp_path):
 
 
 def test_czi_gives_a_calibrated_input_a_scene(data):
-    pytest.importorskip("bioio_czi")
+    pytest.importorskip("pylibCZIrw")
     scenes = wb.to_measures(data / "other_formats/xyz__multiple_images.czi")
     assert [m.unit for m in scenes] == ["µm"] * 2
     assert scenes[0].info.hash != scenes[1].info.hash
@@ -171,13 +164,14 @@ def test_ome_zarr(tmp_path, stated, unit):
     assert one(tmp_path / "a.ome.zarr").unit == unit
 
 
-@pytest.mark.skipif(
-    importlib.util.find_spec("bioio_lif") is not None, reason="the reader is installed"
+@pytest.mark.parametrize(
+    ("suffix", "package"), [("lif", "bioio-lif"), ("czi", "pylibCZIrw"), ("dv", "mrc")]
 )
-def test_a_missing_reader_is_named(tmp_path):
-    shutil.copy(sys.executable, tmp_path / "a.lif")
-    with pytest.raises(wb.InputError, match=r"pip install .*bioio-lif"):
-        one(tmp_path / "a.lif")
+def test_a_missing_reader_is_named(tmp_path, monkeypatch, suffix, package):
+    monkeypatch.setattr("napari_wsbary.formats.errors.find_spec", lambda name: None)
+    (tmp_path / f"a.{suffix}").write_bytes(bytes(99))
+    with pytest.raises(wb.InputError, match=f"pip install .*{package}"):
+        one(tmp_path / f"a.{suffix}")
 
 
 def test_real_roi_sets(data):
@@ -211,7 +205,7 @@ def test_each_kind_of_roi_with_its_slice(tmp_path):
 
 
 def test_a_tiff_whose_pages_loop_is_refused(tmp_path):
-    path = written(tmp_path / "loop.tif", STACK, compression="zlib", metadata=None)
+    path = tiff_file(tmp_path / "loop.tif", STACK, compression="zlib", metadata=None)
     with tifffile.TiffFile(path) as file:
         first, link = file.pages[0].offset, file.pages.next_page_offset
     content = bytearray(path.read_bytes())
@@ -241,7 +235,9 @@ def ome_set(folder, images):
     for _, files in images:
         for name, pixels in files.items():
             text = f'<?xml version="1.0"?><OME UUID="urn:uuid:{name}">{described}</OME>'
-            written(folder / name, pixels.astype("u2"), description=text, metadata=None, ome=False)
+            tiff_file(
+                folder / name, pixels.astype("u2"), description=text, metadata=None, ome=False
+            )
 
 
 @pytest.mark.parametrize("first_is_lost", [False, True])
@@ -261,17 +257,18 @@ def test_an_ome_image_in_several_files_is_read_whole_and_says_so(tmp_path):
     ome_set(tmp_path, [(0.5, {"a.ome.tif": RAW, "b.ome.tif": other})])
     with pytest.warns(wb.InputWarning, match="other files"):
         assert_same(one(tmp_path / "a.ome.tif", channel=1), one(other, spacing=0.5))
+    assert_same(one(tmp_path, channel=1), one(other, spacing=0.5))
 
 
 def test_an_ome_file_without_its_companion_is_read_uncalibrated(tmp_path):
     text = '<?xml version="1.0"?><OME><BinaryOnly MetadataFile="a.companion.ome" UUID="u"/></OME>'
-    path = written(tmp_path / "a.ome.tif", RAW, description=text, metadata=None, ome=False)
+    path = tiff_file(tmp_path / "a.ome.tif", RAW, description=text, metadata=None, ome=False)
     assert_same(one(path), one(RAW))
 
 
 def test_a_single_imagej_label_is_not_spelt_out_as_channels(tmp_path):
     metadata = {"axes": "CYX", "Labels": ["DAPI"]}
-    path = written(tmp_path / "a.tif", np.stack([RAW] * 2), imagej=True, metadata=metadata)
+    path = tiff_file(tmp_path / "a.tif", np.stack([RAW] * 2), imagej=True, metadata=metadata)
     assert "D" not in tiff.open_tiff(path)[0].channel_names
 
 
@@ -300,18 +297,18 @@ def test_a_png_with_a_colour_table_is_read_by_its_values_and_says_so(tmp_path):
 def test_a_placement_that_gives_pixels_no_volume_is_refused(tmp_path, diagonal, message):
     described = {"wsbary_affine": str(np.diag(diagonal).tolist())}
     with pytest.raises(wb.InputError, match=message):
-        one(written(tmp_path / "a.tif", RAW, imagej=True, metadata=described))
+        one(tiff_file(tmp_path / "a.tif", RAW, imagej=True, metadata=described))
 
 
 def test_pixels_of_no_known_type_are_refused(tmp_path):
-    with tifffile.TiffFile(written(tmp_path / "a.tif", RAW, metadata=None), mode="r+b") as file:
+    with tifffile.TiffFile(tiff_file(tmp_path / "a.tif", RAW, metadata=None), mode="r+b") as file:
         file.pages[0].tags["BitsPerSample"].overwrite(0)
     with pytest.raises(wb.InputError, match="0 bits"):
         one(tmp_path / "a.tif")
 
 
 def test_running_out_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch):
-    path = written(tmp_path / "a.tif", RAW, compression="zlib")
+    path = tiff_file(tmp_path / "a.tif", RAW, compression="zlib")
     monkeypatch.setattr(tifffile.TiffPageSeries, "asarray", lambda _: np.empty(2**59, np.uint8))
     with pytest.raises(wb.InputError, match=r"a\.tif' needs more memory"):
         one(path)
@@ -361,18 +358,18 @@ def test_any_box_of_raw_pixels_is_numpys(tmp_path_factory, data, transposed, at_
 def test_simulated_imagej_and_print_calibrations(tmp_path):
     fiji = {"imagej": True, "resolution": (4, 4)}
     metadata = {"axes": "ZYX", "unit": "\\u00B5m"}
-    stack = one(written(tmp_path / "a.tif", STACK, metadata=metadata | {"spacing": 3}, **fiji))
+    stack = one(tiff_file(tmp_path / "a.tif", STACK, metadata=metadata | {"spacing": 3}, **fiji))
     assert (stack.unit, stack.info.pixel_size) == ("µm", (3, 0.25, 0.25))
     with pytest.warns(wb.InputWarning, match="no z step"):
         one(
-            written(
+            tiff_file(
                 tmp_path / "b.ome.tif",
                 STACK,
                 metadata={"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2},
             )
         )
     assert (
-        one(written(tmp_path / "c.tif", RAW, resolution=(72, 72), resolutionunit="INCH")).unit
+        one(tiff_file(tmp_path / "c.tif", RAW, resolution=(72, 72), resolutionunit="INCH")).unit
         == "pixel"
     )
 

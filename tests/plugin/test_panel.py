@@ -199,7 +199,7 @@ def test_saving_and_opening_again(viewer, panel, press, tmp_path, monkeypatch):
 
 
 def test_graphs_open_as_layers(data, viewer, panel, press):
-    (layer,) = viewer.open(data / "cytoseg", plugin="napari-wsbary")
+    (layer,) = viewer.open(data / "cytoseg/originalGraphs.gpickle", plugin=None)
     panel.set_settings({"samples": 500})
     np.testing.assert_allclose(
         press(panel).points, wb.barycenter(data / "cytoseg", samples=500).points

@@ -18,7 +18,7 @@ from napari_wsbary.core.measure import Measure, in_unit
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.pairing import pair_by_place, pair_values
 from napari_wsbary.core.steps import Steps, Workers
-from napari_wsbary.reading.inputs import Input, gather, listed, partners_of
+from napari_wsbary.reading.inputs import Input, gather, listed_beside, partners_of
 from napari_wsbary.reading.layers import layer_kind
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.reading.stream import read
@@ -36,7 +36,7 @@ def guide_inputs(align_on: Any, inputs: list[Input], source: Any, options: Any) 
         if any(one.is_measure for one in inputs):
             raise InputError("A measure has no channels. Give align_on= a layer for each input.")
         return gather(source, options | _PLAIN | {"channel": align_on})
-    offered = listed(align_on, "align_on")
+    offered = listed_beside(inputs, align_on, "align_on")
     if len(offered) not in (1, len(inputs)) and all(one.field.given != "folder" for one in offered):
         # One for each cell, which will be counted once they are read.
         placed = {

@@ -125,6 +125,13 @@ class OfCells:
         return Design.of(self.infos)
 
     @property
+    def _field_columns(self) -> list[str]:
+        """Those that file names and a plate map gave."""
+        fields = {info.cell.field.columns: None for info in self.infos}
+        names = dict.fromkeys(name for columns in fields for name, _ in columns)
+        return [name for name in names if name not in ("name", "source", "label", "frame", *TAGS)]
+
+    @property
     def _identities(self) -> "pd.DataFrame":
         """The columns that say which input a row is."""
         import pandas as pd
@@ -136,6 +143,10 @@ class OfCells:
             values = [info.features.get(tag) for info in self.infos]
             if any(value is not None for value in values):
                 columns[tag] = pd.Series(values, dtype=object)
+        for name in self._field_columns:
+            columns.setdefault(
+                name, pd.Series([info.features.get(name) for info in self.infos], dtype=object)
+            )
         return pd.DataFrame(columns)
 
     @property

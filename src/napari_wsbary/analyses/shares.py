@@ -34,8 +34,11 @@ def _shares(found: Carried | Atlas, drawn: Source) -> "pd.DataFrame":
     points = found._places
     place = in_world(points.shape[1], found.mean.unit)
     average = PointSet(name="the average", points=points, is_layer=True, **place)
-    (frame,) = frames_of(average, ReadSettings(), FieldId(), None, None)
-    inside = {one.label: contains(one, points) for one in own_regions(drawn, frame, points).objects}
+    (frame,) = frames_of(average, ReadSettings(label_values="ids"), FieldId(), None, None)
+    inside = {
+        one.label: contains(one, points)
+        for one in own_regions(drawn, frame, points, "mask").objects
+    }
     if not any(own.any() for own in inside.values()):
         raise InputError(f"{drawn.name!r} covers no part of the average. Draw a region on it.")
     return _table(found, inside)

@@ -24,6 +24,7 @@ from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.reading.inputs import listed
 from napari_wsbary.reading.layers import layer_kind
+from napari_wsbary.reading.listing import Lookup
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.sampling import Sampled, choose_samples
@@ -97,7 +98,8 @@ class TimeCourse(Result):
 def averaging_frames(movies: Any, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
     if rule not in _RULES:
         raise InputError(f"frames={rule!r} is not valid. Use 'available' or 'common'.")
-    given, options = listed(movies), dict(options)
+    lookup = replace(Lookup.of(options), axes="CZT")
+    given, options = listed(movies, lookup=lookup), dict(options)
     only_labels = len(given) == 1 and layer_kind(given[0].item) == "Labels"
     tracked = (
         ReadSettings(each=options["each"]).splits("object") if "each" in options else only_labels

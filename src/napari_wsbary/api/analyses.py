@@ -79,8 +79,10 @@ def carry(
     >>> wb.carry(shape, protein, background=100).table["mean signal"].round().tolist()
     [20.0, 80.0]
     """
-    carrying = Carrying.of(signals, normalize, smoothing, background, channel=channel, axes=axes)
-    found = run(carrying.steps(result), progress)
+    carrying = Carrying.of(
+        result, signals, normalize, smoothing, background, channel=channel, axes=axes
+    )
+    found = run(carrying.steps(), progress)
     warn(found.notes)
     return found
 

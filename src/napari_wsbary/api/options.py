@@ -29,6 +29,7 @@ class PlaceOptions(TypedDict, total=False):
     unit: str | None
     scene: int | Sequence[int | None] | None
     project: Literal["max", "sum"] | None
+    name_pattern: str | None
 
 
 class ReadOptions(PlaceOptions, total=False):
@@ -46,6 +47,8 @@ class ReadOptions(PlaceOptions, total=False):
     exclude: str | Sequence[str]
     group: Any
     replicate: Any
+    plate: Any
+    label_values: Literal["auto", "ids"] | float | Sequence[float]
 
 
 class AverageOptions(ReadOptions, total=False):
@@ -99,6 +102,8 @@ class AtlasOptions(FindOptions, total=False):
     like: Any
     group: Any
     replicate: Any
+    plate: Any
+    label_values: Literal["auto", "ids"] | float | Sequence[float]
     exclude: str | Sequence[str]
     seed: int
     threads: int | None
@@ -112,8 +117,10 @@ _BESIDE_THE_SETTINGS = {
     "like": "An earlier atlas, or its file, whose template is used.",
     "mask": "The region to keep: a layer, an array, a file or a folder, or one for each source.",
     "labels": "The objects that each become an input, given as `mask` is.",
-    "group": "A name, a name for each source, 'folder', or the name of a feature of the labels.",
+    "group": "A name, a name for each source, 'folder', or a column such as 'well', or a feature "
+    "of the labels.",
     "replicate": "The dish or day that each cell is from, given as `group` is.",
+    "plate": "A plate map in Excel or as CSV. It gives each well its group and other columns.",
     "input_weights": "One for each input, or for each layer or file. They are equal by default.",
     "align_on": "A channel, or other layers, to find the alignment on.",
     "landmarks": "The same points in each cell. The first is the anchor. The second points to +x.",

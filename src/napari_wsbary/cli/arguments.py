@@ -10,6 +10,7 @@ from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
 from napari_wsbary.analyses.groups.plan import OVER
 from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.options import option_names
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.reading.finding import FindSettings
@@ -19,7 +20,16 @@ from napari_wsbary.solve.settings import SolveSettings
 OPTION_KINDS = ReadSettings, SolveSettings, Look
 OF_A_DISTANCE = "p", "samples", "seed", "reach", "mass"
 OF_THE_TESTS = "control", "measures", "over"
-_OF_FIELDS = "axes", "spacing", "unit", "scene", "project", "exclude"
+_OF_FIELDS = (
+    "axes",
+    "spacing",
+    "unit",
+    "scene",
+    "project",
+    "exclude",
+    "label_values",
+    "name_pattern",
+)
 ATLAS_FLAGS = (
     *_OF_FIELDS,
     *option_names(FindSettings, AtlasSettings),
@@ -43,6 +53,7 @@ replicate and weight. Its paths are relative to it. Run a command again to resum
     "atlas": """examples:
   wsbary atlas fields/ --nucleus-channel 0 --channel-names DNA,actin,YAP --out results
   wsbary atlas fields/ --cells cells/ --nuclei nuclei/ --toward Golgi --out results
+  wsbary atlas plate/ --plate layout.xlsx --nucleus-channel w1 --control DMSO --out results
   wsbary atlas plate.csv --settings settings.json --control DMSO --workers 8 --out results
 
 A table has the column file, and optionally cells, nuclei, spots, filaments, scene, group and
@@ -138,6 +149,13 @@ def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
     add("--quiet", action="store_true", help="show no progress")
     if name == "distance":
         return
+    add("--plate", help="a plate map, in Excel or as CSV, that gives each well its group", **path)
+    for tag in TAGS:
+        add(
+            f"--{tag}-by",
+            metavar="COLUMN",
+            help=f"the {tag}: well, site, folder or a column of the plate map",
+        )
     add("--out", type=Path, required=True, metavar="FOLDER", help="where the results go")
     add(
         "--overwrite",
@@ -204,6 +222,7 @@ def _add_setting(group: Any, setting: Field[Any]) -> None:
         ]
         if setting.metadata["number"]:
             words.append("N")
+        words += ["PATTERN"] * (setting.name == "name_pattern")
         how |= {"type": partial(_value, setting), "metavar": "|".join(words) or None}
     default = "" if setting.default in (None, False, ()) else f" (default: {setting.default})"
     group.add_argument(
@@ -217,7 +236,10 @@ def _add_setting(group: Any, setting: Field[Any]) -> None:
 def _value(setting: Field[Any], text: str) -> Any:
     if text.lower() == "none" and "none" not in setting.metadata["choices"]:
         return None
-    if setting.name in ("spacing", "each", "step_size", "background") and "," in text:
+    if (
+        setting.name in ("spacing", "each", "step_size", "background", "label_values")
+        and "," in text
+    ):
         return [_number_or_text(part.strip()) for part in text.split(",")]
     return _number_or_text(text)
 

@@ -40,7 +40,7 @@ def made_from(group: Group, result: Barycenter) -> Made:
         asked = {
             k: options[k] for k in ("normalize", "smoothing", "background", "axes") if k in options
         }
-        carried = finish(Carrying.of(list(dict.fromkeys(group.call()[0])), **asked).steps(result))
+        carried = finish(Carrying.of(result, list(dict.fromkeys(group.call()[0])), **asked).steps())
     files = average_files(result, carried, options.get("smoothing", "auto"))
     return files, result.warnings + (carried.warnings if carried else ())
 

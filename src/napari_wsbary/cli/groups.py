@@ -4,26 +4,26 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
 from napari_wsbary.align.guides import is_channel
 from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.api.console import warn
-from napari_wsbary.core.errors import InputError, UnusedOption
+from napari_wsbary.cli.rows import expanded
+from napari_wsbary.core.errors import UnusedOption
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import unused
 from napari_wsbary.formats.batch_table import (
     BESIDE,
-    COLUMNS,
     BatchRow,
-    is_batch_table,
-    read_batch_table,
 )
 from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.file_sets import FileSet
 from napari_wsbary.formats.paths import expand_path
 from napari_wsbary.formats.writing import file_stem
-from napari_wsbary.reading.inputs import Input, listed, partners_of
+from napari_wsbary.reading.listing import Lookup
 
 T = TypeVar("T")
 
@@ -35,6 +35,7 @@ class Group:
     options: Mapping[str, Any]
     optional: frozenset[str] = frozenset()
     """Those of a settings file, which may serve other runs."""
+    lookup: Lookup = Lookup()  # noqa: RUF009
 
     @property
     def folder(self) -> str:
@@ -43,9 +44,9 @@ class Group:
         mark = hashlib.sha256(self.name.encode()).hexdigest()[:6]
         return stem if stem == self.name else f"{stem}-{mark}"
 
-    def call(self) -> tuple[list[Path], dict[str, Any]]:
+    def call(self) -> tuple[list[Path | FileSet], dict[str, Any]]:
         """The files, and the options with the table's columns among them."""
-        rows = [own for row in self.rows for own in _expanded(row)]
+        rows = [own for row in self.rows for own in expanded(row, self.lookup)]
         options = dict(self.options)
         for name in *BESIDE, "scene", "channel", "group", "replicate":
             values = [getattr(row, name) for row in rows]
@@ -74,59 +75,25 @@ class Group:
 
     def fingerprint(self) -> str:
         """Of the version, the options and the content of every file that is read."""
-        rows = [own for row in self.rows for own in _expanded(row)]
+        rows = [own for row in self.rows for own in expanded(row, self.lookup)]
         beside = filter(
-            None, map(self.options.get, ("mask", "align_on", "like", "toward", "filaments"))
+            None,
+            map(self.options.get, ("mask", "align_on", "like", "toward", "filaments", "plate")),
         )
-        masks = [path for one in beside if not is_channel(one) for path in expand_path(one)]
+        searches = product((one for one in beside if not is_channel(one)), (None, "mask"))
+        masks = [path for one, role in searches for path in expand_path(one, role).paths]
         own = (getattr(row, role) for row in rows for role in ("file", *BESIDE))
-        paths = [*filter(None, own), *masks]
+        paths = [*(path for one in own if one for path in getattr(one, "files", [one])), *masks]
         contents = {str(path): _digest(path) for path in dict.fromkeys(paths)}
         facts = [VERSION, self.options, [asdict(row) for row in self.rows], contents]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def batch_rows(
-    inputs: Sequence[str], columns: Sequence[str] = COLUMNS, **beside: str | None
-) -> list[BatchRow]:
-    """`beside` has the flags that give each file its labels, nuclei or spots."""
-    rows: list[BatchRow] = []
-    for text in inputs:
-        is_table = is_batch_table(Path(text))
-        rows += (
-            read_batch_table(Path(text), columns) if is_table else map(BatchRow, expand_path(text))
-        )
-    for role, given in beside.items():
-        if given is not None and any(getattr(row, role) for row in rows):
-            raise InputError(f"The table has {role}, and so has --{role}. Give them in one place.")
-        rows = _with_partners(rows, role, given)
-    return rows
-
-
-def groups_of(
-    rows: Sequence[BatchRow], options: Mapping[str, Any], optional: frozenset[str]
-) -> list[Group]:
+def groups_of(rows: Sequence[BatchRow], given: Group) -> list[Group]:
     members: dict[str, list[BatchRow]] = {}
     for row in rows:
         members.setdefault(row.group or "all", []).append(row)
-    return [Group(name, tuple(own), options, optional) for name, own in members.items()]
-
-
-def _with_partners(rows: list[BatchRow], role: str, given: Any) -> list[BatchRow]:
-    if given is None:
-        return rows
-    offered, files = listed(given), [Input.of(row.file, "", True) for row in rows]
-    partners, notes = partners_of(files, offered, role, shared=role in ("labels", "nuclei"))
-    warn(notes)
-    return [replace(row, **{role: offered[k].item}) for row, k in zip(rows, partners, strict=True)]
-
-
-def _expanded(row: BatchRow) -> list[BatchRow]:
-    """A row may name a folder or a pattern."""
-    rows = [replace(row, file=path) for path in expand_path(row.file)]
-    for role in BESIDE:
-        rows = _with_partners(rows, role, getattr(row, role))
-    return rows
+    return [replace(given, name=name, rows=tuple(own)) for name, own in members.items()]
 
 
 def _digest(path: Path) -> str:

@@ -18,9 +18,10 @@ from napari_wsbary.cli import cluster
 from napari_wsbary.cli.arguments import ATLAS_FLAGS, OF_A_DISTANCE, OPTION_KINDS, make_parser
 from napari_wsbary.cli.atlas import checked_atlas, forget_parts, make_atlas
 from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
-from napari_wsbary.cli.groups import Group, batch_rows, groups_of
+from napari_wsbary.cli.groups import Group, groups_of
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_names, comparison_files
+from napari_wsbary.cli.rows import batch_rows, lookup_for
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
 from napari_wsbary.core.steps import checked_threads
@@ -64,12 +65,19 @@ def _settings(arguments: Namespace) -> Group:
             "Correct or remove it."
         )
     flags = {name: value for name, value in vars(arguments).items() if name in known}
-    for name in "mask", "like":
+    for name in "mask", "like", "plate":
         if path := getattr(arguments, name, None):
             flags[name] = Path(path).absolute()
     checked_threads(getattr(arguments, "threads", None))
     given = Group("", (), options | flags, frozenset(options.keys() - flags.keys()))
-    return given.attempt(partial(_checked, arguments.command))
+    given = given.attempt(partial(_checked, arguments.command))
+    is_atlas, with_labels = (
+        arguments.command == "atlas",
+        {**given.options, "labels": arguments.labels},
+    )
+    return replace(
+        given, lookup=lookup_for(with_labels, is_atlas, is_atlas and not arguments.inputs)
+    )
 
 
 def _checked(command: str, given: Group) -> Group:
@@ -89,7 +97,7 @@ def _checked(command: str, given: Group) -> Group:
 
 def _average(arguments: Namespace, given: Group) -> int:
     groups = groups_of(
-        batch_rows(arguments.inputs, labels=arguments.labels), given.options, given.optional
+        batch_rows(arguments.inputs, given.lookup, arguments, labels=arguments.labels), given
     )
     batch = partial(
         run_batch,
@@ -115,7 +123,9 @@ def _atlas(arguments: Namespace, given: Group) -> int:
     beside = {role: getattr(arguments, role) for role in BESIDE if role != "filaments"}
     if not (arguments.inputs or arguments.labels):
         raise InputError("Give images or a table, or else --cells for the shapes alone.")
-    rows = batch_rows(arguments.inputs or [arguments.labels], ATLAS_COLUMNS, **beside)
+    rows = batch_rows(
+        arguments.inputs or [arguments.labels], given.lookup, arguments, ATLAS_COLUMNS, **beside
+    )
     job = replace(given, name="atlas", rows=tuple(rows))
     job = job.attempt(checked_atlas)
     with _client(arguments) as client:
@@ -153,7 +163,7 @@ def _client(arguments: Namespace) -> Iterator[Any]:
 
 
 def _compare(arguments: Namespace, given: Group) -> int:
-    first, second = _two_groups(arguments)
+    first, second = _two_groups(arguments, given)
     both = replace(given, name="comparison", rows=first.rows + second.rows)
     folder = OutputFolder(arguments.out / both.folder, arguments.overwrite)
     folder.check_free(COMPARISON_FILES)
@@ -180,20 +190,22 @@ def _compare(arguments: Namespace, given: Group) -> int:
     return 0
 
 
-def _two_groups(arguments: Namespace) -> tuple[Group, Group]:
+def _two_groups(arguments: Namespace, given: Group) -> tuple[Group, Group]:
     if len(arguments.inputs) > 2:
         raise InputError(
             "compare takes one table, or two folders or patterns. Put patterns in quotes."
         )
-    rows = batch_rows(
-        arguments.inputs, labels=arguments.labels
-    )  # As one list, so that no labels serve twice.
+    # As one list, so that no labels serve twice.
+    rows = batch_rows(arguments.inputs, given.lookup, arguments, labels=arguments.labels)
     if len(arguments.inputs) == 2:
         names = arguments.groups or [Path(text).name for text in arguments.inputs]
         a, b = names if names[0] != names[1] else arguments.inputs
-        count = len(batch_rows(arguments.inputs[:1]))
+        if arguments.group_by:
+            raise unused(None, "group_by", "one folder or table, as two are the groups themselves")
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            count = len(batch_rows(arguments.inputs[:1], given.lookup, arguments))
         rows = [replace(row, group=a if k < count else b) for k, row in enumerate(rows)]
-    groups = {group.name: group for group in groups_of(rows, {}, frozenset())}
+    groups = {group.name: group for group in groups_of(rows, replace(given, options={}))}
     names = arguments.groups or list(groups)
     if len(set(names)) != 2 or not set(names) <= groups.keys():
         raise InputError(

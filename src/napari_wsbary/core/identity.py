@@ -15,6 +15,17 @@ _keys: dict[int, str] = {}
 
 @saved
 @dataclass(frozen=True)
+class Joining:
+    """How several files were taken for one image."""
+
+    axes: str
+    pattern: str
+    source: str
+    """The folder or the search in which they were found."""
+
+
+@saved
+@dataclass(frozen=True)
 class FieldId:
     """One image of a file, or one layer, array or measure. Its first three values identify it."""
 
@@ -31,6 +42,10 @@ class FieldId:
     """Whether it was found in a folder or by a pattern, or else what the user gave."""
     places: tuple[tuple[int, int], ...] = dataclasses.field(default=(), compare=False)
     """Its index in each list that it has been given in, with that list's length. Latest first."""
+    joining: Joining | None = dataclasses.field(default=None, compare=False)
+    """For an image in several files, of which `path` is the first."""
+    columns: tuple[tuple[str, str], ...] = dataclasses.field(default=(), compare=False)
+    """What its name and the plate map say, such as its well."""
 
 
 @saved

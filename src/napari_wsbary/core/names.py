@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.identity import FieldId
 
 _NUMBER = r"\d+(?:\.\d+)?"
@@ -15,6 +17,7 @@ _TOKEN = re.compile(rf"[^\W\d_]+(?:{_NUMBER})?|{_NUMBER}|\+")
 _PART = re.compile(rf"{_NUMBER}|\D+")
 _OF_A_MASK = (
     "masks?|labels?|cp|cellpose|stardist|seg|segmented|segmentation|simple|rois?|roiset|outlines?"
+    "|flows?|cellprob|probabilities"
 )
 _OF_ITS_CONTENT = "img|images?|raw|cells?|nuc|nuclei|nucleus|objects|cyto"
 _MODEL = re.compile(r"(?<![a-z])cyto\d(?!\d)")  # The number is Cellpose's, and names no field.
@@ -38,8 +41,18 @@ def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[K
     """Ways to compare the names, strictest first. None lets a well or a number differ."""
     if any(one.given == "array" for one in (*first, *second)):
         return
-    for names in zip(_spellings(first), _spellings(second), strict=True):
+    joinings = {one.joining for one in (*first, *second) if one.joining}
+    axes = "".join(joining.axes for joining in joinings)
+    pattern = min((joining.pattern for joining in joinings), default="auto")
+    sides = [[_without_marks(one, axes, pattern) for one in side] for side in (first, second)]
+    # A mask belongs to its site, whichever channel it was made on.
+    sites = [[_without_marks(one, "C", "auto", True) for one in side] for side in sides]
+    for names, of_sites in zip(
+        *(zip(*map(_spellings, own), strict=True) for own in (sides, sites)), strict=True
+    ):
         yield from _keys(names)
+        if of_sites != names:
+            yield from _keys(of_sites)
         channels = [{tuple(_CHANNEL.findall(name)) for name in side} for side in names]
         if all(len(own) == 1 for own in channels) and channels[0] != channels[1]:
             # 'c1' and 'w1' may be wells too.
@@ -47,6 +60,26 @@ def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[K
             for keys in _keys([[_CHANNEL.sub(" ", name) for name in side] for side in names]):
                 if all(keys.first):
                     yield keys._replace(doubtful=keys.doubtful or not sure)
+
+
+def _without_marks(field: FieldId, axes: str, pattern: str, if_sure: bool = False) -> FieldId:
+    if not (axes and field.path):
+        return field
+    name = parse_name(field.path, pattern) or parse_name(field.path)
+    if name is None or (if_sure and not name.is_sure):
+        return field
+    path = name.without(axes)
+    is_of_file = Path(field.path).stem == field.name and field.given == "layer"
+    return replace(field, path=path, name=Path(path).stem if is_of_file else field.name)
+
+
+def mask_key(path: Path) -> tuple[bool, Hashable]:
+    """Whether a file is named as a mask is, and the key of the field that it would belong to."""
+    name = parse_name(str(path))
+    plain = Path(name.without("C")).name if name and name.is_sure else path.name
+    tokens = _TOKEN.findall(_MODEL.sub("", _stem(plain)))
+    is_mask = _without_words([tokens], _OF_A_MASK) != [tokens]
+    return is_mask, _key(_without_words([tokens], f"{_OF_A_MASK}|{_OF_ITS_CONTENT}")[0])
 
 
 def _keys(names: Sequence[list[str]]) -> Iterator[Keys]:

@@ -14,8 +14,9 @@ _LOADING = threading.Lock()
 _SPELLINGS = {
     **dict.fromkeys(["pixel", "pixels", "px", "pix", "voxel", "voxels"], PIXEL),
     **dict.fromkeys(["um", "µm", "μm", "\\u00b5m", "\\u03bcm", "micron", "microns"], MICROMETRE),
-    **dict.fromkeys(["micrometer", "micrometre"], MICROMETRE),
+    **dict.fromkeys(["micrometer", "micrometre", "micrometers", "micrometres"], MICROMETRE),
     **dict.fromkeys(["nm", "nanometer", "nanometre"], "nm"),
+    **dict.fromkeys(["å", "\\u00c5", "\\u212b", "angstrom", "angstroms", "ångström"], "Å"),
 }
 
 

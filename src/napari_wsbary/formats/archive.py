@@ -87,7 +87,7 @@ def _plain(value: Any, arrays: dict[int, np.ndarray]) -> Any:
         return {"array": f"{list(arrays).index(id(value))}.npy"}
     if isinstance(value, Mapping):
         return {"map": {name: _plain(item, arrays) for name, item in value.items()}}
-    if hasattr(value, "columns"):
+    if hasattr(value, "iloc"):
         cells = value.astype(object).where(value.notna(), None)
         columns = [(name, str(value[name].dtype), cells[name].tolist()) for name in value]
         return {"table": _plain(columns, arrays)}

@@ -8,8 +8,10 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import PIXEL
+from napari_wsbary.formats.cellpose import open_seg_npy
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.file_pixels import RawPixels
+from napari_wsbary.formats.safe_pickle import npy_header
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
 
 
@@ -48,6 +50,9 @@ def _has_colours(array: Any) -> bool:
 
 def open_array(path: Path) -> list[Source]:
     with reading(path, "a plain NumPy array"):
+        with open(path, "rb") as file:
+            if npy_header(file)[1].hasobject:
+                return open_seg_npy(path)
         # The map only gives the layout. None of its pages is touched.
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
         pixels = RawPixels(path, mapped.offset, mapped.dtype, mapped.shape, np.isfortran(mapped))

@@ -10,7 +10,9 @@ from typing import Any
 from napari_wsbary.core.design import TAGS, refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.text import Table, read_table
+from napari_wsbary.formats.file_sets import FileSet
+from napari_wsbary.formats.opening import WORKBOOK
+from napari_wsbary.formats.text import Table, plain_text, read_table
 
 COLUMNS = ("file", "labels", "scene", "channel", "group", "replicate", "weight")
 ATLAS_COLUMNS = (*COLUMNS, "cells", "nuclei", "spots", "filaments")
@@ -28,20 +30,20 @@ _PLURALS = {
 
 @dataclass(frozen=True)
 class BatchRow:
-    file: Path
-    labels: Path | None = None
+    file: Path | FileSet
+    labels: Path | FileSet | None = None
     scene: int | None = None
     channel: int | str | None = None
     group: str | None = None
     replicate: str | None = None
     weight: float = 1.0
-    nuclei: Path | None = None
+    nuclei: Path | FileSet | None = None
     spots: Path | None = None
     filaments: Path | None = None
 
 
 def is_batch_table(path: Path) -> bool:
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt") or not path.is_file():
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", *WORKBOOK) or not path.is_file():
         return False
     try:
         _table(path)
@@ -75,7 +77,7 @@ def read_batch_table(path: Path, columns: Sequence[str] = COLUMNS) -> list[Batch
 def _filled(keys: list[str], cells: list[str]) -> dict[str, str]:
     """A row's cells by column, without the empty ones."""
     known = {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}
-    return {key: cell if key in _PATHS else _plain(cell) for key, cell in known.items()}
+    return {key: cell if key in _PATHS else plain_text(cell) for key, cell in known.items()}
 
 
 def _row(table: Table, line: int, cells: dict[str, str], weight: float) -> BatchRow:
@@ -102,11 +104,6 @@ def _key(heading: str) -> str:
     return _PLURALS.get(heading.lower(), heading.lower())
 
 
-def _plain(cell: str) -> str:
-    """Without the differences that cannot be seen."""
-    return " ".join(unicodedata.normalize("NFC", cell).strip("\u200b\ufeff").split())
-
-
 def _whole(cell: str | None) -> Any:
     """A number from 0, however the spreadsheet wrote it. Anything else stays text."""
     head, _, tail = (cell or "").replace(",", ".").partition(".")
@@ -115,7 +112,7 @@ def _whole(cell: str | None) -> Any:
 
 def _path(table: Path, cell: str) -> Path:
     """Tables travel between systems, with their slashes and their ways to write an accent."""
-    cleaned = _plain(cell).strip('"').replace("\\", "/")
+    cleaned = plain_text(cell).strip('"').replace("\\", "/")
     as_typed, composed, decomposed = (
         Path(os.path.abspath(table.parent / os.path.expanduser(text)))
         for text in (cell, cleaned, unicodedata.normalize("NFD", cleaned))

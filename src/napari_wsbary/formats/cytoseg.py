@@ -1,7 +1,5 @@
 """CytoSeg's filament graphs: a pickled list of networkx graphs, one a frame."""
 
-import io
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +9,7 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading
-from napari_wsbary.formats.safe_pickle import Record, as_array, load_pickle
+from napari_wsbary.formats.safe_pickle import Record, as_array, load_npy, load_pickle
 from napari_wsbary.formats.sources import Shape, ShapeSet, Source
 
 MAX_BYTES = 200_000_000
@@ -98,8 +96,7 @@ def _positions(graphs: Any, path: Path) -> list[Any]:
             f"{str(path)!r} holds no positions. Put CytoSeg's {beside.name!r} in the same folder."
         )
     with reading(beside, "a CytoSeg position file"):
-        check_bytes(beside, beside.stat().st_size, MAX_BYTES)
-        frames = [as_array(frame) for frame in _load_npy(beside)]
+        frames = [as_array(frame) for frame in load_npy(beside, MAX_BYTES)]
     if len(frames) != len(nodes) or any(
         len(f) < len(n) for f, n in zip(frames, nodes, strict=True)
     ):
@@ -108,16 +105,3 @@ def _positions(graphs: Any, path: Path) -> list[Any]:
             "run."
         )
     return frames
-
-
-def _load_npy(path: Path) -> Any:
-    stream = io.BytesIO(path.read_bytes())
-    version = np.lib.format.read_magic(stream)
-    npy = np.lib.format
-    header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = header(stream)
-    if dtype.hasobject:
-        return as_array(load_pickle(stream.read(), path))
-    check_bytes(path, math.prod(shape) * dtype.itemsize, MAX_BYTES, "claims")
-    stream.seek(0)
-    return np.load(stream, allow_pickle=False)

@@ -1,16 +1,29 @@
-"""One way to report a file that cannot be read."""
+"""One way to report a file that cannot be read. It is called damaged only if nothing else fits."""
 
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
 
+AS_OME_TIFF = "Export it as OME-TIFF, from its own program or with Fiji's Bio-Formats."
+_SIGNS_OF_A_LIMIT = (
+    "not supported",
+    "unsupported",
+    "not implemented",
+    "requires the",
+    "could not import",
+)
+
 
 @contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a decoder raises on a damaged or foreign file into an `InputError`."""
+def reading(path: Path, kind: str, is_recognised: bool = False) -> Iterator[None]:
+    """Turn whatever a decoder raises into an `InputError`.
+
+    A file that `is_recognised` begins as its format should, so its reader may be the one at fault.
+    """
     try:
         yield
     except (InputError, CancelledError):
@@ -26,9 +39,27 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        is_a_limit = not isinstance(error, TypeError) and any(
+            sign in cause.lower() for sign in _SIGNS_OF_A_LIMIT
+        )
+        if is_a_limit or isinstance(error, NotImplementedError | ImportError):
+            raise unreadable(
+                path, f"is {kind} in a form that its reader lacks ({cause})"
+            ) from error
+        if is_recognised:
+            remedy = (
+                f"If its own program cannot open it either, copy it again. Otherwise: {AS_OME_TIFF}"
+            )
+            raise unreadable(
+                path, f"is {kind} on which its reader failed ({cause})", remedy
+            ) from error
         raise InputError(
             f"{str(path)!r} is damaged, cut short or not {kind} ({cause}). Copy or export it again."
         ) from error
+
+
+def unreadable(path: Path, problem: str, remedy: str = AS_OME_TIFF) -> InputError:
+    return InputError(f"{str(path)!r} {problem}. {remedy}")
 
 
 def check_bytes(path: Path, size: float, limit: int, what: str = "holds") -> None:
@@ -37,3 +68,10 @@ def check_bytes(path: Path, size: float, limit: int, what: str = "holds") -> Non
             f"{str(path)!r} {what} {size / 1e6:,.0f} MB, and the limit for such a file is "
             f"{limit / 1e6:,.0f} MB. Split it into parts."
         )
+
+
+def require(path: Path, *packages: str) -> None:
+    """Refuse the file unless the optional `packages` that read it are installed."""
+    if missing := [name for name in packages if not find_spec(name.replace("-", "_"))]:
+        remedy = f"Run: pip install {' '.join(missing)}"
+        raise unreadable(path, "needs a reader that is not installed", remedy)

@@ -4,7 +4,9 @@ No file is mapped into memory, as one that is then cut short would kill the proc
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,7 @@ class FilePixels:
         self.chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        with reading(self._path, "an image"):
+        with reading(self._path, "an image", isinstance(self._data, OneAtATime)):
             self._check()
             try:
                 return np.asarray(self._data[index])
@@ -83,3 +85,40 @@ class RawPixels:
             raise ValueError("its pixels end after the file does")
         inner = (slice(span.start, span.stop) for span in rest)
         return np.ascontiguousarray(values[(slice(None), *inner)])
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """Lazy arrays of one shape as one array, with the axes `leading` in front."""
+
+    leading: tuple[int, ...]
+    part: Callable[[tuple[int, ...]], Any]
+    part_shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.leading + self.part_shape
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return (1,) * (len(self.shape) - 2) + self.shape[-2:]
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        outer, inner = index[: len(self.leading)], index[len(self.leading) :]
+        wanted = [np.arange(n)[part] for part, n in zip(outer, self.leading, strict=True)]
+        places = product(*(np.ravel(own).tolist() for own in wanted))
+        parts = np.array([self.part(place)[inner] for place in places])
+        return parts.reshape([own.size for own in wanted if own.ndim] + list(parts.shape[1:]))
+
+
+class OneAtATime:
+    """A lazy array for one thread at a time. Some readers close their file after each read."""
+
+    def __init__(self, data: Any, lock: Any) -> None:
+        self._data, self._lock = data, lock
+        self.shape, self.dtype, self.chunks = tuple(data.shape), data.dtype, data.chunksize
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        with self._lock:
+            return np.array(self._data[index].compute())

@@ -1,4 +1,4 @@
-"""PNG and other plain pictures, and NumPy's arrays."""
+"""PNG and other plain pictures."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import warning
 from napari_wsbary.formats.arrays import from_array
-from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.errors import reading, unreadable
 from napari_wsbary.formats.sources import Source
 
 _FORMATS = ["PNG", "JPEG", "BMP"]
@@ -21,14 +22,22 @@ _IN_FALSE_COLOURS = warning(
 
 
 def open_picture(path: Path) -> list[Source]:
-    """Pillow refuses a picture of over 179 million pixels before it unpacks it."""
+    try:
+        return _open(path)
+    except InputError as error:
+        if isinstance(error.__cause__, Image.DecompressionBombError):
+            raise unreadable(path, "has over 179 million pixels", "Save it as a TIFF.") from error
+        raise
+
+
+def _open(path: Path) -> list[Source]:
     with (
-        reading(path, "a picture of a readable size"),
+        reading(path, "a picture"),
         open(path, "rb") as stream,  # Given a path, Pillow maps some files into memory.
         Image.open(stream, formats=_FORMATS) as file,
     ):
         if getattr(file, "n_frames", 1) > 1:
-            raise ValueError("it is animated")
+            raise unreadable(path, "is an animated picture", "Save it as a TIFF stack.")
         plain, doubts = _PLAIN_MODES.get(file.mode), []
         if file.mode == "P":
             palette = np.reshape(file.getpalette() or [], (-1, 3))

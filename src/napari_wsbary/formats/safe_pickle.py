@@ -1,12 +1,14 @@
-"""Reading the pickles that CytoSeg writes, without running anything that they name.
+"""Reading the pickles that CytoSeg and Cellpose write, without running anything that they name.
 
 No class or function of networkx or NumPy is ever called. Each allowed name maps to a stand-in that
 only keeps data, and any other name is refused.
 """
 
 import io
+import math
 import pickle
 import pickletools
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.formats.errors import check_bytes
 
 _GRAPHS = {"networkx.classes.graph": "Graph", "networkx.classes.multigraph": "MultiGraph"}
 _VIEW_MODULES = ("networkx.classes.coreviews", "networkx.classes.reportviews")
@@ -48,6 +51,26 @@ def load_pickle(data: bytes, path: Path) -> Any:
     return _Unpickler(data, path).load()
 
 
+def npy_header(stream: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    npy = np.lib.format
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = header(stream)
+    return shape, dtype
+
+
+def load_npy(path: Path, limit: int) -> Any:
+    """An array, or a list if it is one of objects. The `limit` is in bytes."""
+    check_bytes(path, path.stat().st_size, limit)
+    with open(path, "rb") as stream:
+        shape, dtype = npy_header(stream)
+        if dtype.hasobject:
+            return as_array(load_pickle(stream.read(), path))
+        check_bytes(path, math.prod(shape) * dtype.itemsize, limit, "claims")
+        stream.seek(0)
+        return np.load(stream, allow_pickle=False)
+
+
 def as_array(value: Any) -> Any:
     """The array that a `Record` stands for. An array of objects comes as a list."""
     if not isinstance(value, Record):
@@ -58,7 +81,7 @@ def as_array(value: Any) -> Any:
         content, dtype, shape, order = value.arguments
         fortran = order == "F"
     if isinstance(content, list):
-        return content if len(shape) == 1 else np.fromiter(content, float).reshape(shape)
+        return content if len(shape) <= 1 else np.fromiter(content, float).reshape(shape)
     return _numbers(dtype, content).reshape(shape, order="F" if fortran else "C")
 
 
@@ -68,6 +91,11 @@ def _numbers(dtype: Record, content: Any) -> np.ndarray:
         raise ValueError(f"it holds values of type {code!r}")
     raw = content.encode("latin-1") if isinstance(content, str) else content
     return np.frombuffer(raw, np.dtype(code).newbyteorder(order))
+
+
+def _scalar(dtype: Record, content: Any) -> Any:
+    """Text, such as Cellpose's name of its image, is not needed."""
+    return None if dtype.arguments[0][0] in "US" else _numbers(dtype, content).item()
 
 
 class _Unpickler(pickle.Unpickler):
@@ -84,8 +112,11 @@ class _Unpickler(pickle.Unpickler):
         if place in _REBUILT:
             return lambda *arguments: _REBUILT[place](*arguments)
         raise InputError(
-            f"{str(self._path)!r} refers to {module}.{name}, which is no part of a CytoSeg graph, "
-            "so it was refused and nothing in it was run. Use the file that CytoSeg wrote."
+            f"{str(self._path)!r} refers to {module}.{name}, which is no part of a CytoSeg graph "
+            "or "
+            "of Cellpose's masks, so it was refused and nothing in it was run. Use the file as "
+            "that "
+            "program wrote it, or save the image as a TIFF."
         )
 
 
@@ -96,10 +127,11 @@ _RECORDED = {
     ("numpy.core.numeric", "_frombuffer"),
     ("copyreg", "_reconstructor"),
     ("copy_reg", "_reconstructor"),
+    *product(("pathlib", "pathlib._local"), ("PosixPath", "WindowsPath")),
     *((module, name) for module in ("builtins", "__builtin__") for name in ("dict", "object")),
 }
 _REBUILT: dict[tuple[str, str], Any] = {
-    ("numpy.core.multiarray", "scalar"): lambda dtype, content: _numbers(dtype, content).item(),
+    ("numpy.core.multiarray", "scalar"): _scalar,
     ("_codecs", "encode"): lambda text, _: str.encode(text, "latin-1"),
 }
 

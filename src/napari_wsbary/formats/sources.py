@@ -1,14 +1,17 @@
 """What a layer, an array or a file holds, in a form that any thread can read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 
 UNKNOWN_AXIS = "?"
+
+Role: TypeAlias = Literal["cells", "nuclei", "mask"]
+"""What a source of regions is to its image."""
 
 OBJECT_COLUMNS = (
     "cell",
@@ -66,6 +69,8 @@ class PointSet(Source):
 class Shape(NamedTuple):
     vertices: np.ndarray
     closed: bool
+    width: float = 0
+    """Of the band along it that it covers, in its own coordinates."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +80,8 @@ class ShapeSet(Source):
     """Filaments from a file. Frames need no `each`, and features can give each line's mass."""
     is_roi_set: bool = False
     """Objects need no `each`, and the features "slice" and "frame" count from 1, with 0 for all."""
+    nuclei: "ShapeSet | None" = None
+    """Those of its cells, if the file has both."""
 
 
 def ellipse_outline(corners: np.ndarray) -> np.ndarray:
@@ -85,6 +92,13 @@ def ellipse_outline(corners: np.ndarray) -> np.ndarray:
         corners.mean(0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ radii
     )
     return outline
+
+
+def one_outline(loops: Sequence[np.ndarray]) -> np.ndarray:
+    """Each loop returns to the first, so the links cancel and holes stay holes."""
+    if len(loops) == 1:
+        return loops[0]
+    return np.vstack([part for loop in loops for part in (loop, loop[:1], loops[0][:1])])
 
 
 def in_world(ndim: int, unit: str | None, affine: np.ndarray | None = None) -> dict[str, Any]:
@@ -101,3 +115,10 @@ def napari_shape(vertices: np.ndarray, kind: str) -> Shape:
     if kind == "ellipse":
         vertices = ellipse_outline(vertices)
     return Shape(vertices, closed=kind not in ("line", "path"))
+
+
+def as_positions(axis: str, length: int) -> Note:
+    return warning(
+        f"It has {length} steps along the axis {axis}, and each counts as a position. If they show "
+        "the same cells, export one of them."
+    )

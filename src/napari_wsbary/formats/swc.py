@@ -9,12 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note
 from napari_wsbary.formats.errors import check_bytes, reading
 from napari_wsbary.formats.sources import Shape, ShapeSet, Source, in_world
 from napari_wsbary.formats.text import read_text
 
 MAX_BYTES = 200_000_000
 _FIELDS = 7
+_NO_UNIT = Note(
+    "SWC should be in µm, but many files are in pixels or nm, so no unit was assumed. Give unit=, "
+    "and spacing= if it is in pixels."
+)
 
 
 class _Node(NamedTuple):
@@ -38,6 +43,7 @@ def open_swc(path: Path) -> list[Source]:
         path=str(path),
         shapes=tuple(Shape(stretch[:, -ndim:], closed=False) for stretch in stretches),
         is_graph=True,
+        calibration_doubts=(_NO_UNIT,),
         **in_world(ndim, None),
     )
     return [source]

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -12,8 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.formats.errors import check_bytes
+from napari_wsbary.formats.errors import check_bytes, unreadable
+from napari_wsbary.formats.workbook import read_workbook
 
 MAX_TEXT_BYTES = 1_000_000_000
 _LINES_BEFORE_HEADER = 100
@@ -30,15 +33,23 @@ def read_text(path: Path) -> str:
     check_bytes(path, path.stat().st_size, MAX_TEXT_BYTES)
     raw = path.read_bytes()
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16")
-    elif b"\0" in raw[:1000]:
-        raise ValueError("it is not text; save it as CSV")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", errors="replace")
-    return text.rstrip("\x1a")
+        return raw.decode("utf-16").rstrip("\x1a")
+    # Zeiss's Elyra ends its table with a zero byte, and adds settings behind it.
+    if ending := re.search(rb"\n\0\s*(\w+ ?:|$)", raw) if b"\0" in raw else None:
+        raw = raw[: ending.start()]
+    if b"\0" in raw[:1000]:
+        raise unreadable(path, "is not text", "Save it as CSV.")
+    try:
+        return raw.decode("utf-8-sig").rstrip("\x1a")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace").rstrip("\x1a")
+
+
+def sheets_of(path: Path) -> dict[str, str]:
+    """The text of each sheet of a workbook, by its name. A text file is one sheet with no name."""
+    with open(path, "rb") as file:
+        is_workbook = file.read(4) == b"PK\x03\x04"
+    return read_workbook(path) if is_workbook else {"": read_text(path)}
 
 
 @dataclass(frozen=True)
@@ -115,8 +126,22 @@ _RAGGED = "If numbers have decimal commas, save the table with semicolons or tab
 
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], needed: str) -> Table:
-    """The table under the first line that `is_header`, whatever separates its cells."""
-    text = read_text(path)
+    """The table under the first line that `is_header`. Only one sheet may have such a line."""
+    sheets = sheets_of(path)
+    found = {name: find_table(path, text, is_header) for name, text in sheets.items()}
+    tables = {name: table for name, table in found.items() if table}
+    if len(tables) > 1:
+        raise InputError(
+            f"{str(path)!r} has such a table on several sheets ({some_of(list(tables))}). Put them "
+            "on one sheet, or hide those that are not meant."
+        )
+    if not tables:
+        raise InputError(f"{str(path)!r} has no row of headings with {needed}. Add or rename them.")
+    return tables.popitem()[1]
+
+
+def find_table(path: Path, text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
+    """Whatever separates its cells."""
     top = islice(io.StringIO(text[:1_000_000], newline=None), _LINES_BEFORE_HEADER)
     for number, line in enumerate(top, 1):
         line = line.rstrip("\n").removeprefix("#")
@@ -130,7 +155,12 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], needed: str) 
                 header.pop()
             if header and is_header(header):
                 return Table(path, header, delimiter, text, number)
-    raise InputError(f"{str(path)!r} has no row of headings with {needed}. Add or rename them.")
+    return None
+
+
+def plain_text(cell: str) -> str:
+    """Without the differences that cannot be seen."""
+    return " ".join(unicodedata.normalize("NFC", cell).strip("\u200b\ufeff").split())
 
 
 def _unwrapped(cells: list[str], delimiter: str) -> list[str]:

@@ -1,20 +1,24 @@
 """TIFF files, read a piece at a time."""
 
+import html
 import logging
 import math
+import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import warning
-from napari_wsbary.formats.calibration import read_calibration
-from napari_wsbary.formats.errors import check_bytes, reading
-from napari_wsbary.formats.file_pixels import RawPixels
+from napari_wsbary.formats.calibration import entries_of, read_calibration
+from napari_wsbary.formats.errors import check_bytes, reading, unreadable
+from napari_wsbary.formats.file_pixels import RawPixels, Stacked
+from napari_wsbary.formats.micro_manager import is_micro_manager, positions_of
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
 
 MAX_PAGE_BYTES = 2**31
@@ -22,15 +26,20 @@ _MOST_BYTES_AT_ONCE = 2**27
 _LETTERS = {**{c: c for c in "TCZYX"}, **dict.fromkeys("RMP", "P"), **dict.fromkeys("EH", "C")}
 _SIGNS_OF_DAMAGE = ("corrupt", "missing", "failed to read", "truncated", "does not match")
 _HARMLESS = ("TiffTag", "OME series failed to read")  # Planes that we need are checked apart.
+_SLIDES = "svs", "qpi", "ndpi", "bif", "philips", "scn"
+_BESIDE_A_SLIDE = "Thumbnail", "Label", "Macro", "Map", "Probability"
+_VOLOCITY = {"T": "TimepointName", "C": "ChannelNo", "Z": "ZPlane"}
 _IN_SEVERAL_FILES = warning(
-    "The image continues in other files, which were read too. Give only one file of such a set, or "
-    "it counts more than once."
+    "The image continues in other files, which were read too. Give their folder, or only one of "
+    "them, or it counts more than once."
 )
 
 
 def open_tiff(path: Path) -> list[Source]:
     """A source for each series, at its finest level."""
     with _opened(path) as tiff:
+        if is_micro_manager(tiff):
+            return positions_of(path, tiff, _opened)
         # Counting the pages finds a chain that loops, which iterating would follow for ever.
         if len(tiff.pages) and _this_thread.damage:
             raise ValueError(_this_thread.damage[0])
@@ -42,7 +51,7 @@ def open_tiff(path: Path) -> list[Source]:
 
 def _is_own_image(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
     """Each file of an OME set describes the whole set, so tifffile lists the others' images too."""
-    if series.keyframe.is_reduced:
+    if series.keyframe.is_reduced or (series.kind in _SLIDES and series.name in _BESIDE_A_SLIDE):
         return False
     if series.is_multifile:
         return any(page is not None and page.parent is tiff for page in series)
@@ -52,24 +61,49 @@ def _is_own_image(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> b
 def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Raster:
     series = tiff.series[index]
     if series.kind == "ome" and any(page is None for page in series):
-        raise ValueError("some of its planes, or the files that hold them, are missing")
+        remedy = (
+            "Put all files of the set in one folder, under their first names, or copy it again."
+        )
+        raise unreadable(path, "describes planes that are neither in it nor beside it", remedy)
     page = series.keyframe
     if page.dtype is None:
-        raise ValueError(f"its pixels have {page.bitspersample} bits, in no known type")
+        raise unreadable(path, f"has pixels of {page.bitspersample} bits, in no known type")
     colours = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
     # Planar "RGB" is mostly a stack of three that was saved with a library's default.
     samples = "S" if colours and series.axes.endswith("S") else "C"
     axes = "".join(samples if c == "S" else _LETTERS.get(c, UNKNOWN_AXIS) for c in series.axes)
     calibration = read_calibration(tiff, index)
+    data: Any = _pixels(path, index, series, tiff.byteorder)
+    names = calibration.channel_names
+    if axes[0] == UNKNOWN_AXIS and len(series) == series.shape[0] and "ZPlane" in entries_of(page):
+        data, names = _in_volocitys_order(tiff, data)
+        axes = "".join(_VOLOCITY) + axes[1:]
     return Raster(
         name=path.name + suffix,
         path=str(path),
-        data=_pixels(path, index, series, tiff.byteorder),
+        data=data,
         axes=axes,
-        channel_names=calibration.channel_names,
+        channel_names=names,
         notes=(_IN_SEVERAL_FILES,) if series.is_multifile else (),
-        **calibration.placement(axes, series.shape),
+        **calibration.placement(axes, data.shape),
     )
+
+
+def _in_volocitys_order(tiff: tifffile.TiffFile, pages: Any) -> tuple[Stacked, tuple[str, ...]]:
+    """The pages by time, channel and slice, as each describes itself; and the channels' names."""
+    entries = [entries_of(page.aspage()) for page in tiff.pages]
+    marks = [[own.get(key, "") for own in entries] for key in _VOLOCITY.values()]
+    ranks = [{mark: k for k, mark in enumerate(dict.fromkeys(own))} for own in marks]
+    places = zip(*(map(rank.get, own) for rank, own in zip(ranks, marks, strict=True)), strict=True)
+    numbers, leading = {place: k for k, place in enumerate(places)}, tuple(map(len, ranks))
+    if not len(numbers) == len(entries) == math.prod(leading):
+        raise NotImplementedError("Volocity's planes do not fill a stack")
+    names = {own.get("ChannelNo"): own.get("ChannelName", "") for own in entries}
+    whole = (slice(None),) * (len(pages.shape) - 1)
+    data = Stacked(
+        leading, lambda place: pages[numbers[place], *whole], pages.shape[1:], pages.dtype
+    )
+    return data, tuple(filter(None, names.values()))
 
 
 def _pixels(path: Path, index: int, series: Any, byteorder: Any) -> "RawPixels | _Pages":
@@ -148,3 +182,13 @@ def _note_damage(record: logging.LogRecord) -> bool:
 
 _this_thread = threading.local()
 logging.getLogger("tifffile").addFilter(_note_damage)
+
+
+def files_before(path: Path) -> set[Path]:
+    """The files of an OME set in which this file's images begin. Empty if one begins in it."""
+    with suppress(InputError), _opened(path) as tiff:
+        images = re.split(r"<(?:\w+:)?Pixels\b", tiff.ome_metadata or "")
+        named = (list(map(html.unescape, re.findall('FileName="([^"]*)"', one))) for one in images)
+        firsts = {path.parent / files[0] for files in named if path.name in files}
+        return set() if path in firsts else firsts
+    return set()

@@ -14,27 +14,15 @@ _READ = (".wsbary", ".gpickle", ".swc")
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
-    """For saved results, SWC, and CytoSeg's output as a file or as its folder."""
-    return _read if _files(path) else None
+    """For saved results, SWC, and CytoSeg's graphs."""
+    return _read if all(one.suffix.lower() in _READ for one in _files(path)) else None
 
 
 def _files(paths: str | list[str]) -> list[Path]:
-    found = []
-    for path in map(Path, paths if isinstance(paths, list) else [paths]):
-        found += _graphs_in(path) if path.is_dir() else [path]
-    return found if all(path.suffix.lower() in _READ for path in found) else []
-
-
-def _graphs_in(folder: Path) -> list[Path]:
-    if not (graphs := sorted(folder.glob("[!.]*.gpickle"))):
-        return []
-    from napari_wsbary.formats.paths import is_null_model
-
-    return [path for path in graphs if not is_null_model(path)]
+    return list(map(Path, paths if isinstance(paths, list) else [paths]))
 
 
 def _read(paths: str | list[str]) -> list[Any]:
-    # Imported here, as napari calls get_reader for every folder that is dropped on it.
     from napari_wsbary.draw.rendering import Look
     from napari_wsbary.formats.archive import read_result
     from napari_wsbary.formats.opening import open_file
@@ -57,6 +45,11 @@ def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_wsbary.api.output import save
     from napari_wsbary.plugin.layer_data import RESULT_KEY
 
+    # The dialog uses the chosen filter's writer, whatever suffix is typed.
+    if (suffix := Path(path).suffix.lower()) in (".tif", ".tiff") and "rgb" in attributes:
+        return write_image(path, data, attributes)
+    if suffix == ".csv" and "face_color" in attributes:
+        return write_points(path, data, attributes)
     if RESULT_KEY not in attributes.get("metadata", {}):
         raise InputError(f"{attributes.get('name')!r} is no average. Select the layer of a result.")
     return [str(save(attributes["metadata"][RESULT_KEY], path))]
@@ -70,6 +63,8 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_wsbary.plugin.layer_data import SLIDERS_KEY
     from napari_wsbary.reading.layers import OURS_KEY
 
+    if path.lower().endswith(".wsbary"):
+        return write_result(path, data, attributes)
     if OURS_KEY not in attributes.get("metadata", {}):
         return [str(napari_write_image(path, data, attributes))]
     affine, unit = _placement(attributes)
@@ -85,6 +80,8 @@ def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_wsbary.formats import writing
     from napari_wsbary.reading.layers import OURS_KEY
 
+    if path.lower().endswith(".wsbary"):
+        return write_result(path, data, attributes)
     if OURS_KEY not in attributes.get("metadata", {}):
         return [str(napari_write_points(path, data, attributes))]
     affine, unit = _placement(attributes)

@@ -12,7 +12,7 @@ from skimage.measure import find_contours, marching_cubes
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
-from napari_wsbary.core.units import PIXEL
+from napari_wsbary.core.units import PIXEL, is_physical
 from napari_wsbary.draw.canvas import MAX_PIXELS
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Look, display_limit
@@ -204,4 +204,7 @@ def _marks_layer(marks: Marks, found: Result) -> LayerData:
         "blending": "translucent_no_depth",
         "features": {"weight": np.array(marks.weights), **marks.features},
     }
+    if is_physical(marks.unit):  # napari's own CSV has the features, but not the scale.
+        named = zip("zyx"[-len(scale) :], marks.places.T, strict=True)
+        properties["features"] |= {f"{axis} [{marks.unit}]": np.array(own) for axis, own in named}
     return data, properties, "points"

@@ -4,11 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.reading.layers import from_layer, layer_kind
+from napari_wsbary.formats.paths import natural
+from napari_wsbary.reading.layers import from_layer, layer_kind, layer_path
 
 _MOST_CHANNELS = 6  # More layers that are merely numbered are taken for cells.
 _PATTERNS = [
@@ -45,22 +48,33 @@ class ChannelGroup:
 
 
 def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
-    """Image layers that share a grid, a file and the stem of their names, two or more a group."""
-    alike = defaultdict(list)
+    """Image layers on one grid that share a file and the stem of their names, or are named as the
+    files of one image are. A group has two or more.
+    """
+    alike, marks = defaultdict(list), {}
     for layer in layers:
         if layer_kind(layer) == "Image":
-            stem, channel = _split(layer.name)
+            (stem, channel), path = _split(layer.name), layer.source.path
+            name = parse_name(str(layer_path(layer))) if path and stem == layer.name else None
+            if name and "C" in name.marks:
+                path, mark = name.without("C"), name.marks["C"]
+                stem, channel = Path(path).stem.strip(" _-"), mark.name or mark.value
+                marks[id(layer)] = mark.value, name.is_sure
             place = tuple(layer.data.shape), tuple(layer.scale), tuple(layer.translate)
-            alike[stem, layer.source.path, place].append((layer, channel))
+            alike[stem, path, place].append((layer, channel))
     found = {key: members for key, members in alike.items() if len({c for _, c in members}) > 1}
     groups = []
     for (stem, path, _), members in found.items():
+        if is_in_files := all(id(layer) in marks for layer, _ in members):
+            members.sort(key=lambda member: natural(marks[id(member[0])][0]))
         own, channels = zip(*members, strict=True)
         if path and "C" in from_layer(own[0]).axes:
             continue  # One file, opened twice: each layer has all of its channels.
         named = not any(channel.isdigit() for channel in channels)
         overlaid = all(layer.blending == "additive" for layer in own[1:])
         certain = bool(path or named or overlaid or len(found) > 1)
+        if is_in_files:
+            certain = marks[id(own[0])][1]
         if certain or len(own) <= _MOST_CHANNELS:
             groups.append(ChannelGroup(stem, own, channels, certain))
     return groups

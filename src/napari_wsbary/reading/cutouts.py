@@ -110,6 +110,11 @@ class FieldCells:
         ]
         self._nucleus_boxes = np.reshape(boxes, (len(boxes), len(self._grid.shape), 2))
         self.notes = sum(map(view.notes_on, view.spots.values()), view.frame.layout.notes)
+        self.notes += self._cells.notes + (self._nuclei.notes if self._nuclei else ())
+        if self._nuclei is None and getattr(view.cells, "nuclei", None):
+            self.notes += (
+                Note("The file of its cells has nuclei too. Give it as nuclei= to use them."),
+            )
         if self._lines is not None and self.cells and not self._hold_most_of(self._lines):
             self.notes += (_ASTRAY,)
         self._outside = None
@@ -134,9 +139,7 @@ class FieldCells:
     def cut_out(self, region: Region, whole_only: bool, unit: str | None) -> Cutout | Skipped:
         """The cell in `unit`, or the reason for leaving it out."""
         frame, box = self.view.frame, region.box
-        # A cell on a dish touches the first or the last slice, so only the sides can cut it.
-        ends = zip(box[-2:], self._grid.shape[-2:], strict=True)
-        cut = any(part.start == 0 or part.stop == length for part, length in ends)
+        cut = region.cut_by_border
         if skipped := frame.left_out(region.label, False):
             return self.skipped(skipped.reason, region)
         if cut and whole_only:

@@ -13,11 +13,14 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.core.options import unused
 from napari_wsbary.core.units import is_physical, parse_unit
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, Raster, Source
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, Raster, Role, Source
 from napari_wsbary.reading.axes import resolve_axes
 from napari_wsbary.reading.frames import Frame, frames_of
-from napari_wsbary.reading.inputs import Input, gather, listed, partners_of
+from napari_wsbary.reading.geometry import in_channel, point_channels
+from napari_wsbary.reading.inputs import Input, gather, listed, listed_beside, partners_of
+from napari_wsbary.reading.listing import Lookup
 from napari_wsbary.reading.overlay import channels_on
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.reading.signal_inputs import signal_inputs
@@ -61,7 +64,10 @@ class FieldInputs:
                 source, self.main.settings, cells or nuclei, len(self.images) == 1
             )
             images = dict(zip(self.images, rest, strict=False))
-            spots = dict(zip(self.spots, rest[len(images) :], strict=True))
+            spots = {
+                name: _of_channel(own, given.settings.channel)
+                for (name, given), own in zip(self.spots.items(), rest[len(images) :], strict=True)
+            }
             frames = frames_of(
                 replace(source, notes=source.notes + notes), settings, own, None, None
             )
@@ -172,8 +178,16 @@ def gather_fields(
     """`reading` has the options that hold for each field's first image."""
     if images is None and cells is None:
         raise InputError("There are neither images nor cells. Give images, labels, or both.")
-    channels = {} if images is None else signal_inputs(images, ReadSettings(), "image")
-    mains = gather(next(iter(channels.values())) if channels else cells, reading)
+    lookup = replace(Lookup.of(reading), axes="CZT", needs_channels=True)
+    channels = {} if images is None else signal_inputs(images, ReadSettings(), "image", lookup)
+    shapes = (
+        []
+        if channels
+        else listed(cells, lookup=replace(lookup, needs_channels=False, role="cells"))
+    )
+    mains = gather(next(iter(channels.values()), shapes), reading)
+    if cells is None and mains[0].settings.label_values != "auto":
+        raise unused(mains[0].settings, "label_values")
     notes: list[Note] = []
 
     def paired(offered: list[Input], what: str, shared: bool = False) -> list[Input]:
@@ -181,11 +195,13 @@ def gather_fields(
         notes.extend(doubts)
         return [offered[k] for k in partners]
 
-    def labels(given: Any, what: str) -> Sequence[Input | None]:
-        return [None] * len(mains) if given is None else paired(listed(given, what), what, True)
+    def labels(given: Any, role: Role) -> Sequence[Input | None]:
+        if given is None:
+            return [None] * len(mains)
+        return paired(listed_beside(mains, given, role, role), role, True)
 
     def points(given: Any, what: str) -> dict[str, list[Input]]:
-        named = {} if given is None else signal_inputs(given, ReadSettings(), what)
+        named = {} if given is None else signal_inputs(given, ReadSettings(), what, Lookup(None))
         return {name or what: paired(own, what) for name, own in named.items()}
 
     stains = {
@@ -197,7 +213,10 @@ def gather_fields(
     if lines is not None:
         offered = list(map(_named_by_its_folder, listed(lines, "filaments")))
         graphs = offered if len(offered) == len(mains) == 1 else paired(offered, "filaments")
-    dots, marks = points(spots, "spots"), points(landmarks, "landmarks").get("landmarks")
+    dots, marks = (
+        _spots_by_channel(points(spots, "spots")),
+        points(landmarks, "landmarks").get("landmarks"),
+    )
     return [
         FieldInputs(
             replace(main, notes=main.notes + tuple(dict.fromkeys(notes))),
@@ -210,6 +229,33 @@ def gather_fields(
         )
         for k, main in enumerate(mains)
     ]
+
+
+def _spots_by_channel(spots: dict[str, list[Input]]) -> dict[str, list[Input]]:
+    """Each channel of the first field's table is a kind of spots, if it has a few."""
+    kinds = {}
+    for name, own in spots.items():
+        channels = sorted({c for _, source in own[0].scenes() for c in point_channels(source)})
+        if not 1 < len(channels) <= _MOST_CHANNELS:
+            kinds[name] = own
+            continue
+        for channel in channels:
+            chosen = ReadSettings(channel=channel)
+            kinds[f"{name} {channel}"] = [replace(one, settings=chosen) for one in own]
+    return kinds
+
+
+def _of_channel(source: Source, channel: str | None) -> Source:
+    if channel is None or not isinstance(source, PointSet):
+        return source
+    known = point_channels(source)
+    if len(source.points) and not known:
+        raise InputError(
+            f"{source.name!r} has no channels, as the first field's spots do. Add them."
+        )
+    rows = in_channel(source, channel) if channel in known else np.zeros(len(source.points), bool)
+    features = {name: column[rows] for name, column in source.features.items()}
+    return replace(source, points=source.points[rows], features=features)
 
 
 def channel_named(names: Sequence[str], wanted: int | str, option: str) -> int:

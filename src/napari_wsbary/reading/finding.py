@@ -12,6 +12,7 @@ from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.options import changed_options, check_options, option, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.formats.sources import Role
 from napari_wsbary.reading.fields import FieldInputs, Naming, View, channel_named
 from napari_wsbary.reading.overlay import regions_on
 from napari_wsbary.reading.regions import Regions, label_regions
@@ -138,9 +139,9 @@ def regions_of(
     view: View, grid: Grid, channels: Mapping[str, Volume], settings: FindSettings
 ) -> tuple[Regions, Regions | None]:
     """The view's cells and its nuclei. The diameter is a number if anything is to be found."""
+    roles: list[tuple[Any, Role]] = [(view.cells, "cells"), (view.nuclei, "nuclei")]
     cells, nuclei = (
-        None if own is None else regions_on(own, view.frame, grid, as_ids=True)
-        for own in (view.cells, view.nuclei)
+        None if own is None else regions_on(own, view.frame, grid, role) for own, role in roles
     )
     if cells is not None and not finds_something(view.given, settings):
         return cells, nuclei
@@ -166,7 +167,7 @@ def with_diameter(
 
     def diameter(view: View) -> float:
         grid, channels = naming.channels(view)
-        given = view.nuclei and regions_on(view.nuclei, view.frame, grid, as_ids=True)
+        given = view.nuclei and regions_on(view.nuclei, view.frame, grid, "nuclei")
         return Finder(grid, channels, settings, view.frame.name()).diameter(
             painted(given) if given else None
         )

@@ -9,7 +9,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.measure import MAX_COORDINATE, Measure, normalised
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.formats.sources import OBJECT_COLUMNS, PointSet, Shape, ShapeSet
+from napari_wsbary.formats.sources import OBJECT_COLUMNS, PointSet, Shape, ShapeSet, Source
 from napari_wsbary.reading.frames import Frame, Skipped
 from napari_wsbary.reading.images import shape_measure
 from napari_wsbary.reading.isolation import main_points
@@ -19,6 +19,7 @@ from napari_wsbary.reading.strokes import directed_pieces, inside_polygons, shap
 
 _BY_WEIGHT = Note("Its points count by their feature 'weight'. mode='mask' counts them equally.")
 _POOLED = warning("It holds several channels, which were pooled. Choose one with channel=.")
+_NO_OBJECT = "-1", "-1.0", "unassigned", "none", "nan", "na", "n/a", "null", "noise", "background"
 
 
 class _Object(NamedTuple):
@@ -37,7 +38,10 @@ class _DrawnCells:
         self.cells: Sequence[_Object | Region] = [_Object(None, everything)]
         if frame.labels is not None:
             self._all = points, weights, _ = self._masked(everything)
-            self.cells = own_regions(frame.labels, frame, points).objects if len(weights) else []
+            self.cells = []
+            if len(weights):
+                regions = own_regions(frame.labels, frame, points, "cells")
+                self.cells, self._notes = regions.objects, notes + regions.notes
         elif frame.by_object:
             self.cells = self._objects(everything)
 
@@ -47,6 +51,7 @@ class _DrawnCells:
         features = self.frame.source.features
         idle = {
             "whole_objects": self.frame.labels is None,
+            "label_values": self.frame.labels is None,
             "channel": self.frame.settings.channel != 0
             and not (isinstance(self, PointCells) and "channel" in features),
             "invented_links": "invented" not in features,
@@ -103,7 +108,7 @@ class _DrawnCells:
             )
         points = points[:, -2:] if frame.settings.project else points
         if frame.mask is not None and len(points):
-            mask = own_regions(frame.mask, frame, points).union()
+            mask = own_regions(frame.mask, frame, points, "mask").union()
             weights = weights * (0 if mask is None else contains(mask, points))
         return points, weights, mode
 
@@ -152,16 +157,20 @@ class PointCells(_DrawnCells):
                 "feature named 'cell' or 'particle', give labels=, or drop each='object'."
             )
         values = pd.Series(source.features[column][rows])
-        if values.isna().any():
-            raise InputError(
-                f"{source.name!r} has points with no {column!r}. Fill it in or remove them."
-            )
         groups = values.groupby(values).indices
+        for key in list(groups):
+            if str(key).lower() in _NO_OBJECT or (
+                key in (0, "0") and _is_strewn(source.points[rows], groups, key)
+            ):
+                del groups[key]
+        if loose := len(rows) - sum(map(len, groups.values())):
+            said = f"{loose:,} point(s) belong to no {column!r}, and were left out."
+            self._notes += (warning(said) if values.isna().any() else Note(said),)
         if len(groups) > MAX_OBJECTS:
             raise InputError(
                 f"{source.name!r} has over {MAX_OBJECTS:,} objects. Split it into parts."
             )
-        whole = values.dtype.kind in "iuf" and (values == values.round()).all()
+        whole = values.dtype.kind in "iuf" and all(key == round(key) for key in groups)
         return [_Object(int(key) if whole else str(key), rows[own]) for key, own in groups.items()]
 
 
@@ -202,11 +211,23 @@ class ShapeCells(_DrawnCells):
         return points, weights, mode
 
 
+def _is_strewn(points: np.ndarray, groups: Mapping[Any, np.ndarray], key: Any) -> bool:
+    """Some programs count objects from 0. Others give 0 to the points between them."""
+    radii = {own: points[rows, -2:].std(axis=0).sum() for own, rows in groups.items()}
+    own = radii.pop(key)
+    return len(radii) > 1 and bool(own > 3 * np.quantile(list(radii.values()), 0.9) > 0)
+
+
+def point_channels(source: Source) -> list[str]:
+    names = np.unique(np.asarray(source.features.get("channel", ())).astype(str))
+    return [name.removesuffix(".0") for name in names.tolist()]
+
+
 def in_channel(source: PointSet, channel: int | str | None) -> np.ndarray:
     if channel is None or "channel" not in source.features:
         return np.ones(len(source.points), bool)
-    names, which = np.unique(source.features["channel"].astype(str), return_inverse=True)
-    known = [name.removesuffix(".0") for name in names]
+    which = np.unique(source.features["channel"].astype(str), return_inverse=True)[1]
+    known = point_channels(source)
     if str(channel) not in known:
         raise InputError(
             f"{source.name!r} has no channel {channel!r}. Choose one of {', '.join(known[:10])}."

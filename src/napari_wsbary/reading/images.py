@@ -18,10 +18,10 @@ from napari_wsbary.reading.background import Foreground
 from napari_wsbary.reading.channels import channel_in_name
 from napari_wsbary.reading.frames import Frame, Skipped
 from napari_wsbary.reading.isolation import lies_far_apart, main_object
+from napari_wsbary.reading.labels import as_ids, label_volume, split_apart
 from napari_wsbary.reading.overlay import regions_on
 from napari_wsbary.reading.regions import (
     Region,
-    as_labels,
     is_foreground,
     label_regions,
 )
@@ -56,7 +56,13 @@ class ImageCells:
         if channel is None and shapes_wanted and not self._holds_ids:
             channel = 0  # The image only gives the labels their grid.
         at = {"T": frame.time or 0, "P": frame.field.position or 0}
-        volume = volume_of(source, frame.layout, at, channel)
+        self._notes, are_own_labels = tuple[Note, ...](), frame.by_object and frame.labels is None
+        if are_own_labels and channel is None and "C" not in frame.layout.axes:
+            volume = label_volume(source, frame.layout, at, "cells")[0]
+        else:
+            volume = volume_of(source, frame.layout, at, channel)
+        if are_own_labels:
+            volume, self._notes = as_ids(volume, source, "cells", settings.label_values)
         if isinstance(channel, int) and not source.is_labels:
             channel = channel_names(source, frame.layout)[channel] or None
         self._channel = None if self._by_shape else channel or channel_in_name(source.name)
@@ -65,7 +71,7 @@ class ImageCells:
             frame = replace(frame, layout=replace(frame.layout, affine=frame.layout.affine[1:, 1:]))
         self.frame, self._volume = frame, volume.held()
 
-        mask = None if frame.mask is None else regions_on(frame.mask, frame, volume.grid)
+        mask = None if frame.mask is None else regions_on(frame.mask, frame, volume.grid, "mask")
         if mask is not None and not mask.objects:
             raise InputError(
                 f"The mask of {frame.name()!r} is empty. Draw a region, or drop mask=."
@@ -73,10 +79,11 @@ class ImageCells:
         self._within = mask.occupied if mask and frame.by_object else None
         self._regions = mask
         if frame.labels is not None:
-            self._regions = regions_on(frame.labels, frame, volume.grid)
+            self._regions = regions_on(frame.labels, frame, volume.grid, "cells")
         elif frame.by_object:
-            ids = as_labels(source, self._volume)
-            self._regions = label_regions(ids, source.name, source.features)
+            own = label_regions(self._volume, source.name, source.features)
+            self._regions = split_apart(own) if settings.label_values == "auto" else own
+        self._notes += self._regions.notes if self._regions else ()
         self.cells: Sequence[Region | None] = [mask.union() if mask else None]
         if frame.by_object and self._regions:
             self.cells = self._regions.objects
@@ -90,6 +97,7 @@ class ImageCells:
             "invert": self._by_shape,
             "filament_width": self._by_shape,
             "whole_objects": not self.frame.by_object,
+            "label_values": not self.frame.by_object,
             "channel": not has_channels and self.frame.settings.channel != 0,
             "invented_links": True,
         }
@@ -127,7 +135,7 @@ class ImageCells:
             mode,
             label,
             region=None if inside is None else shape_measure(inside, grid, frame),
-            notes=signal.notes + (_CUT,) * cut + (_FAR_APART,) * scattered,
+            notes=self._notes + signal.notes + (_CUT,) * cut + (_FAR_APART,) * scattered,
             features=None if region is None else region.features,
             channel=self._channel,
             grid=grid if region is None else full,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Number
 from pathlib import Path
 from typing import Any, Self
@@ -17,20 +18,34 @@ from napari_wsbary.core.identity import CellId, FieldId, key_of
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note
-from napari_wsbary.core.options import option_names, refuse_idle, refuse_unknown, take_options
+from napari_wsbary.core.options import (
+    option_names,
+    refuse_idle,
+    refuse_unknown,
+    take_options,
+    unused,
+)
 from napari_wsbary.core.pairing import Pairs, pair, pair_values
 from napari_wsbary.formats.arrays import from_array, from_rendering
+from napari_wsbary.formats.file_sets import FileSet
 from napari_wsbary.formats.opening import is_single_input, open_file
-from napari_wsbary.formats.paths import expand_path
-from napari_wsbary.formats.sources import Source
+from napari_wsbary.formats.sources import Role, Source
 from napari_wsbary.reading.channels import channel_groups
 from napari_wsbary.reading.frames import Frame, frames_of
 from napari_wsbary.reading.layers import from_layer, is_layer
+from napari_wsbary.reading.listing import (
+    Listed,
+    Lookup,
+    found_in,
+    named_singly,
+    on_plate,
+    with_columns,
+)
 from napari_wsbary.reading.settings import ReadSettings
 
 MAX_INPUTS = 100_000
 REGIONS = "mask", "labels"
-READING_OPTIONS = *option_names(ReadSettings), *REGIONS, *TAGS
+READING_OPTIONS = *option_names(ReadSettings), *REGIONS, *TAGS, "plate"
 _LISTABLE = "axes", "channel", "scene"
 
 
@@ -54,8 +69,13 @@ class Input:
     @classmethod
     def of(cls, item: Any, name: str, found: bool = False) -> Self:
         """`name` is for what has none. A path was `found` if the user gave its folder."""
+        how: Any = "folder" if found else "path"
+        if isinstance(item, FileSet):
+            first = str(item.files[0])
+            return cls(
+                item, FieldId(first, name=item.name, path=first, given=how, joining=item.joining)
+            )
         if isinstance(item, Path):
-            how: Any = "folder" if found else "path"
             return cls(item, FieldId(str(item), name=item.name, path=str(item), given=how))
         if not is_layer(item):
             return cls(item, FieldId(key_of(item), name=name))
@@ -77,6 +97,8 @@ class Input:
             sources = [self.snapshot]
         elif isinstance(item, Path):
             sources = open_file(item)
+        elif isinstance(item, FileSet):
+            sources = item.open()
         elif not hasattr(item, "dtype"):
             sources = [from_rendering(item, name)]
         else:
@@ -103,7 +125,8 @@ class Input:
 
     def tagged(self, info: Info, name: str | None) -> Info:
         """The record of one of its cells, with this input's group, replicate and notes."""
-        features = dict(info.features)
+        features = dict(self.field.columns) | dict(info.features)
+        info = replace(info, features=FrozenMap(features))
         for tag, value, is_rule in self.tags:
             features[tag] = name_by_rule(value, info, name) if is_rule else as_name(value)
         return replace(info, features=FrozenMap(features), notes=info.notes + self.notes)
@@ -132,10 +155,12 @@ def gather(source: Any, options: Mapping[str, Any]) -> list[Input]:
     for_all = {name: value for name, value in options.items() if name not in one_each}
     settings = ReadSettings(**take_options(ReadSettings, for_all))
     refuse_idle(settings)
-    inputs = [replace(one, settings=settings) for one in listed(source)]
+    inputs = [replace(one, settings=settings) for one in listed(source, lookup=Lookup.of(options))]
     if not inputs:
         raise InputError("There is nothing to average. Select or pass some images or other inputs.")
     check_input_count(len(inputs))
+    if settings.name_pattern != "auto" and not any(one.field.path for one in inputs):
+        raise unused(settings, "name_pattern")
     inputs = numbered(_by_channel(inputs))
     for name in one_each:
         inputs = [
@@ -154,17 +179,43 @@ def gather(source: Any, options: Mapping[str, Any]) -> list[Input]:
                 replace(one, tags=(*one.tags, (tag, value, is_rule)))
                 for one, value in _with_values(inputs, values, tag)
             ]
+    if options.get("plate") is not None:
+        placed, notes = on_plate([one.field for one in inputs], options["plate"])
+        pairs = zip(inputs, placed, strict=True)
+        inputs = [replace(one, field=own, notes=one.notes + notes) for one, own in pairs if own]
     for role in REGIONS:
         inputs = with_regions(inputs, options.get(role), role)
     return inputs
 
 
-def listed(source: Any, name: str = "array") -> list[Input]:
+def listed(source: Any, name: str = "array", lookup: Lookup = Lookup()) -> list[Input]:  # noqa: B008
     """Each single thing in `source`. Arrays are called by `name` and a number."""
-    return [
-        item if isinstance(item, Input) else Input.of(item, f"{name} {k}", found)
-        for k, (item, found) in enumerate(_flattened(source), 1)
-    ]
+    items, inputs = _flattened(source), list[Input]()
+    singly = [Path(os.path.abspath(os.path.expanduser(one))) for one in items if _is_one_file(one)]
+    kept = {getattr(one.item, "files", [one.item])[0]: one for one in named_singly(singly, lookup)}
+    for item in items:
+        if isinstance(item, Input):
+            inputs.append(item)
+            continue
+        found, is_searched = [Listed(item)], False
+        if _is_one_file(item):
+            path = Path(os.path.abspath(os.path.expanduser(item)))
+            found = [kept[path]] if path in kept else []
+        elif isinstance(item, str | os.PathLike):
+            found = found_in(item, lookup)
+            is_searched = len(found) > 1 or not is_single_input(Path(os.path.expanduser(item)))
+        for own, notes in found:
+            one = Input.of(own, f"{name} {len(inputs) + 1}", is_searched)
+            inputs.append(replace(one, field=with_columns(one.field, lookup.pattern), notes=notes))
+    return inputs
+
+
+def listed_beside(
+    inputs: Sequence[Input], source: Any, name: str, role: Role | None = None
+) -> list[Input]:
+    """What is offered for the `inputs`, with its files joined as theirs are."""
+    fields = [one.field for one in inputs]
+    return listed(source, name, Lookup.beside(fields, inputs[0].settings.name_pattern, role))
 
 
 def numbered(inputs: Sequence[Input]) -> list[Input]:
@@ -192,10 +243,11 @@ def partners_of(
 def with_regions(inputs: list[Input], regions: Any, role: str) -> list[Input]:
     if regions is None:
         return inputs
+    offers = partial(listed_beside, inputs, name=role, role="mask" if role == "mask" else "cells")
     if isinstance(regions, list | tuple) and any(one is None for one in regions):
-        own = [None if one is None else next(iter(listed(one, role)), None) for one in regions]
+        own = [None if one is None else next(iter(offers(one)), None) for one in regions]
         return [replace(one, **{role: other}) for one, other in _with_values(inputs, own, role)]
-    offered = listed(regions, role)
+    offered = offers(regions)
     partners, notes = partners_of(inputs, offered, {"mask": "masks"}.get(role, role))
     changes: list[Any] = [{role: offered[k]} for k in partners]
     return [
@@ -214,20 +266,20 @@ def _with_values(inputs: list[Input], values: Any, name: str) -> Iterator[tuple[
     return zip(inputs, pair_values(cells, list(values), f"{name}=")[0], strict=True)
 
 
-def _flattened(source: Any) -> list[tuple[Any, bool]]:
-    """Each item, and whether it was found in a folder or by a pattern."""
-    if isinstance(source, str | os.PathLike):
-        found = not is_single_input(Path(os.path.expanduser(source)))
-        return [(path, found) for path in expand_path(source)]
+def _is_one_file(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike) and os.path.isfile(os.path.expanduser(item))
+
+
+def _flattened(source: Any) -> list[Any]:
     is_array = hasattr(source, "dtype") and hasattr(source, "shape")
     is_rendering = hasattr(source, "grid") and hasattr(source, "data")
     if (
-        isinstance(source, Input | Measure | Average)
+        isinstance(source, str | os.PathLike | FileSet | Input | Measure | Average)
         or is_layer(source)
         or is_array
         or is_rendering
     ):
-        return [(source, False)]
+        return [source]
     is_table = hasattr(source, "columns")
     if is_table or isinstance(source, bytes | Mapping) or not isinstance(source, Iterable):
         raise InputError(
@@ -238,7 +290,7 @@ def _flattened(source: Any) -> list[tuple[Any, bool]]:
     while isinstance(first, list | tuple) and first:
         first = first[0]
     if isinstance(first, Number):
-        return [(np.asarray(members), False)]
+        return [np.asarray(members)]
     return [item for member in members for item in _flattened(member)]
 
 

@@ -2,6 +2,9 @@
 
 import math
 import os
+import pickle
+import threading
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +13,7 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.notes import Note
+from napari_wsbary.formats.file_pixels import OneAtATime
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import (
     UNKNOWN_AXIS,
@@ -27,6 +31,7 @@ OURS_KEY = "wsbary_layer"
 """In the metadata of every layer that this plugin derives: what it shows."""
 
 _LARGEST_LEVEL = 2**30
+_SHARED_FILES = threading.Lock()
 _AXIS_NAMES = {
     **dict.fromkeys(["t", "time", "frame", "frames", "timepoint"], "T"),
     **dict.fromkeys(["c", "ch", "channel", "channels"], "C"),
@@ -91,13 +96,25 @@ def from_layer(layer: Any) -> Source:
         linear[:-1, :-1] = common["affine"][:-1, :-1]
         common["affine"] = make_affine(linear, shift)
         common["axes"], common["units"] = common["axes"] + "S", (*common["units"], None)
-    raster = Raster(data=data, is_labels=kind == "Labels", **common)
+    raster = Raster(data=_for_our_threads(data), is_labels=kind == "Labels", **common)
     if (on_file := file_hints(raster)) is None:
         return raster
     # The file knows its axes better than a layer, whose labels napari's own reader never sets.
     pairs = zip(on_file.axes, raster.axes, strict=True)
     axes = "".join(own if letter == UNKNOWN_AXIS or own == "S" else letter for letter, own in pairs)
     return replace(raster, axes=axes, channel_names=on_file.channel_names)
+
+
+def _for_our_threads(data: Any) -> Any:
+    """The readers of ND2 and DV open and close one file round every read, napari's too.
+
+    A copy has a file of its own.
+    """
+    if type(data).__name__ != "ResourceBackedDaskArray":
+        return data
+    with suppress(Exception):
+        data = pickle.loads(pickle.dumps(data))
+    return OneAtATime(data, _SHARED_FILES)
 
 
 def _axis_letter(label: object, unit: Any) -> str:

@@ -49,7 +49,8 @@ def find_layout(source: Source, settings: ReadSettings) -> Layout:
             f"{source.name!r} has a pixel size that is too near 0, or too large, to compute with. "
             "Give it a real pixel size."
         )
-    doubts = () if settings.spacing else source.calibration_doubts
+    settled = settings.spacing or (settings.unit and own is None)
+    doubts = () if settled else source.calibration_doubts
     return replace(layout, notes=layout.notes + doubts + _depth_warnings(source, layout, settings))
 
 
@@ -83,8 +84,8 @@ def _placement(
     if None in factors:
         raise InputError(
             f"{source.name!r} has a physical unit on some axes only "
-            f"({', '.join(map(str, units))}). Set the pixel size of all of them (spacing= and "
-            "unit=, or Pixel size in the panel)."
+            f"({', '.join(map(str, units))}). Give the pixel size (spacing= and unit=, or Pixel "
+            "size in the panel)."
         )
     affine = make_affine(np.array(factors)) @ affine
     unit = units[-1]
@@ -97,7 +98,14 @@ def _respaced(
     source: Source, affine: np.ndarray, spatial: list[int], settings: ReadSettings
 ) -> tuple[np.ndarray, str | None]:
     """The placement with the user's pixel size. A shift keeps its length in pixels."""
-    sizes = np.array(settings.spacing)
+    sizes, units = np.array(settings.spacing), [_length_unit(source, axis) for axis in spatial]
+    if len(set(map(is_physical, units))) > 1 and len(sizes) < len(spatial) and not source.is_layer:
+        # As in a table with x and y in pixels and z in nm: the pixel size is for the pixels.
+        unit = settings.unit or next(filter(is_physical, units))
+        padded = np.pad(sizes, (len(spatial) - len(sizes), 0), "edge")
+        factors = [is_physical(own) and conversion(own, unit) for own in units]
+        sizes = np.array([factor or size for factor, size in zip(factors, padded, strict=True)])
+        return make_affine(sizes) @ affine, unit
     if len(sizes) == len(source.axes):
         sizes = sizes[spatial if len(sizes) > len(spatial) else slice(None)]
     elif len(sizes) == 3 and len(spatial) == 2:

@@ -7,16 +7,17 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid, apply_affine, bounding_box, make_affine
-from napari_wsbary.core.units import PIXEL, required_conversion
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Shape, ShapeSet, Source
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.options import unused
+from napari_wsbary.core.units import PIXEL, conversion, is_physical, required_conversion
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Role, Shape, ShapeSet, Source
 from napari_wsbary.reading.frames import Frame
+from napari_wsbary.reading.labels import as_ids, label_volume, split_apart
 from napari_wsbary.reading.layout import Layout, find_layout
+from napari_wsbary.reading.polygons import plane_of, polygon_regions
 from napari_wsbary.reading.regions import (
     Regions,
-    as_labels,
-    in_pieces,
     label_regions,
-    polygon_regions,
     row_of,
 )
 from napari_wsbary.reading.settings import ReadSettings
@@ -30,42 +31,72 @@ from napari_wsbary.reading.volumes import (
     volume_of,
 )
 
+_MOST_CHANNELS = 4
 
-def regions_on(other: Source, frame: Frame, grid: Grid, as_ids: bool = False) -> Regions:
-    """The objects of `other`, a mask or labels, on `grid`, which lies in the frame's world.
 
-    `as_ids` refuses grey values, and splits a mask of one value into its pieces.
-    """
+def regions_on(other: Source, frame: Frame, grid: Grid, role: Role) -> Regions:
+    """The objects of `other` on `grid`, which lies in the frame's world."""
     if isinstance(other, Raster):
-        volume = _on_grid(other, frame, grid).held()
-        volume = in_pieces(as_labels(other, volume)) if as_ids else volume
-        return label_regions(volume, other.name, other.features)
+        return _labelled(other, frame, grid, role)
     if not isinstance(other, ShapeSet):
         raise InputError(
             f"{other.name!r} holds points, so it marks no region. Use labels or shapes."
         )
+    if frame.settings.label_values != "auto" and role == "cells":
+        raise unused(frame.settings, "label_values")
+    return _drawn(other.nuclei if role == "nuclei" and other.nuclei else other, frame, grid)
+
+
+def _labelled(other: Raster, frame: Frame, grid: Grid, role: Role) -> Regions:
+    layout, at = _placed(other, frame)
+    counts = {
+        source.lengths[axes.index("C")] if "C" in axes else 1
+        for source, axes in ((other, layout.axes), (frame.source, frame.layout.axes))
+    }
+    is_one_a_channel = role == "mask" and len(counts) == 1 and counts != {1}
+    volume, notes = label_volume(
+        other, layout, at, role, frame.settings.channel if is_one_a_channel else None
+    )
+    volume, more = as_ids(volume, other, role, frame.settings.label_values)
+    regions = label_regions(_on_grid(volume, other, frame, grid), other.name, other.features)
+    regions = replace(regions, notes=notes + more + _other_pixel_size(other, frame))
+    return (
+        split_apart(regions)
+        if role == "cells" and frame.settings.label_values == "auto"
+        else regions
+    )
+
+
+def _drawn(other: ShapeSet, frame: Frame, grid: Grid) -> Regions:
     layout = _layout(other, frame)
     to_indices = _to_world(other, layout, frame)
     flat = min(len(grid.shape), len(layout.spatial))
     to_indices = (
         np.linalg.inv(grid.affine[-flat - 1 :, -flat - 1 :]) @ to_indices[-flat - 1 :, -flat - 1 :]
     )
+    stretch = np.linalg.norm(to_indices[:-1, -2])
     shapes = []
     for row, label, shape in shapes_in_frame(other, layout, frame.time):
-        features = row_of(other.features, row)
+        features, own = row_of(other.features, row), other.shapes[row].vertices
+        if not set(plane_of(own)) <= set(layout.spatial[-flat:]) and np.ptp(own, axis=0).any():
+            raise InputError(
+                f"{other.name!r} has a shape ({label}) that was drawn from the side, so it marks "
+                "no "
+                f"region of {frame.source.name!r}. Draw it from above."
+            )
         vertices = apply_affine(to_indices, shape.vertices[:, -flat:])
         if other.is_roi_set:
-            stack = len(frame.layout.spatial) == 3
-            shown = features["frame"] or (0 if stack else features["slice"])
+            stack, plane = len(frame.layout.spatial) == 3, features.get("slice")
+            shown = features.get("frame") or (0 if stack else plane)
             if shown and frame.time not in (None, shown - 1):
                 continue
-            if features["slice"] and len(grid.shape) == 3:
-                vertices = np.insert(vertices, 0, features["slice"] - 1, axis=1)
-        shapes.append((label, shape._replace(vertices=vertices), features))
+            if plane and len(grid.shape) == 3:
+                vertices = np.insert(vertices, 0, plane - 1, axis=1)
+        shapes.append((label, Shape(vertices, shape.closed, shape.width * stretch), features))
     regions = polygon_regions(shapes, grid)
     if shapes and not regions.objects:
         raise _apart(other, frame)
-    return regions
+    return replace(regions, notes=other.notes)
 
 
 def shapes_in_world(other: ShapeSet, frame: Frame) -> list[tuple[int, Shape]]:
@@ -84,10 +115,11 @@ def shapes_in_world(other: ShapeSet, frame: Frame) -> list[tuple[int, Shape]]:
     ]
 
 
-def own_regions(other: Source, frame: Frame, points: np.ndarray) -> Regions:
+def own_regions(other: Source, frame: Frame, points: np.ndarray, role: Role) -> Regions:
     """The objects of `other`, on a grid fine enough to sort the frame's `points` into them."""
     if isinstance(other, Raster):
-        grid = _volume(other, frame).grid
+        layout = _placed(other, frame)[0]
+        grid = Grid.of([other.data.shape[axis] for axis in layout.spatial], layout.affine)
         if len(grid.shape) > points.shape[1]:
             raise _other_dimension(other, frame)
     else:
@@ -95,25 +127,25 @@ def own_regions(other: Source, frame: Frame, points: np.ndarray) -> Regions:
         size = np.append([1.0] * (points.shape[1] - 2), [extent[-2:].max() / 2000 or 1.0] * 2)
         size[:-2] = max(frame.layout.pixel_size[0], extent[0] / 100)
         grid = Grid.of(extent / size + 3, make_affine(size, low - size))
-    return regions_on(other, frame, grid)
+    return regions_on(other, frame, grid, role)
 
 
 def channels_on(other: Raster, frame: Frame, grid: Grid) -> list[tuple[str, Volume]]:
     """Each channel of another image of the frame's field, with its name."""
-    names = channel_names(other, layout := _layout(other, frame))
-    frames = (
-        replace(frame, settings=replace(frame.settings, channel=k)) for k in range(len(names))
-    )
-    if "C" not in layout.axes:
-        return [("", _on_grid(other, frame, grid, frame.settings.project))]
+    layout, at = _placed(other, frame)
+    channels = dict(enumerate(channel_names(other, layout))) if "C" in layout.axes else {None: ""}
     return [
-        (name, _on_grid(other, own, grid, frame.settings.project))
-        for name, own in zip(names, frames, strict=True)
+        (
+            name,
+            _on_grid(volume_of(other, layout, at, k), other, frame, grid, frame.settings.project),
+        )
+        for k, name in channels.items()
     ]
 
 
-def _on_grid(other: Raster, frame: Frame, grid: Grid, projection: str | None = "max") -> Volume:
-    volume = _volume(other, frame)
+def _on_grid(
+    volume: Volume, other: Raster, frame: Frame, grid: Grid, projection: str | None = "max"
+) -> Volume:
     if len(volume.grid.shape) > len(grid.shape):
         if frame.settings.project is None:
             raise _other_dimension(other, frame)
@@ -132,7 +164,8 @@ def _on_grid(other: Raster, frame: Frame, grid: Grid, projection: str | None = "
     return volume if flat == len(grid.shape) else extruded(volume, grid)
 
 
-def _volume(other: Raster, frame: Frame) -> Volume:
+def _placed(other: Raster, frame: Frame) -> tuple[Layout, dict[str, int]]:
+    """Its layout in the frame's world, and the frame's place along its axes."""
     layout = _layout(other, frame)
     at = {"T": frame.time or 0, "P": frame.field.position or 0}
     for letter in set(at) & set(layout.axes):
@@ -145,19 +178,43 @@ def _volume(other: Raster, frame: Frame) -> Volume:
                 f"{other.name!r} has {own} frames or positions, which {frame.source.name!r} does "
                 "not. Give labels with one for each, or with just one."
             )
-    placed = replace(layout, affine=_to_world(other, layout, frame))
-    several = "C" in layout.axes and other.data.shape[layout.axes.index("C")] > 1
-    return volume_of(other, placed, at, frame.settings.channel if several else None)
+    return replace(layout, affine=_to_world(other, layout, frame)), at
 
 
 def _layout(other: Source, frame: Frame) -> Layout:
     """Unnamed axes, and those that the user has renamed, are read like the input's last ones."""
+    if isinstance(other, Raster) and (by_lengths := _axes_by_lengths(other, frame)):
+        return find_layout(replace(other, axes=by_lengths), ReadSettings())
     axes, count = None, len(other.axes)
     if UNKNOWN_AXIS in other.axes[:-2] or frame.settings.axes:
         own = frame.layout.axes.replace("S", "")
         own = own if count == len(own) else own.replace("C", "")
         axes = own[-count:] if count <= len(own) and set("YX") <= set(own[-count:]) else None
     return find_layout(other, ReadSettings(axes=axes))
+
+
+def _axes_by_lengths(other: Raster, frame: Frame) -> str | None:
+    """For three slices that were saved as colours, and for channels on an axis with no name."""
+    pairs = zip(frame.layout.axes, frame.source.lengths, strict=True)
+    wanted = {letter: length for letter, length in pairs if letter not in "CS" and length != 1}
+    long = {k: length for k, length in enumerate(other.lengths) if length != 1}
+    letters = [UNKNOWN_AXIS] * len(other.axes)
+    is_whole = list(long.values()) == list(wanted.values())
+    if not (is_whole and other.axes == "CYX" and long.get(0) in (3, 4)):
+        spare = [
+            k
+            for k in long
+            if other.axes[k] == UNKNOWN_AXIS
+            and (long[k] or 0) <= _MOST_CHANNELS
+            and [n for axis, n in long.items() if axis != k] == list(wanted.values())
+        ]
+        if not spare or frame.settings.project or set("CS") & set(other.axes):
+            return None
+        letters[spare[0]] = "C"
+        del long[spare[0]]
+    for k, letter in zip(long, wanted, strict=True):
+        letters[k] = letter
+    return "".join(letters)
 
 
 def _by_index(other: Source, frame: Frame) -> bool:
@@ -169,17 +226,41 @@ def _by_index(other: Source, frame: Frame) -> bool:
             and frame.source.units[-1] not in (PIXEL, None)
             and "S" not in frame.source.axes
         )
-    lengths = [
-        n
-        for n, letter in zip(frame.source.lengths, frame.layout.axes, strict=True)
-        if letter in "YX"
+    if unplaced or not isinstance(other, Raster):
+        return unplaced
+    own, layout = _as_on_file(frame), _layout(other, frame)
+    planes = [
+        [source.lengths[k] for k in its.spatial[-2:]]
+        for source, its in ((frame.source, own), (other, layout))
     ]
-    return unplaced or (isinstance(other, Raster) and list(other.lengths[-2:]) == lengths)
+    # Segmenters copy a pixel size, rightly or not, but only a shift is a place.
+    is_shifted = layout.affine[:-1, -1].any() and conversion(layout.unit, own.unit) is not None
+    return planes[0] == planes[1] and not is_shifted
+
+
+def _as_on_file(frame: Frame) -> Layout:
+    return find_layout(frame.source, replace(frame.settings, spacing=None, unit=None))
+
+
+def _other_pixel_size(other: Raster, frame: Frame) -> tuple[Note, ...]:
+    own, layout = _as_on_file(frame), _layout(other, frame)
+    factor = conversion(layout.unit, own.unit) if is_physical(own.unit) else None
+    if (
+        not factor
+        or not _by_index(other, frame)
+        or np.allclose(factor * layout.pixel_size[-2:], own.pixel_size[-2:], 0.02, 0)
+    ):
+        return ()
+    return (
+        warning(
+            "Its labels state another pixel size, but have its shape, so they pair pixel by pixel."
+        ),
+    )
 
 
 def _to_world(other: Source, layout: Layout, frame: Frame) -> np.ndarray:
     """From the spatial indices of `other` to the frame's world."""
-    own = find_layout(frame.source, replace(frame.settings, spacing=None, unit=None))
+    own = _as_on_file(frame)
     actual = find_layout(frame.source, frame.settings).affine
     flat = min(len(own.spatial), len(layout.spatial))
     last = slice(-flat - 1, None)

@@ -10,7 +10,7 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.reading.background import Foreground, above, above_noise, find_signal
 from napari_wsbary.reading.filaments import filament_skeleton, skeleton_lengths
-from napari_wsbary.reading.regions import looks_like_labels
+from napari_wsbary.reading.labels import looks_like_labels
 from napari_wsbary.reading.settings import ReadSettings
 
 _SATURATED_SHARE = 0.005  # Of the pixels that hold signal.

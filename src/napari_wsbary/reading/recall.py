@@ -15,7 +15,8 @@ from napari_wsbary.core.options import take_options
 from napari_wsbary.core.pairing import pair
 from napari_wsbary.core.steps import Steps, Workers
 from napari_wsbary.formats.opening import is_single_input
-from napari_wsbary.reading.inputs import Input, gather
+from napari_wsbary.reading.inputs import Input, gather, listed
+from napari_wsbary.reading.listing import Lookup, set_of
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.reading.stream import read
 
@@ -38,7 +39,7 @@ def recalled(
             "too, or drop it to have them read as they were."
         )
     if given is not None:
-        return _as_before(infos, gather(given, {}))
+        return _as_before(infos, gather(listed(given, lookup=lookup_of(infos)), {}))
     found: dict[Hashable, Input] = {}
     for info, name in zip(infos, names, strict=True):
         measure = alive(info.measure_key)
@@ -55,6 +56,14 @@ def recalled(
                 )
             found[way] = _as_recorded(Input.of(item, info.cell.field.name), info)
     return list(found.values())
+
+
+def lookup_of(infos: Sequence[Info]) -> Lookup:
+    """For images that belong to these cells."""
+    fields = list(dict.fromkeys(info.cell.field for info in infos))
+    lookup = Lookup.beside(fields, infos[0].options.get("name_pattern", "auto"))
+    is_movie = any(info.frame is not None for info in infos)
+    return lookup if is_movie else replace(lookup, axes=lookup.axes.replace("T", ""))
 
 
 def read_again(
@@ -114,4 +123,6 @@ def _item(field: FieldId) -> Any:
     """The layer or array itself, or else its file."""
     if (item := alive(field.key)) is not None:
         return item
+    if field.joining is not None:
+        return set_of(field)
     return Path(field.path) if field.path and is_single_input(Path(field.path)) else None

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.names import mask_key
 from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet, Source
 from napari_wsbary.reading.axes import resolve_axes
 from napari_wsbary.reading.channels import channel_groups
 from napari_wsbary.reading.geometry import object_column
+from napari_wsbary.reading.labels import is_piecewise_constant, looks_like_labels
 from napari_wsbary.reading.layers import OURS_KEY, from_layer, layer_kind
-from napari_wsbary.reading.regions import looks_like_labels
 from napari_wsbary.reading.settings import ReadSettings
 
 ROLES = {
@@ -158,7 +159,10 @@ def _caption(source: Source, axes: str) -> str:
 
 def _assign_roles(rows: Sequence[Selected]) -> None:
     """Labels and polygons beside images mark their cells. Alone, their objects are the inputs."""
-    counts = {row: _object_count(row) for row in rows}
+    has_image = any(
+        layer_kind(row.layers[0]) == "Image" and not _is_named_as_a_mask(row) for row in rows
+    )
+    counts = {row: _object_count(row, has_image) for row in rows}
     images = [row for row in rows if counts[row] is None and isinstance(row.source, Raster)]
     regions = [row for row in rows if counts[row] is not None]
     nuclei = list(filter(_is_nuclear, regions))
@@ -189,20 +193,29 @@ def _is_nuclear(row: Selected) -> bool:
     return _COMPARTMENT.findall(f"{folder} {row.name}".lower())[-1:] == ["nuc"]
 
 
-def _object_count(row: Selected) -> int | None:
+def _is_named_as_a_mask(row: Selected) -> bool:
+    folder = Path(row.source.path).parent.name if row.source.path else ""
+    return mask_key(Path(f"{row.name}.tif"))[0] or folder.lower() in ("masks", "labels")
+
+
+def _object_count(row: Selected, has_image: bool) -> int | None:
     """1, or 2 for several, if the layer marks regions. It looks at a few rows of pixels only."""
     source = row.source
     if isinstance(source, ShapeSet):
         closed = source.shapes and all(shape.closed for shape in source.shapes)
         return min(2, len(source.shapes)) if closed else None
-    if not isinstance(source, Raster) or len(row.layers) > 1 or source.axes.endswith("S"):
+    if not isinstance(source, Raster) or len(row.layers) > 1:
         return None
+    # Beside an image that is not, a mask's name tells a binary mask from a segmented structure.
+    is_named = has_image and _is_named_as_a_mask(row)
     if not isinstance(source.data, np.ndarray) or not source.data.size:
-        return 2 if source.is_labels else None
+        return 2 if source.is_labels or is_named else None
+    if source.axes.endswith("S"):
+        return 2 if is_named and is_piecewise_constant(source.data[..., 0]) else None
     steps = [max(1, length // 16) for length in source.data.shape[:-2]]
     steps.append(max(1, source.data.shape[-2] // 128))
     some = source.data[tuple(slice(None, None, step) for step in steps)]
     if source.is_labels:
         ids = some[some != 0]
         return 1 if not ids.size or ids.min() == ids.max() else 2
-    return 2 if looks_like_labels(some) else None
+    return 2 if looks_like_labels(some) or (is_named and is_piecewise_constant(some)) else None

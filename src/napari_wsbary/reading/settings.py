@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.file_names import compiled
 from napari_wsbary.core.options import check_options, option
 from napari_wsbary.core.units import parse_unit
 
@@ -105,6 +106,25 @@ class ReadSettings:
         "Count the links that CytoSeg invents to join a network's parts.",
         needs="a CytoSeg graph",
     )
+    label_values: Any = option(
+        "auto",
+        "Values of objects",
+        "Automatic allows for binary masks and maps of classes. 'ids' takes each value but 0 for "
+        "one object. Given numbers, each connected piece of those values is an object.",
+        choices={"auto": "auto", "ids": "ids"},
+        number=float,
+        free=True,
+        needs="a label image",
+    )
+    name_pattern: Any = option(
+        "auto",
+        "File names",
+        "How the files are named, as in '{well}_s{site}_{channel}_z{z}'. Files that differ only in "
+        "{channel}, {z} and {t} are one image. None reads each file by itself.",
+        choices={"auto": "auto", None: "none"},
+        free=True,
+        needs="files",
+    )
     exclude: Any = option((), "Leave out", "Names of inputs to leave out.", free=True)
 
     def __post_init__(self) -> None:
@@ -116,8 +136,11 @@ class ReadSettings:
             "axes": _checked_axes(self.axes),
             "spacing": _checked_spacing(self.spacing),
             "unit": parse_unit(self.unit),
+            "label_values": _checked_values(self.label_values),
             "exclude": tuple(map(str, exclude)),
         }
+        if self.name_pattern not in ("auto", None):
+            compiled(self.name_pattern if isinstance(self.name_pattern, str) else "")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if isinstance(self.channel, bool) or not isinstance(self.channel, int | str | None):
@@ -153,3 +176,12 @@ def _checked_spacing(spacing: Any) -> tuple[float, ...] | None:
     if not numeric or not (np.isfinite(sizes) & (sizes > 0)).all():
         raise InputError(f"spacing={spacing!r} is not valid. Use positive numbers, as (z,) y, x.")
     return tuple(sizes.astype(float).tolist())
+
+
+def _checked_values(values: Any) -> str | tuple[float, ...]:
+    if isinstance(values, str) and values in ("auto", "ids"):
+        return values
+    numbers = np.atleast_1d(values)
+    if numbers.dtype.kind not in "fiu" or numbers.ndim > 1 or not numbers.size:
+        raise InputError(f"label_values={values!r} is not valid. Use 'auto', 'ids' or numbers.")
+    return tuple(numbers.astype(float).tolist())

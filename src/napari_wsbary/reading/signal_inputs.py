@@ -13,17 +13,18 @@ from napari_wsbary.formats.sources import PointSet, in_world
 from napari_wsbary.reading.channels import channel_groups
 from napari_wsbary.reading.inputs import Input, listed
 from napari_wsbary.reading.layers import is_layer
+from napari_wsbary.reading.listing import Lookup
 from napari_wsbary.reading.settings import ReadSettings
 
 
 def signal_inputs(
-    signals: Any, settings: ReadSettings, what: str = "signal"
+    signals: Any, settings: ReadSettings, what: str, lookup: Lookup
 ) -> dict[str, list[Input]]:
     """By the name of the signal, which is empty if it was given none."""
     named = (
-        {str(k): _inputs(v, what) for k, v in signals.items()}
+        {str(k): _inputs(v, what, lookup) for k, v in signals.items()}
         if isinstance(signals, Mapping)
-        else {"": _inputs(signals, what)}
+        else {"": _inputs(signals, what, lookup)}
     )
     if not named or not all(named.values()):
         raise InputError(
@@ -36,14 +37,14 @@ def signal_inputs(
     return {name: [replace(one, settings=settings) for one in own] for name, own in named.items()}
 
 
-def _inputs(signals: Any, what: str) -> list[Input]:
+def _inputs(signals: Any, what: str, lookup: Lookup) -> list[Input]:
     members = (
         signals if isinstance(signals, list | tuple) and any(map(_is_spots, signals)) else [signals]
     )
     items = [
         _spots(own, f"{what} {k}") if _is_spots(own) else own for k, own in enumerate(members, 1)
     ]
-    return listed(items, what)
+    return listed(items, what, lookup)
 
 
 def _is_spots(item: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from skimage.measure import points_in_poly
@@ -43,6 +44,8 @@ def directed_pieces(
     starts = np.vstack([v[:-1] for v in lines])
     steps = np.vstack([np.diff(v, axis=0) for v in lines])
     lengths = np.linalg.norm(steps, axis=1) / pixel
+    if any(shape.closed for shape in shapes):
+        lengths[_are_links(shapes, lines)] = 0
     if not lengths.any():
         return starts[:0], lengths[:0], starts[:0]
     wanted = np.clip(2 * lengths.sum(), _FEWEST_PIECES, _MOST_PIECES)
@@ -55,6 +58,16 @@ def directed_pieces(
     place = (rank + 0.5) / pieces[segment]
     points = starts[segment] + place[:, None] * steps[segment]
     return points, lengths[segment] / pieces[segment], steps[segment]
+
+
+def _are_links(shapes: Sequence[Shape], lines: list[np.ndarray]) -> list[bool]:
+    """For each edge, whether its polygon goes back along it, as it does from a hole."""
+    found = []
+    for shape, line in zip(shapes, lines, strict=True):
+        edges = list(pairwise(map(tuple, line.tolist())))
+        own = set(edges) if shape.closed else set()
+        found += [(end, start) in own and len(own) > 4 for start, end in edges]
+    return found
 
 
 def inside_polygons(shapes: Sequence[Shape], pixel: float) -> tuple[np.ndarray, np.ndarray]:

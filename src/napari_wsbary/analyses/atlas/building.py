@@ -48,7 +48,18 @@ from napari_wsbary.reading.frames import Skipped, skip_notes
 from napari_wsbary.reading.inputs import check_input_count
 from napari_wsbary.solve.warm_up import warm_up
 
-FIELD_OPTIONS = "axes", "spacing", "unit", "scene", "project", "exclude", *TAGS
+FIELD_OPTIONS = (
+    "axes",
+    "spacing",
+    "unit",
+    "scene",
+    "project",
+    "exclude",
+    "label_values",
+    "name_pattern",
+    "plate",
+    *TAGS,
+)
 ATLAS_OPTIONS = (
     *("cells", "nuclei", "spots", "channel_names", "like", "threads"),
     *FIELD_OPTIONS,

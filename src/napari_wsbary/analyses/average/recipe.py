@@ -28,6 +28,7 @@ from napari_wsbary.core.pairing import input_shares
 from napari_wsbary.core.steps import Steps, Workers, checked_threads
 from napari_wsbary.reading.frames import skip_notes
 from napari_wsbary.reading.inputs import READING_OPTIONS, Input, gather, listed
+from napari_wsbary.reading.listing import Lookup
 from napari_wsbary.reading.stream import Reading, read
 from napari_wsbary.solve.resampling import Problem, check_problem, resolved, solve_problem
 from napari_wsbary.solve.sampling import Sampled
@@ -87,7 +88,7 @@ class Recipe:
             raise InputError(
                 "align='none' moves nothing. Choose an alignment, or drop align_on= and landmarks=."
             )
-        given = listed(source)
+        given = listed(source, lookup=Lookup.of(rest))
         inputs = gather(given, rest)
         check_problem(len(inputs), settings)
         if weights is not None:

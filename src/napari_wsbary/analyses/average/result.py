@@ -268,8 +268,8 @@ class Barycenter(Average, OfCells, Result):
         if self._absences is not None:
             numbers["share_used"] = self._absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
-        tags = {tag: table.pop(tag) for tag in TAGS if tag in table}
-        return table.assign(**numbers, **tags)
+        tags = {tag: table.pop(tag) for tag in (*TAGS, *self._field_columns) if tag in table}
+        return table.assign(**numbers, **{k: v for k, v in tags.items() if k not in numbers})
 
     @property
     def pairs(self) -> "pd.DataFrame":

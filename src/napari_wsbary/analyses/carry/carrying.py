@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -23,6 +23,7 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.rendering import Look, common_canvas, smoothing_width
 from napari_wsbary.formats.sources import PointSet, Source
 from napari_wsbary.reading.inputs import Input
+from napari_wsbary.reading.recall import lookup_of
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.reading.signal_inputs import signal_inputs
 from napari_wsbary.solve.settings import SolveSettings
@@ -46,6 +47,7 @@ class _Signal(NamedTuple):
 class Carrying:
     """A call of ``carry`` that has been checked, and whose layers have been looked at."""
 
+    result: Barycenter
     signals: dict[str, list[Input]]
     settings: ReadSettings
     normalize: bool
@@ -54,18 +56,28 @@ class Carrying:
     @classmethod
     def of(
         cls,
+        result: Barycenter,
         signals: Any,
         normalize: bool = False,
         smoothing: float | str = "auto",
         background: float | str | None = None,
         **reading: Any,
     ) -> Self:
-        settings = ReadSettings(background=background, **reading)
-        return cls(signal_inputs(signals, settings), settings, normalize, Look(smoothing).smoothing)
-
-    def steps(self, result: Barycenter) -> Steps[Carried]:
         check_average(result, "carry")
-        found = {}
+        settings, lookup = ReadSettings(background=background, **reading), lookup_of(result.infos)
+        lookup = replace(
+            lookup, needs_channels=lookup.needs_channels or settings.channel is not None
+        )
+        return cls(
+            result,
+            signal_inputs(signals, settings, "signal", lookup),
+            settings,
+            normalize,
+            Look(smoothing).smoothing,
+        )
+
+    def steps(self) -> Steps[Carried]:
+        result, found = self.result, {}
         with Workers(2) as workers:
             for title, inputs in self.signals.items():
                 found[title] = yield from _read(result, title, inputs, workers)

@@ -35,6 +35,7 @@ from napari_wsbary.core.steps import (
 )
 from napari_wsbary.draw.rendering import render_series
 from napari_wsbary.reading.inputs import listed
+from napari_wsbary.reading.listing import Lookup
 from napari_wsbary.solve.resampling import solve_problem
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -60,7 +61,7 @@ def comparing(
     if options.get("p", 2) != 2 or options.get("input_weights") is not None:
         raise InputError("compare needs p=2 and equal weights. Drop the other options.")
     _refuse_both(replicates, options)
-    sides = [listed(own) for own in groups]
+    sides = [listed(own, lookup=Lookup.of(options)) for own in groups]
     if not all(sides):
         raise InputError("A group is empty: there is nothing to average. Give each some inputs.")
     tags = [

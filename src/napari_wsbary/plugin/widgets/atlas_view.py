@@ -19,7 +19,7 @@ from napari_wsbary.reading.settings import ReadSettings
 _KINDS = ReadSettings, FindSettings, AtlasSettings
 _SETTINGS = (
     *("diameter", "align", "whole_objects", "normalize", "background", "project"),
-    *("filament_width", "smallest", "band", "resolution", "seed"),
+    *("filament_width", "smallest", "band", "resolution", "label_values", "seed"),
 )
 _BOXES = {
     "nucleus_channel": ("Nuclear stain", "None", "The channel in which nuclei are found."),

@@ -6,6 +6,7 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QWidget
 
+from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.reading.selection import Selected
 
@@ -29,9 +30,9 @@ class GroupsView(QWidget):
         )
 
     def follow(self, rows: Sequence[Selected]) -> None:
-        features = dict.fromkeys(
-            name for row in rows for name in row.source.features if name != "index"
-        )
+        named = (parse_name(row.source.path) for row in rows if row.source.path)
+        columns = [*(row.source.features for row in rows), *(one.columns for one in named if one)]
+        features = dict.fromkeys(name for own in columns for name in own if name != "index")
         for tag, box in self.boxes.items():
             before = box.currentText() if box.currentIndex() > 0 else ""
             with QSignalBlocker(box):

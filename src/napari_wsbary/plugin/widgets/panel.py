@@ -60,6 +60,7 @@ _CHECK_IT = (
 _MAIN = ("mode", "isolate", "align", "reach", "detail", "kind")
 _ADVANCED = (
     *("p", "background", "invert", "project", "whole_objects", "filament_width", "invented_links"),
+    "label_values",
     *("mirror", "free_rotation", "equal_size", "samples", "repeats", "sampling", "combine"),
     *(
         "method",

@@ -1,0 +1,44 @@
+"""Cellpose's own files: ``_seg.npy``, which is a pickle, and ``_cp_outlines.txt``."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.units import PIXEL
+from napari_wsbary.formats.errors import reading, unreadable
+from napari_wsbary.formats.safe_pickle import as_array, load_npy
+from napari_wsbary.formats.sources import Raster, Shape, ShapeSet, Source, in_world
+from napari_wsbary.formats.text import read_text
+
+MAX_BYTES = 2_000_000_000
+
+
+def open_seg_npy(path: Path) -> list[Source]:
+    with reading(path, "Cellpose's masks"):
+        content = load_npy(path, MAX_BYTES)
+        if len(content) != 1 or not isinstance(content[0], dict) or "masks" not in content[0]:
+            remedy = "Save the image by itself, as an array of numbers or as a TIFF."
+            raise unreadable(path, "holds Python objects, and not Cellpose's masks", remedy)
+        masks = as_array(content[0]["masks"])
+        if not isinstance(masks, np.ndarray) or masks.ndim not in (2, 3):
+            raise ValueError("its masks are no image")
+    place: dict[str, Any] = in_world(masks.ndim, PIXEL) | {"axes": "?YX"[-masks.ndim :]}
+    return [Raster(name=path.name, path=str(path), data=masks, is_labels=True, **place)]
+
+
+def open_outlines(path: Path) -> list[Source]:
+    """A line has x, y of each pixel at a cell's edge, so those pixels belong to the cell."""
+    with reading(path, "Cellpose's outlines"):
+        lines = [line.strip(", ") for line in read_text(path).splitlines()]
+        edges = [np.array(line.split(","), float).reshape(-1, 2) for line in lines if line]
+        if not all(np.abs(edge).max() < 1e9 for edge in edges):
+            raise ValueError("it has coordinates that are not valid")
+    source = ShapeSet(
+        name=path.name,
+        path=str(path),
+        shapes=tuple(Shape(edge[:, ::-1], closed=True, width=1) for edge in edges),
+        is_roi_set=True,
+        **in_world(2, PIXEL),
+    )
+    return [source]

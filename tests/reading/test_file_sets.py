@@ -1,0 +1,309 @@
+"""One image in many files, its well, and the plate map."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import tifffile
+
+import napari_wsbary as wb
+from napari_wsbary.cli.main import main
+from napari_wsbary.reading.recall import recalled
+from simulated import assert_same, centre, one, three_cells, tiff_file
+
+RAW, LABELS = three_cells()
+GUIDS = "0A1B2C3D-1111-2222-3333-444455556666", "E94C24BD-45E4-450A-9919-257C714278F7"
+NAMINGS = {
+    "ImageXpress": lambda k, c, z: (
+        f"TimePoint_1/ZStep_{z}/Plate_B0{k}_s2_w{c}{GUIDS[(c + z + k) % 2]}.tif"
+    ),
+    "MetaMorph": lambda k, c, z: f"exp_B0{k}_w{c}{['DAPI', 'GFP'][c - 1]}_s2_z{z}.TIF",
+    "Opera": lambda k, c, z: f"r02c0{k}f02p0{z}-ch{c}sk1fk1fl1.tiff",
+    "Yokogawa": lambda k, c, z: f"P_B0{k}_T0001F002L01A0{c}Z0{z}C0{c}.tif",
+    "IN Cell": lambda k, c, z: f"B - {k}(fld 2 wv {['Cy3 - Cy3', 'FITC - FITC'][c - 1]} z {z}).tif",
+    "scanR": lambda k, c, z: (
+        f"B{k}--W0001{k}--P00002--Z0000{z}--T00000--{['DAPI', 'GFP'][c - 1]}.tif"
+    ),
+    "Fiji": lambda k, c, z: f"B0{k}_s2_z00{z}_c00{c}.tif",
+    "Leica": lambda k, c, z: f"B0{k}_Pos2_z{z}_ch0{c - 1}.tif",
+    "Bio-Formats": lambda k, c, z: f"B{k}-Site_2_Z{z}_C{c - 1}.tif",
+}
+
+
+def plane(k, c, z):
+    return ((100 * k + 10 * c + z) * (LABELS > 0)).astype("u2")
+
+
+def write_plate(folder, naming, slices=(1,), wells=(2, 3)):
+    for k, c, z in product(wells, (1, 2), slices):
+        tiff_file(folder / NAMINGS[naming](k, c, z), plane(k, c, z))
+    return folder
+
+
+@pytest.mark.parametrize("naming", NAMINGS)
+def test_each_instruments_files_are_one_image_a_site(tmp_path, naming):
+    files = write_plate(tmp_path, naming, (1, 2, 3)) / "**/*.*"
+    for k, cell in zip(
+        (2, 3), wb.to_measures(files, channel=1, background=None, group="well"), strict=True
+    ):
+        assert_same(
+            cell, one(np.array([plane(k, 2, z) for z in (1, 2, 3)]), axes="ZYX", background=None)
+        )
+        assert dict(cell.info.features) == {"well": f"B0{k}", "site": "2", "group": f"B0{k}"}
+        assert any("2 channel(s) × 3 slice(s)" in note for note in cell.info.notes)
+    with pytest.raises(wb.InputError, match="2 channels"):
+        wb.to_measures(files)
+    assert len(wb.to_measures(files, name_pattern=None)) == 12
+
+
+@pytest.mark.parametrize("naming", NAMINGS)
+def test_masks_pair_with_their_site_whichever_channel_they_were_made_on(tmp_path, naming):
+    for k, c in product((2, 3), (1, 2)):
+        name = Path(NAMINGS[naming](k, c, 1))
+        tiff_file(tmp_path / name.name, plane(k, c, 1))
+        if c == 1:
+            tiff_file(tmp_path / f"{name.stem}_cp_masks.tif", k * (LABELS == 1))
+    second = [tmp_path / Path(NAMINGS[naming](k, 2, 1)).name for k in (3, 2)]
+    for cells in (
+        wb.to_measures(tmp_path, labels=tmp_path, channel=1),
+        wb.to_measures(second, labels=tmp_path)[::-1],
+    ):
+        assert [(m.info.label, m.info.total_intensity) for m in cells] == [
+            (2, 197 * 221),
+            (3, 197 * 321),
+        ]
+    min(tmp_path.glob("*masks*")).unlink()
+    with pytest.raises(wb.InputError, match="none of its own"):
+        wb.to_measures(tmp_path, labels=tmp_path, channel=1)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cell_{}",
+        "cell{:03}",
+        "A0{}",
+        "C0{}",
+        "ctrl_t{}h",
+        "cell_c{}",
+        "mouse_w{}",
+        "cell_t{:03}",
+        "C{}-field",
+    ],
+)
+def test_files_that_are_merely_numbered_stay_apart(tmp_path, name):
+    for k in 1, 2, 3:
+        tiff_file(tmp_path / f"{name.format(k)}.tif", RAW)
+    assert [m.name for m in wb.to_measures(tmp_path)] == [
+        f"{name.format(k)}.tif" for k in (1, 2, 3)
+    ]
+
+
+@pytest.mark.parametrize("name", ["C{k}-a", "a_c{k}", "a_w{k}", "a_{dye}"])
+def test_a_doubtful_mark_is_a_channel_where_one_is_asked_for(tmp_path, name):
+    for k, dye in (1, "DAPI"), (2, "GFP"):
+        tiff_file(tmp_path / f"{name.format(k=k, dye=dye)}.tif", plane(0, k, 0))
+    with pytest.warns(wb.InputWarning, match="look like channels"):
+        assert len(wb.to_measures(tmp_path)) == 2
+    assert one(tmp_path, channel=1).info.total_intensity == 20 * np.count_nonzero(LABELS)
+
+
+def test_files_that_have_the_axis_themselves_are_not_joined_along_it(tmp_path):
+    for k in 1, 2:
+        tiff_file(
+            tmp_path / f"cell_c{k}.tif", np.array([RAW, RAW]), imagej=True, metadata={"axes": "CYX"}
+        )
+    assert len(wb.to_measures(tmp_path, channel=1)) == 2
+
+
+def test_time_points_are_a_movie_where_frames_are_asked_for(tmp_path):
+    for t in range(3):
+        tiff_file(tmp_path / f"a_t{t:03}.tif", np.roll(RAW, t, axis=1))
+        tiff_file(tmp_path / f"a_t{t:03}_masks.tif", np.roll(LABELS == 1, t, axis=1))
+    cells = wb.to_measures(tmp_path, labels=tmp_path, each="frame", mode="mask")
+    assert [(m.info.frame, round(centre(m)[1])) for m in cells] == [(0, 16), (1, 17), (2, 18)]
+    assert [round(centre(m)[1]) for m in wb.to_measures(tmp_path, labels=tmp_path)] == [16, 17, 18]
+
+
+def test_a_missing_file_shifts_no_channel_and_no_slice(tmp_path):
+    write_plate(tmp_path, "Opera", (1, 2, 3, 4))
+    for z in 1, 2, 3, 4:
+        (tmp_path / NAMINGS["Opera"](3, 1, z)).unlink()
+    assert len(wb.to_measures(tmp_path, channel="ch2")) == 2
+    with pytest.raises(wb.InputError, match=r"r02c03.* no file for channel ch1"):
+        wb.to_measures(tmp_path, channel=0)
+    (tmp_path / NAMINGS["Opera"](3, 2, 2)).unlink()
+    with pytest.raises(wb.InputError, match="gap"):
+        wb.to_measures(tmp_path, channel=1)
+
+
+def test_a_pattern_from_the_user(tmp_path):
+    for group, number, (c, stain) in product(("dmso", "drug"), (1, 2), [(1, "dna"), (2, "yap")]):
+        tiff_file(tmp_path / f"{group} {stain}.{number}.tif", plane(number, c, 0))
+    tiff_file(tmp_path / "overview.tif", RAW)
+    with pytest.warns(wb.InputWarning, match="overview"):
+        result = wb.barycenter(
+            tmp_path,
+            name_pattern="{group} {channel}.{dish}",
+            channel="yap",
+            replicate="dish",
+            samples=30,
+        )
+    assert result.table[["group", "replicate"]].values.tolist() == [
+        [g, n] for g in ("dmso", "drug") for n in "12"
+    ]
+    assert wb.carry(result, tmp_path).channels == ("dna", "yap")
+    for pattern in "{channel}_{channel}", "{well", "x", 3, "nothing_{channel}":
+        with pytest.raises(wb.InputError, match="name_pattern="):
+            wb.to_measures(tmp_path, name_pattern=pattern)
+
+
+def test_a_result_finds_its_files_again(tmp_path):
+    write_plate(tmp_path / "plate", "Yokogawa")
+    result = wb.load(
+        wb.save(wb.barycenter(tmp_path / "plate", channel=1, samples=30), tmp_path / "a.wsbary")
+    )
+    assert result.table["well"].tolist() == ["B02", "B03"]
+    for given in None, tmp_path / "plate":
+        again = wb.to_measures(recalled(result.infos, result.names, given, {})[0].item, channel=1)
+        assert again[0].info.hash == result.infos[0].hash
+    carried = wb.carry(result, tmp_path / "plate")
+    assert carried.channels == ("C01", "C02")
+    assert carried.values.mean(axis=2).tolist() == [[211, 311], [221, 321]]
+
+
+def test_a_real_imagexpress_site(data):
+    folder = data / "from_microscopes/imagexpress"
+    cell = one(folder, channel="w2")
+    assert_same(cell, one(tifffile.imread(next(folder.glob("*_w2B*"))), spacing=1.3668))
+    assert (cell.name, cell.unit, cell.info.features["well"]) == (
+        "Projection-Mix_E07_s1.tif",
+        "µm",
+        "E07",
+    )
+
+
+def test_layers_from_the_files_of_one_image_are_its_channels(tmp_path, viewer):
+    from napari_wsbary.reading.selection import rows_of
+
+    paths = sorted(write_plate(tmp_path, "Opera").iterdir(), reverse=True)
+    rows = rows_of([viewer.open(path)[0] for path in paths])
+    assert [(row.channels, row.layers[1].data.max()) for row in rows] == [
+        (("ch1", "ch2"), 321),
+        (("ch1", "ch2"), 221),
+    ]
+
+
+def workbook(path, merged=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    for cells in merged:
+        book.worksheets[0].merge_cells(cells)
+    book.save(path)
+    return path
+
+
+GRID = [[None, 1, 2, 3, 4], ["A"], ["B", None, "DMSO", "DMSO", "drug"]]
+DISHES = [["replicate", 1, 2, 3, 4], ["A"], ["B", None, 1, 2, 1]]
+MAPS = {
+    "list": {
+        "Sheet1": [
+            ["Screen 4"],
+            ["Well", "Treatment", "Replicate"],
+            ["b2", "DMSO", 1],
+            ["B03", "DMSO", 2],
+            ["B-4", "drug", 1],
+            ["B5"],
+        ]
+    },
+    "rows and columns": {
+        "a": [
+            ["Row", "Column", "group", "replicate"],
+            [2, 2, "DMSO", 1],
+            ["B", 3, "DMSO", 2.0],
+            [2, 4, "drug", 1],
+        ]
+    },
+    "stacked grids": {"Layout": [["Plate of Monday"], *GRID, [], *DISHES]},
+    "grids side by side": {
+        "Sheet1": [[*(a + [None] * 6)[:6], *b] for a, b in zip(GRID, DISHES, strict=True)]
+    },
+    "a sheet each": {
+        "notes": [["Fixed on day 2"]],
+        "Compound": GRID,
+        "Replicates": [[None, 1, 2, 3, 4], *DISHES[1:]],
+    },
+    "merged": {"merged": ["C3:D3"], "Sheet1": [*GRID, [], *DISHES]},
+}
+
+
+@pytest.mark.parametrize("kind", MAPS)
+def test_a_plate_map_in_excel(tmp_path, kind):
+    images = write_plate(tmp_path / "plate", "Opera", wells=(2, 3, 4, 5))
+    with pytest.warns(wb.InputWarning, match="nothing for 1 well.*B05"):
+        cells = wb.to_measures(images, channel=0, plate=workbook(tmp_path / "a.xlsx", **MAPS[kind]))
+    found = [[m.info.features[name] for name in ("well", "group", "replicate")] for m in cells]
+    assert found == [["B02", "DMSO", "1"], ["B03", "DMSO", "2"], ["B04", "drug", "1"]]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ({"Sheet1": [*GRID, [], GRID[0], ["B", None, "other"]]}, "second group"),
+        ({"a": [["well", "group"], ["B2", "=A1"]]}, "formula with no value"),
+        ({"a": [["well", "group"], ["B2-B5", "x"]]}, "line 2, has the well"),
+        ({"a": [["well", "group"], ["B2", "dmso"], ["B3", "DMSO"]]}, "nearly the same"),
+        ({"a": [["well", "group"], ["H2", "x"]]}, "none of the images' wells"),
+        ({"a": [["sample"], ["x"]]}, "no plate map"),
+    ],
+)
+def test_a_doubtful_plate_map_is_refused(tmp_path, sheets, message):
+    with pytest.raises(wb.InputError, match=message):
+        wb.to_measures(
+            write_plate(tmp_path, "Opera"), channel=0, plate=workbook(tmp_path / "a.xlsx", **sheets)
+        )
+
+
+def test_several_plates_are_told_apart_by_their_folders(tmp_path):
+    for name in "p1", "p10":
+        write_plate(tmp_path / name, "Opera", wells=[2])
+    (tmp_path / "map.csv").write_text("plate;well;group\np10;B2;drug\np1;B2;DMSO\n", "utf-8")
+    cells = wb.to_measures(tmp_path / "*/*.tiff", channel=0, plate=tmp_path / "map.csv")
+    assert [m.info.features["group"] for m in cells] == ["DMSO", "drug"]
+
+
+def test_the_command_takes_a_plate_with_its_map(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_plate(tmp_path / "plate", "Opera", wells=(2, 3, 4))
+    for k in 2, 3, 4:
+        tiff_file(tmp_path / f"plate/r02c0{k}f02p01-ch1sk1fk1fl1_cp_masks.tif", LABELS)
+    workbook(tmp_path / "map.xlsx", Sheet1=GRID)
+    words = ["--plate", "map.xlsx", "--replicate-by", "well", "--out", "o", "--quiet"]
+    assert main(["atlas", "plate", "--cells", "plate", *words]) == 0
+    cells = pd.read_csv("o/atlas/cells.csv").iloc[::3]
+    assert cells[["group", "replicate", "site", "ch2 mean"]].values.tolist() == [
+        ["DMSO", "B02", 2, 221],
+        ["DMSO", "B03", 2, 321],
+        ["drug", "B04", 2, 421],
+    ]
+    assert main(["average", "map.xlsx", "--out", "o"]) == 2
+    assert "--plate map.xlsx" in capsys.readouterr().err
+
+
+def test_a_batch_table_in_excel_with_a_row_for_each_channel(tmp_path):
+    from napari_wsbary.cli.arguments import make_parser
+    from napari_wsbary.cli.rows import batch_rows
+    from napari_wsbary.reading.listing import Lookup
+
+    rows = [[path.name, path.name[:6]] for path in sorted(write_plate(tmp_path, "Opera").iterdir())]
+    table = str(workbook(tmp_path / "a.xlsx", Sheet1=[["File", "Group"], *rows]))
+    flags = make_parser().parse_args(["atlas", table, "--out", "o"])
+    found = batch_rows([table], Lookup(needs_channels=True), flags)
+    assert [(row.group, len(row.file.files)) for row in found] == [("r02c02", 2), ("r02c03", 2)]
