@@ -8,6 +8,8 @@ nav:
   - Start: index.md
   - Tasks:
       - The cells of a field: fields.md
+      - Labels, masks and outlines: labels.md
+      - Plates, and images in many files: plates.md
       - Filaments: filaments.md
       - Align turned cells: alignment.md
       - Where is my protein?: signal.md
