@@ -189,8 +189,10 @@ READERS = {
         ".geojson",
         read_labels,
         lambda: [
-            b'[{"geometry": {"type": "Polygon", "plane": {"z": 1}, "coordinates": [[[1, 1], [9, 1], '
-            b'[5, 9]]]}, "nucleusGeometry": {"type": "MultiPolygon", "coordinates": [[[[4, 2], [6, 2], '
+            b'[{"geometry": {"type": "Polygon", "plane": {"z": 1}, '
+            b'"coordinates": [[[1, 1], [9, 1], '
+            b'[5, 9]]]}, "nucleusGeometry": {"type": "MultiPolygon", "coordinates": '
+            b"[[[[4, 2], [6, 2], "
             b'[5, 5]]]]}, "properties": {"objectType": "cell", "classification": {"name": "a"}}}]',
             b'{"features": [{"geometry": {"type": "Point", "coordinates": [1, 2]}}]}',
         ],
@@ -219,8 +221,10 @@ READERS = {
         ".json",
         read_zarr,
         lambda: [
-            b'{"multiscales": [{"axes": [{"name": "z", "unit": "nm"}, "y", "x"], "datasets": [{"path": '
-            b'"0", "coordinateTransformations": [{"scale": [1, 2, 2]}, {"translation": [0, 1, 1]}]}]}]}'
+            b'{"multiscales": [{"axes": [{"name": "z", "unit": "nm"}, "y", "x"], '
+            b'"datasets": [{"path": '
+            b'"0", "coordinateTransformations": [{"scale": [1, 2, 2]}, '
+            b'{"translation": [0, 1, 1]}]}]}]}'
         ],
     ),
     "tiff": (".tif", read_measures, tiff_seeds),

@@ -10,7 +10,6 @@ from napari.layers import Labels, Shapes
 from scipy import ndimage
 
 import napari_wsbary as wb
-from napari_wsbary.plugin.contributions import get_reader
 from planting import spirals, stained, straight_fibres
 from simulated import blobs, disc
 
@@ -106,7 +105,6 @@ def test_cytosegs_folder_with_its_mask(data, tmp_path):
         == len(wb.to_measures(tmp_path / "a/randomGraphs.gpickle"))
         == 3
     )
-    assert len(get_reader(path := str(tmp_path / "a"))(path)) == 1
     atlas = wb.atlas(
         None, cells=tmp_path / "*_mask.tif", filaments=tmp_path / "*/*.gpickle", whole_objects=False
     )

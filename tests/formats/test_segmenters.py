@@ -74,10 +74,8 @@ def test_a_word_such_as_label_alone_makes_no_mask(tmp_path):
 
 def test_real_cellpose_masks(data):
     saved = real_data.ENDOTHELIUM.with_name(real_data.ENDOTHELIUM.stem + "_seg.npy")
-    assert (
-        pixel_counts(saved, each="object")
-        == np.bincount(real_data.image("endothelium/masks*").ravel())[1:].tolist()
-    )
+    sizes = np.unique(tifffile.imread(real_data.ENDOTHELIUM_LABELS), return_counts=True)[1]
+    assert pixel_counts(saved, each="object") == sizes[1:].tolist()
 
 
 def test_nothing_in_a_seg_npy_is_run(tmp_path):

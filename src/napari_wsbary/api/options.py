@@ -29,7 +29,7 @@ class PlaceOptions(TypedDict, total=False):
     unit: str | None
     scene: int | Sequence[int | None] | None
     project: Literal["max", "sum"] | None
-    name_pattern: str | None
+    name_pattern: Literal["auto"] | str | None
 
 
 class ReadOptions(PlaceOptions, total=False):
