@@ -6,11 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from napari_wsbary.draw.panels import FONT, draw_strips, strip_inches, strip_shape
 from napari_wsbary.draw.pictures import Sheet
+
+_MARGIN = 0.1  # Inches.
 
 
 class PaperFigure(Figure):
@@ -18,15 +22,29 @@ class PaperFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         options.setdefault("dpi", 300)
-        options.setdefault("bbox_inches", "tight")
-        options.setdefault("bbox_extra_artists", self._labels())
+        engine = self.get_layout_engine()
         with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
-            super().savefig(*arguments, **options)
+            try:
+                if "bbox_inches" not in options:
+                    options["bbox_inches"] = self._laid_out()
+                super().savefig(*arguments, **options)
+            finally:
+                self.set_layout_engine(engine)
 
-    def _labels(self) -> list[Any]:
-        """The layout leaves the labels of inset colour bars out of account."""
-        bars = [bar.yaxis.label for axes in self.axes for bar in axes.child_axes]
-        return [*self.get_default_bbox_extra_artists(), *bars]
+    def _laid_out(self) -> Bbox:
+        """Fix the layout, and give what it covers in inches.
+
+        matplotlib's own "tight" draws twice, and measures every artist once for each subfigure.
+        """
+        if engine := self.get_layout_engine():
+            engine.execute(self)
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            self.set_layout_engine(None)
+        parts: list[Any] = [*self.axes, *self.texts, *self.legends]
+        parts += [own for part in self.subfigs for own in (*part.texts, *part.legends)]
+        boxes = [box for part in parts if part.get_visible() and (box := part.get_tightbbox())]
+        covered = Bbox.union([box for box in boxes if np.isfinite(box.bounds).all()] or [self.bbox])
+        return covered.transformed(self.dpi_scale_trans.inverted()).padded(_MARGIN)
 
 
 def literal(figure: Figure) -> Figure:
