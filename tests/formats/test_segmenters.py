@@ -66,10 +66,25 @@ def test_cells_and_nuclei_beside_their_image_keep_their_roles(tmp_path):
     assert table["nucleus area"].tolist() == np.bincount(nuclei.ravel())[1:].tolist()
 
 
-def test_a_word_such_as_label_alone_makes_no_mask(tmp_path):
-    for name in "pulse_label_1", "pulse_chase_1":
+@pytest.mark.parametrize(
+    "names",
+    [("pulse_label_1", "pulse_1"), ("huvec_flow_1", "huvec_1"), ("CP_1", "cell_1"), ("a_roi", "a")],
+)
+def test_a_word_such_as_label_alone_makes_no_mask(tmp_path, names):
+    for name in names:
         tiff_file(tmp_path / f"{name}.tif", RAW)
     assert len(wb.to_measures(tmp_path)) == 2
+
+
+def test_no_file_of_labels_is_dropped_unsaid(tmp_path):
+    for name in "nucleolin_KO_mask", "nuc_KO_mask", "wt_mask":
+        tiff_file(tmp_path / f"{name}.tif", LABELS)
+    assert len(wb.to_measures(tmp_path, each="object")) == 9
+    for name in "wt", "other":
+        tiff_file(tmp_path / f"{name}.tif", LABELS)
+    with pytest.warns(wb.InputWarning, match="have none: 'other.tif'"):
+        wb.to_measures(tmp_path, each="object")
+    assert len(wb.to_measures(tmp_path, name_pattern=None)) == 5
 
 
 def test_real_cellpose_masks(data):

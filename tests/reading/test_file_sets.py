@@ -92,6 +92,10 @@ def test_masks_pair_with_their_site_whichever_channel_they_were_made_on(tmp_path
         "mouse_w{}",
         "cell_t{:03}",
         "C{}-field",
+        "fish_Z{}",
+        "HeLa_D3_c{}",
+        "field1_c{}",
+        "mouse_P7_w{}",
     ],
 )
 def test_files_that_are_merely_numbered_stay_apart(tmp_path, name):
@@ -108,7 +112,11 @@ def test_a_doubtful_mark_is_a_channel_where_one_is_asked_for(tmp_path, name):
         tiff_file(tmp_path / f"{name.format(k=k, dye=dye)}.tif", plane(0, k, 0))
     with pytest.warns(wb.InputWarning, match="look like channels"):
         assert len(wb.to_measures(tmp_path)) == 2
-    assert one(tmp_path, channel=1).info.total_intensity == 20 * np.count_nonzero(LABELS)
+    tiff_file(tmp_path / "overview.tif", RAW)
+    assert len(wb.to_measures(tmp_path, channel=0)) == 2
+    assert one(tmp_path / "*[!w].tif", channel=1).info.total_intensity == 20 * np.count_nonzero(
+        LABELS
+    )
 
 
 def test_files_that_have_the_axis_themselves_are_not_joined_along_it(tmp_path):
@@ -213,6 +221,17 @@ def workbook(path, merged=(), **sheets):
 GRID = [[None, 1, 2, 3, 4], ["A"], ["B", None, "DMSO", "DMSO", "drug"]]
 DISHES = [["replicate", 1, 2, 3, 4], ["A"], ["B", None, 1, 2, 1]]
 MAPS = {
+    "gaps": {
+        "Sheet1": [
+            ["Cell line"],
+            [],
+            [None, 1, 2],
+            ["B", "x", "x"],
+            ["Treatment", 2, 3, None, 4, 12],
+            ["B", "DMSO", "DMSO", None, "drug"],
+            *DISHES,
+        ]
+    },
     "list": {
         "Sheet1": [
             ["Screen 4"],
@@ -256,12 +275,13 @@ def test_a_plate_map_in_excel(tmp_path, kind):
 @pytest.mark.parametrize(
     ("sheets", "message"),
     [
-        ({"Sheet1": [*GRID, [], GRID[0], ["B", None, "other"]]}, "second group"),
+        ({"Sheet1": [*GRID, [], GRID[0], ["B", None, "other"]]}, "second value"),
         ({"a": [["well", "group"], ["B2", "=A1"]]}, "formula with no value"),
         ({"a": [["well", "group"], ["B2-B5", "x"]]}, "line 2, has the well"),
         ({"a": [["well", "group"], ["B2", "dmso"], ["B3", "DMSO"]]}, "nearly the same"),
-        ({"a": [["well", "group"], ["H2", "x"]]}, "none of the images' wells"),
+        ({"a": [["well", "group"], ["H2", "x"]]}, "none of the images' plates and wells"),
         ({"a": [["sample"], ["x"]]}, "no plate map"),
+        ({"a": [GRID[0], ["A", "x"], [None, "1 µM"], ["B", "y"]]}, "line 3, has no row's letter"),
     ],
 )
 def test_a_doubtful_plate_map_is_refused(tmp_path, sheets, message):
@@ -272,11 +292,43 @@ def test_a_doubtful_plate_map_is_refused(tmp_path, sheets, message):
 
 
 def test_several_plates_are_told_apart_by_their_folders(tmp_path):
-    for name in "p1", "p10":
-        write_plate(tmp_path / name, "Opera", wells=[2])
-    (tmp_path / "map.csv").write_text("plate;well;group\np10;B2;drug\np1;B2;DMSO\n", "utf-8")
-    cells = wb.to_measures(tmp_path / "*/*.tiff", channel=0, plate=tmp_path / "map.csv")
-    assert [m.info.features["group"] for m in cells] == ["DMSO", "drug"]
+    def groups(plate, **options):
+        cells = wb.to_measures(tmp_path / "*/*.tif", plate=plate, **options)
+        return [m.info.features["group"] for m in cells]
+
+    for name in "plate1", "plate2":
+        tiff_file(tmp_path / name / "P_B02_1.tif", RAW)
+    (path := tmp_path / "map.csv").write_text("plate;well;group\n2;B2;drug\n1;B2;DMSO\n", "utf-8")
+    assert groups(path) == ["DMSO", "drug"]
+    sheets = {"Plate 2": [GRID[0], ["B", None, "drug"]], "Plate 1": GRID}
+    assert groups(workbook(tmp_path / "a.xlsx", **sheets)) == ["DMSO", "drug"]
+    path.write_text("plate,well,Cell_line,Conc\nplate2,B2,HeLa,1\n", "utf-8")
+    assert groups(path, group="Cell_line") == ["HeLa"]
+    with pytest.raises(wb.InputError, match="no column"):
+        groups(path, group="Cel line")
+    with pytest.warns(wb.InputWarning, match="No column of the plate map is the group"):
+        wb.to_measures(tmp_path / "plate2", plate=path)
+
+
+@pytest.mark.parametrize("name", ["iPSC_D14_B2", "B02_P3_s1", "B2_F01"])
+def test_a_name_with_two_possible_wells_has_none(tmp_path, name):
+    with pytest.raises(wb.InputError, match="shows no well"):
+        one(tiff_file(tmp_path / f"{name}.tif", RAW), plate=workbook(tmp_path / "a.xlsx", a=GRID))
+
+
+def test_channels_go_by_their_dye_where_their_order_changes(tmp_path):
+    for well, dyes in ("B02", ["DAPI", "GFP"]), ("B03", ["GFP", "DAPI"]):
+        for k, dye in enumerate(dyes, 1):
+            tiff_file(tmp_path / f"{well}_s1_w{k}{dye}.tif", plane(0, len(dye), 0))
+    assert [m.info.total_intensity for m in wb.to_measures(tmp_path, channel="GFP")] == [
+        30 * 459
+    ] * 2
+
+
+def test_wells_of_the_row_c_are_no_channels(tmp_path):
+    for well in "b02", "c02", "c03":
+        tiff_file(tmp_path / f"plate_{well}_s1.tif", RAW)
+    assert len(wb.to_measures(tmp_path, channel=0)) == 3
 
 
 def test_the_command_takes_a_plate_with_its_map(tmp_path, monkeypatch, capsys):

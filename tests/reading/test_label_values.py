@@ -196,3 +196,12 @@ def test_a_polygon_lies_in_the_view_in_which_it_was_drawn(plane):
     if 0 in plane:
         with pytest.raises(wb.InputError, match="from the side"):
             one(stack, labels=drawn, mode="mask", project="max")
+
+
+def test_a_background_that_is_not_0_is_found_among_crowded_cells():
+    ids = np.pad(
+        np.kron(np.arange(2, 12)[None], np.ones((10, 10), int)),
+        [(0, 40), (0, 0)],
+        constant_values=1,
+    )
+    assert pixel_counts(ids, each="object") == [100] * 10

@@ -1,5 +1,6 @@
 """From the command's inputs to a row for each image, with its labels, group and replicate."""
 
+import sys
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_wsbary.api.console import warn
-from napari_wsbary.core.design import TAGS
+from napari_wsbary.core.design import TAGS, column_called
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.formats.batch_table import (
@@ -49,7 +50,9 @@ def batch_rows(
             rows += [row for text in texts for row in _table_rows(Path(text), columns, lookup)]
         else:
             found = listed([_refusing_plate_maps(text) for text in texts], lookup=lookup)
-            warn(tuple(dict.fromkeys(note for one in found for note in one.notes)))
+            notes = dict.fromkeys(note for one in found for note in one.notes)
+            for note in notes:  # No result records them, as it is given the files one by one.
+                print(f"{'warning. ' * (note.level == 'warning')}{note}", file=sys.stderr)
             rows += [BatchRow(one.item) for one in found]
     for role, given in beside.items():
         if given is not None and any(getattr(row, role) for row in rows):
@@ -72,7 +75,9 @@ def _with_design(rows: list[BatchRow], lookup: Lookup, flags: Namespace) -> list
         if field is None:
             continue
         columns = {"folder": Path(str(field.path)).parent.name} | dict(field.columns)
-        tags: dict[str, Any] = {tag: columns.get(by[tag] or tag) for tag in TAGS}
+        tags: dict[str, Any] = {
+            tag: columns.get(column_called(by[tag] or tag, columns) or "") for tag in TAGS
+        }
         for tag, value in tags.items():
             if by[tag] and value is None:
                 raise InputError(

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -67,10 +67,20 @@ def as_name(value: Any) -> str | None:
     return None if value is None or text in ("", "<NA>") or value != value else text
 
 
+def plain_heading(heading: str) -> str:
+    return " ".join(heading.replace("_", " ").lower().split())
+
+
+def column_called(name: Any, columns: Collection[str]) -> str | None:
+    """The columns of a plate map lose their capitals and underscores, so a name may have those."""
+    spellings = [name, plain_heading(name)] if isinstance(name, str) else [name]
+    return next((own for own in spellings if own in columns), None)
+
+
 def name_by_rule(rule: Any, info: Info, name: str | None) -> str | None:
     """The value of a feature, the name of the input's folder, or else `rule` itself."""
-    if rule in info.features:
-        return as_name(info.features[rule])
+    if (column := column_called(rule, info.features)) is not None:
+        return as_name(info.features[column])
     if rule != "folder":
         return as_name(rule)
     if info.cell.field.path is None:

@@ -38,7 +38,8 @@ _INSTRUMENTS = {
     ),
 }
 _MARKS = {
-    "Z": rf"(?P<Z>[ _-]?{_APART}[zZ](?P<z>\d+))",
+    # Not "fish_Z1", unless another mark is there too.
+    "Z": rf"(?P<Z>[ _-]?{_APART}(?:z|Z(?=\d\d|\d_[CT]\d)|(?<=[CT]\d_)Z)(?P<z>\d+))",
     # Not "t24h", which is a treatment.
     "T": rf"(?P<T>[ _-]?{_APART}(?:[tT]|time)(?P<t>\d+))(?!\d|[ _-]?(?:h|min|d)(?![a-z]))",
     "channel": rf"(?i)(?P<C>[ _-]?{_APART}(?P<c>ch\d+|channel[ _]?\d+))",
@@ -50,6 +51,10 @@ _MARKS = {
     "exported": r"[ZT]\d+(?P<C>_(?P<c>C\d))(?!\d)",
     "Fiji": r"^(?P<C>(?P<c>C[1-7])-)(?![Ss]ite)",
     "dye": rf"(?i)(?P<C>(?:^|[ _-])(?P<c>{_DYES}))(?=[ _.-]|$)",
+}
+_OF_AN_INSTRUMENT = {
+    "wavelength": re.compile(r"[A-P]\d\d_w\d|_s\d+_w\d|_w\d(?:[\dA-Z]{3}|_s\d)"),
+    "letter": re.compile(r"_c00\d|xy\d+c\d|c\d_ORG"),
 }
 _IN_FOLDERS = r"(?P<T>/TimePoint_(?P<t>\d+))(?=/)", r"(?P<Z>/ZStep_(?P<z>[1-9]\d*))(?=/)"
 _SITE = re.compile(rf"{_APART}(?:s|f|xy|(?i:site|field|fld|pos|position|point))_?(\d+)")
@@ -66,6 +71,11 @@ class Mark(NamedTuple):
     span: tuple[int, int]
     """The part of the path that differs between the files of one image."""
     name: str = ""
+    """A channel's dye, where the file names it beside its number."""
+
+    @property
+    def title(self) -> str:
+        return self.name or self.value
 
 
 @dataclass(frozen=True)
@@ -122,13 +132,14 @@ def _by_marks(path: str, start: int, marks: dict[str, Mark]) -> FileName:
     rest = FileName(path, marks, {}).without("CZT").rpartition("/")[2]
     site = _SITE.search(rest)
     wells = [one for one in _ANY_WELL.finditer(rest) if 0 < int(one[2]) <= _LAST_COLUMN]
-    before_site = [one for one in wells if site and one.end() + 1 == site.start()]
-    wells = before_site or [one for one in wells if len(one[2]) == 2] or wells
+    if kind == "wavelength":  # As ImageXpress has it, behind a plate's name that may be like one.
+        wells = [
+            one for one in wells if len(one[2]) == 2 and site and one.end() + 1 == site.start()
+        ] or wells
     columns = _columns(wells[0][1], wells[0][2], site and site[1]) if len(wells) == 1 else {}
-    is_in_a_series = bool(site or columns or len(marks) > 1)
-    is_sure = kind in ("", "channel", "exported") or (
-        kind in ("wavelength", "letter") and is_in_a_series
-    )
+    is_sure = kind in ("", "channel", "exported")
+    if kind in ("wavelength", "letter"):
+        is_sure = len(marks) > 1 or bool(_OF_AN_INSTRUMENT[kind].search(name))
     return FileName(path, marks, columns, kind, is_sure)
 
 

@@ -17,7 +17,6 @@ _TOKEN = re.compile(rf"[^\W\d_]+(?:{_NUMBER})?|{_NUMBER}|\+")
 _PART = re.compile(rf"{_NUMBER}|\D+")
 _OF_A_MASK = (
     "masks?|labels?|cp|cellpose|stardist|seg|segmented|segmentation|simple|rois?|roiset|outlines?"
-    "|flows?|cellprob|probabilities"
 )
 _OF_ITS_CONTENT = "img|images?|raw|cells?|nuc|nuclei|nucleus|objects|cyto"
 _MODEL = re.compile(r"(?<![a-z])cyto\d(?!\d)")  # The number is Cellpose's, and names no field.

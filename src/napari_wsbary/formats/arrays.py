@@ -57,3 +57,10 @@ def open_array(path: Path) -> list[Source]:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
         pixels = RawPixels(path, mapped.offset, mapped.dtype, mapped.shape, np.isfortran(mapped))
         return [replace(from_array(pixels, path.name, axes_given=False), path=str(path))]
+
+
+def is_piecewise_constant(values: np.ndarray) -> bool:
+    """Whether most foreground pixels repeat a neighbour, as labels do and grey values do not."""
+    here, beside = values[..., 1:], values[..., :-1]
+    both = (here != 0) & (beside != 0)
+    return bool(np.count_nonzero(both & (here == beside)) >= 0.7 * np.count_nonzero(both))

@@ -1,6 +1,7 @@
 """One image in many files: a file for each channel, slice or time point."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -32,8 +33,8 @@ _APART = "name_pattern=None reads each file by itself."
 class FileSet:
     files: tuple[Path, ...]
     joining: Joining
-    channels: tuple[tuple[str, str], ...]
-    """The mark and the name of each in its whole folder, so that a missing file shifts no other."""
+    channels: tuple[str, ...]
+    """Those of its whole folder, so that a missing file shifts no other."""
     is_sure: bool = True
 
     @property
@@ -46,8 +47,9 @@ class FileSet:
         axes, places = self.joining.axes, self._places()
         steps = [sorted(set(own)) for own in zip(*places, strict=True)]
         if "C" in axes:
-            steps[axes.index("C")] = [mark for mark, _ in self.channels]
-        if "Z" in axes and len(set(np.diff(steps[axes.index("Z")]))) > 1:
+            steps[axes.index("C")] = list(self.channels)
+        gaps = np.diff(steps[axes.index("Z")]).tolist() if "Z" in axes else []
+        if len(set(gaps)) > 1 or (len(gaps) == 1 and gaps[0] > 1):
             raise InputError(
                 f"The slices of {self.name!r} have a gap in their numbers. Add the missing files. "
                 f"{_APART}"
@@ -85,7 +87,7 @@ class FileSet:
             axes=axes + first.axes,
             affine=affine,
             units=first.units[-1:] * len(axes) + first.units,
-            channel_names=tuple(name for _, name in self.channels) or first.channel_names,
+            channel_names=self.channels or first.channel_names,
             notes=(*first.notes, self._understood(data.leading)),
             calibration_doubts=first.calibration_doubts
             if is_flat or first.units[-1] == PIXEL
@@ -103,7 +105,7 @@ class FileSet:
         for path in self.files:
             marks = self._parsed(path).marks
             at = tuple(
-                marks[a].value if a == "C" else int(marks[a].value) for a in self.joining.axes
+                marks[a].title if a == "C" else int(marks[a].value) for a in self.joining.axes
             )
             if places.setdefault(at, path) != path:
                 raise InputError(
@@ -115,7 +117,7 @@ class FileSet:
     def _understood(self, lengths: tuple[int, ...]) -> Note:
         counts = zip(self.joining.axes, lengths, strict=True)
         parts = [f"{count} {_WORDS[axis]}(s)" for axis, count in counts]
-        names = ", ".join(f"{k} is {name}" for k, (_, name) in enumerate(self.channels))
+        names = ", ".join(f"{k} is {name}" for k, name in enumerate(self.channels))
         said = f"By their names, its files are {' × '.join(parts)} of one image"
         return Note(
             f"{said}{f' ({names})' * bool(names)}. name_pattern= overrides that.",
@@ -132,20 +134,28 @@ def joined(paths: Sequence[Path], asked: Joining, if_doubtful: bool) -> list[Pat
             families[name.kind, frozenset(name.marks)][path] = name
     sets: dict[Path, FileSet] = {}
     for names in families.values():
-        is_all = len(names) == len(set(paths))
-        for one in _sets(names, asked, if_doubtful and is_all):
+        for one in _sets(names, asked, if_doubtful and not _are_wells(names, paths)):
             sets |= dict.fromkeys(one.files, one)
     return [
         sets.get(path, path) for path in paths if path not in sets or sets[path].files[0] == path
     ]
 
 
+def _are_wells(names: dict[Path, FileName], paths: Sequence[Path]) -> bool:
+    """Whether "C1" and "C2" stand where other files have "B1"."""
+    if all(name.is_sure for name in names.values()):
+        return False
+    shapes = {path: re.sub(r"(?i)(?<![a-z])[a-p]\d+", "#", str(path)) for path in paths}
+    return bool({shapes[one] for one in names} & {shapes[one] for one in paths if one not in names})
+
+
 def _sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -> list[FileSet]:
     """Of files that are named in one way."""
     some = next(iter(names.values()))
-    marks = {
-        name.marks["C"].value: name.marks["C"].name for name in names.values() if "C" in name.marks
-    }
+    found = {(own.value, own.title) for name in names.values() if (own := name.marks.get("C"))}
+    marks = dict.fromkeys(
+        title for _, title in sorted(found, key=lambda own: natural(" ".join(own)))
+    )
     is_sure = all(name.is_sure for name in names.values())
     has_channels = is_sure or (if_doubtful and len(marks) <= _MOST_DOUBTFUL_CHANNELS)
     axes = "".join(
@@ -155,9 +165,7 @@ def _sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -> lis
     if not axes:
         return []
     members = _members(names, axes)
-    channels = tuple(
-        (mark, marks[mark] or mark) for mark in sorted(marks, key=natural) if "C" in axes
-    )
+    channels = tuple(marks) if "C" in axes else ()
     joining = replace(asked, axes=axes)
     return [FileSet(tuple(own), joining, channels, is_sure or "C" not in axes) for own in members]
 
@@ -172,7 +180,7 @@ def _members(names: dict[Path, FileName], axes: str) -> list[list[Path]]:
 def _spans(names: dict[Path, FileName], axes: str, axis: str) -> bool:
     """Whether some image has several files along the axis. Two of them show if they can be one."""
     for members in _members(names, axes):
-        files = {names[path].marks[axis].value: path for path in members}
+        files = {names[path].marks[axis].title: path for path in members}
         if len(files) > 1:
             ends = [_sole_image(path) for path in list(files.values())[:: len(files) - 1]]
             if not (ends[0] and ends[1]):

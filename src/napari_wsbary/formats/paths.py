@@ -4,12 +4,14 @@ import glob
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.names import mask_key
-from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.opening import (
     FOLDER_PREFERENCE,
     LABEL_PREFERENCE,
@@ -18,15 +20,16 @@ from napari_wsbary.formats.opening import (
     TIFF,
     is_single_input,
     is_zarr,
+    open_file,
 )
-from napari_wsbary.formats.sources import Role
+from napari_wsbary.formats.sources import Raster, Role
 
 _THUMBNAIL = re.compile(r"(?i)_thumb(nail)?(?![g-z])")
 _BY_PRODUCT = re.compile(
-    r"(?i)(_(cp_)?(flows?|dP|cellprob)(_cp_masks)?\.\w+|_cp_output\.\w+|_outlines(_cp_masks)?\.png|_probabilities\.\w+)$"
+    r"(.*?)_(?:(?:cp_)?(?:flows|dP|cellprob|outlines)(?:_cp_masks)?|cp_output|Probabilities)\.(?:png|tiff?)"
 )
 _IMAGES, _OUTLINES = TIFF + MICROSCOPE + PICTURE, (".geojson", ".roi")
-_NUCLEAR = re.compile(r"(?i)(?<![a-z])nuc")
+_NUCLEAR = re.compile(r"(?i)(?<![a-z])nuc(?:lei|leus|lear)?(?![a-z\d])")
 
 
 class Found(NamedTuple):
@@ -34,10 +37,13 @@ class Found(NamedTuple):
     notes: tuple[Note, ...] = ()
 
 
-def expand_path(path: str | os.PathLike[str], role: Role | None = None) -> Found:
+def expand_path(
+    path: str | os.PathLike[str], role: Role | None = None, every_file: bool = False
+) -> Found:
     """Absolute paths in natural order, so that cell_2 comes before cell_10.
 
     Where masks lie beside their images, a `role` asks for the masks, and None for the images.
+    `every_file` sets none aside.
     """
     text = os.path.abspath(os.path.expanduser(path))
     if is_single_input(Path(text)):
@@ -50,7 +56,7 @@ def expand_path(path: str | os.PathLike[str], role: Role | None = None) -> Found
         ]
         entries = [one for one in entries if "random" in Path(text).name or not is_null_model(one)]
     entries = sorted((one for one in entries if not one.name.startswith((".", "~$"))), key=natural)
-    entries, notes = without_extras(entries, role)
+    entries, notes = Found(entries) if every_file else without_extras(entries, role)
     if os.path.isdir(text):
         entries = _of_first_kind(entries, text, role)
     if not entries:
@@ -66,38 +72,84 @@ def without_extras(paths: list[Path], role: Role | None) -> Found:
         paths = [one for one in paths if one not in thumbnails]
         notes += (Note(f"{len(thumbnails)} thumbnail(s) in the same folder were skipped."),)
     paths = [one for one in paths if not _continues_another(one, present)]
-    keys = {one: mask_key(one) for one in paths}
-    images = {one for one in paths if not keys[one][0] and one.suffix.lower() in _IMAGES}
-    fields = {(one.parent, keys[one][1]) for one in images}
-    made = [one for one in paths if keys[one][0]]
-    masks = [one for one in made if not _BY_PRODUCT.search(one.name)]
-    if role is not None:
-        # Outlines need no word in their names, as they can be no image.
-        masks += [one for one in paths if not keys[one][0] and one.suffix.lower() in _OUTLINES]
-        masks = [one for one in masks if one.suffix.lower() in LABEL_PREFERENCE]
-        are_beside = any((one.parent, keys[one][1]) in fields for one in masks)
-        if masks and (are_beside or not images):
-            paths = _one_for_each_field(masks, role, keys)
-    elif any((one.parent, keys[one][1]) in fields for one in made):
-        paths = [one for one in paths if not keys[one][0]]
-        names = some_of([one.name for one in masks or made])
-        notes += (
-            Note(f"The masks beside the images ({names}) are no images. They can serve as labels."),
+    stems = {one.with_suffix("") for one in paths}
+    made_from = {one: _BY_PRODUCT.fullmatch(one.name) for one in paths}
+    paths = [
+        one for one, own in made_from.items() if not (own and one.with_name(own[1] or "_") in stems)
+    ]
+    fields = {one: (one.parent, mask_key(one)[1]) for one in paths}
+    masks = _masks_among(paths, fields)
+    others = [one for one in paths if one not in masks]
+    images = [one for one in others if one.suffix.lower() in _IMAGES]
+    if not masks or (role is None and not images):
+        return Found(paths, notes)
+    if role is None:
+        names = some_of([one.name for one in masks])
+        return Found(
+            others,
+            (
+                *notes,
+                Note(
+                    f"The masks beside the images ({names}) are no images. They can serve as "
+                    "labels."
+                ),
+            ),
         )
-    return Found(paths, notes)
+    covered = {fields[one] for one in masks}
+    if bare := [one.name for one in images if fields[one] not in covered]:
+        notes += (
+            warning(f"Only the folder's masks were read. Some files have none: {some_of(bare)}."),
+        )
+    return Found(_one_for_each_field(masks, role), notes)
 
 
-def _one_for_each_field(masks: list[Path], role: Role, keys: Mapping[Path, Any]) -> list[Path]:
+def _masks_among(paths: list[Path], fields: Mapping[Path, Any]) -> dict[Path, Any]:
+    """With their fields. A word such as "label" is not enough: one must lie beside its image."""
+    named = {one for one in paths if mask_key(one)[0] or one.suffix.lower() in _OUTLINES}
+    imaged = {fields[one] for one in paths if one not in named and one.suffix.lower() in _IMAGES}
+    candidates = [one for one in paths if one in named and one.suffix.lower() in LABEL_PREFERENCE]
+    if not imaged:
+        return {one: fields[one] for one in candidates}
+    # Of files that differ only in their numbers, the first speaks for all.
+    verdicts: dict[str, bool] = {}
+    for one in (one for one in candidates if fields[one] in imaged):
+        if _style(one) not in verdicts:
+            verdicts[_style(one)] = _marks_regions(one)
+    if not any(verdicts.values()):
+        return {}
+    return {
+        one: fields[one]
+        for one in candidates
+        if verdicts.get(_style(one)) or (_style(one) not in verdicts and _marks_regions(one))
+    }
+
+
+def _style(path: Path) -> str:
+    return re.sub(r"[\dA-F-]{36}|[A-P]?\d+", "#", path.name)
+
+
+def _marks_regions(path: Path) -> bool:
+    """Whether it holds outlines, or flat patches. If it cannot be read, that is said later."""
+    if path.suffix.lower() not in _IMAGES:
+        return True
+    with suppress(InputError):
+        source = open_file(path)[0]
+        assert isinstance(source, Raster)
+        plane = len(source.axes) - 2 - source.axes.endswith("S")
+        middle = [n // 2 if k < plane else slice(0, 2048) for k, n in enumerate(source.data.shape)]
+        values = source.data[tuple(middle)]
+        return is_piecewise_constant(values.max(axis=2) if values.ndim > 2 else values)
+    return True
+
+
+def _one_for_each_field(masks: Mapping[Path, Any], role: Role) -> list[Path]:
     """Those of the role, if nuclei have their own. Cellpose saves one result in several forms."""
-    masks = [one for one in masks if bool(_NUCLEAR.search(one.name)) == (role == "nuclei")] or masks
-    ranks = {one: LABEL_PREFERENCE.index(one.suffix.lower()) for one in masks}
-    best: dict[Any, int] = {}
-    for one in masks:
-        field = one.parent, keys[one][1]
-        best[field] = min(ranks[one], best.get(field, ranks[one]))
-    return sorted(
-        (one for one in masks if ranks[one] == best[one.parent, keys[one][1]]), key=natural
-    )
+    nuclear = {one for one in masks if _NUCLEAR.search(one.name)}
+    has_both = {masks[one] for one in nuclear} & {masks[one] for one in masks.keys() - nuclear}
+    kept = [one for one in masks if not has_both or (one in nuclear) == (role == "nuclei")]
+    ranks = {one: LABEL_PREFERENCE.index(one.suffix.lower()) for one in kept}
+    best = {masks[one]: ranks[one] for one in sorted(kept, key=lambda one: -ranks[one])}
+    return [one for one in kept if ranks[one] == best[masks[one]]]
 
 
 def _of_first_kind(entries: list[Path], folder: str, role: Role | None) -> list[Path]:

@@ -5,20 +5,22 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
-from napari_wsbary.core.design import TAGS, refuse_twins
+from napari_wsbary.core.design import TAGS, plain_heading, refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.file_names import well_name
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.text import find_table, plain_text, sheets_of
+from napari_wsbary.formats.text import Table, find_table, plain_text, sheets_of
 
 _WELL_HEADINGS = "well", "wells", "well id", "well name", "well position", "metadata well"
 _USUAL = {"groups": "group", "replicates": "replicate", "col": "column"}
 _AS_GROUP = "treatment", "condition", "compound", "drug"
 _TALLEST = 66  # Lines of a grid, with blank ones between its rows.
+_UNTITLED = "untitled"
+_A_PLATE = re.compile(r"plate ?\d+")
 _UNNAMED_SHEET = re.compile(r"(?i)(sheet|tabelle|feuil|hoja|foglio|blad)?\s?\d*")
 
 Wells: TypeAlias = dict[str, list[dict[str, str]]]
@@ -35,7 +37,8 @@ def read_plate_map(path: Path) -> Wells:
                 for name, value in values.items():
                     if own.setdefault(name, value) != value:
                         raise InputError(
-                            f"{str(path)!r}, line {line}, gives the well {well} a second {name}. "
+                            f"{str(path)!r}, line {line}, gives the well {well} a second value as "
+                            f"{name!r}. "
                             "Give each grid a title of its own, or list several plates with a "
                             "column 'plate'."
                         )
@@ -49,12 +52,14 @@ def read_plate_map(path: Path) -> Wells:
     names = list(dict.fromkeys(name for own in filled.values() for name in own))
     others = [name for name in names if name not in ("replicate", "plate")]
     group = next(
-        (n for n in ("group", *_AS_GROUP) if n in names), others[0] if len(others) == 1 else None
+        (n for n in ("group", *_AS_GROUP, _UNTITLED) if n in names),
+        others[0] if len(others) == 1 else None,
     )
     wells: Wells = defaultdict(list)
     for (well, _), own in filled.items():
         if group is None or group in own:
-            wells[well].append(own | ({"group": own[group]} if group else {}))
+            own |= {"group": own[group]} if group else {}
+            wells[well].append({k: v for k, v in own.items() if not k == group == _UNTITLED})
     for tag in TAGS:
         refuse_twins(
             (own.get(tag) for one in wells.values() for own in one), f"{tag}s in {path.name}"
@@ -63,7 +68,7 @@ def read_plate_map(path: Path) -> Wells:
 
 
 def _key(heading: str) -> str:
-    key = plain_text(heading.replace("_", " ")).lower().rstrip(":")
+    key = plain_heading(plain_text(heading)).rstrip(":")
     return "well" if key in _WELL_HEADINGS else _USUAL.get(key, key)
 
 
@@ -92,14 +97,19 @@ def _listed(path: Path, text: str) -> list[tuple[int, str, dict[str, str]]]:
     return entries
 
 
-def _runs(cells: list[str]) -> Iterator[tuple[int, int]]:
-    """The start and the end of each run of column numbers, unless it is a row of a grid itself."""
-    numbers = list(map(_column, cells))
-    for _, run in groupby(range(1, len(cells)), lambda k: numbers[k] - k if numbers[k] else None):
-        places = list(run)
-        is_a_row = _is_row_letter(cells, places[0] - 1)
-        if numbers[places[0]] and len(places) > 1 and not is_a_row:
-            yield places[0], places[-1] + 1
+def _runs(cells: list[str]) -> list[tuple[int, int]]:
+    """The start and the end of each rising run of numbers, unless it is a row of a grid itself."""
+    filled = [k for k, cell in enumerate(cells) if cell]
+    runs: list[list[int]] = []
+    for before, k in pairwise([0, *filled]):
+        if k and _column(cells[k]):
+            if runs and runs[-1][-1] == before and _column(cells[before]) < _column(cells[k]):
+                runs[-1].append(k)
+            else:
+                runs.append([before, k])
+    return [
+        (run[1], run[-1] + 1) for run in runs if len(run) > 2 and not _is_row_letter(cells, run[0])
+    ]
 
 
 def _column(cell: str) -> int:
@@ -116,27 +126,52 @@ def _in_grids(path: Path, text: str, sheet: str) -> Iterator[tuple[int, str, dic
     rows = [list(map(plain_text, cells)) for cells in lines]
     for top, cells in enumerate(rows):
         for start, end in _runs(cells):
-            name = _title(rows, top, start, end, sheet)
-            for line, own in enumerate(rows[top + 1 : top + _TALLEST], top + 2):
-                if not any(own[start - 1 : end]):
-                    continue
-                if not _is_row_letter(own, start - 1):
-                    break
+            name, plate = _titles(rows, top, start, end, sheet)
+            for line, own in _grid_rows(table, rows, top, start, end):
                 for heading, value in zip(cells[start:end], own[start:], strict=False):
-                    if value:
-                        yield line, f"{own[start - 1].upper()}{_column(heading):02}", {name: value}
+                    if value and heading:
+                        yield (
+                            line,
+                            f"{own[start - 1].upper()}{_column(heading):02}",
+                            {name: value} | plate,
+                        )
+
+
+def _grid_rows(
+    table: Table, rows: list[list[str]], top: int, start: int, end: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Those under the heading in the row `top`, with their line numbers."""
+    below = enumerate(rows[top + 1 : top + _TALLEST], top + 2)
+    filled, last = [(line, own) for line, own in below if any(own[start - 1 : end])], ""
+    for (line, own), (_, following) in pairwise([*filled, (0, [])]):
+        if not _is_row_letter(own, start - 1):
+            goes_on = _is_row_letter(following, start - 1) and following[start - 1] > last > ""
+            if goes_on and own[start:end] != rows[top][start:end]:
+                raise table.error(
+                    line,
+                    "has no row's letter",
+                    "Give each well one cell, and each kind of value its own grid.",
+                )
+            return
+        last = own[start - 1]
+        yield line, own
 
 
 def _is_row_letter(cells: list[str], at: int) -> bool:
     return at < len(cells) and bool(re.fullmatch("[A-Za-z]|A[A-F]", cells[at]))
 
 
-def _title(rows: list[list[str]], top: int, start: int, end: int, sheet: str) -> str:
-    above = (
-        rows[top - 1][start - 1 : end]
-        if top and not _is_row_letter(rows[top - 1], start - 1)
-        else []
-    )
+def _titles(
+    rows: list[list[str]], top: int, start: int, end: int, sheet: str
+) -> tuple[str, dict[str, str]]:
+    """What a grid's values are, and its plate if it is called such as "Plate 2"."""
+    lines = (row[start - 1 : end] for row in rows[max(top - 2, 0) : top][::-1])
+    above = next((own for own in lines if any(own)), [])
+    above = [] if _is_row_letter(above, 0) else above
     titles = [rows[top][start - 1], *above, "" if _UNNAMED_SHEET.fullmatch(sheet) else sheet]
     keys = [key for key in map(_key, titles) if key not in ("", "well", "row", "<>", "row/column")]
-    return next((key for key in keys if key in (*TAGS, *_AS_GROUP)), keys[0] if keys else "group")
+    plate = next(({"plate": key} for key in keys if _A_PLATE.fullmatch(key)), {})
+    keys = [key for key in keys if not _A_PLATE.fullmatch(key)]
+    return next(
+        (key for key in keys if key in (*TAGS, *_AS_GROUP)), keys[0] if keys else _UNTITLED
+    ), plate

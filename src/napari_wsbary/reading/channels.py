@@ -58,7 +58,7 @@ def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
             name = parse_name(str(layer_path(layer))) if path and stem == layer.name else None
             if name and "C" in name.marks:
                 path, mark = name.without("C"), name.marks["C"]
-                stem, channel = Path(path).stem.strip(" _-"), mark.name or mark.value
+                stem, channel = Path(path).stem.strip(" _-"), mark.title
                 marks[id(layer)] = mark.value, name.is_sure
             place = tuple(layer.data.shape), tuple(layer.scale), tuple(layer.translate)
             alike[stem, path, place].append((layer, channel))

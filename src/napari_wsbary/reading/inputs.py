@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 
 from napari_wsbary.core.average import Average
-from napari_wsbary.core.design import TAGS, as_name, name_by_rule
+from napari_wsbary.core.design import TAGS, as_name, column_called, name_by_rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId, FieldId, key_of
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import (
     option_names,
     refuse_idle,
@@ -181,11 +181,30 @@ def gather(source: Any, options: Mapping[str, Any]) -> list[Input]:
             ]
     if options.get("plate") is not None:
         placed, notes = on_plate([one.field for one in inputs], options["plate"])
+        notes += _design_doubts(placed, options)
         pairs = zip(inputs, placed, strict=True)
         inputs = [replace(one, field=own, notes=one.notes + notes) for one, own in pairs if own]
     for role in REGIONS:
         inputs = with_regions(inputs, options.get(role), role)
     return inputs
+
+
+def _design_doubts(
+    placed: Sequence[FieldId | None], options: Mapping[str, Any]
+) -> tuple[Note, ...]:
+    """Beside a plate map, a name that is none of its columns is a slip."""
+    columns = dict.fromkeys(name for one in placed if one for name, _ in one.columns)
+    for tag in TAGS:
+        given = options.get(tag)
+        if isinstance(given, str) and not column_called(given, [*columns, "folder"]):
+            raise InputError(
+                f"{tag}={given!r} is no column of the plate map. Use one of: {', '.join(columns)}."
+            )
+    note = warning(
+        "No column of the plate map is the group. Choose one with group=, or --group-by: "
+        f"{', '.join(columns)}."
+    )
+    return (note,) * ("group" not in columns and options.get("group") is None)
 
 
 def listed(source: Any, name: str = "array", lookup: Lookup = Lookup()) -> list[Input]:  # noqa: B008

@@ -12,6 +12,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box
 from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.sources import Raster, Role
 from napari_wsbary.reading.layout import Layout
 from napari_wsbary.reading.regions import Region, Regions, is_foreground, label_regions
@@ -101,13 +102,6 @@ def split_apart(regions: Regions) -> Regions:
     return Regions.of(objects, regions.occupied, (*regions.notes, note))
 
 
-def is_piecewise_constant(values: np.ndarray) -> bool:
-    """Whether most foreground pixels repeat a neighbour, as labels do and grey values do not."""
-    here, beside = values[..., 1:], values[..., :-1]
-    both = (here != 0) & (beside != 0)
-    return bool(np.count_nonzero(both & (here == beside)) >= 0.7 * np.count_nonzero(both))
-
-
 def looks_like_labels(values: np.ndarray) -> bool:
     """Whether an image has several flat patches of whole numbers, with jumps between them."""
     rows = values.reshape(-1, values.shape[-1])
@@ -185,7 +179,7 @@ def _background(volume: Volume, values: np.ndarray, source: Raster) -> tuple[Any
     if is_by_zero:
         if value and share > 0.5 and not source.is_labels and _is_inverted(volume, share):
             return value, (warning(said),)
-    elif share > 0.75:
+    elif share > 0.75 or (len(values) > _MOST_CLASSES and _dwarfs_the_rest(volume, value)):
         return value, (Note(said),)
     elif len(values) <= _MOST_CLASSES:
         # Where cells crowd the border, the background is still the class that hangs together.
@@ -196,6 +190,11 @@ def _background(volume: Volume, values: np.ndarray, source: Raster) -> tuple[Any
                 warning(f"In its labels, {value:g} was taken for the background. {_OVERRIDE}"),
             )
     return 0, ()
+
+
+def _dwarfs_the_rest(volume: Volume, value: Any) -> bool:
+    ids, sizes = np.unique(next(volume.tiles())[1].ravel()[::7], return_counts=True)
+    return bool(sizes[ids == value].sum() > 4 * sizes[ids != value].max(initial=0))
 
 
 def _is_inverted(volume: Volume, share: float) -> bool:

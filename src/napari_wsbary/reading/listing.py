@@ -85,7 +85,7 @@ class Listed(NamedTuple):
 
 def found_in(source: str | os.PathLike[str], lookup: Lookup) -> list[Listed]:
     """What a folder or a pattern holds."""
-    paths, notes = expand_path(source, lookup.role)
+    paths, notes = expand_path(source, lookup.role, lookup.pattern is None and lookup.role is None)
     if lookup.pattern not in ("auto", None) and lookup.role is None:
         fitting = [path for path in paths if parse_name(str(path), lookup.pattern)]
         others = [path.name for path in paths if not parse_name(str(path), lookup.pattern)]
@@ -167,7 +167,7 @@ def on_plate(
     if not isinstance(plate, str | os.PathLike):
         raise InputError("plate= is not valid. Give the path of a plate map, in Excel or as CSV.")
     wells, placed, absent = read_plate_map(Path(plate).expanduser()), list[FieldId | None](), []
-    several = len({one.get("plate") for entries in wells.values() for one in entries}) > 1
+    plates = _plates_of(fields, {one.get("plate") for entries in wells.values() for one in entries})
     for field in fields:
         columns = dict(field.columns)
         if "well" not in columns:
@@ -175,7 +175,10 @@ def on_plate(
                 f"The name of {field.name!r} shows no well, so the plate map cannot place it. Say "
                 "where the well stands with name_pattern=, as in '*_{well}_*'."
             )
-        own = _of_its_plate(field, wells.get(columns["well"], []), several)
+        own = next(
+            (one for one in wells.get(columns["well"], ()) if one.get("plate") == plates[field]),
+            None,
+        )
         placed.append(
             None if own is None else replace(field, columns=tuple((columns | own).items()))
         )
@@ -183,7 +186,8 @@ def on_plate(
     names = list(dict.fromkeys(absent))
     if not any(placed):
         raise InputError(
-            f"{os.fspath(plate)!r} has none of the images' wells ({some_of(names)}). Check the map."
+            f"{os.fspath(plate)!r} has none of the images' plates and wells ({some_of(names)}). "
+            "Check the map."
         )
     note = warning(
         f"The plate map has nothing for {len(names)} well(s), which were left out: "
@@ -192,18 +196,25 @@ def on_plate(
     return placed, (note,) * bool(names)
 
 
-def _of_its_plate(
-    field: FieldId, entries: list[dict[str, str]], several: bool
-) -> dict[str, str] | None:
-    """A plate is known by the pattern's {plate}, or by its name in the file's path."""
-    if not (several and entries):
-        return next(iter(entries), None)
-    where = dict(field.columns).get("plate") or str(field.path)
-    apart = (rf"(?<![^\W_]){re.escape(one.get('plate', '/'))}(?![^\W_])" for one in entries)
-    own = [one for one, name in zip(entries, apart, strict=True) if re.search(name, where, re.I)]
-    if len(own) != 1:
-        raise InputError(
-            f"The plate map has several plates, and the path of {field.name!r} does not name just "
-            "one of them. Call them as their folders are called, or use {plate} in name_pattern=."
-        )
-    return own[0]
+def _plates_of(fields: Sequence[FieldId], names: set[str | None]) -> dict[FieldId, str | None]:
+    """A map of one plate serves all images, unless it is named as some of theirs is."""
+    found = {
+        field: [name for name in names if name and _is_of_plate(field, name)] for field in fields
+    }
+    if len(names) == 1 and not any(found.values()):
+        return dict.fromkeys(fields, names.pop())
+    for field, own in found.items():
+        if len(own) > 1:
+            raise InputError(
+                f"{field.path!r} could be of the plates {some_of(sorted(own))}. Say which with "
+                f"{{plate}} in name_pattern=."
+            )
+    return {field: own[0] if own else "" for field, own in found.items()}
+
+
+def _is_of_plate(field: FieldId, name: str) -> bool:
+    """By the pattern's {plate}, by a folder's name, or by how the file's name begins."""
+    path, given = Path(str(field.path)), dict(field.columns).get("plate")
+    parts = [given] if given else [*path.parent.parts[-3:], *path.name.split("_")[:1]]
+    spellings = [re.sub(r"[\W_]|^plate[\W_]*0*", "", own.lower()) for own in (name, *parts)]
+    return spellings[0] in spellings[1:]

@@ -11,11 +11,12 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.names import mask_key
+from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet, Source
 from napari_wsbary.reading.axes import resolve_axes
 from napari_wsbary.reading.channels import channel_groups
 from napari_wsbary.reading.geometry import object_column
-from napari_wsbary.reading.labels import is_piecewise_constant, looks_like_labels
+from napari_wsbary.reading.labels import looks_like_labels
 from napari_wsbary.reading.layers import OURS_KEY, from_layer, layer_kind
 from napari_wsbary.reading.settings import ReadSettings
 

@@ -12,6 +12,7 @@ from scipy import ndimage
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box, Grid, bounding_box
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.formats.file_pixels import Stacked
 from napari_wsbary.formats.sources import Raster
 from napari_wsbary.reading.layout import Layout
 
@@ -206,6 +207,8 @@ def _channel_index(source: Raster, letter: str, count: int, channel: Any) -> int
     known = f"0 to {count - 1}" + (f", or {', '.join(map(repr, names))}" if names else "")
     problem = f"has {count} channels" if channel is None else f"has no channel {channel!r}"
     hint = " If they are slices or frames, say so with axes=." if channel is None else ""
+    if channel is None and isinstance(source.data, Stacked):
+        hint = " If its files are separate images, say so with name_pattern=None."
     raise InputError(f"{source.name!r} {problem}. Choose one with channel= ({known})." + hint)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.core.design import Design, as_name, name_by_rule
+from napari_wsbary.core.design import Design, as_name, column_called, name_by_rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
@@ -119,6 +119,8 @@ def usual_control(names: list[str]) -> str:
 def tags_of(average: Any, given: Any, tag: str) -> tuple[tuple[str | None, ...], tuple[Note, ...]]:
     """Each cell's group or replicate: its own, that of a column or folder, or one from a list."""
     notes, infos = tuple[Note, ...](), average.infos
+    if isinstance(given, str) and given not in average.table:
+        given = column_called(given, infos[0].features) or given
     if given is None or (isinstance(given, str) and any(given in info.features for info in infos)):
         values = [info.features.get(given or tag) for info in infos]
     elif isinstance(given, str) and given == "folder":
