@@ -41,8 +41,8 @@ def ellipse(degrees=0, length=30, width=14):
     ("source", "targets"),
     [
         (yap_cells, (0.98, 0.88, 0.8)),
-        (stem_cells, (0.95, 0.8)),
-        (lambda: branched_cells()[:30], (0.98, 0.85)),
+        pytest.param(stem_cells, (0.95, 0.8), marks=pytest.mark.slow),
+        pytest.param(lambda: branched_cells()[:30], (0.98, 0.85), marks=pytest.mark.slow),
     ],
     ids=["yap", "stem cells", "branched"],
 )
@@ -100,6 +100,7 @@ def test_real_enrichment_reads_the_same_in_the_map(data):
     assert nuclear_ratio(atlas, atlas.mean.data[3]) == pytest.approx(6.4, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_real_translocation_from_raw_files(data):
     parts = wb.split(nfkb_atlas(), "group").parts
     ratios = [nuclear_ratio(part, part.mean.data[0]) for part in parts.values()]

@@ -222,6 +222,7 @@ def assert_no_flicker(frames):
     assert transport_cost(first, last) < 0.2 * transport_cost(*apart)
 
 
+@pytest.mark.slow
 def test_a_real_time_course_does_not_flicker(data):
     assert_no_flicker(real_data.image("cytoseg/actin_control.tif")[:, ::2, ::2])
     assert wb.time_course(data / "cytoseg", samples=500).frames == (0, 1, 2)

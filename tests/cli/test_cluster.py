@@ -19,6 +19,7 @@ def results(folder):
     return {path.parent.name: path.read_bytes() for path in Path(folder).glob("*/average.wsbary")}
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result_even_when_a_worker_is_killed(plate):
     assert main([*COMMAND, "--out", "here"]) == 0
     with connected(None, 2) as client:

@@ -90,6 +90,6 @@ def _shape(geometry: dict[str, Any]) -> Shape:
 def _places(coordinates: Any) -> np.ndarray:
     """As y, x of pixel centres."""
     places = np.array(coordinates, float)[:, [1, 0]] - 0.5
-    if not np.abs(places).max() < 1e9:
+    if places.ndim != 2 or not np.abs(places).max() < 1e9:
         raise ValueError("it has coordinates that are not valid")
     return places
