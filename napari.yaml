@@ -89,14 +89,7 @@ contributions:
       filename_patterns: ["*.wsbary", "*.gpickle", "*.swc"]
       accepts_directories: false
   writers:
-    - command: napari-wsbary.write_result
-      display_name: whole result
-      layer_types: ["image"]
-      filename_extensions: [".wsbary"]
-    - command: napari-wsbary.write_result
-      display_name: whole result
-      layer_types: ["points"]
-      filename_extensions: [".wsbary"]
+    # Where napari lists ours first, a name with no suffix must still give a TIFF or a CSV.
     - command: napari-wsbary.write_image
       display_name: calibrated TIFF for Fiji
       layer_types: ["image"]
@@ -105,6 +98,14 @@ contributions:
       display_name: points in world coordinates
       layer_types: ["points"]
       filename_extensions: [".csv"]
+    - command: napari-wsbary.write_result
+      display_name: whole result
+      layer_types: ["image"]
+      filename_extensions: [".wsbary"]
+    - command: napari-wsbary.write_result
+      display_name: whole result
+      layer_types: ["points"]
+      filename_extensions: [".wsbary"]
   sample_data:
     - key: filament_cells
       display_name: Cells with filaments (simulated)

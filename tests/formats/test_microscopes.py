@@ -2,6 +2,7 @@
 
 import struct
 import sys
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,8 @@ import tifffile
 from PIL import Image
 
 import napari_wsbary as wb
+from napari_wsbary.formats.arrays import from_array
+from napari_wsbary.formats.opening import file_hints
 from simulated import assert_same, camera, centre, disc, one, three_cells, tiff_file
 
 RAW = camera(80 * disc((40, 50), (20, 30), 9)).astype("u2")
@@ -227,3 +230,9 @@ def test_content_decides_over_the_suffix(tmp_path):
     Image.fromarray(RAW).save(tmp_path / "a.tif", "PNG")
     for path in tmp_path / "a.tif", tiff_file(tmp_path / "b.flex", RAW):
         assert_same(one(path), one(RAW))
+
+
+def test_a_layer_of_a_micro_manager_movie_knows_its_axes(data):
+    path = next((data / "simulated_tiffs/aborted").iterdir())
+    layer = from_array(tifffile.imread(path), "a", False)
+    assert file_hints(replace(layer, path=str(path))).axes == "TYX"

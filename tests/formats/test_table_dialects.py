@@ -17,7 +17,7 @@ TABLES = {
     ),
     "CellProfiler": (
         "ImageNumber,ObjectNumber,Location_CenterMassIntensity_X_GFP,Location_Center_X,Location_Center_Y,"
-        "Location_Center_Z,Parent_Nuclei,Parent_Cells\n1,1,7,1,2,0,0,1\n1,2,7,9,9,0,0,0\n2,1,7,3,4,0,0,1\n",
+        "Location_Center_Z,Parent_Nuclei,Parent_Cells\n1,1,7,1,2,0,0,1\n1,2,7,9,9,0,0,0.0\n2,1,7,3,4,0,0,1\n",
         "pixel",
     ),
     "ilastik": (

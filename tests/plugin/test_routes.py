@@ -4,9 +4,12 @@ from itertools import product
 
 import numpy as np
 import pytest
+import tifffile
 from npe2 import PluginManager
+from PIL import Image
 
 import napari_wsbary as wb
+from napari_wsbary.plugin.contributions import write_image
 from simulated import assert_same, centre, disc, one, tiff_file
 
 
@@ -52,3 +55,12 @@ def test_naparis_own_csv_keeps_the_unit_and_the_weights(shown, tmp_path):
     points.save(str(tmp_path / "a.csv"), plugin="napari")
     assert one(tmp_path / "a.csv").unit == "µm"
     assert_same(one(tmp_path / "a.csv"), result)
+
+
+def test_other_layers_save_through_our_writers_as_through_naparis(viewer, tmp_path):
+    layer = viewer.add_image(pixels := (200 * disc()).astype("u1"))
+    (saved,) = layer.save(str(tmp_path / "a"), plugin="napari-wsbary")
+    np.testing.assert_array_equal(tifffile.imread(saved), pixels)
+    for write in write_result, write_image:
+        (saved,) = write(str(tmp_path / f"{write.__name__}.png"), *layer.as_layer_data_tuple()[:2])
+        assert Image.open(saved).format == "PNG"

@@ -5,7 +5,7 @@ No file is mapped into memory, as one that is then cut short would kill the proc
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.errors import reading
+from napari_wsbary.formats.sources import Raster
 
 _READ_AT_ONCE = 2**24  # Bytes. A larger span is read only if much of it is wanted.
 
@@ -122,3 +123,26 @@ class OneAtATime:
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         with self._lock:
             return np.array(self._data[index].compute())
+
+
+def squeezed(source: Raster, axes: str) -> Raster:
+    """Without those of these axes that have a length of 1."""
+    pairs = zip(source.axes, source.data.shape, strict=True)
+    kept = [k for k, (letter, length) in enumerate(pairs) if letter not in axes or length > 1]
+    return replace(
+        source,
+        data=_Squeezed(source.data, kept),
+        axes="".join(source.axes[k] for k in kept),
+        affine=source.affine[np.ix_([*kept, -1], [*kept, -1])],
+        units=tuple(source.units[k] for k in kept),
+    )
+
+
+class _Squeezed:
+    def __init__(self, data: Any, kept: list[int]) -> None:
+        self._data, self._kept = data, kept
+        self.shape, self.dtype = tuple(data.shape[k] for k in kept), data.dtype
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Any:
+        parts = dict(zip(self._kept, index, strict=True))
+        return self._data[tuple(parts.get(k, 0) for k in range(len(self._data.shape)))]

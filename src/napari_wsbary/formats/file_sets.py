@@ -18,7 +18,7 @@ from napari_wsbary.core.identity import Joining
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.calibration import NO_Z_STEP
-from napari_wsbary.formats.file_pixels import Stacked
+from napari_wsbary.formats.file_pixels import Stacked, squeezed
 from napari_wsbary.formats.opening import MICROSCOPE, PICTURE, TIFF, open_file
 from napari_wsbary.formats.paths import natural
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
@@ -205,22 +205,4 @@ def _plain(path: Path, axes: str) -> Raster:
     """The file's image, less the axes of length 1 that the set has itself."""
     source = open_file(path)[0]
     assert isinstance(source, Raster)
-    pairs = list(zip(source.axes, source.data.shape, strict=True))
-    kept = [k for k, (letter, length) in enumerate(pairs) if letter not in axes or length > 1]
-    return replace(
-        source,
-        data=_Squeezed(source.data, kept),
-        axes="".join(source.axes[k] for k in kept),
-        affine=source.affine[np.ix_([*kept, -1], [*kept, -1])],
-        units=tuple(source.units[k] for k in kept),
-    )
-
-
-class _Squeezed:
-    def __init__(self, data: Any, kept: list[int]) -> None:
-        self._data, self._kept = data, kept
-        self.shape, self.dtype = tuple(data.shape[k] for k in kept), data.dtype
-
-    def __getitem__(self, index: tuple[Any, ...]) -> Any:
-        parts = dict(zip(self._kept, index, strict=True))
-        return self._data[tuple(parts.get(k, 0) for k in range(len(self._data.shape)))]
+    return squeezed(source, axes)

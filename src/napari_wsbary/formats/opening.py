@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.file_pixels import FilePixels, stamp_of
+from napari_wsbary.formats.file_pixels import FilePixels, squeezed, stamp_of
 from napari_wsbary.formats.foreign import refuse_foreign
 from napari_wsbary.formats.sources import Raster, Source
 
@@ -106,8 +106,9 @@ def file_hints(source: Raster) -> Raster | None:
         return None
     with suppress(InputError, OSError):
         on_file = _first_scene(Path(source.path), Path(source.path).stat().st_mtime_ns)
-        if on_file.data.shape == tuple(source.data.shape):
-            return on_file
+        for own in on_file, squeezed(on_file, "TCZ"):
+            if own.data.shape == tuple(source.data.shape):
+                return own
     return None
 
 

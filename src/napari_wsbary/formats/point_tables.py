@@ -79,10 +79,8 @@ def open_point_table(path: Path) -> list[Source]:
     if "Z" in axes and not coordinates["Z"].any():
         del coordinates["Z"], units["Z"]
     features = {key: _ids(cells[place]) for key, place in extras.items() if key != "weight"}
-    if dialect.no_object and "cell" in features:
-        features["cell"] = _ids(
-            [{dialect.no_object: "-1"}.get(c, c) for c in cells[extras["cell"]]]
-        )
+    if dialect.no_object is not None and "cell" in features:
+        features["cell"] = np.where(features["cell"] == dialect.no_object, -1, features["cell"])
     if "weight" in extras:
         features["weight"] = numbers[table.header[extras["weight"]]]
     if "Z" not in coordinates and len(set(features.get("slice", ())) - {None}) > 1:

@@ -14,7 +14,7 @@ class Dialect(NamedTuple):
     headings: dict[str, str]
     """The plain heading for each of its own that is read. An empty one is passed over."""
     note: Note | None = None
-    no_object: str | None = None
+    no_object: int | None = None
     """The id of points that belong to none."""
     rejected: str | None = None
     """The channel of points that the program itself rejected."""
@@ -57,7 +57,7 @@ def _cellprofiler(header: list[str]) -> Dialect | None:
     parent = max(parents, key=lambda heading: "cell" in heading.lower(), default=None)
     if parent is None:
         return Dialect(headings)
-    return Dialect(headings | {parent: "cell"}, Note(f"Its objects are those of {parent}."), "0")
+    return Dialect(headings | {parent: "cell"}, Note(f"Its objects are those of {parent}."), 0)
 
 
 def _ilastik(header: list[str]) -> Dialect | None:

@@ -42,17 +42,15 @@ def _read(paths: str | list[str]) -> list[Any]:
 
 
 def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """The dialog calls the chosen filter's writer whatever suffix is typed, so each passes on."""
     from napari_wsbary.api.output import save
     from napari_wsbary.plugin.layer_data import RESULT_KEY
 
-    # The dialog uses the chosen filter's writer, whatever suffix is typed.
-    if (suffix := Path(path).suffix.lower()) in (".tif", ".tiff") and "rgb" in attributes:
-        return write_image(path, data, attributes)
-    if suffix == ".csv" and "face_color" in attributes:
-        return write_points(path, data, attributes)
+    if Path(path).suffix.lower() not in (".wsbary", ""):
+        return (write_image if "rgb" in attributes else write_points)(path, data, attributes)
     if RESULT_KEY not in attributes.get("metadata", {}):
         raise InputError(f"{attributes.get('name')!r} is no average. Select the layer of a result.")
-    return [str(save(attributes["metadata"][RESULT_KEY], path))]
+    return [str(save(attributes["metadata"][RESULT_KEY], Path(path).with_suffix(".wsbary")))]
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -65,8 +63,10 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
     if path.lower().endswith(".wsbary"):
         return write_result(path, data, attributes)
-    if OURS_KEY not in attributes.get("metadata", {}):
-        return [str(napari_write_image(path, data, attributes))]
+    is_tiff = Path(path).suffix.lower() in (".tif", ".tiff", "")
+    if OURS_KEY not in attributes.get("metadata", {}) or not is_tiff:
+        return list(filter(None, [napari_write_image(path, data, attributes)]))
+    path += ".tif" * (not Path(path).suffix)
     affine, unit = _placement(attributes)
     sliders = attributes["metadata"][SLIDERS_KEY]
     grid = Grid.of(data.shape[sliders:], affine[sliders:, sliders:])
@@ -82,8 +82,8 @@ def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
     if path.lower().endswith(".wsbary"):
         return write_result(path, data, attributes)
-    if OURS_KEY not in attributes.get("metadata", {}):
-        return [str(napari_write_points(path, data, attributes))]
+    if OURS_KEY not in attributes.get("metadata", {}) or Path(path).suffix.lower() != ".csv":
+        return list(filter(None, [napari_write_points(path, data, attributes)]))
     affine, unit = _placement(attributes)
     weights = attributes["features"].get("weight", np.ones(len(data)))
     writing.write_points(Path(path), apply_affine(affine, data), np.asarray(weights), unit)
