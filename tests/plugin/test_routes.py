@@ -9,7 +9,7 @@ from npe2 import PluginManager
 from PIL import Image
 
 import napari_wsbary as wb
-from napari_wsbary.plugin.contributions import write_image
+from napari_wsbary.plugin.contributions import write_image, write_result
 from simulated import assert_same, centre, disc, one, tiff_file
 
 

@@ -167,6 +167,8 @@ def test_a_pattern_from_the_user(tmp_path):
     for pattern in "{channel}_{channel}", "{well", "x", 3, "nothing_{channel}":
         with pytest.raises(wb.InputError, match="name_pattern="):
             wb.to_measures(tmp_path, name_pattern=pattern)
+    with pytest.raises(wb.InputError, match="no effect"):
+        one(tmp_path / "overview.tif", name_pattern="{well}_{channel}")
 
 
 def test_a_result_finds_its_files_again(tmp_path):

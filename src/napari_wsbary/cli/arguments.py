@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from napari_wsbary.analyses.atlas.building import FIELD_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
 from napari_wsbary.analyses.groups.plan import OVER
@@ -20,16 +21,7 @@ from napari_wsbary.solve.settings import SolveSettings
 OPTION_KINDS = ReadSettings, SolveSettings, Look
 OF_A_DISTANCE = "p", "samples", "seed", "reach", "mass"
 OF_THE_TESTS = "control", "measures", "over"
-_OF_FIELDS = (
-    "axes",
-    "spacing",
-    "unit",
-    "scene",
-    "project",
-    "exclude",
-    "label_values",
-    "name_pattern",
-)
+_OF_FIELDS = [name for name in FIELD_OPTIONS if name in option_names(ReadSettings)]
 ATLAS_FLAGS = (
     *_OF_FIELDS,
     *option_names(FindSettings, AtlasSettings),

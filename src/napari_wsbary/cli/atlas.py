@@ -15,9 +15,10 @@ from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.api.groups import compare_groups
 from napari_wsbary.cli.arguments import OF_THE_TESTS
-from napari_wsbary.cli.batch import Made, say
+from napari_wsbary.cli.batch import Made
 from napari_wsbary.cli.cluster import watching
 from napari_wsbary.cli.groups import Group
+from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.outputs import atlas_files
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import unused

@@ -1,12 +1,9 @@
 """Averaging group after group, here or on a cluster."""
 
-import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -15,6 +12,7 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.cli.groups import Group
+from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import average_files
 from napari_wsbary.core.errors import InputError
@@ -88,14 +86,3 @@ def run_batch(
         return list(shown).count(False)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def say(text: str, stream: Any = None) -> None:
-    """The results are in files, so the work goes on when nobody reads the messages any more."""
-    stream = stream or sys.stdout
-    try:
-        tqdm.write(text, stream)
-        stream.flush()
-    except OSError:
-        with suppress(OSError), open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())  # Or Python's last flush would fail too.

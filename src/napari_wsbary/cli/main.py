@@ -17,8 +17,9 @@ from napari_wsbary.api.analyses import compare
 from napari_wsbary.cli import cluster
 from napari_wsbary.cli.arguments import ATLAS_FLAGS, OF_A_DISTANCE, OPTION_KINDS, make_parser
 from napari_wsbary.cli.atlas import checked_atlas, forget_parts, make_atlas
-from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch, say
+from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch
 from napari_wsbary.cli.groups import Group, groups_of
+from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_names, comparison_files
 from napari_wsbary.cli.rows import batch_rows, lookup_for

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_wsbary.api.console import warn
+from napari_wsbary.cli.messages import say
 from napari_wsbary.core.design import TAGS, column_called
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId
@@ -52,7 +53,7 @@ def batch_rows(
             found = listed([_refusing_plate_maps(text) for text in texts], lookup=lookup)
             notes = dict.fromkeys(note for one in found for note in one.notes)
             for note in notes:  # No result records them, as it is given the files one by one.
-                print(f"{'warning. ' * (note.level == 'warning')}{note}", file=sys.stderr)
+                say("warning. " * (note.level == "warning") + note, sys.stderr)
             rows += [BatchRow(one.item) for one in found]
     for role, given in beside.items():
         if given is not None and any(getattr(row, role) for row in rows):
@@ -152,7 +153,6 @@ def _refusing_plate_maps(text: str) -> str:
         except InputError as error:
             raise InputError(
                 f"{text!r} lists no files. If it is a plate map, give the images' folder, and "
-                f"--plate {text}. "
-                f"If it holds points: {error}"
+                f"--plate {text}. If it holds points: {error}"
             ) from error
     return text

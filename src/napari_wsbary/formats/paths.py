@@ -85,16 +85,8 @@ def without_extras(paths: list[Path], role: Role | None) -> Found:
         return Found(paths, notes)
     if role is None:
         names = some_of([one.name for one in masks])
-        return Found(
-            others,
-            (
-                *notes,
-                Note(
-                    f"The masks beside the images ({names}) are no images. They can serve as "
-                    "labels."
-                ),
-            ),
-        )
+        note = Note(f"The masks beside the images ({names}) were set aside. They can be labels.")
+        return Found(others, (*notes, note))
     covered = {fields[one] for one in masks}
     if bare := [one.name for one in images if fields[one] not in covered]:
         notes += (
@@ -109,7 +101,9 @@ def _masks_among(paths: list[Path], fields: Mapping[Path, Any]) -> dict[Path, An
     imaged = {fields[one] for one in paths if one not in named and one.suffix.lower() in _IMAGES}
     candidates = [one for one in paths if one in named and one.suffix.lower() in LABEL_PREFERENCE]
     if not imaged:
-        return {one: fields[one] for one in candidates}
+        kinds = {one.suffix for one in candidates}
+        are_all_named = all(one in named for one in paths if one.suffix in kinds)
+        return {one: fields[one] for one in candidates if are_all_named}
     # Of files that differ only in their numbers, the first speaks for all.
     verdicts: dict[str, bool] = {}
     for one in (one for one in candidates if fields[one] in imaged):

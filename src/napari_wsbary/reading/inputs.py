@@ -13,6 +13,7 @@ import numpy as np
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.design import TAGS, as_name, column_called, name_by_rule
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId, FieldId, key_of
 from napari_wsbary.core.info import Info
@@ -159,7 +160,8 @@ def gather(source: Any, options: Mapping[str, Any]) -> list[Input]:
     if not inputs:
         raise InputError("There is nothing to average. Select or pass some images or other inputs.")
     check_input_count(len(inputs))
-    if settings.name_pattern != "auto" and not any(one.field.path for one in inputs):
+    names = (parse_name(one.field.path, settings.name_pattern) for one in inputs if one.field.path)
+    if settings.name_pattern != "auto" and not any(names):
         raise unused(settings, "name_pattern")
     inputs = numbered(_by_channel(inputs))
     for name in one_each:

@@ -24,8 +24,7 @@ from napari_wsbary.reading.settings import ReadSettings
 _LOOKS_JOINED = {
     axis: warning(
         f"The files look like {parts} of one image, yet each counts by itself. {remedy}. If they "
-        "are "
-        "separate images, say so with name_pattern=None."
+        "are separate images, say so with name_pattern=None."
     )
     for axis, parts, remedy in [
         ("C", "channels", "Choose one with channel="),

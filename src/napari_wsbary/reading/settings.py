@@ -123,7 +123,7 @@ class ReadSettings:
         "{channel}, {z} and {t} are one image. None reads each file by itself.",
         choices={"auto": "auto", None: "none"},
         free=True,
-        needs="files",
+        needs="files whose names fit it",
     )
     exclude: Any = option((), "Leave out", "Names of inputs to leave out.", free=True)
 
