@@ -158,3 +158,12 @@ def test_a_file_of_format_2_keeps_what_a_reach_left_out():
         loaded.table["share_used"], pd.read_csv(FORMAT_2 / "reach.csv")["share_used"]
     )
     assert 0 < loaded.present.mean() < 1
+
+
+def test_a_file_of_format_2_keeps_its_wells_and_how_its_files_were_joined():
+    loaded = wb.load(FORMAT_2 / "plate.wsbary")
+    assert loaded.table[["well", "group", "dose"]].values.tolist() == [
+        ["B02", "DMSO", "0"],
+        ["B03", "drug", "5"],
+    ]
+    assert loaded.infos[0].cell.field.joining.axes == "C"
