@@ -52,6 +52,13 @@ def install_system_libraries():
         sys.exit(1)
 
 
+def install(*requirements):
+    """With uv if it is there and works, as it takes a fifth of pip's time."""
+    uv = ["uv", "pip", "install", "-q", "--python", PYTHON, *requirements]
+    if not shutil.which("uv") or subprocess.call(uv, cwd=ROOT):
+        subprocess.run([PYTHON, "-m", "pip", "install", "-q", *requirements], check=True, cwd=ROOT)
+
+
 def install_package():
     """Again whenever something changes that the build copies or reads."""
     sources = [
@@ -65,9 +72,7 @@ def install_package():
         return
     venv.create(ENVIRONMENT, with_pip=True)
     print(f"Installing into {ENVIRONMENT}. This takes a minute or two.", flush=True)
-    subprocess.run(
-        [PYTHON, "-m", "pip", "install", "-q", "-e", ".[all,test]"], check=True, cwd=ROOT
-    )
+    install("-e", ".[all,test]")
     stamp.write_text(digest, "ascii")
 
 
@@ -76,13 +81,17 @@ def main():
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("task", choices=["demo", "test", "install"])
-    parser.add_argument("rest", nargs=argparse.REMAINDER, help="passed on to the demo or to pytest")
+    parser.add_argument(
+        "rest", nargs=argparse.REMAINDER, help="passed on to the demo, pytest or pip"
+    )
     arguments = parser.parse_args()
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-wsbary needs Python 3.11 or later.")
     if arguments.task != "demo" or has_display():
         install_system_libraries()
     install_package()
+    if arguments.task == "install" and arguments.rest:
+        install(*arguments.rest)
     if arguments.task == "demo":
         sys.exit(subprocess.call([PYTHON, "-m", "napari_wsbary.plugin.demo", *arguments.rest]))
     if arguments.task == "test":

@@ -169,6 +169,7 @@ def test_spots_become_a_density_with_no_image_and_no_nucleus():
 
 
 @pytest.mark.filterwarnings("ignore::napari_wsbary.InputWarning")
+@pytest.mark.slow
 def test_real_localisations_lie_in_a_shell(data):
     folder = data / "ecoli"
     atlas = wb.atlas(

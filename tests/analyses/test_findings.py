@@ -32,6 +32,7 @@ def outcome_of(a, b, replicates=None, seed=0):
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.slow
 def test_two_planted_modes_are_recovered(tmp_path, ndim):
     cells, factors = family(60, ndim)
     found = wb.modes(wb.load(wb.save(wb.barycenter(cells), tmp_path / "a.wsbary")))

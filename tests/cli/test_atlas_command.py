@@ -70,6 +70,7 @@ def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
     assert [path.name for path in Path("out").iterdir()] == ["atlas"]
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_file():
     pytest.importorskip("distributed")
     assert (

@@ -197,6 +197,7 @@ def test_a_damaged_output_is_never_taken_for_done(field, capsys):
     assert (main([*field, "--overwrite"]), image.read_bytes()) == (0, whole)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_fails_no_group_and_a_log_gets_no_bar(plate):
     words = [
         sys.executable,

@@ -119,6 +119,7 @@ def test_an_atlas_is_compared_and_sorted(viewer, atlas, open_widget, press):
     assert pd.crosstab(press(classes).labels, atlas.table["group"]).max().tolist() == [16, 16]
 
 
+@pytest.mark.slow
 def test_few_cells_are_pointed_to_the_halves(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
     panel.set_settings({"samples": 200})

@@ -137,6 +137,7 @@ def test_closing_the_viewer_during_a_run():
     """)
 
 
+@pytest.mark.slow
 def test_runs_beside_scrolling_labels_on_the_workqueue_layer():
     run_script(
         """
@@ -155,6 +156,7 @@ def test_runs_beside_scrolling_labels_on_the_workqueue_layer():
     )
 
 
+@pytest.mark.slow
 def test_no_writable_cache():
     run_script("""
         from numba.core import caching
@@ -169,6 +171,7 @@ def test_no_writable_cache():
     """)
 
 
+@pytest.mark.slow
 def test_a_script_with_no_qt_application():
     run_script("""
         viewer = napari.components.ViewerModel()

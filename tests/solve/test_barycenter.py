@@ -45,6 +45,7 @@ def test_translated_and_scaled_copies(method, ndim):
     )
 
 
+@pytest.mark.slow
 def test_gaussians_meet_the_fixed_point_of_their_covariances():
     spreads = [
         np.array(c, float)
