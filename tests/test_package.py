@@ -39,6 +39,7 @@ def test_import_and_discovery_load_nothing_heavy():
     )
 
 
+@pytest.mark.slow
 def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
     python("-m", "build", "--no-isolation", "--outdir", str(tmp_path), str(ROOT))
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

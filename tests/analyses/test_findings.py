@@ -229,6 +229,7 @@ def test_a_real_time_course_does_not_flicker(data):
     assert wb.time_course(data / "cytoseg", samples=500).frames == (0, 1, 2)
 
 
+@pytest.mark.slow
 def test_a_simulated_time_course_does_not_flicker():
     assert_no_flicker([ndimage.gaussian_filter(1.0 * network(seed=k), 1) for k in range(3)])
 

@@ -122,6 +122,7 @@ def test_help_has_examples(capsys, command):
     assert "examples:" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_command_loads_no_qt_and_needs_no_utf8(plate):
     code = (
         "import sys; from napari_wsbary.cli.main import main;"

@@ -212,6 +212,7 @@ def files(viewer, tmp_path):
     return tmp_path / "cells"
 
 
+@pytest.mark.slow
 def test_check_accuracy(files, panel, press):
     press(panel)
     press(panel, named(panel, "Check accuracy"))

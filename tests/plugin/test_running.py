@@ -122,6 +122,7 @@ def run_script(code, **environment):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_closing_the_viewer_during_a_run():
     run_script("""
         from qtpy.QtCore import QTimer
@@ -180,6 +181,7 @@ def test_a_script_with_no_qt_application():
     """)
 
 
+@pytest.mark.slow
 def test_a_result_is_freed_with_its_layer():
     run_script("""
         import gc, time, weakref

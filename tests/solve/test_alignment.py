@@ -177,6 +177,7 @@ def test_rigid_recovers_the_turns_of_noisy_simulated_images():
     )
 
 
+@pytest.mark.slow
 def test_rigid_fits_simulated_outlines_best():
     cells, options = blobs(20, length=1.15), {"mode": "outline", "samples": 300}
     cost = {
