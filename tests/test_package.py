@@ -57,6 +57,7 @@ def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
     assert {path.name for path in (tmp_path / "demo").iterdir()} == {"average.png", "average.tif"}
 
 
+@pytest.mark.slow
 def test_the_kernels_stay_inside_their_arrays(tmp_path):
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     chosen = "matchers or coupling or at_other_powers or no_percentage"
