@@ -28,6 +28,11 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, value
 
 
+def median_seconds(function, *arguments, **options):
+    """Of three calls, after one that compiles and imports."""
+    return np.median([timed(function, *arguments, **options)[0] for _ in range(4)][1:])
+
+
 def average(inputs, **options):
     return wb.barycenter(inputs, **{"align": "none", "progress": False} | options)
 
@@ -65,6 +70,27 @@ def row(case, target, measured, met=None):
         f"{({True: 'yes', False: 'NO', None: ''})[met if met is None else bool(met)]} |",
         flush=True,
     )
+
+
+def timed_row(case, yardsticks, seconds, more=""):
+    met = seconds <= yardsticks * yardstick()
+    row(case, f"{yardsticks} yardsticks", in_yardsticks(seconds) + more, met)
+
+
+def by_command(*words):
+    """The seconds and the peak memory in MB of a whole process of ``wsbary``."""
+    command = [sys.executable, "-m", "napari_wsbary.cli", *map(str, words), "--quiet"]
+    # A child of this process would count our own memory, which it shares until it has started.
+    code = (
+        "import resource, subprocess, sys, time\n"
+        "start = time.perf_counter()\n"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True, timeout=3000)\n"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *command], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    seconds, kilobytes = map(float, done.stdout.split())
+    return seconds, kilobytes / 1000
 
 
 def in_fresh_process(code, **environment):

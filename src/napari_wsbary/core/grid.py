@@ -1,6 +1,7 @@
 """Where the pixels of an image lie in the world."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any, Self, TypeAlias
 
@@ -62,12 +63,15 @@ class Grid:
 
     @property
     def pixel_size(self) -> np.ndarray:
-        lengths: np.ndarray = np.linalg.norm(self.affine[:-1, :-1], axis=0)
-        return lengths
+        return _pixel_of(self._linear)[0].copy()
 
     @property
     def pixel_volume(self) -> float:
-        return abs(float(np.linalg.det(self.affine)))
+        return _pixel_of(self._linear)[1]
+
+    @property
+    def _linear(self) -> tuple[tuple[float, ...], ...]:
+        return tuple(row[:-1] for row in self.matrix[:-1])
 
     @property
     def corners(self) -> np.ndarray:
@@ -98,3 +102,9 @@ class Grid:
         if self.shape != other.shape:
             return False
         return bool(np.abs(self.corners - other.corners).max() <= 1e-3 * self.pixel_size.min())
+
+
+@lru_cache(maxsize=64)
+def _pixel_of(linear: tuple[tuple[float, ...], ...]) -> tuple[np.ndarray, float]:
+    """Its sides and its volume. Every cell of a field asks for them many times."""
+    return np.linalg.norm(linear, axis=0), abs(float(np.linalg.det(linear)))

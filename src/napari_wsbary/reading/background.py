@@ -5,11 +5,15 @@ applied changes nothing.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.core.grid import Box
 from napari_wsbary.core.notes import Note
+from napari_wsbary.imaging.filters import sums_of_nine, tile_sums
+from napari_wsbary.imaging.pieces import pieces_of
 
 _TILE = 8
 _ENOUGH_PIXELS = 500_000
@@ -20,6 +24,7 @@ _HAZE = 0.1  # Of the peak.
 _NEGLIGIBLE_NOISE = 1e-4  # Of the peak.
 _HOT = 10  # Times the noise, and times the brightest neighbour.
 _MOST_HOT_PIXELS = 1e-3
+_MENDED = Note("Hot pixels were replaced by their neighbours' median.")
 
 
 @dataclass(frozen=True)
@@ -36,20 +41,40 @@ class Foreground:
         return replace(self, notes=(*self.notes, Note(note)))
 
 
+class _Excess(NamedTuple):
+    """Planes less their background, which is subtracted only from the pixels that are asked for."""
+
+    planes: np.ndarray
+    flicker: np.ndarray
+    level: float
+
+    @property
+    def floors(self) -> np.ndarray:
+        return self.flicker + self.level
+
+    def at(self, where: np.ndarray) -> np.ndarray:
+        flicker = self.flicker.take(where // self.planes[0].size, mode="clip")
+        return np.asarray(self.planes.take(where, mode="clip") - flicker - self.level)
+
+    def whole(self) -> np.ndarray:
+        return np.asarray(self.planes - self.flicker[:, None, None] - self.level)
+
+
 def above(pixels: np.ndarray, level: float) -> Foreground:
     """What lies over a known `level`."""
-    return Foreground(np.maximum(pixels - level, 0), level)
+    return Foreground(np.maximum(pixels - float(level), 0), level)
 
 
 def find_signal(pixels: np.ndarray) -> Foreground:
     """The signal of a finite image whose background is not known."""
     lowest, highest = float(pixels.min()), float(pixels.max())
-    if not ((pixels > lowest) & (pixels < highest)).any():
+    filled = pixels > pixels.dtype.type(lowest)
+    if not (filled & (pixels < pixels.dtype.type(highest))).any():
         return above(pixels, lowest)
-    box = _without_padding(pixels, lowest)
+    box = _without_padding(filled)
     inner = None if box is None else _noisy_signal(pixels[box])
     if inner is not None and np.count_nonzero(inner.mass) < 0.6 * inner.mass.size:
-        mass = np.zeros_like(pixels)
+        mass = np.zeros(pixels.shape)
         mass[box] = inner.mass
         note = "Blank rows, columns or slices at the edge were not taken for the background."
         return replace(inner, mass=mass).noting(note)
@@ -66,36 +91,66 @@ def _clean_level(pixels: np.ndarray, lowest: float, highest: float) -> float:
     return 0.0 if lowest < 0 < highest else lowest
 
 
-def above_noise(excess: np.ndarray, noise: float, level: float) -> Foreground | None:
-    """`excess` over the background where its neighbourhood stands out of the noise, if it does."""
-    excess, notes = _without_hot_pixels(excess, noise)
-    local = ndimage.uniform_filter(excess, 3, axes=(-2, -1))
-    peak = float(local.max())
+def above_noise(
+    pixels: np.ndarray, level: float, noise: float, flicker: np.ndarray | None = None
+) -> Foreground | None:
+    """The excess over `level` where its neighbourhood stands out of the noise, if it does.
+
+    `flicker` is each slice's further offset.
+    """
+    planes = np.ascontiguousarray(pixels).reshape(-1, *pixels.shape[-2:])
+    excess = _Excess(planes, np.zeros(len(planes)) if flicker is None else flicker, level)
+    mended = _without_hot_pixels(excess, noise)
+    excess = mended or excess
+    where, is_tied = _standing_out(sums_of_nine(excess.planes), 9, excess.floors, noise)
+    if is_tied:  # Rounding decides. It must be SciPy's, by which saved results know their inputs.
+        local = ndimage.uniform_filter(excess.whole(), 3, axes=(-2, -1))
+        where, _ = _standing_out(local, 1, np.zeros(len(planes)), noise)
+    mass, values = np.zeros(pixels.shape), excess.at(where).clip(0)
+    mass.ravel()[where] = values
+    if not (kept := float(values.sum())):
+        return None
+    total = float(excess.planes.sum(dtype=float) - planes[0].size * excess.floors.sum())
+    return Foreground(mass, level, kept / max(kept, total), True, (_MENDED,) * bool(mended))
+
+
+def _standing_out(
+    sums: np.ndarray, count: int, floors: np.ndarray, noise: float
+) -> tuple[np.ndarray, bool]:
+    """Flat indices, from sums of `count` pixels; and whether one of them lies on a limit."""
+    peak = float((sums.max(axis=(1, 2)) / np.float64(count) - floors).max())
     cut = np.clip(_HAZE * peak, _CUT_FOR_DIM_IMAGES * noise, _CUT * noise)
     if peak <= 4 / 3 * _CUT_FOR_DIM_IMAGES * noise:
-        return None
+        return np.zeros(0, int), False
     # Faint parts count where they hang on to something brighter. Alone they are specks of noise.
-    patches, count = ndimage.label(local > cut, np.ones((3,) * excess.ndim))
-    real = np.zeros(count + 1, bool)
-    real[patches[local >= max(cut, min(2 * cut, 0.7 * peak))]] = True
-    real[0] = False
-    mass = np.where(real[patches] & (excess > 0), excess, 0.0)
-    kept = float(mass.sum())
-    if not kept:
-        return None
-    return Foreground(mass, level, kept / max(kept, float(excess.sum())), True, notes)
+    firm, rounding = max(cut, min(2 * cut, 0.7 * peak)), 1e-9 * cut * (count > 1)
+    patches = pieces_of(_exceeds(sums, count * (floors + (cut - rounding))), diagonal=True)
+    where, ids = patches.pixels, patches.pixel_ids
+    local = sums.take(where) / np.float64(count) - floors[where // sums[0].size]
+    real = np.zeros(patches.total + 1, bool)
+    real[ids[local >= firm]] = True
+    is_tied = any((np.abs(local - limit) < 2 * rounding).any() for limit in (cut, firm))
+    return where[real[ids]], is_tied
+
+
+def _exceeds(planes: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """With a limit for each plane. Counts and their sums are whole, and need no float64."""
+    if planes.dtype != float:
+        limits = np.floor(limits).astype(np.float32)
+    return planes > limits[:, None, None]
 
 
 def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
     """None if the image is clean, or if nothing in it stands out."""
     if min(pixels.shape[-2:]) < _TILE:
         return None
-    if pixels.ndim == 3:
-        pixels = pixels - _flicker(pixels)[:, None, None]
     planes = pixels.reshape(-1, *pixels.shape[-2:])
-    tiles = _tiles(planes[:: max(1, planes.size // _ENOUGH_PIXELS)])
-    means = tiles.mean(axis=(-2, -1))
-    darkest = tiles[means <= np.quantile(means, _DARKEST)]
+    flicker = _flicker(pixels) if pixels.ndim == 3 else np.zeros(1)
+    step = max(1, planes.size // _ENOUGH_PIXELS)
+    some, offsets = planes[::step], flicker[::step]
+    means = _tile_means(some, offsets)
+    dark = np.nonzero(means <= np.quantile(means, _DARKEST))
+    darkest = _tiles(some)[dark] - offsets[dark[0], None, None]
     noise = _noise(darkest)
     if noise <= _NEGLIGIBLE_NOISE * (means.max() - darkest.mean()) or _is_smooth(darkest):
         return None
@@ -106,19 +161,21 @@ def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
         level = float(np.median(means[plain]))
     surface = _uneven_surface(means, noise, pixels.shape[-2:])
     if surface is not None:
-        excess = pixels - surface
-        flat = above_noise(excess, noise, float(np.median(surface)))
+        excess = (planes - flicker[:, None, None] - surface).reshape(pixels.shape)
+        flat = above_noise(excess, 0.0, noise)
         # Pixels far beneath it would mean that the surface is a cell, with background around it.
         is_floor = (excess < -5 * noise).mean() < 0.002
         if is_floor and flat is not None and flat.mass.max() > np.ptp(surface) / 2:
+            flat = replace(flat, background=float(np.median(surface)))
             return flat.noting("The background is uneven, so a smooth surface was subtracted.")
-    spread = np.sqrt(np.median(((tiles[plain] - level) ** 2).mean(axis=(1, 2))))
-    return above_noise(pixels - level, max(float(spread), noise), level)
+    size = _tile_size(some.shape[-2:])
+    spread = np.sqrt(np.median(tile_sums(some, size, offsets + level)[plain])) / size
+    return above_noise(pixels, level, max(float(spread), noise), flicker)
 
 
 def _flicker(stack: np.ndarray) -> np.ndarray:
     """How each slice's offset differs from the usual one, seen where all slices are darkest."""
-    means = _tiles(stack).mean(axis=(-2, -1)).reshape(len(stack), -1)
+    means = _tile_means(stack, np.zeros(len(stack))).reshape(len(stack), -1)
     brightest = means.max(axis=0)
     levels = np.median(means[:, brightest <= np.quantile(brightest, 2 * _DARKEST)], axis=1)
     offsets: np.ndarray = levels - np.median(levels)
@@ -133,6 +190,14 @@ def _tiles(planes: np.ndarray) -> np.ndarray:
     columns = planes.shape[2] // size
     cropped = planes[:, : rows * size, : columns * size]
     return cropped.reshape(-1, rows, size, columns, size).swapaxes(2, 3)
+
+
+def _tile_means(planes: np.ndarray, flicker: np.ndarray) -> np.ndarray:
+    size, offsets = _tile_size(planes.shape[-2:]), flicker[:, None, None]
+    if planes.dtype == np.uint16:
+        return tile_sums(planes, size) / size**2 - offsets
+    # Sums of floats depend on their order, and saved results know their inputs by these.
+    return np.asarray(_tiles(planes - offsets).mean(axis=(-2, -1)))
 
 
 def _tile_size(shape: tuple[int, ...]) -> int:
@@ -178,30 +243,29 @@ def _uneven_surface(means: np.ndarray, noise: float, shape: tuple[int, ...]) -> 
     return surface
 
 
-def _without_padding(pixels: np.ndarray, lowest: float) -> tuple[slice, ...] | None:
+def _without_padding(filled: np.ndarray) -> Box | None:
     """The box inside blank margins, if nothing inside it is blank."""
-    filled = pixels > lowest
-    box = ndimage.find_objects(filled.view(np.uint8))[0]
+    axes = range(filled.ndim)
+    used = (np.flatnonzero(filled.any(axis=tuple(set(axes) - {axis}))) for axis in axes)
+    box = tuple(slice(own[0], own[-1] + 1) for own in used)
     inner = filled[box]
     if inner.size == filled.size or inner.size < 0.25 * filled.size or inner.mean() < 0.95:
         return None
-    return tuple(box)
+    return box
 
 
-def _without_hot_pixels(excess: np.ndarray, noise: float) -> tuple[np.ndarray, tuple[Note, ...]]:
+def _without_hot_pixels(excess: _Excess, noise: float) -> _Excess | None:
     """Level the lone pixels that outshine all their neighbours, which no optics can produce."""
-    bright = np.flatnonzero(excess > _HOT * noise)
-    width, flat = excess.shape[-1], excess.ravel()
-    suspects = bright[flat[bright] > _HOT * flat.take(bright + 1, mode="clip")]
+    bright = np.flatnonzero(_exceeds(excess.planes, excess.floors + _HOT * noise))
+    suspects = bright[excess.at(bright) > _HOT * excess.at(bright + 1)]
+    width = excess.planes.shape[-1]
     offsets = [row * width + column for row in (-1, 0, 1) for column in (-1, 0, 1) if row or column]
-    around = flat.take(suspects[:, None] + offsets, mode="clip")
-    lone = flat[suspects] > _HOT * around.max(axis=1, initial=0)
-    count = int(lone.sum())
-    if not 0 < count <= max(3, _MOST_HOT_PIXELS * flat.size):
-        return excess, ()
-    mended = flat.copy()
-    mended[suspects[lone]] = np.median(around[lone], axis=1)
-    if ndimage.uniform_filter(mended.reshape(excess.shape), 3).max() < _CUT_FOR_DIM_IMAGES * noise:
-        return excess, ()  # They are all that there is.
-    note = Note("Hot pixels were replaced by their neighbours' median.")
-    return mended.reshape(excess.shape), (note,)
+    around = excess.at(suspects[:, None] + offsets)
+    lone = excess.at(suspects) > _HOT * around.max(axis=1, initial=0)
+    if not 0 < lone.sum() <= max(3, _MOST_HOT_PIXELS * excess.planes.size):
+        return None
+    mended = excess.whole()
+    mended.flat[suspects[lone]] = np.median(around[lone], axis=1)
+    if ndimage.uniform_filter(mended, 3).max() < _CUT_FOR_DIM_IMAGES * noise:
+        return None  # They are all that there is.
+    return _Excess(mended, np.zeros(len(mended)), 0.0)

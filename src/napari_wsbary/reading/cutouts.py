@@ -1,6 +1,7 @@
 """Each cell of a field, cut out with its nucleus, its channels and its spots."""
 
 import math
+from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,8 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import required_conversion
+from napari_wsbary.imaging.filters import greatest_near
+from napari_wsbary.imaging.masks import places_of
 from napari_wsbary.reading.fibres import Fibres, fibres_in_image, fibres_of_lines
 from napari_wsbary.reading.fields import Naming, View, channel_named
 from napari_wsbary.reading.finding import FindSettings, regions_of
@@ -57,6 +60,11 @@ class Cutout:
     """For each kind, the indices of those in the cell."""
     landmark: np.ndarray | None
     fibres: Fibres | None
+    places: np.ndarray
+    """The indices of the mask's pixels."""
+    centre: np.ndarray
+    hub: np.ndarray
+    """The middle of the nucleus, or else of the cell."""
 
     @property
     def size(self) -> float:
@@ -163,7 +171,8 @@ class FieldCells:
             problem = problem or "with no landmark, or several"
         if problem:
             return self.skipped(problem, region)
-        corner, mask = np.array([part.start - 1 for part in box]), np.pad(mask, 1)
+        corner, mask = np.array([part.start - 1 for part in box]), _with_margin(mask)
+        nucleus = None if nucleus is None else _with_margin(nucleus)
         remedy = "Give every image its pixel size and unit."
         factor = required_conversion(frame.name(), frame.layout.unit, "the atlas", unit, remedy)
         grid = self._grid.cropped(tuple(slice(p.start - 1, p.stop + 1) for p in box)).scaled(factor)
@@ -189,13 +198,16 @@ class FieldCells:
             ),
             grid,
             mask,
-            None if nucleus is None else np.pad(nucleus, 1),
+            nucleus,
             trimmed,
             pixels,
             levels,
             tuple((own - corner)[_are_within(mask, own - corner)] for own in self._spots),
             None if mark is None else mark - corner,
             fibres,
+            places := places_of(mask),
+            centre := places.mean(axis=0),
+            centre if nucleus is None else places_of(nucleus).mean(axis=0),
         )
 
     def skipped(self, reason: str, region: Region) -> Skipped:
@@ -272,13 +284,13 @@ class FieldCells:
     def _sample_outside(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The places and the values of some pixels that are well clear of every cell."""
         occupied, grid = self._cells.occupied.load()
-        free = ~ndimage.maximum_filter(occupied > 0, 7, axes=(-2, -1))
+        free = ~greatest_near(occupied > 0, (1, 7, 7)[-occupied.ndim :])
         some = np.flatnonzero(free)
         if len(some) < max(_FEWEST_OUTSIDE, _LEAST_OUTSIDE * free.size):
             return None
         some = some[:: max(1, len(some) // 20_000) | 1]
         values = np.array(
-            [volume.load()[0].flat[some] for volume in self._channels.values()], float
+            [volume.load()[0].take(some) for volume in self._channels.values()], float
         )
         padding = (values == 0).all(axis=0)
         if padding.mean() < 0.6 and (values[:, ~padding] > 0).all():
@@ -286,7 +298,9 @@ class FieldCells:
         sound = np.isfinite(values).all(axis=0)
         places = np.transpose(np.unravel_index(some[sound], free.shape))
         places = self._grid.to_indices(grid.to_world(places))[:, -2:].T
-        return (places, values[:, sound]) if sound.sum() >= _FEWEST_OUTSIDE else None
+        if sound.sum() < _FEWEST_OUTSIDE:
+            return None
+        return places.astype(np.float32, order="C"), np.ascontiguousarray(values[:, sound])
 
     def _level_near(self, box: Box) -> np.ndarray:
         assert self._outside is not None
@@ -295,8 +309,10 @@ class FieldCells:
         reach = max(16, rows.stop - rows.start, columns.stop - columns.start)
         near = (y > rows.start - reach) & (y < rows.stop + reach)
         near &= (x > columns.start - reach) & (x < columns.stop + reach)
-        some = values[:, near] if near.sum() >= _FEWEST_OUTSIDE else values
-        return np.array(list(map(_dark_level, np.sort(some[:, :: max(1, some.shape[1] // 500)]))))
+        some = np.flatnonzero(near)
+        some = some if len(some) >= _FEWEST_OUTSIDE else np.arange(len(near))
+        ordered = np.sort(values.take(some[:: max(1, len(some) // 500)], axis=1))
+        return np.array(list(map(_dark_level, ordered)))
 
 
 def _dark_level(ordered: np.ndarray) -> float:
@@ -304,8 +320,14 @@ def _dark_level(ordered: np.ndarray) -> float:
     count = len(ordered)
     for _ in range(3):
         low, middle = ordered[int(0.16 * count)], ordered[count // 2]
-        count = int(np.searchsorted(ordered, middle + 3 * (middle - low), "right"))
+        count = bisect(ordered, middle + 3 * (middle - low))
     return float(np.mean(ordered[count // 4 : count - count // 4]))
+
+
+def _with_margin(mask: np.ndarray) -> np.ndarray:
+    padded = np.zeros([length + 2 for length in mask.shape], bool)
+    padded[(slice(1, -1),) * mask.ndim] = mask
+    return padded
 
 
 def _are_within(mask: np.ndarray, points: np.ndarray) -> np.ndarray:

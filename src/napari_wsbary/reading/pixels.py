@@ -8,6 +8,7 @@ from skimage.filters import threshold_li
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.imaging.masks import places_of
 from napari_wsbary.reading.background import Foreground, above, above_noise, find_signal
 from napari_wsbary.reading.filaments import filament_skeleton, skeleton_lengths
 from napari_wsbary.reading.labels import looks_like_labels
@@ -17,7 +18,12 @@ _SATURATED_SHARE = 0.005  # Of the pixels that hold signal.
 
 
 def finite_pixels(raw: np.ndarray, invert: bool) -> tuple[np.ndarray, np.ndarray | None]:
-    """The image as floats, and where it is not finite. There it holds its median."""
+    """The image as floats, and where it is not finite. There it holds its median.
+
+    A camera's counts stay uint16, which takes a quarter of the time.
+    """
+    if raw.dtype.kind == "u" and raw.dtype.itemsize <= 2 and not invert:
+        return np.ascontiguousarray(raw, np.uint16), None
     pixels = np.array(raw, dtype=float, order="C")
     broken = None
     if raw.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
@@ -36,7 +42,7 @@ def signal_of(
         return above(pixels, float(pixels.min()) if settings.invert else 0.0)
     if level is None:
         return find_signal(pixels)
-    return (above_noise(pixels - level, noise, level) if noise else None) or above(pixels, level)
+    return (above_noise(pixels, level, noise) if noise else None) or above(pixels, level)
 
 
 def shaped(
@@ -50,7 +56,7 @@ def shaped(
     if mode == "intensity" or not signal.mass.any():
         return signal
     if mode == "filaments":
-        skeleton = filament_skeleton(pixels, pixel_size, settings.filament_width)
+        skeleton = filament_skeleton(pixels.astype(float), pixel_size, settings.filament_width)
         return replace(signal, mass=skeleton_lengths(skeleton, pixel_size) * (signal.mass > 0))
     inside = signal.mass > 0
     whole_numbers = not signal.noisy and (signal.mass == np.rint(signal.mass)).all()
@@ -93,9 +99,8 @@ def _surface(inside: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
 def pixel_notes(raw: np.ndarray, signal: Foreground, settings: ReadSettings) -> tuple[Note, ...]:
     notes = []
     if raw.dtype.kind in "iu" and signal.noisy:
-        full = np.count_nonzero(raw == raw.max())
-        at_ceiling = int(raw.max()) + 1 in (2**8, 2**10, 2**12, 2**14, 2**15, 2**16)
-        if at_ceiling and full > max(2, _SATURATED_SHARE * np.count_nonzero(signal.mass)):
+        at_ceiling = int(top := raw.max()) + 1 in (2**8, 2**10, 2**12, 2**14, 2**15, 2**16)
+        if at_ceiling and (raw == top).sum() > max(2, _SATURATED_SHARE * (signal.mass > 0).sum()):
             notes.append("Some pixels are saturated, so the brightest parts count for too little.")
     if not settings.invert and raw.min() < 0 and signal.background >= raw.min():
         notes.append("Negative values below the background count as no signal.")
@@ -131,6 +136,5 @@ def _is_crop(raw: np.ndarray) -> bool:
 
 def weighted_pixels(mass: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The world positions and masses of the pixels that have any."""
-    filled = np.flatnonzero(mass > 0)
-    indices = np.array(np.unravel_index(filled, mass.shape), float)
-    return grid.to_world(indices.T), mass.ravel()[filled]
+    filled = mass > 0
+    return grid.to_world(places_of(filled).astype(float)), mass[filled]

@@ -11,10 +11,13 @@ import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_li
 from skimage.measure import regionprops
-from skimage.morphology import h_maxima
-from skimage.segmentation import relabel_sequential, watershed
+from skimage.segmentation import watershed
 
 from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.masks import depth_in
+from napari_wsbary.imaging.pieces import pieces_of, without_holes
+from napari_wsbary.imaging.tops import tops_of
 from napari_wsbary.reading.pixels import finite_pixels
 
 _NOISE = 4  # Standard deviations of the smoothed background, under which nothing counts.
@@ -33,7 +36,7 @@ _RING, _REACH = 0.4, 3  # Nuclear diameters that a cell extends with no stain, a
 def typical_diameter(stain: np.ndarray, voxel: np.ndarray, nuclear: bool) -> float:
     """The width of a typical nucleus, or else of a typical cell. 0 if nothing stands out."""
     smooth, noise = _above_floor(stain, 1.5 / voxel)
-    bright = _solid(smooth > max(_threshold(smooth), _NOISE * noise))
+    bright = without_holes(smooth > max(_threshold(smooth), _NOISE * noise))
     diameter = _typical_width(bright, voxel)
     if diameter <= _SPECK:
         return 0.0
@@ -57,10 +60,10 @@ def width_from_above(nuclei: np.ndarray, voxel: np.ndarray) -> float:
 def find_nuclei(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> np.ndarray:
     smooth, noise = _above_floor(stain, diameter / _NUCLEAR_BLURS / voxel)
     level = max(_threshold(smooth), _NOISE * noise)
-    peak = ndimage.maximum_filter(smooth, _window(diameter, voxel))
+    peak = greatest_near(smooth, _window(diameter, voxel))
     # A blurred edge lies at half the height of what is inside it, for dim and bright nuclei alike.
     inside = (smooth > np.maximum(peak, level) / 2) & (peak > level)
-    return _separated(_solid(inside), smooth, voxel, diameter, _NECK)
+    return _separated(without_holes(inside), smooth, voxel, diameter, _NECK)
 
 
 def find_by_own_stain(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> np.ndarray:
@@ -96,23 +99,25 @@ def grow_cells(
     elif inside[(away > 0) & (away < _RING / 2)].mean() < 0.3:  # A monolayer has no background.
         inside = away <= _REACH
     checkpoint()
-    return np.asarray(watershed(away - brightness / 4, nuclei, mask=_solid(inside)), np.int32)
+    return np.asarray(
+        watershed(away - brightness / 4, nuclei, mask=without_holes(inside)), np.int32
+    )
 
 
 def _stained(stain: np.ndarray, voxel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What holds any stain, out to half the height of its edge; and the smoothed image."""
     smooth, noise = _above_floor(stain, _BLUR / voxel)
-    inside = _solid(smooth > max(_threshold(smooth, dim=True), _NOISE * noise))
+    inside = without_holes(smooth > max(_threshold(smooth, dim=True), _NOISE * noise))
     window = _window(6 * _BLUR, voxel)
-    at_the_edge = ~ndimage.minimum_filter(inside, window)
-    glow = at_the_edge & (smooth < ndimage.maximum_filter(smooth, window) / 2)
-    return _solid(inside & ~glow), smooth
+    at_the_edge = greatest_near(~inside, window)
+    glow = at_the_edge & (smooth < greatest_near(smooth, window) / 2)
+    return without_holes(inside & ~glow), smooth
 
 
 def _are_all(labels: np.ndarray, stained: np.ndarray) -> bool:
     """Whether the objects are round, mostly apart, and cover most of what is stained."""
     found = regionprops(labels.max(axis=0) if labels.ndim == 3 else labels)[:200]
-    if not found or labels.max() > 3 * ndimage.label(labels > 0)[1]:
+    if not found or labels.max() > 3 * pieces_of(labels > 0).total:
         return False
     covered = (labels[stained] > 0).sum() > _MOST * stained.sum()
     return bool(covered and np.median([one.solidity for one in found]) >= _CONVEX)
@@ -120,11 +125,11 @@ def _are_all(labels: np.ndarray, stained: np.ndarray) -> bool:
 
 def _typical_width(inside: np.ndarray, voxel: np.ndarray) -> float:
     """Seen from above, as cells on a dish are flat. Large objects count more than specks."""
-    pieces, count = ndimage.label(inside)
-    if not count:
+    pieces = pieces_of(inside)
+    if not pieces.total:
         return 0.0
-    depth = _depth(inside, voxel * [1e3, 1, 1][-inside.ndim :])
-    radii = np.minimum(ndimage.maximum(depth, pieces, np.arange(1, count + 1)), max(inside.shape))
+    depth, radii = _depth(inside, voxel * [1e3, 1, 1][-inside.ndim :]), np.zeros(pieces.total)
+    np.maximum.at(radii, pieces.pixel_ids - 1, depth[inside].clip(max=max(inside.shape)))
     return round(2 * _weighted_median(radii, radii), 1)
 
 
@@ -134,7 +139,7 @@ def _above_floor(stain: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, flo
     pixels = finite_pixels(stain, False)[0].astype(np.float32)
     if (margin := _margin(pixels)) is not None:
         pixels[margin] = np.quantile(_some(pixels[~margin]), 0.2)
-    smooth = ndimage.gaussian_filter(pixels, sigmas)
+    smooth = blurred(pixels, sigmas)
     some = _some(smooth if margin is None else smooth[~margin])
     low, floor = np.quantile(some, (0.02, 0.1))
     for _ in range(4):  # Climbs from the dark tail to the middle of the background.
@@ -165,16 +170,6 @@ def _some(image: np.ndarray) -> np.ndarray:
     return image.ravel()[:: max(1, image.size // 100_000) | 1]
 
 
-def _solid(inside: np.ndarray) -> np.ndarray:
-    """With its holes filled, slice by slice: a stack may end inside a cell."""
-    in_plane = np.zeros((3,) * inside.ndim, bool)
-    in_plane[(1,) * (inside.ndim - 2)] = ndimage.generate_binary_structure(2, 1)
-    gaps, count = ndimage.label(~inside, in_plane)
-    open_ = np.zeros(count + 1, bool)
-    open_[gaps[..., [0, -1]]] = open_[gaps[..., [0, -1], :]] = True
-    return inside | ~open_[gaps]
-
-
 def _bridged(inside: np.ndarray, voxel: np.ndarray) -> np.ndarray:
     """Where the objects are meshes or broken outlines, the areas that they span."""
     pieces, count = ndimage.label(inside)
@@ -184,7 +179,7 @@ def _bridged(inside: np.ndarray, voxel: np.ndarray) -> np.ndarray:
     extent = float(np.sqrt(largest.var(axis=0).sum()))
     if _depth(inside, voxel).max() > min(extent / 4, _THICKEST_LINE):
         return inside
-    grown = _solid(_within(inside, voxel, extent / 3))
+    grown = without_holes(_within(inside, voxel, extent / 3))
     return np.asarray(inside | ~_within(~grown, voxel, extent / 3))
 
 
@@ -192,25 +187,23 @@ def _separated(
     inside: np.ndarray, smooth: np.ndarray | None, voxel: np.ndarray, diameter: float, neck: float
 ) -> np.ndarray:
     """Labels from 1 for the objects of a mask, split at their necks and, if given, at dim lines."""
-    height = ndimage.gaussian_filter(_depth(inside, voxel), diameter / 16 / voxel)
+    height = blurred(_depth(inside, voxel), diameter / 16 / voxel)
     if smooth is not None:
-        peak = ndimage.maximum_filter(smooth, _window(diameter, voxel))
+        peak = greatest_near(smooth, _window(diameter, voxel))
         height *= np.maximum(smooth, 0) / np.maximum(peak, _TINY)
     checkpoint()
-    tops = h_maxima(np.log(np.maximum(height, 0.5)), -np.log(neck)) & inside
-    labels = watershed(-height, ndimage.label(tops, np.ones((3,) * inside.ndim))[0], mask=inside)
-    sizes = np.bincount(labels.ravel())
-    if len(sizes) > 1:
-        disc = np.pi / 4 * diameter**2
-        typical = _weighted_median(sizes[1:], sizes[1:]) if inside.ndim == 3 else disc
-        labels[(sizes < _SMALLEST * typical)[labels]] = 0
-    return np.asarray(relabel_sequential(labels)[0], np.int32)
+    tops = pieces_of(tops_of(height, 0.5, neck) & inside, diagonal=True)
+    labels = np.asarray(watershed(-height, tops.painted(tops.ids), mask=inside), np.int32)
+    sizes = np.bincount(labels[inside])[1:]
+    if len(sizes):
+        typical = _weighted_median(sizes, sizes) if inside.ndim == 3 else np.pi / 4 * diameter**2
+        kept = np.append(False, sizes >= _SMALLEST * typical)
+        labels[inside] = (np.cumsum(kept) * kept)[labels[inside]]
+    return labels
 
 
 def _depth(inside: np.ndarray, voxel: np.ndarray) -> np.ndarray:
-    if inside.all():
-        return np.ones(inside.shape)
-    return np.asarray(ndimage.distance_transform_edt(inside, voxel))
+    return np.ones(inside.shape) if inside.all() else depth_in(inside, voxel)
 
 
 def _within(inside: np.ndarray, voxel: np.ndarray, distance: float) -> np.ndarray:

@@ -7,22 +7,27 @@ import numpy as np
 from napari_wsbary.transport.compiler import kernel
 
 
+def lower_envelope(values: np.ndarray, axis: int, step: float) -> np.ndarray:
+    """Along one axis, in place: ``min over x of values[x] + |x - y|²``. Returns each y's x."""
+    length = values.shape[axis]
+    lines = values.reshape(math.prod(values.shape[:axis]), length, -1)
+    choices, work = np.empty(lines.shape, np.int32), np.empty((2, length + 1))
+    _lower_envelope(lines, choices, float(step) ** 2, work[0], work[1], np.empty(length, np.int64))
+    return choices
+
+
 def transform_and_send(
     potential: np.ndarray, mass: np.ndarray, steps: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """The transform's mean under `mass`, and the mass that each node x attracts."""
-    shape, longest = potential.shape, max(potential.shape)
-    values, choices = np.negative(potential, order="C"), np.empty((len(shape), *shape), np.int32)
-    views = [(math.prod(shape[:axis]), shape[axis], -1) for axis in range(len(shape))]
-    line, hull = np.empty((2, longest + 1)), np.empty(longest, np.int64)
-    for view, choice, step in zip(views, choices, steps, strict=True):
-        _lower_envelope(values.reshape(view), choice.reshape(view), step**2, line[0], line[1], hull)
+    values = np.negative(potential, order="C")
+    choices = [lower_envelope(values, axis, step) for axis, step in enumerate(steps)]
     mean = float(np.einsum("k,k->", values.ravel(), mass.ravel()))
-    for view, choice in zip(views[::-1], choices[::-1], strict=True):
-        sent = np.zeros(shape)
-        _send(mass.reshape(view), choice.reshape(view), sent.reshape(view))
+    for choice in choices[::-1]:
+        sent = np.zeros(choice.shape)
+        _send(mass.reshape(choice.shape), choice, sent)
         mass = sent
-    return mean, mass
+    return mean, mass.reshape(values.shape)
 
 
 @kernel

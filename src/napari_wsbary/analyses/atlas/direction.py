@@ -1,11 +1,12 @@
 """Which way each cell is turned, about z. No cell's turn depends on another's."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from napari_wsbary.analyses.atlas.patches import cut
+from napari_wsbary.imaging.filters import sums_of_nine
 from napari_wsbary.reading.cutouts import Cutout
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
@@ -18,9 +19,7 @@ _TRIED_TURNS = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 
 def offsets_of(cell: Cutout, indices: np.ndarray) -> np.ndarray:
     """From the cell's centre, in the world."""
-    return np.asarray(
-        (indices - np.argwhere(cell.mask).mean(axis=0)) @ cell.grid.affine[:-1, :-1].T
-    )
+    return np.asarray(cell.grid.affine[:-1, :-1] @ (indices - cell.centre).T).T
 
 
 def in_plane(offsets: np.ndarray) -> np.ndarray:
@@ -29,10 +28,10 @@ def in_plane(offsets: np.ndarray) -> np.ndarray:
 
 
 def turned(offsets: np.ndarray, angle: float) -> np.ndarray:
-    plane = in_plane(offsets) * np.exp(1j * angle)
-    return np.concatenate(
-        [offsets[..., :-2], np.stack([-plane.imag, plane.real], axis=-1)], axis=-1
-    )
+    moved, y, x = np.array(offsets, float), offsets[..., -2], offsets[..., -1]
+    sine, cosine = math.sin(angle), math.cos(angle)
+    moved[..., -2], moved[..., -1] = cosine * y - sine * x, cosine * x + sine * y
+    return moved
 
 
 def cloud_of(cell: Cutout, part: np.ndarray, count: int) -> np.ndarray:
@@ -54,9 +53,10 @@ def choose_alignment(cells: Sequence[Cutout]) -> tuple[str, str]:
 
 def angle_onto_axes(cell: Cutout) -> float:
     """The turn that lays the long axis along x, with the longer tail to the right."""
-    plane = in_plane(offsets_of(cell, np.argwhere(cell.mask)))
+    plane = in_plane(offsets_of(cell, cell.places))
     angle = -np.angle((plane**2).sum()) / 2
-    return float(angle + np.pi * (((plane * np.exp(1j * angle)).real ** 3).sum() < 0))
+    along = (plane * np.exp(1j * angle)).real
+    return float(angle + np.pi * ((along * along * along).sum() < 0))
 
 
 def angle_onto(reference: np.ndarray, cloud: np.ndarray) -> tuple[float, np.ndarray]:
@@ -86,21 +86,30 @@ def pointer(cell: Cutout, toward: int | str) -> complex:
 
     `toward` is a channel's number, counting the kinds of spots last; "landmark"; or "nucleus".
     """
-    origin = np.argwhere(cell.outlines[-1]).mean(axis=0)
+    origin = cell.hub
     if toward == "nucleus":
-        origin, target = np.argwhere(cell.mask).mean(axis=0), origin
+        origin, target = cell.centre, cell.hub
     elif isinstance(toward, str):
         target = cell.landmark
     elif toward >= len(cell.pixels):
         spots = cell.spots[toward - len(cell.pixels)]
         target = spots.mean(axis=0) if len(spots) else origin
     else:
-        image = np.zeros(cell.mask.shape)
-        image[cell.mask] = cell.pixels[toward] - np.median(cell.pixels[toward])
-        smooth = ndimage.uniform_filter(image, 3, axes=(-2, -1))[cell.mask]
-        bright = np.maximum(smooth - smooth.max() / 2, 0)
-        target = np.average(np.argwhere(cell.mask), 0, bright) if smooth.max() > 0 else origin
+        return complex(bright_pointers(cell)[toward])
     return complex(in_plane(cell.grid.affine[:-1, :-1] @ (target - origin)))
+
+
+def bright_pointers(cell: Cutout) -> np.ndarray:
+    """The `pointer` of every channel of pixels."""
+    images, inside = np.zeros((len(cell.pixels), cell.mask.size)), np.flatnonzero(cell.mask)
+    images[:, inside] = cell.pixels - np.median(cell.pixels, axis=1, keepdims=True)
+    sums = sums_of_nine(images.reshape(len(images), *cell.mask.shape))
+    smooth = sums.reshape(images.shape).take(inside, axis=1)
+    tops = smooth.max(axis=1, keepdims=True)
+    bright = np.maximum(smooth - tops / 2, 0) * (tops > 0)
+    arms = np.einsum("ck,kd->cd", bright, cell.places - cell.hub)
+    arms /= bright.sum(axis=1, keepdims=True).clip(1e-300)
+    return in_plane(arms @ cell.grid.affine[:-1, :-1].T)
 
 
 def pinned(offsets: np.ndarray, patches: int) -> np.ndarray:
@@ -120,7 +129,8 @@ def pinned(offsets: np.ndarray, patches: int) -> np.ndarray:
 
 def _harmonics(cell: Cutout) -> list[complex]:
     """The nucleus's offset; and how much the outline has two, three and four corners, and where."""
-    plane = in_plane(offsets_of(cell, np.argwhere(cell.mask)))
-    radius = np.sqrt((np.abs(plane) ** 2).mean()) or 1.0
+    plane = in_plane(offsets_of(cell, cell.places))
+    reach = np.abs(plane)
+    radius = np.sqrt((reach**2).mean()) or 1.0
     offset = 0 if cell.nucleus is None else plane[cell.nucleus[cell.mask]].mean() / radius
-    return [offset, *((plane**k).mean() / ((np.abs(plane) ** k).mean() or 1) for k in (2, 3, 4))]
+    return [offset, *((plane**k).mean() / ((reach**k).mean() or 1) for k in (2, 3, 4))]

@@ -15,7 +15,7 @@ from napari_wsbary.analyses.atlas.direction import (
     turned,
 )
 from napari_wsbary.analyses.atlas.numbers import measure_cell
-from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
+from napari_wsbary.analyses.atlas.patches import Depths, Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
@@ -108,8 +108,9 @@ class Mapper:
             return found.skipped("too small", region)
         if (angle := self.angle(cell)) is None:
             return found.skipped("with nothing to point with", region)
-        row = measure_cell(cell, self.channels, float(self.settings.band))
-        values = _in_template(cell, angle, self.template, self.settings.toward is not None)
+        depths = Depths.of(cell.mask, cell.nucleus, cell.grid.pixel_size)
+        row = measure_cell(cell, depths, self.channels, float(self.settings.band))
+        values = _in_template(cell, depths, angle, self.template, self.settings.toward is not None)
         if self.settings.normalize:
             means = np.array(
                 [row.get(f"{k} mean", row.get(f"{k} length/area")) for k in self.channels]
@@ -144,7 +145,9 @@ def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:
         )
 
 
-def _in_template(cell: Cutout, angle: float, template: Template, is_pointed: bool) -> np.ndarray:
+def _in_template(
+    cell: Cutout, depths: Depths, angle: float, template: Template, is_pointed: bool
+) -> np.ndarray:
     deposits = cell.deposits
     if cell.fibres is not None:
         # Every cell counts the same towards the direction, however bright or dense it is.
@@ -158,15 +161,14 @@ def _in_template(cell: Cutout, angle: float, template: Template, is_pointed: boo
     if not len(cell.pixels) + len(deposits):
         return np.zeros((0, len(template.centres)))
     parts, first = [], 0
-    compartments = cut_cell(cell.mask, cell.nucleus, cell.grid.pixel_size, template.layers)
-    hub = np.argwhere(cell.outlines[-1]).mean(axis=0)
+    compartments = cut_cell(depths, cell.grid.pixel_size, template.layers)
     for own, (layers, patches) in zip(compartments, template.layers, strict=True):
         values = [
-            *own.means(cell.pixels[:, own.pixels]),
+            *own.means(cell.pixels.take(own.pixels, axis=1)),
             *(_densities(cell, own, *one) for one in deposits),
         ]
         places = template.centres[first : first + layers * patches] - template.hub
-        centres = turned((own.centres - hub) @ cell.grid.affine[:-1, :-1].T, angle)
+        centres = turned((own.centres - cell.hub) @ cell.grid.affine[:-1, :-1].T, angle)
         if is_pointed:
             places, centres = pinned(places, patches), pinned(centres, patches)
         parts.append(np.array(values)[:, matched(places, centres, patches)])

@@ -1,54 +1,60 @@
 """The numbers of one cell, measured on its own pixels. docs/atlas.md defines them."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 from skimage.measure import perimeter
-from skimage.morphology import convex_hull_image
 
-from napari_wsbary.analyses.atlas.direction import in_plane, offsets_of, pointer
+from napari_wsbary.analyses.atlas.direction import bright_pointers, in_plane, offsets_of, pointer
+from napari_wsbary.analyses.atlas.patches import Depths
+from napari_wsbary.imaging.masks import pixels_in_hull
 from napari_wsbary.reading.cutouts import Cutout
 
 
-def measure_cell(cell: Cutout, channels: Sequence[str], band: float) -> dict[str, float]:
+def measure_cell(
+    cell: Cutout, depths: Depths, channels: Sequence[str], band: float
+) -> dict[str, float]:
     """`band` is the width of the rim inside the membrane, and of the ring round the nucleus."""
-    offsets, voxel = offsets_of(cell, np.argwhere(cell.mask)), cell.grid.pixel_size
+    offsets = offsets_of(cell, cell.places)
     radius = equal_radius(cell.size, cell.mask.ndim)
     row = _shape(cell, offsets)
     cytoplasm = np.ones(len(offsets), bool) if cell.nucleus is None else ~cell.nucleus[cell.mask]
     band *= 1 + 1e-9
-    parts = {"membrane enrichment": cytoplasm & (_distances(cell.mask, voxel, cell.mask) <= band)}
-    if cell.nucleus is not None:
-        shift = offsets[~cytoplasm].mean(axis=0)
+    parts = {"membrane enrichment": cytoplasm & (depths.cell[cell.mask] <= band)}
+    if cell.nucleus is not None and depths.away is not None:
+        shift = offsets_of(cell, cell.hub)
         row["nucleus area"] = cell.nucleus.sum() * cell.grid.pixel_volume
         row["nucleus offset"] = float(np.linalg.norm(shift))
         row["nucleus direction"] = _degrees(complex(in_plane(shift)))
-        ring = cytoplasm & (_distances(~cell.nucleus, voxel, cell.mask) <= band)
+        ring = cytoplasm & (depths.away[cell.mask] <= band)
         parts = {"nucleus/cytoplasm": ~cytoplasm, **parts, "perinuclear enrichment": ring}
-    for k, (name, values) in enumerate(zip(channels, _values(cell), strict=True)):
-        is_fibrous = k == len(cell.pixels) + len(cell.spots)
-        row[f"{name} {'length/area' if is_fibrous else 'mean'}"] = values.mean()
+    values = _values(cell)
+    masses, around = np.maximum(values, 0), values.compress(cytoplasm, axis=1).mean(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):  # What has no pixels or no signal is NaN.
+        pulls = np.einsum("ck,kd->cd", masses, offsets) / masses.sum(axis=1, keepdims=True)
+        around[around <= 0] = np.nan
+        ratios = {
+            part: values.compress(inside, axis=1).sum(axis=1) / inside.sum() / around
+            for part, inside in parts.items()
+        }
+    means, arrows, brightest = values.mean(axis=1), in_plane(pulls), bright_pointers(cell)
+    for k, name in enumerate(channels):
+        is_fibrous, is_stain = k == len(cell.pixels) + len(cell.spots), k < len(cell.pixels)
+        own = {"length/area" if is_fibrous else "mean": means[k]}
         if is_fibrous:
-            row |= {
-                f"{name} {key}": own for key, own in _directions(cell, row["orientation"]).items()
-            }
-        elif k >= len(cell.pixels):
-            row[f"{name} count"] = len(cell.spots[k - len(cell.pixels)])
-        around = values[cytoplasm].mean()
-        for part, inside in parts.items():
-            defined = around > 0 and inside.any()
-            row[f"{name} {part}"] = values[inside].mean() / around if defined else np.nan
-        if is_fibrous:
-            continue
-        mass = np.maximum(values, 0)
-        pull = mass @ offsets / mass.sum() if mass.any() else np.full(offsets.shape[1], np.nan)
-        row[f"{name} polarity"] = float(np.linalg.norm(pull)) / radius
-        row[f"{name} direction"] = _degrees(complex(in_plane(pull)), 1e-9 * radius)
-        if cell.nucleus is not None:
-            row[f"{name} direction from nucleus"] = _degrees(pointer(cell, k))
-        if k < len(cell.pixels):
-            row[f"{name} background"] = cell.backgrounds[k]
+            own |= _directions(cell, row["orientation"])
+        elif not is_stain:
+            own["count"] = len(cell.spots[k - len(cell.pixels)])
+        own |= {part: ratio[k] for part, ratio in ratios.items()}
+        if not is_fibrous:
+            own["polarity"] = math.hypot(*pulls[k]) / radius
+            own["direction"] = _degrees(arrows[k], 1e-9 * radius)
+        if not is_fibrous and cell.nucleus is not None:
+            own["direction from nucleus"] = _degrees(brightest[k] if is_stain else pointer(cell, k))
+        if is_stain:
+            own["background"] = cell.backgrounds[k]
+        row |= {f"{name} {key}": value for key, value in own.items()}
     return row
 
 
@@ -63,7 +69,7 @@ def _shape(cell: Cutout, offsets: np.ndarray) -> dict[str, float]:
     plane = offsets[:, -2:]
     variances = np.linalg.eigvalsh(plane.T @ plane / len(plane)).clip(0)
     width, length = 2 * np.sqrt((ndim + 2) * variances[[0, -1]])
-    flat = min(part.stop - part.start for part in ndimage.find_objects(cell.mask.view("u1"))[0]) < 2
+    flat = np.ptp(cell.places, axis=0).min() == 0
     # A hull needs a volume, so one of a single slice is taken in that slice.
     solid = np.squeeze(cell.mask[(slice(1, -1),) * ndim]) if flat else cell.mask
     row = {
@@ -71,7 +77,7 @@ def _shape(cell: Cutout, offsets: np.ndarray) -> dict[str, float]:
         "length": length,
         "width": width,
         "elongation": length / width if width else np.nan,
-        "solidity": solid.sum() / convex_hull_image(solid).sum() if solid.ndim > 1 else 1.0,
+        "solidity": len(offsets) / pixels_in_hull(solid) if solid.ndim > 1 else 1.0,
     }
     if ndim == 2 and np.isclose(voxel[0], voxel[1], atol=0):
         row["perimeter"] = perimeter(cell.mask) * voxel[0]
@@ -96,18 +102,15 @@ def _directions(cell: Cutout, long_axis: float) -> dict[str, float]:
     }
 
 
-def _values(cell: Cutout) -> Iterator[np.ndarray]:
+def _values(cell: Cutout) -> np.ndarray:
     """Each channel's pixels, and then each kind of spots and the filaments as a density."""
-    yield from cell.pixels
+    rows = [cell.pixels]
     for places, amounts in cell.deposits:
         sums = np.zeros(cell.mask.shape)
         np.add.at(sums, tuple(np.floor(places + 0.5).astype(int).T), amounts)
-        yield sums[cell.mask] / cell.grid.pixel_volume
-
-
-def _distances(part: np.ndarray, voxel: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    return np.asarray(ndimage.distance_transform_edt(part, voxel)[mask])
+        rows.append(sums[cell.mask] / cell.grid.pixel_volume)
+    return np.vstack(rows)
 
 
 def _degrees(arrow: complex, least: float = 0.0) -> float:
-    return float(np.degrees(np.angle(arrow))) if abs(arrow) > least else np.nan
+    return math.degrees(math.atan2(arrow.imag, arrow.real)) if abs(arrow) > least else np.nan

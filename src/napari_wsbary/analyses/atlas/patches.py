@@ -6,11 +6,13 @@ so that transport can pair the patches of each layer, and no mean changes on the
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import partial
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
-from scipy import ndimage
 
+from napari_wsbary.imaging.filters import interpolated
+from napari_wsbary.imaging.masks import depth_in, places_of
 from napari_wsbary.solve.pyramid import squared_spacing
 from napari_wsbary.transport.auction import assign
 from napari_wsbary.transport.blocks import rematch_blocks
@@ -45,20 +47,37 @@ class Patches:
         return self.means(self.grains.T).T
 
 
-def cut_cell(
-    mask: np.ndarray, nucleus: np.ndarray | None, voxel: np.ndarray, layers: Layers
-) -> list[Patches]:
-    depth = ndimage.distance_transform_edt(mask, voxel)
-    if nucleus is None:
-        return [cut(mask, mask, voxel, *layers[0], lambda at: -_between(depth, at))]
-    inner, away = (ndimage.distance_transform_edt(own, voxel) for own in (nucleus, ~nucleus))
+class Depths(NamedTuple):
+    """Images of the distance from a pixel to the other side of a membrane."""
+
+    cell: np.ndarray
+    nucleus: np.ndarray | None
+    away: np.ndarray | None
+    """From the nucleus, for what lies outside it."""
+
+    @classmethod
+    def of(cls, mask: np.ndarray, nucleus: np.ndarray | None, voxel: np.ndarray) -> Self:
+        if nucleus is None:
+            return cls(depth_in(mask, voxel), None, None)
+        return cls(*(depth_in(own, voxel) for own in (mask, nucleus, ~nucleus)))
+
+
+def cut_cell(depths: Depths, voxel: np.ndarray, layers: Layers) -> list[Patches]:
+    mask = depths.cell > 0
+
+    def inwards(depth: np.ndarray, at: np.ndarray) -> np.ndarray:
+        return np.asarray(-interpolated(depth[None], at)[0])
 
     def outwards(at: np.ndarray) -> np.ndarray:
         """Near either membrane only the distance to it counts, so thin rims stay thin."""
-        return np.asarray(_MEMBRANE / _between(depth, at) - 1 / _between(away, at))
+        depth, away = interpolated(np.array([depths.cell, depths.away]), at)
+        return np.asarray(_MEMBRANE / depth - 1 / away)
 
+    if depths.nucleus is None:
+        return [cut(mask, mask, voxel, *layers[0], partial(inwards, depths.cell))]
+    nucleus = depths.nucleus > 0
     return [
-        cut(nucleus, mask, voxel, *layers[0], lambda at: -_between(inner, at)),
+        cut(nucleus, mask, voxel, *layers[0], partial(inwards, depths.nucleus)),
         cut(mask & ~nucleus, mask, voxel, *layers[1], outwards),
     ]
 
@@ -72,24 +91,24 @@ def cut(
     level: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Patches:
     """The `part` of a cell's `mask`, in `layers` of rising `level`."""
-    own = np.argwhere(part)
+    own = places_of(part)
     divisions = np.ones(part.ndim, int)
     while len(own) * divisions.prod() < _GRAINS * layers * patches:
         sizes = voxel / divisions
         divisions[sizes > 0.99 * sizes.max()] += 1
     offsets = (np.indices(divisions.tolist()).reshape(part.ndim, -1).T + 0.5) / divisions - 0.5
-    grains = (own[:, None] + offsets).reshape(-1, part.ndim)
+    grains = np.repeat(own.astype(float, order="C"), len(offsets), axis=0)
+    grains += np.tile(offsets, (len(own), 1))
     order = np.arange(len(grains))
     if level is not None:
         # Equal levels are shared evenly between two layers, and not by their place in the image.
-        values = level(grains)
-        order = np.argsort(values + 1e-9 * np.ptp(values) * (order * 0.618034 % 1))
+        values, turns = level(grains), order * 0.618034
+        order = np.argsort(values + 1e-9 * np.ptp(values) * (turns - np.floor(turns)))
     ranks = np.empty(len(order))
     ranks[order] = (np.arange(len(order)) + 0.5) / len(order)
-    edges = equal_parts(grains * voxel, order, layers, patches)
-    return Patches(
-        grains[order], np.flatnonzero(part[mask])[order // len(offsets)], ranks[order], edges
-    )
+    edges = equal_parts(grains * np.tile(voxel, (len(grains), 1)), order, layers, patches)
+    pixels = np.flatnonzero(part[mask])[order // len(offsets)]
+    return Patches(grains.take(order, axis=0), pixels, ranks[order], edges)
 
 
 def matched(template: np.ndarray, centres: np.ndarray, patches: int) -> np.ndarray:
@@ -114,7 +133,3 @@ def matched(template: np.ndarray, centres: np.ndarray, patches: int) -> np.ndarr
 def _standard(points: np.ndarray) -> np.ndarray:
     centred = points - points.mean(axis=0)
     return np.asarray(centred / (centred.std() or 1.0))
-
-
-def _between(values: np.ndarray, at: np.ndarray) -> np.ndarray:
-    return np.asarray(ndimage.map_coordinates(values, at.T, order=1))

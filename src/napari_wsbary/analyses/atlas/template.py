@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from napari_wsbary.analyses.atlas.direction import cloud_of, turned
-from napari_wsbary.analyses.atlas.patches import Layers, Patches, cut, cut_cell
+from napari_wsbary.analyses.atlas.patches import Depths, Layers, Patches, cut, cut_cell
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import Frozen, saved
 from napari_wsbary.core.grid import Grid
@@ -171,14 +171,15 @@ def _template(
     total = np.clip(size / pixel.prod() / _PIXELS_A_PATCH, *_PATCHES[ndim])
     masks = [cell] if nucleus is None else [nucleus, cell & ~nucleus]
     layers = tuple(_layers(total * mask.sum() / cell.sum(), ndim) for mask in masks)
-    patches = cut_cell(cell, nucleus, spacing, layers)
+    depths = Depths.of(cell, nucleus, spacing)
+    patches = cut_cell(depths, spacing, layers)
     centres = [grid.to_world(own.centres) for own in patches]
     blocks = [
         _drawing(own, grid.to_world(own.grains), places, count, int(cell.sum()))
         for own, places, (count, _) in zip(patches, centres, layers, strict=True)
     ]
     matrix = sparse.hstack(blocks, "csr", np.float32)
-    levels = _positions(cell, nucleus, spacing)
+    levels = _positions(depths, spacing)
     positions = [
         own.means(levels[own.pixels]).reshape(count, -1).mean(axis=1)
         for own, (count, _) in zip(patches, layers, strict=True)
@@ -260,13 +261,9 @@ def _drawing(
     return sparse.diags_array(by_pixel) @ matrix @ sparse.diags_array(by_patch)
 
 
-def _positions(cell: np.ndarray, nucleus: np.ndarray | None, spacing: np.ndarray) -> np.ndarray:
-    def depth(mask: np.ndarray) -> np.ndarray:
-        return np.asarray(ndimage.distance_transform_edt(mask, spacing)[cell] - spacing.min() / 2)
-
-    inner = depth(cell if nucleus is None else nucleus)
-    from_middle = 1 - inner / inner.max()
-    if nucleus is None:
-        return np.asarray(from_middle)
-    away = depth(~nucleus)
-    return np.where(nucleus[cell], from_middle, 1 + away / np.maximum(away + depth(cell), 1e-300))
+def _positions(depths: Depths, spacing: np.ndarray) -> np.ndarray:
+    cell, *others = (own[depths.cell > 0] - spacing.min() / 2 for own in depths if own is not None)
+    if not others:
+        return np.asarray(1 - cell / cell.max())
+    inner, away = others
+    return np.where(inner > 0, 1 - inner / inner.max(), 1 + away / np.maximum(away + cell, 1e-300))
