@@ -29,7 +29,9 @@ _BUDGETS = {
 _SLOW_METHOD_SAMPLES = {"preview": 250, "standard": 500, "fine": 1_000}
 _FEWEST_FOR_SMALL_INPUTS = 1_000
 _OVERSAMPLING = 2
+_MANY = 50  # Inputs, whose errors of sampling cancel. Their average is as fine as a typical one.
 _SMALL_INPUT = 2_000
+_FEWEST_ORDERED, _ORDERED_A_DRAW = 12_000, 12
 
 
 @dataclass(frozen=True)
@@ -77,16 +79,22 @@ class Reserve:
 
     @classmethod
     def of(cls, measure: Measure, index: int, key: int, settings: SolveSettings) -> Self:
-        urn = Urn.of(measure.points, measure.weights, settings.sampling)
-        support = len(urn.points)
-        uniform = bool(measure.weights.max() * support < 1 + 1e-9)
+        points, weights = measure.points, measure.weights
+        support = int(np.count_nonzero(weights))
+        uniform = bool(weights.max() * support < 1 + 1e-9)
         count = settings.samples
         if isinstance(count, str):
             count = _OVERSAMPLING * _most_samples(settings, index + 1)
         judged = settings.combine == "best"  # That takes the whole input, or one more sample.
         small = _SMALL_INPUT * (judged or settings.method == "exact")
         if count is None or support <= max(count, small):
-            return cls(urn, [], support, uniform, key)
+            return cls(Urn.of(points, weights, settings.sampling), [], support, uniform, key)
+        enough = max(_FEWEST_ORDERED, _ORDERED_A_DRAW * count * (settings.repeats + judged))
+        if settings.sampling == "stratified" and support > 2 * enough:
+            points, weights = _thinned(
+                points, weights, enough, stream(settings.seed, 0, "pick", key)
+            )
+        urn = Urn.of(points, weights, settings.sampling)
         streams = (
             stream(settings.seed, r, "sample", key) for r in range(settings.repeats + judged)
         )
@@ -100,6 +108,19 @@ class Reserve:
             return draws[:count]
         urn = Urn(draws, np.arange(1.0, len(draws) + 1), "stratified")
         return urn.draw(count, stream(settings.seed, repeat, "thin", self.key))
+
+
+def _thinned(
+    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A point from each of `count` equal runs of the mass, as it is listed. It is unbiased.
+
+    Ordering all of a large input would take longer than reading it.
+    """
+    cumulative = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random(count)) * (cumulative[-1] / count)
+    picks = np.searchsorted(cumulative, marks, side="right")
+    return points.take(picks, axis=0, mode="clip"), np.ones(count)
 
 
 @dataclass(frozen=True)
@@ -135,7 +156,10 @@ def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int 
         every_point_equally = math.lcm(*supports)
         if every_point_equally <= (most if len(supports) == 1 else _FEWEST_FOR_SMALL_INPUTS):
             return min(most, every_point_equally)
-    return min(most, max(_FEWEST_FOR_SMALL_INPUTS, _OVERSAMPLING * max(supports)))
+    useful = _OVERSAMPLING * max(supports)
+    if len(reserves) > _MANY and settings.detail != "fine":
+        useful = int(np.median([reserve.support for reserve in reserves]))
+    return min(most, max(_FEWEST_FOR_SMALL_INPUTS, useful))
 
 
 def samples_for_masses(

@@ -18,9 +18,8 @@ _BLOCKS_SUFFICE = 256  # On a coarse level this small, sweeps do what an auction
 _SWEEP_GROWTH = 1.2  # Coarser levels are cheap, and their errors are the lasting ones.
 _LOOSEST = 0.03  # Of F: the tolerance at which a descent of any effort stops tightening.
 _WORTH_AN_AUCTION = 0.01  # The gain in F on one level that earns the next level an auction.
-_SMALL_PROBLEM = (
-    8_000  # Inputs times points. Tightening slowly finds lower minima, and costs little.
-)
+_WORTH_A_SWEEP = 0.002  # The gain of one sweep that earns another.
+_SMALL_PROBLEM = 8_000  # Points in all. Tightening slowly finds lower minima, and costs little.
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,9 @@ class Effort:
     sweeps: int
     """On the finest level."""
     auctions_up_to: float
-    """Levels of up to this many points always get whole assignments."""
+    """Levels of up to this many points get whole assignments, while those gain `least_gain`."""
+    cheap_up_to: float
+    """Levels of up to this many points in all get their sweeps and assignments regardless."""
     least_gain: float
     """The descent on the finest level ends when a step lowers F by less than this share..."""
     tolerance: float
@@ -40,9 +41,9 @@ class Effort:
 
 
 EFFORTS = {
-    "preview": Effort(2, 0, np.inf, np.inf, 1.0, 0),
-    "standard": Effort(2, 5000, 2e-3, np.inf, 0.02, 320),
-    "fine": Effort(2, np.inf, 2e-5, 1e-4, 1e-3, 1300),
+    "preview": Effort(2, 0, 10_000, np.inf, np.inf, 1.0, 0),
+    "standard": Effort(2, 5000, 10_000, 2e-3, np.inf, 0.02, 320),
+    "fine": Effort(2, np.inf, np.inf, 2e-5, 1e-4, 1e-3, 1300),
 }
 
 
@@ -77,14 +78,21 @@ def solve_sua(
             shown = weights[0] * shown + weights[1] * tuples.level[1][tuples.match[1]]
         return Progress(stage, done, total, shown * scale + middle)
 
-    gain, tolerance, whole = 0.0, 0.0, False
+    gain, tolerance, whole = None, 0.0, False
     for index, level in enumerate(levels[1:], 1):
-        progress = event("Matching", index, len(levels))
-        whole = level.shape[1] <= effort.auctions_up_to or gain > _WORTH_AN_AUCTION
-        whole &= level.shape[1] > _BLOCKS_SUFFICE or level is levels[-1]
+        progress, (inputs, count, _) = event("Matching", index, len(levels)), level.shape
+        is_cheap = inputs * count <= effort.cheap_up_to
+        if count <= effort.auctions_up_to:
+            whole = is_cheap or gain is None or gain > effort.least_gain
+        else:
+            whole = gain is not None and gain > _WORTH_AN_AUCTION
+        whole &= count > _BLOCKS_SUFFICE or level is levels[-1]
         tuples = yield from tuples.split(level, whole, workers, progress)
         sweeps = round(effort.sweeps * _SWEEP_GROWTH ** (len(levels) - 1 - index))
-        yield from tuples.sweep(sweeps, rng, workers, progress)
+        if is_cheap:
+            yield from tuples.sweep(sweeps, rng, workers, progress)
+        else:
+            yield from _sweep_while_it_pays(tuples, sweeps, rng, workers, progress)
         if whole:
             tolerance = pyramid.squared_spacing(level) / 2
             gain = yield from _descend(tuples, tolerance, effort, rng, workers, progress)
@@ -139,6 +147,17 @@ def _best_start(
 
     outcomes = yield from workers.map(settled, rng.spawn(restarts), Progress("Matching"))
     return min(outcomes, key=lambda pair: pair[0])[1]
+
+
+def _sweep_while_it_pays(
+    tuples: Tuples, most: int, rng: np.random.Generator, workers: Workers, event: Progress
+) -> Steps[None]:
+    cost = tuples.cost()
+    for _ in range(most):
+        yield from tuples.sweep(1, rng, workers, event)
+        before, cost = cost, tuples.cost()
+        if before - cost < _WORTH_A_SWEEP * before:
+            break
 
 
 def _refine(

@@ -28,6 +28,7 @@ from napari_wsbary.transport.price_tree import (
 
 _SCALING = 5  # Between the tolerances of successive rounds.
 _WAR = 40  # Bids a row, past which a round counts as a price war.
+_LONG_WAR = 21_000  # Bids. In a large problem it shows well before each row has had that many.
 _MAX_ROUNDS = 40
 _BIDS_PER_CALL = 100_000
 
@@ -59,7 +60,7 @@ def assign(
         heights = np.einsum("kd,kd->k", y, y) / 2
     # A step that is lost in rounding would raise no price.
     tolerance = max(tolerance, 1e-13 * float(np.abs(heights).max()), 1e-300)
-    current, patience = tolerance, _WAR * len(x) + 1000
+    current, patience = tolerance, min(_WAR * len(x) + 1000, 6 * len(x) + _LONG_WAR)
     for _ in range(_MAX_ROUNDS):
         heights, reached = _hold_round(x, y, match, heights, current, patience)
         if reached <= tolerance:
