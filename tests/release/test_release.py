@@ -23,6 +23,10 @@ def results():
 def assert_numbers(result, name):
     found = released.numbers(result)
     recorded = RECORD["numbers"][name]
+    if name == "certificate":  # Any true bracket is right. It must not have grown wider.
+        assert max(found["lower"], recorded["lower"]) <= min(found["upper"], recorded["upper"])
+        assert found["gap"] <= recorded["gap"]
+        return
     if name == "rigid" and found["distance"][0] == pytest.approx(WITH_AVX512["distance"][0]):
         recorded = WITH_AVX512
     for figure, values in recorded.items():

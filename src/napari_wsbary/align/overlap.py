@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from scipy import ndimage
 
 from napari_wsbary.core.steps import Steps, Workers, checkpoint
 from napari_wsbary.solve.reach import solve_reach
@@ -17,7 +18,7 @@ def shifts_to_overlap(clouds: Sequence[np.ndarray], weights: np.ndarray) -> np.n
     pooled = np.vstack(clouds)
     low, extent = pooled.min(axis=0), np.ptp(pooled, axis=0)
     step = extent.max() / _BINS[len(low)] or 1.0
-    shape = [fft.next_fast_len(int(1.6 * length / step) + 8, True) for length in extent]
+    shape = [scipy.fft.next_fast_len(int(1.6 * length / step) + 8, True) for length in extent]
 
     def spectrum(cloud: np.ndarray) -> np.ndarray:
         checkpoint()
@@ -26,7 +27,7 @@ def shifts_to_overlap(clouds: Sequence[np.ndarray], weights: np.ndarray) -> np.n
         counts = ndimage.gaussian_filter(counts, 1.2)
         # Clipped, or dense blobs of debris would be laid on one another.
         clipped = np.minimum(counts, np.median(counts[bins]))
-        return np.asarray(fft.rfftn(clipped / clipped.sum()))
+        return np.asarray(scipy.fft.rfftn(clipped / clipped.sum()))
 
     shifts, reference = np.zeros((len(clouds), len(low))), spectrum(clouds[int(weights.argmax())])
     for _ in range(2):
@@ -34,7 +35,7 @@ def shifts_to_overlap(clouds: Sequence[np.ndarray], weights: np.ndarray) -> np.n
         for k, cloud in enumerate(clouds):
             own = spectrum(cloud)
             peak = np.array(
-                np.unravel_index(fft.irfftn(reference * own.conj(), shape).argmax(), shape)
+                np.unravel_index(scipy.fft.irfftn(reference * own.conj(), shape).argmax(), shape)
             )
             shifts[k] = np.where(peak > np.divide(shape, 2), peak - shape, peak)
             mean += weights[k] * ndimage.fourier_shift(own, shifts[k], shape[-1])

@@ -1,6 +1,6 @@
 """A guaranteed bracket on how well an average fits its full inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NEAR_ZERO = 2e-3  # Of the inputs' variance.
+_TIGHT = 0.02  # A wider gap is worth reading the inputs twice more.
+_FEW_NODES = 1_000_000
 _ROUNDING = 1e-10  # Of the second moments: more than floating point can lose.
 
 
@@ -90,7 +92,12 @@ def _certify(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps
         full = aligned(i, measure)
         middle = centroid(*full)
         box = np.array([full.points.min(0), full.points.max(0)])
-        return upper_bound(own, full), middle, np.trace(covariance(*full)), box - middle
+        return (
+            upper_bound(own, full, len(weights), result.frechet),
+            middle,
+            np.trace(covariance(*full)),
+            box - middle,
+        )
 
     yield from warm_up(workers)
     found = yield from restaged(
@@ -100,19 +107,24 @@ def _certify(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps
     costs, middles, variances, boxes = map(np.array, zip(*found, strict=True))
     upper = float(weights @ costs)
     variance = float(weights @ variances)
-    lower = 0.0
+    lower = scatter = float(np.trace(covariance(middles, weights)))
+
+    def of_centred(task: Callable[[int, Cloud], Any]) -> Steps[np.ndarray]:
+        def centred(i: int, one: Measure) -> Any:
+            return task(i, Cloud(aligned(i, one).points - middles[i], one.weights))
+
+        steps = read_again(inputs, result, workers, centred)
+        return np.array((yield from restaged(steps, partial(replace, stage="Bounding from below"))))
+
     if np.ptp(boxes, axis=1).any():
         lattice = Lattice.over(boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1)), len(weights))
-        spread = yield from read_again(
-            inputs,
-            result,
-            workers,
-            lambda i, one: lattice.spread(Cloud(aligned(i, one).points - middles[i], one.weights)),
-        )
-        masses, excesses = map(np.array, zip(*spread, strict=True))
-        lower = (yield from lower_bound(masses, weights, lattice, workers)) - float(
-            weights @ excesses
-        )
-    lower = max(lower, 0.0) + float(np.trace(covariance(middles, weights)))
+        masses = yield from of_centred(lambda _, cloud: lattice.spread(cloud))
+        floor = yield from lower_bound(masses, weights, lattice, variance, upper - scatter, workers)
+        lower += max(floor.value, 0.0)
+        is_worth_fitting = upper - lower > _TIGHT * upper or floor.potentials.size <= _FEW_NODES
+        if is_worth_fitting and upper > _NEAR_ZERO * variance:
+            fitted = yield from of_centred(floor.fitted)
+            floor = replace(floor, potentials=fitted - np.einsum("i,i...->...", weights, fitted))
+            lower = max(lower, scatter + float(weights @ (yield from of_centred(floor.exactly))))
     margin = _ROUNDING * (variance + upper)
     return Certificate(max(lower - margin, 0.0), upper + margin, result.unit, variance)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.split import solved_apart
@@ -43,12 +43,12 @@ def finest_agreement(halves: Rendering, radius: float) -> float:
     box: Any = bounding_box(np.argwhere(halves.data.max(axis=0) > 0), halves.grid.shape, 2) or ()
     images, blur = halves.data[(..., *box)], _COARSEST * radius
     shape, axes = (
-        [fft.next_fast_len(int(1.3 * n), True) for n in images.shape[1:]],
+        [scipy.fft.next_fast_len(int(1.3 * n), True) for n in images.shape[1:]],
         range(1, images.ndim),
     )
-    first, second = fft.rfftn(images, shape, axes)
-    frequencies = [fft.fftfreq(n, step) for n, step in zip(shape, pixel, strict=True)]
-    frequencies[-1] = fft.rfftfreq(shape[-1], pixel[-1])
+    first, second = scipy.fft.rfftn(images, shape, axes)
+    frequencies = [scipy.fft.fftfreq(n, step) for n, step in zip(shape, pixel, strict=True)]
+    frequencies[-1] = scipy.fft.rfftfreq(shape[-1], pixel[-1])
     squares = sum((2 * np.pi * own) ** 2 for own in np.ix_(*frequencies))
     products = np.array([(first * second.conj()).real, np.abs(first) ** 2, np.abs(second) ** 2])
     while blur >= _FINEST * max(pixel.min(), halves.smoothing):

@@ -1,5 +1,7 @@
 """``wsbary average``, ``wsbary atlas``, ``wsbary compare`` and ``wsbary distance``."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -40,6 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console has µ.
     arguments = make_parser().parse_args(argv)
+    if argv is None:  # The process is ours. Collecting the libraries' objects would take a second.
+        gc.freeze()
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     commands = {"average": _average, "atlas": _atlas, "compare": _compare, "distance": _distance}
     try:
         with warnings.catch_warnings():

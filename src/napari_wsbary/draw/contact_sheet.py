@@ -24,10 +24,11 @@ def contact_sheet(result: Any) -> Figure:
     window = square_around(flat.reshape(-1, 2)).tolist()
     bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
     for place, (points, row) in enumerate(zip(flat, table.itertuples(), strict=True), 1):
-        axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[])
+        axes = figure.add_subplot(rows, columns, place)
+        axes.set_axis_off()
         axes.imshow(np.histogramdd(points, bins, window, weights=result.weights)[0], cmap="magma")
         title = f"{row.name[-26:]}\n{row.distance:.3g} {unit_label(result.unit)}"
-        axes.set_title(f"{title}, outlier" if row.outlier else title, fontsize=7)
+        axes.set_title(f"{title}, outlier" if row.outlier else title, fontsize=7, y=1)
     title = f"{len(table)} of {len(result.names)} inputs, furthest from the average first"
     figure.suptitle(title, fontsize=9)
     return literal(figure)

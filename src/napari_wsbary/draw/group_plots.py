@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from napari_wsbary.core.design import Design
 from napari_wsbary.draw.pictures import COLOURS
@@ -53,7 +53,9 @@ def plot_dots(
         units = means if by_replicate else values[members]
         if len(units):
             half = (
-                stats.t.ppf(0.975, len(units) - 1) * stats.sem(units) if len(units) > 1 else np.nan
+                scipy.stats.t.ppf(0.975, len(units) - 1) * scipy.stats.sem(units)
+                if len(units) > 1
+                else np.nan
             )
             axes.errorbar(
                 place + 0.28, units.mean(), half, fmt="_", color="black", capsize=2, linewidth=1

@@ -71,7 +71,7 @@ def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -
     for (view, column), image in flat.items():
         shown = _draw_view(cells[view, column], strip.panels[column], image, view, window, limits)
     for axes, panel in zip(cells[0], strip.panels, strict=True):
-        axes.set_title("\n".join(filter(None, [strip.name, panel.title])), fontsize=FONT + 1)
+        axes.set_title("\n".join(filter(None, [strip.name, panel.title])), fontsize=FONT + 1, y=1)
     is_mass = strip.style == "mass"
     _scale_bar(cells[0, 0], window.sizes[-1], strip.panels[0].image.unit, dark=is_mass)
     projection = ", maximum projection" if is_mass else ", mean projection"
@@ -81,6 +81,7 @@ def _draw_strip(target: Any, cells: np.ndarray, strip: Strip, window: _Window) -
     bar = target.colorbar(shown, cax=cells[0, -1].inset_axes((1.04, 0.05, 0.05, 0.9)))
     bar.set_label(strip.values + (projection if len(cells) > 1 else ""), fontsize=FONT)
     bar.ax.tick_params(labelsize=FONT - 1)
+    bar.ax.xaxis.set_visible(False)
 
 
 def strip_shape(strips: Sequence[Strip]) -> tuple[int, int]:
@@ -197,9 +198,9 @@ def _draw_view(
     axes.set(
         xlim=(x - width / 2, x + width / 2),
         ylim=(y + height / 2, y - height / 2)[:: -1 if view else 1],
-        xticks=[],
-        yticks=[],
     )
+    axes.xaxis.set_visible(False)
+    axes.yaxis.set(visible=len(grid.shape) == 3, ticks=[])
     axes.set_facecolor(limits["cmap"](0.0) if dark else "white")
     axes.spines[:].set_visible(False)
     if len(grid.shape) == 3:

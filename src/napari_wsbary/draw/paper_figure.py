@@ -22,6 +22,8 @@ class PaperFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         options.setdefault("dpi", 300)
+        if options.get("format") == "png":
+            options.setdefault("pil_kwargs", {"compress_level": 2})  # Half the time of the default.
         engine = self.get_layout_engine()
         with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
             try:
@@ -86,6 +88,7 @@ def highlights_of(sheet: Sheet) -> Figure | None:
 def _draw_plot(plot: Callable[[Any], None], axes: Any) -> None:
     plot(axes)
     axes.spines[["top", "right"]].set_visible(False)
+    axes.set_title(axes.get_title(), y=1)  # Or every tick is measured again and again to place it.
     axes.tick_params(labelsize=FONT - 1)
     for text in axes.xaxis.label, axes.yaxis.label, axes.title:
         text.set_fontsize(FONT)

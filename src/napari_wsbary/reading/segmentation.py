@@ -8,10 +8,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import skimage
 from scipy import ndimage
-from skimage.filters import threshold_li
-from skimage.measure import regionprops
-from skimage.segmentation import watershed
 
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred, greatest_near
@@ -75,7 +73,10 @@ def find_by_own_stain(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> 
             return as_nuclei
         # The blur that tells large cells apart would round their corners off.
         return np.asarray(
-            watershed(_depth(as_nuclei == 0, voxel), as_nuclei * stained, mask=stained), np.int32
+            skimage.segmentation.watershed(
+                _depth(as_nuclei == 0, voxel), as_nuclei * stained, mask=stained
+            ),
+            np.int32,
         )
     return _separated(_bridged(stained, voxel), None, voxel, diameter, _NECK_OF_LOBED)
 
@@ -100,7 +101,8 @@ def grow_cells(
         inside = away <= _REACH
     checkpoint()
     return np.asarray(
-        watershed(away - brightness / 4, nuclei, mask=without_holes(inside)), np.int32
+        skimage.segmentation.watershed(away - brightness / 4, nuclei, mask=without_holes(inside)),
+        np.int32,
     )
 
 
@@ -116,7 +118,7 @@ def _stained(stain: np.ndarray, voxel: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _are_all(labels: np.ndarray, stained: np.ndarray) -> bool:
     """Whether the objects are round, mostly apart, and cover most of what is stained."""
-    found = regionprops(labels.max(axis=0) if labels.ndim == 3 else labels)[:200]
+    found = skimage.measure.regionprops(labels.max(axis=0) if labels.ndim == 3 else labels)[:200]
     if not found or labels.max() > 3 * pieces_of(labels > 0).total:
         return False
     covered = (labels[stained] > 0).sum() > _MOST * stained.sum()
@@ -162,7 +164,7 @@ def _threshold(smooth: np.ndarray, dim: bool = False) -> float:
     some = np.minimum(some, np.quantile(some, 0.995) or np.inf) ** (0.5 if dim else 1)
     if not np.ptp(some):
         return np.inf
-    level = float(threshold_li(some, tolerance=1e-3 * float(some.max())))
+    level = float(skimage.filters.threshold_li(some, tolerance=1e-3 * float(some.max())))
     return max(level**2, 0.05 * float(np.median(some[some > level])) ** 2) if dim else level
 
 
@@ -193,7 +195,9 @@ def _separated(
         height *= np.maximum(smooth, 0) / np.maximum(peak, _TINY)
     checkpoint()
     tops = pieces_of(tops_of(height, 0.5, neck) & inside, diagonal=True)
-    labels = np.asarray(watershed(-height, tops.painted(tops.ids), mask=inside), np.int32)
+    labels = np.asarray(
+        skimage.segmentation.watershed(-height, tops.painted(tops.ids), mask=inside), np.int32
+    )
     sizes = np.bincount(labels[inside])[1:]
     if len(sizes):
         typical = _weighted_median(sizes, sizes) if inside.ndim == 3 else np.pi / 4 * diameter**2

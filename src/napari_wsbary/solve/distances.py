@@ -8,7 +8,7 @@ from napari_wsbary.core.steps import finish, in_background
 from napari_wsbary.core.streams import stream
 from napari_wsbary.solve.sampling import Urn
 from napari_wsbary.solve.solution import Cloud, match_distances
-from napari_wsbary.solve.sua import EFFORTS, solve_sua
+from napari_wsbary.solve.sua import EFFORTS, Effort, solve_sua
 from napari_wsbary.transport.partial import Matching, match_within
 from napari_wsbary.transport.powers import HIGH_POWER
 from napari_wsbary.transport.weighted import check_pairs, exact_plan
@@ -27,14 +27,12 @@ def exact_distance(first: Cloud, second: Cloud, p: float) -> float:
     return exact_plan(*first, *second, p).distance
 
 
-def matched_pair(x: np.ndarray, y: np.ndarray, p: float, detail: str) -> np.ndarray:
+def matched_pair(x: np.ndarray, y: np.ndarray, p: float, effort: Effort) -> np.ndarray:
     """Equally many points of two clouds, as (2, S, d) in matched order. It runs on one thread."""
     pair = np.array([x, y])
     halves = np.full(2, 0.5)
     rng = np.random.default_rng(0)
-    steps = in_background(
-        lambda workers: solve_sua(pair, halves, EFFORTS[detail], 1, rng, workers, p), 1
-    )
+    steps = in_background(lambda workers: solve_sua(pair, halves, effort, 1, rng, workers, p), 1)
     return finish(steps).partners
 
 
@@ -44,7 +42,7 @@ def matching_distance(x: np.ndarray, y: np.ndarray, p: float, detail: str = "fin
     if p != 2 and detail == "fine" and (p > HIGH_POWER or len(x) ** 2 <= CHEAP_PAIRS):
         check_pairs(len(x), len(y), "At so high a p, use fewer samples.")
         return exact_distance(Cloud.uniform(x), Cloud.uniform(y), p)
-    x, y = matched_pair(x, y, p, detail)
+    x, y = matched_pair(x, y, p, EFFORTS[detail])
     return float(match_distances(*Cloud.uniform(x), y[None], p)[0])
 
 
@@ -112,7 +110,7 @@ def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple
     notes = (Note(f"The shapes are large, so {count:,} samples of each were matched."),) * (
         not whole
     )
-    return matched_pair(x, y, 2, "fine"), np.full(count, 1 / count), notes
+    return matched_pair(x, y, 2, EFFORTS["fine"]), np.full(count, 1 / count), notes
 
 
 def estimate_samples(p: float) -> int:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import checkpoint
@@ -109,7 +109,7 @@ class _Program:
             "dual_feasibility_tolerance": _OPTIMAL,
             "primal_feasibility_tolerance": _OPTIMAL,
         }
-        answer = linprog(
+        answer = scipy.optimize.linprog(
             costs, A_eq=marginals, b_eq=masses, options=tolerances | {"presolve": False}
         )
         if not answer.success:

@@ -4,6 +4,9 @@ For any ψᵢ with Σ wᵢ ψᵢ = 0, F* ≥ Σ wᵢ ∫ minₓ (|x - y|² - ψ�
 With ψ multilinear between nodes, the minimum over the nodes exceeds the true one by at most
 Σ h²/4. Less |y|² it is concave in y, so interpolating it overstates it by at most Σ h² t (1 - t) at
 the fraction t of a cell. Both are subtracted. Any ψ gives a valid bound; the ascent only raises it.
+
+The ascent sees the inputs blurred by the grid. `Floor` can fit ψ to their very points, and take the
+minimum at those, which leaves only the first loss.
 """
 
 import math
@@ -13,16 +16,22 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.imaging.filters import interpolated
+from napari_wsbary.imaging.masks import places_of
 from napari_wsbary.solve.solution import Cloud
-from napari_wsbary.transport.envelope import transform_and_send
+from napari_wsbary.transport.cheapest import transform_at
+from napari_wsbary.transport.envelope import lower_envelope, transform_and_send
+from napari_wsbary.transport.ordering import tree_order
 
 _NODES_IN_ALL = 2_500_000
 _MOST_CELLS, _FEWEST_CELLS = 512, 8
-_NODE_VISITS_A_LEVEL = 25_000_000
+_NODE_VISITS_A_LEVEL, _NODES_A_TASK = 25_000_000, 50_000
 _FEWEST_STEPS, _MOST_STEPS = 12, 200
+_PATIENCE, _STALLED = 6, 0.015  # Steps, and their gain as a share of the gap.
+_FINE_ENOUGH = 0.2  # What the grid loses, as a share of the gap.
 _MOMENTUM = 0.85
 
 
@@ -46,8 +55,21 @@ class Lattice:
                 candidates.append(cls(low, extent / cells, tuple((cells + 1).tolist()), depth))
         return candidates[-1]
 
-    def spread(self, cloud: Cloud) -> tuple[np.ndarray, float]:
-        """The cloud's mass shared among the nodes, and what that may add to its mean cost."""
+    @property
+    def loss(self) -> float:
+        """By how much a minimum over the nodes can exceed that over the box."""
+        return float((self.steps**2).sum()) / 4
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return np.asarray(self.low + places_of(np.ones(self.shape, bool)) * self.steps)
+
+    def coarser(self, times: int) -> Self:
+        shape = tuple(((length - 1) >> times) + 1 for length in self.shape)
+        return type(self)(self.low, self.steps * 2**times, shape, self.depth - times)
+
+    def spread(self, cloud: Cloud) -> np.ndarray:
+        """The cloud's mass, shared among the nodes."""
         places = np.ascontiguousarray(((cloud.points - self.low) / self.steps).T)
         below = np.clip(places.astype(int), 0, np.array(self.shape)[:, None] - 2)
         within = np.clip(places - below, 0, 1)
@@ -56,37 +78,79 @@ class Lattice:
             offset = np.array(corner)[:, None]
             shares = np.where(offset, within, 1 - within).prod(axis=0) * cloud.weights
             mass += np.bincount(np.ravel_multi_index(below + offset, self.shape), shares, len(mass))
-        excess = np.einsum("a,ak,k->", self.steps**2, within * (1 - within), cloud.weights)
-        return mass.reshape(self.shape), float(excess)
+        return mass.reshape(self.shape)
+
+
+@dataclass(frozen=True)
+class Floor:
+    """A bound for centred inputs, and the potentials that give it."""
+
+    value: float
+    lattice: Lattice
+    potentials: np.ndarray
+
+    def fitted(self, index: int, cloud: Cloud) -> np.ndarray:
+        """The highest potential that gives each point of this input the minimum that it has."""
+        lattice, minima = self.lattice, -self.potentials[index]
+        for axis, step in enumerate(lattice.steps):
+            lower_envelope(minima, axis, step)
+        points = cloud.points[cloud.weights > 0]
+        points = points[tree_order(points)]
+        at = ((points - lattice.low) / lattice.steps).clip(0, np.subtract(lattice.shape, 1))
+        own, *slopes = interpolated(np.array([minima, *np.gradient(minima, *lattice.steps)]), at)
+        targets = points - np.transpose(slopes) / 2
+        return transform_at(lattice.nodes, points, own, targets).reshape(lattice.shape)
+
+    def exactly(self, index: int, cloud: Cloud) -> float:
+        """This input's term of the bound, from the minimum at each of its points."""
+        potential, nodes = self.potentials[index], self.lattice.nodes
+        slopes = np.reshape(np.gradient(potential, *self.lattice.steps), (potential.ndim, -1)).T
+        order = tree_order(nodes)
+        own = nodes[order], potential.ravel()[order], (nodes - slopes / 2)[order]
+        minima = transform_at(cloud.points, *own)
+        return float(np.einsum("k,k->", minima, cloud.weights)) - self.lattice.loss
 
 
 def lower_bound(
-    masses: np.ndarray, weights: np.ndarray, lattice: Lattice, workers: Workers
-) -> Steps[float]:
-    """The bound for inputs that lie on the nodes, by ascent from a coarse grid to the lattice."""
+    masses: np.ndarray,
+    weights: np.ndarray,
+    lattice: Lattice,
+    variance: float,
+    upper: float,
+    workers: Workers,
+) -> Steps[Floor]:
+    """By ascent from a coarse grid, until a finer one could close little of the gap to `upper`.
+
+    `masses` are the inputs on the lattice, and `variance` is theirs before they were spread.
+    """
     levels = [masses]
     for _ in range(lattice.depth):
         levels.insert(0, _coarser(levels[0]))
-    potentials, value = np.zeros(levels[0].shape), 0.0
+    potentials = np.zeros(levels[0].shape)
     for index, level in enumerate(levels):
-        if index:
-            potentials = _finer(potentials)
-        steps = lattice.steps * 2 ** (lattice.depth - index)
+        own = lattice.coarser(lattice.depth - index)
         event = Progress("Bounding from below", index, len(levels))
-        value, potentials = yield from _ascend(potentials, level, weights, steps, workers, event)
-    return value - float((lattice.steps**2).sum()) / 4
+        start = _finer(potentials) if index else potentials
+        value, potentials = yield from _ascend(start, level, weights, own, upper, workers, event)
+        # Spreading adds Σ h² t (1 - t) to the variance, so that gives the second loss.
+        pooled = np.einsum("i,i...->...", weights, level).ravel()
+        loss = own.loss + float(np.einsum("k,kd->", pooled, own.nodes**2)) - variance
+        if loss < _FINE_ENOUGH * (upper - value):
+            break
+    return Floor(value - loss, own, potentials)
 
 
 def _ascend(
     potentials: np.ndarray,
     masses: np.ndarray,
     weights: np.ndarray,
-    steps: np.ndarray,
+    lattice: Lattice,
+    upper: float,
     workers: Workers,
     event: Progress,
 ) -> Steps[tuple[float, np.ndarray]]:
     """Step along (-Δ)⁻¹ of the mass that the inputs send unequally, with momentum."""
-    shape = masses.shape[1:]
+    shape, steps = lattice.shape, lattice.steps
     waves = (
         (2 - 2 * np.cos(np.linspace(0, np.pi, n))) / h**2 for n, h in zip(shape, steps, strict=True)
     )
@@ -100,18 +164,16 @@ def _ascend(
     pulls = np.empty(masses.shape, np.float32)
     axes = tuple(range(1, masses.ndim))
 
-    def evaluate(group: np.ndarray) -> None:
-        for i in group:
-            values[i], sent = transform_and_send(potentials[i], masses[i], steps)
-            pulls[i] = sent * per_cell
-        pulls[group] = fft.idctn(fft.dctn(pulls[group], 1, axes=axes) / laplacian, 1, axes=axes)
+    def evaluate(group: slice) -> None:
+        values[group], sent = transform_and_send(potentials[group], masses[group], steps)
+        waves = scipy.fft.dctn(np.multiply(sent, per_cell, dtype=np.float32), 1, axes=axes)
+        pulls[group] = scipy.fft.idctn(waves / laplacian, 1, axes=axes)
 
-    groups = np.array_split(np.arange(len(masses)), min(len(masses), max(2, masses.size // 50_000)))
-    rate = 0.1 / float(
-        np.mean((masses**2).sum(axis=axes))
-    )  # The nodes that an input covers, in effect.
-    best = (-np.inf, potentials)
-    last = -np.inf
+    size = max(1, _NODES_A_TASK // masses[0].size)
+    groups = [slice(first, first + size) for first in range(0, len(masses), size)]
+    # In proportion to the nodes that an input covers, in effect.
+    rate = 0.1 / float(np.mean((masses**2).sum(axis=axes)))
+    best, last, records = (-np.inf, potentials), -np.inf, [-np.inf] * _PATIENCE
     velocity = np.zeros(masses.shape, np.float32)
     for _ in range(int(np.clip(_NODE_VISITS_A_LEVEL / masses.size, _FEWEST_STEPS, _MOST_STEPS))):
         potentials -= np.einsum("i,i...->...", weights, potentials)
@@ -119,6 +181,9 @@ def _ascend(
         value = float((weights * values).sum())
         if value > best[0]:
             best = value, potentials
+        if best[0] - records[-_PATIENCE] < _STALLED * max(upper - best[0], lattice.loss):
+            break
+        records.append(best[0])
         rate, keep = (rate * 1.05, _MOMENTUM) if value > last else (rate * 0.7, _MOMENTUM / 2)
         pulls -= np.einsum("i,i...->...", weights.astype(np.float32), pulls)
         velocity *= keep

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.solve.solution import match_distances
@@ -61,7 +61,7 @@ class PowerTuples(Tuples):
                 trials = np.repeat(self.match, count, axis=1)
                 trials[i] = np.tile(np.arange(count), count)
                 costs = p_centres(self.level, self.weights, trials, self.p, ROUGH_STEPS)[1]
-                self.match[i] = linear_sum_assignment(costs.reshape(count, count))[1]
+                self.match[i] = scipy.optimize.linear_sum_assignment(costs.reshape(count, count))[1]
             if np.array_equal(before, self.match):
                 break
         self.centres = self.with_match(self.level, self.match).centres

@@ -41,8 +41,8 @@ class Effort:
 
 
 EFFORTS = {
-    "preview": Effort(2, 0, 10_000, np.inf, np.inf, 1.0, 0),
-    "standard": Effort(2, 5000, 10_000, 2e-3, np.inf, 0.02, 320),
+    "preview": Effort(2, 0, 2**14, np.inf, np.inf, 1.0, 0),
+    "standard": Effort(2, 5000, 2**14, 2e-3, np.inf, 0.02, 320),
     "fine": Effort(2, np.inf, np.inf, 2e-5, 1e-4, 1e-3, 1300),
 }
 

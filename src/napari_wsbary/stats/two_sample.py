@@ -11,7 +11,7 @@ from itertools import combinations, product
 from typing import Self
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
@@ -195,7 +195,7 @@ def _interval(
     freedom = (
         noises.sum() ** 2 / (noises**2 / [own.sum() - len(scheme.strata) for own in sizes]).sum()
     )
-    t2 = float(stats.t.ppf(0.975, freedom)) ** 2
+    t2 = float(scipy.stats.t.ppf(0.975, freedom)) ** 2
     constant = t2 * (at_zero + max(effect, 0) ** 2 * of_within)
     middle = effect + 2 * t2 * along
     half = math.sqrt(max(middle**2 - effect**2 + constant, 0))

@@ -28,7 +28,7 @@ from napari_wsbary.transport.price_tree import (
 
 _SCALING = 5  # Between the tolerances of successive rounds.
 _WAR = 40  # Bids a row, past which a round counts as a price war.
-_LONG_WAR = 21_000  # Bids. In a large problem it shows well before each row has had that many.
+_LONG_WAR = 36_000  # Bids. In a large problem it shows well before each row has had that many.
 _MAX_ROUNDS = 40
 _BIDS_PER_CALL = 100_000
 

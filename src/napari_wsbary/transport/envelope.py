@@ -17,17 +17,17 @@ def lower_envelope(values: np.ndarray, axis: int, step: float) -> np.ndarray:
 
 
 def transform_and_send(
-    potential: np.ndarray, mass: np.ndarray, steps: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The transform's mean under `mass`, and the mass that each node x attracts."""
-    values = np.negative(potential, order="C")
-    choices = [lower_envelope(values, axis, step) for axis, step in enumerate(steps)]
-    mean = float(np.einsum("k,k->", values.ravel(), mass.ravel()))
+    potentials: np.ndarray, masses: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a stack of each: the transform's mean under the mass, and what each node x attracts."""
+    values, count = np.negative(potentials, order="C"), len(potentials)
+    choices = [lower_envelope(values, axis, step) for axis, step in enumerate(steps, 1)]
+    means = np.einsum("ik,ik->i", values.reshape(count, -1), masses.reshape(count, -1))
     for choice in choices[::-1]:
         sent = np.zeros(choice.shape)
-        _send(mass.reshape(choice.shape), choice, sent)
-        mass = sent
-    return mean, mass.reshape(values.shape)
+        _send(masses.reshape(choice.shape), choice, sent)
+        masses = sent
+    return means, masses.reshape(values.shape)
 
 
 @kernel

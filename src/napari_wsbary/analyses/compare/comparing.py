@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe, Samples
 from napari_wsbary.analyses.average.result import Barycenter, check_average, refuse_reach
@@ -309,7 +309,7 @@ def _confounds(result: Barycenter, in_b: np.ndarray) -> tuple[Note, ...]:
         gap = abs(a.mean() - b.mean())
         error = np.sqrt(a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b))
         is_large = gap > 0.05 * max(abs(a.mean()), abs(b.mean()))
-        if is_large and gap > stats.t.ppf(0.975, len(a) + len(b) - 2) * error:
+        if is_large and gap > scipy.stats.t.ppf(0.975, len(a) + len(b) - 2) * error:
             found.append(
                 f"The groups differ in {words} ({a.mean():.3g} and {b.mean():.3g}), which can "
                 "look like a difference in shape. Check the imaging, or compare masks."
