@@ -124,28 +124,11 @@ def certificates():
     cases = {
         "ellipses, S = 4,000": (average(ellipses, samples=4000), 0.005),
         "skeletons, S = 20,000": (average(folder / "actin_skeletons", samples=20_000), 0.01),
-        "nuclei_2d, defaults": (
-            average(
-                folder / "nuclei_2d/img2d.tif",
-                labels=folder / "nuclei_2d/mask2d.tif",
-                align="center",
-            ),
-            None,
-        ),
         "endothelium, channel 0, defaults": (
             average(
                 real_data.ENDOTHELIUM,
                 labels=real_data.ENDOTHELIUM_LABELS,
                 channel=0,
-                align="center",
-            ),
-            None,
-        ),
-        "mitochondria_3d, defaults": (
-            average(
-                folder / "mitochondria_3d",
-                spacing=real_data.MITOCHONDRIA_VOXEL,
-                unit="µm",
                 align="center",
             ),
             None,

@@ -8,13 +8,10 @@ from scipy import ndimage
 import napari_wsbary as wb
 from common import (
     in_fresh_process,
-    in_yardsticks,
     main,
     on_real_data,
     real_data,
     row,
-    timed,
-    yardstick,
 )
 from planting import (
     YAP_CHANNELS,
@@ -195,17 +192,6 @@ def translocation():
     )
 
 
-@on_real_data
-def speed():
-    seconds = np.median([timed(lambda: yap_atlas().mean)[0] for _ in range(3)])
-    row(
-        "yap, four channels, from files to maps",
-        "1.5 yardsticks",
-        in_yardsticks(seconds),
-        seconds < 1.5 * yardstick(),
-    )
-
-
 def memory():
     for count in 10, 100:
         code = f"""
@@ -225,4 +211,4 @@ wb.atlas(images, cells=[one[1] > 0 for one in images], axes="CYX", progress=Fals
 
 
 if __name__ == "__main__":
-    main(finding, sharpness, spot, means, translocation, speed, memory)
+    main(finding, sharpness, spot, means, translocation, memory)

@@ -37,6 +37,14 @@ def average(inputs, **options):
     return wb.barycenter(inputs, **{"align": "none", "progress": False} | options)
 
 
+def runs(inputs, seeds=SEEDS, **options):
+    """The median time and F, and the results."""
+    seconds, results = zip(
+        *(timed(average, inputs, seed=seed, **options) for seed in seeds), strict=True
+    )
+    return np.median(seconds), np.median([result.frechet for result in results]), results
+
+
 def skeletons():
     """The real ones, or else simulated ones of their size."""
     if HAS_REAL_DATA:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from fields import simulated_cell, write_plate, yap_field
+from large_inputs import simulated_cell, write_plate, yap_field
+from peers import cell_aligner, entropic, exact_loop, skeletons
 
 import napari_wsbary as wb
 from common import (
@@ -147,4 +148,5 @@ def command():
 
 
 if __name__ == "__main__":
-    main(atlas, plate, finding, masks, stacks, thousand, curves, certificates, figures, command)
+    jobs = atlas, plate, finding, masks, stacks, thousand, curves, certificates, figures, command
+    main(*jobs, skeletons, exact_loop, entropic, cell_aligner)

@@ -1,96 +1,120 @@
-"""The table of large inputs and batches.
+"""The table of growth: each job at its usual size, and at ten times that."""
 
-It writes about 2 GB of simulated images to a temporary folder.
-"""
-
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import tifffile
+from large_inputs import simulated_cell, yap_field
 
-from common import in_fresh_process, main, row, timed
+import napari_wsbary as wb
+from common import average, by_command, in_fresh_process, main, on_real_data, real_data, row, timed
+from planting import atlas_of, yap_cells
 
-_IMAGE = """
-def cell(side, seed):
-    rng = np.random.default_rng(seed)
-    y, x = np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
-    inside = np.hypot(y / rng.uniform(0.2, 0.4), x / rng.uniform(0.2, 0.4)) < 1
-    return rng.integers(95, 106, inside.shape, np.uint16) + np.uint16(80) * inside
-"""
+QUIET = {"progress": False}
+STEEPEST = 13  # Sorting makes a little over ten times unavoidable.
 
 
-def growth():
-    for name, count, side in (
-        ("8 images of 512²", 8, 512),
-        ("10 times the pixels", 8, 1619),
-        ("10 times the images", 80, 512),
-    ):
-        code = (
-            f"{_IMAGE}\naverage([cell(64, 0)] * 3)\nprint(timed(average, [cell({side}, k) for k "
-            f"in range({count})], samples=20_000)[0])"
-        )
-        (seconds,), megabytes = in_fresh_process(code)
-        row(f"{name}, S = 20,000", "", f"{seconds:.1f} s, {megabytes:.0f} MB")
+def grown(case, job, usual, larger):
+    job(usual)  # Compiles and imports.
+    short, long = (timed(job, given)[0] for given in (usual, larger))
+    measured = f"{long / short:.1f} times ({short:.2f} s; {long:.1f} s)"
+    row(case, f"{STEEPEST} times", measured, long <= STEEPEST * short)
 
 
-def lazy_stack():
-    code = f"""{_IMAGE}
-import dask, dask.array as da
-planes = [dask.delayed(cell)(2048, z // 50) for z in range(200)]
-stack = da.stack([da.from_delayed(plane, (2048, 2048), np.uint16) for plane in planes])
-print(timed(average, stack)[0], timed(lambda: [np.asarray(plane).size for plane in stack])[0])"""
-    (seconds, reading), megabytes = in_fresh_process(code)
-    row(
-        "a lazy stack of 2048×2048×200",
-        "1 GB",
-        f"{megabytes:.0f} MB; {seconds:.0f} s; making the planes alone takes {reading:.0f} s",
-        megabytes < 1000,
+def images():
+    def cells(count, side):
+        return [simulated_cell(side, seed) for seed in range(count)]
+
+    usual, job = cells(8, 512), lambda given: average(given, samples=20_000)
+    grown("8 simulated images of 512²: 10 times the pixels", job, usual, cells(8, 1619))
+    grown("10 times the images", job, usual, cells(80, 512))
+    grown("10 times the samples", lambda s: average(usual, samples=s), 20_000, 200_000)
+
+
+@on_real_data
+def fields():
+    usual, larger = yap_field(0), yap_field(0, 3238)
+    grown(
+        "find_cells, a field of 1024²: 10 times the pixels",
+        lambda field: wb.find_cells(field[0], nucleus_channel=0, **QUIET),
+        usual,
+        larger,
+    )
+    grown(
+        "its atlas",
+        lambda field: wb.atlas(field[0], cells=field[1], nuclei=field[2], **QUIET),
+        usual,
+        larger,
+    )
+    stack = real_data.image("mitochondria_3d/*01.tif")
+    grown(
+        "to_measures, a stack of mitochondria: 4 times the slices, 2.5 times the area",
+        lambda given: wb.to_measures(given, axes="ZYX", **QUIET),
+        stack,
+        np.tile(stack, (4, 1, 3))[..., :500],
     )
 
 
-def batch():
-    names = {"np": np}
-    exec(_IMAGE, names)
+@on_real_data
+def cells():
+    shapes = [wb.to_measures([cell for cell, _ in yap_cells()] * k, **QUIET) for k in (1, 10)]
+    for align in "center", "rigid":
+        job = lambda given, align=align: average(given, align=align)  # noqa: E731
+        grown(f"109 masks, {align}: 10 times the cells", job, *shapes)
+    averages = [(average(own, align="center"), own) for own in shapes]
+    grown("certify", lambda given: wb.certify(*given, **QUIET), *averages)
+    grown("modes", lambda given: wb.modes(given[0], **QUIET), *averages)
+    grown("compare", lambda own: wb.compare(own[::2], own[1::2], **QUIET), *shapes)
+    atlases = [atlas_of(yap_cells() * k) for k in (1, 10)]
+    grown(
+        "compare_groups, of their atlas",
+        lambda own: wb.compare_groups(own, groups=np.resize(["a", "b"], len(own.names)), **QUIET),
+        *atlases,
+    )
+    grown("classes", lambda own: wb.classes(own, count=2, **QUIET), *atlases)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in "figure.png", "atlas.wsbary":
+            grown(f"saving {name}", lambda own, to=Path(folder) / name: wb.save(own, to), *atlases)
+
+
+def files():
+    def written(folder, count):
+        for part in "images", "cells":
+            (folder / part).mkdir(parents=True)
+            for k in range(count):
+                cell = simulated_cell(48, k)
+                tifffile.imwrite(
+                    folder / part / f"{k}.tif", cell if part == "images" else cell // 140
+                )
+        return folder
+
     with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        for k in range(1000):
-            tifffile.imwrite(folder / f"{k}.tif", names["cell"](1024, k))
-        reading, _ = timed(lambda: [tifffile.imread(path).size for path in folder.glob("*.tif")])
-        command = ["average", temporary, "--quiet", "--out"]
-        code = f"""import contextlib
-from napari_wsbary.cli.main import main
-with contextlib.redirect_stdout(sys.stderr):
-    seconds, code = timed(main, {[*command, str(folder / "one")]!r})
-print(seconds + code * 1e9)"""
-        (seconds,), megabytes = in_fresh_process(code)
-        measured = (
-            f"{megabytes:.0f} MB; {1000 / seconds:.0f} images a second ({seconds:.0f} s; reading "
-            f"alone takes {reading:.1f} s)"
+        folders = [written(Path(temporary) / str(count), count) for count in (100, 1000)]
+        grown(
+            "the atlas of 100 small simulated files: 10 times the files",
+            lambda folder: wb.atlas(folder / "images", cells=folder / "cells", **QUIET),
+            *folders,
         )
-        row("wsbary average on 1,000 images of 1024²", "1 GB", measured, megabytes < 1000)
-        command = [
-            sys.executable,
-            "-m",
-            "napari_wsbary.cli",
-            "average",
-            str(folder / "?0.tif"),
-            "--quiet",
-            "--out",
-        ]
+        words = "average", folders[0] / "images/?0.tif", "--out"
         here, cluster = (
-            timed(
-                subprocess.run,
-                [*command, str(folder / name), *more],
-                check=True,
-                capture_output=True,
-            )[0]
-            for name, more in (("two", []), ("three", ["--workers", "2"]))
+            by_command(*words, Path(temporary) / f"out {len(more)}", *more)[0]
+            for more in ([], ["--workers", 2])
         )
-        row("9 of them: one process; with --workers 2", "", f"{here:.1f} s; {cluster:.1f} s")
+    row("9 of them: one process; with --workers 2", "", f"{here:.1f} s; {cluster:.1f} s")
+
+
+def lazy_stack():
+    code = """
+import dask, dask.array as da
+from large_inputs import simulated_cell
+planes = [dask.delayed(simulated_cell)(2048, z // 50) for z in range(200)]
+stack = da.stack([da.from_delayed(plane, (2048, 2048), np.uint16) for plane in planes])
+print(timed(average, stack)[0])"""
+    (seconds,), megabytes = in_fresh_process(code)
+    measured = f"{megabytes:.0f} MB; {seconds:.0f} s"
+    row("a lazy simulated stack of 2048×2048×200", "1 GB", measured, megabytes < 1000)
 
 
 if __name__ == "__main__":
-    main(growth, lazy_stack, batch)
+    main(images, fields, cells, files, lazy_stack)

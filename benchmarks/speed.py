@@ -1,69 +1,22 @@
-"""The table of speed, fit and memory.
-
-Run it on an idle machine, under Xvfb if it has no display.
-"""
-
-import tempfile
-import time
+"""The table of the solver's speed, fit and memory. Run it on an idle machine."""
 
 import numpy as np
-import ot
 from scipy.spatial import KDTree
 
 import common
 import families
 import napari_wsbary as wb
 from common import (
-    SEEDS,
-    average,
     in_fresh_process,
     in_yardsticks,
     main,
     on_real_data,
     real_data,
     row,
-    timed,
+    runs,
     yardstick,
 )
 from simulated import full_cost
-
-
-def runs(inputs, seeds=SEEDS, **options):
-    """The median time and F, and the results."""
-    seconds, results = zip(
-        *(timed(average, inputs, seed=seed, **options) for seed in seeds), strict=True
-    )
-    return np.median(seconds), np.median([result.frechet for result in results]), results
-
-
-def peer_loop(result, match):
-    """Ten of the paper's steps on our samples, from the first. Returns the time and F."""
-    rng = np.random.default_rng(0)
-    samples = np.array([rng.permutation(own) for own in result.partners])
-    points, states, start = samples[0], [None] * len(samples), time.perf_counter()
-    for step in range(10):
-        found = [
-            match(points, own, state, step * 100 + i)
-            for i, (own, state) in enumerate(zip(samples, states, strict=True))
-        ]
-        matched, states = (
-            np.array([own[order] for own, (order, _) in zip(samples, found, strict=True)]),
-            [s for _, s in found],
-        )
-        points = matched.mean(0)
-    return time.perf_counter() - start, ((matched - points) ** 2).sum(2).mean()
-
-
-def exact_match(points, sample, potentials, _):
-    plan, log = ot.emd(
-        [], [], ot.dist(points, sample), numItermax=10**9, log=True, potentials_init=potentials
-    )
-    return plan.argmax(1), (log["u"], log["v"])
-
-
-def bsp_match(points, sample, last, seed):
-    order = ot.compute_bspot_bijection(points, sample, 16, initial_perm=last, seed=seed)[1]
-    return order, order
 
 
 @on_real_data
@@ -80,44 +33,6 @@ def planted():
         )
         measured = f"{excess:.3f}% in {in_yardsticks(seconds)}; {sharp:.1%} within half a pixel"
         row(f"planted, {detail}", f"{most}% over F* in {budget} yardstick", measured, met)
-
-
-@on_real_data
-def skeletons():
-    inputs = real_data.skeletons()
-    seconds, cost, results = runs(inputs, samples=20_000)
-    peer, peer_cost = peer_loop(results[0], bsp_match)
-    measured = (
-        f"{peer / seconds:.1f} times, {in_yardsticks(seconds)}; F {cost:,.1f} (peer "
-        f"{peer_cost:,.0f})"
-    )
-    row(
-        "skeletons, S = 20,000",
-        "15 times the BSP loop; F 6,263",
-        measured,
-        peer / seconds >= 15 and cost <= 6263,
-    )
-    seconds, cost, _ = runs(inputs, samples=20_000, detail="fine")
-    row(
-        "the same, fine",
-        "F 6,258 in 2 yardsticks",
-        f"F {cost:,.1f} in {in_yardsticks(seconds)}",
-        cost <= 6258 and seconds <= 2 * yardstick(),
-    )
-
-
-@on_real_data
-def exact_loop():
-    seconds, _, results = runs(real_data.skeletons(), samples=2000, detail="fine")
-    peer, peer_cost = peer_loop(results[0], exact_match)
-    excess = 100 * (results[0].frechet / peer_cost - 1)
-    measured = f"{peer / seconds:.0f} times, {in_yardsticks(seconds)}; F {excess:+.3f}%"
-    row(
-        "skeletons, S = 2,000, fine",
-        "300 times the exact loop; F +0.02%",
-        measured,
-        peer / seconds >= 300 and excess <= 0.02,
-    )
 
 
 def against_fine(case, inputs, budget, fine_budget=None, **options):
@@ -241,74 +156,9 @@ def threads():
     )
 
 
-@on_real_data
-def viewer():
-    import napari
-    from qtpy.QtCore import QEventLoop, QTimer
-
-    window = napari.Viewer()
-    frames = [
-        frame
-        for name in ("control", "latb")
-        for frame in real_data.image(f"cytoseg/actin_{name}.tif")
-    ]
-    layers = [window.add_image(frame) for frame in frames + [frame.T for frame in frames[:2]]]
-    window.layers.selection = layers
-    panel = window.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
-    ticks, added, figures, clock = [], [], [], QTimer()
-    clock.timeout.connect(lambda: ticks.append(time.perf_counter()))
-    window.layers.events.inserted.connect(
-        lambda _: added.append(time.perf_counter()), position="last"
-    )
-    clock.start(2)
-    for _ in range(6):
-        idle = QEventLoop()
-        QTimer.singleShot(2000, idle.quit)
-        idle.exec_()
-        added.clear()
-        ticks[:] = [start := time.perf_counter()]
-        panel.run_button.click()
-        panel.run.result()
-        ticks.append(time.perf_counter())
-        figures.append((added[0] - start, ticks[-1] - start, np.diff(ticks).max()))
-        window.layers.pop()
-        window.layers.selection = layers
-    bare = np.median([timed(window.add_image, frames[0])[0] for _ in range(5)])
-    window.close()
-    first, last, stall = np.median(figures[1:], axis=0)
-    row(
-        "eight raw 512×512 layers: to the first preview",
-        "0.1 yardstick",
-        in_yardsticks(first),
-        first <= 0.1 * yardstick(),
-    )
-    row("to the finished layer", "0.4 yardstick", in_yardsticks(last), last <= 0.4 * yardstick())
-    row(
-        "longest stall of the GUI thread",
-        "100 ms",
-        f"{1000 * stall:.0f} ms (napari alone takes {1000 * bare:.0f} ms to add a layer)",
-        stall <= 0.1,
-    )
-
-
-def first_run():
-    with tempfile.TemporaryDirectory() as cache:
-        (seconds,), _ = in_fresh_process(
-            "print(timed(average, skeletons(), samples=20_000)[0])", NUMBA_CACHE_DIR=cache
-        )
-    row(
-        "first run after an install, with compilation",
-        "4 yardsticks",
-        in_yardsticks(seconds),
-        seconds <= 4 * yardstick(),
-    )
-
-
 if __name__ == "__main__":
     main(
         planted,
-        skeletons,
-        exact_loop,
         cells,
         shapes,
         many,
@@ -316,6 +166,4 @@ if __name__ == "__main__":
         large,
         hard,
         threads,
-        viewer,
-        first_run,
     )

@@ -149,6 +149,33 @@ def scalars():
     }
 
 
+def raw_cases():
+    """Counts in whole numbers, so that every machine reads the same bits from them."""
+    rng = np.random.default_rng(0)
+    blob = np.rint(
+        90 * np.exp(-(((np.indices((6, 140, 130)).T - (3, 60, 70)) / (3, 20, 14)) ** 2).sum(-1).T)
+    )
+    stack = (blob + rng.integers(95, 106, blob.shape) + rng.integers(0, 3, (6, 1, 1))).astype("u2")
+    hot, region = stack.copy(), np.pad(np.ones((100, 90), bool), 20)
+    hot[2, 5, 5] = 60_000
+    return {
+        "image": (stack[3], {}),
+        "bytes": (stack[3].astype("u1"), {}),
+        "floats": (stack[3].astype("f4"), {}),
+        "padded": (np.pad(stack[3], 9), {}),
+        "flickering stack": (stack, {"axes": "ZYX"}),
+        "hot pixel": (hot, {"axes": "ZYX"}),
+        "under a mask": (stack[3], {"mask": region}),
+    }
+
+
+def hashes():
+    """By which a saved result knows its inputs again."""
+    return {
+        name: wb.to_measures(raw, **own)[0].info.hash for name, (raw, own) in raw_cases().items()
+    }
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wb.InputWarning)
     made = results()
@@ -168,3 +195,4 @@ if __name__ == "__main__":
     }
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(own)}" for key, own in record.items())
     (FOLDER / "record.json").write_text(f"{{\n{lines}\n}}\n", "utf-8")
+    (FOLDER / "hashes.json").write_text(json.dumps(hashes(), indent=0) + "\n", "utf-8")

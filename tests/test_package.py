@@ -60,7 +60,7 @@ def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
 @pytest.mark.slow
 def test_the_kernels_stay_inside_their_arrays(tmp_path):
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    chosen = "matchers or coupling or at_other_powers or no_percentage"
+    chosen = "matchers or coupling or at_other_powers or no_percentage or imaging or cheapest"
     python(
         "-m",
         "pytest",
@@ -69,6 +69,7 @@ def test_the_kernels_stay_inside_their_arrays(tmp_path):
         "no:cacheprovider",
         "-k",
         chosen,
+        "tests/imaging",
         "tests/transport",
         "tests/solve",
         "tests/api",

@@ -176,3 +176,17 @@ def test_stability_tells_pixels_from_cells():
     np.testing.assert_allclose(
         coarse.table["sampling_floor"].mean(), coarse.table["distance"].mean(), rtol=0.3
     )
+
+
+def test_the_bracket_sees_the_grain_of_small_inputs(monkeypatch):
+    """A grid as coarse as the pixels blurs them, and they hold much of F."""
+    monkeypatch.setattr(lower_bound, "_NODES_IN_ALL", 60_000)
+    rng = np.random.default_rng(0)
+    inputs = [
+        wb.Measure(np.argwhere(disc((20, 20), rng.uniform(9, 11, 2), r))) for r in range(3, 8)
+    ]
+    result = wb.barycenter(inputs, detail="fine")
+    fitted = wb.certify(result)
+    monkeypatch.setattr("napari_wsbary.analyses.certificate._NEAR_ZERO", np.inf)
+    assert fitted.gap < 0.7 * wb.certify(result).gap
+    assert fitted.lower <= wb.frechet(result) <= fitted.upper

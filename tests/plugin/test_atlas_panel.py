@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QPushButton
 
 import napari_wsbary as wb
@@ -132,3 +132,32 @@ def test_the_tick_box_of_the_reach(viewer, panel, press):
     assert f"reach of {press(panel).settings.reach:g}" in panel.result_view.summary.text()
     panel.set_settings({})
     assert not box.isChecked()
+
+
+def test_qt_gets_a_turn_between_layers_and_a_late_cancel_leaves_none_out(viewer, panel, raw):
+    before, seen = len(viewer.layers), []
+
+    def after_a_turn():
+        seen.append(len(viewer.layers) - before)
+        if len(seen) == 2:
+            seen.append(panel.run.cancel())
+
+    viewer.layers.events.inserted.connect(lambda _: QTimer.singleShot(0, after_a_turn))
+    named(panel, "Where is the signal?").click()
+    assert panel.run.result(120) is panel.atlas
+    assert seen[:3] == [1, 2, False]
+    assert "Single cells" in viewer.layers
+
+
+def test_a_renamed_layer_changes_its_row_alone(viewer, panel):
+    viewer.layers.selection = [
+        viewer.add_image(np.random.default_rng(k).random((8, 9, 9))) for k in range(3)
+    ]
+    panel.inputs.sync()
+    table = panel.inputs.listing.table
+    switch = table.cellWidget(0, 1)
+    viewer.layers[1].name = "another"
+    panel.inputs.sync()
+    assert (table.item(1, 0).text(), table.cellWidget(0, 1)) == ("another", switch)
+    switch.setCurrentIndex(1)
+    assert panel.inputs.rows[0].use == list(panel.inputs.rows[0].choices)[1]

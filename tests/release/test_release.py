@@ -64,6 +64,10 @@ def test_distances_and_bounds_are_the_same():
     assert released.scalars() == pytest.approx(RECORD["scalars"])
 
 
+def test_raw_images_are_read_to_the_same_bits():
+    assert released.hashes() == json.loads((released.FOLDER / "hashes.json").read_text("utf-8"))
+
+
 @pytest.mark.parametrize("name", RECORD["notes"])
 def test_a_saved_file_opens_whole(results, name):
     loaded = wb.load(released.FOLDER / f"{name}.wsbary")

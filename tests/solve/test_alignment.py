@@ -78,6 +78,16 @@ def test_the_order_of_the_inputs_plays_no_part(align):
     assert not any("doubtful" in note for note in first.notes)
 
 
+@pytest.mark.parametrize(("align", "most"), [("axes", 8), ("rigid", 4)])
+def test_many_inputs_are_fitted_to_a_few_in_any_order_and_on_any_threads(align, most):
+    rotations = random_turns(40)
+    copies = turned_copies(hook(), rotations)
+    first = wb.barycenter(copies, align=align, samples=64, threads=2)
+    second = wb.barycenter(copies[::-1], align=align, samples=64, threads=1)
+    assert worst_error(first, rotations) < most
+    np.testing.assert_allclose(second.transforms, first.transforms[::-1], atol=1e-9)
+
+
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_axes_lays_the_long_axis_along_x_with_one_sign(ndim):
     rotations = random_turns(7, ndim)

@@ -170,6 +170,20 @@ def test_automatic_samples_suit_the_inputs():
     assert f"{many.settings.samples:,}" in many.notes[-1]
 
 
+def test_many_inputs_get_the_samples_of_a_typical_one():
+    inputs = clouds(50, 1100) + clouds(1, 5000)
+    assert wb.barycenter(inputs, detail="preview").settings.samples == 1100
+
+
+def test_a_large_input_is_thinned_without_bias_and_stays_even():
+    points = np.argwhere(np.ones((200, 200)))
+    measure = wb.Measure(points, 1 + 2 * (points[:, 1] % 2))
+    drawn = [wb.barycenter([measure], samples=400, seed=seed).points for seed in range(10)]
+    assert np.mean(np.rint(drawn)[..., 1] % 2) == pytest.approx(0.75, abs=0.025)
+    quarters = np.array([np.histogramdd(own, 2, [(0, 200)] * 2)[0] for own in drawn])
+    assert np.abs(quarters - 100).max() <= 4  # Independent draws would vary by 9.
+
+
 def test_centring_puts_the_result_amid_the_inputs():
     result = wb.barycenter([disc(centre=(15, 15)), disc(centre=(45, 35))], input_weights=[2, 1])
     np.testing.assert_allclose(centre(result), (25, 15 + 20 / 3))

@@ -1,6 +1,6 @@
 """One run of the average or the atlas in a viewer, for the panel and the console alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -49,9 +49,10 @@ def start_average(
         if event.preview is not None:
             display.preview(event.preview)
 
-    def deliver(outcome: _Outcome) -> Barycenter:
-        result, layer_data = outcome
-        shown(result, display.show(layer_data))
+    def deliver(outcome: _Outcome) -> Generator[None, None, Barycenter]:
+        (result, layer_data), layers = outcome, list[Any]()
+        yield from display.showing(layer_data, layers)
+        shown(result, layers)
         if result.infos[0].label is not None:
             display.look_at(result.points)
         display.slice_through(result.points)
@@ -77,9 +78,10 @@ def start_atlas(
         atlas = replace(atlas, _segmentation=f"{labelled} {atlas._segmentation}".strip())
         return atlas, (yield from in_a_step(partial(result_layers, atlas, Look()), "Drawing"))
 
-    def deliver(outcome: tuple[Atlas, list[LayerData]]) -> Atlas:
-        atlas, layer_data = outcome
-        shown(atlas, display.show(layer_data))
+    def deliver(outcome: tuple[Atlas, list[LayerData]]) -> Generator[None, None, Atlas]:
+        (atlas, layer_data), layers = outcome, list[Any]()
+        yield from display.showing(layer_data, layers)
+        shown(atlas, layers)
         display.look_at(atlas._places)
         display.slice_through(atlas._places)
         return atlas

@@ -1,6 +1,7 @@
 """Putting layers into the viewer, and redrawing them in place."""
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -30,16 +31,21 @@ class Display:
             layer_data = image_layer(image, "Average", "preview")
             self._preview = self._put(self._preview, layer_data)
 
-    def show(self, layers: Iterable[LayerData]) -> list[Any]:
+    def show(self, layers: Sequence[LayerData]) -> list[Any]:
+        shown: list[Any] = []
+        deque(self.showing(layers, shown), 0)
+        return shown
+
+    def showing(self, layers: Sequence[LayerData], shown: list[Any]) -> Iterator[None]:
+        """Fill `shown`, and yield between the layers: napari takes a good while over each."""
         if self._preview is not None:
             self._layers["average"] = self._preview
             self._preview = None
-        shown = [
-            self._put(self._layers.pop(data[1]["metadata"][OURS_KEY], None), data)
-            for data in layers
-        ]
+        for data in layers:
+            if shown:
+                yield
+            shown.append(self._put(self._layers.pop(data[1]["metadata"][OURS_KEY], None), data))
         self._remove(self._layers.values())
-        return shown
 
     def drop_preview(self) -> None:
         if self._preview is not None and is_open(self._viewer):

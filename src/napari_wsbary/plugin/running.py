@@ -25,7 +25,8 @@ class Run(Future[Any]):
     """Steps in napari's worker. `report` and `deliver` are called on the GUI thread.
 
     The Future gets what `deliver` returns. It stays pending until then, so `cancel` works at any
-    moment, and after it nothing more is reported or delivered.
+    moment, and after it nothing more is reported or delivered. A `deliver` that is a generator lets
+    Qt draw wherever it yields. Once it has begun, `cancel` only makes it finish at once.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Run(Future[Any]):
         self._work: Any = viewer, deliver, report
         self._outcome: Future[Any] = Future()
         self._preview_due = 0.0
+        self._delivery: Any = None
         events = self._events = self._throttled(steps, draw)
 
         # napari shows this name while it runs. It keeps the function, so that holds no result.
@@ -55,6 +57,11 @@ class Run(Future[Any]):
             signal.connect(partial(_call_if_alive, weakref.WeakMethod(slot)))
         _under_way.add(self)
         worker.start()
+
+    def cancel(self) -> bool:
+        while self._delivery is not None and not self._delivery.gi_running and _on_gui_thread():
+            self._deliver_some()
+        return super().cancel()
 
     def result(self, timeout: float | None = None) -> Any:
         self._wait(timeout)
@@ -118,18 +125,49 @@ class Run(Future[Any]):
     def _on_finished(self) -> None:
         # napari keeps a finished worker, and does not close a generator that it has stopped.
         self._events.close()
-        _under_way.discard(self)
         (viewer, deliver, _), outcome = self._work, self._outcome
         self._work, self._outcome = None, Future()
         if not outcome.done() or not is_open(viewer):
             self.cancel()
-        if self.set_running_or_notify_cancel():
-            try:
-                delivered = deliver(outcome.result())
-            except Exception as error:
-                self.set_exception(error)
-            else:
-                self.set_result(delivered)
+        if not self.set_running_or_notify_cancel():
+            _under_way.discard(self)
+            return
+        self._delivery = _delivering(viewer, deliver, outcome)
+        self._deliver_in_turns()
+
+    def _deliver_in_turns(self) -> None:
+        self._deliver_some()
+        while self._delivery is not None and not _on_gui_thread():
+            self._deliver_some()
+        if self._delivery is not None:
+            QTimer.singleShot(1, self._deliver_in_turns)
+
+    def _deliver_some(self) -> None:
+        if self._delivery is None or self._delivery.gi_running:
+            return
+        try:
+            return next(self._delivery)
+        except StopIteration as end:
+            settle = partial(self.set_result, end.value)
+        except Exception as error:
+            settle = partial(self.set_exception, error)
+        self._delivery = None
+        _under_way.discard(self)
+        settle()
+
+
+def _delivering(
+    viewer: Any, deliver: Callable[[Any], Any], outcome: Future[Any]
+) -> Generator[None, None, Any]:
+    turns = deliver(outcome.result())
+    if not isinstance(turns, Generator):
+        return turns
+    while is_open(viewer):
+        try:
+            yield next(turns)
+        except StopIteration as end:
+            return end.value
+    raise CancelledError
 
 
 def _call_if_alive(slot: weakref.WeakMethod[Any], *arguments: Any) -> None:

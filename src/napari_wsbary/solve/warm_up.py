@@ -1,11 +1,19 @@
 """Compiling the kernels ahead of a run, so that the wait has a name."""
 
 import threading
+from functools import partial
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.steps import Progress, Steps, Workers, finish
+from napari_wsbary.imaging.filters import blurred, interpolated, sums_of_nine, tile_sums
+from napari_wsbary.imaging.masks import depth_in
+from napari_wsbary.imaging.tops import tops_of
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
+from napari_wsbary.transport.ordering import equal_parts
+from napari_wsbary.transport.turning import turned_matches
 
 COMPILING = "Compiling the solver (once after an install)"
 _ready = threading.Event()
@@ -26,3 +34,23 @@ def compile_kernels() -> None:
 def warm_up(workers: Workers) -> Steps[None]:
     if not _ready.is_set():
         yield from workers.run(compile_kernels, Progress(COMPILING, 0, 0))
+
+
+def warm_up_all(workers: Workers) -> Steps[None]:
+    """While the user chooses layers: what any first run needs, the likeliest first."""
+    yield from warm_up(workers)
+    mask = np.pad(np.ones((4, 4), bool), 2)
+    counts, points = mask.astype(np.uint16), np.argwhere(mask).astype(float)
+    tasks: list[Any] = [
+        partial(import_module, "pandas"),
+        *(partial(sums_of_nine, own) for own in (counts, 1.0 * counts)),
+        *(partial(tile_sums, own[None], 4) for own in (counts, 1.0 * counts)),
+        partial(turned_matches, points, points, np.eye(2)[None]),
+        partial(equal_parts, points, np.arange(len(points)), 1, 2),
+        partial(depth_in, mask, np.ones(2)),
+        partial(interpolated, mask[None], points),
+        partial(blurred, mask, (1, 1)),
+        partial(tops_of, counts, 0.5, 0.9),
+    ]
+    for task in tasks:
+        yield from workers.run(task, Progress(COMPILING))

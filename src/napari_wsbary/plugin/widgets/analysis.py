@@ -1,6 +1,6 @@
 """What the analysis widgets share: choosing a layer, and showing and saving a finding."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -153,11 +153,12 @@ class AnalysisWidget(TaskWidget):
     def start(self) -> Run:
         return self.run_steps(_drawn(self.steps()), self._present)
 
-    def _present(self, outcome: _Outcome) -> Any:
+    def _present(self, outcome: _Outcome) -> Generator[None, None, Any]:
         found, self.shown_table = outcome.found, outcome.table
         self.found, display = found, Display(self.viewer, self._layers)
         if outcome.layers:
-            self._layers = display.show(outcome.layers)
+            self._layers = []
+            yield from display.showing(outcome.layers, self._layers)
             first: Any = found._pictures(Look())[0]
             display.look_at(first.image.grid.corners)
         self.summary.say(found.summary)

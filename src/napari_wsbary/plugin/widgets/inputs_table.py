@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from functools import partial
+from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
@@ -38,11 +39,14 @@ class InputsTable(QWidget):
         controls.column(self.table, self.hint, into=self)
 
     def fill(self, rows: list[Selected]) -> None:
-        self._rows = rows
+        """Only the rows that differ are made anew, as hundreds would take seconds."""
+        before, self._rows = self._rows, rows
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(rows))
             for place, row in enumerate(rows):
-                self._fill_row(place, row)
+                old = before[place] if place < len(before) else None
+                if old is None or old is row or _shown_of(old) != _shown_of(row):
+                    self._fill_row(place, row)
         controls.show_rows(self.table, 4)
         self.hint.say("" if rows else "Select the layers to average in the layer list.")
 
@@ -80,11 +84,12 @@ class InputsTable(QWidget):
         switch = controls.combo("How the layer is read.", list(row.choices.values()))
         switch.setCurrentIndex(list(row.choices).index(row.use))
         switch.view().setMinimumWidth(200)
-        switch.currentIndexChanged.connect(partial(self._on_switch, row))
+        switch.currentIndexChanged.connect(partial(self._on_switch, place))
         self.table.setCellWidget(place, _READING, switch)
 
-    def _on_switch(self, row: Selected, index: int) -> None:
+    def _on_switch(self, switched: int, index: int) -> None:
         """Slices, frames or objects are chosen once for all rows that are read alike."""
+        row = self._rows[switched]
         was_input = row.is_input
         old, row.use = row.use, list(row.choices)[index]
         for place, other in enumerate(self._rows if was_input and row.is_input else ()):
@@ -120,3 +125,8 @@ class InputsTable(QWidget):
 
 def _warning_cell(warnings: list[str]) -> QTableWidgetItem:
     return controls.warning_cell(controls.WARNING_SIGN if warnings else "", "\n\n".join(warnings))
+
+
+def _shown_of(row: Selected) -> tuple[Any, ...]:
+    choices = list(row.choices.items())
+    return row.layers, row.name, row.used, row.weight, row.tags, row.warnings, row.use, choices

@@ -47,7 +47,7 @@ from napari_wsbary.reading.selection_calls import has_cells, names_of, shape_row
 from napari_wsbary.reading.selection_fields import Stains, as_fields, field_rows
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
-from napari_wsbary.solve.warm_up import warm_up
+from napari_wsbary.solve.warm_up import warm_up_all
 
 if TYPE_CHECKING:
     import napari
@@ -164,7 +164,7 @@ class AveragePanel(TaskWidget):
         self.for_atlas.changed.connect(self._on_change)
         self.set_settings(portable.remembered())
         self._on_change()
-        Errand(self).start(in_background(warm_up))
+        Errand(self).start(in_background(warm_up_all, 1))
 
     def settings(self) -> dict[str, Any]:
         return self.main.values() | self.advanced.values()

@@ -135,11 +135,10 @@ def _layout(row: Selected, source: Any = None) -> Layout | None:
 
 def _on_file(row: Selected) -> Layout | None:
     """The file's calibration, if it has one and the layer has none."""
-    shown = _layout(row)
-    if not isinstance(row.source, Raster) or shown is None or shown.unit != PIXEL:
+    hints = file_hints(row.source) if isinstance(row.source, Raster) else None
+    if hints is None or (shown := _layout(row)) is None or shown.unit != PIXEL:
         return None
-    hints = file_hints(row.source)
-    layout = None if hints is None else _layout(row, hints)
+    layout = _layout(row, hints)
     return layout if layout is not None and is_physical(layout.unit) else None
 
 

@@ -1,5 +1,6 @@
 """The Prepare widget: see the mass that a run would use, and adjust it."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -61,8 +62,9 @@ class PrepareWidget(TaskWidget):
             _mass_layers([(row.name, request) for row, request in requests]), self._show
         )
 
-    def _show(self, outcome: tuple[list[LayerData], list[str]]) -> None:
-        self._shown = Display(self.viewer, self._shown).show(outcome[0])
+    def _show(self, outcome: tuple[list[LayerData], list[str]]) -> Iterator[None]:
+        display, self._shown = Display(self.viewer, self._shown), []
+        yield from display.showing(outcome[0], self._shown)
         self.summary.say("\n".join(outcome[1]))
 
     def _follow_settings(self) -> None:

@@ -44,10 +44,10 @@ class ViewerFollower(QWidget):
 
     def watch(self, layers: list[Any], events: Iterable[str], action: Callable[..., None]) -> None:
         """Listen to these layers, and to no others. `action` is a method of this widget."""
-        for layer in self._watched:
+        before, self._watched = set(self._watched), layers
+        for layer in before.difference(layers):
             layer.events.disconnect(self)
-        self._watched = layers
-        for layer, name in product(layers, events):
+        for layer, name in product(set(layers) - before, events):
             if name in layer.events.emitters:
                 layer.events[name].connect(action)
 
