@@ -21,6 +21,7 @@ nav:
       - What a barycenter is and is not: barycenter.md
       - The method: method.md
       - The paper's experiments: paper.md
+      - Speed: speed.md
       - Figures: figures.md
   - Reference:
       - How inputs are read: inputs.md

@@ -1,4 +1,8 @@
-"""What the benchmarks share: the yardstick, timing, and rows of a Markdown table."""
+"""What the benchmarks share: the yardstick, timing, and rows of a Markdown table.
+
+Times differ from machine to machine, so targets are ratios in one run: to a peer, or to the
+`yardstick`.
+"""
 
 import argparse
 import subprocess

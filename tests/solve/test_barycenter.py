@@ -10,7 +10,19 @@ from scipy.spatial import KDTree
 
 import napari_wsbary as wb
 import real_data
-from simulated import centre, clouds, disc, full_cost, moments, network, planted, transport_cost
+from napari_wsbary.solve.sampling import Reserve
+from napari_wsbary.solve.settings import SolveSettings
+from simulated import (
+    centre,
+    clouds,
+    disc,
+    full_cost,
+    moments,
+    network,
+    one,
+    planted,
+    transport_cost,
+)
 
 both_methods = pytest.mark.parametrize("method", ["sua", "descent"])
 
@@ -173,15 +185,18 @@ def test_automatic_samples_suit_the_inputs():
 def test_many_inputs_get_the_samples_of_a_typical_one():
     inputs = clouds(50, 1100) + clouds(1, 5000)
     assert wb.barycenter(inputs, detail="preview").settings.samples == 1100
+    assert (
+        wb.barycenter(inputs, detail="preview", input_weights=[0] * 49 + [1, 1]).settings.samples
+        > 1900
+    )
 
 
-def test_a_large_input_is_thinned_without_bias_and_stays_even():
-    points = np.argwhere(np.ones((200, 200)))
-    measure = wb.Measure(points, 1 + 2 * (points[:, 1] % 2))
-    drawn = [wb.barycenter([measure], samples=400, seed=seed).points for seed in range(10)]
-    assert np.mean(np.rint(drawn)[..., 1] % 2) == pytest.approx(0.75, abs=0.025)
-    quarters = np.array([np.histogramdd(own, 2, [(0, 200)] * 2)[0] for own in drawn])
-    assert np.abs(quarters - 100).max() <= 4  # Independent draws would vary by 9.
+def test_a_large_image_among_many_is_thinned_without_bias():
+    image, settings = one(np.tile([1, 3], (256, 128)), background=None), SolveSettings(samples=1000)
+    drawn = np.array([Reserve.of(image, 60, key, settings).draws[0] for key in range(10)])
+    assert np.mean(drawn[..., 1] % 2) == pytest.approx(0.75, abs=0.015)
+    centres = drawn.mean(axis=1) - (127.5, 127.75)
+    assert np.sqrt((centres**2).mean()) < 2.3 / 2  # Half of what independent draws would give.
 
 
 def test_centring_puts_the_result_amid_the_inputs():

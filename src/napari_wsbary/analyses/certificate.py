@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _NEAR_ZERO = 2e-3  # Of the inputs' variance.
 _TIGHT = 0.02  # A wider gap is worth reading the inputs twice more.
+_SLACK = 0.003  # Of F: what the upper end may lose to haste.
 _FEW_NODES = 1_000_000
 _ROUNDING = 1e-10  # Of the second moments: more than floating point can lose.
 
@@ -90,10 +91,10 @@ def _certify(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps
 
     def from_above(i: int, measure: Measure) -> tuple[Any, ...]:
         full = aligned(i, measure)
-        middle = centroid(*full)
+        middle, cost = centroid(*full), float(result._distances[i] ** 2)
         box = np.array([full.points.min(0), full.points.max(0)])
         return (
-            upper_bound(own, full, len(weights), result.frechet),
+            upper_bound(own, full, len(weights), cost, _SLACK * max(cost, result.frechet)),
             middle,
             np.trace(covariance(*full)),
             box - middle,

@@ -8,7 +8,7 @@ from napari_wsbary.transport.envelope import lower_envelope
 
 def places_of(mask: np.ndarray) -> np.ndarray:
     """``np.argwhere``, laid out axis by axis, so that sums over the pixels are quick."""
-    rest, places = np.flatnonzero(mask), []
+    rest, places = np.flatnonzero(mask), list[np.ndarray]()
     for length in mask.shape[:0:-1]:
         ahead = rest // length  # Several times as fast as unravel_index.
         places.insert(0, rest - ahead * length)
@@ -33,7 +33,7 @@ def depth_in(mask: np.ndarray, voxel: np.ndarray) -> np.ndarray:
 
 def pixels_in_hull(mask: np.ndarray) -> int:
     """As many as scikit-image's ``convex_hull_image`` has."""
-    rows, ndim = places_of(mask.any(axis=-1)), mask.ndim
+    rows, ndim = places_of(np.asarray(mask.any(axis=-1))), mask.ndim
     filled = mask[tuple(rows.T)]
     ends = filled.argmax(axis=1), mask.shape[-1] - 1 - filled[:, ::-1].argmax(axis=1)
     points = np.vstack([np.column_stack([rows, x]) for x in ends])

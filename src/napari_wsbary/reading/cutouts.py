@@ -300,7 +300,7 @@ class FieldCells:
         places = self._grid.to_indices(grid.to_world(places))[:, -2:].T
         if sound.sum() < _FEWEST_OUTSIDE:
             return None
-        return places.astype(np.float32, order="C"), np.ascontiguousarray(values[:, sound])
+        return np.ascontiguousarray(places), np.ascontiguousarray(values[:, sound])
 
     def _level_near(self, box: Box) -> np.ndarray:
         assert self._outside is not None

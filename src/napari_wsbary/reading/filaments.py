@@ -1,8 +1,9 @@
 """The centre lines of the filaments in a raw image."""
 
 import numpy as np
-import skimage
 from scipy import ndimage
+from skimage.filters import apply_hysteresis_threshold
+from skimage.morphology import skeletonize
 
 from napari_wsbary.core.steps import checkpoint
 
@@ -21,7 +22,7 @@ def filament_skeleton(
     The noise is that of the whole image, or else that `inside` a cell.
     """
     if np.isin(pixels, (pixels.min(), pixels.max())).all():
-        return np.asarray(skimage.morphology.skeletonize(pixels > pixels.min()), bool)
+        return np.asarray(skeletonize(pixels > pixels.min()), bool)
     sigmas = width / 2 * pixel_size.min() / pixel_size
     ridges, noise = _ridges(pixels, sigmas, inside)
     if inside is not None:
@@ -29,11 +30,11 @@ def filament_skeleton(
     floor = (_FAINTEST if inside is None else _FAINTEST_IN_A_CELL) * float(
         np.quantile(ridges, 0.999)
     )
-    found = skimage.filters.apply_hysteresis_threshold(
+    found = apply_hysteresis_threshold(
         ridges, max(_WEAK * noise, floor), max(_STRONG * noise, 2 * floor)
     )
     checkpoint()
-    pieces, _ = ndimage.label(skimage.morphology.skeletonize(found), np.ones((3,) * pixels.ndim))
+    pieces, _ = ndimage.label(skeletonize(found), np.ones((3,) * pixels.ndim))
     long = np.bincount(pieces.ravel()) >= _SHORTEST * width
     long[0] = False
     return np.asarray(long[pieces])
@@ -43,6 +44,8 @@ def _ridges(
     pixels: np.ndarray, sigmas: np.ndarray, inside: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
     """How sharply the image curves down in all directions but one, and the noise of that."""
+    from skimage.feature import hessian_matrix_eigvals  # It takes a second to load.
+
     sigmas = np.maximum(sigmas, 0.6)  # Any less cannot be differentiated.
     smooth = ndimage.gaussian_filter((pixels - np.median(pixels)).astype(np.float32), sigmas)
     slopes = np.gradient(smooth, *(1 / sigmas))
@@ -60,9 +63,7 @@ def _ridges(
     for start in range(0, len(pixels), rows):
         checkpoint()
         part = slice(start, start + rows)
-        ridges[part] = -skimage.feature.hessian_matrix_eigvals([entry[part] for entry in hessian])[
-            1
-        ]
+        ridges[part] = -hessian_matrix_eigvals([entry[part] for entry in hessian])[1]
     return ridges, noise
 
 

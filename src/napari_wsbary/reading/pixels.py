@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-import skimage
 from scipy import ndimage
+from skimage.filters import threshold_li
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, warning
@@ -64,7 +64,7 @@ def shaped(
         smooth = (
             ndimage.uniform_filter(signal.mass, 3, axes=(-2, -1)) if signal.noisy else signal.mass
         )
-        threshold = float(skimage.filters.threshold_li(smooth, tolerance=1e-4 * smooth.max()))
+        threshold = float(threshold_li(smooth, tolerance=1e-4 * smooth.max()))
         # A blurred edge lies at half the height of what is inside it.
         threshold = max(threshold, float(np.median(smooth[smooth > threshold])) / 2)
         inside = smooth > threshold

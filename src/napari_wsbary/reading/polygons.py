@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import skimage
+from skimage.measure import points_in_poly
 
 from napari_wsbary.core.grid import Box, Grid, bounding_box
 from napari_wsbary.core.steps import checkpoint
@@ -69,7 +69,7 @@ def _rasterised(shape: Shape, own: Box, box: Box) -> np.ndarray:
     corners, size = corners - centres[:, 0, 0], centres.shape[1:]
     if shape.closed:
         places = np.indices(size).reshape(2, -1).T + _NUDGE * np.array([1, 3])
-        hits = skimage.measure.points_in_poly(places, corners).reshape(size)
+        hits = points_in_poly(places, corners).reshape(size)
         if shape.width:
             hits |= _on_line(np.vstack([corners, corners[:1]]), size, np.inf)
     else:

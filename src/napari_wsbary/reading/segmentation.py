@@ -8,8 +8,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import skimage
 from scipy import ndimage
+from skimage.filters import threshold_li
+from skimage.measure import regionprops
+from skimage.segmentation import watershed
 
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred, greatest_near
@@ -73,9 +75,7 @@ def find_by_own_stain(stain: np.ndarray, voxel: np.ndarray, diameter: float) -> 
             return as_nuclei
         # The blur that tells large cells apart would round their corners off.
         return np.asarray(
-            skimage.segmentation.watershed(
-                _depth(as_nuclei == 0, voxel), as_nuclei * stained, mask=stained
-            ),
+            watershed(_depth(as_nuclei == 0, voxel), as_nuclei * stained, mask=stained),
             np.int32,
         )
     return _separated(_bridged(stained, voxel), None, voxel, diameter, _NECK_OF_LOBED)
@@ -101,7 +101,7 @@ def grow_cells(
         inside = away <= _REACH
     checkpoint()
     return np.asarray(
-        skimage.segmentation.watershed(away - brightness / 4, nuclei, mask=without_holes(inside)),
+        watershed(away - brightness / 4, nuclei, mask=without_holes(inside)),
         np.int32,
     )
 
@@ -118,7 +118,7 @@ def _stained(stain: np.ndarray, voxel: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _are_all(labels: np.ndarray, stained: np.ndarray) -> bool:
     """Whether the objects are round, mostly apart, and cover most of what is stained."""
-    found = skimage.measure.regionprops(labels.max(axis=0) if labels.ndim == 3 else labels)[:200]
+    found = regionprops(labels.max(axis=0) if labels.ndim == 3 else labels)[:200]
     if not found or labels.max() > 3 * pieces_of(labels > 0).total:
         return False
     covered = (labels[stained] > 0).sum() > _MOST * stained.sum()
@@ -142,11 +142,14 @@ def _above_floor(stain: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, flo
     if (margin := _margin(pixels)) is not None:
         pixels[margin] = np.quantile(_some(pixels[~margin]), 0.2)
     smooth = blurred(pixels, sigmas)
-    some = _some(smooth if margin is None else smooth[~margin])
-    low, floor = np.quantile(some, (0.02, 0.1))
+    some = np.sort(_some(smooth if margin is None else smooth[~margin])).astype(float)
+    ranks = np.arange(float(len(some)))
+    low, floor = np.interp(np.multiply(ranks[-1], (0.02, 0.1)), ranks, some)
     for _ in range(4):  # Climbs from the dark tail to the middle of the background.
-        low, floor = np.quantile(some[some <= floor + 3 * (floor - low)], (0.16, 0.5))
-    return smooth - np.float32(floor), float(floor - low)
+        last = np.searchsorted(some, floor + 3 * (floor - low), "right") - 1
+        low, floor = np.interp(np.multiply(last, (0.16, 0.5)), ranks, some)
+    smooth -= np.float32(floor)
+    return smooth, float(floor - low)
 
 
 def _margin(pixels: np.ndarray) -> np.ndarray | None:
@@ -164,7 +167,7 @@ def _threshold(smooth: np.ndarray, dim: bool = False) -> float:
     some = np.minimum(some, np.quantile(some, 0.995) or np.inf) ** (0.5 if dim else 1)
     if not np.ptp(some):
         return np.inf
-    level = float(skimage.filters.threshold_li(some, tolerance=1e-3 * float(some.max())))
+    level = float(threshold_li(some, tolerance=1e-3 * float(some.max())))
     return max(level**2, 0.05 * float(np.median(some[some > level])) ** 2) if dim else level
 
 
@@ -195,9 +198,7 @@ def _separated(
         height *= np.maximum(smooth, 0) / np.maximum(peak, _TINY)
     checkpoint()
     tops = pieces_of(tops_of(height, 0.5, neck) & inside, diagonal=True)
-    labels = np.asarray(
-        skimage.segmentation.watershed(-height, tops.painted(tops.ids), mask=inside), np.int32
-    )
+    labels = np.asarray(watershed(-height, tops.painted(tops.ids), mask=inside), np.int32)
     sizes = np.bincount(labels[inside])[1:]
     if len(sizes):
         typical = _weighted_median(sizes, sizes) if inside.ndim == 3 else np.pi / 4 * diameter**2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-import skimage
+from skimage.measure import points_in_poly
 
 from napari_wsbary.formats.sources import Shape, ShapeSet
 from napari_wsbary.reading.layout import Layout
@@ -84,7 +84,7 @@ def inside_polygons(shapes: Sequence[Shape], pixel: float) -> tuple[np.ndarray, 
         wanted = max(200, _LATTICE_POINTS // len(shapes))
         counts = np.clip(np.sqrt(wanted * extent / extent[::-1]), 4, wanted // 4).astype(int)
         lattice = (np.indices(counts).reshape(2, -1).T + 0.5) / counts * extent + flat.min(0)
-        lattice = lattice[skimage.measure.points_in_poly(lattice, flat)]
+        lattice = lattice[points_in_poly(lattice, flat)]
         points.append(centre + lattice @ plane)
         areas.append(np.full(len(lattice), (extent / counts / pixel).prod()))
     if not points:

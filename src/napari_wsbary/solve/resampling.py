@@ -118,10 +118,10 @@ def combine(
     return {best: replace(solutions[best], notes=(note,))}
 
 
-def resolved(asked: SolveSettings, inputs: Sequence[Sampled]) -> SolveSettings:
+def resolved(asked: SolveSettings, inputs: Sequence[Sampled], weights: np.ndarray) -> SolveSettings:
     """The settings with the automatic ones chosen. It refuses a run that is too large."""
     count = len(inputs)
-    samples = choose_samples([one.reserve for one in inputs], asked)
+    samples = choose_samples([one.reserve for one in inputs], asked, weights)
     if asked.mass == "own" and asked.samples == "auto":
         samples = samples_for_masses(
             [one.reserve for one in inputs], own_masses([one.info for one in inputs]), asked

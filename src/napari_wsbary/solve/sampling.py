@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -90,7 +91,8 @@ class Reserve:
         if count is None or support <= max(count, small):
             return cls(Urn.of(points, weights, settings.sampling), [], support, uniform, key)
         enough = max(_FEWEST_ORDERED, _ORDERED_A_DRAW * count * (settings.repeats + judged))
-        if settings.sampling == "stratified" and support > 2 * enough:
+        may_thin = index >= _MANY and measure.info.from_pixels and settings.sampling == "stratified"
+        if may_thin and support > 2 * enough:
             points, weights = _thinned(
                 points, weights, enough, stream(settings.seed, 0, "pick", key)
             )
@@ -113,9 +115,10 @@ class Reserve:
 def _thinned(
     points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A point from each of `count` equal runs of the mass, as it is listed. It is unbiased.
+    """A pixel from each of `count` equal runs of the mass, row by row. It is unbiased.
 
-    Ordering all of a large input would take longer than reading it.
+    Ordering all of a large image would take longer than reading it. The draws are a little less
+    even for this, which cancels among many inputs.
     """
     cumulative = np.cumsum(weights)
     marks = (np.arange(count) + rng.random(count)) * (cumulative[-1] / count)
@@ -144,8 +147,13 @@ class Sampled:
         return cls(str(measure.name), measure.unit, measure.info, size, reserve)
 
 
-def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int | None:
-    """S: as many as the time allows, but no more than inputs this small can use."""
+def choose_samples(
+    reserves: Sequence[Reserve], settings: SolveSettings, weights: np.ndarray | None = None
+) -> int | None:
+    """S: as many as the time allows, but no more than inputs this small can use.
+
+    With `weights`, they all make one average.
+    """
     if not isinstance(settings.samples, str):
         return settings.samples
     if settings.method == "exact":
@@ -157,8 +165,12 @@ def choose_samples(reserves: Sequence[Reserve], settings: SolveSettings) -> int 
         if every_point_equally <= (most if len(supports) == 1 else _FEWEST_FOR_SMALL_INPUTS):
             return min(most, every_point_equally)
     useful = _OVERSAMPLING * max(supports)
-    if len(reserves) > _MANY and settings.detail != "fine":
-        useful = int(np.median([reserve.support for reserve in reserves]))
+    if (
+        weights is not None
+        and (weights / weights.max()).sum() > _MANY
+        and settings.detail != "fine"
+    ):
+        useful = int(np.median([reserve.support for reserve in compress(reserves, weights)]))
     return min(most, max(_FEWEST_FOR_SMALL_INPUTS, useful))
 
 

@@ -12,41 +12,42 @@ from napari_wsbary.solve.distances import (
 )
 from napari_wsbary.solve.sampling import Urn
 from napari_wsbary.solve.solution import Cloud
-from napari_wsbary.solve.sua import EFFORTS
+from napari_wsbary.solve.sua import EFFORTS, Effort
 from napari_wsbary.transport.ordering import tree_order
 
 _PAIRS = 100_000
 _FEWEST_STRATA, _MOST_STRATA = 1_000, 4_096
 _STRATA_IN_ALL, _FINEST = 800_000, 8  # The second is to a point.
-_SLACK = 0.003  # The share of the cost that may lie inside the strata.
 _SLIVERS = 8  # To a stratum.
-_EFFORT = replace(EFFORTS["standard"], cheap_up_to=0)
+_QUICK = replace(EFFORTS["standard"], cheap_up_to=0)
 
 
-def upper_bound(result: Cloud, full: Cloud, inputs: int, usual_cost: float) -> float:
+def upper_bound(result: Cloud, full: Cloud, inputs: int, sample_cost: float, slack: float) -> float:
     """The real cost of an explicit coupling.
 
     The input is cut into compact strata of equal mass, and points go to whole strata. That costs
-    what it takes to reach their centroids, plus the variance inside them. Where that
-    variance matters the strata are made finer, as far as the number of `inputs` leaves time.
+    what it takes to reach their centroids, plus the variance inside them. A quick try is followed
+    by careful ones if it may be over `slack` too high, as that variance or the solver's own
+    `sample_cost` shows. Their strata are as fine as the number of `inputs` leaves time for.
     """
     count = len(result.points)
     if count * len(full.points) <= _PAIRS and len(full.points) <= _MOST_STRATA:
         return exact_distance(result, full, 2) ** 2
-    if np.ptp(result.weights) <= 1e-12 / count:
-        copies = -(-_FEWEST_STRATA // count)
-        cost, inside = _matched(result.points, copies, full)
-        most = min(max(_MOST_STRATA, _FINEST * count), _STRATA_IN_ALL // inputs) // count
-        finer = min(most, int(copies * (inside / (_SLACK * max(cost, usual_cost) or 1)) ** 1.5))
-        return min(cost, _matched(result.points, finer, full)[0]) if finer >= 2 * copies else cost
-    centroids, inside = _strata(full, min(_MOST_STRATA, max(100, CHEAP_PAIRS // count)))
-    return exact_distance(result, Cloud.uniform(centroids), 2) ** 2 + inside
+    if np.ptp(result.weights) > 1e-12 / count:
+        centroids, inside = _strata(full, min(_MOST_STRATA, max(100, CHEAP_PAIRS // count)))
+        return exact_distance(result, Cloud.uniform(centroids), 2) ** 2 + inside
+    copies = -(-_FEWEST_STRATA // count)
+    cost, inside = _matched(result.points, copies, full, _QUICK)
+    most = min(max(_MOST_STRATA, _FINEST * count), _STRATA_IN_ALL // inputs) // count
+    finer = max(copies, min(most, int(copies * (inside / (slack or 1)) ** 1.5)))
+    tries = [copies] * (cost - inside > sample_cost + slack) + [finer] * (finer >= 2 * copies)
+    return min([cost, *(_matched(result.points, k, full, EFFORTS["standard"])[0] for k in tries)])
 
 
-def _matched(points: np.ndarray, copies: int, full: Cloud) -> tuple[float, float]:
+def _matched(points: np.ndarray, copies: int, full: Cloud, effort: Effort) -> tuple[float, float]:
     """The cost of sending each point to `copies` strata, and the part of it that is inside them."""
     centroids, inside = _strata(full, len(points) * copies)
-    x, y = matched_pair(np.tile(points, (copies, 1)), centroids, 2, _EFFORT)
+    x, y = matched_pair(np.tile(points, (copies, 1)), centroids, 2, effort)
     return float(((x - y) ** 2).sum(axis=1).mean()) + inside, inside
 
 

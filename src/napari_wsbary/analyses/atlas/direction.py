@@ -90,6 +90,7 @@ def pointer(cell: Cutout, toward: int | str) -> complex:
     if toward == "nucleus":
         origin, target = cell.centre, cell.hub
     elif isinstance(toward, str):
+        assert cell.landmark is not None
         target = cell.landmark
     elif toward >= len(cell.pixels):
         spots = cell.spots[toward - len(cell.pixels)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import skimage
+from skimage.measure import perimeter
 
 from napari_wsbary.analyses.atlas.direction import bright_pointers, in_plane, offsets_of, pointer
 from napari_wsbary.analyses.atlas.patches import Depths
@@ -80,7 +80,7 @@ def _shape(cell: Cutout, offsets: np.ndarray) -> dict[str, float]:
         "solidity": len(offsets) / pixels_in_hull(solid) if solid.ndim > 1 else 1.0,
     }
     if ndim == 2 and np.isclose(voxel[0], voxel[1], atol=0):
-        row["perimeter"] = skimage.measure.perimeter(cell.mask) * voxel[0]
+        row["perimeter"] = perimeter(cell.mask) * voxel[0]
         row["circularity"] = (
             4 * np.pi * cell.size / row["perimeter"] ** 2 if row["perimeter"] else np.nan
         )

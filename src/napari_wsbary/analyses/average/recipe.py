@@ -128,7 +128,7 @@ class Recipe:
     def problem(self, samples: Samples, workers: Workers) -> Steps[Problem]:
         cells, poses, notes = samples
         shares, doubts = input_shares([one.info.cell for one in cells], self.weights)
-        settings = resolved(self.settings, cells)
+        settings = resolved(self.settings, cells, shares)
         notes += doubts
         if self.settings.samples == "auto" and settings.samples:
             notes += (Note(f"Drew {settings.samples:,} points from each input (samples='auto')."),)

@@ -8,7 +8,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-import skimage
+from skimage.measure import find_contours
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.measures import SHAPE, map_name
@@ -206,10 +206,7 @@ def _plot_outlines(tested: Any, axes: Any) -> None:
     for name, members, outline, colour in zip(plan.names, bins, outlines, cycle(COLOURS)):
         if outline:
             flat = outline.data.max(axis=0) if outline.data.ndim == 3 else outline.data
-            path = (
-                max(skimage.measure.find_contours(np.pad(flat, 1), 0.5), key=len)
-                * outline.grid.pixel_size[-2:]
-            )
+            path = max(find_contours(np.pad(flat, 1), 0.5), key=len) * outline.grid.pixel_size[-2:]
             centre = np.argwhere(np.pad(flat, 1) > 0.5).mean(axis=0) * outline.grid.pixel_size[-2:]
             axes.plot(*(path - centre).T[::-1], color=colour, label=name, linewidth=1.2)
         else:

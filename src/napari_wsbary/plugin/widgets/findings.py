@@ -3,6 +3,7 @@
 Each says what to ask for and what to run; `AnalysisWidget` does the rest.
 """
 
+from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,8 +65,8 @@ class VariationWidget(AnalysisWidget):
     def steps(self) -> Steps[Any]:
         return finding_modes(self.average.result(), 3)
 
-    def _present(self, outcome: Any) -> Any:
-        found = super()._present(outcome)
+    def _present(self, outcome: Any) -> Generator[None, None, Any]:
+        found = yield from super()._present(outcome)
         dims = self.viewer.dims
         dims.set_point(dims.ndim - self._layers[0].ndim, len(DEVIATIONS) // 2)
         return found

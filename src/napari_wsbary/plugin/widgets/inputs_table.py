@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 from functools import partial
-from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
@@ -39,14 +38,11 @@ class InputsTable(QWidget):
         controls.column(self.table, self.hint, into=self)
 
     def fill(self, rows: list[Selected]) -> None:
-        """Only the rows that differ are made anew, as hundreds would take seconds."""
-        before, self._rows = self._rows, rows
+        self._rows = rows
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(rows))
             for place, row in enumerate(rows):
-                old = before[place] if place < len(before) else None
-                if old is None or old is row or _shown_of(old) != _shown_of(row):
-                    self._fill_row(place, row)
+                self._fill_row(place, row)
         controls.show_rows(self.table, 4)
         self.hint.say("" if rows else "Select the layers to average in the layer list.")
 
@@ -81,11 +77,15 @@ class InputsTable(QWidget):
             cells[column] = controls.cell(row.tags.get(tag, ""), TAG_HELP[tag], editable=True)
         for column, cell in cells.items():
             self.table.setItem(place, column, cell)
-        switch = controls.combo("How the layer is read.", list(row.choices.values()))
-        switch.setCurrentIndex(list(row.choices).index(row.use))
-        switch.view().setMinimumWidth(200)
-        switch.currentIndexChanged.connect(partial(self._on_switch, place))
-        self.table.setCellWidget(place, _READING, switch)
+        captions, switch = list(row.choices.values()), self.table.cellWidget(place, _READING)
+        # One that fits is kept: making hundreds takes seconds.
+        if switch is None or list(map(switch.itemText, range(switch.count()))) != captions:
+            switch = controls.combo("How the layer is read.", captions)
+            switch.view().setMinimumWidth(200)
+            switch.currentIndexChanged.connect(partial(self._on_switch, place))
+            self.table.setCellWidget(place, _READING, switch)
+        with QSignalBlocker(switch):
+            switch.setCurrentIndex(list(row.choices).index(row.use))
 
     def _on_switch(self, switched: int, index: int) -> None:
         """Slices, frames or objects are chosen once for all rows that are read alike."""
@@ -125,8 +125,3 @@ class InputsTable(QWidget):
 
 def _warning_cell(warnings: list[str]) -> QTableWidgetItem:
     return controls.warning_cell(controls.WARNING_SIGN if warnings else "", "\n\n".join(warnings))
-
-
-def _shown_of(row: Selected) -> tuple[Any, ...]:
-    choices = list(row.choices.items())
-    return row.layers, row.name, row.used, row.weight, row.tags, row.warnings, row.use, choices
