@@ -9,10 +9,12 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import napari_wsbary as wb
 
@@ -90,19 +92,17 @@ def timed_row(case, yardsticks, seconds, more=""):
 
 
 def by_command(*words):
-    """The seconds and the peak memory in MB of a whole process of ``wsbary``."""
+    """The seconds of a whole run of ``wsbary``, and the peak memory in MB of all its processes."""
     command = [sys.executable, "-m", "napari_wsbary.cli", *map(str, words), "--quiet"]
-    # A child of this process would count our own memory, which it shares until it has started.
-    code = (
-        "import resource, subprocess, sys, time\n"
-        "start = time.perf_counter()\n"
-        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True, timeout=3000)\n"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    done = subprocess.run([sys.executable, "-c", code, *command], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    seconds, kilobytes = map(float, done.stdout.split())
-    return seconds, kilobytes / 1000
+    start, most = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    while process.poll() is None and time.perf_counter() < start + 3000:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            most = max(most, sum(own.memory_info().rss for own in family))
+            process.wait(0.2)
+    assert process.wait(0) == 0
+    return time.perf_counter() - start, most / 1e6
 
 
 def in_fresh_process(code, **environment):

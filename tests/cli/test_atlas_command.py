@@ -1,3 +1,6 @@
+import multiprocessing
+import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +11,7 @@ import tifffile
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.cli.main import main
+from napari_wsbary.cli.processes import in_processes
 from planting import simulated_cells
 from simulated import camera
 
@@ -119,3 +123,19 @@ def test_a_control_adds_the_tests(capsys):
 def test_cells_need_no_images():
     assert main(["atlas", "--cells", "cells", "--nuclei", "nuclei", "--out", "out"]) == 0
     assert wb.load("out/atlas/atlas.wsbary").channels == ()
+
+
+def test_processes_of_its_own_give_the_same_file(monkeypatch):
+    assert main([*COMMAND, "--out", "here"]) == 0
+    monkeypatch.setattr("napari_wsbary.cli.atlas._PARTS_A_PROCESS", 1)
+    monkeypatch.setattr("napari_wsbary.cli.main._leave_the_libraries_uncollected", lambda: None)
+    monkeypatch.setattr(AtlasRecipe, "mapped", None)  # In this process, and not in the others.
+    monkeypatch.setattr("sys.argv", ["wsbary", *COMMAND, "--out", "there", "--threads", "2"])
+    assert main() == 0
+    assert saved("here") == saved("there")
+    assert not multiprocessing.active_children()
+
+
+def test_a_process_that_is_killed_gets_a_sentence():
+    with pytest.raises(wb.InputError, match="fewer --threads"):
+        list(in_processes({0: partial(os._exit, 1)}, 2))

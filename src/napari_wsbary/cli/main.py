@@ -42,10 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console has µ.
     arguments = make_parser().parse_args(argv)
-    if argv is None:  # The process is ours. Collecting the libraries' objects would take a second.
-        gc.freeze()
-        gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
+    arguments.is_own_process = argv is None
+    if arguments.is_own_process:
+        _leave_the_libraries_uncollected()
     commands = {"average": _average, "atlas": _atlas, "compare": _compare, "distance": _distance}
     try:
         with warnings.catch_warnings():
@@ -58,6 +57,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("wsbary: interrupted. The same command resumes it.", sys.stderr)
         return 130
+
+
+def _leave_the_libraries_uncollected() -> None:
+    """Walking their objects, again and again and at exit, takes a tenth of a short run."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _settings(arguments: Namespace) -> Group:
@@ -142,6 +148,7 @@ def _atlas(arguments: Namespace, given: Group) -> int:
             client=client,
             threads=arguments.threads,
             quiet=arguments.quiet,
+            may_spawn=arguments.is_own_process,  # A new process would run a caller's script again.
         )
         failed = run_batch(
             [job],

@@ -259,7 +259,7 @@ class FieldCells:
         if not own:
             return None, False, "with no nucleus"
         kept, size, nucleus = own[0]
-        pieces = np.bincount(ndimage.label(nucleus, np.ones((3,) * mask.ndim))[0].ravel())[1:]
+        pieces = np.bincount(ndimage.label(nucleus, np.ones((3,) * mask.ndim))[0][nucleus])[1:]
         sizes = sorted([*pieces, *(one[0] for one in own[1:])])
         if len(sizes) > 1 and sizes[-2] > _SPECK * sizes[-1]:
             return None, False, "with several nuclei"
@@ -321,7 +321,7 @@ def _dark_level(ordered: np.ndarray) -> float:
     for _ in range(3):
         low, middle = ordered[int(0.16 * count)], ordered[count // 2]
         count = bisect(ordered, middle + 3 * (middle - low))
-    return float(np.mean(ordered[count // 4 : count - count // 4]))
+    return float(ordered[count // 4 : count - count // 4].sum() / (count - count // 4 * 2))
 
 
 def _with_margin(mask: np.ndarray) -> np.ndarray:
