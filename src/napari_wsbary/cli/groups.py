@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from napari_wsbary.cli.rows import expanded
 from napari_wsbary.core.errors import UnusedOption
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import unused
+from napari_wsbary.core.steps import Progress, finish, in_background
 from napari_wsbary.formats.batch_table import (
     BESIDE,
     BatchRow,
@@ -36,6 +37,8 @@ class Group:
     optional: frozenset[str] = frozenset()
     """Those of a settings file, which may serve other runs."""
     lookup: Lookup = Lookup()  # noqa: RUF009
+    digests: dict[Path, str] = field(default_factory=dict, compare=False)
+    """Of the files. Its copies share them, so that each is hashed once."""
 
     @property
     def folder(self) -> str:
@@ -84,7 +87,10 @@ class Group:
         masks = [path for one, role in searches for path in expand_path(one, role).paths]
         own = (getattr(row, role) for row in rows for role in ("file", *BESIDE))
         paths = [*(path for one in own if one for path in getattr(one, "files", [one])), *masks]
-        contents = {str(path): _digest(path) for path in dict.fromkeys(paths)}
+        unread = [path for path in dict.fromkeys(paths) if path not in self.digests]
+        hashing = in_background(lambda pool: pool.map(_digest, unread, Progress("Reading")))
+        self.digests.update(zip(unread, finish(hashing), strict=True))
+        contents = {str(path): self.digests[path] for path in paths}
         facts = [VERSION, self.options, [asdict(row) for row in self.rows], contents]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
@@ -93,7 +99,7 @@ def groups_of(rows: Sequence[BatchRow], given: Group) -> list[Group]:
     members: dict[str, list[BatchRow]] = {}
     for row in rows:
         members.setdefault(row.group or "all", []).append(row)
-    return [replace(given, name=name, rows=tuple(own)) for name, own in members.items()]
+    return [replace(given, name=name, rows=tuple(own), digests={}) for name, own in members.items()]
 
 
 def _digest(path: Path) -> str:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import scipy
+from scipy import special
 
 from napari_wsbary.core.design import Design
 
@@ -19,7 +19,7 @@ def mean_and_band(curves: np.ndarray, design: Design, weights: np.ndarray) -> di
         weights, over = np.full(len(curves), 1 / len(curves)), "replicates"
     mean, count, half = weights @ curves, 1 / (weights**2).sum(), np.nan
     if len(curves) > 1:
-        half = scipy.stats.t.ppf(0.975, count - 1) * np.sqrt(
+        half = special.stdtrit(count - 1, 0.975) * np.sqrt(
             weights @ (curves - mean) ** 2 / (count - 1)
         )
     return {"mean": mean, "low": mean - half, "high": mean + half, "n": len(curves), "over": over}
