@@ -155,7 +155,7 @@ class AtlasRecipe:
                     kept[at] = found
                 regions = spread_out(found.cells)[:_SURVEYED_CELLS]
                 outcomes = yield from workers.map(partial(mapper.cut_out, found), regions, event)
-                found.cut_already.update(zip((one.label for one in regions), outcomes, strict=True))
+                found.cut_already.update(zip(map(id, regions), outcomes, strict=True))
                 cells += [one for one in outcomes if isinstance(one, Cutout)]
                 skipped += [one for one in outcomes if isinstance(one, Skipped)]
         assert mapper is not None

@@ -100,7 +100,7 @@ class Mapper:
 
     def map(self, found: FieldCells, region: Region) -> Mapped | Skipped:
         assert self.template is not None
-        cell = found.cut_already.pop(region.label, None) or self.cut_out(found, region)
+        cell = found.cut_already.pop(id(region), None) or self.cut_out(found, region)
         if isinstance(cell, Skipped):
             return cell
         check_like(cell, self.template.cell.ndim, self.template.nucleus is not None)
