@@ -39,6 +39,24 @@ def test_import_and_discovery_load_nothing_heavy():
     )
 
 
+def test_the_panel_compiles_all_that_a_first_run_needs():
+    code = """
+import sys, napari_wsbary as wb
+from napari_wsbary.core.steps import finish, in_background
+from napari_wsbary.solve.warm_up import warm_up_all
+def compiled():
+    ours = [vars(own) for name, own in list(sys.modules.items()) if "wsbary" in name]
+    things = [one for names in ours for one in names.values() if hasattr(one, "py_func")]
+    return {(one.__name__, types) for one in things for types in one.signatures}
+finish(in_background(warm_up_all))
+before = compiled()
+wb.barycenter("sample_stacks/simulated_filament_cells", align="rigid", samples=2000)
+wb.atlas("sample_stacks/simulated_fields", nucleus_channel=0)
+assert before and compiled() == before, compiled() - before
+"""
+    python("-W", "ignore", "-c", code, cwd=ROOT)
+
+
 @pytest.mark.slow
 def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
     python("-m", "build", "--no-isolation", "--outdir", str(tmp_path), str(ROOT))

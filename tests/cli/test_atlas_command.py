@@ -12,6 +12,7 @@ import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.cli.main import main
 from napari_wsbary.cli.processes import in_processes
+from napari_wsbary.core import steps
 from planting import simulated_cells
 from simulated import camera
 
@@ -139,3 +140,11 @@ def test_processes_of_its_own_give_the_same_file(monkeypatch):
 def test_a_process_that_is_killed_gets_a_sentence():
     with pytest.raises(wb.InputError, match="fewer --threads"):
         list(in_processes({0: partial(os._exit, 1)}, 2))
+
+
+def test_one_thread_is_all_that_any_stage_takes(monkeypatch):
+    sizes, make = [], steps.ThreadPoolExecutor
+    monkeypatch.setattr(steps, "ThreadPoolExecutor", lambda n, *a: sizes.append(n) or make(n, *a))
+    monkeypatch.setattr(steps, "available_cores", lambda: 8)
+    assert main([*COMMAND, "--out", "out", "--control", "a", "--threads", "1"]) == 0
+    assert set(sizes) == {1}

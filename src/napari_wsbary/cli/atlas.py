@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from napari_wsbary.analyses.atlas.building import AtlasRecipe, Place
+from napari_wsbary.analyses.atlas.building import AtlasRecipe, Surveyed
 from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.api.console import is_watched, run
@@ -27,7 +27,6 @@ from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Workers, finish
 from napari_wsbary.formats.archive import read_result, write_result
-from napari_wsbary.reading.cutouts import FieldCells
 
 _FILES_A_PART = 4
 _PARTS_A_PROCESS = 3  # With fewer, starting one takes longer than it saves.
@@ -69,7 +68,7 @@ def _built(
 ) -> Atlas:
     """Each part is saved once it is mapped, and an interrupted run goes on from those."""
     mapping = replace(job, options={k: v for k, v in job.options.items() if k not in OF_THE_TESTS})
-    folder, kept = out / _PARTS / mapping.fingerprint()[:16], dict[Place, FieldCells]()
+    folder, kept = out / _PARTS / mapping.fingerprint[:16], Surveyed()
     with Workers(threads) as workers:
         survey = _recipe(job, threads).survey(workers, kept)
         recipe, mapper, notes = run(survey, False if quiet else None)

@@ -61,14 +61,14 @@ def run_batch(
     def attempt(group: Group) -> bool:
         try:
             folder = OutputFolder(out / group.folder, overwrite)
-            fingerprint = group.fingerprint()
-            if folder.is_finished(fingerprint):
+            group = group.hashed()
+            if folder.is_finished(group.fingerprint):
                 edited = f" ({', '.join(folder.edited)} since edited)" * bool(folder.edited)
                 say(f"{group.name}: already done, in {folder.path}{edited}")
                 return True
             folder.check_free(names)
             files, warnings = group.attempt(make)
-            folder.write(files, fingerprint)
+            folder.write(files, group.fingerprint)
         except Exception as error:
             cause = error if isinstance(error, InputError) else repr(error)
             say(f"{group.name}: failed. {cause}", sys.stderr)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,8 +37,8 @@ class Group:
     optional: frozenset[str] = frozenset()
     """Those of a settings file, which may serve other runs."""
     lookup: Lookup = Lookup()  # noqa: RUF009
-    digests: dict[Path, str] = field(default_factory=dict, compare=False)
-    """Of the files. Its copies share them, so that each is hashed once."""
+    contents: Mapping[str, str] | None = None
+    """A hash of every file that is read, once it is `hashed`."""
 
     @property
     def folder(self) -> str:
@@ -76,8 +76,7 @@ class Group:
             kept = {name: value for name, value in self.options.items() if name != error.option}
             return replace(self, options=kept).attempt(work)
 
-    def fingerprint(self) -> str:
-        """Of the version, the options and the content of every file that is read."""
+    def hashed(self) -> "Group":
         rows = [own for row in self.rows for own in expanded(row, self.lookup)]
         beside = filter(
             None,
@@ -86,12 +85,16 @@ class Group:
         searches = product((one for one in beside if not is_channel(one)), (None, "mask"))
         masks = [path for one, role in searches for path in expand_path(one, role).paths]
         own = (getattr(row, role) for row in rows for role in ("file", *BESIDE))
-        paths = [*(path for one in own if one for path in getattr(one, "files", [one])), *masks]
-        unread = [path for path in dict.fromkeys(paths) if path not in self.digests]
-        hashing = in_background(lambda pool: pool.map(_digest, unread, Progress("Reading")))
-        self.digests.update(zip(unread, finish(hashing), strict=True))
-        contents = {str(path): self.digests[path] for path in paths}
-        facts = [VERSION, self.options, [asdict(row) for row in self.rows], contents]
+        files = (path for one in own if one for path in getattr(one, "files", [one]))
+        paths = list(dict.fromkeys([*files, *masks]))
+        hashing = in_background(lambda pool: pool.map(_digest, paths, Progress("Reading")))
+        return replace(self, contents=dict(zip(map(str, paths), finish(hashing), strict=True)))
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the version, the options and the files' contents."""
+        assert self.contents is not None
+        facts = [VERSION, self.options, [asdict(row) for row in self.rows], self.contents]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -99,7 +102,7 @@ def groups_of(rows: Sequence[BatchRow], given: Group) -> list[Group]:
     members: dict[str, list[BatchRow]] = {}
     for row in rows:
         members.setdefault(row.group or "all", []).append(row)
-    return [replace(given, name=name, rows=tuple(own), digests={}) for name, own in members.items()]
+    return [replace(given, name=name, rows=tuple(own)) for name, own in members.items()]
 
 
 def _digest(path: Path) -> str:

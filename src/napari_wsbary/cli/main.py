@@ -27,7 +27,7 @@ from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_nam
 from napari_wsbary.cli.rows import batch_rows, lookup_for
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
-from napari_wsbary.core.steps import checked_threads
+from napari_wsbary.core.steps import usual_threads
 from napari_wsbary.formats.batch_table import ATLAS_COLUMNS, BESIDE
 from napari_wsbary.formats.settings_file import read_settings
 from napari_wsbary.reading.inputs import READING_OPTIONS
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _leave_the_libraries_uncollected()
     commands = {"average": _average, "atlas": _atlas, "compare": _compare, "distance": _distance}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), usual_threads(getattr(arguments, "threads", None)):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning. {message}", sys.stderr)
             return commands[arguments.command](arguments, _settings(arguments))
@@ -81,7 +81,6 @@ def _settings(arguments: Namespace) -> Group:
     for name in "mask", "like", "plate":
         if path := getattr(arguments, name, None):
             flags[name] = Path(path).absolute()
-    checked_threads(getattr(arguments, "threads", None))
     given = Group("", (), options | flags, frozenset(options.keys() - flags.keys()))
     given = given.attempt(partial(_checked, arguments.command))
     is_atlas, with_labels = (
@@ -198,7 +197,8 @@ def _compare(arguments: Namespace, given: Group) -> int:
 
     found = both.attempt(compared)
     folder.write(
-        comparison_files(found, given.options.get("smoothing", "auto")), both.fingerprint()
+        comparison_files(found, given.options.get("smoothing", "auto")),
+        both.hashed().fingerprint,
     )
     say(f"{found.summary}\n{SCOPES[found.design]}\nDone, in {folder.path}")
     return 0

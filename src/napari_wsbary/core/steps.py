@@ -3,9 +3,9 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self, TypeAlias, TypeVar
@@ -19,6 +19,7 @@ _HEARTBEAT_SECONDS = 0.05
 
 _MOST_THREADS = 256
 _this_thread = threading.local()
+_usual_threads: int | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,17 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+@contextmanager
+def usual_threads(threads: int | None) -> Iterator[None]:
+    """For all `Workers` that are given no number, in place of one a core."""
+    global _usual_threads
+    before, _usual_threads = _usual_threads, checked_threads(threads)
+    try:
+        yield
+    finally:
+        _usual_threads = before
+
+
 def checked_threads(threads: Any) -> int | None:
     if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 1):
         raise InputError(f"threads={threads!r} is not valid. Use None or a whole number from 1.")
@@ -96,7 +108,7 @@ class Workers:
     """
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or available_cores()
+        self.threads = threads or _usual_threads or available_cores()
         self._closed = threading.Event()
         self._pool = ThreadPoolExecutor(
             self.threads, "wsbary", setattr, (_this_thread, "closed", self._closed)

@@ -16,6 +16,7 @@ from napari_wsbary.formats.text import read_text
 
 MAX_BYTES = 200_000_000
 _FIELDS = 7
+_OF_A_SPREADSHEET = re.compile('[,;"]')
 _NO_UNIT = Note(
     "SWC should be in µm, but many files are in pixels or nm, so no unit was assumed. Give unit=, "
     "and spacing= if it is in pixels."
@@ -81,10 +82,8 @@ def _nodes(path: Path) -> dict[float, _Node]:
         text = text.partition("#")[0].strip()
         if not text.strip(",;") or (not nodes and text[0].isalpha()):
             continue
-        fields = [field.strip(',"') for field in re.split(r"[\s;]+", text)]
-        fields = fields if len(fields) >= _FIELDS else text.split(",")
         try:
-            node, _, x, y, z, _, parent = (float(f.replace(",", ".")) for f in fields[:_FIELDS])
+            node, _, x, y, z, _, parent = map(float, _fields(text)[:_FIELDS])
         except ValueError:
             raise _error(path, line, f"is not {_FIELDS} numbers") from None
         has_ids = node.is_integer() and parent.is_integer()
@@ -94,6 +93,14 @@ def _nodes(path: Path) -> dict[float, _Node]:
             raise _error(path, line, f"repeats the id {node:g}")
         nodes[node] = _Node(line, (z, y, x), parent)
     return nodes
+
+
+def _fields(text: str) -> list[str]:
+    """Spreadsheets save commas or semicolons between them, and quotes and decimal commas."""
+    if not _OF_A_SPREADSHEET.search(text):
+        return text.split()
+    fields = [field.strip(',"') for field in re.split(r"[\s;]+", text)]
+    return [own.replace(",", ".") for own in fields] if len(fields) >= _FIELDS else text.split(",")
 
 
 def _error(path: Path, line: int, problem: str) -> InputError:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from napari_wsbary.transport.compiler import kernel
 from napari_wsbary.transport.envelope import lower_envelope
 
 
@@ -19,16 +20,31 @@ def places_of(mask: np.ndarray) -> np.ndarray:
 def depth_in(mask: np.ndarray, voxel: np.ndarray) -> np.ndarray:
     """Each pixel's distance to the nearest one outside the mask, of which there must be some."""
     steps = voxel / voxel.min()
-    far = np.int32((mask.shape * steps).sum() / steps[0] + 1)
-    rows = np.arange(far, far + len(mask), dtype=np.int32).reshape(-1, *[1] * (mask.ndim - 1))
-    above, below = (rows - np.maximum.accumulate(rows * ~own) for own in (mask, mask[::-1]))
-    squares = np.multiply(np.minimum(above, below[::-1]), steps[0], order="C") ** 2
+    far, squares = int((mask.shape * steps).sum() / steps[0] + 1), np.empty(mask.shape)
+    columns = np.array(mask, bool, order="C").reshape(len(mask), -1)
+    _count_to_the_outside(columns, far, squares.reshape(columns.shape))
+    squares *= steps[0]
+    squares *= squares
     for axis in range(1, mask.ndim):
         lower_envelope(squares, axis, steps[axis])
     depth: np.ndarray = np.sqrt(squares.clip(0, out=squares), out=squares)
     depth *= voxel.min()
     depth *= mask  # Rounding may leave a trace outside.
     return depth
+
+
+@kernel
+def _count_to_the_outside(mask: np.ndarray, far: int, counts: np.ndarray) -> None:
+    """In each column, the rows to the nearest pixel outside. With none it is `far` or more."""
+    rows, columns = mask.shape
+    for x in range(columns):
+        counts[0, x] = far if mask[0, x] else 0
+    for y in range(1, rows):
+        for x in range(columns):
+            counts[y, x] = counts[y - 1, x] + 1 if mask[y, x] else 0
+    for y in range(rows - 2, -1, -1):
+        for x in range(columns):
+            counts[y, x] = min(counts[y, x], counts[y + 1, x] + 1)
 
 
 def pixels_in_hull(mask: np.ndarray) -> int:

@@ -24,9 +24,9 @@ _under_way: set["Run"] = set()
 class Run(Future[Any]):
     """Steps in napari's worker. `report` and `deliver` are called on the GUI thread.
 
-    The Future gets what `deliver` returns. It stays pending until then, so `cancel` works at any
-    moment, and after it nothing more is reported or delivered. A `deliver` that is a generator lets
-    Qt draw wherever it yields. Once it has begun, `cancel` only makes it finish at once.
+    The Future gets what `deliver` returns. Until that is called, `cancel` ends the run, and nothing
+    more is reported. A `deliver` that is a generator lets Qt draw wherever it yields. Half a result
+    would mislead, so `cancel` then makes it finish at once.
     """
 
     def __init__(
@@ -59,8 +59,8 @@ class Run(Future[Any]):
         worker.start()
 
     def cancel(self) -> bool:
-        while self._delivery is not None and not self._delivery.gi_running and _on_gui_thread():
-            self._deliver_some()
+        if _on_gui_thread():
+            self._deliver(at_once=True)
         return super().cancel()
 
     def result(self, timeout: float | None = None) -> Any:
@@ -133,27 +133,25 @@ class Run(Future[Any]):
             _under_way.discard(self)
             return
         self._delivery = _delivering(viewer, deliver, outcome)
-        self._deliver_in_turns()
+        self._deliver(at_once=not _on_gui_thread())
 
-    def _deliver_in_turns(self) -> None:
-        self._deliver_some()
-        while self._delivery is not None and not _on_gui_thread():
-            self._deliver_some()
-        if self._delivery is not None:
-            QTimer.singleShot(1, self._deliver_in_turns)
+    def _deliver(self, at_once: bool = False) -> None:
+        while self._delivery is not None and not self._delivery.gi_running:
+            try:
+                next(self._delivery)
+            except StopIteration as end:
+                self._settle(self.set_result, end.value)
+            except Exception as error:
+                self._settle(self.set_exception, error)
+            else:
+                if not at_once:
+                    QTimer.singleShot(1, self._deliver)
+                    return
 
-    def _deliver_some(self) -> None:
-        if self._delivery is None or self._delivery.gi_running:
-            return
-        try:
-            return next(self._delivery)
-        except StopIteration as end:
-            settle = partial(self.set_result, end.value)
-        except Exception as error:
-            settle = partial(self.set_exception, error)
+    def _settle(self, how: Callable[[Any], None], value: Any) -> None:
         self._delivery = None
         _under_way.discard(self)
-        settle()
+        how(value)
 
 
 def _delivering(

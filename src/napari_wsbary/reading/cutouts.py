@@ -95,8 +95,6 @@ class FieldCells:
     ) -> None:
         """`filaments` has their channel, if they are in one, and their width in pixels."""
         self.view = view
-        self.cut_already: dict[int, Cutout | Skipped] = {}
-        """By the ``id`` of its region: what a survey has left for the mapping."""
         self._grid, self._channels = naming.channels(view)
         self._lines = None
         if view.filaments is not None:

@@ -135,7 +135,7 @@ class Input:
     def beside(self, other: "Input | None", scenes: list[tuple[FieldId, Source]]) -> list[Any]:
         """The source of `other` for each of its scenes."""
         if other is not None and other.item is self.item and other.snapshot is self.snapshot:
-            return [source for _, source in scenes]
+            return [source for _, source in scenes]  # A file is not opened twice.
         found = [None] if other is None else [source for _, source in other.scenes(True)]
         if len(found) == 1:
             return found * len(scenes)

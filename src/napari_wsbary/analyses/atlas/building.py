@@ -73,6 +73,8 @@ _SLIVER = 0.15  # Of the median size.
 
 Place: TypeAlias = tuple[int, int]
 """Which field, and which of its views."""
+Surveyed: TypeAlias = dict[Place, tuple[FieldCells, dict[int, Cutout | Skipped]]]
+"""What a survey leaves for the mapping: views, and by their number the cells that it cut out."""
 
 
 @dataclass(frozen=True)
@@ -117,13 +119,13 @@ class AtlasRecipe:
 
     def steps(self) -> Steps[Atlas]:
         with Workers(self.threads) as workers:
-            kept: dict[Place, FieldCells] = {}
+            kept: Surveyed = {}
             recipe, mapper, notes = yield from self.survey(workers, kept)
             part = yield from recipe.mapped(range(len(self.fields)), mapper, workers, kept)
             return recipe.assembled(mapper, [part], notes)
 
     def survey(
-        self, workers: Workers, kept: dict[Place, FieldCells]
+        self, workers: Workers, kept: Surveyed
     ) -> Steps[tuple["AtlasRecipe", Mapper, tuple[Note, ...]]]:
         """Make every automatic choice, and the template, on cells from all over the inputs."""
         event = Progress("Surveying the cells")
@@ -151,11 +153,11 @@ class AtlasRecipe:
             loaded = yield from workers.map(lambda at: recipe._load(recipe._view(at)), some, event)
             mapper = mapper or self._first_mapper(loaded[0])
             for at, found in zip(some, loaded, strict=True):
-                if found.bytes_held * (len(kept) + 1) <= _BYTES_KEPT:
-                    kept[at] = found
-                regions = spread_out(found.cells)[:_SURVEYED_CELLS]
+                numbers = spread_out(range(len(found.cells)))[:_SURVEYED_CELLS]
+                regions = [found.cells[k] for k in numbers]
                 outcomes = yield from workers.map(partial(mapper.cut_out, found), regions, event)
-                found.cut_already.update(zip(map(id, regions), outcomes, strict=True))
+                if found.bytes_held * (len(kept) + 1) <= _BYTES_KEPT:
+                    kept[at] = found, dict(zip(numbers, outcomes, strict=True))
                 cells += [one for one in outcomes if isinstance(one, Cutout)]
                 skipped += [one for one in outcomes if isinstance(one, Skipped)]
         assert mapper is not None
@@ -174,7 +176,7 @@ class AtlasRecipe:
         members: Iterable[int],
         mapper: Mapper,
         workers: Workers,
-        kept: dict[Place, FieldCells],
+        kept: Surveyed,
     ) -> Steps[MappedFields]:
         """The cells of some of the fields. Only a few views are in memory at a time."""
         waiting, views, cells, spots = deque(members), deque[tuple[Place, View]](), list[Any](), 0
@@ -189,13 +191,17 @@ class AtlasRecipe:
                 del opened
             some = [views.popleft() for _ in range(min(len(views), _VIEWS_AT_ONCE))]
             loaded = yield from workers.map(
-                lambda at: kept.pop(at[0], None) or self._load(at[1]), some, event
+                lambda at: kept.pop(at[0], None) or (self._load(at[1]), {}), some, event
             )
-            tasks = [(found, region) for found in loaded for region in found.cells]
+            tasks = [
+                (found, region, cut.get(k))
+                for found, cut in loaded
+                for k, region in enumerate(found.cells)
+            ]
             check_input_count(len(cells) + len(tasks))
             cells += yield from workers.map(lambda task: mapper.map(*task), tasks, event)
-            cells += [found.view.frame.skipped(_EMPTY) for found in loaded if not found.cells]
-            spots += sum(sum(found.spot_counts) for found in loaded)
+            cells += [found.view.frame.skipped(_EMPTY) for found, _ in loaded if not found.cells]
+            spots += sum(sum(found.spot_counts) for found, _ in loaded)
         return MappedFields(cells, spots)
 
     def assembled(

@@ -98,9 +98,12 @@ class Mapper:
         )
         return replace(cell, info=replace(cell.info, notes=(*cell.info.notes, note)))
 
-    def map(self, found: FieldCells, region: Region) -> Mapped | Skipped:
+    def map(
+        self, found: FieldCells, region: Region, cell: Cutout | Skipped | None
+    ) -> Mapped | Skipped:
+        """The `cell` is given if it has been cut out before."""
         assert self.template is not None
-        cell = found.cut_already.pop(id(region), None) or self.cut_out(found, region)
+        cell = cell or self.cut_out(found, region)
         if isinstance(cell, Skipped):
             return cell
         check_like(cell, self.template.cell.ndim, self.template.nucleus is not None)

@@ -117,7 +117,7 @@ def matched(template: np.ndarray, centres: np.ndarray, patches: int) -> np.ndarr
     if patches <= BLOCK:
         match, edges = np.array([order, order]), np.arange(0, len(order) + 1, patches)
         both, weights = np.array([template, centres]), np.array([1.0, 0.0])
-        rematch_blocks(both, weights, match, np.array(template), order, edges)
+        rematch_blocks(both, weights, match, np.array(template, order="C"), order, edges)
         return np.asarray(match[1])
     found = []
     for layer in order.reshape(-1, patches):
