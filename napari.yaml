@@ -5,31 +5,31 @@ contributions:
   commands:
     - id: napari-wsbary.average
       title: Average cells
-      python_name: napari_wsbary.plugin.widgets.panel:AveragePanel
+      python_name: napari_wsbary.plugin.widgets.doors:Door
     - id: napari-wsbary.prepare
       title: Prepare inputs
-      python_name: napari_wsbary.plugin.widgets.prepare:PrepareWidget
+      python_name: napari_wsbary.plugin.widgets.doors:PrepareDoor
     - id: napari-wsbary.signal
       title: Measure a signal
-      python_name: napari_wsbary.plugin.widgets.findings:SignalWidget
+      python_name: napari_wsbary.plugin.widgets.doors:SignalDoor
     - id: napari-wsbary.split
       title: Split by
-      python_name: napari_wsbary.plugin.widgets.findings:SplitWidget
+      python_name: napari_wsbary.plugin.widgets.doors:SplitDoor
     - id: napari-wsbary.variation
       title: Variation
-      python_name: napari_wsbary.plugin.widgets.findings:VariationWidget
+      python_name: napari_wsbary.plugin.widgets.doors:VariationDoor
     - id: napari-wsbary.compare
       title: Compare groups
-      python_name: napari_wsbary.plugin.widgets.group_findings:CompareWidget
+      python_name: napari_wsbary.plugin.widgets.doors:CompareDoor
     - id: napari-wsbary.classes
       title: Classes
-      python_name: napari_wsbary.plugin.widgets.group_findings:ClassesWidget
+      python_name: napari_wsbary.plugin.widgets.doors:ClassesDoor
     - id: napari-wsbary.time_course
       title: Time course
-      python_name: napari_wsbary.plugin.widgets.findings:TimeCourseWidget
+      python_name: napari_wsbary.plugin.widgets.doors:TimeCourseDoor
     - id: napari-wsbary.morph
       title: Morph
-      python_name: napari_wsbary.plugin.widgets.findings:MorphWidget
+      python_name: napari_wsbary.plugin.widgets.doors:MorphDoor
     - id: napari-wsbary.read
       title: Open a result or a filament graph
       python_name: napari_wsbary.plugin.contributions:get_reader
@@ -54,6 +54,9 @@ contributions:
     - id: napari-wsbary.treated_fields
       title: Open simulated fields in two treatments
       python_name: napari_wsbary.plugin.samples:treated_fields
+    - id: napari-wsbary.three_experiments
+      title: Open simulated fields from three experiments
+      python_name: napari_wsbary.plugin.samples:three_experiments
   widgets:
     - command: napari-wsbary.average
       display_name: Average cells
@@ -119,3 +122,6 @@ contributions:
     - key: treated_fields
       display_name: Two-channel fields in two treatments (simulated)
       command: napari-wsbary.treated_fields
+    - key: three_experiments
+      display_name: A protein that moves, in three experiments (simulated)
+      command: napari-wsbary.three_experiments

@@ -114,6 +114,35 @@ def fields(rng):
         write(f"simulated_field_labels/{group}.tif", labels, "YX", (0.4, 0.4))
 
 
+def experiments(rng):
+    """A protein that the treatment moves into the nucleus, by a different amount on each day."""
+    y, x = np.indices((270, 360), float)
+    for day in 1, 2, 3:
+        brightness, lean = rng.lognormal(0, 0.2), rng.lognormal(0, 0.12)
+        for group, nuclear in ("control", 0.5), ("treated", 2.2):
+            photons, nuclear = np.zeros((3, *y.shape)), nuclear * lean * rng.lognormal(0, 0.08)
+            for place in np.ndindex(3, 4):
+                middle = 90 * np.array(place) + 45 + rng.uniform(-3, 3, 2)
+                z = (x - middle[1] + 1j * (y - middle[0])) * np.exp(1j * rng.uniform(0, 7))
+                z = z.real / 1.15 + 1.15j * z.imag
+                waves = (np.cos(k * np.angle(z) + rng.uniform(0, 7)) for k in (2, 3, 4, 5))
+                edge = (
+                    27 * rng.lognormal(0, 0.06) * (1 + sum(rng.normal(0, 0.05) * w for w in waves))
+                )
+                radius, inner = (
+                    np.abs(z) / edge,
+                    np.abs(z - rng.normal(0, 2)) / rng.normal(10.5, 0.6),
+                )
+                actin = 0.45 + np.exp(-(((radius - 0.92) / 0.1) ** 2))
+                protein = np.where(inner < 1, nuclear * rng.lognormal(0, 0.2), 1.3 - 0.6 * radius)
+                stains = np.array([1.5 * (inner < 1), actin, protein]) * (radius < 1)
+                photons += stains * brightness * rng.uniform(25, 45, (3, 1, 1))
+            pixels = photograph(ndimage.gaussian_filter(photons, (0, 1, 1)), rng)
+            names = {"Labels": ["DNA", "actin", "protein"]}
+            write(f"simulated_experiments/{group}_day{day}.tif", pixels, "CYX", (0.5, 0.5), **names)
+
+
 if __name__ == "__main__":
-    for seed, simulate in enumerate([filament_cells, organelles_3d, nested_ellipses, fields]):
+    samples = filament_cells, organelles_3d, nested_ellipses, fields, experiments
+    for seed, simulate in enumerate(samples):
         simulate(np.random.default_rng(seed))

@@ -7,8 +7,10 @@ from .analyses.compare.result import Comparison as Comparison
 from .analyses.groups.result import GroupComparison as GroupComparison
 from .analyses.modes import Modes as Modes
 from .analyses.morph import Morph as Morph
+from .analyses.shares import Shares as Shares
 from .analyses.split import Split as Split
 from .analyses.stability import Stability as Stability
+from .analyses.study import Study as Study
 from .analyses.time_course import TimeCourse as TimeCourse
 from .api.accuracy import certify as certify
 from .api.accuracy import distance as distance

@@ -11,11 +11,13 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.comparing import check_cells
+from napari_wsbary.analyses.groups.figure import counted_by, grouping_by
 from napari_wsbary.analyses.groups.measures import SHAPE, Tested
 from napari_wsbary.analyses.groups.plan import TREND, GroupPlan, plan_for
 from napari_wsbary.analyses.groups.testing import how_tested, tested
-from napari_wsbary.analyses.result import Result, titled
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
+from napari_wsbary.analyses.sheets import counted, dots_plot, titled
 from napari_wsbary.analyses.split import pictures_of_parts, solved_apart
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
@@ -23,9 +25,10 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.group_plots import plot_dots
-from napari_wsbary.draw.pictures import Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.palette import Key, Palette
+from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.draw.sheet import Panel, Plot, Sheet, Strip
 from napari_wsbary.reading.fields import channel_named
 from napari_wsbary.stats.clusters import classes_of
 
@@ -96,6 +99,10 @@ class Classes(Result):
         sizes = ", ".join(map(str, np.bincount(self.labels[self.labels >= 0])))
         return f"By {what}, the cells are sorted into {self.count} classes, of {sizes} cells."
 
+    @property
+    def _average(self) -> Any:
+        return self.result._average
+
     def _most_typical(self, label: int) -> np.ndarray:
         members = np.flatnonzero(self.labels == label)
         return np.asarray(members[np.argsort(self._ranks[members])])
@@ -123,45 +130,49 @@ class Classes(Result):
         return list(self.result._mean_outlines([self._most_typical(k) for k in range(self.count)]))
 
     def _sheet(self, look: Look) -> Sheet:
-        parts, cells = self._parts, self.result._average
+        parts, cells, palette = self._parts, self.result._average, look.palette
+        style: dict[str, Any] = {}
         if self.by != SHAPE:
-            averages = self.result._sheet_of(self.averages, list(parts), look).strips[
+            maps = self.result._sheet_of(self.averages, list(parts), look).strips
+            averages = [own for own in maps if own.style == "channel"][
                 self.result.channels.index(self.by)
             ]
         elif isinstance(self.result, Atlas):
             pairs = zip(self._own_outlines(), parts.items(), strict=True)
-            averages = Strip([Panel(own, titled(*part), own) for own, part in pairs], "")
+            panels = [Panel(own, titled(*part, palette), own) for own, part in pairs]
+            averages = Strip("", "The average shape.", panels, limit=1.25)
         else:
-            (averages,) = cells._sheet_of(
-                [part._average for part in self.averages], list(parts), look
-            ).strips
-        strips = [averages]
-        for k in range(self.count):
-            panels = [cells._real_cell(i, self.by) for i in self._most_typical(k)[:_SHOWN]]
-            strips.append(
-                Strip(
-                    panels,
-                    "",
-                    "channel" if isinstance(cells, Atlas) else "mass",
-                    f"typical of class {k}",
-                )
+            shapes = [part._average for part in self.averages]
+            averages = cells._sheet_of(shapes, list(parts), look).strips[0]
+        if isinstance(cells, Atlas):
+            style = {"style": "channel", "keys": averages.keys or [Key("", "#ffffff")]}
+        strips = [replace(averages, name="Average of each class")]
+        strips += [
+            Strip(
+                f"Typical of {name}",
+                "The real cells that are most typical of each class.",
+                [cells._real_cell(i, self.by) for i in self._most_typical(k)[:_SHOWN]],
+                **style,
             )
-        plots = [
-            partial(self._plot_shares, k)
-            for k in range(self.count)
-            if self._plan and self.count > 1
+            for k, name in enumerate(parts)
         ]
-        return Sheet(
-            strips, plots, caption=" ".join([self.summary, *[_GIVEN] * (not self._was_automatic)])
-        )
+        plots, counts = list[Plot](), counted([cells], [""], palette)
+        if self._plan and self.count > 1:
+            plots = [self._shares_plot(k, self._plan, palette) for k in range(self.count)]
+            counts = counted_by(self._plan, cells, palette)
+        return Sheet(self.summary, strips, plots, counts, _GIVEN * (not self._was_automatic))
 
-    def _plot_shares(self, label: int, axes: Any) -> None:
-        assert self._plan is not None
-        plan, rows = self._plan, self._table[self._table["class"] == label]
+    def _shares_plot(self, label: int, plan: GroupPlan, palette: Palette) -> Plot:
+        rows = self._table[self._table["class"] == label]
         p_values = dict(rows[["group", "p_adjusted"]].dropna().to_numpy())
-        values = np.where(self.labels < 0, np.nan, self.labels == label)
-        plot_dots(values, plan.design, plan.names, plan.by_replicate, p_values, axes)
-        axes.set_ylabel(f"share in class {label}")
+        values = np.where(self.labels < 0, np.nan, 100 * (self.labels == label))
+        grouping = replace(grouping_by(plan, self.result._average, palette), are_shares=True)
+        about = (
+            "The share of each group's cells in a class. P-values are against "
+            f"{palette.group(plan.names[0])}, and adjusted."
+        )
+        name = f"share of class {label}"
+        return dots_plot(name, "cells (%)", values, grouping, p_values, f"class {label}", about)
 
     def _methods(self, look: Look) -> str:
         rows = (

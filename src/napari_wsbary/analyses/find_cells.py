@@ -1,6 +1,6 @@
 """Labels for a raw image."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +25,7 @@ from napari_wsbary.reading.finding import (
 class FoundCells(tuple[np.ndarray, np.ndarray | None]):
     """The cells and the nuclei. Beside them it has the `diameter` used, and the image's `axes`."""
 
+    total: int
     diameter: float
     axes: str
     methods: str
@@ -32,16 +33,20 @@ class FoundCells(tuple[np.ndarray, np.ndarray | None]):
 
 
 def summary_of(found: Sequence[FoundCells]) -> str:
-    count = sum(
-        int(one[0].max(axis=tuple(range("T" in one.axes, one[0].ndim))).sum()) for one in found
-    )
+    count = sum(one.total for one in found)
     return f"Found {count:,} cells, at a diameter of {found[0].diameter:g} pixels."
 
 
 def finding_cells(
-    images: Any, options: Mapping[str, Any], one_only: bool = False
+    images: Any,
+    options: Mapping[str, Any],
+    one_only: bool = False,
+    keep: Callable[[np.ndarray], Any] = np.asarray,
 ) -> Steps[list[FoundCells]]:
-    """For each field, all at one diameter. A movie's labels have its frames."""
+    """For each field, all at one diameter. A movie's labels have its frames.
+
+    `keep` gives the form in which labels are held.
+    """
     rest = dict(options)
     settings = FindSettings(**take_options(FindSettings, rest))
     fields = gather_fields(images, None, None, None, None, None, rest)
@@ -49,11 +54,14 @@ def finding_cells(
         raise InputError(
             f"find_cells takes one field, and these are {len(fields)}. Give each by itself."
         )
-    return in_background(partial(_find, fields, settings))
+    return in_background(partial(_find, fields, settings, keep))
 
 
 def _find(
-    fields: list[FieldInputs], settings: FindSettings, workers: Workers
+    fields: list[FieldInputs],
+    settings: FindSettings,
+    keep: Callable[[np.ndarray], Any],
+    workers: Workers,
 ) -> Steps[list[FoundCells]]:
     event = Progress("Finding the cells", 0, len(fields))
     opened = yield from workers.map(FieldInputs.views, fields, event)
@@ -82,12 +90,13 @@ def _find(
             None if own[0] is None else np.array(own) if is_movie else own[0]
             for own in (cells, nuclei)
         ]
-        one = FoundCells(stacks)
+        one = FoundCells(None if own is None else keep(own) for own in stacks)
+        one.total = sum(int(own.max()) for own in cells)
         one.diameter, one.axes = float(settings.diameter), frame.layout.axes
         nothing = warning(
             f"No cell was found in {frame.source.name!r}. Check the channels and the diameter."
         )
-        one.notes = frame.layout.notes + (nothing,) * (not stacks[0].any())
+        one.notes = frame.layout.notes + (nothing,) * (not one.total)
         has_nuclei = stacks[1] is not None
         one.methods = how_found(settings, naming.own, True, has_nuclei, has_nuclei)
         found.append(one)

@@ -1,14 +1,16 @@
 """How the inputs vary about their average: where, and in which modes."""
 
 from dataclasses import dataclass, replace
-from itertools import cycle
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.result import Barycenter, check_average
-from napari_wsbary.analyses.result import Result, titled
+from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.sheets import counted, titled
 from napari_wsbary.core.average import moved
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
@@ -16,8 +18,11 @@ from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.local_means import LocalMeans
-from napari_wsbary.draw.pictures import COLOURS, MASS, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.palette import COLOURS, Palette
+from napari_wsbary.draw.pictures import Picture
+from napari_wsbary.draw.plots import cell_dots
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.sheet import MASS, Numbers, Panel, Plot, Sheet, Strip, some_steps
 from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.stats.clusters import principal_axes
 
@@ -70,6 +75,10 @@ class Modes(Result):
             "the variance."
         )
 
+    @property
+    def _average(self) -> Barycenter:
+        return self.result
+
     def _sizes(self, mode: int) -> list[float | None]:
         """At each step of a mode: the masks' size, as it changes with their score."""
         if not solid_size(self.result):
@@ -98,10 +107,19 @@ class Modes(Result):
         ]
 
     def _sheet(self, look: Look) -> Sheet:
-        strips = [Strip(one.some_steps(), MASS, name=one.name) for one in self._pictures(look)[:-1]]
-        spread = Panel(self.spread, titled("Variation", self.result))
-        strips.append(Strip([spread], f"distance ({unit_label(self.spread.unit)})", "distance"))
-        return Sheet(strips, [self._plot_scores, self._plot_explained], highlights=1)
+        unit, palette = unit_label(self.result.unit), look.palette
+        legend = "The average along a mode, which explains the given share of the variance."
+        strips = [
+            Strip(one.name, legend, some_steps(one), MASS) for one in self._pictures(look)[:-1]
+        ]
+        spread = Panel(self.spread, titled("", self.result, palette))
+        legend = "How far the cells lie from each place of the average, as a root mean square."
+        strips.append(Strip("Variation", legend, [spread], f"distance ({unit})", "distance"))
+        plots = [
+            Plot("cells by mode", "Each dot is a cell.", partial(self._plot_scores, palette)),
+            Plot("variance by mode", "The variance that each mode explains.", self._plot_explained),
+        ]
+        return Sheet("How the cells vary.", strips, plots, counted([self.result], [""], palette))
 
     def _methods(self, look: Look) -> str:
         return (
@@ -109,23 +127,34 @@ class Modes(Result):
             "positions."
         )
 
-    @property
-    def _dots(self) -> np.ndarray:
-        """Where each input lies in the plot of the scores."""
-        return np.pad(self.scores, [(0, 0), (0, 1)])[:, :2]
-
-    def _plot_scores(self, axes: Any) -> None:
-        groups = np.array([group or "" for group in self.result._design.groups])
-        for name, colour in zip(dict.fromkeys(groups), cycle(COLOURS)):
-            axes.scatter(*self._dots[groups == name].T, s=12, color=colour, label=name or None)
+    def _plot_scores(self, palette: Palette, axes: Any) -> Numbers:
+        design, rows = self.result._design, Numbers()
+        groups = np.array([group or "" for group in design.groups])
+        names, dots = (
+            list(dict.fromkeys([*control_first(design), *groups])),
+            np.pad(self.scores, [(0, 0), (0, 1)])[:, :2],
+        )
+        for group, (name, colour) in zip(names, palette.of_groups(names), strict=True):
+            own = np.flatnonzero(groups == group)
+            cells = [self.result.infos[k] for k in own]
+            cell_dots(
+                axes, dots[own, 0], dots[own, 1], cells, s=9, color=colour, label=name or None
+            )
+            rows += [
+                {"shows": "modes 1 and 2", "group": name or None, "cell": self.result.names[k]}
+                | {"x": dots[k, 0], "value": dots[k, 1]}
+                for k in own
+            ]
         unit = unit_label(self.result.unit)
-        names = [f"mode {m} ({share:.0%}), {unit}" for m, share in enumerate(self.explained, 1)]
-        axes.set(xlabel=names[0], ylabel=[*names, ""][1])
+        labels = [f"mode {m} ({share:.0%}), {unit}" for m, share in enumerate(self.explained, 1)]
+        axes.set(xlabel=labels[0], ylabel=[*labels, ""][1])
+        return rows
 
-    def _plot_explained(self, axes: Any) -> None:
-        numbers = [str(m + 1) for m in range(len(self.explained))]
-        axes.bar(numbers, 100 * self.explained, color=COLOURS[0])
-        axes.set(xlabel="mode", ylabel="variance explained (%)")
+    def _plot_explained(self, axes: Any) -> Numbers:
+        shares, label = dict(enumerate(100 * self.explained, 1)), "variance explained (%)"
+        axes.bar(list(map(str, shares)), list(shares.values()), color=COLOURS[0])
+        axes.set(xlabel="mode", ylabel=label)
+        return [{"shows": label, "x": mode, "value": share} for mode, share in shares.items()]
 
 
 def finding_modes(result: Barycenter, count: int) -> Steps[Modes]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_wsbary.analyses.average.methods import CITATION
 from napari_wsbary.analyses.result import VERSION, Result
+from napari_wsbary.analyses.sheets import curve_plots
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
@@ -16,8 +17,9 @@ from napari_wsbary.core.measure import Measure, centroid, rms_radius
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import MASS, Picture, Sheet, Strip, plot_curve
+from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
 from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.reading.inputs import gather
 from napari_wsbary.reading.stream import notes_of, two_measures
@@ -77,9 +79,16 @@ class Morph(Result):
         return option == "solid" and all(self._sizes)
 
     def _sheet(self, look: Look) -> Sheet:
-        curve = partial(plot_curve, self.table, "fraction")
-        plots = [partial(curve, name, self.image.unit) for name in ("size", "distance")]
-        return Sheet([Strip(self._pictures(look)[0].some_steps(), MASS)], plots)
+        panels, distance = some_steps(self._pictures(look)[0]), "How far the mass has moved."
+        return Sheet(
+            f"The shortest path from {self.names[0]} to {self.names[1]}.",
+            [
+                Strip(
+                    "Morph", "Computed steps along the path, which are no real cells.", panels, MASS
+                )
+            ],
+            curve_plots(self.table, "fraction", distance, self.image.unit),
+        )
 
     def _methods(self, look: Look) -> str:
         return (

@@ -15,8 +15,10 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.options import changed_options, refuse_idle, unused
-from napari_wsbary.draw.pictures import Marks, Panel, Picture, Sheet
+from napari_wsbary.draw.palette import Key, Palette
+from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Look
+from napari_wsbary.draw.sheet import Panel, Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +59,13 @@ class Result(Frozen):
 
     def _sheet(self, look: Look) -> Sheet:
         raise self._no_picture()
+
+    def _surfaces(self, look: Look) -> Sequence[Picture]:
+        """Of a 3D average, the outermost first."""
+        return []
+
+    def _channel_keys(self, palette: Palette) -> list[Key]:
+        return []
 
     @classmethod
     def _sheet_of(cls, results: Sequence[Any], names: Sequence[str], look: Look) -> Sheet:
@@ -159,10 +168,3 @@ class OfCells:
     def _typical_picture(self) -> Picture:
         image = self._real_cell(self.nearest).image
         return Picture(f"Typical: {self.names[self.nearest]}", image, role="typical", only="viewer")
-
-
-def titled(name: str, average: OfCells) -> str:
-    """A panel's title. With no name, it is that of the inputs' group, if they have just one."""
-    groups = set(average._design.groups)
-    name = name or (groups.pop() if len(groups) == 1 else None) or ""
-    return f"{name} (n = {average._count})" if name else f"n = {average._count}"

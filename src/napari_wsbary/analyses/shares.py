@@ -1,16 +1,28 @@
 """Each cell's share of its signal in regions that are drawn on the average."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from skimage.measure import find_contours, subdivide_polygon
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.sheets import dots_plot
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
+from napari_wsbary.draw.palette import Palette
+from napari_wsbary.draw.pictures import Marks, Picture
+from napari_wsbary.draw.plots import Grouping
+from napari_wsbary.draw.rendering import Look
+from napari_wsbary.draw.sheet import Plot, Sheet
 from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
 from napari_wsbary.reading.frames import frames_of
 from napari_wsbary.reading.geometry import contains
@@ -22,7 +34,87 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def measuring_shares(found: Carried | Atlas, region: Any) -> Steps["pd.DataFrame"]:
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class Shares(Result):
+    """The regions that the panel measured on `result`. Its `table` is that of `shares`."""
+
+    result: Any
+    _table: "pd.DataFrame"
+    _outlines: Mapping[str, tuple[np.ndarray, ...]]
+    """By the region's number, the paths round it as seen from above."""
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        return self._table.copy()
+
+    @property
+    def summary(self) -> str:
+        means = self._table.groupby(["region", "channel"], sort=False)["enrichment"].mean()
+        said = [
+            f"{channel} {value:.3g}" + f" in region {region}" * (len(self._outlines) > 1)
+            for (region, channel), value in means.items()
+        ]
+        return f"The mean signal in the region, as times that of the cell: {', '.join(said)}."
+
+    @property
+    def _average(self) -> Any:
+        return self.result._average
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return bool(self.result._honours(option, look))
+
+    def _pictures(self, look: Look) -> list[Picture | Marks]:
+        paths = [path for own in self._outlines.values() for path in own]
+        steps = np.concatenate([np.stack([own[:-1], np.diff(own, axis=0)], 1) for own in paths])
+        image = self.result.mean
+        outline = Marks(
+            "Measured region", steps, image.grid.pixel_size, image.unit, are_strokes=True
+        )
+        return [*self.result._pictures(look), outline]
+
+    def _sheet(self, look: Look) -> Sheet:
+        sheet = self.result._sheet(look)
+        strips = [
+            replace(
+                strip,
+                legend=f"{strip.legend} The measured region is outlined in orange.",
+                panels=[replace(panel, regions=self._outlines) for panel in strip.panels],
+            )
+            if strip.style == "channel" and strip.values
+            else strip
+            for strip in sheet.strips
+        ]
+        return replace(sheet, strips=strips, plots=[*self._plots(look.palette), *sheet.plots])
+
+    def _plots(self, palette: Palette) -> Iterator[Plot]:
+        cells, design = self._average, self._average._design
+        if len(names := control_first(design)) < 2 or None in design.groups:
+            names, design = [""], replace(design, groups=("",) * len(design.groups))
+        replicates = [set(design.subset(design.members(name)).replicates) for name in names]
+        by_replicate = all(len(own) > 1 and None not in own for own in replicates)
+        keys = dict(zip(names, palette.of_groups(names), strict=True))
+        grouping = Grouping(cells.infos, design, keys, by_replicate)
+        about = "Each cell's mean signal in the region over that in the whole cell."
+        for (region, channel), rows in self._table.groupby(["region", "channel"], sort=False):
+            name = f"{palette.channel(channel)} in region" + f" {region}" * (
+                len(self._outlines) > 1
+            )
+            values = np.where(cells.input_weights > 0, rows["enrichment"], np.nan)
+            yield dots_plot(name, f"{name} / in cell", values, grouping, {}, about=about)
+
+    def _methods(self, look: Look) -> str:
+        return (
+            f"{self.result._methods(look)} {len(self._outlines)} region(s) were drawn on the "
+            "average cell, and each cell's share of its signal there was measured in its map."
+        )
+
+    def _check(self) -> None:
+        self.result._check()
+        _ = self.summary
+
+
+def measuring_shares(found: Carried | Atlas, region: Any) -> Steps[Shares]:
     if not isinstance(found, Carried | Atlas) or not found.channels:
         raise InputError(
             f"shares takes the maps of wb.atlas or wb.carry, not a {type(found).__name__}."
@@ -30,18 +122,31 @@ def measuring_shares(found: Carried | Atlas, region: Any) -> Steps["pd.DataFrame
     return in_a_step(partial(_shares, found, _as_source(region, found)), "Measuring")
 
 
-def _shares(found: Carried | Atlas, drawn: Source) -> "pd.DataFrame":
-    points = found._places
+def _shares(found: Carried | Atlas, drawn: Source) -> Shares:
+    points, grid = found._places, found.mean.grid
     place = in_world(points.shape[1], found.mean.unit)
     average = PointSet(name="the average", points=points, is_layer=True, **place)
     (frame,) = frames_of(average, ReadSettings(label_values="ids"), FieldId(), None, None)
-    inside = {
-        one.label: contains(one, points)
-        for one in own_regions(drawn, frame, points, "mask").objects
-    }
+    regions = own_regions(drawn, frame, points, "mask").objects
+    inside = {one.label: contains(one, points) for one in regions}
     if not any(own.any() for own in inside.values()):
         raise InputError(f"{drawn.name!r} covers no part of the average. Draw a region on it.")
-    return _table(found, inside)
+    pixels = np.argwhere(np.isfinite(found.mean.step(0).data))
+    outlines = {
+        str(one.label): _paths_round(pixels[contains(one, grid.to_world(pixels))], grid)
+        for one in regions
+    }
+    return Shares(found, _table(found, inside), FrozenMap({k: v for k, v in outlines.items() if v}))
+
+
+def _paths_round(pixels: np.ndarray, grid: Grid) -> tuple[np.ndarray, ...]:
+    if not len(pixels):
+        return ()
+    flat = np.zeros(np.add(grid.shape[-2:], 2))
+    flat[tuple(pixels.T[-2:] + 1)] = 1
+    height = np.median(pixels[:, :-2], axis=0)
+    paths = (subdivide_polygon(own - 1) for own in find_contours(flat, 0.5))
+    return tuple(grid.to_world(np.c_[np.tile(height, (len(own), 1)), own]) for own in paths)
 
 
 def _table(found: Carried | Atlas, regions: Mapping[Any, np.ndarray]) -> "pd.DataFrame":

@@ -15,8 +15,9 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.pictures import Picture, Sheet
+from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.sheet import Sheet
 from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 

@@ -15,8 +15,9 @@ from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import MASS, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.draw.sheet import MASS, Panel, Sheet, Strip
 from napari_wsbary.reading.inputs import Input
 from napari_wsbary.reading.recall import read_again, recalled
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
@@ -108,7 +109,10 @@ class Stability(Result):
         if self.halves is None:
             raise self._no_picture()
         panels = [Panel(self.halves.step(k), f"half {k + 1}") for k in (0, 1)]
-        return Sheet([Strip(panels, MASS)], caption=self._about_halves.strip())
+        strip = Strip(
+            "Halves", "The averages of two independent halves of the cells.", panels, MASS
+        )
+        return Sheet("How far the average repeats.", [strip], footnote=self._about_halves.strip())
 
 
 def checking_stability(

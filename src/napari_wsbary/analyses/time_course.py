@@ -11,7 +11,8 @@ import numpy as np
 from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
-from napari_wsbary.analyses.result import Result, titled
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.sheets import curve_plots, titled
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
@@ -19,8 +20,9 @@ from napari_wsbary.core.measure import centroid, normalised, rms_radius
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.pictures import MASS, Picture, Sheet, Strip, plot_curve
+from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
 from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.reading.inputs import listed
 from napari_wsbary.reading.layers import layer_kind
@@ -82,10 +84,16 @@ class TimeCourse(Result):
 
     def _sheet(self, look: Look) -> Sheet:
         (picture,) = self._pictures(look)
-        titles = tuple(map(titled, picture.steps, self.results))
-        curve = partial(plot_curve, self.table, "frame")
-        plots = [partial(curve, name, self.image.unit) for name in ("size", "distance")]
-        return Sheet([Strip(replace(picture, steps=titles).some_steps(), MASS)], plots)
+        pairs = zip(picture.steps, self.results, strict=True)
+        titles = tuple(titled(step, one, look.palette) for step, one in pairs)
+        panels = some_steps(replace(picture, steps=titles))
+        distance = "The root mean square distance of the cells from their average."
+        return Sheet(
+            "The average cell over time.",
+            [Strip("Time course", "The average at some of the time points.", panels, MASS)],
+            curve_plots(self.table, "frame", distance, self.image.unit),
+            self.summary,
+        )
 
     def _methods(self, look: Look) -> str:
         return (

@@ -110,7 +110,7 @@ def shares(found: Atlas | Carried, region: Any) -> "pd.DataFrame":
     >>> wb.shares(found, radius <= 8)["share"].round(2).tolist()
     [1.0, 1.0]
     """
-    return run(measuring_shares(found, region), False)
+    return run(measuring_shares(found, region), False).table
 
 
 def split(

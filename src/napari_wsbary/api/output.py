@@ -14,9 +14,12 @@ from napari_wsbary.api.options import Smoothing
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
+from napari_wsbary.draw.composite import tint
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.draw.surfaces import mesh_of
 from napari_wsbary.formats.archive import read_result, write_result
+from napari_wsbary.formats.meshes import MESH_SUFFIXES, Mesh, write_meshes
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ def figure(
     smoothing: Smoothing = "auto",
     typical: bool = False,
     solid: bool = True,
+    width: float | None = None,
+    panels: Sequence[str] | None = None,
 ) -> "Figure":
     """A matplotlib figure with a panel for each group and channel, on shared limits.
 
@@ -45,11 +50,17 @@ def figure(
         For averages, as in `render`.
     typical, solid : bool
         As in `add_to_viewer`.
+    width : float, optional
+        In millimetres. By default what the panels need, up to 180.
+    panels : sequence of str, optional
+        Those to draw, from the keys of a figure's ``panels``.
 
     Returns
     -------
     matplotlib.figure.Figure
-        Its ``savefig``, like `save`, writes SVG, PDF and PNG with text left as text.
+        Its ``savefig``, like `save`, writes SVG, PDF and PNG with text left as text. It has a
+        draft ``caption``, the ``table`` of the numbers that it shows, and in ``panels`` whether
+        it has drawn each panel that it could.
 
     Examples
     --------
@@ -68,7 +79,7 @@ def figure(
     if len(set(map(type, results))) > 1:
         raise InputError("One figure holds results of one kind. Make a figure for each.")
     if names is None and len(results) == 1:
-        return figure_of(results[0]._sheet(look))
+        return figure_of(results[0]._sheet(look), width, panels)
     if names is None:
         groups = (one._average and set(one._average._design.groups) for one in results)
         names = [
@@ -78,7 +89,7 @@ def figure(
         raise InputError(
             f"names= has {len(names)} entries for {len(results)} result(s). Give one each."
         )
-    return figure_of(results[0]._sheet_of(results, list(map(str, names)), look))
+    return figure_of(results[0]._sheet_of(results, list(map(str, names)), look), width, panels)
 
 
 def methods(result: Any, *, smoothing: Smoothing = "auto") -> str:
@@ -123,7 +134,8 @@ def save(
     path : str or path
         ``.wsbary`` holds the whole result, ``.tif`` its image, calibrated for Fiji, and ``.csv``
         its points. Of an analysis, ``.tif`` holds the maps as channels and ``.csv`` the table.
-        ``.svg``, ``.pdf`` and ``.png`` hold its figure.
+        ``.svg``, ``.pdf`` and ``.png`` hold its figure. ``.obj``, ``.ply``, ``.stl`` and ``.glb``
+        hold the surfaces of a 3D average or atlas.
     table : bool
         With ``.csv``, write ``result.table`` and not the points.
     smoothing, spacing, like
@@ -147,7 +159,8 @@ def save(
     rendered = is_image and isinstance(result, Average)
     idle = {
         "table": table and suffix != ".csv",
-        "smoothing": smoothing != "auto" and not (is_result and (is_image or is_figure)),
+        "smoothing": smoothing != "auto"
+        and not (is_result and (is_image or is_figure or suffix in MESH_SUFFIXES)),
         "spacing": spacing is not None and not rendered,
         "like": like is not None and not rendered,
     }
@@ -167,6 +180,8 @@ def save(
         drawing = figure(result, smoothing=smoothing) if is_result else result
         with atomically(path) as file:
             drawing.savefig(file, format=suffix[1:])
+    elif suffix in MESH_SUFFIXES and is_result:
+        _write_surfaces(path, result._surfaces(result._look(smoothing=smoothing)))
     elif suffix == ".csv" and isinstance(result, Average | Measure) and not table:
         write_points(path, result.points, result.weights, result.unit)
     elif suffix == ".csv" and (is_result or hasattr(result, "columns")):
@@ -174,8 +189,8 @@ def save(
     else:
         raise InputError(
             f"A {type(result).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
-            "result, .tif for images, .csv for points and tables, or .svg, .pdf or .png for a "
-            "figure."
+            "result, .tif for images, .csv for points and tables, .obj for a mesh, or .svg, .pdf "
+            "or .png for a figure."
         )
     return path
 
@@ -226,6 +241,16 @@ def _write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
         for one in pictures
     ]
     write_tiff(path, data, grid, pictures[0].image.unit, "TC" if steps else "C", names)
+
+
+def _write_surfaces(path: Path, surfaces: Sequence[Picture]) -> None:
+    if not surfaces:
+        raise InputError(f"{path.name!r} would be empty: only a 3D average or atlas has surfaces.")
+    meshes = []
+    for one in surfaces:
+        vertices, faces = mesh_of(one.image)
+        meshes.append(Mesh(one.name, one.image.grid.to_world(vertices), faces, tint(one.colour)))
+    write_meshes(path, meshes)
 
 
 def _as_path(path: Any) -> Path:

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 from napari_wsbary.align.guides import is_channel
 from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.api.console import warn
-from napari_wsbary.cli.rows import expanded
 from napari_wsbary.core.errors import UnusedOption
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import unused
@@ -21,9 +20,10 @@ from napari_wsbary.formats.batch_table import (
     BatchRow,
 )
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.file_sets import FileSet
+from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.formats.paths import expand_path
 from napari_wsbary.formats.writing import file_stem
+from napari_wsbary.reading.batch_rows import expanded
 from napari_wsbary.reading.listing import Lookup
 
 T = TypeVar("T")
@@ -49,7 +49,7 @@ class Group:
 
     def call(self) -> tuple[list[Path | FileSet], dict[str, Any]]:
         """The files, and the options with the table's columns among them."""
-        rows = [own for row in self.rows for own in expanded(row, self.lookup)]
+        rows = [own for row in self.rows for own in expanded(row, self.lookup, warn)]
         options = dict(self.options)
         for name in *BESIDE, "scene", "channel", "group", "replicate":
             values = [getattr(row, name) for row in rows]
@@ -77,7 +77,7 @@ class Group:
             return replace(self, options=kept).attempt(work)
 
     def hashed(self) -> "Group":
-        rows = [own for row in self.rows for own in expanded(row, self.lookup)]
+        rows = [own for row in self.rows for own in expanded(row, self.lookup, warn)]
         beside = filter(
             None,
             map(self.options.get, ("mask", "align_on", "like", "toward", "filaments", "plate")),
@@ -85,7 +85,7 @@ class Group:
         searches = product((one for one in beside if not is_channel(one)), (None, "mask"))
         masks = [path for one, role in searches for path in expand_path(one, role).paths]
         own = (getattr(row, role) for row in rows for role in ("file", *BESIDE))
-        files = (path for one in own if one for path in getattr(one, "files", [one]))
+        files = (path for one in own if one for path in files_of(one))
         paths = list(dict.fromkeys([*files, *masks]))
         hashing = in_background(lambda pool: pool.map(_digest, paths, Progress("Reading")))
         return replace(self, contents=dict(zip(map(str, paths), finish(hashing), strict=True)))

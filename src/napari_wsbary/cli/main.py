@@ -24,12 +24,13 @@ from napari_wsbary.cli.groups import Group, groups_of
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_names, comparison_files
-from napari_wsbary.cli.rows import batch_rows, lookup_for
+from napari_wsbary.cli.rows import batch_rows
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
 from napari_wsbary.core.steps import usual_threads
 from napari_wsbary.formats.batch_table import ATLAS_COLUMNS, BESIDE
 from napari_wsbary.formats.settings_file import read_settings
+from napari_wsbary.reading.batch_rows import lookup_for
 from napari_wsbary.reading.inputs import READING_OPTIONS
 from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings

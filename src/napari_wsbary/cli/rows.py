@@ -2,8 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -15,26 +14,14 @@ from napari_wsbary.core.design import TAGS, column_called
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.formats.batch_table import (
-    BESIDE,
     COLUMNS,
     BatchRow,
     is_batch_table,
-    read_batch_table,
 )
 from napari_wsbary.formats.opening import WORKBOOK, open_file
-from napari_wsbary.formats.sources import Role
-from napari_wsbary.reading.inputs import Input, listed, partners_of
-from napari_wsbary.reading.listing import Lookup, named_singly, on_plate, with_columns
-
-_ROLES: dict[str, Role] = {"labels": "cells", "nuclei": "nuclei"}
-
-
-def lookup_for(options: Mapping[str, Any], is_atlas: bool, are_labels: bool = False) -> Lookup:
-    """`are_labels` says that the inputs themselves are the cells' labels."""
-    lookup = Lookup.of(options)
-    if is_atlas:
-        lookup = replace(lookup, axes="CZT", needs_channels=not are_labels)
-    return replace(lookup, role="cells") if are_labels else lookup
+from napari_wsbary.reading.batch_rows import field_of, table_rows, with_partners
+from napari_wsbary.reading.inputs import listed
+from napari_wsbary.reading.listing import Lookup, on_plate
 
 
 def batch_rows(
@@ -48,7 +35,7 @@ def batch_rows(
     rows: list[BatchRow] = []
     for is_table, texts in groupby(inputs, lambda text: is_batch_table(Path(text))):
         if is_table:
-            rows += [row for text in texts for row in _table_rows(Path(text), columns, lookup)]
+            rows += [row for text in texts for row in table_rows(Path(text), columns, lookup, warn)]
         else:
             found = listed([_refusing_plate_maps(text) for text in texts], lookup=lookup)
             notes = dict.fromkeys(note for one in found for note in one.notes)
@@ -60,16 +47,16 @@ def batch_rows(
             raise InputError(f"The table has {role}, and so has --{role}. Give them in one place.")
     rows = _with_design(rows, lookup, design)
     for role, given in beside.items():
-        rows = with_partners(rows, role, given, lookup)
+        rows = with_partners(rows, role, given, lookup, warn)
     return rows
 
 
 def _with_design(rows: list[BatchRow], lookup: Lookup, flags: Namespace) -> list[BatchRow]:
     """With the groups and replicates of the file names and the plate map."""
     plate, by = flags.plate, {"group": flags.group_by, "replicate": flags.replicate_by}
-    fields: Sequence[FieldId | None] = [_field(row, lookup) for row in rows]
+    fields: Sequence[FieldId | None] = [field_of(row, lookup) for row in rows]
     if plate is not None:
-        fields, notes = on_plate([_field(row, lookup) for row in rows], plate)
+        fields, notes = on_plate([field_of(row, lookup) for row in rows], plate)
         warn(notes)
     placed = []
     for row, field in zip(rows, fields, strict=True):
@@ -92,57 +79,6 @@ def _with_design(rows: list[BatchRow], lookup: Lookup, flags: Namespace) -> list
                 )
         placed.append(replace(row, **{tag: value for tag, value in tags.items() if value}))
     return placed
-
-
-def with_partners(rows: list[BatchRow], role: str, given: Any, lookup: Lookup) -> list[BatchRow]:
-    if given is None:
-        return rows
-    files = [Input.of(row.file, "", True) for row in rows]
-    own = Lookup.beside([one.field for one in files], lookup.pattern, _ROLES.get(role))
-    offered = listed(given, lookup=own)
-    partners, notes = partners_of(files, offered, role, shared=role in _ROLES)
-    warn(notes)
-    return [replace(row, **{role: offered[k].item}) for row, k in zip(rows, partners, strict=True)]
-
-
-def expanded(row: BatchRow, lookup: Lookup) -> list[BatchRow]:
-    """A row may name a folder or a pattern."""
-    own = replace(
-        lookup,
-        needs_channels=lookup.needs_channels or row.channel is not None,
-        role=lookup.role if row.labels is None else None,
-    )
-    rows = [replace(row, file=one.item) for one in listed(row.file, lookup=own)]
-    for role in BESIDE:
-        rows = with_partners(rows, role, getattr(row, role), lookup)
-    return rows
-
-
-def _table_rows(path: Path, columns: Sequence[str], lookup: Lookup) -> list[BatchRow]:
-    """Rows that differ only in their file may be the channels of one image."""
-    rows, alike = list[BatchRow](), defaultdict(list)
-    for row in (listing := read_batch_table(path, columns)):
-        if isinstance(row.file, Path) and row.file.is_file():
-            alike[replace(row, file=path)].append(row.file)
-    kept = {
-        (rest, getattr(one.item, "files", [one.item])[0]): one.item
-        for rest, files in alike.items()
-        for one in named_singly(files, lookup)
-    }
-    for row in listing:
-        rest = replace(row, file=path)
-        if (rest, row.file) in kept:
-            rows.append(replace(row, file=kept[rest, row.file]))
-        elif row.file not in alike.get(rest, ()):
-            try:
-                rows += expanded(row, lookup)
-            except InputError:
-                rows.append(row)  # It fails later, with its own group only.
-    return rows
-
-
-def _field(row: BatchRow, lookup: Lookup) -> FieldId:
-    return with_columns(Input.of(row.file, "").field, lookup.pattern)
 
 
 def _refusing_plate_maps(text: str) -> str:

@@ -1,6 +1,7 @@
 """Which cell is which, whatever it is called and wherever it stands in a list."""
 
 import dataclasses
+import os
 import uuid
 import weakref
 from contextlib import suppress
@@ -62,6 +63,11 @@ class CellId:
             [self.field.name, *(f"{k} {v}" for k, v in parts.items() if v is not None)]
         )
 
+    @property
+    def full_name(self) -> str:
+        """With its folder, which tells files of one name apart."""
+        return os.path.join(os.path.dirname(self.field.path or ""), self.name)
+
 
 def key_of(thing: Any) -> str:
     """A key that stays with a layer, an array or a measure for as long as it lives."""
@@ -74,6 +80,13 @@ def key_of(thing: Any) -> str:
             _keys[id(thing)] = key
             weakref.finalize(thing, _keys.pop, id(thing), None)
     return key
+
+
+def give_key(thing: Any, key: str) -> None:
+    """Let `thing` stand for one that is gone, as a layer does when its study is opened again."""
+    _keys.pop(id(_alive.get(key)), None)
+    _alive[key], _keys[id(thing)] = thing, key
+    weakref.finalize(thing, _keys.pop, id(thing), None)
 
 
 def alive(key: str) -> Any:

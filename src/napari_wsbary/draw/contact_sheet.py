@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from napari_wsbary.core.grid import square_around
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.paper_figure import PaperFigure, literal
+from napari_wsbary.draw.lettering import literal
+from napari_wsbary.draw.paper_figure import blank_figure
 
 _MOST_INPUTS = 48
 _COLUMNS = 8
@@ -19,7 +20,8 @@ def contact_sheet(result: Any) -> Figure:
     table = result.table.sort_values("distance", ascending=False).head(_MOST_INPUTS)
     columns = min(_COLUMNS, len(table))
     rows = math.ceil(len(table) / columns)
-    figure = PaperFigure((1.5 * columns, 1.75 * rows + 0.3), layout="constrained")
+    figure = blank_figure(1.5 * max(columns, 3), 1.75 * rows + 0.3)
+    figure.subplots_adjust(0.01, 0.01, 0.99, 1 - 0.65 / figure.get_figheight(), 0.05, 0.3)
     flat = result.partners[table.index][..., -2:]
     window = square_around(flat.reshape(-1, 2)).tolist()
     bins = int(np.clip(np.sqrt(flat.shape[1]) / 2, 12, 64))
@@ -31,4 +33,5 @@ def contact_sheet(result: Any) -> Figure:
         axes.set_title(f"{title}, outlier" if row.outlier else title, fontsize=7, y=1)
     title = f"{len(table)} of {len(result.names)} inputs, furthest from the average first"
     figure.suptitle(title, fontsize=9)
-    return literal(figure)
+    literal(figure)
+    return figure

@@ -1,96 +1,161 @@
-"""A figure that saves as a journal wants it, and keeps users' text as text."""
+"""A figure as a journal wants it: of a given width, with letters, a caption and its numbers."""
 
-import math
-import textwrap
-from collections.abc import Callable
-from typing import Any
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import groupby
+from numbers import Real
+from string import ascii_uppercase
+from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.text import Text
-from matplotlib.transforms import Bbox
 
-from napari_wsbary.draw.panels import FONT, draw_strips, strip_inches, strip_shape
-from napari_wsbary.draw.pictures import Sheet
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.info import Info
+from napari_wsbary.draw.page import Page, natural_width
+from napari_wsbary.draw.sheet import Numbers, Plot, Sheet, Strip
 
-_MARGIN = 0.1  # Inches.
+if TYPE_CHECKING:
+    import pandas as pd
+
+FOOTNOTE = "Footnote"
+NARROWEST, FULL_PAGE, WIDEST = 50, 180, 400  # Millimetres.
+_INCH = 25.4
+_COLUMNS = "panel", "name", "shows", "group", "replicate", "cell", "x", "value", "low", "high", "p"
 
 
 class PaperFigure(Figure):
     """It exports text as text, at print resolution, whatever matplotlib's own settings are."""
 
+    caption: str = ""
+    panels: dict[str, bool]
+    """All that it could show, each with whether it does."""
+    _numbers: Numbers
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """The numbers behind each panel."""
+        import pandas as pd
+
+        return pd.DataFrame(self._numbers, columns=_COLUMNS).dropna(axis=1, how="all")
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
         options.setdefault("dpi", 300)
         if options.get("format") == "png":
             options.setdefault("pil_kwargs", {"compress_level": 2})  # Half the time of the default.
-        engine = self.get_layout_engine()
-        with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
-            try:
-                if "bbox_inches" not in options:
-                    options["bbox_inches"] = self._laid_out()
-                super().savefig(*arguments, **options)
-            finally:
-                self.set_layout_engine(engine)
+        as_text = {"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}
+        with mpl.rc_context(as_text | {"savefig.bbox": "standard"}):  # type: ignore[arg-type]
+            super().savefig(*arguments, **options)
 
-    def _laid_out(self) -> Bbox:
-        """Fix the layout, and give what it covers in inches.
-
-        matplotlib's own "tight" draws twice, and measures every artist once for each subfigure.
-        """
-        if engine := self.get_layout_engine():
-            engine.execute(self)
-        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
-            self.set_layout_engine(None)
-        parts: list[Any] = [*self.axes, *self.texts, *self.legends]
-        parts += [own for part in self.subfigs for own in (*part.texts, *part.legends)]
-        boxes = [box for part in parts if part.get_visible() and (box := part.get_tightbbox())]
-        covered = Bbox.union([box for box in boxes if np.isfinite(box.bounds).all()] or [self.bbox])
-        return covered.transformed(self.dpi_scale_trans.inverted()).padded(_MARGIN)
+    def _cell_at(self, x: float, y: float, within: float) -> Info | None:
+        """That of the dot nearest to this pixel, counted from the lower left."""
+        nearest, least = None, within
+        for dots in (own for axes in self.axes for own in axes.collections):
+            if cells := getattr(dots, "cells", None):
+                places = dots.get_offset_transform().transform(np.asarray(dots.get_offsets()))
+                gaps = np.linalg.norm(places - (x, y), axis=1)
+                if gaps.min() < least:
+                    nearest, least = cells[gaps.argmin()], gaps.min()
+        return nearest
 
 
-def literal(figure: Figure) -> Figure:
-    """A dollar sign in a user's name is no formula."""
-    for text in figure.findobj(Text):
-        text.set_parse_math(False)
+def blank_figure(width: float, height: float) -> PaperFigure:
+    figure = PaperFigure((width, height))
+    figure.set_layout_engine("none")
+    FigureCanvasAgg(figure)
     return figure
 
 
-def figure_of(sheet: Sheet) -> Figure:
-    width, height = strip_inches(sheet.strips)
-    columns = min(
-        len(sheet.plots), max(2 + (len(sheet.plots) > 4), min(4, strip_shape(sheet.strips)[1]))
-    )
-    rows = math.ceil(len(sheet.plots) / max(columns, 1))
-    figure = PaperFigure((max(width, 2.5 * columns), height + 2.1 * rows), layout="constrained")
-    parts: Any = figure.subfigures(2, 1, height_ratios=[height, 2.1 * rows]) if rows else [figure]
-    draw_strips(parts[0], sheet.strips)
-    for place, plot in enumerate(sheet.plots, 1):
-        _draw_plot(plot, parts[1].add_subplot(rows, columns, place))
-    if sheet.caption:
-        figure.supxlabel(
-            textwrap.fill(sheet.caption, int(16 * figure.get_figwidth())), fontsize=FONT
+def panels_of(sheet: Sheet) -> dict[str, bool]:
+    """Each with whether it is drawn unasked."""
+    usual = {name: not part.optional for name, part in _named(sheet).items()}
+    usual |= dict.fromkeys([FOOTNOTE] * bool(sheet.footnote), True)
+    return {name: sheet.ticks.get(name, is_usual) for name, is_usual in usual.items()}
+
+
+def figure_of(
+    sheet: Sheet, width: float | None = None, panels: Collection[str] | None = None
+) -> PaperFigure:
+    offered = panels_of(sheet)
+    chosen = _checked(panels, offered)
+    parts = [part for name, part in _named(sheet).items() if name in chosen]
+    letters = list(map(_letter, range(len(parts)))) if len(parts) > 1 else [""]
+    footnote = sheet.footnote * (FOOTNOTE in chosen)
+    figure = _drawn(parts, letters, footnote, sheet.width if width is None else width)
+    figure.panels = {name: name in chosen for name in offered}
+    figure.caption = _caption(sheet, parts, letters)
+    return figure
+
+
+def plots_of(sheet: Sheet, width: float, most: int) -> PaperFigure | None:
+    """Its usual plots alone, for a widget."""
+    plots = [plot for plot in sheet.plots if not plot.optional][:most]
+    return _drawn(plots, [""] * len(plots), "", width) if plots else None
+
+
+def _drawn(
+    parts: Sequence[Strip | Plot], letters: Sequence[str], footnote: str, width: float | None
+) -> PaperFigure:
+    strips = [part for part in parts if isinstance(part, Strip)]
+    plots = [part for part in parts if isinstance(part, Plot)]
+    if width is None:
+        width = min(FULL_PAGE, round(_INCH * natural_width(strips, plots)))
+    if not (isinstance(width, Real) and NARROWEST <= width <= WIDEST):
+        raise InputError(
+            f"width={width!r} is not valid. Use millimetres, from {NARROWEST} to {WIDEST}."
         )
-    return literal(figure)
+    page = Page(figure := blank_figure(width / _INCH, 4))
+    numbers = page.add_strips(strips, letters[: len(strips)]) if strips else []
+    numbers += page.add_plots(plots, letters[len(strips) :]) if plots else []
+    if footnote:
+        page.add_footnote(footnote)
+    page.finish()
+    figure._numbers = [
+        {"panel": letter or None, "name": part.name} | row
+        for letter, part, rows in zip(letters, parts, numbers, strict=True)
+        for row in rows
+    ]
+    return figure
 
 
-def highlights_of(sheet: Sheet) -> Figure | None:
-    """The first plots, small enough for a widget."""
-    chosen = sheet.plots[: sheet.highlights]
-    if not chosen:
-        return None
-    figure = PaperFigure((3.5, 2.3 if len(chosen) == 1 else 3.4), layout="constrained")
-    for place, plot in enumerate(chosen, 1):
-        _draw_plot(plot, figure.add_subplot(len(chosen), 1, place))
-    return literal(figure)
+def _named(sheet: Sheet) -> dict[str, Strip | Plot]:
+    """Two that share a name get a number."""
+    seen, parts = Counter([FOOTNOTE]), dict[str, Strip | Plot]()
+    every: list[Strip | Plot] = [*sheet.strips, *sheet.plots]
+    for part in every:
+        seen[part.name] += 1
+        parts[part.name + f" ({seen[part.name]})" * (seen[part.name] > 1)] = part
+    return parts
 
 
-def _draw_plot(plot: Callable[[Any], None], axes: Any) -> None:
-    plot(axes)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.set_title(axes.get_title(), y=1)  # Or every tick is measured again and again to place it.
-    axes.tick_params(labelsize=FONT - 1)
-    for text in axes.xaxis.label, axes.yaxis.label, axes.title:
-        text.set_fontsize(FONT)
-    if len(axes.get_legend_handles_labels()[0]) > 1:
-        axes.legend(fontsize=FONT - 1, frameon=False)
+def _checked(panels: Collection[str] | None, offered: dict[str, bool]) -> set[str]:
+    panels = list(filter(offered.get, offered)) if panels is None else panels
+    chosen = {panels} if isinstance(panels, str) else set(panels)
+    if not chosen <= offered.keys() or not chosen - {FOOTNOTE}:
+        raise InputError(f"panels= takes one or more of: {', '.join(map(repr, offered))}.")
+    return chosen
+
+
+def _letter(number: int) -> str:
+    rounds, place = divmod(number, len(ascii_uppercase))
+    return (_letter(rounds - 1) if rounds else "") + ascii_uppercase[place]
+
+
+def _caption(sheet: Sheet, parts: Sequence[Strip | Plot], letters: Sequence[str]) -> str:
+    """Panels of one kind share their sentences."""
+    kinds: dict[str, list[int]] = {}
+    for k, part in enumerate(parts):
+        kinds.setdefault(part.legend, []).append(k)
+    legends = [
+        f"({_spans(own, letters)}) " * bool(letters[0]) + text for text, own in kinds.items()
+    ]
+    return " ".join(filter(None, [sheet.title, *legends, sheet.counts, sheet.footnote]))
+
+
+def _spans(numbers: Sequence[int], letters: Sequence[str]) -> str:
+    """Such as "A–C, F"."""
+    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    spans = ([letters[k] for _, k in run] for _, run in runs)
+    return ", ".join(f"{own[0]}–{own[-1]}" if len(own) > 2 else ", ".join(own) for own in spans)

@@ -1,20 +1,14 @@
-"""What a result hands to a viewer, a figure or a file. None of it needs napari or matplotlib."""
+"""What a result hands to a viewer or a file. None of it needs napari."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.rendering import Rendering
 
-MASS = "mean signal"
 QUIET = 4  # The colour scale of a difference that chance explains is this much wider than it.
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-_MOST_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -43,12 +37,10 @@ class Picture:
     limit: float | None = None
     """The end of its colour scale, if not its brightest value."""
     hidden: bool = False
-    is_nuclear: bool = False
-    """A stain of the nucleus, which microscopists expect in blue."""
-
-    def some_steps(self) -> list["Panel"]:
-        chosen = np.unique(np.linspace(0, len(self.steps) - 1, _MOST_STEPS).round().astype(int))
-        return [Panel(self.image.step(k), self.steps[k]) for k in chosen]
+    channel: str = ""
+    """The channel that it shows, if it is one."""
+    colour: str = ""
+    """For a channel or a surface. See `Palette`."""
 
 
 @dataclass(frozen=True)
@@ -63,48 +55,3 @@ class Marks:
     features: Mapping[str, np.ndarray] = field(default_factory=dict)
     are_strokes: bool = False
     """Lines with no head."""
-
-
-@dataclass(frozen=True)
-class Panel:
-    image: Rendering
-    title: str
-    outline: Rendering | None = None
-    nucleus: Rendering | None = None
-    arrows: np.ndarray | None = None
-    through: tuple[int, ...] | None = None
-    """A stack is shown as the sections through this voxel, or else projected."""
-    strokes: np.ndarray | None = None
-    """Like arrows, but with no heads."""
-    marked: Rendering | None = None
-    """Where this is 1 or more is outlined, and the rest is faded."""
-
-
-@dataclass(frozen=True)
-class Strip:
-    """Panels that share their limits and one colour bar."""
-
-    panels: Sequence[Panel]
-    values: str
-    style: str = "mass"
-    name: str = ""
-    limit: float | None = None
-    beside: bool = False
-    """Whether it goes on in the row of the strip before it."""
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A figure: image panels above, and plots below. Each plot is given its axes."""
-
-    strips: Sequence[Strip]
-    plots: Sequence[Callable[[Any], None]] = ()
-    highlights: int = 2
-    """How many of the plots a widget shows."""
-    caption: str = ""
-
-
-def plot_curve(table: Any, along: str, column: str, unit: str | None, axes: Any) -> None:
-    axes.plot(table[along], table[column], "o-", markersize=3, color=COLOURS[0])
-    axes.set(xlabel=along, ylabel=f"{column} ({unit_label(unit)})")
-    axes.locator_params(axis="x", integer=along == "frame")

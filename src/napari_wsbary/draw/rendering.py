@@ -15,6 +15,7 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_options, option
 from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit, grid_around
+from napari_wsbary.draw.palette import Palette
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}
@@ -64,6 +65,7 @@ class Look:
         needs="an image with automatic smoothing",
         applies=lambda s: s.kind != "points" and s.smoothing == "auto",
     )
+    palette: Palette = Palette()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -20,9 +20,10 @@ from napari_wsbary.core.frozen import SAVED_KINDS, FrozenMap
 from napari_wsbary.core.notes import Note
 from napari_wsbary.formats.archive_version_1 import from_version_1
 from napari_wsbary.formats.errors import check_bytes, reading
+from napari_wsbary.formats.origins import moved
 from napari_wsbary.formats.writing import atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 4_000_000_000
 _MAX_DOCUMENT_BYTES = 200_000_000
 _DOCUMENT = "result.json"
@@ -30,21 +31,22 @@ _ANALYSES = "napari_wsbary.analyses"
 
 
 def write_result(path: Path, result: Any) -> None:
-    arrays: dict[int, np.ndarray] = {}
+    writer = _Writer()
     document = {"format": "wsbary", "format_version": FORMAT_VERSION}
-    text = json.dumps(document | {"result": _plain(result, arrays)}, allow_nan=False)
+    text = json.dumps(document | {"result": writer.plain(result)}, allow_nan=False)
     check_bytes(path, len(text), _MAX_DOCUMENT_BYTES, "would have a header of")
-    size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
+    size = len(text) + sum(array.nbytes + 128 for array in writer.arrays)
     check_bytes(path, size, MAX_UNPACKED_BYTES, "would unpack to")
     with atomically(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A fixed date, so that one result always gives the same bytes.
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
-        for number, array in enumerate(arrays.values()):
+        for number, array in enumerate(writer.arrays):
             with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
 
 
-def read_result(path: Path) -> Any:
+def read_result(path: Path, places: Mapping[str, str] | None = None) -> Any:
+    """`places` says where files that it names have moved to."""
     with reading(path, "a .wsbary result"), zipfile.ZipFile(path) as archive:
         unpacked = sum(entry.file_size for entry in archive.infolist())
         check_bytes(path, unpacked, MAX_UNPACKED_BYTES, "unpacks to")
@@ -62,60 +64,87 @@ def read_result(path: Path) -> Any:
             name: _array(archive, name) for name in archive.namelist() if name.endswith(".npy")
         }
         try:
-            result = _built(
-                from_version_1(document) if version == 1 else document["result"], arrays
-            )
+            plain = from_version_1(document) if version == 1 else document["result"]
+            result = _Reader(arrays, places).built(plain)
             result._check()
         except InputError as error:
             raise ValueError(error) from error
         return result
 
 
-def _plain(value: Any, arrays: dict[int, np.ndarray]) -> Any:
-    """`value` for JSON. What JSON lacks is an object with one key, which says what it is."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, Note):
-        return {"note": [str(value), value.level, value.subject]}
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"number": str(value)}
-    if isinstance(value, int | float | str | None):
+class _Writer:
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self._written: dict[int, dict[str, Any]] = {}
+        self._results: list[Any] = []
+
+    def plain(self, value: Any) -> Any:
+        """`value` for JSON. What JSON lacks is an object with one key, which says what it is."""
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, Note):
+            return {"note": [str(value), value.level, value.subject]}
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"number": str(value)}
+        if isinstance(value, int | float | str | None):
+            return value
+        if isinstance(value, tuple | list):
+            return [self.plain(item) for item in value]
+        if id(value) in self._written:
+            return self._written[id(value)]
+        if isinstance(value, np.ndarray):
+            self.arrays.append(value)
+            return self._written.setdefault(id(value), {"array": f"{len(self.arrays) - 1}.npy"})
+        if isinstance(value, Mapping):
+            return {"map": {name: self.plain(item) for name, item in value.items()}}
+        if hasattr(value, "iloc"):
+            cells = value.astype(object).where(value.notna(), None)
+            columns = [(name, str(value[name].dtype), cells[name].tolist()) for name in value]
+            return {"table": self.plain(columns)}
+        kind = SAVED_KINDS[type(value).__name__]
+        parts = {f.name: self.plain(getattr(value, f.name)) for f in fields(kind)}
+        if _is_result(value):
+            self._written[id(value)] = {"result": len(self._results)}
+            self._results.append(value)
+        return {kind.__name__: parts}
+
+
+class _Reader:
+    def __init__(self, arrays: Mapping[str, np.ndarray], places: Mapping[str, str] | None) -> None:
+        self._arrays, self._places = arrays, places
+        self._results: list[Any] = []
+
+    def built(self, plain: Any) -> Any:
+        if isinstance(plain, list):
+            return tuple(map(self.built, plain))
+        if isinstance(plain, str) and self._places:
+            return moved(plain, self._places)
+        if not isinstance(plain, dict):
+            return plain
+        ((kind, content),) = plain.items()
+        if kind == "note":
+            return Note(*content)
+        if kind == "number":
+            return float(content)
+        if kind == "array":
+            return self._arrays[content]
+        if kind == "result":
+            return self._results[content]
+        if kind == "table":
+            import pandas as pd
+
+            columns = self.built(content)
+            return pd.DataFrame({k: pd.Series(cells, dtype=dtype) for k, dtype, cells in columns})
+        parts = {self.built(name): self.built(item) for name, item in content.items()}
+        if kind == "map":
+            return FrozenMap(parts)
+        value = (SAVED_KINDS.get(kind) or _saved_kind(kind))(**parts)
+        self._results += [value] * _is_result(value)
         return value
-    if isinstance(value, tuple | list):
-        return [_plain(item, arrays) for item in value]
-    if isinstance(value, np.ndarray):
-        arrays.setdefault(id(value), value)
-        return {"array": f"{list(arrays).index(id(value))}.npy"}
-    if isinstance(value, Mapping):
-        return {"map": {name: _plain(item, arrays) for name, item in value.items()}}
-    if hasattr(value, "iloc"):
-        cells = value.astype(object).where(value.notna(), None)
-        columns = [(name, str(value[name].dtype), cells[name].tolist()) for name in value]
-        return {"table": _plain(columns, arrays)}
-    kind = SAVED_KINDS[type(value).__name__]
-    return {kind.__name__: {f.name: _plain(getattr(value, f.name), arrays) for f in fields(kind)}}
 
 
-def _built(plain: Any, arrays: dict[str, np.ndarray]) -> Any:
-    if isinstance(plain, list):
-        return tuple(_built(item, arrays) for item in plain)
-    if not isinstance(plain, dict):
-        return plain
-    ((kind, content),) = plain.items()
-    if kind == "note":
-        return Note(*content)
-    if kind == "number":
-        return float(content)
-    if kind == "array":
-        return arrays[content]
-    if kind == "table":
-        import pandas as pd
-
-        columns = _built(content, arrays)
-        return pd.DataFrame({name: pd.Series(cells, dtype=dtype) for name, dtype, cells in columns})
-    parts = {name: _built(item, arrays) for name, item in content.items()}
-    if kind == "map":
-        return FrozenMap(parts)
-    return (SAVED_KINDS.get(kind) or _saved_kind(kind))(**parts)
+def _is_result(value: Any) -> bool:
+    """One that several others are about is written once, and numbered as it is finished."""
+    return hasattr(value, "_sheet")
 
 
 def _saved_kind(name: str) -> type:

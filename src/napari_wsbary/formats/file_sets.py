@@ -206,3 +206,7 @@ def _plain(path: Path, axes: str) -> Raster:
     source = open_file(path)[0]
     assert isinstance(source, Raster)
     return squeezed(source, axes)
+
+
+def files_of(item: "Path | FileSet") -> tuple[Path, ...]:
+    return item.files if isinstance(item, FileSet) else (item,)

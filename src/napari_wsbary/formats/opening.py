@@ -10,6 +10,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.file_pixels import FilePixels, squeezed, stamp_of
 from napari_wsbary.formats.foreign import refuse_foreign
+from napari_wsbary.formats.outline_lists import is_outline_list
 from napari_wsbary.formats.sources import Raster, Source
 
 TIFF = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk", ".svs")
@@ -91,6 +92,8 @@ def _reader_of(path: Path) -> str:
     refuse_foreign(path, start)
     if path.name.lower().endswith("_outlines.txt"):
         return "cellpose.open_outlines"
+    if path.suffix.lower() in _TEXT and is_outline_list(start):
+        return "outline_lists.open_outline_list"
     for suffixes, reader in _READERS.items():
         if path.suffix.lower() in suffixes:
             return reader

@@ -11,10 +11,10 @@ from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.options import option_names, refuse_idle, take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_a_step
+from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pixel_mean import pixel_mean
 from napari_wsbary.draw.rendering import Look, render_preview
 from napari_wsbary.plugin.display import Display
-from napari_wsbary.plugin.found_labels import how_labelled
 from napari_wsbary.plugin.layer_data import LayerData, ShowSettings, image_layer
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
@@ -68,20 +68,25 @@ def start_atlas(
     call: Call,
     display: Display,
     report: Callable[[Progress], object],
-    shown: Callable[[Atlas, list[Any]], object],
+    shown: Callable[[Atlas, list[Any], float | str], object],
+    palette: Palette,
+    labelled: str,
 ) -> Run:
+    """`labelled` says how the labels were made. `shown` also gets the diameter that was used."""
     recipe = AtlasRecipe.of(call.layers, call.options)
-    labelled = how_labelled([*call.options.get("cells", ()), *call.options.get("nuclei", ())])
 
-    def steps() -> Steps[tuple[Atlas, list[LayerData]]]:
-        atlas = yield from recipe.steps()
+    def steps() -> Steps[tuple[Atlas, list[LayerData], float | str]]:
+        with Workers(recipe.threads) as workers:
+            settled, _ = yield from recipe.settled(workers)
+        atlas = yield from replace(recipe, finding=settled.finding).steps()
         atlas = replace(atlas, _segmentation=f"{labelled} {atlas._segmentation}".strip())
-        return atlas, (yield from in_a_step(partial(result_layers, atlas, Look()), "Drawing"))
+        drawing = partial(result_layers, atlas, Look(palette=palette))
+        return atlas, (yield from in_a_step(drawing, "Drawing")), settled.finding.diameter
 
-    def deliver(outcome: tuple[Atlas, list[LayerData]]) -> Generator[None, None, Atlas]:
-        (atlas, layer_data), layers = outcome, list[Any]()
+    def deliver(outcome: tuple[Atlas, list[LayerData], Any]) -> Generator[None, None, Atlas]:
+        (atlas, layer_data, diameter), layers = outcome, list[Any]()
         yield from display.showing(layer_data, layers)
-        shown(atlas, layers)
+        shown(atlas, layers, diameter)
         display.look_at(atlas._places)
         display.slice_through(atlas._places)
         return atlas

@@ -23,7 +23,7 @@ def _files(paths: str | list[str]) -> list[Path]:
 
 
 def _read(paths: str | list[str]) -> list[Any]:
-    from napari_wsbary.draw.rendering import Look
+    from napari_wsbary.analyses.study import Study
     from napari_wsbary.formats.archive import read_result
     from napari_wsbary.formats.opening import open_file
     from napari_wsbary.plugin.layer_data import graph_layer
@@ -32,13 +32,27 @@ def _read(paths: str | list[str]) -> list[Any]:
     layers = []
     for path in _files(paths):
         if path.suffix.lower() == ".wsbary":
-            shown = result_layers(read_result(path), Look())
+            found = read_result(path)
+            if isinstance(found, Study) and _opened_in_the_panel(path):
+                continue
+            shown = result_layers(found, found._look())
             if len(shown) == 1:
                 shown[0][1]["name"] = path.stem
             layers += shown
         else:
             layers += map(graph_layer, open_file(path))
-    return layers
+    return layers or [(None,)]
+
+
+def _opened_in_the_panel(path: Path) -> bool:
+    import napari
+
+    if (viewer := napari.current_viewer()) is None:
+        return False
+    from napari_wsbary.plugin.widgets.doors import open_panel
+
+    open_panel(viewer).study.open(path)
+    return True
 
 
 def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -58,7 +72,8 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_builtins.io import napari_write_image
 
     from napari_wsbary.formats.writing import write_tiff
-    from napari_wsbary.plugin.layer_data import SLIDERS_KEY
+    from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY
+    from napari_wsbary.plugin.overlaying import without_channel_axis
     from napari_wsbary.reading.layers import OURS_KEY
 
     if path.lower().endswith(".wsbary"):
@@ -68,6 +83,8 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         return list(filter(None, [napari_write_image(path, data, attributes)]))
     path += ".tif" * (not Path(path).suffix)
     affine, unit = _placement(attributes)
+    if ACROSS_CHANNELS_KEY in attributes["metadata"]:
+        data, affine = without_channel_axis(data, affine)
     sliders = attributes["metadata"][SLIDERS_KEY]
     grid = Grid.of(data.shape[sliders:], affine[sliders:, sliders:])
     write_tiff(Path(path), np.asarray(data), grid, unit, "T" * sliders)
@@ -78,6 +95,7 @@ def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_builtins.io import napari_write_points
 
     from napari_wsbary.formats import writing
+    from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY
     from napari_wsbary.reading.layers import OURS_KEY
 
     if path.lower().endswith(".wsbary"):
@@ -86,7 +104,10 @@ def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         return list(filter(None, [napari_write_points(path, data, attributes)]))
     affine, unit = _placement(attributes)
     weights = attributes["features"].get("weight", np.ones(len(data)))
-    writing.write_points(Path(path), apply_affine(affine, data), np.asarray(weights), unit)
+    points = apply_affine(affine, data)
+    if ACROSS_CHANNELS_KEY in attributes["metadata"]:
+        points = np.delete(points, -3, axis=1)
+    writing.write_points(Path(path), points, np.asarray(weights), unit)
     return [path]
 
 

@@ -26,7 +26,7 @@ def main() -> None:
 def _in_napari() -> None:
     import napari
 
-    from napari_wsbary.plugin.widgets.panel import open_panel
+    from napari_wsbary.plugin.widgets.doors import open_panel
 
     viewer = napari.Viewer()
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")

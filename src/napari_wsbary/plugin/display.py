@@ -9,7 +9,8 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_wsbary.draw.rendering import Rendering
-from napari_wsbary.plugin.layer_data import LayerData, image_layer
+from napari_wsbary.plugin.layer_data import CHANNEL_KEY, NAME_KEY, LayerData, image_layer
+from napari_wsbary.plugin.overlaying import fitted
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.reading.layers import OURS_KEY
 
@@ -56,16 +57,16 @@ class Display:
         """Go to the middle of a 3D result if the slice in view has next to nothing of it."""
         dims = self._viewer.dims
         if dims.ndisplay < points.shape[1]:
-            axis = dims.ndim - points.shape[1]
+            axis = dims.order[-points.shape[1]]
             low, middle, high = np.quantile(points[:, 0], (0.1, 0.5, 0.9))
             if not low <= dims.point[axis] <= high:
                 dims.set_point(axis, middle)
 
     def look_at(self, points: np.ndarray) -> None:
         """Bring a result into view if it is a speck in its field, as one cell of many is."""
-        camera = getattr(self._viewer, "scene", self._viewer).camera  # It moved in napari 0.9.
+        camera = camera_of(self._viewer)
         ndim = points.shape[1]
-        field = self._viewer.layers.extent.world[:, -ndim:]
+        field = self._viewer.layers.extent.world[:, list(self._viewer.dims.order[-ndim:])]
         middle = points.mean(axis=0)
         extent = np.ptp(points, axis=0)[-2:].max()
         within = ((field[0] <= middle) & (middle <= field[1])).all()
@@ -76,7 +77,8 @@ class Display:
             camera.zoom *= 0.65 / share
 
     def _put(self, layer: Any, layer_data: LayerData) -> Any:
-        data, properties, kind = layer_data
+        data, properties, kind = fitted(layer_data, self._viewer)
+        properties["metadata"][NAME_KEY] = properties["name"]
         same_look = layer is not None and getattr(layer, "blending", None) == properties.get(
             "blending"
         )
@@ -86,6 +88,8 @@ class Display:
             for name in _REDRAWN:
                 setattr(layer, name, properties[name])
             layer.visible = properties.get("visible", layer.visible)
+            if properties["metadata"].get(CHANNEL_KEY):
+                layer.colormap = properties["colormap"]
             layer.reset_contrast_limits_range()
             layer.contrast_limits = properties["contrast_limits"]
             return layer
@@ -109,3 +113,7 @@ class Display:
             self._viewer.layers.remove(layer)
             if selected and selected != set(self._viewer.layers.selection):
                 self._viewer.layers.selection = selected
+
+
+def camera_of(viewer: Any) -> Any:
+    return getattr(viewer, "scene", viewer).camera  # It moved in napari 0.9.

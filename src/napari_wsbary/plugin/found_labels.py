@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
+from itertools import starmap
+from operator import ne
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ from napari.layers import Labels
 
 from napari_wsbary.analyses.find_cells import FoundCells
 from napari_wsbary.core.identity import key_of
-from napari_wsbary.reading.selection import Selected
+from napari_wsbary.reading.selection import Selected, ticked_inputs
 
 _METHODS_KEY = "wsbary_found_by"
+_DIAMETER_KEY = "wsbary_found_at"
 _CHECKSUM_KEY = "wsbary_found"
 """In a layer's metadata: its image's key, and the checksum of the labels as they were found."""
 
@@ -42,14 +45,34 @@ def add_found(viewer: Any, fields: Sequence[Selected], found: Sequence[FoundCell
     viewer.layers.selection = [*selected, *layers]
 
 
+def lacking_labels(rows: Sequence[Selected]) -> list[Selected]:
+    """The images for which Find cells made none of these labels. Other labels may be anyone's."""
+    labels = [row.layers[0].metadata for row in rows if row.use.role == "labels"]
+    if not all(_CHECKSUM_KEY in own for own in labels):
+        return []
+    served = {own[_CHECKSUM_KEY][0] for own in labels}
+    return [row for row in ticked_inputs(rows) if served.isdisjoint(map(key_of, row.layers))]
+
+
+def diameter_of(layers: Iterable[Any]) -> float | None:
+    return next(
+        (own.metadata[_DIAMETER_KEY] for own in layers if _DIAMETER_KEY in own.metadata), None
+    )
+
+
 def how_labelled(layers: Iterable[Any]) -> str:
     """For the methods, if Find cells made these layers."""
     found = [layer for layer in layers if _METHODS_KEY in layer.metadata]
     sums = (
         (layer.metadata.get(_CHECKSUM_KEY, (0, 0))[1], _checksum(layer.data)) for layer in found
     )
-    edited = ["The labels were then corrected."] * any(before != now for before, now in sums)
-    return " ".join([*dict.fromkeys(layer.metadata[_METHODS_KEY] for layer in found), *edited])
+    return labelling([layer.metadata[_METHODS_KEY] for layer in found], any(starmap(ne, sums)))
+
+
+def labelling(methods: Iterable[str], corrected: bool) -> str:
+    return " ".join(
+        [*dict.fromkeys(filter(None, methods)), *["The labels were then corrected."] * corrected]
+    )
 
 
 def _labels_layer(labels: np.ndarray, name: str, row: Selected, found: FoundCells) -> Any:
@@ -67,7 +90,11 @@ def _labels_layer(labels: np.ndarray, name: str, row: Selected, found: FoundCell
         units=[image.units[k] for k in kept],
         axis_labels=[of_image[k].lower() for k in kept],
         opacity=1.0,
-        metadata={_CHECKSUM_KEY: (key_of(image), _checksum(labels)), _METHODS_KEY: found.methods},
+        metadata={
+            _CHECKSUM_KEY: (key_of(image), _checksum(labels)),
+            _METHODS_KEY: found.methods,
+            _DIAMETER_KEY: found.diameter,
+        },
     )
     layer.contour = 1
     return layer

@@ -9,6 +9,8 @@ import numpy as np
 from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.options import option
 from napari_wsbary.core.units import PIXEL
+from napari_wsbary.draw.composite import tint
+from napari_wsbary.draw.palette import STAIN_COLOURS
 from napari_wsbary.draw.rendering import (
     Look,
     Rendering,
@@ -21,6 +23,12 @@ LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 RESULT_KEY = "wsbary"
 """In a layer's metadata: the result that it shows."""
+CHANNEL_KEY = "wsbary_channel"
+"""In the metadata of our images: the result's channel that it shows, if any."""
+NAME_KEY = "wsbary_name"
+"""In the metadata of our layers: the name, without what napari or the panel has added."""
+ACROSS_CHANNELS_KEY = "wsbary_across_channels"
+"""In the metadata of our layers: it is repeated along the channel axis of its inputs."""
 SLIDERS_KEY = "wsbary_sliders"
 """In the metadata of our images: how many axes come before those of space."""
 
@@ -71,3 +79,19 @@ def graph_layer(graph: Source) -> LayerData:
         "metadata": {GRAPH_KEY: True},
     }
     return [shape.vertices for shape in graph.shapes], properties, "shapes"
+
+
+def colormap_of(colour: str) -> Any:
+    """What napari takes for the colour of a `Key`."""
+    if name := {own: name for name, own in STAIN_COLOURS.items()}.get(colour):
+        return name
+    ramp = {"name": colour, "colors": [(0, 0, 0, 1), (*tint(colour), 1)]}
+    return ramp if colour.startswith("#") else colour
+
+
+def colour_of(layer: Any) -> str:
+    from matplotlib import colormaps
+
+    name = layer.colormap.name
+    brightest = "#" + (255 * layer.colormap.colors[-1, :3]).round().astype(np.uint8).tobytes().hex()
+    return STAIN_COLOURS.get(name) or (name if name in colormaps else brightest)

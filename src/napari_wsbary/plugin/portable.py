@@ -19,6 +19,7 @@ from napari_wsbary.reading.settings import ReadSettings
 
 _OF_THE_VIEWER = (
     "labels",
+    "plate",
     "mask",
     "landmarks",
     "input_weights",
@@ -57,11 +58,7 @@ def for_files(
     options: Mapping[str, Any], rows: Sequence[Selected], channel: int | None, guide: int | None
 ) -> dict[str, Any]:
     """Options under which the rows' files read as the rows do. What names a layer is left out."""
-    portable = {
-        k: v
-        for k, v in options.items()
-        if k not in _OF_THE_VIEWER and not isinstance(v, list) and k != "align_on"
-    }
+    portable = {k: v for k, v in without_inputs(options).items() if k != "align_on"}
     portable |= {
         name: value
         for name, value in (("channel", channel), ("align_on", guide))
@@ -80,3 +77,7 @@ def for_files(
     if not as_on_file and (on_file or shown.unit != PIXEL):
         portable |= {"spacing": shown.pixel_size.tolist(), "unit": shown.unit}
     return portable
+
+
+def without_inputs(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in options.items() if k not in _OF_THE_VIEWER and not isinstance(v, list)}

@@ -2,32 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import find_contours, marching_cubes
+from skimage.measure import find_contours
 
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
 from napari_wsbary.draw.canvas import MAX_PIXELS
+from napari_wsbary.draw.composite import Limits, balanced_limits, mixed
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Look, display_limit
-from napari_wsbary.plugin.layer_data import RESULT_KEY, LayerData, image_layer
+from napari_wsbary.draw.surfaces import mesh_of
+from napari_wsbary.plugin.layer_data import (
+    CHANNEL_KEY,
+    RESULT_KEY,
+    LayerData,
+    colormap_of,
+    image_layer,
+)
 from napari_wsbary.reading.layers import OURS_KEY
 
 _BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
-_CHANNEL_COLOURS = {
-    "magenta": (1, 0, 1),
-    "green": (0, 1, 0),
-    "cyan": (0, 1, 1),
-    "yellow": (1, 1, 0),
-    "gray": (1, 1, 1),
-    "blue": (0, 0, 1),
-}
 
 
 def result_layers(found: Result, look: Look) -> list[LayerData]:
@@ -61,7 +60,8 @@ def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData
             data = _edge_pixels(data)
             style = {"colormap": _BLACK_LINES, "contrast_limits": (0, 1)}
         elif picture.style == "channel":
-            style = dict(composite[len(layers)])
+            limits, colour = composite[len(layers)]
+            style = {"colormap": colormap_of(colour), "contrast_limits": limits}
             if layers:  # The first hides what lies beneath.
                 style["blending"] = "additive"
         elif picture.style == "composites":
@@ -83,8 +83,9 @@ def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData
             style["translate"] = (picture.frames[0], *picture.image.origin)
         image = replace(picture.image, data=np.nan_to_num(data))
         facts = {"steps": picture.steps, "smoothing": image.smoothing, "notes": image.notes}
-        style["metadata"] = {RESULT_KEY: found, **facts}
-        layers.append(image_layer(image, picture.name, picture.role or picture.name, **style))
+        style["metadata"] = {RESULT_KEY: found, CHANNEL_KEY: picture.channel, **facts}
+        role = picture.role or picture.channel or picture.name
+        layers.append(image_layer(image, picture.name, role, **style))
     return layers + [_marks_layer(one, found) for one in shown if isinstance(one, Marks)]
 
 
@@ -94,31 +95,10 @@ def _edge_pixels(cover: np.ndarray) -> np.ndarray:
     return np.asarray((cover > 0.5) & (least <= 0.5), np.float32)
 
 
-def _composite(pictures: list[Picture]) -> list[dict[str, Any]]:
-    """Each channel's colour and limits, dimmed alike until their sum does not burn out to white."""
-    if not (channels := [picture.image.data for picture in pictures]):
-        return []
-    has_blue = any(picture.is_nuclear for picture in pictures)
-    others = cycle(
-        ["green", "magenta", "yellow", "gray"] if has_blue else list(_CHANNEL_COLOURS)[:-1]
-    )
-    colours = ["blue" if picture.is_nuclear else next(others) for picture in pictures]
-    inside = np.isfinite(channels[0])
-    looks = list(zip(channels, colours, map(_channel_limits, channels), strict=True))
-    light = sum(
-        np.outer((data[inside] - low) / (high - low), _CHANNEL_COLOURS[colour])
-        for data, colour, (low, high) in looks
-    )
-    headroom = max(1.0, display_limit(np.nan_to_num(light)))
-    return [
-        {"colormap": colour, "contrast_limits": (low, low + headroom * (high - low))}
-        for _, colour, (low, high) in looks
-    ]
-
-
-def _channel_limits(data: np.ndarray) -> tuple[float, float]:
-    low, high = map(float, np.nanquantile(data, [0, 0.999])) if np.isfinite(data).any() else (0, 1)
-    return (low, high) if high > low + 1e-5 * abs(low) else (0, abs(high) or 1)
+def _composite(pictures: list[Picture]) -> list[tuple[Limits, str]]:
+    colours = [picture.colour for picture in pictures]
+    limits = balanced_limits([one.image.data for one in pictures], colours) if pictures else []
+    return list(zip(limits, colours, strict=True))
 
 
 def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
@@ -136,15 +116,11 @@ def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
     return movie
 
 
-def _composites_layer(picture: Picture, looks: list[dict[str, Any]], found: Result) -> LayerData:
+def _composites_layer(
+    picture: Picture, looks: list[tuple[Limits, str]], found: Result
+) -> LayerData:
     """(steps, channels, *grid) in the colours of the mean, as one layer with a slider."""
-    light = np.zeros((*picture.image.data[:, 0].shape, 3), np.float32)
-    for data, look in zip(picture.image.data.swapaxes(0, 1), looks, strict=True):
-        low, high = look["contrast_limits"]
-        light += (
-            np.nan_to_num((data[..., None] - low) / (high - low)).clip(0)
-            * _CHANNEL_COLOURS[look["colormap"]]
-        )
+    light = mixed(picture.image.data.swapaxes(0, 1), *zip(*looks, strict=True))
     _, properties, kind = image_layer(
         replace(picture.image, data=light[..., 0]),
         picture.name,
@@ -165,9 +141,8 @@ def _placed(picture: Picture, found: Result) -> dict[str, Any]:
 
 
 def _surface_layer(picture: Picture, found: Result) -> LayerData:
-    vertices, faces, *_ = marching_cubes(np.pad(picture.image.data, 1), 0.5)
     style = {"shading": "smooth", "opacity": 0.12, "blending": "additive"}
-    return (vertices - 1, faces), _placed(picture, found) | style, "surface"
+    return mesh_of(picture.image), _placed(picture, found) | style, "surface"
 
 
 def _outline_layer(picture: Picture, found: Result) -> LayerData:

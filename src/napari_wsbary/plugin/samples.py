@@ -44,6 +44,20 @@ def treated_fields() -> list[tuple[np.ndarray, dict[str, Any], str]]:
     return layers
 
 
+def three_experiments() -> list[tuple[np.ndarray, dict[str, Any], str]]:
+    """Raw fields of two treatments on three days."""
+    layers = []
+    paths = sorted((SAMPLE_FOLDER / "simulated_experiments").glob("*.tif"))
+    for path in paths:
+        pixels, place = _read(path)
+        colours = {"DNA": "blue", "actin": "magenta", "protein": "green"}
+        for channel, (name, colour) in zip(pixels, colours.items(), strict=True):
+            look = {"colormap": colour, "blending": "additive", "visible": path == paths[-1]}
+            look["name"] = f"Simulated {path.stem.replace('_', ' ')} :: {name}"
+            layers.append((channel, place | look, "image"))
+    return layers
+
+
 def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, Any], str]]:
     images = map(_read, sorted((SAMPLE_FOLDER / folder).glob("*.tif")))
     return [

@@ -1,9 +1,13 @@
 """A run of the panel as Python."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.plugin.averaging import Call
+from napari_wsbary.reading.inputs import Input
 from napari_wsbary.reading.layers import is_layer
 
 
@@ -43,6 +47,14 @@ def _call(function: str, arguments: list[str], options: Mapping[str, Any]) -> st
 def _code(value: Any) -> str:
     if is_layer(value):
         return f"viewer.layers[{value.name!r}]"
+    if isinstance(value, Path | FileSet):
+        files = [str(own) for own in files_of(value)]
+        return repr(files if len(files) > 1 else files[0])
+    if isinstance(value, Input):
+        raise InputError(
+            f"{value.field.name!r} exists only in this study, so code cannot name it. Press Save "
+            "study, and read that in Python with load."
+        )
     if isinstance(value, dict):
         return "{" + ", ".join(f"{name!r}: {_code(own)}" for name, own in value.items()) + "}"
     return f"[{', '.join(map(_code, value))}]" if isinstance(value, list) else repr(value)

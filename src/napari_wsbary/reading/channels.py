@@ -54,8 +54,8 @@ def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
     alike, marks = defaultdict(list), {}
     for layer in layers:
         if layer_kind(layer) == "Image":
-            (stem, channel), path = _split(layer.name), layer.source.path
-            name = parse_name(str(layer_path(layer))) if path and stem == layer.name else None
+            (stem, channel), path = _split(layer.name), layer_path(layer)
+            name = parse_name(path) if path and stem == layer.name else None
             if name and "C" in name.marks:
                 path, mark = name.without("C"), name.marks["C"]
                 stem, channel = Path(path).stem.strip(" _-"), mark.title

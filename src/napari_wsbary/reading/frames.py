@@ -37,7 +37,8 @@ def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note
     by_reason, cells = defaultdict(list), defaultdict(set)
     for one in skipped:
         by_reason[one.reason].append(one.name)
-        cells[one.name].add(one.cell)
+        for name in one.name, one.cell.full_name:
+            cells[name].add(one.cell)
     notes = [
         Note(
             f"Skipped {len(names)} ({reason}): {some_of(names)}".removesuffix(".") + ".",
@@ -74,7 +75,8 @@ class Frame:
         return Skipped(CellId(self.field, self.time, label), self.name(label), reason)
 
     def left_out(self, label: Any, cut_by_border: bool) -> Skipped | None:
-        if self.name(label) in self.settings.exclude:
+        cell, exclude = CellId(self.field, self.time, label), self.settings.exclude
+        if exclude and (cell.name in exclude or cell.full_name in exclude):
             return self.skipped("left out on request", label)
         if cut_by_border and self.settings.whole_objects:
             return self.skipped("cut by the border", label)

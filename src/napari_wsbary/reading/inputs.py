@@ -28,7 +28,7 @@ from napari_wsbary.core.options import (
 )
 from napari_wsbary.core.pairing import Pairs, pair, pair_values
 from napari_wsbary.formats.arrays import from_array, from_rendering
-from napari_wsbary.formats.file_sets import FileSet
+from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.formats.opening import is_single_input, open_file
 from napari_wsbary.formats.sources import Role, Source
 from napari_wsbary.reading.channels import channel_groups
@@ -215,7 +215,7 @@ def listed(source: Any, name: str = "array", lookup: Lookup = Lookup()) -> list[
     """Each single thing in `source`. Arrays are called by `name` and a number."""
     items, inputs = _flattened(source), list[Input]()
     singly = [Path(os.path.abspath(os.path.expanduser(one))) for one in items if _is_one_file(one)]
-    kept = {getattr(one.item, "files", [one.item])[0]: one for one in named_singly(singly, lookup)}
+    kept = {files_of(one.item)[0]: one for one in named_singly(singly, lookup)}
     for item in items:
         if isinstance(item, Input):
             inputs.append(item)

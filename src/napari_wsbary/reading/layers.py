@@ -30,6 +30,9 @@ GRAPH_KEY = "wsbary_graph"
 OURS_KEY = "wsbary_layer"
 """In the metadata of every layer that this plugin derives: what it shows."""
 
+PATH_KEY = "wsbary_path"
+"""In the metadata of a layer that a study has restored: its file."""
+
 _LARGEST_LEVEL = 2**30
 _SHARED_FILES = threading.Lock()
 _AXIS_NAMES = {
@@ -53,7 +56,7 @@ def layer_kind(layer: Any) -> str | None:
 
 
 def layer_path(layer: Any) -> str | None:
-    path: str | None = layer.source.path
+    path: str | None = layer.source.path or layer.metadata.get(PATH_KEY)
     return os.path.abspath(path) if path and "://" not in path else path
 
 

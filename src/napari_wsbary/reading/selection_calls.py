@@ -148,7 +148,7 @@ def tickable_cells(infos: Sequence[Info]) -> list[CellId]:
     cells = []
     for info in infos:
         labels, cell = info.regions.get("labels"), info.cell
-        own = labels and served[labels] == 1
+        own = labels and labels.given == "layer" and served[labels] == 1
         cells.append(
             replace(cell, field=replace(cell.field, key=labels.key)) if labels and own else cell
         )

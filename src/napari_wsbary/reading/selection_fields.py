@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.titles import shared_words
 from napari_wsbary.formats.sources import PointSet, Raster
 from napari_wsbary.reading.selection import Selected, ticked_inputs
 from napari_wsbary.reading.selection_calls import (
@@ -61,7 +62,7 @@ def image_call(
                 f"{row.name!r} is no image of a stain. Untick it, or read it as cell labels, "
                 "nuclei or spots."
             )
-    channels = _by_channel(fields, "")
+    channels = _by_channel(fields, "" if fields[0].channels else _name_of_the_stain(fields))
     if len(fields) < len(images):
         _refuse_several_fields(images)
         channels = {}
@@ -141,6 +142,11 @@ def _by_channel(fields: Sequence[Selected], name_of_only: str) -> dict[str, list
             "ones for each."
         )
     return {name: [row.layer(k, fields[0]) for row in fields] for k, name in enumerate(names)}
+
+
+def _name_of_the_stain(fields: Sequence[Selected]) -> str:
+    names = [row.name for row in fields]
+    return names[0] if len(names) == 1 else shared_words(names)
 
 
 def _may_be_channels(images: Sequence[Selected]) -> bool:

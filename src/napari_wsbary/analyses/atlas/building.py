@@ -124,10 +124,8 @@ class AtlasRecipe:
             part = yield from recipe.mapped(range(len(self.fields)), mapper, workers, kept)
             return recipe.assembled(mapper, [part], notes)
 
-    def survey(
-        self, workers: Workers, kept: Surveyed
-    ) -> Steps[tuple["AtlasRecipe", Mapper, tuple[Note, ...]]]:
-        """Make every automatic choice, and the template, on cells from all over the inputs."""
+    def settled(self, workers: Workers) -> Steps[tuple["AtlasRecipe", list[Place]]]:
+        """With its channels' names and its diameter; and its views, in the order of a survey."""
         event = Progress("Surveying the cells")
         counts = yield from workers.map(lambda one: len(one.views()), self.fields, event)
         places = spread_out([(k, j) for k, count in enumerate(counts) for j in range(count)])
@@ -136,11 +134,19 @@ class AtlasRecipe:
         )
         if self.like and not naming.given and set(naming.own) <= set(self.like.channels):
             naming = Naming(tuple(sorted(naming.own, key=self.like.channels.index)))
-        recipe, notes = replace(self, naming=naming), list[Note]()
+        recipe = replace(self, naming=naming)
         if finds_something(self.fields[0], self.finding) and self.finding.diameter == "auto":
             views = yield from workers.map(self._view, places[:DIAMETER_VIEWS], event)
             finding = yield from with_diameter(self.finding, views, naming, workers)
             recipe = replace(recipe, finding=finding)
+        return recipe, places
+
+    def survey(
+        self, workers: Workers, kept: Surveyed
+    ) -> Steps[tuple["AtlasRecipe", Mapper, tuple[Note, ...]]]:
+        """Make every automatic choice, and the template, on cells from all over the inputs."""
+        recipe, places = yield from self.settled(workers)
+        event, notes = Progress("Surveying the cells"), list[Note]()
         cells, skipped, mapper = list[Cutout](), list[Skipped](), None
         for start in range(0, len(places), _VIEWS_AT_ONCE):
             enough = len(cells) >= _SURVEYED_CELLS and start >= _FEWEST_VIEWS
@@ -150,7 +156,7 @@ class AtlasRecipe:
                 places[start : start + _VIEWS_AT_ONCE],
                 replace(event, done=start, total=len(places)),
             )
-            loaded = yield from workers.map(lambda at: recipe._load(recipe._view(at)), some, event)
+            loaded = yield from workers.map(lambda at: recipe.load(recipe._view(at)), some, event)
             mapper = mapper or self._first_mapper(loaded[0])
             for at, found in zip(some, loaded, strict=True):
                 numbers = spread_out(range(len(found.cells)))[:_SURVEYED_CELLS]
@@ -191,7 +197,7 @@ class AtlasRecipe:
                 del opened
             some = [views.popleft() for _ in range(min(len(views), _VIEWS_AT_ONCE))]
             loaded = yield from workers.map(
-                lambda at: kept.pop(at[0], None) or (self._load(at[1]), {}), some, event
+                lambda at: kept.pop(at[0], None) or (self.load(at[1]), {}), some, event
             )
             tasks = [
                 (found, region, cut.get(k))
@@ -268,7 +274,7 @@ class AtlasRecipe:
     def _view(self, at: Place) -> View:
         return self.fields[at[0]].views()[at[1]]
 
-    def _load(self, view: View) -> FieldCells:
+    def load(self, view: View) -> FieldCells:
         filaments = self.settings.filaments, self.settings.filament_width
         return FieldCells(view, self.finding, self.settings.background, self.naming, filaments)
 

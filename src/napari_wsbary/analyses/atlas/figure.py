@@ -1,57 +1,67 @@
-"""An atlas's figure: the maps, the profiles, and roses of the directions."""
+"""An atlas's figure: the maps, real cells, the profiles, and plots of the cells' numbers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.strokes import strokes_of
 from napari_wsbary.analyses.atlas.template import Template
-from napari_wsbary.analyses.result import titled
-from napari_wsbary.draw.group_plots import plot_rose
-from napari_wsbary.draw.pictures import COLOURS, Panel, Sheet, Strip
+from napari_wsbary.analyses.atlas.wording import how_turned
+from napari_wsbary.analyses.sheets import (
+    counted,
+    dots_plot,
+    grouping_of,
+    measure_name,
+    titled,
+    views_in_3d,
+    with_unit,
+)
+from napari_wsbary.draw.palette import Key
+from napari_wsbary.draw.plots import ROSE, Grouping, bands_legend, p_text, plot_bands, plot_rose
 from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.draw.sheet import MERGE, Numbers, Panel, Plot, Sheet, Strip, merged
 from napari_wsbary.reading.cutouts import FILAMENTS
+from napari_wsbary.stats.directions import rayleigh_p
 
+BRIGHTEST = 0.1
+"""The share of a 3D cell that a channel's surface encloses."""
 _FAINTEST = 0.01
 _FEWEST_IN_A_ROSE = 0.25  # Of the cells.
+_MOST_MERGED, _REAL_CELLS = 6, 4
+_DEFINITIONS = {
+    "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in the cytoplasm.",
+    "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
+    "polarity": "Polarity is the shift of the signal's centre from the cell's, in cell radii.",
+    "order": "The order of filaments is 0 if they lie at all angles, and 1 if they are parallel.",
+    "length/area": "The length of the filaments in each cell, over its size.",
+}
 
 
-def atlas_sheet(parts: Sequence[Any], names: Sequence[str], caption: str, look: Look) -> Sheet:
-    first = parts[0]
-
-    def panels(image: Callable[[Any], Rendering]) -> list[Panel]:
-        return [
-            panel_on(one._template, image(one), titled(name, one))
-            for one, name in zip(parts, names, strict=True)
-        ]
-
+def atlas_sheet(parts: Sequence[Any], names: Sequence[str], footnote: str, look: Look) -> Sheet:
+    first, palette = parts[0], look.palette
+    keys = first._channel_keys(palette)
+    titles = [titled(name, one, palette) for one, name in zip(parts, names, strict=True)]
+    surfaces = "The surfaces of the average cell" + " and nucleus" * (first.nucleus is not None)
+    surfaces += f", and of the {BRIGHTEST:.0%} of it where each signal is brightest" * bool(keys)
     strips = [
-        Strip(panels(partial(_channel, k)), values, "channel", first._title(name))
-        for k, (name, values) in enumerate(zip(first.channels, first.value_units, strict=True))
+        *_maps(parts, titles, keys),
+        *views_in_3d(parts, titles, f"{surfaces}.", look),
+        _real_cells(parts, [palette.group(name) for name in names], keys, not look.typical),
     ]
-    if len(first._axial):
-        pairs = zip(strips[-1].panels, parts, strict=True)
-        strips[-1] = replace(
-            strips[-1], panels=[replace(panel, strokes=strokes_of(one)) for panel, one in pairs]
-        )
-    strips = strips or [Strip(panels(lambda one: shape_image(one._template)), "", "channel")]
-    if look.typical:
-        strips.append(
-            Strip([one._real_cell(one.nearest) for one in parts], "", "channel", "most typical")
-        )
-    tables, profiles = [one.table for one in parts], [one.profiles for one in parts]
-    plots = [partial(_plot_profile, first, profiles, names, k) for k in range(len(first.channels))]
-    for column, title in _roses(first).items():
-        angles = {
-            name: _directions(table, column) for name, table in zip(names, tables, strict=True)
-        }
-        if max(np.isfinite(own).mean() for own in angles.values()) > _FEWEST_IN_A_ROSE:
-            plots.append(partial(_plot_rose, angles, 360 if "direction" in column else 180, title))
-    return Sheet(strips, plots, caption=caption)
+    grouping = grouping_of(parts, names, palette)
+    plots = [
+        *_profiles(parts, keys, list(grouping.keys.values())),
+        *_numbers(parts, grouping, look),
+        *_roses(parts, grouping, look),
+    ]
+    what = (
+        f"{', '.join(key.name for key in keys)} in the average cell" if keys else "The average cell"
+    )
+    title = f"{what}. Cells were {how_turned(first.settings)}."
+    return Sheet(title, strips, plots, counted(parts, names, palette), footnote)
 
 
 def shape_image(template: Template) -> Rendering:
@@ -60,51 +70,142 @@ def shape_image(template: Template) -> Rendering:
     return template.image(1.0 + nucleus[template.cell])
 
 
-def _channel(index: int, atlas: Any) -> Rendering:
-    image: Rendering = atlas.mean.step(index)
-    return image
-
-
 def panel_on(template: Template, image: Rendering, title: str) -> Panel:
     middle = tuple(np.rint(image.grid.to_indices(template.hub)).astype(int).tolist())
     cell, nucleus = [*template.outlines(), None][:2]
     return Panel(image, title, cell, nucleus, through=middle)
 
 
-def _plot_profile(
-    atlas: Any, profiles: Sequence[Any], names: Sequence[str], k: int, axes: Any
-) -> None:
-    for table, name, colour in zip(profiles, names, cycle(COLOURS)):
-        own = table[table["channel"] == atlas.channels[k]]
-        axes.plot(own["position"], own["mean"], color=colour, label=name or None)
-        axes.fill_between(
-            own["position"], own["low"], own["high"], color=colour, alpha=0.25, linewidth=0
+def _maps(parts: Sequence[Any], titles: Sequence[str], keys: Sequence[Key]) -> Iterator[Strip]:
+    first = parts[0]
+    lines = "The solid line is the average cell's outline"
+    lines += ", and the dashed line its nucleus." if first.nucleus is not None else "."
+    lines += " Sections through its middle are in true proportions, with z upwards." * (
+        first.cell.ndim == 3
+    )
+
+    def panels(image: Callable[[Any], Rendering]) -> list[Panel]:
+        pairs = zip(parts, titles, strict=True)
+        return [panel_on(one._template, image(one), title) for one, title in pairs]
+
+    if not keys:
+        shapes = panels(lambda one: shape_image(one._template))
+        yield Strip(
+            "Average shape", lines, shapes, style="channel", keys=[Key("", "#ffffff")], limit=3
         )
-    marks = ["middle", "membrane"] if atlas.nucleus is None else ["middle", "envelope", "membrane"]
-    if atlas.nucleus is not None:
-        axes.axvline(1, color="grey", linewidth=0.6, linestyle=":")
-    axes.set_xticks(range(len(marks)), marks)
-    band = f": 95% CI over {own['over'].iloc[0]}" * bool(own["low"].notna().any())
-    title = atlas.channels[k] + band
-    axes.set(xlim=(0, len(marks) - 1), ylabel=atlas.value_units[k], title=title)
-    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    if 1 < len(keys) <= _MOST_MERGED:
+        yield merged("Merge", MERGE, panels(lambda one: one.mean), keys)
+    for k, key in enumerate(keys):
+        own, legend = panels(partial(_channel, k)), f"The mean over the cells. {lines}"
+        if first.channels[k] == FILAMENTS and len(first._axial):
+            own = [replace(p, strokes=strokes_of(one)) for p, one in zip(own, parts, strict=True)]
+            legend += (
+                " Strokes show the filaments' mean direction, and are longer where they agree."
+            )
+        name = key.name + " (set the direction)" * (first.channels[k] == first.settings.toward)
+        yield Strip(name, legend, own, first.value_units[k], "channel", [key])
 
 
-def _roses(atlas: Any) -> dict[str, str]:
-    """The titles, by the column of the table."""
-    suffix, origin = ("", "centre") if atlas.nucleus is None else (" from nucleus", "nucleus")
-    roses = {
-        f"{name} direction{suffix}": f"{name} from the {origin}, as imaged"
-        for k, name in enumerate(atlas.channels)
-        if k != atlas._nuclear_stain and f"{name} direction" in atlas._numbers
+def _channel(index: int, atlas: Any) -> Rendering:
+    image: Rendering = atlas.mean.step(index)
+    return image
+
+
+def _real_cells(
+    parts: Sequence[Any], names: Sequence[str], keys: Sequence[Key], optional: bool
+) -> Strip:
+    count, stains = max(1, _REAL_CELLS // len(parts)), len(parts[0]._stains)
+    cells = [
+        (one, k, name)
+        for one, name in zip(parts, names, strict=True)
+        for k in one._most_typical[:count]
+    ]
+    legend = "The real cells that are nearest to the average, at the scale of the maps"
+    legend += ", as maximum projections." if parts[0].cell.ndim == 3 else "."
+    if 0 < stains <= _MOST_MERGED:
+        panels = [replace(one._portrait(k), title=name) for one, k, name in cells]
+        return replace(merged("Typical cells", legend, panels, keys[:stains]), optional=optional)
+    panels = [replace(one._real_cell(k), title=name) for one, k, name in cells]
+    return Strip(
+        "Typical cells",
+        legend,
+        panels,
+        style="channel",
+        keys=[Key("", "#ffffff")],
+        optional=optional,
+    )
+
+
+def _profiles(parts: Sequence[Any], keys: Sequence[Key], groups: Sequence[Key]) -> Iterator[Plot]:
+    first, tables = parts[0], [one.profiles for one in parts]
+    marks = ["centre", *["edge of\nnucleus"] * (first.nucleus is not None), "edge\nof cell"]
+
+    def draw(k: int, own: Sequence[Any], axes: Any) -> Numbers:
+        rows = plot_bands(own, groups, axes)
+        if first.nucleus is not None:
+            axes.axvline(1, color="grey", linewidth=0.6, linestyle=":")
+        axes.set_xticks(range(len(marks)), marks)
+        axes.set(xlim=(0, len(marks) - 1), ylabel=first.value_units[k], title=keys[k].name)
+        axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+        return rows
+
+    for k, channel in enumerate(first.channels):
+        own = [table[table["channel"] == channel] for table in tables]
+        legend = f"The signal from the centre of the cell to its edge. {bands_legend(own)}"
+        yield Plot(
+            f"{keys[k].name} profile", legend, partial(draw, k, own), k == first._nuclear_stain
+        )
+
+
+def _numbers(parts: Sequence[Any], grouping: Grouping, look: Look) -> Iterator[Plot]:
+    """Unasked: how nuclear each protein is, how its filaments lie, or else the cells' size."""
+    first, ndim = parts[0], parts[0].cell.ndim
+    measures = {
+        f"{channel} {what}": what
+        for what in _DEFINITIONS
+        for k, channel in enumerate(first.channels)
+        if k != first._nuclear_stain
     }
-    if atlas.nucleus is not None:
-        roses["nucleus direction"] = "nucleus from the centre, as imaged"
-    if len(atlas._axial):
-        roses[f"{FILAMENTS} angle"] = "filaments, from the long axis"
-    if atlas.settings.align in ("none", "center") or not roses:
-        roses["orientation"] = "long axis, as imaged"
-    return roses
+    for column, what in (measures | dict.fromkeys(["area", "elongation"], "")).items():
+        if column in first._numbers:
+            values = np.concatenate([one._numbers[column] for one in parts])
+            name = measure_name(column, first.channels, ndim, look.palette)
+            usual = what in ("nucleus/cytoplasm", "order", "length/area") or not first.channels
+            label, about = with_unit(name, first.unit, ndim), _DEFINITIONS.get(what, "")
+            yield dots_plot(name, label, values, grouping, {}, about=about, optional=not usual)
+
+
+def _roses(parts: Sequence[Any], grouping: Grouping, look: Look) -> Iterator[Plot]:
+    """Where the outlines turned the cells, directions in the image are drawn only on request."""
+    first, imaged = parts[0], "as in the image, with 90° upwards"
+    suffix, origin = ("", "cell") if first.nucleus is None else (" from nucleus", "nucleus")
+    roses = {
+        f"{name} direction{suffix}": (
+            f"{look.palette.channel(name)} direction",
+            f"The direction from the middle of the {origin} to the signal, {imaged}.",
+        )
+        for k, name in enumerate(first.channels)
+        if k != first._nuclear_stain
+    }
+    roses |= {
+        "nucleus direction": ("nucleus direction", f"The nucleus's offset in the cell, {imaged}."),
+        f"{FILAMENTS} angle": ("filament angle", "The filaments' angle to the cell's long axis."),
+        "orientation": ("long axis", f"The direction of the cell's long axis, {imaged}."),
+    }
+    by_outline = first.settings.toward is None and first.settings.align in ("axes", "rigid")
+    for column, (name, about) in roses.items():
+        if column not in first._numbers:
+            continue
+        angles = [_directions(one._numbers, column) for one in parts]
+        if max(np.isfinite(own).mean() for own in angles) > _FEWEST_IN_A_ROSE:
+            period = 360 if "direction" in column else 180
+            test = " P is Rayleigh's test of an even spread, over cells." * (len(parts) == 1)
+            draw = partial(_plot_rose, np.concatenate(angles), grouping, period, name)
+            is_of_a_signal = column not in ("nucleus direction", "orientation")
+            usual = column.endswith(" angle") or (
+                not by_outline and (is_of_a_signal or not first.channels)
+            )
+            yield Plot(name, f"{about} {ROSE}{test}", draw, not usual)
 
 
 def _directions(table: Any, column: str) -> np.ndarray:
@@ -117,6 +218,12 @@ def _directions(table: Any, column: str) -> np.ndarray:
     return np.asarray(table[column].where(strength > _FAINTEST))
 
 
-def _plot_rose(angles: Mapping[str, np.ndarray], period: int, title: str, axes: Any) -> None:
-    plot_rose(angles, period, axes)
-    axes.set_title(title)
+def _plot_rose(
+    angles: np.ndarray, grouping: Grouping, period: int, name: str, axes: Any
+) -> Numbers:
+    rows = plot_rose(angles, grouping, period, axes)
+    if len(grouping.keys) == 1:
+        rows.append({"shows": "Rayleigh's test", "p": (p := rayleigh_p(angles * 360 / period))})
+        name += f"\n{p_text(p)}"
+    axes.set_title(name)
+    return rows

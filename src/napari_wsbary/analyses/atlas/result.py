@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wsbary.analyses.atlas.figure import atlas_sheet, shape_image
+from napari_wsbary.analyses.atlas.figure import atlas_sheet
+from napari_wsbary.analyses.atlas.pictures import pictures_of, stills_of, surfaces_of
 from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.analyses.atlas.strokes import mean_axial, strokes_of
+from napari_wsbary.analyses.atlas.strokes import mean_axial
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.traits import traits_of
 from napari_wsbary.analyses.atlas.wording import (
     atlas_methods,
     counts_of,
-    direction_notes,
+    footnote_of,
     how_turned,
 )
+from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import OfCells, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
@@ -31,8 +33,11 @@ from napari_wsbary.core.options import check_count
 from napari_wsbary.core.pairing import in_row_order
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.canvas import check_pixels
-from napari_wsbary.draw.pictures import Marks, Panel, Picture, Sheet
+from napari_wsbary.draw.palette import Key, Palette
+from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.draw.sheet import Panel, Sheet
+from napari_wsbary.reading.fields import channel_named
 from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.stats.bands import mean_and_band
 
@@ -40,8 +45,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NUCLEAR = 4  # The least nucleus/cytoplasm of a nuclear stain.
-_MOST_SINGLE_CELLS = 200
-_MOST_SINGLE_VALUES = 2**25  # On the viewer's slider.
+_VALUES_AT_ONCE = 2**23
 
 
 @saved
@@ -138,7 +142,7 @@ class Atlas(OfCells, Result):
     def spread(self) -> Rendering:
         middle, count = self._values.mean(axis=1, keepdims=True), len(self.names)
         squares = np.zeros((len(self.channels), self.cell.sum()))
-        step = max(1, _MOST_SINGLE_VALUES // 4 // max(squares.size, 1))
+        step = max(1, _VALUES_AT_ONCE // max(squares.size, 1))
         for first in range(0, count, step):
             squares += (
                 self._template.drawn(self._values[:, first : first + step] - middle) ** 2
@@ -225,13 +229,17 @@ class Atlas(OfCells, Result):
         cells = f"{len(self.names)} cells{frames}"
         return f"{cells}, {how_turned(self.settings)}. {counts_of(self)}".strip()
 
-    @cached_property
+    @property
     def nearest(self) -> int:
+        return int(self._most_typical[0])
+
+    @cached_property
+    def _most_typical(self) -> np.ndarray:
         maps = self._traits.maps
         aspects = [self._clouds, *(maps.patterns(maps.usual_smoothing) if maps else ())]
         rows = [own.reshape(len(own), -1) for own in aspects if np.isfinite(own).any()]
         gaps = [((own - np.nanmean(own, axis=0)) ** 2).sum(axis=1) for own in rows]
-        return int(np.argmin(sum(np.argsort(np.argsort(own)) for own in gaps)))
+        return np.argsort(sum(np.argsort(np.argsort(own)) for own in gaps), kind="stable")
 
     @cached_property
     def _traits(self) -> Traits:
@@ -241,18 +249,21 @@ class Atlas(OfCells, Result):
     def _doubts(self) -> tuple[Note, ...]:
         return doubts_about(self._clouds, self._traits.weights, self._template.cloud)
 
-    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
-        """As it was turned. By default in the first channel that is no nuclear stain."""
+    def _portrait(self, index: int) -> Panel:
+        """A real cell as it was turned, with all its stains. With none, it is its mask."""
         image = portrait_image(
             self._portraits[index], self._portrait_scales[index], self._template.middle, self.unit
         )
-        stains = self._stains
-        usual = next((name for k, name in enumerate(stains) if k != self._nuclear_stain), None)
-        shown = channel if channel in stains else usual
-        mask, values = image.step(0), image.step(0 if shown is None else 1 + stains.index(shown))
-        inside = replace(values, data=np.where(mask.data > 0.5, values.data, np.nan))
-        return Panel(
-            inside, "\n".join(filter(None, [self.names[index], shown])), mask, through=(0, 0)
+        mask, values = image.step(0), image.data[bool(self._stains) :]
+        inside = replace(image, data=np.where(mask.data > 0.5, values, np.nan))
+        return Panel(inside, "", mask, through=(0, 0), cell=self.names[index])
+
+    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
+        """By default in the first channel that is no nuclear stain."""
+        stains, whole = self._stains, self._portrait(index)
+        usual = next((k for k in range(len(stains)) if k != self._nuclear_stain), 0)
+        return replace(
+            whole, image=whole.image.step(stains.index(channel) if channel in stains else usual)
         )
 
     def _mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
@@ -300,14 +311,16 @@ class Atlas(OfCells, Result):
     def _shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._values, inside @ self._template.drawing / len(inside)
 
-    def _title(self, channel: str) -> str:
-        return channel + " (set the direction)" * (channel == self.settings.toward)
+    def _channel_keys(self, palette: Palette) -> list[Key]:
+        return palette.of_channels(self.channels, self._nuclear_stain)
 
-    @property
+    @cached_property
     def _nuclear_stain(self) -> int | None:
-        """The most nuclear of several channels, if it is plainly so."""
+        """That in which the nuclei were found, or else the most nuclear if it is plainly so."""
         if self.nucleus is None or len(self.channels) < 2:
             return None
+        if self.finding.nucleus_channel is not None:
+            return channel_named(self.channels, self.finding.nucleus_channel, "nucleus_channel")
         inner, outer = (
             np.abs(self.mean.data[:, own].mean(axis=1))
             for own in (self.nucleus, self.cell & ~self.nucleus)
@@ -325,64 +338,17 @@ class Atlas(OfCells, Result):
 
     def _stills(self, look: Look) -> list[Picture]:
         """Its pictures for one step of a split's slider."""
-        nuclear = self._nuclear_stain
-        maps = [
-            Picture(self._title(c), self.mean.step(k), "channel", is_nuclear=k == nuclear)
-            for k, c in enumerate(self.channels)
-        ]
-        maps += [
-            Picture(f"{name} (spread)", self.spread.step(k), "spread", only="file")
-            for k, name in enumerate(self.channels)
-        ]
-        outlines = zip(("Cell outline", "Nucleus outline"), self._template.outlines(), strict=False)
-        shape = Picture("Average cell", shape_image(self._template))
-        return [*(maps or [shape]), *(Picture(name, image, "outline") for name, image in outlines)]
+        return stills_of(self, look)
 
     def _pictures(self, look: Look) -> list[Picture | Marks]:
-        pictures: list[Picture | Marks] = list(self._images(look))
-        if self.direction and self.order:
-            name = "Filament direction" + " (all frames)" * (len(self.frames) > 1)
-            pictures += [
-                Picture(name, self.direction, "spread", only="file"),
-                Picture("Filament order", self.order, "spread"),
-                Marks(
-                    name, strokes_of(self), self.mean.grid.pixel_size, self.unit, are_strokes=True
-                ),
-            ]
-        return pictures
+        return pictures_of(self, look)
 
-    def _images(self, look: Look) -> list[Picture]:
-        pictures, template, count = self._stills(look), self._template, len(self.channels)
-        if self.cell.ndim == 3:
-            pictures += [
-                Picture(f"{name} surface", image, "surface", only="viewer")
-                for name, image in zip(("Cell", "Nucleus"), template.outlines(), strict=False)
-            ]
-        if look.typical:
-            pictures.append(self._typical_picture())
-        if not count:
-            return pictures
-        if len(self.frames) > 1 and self.movie is not None:
-            steps = tuple(f"frame {frame}" for frame in self.frames)
-            for k in range(count):
-                image = replace(self.movie, data=self.movie.data[:, k])
-                pictures[k] = replace(pictures[k], image=image, steps=steps, frames=self.frames)
-        most = int(np.clip(_MOST_SINGLE_VALUES // self.mean.data.size, 1, _MOST_SINGLE_CELLS))
-        some = np.unique(np.linspace(0, len(self.names) - 1, most).round().astype(int))
-        cells = template.image(template.drawn(self._values[:, some].swapaxes(0, 1)))
-        title = "Single cells" + f" ({len(some)} of {len(self.names)})" * (
-            len(some) < len(self.names)
-        )
-        names = tuple(self.names[i] for i in some)
-        pictures[count:count] = [
-            Picture("Spread", self.spread, "spread", self.channels, only="viewer"),
-            Picture(title, cells, "composites", names, role="cells", only="viewer"),
-        ]
-        return pictures
+    def _surfaces(self, look: Look) -> list[Picture]:
+        return surfaces_of(self, look)
 
     def _sheet(self, look: Look) -> Sheet:
         """With a column for each group, or else for some of a movie's frames."""
-        bins = {name: self._design.members(name) for name in self._design.group_names}
+        bins = {name: self._design.members(name) for name in control_first(self._design)}
         if (len(bins) < 2 or None in self._design.groups) and len(self.frames) > 1:
             some = np.unique(np.linspace(0, len(self.frames) - 1, 4).round().astype(int))
             times = np.array([info.frame for info in self.infos])
@@ -391,12 +357,8 @@ class Atlas(OfCells, Result):
             }
         elif len(bins) < 2 or None in self._design.groups:
             bins = {"": np.arange(len(self.names))}
-        return atlas_sheet(
-            list(self._parts(bins).values()),
-            list(bins),
-            " ".join([self.summary, *direction_notes(self.settings)]),
-            look,
-        )
+        parts = [self] if len(bins) == 1 else list(self._parts(bins).values())
+        return atlas_sheet(parts, list(bins), footnote_of([self]), look)
 
     @classmethod
     def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
@@ -404,10 +366,7 @@ class Atlas(OfCells, Result):
             raise InputError(
                 "These atlases differ in their channels or units. Make a figure for each."
             )
-        captions = dict.fromkeys(
-            f"Cells were {how_turned(one.settings)}. {counts_of(one)}" for one in results
-        )
-        return atlas_sheet(results, names, " ".join(captions), look)
+        return atlas_sheet(results, names, footnote_of(results), look)
 
     def _methods(self, look: Look) -> str:
         return self._methods_of([self])

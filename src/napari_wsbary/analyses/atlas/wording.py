@@ -34,7 +34,7 @@ def direction_notes(settings: AtlasSettings) -> tuple[Note, ...]:
 
 
 def counts_of(*parts: Any) -> str:
-    """Every cell that a rule applied to. The parts are of one atlas."""
+    """Every cell that a rule applied to."""
     reasons = Counter(
         reason for _, reason, _ in dict.fromkeys(one for part in parts for one in part._left_out)
     )
@@ -48,6 +48,11 @@ def counts_of(*parts: Any) -> str:
     return " ".join(
         [f"Left out: {lost}."] * bool(lost) + [f"Kept: {', '.join(kept)}."] * bool(kept)
     )
+
+
+def footnote_of(parts: Sequence[Any]) -> str:
+    turns = dict.fromkeys(note for part in parts for note in direction_notes(part.settings))
+    return " ".join([counts_of(*parts), *turns]).strip()
 
 
 def atlas_methods(parts: Sequence[Any]) -> str:

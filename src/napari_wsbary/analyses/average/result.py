@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_wsbary.analyses.average.absences import Absences
+from napari_wsbary.analyses.average.drawing import average_sheet, pictures_of, surfaces_of
 from napari_wsbary.analyses.average.methods import averaged, blur, span_of
 from napari_wsbary.analyses.average.traits import traits_of
-from napari_wsbary.analyses.result import VERSION, OfCells, Result, titled
+from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.result import VERSION, OfCells, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.core.average import Average
@@ -22,19 +24,14 @@ from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit, unit_label
-from napari_wsbary.draw.canvas import default_grid
-from napari_wsbary.draw.local_means import LocalMeans
-from napari_wsbary.draw.pictures import MASS, Marks, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import (
     Look,
     Rendering,
-    common_canvas,
-    draw_points,
-    render_aligned,
     render_average,
-    render_series,
     smoothing_width,
 )
+from napari_wsbary.draw.sheet import Panel, Sheet
 from napari_wsbary.draw.solid import as_solid, is_solid, solid_size
 from napari_wsbary.reading.inputs import REGIONS
 from napari_wsbary.solve.resampling import Problem
@@ -218,7 +215,9 @@ class Barycenter(Average, OfCells, Result):
 
     def _real_cell(self, index: int, channel: str | None = None) -> Panel:
         """Its sample, as it was aligned."""
-        return Panel(render_average(self._unmatched([index], with_matched=True)), self.names[index])
+        return Panel(
+            render_average(self._unmatched([index], with_matched=True)), "", cell=self.names[index]
+        )
 
     def _unmatched(self, members: Sequence[int], with_matched: bool) -> Average:
         """The samples of some inputs that a reach has left out, and perhaps the others too."""
@@ -321,54 +320,29 @@ class Barycenter(Average, OfCells, Result):
         return {"Table of the inputs": self.table, "Pairs": self.pairs}
 
     def _pictures(self, look: Look) -> list[Picture | Marks]:
-        name, pictures = f"Average of {self._count}", list[Picture | Marks]()
-        if look.aligned:
-            whole = [self._unmatched([i], True) for i in range(len(self.names)) if self._absences]
-            image = (
-                render_series(whole, look.smoothing)
-                if whole
-                else render_aligned(self, self.partners, look.smoothing)
-            )
-            pictures.append(Picture("Aligned inputs", image, steps=self.names))
-        if look.kind != "points":
-            pictures.append(Picture(name, self._image(look), role="average"))
-        if look.left_out and len((lost := self._unmatched(range(len(self.names)), False)).points):
-            grid = default_grid(
-                lost.points, (), 0, default_grid(self.points, self.infos, 0).pixel_size
-            )
-            image = draw_points(lost.points, lost, grid, smoothing_width(self, look.smoothing))
-            pictures.append(Picture("Left out", image, "aside"))
-        if look.typical:
-            pictures.append(self._typical_picture())
-        if look.kind != "image":
-            pixel_size = default_grid(self.points, self.infos, 0).pixel_size
-            more = {"support": self.support} if self._absences else {}
-            pictures.append(
-                Marks(f"{name} (points)", self.points, pixel_size, self.unit, self.weights, more)
-            )
-        return pictures
+        return pictures_of(self, look)
+
+    def _surfaces(self, look: Look) -> list[Picture]:
+        return surfaces_of(self, look)
 
     def _sheet(self, look: Look) -> Sheet:
-        return self._sheet_of([self], [""], look)
+        """With each group's own average beside that of all."""
+        sheet, design = self._sheet_of([self], [""], look), self._design
+        used = np.flatnonzero(self.input_weights)
+        names = control_first(design.subset(used))
+        if len(names) < 2 or None in design.groups or self._absences:
+            return sheet
+        parts = [self._part(np.intersect1d(design.members(name), used)) for name in names]
+        apart = self._sheet_of(parts, names, look)
+        groups = replace(apart.strips[0], name="Average of each group")
+        return replace(
+            apart, strips=[replace(sheet.strips[0], optional=True), groups, *apart.strips[1:]]
+        )
 
     @classmethod
     def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
         check_alike(results)
-        panels = []
-        for one, name in zip(results, names, strict=True):
-            image, outline = one._image(look), None
-            if is_solid(one, look):
-                outline = image
-            elif all(info.options.get("mode") == "mask" and info.mask_size for info in one.infos):
-                outline = LocalMeans(one, *common_canvas([one], look.smoothing)).outline()
-            panels.append(Panel(image, titled(name, one), outline))
-        typical = [one._real_cell(one.nearest) for one in results if look.typical]
-        return Sheet(
-            [
-                Strip(panels, MASS * (not all(is_solid(one, look) for one in results))),
-                *[Strip(typical, MASS, name="most typical")] * look.typical,
-            ]
-        )
+        return average_sheet(results, names, look)
 
     def _methods(self, look: Look) -> str:
         if is_solid(self, look):

@@ -1,7 +1,6 @@
 """A carried signal from the centre to the edge, and along the long axis."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +9,10 @@ from scipy import ndimage
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.measure import centroid, covariance
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import COLOURS
+from napari_wsbary.draw.palette import Key
+from napari_wsbary.draw.plots import bands_legend, plot_bands
 from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.draw.sheet import Numbers, Plot
 from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:
@@ -49,24 +50,19 @@ def profiles_of(
     return pd.concat(parts, ignore_index=True)
 
 
-def plot_profile(
-    results: Sequence[Any], names: Sequence[str], channel: int, axis: str, axes: Any
-) -> None:
-    first = results[0]
-    for found, name, colour in zip(results, names, cycle(COLOURS)):
-        table = found.profiles
-        own = table[(table["channel"] == first.channels[channel]) & (table["axis"] == axis)]
-        axes.plot(own["position"], own["mean"], color=colour, label=name or None)
-        axes.fill_between(
-            own["position"], own["low"], own["high"], color=colour, alpha=0.25, linewidth=0
-        )
-    place = (
-        "centre (0) to edge (1)"
-        if axis == RADIAL
-        else f"long axis ({unit_label(first.result.unit)})"
-    )
-    title = f"{first.channels[channel]}: 95% CI over {table['over'][0]}"
-    axes.set(xlabel=place, ylabel=first.value_units[channel], title=title)
+def profile_plot(
+    results: Sequence[Any], groups: Sequence[Key], channel: int, name: str, axis: str
+) -> Plot:
+    first, tables = results[0], (one.profiles for one in results)
+    own = [t[(t["channel"] == first.channels[channel]) & (t["axis"] == axis)] for t in tables]
+    unit = unit_label(first.result.unit)
+    place = "centre (0) to edge (1)" if axis == RADIAL else f"long axis ({unit})"
+
+    def draw(axes: Any) -> Numbers:
+        axes.set(xlabel=place, ylabel=first.value_units[channel], title=name)
+        return plot_bands(own, groups, axes)
+
+    return Plot(f"{name}, {axis}", f"Profiles of the signal. {bands_legend(own)}", draw)
 
 
 def _centre_to_edge(result: Barycenter, outline: Rendering) -> np.ndarray:

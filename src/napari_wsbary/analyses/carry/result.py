@@ -10,15 +10,24 @@ import numpy as np
 
 from napari_wsbary.analyses.average.methods import averaged, blur
 from napari_wsbary.analyses.average.result import Barycenter, check_alike
-from napari_wsbary.analyses.carry.profiles import AXIAL, RADIAL, plot_profile, profiles_of
-from napari_wsbary.analyses.result import Result, titled
+from napari_wsbary.analyses.carry.profiles import (
+    AXIAL,
+    RADIAL,
+    profile_plot,
+    profiles_of,
+)
+from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.sheets import counted, titled
 from napari_wsbary.analyses.traits import Maps, Traits, patches_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.draw.local_means import LocalMeans
-from napari_wsbary.draw.pictures import Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.palette import Key, Palette
+from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering, common_canvas
+from napari_wsbary.draw.sheet import MERGE, Panel, Sheet, Strip, merged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -163,8 +172,10 @@ class Carried(Result):
             Picture(f"{name} (spread)", self.spread.step(k), "spread")
             for k, name in enumerate(self.channels)
         ]
+        keys = self._channel_keys(look.palette)
         means = [
-            Picture(name, self.mean.step(k), "channel") for k, name in enumerate(self.channels)
+            Picture(keys[k].name, self.mean.step(k), "channel", channel=name, colour=keys[k].colour)
+            for k, name in enumerate(self.channels)
         ]
         return [*means, *spreads, Picture("Average outline", self.outline, "outline")]
 
@@ -172,10 +183,16 @@ class Carried(Result):
         """Its pictures for one step of a split's slider."""
         return self._pictures(look)
 
+    def _channel_keys(self, palette: Palette) -> list[Key]:
+        return palette.of_channels(self.channels)
+
+    def _surfaces(self, look: Look) -> list[Picture]:
+        return self.result._surfaces(Look())
+
     def _sheet(self, look: Look) -> Sheet:
         """With a column for each group."""
         design, used = self.result._design, np.flatnonzero(self.result.input_weights)
-        names = design.subset(used).group_names
+        names = control_first(design.subset(used))
         if len(names) < 2 or None in design.groups:
             return self._sheet_of([self], [""], look)
         parts = self._parts({name: np.intersect1d(design.members(name), used) for name in names})
@@ -184,21 +201,38 @@ class Carried(Result):
     @classmethod
     def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
         check_alike([one.result for one in results])
-        first, strips = results[0], []
+        first, palette = results[0], look.palette
         if any(
             (one.channels, one.value_units) != (first.channels, first.value_units)
             for one in results
         ):
             raise InputError("These signals differ in their channels. Make a figure for each.")
-        for k, (channel, values) in enumerate(zip(first.channels, first.value_units, strict=True)):
-            pairs = zip(results, names, strict=True)
-            panels = [
-                Panel(one.mean.step(k), titled(name, one.result), one.outline)
-                for one, name in pairs
-            ]
-            strips.append(Strip(panels, values, "channel", channel))
-        plots = product((RADIAL, AXIAL), range(len(first.channels)))
-        return Sheet(strips, [partial(plot_profile, results, names, k, axis) for axis, k in plots])
+        keys, averages = first._channel_keys(palette), [one.result for one in results]
+        whole = [
+            Panel(one.mean, titled(name, one.result, palette), one.outline)
+            for one, name in zip(results, names, strict=True)
+        ]
+        legend = "The mean over the cells, within the outline of their average."
+        legend += " Mean projections have z upwards." * (len(first.mean.grid.shape) == 3)
+        strips = [
+            Strip(
+                key.name,
+                legend,
+                [replace(p, image=p.image.step(k)) for p in whole],
+                first.value_units[k],
+                "channel",
+                [key],
+            )
+            for k, key in enumerate(keys)
+        ]
+        if len(keys) > 1:
+            strips.insert(0, merged("Merge", MERGE, whole, keys))
+        plots = [
+            profile_plot(results, palette.of_groups(names), k, keys[k].name, axis)
+            for axis, k in product((RADIAL, AXIAL), range(len(keys)))
+        ]
+        title = f"{', '.join(key.name for key in keys)} in the average cell."
+        return Sheet(title, strips, plots, counted(averages, names, palette))
 
     def _methods(self, look: Look) -> str:
         return self._methods_of([self])

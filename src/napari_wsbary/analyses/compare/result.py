@@ -1,8 +1,7 @@
 """The result of a comparison."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +9,15 @@ from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.compare.differences import difference_map
 from napari_wsbary.analyses.groups.testing import LEVEL
-from napari_wsbary.analyses.result import Result, titled
-from napari_wsbary.core.design import Design
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.sheets import RADIUS, counted, dots_plot, grouping_of, titled
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.group_plots import plot_dots
-from napari_wsbary.draw.pictures import MASS, QUIET, Marks, Panel, Picture, Sheet, Strip
+from napari_wsbary.draw.palette import Palette
+from napari_wsbary.draw.pictures import QUIET, Marks, Picture
+from napari_wsbary.draw.plots import p_text
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
+from napari_wsbary.draw.sheet import MASS, Panel, Plot, Sheet, Strip
 from napari_wsbary.draw.solid import as_solid, solid_size
 from napari_wsbary.stats.two_sample import Outcome
 
@@ -145,7 +146,7 @@ class Comparison(Result):
         return (
             f"On average, {first._traits.what} of {a} and {b} lie {self.distance:.3g} "
             f"{unit_label(first.unit)} apart, p = {self.p_value:.2g} by {self.test}. The effect is "
-            f"{self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). Size: "
+            f"{self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). Radius: "
             f"{self.size_ratio:.3g} "
             f"times, p = {self.size.p_value:.2g}. Shape at equal size: p = "
             f"{self.shape.p_value:.2g}. "
@@ -179,28 +180,42 @@ class Comparison(Result):
         return [
             *(Picture(f"Average of {name}", images.step(k)) for k, name in enumerate(self.names)),
             Picture(
-                "Gained and lost (descriptive)", change, "difference", limit=self._limit(change)
+                f"{self.names[1]} minus {self.names[0]} (not tested)",
+                change,
+                "difference",
+                limit=self._limit(change),
             ),
-            Marks("Arrows (descriptive)", self.arrows, change.grid.pixel_size, change.unit),
+            Marks(
+                f"From {self.names[0]} to {self.names[1]}",
+                self.arrows,
+                change.grid.pixel_size,
+                change.unit,
+            ),
         ]
 
     def _sheet(self, look: Look) -> Sheet:
-        images, difference = self._maps(look)
-        both = [Panel(images.step(k), titled(self.names[k], self.averages[k])) for k in (0, 1)]
-        limit = self._limit(difference)
-        change = [
-            Panel(
-                difference, "Gained and lost " + ("(not significant)" if limit else "(descriptive)")
-            )
+        (images, difference), palette = self._maps(look), look.palette
+        (a, b), limit = map(palette.group, self.names), self._limit(difference)
+        both = [
+            Panel(images.step(k), titled(self.names[k], self.averages[k], palette)) for k in (0, 1)
         ]
-        change += [Panel(difference, "Arrows (descriptive)", arrows=self.arrows)] * (not limit)
+        change = [Panel(difference, f"{b} minus {a}" + " (not significant)" * bool(limit))]
+        change += [Panel(difference, f"from {a} to {b}", arrows=self.arrows)] * (not limit)
+        legend = "Where the averages differ. Single places were not tested."
+        legend += " Arrows show how the mass moves from one to the other." * (not limit)
         strips = [
-            Strip(both, MASS),
-            Strip(change, "change in relative density", "difference", limit=limit),
+            Strip("Averages", "The average of each group.", both, MASS),
+            Strip(
+                "Difference",
+                legend,
+                change,
+                "change (typical density = 1)",
+                "difference",
+                limit=limit,
+            ),
         ]
-        return Sheet(
-            strips, [partial(self._plot_cells, name) for name in ("along_difference", "size")]
-        )
+        counts = counted(self.averages, self.names, palette)
+        return Sheet(f"The average cells of {a} and {b}.", strips, self._plots(palette), counts)
 
     def _methods(self, look: Look) -> str:
         return (
@@ -211,23 +226,34 @@ class Comparison(Result):
             "between their means over the variance within groups."
         )
 
-    def _plot_cells(self, column: str, axes: Any) -> None:
-        cells = self._cells
-        design = Design(tuple(cells["group"]), tuple(cells.get("replicate", [None] * len(cells))))
+    def _plots(self, palette: Palette) -> list[Plot]:
         by_replicate = self.design in ("replicates", "paired replicates")
-        plot_dots(cells[column].to_numpy(), design, self.names, by_replicate, {}, axes)
-        unit = unit_label(self.averages[0].unit)
-        low, high = self.interval
-        if column == "size":
-            axes.set(
-                ylabel=f"size ({unit})",
-                title=f"size p = {self.size.p_value:.2g}\n"
-                f"shape at equal size p = {self.shape.p_value:.2g}",
+        grouping = replace(
+            grouping_of(self.averages, self.names, palette), by_replicate=by_replicate
+        )
+        cells = self._cells.sort_values(
+            "group", key=lambda own: own == self.names[1], kind="stable"
+        )
+        (a, b), unit = map(palette.group, self.names), unit_label(self.averages[0].unit)
+        score = (
+            f"The score places each cell on the line from the average of {a} to that of {b}. "
+            "P is by "
+            f"{self.test}. The effect is {self.effect:.2g} (95% interval {self.interval[0]:.2g} to "
+            f"{self.interval[1]:.2g})."
+        )
+        radius = f"{RADIUS} For the shape at equal size, {p_text(self.shape.p_value)}."
+        return [
+            dots_plot(
+                name, f"{label} ({unit})", cells[column].to_numpy(), grouping, {"1": p}, about=about
             )
-        else:
-            title = (
-                f"p = {self.p_value:.2g}, over "
-                f"{self.design.replace('within replicates', 'cells')}\neffect {self.effect:.2g} "
-                f"({low:.2g} to {high:.2g})"
+            for name, label, column, p, about in (
+                (
+                    "shape score",
+                    f"shape score, {a} to {b}",
+                    "along_difference",
+                    self.p_value,
+                    score,
+                ),
+                ("radius", "radius", "size", self.size.p_value, radius),
             )
-            axes.set(ylabel=f"along difference ({unit})", title=title)
+        ]

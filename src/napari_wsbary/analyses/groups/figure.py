@@ -1,42 +1,48 @@
 """The pictures and the figure of a comparison of groups."""
 
-import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 from skimage.measure import find_contours
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.groups.measures import SHAPE, map_name
 from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
-from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
+from napari_wsbary.analyses.sheets import RADIUS, counted, dots_plot, measure_name, with_unit
 from napari_wsbary.analyses.split import pictures_of_parts
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.group_plots import plot_dots, plot_rose
-from napari_wsbary.draw.pictures import COLOURS, Picture, Sheet, Strip
+from napari_wsbary.draw.palette import Palette
+from napari_wsbary.draw.pictures import Picture
+from napari_wsbary.draw.plots import ROSE, Grouping, p_text, plot_rose
 from napari_wsbary.draw.rendering import Look
+from napari_wsbary.draw.sheet import Numbers, Plot, Sheet, Strip
 
-_MOST_PLOTS, _MOST_EXPERIMENTS, _MOST_GROUPS, _MOST_OWN_MAPS = 12, 6, 5, 3
-_CHANGE = "change, in cell means"
+_MOST_PLOTS, _MOST_EXPERIMENTS, _MOST_GROUPS, _MOST_OWN_MAPS = 8, 6, 5, 3
+_CHANGE = "change (cell's mean = 1)"
 _USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean", " order", " tilt"
-_LENGTHS = "size", "length", "width", "perimeter", "height", "nucleus offset"
 
 
 def group_averages(found: Any, plan: GroupPlan) -> dict[str, Any]:
     members = {name: plan.design.members(name) for name in plan.names}
     if isinstance(found, Barycenter):
-        return {name: found._part(own) for name, own in members.items()}
-    return dict(found._parts(members))
+        parts = {name: found._part(own) for name, own in members.items()}
+    else:
+        parts = found._parts(members)
+    return {name: _with_replicates(part, plan, name) for name, part in parts.items()}
 
 
-def pictures_of(tested: Any) -> list[Picture]:
+def pictures_of(tested: Any, look: Look) -> list[Picture]:
     """A slider over the groups, and one over the experiments where a change cannot be located."""
     if not tested.channels:
-        return pictures_of_parts(group_averages(tested.result, tested._plan), "group", Look())
+        return pictures_of_parts(
+            group_averages(tested.result, tested._plan), "group", Look(palette=look.palette)
+        )
     maps, pictures = tested._maps, []
     steps = tested.groups if len(tested.groups) > 1 else ()
     pick = slice(None) if steps else 0
@@ -47,7 +53,7 @@ def pictures_of(tested: Any) -> list[Picture]:
         marks = np.array([tested._marks(g, k).data for g in range(len(tested.groups))])[pick]
         pictures += [
             Picture(
-                f"{channel} less {tested.control}",
+                f"{channel}, {'each group' if steps else tested.groups[0]} minus {tested.control}",
                 change,
                 "difference",
                 steps,
@@ -79,66 +85,116 @@ def pictures_of(tested: Any) -> list[Picture]:
     return pictures
 
 
-def sheet_of(tested: Any) -> Sheet:
-    plan, traits, strips = tested._plan, tested.result._traits, list[Strip]()
+def grouping_by(plan: GroupPlan, average: Any, palette: Palette) -> Grouping:
+    keys = dict(zip(plan.names, palette.of_groups(plan.names), strict=True))
+    return Grouping(average.infos, plan.design, keys, plan.by_replicate)
+
+
+def counted_by(plan: GroupPlan, average: Any, palette: Palette) -> str:
+    return counted(list(group_averages(average, plan).values()), plan.names, palette)
+
+
+def _with_replicates(part: Any, plan: GroupPlan, name: str) -> Any:
+    """A group's average, with the replicates that the test was given."""
+    if isinstance(part, Carried):
+        return replace(part, result=_with_replicates(part.result, plan, name))
+    replicates = (plan.replicates[k] for k in plan.design.members(name))
+    infos = tuple(
+        replace(info, features=FrozenMap({**info.features, "replicate": own}))
+        for info, own in zip(part.infos, replicates, strict=True)
+    )
+    return replace(part, infos=infos)
+
+
+def sheet_of(tested: Any, look: Look) -> Sheet:
+    plan, palette, average = tested._plan, look.palette, tested.result._average
     groups = set(_least_p(tested, "group")[list(tested.groups)].nsmallest(_MOST_GROUPS).index)
-    parts = group_averages(
-        tested.result,
-        replace(
-            plan, names=tuple(name for name in plan.names if name in (tested.control, *groups))
-        ),
-    )
-    averages = tested.result._sheet_of(list(parts.values()), list(parts), Look()).strips
-    channels = traits.maps.channels if traits.maps else [None]
+    shown = tuple(name for name in plan.names if name in (tested.control, *groups))
+    parts = group_averages(tested.result, replace(plan, names=shown))
+    grouping = grouping_by(plan, average, palette)
+    look = replace(look, palette=replace(palette, groups=grouping.keys))
+    own = tested.result._sheet_of(list(parts.values()), shown, look)
     maps = tested._table[tested._table["measure"].isin(list(map(map_name, tested.channels)))]
-    vague = maps[maps["group"].isin(groups.intersection(tested._vague))].sort_values(
-        "p_value", kind="stable"
-    )
-    own_maps = {
-        (row.group, row.measure): tested._own_maps(row.group)
-        for row in vague[:_MOST_OWN_MAPS].itertuples()
-    }
-    for channel, strip in zip(channels, averages, strict=True):
-        strips.append(strip)
+    vague = maps[maps["group"].isin(groups.intersection(tested._vague))]
+    least = vague.sort_values("p_value", kind="stable")[:_MOST_OWN_MAPS]
+    own_maps = {(row.group, row.measure): tested._own_maps(row.group) for row in least.itertuples()}
+    strips, channels = list[Strip](), iter(getattr(tested.result, "channels", ()))
+    for strip in own.strips:
+        channel = next(channels, None) if strip.style == "channel" else None
+        is_aside = channel is not None and _is_aside(tested, channel)
+        strips.append(replace(strip, optional=strip.optional or is_aside))
         if channel in tested.channels:
-            strips += _changes(tested, tested.channels.index(channel), groups, own_maps)
-    plots = [partial(_plot_number, tested, name) for name in _numbers_shown(tested)]
+            changes = _changes(tested, tested.channels.index(channel), groups, own_maps, palette)
+            strips += [replace(one, optional=one.optional or is_aside) for one in changes]
+    usual = _numbers_shown(tested)
+    every = [name for name in tested._table["measure"] if name in tested.result._traits.numbers]
+    plots = [
+        replace(_number_plot(tested, name, grouping, palette), optional=name not in usual)
+        for name in dict.fromkeys([*usual, *every])
+    ]
     if SHAPE in set(tested._table["measure"]):
-        plots.insert(1, partial(_plot_outlines, tested))
-    sentences = {
-        "Small dots are cells, and bars the mean with its 95% interval.": len(plots) > 1,
-        "Large dots are replicates.": len(plots) > 1 and any(plan.replicates),
-        "P-values are adjusted.": True,
-        "Outlined places differ from the control; the rest is faded.": tested._scores.any(),
+        legend = "The average shapes from above. P is for the shapes at equal size."
+        plots.insert(len(usual), Plot("shape", legend, partial(_plot_outlines, tested, grouping)))
+    plots += [replace(one, optional=True) for one in own.plots if one.name.endswith(" profile")]
+    cuts = {
         f"Maps are of the {_MOST_GROUPS} groups that differ most.": len(groups)
         < len(tested.groups),
         "Experiments' own maps are those with the least p.": len(own_maps) < len(vague),
     }
-    caption = " ".join(filter(sentences.get, sentences))
+    counts = f"{counted_by(plan, average, palette)} {how_tested(plan, tested._table['test'])}"
     units = "replicates" if plan.by_replicate else "cells"
+    said = [f"Tested over {units}; p-values are adjusted.", *filter(cuts.get, cuts)]
+    others = ", ".join(map(palette.group, tested.groups))
     return Sheet(
-        strips, plots, caption=" ".join([f"Tested over {units}.", caption, *tested.warnings])
+        f"The average cell in {others}, against {palette.group(tested.control)}.",
+        strips,
+        plots,
+        counts,
+        " ".join(filter(None, [*said, *tested.warnings, own.footnote])),
+    )
+
+
+def _is_aside(tested: Any, channel: str) -> bool:
+    """A channel that was not asked about, or else the nuclear stain."""
+    if tested._were_chosen:
+        asked = tested._table["measure"].str.startswith
+        is_any_asked = asked(tuple(f"{name} " for name in tested.result.channels)).any()
+        return bool(is_any_asked and not asked(f"{channel} ").any())
+    return bool(
+        tested.result.channels.index(channel) == getattr(tested.result, "_nuclear_stain", None)
     )
 
 
 def _changes(
-    tested: Any, k: int, groups: set[str], own_maps: Mapping[tuple[str, str], Any]
+    tested: Any, k: int, groups: set[str], own_maps: Mapping[tuple[str, str], Any], palette: Palette
 ) -> list[Strip]:
     maps, channel, limit = tested._maps, tested.channels[k], tested._limit(k)
-    panels = []
+    name, control, panels = palette.channel(channel), palette.group(tested.control), []
+    p_values = _p_values(tested, map_name(channel))
     for g, group in (own for own in enumerate(tested.groups) if own[1] in groups):
-        title = f"{group} less {tested.control}\n{_p_values(tested, map_name(channel), [group])}"
+        title = f"{palette.group(group)} minus {control}, {p_text(p_values[group])}"
         panel = maps.panel(maps.draw(tested._differences[g, k]), title)
         panels.append(
             panel if group in tested._vague else replace(panel, marked=tested._marks(g, k))
         )
-    is_narrow = len(panels) < 3
-    strips = [Strip(panels, _CHANGE, "difference", "" if is_narrow else channel, limit, is_narrow)]
+    legend = (
+        "Where the signal differs, with each cell scaled to its own mean. P is for the whole map."
+    )
+    legend += " Outlined places differ by themselves, and the rest is faded." * bool(
+        groups - set(tested._vague)
+    )
+    strips = [
+        Strip(f"{name}, change", legend, panels, _CHANGE, "difference", limit=limit, beside=True)
+    ]
     for group in (own for own, measure in own_maps if measure == map_name(channel)):
         names, own = own_maps[group, map_name(channel)]
         shown = zip(names[:_MOST_EXPERIMENTS], own[:, k], strict=False)
-        panels = [maps.panel(maps.draw(values), f"{group}, {name}") for name, values in shown]
-        strips.append(Strip(panels, _CHANGE, "difference", channel, limit))
+        panels = [maps.panel(maps.draw(values), title) for title, values in shown]
+        title, legend = (
+            f"{name}, change in {palette.group(group)}",
+            "The change in each replicate by itself.",
+        )
+        strips.append(Strip(title, legend, panels, _CHANGE, "difference", limit=limit))
     return strips
 
 
@@ -164,57 +220,57 @@ def _numbers_shown(tested: Any) -> list[str]:
     return list(dict.fromkeys([*first, *differing[:3], *usual]))[: _MOST_PLOTS - 1]
 
 
-def _p_values(tested: Any, measure: str, groups: Sequence[str] | None = None) -> str:
+def _p_values(tested: Any, measure: str) -> dict[str, float]:
     rows = tested._table[tested._table["measure"] == measure]
-    rows = rows if groups is None else rows[rows["group"].isin(groups)]
-    said = [
-        f"{row.group}: " * (len(rows) > 1) + f"p = {row.p_adjusted:.2g}"
-        for row in rows.itertuples()
-    ]
-    return textwrap.fill("; ".join(said), 36)
+    return dict(zip(rows["group"], rows["p_adjusted"], strict=True))
 
 
-def _plot_number(tested: Any, name: str, axes: Any) -> None:
-    plan, traits = tested._plan, tested.result._traits
-    values = traits.numbers[name].to_numpy(float)
+def _under_the_title(
+    title: str, p_values: Mapping[str, float], grouping: Grouping, axes: Any
+) -> Numbers:
+    names = {
+        group: grouping.keys[group].name if group in grouping.keys else group for group in p_values
+    }
+    said = [f"{names[k]}: " * (len(names) > 1) + p_text(p) for k, p in p_values.items()]
+    axes.set_title(f"{title}\n{'; '.join(said)}")
+    return [{"shows": "test", "group": names[group], "p": p} for group, p in p_values.items()]
+
+
+def _number_plot(tested: Any, measure: str, grouping: Grouping, palette: Palette) -> Plot:
+    traits, p_values = tested.result._traits, _p_values(tested, measure)
+    values, ndim = traits.numbers[measure].to_numpy(float), traits.clouds.shape[2]
+    name = measure_name(measure, getattr(tested.result, "channels", ()), ndim, palette)
     # A tilt lies near 0, where dots show a few degrees better than a rose.
-    if (period := traits.angles.get(name)) and not np.nanmax(np.abs(values)) < period / 4:
-        plot_rose({group: values[plan.design.members(group)] for group in plan.names}, period, axes)
-        axes.set_title(f"{name}\n{_p_values(tested, name)}")
-        return
-    p_values = dict(
-        tested._table.loc[tested._table["measure"] == name, ["group", "p_adjusted"]].to_numpy()
-    )
-    plot_dots(values, plan.design, plan.names, plan.by_replicate, p_values, axes)
-    unit, ndim = unit_label(tested.result._average.unit), traits.clouds.shape[2]
-    if period or name.endswith("/area"):
-        name_and_unit = f"{name} ({'°' if period else f'{unit}⁻' + '¹²'[ndim - 2]})"
-    elif name.endswith("area"):
-        name_and_unit = (
-            f"{name if ndim == 2 else name.replace('area', 'volume')} ({unit}{'²³'[ndim - 2]})"
-        )
-    else:
-        name_and_unit = name + f" ({unit})" * (name in _LENGTHS)
-    axes.set(ylabel=name_and_unit, title=f"trend: p = {p_values[TREND]:.2g}" if plan.doses else "")
+    if (period := traits.angles.get(measure)) and not np.nanmax(np.abs(values)) < period / 4:
+
+        def draw(axes: Any) -> Numbers:
+            rows = plot_rose(values, grouping, period, axes)
+            return rows + _under_the_title(name, p_values, grouping, axes)
+
+        return Plot(name, f"Directions of the cells. {ROSE}", draw)
+    label = f"{name} (°)" if period else with_unit(name, tested.result._average.unit, ndim)
+    trend = f"trend: {p_text(p_values[TREND])}" if tested._plan.doses else ""
+    return dots_plot(name, label, values, grouping, p_values, trend, RADIUS * (measure == "size"))
 
 
-def _plot_outlines(tested: Any, axes: Any) -> None:
+def _plot_outlines(tested: Any, grouping: Grouping, axes: Any) -> Numbers:
     """Each group's mean outline from above, or else its mean points."""
-    plan, found, traits = tested._plan, tested.result, tested.result._traits
-    bins = list(map(plan.design.members, plan.names))
-    outlines = found._average._mean_outlines(bins) or [None] * len(bins)
-    for name, members, outline, colour in zip(plan.names, bins, outlines, cycle(COLOURS)):
+    found, traits = tested.result._average, tested.result._traits
+    bins = list(map(grouping.design.members, grouping.keys))
+    outlines = found._mean_outlines(bins) or [None] * len(bins)
+    for (name, colour), members, outline in zip(
+        grouping.keys.values(), bins, outlines, strict=True
+    ):
         if outline:
             flat = outline.data.max(axis=0) if outline.data.ndim == 3 else outline.data
             path = max(find_contours(np.pad(flat, 1), 0.5), key=len) * outline.grid.pixel_size[-2:]
             centre = np.argwhere(np.pad(flat, 1) > 0.5).mean(axis=0) * outline.grid.pixel_size[-2:]
-            axes.plot(*(path - centre).T[::-1], color=colour, label=name, linewidth=1.2)
+            axes.plot(*(path - centre).T[::-1], color=colour, label=name, linewidth=1)
         else:
             points = traits.clouds[members].mean(axis=0)
-            axes.scatter(*(points - traits.weights @ points).T[:-3:-1], 3, colour, label=name)
-    axes.set(
-        xlabel=unit_label(found._average.unit),
-        title=f"{traits.what} from above (tested at equal size)\n{_p_values(tested, SHAPE)}",
-    )
+            axes.scatter(*(points - traits.weights @ points).T[:-3:-1], 2, colour, label=name)
+    unit = unit_label(found.unit)
+    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect(1, adjustable="datalim")
     axes.invert_yaxis()
+    return _under_the_title("shape", _p_values(tested, SHAPE), grouping, axes)

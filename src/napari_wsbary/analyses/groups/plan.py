@@ -116,6 +116,12 @@ def usual_control(names: list[str]) -> str:
     return min(named, key=lambda name: ("pos" in name.lower(), len(name)), default=ordered[0])
 
 
+def control_first(design: Design) -> list[str]:
+    """The groups in the order in which a comparison would have them."""
+    names = _in_order(design.group_names)[0] if design.group_names else []
+    return sorted(names, key=lambda name: name != usual_control(names))
+
+
 def tags_of(average: Any, given: Any, tag: str) -> tuple[tuple[str | None, ...], tuple[Note, ...]]:
     """Each cell's group or replicate: its own, that of a column or folder, or one from a list."""
     notes, infos = tuple[Note, ...](), average.infos

@@ -15,8 +15,9 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import QUIET, Picture, Sheet
+from napari_wsbary.draw.pictures import QUIET, Picture
 from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.draw.sheet import Sheet
 from napari_wsbary.reading.fields import channel_named
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ class GroupComparison(Result):
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
                 "does not show that nothing changed."
             )
-        what = {SHAPE: self.result._traits.what}
+        what = {SHAPE: self.result._traits.what, "size": "radius"}
         said = [
             f"{what.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
             for row in found[:_MOST_SAID].itertuples()
@@ -108,6 +109,13 @@ class GroupComparison(Result):
     def _maps(self) -> Maps:
         maps: Maps = self.result._traits.maps
         return maps
+
+    @property
+    def _average(self) -> Any:
+        return self.result._average
+
+    def _honours(self, option: str, look: Look) -> bool:
+        return option == "typical" and bool(self.result._honours(option, look))
 
     def _place(self, group: Any, channel: int | str) -> tuple[int, int]:
         if (name := self._plan.group_named(group)) == self.control:
@@ -147,10 +155,10 @@ class GroupComparison(Result):
         return {"Table": self.table, "Table of the cells": self.cells}
 
     def _pictures(self, look: Look) -> list[Picture]:
-        return pictures_of(self)
+        return pictures_of(self, look)
 
     def _sheet(self, look: Look) -> Sheet:
-        return sheet_of(self)
+        return sheet_of(self, look)
 
     def _methods(self, look: Look) -> str:
         counts = ", ".join(

@@ -1,24 +1,24 @@
-"""The part of the panel that says how cells are found, and how their atlas is made."""
+"""The controls that say how cells are found, and how their atlas is made."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, Signal
-from qtpy.QtWidgets import QLineEdit, QWidget
+from qtpy.QtCore import QObject, QSignalBlocker, Signal
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.core.options import option_names, take_options
 from napari_wsbary.plugin.averaging import Call
+from napari_wsbary.plugin.requests import Request
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.reading.finding import FindSettings
-from napari_wsbary.reading.selection import Selected
-from napari_wsbary.reading.selection_fields import Stains, atlas_call, image_call, stain_names
+from napari_wsbary.reading.selection_fields import Stains
 from napari_wsbary.reading.settings import ReadSettings
 
 _KINDS = ReadSettings, FindSettings, AtlasSettings
 _SETTINGS = (
-    *("diameter", "align", "whole_objects", "normalize", "background", "project"),
+    *("align", "whole_objects", "normalize", "background", "project"),
     *("filament_width", "smallest", "band", "resolution", "label_values", "seed"),
 )
 _BOXES = {
@@ -38,42 +38,43 @@ _BOXES = {
 _OF_LAYERS = " Choosing a layer makes the selected images the channels of one field."
 
 
-class AtlasView(QWidget):
+class AtlasChoices(QObject):
+    """Its `stains_part` is for the Cells step, and its `settings_part` for the Average step."""
+
     changed = Signal()
 
-    def __init__(self, buttons: QWidget, files: QWidget) -> None:
-        super().__init__()
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
         self.boxes = {name: controls.combo(own[2] + _OF_LAYERS) for name, own in _BOXES.items()}
+        self.finding = SettingsForm(_KINDS, ["diameter"], label_width=112)
         self.form = SettingsForm(_KINDS, _SETTINGS)
-        nuclear, *others = (controls.labelled(_BOXES[k][0], box) for k, box in self.boxes.items())
-        self.names = QLineEdit()
-        self.names.setToolTip(
-            controls.tooltip("A name for each channel, with commas between them.")
-        )
-        self.names.textChanged.connect(self._announce)
-        others.insert(0, controls.labelled("Channel names", self.names))
-        self._folded = controls.folded(
-            "",
-            "For Find cells and Where is the signal?",
-            controls.column(*others, self.form, files),
-        )
-        controls.column(nuclear, buttons, self._folded, into=self)
-        self.form.changed.connect(self._announce)
-        for box in self.boxes.values():
-            box.currentIndexChanged.connect(self._announce)
+        self.names = controls.line("A name for each channel, with commas between them.")
+        self._own: list[str] = []
+        self._wanted: dict[str, Any] = {}
+        """For each box, the channel's own name. The choice holds whenever a channel has it."""
+        self._typed: dict[str, str] = {}
+        """By the channels' own names, so that other images do not get these."""
+        rows = [controls.labelled(_BOXES[name][0], box) for name, box in self.boxes.items()]
+        names = controls.labelled("Channel names", self.names)
+        self.stains_part = controls.column(names, *rows[:2], self.finding)
+        self.settings_part = controls.column(*rows[2:], self.form)
+        self.names.textChanged.connect(self._on_names)
+        for form in self.form, self.finding:
+            form.changed.connect(self.changed)
+        for name, box in self.boxes.items():
+            box.currentIndexChanged.connect(partial(self._on_choice, name))
         self.follow([])
 
-    def follow(self, rows: Sequence[Selected]) -> None:
-        """A choice stays for as long as a channel has its name."""
-        names = stain_names(rows)
-        self.names.setPlaceholderText(", ".join(names))
+    def follow(self, own: list[str]) -> None:
+        if own != self._own:
+            with QSignalBlocker(self.names):
+                self.names.setText(self._typed.get(", ".join(own), ""))
+        self._own = own
+        self.names.setPlaceholderText(", ".join(own))
+        typed = self._names() if len(self._names()) == len(own) else own
+        captions = dict(zip(own, typed, strict=True))
         for name, box in self.boxes.items():
-            before = box.currentText() if box.currentIndex() > 0 else None
-            with QSignalBlocker(box):
-                box.clear()
-                box.addItems([_BOXES[name][1], *names])
-                box.setCurrentIndex(names.index(before) + 1 if before in names else 0)
-        self._count()
+            controls.refill(box, {None: _BOXES[name][1]} | captions, self._wanted.get(name))
 
     def stains(self) -> Stains:
         places = {name: box.currentIndex() for name, box in self.boxes.items()}
@@ -81,19 +82,12 @@ class AtlasView(QWidget):
 
     def values(self) -> dict[str, Any]:
         """The settings that were changed, but for the stains."""
-        names = [name.strip() for name in self.names.text().split(",")]
-        return self.form.values() | ({"channel_names": names} if any(names) else {})
+        names = {"channel_names": self._names()} if self._names() else {}
+        return self.finding.values() | self.form.values() | names
 
-    def finding(self, rows: Sequence[Selected]) -> Call:
-        """That of ``find_cells``. Labels that are selected already play no part."""
-        images, options = image_call(rows, Stains(*self.stains()[:2]))
-        values = self.form.values()
-        return Call(images, options | {k: values[k] for k in ("diameter",) if k in values})
-
-    def mapping(self, rows: Sequence[Selected]) -> Call:
+    def call(self, request: Request) -> Call:
         """That of ``atlas``. What says how to find cells is for Find cells once they are there."""
-        images, options = atlas_call(rows, self.stains())
-        options |= self.values()
+        images, options = request.call(self.values())
         if "cells" in options:
             options.pop("cell_channel", None)
             if "nuclei" in options or "nucleus_channel" not in options:
@@ -104,9 +98,10 @@ class AtlasView(QWidget):
         """Returns the names of those that were taken."""
         for kind in _KINDS[1:]:
             kind(**take_options(kind, dict(options)))
-        self.form.set_values(options)
+        for form in self.form, self.finding:
+            form.set_values(options)
         self.names.setText(", ".join(options.get("channel_names") or ()))
-        taken = options.keys() & {*_SETTINGS, "channel_names"}
+        taken = options.keys() & {*_SETTINGS, "diameter", "channel_names"}
         for name, box in self.boxes.items():
             value = options.get(name)
             place = value + 1 if isinstance(value, int) else box.findText(str(value))
@@ -114,10 +109,26 @@ class AtlasView(QWidget):
             taken |= {name} if box.currentIndex() else set()
         return taken
 
-    def _announce(self, *_: Any) -> None:
-        self._count()
+    def state(self) -> dict[str, Any]:
+        settings = self.finding.values() | self.form.values()
+        return {"settings": settings, "stains": dict(self._wanted), "names": dict(self._typed)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._wanted, self._typed = dict(state["stains"]), dict(state["names"])
+        own, self._own = self._own, []
+        self.follow(own)
+        for form in self.form, self.finding:
+            form.set_values(state["settings"])
+
+    def _names(self) -> list[str]:
+        names = [name.strip() for name in self.names.text().split(",")]
+        return names if any(names) else []
+
+    def _on_names(self, text: str) -> None:
+        self._typed[", ".join(self._own)] = text
+        self.follow(self._own)
         self.changed.emit()
 
-    def _count(self) -> None:
-        changed = len(self.values()) + sum(own is not None for own in self.stains()[1:])
-        self._folded.setText("Atlas settings" + f" ({changed} changed)" * bool(changed))
+    def _on_choice(self, name: str, _: int) -> None:
+        self._wanted[name] = self.boxes[name].currentData()
+        self.changed.emit()

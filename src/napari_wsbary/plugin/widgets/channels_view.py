@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, Signal
-from qtpy.QtWidgets import QComboBox, QLabel, QWidget
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_wsbary.plugin.widgets import controls
-from napari_wsbary.reading.selection import Selected
 
 _SEPARATE = "All, as separate cells"
 
@@ -34,12 +33,14 @@ class ChannelsView(QWidget):
     def are_separate_cells(self) -> bool:
         return self.averaged.count() > 0 and self.averaged.currentData() is None
 
-    def follow(self, rows: Sequence[Selected]) -> None:
-        names = max((row.channels for row in rows), key=len, default=())
+    def follow(self, names: Sequence[str], are_layers: bool = False) -> None:
+        """Channels that `are_layers` could as well be cells."""
         numbered: dict[int | None, str] = dict(enumerate(names))
-        are_layers = any(len(row.layers) > 1 for row in rows)
-        _refill(self.averaged, numbered | {None: _SEPARATE} if are_layers else numbered)
-        _refill(self.guide, {None: "Automatic"} | numbered)
+        averaged, guide = self.choices()
+        controls.refill(
+            self.averaged, numbered | {None: _SEPARATE} if are_layers else numbered, averaged or 0
+        )
+        controls.refill(self.guide, {None: "Automatic"} | numbered, guide)
         self.setVisible(bool(names))
 
     def take_settings(self, options: Mapping[str, Any]) -> set[str]:
@@ -55,13 +56,3 @@ class ChannelsView(QWidget):
 
     def _announce(self, _: int) -> None:
         self.changed.emit()
-
-
-def _refill(box: QComboBox, captions: Mapping[int | None, str]) -> None:
-    """It keeps the chosen channel if that is still there."""
-    chosen = box.currentData()
-    with QSignalBlocker(box):
-        box.clear()
-        for value, caption in captions.items():
-            box.addItem(caption, value)
-        box.setCurrentIndex(0 if chosen is None else max(0, box.findData(chosen)))

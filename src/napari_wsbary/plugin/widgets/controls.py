@@ -1,11 +1,12 @@
 """Small helpers that give every widget the same look, and keep users' text as text."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
+import numpy as np
+from qtpy.QtCore import QSignalBlocker, Qt, QTimer
+from qtpy.QtGui import QColor, QIcon, QImage, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
@@ -13,6 +14,9 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QHeaderView,
     QLabel,
+    QLineEdit,
+    QListWidgetItem,
+    QMessageBox,
     QPushButton,
     QSizePolicy,
     QTableWidget,
@@ -22,10 +26,15 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
+from napari_wsbary.plugin.panel_words import in_panel_words
+
 WARNING_SIGN = "⚠"
 # Both are legible on both of napari's themes.
 WARNING_COLOUR = "#d9822b"
 _GREY = "#8a8f98"
+
+# On the dark theme, an empty tick box has the colour of its table.
+VISIBLE_TICK_BOXES = f"QAbstractItemView::indicator:unchecked {{ border: 1px solid {_GREY} }}"
 
 
 def tooltip(text: str) -> str:
@@ -45,7 +54,7 @@ class Message(QLabel):
         self.say(text, warning)
 
     def say(self, text: str, warning: bool = False) -> None:
-        self.setText(text)
+        self.setText(in_panel_words(text))
         self.setStyleSheet(f"color: {WARNING_COLOUR}" if warning else "")
         if self.parent() is not None or not text:
             self.setVisible(bool(text))
@@ -101,10 +110,9 @@ def table(headings: Sequence[str], stretched: int, row_height: int, help: str) -
     made.setHorizontalHeaderLabels(list(headings))
     made.setToolTip(tooltip(help))
     made.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
-    # On the dark theme, an empty tick box has the colour of the table.
-    made.setStyleSheet(f"QTableWidget::indicator:unchecked {{ border: 1px solid {_GREY} }}")
+    made.setStyleSheet(VISIBLE_TICK_BOXES)
     made.setWordWrap(False)
-    made.setTextElideMode(Qt.TextElideMode.ElideLeft)  # Names differ at their ends.
+    made.setTextElideMode(Qt.TextElideMode.ElideMiddle)
     made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     made.verticalHeader().hide()
     made.verticalHeader().setMinimumSectionSize(row_height)
@@ -134,7 +142,7 @@ def cell(
 
 
 def warning_cell(text: str, help: str = "") -> QTableWidgetItem:
-    made = cell(text, help)
+    made = cell(text, in_panel_words(help))
     made.setForeground(QColor(WARNING_COLOUR))
     return made
 
@@ -156,14 +164,15 @@ def fill(view: QTableWidget, frame: Any) -> None:
 def labelled(text: str, control: QWidget, into: QWidget | None = None) -> QWidget:
     label = QLabel(text)
     label.setFixedWidth(112)
+    label.setToolTip(control.toolTip())
     return row(label, control, into=into)
 
 
-def is_ticked(item: QTableWidgetItem) -> bool:
+def is_ticked(item: QTableWidgetItem | QListWidgetItem) -> bool:
     return bool(item.checkState() == Qt.CheckState.Checked)
 
 
-def set_ticked(item: QTableWidgetItem, ticked: bool) -> None:
+def set_ticked(item: QTableWidgetItem | QListWidgetItem, ticked: bool) -> None:
     item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
 
 
@@ -183,3 +192,31 @@ def _box(layout: QBoxLayout, parts: Sequence[QWidget], into: QWidget | None) -> 
     for part in parts:
         layout.addWidget(part)
     return box
+
+
+def line(help: str, placeholder: str = "") -> QLineEdit:
+    made = QLineEdit()
+    made.setToolTip(tooltip(help))
+    made.setPlaceholderText(placeholder)
+    return made
+
+
+def refill(box: QComboBox, captions: Mapping[Any, str], wanted: Any) -> None:
+    """`captions` are by value. The first is chosen unless `wanted` is there. No signal is sent."""
+    with QSignalBlocker(box):
+        box.clear()
+        for value, caption in captions.items():
+            box.addItem(caption, value)
+        box.setCurrentIndex(list(captions).index(wanted) if wanted in captions else 0)
+
+
+def confirmed(parent: QWidget, question: str) -> bool:
+    answers = QMessageBox.StandardButton
+    return bool(QMessageBox.question(parent, "Average Cell", question) == answers.Yes)
+
+
+def image_of(pixels: np.ndarray) -> QImage:
+    """From bytes of red, green and blue."""
+    height, width, _ = pixels.shape
+    content = pixels[..., :3].tobytes()
+    return QImage(content, width, height, 3 * width, QImage.Format.Format_RGB888).copy()

@@ -7,68 +7,65 @@ from typing import Any
 from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.output import methods, save
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
+from napari_wsbary.draw.rendering import Look
+from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
 
-_FIGURES = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
-
 
 class Exports(QWidget):
-    """`savable` gives, for each format's caption, its suffix and what is saved under it."""
+    """`subject` gives a result, and the options that it was drawn with."""
 
     def __init__(
         self,
         owner: TaskWidget,
-        result: Callable[[], Any],
-        savable: Callable[[], Mapping[str, tuple[str, Any]]],
-        drawing: Callable[[], dict[str, Any]] = dict,
+        subject: Callable[[], tuple[Any, Mapping[str, Any]]],
+        to_figure: Callable[[], object],
     ) -> None:
         super().__init__()
-        self._owner = owner
-        self._result = result
-        self._drawing = drawing
+        self._owner, self._subject = owner, subject
         row(
-            button(
-                "Save...",
-                "Save images, tables or the whole result.",
-                lambda: self._save("result", savable()),
-            ),
-            button(
-                "Figure...", "Save a figure for a paper, as PDF, SVG or PNG.", self._save_figure
-            ),
+            button("Save...", "Save this result's images, tables or surfaces.", self._save),
+            button("Make a figure", "Go on to the figure of this result.", to_figure),
             button(
                 "Copy methods", "Copy a few sentences for a paper's methods.", self._copy_methods
             ),
             into=self,
         )
 
-    def _save_figure(self) -> None:
-        self._save(
-            "figure", {caption: (suffix, self._result()) for caption, suffix in _FIGURES.items()}
-        )
+    def _result(self) -> tuple[Any, dict[str, Any]]:
+        result, showing = self._subject()
+        return result, {name: value for name, value in showing.items() if name == "smoothing"}
 
-    def _save(self, name: str, formats: Mapping[str, tuple[str, Any]]) -> None:
+    def _save(self) -> None:
         owner = self._owner
         with owner.reporting():
+            result, drawing = self._result()
+            formats = formats_of(result)
             answer = ask_where(
-                owner, name, {caption: suffix for caption, (suffix, _) in formats.items()}
+                owner, "result", {name: suffix for name, (suffix, _) in formats.items()}
             )
             if answer is None:
                 return
             path, thing = answer[0], formats[answer[1]][1]
-            options = {} if path.suffix.lower() in (".csv", ".wsbary") else self._drawing()
+            options = {} if path.suffix.lower() in (".csv", ".wsbary") else drawing
             steps = in_a_step(lambda: save(thing, path, **options), "Saving")
             owner.begin(
-                lambda: owner.run_steps(steps, lambda done: owner.message.say(f"Saved {done}."))
+                lambda: owner.run_steps(
+                    steps, lambda done: owner.message.say(f"Saved {str(done)!r}.")
+                )
             )
 
     def _copy_methods(self) -> None:
-        QApplication.clipboard().setText(methods(self._result(), **self._drawing()))
+        result, drawing = self._result()
+        QApplication.clipboard().setText(methods(result, **drawing))
         self._owner.message.say("Copied the methods.")
 
 
@@ -110,8 +107,16 @@ class SettingsFiles(QWidget):
 
 
 def formats_of(found: Result) -> dict[str, tuple[str, Any]]:
-    whole = {"Image for Fiji": (".tif", found), "Whole result": (".wsbary", found)}
-    return whole | {caption: (".csv", table) for caption, table in found._tables().items()}
+    """For each format's caption, its suffix and what is saved under it."""
+    formats: dict[str, tuple[str, Any]] = {
+        name: (".csv", table) for name, table in found._tables().items()
+    }
+    formats = {"Image for Fiji": (".tif", found), **formats, "Whole result": (".wsbary", found)}
+    if isinstance(found, Barycenter):
+        formats["Points"] = ".csv", found
+    if isinstance(found, Barycenter | Atlas) and found._surfaces(Look()):
+        formats |= {f"Surfaces as {own[1:].upper()}": (own, found) for own in MESH_SUFFIXES}
+    return formats
 
 
 def ask_where(parent: QWidget, name: str, formats: Mapping[str, str]) -> tuple[Path, str] | None:

@@ -17,7 +17,7 @@ class SettingsForm(QWidget):
 
     changed = Signal()
 
-    def __init__(self, kinds: Sequence[type], names: Sequence[str]) -> None:
+    def __init__(self, kinds: Sequence[type], names: Sequence[str], label_width: int = 0) -> None:
         super().__init__()
         known = {setting.name: setting for kind in kinds for setting in fields(kind)}
         self._fields = {name: known[name] for name in names}
@@ -36,6 +36,9 @@ class SettingsForm(QWidget):
                 layout.addRow(
                     "" if isinstance(control, CheckBox) else metadata["label"], control.native
                 )
+            if label_width:
+                layout.setHorizontalSpacing(4)
+                layout.labelForField(control.native).setFixedWidth(label_width)
             if isinstance(control, LineEdit):
                 control.native.textChanged.connect(self.changed)
             else:

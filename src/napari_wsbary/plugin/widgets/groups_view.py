@@ -1,20 +1,22 @@
 """Where the inputs' groups and replicates come from."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_wsbary.core.file_names import parse_name
+from napari_wsbary.core.titles import name_parts
 from napari_wsbary.plugin.widgets import controls
-from napari_wsbary.reading.selection import Selected
 
 TAG_HELP = {
     "group": "The treatment or kind of each cell.",
-    "replicate": "The dish or day that each cell is from.",
+    "replicate": "The experiment, dish or day that each cell is from.",
 }
-_TYPED = "Typed in the table"
+TYPED = -1
+"""A rule is this, the number of a part of the name, "folder", a feature's name, or None."""
+_MOST_PARTS = 6
 
 
 class GroupsView(QWidget):
@@ -23,39 +25,40 @@ class GroupsView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.boxes = {tag: controls.combo(help) for tag, help in TAG_HELP.items()}
-        for box in self.boxes.values():
-            box.currentIndexChanged.connect(self._announce)
+        self.wanted: dict[str, Any] = dict.fromkeys(TAG_HELP)
+        """The rules that the user chose. Each holds whenever the inputs allow it."""
+        for tag, box in self.boxes.items():
+            box.currentIndexChanged.connect(partial(self._on_choice, tag))
         controls.column(
             *(controls.labelled(tag.title(), box) for tag, box in self.boxes.items()), into=self
         )
 
-    def follow(self, rows: Sequence[Selected]) -> None:
-        named = (parse_name(row.source.path) for row in rows if row.source.path)
-        columns = [*(row.source.features for row in rows), *(one.columns for one in named if one)]
-        features = dict.fromkeys(name for own in columns for name in own if name != "index")
+    def follow(self, names: Sequence[str], features: Collection[str]) -> None:
+        parts = {k: list(dict.fromkeys(_parts(names, k))) for k in range(_MOST_PARTS)}
         for tag, box in self.boxes.items():
-            before = box.currentText() if box.currentIndex() > 0 else ""
-            with QSignalBlocker(box):
-                box.clear()
-                # The API reads a feature of the tag's own name by itself.
-                own = f"Feature {tag}" if tag in features else "None"
-                for caption, value in [(own, None), (_TYPED, None), ("Folder", "folder")]:
-                    box.addItem(caption, value)
-                for name in [name for name in features if name != tag]:
-                    box.addItem(f"Feature {name}", name)
-                box.setCurrentIndex(max(0, box.findText(before)))
+            # The library reads a feature of the tag's own name by itself.
+            rules: dict[Any, str] = {None: f"Column {tag}" if tag in features else "None"}
+            rules |= {TYPED: "Typed in the table", "folder": "Folder"}
+            rules |= {k: f"Name: {', '.join(own[:3])}" for k, own in parts.items() if len(own) > 1}
+            rules |= {name: f"Column {name}" for name in features if name not in (tag, "index")}
+            controls.refill(box, rules, self.wanted[tag])
 
-    def is_typed(self, tag: str) -> bool:
-        return bool(self.boxes[tag].currentText() == _TYPED)
+    def rule(self, tag: str) -> Any:
+        return self.boxes[tag].currentData()
 
-    def options(self, inputs: Sequence[Selected]) -> dict[str, Any]:
-        values = {
-            tag: [row.tags.get(tag, "") for row in inputs]
-            if self.is_typed(tag)
-            else box.currentData()
-            for tag, box in self.boxes.items()
-        }
-        return {tag: value for tag, value in values.items() if value is not None}
+    def options(self, names: Sequence[str], typed: Sequence[Mapping[str, str]]) -> dict[str, Any]:
+        options = {}
+        for tag in TAG_HELP:
+            if (rule := self.rule(tag)) == TYPED:
+                options[tag] = [own.get(tag, "") for own in typed]
+            elif rule is not None:
+                options[tag] = _parts(names, rule) if isinstance(rule, int) else rule
+        return options
 
-    def _announce(self, _: int) -> None:
+    def _on_choice(self, tag: str, _: int) -> None:
+        self.wanted[tag] = self.rule(tag)
         self.changed.emit()
+
+
+def _parts(names: Sequence[str], number: int) -> list[str]:
+    return ["".join(name_parts(name)[number : number + 1]) for name in names]

@@ -7,6 +7,7 @@ from functools import partial
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
+from napari_wsbary.core.titles import told_apart
 from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.plugin.widgets.groups_view import TAG_HELP
 from napari_wsbary.reading.selection import Selected
@@ -41,8 +42,8 @@ class InputsTable(QWidget):
         self._rows = rows
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(rows))
-            for place, row in enumerate(rows):
-                self._fill_row(place, row)
+            for place, name in enumerate(told_apart([row.name for row in rows])):
+                self._fill_row(place, rows[place], name)
         controls.show_rows(self.table, 4)
         self.hint.say("" if rows else "Select the layers to average in the layer list.")
 
@@ -66,10 +67,10 @@ class InputsTable(QWidget):
             self.table.setItem(place, _WARNING, _warning_cell([*row.warnings, *glimpse.warnings]))
         self.table.viewport().update()
 
-    def _fill_row(self, place: int, row: Selected) -> None:
+    def _fill_row(self, place: int, row: Selected, name: str) -> None:
         weight_help = "How much it counts. Double-click to change."
         cells = {
-            _NAME: controls.cell(row.name, row.name, ticked=row.used),
+            _NAME: controls.cell(name, row.name, ticked=row.used),
             _WEIGHT: controls.cell(f"{row.weight:g}", weight_help, editable=True),
             _WARNING: _warning_cell(row.warnings),
         }

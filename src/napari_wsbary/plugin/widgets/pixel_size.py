@@ -48,10 +48,10 @@ class PixelSize(QWidget):
     def follow(self, rows: Sequence[Selected]) -> None:
         self._rows = rows
         layouts = [own for own in map(_layout, rows) if own is not None]
-        texts = {(_text(own), own.unit) for own in layouts}
+        texts = {(sizes_text(own), own.unit) for own in layouts}
         same = len(texts) == 1 and layouts[0].unit != PIXEL
         if self.sizes.text() == self._shown:
-            self.sizes.setText(_text(layouts[0]) if same else "")
+            self.sizes.setText(sizes_text(layouts[0]) if same else "")
             self.sizes.setCursorPosition(0)
             self._shown = self.sizes.text()
         deep = any(len(own.spatial) == 3 for own in layouts)
@@ -64,7 +64,7 @@ class PixelSize(QWidget):
         self.file_button.setVisible(bool(offered))
         if offered:
             self.hint.say(
-                f"The file has a pixel size of {_text(offered[0])} {offered[0].unit}.", True
+                f"The file has a pixel size of {sizes_text(offered[0])} {offered[0].unit}.", True
             )
         elif any(own.unit is None for own in layouts):
             self.hint.say(
@@ -95,7 +95,7 @@ class PixelSize(QWidget):
             self.hint.say(str(error), warning=True)
 
     def _apply_typed(self) -> None:
-        sizes = _parse(self.sizes.text())
+        sizes = parse_sizes(self.sizes.text())
         for own in self._rows:
             if len(sizes) == 2 and len(_spatial(own)) == 3:
                 raise InputError(f"{own.name!r} is 3D. Give its voxel size as z, y, x.")
@@ -142,12 +142,12 @@ def _on_file(row: Selected) -> Layout | None:
     return layout if layout is not None and is_physical(layout.unit) else None
 
 
-def _text(layout: Layout) -> str:
+def sizes_text(layout: Layout) -> str:
     sizes = [f"{size:.6g}" for size in layout.pixel_size]
     return sizes[0] if len(set(sizes)) == 1 else ", ".join(sizes)
 
 
-def _parse(text: str) -> np.ndarray:
+def parse_sizes(text: str) -> np.ndarray:
     words = re.split(r",?[\s;x×]+", text.strip())
     if len(words) == 1 and ("." in text or text.count(",") > 1):
         words = text.split(",")

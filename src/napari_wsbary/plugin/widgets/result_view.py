@@ -1,6 +1,7 @@
-"""The last part of the panel: how far each input is from the average."""
+"""An average in the panel: its summary, and how far each input is from the average."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
@@ -8,7 +9,9 @@ from qtpy.QtWidgets import QTableWidgetItem, QWidget
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warnings_in
+from napari_wsbary.core.titles import told_apart
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.reading.selection_calls import tickable_cells
@@ -22,6 +25,8 @@ _ICON = 24
 class ResultView(QWidget):
     ticked = Signal(object, bool)
     """A cell, and whether it is to be used in the next run."""
+    picked = Signal(object)
+    """The `Info` of a cell to show."""
 
     def __init__(self, *actions: QWidget) -> None:
         super().__init__()
@@ -35,12 +40,14 @@ class ResultView(QWidget):
             0,
             _ICON + 1,
             "The oddest inputs first: by how far their mass must move to become the average, or in "
-            "an atlas by their size. Untick one and run again.",
+            "an atlas by their size. Untick one and run again, or double-click it to see it.",
         )
         self.table.setIconSize(QSize(_ICON, _ICON))
         self.table.setColumnWidth(1, 110)
         self.table.setColumnWidth(2, 70)
         self.table.itemChanged.connect(self._on_tick)
+        self.table.cellDoubleClicked.connect(self._on_double_click)
+        self._infos: Sequence[Info] = ()
         self._folded = controls.folded(
             "Notes", "The choices that were made for you, and what else to know.", self.notes
         )
@@ -49,31 +56,40 @@ class ResultView(QWidget):
 
     def present(
         self,
-        result: Barycenter | Atlas,
+        result: Any,
         smoothing: float | None,
         more_notes: Sequence[Note],
         left_out: Mapping[str, CellId],
     ) -> None:
-        blur = f" Smoothed by {smoothing or 0:.3g}\N{NO-BREAK SPACE}{unit_label(result.unit)}."
+        unit = unit_label(getattr(result, "unit", None))
+        blur = f" Smoothed by {smoothing or 0:.3g}\N{NO-BREAK SPACE}{unit}."
         self.summary.say(result.summary + blur * bool(smoothing))
         said = (*more_notes, *result.notes)
         self.warnings.say("\n".join(warnings_in(said)[:_MOST_NOTES]), warning=True)
         notes = [note for note in said if note.level == "info"]
         self.notes.say("\n".join(notes[:_MOST_NOTES]))
         self._folded.setVisible(bool(notes))
-        with QSignalBlocker(self.table):
-            self._list_inputs(result, left_out)
+        self.table.setVisible(has_inputs := isinstance(result, Barycenter | Atlas))
+        if has_inputs:
+            with QSignalBlocker(self.table):
+                self._list_inputs(result, left_out)
         self.show()
 
     def _list_inputs(self, result: Barycenter | Atlas, left_out: Mapping[str, CellId]) -> None:
         oddest, cells = result._oddest_first()[:_MOST_ROWS], tickable_cells(result.infos)
-        rows = [(name, "left out", "") for name in left_out] + oddest.to_numpy().tolist()
+        self._infos = result.infos
+        rows = [
+            (cell.name, "left out", "") for cell in left_out.values()
+        ] + oddest.to_numpy().tolist()
         self._rows = [(cell, None) for cell in left_out.values()]
         self._rows += [(cells[index], index) for index in oddest.index]
         self.table.setHorizontalHeaderLabels(list(oddest.columns))
         self.table.setRowCount(len(rows))
+        short = told_apart([name for name, *_ in rows])
         for place, (name, value, remark) in enumerate(rows):
-            self.table.setItem(place, 0, controls.cell(name, name, ticked=place >= len(left_out)))
+            self.table.setItem(
+                place, 0, controls.cell(short[place], name, ticked=place >= len(left_out))
+            )
             self.table.setItem(place, 1, controls.cell(value))
             self.table.setItem(place, 2, controls.warning_cell(remark))
         if isinstance(result, Barycenter):
@@ -93,3 +109,7 @@ class ResultView(QWidget):
 
     def _on_tick(self, item: QTableWidgetItem) -> None:
         self.ticked.emit(self._rows[item.row()][0], controls.is_ticked(item))
+
+    def _on_double_click(self, place: int, _: int) -> None:
+        if (index := self._rows[place][1]) is not None:
+            self.picked.emit(self._infos[index])

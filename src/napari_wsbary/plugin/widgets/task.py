@@ -1,4 +1,4 @@
-"""What every widget shares: one way to run, to cancel and to fail."""
+"""One way to run, to cancel and to fail, and one to follow the viewer."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -7,14 +7,13 @@ from itertools import product
 from typing import Any
 
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QCloseEvent, QHideEvent, QShowEvent
-from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QProgressBar, QScrollArea, QWidget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QProgressBar, QWidget
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Progress, Steps
-from napari_wsbary.plugin.running import Run, is_open
-from napari_wsbary.plugin.widgets.controls import Message, button, column, delayed, row
+from napari_wsbary.plugin.running import Run
+from napari_wsbary.plugin.widgets.controls import Message, button, delayed
 
 
 class ViewerFollower(QWidget):
@@ -64,39 +63,23 @@ class ViewerFollower(QWidget):
 
 
 class TaskWidget(QWidget):
-    """A widget with a run button, Cancel, a progress bar and a line for errors."""
+    """A widget with Cancel, a progress bar and a line for errors. It has one run at a time."""
 
-    def __init__(self, viewer: Any, verb: str, help: str) -> None:
+    concluded = Signal()
+
+    def __init__(self, viewer: Any) -> None:
         super().__init__()
-        # napari hands plugins a proxy, whose layers would not be the viewer's own objects.
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
-        self._removal_check = delayed(self, 0, self._leave_if_removed)
-        self._docking = delayed(self, 0, self._join_the_others)
-        self._has_docked = False
+        self.viewer = viewer
         self.run: Run | None = None
-        self.run_button = button(verb, help, lambda: self.begin(self.start))
         self.cancel_button = button("Cancel", "Stop the run. Nothing is added.", self.cancel)
         self.bar, self.message = QProgressBar(), Message()
         self.bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.bar.setToolTip("What is being done now.")
-        self.run_row = row(self.run_button, self.cancel_button)
-        self.run_controls = column(self.run_row, self.bar, self.message)
         self._set_busy(False)
 
-    def start(self) -> Run:
-        """Start what the run button stands for."""
-        raise NotImplementedError
-
-    def lay_out(self, *parts: QWidget) -> None:
-        """Top to bottom, scrolling where the screen is too low for them."""
-        content, scroll = column(*parts), QScrollArea()
-        content.layout().addStretch(1)
-        scroll.setWidget(content)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setMinimumWidth(392)
-        column(scroll, into=self).layout().setContentsMargins(4, 4, 4, 4)
+    @property
+    def is_busy(self) -> bool:
+        return self.run is not None and not self.run.done()
 
     def begin(self, start: Callable[[], Run]) -> None:
         self.cancel()
@@ -141,43 +124,18 @@ class TaskWidget(QWidget):
         for part in self.findChildren(ViewerFollower):
             part.stop_following()
 
-    def showEvent(self, event: QShowEvent) -> None:
-        super().showEvent(event)
+    def arrive(self) -> None:
         for part in self.findChildren(ViewerFollower):
             part.follow()
-        self._docking.start()
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        # The dock's X sends no close event. It hides the widget and then takes its parent away.
-        super().hideEvent(event)
-        if not event.spontaneous():
-            self._removal_check.start()
-
-    def closeEvent(self, event: QCloseEvent) -> None:
-        self.leave()
-        super().closeEvent(event)
-
-    def _join_the_others(self) -> None:
-        """Become a tab beside our other widgets: stacked, none would have the height it needs."""
-        dock, window = self.parent(), self.window()
-        if self._has_docked or not isinstance(window, QMainWindow):
-            return
-        self._has_docked = True
-        for other in (widget.parent() for widget in window.findChildren(TaskWidget)):
-            if other is not dock and _is_docked(other) and _is_docked(dock):
-                window.tabifyDockWidget(other, dock)
-                dock.raise_()
-                return
-
-    def _leave_if_removed(self) -> None:
-        if self.parent() is None or self.parent().parent() is None or not is_open(self.viewer):
-            self.leave()
 
     def _conclude(self, run: Future[Any]) -> None:
+        if run is not self.run:  # Its delivery has started another.
+            return
         try:
             self._set_busy(False)
         except RuntimeError:  # Qt has deleted the widget.
             return
+        self.concluded.emit()
         if run.cancelled():
             self.message.say("Cancelled.")
         else:
@@ -185,10 +143,5 @@ class TaskWidget(QWidget):
                 run.result()
 
     def _set_busy(self, busy: bool) -> None:
-        self.run_button.setEnabled(not busy)
         self.cancel_button.setEnabled(busy)
         self.bar.setVisible(busy)
-
-
-def _is_docked(dock: Any) -> bool:
-    return isinstance(dock, QDockWidget) and not (dock.isFloating() or dock.isHidden())

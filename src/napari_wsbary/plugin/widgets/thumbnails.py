@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtGui import QIcon, QPixmap
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
@@ -15,6 +15,7 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.plugin.widgets.controls import image_of
 from napari_wsbary.reading.inputs import Input, gather
 from napari_wsbary.reading.selection import Selected, ticked_inputs
 from napari_wsbary.reading.selection_calls import call_of
@@ -64,8 +65,8 @@ class _Frame(NamedTuple):
 
 def _icon(picture: np.ndarray) -> QIcon:
     colours = AVAILABLE_COLORMAPS["magma"].map(picture.ravel())
-    rgba = (255 * colours).astype(np.uint8).tobytes()
-    return QIcon(QPixmap.fromImage(QImage(rgba, SIZE, SIZE, QImage.Format.Format_RGBA8888).copy()))
+    pixels = (255 * colours).astype(np.uint8).reshape(SIZE, SIZE, 4)
+    return QIcon(QPixmap.fromImage(image_of(pixels)))
 
 
 def row_requests(

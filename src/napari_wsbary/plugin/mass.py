@@ -1,0 +1,33 @@
+"""The mass that a run would average, as layers."""
+
+from functools import partial
+
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.draw.pixel_mean import drawn_in_place
+from napari_wsbary.plugin.averaging import Call
+from napari_wsbary.plugin.layer_data import LayerData, image_layer
+from napari_wsbary.reading.inputs import READING_OPTIONS, Input, gather
+from napari_wsbary.reading.stream import all_measures
+
+_MOST_INPUTS = 24
+
+
+def drawing_mass(call: Call) -> Steps[tuple[list[LayerData], list[str]]]:
+    """A layer for each of the first inputs, and a line on how it was read."""
+    options = {name: value for name, value in call.options.items() if name in READING_OPTIONS}
+    options.pop("exclude", None)
+    return in_background(partial(_drawn, gather(call.layers, options)))
+
+
+def _drawn(inputs: list[Input], workers: Workers) -> Steps[tuple[list[LayerData], list[str]]]:
+    layers, some = [], inputs[:_MOST_INPUTS]
+    lines = [f"These are the first {len(some)} inputs."] * (len(some) < len(inputs))
+    for done, one in enumerate(some):
+        measures = yield from all_measures([one], workers)
+        event = Progress("Drawing", done, len(some))
+        image = yield from workers.run(partial(drawn_in_place, measures), event)
+        layers.append(image_layer(image, f"Mass of {one.field.name}", f"mass of {one.field.key}"))
+        info = measures[0].info
+        level = "" if info.background is None else f"background {info.background:.5g}, "
+        lines.append(f"{one.field.name}: {level}{info.share_kept:.0%} of the signal kept.")
+    return layers, lines

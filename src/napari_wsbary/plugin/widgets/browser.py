@@ -1,0 +1,97 @@
+"""From a dot, a row or a small picture to the cell in its field."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from napari_wsbary.analyses.atlas.browsing import field_around
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.steps import Steps, Workers, in_background
+from napari_wsbary.draw.palette import Palette
+from napari_wsbary.plugin.entries import Entry
+from napari_wsbary.plugin.field_view import Correct, FieldView, field_layers
+from napari_wsbary.plugin.layer_data import LayerData, image_layer
+from napari_wsbary.plugin.running import Run
+from napari_wsbary.plugin.widgets import controls
+
+if TYPE_CHECKING:
+    from napari_wsbary.plugin.widgets.panel import AveragePanel
+
+
+class Browser(QWidget):
+    def __init__(self, panel: "AveragePanel") -> None:
+        super().__init__()
+        self._panel, self.view = panel, FieldView(panel.viewer)
+        self.about = controls.Message()
+        back = controls.button(
+            "Back", "Close this field, and show the layers as they were.", self.back
+        )
+        controls.row(self.about, back, into=self).layout().setStretch(0, 1)
+        self.hide()
+
+    def back(self) -> None:
+        self.view.close()
+        self.hide()
+
+    def show_among_inputs(self, cell: CellId) -> None:
+        self._panel.begin(lambda: self._start(cell, None))
+
+    def show_of_result(self, info: Info) -> None:
+        self._panel.begin(lambda: self._start(info.cell, self._panel.shelf.current))
+
+    def _start(self, cell: CellId, entry: Entry | None) -> Run:
+        """A result knows its cells even when their images are gone."""
+        recipe: AtlasRecipe | InputError
+        try:
+            recipe = self._recipe(entry)
+        except InputError as error:
+            recipe = error
+        palette = Palette(entry.channels if entry else {})
+
+        def steps(workers: Workers) -> Steps[tuple[list[LayerData], np.ndarray, bool]]:
+            try:
+                if isinstance(recipe, InputError):
+                    raise recipe
+                field = yield from field_around(recipe, cell, palette, workers)
+            except InputError:
+                if entry is None:
+                    raise
+                cells = entry.result._average
+                image = cells._real_cell(cells._cells.index(cell)).image
+                return [image_layer(image, cell.name, "cell")], image.grid.corners, False
+            return *field_layers(field), field.is_whole and field.cells is not None
+
+        return self._panel.run_steps(in_background(steps), partial(self._present, cell))
+
+    def _recipe(self, entry: Entry | None) -> AtlasRecipe:
+        """Cells that the atlas found by itself are found as they were then."""
+        if (
+            entry
+            and entry.call
+            and isinstance(entry.result, Atlas)
+            and "cells" not in entry.call.options
+        ):
+            return AtlasRecipe.of(*entry.call)
+        return self._panel.cells.recipe()
+
+    def _present(self, cell: CellId, shown: tuple[list[LayerData], np.ndarray, bool]) -> None:
+        (layers, around, has_labels), files = shown, self._panel.cells.files
+        field = files.inputs.field_of(cell.field)
+        correct: Correct | None = None
+        if (
+            has_labels
+            and field
+            and files.inputs.status(field)
+            and not files.inputs.listing.are_labels
+        ):
+            correct = partial(files.correct, field)
+
+        self.view.open(layers, around, correct)
+        self.about.say(f"This is {cell.name!r}." + " You can correct its labels." * bool(correct))
+        self.show()
