@@ -6,7 +6,7 @@ from weakref import WeakValueDictionary
 
 from qtpy.QtCore import QEvent
 from qtpy.QtGui import QCloseEvent, QHideEvent, QShowEvent
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.plugin.steps.questions import (
@@ -38,6 +38,8 @@ class Door(QWidget):
         self._window: Any = None
         self._removal_check = delayed(self, 0, self._release_if_removed)
         column(into=self).layout().setContentsMargins(4, 4, 4, 4)
+        # napari would otherwise fill the lower part of the dock with empty space.
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._adopt()
         self.panel.go_to(self.step, self.question or None)
 
