@@ -1,5 +1,6 @@
 """Users' text in a figure: literal, wrapped, and in a font that has its letters."""
 
+import re
 import textwrap
 from contextlib import suppress
 from functools import cache
@@ -14,8 +15,10 @@ _LETTER = 0.58 * FONT / 72
 
 
 def wrapped(text: str, inches: float) -> str:
+    """It keeps "p < 0.001" and "n = 12" on one line."""
     width = max(6, int(inches / _LETTER))
-    return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))
+    lines = re.sub(" ([=<]) ", "\0\\1\0", text).split("\n")
+    return "\n".join(textwrap.fill(line, width) for line in lines).replace("\0", " ")
 
 
 def height_of(text: str) -> float:

@@ -45,10 +45,19 @@ _CONTROLS = {
     "unit": "Pixel size",
     "width": "Width",
 }
-_PHRASES = {", or --group-by": "", "See Classes, or wb.classes": "See Classes, under Explore"}
+_PHRASES = {
+    ", or --group-by": "",
+    " (spacing= and unit=, or Pixel size in the panel)": " under Cells",
+    "Inputs get theirs through group=, or under Group in the panel": "Set Group under Cells",
+    ", in the panel or in the result's .pairs": " under Cells",
+    "axes= or with the switch in the panel": "axes=, or with the switch under Cells",
+    "See left_out": "Notes lists them",
+    "See Classes, or wb.classes": "See Classes, under Explore",
+}
 _OPTION_OR_QUOTE = re.compile(
-    r"""(?<![\w=])(?P<name>[a-z_]+)=(?: \([A-Z][^()]*\))?"""
+    r"""(?<![\w=])(?P<name>[a-z_]+)="""
     r"""(?P<value>'[^']*'|"[^"]*"|True|False|None|-?\d+(?:\.\d+)?(?:e-?\d+)?)?"""
+    r"""(?: \([A-Z][^()]*\))?"""  # The control's name, for those who read it in Python.
     r"""|(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
 )
 

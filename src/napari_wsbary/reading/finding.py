@@ -124,8 +124,7 @@ class Finder:
         if self._nuclear is None and len(self._stains) > 1:
             raise InputError(
                 f"{self._name!r} has {len(self._stains)} channels. Say which shows the nuclei "
-                "(nucleus_channel=, Nuclear stain), or else which fills the cells (cell_channel=, "
-                "Cell stain)."
+                "(nucleus_channel=), or else which fills the cells (cell_channel=)."
             )
         volume = self._nuclear or self._stains[0]
         return volume.read(volume.whole)

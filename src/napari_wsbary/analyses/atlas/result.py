@@ -236,7 +236,8 @@ class Atlas(OfCells, Result):
     @cached_property
     def _most_typical(self) -> np.ndarray:
         maps = self._traits.maps
-        aspects = [self._clouds, *(maps.patterns(maps.usual_smoothing) if maps else ())]
+        log_sizes = np.log(self._numbers["area"].to_numpy(dtype=float))
+        aspects = [self._clouds, log_sizes, *(maps.patterns(maps.usual_smoothing) if maps else ())]
         rows = [own.reshape(len(own), -1) for own in aspects if np.isfinite(own).any()]
         gaps = [((own - np.nanmean(own, axis=0)) ** 2).sum(axis=1) for own in rows]
         return np.argsort(sum(np.argsort(np.argsort(own)) for own in gaps), kind="stable")

@@ -107,7 +107,7 @@ def comparing_within(
     if len(design.subset(members).group_names) != 2:
         raise InputError(
             f"Choose two of the result's groups ({', '.join(design.group_names) or 'none'}). "
-            "Inputs get theirs through group=, or under Groups in the panel."
+            "Inputs get theirs through group=, or under Group in the panel."
         )
     if np.ptp(result.input_weights[members]) > 1e-12:
         raise InputError("compare needs equal weights. Average again without input_weights=.")

@@ -73,7 +73,7 @@ def plan_for(
     if not 2 <= len(names) <= MAX_GROUPS:
         raise InputError(
             f"The cells have {len(names)} group(s), and 2 to {MAX_GROUPS} can be compared. Give "
-            "groups=, or set them under Groups in the panel and average again."
+            "groups=, or set them under Group in the panel and average again."
         )
     chosen = usual_control(names)
     notes += more + (Note(f"{chosen!r} was taken as the control. control= names another."),) * (

@@ -88,7 +88,7 @@ class GroupComparison(Result):
     def summary(self) -> str:
         table, units = self._table, "replicates" if self._plan.by_replicate else "cells"
         found = table[table["p_adjusted"] < LEVEL].sort_values("p_value", kind="stable")
-        head = f"{len(self.groups)} group(s) against {self.control}, tested over {units}."
+        head = f"{some_of(self.groups)} against {self.control}, tested over {units}."
         if found.empty:
             return (
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "

@@ -163,7 +163,7 @@ def fill(view: QTableWidget, frame: Any) -> None:
 
 def labelled(text: str, control: QWidget, into: QWidget | None = None) -> QWidget:
     label = QLabel(text)
-    label.setFixedWidth(112)
+    label.setFixedWidth(124)
     label.setToolTip(control.toolTip())
     return row(label, control, into=into)
 
