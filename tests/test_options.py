@@ -219,14 +219,14 @@ def test_in_the_command(folder, tmp_path, monkeypatch, command):
 
 @pytest.mark.parametrize("question", ["average", "shape"])
 def test_in_the_panel(viewer, question):
-    panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
+    panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
     layers = [viewer.add_image(image_of(0), name="a"), viewer.add_labels(labels_of(0))]
     viewer.layers.selection = layers
-    forms = [panel.main, panel.advanced]
+    forms = [panel.average.main, panel.average.advanced]
 
     def call(options):
-        panel.set_settings(FEW | options)
-        result = panel.start(question, in_place=True).result(120)
+        panel.average.set_settings(FEW | options)
+        result = panel.average.start(question, in_place=True).result(120)
         shown = [(layer.name, np.asarray(layer.data).tobytes()) for layer in viewer.layers[2:]]
         return outcome(result), sorted(shown)
 

@@ -237,5 +237,5 @@ def test_one_polarised_cell_among_many_makes_no_rose():
     slope = cell * np.arange(80.0)
     for polarised, has_rose in (1, False), (8, True):
         images = [slope] * polarised + [1.0 * cell] * (8 - polarised)
-        figure = wb.figure(wb.atlas(images, cells=cell, nuclei=nucleus, background=None))
-        assert any("signal from" in axes.get_title() for axes in figure.axes) == has_rose
+        atlas = wb.atlas(images, cells=cell, nuclei=nucleus, background=None, align="center")
+        assert wb.figure(atlas).panels.get("signal direction", False) == has_rose

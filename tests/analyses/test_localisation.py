@@ -165,7 +165,8 @@ def test_exports(tmp_path):
     result = wb.barycenter(CELLS, samples=500, spacing=0.5, unit="um", group=["$a$ <b>", "=b"] * 3)
     found = wb.carry(result, {"first": [spot(0, 0)] * 6, "second": [5 * spot(0, 9)] * 6})
     images = [image for axes in wb.figure(found).axes for image in axes.images]
-    assert len(images) == 4
+    assert [image.get_array().ndim for image in images] == [3, 3, 2, 2, 2, 2]  # The merge first.
+    images = images[2:]
     assert images[0].get_clim() == images[1].get_clim() != images[2].get_clim()
     svg = wb.save(found, tmp_path / "a.svg").read_text("utf-8")
     for text in "$a$ &lt;b&gt; (n = 3)</text>", "10 µm</text>", "second</text>":

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from clicking import layer_of, named
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QPushButton
+from qtpy.QtWidgets import QCheckBox, QFileDialog
 
 import napari_wsbary as wb
 from napari_wsbary.cli.main import main
@@ -13,18 +14,14 @@ from planting import atlas_of
 from simulated import disc
 
 
-def named(widget, text):
-    return next(one for one in widget.findChildren(QPushButton) if one.text() == text)
-
-
 @pytest.fixture
 def raw(viewer, panel):
     layers = viewer.open_sample("napari-wsbary", "treated_fields")
     for layer in layers[2::3]:
         viewer.layers.remove(layer)
     viewer.layers.select_all()
-    panel.inputs.sync()
-    panel.for_atlas.boxes["nucleus_channel"].setCurrentText("nucleus")
+    panel.cells.layers.sync()
+    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("nucleus")
 
 
 def test_found_labels_overlay_their_image_and_corrections_count(viewer, panel, press, raw):
@@ -46,9 +43,9 @@ def test_found_labels_overlay_their_image_and_corrections_count(viewer, panel, p
 
 def test_raw_images_need_no_labels_and_an_unticked_cell_stays_out(viewer, panel, press, raw):
     first = press(panel, named(panel, "Where is the signal?"))
-    assert viewer.layers["Single cells"].data.shape == (32, *first.cell.shape, 3)
-    item = panel.result_view.table.item(0, 0)
-    name = item.text()
+    assert layer_of(viewer, "Single cells").data.shape == (32, *first.cell.shape, 3)
+    item = panel.average.outcome.view.table.item(0, 0)
+    name = item.toolTip()
     item.setCheckState(Qt.CheckState.Unchecked)
     assert set(first.names) - set(press(panel, named(panel, "Where is the signal?")).names) == {
         name
@@ -60,32 +57,32 @@ def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
     viewer.layers.selection = [
         viewer.add_image(9.0 * own, name=name) for name, own in (("GFP", cell), ("DAPI", nucleus))
     ]
-    panel.inputs.sync()
-    panel.for_atlas.boxes["nucleus_channel"].setCurrentText("DAPI")
+    panel.cells.layers.sync()
+    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("DAPI")
     atlas = press(panel, named(panel, "Where is the signal?"))
     assert atlas.channels == ("GFP", "DAPI")
     assert atlas.table["nucleus area"].tolist() == pytest.approx([nucleus.sum()], rel=0.1)
-    assert viewer.layers["DAPI [1]"].colormap.name == "blue"
+    assert layer_of(viewer, "DAPI").colormap.name == "blue"
 
 
 @pytest.mark.slow
 def test_exported_settings_give_the_same_atlas_by_the_command(
     panel, press, raw, monkeypatch, tmp_path
 ):
-    view, path = panel.for_atlas, str(tmp_path / "settings.json")
+    view, path = panel.cells.choices, str(tmp_path / "settings.json")
     for dialog in "getSaveFileName", "getOpenFileName":
         monkeypatch.setattr(QFileDialog, dialog, lambda *_: (path, ""))
     view.names.setText("DNA, YAP")
     view.form.set_values({"normalize": True, "align": "axes"})
     atlas, values = press(panel, named(panel, "Where is the signal?")), view.values()
-    named(view, "Export...").click()
+    named(panel.average, "Export...", 1).click()
     fields = str(SAMPLE_FOLDER / "simulated_fields")
     assert main(["atlas", fields, "--settings", path, "--out", str(tmp_path)]) == 0
     theirs = wb.load(tmp_path / "atlas/atlas.wsbary")
     assert theirs.channels == ("DNA", "YAP")
     np.testing.assert_allclose(theirs.mean.data, atlas.mean.data, atol=1e-4)
     view.take_settings({})
-    named(view, "Import...").click()
+    named(panel.average, "Import...", 1).click()
     assert (panel.message.text(), view.values(), view.stains().nucleus_channel) == (
         "Imported.",
         values,
@@ -94,13 +91,13 @@ def test_exported_settings_give_the_same_atlas_by_the_command(
 
 
 def test_what_is_for_the_average_is_refused_or_named(panel, press, raw):
-    panel.inputs.channels.guide.setCurrentText("nucleus")
+    panel.cells.layers.channels.guide.setCurrentText("nucleus")
     with pytest.raises(wb.InputError, match="Point to the right"):
-        panel.start("signal")
-    panel.inputs.channels.guide.setCurrentText("Automatic")
-    panel.set_settings({"detail": "fine"})
+        panel.average.start("signal")
+    panel.cells.layers.channels.guide.setCurrentText("Automatic")
+    panel.average.set_settings({"detail": "fine"})
     press(panel, named(panel, "Where is the signal?"))
-    assert "does not use: Detail" in panel.result_view.warnings.text()
+    assert "does not use: Detail" in panel.message.text()
 
 
 def test_a_stack_gets_surfaces_where_its_maps_are():
@@ -109,7 +106,7 @@ def test_a_stack_gets_surfaces_where_its_maps_are():
     wb.add_to_viewer(viewer := ViewerModel(), atlas)
     for name, mask in ("Cell", atlas.cell), ("Nucleus", atlas.nucleus):
         places = np.argwhere(mask) * atlas.mean.spacing + atlas.mean.origin
-        ends = viewer.layers[f"{name} surface"].extent.world
+        ends = layer_of(viewer, f"{name} surface").extent.world
         np.testing.assert_allclose(ends, [places.min(0), places.max(0)], atol=0.4)
 
 
@@ -118,19 +115,17 @@ def test_paths_beside_labels_are_filaments(viewer, panel, press):
     viewer.add_shapes([np.array([(y, 0), (y, 63)]) for y in (20, 30, 40)], shape_type="path")
     viewer.layers.select_all()
     atlas = press(panel, named(panel, "Where is the signal?"))
-    assert (atlas.table["filaments order"][0], viewer.layers[-1].name) == (
-        pytest.approx(1),
-        "Filament direction",
-    )
+    assert atlas.table["filaments order"][0] == pytest.approx(1)
+    assert layer_of(viewer, "Filament direction") is viewer.layers[-1]
 
 
 def test_the_tick_box_of_the_reach(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
-    panel.set_settings({"samples": 300})
+    panel.average.set_settings({"samples": 300})
     (box,) = (one for one in panel.findChildren(QCheckBox) if one.text().startswith("Keep only"))
     box.click()
-    assert f"reach of {press(panel).settings.reach:g}" in panel.result_view.summary.text()
-    panel.set_settings({})
+    assert f"reach of {press(panel).settings.reach:g}" in panel.average.outcome.view.summary.text()
+    panel.average.set_settings({})
     assert not box.isChecked()
 
 
@@ -144,20 +139,29 @@ def test_qt_gets_a_turn_between_layers_and_a_late_cancel_leaves_none_out(viewer,
 
     viewer.layers.events.inserted.connect(lambda _: QTimer.singleShot(0, after_a_turn))
     named(panel, "Where is the signal?").click()
-    assert panel.run.result(120) is panel.atlas
+    assert panel.run.result(120) is panel.shelf.current.result
     assert seen[:3] == [1, 2, False]
-    assert "Single cells" in viewer.layers
+    assert layer_of(viewer, "Single cells")
 
 
 def test_a_renamed_layer_changes_its_row_alone(viewer, panel):
     viewer.layers.selection = [
         viewer.add_image(np.random.default_rng(k).random((8, 9, 9))) for k in range(3)
     ]
-    panel.inputs.sync()
-    table = panel.inputs.listing.table
+    panel.cells.layers.sync()
+    table = panel.cells.layers.listing.table
     switch = table.cellWidget(0, 1)
     viewer.layers[1].name = "another"
-    panel.inputs.sync()
+    panel.cells.layers.sync()
     assert (table.item(1, 0).text(), table.cellWidget(0, 1)) == ("another", switch)
     switch.setCurrentIndex(1)
-    assert panel.inputs.rows[0].use == list(panel.inputs.rows[0].choices)[1]
+    assert panel.cells.layers.rows[0].use == list(panel.cells.layers.rows[0].choices)[1]
+
+
+def test_plain_layers_with_filaments_stay_fields(viewer, panel, press):
+    stripes = 20.0 * disc(radius=25) + 100 * disc(radius=22) * (np.arange(64) % 9 == 0)
+    viewer.layers.selection = [viewer.add_image(stripes, name=f"actin {k}") for k in "ab"]
+    panel.cells.layers.sync()
+    panel.cells.choices.boxes["filaments"].setCurrentText("actin b")
+    atlas = press(panel, named(panel, "Where is the signal?"))
+    assert (len(atlas.table), atlas.channels) == (2, ("actin", "filaments"))

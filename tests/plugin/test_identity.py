@@ -19,7 +19,7 @@ def add_field(viewer, name, labels_name, radius, **place):
 
 
 def untick(panel, name):
-    table = panel.result_view.table
+    table = panel.average.outcome.view.table
     (item,) = table.findItems(name, Qt.MatchFlag.MatchExactly)
     item.setCheckState(Qt.CheckState.Unchecked)
 
@@ -39,7 +39,7 @@ def test_an_unticked_cell_stays_out_after_renaming_and_after_another_field(viewe
     ):
         viewer.layers.selection = selection
         assert press(panel).table["label"].tolist() == labels
-    panel.result_view.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
+    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
     assert len(press(panel).names) == 3
 
 
@@ -49,7 +49,7 @@ def test_an_unticked_layer_stays_out_and_keeps_its_weight(viewer, panel, press):
     press(panel)
     layers[0].name = "other"
     untick(panel, "r4")
-    panel.inputs.listing.table.item(1, 2).setText("3")
+    panel.cells.layers.listing.table.item(1, 2).setText("3")
     for selection in layers[3:], layers[:3]:
         viewer.layers.selection = selection
         table = press(panel).table
@@ -67,11 +67,11 @@ def test_fields_pair_whatever_their_order(viewer, panel, by):
     add_field(viewer, *names[2:], 7, translate=(shift, 0))
     viewer.layers.move(3, 0)
     viewer.layers.select_all()
-    atlas = panel.start("signal").result(120)
+    atlas = panel.average.start("signal").result(120)
     table = atlas.table.join(atlas.pairs["labels"])
     np.testing.assert_allclose(table["signal mean"], [4] * 3 + [7] * 3, rtol=1e-5)
     assert table["labels"].tolist() == [names[1]] * 3 + [names[3]] * 3
-    assert f"{names[0]}: cell labels {names[1]}" in panel.inputs.pairs.toolTip()
+    assert f"{names[0]}: cell labels {names[1]}" in panel.cells.layers.pairs.toolTip()
 
 
 def test_layers_with_no_telling_names_pair_in_order_with_a_warning(viewer, panel, press):
@@ -79,7 +79,7 @@ def test_layers_with_no_telling_names_pair_in_order_with_a_warning(viewer, panel
     add_field(viewer, "two", "second", 7)
     viewer.layers.select_all()
     assert press(panel).pairs["labels"].tolist() == ["first"] * 3 + ["second"] * 3
-    assert "pair by their order" in panel.inputs.pairs.text()
+    assert "pair by their order" in panel.cells.layers.pairs.text()
 
 
 @pytest.mark.parametrize("wells", [2, 3])
@@ -94,16 +94,16 @@ def test_unticked_labels_are_not_replaced_by_another_fields(viewer, panel, press
     for name in "ab":
         add_field(viewer, name, f"{name} cells", 4)
     viewer.layers.select_all()
-    panel.inputs.sync()
-    panel.inputs.listing.tick(panel.inputs.rows[1], False)
+    panel.cells.layers.sync()
+    panel.cells.layers.listing.tick(panel.cells.layers.rows[1], False)
     panel.run_button.click()
     assert "'a' has no cell labels" in panel.message.text()
-    panel.inputs.listing.tick(panel.inputs.rows[0], False)
+    panel.cells.layers.listing.tick(panel.cells.layers.rows[0], False)
     assert set(press(panel).pairs["labels"]) == {"b cells"}
 
 
 def test_the_exact_method(viewer, panel, press):
     viewer.layers.selection = [viewer.add_points([(0, 0), (k, 4)], name=f"p{k}") for k in (1, 3)]
-    panel.set_settings({"method": "exact"})
+    panel.average.set_settings({"method": "exact"})
     assert len(press(panel).points) == 2
-    assert "all their points" in panel.result_view.summary.text()
+    assert "all their points" in panel.average.outcome.view.summary.text()

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from clicking import layer_of, named
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog, QLineEdit
 from scipy import ndimage
@@ -28,10 +29,6 @@ def cells(viewer, names=("a", "b", "c"), **place):
     )
 
 
-def click(widget, text):
-    next(b for b in widget.findChildren(QAbstractButton) if b.text() == text).click()
-
-
 def shown_centre(layer):
     if layer.data.shape[1] == layer.ndim:
         return layer.data_to_world(layer.data.mean(0))
@@ -45,14 +42,14 @@ def test_real_skeletons(data, viewer, panel, press):
     assert (len(viewer.layers), viewer.layers[-1].metadata["wsbary"]) == (9, result)
     assert viewer.layers[-1].data.shape == layers[0].data.shape
     assert set(viewer.layers.selection) == set(layers)
-    assert "Smoothed by" in panel.result_view.summary.text()
+    assert "Smoothed by" in panel.average.outcome.view.summary.text()
     assert panel.run_button.isEnabled()
 
 
 def test_real_mitochondria_with_one_voxel_size_for_all(data, viewer, panel, press):
     layers = opened(viewer, "mitochondria_3d/*.tif")
-    panel.inputs.pixel_size.sizes.setText("0.2, 0.056, 0.056")
-    panel.set_settings({"detail": "preview"})
+    panel.cells.layers.pixel_size.sizes.setText("0.2, 0.056, 0.056")
+    panel.average.set_settings({"detail": "preview"})
     result = press(panel)
     assert result.unit == "µm"
     assert radius(result) < 2.5  # The box has a radius of 5.2.
@@ -63,9 +60,9 @@ def test_real_mitochondria_with_one_voxel_size_for_all(data, viewer, panel, pres
 
 def test_real_nuclei_and_leaving_one_out(data, viewer, panel, press):
     opened(viewer, "nuclei_2d/*.tif")
-    panel.set_settings({"samples": 300})
+    panel.average.set_settings({"samples": 300})
     assert len(press(panel).table) == 125
-    odd = panel.result_view.table.item(0, 0)
+    odd = panel.average.outcome.view.table.item(0, 0)
     name = odd.text()
     odd.setCheckState(Qt.CheckState.Unchecked)
     names = press(panel).table["name"].tolist()
@@ -82,7 +79,7 @@ def test_real_nuclei_and_leaving_one_out(data, viewer, panel, press):
 )
 def test_the_output_overlays_the_inputs(viewer, panel, press, place):
     layers = cells(viewer, **place)
-    panel.set_settings({"kind": "both", "pixel_mean": True})
+    panel.average.set_settings({"kind": "both", "pixel_mean": True})
     press(panel)
     assert len(viewer.layers) == 6
     for layer in viewer.layers[3:]:
@@ -91,7 +88,7 @@ def test_the_output_overlays_the_inputs(viewer, panel, press, place):
         )
         assert layer.units == layers[0].units
     mean = np.mean([layer.data for layer in layers], axis=0) - 140
-    assert np.abs(viewer.layers["Pixel mean"].data - mean).max() < 9
+    assert np.abs(layer_of(viewer, "Pixel mean").data - mean).max() < 9
 
 
 def test_a_thin_last_axis_is_no_rgb(viewer):
@@ -104,19 +101,19 @@ def test_a_thin_last_axis_is_no_rgb(viewer):
 def test_copied_python_repeats_the_run_and_keeps_names_as_text(viewer, panel, press, more):
     names = ("=cmd()", "<b>x", "a\"b'", "../x\n1/0")
     cells(viewer, names)
-    panel.inputs.sync()
-    panel.inputs.listing.table.item(1, 2).setText("2,5")
-    panel.set_settings({"seed": 4, "align": "axes", "smoothing": 2.0, **more})
+    panel.cells.layers.sync()
+    panel.cells.layers.listing.table.item(1, 2).setText("2,5")
+    panel.average.set_settings({"seed": 4, "align": "axes", "smoothing": 2.0, **more})
     result = press(panel)
-    image = viewer.layers["Average of 4"].data
+    image = layer_of(viewer, "Average of 4").data
     assert result.table["weight"][1] == pytest.approx(2.5 / 5.5)
     assert panel.message.textFormat() == Qt.TextFormat.PlainText
-    assert "&lt;b&gt;x" in panel.inputs.listing.table.item(1, 0).toolTip()
-    click(panel, "Copy as Python")
+    assert "&lt;b&gt;x" in panel.cells.layers.listing.table.item(1, 0).toolTip()
+    named(panel, "Copy as Python").click()
     namespace = {"viewer": viewer}
     exec(QApplication.clipboard().text(), namespace)
     np.testing.assert_array_equal(namespace["result"].points, result.points)
-    np.testing.assert_array_equal(viewer.layers["Average of 4 [1]"].data, image)
+    np.testing.assert_array_equal(viewer.layers["Average of 4"].data, image)
 
 
 def test_split_channels_make_one_row_a_cell(viewer, panel, press):
@@ -126,10 +123,10 @@ def test_split_channels_make_one_row_a_cell(viewer, panel, press):
             channels, channel_axis=0, name=[f"cell {cell} :: {c}" for c in ("DAPI", "GFP", "RFP")]
         )
     select(viewer, list(viewer.layers))
-    panel.inputs.sync()
-    assert panel.inputs.listing.table.rowCount() == 8
-    panel.inputs.channels.averaged.setCurrentText("GFP")
-    panel.inputs.channels.guide.setCurrentText("RFP")
+    panel.cells.layers.sync()
+    assert panel.cells.layers.listing.table.rowCount() == 8
+    panel.cells.layers.channels.averaged.setCurrentText("GFP")
+    panel.cells.layers.channels.guide.setCurrentText("RFP")
     assert press(panel).table["name"].tolist() == [f"cell {cell} :: GFP" for cell in range(8)]
 
 
@@ -137,13 +134,13 @@ def test_the_switch_reads_slices_as_frames(data, viewer, panel, press, qtbot):
     opened(viewer, "cytoseg/actin_control.tif")
     qtbot.waitUntil(
         lambda: (
-            panel.inputs.listing.table.rowCount() == 1
-            and "planes" in panel.inputs.listing.table.item(0, 3).toolTip()
+            panel.cells.layers.listing.table.rowCount() == 1
+            and "planes" in panel.cells.layers.listing.table.item(0, 3).toolTip()
         ),
         timeout=30_000,
     )
-    assert not panel.inputs.listing.table.item(0, 0).icon().isNull()
-    switch = panel.inputs.listing.table.cellWidget(0, 1)
+    assert not panel.cells.layers.listing.table.item(0, 0).icon().isNull()
+    switch = panel.cells.layers.listing.table.cellWidget(0, 1)
     assert switch.currentText() == "3D, 3 slices"
     switch.setCurrentText("3 frames")
     assert press(panel).table["frame"].tolist() == [0, 1, 2]
@@ -151,18 +148,18 @@ def test_the_switch_reads_slices_as_frames(data, viewer, panel, press, qtbot):
 
 def test_a_pixel_size_in_the_file_is_offered(data, viewer, panel):
     (layer,) = opened(viewer, "tiff_forms/*plate_calibrated.tif")
-    panel.inputs.sync()
+    panel.cells.layers.sync()
     assert one(layer).unit == "pixel"
-    assert "0.085" in panel.inputs.pixel_size.hint.text()
-    panel.inputs.pixel_size.file_button.click()
+    assert "0.085" in panel.cells.layers.pixel_size.hint.text()
+    panel.cells.layers.pixel_size.file_button.click()
     assert (one(layer).unit, layer.scale[0]) == ("µm", 3)
 
 
 def test_a_scale_with_no_unit_is_asked_about(viewer, panel):
     layers = cells(viewer, scale=(0.5, 0.5))
-    panel.inputs.sync()
-    assert "no unit" in panel.inputs.pixel_size.hint.text()
-    panel.inputs.pixel_size.set_button.click()
+    panel.cells.layers.sync()
+    assert "no unit" in panel.cells.layers.pixel_size.hint.text()
+    panel.cells.layers.pixel_size.set_button.click()
     assert (one(layers[2]).unit, layers[2].scale[0]) == ("µm", 0.5)
 
 
@@ -174,18 +171,18 @@ def test_mistakes_are_sentences_and_the_button_works_again(viewer, panel, press)
     with pytest.raises(wb.InputError):
         press(panel)
     assert "'blank' is empty" in panel.message.text()
-    panel.inputs.listing.table.item(3, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.cells.layers.listing.table.item(3, 0).setCheckState(Qt.CheckState.Unchecked)
     assert len(press(panel).table) == 3
 
 
 def test_saving_and_opening_again(viewer, panel, press, tmp_path, monkeypatch):
     cells(viewer, scale=(0.5, 0.5), translate=(3, 4), units="um")
-    panel.set_settings({"kind": "both"})
+    panel.average.set_settings({"kind": "both"})
     result = press(panel)
     monkeypatch.setattr(
         QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a"), "Whole result (*.wsbary)")
     )
-    click(panel, "Save...")
+    press(panel, named(panel.average, "Save..."))
     for layer, name in (
         (viewer.layers[3], "b.tif"),
         (viewer.layers[4], "b.csv"),
@@ -200,24 +197,22 @@ def test_saving_and_opening_again(viewer, panel, press, tmp_path, monkeypatch):
 
 def test_graphs_open_as_layers(data, viewer, panel, press):
     (layer,) = viewer.open(data / "cytoseg/originalGraphs.gpickle", plugin=None)
-    panel.set_settings({"samples": 500})
+    panel.average.set_settings({"samples": 500})
     np.testing.assert_allclose(
         press(panel).points, wb.barycenter(data / "cytoseg", samples=500).points
     )
     assert layer.ndim == 3
 
 
-def test_prepare_shows_the_mass_and_hands_its_settings_over(viewer, open_widget, press, qtbot):
+def test_the_mass_is_shown_and_follows_the_settings(viewer, open_widget, press, qtbot):
     signal = 80.0 * disc((64, 64), (20, 20), 9)
     viewer.add_image(camera(signal + 80 * disc((64, 64), (55, 55), 3)), name="raw")
-    prepare = open_widget("Prepare inputs")
-    press(prepare)
+    panel = open_widget("Prepare inputs")
+    press(panel, named(panel, "Show the mass"))
     assert viewer.layers["Mass of raw"].data[55, 55] > 50
-    prepare.form.set_values({"isolate": True})
+    panel.average.set_settings({"isolate": True})
     qtbot.waitUntil(lambda: bool(viewer.layers["Mass of raw"].data[55, 55] == 0), timeout=30_000)
     assert np.abs(viewer.layers["Mass of raw"].data - signal).max() < 15
-    click(prepare, "Average with these settings")
-    assert open_widget("Average cells").settings() == {"isolate": True}
 
 
 @pytest.mark.parametrize("sample", ["filament_cells", "organelles_3d", "nested_ellipses"])
@@ -237,24 +232,29 @@ def test_every_control_has_a_tooltip(panel):
     assert not bare
 
 
-def test_widgets_open_as_tabs_and_a_hidden_tab_keeps_its_run(viewer, panel, open_widget, qtbot):
+def test_another_entry_of_the_menu_turns_the_one_panel_and_keeps_its_run(
+    viewer, panel, open_widget, qtbot
+):
     cells(viewer)
-    window = panel.window()
-    window.show()
+    viewer.window.show()
     qtbot.wait(10)
     panel.run_button.click()
-    other = open_widget("Variation")
-    qtbot.waitUntil(lambda: window.tabifiedDockWidgets(panel.parent()) == [other.parent()])
+    assert open_widget("Variation") is panel
+    assert (panel.tabs.currentWidget(), panel.explore.question.title) == (
+        panel.explore,
+        "Variation",
+    )
     assert len(panel.run.result(120).names) == 3
+    assert len(viewer.window.dock_widgets) == 1
 
 
 def test_the_result_pictures_and_marks_an_odd_cell(viewer, panel, press):
     centres = (0, 20), (30, 20), (30, 50), (30, 80)
     viewer.add_labels(sum(k * disc((50, 100), at) for k, at in enumerate(centres, 1)))
     press(panel)
-    table = panel.result_view.table
+    table = panel.average.outcome.view.table
     assert [table.item(place, 2).text() for place in range(4)] == ["cut off", "", "", ""]
-    assert "1 cut off" in panel.result_view.summary.text()
+    assert "1 cut off" in panel.average.outcome.view.summary.text()
     half, whole = (table.item(k, 0).icon().pixmap(32).toImage() for k in range(2))
     assert half.pixelColor(16, 4).value() < 20 < whole.pixelColor(16, 4).value()
 
@@ -263,9 +263,9 @@ def test_a_voxel_size_keeps_the_slice_and_a_run_moves_it_into_the_average(viewer
     balls = [disc((30, 24, 24), (8, 12, 12), radius) for radius in (4, 6)]
     viewer.layers.selection = [viewer.add_image(ball) for ball in balls]
     viewer.dims.set_current_step(0, 25)
-    panel.inputs.sync()
-    panel.inputs.pixel_size.sizes.setText("0.2, 0.1, 0.1")
-    click(panel, "Set")
+    panel.cells.layers.sync()
+    panel.cells.layers.pixel_size.sizes.setText("0.2, 0.1, 0.1")
+    named(panel, "Set").click()
     assert viewer.dims.point[0] == pytest.approx(25 * 0.2)
     assert press(panel).unit == "µm"
     assert len({(layer.units, tuple(layer.scale)) for layer in viewer.layers}) == 1
@@ -283,24 +283,24 @@ def test_a_simulated_file_offers_its_pixel_size_and_all_its_channels(viewer, pan
     samples = Path(__file__).parents[2] / "sample_stacks"
     paths = [samples / f"simulated_{kind}/control.tif" for kind in ("fields", "field_labels")]
     twice = select(viewer, [viewer.open(paths[0], plugin="napari")[0] for _ in range(2)])
-    panel.set_settings({"samples": 100})
+    panel.average.set_settings({"samples": 100})
     assert len(press(panel).names) == 2  # The two layers are no pair of channels.
     select(viewer, [twice[0], *viewer.open(paths[1], plugin="napari")])
-    panel.inputs.sync()
-    assert "0.4" in panel.inputs.pixel_size.hint.text()
-    panel.inputs.pixel_size.file_button.click()
-    atlas = panel.start("signal").result(120)
+    panel.cells.layers.sync()
+    assert "0.4" in panel.cells.layers.pixel_size.hint.text()
+    panel.cells.layers.pixel_size.file_button.click()
+    atlas = panel.average.start("signal").result(120)
     assert (len(atlas.channels), len(atlas.table), atlas.mean.unit) == (2, 16, "µm")
 
 
-def test_simulated_slices_are_switched_to_frames(viewer, panel, open_widget, press, qtbot):
+def test_simulated_slices_are_switched_to_frames(viewer, panel, ask, press, qtbot):
     movies = [np.array([disc(radius=r + t) for t in range(3)]) for r in (5, 9)]
     select(viewer, [viewer.add_image(movie) for movie in movies])
-    table = panel.inputs.listing.table
+    table = panel.cells.layers.listing.table
     qtbot.waitUntil(
         lambda: table.rowCount() == 2 and "planes" in table.item(0, 3).toolTip(), timeout=30_000
     )
     assert not table.item(0, 0).icon().isNull()
     table.cellWidget(0, 1).setCurrentText("3 frames")
     assert press(panel).table["frame"].tolist() == [0, 1, 2] * 2
-    assert press(open_widget("Time course")).table["n"].tolist() == [2, 2, 2]
+    assert ask("Time course").table["n"].tolist() == [2, 2, 2]

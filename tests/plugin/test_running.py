@@ -26,7 +26,7 @@ def layers(viewer):
 
 
 def start_long_run(viewer, panel, qtbot):
-    panel.set_settings({"samples": 500_000, "detail": "fine", "repeats": 20})
+    panel.average.set_settings({"samples": 500_000, "detail": "fine", "repeats": 20})
     panel.run_button.click()
     qtbot.waitUntil(lambda: len(viewer.layers) == 4, timeout=60_000)
     assert "wsbary" not in viewer.layers[-1].metadata
@@ -55,14 +55,14 @@ def test_cancel_removes_the_preview_and_frees_the_button(viewer, layers, panel, 
     assert panel.run_button.isEnabled()
     wait_until_idle(qtbot)
     assert list(viewer.layers) == layers
-    panel.set_settings({})
+    panel.average.set_settings({})
     assert len(press(panel).table) == 3
 
 
 def test_closing_the_dock_ends_the_run(viewer, layers, panel, qtbot):
     viewer.window.show()
     run = start_long_run(viewer, panel, qtbot)
-    panel.parent().destroyOnClose()
+    panel.parent().parent().destroyOnClose()
     qtbot.waitUntil(run.cancelled)
     wait_until_idle(qtbot)
     assert list(viewer.layers) == layers
@@ -129,8 +129,8 @@ def test_closing_the_viewer_during_a_run():
         viewer = napari.Viewer()
         inputs = [viewer.add_image(rng.random((99, 99)) < 0.5, name=n) for n in "abc"]
         viewer.layers.selection = inputs
-        panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
-        panel.set_settings({"samples": 1_000_000, "repeats": 30})
+        panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
+        panel.average.set_settings({"samples": 1_000_000, "repeats": 30})
         panel.run_button.click()
         QTimer.singleShot(2500, viewer.close)
         napari.run()
@@ -202,10 +202,10 @@ def test_a_result_is_freed_with_its_layer():
     """)
 
 
-def test_the_panel_holds_its_last_result_only(viewer, layers, panel, press, qtbot):
+def test_the_panel_lets_go_of_results_whose_layers_are_gone(viewer, layers, panel, press, qtbot):
     results = []
     for _ in range(3):
         results.append(weakref.ref(press(panel)))
         viewer.layers.pop()
-    qtbot.waitUntil(lambda: survivors(results) == [None, None, panel.result])
-    assert panel.result is not None
+    qtbot.waitUntil(lambda: survivors(results)[:2] == [None, None])
+    assert panel.shelf.current is None

@@ -160,7 +160,8 @@ class Classes(Result):
         if self._plan and self.count > 1:
             plots = [self._shares_plot(k, self._plan, palette) for k in range(self.count)]
             counts = counted_by(self._plan, cells, palette)
-        return Sheet(self.summary, strips, plots, counts, _GIVEN * (not self._was_automatic))
+        said = [*[_GIVEN] * (not self._was_automatic), *self.warnings]
+        return Sheet(self.summary, strips, plots, counts, " ".join(said))
 
     def _shares_plot(self, label: int, plan: GroupPlan, palette: Palette) -> Plot:
         rows = self._table[self._table["class"] == label]

@@ -105,7 +105,7 @@ class Shares(Result):
 
     def _methods(self, look: Look) -> str:
         return (
-            f"{self.result._methods(look)} {len(self._outlines)} region(s) were drawn on the "
+            f"{self.result._methods(look)} Regions ({len(self._outlines)}) were drawn on the "
             "average cell, and each cell's share of its signal there was measured in its map."
         )
 

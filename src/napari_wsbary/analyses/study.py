@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.notes import several
 from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Look
@@ -82,7 +83,7 @@ class Study(Result):
     @property
     def summary(self) -> str:
         return (
-            f"A study with {len(self.results)} result(s)"
+            f"A study with {several(len(self.results), 'result')}"
             + f": {'; '.join(self.results)}." * bool(self._results)
         )
 

@@ -17,7 +17,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import centroid, normalised, rms_radius
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.pictures import Picture
@@ -72,7 +72,7 @@ class TimeCourse(Result):
     def summary(self) -> str:
         counts = sorted({len(result.names) for result in self.results})
         movies = str(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
-        return f"{len(self.frames)} time points, each the average of {movies} movie(s) or tracks."
+        return f"{len(self.frames)} time points, each the average of {movies} movies or tracks."
 
     def _pictures(self, look: Look) -> list[Picture]:
         steps = tuple(f"frame {frame}" for frame in self.frames)
@@ -190,7 +190,8 @@ def _times(movies: list[Movie], rule: str) -> list[int]:
         times = [time for time in times if all(time in movie for movie in movies)]
     if len(times) < 2:
         raise InputError(
-            f"The movies have {len(times)} time point(s) to average. Give longer ones, or use "
+            f"The movies have {several(len(times), 'time point')} to average. Give longer ones, "
+            "or use "
             "frames='available'."
         )
     return times

@@ -14,6 +14,7 @@ from napari_wsbary.api.options import Smoothing
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
+from napari_wsbary.core.notes import several
 from napari_wsbary.draw.composite import tint
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Rendering
@@ -87,7 +88,7 @@ def figure(
         ]
     if len(names) != len(results):
         raise InputError(
-            f"names= has {len(names)} entries for {len(results)} result(s). Give one each."
+            f"names= has {len(names)} entries for {several(len(results), 'result')}. Give one each."
         )
     return figure_of(results[0]._sheet_of(results, list(map(str, names)), look), width, panels)
 

@@ -26,6 +26,7 @@ from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_names, comparison_files
 from napari_wsbary.cli.rows import batch_rows
 from napari_wsbary.core.errors import InputError, InputWarning
+from napari_wsbary.core.notes import several
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
 from napari_wsbary.core.steps import usual_threads
 from napari_wsbary.formats.batch_table import ATLAS_COLUMNS, BESIDE
@@ -128,7 +129,7 @@ def _average(arguments: Namespace, given: Group) -> int:
                 partial(cluster.make_on, client, threads=arguments.threads or 1), _GROUPS_AT_ONCE
             )
     if failed:
-        say(f"wsbary: {failed} of {len(groups)} group(s) failed.", sys.stderr)
+        say(f"wsbary: {failed} of {several(len(groups), 'group')} failed.", sys.stderr)
     return int(failed > 0)
 
 
@@ -224,7 +225,7 @@ def _two_groups(arguments: Namespace, given: Group) -> tuple[Group, Group]:
     names = arguments.groups or list(groups)
     if len(set(names)) != 2 or not set(names) <= groups.keys():
         raise InputError(
-            f"The inputs have the group(s) {', '.join(map(repr, groups))}. Name two with --groups."
+            f"The inputs have the groups {', '.join(map(repr, groups))}. Name two with --groups."
         )
     return groups[names[0]], groups[names[1]]
 

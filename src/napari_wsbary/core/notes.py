@@ -39,3 +39,7 @@ def warnings_in(notes: Iterable[Note]) -> tuple[Note, ...]:
 
 def some_of(names: Sequence[str]) -> str:
     return ", ".join([*map(repr, names[:_NAMES_SHOWN]), *["..."] * (len(names) > _NAMES_SHOWN)])
+
+
+def several(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -13,7 +13,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.measure import normalised
 from napari_wsbary.core.names import differ_in_place, name_keys
-from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.core.notes import Note, several, some_of, warning
 
 _SEE_PAIRS = "Check the pairs, in the panel or in the result's .pairs."
 
@@ -76,7 +76,7 @@ def pair(
     if explicit:
         raise InputError(
             f"There are {len(offered)} {what} ({some_of([one.name for one in offered])}) for "
-            f"{len(cells)} inputs from {len(fields)} image(s). Give one for each."
+            f"{len(cells)} inputs from {several(len(fields), 'image')}. Give one for each."
         )
     lone = next(one for one in fields if one not in named)
     raise InputError(

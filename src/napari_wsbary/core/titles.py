@@ -14,6 +14,8 @@ def told_apart(names: Sequence[str]) -> list[str]:
     if len(set(names)) < 2 or max(map(len, names)) <= _SHORT:
         return list(names)
     start, end = _shared_ends(names)
+    if all(name[len(start) : len(name) - len(end)].isdigit() for name in names):
+        start = re.sub(r"[^\W_]+ $", "", start)  # "object 8" says more than "8".
     start, end = (own if len(own) > 4 else "" for own in (start, end))
     middles = [name[len(start) : len(name) - len(end)] for name in names]
     return [

@@ -115,7 +115,7 @@ def _wilson(share: float, count: int) -> np.ndarray:
 
 def _name_the_groups(axes: Any, keys: Mapping[str, Key], p_values: Mapping[str, float]) -> None:
     room = 20 * axes.bbox.width / axes.figure.dpi / len(keys)  # Letters.
-    crowded = max(len(key.name) for key in keys.values()) > room or (p_values and room < 7.5)
+    crowded = max(len(key.name) for key in keys.values()) > room or (p_values and room < 9)
     gap = ", " if crowded else "\n"
     labels = [
         key.name + (f"{gap}{p_text(p_values[name])}" if name in p_values else "")
@@ -152,7 +152,8 @@ def plot_rose(angles: np.ndarray, grouping: Grouping, period: int, axes: Any) ->
     for angle in range(0, 360, 90):
         at = 1.22 * reach * np.exp(1j * np.radians(angle))
         axes.text(at.real, at.imag, f"{angle}°", size=5.5, ha="center", va="center")
-    axes.set(xlim=(-1.35 * reach, 1.35 * reach), ylim=(-1.35 * reach, 1.35 * reach))
+    axes.update_datalim(1.35 * reach * np.array([[-1, -1], [1, 1]]))
+    axes.margins(0)
     axes.set_aspect(1, adjustable="datalim")
     axes.set(xticks=[], yticks=[])
     axes.spines[:].set_visible(False)

@@ -56,6 +56,12 @@ def as_solid(image: Rendering, sizes: Sequence[float | None], look: Look) -> Ren
     return replace(image, data=np.array(solids).reshape(image.data.shape))
 
 
+def silhouette(image: Rendering) -> Rendering:
+    """The sample of one mask, with its protrusions but without the grain that sampling gives."""
+    inside = (image.data**2).sum() / image.data.sum()
+    return replace(image, data=np.clip(4 * image.data / inside - 1.5, 0, 1))
+
+
 def _solid(density: np.ndarray, pixels: float) -> np.ndarray:
     checkpoint()
     solid, places = np.zeros(density.shape, np.float32), np.argwhere(density > 0)

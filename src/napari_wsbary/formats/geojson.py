@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
 from napari_wsbary.formats.sources import PointSet, Shape, ShapeSet, Source, in_world, one_outline
@@ -30,7 +30,9 @@ def open_geojson(path: Path) -> list[Source]:
         # Cells lie within the annotation in which they were detected, which is no cell itself.
         by_kind = ([one for one in drawn if _kind(one) == kind] for kind in _KINDS_BY_PREFERENCE)
         cells = next(filter(None, by_kind), drawn)
-        note = Note(f"{path.name!r} has {len(every) - len(cells)} other object(s), left out.")
+        note = Note(
+            f"{path.name!r} has {several(len(every) - len(cells), 'other object')}, left out."
+        )
         source = _shapes(path, cells, "geometry")
         with_nuclei = [one for one in cells if one.get("nucleusGeometry")]
         nuclei = _shapes(path, with_nuclei, "nucleusGeometry") if with_nuclei else None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.units import conversion
 from napari_wsbary.formats.calibration import Calibration, read_calibration
 from napari_wsbary.formats.errors import unreadable
@@ -99,7 +99,7 @@ def _position(
 
     some = next(iter(planes.values()))
     data = Stacked((len(times), len(channels), len(slices)), plane, some.shape, some.dtype)
-    early = Note(f"It has {len(times)} whole frame(s) of the {planned} that were planned.")
+    early = Note(f"It has {several(len(times), 'whole frame')} of the {planned} that were planned.")
     return Raster(
         name=name,
         path=str(path),

@@ -1,7 +1,7 @@
 """Which axes of a source are space, time and channel."""
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
 from napari_wsbary.reading.settings import ReadSettings
 
@@ -12,7 +12,9 @@ def resolve_axes(source: Source, settings: ReadSettings) -> tuple[str, tuple[Not
     """A letter for every axis, and notes on those that had to be guessed."""
     count = len(source.axes)
     if count < 2:
-        raise InputError(f"{source.name!r} has {count} dimension(s). Give a 2D or 3D input.")
+        raise InputError(
+            f"{source.name!r} has {several(count, 'dimension')}. Give a 2D or 3D input."
+        )
     if settings.axes is not None:
         return _given(source, settings.axes), ()
 

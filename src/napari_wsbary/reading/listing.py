@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.identity import FieldId, Joining
-from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.formats.file_sets import FileSet, joined
 from napari_wsbary.formats.paths import expand_path, without_extras
 from napari_wsbary.formats.plate_map import read_plate_map
@@ -189,8 +189,7 @@ def on_plate(
             "Check the map."
         )
     note = warning(
-        f"The plate map has nothing for {len(names)} well(s), which were left out: "
-        f"{some_of(names)}."
+        f"The plate map has nothing for {several(len(names), 'well')}. Left out: {some_of(names)}."
     )
     return placed, (note,) * bool(names)
 

@@ -44,7 +44,8 @@ def stain_names(rows: Sequence[Selected]) -> list[str]:
 def field_rows(rows: Sequence[Selected], stains: Stains) -> list[Selected]:
     """Without the rows that are further channels of one field."""
     images = ticked_inputs(rows)
-    if not has_cells(rows) and stains != Stains() and _may_be_channels(images):
+    tells_channels_apart = stains._replace(filaments=None) != Stains()
+    if not has_cells(rows) and tells_channels_apart and _may_be_channels(images):
         return [row for row in rows if row not in images[1:]]
     return shape_rows(rows)
 
@@ -69,6 +70,8 @@ def image_call(
         for row in images:
             for name, layers in _by_channel([row], row.name).items():
                 channels[f"{row.name} {name}" if name in channels else name] = layers
+    elif len(channels) == 1 and not fields[0].channels and stains.filaments:
+        stains = stains._replace(filaments=0)  # Each layer is a field of this one stain.
     options = stains.options()
     if max(map(len, axes := [row.use.axes for row in fields])) > 2:
         options["axes"] = axes if len(set(axes)) > 1 else axes[0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
+from napari_wsbary.core.notes import several
 from napari_wsbary.core.options import check_options, option
 
 CUSTOM = "custom: "
@@ -236,6 +237,7 @@ def _checked_start(start: Any) -> str | tuple[tuple[float, ...], ...]:
 def check_size(inputs: int, samples: int, repeats: int) -> None:
     if inputs * samples * repeats > MAX_SAMPLED_POINTS:
         raise InputError(
-            f"{inputs:,} inputs with {samples:,} samples and {repeats} repeat(s) make over "
+            f"{inputs:,} inputs with {samples:,} samples and {several(repeats, 'repeat')} make "
+            "over "
             f"{MAX_SAMPLED_POINTS:,} points, which is the limit. Use fewer samples or repeats."
         )

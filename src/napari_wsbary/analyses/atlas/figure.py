@@ -57,10 +57,8 @@ def atlas_sheet(parts: Sequence[Any], names: Sequence[str], footnote: str, look:
         *_numbers(parts, grouping, look),
         *_roses(parts, grouping, look),
     ]
-    what = (
-        f"{', '.join(key.name for key in keys)} in the average cell" if keys else "The average cell"
-    )
-    title = f"{what}. Cells were {how_turned(first.settings)}."
+    what = f", with its maps of {', '.join(key.name for key in keys)}" * bool(keys)
+    title = f"The average cell{what}. Cells were {how_turned(first.settings)}."
     return Sheet(title, strips, plots, counted(parts, names, palette), footnote)
 
 

@@ -22,7 +22,7 @@ from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import warning
+from napari_wsbary.core.notes import several, warning
 from napari_wsbary.reading.cutouts import Cutout, FieldCells
 from napari_wsbary.reading.frames import Skipped
 from napari_wsbary.reading.regions import Region
@@ -88,7 +88,7 @@ class Mapper:
         name = found.view.frame.name()
         if len(found.names) != len(self.channels):
             raise InputError(
-                f"{name!r} has {len(found.names)} channel(s), and the others have "
+                f"{name!r} has {several(len(found.names), 'channel')}, and the others have "
                 f"{len(self.channels)}. Give images of one kind."
             )
         if isinstance(cell, Skipped) or found.names == self.channels:

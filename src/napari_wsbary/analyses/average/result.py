@@ -32,7 +32,7 @@ from napari_wsbary.draw.rendering import (
     smoothing_width,
 )
 from napari_wsbary.draw.sheet import Panel, Sheet
-from napari_wsbary.draw.solid import as_solid, is_solid, solid_size
+from napari_wsbary.draw.solid import as_solid, is_solid, silhouette, solid_size
 from napari_wsbary.reading.inputs import REGIONS
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings
@@ -215,9 +215,9 @@ class Barycenter(Average, OfCells, Result):
 
     def _real_cell(self, index: int, channel: str | None = None) -> Panel:
         """Its sample, as it was aligned."""
-        return Panel(
-            render_average(self._unmatched([index], with_matched=True)), "", cell=self.names[index]
-        )
+        sample = self._unmatched([index], with_matched=True)
+        image = render_average(sample)
+        return Panel(silhouette(image) if solid_size(sample) else image, "", cell=self.names[index])
 
     def _unmatched(self, members: Sequence[int], with_matched: bool) -> Average:
         """The samples of some inputs that a reach has left out, and perhaps the others too."""

@@ -23,6 +23,7 @@ from napari_wsbary.analyses.traits import Maps, Traits, patches_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.notes import several
 from napari_wsbary.draw.local_means import LocalMeans
 from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Picture
@@ -147,7 +148,8 @@ class Carried(Result):
     @property
     def summary(self) -> str:
         cells = self.result._count
-        return f"{len(self.channels)} signal(s) of {cells} cells, carried into their average shape."
+        signals = several(len(self.channels), "signal")
+        return f"{signals} of {cells} cells, carried into their average shape."
 
     @property
     def profiles(self) -> "pd.DataFrame":

@@ -22,6 +22,7 @@ from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.plots import ROSE, Grouping, p_text, plot_rose
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Numbers, Plot, Sheet, Strip
+from napari_wsbary.draw.solid import solid_size
 
 _MOST_PLOTS, _MOST_EXPERIMENTS, _MOST_GROUPS, _MOST_OWN_MAPS = 8, 6, 5, 3
 _CHANGE = "change (cell's mean = 1)"
@@ -134,7 +135,9 @@ def sheet_of(tested: Any, look: Look) -> Sheet:
     ]
     if SHAPE in set(tested._table["measure"]):
         legend = "The average shapes from above. P is for the shapes at equal size."
-        plots.insert(len(usual), Plot("shape", legend, partial(_plot_outlines, tested, grouping)))
+        are_dots = isinstance(average, Barycenter) and not solid_size(average)
+        draw = partial(_plot_outlines, tested, grouping)
+        plots.insert(len(usual), Plot("shape", legend, draw, optional=are_dots))
     plots += [replace(one, optional=True) for one in own.plots if one.name.endswith(" profile")]
     cuts = {
         f"Maps are of the {_MOST_GROUPS} groups that differ most.": len(groups)

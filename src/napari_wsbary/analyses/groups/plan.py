@@ -14,7 +14,7 @@ from napari_wsbary.core.design import Design, as_name, column_called, name_by_ru
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.core.pairing import in_row_order, pair_values
 from napari_wsbary.stats.contrasts import Contrast
 
@@ -72,7 +72,8 @@ def plan_for(
     names, doses = _in_order(design.group_names)
     if not 2 <= len(names) <= MAX_GROUPS:
         raise InputError(
-            f"The cells have {len(names)} group(s), and 2 to {MAX_GROUPS} can be compared. Give "
+            f"The cells have {several(len(names), 'group')}, and 2 to {MAX_GROUPS} can be "
+            "compared. Give "
             "groups=, or set them under Group in the panel and average again."
         )
     chosen = usual_control(names)
@@ -207,7 +208,8 @@ def _about_wells(plan: GroupPlan) -> tuple[Note, ...]:
         if contrast.unused:
             notes.append(
                 Note(
-                    f"{name}: {some_of(contrast.unused)} lack(s) a well, so the other replicates "
+                    f"{name}: a well is missing in {some_of(contrast.unused)}, so the other "
+                    "replicates "
                     "were paired."
                 )
             )

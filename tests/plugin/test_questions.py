@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from clicking import layer_of, named
 from napari.layers import Points
 from qtpy.QtCore import QPoint, Qt
-from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_wsbary as wb
 import real_data
@@ -15,42 +16,27 @@ from napari_wsbary.plugin import portable
 from simulated import camera, disc
 
 
-def named(widget, text):
-    return next(button for button in widget.findChildren(QAbstractButton) if button.text() == text)
-
-
-@pytest.fixture
-def save_as(monkeypatch, tmp_path):
-    def answer(name, chosen=""):
-        monkeypatch.setattr(
-            QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), chosen)
-        )
-        return tmp_path / name
-
-    return answer
-
-
 @pytest.fixture
 def fields(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
-    panel.set_settings({"samples": 400})
-    panel.inputs.sync()
+    panel.average.set_settings({"samples": 400})
+    panel.cells.layers.sync()
     return press(panel, named(panel, "Typical shape"))
 
 
 @pytest.fixture
 def atlas(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
-    panel.inputs.sync()
-    panel.for_atlas.boxes["nucleus_channel"].setCurrentText("nucleus")
+    panel.cells.layers.sync()
+    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("nucleus")
     return press(panel, named(panel, "Where is the signal?"))
 
 
 def test_where_is_the_signal(viewer, panel, atlas, press, save_as):
     assert atlas.channels == ("nucleus", "protein")
-    assert {"nucleus", "protein"} < {layer.name for layer in viewer.layers}
+    assert {"nucleus", "protein"} < {layer.name.partition(" · ")[0] for layer in viewer.layers}
     for name, mask in ("Cell", atlas.cell), ("Nucleus", atlas.nucleus):
-        outline = viewer.layers[f"{name} outline"]
+        outline = layer_of(viewer, f"{name} outline")
         edge = np.array([outline.data_to_world(start) for start in outline.data[:, 0]])
         places = np.argwhere(mask) * atlas.mean.spacing + atlas.mean.origin
         np.testing.assert_allclose(
@@ -60,84 +46,103 @@ def test_where_is_the_signal(viewer, panel, atlas, press, save_as):
     exec(QApplication.clipboard().text(), namespace := {"viewer": viewer})
     np.testing.assert_array_equal(namespace["atlas"].mean.data, atlas.mean.data)
     path = save_as("figure.svg")
-    press(panel, named(panel, "Figure..."))
+    press(panel, named(panel, "Save figure..."))
     assert "treated (n = 16)" in path.read_text("utf-8")
-    named(panel, "Copy methods").click()
+    named(panel.average, "Copy methods").click()
     assert "Nuclei were found in nucleus" in QApplication.clipboard().text()
 
 
 def test_real_channels_in_one_layer(data, viewer, panel, press):
     paths = real_data.ENDOTHELIUM, real_data.ENDOTHELIUM_LABELS
     viewer.layers.selection = [viewer.open(path, plugin="napari")[0] for path in paths]
-    panel.for_atlas.form.set_values({"whole_objects": False, "smallest": 0})
-    panel.inputs.sync()
-    panel.inputs.pixel_size.file_button.click()
+    panel.cells.choices.form.set_values({"whole_objects": False, "smallest": 0})
+    panel.cells.layers.sync()
+    panel.cells.layers.pixel_size.file_button.click()
     atlas = press(panel, named(panel, "Where is the signal?"))
     assert (len(atlas.channels), len(atlas.table), atlas.mean.unit) == (4, 14, "µm")
 
 
-def test_a_region_gives_numbers_for_each_cell(viewer, atlas, open_widget, press):
-    widget = open_widget("Measure a signal")
-    named(widget, "Draw a region").click()
+def test_a_region_gives_numbers_for_each_cell_and_reaches_the_figure(
+    viewer, panel, atlas, ask, press, save_as
+):
+    named(panel, "Draw a region").click()
     middle = np.argwhere(atlas.cell).mean(0) + np.divide(atlas.mean.origin, atlas.mean.spacing)
     viewer.layers["Region"].add_ellipses(np.array([middle, (9, 9)]))
-    press(widget)
-    enrichment = widget.shown_table.groupby("channel")["enrichment"].mean()
-    assert len(widget.shown_table) == 64
+    table = ask("Signal and regions").table
+    enrichment = table.groupby("channel")["enrichment"].mean()
+    assert len(table) == 64
     assert enrichment["nucleus"] > 1.3 > enrichment["protein"]
+    path = save_as("figure.svg")
+    press(panel, named(panel, "Save figure..."))
+    drawn = pd.read_csv(path.with_name("figure_numbers.csv")).query("shows == 'cell'")["value"]
+    wanted = table.query("channel == 'protein'")
+    assert any(
+        np.isclose(drawn, own).any()
+        for own in (wanted["enrichment"].iloc[0], 100 * wanted["share"].iloc[0])
+    )
+    assert "region" in path.with_name("figure_caption.txt").read_text("utf-8")
 
 
-def test_compare_split_and_morph(viewer, fields, open_widget, press, save_as):
-    compare = open_widget("Compare groups")
-    assert press(compare).table.set_index("measure")["p_value"]["shape"] < 0.01
+def test_compare_split_and_morph(viewer, panel, fields, ask, press, save_as):
+    assert ask("Compare").table.set_index("measure")["p_value"]["shape"] < 0.01
     path = save_as("table.csv", "Table (*.csv)")
-    press(compare, named(compare, "Save..."))
+    press(panel, named(panel.compare, "Save..."))
     assert pd.read_csv(path)["group"][0] == "treated"
-    split = open_widget("Split by")
-    split.average.box.setCurrentIndex(0)
-    assert list(press(split).parts) == ["control", "treated"]
-    assert len(viewer.layers["Average by group"].data) == 2
-    for part in split.found.parts.values():
+    parts = ask("Split").parts
+    assert list(parts) == ["control", "treated"]
+    assert len(layer_of(viewer, "Average by group").data) == 2
+    for part in parts.values():
         wb.add_to_viewer(viewer, part)
     distance = wb.compare("control", "treated", within=fields).distance
-    assert press(open_widget("Morph")).distance == pytest.approx(distance, rel=0.2)
+    assert ask("Morph").distance == pytest.approx(distance, rel=0.2)
 
 
-def test_an_atlas_is_compared_and_sorted(viewer, atlas, open_widget, press):
-    compare = open_widget("Compare groups")
-    compare.control.setCurrentText("treated")
-    compare.measures.findItems("protein map", Qt.MatchFlag.MatchExactly)[0].setSelected(True)
-    tested = press(compare)
+def test_no_step_keeps_the_numbers_of_another_experiment(viewer, panel, fields, ask, press, qtbot):
+    tested = ask("Compare")
+    assert panel.compare.answer.found is tested
+    viewer.layers.selection = [viewer.add_image(disc(radius=r)) for r in (5, 9)]
+    press(panel)
+    panel.go_to("Compare")
+    assert panel.compare.answer.isHidden()
+    panel.shelf.box.setCurrentIndex(0)
+    assert panel.compare.answer.found is tested
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    qtbot.waitUntil(panel.compare.answer.isHidden)
+    assert panel.average.outcome.view.isHidden()
+
+
+def test_an_atlas_is_compared_and_sorted(viewer, panel, atlas, ask):
+    panel.compare.question.offer(atlas)
+    measures = panel.compare.question.measures
+    measures.findItems("protein map", Qt.MatchFlag.MatchExactly)[0].setSelected(True)
+    tested = ask("Compare", Control="treated")
     assert tested.table[["group", "measure"]].to_numpy().tolist() == [["control", "protein map"]]
-    shown = viewer.layers["protein less treated"]
+    shown = layer_of(viewer, "protein, control minus treated")
     np.testing.assert_array_equal(
         shown.data, np.nan_to_num(tested.difference("control", "protein"))
     )
-    assert "one well" in compare.warnings.text()
-    classes = open_widget("Classes")
-    classes.by.setCurrentText("protein")
-    assert pd.crosstab(press(classes).labels, atlas.table["group"]).max().tolist() == [16, 16]
+    assert "one well" in panel.compare.answer.warnings.text()
+    labels = ask("Classes", Sort_by="protein").labels
+    assert pd.crosstab(labels, atlas.table["group"]).max().tolist() == [16, 16]
 
 
 @pytest.mark.slow
 def test_few_cells_are_pointed_to_the_halves(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
-    panel.set_settings({"samples": 200})
+    panel.average.set_settings({"samples": 200})
     result = press(panel)
-    assert "Check accuracy" in panel.accuracy.text()
+    assert "Check accuracy" in panel.average.outcome.accuracy.text()
     named(panel, "Typical cell").click()
-    assert (
-        viewer.layers[-1].name
-        == f"Typical: {result.table['name'][result.table['distance'].idxmin()]}"
-    )
+    assert layer_of(viewer, f"Typical: {result.table['name'][result.table['distance'].idxmin()]}")
     press(panel, named(panel, "Check accuracy"))
-    assert viewer.layers[-1].name == "Two halves of the cells"
-    assert "Two halves" in panel.accuracy.text()
+    assert layer_of(viewer, "Two halves of the cells")
+    assert "Two halves" in panel.average.outcome.accuracy.text()
 
 
 def test_a_choice_of_layer_follows_its_name(viewer, open_widget, qtbot):
     layer = viewer.add_image(disc(), name="before")
-    choice = open_widget("Morph").ends[0]
+    choice = open_widget("Morph").explore.question.ends[0]
     layer.name = "after"
     qtbot.waitUntil(lambda: choice.box.currentText() == "after")
 
@@ -157,48 +162,54 @@ def test_frames_that_are_time_stamps_are_refused_before_their_gaps_are_filled(vi
         wb.add_to_viewer(viewer, wb.time_course(points, axes="TYX"))
 
 
-def test_a_click_on_a_dot_selects_the_cell(viewer, fields, open_widget, press, qtbot):
-    widget = open_widget("Variation")
-    found = press(widget)
+def test_a_click_on_a_dot_shows_the_cell(viewer, panel, fields, ask, qtbot):
+    found, plot = ask("Variation"), panel.explore.answer.plot
+    qtbot.waitUntil(lambda: plot.figure is not None, timeout=60_000)
     index = found.scores[:, 0].argmax()
-    x, y = widget.plot.axes.transData.transform(found.scores[index, :2])
+    axes = next(own for own in plot.figure.axes if own.collections)
+    x, y = axes.transData.transform(found.scores[index, :2]) * plot.width() / plot.figure.bbox.width
+    before = [layer.visible for layer in viewer.layers]
     qtbot.mouseClick(
-        widget.plot,
-        Qt.MouseButton.LeftButton,
-        pos=QPoint(round(x), widget.plot.height() - round(y)),
+        plot, Qt.MouseButton.LeftButton, pos=QPoint(round(x), plot.height() - round(y))
     )
-    layer, row = viewer.layers.selection.active, found.table.iloc[index]
-    assert (layer.name, layer.selected_label) == (f"Simulated {row['group']} cells", row["label"])
+    panel.run.result(60)
+    ring, cells = viewer.layers["This cell"], layer_of(viewer, "Cells")
+    row = found.table.iloc[index]
+    assert row["group"] in cells.name
+    assert cells.data[tuple(ring.data[0].astype(int))] == row["label"]
+    named(panel, "Back").click()
+    assert [layer.visible for layer in viewer.layers] == before
 
 
-def test_time_course(data, viewer, open_widget, press):
+def test_time_course(data, viewer, panel, ask):
     viewer.layers.selection = [
         viewer.open(data / f"cytoseg/actin_{n}.tif", plugin="napari")[0]
         for n in ("control", "latb")
     ]
-    widget = open_widget("Time course")
-    widget.form.set_values({"detail": "preview"})
-    assert press(widget).table["n"].tolist() == [2, 2, 2]
+    panel.average.set_settings({"detail": "preview"})
+    assert ask("Time course").table["n"].tolist() == [2, 2, 2]
     assert viewer.layers[-1].data.shape == (3, 512, 512)
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "step", "verb"),
     [
-        "Measure a signal",
-        "Split by",
-        "Variation",
-        "Compare groups",
-        "Time course",
-        "Morph",
-        "Prepare inputs",
+        ("Measure a signal", "Explore", "Measure the region"),
+        ("Split by", "Explore", "Split"),
+        ("Variation", "Explore", "Find the modes"),
+        ("Classes", "Explore", "Find classes"),
+        ("Compare groups", "Compare", "Compare"),
+        ("Time course", "Explore", "Average over time"),
+        ("Morph", "Explore", "Morph"),
     ],
 )
-def test_a_widget_with_nothing_to_work_on_says_what_to_do(open_widget, name):
-    widget = open_widget(name)
-    widget.run_button.click()
-    assert any(word in widget.message.text() for word in ("first", "Select", "Open"))
-    assert widget.run_button.isEnabled()
+def test_each_entry_opens_its_step_and_says_what_is_missing(open_widget, name, step, verb):
+    panel = open_widget(name)
+    shown = panel.tabs.currentWidget()
+    assert (shown.title, shown.run_button.text()) == (step, verb)
+    shown.run_button.click()
+    said = shown.needs.text() + panel.message.text()
+    assert any(word in said for word in ("first", "Select", "Open"))
 
 
 @pytest.fixture
@@ -217,23 +228,23 @@ def test_check_accuracy(files, panel, press):
     press(panel)
     press(panel, named(panel, "Check accuracy"))
     for words in "guaranteed", "sampled afresh", "cells resampled", "More cells":
-        assert words in panel.accuracy.text()
+        assert words in panel.average.outcome.accuracy.text()
 
 
 def test_live_updates_redraw_in_place(viewer, files, panel, press, qtbot):
     press(panel)
     layer = viewer.layers[-1]
-    panel.live.setChecked(True)
-    panel.inputs.listing.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.average.live.setChecked(True)
+    panel.cells.layers.listing.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
     qtbot.waitUntil(lambda: len(layer.metadata["wsbary"].names) == 2, timeout=30_000)
-    assert (len(viewer.layers), layer.name) == (4, "Average of 2")
+    assert (len(viewer.layers), layer) == (4, layer_of(viewer, "Average of 2"))
 
 
 def test_typed_groups(files, panel, press):
-    panel.inputs.sync()
-    panel.inputs.groups.boxes["group"].setCurrentIndex(1)
+    panel.cells.layers.sync()
+    panel.cells.layers.groups.boxes["group"].setCurrentIndex(1)
     for place, name in enumerate("aab"):
-        panel.inputs.listing.table.item(place, 4).setText(name)
+        panel.cells.layers.listing.table.item(place, 4).setText(name)
     assert press(panel).table["group"].tolist() == ["a", "a", "b"]
 
 
@@ -241,9 +252,9 @@ def test_exported_settings_give_the_command_the_same_result(
     files, panel, press, save_as, monkeypatch
 ):
     chosen = {"align": "axes", "seed": 3, "mode": "outline"}
-    panel.set_settings(chosen)
-    panel.inputs.sync()
-    panel.inputs.pixel_size.sizes.setText("0,25")
+    panel.average.set_settings(chosen)
+    panel.cells.layers.sync()
+    panel.cells.layers.pixel_size.sizes.setText("0,25")
     result, path = press(panel), save_as("settings.json")
     named(panel, "Export...").click()
     assert (
@@ -254,24 +265,24 @@ def test_exported_settings_give_the_command_the_same_result(
         wb.load(files.parent / "out/all/average.wsbary").points, result.points
     )
     named(panel, "Reset").click()
-    assert panel.settings() == {}
+    assert panel.average.settings() == {}
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
     named(panel, "Import...").click()
-    assert panel.settings() == chosen
+    assert panel.average.settings() == chosen
     path.write_text(
         json.dumps({"format": "wsbary-settings", "format_version": 1, "options": {"seed": -1}}),
         "utf-8",
     )
     named(panel, "Import...").click()
-    assert "seed=-1" in panel.message.text()
+    assert "“Seed: -1”" in panel.message.text()
 
 
 def test_settings_are_remembered(viewer, files, panel, press, monkeypatch, tmp_path):
     monkeypatch.setattr(portable, "_memory", lambda: tmp_path / "not yet/memory.json")
-    panel.set_settings({"detail": "preview", "background": 150.0})
+    panel.average.set_settings({"detail": "preview", "background": 150.0})
     press(panel)
     later = type(panel)(viewer)
-    assert later.settings() == {"detail": "preview", "background": 150.0}
+    assert later.average.settings() == {"detail": "preview", "background": 150.0}
     named(later, "Reset").click()
     assert portable.remembered() == {}
     later.close()

@@ -1,0 +1,97 @@
+"""What a figure shows is what its table and its caption say."""
+
+import re
+
+import numpy as np
+import pytest
+import trimesh
+from scipy import stats
+
+import napari_wsbary as wb
+from napari_wsbary.core.titles import told_apart
+from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from napari_wsbary.stats.directions import rayleigh_p
+from planting import atlas_of
+from simulated import disc
+
+
+@pytest.fixture(scope="module")
+def atlas():
+    return wb.atlas(
+        SAMPLE_FOLDER / "simulated_fields", nucleus_channel=0, channel_names=["DNA", "NF-κB"]
+    )
+
+
+def test_the_table_has_the_cells_and_their_interval(atlas):
+    figure = wb.figure(atlas, panels=["NF-κB nucleus/cytoplasm"])
+    values, table = atlas.table["NF-κB nucleus/cytoplasm"], figure.table
+    np.testing.assert_allclose(table.query("shows == 'cell'")["value"], values)
+    ends = table.query("shows == 'mean and 95% CI'")[["low", "high"]].to_numpy(float)[0]
+    np.testing.assert_allclose(ends, stats.ttest_1samp(values, 0).confidence_interval())
+    assert f"n = {len(values)} cells" in figure.caption
+    with pytest.raises(wb.InputError, match="Merge"):
+        wb.figure(atlas, panels=["no such panel"])
+
+
+@pytest.mark.parametrize("width", [60, 85, 180])
+def test_all_text_lies_on_a_page_of_the_width_asked_for(atlas, width):
+    figure = wb.figure(atlas, width=width)
+    figure.canvas.draw()
+    ink = figure.get_tightbbox().transformed(figure.dpi_scale_trans)
+    assert figure.get_figwidth() == pytest.approx(width / 25.4)
+    assert figure.bbox.padded(1).contains(*ink.min)
+    assert figure.bbox.padded(1).contains(*ink.max)
+
+
+def test_the_letters_of_the_figure_are_those_of_the_caption(atlas, tmp_path):
+    figure = wb.figure(atlas)
+    svg = wb.save(figure, tmp_path / "a.svg").read_text("utf-8")
+    letters = re.findall(r">([A-Z])</text>", svg)
+    named = [
+        chr(k)
+        for a, b in re.findall(r"\(([A-Z])(?:(?:–|, )([A-Z]))?\)", figure.caption)
+        for k in range(ord(a), ord(b or a) + 1)
+    ]
+    assert sorted(letters) == sorted(named) == list("ABCDEFGH"[: sum(figure.panels.values())])
+    assert "NF-κB</text>" in svg
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".obj", ".stl"])
+def test_a_mesh_has_the_volume_of_the_average_ball(tmp_path, suffix):
+    result = wb.barycenter(
+        [disc((30, 30, 30), radius=r) for r in (9, 11)], spacing=(1, 0.5, 0.5), unit="um"
+    )
+    mesh = trimesh.load_mesh(wb.save(result, tmp_path / f"a{suffix}"))
+    assert mesh.volume == pytest.approx(np.pi / 3 * (9**3 + 11**3) / 2, rel=0.05)
+    np.testing.assert_allclose(mesh.extents, (10, 10, 20), rtol=0.08)
+
+
+def test_sections_are_in_true_proportions():
+    cells = [(disc((30, 30, 30), radius=r), disc((30, 30, 30), radius=5)) for r in (10, 12)]
+    figure = wb.figure(atlas_of(cells, spacing=(0.4, 0.2, 0.2), unit="µm"))
+    figure.canvas.draw()
+    scales = [
+        np.abs(np.diag(axes.transData.get_matrix())[:2]) for axes in figure.axes if axes.images
+    ]
+    assert len(scales) > 2
+    np.testing.assert_allclose(scales, scales[0][0], rtol=0.01)
+
+
+@pytest.mark.parametrize("count", [5, 10, 100])
+def test_rayleighs_test_keeps_its_level_and_finds_a_direction(count):
+    rng = np.random.default_rng(0)
+    p = np.array([rayleigh_p(own) for own in rng.uniform(0, 360, (4000, count))])
+    assert np.mean(p < 0.05) == pytest.approx(0.05, abs=0.012)
+    assert rayleigh_p(rng.normal(350, 15, count) % 360) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("names", "short"),
+    [
+        (["2026_plate_one_A01.tif", "2026_plate_one_B02.tif"], ["…A01.tif", "…B02.tif"]),
+        (["wt_stained_and_fixed.tif", "ko_stained_and_fixed.tif"], ["wt…", "ko…"]),
+        (["structure.tif, object 8", "structure.tif, object 9"], ["…object 8", "…object 9"]),
+    ],
+)
+def test_long_names_keep_what_tells_them_apart(names, short):
+    assert told_apart(names) == short

@@ -1,0 +1,216 @@
+"""From files to a figure without layers, and the study that brings it all back."""
+
+import shutil
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from clicking import choose, layer_of, named
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+
+import napari_wsbary as wb
+from napari_wsbary.plugin.panel_words import in_panel_words
+from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from simulated import disc
+
+EXPERIMENTS = SAMPLE_FOLDER / "simulated_experiments"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(EXPERIMENTS, tmp_path / "work/images")
+
+
+def prepare(panel, folder):
+    panel.cells.add_files([folder])
+    choose(panel.cells.files.groups.boxes["group"], "control")
+    choose(panel.cells.files.groups.boxes["replicate"], "day1")
+    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("DNA")
+
+
+def signal(panel, press):
+    return press(panel, named(panel, "Where is the signal?"))
+
+
+def saved(panel, path):
+    panel.study.save(path)
+    panel.run.result(60)
+    return path
+
+
+@pytest.fixture
+def reopen(viewer, panel, qtbot):
+    """In a panel that has seen nothing."""
+    panels = []
+
+    def open_anew(path):
+        panel.leave()
+        viewer.layers.select_all()
+        viewer.layers.remove_selected()
+        panels.append(later := type(panel)(viewer))
+        later.study.open(path)
+        qtbot.waitUntil(lambda: not later.is_busy and bool(later.message.text()), timeout=60_000)
+        assert later.message.text().startswith("Opened")
+        return later
+
+    yield open_anew
+    for later in panels:
+        later.leave()
+        later.deleteLater()
+
+
+def test_the_planted_move_is_read_off_the_figure_and_the_study_repeats_it(
+    viewer, panel, folder, press, ask, save_as, reopen, qtbot
+):
+    prepare(panel, folder)
+    assert not viewer.layers
+    atlas = signal(panel, press)
+    ask("Compare")
+    layer = layer_of(viewer, "protein")
+    layer.name, layer.colormap = "YAP", "cyan"
+    panel.figure.millimetres.setValue(120)
+    panel.go_to("Figure")
+    qtbot.waitUntil(lambda: panel.figure.panels.count() > 0, timeout=60_000)
+    panel.figure.panels.findItems("Merge", Qt.MatchFlag.MatchExactly)[0].setCheckState(
+        Qt.CheckState.Unchecked
+    )
+    path = save_as("figure.svg")
+    press(panel, named(panel, "Save figure..."))
+    svg, caption = path.read_text("utf-8"), path.with_name("figure_caption.txt").read_text("utf-8")
+    assert ("YAP nucleus/cytoplasm</text>" in svg, "protein" in svg, "Merge" in svg) == (
+        True,
+        False,
+        False,
+    )
+    assert "3 replicates" in caption
+    numbers = pd.read_csv(path.with_name("figure_numbers.csv"))
+    means = numbers[
+        numbers["title"].eq("YAP nucleus/cytoplasm") & numbers["shows"].eq("mean and 95% CI")
+    ]
+    assert means["value"].tolist() == pytest.approx([0.5, 2.2], rel=0.25)
+
+    study = saved(panel, folder.parent / "study.wsbary")
+    drawn = wb.figure(wb.load(study))
+    assert (drawn.caption in caption, drawn.get_figwidth()) == (True, pytest.approx(120 / 25.4))
+    later = reopen(study)
+    assert later.shelf.current.result.table.equals(atlas.table)
+    assert list(later.shelf.current.findings) == ["Compare"]
+    assert layer_of(viewer, "YAP").colormap.name == "cyan"
+    assert (later.figure.millimetres.value(), later.figure.subject.currentText()) == (
+        120,
+        "Compare",
+    )
+    np.testing.assert_array_equal(signal(later, press).mean.data, atlas.mean.data)
+
+
+def test_corrections_and_ticks_outlast_a_move_and_another_field(
+    viewer, panel, folder, press, reopen
+):
+    spare = shutil.move(max(folder.iterdir()), folder.parents[1])
+    prepare(panel, folder)
+    press(panel, named(panel, "Find cells"))
+    whole = signal(panel, press)
+    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    unticked = panel.average.outcome.view.table.item(0, 0).toolTip()
+    erased = next(info for info in whole.infos if info.cell.name not in unticked)
+    panel.browser.show_of_result(erased)
+    panel.run.result(60)
+    labels = layer_of(viewer, "Cells")
+    labels.data = np.where(labels.data == erased.cell.label, 0, labels.data)
+    saved(panel, folder.parent / "study.wsbary")  # With the field still open.
+
+    moved = folder.parent.rename(folder.parent.with_name("moved"))
+    later = reopen(moved / "study.wsbary")
+    again = signal(later, press)
+    assert len(set(whole.names) - set(again.names)) == 2
+    assert erased.cell.name not in again.names
+    shutil.move(spare, moved / "images")
+    press(later, named(later, "Find cells"))
+    more = signal(later, press)
+    assert (set(again.names) < set(more.names), len(more.names) - len(again.names)) == (True, 12)
+    assert len(later.shelf.entries) == 1
+
+
+def test_results_show_without_their_images_and_the_folder_is_asked_for_once(
+    viewer, panel, folder, press, reopen, monkeypatch, tmp_path
+):
+    prepare(panel, folder)
+    atlas = signal(panel, press)
+    study, elsewhere, asked = saved(panel, folder.parent / "study.wsbary"), tmp_path / "a/b", []
+    elsewhere.parent.mkdir()
+    folder.rename(elsewhere)
+    for answer in "", str(elsewhere):
+        monkeypatch.setattr(
+            QFileDialog, "getExistingDirectory", lambda *_, own=answer: asked.append(own) or own
+        )
+        later = reopen(study)
+        assert ("Not found" in later.message.text()) == (not answer)
+        np.testing.assert_array_equal(layer_of(viewer, "protein").data, atlas.mean.data[2])
+    assert asked == ["", str(elsewhere)]
+    assert signal(later, press).names == atlas.names
+
+
+def test_a_study_of_layers_keeps_those_that_no_file_holds(viewer, panel, press, reopen, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", disc(radius=6).astype("u1"))
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    viewer.add_image(disc(radius=12), name="drawn")
+    viewer.layers.select_all()
+    panel.cells.layers.sync()
+    panel.cells.layers.listing.table.item(1, 2).setText("3")
+    panel.average.set_settings({"seed": 5, "samples": 300})
+    result = press(panel)
+    later = reopen(saved(panel, tmp_path / "study.wsbary"))
+    again = press(later)
+    assert again.table["weight"].tolist() == [0.25, 0.75]
+    np.testing.assert_array_equal(again.points, result.points)
+
+
+def test_files_of_one_name_get_their_folders_group_and_their_own_ticks(
+    viewer, panel, press, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    for name, radius in ("wt", 5), ("ko", 8):
+        (tmp_path / name).mkdir()
+        labels = sum(k * disc((30, 90), (15, 30 * k - 15), radius + k) for k in (1, 2, 3))
+        tifffile.imwrite(f"{name}/cells.tif", labels.astype("u2"))
+    viewer.layers.selection = [
+        viewer.open(f"{name}/cells.tif", plugin="napari", layer_type="labels")[0]
+        for name in ("wt", "ko")
+    ]
+    panel.cells.layers.sync()
+    choose(panel.cells.layers.groups.boxes["group"], "Folder")
+    assert press(panel).table["group"].tolist() == ["wt"] * 3 + ["ko"] * 3
+    panel.cells.add_files(["wt/cells.tif", "ko/cells.tif"])
+    choose(panel.cells.files.groups.boxes["group"], "Folder")
+    assert len(press(panel).names) == 6
+    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    assert sorted(press(panel).table["group"].value_counts()) == [2, 3]
+
+
+def test_a_result_overlays_a_layer_with_a_channel_axis(viewer, panel, press):
+    channels = np.array([disc((40, 50), (12, 30), r) for r in (4, 8)])
+    layer = viewer.add_image(channels, scale=(1, 0.5, 0.5), units=("px", "um", "um"))
+    panel.cells.layers.sync()
+    choose(panel.cells.layers.listing.table.cellWidget(0, 1), "2 channels")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        press(panel)
+    shown = viewer.layers[-1]
+    middle = shown.data_to_world(np.argwhere(shown.data > shown.data.max() / 2).mean(axis=0))
+    np.testing.assert_allclose(middle[-2:], layer.data_to_world((0, 12, 30))[-2:], atol=0.2)
+    assert viewer.layers.extent.units is not None
+
+
+@pytest.mark.parametrize(
+    ("said", "shown"),
+    [
+        ("Use whole_objects=False.", "Use “Whole cells only: unticked”."),
+        ("Give nucleus_channel=.", "Give “Nuclear stain”."),
+        ("'seed=3.tif' is empty.", "'seed=3.tif' is empty."),
+    ],
+)
+def test_messages_name_controls_and_leave_users_text_alone(said, shown):
+    assert in_panel_words(said) == shown
