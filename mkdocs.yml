@@ -7,25 +7,29 @@ validation:
 nav:
   - Start: index.md
   - Tasks:
-      - The cells of a field: fields.md
+      - Bring in your cells: cells.md
+      - Where is my protein?: signal.md
+      - Is it on one side?: polarity.md
+      - Did the treatment change the cell?: groups.md
+      - What shape do my cells have?: shapes.md
+      - What does a typical network look like?: filaments.md
+      - How far can I trust an average?: accuracy.md
+      - Make a figure: figure.md
+      - Save a study: study.md
+  - Reference:
       - Labels, masks and outlines: labels.md
       - Plates, and images in many files: plates.md
-      - Filaments: filaments.md
-      - Align turned cells: alignment.md
-      - Where is my protein?: signal.md
-      - Did the treatment change the cell?: groups.md
-      - Shapes, variation and time: study.md
-      - Check the accuracy: accuracy.md
+      - How inputs are read: inputs.md
+      - Alignment: alignment.md
+      - The atlas: atlas.md
+      - Statistics: statistics.md
       - Batches and clusters: batch.md
+      - Formats and limits: formats.md
+      - Python API: api.md
   - Background:
       - What a barycenter is and is not: barycenter.md
       - The method: method.md
       - The paper's experiments: paper.md
       - Speed: speed.md
-      - Figures: figures.md
-  - Reference:
-      - How inputs are read: inputs.md
-      - The atlas: atlas.md
-      - Formats and limits: formats.md
-      - Python API: api.md
+      - Measurements: measurements.md
       - Architecture: architecture.md

@@ -40,7 +40,7 @@ def longest_stall(action):
 
 def open_panel(window):
     window.layers.select_all()
-    return window.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1]
+    return window.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
 
 
 def press(panel, text):

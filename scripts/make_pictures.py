@@ -1,45 +1,140 @@
 """Redraws the manual's pictures from the simulated samples. It needs a display, or Xvfb."""
 
+import tempfile
 from pathlib import Path
 
 import napari
 import numpy as np
+import tifffile
 from matplotlib.figure import Figure
 from qtpy.QtCore import QEventLoop, QTimer
 
 import napari_wsbary as wb
-from napari_wsbary.plugin.widgets.panel import open_panel
+from napari_wsbary.plugin.widgets.doors import open_panel
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SAMPLES = Path(__file__).parents[1] / "sample_stacks"
+EXPERIMENTS, NETWORKS = SAMPLES / "simulated_experiments", SAMPLES / "simulated_filament_cells"
 Y, X = np.indices((64, 96)) - np.array([32, 48])[:, None, None]
 
 
-def panel():
+def new_panel():
     viewer = napari.Viewer()
-    viewer.window.resize(1366, 768)
-    viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")
-    widget = open_panel(viewer)
-    widget.set_settings({})
-    widget.run_button.click()
-    widget.run.result()
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    panel = open_panel(viewer)
+    panel.average.set_settings({})
+    return panel
+
+
+def screenshot(panel, name):
     settle = QEventLoop()
-    QTimer.singleShot(3000, settle.quit)
+    QTimer.singleShot(6000, settle.quit)
     settle.exec_()
-    viewer.window.screenshot(str(IMAGES / "panel.png"), flash=False)
-    viewer.close()
+    panel.viewer.window.screenshot(str(IMAGES / f"{name}.png"), flash=False)
 
 
-def study():
-    fields, labels = SAMPLES / "simulated_fields", SAMPLES / "simulated_field_labels"
-    shape = wb.barycenter(labels, each="object", group=["control", "treated"])
-    atlas = wb.atlas(fields, nucleus_channel="nucleus", group=["control", "treated"])
-    wb.figure(atlas).savefig(IMAGES / "signal.png", dpi=90)
-    chosen = ["shape", "protein map", "area", "protein membrane enrichment"]
-    wb.figure(wb.compare_groups(atlas, measures=chosen)).savefig(IMAGES / "groups.png", dpi=90)
-    wb.figure(wb.compare("control", "treated", within=shape)).savefig(
-        IMAGES / "comparison.png", dpi=100
+def save(result, name, dpi=130, **options):
+    wb.figure(result, **options).savefig(IMAGES / f"{name}.png", dpi=dpi)
+
+
+def first_average():
+    panel = new_panel()
+    panel.viewer.layers.selection = panel.viewer.open_sample("napari-wsbary", "filament_cells")
+    panel.average.start().result()
+    screenshot(panel, "panel")
+    panel.viewer.close()
+
+
+def steps():
+    panel = new_panel()
+    cells = panel.cells
+    cells.add_files([EXPERIMENTS])
+    cells.files.groups.boxes["group"].setCurrentText("Name: control, treated")
+    cells.files.groups.boxes["replicate"].setCurrentText("Name: day1, day2, day3")
+    cells.choices.boxes["nucleus_channel"].setCurrentText("DNA")
+    cells.find_cells().result()
+    cells.files.table.cellDoubleClicked.emit(3, 0)
+    panel.run.result()
+    screenshot(panel, "cells")
+    panel.browser.back()
+    panel.average.start("signal").result()
+    panel.go_to("Figure")
+    screenshot(panel, "figure")
+    with tempfile.TemporaryDirectory() as folder:
+        panel.study.save(Path(folder, "study.wsbary"))
+        panel.run.result()
+        panel.viewer.close()
+        (panel := new_panel()).study.open(Path(folder, "study.wsbary"))
+        screenshot(panel, "study")
+    panel.viewer.close()
+
+
+def protein():
+    atlas = wb.atlas(EXPERIMENTS, nucleus_channel="DNA", name_pattern="{group}_{replicate}")
+    chosen = ["protein map", "protein nucleus/cytoplasm"]
+    shown = ["Merge", "protein", "Typical cells", "protein profile", chosen[1]]
+    save(atlas, "atlas", width=130, panels=shown)
+    save(wb.compare_groups(atlas, measures=chosen), "groups")
+
+
+def polarity():
+    rng, images, cells, nuclei = np.random.default_rng(0), [], [], []
+    for _ in range(40):
+        cells.append(blob(0, 0, *rng.normal((22, 30), 2)))
+        nuclei.append(blob(0, 0, 8, 9))
+        sides = 15 * np.exp(1j * np.array([rng.normal(np.pi, 0.5), rng.uniform(0, 2 * np.pi)]))
+        images.append(np.array([cells[-1] * (1 + 9 * blob(z.imag, z.real, 5, 5)) for z in sides]))
+    given = {"axes": "CYX", "background": None, "channel_names": ["Golgi", "other"]}
+    atlas = wb.atlas(images, cells=cells, nuclei=nuclei, align="none", **given)
+    save(
+        atlas,
+        "polarity",
+        width=100,
+        panels=["Golgi", "other", "Golgi direction", "other direction"],
     )
+
+
+def classes():
+    rng, sizes = np.random.default_rng(0), np.array([(17, 19), (8, 38)])
+    are_long = rng.random(80) < np.repeat([0.2, 0.7], 40)
+    masks = [blob(0, 0, *sizes[int(long)] * rng.normal(1, 0.05, 2)) > 0 for long in are_long]
+    save(wb.classes(wb.barycenter(masks, group=["control"] * 40 + ["drug"] * 40)), "classes")
+
+
+def solid():
+    z, y, x = np.indices((24, 64, 96)) - np.array([10, 32, 48])[:, None, None, None]
+
+    def ball(centre, radii):
+        return (
+            sum(((own - at) / r) ** 2 for own, at, r in zip((z, y, x), centre, radii, strict=True))
+            < 1
+        )
+
+    rng, images, cells, nuclei = np.random.default_rng(0), [], [], []
+    for _ in range(8):
+        cells.append(ball((0, 0, 0), rng.normal((9, 23, 37), (0.3, 2, 2))))
+        nuclei.append(ball((0, 0, -8), (5, 11, 12)))
+        images.append(cells[-1] * (1.0 + 9 * ball(rng.normal((1, 0, 14), 1), (4, 10, 7))))
+    given = {"axes": "ZYX", "background": None, "spacing": (0.5, 0.3, 0.3), "unit": "µm"}
+    atlas = wb.atlas(images, cells=cells, nuclei=nuclei, channel_names=["Golgi"], **given)
+    save(atlas, "solid", width=110, panels=["Golgi", "3D view"])
+
+
+def filaments():
+    result = wb.barycenter(NETWORKS, detail="fine")
+    images = [tifffile.imread(path) for path in sorted(NETWORKS.iterdir())]
+    pictures = {
+        "one cell": images[0],
+        "pixel mean": np.mean(images, 0),
+        "barycenter": wb.render(result).data,
+    }
+    figure = Figure(figsize=(8, 2.9), layout="constrained")
+    for axes, (title, picture) in zip(figure.subplots(1, 3), pictures.items(), strict=True):
+        axes.imshow(picture, cmap="magma", vmin=np.median(picture))
+        axes.set_title(title)
+        axes.set_axis_off()
+    figure.savefig(IMAGES / "filaments.png", dpi=100)
+    save(wb.stability(result), "halves")
 
 
 def blob(y=0, x=0, height=3, width=3):
@@ -96,5 +191,5 @@ def pitfalls():
 
 
 if __name__ == "__main__":
-    for draw in panel, study, pitfalls:
+    for draw in first_average, steps, protein, polarity, classes, solid, filaments, pitfalls:
         draw()

@@ -45,11 +45,10 @@ def test_raw_images_need_no_labels_and_an_unticked_cell_stays_out(viewer, panel,
     first = press(panel, named(panel, "Where is the signal?"))
     assert layer_of(viewer, "Single cells").data.shape == (32, *first.cell.shape, 3)
     item = panel.average.outcome.view.table.item(0, 0)
-    name = item.toolTip()
     item.setCheckState(Qt.CheckState.Unchecked)
-    assert set(first.names) - set(press(panel, named(panel, "Where is the signal?")).names) == {
-        name
-    }
+    shown = item.toolTip()
+    (name,) = set(first.names) - set(press(panel, named(panel, "Where is the signal?")).names)
+    assert f">{name}<" in shown
 
 
 def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):

@@ -228,6 +228,7 @@ def test_every_control_has_a_tooltip(panel):
         c for kind in (QAbstractButton, QComboBox, QLineEdit) for c in panel.findChildren(kind)
     ]
     bare = [c for c in controls if not c.toolTip() and not c.parent().toolTip()]
+    bare = [c for c in bare if c.parent() is not panel.tabs.tabBar()]  # Qt's own arrows.
     assert len(controls) > 20
     assert not bare
 

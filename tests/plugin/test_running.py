@@ -207,5 +207,4 @@ def test_the_panel_lets_go_of_results_whose_layers_are_gone(viewer, layers, pane
     for _ in range(3):
         results.append(weakref.ref(press(panel)))
         viewer.layers.pop()
-    qtbot.waitUntil(lambda: survivors(results)[:2] == [None, None])
-    assert panel.shelf.current is None
+    qtbot.waitUntil(lambda: survivors(results)[:2] == [None, None] and not panel.shelf.entries)

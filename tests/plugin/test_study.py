@@ -85,12 +85,13 @@ def test_the_planted_move_is_read_off_the_figure_and_the_study_repeats_it(
         False,
         False,
     )
-    assert "3 replicates" in caption
+    assert all(words in caption for words in ("N = 3 replicates", "protein is called YAP"))
     numbers = pd.read_csv(path.with_name("figure_numbers.csv"))
     means = numbers[
-        numbers["title"].eq("YAP nucleus/cytoplasm") & numbers["shows"].eq("mean and 95% CI")
+        numbers["name"].eq("YAP nucleus/cytoplasm") & numbers["shows"].eq("mean and 95% CI")
     ]
-    assert means["value"].tolist() == pytest.approx([0.5, 2.2], rel=0.25)
+    control, treated = means["value"]
+    assert 0.5 < control < 1 < 2 < treated < 2.8  # Planted as 0.57 and 2.5, and then blurred.
 
     study = saved(panel, folder.parent / "study.wsbary")
     drawn = wb.figure(wb.load(study))
@@ -148,7 +149,9 @@ def test_results_show_without_their_images_and_the_folder_is_asked_for_once(
         )
         later = reopen(study)
         assert ("Not found" in later.message.text()) == (not answer)
-        np.testing.assert_array_equal(layer_of(viewer, "protein").data, atlas.mean.data[2])
+        np.testing.assert_array_equal(
+            layer_of(viewer, "protein").data, np.nan_to_num(atlas.mean.data[2])
+        )
     assert asked == ["", str(elsewhere)]
     assert signal(later, press).names == atlas.names
 

@@ -119,7 +119,11 @@ class Study(Result):
         return replace(sheet, width=figure["width"], ticks=ticks)
 
     def _methods(self, look: Look) -> str:
-        return str(self._shown._methods(look))
+        chosen = [*look.palette.channels.items(), *look.palette.groups.items()]
+        renamed = ", and ".join(
+            f"{own} is called {name}" for own, (name, _) in chosen if name not in ("", own)
+        )
+        return str(self._shown._methods(look)) + f" In the figure, {renamed}." * bool(renamed)
 
     def _check(self) -> None:
         for result in self.results.values():

@@ -1,5 +1,6 @@
 """Outlines as text: x and y on each line, and an empty line between two cells."""
 
+import codecs
 import re
 from pathlib import Path
 
@@ -19,7 +20,8 @@ _HOW_READ = Note("Each block of lines was read as one closed outline, with x bef
 
 def is_outline_list(start: bytes) -> bool:
     """A table of points has headings."""
-    lines = start.decode("utf-8-sig", "replace").strip().splitlines()[:3]
+    is_wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = start.decode("utf-16" if is_wide else "utf-8-sig", "replace").strip().splitlines()[:3]
     return len(lines) == 3 and all(_CORNER.fullmatch(line.strip()) for line in lines)
 
 
@@ -45,6 +47,7 @@ def open_outline_list(path: Path) -> list[Source]:
         name=path.name,
         path=str(path),
         shapes=tuple(Shape(outline, closed=True) for outline in outlines),
+        is_roi_set=True,
         notes=(_HOW_READ,),
         **in_world(2, PIXEL),
     )

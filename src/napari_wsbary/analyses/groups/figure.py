@@ -206,19 +206,21 @@ def _least_p(tested: Any, by: str) -> Any:
 
 
 def _numbers_shown(tested: Any) -> list[str]:
-    """Those that were chosen; or else those that differ, and the usual ones."""
+    """Those that were chosen; or else those that differ, and the usual ones. Least p first."""
     table, traits = tested._table, tested.result._traits
-    least = table.groupby("measure", sort=False)["p_adjusted"].min()
-    names = [name for name in least.index if name in traits.numbers]
-    usual = [
-        name
-        for name in names
-        if tested._were_chosen
-        or (name.endswith(_USUAL) and not name.startswith(("nucleus area", "hull")))
-    ]
-    differing = [
-        name for name in least[names].sort_values(kind="stable").index if least[name] < LEVEL
-    ]
+    least = table.groupby("measure", sort=False)[["p_adjusted", "p_value"]].min()
+    least = least[least.index.isin(list(traits.numbers))]
+    if tested._were_chosen:
+        return list(least.index)[: _MOST_PLOTS - 1]
+    names = list(least.sort_values(["p_adjusted", "p_value"], kind="stable").index)
+    stain = getattr(tested.result, "_nuclear_stain", None)
+    rare = (
+        "nucleus area",
+        "hull",
+        *([] if stain is None else [f"{tested.result.channels[stain]} "]),
+    )
+    usual = [name for name in names if name.endswith(_USUAL) and not name.startswith(rare)]
+    differing = [name for name in names if least["p_adjusted"][name] < LEVEL]
     first = [name for name in differing if name in usual]
     return list(dict.fromkeys([*first, *differing[:3], *usual]))[: _MOST_PLOTS - 1]
 

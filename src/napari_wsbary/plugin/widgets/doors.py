@@ -84,6 +84,7 @@ class Door(QWidget):
             if self.panel.parent() is self:
                 self.panel.leave()
                 self.panel.setParent(self._window)
+        self._window = None
 
 
 class PrepareDoor(Door):
