@@ -8,6 +8,7 @@ import numpy as np
 import tifffile
 from matplotlib.figure import Figure
 from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QPushButton
 
 import napari_wsbary as wb
 from napari_wsbary.plugin.widgets.doors import open_panel
@@ -26,6 +27,11 @@ def new_panel():
     return panel
 
 
+def press(panel, text):
+    next(own for own in panel.findChildren(QPushButton) if own.text() == text).click()
+    panel.run.result()
+
+
 def screenshot(panel, name):
     settle = QEventLoop()
     QTimer.singleShot(6000, settle.quit)
@@ -40,7 +46,7 @@ def save(result, name, dpi=130, **options):
 def first_average():
     panel = new_panel()
     panel.viewer.layers.selection = panel.viewer.open_sample("napari-wsbary", "filament_cells")
-    panel.average.start().result()
+    press(panel, "Average")
     screenshot(panel, "panel")
     panel.viewer.close()
 
@@ -52,12 +58,12 @@ def steps():
     cells.files.groups.boxes["group"].setCurrentText("Name: control, treated")
     cells.files.groups.boxes["replicate"].setCurrentText("Name: day1, day2, day3")
     cells.choices.boxes["nucleus_channel"].setCurrentText("DNA")
-    cells.find_cells().result()
+    press(panel, "Find cells")
     cells.files.table.cellDoubleClicked.emit(3, 0)
     panel.run.result()
     screenshot(panel, "cells")
     panel.browser.back()
-    panel.average.start("signal").result()
+    press(panel, "Where is the signal?")
     panel.go_to("Figure")
     screenshot(panel, "figure")
     with tempfile.TemporaryDirectory() as folder:
@@ -74,7 +80,7 @@ def protein():
     chosen = ["protein map", "protein nucleus/cytoplasm"]
     shown = ["Merge", "protein", "Typical cells", "protein profile", chosen[1]]
     save(atlas, "atlas", width=130, panels=shown)
-    save(wb.compare_groups(atlas, measures=chosen), "groups")
+    save(wb.compare_groups(atlas, measures=chosen), "groups", width=130)
 
 
 def polarity():
@@ -98,7 +104,11 @@ def classes():
     rng, sizes = np.random.default_rng(0), np.array([(17, 19), (8, 38)])
     are_long = rng.random(80) < np.repeat([0.2, 0.7], 40)
     masks = [blob(0, 0, *sizes[int(long)] * rng.normal(1, 0.05, 2)) > 0 for long in are_long]
-    save(wb.classes(wb.barycenter(masks, group=["control"] * 40 + ["drug"] * 40)), "classes")
+    save(
+        wb.classes(wb.barycenter(masks, group=["control"] * 40 + ["drug"] * 40)),
+        "classes",
+        width=120,
+    )
 
 
 def solid():

@@ -144,6 +144,7 @@ class Classes(Result):
         else:
             shapes = [part._average for part in self.averages]
             averages = cells._sheet_of(shapes, list(parts), look).strips[0]
+            style = {"limit": averages.limit}
         if isinstance(cells, Atlas):
             style = {"style": "channel", "keys": averages.keys or [Key("", "#ffffff")]}
         strips = [replace(averages, name="Average of each class")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -109,7 +110,10 @@ class CellsStep(Step):
     def recipe(self) -> AtlasRecipe:
         """For looking at all cells, ticked or not."""
         images, options = self.choices.call(self.atlas_request()._replace(left_out={}))
-        return AtlasRecipe.of(images, {k: v for k, v in options.items() if k not in TAGS})
+        recipe = AtlasRecipe.of(images, {k: v for k, v in options.items() if k not in TAGS})
+        # It is drawn in blue even where labels have made it needless.
+        stain = self.choices.stains().nucleus_channel
+        return replace(recipe, finding=replace(recipe.finding, nucleus_channel=stain))
 
     def tick(self, cell: CellId, used: bool) -> None:
         if (cell.label, cell.frame, cell.field.position, cell.field.scene) == (None,) * 4:

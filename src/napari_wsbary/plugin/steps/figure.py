@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtGui import QShowEvent
-from qtpy.QtWidgets import QApplication, QLabel, QListWidget, QListWidgetItem, QSpinBox
+from qtpy.QtWidgets import QApplication, QListWidget, QListWidgetItem, QSpinBox
 
 from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.study import Study
@@ -51,7 +51,8 @@ class FigureStep(Step):
         self.panels.setFixedHeight(150)
         self.needs, self.caption = controls.Message(), controls.Message()
         self._controls = controls.column(
-            controls.row(self.subject, QLabel("Width"), self.millimetres),
+            controls.labelled("Figure of", self.subject),
+            controls.labelled("Width", self.millimetres),
             controls.row(
                 controls.button(
                     "Save figure...",
