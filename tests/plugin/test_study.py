@@ -1,19 +1,24 @@
 """From files to a figure without layers, and the study that brings it all back."""
 
+import re
 import shutil
 import warnings
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
 from clicking import choose, layer_of, named
+from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
 from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from napari_wsbary.plugin.saved_layers import pixels_of, saving
+from napari_wsbary.reading.layers import PATH_KEY
 from simulated import disc
 
 EXPERIMENTS = SAMPLE_FOLDER / "simulated_experiments"
@@ -217,3 +222,96 @@ def test_a_result_overlays_a_layer_with_a_channel_axis(viewer, panel, press):
 )
 def test_messages_name_controls_and_leave_users_text_alone(said, shown):
     assert in_panel_words(said) == shown
+
+
+def untick_first(panel):
+    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+
+
+def test_other_images_are_never_taken_silently(panel, folder, press, reopen, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: "")
+    prepare(panel, folder)
+    press(panel, named(panel, "Find cells"))
+    study = saved(panel, folder.parent / "study.wsbary")
+    shutil.copy(folder / "treated_day1.tif", folder / "control_day2.tif")
+    said = reopen(study).message.text()
+    assert re.search(r"Changed .*control_day2", said)
+    assert "day1" not in said
+    moved = folder.parent.rename(folder.parent.with_name("moved"))
+    later = reopen(moved / "study.wsbary")
+    assert re.search(r"Not found: .*control_day2", later.message.text())
+    files = later.cells.files.inputs
+    assert [one.id.name for one in files.listing.fields if not files.status(one)] == [
+        "control_day2.tif"
+    ]
+
+
+def test_a_table_that_moves_alone_keeps_the_ticks_of_its_files(panel, folder, reopen, tmp_path):
+    (table := folder.parent / "table.csv").write_text(
+        "\n".join(["file", *map(str, sorted(folder.iterdir()))])
+    )
+    panel.cells.add_files([table])
+    panel.cells.files.table.item(1, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.cells.files.channels.averaged.setCurrentText("protein")
+    panel.cells.files.sizes.setText("0.5x")
+    panel.cells.files.sync()
+    panel.cells.files.sizes.setText("500")
+    panel.cells.files.unit.setCurrentText("nm")
+    (tmp_path / "other").mkdir()
+    for path in table, saved(panel, folder.parent / "study.wsbary"):
+        shutil.move(path, tmp_path / "other")
+    request = reopen(tmp_path / "other/study.wsbary").cells.average_request()
+    assert len(request.inputs) == 5
+    assert [request.options[name] for name in ("channel", "spacing", "unit")] == [2, 500, "nm"]
+
+
+@pytest.mark.parametrize("change", ["labels", "stain", "found labels"])
+def test_a_tick_does_not_pass_to_a_cell_that_gets_its_number(panel, press, change):
+    panel.cells.add_files([SAMPLE_FOLDER / "simulated_fields"])
+    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("nucleus")
+    if change == "found labels":
+        press(panel, named(panel, "Find cells"))
+    signal(panel, press)
+    if change == "stain":
+        panel.cells.choices.boxes["cell_channel"].setCurrentText("protein")
+    untick_first(panel)
+    if change != "stain":
+        panel.cells.add_files([SAMPLE_FOLDER / "simulated_field_labels"])
+    assert len(signal(panel, press).names) == 32
+    assert "count again" in panel.message.text()
+
+
+def test_a_cell_that_was_left_out_can_be_ticked_after_reopening(panel, folder, press, reopen):
+    prepare(panel, folder)
+    signal(panel, press)
+    untick_first(panel)
+    assert len(signal(panel, press).names) == 71
+    later = reopen(saved(panel, folder.parent / "study.wsbary"))
+    assert len(signal(later, press).names) == 71
+    later.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
+    assert len(signal(later, press).names) == 72
+
+
+def test_a_new_atlas_spares_the_findings_and_the_corrections_of_the_old(
+    viewer, panel, folder, press, ask
+):
+    prepare(panel, folder)
+    first = signal(panel, press)
+    ask("Compare")
+    press(panel, named(panel, "Find cells"))
+    panel.browser.show_of_result(first.infos[0])
+    panel.run.result(60)
+    assert not layer_of(viewer, "Cells").editable
+    signal(panel, press)
+    assert [list(entry.findings) for entry in panel.shelf.entries] == [["Compare"], []]
+
+
+def test_lazy_channels_with_one_middle_plane_stay_apart(tmp_path):
+    stack = np.zeros((3, 2, 9, 9), "u1")
+    stack[0, 0], stack[0, 1] = 1, 2
+    tifffile.imwrite(path := tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
+    for channel in range(2):
+        layer = Image(da.from_array(stack[:, channel]), metadata={PATH_KEY: str(path)})
+        kept = saving(layer)()
+        assert kept.data is None
+        np.testing.assert_array_equal(pixels_of(kept), stack[:, channel])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
 from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Marks, Picture
@@ -46,6 +47,8 @@ class SavedResult:
     """As in `Palette`."""
     findings: Mapping[str, Any] = field(default_factory=FrozenMap)
     """By the question that each answers."""
+    left_out: Mapping[str, CellId] = field(default_factory=FrozenMap)
+    found_by: tuple[Any, ...] = ()
 
 
 @saved

@@ -3,7 +3,7 @@
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from napari_wsbary.core.titles import shared_start
 
 _SAMPLE_BYTES = 2**16
 _DEEPEST = 4
+_EDITED = (".csv", ".tsv", ".xlsx", ".xlsm")
 _SLASH = re.compile(r"[\\/]")
 
 
@@ -29,23 +30,28 @@ class Origin:
 
     @classmethod
     def of(cls, path: str) -> Self:
-        inside = sorted(Path(path).glob("[!.]*")) if os.path.isdir(path) else []
-        files = [one for one in inside if one.is_file() and one.suffix != ".wsbary"]
-        witness = max(files[:20], key=os.path.getsize).name if files else ""
+        witness = ""
+        for folder, inner, names in os.walk(path):
+            inner.sort()
+            files = [Path(folder, own) for own in sorted(names) if not own.startswith(".")]
+            if files := [one for one in files if one.is_file() and one.suffix != ".wsbary"][:20]:
+                witness = max(files, key=os.path.getsize).relative_to(path).as_posix()
+                break
         return cls(path, witness, _checksum(Path(path, witness)))
 
     def is_at(self, place: Path) -> bool:
-        return place.exists() and _checksum(place / self.witness) == self.checksum
+        return self.checksum is not None and _checksum(place / self.witness) == self.checksum
 
 
 def found_again(
-    origins: Iterable[Origin], saved_in: str, now_in: Path, also_in: Path | None = None
+    origins: Sequence[Origin], saved_in: str, now_in: Path, also_in: Path | None = None
 ) -> dict[str, str]:
     """The place of each that could be found. `saved_in` and `now_in` are the study's folder.
 
-    Where it was, or where it lay from the study, a file counts even if it has been changed.
+    A file that has changed counts only where it was. A table, which people edit, also counts where
+    it lay from the study.
     """
-    places = {}
+    places, unsure = {}, {}
     for origin in origins:
         expected = [*_from_the_study(origin.path, saved_in, now_in), Path(origin.path)]
         parts = _SLASH.split(origin.path)
@@ -54,11 +60,19 @@ def found_again(
             for folder in filter(None, (also_in, now_in))
             for first, last in [*((-k, None) for k in range(_DEEPEST, 0, -1)), (0, 0)]
         ]
-        fitting = [one for one in (*expected, *guesses) if one.is_absolute() and origin.is_at(one)]
-        fitting += [one for one in expected if one.is_absolute() and one.exists()]
-        if fitting:
-            places[origin.path] = os.path.abspath(fitting[0])
-    return places
+        fitting = (one for one in (*expected, *guesses) if one.is_absolute() and origin.is_at(one))
+        usual = expected if origin.path.lower().endswith(_EDITED) else expected[-1:]
+        if place := next(fitting, None):
+            places[origin.path] = os.path.abspath(place)
+        elif place := next((one for one in usual if one.is_absolute() and one.exists()), None):
+            unsure[origin.path] = os.path.abspath(place)
+    folders = with_their_folders(places, ())  # One that has lost its witness is known by its files.
+    return unsure | {one.path: folders[one.path] for one in origins if one.path in folders}
+
+
+def changed_files(origins: Sequence[Origin], places: Mapping[str, str]) -> list[str]:
+    found = ((one, Path(places[one.path])) for one in origins if one.path in places)
+    return [str(place) for one, place in found if place.is_file() and not one.is_at(place)]
 
 
 def moved(text: str, places: Mapping[str, str]) -> str:
@@ -74,7 +88,7 @@ def with_their_folders(places: Mapping[str, str], missing: Sequence[str]) -> dic
     folders = {}
     for old, new in places.items():
         parts = _SLASH.split(old)
-        while len(parts) > 2 and parts[-1] == os.path.basename(new):
+        while old != new and len(parts) > 2 and parts[-1] == os.path.basename(new):
             old, new = old[: -len(parts.pop()) - 1], os.path.dirname(new)
             folders[old] = new
     return folders | dict(places) | {path: path for path in missing}

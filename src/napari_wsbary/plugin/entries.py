@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from napari_wsbary.analyses.study import SavedResult
 from napari_wsbary.core.identity import CellId
@@ -35,6 +35,20 @@ class Entry:
     findings: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, list[Any]] = field(default_factory=dict)
     """Both are by the question that they answer."""
+    found_by: tuple[Any, ...] = ()
+    """If it found its cells itself: the settings that decided their numbers."""
+
+    @classmethod
+    def of(cls, saved: SavedResult) -> Self:
+        return cls(
+            saved.result,
+            saved.title,
+            dict(saved.showing),
+            left_out=dict(saved.left_out),
+            channels=dict(saved.channels),
+            findings=dict(saved.findings),
+            found_by=saved.found_by,
+        )
 
     @property
     def caption(self) -> str:
@@ -49,7 +63,13 @@ class Entry:
 
     def saved(self) -> SavedResult:
         return SavedResult(
-            self.result, self.title, dict(self.showing), dict(self.channels), dict(self.findings)
+            self.result,
+            self.title,
+            dict(self.showing),
+            dict(self.channels),
+            dict(self.findings),
+            dict(self.left_out),
+            self.found_by,
         )
 
 

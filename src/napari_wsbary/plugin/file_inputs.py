@@ -80,9 +80,20 @@ class FileInputs:
 
     def status(self, field: FileField) -> str:
         """Where its cells' labels come from."""
-        if (own := self.own.get(key(field))) is not None:
+        if (own := self._own(field)) is not None:
             return "corrected" if own.corrected else "found"
         return "file" if field.row.labels or self.listing.are_labels else ""
+
+    def labels_of(self, field: FileField) -> str:
+        """What gives its cells their numbers. Correcting them changes none."""
+        if (own := self._own(field)) is not None and own.methods:
+            return "found"
+        return Input.of(field.row.labels, "").field.key if field.row.labels else ""
+
+    def overruled(self) -> list[str]:
+        """The fields whose files of labels are not used, since found ones have been corrected."""
+        fields = (one for one in self.listing.fields if one.row.labels)
+        return [one.id.name for one in fields if self.labels_of(one) == "found"]
 
     def average_call(self, of_shapes: bool, unticked: Sequence[CellId]) -> Request:
         fields, layout = self.ticked(), self.first_look()[1]
@@ -107,7 +118,7 @@ class FileInputs:
         items, options = [one.item for one in fields], self._options(fields) | stains.options()
         for role in BESIDE:
             options |= {_ATLAS_OPTIONS.get(k, k): v for k, v in self._beside(fields, role).items()}
-        own = [self.own[key(one)] for one in fields if key(one) in self.own]
+        own = list(filter(None, map(self._own, fields)))
         labelled = labelling([one.methods for one in own], any(one.corrected for one in own))
         if self.listing.are_labels:
             return Request(None, options | {"cells": items}, _names_of(unticked, fields))
@@ -136,10 +147,15 @@ class FileInputs:
         return next((one for one in fitting if one.row.scene in (None, wanted.scene)), None)
 
     def correct(self, field: FileField, labels: np.ndarray, nuclei: np.ndarray | None) -> None:
-        before = self.own.get(key(field))
+        before = self._own(field)
         methods, diameter = (before.methods, before.diameter) if before else ("", None)
         packed = None if nuclei is None else Packed.of(nuclei)
         self.own[key(field)] = OwnLabels(Packed.of(labels), packed, methods, diameter, True)
+
+    def _own(self, field: FileField) -> OwnLabels | None:
+        """A file wins over labels that were merely found."""
+        own = self.own.get(key(field))
+        return own if own and (own.corrected or not field.row.labels) else None
 
     def _options(self, fields: Sequence[FileField], *columns: str) -> dict[str, Any]:
         options = dict(self.reading)
@@ -163,7 +179,7 @@ class FileInputs:
         return {} if lacking else {role: items}
 
     def _partner(self, field: FileField, role: str) -> Any:
-        packed, in_file = getattr(self.own.get(key(field)), role, None), getattr(field.row, role)
+        packed, in_file = getattr(self._own(field), role, None), getattr(field.row, role)
         if packed is None or (role == "nuclei" and in_file and self.status(field) == "found"):
             return in_file
         name = f"{field.id.name} ({FILE_ROLES[role]})"
@@ -172,7 +188,8 @@ class FileInputs:
 
 def key(field: FileField) -> str:
     """It stays a path, so that it moves with its file."""
-    return field.id.key + (f"/{field.row.scene}" if field.row.scene is not None else "")
+    scene = field.row.scene
+    return field.id.key if scene is None else os.path.join(field.id.key, str(scene))
 
 
 def _names_of(cells: Sequence[CellId], fields: Sequence[FileField]) -> dict[str, CellId]:

@@ -51,6 +51,7 @@ _PHRASES = {
     "Inputs get theirs through group=, or under Group in the panel": "Set Group under Cells",
     ", in the panel or in the result's .pairs": " under Cells",
     "axes= or with the switch in the panel": "axes=, or with the switch under Cells",
+    "Choose one with scene=.": "Press Where is the signal?, which finds the cells in each.",
     "See left_out": "The summary says why",
     "See Classes, or wb.classes": "See Classes, under Explore",
 }

@@ -121,17 +121,28 @@ def _with_pixels(saved: SavedLayer, data: Any) -> SavedLayer:
 
 
 def _place_in_file(path: Path, data: Any) -> tuple[int, ...]:
-    """Of a lazy image, the middle plane decides."""
-    some = () if isinstance(data, np.ndarray) else tuple(length // 2 for length in data.shape[:-2])
+    """Of a lazy image the middle plane decides, unless several channels share it."""
+    candidates = {}
     with suppress(InputError):
         for scene, source in enumerate(open_file(path)):
             axes = [k for k, letter in enumerate(source.axes) if letter not in "YX"]
             slices = ((axis, k) for axis in axes for k in range(min(source.lengths[axis] or 0, 64)))
             for channel in (), *slices:
-                own = _in_file(source, channel, data.shape)
-                if own is not None and np.array_equal(own[some], data[some], equal_nan=True):
-                    return scene, *channel
+                if (own := _in_file(source, channel, data.shape)) is not None:
+                    candidates[scene, *channel] = own
+        middle = tuple(length // 2 for length in data.shape[:-2])
+        places = [k for k, own in candidates.items() if _are_equal(own[middle], data[middle])]
+        if len(places) == 1 and not isinstance(data, np.ndarray):
+            return places[0]
+        for place in places:
+            planes = np.ndindex(*data.shape[:-2])
+            if all(_are_equal(candidates[place][plane], data[plane]) for plane in planes):
+                return place
     return ()
+
+
+def _are_equal(a: Any, b: Any) -> bool:
+    return np.array_equal(np.asarray(a), np.asarray(b), equal_nan=True)
 
 
 def _in_file(source: Source, channel: Sequence[int], shape: Sequence[int]) -> Any:

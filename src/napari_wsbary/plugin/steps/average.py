@@ -180,26 +180,32 @@ class AverageStep(Step):
         channels = colours_of(call.layers, call.options.get("channel_names")) | (
             old.channels if old else {}
         )
+        found_by, replaced = self._cells.found_by(), None if old and old.findings else old
         idle = ", ".join(self.main.changed_labels() + self.advanced.changed_labels())
 
         def shown(atlas: Atlas, layers: list[Any], diameter: float | str) -> None:
-            self._cells.diameter_used = diameter
             entry = Entry(
-                atlas, old.title if old else title_of(atlas), {}, call, request.left_out, channels
+                atlas,
+                replaced.title if replaced else title_of(atlas),
+                {},
+                call,
+                request.left_out,
+                channels,
             )
-            self._shelve(entry, layers, old)
+            entry.found_by = () if "cells" in call.options else (diameter, *found_by[1:])
+            self._shelve(entry, layers, replaced)
             if idle:
                 self.panel.message.say(
                     f"The atlas has its own settings. It does not use: {idle}.", True
                 )
 
-        display, report = self._display(old), self.panel.report
+        display, report = self._display(replaced), self.panel.report
         return start_atlas(
             self.viewer, call, display, report, shown, Palette(channels), request.labelled
         )
 
     def _earlier_atlas(self) -> Entry | None:
-        """The one that a run replaces: of the same fields, or of a few more or fewer."""
+        """Of the same fields, or of more or fewer. A run replaces it, unless it has findings."""
         keys = self._cells.source.keys()
         for entry in filter(None, [self.shelf.current, *reversed(self.shelf.entries)]):
             if isinstance(entry.result, Atlas):

@@ -40,10 +40,9 @@ class CellsStep(Step):
 
     def __init__(self, panel: "AveragePanel") -> None:
         super().__init__(panel)
-        self.unticked: list[CellId] = []
-        self.diameter_used: float | str = "auto"
-        """Where the gallery or the last atlas has found the cells by itself."""
-        self._numbered_by: Any = None
+        self.unticked: dict[CellId, tuple[Any, ...]] = {}
+        """With what gave each its number. Under other labels, that number is another cell's."""
+        self._gallery_found_by: tuple[Any, ...] = ()
         self._in_gallery: Any = None
         self._next_field = 0
         self.layers = InputsView(
@@ -84,7 +83,7 @@ class CellsStep(Step):
             self.choices.changed,
         ):
             signal.connect(self._on_change)
-        self.gallery.ticked.connect(self.tick)
+        self.gallery.ticked.connect(self._on_gallery_tick)
         for view in self.files, self.gallery:
             view.asked.connect(panel.browser.show_among_inputs)
         self._on_change()
@@ -98,14 +97,27 @@ class CellsStep(Step):
         self.files.add(paths)
 
     def average_request(self, of_shapes: bool = False) -> Request:
-        return self.source.average_call(of_shapes, self.unticked)
+        request = self.source.average_call(of_shapes, list(self.unticked))
+        if request.options.keys() & {"labels", "each"}:
+            return self._without_stale_ticks(request, ())
+        return request._replace(
+            left_out={
+                k: cell
+                for k, cell in request.left_out.items()
+                if not self._was_found_by_an_atlas(cell)
+            }
+        )
 
     def atlas_request(self) -> Request:
-        request = self.source.atlas_call(self.choices.stains(), self.unticked)
-        if "cells" in request.options or self._numbered_by in (None, self._numbering()):
-            return request
-        self._forget_ticks(self.source.keys())
-        return request._replace(left_out={})
+        request = self.source.atlas_call(self.choices.stains(), list(self.unticked))
+        return self._without_stale_ticks(
+            request, () if "cells" in request.options else self.found_by()
+        )
+
+    def found_by(self, diameter: float | str | None = None) -> tuple[Any, ...]:
+        """What decides the numbers of cells that an atlas finds by itself."""
+        values = self.choices.values()
+        return diameter or values.get("diameter"), *self.choices.stains()[:2], values.get("project")
 
     def recipe(self) -> AtlasRecipe:
         """For looking at all cells, ticked or not."""
@@ -115,16 +127,20 @@ class CellsStep(Step):
         stain = self.choices.stains().nucleus_channel
         return replace(recipe, finding=replace(recipe.finding, nucleus_channel=stain))
 
-    def tick(self, cell: CellId, used: bool) -> None:
+    def tick(self, cell: CellId, used: bool, found_by: tuple[Any, ...] = ()) -> None:
+        """`found_by` is that of the result or the gallery in which the cell was seen."""
         if (cell.label, cell.frame, cell.field.position, cell.field.scene) == (None,) * 4:
             self.source.tick(cell.field.key, used)
             return
-        self.unticked = [other for other in self.unticked if other != cell] + [cell] * (not used)
-        if not self.choices.finding.values():
+        if used:
+            self.unticked.pop(cell, None)
+        else:
+            self.unticked[cell] = found_by or (self.source.labels_of(cell.field),)
+        if found_by and not self.choices.finding.values():
             # Another field would change the automatic diameter, and with it the cells' numbers.
             self._in_gallery = None
-            self.choices.finding.set_values({"diameter": self.diameter_used})
-        self._numbered_by, self._in_gallery = self._numbering(), self._cells_shown()
+            self.choices.finding.set_values({"diameter": found_by[0]})
+            self._in_gallery = self._cells_shown()
         self.gallery.show_ticks(self.unticked)
         self.changed.emit()
 
@@ -141,7 +157,7 @@ class CellsStep(Step):
             self.panel.message.say(
                 " ".join([summary_of(found), *dict.fromkeys(doubts)]), bool(doubts)
             )
-            self._forget_ticks(search.keys)
+            self._forget_ticks([cell for cell in self.unticked if cell.field.key in search.keys])
             return found
 
         return self.panel.run_steps(
@@ -149,11 +165,14 @@ class CellsStep(Step):
         )
 
     def show_cells(self) -> Run:
-        recipe = self.recipe()
+        recipe, found_by = self.recipe(), self.found_by()
         first = self._next_field % len(recipe.fields)
 
         def deliver(page: GalleryPage) -> None:
-            self.diameter_used, self._next_field = page.diameter, page.end
+            self._next_field = page.end
+            self._gallery_found_by = (
+                () if recipe.fields[0].cells else (page.diameter, *found_by[1:])
+            )
             self._in_gallery = self._cells_shown()
             self.gallery.present(page.portraits, self.unticked)
             are_all = (first, page.end) == (0, len(recipe.fields))
@@ -175,8 +194,7 @@ class CellsStep(Step):
             "layers": self.layers.state(),
             "files": self.files.state(),
             "atlas": self.choices.state(),
-            "unticked": list(self.unticked),
-            "numbered_by": self._numbered_by,
+            "unticked": list(self.unticked.items()),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -184,24 +202,36 @@ class CellsStep(Step):
         self.layers.restore(state["layers"])
         self.files.restore(state["files"])
         self.choices.restore(state["atlas"])
-        self.unticked, self._numbered_by = list(state["unticked"]), state["numbered_by"]
+        self.unticked = dict(state["unticked"])
 
-    def _numbering(self) -> tuple[Any, ...]:
-        """What decides the numbers of cells that an atlas finds by itself."""
-        values = self.choices.values()
-        return *self.choices.stains()[:2], values.get("diameter"), values.get("project")
+    def _without_stale_ticks(self, request: Request, found_by: tuple[Any, ...]) -> Request:
+        stale = [
+            cell
+            for cell in request.left_out.values()
+            if cell.label is not None
+            and self.unticked[cell] != (found_by or (self.source.labels_of(cell.field),))
+        ]
+        self._forget_ticks(stale)
+        return request._replace(
+            left_out={k: c for k, c in request.left_out.items() if c not in stale}
+        )
+
+    def _was_found_by_an_atlas(self, cell: CellId) -> bool:
+        return cell.label is not None and len(self.unticked[cell]) > 1
+
+    def _on_gallery_tick(self, cell: CellId, used: bool) -> None:
+        self.tick(cell, used, self._gallery_found_by)
 
     def _cells_shown(self) -> tuple[Any, ...]:
         with suppress(InputError):
-            return self.source.keys(), self._numbering()
+            return self.source.keys(), self.found_by()
         return ()
 
-    def _forget_ticks(self, fields: Collection[str]) -> None:
-        kept = [cell for cell in self.unticked if cell.field.key not in fields]
-        if len(kept) < len(self.unticked):
+    def _forget_ticks(self, cells: Collection[CellId]) -> None:
+        if cells:
             said = "The cells have new numbers, so those that you had unticked count again."
             self.panel.message.say(f"{self.panel.message.text()} {said}".strip(), warning=True)
-        self.unticked = kept
+        self.unticked = {cell: own for cell, own in self.unticked.items() if cell not in cells}
 
     def _clear_gallery(self) -> None:
         self._in_gallery, self._next_field = None, 0

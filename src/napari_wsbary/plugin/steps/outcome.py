@@ -9,6 +9,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.certificate import certifying
 from napari_wsbary.analyses.stability import checking_stability
+from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.steps import Steps
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.solid import solid_size
@@ -60,7 +61,7 @@ class Outcome(QWidget):
             partial(panel.go_to, "Figure", OWN),
         )
         self.view = ResultView(exports, row(*self._buttons), self.accuracy)
-        self.view.ticked.connect(panel.cells.tick)
+        self.view.ticked.connect(self._on_tick)
         self.view.picked.connect(panel.browser.show_of_result)
         column(self._needs, self.view, into=self)
 
@@ -82,6 +83,9 @@ class Outcome(QWidget):
         for own, works in zip(self._buttons, (balanced, has_cells, bool(entry.call)), strict=True):
             own.setEnabled(works)
         self.view.present(found, facts.get("smoothing"), facts.get("notes", ()), entry.left_out)
+
+    def _on_tick(self, cell: CellId, used: bool) -> None:
+        self._panel.cells.tick(cell, used, self._entry.found_by)
 
     def _copy(self) -> None:
         with self._panel.reporting():

@@ -68,6 +68,8 @@ class Question(QWidget):
         return {label: box.currentText() for label, box in self.boxes.items()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        for choice in self.findChildren(LayerChoice):
+            choice.sync()
         for label, box in self.boxes.items():
             box.setCurrentText(state.get(label, ""))
 
@@ -91,6 +93,7 @@ class Measuring(Question):
         draw = controls.button(
             "Draw a region", "Add a Shapes layer to draw on the average with.", self._add_region
         )
+        self.boxes["Region"] = self.region.box
         self.region.layout().addWidget(draw)
         self.layout().addWidget(self.region)
 
@@ -207,7 +210,8 @@ class Morphing(Question):
             LayerChoice(panel.viewer, label, _is_shape, missing, lag)
             for label, lag in (("From", 1), ("To", 0))
         ]
-        for end in self.ends:
+        for label, end in zip(("From", "To"), self.ends, strict=True):
+            self.boxes[label] = end.box
             self.layout().addWidget(end)
         self.align = self._box(
             "Alignment",

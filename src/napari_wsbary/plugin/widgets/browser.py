@@ -1,5 +1,6 @@
 """From a dot, a row or a small picture to the cell in its field."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,6 @@ from qtpy.QtWidgets import QWidget
 
 from napari_wsbary.analyses.atlas.browsing import field_around
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
-from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
@@ -65,20 +65,24 @@ class Browser(QWidget):
                 cells = entry.result._average
                 image = cells._real_cell(cells._cells.index(cell)).image
                 return [image_layer(image, cell.name, "cell")], image.grid.corners, False
-            return *field_layers(field), field.is_whole and field.cells is not None
+            are_the_inputs = not (entry and entry.found_by)
+            return *field_layers(
+                field
+            ), are_the_inputs and field.is_whole and field.cells is not None
 
         return self._panel.run_steps(in_background(steps), partial(self._present, cell))
 
     def _recipe(self, entry: Entry | None) -> AtlasRecipe:
         """Cells that the atlas found by itself are found as they were then."""
-        if (
-            entry
-            and entry.call
-            and isinstance(entry.result, Atlas)
-            and "cells" not in entry.call.options
-        ):
+        if not (entry and entry.found_by):
+            return self._panel.cells.recipe()
+        if entry.call:
             return AtlasRecipe.of(*entry.call)
-        return self._panel.cells.recipe()
+        cells, (diameter, *others) = self._panel.cells, entry.found_by
+        recipe = cells.recipe()
+        if recipe.fields[0].cells or list(cells.found_by()[1:]) != others:
+            raise InputError("The cells are now found in another way.")
+        return replace(recipe, finding=replace(recipe.finding, diameter=diameter))
 
     def _present(self, cell: CellId, shown: tuple[list[LayerData], np.ndarray, bool]) -> None:
         (layers, around, has_labels), files = shown, self._panel.cells.files

@@ -1,6 +1,7 @@
 """Which channel is averaged, and which one the alignment is found on."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Signal
@@ -22,9 +23,11 @@ class ChannelsView(QWidget):
             "the signal."
         )
         controls.row(QLabel("Channel"), self.averaged, QLabel("Align on"), self.guide, into=self)
-        for box in self.averaged, self.guide:
+        self.wanted: list[int | None] = [None, None]
+        """The user's `choices`. Each holds whenever the inputs have that channel."""
+        for place, box in enumerate((self.averaged, self.guide)):
             self.layout().setStretchFactor(box, 1)
-            box.currentIndexChanged.connect(self._announce)
+            box.currentIndexChanged.connect(partial(self._on_choice, place))
 
     def choices(self) -> tuple[int | None, int | None]:
         """The channel to average, and the one to align on."""
@@ -36,7 +39,7 @@ class ChannelsView(QWidget):
     def follow(self, names: Sequence[str], are_layers: bool = False) -> None:
         """Channels that `are_layers` could as well be cells."""
         numbered: dict[int | None, str] = dict(enumerate(names))
-        averaged, guide = self.choices()
+        averaged, guide = self.wanted
         controls.refill(
             self.averaged, numbered | {None: _SEPARATE} if are_layers else numbered, averaged or 0
         )
@@ -54,5 +57,6 @@ class ChannelsView(QWidget):
                     taken.add(name)
         return taken
 
-    def _announce(self, _: int) -> None:
+    def _on_choice(self, place: int, _: int) -> None:
+        self.wanted[place] = self.choices()[place]
         self.changed.emit()

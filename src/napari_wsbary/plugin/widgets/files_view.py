@@ -12,8 +12,8 @@ from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QFileDialog, QTableWidgetItem, QWidget
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.identity import CellId
-from napari_wsbary.core.notes import warnings_in
+from napari_wsbary.core.identity import CellId, FieldId
+from napari_wsbary.core.notes import some_of, warnings_in
 from napari_wsbary.core.titles import told_apart
 from napari_wsbary.core.units import MICROMETRE, is_physical
 from napari_wsbary.plugin import portable
@@ -80,6 +80,7 @@ class FilesView(QWidget):
         )
         for edit in self.sizes, self.axes, self.pattern:
             edit.editingFinished.connect(self.sync)
+        self.unit.currentIndexChanged.connect(lambda _: self.sync())
         self.groups.changed.connect(self.sync)
         self.channels.changed.connect(self.changed)
         self.table.itemChanged.connect(self._on_edit)
@@ -105,6 +106,10 @@ class FilesView(QWidget):
 
     def keys(self) -> set[str]:
         return {one.id.key for one in self.inputs.ticked()}
+
+    def labels_of(self, field: FieldId) -> str:
+        own = self.inputs.field_of(field)
+        return self.inputs.labels_of(own) if own else ""
 
     def average_call(self, of_shapes: bool, unticked: Sequence[CellId]) -> Request:
         self._relist()
@@ -148,7 +153,7 @@ class FilesView(QWidget):
             "unticked": sorted(inputs.unticked),
             "typed": dict(inputs.typed),
             "own": dict(inputs.own),
-            "channels": self.channels.choices(),
+            "channels": list(self.channels.wanted),
             "groups": dict(self.groups.wanted),
         }
 
@@ -159,8 +164,8 @@ class FilesView(QWidget):
         inputs.typed = {name: dict(own) for name, own in state["typed"].items()}
         inputs.own = {name: OwnLabels(*own) for name, own in state["own"].items()}
         self._list_sources()
-        channels = dict(zip(("channel", "align_on"), state["channels"], strict=True))
-        self.take_settings({**state["reading"], **channels})
+        self.channels.wanted = list(state["channels"])
+        self.take_settings(state["reading"])
 
     def _relist(self) -> None:
         inputs, self._names, layout = self.inputs, (), None
@@ -174,7 +179,12 @@ class FilesView(QWidget):
             self.groups.follow([one.id.name for one in fields], dict.fromkeys(features))
             self.channels.follow(self._names if len(self._names) > 1 else ())
             self._fill(fields)
-        doubts = warnings_in(inputs.listing.notes)
+        doubts: list[str] = [*warnings_in(inputs.listing.notes)]
+        if names := inputs.overruled():
+            doubts.insert(
+                0,
+                f"The labels that you corrected in {some_of(names)} are used, and not their files.",
+            )
         self.hint.say("\n".join(doubts[:3]) if inputs.given else _HINT, warning=bool(doubts))
         self.axes.setPlaceholderText(layout.axes if layout else "")
         known = layout is not None and is_physical(layout.unit) and "spacing" not in inputs.reading
@@ -199,7 +209,8 @@ class FilesView(QWidget):
         is_set = options.get("spacing") and self.unit.findText(options.get("unit") or "") >= 0
         sizes = np.atleast_1d(options["spacing"]).tolist() if is_set else []
         self.sizes.setText(", ".join(map(repr, sizes)))
-        self.unit.setCurrentText(options.get("unit") or "")
+        with QSignalBlocker(self.unit):
+            self.unit.setCurrentText(options.get("unit") or "")
 
     def _design(self, fields: Sequence[FileField] | None = None) -> dict[str, Any]:
         fields = self.inputs.ticked() if fields is None else fields

@@ -10,7 +10,7 @@ from qtpy.QtCore import Signal
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.file_names import parse_name
-from napari_wsbary.core.identity import CellId, key_of
+from napari_wsbary.core.identity import CellId, FieldId, key_of
 from napari_wsbary.core.notes import warning
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.found_labels import add_found, diameter_of, how_labelled, lacking_labels
@@ -111,6 +111,10 @@ class InputsView(ViewerFollower):
 
     def keys(self) -> set[str]:
         return {key_of(layer) for row in ticked_inputs(self.rows) for layer in row.layers}
+
+    def labels_of(self, field: FieldId) -> str:
+        """A cell of a layer of labels has that layer's key already."""
+        return "layer"
 
     def average_call(self, of_shapes: bool, unticked: Sequence[CellId]) -> Request:
         rows = (shape_rows if of_shapes else list)(self.current_rows())

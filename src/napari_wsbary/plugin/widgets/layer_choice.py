@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, Signal
+from qtpy.QtCore import QSignalBlocker
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.plugin.layer_data import RESULT_KEY
@@ -14,8 +14,6 @@ from napari_wsbary.plugin.widgets.task import ViewerFollower
 class LayerChoice(ViewerFollower):
     """One of the layers that `fits`. A new one is chosen as it appears, or `lag` before it."""
 
-    changed = Signal()
-
     def __init__(
         self, viewer: Any, label: str, fits: Callable[[Any], bool], missing: str, lag: int = 0
     ) -> None:
@@ -24,7 +22,6 @@ class LayerChoice(ViewerFollower):
         self._missing = missing
         self._layers = list[Any]()
         self.box = controls.combo(f"The layer to use. {missing}")
-        self.box.currentIndexChanged.connect(self._announce)
         controls.labelled(label, self.box, into=self)
 
     def sync(self) -> None:
@@ -40,8 +37,6 @@ class LayerChoice(ViewerFollower):
             self.box.clear()
             self.box.addItems([layer.name for layer in layers])
             self.box.setCurrentIndex(layers.index(chosen) if layers else -1)
-        if chosen is not before:
-            self.changed.emit()
 
     @property
     def chosen(self) -> Any:
@@ -52,9 +47,6 @@ class LayerChoice(ViewerFollower):
         if self.chosen is None:
             raise InputError(self._missing)
         return self.chosen
-
-    def _announce(self, _: int) -> None:
-        self.changed.emit()
 
 
 def _one_for_each_result(layers: Iterable[Any]) -> list[Any]:

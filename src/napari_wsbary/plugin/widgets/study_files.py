@@ -20,7 +20,7 @@ from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.formats.archive import read_result, write_result
-from napari_wsbary.formats.origins import Origin, found_again, with_their_folders
+from napari_wsbary.formats.origins import Origin, changed_files, found_again, with_their_folders
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.entries import OWN, Entry
 from napari_wsbary.plugin.layer_data import LayerData, ShowSettings
@@ -66,6 +66,7 @@ class StudyFiles(QWidget):
         self._panel.begin(partial(self._start_saving, path))
 
     def open(self, path: Path) -> None:
+        self._panel.browser.back()
         own = self._panel.cells.files.inputs.own
         unsaved = any(
             one.corrected and one is not self._labels_saved.get(k) for k, one in own.items()
@@ -109,7 +110,14 @@ class StudyFiles(QWidget):
             os.path.abspath(path.parent),
         )
         given = [own for one in panel.cells.files.inputs.given for own in one.paths]
+        given += [one.id.path for one in panel.cells.files.inputs.listing.fields if one.id.path]
+        given += [own for own in self._origins if not os.path.exists(own)]
         labels = dict(panel.cells.files.inputs.own)
+        others = [
+            layer.name
+            for layer in panel.viewer.layers
+            if not layer_kind(layer) and OURS_KEY not in layer.metadata
+        ]
 
         def write() -> None:
             saved = (*(finish() for finish in layers), *study._layers)
@@ -120,7 +128,8 @@ class StudyFiles(QWidget):
 
         def deliver(_: None) -> None:
             self._name, self._labels_saved = str(path), labels
-            panel.message.say(f"Saved {str(path)!r}.")
+            said = f" It cannot hold layers of the kind of {some_of(others)}." * bool(others)
+            panel.message.say(f"Saved {str(path)!r}.{said}", warning=bool(others))
 
         return panel.run_steps(in_a_step(write, "Saving"), deliver)
 
@@ -147,9 +156,11 @@ class StudyFiles(QWidget):
             if folder := QFileDialog.getExistingDirectory(self, title, str(path.parent)):
                 places = look_for(Path(folder))
         lost = [own for own in lost if own not in places]
-        moves = with_their_folders({a: b for a, b in places.items() if a != b}, lost)
+        moves = with_their_folders(places, lost) if any(a != b for a, b in places.items()) else None
         steps = in_a_step(lambda: _opened(read_result(path, moves) if moves else found), "Opening")
-        return self._panel.run_steps(steps, partial(self._restore, path, lost))
+        return self._panel.run_steps(
+            steps, partial(self._restore, path, lost, changed_files(found._origins, places))
+        )
 
     def _add_result(self, found: Any, title: str, layers: list[LayerData]) -> Any:
         self._panel.shelf.add(
@@ -159,7 +170,7 @@ class StudyFiles(QWidget):
         return found
 
     def _restore(
-        self, path: Path, lost: list[str], opened: _Opened
+        self, path: Path, lost: list[str], changed: list[str], opened: _Opened
     ) -> Generator[None, None, Study]:
         panel, (study, inputs, layers) = self._panel, opened
         self._missing = tuple(one for one, data in inputs if isinstance(data, InputError))
@@ -172,10 +183,7 @@ class StudyFiles(QWidget):
                 yield
         entries = []
         for saved, own in zip(study._results, layers, strict=True):
-            entry = Entry(
-                saved.result, saved.title, dict(saved.showing), channels=dict(saved.channels)
-            )
-            entry.findings = dict(saved.findings)
+            entry = Entry.of(saved)
             for part, layer_data in own.items():
                 yield from Display(panel.viewer).showing(
                     layer_data, entry.layers.setdefault(part, [])
@@ -193,10 +201,13 @@ class StudyFiles(QWidget):
         panel.look_at_result()
         lost = list(dict.fromkeys([*lost, *(str(one.path) for one in self._missing)]))
         said = (
-            f" Not found, or changed: {some_of(lost)}. The results are whole, but a new run needs "
-            "the images."
-        )
-        panel.message.say(f"Opened {path.name!r}." + said * bool(lost), warning=bool(lost))
+            f" Not found: {some_of(lost)}. The results are whole, but a new run needs the images."
+        ) * bool(lost)
+        said += (
+            f" Changed since it was saved: {some_of(changed)}. Check their labels and ticks before "
+            "a new run."
+        ) * bool(changed)
+        panel.message.say(f"Opened {path.name!r}.{said}", warning=bool(said))
         return study
 
 
