@@ -95,3 +95,17 @@ def test_rayleighs_test_keeps_its_level_and_finds_a_direction(count):
 )
 def test_long_names_keep_what_tells_them_apart(names, short):
     assert told_apart(names) == short
+
+
+def test_a_warning_reaches_the_caption_without_its_remedy():
+    cell = disc(radius=20)
+    images = [
+        np.uint8(
+            255 * disc(radius=9)
+            + np.random.default_rng(k).integers(9, 60, cell.shape) * ~disc(radius=9)
+        )
+        for k in range(4)
+    ]
+    caption = wb.figure(wb.atlas(images, cells=[cell.copy() for _ in images])).caption
+    assert "signal is saturated" in caption
+    assert "array" not in caption

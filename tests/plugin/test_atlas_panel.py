@@ -157,10 +157,15 @@ def test_a_renamed_layer_changes_its_row_alone(viewer, panel):
     assert panel.cells.layers.rows[0].use == list(panel.cells.layers.rows[0].choices)[1]
 
 
-def test_plain_layers_with_filaments_stay_fields(viewer, panel, press):
+@pytest.mark.parametrize("labelled", [False, True])
+def test_plain_layers_with_filaments_stay_fields(viewer, panel, press, labelled):
     stripes = 20.0 * disc(radius=25) + 100 * disc(radius=22) * (np.arange(64) % 9 == 0)
-    viewer.layers.selection = [viewer.add_image(stripes, name=f"actin {k}") for k in "ab"]
+    for k in "ab":
+        viewer.add_image(stripes, name=f"actin {k}")
+        if labelled:
+            viewer.add_labels(1 * disc(radius=25), name=f"actin {k} cells")
+    viewer.layers.select_all()
     panel.cells.layers.sync()
-    panel.cells.choices.boxes["filaments"].setCurrentText("actin b")
+    panel.cells.choices.boxes["filaments"].setCurrentText("actin" if labelled else "actin b")
     atlas = press(panel, named(panel, "Where is the signal?"))
     assert (len(atlas.table), atlas.channels) == (2, ("actin", "filaments"))

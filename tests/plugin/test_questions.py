@@ -67,7 +67,8 @@ def test_a_region_gives_numbers_for_each_cell_and_reaches_the_figure(
 ):
     named(panel, "Draw a region").click()
     middle = np.argwhere(atlas.cell).mean(0) + np.divide(atlas.mean.origin, atlas.mean.spacing)
-    viewer.layers["Region"].add_ellipses(np.array([middle, (9, 9)]))
+    region = viewer.layers["Region"]
+    region.add_ellipses(np.array([region.world_to_data(middle * atlas.mean.spacing), (9, 9)]))
     table = ask("Signal and regions").table
     enrichment = table.groupby("channel")["enrichment"].mean()
     assert len(table) == 64

@@ -125,7 +125,7 @@ def test_corrections_and_ticks_outlast_a_move_and_another_field(
     panel.browser.show_of_result(erased)
     panel.run.result(60)
     labels = layer_of(viewer, "Cells")
-    labels.data = np.where(labels.data == erased.cell.label, 0, labels.data)
+    labels.fill(tuple(np.argwhere(labels.data == erased.cell.label)[0]), 0)
     saved(panel, folder.parent / "study.wsbary")  # With the field still open.
 
     moved = folder.parent.rename(folder.parent.with_name("moved"))
@@ -315,3 +315,30 @@ def test_lazy_channels_with_one_middle_plane_stay_apart(tmp_path):
         kept = saving(layer)()
         assert kept.data is None
         np.testing.assert_array_equal(pixels_of(kept), stack[:, channel])
+
+
+def test_a_region_stays_on_the_average_when_that_moves(viewer, panel, folder, press, ask):
+    prepare(panel, folder)
+    first = signal(panel, press)
+    named(panel, "Draw a region").click()
+    viewer.layers["Region"].add_ellipses(np.array([(0, 0), (7, 7)]))
+    in_nucleus = ask("Signal and regions").table.query("channel == 'DNA'")["enrichment"].mean()
+    for cell in first.infos[::4]:
+        panel.cells.tick(cell.cell, False, panel.shelf.current.found_by)
+    panel.go_to("Figure")
+    assert panel.cells.has_unticked(first)
+    assert np.abs(np.subtract(signal(panel, press).mean.origin, first.mean.origin)).max() > 5
+    again = ask("Signal and regions").table.query("channel == 'DNA'")["enrichment"].mean()
+    assert again == pytest.approx(in_nucleus, rel=0.05)
+    assert again > 4
+
+
+def test_the_next_experiment_inherits_no_names_stains_or_pixel_size(panel):
+    cells = panel.cells
+    cells.add_files([EXPERIMENTS])
+    cells.choices.names.setText("a, b, c")
+    cells.choices.boxes["nucleus_channel"].setCurrentText("a")
+    cells.files.sizes.setText("9")
+    cells.files.sources.cellWidget(0, 2).click()
+    cells.add_files([EXPERIMENTS])
+    assert cells.choices.call(cells.atlas_request()).options == {}

@@ -276,7 +276,7 @@ def _shares(
     import pandas as pd
 
     counts = np.bincount(labels[labels >= 0])
-    if plan is None:
+    if plan is None or len(counts) == 1:
         return pd.DataFrame(
             {"class": range(len(counts)), "cells": counts, "share": counts / counts.sum()}
         )

@@ -42,10 +42,11 @@ def finding_cells(
     options: Mapping[str, Any],
     one_only: bool = False,
     keep: Callable[[np.ndarray], Any] = np.asarray,
+    names: Sequence[str] | None = None,
 ) -> Steps[list[FoundCells]]:
     """For each field, all at one diameter. A movie's labels have its frames.
 
-    `keep` gives the form in which labels are held.
+    `keep` gives the form in which labels are held, and `names` what the methods call the channels.
     """
     rest = dict(options)
     settings = FindSettings(**take_options(FindSettings, rest))
@@ -54,13 +55,14 @@ def finding_cells(
         raise InputError(
             f"find_cells takes one field, and these are {len(fields)}. Give each by itself."
         )
-    return in_background(partial(_find, fields, settings, keep))
+    return in_background(partial(_find, fields, settings, keep, names or ()))
 
 
 def _find(
     fields: list[FieldInputs],
     settings: FindSettings,
     keep: Callable[[np.ndarray], Any],
+    names: Sequence[str],
     workers: Workers,
 ) -> Steps[list[FoundCells]]:
     event = Progress("Finding the cells", 0, len(fields))
@@ -75,7 +77,7 @@ def _find(
         nuclei = finder.nuclei(float(settings.diameter))
         return finder.cells(nuclei, float(settings.diameter)), nuclei
 
-    found = []
+    found, called = [], tuple(names) if len(names) == len(naming.own) else naming.own
     for done, views in enumerate(opened):
         frame = views[0].frame
         if len({view.frame.field for view in views}) > 1:
@@ -98,6 +100,6 @@ def _find(
         )
         one.notes = frame.layout.notes + (nothing,) * (not one.total)
         has_nuclei = stacks[1] is not None
-        one.methods = how_found(settings, naming.own, True, has_nuclei, has_nuclei)
+        one.methods = how_found(settings, called, True, has_nuclei, has_nuclei)
         found.append(one)
     return found

@@ -56,7 +56,12 @@ def hull_of(points: np.ndarray) -> tuple[float, float]:
     return hull.volume, hull.area
 
 
-def doubts_about(clouds: np.ndarray, weights: np.ndarray, average: np.ndarray) -> tuple[Note, ...]:
+def doubts_about(
+    clouds: np.ndarray,
+    weights: np.ndarray,
+    average: np.ndarray,
+    remedy: str = "Turn them, with align='axes'.",
+) -> tuple[Note, ...]:
     """Reasons why the `average` of these may look like none of them."""
     notes, clouds = [], clouds[:: -(-len(clouds) // _MOST_FOR_CLASSES)]
     lengths = np.nan_to_num(elongations(np.array([average, *clouds]), weights), nan=np.inf)
@@ -64,7 +69,7 @@ def doubts_about(clouds: np.ndarray, weights: np.ndarray, average: np.ndarray) -
     if len(clouds) > 2 and usual > _LONG and lengths[0] < usual**_KEPT:
         notes.append(
             "The cells are long and lie at all angles, so their average is rounder than they are. "
-            "Turn them, with Alignment or align='axes'."
+            + remedy
         )
     if len(clouds) >= _FEWEST_FOR_CLASSES:
         labels = classes_of(

@@ -55,7 +55,7 @@ class Shares(Result):
             f"{channel} {value:.3g}" + f" in region {region}" * (len(self._outlines) > 1)
             for (region, channel), value in means.items()
         ]
-        return f"The mean signal in the region, as times that of the cell: {', '.join(said)}."
+        return f"The region is this many times as bright as the whole cell: {', '.join(said)}."
 
     @property
     def _average(self) -> Any:

@@ -34,7 +34,7 @@ def counted(averages: Sequence[OfCells], names: Sequence[str], palette: Palette)
     counts = []
     for one, name in zip(averages, names, strict=True):
         frames = {info.frame for info in one.infos} - {None}
-        what = "cells or frames of a cell" if len(frames) > 1 else "cells"
+        what = "(a cell counts once in each of its frames)" if len(frames) > 1 else "cells"
         replicates = _replicates(one)
         counts.append(
             f"{palette.group(name)}: " * bool(name)
@@ -97,6 +97,10 @@ def dots_plot(
         means = [row for row in rows if "low" in row]
         alone = f"mean {means[0]['value']:.3g}" if len(grouping.keys) == len(means) == 1 else ""
         axes.set(ylabel=label, title=title or alone)
+        if name.endswith(("nucleus/cytoplasm", "enrichment")):
+            axes.axhline(1, color="grey", linewidth=0.6, linestyle=":")
+        if grouping.are_shares:
+            axes.set_ylim(0, 100)
         return rows
 
     return Plot(name, f"{about} {grouping.dots_legend}".strip(), draw, optional)

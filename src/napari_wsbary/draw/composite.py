@@ -8,6 +8,7 @@ import numpy as np
 from napari_wsbary.draw.rendering import display_limit
 
 Limits = tuple[float, float]
+_LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
 def tint(colour: str) -> np.ndarray:
@@ -25,7 +26,10 @@ def ramp(colour: str) -> Any:
     if not colour.startswith("#"):
         return colormaps[colour]
     own = tint(colour)
-    stops = [(0.0, (0, 0, 0)), (0.7, own), (1.0, (1 + own) / 2)] if own.min() < 1 else ["k", "w"]
+    pale = (1 + own) / 2
+    # Each stretch gets room by the lightness that it gains, so that no part looks saturated.
+    turn = (own**2.2 @ _LUMINANCE / (pale**2.2 @ _LUMINANCE)) ** (1 / 3)
+    stops = [(0.0, (0, 0, 0)), (turn, own), (1.0, pale)] if 0 < turn < 1 else ["k", "w"]
     return LinearSegmentedColormap.from_list(colour, stops)  # type: ignore[arg-type]
 
 

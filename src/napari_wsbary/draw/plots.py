@@ -15,7 +15,7 @@ from napari_wsbary.draw.sheet import Numbers
 
 _MOST_DOTS, _PETALS = 400, 12
 _MARKERS = "os^DvPX"
-ROSE = "A petal's area is its share of the cells, and the dotted circle is an even spread."
+ROSE = "A petal's area is its share of the cells, and the dotted circle is an even spread (8.3%)."
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def plot_rose(angles: np.ndarray, grouping: Grouping, period: int, axes: Any) ->
         axes.fill(rim.real, rim.imag, fc=fill, ec=key.colour, linewidth=0.7, label=key.name or None)
         reach = max(reach, radii.max())
         rows += [
-            {"shows": "angle (°)", "group": key.name or None, "value": angles[k]}
+            {"shows": "angle (°)", "group": key.name or None, "value": angles[k] % period}
             | {"replicate": grouping.design.replicates[k], "cell": grouping.cells[k].cell.name}
             for k in members
         ]

@@ -82,7 +82,7 @@ def field_layers(field: Field) -> tuple[list[LayerData], np.ndarray]:
         if labels is not None:
             image, own = labels, image_layer(labels, f"{what} · {field.name}", what)[1]
             kept = {name: own[name] for name in (*_PLACEMENT, "name", "metadata")}
-            layers.append((labels.data, kept | {"opacity": 1.0}, "labels"))
+            layers.append((np.array(labels.data), kept | {"opacity": 1.0}, "labels"))
     if field.marked is None:
         return layers, image.grid.corners
     ring = {name: layers[0][1][name] for name in _PLACEMENT} | {

@@ -15,6 +15,7 @@ _CONTROLS = {
     "cells": "cell labels",
     "channel": "Channel",
     "channel_names": "Channel names",
+    "align": "Alignment",
     "align_on": "Align on",
     "bins": "Bins",
     "by": "Split by",
@@ -52,6 +53,7 @@ _PHRASES = {
     ", in the panel or in the result's .pairs": " under Cells",
     "axes= or with the switch in the panel": "axes=, or with the switch under Cells",
     "Choose one with scene=.": "Press Where is the signal?, which finds the cells in each.",
+    " (align='auto')": "",
     "See left_out": "The summary says why",
     "See Classes, or wb.classes": "See Classes, under Explore",
 }

@@ -37,7 +37,9 @@ def stain_names(rows: Sequence[Selected]) -> list[str]:
     rows = as_fields(rows)
     images = [row for row in ticked_inputs(rows) if isinstance(row.source, Raster)]
     if not _may_be_channels(images) or (has_cells(rows) and not is_one_field(rows)):
-        return list(images[0].channels) if images else []
+        return (
+            list(images[0].channels or [_name_of_the_stain(images) or "signal"]) if images else []
+        )
     return [row.name for row in images]
 
 

@@ -31,6 +31,10 @@ BRIGHTEST = 0.1
 _FAINTEST = 0.01
 _FEWEST_IN_A_ROSE = 0.25  # Of the cells.
 _MOST_MERGED, _REAL_CELLS = 6, 4
+_RAYLEIGH = (
+    " R is 1 if all cells share the mean direction, and near 0 if they are evenly spread. P is "
+    "Rayleigh's test of that, over cells."
+)
 _DEFINITIONS = {
     "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in the cytoplasm.",
     "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
@@ -197,7 +201,7 @@ def _roses(parts: Sequence[Any], grouping: Grouping, look: Look) -> Iterator[Plo
         angles = [_directions(one._numbers, column) for one in parts]
         if max(np.isfinite(own).mean() for own in angles) > _FEWEST_IN_A_ROSE:
             period = 360 if "direction" in column else 180
-            test = " P is Rayleigh's test of an even spread, over cells." * (len(parts) == 1)
+            test = _RAYLEIGH * (len(parts) == 1)
             draw = partial(_plot_rose, np.concatenate(angles), grouping, period, name)
             is_of_a_signal = column not in ("nucleus direction", "orientation")
             usual = column.endswith(" angle") or (
@@ -221,7 +225,13 @@ def _plot_rose(
 ) -> Numbers:
     rows = plot_rose(angles, grouping, period, axes)
     if len(grouping.keys) == 1:
-        rows.append({"shows": "Rayleigh's test", "p": (p := rayleigh_p(angles * 360 / period))})
-        name += f"\n{p_text(p)}"
+        turns = angles * 360 / period
+        arrow, p = np.nanmean(np.exp(1j * np.radians(turns))), rayleigh_p(turns)
+        mean = np.degrees(np.angle(arrow)) % 360 * period / 360
+        rows += [
+            {"shows": "mean angle (°)", "value": mean},
+            {"shows": "R", "value": abs(arrow), "p": p},
+        ]
+        name += f"\nmean {mean:.0f}°, R = {abs(arrow):.2f}, {p_text(p)}"
     axes.set_title(name)
     return rows

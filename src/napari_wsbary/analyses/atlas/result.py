@@ -248,7 +248,8 @@ class Atlas(OfCells, Result):
 
     @property
     def _doubts(self) -> tuple[Note, ...]:
-        return doubts_about(self._clouds, self._traits.weights, self._template.cloud)
+        remedy = "Let them be turned, unless you ask about directions in the image."
+        return doubts_about(self._clouds, self._traits.weights, self._template.cloud, remedy)
 
     def _portrait(self, index: int) -> Panel:
         """A real cell as it was turned, with all its stains. With none, it is its mask."""

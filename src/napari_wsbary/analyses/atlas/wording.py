@@ -1,5 +1,6 @@
 """What an atlas says of itself: in its summary, its notes and a paper's methods."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.reading.fields import channel_named
 
+_MOST_DOUBTS = 4
 _TURNED = {
     "axes": "turned to lay their long axis along x, with the longer tail to the right",
     "rigid": "turned to fit the template",
@@ -39,7 +41,8 @@ def counts_of(*parts: Any) -> str:
         reason for _, reason, _ in dict.fromkeys(one for part in parts for one in part._left_out)
     )
     lost = ", ".join(
-        f"{count} {reason.removeprefix('left out ')}" for reason, count in reasons.items()
+        f"{count} {reason.replace('left out on request', 'by choice')}"
+        for reason, count in reasons.items()
     )
     cut = sum(info.cut_by_border for part in parts for info in part.infos)
     trimmed = sum(int(part._trimmed.sum()) for part in parts)
@@ -52,7 +55,14 @@ def counts_of(*parts: Any) -> str:
 
 def footnote_of(parts: Sequence[Any]) -> str:
     turns = dict.fromkeys(note for part in parts for note in direction_notes(part.settings))
-    return " ".join([counts_of(*parts), *turns]).strip()
+    doubts = dict.fromkeys(_for_a_reader(note) for part in parts for note in part.warnings)
+    return " ".join([counts_of(*parts), *turns, *list(doubts)[:_MOST_DOUBTS]]).strip()
+
+
+def _for_a_reader(warning: str) -> str:
+    """Without the names of the cells, and without the remedy."""
+    text = re.sub(r"(?<= inputs) \(['\"].*?\)(?=:)", "", warning)
+    return re.split(r"(?<=\.) (?=[A-Z])", text)[0]
 
 
 def atlas_methods(parts: Sequence[Any]) -> str:

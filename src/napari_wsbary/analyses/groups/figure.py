@@ -16,6 +16,7 @@ from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
 from napari_wsbary.analyses.sheets import RADIUS, counted, dots_plot, measure_name, with_unit
 from napari_wsbary.analyses.split import pictures_of_parts
 from napari_wsbary.core.frozen import FrozenMap
+from napari_wsbary.core.notes import several
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Picture
@@ -145,6 +146,7 @@ def sheet_of(tested: Any, look: Look) -> Sheet:
         "Experiments' own maps are those with the least p.": len(own_maps) < len(vague),
     }
     counts = f"{counted_by(plan, average, palette)} {how_tested(plan, tested._table['test'])}"
+    counts += f" In all, {several(tested._table['measure'].nunique(), 'measure')} had a test."
     units = "replicates" if plan.by_replicate else "cells"
     said = [f"Tested over {units}; p-values are adjusted.", *filter(cuts.get, cuts)]
     others = ", ".join(map(palette.group, tested.groups))
@@ -255,7 +257,15 @@ def _number_plot(tested: Any, measure: str, grouping: Grouping, palette: Palette
         return Plot(name, f"Directions of the cells. {ROSE}", draw)
     label = f"{name} (°)" if period else with_unit(name, tested.result._average.unit, ndim)
     trend = f"trend: {p_text(p_values[TREND])}" if tested._plan.doses else ""
-    return dots_plot(name, label, values, grouping, p_values, trend, RADIUS * (measure == "size"))
+    return dots_plot(
+        name,
+        label,
+        values,
+        grouping,
+        p_values,
+        trend,
+        RADIUS if measure == "size" else "Measures of the single cells.",
+    )
 
 
 def _plot_outlines(tested: Any, grouping: Grouping, axes: Any) -> Numbers:

@@ -158,6 +158,7 @@ def doubts_about_units(
 ) -> tuple[Note, ...]:
     """Where the units of a test are not as independent as it takes them to be."""
     lone: dict[str, list[str]] = {}
+    are_apart = len({info.cell.field for info in infos}) > 1
     for name in design.group_names:
         members = design.members(name)
         cells, wells = [infos[k].cell for k in members], {design.replicates[k] for k in members}
@@ -165,7 +166,10 @@ def doubts_about_units(
         if len(fields) == 1 and len(frames) > 1:
             lone.setdefault("the frames of one movie", []).append(name)
         elif len(fields) == 1 and cells[0].label is not None and len(wells) == 1:
-            lone.setdefault("one field of one well", []).append(name)
+            what = (
+                "one field of one well" if are_apart else "a part of one file, with no replicates"
+            )
+            lone.setdefault(what, []).append(name)
         elif len(wells) == 1 and None not in wells:
             lone.setdefault("one well", []).append(name)
         elif len(frames) > 1 and not by_replicate:

@@ -27,6 +27,7 @@ from napari_wsbary.plugin.widgets.atlas_view import AtlasChoices
 from napari_wsbary.plugin.widgets.files_view import FilesView
 from napari_wsbary.plugin.widgets.gallery import Gallery
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
+from napari_wsbary.reading.selection_calls import tickable_cells
 from napari_wsbary.reading.selection_fields import Stains
 from napari_wsbary.reading.settings import ReadSettings
 
@@ -44,7 +45,7 @@ class CellsStep(Step):
         """With what gave each its number. Under other labels, that number is another cell's."""
         self._gallery_found_by: tuple[Any, ...] = ()
         self._in_gallery: Any = None
-        self._next_field = 0
+        self._next_field, self._has_layers = 0, False
         self.layers = InputsView(
             self.viewer, lambda: take_options(ReadSettings, panel.average.settings())
         )
@@ -83,6 +84,7 @@ class CellsStep(Step):
             self.choices.changed,
         ):
             signal.connect(self._on_change)
+        self.files.emptied.connect(self.choices.forget_the_images)
         self.gallery.ticked.connect(self._on_gallery_tick)
         for view in self.files, self.gallery:
             view.asked.connect(panel.browser.show_among_inputs)
@@ -144,6 +146,10 @@ class CellsStep(Step):
         self.gallery.show_ticks(self.unticked)
         self.changed.emit()
 
+    def has_unticked(self, result: Any) -> bool:
+        cells = result._average if self.unticked else None
+        return bool(cells and self.unticked.keys() & set(tickable_cells(cells.infos)))
+
     def find_cells(self) -> Run:
         search = self.source.search(Stains(*self.choices.stains()[:2]))
         diameter = {"diameter": search.diameter} if search.diameter else {}
@@ -161,7 +167,13 @@ class CellsStep(Step):
             return found
 
         return self.panel.run_steps(
-            finding_cells(search.images, options, keep=search.keep), deliver
+            finding_cells(
+                search.images,
+                options,
+                keep=search.keep,
+                names=self.choices.values().get("channel_names"),
+            ),
+            deliver,
         )
 
     def show_cells(self) -> Run:
@@ -240,6 +252,9 @@ class CellsStep(Step):
         self.show_button.setText("Show the cells")
 
     def _on_change(self, *_: Any) -> None:
+        had_layers, self._has_layers = self._has_layers, bool(self.viewer.layers)
+        if had_layers and not self._has_layers and self.source is self.layers:
+            self.choices.forget_the_images()
         for view in self.layers, self.files:
             view.setVisible(view is self.source)
         self.choices.follow(self.source.stain_names())

@@ -25,6 +25,7 @@ from napari_wsbary.plugin.widgets.keys_table import KeysTable
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel
 
+_STALE = "This result still has cells that you have unticked. Run it again."
 _FORMATS = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 _AUTOMATIC = 49  # One below the narrowest, where the spin box shows its word.
 
@@ -128,6 +129,7 @@ class FigureStep(Step):
         elif self.isVisible():
             self.keys.fill(self._keys(self.shelf.current.result))
             self.preview.draw(partial(figure, self._study()))
+            self.needs.say(_STALE * self.panel.cells.has_unticked(self.shelf.current.result), True)
 
     def _keys(self, result: Any) -> list[tuple[str, str, Key]]:
         palette, cells = self.chosen_palette(), result._average

@@ -86,6 +86,8 @@ class Outcome(QWidget):
 
     def _on_tick(self, cell: CellId, used: bool) -> None:
         self._panel.cells.tick(cell, used, self._entry.found_by)
+        if not self._panel.average.live.isChecked():
+            self._panel.message.say("Run it again to apply your ticks.")
 
     def _copy(self) -> None:
         with self._panel.reporting():

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from qtpy.QtWidgets import QComboBox, QListWidget, QWidget
 
 from napari_wsbary.analyses.atlas.result import Atlas
@@ -96,6 +97,7 @@ class Measuring(Question):
         self.boxes["Region"] = self.region.box
         self.region.layout().addWidget(draw)
         self.layout().addWidget(self.region)
+        panel.shelf.changed.connect(self._follow_the_average)
 
     def lacks(self, found: Any) -> str:
         return super().lacks(found) or "This atlas has no images or spots." * (not found.channels)
@@ -111,11 +113,24 @@ class Measuring(Question):
         under = self.panel.shelf.current.layers[OWN][0]
         place = {
             "scale": under.scale[-2:],
+            "translate": _middle(self.panel.shelf.current.result),
             "units": under.units[-2:],
             "metadata": {OURS_KEY: REGION},
         }
         style = {"face_color": "transparent", "edge_color": "orange", "edge_width": 0.4}
         self.panel.viewer.add_shapes(name="Region", ndim=2, **place, **style).mode = "add_polygon"
+
+    def _follow_the_average(self) -> None:
+        """With other cells, the average lies elsewhere in the viewer. Its regions go with it."""
+        entry = self.panel.shelf.current
+        if entry is None or not isinstance(entry.result, self.takes):
+            return
+        under = entry.layers[OWN][0]
+        for layer in self.panel.viewer.layers:
+            if layer.metadata.get(OURS_KEY) == REGION:
+                if layer.units != under.units[-2:]:
+                    layer.scale, layer.units = under.scale[-2:], under.units[-2:]
+                layer.translate = _middle(entry.result)
 
 
 class Sorting(Question):
@@ -294,3 +309,9 @@ def _is_region(layer: Any) -> bool:
 def _is_shape(layer: Any) -> bool:
     found = layer.metadata.get(RESULT_KEY)
     return bool(layer_kind(layer)) and (found is None or isinstance(found, Barycenter))
+
+
+def _middle(found: Any) -> np.ndarray:
+    """Of the average cell, from above."""
+    inside = np.argwhere(np.isfinite(found.mean.data[0]))
+    return np.asarray(found.mean.grid.to_world(inside).mean(axis=0)[-2:])

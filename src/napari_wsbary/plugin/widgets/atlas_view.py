@@ -76,6 +76,12 @@ class AtlasChoices(QObject):
         for name, box in self.boxes.items():
             controls.refill(box, {None: _BOXES[name][1]} | captions, self._wanted.get(name))
 
+    def forget_the_images(self) -> None:
+        """Another experiment's channels may have the same numbers, and other stains."""
+        self._wanted, self._typed = {}, {}
+        self.names.clear()
+        self.finding.set_values({})
+
     def stains(self) -> Stains:
         places = {name: box.currentIndex() for name, box in self.boxes.items()}
         return Stains(**{name: place - 1 for name, place in places.items() if place > 0})

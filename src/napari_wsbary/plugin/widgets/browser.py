@@ -13,7 +13,6 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import Steps, Workers, in_background
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.plugin.entries import Entry
 from napari_wsbary.plugin.field_view import Correct, FieldView, field_layers
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
@@ -52,7 +51,7 @@ class Browser(QWidget):
             recipe = self._recipe(entry)
         except InputError as error:
             recipe = error
-        palette = Palette(entry.channels if entry else {})
+        palette = self._panel.figure.chosen_palette()
 
         def steps(workers: Workers) -> Steps[tuple[list[LayerData], np.ndarray, bool]]:
             try:

@@ -33,6 +33,7 @@ _HINT = "Add images, their labels, or a table that lists them. You can also drop
 
 class FilesView(QWidget):
     changed = Signal()
+    emptied = Signal()
     asked = Signal(object)
     """The user wants to see this field."""
 
@@ -266,6 +267,10 @@ class FilesView(QWidget):
 
     def _remove(self, place: int) -> None:
         del self.inputs.given[place]
+        if not self.inputs.given:  # The next files may be of another experiment.
+            self._show_reading({})
+            self.channels.wanted = [None, None]
+            self.emptied.emit()
         self._list_sources()
         self.sync()
 

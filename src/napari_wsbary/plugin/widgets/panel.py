@@ -27,7 +27,8 @@ from napari_wsbary.solve.warm_up import warm_up_all
 class AveragePanel(TaskWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
-        self.shelf, self.browser, self.study = Shelf(self), Browser(self), StudyFiles(self)
+        self.shelf = Shelf(self)
+        self.browser, self.study = Browser(self), StudyFiles(self)
         self.cells = CellsStep(self)
         self.average, self.figure = AverageStep(self), FigureStep(self)
         self.explore, self.compare = ExploreStep(self), CompareStep(self)

@@ -61,6 +61,7 @@ class StudyFiles(QWidget):
             ),
             into=self,
         )
+        panel.shelf.changed.connect(self._on_shelf)
 
     def save(self, path: Path) -> None:
         self._panel.begin(partial(self._start_saving, path))
@@ -79,6 +80,10 @@ class StudyFiles(QWidget):
             self._panel.begin(lambda: self._panel.run_steps(steps, lambda found: found))
             if self._panel.run is not None:
                 self._panel.run.add_done_callback(partial(self._go_on, path))
+
+    def _on_shelf(self) -> None:
+        if not self._panel.shelf.entries:  # What comes next should not be saved over it.
+            self._name = "study"
 
     def _ask_save(self) -> None:
         with self._panel.reporting():
@@ -111,7 +116,8 @@ class StudyFiles(QWidget):
         )
         given = [own for one in panel.cells.files.inputs.given for own in one.paths]
         given += [one.id.path for one in panel.cells.files.inputs.listing.fields if one.id.path]
-        given += [own for own in self._origins if not os.path.exists(own)]
+        if given and not panel.cells.files.inputs.listing.fields:  # They were not found.
+            given += self._origins
         labels = dict(panel.cells.files.inputs.own)
         others = [
             layer.name
