@@ -134,12 +134,17 @@ def test_a_file_can_name_no_other_class(tmp_path, kind):
         wb.load(tmp_path / "a.wsbary")
 
 
-FORMAT_2 = Path(__file__).with_name("format_2")
+FORMAT_2, FORMAT_3 = (Path(__file__).with_name(f"format_{k}") for k in (2, 3))
+SINCE_3 = "Study", "Shares"
 
 
 @pytest.mark.parametrize(
     "kind",
-    [name for name in wb.__all__ if name[0].isupper() and hasattr(getattr(wb, name), "summary")],
+    [
+        name
+        for name in wb.__all__
+        if name[0].isupper() and hasattr(getattr(wb, name), "summary") and name not in SINCE_3
+    ],
 )
 def test_a_file_of_format_2_opens_for_each_kind_of_result(kind):
     path = FORMAT_2 / f"{kind.lower().replace('barycenter', 'average')}.wsbary"
@@ -167,3 +172,14 @@ def test_a_file_of_format_2_keeps_its_wells_and_how_its_files_were_joined():
         ["B03", "drug", "5"],
     ]
     assert loaded.infos[0].cell.field.joining.axes == "C"
+
+
+def test_a_study_of_format_3_opens_with_its_findings_and_its_figure():
+    study = wb.load(FORMAT_3 / "study.wsbary")
+    assert list(map(type, study.results.values())) == [wb.Atlas, wb.Shares, wb.GroupComparison]
+    for name, found in ("study", study), ("shares", study.results["simulated: Signal and regions"]):
+        table = pd.read_csv(FORMAT_3 / f"{name}.csv").select_dtypes("number").dropna(axis=1)
+        np.testing.assert_allclose(found.table[list(table)].astype(float), table, atol=1e-9)
+    figure = wb.figure(study)
+    assert (figure.panels["Merge"], figure.panels["YAP"]) == (False, True)
+    assert "drug: n = " in figure.caption

@@ -3,6 +3,7 @@
 import re
 import shutil
 import warnings
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -342,3 +343,24 @@ def test_the_next_experiment_inherits_no_names_stains_or_pixel_size(panel):
     cells.files.sources.cellWidget(0, 2).click()
     cells.add_files([EXPERIMENTS])
     assert cells.choices.call(cells.atlas_request()).options == {}
+
+
+def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, reopen):
+    later = reopen(Path(__file__).parents[1] / "formats/format_3/study.wsbary")
+    assert later.message.text() == "Opened 'study.wsbary'."
+    assert later.compare.question.state() == {
+        "Control": "control",
+        "Test over": "Cells",
+        "Measures": ["protein nucleus/cytoplasm"],
+    }
+    assert (later.figure.subject.currentText(), later.figure.millimetres.value()) == (
+        "Compare",
+        100,
+    )
+    assert later.explore.question.region.chosen is viewer.layers["Region"]
+    files, before = later.cells.files.inputs, later.shelf.current.result
+    assert list(map(files.status, files.listing.fields)) == ["corrected", "found"]
+    after = signal(later, press)
+    assert (len(after.names), after.channels, after.unit) == (14, ("DNA", "protein"), "µm")
+    columns = ["name", "group", "area"]
+    assert after.table[columns].to_numpy().tolist() == before.table[columns].to_numpy().tolist()

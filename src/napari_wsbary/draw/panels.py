@@ -127,7 +127,8 @@ def _draw_view(
     height, width = window.sizes[shown]
     extent = -across / 2, (flat.shape[1] - 0.5) * across, (flat.shape[0] - 0.5) * down, -down / 2
     pixels = flat if limits else np.nan_to_num(flat)
-    image = axes.imshow(pixels, extent=extent, interpolation="antialiased", **limits)
+    smoothing = "antialiased" if limits else "bicubic"  # Only values are shown pixel by pixel.
+    image = axes.imshow(pixels, extent=extent, interpolation=smoothing, **limits)
     places = np.arange(flat.shape[1]) * across, np.arange(flat.shape[0]) * down
     for outline, style in (panel.outline, "-"), (panel.nucleus, "--"):
         edge = None if outline is None else _flattened(outline, view, "outline", panel.through)

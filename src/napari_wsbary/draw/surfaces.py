@@ -18,7 +18,7 @@ from napari_wsbary.draw.sheet import Panel, Strip
 LEVEL = 0.5
 """A surface's picture has this value on it, and more inside."""
 _ABOVE = np.radians(35)
-_PIXELS, _STEPS = 360, 72
+_PIXELS, _STEPS = 480, 72
 _LIGHT = np.array([-0.75, -0.5, -0.43])  # Along the view, down, and across.
 _GLASS, _SOLID = 0.12, 0.8
 
