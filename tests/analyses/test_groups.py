@@ -88,7 +88,7 @@ def test_enough_replicates_locate_a_change_and_a_missing_well_is_named(atlas):
     )
     tested = wb.compare_groups(both, replicates=np.arange(1, 2 * COUNT) % COUNT)
     assert set(tested.table["n"]) == {COUNT - 1}
-    assert any("'0' lack" in note for note in tested.notes)
+    assert any("a well is missing in '0'" in note for note in tested.notes)
     assert tested.significant("nuclear", "p")[atlas.nucleus].mean() > 0.9
 
 

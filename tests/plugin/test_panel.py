@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import napari_wsbary as wb
 import real_data
+from napari_wsbary.plugin.widgets.doors import Door
 from simulated import camera, centre, disc, one, radius
 
 
@@ -246,7 +247,8 @@ def test_another_entry_of_the_menu_turns_the_one_panel_and_keeps_its_run(
         "Variation",
     )
     assert len(panel.run.result(120).names) == 3
-    assert len(viewer.window.dock_widgets) == 1
+    qtbot.wait(50)
+    assert sum(door.isVisible() for door in panel.window().findChildren(Door)) == 1
 
 
 def test_the_result_pictures_and_marks_an_odd_cell(viewer, panel, press):

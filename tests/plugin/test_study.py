@@ -210,7 +210,7 @@ def test_a_result_overlays_a_layer_with_a_channel_axis(viewer, panel, press):
     shown = viewer.layers[-1]
     middle = shown.data_to_world(np.argwhere(shown.data > shown.data.max() / 2).mean(axis=0))
     np.testing.assert_allclose(middle[-2:], layer.data_to_world((0, 12, 30))[-2:], atol=0.2)
-    assert viewer.layers.extent.units is not None
+    assert shown.units[-2:] == layer.units[-2:]
 
 
 @pytest.mark.parametrize(
