@@ -16,9 +16,7 @@ if __name__ == "__main__":
         cells += subcellular.process_image(image, SIGNALS, cell, nucleus, ds_target_size=1000)
         shares.append(layers[2:].sum(axis=(1, 2)) / cell.sum())
     anchor = subcellular.find_centroid(subcellular.gw_pairwise_parallel(cells, num_processes=2))
-    mapped = subcellular.map_to_anchor_cell(
-        cells, SIGNALS, anchor, fused_channel="inside", num_processes=2
-    )
+    mapped = subcellular.map_to_anchor_cell(cells, SIGNALS, anchor, fused_channel="inside")
     # Each of its maps sums to 1. Ours are in the signal's own unit.
     maps = np.einsum("cik,ic->ck", mapped, shares) * mapped.shape[2] / len(cells)
     np.savez(sys.argv[2], maps=maps, seconds=time.perf_counter() - start)
