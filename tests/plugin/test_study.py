@@ -3,6 +3,7 @@
 import re
 import shutil
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import dask.array as da
@@ -16,6 +17,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
+from napari_wsbary.formats.archive import write_result
 from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.plugin.saved_layers import pixels_of, saving
@@ -23,6 +25,7 @@ from napari_wsbary.reading.layers import PATH_KEY
 from simulated import disc
 
 EXPERIMENTS = SAMPLE_FOLDER / "simulated_experiments"
+FORMAT_3 = Path(__file__).parents[1] / "formats/format_3/study.wsbary"
 
 
 @pytest.fixture
@@ -346,7 +349,7 @@ def test_the_next_experiment_inherits_no_names_stains_or_pixel_size(panel):
 
 
 def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, reopen):
-    later = reopen(Path(__file__).parents[1] / "formats/format_3/study.wsbary")
+    later = reopen(FORMAT_3)
     assert later.message.text() == "Opened 'study.wsbary'."
     assert later.compare.question.state() == {
         "Control": "control",
@@ -364,3 +367,16 @@ def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, re
     assert (len(after.names), after.channels, after.unit) == (14, ("DNA", "protein"), "µm")
     columns = ["name", "group", "area"]
     assert after.table[columns].to_numpy().tolist() == before.table[columns].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("step", "setting"), [("Cells", "atlas"), ("Compare", "controls"), ("Figure", "groups")]
+)
+def test_a_study_that_lacks_a_setting_is_called_damaged(panel, qtbot, tmp_path, step, setting):
+    study = wb.load(FORMAT_3)
+    state = {name: value for name, value in study._steps[step].items() if name != setting}
+    edited = replace(study, _steps={**study._steps, step: state}, _origins=())
+    write_result(tmp_path / "edited.wsbary", edited)
+    panel.study.open(tmp_path / "edited.wsbary")
+    qtbot.waitUntil(lambda: not panel.is_busy and bool(panel.message.text()), timeout=60_000)
+    assert re.search(f"edited.wsbary' is damaged.*{setting}", panel.message.text())

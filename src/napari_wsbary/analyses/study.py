@@ -131,5 +131,7 @@ class Study(Result):
     def _check(self) -> None:
         for result in self.results.values():
             result._check()
+        if lacking := {"of", "groups", "ticks", "width"} - set(self._steps["Figure"]):
+            raise ValueError(f"its figure has no {min(lacking)!r}")
         if self._chosen is not None:
             _ = self._shown

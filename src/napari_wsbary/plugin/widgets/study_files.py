@@ -201,7 +201,13 @@ class StudyFiles(QWidget):
         if study._chosen is not None:
             panel.shelf.choose(entries[study._chosen])
         for step in panel.steps:
-            step.restore(study._steps[step.title])
+            try:
+                step.restore(study._steps[step.title])
+            except (KeyError, TypeError) as error:
+                raise InputError(
+                    f"{path.name!r} is damaged in the settings of the step {step.title} ({error}). "
+                    "Its results are shown. Copy it again, or set the controls anew."
+                ) from error
         self._labels_saved = dict(panel.cells.files.inputs.own)
         panel.go_to("Cells" if study._chosen is None else "Average")
         panel.look_at_result()
