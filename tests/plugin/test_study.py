@@ -12,12 +12,14 @@ import pandas as pd
 import pytest
 import tifffile
 from clicking import choose, layer_of, named
+from matplotlib.colors import to_hex
 from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
 from napari_wsbary.formats.archive import write_result
+from napari_wsbary.plugin.display import camera_of
 from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.plugin.saved_layers import pixels_of, saving
@@ -360,6 +362,7 @@ def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, re
         "Compare",
         100,
     )
+    assert not later.average.is_stale(later.shelf.current)
     assert later.explore.question.region.chosen is viewer.layers["Region"]
     files, before = later.cells.files.inputs, later.shelf.current.result
     assert list(map(files.status, files.listing.fields)) == ["corrected", "found"]
@@ -370,7 +373,7 @@ def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, re
 
 
 @pytest.mark.parametrize(
-    ("step", "setting"), [("Cells", "atlas"), ("Compare", "controls"), ("Figure", "groups")]
+    ("step", "setting"), [("Cells", "atlas"), ("Compare", "controls"), ("Figure", "ticks")]
 )
 def test_a_study_that_lacks_a_setting_is_called_damaged(panel, qtbot, tmp_path, step, setting):
     study = wb.load(FORMAT_3)
@@ -380,3 +383,103 @@ def test_a_study_that_lacks_a_setting_is_called_damaged(panel, qtbot, tmp_path, 
     panel.study.open(tmp_path / "edited.wsbary")
     qtbot.waitUntil(lambda: not panel.is_busy and bool(panel.message.text()), timeout=60_000)
     assert re.search(f"edited.wsbary' is damaged.*{setting}", panel.message.text())
+
+
+def test_a_group_keeps_its_name_and_colour_in_its_own_experiment_only(
+    panel, folder, press, ask, reopen, tmp_path
+):
+    prepare(panel, folder)
+    signal(panel, press)
+    panel.figure.keys.edited.emit("group", "control", "DMSO", "#0072b2")
+    signal(panel, press)
+    ask("Compare", Control="treated")
+    panel.figure.choose("Compare")
+    study = saved(panel, tmp_path / "study.wsbary")
+    axes = wb.figure(wb.load(study), panels="protein nucleus/cytoplasm").axes[0]
+    names = [label.get_text().split()[0] for label in axes.get_xticklabels()]
+    dots = [to_hex(one.get_facecolor()[0]) for one in axes.collections if hasattr(one, "cells")]
+    assert (names, dots) == (["treated", "DMSO"], ["#d55e00", "#0072b2"])
+
+    later = reopen(study)
+    assert later.figure.chosen_palette().group("control") == "DMSO"
+    later.cells.files.inputs.given.clear()
+    prepare(later, shutil.copytree(EXPERIMENTS, tmp_path / "another plate"))
+    assert not later.average.is_stale(later.shelf.current)
+    signal(later, press)
+    assert later.figure.chosen_palette().group("control") == "control"
+    assert "DMSO" not in wb.methods(wb.load(saved(later, tmp_path / "both.wsbary")))
+
+
+def test_the_figure_says_when_its_result_is_out_of_date(
+    viewer, panel, folder, press, reopen, qtbot
+):
+    spare = shutil.move(max(folder.iterdir()), folder.parents[1])
+    prepare(panel, folder)
+    press(panel, named(panel, "Find cells"))
+    signal(panel, press)
+    saved(panel, folder.parent / "study.wsbary")
+    moved = folder.parent.rename(folder.parent.with_name("moved"))
+    later = reopen(moved / "study.wsbary")
+    files, entry = later.cells.files, later.shelf.current
+    field, finding = files.inputs.listing.fields[0], later.cells.choices.finding
+    for change, undo in (
+        (lambda: files.tick(field.id.key, False), lambda: files.tick(field.id.key, True)),
+        (lambda: files.sizes.setText("0.65"), lambda: files.sizes.setText("")),
+        (lambda: finding.set_values({"diameter": 9}), lambda: finding.set_values({})),
+    ):
+        verdicts = []
+        for step in change, undo:
+            step()
+            files.sync()
+            verdicts.append(later.average.is_stale(entry))
+        assert verdicts == [True, False]
+    shutil.move(spare, moved / "images")
+    press(later, named(later, "Find cells"))
+    later.show()
+    later.go_to("Figure")
+    qtbot.waitUntil(lambda: "Run it again" in later.figure.needs.text())
+    signal(later, press)
+    assert not later.average.is_stale(later.shelf.current)
+    files.correct(field, np.ones((3, 3), int), None)
+    assert later.average.is_stale(later.shelf.current)
+
+
+def test_a_result_comes_into_view_after_a_new_pixel_size_and_when_it_is_chosen(
+    viewer, panel, folder, press
+):
+    def is_in_view():
+        low, high = panel.shelf.current.layers[""][0].extent.world[:, -2:]
+        centre = camera_of(viewer).center[-2:]
+        return bool(((low < centre) & (centre < high)).all())
+
+    prepare(panel, folder)
+    signal(panel, press)
+    camera_of(viewer).center = (9000, 9000)
+    panel.cells.files.sizes.setText("0.1")
+    signal(panel, press)
+    assert is_in_view()
+    camera_of(viewer).center = (9000, 9000)
+    panel.shelf.box.activated.emit(0)
+    assert is_in_view()
+
+
+def test_a_study_in_3d_reopens_at_a_slice_through_its_result(
+    viewer, panel, press, reopen, tmp_path
+):
+    deep = np.zeros((60, 16, 16), np.uint8)
+    deep[2:10, 4:12, 4:12] = 1
+    for data in deep, np.roll(deep, 1, axis=0):
+        viewer.add_labels(data)
+    viewer.layers.select_all()
+    depths = press(panel).points[:, 0]
+    assert not panel.average.is_stale(panel.shelf.current)
+    later = reopen(saved(panel, tmp_path / "study.wsbary"))
+    assert depths.min() < viewer.dims.point[0] < depths.max()
+    assert not later.average.is_stale(later.shelf.current)
+
+
+def test_the_numbers_have_the_p_value_of_a_map(panel, folder, press):
+    prepare(panel, folder)
+    tested = wb.compare_groups(signal(panel, press), measures=["protein map"])
+    numbers = wb.figure(tested, panels="protein, change").table
+    assert numbers["p"].dropna().tolist() == tested.table["p_adjusted"].tolist()

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
@@ -49,6 +50,17 @@ class SavedResult:
     """By the question that each answers."""
     left_out: Mapping[str, CellId] = field(default_factory=FrozenMap)
     found_by: tuple[Any, ...] = ()
+    groups: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
+    """As in `Palette`."""
+    basis: Mapping[str, str] = field(default_factory=FrozenMap)
+    """As in `Entry`."""
+
+    @property
+    def palette(self) -> Palette:
+        """With a colour for each group, so that it has the same whichever is the control."""
+        names = control_first(cells._design) if (cells := self.result._average) else []
+        keys = Palette(groups=self.groups).of_groups(names)
+        return Palette(self.channels, dict(zip(names, keys, strict=True)))
 
 
 @saved
@@ -106,7 +118,7 @@ class Study(Result):
         own = entry.showing if self._shown is entry.result else {}
         asked = {name: value for name, value in options.items() if value != getattr(Look, name)}
         look = self._shown._look(**{k: own[k] for k in ("smoothing", "solid") if k in own} | asked)
-        return replace(look, palette=Palette(entry.channels, self._steps["Figure"]["groups"]))
+        return replace(look, palette=entry.palette)
 
     def _pictures(self, look: Look) -> Sequence[Picture | Marks]:
         return list(self._shown._pictures(look))
@@ -131,7 +143,7 @@ class Study(Result):
     def _check(self) -> None:
         for result in self.results.values():
             result._check()
-        if lacking := {"of", "groups", "ticks", "width"} - set(self._steps["Figure"]):
+        if lacking := {"of", "ticks", "width"} - set(self._steps["Figure"]):
             raise ValueError(f"its figure has no {min(lacking)!r}")
         if self._chosen is not None:
             _ = self._shown

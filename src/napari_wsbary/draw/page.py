@@ -120,7 +120,7 @@ class Page:
         elif strip.style == "colour" and strip.keys:
             shown = {key.name: _swatch(key.colour) for key in strip.keys}
             top = self._legend(shown, left, top, span)
-        return numbers, top
+        return [*numbers, *strip.tests], top
 
     def _shared_legend(self, drawn: Sequence[Any]) -> None:
         """One for all plots, where it covers no curve."""

@@ -39,7 +39,8 @@ class PaperFigure(Figure):
         """The numbers behind each panel."""
         import pandas as pd
 
-        return pd.DataFrame(self._numbers, columns=_COLUMNS).dropna(axis=1, how="all")
+        table = pd.DataFrame(self._numbers, columns=_COLUMNS)
+        return table.dropna(axis=1, how="all") if self._numbers else table
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         options.setdefault("dpi", 300)

@@ -61,7 +61,8 @@ def plot_dots(
     for place, (name, key) in enumerate(grouping.keys.items()):
         members = design.members(name)
         members = members[np.isfinite(values[members])]
-        some = rng.permutation(members)[: 0 if grouping.are_shares else _MOST_DOTS]
+        some = _with_the_extremes(rng.permutation(members), values)
+        some = some[:0] if grouping.are_shares else some
         x, cells = place + rng.uniform(-0.3, 0.1, len(some)), [grouping.cells[k] for k in some]
         cell_dots(
             axes, x, values[some], cells, s=3 if len(some) > 50 else 7, c=key.colour, alpha=0.45
@@ -98,6 +99,15 @@ def plot_dots(
         rows += [row | {"group": key.name or None} for row in own]
     _name_the_groups(axes, grouping.keys, p_values)
     return rows
+
+
+def _with_the_extremes(shuffled: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """As many cells as are drawn. Without its lowest and highest, a group would look narrower."""
+    own = values[shuffled]
+    if len(own) <= _MOST_DOTS:
+        return shuffled
+    places = dict.fromkeys([int(own.argmin()), int(own.argmax()), *range(_MOST_DOTS)])
+    return shuffled[list(places)[:_MOST_DOTS]]
 
 
 def _half_interval(units: np.ndarray) -> float:

@@ -57,6 +57,8 @@ class Strip:
     """Whether it keeps to the row of the strip before it."""
     optional: bool = False
     """Whether it is drawn only on request."""
+    tests: Sequence[dict[str, Any]] = ()
+    """The rows of the p-values in its titles."""
 
 
 @dataclass(frozen=True)

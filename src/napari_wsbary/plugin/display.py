@@ -63,15 +63,15 @@ class Display:
                 dims.set_point(axis, middle)
 
     def look_at(self, points: np.ndarray) -> None:
-        """Bring a result into view if it is a speck in its field, as one cell of many is."""
+        """Bring a result into view, and close up if it is a speck, as one cell of many is."""
         camera = camera_of(self._viewer)
         ndim = points.shape[1]
         field = self._viewer.layers.extent.world[:, list(self._viewer.dims.order[-ndim:])]
         middle = points.mean(axis=0)
         extent = np.ptp(points, axis=0)[-2:].max()
         within = ((field[0] <= middle) & (middle <= field[1])).all()
+        self._viewer.reset_view()
         if within and 0 < (share := extent / np.ptp(field, axis=0)[-2:].max()) < _SPECK:
-            self._viewer.reset_view()
             self.slice_through(middle[None])
             camera.center = tuple(middle[-self._viewer.dims.ndisplay :])
             camera.zoom *= 0.65 / share

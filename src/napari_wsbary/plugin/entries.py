@@ -37,6 +37,10 @@ class Entry:
     """Both are by the question that they answer."""
     found_by: tuple[Any, ...] = ()
     """If it found its cells itself: the settings that decided their numbers."""
+    groups: dict[str, Sequence[str]] = field(default_factory=dict)
+    """As in `Palette`."""
+    basis: dict[str, str] = field(default_factory=dict)
+    """What the panel held when it ran: a text for each input's key, and under OWN the settings."""
 
     @classmethod
     def of(cls, saved: SavedResult) -> Self:
@@ -48,6 +52,8 @@ class Entry:
             channels=dict(saved.channels),
             findings=dict(saved.findings),
             found_by=saved.found_by,
+            groups=dict(saved.groups),
+            basis=dict(saved.basis),
         )
 
     @property
@@ -56,6 +62,11 @@ class Entry:
         return f"{self.title}: {_KINDS.get(kind, kind).lower()}" + (
             f" of {cells._count:,}" if cells else ""
         )
+
+    @property
+    def field_keys(self) -> set[str]:
+        cells = self.result._average
+        return {cell.field.key for cell in cells._cells} if cells else set()
 
     @property
     def every_layer(self) -> list[Any]:
@@ -70,6 +81,8 @@ class Entry:
             dict(self.findings),
             dict(self.left_out),
             self.found_by,
+            dict(self.groups),
+            dict(self.basis),
         )
 
 

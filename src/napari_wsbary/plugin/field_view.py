@@ -40,7 +40,6 @@ class FieldView:
         self._labels = [(layer, layer.data.copy()) for layer in labels]
         for layer in labels:
             layer.contour, layer.editable = 1, correct is not None
-        self._viewer.reset_view()
         display.slice_through(around)
         display.look_at(around)
 

@@ -1,6 +1,7 @@
 """Files and folders as the panel's inputs. None of them becomes a layer."""
 
 import os
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -89,6 +90,11 @@ class FileInputs:
         if (own := self._own(field)) is not None and own.methods:
             return "found"
         return Input.of(field.row.labels, "").field.key if field.row.labels else ""
+
+    def checksums(self, field: FileField) -> list[int]:
+        """Of the labels that were found or corrected here."""
+        own = self._own(field)
+        return [zlib.crc32(one.compressed.data) for one in (own[:2] if own else ()) if one]
 
     def overruled(self) -> list[str]:
         """The fields whose files of labels are not used, since found ones have been corrected."""

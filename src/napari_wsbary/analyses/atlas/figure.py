@@ -36,7 +36,7 @@ _RAYLEIGH = (
     "Rayleigh's test of that, over cells."
 )
 _DEFINITIONS = {
-    "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in the cytoplasm.",
+    "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in all the rest of it.",
     "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
     "polarity": "Polarity is the shift of the signal's centre from the cell's, in cell radii.",
     "order": "The order of filaments is 0 if they lie at all angles, and 1 if they are parallel.",
@@ -151,9 +151,14 @@ def _profiles(parts: Sequence[Any], keys: Sequence[Key], groups: Sequence[Key]) 
         axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
         return rows
 
+    course = (
+        "cell to its edge"
+        if first.nucleus is None
+        else "nucleus to the cell's edge; the dotted line is the nuclear envelope"
+    )
     for k, channel in enumerate(first.channels):
         own = [table[table["channel"] == channel] for table in tables]
-        legend = f"The signal from the centre of the cell to its edge. {bands_legend(own)}"
+        legend = f"The signal from the middle of the {course}. {bands_legend(own)}"
         yield Plot(
             f"{keys[k].name} profile", legend, partial(draw, k, own), k == first._nuclear_stain
         )

@@ -353,6 +353,10 @@ class Barycenter(Average, OfCells, Result):
     def _methods_of(self, parts: Sequence[Self]) -> str:
         return averaged(parts)
 
+    @property
+    def _places(self) -> np.ndarray:
+        return self.points
+
     def _check(self) -> None:
         lengths = {"n": len(self.names)}
         for name, letters in _SHAPES.items():

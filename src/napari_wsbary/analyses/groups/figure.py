@@ -175,22 +175,24 @@ def _changes(
 ) -> list[Strip]:
     maps, channel, limit = tested._maps, tested.channels[k], tested._limit(k)
     name, control, panels = palette.channel(channel), palette.group(tested.control), []
-    p_values = _p_values(tested, map_name(channel))
+    p_values, tests = _p_values(tested, map_name(channel)), Numbers()
     for g, group in (own for own in enumerate(tested.groups) if own[1] in groups):
         title = f"{palette.group(group)} minus {control}, {p_text(p_values[group])}"
+        tests.append({"shows": "test", "group": palette.group(group), "p": p_values[group]})
         panel = maps.panel(maps.draw(tested._differences[g, k]), title)
         panels.append(
             panel if group in tested._vague else replace(panel, marked=tested._marks(g, k))
         )
     legend = (
-        "Where the signal differs, with each cell scaled to its own mean. P is for the whole map."
+        "Where the signal is higher (red) or lower (blue) than in the control, with each cell "
+        "scaled to its own mean. P is for the whole map."
     )
-    legend += " Outlined places differ by themselves, and the rest is faded." * bool(
-        groups - set(tested._vague)
+    legend += (
+        " Places with a significant change are outlined in black; any others are faded."
+        * bool(groups - set(tested._vague))
     )
-    strips = [
-        Strip(f"{name}, change", legend, panels, _CHANGE, "difference", limit=limit, beside=True)
-    ]
+    change = Strip(f"{name}, change", legend, panels, _CHANGE, "difference", limit=limit)
+    strips = [replace(change, beside=True, tests=tests)]
     for group in (own for own, measure in own_maps if measure == map_name(channel)):
         names, own = own_maps[group, map_name(channel)]
         shown = zip(names[:_MOST_EXPERIMENTS], own[:, k], strict=False)

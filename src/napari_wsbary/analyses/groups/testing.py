@@ -139,7 +139,7 @@ def tested(
 
 def how_tested(plan: GroupPlan, tests: Iterable[str]) -> str:
     """For the methods."""
-    kinds = list(dict.fromkeys(tests))
+    kinds = [kind.replace(" over cells", "") for kind in dict.fromkeys(tests)]
     count = len(plan.contrasts())
     unit = "Each replicate's mean was the unit" if plan.by_replicate else "Cells were the units"
     rules = [

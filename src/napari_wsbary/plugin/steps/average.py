@@ -123,6 +123,12 @@ class AverageStep(Step):
         run.add_done_callback(lambda _: self._cells.layers.refresh_thumbnails())
         return run
 
+    def is_stale(self, entry: Entry) -> bool:
+        """Inputs that share nothing with the result are those of the next experiment."""
+        now = self._basis(isinstance(entry.result, Atlas))
+        is_its_own = bool((now.keys() & entry.basis.keys()) - {OWN})
+        return (is_its_own and now != entry.basis) or self._cells.has_unticked(entry.result)
+
     def show_mass(self) -> Run:
         def deliver(outcome: tuple[list[LayerData], list[str]]) -> Iterator[None]:
             display, self._mass = Display(self.viewer, self._mass), []
@@ -161,11 +167,12 @@ class AverageStep(Step):
             )
         old = self.shelf.current if in_place else None
         old = old if old and old.call and isinstance(old.result, Barycenter) else None
-        showing = call.sorted_options()[1]
+        showing, basis = call.sorted_options()[1], self._basis(of_atlas=False)
 
         def shown(result: Barycenter, layers: list[Any]) -> None:
             title = f"{title_of(result)} {'shapes' * (question == 'shape')}".strip()
-            self._shelve(Entry(result, title, showing, call, request.left_out), layers, old)
+            entry = Entry(result, title, showing, call, request.left_out, basis=basis)
+            self._shelve(entry, layers, old)
 
         return start_average(self.viewer, call, self._display(old), self.panel.report, shown)
 
@@ -182,6 +189,7 @@ class AverageStep(Step):
         )
         found_by, replaced = self._cells.found_by(), None if old and old.findings else old
         idle = ", ".join(self.main.changed_labels() + self.advanced.changed_labels())
+        basis = self._basis(of_atlas=True)
 
         def shown(atlas: Atlas, layers: list[Any], diameter: float | str) -> None:
             entry = Entry(
@@ -191,6 +199,7 @@ class AverageStep(Step):
                 call,
                 request.left_out,
                 channels,
+                basis=basis,
             )
             entry.found_by = () if "cells" in call.options else (diameter, *found_by[1:])
             self._shelve(entry, layers, replaced)
@@ -205,20 +214,29 @@ class AverageStep(Step):
         )
 
     def _earlier_atlas(self) -> Entry | None:
-        """Of the same fields, or of more or fewer. A run replaces it, unless it has findings."""
-        keys = self._cells.source.keys()
+        """A run replaces it, unless it has findings."""
+        earlier = self._earlier(self._cells.source.keys())
+        return next((entry for entry in earlier if isinstance(entry.result, Atlas)), None)
+
+    def _earlier(self, keys: set[str]) -> Iterator[Entry]:
+        """The results of these fields, or of more or fewer. The likeliest comes first."""
         for entry in filter(None, [self.shelf.current, *reversed(self.shelf.entries)]):
-            if isinstance(entry.result, Atlas):
-                own = {cell.field.key for cell in entry.result._cells}
-                if own <= keys or keys <= own:
-                    return entry
-        return None
+            if (own := entry.field_keys) and (own <= keys or keys <= own):
+                yield entry
+
+    def _basis(self, of_atlas: bool) -> dict[str, str]:
+        settings = (
+            self._atlas.stains().options() | self._atlas.values() if of_atlas else self.settings()
+        )
+        return self._cells.source.basis() | {OWN: repr(sorted(settings.items()))}
 
     def _display(self, old: Entry | None) -> Display:
         return Display(self.viewer, old.layers[OWN] if old else ())
 
     def _shelve(self, entry: Entry, layers: list[Any], old: Entry | None) -> None:
         entry.layers[OWN] = layers
+        if earlier := next(self._earlier(entry.field_keys), None):
+            entry.groups = dict(earlier.groups)
         self.shelf.add(entry, old)
         portable.remember(self.settings())
         if not self.live.isChecked():

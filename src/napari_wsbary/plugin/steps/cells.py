@@ -160,8 +160,9 @@ class CellsStep(Step):
             self.source.sync()
             self._clear_gallery()
             doubts = warnings_in(tuple(note for one in found for note in one.notes))
+            hint = ["Double-click a field's name to see them."] * (self.source is self.files)
             self.panel.message.say(
-                " ".join([summary_of(found), *dict.fromkeys(doubts)]), bool(doubts)
+                " ".join([summary_of(found), *hint, *dict.fromkeys(doubts)]), bool(doubts)
             )
             self._forget_ticks([cell for cell in self.unticked if cell.field.key in search.keys])
             return found

@@ -9,7 +9,6 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QApplication, QListWidget, QListWidgetItem, QSpinBox
 
-from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.study import Study
 from napari_wsbary.api.output import figure, methods, save
 from napari_wsbary.core.steps import in_a_step
@@ -25,7 +24,7 @@ from napari_wsbary.plugin.widgets.keys_table import KeysTable
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel
 
-_STALE = "This result still has cells that you have unticked. Run it again."
+_STALE = "The cells or the settings have changed since this result was made. Run it again."
 _FORMATS = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 _AUTOMATIC = 49  # One below the narrowest, where the spin box shows its word.
 
@@ -36,7 +35,6 @@ class FigureStep(Step):
     def __init__(self, panel: "AveragePanel") -> None:
         super().__init__(panel)
         self._of = OWN
-        self._groups: dict[str, Sequence[str]] = {}
         self._ticks: dict[str, dict[str, bool]] = {}
         """By the kind of result, so that they hold when it is made anew."""
         self.subject = controls.combo("The result, or one of the findings about it.")
@@ -80,9 +78,7 @@ class FigureStep(Step):
         self.shelf.recoloured.connect(self._redraw.start)
 
     def chosen_palette(self) -> Palette:
-        return Palette(
-            dict(self.shelf.current.channels if self.shelf.current else {}), dict(self._groups)
-        )
+        return self.shelf.current.saved().palette if self.shelf.current else Palette()
 
     def choose(self, question: str) -> None:
         self._of = question
@@ -107,13 +103,11 @@ class FigureStep(Step):
         width = self.millimetres.value()
         return {
             "of": self._of,
-            "groups": dict(self._groups),
             "ticks": {kind: dict(own) for kind, own in self._ticks.items()},
             "width": None if width == _AUTOMATIC else width,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._groups = dict(state["groups"])
         self._ticks = {kind: dict(own) for kind, own in state["ticks"].items()}
         self.millimetres.setValue(state["width"] or _AUTOMATIC)
         self.choose(state["of"])
@@ -129,16 +123,13 @@ class FigureStep(Step):
         elif self.isVisible():
             self.keys.fill(self._keys(self.shelf.current.result))
             self.preview.draw(partial(figure, self._study()))
-            self.needs.say(_STALE * self.panel.cells.has_unticked(self.shelf.current.result), True)
+            self.needs.say(_STALE * self.panel.average.is_stale(self.shelf.current), True)
 
     def _keys(self, result: Any) -> list[tuple[str, str, Key]]:
-        palette, cells = self.chosen_palette(), result._average
-        groups = control_first(cells._design) if cells else []
+        palette = self.chosen_palette()
         channels = zip(getattr(result, "channels", ()), result._channel_keys(palette), strict=False)
         rows = [("channel", *own) for own in channels]
-        return rows + [
-            ("group", *own) for own in zip(groups, palette.of_groups(groups), strict=True)
-        ]
+        return rows + [("group", own, Key(*key)) for own, key in palette.groups.items()]
 
     def _on_drawn(self, drawn: Any) -> None:
         if isinstance(drawn, Exception):
@@ -163,8 +154,8 @@ class FigureStep(Step):
     def _on_key(self, kind: str, own: str, name: str, colour: str) -> None:
         if kind == "channel":
             self.shelf.restyle(own, name, colour)
-        else:
-            self._groups[own] = name, colour
+        elif self.shelf.current is not None:
+            self.shelf.current.groups[own] = name, colour
             self._redraw.start()
 
     def _copy_caption(self) -> None:

@@ -108,6 +108,17 @@ class FilesView(QWidget):
     def keys(self) -> set[str]:
         return {one.id.key for one in self.inputs.ticked()}
 
+    def basis(self) -> dict[str, str]:
+        """For each ticked field, a text that changes with whatever a run would take from here."""
+        inputs = self.inputs
+        fields = [one for one in inputs.listing.fields if key(one) not in inputs.unticked]
+        shared = sorted(inputs.reading.items()), self.channels.choices()
+        tags = zip(*(self._tags(fields, tag) for tag in TAG_HELP), strict=True)
+        return {
+            key(one): repr((shared, own, inputs.status(one), inputs.checksums(one)))
+            for one, own in zip(fields, tags, strict=True)
+        }
+
     def labels_of(self, field: FieldId) -> str:
         own = self.inputs.field_of(field)
         return self.inputs.labels_of(own) if own else ""

@@ -112,6 +112,15 @@ class InputsView(ViewerFollower):
     def keys(self) -> set[str]:
         return {key_of(layer) for row in ticked_inputs(self.rows) for layer in row.layers}
 
+    def basis(self) -> dict[str, str]:
+        """For each ticked layer, a text that changes with its role, its groups and its scale."""
+        shared = self._design(self.rows), self.channels.choices()
+        return {
+            key_of(layer): repr((shared, row.use, list(map(float, layer.scale))))
+            for row in ticked_inputs(self.rows)
+            for layer in row.layers
+        }
+
     def labels_of(self, field: FieldId) -> str:
         """A cell of a layer of labels has that layer's key already."""
         return "layer"

@@ -62,6 +62,7 @@ class AveragePanel(TaskWidget):
         self.setAcceptDrops(True)
         self.tabs.currentChanged.connect(self._on_tab)
         self.shelf.choosing.connect(self.browser.back)
+        self.shelf.box.activated.connect(lambda _: self.look_at_result())
         self.shelf.changed.connect(self._refresh)
         self._refresh()
         Errand(self).start(in_background(warm_up_all, 1))
@@ -78,10 +79,13 @@ class AveragePanel(TaskWidget):
         super().begin(start)
 
     def look_at_result(self) -> None:
-        self.viewer.reset_view()
-        if self.shelf.current is not None:
-            corners = self.shelf.current.layers[OWN][0].extent.world
-            Display(self.viewer).look_at(corners[:, -2:])
+        if (entry := self.shelf.current) is None:
+            self.viewer.reset_view()
+            return
+        cells, display = entry.result._average, Display(self.viewer)
+        places = cells._places if cells else entry.layers[OWN][0].extent.world[:, -2:]
+        display.look_at(places)
+        display.slice_through(places)
 
     def leave(self) -> None:
         self.average.stop()

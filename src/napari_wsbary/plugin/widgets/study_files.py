@@ -17,7 +17,6 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import alive
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.steps import in_a_step
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.formats.archive import read_result, write_result
 from napari_wsbary.formats.origins import Origin, changed_files, found_again, with_their_folders
@@ -232,7 +231,7 @@ def _opened(study: Study) -> _Opened:
             inputs.append((one, error))
     layers = []
     for saved in study._results:
-        palette = Palette(saved.channels, study._steps["Figure"]["groups"])
+        palette = saved.palette
         own = {OWN: result_layers(saved.result, ShowSettings(**saved.showing, palette=palette))}
         for question, found in saved.findings.items():
             own[question] = (
