@@ -191,8 +191,10 @@ def _changes(
         " Places with a significant change are outlined in black; any others are faded."
         * bool(groups - set(tested._vague))
     )
-    change = Strip(f"{name}, change", legend, panels, _CHANGE, "difference", limit=limit)
-    strips = [replace(change, beside=True, tests=tests)]
+    title = f"{name}, change"
+    strips = [
+        Strip(title, legend, panels, _CHANGE, "difference", limit=limit, beside=True, tests=tests)
+    ]
     for group in (own for own, measure in own_maps if measure == map_name(channel)):
         names, own = own_maps[group, map_name(channel)]
         shown = zip(names[:_MOST_EXPERIMENTS], own[:, k], strict=False)

@@ -1,5 +1,6 @@
 """The layer selection as the panel's inputs."""
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -114,7 +115,8 @@ class InputsView(ViewerFollower):
 
     def basis(self) -> dict[str, str]:
         """For each ticked layer, a text that changes with its role, its groups and its scale."""
-        shared = self._design(self.rows), self.channels.choices()
+        # The design can list every layer, so its text would make this quadratic.
+        shared = zlib.crc32(repr((self._design(self.rows), self.channels.choices())).encode())
         return {
             key_of(layer): repr((shared, row.use, list(map(float, layer.scale))))
             for row in ticked_inputs(self.rows)
