@@ -2,6 +2,8 @@
 
 python scripts/bootstrap.py demo
 python scripts/bootstrap.py test [pytest's arguments]
+
+The tests run in a process for each core, up to eight. Give -n for another number, or -n 0 for one.
 """
 
 import argparse
@@ -17,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+MOST_TEST_PROCESSES = 8  # Each holds napari and the compiled kernels in memory.
 DEBIAN_PACKAGES = [
     *("xvfb", "xauth", "libgl1", "libegl1", "libglx-mesa0", "libgl1-mesa-dri", "libglib2.0-0"),
     *("libdbus-1-3", "libfontconfig1", "fonts-dejavu-core", "libxkbcommon-x11-0", "libxcb-cursor0"),
@@ -76,6 +79,23 @@ def install_package():
     stamp.write_text(digest, "ascii")
 
 
+def usable_cores():
+    """Count the cores that this process may use, which can be fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_tests(pytest_arguments):
+    """Run pytest on the cores, and give its exit code."""
+    screen = [] if has_display() else ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"]
+    processes = min(usable_cores(), MOST_TEST_PROCESSES)
+    # pytest takes the last of a repeated option, so the user's own come after ours.
+    options = ["-n", str(processes), "--dist", "worksteal", *pytest_arguments]
+    environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+    return subprocess.call([*screen, PYTHON, "-m", "pytest", *options], cwd=ROOT, env=environment)
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -95,8 +115,7 @@ def main():
     if arguments.task == "demo":
         sys.exit(subprocess.call([PYTHON, "-m", "napari_wsbary.plugin.demo", *arguments.rest]))
     if arguments.task == "test":
-        screen = [] if has_display() else ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"]
-        sys.exit(subprocess.call([*screen, PYTHON, "-m", "pytest", *arguments.rest], cwd=ROOT))
+        sys.exit(run_tests(arguments.rest))
 
 
 if __name__ == "__main__":

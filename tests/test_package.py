@@ -57,7 +57,6 @@ assert before and compiled() == before, compiled() - before
     python("-W", "ignore", "-c", code, cwd=ROOT)
 
 
-@pytest.mark.slow
 def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
     python("-m", "build", "--no-isolation", "--outdir", str(tmp_path), str(ROOT))
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
@@ -75,7 +74,6 @@ def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
     assert {path.name for path in (tmp_path / "demo").iterdir()} == {"average.png", "average.tif"}
 
 
-@pytest.mark.slow
 def test_the_kernels_stay_inside_their_arrays(tmp_path):
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     chosen = "matchers or coupling or at_other_powers or no_percentage or imaging or cheapest"

@@ -31,7 +31,9 @@ jobs:
         with:
           qt: true
       - run: uv pip install --resolution ${{ matrix.resolution }} -e ".[test,cluster]" "${{ matrix.qt }}>=6.7"
-      - run: pytest
+      - run: pytest -n auto --dist worksteal
+        env:
+          OPENBLAS_NUM_THREADS: 1
 
   lint:
     runs-on: ubuntu-latest

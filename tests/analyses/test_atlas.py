@@ -41,8 +41,8 @@ def ellipse(degrees=0, length=30, width=14):
     ("source", "targets"),
     [
         (yap_cells, (0.98, 0.88, 0.8)),
-        pytest.param(stem_cells, (0.95, 0.8), marks=pytest.mark.slow),
-        pytest.param(lambda: branched_cells()[:30], (0.98, 0.85), marks=pytest.mark.slow),
+        (stem_cells, (0.95, 0.8)),
+        (lambda: branched_cells()[:30], (0.98, 0.85)),
     ],
     ids=["yap", "stem cells", "branched"],
 )
@@ -100,7 +100,6 @@ def test_real_enrichment_reads_the_same_in_the_map(data):
     assert nuclear_ratio(atlas, atlas.mean.data[3]) == pytest.approx(6.4, rel=0.1)
 
 
-@pytest.mark.slow
 def test_a_real_translocation_from_raw_files(data):
     parts = wb.split(nfkb_atlas(), "group").parts
     ratios = [nuclear_ratio(part, part.mean.data[0]) for part in parts.values()]
@@ -169,7 +168,6 @@ def test_spots_become_a_density_with_no_image_and_no_nucleus():
 
 
 @pytest.mark.filterwarnings("ignore::napari_wsbary.InputWarning")
-@pytest.mark.slow
 def test_real_localisations_lie_in_a_shell(data):
     folder = data / "ecoli"
     atlas = wb.atlas(

@@ -94,7 +94,6 @@ def test_lines_in_a_stack():
     assert wb.figure(atlas).axes
 
 
-@pytest.mark.slow
 def test_cytosegs_folder_with_its_mask(data, tmp_path):
     for name in "a", "b":
         (tmp_path / name).mkdir()

@@ -32,7 +32,6 @@ def outcome_of(a, b, replicates=None, seed=0):
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
-@pytest.mark.slow
 def test_two_planted_modes_are_recovered(tmp_path, ndim):
     cells, factors = family(60, ndim)
     found = wb.modes(wb.load(wb.save(wb.barycenter(cells), tmp_path / "a.wsbary")))
@@ -223,13 +222,11 @@ def assert_no_flicker(frames):
     assert transport_cost(first, last) < 0.2 * transport_cost(*apart)
 
 
-@pytest.mark.slow
 def test_a_real_time_course_does_not_flicker(data):
     assert_no_flicker(real_data.image("cytoseg/actin_control.tif")[:, ::2, ::2])
     assert wb.time_course(data / "cytoseg", samples=500).frames == (0, 1, 2)
 
 
-@pytest.mark.slow
 def test_a_simulated_time_course_does_not_flicker():
     assert_no_flicker([ndimage.gaussian_filter(1.0 * network(seed=k), 1) for k in range(3)])
 

@@ -146,7 +146,6 @@ def test_frames_and_single_fields_are_no_replicates():
         wb.compare_groups(wb.atlas(None, cells=fields, group=["a", "b"]))
 
 
-@pytest.mark.slow
 def test_a_real_translocation_is_marked(data):
     atlas = nfkb_atlas()
     with pytest.warns(wb.InputWarning, match="one well"):
@@ -156,7 +155,6 @@ def test_a_real_translocation_is_marked(data):
     ].mean() > 0.9
 
 
-@pytest.mark.slow
 def test_real_protrusions_show_in_the_descriptors(data):
     groups = ["control"] * 30 + ["jasp"] * 30
     masks = [mask for name in groups[::30] for mask in outline_masks("dunn", name)[:30]]

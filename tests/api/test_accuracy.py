@@ -123,7 +123,6 @@ class TestTheBracketIsNeverViolated:
         assert bracket.lower <= optimum <= full_cost(result, inputs) <= bracket.upper
 
 
-@pytest.mark.slow
 def test_the_bracket_is_tight_on_the_ellipses(data):
     inputs = real_data.ellipses()
     bracket = wb.certify(wb.barycenter(inputs, samples=4000, align="none"))
@@ -131,7 +130,6 @@ def test_the_bracket_is_tight_on_the_ellipses(data):
     assert bracket.relative_gap <= 0.005
 
 
-@pytest.mark.slow
 def test_the_bracket_is_tight_at_full_size(data):
     result = wb.barycenter(data / "actin_skeletons", samples=20_000, align="none")
     assert 0 < wb.certify(result).relative_gap <= 0.01

@@ -58,7 +58,6 @@ def test_a_table_folders_and_channels_give_the_planted_answer(capsys):
     np.testing.assert_allclose(raw.table["channel 1 nucleus/cytoplasm"], ratios, rtol=0.15)
 
 
-@pytest.mark.slow
 def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
     assert main([*COMMAND, "--out", "whole"]) == 0
     mapped, calls = AtlasRecipe.mapped, []
@@ -76,7 +75,6 @@ def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
     assert [path.name for path in Path("out").iterdir()] == ["atlas"]
 
 
-@pytest.mark.slow
 def test_workers_give_the_same_file():
     pytest.importorskip("distributed")
     assert (

@@ -19,7 +19,6 @@ def results(folder):
     return {path.parent.name: path.read_bytes() for path in Path(folder).glob("*/average.wsbary")}
 
 
-@pytest.mark.slow
 def test_a_cluster_gives_the_same_result_even_when_a_worker_is_killed(plate):
     assert main([*COMMAND, "--out", "here"]) == 0
     with connected(None, 2) as client:
@@ -46,7 +45,6 @@ def test_a_cluster_gives_the_same_result_even_when_a_worker_is_killed(plate):
     assert results("there") == results("here")
 
 
-@pytest.mark.slow
 def test_a_bad_file_on_a_local_cluster_is_named(plate, capsys):
     Path("plate/0.tif").write_bytes(b"junk")
     assert main([*COMMAND, "--out", "out", "--workers", "1"]) == 1
@@ -65,7 +63,6 @@ def test_a_scheduler_that_does_not_answer(plate, capsys):
     assert "No Dask scheduler answers" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_a_scheduler_that_is_lost_gets_a_sentence(plate):
     with connected(None, 1) as client:
         client.retire_workers(list(client.nthreads()))

@@ -122,7 +122,6 @@ def test_help_has_examples(capsys, command):
     assert "examples:" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_the_command_loads_no_qt_and_needs_no_utf8(plate):
     code = (
         "import sys; from napari_wsbary.cli.main import main;"
@@ -198,7 +197,6 @@ def test_a_damaged_output_is_never_taken_for_done(field, capsys):
     assert (main([*field, "--overwrite"]), image.read_bytes()) == (0, whole)
 
 
-@pytest.mark.slow
 def test_a_closed_pipe_fails_no_group_and_a_log_gets_no_bar(plate):
     words = [
         sys.executable,

@@ -64,7 +64,6 @@ def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
     assert layer_of(viewer, "DAPI").colormap.name == "blue"
 
 
-@pytest.mark.slow
 def test_exported_settings_give_the_same_atlas_by_the_command(
     panel, press, raw, monkeypatch, tmp_path
 ):

@@ -128,7 +128,6 @@ def test_an_atlas_is_compared_and_sorted(viewer, panel, atlas, ask):
     assert pd.crosstab(labels, atlas.table["group"]).max().tolist() == [16, 16]
 
 
-@pytest.mark.slow
 def test_few_cells_are_pointed_to_the_halves(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
     panel.average.set_settings({"samples": 200})
@@ -224,7 +223,6 @@ def files(viewer, tmp_path):
     return tmp_path / "cells"
 
 
-@pytest.mark.slow
 def test_check_accuracy(files, panel, press):
     press(panel)
     press(panel, named(panel, "Check accuracy"))

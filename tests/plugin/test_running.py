@@ -122,7 +122,6 @@ def run_script(code, **environment):
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.slow
 def test_closing_the_viewer_during_a_run():
     run_script("""
         from qtpy.QtCore import QTimer
@@ -138,7 +137,6 @@ def test_closing_the_viewer_during_a_run():
     """)
 
 
-@pytest.mark.slow
 def test_runs_beside_scrolling_labels_on_the_workqueue_layer():
     run_script(
         """
@@ -157,7 +155,6 @@ def test_runs_beside_scrolling_labels_on_the_workqueue_layer():
     )
 
 
-@pytest.mark.slow
 def test_no_writable_cache():
     run_script("""
         from numba.core import caching
@@ -172,7 +169,6 @@ def test_no_writable_cache():
     """)
 
 
-@pytest.mark.slow
 def test_a_script_with_no_qt_application():
     run_script("""
         viewer = napari.components.ViewerModel()
@@ -181,7 +177,6 @@ def test_a_script_with_no_qt_application():
     """)
 
 
-@pytest.mark.slow
 def test_a_result_is_freed_with_its_layer():
     run_script("""
         import gc, time, weakref

@@ -47,7 +47,6 @@ def test_rigid_recovers_the_turns_of_noisy_images_of_a_dense_cell(data):
 
 
 @pytest.mark.parametrize("free", [False, True])
-@pytest.mark.slow
 def test_rigid_recovers_the_turns_of_a_real_cell_in_3d(data, free):
     cell = one(real_data.image("mitochondria_3d/*03.tif"), spacing=real_data.MITOCHONDRIA_VOXEL)
     rotations = list(Rotation.random(8, 2).as_matrix()) if free else random_turns(8, 3)
@@ -98,7 +97,6 @@ def test_axes_lays_the_long_axis_along_x_with_one_sign(ndim):
     assert abs(spread[-1, -2]) < 1e-3 * spread[-1, -1]
 
 
-@pytest.mark.slow
 def test_rigid_fits_real_outlines_best(data):
     cells = real_data.outlines(count=40)
     cost = {
@@ -187,7 +185,6 @@ def test_rigid_recovers_the_turns_of_noisy_simulated_images():
     )
 
 
-@pytest.mark.slow
 def test_rigid_fits_simulated_outlines_best():
     cells, options = blobs(20, length=1.15), {"mode": "outline", "samples": 300}
     cost = {

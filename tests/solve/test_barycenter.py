@@ -57,7 +57,6 @@ def test_translated_and_scaled_copies(method, ndim):
     )
 
 
-@pytest.mark.slow
 def test_gaussians_meet_the_fixed_point_of_their_covariances():
     spreads = [
         np.array(c, float)
@@ -271,7 +270,6 @@ def test_progress_is_reported_and_can_end_the_run(capsys):
         wb.barycenter(clouds(3, 500), progress=interrupt)
 
 
-@pytest.mark.slow
 def test_simulated_filaments_stay_sharp_and_the_bracket_on_them_is_tight():
     truth = np.argwhere(network()).astype(float)
     inputs, optimum = planted(truth, 5, strength=0.6)

@@ -69,7 +69,6 @@ def test_sua_against_the_exact_program_at_other_powers(p, seed):
 
 
 @pytest.mark.parametrize("p", [1, 1.5, 3])
-@pytest.mark.slow
 def test_other_powers_on_many_points(p):
     inputs = clouds(3, 700)
     result = wb.barycenter(inputs, p=p, align="none", detail="fine")
@@ -92,7 +91,6 @@ def test_a_stray_moves_the_median_of_real_cells_less_than_the_mean(data):
     assert moves[1] < moves[2] / 3
 
 
-@pytest.mark.slow
 def test_restarts_come_near_the_exact_program():
     excess = {"auto": [], 1: []}
     for seed in range(100):

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 import napari_wsbary as wb
 import real_data
@@ -13,7 +12,6 @@ def test_a_field_among_single_cells_is_flagged(data):
     assert not wb.barycenter(inputs[1:], samples=500).table["outlier"].any()
 
 
-@pytest.mark.slow
 def test_ordinary_nuclei_are_seldom_flagged(data):
     nuclei, rng = real_data.nuclei(whole_objects=True), np.random.default_rng(0)
     sets = [[nuclei[i] for i in rng.choice(len(nuclei), 5, replace=False)] for _ in range(100)]
