@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.names import mask_key
 from napari_wsbary.core.notes import Note, some_of, warning
@@ -131,7 +133,7 @@ def _marks_regions(path: Path) -> bool:
         assert isinstance(source, Raster)
         plane = len(source.axes) - 2 - source.axes.endswith("S")
         middle = [n // 2 if k < plane else slice(0, 2048) for k, n in enumerate(source.data.shape)]
-        values = source.data[tuple(middle)]
+        values = np.asarray(source.data[tuple(middle)])
         return is_piecewise_constant(values.max(axis=2) if values.ndim > 2 else values)
     return True
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,25 @@ OBJECT_COLUMNS = (
     "label",
 )
 """Features that say which object a point belongs to, in order of preference."""
+
+
+Index: TypeAlias = tuple[int | slice, ...]
+"""A number or a slice without a step, for every axis."""
+
+
+class Pixels(Protocol):
+    """An array that may be lazy, such as NumPy's, dask's or zarr's.
+
+    To read a part of it, call `np.asarray(pixels[index])`.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]: ...
+
+    def __getitem__(self, index: Index, /) -> "Pixels": ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,8 +70,7 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Raster(Source):
-    data: Any
-    """Anything with a shape, a dtype and NumPy's slicing. It may be lazy."""
+    data: Pixels
     is_labels: bool = False
     channel_names: tuple[str, ...] = ()
 

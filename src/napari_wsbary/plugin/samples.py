@@ -75,4 +75,4 @@ def _read(path: Path) -> tuple[np.ndarray, dict[str, Any]]:
         "units": source.units[-1],
         "axis_labels": tuple(space.lower()),
     }
-    return source.data[(slice(None),) * len(source.axes)], place
+    return np.asarray(source.data[(slice(None),) * len(source.axes)]), place
