@@ -25,7 +25,9 @@ import tifffile
 import zarr
 from PIL import Image
 
-with atheris.instrument_imports(include=["napari_wsbary.formats", "napari_wsbary.reading"]):
+with atheris.instrument_imports(
+    include=["napari_wsbary.formats", "napari_wsbary.dataset", "napari_wsbary.cells"]
+):
     import napari_wsbary as wb
     from napari_wsbary.cli.main import main
     from napari_wsbary.formats import (  # noqa: F401  # noqa: F401

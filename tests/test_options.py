@@ -14,8 +14,8 @@ from napari.layers import Labels, Points, Shapes
 import napari_wsbary as wb
 from napari_wsbary.cli import batch, main
 from napari_wsbary.cli.arguments import make_parser
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.plugin.layer_data import ShowSettings
-from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 from simulated import camera, disc
 

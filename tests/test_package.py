@@ -13,8 +13,8 @@ import pytest
 
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.reading.finding import FindSettings
-from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 ROOT = Path(__file__).parents[1]

@@ -15,9 +15,9 @@ from napari_wsbary.analyses.atlas.building import ATLAS_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS
 from napari_wsbary.api.options import AtlasOptions, AverageOptions, ReadOptions
-from napari_wsbary.reading.finding import FindSettings
-from napari_wsbary.reading.inputs import READING_OPTIONS
-from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.dataset.inputs import READING_OPTIONS
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 FUNCTIONS = [name for name in wb.__all__ if inspect.isfunction(getattr(wb, name))]

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Points
 
 import napari_wsbary as wb
 from napari_wsbary.core.identity import CellId, FieldId
-from napari_wsbary.core.pairing import pair
+from napari_wsbary.dataset.pairing import pair
 from simulated import centre, clouds, disc
 
 LABELS = 1 * disc((30, 60), (15, 12), 6) + 2 * disc((30, 60), (15, 44), 9)

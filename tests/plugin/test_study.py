@@ -18,12 +18,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
+from napari_wsbary.dataset.layers import PATH_KEY
 from napari_wsbary.formats.archive import write_result
 from napari_wsbary.plugin.display import camera_of
 from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.plugin.saved_layers import pixels_of, saving
-from napari_wsbary.reading.layers import PATH_KEY
 from simulated import disc
 
 EXPERIMENTS = SAMPLE_FOLDER / "simulated_experiments"

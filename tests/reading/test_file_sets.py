@@ -10,8 +10,8 @@ import pytest
 import tifffile
 
 import napari_wsbary as wb
+from napari_wsbary.cells.recall import recalled
 from napari_wsbary.cli.main import main
-from napari_wsbary.reading.recall import recalled
 from simulated import assert_same, centre, one, three_cells, tiff_file
 
 RAW, LABELS = three_cells()
@@ -197,7 +197,7 @@ def test_a_real_imagexpress_site(data):
 
 
 def test_layers_from_the_files_of_one_image_are_its_channels(tmp_path, viewer):
-    from napari_wsbary.reading.selection import rows_of
+    from napari_wsbary.dataset.selection import rows_of
 
     paths = sorted(write_plate(tmp_path, "Opera").iterdir(), reverse=True)
     rows = rows_of([viewer.open(path)[0] for path in paths])
@@ -354,7 +354,7 @@ def test_the_command_takes_a_plate_with_its_map(tmp_path, monkeypatch, capsys):
 def test_a_batch_table_in_excel_with_a_row_for_each_channel(tmp_path):
     from napari_wsbary.cli.arguments import make_parser
     from napari_wsbary.cli.rows import batch_rows
-    from napari_wsbary.reading.listing import Lookup
+    from napari_wsbary.dataset.listing import Lookup
 
     rows = [[path.name, path.name[:6]] for path in sorted(write_plate(tmp_path, "Opera").iterdir())]
     table = str(workbook(tmp_path / "a.xlsx", Sheet1=[["File", "Group"], *rows]))

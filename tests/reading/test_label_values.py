@@ -176,7 +176,7 @@ def test_labels_with_a_place_of_their_own_pair_in_the_world(tmp_path):
     ],
 )
 def test_labels_that_napari_opened_as_an_image_are_recognised(name, labels):
-    from napari_wsbary.reading.selection_calls import default_call
+    from napari_wsbary.dataset.selection_calls import default_call
 
     layers = [ImageLayer(RAW, name="a"), ImageLayer(labels, name=name)]
     inputs, options, _ = default_call(layers, True)

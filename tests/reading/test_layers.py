@@ -5,7 +5,7 @@ import zarr
 from napari.layers import Image, Labels, Points, Shapes, Surface
 
 import napari_wsbary as wb
-from napari_wsbary.reading import volumes
+from napari_wsbary.cells import volumes
 from simulated import assert_same, camera, centre, disc, one, radius
 
 CELL = disc((48, 64), (20, 40), 8)

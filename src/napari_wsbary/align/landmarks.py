@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.align.poses import Pose
+from napari_wsbary.cells.frames import Skipped
+from napari_wsbary.cells.stream import read
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.measure import Measure, in_unit
 from napari_wsbary.core.notes import Note
-from napari_wsbary.core.pairing import pair, pair_by_place, pair_values
 from napari_wsbary.core.steps import Steps, Workers
-from napari_wsbary.reading.frames import Skipped
-from napari_wsbary.reading.inputs import Input, gather, listed
-from napari_wsbary.reading.layers import is_layer, layer_kind
-from napari_wsbary.reading.stream import read
+from napari_wsbary.dataset.inputs import Input, gather, listed
+from napari_wsbary.dataset.layers import is_layer, layer_kind
+from napari_wsbary.dataset.pairing import pair, pair_by_place, pair_values
 from napari_wsbary.solve.sampling import Sampled
 
 

@@ -8,7 +8,7 @@ from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import unused
-from napari_wsbary.core.pairing import in_row_order, pair_values
+from napari_wsbary.dataset.pairing import in_row_order, pair_values
 
 if TYPE_CHECKING:
     import pandas as pd

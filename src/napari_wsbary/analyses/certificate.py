@@ -9,13 +9,13 @@ import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.cells.recall import read_again, recalled
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.measure import Measure, centroid, covariance
 from napari_wsbary.core.steps import Steps, Workers, in_background, restaged
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.recall import read_again, recalled
+from napari_wsbary.dataset.inputs import Input
 from napari_wsbary.solve.lower_bound import Lattice, lower_bound
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.solve.upper_bound import upper_bound

@@ -19,6 +19,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
 from napari_wsbary.analyses.sheets import counted, dots_plot, titled
 from napari_wsbary.analyses.split import pictures_of_parts, solved_apart
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import Note
@@ -29,7 +30,6 @@ from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import Panel, Plot, Sheet, Strip
-from napari_wsbary.reading.fields import channel_named
 from napari_wsbary.stats.clusters import classes_of
 
 if TYPE_CHECKING:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
+from napari_wsbary.cells.recall import InputsDiffer, read_again, recalled
+from napari_wsbary.cells.stream import all_measures, notes_of, read, two_measures
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.identity import CellId
@@ -14,11 +16,9 @@ from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import Measure, in_unit
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import refuse_idle
-from napari_wsbary.core.pairing import input_shares
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.reading.inputs import Input, gather
-from napari_wsbary.reading.recall import InputsDiffer, read_again, recalled
-from napari_wsbary.reading.stream import all_measures, notes_of, read, two_measures
+from napari_wsbary.dataset.inputs import Input, gather
+from napari_wsbary.dataset.pairing import input_shares
 from napari_wsbary.solve.bounds import diameter, extreme_points, frechet_constant
 from napari_wsbary.solve.distances import (
     estimate_samples,

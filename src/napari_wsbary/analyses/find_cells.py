@@ -7,12 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.core.options import take_options
-from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
-from napari_wsbary.reading.fields import FieldInputs, Naming, View, gather_fields
-from napari_wsbary.reading.finding import (
+from napari_wsbary.cells.fields import FieldInputs, Naming, View, gather_fields
+from napari_wsbary.cells.finding import (
     DIAMETER_VIEWS,
     Finder,
     FindSettings,
@@ -20,6 +16,10 @@ from napari_wsbary.reading.finding import (
     spread_out,
     with_diameter,
 )
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 
 
 class FoundCells(tuple[np.ndarray, np.ndarray | None]):

@@ -10,6 +10,7 @@ import numpy as np
 from napari_wsbary.analyses.average.methods import CITATION
 from napari_wsbary.analyses.result import VERSION, Result
 from napari_wsbary.analyses.sheets import curve_plots
+from napari_wsbary.cells.stream import notes_of, two_measures
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
@@ -17,12 +18,11 @@ from napari_wsbary.core.measure import Measure, centroid, rms_radius
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.inputs import gather
 from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
 from napari_wsbary.draw.solid import as_solid, solid_size
-from napari_wsbary.reading.inputs import gather
-from napari_wsbary.reading.stream import notes_of, two_measures
 from napari_wsbary.solve.distances import coupling
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.solve.warm_up import warm_up

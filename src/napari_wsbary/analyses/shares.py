@@ -13,22 +13,22 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.sheets import dots_plot
+from napari_wsbary.cells.frames import frames_of
+from napari_wsbary.cells.geometry import contains
+from napari_wsbary.cells.overlay import own_regions
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
+from napari_wsbary.dataset.layers import from_layer, is_layer
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.plots import Grouping
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Plot, Sheet
 from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
-from napari_wsbary.reading.frames import frames_of
-from napari_wsbary.reading.geometry import contains
-from napari_wsbary.reading.layers import from_layer, is_layer
-from napari_wsbary.reading.overlay import own_regions
-from napari_wsbary.reading.settings import ReadSettings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,15 +11,15 @@ import numpy as np
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.halves import halves_of
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.cells.recall import read_again, recalled
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.inputs import Input
 from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import MASS, Panel, Sheet, Strip
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.recall import read_again, recalled
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
 from napari_wsbary.solve.resampling import Problem, solve_problem
 from napari_wsbary.solve.sampling import Sampled

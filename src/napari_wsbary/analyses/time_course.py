@@ -20,14 +20,14 @@ from napari_wsbary.core.measure import centroid, normalised, rms_radius
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
+from napari_wsbary.dataset.inputs import listed
+from napari_wsbary.dataset.layers import layer_kind
+from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
 from napari_wsbary.draw.solid import as_solid, solid_size
-from napari_wsbary.reading.inputs import listed
-from napari_wsbary.reading.layers import layer_kind
-from napari_wsbary.reading.listing import Lookup
-from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.sampling import Sampled, choose_samples
 from napari_wsbary.solve.solution import Solution

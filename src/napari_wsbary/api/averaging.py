@@ -8,14 +8,14 @@ from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import AverageOptions, ReadOptions, Smoothing, with_options
+from napari_wsbary.cells.stream import all_measures, notes_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import in_background
+from napari_wsbary.dataset.inputs import gather
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.draw.canvas import grid_like
 from napari_wsbary.draw.rendering import Rendering, render_average
-from napari_wsbary.reading.inputs import gather
-from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.reading.stream import all_measures, notes_of
 
 
 @with_options

@@ -10,9 +10,9 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, get_args, get_ty
 import numpy as np
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.measure import Measure
-from napari_wsbary.reading.finding import FindSettings
-from napari_wsbary.reading.settings import ReadSettings
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -15,6 +15,8 @@ from napari_wsbary.core.errors import UnusedOption
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Progress, finish, in_background
+from napari_wsbary.dataset.batch_rows import expanded
+from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.formats.batch_table import (
     BESIDE,
     BatchRow,
@@ -23,8 +25,6 @@ from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.formats.paths import expand_path
 from napari_wsbary.formats.writing import file_stem
-from napari_wsbary.reading.batch_rows import expanded
-from napari_wsbary.reading.listing import Lookup
 
 T = TypeVar("T")
 

@@ -29,11 +29,11 @@ from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.options import option_names, refuse_idle, take_options, unused
 from napari_wsbary.core.steps import usual_threads
+from napari_wsbary.dataset.batch_rows import lookup_for
+from napari_wsbary.dataset.inputs import READING_OPTIONS
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.batch_table import ATLAS_COLUMNS, BESIDE
 from napari_wsbary.formats.settings_file import read_settings
-from napari_wsbary.reading.batch_rows import lookup_for
-from napari_wsbary.reading.inputs import READING_OPTIONS
-from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 _GROUPS_AT_ONCE = 16

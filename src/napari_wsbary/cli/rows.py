@@ -13,15 +13,15 @@ from napari_wsbary.cli.messages import say
 from napari_wsbary.core.design import TAGS, column_called
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId
+from napari_wsbary.dataset.batch_rows import field_of, table_rows, with_partners
+from napari_wsbary.dataset.inputs import listed
+from napari_wsbary.dataset.listing import Lookup, on_plate
 from napari_wsbary.formats.batch_table import (
     COLUMNS,
     BatchRow,
     is_batch_table,
 )
 from napari_wsbary.formats.opening import WORKBOOK, open_file
-from napari_wsbary.reading.batch_rows import field_of, table_rows, with_partners
-from napari_wsbary.reading.inputs import listed
-from napari_wsbary.reading.listing import Lookup, on_plate
 
 
 def batch_rows(

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_wsbary.cells.recall import read_again
 from napari_wsbary.core.grid import Grid, apply_affine, bounding_box
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Steps, Workers, restaged
+from napari_wsbary.dataset.inputs import Input
 from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit
 from napari_wsbary.draw.rendering import Rendering, smoothing_width, total_on
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.recall import read_again
 
 
 def pixel_mean(result: Any, inputs: Sequence[Input], workers: Workers) -> Steps[Rendering]:

@@ -12,13 +12,13 @@ from napari_wsbary.analyses.result import checked
 from napari_wsbary.api.console import ProgressOption, reporter, warn
 from napari_wsbary.api.options import AverageOptions, Kind, Smoothing, with_options
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.dataset.layers import is_layer
+from napari_wsbary.dataset.selection import selected_layers
+from napari_wsbary.dataset.selection_calls import OPTION_ROLES, default_call
 from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import is_open
-from napari_wsbary.reading.layers import is_layer
-from napari_wsbary.reading.selection import selected_layers
-from napari_wsbary.reading.selection_calls import OPTION_ROLES, default_call
 
 
 def add_to_viewer(

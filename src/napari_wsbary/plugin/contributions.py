@@ -71,10 +71,10 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """napari may pick this writer for any image, so those that are not ours go to its own."""
     from napari_builtins.io import napari_write_image
 
+    from napari_wsbary.dataset.layers import OURS_KEY
     from napari_wsbary.formats.writing import write_tiff
     from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY
     from napari_wsbary.plugin.overlaying import without_channel_axis
-    from napari_wsbary.reading.layers import OURS_KEY
 
     if path.lower().endswith(".wsbary"):
         return write_result(path, data, attributes)
@@ -94,9 +94,9 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_builtins.io import napari_write_points
 
+    from napari_wsbary.dataset.layers import OURS_KEY
     from napari_wsbary.formats import writing
     from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY
-    from napari_wsbary.reading.layers import OURS_KEY
 
     if path.lower().endswith(".wsbary"):
         return write_result(path, data, attributes)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.analyses.atlas.browsing import Field
+from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
 from napari_wsbary.plugin.display import Display, camera_of
 from napari_wsbary.plugin.layer_data import LayerData, colormap_of, image_layer
-from napari_wsbary.reading.layers import OURS_KEY, layer_kind
 
 Correct = Callable[[np.ndarray, np.ndarray | None], None]
 _PLACEMENT = "scale", "translate", "affine", "units"

@@ -9,15 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_wsbary.cells.fields import Naming, gather_fields
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, FieldId
-from napari_wsbary.formats.batch_table import BESIDE
-from napari_wsbary.formats.packed import Packed
-from napari_wsbary.plugin.found_labels import labelling
-from napari_wsbary.plugin.requests import CellSearch, Request
-from napari_wsbary.reading.fields import Naming, gather_fields
-from napari_wsbary.reading.file_fields import (
+from napari_wsbary.dataset.file_fields import (
     FILE_ROLES,
     FileField,
     Given,
@@ -25,9 +21,13 @@ from napari_wsbary.reading.file_fields import (
     list_fields,
     with_roles,
 )
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.layout import Layout
-from napari_wsbary.reading.selection_fields import Stains
+from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.layout import Layout
+from napari_wsbary.dataset.selection_fields import Stains
+from napari_wsbary.formats.batch_table import BESIDE
+from napari_wsbary.formats.packed import Packed
+from napari_wsbary.plugin.found_labels import labelling
+from napari_wsbary.plugin.requests import CellSearch, Request
 
 _ATLAS_OPTIONS = {"labels": "cells"}
 

@@ -11,7 +11,7 @@ from napari.layers import Labels
 
 from napari_wsbary.analyses.find_cells import FoundCells
 from napari_wsbary.core.identity import key_of
-from napari_wsbary.reading.selection import Selected, ticked_inputs
+from napari_wsbary.dataset.selection import Selected, ticked_inputs
 
 _METHODS_KEY = "wsbary_found_by"
 _DIAMETER_KEY = "wsbary_found_at"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.core.units import PIXEL
+from napari_wsbary.dataset.layers import OURS_KEY, from_layer, layer_kind
+from napari_wsbary.dataset.selection import guessed_axes
 from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY, LayerData
-from napari_wsbary.reading.layers import OURS_KEY, from_layer, layer_kind
-from napari_wsbary.reading.selection import guessed_axes
 
 _CHANNEL_AXIS = -3
 

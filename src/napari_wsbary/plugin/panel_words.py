@@ -5,9 +5,9 @@ from dataclasses import fields
 from functools import cache
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.plugin.layer_data import ShowSettings
-from napari_wsbary.reading.finding import FindSettings
-from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 _CONTROLS = {

@@ -10,12 +10,12 @@ from napari.settings import get_settings
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import PIXEL
+from napari_wsbary.dataset.layout import find_layout
+from napari_wsbary.dataset.selection import Selected, ticked_inputs
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.formats.sources import Raster
-from napari_wsbary.reading.layout import find_layout
-from napari_wsbary.reading.selection import Selected, ticked_inputs
-from napari_wsbary.reading.settings import ReadSettings
 
 _OF_THE_VIEWER = (
     "labels",

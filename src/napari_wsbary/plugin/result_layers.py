@@ -12,6 +12,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
+from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.draw.canvas import MAX_PIXELS
 from napari_wsbary.draw.composite import Limits, balanced_limits, mixed
 from napari_wsbary.draw.pictures import Marks, Picture
@@ -24,7 +25,6 @@ from napari_wsbary.plugin.layer_data import (
     colormap_of,
     image_layer,
 )
-from napari_wsbary.reading.layers import OURS_KEY
 
 _BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
 

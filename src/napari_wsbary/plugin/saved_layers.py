@@ -14,11 +14,11 @@ from napari.layers import Layer
 from napari_wsbary.analyses.study import SavedLayer
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import give_key, key_of
+from napari_wsbary.dataset.layers import PATH_KEY, layer_kind, layer_path
 from napari_wsbary.formats.opening import open_file
 from napari_wsbary.formats.packed import MAX_BYTES, Packed
 from napari_wsbary.formats.sources import Raster, Source
 from napari_wsbary.plugin.layer_data import colormap_of, colour_of
-from napari_wsbary.reading.layers import PATH_KEY, layer_kind, layer_path
 
 _PLACEMENT = "scale", "translate", "rotate", "shear"
 _LOOKS = {

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.layers import is_layer
 from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.plugin.averaging import Call
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.layers import is_layer
 
 
 def as_python(call: Call) -> str:

@@ -10,6 +10,11 @@ from scipy import ndimage
 
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.portraits import portrait_of
+from napari_wsbary.cells.cell import Cutout
+from napari_wsbary.cells.fields import FieldInputs, View
+from napari_wsbary.cells.finding import painted, regions_of
+from napari_wsbary.cells.regions import Regions
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
@@ -17,10 +22,6 @@ from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.draw.composite import mixed
 from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.rendering import Rendering
-from napari_wsbary.reading.cutouts import Cutout
-from napari_wsbary.reading.fields import FieldInputs, View, channel_named
-from napari_wsbary.reading.finding import painted, regions_of
-from napari_wsbary.reading.regions import Regions
 
 _GALLERY_CELLS, _MOST_CELLS = 300, 3_000
 _MOST_PIXELS = 2**28

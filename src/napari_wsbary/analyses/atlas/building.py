@@ -19,6 +19,18 @@ from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.template import make_template
 from napari_wsbary.analyses.atlas.wording import direction_notes
 from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.cells.cell import FILAMENTS, Cutout, FieldCells
+from napari_wsbary.cells.fields import FieldInputs, Naming, View, gather_fields
+from napari_wsbary.cells.finding import (
+    DIAMETER_VIEWS,
+    FindSettings,
+    finds_something,
+    how_found,
+    spread_out,
+    with_diameter,
+)
+from napari_wsbary.cells.frames import Skipped, skip_notes
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.design import TAGS, Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import gather_notes
@@ -33,19 +45,8 @@ from napari_wsbary.core.options import (
 )
 from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.inputs import check_input_count
 from napari_wsbary.formats.archive import read_result
-from napari_wsbary.reading.cutouts import FILAMENTS, Cutout, FieldCells
-from napari_wsbary.reading.fields import FieldInputs, Naming, View, channel_named, gather_fields
-from napari_wsbary.reading.finding import (
-    DIAMETER_VIEWS,
-    FindSettings,
-    finds_something,
-    how_found,
-    spread_out,
-    with_diameter,
-)
-from napari_wsbary.reading.frames import Skipped, skip_notes
-from napari_wsbary.reading.inputs import check_input_count
 from napari_wsbary.solve.warm_up import warm_up
 
 FIELD_OPTIONS = (

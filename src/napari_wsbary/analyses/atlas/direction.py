@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_wsbary.analyses.atlas.patches import cut
+from napari_wsbary.cells.cell import Cutout
 from napari_wsbary.imaging.filters import sums_of_nine
-from napari_wsbary.reading.cutouts import Cutout
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
 

@@ -19,11 +19,11 @@ from napari_wsbary.analyses.sheets import (
     views_in_3d,
     with_unit,
 )
+from napari_wsbary.cells.cell import FILAMENTS
 from napari_wsbary.draw.palette import Key
 from napari_wsbary.draw.plots import ROSE, Grouping, bands_legend, p_text, plot_bands, plot_rose
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import MERGE, Numbers, Panel, Plot, Sheet, Strip, merged
-from napari_wsbary.reading.cutouts import FILAMENTS
 from napari_wsbary.stats.directions import rayleigh_p
 
 BRIGHTEST = 0.1

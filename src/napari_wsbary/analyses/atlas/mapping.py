@@ -19,13 +19,13 @@ from napari_wsbary.analyses.atlas.patches import Depths, Patches, cut_cell, matc
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
+from napari_wsbary.cells.cell import Cutout, FieldCells
+from napari_wsbary.cells.frames import Skipped
+from napari_wsbary.cells.regions import Region
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several, warning
-from napari_wsbary.reading.cutouts import Cutout, FieldCells
-from napari_wsbary.reading.frames import Skipped
-from napari_wsbary.reading.regions import Region
 from napari_wsbary.transport.small_assignment import BLOCK
 
 

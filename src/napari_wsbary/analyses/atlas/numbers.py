@@ -8,8 +8,8 @@ from skimage.measure import perimeter
 
 from napari_wsbary.analyses.atlas.direction import bright_pointers, in_plane, offsets_of, pointer
 from napari_wsbary.analyses.atlas.patches import Depths
+from napari_wsbary.cells.cell import Cutout
 from napari_wsbary.imaging.masks import pixels_in_hull
-from napari_wsbary.reading.cutouts import Cutout
 
 
 def measure_cell(

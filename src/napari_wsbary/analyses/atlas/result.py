@@ -25,20 +25,20 @@ from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import OfCells, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
+from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
-from napari_wsbary.core.pairing import in_row_order
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.pairing import in_row_order
 from napari_wsbary.draw.canvas import check_pixels
 from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import Panel, Sheet
-from napari_wsbary.reading.fields import channel_named
-from napari_wsbary.reading.finding import FindSettings
 from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:

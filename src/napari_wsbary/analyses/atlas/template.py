@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from napari_wsbary.analyses.atlas.direction import cloud_of, turned
 from napari_wsbary.analyses.atlas.patches import Depths, Layers, Patches, cut, cut_cell
+from napari_wsbary.cells.cell import Cutout
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import Frozen, saved
 from napari_wsbary.core.grid import Grid
@@ -20,7 +21,6 @@ from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.canvas import deposit, grid_around
 from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.draw.solid import softened
-from napari_wsbary.reading.cutouts import Cutout
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 from napari_wsbary.transport.small_assignment import BLOCK
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.figure import panel_on
 from napari_wsbary.analyses.traits import Maps, Traits
-from napari_wsbary.reading.cutouts import FILAMENTS
+from napari_wsbary.cells.cell import FILAMENTS
 
 _AMOUNTS = "area", "length", "width", "perimeter", "height", "mean", "length/area"
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.average.methods import CITATION, span_of
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.reading.fields import channel_named
 
 _MOST_DOUBTS = 4
 _TURNED = {

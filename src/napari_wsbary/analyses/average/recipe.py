@@ -12,6 +12,8 @@ from napari_wsbary.align.landmarks import landmark_inputs, with_landmarks
 from napari_wsbary.align.poses import Pose, align
 from napari_wsbary.analyses.average.reach import within_reach
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.cells.frames import skip_notes
+from napari_wsbary.cells.stream import Reading, read
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
@@ -24,12 +26,10 @@ from napari_wsbary.core.options import (
     take_options,
     unused,
 )
-from napari_wsbary.core.pairing import input_shares
 from napari_wsbary.core.steps import Steps, Workers, checked_threads
-from napari_wsbary.reading.frames import skip_notes
-from napari_wsbary.reading.inputs import READING_OPTIONS, Input, gather, listed
-from napari_wsbary.reading.listing import Lookup
-from napari_wsbary.reading.stream import Reading, read
+from napari_wsbary.dataset.inputs import READING_OPTIONS, Input, gather, listed
+from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.pairing import input_shares
 from napari_wsbary.solve.resampling import Problem, check_problem, resolved, solve_problem
 from napari_wsbary.solve.sampling import Sampled
 from napari_wsbary.solve.settings import SolveSettings

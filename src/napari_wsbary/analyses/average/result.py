@@ -24,6 +24,7 @@ from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit, unit_label
+from napari_wsbary.dataset.inputs import REGIONS
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.rendering import (
     Look,
@@ -33,7 +34,6 @@ from napari_wsbary.draw.rendering import (
 )
 from napari_wsbary.draw.sheet import Panel, Sheet
 from napari_wsbary.draw.solid import as_solid, is_solid, silhouette, solid_size
-from napari_wsbary.reading.inputs import REGIONS
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings
 from napari_wsbary.solve.solution import Solution, match_distances

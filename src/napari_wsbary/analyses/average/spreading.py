@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 from napari_wsbary.align.poses import Pose
 from napari_wsbary.analyses.average.recipe import Recipe, keep
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.cells.stream import First, Reading, read_part
 from napari_wsbary.core.steps import Workers, finish, in_background
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.stream import First, Reading, read_part
+from napari_wsbary.dataset.inputs import Input
 from napari_wsbary.solve.resampling import Problem, combine, solve_repeat
 from napari_wsbary.solve.sampling import Sampled
 from napari_wsbary.solve.settings import SolveSettings

@@ -12,20 +12,20 @@ from napari_wsbary.analyses.average.methods import subtracted
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.carry.values import read_signal
+from napari_wsbary.cells.recall import lookup_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import unused
-from napari_wsbary.core.pairing import pair
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.pairing import pair
+from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.dataset.signal_inputs import signal_inputs
 from napari_wsbary.draw.rendering import Look, common_canvas, smoothing_width
 from napari_wsbary.formats.sources import PointSet, Source
-from napari_wsbary.reading.inputs import Input
-from napari_wsbary.reading.recall import lookup_of
-from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.reading.signal_inputs import signal_inputs
 from napari_wsbary.solve.settings import SolveSettings
 
 _SPOT_SMOOTHING = 0.06  # Of the average's radius.

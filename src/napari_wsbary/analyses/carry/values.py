@@ -8,13 +8,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.cells import signals
+from napari_wsbary.cells.volumes import channel_names
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.measure import covariance
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import PointSet, Raster, Source
-from napari_wsbary.reading import signals
-from napari_wsbary.reading.settings import ReadSettings
-from napari_wsbary.reading.volumes import channel_names
 
 _REACH = 1.5  # How far a spot may lie from a matched place, in the distances between such places.
 

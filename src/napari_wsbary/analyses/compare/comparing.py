@@ -24,7 +24,6 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_count, refuse_unknown, unused
-from napari_wsbary.core.pairing import pair_values
 from napari_wsbary.core.steps import (
     Progress,
     Steps,
@@ -33,9 +32,10 @@ from napari_wsbary.core.steps import (
     in_a_step,
     in_background,
 )
+from napari_wsbary.dataset.inputs import listed
+from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.pairing import pair_values
 from napari_wsbary.draw.rendering import render_series
-from napari_wsbary.reading.inputs import listed
-from napari_wsbary.reading.listing import Lookup
 from napari_wsbary.solve.resampling import solve_problem
 from napari_wsbary.solve.settings import SolveSettings
 

@@ -15,7 +15,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several, some_of, warning
-from napari_wsbary.core.pairing import in_row_order, pair_values
+from napari_wsbary.dataset.pairing import in_row_order, pair_values
 from napari_wsbary.stats.contrasts import Contrast
 
 TREND = "trend"

@@ -11,6 +11,7 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.traits import Maps
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import some_of
@@ -18,7 +19,6 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import QUIET, Picture
 from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import Sheet
-from napari_wsbary.reading.fields import channel_named
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,6 +10,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import take_options
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.draw.palette import Palette
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.averaging import start_atlas, start_average
@@ -31,7 +32,6 @@ from napari_wsbary.plugin.widgets.controls import (
 )
 from napari_wsbary.plugin.widgets.exports import SettingsFiles
 from napari_wsbary.plugin.widgets.forms import SettingsForm
-from napari_wsbary.reading.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
 if TYPE_CHECKING:

@@ -19,6 +19,9 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.options import take_options
 from napari_wsbary.core.steps import in_background
+from napari_wsbary.dataset.selection_calls import tickable_cells
+from napari_wsbary.dataset.selection_fields import Stains
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.plugin.requests import Request
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.steps.step import Step
@@ -27,9 +30,6 @@ from napari_wsbary.plugin.widgets.atlas_view import AtlasChoices
 from napari_wsbary.plugin.widgets.files_view import FilesView
 from napari_wsbary.plugin.widgets.gallery import Gallery
 from napari_wsbary.plugin.widgets.inputs_view import InputsView
-from napari_wsbary.reading.selection_calls import tickable_cells
-from napari_wsbary.reading.selection_fields import Stains
-from napari_wsbary.reading.settings import ReadSettings
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel

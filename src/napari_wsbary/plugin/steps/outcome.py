@@ -11,6 +11,7 @@ from napari_wsbary.analyses.certificate import certifying
 from napari_wsbary.analyses.stability import checking_stability
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.steps import Steps
+from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.solid import solid_size
 from napari_wsbary.plugin.display import Display
@@ -23,7 +24,6 @@ from napari_wsbary.plugin.steps.step import NO_RESULT
 from napari_wsbary.plugin.widgets.controls import Message, button, column, row
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.plugin.widgets.result_view import ResultView
-from napari_wsbary.reading.layers import OURS_KEY
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel

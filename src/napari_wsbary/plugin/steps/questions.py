@@ -22,12 +22,12 @@ from napari_wsbary.analyses.split import Split, splitting
 from napari_wsbary.analyses.time_course import TimeCourse, averaging_frames
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Steps
+from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
 from napari_wsbary.plugin.entries import OWN
 from napari_wsbary.plugin.layer_data import RESULT_KEY
 from napari_wsbary.plugin.steps.step import NO_RESULT
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.layer_choice import LayerChoice
-from napari_wsbary.reading.layers import OURS_KEY, layer_kind
 from napari_wsbary.stats.clusters import MOST_CLASSES
 
 if TYPE_CHECKING:

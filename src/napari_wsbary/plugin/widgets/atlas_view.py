@@ -7,14 +7,14 @@ from typing import Any
 from qtpy.QtCore import QObject, QSignalBlocker, Signal
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.options import option_names, take_options
+from napari_wsbary.dataset.selection_fields import Stains
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.plugin.averaging import Call
 from napari_wsbary.plugin.requests import Request
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.forms import SettingsForm
-from napari_wsbary.reading.finding import FindSettings
-from napari_wsbary.reading.selection_fields import Stains
-from napari_wsbary.reading.settings import ReadSettings
 
 _KINDS = ReadSettings, FindSettings, AtlasSettings
 _SETTINGS = (

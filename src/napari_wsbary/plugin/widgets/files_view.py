@@ -16,6 +16,8 @@ from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.notes import some_of, warnings_in
 from napari_wsbary.core.titles import told_apart
 from napari_wsbary.core.units import MICROMETRE, is_physical
+from napari_wsbary.dataset.file_fields import FILE_ROLES, FileField, Given
+from napari_wsbary.dataset.selection_fields import Stains
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.file_inputs import FileInputs, OwnLabels, features_of, key
 from napari_wsbary.plugin.requests import CellSearch, Request
@@ -23,8 +25,6 @@ from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.channels_view import ChannelsView
 from napari_wsbary.plugin.widgets.groups_view import TAG_HELP, TYPED, GroupsView
 from napari_wsbary.plugin.widgets.pixel_size import parse_sizes, sizes_text
-from napari_wsbary.reading.file_fields import FILE_ROLES, FileField, Given
-from napari_wsbary.reading.selection_fields import Stains
 
 _NAME, _LABELS = range(2)
 _TAG_COLUMNS = dict(enumerate(TAG_HELP, 2))

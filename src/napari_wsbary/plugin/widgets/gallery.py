@@ -8,8 +8,8 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from napari_wsbary.analyses.atlas.browsing import Portrait
 from napari_wsbary.core.identity import CellId
+from napari_wsbary.dataset.selection_calls import tickable_cells
 from napari_wsbary.plugin.widgets import controls
-from napari_wsbary.reading.selection_calls import tickable_cells
 
 _SIZE = 56
 

@@ -8,9 +8,9 @@ from qtpy.QtCore import QSignalBlocker, QSize, Signal
 from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
 from napari_wsbary.core.titles import told_apart
+from napari_wsbary.dataset.selection import Selected
 from napari_wsbary.plugin.widgets import controls, thumbnails
 from napari_wsbary.plugin.widgets.groups_view import TAG_HELP
-from napari_wsbary.reading.selection import Selected
 
 _NAME, _READING, _WEIGHT, _WARNING = range(4)
 _TAG_COLUMNS = dict(enumerate(TAG_HELP, 4))

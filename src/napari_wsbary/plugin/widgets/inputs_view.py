@@ -13,6 +13,31 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.identity import CellId, FieldId, key_of
 from napari_wsbary.core.notes import warning
+from napari_wsbary.dataset.layers import OURS_KEY
+from napari_wsbary.dataset.selection import (
+    ROLES,
+    Selected,
+    Use,
+    rows_of,
+    selected_layers,
+    ticked_inputs,
+)
+from napari_wsbary.dataset.selection_calls import (
+    OPTION_ROLES,
+    call_of,
+    companions,
+    has_cells,
+    names_of,
+    shape_rows,
+)
+from napari_wsbary.dataset.selection_fields import (
+    Stains,
+    as_fields,
+    atlas_call,
+    field_rows,
+    image_call,
+    stain_names,
+)
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.found_labels import add_found, diameter_of, how_labelled, lacking_labels
 from napari_wsbary.plugin.requests import CellSearch, Request
@@ -23,31 +48,6 @@ from napari_wsbary.plugin.widgets.groups_view import TAG_HELP, TYPED, GroupsView
 from napari_wsbary.plugin.widgets.inputs_table import InputsTable
 from napari_wsbary.plugin.widgets.pixel_size import PixelSize
 from napari_wsbary.plugin.widgets.task import ViewerFollower
-from napari_wsbary.reading.layers import OURS_KEY
-from napari_wsbary.reading.selection import (
-    ROLES,
-    Selected,
-    Use,
-    rows_of,
-    selected_layers,
-    ticked_inputs,
-)
-from napari_wsbary.reading.selection_calls import (
-    OPTION_ROLES,
-    call_of,
-    companions,
-    has_cells,
-    names_of,
-    shape_rows,
-)
-from napari_wsbary.reading.selection_fields import (
-    Stains,
-    as_fields,
-    atlas_call,
-    field_rows,
-    image_call,
-    stain_names,
-)
 
 _WATCHED = (
     "name",

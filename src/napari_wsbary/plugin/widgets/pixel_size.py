@@ -10,12 +10,12 @@ from qtpy.QtWidgets import QLabel, QLineEdit, QWidget
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import MICROMETRE, PIXEL, is_physical
+from napari_wsbary.dataset.layout import Layout, find_layout
+from napari_wsbary.dataset.selection import Selected
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import Raster
 from napari_wsbary.plugin.widgets.controls import Message, button, column, combo, row, tooltip
-from napari_wsbary.reading.layout import Layout, find_layout
-from napari_wsbary.reading.selection import Selected
-from napari_wsbary.reading.settings import ReadSettings
 
 
 class PixelSize(QWidget):

@@ -13,8 +13,8 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.titles import told_apart
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.selection_calls import tickable_cells
 from napari_wsbary.plugin.widgets import controls, thumbnails
-from napari_wsbary.reading.selection_calls import tickable_cells
 
 _MOST_ROWS = 2_000
 _MOST_NOTES = 30

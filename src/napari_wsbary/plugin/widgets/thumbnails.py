@@ -9,17 +9,17 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtGui import QIcon, QPixmap
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.cells.stream import read
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import square_around
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.dataset.inputs import Input, gather
+from napari_wsbary.dataset.selection import Selected, ticked_inputs
+from napari_wsbary.dataset.selection_calls import call_of
 from napari_wsbary.plugin.widgets.controls import image_of
-from napari_wsbary.reading.inputs import Input, gather
-from napari_wsbary.reading.selection import Selected, ticked_inputs
-from napari_wsbary.reading.selection_calls import call_of
-from napari_wsbary.reading.stream import read
 
 SIZE = 32
 _POINTS = 20_000

@@ -1,0 +1,1 @@
+"""Fields and their cells: the one loop over them, backgrounds, labels and measures."""

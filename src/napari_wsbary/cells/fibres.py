@@ -1,0 +1,87 @@
+"""The filaments of a cell, from an image or from lines: where their length is, and their direction.
+
+A direction with no head is a complex number at twice its angle, which runs anticlockwise on the
+screen, so that opposite ones add up. In 3D it is the direction as seen from above.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.cells.filaments import filament_skeleton, skeleton_lengths
+from napari_wsbary.cells.frames import Frame
+from napari_wsbary.cells.overlay import shapes_in_world
+from napari_wsbary.cells.strokes import directed_pieces
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.formats.sources import ShapeSet, Source
+
+_BRIGHTEST = 0.97  # The quantile beyond which a spot counts no more.
+
+
+class Fibres(NamedTuple):
+    places: np.ndarray
+    """(M, d) indices of a grid."""
+    lengths: np.ndarray
+    """In the grid's unit."""
+    axial: np.ndarray
+    """Each place's direction, times how much it counts."""
+
+    def only(self, which: np.ndarray) -> "Fibres":
+        return Fibres(*(own[which] for own in self))
+
+
+def fibres_in_image(pixels: np.ndarray, mask: np.ndarray, grid: Grid, width: float) -> Fibres:
+    """At each pixel of `mask`: the skeleton's length, and the structure tensor's direction."""
+    voxel = grid.pixel_size
+    nearest = ndimage.distance_transform_edt(
+        ~mask, voxel, return_distances=False, return_indices=True
+    )
+    filled = pixels[tuple(nearest)].astype(np.float32)  # The cell's own edge is no filament.
+    skeleton = filament_skeleton(filled, voxel, width, mask)
+    lengths = skeleton_lengths(skeleton, voxel) * voxel.min()
+    sigmas = width / 3 * voxel.min() / voxel
+    filled -= ndimage.gaussian_filter(filled, 2.5 * sigmas)  # Broad slopes have no filaments.
+    slopes = [
+        ndimage.gaussian_filter(filled, np.maximum(sigmas, 0.7), order)
+        for order in np.eye(mask.ndim, dtype=int)[-2:]
+    ]
+    down, across = np.tensordot(np.linalg.inv(grid.affine[-3:-1, -3:-1]).T, slopes, 1)
+    clear = ndimage.minimum_filter(mask, int(2 * width) | 1, axes=(-2, -1))
+    tensor = -((across - 1j * down) ** 2) * clear  # Filaments run across the gradient.
+    axial = ndimage.gaussian_filter(tensor, sigmas)
+    most = np.quantile(np.abs(axial[mask]), _BRIGHTEST) or np.inf
+    axial /= np.maximum(np.abs(axial) / most, 1)
+    return Fibres(np.argwhere(mask).astype(float), lengths[mask], axial[mask])
+
+
+def fibres_of_lines(source: Source, frame: Frame, grid: Grid) -> Fibres:
+    """Those of a graph or of paths in this frame. CytoSeg's invented links are no filaments."""
+    if not isinstance(source, ShapeSet):
+        raise InputError(
+            f"{source.name!r} holds no lines. Give filaments= graphs, paths, or a channel of the "
+            "images."
+        )
+    ndim, invented = len(grid.shape), source.features.get("invented", np.zeros(len(source.shapes)))
+    chosen = [(row, shape) for row, shape in shapes_in_world(source, frame) if not invented[row]]
+    if not chosen:
+        return Fibres(np.zeros((0, ndim)), np.zeros(0), np.zeros(0, complex))
+    if chosen[0][1].vertices.shape[1] < ndim:
+        raise InputError(
+            f"{source.name!r} is 2D but {frame.source.name!r} is 3D. If its slices are frames, say "
+            "so with axes='TYX'."
+        )
+    shapes = [shape._replace(vertices=shape.vertices[:, -ndim:]) for _, shape in chosen]
+    if not all(np.isfinite(shape.vertices).all() for shape in shapes):
+        raise InputError(
+            f"{source.name!r} has vertices that are NaN or infinite. Remove those shapes."
+        )
+    pixel = float(grid.pixel_size[-2:].prod() ** 0.5)
+    own = source.features.get("length") if source.is_graph else None
+    masses = (
+        None if own is None else np.nan_to_num(np.array(own, float))[[row for row, _ in chosen]]
+    )
+    points, lengths, steps = directed_pieces(shapes, pixel, masses)
+    axial = (steps[:, -1] - 1j * steps[:, -2]) ** 2 / (steps**2).sum(axis=1) * lengths
+    return Fibres(grid.to_indices(points), lengths * pixel, axial)

@@ -1,0 +1,140 @@
+"""The mass of each pixel of one image or one object, as the mode asks."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+from skimage.filters import threshold_li
+
+from napari_wsbary.cells.background import Foreground, above, above_noise, find_signal
+from napari_wsbary.cells.filaments import filament_skeleton, skeleton_lengths
+from napari_wsbary.cells.labels import looks_like_labels
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.imaging.masks import places_of
+
+_SATURATED_SHARE = 0.005  # Of the pixels that hold signal.
+
+
+def finite_pixels(raw: np.ndarray, invert: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    """The image as floats, and where it is not finite. There it holds its median.
+
+    A camera's counts stay uint16, which takes a quarter of the time.
+    """
+    if raw.dtype.kind == "u" and raw.dtype.itemsize <= 2 and not invert:
+        return np.ascontiguousarray(raw, np.uint16), None
+    pixels = np.array(raw, dtype=float, order="C")
+    broken = None
+    if raw.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
+        broken = ~finite
+        pixels[broken] = np.median(pixels[finite]) if finite.any() else 0.0
+    return (np.negative(pixels, out=pixels) if invert else pixels), broken
+
+
+def signal_of(
+    pixels: np.ndarray, settings: ReadSettings, level: float | None = None, noise: float = 0.0
+) -> Foreground:
+    """What lies above the background. `level` and `noise` are an estimate from elsewhere."""
+    if isinstance(settings.background, int | float):
+        return above(pixels, settings.background * (-1 if settings.invert else 1))
+    if settings.background is None:
+        return above(pixels, float(pixels.min()) if settings.invert else 0.0)
+    if level is None:
+        return find_signal(pixels)
+    return (above_noise(pixels, level, noise) if noise else None) or above(pixels, level)
+
+
+def shaped(
+    signal: Foreground,
+    pixels: np.ndarray,
+    mode: str,
+    pixel_size: np.ndarray,
+    settings: ReadSettings,
+) -> Foreground:
+    """The signal as intensity, as a filled shape, as its outline or as filaments."""
+    if mode == "intensity" or not signal.mass.any():
+        return signal
+    if mode == "filaments":
+        skeleton = filament_skeleton(pixels.astype(float), pixel_size, settings.filament_width)
+        return replace(signal, mass=skeleton_lengths(skeleton, pixel_size) * (signal.mass > 0))
+    inside = signal.mass > 0
+    whole_numbers = not signal.noisy and (signal.mass == np.rint(signal.mass)).all()
+    if settings.background == "auto" and not whole_numbers and np.ptp(signal.mass[inside]) > 0:
+        smooth = (
+            ndimage.uniform_filter(signal.mass, 3, axes=(-2, -1)) if signal.noisy else signal.mass
+        )
+        threshold = float(threshold_li(smooth, tolerance=1e-4 * smooth.max()))
+        # A blurred edge lies at half the height of what is inside it.
+        threshold = max(threshold, float(np.median(smooth[smooth > threshold])) / 2)
+        inside = smooth > threshold
+        signal = signal.noting(f"The shape is what lies {threshold:.3g} or more above background.")
+    return replace(signal, mass=shape_mass(inside, mode, pixel_size))
+
+
+def shape_mass(inside: np.ndarray, mode: str, pixel_size: np.ndarray) -> np.ndarray:
+    """The mass of a mask, whose values may be the filled shares of blocks."""
+    if mode == "outline":
+        return _surface(inside >= 0.5, pixel_size)
+    if mode == "filaments":
+        return skeleton_lengths(
+            filament_skeleton(np.pad(inside > 0, 1), pixel_size, 1), pixel_size
+        )[(slice(1, -1),) * inside.ndim]
+    return inside.astype(float)
+
+
+def _surface(inside: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
+    """The length or area of the edge at each edge pixel, so that flat voxels weigh no side more."""
+    padded = np.pad(inside, 1)
+    squares = np.zeros(inside.shape)
+    core = (slice(1, -1),) * inside.ndim
+    for axis, size in enumerate(pixel_size):
+        faces = sum(
+            (inside & ~np.roll(padded, side, axis)[core]).astype(np.int8) for side in (-1, 1)
+        )
+        squares += (faces * (pixel_size.max() / size)) ** 2
+    return np.sqrt(squares)
+
+
+def pixel_notes(raw: np.ndarray, signal: Foreground, settings: ReadSettings) -> tuple[Note, ...]:
+    notes = []
+    if raw.dtype.kind in "iu" and signal.noisy:
+        at_ceiling = int(top := raw.max()) + 1 in (2**8, 2**10, 2**12, 2**14, 2**15, 2**16)
+        if at_ceiling and (raw == top).sum() > max(2, _SATURATED_SHARE * (signal.mass > 0).sum()):
+            notes.append("Some pixels are saturated, so the brightest parts count for too little.")
+    if not settings.invert and raw.min() < 0 and signal.background >= raw.min():
+        notes.append("Negative values below the background count as no signal.")
+    return tuple(map(Note, notes))
+
+
+def whole_image_warnings(
+    raw: np.ndarray, signal: Foreground, settings: ReadSettings
+) -> tuple[Note, ...]:
+    """Signs that a whole image is not what it was taken for."""
+    some = signal.mass.ravel()[:: max(1, signal.mass.size // 20_000)]
+    warnings = []
+    if not settings.invert and np.median(some) > np.quantile(some, 0.99) / 2 and not _is_crop(raw):
+        warnings.append(
+            "Most of the image counts as signal. If the objects are dark on a bright background, "
+            "use invert=True (Dark objects in the panel)."
+        )
+    if settings.mode in ("auto", "intensity") and looks_like_labels(signal.mass):
+        warnings.append(
+            "It looks like a label image, but its values were taken for brightness. "
+            "Use each='object' or mode='mask'."
+        )
+    return tuple(map(warning, warnings))
+
+
+def _is_crop(raw: np.ndarray) -> bool:
+    """Whether it is a tight mask. A dark object on white would leave the whole border white."""
+    if raw.dtype == bool:
+        return True
+    border = np.concatenate([raw[..., [0, -1]].ravel(), raw[..., [0, -1], :].ravel()])
+    return bool((border > 0).mean() < 0.9 and np.isin(raw, (0, raw.max())).all())
+
+
+def weighted_pixels(mass: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The world positions and masses of the pixels that have any."""
+    filled = mass > 0
+    return grid.to_world(places_of(filled).astype(float)), mass[filled]

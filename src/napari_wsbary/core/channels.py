@@ -1,0 +1,36 @@
+"""The one rule by which a name or a number chooses a channel."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import some_of
+
+
+def find_channel(names: Sequence[str], wanted: object, count: int | None = None) -> int | None:
+    """The index of the channel with this name or number, or None if there is no such channel.
+
+    Capitals count only between names that differ in nothing else. `count` is for channels that
+    have no `names`.
+    """
+    if isinstance(wanted, str):
+        exact = [index for index, name in enumerate(names) if name == wanted]
+        alike = [index for index, name in enumerate(names) if name.lower() == wanted.lower()]
+        matches = exact or alike
+        return matches[0] if len(matches) == 1 else None
+    if isinstance(wanted, bool) or not isinstance(wanted, Integral):
+        return None
+    if 0 <= int(wanted) < (len(names) if count is None else count):
+        return int(wanted)
+    return None
+
+
+def channel_named(names: Sequence[str], wanted: object, option: str) -> int:
+    """The index of the channel that `option` asks for. One that is not there is refused."""
+    index = find_channel(names, wanted)
+    if index is None:
+        raise InputError(
+            f"{option}={wanted!r} is none of the channels ({some_of(names) or 'there are none'}). "
+            "Use a channel's name, or its number from 0."
+        )
+    return index

@@ -1,1 +1,0 @@
-"""What an input is, which belong together, and how pixels and geometry become measures."""
