@@ -39,6 +39,6 @@ from .api.output import save as save
 from .core.errors import InputError as InputError
 from .core.errors import InputWarning as InputWarning
 from .core.measure import Measure as Measure
-from .draw.rendering import Rendering as Rendering
 from .plugin.console import add_to_viewer as add_to_viewer
 from .plugin.console import average_layers as average_layers
+from .rendering.images import Rendering as Rendering

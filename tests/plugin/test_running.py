@@ -90,7 +90,7 @@ def test_a_runtime_error_is_not_lost(viewer, layers, monkeypatch):
     def fail(*_):
         raise NotImplementedError("inside the worker")
 
-    monkeypatch.setattr(wb.Barycenter, "_pooled", fail)
+    monkeypatch.setattr(wb.Barycenter, "pooled", fail)
     with pytest.raises(NotImplementedError):
         wb.average_layers(viewer).result(60)
     assert list(viewer.layers) == layers

@@ -56,7 +56,7 @@ def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
 
     notes = tuple[Note, ...]()
     if not isinstance(by, str):
-        given, notes = pair_values(result._cells, in_row_order(by), "by=")
+        given, notes = pair_values(result.cell_ids, in_row_order(by), "by=")
         values = pd.Series(given)
     elif any(by in info.features for info in result.infos):
         values = pd.Series([info.features.get(by) for info in result.infos])

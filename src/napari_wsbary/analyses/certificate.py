@@ -91,7 +91,7 @@ def _certify(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps
 
     def from_above(i: int, measure: Measure) -> tuple[Any, ...]:
         full = aligned(i, measure)
-        middle, cost = centroid(*full), float(result._distances[i] ** 2)
+        middle, cost = centroid(*full), float(result.distances[i] ** 2)
         box = np.array([full.points.min(0), full.points.max(0)])
         return (
             upper_bound(own, full, len(weights), cost, _SLACK * max(cost, result.frechet)),

@@ -26,10 +26,10 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import Panel, Plot, Sheet, Strip
+from napari_wsbary.rendering.images import Look, Rendering
+from napari_wsbary.rendering.palette import Key, Palette
 from napari_wsbary.stats.clusters import classes_of
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Classes(Result):
 
     @property
     def exemplars(self) -> np.ndarray:
-        return np.array([self._most_typical(k)[0] for k in range(self.count)])
+        return np.array([self.most_typical(k)[0] for k in range(self.count)])
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -83,7 +83,7 @@ class Classes(Result):
 
     @property
     def cells(self) -> "pd.DataFrame":
-        return self.result._average._identities.assign(
+        return self.result.population.identities.assign(
             **{"class": self.labels, "rank": self._ranks}
         )
 
@@ -100,10 +100,10 @@ class Classes(Result):
         return f"By {what}, the cells are sorted into {self.count} classes, of {sizes} cells."
 
     @property
-    def _average(self) -> Any:
-        return self.result._average
+    def population(self) -> Any:
+        return self.result.population
 
-    def _most_typical(self, label: int) -> np.ndarray:
+    def most_typical(self, label: int) -> np.ndarray:
         members = np.flatnonzero(self.labels == label)
         return np.asarray(members[np.argsort(self._ranks[members])])
 
@@ -127,10 +127,10 @@ class Classes(Result):
         return pictures_of_parts(self._parts, "class", look)
 
     def _own_outlines(self) -> list[Rendering]:
-        return list(self.result._mean_outlines([self._most_typical(k) for k in range(self.count)]))
+        return list(self.result._mean_outlines([self.most_typical(k) for k in range(self.count)]))
 
     def _sheet(self, look: Look) -> Sheet:
-        parts, cells, palette = self._parts, self.result._average, look.palette
+        parts, cells, palette = self._parts, self.result.population, look.palette
         style: dict[str, Any] = {}
         if self.by != SHAPE:
             maps = self.result._sheet_of(self.averages, list(parts), look).strips
@@ -142,7 +142,7 @@ class Classes(Result):
             panels = [Panel(own, titled(*part, palette), own) for own, part in pairs]
             averages = Strip("", "The average shape.", panels, limit=1.25)
         else:
-            shapes = [part._average for part in self.averages]
+            shapes = [part.population for part in self.averages]
             averages = cells._sheet_of(shapes, list(parts), look).strips[0]
             style = {"limit": averages.limit}
         if isinstance(cells, Atlas):
@@ -152,7 +152,7 @@ class Classes(Result):
             Strip(
                 f"Typical of {name}",
                 "The real cells that are most typical of each class.",
-                [cells._real_cell(i, self.by) for i in self._most_typical(k)[:_SHOWN]],
+                [cells._real_cell(i, self.by) for i in self.most_typical(k)[:_SHOWN]],
                 **style,
             )
             for k, name in enumerate(parts)
@@ -168,7 +168,7 @@ class Classes(Result):
         rows = self._table[self._table["class"] == label]
         p_values = dict(rows[["group", "p_adjusted"]].dropna().to_numpy())
         values = np.where(self.labels < 0, np.nan, 100 * (self.labels == label))
-        grouping = replace(grouping_by(plan, self.result._average, palette), are_shares=True)
+        grouping = replace(grouping_by(plan, self.result.population, palette), are_shares=True)
         about = (
             "The share of each group's cells in a class. P-values are against "
             f"{palette.group(plan.names[0])}, and adjusted."
@@ -210,14 +210,14 @@ def sorting_cells(
     check_cells(found, "classes")
     check_count("seed", seed, 0, 2**63)
     if not (isinstance(count, str) and count == "auto"):
-        check_count("count", count, 1, min(_MOST_COUNT, found._average._count))
+        check_count("count", count, 1, min(_MOST_COUNT, found.population.cell_count))
     if by != SHAPE:
         channels = getattr(found, "channels", ())
         by = channels[channel_named(channels, by, "by")]
     plan, notes = None, tuple[Note, ...]()
     asked = any(design[name] is not None for name in ("groups", "replicates", "control"))
-    if asked or design["over"] != "auto" or len(found._average._design.group_names) > 1:
-        plan, notes = plan_for(found._average, **design)
+    if asked or design["over"] != "auto" or len(found.population.design.group_names) > 1:
+        plan, notes = plan_for(found.population, **design)
     return in_background(
         partial(_sort, found, None if count == "auto" else count, by, plan, notes, seed)
     )
@@ -241,7 +241,7 @@ def _sort(
     if isinstance(found, Barycenter):
         parts = yield from solved_apart(found, members, workers)
     else:
-        parts = yield from workers.run(partial(found._parts, members), Progress("Drawing"))
+        parts = yield from workers.run(partial(found.split_into, members), Progress("Drawing"))
     table = yield from _shares(labels, plan, seed, workers)
     notes += (Note(_GIVEN),) * bool(count and count > 1)
     return Classes(
@@ -251,7 +251,7 @@ def _sort(
 
 def _labels(found: Any, count: int | None, by: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's class and its rank there. Groups play no part."""
-    traits, gap = found._traits, LEAST_GAP
+    traits, gap = found.traits, LEAST_GAP
     if by == SHAPE:
         rows = shape_features(traits.clouds, traits.weights)
     else:
@@ -259,7 +259,7 @@ def _labels(found: Any, count: int | None, by: str, seed: int) -> tuple[np.ndarr
         rows = list(maps.patterns(maps.usual_smoothing))[maps.channels.index(by)] * np.sqrt(
             maps.weights
         )
-    used = np.isfinite(rows).all(axis=1) & (found._average.input_weights > 0)
+    used = np.isfinite(rows).all(axis=1) & (found.population.input_weights > 0)
     if not used.any():
         raise InputError(f"No cell has any {by}. Sort them by something else.")
     labels, ranks = np.full(len(rows), -1), np.zeros(len(rows), int)

@@ -94,7 +94,7 @@ def measuring_frechet(
                 found = yield from read_again(
                     own, candidate, workers, lambda i, m: cost(m, moves[i])
                 )
-                cells, shares = candidate._cells, candidate.input_weights
+                cells, shares = candidate.cell_ids, candidate.input_weights
         if found is None:
             found = (yield from read(gather(source, options), workers, lambda _, m: cost(m))).values
             cells, shares = [cell for cell, _, _ in found], np.ones(len(found))

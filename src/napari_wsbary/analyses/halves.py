@@ -13,8 +13,8 @@ from napari_wsbary.core.grid import bounding_box
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.steps import Progress, Steps, Workers, checkpoint
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.rendering import Rendering, render_series
-from napari_wsbary.draw.solid import solid_size
+from napari_wsbary.rendering.images import Rendering, render_series
+from napari_wsbary.rendering.solid import solid_size
 
 _AGREEMENT = 0.5
 _FINEST, _COARSEST = 0.7, 0.4  # Blurs: of the pixel or the smoothing; of the radius.

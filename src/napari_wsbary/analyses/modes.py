@@ -17,13 +17,13 @@ from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.local_means import LocalMeans
-from napari_wsbary.draw.palette import COLOURS, Palette
 from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.plots import cell_dots
-from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import MASS, Numbers, Panel, Plot, Sheet, Strip, some_steps
-from napari_wsbary.draw.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Look, Rendering, render_series
+from napari_wsbary.rendering.local_means import LocalMeans
+from napari_wsbary.rendering.palette import COLOURS, Palette
+from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.stats.clusters import principal_axes
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Modes(Result):
 
     @property
     def table(self) -> "pd.DataFrame":
-        return self.result._identities.assign(
+        return self.result.identities.assign(
             **{f"mode_{m}": own for m, own in enumerate(self.scores.T, 1)}
         )
 
@@ -76,7 +76,7 @@ class Modes(Result):
         )
 
     @property
-    def _average(self) -> Barycenter:
+    def population(self) -> Barycenter:
         return self.result
 
     def _sizes(self, mode: int) -> list[float | None]:
@@ -128,7 +128,7 @@ class Modes(Result):
         )
 
     def _plot_scores(self, palette: Palette, axes: Any) -> Numbers:
-        design, rows = self.result._design, Numbers()
+        design, rows = self.result.design, Numbers()
         groups = np.array([group or "" for group in design.groups])
         names, dots = (
             list(dict.fromkeys([*control_first(design), *groups])),

@@ -20,9 +20,9 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import gather
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
-from napari_wsbary.draw.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Look, Rendering, render_series
+from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.solve.distances import coupling
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.solve.warm_up import warm_up

@@ -15,10 +15,10 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warnings_in
 from napari_wsbary.core.options import changed_options, refuse_idle, unused
-from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Panel, Sheet
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Key, Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ class Result(Frozen):
         raise NotImplementedError
 
     @property
-    def _average(self) -> Any:
+    def population(self) -> Any:
         """The barycenter or atlas whose cells it is about, if there is one."""
         return None
 
@@ -110,7 +110,7 @@ def checked(result: Any, function: str) -> Result:
     return result
 
 
-class OfCells:
+class Population:
     """For a result that has a row for each of its cells."""
 
     names: tuple[str, ...]
@@ -118,30 +118,30 @@ class OfCells:
     input_weights: np.ndarray
 
     @property
-    def _average(self) -> Self:
+    def population(self) -> Self:
         return self
 
     @property
-    def _count(self) -> int:
+    def cell_count(self) -> int:
         return int(np.count_nonzero(self.input_weights))
 
     @property
-    def _cells(self) -> list[CellId]:
+    def cell_ids(self) -> list[CellId]:
         return [info.cell for info in self.infos]
 
     @cached_property
-    def _design(self) -> Design:
+    def design(self) -> Design:
         return Design.of(self.infos)
 
     @property
-    def _field_columns(self) -> list[str]:
+    def field_columns(self) -> list[str]:
         """Those that file names and a plate map gave."""
         fields = {info.cell.field.columns: None for info in self.infos}
         names = dict.fromkeys(name for columns in fields for name, _ in columns)
         return [name for name in names if name not in ("name", "source", "label", "frame", *TAGS)]
 
     @property
-    def _identities(self) -> "pd.DataFrame":
+    def identities(self) -> "pd.DataFrame":
         """The columns that say which input a row is."""
         import pandas as pd
 
@@ -152,7 +152,7 @@ class OfCells:
             values = [info.features.get(tag) for info in self.infos]
             if any(value is not None for value in values):
                 columns[tag] = pd.Series(values, dtype=object)
-        for name in self._field_columns:
+        for name in self.field_columns:
             columns.setdefault(
                 name, pd.Series([info.features.get(name) for info in self.infos], dtype=object)
             )

@@ -23,12 +23,12 @@ from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.dataset.layers import from_layer, is_layer
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.plots import Grouping
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Plot, Sheet
 from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,8 +58,8 @@ class Shares(Result):
         return f"The region is this many times as bright as the whole cell: {', '.join(said)}."
 
     @property
-    def _average(self) -> Any:
-        return self.result._average
+    def population(self) -> Any:
+        return self.result.population
 
     def _honours(self, option: str, look: Look) -> bool:
         return bool(self.result._honours(option, look))
@@ -88,7 +88,7 @@ class Shares(Result):
         return replace(sheet, strips=strips, plots=[*self._plots(look.palette), *sheet.plots])
 
     def _plots(self, palette: Palette) -> Iterator[Plot]:
-        cells, design = self._average, self._average._design
+        cells, design = self.population, self.population.design
         if len(names := control_first(design)) < 2 or None in design.groups:
             names, design = [""], replace(design, groups=("",) * len(design.groups))
         replicates = [set(design.subset(design.members(name)).replicates) for name in names]
@@ -123,7 +123,7 @@ def measuring_shares(found: Carried | Atlas, region: Any) -> Steps[Shares]:
 
 
 def _shares(found: Carried | Atlas, drawn: Source) -> Shares:
-    points, grid = found._places, found.mean.grid
+    points, grid = found.places, found.mean.grid
     place = in_world(points.shape[1], found.mean.unit)
     average = PointSet(name="the average", points=points, is_layer=True, **place)
     (frame,) = frames_of(average, ReadSettings(label_values="ids"), FieldId(), None, None)
@@ -155,7 +155,7 @@ def _table(found: Carried | Atlas, regions: Mapping[Any, np.ndarray]) -> "pd.Dat
 
     parts = []
     for region, inside in regions.items():
-        (values, weights), (_, whole) = (found._shares_of(own) for own in (inside, inside | True))
+        (values, weights), (_, whole) = (found.shares_of(own) for own in (inside, inside | True))
         area = float(weights.sum())
         for channel, own in zip(found.channels, values, strict=True):
             # A cell with no signal has no share.
@@ -163,7 +163,7 @@ def _table(found: Carried | Atlas, regions: Mapping[Any, np.ndarray]) -> "pd.Dat
                 share = own @ weights / (own @ whole)
                 columns = {"share": share, "share_of_cell": area, "enrichment": share / area}
             parts.append(
-                found._average._identities.assign(channel=channel, region=region, **columns)
+                found.population.identities.assign(channel=channel, region=region, **columns)
             )
     return pd.concat(parts, ignore_index=True)
 

@@ -6,30 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analyses.result import OfCells
+from napari_wsbary.analyses.result import Population
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.plots import Grouping, plot_curve, plot_dots
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Numbers, Plot, Strip
 from napari_wsbary.draw.surfaces import rendered
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Palette
 
 RADIUS = "The radius is the root mean square distance of the mass from its centre."
 _LENGTHS = "radius", "length", "width", "perimeter", "height", "nucleus offset", "total length"
 _WORDS = {"size": "radius", "total_intensity": "total intensity", "orientation": "long axis"}
 
 
-def titled(name: str, average: OfCells, palette: Palette) -> str:
+def titled(name: str, average: Population, palette: Palette) -> str:
     """A panel's title. With no name, it is that of the inputs' group, if they have just one."""
-    groups = set(average._design.groups)
+    groups = set(average.design.groups)
     name = palette.group(name or (groups.pop() if len(groups) == 1 else None) or "")
     replicates = _replicates(average)
-    count = f"n = {average._count}" + f", N = {replicates}" * bool(replicates)
+    count = f"n = {average.cell_count}" + f", N = {replicates}" * bool(replicates)
     return f"{name} ({count})" if name else count
 
 
-def counted(averages: Sequence[OfCells], names: Sequence[str], palette: Palette) -> str:
+def counted(averages: Sequence[Population], names: Sequence[str], palette: Palette) -> str:
     """For a caption."""
     counts = []
     for one, name in zip(averages, names, strict=True):
@@ -38,22 +38,22 @@ def counted(averages: Sequence[OfCells], names: Sequence[str], palette: Palette)
         replicates = _replicates(one)
         counts.append(
             f"{palette.group(name)}: " * bool(name)
-            + f"n = {one._count} {what}"
+            + f"n = {one.cell_count} {what}"
             + f" from N = {replicates} replicate{'s' * (replicates > 1)}" * bool(replicates)
         )
     return "; ".join(counts) + "."
 
 
-def _replicates(average: OfCells) -> int:
-    used = set(average._design.subset(np.flatnonzero(average.input_weights)).replicates)
+def _replicates(average: Population) -> int:
+    used = set(average.design.subset(np.flatnonzero(average.input_weights)).replicates)
     return 0 if None in used else len(used)
 
 
-def grouping_of(averages: Sequence[OfCells], names: Sequence[str], palette: Palette) -> Grouping:
+def grouping_of(averages: Sequence[Population], names: Sequence[str], palette: Palette) -> Grouping:
     """Of the cells of all, one after another."""
     places = [str(k) for k in range(len(names))]  # The names are any text, and may be alike.
     groups = [place for place, one in zip(places, averages, strict=True) for _ in one.infos]
-    replicates = [own for one in averages for own in one._design.replicates]
+    replicates = [own for one in averages for own in one.design.replicates]
     return Grouping(
         [info for one in averages for info in one.infos],
         Design(tuple(groups), tuple(replicates)),

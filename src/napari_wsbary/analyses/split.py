@@ -16,9 +16,9 @@ from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import Sheet
-from napari_wsbary.draw.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Look, Rendering, render_series
+from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Split(Result):
     @property
     def summary(self) -> str:
         counts = ", ".join(
-            f"{name} (n = {len(part._average.names)})" for name, part in self.parts.items()
+            f"{name} (n = {len(part.population.names)})" for name, part in self.parts.items()
         )
         return f"Split by {self.by} into {len(self.parts)}. In the slider's order: {counts}."
 
@@ -91,11 +91,11 @@ def pictures_of_parts(parts: Mapping[str, Any], by: str, look: Look) -> list[Pic
 def splitting(found: Barycenter | Carried | Atlas, by: Any, bins: Any) -> Steps[Split]:
     if not isinstance(found, Carried | Atlas):
         check_average(found, "split")
-    members, notes = sort_into_bins(found._average, by, bins)
+    members, notes = sort_into_bins(found.population, by, bins)
     with Workers() as workers:
         event = Progress("Drawing")
         if isinstance(found, Carried | Atlas):
-            parts: Any = yield from workers.run(partial(found._parts, members), event)
+            parts: Any = yield from workers.run(partial(found.split_into, members), event)
             means = [part.mean for part in parts.values()]
             image = replace(means[0], data=np.array([mean.data for mean in means]))
             notes += found.notes
@@ -116,7 +116,7 @@ def solved_apart(
     # The solver takes points of equal weight, so heavy ones are repeated.
     even = np.searchsorted(np.cumsum(result.weights), (np.arange(count) + 0.5) / count)
     for done, (name, members) in enumerate(found.items()):
-        part = result._part(members)
+        part = result.part(members)
         event = Progress("Averaging the bins", done, len(found))
         samples = part.partners.take(even, axis=1, mode="clip")
         rng = stream(settings.seed, 0, "split", done)

@@ -18,8 +18,8 @@ from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import Input
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import MASS, Panel, Sheet, Strip
+from napari_wsbary.rendering.images import Look, Rendering
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
 from napari_wsbary.solve.resampling import Problem, solve_problem
 from napari_wsbary.solve.sampling import Sampled
@@ -138,7 +138,7 @@ def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Ste
     steps = restaged(
         solve_problem(problem, workers), lambda e: Progress("Sampling afresh", e.done, e.total)
     )
-    again = Barycenter._pooled(problem, (yield from steps))
+    again = Barycenter.pooled(problem, (yield from steps))
 
     def apart(i: int) -> float:
         first, second = (
@@ -156,7 +156,7 @@ def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Ste
     # Two samples of an input are √2 times as far apart as each is from their middle.
     floors = np.array(between_samples) / np.sqrt(2)
     halves = yield from halves_of(result, workers)
-    return Stability(pixels, moved, result.unit, result.names, result._distances, floors, *halves)
+    return Stability(pixels, moved, result.unit, result.names, result.distances, floors, *halves)
 
 
 def _bootstrap_movement(result: Barycenter, rng: np.random.Generator) -> float:

@@ -10,12 +10,12 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Sheet
 from napari_wsbary.formats.origins import Origin
 from napari_wsbary.formats.packed import Packed
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ class SavedResult:
     @property
     def palette(self) -> Palette:
         """With a colour for each group, so that it has the same whichever is the control."""
-        names = control_first(cells._design) if (cells := self.result._average) else []
+        names = control_first(cells.design) if (cells := self.result.population) else []
         keys = Palette(groups=self.groups).of_groups(names)
         return Palette(self.channels, dict(zip(names, keys, strict=True)))
 

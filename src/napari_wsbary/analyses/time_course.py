@@ -25,9 +25,9 @@ from napari_wsbary.dataset.layers import layer_kind
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
-from napari_wsbary.draw.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Look, Rendering, render_series
+from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.sampling import Sampled, choose_samples
 from napari_wsbary.solve.solution import Solution
@@ -147,7 +147,7 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
         )
         steps = _solve(problem, results[-1] if results else None, workers)
         solution = yield from shown_as(steps, Progress("Averaging the frames", done, len(times)))
-        results.append(Barycenter._pooled(problem, {0: solution}))
+        results.append(Barycenter.pooled(problem, {0: solution}))
     image = yield from workers.run(lambda: render_series(results), Progress("Drawing"))
     notes = [Note(_RULES[rule])] * (len(set(map(tuple, movies))) > 1)
     notes.append(Note(f"Drew {settings.samples:,} points from each frame."))

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.draw.sheet import Panel
+from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.transport.ordering import tree_order
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import in_background
 from napari_wsbary.dataset.inputs import gather
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.draw.canvas import grid_like
-from napari_wsbary.draw.rendering import Rendering, render_average
+from napari_wsbary.rendering.canvas import grid_like
+from napari_wsbary.rendering.images import Rendering, render_average
 
 
 @with_options

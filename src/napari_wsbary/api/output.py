@@ -15,13 +15,13 @@ from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import several
-from napari_wsbary.draw.composite import tint
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.draw.surfaces import mesh_of
 from napari_wsbary.formats.archive import read_result, write_result
 from napari_wsbary.formats.meshes import MESH_SUFFIXES, Mesh, write_meshes
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
+from napari_wsbary.rendering.composite import tint
+from napari_wsbary.rendering.images import Rendering
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ def figure(
     if names is None and len(results) == 1:
         return figure_of(results[0]._sheet(look), width, panels)
     if names is None:
-        groups = (one._average and set(one._average._design.groups) for one in results)
+        groups = (one.population and set(one.population.design.groups) for one in results)
         names = [
             (own and len(own) == 1 and own.pop()) or f"group {k}" for k, own in enumerate(groups, 1)
         ]

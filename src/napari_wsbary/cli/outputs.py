@@ -38,7 +38,7 @@ def average_names(with_carried: bool) -> tuple[str, ...]:
 
 def average_files(result: Any, carried: Any, smoothing: Any) -> dict[str, bytes]:
     from napari_wsbary.draw.contact_sheet import contact_sheet
-    from napari_wsbary.draw.rendering import render_average
+    from napari_wsbary.rendering.images import render_average
 
     shown = carried or result
     image = render_average(result, smoothing)
@@ -60,7 +60,7 @@ def atlas_files(atlas: Any, tested: Any) -> dict[str, bytes]:
     notes = [*atlas.notes, *([tested.summary, *tested.notes] if tested else ())]
     drawing, text = figure(tested or atlas), "\n\n".join([methods(tested or atlas), *notes])
     maps, profiles = atlas, atlas.profiles
-    if len(atlas._design.group_names) > 1 and len(atlas.frames) < 2:
+    if len(atlas.design.group_names) > 1 and len(atlas.frames) < 2:
         import pandas as pd
 
         maps = split(atlas, "group", progress=False)

@@ -12,10 +12,10 @@ from scipy import ndimage
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.composite import ramp
 from napari_wsbary.draw.lettering import FONT
-from napari_wsbary.draw.rendering import Rendering, display_limit
 from napari_wsbary.draw.sheet import Numbers, Panel, Strip
+from napari_wsbary.rendering.composite import ramp
+from napari_wsbary.rendering.images import Rendering, display_limit
 
 _FADED = 0.35
 _COLOURS = {"difference": "RdBu_r", "distance": "viridis"}

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.rendering.images import Rendering
 
 QUIET = 4  # The colour scale of a difference that chance explains is this much wider than it.
 

@@ -10,8 +10,8 @@ from scipy import special
 
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.info import Info
-from napari_wsbary.draw.palette import COLOURS, Key
 from napari_wsbary.draw.sheet import Numbers
+from napari_wsbary.rendering.palette import COLOURS, Key
 
 _MOST_DOTS, _PETALS = 400, 12
 _MARKERS = "os^DvPX"

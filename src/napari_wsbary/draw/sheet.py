@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from napari_wsbary.draw.composite import balanced_limits, mixed
-from napari_wsbary.draw.palette import Key
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.rendering.composite import balanced_limits, mixed
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key
 
 MASS = "mean signal"
 MERGE = "The mean maps merged, each from its lowest to its highest value."

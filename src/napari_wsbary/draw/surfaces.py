@@ -9,11 +9,11 @@ from skimage.measure import marching_cubes
 
 from napari_wsbary.core.grid import Grid, make_affine
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.draw.composite import tint
-from napari_wsbary.draw.palette import Key
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.draw.sheet import Panel, Strip
+from napari_wsbary.rendering.composite import tint
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key
 
 LEVEL = 0.5
 """A surface's picture has this value on it, and more inside."""

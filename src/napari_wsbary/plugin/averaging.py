@@ -11,13 +11,13 @@ from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.options import option_names, refuse_idle, take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_a_step
-from napari_wsbary.draw.palette import Palette
-from napari_wsbary.draw.pixel_mean import pixel_mean
-from napari_wsbary.draw.rendering import Look, render_preview
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData, ShowSettings, image_layer
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
+from napari_wsbary.rendering.images import Look, render_preview
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.pixel_mean import pixel_mean
 
 _Outcome = tuple[Barycenter, list[LayerData]]
 
@@ -87,8 +87,8 @@ def start_atlas(
         (atlas, layer_data, diameter), layers = outcome, list[Any]()
         yield from display.showing(layer_data, layers)
         shown(atlas, layers, diameter)
-        display.look_at(atlas._places)
-        display.slice_through(atlas._places)
+        display.look_at(atlas.places)
+        display.slice_through(atlas.places)
         return atlas
 
     return Run(viewer, steps(), deliver, report)

@@ -9,10 +9,10 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_wsbary.dataset.layers import OURS_KEY
-from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.plugin.layer_data import CHANNEL_KEY, NAME_KEY, LayerData, image_layer
 from napari_wsbary.plugin.overlaying import fitted
 from napari_wsbary.plugin.running import is_open
+from napari_wsbary.rendering.images import Rendering
 
 _SPECK = 0.45
 _REDRAWN = ("scale", "translate", "affine", "units", "metadata", "name")

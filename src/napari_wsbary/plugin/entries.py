@@ -58,15 +58,15 @@ class Entry:
 
     @property
     def caption(self) -> str:
-        kind, cells = type(self.result).__name__, self.result._average
+        kind, cells = type(self.result).__name__, self.result.population
         return f"{self.title}: {_KINDS.get(kind, kind).lower()}" + (
-            f" of {cells._count:,}" if cells else ""
+            f" of {cells.cell_count:,}" if cells else ""
         )
 
     @property
     def field_keys(self) -> set[str]:
-        cells = self.result._average
-        return {cell.field.key for cell in cells._cells} if cells else set()
+        cells = self.result.population
+        return {cell.field.key for cell in cells.cell_ids} if cells else set()
 
     @property
     def every_layer(self) -> list[Any]:
@@ -88,10 +88,10 @@ class Entry:
 
 def title_of(result: Any) -> str:
     """What its inputs have in common: their group, a part of their names, or their folder."""
-    if (cells := result._average) is None:
+    if (cells := result.population) is None:
         return ""
     fields = list(dict.fromkeys(info.cell.field for info in cells.infos))
-    groups = set(cells._design.groups)
+    groups = set(cells.design.groups)
     folders = {Path(one.path or "").parent for one in fields}
     folder = folders.pop() if len(folders) == 1 else Path()
     name = folder.parent.name if folder.name.lower() in ("images", "cells", "raw") else folder.name

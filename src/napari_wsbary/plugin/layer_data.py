@@ -10,14 +10,14 @@ from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.options import option
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layers import GRAPH_KEY, OURS_KEY
-from napari_wsbary.draw.composite import tint
-from napari_wsbary.draw.palette import STAIN_COLOURS
-from napari_wsbary.draw.rendering import (
+from napari_wsbary.formats.sources import ShapeSet, Source
+from napari_wsbary.rendering.composite import tint
+from napari_wsbary.rendering.images import (
     Look,
     Rendering,
     display_limit,
 )
-from napari_wsbary.formats.sources import ShapeSet, Source
+from napari_wsbary.rendering.palette import STAIN_COLOURS
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 

@@ -5,9 +5,9 @@ from functools import partial
 from napari_wsbary.cells.stream import all_measures
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.dataset.inputs import READING_OPTIONS, Input, gather
-from napari_wsbary.draw.pixel_mean import drawn_in_place
 from napari_wsbary.plugin.averaging import Call
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
+from napari_wsbary.rendering.pixel_mean import drawn_in_place
 
 _MOST_INPUTS = 24
 

@@ -13,10 +13,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
 from napari_wsbary.dataset.layers import OURS_KEY
-from napari_wsbary.draw.canvas import MAX_PIXELS
-from napari_wsbary.draw.composite import Limits, balanced_limits, mixed
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import Look, display_limit
 from napari_wsbary.draw.surfaces import mesh_of
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
@@ -25,6 +22,9 @@ from napari_wsbary.plugin.layer_data import (
     colormap_of,
     image_layer,
 )
+from napari_wsbary.rendering.canvas import MAX_PIXELS
+from napari_wsbary.rendering.composite import Limits, balanced_limits, mixed
+from napari_wsbary.rendering.images import Look, display_limit
 
 _BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
 

@@ -19,9 +19,9 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.draw.composite import mixed
-from napari_wsbary.draw.palette import Key, Palette
-from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.rendering.composite import mixed
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key, Palette
 
 _GALLERY_CELLS, _MOST_CELLS = 300, 3_000
 _MOST_PIXELS = 2**28

@@ -270,7 +270,7 @@ class AtlasRecipe:
             _is_own_template=self.like is None,
             notes=notes + direction_notes(mapper.settings),
         )
-        return replace(atlas, notes=atlas.notes + atlas._doubts)
+        return replace(atlas, notes=atlas.notes + atlas.doubts)
 
     def _view(self, at: Place) -> View:
         return self.fields[at[0]].views()[at[1]]

@@ -20,10 +20,10 @@ from napari_wsbary.analyses.sheets import (
     with_unit,
 )
 from napari_wsbary.cells.cell import FILAMENTS
-from napari_wsbary.draw.palette import Key
 from napari_wsbary.draw.plots import ROSE, Grouping, bands_legend, p_text, plot_bands, plot_rose
-from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import MERGE, Numbers, Panel, Plot, Sheet, Strip, merged
+from napari_wsbary.rendering.images import Look, Rendering
+from napari_wsbary.rendering.palette import Key
 from napari_wsbary.stats.directions import rayleigh_p
 
 BRIGHTEST = 0.1
@@ -116,11 +116,11 @@ def _channel(index: int, atlas: Any) -> Rendering:
 def _real_cells(
     parts: Sequence[Any], names: Sequence[str], keys: Sequence[Key], optional: bool
 ) -> Strip:
-    count, stains = max(1, _REAL_CELLS // len(parts)), len(parts[0]._stains)
+    count, stains = max(1, _REAL_CELLS // len(parts)), len(parts[0].stains)
     cells = [
         (one, k, name)
         for one, name in zip(parts, names, strict=True)
-        for k in one._most_typical[:count]
+        for k in one.most_typical[:count]
     ]
     legend = "The real cells that are nearest to the average, at the scale of the maps"
     legend += ", as maximum projections." if parts[0].cell.ndim == 3 else "."
@@ -160,7 +160,7 @@ def _profiles(parts: Sequence[Any], keys: Sequence[Key], groups: Sequence[Key]) 
         own = [table[table["channel"] == channel] for table in tables]
         legend = f"The signal from the middle of the {course}. {bands_legend(own)}"
         yield Plot(
-            f"{keys[k].name} profile", legend, partial(draw, k, own), k == first._nuclear_stain
+            f"{keys[k].name} profile", legend, partial(draw, k, own), k == first.nuclear_stain
         )
 
 
@@ -171,7 +171,7 @@ def _numbers(parts: Sequence[Any], grouping: Grouping, look: Look) -> Iterator[P
         f"{channel} {what}": what
         for what in _DEFINITIONS
         for k, channel in enumerate(first.channels)
-        if k != first._nuclear_stain
+        if k != first.nuclear_stain
     }
     for column, what in (measures | dict.fromkeys(["area", "elongation"], "")).items():
         if column in first._numbers:
@@ -192,7 +192,7 @@ def _roses(parts: Sequence[Any], grouping: Grouping, look: Look) -> Iterator[Plo
             f"The direction from the middle of the {origin} to the signal, {imaged}.",
         )
         for k, name in enumerate(first.channels)
-        if k != first._nuclear_stain
+        if k != first.nuclear_stain
     }
     roses |= {
         "nucleus direction": ("nucleus direction", f"The nucleus's offset in the cell, {imaged}."),

@@ -9,8 +9,8 @@ from scipy import ndimage
 from napari_wsbary.analyses.atlas.figure import BRIGHTEST, shape_image
 from napari_wsbary.analyses.atlas.strokes import strokes_of
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.surfaces import at_level
+from napari_wsbary.rendering.images import Look
 
 _MOST_SINGLE_CELLS = 200
 _MOST_SINGLE_VALUES = 2**25  # On the viewer's slider.
@@ -47,7 +47,7 @@ def surfaces_of(atlas: Any, look: Look) -> list[Picture]:
         image, voxel = atlas.mean.step(k), atlas.mean.grid.pixel_size
         smooth = ndimage.gaussian_filter(np.nan_to_num(image.data), 1.2 * voxel.min() / voxel)
         level = float(np.quantile(smooth[atlas.cell], 1 - BRIGHTEST))
-        if k != atlas._nuclear_stain and 0 < level < smooth.max():
+        if k != atlas.nuclear_stain and 0 < level < smooth.max():
             surface = at_level(replace(image, data=smooth), level)
             surfaces.append(Picture(name, surface, "surface", colour=colour))
     return surfaces

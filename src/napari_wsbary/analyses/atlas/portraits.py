@@ -5,9 +5,9 @@ import numpy as np
 from napari_wsbary.analyses.atlas.direction import turned
 from napari_wsbary.cells.cell import Cutout
 from napari_wsbary.core.grid import Grid, make_affine
-from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.imaging.filters import interpolated
 from napari_wsbary.imaging.masks import places_of
+from napari_wsbary.rendering.images import Rendering
 
 SIDE = 64
 _FROM_THE_MIDDLE = np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2

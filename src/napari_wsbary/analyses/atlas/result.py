@@ -22,7 +22,7 @@ from napari_wsbary.analyses.atlas.wording import (
     how_turned,
 )
 from napari_wsbary.analyses.groups.plan import control_first
-from napari_wsbary.analyses.result import OfCells, Result
+from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.finding import FindSettings
@@ -34,11 +34,11 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.pairing import in_row_order
-from napari_wsbary.draw.canvas import check_pixels
-from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import Panel, Sheet
+from napari_wsbary.rendering.canvas import check_pixels
+from napari_wsbary.rendering.images import Look, Rendering
+from napari_wsbary.rendering.palette import Key, Palette
 from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ _VALUES_AT_ONCE = 2**23
 
 @saved
 @dataclass(frozen=True, eq=False, repr=False)
-class Atlas(OfCells, Result):
+class Atlas(Population, Result):
     """The average cell with its nucleus, and where each channel lies in it.
 
     Attributes
@@ -114,12 +114,12 @@ class Atlas(OfCells, Result):
     @property
     def value_units(self) -> tuple[str, ...]:
         area = f"{unit_label(self.unit)}{'²³'[self.cell.ndim - 2]}"
-        units = ["intensity"] * len(self._stains) + [f"spots per {area}"] * self._spots
+        units = ["intensity"] * len(self.stains) + [f"spots per {area}"] * self._spots
         units += [f"{unit_label(self.unit)} per {area}"] * bool(len(self._axial))
         return tuple("times the cell's mean" if self.settings.normalize else own for own in units)
 
     @property
-    def _stains(self) -> tuple[str, ...]:
+    def stains(self) -> tuple[str, ...]:
         """The channels of the images. Spots and then filaments follow them."""
         return self.channels[: len(self.channels) - self._spots - bool(len(self._axial))]
 
@@ -162,13 +162,13 @@ class Atlas(OfCells, Result):
                 f"subset takes a boolean for each of the {len(self.names)} cells, and one must be "
                 "true. Use such as atlas.table['group'] == 'control'."
             )
-        return self._part(np.flatnonzero(chosen))
+        return self.part(np.flatnonzero(chosen))
 
     @property
     def table(self) -> "pd.DataFrame":
         """A row a cell. Lengths are in `unit`, and angles in degrees anticlockwise from +x."""
         cut = [info.cut_by_border for info in self.infos]
-        return self._identities.join(self._numbers).assign(cut_by_border=cut)
+        return self.identities.join(self._numbers).assign(cut_by_border=cut)
 
     @property
     def left_out(self) -> "pd.DataFrame":
@@ -183,7 +183,7 @@ class Atlas(OfCells, Result):
         given = {
             role: [info.options[role] for info in self.infos] for role in self.infos[0].options
         }
-        return self._identities[["name", "source"]].assign(**given)
+        return self.identities[["name", "source"]].assign(**given)
 
     @property
     def profiles(self) -> "pd.DataFrame":
@@ -199,7 +199,7 @@ class Atlas(OfCells, Result):
             pd.DataFrame(
                 {"channel": channel, "position": positions}
                 | mean_and_band(
-                    np.add.reduceat(own, starts, 1, float) / sizes, self._design, self.input_weights
+                    np.add.reduceat(own, starts, 1, float) / sizes, self.design, self.input_weights
                 )
             )
             for channel, own in zip(self.channels, self._values, strict=True)
@@ -231,11 +231,11 @@ class Atlas(OfCells, Result):
 
     @property
     def nearest(self) -> int:
-        return int(self._most_typical[0])
+        return int(self.most_typical[0])
 
     @cached_property
-    def _most_typical(self) -> np.ndarray:
-        maps = self._traits.maps
+    def most_typical(self) -> np.ndarray:
+        maps = self.traits.maps
         log_sizes = np.log(self._numbers["area"].to_numpy(dtype=float))
         aspects = [self._clouds, log_sizes, *(maps.patterns(maps.usual_smoothing) if maps else ())]
         rows = [own.reshape(len(own), -1) for own in aspects if np.isfinite(own).any()]
@@ -243,27 +243,27 @@ class Atlas(OfCells, Result):
         return np.argsort(sum(np.argsort(np.argsort(own)) for own in gaps), kind="stable")
 
     @cached_property
-    def _traits(self) -> Traits:
+    def traits(self) -> Traits:
         return traits_of(self)
 
     @property
-    def _doubts(self) -> tuple[Note, ...]:
+    def doubts(self) -> tuple[Note, ...]:
         remedy = "Let them be turned, unless you ask about directions in the image."
-        return doubts_about(self._clouds, self._traits.weights, self._template.cloud, remedy)
+        return doubts_about(self._clouds, self.traits.weights, self._template.cloud, remedy)
 
     def _portrait(self, index: int) -> Panel:
         """A real cell as it was turned, with all its stains. With none, it is its mask."""
         image = portrait_image(
             self._portraits[index], self._portrait_scales[index], self._template.middle, self.unit
         )
-        mask, values = image.step(0), image.data[bool(self._stains) :]
+        mask, values = image.step(0), image.data[bool(self.stains) :]
         inside = replace(image, data=np.where(mask.data > 0.5, values, np.nan))
         return Panel(inside, "", mask, through=(0, 0), cell=self.names[index])
 
     def _real_cell(self, index: int, channel: str | None = None) -> Panel:
         """By default in the first channel that is no nuclear stain."""
-        stains, whole = self._stains, self._portrait(index)
-        usual = next((k for k in range(len(stains)) if k != self._nuclear_stain), 0)
+        stains, whole = self.stains, self._portrait(index)
+        usual = next((k for k in range(len(stains)) if k != self.nuclear_stain), 0)
         return replace(
             whole, image=whole.image.step(stains.index(channel) if channel in stains else usual)
         )
@@ -287,8 +287,8 @@ class Atlas(OfCells, Result):
             np.argsort(-np.abs(np.log(table["area"] / table["area"].median())), kind="stable")
         ]
 
-    def _part(self, members: np.ndarray) -> Self:
-        others = set(self._design.group_names) - set(self._design.subset(members).group_names)
+    def part(self, members: np.ndarray) -> Self:
+        others = set(self.design.group_names) - set(self.design.subset(members).group_names)
         return replace(
             self,
             _left_out=tuple(one for one in self._left_out if one[2] not in others),
@@ -303,21 +303,21 @@ class Atlas(OfCells, Result):
             _trimmed=self._trimmed[members],
         )
 
-    def _parts(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
-        return {name: self._part(members) for name, members in bins.items()}
+    def split_into(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
+        return {name: self.part(members) for name, members in bins.items()}
 
     @property
-    def _places(self) -> np.ndarray:
+    def places(self) -> np.ndarray:
         return self._template.grid.to_world(np.argwhere(self.cell))
 
-    def _shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._values, inside @ self._template.drawing / len(inside)
 
     def _channel_keys(self, palette: Palette) -> list[Key]:
-        return palette.of_channels(self.channels, self._nuclear_stain)
+        return palette.of_channels(self.channels, self.nuclear_stain)
 
     @cached_property
-    def _nuclear_stain(self) -> int | None:
+    def nuclear_stain(self) -> int | None:
         """That in which the nuclei were found, or else the most nuclear if it is plainly so."""
         if self.nucleus is None or len(self.channels) < 2:
             return None
@@ -350,16 +350,16 @@ class Atlas(OfCells, Result):
 
     def _sheet(self, look: Look) -> Sheet:
         """With a column for each group, or else for some of a movie's frames."""
-        bins = {name: self._design.members(name) for name in control_first(self._design)}
-        if (len(bins) < 2 or None in self._design.groups) and len(self.frames) > 1:
+        bins = {name: self.design.members(name) for name in control_first(self.design)}
+        if (len(bins) < 2 or None in self.design.groups) and len(self.frames) > 1:
             some = np.unique(np.linspace(0, len(self.frames) - 1, 4).round().astype(int))
             times = np.array([info.frame for info in self.infos])
             bins = {"all frames": np.arange(len(times))} | {
                 f"frame {self.frames[k]}": np.flatnonzero(times == self.frames[k]) for k in some
             }
-        elif len(bins) < 2 or None in self._design.groups:
+        elif len(bins) < 2 or None in self.design.groups:
             bins = {"": np.arange(len(self.names))}
-        parts = [self] if len(bins) == 1 else list(self._parts(bins).values())
+        parts = [self] if len(bins) == 1 else list(self.split_into(bins).values())
         return atlas_sheet(parts, list(bins), footnote_of([self]), look)
 
     @classmethod

@@ -11,7 +11,7 @@ _ACROSS = 16  # Strokes along the diameter of a disc of the template's area.
 
 def mean_axial(atlas: Any) -> np.ndarray:
     """On the grid: the order, at twice the angle of the direction. NaN where there is none."""
-    maps = atlas._traits.maps
+    maps = atlas.traits.maps
     means = (maps.blur(maps.usual_smoothing / 2) @ atlas._axial.mean(axis=1).T).T
     real, imaginary, weight = maps.draw(means).data
     return np.asarray((real + 1j * imaginary) * (1 / np.where(weight > 0, weight, np.nan)))

@@ -18,9 +18,9 @@ from napari_wsbary.core.frozen import Frozen, saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.steps import Progress, Steps, Workers, checkpoint, shown_as
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.canvas import deposit, grid_around
-from napari_wsbary.draw.rendering import Rendering
-from napari_wsbary.draw.solid import softened
+from napari_wsbary.rendering.canvas import deposit, grid_around
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.solid import softened
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 from napari_wsbary.transport.small_assignment import BLOCK
 

@@ -84,7 +84,7 @@ def atlas_methods(parts: Sequence[Any]) -> str:
         f"({CITATION}).",
     ]
     if first.channels:
-        stains = first._stains
+        stains = first.stains
         levels = {
             c: [v for part in parts for v in part._numbers[f"{c} background"]] for c in stains
         }

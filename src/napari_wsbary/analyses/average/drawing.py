@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.analyses.sheets import counted, titled, views_in_3d
-from napari_wsbary.draw.canvas import default_grid
-from napari_wsbary.draw.local_means import LocalMeans
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import (
+from napari_wsbary.draw.sheet import MASS, Panel, Sheet, Strip
+from napari_wsbary.draw.surfaces import at_level
+from napari_wsbary.rendering.canvas import default_grid
+from napari_wsbary.rendering.images import (
     Look,
     common_canvas,
     draw_points,
@@ -18,15 +19,14 @@ from napari_wsbary.draw.rendering import (
     render_series,
     smoothing_width,
 )
-from napari_wsbary.draw.sheet import MASS, Panel, Sheet, Strip
-from napari_wsbary.draw.solid import is_solid
-from napari_wsbary.draw.surfaces import at_level
+from napari_wsbary.rendering.local_means import LocalMeans
+from napari_wsbary.rendering.solid import is_solid
 
 _ENCLOSED = 0.8  # Of the mass, by the surface of a density.
 
 
 def pictures_of(result: Any, look: Look) -> list[Picture | Marks]:
-    name, pictures = f"Average of {result._count}", list[Picture | Marks]()
+    name, pictures = f"Average of {result.cell_count}", list[Picture | Marks]()
     if look.aligned:
         whole = [result._unmatched([i], True) for i in range(len(result.names)) if result._absences]
         image = (

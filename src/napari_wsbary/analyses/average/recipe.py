@@ -100,7 +100,7 @@ class Recipe:
     def steps(self) -> Steps[Barycenter]:
         with Workers(self.threads) as workers:
             problem = yield from self.problem((yield from self.samples(workers)), workers)
-            return Barycenter._pooled(problem, (yield from solve_problem(problem, workers)))
+            return Barycenter.pooled(problem, (yield from solve_problem(problem, workers)))
 
     def samples(self, workers: Workers, key: StreamKey = lambda _, index: index) -> Steps[Samples]:
         yield from warm_up(workers)

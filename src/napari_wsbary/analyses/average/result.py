@@ -13,7 +13,7 @@ from napari_wsbary.analyses.average.drawing import average_sheet, pictures_of, s
 from napari_wsbary.analyses.average.methods import averaged, blur, span_of
 from napari_wsbary.analyses.average.traits import traits_of
 from napari_wsbary.analyses.groups.plan import control_first
-from napari_wsbary.analyses.result import VERSION, OfCells, Result
+from napari_wsbary.analyses.result import VERSION, Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.core.average import Average
@@ -26,14 +26,14 @@ from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit, unit_label
 from napari_wsbary.dataset.inputs import REGIONS
 from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.rendering import (
+from napari_wsbary.draw.sheet import Panel, Sheet
+from napari_wsbary.rendering.images import (
     Look,
     Rendering,
     render_average,
     smoothing_width,
 )
-from napari_wsbary.draw.sheet import Panel, Sheet
-from napari_wsbary.draw.solid import as_solid, is_solid, silhouette, solid_size
+from napari_wsbary.rendering.solid import as_solid, is_solid, silhouette, solid_size
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings
 from napari_wsbary.solve.solution import Solution, match_distances
@@ -58,7 +58,7 @@ _SHAPES = {
 
 @saved
 @dataclass(frozen=True, eq=False, repr=False)
-class Barycenter(Average, OfCells, Result):
+class Barycenter(Average, Population, Result):
     """The average of N inputs, as K weighted points. It cannot be changed.
 
     Attributes
@@ -101,7 +101,7 @@ class Barycenter(Average, OfCells, Result):
     _absences: Absences | None = None
 
     @classmethod
-    def _pooled(cls, problem: Problem, by_repeat: Mapping[int, Solution]) -> Self:
+    def pooled(cls, problem: Problem, by_repeat: Mapping[int, Solution]) -> Self:
         """The mixture of the repeats' answers, each with an equal share of the mass."""
         inputs, settings, solutions = problem.inputs, problem.settings, list(by_repeat.values())
         partners = [solution.partners for solution in solutions]
@@ -136,9 +136,9 @@ class Barycenter(Average, OfCells, Result):
             _absences=absences,
             _kept=kept,
         )
-        return replace(made, notes=made.notes + made._doubts + _turned_points(made))
+        return replace(made, notes=made.notes + made.doubts + _turned_points(made))
 
-    def _part(self, members: np.ndarray, weights: np.ndarray | None = None) -> Self:
+    def part(self, members: np.ndarray, weights: np.ndarray | None = None) -> Self:
         """The mean of some inputs' partners: their average in this frame and order."""
         weights = self.input_weights[members] if weights is None else weights
         weights = weights / weights.sum()
@@ -155,7 +155,7 @@ class Barycenter(Average, OfCells, Result):
         )
 
     @cached_property
-    def _distances(self) -> np.ndarray:
+    def distances(self) -> np.ndarray:
         found = match_distances(self.points, self.weights, self.partners, self.settings.p)
         if self._absences is None:
             return found
@@ -178,8 +178,8 @@ class Barycenter(Average, OfCells, Result):
         return self._kept * (float(self.input_weights @ own_masses(self.infos)) if own else 1.0)
 
     @property
-    def _typical_distance(self) -> float:
-        return power_mean(self._distances, self.input_weights, self.settings.p)
+    def typical_distance(self) -> float:
+        return power_mean(self.distances, self.input_weights, self.settings.p)
 
     @cached_property
     def _outliers(self) -> np.ndarray:
@@ -191,18 +191,18 @@ class Barycenter(Average, OfCells, Result):
     @property
     def frechet(self) -> float:
         """The weighted mean of ``|point - partner|^p``: F on the samples."""
-        return raised(self._typical_distance, self.settings.p)
+        return raised(self.typical_distance, self.settings.p)
 
     @property
     def nearest(self) -> int:
-        return int(np.where(self.input_weights > 0, self._distances, np.inf).argmin())
+        return int(np.where(self.input_weights > 0, self.distances, np.inf).argmin())
 
     @cached_property
-    def _traits(self) -> Traits:
+    def traits(self) -> Traits:
         return traits_of(self)
 
     @property
-    def _doubts(self) -> tuple[Note, ...]:
+    def doubts(self) -> tuple[Note, ...]:
         if len(self.points) < _FEWEST_POINTS or self._absences:
             return ()
         step = -(-len(self.points) // _SOME_POINTS)
@@ -248,16 +248,16 @@ class Barycenter(Average, OfCells, Result):
 
     def _mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
         """Of some sets of inputs. Empty unless they are masks."""
-        parts = list(map(self._part, bins))
+        parts = list(map(self.part, bins))
         return [part._image(Look()) for part in parts] if all(map(solid_size, parts)) else []
 
     @property
     def table(self) -> "pd.DataFrame":
         """A row for each input. Lengths are in `unit`."""
-        table = self._identities
+        table = self.identities
         numbers = {
             "weight": self.input_weights,
-            "distance": self._distances,
+            "distance": self.distances,
             "shape_distance": self._shape_distances,
             "outlier": self._outliers,
             "size": self.sizes,
@@ -267,7 +267,7 @@ class Barycenter(Average, OfCells, Result):
         if self._absences is not None:
             numbers["share_used"] = self._absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
-        tags = {tag: table.pop(tag) for tag in (*TAGS, *self._field_columns) if tag in table}
+        tags = {tag: table.pop(tag) for tag in (*TAGS, *self.field_columns) if tag in table}
         return table.assign(**numbers, **{k: v for k, v in tags.items() if k not in numbers})
 
     @property
@@ -275,7 +275,7 @@ class Barycenter(Average, OfCells, Result):
         """A row for each input, with the file or layer that gave it its labels and its mask."""
         regions = {role: [info.options.get(role) for info in self.infos] for role in REGIONS}
         used = {role: own for role, own in regions.items() if any(own)}
-        return self._identities[["name", "source"]].assign(**used)
+        return self.identities[["name", "source"]].assign(**used)
 
     @property
     def summary(self) -> str:
@@ -327,12 +327,12 @@ class Barycenter(Average, OfCells, Result):
 
     def _sheet(self, look: Look) -> Sheet:
         """With each group's own average beside that of all."""
-        sheet, design = self._sheet_of([self], [""], look), self._design
+        sheet, design = self._sheet_of([self], [""], look), self.design
         used = np.flatnonzero(self.input_weights)
         names = control_first(design.subset(used))
         if len(names) < 2 or None in design.groups or self._absences:
             return sheet
-        parts = [self._part(np.intersect1d(design.members(name), used)) for name in names]
+        parts = [self.part(np.intersect1d(design.members(name), used)) for name in names]
         apart = self._sheet_of(parts, names, look)
         groups = replace(apart.strips[0], name="Average of each group")
         return replace(
@@ -354,7 +354,7 @@ class Barycenter(Average, OfCells, Result):
         return averaged(parts)
 
     @property
-    def _places(self) -> np.ndarray:
+    def places(self) -> np.ndarray:
         return self.points
 
     def _check(self) -> None:
@@ -389,13 +389,13 @@ class Barycenter(Average, OfCells, Result):
             self.settings.reach
         ):
             raise ValueError("it does not say which partners are present")
-        _ = self.summary, averaged([self]), self._identities
+        _ = self.summary, averaged([self]), self.identities
 
     def __repr__(self) -> str:
         inputs, count, ndim = self.partners.shape
         return (
             f"<Barycenter of {inputs} inputs: {count:,} points in {ndim}D, "
-            f"typical distance {self._typical_distance:.3g} {unit_label(self.unit)}>"
+            f"typical distance {self.typical_distance:.3g} {unit_label(self.unit)}>"
         )
 
 

@@ -70,4 +70,4 @@ def _solve(problem: Problem, repeat: int, threads: int | None) -> Solution:
 
 def _conclude(problem: Problem, solutions: list[Solution], threads: int | None) -> Barycenter:
     by_repeat = finish(in_background(partial(combine, problem, solutions), threads))
-    return Barycenter._pooled(problem, by_repeat)
+    return Barycenter.pooled(problem, by_repeat)

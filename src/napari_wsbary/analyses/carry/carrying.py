@@ -24,8 +24,8 @@ from napari_wsbary.dataset.inputs import Input
 from napari_wsbary.dataset.pairing import pair
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.dataset.signal_inputs import signal_inputs
-from napari_wsbary.draw.rendering import Look, common_canvas, smoothing_width
 from napari_wsbary.formats.sources import PointSet, Source
+from napari_wsbary.rendering.images import Look, common_canvas, smoothing_width
 from napari_wsbary.solve.settings import SolveSettings
 
 _SPOT_SMOOTHING = 0.06  # Of the average's radius.
@@ -129,9 +129,9 @@ def _read(result: Barycenter, title: str, inputs: list[Input], workers: Workers)
     event, settings = Progress("Reading the signals"), inputs[0].settings
     opened = yield from workers.map(Input.scenes, inputs, event)
     ids, sources = zip(*(scene for scenes in opened for scene in scenes), strict=True)
-    partners, notes = pair(result._cells, ids, "signal(s)")
+    partners, notes = pair(result.cell_ids, ids, "signal(s)")
     frames = defaultdict(list)
-    for index, (cell, k) in enumerate(zip(result._cells, partners, strict=True)):
+    for index, (cell, k) in enumerate(zip(result.cell_ids, partners, strict=True)):
         frames[k, cell.field, cell.frame].append(index)
     _check_served(sources, list(frames), settings)
     tasks = [(sources[k], members) for (k, _, _), members in frames.items()]

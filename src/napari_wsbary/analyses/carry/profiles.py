@@ -9,10 +9,10 @@ from scipy import ndimage
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.measure import centroid, covariance
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.palette import Key
 from napari_wsbary.draw.plots import bands_legend, plot_bands
-from napari_wsbary.draw.rendering import Rendering
 from napari_wsbary.draw.sheet import Numbers, Plot
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key
 from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def profiles_of(
         curves = values @ (members[:, filled] / members[:, filled].sum(axis=0))
         middles = ((edges[1:] + edges[:-1]) / 2)[filled]
         for channel, own in zip(channels, curves, strict=True):
-            band = mean_and_band(own, result._design, result.input_weights)
+            band = mean_and_band(own, result.design, result.input_weights)
             parts.append(
                 pd.DataFrame({"channel": channel, "axis": axis, "position": middles, **band})
             )

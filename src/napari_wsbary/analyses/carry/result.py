@@ -24,11 +24,11 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap, saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import several
-from napari_wsbary.draw.local_means import LocalMeans
-from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.rendering import Look, Rendering, common_canvas
 from napari_wsbary.draw.sheet import MERGE, Panel, Sheet, Strip, merged
+from napari_wsbary.rendering.images import Look, Rendering, common_canvas
+from napari_wsbary.rendering.local_means import LocalMeans
+from napari_wsbary.rendering.palette import Key, Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,9 +80,9 @@ class Carried(Result):
             result, values=values, mean=mean, spread=spread, outline=local.outline(), **parts
         )
 
-    def _parts(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
+    def split_into(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
         """Each bin keeps the common matches, which its signal values hang on."""
-        shapes = {name: self.result._part(members) for name, members in bins.items()}
+        shapes = {name: self.result.part(members) for name, members in bins.items()}
         canvas = common_canvas(list(shapes.values()), self.mean.smoothing)
         same = {k: getattr(self, k) for k in ("channels", "value_units", "_treatment", "notes")}
         parts = {}
@@ -93,16 +93,16 @@ class Carried(Result):
         return parts
 
     @property
-    def _average(self) -> Barycenter:
+    def population(self) -> Barycenter:
         return self.result
 
     @property
-    def _places(self) -> np.ndarray:
+    def places(self) -> np.ndarray:
         return self.result.points
 
     @cached_property
-    def _traits(self) -> Traits:
-        result, own = self.result, self.result._traits
+    def traits(self) -> Traits:
+        result, own = self.result, self.result.traits
         patch_of, means = patches_of(result.points, result.weights, _PATCHES)
         local = LocalMeans(result, self.mean.grid, self.mean.smoothing)
 
@@ -126,8 +126,8 @@ class Carried(Result):
             own, numbers=own.numbers.assign(**amounts), ratios=own.ratios.union(amounts), maps=maps
         )
 
-    def _shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its values, and the share of the cell that each has `inside` some of the `_places`."""
+    def shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its values, and the share of the cell that each has `inside` some of the `places`."""
         return self.values, self.result.weights * inside
 
     @property
@@ -141,13 +141,13 @@ class Carried(Result):
     def table(self) -> "pd.DataFrame":
         """A row a cell, with its mean in each channel."""
         means = self.values @ self.result.weights
-        return self.result._identities.assign(
+        return self.result.identities.assign(
             **{f"mean {c}": m for c, m in zip(self.channels, means, strict=True)}
         )
 
     @property
     def summary(self) -> str:
-        cells = self.result._count
+        cells = self.result.cell_count
         signals = several(len(self.channels), "signal")
         return f"{signals} of {cells} cells, carried into their average shape."
 
@@ -193,11 +193,13 @@ class Carried(Result):
 
     def _sheet(self, look: Look) -> Sheet:
         """With a column for each group."""
-        design, used = self.result._design, np.flatnonzero(self.result.input_weights)
+        design, used = self.result.design, np.flatnonzero(self.result.input_weights)
         names = control_first(design.subset(used))
         if len(names) < 2 or None in design.groups:
             return self._sheet_of([self], [""], look)
-        parts = self._parts({name: np.intersect1d(design.members(name), used) for name in names})
+        parts = self.split_into(
+            {name: np.intersect1d(design.members(name), used) for name in names}
+        )
         return self._sheet_of(list(parts.values()), names, look)
 
     @classmethod

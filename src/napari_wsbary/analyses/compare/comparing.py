@@ -35,7 +35,7 @@ from napari_wsbary.core.steps import (
 from napari_wsbary.dataset.inputs import listed
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.pairing import pair_values
-from napari_wsbary.draw.rendering import render_series
+from napari_wsbary.rendering.images import render_series
 from napari_wsbary.solve.resampling import solve_problem
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -102,7 +102,7 @@ def comparing_within(
     for name, value in rest.items():
         if not isinstance(value, str | float | int | None) or value != made_with.get(name):
             raise unused(None, name, "a new average, but within= is made already")
-    design, used = result._design, result.input_weights > 0
+    design, used = result.design, result.input_weights > 0
     members = np.flatnonzero(np.array([group in groups for group in design.groups]) & used)
     if len(design.subset(members).group_names) != 2:
         raise InputError(
@@ -114,7 +114,7 @@ def comparing_within(
     titles = dict(zip(groups, _two_names(names or groups), strict=True))
     design, notes = _with_replicates(result.infos, result.names, replicates, groups, members)
     design = replace(design, groups=tuple(titles[str(group)] for group in design.groups))
-    pooled = replace(result._part(members, np.ones(len(members))), notes=result.notes + notes)
+    pooled = replace(result.part(members, np.ones(len(members))), notes=result.notes + notes)
     first, second = titles.values()
     order = np.arange(len(members))
     task = partial(_compare, pooled, design, (first, second), order, permutations, over, seed)
@@ -154,7 +154,7 @@ def _pool_blindly(
     order = sorted(range(len(infos)), key=lambda i: infos[i].hash)
     samples = Samples(cells, samples.poses, samples.notes + notes)
     problem = yield from recipe.problem(samples.only(order), workers)
-    pooled = Barycenter._pooled(problem, (yield from solve_problem(problem, workers)))
+    pooled = Barycenter.pooled(problem, (yield from solve_problem(problem, workers)))
     given, seed = np.argsort(order), recipe.settings.seed
     task = partial(_compare, pooled, design.subset(order), names, given, permutations, over, seed)
     return (yield from workers.run(task, Progress("Permuting")))
@@ -228,9 +228,9 @@ def _compare(
     found = outcomes_of([whole, sizes, shapes], design, names, over, permutations, seed)
     (overall, size, shape), contrast = found.each, found.contrast
     sides = order[~in_b[order]], order[in_b[order]]
-    first, second = (result._part(own, np.abs(contrast[own])) for own in sides)
+    first, second = (result.part(own, np.abs(contrast[own])) for own in sides)
     images = render_series([first, second])
-    cells = result._identities.assign(
+    cells = result.identities.assign(
         group=design.groups, size=result.sizes, along_difference=_held_out_places(whole, contrast)
     )
     cells = cells if design.kind == "cells" else cells.assign(replicate=design.replicates)
@@ -280,7 +280,7 @@ def _descriptors(result: Barycenter, plan: GroupPlan, seed: int) -> Any:
     """Transport hardly sees thin protrusions, and these numbers do."""
     import pandas as pd
 
-    traits, name = result._traits, plan.names[1]
+    traits, name = result.traits, plan.names[1]
     measures = measures_of(traits, list(traits.numbers.dropna(axis=1, how="all")), 0, result.unit)
     return pd.DataFrame(findings_of(plan, name, plan.contrasts()[name], measures, None, seed).rows)
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.draw.canvas import deposit
-from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.rendering.canvas import deposit
+from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.transport.ordering import tree_order
 
 _ARROWS = 128

@@ -13,12 +13,12 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.sheets import RADIUS, counted, dots_plot, grouping_of, titled
 from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import QUIET, Marks, Picture
 from napari_wsbary.draw.plots import p_text
-from napari_wsbary.draw.rendering import Look, Rendering, render_series
 from napari_wsbary.draw.sheet import MASS, Panel, Plot, Sheet, Strip
-from napari_wsbary.draw.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Look, Rendering, render_series
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.stats.two_sample import Outcome
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ class Comparison(Result):
             f"{row.measure} (adjusted p = {row.p_adjusted:.2g})" for row in differing.itertuples()
         )
         return (
-            f"On average, {first._traits.what} of {a} and {b} lie {self.distance:.3g} "
+            f"On average, {first.traits.what} of {a} and {b} lie {self.distance:.3g} "
             f"{unit_label(first.unit)} apart, p = {self.p_value:.2g} by {self.test}. The effect is "
             f"{self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). Radius: "
             f"{self.size_ratio:.3g} "

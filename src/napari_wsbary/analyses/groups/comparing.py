@@ -19,7 +19,7 @@ from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.options import check_count, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.rendering import Look
+from napari_wsbary.rendering.images import Look
 
 _LARGE_FOLD = 3
 _LARGE_SHIFT = 0.2  # Of the signal.
@@ -31,7 +31,7 @@ def check_cells(found: Any, function: str) -> None:
             f"{function} takes an atlas, a carried signal or a barycenter, not a "
             f"{type(found).__name__}."
         )
-    refuse_reach(found._average.settings, function)
+    refuse_reach(found.population.settings, function)
 
 
 def comparing_groups(
@@ -46,7 +46,7 @@ def comparing_groups(
 ) -> Steps[GroupComparison]:
     check_cells(found, "compare_groups")
     check_count("seed", seed, 0, 2**63)
-    plan, notes = plan_for(found._average, groups, replicates, control, over)
+    plan, notes = plan_for(found.population, groups, replicates, control, over)
     return in_background(
         partial(_compare, found, plan, notes, measures, Look(smoothing).smoothing, seed)
     )
@@ -64,13 +64,13 @@ def _compare(
     import pandas as pd
 
     event = Progress("Measuring")
-    traits = yield from workers.run(lambda: found._traits, event)
+    traits = yield from workers.run(lambda: found.traits, event)
     names, maps = chosen_measures(traits, asked), traits.maps
     channels = tuple(c for c in (maps.channels if maps else ()) if map_name(c) in names)
     if smoothing != "auto" and not channels:
         raise unused(None, "smoothing", "a map among the measures")
     width = float(smoothing) if smoothing != "auto" else maps.usual_smoothing if channels else 0.0
-    unit = found._average.unit
+    unit = found.population.unit
     measures = yield from workers.run(partial(measures_of, traits, names, width, unit), event)
     findings = yield from tested(plan, measures, maps and maps.weights, seed, workers)
     contrasts, others = plan.contrasts(), plan.names[1:]
@@ -105,7 +105,7 @@ def _compare(
         scores,
         vague,
         asked is not None,
-        notes=notes + _confounds(found._average, traits, channels, plan),
+        notes=notes + _confounds(found.population, traits, channels, plan),
     )
 
 

@@ -18,12 +18,12 @@ from napari_wsbary.analyses.split import pictures_of_parts
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.pictures import Picture
 from napari_wsbary.draw.plots import ROSE, Grouping, p_text, plot_rose
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.draw.sheet import Numbers, Plot, Sheet, Strip
-from napari_wsbary.draw.solid import solid_size
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.solid import solid_size
 
 _MOST_PLOTS, _MOST_EXPERIMENTS, _MOST_GROUPS, _MOST_OWN_MAPS = 8, 6, 5, 3
 _CHANGE = "change (cell's mean = 1)"
@@ -33,9 +33,9 @@ _USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean", "
 def group_averages(found: Any, plan: GroupPlan) -> dict[str, Any]:
     members = {name: plan.design.members(name) for name in plan.names}
     if isinstance(found, Barycenter):
-        parts = {name: found._part(own) for name, own in members.items()}
+        parts = {name: found.part(own) for name, own in members.items()}
     else:
-        parts = found._parts(members)
+        parts = found.split_into(members)
     return {name: _with_replicates(part, plan, name) for name, part in parts.items()}
 
 
@@ -109,7 +109,7 @@ def _with_replicates(part: Any, plan: GroupPlan, name: str) -> Any:
 
 
 def sheet_of(tested: Any, look: Look) -> Sheet:
-    plan, palette, average = tested._plan, look.palette, tested.result._average
+    plan, palette, average = tested._plan, look.palette, tested.result.population
     groups = set(_least_p(tested, "group")[list(tested.groups)].nsmallest(_MOST_GROUPS).index)
     shown = tuple(name for name in plan.names if name in (tested.control, *groups))
     parts = group_averages(tested.result, replace(plan, names=shown))
@@ -129,7 +129,7 @@ def sheet_of(tested: Any, look: Look) -> Sheet:
             changes = _changes(tested, tested.channels.index(channel), groups, own_maps, palette)
             strips += [replace(one, optional=one.optional or is_aside) for one in changes]
     usual = _numbers_shown(tested)
-    every = [name for name in tested._table["measure"] if name in tested.result._traits.numbers]
+    every = [name for name in tested._table["measure"] if name in tested.result.traits.numbers]
     plots = [
         replace(_number_plot(tested, name, grouping, palette), optional=name not in usual)
         for name in dict.fromkeys([*usual, *every])
@@ -166,7 +166,7 @@ def _is_aside(tested: Any, channel: str) -> bool:
         is_any_asked = asked(tuple(f"{name} " for name in tested.result.channels)).any()
         return bool(is_any_asked and not asked(f"{channel} ").any())
     return bool(
-        tested.result.channels.index(channel) == getattr(tested.result, "_nuclear_stain", None)
+        tested.result.channels.index(channel) == getattr(tested.result, "nuclear_stain", None)
     )
 
 
@@ -213,13 +213,13 @@ def _least_p(tested: Any, by: str) -> Any:
 
 def _numbers_shown(tested: Any) -> list[str]:
     """Those that were chosen; or else those that differ, and the usual ones. Least p first."""
-    table, traits = tested._table, tested.result._traits
+    table, traits = tested._table, tested.result.traits
     least = table.groupby("measure", sort=False)[["p_adjusted", "p_value"]].min()
     least = least[least.index.isin(list(traits.numbers))]
     if tested._were_chosen:
         return list(least.index)[: _MOST_PLOTS - 1]
     names = list(least.sort_values(["p_adjusted", "p_value"], kind="stable").index)
-    stain = getattr(tested.result, "_nuclear_stain", None)
+    stain = getattr(tested.result, "nuclear_stain", None)
     rare = (
         "nucleus area",
         "hull",
@@ -248,7 +248,7 @@ def _under_the_title(
 
 
 def _number_plot(tested: Any, measure: str, grouping: Grouping, palette: Palette) -> Plot:
-    traits, p_values = tested.result._traits, _p_values(tested, measure)
+    traits, p_values = tested.result.traits, _p_values(tested, measure)
     values, ndim = traits.numbers[measure].to_numpy(float), traits.clouds.shape[2]
     name = measure_name(measure, getattr(tested.result, "channels", ()), ndim, palette)
     # A tilt lies near 0, where dots show a few degrees better than a rose.
@@ -259,7 +259,7 @@ def _number_plot(tested: Any, measure: str, grouping: Grouping, palette: Palette
             return rows + _under_the_title(name, p_values, grouping, axes)
 
         return Plot(name, f"Directions of the cells. {ROSE}", draw)
-    label = f"{name} (°)" if period else with_unit(name, tested.result._average.unit, ndim)
+    label = f"{name} (°)" if period else with_unit(name, tested.result.population.unit, ndim)
     trend = f"trend: {p_text(p_values[TREND])}" if tested._plan.doses else ""
     return dots_plot(
         name,
@@ -274,7 +274,7 @@ def _number_plot(tested: Any, measure: str, grouping: Grouping, palette: Palette
 
 def _plot_outlines(tested: Any, grouping: Grouping, axes: Any) -> Numbers:
     """Each group's mean outline from above, or else its mean points."""
-    found, traits = tested.result._average, tested.result._traits
+    found, traits = tested.result.population, tested.result.traits
     bins = list(map(grouping.design.members, grouping.keys))
     outlines = found._mean_outlines(bins) or [None] * len(bins)
     for (name, colour), members, outline in zip(

@@ -140,7 +140,7 @@ def tags_of(average: Any, given: Any, tag: str) -> tuple[tuple[str | None, ...],
             "value for each cell."
         )
     else:
-        values, notes = pair_values(average._cells, in_row_order(given), f"{tag}s=")
+        values, notes = pair_values(average.cell_ids, in_row_order(given), f"{tag}s=")
     names = [
         as_name(value) if weight else None
         for value, weight in zip(values, average.input_weights, strict=True)

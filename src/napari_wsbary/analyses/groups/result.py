@@ -17,8 +17,8 @@ from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import QUIET, Picture
-from napari_wsbary.draw.rendering import Look, Rendering
 from napari_wsbary.draw.sheet import Sheet
+from napari_wsbary.rendering.images import Look, Rendering
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ class GroupComparison(Result):
     @property
     def cells(self) -> "pd.DataFrame":
         tags = {"group": self._plan.groups, "replicate": self._plan.replicates}
-        return self.result._average._identities.assign(**tags).join(self.result._traits.numbers)
+        return self.result.population.identities.assign(**tags).join(self.result.traits.numbers)
 
     def difference(self, group: Any, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""
@@ -94,7 +94,7 @@ class GroupComparison(Result):
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
                 "does not show that nothing changed."
             )
-        what = {SHAPE: self.result._traits.what, "size": "radius"}
+        what = {SHAPE: self.result.traits.what, "size": "radius"}
         said = [
             f"{what.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
             for row in found[:_MOST_SAID].itertuples()
@@ -107,12 +107,12 @@ class GroupComparison(Result):
 
     @property
     def _maps(self) -> Maps:
-        maps: Maps = self.result._traits.maps
+        maps: Maps = self.result.traits.maps
         return maps
 
     @property
-    def _average(self) -> Any:
-        return self.result._average
+    def population(self) -> Any:
+        return self.result.population
 
     def _honours(self, option: str, look: Look) -> bool:
         return option == "typical" and bool(self.result._honours(option, look))
@@ -146,7 +146,7 @@ class GroupComparison(Result):
         wells = np.stack([contrast.well_means(patterns[name]) for name in self.channels], axis=1)
         treated, controls = wells[contrast.group_of == 1], wells[contrast.group_of == 0]
         cells = contrast.wells.indices[contrast.wells.indptr[:-1]][contrast.group_of == 1]
-        names = plan.replicates if plan.by_replicate else self.result._average.names
+        names = plan.replicates if plan.by_replicate else self.result.population.names
         return tuple(str(names[k]) for k in cells), treated - (
             controls if contrast.over == "paired" else controls.mean(axis=0)
         )
@@ -164,12 +164,12 @@ class GroupComparison(Result):
         counts = ", ".join(
             f"{name} (n = {self._plan.groups.count(name)} cells)" for name in self._plan.names
         )
-        width = f"{self.smoothing:g} {unit_label(self.result._average.unit)}"
+        width = f"{self.smoothing:g} {unit_label(self.result.population.unit)}"
         sentences = [
             self.result._methods(look),
             f"The groups were {counts}, of which the first is the control.",
             how_tested(self._plan, self._table["test"]),
-            f"Shape was tested on {self.result._traits.what}, matched by transport and scaled to "
+            f"Shape was tested on {self.result.traits.what}, matched by transport and scaled to "
             "equal size." * (SHAPE in set(self._table["measure"])),
             "The trend is the slope over the ranks of the groups." * bool(self._plan.doses),
             f"For the maps, each cell was scaled to its own mean and smoothed by {width}."

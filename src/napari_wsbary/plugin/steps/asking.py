@@ -11,8 +11,6 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Steps, in_a_step
-from napari_wsbary.draw.palette import Palette
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.entries import OWN, Entry, title_of
 from napari_wsbary.plugin.layer_data import LayerData
@@ -32,6 +30,8 @@ from napari_wsbary.plugin.steps.step import Step
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.plugin.widgets.finding_view import FindingView
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Palette
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel

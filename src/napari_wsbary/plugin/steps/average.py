@@ -11,7 +11,6 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import take_options
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.plugin import portable
 from napari_wsbary.plugin.averaging import start_atlas, start_average
 from napari_wsbary.plugin.display import Display
@@ -32,6 +31,7 @@ from napari_wsbary.plugin.widgets.controls import (
 )
 from napari_wsbary.plugin.widgets.exports import SettingsFiles
 from napari_wsbary.plugin.widgets.forms import SettingsForm
+from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.solve.settings import SolveSettings
 
 if TYPE_CHECKING:

@@ -147,7 +147,7 @@ class CellsStep(Step):
         self.changed.emit()
 
     def has_unticked(self, result: Any) -> bool:
-        cells = result._average if self.unticked else None
+        cells = result.population if self.unticked else None
         return bool(cells and self.unticked.keys() & set(tickable_cells(cells.infos)))
 
     def find_cells(self) -> Run:

@@ -12,7 +12,6 @@ from qtpy.QtWidgets import QApplication, QListWidget, QListWidgetItem, QSpinBox
 from napari_wsbary.analyses.study import Study
 from napari_wsbary.api.output import figure, methods, save
 from napari_wsbary.core.steps import in_a_step
-from napari_wsbary.draw.palette import Key, Palette
 from napari_wsbary.formats.writing import atomically
 from napari_wsbary.plugin.entries import OWN
 from napari_wsbary.plugin.steps.step import NO_RESULT, Step
@@ -20,6 +19,7 @@ from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import ask_where
 from napari_wsbary.plugin.widgets.figure_view import DRAWING, FigureView
 from napari_wsbary.plugin.widgets.keys_table import KeysTable
+from napari_wsbary.rendering.palette import Key, Palette
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel

@@ -12,8 +12,6 @@ from napari_wsbary.analyses.stability import checking_stability
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.steps import Steps
 from napari_wsbary.dataset.layers import OURS_KEY
-from napari_wsbary.draw.rendering import Look
-from napari_wsbary.draw.solid import solid_size
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.entries import OWN, Entry
 from napari_wsbary.plugin.layer_data import LayerData
@@ -24,6 +22,8 @@ from napari_wsbary.plugin.steps.step import NO_RESULT
 from napari_wsbary.plugin.widgets.controls import Message, button, column, row
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.plugin.widgets.result_view import ResultView
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.solid import solid_size
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel
@@ -78,8 +78,8 @@ class Outcome(QWidget):
             "average", {}
         )
         balanced = is_average and found.settings.reach is None
-        few = balanced and 1 < found._count < _FEW and not solid_size(found)
-        self.accuracy.say(" ".join([*(found._doubts if has_cells else ()), *[_CHECK_IT] * few]))
+        few = balanced and 1 < found.cell_count < _FEW and not solid_size(found)
+        self.accuracy.say(" ".join([*(found.doubts if has_cells else ()), *[_CHECK_IT] * few]))
         for own, works in zip(self._buttons, (balanced, has_cells, bool(entry.call)), strict=True):
             own.setEnabled(works)
         self.view.present(found, facts.get("smoothing"), facts.get("notes", ()), entry.left_out)

@@ -151,7 +151,7 @@ class Sorting(Question):
     def steps(self, found: Any) -> Steps[Any]:
         count, by = self.count.currentIndex(), self.by.currentIndex()
         design = {"groups": None, "replicates": None, "control": None, "over": "auto"}
-        seed = found._average.settings.seed
+        seed = found.population.settings.seed
         return sorting_cells(
             found, count + 1 if count else "auto", by - 1 if by else SHAPE, design, seed
         )
@@ -187,7 +187,7 @@ class Splitting(Question):
         self.bins.setCurrentText(str(USUAL_BINS))
 
     def offer(self, found: Any) -> None:
-        _relist(self.by, split_choices(found._average))
+        _relist(self.by, split_choices(found.population))
 
     def steps(self, found: Any) -> Steps[Any]:
         return splitting(found, self.by.currentText(), int(self.bins.currentText()))
@@ -266,18 +266,18 @@ class Comparing(Question):
             "These cells are not in two groups. Set Group under Cells, and average them all "
             "together."
         )
-        return super().lacks(found) or one_group * (len(found._average._design.group_names) < 2)
+        return super().lacks(found) or one_group * (len(found.population.design.group_names) < 2)
 
     def offer(self, found: Any) -> None:
-        names, chosen = found._average._design.group_names, self._chosen()
+        names, chosen = found.population.design.group_names, self._chosen()
         _relist(self.control, names, usual_control(names))
         self.measures.clear()
-        self.measures.addItems(chosen_measures(found._traits, None))
+        self.measures.addItems(chosen_measures(found.traits, None))
         self._choose(chosen)
 
     def steps(self, found: Any) -> Steps[Any]:
         control, over = self.control.currentText(), list(_UNITS)[self.over.currentIndex()]
-        seed = found._average.settings.seed
+        seed = found.population.settings.seed
         return comparing_groups(
             found, None, None, control, self._chosen() or None, over, "auto", seed
         )

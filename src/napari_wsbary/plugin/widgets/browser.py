@@ -61,8 +61,8 @@ class Browser(QWidget):
             except InputError:
                 if entry is None:
                     raise
-                cells = entry.result._average
-                image = cells._real_cell(cells._cells.index(cell)).image
+                cells = entry.result.population
+                image = cells._real_cell(cells.cell_ids.index(cell)).image
                 return [image_layer(image, cell.name, "cell")], image.grid.corners, False
             are_the_inputs = not (entry and entry.found_by)
             return *field_layers(

@@ -13,11 +13,11 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.output import methods, save
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
+from napari_wsbary.rendering.images import Look
 
 
 class Exports(QWidget):

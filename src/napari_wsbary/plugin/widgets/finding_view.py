@@ -6,11 +6,11 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_wsbary.core.info import Info
-from napari_wsbary.draw.palette import Palette
 from napari_wsbary.draw.paper_figure import plots_of
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.figure_view import FigureView
+from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.palette import Palette
 
 _MOST_ROWS, _MOST_PLOTS = 500, 12
 _PLOT_WIDTH = 90  # Millimetres.
@@ -53,7 +53,7 @@ class FindingView(QWidget):
         self.plot.draw(
             lambda: plots_of(found._sheet(Look(palette=palette)), _PLOT_WIDTH, _MOST_PLOTS)
         )
-        table, cells = found.table.head(_MOST_ROWS), found._average
+        table, cells = found.table.head(_MOST_ROWS), found.population
         self._cells = [None] * len(table)
         if cells is not None and {"name", "source"} <= set(table):
             infos = {

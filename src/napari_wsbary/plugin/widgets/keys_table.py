@@ -6,8 +6,8 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_wsbary.draw.palette import COLOURS, STAIN_COLOURS, Key
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.rendering.palette import COLOURS, STAIN_COLOURS, Key
 
 _GROUP_COLOURS = dict(
     zip(

@@ -82,8 +82,8 @@ class AveragePanel(TaskWidget):
         if (entry := self.shelf.current) is None:
             self.viewer.reset_view()
             return
-        cells, display = entry.result._average, Display(self.viewer)
-        places = cells._places if cells else entry.layers[OWN][0].extent.world[:, -2:]
+        cells, display = entry.result.population, Display(self.viewer)
+        places = cells.places if cells else entry.layers[OWN][0].extent.world[:, -2:]
         display.look_at(places)
         display.slice_through(places)
 

@@ -18,7 +18,6 @@ from napari_wsbary.core.identity import alive
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
-from napari_wsbary.draw.rendering import Look
 from napari_wsbary.formats.archive import read_result, write_result
 from napari_wsbary.formats.origins import Origin, changed_files, found_again, with_their_folders
 from napari_wsbary.plugin.display import Display
@@ -30,6 +29,7 @@ from napari_wsbary.plugin.saved_layers import pixels_of, restored, saving
 from napari_wsbary.plugin.steps.questions import REGION
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import ask_where
+from napari_wsbary.rendering.images import Look
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel

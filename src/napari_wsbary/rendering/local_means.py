@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.grid import Grid, bounding_box
-from napari_wsbary.draw.canvas import deposit
-from napari_wsbary.draw.rendering import Rendering
+from napari_wsbary.rendering.canvas import deposit
+from napari_wsbary.rendering.images import Rendering
 
 _FAINTEST = 0.02  # Of the typical density.
 

@@ -12,8 +12,8 @@ from napari_wsbary.core.grid import Grid, apply_affine, bounding_box
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Steps, Workers, restaged
 from napari_wsbary.dataset.inputs import Input
-from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit
-from napari_wsbary.draw.rendering import Rendering, smoothing_width, total_on
+from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit
+from napari_wsbary.rendering.images import Rendering, smoothing_width, total_on
 
 
 def pixel_mean(result: Any, inputs: Sequence[Input], workers: Workers) -> Steps[Rendering]:

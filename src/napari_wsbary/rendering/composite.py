@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.draw.rendering import display_limit
+from napari_wsbary.rendering.images import display_limit
 
 Limits = tuple[float, float]
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722])

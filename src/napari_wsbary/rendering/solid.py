@@ -13,7 +13,7 @@ from napari_wsbary.core.average import Average
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.measure import covariance
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.draw.rendering import Look, Rendering
+from napari_wsbary.rendering.images import Look, Rendering
 
 _COMPACT = 0.35  # Of the ellipse with the same moments. Networks and outlines fill less.
 _MOSTLY = 0.8

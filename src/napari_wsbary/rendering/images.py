@@ -14,8 +14,8 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_options, option
-from napari_wsbary.draw.canvas import check_pixels, default_grid, deposit, grid_around
-from napari_wsbary.draw.palette import Palette
+from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit, grid_around
+from napari_wsbary.rendering.palette import Palette
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}

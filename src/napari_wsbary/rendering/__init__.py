@@ -1,0 +1,1 @@
+"""Measures and averages as arrays of pixels, and the colours of channels."""
