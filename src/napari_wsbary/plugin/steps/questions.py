@@ -313,5 +313,7 @@ def _is_shape(layer: Any) -> bool:
 
 def _middle(found: Any) -> np.ndarray:
     """Of the average cell, from above."""
-    inside = np.argwhere(np.isfinite(found.mean.data[0]))
+    inside = np.argwhere(
+        found.cell if isinstance(found, Atlas) else np.isfinite(found.mean.data[0])
+    )
     return np.asarray(found.mean.grid.to_world(inside).mean(axis=0)[-2:])

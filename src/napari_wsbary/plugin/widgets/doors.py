@@ -48,6 +48,7 @@ class Door(QWidget):
         self._adopt()
         dock = self.parentWidget()
         self._window = dock and dock.parentWidget()
+        self.panel.quit_guard.guard(self._window)
 
     def hideEvent(self, event: QHideEvent) -> None:
         super().hideEvent(event)

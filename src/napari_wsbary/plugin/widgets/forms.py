@@ -1,5 +1,6 @@
 """Controls made from the fields of the settings dataclasses."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import Field, fields
@@ -67,7 +68,9 @@ class SettingsForm(QWidget):
         for name, control in self.controls.items():
             setting = self._fields[name]
             value = values.get(name, setting.default)
-            if isinstance(control, LineEdit):
+            if isinstance(control, LineEdit) and isinstance(value, tuple | list):
+                control.value = ", ".join(map(str, value))
+            elif isinstance(control, LineEdit):
                 control.value = str(
                     setting.metadata["choices"].get(value, value)
                     if isinstance(value, str | None)
@@ -107,6 +110,9 @@ def _parsed(text: str, setting: Field[Any]) -> Any:
         if text.lower() == caption:
             return value
     with suppress(ValueError):
+        if setting.metadata["free"]:  # It takes several numbers, so a bare comma is ambiguous.
+            numbers = tuple(map(float, re.split(r"[,;]?\s+|;", text)))
+            return numbers if len(numbers) > 1 else numbers[0]
         if setting.metadata["number"] is int:
             return int(text.replace(",", "").replace(" ", "") if text[-4:-3] in ", " else text)
         return float(text if text[-4:-3] == "," and text[0] != "0" else text.replace(",", "."))

@@ -18,6 +18,7 @@ from napari_wsbary.plugin.steps.figure import FigureStep
 from napari_wsbary.plugin.steps.step import Step
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.browser import Browser
+from napari_wsbary.plugin.widgets.quitting import QuitGuard
 from napari_wsbary.plugin.widgets.shelf import Shelf
 from napari_wsbary.plugin.widgets.study_files import StudyFiles
 from napari_wsbary.plugin.widgets.task import TaskWidget
@@ -29,6 +30,7 @@ class AveragePanel(TaskWidget):
         super().__init__(viewer)
         self.shelf = Shelf(self)
         self.browser, self.study = Browser(self), StudyFiles(self)
+        self.quit_guard = QuitGuard(self, self.study.may_close)
         self.cells = CellsStep(self)
         self.average, self.figure = AverageStep(self), FigureStep(self)
         self.explore, self.compare = ExploreStep(self), CompareStep(self)

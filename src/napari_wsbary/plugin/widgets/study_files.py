@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from napari.utils.history import get_open_history, update_open_history
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.analyses.study import SavedLayer, Study
@@ -51,6 +51,8 @@ class StudyFiles(QWidget):
         self._origins: dict[str, Origin] = {}
         """What could not be found is saved again as it was."""
         self._labels_saved: dict[str, Any] = {}
+        self._saved: list[int] = []
+        self._entries_in: dict[Path, list[Entry]] = {}
         controls.row(
             controls.button("Open study...", "Open a study or a result.", self._ask_open),
             controls.button(
@@ -63,7 +65,27 @@ class StudyFiles(QWidget):
         panel.shelf.changed.connect(self._on_shelf)
 
     def save(self, path: Path) -> None:
-        self._panel.begin(partial(self._start_saving, path))
+        if not self._panel.is_busy or controls.confirmed(self, "Stop the run, to save the study?"):
+            self._panel.begin(partial(self._start_saving, path))
+
+    def may_close(self) -> bool:
+        """Offers to save results that no file holds."""
+        if self._contents() in ([], self._saved):
+            return True
+        answers = QMessageBox.StandardButton
+        buttons = answers.Save | answers.Discard | answers.Cancel
+        answer = QMessageBox.question(self, "Average Cell", "The study is not saved.", buttons)
+        if answer == answers.Save:
+            self._ask_save()
+            if self._panel.is_busy and self._panel.run is not None:
+                self._panel.run.exception()
+            return self._contents() == self._saved
+        return bool(answer == answers.Discard)
+
+    def _contents(self) -> list[int]:
+        entries, labels = self._panel.shelf.entries, self._panel.cells.files.inputs.own
+        findings = [finding for entry in entries for finding in entry.findings.values()]
+        return list(map(id, [*entries, *findings, *labels.values()]))
 
     def open(self, path: Path) -> None:
         self._panel.browser.back()
@@ -133,6 +155,7 @@ class StudyFiles(QWidget):
 
         def deliver(_: None) -> None:
             self._name, self._labels_saved = str(path), labels
+            self._saved, self._entries_in[path] = self._contents(), list(shelf.entries)
             said = f" It cannot hold layers of the kind of {some_of(others)}." * bool(others)
             panel.message.say(f"Saved {str(path)!r}.{said}", warning=bool(others))
 
@@ -186,14 +209,14 @@ class StudyFiles(QWidget):
                 layer = panel.viewer.add_layer(restored(one, data))
                 regions += [layer] * (OURS_KEY in layer.metadata)
                 yield
-        entries = []
+        entries, earlier = [], iter(self._entries_in.get(path, ()))
         for saved, own in zip(study._results, layers, strict=True):
             entry = Entry.of(saved)
             for part, layer_data in own.items():
                 yield from Display(panel.viewer).showing(
                     layer_data, entry.layers.setdefault(part, [])
                 )
-            panel.shelf.add(entry)
+            panel.shelf.add(entry, next(earlier, None))
             entries.append(entry)
         for layer in regions:  # They were drawn on the results.
             panel.viewer.layers.move(panel.viewer.layers.index(layer), len(panel.viewer.layers))
@@ -207,6 +230,7 @@ class StudyFiles(QWidget):
                     f"{path.name!r} is damaged in the settings of the step {step.title} ({error}). "
                     "Its results are shown. Copy it again, or set the controls anew."
                 ) from error
+        self._saved, self._entries_in[path] = self._contents(), entries
         self._labels_saved = dict(panel.cells.files.inputs.own)
         panel.go_to("Cells" if study._chosen is None else "Average")
         panel.look_at_result()

@@ -1,0 +1,145 @@
+"""The panel loses no work without asking, and takes what a user would type."""
+
+import numpy as np
+import pytest
+from clicking import named
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QLineEdit, QMessageBox
+
+import napari_wsbary as wb
+from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from simulated import disc
+
+Answer = QMessageBox.StandardButton
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Gives this answer to every question from now on, and returns the list of those asked."""
+
+    def always(button):
+        questions = []
+
+        def ask(_parent, _title, text, *_):
+            questions.append(text)
+            return button
+
+        monkeypatch.setattr(QMessageBox, "question", ask)
+        return questions
+
+    return always
+
+
+@pytest.fixture
+def discs(viewer):
+    viewer.layers.selection = [viewer.add_image(disc(radius=radius)) for radius in (10, 20)]
+
+
+@pytest.fixture
+def atlas(panel, press):
+    panel.cells.add_files([SAMPLE_FOLDER / "simulated_fields"])
+    panel.cells.add_files([SAMPLE_FOLDER / "simulated_field_labels"])
+    return press(panel, named(panel, "Where is the signal?"))
+
+
+class Quitter(QObject):
+    """Closes the window as a user would. It stands in for napari, so that the viewer survives."""
+
+    def __init__(self, window):
+        super().__init__(window)
+        self.window, self.has_closed = window, False
+        window.installEventFilter(self)  # Filters that are installed later come first.
+
+    def eventFilter(self, _, event):
+        if event.type() != QEvent.Type.Close:
+            return False
+        self.has_closed = True
+        event.ignore()
+        return True
+
+    def quits(self):
+        self.window.close()
+        return self.has_closed
+
+
+@pytest.fixture
+def quitter(viewer, panel):
+    quitter = Quitter(panel.window())
+    viewer.window.show()
+    yield quitter
+    quitter.window.removeEventFilter(quitter)
+
+
+def type_atlas_background(panel, text):
+    panel.average.findChildren(QLineEdit, "background")[-1].setText(text)
+
+
+def test_each_channel_takes_its_own_background(panel, atlas, press):
+    type_atlas_background(panel, "0, 0")
+    raw = press(panel, named(panel, "Where is the signal?")).table
+    type_atlas_background(panel, "30, 10")
+    subtracted = press(panel, named(panel, "Where is the signal?")).table
+    columns = ["nucleus mean", "protein mean"]
+    np.testing.assert_allclose((raw[columns] - subtracted[columns]).mean(), [30, 10], atol=0.5)
+
+
+def test_a_comma_that_could_be_decimal_or_part_two_backgrounds_is_refused(panel, atlas):
+    type_atlas_background(panel, "120,90")
+    named(panel, "Where is the signal?").click()
+    assert "is not valid" in panel.message.text()
+
+
+@pytest.mark.parametrize(("button", "is_stopped"), [(Answer.No, False), (Answer.Yes, True)])
+def test_saving_asks_before_it_stops_a_run(panel, discs, answer, save_as, button, is_stopped):
+    questions, path = answer(button), save_as("study.wsbary")
+    panel.run_button.click()
+    run = panel.run
+    named(panel, "Save study...").click()
+    panel.run.result(120)
+    assert len(questions) == 1
+    assert run.cancelled() == is_stopped
+    assert path.exists() == is_stopped
+
+
+def test_a_study_that_is_opened_twice_has_its_results_once(
+    viewer, panel, atlas, press, save_as, qtbot
+):
+    path, names = save_as("study.wsbary"), [layer.name for layer in viewer.layers]
+    press(panel, named(panel, "Save study..."))
+    for _ in range(2):
+        panel.study.open(path)
+        qtbot.waitUntil(lambda: panel.message.text().startswith("Opened"), timeout=60_000)
+    assert [layer.name for layer in viewer.layers] == names
+
+
+def test_quitting_offers_to_save_the_study(quitter, panel, discs, press, answer, save_as):
+    press(panel)
+    questions = answer(Answer.Cancel)
+    assert not quitter.quits()
+    assert "not saved" in questions[0]
+
+    answer(Answer.Save)
+    path = save_as("study.wsbary")
+    assert quitter.quits()
+    assert len(wb.load(path).results) == 1
+
+
+def test_quitting_asks_nothing_once_the_study_is_saved(
+    quitter, panel, discs, press, answer, save_as
+):
+    press(panel)
+    save_as("study.wsbary")
+    press(panel, named(panel, "Save study..."))
+    questions = answer(Answer.Cancel)
+    assert quitter.quits()
+    assert not questions
+
+
+def test_a_region_lies_on_an_atlas_of_shapes(viewer, panel, atlas, press):
+    named(panel, "Draw a region").click()
+    panel.cells.use_layers.click()
+    viewer.layers.selection = [viewer.add_labels(1 * disc(radius=radius)) for radius in (10, 20)]
+    shapes = press(panel, named(panel, "Where is the signal?"))
+    middle = shapes.mean.grid.to_world(np.argwhere(shapes.cell)).mean(axis=0)
+    assert not shapes.channels
+    np.testing.assert_allclose(viewer.layers["Region"].translate, middle)
