@@ -47,7 +47,7 @@ class Quitter(QObject):
 
     def __init__(self, window):
         super().__init__(window)
-        self.window, self.has_closed = window, False
+        self.has_closed = False
         window.installEventFilter(self)  # Filters that are installed later come first.
 
     def eventFilter(self, _, event):
@@ -58,7 +58,7 @@ class Quitter(QObject):
         return True
 
     def quits(self):
-        self.window.close()
+        self.parent().close()
         return self.has_closed
 
 
@@ -67,7 +67,7 @@ def quitter(viewer, panel):
     quitter = Quitter(panel.window())
     viewer.window.show()
     yield quitter
-    quitter.window.removeEventFilter(quitter)
+    quitter.parent().removeEventFilter(quitter)
 
 
 def type_atlas_background(panel, text):
