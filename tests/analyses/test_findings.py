@@ -7,8 +7,8 @@ from scipy import ndimage, stats
 
 import napari_wsbary as wb
 import real_data
+from napari_wsbary.analyses.compare.outcomes import contrast_for, outcomes_of
 from napari_wsbary.core.design import Design
-from napari_wsbary.stats.two_sample import Exchanges, two_sample_test
 from simulated import blobs, camera, centre, clouds, disc, network, radius, transport_cost
 
 SPREADS = np.geomspace(1, 0.05, 12) / np.linalg.norm(np.geomspace(1, 0.05, 12))
@@ -27,8 +27,9 @@ def family(count, ndim=2, seed=0, stretch=0.0):
 def outcome_of(a, b, replicates=None, seed=0):
     groups = ("a",) * len(a) + ("b",) * len(b)
     dishes = (None,) * len(groups) if replicates is None else tuple(map(str, replicates))
-    scheme = Exchanges.of(Design(groups, dishes), "b")
-    return two_sample_test(np.vstack([a, b]), scheme, 199, np.random.default_rng(seed))
+    design = Design(groups, dishes)
+    contrast = contrast_for(design, ("a", "b"), "cells" if design.kind == "paired" else "auto")
+    return outcomes_of([np.vstack([a, b])], design, contrast, 199, seed).each[0]
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import read_only
 from napari_wsbary.core.info import Info
 
 TAGS = "group", "replicate"
@@ -21,6 +23,8 @@ _NUMBER_OR_WORD = re.compile(r"(?:(?<!\w)-)?\d+(?:[.,]\d+)?|[^\W\d_]+|[^\w\s-]|-
 
 @dataclass(frozen=True)
 class Design:
+    """The name of each cell's group and of its replicate, or None where it has none."""
+
     groups: tuple[str | None, ...]
     replicates: tuple[str | None, ...]
 
@@ -30,56 +34,86 @@ class Design:
 
     @classmethod
     def of(cls, infos: Sequence[Info]) -> Self:
-        return cls(*(tuple(as_name(info.features.get(tag)) for info in infos) for tag in TAGS))
+        """The design with which these cells were read."""
+        groups = tuple(as_name(info.features.get("group")) for info in infos)
+        replicates = tuple(as_name(info.features.get("replicate")) for info in infos)
+        return cls(groups, replicates)
 
     @property
     def group_names(self) -> list[str]:
-        return [name for name in dict.fromkeys(self.groups) if name is not None]
+        """In the order of their first cells."""
+        return list(self._members)
 
     @property
     def kind(self) -> Literal["cells", "nested", "paired", "mixed"]:
-        """Whether each replicate has one group, each has several, or neither holds."""
+        """How the replicates lie among the groups.
+
+        They are "nested" if each has one group, "paired" if each has several, and else "mixed". If
+        any cell has no replicate, there are only "cells".
+        """
         if None in self.replicates:
             return "cells"
-        spanning = {count > 1 for count in self.groups_in_replicates().values()}
-        return "mixed" if len(spanning) > 1 else "paired" if spanning.pop() else "nested"
+        group_counts = Counter(replicate for _, replicate in self.wells).values()
+        if max(group_counts) == 1:
+            return "nested"
+        return "paired" if min(group_counts) > 1 else "mixed"
 
-    def groups_in_replicates(self) -> Counter[str | None]:
-        pairs = dict.fromkeys(zip(self.replicates, self.groups, strict=True))
-        return Counter(replicate for replicate, _ in pairs)
+    @property
+    def wells(self) -> set[tuple[str | None, str | None]]:
+        """Each pair of a group and a replicate that has cells."""
+        return set(zip(self.groups, self.replicates, strict=True))
 
     def members(self, group: str) -> np.ndarray:
-        return np.flatnonzero([own == group for own in self.groups])
+        """The indices of a group's cells."""
+        return self._members.get(group, np.zeros(0, int))
+
+    @cached_property
+    def _members(self) -> dict[str, np.ndarray]:
+        cells = defaultdict(list)
+        for index, group in enumerate(self.groups):
+            if group is not None:
+                cells[group].append(index)
+        return {group: read_only(np.array(indices)) for group, indices in cells.items()}
 
     def replicate_numbers(self) -> np.ndarray:
         """For each cell, the rank of its replicate's name."""
         return np.unique(np.array(self.replicates, str), return_inverse=True)[1]
 
     def subset(self, members: Sequence[int] | np.ndarray) -> Self:
-        return type(self)(
-            *(tuple(own[i] for i in members) for own in (self.groups, self.replicates))
-        )
+        groups = tuple(self.groups[index] for index in members)
+        replicates = tuple(self.replicates[index] for index in members)
+        return type(self)(groups, replicates)
 
 
-def as_name(value: Any) -> str | None:
-    """None for what stands for a gap in a table."""
+def as_name(value: object) -> str | None:
+    """A table's entry as text, or None if it stands for a gap."""
     text = str(value)
-    return None if value is None or text in ("", "<NA>") or value != value else text
+    if value is None or text in ("", "<NA>") or value != value:
+        return None
+    return text
 
 
 def plain_heading(heading: str) -> str:
     return " ".join(heading.replace("_", " ").lower().split())
 
 
-def column_called(name: Any, columns: Collection[str]) -> str | None:
-    """The columns of a plate map lose their capitals and underscores, so a name may have those."""
-    spellings = [name, plain_heading(name)] if isinstance(name, str) else [name]
-    return next((own for own in spellings if own in columns), None)
+def column_called(name: object, columns: Collection[str]) -> str | None:
+    """The column with this name, or None.
+
+    The columns of a plate map lose their capitals and underscores, so `name` may still have those.
+    """
+    if not isinstance(name, str):
+        return None
+    for spelling in name, plain_heading(name):
+        if spelling in columns:
+            return spelling
+    return None
 
 
-def name_by_rule(rule: Any, info: Info, name: str | None) -> str | None:
+def name_by_rule(rule: object, info: Info, name: str | None) -> str | None:
     """The value of a feature, the name of the input's folder, or else `rule` itself."""
-    if (column := column_called(rule, info.features)) is not None:
+    column = column_called(rule, info.features)
+    if column is not None:
         return as_name(info.features[column])
     if rule != "folder":
         return as_name(rule)
@@ -90,12 +124,19 @@ def name_by_rule(rule: Any, info: Info, name: str | None) -> str | None:
 
 def refuse_twins(names: Iterable[str | None], what: str) -> None:
     """Refuse names that differ only in case, in spacing or in how a number is written."""
-    first: dict[Hashable, str] = {}
+    spellings: dict[tuple[Decimal | str, ...], str] = {}
     for name in filter(None, dict.fromkeys(names)):
-        parts = _NUMBER_OR_WORD.findall(unicodedata.normalize("NFKC", name).casefold())
-        key = tuple(Decimal(p.replace(",", ".")) if p[-1].isdecimal() else p for p in parts)
-        if (other := first.setdefault(key, name)) != name:
+        earlier = spellings.setdefault(_meaning(name), name)
+        if earlier != name:
             raise InputError(
-                f"The {what} {other!r} and {name!r} are nearly the same, and would count as two. "
+                f"The {what} {earlier!r} and {name!r} are nearly the same, and would count as two. "
                 "Spell them alike, or clearly apart."
             )
+
+
+def _meaning(name: str) -> tuple[Decimal | str, ...]:
+    """The numbers, words and signs of a name, however they are spelled."""
+    parts = _NUMBER_OR_WORD.findall(unicodedata.normalize("NFKC", name).casefold())
+    return tuple(
+        Decimal(part.replace(",", ".")) if part[-1].isdecimal() else part for part in parts
+    )

@@ -1,6 +1,6 @@
 """The mean of curves, with a 95% band over whatever the design makes independent."""
 
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 from scipy import special
@@ -8,18 +8,38 @@ from scipy import special
 from napari_wsbary.core.design import Design
 
 
-def mean_and_band(curves: np.ndarray, design: Design, weights: np.ndarray) -> dict[str, Any]:
-    """`curves` has a row for each cell. The columns mean, low, high, n and over of a table."""
+class Band(TypedDict):
+    """The columns of a table with a row for each place along the curves."""
+
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    n: int
+    over: Literal["cells", "replicates"]
+
+
+def mean_and_band(curves: np.ndarray, design: Design, weights: np.ndarray) -> Band:
+    """`curves` has a row for each cell. Every replicate counts the same."""
     used = weights > 0
-    curves, weights, over = curves[used], weights[used] / weights.sum(), "cells"
-    if design.kind != "cells":
-        numbers = design.replicate_numbers()[used]
-        members = (np.unique(numbers)[:, None] == numbers) * weights
-        curves = members @ curves / members.sum(axis=1, keepdims=True)
-        weights, over = np.full(len(curves), 1 / len(curves)), "replicates"
-    mean, count, half = weights @ curves, 1 / (weights**2).sum(), np.nan
+    curves = curves[used]
+    weights = weights[used] / weights.sum()
+    by_replicate = design.kind != "cells"
+    if by_replicate:
+        replicates = design.replicate_numbers()[used]
+        shares = np.where(np.unique(replicates)[:, None] == replicates, weights, 0)
+        curves = shares @ curves / shares.sum(axis=1, keepdims=True)
+        weights = np.full(len(curves), 1 / len(curves))
+
+    mean = weights @ curves
+    margin = np.nan
     if len(curves) > 1:
-        half = special.stdtrit(count - 1, 0.975) * np.sqrt(
-            weights @ (curves - mean) ** 2 / (count - 1)
-        )
-    return {"mean": mean, "low": mean - half, "high": mean + half, "n": len(curves), "over": over}
+        freedom = 1 / (weights**2).sum() - 1
+        error = np.sqrt(weights @ (curves - mean) ** 2 / freedom)
+        margin = special.stdtrit(freedom, 0.975) * error
+    return Band(
+        mean=mean,
+        low=mean - margin,
+        high=mean + margin,
+        n=len(curves),
+        over="replicates" if by_replicate else "cells",
+    )

@@ -1,6 +1,5 @@
 """Classes of rows, by k-means. A class counts only where a gap parts it from the others."""
 
-from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -8,9 +7,10 @@ from scipy import special
 from scipy.cluster.vq import ClusterError, kmeans2
 
 MOST_CLASSES = 6
-_AXES, _RESTARTS = 4, 6
-_FEWEST, _LEAST_SHARE = 4, 0.04
-_CHANCE = 0.005
+_AXES = 4  # The principal axes on which rows are sorted.
+_RESTARTS = 6
+_FEWEST, _LEAST_SHARE = 4, 0.04  # The rows that make a class, and their share of all.
+_CHANCE = 0.005  # Of so empty a gap where there is none.
 
 
 def classes_of(
@@ -18,28 +18,42 @@ def classes_of(
 ) -> np.ndarray:
     """Labels from 0, the largest class first. With no `count`, as many as are clearly apart."""
     centred = rows - rows.mean(axis=0)
-    places = centred @ principal_axes(centred)[1][: max(_AXES, (count or 0) - 1)].T
-    labels = np.zeros(len(rows), int)
-    for k in [count] if count else range(min(MOST_CLASSES, len(rows) // _FEWEST), 1, -1):
-        tried = _k_means(places, k, rng)
-        if count or _are_apart(places, tried, least_gap):
-            labels = tried
-            break
-    return np.asarray(np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels])
+    _, axes = principal_axes(centred)
+    if count:
+        labels = _k_means(centred @ axes[: max(_AXES, count - 1)].T, count, rng)
+    else:
+        labels = _most_classes_apart(centred @ axes[:_AXES].T, least_gap, rng)
+    largest_first = np.argsort(-np.bincount(labels), kind="stable")
+    return np.asarray(np.argsort(largest_first)[labels])
+
+
+def _most_classes_apart(
+    places: np.ndarray, least_gap: float, rng: np.random.Generator
+) -> np.ndarray:
+    for count in range(min(MOST_CLASSES, len(places) // _FEWEST), 1, -1):
+        labels = _k_means(places, count, rng)
+        if _are_apart(places, labels, least_gap):
+            return labels
+    return np.zeros(len(places), int)
 
 
 def _k_means(places: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    best, labels = np.inf, np.zeros(len(places), int)
+    """The labels of the best of several starts."""
+    least_cost = np.inf
+    best_labels = np.zeros(len(places), int)
     for _ in range(_RESTARTS):
         seeds = [places[rng.integers(len(places))]]
         while len(seeds) < count:  # Far places are likelier, as in k-means++.
             gaps = ((places[:, None] - seeds) ** 2).sum(axis=2).min(axis=1) + 1e-300
             seeds.append(places[rng.choice(len(places), p=gaps / gaps.sum())])
-        with suppress(ClusterError):
-            centres, tried = kmeans2(places, np.array(seeds), 15, missing="raise")
-            if (cost := ((places - centres[tried]) ** 2).sum()) < best:
-                best, labels = cost, tried
-    return labels
+        try:
+            centres, labels = kmeans2(places, np.array(seeds), 15, missing="raise")
+        except ClusterError:  # A class became empty.
+            continue
+        cost = ((places - centres[labels]) ** 2).sum()
+        if cost < least_cost:
+            least_cost, best_labels = cost, labels
+    return best_labels
 
 
 def _are_apart(places: np.ndarray, labels: np.ndarray, least_gap: float) -> bool:
@@ -60,7 +74,10 @@ def _are_apart(places: np.ndarray, labels: np.ndarray, least_gap: float) -> bool
 
 
 def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Through the smaller of the two Gram matrices. Largest first."""
+    """The sums of squares along the principal axes of centred rows, and those axes, largest first.
+
+    They come from the smaller of the two Gram matrices.
+    """
     wide = len(rows) <= rows.shape[1]
     variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
     variances, axes = variances[::-1].clip(0), vectors.T[::-1]

@@ -1,167 +1,149 @@
-"""A weighted sum of groups' means, over the units that a design makes independent.
-
-A measure is a row of numbers for each cell, with NaN where a cell has none. For one number, the
-test here is Welch's or the paired t-test. A longer row is tested as if all its variance lay along
-one direction, which errs on the safe side.
-"""
+"""A weighted sum of groups' means, over the units that a design makes independent."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from itertools import combinations, product
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from napari_wsbary.core.design import Design
 
-_ROUNDING = 1e-6  # Of the values. Less is no difference.
-_UNEVEN, _FEW_CELLS = 1.5, 4
+_UNEVEN = 1.5  # The ratio from which two groups count as unlike in size.
+_FEW_CELLS = 4
 _FEWEST_PAIRS = 3  # Where wells are missing.
-
-
-class Moments(NamedTuple):
-    """With a row for each labelling of the units."""
-
-    difference: np.ndarray
-    noise: np.ndarray
-    """Its variance."""
-    freedom: np.ndarray
-
-
-class Estimate(NamedTuple):
-    value: float
-    low: float
-    high: float
-    p_value: float
+_DRAWN_AT_ONCE = 500  # Seeded results depend on it, as each batch shuffles block after block.
 
 
 @dataclass(frozen=True)
 class Contrast:
+    """The second of two groups less the first, or the slope from each of several to the next.
+
+    A well is the cells of one group in one replicate. Over "cells", each cell is a well of its own.
+    The units of a test are the wells, except where they are "paired": then each replicate's own
+    contrast is a unit.
+    """
+
     groups: tuple[str, ...]
-    weights: np.ndarray
     over: Literal["cells", "nested", "paired"]
-    wells: Any
-    """The sparse (wells, cells) matrix of who is where. Over cells, each cell is a well."""
+    wells: sparse.csr_array
+    """(wells, cells): 1 where a cell lies in a well."""
     group_of: np.ndarray
-    """For each well. Paired ones are listed replicate by replicate."""
-    unused: tuple[str, ...]
+    """The index of each well's group. Paired wells are listed replicate by replicate."""
+    unused: tuple[str, ...] = ()
     """The replicates that lack one of the groups, and are left out of the pairs."""
+    block_of: np.ndarray | None = None
+    """Each well's block, if wells are compared and exchanged only within blocks."""
 
     @classmethod
     def of(cls, design: Design, groups: Sequence[str], by_replicate: bool) -> Self:
-        """The second group less the first, or the slope from each group to the next."""
-        steps = np.arange(len(groups)) - (len(groups) - 1) / 2
-        keys = {
-            k: (replicate if by_replicate else k, groups.index(group))
-            for k, (group, replicate) in enumerate(
-                zip(design.groups, design.replicates, strict=True)
-            )
-            if group in groups
-        }
-        held = Counter(replicate for replicate, _ in set(keys.values()))
-        whole = {replicate for replicate, count in held.items() if count == len(groups)}
-        enough = 2 if len(whole) == len(held) else max(_FEWEST_PAIRS, len(held) / 2)
-        over: Any = "cells" if not by_replicate else "paired" if len(whole) >= enough else "nested"
-        unused = sorted(held.keys() - whole, key=str) if over == "paired" else []
-        keys = {cell: key for cell, key in keys.items() if key[0] not in unused}
-        number = {key: k for k, key in enumerate(sorted(set(keys.values())))}
-        entries = np.ones(len(keys)), ([number[key] for key in keys.values()], list(keys))
-        wells = sparse.csr_array(entries, (len(number), len(design.groups)))
-        group_of = np.array([group for _, group in number])
+        """Over the replicates, which are paired if enough have every group, or else over cells."""
+        cells, group_of_cell = _members(design, groups)
+        if not by_replicate:
+            wells = _membership(np.arange(len(cells)), cells, len(design.groups))
+            return cls(tuple(groups), "cells", wells, group_of_cell)
+
+        replicate_names, replicate_of_cell = np.unique(
+            [str(design.replicates[cell]) for cell in cells], return_inverse=True
+        )
+        well_keys = replicate_of_cell * len(groups) + group_of_cell
+        is_whole = np.bincount(np.unique(well_keys) // len(groups)) == len(groups)
+        needed = 2 if is_whole.all() else max(_FEWEST_PAIRS, len(is_whole) / 2)
+        is_paired = is_whole.sum() >= needed
+        unused: tuple[str, ...] = ()
+        if is_paired:
+            unused = tuple(replicate_names[~is_whole].tolist())
+            is_used = is_whole[replicate_of_cell]
+            cells, well_keys = cells[is_used], well_keys[is_used]
+        keys, well_of_cell = np.unique(well_keys, return_inverse=True)
+        wells = _membership(well_of_cell, cells, len(design.groups))
         return cls(
-            tuple(groups), steps / (steps @ steps), over, wells, group_of, tuple(map(str, unused))
+            tuple(groups), "paired" if is_paired else "nested", wells, keys % len(groups), unused
         )
 
+    @classmethod
+    def within_replicates(cls, design: Design, groups: tuple[str, str]) -> Self:
+        """Over cells, each set against those of its own replicate, which must hold both groups."""
+        cells, group_of_cell = _members(design, groups)
+        wells = _membership(np.arange(len(cells)), cells, len(design.groups))
+        blocks = design.subset(cells).replicate_numbers()
+        return cls(groups, "cells", wells, group_of_cell, block_of=blocks)
+
     @property
+    def is_trend(self) -> bool:
+        return len(self.groups) > 2
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The factor of each group's mean."""
+        steps = np.arange(len(self.groups)) - (len(self.groups) - 1) / 2
+        return np.asarray(steps / (steps @ steps))
+
+    @cached_property
     def labels(self) -> np.ndarray:
-        """Each unit's group, or each pair's sign."""
-        return np.ones(self.counts()[0], int) if self.over == "paired" else self.group_of
+        """The true labelling: each unit's group, or for pairs their sign."""
+        if self.over == "paired":
+            return np.ones(self.counts()[0], int)
+        return self.group_of
+
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """The sets of units among which labels may be exchanged."""
+        if self.block_of is None:
+            return [np.arange(len(self.labels))]
+        return [np.flatnonzero(self.block_of == block) for block in np.unique(self.block_of)]
+
+    @cached_property
+    def block_shares(self) -> list[float]:
+        """How much each block counts. One with many cells of both groups counts more."""
+        if self.block_of is None:
+            return [1.0]
+        precisions = [1 / (1 / np.bincount(self.labels[block])).sum() for block in self.blocks]
+        return [float(precision / sum(precisions)) for precision in precisions]
+
+    @cached_property
+    def well_weights(self) -> np.ndarray:
+        """The factor of each well's mean."""
+        if self.block_of is None:
+            return np.asarray((self.weights / self.counts())[self.group_of])
+        factors = np.empty(len(self.group_of))
+        for block, share in zip(self.blocks, self.block_shares, strict=True):
+            groups = self.group_of[block]
+            factors[block] = (share * self.weights / np.bincount(groups))[groups]
+        return factors
+
+    @property
+    def cell_weights(self) -> np.ndarray:
+        """The factor of each cell, so that ``cell_weights @ rows`` is the contrast."""
+        return np.asarray((self.well_weights / self.wells.sum(axis=1)) @ self.wells)
 
     def counts(self, rows: np.ndarray | None = None) -> list[int]:
-        """Each group's units, or those of them that have a value."""
-        counted = np.ones(len(self.group_of), bool)
+        """How many wells each group has, or how many of them enter a test of these `rows`."""
+        groups = self.group_of
         if rows is not None:
-            counted = np.isfinite(self.units(rows[:, :1])[:, 0])
-            counted = counted.repeat(len(self.groups) if self.over == "paired" else 1)
-        return list(np.bincount(self.group_of[counted], minlength=len(self.groups)).tolist())
+            has_value = np.isfinite(self.units(rows[:, :1])[:, 0])
+            if self.over == "paired":
+                has_value = has_value.repeat(len(self.groups))
+            groups = groups[has_value]
+        return list(np.bincount(groups, minlength=len(self.groups)).tolist())
 
     def well_means(self, rows: np.ndarray) -> np.ndarray:
-        has = np.isfinite(rows[:, :1])
+        """A row for each well: the mean of its cells that have a value, or NaN if none has."""
+        has_value = np.isfinite(rows[:, :1])
+        sums = self.wells @ np.where(has_value, rows, 0)
         with np.errstate(invalid="ignore"):
-            return np.asarray((self.wells @ np.where(has, rows, 0)) / (self.wells @ has))
+            return np.asarray(sums / (self.wells @ has_value))
 
     def units(self, rows: np.ndarray) -> np.ndarray:
-        """The wells' means, or each replicate's own contrast."""
+        """A row for each unit: the wells' means, or each replicate's own contrast."""
         means = self.well_means(rows)
         if self.over != "paired":
             return means
         return np.asarray(self.weights @ means.reshape(-1, len(self.groups), rows.shape[1]))
-
-    def moments(self, rows: np.ndarray, pooled: bool) -> Callable[[np.ndarray], Moments]:
-        """A function of labellings. If `pooled`, the noise is summed over the row."""
-        units = self.units(rows)
-        has = np.isfinite(units[:, 0])
-        scale = float(np.nanmean(rows**2)) if np.isfinite(rows).any() else 0.0
-        floor = _ROUNDING**2 * scale * (rows.shape[1] if pooled else 1) + 1e-30
-        if self.over != "paired" and has.any():
-            units = units - units[has].mean(axis=0)
-        # Maps are large, and single precision is enough to rank them.
-        values = np.where(has[:, None], units, 0).astype(
-            np.float32 if rows.shape[1] > 1000 else float
-        )
-        squares = (values**2).sum(axis=1, keepdims=True) if pooled else values**2
-        return partial(self._moments, values, squares, has, floor)
-
-    def _moments(
-        self,
-        values: np.ndarray,
-        squares: np.ndarray,
-        has: np.ndarray,
-        floor: float,
-        labels: np.ndarray,
-    ) -> Moments:
-        paired = self.over == "paired"
-        sides = [labels] if paired else [labels == k for k in range(len(self.groups))]
-        difference: Any = 0
-        counts, variances = [], []
-        for side, weight in zip(sides, [1.0] if paired else self.weights.tolist(), strict=True):
-            members = (side * has).astype(values.dtype)
-            count = np.abs(members).sum(axis=1, keepdims=True)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                mean = members @ values / count
-                own = mean**2 if squares.shape == values.shape else (mean**2).sum(1, keepdims=True)
-                variances.append((np.abs(members) @ squares - count * own).clip(0) / (count - 1))
-            difference = difference + weight * mean
-            counts.append(count)
-        return Moments(
-            difference,
-            *_noise([1.0] if paired else self.weights.tolist(), counts, variances, floor),
-        )
-
-    def estimate(self, rows: np.ndarray, is_share: bool = False) -> Estimate:
-        """With a 95% interval. Of a longer row: the length of the difference, less its bias."""
-        difference, noise, freedom = (own[0] for own in self.moments(rows, True)(self.labels[None]))
-        square, noise, freedom = float(difference @ difference), float(noise[0]), float(freedom[0])
-        if self.is_lopsided and min(counts := self.counts(rows)) > 1:
-            freedom = min(freedom, min(counts) - 1)  # A few wells can agree by chance.
-        if self.is_lopsided or is_share:
-            noise = float(np.maximum(noise, self._noise_of_cells(rows)))
-        margin = float(special.stdtrit(freedom, 0.975)) * math.sqrt(noise)
-        p_value = float(special.fdtrc(1, freedom, square / noise))
-        if len(difference) == 1:
-            value = float(difference[0])
-            return Estimate(value, value - margin, value + margin, p_value)
-        length = math.sqrt(square)
-        return Estimate(
-            float(np.sqrt(np.maximum(square - noise, 0))),
-            float(np.maximum(length - margin, 0)),
-            length + margin,
-            p_value,
-        )
 
     @property
     def is_lopsided(self) -> bool:
@@ -174,59 +156,67 @@ class Contrast:
     @property
     def wells_are_alike(self) -> bool:
         """Whether the groups' wells have about as many cells, so that they can be exchanged."""
+        if self.over == "paired":
+            return True
         noises = np.bincount(self.group_of, 1 / self.wells.sum(axis=1)) / self.counts()
-        return bool(self.over == "paired" or noises.max() <= _UNEVEN * noises.min())
+        return bool(noises.max() <= _UNEVEN * noises.min())
 
-    def _noise_of_cells(self, rows: np.ndarray) -> float:
-        """What the sampling of cells alone adds to the difference's variance. Wells add more."""
-        has = np.isfinite(rows[:, 0])
-        used = rows[np.intersect1d(self.wells.indices, np.flatnonzero(has))]
-        shares = (self.weights / self.counts())[self.group_of] ** 2 / (self.wells @ has).clip(1)
-        return float(used.var(axis=0).sum() * shares.sum()) if len(used) else 0.0
+    @cached_property
+    def arrangements(self) -> float:
+        """How many labellings there are. It is exact up to a hundred million."""
+        if self.over == "paired":
+            return 2.0 ** min(len(self.labels), 1000)
+        logarithm = 0.0
+        for block in self.blocks:
+            sizes = Counter(self.labels[block].tolist()).values()
+            logarithm += math.lgamma(len(block) + 1) - sum(math.lgamma(size + 1) for size in sizes)
+        return float(np.rint(math.exp(min(logarithm, 700))))
 
     @property
     def smallest_p(self) -> float:
-        """That permuting the units can give. Swapping equally large groups doubles it."""
-        counts = self.counts()
+        """The least p that relabelling can give. Swapping equally large groups doubles it."""
         if self.over == "paired":
-            return float(2.0 ** (1 - counts[0]))
-        ways = math.lgamma(sum(counts) + 1) - sum(math.lgamma(count + 1) for count in counts)
-        return (1 + (counts == counts[::-1])) * math.exp(-ways)
+            return 2 / self.arrangements
+        for block in self.blocks:
+            sizes = np.bincount(self.labels[block], minlength=len(self.groups))
+            if (sizes != sizes[::-1]).any():
+                return 1 / self.arrangements
+        return 2 / self.arrangements
 
-    def relabellings(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The true labels, and then random ones, or all the others where they are few."""
-        labels = self.labels
-        if self.smallest_p * count < 2 or len(self.groups) > 2:
+    def all_labellings(self) -> np.ndarray:
+        """Every labelling of the units of two groups, a row each, the true one first."""
+        if self.over == "paired":
+            return np.array(list(product((1, -1), repeat=len(self.labels))))
+        choices = [combinations(block, self.labels[block].sum()) for block in self.blocks]
+        labellings = np.zeros((int(self.arrangements), len(self.labels)), np.int8)
+        for labelling, chosen in zip(labellings, product(*choices), strict=True):
+            labelling[np.concatenate(chosen)] = 1
+        is_other = (labellings != self.labels).any(axis=1)
+        return np.vstack([self.labels.astype(np.int8), labellings[is_other]])
+
+    def random_labellings(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """In batches with a row each: the true labelling, and then `count` random ones."""
+        yield self.labels[None]
+        for done in range(0, count, _DRAWN_AT_ONCE):
+            size = min(_DRAWN_AT_ONCE, count - done)
             if self.over == "paired":
-                return np.vstack([labels, rng.choice([-1, 1], (count, len(labels)))])
-            return np.vstack([labels, rng.permuted(np.tile(labels, (count, 1)), axis=1)])
-        if self.over == "paired":
-            return np.array(list(product((1, -1), repeat=len(labels))))
-        places = np.arange(len(labels))
-        every = np.array([np.isin(places, own) for own in combinations(places, labels.sum())], int)
-        return np.vstack([labels, every[(every != labels).any(axis=1)]])
+                yield rng.choice([-1, 1], (size, len(self.labels)))
+                continue
+            batch = np.empty((size, len(self.labels)), np.int16)
+            for block in self.blocks:
+                batch[:, block] = rng.permuted(np.tile(self.labels[block], (size, 1)), axis=1)
+            yield batch
 
 
-def _noise(
-    weights: list[float], counts: list[np.ndarray], variances: list[np.ndarray], floor: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """With Satterthwaite's degrees of freedom. A group of one well borrows the others' variance."""
-    most: Any = np.inf
-    if any((count == 1).any() for count in counts):
-        pairs = list(zip(counts, variances, strict=True))
-        spare = sum((count - 1).clip(0) for count in counts)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            shared = sum(np.where(n > 1, (n - 1) * own, 0) for n, own in pairs) / spare
-        variances = [np.where(n == 1, shared, own) for n, own in pairs]
-        counts_alone = np.any([count == 1 for count in counts], axis=0)
-        freedoms = [np.where(count == 1, np.inf, count - 1) for count in counts]
-        most = np.where(counts_alone, spare, np.inf)
-    else:
-        freedoms = [count - 1 for count in counts]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        parts = [
-            (w**2 * own + floor) / n for w, own, n in zip(weights, variances, counts, strict=True)
-        ]
-        noise: Any = sum(parts)
-        freedom = 1 / sum((own / noise) ** 2 / f for own, f in zip(parts, freedoms, strict=True))
-    return noise, np.minimum(freedom, most, dtype=noise.dtype)
+def _members(design: Design, groups: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of these groups in their own order, and the index of each one's group."""
+    members = [design.members(group) for group in groups]
+    cells = np.concatenate(members)
+    group_of_cell = np.repeat(np.arange(len(groups)), [len(part) for part in members])
+    order = np.argsort(cells)
+    return cells[order], group_of_cell[order]
+
+
+def _membership(well_of_cell: np.ndarray, cells: np.ndarray, cell_count: int) -> sparse.csr_array:
+    shape = well_of_cell.max() + 1, cell_count
+    return sparse.csr_array((np.ones(len(cells)), (well_of_cell, cells)), shape)

@@ -1,5 +1,7 @@
 """Which inputs are unlike the rest."""
 
+import math
+
 import numpy as np
 
 FEWEST_INPUTS = 5
@@ -18,9 +20,9 @@ def find_outliers(partners: np.ndarray, weights: np.ndarray, sizes: np.ndarray) 
     """
     if len(partners) < FEWEST_INPUTS:
         return np.zeros(len(partners), bool)
-    step = -(-partners.shape[1] // _MOST_TUPLES)
-    some = partners[:, ::step]
-    squares = ((some - np.median(some, axis=0)) ** 2).sum(axis=2)
+    step = math.ceil(partners.shape[1] / _MOST_TUPLES)
+    sampled = partners[:, ::step]
+    squares = ((sampled - np.median(sampled, axis=0)) ** 2).sum(axis=2)
     distances = np.sqrt(np.average(squares, axis=1, weights=weights[::step]))
     typical = np.median(distances)
     deviation = 1.4826 * np.median(np.abs(distances - typical))
@@ -29,5 +31,5 @@ def find_outliers(partners: np.ndarray, weights: np.ndarray, sizes: np.ndarray) 
         typical + _ROBUST_DEVIATIONS * deviation,
         _SHARE_OF_SIZE * np.median(sizes),
     )
-    flagged: np.ndarray = distances > limit + 1e-12 * np.abs(some).max()
+    flagged: np.ndarray = distances > limit + 1e-12 * np.abs(sampled).max()
     return flagged

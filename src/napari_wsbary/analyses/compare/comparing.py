@@ -12,7 +12,7 @@ import scipy
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe, Samples
 from napari_wsbary.analyses.average.result import Barycenter, check_average, refuse_reach
 from napari_wsbary.analyses.compare.differences import difference_arrows, difference_map
-from napari_wsbary.analyses.compare.outcomes import outcomes_of, units_of
+from napari_wsbary.analyses.compare.outcomes import contrast_for, outcomes_of, units_of
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
 from napari_wsbary.analyses.groups.measures import measures_of
 from napari_wsbary.analyses.groups.plan import GroupPlan, check_over, doubts_about_units
@@ -150,7 +150,7 @@ def _pool_blindly(
     design, notes = _with_replicates(
         infos, [one.name for one in cells], replicates, names, everyone
     )
-    units_of(design, names, over)  # To refuse a bad design before the long part.
+    contrast_for(design, names, over)  # To refuse a bad design before the long part.
     order = sorted(range(len(infos)), key=lambda i: infos[i].hash)
     samples = Samples(cells, samples.poses, samples.notes + notes)
     problem = yield from recipe.problem(samples.only(order), workers)
@@ -225,8 +225,9 @@ def _compare(
     """`result` is the pooled average. `order` lists its inputs as the user gave them."""
     in_b = np.array(design.groups) == names[1]
     whole, sizes, shapes = _aspects(result)
-    found = outcomes_of([whole, sizes, shapes], design, names, over, permutations, seed)
-    (overall, size, shape), contrast = found.each, found.contrast
+    tested = contrast_for(design, names, over)
+    found = outcomes_of([whole, sizes, shapes], design, tested, permutations, seed)
+    (overall, size, shape), contrast = found.each, tested.cell_weights
     sides = order[~in_b[order]], order[in_b[order]]
     first, second = (result.part(own, np.abs(contrast[own])) for own in sides)
     images = render_series([first, second])
@@ -235,7 +236,7 @@ def _compare(
     )
     cells = cells if design.kind == "cells" else cells.assign(replicate=design.replicates)
     confounds = _confounds(result, in_b)
-    by_replicate = found.design.endswith("replicates") and found.design != "within replicates"
+    by_replicate = tested.over != "cells"
     confounds += doubts_about_units(result.infos, design, by_replicate)
     if not found.permutations and permutations != PERMUTATIONS:
         confounds += (warning(f"permutations= had no effect, as this is {found.test}."),)
@@ -250,8 +251,8 @@ def _compare(
         size=size,
         shape=shape,
         size_ratio=float(np.exp(contrast @ sizes[:, 0])),
-        design=found.design,
-        units=found.units,
+        design=units_of(tested),
+        units=(tested.counts()[0], tested.counts()[1]),
         permutations=found.permutations,
         smallest_p=found.smallest_p,
         test=found.test,
@@ -262,7 +263,7 @@ def _compare(
         difference=difference_map(first, second, images, rms_radius(result.points, result.weights)),
         arrows=difference_arrows(first, second),
         _cells=cells.iloc[order].reset_index(drop=True),
-        notes=(Note(SCOPES[found.design]), _DESCRIPTIVE, *confounds, *result.notes),
+        notes=(Note(SCOPES[units_of(tested)]), _DESCRIPTIVE, *confounds, *result.notes),
     )
 
 

@@ -1,7 +1,6 @@
-"""The tests of ``compare``, over the units that its design calls for."""
+"""The tests of ``compare``: which units its design calls for, and which test they allow."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,87 +9,107 @@ from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.streams import stream
 from napari_wsbary.stats.contrasts import Contrast
-from napari_wsbary.stats.two_sample import Exchanges, Outcome, replicate_test, two_sample_test
+from napari_wsbary.stats.effects import Outcome, outcome_of_f_test, outcome_with
+from napari_wsbary.stats.estimates import estimate
+from napari_wsbary.stats.permutations import permutation_p
 
+MAX_UNITS = 10_000
+_FINE_ENOUGH = 0.01  # Where permutations cannot give less, the F-test is asked.
 _PERMUTED = {
     "cells": "cells",
     "replicates": "whole replicates",
     "within replicates": "cells within replicates",
 }
-_FINE_ENOUGH = 0.01  # Where permutations cannot give less, the F-test is asked.
 
 
 class Outcomes(NamedTuple):
+    """An outcome for each measure, and how they were tested, as `Comparison` has it."""
+
     each: list[Outcome]
-    contrast: np.ndarray
-    """Weights on the cells whose sum is the difference of the groups."""
-    design: str
-    units: tuple[int, int]
     permutations: int
     smallest_p: float
     test: str
 
 
-def units_of(design: Design, names: tuple[str, str], over: str) -> Contrast | Exchanges:
-    """A contrast where replicates hold both groups, and else what can be permuted."""
-    wells = Contrast.of(design, names, by_replicate=True)
-    if over == "replicates" and max(wells.counts()) < 2:
+def contrast_for(design: Design, names: tuple[str, str], over: str) -> Contrast:
+    """Over replicates wherever a group has several, unless `over` says "cells"."""
+    contrast = Contrast.of(design, names, by_replicate=True)
+    has_replicates = max(contrast.counts()) > 1
+    if over == "replicates" and not has_replicates:
         raise InputError(
             "over='replicates' needs a group with two or more. Give replicates=, or use "
             "over='cells'."
         )
-    if over != "cells" and max(wells.counts()) > 1:
-        is_plain = design.kind == "nested" and min(wells.counts()) > 1 and wells.wells_are_alike
-        return Exchanges.of(design, names[1]) if is_plain else wells
-    plain = replace(design, replicates=(None,) * len(design.groups))
-    return Exchanges.of(design if design.kind == "paired" else plain, names[1])
+    if over == "cells" or not has_replicates:
+        if design.kind == "paired":
+            contrast = Contrast.within_replicates(design, names)
+        else:
+            contrast = Contrast.of(design, names, by_replicate=False)
+    if _is_permuted(contrast, design):
+        _check_size(contrast)
+    return contrast
+
+
+def units_of(contrast: Contrast) -> str:
+    """What the units are, as ``Comparison.design`` calls them."""
+    if contrast.over == "cells":
+        return "cells" if contrast.block_of is None else "within replicates"
+    return "paired replicates" if contrast.over == "paired" else "replicates"
 
 
 def outcomes_of(
-    aspects: Sequence[np.ndarray],
-    design: Design,
-    names: tuple[str, str],
-    over: str,
-    permutations: int,
-    seed: int,
+    measures: Sequence[np.ndarray], design: Design, contrast: Contrast, permutations: int, seed: int
 ) -> Outcomes:
-    units, in_b = units_of(design, names, over), np.array(design.groups) == names[1]
-    if isinstance(units, Contrast):
-        counts, paired = units.counts(), units.over == "paired"
-        shares = (
-            units.weights[units.group_of]
-            / np.take(counts, units.group_of)
-            / units.wells.sum(axis=1)
-        )
-        return Outcomes(
-            [replicate_test(rows, units, in_b) for rows in aspects],
-            shares @ units.wells,
-            "paired replicates" if paired else "replicates",
-            (counts[0], counts[1]),
-            0,
-            0.0,
-            f"{'a paired' if paired else 'a Welch'} F-test over replicates",
-        )
-    each = [
-        two_sample_test(rows, units, permutations, stream(seed, 0, "permute")) for rows in aspects
-    ]
-    least, test = (
-        units.smallest_p(permutations),
-        f"a studentised permutation test of {_PERMUTED[units.kind]}",
+    """Each of the `measures` has a row for each cell, and is tested by itself."""
+    in_second = np.array(design.groups) == contrast.groups[1]
+    if not _is_permuted(contrast, design):
+        each = [outcome_of_f_test(contrast, rows, in_second) for rows in measures]
+        kind = "a paired" if contrast.over == "paired" else "a Welch"
+        return Outcomes(each, 0, 0.0, f"{kind} F-test over replicates")
+
+    is_exhaustive = contrast.arrangements <= permutations + 1
+    smallest_p = contrast.smallest_p
+    if not is_exhaustive:
+        smallest_p = max(smallest_p, 1 / (permutations + 1))
+    test = f"a studentised permutation test of {_PERMUTED[units_of(contrast)]}"
+    asks_f_test = (
+        contrast.over == "nested"
+        and smallest_p > _FINE_ENOUGH
+        and contrast.arrangements <= permutations
     )
-    if units.kind == "replicates" and least > _FINE_ENOUGH and units.arrangements <= permutations:
-        # Below the floor the F-test holds the level, and above it the permutations do.
-        wells = Contrast.of(design, names, by_replicate=True)
-        for k, (own, rows) in enumerate(zip(each, aspects, strict=True)):
-            if own.p_value <= least:
-                each[k] = replace(own, p_value=min(least, wells.estimate(rows).p_value))
-        test += f", with a Welch F-test where that gave its least value ({least:.2g})"
-    return Outcomes(
-        each,
-        (units.contrast(units.in_b) / np.bincount(units.unit_of))[units.unit_of],
-        units.kind,
-        (int((~units.in_b).sum()), int(units.in_b.sum())),
-        min(permutations, units.arrangements),
-        least,
-        test,
-    )
+    if asks_f_test:
+        test += f", with a Welch F-test where that gave its least value ({smallest_p:.2g})"
+
+    each = []
+    for rows in measures:
+        labellings: Iterable[np.ndarray]
+        if is_exhaustive:
+            labellings = [contrast.all_labellings()]
+        else:
+            labellings = contrast.random_labellings(permutations, stream(seed, 0, "permute"))
+        p_value = max(permutation_p(contrast, rows, labellings), smallest_p)
+        if asks_f_test and p_value <= smallest_p:
+            # Below the floor the F-test holds the level, and above it the permutations do.
+            p_value = min(smallest_p, estimate(contrast, rows).p_value)
+        each.append(outcome_with(p_value, contrast, rows, in_second))
+    return Outcomes(each, int(min(permutations, contrast.arrangements)), smallest_p, test)
+
+
+def _is_permuted(contrast: Contrast, design: Design) -> bool:
+    """Cells always are. Replicates are if each has one group, and they can be exchanged."""
+    if contrast.over == "cells":
+        return True
+    return design.kind == "nested" and min(contrast.counts()) > 1 and contrast.wells_are_alike
+
+
+def _check_size(contrast: Contrast) -> None:
+    first, second = contrast.counts()
+    if min(first, second) <= len(contrast.blocks):
+        raise InputError(
+            f"The groups have {first} and {second} cells, too few to see their spread. "
+            f"Each needs at least {len(contrast.blocks) + 1}."
+        )
+    if first + second > MAX_UNITS:
+        raise InputError(
+            f"There are over {MAX_UNITS:,} cells to permute. Give replicates=, or use fewer."
+        )

@@ -19,7 +19,7 @@ from napari_wsbary.draw.sheet import MASS, Panel, Plot, Sheet, Strip
 from napari_wsbary.rendering.images import Look, Rendering, render_series
 from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.solid import as_solid, solid_size
-from napari_wsbary.stats.two_sample import Outcome
+from napari_wsbary.stats.effects import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd

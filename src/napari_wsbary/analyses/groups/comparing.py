@@ -20,6 +20,7 @@ from napari_wsbary.core.options import check_count, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.rendering.images import Look
+from napari_wsbary.stats.moments import Sample
 
 _LARGE_FOLD = 3
 _LARGE_SHIFT = 0.2  # Of the signal.
@@ -79,7 +80,7 @@ def _compare(
     differences, scores = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     for (g, group), (c, channel) in product(enumerate(others), enumerate(channels)):
         contrast, name = contrasts[group], map_name(channel)
-        differences[g, c] = contrast.moments(rows[name], True)(contrast.labels[None]).difference[0]
+        differences[g, c] = Sample(contrast, rows[name]).observed().difference[0]
         scores[g, c] = findings[group].scores.get(name, 0)
     vague = tuple(group for group in others if channels and not findings[group].scores)
     if vague:

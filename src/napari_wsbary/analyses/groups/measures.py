@@ -11,10 +11,10 @@ from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.stats.contrasts import Contrast, Estimate
+from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.estimates import Estimate, estimate, estimate_turn
 
 SHAPE = "shape"
-_RAYLEIGH = 4.6  # What cells at all angles exceed once in a hundred.
 
 
 class Tested(NamedTuple):
@@ -83,31 +83,12 @@ def _number(traits: Traits, name: str) -> Tested:
 def estimate_of(measure: Tested, contrast: Contrast, weights: np.ndarray | None) -> Estimate:
     """In its own unit. `weights` are those of a map's patches."""
     if measure.kind == "map" and weights is not None:
-        return contrast.estimate(measure.rows * np.sqrt(weights))
-    found = contrast.estimate(measure.rows, measure.kind == "share")
+        return estimate(contrast, measure.rows * np.sqrt(weights))
+    if measure.kind == "angle":
+        *radians, p_value = estimate_turn(contrast, measure.rows)
+        return Estimate._make([*(np.array(radians) * measure.period / (2 * np.pi)), p_value])
+    found = estimate(contrast, measure.rows, measure.kind == "share")
     if measure.kind == "ratio":
         with np.errstate(over="ignore"):
             return Estimate._make([*np.exp(found[:3]).tolist(), found.p_value])
-    return _turn(measure, contrast, found.p_value) if measure.kind == "angle" else found
-
-
-def _turn(measure: Tested, contrast: Contrast, p_value: float) -> Estimate:
-    """From one group's mean direction to the next. None if a group has no direction to speak of."""
-    arrows = contrast.well_means(measure.rows) @ [1, 1j]
-    has = np.isfinite(arrows)
-    means = np.array(
-        [arrows[has & (contrast.group_of == k)].sum() for k in range(len(contrast.groups))]
-    )
-    counts = np.bincount(contrast.group_of[has], minlength=len(means)).clip(1)
-    cells = np.bincount(contrast.group_of, contrast.wells @ np.isfinite(measure.rows[:, 0]))
-    if not (cells * np.abs(means / counts) ** 2).min() > _RAYLEIGH:
-        return Estimate(np.nan, np.nan, np.nan, p_value)
-    own = np.ones(len(measure.rows), complex)
-    own[contrast.wells.indices] = np.repeat(
-        (means / counts)[contrast.group_of], np.diff(contrast.wells.indptr)
-    )
-    sideways = contrast.estimate(((measure.rows @ [1, 1j]) / own).imag[:, None])
-    turn = contrast.weights @ np.unwrap(np.angle(means))
-    margin = min(sideways.high - sideways.value, np.pi)
-    degrees = np.array([turn, turn - margin, turn + margin]) * measure.period / (2 * np.pi)
-    return Estimate._make([*degrees.tolist(), p_value])
+    return found

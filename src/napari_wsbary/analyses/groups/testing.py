@@ -10,14 +10,8 @@ from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.core.streams import stream
 from napari_wsbary.stats.contrasts import Contrast
-from napari_wsbary.stats.multiplicity import (
-    Permuted,
-    holm,
-    permuted,
-    share_as_large,
-    threshold,
-    westfall_young,
-)
+from napari_wsbary.stats.multiplicity import holm, threshold, westfall_young
+from napari_wsbary.stats.permutations import Permuted, permuted, share_as_large
 
 LEVEL = 0.05
 COLUMNS = (
@@ -68,16 +62,14 @@ def findings_of(
     estimates = [estimate_of(measure, contrast, weights) for measure in measures]
     shuffled: dict[str, Permuted] = {}
     if permutes or locates:
-        labellings = contrast.relabellings(permutations_for(contrasts), stream(seed, 0, "permute"))
+        labellings = _labellings(contrast, permutations_for(contrasts), seed)
         for one in (one for one in measures if permutes or one.kind == "map"):
             shuffled[one.name] = permuted(contrast, one.rows, labellings, one.kind == "map")
     p_values = np.array([one.p_value for one in estimates])
     adjusted = holm(p_values)
     if permutes:
         statistics = np.array([shuffled[one.name].statistics for one in measures])
-        p_values = np.where(
-            np.isnan(p_values), np.nan, share_as_large(statistics, statistics[:, :1])
-        )
+        p_values = np.where(np.isnan(p_values), np.nan, share_as_large(statistics))
         adjusted = np.maximum(westfall_young(statistics), p_values)
     rows = []
     for measure, estimate, p, p_adjusted in zip(
@@ -100,6 +92,13 @@ def findings_of(
     maps = {one.name: shuffled[one.name] for one in measures if one.kind == "map" and locates}
     least = threshold(list(maps.values()), level) if maps else 0
     return Findings(rows, {key: own.scores / max(least, 1e-30) for key, own in maps.items()})
+
+
+def _labellings(contrast: Contrast, count: int, seed: int) -> np.ndarray:
+    """The true labelling, and then `count` random ones, or all the others where they are few."""
+    if contrast.smallest_p * count >= 2 and not contrast.is_trend:
+        return contrast.all_labellings()
+    return np.vstack(list(contrast.random_labellings(count, stream(seed, 0, "permute"))))
 
 
 def _test_name(contrast: Contrast, measure: Tested, permutes: bool) -> str:

@@ -1,0 +1,163 @@
+"""The value of a contrast and its noise, under any labelling of the units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_wsbary.stats.contrasts import Contrast
+
+_WIDE = 1000  # Columns from which single precision pays. It is enough to rank maps.
+
+
+class Moments(NamedTuple):
+    """Each has a row for each labelling."""
+
+    difference: np.ndarray
+    noise: np.ndarray
+    """The variance of the difference: of each column, or summed over the row."""
+    freedom: np.ndarray
+    """The degrees of freedom of the noise."""
+
+    @property
+    def square(self) -> np.ndarray:
+        """The squared difference, in the shape of `noise`."""
+        squares = self.difference**2
+        if squares.shape == self.noise.shape:
+            return squares
+        return np.asarray(squares.sum(axis=1, keepdims=True))
+
+
+class _Side(NamedTuple):
+    """One group of a contrast, or all its pairs, with a row for each labelling."""
+
+    weight: float
+    mean: np.ndarray
+    variance: np.ndarray
+    size: np.ndarray
+    """The mean's variance is `variance` over this. With one block it is the number of units."""
+    freedom: np.ndarray
+
+
+class Sample:
+    """The units of one measure, ready to be relabelled many times.
+
+    Parameters
+    ----------
+    rows : (cells, columns) array
+    by_column : bool
+        Whether each column has its own noise. Otherwise the noise is summed over the row.
+    precise : bool
+        Whether to keep double precision, and to count differences down to a ten-billionth of the
+        values, where otherwise a millionth is taken for rounding. Only the length of
+        `Moments.difference` then has a meaning, and not its direction.
+    """
+
+    def __init__(
+        self,
+        contrast: Contrast,
+        rows: np.ndarray,
+        *,
+        by_column: bool = False,
+        precise: bool = False,
+    ) -> None:
+        self._contrast = contrast
+        self._by_column = by_column
+        self._floor = rounding_floor(rows, 1e-10 if precise else 1e-6)
+        if by_column:
+            self._floor /= rows.shape[1]
+
+        units = contrast.units(rows)
+        self._has_value = np.isfinite(units[:, 0])
+        units[~self._has_value] = 0
+        if contrast.over != "paired":
+            for block in contrast.blocks:
+                counted = block[self._has_value[block]]
+                if len(counted):
+                    units[counted] -= units[counted].mean(axis=0)
+        if precise and units.shape[1] > len(units):
+            # The same lengths and angles, in no more columns than there are units.
+            units = np.asarray(np.linalg.qr(units.T, mode="r")).T
+        elif not precise and units.shape[1] > _WIDE:
+            units = units.astype(np.float32)
+        self._values = [units[block] for block in contrast.blocks]
+        self._squares = [self._squared(values) for values in self._values]
+
+    def observed(self) -> Moments:
+        """The moments under the true labelling, with that one row."""
+        return self.moments(self._contrast.labels[None])
+
+    def moments(self, labellings: np.ndarray) -> Moments:
+        if self._contrast.over == "paired":
+            sides = [self._side(labellings, 1.0)]
+        else:
+            weights = self._contrast.weights.tolist()
+            sides = [self._side(labellings == k, weight) for k, weight in enumerate(weights)]
+        difference = _total([side.weight * side.mean for side in sides])
+        return Moments(difference, *_satterthwaite(sides, self._floor))
+
+    def _side(self, signs: np.ndarray, weight: float) -> _Side:
+        """`signs` is (labellings, units): 1 for a member, -1 for a flipped pair, and else 0."""
+        contrast = self._contrast
+        signs = (signs * self._has_value).astype(self._values[0].dtype)
+        means, scatters, counts = [], [], []
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for block, values, squares in zip(
+                contrast.blocks, self._values, self._squares, strict=True
+            ):
+                members = signs if contrast.block_of is None else signs[:, block]
+                is_member = np.abs(members)
+                count = is_member.sum(axis=1, keepdims=True)
+                mean = members @ values / count
+                scatters.append(is_member @ squares - count * self._squared(mean))
+                means.append(mean)
+                counts.append(count)
+            freedom = _total(counts) - len(counts)
+            variance = _total(scatters).clip(0) / freedom
+        if contrast.block_of is None:
+            return _Side(weight, means[0], variance, counts[0], freedom)
+        shares = np.array(contrast.block_shares)
+        count = 1 / np.tensordot(shares**2, 1 / np.array(counts), 1)
+        return _Side(weight, np.tensordot(shares, means, 1), variance, count, freedom)
+
+    def _squared(self, values: np.ndarray) -> np.ndarray:
+        if self._by_column:
+            return values**2
+        return np.asarray((values**2).sum(axis=1, keepdims=True))
+
+
+def rounding_floor(rows: np.ndarray, rounding: float) -> float:
+    """The squared length of a difference that is only this share of the values."""
+    scale = float(np.nanmean(rows**2)) if np.isfinite(rows).any() else 0.0
+    return (rounding**2 * scale + 1e-30) * rows.shape[1]
+
+
+def _satterthwaite(sides: list[_Side], floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The noise and its degrees of freedom. A group of one well borrows the others' variance."""
+    variances = [side.variance for side in sides]
+    freedoms = [side.freedom for side in sides]
+    has_lone_well = np.any([side.freedom == 0 for side in sides], axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if has_lone_well.any():
+            spare = _total([side.freedom.clip(0) for side in sides])
+            scatters = [
+                np.where(side.freedom > 0, side.freedom * side.variance, 0) for side in sides
+            ]
+            shared = _total(scatters) / spare
+            variances = [np.where(side.freedom == 0, shared, side.variance) for side in sides]
+            freedoms = [np.where(side.freedom == 0, np.inf, side.freedom) for side in sides]
+        parts = [
+            (side.weight**2 * variance + floor) / side.size
+            for side, variance in zip(sides, variances, strict=True)
+        ]
+        noise = _total(parts)
+        terms = [
+            (part / noise) ** 2 / degrees for part, degrees in zip(parts, freedoms, strict=True)
+        ]
+        freedom = 1 / _total(terms)
+    if has_lone_well.any():
+        freedom = np.minimum(freedom, np.where(has_lone_well, spare, np.inf), dtype=noise.dtype)
+    return noise, freedom
+
+
+def _total(arrays: list[np.ndarray]) -> np.ndarray:
+    return sum(arrays[1:], start=arrays[0])
