@@ -1,0 +1,64 @@
+"""Holding a result's readings against those that a release recorded."""
+
+import re
+
+import numpy as np
+
+from release.corrections import CORRECTIONS
+
+RELATIVE, ABSOLUTE = 1e-5, 1e-8
+
+# Rigid alignment draws 4096 points from each input, so it draws some pixels twice. Equal points tie
+# in the matching, the last bit of a sum breaks the tie, and that bit depends on the processor. The
+# turns then move by some hundredths of a degree, which is enough to draw another sample. These are
+# the relative and absolute tolerances of what follows from the turns.
+AFTER_A_TIE = {
+    "rigid": {
+        "distance": (0.12, 0),
+        "shape_distance": (0.12, 0),
+        "points": (1e-3, 0),
+        ".points": (0.1, 0),
+        ".partners": (0.1, 0),
+        ".frechet": (0.04, 0),
+        ".transforms": (2e-3, 0),
+    }
+}
+
+
+def assert_same_readings(call, readings, recorded):
+    """Every recorded reading must be there, and the same unless a correction names it."""
+    changed = [name for name in recorded if not is_same(call, name, readings, recorded)]
+    patterns = corrected_readings(call)
+    faults = [
+        f"{name!r}\n  was {recorded[name]}\n  is  {readings.get(name, 'missing')}"
+        for name in changed
+        if not any(matches(pattern, name) for pattern in patterns)
+    ]
+    for pattern in patterns:
+        is_recorded = any(matches(pattern, name) for name in recorded)
+        if is_recorded and not any(matches(pattern, name) for name in changed):
+            faults.append(f"{pattern!r} is named as a correction, but has not changed")
+    if faults:
+        raise AssertionError(f"The readings of {call!r} differ:\n" + "\n".join(faults))
+
+
+def corrected_readings(call):
+    patterns = []
+    for correction in CORRECTIONS:
+        if call in correction.calls:
+            patterns += correction.readings
+    return patterns
+
+
+def matches(pattern, name):
+    return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), name) is not None
+
+
+def is_same(call, name, readings, recorded):
+    before, now = recorded[name], readings.get(name)
+    if now is None or len(now) != len(before):
+        return False
+    if any(isinstance(value, str) for value in [*before, *now]):
+        return now == before
+    relative, absolute = AFTER_A_TIE.get(call, {}).get(name, (RELATIVE, ABSOLUTE))
+    return np.allclose(now, before, relative, absolute, equal_nan=True)

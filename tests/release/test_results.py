@@ -1,0 +1,108 @@
+"""Calls and commands give the seeded results that each release gave, or a named correction."""
+
+from operator import attrgetter
+
+import pytest
+
+import napari_wsbary as wb
+from release import calls, command
+from release.corrections import CORRECTIONS
+from release.matching import assert_same_readings, matches
+from release.readings import readings_of
+from release.record import FOLDER, RELEASES, record_of
+
+
+def cases(section):
+    """List each name in a section of the records with its release. `-k` takes no spaces."""
+    parameters = []
+    for release in RELEASES:
+        for name in record_of(release).get(section, ()):
+            test_id = name.replace(",", "").replace(" ", "_").replace("µ", "u")
+            parameters.append(pytest.param(name, release, id=f"{test_id}-{release}"))
+    return parameters
+
+
+@pytest.mark.parametrize(("call", "release"), cases("numbers"))
+def test_call(call, release):
+    record = record_of(release)
+    readings = readings_of(calls.result_of(call), record)
+    recorded = record["numbers"][call]
+    if call == "certificate":  # Any true bracket is right, but it must not have grown wider.
+        assert max(readings["lower"], recorded["lower"]) <= min(
+            readings["upper"], recorded["upper"]
+        )
+        assert readings["gap"][0] <= recorded["gap"][0] * 1.001
+        assert set(recorded) <= set(readings)
+    else:
+        assert_same_readings(call, readings, recorded)
+
+
+@pytest.mark.parametrize(("call", "release"), cases("attributes"))
+def test_attributes_and_columns(call, release):
+    record, result = record_of(release), calls.result_of(call)
+    attrgetter(*record["attributes"][call])(result)
+    if call in record["columns"]:
+        assert set(record["columns"][call]) <= set(result.table)
+
+
+@pytest.mark.parametrize(("run", "release"), cases("runs"))
+def test_command(run, release, tmp_path):
+    readings = command.readings_of_run(run, tmp_path)
+    assert_same_readings(run, readings, record_of(release)["runs"][run])
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_distances_and_bounds_are_the_same(release):
+    values = calls.distances_and_bounds()
+    for name, recorded in record_of(release)["scalars"].items():
+        assert values[name] == pytest.approx(recorded), name
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_raw_images_are_read_to_the_same_bits(release):
+    assert calls.hashes() == record_of(release)["hashes"]
+
+
+def test_a_settings_file_of_08fb0f2_drives_the_command(tmp_path):
+    inputs = calls.SAMPLE_FIELDS, "--labels", calls.SAMPLE_LABELS
+    options = "--settings", FOLDER / "08fb0f2/settings.json", "--out", tmp_path, "--quiet"
+    code, _ = command.wsbary("average", *inputs, *options)
+    assert code == 0
+    settings = wb.load(tmp_path / "all/average.wsbary").settings
+    assert settings.samples == 80
+    assert settings.seed == 5
+    assert (tmp_path / "all/carried.csv").exists()
+
+
+def recorded_readings(call):
+    names = set()
+    for record in map(record_of, RELEASES):
+        saved = {f"saved {name}": readings for name, readings in record.get("saved", {}).items()}
+        names.update((record["numbers"] | record.get("runs", {}) | saved).get(call, ()))
+    return names
+
+
+def test_each_correction_names_what_was_recorded():
+    for correction in CORRECTIONS:
+        assert correction.reason
+        for call in correction.calls:
+            assert recorded_readings(call), call
+        names = set().union(*map(recorded_readings, correction.calls))
+        for pattern in correction.readings:
+            assert any(matches(pattern, name) for name in names), pattern
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        {"area": [2.0001, 3.0], "group": ["a"]},
+        {"area": [3.0, 2.0], "group": ["a"]},
+        {"area": [2.0, float("nan")], "group": ["a"]},
+        {"area": [2.0], "group": ["a"]},
+        {"area": [2.0, 3.0], "group": ["b"]},
+        {"area": [2.0, 3.0]},
+    ],
+)
+def test_a_changed_reading_is_caught(readings):
+    with pytest.raises(AssertionError, match="differ"):
+        assert_same_readings("any call", readings, {"area": [2.0, 3.0], "group": ["a"]})
