@@ -1,7 +1,8 @@
 """Telling the signal of a raw image from the camera's offset and noise.
 
-Every threshold is relative to the image's own level and noise, so that a constant added or a gain
-applied changes nothing.
+The image is cut into small tiles, and the darkest of them give the background's level and noise.
+Every threshold is relative to those two, so that a constant added or a gain applied changes
+nothing. A 2D image is treated as a stack of one plane.
 """
 
 from dataclasses import dataclass, replace
@@ -15,16 +16,18 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.imaging.filters import sums_of_nine, tile_sums
 from napari_wsbary.imaging.pieces import pieces_of
 
-_TILE = 8
-_ENOUGH_PIXELS = 500_000
+_TILE = 8  # Pixels along a side.
+_ENOUGH_PIXELS = 500_000  # To estimate the level from. Of a larger stack, planes are left out.
 _DARKEST = 0.05  # The share of the tiles in which the search for the level starts.
 _CUT = 3.0  # In standard deviations of the background.
 _CUT_FOR_DIM_IMAGES = 1.5
 _HAZE = 0.1  # Of the peak.
 _NEGLIGIBLE_NOISE = 1e-4  # Of the peak.
-_HOT = 10  # Times the noise, and times the brightest neighbour.
-_MOST_HOT_PIXELS = 1e-3
+_HOT = 10  # A hot pixel is this many times the noise, and times its brightest neighbour.
+_MOST_HOT_PIXELS = 1e-3  # Their share of all pixels.
 _MENDED = Note("Hot pixels were replaced by their neighbours' median.")
+_PADDED = "Blank rows, columns or slices at the edge were not taken for the background."
+_UNEVEN = "The background is uneven, so a smooth surface was subtracted."
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,13 @@ class Foreground:
     mass: np.ndarray
     background: float
     share_kept: float = 1.0
+    """The share of all that lies above the background which `mass` holds."""
     noisy: bool = False
+    """Whether the signal had to be told from noise."""
     notes: tuple[Note, ...] = ()
 
     def noting(self, note: str) -> "Foreground":
+        """A copy with one more note."""
         return replace(self, notes=(*self.notes, Note(note)))
 
 
@@ -46,17 +52,21 @@ class _Excess(NamedTuple):
 
     planes: np.ndarray
     flicker: np.ndarray
+    """How far each plane's background lies above `level`."""
     level: float
 
     @property
-    def floors(self) -> np.ndarray:
+    def backgrounds(self) -> np.ndarray:
+        """The background of each plane."""
         return self.flicker + self.level
 
-    def at(self, where: np.ndarray) -> np.ndarray:
-        flicker = self.flicker.take(where // self.planes[0].size, mode="clip")
-        return np.asarray(self.planes.take(where, mode="clip") - flicker - self.level)
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        """The excess at flat `indices`. One that is out of range stands for the nearest end."""
+        flicker = self.flicker.take(indices // self.planes[0].size, mode="clip")
+        return np.asarray(self.planes.take(indices, mode="clip") - flicker - self.level)
 
     def whole(self) -> np.ndarray:
+        """The excess of every pixel, as a new array."""
         return np.asarray(self.planes - self.flicker[:, None, None] - self.level)
 
 
@@ -69,18 +79,43 @@ def find_signal(pixels: np.ndarray) -> Foreground:
     """The signal of a finite image whose background is not known."""
     lowest, highest = float(pixels.min()), float(pixels.max())
     filled = pixels > pixels.dtype.type(lowest)
-    if not (filled & (pixels < pixels.dtype.type(highest))).any():
+    is_binary = not (filled & (pixels < pixels.dtype.type(highest))).any()
+    if is_binary:
         return above(pixels, lowest)
-    box = _without_padding(filled)
-    inner = None if box is None else _noisy_signal(pixels[box])
-    if inner is not None and np.count_nonzero(inner.mass) < 0.6 * inner.mass.size:
-        mass = np.zeros(pixels.shape)
-        mass[box] = inner.mass
-        note = "Blank rows, columns or slices at the edge were not taken for the background."
-        return replace(inner, mass=mass).noting(note)
+    signal = _signal_within_padding(pixels, filled)
+    if signal is not None:
+        return signal
     if min(pixels.shape[-2:]) < _TILE:
         return above(pixels, lowest if np.median(pixels) == lowest else 0.0)
     return _noisy_signal(pixels) or above(pixels, _clean_level(pixels, lowest, highest))
+
+
+def _signal_within_padding(pixels: np.ndarray, filled: np.ndarray) -> Foreground | None:
+    """The signal of a noisy image that has been padded with blank margins, or else None."""
+    box = _box_within_padding(filled)
+    if box is None:
+        return None
+    inner = _noisy_signal(pixels[box])
+    # If most of the box is signal, it is an object, and the margins are its true background.
+    if inner is None or np.count_nonzero(inner.mass) >= 0.6 * inner.mass.size:
+        return None
+    mass = np.zeros(pixels.shape)
+    mass[box] = inner.mass
+    return replace(inner, mass=mass).noting(_PADDED)
+
+
+def _box_within_padding(filled: np.ndarray) -> Box | None:
+    """The box inside blank margins, if there are any and next to nothing in the box is blank."""
+    parts = []
+    for axis in range(filled.ndim):
+        other_axes = tuple(other for other in range(filled.ndim) if other != axis)
+        used = np.flatnonzero(filled.any(axis=other_axes))
+        parts.append(slice(used[0], used[-1] + 1))
+    box = tuple(parts)
+    inner = filled[box]
+    if inner.size == filled.size or inner.size < 0.25 * filled.size or inner.mean() < 0.95:
+        return None
+    return box
 
 
 def _clean_level(pixels: np.ndarray, lowest: float, highest: float) -> float:
@@ -91,100 +126,147 @@ def _clean_level(pixels: np.ndarray, lowest: float, highest: float) -> float:
     return 0.0 if lowest < 0 < highest else lowest
 
 
+def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
+    """Estimate the background and its noise, and return what stands out of them.
+
+    Returns None if the image has no noise, or if nothing in it stands out.
+    """
+    plane_shape = pixels.shape[-2:]
+    if min(plane_shape) < _TILE:
+        return None
+    planes = pixels.reshape(-1, *plane_shape)
+    flicker = _flicker(pixels) if pixels.ndim == 3 else np.zeros(1)
+    step = max(1, planes.size // _ENOUGH_PIXELS)
+    sampled_planes, sampled_flicker = planes[::step], flicker[::step]
+
+    means = _tile_means(sampled_planes, sampled_flicker)
+    plane, row, column = np.nonzero(means <= np.quantile(means, _DARKEST))
+    darkest_tiles = _tiles(sampled_planes)[plane, row, column] - sampled_flicker[plane, None, None]
+    noise = _noise(darkest_tiles)
+    peak = means.max() - darkest_tiles.mean()
+    if noise <= _NEGLIGIBLE_NOISE * peak or _is_smooth(darkest_tiles):
+        return None
+
+    surface = _uneven_surface(means, noise, plane_shape)
+    if surface is not None:
+        flattened = (planes - flicker[:, None, None] - surface).reshape(pixels.shape)
+        signal = _above_surface(flattened, surface, noise)
+        if signal is not None:
+            return signal
+
+    level = float(np.median(darkest_tiles.mean(axis=(1, 2))))
+    for _ in range(4):  # Climbs from the dark tail to the middle of the background.
+        is_background = means <= level + noise
+        level = float(np.median(means[is_background]))
+    size = _tile_size(plane_shape)
+    squared_deviations = tile_sums(sampled_planes, size, sampled_flicker + level)
+    spread = float(np.sqrt(np.median(squared_deviations[is_background])) / size)
+    return above_noise(pixels, level, max(spread, noise), flicker)
+
+
 def above_noise(
     pixels: np.ndarray, level: float, noise: float, flicker: np.ndarray | None = None
 ) -> Foreground | None:
-    """The excess over `level` where its neighbourhood stands out of the noise, if it does.
+    """The excess over `level` where a pixel's neighbourhood stands out of the `noise`.
 
-    `flicker` is each slice's further offset.
+    `flicker` is each slice's further offset. Returns None if nothing stands out.
     """
     planes = np.ascontiguousarray(pixels).reshape(-1, *pixels.shape[-2:])
-    excess = _Excess(planes, np.zeros(len(planes)) if flicker is None else flicker, level)
+    if flicker is None:
+        flicker = np.zeros(len(planes))
+    excess = _Excess(planes, flicker, level)
+    notes: tuple[Note, ...] = ()
     mended = _without_hot_pixels(excess, noise)
-    excess = mended or excess
-    where, is_tied = _standing_out(sums_of_nine(excess.planes), 9, excess.floors, noise)
+    if mended is not None:
+        excess, notes = mended, (_MENDED,)
+
+    indices, is_tied = _standing_out(sums_of_nine(excess.planes), 9, excess.backgrounds, noise)
     if is_tied:  # Rounding decides. It must be SciPy's, by which saved results know their inputs.
-        local = ndimage.uniform_filter(excess.whole(), 3, axes=(-2, -1))
-        where, _ = _standing_out(local, 1, np.zeros(len(planes)), noise)
-    mass, values = np.zeros(pixels.shape), excess.at(where).clip(0)
-    mass.ravel()[where] = values
-    if not (kept := float(values.sum())):
+        local_means = ndimage.uniform_filter(excess.whole(), 3, axes=(-2, -1))
+        indices, _ = _standing_out(local_means, 1, np.zeros(len(planes)), noise)
+    values = excess.at(indices).clip(0)
+    kept = float(values.sum())
+    if not kept:
         return None
-    total = float(excess.planes.sum(dtype=float) - planes[0].size * excess.floors.sum())
-    return Foreground(mass, level, kept / max(kept, total), True, (_MENDED,) * bool(mended))
+    mass = np.zeros(pixels.shape)
+    mass.ravel()[indices] = values
+    total = float(excess.planes.sum(dtype=float) - planes[0].size * excess.backgrounds.sum())
+    return Foreground(mass, level, share_kept=kept / max(kept, total), noisy=True, notes=notes)
 
 
 def _standing_out(
-    sums: np.ndarray, count: int, floors: np.ndarray, noise: float
+    sums: np.ndarray, count: int, backgrounds: np.ndarray, noise: float
 ) -> tuple[np.ndarray, bool]:
-    """Flat indices, from sums of `count` pixels; and whether one of them lies on a limit."""
-    peak = float((sums.max(axis=(1, 2)) / np.float64(count) - floors).max())
-    cut = np.clip(_HAZE * peak, _CUT_FOR_DIM_IMAGES * noise, _CUT * noise)
+    """Threshold with hysteresis, where `sums` holds the sum of `count` pixels around each one.
+
+    Returns the flat indices of the pixels that pass, and whether any pixel lies so near a
+    threshold that the rounding of its sum decides.
+    """
+    peak = float((sums.max(axis=(1, 2)) / np.float64(count) - backgrounds).max())
     if peak <= 4 / 3 * _CUT_FOR_DIM_IMAGES * noise:
         return np.zeros(0, int), False
     # Faint parts count where they hang on to something brighter. Alone they are specks of noise.
-    firm, rounding = max(cut, min(2 * cut, 0.7 * peak)), 1e-9 * cut * (count > 1)
-    patches = pieces_of(_exceeds(sums, count * (floors + (cut - rounding))), diagonal=True)
-    where, ids = patches.pixels, patches.pixel_ids
-    local = sums.take(where) / np.float64(count) - floors[where // sums[0].size]
-    real = np.zeros(patches.total + 1, bool)
-    real[ids[local >= firm]] = True
-    is_tied = any((np.abs(local - limit) < 2 * rounding).any() for limit in (cut, firm))
-    return where[real[ids]], is_tied
+    faint = np.clip(_HAZE * peak, _CUT_FOR_DIM_IMAGES * noise, _CUT * noise)
+    bright = max(faint, min(2 * faint, 0.7 * peak))
+    rounding = 1e-9 * faint if count > 1 else 0.0
+    patches = pieces_of(_exceeds(sums, count * (backgrounds + (faint - rounding))), diagonal=True)
+    indices, patch_ids = patches.pixels, patches.pixel_ids
+    local_means = sums.take(indices) / np.float64(count) - backgrounds[indices // sums[0].size]
+    has_bright_part = np.zeros(patches.total + 1, bool)
+    has_bright_part[patch_ids[local_means >= bright]] = True
+    is_tied = any((np.abs(local_means - limit) < 2 * rounding).any() for limit in (faint, bright))
+    return indices[has_bright_part[patch_ids]], is_tied
 
 
 def _exceeds(planes: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """With a limit for each plane. Counts and their sums are whole, and need no float64."""
-    if planes.dtype != float:
+    """Where each plane lies above its own limit."""
+    if planes.dtype != float:  # Counts and their sums are whole, and need no float64.
         limits = np.floor(limits).astype(np.float32)
     return planes > limits[:, None, None]
 
 
-def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
-    """None if the image is clean, or if nothing in it stands out."""
-    if min(pixels.shape[-2:]) < _TILE:
-        return None
-    planes = pixels.reshape(-1, *pixels.shape[-2:])
-    flicker = _flicker(pixels) if pixels.ndim == 3 else np.zeros(1)
-    step = max(1, planes.size // _ENOUGH_PIXELS)
-    some, offsets = planes[::step], flicker[::step]
-    means = _tile_means(some, offsets)
-    dark = np.nonzero(means <= np.quantile(means, _DARKEST))
-    darkest = _tiles(some)[dark] - offsets[dark[0], None, None]
-    noise = _noise(darkest)
-    if noise <= _NEGLIGIBLE_NOISE * (means.max() - darkest.mean()) or _is_smooth(darkest):
-        return None
+def _without_hot_pixels(excess: _Excess, noise: float) -> _Excess | None:
+    """Level the lone pixels that outshine all their neighbours, which no optics can produce.
 
-    level = float(np.median(darkest.mean(axis=(1, 2))))
-    for _ in range(4):  # Climbs from the dark tail to the middle of the background.
-        plain = means <= level + noise
-        level = float(np.median(means[plain]))
-    surface = _uneven_surface(means, noise, pixels.shape[-2:])
-    if surface is not None:
-        excess = (planes - flicker[:, None, None] - surface).reshape(pixels.shape)
-        flat = above_noise(excess, 0.0, noise)
-        # Pixels far beneath it would mean that the surface is a cell, with background around it.
-        is_floor = (excess < -5 * noise).mean() < 0.002
-        if is_floor and flat is not None and flat.mass.max() > np.ptp(surface) / 2:
-            flat = replace(flat, background=float(np.median(surface)))
-            return flat.noting("The background is uneven, so a smooth surface was subtracted.")
-    size = _tile_size(some.shape[-2:])
-    spread = np.sqrt(np.median(tile_sums(some, size, offsets + level)[plain])) / size
-    return above_noise(pixels, level, max(float(spread), noise), flicker)
+    Returns None if there are none, or if they are the signal: too many, or all that is bright.
+    """
+    bright = np.flatnonzero(_exceeds(excess.planes, excess.backgrounds + _HOT * noise))
+    # One neighbour rules most pixels out, which saves looking at all eight.
+    suspects = bright[excess.at(bright) > _HOT * excess.at(bright + 1)]
+    width = excess.planes.shape[-1]
+    to_neighbours = [-width - 1, -width, -width + 1, -1, 1, width - 1, width, width + 1]
+    neighbours = excess.at(suspects[:, None] + to_neighbours)
+    is_hot = excess.at(suspects) > _HOT * neighbours.max(axis=1, initial=0)
+    if not 0 < is_hot.sum() <= max(3, _MOST_HOT_PIXELS * excess.planes.size):
+        return None
+    mended = excess.whole()
+    mended.flat[suspects[is_hot]] = np.median(neighbours[is_hot], axis=1)
+    if ndimage.uniform_filter(mended, 3).max() < _CUT_FOR_DIM_IMAGES * noise:
+        return None  # They are all that there is.
+    return _Excess(mended, np.zeros(len(mended)), 0.0)
 
 
 def _flicker(stack: np.ndarray) -> np.ndarray:
     """How each slice's offset differs from the usual one, seen where all slices are darkest."""
-    means = _tile_means(stack, np.zeros(len(stack))).reshape(len(stack), -1)
+    no_flicker = np.zeros(len(stack))
+    means = _tile_means(stack, no_flicker).reshape(len(stack), -1)
     brightest = means.max(axis=0)
-    levels = np.median(means[:, brightest <= np.quantile(brightest, 2 * _DARKEST)], axis=1)
-    offsets: np.ndarray = levels - np.median(levels)
+    is_dark_throughout = brightest <= np.quantile(brightest, 2 * _DARKEST)
+    levels = np.median(means[:, is_dark_throughout], axis=1)
+    usual_level = np.median(levels)
+    offsets: np.ndarray = levels - usual_level
+    if np.ptp(offsets) < _HAZE * (stack.max() - usual_level):
+        return offsets
     # A large difference is a cell that covers whole slices, and no fault of the camera.
-    return offsets * (np.ptp(offsets) < _HAZE * (stack.max() - np.median(levels)))
+    return no_flicker
+
+
+def _tile_size(plane_shape: tuple[int, ...]) -> int:
+    return _TILE if min(plane_shape) >= 16 * _TILE else _TILE // 2
 
 
 def _tiles(planes: np.ndarray) -> np.ndarray:
-    """A view of shape (planes, rows, columns, size, size)."""
+    """The whole tiles of the `planes`, in an array of shape (planes, rows, columns, size, size)."""
     size = _tile_size(planes.shape[-2:])
     rows = planes.shape[1] // size
     columns = planes.shape[2] // size
@@ -193,79 +275,71 @@ def _tiles(planes: np.ndarray) -> np.ndarray:
 
 
 def _tile_means(planes: np.ndarray, flicker: np.ndarray) -> np.ndarray:
-    size, offsets = _tile_size(planes.shape[-2:]), flicker[:, None, None]
+    """The mean of each tile less its plane's `flicker`, of shape (planes, rows, columns)."""
+    size = _tile_size(planes.shape[-2:])
+    offsets = flicker[:, None, None]
     if planes.dtype == np.uint16:
         return tile_sums(planes, size) / size**2 - offsets
     # Sums of floats depend on their order, and saved results know their inputs by these.
     return np.asarray(_tiles(planes - offsets).mean(axis=(-2, -1)))
 
 
-def _tile_size(shape: tuple[int, ...]) -> int:
-    return _TILE if min(shape) >= 16 * _TILE else _TILE // 2
+def _differences(tiles: np.ndarray) -> np.ndarray:
+    """The differences between each tile's rows that are a quarter of its width apart."""
+    lag = tiles.shape[-1] // 4  # Scanners and interpolation make direct neighbours alike.
+    return np.asarray(tiles[:, lag:] - tiles[:, :-lag])
 
 
 def _noise(tiles: np.ndarray) -> float:
-    """From differences between pixels, which a gradient hardly changes."""
-    lag = tiles.shape[-1] // 4  # Scanners and interpolation make direct neighbours alike.
-    steps = tiles[:, lag:] - tiles[:, :-lag]
-    return float(np.sqrt(np.median((steps**2).mean(axis=(1, 2))) / 2))
+    """The standard deviation of a pixel, from differences, which a gradient hardly changes."""
+    return float(np.sqrt(np.median((_differences(tiles) ** 2).mean(axis=(1, 2))) / 2))
 
 
 def _is_smooth(tiles: np.ndarray) -> bool:
-    """Whether these are the slopes of a noiseless image. In noise, bends outweigh steps."""
-    lag = tiles.shape[-1] // 4
-    steps = tiles[:, lag:] - tiles[:, :-lag]
-    return bool(((steps[:, lag:] - steps[:, :-lag]) ** 2).mean() < 0.3 * (steps**2).mean())
+    """Whether the `tiles` are slopes of a noiseless image. In noise, bends outweigh steps."""
+    steps = _differences(tiles)
+    bends = _differences(steps)
+    return bool((bends**2).mean() < 0.3 * (steps**2).mean())
 
 
-def _uneven_surface(means: np.ndarray, noise: float, shape: tuple[int, ...]) -> np.ndarray | None:
-    """A quadratic under the tiles, if most of them lie on one that is far from flat."""
-    floor, size = np.median(means, axis=0), _tile_size(shape)
-    if min(floor.shape) < 4 or np.ptp(np.quantile(floor, [0.02, 0.5])) < noise:
+def _uneven_surface(
+    tile_means: np.ndarray, noise: float, plane_shape: tuple[int, ...]
+) -> np.ndarray | None:
+    """A quadratic surface over a plane, if most tiles lie on one that is far from flat."""
+    levels = np.median(tile_means, axis=0)
+    if min(levels.shape) < 4 or np.ptp(np.quantile(levels, [0.02, 0.5])) < noise:
         return None
-    y, x = ((np.indices(floor.shape).reshape(2, -1) + 0.5) * size - 0.5) / max(shape)
-    terms = np.column_stack([x**0, y, x, y * y, y * x, x * x])
-    values = floor.ravel()
-    plain = np.ones(len(values), bool)
+    tile_centres = (np.indices(levels.shape).reshape(2, -1) + 0.5) * _tile_size(plane_shape) - 0.5
+    y, x = tile_centres / max(plane_shape)
+    terms = np.column_stack([np.ones_like(x), y, x, y * y, y * x, x * x])
+    levels = levels.ravel()
+
+    # Each round leaves out the tiles above the last fit, so that it sinks beneath the cells.
+    is_background = np.ones(len(levels), bool)
     for _ in range(12):
-        chosen = terms * plain[:, None]
-        c = np.linalg.lstsq(chosen.T @ terms, values @ chosen, rcond=None)[0]
-        residuals = values - terms @ c
-        plain = residuals <= max(noise / 2, float(residuals[plain].std()))
+        used_terms = np.where(is_background[:, None], terms, 0.0)
+        coefficients = np.linalg.lstsq(used_terms.T @ terms, levels @ used_terms, rcond=None)[0]
+        fitted = terms @ coefficients
+        residuals = levels - fitted
+        is_background = residuals <= max(noise / 2, float(residuals[is_background].std()))
     on_surface = np.abs(residuals) <= noise
     if on_surface.mean() < 0.5 or (residuals < -2 * noise).mean() > 0.01:
         return None
-    if np.ptp(np.quantile((terms @ c)[on_surface], [0.05, 0.95])) < 2 * noise:
+    if np.ptp(np.quantile(fitted[on_surface], [0.05, 0.95])) < 2 * noise:
         return None
-    y = np.arange(shape[0])[:, None] / max(shape)
-    x = np.arange(shape[1]) / max(shape)
-    surface: np.ndarray = c[0] + y * (c[1] + c[3] * y) + x * (c[2] + c[4] * y + c[5] * x)
-    return surface
+
+    y = np.arange(plane_shape[0])[:, None] / max(plane_shape)
+    x = np.arange(plane_shape[1]) / max(plane_shape)
+    constant, per_y, per_x, per_yy, per_yx, per_xx = coefficients
+    return np.asarray(constant + y * (per_y + per_yy * y) + x * (per_x + per_yx * y + per_xx * x))
 
 
-def _without_padding(filled: np.ndarray) -> Box | None:
-    """The box inside blank margins, if nothing inside it is blank."""
-    axes = range(filled.ndim)
-    used = (np.flatnonzero(filled.any(axis=tuple(set(axes) - {axis}))) for axis in axes)
-    box = tuple(slice(own[0], own[-1] + 1) for own in used)
-    inner = filled[box]
-    if inner.size == filled.size or inner.size < 0.25 * filled.size or inner.mean() < 0.95:
+def _above_surface(flattened: np.ndarray, surface: np.ndarray, noise: float) -> Foreground | None:
+    """The signal of an image less its uneven `surface`, or None if that was no background."""
+    # Pixels far beneath it would mean that the surface is a cell, with background around it.
+    if (flattened < -5 * noise).mean() >= 0.002:
         return None
-    return box
-
-
-def _without_hot_pixels(excess: _Excess, noise: float) -> _Excess | None:
-    """Level the lone pixels that outshine all their neighbours, which no optics can produce."""
-    bright = np.flatnonzero(_exceeds(excess.planes, excess.floors + _HOT * noise))
-    suspects = bright[excess.at(bright) > _HOT * excess.at(bright + 1)]
-    width = excess.planes.shape[-1]
-    offsets = [row * width + column for row in (-1, 0, 1) for column in (-1, 0, 1) if row or column]
-    around = excess.at(suspects[:, None] + offsets)
-    lone = excess.at(suspects) > _HOT * around.max(axis=1, initial=0)
-    if not 0 < lone.sum() <= max(3, _MOST_HOT_PIXELS * excess.planes.size):
+    signal = above_noise(flattened, 0.0, noise)
+    if signal is None or signal.mass.max() <= np.ptp(surface) / 2:
         return None
-    mended = excess.whole()
-    mended.flat[suspects[lone]] = np.median(around[lone], axis=1)
-    if ndimage.uniform_filter(mended, 3).max() < _CUT_FOR_DIM_IMAGES * noise:
-        return None  # They are all that there is.
-    return _Excess(mended, np.zeros(len(mended)), 0.0)
+    return replace(signal, background=float(np.median(surface))).noting(_UNEVEN)

@@ -18,6 +18,8 @@ MAX_OBJECTS = 100_000
 
 @dataclass(frozen=True)
 class Region:
+    """One object: a label's pixels, or those that a shape covers."""
+
     label: int | str | None
     box: Box
     inside: Volume
@@ -28,95 +30,123 @@ class Region:
 
 @dataclass(frozen=True)
 class Regions:
+    """All the objects of one image."""
+
     objects: list[Region]
     occupied: Volume
-    """True within any of them."""
+    """True within any of the objects."""
     notes: tuple[Note, ...] = ()
 
     @classmethod
     def of(cls, objects: list[Region], occupied: Volume, notes: tuple[Note, ...] = ()) -> Self:
-        """With those marked that the border cuts."""
-        shape = occupied.grid.shape
-        ends = np.reshape(
-            [[(p.start, p.stop) for p in one.box] for one in objects], (-1, len(shape), 2)
-        )
-        first, last = ends[..., 0] == 0, ends[..., 1] == shape
-        cut = (first | last)[:, -2:].any(axis=1)
-        if len(shape) == 3:
-            # Cells sit on the dish, which is the first slice unless most of them touch the last.
-            low, high = first[:, 0] & ~last[:, 0], last[:, 0] & ~first[:, 0]
-            cut |= low if high.sum() > max(1, len(objects) / 2) else high
+        """Collect the `objects`, and mark those that the image's border cuts."""
+        are_cut = _cut_by_border([region.box for region in objects], occupied.grid.shape)
         marked = [
-            replace(one, cut_by_border=own) for one, own in zip(objects, cut.tolist(), strict=True)
+            replace(region, cut_by_border=is_cut)
+            for region, is_cut in zip(objects, are_cut, strict=True)
         ]
         return cls(marked, occupied, notes)
 
     def union(self) -> Region | None:
+        """All the objects as one, or None if there are none."""
         if not self.objects:
             return None
         return Region(None, _enclosing([region.box for region in self.objects]), self.occupied)
 
 
+def _cut_by_border(boxes: list[Box], shape: tuple[int, ...]) -> list[bool]:
+    """For each box, whether it touches a side of the image, or the top of a stack."""
+    starts = np.reshape([part.start for box in boxes for part in box], (-1, len(shape)))
+    stops = np.reshape([part.stop for box in boxes for part in box], (-1, len(shape)))
+    at_start, at_end = starts == 0, stops == shape
+    is_cut = (at_start | at_end)[:, -2:].any(axis=1)
+    if len(shape) == 3:
+        only_at_first_slice = at_start[:, 0] & ~at_end[:, 0]
+        only_at_last_slice = at_end[:, 0] & ~at_start[:, 0]
+        # Cells sit on the dish, which is the first slice unless most of them touch the last.
+        dish_is_last = only_at_last_slice.sum() > max(1, len(boxes) / 2)
+        is_cut |= only_at_first_slice if dish_is_last else only_at_last_slice
+    return list(is_cut.tolist())
+
+
 def label_regions(labels: Volume, name: str, features: Mapping[str, np.ndarray]) -> Regions:
-    """One region an id. Ids are whole numbers, but may have gaps, be huge or be floats."""
-    labels, boxes = labels.held(), dict[int, Box]()
+    """A region for each label. Labels are whole numbers, but may have gaps, be huge or be floats.
+
+    `name` is that of the label image, and `features` is its table, with a row for each label.
+    """
+    labels = labels.held()
+    boxes: dict[int, Box] = {}
     for tile, values in labels.tiles():
-        for label, box in _boxes(values).items():
-            pairs = zip(tile, box, strict=True)
-            box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs)
+        for label, box_in_tile in _boxes(values).items():
+            box = _shifted(box_in_tile, tile)
             boxes[label] = _enclosing([box, boxes[label]]) if label in boxes else box
         if len(boxes) > MAX_OBJECTS:
             raise InputError(f"{name!r} has over {MAX_OBJECTS:,} objects. Split it into parts.")
-    rows = {label: row for row, label in enumerate(_ids_of(features))}
-    objects = [
-        Region(
-            label, box, labels.mapped(partial(np.equal, label)), row_of(features, rows.get(label))
-        )
-        for label, box in sorted(boxes.items())
-    ]
+
+    rows = {label: row for row, label in enumerate(_labels_of_rows(features))}
+    objects = []
+    for label, box in sorted(boxes.items()):
+        inside = labels.mapped(partial(np.equal, label))
+        objects.append(Region(label, box, inside, row_of(features, rows.get(label))))
     return Regions.of(objects, labels.mapped(is_foreground))
 
 
-def _ids_of(features: Mapping[str, np.ndarray]) -> Iterable[Any]:
-    """Whose each row is: by napari's column, by that of regionprops, or else by its number."""
-    own = next((features[name] for name in features if name.lower() == "label"), None)
-    if (
-        "index" not in features
-        and own is not None
-        and own.dtype.kind in "iuf"
-        and len(set(own)) == len(own)
-    ):
-        return own
-    return features.get("index", range(len(next(iter(features.values()), ()))))
+def _labels_of_rows(features: Mapping[str, np.ndarray]) -> Iterable[float]:
+    """The label that each row describes: by napari's column, by regionprops', or by its number."""
+    if not features:
+        return ()
+    if "index" in features:
+        return features["index"]
+    labels = next((features[name] for name in features if name.lower() == "label"), None)
+    if labels is not None and labels.dtype.kind in "iuf" and len(set(labels)) == len(labels):
+        return labels
+    first_column = next(iter(features.values()))
+    return range(len(first_column))
 
 
 def is_foreground(values: np.ndarray) -> np.ndarray:
-    filled: np.ndarray = (values != 0) & (values == values)
-    return filled
+    """Where the `values` are neither 0 nor NaN."""
+    is_number = values == values  # NaN alone differs from itself.
+    return np.asarray((values != 0) & is_number)
 
 
 def row_of(features: Mapping[str, np.ndarray], row: int | None) -> dict[str, Any]:
-    """One row of the features, as plain Python values."""
+    """One row of the features, as plain Python values. It is empty if `row` is None."""
     if row is None:
         return {}
-    cells = {name: column[row] for name, column in features.items() if name != "index"}
-    plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in cells.items()}
-    return {
-        name: v if isinstance(v, int | float | str | None) else str(v) for name, v in plain.items()
-    }
+    return {name: _plain_value(column[row]) for name, column in features.items() if name != "index"}
+
+
+def _plain_value(value: object) -> int | float | str | None:
+    if isinstance(value, np.generic):
+        value = value.item()
+    return value if isinstance(value, int | float | str | None) else str(value)
 
 
 def _boxes(values: np.ndarray) -> dict[int, Box]:
+    """The box around each label in an array."""
     if values.dtype.kind in "iu" and values.min() >= 0 and values.max() <= MAX_OBJECTS:
-        boxes = ndimage.find_objects(values.astype(values.dtype.newbyteorder("="), copy=False))
-        return {label: box for label, box in enumerate(boxes, 1) if box}
+        native = values.astype(values.dtype.newbyteorder("="), copy=False)
+        return {label: box for label, box in enumerate(ndimage.find_objects(native), 1) if box}
+    # find_objects makes a list as long as the largest label, so other labels are numbered from 1.
     filled = is_foreground(values)
-    ids, compact = np.unique(values[filled], return_inverse=True)
-    numbered = np.zeros(values.shape, np.int32)
-    numbered[filled] = compact + 1
-    return dict(zip(map(int, ids), ndimage.find_objects(numbered), strict=True))
+    labels, ranks = np.unique(values[filled], return_inverse=True)
+    renumbered = np.zeros(values.shape, np.int32)
+    renumbered[filled] = ranks + 1
+    return dict(zip(map(int, labels), ndimage.find_objects(renumbered), strict=True))
+
+
+def _shifted(box: Box, tile: Box) -> Box:
+    """A `box` that is counted from the corner of a `tile`, in the indices of the whole image."""
+    return tuple(
+        slice(outer.start + inner.start, outer.start + inner.stop)
+        for outer, inner in zip(tile, box, strict=True)
+    )
 
 
 def _enclosing(boxes: list[Box]) -> Box:
-    axes = zip(*boxes, strict=True)
-    return tuple(slice(min(p.start for p in parts), max(p.stop for p in parts)) for parts in axes)
+    """The smallest box that holds all the `boxes`."""
+    return tuple(
+        slice(min(part.start for part in parts), max(part.stop for part in parts))
+        for parts in zip(*boxes, strict=True)
+    )

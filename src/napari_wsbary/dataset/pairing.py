@@ -1,10 +1,13 @@
-"""The one place that decides which labels, signal, guide or value belongs to which cell."""
+"""The one place that decides which labels, signal, guide or value belongs to which cell.
+
+What a cell may be paired with is an *offer*: a layer, an array or a file, known by its `FieldId`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +18,20 @@ from napari_wsbary.core.measure import normalised
 from napari_wsbary.core.names import differ_in_place, name_keys
 from napari_wsbary.core.notes import Note, several, some_of, warning
 
+Value = TypeVar("Value")
+
 _SEE_PAIRS = "Check the pairs, in the panel or in the result's .pairs."
 
 
 class Pairs(NamedTuple):
+    """Which offer belongs to each cell, and any doubts about that."""
+
     partners: list[int]
     """For each cell, the index of what belongs to it."""
     notes: tuple[Note, ...] = ()
+
+    def with_warning(self, text: str) -> "Pairs":
+        return Pairs(self.partners, (*self.notes, warning(text)))
 
 
 def pair(
@@ -32,76 +42,124 @@ def pair(
     shared: bool = False,
     overlap: np.ndarray | None = None,
 ) -> Pairs:
-    """Find each cell's own among the `offered`, or refuse.
+    """Find each cell's partner among the `offered`, or refuse.
 
     A layer, array or file pairs with itself. Two explicit lists pair in order. Anything else pairs
-    by name. If it may be `shared`, a single one serves all.
+    by name, then by place, and only then by order, with a warning.
 
-    `overlap` is for selected layers, whose order is not the user's word. It says which of the
-    `offered` lie on each cell's field.
+    Parameters
+    ----------
+    what : str
+        What the offers are called in messages, such as "masks".
+    shared : bool
+        Whether a single offer may serve all the cells.
+    overlap : (cells, offered) array of bool, optional
+        Which offers lie on each cell's field. It is for selected layers, whose order is not the
+        user's word.
     """
     if not offered:
         raise InputError(f"The list of {what} is empty. Give some, or drop it.")
-    in_order = _in_their_scenes(_by_order(cells, len(offered)), cells, offered)
-    listed = overlap is None and all(one.given != "folder" for one in offered)
-    explicit = listed and all(cell.field.given != "folder" for cell in cells)
-    fields = list(dict.fromkeys(_image(cell) for cell in cells))
-    given_twice = len({(_image(cell), cell.field.places) for cell in cells}) > len(fields)
-    own = _by_identity(fields, offered)
-    if own and not (given_twice and explicit and in_order):
-        return Pairs([own[_image(cell)] for cell in cells])
-    named, doubts = _by_name(fields, offered, what)
-    one_for_all = shared and len(offered) == 1
-    note = warning(f"{offered[0].name!r} is named after one input, yet serves them all.")
-    shared_out = Pairs([0] * len(cells), (note,) * (0 < len(named) < len(fields)))
-    if one_for_all and listed:
-        return shared_out
+    cell_images = [_image_of(cell) for cell in cells]
+    images = list(dict.fromkeys(cell_images))
+    offers_are_listed = overlap is None and all(offer.given != "folder" for offer in offered)
+    both_are_listed = offers_are_listed and all(image.given != "folder" for image in cell_images)
+    has_repeated_image = len({(image, image.places) for image in cell_images}) > len(images)
+    by_order = _offers_by_order(cells, offered)
 
-    crossed = bool(
-        named and in_order and in_order.partners != [named.get(_image(c)) for c in cells]
-    )
-    if explicit and in_order:
-        note = warning(f"The {what} pair in the order given, though their names differ from it.")
-        return Pairs(in_order.partners, in_order.notes + (note,) * (crossed and not given_twice))
-    if len(named) == len(fields):
-        return Pairs([named[_image(cell)] for cell in cells], doubts)
-    if overlap is not None and (overlap.sum(1) == 1).all() and (overlap.sum(0) <= 1).all():
-        return Pairs(overlap.argmax(1).tolist())
-    if one_for_all and overlap is not None and not (named and differ_in_place(fields)):
-        return shared_out
-    all_files = all(one.path for one in (*fields, *offered))
-    if in_order and not (crossed if listed else named or all_files):
-        note = warning(f"The names do not say, so the {what} pair by their order. {_SEE_PAIRS}")
-        return Pairs(in_order.partners, in_order.notes + (note,) * (len(offered) > 1))
-    if explicit:
-        raise InputError(
-            f"There are {len(offered)} {what} ({some_of([one.name for one in offered])}) for "
-            f"{len(cells)} inputs from {several(len(fields), 'image')}. Give one for each."
+    # An image that is listed twice may be meant to have two partners, which only order can say.
+    order_overrules = has_repeated_image and both_are_listed and by_order is not None
+    by_identity = _by_identity(images, offered)
+    if by_identity and not order_overrules:
+        return Pairs([by_identity[image] for image in cell_images])
+
+    by_name, doubts = _by_name(images, offered, what)
+    one_may_serve_all = shared and len(offered) == 1
+    one_for_all = Pairs([0] * len(cells))
+    if 0 < len(by_name) < len(images):
+        one_for_all = one_for_all.with_warning(
+            f"{offered[0].name!r} is named after one input, yet serves them all."
         )
-    lone = next(one for one in fields if one not in named)
+    if one_may_serve_all and offers_are_listed:
+        return one_for_all
+
+    names_contradict_order = (
+        bool(by_name)
+        and by_order is not None
+        and by_order.partners != [by_name.get(image) for image in cell_images]
+    )
+    if both_are_listed and by_order is not None:
+        if names_contradict_order and not has_repeated_image:
+            return by_order.with_warning(
+                f"The {what} pair in the order given, though their names differ from it."
+            )
+        return by_order
+    if len(by_name) == len(images):
+        return Pairs([by_name[image] for image in cell_images], doubts)
+
+    if overlap is not None:
+        if (overlap.sum(axis=1) == 1).all() and (overlap.sum(axis=0) <= 1).all():
+            return Pairs(overlap.argmax(axis=1).tolist())
+        is_named_after_one_place = bool(by_name) and differ_in_place(images)
+        if one_may_serve_all and not is_named_after_one_place:
+            return one_for_all
+
+    if offers_are_listed:
+        order_is_credible = not names_contradict_order
+    else:
+        # Files were named by someone, so their names must pair. Layers may have any names.
+        all_are_files = all(field.path for field in (*images, *offered))
+        order_is_credible = not by_name and not all_are_files
+    if by_order is not None and order_is_credible:
+        if len(offered) == 1:
+            return by_order
+        return by_order.with_warning(
+            f"The names do not say, so the {what} pair by their order. {_SEE_PAIRS}"
+        )
+
+    offer_names = some_of([offer.name for offer in offered])
+    if both_are_listed:
+        raise InputError(
+            f"There are {len(offered)} {what} ({offer_names}) for "
+            f"{len(cells)} inputs from {several(len(images), 'image')}. Give one for each."
+        )
+    unpaired = next(image for image in images if image not in by_name)
     raise InputError(
-        f"{lone.name!r}{_folder([lone])} has none of its own among the {what}{_folder(offered)} "
-        f"({some_of([one.name for one in offered])}). Name each after its image, as in 'cell_1' "
+        f"{unpaired.name!r}{_in_folders([unpaired])} has none of its own among the "
+        f"{what}{_in_folders(offered)} ({offer_names}). Name each after its image, as in 'cell_1' "
         "and 'cell_1_masks', or give both as lists in the same order."
     )
 
 
 def pair_values(
-    cells: Sequence[CellId], values: Sequence[Any], what: str
-) -> tuple[list[Any], tuple[Note, ...]]:
+    cells: Sequence[CellId], values: Sequence[Value], what: str
+) -> tuple[list[Value], tuple[Note, ...]]:
     """Each cell's value, from a list with one for each cell, or for each layer or file."""
-    found = _by_order(cells, len(values))
-    if found is None:
+    pairs = _by_order(cells, len(values))
+    if pairs is None:
         raise InputError(
             f"{what} has {len(values)} values for {len(cells)} inputs. Give one for each, or one "
             "for each layer or file."
         )
-    return [values[k] for k in found.partners], found.notes
+    return [values[index] for index in pairs.partners], pairs.notes
+
+
+def input_shares(
+    cells: Sequence[CellId], weights: ArrayLike | None
+) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """Each cell's share of the `weights`, which are equal if None, and any doubts about them."""
+    notes: tuple[Note, ...] = ()
+    if weights is not None:
+        weights, notes = pair_values(cells, np.ravel(weights).tolist(), "input_weights")
+    return normalised(weights, len(cells), "input_weights", "input"), notes
 
 
 def in_row_order(values: Any) -> list[Any]:
-    """A column of a sorted table still says, by its index, which row each value is for."""
-    if hasattr(values, "sort_index") and sorted(values.index) == list(range(len(values))):
+    """Whatever a user gave for a value of each cell, as a list.
+
+    The column of a sorted table still says, by its index, which row each value is for.
+    """
+    is_pandas_column = hasattr(values, "sort_index")
+    if is_pandas_column and sorted(values.index) == list(range(len(values))):
         values = values.sort_index()
     return list(values) if np.iterable(values) else [values]
 
@@ -111,106 +169,145 @@ def pair_by_place(centres: ArrayLike, others: ArrayLike) -> np.ndarray:
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
 
-    return np.asarray(linear_sum_assignment(cdist(centres, others, "sqeuclidean"))[1])
+    _, partners = linear_sum_assignment(cdist(centres, others, "sqeuclidean"))
+    return np.asarray(partners)
 
 
-def _image(cell: CellId) -> FieldId:
-    """The positions of one image are found together."""
-    return cell.field if cell.field.position is None else replace(cell.field, position=None)
+def _image_of(cell: CellId) -> FieldId:
+    """The cell's field without its position, as the positions of one image pair together."""
+    if cell.field.position is None:
+        return cell.field
+    return replace(cell.field, position=None)
 
 
-def _folder(fields: Sequence[FieldId]) -> str:
-    folders = {str(Path(one.path).parent) for one in fields if one.path and one.given != "layer"}
-    return f" in {some_of(sorted(folders))}" * bool(folders)
+def _folder_of(field: FieldId) -> str | None:
+    """The folder of a field that was given as a file."""
+    if not field.path or field.given == "layer":
+        return None
+    return str(Path(field.path).parent)
 
 
-def _by_identity(fields: list[FieldId], offered: Sequence[FieldId]) -> dict[FieldId, int]:
-    """Empty unless every field is offered itself, or its file is."""
-    for part in "key", "path":
-        keys = [[(getattr(one, part), one.scene) for one in side] for side in (fields, offered)]
-        found = _matches(fields, offered, *keys)
-        if len(found) == len(fields) and all(getattr(one, part) for one in fields):
-            return found
+def _in_folders(fields: Sequence[FieldId]) -> str:
+    """Words such as " in 'day_1'" to follow the fields in a message. Empty if none is a file."""
+    folders = {folder for folder in map(_folder_of, fields) if folder}
+    return f" in {some_of(sorted(folders))}" if folders else ""
+
+
+def _by_identity(images: list[FieldId], offered: Sequence[FieldId]) -> dict[FieldId, int]:
+    """Each image's offer, if every image is offered itself or its file is. Otherwise empty."""
+    if all(image.key for image in images):
+        image_keys = [(image.key, image.scene) for image in images]
+        offer_keys = [(offer.key, offer.scene) for offer in offered]
+        matches = _matches(images, offered, image_keys, offer_keys)
+        if len(matches) == len(images):
+            return matches
+    if all(image.path for image in images):
+        image_files = [(image.path, image.scene) for image in images]
+        offer_files = [(offer.path, offer.scene) for offer in offered]
+        matches = _matches(images, offered, image_files, offer_files)
+        if len(matches) == len(images):
+            return matches
     return {}
 
 
 def _by_name(
-    fields: list[FieldId], offered: Sequence[FieldId], what: str
+    images: list[FieldId], offered: Sequence[FieldId], what: str
 ) -> tuple[dict[FieldId, int], tuple[Note, ...]]:
-    """The first way to compare names that pairs all fields, or else the one that pairs most."""
-    most: dict[FieldId, int] = {}
-    for first, second, doubtful in name_keys(fields, offered):
-        found = _matches(fields, offered, first, second)
-        if len(found) == len(fields):
-            example = f"{fields[0].name!r} with {offered[found[fields[0]]].name!r}"
-            note = warning(f"The {what} pair by a part of their names, as {example}. {_SEE_PAIRS}")
-            folders = {(_folder([one]), _folder([offered[k]])) for one, k in found.items()}
-            strayed = len(folders) > len({own for own, _ in folders})
-            return found, (note,) * (doubtful or strayed)
-        most = max(most, found, key=len)
-    return most, ()
+    """Each image's offer, by the first way to compare names that pairs all, and any doubts.
+
+    If no way pairs all the images, it is the one that pairs the most.
+    """
+    most_matches: dict[FieldId, int] = {}
+    for image_keys, offer_keys, is_doubtful in name_keys(images, offered):
+        matches = _matches(images, offered, image_keys, offer_keys)
+        if len(matches) < len(images):
+            most_matches = max(most_matches, matches, key=len)
+            continue
+        if not is_doubtful and not _strays_between_folders(matches, offered):
+            return matches, ()
+        example = f"{images[0].name!r} with {offered[matches[images[0]]].name!r}"
+        doubt = warning(f"The {what} pair by a part of their names, as {example}. {_SEE_PAIRS}")
+        return matches, (doubt,)
+    return most_matches, ()
+
+
+def _strays_between_folders(matches: dict[FieldId, int], offered: Sequence[FieldId]) -> bool:
+    """Whether the images of one folder have their partners in several."""
+    partner_folders = defaultdict(set)
+    for image, index in matches.items():
+        partner_folders[_folder_of(image)].add(_folder_of(offered[index]))
+    return any(len(folders) > 1 for folders in partner_folders.values())
 
 
 def _matches(
-    fields: list[FieldId],
+    images: list[FieldId],
     offered: Sequence[FieldId],
-    keys: Sequence[Hashable],
-    offered_keys: Sequence[Hashable],
+    image_keys: Sequence[Hashable],
+    offer_keys: Sequence[Hashable],
 ) -> dict[FieldId, int]:
-    """The fields whose key is that of one offer, and of no other field."""
-    holders = defaultdict[Hashable, dict[FieldId, int]](dict)
-    for index, (one, key) in enumerate(zip(offered, offered_keys, strict=True)):
-        holders[key].setdefault(one, index)
-    claims = Counter(keys)
-    return {
-        one: min(holders[key].values())
-        for one, key in zip(fields, keys, strict=True)
-        if claims[key] == len(holders[key]) == 1
-    }
+    """The index of an offer for each image whose key is that of one offer and no other image."""
+    # An offer that is listed twice counts once, where it is first listed.
+    offers_with_key: dict[Hashable, dict[FieldId, int]] = defaultdict(dict)
+    for index, (offer, key) in enumerate(zip(offered, offer_keys, strict=True)):
+        offers_with_key[key].setdefault(offer, index)
+    images_with_key = Counter(image_keys)
+    matches = {}
+    for image, key in zip(images, image_keys, strict=True):
+        if images_with_key[key] == 1 and len(offers_with_key[key]) == 1:
+            (matches[image],) = offers_with_key[key].values()
+    return matches
+
+
+def _offers_by_order(cells: Sequence[CellId], offered: Sequence[FieldId]) -> Pairs | None:
+    """Order says which file a cell's offer is. Where both files have scenes, their numbers pair."""
+    pairs = _by_order(cells, len(offered))
+    if pairs is None:
+        return None
+    index_of_scene = {(offer.key, offer.scene): index for index, offer in enumerate(offered)}
+    partners = []
+    for cell, index in zip(cells, pairs.partners, strict=True):
+        offer = offered[index]
+        if cell.field.scene is None or offer.scene is None:
+            partners.append(index)
+        elif (offer.key, cell.field.scene) in index_of_scene:
+            partners.append(index_of_scene[offer.key, cell.field.scene])
+        else:
+            return None
+    return Pairs(partners, pairs.notes)
 
 
 def _by_order(cells: Sequence[CellId], count: int) -> Pairs | None:
-    """By the place of each cell's layer or file in its list; or one a field; or one a cell."""
-    one_each = list(range(len(cells)))
-    for age, places in enumerate(zip(*(cell.field.places for cell in cells), strict=False)):
-        holders = {(index, cell.field.key) for (index, _), cell in zip(places, cells, strict=True)}
-        indices = [index for index, _ in places]
-        if any(length != count for _, length in places) or len(holders) > len(set(indices)):
+    """Pair the cells with a list of `count` things, or return None if no reading of it fits.
+
+    The list may have an entry for each layer or file of a list in which the cells were given, the
+    latest such list first; or else one for each field; or else one for each cell.
+    """
+    one_for_each_cell = list(range(len(cells)))
+    places_by_list = zip(*(cell.field.places for cell in cells), strict=False)
+    for lists_since, places in enumerate(places_by_list):
+        if any(length != count for _, length in places):
             continue
-        if age and len(holders) == count and indices != sorted(indices):
+        indices = [index for index, _ in places]
+        entries = {(index, cell.field.key) for index, cell in zip(indices, cells, strict=True)}
+        if len(entries) > len(set(indices)):
+            continue  # Two layers or files have one index, so they come from different lists.
+        if lists_since > 0 and len(entries) == count and indices != sorted(indices):
             return None  # They were read in one order and averaged in another.
-        note = warning(
-            f"A list of {count} could be meant for the {count} layers or files, or for the {count} "
-            "cells. It was taken for the layers or files."
-        )
-        return Pairs(indices, (note,) * (count == len(cells) and indices != one_each))
-    fields: dict[Hashable, int] = {}
-    indices = [fields.setdefault((c.field, c.field.places[-1:]), len(fields)) for c in cells]
-    if len(fields) == count and indices == sorted(indices):
+        if count == len(cells) and indices != one_for_each_cell:
+            return Pairs(indices).with_warning(
+                f"A list of {count} could be meant for the {count} layers or files, or for the "
+                f"{count} cells. It was taken for the layers or files."
+            )
         return Pairs(indices)
-    return Pairs(one_each) if len(cells) == count else None
 
-
-def _in_their_scenes(
-    pairs: Pairs | None, cells: Sequence[CellId], offered: Sequence[FieldId]
-) -> Pairs | None:
-    """Order says which file it is. Where both files have scenes, their numbers pair."""
-    if pairs is None:
-        return None
-    places = {(one.key, one.scene): k for k, one in enumerate(offered)}
-    partners = []
-    for cell, k in zip(cells, pairs.partners, strict=True):
-        if None not in (cell.field.scene, offered[k].scene):
-            k = places.get((offered[k].key, cell.field.scene), -1)
-        partners.append(k)
-    return None if -1 in partners else Pairs(partners, pairs.notes)
-
-
-def input_shares(cells: Sequence[CellId], weights: Any) -> tuple[np.ndarray, tuple[Note, ...]]:
-    """Each cell's share of the `weights`, which are equal if None."""
-    own, notes = (
-        (None, ())
-        if weights is None
-        else pair_values(cells, np.ravel(weights).tolist(), "input_weights")
-    )
-    return normalised(own, len(cells), "input_weights", "input"), notes
+    # A field that was given twice is two fields, which their places in the first list tell apart.
+    field_numbers: dict[Hashable, int] = {}
+    indices = []
+    for cell in cells:
+        field = cell.field, cell.field.places[-1:]
+        indices.append(field_numbers.setdefault(field, len(field_numbers)))
+    if len(field_numbers) == count and indices == sorted(indices):
+        return Pairs(indices)
+    if len(cells) == count:
+        return Pairs(one_for_each_cell)
+    return None
