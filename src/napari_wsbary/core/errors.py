@@ -4,6 +4,11 @@
 class InputError(ValueError):
     """Something that the user can mend. The message names the input, the cause and the remedy."""
 
+    def __init__(self, *args: object, option: str | None = None) -> None:
+        super().__init__(*args)
+        self.option = option
+        """The name of the option that is at fault or would mend it, if there is one."""
+
 
 class InputWarning(UserWarning):
     """The run goes on, but its result may not be what the user meant."""

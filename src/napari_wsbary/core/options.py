@@ -5,120 +5,167 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError, UnusedOption
 
+Value = TypeVar("Value")
+
+
+class Settings(Protocol):
+    """A frozen dataclass whose fields were made by `option`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
 
 def option(
-    default: Any,
+    default: str | float | tuple[()] | None,
     label: str,
     help: str,
     *,
     choices: Mapping[Any, str] | None = None,
-    number: type | None = None,
+    number: type[int] | type[float] | None = None,
     least: float = -math.inf,
     most: float = math.inf,
     free: bool = False,
     needs: str = "",
     applies: Callable[[Any], bool] = lambda _: True,
 ) -> Any:
-    """A setting that is one of `choices` (value: caption), a `number` in a range, or a switch.
+    """A dataclass field that is one of several choices, a number in a range, or a switch.
 
-    A `free` setting takes other values too, which its dataclass checks. `needs` says what it
-    takes to have an effect, and `applies` whether the other settings provide that.
+    Parameters
+    ----------
+    default
+        If it is a bool, the setting is a switch.
+    label, help : str
+        The name of its control in the panel, and what it does.
+    choices : dict, optional
+        The caption of each value that it may take.
+    number : int or float, optional
+        The kind of number that it may be too, from `least` to `most`.
+    free : bool
+        Whether it takes other values as well, which its dataclass checks.
+    needs : str
+        What it takes for the setting to have an effect, in words that follow "It needs".
+    applies : callable
+        Takes the dataclass, and says whether its other settings provide that.
     """
     if isinstance(default, bool):
         choices = {False: "no", True: "yes"}
-    described = {"label": label, "help": help, "choices": choices or {}, "number": number}
-    rules = {"range": (least, most), "free": free, "needs": needs, "applies": applies}
-    return field(default=default, metadata=described | rules)
+    metadata = {
+        "label": label,
+        "help": help,
+        "choices": choices or {},
+        "number": number,
+        "range": (least, most),
+        "free": free,
+        "needs": needs,
+        "applies": applies,
+    }
+    return field(default=default, metadata=metadata)
 
 
-def check_options(settings: Any) -> None:
-    """Refuse a value that its field does not allow, and turn NumPy scalars into plain ones."""
-    for setting in fields(settings):
-        value = getattr(settings, setting.name)
-        if isinstance(value, np.generic):
-            object.__setattr__(settings, setting.name, value := value.item())
-        if setting.metadata and not setting.metadata["free"] and not _allowed(setting, value):
-            raise InputError(f"{setting.name}={value!r} is not valid. Use {_describe(setting)}.")
+def option_names(*kinds: type) -> list[str]:
+    """The names of the options of these settings classes."""
+    return [setting.name for kind in kinds for setting in fields(kind) if setting.metadata]
 
 
-def _allowed(setting: Field[Any], value: Any) -> bool:
-    if isinstance(value, str | bool | None):
-        return any(
-            value == choice and type(value) is type(choice)
-            for choice in setting.metadata["choices"]
-        )
-    least, most = setting.metadata["range"]
-    kinds: dict[Any, Any] = {int: Integral, float: Real, None: ()}
-    if not isinstance(value, kinds[setting.metadata["number"]]):
-        return False
-    return bool(least <= value <= most and abs(value) != math.inf)
-
-
-def _describe(setting: Field[Any]) -> str:
-    allowed = [repr(choice) for choice in setting.metadata["choices"]]
-    if setting.metadata["number"]:
-        least, most = setting.metadata["range"]
-        text = "a whole number" if setting.metadata["number"] is int else "a number"
-        text += f" from {least:,}" if least > -math.inf else ""
-        allowed.append(text + (f" to {most:,}" if most < math.inf else ""))
-    return " or ".join(allowed)
-
-
-def take_options(kind: type, options: dict[str, Any]) -> dict[str, Any]:
+def take_options(kind: type, options: dict[str, Value]) -> dict[str, Value]:
     """Remove from `options` those that are fields of `kind`, and return them."""
     return {name: options.pop(name) for name in option_names(kind) if name in options}
 
 
-def changed_options(settings: Any) -> dict[str, Any]:
-    """The settings that differ from their defaults."""
-    values = {f.name: (getattr(settings, f.name), f.default) for f in fields(settings)}
-    return {name: value for name, (value, default) in values.items() if value != default}
+def changed_options(settings: Settings) -> dict[str, Any]:
+    """The settings that differ from their defaults, by name."""
+    return {
+        setting.name: getattr(settings, setting.name)
+        for setting in fields(settings)
+        if getattr(settings, setting.name) != setting.default
+    }
 
 
-def refuse_idle(settings: Any) -> None:
+def check_options(settings: Settings) -> None:
+    """Refuse a value that its field does not allow, and turn NumPy scalars into plain ones."""
+    for setting in fields(settings):
+        value = getattr(settings, setting.name)
+        if isinstance(value, np.generic):
+            value = value.item()
+            object.__setattr__(settings, setting.name, value)
+        is_checked_here = bool(setting.metadata) and not setting.metadata["free"]
+        if is_checked_here and not _allows(setting, value):
+            raise invalid(setting.name, value, _allowed_in_words(setting))
+
+
+def _allows(setting: Field[Any], value: object) -> bool:
+    if isinstance(value, str | bool | None):
+        choices = setting.metadata["choices"]
+        # The types must agree too, as True == 1.
+        return any(value == choice and type(value) is type(choice) for choice in choices)
+    number = setting.metadata["number"]
+    if number is None or not isinstance(value, Real):
+        return False
+    if number is int and not isinstance(value, Integral):
+        return False
+    least, most = setting.metadata["range"]
+    return bool(least <= value <= most and abs(value) != math.inf)
+
+
+def _allowed_in_words(setting: Field[Any]) -> str:
+    """Words such as "'auto' or a number from 0 to 1"."""
+    alternatives = [repr(choice) for choice in setting.metadata["choices"]]
+    if setting.metadata["number"]:
+        least, most = setting.metadata["range"]
+        numbers = "a whole number" if setting.metadata["number"] is int else "a number"
+        if least > -math.inf:
+            numbers += f" from {least:,}"
+        if most < math.inf:
+            numbers += f" to {most:,}"
+        alternatives.append(numbers)
+    return " or ".join(alternatives)
+
+
+def check_count(name: str, value: object, least: int, most: int) -> None:
+    """Refuse a value of the option `name` that is no whole number from `least` to `most`."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise invalid(name, value, f"a whole number from {least} to {most:,}")
+
+
+def invalid(name: str, value: object, allowed: str) -> InputError:
+    """The error for a `value` that the option `name` does not take. `allowed` follows "Use"."""
+    return InputError(f"{name}={value!r} is not valid. Use {allowed}.", option=name)
+
+
+def refuse_idle(settings: Settings) -> None:
     """Refuse a setting that the others leave with no effect."""
     changed = changed_options(settings)
     for setting in fields(settings):
-        if (
-            setting.name in changed
-            and setting.metadata
-            and not setting.metadata["applies"](settings)
-        ):
+        if not setting.metadata or setting.name not in changed:
+            continue
+        if not setting.metadata["applies"](settings):
             raise unused(settings, setting.name)
 
 
-def unused(settings: Any, name: str, needs: str | None = None) -> UnusedOption:
-    about: Any = next(
-        (f.metadata for f in (fields(settings) if settings else ()) if f.name == name), {}
-    )
-    label = f" ({about['label']})" if about else ""
-    error = UnusedOption(
-        f"{name}={label} would have no effect here. It needs {needs or about['needs']}. Drop it."
-    )
-    error.option = name
-    return error
+def unused(settings: Settings | None, name: str, needs: str | None = None) -> UnusedOption:
+    """The error for an option that would have no effect.
+
+    `needs` says what it takes to have one. It may be left out if `name` is a field of `settings`.
+    """
+    metadata = {setting.name: setting.metadata for setting in fields(settings)} if settings else {}
+    label = f" ({metadata[name]['label']})" if metadata.get(name) else ""
+    needs = needs or metadata[name]["needs"]
+    message = f"{name}={label} would have no effect here. It needs {needs}. Drop it."
+    return UnusedOption(message, option=name)
 
 
 def refuse_unknown(options: Iterable[str], known: Iterable[str]) -> None:
-    for name in options:
-        close = get_close_matches(name, list(known), 1)
-        raise TypeError(
-            f"There is no option {name!r}." + (f" Is it {close[0]!r}?" if close else "")
-        )
-
-
-def option_names(*kinds: type) -> list[str]:
-    return [setting.name for kind in kinds for setting in fields(kind) if setting.metadata]
-
-
-def check_count(name: str, value: Any, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(
-            f"{name}={value!r} is not valid. Use a whole number from {least} to {most:,}."
-        )
+    """Refuse the first of the `options`, if there are any, and suggest one that is `known`."""
+    name = next(iter(options), None)
+    if name is None:
+        return
+    message = f"There is no option {name!r}."
+    similar = get_close_matches(name, list(known), 1)
+    if similar:
+        message += f" Is it {similar[0]!r}?"
+    raise TypeError(message)

@@ -10,43 +10,45 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self, TypeAlias, TypeVar
 
-from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.options import invalid
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
 _HEARTBEAT_SECONDS = 0.05
-
 _MOST_THREADS = 256
+
 _this_thread = threading.local()
+"""In a thread of some `Workers`, its attribute `closed` is the event that they set on closing."""
 _usual_threads: int | None = None
 
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a stage has come. `preview`, where there is one, is the average so far."""
+    """How far a stage of the work has come."""
 
     stage: str
     done: int = 0
     total: int = 1
     preview: Any = None
+    """What there is to show so far, such as the average. Its type depends on the work."""
 
 
 Steps: TypeAlias = Generator[Progress, None, T]
+"""Work that yields its progress and returns a `T`."""
 
 
 def finish(steps: Steps[T], report: Callable[[Progress], object] = lambda _: None) -> T:
-    """Run `steps` to the end and return their result."""
-    results = []
-
-    def keeping_the_result() -> Steps[None]:
-        results.append((yield from steps))
-
-    with closing(keeping_the_result()) as events:
-        for event in events:
+    """Run `steps` to the end, pass each event to `report`, and return their result."""
+    with closing(steps):
+        while True:
+            try:
+                event = next(steps)
+            except StopIteration as end:
+                result: T = end.value
+                return result
             checkpoint()  # A task may run steps of its own.
             report(event)
-    return results[0]
 
 
 def restaged(steps: Steps[T], change: Callable[[Progress], Progress]) -> Steps[T]:
@@ -62,12 +64,12 @@ def restaged(steps: Steps[T], change: Callable[[Progress], Progress]) -> Steps[T
 
 
 def shown_as(steps: Steps[T], event: Progress) -> Steps[T]:
-    """`steps` as one part of a larger stage."""
+    """`steps` as one part of a larger stage, with `event` in place of each of their own."""
     return restaged(steps, lambda _: event)
 
 
 def in_a_step(task: Callable[[], T], stage: str) -> Steps[T]:
-    """One call off the driving thread, so that it can be cancelled."""
+    """Call `task` on another thread, so that the wait for it can be cancelled."""
     return in_background(lambda workers: workers.run(task, Progress(stage)), 1)
 
 
@@ -86,19 +88,23 @@ def available_cores() -> int:
 
 @contextmanager
 def usual_threads(threads: int | None) -> Iterator[None]:
-    """For all `Workers` that are given no number, in place of one a core."""
+    """Within the block, `Workers` that are given no number take `threads`, and not one a core."""
     global _usual_threads
-    before, _usual_threads = _usual_threads, checked_threads(threads)
+    before = _usual_threads
+    _usual_threads = checked_threads(threads)
     try:
         yield
     finally:
         _usual_threads = before
 
 
-def checked_threads(threads: Any) -> int | None:
-    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 1):
-        raise InputError(f"threads={threads!r} is not valid. Use None or a whole number from 1.")
-    return None if threads is None else min(int(threads), _MOST_THREADS)
+def checked_threads(threads: object) -> int | None:
+    """The number of threads to use for a value of the option `threads`."""
+    if threads is None:
+        return None
+    if not isinstance(threads, Integral) or int(threads) < 1:
+        raise invalid("threads", threads, "None or a whole number from 1")
+    return min(int(threads), _MOST_THREADS)
 
 
 class Workers:
@@ -111,7 +117,7 @@ class Workers:
         self.threads = threads or _usual_threads or available_cores()
         self._closed = threading.Event()
         self._pool = ThreadPoolExecutor(
-            self.threads, "wsbary", setattr, (_this_thread, "closed", self._closed)
+            self.threads, "wsbary", initializer=_adopt_thread, initargs=(self._closed,)
         )
 
     def __enter__(self) -> Self:
@@ -122,7 +128,7 @@ class Workers:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     def run(self, task: Callable[[], T], event: Progress) -> Steps[T]:
-        """The value of ``task()``."""
+        """Return ``task()``, and yield `event` while it runs."""
         return (yield from _awaited(self._pool.submit(task), event))
 
     def map(
@@ -146,7 +152,8 @@ class Workers:
                     errors[index] = error
 
         # One future a thread, not one an item: most items take under a millisecond.
-        for future in [self._pool.submit(work_through) for _ in results[: self.threads]]:
+        futures = [self._pool.submit(work_through) for _ in range(min(self.threads, len(results)))]
+        for future in futures:
             yield from _awaited(future, event)
         if errors:
             raise errors[min(errors)]
@@ -154,12 +161,18 @@ class Workers:
 
 
 def in_background(steps: Callable[[Workers], Steps[T]], threads: int | None = None) -> Steps[T]:
-    """`steps` on workers of their own."""
+    """Run ``steps(workers)`` with new workers, which are closed when they end."""
     with Workers(threads) as workers:
         return (yield from steps(workers))
 
 
+def _adopt_thread(closed: threading.Event) -> None:
+    """Let `checkpoint` on this thread see when its `Workers` are closed."""
+    _this_thread.closed = closed
+
+
 def _awaited(future: Future[T], event: Progress) -> Steps[T]:
+    """Yield `event` until the `future` is done, and return its result."""
     yield event
     while not wait([future], _HEARTBEAT_SECONDS).done:
         yield event

@@ -2,9 +2,12 @@
 
 import threading
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from napari_wsbary.core.errors import InputError
+
+if TYPE_CHECKING:
+    from pint import ApplicationRegistry
 
 PIXEL = "pixel"
 MICROMETRE = "µm"
@@ -30,16 +33,20 @@ def parse_unit(unit: object) -> str | None:
 
 @lru_cache(maxsize=64)
 def _symbol(text: str) -> str:
+    """The symbol that pint has for a unit of length."""
     registry = _registry()
     # Letters only: pint would evaluate an expression.
     if text.isalpha() and text in registry and registry.Unit(text).is_compatible_with("m"):
         symbol = f"{registry.Unit(text):~}"
         return _SPELLINGS.get(symbol, symbol)
-    raise InputError(f"The unit {text!r} is not a length. Use one such as 'µm', 'nm' or 'pixel'.")
+    raise InputError(
+        f"The unit {text!r} is not a length. Use one such as 'µm', 'nm' or 'pixel'.", option="unit"
+    )
 
 
-def _registry() -> Any:
-    """pint loads its units when first used, and other threads would find half of them."""
+def _registry() -> "ApplicationRegistry":
+    """pint's units, all loaded."""
+    # pint loads its units when first used, and other threads would find half of them.
     with _LOADING:
         import pint
 
@@ -59,22 +66,29 @@ def conversion(source: str | None, target: str | None) -> float | None:
     if source == target or not is_physical(source):
         return 1.0
     factor = _registry().Quantity(1.0, source).m_as(target)
-    return float(f"{factor:.14g}")
+    return float(f"{factor:.14g}")  # Without pint's rounding error: 1000, not 999.9999999999999.
 
 
 def unit_label(unit: str | None) -> str:
     """The unit as it follows a number in a sentence."""
-    return {None: "units", PIXEL: "px"}.get(unit) or str(unit)
+    if unit is None:
+        return "units"
+    return "px" if unit == PIXEL else unit
 
 
 def required_conversion(
     name: str, unit: str | None, other: str, other_unit: str | None, remedy: str
 ) -> float:
-    """The factor from the unit of the input `name` to that of `other`, which is worded already."""
+    """The factor from `unit` to `other_unit`, or an error that ends with the `remedy`.
+
+    `name` is that of the input in `unit`. `other` is the words for what is in `other_unit`, and
+    gets no quotes.
+    """
     factor = conversion(unit, other_unit)
     if factor is None:
         raise InputError(
             f"{name!r} is in {unit or 'no unit'} but {other} is in {other_unit or 'no unit'}, so "
-            f"their sizes cannot be compared. {remedy}"
+            f"their sizes cannot be compared. {remedy}",
+            option="unit",
         )
     return factor
