@@ -113,7 +113,9 @@ def test_a_header_that_makes_no_sense_is_refused(tmp_path, result, change):
     with zipfile.ZipFile(wb.save(result, tmp_path / "a.wsbary")) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     document = json.loads(members["result.json"])
-    document["result"]["Barycenter"]["infos"][0]["Info"] |= change
+    cells = document["records"][-1]["cells"]
+    for column, value in change.items():
+        cells[column] = {"values": [value], "rows": cells["from_pixels"]["rows"]}
     with zipfile.ZipFile(tmp_path / "b.wsbary", "w") as archive:
         for name, content in (members | {"result.json": json.dumps(document)}).items():
             archive.writestr(name, content)

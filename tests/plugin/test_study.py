@@ -19,11 +19,11 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
 from napari_wsbary.dataset.layers import PATH_KEY
-from napari_wsbary.formats.archive import write_result
 from napari_wsbary.plugin.display import camera_of
 from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.plugin.saved_layers import pixels_of, saving
+from napari_wsbary.store.files import save_result
 from simulated import disc
 
 EXPERIMENTS = SAMPLE_FOLDER / "simulated_experiments"
@@ -379,7 +379,7 @@ def test_a_study_that_lacks_a_setting_is_called_damaged(panel, qtbot, tmp_path, 
     study = wb.load(FORMAT_3)
     state = {name: value for name, value in study._steps[step].items() if name != setting}
     edited = replace(study, _steps={**study._steps, step: state}, _origins=())
-    write_result(tmp_path / "edited.wsbary", edited)
+    save_result(tmp_path / "edited.wsbary", edited)
     panel.study.open(tmp_path / "edited.wsbary")
     qtbot.waitUntil(lambda: not panel.is_busy and bool(panel.message.text()), timeout=60_000)
     assert re.search(f"edited.wsbary' is damaged.*{setting}", panel.message.text())

@@ -10,7 +10,6 @@ import numpy as np
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.recall import read_again, recalled
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.measure import Measure, centroid, covariance
 from napari_wsbary.core.steps import Steps, Workers, in_background, restaged
@@ -31,7 +30,6 @@ _FEW_NODES = 1_000_000
 _ROUNDING = 1e-10  # Of the second moments: more than floating point can lose.
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate(Result):
     """``lower ≤ F(optimum) ≤ F(result) ≤ upper`` on the full, aligned inputs, in `unit` squared.

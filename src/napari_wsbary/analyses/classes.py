@@ -21,7 +21,6 @@ from napari_wsbary.analyses.sheets import counted, dots_plot, titled
 from napari_wsbary.analyses.split import pictures_of_parts, solved_apart
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
@@ -40,7 +39,6 @@ _LEAST_PATTERN_GAP = 0.15  # In cell means.
 _SHOWN, _MOST_COUNT = 3, 20
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Classes(Result):
     """Classes of cells, the largest first.

@@ -13,7 +13,6 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.sheets import counted, titled
 from napari_wsbary.core.average import moved
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.core.units import unit_label
@@ -33,7 +32,6 @@ DEVIATIONS = np.linspace(-2, 2, 9)
 _FEWEST_INPUTS = 3
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes(Result):
     """The principal modes of shape.

@@ -13,7 +13,6 @@ from napari_wsbary.analyses.sheets import curve_plots
 from napari_wsbary.cells.stream import notes_of, two_measures
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.measure import Measure, centroid, rms_radius
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Morph(Result):
     """The shortest path between two shapes. `ends` are (2, K, d) matched points with `weights`."""

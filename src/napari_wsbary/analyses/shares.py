@@ -17,7 +17,7 @@ from napari_wsbary.cells.frames import frames_of
 from napari_wsbary.cells.geometry import contains
 from napari_wsbary.cells.overlay import own_regions
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Shares(Result):
     """The regions that the panel measured on `result`. Its `table` is that of `shares`."""

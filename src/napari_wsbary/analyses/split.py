@@ -12,7 +12,7 @@ from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.bins import sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.draw.pictures import Picture
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _RESTARTS = 4
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Split(Result):
     """`parts` holds a result, or a carried signal, for each bin. `image` has them on a slider."""

@@ -12,7 +12,6 @@ from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.halves import halves_of
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.recall import read_again, recalled
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
 _RESAMPLES, _TUPLES = 200, 500
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Stability(Result):
     """How far the average's mass moves, in `unit`, when its data are drawn anew."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
 from napari_wsbary.draw.pictures import Marks, Picture
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@saved
 @dataclass(frozen=True, eq=False)
 class SavedLayer:
     """An input of the study. An image that a file holds is not stored again."""
@@ -37,7 +36,6 @@ class SavedLayer:
     shape: tuple[int, ...] = ()
 
 
-@saved
 @dataclass(frozen=True, eq=False)
 class SavedResult:
     result: Any
@@ -63,7 +61,6 @@ class SavedResult:
         return Palette(self.channels, dict(zip(names, keys, strict=True)))
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Result):
     """What **Save study** writes. Its table, layers and figure are those that the panel showed.

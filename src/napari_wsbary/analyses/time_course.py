@@ -14,7 +14,6 @@ from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.sheets import curve_plots, titled
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import centroid, normalised, rms_radius
 from napari_wsbary.core.notes import Note, several
@@ -46,7 +45,6 @@ Movie: TypeAlias = dict[int, int]
 """For each of its frames, the index of the input."""
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeCourse(Result):
     """`results` holds the average at each of `frames`, and `image` has them on a slider."""

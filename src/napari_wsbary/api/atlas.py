@@ -1,5 +1,8 @@
 """``find_cells`` and ``atlas``."""
 
+import os
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,6 +13,7 @@ from napari_wsbary.analyses.find_cells import finding_cells
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import AtlasOptions, FindOptions, with_options
 from napari_wsbary.core.options import refuse_unknown
+from napari_wsbary.store.files import load_result
 
 
 @with_options
@@ -76,6 +80,14 @@ def atlas(
     >>> found.channels, len(found.table)
     (('nucleus', 'protein'), 32)
     """
-    found = run(AtlasRecipe.of(images, options).steps(), progress)
+    found = run(AtlasRecipe.of(images, with_like_opened(options)).steps(), progress)
     warn(found.notes)
     return found
+
+
+def with_like_opened(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with the atlas itself where ``like=`` names its file."""
+    like = options.get("like")
+    if isinstance(like, str | os.PathLike):
+        return {**options, "like": load_result(Path(like))}
+    return dict(options)

@@ -17,11 +17,11 @@ from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import several
 from napari_wsbary.draw.pictures import Marks, Picture
 from napari_wsbary.draw.surfaces import mesh_of
-from napari_wsbary.formats.archive import read_result, write_result
 from napari_wsbary.formats.meshes import MESH_SUFFIXES, Mesh, write_meshes
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
 from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.store.files import load_result, save_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -170,7 +170,7 @@ def save(
     if rendered:
         result = render(result, smoothing=smoothing, spacing=spacing, like=like)
     if suffix == ".wsbary" and is_result:
-        write_result(path, result)
+        save_result(path, result)
     elif is_image and isinstance(result, Rendering):
         write_tiff(path, result.data, result.grid, result.unit, result.leading_axes)
     elif is_image and is_result:
@@ -219,7 +219,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     path = _as_path(path)
     if path.suffix.lower() == ".wsbary":
-        return read_result(path)
+        return load_result(path)
     if path.suffix.lower() not in (*_IMAGE_SUFFIXES, ".csv"):
         raise InputError(
             f"{str(path)!r} is no .wsbary, .tif or .csv file. Use wb.to_measures for inputs."

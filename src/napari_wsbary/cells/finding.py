@@ -20,7 +20,6 @@ from napari_wsbary.cells.segmentation import (
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.options import changed_options, check_options, option, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
@@ -33,7 +32,6 @@ _USUAL_DIAMETER = 20  # Where those views are empty.
 T = TypeVar("T")
 
 
-@saved
 @dataclass(frozen=True)
 class FindSettings:
     cell_channel: Any = option(

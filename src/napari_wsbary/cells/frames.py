@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_wsbary.cells.strokes import frame_of
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.measure import Measure, amended, described
 from napari_wsbary.core.notes import Note, some_of, warning
@@ -21,7 +21,6 @@ from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet, Source
 MAX_FRAMES = 100_000
 
 
-@saved
 @dataclass(frozen=True)
 class Skipped:
     """An input that was passed over. Those with the same reason are counted in one note."""

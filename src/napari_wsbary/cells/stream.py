@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from napari_wsbary.cells.frames import Frame, Skipped, skip_notes
 from napari_wsbary.cells.geometry import PointCells, ShapeCells
 from napari_wsbary.cells.images import ImageCells
-from napari_wsbary.core.average import Average, as_measure
+from napari_wsbary.core.average import as_measure
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.info import gather_notes
@@ -19,8 +19,8 @@ from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import changed_options, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.inputs import REGIONS, Input, check_input_count
-from napari_wsbary.formats.archive import read_result
 from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet
+from napari_wsbary.formats.wsbary.average import read_average
 
 T = TypeVar("T")
 
@@ -183,9 +183,7 @@ class _ReadyMade:
     """An input that is a measure, or an average, already. A cell keeps the identity that it has."""
 
     def __init__(self, one: Input) -> None:
-        item = read_result(one.item) if isinstance(one.item, Path) else one.item
-        if not isinstance(item, Measure | Average):
-            raise InputError(f"{one.field.name!r} holds an analysis. Give an average or an image.")
+        item = read_average(one.item) if isinstance(one.item, Path) else one.item
         self._given = one
         self.cells = [item if isinstance(item, Measure) else as_measure(item)]
 

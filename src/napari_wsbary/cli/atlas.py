@@ -14,6 +14,7 @@ from tqdm import tqdm
 from napari_wsbary.analyses.atlas.building import AtlasRecipe, Surveyed
 from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.api.atlas import with_like_opened
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.api.groups import compare_groups
 from napari_wsbary.cli.arguments import OF_THE_TESTS
@@ -26,7 +27,7 @@ from napari_wsbary.cli.processes import in_processes
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Workers, finish
-from napari_wsbary.formats.archive import read_result, write_result
+from napari_wsbary.store.mapped_fields import load_mapped_fields, save_mapped_fields
 
 _FILES_A_PART = 4
 _PARTS_A_PROCESS = 3  # With fewer, starting one takes longer than it saves.
@@ -93,7 +94,7 @@ def _built(
                 parts[start] = part
                 with suppress(OSError, InputError):  # Only resuming depends on it.
                     folder.mkdir(parents=True, exist_ok=True)
-                    write_result(folder / f"{start}.part", part)
+                    save_mapped_fields(folder / f"{start}.part", part)
     return recipe.assembled(mapper, [part for part in parts.values() if part], notes)
 
 
@@ -107,7 +108,8 @@ def _recipe(job: Group, threads: int | None) -> AtlasRecipe:
     options["cells"] = options.pop("labels", None)
     options = {name: value for name, value in options.items() if name not in OF_THE_TESTS}
     has_images = options["cells"] != files
-    return AtlasRecipe.of(files if has_images else None, options | {"threads": threads})
+    options = with_like_opened(options | {"threads": threads})
+    return AtlasRecipe.of(files if has_images else None, options)
 
 
 def _members(recipe: AtlasRecipe, start: int) -> range:
@@ -116,7 +118,7 @@ def _members(recipe: AtlasRecipe, start: int) -> range:
 
 def _saved(path: Path) -> MappedFields | None:
     with suppress(InputError):
-        return part if isinstance(part := read_result(path), MappedFields) else None
+        return load_mapped_fields(path)
     return None
 
 

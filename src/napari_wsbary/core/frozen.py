@@ -1,20 +1,10 @@
-"""Values that cannot be changed, and the list of those that a saved result may hold."""
+"""Values that cannot be changed."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-
-Class = TypeVar("Class", bound=type)
-
-SAVED_KINDS: dict[str, type] = {}
-"""The only classes that opening a file can construct. Their names and fields are the format."""
-
-
-def saved(kind: Class) -> Class:
-    SAVED_KINDS[kind.__name__] = kind
-    return kind
 
 
 class FrozenMap(Mapping[str, Any]):

@@ -8,8 +8,6 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wsbary.core.frozen import saved
-
 Box: TypeAlias = tuple[slice, ...]
 
 
@@ -44,7 +42,6 @@ def square_around(points: np.ndarray) -> np.ndarray:
     return np.asarray(np.add.outer(middle, [-half, half]))
 
 
-@saved
 @dataclass(frozen=True)
 class Grid:
     """An array's shape, and the matrix from its indices to the world position of pixel centres."""

@@ -8,13 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from napari_wsbary.core.frozen import saved
-
 _alive = weakref.WeakValueDictionary[str, Any]()
 _keys: dict[int, str] = {}
 
 
-@saved
 @dataclass(frozen=True)
 class Joining:
     """How several files were taken for one image."""
@@ -25,7 +22,6 @@ class Joining:
     """The folder or the search in which they were found."""
 
 
-@saved
 @dataclass(frozen=True)
 class FieldId:
     """One image of a file, or one layer, array or measure. Its first three values identify it."""
@@ -49,7 +45,6 @@ class FieldId:
     """What its name and the plate map say, such as its well."""
 
 
-@saved
 @dataclass(frozen=True)
 class CellId:
     field: FieldId = FieldId()

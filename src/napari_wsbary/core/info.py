@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.notes import Note, warnings_in
 
 
-@saved
 @dataclass(frozen=True)
 class Info:
     """Which cell a measure is, and every choice made in reading it."""

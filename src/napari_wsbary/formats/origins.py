@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.titles import shared_start
 
 _SAMPLE_BYTES = 2**16
@@ -18,7 +17,6 @@ _EDITED = (".csv", ".tsv", ".xlsx", ".xlsm")
 _SLASH = re.compile(r"[\\/]")
 
 
-@saved
 @dataclass(frozen=True)
 class Origin:
     """A file or a folder, and what tells it from another of its name."""

@@ -7,12 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_wsbary.core.frozen import saved
-
 MAX_BYTES = 2_000_000_000
 
 
-@saved
 @dataclass(frozen=True, eq=False)
 class Packed:
     """It reads as a lazy array."""

@@ -24,15 +24,15 @@ def _files(paths: str | list[str]) -> list[Path]:
 
 def _read(paths: str | list[str]) -> list[Any]:
     from napari_wsbary.analyses.study import Study
-    from napari_wsbary.formats.archive import read_result
     from napari_wsbary.formats.opening import open_file
     from napari_wsbary.plugin.layer_data import graph_layer
     from napari_wsbary.plugin.result_layers import result_layers
+    from napari_wsbary.store.files import load_result
 
     layers = []
     for path in _files(paths):
         if path.suffix.lower() == ".wsbary":
-            found = read_result(path)
+            found = load_result(path)
             if isinstance(found, Study) and _opened_in_the_panel(path):
                 continue
             shown = result_layers(found, found._look())

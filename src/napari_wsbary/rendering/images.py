@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import Frozen, saved
+from napari_wsbary.core.frozen import Frozen
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
@@ -71,7 +71,6 @@ class Look:
         check_options(self)
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Rendering(Frozen):
     """An image with its place in the world.

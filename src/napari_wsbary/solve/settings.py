@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.options import check_options, option
 
@@ -17,7 +16,6 @@ MAX_SAMPLED_POINTS = 100_000_000
 """Inputs times samples times repeats."""
 
 
-@saved
 @dataclass(frozen=True)
 class SolveSettings:
     align: str = option(

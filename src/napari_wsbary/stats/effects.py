@@ -10,13 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.estimates import estimate
 from napari_wsbary.stats.moments import Sample, rounding_floor
 
 
-@saved
 @dataclass(frozen=True)
 class Outcome:
     """The distance between two means, its p-value, its effect, and the effect's 95% interval."""

@@ -1,11 +1,9 @@
 """From a call's inputs to its atlas: a survey makes the template, and then the cells stream."""
 
-import os
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -46,7 +44,6 @@ from napari_wsbary.core.options import (
 from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import check_input_count
-from napari_wsbary.formats.archive import read_result
 from napari_wsbary.solve.warm_up import warm_up
 
 FIELD_OPTIONS = (
@@ -107,7 +104,6 @@ class AtlasRecipe:
         for name in filter(idle.get, changed_options(settings)):
             raise unused(settings, name)
         if like is not None:
-            like = read_result(Path(like)) if isinstance(like, str | os.PathLike) else like
             settings = _as_before(settings, like)
         if settings.toward == "landmark" and landmarks is None:
             raise InputError(

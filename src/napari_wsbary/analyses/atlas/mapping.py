@@ -23,13 +23,11 @@ from napari_wsbary.cells.cell import Cutout, FieldCells
 from napari_wsbary.cells.frames import Skipped
 from napari_wsbary.cells.regions import Region
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several, warning
 from napari_wsbary.transport.small_assignment import BLOCK
 
 
-@saved
 @dataclass(frozen=True)
 class Mapped:
     """All that is kept of a cell."""
@@ -45,17 +43,12 @@ class Mapped:
     portrait_scales: np.ndarray
 
 
-@saved
 @dataclass(frozen=True)
 class MappedFields:
     """The cells of some fields. A batch saves these as it goes."""
 
     cells: Sequence[Mapped | Skipped]
     spots: int
-
-    def _check(self) -> None:
-        if not all(isinstance(one, Mapped | Skipped) for one in self.cells):
-            raise ValueError("it holds no cells")
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,6 @@ from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
@@ -48,7 +47,6 @@ _NUCLEAR = 4  # The least nucleus/cytoplasm of a nuclear stain.
 _VALUES_AT_ONCE = 2**23
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Atlas(Population, Result):
     """The average cell with its nucleus, and where each channel lies in it.

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.options import check_options, option
 
 GRAPHS = "graphs"
 """What the settings say where the filaments were given as lines."""
 
 
-@saved
 @dataclass(frozen=True)
 class AtlasSettings:
     align: str = option(

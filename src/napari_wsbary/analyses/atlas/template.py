@@ -14,7 +14,7 @@ from napari_wsbary.analyses.atlas.direction import cloud_of, turned
 from napari_wsbary.analyses.atlas.patches import Depths, Layers, Patches, cut, cut_cell
 from napari_wsbary.cells.cell import Cutout
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import Frozen, saved
+from napari_wsbary.core.frozen import Frozen
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.steps import Progress, Steps, Workers, checkpoint, shown_as
 from napari_wsbary.core.streams import stream
@@ -39,7 +39,6 @@ class _Shape(NamedTuple):
     """Corners that all cells share stay sharp. Where cells differ, bumps would be chance."""
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Template(Frozen):
     """All that it takes to map a cell, so that cells can be mapped apart, or later."""

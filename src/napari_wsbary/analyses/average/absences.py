@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import Frozen, saved
+from napari_wsbary.core.frozen import Frozen
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.solution import Solution
@@ -15,7 +15,6 @@ from napari_wsbary.solve.solution import Solution
 _LITTLE = 0.5  # Of the median share: an input of which less is used is an outlier.
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Absences(Frozen):
     present: np.ndarray

@@ -19,7 +19,6 @@ from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
@@ -56,7 +55,6 @@ _SHAPES = {
 }
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Barycenter(Average, Population, Result):
     """The average of N inputs, as K weighted points. It cannot be changed.

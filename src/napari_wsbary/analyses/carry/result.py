@@ -21,7 +21,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.sheets import counted, titled
 from napari_wsbary.analyses.traits import Maps, Traits, patches_of
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap, saved
+from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import several
 from napari_wsbary.draw.pictures import Picture
@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 _PATCHES = 2048
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Carried(Result):
     """Where signals lie in the average cell.

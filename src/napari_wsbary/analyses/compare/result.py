@@ -11,7 +11,6 @@ from napari_wsbary.analyses.compare.differences import difference_map
 from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.sheets import RADIUS, counted, dots_plot, grouping_of, titled
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import QUIET, Marks, Picture
 from napari_wsbary.draw.plots import p_text
@@ -32,7 +31,6 @@ SCOPES = {
 }
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
     """The difference between two groups.

@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_wsbary.core.design import Design, as_name, column_called, name_by_rule
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.dataset.pairing import in_row_order, pair_values
@@ -28,7 +27,6 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
 MAX_GROUPS = 100
 
 
-@saved
 @dataclass(frozen=True)
 class GroupPlan:
     groups: tuple[str | None, ...]

@@ -13,7 +13,6 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.traits import Maps
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import saved
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.draw.pictures import QUIET, Picture
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 _MOST_SAID = 5
 
 
-@saved
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupComparison(Result):
     """Each group against the control.

@@ -18,7 +18,6 @@ from napari_wsbary.core.identity import alive
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
-from napari_wsbary.formats.archive import read_result, write_result
 from napari_wsbary.formats.origins import Origin, changed_files, found_again, with_their_folders
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.entries import OWN, Entry
@@ -30,6 +29,7 @@ from napari_wsbary.plugin.steps.questions import REGION
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import ask_where
 from napari_wsbary.rendering.images import Look
+from napari_wsbary.store.files import load_result, save_result
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel
@@ -97,7 +97,7 @@ class StudyFiles(QWidget):
             "The labels that you have corrected are not saved. Open another study all the same?"
         )
         if not unsaved or controls.confirmed(self, question):
-            steps = in_a_step(partial(read_result, path), "Opening")
+            steps = in_a_step(partial(load_result, path), "Opening")
             self._panel.begin(lambda: self._panel.run_steps(steps, lambda found: found))
             if self._panel.run is not None:
                 self._panel.run.add_done_callback(partial(self._go_on, path))
@@ -151,7 +151,7 @@ class StudyFiles(QWidget):
             paths = dict.fromkeys([*given, *(str(one.path) for one in saved if one.data is None)])
             known = {own: one for own, one in self._origins.items() if not os.path.exists(own)}
             origins = tuple(known.get(own) or Origin.of(own) for own in paths)
-            write_result(path, replace(study, _layers=saved, _origins=origins))
+            save_result(path, replace(study, _layers=saved, _origins=origins))
 
         def deliver(_: None) -> None:
             self._name, self._labels_saved = str(path), labels
@@ -185,7 +185,13 @@ class StudyFiles(QWidget):
                 places = look_for(Path(folder))
         lost = [own for own in lost if own not in places]
         moves = with_their_folders(places, lost) if any(a != b for a, b in places.items()) else None
-        steps = in_a_step(lambda: _opened(read_result(path, moves) if moves else found), "Opening")
+
+        def reopened() -> _Opened:
+            study = load_result(path, moves) if moves else found
+            assert isinstance(study, Study)
+            return _opened(study)
+
+        steps = in_a_step(reopened, "Opening")
         return self._panel.run_steps(
             steps, partial(self._restore, path, lost, changed_files(found._origins, places))
         )

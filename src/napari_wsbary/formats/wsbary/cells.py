@@ -1,0 +1,151 @@
+"""The records of grids, notes, identities and the cells of a result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from napari_wsbary.core.frozen import FrozenMap
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.core.identity import CellId, FieldId, Joining
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note
+from napari_wsbary.formats.wsbary.columns import from_column, to_column
+from napari_wsbary.formats.wsbary.container import Record
+
+
+def grid_record(grid: Grid) -> Record:
+    return {"shape": grid.shape, "affine": grid.matrix}
+
+
+def read_grid(record: Record) -> Grid:
+    return Grid(record["shape"], record["affine"])
+
+
+def note_records(notes: Iterable[Note]) -> list[Record]:
+    return [{"text": str(note), "level": note.level, "about": note.subject} for note in notes]
+
+
+def read_notes(records: Iterable[Record]) -> tuple[Note, ...]:
+    return tuple(Note(record["text"], record["level"], record["about"]) for record in records)
+
+
+def field_record(field: FieldId) -> Record:
+    joining = None
+    if field.joining is not None:
+        joining = {
+            "axes": field.joining.axes,
+            "pattern": field.joining.pattern,
+            "source": field.joining.source,
+        }
+    return {
+        "key": field.key,
+        "scene": field.scene,
+        "position": field.position,
+        "name": field.name,
+        "path": field.path,
+        "given_as": field.given,
+        "places": field.places,
+        "joining": joining,
+        "columns": field.columns,
+    }
+
+
+def read_field(record: Record) -> FieldId:
+    joining = record["joining"]
+    if joining is not None:
+        joining = Joining(joining["axes"], joining["pattern"], joining["source"])
+    return FieldId(
+        key=record["key"],
+        scene=record["scene"],
+        position=record["position"],
+        name=record["name"],
+        path=record["path"],
+        given=record["given_as"],
+        places=record["places"],
+        joining=joining,
+        columns=record["columns"],
+    )
+
+
+def cell_id_record(cell: CellId) -> Record:
+    return {"field": field_record(cell.field), "frame": cell.frame, "label": cell.label}
+
+
+def read_cell_id(record: Record) -> CellId:
+    return CellId(read_field(record["field"]), record["frame"], record["label"])
+
+
+def cells_record(names: Sequence[str], infos: Sequence[Info]) -> Record:
+    """Which cells a result has and how each was read, by column."""
+    return {
+        "name": names,
+        "field": to_column([info.cell.field for info in infos], field_record),
+        "frame": to_column([info.cell.frame for info in infos]),
+        "label": to_column([info.cell.label for info in infos]),
+        "source": to_column([info.source for info in infos]),
+        "hash": to_column([info.hash for info in infos]),
+        "regions": to_column([info.regions for info in infos], _region_records),
+        "measure_key": to_column([info.measure_key for info in infos]),
+        "from_pixels": to_column([info.from_pixels for info in infos]),
+        "channel": to_column([info.channel for info in infos]),
+        "grid": to_column([info.grid for info in infos], _optional_grid_record),
+        "pixel_size": to_column([info.pixel_size for info in infos]),
+        "total_intensity": to_column([info.total_intensity for info in infos]),
+        "intensity_volume": to_column([info.intensity_volume for info in infos]),
+        "background": to_column([info.background for info in infos]),
+        "share_kept": to_column([info.share_kept for info in infos]),
+        "cut_by_border": to_column([info.cut_by_border for info in infos]),
+        "features": to_column([info.features for info in infos]),
+        "options": to_column([info.options for info in infos]),
+        "notes": to_column([info.notes for info in infos], note_records),
+        "skipped": to_column([info.skipped for info in infos], note_records),
+        "even_pixels": to_column([info.even_pixels for info in infos]),
+        "is_one_piece": to_column([info.is_one_piece for info in infos]),
+    }
+
+
+def read_infos(record: Record) -> tuple[Info, ...]:
+    """The inverse of `cells_record`, but for the names, which are ``record["name"]``."""
+    count = len(record["name"])
+    fields = from_column(record["field"], count, read_field)
+    frames = from_column(record["frame"], count)
+    labels = from_column(record["label"], count)
+    columns: dict[str, list[Any]] = {
+        "cell": list(map(CellId, fields, frames, labels)),
+        "source": from_column(record["source"], count),
+        "hash": from_column(record["hash"], count),
+        "regions": from_column(record["regions"], count, _read_regions),
+        "measure_key": from_column(record["measure_key"], count),
+        "from_pixels": from_column(record["from_pixels"], count),
+        "channel": from_column(record["channel"], count),
+        "grid": from_column(record["grid"], count, _read_optional_grid),
+        "pixel_size": from_column(record["pixel_size"], count),
+        "total_intensity": from_column(record["total_intensity"], count),
+        "intensity_volume": from_column(record["intensity_volume"], count),
+        "background": from_column(record["background"], count),
+        "share_kept": from_column(record["share_kept"], count),
+        "cut_by_border": from_column(record["cut_by_border"], count),
+        "features": from_column(record["features"], count, FrozenMap),
+        "options": from_column(record["options"], count, FrozenMap),
+        "notes": from_column(record["notes"], count, read_notes),
+        "skipped": from_column(record["skipped"], count, read_notes),
+        "even_pixels": from_column(record["even_pixels"], count),
+        "is_one_piece": from_column(record["is_one_piece"], count),
+    }
+    rows = zip(*columns.values(), strict=True)
+    return tuple(Info(**dict(zip(columns, row, strict=True))) for row in rows)
+
+
+def _region_records(regions: Mapping[str, FieldId]) -> Record:
+    return {role: field_record(field) for role, field in regions.items()}
+
+
+def _read_regions(records: Record) -> Mapping[str, FieldId]:
+    return FrozenMap({role: read_field(record) for role, record in records.items()})
+
+
+def _optional_grid_record(grid: Grid | None) -> Record | None:
+    return None if grid is None else grid_record(grid)
+
+
+def _read_optional_grid(record: Record | None) -> Grid | None:
+    return None if record is None else read_grid(record)

@@ -1,0 +1,73 @@
+"""The cells of some fields, which the command saves as it goes so that a run can be resumed."""
+
+from pathlib import Path
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields
+from napari_wsbary.cells.frames import Skipped
+from napari_wsbary.formats.wsbary.cells import (
+    cell_id_record,
+    cells_record,
+    read_cell_id,
+    read_infos,
+)
+from napari_wsbary.formats.wsbary.columns import read_table, table_record
+from napari_wsbary.formats.wsbary.container import Record, write_records
+from napari_wsbary.formats.wsbary.opening import opened_records
+
+_KIND = "mapped_fields"
+
+
+def save_mapped_fields(path: Path, fields: MappedFields) -> None:
+    import pandas as pd
+
+    cells = [cell for cell in fields.cells if isinstance(cell, Mapped)]
+    skipped = [cell for cell in fields.cells if isinstance(cell, Skipped)]
+    infos = [cell.info for cell in cells]
+    record = {
+        "kind": _KIND,
+        "cells": cells_record([info.cell.name for info in infos], infos),
+        "numbers": table_record(pd.DataFrame([dict(cell.row) for cell in cells], dtype=float)),
+        "trimmed": np.array([cell.trimmed for cell in cells], bool),
+        "maps": np.array([cell.values for cell in cells]),
+        "outlines": np.array([cell.cloud for cell in cells]),
+        "portraits": np.array([cell.portrait for cell in cells]),
+        "portrait_scales": np.array([cell.portrait_scales for cell in cells]),
+        "skipped": [_skipped_record(cell) for cell in skipped],
+        "spots": fields.spots,
+    }
+    write_records(path, [record])
+
+
+def load_mapped_fields(path: Path) -> MappedFields:
+    with opened_records(path) as (record,):
+        if record["kind"] != _KIND:
+            raise ValueError("it holds no mapped cells")
+        rows = read_table(record["numbers"]).to_dict("records")
+        cells = [
+            Mapped(
+                info=info,
+                row=rows[index],
+                values=record["maps"][index],
+                trimmed=bool(record["trimmed"][index]),
+                cloud=record["outlines"][index],
+                portrait=record["portraits"][index],
+                portrait_scales=record["portrait_scales"][index],
+            )
+            for index, info in enumerate(read_infos(record["cells"]))
+        ]
+        return MappedFields([*cells, *map(_read_skipped, record["skipped"])], record["spots"])
+
+
+def _skipped_record(skipped: Skipped) -> Record:
+    return {
+        "cell": cell_id_record(skipped.cell),
+        "name": skipped.name,
+        "reason": skipped.reason,
+        "group": skipped.group,
+    }
+
+
+def _read_skipped(record: Record) -> Skipped:
+    return Skipped(read_cell_id(record["cell"]), record["name"], record["reason"], record["group"])

@@ -1,0 +1,103 @@
+"""A small simulated result of every kind that can be saved, and a way to compare two results.
+
+`python tests/every_kind.py FOLDER` saves them all. At a release, that makes the files of its
+format which later releases must open.
+"""
+
+import dataclasses
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image
+
+import napari_wsbary as wb
+from simulated import clouds, disc
+
+TESTS = Path(__file__).parent
+FIELDS = TESTS.parent / "sample_stacks/simulated_fields"
+LABELS = TESTS.parent / "sample_stacks/simulated_field_labels"
+GROUPS = ["control", "treated"]
+
+
+def every_kind():
+    """The results, by a name for their file."""
+    with warnings.catch_warnings(action="ignore", category=wb.InputWarning):
+        return _of_averages() | _of_atlases() | _of_the_panel()
+
+
+def _of_averages():
+    shape = wb.barycenter(LABELS, each="object", group=GROUPS, samples=60)
+    carried = wb.carry(shape, FIELDS, background="auto")
+    points = clouds(3, 20)
+    balls = [disc((10, 20, 20), radius=radius) for radius in (3, 4)]
+    movies = [[disc((30, 40), (15, 10 + 3 * t), radius) for t in range(3)] for radius in (5, 7)]
+    return {
+        "average": shape,
+        "average_3d": wb.barycenter(balls, samples=50, repeats=2, spacing=(2, 1, 1), unit="um"),
+        "average_with_reach": wb.barycenter(clouds(4, 40), samples=40, reach="auto"),
+        "carried": carried,
+        "certificate": wb.certify(wb.barycenter(points), points),
+        "comparison": wb.compare(*GROUPS, within=shape, permutations=99),
+        "modes": wb.modes(shape),
+        "morph": wb.morph(*points[:2], steps=3),
+        "split": wb.split(shape, "size", bins=2),
+        "split_signal": wb.split(carried),
+        "stability": wb.stability(wb.barycenter(points, samples=20), points),
+        "time_course": wb.time_course([Image(np.array(movie)) for movie in movies], samples=40),
+    }
+
+
+def _of_atlases():
+    atlas = wb.atlas(FIELDS, nucleus_channel="nucleus", group=GROUPS)
+    return {
+        "atlas": atlas,
+        "atlas_of_shapes": wb.atlas(None, cells=LABELS),
+        "classes": wb.classes(atlas, count=2),
+        "groups": wb.compare_groups(atlas),
+    }
+
+
+def _of_the_panel():
+    """Only the panel makes these, so they come from a study of an earlier release."""
+    study = wb.load(TESTS / "formats/format_3/study.wsbary")
+    (shares,) = (result for result in study.results.values() if isinstance(result, wb.Shares))
+    return {"study": study, "shares": shares}
+
+
+def assert_identical(actual, expected, where="result"):
+    """Compare every field of two results, and of all that they hold, to the last bit."""
+    if dataclasses.is_dataclass(expected):
+        assert type(actual) is type(expected), where
+        for field in dataclasses.fields(expected):
+            name = field.name
+            assert_identical(getattr(actual, name), getattr(expected, name), f"{where}.{name}")
+    elif isinstance(expected, pd.DataFrame):
+        pd.testing.assert_frame_equal(
+            actual, expected, check_exact=True, check_column_type=False, obj=where
+        )
+    elif isinstance(expected, np.ndarray):
+        np.testing.assert_array_equal(actual, expected, err_msg=where, strict=True)
+    elif isinstance(expected, Mapping):
+        assert list(actual) == list(expected), where
+        for key, value in expected.items():
+            assert_identical(actual[key], value, f"{where}[{key!r}]")
+    elif isinstance(expected, tuple | list):
+        assert len(actual) == len(expected), where
+        for index, value in enumerate(expected):
+            assert_identical(actual[index], value, f"{where}[{index}]")
+    else:
+        np.testing.assert_equal(actual, expected, err_msg=where)
+        # A note has a level and a subject beside its text.
+        assert getattr(actual, "__dict__", None) == getattr(expected, "__dict__", None), where
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, result in every_kind().items():
+        wb.save(result, folder / f"{name}.wsbary")
+        wb.save(result.table, folder / f"{name}.csv")
