@@ -21,11 +21,16 @@ def read_grid(record: Record) -> Grid:
 
 
 def note_records(notes: Iterable[Note]) -> list[Record]:
-    return [{"text": str(note), "level": note.level, "about": note.subject} for note in notes]
+    return [
+        {"text": str(note), "level": note.level, "about": note.subject, "kind": note.kind}
+        for note in notes
+    ]
 
 
 def read_notes(records: Iterable[Record]) -> tuple[Note, ...]:
-    return tuple(Note(record["text"], record["level"], record["about"]) for record in records)
+    return tuple(
+        Note(record["text"], record["level"], record["about"], record["kind"]) for record in records
+    )
 
 
 def field_record(field: FieldId) -> Record:

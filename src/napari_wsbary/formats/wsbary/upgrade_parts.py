@@ -43,7 +43,9 @@ def settings(old: Record) -> Record:
 
 
 def notes(old: Iterable[OldNote]) -> list[Record]:
-    return [{"text": text, "level": level, "about": about} for text, level, about in old]
+    return [
+        {"text": text, "level": level, "about": about, "kind": ""} for text, level, about in old
+    ]
 
 
 def grid(old: Record | None) -> Record | None:
