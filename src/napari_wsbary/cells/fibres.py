@@ -17,10 +17,12 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.formats.sources import ShapeSet, Source
 
-_BRIGHTEST = 0.97  # The quantile beyond which a spot counts no more.
+_BRIGHTEST = 0.97  # The quantile of the strengths beyond which a bright spot counts no more.
 
 
 class Fibres(NamedTuple):
+    """The length and the direction of filament at each of M places."""
+
     places: np.ndarray
     """(M, d) indices of a grid."""
     lengths: np.ndarray
@@ -29,31 +31,45 @@ class Fibres(NamedTuple):
     """Each place's direction, times how much it counts."""
 
     def only(self, which: np.ndarray) -> "Fibres":
-        return Fibres(*(own[which] for own in self))
+        """The places that a mask or a list of indices picks."""
+        return Fibres(self.places[which], self.lengths[which], self.axial[which])
 
 
 def fibres_in_image(pixels: np.ndarray, mask: np.ndarray, grid: Grid, width: float) -> Fibres:
-    """At each pixel of `mask`: the skeleton's length, and the structure tensor's direction."""
+    """The filaments at each pixel of a cell's `mask`. `width` is theirs, in the finest pixels."""
     voxel = grid.pixel_size
-    nearest = ndimage.distance_transform_edt(
+    # Each pixel outside takes the value of the nearest inside: the cell's edge is no filament.
+    nearest_inside = ndimage.distance_transform_edt(
         ~mask, voxel, return_distances=False, return_indices=True
     )
-    filled = pixels[tuple(nearest)].astype(np.float32)  # The cell's own edge is no filament.
-    skeleton = filament_skeleton(filled, voxel, width, mask)
+    extended = pixels[tuple(nearest_inside)].astype(np.float32)
+    skeleton = filament_skeleton(extended, voxel, width, mask)
     lengths = skeleton_lengths(skeleton, voxel) * voxel.min()
-    sigmas = width / 3 * voxel.min() / voxel
-    filled -= ndimage.gaussian_filter(filled, 2.5 * sigmas)  # Broad slopes have no filaments.
-    slopes = [
-        ndimage.gaussian_filter(filled, np.maximum(sigmas, 0.7), order)
-        for order in np.eye(mask.ndim, dtype=int)[-2:]
+    axial = _directions(extended, mask, grid, width)
+    return Fibres(np.argwhere(mask).astype(float), lengths[mask], axial)
+
+
+def _directions(pixels: np.ndarray, mask: np.ndarray, grid: Grid, width: float) -> np.ndarray:
+    """The structure tensor's direction at each pixel of `mask`, times its strength."""
+    sigmas = width / 3 * grid.pixel_size.min() / grid.pixel_size
+    detail = pixels - ndimage.gaussian_filter(
+        pixels, 2.5 * sigmas
+    )  # Broad slopes are no filaments.
+    slopes_in_pixels = [
+        ndimage.gaussian_filter(detail, np.maximum(sigmas, 0.7), order)
+        for order in np.eye(mask.ndim, dtype=int)[-2:]  # Once along y, and once along x.
     ]
-    down, across = np.tensordot(np.linalg.inv(grid.affine[-3:-1, -3:-1]).T, slopes, 1)
-    clear = ndimage.minimum_filter(mask, int(2 * width) | 1, axes=(-2, -1))
-    tensor = -((across - 1j * down) ** 2) * clear  # Filaments run across the gradient.
-    axial = ndimage.gaussian_filter(tensor, sigmas)
-    most = np.quantile(np.abs(axial[mask]), _BRIGHTEST) or np.inf
-    axial /= np.maximum(np.abs(axial) / most, 1)
-    return Fibres(np.argwhere(mask).astype(float), lengths[mask], axial[mask])
+    to_world = np.linalg.inv(grid.affine[-3:-1, -3:-1]).T
+    down, across = np.tensordot(to_world, slopes_in_pixels, 1)
+    tensor = -((across - 1j * down) ** 2)  # Negated, as filaments run across the gradient.
+    clear_of_edge = ndimage.minimum_filter(mask, 2 * int(width) + 1, axes=(-2, -1))
+    tensor[~clear_of_edge] = 0
+    axial: np.ndarray = ndimage.gaussian_filter(tensor, sigmas)[mask]
+    strengths = np.abs(axial)
+    ceiling = np.quantile(strengths, _BRIGHTEST)
+    if ceiling > 0:
+        axial /= np.maximum(strengths / ceiling, 1)
+    return axial
 
 
 def fibres_of_lines(source: Source, frame: Frame, grid: Grid) -> Fibres:

@@ -10,82 +10,113 @@ from skimage.measure import points_in_poly
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.formats.sources import Shape, ShapeSet
 
-_FEWEST_PIECES, _MOST_PIECES = 2_000, 200_000
-_LATTICE_POINTS = 16_000
+_FEWEST_PIECES = 2_000
+_MOST_PIECES = 200_000
+_LATTICE_POINTS = 16_000  # For all the polygons of one input.
+_FEWEST_LATTICE_POINTS = 200  # For each of them.
 
 
 def shapes_in_frame(
     source: ShapeSet, layout: Layout, frame: int | None
 ) -> list[tuple[int, int | str, Shape]]:
-    """The row, the label and the spatial vertices of each shape in one frame."""
+    """The row, the label and the spatial vertices of each shape in one `frame`, or in all.
+
+    A shape's label is its name, with its number if others have that name, or else its number.
+    """
     names = [str(name) for name in source.features.get("name", ())]
-    repeated, chosen = Counter(names), []
+    name_counts = Counter(names)
+    takes_all = frame is None or "T" not in layout.axes
+    shapes = []
     for row, shape in enumerate(source.shapes):
-        if frame is None or "T" not in layout.axes or frame_of(shape, layout) == frame:
-            label: int | str = row + 1
-            if names and names[row]:
-                label = names[row] if repeated[names[row]] == 1 else f"{names[row]} ({row + 1})"
-            chosen.append((row, label, shape._replace(vertices=shape.vertices[:, layout.spatial])))
-    return chosen
+        if not takes_all and frame_of(shape, layout) != frame:
+            continue
+        name = names[row] if names else ""
+        label: int | str
+        if not name:
+            label = row + 1
+        elif name_counts[name] == 1:
+            label = name
+        else:
+            label = f"{name} ({row + 1})"
+        shapes.append((row, label, shape._replace(vertices=shape.vertices[:, layout.spatial])))
+    return shapes
 
 
 def frame_of(shape: Shape, layout: Layout) -> int:
+    """The frame in which a shape of a movie was drawn."""
     return round(shape.vertices[0, layout.axes.index("T")])
 
 
 def directed_pieces(
     shapes: Sequence[Shape], pixel: float, masses: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points along the shapes, with the length in pixels that each stands for, and its direction.
+    """Cut the edges of the `shapes` into short pieces, about two to a `pixel` of length.
 
-    `masses` gives each shape another total than its length.
+    Returns each piece's middle, its length in pixels, and the vector of the edge that it is on.
+    With `masses`, the lengths of each shape's pieces are scaled to add up to its mass.
     """
-    lines = [np.vstack([s.vertices, s.vertices[:1]]) if s.closed else s.vertices for s in shapes]
-    starts = np.vstack([v[:-1] for v in lines])
-    steps = np.vstack([np.diff(v, axis=0) for v in lines])
-    lengths = np.linalg.norm(steps, axis=1) / pixel
+    paths = [_path_of(shape) for shape in shapes]
+    starts = np.vstack([path[:-1] for path in paths])
+    edges = np.vstack([np.diff(path, axis=0) for path in paths])
+    lengths = np.linalg.norm(edges, axis=1) / pixel
     if any(shape.closed for shape in shapes):
-        lengths[_are_links(shapes, lines)] = 0
+        lengths[np.concatenate([_links_to_holes(shape) for shape in shapes])] = 0
     if not lengths.any():
-        return starts[:0], lengths[:0], starts[:0]
+        return starts[:0], lengths[:0], edges[:0]
+
     wanted = np.clip(2 * lengths.sum(), _FEWEST_PIECES, _MOST_PIECES)
-    pieces = np.ceil(lengths / lengths.sum() * wanted - 1e-9).astype(int)
+    piece_counts = np.ceil(lengths / lengths.sum() * wanted - 1e-9).astype(int)
     if masses is not None:
-        owner = np.repeat(np.arange(len(lines)), [len(v) - 1 for v in lines])
-        lengths = lengths * masses[owner] / np.bincount(owner, lengths)[owner].clip(1e-300)
-    segment = np.repeat(np.arange(len(pieces)), pieces)
-    rank = np.arange(len(segment)) - (np.cumsum(pieces) - pieces)[segment]
-    place = (rank + 0.5) / pieces[segment]
-    points = starts[segment] + place[:, None] * steps[segment]
-    return points, lengths[segment] / pieces[segment], steps[segment]
+        shape_of_edge = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])
+        shape_lengths = np.bincount(shape_of_edge, lengths).clip(1e-300)
+        lengths = lengths * masses[shape_of_edge] / shape_lengths[shape_of_edge]
+
+    edge_of_piece = np.repeat(np.arange(len(edges)), piece_counts)
+    first_piece_of_edge = np.cumsum(piece_counts) - piece_counts
+    rank_in_edge = np.arange(len(edge_of_piece)) - first_piece_of_edge[edge_of_piece]
+    pieces_in_edge = piece_counts[edge_of_piece]
+    fractions = (rank_in_edge + 0.5) / pieces_in_edge
+    vectors = edges[edge_of_piece]
+    middles = starts[edge_of_piece] + fractions[:, None] * vectors
+    return middles, lengths[edge_of_piece] / pieces_in_edge, vectors
 
 
-def _are_links(shapes: Sequence[Shape], lines: list[np.ndarray]) -> list[bool]:
-    """For each edge, whether its polygon goes back along it, as it does from a hole."""
-    found = []
-    for shape, line in zip(shapes, lines, strict=True):
-        edges = list(pairwise(map(tuple, line.tolist())))
-        own = set(edges) if shape.closed else set()
-        found += [(end, start) in own and len(own) > 4 for start, end in edges]
-    return found
+def _path_of(shape: Shape) -> np.ndarray:
+    """A shape's vertices, with the first again at the end if it is closed."""
+    return np.vstack([shape.vertices, shape.vertices[:1]]) if shape.closed else shape.vertices
+
+
+def _links_to_holes(shape: Shape) -> np.ndarray:
+    """For each edge of a shape, whether it is no part of the outline but leads to a hole.
+
+    A polygon comes back from a hole along the same edge.
+    """
+    edges = list(pairwise(map(tuple, _path_of(shape).tolist())))
+    distinct_edges = set(edges)
+    if not shape.closed or len(distinct_edges) <= 4:
+        return np.zeros(len(edges), bool)
+    return np.array([(end, start) in distinct_edges for start, end in edges])
 
 
 def inside_polygons(shapes: Sequence[Shape], pixel: float) -> tuple[np.ndarray, np.ndarray]:
     """A lattice in each flat polygon, with the area in pixels that each point stands for."""
+    wanted = max(_FEWEST_LATTICE_POINTS, _LATTICE_POINTS // len(shapes))
     points, areas = [], []
     for shape in shapes:
-        centre = shape.vertices.mean(0)
-        # Along its own axes, so that a thin slanted polygon is not missed.
-        plane = np.linalg.svd(shape.vertices - centre, full_matrices=False)[2][:2]
-        flat = (shape.vertices - centre) @ plane.T
-        extent = np.ptp(flat, axis=0)
-        if len(flat) < 3 or extent[1] <= 1e-9 * extent[0]:
+        centre = shape.vertices.mean(axis=0)
+        centred = shape.vertices - centre
+        # The lattice runs along the polygon's own axes, so that a thin slanted one is not missed.
+        main_axes = np.linalg.svd(centred, full_matrices=False)[2][:2]
+        outline = centred @ main_axes.T
+        extent = np.ptp(outline, axis=0)
+        has_no_area = len(outline) < 3 or extent[1] <= 1e-9 * extent[0]
+        if has_no_area:
             continue
-        wanted = max(200, _LATTICE_POINTS // len(shapes))
         counts = np.clip(np.sqrt(wanted * extent / extent[::-1]), 4, wanted // 4).astype(int)
-        lattice = (np.indices(counts).reshape(2, -1).T + 0.5) / counts * extent + flat.min(0)
-        lattice = lattice[points_in_poly(lattice, flat)]
-        points.append(centre + lattice @ plane)
+        fractions = (np.indices(counts).reshape(2, -1).T + 0.5) / counts
+        lattice = fractions * extent + outline.min(axis=0)
+        lattice = lattice[points_in_poly(lattice, outline)]
+        points.append(centre + lattice @ main_axes)
         areas.append(np.full(len(lattice), (extent / counts / pixel).prod()))
     if not points:
         return shapes[0].vertices[:0], np.zeros(0)
