@@ -30,35 +30,47 @@ class Average(Frozen):
 
 
 def moved(average: Average, points: np.ndarray) -> Average:
-    rest = average.weights, average.unit, average.infos, average.input_weights
-    return Average(points, *rest, _sampling=average._sampling)
+    """The `average` with its points in other places, and a mass of 1."""
+    return Average(
+        points,
+        average.weights,
+        average.unit,
+        average.infos,
+        average.input_weights,
+        _sampling=average._sampling,
+    )
 
 
 def shared_grid(infos: Sequence[Info]) -> Grid | None:
-    first = infos[0].grid
-    if first is None or not all(
-        info.label is None and info.grid and info.grid.matches(first) for info in infos
-    ):
+    """The grid of the inputs, if all are whole images on one grid that is not too large."""
+    grid = infos[0].grid
+    if grid is None or math.prod(grid.shape) > _MOST_SHARED_PIXELS:
         return None
-    return first if math.prod(first.shape) <= _MOST_SHARED_PIXELS else None
+    for info in infos:
+        if info.label is not None or info.grid is None or not info.grid.matches(grid):
+            return None
+    return grid
 
 
 def as_measure(average: Average) -> Measure:
     """An average as an input, which draws as the average does."""
-    first = average.infos[0]
-    volumes = [info.intensity_volume or 1.0 for info in average.infos]
-    totals = average.input_weights * [info.total_intensity for info in average.infos] * volumes
-    sizes = [info.mask_size for info in average.infos]
-    name = f"average of {len(average.infos)}"
+    infos, shares = average.infos, average.input_weights
+    first = infos[0]
+    # Totals and sizes are counted in the pixels of the first input.
+    volumes = [info.intensity_volume or 1.0 for info in infos]
+    totals = shares * [info.total_intensity for info in infos] * volumes
+    mask_sizes = [info.mask_size for info in infos]
+    even_pixels = 0
+    if None not in mask_sizes:
+        even_pixels = round(float(shares @ np.array(mask_sizes)) / volumes[0])
+    name = f"average of {len(infos)}"
     return described(
         Measure(average.points, average.weights, unit=average.unit, name=name),
-        grid=shared_grid(average.infos),
+        grid=shared_grid(infos),
         from_pixels=first.from_pixels,
         pixel_size=first.pixel_size,
         intensity_volume=first.intensity_volume,
-        is_one_piece=all(info.is_one_piece for info in average.infos),
-        even_pixels=round(float(average.input_weights @ np.array(sizes)) / volumes[0])
-        if all(sizes)
-        else 0,
+        is_one_piece=all(info.is_one_piece for info in infos),
+        even_pixels=even_pixels,
         total_intensity=average._kept * float(totals.sum() / volumes[0]),
     )

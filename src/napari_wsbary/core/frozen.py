@@ -27,26 +27,27 @@ class FrozenMap(Mapping[str, Any]):
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
+    """Lock the `array` itself, not a copy, and return it."""
     array.flags.writeable = False
     return array
 
 
 class Frozen:
-    """A base for frozen dataclasses, whose arrays are read-only too."""
+    """A base for frozen dataclasses, whose arrays are read-only too, alone or in a tuple."""
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
-            for part in value if isinstance(value, tuple) else [value]:
+            parts = value if isinstance(value, tuple) else (value,)
+            for part in parts:
                 if isinstance(part, np.ndarray):
                     read_only(part)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached."""
-        kind = type(self)
+        """The attributes to pickle or copy, which are all but the cached ones."""
         return {
-            k: v
-            for k, v in vars(self).items()
-            if not isinstance(getattr(kind, k, None), cached_property)
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 Box: TypeAlias = tuple[slice, ...]
+"""A block of pixels, as a slice with a start and a stop for each axis."""
 
 
 def apply_affine(affine: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -28,18 +29,26 @@ def make_affine(linear: ArrayLike, shift: ArrayLike = 0.0) -> np.ndarray:
     return affine
 
 
-def bounding_box(indices: np.ndarray, shape: tuple[int, ...], margin: Any = 0) -> Box | None:
-    """The pixels around fractional `indices`, or None if none of them is inside `shape`."""
-    low = np.clip(np.floor(indices.min(0)) - margin, 0, shape).astype(int)
-    high = np.clip(np.ceil(indices.max(0)) + 1 + margin, 0, shape).astype(int)
-    return tuple(map(slice, low.tolist(), high.tolist())) if (low < high).all() else None
+def bounding_box(
+    indices: np.ndarray, shape: tuple[int, ...], margin: float | np.ndarray = 0
+) -> Box | None:
+    """The box around fractional (n, d) `indices`, cut to `shape`. None if nothing is left of it.
+
+    `margin` is in pixels, for all axes or for each.
+    """
+    starts = np.clip(np.floor(indices.min(axis=0)) - margin, 0, shape).astype(int)
+    stops = np.clip(np.ceil(indices.max(axis=0)) + 1 + margin, 0, shape).astype(int)
+    if not (starts < stops).all():
+        return None
+    return tuple(map(slice, starts.tolist(), stops.tolist()))
 
 
 def square_around(points: np.ndarray) -> np.ndarray:
     """Each axis's low and high end of a square that holds the (n, d) `points` with a margin."""
-    middle = (points.min(0) + points.max(0)) / 2
-    half = 0.55 * np.ptp(points, axis=0).max() or 1.0
-    return np.asarray(np.add.outer(middle, [-half, half]))
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    extent = np.ptp(points, axis=0).max()
+    half_side = 0.55 * extent if extent else 1.0
+    return np.asarray(np.add.outer(middle, [-half_side, half_side]))
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class Grid:
 
     @classmethod
     def of(cls, shape: ArrayLike, affine: ArrayLike) -> Self:
+        """A grid from arrays. It keeps them as tuples, so that it can be compared and hashed."""
         rows = np.asarray(affine, float).tolist()
         return cls(tuple(np.asarray(shape, int).tolist()), tuple(map(tuple, rows)))
 
@@ -60,11 +70,15 @@ class Grid:
 
     @property
     def pixel_size(self) -> np.ndarray:
-        return _pixel_of(self._linear)[0].copy()
+        """The length of a pixel's side along each axis."""
+        sides, _ = _sides_and_volume(self._linear)
+        return sides.copy()
 
     @property
     def pixel_volume(self) -> float:
-        return _pixel_of(self._linear)[1]
+        """The volume of a pixel, or its area in 2D."""
+        _, volume = _sides_and_volume(self._linear)
+        return volume
 
     @property
     def _linear(self) -> tuple[tuple[float, ...], ...]:
@@ -73,7 +87,8 @@ class Grid:
     @property
     def corners(self) -> np.ndarray:
         """World positions of the corner pixels."""
-        return self.to_world(np.array(list(product(*((0, n - 1) for n in self.shape)))))
+        first_and_last = [(0, length - 1) for length in self.shape]
+        return self.to_world(np.array(list(product(*first_and_last))))
 
     def to_world(self, indices: np.ndarray) -> np.ndarray:
         return apply_affine(self.affine, indices)
@@ -86,12 +101,14 @@ class Grid:
         return self.of(self.shape, make_affine([factor] * len(self.shape)) @ self.affine)
 
     def cropped(self, box: Box) -> Self:
+        """The grid of the pixels in `box`, which stay where they are in the world."""
         offset = make_affine(np.ones(len(box)), [part.start for part in box])
         return self.of([part.stop - part.start for part in box], self.affine @ offset)
 
     def binned(self, factors: ArrayLike) -> Self:
+        """The grid of blocks of this many pixels along each axis. The last may be part full."""
         factors = np.asarray(factors)
-        shape = -(-np.array(self.shape) // factors)
+        shape = np.ceil(np.array(self.shape) / factors)
         return self.of(shape, self.affine @ make_affine(factors, (factors - 1) / 2))
 
     def matches(self, other: "Grid") -> bool:
@@ -102,6 +119,6 @@ class Grid:
 
 
 @lru_cache(maxsize=64)
-def _pixel_of(linear: tuple[tuple[float, ...], ...]) -> tuple[np.ndarray, float]:
-    """Its sides and its volume. Every cell of a field asks for them many times."""
+def _sides_and_volume(linear: tuple[tuple[float, ...], ...]) -> tuple[np.ndarray, float]:
+    """The sides and the volume of a pixel. Every cell of a field asks for them many times."""
     return np.linalg.norm(linear, axis=0), abs(float(np.linalg.det(linear)))

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-_alive = weakref.WeakValueDictionary[str, Any]()
-_keys: dict[int, str] = {}
+_things_by_key = weakref.WeakValueDictionary[str, object]()
+_keys_by_id: dict[int, str] = {}  # By id(), as an array cannot be hashed.
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,19 @@ class Joining:
     """How several files were taken for one image."""
 
     axes: str
+    """The letters of the axes along which the files were stacked."""
     pattern: str
+    """The `name_pattern` by which their names were read."""
     source: str
     """The folder or the search in which they were found."""
 
 
 @dataclass(frozen=True)
 class FieldId:
-    """One image of a file, or one layer, array or measure. Its first three values identify it."""
+    """One image of a file, or one layer, array or measure.
+
+    Its key, scene and position identify it. The rest is what is known about it.
+    """
 
     key: str = ""
     """The file's path, or else what `key_of` gives."""
@@ -47,43 +52,49 @@ class FieldId:
 
 @dataclass(frozen=True)
 class CellId:
+    """One cell: a whole field, or one frame of it, or one labelled object in either."""
+
     field: FieldId = FieldId()
     frame: int | None = None
     label: int | str | None = None
 
     @property
     def name(self) -> str:
-        parts = {"position": self.field.position, "frame": self.frame, "object": self.label}
-        return ", ".join(
-            [self.field.name, *(f"{k} {v}" for k, v in parts.items() if v is not None)]
-        )
+        """Words such as "well_1, frame 3, object 12"."""
+        details = {"position": self.field.position, "frame": self.frame, "object": self.label}
+        parts = [f"{word} {value}" for word, value in details.items() if value is not None]
+        return ", ".join([self.field.name, *parts])
 
     @property
     def full_name(self) -> str:
-        """With its folder, which tells files of one name apart."""
+        """The name after its folder, which tells files of one name apart."""
         return os.path.join(os.path.dirname(self.field.path or ""), self.name)
 
 
-def key_of(thing: Any) -> str:
+def key_of(thing: object) -> str:
     """A key that stays with a layer, an array or a measure for as long as it lives."""
     thing = getattr(thing, "__wrapped__", thing)  # napari hands plugins proxies of its layers.
-    key = _keys.get(id(thing))
+    key = _keys_by_id.get(id(thing))
     if key is None:
         key = uuid.uuid4().hex
         with suppress(TypeError):  # What cannot be held weakly is new each time.
-            _alive[key] = thing
-            _keys[id(thing)] = key
-            weakref.finalize(thing, _keys.pop, id(thing), None)
+            _remember(thing, key)
     return key
 
 
-def give_key(thing: Any, key: str) -> None:
+def give_key(thing: object, key: str) -> None:
     """Let `thing` stand for one that is gone, as a layer does when its study is opened again."""
-    _keys.pop(id(_alive.get(key)), None)
-    _alive[key], _keys[id(thing)] = thing, key
-    weakref.finalize(thing, _keys.pop, id(thing), None)
+    former_holder = _things_by_key.get(key)
+    _keys_by_id.pop(id(former_holder), None)
+    _remember(thing, key)
 
 
 def alive(key: str) -> Any:
-    """The thing that has this key, or None if it is gone."""
-    return _alive.get(key)
+    """The layer, array or measure that has this key, or None if it is gone."""
+    return _things_by_key.get(key)
+
+
+def _remember(thing: object, key: str) -> None:
+    _things_by_key[key] = thing
+    _keys_by_id[id(thing)] = key
+    weakref.finalize(thing, _keys_by_id.pop, id(thing), None)  # Python uses ids again.

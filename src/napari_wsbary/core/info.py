@@ -53,13 +53,16 @@ class Info:
     @property
     def mask_size(self) -> float | None:
         """Its area or volume, if it is a mask or a binary image."""
-        mode, volume = self.options.get("mode"), self.intensity_volume or 0
-        pixels = (
-            self.total_intensity
-            if mode == "mask"
-            else self.even_pixels * (mode in ("intensity", None))
-        )
-        return pixels * volume or None
+        mode = self.options.get("mode")
+        if mode == "mask":
+            pixel_count = self.total_intensity
+        elif mode in ("intensity", None):
+            pixel_count = self.even_pixels
+        else:
+            return None
+        if not pixel_count or not self.intensity_volume:
+            return None
+        return pixel_count * self.intensity_volume
 
     @property
     def label(self) -> int | str | None:
@@ -85,22 +88,26 @@ class Info:
 
     def scaled(self, factor: float, ndim: int) -> "Info":
         """The same record in another unit of length."""
-        return replace(
-            self,
-            grid=self.grid and self.grid.scaled(factor),
-            pixel_size=self.pixel_size and tuple(size * factor for size in self.pixel_size),
-            intensity_volume=self.intensity_volume and self.intensity_volume * factor**ndim,
-        )
+        grid, pixel_size, volume = self.grid, self.pixel_size, self.intensity_volume
+        if grid is not None:
+            grid = grid.scaled(factor)
+        if pixel_size is not None:
+            pixel_size = tuple(size * factor for size in pixel_size)
+        if volume is not None:
+            volume *= factor**ndim
+        return replace(self, grid=grid, pixel_size=pixel_size, intensity_volume=volume)
 
 
 def gather_notes(names: Sequence[str], infos: Sequence[Info]) -> tuple[Note, ...]:
     """The inputs' notes, each said once and led by the inputs that it is about."""
-    about: dict[Note, list[str]] = defaultdict(list)
+    names_by_note: dict[Note, list[str]] = defaultdict(list)
+    skipped: list[Note] = []
     for name, info in zip(names, infos, strict=True):
         for note in info.notes:
-            about[note].append(name)
-    skipped = (note for info in infos for note in info.skipped)
-    return *(note.about(some, len(names)) for note, some in about.items()), *skipped
+            names_by_note[note].append(name)
+        skipped += info.skipped
+    gathered = [note.about(subject, len(names)) for note, subject in names_by_note.items()]
+    return (*gathered, *skipped)
 
 
 def own_masses(infos: Sequence[Info]) -> np.ndarray:

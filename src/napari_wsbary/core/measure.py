@@ -48,11 +48,11 @@ class Measure:
     ) -> None:
         title = "The measure" if name is None else repr(name)
         self._points = read_only(_checked_points(points, title))
-        mass = np.ones(len(self._points)) if weights is None else weights
-        self._weights = read_only(normalised(mass, len(self._points), f"{title}: weights", "point"))
+        count = len(self._points)
+        self._weights = read_only(normalised(weights, count, f"{title}: weights", "point"))
         self._unit = parse_unit(unit)
         self._name = None if name is None else str(name)
-        total = float(np.sum(np.asarray(mass, float)))
+        total = float(count if weights is None else np.sum(np.asarray(weights, float)))
         self._info = Info(hash=_digest(self._points, self._weights), total_intensity=total)
         self._region: Measure | None = None
 
@@ -77,7 +77,8 @@ class Measure:
         return self._info
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _points=read_only(state["_points"]))
+        vars(self).update(state)
+        read_only(self._points)  # Unpickled arrays are writable.
         read_only(self._weights)
 
     def __repr__(self) -> str:
@@ -94,6 +95,7 @@ def amended(measure: Measure, **parts: Any) -> Measure:
 
 
 def described(measure: Measure, **info: Any) -> Measure:
+    """A copy that shares the arrays, with other values for these fields of its `info`."""
     return amended(measure, info=replace(measure.info, **info))
 
 
@@ -104,9 +106,7 @@ def region_of(measure: Measure) -> Measure | None:
 
 def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
     """`measure` converted to `unit`, which is that of the input named `other`."""
-    remedy = (
-        "Give every input its pixel size and unit (spacing= and unit=, or Pixel size in the panel)."
-    )
+    remedy = "Give every input its pixel size and unit (spacing= and unit=)."
     factor = required_conversion(str(measure.name), measure.unit, repr(other), unit, remedy)
     if factor == 1:
         return measure
@@ -119,33 +119,38 @@ def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
 
 
 def centroid(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    centre: np.ndarray = np.einsum("k,kd->d", weights, points)
-    return centre
+    """The mean of (n, d) `points`, whose `weights` sum to 1."""
+    return np.asarray(np.einsum("k,kd->d", weights, points))
 
 
 def covariance(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The (d, d) covariance of `points`, whose `weights` sum to 1."""
     centred = points - centroid(points, weights)
-    moments: np.ndarray = np.einsum("ka,kb->ab", centred * weights[:, None], centred)
-    return moments
+    return np.asarray(np.einsum("ka,kb->ab", centred * weights[:, None], centred))
 
 
 def rms_radius(points: np.ndarray, weights: np.ndarray) -> float:
+    """The root mean square distance of `points` from their centroid."""
     return float(np.sqrt(np.trace(covariance(points, weights))))
 
 
 def normalised(weights: ArrayLike | None, count: int, title: str, item: str) -> np.ndarray:
-    """`count` weights, checked and scaled to sum to 1. None stands for equal ones."""
+    """`count` weights, checked and scaled to sum to 1. None stands for equal ones.
+
+    In messages they are called `title`, and what each is the weight of is an `item`.
+    """
     values = np.ones(count) if weights is None else _numbers(weights, title)
     if values.shape != (count,):
         raise InputError(f"{title} has {values.size} values for {count} {item}s. Give one each.")
     if not np.isfinite(values).all() or (values < 0).any() or not values.any():
         raise InputError(f"{title} must be finite and not negative, and one must be above 0.")
-    values /= values.max()
+    values /= values.max()  # First, so that the sum cannot overflow.
     values /= values.sum()
     return values
 
 
 def _numbers(values: ArrayLike, title: str) -> np.ndarray:
+    """A new array of floats from the `values`, which messages call `title`."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -163,12 +168,14 @@ def _checked_points(points: ArrayLike, title: str) -> np.ndarray:
             f"{title} has points of shape {values.shape}. "
             "Give a row a point, as (y, x) or (z, y, x)."
         )
-    if not max(values.max(), -values.min()) < MAX_COORDINATE:
+    are_finite = values.max() < MAX_COORDINATE and values.min() > -MAX_COORDINATE
+    if not are_finite:
         raise InputError(f"{title} has coordinates that are NaN or infinite. Remove those points.")
     return values
 
 
 def _digest(points: np.ndarray, weights: np.ndarray) -> str:
+    """The hash by which a saved result knows an input again."""
     digest = hashlib.sha256(points.data)
     digest.update(weights.data)
     return digest.hexdigest()
