@@ -15,4 +15,11 @@ class Correction(NamedTuple):
     reason: str
 
 
-CORRECTIONS: list[Correction] = []
+CORRECTIONS = [
+    Correction(
+        ["outline groups in µm", "network groups in µm"],
+        [".cells.perimeter", ".cells.total length", ".cells.convexity", "estimate", "low", "high"],
+        "A perimeter and a total length were multiplied by the pixel size once too often, and so "
+        "the convexity was divided by it.",
+    ),
+]

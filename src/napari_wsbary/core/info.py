@@ -1,5 +1,6 @@
 """The record of where a measure came from."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -65,6 +66,18 @@ class Info:
         return pixel_count * self.intensity_volume
 
     @property
+    def line_length(self) -> float | None:
+        """The length of its filaments or of its 2D outline, if it is such, in its unit."""
+        if self.options.get("mode") not in ("outline", "filaments") or self.pixel_size is None:
+            return None
+        if not self.from_pixels:  # Drawn lines are counted in square pixels of the layer's area.
+            return self.total_intensity * math.sqrt(math.prod(self.pixel_size[-2:]))
+        # An image's lines are counted in the shortest side of the blocks in which it was read, and
+        # then once for each pixel of a block.
+        block = math.prod(self.pixel_size) / self.intensity_volume if self.intensity_volume else 1
+        return self.total_intensity / block * min(self.pixel_size)
+
+    @property
     def label(self) -> int | str | None:
         return self.cell.label
 
@@ -114,8 +127,8 @@ def own_masses(infos: Sequence[Info]) -> np.ndarray:
     """The inputs' totals, as if all had the pixels of the first."""
     scales = []
     for info in infos:
-        is_line = info.options.get("mode") in ("outline", "filaments")
-        scales.append(min(info.pixel_size or [1.0]) if is_line else info.intensity_volume or 1.0)
+        length = info.line_length
+        scales.append(length / info.total_intensity if length else info.intensity_volume or 1.0)
     return np.asarray(
         np.multiply([info.total_intensity for info in infos], np.divide(scales, scales[0]))
     )

@@ -11,7 +11,6 @@ import numpy as np
 from napari_wsbary.align.guides import is_channel
 from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_reference
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
-from napari_wsbary.analyses.atlas.numbers import equal_radius
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.template import make_template
@@ -28,6 +27,7 @@ from napari_wsbary.cells.finding import (
     with_diameter,
 )
 from napari_wsbary.cells.frames import Skipped, skip_notes
+from napari_wsbary.cells.measurements import equal_radius
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.design import TAGS, Design
 from napari_wsbary.core.errors import InputError

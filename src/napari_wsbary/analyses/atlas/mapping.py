@@ -11,16 +11,18 @@ from napari_wsbary.analyses.atlas.direction import (
     angle_onto_axes,
     cloud_of,
     pinned,
-    pointer,
     turned,
 )
-from napari_wsbary.analyses.atlas.numbers import measure_cell
-from napari_wsbary.analyses.atlas.patches import Depths, Patches, cut_cell, matched
+from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import Cutout, FieldCells
+from napari_wsbary.cells.columns import named
+from napari_wsbary.cells.depths import Depths
+from napari_wsbary.cells.directions import pointer
 from napari_wsbary.cells.frames import Skipped
+from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
 from napari_wsbary.cells.regions import Region
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
@@ -108,18 +110,16 @@ class Mapper:
         row = measure_cell(cell, depths, self.channels, float(self.settings.band))
         values = _in_template(cell, depths, angle, self.template, self.settings.toward is not None)
         if self.settings.normalize:
-            means = np.array(
-                [row.get(f"{k} mean", row.get(f"{k} length/area")) for k in self.channels]
-            )
+            means = mean_signals(row, self.channels)
             if not (means > 0).all():
                 return found.skipped("with no signal to scale by", region)
             values[: len(means)] /= means[:, None]
-        turn = float(np.degrees(np.angle(np.exp(1j * angle))))
+        row[TURN] = float(np.degrees(np.angle(np.exp(1j * angle))))
         cloud = turned(cloud_of(cell, cell.mask, BLOCK), angle)
         cloud = cloud[matched(self.template.cloud, cloud, BLOCK)]
         return Mapped(
             cell.info,
-            row | {"turn": turn},
+            {name: row[column] for name, column in named(row).items()},
             values.astype(np.float32),
             cell.trimmed,
             cloud,

@@ -7,12 +7,13 @@ so that transport can pair the patches of each layer, and no mean changes on the
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from napari_wsbary.cells.depths import Depths
 from napari_wsbary.imaging.filters import interpolated
-from napari_wsbary.imaging.masks import depth_in, places_of
+from napari_wsbary.imaging.masks import places_of
 from napari_wsbary.solve.pyramid import squared_spacing
 from napari_wsbary.transport.auction import assign
 from napari_wsbary.transport.blocks import rematch_blocks
@@ -37,9 +38,10 @@ class Patches:
     ranks: np.ndarray
     """For each grain, the share of the compartment that lies further in."""
     edges: np.ndarray
+    """Where each patch's grains begin, and where those of the last end."""
 
     def means(self, values: np.ndarray) -> np.ndarray:
-        """Of values for each grain, along the last axis."""
+        """Each patch's mean, of values that have an entry for each grain along the last axis."""
         return np.asarray(np.add.reduceat(values, self.edges[:-1], axis=-1) / np.diff(self.edges))
 
     @property
@@ -47,22 +49,8 @@ class Patches:
         return self.means(self.grains.T).T
 
 
-class Depths(NamedTuple):
-    """Images of the distance from a pixel to the other side of a membrane."""
-
-    cell: np.ndarray
-    nucleus: np.ndarray | None
-    away: np.ndarray | None
-    """From the nucleus, for what lies outside it."""
-
-    @classmethod
-    def of(cls, mask: np.ndarray, nucleus: np.ndarray | None, voxel: np.ndarray) -> Self:
-        if nucleus is None:
-            return cls(depth_in(mask, voxel), None, None)
-        return cls(*(depth_in(own, voxel) for own in (mask, nucleus, ~nucleus)))
-
-
 def cut_cell(depths: Depths, voxel: np.ndarray, layers: Layers) -> list[Patches]:
+    """The patches of the nucleus, if there is one, and those of the rest."""
     mask = depths.cell > 0
 
     def inwards(depth: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -91,18 +79,19 @@ def cut(
     level: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Patches:
     """The `part` of a cell's `mask`, in `layers` of rising `level`."""
-    own = places_of(part)
+    places = places_of(part)
     divisions = np.ones(part.ndim, int)
-    while len(own) * divisions.prod() < _GRAINS * layers * patches:
+    while len(places) * divisions.prod() < _GRAINS * layers * patches:
         sizes = voxel / divisions
         divisions[sizes > 0.99 * sizes.max()] += 1
     offsets = (np.indices(divisions.tolist()).reshape(part.ndim, -1).T + 0.5) / divisions - 0.5
-    grains = np.repeat(own.astype(float, order="C"), len(offsets), axis=0)
-    grains += np.tile(offsets, (len(own), 1))
+    grains = np.repeat(places.astype(float, order="C"), len(offsets), axis=0)
+    grains += np.tile(offsets, (len(places), 1))
     order = np.arange(len(grains))
     if level is not None:
         # Equal levels are shared evenly between two layers, and not by their place in the image.
-        values, turns = level(grains), order * 0.618034
+        values = level(grains)
+        turns = order * 0.618034
         order = np.argsort(values + 1e-9 * np.ptp(values) * (turns - np.floor(turns)))
     ranks = np.empty(len(order))
     ranks[order] = (np.arange(len(order)) + 0.5) / len(order)
@@ -115,19 +104,21 @@ def matched(template: np.ndarray, centres: np.ndarray, patches: int) -> np.ndarr
     """For each patch of the template, the cell's patch that transport gives it, in its layer."""
     order = np.arange(len(template))
     if patches <= BLOCK:
-        match, edges = np.array([order, order]), np.arange(0, len(order) + 1, patches)
-        both, weights = np.array([template, centres]), np.array([1.0, 0.0])
+        match = np.array([order, order])
+        edges = np.arange(0, len(order) + 1, patches)
+        both = np.array([template, centres])
+        weights = np.array([1.0, 0.0])  # The template alone says where the patches belong.
         rematch_blocks(both, weights, match, np.array(template, order="C"), order, edges)
         return np.asarray(match[1])
-    found = []
+    partners = []
     for layer in order.reshape(-1, patches):
-        x, y = (_standard(own[layer]) for own in (template, centres))
+        x, y = _standard(template[layer]), _standard(centres[layer])
         tolerance = 0.1 * squared_spacing(y[None]) + 1e-9
         best = assign(x, y, 25 * tolerance, order[:patches])
         for rung in 5, 1:
             best = assign(x, y, rung * tolerance, best.match, best.heights)
-        found.append(layer[best.match])
-    return np.concatenate(found)
+        partners.append(layer[best.match])
+    return np.concatenate(partners)
 
 
 def _standard(points: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.numbers import equal_radius
+from napari_wsbary.cells.measurements import equal_radius
 
 _ACROSS = 16  # Strokes along the diameter of a disc of the template's area.
 

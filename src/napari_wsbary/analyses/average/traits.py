@@ -39,7 +39,7 @@ def traits_of(result: Any) -> Traits:
         pixels = np.array([np.mean(info.pixel_size or 0) * info.from_pixels for info in infos])
         numbers |= {"area": areas, "solidity": areas / (hulls + girths * pixels / 2 + pixels**ndim)}
     elif what in ("the outlines", "the filaments") and ndim == 2:
-        lengths = totals * [info.intensity_volume for info in infos]
+        lengths = np.array([info.line_length for info in infos], float)
         numbers |= {
             "perimeter" if what == "the outlines" else "total length": lengths,
             "convexity": girths / lengths,

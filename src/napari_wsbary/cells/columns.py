@@ -1,0 +1,85 @@
+"""The type of a column of numbers, and the names by which tables show such columns."""
+
+from collections.abc import Collection, Iterable
+from typing import Literal, NamedTuple, TypeAlias
+
+from napari_wsbary.core.units import unit_label
+
+Kind: TypeAlias = Literal["size", "amount", "count", "ratio", "offset", "angle", "record"]
+"""What sort of number a column holds, which decides how it is tested.
+
+A "size" or an "amount" of signal is positive, and changes by a factor. A "count", a "ratio" and an
+"offset" may be 0. An "angle" goes round. A "record" tells of the run and not of the cell, and is
+never tested.
+"""
+
+Dimension: TypeAlias = Literal[
+    "none", "intensity", "degrees", "length", "volume", "1/volume", "length/volume"
+]
+"""What a column is measured in. In 2D, a volume is an area."""
+
+_SUPERSCRIPTS = str.maketrans("-123", "⁻¹²³")
+
+
+class Column(NamedTuple):
+    """One number that each cell has. Code asks these fields, and never reads a column's name."""
+
+    quantity: str
+    kind: Kind
+    dimension: Dimension = "none"
+    channel: str | None = None
+    """None for a number of the cell's own shape."""
+    compartment: str | None = None
+    """None for the whole cell."""
+    period: int = 0
+    """Of an angle, in degrees: 360 for an arrow, and 180 for an axis."""
+
+    @property
+    def title(self) -> str:
+        """Its name without its channel, such as "nucleus area" or "membrane enrichment"."""
+        if self.compartment is None:
+            return self.quantity
+        return f"{self.compartment} {self.quantity}"
+
+    def length_power(self, ndim: int) -> int:
+        """The power of the pixel size by which its values scale."""
+        powers = {"length": 1, "volume": ndim, "1/volume": -ndim, "length/volume": 1 - ndim}
+        return powers.get(self.dimension, 0)
+
+    def unit(self, length_unit: str | None, ndim: int) -> str:
+        """Such as "µm²" or "°". It is empty for plain numbers and grey values."""
+        if self.dimension == "degrees":
+            return "°"
+        power = self.length_power(ndim)
+        if power == 0:
+            return ""
+        exponent = "" if power == 1 else str(power).translate(_SUPERSCRIPTS)
+        return unit_label(length_unit) + exponent
+
+
+def named(columns: Iterable[Column]) -> dict[str, Column]:
+    """The columns in their order, each under a name of its own.
+
+    A channel's column is called "<channel> <title>". Where that name is taken, as for the direction
+    of a channel called "nucleus", it is "<channel> (channel) <title>".
+    """
+    columns = list(columns)
+    taken = {column.title for column in columns if column.channel is None}
+    names = {}
+    for column in columns:
+        name = column.title
+        if column.channel is not None:
+            owner = column.channel
+            while f"{owner} {column.title}" in taken:
+                owner += " (channel)"
+            name = f"{owner} {column.title}"
+            taken.add(name)
+        names[name] = column
+    return names
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """The name under which a table shows a user's column, beside its own, which are `taken`."""
+    while name in taken:
+        name += " (given)"
+    return name
