@@ -382,3 +382,10 @@ def test_simulated_rois_of_one_name_stay_apart(tmp_path):
     roiwrite(tmp_path / "RoiSet.zip", rois, name=["a", "b"])
     cells = wb.to_measures(RAW, labels=tmp_path / "RoiSet.zip")
     assert [m.info.label for m in cells] == ["cell (1)", "cell (2)"]
+
+
+def test_the_names_of_ome_channels_stay_text(tmp_path):
+    names = ("01", "488,561", "true")
+    metadata = {"axes": "CYX", "Channel": {"Name": list(names)}}
+    path = tiff_file(tmp_path / "a.ome.tif", np.stack([RAW] * 3), metadata=metadata)
+    assert tiff.open_tiff(path)[0].channel_names == names

@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pytest
 from napari.layers import Points, Shapes
 from napari_builtins.io import napari_write_points, napari_write_shapes
@@ -99,3 +100,79 @@ def test_a_slice_that_is_left_empty_is_no_second_slice(tmp_path):
     (tmp_path / "a.csv").write_text("X,Y,Slice\n1,2,\n3,4,2\n", "utf-8")
     points = one(tmp_path / "a.csv")
     assert (points.points.tolist(), points.info.warnings) == ([[2, 1], [4, 3]], ())
+
+
+@pytest.mark.parametrize("name", ["MAX", "Min", "SD", "Sum", "total", "Mean"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_channel_may_be_called_as_a_statistic_is(read, name, count):
+    rows = ["MYC,1,2", "MYC,3,4", *(f"{name},{50 + k},6" for k in range(count))]
+    (measure,) = read("\n".join(["channel,x,y", *rows]), channel=name)
+    assert measure.points.tolist() == [[6, 50 + k] for k in range(count)]
+    assert not measure.info.warnings
+
+
+@pytest.mark.parametrize("heading", ["gene", "cell", "Label"])
+def test_points_that_are_called_as_statistics_stay_in_any_column(read, heading):
+    (measure,) = read(f"{heading},x,y\nMYC,1,2\nMYC,3,4\nMin,7,8\nMin,9,1\nMax,3,4\nMax,5,6\n")
+    assert len(measure.points) == 6
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "a,1,2\nb,3,6\nMean,2,4\nSD,1.414,2.828\nMin,1,2\nMax,3,6",
+        "a,1,2\nb,3,6\nMean,5,5\nSD,2,2",
+        "a,1,2\nb,3,6\nTotal,4,8",
+        "a,1,2\nb,3,6\nTotal,,",
+        "a,1,2\nb,3,6\nTotal",
+        "a,1,2\nb,3,6\n,Total,8",
+        "Average,2,4\na,1,2\nb,3,6",
+    ],
+)
+def test_rows_that_sum_the_table_up_are_no_points(read, rows):
+    (measure,) = read(f"name,x,y\n{rows}\n")
+    assert measure.points.tolist() == [[2, 1], [6, 3]]
+
+
+def test_the_mean_of_each_block_is_no_point(read):
+    (measure,) = read("name,x,y\na,1,2\na,3,6\nMean,2,4\nb,10,20\nb,30,60\nMean,20,40\n")
+    assert measure.points[:, 1].tolist() == [1, 3, 10, 30]
+
+
+def test_a_last_row_that_may_be_a_stale_total_is_pointed_out(read):
+    with pytest.warns(wb.InputWarning, match="line 4 is called 'total'"):
+        (measure,) = read("name,x,y\na,1,2\nb,3,6\nTotal,90,90\n")
+    assert len(measure.points) == 3
+
+
+@pytest.mark.parametrize("ids", [("1_12", "11_2"), ("4E2", "40E1")])
+def test_ids_that_only_python_takes_for_numbers_stay_text(read, ids):
+    cells = read(f"cell,x,y\n{ids[0]},1,2\n{ids[1]},3,4\n", each="object")
+    assert {cell.info.label for cell in cells} == set(ids)
+
+
+def workbook(path, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["My spots"], [], ["x [nm]", "y [nm]"], [1.234, 2]],
+        [["x [nm]", "y [nm]", "area, mean, max; a, b, c, d"], [1.234, 2, 'a "b"\tc']],
+        [["x [nm],y [nm]"], ["1.234,2"]],
+    ],
+)
+def test_points_in_a_workbook(tmp_path, rows):
+    measure = one(workbook(tmp_path / "a.xlsx", rows))
+    assert measure.points.tolist() == [[2, 1.234]]
+    assert measure.unit == "nm"
+
+
+def test_a_typed_decimal_comma_makes_no_thousands_of_a_workbooks_numbers(tmp_path):
+    with pytest.raises(wb.InputError, match="line 3, has '1,5'"):
+        one(workbook(tmp_path / "a.xlsx", [["x", "y"], [1.234, 2], ["1,5", 3]]))

@@ -5,7 +5,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 from napari_wsbary.core.errors import InputError
 
@@ -37,6 +38,7 @@ _INSTRUMENTS = {
         r"(?P<C>--(?P<c>[^_.]+))"
     ),
 }
+# The marks of other names. Of two rules for one axis, the first that fits counts.
 _MARKS = {
     # Not "fish_Z1", unless another mark is there too.
     "Z": rf"(?P<Z>[ _-]?{_APART}(?:z|Z(?=\d\d|\d_[CT]\d)|(?<=[CT]\d_)Z)(?P<z>\d+))",
@@ -52,6 +54,7 @@ _MARKS = {
     "Fiji": r"^(?P<C>(?P<c>C[1-7])-)(?![Ss]ite)",
     "dye": rf"(?i)(?P<C>(?:^|[ _-])(?P<c>{_DYES}))(?=[ _.-]|$)",
 }
+# What shows that a channel's mark of these kinds is an instrument's, and so is sure.
 _OF_AN_INSTRUMENT = {
     "wavelength": re.compile(r"[A-P]\d\d_w\d|_s\d+_w\d|_w\d(?:[\dA-Z]{3}|_s\d)"),
     "letter": re.compile(r"_c00\d|xy\d+c\d|c\d_ORG"),
@@ -65,10 +68,15 @@ _AXES = {"channel": "C", "c": "C", "z": "Z", "slice": "Z", "t": "T", "time": "T"
 _MOST_PLACEHOLDERS = 8
 _LAST_COLUMN = 48
 
+Span: TypeAlias = tuple[int, int]
+"""The start and the end of a part of a path."""
+
 
 class Mark(NamedTuple):
+    """The part of a file's name that says which channel, slice or time point it is."""
+
     value: str
-    span: tuple[int, int]
+    span: Span
     """The part of the path that differs between the files of one image."""
     name: str = ""
     """A channel's dye, where the file names it beside its number."""
@@ -80,132 +88,195 @@ class Mark(NamedTuple):
 
 @dataclass(frozen=True)
 class FileName:
+    """What was understood of a file's path."""
+
     path: str
     marks: Mapping[str, Mark]
-    """By the letter of their axis."""
+    """Its marks, by the letter of their axis."""
     columns: Mapping[str, str]
+    """Its well and its site, or whatever the user's pattern names."""
     kind: str = ""
     """The rule by which its channel was found."""
     is_sure: bool = True
     """False where its channel's mark could as well number a cell, or name a well or a construct."""
-    ignored: tuple[tuple[int, int], ...] = ()
-    """Parts that differ with the channel."""
+    ignored: tuple[Span, ...] = ()
+    """Parts that are no marks, but may differ between the files of one image."""
 
     def without(self, axes: str) -> str:
         """The path that all files of one image share, if it has these axes."""
         spans = [mark.span for axis, mark in self.marks.items() if axis in axes]
-        text = self.path
-        for start, end in sorted([*spans, *(self.ignored if spans else ())], reverse=True):
-            text = text[:start] + text[end:]
-        return text
+        if spans:
+            spans += self.ignored
+        shared = self.path
+        for start, end in sorted(spans, reverse=True):
+            shared = shared[:start] + shared[end:]
+        return shared
 
 
 @lru_cache(maxsize=2**16)
 def parse_name(path: str, pattern: str | None = "auto") -> FileName | None:
-    """None if the user's `pattern` does not fit."""
+    """What the path says, or None if it does not fit the user's `pattern`.
+
+    "auto" tries the namings of instruments, and then single marks. None reads nothing from it.
+    """
     path = path.replace(os.sep, "/")
     if pattern is None:
         return FileName(path, {}, {})
     if pattern != "auto":
         return _by_pattern(path, pattern)
     if match := _IN_A_ZARR.search(path):
-        return FileName(path, {}, _columns(match[1], match[2], match[3]))
-    start = path.rfind("/") + 1
-    name, marks = path[start:], dict[str, Mark]()
+        return FileName(path, {}, _well_and_site(match[1], match[2], match[3]))
+    folder_marks: dict[str, Mark] = {}
     for rule in _IN_FOLDERS:
-        marks |= _marks(re.search(rule, path), 0)
-    for kind, rule in _INSTRUMENTS.items():
-        if match := re.search(rule, name):
-            found = match.groupdict()
-            columns = _columns(found.get("row"), found["column"], found["site"])
-            ignored = (_shifted(match.span("action"), start),) if "action" in found else ()
-            return FileName(path, _marks(match, start) | marks, columns, kind, ignored=ignored)
-    return _by_marks(path, start, marks)
-
-
-def _by_marks(path: str, start: int, marks: dict[str, Mark]) -> FileName:
-    name, kind = path[start:], ""
-    for title, rule in _MARKS.items():
-        for axis, mark in _marks(_last(rule, name), start).items():
-            if axis not in marks and not any(_cross(mark.span, own.span) for own in marks.values()):
-                marks[axis], kind = mark, title if axis == "C" else kind
-    rest = FileName(path, marks, {}).without("CZT").rpartition("/")[2]
-    site = _SITE.search(rest)
-    wells = [one for one in _ANY_WELL.finditer(rest) if 0 < int(one[2]) <= _LAST_COLUMN]
-    if kind == "wavelength":  # As ImageXpress has it, behind a plate's name that may be like one.
-        wells = [
-            one for one in wells if len(one[2]) == 2 and site and one.end() + 1 == site.start()
-        ] or wells
-    columns = _columns(wells[0][1], wells[0][2], site and site[1]) if len(wells) == 1 else {}
-    is_sure = kind in ("", "channel", "exported")
-    if kind in ("wavelength", "letter"):
-        is_sure = len(marks) > 1 or bool(_OF_AN_INSTRUMENT[kind].search(name))
-    return FileName(path, marks, columns, kind, is_sure)
-
-
-def _last(rule: str, name: str) -> re.Match[str] | None:
-    return next(reversed(list(re.finditer(rule, name))), None)
-
-
-def _cross(first: tuple[int, int], second: tuple[int, int]) -> bool:
-    return max(first[0], second[0]) < min(first[1], second[1])
-
-
-def _shifted(span: tuple[int, int], start: int) -> tuple[int, int]:
-    return span[0] + start, span[1] + start
-
-
-def _marks(match: re.Match[str] | None, start: int) -> dict[str, Mark]:
-    found = match.groupdict() if match else {}
-    return {
-        axis: Mark(found[axis.lower()], _shifted(match.span(axis), start), found.get("dye") or "")
-        for axis in "CZT"
-        if match and found.get(axis)
-    }
-
-
-def _columns(row: str | None, column: str, site: str | None) -> dict[str, str]:
-    letter = chr(ord("A") + int(row) - 1) if row and row.isdecimal() else row or "W"
-    return {"well": f"{letter}{int(column):02}"} | ({"site": str(int(site))} if site else {})
+        if match := re.search(rule, path):
+            folder_marks |= _marks_in(match, offset=0)
+    return _by_instrument(path, folder_marks) or _by_single_marks(path, folder_marks)
 
 
 def well_name(text: str) -> str | None:
-    """As "B02", from "b2", "B-02", "B 2" or "r02c02"."""
+    """A well as "B02", from "b2", "B-02", "B 2" or "r02c02". None if the text is no well."""
     match = re.fullmatch(r"([A-Z]{1,2})[ _-]*(\d{1,4})|R(\d\d)C(\d\d)", text.strip().upper())
-    return match and _columns(match[1] or match[3], match[2] or match[4], None)["well"]
+    if match is None:
+        return None
+    return _well(match[1] or match[3], match[2] or match[4])
+
+
+def _by_instrument(path: str, folder_marks: dict[str, Mark]) -> FileName | None:
+    offset = path.rfind("/") + 1
+    for instrument, rule in _INSTRUMENTS.items():
+        if match := re.search(rule, path[offset:]):
+            groups = match.groupdict()
+            marks = _marks_in(match, offset) | folder_marks
+            columns = _well_and_site(groups.get("row"), groups["column"], groups["site"])
+            ignored = (_span_of(match, "action", offset),) if "action" in groups else ()
+            return FileName(path, marks, columns, instrument, ignored=ignored)
+    return None
+
+
+def _by_single_marks(path: str, folder_marks: dict[str, Mark]) -> FileName:
+    offset = path.rfind("/") + 1
+    name = path[offset:]
+    marks = dict(folder_marks)
+    channel_kind = ""
+    for kind, rule in _MARKS.items():
+        matches = list(re.finditer(rule, name))
+        if not matches:
+            continue
+        for axis, mark in _marks_in(matches[-1], offset).items():
+            if axis in marks or any(_overlap(mark.span, other.span) for other in marks.values()):
+                continue
+            marks[axis] = mark
+            if axis == "C":
+                channel_kind = kind
+    if channel_kind in _OF_AN_INSTRUMENT:
+        is_sure = len(marks) > 1 or bool(_OF_AN_INSTRUMENT[channel_kind].search(name))
+    else:
+        is_sure = channel_kind in ("", "channel", "exported")
+    unmarked_name = FileName(path, marks, {}).without("CZT").rpartition("/")[2]
+    return FileName(path, marks, _place_in(unmarked_name, channel_kind), channel_kind, is_sure)
+
+
+def _place_in(name: str, channel_kind: str) -> dict[str, str]:
+    """The well and the site in a name. A name with several possible wells has neither."""
+    site = _SITE.search(name)
+    wells = [well for well in _ANY_WELL.finditer(name) if 0 < int(well[2]) <= _LAST_COLUMN]
+    if channel_kind == "wavelength" and site:
+        # ImageXpress has the well just before the site, and a plate's name may look like one too.
+        before_site = [
+            well for well in wells if len(well[2]) == 2 and well.end() + 1 == site.start()
+        ]
+        wells = before_site or wells
+    if len(wells) != 1:
+        return {}
+    row, column = wells[0].groups()
+    return _well_and_site(row, column, site[1] if site else None)
+
+
+def _marks_in(match: re.Match[str], offset: int) -> dict[str, Mark]:
+    """The marks that a rule matched, in a part of the path that begins at `offset`."""
+    groups = match.groupdict()
+    return {
+        axis: Mark(groups[axis.lower()], _span_of(match, axis, offset), groups.get("dye") or "")
+        for axis in "CZT"
+        if groups.get(axis)
+    }
+
+
+def _span_of(match: re.Match[str], group: str, offset: int) -> Span:
+    return match.start(group) + offset, match.end(group) + offset
+
+
+def _overlap(first: Span, second: Span) -> bool:
+    return max(first[0], second[0]) < min(first[1], second[1])
+
+
+def _well_and_site(row: str | None, column: str, site: str | None) -> dict[str, str]:
+    columns = {"well": _well(row or "W", column)}  # The CQ1 only numbers its wells, as "W0014".
+    if site:
+        columns["site"] = str(int(site))
+    return columns
+
+
+def _well(row: str, column: str) -> str:
+    """A well's name, from its row as a letter or as a number from 1."""
+    letter = chr(ord("A") + int(row) - 1) if row.isdecimal() else row
+    return f"{letter}{int(column):02}"
 
 
 def _by_pattern(path: str, pattern: str) -> FileName | None:
     expression, names = compiled(pattern)
-    if not (match := expression.search(path)):
+    match = expression.search(path)
+    if match is None:
         return None
-    groups = {name: k for k, name in enumerate(names, 1) if name != "ignore"}
-    marks = {_AXES[n]: Mark(match[k], match.span(k)) for n, k in groups.items() if n in _AXES}
-    columns = {name: match[k] for name, k in groups.items() if name not in _AXES}
-    if "well" in columns:
-        columns["well"] = well_name(columns["well"]) or columns["well"]
-    ignored = tuple(match.span(k) for k, name in enumerate(names, 1) if name == "ignore")
-    return FileName(path, marks, columns, pattern, ignored=ignored)
+    marks, columns, ignored = {}, {}, []
+    for group, name in enumerate(names, 1):
+        if name == "ignore":
+            ignored.append(match.span(group))
+        elif name in _AXES:
+            marks[_AXES[name]] = Mark(match[group], match.span(group))
+        elif name == "well":
+            columns[name] = well_name(match[group]) or match[group]
+        else:
+            columns[name] = match[group]
+    return FileName(path, marks, columns, pattern, ignored=tuple(ignored))
 
 
 @lru_cache(maxsize=16)
 def compiled(pattern: str) -> tuple[re.Pattern[str], list[str]]:
-    """The user's pattern as an expression, and the names of its groups."""
+    """The user's pattern as an expression, and the names of its groups. A bad one is refused."""
     parts = _PLACEHOLDER.split(pattern.replace("\\", "/"))
-    names = [name.strip().lower() for name in parts[1::2] if name is not None]
-    own = [_AXES.get(name, name) for name in names if name != "ignore"]
-    is_valid = all(names) and len(set(own)) == len(own) and not set("{}") & set("".join(parts[::2]))
-    touching = "".join("x" if text else " " for text in parts[2:-1:2])
-    if not (own and is_valid) or len(parts) // 2 > _MOST_PLACEHOLDERS or "  " in touching:
+    texts = parts[::2]
+    placeholders = ["*" if part is None else f"{{{part.strip().lower()}}}" for part in parts[1::2]]
+    names = [placeholder[1:-1] for placeholder in placeholders if placeholder != "*"]
+    if len(placeholders) > _MOST_PLACEHOLDERS or not _is_valid_pattern(texts, names):
         raise InputError(
             f"name_pattern={pattern!r} is not valid. Write a file's name with up to "
             f"{_MOST_PLACEHOLDERS} parts in braces, each once, as in "
-            f"'{{well}}_s{{site}}_{{channel}}.tif'."
+            "'{well}_s{site}_{channel}.tif'."
         )
-    expression = re.escape(parts[0])
-    for name, text in zip(parts[1::2], parts[2::2], strict=True):
-        is_number = name is not None and _AXES.get(name.strip().lower()) in ("Z", "T")
-        free = "[^/]*?" if name is None or name == "ignore" else "[^/]+?"
-        group = r"\d+" if is_number else free
-        expression += (group if name is None else f"({group})") + re.escape(text)
-    return re.compile(rf"(?:^|/){expression}(?:(?:\.ome)?\.[a-z]\w{{1,6}})?$", re.IGNORECASE), names
+    expression = re.escape(texts[0])
+    for placeholder, text in zip(placeholders, texts[1:], strict=True):
+        expression += _expression_for(placeholder) + re.escape(text)
+    any_suffix = r"(?:(?:\.ome)?\.[a-z]\w{1,6})?"
+    return re.compile(rf"(?:^|/){expression}{any_suffix}$", re.IGNORECASE), names
+
+
+def _is_valid_pattern(texts: list[str], names: list[str]) -> bool:
+    """Whether a pattern with these `names` in braces, and these `texts` round them, can be used."""
+    meanings = [_AXES.get(name, name) for name in names if name != "ignore"]
+    if not meanings or "" in meanings or len(set(meanings)) < len(meanings):
+        return False
+    if any("{" in text or "}" in text for text in texts):
+        return False
+    # Three placeholders with nothing between them could be matched in too many ways.
+    return ("", "") not in pairwise(texts[1:-1])
+
+
+def _expression_for(placeholder: str) -> str:
+    if placeholder == "*":
+        return "[^/]*?"
+    if placeholder == "{ignore}":
+        return "([^/]*?)"
+    if _AXES.get(placeholder[1:-1]) in ("Z", "T"):
+        return r"(\d+)"
+    return "([^/]+?)"

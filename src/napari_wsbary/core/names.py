@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -14,18 +13,19 @@ from napari_wsbary.core.identity import FieldId
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _TOKEN = re.compile(rf"[^\W\d_]+(?:{_NUMBER})?|{_NUMBER}|\+")
-_PART = re.compile(rf"{_NUMBER}|\D+")
-_OF_A_MASK = (
+_NUMBER_OR_LETTERS = re.compile(rf"{_NUMBER}|\D+")
+_SUFFIX = re.compile(r"(\.ome)?(\.[a-z][a-z\d]{1,6})?$")
+_MASK_WORDS = (
     "masks?|labels?|cp|cellpose|stardist|seg|segmented|segmentation|simple|rois?|roiset|outlines?"
 )
-_OF_ITS_CONTENT = "img|images?|raw|cells?|nuc|nuclei|nucleus|objects|cyto"
-_MODEL = re.compile(r"(?<![a-z])cyto\d(?!\d)")  # The number is Cellpose's, and names no field.
-
+_ROLE_WORDS = f"{_MASK_WORDS}|img|images?|raw|cells?|nuc|nuclei|nucleus|objects|cyto"
+_CELLPOSE_MODEL = re.compile(r"(?<![a-z])cyto\d(?!\d)")  # Its number names no field.
 _CHANNEL = re.compile(
     r"(?<![a-z])(?:c|w|ch0?|channel ?)\d(?!\d)|\[\d+\]|(?<!\d)(?:405|488|56[18]|594|64[07])(?!\d)"
 )
 
 Tokens: TypeAlias = list[str]
+"""The words and numbers of a name. A number stays joined to the word before it, as in "s2"."""
 
 
 class Keys(NamedTuple):
@@ -34,123 +34,191 @@ class Keys(NamedTuple):
     first: list[Hashable]
     second: list[Hashable]
     doubtful: bool = False
+    """Whether something was passed over that could also tell fields apart."""
+
+
+class MaskKey(NamedTuple):
+    """What a file's name says, if it is read as that of a mask or of a mask's image."""
+
+    is_mask: bool
+    field: Hashable
+    """It is the same for an image and for the masks that are named after it."""
 
 
 def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[Keys]:
-    """Ways to compare the names, strictest first. None lets a well or a number differ."""
-    if any(one.given == "array" for one in (*first, *second)):
+    """Ways to compare two lists' names, strictest first. None lets a well or a number differ."""
+    fields = [*first, *second]
+    if any(field.given == "array" for field in fields):
         return
-    joinings = {one.joining for one in (*first, *second) if one.joining}
-    axes = "".join(joining.axes for joining in joinings)
+    joinings = {field.joining for field in fields if field.joining}
+    joined_axes = "".join(joining.axes for joining in joinings)
     pattern = min((joining.pattern for joining in joinings), default="auto")
-    sides = [[_without_marks(one, axes, pattern) for one in side] for side in (first, second)]
+    first = [_without_marks(field, joined_axes, pattern) for field in first]
+    second = [_without_marks(field, joined_axes, pattern) for field in second]
     # A mask belongs to its site, whichever channel it was made on.
-    sites = [[_without_marks(one, "C", "auto", True) for one in side] for side in sides]
-    for names, of_sites in zip(
-        *(zip(*map(_spellings, own), strict=True) for own in (sides, sites)), strict=True
-    ):
-        yield from _keys(names)
-        if of_sites != names:
-            yield from _keys(of_sites)
-        channels = [{tuple(_CHANNEL.findall(name)) for name in side} for side in names]
-        if all(len(own) == 1 for own in channels) and channels[0] != channels[1]:
-            # 'c1' and 'w1' may be wells too.
-            sure = all(mark.startswith("ch") for own in channels for mark in own.pop())
-            for keys in _keys([[_CHANNEL.sub(" ", name) for name in side] for side in names]):
-                if all(keys.first):
-                    yield keys._replace(doubtful=keys.doubtful or not sure)
+    first_sites = [_without_marks(field, "C", "auto", only_if_sure=True) for field in first]
+    second_sites = [_without_marks(field, "C", "auto", only_if_sure=True) for field in second]
+
+    spellings = zip(_spellings(first), _spellings(second), strict=True)
+    site_spellings = zip(_spellings(first_sites), _spellings(second_sites), strict=True)
+    for names, site_names in zip(spellings, site_spellings, strict=True):
+        yield from _keys(*names)
+        if site_names != names:
+            yield from _keys(*site_names)
+        yield from _keys_across_channels(*names)
 
 
-def _without_marks(field: FieldId, axes: str, pattern: str, if_sure: bool = False) -> FieldId:
-    if not (axes and field.path):
-        return field
-    name = parse_name(field.path, pattern) or parse_name(field.path)
-    if name is None or (if_sure and not name.is_sure):
-        return field
-    path = name.without(axes)
-    is_of_file = Path(field.path).stem == field.name and field.given == "layer"
-    return replace(field, path=path, name=Path(path).stem if is_of_file else field.name)
-
-
-def mask_key(path: Path) -> tuple[bool, Hashable]:
+def mask_key(path: Path) -> MaskKey:
     """Whether a file is named as a mask is, and the key of the field that it would belong to."""
     name = parse_name(str(path))
-    plain = Path(name.without("C")).name if name and name.is_sure else path.name
-    tokens = _TOKEN.findall(_MODEL.sub("", _stem(plain)))
-    is_mask = _without_words([tokens], _OF_A_MASK) != [tokens]
-    return is_mask, _key(_without_words([tokens], f"{_OF_A_MASK}|{_OF_ITS_CONTENT}")[0])
-
-
-def _keys(names: Sequence[list[str]]) -> Iterator[Keys]:
-    sides = [[_TOKEN.findall(_MODEL.sub("", name)) for name in side] for side in names]
-    for roles in "", _OF_A_MASK, f"{_OF_A_MASK}|{_OF_ITS_CONTENT}":
-        sides = [_without_words(side, roles) for side in sides]
-        yield Keys(list(map(_key, sides[0])), list(map(_key, sides[1])))
-    yield from _without_what_all_share(*sides)
+    site_name = Path(name.without("C")).name if name and name.is_sure else path.name
+    tokens = _tokens(_stem(site_name))
+    is_mask = _without_words(tokens, _MASK_WORDS) != tokens
+    return MaskKey(is_mask, _key(_without_words(tokens, _ROLE_WORDS)))
 
 
 def differ_in_place(fields: Sequence[FieldId]) -> bool:
-    """Whether their names differ in a well or a number, and not just in a channel."""
-    names = (_CHANNEL.sub(" ", name) for name in _spellings(fields)[0])
-    return len({_key(list(filter(_is_mark, _TOKEN.findall(name)))) for name in names}) > 1
+    """Whether the fields' names differ in a well or a number, and not just in a channel."""
+    places = set()
+    for name in _spellings(fields)[0]:
+        tokens = _TOKEN.findall(_CHANNEL.sub(" ", name))
+        places.add(_key([token for token in tokens if _may_name_a_place(token)]))
+    return len(places) > 1
 
 
-def _is_mark(token: str) -> bool:
-    return len(token) == 1 or token[-1].isdecimal()
+def _without_marks(field: FieldId, axes: str, pattern: str, only_if_sure: bool = False) -> FieldId:
+    """The field as it would be called if its file's name had no marks for these axes."""
+    if not axes or not field.path:
+        return field
+    name = parse_name(field.path, pattern) or parse_name(field.path)
+    if name is None or (only_if_sure and not name.is_sure):
+        return field
+    path = name.without(axes)
+    if field.given == "layer" and field.name == Path(field.path).stem:
+        return replace(field, path=path, name=Path(path).stem)
+    return replace(field, path=path)
 
 
 def _spellings(fields: Sequence[FieldId]) -> list[list[str]]:
-    """Their own names; those of their files; and those with some of their folders."""
-    paths = [Path(one.path or one.name) for one in fields]
-    folders = zip(*(path.parent.parts for path in paths), strict=False)
-    shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
-    own = [one.name if one.given == "layer" else Path(one.path or one.name).name for one in fields]
-    longer = ([" ".join(path.parts[start:]) for path in paths] for start in (-1, shared, -2, -3))
-    scenes = ["" if one.scene is None else f" scene {one.scene}" for one in fields]
-    return [
-        [_stem(name) + scene for name, scene in zip(names, scenes, strict=True)]
-        for names in (own, *longer)
+    """Five ways to call the fields, each with a name for every field.
+
+    They are: as the user sees them, by their files, by their paths below the folder that all share,
+    and by their files with one and with two folders.
+    """
+    paths = [Path(field.path or field.name) for field in fields]
+    shown = [
+        field.name if field.given == "layer" else path.name
+        for field, path in zip(fields, paths, strict=True)
     ]
+    spellings = [shown]
+    for start in -1, _shared_depth(paths), -2, -3:
+        spellings.append([" ".join(path.parts[start:]) for path in paths])
+    return [list(map(_with_scene, names, fields)) for names in spellings]
+
+
+def _shared_depth(paths: list[Path]) -> int:
+    """How many folders all the paths begin with."""
+    depth = 0
+    for folders in zip(*(path.parent.parts for path in paths), strict=False):
+        if len(set(folders)) > 1:
+            break
+        depth += 1
+    return depth
+
+
+def _with_scene(name: str, field: FieldId) -> str:
+    return _stem(name) if field.scene is None else f"{_stem(name)} scene {field.scene}"
 
 
 def _stem(name: str) -> str:
-    return re.sub(
-        r"(\.ome)?(\.[a-z][a-z\d]{1,6})?$", "", unicodedata.normalize("NFC", name).lower()
-    )
+    return _SUFFIX.sub("", unicodedata.normalize("NFC", name).lower())
 
 
-def _key(tokens: Tokens) -> Hashable:
-    parts = (part for token in tokens for part in _PART.findall(token))
-    return tuple(Decimal(part) if part[0].isdecimal() else part for part in parts)
+def _keys(first_names: list[str], second_names: list[str]) -> Iterator[Keys]:
+    """Keys of the whole names, then less the words for roles, then less what a list shares."""
+    first = list(map(_tokens, first_names))
+    second = list(map(_tokens, second_names))
+    yield Keys(list(map(_key, first)), list(map(_key, second)))
+    for words in _MASK_WORDS, _ROLE_WORDS:
+        first = [_without_words(tokens, words) for tokens in first]
+        second = [_without_words(tokens, words) for tokens in second]
+        yield Keys(list(map(_key, first)), list(map(_key, second)))
+    if keys := _keys_without_shared_words(first, second):
+        yield keys
 
 
-def _without_words(side: list[Tokens], words: str) -> list[Tokens]:
-    """A number that was joined to one of the `words` stays."""
-    pattern = re.compile(rf"^(?:{words})(?=[\d.]*$)")
-    return [list(filter(None, (pattern.sub("", token) for token in tokens))) for tokens in side]
+def _keys_across_channels(first: list[str], second: list[str]) -> Iterator[Keys]:
+    """Keys that pass over the channel, if each list is all of one channel, and the two differ."""
+    first_channels = {tuple(_CHANNEL.findall(name)) for name in first}
+    second_channels = {tuple(_CHANNEL.findall(name)) for name in second}
+    if len(first_channels) != 1 or len(second_channels) != 1 or first_channels == second_channels:
+        return
+    marks = first_channels.pop() + second_channels.pop()
+    may_be_wells = not all(mark.startswith("ch") for mark in marks)  # As 'c1' and 'w1' may.
+    first = [_CHANNEL.sub(" ", name) for name in first]
+    second = [_CHANNEL.sub(" ", name) for name in second]
+    for keys in _keys(first, second):
+        if all(keys.first):
+            yield Keys(keys.first, keys.second, doubtful=keys.doubtful or may_be_wells)
 
 
-def _without_what_all_share(first: list[Tokens], second: list[Tokens]) -> Iterator[Keys]:
-    """What stands in every name of one list, and in none of the other, tells no field from another.
+def _keys_without_shared_words(first: list[Tokens], second: list[Tokens]) -> Keys | None:
+    """Keys without the words that stand in every name of one list, and in none of the other.
 
-    Where both lists have such a word, it may be a channel, but it may also be a treatment.
+    Such a word tells no field from another. Where both lists have one, it may be a channel, but it
+    may also be a treatment. None if a word that names a place could be lost.
     """
-    sides, lost = [], []
-    for side, other in (first, second), (second, first):
-        foreign = {word for tokens in other for word in _words(tokens)}
-        shared = set.intersection(*map(_words, side)) - foreign
-        marks = set(filter(_is_mark, shared))
-        if marks and len(side) == 1:
-            return
-        kept = [[token for token in tokens if token not in shared] for tokens in side]
-        sides.append(list(map(_key, _without_words(kept, "|".join(filter(str.isalpha, shared))))))
-        lost.append((shared, marks))
-    (words, marks), (other_words, other_marks) = lost
-    swapped = bool(words and other_words)
-    if all(sides[0]) and not (marks and other_marks) and not (swapped and len(first) == 1):
-        yield Keys(sides[0], sides[1], doubtful=swapped)
+    first_words = _words_only_of(first, second)
+    second_words = _words_only_of(second, first)
+    first_loses_place = any(map(_may_name_a_place, first_words))
+    second_loses_place = any(map(_may_name_a_place, second_words))
+    if first_loses_place and (second_loses_place or len(first) == 1):
+        return None
+    if second_loses_place and len(second) == 1:
+        return None
+    both_lose_words = bool(first_words and second_words)
+    if both_lose_words and len(first) == 1:
+        return None
+    first_keys = [_key_without(tokens, first_words) for tokens in first]
+    second_keys = [_key_without(tokens, second_words) for tokens in second]
+    return Keys(first_keys, second_keys, doubtful=both_lose_words) if all(first_keys) else None
+
+
+def _words_only_of(names: list[Tokens], other_names: list[Tokens]) -> set[str]:
+    """The words that all `names` have, and none of the `other_names`."""
+    return set.intersection(*map(_words, names)).difference(*map(_words, other_names))
 
 
 def _words(tokens: Tokens) -> set[str]:
     """The tokens, and the letters of each such as 'dapi3'."""
-    return {*tokens, *(token.rstrip("0123456789.") for token in tokens)} - {""}
+    letters = {token.rstrip("0123456789.") for token in tokens}
+    return {*tokens, *letters} - {""}
+
+
+def _may_name_a_place(token: str) -> bool:
+    """Whether it could be a well, a row or a site: one letter, or something with a number."""
+    return len(token) == 1 or token[-1].isdecimal()
+
+
+def _tokens(name: str) -> Tokens:
+    return _TOKEN.findall(_CELLPOSE_MODEL.sub("", name))
+
+
+def _without_words(tokens: Tokens, words: str) -> Tokens:
+    """The tokens less the `words`, which are a pattern. A number that was joined to one stays."""
+    word = re.compile(rf"^(?:{words})(?=[\d.]*$)")
+    remainders = (word.sub("", token) for token in tokens)
+    return [remainder for remainder in remainders if remainder]
+
+
+def _key_without(tokens: Tokens, words: set[str]) -> Hashable:
+    kept = [token for token in tokens if token not in words]
+    return _key(_without_words(kept, "|".join(word for word in words if word.isalpha())))
+
+
+def _key(tokens: Tokens) -> Hashable:
+    """The tokens' letters and numbers in order. Numbers count by value, so "s02" is "s_2"."""
+    parts: list[str] = []
+    for token in tokens:
+        parts += _NUMBER_OR_LETTERS.findall(token)
+    return tuple(Decimal(part) if part[0].isdecimal() else part for part in parts)

@@ -1,1 +1,1 @@
-"""Reading and writing files, with one file for each format."""
+"""Reading and writing files, with one file for each format. `opening.READERS` lists them."""

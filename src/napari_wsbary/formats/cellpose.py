@@ -1,20 +1,28 @@
 """Cellpose's own files: ``_seg.npy``, which is a pickle, and ``_cp_outlines.txt``."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import reading, unreadable
 from napari_wsbary.formats.safe_pickle import as_array, load_npy
-from napari_wsbary.formats.sources import Raster, Shape, ShapeSet, Source, in_world
+from napari_wsbary.formats.sources import (
+    UNKNOWN_AXIS,
+    Raster,
+    Shape,
+    ShapeSet,
+    Source,
+    has_valid_coordinates,
+    in_world,
+)
 from napari_wsbary.formats.text import read_text
 
 MAX_BYTES = 2_000_000_000
 
 
 def open_seg_npy(path: Path) -> list[Source]:
+    """The masks, as labels. Cellpose does not say whether a third axis is depth or time."""
     with reading(path, "Cellpose's masks"):
         content = load_npy(path, MAX_BYTES)
         if len(content) != 1 or not isinstance(content[0], dict) or "masks" not in content[0]:
@@ -23,16 +31,17 @@ def open_seg_npy(path: Path) -> list[Source]:
         masks = as_array(content[0]["masks"])
         if not isinstance(masks, np.ndarray) or masks.ndim not in (2, 3):
             raise ValueError("its masks are no image")
-    place: dict[str, Any] = in_world(masks.ndim, PIXEL) | {"axes": "?YX"[-masks.ndim :]}
+    place = in_world(masks.ndim, PIXEL)
+    place["axes"] = place["axes"].replace("Z", UNKNOWN_AXIS)
     return [Raster(name=path.name, path=str(path), data=masks, is_labels=True, **place)]
 
 
 def open_outlines(path: Path) -> list[Source]:
-    """A line has x, y of each pixel at a cell's edge, so those pixels belong to the cell."""
+    """An outline for each line, which lists x and y of the pixels just inside a cell's edge."""
     with reading(path, "Cellpose's outlines"):
         lines = [line.strip(", ") for line in read_text(path).splitlines()]
         edges = [np.array(line.split(","), float).reshape(-1, 2) for line in lines if line]
-        if not all(np.abs(edge).max() < 1e9 for edge in edges):
+        if not all(map(has_valid_coordinates, edges)):
             raise ValueError("it has coordinates that are not valid")
     source = ShapeSet(
         name=path.name,

@@ -1,8 +1,8 @@
 """CytoSeg's filament graphs: a pickled list of networkx graphs, one a frame."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from napari_wsbary.formats.sources import Shape, ShapeSet, Source
 MAX_BYTES = 200_000_000
 _BYTES_AN_EDGE = 100
 
+_Position: TypeAlias = Record | Sequence[float] | np.ndarray
+"""A node's x, y and perhaps z. A `Record` stands for a pickled array."""
+
+
+class _Edge(NamedTuple):
+    ends: list[tuple[int, float, float, float]]
+    """Its two nodes, each as frame, z, y and x."""
+    attributes: Mapping[str, float]
+
 
 def open_cytoseg(path: Path) -> list[Source]:
     """A line for each edge, with the features "length", "intensity" and "invented"."""
@@ -24,19 +33,12 @@ def open_cytoseg(path: Path) -> list[Source]:
         graphs = loaded if isinstance(loaded, list | tuple) else [loaded]
         if not graphs or not all(isinstance(graph, Record) for graph in graphs):
             raise ValueError("it is no list of graphs")
-        ends, attributes = _all_edges(graphs, path)
-        vertices = np.array(ends, float)
-        if not vertices[..., 1].any():
+        edges = _edges_of_all_frames(graphs, path)
+        vertices = np.array([edge.ends for edge in edges], float)
+        is_flat = not vertices[..., 1].any()
+        if is_flat:
             vertices = np.delete(vertices, 1, axis=2)
-        straight = np.linalg.norm(vertices[:, 1] - vertices[:, 0], axis=1)
-        pairs = zip(attributes, straight, strict=True)
-        lengths = np.array([float(edge.get("fdist", direct)) for edge, direct in pairs])
-        features = {
-            "length": lengths,
-            "invented": np.array([e.get("conn") == 1 for e in attributes]),
-        }
-        if all("weight" in edge for edge in attributes):
-            features["intensity"] = np.array([float(edge["weight"]) for edge in attributes])
+        features = _features(edges, vertices)
     ndim = vertices.shape[2]
     source = ShapeSet(
         name=path.name,
@@ -51,45 +53,63 @@ def open_cytoseg(path: Path) -> list[Source]:
     return [source]
 
 
-def _all_edges(graphs: Any, path: Path) -> tuple[list[Any], list[dict[str, Any]]]:
-    """Each edge's two ends, as frame, z, y, x, and its attributes."""
-    ends, attributes = [], []
+def _features(edges: list[_Edge], vertices: np.ndarray) -> dict[str, np.ndarray]:
+    """CytoSeg's "fdist" is the length along the filament, and "conn" marks a link that it added."""
+    chords = np.linalg.norm(vertices[:, 1] - vertices[:, 0], axis=1)
+    lengths = [
+        float(edge.attributes.get("fdist", chord))
+        for edge, chord in zip(edges, chords, strict=True)
+    ]
+    features = {
+        "length": np.array(lengths),
+        "invented": np.array([edge.attributes.get("conn") == 1 for edge in edges]),
+    }
+    if all("weight" in edge.attributes for edge in edges):
+        features["intensity"] = np.array([float(edge.attributes["weight"]) for edge in edges])
+    return features
+
+
+def _edges_of_all_frames(graphs: Sequence[Record], path: Path) -> list[_Edge]:
+    edges = []
     for frame, positions in enumerate(_positions(graphs, path)):
-        for first, second, edge in _edges(graphs[frame]):
-            ends.append([(frame, *_zyx(positions[node])) for node in (first, second)])
-            attributes.append(edge)
-            check_bytes(path, _BYTES_AN_EDGE * len(ends), MAX_BYTES, "unpacks to")
-    if not ends:
+        for nodes, attributes in _edges(graphs[frame]):
+            ends = [(frame, *_zyx(positions[node])) for node in nodes]
+            edges.append(_Edge(ends, attributes))
+            check_bytes(path, _BYTES_AN_EDGE * len(edges), MAX_BYTES, "unpacks to")
+    if not edges:
         raise ValueError("its graphs have no edges")
-    return ends, attributes
+    return edges
 
 
-def _zyx(position: Any) -> tuple[float, float, float]:
+def _zyx(position: _Position) -> tuple[float, float, float]:
     x, y, *depth = map(float, as_array(position))
     return depth[0] if depth else 0.0, y, x
 
 
-def _part(graph: Record, name: str) -> dict[Any, Any]:
-    """networkx 1 has no underscore before the names."""
-    part: dict[Any, Any] = graph.state["_" + name if "_" + name in graph.state else name]
-    return part
+def _state_key(graph: Record, name: str) -> str:
+    """The name of one of a graph's attributes. networkx 1 has no underscore before them."""
+    return f"_{name}" if f"_{name}" in graph.state else name
 
 
-def _edges(graph: Record) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
-    done = set()
-    for node, neighbours in _part(graph, "adj").items():
-        for other, edge in neighbours.items():
-            if other not in done and other != node:
-                parallel = bool(edge) and all(isinstance(value, dict) for value in edge.values())
-                yield from ((node, other, one) for one in (edge.values() if parallel else [edge]))
+def _edges(graph: Record) -> Iterator[tuple[tuple[int, int], Mapping[str, float]]]:
+    """The two nodes and the attributes of each edge, once. Loops are left out."""
+    done: set[Hashable] = set()
+    for node, neighbours in graph.state[_state_key(graph, "adj")].items():
         done.add(node)
+        for neighbour, link in neighbours.items():
+            if neighbour in done:
+                continue
+            # A multigraph has the attributes of each of the edges between two nodes.
+            is_multiple = bool(link) and all(isinstance(value, dict) for value in link.values())
+            for attributes in link.values() if is_multiple else [link]:
+                yield (node, neighbour), attributes
 
 
-def _positions(graphs: Any, path: Path) -> list[Any]:
-    """For each graph, what gives a node's x, y(, z)."""
-    nodes = [_part(graph, "node") for graph in graphs]
-    if all("pos" in node for own in nodes for node in own.values()):
-        return [{key: node["pos"] for key, node in own.items()} for own in nodes]
+def _positions(graphs: Sequence[Record], path: Path) -> list[Mapping[int, _Position] | np.ndarray]:
+    """For each graph its nodes' positions, from the nodes or else from the file beside it."""
+    nodes_by_frame = [graph.state[_state_key(graph, "node")] for graph in graphs]
+    if all("pos" in node for nodes in nodes_by_frame for node in nodes.values()):
+        return [_positions_in(nodes) for nodes in nodes_by_frame]
     beside = path.with_name(path.stem.removesuffix("s") + "Positions.npy")
     if not beside.is_file():
         raise InputError(
@@ -97,11 +117,17 @@ def _positions(graphs: Any, path: Path) -> list[Any]:
         )
     with reading(beside, "a CytoSeg position file"):
         frames = [as_array(frame) for frame in load_npy(beside, MAX_BYTES)]
-    if len(frames) != len(nodes) or any(
-        len(f) < len(n) for f, n in zip(frames, nodes, strict=True)
-    ):
+    fits = len(frames) == len(graphs) and all(
+        len(positions) >= len(nodes)
+        for positions, nodes in zip(frames, nodes_by_frame, strict=True)
+    )
+    if not fits:
         raise InputError(
             f"{str(beside)!r} does not fit the graphs in {path.name!r}. Use the two files of one "
             "run."
         )
     return frames
+
+
+def _positions_in(nodes: Mapping[int, Mapping[str, _Position]]) -> dict[int, _Position]:
+    return {node: attributes["pos"] for node, attributes in nodes.items()}

@@ -1,21 +1,20 @@
 """Zeiss's files, through its own library, which also gives scenes that have no name."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from napari_wsbary.core.units import MICROMETRE
-from napari_wsbary.formats.calibration import without_placeholders
+from napari_wsbary.formats.calibration import Calibration, without_placeholders
 from napari_wsbary.formats.errors import reading, require
 from napari_wsbary.formats.file_pixels import Stacked
-from napari_wsbary.formats.sources import Raster, Source, as_positions
+from napari_wsbary.formats.sources import Index, Source, as_positions, scene_name
 
-_FURTHER = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
-_TYPES = {"Gray8": "u1", "Gray16": "u2", "Bgr24": "u1", "Bgr48": "u2"}
+_FURTHER_AXES = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
+_DTYPES = {"Gray8": "u1", "Gray16": "u2", "Bgr24": "u1", "Bgr48": "u2"}
 
 
 def open_czi(path: Path) -> list[Source]:
@@ -26,57 +25,86 @@ def open_czi(path: Path) -> list[Source]:
     with open(path, "rb") as raw:
         is_recognised = raw.read(10) == b"ZISRAWFILE"
     with reading(path, "a CZI file", is_recognised), czi.open_czi(str(path)) as file:
-        scenes = dict(sorted(file.scenes_bounding_rectangle_no_pyramid.items()))
-        scenes = scenes or {None: file.total_bounding_rectangle_no_pyramid}
-        steps = {axis: range(*ends) for axis, ends in file.total_bounding_box_no_pyramid.items()}
-        further = {axis: steps[axis] for axis in _FURTHER if len(steps.get(axis, ())) > 1}
-        described, kinds = ElementTree.fromstring(file.raw_metadata), set(file.pixel_types.values())
-        sizes = {
-            str(one.get("Id")): (float(one.findtext("Value") or 0) * 1e6, MICROMETRE)
-            for one in described.iterfind(".//Scaling/Items/Distance")
-            if one.get("Id") in ("Z", "Y", "X")
-        }
-        channels = described.findall(".//Information/Image/Dimensions/Channels/Channel")
-        names = tuple(one.get("Name", "") for one in channels)
-        colours = (3,) * all(kind.startswith("Bgr") for kind in kinds)
-        dtype = np.result_type(*(_TYPES.get(kind, "f4") for kind in kinds))
-        leading = math.prod(map(len, further.values())), *(len(steps[axis]) for axis in "TCZ")
+        boxes = dict(sorted(file.scenes_bounding_rectangle_no_pyramid.items()))
+        boxes = boxes or {None: file.total_bounding_rectangle_no_pyramid}
+        extents = file.total_bounding_box_no_pyramid
+        steps = {axis: range(*extents[axis]) for axis in "TCZ"}
+        for axis in _FURTHER_AXES:
+            if axis in extents and len(range(*extents[axis])) > 1:
+                steps[axis] = range(*extents[axis])
+        calibration = _calibration(ElementTree.fromstring(file.raw_metadata), len(steps["C"]))
+        pixel_types = set(file.pixel_types.values())
 
-    def source(number: int, scene: int | None, box: Any) -> Raster:
-        def plane(place: tuple[int, ...]) -> _Plane:
-            others = np.unravel_index(place[0], [*map(len, further.values()), 1])
-            at: Any = zip([*"TCZ", *further], [*place[1:], *others], strict=False)
-            return _Plane(path, scene, box, {axis: steps[axis][k] for axis, k in at})
+    dtype = np.result_type(*(_DTYPES.get(pixel_type, "f4") for pixel_type in pixel_types))
+    has_colours = all(pixel_type.startswith("Bgr") for pixel_type in pixel_types)
+    axes = "PTCZYXS" if has_colours else "PTCZYX"
+    notes = tuple(
+        as_positions(word, len(steps[axis]))
+        for axis, word in _FURTHER_AXES.items()
+        if axis in steps
+    )
+    sources: list[Source] = []
+    for number, (scene, box) in enumerate(boxes.items()):
+        shape = (box.h, box.w, 3) if has_colours else (box.h, box.w)
+        data = _stacked(_Plane(path, scene, (box.y, box.x), shape, dtype, {}), steps)
+        name = scene_name(path.name, number, len(boxes))
+        sources.append(calibration.raster(path, name, data, axes, notes))
+    return sources
 
-        data, axes = (
-            Stacked(leading, plane, (box.h, box.w, *colours), dtype),
-            "PTCZYX" + "S" * len(colours),
-        )
-        return Raster(
-            name=path.name + f", scene {number}" * (len(scenes) > 1),
-            path=str(path),
-            data=data,
-            axes=axes,
-            channel_names=names if all(names) and len(names) == leading[2] else (),
-            notes=tuple(as_positions(_FURTHER[axis], len(own)) for axis, own in further.items()),
-            **without_placeholders(sizes).placement(axes, data.shape),
-        )
 
-    return [source(number, *scene) for number, scene in enumerate(scenes.items())]
+def _calibration(metadata: ElementTree.Element, channel_count: int) -> Calibration:
+    sizes = {}
+    for distance in metadata.iterfind(".//Scaling/Items/Distance"):
+        axis = distance.get("Id", "")
+        if axis in ("Z", "Y", "X"):
+            metres = float(distance.findtext("Value") or 0)
+            sizes[axis] = metres * 1e6, MICROMETRE
+    channels = metadata.findall(".//Information/Image/Dimensions/Channels/Channel")
+    names = tuple(channel.get("Name", "") for channel in channels)
+    return without_placeholders(sizes, names if all(names) and len(names) == channel_count else ())
 
 
 @dataclass(frozen=True)
 class _Plane:
+    """One plane of a scene, as a lazy array."""
+
     path: Path
     scene: int | None
-    box: Any
+    corner: tuple[int, int]
+    """The y and x of its first pixel, among those of all scenes."""
+    shape: tuple[int, ...]
+    dtype: np.dtype[np.generic]
     place: dict[str, int]
+    """Its step along each of the file's axes."""
 
-    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+    def __getitem__(self, index: Index) -> np.ndarray:
         from pylibCZIrw import czi
 
-        rows, columns = range(self.box.h)[index[0]], range(self.box.w)[index[1]]
-        part = self.box.x + columns.start, self.box.y + rows.start, len(columns), len(rows)
+        # A number reads as a slice of one, and its axis is dropped at the end.
+        slices = [part if isinstance(part, slice) else slice(part, part + 1) for part in index]
+        rows, columns = range(self.shape[0])[slices[0]], range(self.shape[1])[slices[1]]
+        top, left = self.corner
+        box = left + columns.start, top + rows.start, len(columns), len(rows)
         with reading(self.path, "a CZI file", True), czi.open_czi(str(self.path)) as file:
-            values = file.read(roi=part, plane=self.place, scene=self.scene)[..., ::-1]  # From BGR.
-        return np.asarray(values[..., index[2]] if len(index) > 2 else values.max(axis=-1))
+            samples = file.read(roi=box, plane=self.place, scene=self.scene)
+        rgb = samples[..., ::-1]
+        values = rgb[..., slices[2]] if len(index) > 2 else rgb.max(axis=-1)
+        return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+
+
+def _stacked(plane: _Plane, steps: dict[str, range]) -> Stacked:
+    """All planes of this plane's scene. The steps along further axes make one axis of positions."""
+    further = {axis: steps[axis] for axis in _FURTHER_AXES if axis in steps}
+    further_shape = tuple(map(len, further.values()))
+
+    def plane_at(index: tuple[int, ...]) -> _Plane:
+        position, *counts = index
+        if further:
+            counts += map(int, np.unravel_index(position, further_shape))
+        axes = [*"TCZ", *further]
+        return replace(
+            plane, place={axis: steps[axis][k] for axis, k in zip(axes, counts, strict=True)}
+        )
+
+    leading = math.prod(further_shape), *(len(steps[axis]) for axis in "TCZ")
+    return Stacked(leading, plane_at, plane.shape, plane.dtype)

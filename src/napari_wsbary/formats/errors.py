@@ -20,7 +20,7 @@ _SIGNS_OF_A_LIMIT = (
 
 @contextmanager
 def reading(path: Path, kind: str, is_recognised: bool = False) -> Iterator[None]:
-    """Turn whatever a decoder raises into an `InputError`.
+    """Turn whatever a decoder raises into an `InputError`. `kind` is such as "a TIFF".
 
     A file that `is_recognised` begins as its format should, so its reader may be the one at fault.
     """
@@ -38,31 +38,38 @@ def reading(path: Path, kind: str, is_recognised: bool = False) -> Iterator[None
             "parts. If it should be small, it is damaged."
         ) from error
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
-        is_a_limit = not isinstance(error, TypeError) and any(
-            sign in cause.lower() for sign in _SIGNS_OF_A_LIMIT
+        raise _decoder_failure(path, kind, is_recognised, error) from error
+
+
+def _decoder_failure(path: Path, kind: str, is_recognised: bool, error: Exception) -> InputError:
+    cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+    # A TypeError's "unsupported operand" comes from a value that makes no sense, not from a limit.
+    names_a_limit = not isinstance(error, TypeError) and any(
+        sign in cause.lower() for sign in _SIGNS_OF_A_LIMIT
+    )
+    if names_a_limit or isinstance(error, NotImplementedError | ImportError):
+        return unreadable(path, f"is {kind} in a form that its reader lacks ({cause})")
+    if is_recognised:
+        remedy = (
+            f"If its own program cannot open it either, copy it again. Otherwise: {AS_OME_TIFF}"
         )
-        if is_a_limit or isinstance(error, NotImplementedError | ImportError):
-            raise unreadable(
-                path, f"is {kind} in a form that its reader lacks ({cause})"
-            ) from error
-        if is_recognised:
-            remedy = (
-                f"If its own program cannot open it either, copy it again. Otherwise: {AS_OME_TIFF}"
-            )
-            raise unreadable(
-                path, f"is {kind} on which its reader failed ({cause})", remedy
-            ) from error
-        raise InputError(
-            f"{str(path)!r} is damaged, cut short or not {kind} ({cause}). Copy or export it again."
-        ) from error
+        return unreadable(path, f"is {kind} on which its reader failed ({cause})", remedy)
+    problem = f"is damaged, cut short or not {kind} ({cause})"
+    return unreadable(path, problem, "Copy or export it again.")
 
 
 def unreadable(path: Path, problem: str, remedy: str = AS_OME_TIFF) -> InputError:
+    """The error for a file. The `problem` goes on from its name, as in "has no pixels"."""
     return InputError(f"{str(path)!r} {problem}. {remedy}")
 
 
+def bad_line(path: Path, line: int, problem: str, remedy: str) -> InputError:
+    """The error for one line of a file. The `problem` goes on from the line's number."""
+    return InputError(f"{str(path)!r}, line {line}, {problem}. {remedy}")
+
+
 def check_bytes(path: Path, size: float, limit: int, what: str = "holds") -> None:
+    """Refuse a file that holds, claims or unpacks to a `size` over the `limit`."""
     if size > limit:
         raise InputError(
             f"{str(path)!r} {what} {size / 1e6:,.0f} MB, and the limit for such a file is "

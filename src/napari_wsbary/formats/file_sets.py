@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,194 +19,239 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.calibration import NO_Z_STEP
 from napari_wsbary.formats.file_pixels import Stacked, squeezed
-from napari_wsbary.formats.opening import MICROSCOPE, PICTURE, TIFF, open_file
+from napari_wsbary.formats.opening import IMAGE_SUFFIXES, open_file, open_image
 from napari_wsbary.formats.paths import natural
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Pixels, Raster, Source
 
-_WORDS = {"T": "time point", "C": "channel", "Z": "slice"}
+_Step: TypeAlias = int | str
+"""Where a file lies along an axis: a channel's name, or the number of a slice or a time point."""
+
+_AXIS_WORDS = {"T": "time point", "C": "channel", "Z": "slice"}
 _MOST_DOUBTFUL_CHANNELS = 6
 _BYTES_KEPT = 2**28
-_APART = "name_pattern=None reads each file by itself."
+_WELL = re.compile(r"(?i)(?<![a-z])[a-p]\d+")
+_TO_KEEP_APART = "name_pattern=None reads each file by itself."
 
 
 @dataclass(frozen=True)
 class FileSet:
+    """The files of one image."""
+
     files: tuple[Path, ...]
     joining: Joining
     channels: tuple[str, ...]
-    """Those of its whole folder, so that a missing file shifts no other."""
+    """The channels of its whole folder, so that a missing file shifts no other."""
     is_sure: bool = True
+    """False if what was taken for a channel's mark could mean something else."""
 
     @property
     def name(self) -> str:
+        """What the names of its files share, or else the name of their folder."""
         shared = Path(self._parsed(self.files[0]).without(self.joining.axes))
         stem, dot, suffix = shared.name.rpartition(".")
         return (stem.strip(" _-") or shared.parent.name) + dot + suffix
 
     def open(self) -> list[Source]:
-        axes, places = self.joining.axes, self._places()
-        steps = [sorted(set(own)) for own in zip(*places, strict=True)]
-        if "C" in axes:
-            steps[axes.index("C")] = list(self.channels)
-        gaps = np.diff(steps[axes.index("Z")]).tolist() if "Z" in axes else []
-        if len(set(gaps)) > 1 or (len(gaps) == 1 and gaps[0] > 1):
-            raise InputError(
-                f"The slices of {self.name!r} have a gap in their numbers. Add the missing files. "
-                f"{_APART}"
-            )
-        first = _plain(self.files[0], axes)
-
-        @lru_cache(maxsize=max(4, _BYTES_KEPT // (4 * math.prod(first.data.shape) or 1)))
-        def part(place: tuple[int, ...]) -> Any:
-            at = tuple(own[k] for own, k in zip(steps, place, strict=True))
-            if at not in places:
-                missing = ", ".join(
-                    f"{_WORDS[a]} {value}" for a, value in zip(axes, at, strict=True)
-                )
-                raise InputError(
-                    f"{self.name!r} has no file for {missing}. Add it, or move the other files of "
-                    "this image away."
-                )
-            own = first if places[at] == self.files[0] else _plain(places[at], axes)
-            if own.data.shape != first.data.shape:
-                raise InputError(
-                    f"{own.name!r} and {first.name!r} differ in size, so they are not one image. "
-                    f"{_APART}"
-                )
-            return own.data
-
-        data = Stacked(tuple(map(len, steps)), part, first.data.shape, first.data.dtype)
-        size = np.linalg.norm(first.affine[:-1, first.axes.find("X") if "X" in first.axes else -2])
-        affine = np.diag([size if axis == "Z" else 1.0 for axis in axes + first.axes + "1"])
-        affine[len(axes) :, len(axes) :] = first.affine
-        is_flat = "Z" not in axes or len(steps[axes.index("Z")]) == 1
-        source = replace(
+        """The image, with the joined axes before those of its files. Only one file is opened."""
+        axes = self.joining.axes
+        files = self._files_by_place()
+        steps = self._steps(list(files))
+        first = squeezed(open_image(self.files[0]), axes)
+        data = self._stacked(files, steps, first)
+        doubts = first.calibration_doubts
+        if len(steps.get("Z", ())) > 1 and first.units[-1] != PIXEL:
+            doubts = (NO_Z_STEP,)
+        image = replace(
             first,
             name=self.name,
             data=data,
             axes=axes + first.axes,
-            affine=affine,
+            affine=_with_leading_axes(first, axes),
             units=first.units[-1:] * len(axes) + first.units,
             channel_names=self.channels or first.channel_names,
-            notes=(*first.notes, self._understood(data.leading)),
-            calibration_doubts=first.calibration_doubts
-            if is_flat or first.units[-1] == PIXEL
-            else (NO_Z_STEP,),
+            notes=(*first.notes, self._what_was_understood(steps)),
+            calibration_doubts=doubts,
         )
-        return [source]
+        return [image]
 
     def _parsed(self, path: Path) -> FileName:
         name = parse_name(str(path), self.joining.pattern)
         assert name is not None
         return name
 
-    def _places(self) -> dict[tuple[Any, ...], Path]:
-        places: dict[tuple[Any, ...], Path] = {}
+    def _files_by_place(self) -> dict[tuple[_Step, ...], Path]:
+        """Each file, by its step along each of the joined axes."""
+        files: dict[tuple[_Step, ...], Path] = {}
         for path in self.files:
             marks = self._parsed(path).marks
-            at = tuple(
-                marks[a].title if a == "C" else int(marks[a].value) for a in self.joining.axes
+            place = tuple(
+                marks[axis].title if axis == "C" else int(marks[axis].value)
+                for axis in self.joining.axes
             )
-            if places.setdefault(at, path) != path:
+            if files.setdefault(place, path) != path:
                 raise InputError(
-                    f"{path.name!r} and {places[at].name!r} are the same plane of one image. "
-                    f"Remove one. {_APART}"
+                    f"{path.name!r} and {files[place].name!r} are the same plane of one image. "
+                    f"Remove one. {_TO_KEEP_APART}"
                 )
-        return places
+        return files
 
-    def _understood(self, lengths: tuple[int, ...]) -> Note:
-        counts = zip(self.joining.axes, lengths, strict=True)
-        parts = [f"{count} {_WORDS[axis]}(s)" for axis, count in counts]
-        names = ", ".join(f"{k} is {name}" for k, name in enumerate(self.channels))
-        said = f"By their names, its files are {' × '.join(parts)} of one image"
-        return Note(
-            f"{said}{f' ({names})' * bool(names)}. name_pattern= overrides that.",
-            "info" if self.is_sure else "warning",
-        )
+    def _steps(self, places: list[tuple[_Step, ...]]) -> dict[str, Sequence[_Step]]:
+        """The steps along each of the joined axes, in order. Slices must be evenly spaced."""
+        steps: dict[str, Sequence[_Step]] = {}
+        for position, axis in enumerate(self.joining.axes):
+            if axis == "C":
+                steps[axis] = self.channels
+            else:
+                steps[axis] = sorted({place[position] for place in places})
+        gaps = np.diff(np.array(steps.get("Z", ()))).tolist()
+        if len(set(gaps)) > 1 or (len(gaps) == 1 and gaps[0] > 1):
+            raise InputError(
+                f"The slices of {self.name!r} have a gap in their numbers. Add the missing files. "
+                f"{_TO_KEEP_APART}"
+            )
+        return steps
+
+    def _stacked(
+        self, files: dict[tuple[_Step, ...], Path], steps: dict[str, Sequence[_Step]], first: Raster
+    ) -> Stacked:
+        """The pixels of all files. A file is opened, or missed, when its pixels are asked for."""
+        bytes_a_file = max(1, 4 * math.prod(first.data.shape))
+
+        @lru_cache(maxsize=max(4, _BYTES_KEPT // bytes_a_file))
+        def pixels_at(index: tuple[int, ...]) -> Pixels:
+            place = {axis: steps[axis][k] for axis, k in zip(steps, index, strict=True)}
+            path = files.get(tuple(place.values()))
+            if path is None:
+                missing = ", ".join(f"{_AXIS_WORDS[axis]} {step}" for axis, step in place.items())
+                raise InputError(
+                    f"{self.name!r} has no file for {missing}. Add it, or move the other files of "
+                    "this image away."
+                )
+            if path == self.files[0]:
+                return first.data
+            image = squeezed(open_image(path), self.joining.axes)
+            if image.data.shape != first.data.shape:
+                raise InputError(
+                    f"{image.name!r} and {first.name!r} differ in size, so they are not one image. "
+                    f"{_TO_KEEP_APART}"
+                )
+            return image.data
+
+        lengths = tuple(map(len, steps.values()))
+        return Stacked(lengths, pixels_at, first.data.shape, first.data.dtype)
+
+    def _what_was_understood(self, steps: dict[str, Sequence[_Step]]) -> Note:
+        counts = " × ".join(f"{len(steps[axis])} {_AXIS_WORDS[axis]}(s)" for axis in steps)
+        text = f"By their names, its files are {counts} of one image"
+        if self.channels:
+            numbering = ", ".join(f"{k} is {name}" for k, name in enumerate(self.channels))
+            text += f" ({numbering})"
+        return Note(f"{text}. name_pattern= overrides that.", "info" if self.is_sure else "warning")
+
+
+def _with_leading_axes(image: Raster, axes: str) -> np.ndarray:
+    """The image's affine, with these axes in front. Slices are as far apart as its pixels are."""
+    x_axis = image.axes.index("X") if "X" in image.axes else len(image.axes) - 1
+    affine = np.eye(len(axes) + len(image.affine))
+    affine[len(axes) :, len(axes) :] = image.affine
+    if "Z" in axes:
+        z_axis = axes.index("Z")
+        affine[z_axis, z_axis] = np.linalg.norm(image.affine[:-1, x_axis])
+    return affine
+
+
+def files_of(item: Path | FileSet) -> tuple[Path, ...]:
+    return item.files if isinstance(item, FileSet) else (item,)
 
 
 def joined(paths: Sequence[Path], asked: Joining, if_doubtful: bool) -> list[Path | FileSet]:
-    """The paths, with those that are one image along some of the `asked` axes made one."""
-    families = defaultdict[Any, dict[Path, FileName]](dict)
+    """The paths, with those that are one image along some of the `asked` axes made one.
+
+    Marks that could mean something other than a channel count as channels only `if_doubtful`.
+    """
+    families = defaultdict[tuple[str, frozenset[str]], dict[Path, FileName]](dict)
     for path in paths:
         name = parse_name(str(path), asked.pattern)
         if name is not None and name.marks:
             families[name.kind, frozenset(name.marks)][path] = name
-    sets: dict[Path, FileSet] = {}
+    set_of_file: dict[Path, FileSet] = {}
     for names in families.values():
-        for one in _sets(names, asked, if_doubtful and not _are_wells(names, paths)):
-            sets |= dict.fromkeys(one.files, one)
-    return [
-        sets.get(path, path) for path in paths if path not in sets or sets[path].files[0] == path
-    ]
+        for file_set in _file_sets(names, asked, if_doubtful and not _are_wells(names, paths)):
+            set_of_file |= dict.fromkeys(file_set.files, file_set)
+    items: list[Path | FileSet] = []
+    for path in paths:
+        if path not in set_of_file:
+            items.append(path)
+        elif set_of_file[path].files[0] == path:
+            items.append(set_of_file[path])
+    return items
 
 
 def _are_wells(names: dict[Path, FileName], paths: Sequence[Path]) -> bool:
-    """Whether "C1" and "C2" stand where other files have "B1"."""
+    """Whether the marks in these `names`, such as "C1", stand where other files have "B1"."""
     if all(name.is_sure for name in names.values()):
         return False
-    shapes = {path: re.sub(r"(?i)(?<![a-z])[a-p]\d+", "#", str(path)) for path in paths}
-    return bool({shapes[one] for one in names} & {shapes[one] for one in paths if one not in names})
+    marked = {_WELL.sub("#", str(path)) for path in names}
+    return any(_WELL.sub("#", str(path)) in marked for path in paths if path not in names)
 
 
-def _sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -> list[FileSet]:
-    """Of files that are named in one way."""
-    some = next(iter(names.values()))
-    found = {(own.value, own.title) for name in names.values() if (own := name.marks.get("C"))}
-    marks = dict.fromkeys(
-        title for _, title in sorted(found, key=lambda own: natural(" ".join(own)))
-    )
+def _file_sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -> list[FileSet]:
+    """The images among files that are all named in one way."""
+    channels = _channels(names)
     is_sure = all(name.is_sure for name in names.values())
-    has_channels = is_sure or (if_doubtful and len(marks) <= _MOST_DOUBTFUL_CHANNELS)
-    axes = "".join(
-        a for a in "TCZ" if a in some.marks and a in asked.axes and (a != "C" or has_channels)
-    )
-    axes = "".join(axis for axis in axes if _spans(names, axes, axis))
+    marked_axes = next(iter(names.values())).marks
+    axes = "".join(axis for axis in "TCZ" if axis in marked_axes and axis in asked.axes)
+    if not is_sure and not (if_doubtful and len(channels) <= _MOST_DOUBTFUL_CHANNELS):
+        axes = axes.replace("C", "")
+    axes = "".join(axis for axis in axes if _can_join_along(axis, names, axes))
     if not axes:
         return []
-    members = _members(names, axes)
-    channels = tuple(marks) if "C" in axes else ()
+    if "C" not in axes:
+        channels, is_sure = (), True
     joining = replace(asked, axes=axes)
-    return [FileSet(tuple(own), joining, channels, is_sure or "C" not in axes) for own in members]
+    return [FileSet(tuple(files), joining, channels, is_sure) for files in _by_image(names, axes)]
 
 
-def _members(names: dict[Path, FileName], axes: str) -> list[list[Path]]:
-    members = defaultdict(list)
+def _channels(names: dict[Path, FileName]) -> tuple[str, ...]:
+    """The titles of the channels, in the order of their marks."""
+    marks = [name.marks["C"] for name in names.values() if "C" in name.marks]
+    titles = {f"{mark.value} {mark.title}": mark.title for mark in marks}
+    return tuple(dict.fromkeys(titles[key] for key in sorted(titles, key=natural)))
+
+
+def _by_image(names: dict[Path, FileName], axes: str) -> list[list[Path]]:
+    """The files, grouped with those whose names differ only along these axes."""
+    images = defaultdict(list)
     for path, name in names.items():
-        members[name.without(axes)].append(path)
-    return list(members.values())
+        images[name.without(axes)].append(path)
+    return list(images.values())
 
 
-def _spans(names: dict[Path, FileName], axes: str, axis: str) -> bool:
+def _can_join_along(axis: str, names: dict[Path, FileName], axes: str) -> bool:
     """Whether some image has several files along the axis. Two of them show if they can be one."""
-    for members in _members(names, axes):
-        files = {names[path].marks[axis].title: path for path in members}
-        if len(files) > 1:
-            ends = [_sole_image(path) for path in list(files.values())[:: len(files) - 1]]
-            if not (ends[0] and ends[1]):
+    for files in _by_image(names, axes):
+        by_step = {names[path].marks[axis].title: path for path in files}
+        if len(by_step) > 1:
+            first_path, *_, last_path = by_step.values()
+            first, last = _sole_image(first_path), _sole_image(last_path)
+            if first is None or last is None:
                 return False
-            lengths = list(zip(ends[0].axes[:-2], ends[0].data.shape, strict=False))
-            own = axis + UNKNOWN_AXIS * (axis == "Z")
-            has_it = any(letter in own and length > 1 for letter, length in lengths)
-            return not has_it and ends[0].data.shape == ends[1].data.shape
+            return first.data.shape == last.data.shape and not _has_axis(first, axis)
     return False
 
 
+def _has_axis(image: Raster, axis: str) -> bool:
+    """Whether the image extends along the axis itself. One with no name may be its depth."""
+    letters = (axis, UNKNOWN_AXIS) if axis == "Z" else (axis,)
+    leading = zip(image.axes[:-2], image.data.shape, strict=False)
+    return any(letter in letters and length > 1 for letter, length in leading)
+
+
 def _sole_image(path: Path) -> Raster | None:
-    """None too if it cannot be read, which is said once it is read by itself."""
-    with suppress(InputError):
-        if path.suffix.lower() in (*TIFF, *PICTURE, *MICROSCOPE, ".npy"):
+    """A file's image, if it has just one. If it cannot be read, that is said later."""
+    if path.suffix.lower() in (*IMAGE_SUFFIXES, ".npy"):
+        with suppress(InputError):
             first, *others = open_file(path)
-            return first if isinstance(first, Raster) and not others else None
+            if isinstance(first, Raster) and not others:
+                return first
     return None
-
-
-def _plain(path: Path, axes: str) -> Raster:
-    """The file's image, less the axes of length 1 that the set has itself."""
-    source = open_file(path)[0]
-    assert isinstance(source, Raster)
-    return squeezed(source, axes)
-
-
-def files_of(item: "Path | FileSet") -> tuple[Path, ...]:
-    return item.files if isinstance(item, FileSet) else (item,)

@@ -31,8 +31,10 @@ _BY_SIGNATURE = {
 
 
 def refuse_foreign(path: Path, start: bytes) -> None:
-    """`start` has the file's first bytes."""
-    found = [own for names, own in _BY_SUFFIX.items() if path.suffix.lower() in names.split()]
-    found += [own for signature, own in _BY_SIGNATURE.items() if start.startswith(signature)]
-    for what, remedy in found:
-        raise unreadable(path, f"is {what}", remedy)
+    """Refuse a file that is known to be foreign, by its suffix or by the bytes at its `start`."""
+    for suffixes, (what, remedy) in _BY_SUFFIX.items():
+        if path.suffix.lower() in suffixes.split():
+            raise unreadable(path, f"is {what}", remedy)
+    for signature, (what, remedy) in _BY_SIGNATURE.items():
+        if start.startswith(signature):
+            raise unreadable(path, f"is {what}", remedy)

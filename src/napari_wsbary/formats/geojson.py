@@ -3,95 +3,139 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
-from napari_wsbary.formats.sources import PointSet, Shape, ShapeSet, Source, in_world, one_outline
+from napari_wsbary.formats.sources import (
+    PointSet,
+    Shape,
+    ShapeSet,
+    Source,
+    has_valid_coordinates,
+    in_world,
+    one_outline,
+)
 from napari_wsbary.formats.text import read_text
 
 MAX_BYTES = 500_000_000
-_POINTS, _DRAWN = ("Point", "MultiPoint"), ("Polygon", "MultiPolygon", "LineString")
-_KINDS_BY_PREFERENCE = "cell", "detection"
+_POINT_TYPES = "Point", "MultiPoint"
+_DRAWN_TYPES = "Polygon", "MultiPolygon", "LineString"
+
+
+class _Geometry(NamedTuple):
+    type: str
+    coordinates: list[Any]
+    """Pairs of x and y, in lists that are nested as deeply as the `type` has them."""
+
+
+class _Object(NamedTuple):
+    """What is read of one of the file's features."""
+
+    geometry: _Geometry
+    nucleus: _Geometry | None
+    kind: str
+    """Such as "cell", "detection" or "annotation"."""
+    name: str
+    classification: str | None
+    plane: dict[str, int]
+    """Its "z" and "t" from 0, if it states them."""
 
 
 def open_geojson(path: Path) -> list[Source]:
+    """The outlines of the file's cells, with their nuclei, or its points if it has only those."""
     with reading(path, "GeoJSON"):
         check_bytes(path, path.stat().st_size, MAX_BYTES)
-        every = _features(json.loads(read_text(path)), path)
-        drawn = [one for one in every if one["geometry"]["type"] in _DRAWN]
-        points = [one["geometry"] for one in every if one["geometry"]["type"] in _POINTS]
-        if points and not drawn:
-            places = np.vstack([_places(np.atleast_2d(one["coordinates"])) for one in points])
-            return [PointSet(name=path.name, path=str(path), points=places, **in_world(2, PIXEL))]
-        # Cells lie within the annotation in which they were detected, which is no cell itself.
-        by_kind = ([one for one in drawn if _kind(one) == kind] for kind in _KINDS_BY_PREFERENCE)
-        cells = next(filter(None, by_kind), drawn)
-        note = Note(
-            f"{path.name!r} has {several(len(every) - len(cells), 'other object')}, left out."
-        )
-        source = _shapes(path, cells, "geometry")
-        with_nuclei = [one for one in cells if one.get("nucleusGeometry")]
-        nuclei = _shapes(path, with_nuclei, "nucleusGeometry") if with_nuclei else None
-        return [replace(source, nuclei=nuclei, notes=(note,) * (len(cells) < len(every)))]
+        objects = _read_objects(path)
+        drawn = [item for item in objects if item.geometry.type in _DRAWN_TYPES]
+        marks = [item.geometry for item in objects if item.geometry.type in _POINT_TYPES]
+        if marks and not drawn:
+            points = np.vstack([_as_yx(np.atleast_2d(mark.coordinates)) for mark in marks])
+            return [PointSet(name=path.name, path=str(path), points=points, **in_world(2, PIXEL))]
+        cells = _cells_among(drawn)
+        source = _shape_set(path, cells)
+        if nuclei := [cell._replace(geometry=cell.nucleus) for cell in cells if cell.nucleus]:
+            source = replace(source, nuclei=_shape_set(path, nuclei))
+        if len(cells) < len(objects):
+            others = several(len(objects) - len(cells), "other object")
+            source = replace(source, notes=(Note(f"{path.name!r} has {others}, left out."),))
+        return [source]
 
 
-def _features(document: Any, path: Path) -> list[dict[str, Any]]:
-    """From a collection, a list or a single one. A bare geometry counts as one."""
+def _read_objects(path: Path) -> list[_Object]:
+    """The objects of a collection, of a list, or of a single feature or geometry."""
+    document = json.loads(read_text(path))
     members = document.get("features", [document]) if isinstance(document, dict) else document
-    found = [{"geometry": one} if "coordinates" in one else one for one in members]
-    if not all("geometry" in one for one in found):
-        raise unreadable(path, "is JSON, but not GeoJSON", "Export the objects as GeoJSON.")
-    return [one | {"properties": one.get("properties") or {}} for one in found if one["geometry"]]
+    objects = []
+    for member in members:
+        feature = {"geometry": member} if "coordinates" in member else member
+        if "geometry" not in feature:
+            raise unreadable(path, "is JSON, but not GeoJSON", "Export the objects as GeoJSON.")
+        geometry, nucleus = feature["geometry"], feature.get("nucleusGeometry")
+        if not geometry:
+            continue
+        properties = feature.get("properties") or {}
+        # Before version 0.4, QuPath gave the kind as the id, such as "PathCellObject".
+        kind = properties.get("objectType") or properties.get("object_type") or feature.get("id")
+        classification = properties.get("classification")
+        if isinstance(classification, dict):
+            parts = classification.get("names", ())
+            classification = classification.get("name") or ": ".join(parts)
+        objects.append(
+            _Object(
+                geometry=_Geometry(geometry["type"], geometry.get("coordinates")),
+                nucleus=_Geometry(nucleus["type"], nucleus["coordinates"]) if nucleus else None,
+                kind=str(kind).lower().removeprefix("path").removesuffix("object"),
+                name=str(properties.get("name") or ""),
+                classification=str(classification) if classification else None,
+                plane=geometry.get("plane", {}),
+            )
+        )
+    return objects
 
 
-def _kind(feature: dict[str, Any]) -> str:
-    """Before version 0.4, QuPath said it in the id, as "PathCellObject"."""
-    own = feature["properties"]
-    kind = str(own.get("objectType") or own.get("object_type") or feature.get("id"))
-    return kind.lower().removeprefix("path").removesuffix("object")
+def _cells_among(drawn: list[_Object]) -> list[_Object]:
+    """The cells, without the annotation in which they were detected. Else all that is drawn."""
+    for kind in "cell", "detection":
+        if cells := [item for item in drawn if item.kind == kind]:
+            return cells
+    return drawn
 
 
-def _shapes(path: Path, features: list[dict[str, Any]], part: str) -> ShapeSet:
-    described = [one["properties"] for one in features]
-    planes = [one["geometry"].get("plane", {}) for one in features]
-    first = int(any(planes))  # The first plane goes without saying, if some object names another.
-    columns = {
-        "name": np.array([str(own.get("name") or "") for own in described], object),
-        "class": np.array([_class_of(own.get("classification")) for own in described], object),
-        "slice": np.array([int(own.get("z", 0)) + first for own in planes], int),
-        "frame": np.array([int(own.get("t", 0)) + first for own in planes], int),
+def _shape_set(path: Path, objects: list[_Object]) -> ShapeSet:
+    # Slices count from 1, and 0 is all. QuPath leaves out the first plane, and names the others.
+    first = 1 if any(item.plane for item in objects) else 0
+    features = {
+        "name": np.array([item.name for item in objects], object),
+        "class": np.array([item.classification for item in objects], object),
+        "slice": np.array([first + int(item.plane.get("z", 0)) for item in objects], int),
+        "frame": np.array([first + int(item.plane.get("t", 0)) for item in objects], int),
     }
     return ShapeSet(
         name=path.name,
         path=str(path),
-        shapes=tuple(_shape(one[part]) for one in features),
-        features=columns,
+        shapes=tuple(_shape(item.geometry) for item in objects),
+        features=features,
         is_roi_set=True,
         **in_world(2, PIXEL),
     )
 
 
-def _class_of(classification: Any) -> str | None:
-    if isinstance(classification, dict):
-        classification = classification.get("name") or ": ".join(classification.get("names", ()))
-    return str(classification) if classification else None
+def _shape(geometry: _Geometry) -> Shape:
+    if geometry.type == "LineString":
+        return Shape(_as_yx(geometry.coordinates), closed=False)
+    polygons = [geometry.coordinates] if geometry.type == "Polygon" else geometry.coordinates
+    rings = [_as_yx(ring) for polygon in polygons for ring in polygon]
+    return Shape(one_outline(rings), closed=True)
 
 
-def _shape(geometry: dict[str, Any]) -> Shape:
-    kind, coordinates = geometry["type"], geometry["coordinates"]
-    if kind == "LineString":
-        return Shape(_places(coordinates), closed=False)
-    polygons = [coordinates] if kind == "Polygon" else coordinates
-    return Shape(one_outline([_places(ring) for rings in polygons for ring in rings]), closed=True)
-
-
-def _places(coordinates: Any) -> np.ndarray:
-    """As y, x of pixel centres."""
+def _as_yx(coordinates: ArrayLike) -> np.ndarray:
+    """Pairs of x and y from the image's corner, as y and x from the centre of its first pixel."""
     places = np.array(coordinates, float)[:, [1, 0]] - 0.5
-    if places.ndim != 2 or not np.abs(places).max() < 1e9:
+    if places.ndim != 2 or not has_valid_coordinates(places):
         raise ValueError("it has coordinates that are not valid")
     return places

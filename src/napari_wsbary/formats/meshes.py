@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ MESH_SUFFIXES = (".obj", ".ply", ".stl", ".glb")
 
 
 class Mesh(NamedTuple):
+    """A surface of triangles in one colour."""
+
     name: str
     vertices: np.ndarray
     """z, y, x"""
@@ -21,7 +23,7 @@ class Mesh(NamedTuple):
 
 
 def write_meshes(path: Path, meshes: Sequence[Mesh]) -> None:
-    """In x, y and z, with normals outwards. OBJ and GLB keep the surfaces apart, by name."""
+    """Write the surfaces in x, y and z, with normals outwards. OBJ and GLB keep their names."""
     import trimesh
 
     scene = trimesh.Scene()
@@ -31,6 +33,6 @@ def write_meshes(path: Path, meshes: Sequence[Mesh]) -> None:
         if mesh.volume < 0:
             mesh.invert()
         scene.add_geometry(mesh, geom_name=re.sub(r"\W", "_", name))
-    content: Any = scene.export(file_type=path.suffix[1:].lower())
+    content = scene.export(file_type=path.suffix[1:].lower())
     with atomically(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -1,78 +1,100 @@
 """Micro-Manager's stacks. Each file indexes its own planes, but describes the whole experiment."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from itertools import count, takewhile
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import tifffile
 
 from napari_wsbary.core.notes import Note, several
-from napari_wsbary.core.units import conversion
-from napari_wsbary.formats.calibration import Calibration, read_calibration
+from napari_wsbary.core.units import MICROMETRE, conversion
+from napari_wsbary.formats.calibration import Calibration
 from napari_wsbary.formats.errors import unreadable
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
-from napari_wsbary.formats.sources import Raster, Source
+from napari_wsbary.formats.sources import Raster, Source, scene_name
+from napari_wsbary.formats.tiff_metadata import read_calibration
 
 _CONTINUATION = re.compile(r"(.*_MMStack.*)_\d+(\.ome\.tif)")
 
 
+class _Place(NamedTuple):
+    """Where a plane belongs within its position."""
+
+    time: int
+    channel: int
+    slice: int
+
+
 def is_micro_manager(tiff: tifffile.TiffFile) -> bool:
-    """A stack as it was written: plain grey planes, with an index."""
+    """Whether it is a stack as Micro-Manager wrote it: plain grey planes, with an index."""
     if not tiff.is_mmstack or not (tiff.pages.first.is_final and tiff.pages.first.ndim == 2):
         return False
     return len((tiff.micromanager_metadata or {}).get("IndexMap", ())) > 0
 
 
 def first_file_of(path: Path) -> Path:
-    """A position goes on in "..._1.ome.tif" once its file has 4 GB."""
+    """The file in which this one begins. A position goes on in "..._1.ome.tif" after 4 GB."""
     match = _CONTINUATION.fullmatch(path.name)
     return path.with_name(match[1] + match[2]) if match else path
 
 
 def positions_of(
-    path: Path, tiff: tifffile.TiffFile, opened: Callable[[Path], Any]
+    path: Path,
+    tiff: tifffile.TiffFile,
+    open_tiff: Callable[[Path], AbstractContextManager[tifffile.TiffFile]],
 ) -> list[Source]:
-    """A source for each position that the file holds."""
-    planes = dict(_planes(path, tiff))
-    further = (path.with_name(path.name.replace(".ome.tif", f"_{k}.ome.tif")) for k in count(1))
-    for other in takewhile(lambda own: own != path and own.is_file(), further):
-        with opened(other) as file:
-            planes.update(_planes(other, file))
-    summary = (tiff.micromanager_metadata or {}).get("Summary", {})
-    calibration = _with_summary(read_calibration(tiff, None), summary)
-    positions = sorted({place[0] for place in planes})
-    return [
-        _position(
-            path,
-            path.name + f", scene {k}" * (len(positions) > 1),
-            {place[1:]: plane for place, plane in planes.items() if place[0] == position},
-            calibration,
-            summary.get("Frames", 1),
-        )
-        for k, position in enumerate(positions)
-    ]
+    """A source for each position in `tiff`. `open_tiff` opens the files in which it goes on."""
+    planes = list(_planes(path, tiff))
+    for continuation in _continuations(path):
+        with open_tiff(continuation) as file:
+            planes += _planes(continuation, file)
+    by_position = defaultdict[int, dict[_Place, RawPixels]](dict)
+    for position, place, pixels in planes:
+        by_position[position][place] = pixels
+    calibration = _calibration(tiff)
+    planned_frames = (tiff.micromanager_metadata or {}).get("Summary", {}).get("Frames", 1)
+    sources: list[Source] = []
+    for scene, position in enumerate(sorted(by_position)):
+        name = scene_name(path.name, scene, len(by_position))
+        sources.append(_position(path, name, by_position[position], calibration, planned_frames))
+    return sources
 
 
-def _planes(path: Path, tiff: tifffile.TiffFile) -> Iterator[tuple[tuple[int, ...], RawPixels]]:
-    """By position, time, channel and slice."""
+def _continuations(path: Path) -> Iterator[Path]:
+    for number in count(1):
+        continuation = path.with_name(path.name.replace(".ome.tif", f"_{number}.ome.tif"))
+        if continuation == path or not continuation.is_file():
+            return
+        yield continuation
+
+
+def _planes(path: Path, tiff: tifffile.TiffFile) -> Iterator[tuple[int, _Place, RawPixels]]:
+    """The position, the place and the pixels of each plane that the file's index lists."""
     first = tiff.pages.first
     dtype = np.dtype(first.dtype).newbyteorder(tiff.byteorder)
     if first.nbytes > tiff.filehandle.size:
         raise ValueError("its pixels end after the file does")
-    for c, z, t, p, offset in (tiff.micromanager_metadata or {})["IndexMap"].tolist():
+    index = (tiff.micromanager_metadata or {})["IndexMap"]
+    for channel, z, time, position, offset in index.tolist():
         page = tifffile.TiffFrame(tiff, 0, offset=offset, keyframe=first)
-        yield (p, t, c, z), RawPixels(path, page.dataoffsets[0], dtype, first.shape)
+        pixels = RawPixels(path, page.dataoffsets[0], dtype, first.shape)
+        yield position, _Place(time, channel, z), pixels
 
 
-def _with_summary(calibration: Calibration, summary: dict[str, Any]) -> Calibration:
-    """What the OME description lacks, as it does when it is in a file of its own."""
-    step, factor = summary.get("z-step_um"), conversion("µm", calibration.unit)
-    if step and factor and (calibration.doubts or "Z" not in calibration.sizes):
-        sizes = calibration.sizes | {"Z": abs(float(step)) * factor}
+def _calibration(tiff: tifffile.TiffFile) -> Calibration:
+    """The OME description, with what it lacks from the summary. It may be in a file of its own."""
+    calibration = read_calibration(tiff, None)
+    summary = (tiff.micromanager_metadata or {}).get("Summary", {})
+    z_step = summary.get("z-step_um")
+    factor = conversion(MICROMETRE, calibration.unit)
+    if z_step and factor and (calibration.doubts or "Z" not in calibration.sizes):
+        sizes = calibration.sizes | {"Z": abs(float(z_step)) * factor}
         calibration = replace(calibration, sizes=sizes, doubts=())
     names = calibration.channel_names or tuple(map(str, summary.get("ChNames", ())))
     return replace(calibration, channel_names=names)
@@ -81,31 +103,35 @@ def _with_summary(calibration: Calibration, summary: dict[str, Any]) -> Calibrat
 def _position(
     path: Path,
     name: str,
-    planes: dict[tuple[int, ...], RawPixels],
+    planes: dict[_Place, RawPixels],
     calibration: Calibration,
-    planned: int,
+    planned_frames: int,
 ) -> Raster:
-    times, channels, slices = (sorted(set(own)) for own in zip(*planes, strict=True))
-    taken = [place[0] for place in planes]
-    if len(times) > 1 and taken.count(times[-1]) < min(map(taken.count, times[-5:-1])):
-        times.pop()  # It was stopped within this time point.
+    times = _whole_time_points(planes)
+    channels = sorted({place.channel for place in planes})
+    slices = sorted({place.slice for place in planes})
 
-    def plane(place: tuple[int, ...]) -> RawPixels:
-        t, c, z = times[place[0]], channels[place[1]], slices[place[2]]
-        if (t, c, z) not in planes:
+    def plane_at(index: tuple[int, ...]) -> RawPixels:
+        place = _Place(times[index[0]], channels[index[1]], slices[index[2]])
+        if place not in planes:
+            problem = f"has no slice {place.slice} of channel {place.channel} in frame {place.time}"
             remedy = "Choose a channel that was taken in every frame and slice."
-            raise unreadable(path, f"has no slice {z} of channel {c} in frame {t}", remedy)
-        return planes[t, c, z]
+            raise unreadable(path, problem, remedy)
+        return planes[place]
 
-    some = next(iter(planes.values()))
-    data = Stacked((len(times), len(channels), len(slices)), plane, some.shape, some.dtype)
-    early = Note(f"It has {several(len(times), 'whole frame')} of the {planned} that were planned.")
-    return Raster(
-        name=name,
-        path=str(path),
-        data=data,
-        axes="TCZYX",
-        channel_names=calibration.channel_names,
-        notes=(early,) * (len(times) < planned),
-        **calibration.placement("TCZYX", data.shape),
-    )
+    first = next(iter(planes.values()))
+    data = Stacked((len(times), len(channels), len(slices)), plane_at, first.shape, first.dtype)
+    notes = []
+    if len(times) < planned_frames:
+        taken = several(len(times), "whole frame")
+        notes.append(Note(f"It has {taken} of the {planned_frames} that were planned."))
+    return calibration.raster(path, name, data, "TCZYX", tuple(notes))
+
+
+def _whole_time_points(planes: dict[_Place, RawPixels]) -> list[int]:
+    """The time points, less the last if it has fewer planes than each of the few before it."""
+    plane_counts = Counter(place.time for place in planes)
+    *earlier, last = sorted(plane_counts)
+    if earlier and plane_counts[last] < min(plane_counts[time] for time in earlier[-4:]):
+        return earlier
+    return [*earlier, last]

@@ -3,17 +3,20 @@
 import threading
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.notes import warning
 from napari_wsbary.core.units import MICROMETRE
 from napari_wsbary.formats.calibration import without_placeholders
 from napari_wsbary.formats.errors import reading, require, unreadable
 from napari_wsbary.formats.file_pixels import OneAtATime
-from napari_wsbary.formats.sources import Raster, Source, as_positions
+from napari_wsbary.formats.sources import Raster, Source, as_positions, scene_name
+
+if TYPE_CHECKING:
+    from bioio_base.reader import Reader
 
 _SIGNATURES = b"\xda\xce\xbe\x0a", b"\0\0\0\x0cjP", b"\x70\0\0\0"
-_BUTTED = warning(
+_TILES_SIDE_BY_SIDE = warning(
     "Its tiles were put side by side, with no allowance for their overlap. Cells on a seam may be "
     "wrong: merge the tiles in LAS X first."
 )
@@ -31,11 +34,13 @@ def open_microscope_file(path: Path) -> list[Source]:
         if kind == "lif" and find_spec("liffile"):
             _refuse_further_axes(path)
         # The reader itself, as BioImage keeps only the first step of an axis that it does not know.
-        reader, lock = BioImage(path).reader, threading.Lock()
+        reader = BioImage(path).reader
+        lock = threading.Lock()
         return [_scene(path, reader, index, lock) for index in range(len(reader.scenes))]
 
 
 def _refuse_further_axes(path: Path) -> None:
+    """Refuse a LIF with an axis that BioIO does not know, such as a wavelength."""
     from liffile import LifFile
 
     with LifFile(path) as file:
@@ -45,29 +50,28 @@ def _refuse_further_axes(path: Path) -> None:
                 raise unreadable(path, problem, "Export the images that you need as TIFF.")
 
 
-def _scene(path: Path, reader: Any, index: int, lock: Any) -> Raster:
-    reader.set_scene(index)
-    image, notes = reader.xarray_dask_data, tuple[Note, ...]()
+def _scene(path: Path, reader: "Reader", scene: int, lock: "threading.Lock") -> Raster:
+    """One scene as TCZYX. An axis of another kind comes before those, and counts as positions."""
+    reader.set_scene(scene)
+    image = reader.xarray_dask_data
+    notes = []
     if image.sizes.get("M", 1) > 1:
-        image, notes = reader.mosaic_xarray_dask_data, (_BUTTED,)
-    further = [axis for axis in image.dims if axis not in tuple("TCZYXS")]
-    image = image.squeeze([axis for axis in further if image.sizes[axis] == 1])
-    further = [axis for axis in further if axis in image.dims]
+        image = reader.mosaic_xarray_dask_data
+        notes.append(_TILES_SIDE_BY_SIDE)
+    unknown = [str(axis) for axis in image.dims if axis not in tuple("TCZYXS")]
+    further = [axis for axis in unknown if image.sizes[axis] != 1]
     if len(further) > 1:
         raise unreadable(path, f"has the axes {' and '.join(further)}, which are not read together")
+    image = image.squeeze([axis for axis in unknown if axis not in further])
     image = image.expand_dims([axis for axis in "TCZ" if axis not in image.dims])
     image = image.transpose(*further, *"TCZYX", ...)
-    axes = "P" * len(further) + "".join(image.dims[len(further) :])
+    axes = "".join("P" if axis in further else str(axis) for axis in image.dims)
+    notes += [as_positions(axis, image.sizes[axis]) for axis in further]
+
     sizes = {
-        axis: (size and float(size), MICROMETRE)
-        for axis, size in reader.physical_pixel_sizes._asdict().items()
+        axis: (float(size or 0), MICROMETRE)
+        for axis, size in zip("ZYX", reader.physical_pixel_sizes, strict=True)
     }
-    return Raster(
-        name=path.name + (f", scene {index}" if len(reader.scenes) > 1 else ""),
-        path=str(path),
-        data=OneAtATime(image.data, lock),
-        axes=axes,
-        channel_names=tuple(map(str, reader.channel_names or ())),
-        notes=notes + tuple(as_positions(axis, image.sizes[axis]) for axis in further),
-        **without_placeholders(sizes).placement(axes, image.shape),
-    )
+    calibration = without_placeholders(sizes, tuple(map(str, reader.channel_names or ())))
+    name = scene_name(path.name, scene, len(reader.scenes))
+    return calibration.raster(path, name, OneAtATime(image.data, lock), axes, tuple(notes))

@@ -4,32 +4,53 @@ import json
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from napari_wsbary.formats.arrays import from_array
-from napari_wsbary.formats.calibration import stated
+from napari_wsbary.formats.calibration import Calibration, stated
 from napari_wsbary.formats.errors import reading, require, unreadable
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Pixels, Source, scene_name
 
-_BY_TYPE = {"time": "T", "channel": "C"}
+_LETTERS_BY_TYPE = {"time": "T", "channel": "C"}
 _DEEPEST = 3  # A plate has rows, wells and fields.
+
+
+class _Level(TypedDict):
+    """One resolution of an image, as the format describes it."""
+
+    path: str
+    coordinateTransformations: NotRequired[list[dict[str, list[float]]]]
+
+
+class _Multiscale(TypedDict):
+    """An image, as the format describes it. Early versions only name the axes, or omit them."""
+
+    datasets: list[_Level]
+    axes: NotRequired[list[dict[str, str] | str]]
+    coordinateTransformations: NotRequired[list[dict[str, list[float]]]]
 
 
 def images_in(path: Path, as_labels: bool = False) -> list[Path]:
     """The Zarr itself, or else the images in it, as in a plate. With `as_labels`, their labels."""
-    images = [path] if (path / ".zarray").exists() else _images(path, _DEEPEST)
+    images = [path] if (path / ".zarray").exists() else _images_below(path, _DEEPEST)
     if as_labels:
-        images = [own for image in images for own in _images(image / "labels", 1) or [image]]
+        labels = []
+        for image in images:
+            labels += _images_below(image / "labels", depth=1) or [image]
+        images = labels
     return images or [path]
 
 
-def _images(group: Path, depth: int) -> list[Path]:
+def _images_below(group: Path, depth: int) -> list[Path]:
     if "multiscales" in _attributes(group):
         return [group]
-    inner = sorted(filter(_is_group, group.iterdir())) if depth and _is_group(group) else []
-    return [image for one in inner for image in _images(one, depth - 1)]
+    images = []
+    if depth > 0 and _is_group(group):
+        for member in sorted(filter(_is_group, group.iterdir())):
+            images += _images_below(member, depth - 1)
+    return images
 
 
 def _is_group(path: Path) -> bool:
@@ -37,64 +58,75 @@ def _is_group(path: Path) -> bool:
 
 
 def _json(path: Path) -> dict[str, Any]:
+    """The object in a JSON file, or an empty one if there is none."""
     with suppress(OSError, ValueError, TypeError, RecursionError):
         return dict(json.loads(path.read_bytes()))
     return {}
 
 
 def _attributes(group: Path) -> dict[str, Any]:
-    """Version 0.5 keeps them under "ome"."""
-    own = _json(group / "zarr.json").get("attributes") or _json(group / ".zattrs")
+    """What a group says of itself. Version 0.5 keeps that under "ome"."""
+    attributes = _json(group / "zarr.json").get("attributes") or _json(group / ".zattrs")
     with suppress(AttributeError, TypeError, ValueError):
-        return dict(own.get("ome", own))
+        return dict(attributes.get("ome", attributes))
     return {}
 
 
 def open_zarr(path: Path) -> list[Source]:
+    """A source for each image that the group describes, or for a plain array."""
     require(path, "zarr")
     import zarr
 
-    root = max(k for k, part in enumerate(path.parts) if part.lower().endswith(".zarr"))
-    name, attributes = "/".join(path.parts[root:]), _attributes(path)
+    root = max(depth for depth, part in enumerate(path.parts) if part.lower().endswith(".zarr"))
+    name = "/".join(path.parts[root:])
+    attributes = _attributes(path)
     with reading(path, "a Zarr"):
         opened = zarr.open(path, mode="r")
         if isinstance(opened, zarr.Array):
-            return [replace(from_array(opened, name, axes_given=False), path=str(path))]
-        if not (scenes := attributes.get("multiscales")):
+            plain = from_array(cast(Pixels, opened), name, axes_given=False)
+            return [replace(plain, path=str(path))]
+        images = attributes.get("multiscales")
+        if not images:
             remedy = "Give the folder of one array within it."
             raise unreadable(path, "is a Zarr group that describes no image", remedy)
         channels = attributes.get("omero", {}).get("channels", ())
-        return [
-            Raster(
-                name=name + f", scene {k}" * (len(scenes) > 1),
-                path=str(path),
-                is_labels="image-label" in attributes or path.parent.name == "labels",
-                channel_names=tuple(str(one["label"]) for one in channels if one.get("label")),
-                **_finest_level(opened, scene),
-            )
-            for k, scene in enumerate(scenes)
-        ]
+        names = tuple(str(channel["label"]) for channel in channels if channel.get("label"))
+        is_labels = "image-label" in attributes or path.parent.name == "labels"
+        sources: list[Source] = []
+        for scene, image in enumerate(images):
+            data = cast(Pixels, opened[image["datasets"][0]["path"]])
+            axes, calibration = _axes_and_calibration(image, len(data.shape))
+            raster = calibration.raster(path, scene_name(name, scene, len(images)), data, axes)
+            sources.append(replace(raster, is_labels=is_labels, channel_names=names))
+        return sources
 
 
-def _finest_level(group: Any, scene: dict[str, Any]) -> dict[str, Any]:
-    level = scene["datasets"][0]
-    data = group[level["path"]]
-    listed = scene.get("axes") or "tczyx"[-data.ndim :]
-    described = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
-    axes = "".join(map(_letter, described))
-    scale, shift = np.ones(data.ndim), np.zeros(data.ndim)
-    for part in level, scene:
-        for step in part.get("coordinateTransformations", ()):
-            factors = step.get("scale", 1.0)
-            scale, shift = scale * factors, shift * factors + step.get("translation", 0.0)
-    space = [k for k, letter in enumerate(axes) if letter in "ZYX"]
-    units = [described[k].get("unit") for k in space]
-    sizes = {axes[k]: (scale[k], unit) for k, unit in zip(space, units, strict=True)}
-    origins = {axes[k]: -shift[k] / scale[k] for k in space if scale[k]}
-    calibration = stated({} if (scale[space] == 1).all() else sizes, origins=origins)
-    return {"data": data, "axes": axes, **calibration.placement(axes, data.shape)}
+def _axes_and_calibration(image: _Multiscale, ndim: int) -> tuple[str, Calibration]:
+    """The letters of an image's axes, and the calibration of its finest level."""
+    listed = image.get("axes") or "tczyx"[-ndim:]
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
+    letters = "".join(map(_letter, axes))
+    transforms = [
+        *image["datasets"][0].get("coordinateTransformations", ()),
+        *image.get("coordinateTransformations", ()),
+    ]
+    scale, shift = np.ones(ndim), np.zeros(ndim)
+    for transform in transforms:
+        factors = transform.get("scale", 1.0)
+        scale = scale * factors
+        shift = shift * factors + transform.get("translation", 0.0)
+    space = [axis for axis, letter in enumerate(letters) if letter in "ZYX"]
+    calibration = Calibration()
+    if (scale[space] != 1).any():
+        calibration = stated(
+            {letters[axis]: (scale[axis], axes[axis].get("unit")) for axis in space}
+        )
+    origins = {letters[axis]: -shift[axis] / scale[axis] for axis in space if scale[axis]}
+    return letters, replace(calibration, origins=origins)
 
 
-def _letter(axis: dict[str, Any]) -> str:
+def _letter(axis: dict[str, str]) -> str:
+    if axis.get("type") in _LETTERS_BY_TYPE:
+        return _LETTERS_BY_TYPE[axis["type"]]
     name = str(axis["name"]).upper()
-    return _BY_TYPE.get(axis.get("type", ""), name if name in tuple("TCZYX") else UNKNOWN_AXIS)
+    return name if name in tuple("TCZYX") else UNKNOWN_AXIS

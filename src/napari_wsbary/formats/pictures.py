@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import warning
 from napari_wsbary.formats.arrays import from_array
 from napari_wsbary.formats.errors import reading, unreadable
@@ -22,29 +21,23 @@ _IN_FALSE_COLOURS = warning(
 
 
 def open_picture(path: Path) -> list[Source]:
-    try:
-        return _open(path)
-    except InputError as error:
-        if isinstance(error.__cause__, Image.DecompressionBombError):
+    """The picture's pixels. A palette of greys is applied, and one of colours is not."""
+    # Given a path and not a stream, Pillow maps some files into memory.
+    with reading(path, "a picture"), open(path, "rb") as stream:
+        try:
+            picture = Image.open(stream, formats=_FORMATS)
+        except Image.DecompressionBombError as error:
             raise unreadable(path, "has over 179 million pixels", "Save it as a TIFF.") from error
-        raise
-
-
-def _open(path: Path) -> list[Source]:
-    with (
-        reading(path, "a picture"),
-        open(path, "rb") as stream,  # Given a path, Pillow maps some files into memory.
-        Image.open(stream, formats=_FORMATS) as file,
-    ):
-        if getattr(file, "n_frames", 1) > 1:
+        if getattr(picture, "n_frames", 1) > 1:
             raise unreadable(path, "is an animated picture", "Save it as a TIFF stack.")
-        plain, doubts = _PLAIN_MODES.get(file.mode), []
-        if file.mode == "P":
-            palette = np.reshape(file.getpalette() or [], (-1, 3))
+        plain_mode = _PLAIN_MODES.get(picture.mode)
+        notes = []
+        if picture.mode == "P":
+            palette = np.reshape(picture.getpalette() or [], (-1, 3))
             if np.ptp(palette, axis=1).any():
-                doubts.append(_IN_FALSE_COLOURS)
+                notes.append(_IN_FALSE_COLOURS)
             elif not np.array_equal(palette[:, 0], _INVERTING_TABLE):
-                plain = "L"
-        pixels = np.array(file.convert(plain) if plain else file)
+                plain_mode = "L"
+        pixels = np.array(picture.convert(plain_mode) if plain_mode else picture)
     source = from_array(pixels, path.name, axes_given=True)
-    return [replace(source, axes="YXS"[: pixels.ndim], path=str(path), notes=tuple(doubts))]
+    return [replace(source, axes="YXS"[: pixels.ndim], path=str(path), notes=tuple(notes))]

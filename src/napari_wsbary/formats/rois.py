@@ -10,16 +10,26 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
-from napari_wsbary.formats.sources import Shape, ShapeSet, Source, ellipse_outline, one_outline
+from napari_wsbary.formats.sources import (
+    Shape,
+    ShapeSet,
+    Source,
+    ellipse_outline,
+    has_valid_coordinates,
+    in_world,
+    one_outline,
+)
 
 MAX_BYTES = 200_000_000
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
 _MOVE, _CLOSE = 0, 4  # The other steps of a composite's path are curves of that degree.
 _ALONG_A_CURVE = np.linspace(0, 1, 33)[1:, None]
 _MOST_SPLINE_POINTS = 20_000
+_WIDEST_LINE = 1e4
 
 
 def open_rois(path: Path) -> list[Source]:
+    """A shape for each ROI, with the features "name", "slice" and "frame"."""
     with reading(path, "a set of Fiji ROIs"):
         named = [(name, ImagejRoi.frombytes(data)) for name, data in _members(path)]
         if not named:
@@ -41,70 +51,74 @@ def open_rois(path: Path) -> list[Source]:
         name=path.name,
         path=str(path),
         shapes=shapes,
-        axes="YX",
-        affine=np.eye(3),
-        units=(PIXEL, PIXEL),
         features=features,
         is_roi_set=True,
+        **in_world(2, PIXEL),
     )
     return [source]
 
 
 def _members(path: Path) -> list[tuple[str, bytes]]:
+    """The name and the bytes of each ROI in the file."""
     if path.suffix.lower() == ".roi":
         check_bytes(path, path.stat().st_size, MAX_BYTES)
         return [(path.stem, path.read_bytes())]
     with zipfile.ZipFile(path) as archive:
-        entries = [(Path(entry.filename), entry) for entry in archive.infolist()]
-        rois = [(n.stem, e) for n, e in entries if n.suffix.lower() == ".roi" and n.name[0] != "."]
-        check_bytes(path, sum(entry.file_size for _, entry in rois), MAX_BYTES, "unpacks to")
-        return [(name, archive.read(entry)) for name, entry in rois]
+        entries = [entry for entry in archive.infolist() if _is_roi_file(Path(entry.filename))]
+        check_bytes(path, sum(entry.file_size for entry in entries), MAX_BYTES, "unpacks to")
+        return [(Path(entry.filename).stem, archive.read(entry)) for entry in entries]
+
+
+def _is_roi_file(member: Path) -> bool:
+    """macOS adds a hidden file of the same suffix for each one that it packs."""
+    return member.suffix.lower() == ".roi" and not member.name.startswith(".")
 
 
 def _shape(roi: ImagejRoi) -> Shape:
-    """In (y, x) of pixel centres.
-
-    Fiji counts areas from a pixel's corner, and lines from its centre.
-    """
-    vertices, closed = _vertices(roi), roi.roitype not in _LINES
-    if len(vertices) < 2 or not np.abs(vertices).max() < 1e9:
+    """The ROI in y and x of pixel centres."""
+    vertices = _vertices(roi)
+    if len(vertices) < 2 or not has_valid_coordinates(vertices):
         raise ValueError(f"the ROI {roi.name!r} has no valid outline")
-    width = (
-        0
-        if closed or roi.subtype == ROI_SUBTYPE.ARROW
-        else roi.float_stroke_width or roi.stroke_width
-    )
-    return Shape(vertices[:, ::-1] - (0.5 if closed else 0.0), closed, width * (1 < width < 1e4))
+    # Fiji counts areas from a pixel's corner, and lines from its centre.
+    if roi.roitype not in _LINES:
+        return Shape(vertices[:, ::-1] - 0.5, closed=True)
+    width = roi.float_stroke_width or roi.stroke_width
+    is_band = roi.subtype != ROI_SUBTYPE.ARROW and 1 < width < _WIDEST_LINE
+    return Shape(vertices[:, ::-1], closed=False, width=width if is_band else 0)
 
 
 def _vertices(roi: ImagejRoi) -> np.ndarray:
+    """The x and y along the ROI's outline, as Fiji draws it."""
     if roi.composite:
         return one_outline(_loops(np.array(roi.multi_coordinates, float)))
     if roi.roitype not in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
         nodes = np.array(roi.coordinates(), float)
-        is_spline = roi.options & ROI_OPTIONS.SPLINE_FIT and len(nodes) > 2
-        return _spline(nodes, roi.roitype not in _LINES) if is_spline else nodes
+        if roi.options & ROI_OPTIONS.SPLINE_FIT and len(nodes) > 2:
+            return _spline(nodes, closed=roi.roitype not in _LINES)
+        return nodes
     whole = roi.left, roi.top, roi.right, roi.bottom
-    fine = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
-    left, top, right, bottom = fine if roi.subpixelrect else whole
+    subpixel = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
+    left, top, right, bottom = subpixel if roi.subpixelrect else whole
     corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]], float)
     if roi.roitype == ROI_TYPE.OVAL:
         return ellipse_outline(corners)
-    return (
-        _rounded(corners, roi.rounded_rect_arc_size) if roi.rounded_rect_arc_size > 0 else corners
-    )
+    if roi.rounded_rect_arc_size > 0:
+        return _rounded(corners, roi.rounded_rect_arc_size)
+    return corners
 
 
 def _rounded(corners: np.ndarray, diameter: float) -> np.ndarray:
-    half = (corners[2] - corners[0]) / 2
-    radii, quarter = np.minimum(diameter / 2, half), np.linspace(0, np.pi / 2, 32)
-    arc = half - radii + radii * np.column_stack([np.cos(quarter), np.sin(quarter)])
+    """A rectangle whose corners are arcs of this `diameter`."""
+    half_sides = (corners[2] - corners[0]) / 2
+    radii = np.minimum(diameter / 2, half_sides)
+    angles = np.linspace(0, np.pi / 2, 32)
+    arc = half_sides - radii + radii * np.column_stack([np.cos(angles), np.sin(angles)])
     arcs = arc, arc[::-1] * (-1, 1), -arc, arc[::-1] * (1, -1)
-    return np.asarray(corners.mean(axis=0) + np.vstack(arcs))
+    return corners.mean(axis=0) + np.vstack(arcs)
 
 
 def _spline(nodes: np.ndarray, closed: bool) -> np.ndarray:
-    """Fiji saves only the nodes. Its spline is cubic, in the roots of their distances."""
+    """Fiji's curve through the nodes, which is cubic in the roots of their distances."""
     from scipy.interpolate import CubicSpline
 
     nodes = np.vstack([nodes, nodes[:1]]) if closed else nodes
@@ -115,23 +129,30 @@ def _spline(nodes: np.ndarray, closed: bool) -> np.ndarray:
     return np.asarray(curve(np.linspace(0, knots[-1], count)))
 
 
-def _loops(path: np.ndarray) -> list[np.ndarray]:
-    """From Java's path: each step is its kind, followed by that many points."""
-    loops, at = list[list[np.ndarray]](), 0
-    while at < len(path):
-        kind = int(path[at])
+def _loops(steps: np.ndarray) -> list[np.ndarray]:
+    """The loops of a path of Java's, in which each step is its kind and then its points."""
+    loops: list[list[np.ndarray]] = []
+    start = 0
+    while start < len(steps):
+        kind = int(steps[start])
         if not _MOVE <= kind <= _CLOSE:
             raise ValueError("a composite ROI has no valid outline")
-        count = 0 if kind == _CLOSE else max(kind, 1)
-        points, at = path[at + 1 : at + 1 + 2 * count].reshape(count, 2), at + 1 + 2 * count
+        point_count = 0 if kind == _CLOSE else max(kind, 1)
+        end = start + 1 + 2 * point_count
+        points = steps[start + 1 : end].reshape(point_count, 2)
+        start = end
         if kind == _MOVE:
             loops.append([points])
-        elif count:
-            loops[-1].append(points if count == 1 else _bezier([loops[-1][-1][-1], *points]))
-    return [np.vstack(loop) for loop in loops]
+        elif point_count == 1:
+            loops[-1].append(points)
+        elif point_count > 1:
+            last_point = loops[-1][-1][-1]
+            loops[-1].append(_bezier([last_point, *points]))
+    return [np.vstack(pieces) for pieces in loops]
 
 
 def _bezier(points: list[np.ndarray]) -> np.ndarray:
+    """Points along the curve with these control points, by de Casteljau's construction."""
     while len(points) > 1:
-        points = [a + _ALONG_A_CURVE * (b - a) for a, b in pairwise(points)]
+        points = [start + _ALONG_A_CURVE * (end - start) for start, end in pairwise(points)]
     return points[0]

@@ -8,9 +8,10 @@ import io
 import math
 import pickle
 import pickletools
+from collections.abc import Callable
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -29,38 +30,51 @@ _KEYS = {
     "DICT": slice(0, None, 2),
 }
 """Which of an opcode's operands are hashed."""
+_RECORDED = {
+    ("numpy", "dtype"),
+    ("numpy", "ndarray"),
+    ("numpy.core.multiarray", "_reconstruct"),
+    ("numpy.core.numeric", "_frombuffer"),
+    ("copyreg", "_reconstructor"),
+    ("copy_reg", "_reconstructor"),
+    *product(("pathlib", "pathlib._local"), ("PosixPath", "WindowsPath")),
+    *product(("builtins", "__builtin__"), ("dict", "object")),
+}
+"""The modules and names, other than those of networkx, for which a `Record` stands in."""
 
 
 class Record:
     """Stands in for an object: what it was called with, and the state that it was given."""
 
     __slots__ = ("arguments", "state")
+    # A file may put anything here, so whoever reads them does so within `reading`.
     arguments: tuple[Any, ...]
     state: Any
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: object) -> None:
         self.arguments = arguments
 
-    def __setstate__(self, state: Any) -> None:
+    def __setstate__(self, state: object) -> None:
         self.state = state
 
 
 def load_pickle(data: bytes, path: Path) -> Any:
-    """Lists, dicts, numbers and `Record`s."""
+    """What a pickle holds, as lists, dicts, numbers and `Record`s."""
     _check_opcodes(data)
     return _Unpickler(data, path).load()
 
 
-def npy_header(stream: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    npy = np.lib.format
-    is_first_version = npy.read_magic(stream) == (1, 0)
-    header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, _, dtype = header(stream)
+def npy_header(stream: BinaryIO) -> tuple[tuple[int, ...], np.dtype[np.generic]]:
+    """The shape and the type of the array in a ``.npy`` file. The stream is left at its values."""
+    if np.lib.format.read_magic(stream) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
     return shape, dtype
 
 
 def load_npy(path: Path, limit: int) -> Any:
-    """An array, or a list if it is one of objects. The `limit` is in bytes."""
+    """The array in a file, or a list if it is one of objects. The `limit` is in bytes."""
     check_bytes(path, path.stat().st_size, limit)
     with open(path, "rb") as stream:
         shape, dtype = npy_header(stream)
@@ -71,8 +85,8 @@ def load_npy(path: Path, limit: int) -> Any:
         return np.load(stream, allow_pickle=False)
 
 
-def as_array(value: Any) -> Any:
-    """The array that a `Record` stands for. An array of objects comes as a list."""
+def as_array(value: object) -> Any:
+    """The array that a `Record` stands for, as a list if it holds objects. All else is kept."""
     if not isinstance(value, Record):
         return value
     if hasattr(value, "state"):
@@ -85,7 +99,7 @@ def as_array(value: Any) -> Any:
     return _numbers(dtype, content).reshape(shape, order="F" if fortran else "C")
 
 
-def _numbers(dtype: Record, content: Any) -> np.ndarray:
+def _numbers(dtype: Record, content: bytes | str) -> np.ndarray:
     code, order = dtype.arguments[0], dtype.state[1]
     if code[0] not in "biuf" or not code[1:].isdecimal():
         raise ValueError(f"it holds values of type {code!r}")
@@ -93,9 +107,10 @@ def _numbers(dtype: Record, content: Any) -> np.ndarray:
     return np.frombuffer(raw, np.dtype(code).newbyteorder(order))
 
 
-def _scalar(dtype: Record, content: Any) -> Any:
-    """Text, such as Cellpose's name of its image, is not needed."""
-    return None if dtype.arguments[0][0] in "US" else _numbers(dtype, content).item()
+def _scalar(dtype: Record, content: bytes | str) -> float | None:
+    """The value of a NumPy scalar. Text, such as Cellpose's name of its image, is not needed."""
+    is_text = dtype.arguments[0][0] in "US"
+    return None if is_text else _numbers(dtype, content).item()
 
 
 class _Unpickler(pickle.Unpickler):
@@ -103,37 +118,21 @@ class _Unpickler(pickle.Unpickler):
         super().__init__(io.BytesIO(data), encoding="latin-1")
         self._path = path
 
-    def find_class(self, module: str, name: str) -> Any:
+    def find_class(self, module: str, name: str) -> Callable[..., object]:
         """A fresh stand-in each time, as a pickle can set attributes on what it is given."""
-        place = module.replace("._core", ".core"), name
+        reference = module.replace("._core", ".core"), name
         is_view = module in _VIEW_MODULES and name.endswith("View")
-        if _GRAPHS.get(module) == name or is_view or place in _RECORDED:
+        if _GRAPHS.get(module) == name or is_view or reference in _RECORDED:
             return type("Record", (Record,), {"__slots__": ()})
-        if place in _REBUILT:
-            return lambda *arguments: _REBUILT[place](*arguments)
+        if reference == ("numpy.core.multiarray", "scalar"):
+            return lambda dtype, content: _scalar(dtype, content)
+        if reference == ("_codecs", "encode"):
+            return lambda text, _: str.encode(text, "latin-1")
         raise InputError(
             f"{str(self._path)!r} refers to {module}.{name}, which is no part of a CytoSeg graph "
-            "or "
-            "of Cellpose's masks, so it was refused and nothing in it was run. Use the file as "
-            "that "
-            "program wrote it, or save the image as a TIFF."
+            "or of Cellpose's masks, so it was refused and nothing in it was run. Use the file as "
+            "that program wrote it, or save the image as a TIFF."
         )
-
-
-_RECORDED = {
-    ("numpy", "dtype"),
-    ("numpy", "ndarray"),
-    ("numpy.core.multiarray", "_reconstruct"),
-    ("numpy.core.numeric", "_frombuffer"),
-    ("copyreg", "_reconstructor"),
-    ("copy_reg", "_reconstructor"),
-    *product(("pathlib", "pathlib._local"), ("PosixPath", "WindowsPath")),
-    *((module, name) for module in ("builtins", "__builtin__") for name in ("dict", "object")),
-}
-_REBUILT: dict[tuple[str, str], Any] = {
-    ("numpy.core.multiarray", "scalar"): _scalar,
-    ("_codecs", "encode"): lambda text, _: str.encode(text, "latin-1"),
-}
 
 
 def _check_opcodes(data: bytes) -> None:
@@ -159,9 +158,10 @@ class _Sizes:
 
     def __init__(self) -> None:
         self._stack: list[int] = []
-        self._memo: dict[int, int] = {}
+        self._memo: dict[int | None, int] = {}
 
-    def follow(self, opcode: pickletools.OpcodeInfo, argument: Any) -> None:
+    def follow(self, opcode: pickletools.OpcodeInfo, argument: int | None) -> None:
+        """Do what the opcode does to the stack. Its `argument` counts only as a memo slot."""
         name, stack = opcode.name, self._stack
         if name == "MARK":
             stack.append(_MARK)
@@ -177,10 +177,14 @@ class _Sizes:
                 raise ValueError("its tuples are nested too deeply")
             size = min(1 + sum(operands), _LARGEST_KEY + 1) if name in _NESTING else 1
             returns_its_first = name.startswith(("APPEND", "BUILD", "SETITEM", "ADDITEMS"))
-            stack += [operands[0] if returns_its_first else size] * len(opcode.stack_after)
+            if returns_its_first:
+                size = operands[0]
+            stack.extend(size for _ in opcode.stack_after)
 
     def _take(self, wanted: list[pickletools.StackObject]) -> list[int]:
-        taken, count = [], len(wanted)
+        """Pop an opcode's operands, which may reach down to the last mark."""
+        taken = []
+        count = len(wanted)
         if pickletools.markobject in wanted:
             while (size := self._stack.pop()) != _MARK:
                 taken.append(size)

@@ -1,14 +1,18 @@
 """What a layer, an array or a file holds, in a form that any thread can read."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.units import parse_unit
 
 UNKNOWN_AXIS = "?"
+_MAX_COORDINATE = 1e9  # In pixels.
 
 Role: TypeAlias = Literal["cells", "nuclei", "mask"]
 """What a source of regions is to its image."""
@@ -47,6 +51,8 @@ class Pixels(Protocol):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Source:
+    """What all kinds of source have: a name, axes, and a place in the world."""
+
     name: str
     axes: str
     """A letter for each axis of the data, or `UNKNOWN_AXIS`."""
@@ -70,6 +76,8 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Raster(Source):
+    """An image, a stack or a movie, of grey values or of labels."""
+
     data: Pixels
     is_labels: bool = False
     channel_names: tuple[str, ...] = ()
@@ -81,10 +89,14 @@ class Raster(Source):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PointSet(Source):
+    """Points, with a row each and a column for each axis."""
+
     points: np.ndarray
 
 
 class Shape(NamedTuple):
+    """A polygon if it is closed, and else a path."""
+
     vertices: np.ndarray
     closed: bool
     width: float = 0
@@ -93,42 +105,69 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ShapeSet(Source):
+    """Outlines of regions, or the lines of a network."""
+
     shapes: tuple[Shape, ...]
     is_graph: bool = False
     """Filaments from a file. Frames need no `each`, and features can give each line's mass."""
     is_roi_set: bool = False
     """Objects need no `each`, and the features "slice" and "frame" count from 1, with 0 for all."""
     nuclei: "ShapeSet | None" = None
-    """Those of its cells, if the file has both."""
+    """The outlines of its cells' nuclei, if the file has them."""
+
+
+class Placement(TypedDict):
+    """The fields of a `Source` that say where it lies."""
+
+    axes: str
+    affine: np.ndarray
+    units: tuple[str | None, ...]
+
+
+def in_world(ndim: int, unit: str | None, affine: np.ndarray | None = None) -> Placement:
+    """The placement of a source that has only axes of space. By default nothing is moved."""
+    if affine is None:
+        affine = np.eye(ndim + 1)
+    return Placement(axes="ZYX"[-ndim:], affine=affine, units=(unit,) * ndim)
+
+
+def scene_name(file_name: str, scene: int, scene_count: int) -> str:
+    """The name of one of a file's images. An only one is called as its file is."""
+    return f"{file_name}, scene {scene}" if scene_count > 1 else file_name
+
+
+def unit_if_length(text: str | None) -> str | None:
+    """The symbol of the unit that a file states, or None if that is no unit of length."""
+    with suppress(InputError):
+        return parse_unit(text)
+    return None
+
+
+def has_valid_coordinates(vertices: np.ndarray) -> bool:
+    """Whether all are finite, and within reach of any image."""
+    return bool(np.abs(vertices).max() < _MAX_COORDINATE)
 
 
 def ellipse_outline(corners: np.ndarray) -> np.ndarray:
     """A polygon for the ellipse inside the parallelogram with these four corners."""
     angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
     radii = np.array([corners[1] - corners[0], corners[3] - corners[0]]) / 2
-    outline: np.ndarray = (
-        corners.mean(0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ radii
-    )
-    return outline
+    return corners.mean(axis=0) + circle @ radii
 
 
 def one_outline(loops: Sequence[np.ndarray]) -> np.ndarray:
-    """Each loop returns to the first, so the links cancel and holes stay holes."""
+    """Several loops as one polygon. Each returns to the first, so links cancel and holes stay."""
     if len(loops) == 1:
         return loops[0]
-    return np.vstack([part for loop in loops for part in (loop, loop[:1], loops[0][:1])])
-
-
-def in_world(ndim: int, unit: str | None, affine: np.ndarray | None = None) -> dict[str, Any]:
-    """The fields of a source that has only axes of space, and is placed already."""
-    return {
-        "axes": "ZYX"[-ndim:],
-        "affine": np.eye(ndim + 1) if affine is None else affine,
-        "units": (unit,) * ndim,
-    }
+    parts = []
+    for loop in loops:
+        parts += [loop, loop[:1], loops[0][:1]]
+    return np.vstack(parts)
 
 
 def napari_shape(vertices: np.ndarray, kind: str) -> Shape:
+    """The shape that napari means by these vertices and this `shape_type`."""
     vertices = np.array(vertices, float)
     if kind == "ellipse":
         vertices = ellipse_outline(vertices)
@@ -136,6 +175,7 @@ def napari_shape(vertices: np.ndarray, kind: str) -> Shape:
 
 
 def as_positions(axis: str, length: int) -> Note:
+    """The warning for an axis that is none of time, channel and space."""
     return warning(
         f"It has {length} steps along the axis {axis}, and each counts as a position. If they show "
         "the same cells, export one of them."

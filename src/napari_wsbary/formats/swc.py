@@ -10,13 +10,14 @@ import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
-from napari_wsbary.formats.errors import check_bytes, reading
+from napari_wsbary.formats.errors import bad_line, check_bytes, reading
 from napari_wsbary.formats.sources import Shape, ShapeSet, Source, in_world
 from napari_wsbary.formats.text import read_text
 
 MAX_BYTES = 200_000_000
 _FIELDS = 7
 _OF_A_SPREADSHEET = re.compile('[,;"]')
+_REMEDY = "Mend it, or export the tracing again."
 _NO_UNIT = Note(
     "SWC should be in µm, but many files are in pixels or nm, so no unit was assumed. Give unit=, "
     "and spacing= if it is in pixels."
@@ -34,7 +35,7 @@ def open_swc(path: Path) -> list[Source]:
     """A path for each stretch between two branch points or ends."""
     with reading(path, "an SWC file"):
         check_bytes(path, path.stat().st_size, MAX_BYTES)
-        nodes = _nodes(path)
+        nodes = _read_nodes(path)
     stretches = _stretches(nodes, path)
     if not stretches:
         raise InputError(f"{str(path)!r} has no segments. Leave it out.")
@@ -50,60 +51,62 @@ def open_swc(path: Path) -> list[Source]:
     return [source]
 
 
-def _stretches(nodes: dict[float, _Node], path: Path) -> list[np.ndarray]:
-    children, waiting = defaultdict(list), []
-    for key, node in nodes.items():
-        if node.parent in nodes and node.parent != key:
-            children[node.parent].append(key)
-        elif node.parent <= 0 or node.parent == key:  # The ways to mark a root.
-            waiting.append(key)
-        else:
-            problem = f"names the parent {node.parent:g}, which is not in the file"
-            raise _error(path, node.line, problem)
-    stretches, reached = [], set(waiting)
-    while waiting:
-        start = waiting.pop()
-        for child in children[start]:
-            stretch = [start, child]
-            while len(children[stretch[-1]]) == 1:
-                stretch += children[stretch[-1]]
-            stretches.append(np.array([nodes[key].position for key in stretch]))
-            reached.update(stretch)
-            waiting.append(stretch[-1])
-    if looped := nodes.keys() - reached:
-        raise _error(path, nodes[min(looped)].line, "is in a loop of parents that has no root")
-    return stretches
-
-
-def _nodes(path: Path) -> dict[float, _Node]:
-    """By id."""
+def _read_nodes(path: Path) -> dict[float, _Node]:
+    """The nodes by their ids."""
     nodes: dict[float, _Node] = {}
-    for line, text in enumerate(read_text(path).splitlines(), 1):
+    for line, text in enumerate(read_text(path, has_names=False).splitlines(), 1):
         text = text.partition("#")[0].strip()
-        if not text.strip(",;") or (not nodes and text[0].isalpha()):
+        if not text.strip(",;"):
             continue
+        if not nodes and text[0].isalpha():
+            continue  # A title, or a row of headings.
         try:
-            node, _, x, y, z, _, parent = map(float, _fields(text)[:_FIELDS])
+            node_id, _, x, y, z, _, parent = map(float, _fields(text)[:_FIELDS])
         except ValueError:
-            raise _error(path, line, f"is not {_FIELDS} numbers") from None
-        has_ids = node.is_integer() and parent.is_integer()
+            raise bad_line(path, line, f"is not {_FIELDS} numbers", _REMEDY) from None
+        has_ids = node_id.is_integer() and parent.is_integer()
         if not has_ids or not all(map(math.isfinite, (x, y, z))):
-            raise _error(path, line, "has a position or an id that is not valid")
-        if node in nodes:
-            raise _error(path, line, f"repeats the id {node:g}")
-        nodes[node] = _Node(line, (z, y, x), parent)
+            raise bad_line(path, line, "has a position or an id that is not valid", _REMEDY)
+        if node_id in nodes:
+            raise bad_line(path, line, f"repeats the id {node_id:g}", _REMEDY)
+        nodes[node_id] = _Node(line, (z, y, x), parent)
     return nodes
 
 
 def _fields(text: str) -> list[str]:
-    """Spreadsheets save commas or semicolons between them, and quotes and decimal commas."""
+    """A line's fields. Spreadsheets add commas or semicolons, quotes and decimal commas."""
     if not _OF_A_SPREADSHEET.search(text):
         return text.split()
     fields = [field.strip(',"') for field in re.split(r"[\s;]+", text)]
-    return [own.replace(",", ".") for own in fields] if len(fields) >= _FIELDS else text.split(",")
+    if len(fields) < _FIELDS:
+        return text.split(",")
+    return [field.replace(",", ".") for field in fields]
 
 
-def _error(path: Path, line: int, problem: str) -> InputError:
-    return InputError(
-        f"{str(path)!r}, line {line}, {problem}. Mend it, or export the tracing again."
-    )
+def _stretches(nodes: dict[float, _Node], path: Path) -> list[np.ndarray]:
+    """The positions along each unbranched stretch, from the roots outwards."""
+    children = defaultdict(list)
+    starts = []
+    for node_id, node in nodes.items():
+        if node.parent in nodes and node.parent != node_id:
+            children[node.parent].append(node_id)
+        elif node.parent <= 0 or node.parent == node_id:  # The ways to mark a root.
+            starts.append(node_id)
+        else:
+            problem = f"names the parent {node.parent:g}, which is not in the file"
+            raise bad_line(path, node.line, problem, _REMEDY)
+    stretches = []
+    reached = set(starts)
+    while starts:
+        start = starts.pop()
+        for child in children[start]:
+            stretch = [start, child]
+            while len(children[stretch[-1]]) == 1:
+                stretch += children[stretch[-1]]
+            stretches.append(np.array([nodes[node_id].position for node_id in stretch]))
+            reached.update(stretch)
+            starts.append(stretch[-1])
+    if looped := nodes.keys() - reached:
+        line = nodes[min(looped)].line
+        raise bad_line(path, line, "is in a loop of parents that has no root", _REMEDY)
+    return stretches

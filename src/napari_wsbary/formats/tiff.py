@@ -7,28 +7,29 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import warning
-from napari_wsbary.formats.calibration import entries_of, read_calibration
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
 from napari_wsbary.formats.micro_manager import is_micro_manager, positions_of
-from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Index, Pixels, Raster, Source, scene_name
+from napari_wsbary.formats.tiff_metadata import description_entries, read_calibration
 
 MAX_PAGE_BYTES = 2**31
 _MOST_BYTES_AT_ONCE = 2**27
-_LETTERS = {**{c: c for c in "TCZYX"}, **dict.fromkeys("RMP", "P"), **dict.fromkeys("EH", "C")}
+# tifffile's regions and tiles count as positions, and its wavelengths and lifetimes as channels.
+_LETTERS = dict(zip("TCZYXPRMEH", "TCZYXPPPCC", strict=True))
 _SIGNS_OF_DAMAGE = ("corrupt", "missing", "failed to read", "truncated", "does not match")
 _HARMLESS = ("TiffTag", "OME series failed to read")  # Planes that we need are checked apart.
 _SLIDES = "svs", "qpi", "ndpi", "bif", "philips", "scn"
 _BESIDE_A_SLIDE = "Thumbnail", "Label", "Macro", "Map", "Probability"
-_VOLOCITY = {"T": "TimepointName", "C": "ChannelNo", "Z": "ZPlane"}
+_VOLOCITY_KEYS = {"T": "TimepointName", "C": "ChannelNo", "Z": "ZPlane"}
 _IN_SEVERAL_FILES = warning(
     "The image continues in other files, which were read too. Give their folder, or only one of "
     "them, or it counts more than once."
@@ -43,14 +44,16 @@ def open_tiff(path: Path) -> list[Source]:
         # Counting the pages finds a chain that loops, which iterating would follow for ever.
         if len(tiff.pages) and _this_thread.damage:
             raise ValueError(_this_thread.damage[0])
-        scenes = [k for k, series in enumerate(tiff.series) if _is_own_image(series, tiff)]
+        scenes = [scene for scene, series in enumerate(tiff.series) if _is_own_image(series, tiff)]
         if not scenes:
             raise ValueError("it holds no image")
-        return [_scene(path, tiff, k, f", scene {k}" if len(scenes) > 1 else "") for k in scenes]
+        return [
+            _scene(path, scene_name(path.name, scene, len(scenes)), tiff, scene) for scene in scenes
+        ]
 
 
 def _is_own_image(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
-    """Each file of an OME set describes the whole set, so tifffile lists the others' images too."""
+    """Whether a series is no preview, and has pixels here. An OME file lists its whole set's."""
     if series.keyframe.is_reduced or (series.kind in _SLIDES and series.name in _BESIDE_A_SLIDE):
         return False
     if series.is_multifile:
@@ -58,8 +61,8 @@ def _is_own_image(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> b
     return series.keyframe.parent is tiff
 
 
-def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Raster:
-    series = tiff.series[index]
+def _scene(path: Path, name: str, tiff: tifffile.TiffFile, scene: int) -> Raster:
+    series = tiff.series[scene]
     if series.kind == "ome" and any(page is None for page in series):
         remedy = (
             "Put all files of the set in one folder, under their first names, or copy it again."
@@ -68,91 +71,114 @@ def _scene(path: Path, tiff: tifffile.TiffFile, index: int, suffix: str) -> Rast
     page = series.keyframe
     if page.dtype is None:
         raise unreadable(path, f"has pixels of {page.bitspersample} bits, in no known type")
-    colours = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
+    axes = _axes(series)
+    calibration = read_calibration(tiff, scene)
+    data = _pixels(path, tiff, scene)
+    is_list_of_pages = axes[0] == UNKNOWN_AXIS and len(series) == series.shape[0]
+    if is_list_of_pages and _VOLOCITY_KEYS["Z"] in description_entries(page):
+        data, channel_names = _in_volocitys_order(tiff, data)
+        calibration = replace(calibration, channel_names=channel_names)
+        axes = "".join(_VOLOCITY_KEYS) + axes[1:]
+    notes = (_IN_SEVERAL_FILES,) if series.is_multifile else ()
+    return calibration.raster(path, name, data, axes, notes)
+
+
+def _axes(series: tifffile.TiffPageSeries) -> str:
+    """The series' axes in our letters. Samples are colours only if they are interleaved."""
+    colour_spaces = tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR
     # Planar "RGB" is mostly a stack of three that was saved with a library's default.
-    samples = "S" if colours and series.axes.endswith("S") else "C"
-    axes = "".join(samples if c == "S" else _LETTERS.get(c, UNKNOWN_AXIS) for c in series.axes)
-    calibration = read_calibration(tiff, index)
-    data: Any = _pixels(path, index, series, tiff.byteorder)
-    names = calibration.channel_names
-    if axes[0] == UNKNOWN_AXIS and len(series) == series.shape[0] and "ZPlane" in entries_of(page):
-        data, names = _in_volocitys_order(tiff, data)
-        axes = "".join(_VOLOCITY) + axes[1:]
-    return Raster(
-        name=path.name + suffix,
-        path=str(path),
-        data=data,
-        axes=axes,
-        channel_names=names,
-        notes=(_IN_SEVERAL_FILES,) if series.is_multifile else (),
-        **calibration.placement(axes, data.shape),
-    )
+    has_colours = series.keyframe.photometric in colour_spaces and series.axes.endswith("S")
+    letters = _LETTERS | {"S": "S" if has_colours else "C"}
+    return "".join(letters.get(letter, UNKNOWN_AXIS) for letter in series.axes)
 
 
-def _in_volocitys_order(tiff: tifffile.TiffFile, pages: Any) -> tuple[Stacked, tuple[str, ...]]:
+def _in_volocitys_order(tiff: tifffile.TiffFile, pages: Pixels) -> tuple[Stacked, tuple[str, ...]]:
     """The pages by time, channel and slice, as each describes itself; and the channels' names."""
-    entries = [entries_of(page.aspage()) for page in tiff.pages]
-    marks = [[own.get(key, "") for own in entries] for key in _VOLOCITY.values()]
-    ranks = [{mark: k for k, mark in enumerate(dict.fromkeys(own))} for own in marks]
-    places = zip(*(map(rank.get, own) for rank, own in zip(ranks, marks, strict=True)), strict=True)
-    numbers, leading = {place: k for k, place in enumerate(places)}, tuple(map(len, ranks))
-    if not len(numbers) == len(entries) == math.prod(leading):
+    # The steps along each axis are numbered in the order in which they first appear.
+    steps: dict[str, dict[str, int]] = {key: {} for key in _VOLOCITY_KEYS.values()}
+    page_numbers = {}
+    channel_names = {}
+    for number, page in enumerate(tiff.pages):
+        entries = description_entries(page.aspage())
+        place = tuple(
+            seen.setdefault(entries.get(key, ""), len(seen)) for key, seen in steps.items()
+        )
+        page_numbers[place] = number
+        channel_names[entries.get(_VOLOCITY_KEYS["C"])] = entries.get("ChannelName", "")
+    lengths = tuple(map(len, steps.values()))
+    if not len(page_numbers) == len(tiff.pages) == math.prod(lengths):
         raise NotImplementedError("Volocity's planes do not fill a stack")
-    names = {own.get("ChannelNo"): own.get("ChannelName", "") for own in entries}
-    whole = (slice(None),) * (len(pages.shape) - 1)
+    whole_page = (slice(None),) * (len(pages.shape) - 1)
     data = Stacked(
-        leading, lambda place: pages[numbers[place], *whole], pages.shape[1:], pages.dtype
+        lengths, lambda place: pages[page_numbers[place], *whole_page], pages.shape[1:], pages.dtype
     )
-    return data, tuple(filter(None, names.values()))
+    return data, tuple(name for name in channel_names.values() if name)
 
 
-def _pixels(path: Path, index: int, series: Any, byteorder: Any) -> "RawPixels | _Pages":
+def _pixels(path: Path, tiff: tifffile.TiffFile, scene: int) -> Pixels:
+    """A series as a lazy array. A file that is cut short is refused now, and not later."""
+    series = tiff.series[scene]
     offset = None if series.is_multifile else series.dataoffset
+    pixels: Pixels
     if offset is not None:
+        dtype = np.dtype(series.dtype).newbyteorder(tiff.byteorder)
+        pixels = RawPixels(path, offset, dtype, series.shape)
         end = offset + series.nbytes
     else:
         check_bytes(path, series.keyframe.nbytes, MAX_PAGE_BYTES, "has pages that unpack to")
-        last = series[-1]
-        end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
+        pixels = _Pages(path, scene, series)
+        last_page = _page_of(series, -1)
+        end = max(map(sum, zip(last_page.dataoffsets, last_page.databytecounts, strict=True)))
     if end > path.stat().st_size and not series.is_multifile:
         raise ValueError("its pixels end after the file does")
-    if offset is None:
-        return _Pages(path, index, series)
-    return RawPixels(path, offset, np.dtype(series.dtype).newbyteorder(byteorder), series.shape)
+    return pixels
+
+
+def _page_of(
+    series: tifffile.TiffPageSeries, number: int
+) -> tifffile.TiffPage | tifffile.TiffFrame:
+    page = series[number]
+    if page is None:
+        raise ValueError("one of its pages is missing")
+    return page
 
 
 class _Pages:
     """A series as an array that unpacks what is asked for, and keeps no file open."""
 
-    def __init__(self, path: Path, index: int, series: Any) -> None:
+    def __init__(self, path: Path, scene: int, series: tifffile.TiffPageSeries) -> None:
         self.shape: tuple[int, ...] = tuple(series.shape)
         self.dtype = np.dtype(series.dtype)
         self._path = path
-        self._index = index
+        self._scene = scene
         self._lock = threading.Lock()
-        self._kept = dict[Any, np.ndarray]()
-        self._leading = len(self.shape) - len(series.keyframe.shape)
-        self._small = series.nbytes <= _MOST_BYTES_AT_ONCE
-        self.chunks = (1,) * self._leading + tuple(series.keyframe.shape)
+        self._last_unpacked: dict[int | None, np.ndarray] = {}
+        self._leading_axes = len(self.shape) - len(series.keyframe.shape)
+        self._is_small = series.nbytes <= _MOST_BYTES_AT_ONCE
+        self.chunks = (1,) * self._leading_axes + tuple(series.keyframe.shape)
 
-    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+    def __getitem__(self, index: Index) -> np.ndarray:
         with self._lock:
-            return self._unpacked(index)
+            if self._is_small:
+                return self._unpacked(None).reshape(self.shape)[index]
+            return self._page_by_page(index)
 
-    def _unpacked(self, index: tuple[Any, ...]) -> np.ndarray:
-        if self._small:
-            return self._pages(None).reshape(self.shape)[index]
-        numbers = np.arange(math.prod(self.shape[: self._leading]))
-        wanted = numbers.reshape(self.shape[: self._leading])[index[: self._leading]]
-        parts = [self._pages(int(k))[index[self._leading :]].copy() for k in np.ravel(wanted)]
-        return np.reshape(parts, np.shape(wanted) + parts[0].shape)
+    def _page_by_page(self, index: Index) -> np.ndarray:
+        leading_shape = self.shape[: self._leading_axes]
+        outer, inner = index[: self._leading_axes], index[self._leading_axes :]
+        numbers = np.arange(math.prod(leading_shape)).reshape(leading_shape)[outer]
+        # A copy lets go of the rest of its page.
+        parts = [self._unpacked(number)[inner].copy() for number in np.ravel(numbers).tolist()]
+        return np.reshape(parts, np.shape(numbers) + parts[0].shape)
 
-    def _pages(self, page: int | None) -> np.ndarray:
-        if page not in self._kept:
+    def _unpacked(self, number: int | None) -> np.ndarray:
+        """The page with this number, or with None the whole series. Only the latest is kept."""
+        if number not in self._last_unpacked:
             with _opened(self._path) as tiff:
-                series: Any = tiff.series[self._index]
-                self._kept = {page: (series if page is None else series[page]).asarray()}
-        return self._kept[page]
+                series = tiff.series[self._scene]
+                wanted = series if number is None else _page_of(series, number)
+                self._last_unpacked = {number: wanted.asarray()}
+        return self._last_unpacked[number]
 
 
 @contextmanager
@@ -174,8 +200,10 @@ def _note_damage(record: logging.LogRecord) -> bool:
     if not hasattr(_this_thread, "damage"):
         return True
     message = record.getMessage()
-    serious = record.levelno >= logging.ERROR or any(sign in message for sign in _SIGNS_OF_DAMAGE)
-    if serious and not any(sign in message for sign in _HARMLESS):
+    is_serious = record.levelno >= logging.ERROR or any(
+        sign in message for sign in _SIGNS_OF_DAMAGE
+    )
+    if is_serious and not any(sign in message for sign in _HARMLESS):
         _this_thread.damage.append(message.rpartition("> ")[2])
     return False
 
@@ -187,8 +215,10 @@ logging.getLogger("tifffile").addFilter(_note_damage)
 def files_before(path: Path) -> set[Path]:
     """The files of an OME set in which this file's images begin. Empty if one begins in it."""
     with suppress(InputError), _opened(path) as tiff:
-        images = re.split(r"<(?:\w+:)?Pixels\b", tiff.ome_metadata or "")
-        named = (list(map(html.unescape, re.findall('FileName="([^"]*)"', one))) for one in images)
-        firsts = {path.parent / files[0] for files in named if path.name in files}
-        return set() if path in firsts else firsts
+        first_files = set()
+        for image in re.split(r"<(?:\w+:)?Pixels\b", tiff.ome_metadata or ""):
+            names = [html.unescape(name) for name in re.findall('FileName="([^"]*)"', image)]
+            if path.name in names:
+                first_files.add(path.parent / names[0])
+        return set() if path in first_files else first_files
     return set()

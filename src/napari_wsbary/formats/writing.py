@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, TypeVar
 
 import numpy as np
 import tifffile
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESERVED_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_LONGEST_STEM = 80
+_Cell = TypeVar("_Cell")
 
 
 @contextmanager
@@ -45,10 +47,12 @@ def atomically(path: Path) -> Iterator[IO[bytes]]:
 
 def file_stem(name: str) -> str:
     """A user's text as one harmless file name on any system."""
-    stem = re.sub(r"[^\w+\-. ]", "_", name).strip(". ")[:80].rstrip(". ") or "_"
-    return (
-        f"_{stem}" if _RESERVED_NAMES.fullmatch(stem.partition(".")[0]) or stem[0] == "-" else stem
-    )
+    stem = re.sub(r"[^\w+\-. ]", "_", name).strip(". ")
+    stem = stem[:_LONGEST_STEM].rstrip(". ") or "_"
+    # Windows keeps some names for devices, and a command would take a leading dash for a flag.
+    if _RESERVED_NAMES.fullmatch(stem.partition(".")[0]) or stem.startswith("-"):
+        return f"_{stem}"
+    return stem
 
 
 def write_tiff(
@@ -64,31 +68,36 @@ def write_tiff(
         # The resolution tag is a ratio of 32-bit numbers, too coarse for pixels measured in metres.
         grid = grid.scaled(conversion(unit, MICROMETRE) or 1.0)
         unit = MICROMETRE
-    size, space = grid.pixel_size, "ZYX"[-len(grid.shape) :]
-    axes = "".join(letter for letter in "TZCYX" if letter in leading + space)
-    metadata: dict[str, Any] = {
-        "axes": axes,
+    pixel_size = grid.pixel_size
+    space = "ZYX"[-len(grid.shape) :]
+    data_axes = leading + space
+    imagej_axes = "".join(letter for letter in "TZCYX" if letter in data_axes)
+    metadata: dict[str, str | float | list[str] | None] = {
+        "axes": imagej_axes,
         "unit": {MICROMETRE: "um", None: "unit"}.get(unit, unit),
         AFFINE_KEY: json.dumps(grid.matrix),
     }
-    for letter, start, step in zip(space.lower(), grid.affine[:-1, -1], size, strict=True):
+    for letter, start, step in zip(space.lower(), grid.affine[:-1, -1], pixel_size, strict=True):
         metadata[f"{letter}origin"] = -start / step
-    if len(space) == 3:
-        metadata["spacing"] = size[0]
+    slices = 1
+    if "Z" in space:
+        metadata["spacing"] = pixel_size[0]
+        slices = grid.shape[0]
     if labels:
-        metadata["Labels"] = list(labels) * (grid.shape[0] if len(space) == 3 else 1)
-    pixels = np.asarray(data, np.float32).transpose([(leading + space).index(c) for c in axes])
+        metadata["Labels"] = list(labels) * slices  # ImageJ has a label for every plane.
+    order = [data_axes.index(letter) for letter in imagej_axes]
+    pixels = np.asarray(data, np.float32).transpose(order)
+    resolution = 1 / pixel_size[-1], 1 / pixel_size[-2]
     with atomically(path) as file:
-        tifffile.imwrite(
-            file, pixels, imagej=True, resolution=tuple(1 / size[:-3:-1]), metadata=metadata
-        )
+        tifffile.imwrite(file, pixels, imagej=True, resolution=resolution, metadata=metadata)
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:
     """UTF-8 with a mark, as spreadsheets need it. Text that they would run gets an apostrophe."""
     safe = table.rename(columns=_inert)
-    for name in safe.columns[[dtype.kind not in "biuf" for dtype in safe.dtypes]]:
-        safe[name] = safe[name].astype(object).map(_inert)
+    for name, dtype in safe.dtypes.items():
+        if dtype.kind not in "biuf":
+            safe[name] = safe[name].astype(object).map(_inert)
     with atomically(path) as file:
         safe.to_csv(file, index=False, encoding="utf-8-sig", lineterminator="\r\n")
 
@@ -97,15 +106,17 @@ def write_points(path: Path, points: np.ndarray, weights: np.ndarray, unit: str 
     """World coordinates twice: as napari's own reader wants them, and by name with their unit."""
     import pandas as pd
 
-    columns: dict[str, Any] = {"index": np.arange(len(points))}
-    columns |= {f"axis-{k}": values for k, values in enumerate(points.T)}
+    columns: dict[str, np.ndarray] = {"index": np.arange(len(points))}
+    columns |= {f"axis-{axis}": values for axis, values in enumerate(points.T)}
     for letter, values in zip("zyx"[-points.shape[1] :], points.T, strict=True):
         columns[f"{letter} [{unit}]" if unit else letter] = values
     write_table(path, pd.DataFrame(columns | {"weight": weights}))
 
 
-def _inert(cell: Any) -> Any:
-    risky = isinstance(cell, str) and (
-        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r")
-    )
-    return f"'{cell}" if risky else cell
+def _inert(cell: _Cell) -> _Cell | str:
+    """The cell, behind an apostrophe if a spreadsheet would take it for a formula."""
+    if not isinstance(cell, str):
+        return cell
+    if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")):
+        return f"'{cell}"
+    return cell
