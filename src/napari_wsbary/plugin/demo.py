@@ -17,13 +17,19 @@ def main() -> None:
         "--out", type=Path, default=Path("wsbary-demo"), help="used with no display"
     )
     folder = parser.parse_args().out
-    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
-        _in_napari()
+    if _has_display():
+        _average_in_napari()
     else:
-        _to_files(folder)
+        _average_to_files(folder)
 
 
-def _in_napari() -> None:
+def _has_display() -> bool:
+    if sys.platform != "linux":
+        return True
+    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _average_in_napari() -> None:
     import napari
 
     from napari_wsbary.plugin.widgets.doors import open_panel
@@ -34,7 +40,7 @@ def _in_napari() -> None:
     napari.run()
 
 
-def _to_files(folder: Path) -> None:
+def _average_to_files(folder: Path) -> None:
     from matplotlib.figure import Figure
 
     cells = [pixels for pixels, *_ in filament_cells()]

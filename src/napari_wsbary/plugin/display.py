@@ -1,11 +1,10 @@
 """Putting layers into the viewer, and redrawing them in place."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+from napari.components import Camera, ViewerModel
 from napari.layers import Layer
 
 from napari_wsbary.dataset.layers import OURS_KEY
@@ -14,106 +13,134 @@ from napari_wsbary.plugin.overlaying import fitted
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.rendering.images import Rendering
 
-_SPECK = 0.45
-_REDRAWN = ("scale", "translate", "affine", "units", "metadata", "name")
+_SPECK = 0.45  # A result that takes less of the width of all the layers is looked at close up.
+_CLOSE_UP = 0.65  # The share of the view that it then takes.
 
 
 class Display:
-    """The layers of one run. The preview becomes the average, so that the picture just sharpens."""
+    """Shows the layers of one result, in place of the layers that it is `replacing`.
 
-    def __init__(self, viewer: Any, replacing: Iterable[Any] = ()) -> None:
+    Each of our layers has a role, such as "average", and a new one takes over from the old one of
+    its role. The preview becomes the average in that way too, so that the picture just sharpens.
+    """
+
+    def __init__(self, viewer: ViewerModel, replacing: Iterable[Layer] = ()) -> None:
         self._viewer = viewer
-        self._layers = {own.metadata[OURS_KEY]: own for own in replacing if own in viewer.layers}
-        self._preview: Any = None
+        self._old_by_role = {
+            layer.metadata[OURS_KEY]: layer for layer in replacing if layer in viewer.layers
+        }
+        self._preview: Layer | None = None
 
     def preview(self, image: Rendering) -> None:
-        deleted = self._preview is not None and self._preview not in self._viewer.layers
-        if not deleted and "average" not in self._layers:
-            layer_data = image_layer(image, "Average", "preview")
-            self._preview = self._put(self._preview, layer_data)
-
-    def show(self, layers: Sequence[LayerData]) -> list[Any]:
-        shown: list[Any] = []
-        deque(self.showing(layers, shown), 0)
-        return shown
-
-    def showing(self, layers: Sequence[LayerData], shown: list[Any]) -> Iterator[None]:
-        """Fill `shown`, and yield between the layers: napari takes a good while over each."""
-        if self._preview is not None:
-            self._layers["average"] = self._preview
-            self._preview = None
-        for data in layers:
-            if shown:
-                yield
-            shown.append(self._put(self._layers.pop(data[1]["metadata"][OURS_KEY], None), data))
-        self._remove(self._layers.values())
+        """Show the average so far, unless an older one is in view or the user deleted this."""
+        was_deleted = self._preview is not None and self._preview not in self._viewer.layers
+        if not was_deleted and "average" not in self._old_by_role:
+            self._preview = self._put(image_layer(image, "Average", "preview"), self._preview)
 
     def drop_preview(self) -> None:
         if self._preview is not None and is_open(self._viewer):
-            self._remove([self._preview])
+            self._remove(self._preview)
         self._preview = None
+
+    def show(self, layers: Sequence[LayerData]) -> list[Layer]:
+        """Show the `layers`, and remove the old ones that none of them takes over from."""
+        shown: list[Layer] = []
+        for _ in self.showing(layers, shown):
+            pass
+        return shown
+
+    def showing(self, layers: Sequence[LayerData], shown: list[Layer]) -> Iterator[None]:
+        """`show` in steps, as napari takes a good while over each layer. It fills `shown`."""
+        if self._preview is not None:
+            self._old_by_role["average"] = self._preview
+            self._preview = None
+        for layer_data in layers:
+            if shown:
+                yield
+            _, properties, _ = layer_data
+            old_layer = self._old_by_role.pop(properties["metadata"][OURS_KEY], None)
+            shown.append(self._put(layer_data, old_layer))
+        for old_layer in self._old_by_role.values():
+            self._remove(old_layer)
 
     def slice_through(self, points: np.ndarray) -> None:
         """Go to the middle of a 3D result if the slice in view has next to nothing of it."""
         dims = self._viewer.dims
-        if dims.ndisplay < points.shape[1]:
-            axis = dims.order[-points.shape[1]]
-            low, middle, high = np.quantile(points[:, 0], (0.1, 0.5, 0.9))
-            if not low <= dims.point[axis] <= high:
-                dims.set_point(axis, middle)
+        ndim = points.shape[1]
+        if dims.ndisplay >= ndim:
+            return
+        z_axis = dims.order[-ndim]
+        low, middle, high = np.quantile(points[:, 0], (0.1, 0.5, 0.9))
+        if not low <= dims.point[z_axis] <= high:
+            dims.set_point(z_axis, middle)
 
     def look_at(self, points: np.ndarray) -> None:
         """Bring a result into view, and close up if it is a speck, as one cell of many is."""
-        camera = camera_of(self._viewer)
-        ndim = points.shape[1]
-        field = self._viewer.layers.extent.world[:, list(self._viewer.dims.order[-ndim:])]
+        viewer = self._viewer
+        axes = list(viewer.dims.order[-points.shape[1] :])
+        low, high = viewer.layers.extent.world[:, axes]
         middle = points.mean(axis=0)
-        extent = np.ptp(points, axis=0)[-2:].max()
-        within = ((field[0] <= middle) & (middle <= field[1])).all()
-        self._viewer.reset_view()
-        if within and 0 < (share := extent / np.ptp(field, axis=0)[-2:].max()) < _SPECK:
+        viewer.reset_view()
+        if not ((low <= middle) & (middle <= high)).all():
+            return
+        share = np.ptp(points, axis=0)[-2:].max() / (high - low)[-2:].max()
+        if 0 < share < _SPECK:
             self.slice_through(middle[None])
-            camera.center = tuple(middle[-self._viewer.dims.ndisplay :])
-            camera.zoom *= 0.65 / share
+            camera = camera_of(viewer)
+            camera.center = tuple(middle[-viewer.dims.ndisplay :])
+            camera.zoom *= _CLOSE_UP / share
 
-    def _put(self, layer: Any, layer_data: LayerData) -> Any:
+    def _put(self, layer_data: LayerData, old_layer: Layer | None) -> Layer:
+        """Redraw `old_layer` with this data if it can show it, or else replace it."""
         data, properties, kind = fitted(layer_data, self._viewer)
         properties["metadata"][NAME_KEY] = properties["name"]
-        same_look = layer is not None and getattr(layer, "blending", None) == properties.get(
-            "blending"
-        )
-        layers = self._viewer.layers
-        if same_look and layer in layers and kind == "image" and layer.ndim == data.ndim:
-            layer.data = data
-            for name in _REDRAWN:
-                setattr(layer, name, properties[name])
-            layer.visible = properties.get("visible", layer.visible)
-            if properties["metadata"].get(CHANNEL_KEY):
-                layer.colormap = properties["colormap"]
-            layer.reset_contrast_limits_range()
-            layer.contrast_limits = properties["contrast_limits"]
-            return layer
-        self._remove([layer])
-        # napari would select the new layer, but the panel follows the selection. Putting it back
-        # unannounced also spares napari two slow rebuilds of its layer controls.
-        selection = layers.selection
+        if old_layer is not None and old_layer in self._viewer.layers:
+            blends_alike = old_layer.blending == properties.get("blending")
+            if kind == "image" and blends_alike and old_layer.ndim == data.ndim:
+                _redraw_image(old_layer, data, properties)
+                return old_layer
+            self._remove(old_layer)
         layer = Layer.create(data, properties, kind)
-        selected, active = list(selection), selection.active
-        with selection.events.blocker_all() if selected else nullcontext():
-            self._viewer.add_layer(layer)
-            if selected:
-                layers.selection = selected
-                if active is not None:
-                    selection.active = active
+        self._add(layer)
         return layer
 
-    def _remove(self, layers: Iterable[Any]) -> None:
-        for layer in [own for own in layers if own is not None and own in self._viewer.layers]:
-            selected = set(self._viewer.layers.selection) - {layer}
-            self._viewer.layers.remove(layer)
-            if selected and selected != set(self._viewer.layers.selection):
-                self._viewer.layers.selection = selected
+    def _add(self, layer: Layer) -> None:
+        """Add a layer, and leave the selection as it is unless nothing is selected."""
+        selection = self._viewer.layers.selection
+        selected, active = list(selection), selection.active
+        if not selected:
+            self._viewer.add_layer(layer)
+            return
+        # napari would select the new layer, but the panel follows the selection. Putting it back
+        # unannounced also spares napari two slow rebuilds of its layer controls.
+        with selection.events.blocker_all():
+            self._viewer.add_layer(layer)
+            self._viewer.layers.selection = selected
+            if active is not None:
+                selection.active = active
+
+    def _remove(self, layer: Layer) -> None:
+        """Remove a layer if it is still there, and leave the others selected as they are."""
+        layers = self._viewer.layers
+        if layer not in layers:
+            return
+        others_selected = set(layers.selection) - {layer}
+        layers.remove(layer)
+        if others_selected and others_selected != set(layers.selection):
+            layers.selection = others_selected
 
 
-def camera_of(viewer: Any) -> Any:
+def _redraw_image(layer: Layer, data: np.ndarray, properties: dict[str, Any]) -> None:
+    """Give an image layer new data. It keeps the user's colours, unless it shows a channel."""
+    layer.data = data
+    for name in "scale", "translate", "affine", "units", "metadata", "name":
+        setattr(layer, name, properties[name])
+    layer.visible = properties.get("visible", layer.visible)
+    if properties["metadata"].get(CHANNEL_KEY):
+        layer.colormap = properties["colormap"]
+    layer.reset_contrast_limits_range()
+    layer.contrast_limits = properties["contrast_limits"]
+
+
+def camera_of(viewer: ViewerModel) -> Camera:
     return getattr(viewer, "scene", viewer).camera  # It moved in napari 0.9.

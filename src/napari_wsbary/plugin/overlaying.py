@@ -3,7 +3,7 @@
 napari lines layers up by their last axes, and drops all units where two of them disagree.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,59 +12,88 @@ from napari_wsbary.dataset.layers import OURS_KEY, from_layer, layer_kind
 from napari_wsbary.dataset.selection import guessed_axes
 from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY, LayerData
 
-_CHANNEL_AXIS = -3
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+    from napari.layers import Layer
+
+_CHANNEL_AXIS = -3  # Of a stack whose axes end in ZCYX, as Fiji saves them.
 
 
-def fitted(layer_data: LayerData, viewer: Any) -> LayerData:
-    data, properties, kind = layer_data
-    inputs = [own for own in viewer.layers if OURS_KEY not in own.metadata and own.ndim > 2]
-    if not inputs or "units" not in properties:
+def fitted(layer_data: LayerData, viewer: "ViewerModel") -> LayerData:
+    """A result's layer, with the axes and units that let it lie over the user's layers.
+
+    Where those have their channels between z and y, it changes the order of the viewer's axes too.
+    """
+    _, properties, _ = layer_data
+    stacks = [layer for layer in viewer.layers if OURS_KEY not in layer.metadata and layer.ndim > 2]
+    if not stacks or "units" not in properties:
         return layer_data
-    like = max(inputs, key=lambda layer: layer.ndim)
-    is_rgb = bool(properties.get("rgb"))
-    spatial = len(properties["units"]) - properties["metadata"].get(SLIDERS_KEY, 0)
-    if spatial == 3 and (count := _channels_within_slices(like)):
-        data, properties = _across_channels(data, properties, kind, count, is_rgb)
+    stack = max(stacks, key=lambda layer: layer.ndim)
+    slider_count = properties["metadata"].get(SLIDERS_KEY, 0)
+    is_3d = len(properties["units"]) - slider_count == 3
+    channel_count = _channels_within_slices(stack) if is_3d else 0
+    if channel_count:
+        layer_data = _across_channels(layer_data, channel_count)
         axes = list(range(viewer.dims.ndim))
-        viewer.dims.order = (axes.pop(_CHANNEL_AXIS), *axes)  # For the 3D view to show z.
+        channel_axis = axes.pop(_CHANNEL_AXIS)
+        viewer.dims.order = (channel_axis, *axes)  # For the 3D view to show z.
+
+    # Along an axis that is not one of space, the result takes whatever unit the stack has.
+    data, properties, kind = layer_data
     units = list(properties["units"])
-    sliders = range(-len(units), properties["metadata"].get(SLIDERS_KEY, 0) - len(units))
-    shared = [*sliders, *[_CHANNEL_AXIS] * (ACROSS_CHANNELS_KEY in properties["metadata"])]
-    for axis in (axis for axis in shared if -axis <= like.ndim):
-        units[axis] = like.units[axis]
+    axes_without_unit = [slider - len(units) for slider in range(slider_count)]
+    if ACROSS_CHANNELS_KEY in properties["metadata"]:
+        axes_without_unit.append(_CHANNEL_AXIS)
+    for axis in axes_without_unit:
+        if -axis <= stack.ndim:
+            units[axis] = stack.units[axis]
     return data, properties | {"units": tuple(units)}, kind
 
 
-def without_channel_axis(data: Any, affine: np.ndarray) -> tuple[Any, np.ndarray]:
-    """An image of a layer that `fitted` has repeated, as the result has it."""
-    kept = np.delete(np.arange(len(affine)), _CHANNEL_AXIS - 1)
+def without_channel_axis(data: np.ndarray, affine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels and the matrix of an image that `fitted` has repeated, as they were before."""
+    kept = np.delete(np.arange(len(affine)), _CHANNEL_AXIS - 1)  # Its last column is the shift.
     return data[..., 0, :, :], affine[np.ix_(kept, kept)]
 
 
-def _channels_within_slices(layer: Any) -> int:
-    """How many there are, if its axes end in ZCYX, as Fiji saves them."""
+def _channels_within_slices(layer: "Layer") -> int:
+    """The number of a layer's channels if its axes end in ZCYX, or else 0."""
     if layer_kind(layer) != "Image" or layer.ndim < 4:
         return 0
-    axes = guessed_axes(source := from_layer(layer), as_movie=False) or ""
-    return int(source.lengths[_CHANNEL_AXIS] or 0) * axes.endswith("ZCYX")
+    source = from_layer(layer)
+    axes = guessed_axes(source, as_movie=False)
+    if not axes or not axes.endswith("ZCYX"):
+        return 0
+    return int(source.lengths[_CHANNEL_AXIS] or 0)
 
 
-def _across_channels(
-    data: Any, properties: dict[str, Any], kind: str, count: int, is_rgb: bool
-) -> tuple[Any, dict[str, Any]]:
+def _across_channels(layer_data: LayerData, channel_count: int) -> LayerData:
+    """A 3D layer with an axis of channels before y and x.
+
+    An image is repeated in every channel. Points, vectors and surfaces lie in the first.
+    """
+    data, properties, kind = layer_data
     if kind == "image":
-        axis = data.ndim - 2 - is_rgb
-        shape = (*data.shape[:axis], count, *data.shape[axis:])
-        data = np.broadcast_to(np.expand_dims(data, axis), shape)
+        y_axis = data.ndim - (3 if properties.get("rgb") else 2)
+        shape = (*data.shape[:y_axis], channel_count, *data.shape[y_axis:])
+        data = np.broadcast_to(np.expand_dims(data, y_axis), shape)
     elif kind == "surface":
-        data = np.insert(data[0], -2, 0, axis=-1), data[1]
+        data = _with_channel_zero(data[0]), data[1]
     else:
-        data = np.insert(data, -2, 0, axis=-1)
+        data = _with_channel_zero(data)
+
     changes: dict[str, Any] = {"metadata": properties["metadata"] | {ACROSS_CHANNELS_KEY: True}}
-    for name, value in ("scale", 1.0), ("translate", 0.0), ("units", PIXEL):
+    for name, along_channels in {"scale": 1.0, "translate": 0.0, "units": PIXEL}.items():
         if name in properties:
-            changes[name] = (*properties[name][:-2], value, *properties[name][-2:])
+            changes[name] = (*properties[name][:-2], along_channels, *properties[name][-2:])
     if "affine" in properties:
-        changes["affine"] = np.insert(np.insert(properties["affine"], -3, 0, 0), -3, 0, 1)
-        changes["affine"][-4, -4] = 1
-    return data, properties | changes
+        size = len(properties["affine"]) + 1
+        kept = np.delete(np.arange(size), _CHANNEL_AXIS - 1)
+        changes["affine"] = np.eye(size)
+        changes["affine"][np.ix_(kept, kept)] = properties["affine"]
+    return data, properties | changes, kind
+
+
+def _with_channel_zero(coordinates: np.ndarray) -> np.ndarray:
+    """Coordinates that end in y and x, with a 0 before those two."""
+    return np.insert(coordinates, -2, 0, axis=-1)

@@ -1,5 +1,6 @@
 """Running steps off the GUI thread, as a Future that can be cancelled."""
 
+import math
 import threading
 import time
 import weakref
@@ -8,55 +9,68 @@ from concurrent.futures import CancelledError, Future
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+from napari.components import ViewerModel
 from napari.qt.threading import thread_worker
 from qtpy.QtCore import QCoreApplication, QEventLoop, QObject, QThread, QTimer, Signal
 
 from napari_wsbary.core.steps import Progress, Steps, finish
 
-_EVENT_SECONDS = 0.1
-_PREVIEW_SECONDS = 0.5
+_EVENT_SECONDS = 0.1  # Between two reports of one stage.
+_NEW_STAGE_SECONDS = 0.05  # Between a report and the first of the next stage.
+_PREVIEW_SECONDS = 0.5  # From showing one preview to drawing the next.
 
 _under_way: set["Run"] = set()
+"""Keeps each run alive until it has delivered, even if its caller lets go of it."""
+
+
+class _Recipient(NamedTuple):
+    """Where the progress and the result of a run go."""
+
+    viewer: ViewerModel
+    deliver: Callable[[Any], Any]
+    report: Callable[[Progress], object]
 
 
 class Run(Future[Any]):
-    """Steps in napari's worker. `report` and `deliver` are called on the GUI thread.
+    """Steps that run in napari's worker, as a Future. Cancelling it ends them and their reports.
 
-    The Future gets what `deliver` returns. Until that is called, `cancel` ends the run, and nothing
-    more is reported. A `deliver` that is a generator lets Qt draw wherever it yields. Half a result
-    would mislead, so `cancel` then makes it finish at once.
+    Parameters
+    ----------
+    viewer
+        Closing it cancels the run.
+    deliver : callable
+        Gets the result of the `steps` on the GUI thread, and returns that of the Future. If it is
+        a generator, Qt draws wherever it yields. Half a result would mislead, so once it has
+        begun, `cancel` makes it finish at once.
+    report : callable
+        Gets a few of their events a second, on the GUI thread.
+    draw : callable, optional
+        Turns an event's preview into the one that `report` gets. It runs in the worker. Without
+        it, `report` gets no previews.
     """
 
     def __init__(
         self,
-        viewer: Any,
+        viewer: ViewerModel,
         steps: Steps[Any],
         deliver: Callable[[Any], Any],
         report: Callable[[Progress], object] = lambda _: None,
         draw: Callable[[Any], Any] | None = None,
     ) -> None:
-        """`draw` turns an event's preview into what `report` shows. It runs in the worker."""
         super().__init__()
-        self._work: Any = viewer, deliver, report
+        self._recipient: _Recipient | None = _Recipient(viewer, deliver, report)
         self._outcome: Future[Any] = Future()
-        self._preview_due = 0.0
-        self._delivery: Any = None
-        events = self._events = self._throttled(steps, draw)
-
-        # napari shows this name while it runs. It keeps the function, so that holds no result.
-        def averaging_cells() -> Generator[Progress]:
-            yield from events
-
+        """What the steps returned or raised, until it is delivered."""
+        self._delivery: Generator[None, None, Any] | None = None
+        self._is_in_delivery = False
+        self._next_preview_time = 0.0
+        self._events = self._throttled(steps, draw)
         if QCoreApplication.instance() is None:  # A script with a bare ViewerModel.
-            threading.Thread(target=self._without_qt, name="wsbary run").start()
-            return
-        worker = thread_worker(averaging_cells)()
-        for signal, slot in (worker.yielded, self._on_event), (worker.finished, self._on_finished):
-            signal.connect(partial(_call_if_alive, weakref.WeakMethod(slot)))
-        _under_way.add(self)
-        worker.start()
+            threading.Thread(target=self._run_without_qt, name="wsbary run").start()
+        else:
+            self._start_worker()
 
     def cancel(self) -> bool:
         if _on_gui_thread():
@@ -64,18 +78,22 @@ class Run(Future[Any]):
         return super().cancel()
 
     def result(self, timeout: float | None = None) -> Any:
-        self._wait(timeout)
-        return super().result(0 if _on_gui_thread() else timeout)
+        if not _on_gui_thread():
+            return super().result(timeout)
+        self._wait_with_qt(timeout)
+        return super().result(timeout=0)
 
     def exception(self, timeout: float | None = None) -> BaseException | None:
-        self._wait(timeout)
-        return super().exception(0 if _on_gui_thread() else timeout)
+        if not _on_gui_thread():
+            return super().exception(timeout)
+        self._wait_with_qt(timeout)
+        return super().exception(timeout=0)
 
-    def _wait(self, timeout: float | None) -> None:
-        """Keep Qt's events running, since it is they that complete the Future."""
-        end = time.monotonic() + (float("inf") if timeout is None else timeout)
+    def _wait_with_qt(self, timeout: float | None) -> None:
+        """Wait with Qt's events running, since it is they that complete the Future."""
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
         try:
-            while _on_gui_thread() and not self.done() and time.monotonic() < end:
+            while not self.done() and time.monotonic() < deadline:
                 loop = QEventLoop()
                 QTimer.singleShot(10, loop.quit)
                 loop.exec_()
@@ -85,100 +103,129 @@ class Run(Future[Any]):
             self.cancel()
             raise
 
+    def _start_worker(self) -> None:
+        # napari keeps a finished worker, with its function and its slots. So that the result can
+        # be freed, the function does not refer to the run, and the slots refer to it weakly.
+        events = self._events
+
+        def averaging_cells() -> Generator[Progress]:  # napari shows this name while it runs.
+            yield from events
+
+        worker = thread_worker(averaging_cells)()
+        worker.yielded.connect(partial(_call_if_alive, weakref.WeakMethod(self._on_event)))
+        worker.finished.connect(partial(_call_if_alive, weakref.WeakMethod(self._on_finished)))
+        _under_way.add(self)
+        worker.start()
+
+    def _run_without_qt(self) -> None:
+        for event in self._events:
+            self._on_event(event)
+        self._on_finished()
+
     def _throttled(
         self, steps: Steps[Any], draw: Callable[[Any], Any] | None
     ) -> Generator[Progress]:
-        """No error leaves this generator: napari's worker loses any RuntimeError."""
-        last, stage, shown = 0.0, None, None
+        """Run the `steps`, and yield only as many of their events as are worth showing.
+
+        Their result or error goes into `_outcome`, as napari's worker loses any RuntimeError.
+        """
+        reported_time, reported_stage = 0.0, None
+        previewed_step = None
         try:
             with closing(steps):
                 while not self.cancelled():
-                    event, now = next(steps), time.monotonic()
-                    fresh = event.preview is not None and (event.stage, event.done) != shown
-                    if draw and fresh and now >= self._preview_due:
-                        self._preview_due = float("inf")
-                        shown = (event.stage, event.done)
+                    event = next(steps)
+                    now = time.monotonic()
+                    step = event.stage, event.done
+                    has_new_preview = event.preview is not None and step != previewed_step
+                    pause = _EVENT_SECONDS if event.stage == reported_stage else _NEW_STAGE_SECONDS
+                    if draw is not None and has_new_preview and now >= self._next_preview_time:
+                        self._next_preview_time = math.inf  # Until this one has been shown.
+                        previewed_step = step
                         yield replace(event, preview=draw(event.preview))
-                    elif now - last > _EVENT_SECONDS / (2 if event.stage != stage else 1):
-                        last, stage = now, event.stage
+                    elif now - reported_time > pause:
+                        reported_time, reported_stage = now, event.stage
                         yield replace(event, preview=None)
         except StopIteration as end:
             self._outcome.set_result(end.value)
         except Exception as error:
             self._outcome.set_exception(error)
 
-    def _without_qt(self) -> None:
-        for event in self._events:
-            self._on_event(event)
-        self._on_finished()
-
     def _on_event(self, event: Progress) -> None:
-        viewer, _, report = self._work
-        if not is_open(viewer):
+        assert self._recipient is not None
+        if not is_open(self._recipient.viewer):
             self.cancel()
         # A preview that the result has overtaken would only delay it.
         if not self.done() and not self._outcome.done():
-            report(event)
+            self._recipient.report(event)
         if event.preview is not None:
-            self._preview_due = time.monotonic() + _PREVIEW_SECONDS
+            self._next_preview_time = time.monotonic() + _PREVIEW_SECONDS
 
     def _on_finished(self) -> None:
-        # napari keeps a finished worker, and does not close a generator that it has stopped.
-        self._events.close()
-        (viewer, deliver, _), outcome = self._work, self._outcome
-        self._work, self._outcome = None, Future()
-        if not outcome.done() or not is_open(viewer):
+        self._events.close()  # napari does not close a generator that it has stopped.
+        recipient, outcome = self._recipient, self._outcome
+        assert recipient is not None
+        # Whoever keeps the run should not keep the viewer and the steps' result with it.
+        self._recipient, self._outcome = None, Future()
+        if not outcome.done() or not is_open(recipient.viewer):
             self.cancel()
         if not self.set_running_or_notify_cancel():
             _under_way.discard(self)
             return
-        self._delivery = _delivering(viewer, deliver, outcome)
+        self._delivery = _delivering(recipient, outcome)
         self._deliver(at_once=not _on_gui_thread())
 
     def _deliver(self, at_once: bool = False) -> None:
-        while self._delivery is not None and not self._delivery.gi_running:
-            try:
+        """Take the next step of the delivery and leave the rest for later, or take all at once."""
+        # A step may itself cancel the run, or let Qt's events in, and so lead back here.
+        if self._delivery is None or self._is_in_delivery:
+            return
+        self._is_in_delivery = True
+        try:
+            next(self._delivery)
+            while at_once:
                 next(self._delivery)
-            except StopIteration as end:
-                self._settle(self.set_result, end.value)
-            except Exception as error:
-                self._settle(self.set_exception, error)
-            else:
-                if not at_once:
-                    QTimer.singleShot(1, self._deliver)
-                    return
+        except StopIteration as end:
+            self._end_delivery()
+            self.set_result(end.value)
+        except Exception as error:
+            self._end_delivery()
+            self.set_exception(error)
+        else:
+            QTimer.singleShot(1, self._deliver)
+        finally:
+            self._is_in_delivery = False
 
-    def _settle(self, how: Callable[[Any], None], value: Any) -> None:
+    def _end_delivery(self) -> None:
         self._delivery = None
         _under_way.discard(self)
-        how(value)
 
 
-def _delivering(
-    viewer: Any, deliver: Callable[[Any], Any], outcome: Future[Any]
-) -> Generator[None, None, Any]:
-    turns = deliver(outcome.result())
-    if not isinstance(turns, Generator):
-        return turns
-    while is_open(viewer):
+def _delivering(recipient: _Recipient, outcome: Future[Any]) -> Generator[None, None, Any]:
+    """Hand the `outcome` over, in steps if `deliver` is a generator, and return its answer."""
+    answer = recipient.deliver(outcome.result())
+    if not isinstance(answer, Generator):
+        return answer
+    while is_open(recipient.viewer):
         try:
-            yield next(turns)
+            yield next(answer)
         except StopIteration as end:
             return end.value
     raise CancelledError
 
 
-def _call_if_alive(slot: weakref.WeakMethod[Any], *arguments: Any) -> None:
-    if (method := slot()) is not None:
+def _call_if_alive(slot: weakref.WeakMethod[Any], *arguments: Progress) -> None:
+    method = slot()
+    if method is not None:
         method(*arguments)
 
 
-def is_open(viewer: Any) -> bool:
-    """napari has no public flag for this, but a closed window has no geometry."""
+def is_open(viewer: ViewerModel) -> bool:
+    """Whether the viewer's window has not been closed. A viewer with no window is open."""
     if not hasattr(viewer, "window"):
         return True
     try:
-        viewer.window.geometry()
+        viewer.window.geometry()  # napari has no public flag, but a closed window has no geometry.
     except (AttributeError, RuntimeError):
         return False
     return True
@@ -192,26 +239,28 @@ def _on_gui_thread() -> bool:
 class Errand(QObject):
     """Side work, such as thumbnails, that neither takes a worker from a run nor shows as a task.
 
-    Starting anew drops what is under way. Events that have a preview arrive through `arrived`.
+    The preview of each event that has one is sent on the GUI thread, by the signal `arrived`.
     """
 
     arrived = Signal(object)
-    _relay = Signal(object, object)
+    _to_gui_thread = Signal(object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._stop = threading.Event()
-        self._relay.connect(self._pass_on)
+        self._stopped = threading.Event()
+        self._to_gui_thread.connect(self._pass_on)
 
     def start(self, steps: Steps[None]) -> None:
+        """Run the `steps` on a thread of their own, and drop any that are under way."""
         self.stop()
-        stop = self._stop = threading.Event()
+        stopped = threading.Event()
+        self._stopped = stopped
 
         def report(event: Progress) -> None:
-            if stop.is_set():
+            if stopped.is_set():
                 raise CancelledError
             if event.preview is not None:
-                self._relay.emit(stop, event.preview)
+                self._to_gui_thread.emit(stopped, event.preview)
 
         def work() -> None:
             with suppress(CancelledError, RuntimeError):  # The widget, or Python, has gone.
@@ -220,8 +269,8 @@ class Errand(QObject):
         threading.Thread(target=work, name="wsbary errand", daemon=True).start()
 
     def stop(self) -> None:
-        self._stop.set()
+        self._stopped.set()
 
-    def _pass_on(self, stop: threading.Event, preview: Any) -> None:
-        if not stop.is_set():
+    def _pass_on(self, stopped: threading.Event, preview: object) -> None:
+        if not stopped.is_set():  # It may have been stopped while this waited in Qt's queue.
             self.arrived.emit(preview)

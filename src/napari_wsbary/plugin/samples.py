@@ -1,7 +1,7 @@
 """The simulated samples under File > Open Sample."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,69 +10,88 @@ from napari_wsbary.formats.sources import Raster
 
 SAMPLE_FOLDER = Path(__file__).parents[1] / "sample_stacks"
 
-
-def filament_cells() -> list[tuple[np.ndarray, dict[str, Any], str]]:
-    return _layers("simulated_filament_cells", "Simulated cell")
-
-
-def organelles_3d() -> list[tuple[np.ndarray, dict[str, Any], str]]:
-    return _layers("simulated_organelles_3d", "Simulated organelle")
+_Layers: TypeAlias = list[tuple[np.ndarray, dict[str, Any], str]]
+"""The pixels, the properties and the kind of each layer, as napari takes them."""
 
 
-def nested_ellipses() -> list[tuple[np.ndarray, dict[str, Any], str]]:
-    return _layers("simulated_nested_ellipses", "Simulated ellipses")
+def filament_cells() -> _Layers:
+    return _numbered_images("simulated_filament_cells", "Simulated cell")
 
 
-def treated_fields() -> list[tuple[np.ndarray, dict[str, Any], str]]:
+def organelles_3d() -> _Layers:
+    return _numbered_images("simulated_organelles_3d", "Simulated organelle")
+
+
+def nested_ellipses() -> _Layers:
+    return _numbered_images("simulated_nested_ellipses", "Simulated ellipses")
+
+
+def treated_fields() -> _Layers:
     """A two-channel field with its labels, for each of two treatments."""
-    layers, look = [], dict[str, Any]()
+    colours = {"nucleus": "magenta", "protein": "green"}
+    layers: _Layers = []
     for group in "control", "treated":
-        pixels, place = _read(SAMPLE_FOLDER / "simulated_fields" / f"{group}.tif")
-        for channel, name, colour in zip(
-            pixels, ("nucleus", "protein"), ("magenta", "green"), strict=True
-        ):
-            look = {
-                "name": f"Simulated {group} :: {name}",
-                "colormap": colour,
-                "blending": "additive",
-            }
-            layers.append((channel, place | look | {"visible": group == "treated"}, "image"))
-        labels, _ = _read(SAMPLE_FOLDER / "simulated_field_labels" / f"{group}.tif")
-        features = {"index": np.arange(1, labels.max() + 1), "group": [group] * labels.max()}
-        look = {"name": f"Simulated {group} cells", "features": features, "opacity": 0.2}
-        layers.append((labels, place | look | {"visible": group == "treated"}, "labels"))
+        name = f"Simulated {group}"
+        visible = group == "treated"
+        path = SAMPLE_FOLDER / "simulated_fields" / f"{group}.tif"
+        layers += _channel_layers(path, name, colours, visible)
+        labels, calibration = _read(SAMPLE_FOLDER / "simulated_field_labels" / f"{group}.tif")
+        cell_count = int(labels.max())
+        properties = {
+            "name": f"{name} cells",
+            "features": {"index": np.arange(1, cell_count + 1), "group": [group] * cell_count},
+            "opacity": 0.2,
+            "visible": visible,
+        }
+        layers.append((labels, calibration | properties, "labels"))
     return layers
 
 
-def three_experiments() -> list[tuple[np.ndarray, dict[str, Any], str]]:
+def three_experiments() -> _Layers:
     """Raw fields of two treatments on three days."""
-    layers = []
+    colours = {"DNA": "blue", "actin": "magenta", "protein": "green"}
     paths = sorted((SAMPLE_FOLDER / "simulated_experiments").glob("*.tif"))
+    layers: _Layers = []
     for path in paths:
-        pixels, place = _read(path)
-        colours = {"DNA": "blue", "actin": "magenta", "protein": "green"}
-        for channel, (name, colour) in zip(pixels, colours.items(), strict=True):
-            look = {"colormap": colour, "blending": "additive", "visible": path == paths[-1]}
-            look["name"] = f"Simulated {path.stem.replace('_', ' ')} :: {name}"
-            layers.append((channel, place | look, "image"))
+        name = f"Simulated {path.stem.replace('_', ' ')}"
+        layers += _channel_layers(path, name, colours, visible=path == paths[-1])
     return layers
 
 
-def _layers(folder: str, name: str) -> list[tuple[np.ndarray, dict[str, Any], str]]:
-    images = map(_read, sorted((SAMPLE_FOLDER / folder).glob("*.tif")))
-    return [
-        (pixels, place | {"name": f"{name} {k}"}, "image")
-        for k, (pixels, place) in enumerate(images, 1)
-    ]
+def _numbered_images(folder: str, name: str) -> _Layers:
+    """A layer for each image of a sample, called `name` and its number."""
+    layers: _Layers = []
+    for number, path in enumerate(sorted((SAMPLE_FOLDER / folder).glob("*.tif")), 1):
+        pixels, calibration = _read(path)
+        layers.append((pixels, calibration | {"name": f"{name} {number}"}, "image"))
+    return layers
+
+
+def _channel_layers(path: Path, name: str, colours: dict[str, str], visible: bool) -> _Layers:
+    """A layer for each channel of a field. `colours` has the channels' names, in their order."""
+    channels, calibration = _read(path)
+    layers: _Layers = []
+    for pixels, (channel, colour) in zip(channels, colours.items(), strict=True):
+        properties = {
+            "name": f"{name} :: {channel}",
+            "colormap": colour,
+            "blending": "additive",
+            "visible": visible,
+        }
+        layers.append((pixels, calibration | properties, "image"))
+    return layers
 
 
 def _read(path: Path) -> tuple[np.ndarray, dict[str, Any]]:
+    """An image's pixels, and the properties that give a layer its pixel size and axes."""
     source = open_file(path)[0]
     assert isinstance(source, Raster)
-    space = source.axes.replace("C", "")
-    place = {
-        "scale": np.diag(source.affine)[-1 - len(space) : -1],
+    spatial_axes = source.axes.replace("C", "")
+    steps = np.diag(source.affine)[:-1]
+    calibration = {
+        "scale": steps[-len(spatial_axes) :],
         "units": source.units[-1],
-        "axis_labels": tuple(space.lower()),
+        "axis_labels": tuple(spatial_axes.lower()),
     }
-    return np.asarray(source.data[(slice(None),) * len(source.axes)]), place
+    everything = (slice(None),) * len(source.axes)
+    return np.asarray(source.data[everything]), calibration
