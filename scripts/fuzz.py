@@ -14,6 +14,7 @@ import tempfile
 import warnings
 import zipfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import atheris
@@ -46,10 +47,7 @@ with atheris.instrument_imports(
     from napari_wsbary.formats.plate_map import read_plate_map
 
 MEMORY_CAP = 6 << 30
-SAVED = [
-    Path(__file__).parents[1] / "tests/formats" / name
-    for name in ("format_1.wsbary", "format_2/average.wsbary")
-]
+FIXTURES = Path(__file__).parents[1] / "tests/formats"
 BLOB = np.pad(np.full((2, 4, 4), 90, np.uint8), [(0, 0), (4, 4), (4, 4)], constant_values=3)
 
 
@@ -170,10 +168,18 @@ def read_settings(path):
     assert main(["distance", "none.tif", "none.tif", "--settings", str(path)]) == 2
 
 
+@cache
+def saved_averages():
+    """A file of each layout, by a key that only its header has."""
+    version_2 = FIXTURES / "format_2/average.wsbary"
+    present = wb.save(wb.load(version_2), Path(tempfile.mkdtemp(), "average.wsbary"))
+    return {b'"records"': present, b'"result"': version_2, b"": FIXTURES / "format_1.wsbary"}
+
+
 def read_result(path):
     """The header is mutated inside the archive, as a checksum would stop nearly all else."""
     header = path.read_bytes()
-    around = SAVED[b'"result"' in header]
+    around = next(file for key, file in saved_averages().items() if key in header)
     with zipfile.ZipFile(around) as saved, zipfile.ZipFile(path, "w") as changed:
         for name in saved.namelist():
             changed.writestr(name, header if name == "result.json" else saved.read(name))
@@ -248,7 +254,7 @@ READERS = {
     "result": (
         ".wsbary",
         read_result,
-        lambda: [zipfile.ZipFile(one).read("result.json") for one in SAVED],
+        lambda: [zipfile.ZipFile(file).read("result.json") for file in saved_averages().values()],
     ),
 }
 

@@ -1,5 +1,8 @@
 """Every kind of result comes back from its file as it was."""
 
+import json
+import re
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -7,8 +10,34 @@ import pytest
 import napari_wsbary as wb
 from every_kind import assert_identical, every_kind
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.store.files import KINDS
 
 OLD_FILES = sorted(Path(__file__).parents[1].rglob("*.wsbary"))
+
+
+def header_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("result.json"))
+
+
+def with_header(path, header, new_path):
+    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(new_path, "w") as edited:
+        for name in archive.namelist():
+            edited.writestr(
+                name, json.dumps(header) if name == "result.json" else archive.read(name)
+            )
+    return new_path
+
+
+def texts_in(value):
+    """Every key and every text of a JSON document."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        yield from texts_in([*value, *value.values()])
+    elif isinstance(value, list):
+        for item in value:
+            yield from texts_in(item)
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +66,72 @@ def test_a_loaded_result_is_saved_to_the_same_bytes(files, tmp_path):
     for name, path in files.items():
         again = wb.save(wb.load(path), tmp_path / "again.wsbary")
         assert again.read_bytes() == path.read_bytes(), name
+
+
+def test_no_file_names_a_class_or_a_private_field_or_holds_a_repr(files):
+    source = "".join(path.read_text("utf-8") for path in Path(wb.__file__).parent.rglob("*.py"))
+    class_names = set(re.findall(r"^class (\w+)", source, re.MULTILINE))
+    assert "Barycenter" in class_names
+    for name, path in files.items():
+        if name == "study":
+            continue
+        texts = set(texts_in(header_of(path)))
+        assert not texts & class_names, name
+        assert not [
+            text for text in texts if re.match(r"_|<\w+[: ]|[\[(]+['\d(]|\w+\(\w+=", text)
+        ], name
+
+
+def test_the_ids_of_the_kinds_never_change():
+    assert set(KINDS) >= {
+        "atlas",
+        "average",
+        "carried",
+        "certificate",
+        "classes",
+        "comparison",
+        "groups",
+        "modes",
+        "morph",
+        "shares",
+        "split",
+        "stability",
+        "study",
+        "time_course",
+    }
+
+
+def test_findings_of_one_result_share_it_after_loading(files):
+    results = list(wb.load(files["study"]).results.values())
+    assert [finding.result is results[0] for finding in results[1:]] == [True, True]
+
+
+def test_a_record_that_lacks_any_part_is_called_damaged(files, tmp_path):
+    for name, path in files.items():
+        for part in header_of(path)["records"][-1]:
+            header = header_of(path)
+            del header["records"][-1][part]
+            with pytest.raises(wb.InputError, match="damaged"):
+                wb.load(with_header(path, header, tmp_path / f"{name} without {part}.wsbary"))
+
+
+def test_a_kind_from_a_later_release_is_named(files, tmp_path):
+    header = header_of(files["certificate"])
+    header["records"][-1]["kind"] = "hologram"
+    with pytest.raises(wb.InputError, match="'hologram'.*newer napari-wsbary"):
+        wb.load(with_header(files["certificate"], header, tmp_path / "later.wsbary"))
+
+
+def test_a_saved_average_is_the_same_input_as_the_average_itself(results, files):
+    (from_file,) = wb.to_measures(files["average_with_reach"])
+    (in_memory,) = wb.to_measures(results["average_with_reach"])
+    assert from_file.info.hash == in_memory.info.hash
+    assert from_file.info.total_intensity == in_memory.info.total_intensity
+
+
+def test_a_saved_analysis_is_no_input(files):
+    with pytest.raises(wb.InputError, match="holds an analysis"):
+        wb.to_measures(files["modes"])
 
 
 @pytest.mark.parametrize("path", OLD_FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")

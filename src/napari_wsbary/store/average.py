@@ -43,7 +43,9 @@ def from_record(record: Record, earlier: Earlier) -> Barycenter:
     )
     settings = SolveSettings(**record["settings"])
     absences = None
-    if settings.reach is not None:
+    if (record["absences"] is None) != (settings.reach is None):
+        raise ValueError("it does not say which partners are present")
+    if record["absences"] is not None:
         absences = _read_absences(record["absences"], input_count, point_count)
     result = Barycenter(
         version=record["version"],

@@ -1,6 +1,6 @@
 """Saving a result of any kind, and loading it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from napari_wsbary.analyses.split import Split
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.analyses.study import Study
 from napari_wsbary.analyses.time_course import TimeCourse
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.wsbary.cells import note_records
 from napari_wsbary.formats.wsbary.container import Record, write_records
 from napari_wsbary.formats.wsbary.opening import opened_records
@@ -88,12 +89,20 @@ def save_result(path: Path, result: Result) -> None:
 def load_result(path: Path, places: Mapping[str, str] | None = None) -> Result:
     """Open a file of any version. `places` gives the new path of each input that has moved."""
     with opened_records(path, places) as records:
-        results: list[Result] = []
-        for record in records:
-            if record["kind"] not in KINDS:
-                raise ValueError(f"this release knows no result of the kind {record['kind']!r}")
-            results.append(KINDS[record["kind"]].from_record(record, results))
-        return results[-1]
+        unknown_kinds = [record["kind"] for record in records if record["kind"] not in KINDS]
+        if not unknown_kinds:
+            return _result_of(records)
+    raise InputError(
+        f"{str(path)!r} holds a result of the kind {unknown_kinds[0]!r}, which may be from a newer "
+        "napari-wsbary: update it."
+    )
+
+
+def _result_of(records: Sequence[Record]) -> Result:
+    results: list[Result] = []
+    for record in records:
+        results.append(KINDS[record["kind"]].from_record(record, results))
+    return results[-1]
 
 
 def _kind_of(result: Result) -> str:

@@ -31,8 +31,16 @@ class Chunked:
 
     def __iter__(self) -> Iterator[np.ndarray]:
         step = self.rows_per_chunk
-        for start in range(0, len(self.rows), step):
-            yield np.ascontiguousarray(self.rows[start : start + step])
+        for number in range(_chunk_count(self.rows.shape, step)):
+            yield np.ascontiguousarray(self.rows[number * step : (number + 1) * step])
+
+
+def chunk_name(folder: str, number: int) -> str:
+    return f"{folder}/{number}.npy"
+
+
+def _chunk_count(shape: tuple[int, ...], rows_per_chunk: int) -> int:
+    return math.ceil(shape[0] / rows_per_chunk) if all(shape) else 0
 
 
 class SavedRows:
@@ -44,7 +52,8 @@ class SavedRows:
     def __init__(
         self,
         path: Path,
-        members: Sequence[zipfile.ZipInfo],
+        archive: zipfile.ZipFile,
+        folder: str,
         shape: Sequence[int],
         dtype: DTypeLike,
         rows_per_chunk: int,
@@ -52,26 +61,25 @@ class SavedRows:
         self.shape = tuple(shape)
         self.dtype = np.dtype(dtype)
         self._path = Path(os.path.abspath(path))
-        self._checksums = [(member.filename, member.CRC) for member in members]
         self._rows_per_chunk = rows_per_chunk
+        if self.dtype.kind not in "biuf" or min(self.shape) < 0 or rows_per_chunk < 1:
+            raise ValueError("an array in it has the wrong shape or type")
+        numbers = range(_chunk_count(self.shape, rows_per_chunk))
+        members = [archive.getinfo(chunk_name(folder, number)) for number in numbers]
         stored_bytes = sum(member.file_size for member in members)
-        if (
-            self.dtype.kind not in "biuf"
-            or min(self.shape) < 0
-            or rows_per_chunk < 1
-            or len(members) != math.ceil(len(self) / rows_per_chunk)
-            or len(set(self._checksums)) != len(members)
-            or math.prod(self.shape) * self.dtype.itemsize > stored_bytes
-        ):
-            raise ValueError("the chunks of an array do not add up")
+        if math.prod(self.shape) * self.dtype.itemsize > stored_bytes:
+            raise ValueError("an array in it is larger than its chunks")
+        self._checksums = [member.CRC for member in members]
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __getitem__(self, rows: int | slice | np.ndarray, /) -> np.ndarray:
+        if not all(self.shape):
+            return np.asarray(np.empty(self.shape, self.dtype)[rows])
         indices = np.arange(len(self))[rows]
         values = self._read(np.ravel(indices))
-        return values.reshape(*np.shape(indices), *self.shape[1:])
+        return values.reshape(np.shape(indices) + self.shape[1:])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)
@@ -80,24 +88,28 @@ class SavedRows:
         values = np.empty((len(indices), *self.shape[1:]), self.dtype)
         chunk_numbers, offsets = np.divmod(indices, self._rows_per_chunk)
         with reading(self._path, "a .wsbary result"), zipfile.ZipFile(self._path) as archive:
-            self._check_unchanged(archive)
+            folder = self._folder_in(archive)
             for number in np.unique(chunk_numbers):
                 in_chunk = chunk_numbers == number
-                values[in_chunk] = self._chunk(archive, number)[offsets[in_chunk]]
+                values[in_chunk] = self._chunk(archive, folder, number)[offsets[in_chunk]]
         return values
 
-    def _chunk(self, archive: zipfile.ZipFile, number: int) -> np.ndarray:
-        name, _ = self._checksums[number]
+    def _chunk(self, archive: zipfile.ZipFile, folder: str, number: int) -> np.ndarray:
+        name = chunk_name(folder, number)
         chunk = read_array(archive, name)
         row_count = min(self._rows_per_chunk, len(self) - number * self._rows_per_chunk)
         if chunk.shape != (row_count, *self.shape[1:]) or chunk.dtype != self.dtype:
             raise ValueError(f"{name} has the wrong shape or type")
         return chunk
 
-    def _check_unchanged(self, archive: zipfile.ZipFile) -> None:
-        present = {(member.filename, member.CRC) for member in archive.infolist()}
-        if not present.issuperset(self._checksums):
-            raise InputError(
-                f"{str(self._path)!r} has changed since it was opened, and so large a result is "
-                "read from its file as it is needed. Open it again."
-            )
+    def _folder_in(self, archive: zipfile.ZipFile) -> str:
+        """The chunks are known by their checksums, as a study that is saved again moves them."""
+        checksums = {member.filename: member.CRC for member in archive.infolist()}
+        for folder in dict.fromkeys(name.partition("/")[0] for name in checksums if "/" in name):
+            names = [chunk_name(folder, number) for number in range(len(self._checksums))]
+            if [checksums.get(name) for name in names] == self._checksums:
+                return folder
+        raise InputError(
+            f"{str(self._path)!r} has changed since it was opened, and so large a result is read "
+            "from its file as it is needed. Open it again."
+        )

@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_wsbary.core.rows import Rows
 from napari_wsbary.formats.writing import atomically
-from napari_wsbary.formats.wsbary.chunks import Chunked, SavedRows
+from napari_wsbary.formats.wsbary.chunks import Chunked, SavedRows, chunk_name
 from napari_wsbary.formats.wsbary.members import MemberWriter, read_array, unpacked_size
 
 Record: TypeAlias = dict[str, Any]
@@ -47,6 +47,7 @@ class _Encoder:
     def __init__(self, members: MemberWriter) -> None:
         self._members = members
         self._array_names: dict[int, str] = {}
+        self._folder_count = 0
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -70,15 +71,21 @@ class _Encoder:
     def _array_name(self, array: np.ndarray) -> str:
         """An array that several records share is written once."""
         if id(array) not in self._array_names:
-            self._array_names[id(array)] = self._members.add_array(array)
+            name = f"{len(self._array_names)}.npy"
+            self._members.add_array(name, array)
+            self._array_names[id(array)] = name
         return self._array_names[id(array)]
 
     def _chunks(self, array: Chunked) -> Record:
+        folder = f"chunks-{self._folder_count}"
+        self._folder_count += 1
+        for number, chunk in enumerate(array):
+            self._members.add_array(chunk_name(folder, number), chunk)
         return {
+            "folder": folder,
             "shape": array.rows.shape,
             "type": array.rows.dtype.str,
             "rows": array.rows_per_chunk,
-            "members": [self._members.add_array(chunk) for chunk in array],
         }
 
 
@@ -88,7 +95,7 @@ class _Decoder:
         self._archive = archive
         self._is_lazy = unpacked_size(archive) > LAZY_ABOVE_BYTES
         self._arrays: dict[str, np.ndarray] = {}
-        self._chunk_names: set[str] = set()
+        self._folders: set[str] = set()
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -112,9 +119,11 @@ class _Decoder:
 
     def _rows(self, chunks: Record) -> Rows:
         # A chunk that counted many times would let a small file take any amount of memory.
-        if not self._chunk_names.isdisjoint(chunks["members"]):
-            raise ValueError("two of its arrays share a chunk")
-        self._chunk_names.update(chunks["members"])
-        members = [self._archive.getinfo(name) for name in chunks["members"]]
-        rows = SavedRows(self._path, members, chunks["shape"], chunks["type"], chunks["rows"])
+        folder = str(chunks["folder"])
+        if folder in self._folders:
+            raise ValueError("two of its arrays share their chunks")
+        self._folders.add(folder)
+        rows = SavedRows(
+            self._path, self._archive, folder, chunks["shape"], chunks["type"], chunks["rows"]
+        )
         return rows if self._is_lazy else rows[:]

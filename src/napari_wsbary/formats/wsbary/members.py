@@ -52,13 +52,11 @@ class MemberWriter:
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        self._array_count = 0
         self._packed_bytes = 0
         self._unpacked_bytes = 0
 
-    def add_array(self, array: np.ndarray) -> str:
-        """Write the array, and return the name of its member."""
-        member = zipfile.ZipInfo(f"{self._array_count}.npy")
+    def add_array(self, name: str, array: np.ndarray) -> None:
+        member = zipfile.ZipInfo(name)
         if self._is_worth_deflating(array):
             content = io.BytesIO()
             _write_array(content, array)
@@ -66,10 +64,8 @@ class MemberWriter:
         else:
             with self._archive.open(member, "w", force_zip64=True) as stream:
                 _write_array(stream, array)
-        self._array_count += 1
         self._packed_bytes += member.compress_size
         self._unpacked_bytes += member.file_size
-        return member.filename
 
     def add_header(self, text: str) -> None:
         self._archive.writestr(zipfile.ZipInfo(HEADER), text)
