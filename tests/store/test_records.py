@@ -118,7 +118,7 @@ def test_a_record_that_lacks_any_part_is_called_damaged(files, tmp_path):
 def test_a_kind_from_a_later_release_is_named(files, tmp_path):
     header = header_of(files["certificate"])
     header["records"][-1]["kind"] = "hologram"
-    with pytest.raises(wb.InputError, match="'hologram'.*newer napari-wsbary"):
+    with pytest.raises(wb.InputError, match=r"'hologram'.*newer napari-wsbary"):
         wb.load(with_header(files["certificate"], header, tmp_path / "later.wsbary"))
 
 

@@ -1,10 +1,12 @@
-"""Finding a study's files again, after they or the study have moved."""
+"""Finding a study's files again, after they or the study have moved.
+
+A saved path may be of another system, so it is split at either kind of slash.
+"""
 
 import os
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -12,8 +14,9 @@ from typing import Self
 from napari_wsbary.core.titles import shared_start
 
 _SAMPLE_BYTES = 2**16
-_DEEPEST = 4
-_EDITED = (".csv", ".tsv", ".xlsx", ".xlsm")
+_WITNESS_CANDIDATES = 20
+_DEEPEST_GUESS = 4
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
 _SLASH = re.compile(r"[\\/]")
 
 
@@ -23,18 +26,13 @@ class Origin:
 
     path: str
     witness: str
-    """A file within it, if it is a folder."""
+    """For a folder, the file within it that the checksum is of. Empty for a file."""
     checksum: int | None
+    """None if it could not be read."""
 
     @classmethod
     def of(cls, path: str) -> Self:
-        witness = ""
-        for folder, inner, names in os.walk(path):
-            inner.sort()
-            files = [Path(folder, own) for own in sorted(names) if not own.startswith(".")]
-            if files := [one for one in files if one.is_file() and one.suffix != ".wsbary"][:20]:
-                witness = max(files, key=os.path.getsize).relative_to(path).as_posix()
-                break
+        witness = _witness_in(path)
         return cls(path, witness, _checksum(Path(path, witness)))
 
     def is_at(self, place: Path) -> bool:
@@ -44,67 +42,115 @@ class Origin:
 def found_again(
     origins: Sequence[Origin], saved_in: str, now_in: Path, also_in: Path | None = None
 ) -> dict[str, str]:
-    """The place of each that could be found. `saved_in` and `now_in` are the study's folder.
+    """The present path of each origin that can be found, by its saved path.
 
-    A file that has changed counts only where it was. A table, which people edit, also counts where
-    it lay from the study.
+    The study was `saved_in` one folder, and is `now_in` another. `also_in` is a further folder to
+    look in. A file that has changed counts only where it was. A table, which people edit, also
+    counts where it lay relative to the study.
     """
-    places, unsure = {}, {}
+    folders = [now_in] if also_in is None else [also_in, now_in]
+    recognised, changed = {}, {}
     for origin in origins:
-        expected = [*_from_the_study(origin.path, saved_in, now_in), Path(origin.path)]
-        parts = _SLASH.split(origin.path)
-        guesses = [
-            folder.joinpath(*parts[first:last])
-            for folder in filter(None, (also_in, now_in))
-            for first, last in [*((-k, None) for k in range(_DEEPEST, 0, -1)), (0, 0)]
-        ]
-        fitting = (one for one in (*expected, *guesses) if one.is_absolute() and origin.is_at(one))
-        usual = expected if origin.path.lower().endswith(_EDITED) else expected[-1:]
-        if place := next(fitting, None):
-            places[origin.path] = os.path.abspath(place)
-        elif place := next((one for one in usual if one.is_absolute() and one.exists()), None):
-            unsure[origin.path] = os.path.abspath(place)
-    folders = with_their_folders(places, ())  # One that has lost its witness is known by its files.
-    return unsure | {one.path: folders[one.path] for one in origins if one.path in folders}
+        as_saved = [Path(origin.path)]
+        expected = _moved_with_the_study(origin.path, saved_in, now_in) + as_saved
+        candidates = _absolute(expected + _guesses(origin.path, folders))
+        place = next(filter(origin.is_at, candidates), None)
+        if place is not None:
+            recognised[origin.path] = os.path.abspath(place)
+            continue
+        is_table = origin.path.lower().endswith(_TABLE_SUFFIXES)
+        place = next(filter(Path.exists, _absolute(expected if is_table else as_saved)), None)
+        if place is not None:
+            changed[origin.path] = os.path.abspath(place)
+    # A folder that has lost its witness is known by its other files.
+    known = with_their_folders(recognised, missing=())
+    return changed | {origin.path: known[origin.path] for origin in origins if origin.path in known}
 
 
 def changed_files(origins: Sequence[Origin], places: Mapping[str, str]) -> list[str]:
-    found = ((one, Path(places[one.path])) for one in origins if one.path in places)
-    return [str(place) for one, place in found if place.is_file() and not one.is_at(place)]
+    """The present paths of the files that were found, but are not as they were saved."""
+    changed = []
+    for origin in origins:
+        if origin.path in places:
+            place = Path(places[origin.path])
+            if place.is_file() and not origin.is_at(place):
+                changed.append(str(place))
+    return changed
 
 
 def moved(text: str, places: Mapping[str, str]) -> str:
     """`text` as it is, unless it is a path at or within one that has moved."""
-    for cut in [len(text), *(found.start() for found in reversed([*_SLASH.finditer(text)]))]:
-        if (new := places.get(text[:cut])) is not None:
-            return os.path.join(new, *filter(None, _SLASH.split(text[cut:])))
+    ends = [slash.start() for slash in _SLASH.finditer(text)] + [len(text)]
+    for end in reversed(ends):
+        if text[:end] in places:
+            inner_parts = [part for part in _SLASH.split(text[end:]) if part]
+            return os.path.join(places[text[:end]], *inner_parts)
     return text
 
 
 def with_their_folders(places: Mapping[str, str], missing: Sequence[str]) -> dict[str, str]:
-    """A table's files, and the other files of an image, have moved with it."""
+    """`places`, and the folders that have moved with them. The `missing` paths stay as they are.
+
+    So the files that a table lists, and the other files of an image, are found too.
+    """
     folders = {}
     for old, new in places.items():
         parts = _SLASH.split(old)
         while old != new and len(parts) > 2 and parts[-1] == os.path.basename(new):
-            old, new = old[: -len(parts.pop()) - 1], os.path.dirname(new)
+            name = parts.pop()
+            old = old[: -len(name) - 1]
+            new = os.path.dirname(new)
             folders[old] = new
     return folders | dict(places) | {path: path for path in missing}
 
 
-def _from_the_study(path: str, saved_in: str, now_in: Path) -> Iterator[Path]:
-    own, study = _SLASH.split(path), _SLASH.split(saved_in)
-    if (shared := len(shared_start([own, study]))) > 1:
-        yield Path(
-            os.path.normpath(now_in.joinpath(*[".."] * (len(study) - shared), *own[shared:]))
-        )
+def _moved_with_the_study(path: str, saved_in: str, now_in: Path) -> list[Path]:
+    """Where the path lies if it moved with the study. Empty if the two shared no folder."""
+    path_parts, study_parts = _SLASH.split(path), _SLASH.split(saved_in)
+    shared = len(shared_start([path_parts, study_parts]))
+    if shared <= 1:
+        return []
+    upwards = [".."] * (len(study_parts) - shared)
+    return [Path(os.path.normpath(now_in.joinpath(*upwards, *path_parts[shared:])))]
+
+
+def _guesses(path: str, folders: Sequence[Path]) -> list[Path]:
+    """In each folder: the end of the path, from the longest to the shortest, and then itself."""
+    parts = _SLASH.split(path)
+    guesses = []
+    for folder in folders:
+        guesses += [folder.joinpath(*parts[-depth:]) for depth in range(_DEEPEST_GUESS, 0, -1)]
+        guesses.append(folder)
+    return guesses
+
+
+def _absolute(paths: Iterable[Path]) -> list[Path]:
+    """A path of another system is not absolute here, and would be sought in the working folder."""
+    return [path for path in paths if path.is_absolute()]
+
+
+def _witness_in(path: str) -> str:
+    """The largest of a folder's first files, which is likely an image. Empty if it has none."""
+    for folder, subfolders, names in os.walk(path):
+        subfolders.sort()
+        visible = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+        files = [file for file in visible if file.is_file() and file.suffix != ".wsbary"]
+        if files:
+            largest = max(files[:_WITNESS_CANDIDATES], key=os.path.getsize)
+            return largest.relative_to(path).as_posix()
+    return ""
 
 
 def _checksum(path: Path) -> int | None:
-    with suppress(OSError, ValueError):
-        if path.is_file():
-            with open(path, "rb") as file:
-                start, size = file.read(_SAMPLE_BYTES), file.seek(0, os.SEEK_END)
-                file.seek(size // 2)
-                return zlib.crc32(start + file.read(_SAMPLE_BYTES) + str(size).encode())
-    return None
+    """Of a file's start, its middle and its size. Saved studies rely on this very rule."""
+    try:
+        if not path.is_file():
+            return None
+        with open(path, "rb") as file:
+            start = file.read(_SAMPLE_BYTES)
+            size = file.seek(0, os.SEEK_END)
+            file.seek(size // 2)
+            middle = file.read(_SAMPLE_BYTES)
+    except (OSError, ValueError):
+        return None
+    return zlib.crc32(start + middle + str(size).encode())
