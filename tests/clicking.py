@@ -4,7 +4,9 @@ from qtpy.QtWidgets import QAbstractButton
 
 
 def named(widget, text, place=0):
-    return [one for one in widget.findChildren(QAbstractButton) if one.text() == text][place]
+    """The button with this `text`. `place` says which, if there are several."""
+    buttons = [button for button in widget.findChildren(QAbstractButton) if button.text() == text]
+    return buttons[place]
 
 
 def layer_of(viewer, name):

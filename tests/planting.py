@@ -20,11 +20,12 @@ YAP_CHANNELS = ("DNA", "tubulin", "actin", "YAP")
 @cache
 def yap_crops():
     """(channels less their background, cell, nucleus) of each whole cell."""
-    folder, crops = real_data.FOLDER / "yap", []
+    folder = real_data.FOLDER / "yap"
+    crops = []
     for path in sorted((folder / "cells").glob("*.tif")):
-        image, cells, nuclei = (
-            tifffile.imread(folder / own / path.name) for own in ("images", "cells", "nuclei")
-        )
+        image = tifffile.imread(folder / "images" / path.name)
+        cells = tifffile.imread(path)
+        nuclei = tifffile.imread(folder / "nuclei" / path.name)
         image = image - np.median(image[:, cells == 0], axis=1)[:, None, None]
         cells = clear_border(cells)
         boxes = filter(None, ndimage.find_objects(cells))
@@ -68,13 +69,14 @@ def round_and_spindles(rounds, spindles, seed=0):
 
 
 def simulated_cells(count, seed=0, length=1.3):
-    masks = [
-        ndimage.zoom(mask.astype(float), 2, order=1) > 0.5 for mask in blobs(count, seed, length)
-    ]
+    """The masks of each lobed cell and of its nucleus, which lies a little off its middle."""
     rng = np.random.default_rng(seed)
-    return [
-        (mask, np.roll(nucleus_in(mask, 0.5), rng.integers(-3, 4, 2), (0, 1))) for mask in masks
-    ]
+    cells = []
+    for blob in blobs(count, seed, length):
+        mask = ndimage.zoom(blob.astype(float), 2, order=1) > 0.5
+        nucleus = np.roll(nucleus_in(mask, 0.5), rng.integers(-3, 4, 2), (0, 1))
+        cells.append((mask, nucleus))
+    return cells
 
 
 def nucleus_in(mask, share=0.6):
@@ -92,25 +94,26 @@ def planted(cell, nucleus):
 
 def spot_beside(cell, nucleus, rng, radius=4, room=0):
     """A disc that touches the envelope, on a random side with `room` more pixels than it needs."""
-    away, depth = (ndimage.distance_transform_edt(own) for own in (~nucleus, cell))
-    beside = np.abs(away - radius - 1) < 0.5
+    from_nucleus = ndimage.distance_transform_edt(~nucleus)
+    depth = ndimage.distance_transform_edt(cell)
+    beside = np.abs(from_nucleus - radius - 1) < 0.5
     places = np.argwhere(beside & (depth >= min(radius + 1 + room, depth[beside].max())))
     disc = np.hypot(*(np.indices(cell.shape).T - rng.choice(places)).T) <= radius
     return np.array([disc & cell & ~nucleus], float)
 
 
-def f1_score(found, truth):
+def f1_score(labels, truth):
     """Objects match if they share over half of their union."""
-    overlaps = contingency_table(truth, found).toarray()
+    overlaps = contingency_table(truth, labels).toarray()
     unions = overlaps.sum(axis=0) + overlaps.sum(axis=1)[:, None] - overlaps
     matches = (overlaps > unions / 2)[1:, 1:].sum()
-    return 2 * matches / (len(np.unique(found)) + len(np.unique(truth)) - 2)
+    return 2 * matches / (len(np.unique(labels)) + len(np.unique(truth)) - 2)
 
 
 def yap_atlas(**options):
     folder = real_data.FOLDER / "yap"
-    given = {"cells": folder / "cells", "nuclei": folder / "nuclei", "progress": False}
-    return wb.atlas(folder / "images", channel_names=YAP_CHANNELS, **given | options)
+    defaults = {"cells": folder / "cells", "nuclei": folder / "nuclei", "progress": False}
+    return wb.atlas(folder / "images", channel_names=YAP_CHANNELS, **defaults | options)
 
 
 def nfkb_atlas():
@@ -124,32 +127,37 @@ def nuclear_ratio(atlas, image):
 
 
 def focus(mean):
-    """The share of a mean map of 0/1 signals in its brightest places, 1.5 times its sum of them."""
+    """The share of a mean map of 0/1 signals that lies in 1.5 times the area of one signal."""
     mean = mean[np.isfinite(mean)]
-    return float(np.sort(mean)[-int(1.5 * mean.sum()) :].sum() / mean.sum())
+    brightest = np.sort(mean)[-int(1.5 * mean.sum()) :]
+    return float(brightest.sum() / mean.sum())
 
 
 def atlas_of(cells, signal=planted, **options):
-    """`signal(cell, nucleus)` gives each cell's channels."""
+    """The atlas of pairs of masks. `signal(cell, nucleus)` gives each cell's channels."""
     masks, nuclei = zip(*cells, strict=True)
-    given = {"cells": masks, "nuclei": nuclei, "axes": "C" + "ZYX"[-masks[0].ndim :]}
-    return wb.atlas([signal(*cell) for cell in cells], **given | {"progress": False} | options)
+    axes = "CZYX" if masks[0].ndim == 3 else "CYX"
+    defaults = {"cells": masks, "nuclei": nuclei, "axes": axes, "progress": False}
+    return wb.atlas([signal(*cell) for cell in cells], **defaults | options)
 
 
 def _crops(cells, nuclei):
-    return [
-        (np.pad(cells[box] == label, 4), np.pad((nuclei[box] == label) & (cells[box] == label), 4))
-        for label, box in enumerate(ndimage.find_objects(cells), 1)
-        if box
-    ]
+    """The masks of each labelled cell and of its nucleus, with a margin."""
+    crops = []
+    for label, box in enumerate(ndimage.find_objects(cells), 1):
+        if box:
+            cell = cells[box] == label
+            nucleus = cell & (nuclei[box] == label)
+            crops.append((np.pad(cell, 4), np.pad(nucleus, 4)))
+    return crops
 
 
 def spirals(cell, degrees, count=40):
     """Simulated paths that keep an anticlockwise angle to the way from the centre."""
-    centre, radii = np.argwhere(cell).mean(axis=0), np.geomspace(3, max(cell.shape), 40)
-    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None] + np.tan(
-        np.radians(degrees)
-    ) * np.log(radii)
+    centre = np.argwhere(cell).mean(axis=0)
+    radii = np.geomspace(3, max(cell.shape), 40)
+    starts = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    turns = starts[:, None] + np.tan(np.radians(degrees)) * np.log(radii)
     return list(centre + radii[:, None] * np.stack([-np.sin(turns), np.cos(turns)], axis=-1))
 
 
@@ -163,13 +171,11 @@ def straight_fibres(cell, angles, rng):
 def stained(cell, paths, rng):
     """A noisy image of the paths inside the cell."""
     image = np.zeros(cell.shape)
+    pixel_edges = [np.arange(size + 1) - 0.5 for size in cell.shape]
     for path in paths:
         for start, end in pairwise(path):
-            count = int(4 * np.linalg.norm(end - start)) + 1
+            length = np.linalg.norm(end - start)
+            count = int(4 * length) + 1
             points = np.linspace(start, end, count, endpoint=False)
-            image += (
-                np.histogram2d(*points.T, [np.arange(n + 1) - 0.5 for n in cell.shape])[0]
-                * np.linalg.norm(end - start)
-                / count
-            )
+            image += np.histogram2d(*points.T, pixel_edges)[0] * length / count
     return rng.poisson(100 + cell * (50 + 800 * ndimage.gaussian_filter(image, 1.2))).astype(float)

@@ -46,15 +46,15 @@ def largest_nuclei_3d(count=10):
 
 
 def outline_vertices(line=None, treatment=None):
+    """The outlines of one cell line under one treatment, or of all."""
     folder = FOLDER / "outlines"
-    cells = (folder / "cells.txt").read_text("utf-8").strip().split("\n\n")
-    lines, treatments = (
-        (folder / f"{n}.txt").read_text("utf-8").split() for n in ("cell_lines", "treatments")
-    )
+    outlines = (folder / "cells.txt").read_text("utf-8").strip().split("\n\n")
+    lines = (folder / "cell_lines.txt").read_text("utf-8").split()
+    treatments = (folder / "treatments.txt").read_text("utf-8").split()
     return [
-        np.array(cell.split(), float).reshape(-1, 2)
-        for cell, own_line, own_treatment in zip(cells, lines, treatments, strict=True)
-        if line in (None, own_line) and treatment in (None, own_treatment)
+        np.array(outline.split(), float).reshape(-1, 2)
+        for outline, its_line, its_treatment in zip(outlines, lines, treatments, strict=True)
+        if line in (None, its_line) and treatment in (None, its_treatment)
     ]
 
 

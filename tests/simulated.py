@@ -14,11 +14,13 @@ import napari_wsbary as wb
 
 
 def disc(shape=(64, 64), centre=None, radius=10):
+    """A mask of a disc or a ball, by default in the middle."""
     centre = (np.array(shape) - 1) / 2 if centre is None else np.array(centre)
     return np.linalg.norm(np.moveaxis(np.indices(shape), 0, -1) - centre, axis=-1) <= radius
 
 
 def camera(signal, seed=0, offset=140, noise=3):
+    """The `signal` with a camera's offset and noise."""
     return signal + np.random.default_rng(seed).normal(offset, noise, np.shape(signal))
 
 
@@ -35,7 +37,9 @@ def radius(measure):
 
 
 def share_in(measure, mask):
-    return measure.weights[mask[tuple(np.rint(measure.points).astype(int).T)]].sum()
+    """The share of a measure's mass that lies in a mask."""
+    pixels = np.rint(measure.points).astype(int)
+    return measure.weights[mask[tuple(pixels.T)]].sum()
 
 
 def one(source, **options):
@@ -58,18 +62,17 @@ def full_cost(candidate, inputs, weights=None, p=2):
 
 
 def planted(points, count, seed=0, strength=0.3):
-    """Warps of `points` by gradients that sum to 0: their barycenter is `points`.
+    """Warps of `points` by gradients that sum to 0, so that their barycenter is `points`.
 
-    Returns F* too.
+    Returns the warped measures, and their mean squared distance to it.
     """
     rng = np.random.default_rng(seed)
     waves = rng.normal(size=(count, 3, points.shape[1])) * 2 / points.std()
     phases = np.einsum("iwd,kd->iwk", waves, points) + rng.uniform(0, 7, (count, 3, 1))
     shifts = np.einsum("iwk,iwd->ikd", np.sin(phases), waves / (waves**2).sum(2, keepdims=True))
-    shifts = (shifts - shifts.mean(0)) * strength / 3
-    return [wb.Measure(rng.permutation(points + shift)) for shift in shifts], (shifts**2).sum(
-        2
-    ).mean()
+    shifts = (shifts - shifts.mean(axis=0)) * strength / 3
+    measures = [wb.Measure(rng.permutation(points + shift)) for shift in shifts]
+    return measures, (shifts**2).sum(axis=2).mean()
 
 
 def turn(degrees, ndim=2):
@@ -81,6 +84,7 @@ def turn(degrees, ndim=2):
 
 
 def clouds(count, size, ndim=2, seed=0):
+    """`count` measures of `size` random points, each in a box of its own proportions."""
     rng = np.random.default_rng(seed)
     return [wb.Measure(rng.random((size, ndim)) * rng.uniform(1, 2, ndim)) for _ in range(count)]
 
@@ -105,24 +109,27 @@ def turned_copies(measure, rotations, seed=0):
 
 
 def worst_error(result, rotations):
-    """In degrees, once a common rotation is taken out."""
-    net = np.tile(np.eye(3), (len(rotations), 1, 1))
+    """How far an alignment is from undoing the `rotations`, in degrees, but for a common turn."""
     ndim = len(rotations[0])
-    net[:, -ndim:, -ndim:] = result.transforms[:, :-1, :-1] @ np.array(rotations)
-    net = Rotation.from_matrix(net)
-    return np.degrees((net * net.mean().inv()).magnitude()).max()
+    matrices = np.tile(np.eye(3), (len(rotations), 1, 1))
+    matrices[:, -ndim:, -ndim:] = result.transforms[:, :-1, :-1] @ np.array(rotations)
+    left_over = Rotation.from_matrix(matrices)
+    return np.degrees((left_over * left_over.mean().inv()).magnitude()).max()
 
 
 def network(shape=(200, 200), count=25, seed=0):
-    """Filaments a pixel wide, which bend at random."""
-    rng, lines = np.random.default_rng(seed), np.zeros(shape, bool)
+    """A mask of filaments a pixel wide, which bend at random."""
+    rng = np.random.default_rng(seed)
+    ndim = len(shape)
+    lines = np.zeros(shape, bool)
     for _ in range(count):
-        steps = rng.normal(size=len(shape)) + np.cumsum(
-            rng.normal(0, 0.03, (shape[-1], len(shape))), 0
-        )
-        path = np.cumsum(steps / np.linalg.norm(steps, axis=1)[:, None], 0) / 2
-        path = np.rint(path - path.mean(0) + rng.uniform(0.3, 0.7, len(shape)) * shape).astype(int)
-        lines[tuple(path[((path >= 0) & (path < shape)).all(1)].T)] = True
+        heading = rng.normal(size=ndim)
+        steps = heading + np.cumsum(rng.normal(0, 0.03, (shape[-1], ndim)), axis=0)
+        path = np.cumsum(steps / np.linalg.norm(steps, axis=1)[:, None], axis=0) / 2
+        middle = rng.uniform(0.3, 0.7, ndim) * shape
+        pixels = np.rint(path - path.mean(axis=0) + middle).astype(int)
+        is_inside = ((pixels >= 0) & (pixels < shape)).all(axis=1)
+        lines[tuple(pixels[is_inside].T)] = True
     return lines
 
 
@@ -139,58 +146,63 @@ def blobs(count, seed=0, length=1.0):
 
 
 def damaged(truth, count, rng, most_missing=None):
-    """Smooth warps that average to `truth`, each less a round fifth and plus a fifth of debris."""
+    """Smooth warps that average to `truth`, each less a round fifth and plus a fifth of debris.
+
+    No point is missing from more than `most_missing` of them.
+    """
     ndim = truth.shape[1]
-    waves, sizes = rng.normal(size=(4, ndim)) / 40, rng.normal(size=(count, 4))
+    waves = rng.normal(size=(4, ndim)) / 40
+    amplitudes = rng.normal(size=(count, 4))
     phases = np.sin(truth @ waves.T + rng.uniform(0, 7, 4))
-    ways = waves / np.linalg.norm(waves, axis=1)[:, None]
-    missing, copies = np.zeros(len(truth)), []
-    for move in 3 * np.einsum("iw,sw,wd->isd", sizes - sizes.mean(0), phases, ways):
+    directions = waves / np.linalg.norm(waves, axis=1)[:, None]
+    warps = 3 * np.einsum("iw,sw,wd->isd", amplitudes - amplitudes.mean(axis=0), phases, directions)
+    times_missing = np.zeros(len(truth))
+    copies = []
+    for warp in warps:
         while True:
-            lost, kept = np.split(
-                np.argsort(np.linalg.norm(truth - rng.choice(truth), axis=1)), [len(truth) // 5]
-            )
-            if most_missing is None or missing[lost].max() < most_missing:
+            nearest_first = np.argsort(np.linalg.norm(truth - rng.choice(truth), axis=1))
+            lost, kept = np.split(nearest_first, [len(truth) // 5])
+            if most_missing is None or times_missing[lost].max() < most_missing:
                 break
-        missing[lost] += 1
-        debris = rng.uniform(truth.min(0) - 60, truth.max(0) + 60) + rng.normal(
-            0, 4, (len(lost), ndim)
-        )
-        copies.append(np.concatenate([(truth + move)[kept], debris]))
+        times_missing[lost] += 1
+        debris_centre = rng.uniform(truth.min(axis=0) - 60, truth.max(axis=0) + 60)
+        debris = debris_centre + rng.normal(0, 4, (len(lost), ndim))
+        copies.append(np.concatenate([(truth + warp)[kept], debris]))
     return copies
 
 
 def on_and_found(points, truth, within=1.5):
     """The share of the points that lie on the truth, and that of the truth that has a point."""
-    return tuple(
-        (KDTree(a).query(b)[0] < within).mean() for a, b in ((truth, points), (points, truth))
-    )
+    to_truth, _ = KDTree(truth).query(points)
+    to_points, _ = KDTree(points).query(truth)
+    return (to_truth < within).mean(), (to_points < within).mean()
 
 
 def reach_cost(points, inputs, reach):
     """The mean squared Kantorovich-Rubinstein distance, for points of unit mass, by SciPy."""
     costs = []
-    for own in inputs:
-        gains = np.maximum(reach**2 - cdist(points, own, "sqeuclidean"), 0)
+    for cloud in inputs:
+        gains = np.maximum(reach**2 - cdist(points, cloud, "sqeuclidean"), 0)
         gain = gains[linear_sum_assignment(gains, maximize=True)].sum()
-        costs.append(reach**2 * (len(points) + len(own)) / 2 - gain)
+        costs.append(reach**2 * (len(points) + len(cloud)) / 2 - gain)
     return np.mean(costs)
 
 
 def least_reach_cost(inputs, reach):
-    """The same at its least, by the linear program over all tuples with gaps."""
-    tuples = np.array(list(product(*(range(-1, len(own)) for own in inputs))))
+    """The least `reach_cost` of any points, by the linear program over all tuples with gaps."""
+    tuples = np.array(list(product(*(range(-1, len(cloud)) for cloud in inputs))))
     present = tuples >= 0
-    places = np.stack([own[k] for own, k in zip(inputs, tuples.T, strict=True)], axis=1)
-    means = (places * present[..., None]).sum(1) / present.sum(1).clip(1)[:, None]
-    squares = ((places - means[:, None]) ** 2).sum(2)
-    gains = (present * (reach**2 - squares)).mean(1) - reach**2 / 2
+    places = np.stack([cloud[tuples[:, i]] for i, cloud in enumerate(inputs)], axis=1)
+    means = (places * present[..., None]).sum(axis=1) / present.sum(axis=1).clip(1)[:, None]
+    squares = ((places - means[:, None]) ** 2).sum(axis=2)
+    gains = (present * (reach**2 - squares)).mean(axis=1) - reach**2 / 2
     tuples, gains = tuples[gains > 0], gains[gains > 0]
+    # A row for each point of each input, which says which tuples use it.
     uses = np.vstack(
-        [k == np.arange(len(own))[:, None] for own, k in zip(inputs, tuples.T, strict=True)]
+        [tuples[:, i] == np.arange(len(cloud))[:, None] for i, cloud in enumerate(inputs)]
     )
-    best = -linprog(-gains, uses, np.ones(len(uses))).fun if len(gains) else 0
-    return reach**2 * np.mean(list(map(len, inputs))) / 2 - best
+    best_gain = -linprog(-gains, uses, np.ones(len(uses))).fun if len(gains) else 0
+    return reach**2 * np.mean([len(cloud) for cloud in inputs]) / 2 - best_gain
 
 
 def three_cells():

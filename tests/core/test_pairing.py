@@ -16,12 +16,23 @@ LABELS = 1 * disc((30, 60), (15, 12), 6) + 2 * disc((30, 60), (15, 44), 9)
 
 
 def files(names):
-    return [FieldId(f"/{n}", name=n.split("/")[-1], path=f"/{n}", given="folder") for n in names]
+    """The fields that a search of folders gives for these paths."""
+    return [
+        FieldId(f"/{name}", name=name.split("/")[-1], path=f"/{name}", given="folder")
+        for name in names
+    ]
 
 
 def paired(images, masks):
-    partners, notes = pair(list(map(CellId, files(images))), files(masks), "labels")
-    return [masks[k] for k in partners], notes
+    """Each image's mask, and the notes on that."""
+    partners, notes = pair([CellId(field) for field in files(images)], files(masks), "labels")
+    return [masks[index] for index in partners], notes
+
+
+def assert_paired_without_doubt(images, masks, expected):
+    partners, notes = paired(images, masks)
+    assert partners == expected
+    assert notes == ()
 
 
 @pytest.mark.parametrize(
@@ -44,8 +55,8 @@ def paired(images, masks):
 )
 def test_names_pair_in_either_direction_and_any_order(images, masks):
     images, masks = images.split(), masks.split()
-    assert paired(images, masks[::-1]) == (masks, ())
-    assert paired(masks, images[::-1]) == (images, ())
+    assert_paired_without_doubt(images, masks[::-1], expected=masks)
+    assert_paired_without_doubt(masks, images[::-1], expected=images)
 
 
 @pytest.mark.parametrize(
@@ -73,10 +84,9 @@ def test_a_field_whose_mask_is_missing_gets_no_other(images, masks):
 
 
 def test_a_word_that_may_be_a_channel_or_a_treatment_gets_a_warning():
-    masks, (note,) = paired(
-        ["actin_1.tif", "actin_2.tif"], ["dapi_2_masks.tif", "dapi_1_masks.tif"]
-    )
-    assert (masks, note.level) == (["dapi_1_masks.tif", "dapi_2_masks.tif"], "warning")
+    masks, notes = paired(["actin_1.tif", "actin_2.tif"], ["dapi_2_masks.tif", "dapi_1_masks.tif"])
+    assert masks == ["dapi_1_masks.tif", "dapi_2_masks.tif"]
+    assert [note.level for note in notes] == ["warning"]
 
 
 wells = st.lists(
@@ -85,14 +95,16 @@ wells = st.lists(
 
 
 @given(wells, wells, st.sampled_from(["_masks", "_cp_masks", ""]))
-def test_any_plate_pairs_rightly_or_is_refused(images, others, suffix):
-    own = [f"{well}{suffix}.png" for well in images]
-    foreign = [f"{well}{suffix}.png" for well in others if well not in images]
-    names = [f"{well}.tif" for well in images]
-    assert paired(names, sorted(own + foreign))[0] == own
-    if masks := own[1:] + foreign:
+def test_any_plate_pairs_rightly_or_is_refused(imaged_wells, other_wells, suffix):
+    images = [f"{well}.tif" for well in imaged_wells]
+    masks = [f"{well}{suffix}.png" for well in imaged_wells]
+    strays = [f"{well}{suffix}.png" for well in other_wells if well not in imaged_wells]
+    partners, _ = paired(images, sorted(masks + strays))
+    assert partners == masks
+    without_the_first = masks[1:] + strays
+    if without_the_first:
         with pytest.raises(wb.InputError):
-            paired(names, masks)
+            paired(images, without_the_first)
 
 
 @pytest.fixture
@@ -105,21 +117,20 @@ def folders(tmp_path):
     return tmp_path / "images", tmp_path / "masks"
 
 
-def levels(found):
-    return dict(zip(found.table["name"], found.table["mean signal"].round(), strict=True))
+def levels(carried):
+    """Each cell's mean signal, rounded, by its name."""
+    return dict(zip(carried.table["name"], carried.table["mean signal"].round(), strict=True))
 
 
 def test_a_folder_of_signals_pairs_by_name_also_after_loading(folders, tmp_path):
     images, masks = folders
     shape = wb.barycenter(masks, each="object", samples=40)
+    signal_of_each_cell = [str(images / name) for name in ("x_2.tif", "x_2.tif", "x.tif", "x.tif")]
     for result in shape, wb.load(wb.save(shape, tmp_path / "a.wsbary")):
-        found = wb.carry(result, images)
-        assert levels(found) == {n: 900 if "_2" in n else 100 for n in result.names}
-        assert (
-            found.pairs["signal"].tolist()
-            == [str(images / "x_2.tif")] * 2 + [str(images / "x.tif")] * 2
-        )
-        assert not found.warnings
+        carried = wb.carry(result, images)
+        assert levels(carried) == {name: 900 if "_2" in name else 100 for name in result.names}
+        assert carried.pairs["signal"].tolist() == signal_of_each_cell
+        assert not carried.warnings
     assert wb.barycenter(images, labels=masks).pairs["labels"][0] == str(masks / "x_masks.tif")
 
 
@@ -132,33 +143,28 @@ def test_two_lists_pair_in_order_and_crossed_names_get_a_warning(folders):
 
 def test_a_layer_finds_itself_after_renaming_reordering_and_loading(tmp_path):
     layers = [Image(level * (LABELS > 0), name=str(level)) for level in (1.0, 2.0, 3.0)]
-    path = wb.save(
-        wb.barycenter(layers, labels=LABELS, mode="mask", samples=40), tmp_path / "a.wsbary"
-    )
+    result = wb.barycenter(layers, labels=LABELS, mode="mask", samples=40)
+    path = wb.save(result, tmp_path / "a.wsbary")
     layers[0].name, layers[2].name = "3.0", "1.0"
-    assert list(levels(wb.carry(wb.load(path), layers[::-1])).values()) == [1, 1, 2, 2, 3, 3]
+    carried = wb.carry(wb.load(path), layers[::-1])
+    assert list(levels(carried).values()) == [1, 1, 2, 2, 3, 3]
 
 
 def test_the_averages_of_a_comparison_keep_their_cells():
-    a, b = ([disc((40, 40), (10 + 4 * k, x), 4 + k) for k in range(4)] for x in (12, 28))
-    found = wb.compare(a, b, samples=60)
-    own = [
-        [(k + start) * mask for k, mask in enumerate(masks)]
-        for start, masks in ((1.0, a), (5.0, b))
-    ]
-    assert found.averages[1].names == tuple(f"array {k}" for k in range(5, 9))
-    for signals in own[1], own[0] + own[1]:
-        assert list(levels(wb.carry(found.averages[1], signals)).values()) == [5, 6, 7, 8]
+    left = [disc((40, 40), (10 + 4 * k, 12), 4 + k) for k in range(4)]
+    right = [disc((40, 40), (10 + 4 * k, 28), 4 + k) for k in range(4)]
+    right_average = wb.compare(left, right, samples=60).averages[1]
+    assert right_average.names == ("array 5", "array 6", "array 7", "array 8")
+    all_signals = [float(level) * mask for level, mask in enumerate(left + right, 1)]
+    for signals in all_signals[4:], all_signals:
+        assert list(levels(wb.carry(right_average, signals)).values()) == [5, 6, 7, 8]
 
 
 def test_cells_that_were_shuffled_are_not_paired_with_fields_by_luck():
     cells = wb.to_measures([LABELS, LABELS.copy()], each="object")
     fields = [np.full(LABELS.shape, level) for level in (1.0, 2.0)]
-    assert list(wb.carry(wb.barycenter(cells[1:]), fields).table["mean signal"].round()) == [
-        1,
-        2,
-        2,
-    ]
+    carried = wb.carry(wb.barycenter(cells[1:]), fields)
+    assert list(carried.table["mean signal"].round()) == [1, 2, 2]
     with pytest.raises(wb.InputError, match="2 signal"):
         wb.carry(wb.barycenter(cells[::-1]), fields)
 
@@ -177,12 +183,13 @@ def test_scenes_and_positions_get_their_own_signal(tmp_path):
 
 
 def test_channels_pair_by_name_when_files_list_them_in_another_order(tmp_path):
-    for name, order in ("a", 1), ("b", -1):
-        pixels = np.array([level * np.ones(LABELS.shape) for level in (1, 9)[::order]], "u2")
-        metadata = {"axes": "CYX", "Labels": ["DNA", "YAP"][::order]}
+    level_of = {"DNA": 1, "YAP": 9}
+    for name, channels in ("a", ["DNA", "YAP"]), ("b", ["YAP", "DNA"]):
+        pixels = np.array([np.full(LABELS.shape, level_of[channel]) for channel in channels], "u2")
+        metadata = {"axes": "CYX", "Labels": channels}
         tifffile.imwrite(tmp_path / f"{name}.tif", pixels, imagej=True, metadata=metadata)
-    found = wb.carry(wb.barycenter(tmp_path, labels=LABELS, mode="mask", samples=40), tmp_path)
-    np.testing.assert_allclose(found.table["mean YAP"], 9, rtol=1e-5)
+    carried = wb.carry(wb.barycenter(tmp_path, labels=LABELS, mode="mask", samples=40), tmp_path)
+    np.testing.assert_allclose(carried.table["mean YAP"], 9, rtol=1e-5)
 
 
 def test_a_weight_stays_with_its_layer_when_another_is_left_out():
@@ -246,14 +253,17 @@ def test_a_guide_for_each_cell_takes_the_pixel_size():
 
 
 def test_inputs_are_left_out_by_a_column_of_the_table():
-    table = wb.barycenter(cells := clouds(3, 9)).table
+    cells = clouds(3, 9)
+    table = wb.barycenter(cells).table
     assert wb.barycenter(cells, exclude=table["name"][:2]).names == ("input 3",)
 
 
 def test_a_part_of_a_plate_finds_its_own_folder_among_all():
     signals = ["w/ctrl/0.tif", "w/ctrl/1.tif", "w/drug/0.tif", "w/drug/1.tif"]
-    assert paired(["w/drug_masks/0.tif", "w/drug_masks/1.tif"], signals) == (signals[2:], ())
-    assert paired(["i/c/1.tif", "i/c/2.tif"], ["l/d/1.tif", "l/c/2.tif"])[1][0].level == "warning"
+    masks = ["w/drug_masks/0.tif", "w/drug_masks/1.tif"]
+    assert_paired_without_doubt(masks, signals, expected=signals[2:])
+    _, notes = paired(["i/c/1.tif", "i/c/2.tif"], ["l/d/1.tif", "l/c/2.tif"])
+    assert notes[0].level == "warning"
 
 
 def test_images_are_not_their_own_labels_and_one_fields_mask_is_doubted_for_all(folders):

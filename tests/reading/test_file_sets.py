@@ -16,43 +16,45 @@ from simulated import assert_same, centre, one, three_cells, tiff_file
 
 RAW, LABELS = three_cells()
 GUIDS = "0A1B2C3D-1111-2222-3333-444455556666", "E94C24BD-45E4-450A-9919-257C714278F7"
+# Each instrument's name for the file of well B0<well>, site 2, channel c and slice z.
 NAMINGS = {
-    "ImageXpress": lambda k, c, z: (
-        f"TimePoint_1/ZStep_{z}/Plate_B0{k}_s2_w{c}{GUIDS[(c + z + k) % 2]}.tif"
+    "ImageXpress": lambda well, c, z: (
+        f"TimePoint_1/ZStep_{z}/Plate_B0{well}_s2_w{c}{GUIDS[(c + z + well) % 2]}.tif"
     ),
-    "MetaMorph": lambda k, c, z: f"exp_B0{k}_w{c}{['DAPI', 'GFP'][c - 1]}_s2_z{z}.TIF",
-    "Opera": lambda k, c, z: f"r02c0{k}f02p0{z}-ch{c}sk1fk1fl1.tiff",
-    "Yokogawa": lambda k, c, z: f"P_B0{k}_T0001F002L01A0{c}Z0{z}C0{c}.tif",
-    "IN Cell": lambda k, c, z: f"B - {k}(fld 2 wv {['Cy3 - Cy3', 'FITC - FITC'][c - 1]} z {z}).tif",
-    "scanR": lambda k, c, z: (
-        f"B{k}--W0001{k}--P00002--Z0000{z}--T00000--{['DAPI', 'GFP'][c - 1]}.tif"
+    "MetaMorph": lambda well, c, z: f"exp_B0{well}_w{c}{['DAPI', 'GFP'][c - 1]}_s2_z{z}.TIF",
+    "Opera": lambda well, c, z: f"r02c0{well}f02p0{z}-ch{c}sk1fk1fl1.tiff",
+    "Yokogawa": lambda well, c, z: f"P_B0{well}_T0001F002L01A0{c}Z0{z}C0{c}.tif",
+    "IN Cell": lambda well, c, z: (
+        f"B - {well}(fld 2 wv {['Cy3 - Cy3', 'FITC - FITC'][c - 1]} z {z}).tif"
     ),
-    "Fiji": lambda k, c, z: f"B0{k}_s2_z00{z}_c00{c}.tif",
-    "Leica": lambda k, c, z: f"B0{k}_Pos2_z{z}_ch0{c - 1}.tif",
-    "Bio-Formats": lambda k, c, z: f"B{k}-Site_2_Z{z}_C{c - 1}.tif",
+    "scanR": lambda well, c, z: (
+        f"B{well}--W0001{well}--P00002--Z0000{z}--T00000--{['DAPI', 'GFP'][c - 1]}.tif"
+    ),
+    "Fiji": lambda well, c, z: f"B0{well}_s2_z00{z}_c00{c}.tif",
+    "Leica": lambda well, c, z: f"B0{well}_Pos2_z{z}_ch0{c - 1}.tif",
+    "Bio-Formats": lambda well, c, z: f"B{well}-Site_2_Z{z}_C{c - 1}.tif",
 }
 
 
-def plane(k, c, z):
-    return ((100 * k + 10 * c + z) * (LABELS > 0)).astype("u2")
+def plane(well, channel, z):
+    """Three cells, whose brightness has the digits of their well, channel and slice."""
+    return ((100 * well + 10 * channel + z) * (LABELS > 0)).astype("u2")
 
 
 def write_plate(folder, naming, slices=(1,), wells=(2, 3)):
-    for k, c, z in product(wells, (1, 2), slices):
-        tiff_file(folder / NAMINGS[naming](k, c, z), plane(k, c, z))
+    for well, channel, z in product(wells, (1, 2), slices):
+        tiff_file(folder / NAMINGS[naming](well, channel, z), plane(well, channel, z))
     return folder
 
 
 @pytest.mark.parametrize("naming", NAMINGS)
 def test_each_instruments_files_are_one_image_a_site(tmp_path, naming):
-    files = write_plate(tmp_path, naming, (1, 2, 3)) / "**/*.*"
-    for k, cell in zip(
-        (2, 3), wb.to_measures(files, channel=1, background=None, group="well"), strict=True
-    ):
-        assert_same(
-            cell, one(np.array([plane(k, 2, z) for z in (1, 2, 3)]), axes="ZYX", background=None)
-        )
-        assert dict(cell.info.features) == {"well": f"B0{k}", "site": "2", "group": f"B0{k}"}
+    files = write_plate(tmp_path, naming, slices=(1, 2, 3)) / "**/*.*"
+    cells = wb.to_measures(files, channel=1, background=None, group="well")
+    for well, cell in zip((2, 3), cells, strict=True):
+        stack = np.array([plane(well, 2, z) for z in (1, 2, 3)])
+        assert_same(cell, one(stack, axes="ZYX", background=None))
+        assert dict(cell.info.features) == {"well": f"B0{well}", "site": "2", "group": f"B0{well}"}
         assert any("2 channel(s) × 3 slice(s)" in note for note in cell.info.notes)
     with pytest.raises(wb.InputError, match="2 channels"):
         wb.to_measures(files)
@@ -61,20 +63,17 @@ def test_each_instruments_files_are_one_image_a_site(tmp_path, naming):
 
 @pytest.mark.parametrize("naming", NAMINGS)
 def test_masks_pair_with_their_site_whichever_channel_they_were_made_on(tmp_path, naming):
-    for k, c in product((2, 3), (1, 2)):
-        name = Path(NAMINGS[naming](k, c, 1))
-        tiff_file(tmp_path / name.name, plane(k, c, 1))
-        if c == 1:
-            tiff_file(tmp_path / f"{name.stem}_cp_masks.tif", k * (LABELS == 1))
-    second = [tmp_path / Path(NAMINGS[naming](k, 2, 1)).name for k in (3, 2)]
-    for cells in (
-        wb.to_measures(tmp_path, labels=tmp_path, channel=1),
-        wb.to_measures(second, labels=tmp_path)[::-1],
-    ):
-        assert [(m.info.label, m.info.total_intensity) for m in cells] == [
-            (2, 197 * 221),
-            (3, 197 * 321),
-        ]
+    for well, channel in product((2, 3), (1, 2)):
+        name = Path(NAMINGS[naming](well, channel, 1))
+        tiff_file(tmp_path / name.name, plane(well, channel, 1))
+        if channel == 1:
+            tiff_file(tmp_path / f"{name.stem}_cp_masks.tif", well * (LABELS == 1))
+    second_channels = [tmp_path / Path(NAMINGS[naming](well, 2, 1)).name for well in (3, 2)]
+    from_folder = wb.to_measures(tmp_path, labels=tmp_path, channel=1)
+    from_list = wb.to_measures(second_channels, labels=tmp_path)[::-1]
+    for cells in from_folder, from_list:
+        assert [cell.info.label for cell in cells] == [2, 3]
+        assert [cell.info.total_intensity for cell in cells] == [197 * 221, 197 * 321]
     min(tmp_path.glob("*masks*")).unlink()
     with pytest.raises(wb.InputError, match="none of its own"):
         wb.to_measures(tmp_path, labels=tmp_path, channel=1)
@@ -99,11 +98,10 @@ def test_masks_pair_with_their_site_whichever_channel_they_were_made_on(tmp_path
     ],
 )
 def test_files_that_are_merely_numbered_stay_apart(tmp_path, name):
-    for k in 1, 2, 3:
-        tiff_file(tmp_path / f"{name.format(k)}.tif", RAW)
-    assert [m.name for m in wb.to_measures(tmp_path)] == [
-        f"{name.format(k)}.tif" for k in (1, 2, 3)
-    ]
+    file_names = [f"{name.format(number)}.tif" for number in (1, 2, 3)]
+    for file_name in file_names:
+        tiff_file(tmp_path / file_name, RAW)
+    assert [cell.name for cell in wb.to_measures(tmp_path)] == file_names
 
 
 @pytest.mark.parametrize("name", ["C{k}-a", "a_c{k}", "a_w{k}", "a_{dye}"])
@@ -114,9 +112,9 @@ def test_a_doubtful_mark_is_a_channel_where_one_is_asked_for(tmp_path, name):
         assert len(wb.to_measures(tmp_path)) == 2
     tiff_file(tmp_path / "overview.tif", RAW)
     assert len(wb.to_measures(tmp_path, channel=0)) == 2
-    assert one(tmp_path / "*[!w].tif", channel=1).info.total_intensity == 20 * np.count_nonzero(
-        LABELS
-    )
+    all_but_the_overview = tmp_path / "*[!w].tif"
+    second_channel = one(all_but_the_overview, channel=1)
+    assert second_channel.info.total_intensity == 20 * np.count_nonzero(LABELS)
 
 
 def test_files_that_have_the_axis_themselves_are_not_joined_along_it(tmp_path):
@@ -131,9 +129,11 @@ def test_time_points_are_a_movie_where_frames_are_asked_for(tmp_path):
     for t in range(3):
         tiff_file(tmp_path / f"a_t{t:03}.tif", np.roll(RAW, t, axis=1))
         tiff_file(tmp_path / f"a_t{t:03}_masks.tif", np.roll(LABELS == 1, t, axis=1))
-    cells = wb.to_measures(tmp_path, labels=tmp_path, each="frame", mode="mask")
-    assert [(m.info.frame, round(centre(m)[1])) for m in cells] == [(0, 16), (1, 17), (2, 18)]
-    assert [round(centre(m)[1]) for m in wb.to_measures(tmp_path, labels=tmp_path)] == [16, 17, 18]
+    frames = wb.to_measures(tmp_path, labels=tmp_path, each="frame", mode="mask")
+    assert [cell.info.frame for cell in frames] == [0, 1, 2]
+    assert [round(centre(cell)[1]) for cell in frames] == [16, 17, 18]
+    separate_images = wb.to_measures(tmp_path, labels=tmp_path)
+    assert [round(centre(cell)[1]) for cell in separate_images] == [16, 17, 18]
 
 
 def test_a_missing_file_shifts_no_channel_and_no_slice(tmp_path):
@@ -160,9 +160,8 @@ def test_a_pattern_from_the_user(tmp_path):
             replicate="dish",
             samples=30,
         )
-    assert result.table[["group", "replicate"]].values.tolist() == [
-        [g, n] for g in ("dmso", "drug") for n in "12"
-    ]
+    assert result.table["group"].tolist() == ["dmso", "dmso", "drug", "drug"]
+    assert result.table["replicate"].tolist() == ["1", "2", "1", "2"]
     assert wb.carry(result, tmp_path).channels == ("dna", "yap")
     for pattern in "{channel}_{channel}", "{well", "x", 3, "nothing_{channel}":
         with pytest.raises(wb.InputError, match="name_pattern="):
@@ -189,11 +188,9 @@ def test_a_real_imagexpress_site(data):
     folder = data / "from_microscopes/imagexpress"
     cell = one(folder, channel="w2")
     assert_same(cell, one(tifffile.imread(next(folder.glob("*_w2B*"))), spacing=1.3668))
-    assert (cell.name, cell.unit, cell.info.features["well"]) == (
-        "Projection-Mix_E07_s1.tif",
-        "µm",
-        "E07",
-    )
+    assert cell.name == "Projection-Mix_E07_s1.tif"
+    assert cell.unit == "µm"
+    assert cell.info.features["well"] == "E07"
 
 
 def test_layers_from_the_files_of_one_image_are_its_channels(tmp_path, viewer):
@@ -270,8 +267,9 @@ def test_a_plate_map_in_excel(tmp_path, kind):
     images = write_plate(tmp_path / "plate", "Opera", wells=(2, 3, 4, 5))
     with pytest.warns(wb.InputWarning, match="nothing for 1 well.*B05"):
         cells = wb.to_measures(images, channel=0, plate=workbook(tmp_path / "a.xlsx", **MAPS[kind]))
-    found = [[m.info.features[name] for name in ("well", "group", "replicate")] for m in cells]
-    assert found == [["B02", "DMSO", "1"], ["B03", "DMSO", "2"], ["B04", "drug", "1"]]
+    assert [cell.info.features["well"] for cell in cells] == ["B02", "B03", "B04"]
+    assert [cell.info.features["group"] for cell in cells] == ["DMSO", "DMSO", "drug"]
+    assert [cell.info.features["replicate"] for cell in cells] == ["1", "2", "1"]
 
 
 @pytest.mark.parametrize(
@@ -296,11 +294,12 @@ def test_a_doubtful_plate_map_is_refused(tmp_path, sheets, message):
 def test_several_plates_are_told_apart_by_their_folders(tmp_path):
     def groups(plate, **options):
         cells = wb.to_measures(tmp_path / "*/*.tif", plate=plate, **options)
-        return [m.info.features["group"] for m in cells]
+        return [cell.info.features["group"] for cell in cells]
 
     for name in "plate1", "plate2":
         tiff_file(tmp_path / name / "P_B02_1.tif", RAW)
-    (path := tmp_path / "map.csv").write_text("plate;well;group\n2;B2;drug\n1;B2;DMSO\n", "utf-8")
+    path = tmp_path / "map.csv"
+    path.write_text("plate;well;group\n2;B2;drug\n1;B2;DMSO\n", "utf-8")
     assert groups(path) == ["DMSO", "drug"]
     sheets = {"Plate 2": [GRID[0], ["B", None, "drug"]], "Plate 1": GRID}
     assert groups(workbook(tmp_path / "a.xlsx", **sheets)) == ["DMSO", "drug"]
@@ -319,12 +318,13 @@ def test_a_name_with_two_possible_wells_has_none(tmp_path, name):
 
 
 def test_channels_go_by_their_dye_where_their_order_changes(tmp_path):
+    level_of = {"DAPI": 40, "GFP": 30}
     for well, dyes in ("B02", ["DAPI", "GFP"]), ("B03", ["GFP", "DAPI"]):
-        for k, dye in enumerate(dyes, 1):
-            tiff_file(tmp_path / f"{well}_s1_w{k}{dye}.tif", plane(0, len(dye), 0))
-    assert [m.info.total_intensity for m in wb.to_measures(tmp_path, channel="GFP")] == [
-        30 * 459
-    ] * 2
+        for number, dye in enumerate(dyes, 1):
+            pixels = (level_of[dye] * (LABELS > 0)).astype("u2")
+            tiff_file(tmp_path / f"{well}_s1_w{number}{dye}.tif", pixels)
+    totals = [cell.info.total_intensity for cell in wb.to_measures(tmp_path, channel="GFP")]
+    assert totals == [30 * 459, 30 * 459]
 
 
 def test_wells_of_the_row_c_are_no_channels(tmp_path):
@@ -342,11 +342,10 @@ def test_the_command_takes_a_plate_with_its_map(tmp_path, monkeypatch, capsys):
     words = ["--plate", "map.xlsx", "--replicate-by", "well", "--out", "o", "--quiet"]
     assert main(["atlas", "plate", "--cells", "plate", *words]) == 0
     cells = pd.read_csv("o/atlas/cells.csv").iloc[::3]
-    assert cells[["group", "replicate", "site", "ch2 mean"]].values.tolist() == [
-        ["DMSO", "B02", 2, 221],
-        ["DMSO", "B03", 2, 321],
-        ["drug", "B04", 2, 421],
-    ]
+    assert cells["group"].tolist() == ["DMSO", "DMSO", "drug"]
+    assert cells["replicate"].tolist() == ["B02", "B03", "B04"]
+    assert cells["site"].tolist() == [2, 2, 2]
+    assert cells["ch2 mean"].tolist() == [221, 321, 421]
     assert main(["average", "map.xlsx", "--out", "o"]) == 2
     assert "--plate map.xlsx" in capsys.readouterr().err
 

@@ -38,22 +38,23 @@ def test_real_nuclei(data):
 @settings(max_examples=8)
 @given(st.integers(0, 99), st.floats(1e-3, 1e3), st.floats(-500, 5000))
 def test_touching_cells_grow_from_their_nuclei_at_any_gain_and_offset(seed, gain, offset):
-    cells, nuclei = found = wb.find_cells(gain * field(seed) + offset, nucleus_channel=0)
-    assert found.diameter == pytest.approx(16, abs=1.5)
+    segmentation = wb.find_cells(gain * field(seed) + offset, nucleus_channel=0)
+    cells, nuclei = segmentation
+    assert segmentation.diameter == pytest.approx(16, abs=1.5)
     assert cells.max() == len(CENTRES)
     np.testing.assert_array_equal(cells[nuclei > 0], nuclei[nuclei > 0])
-    for k, centre in enumerate(CENTRES, 1):
-        assert iou(cells == cells[centre], labels(21) == k) > 0.85
-        assert iou(nuclei == cells[centre], labels(8) == k) > 0.85
+    for true_label, centre in enumerate(CENTRES, 1):
+        assert iou(cells == cells[centre], labels(21) == true_label) > 0.85
+        assert iou(nuclei == cells[centre], labels(8) == true_label) > 0.85
 
 
 def test_nuclei_that_touch_are_split_and_holes_are_filled():
-    both = disc((60, 80), (30, 30), 12) | disc((60, 80), (30, 51), 12)
-    nuclei = wb.find_cells(camera(80.0 * (both & ~disc((60, 80), (30, 27), 3))), nucleus_channel=0)[
-        1
-    ]
+    touching = disc((60, 80), (30, 30), 12) | disc((60, 80), (30, 51), 12)
+    hole = disc((60, 80), (30, 27), 3)
+    _, nuclei = wb.find_cells(camera(80.0 * (touching & ~hole)), nucleus_channel=0)
+    in_the_hole, in_the_other = nuclei[30, 27], nuclei[30, 51]
     assert nuclei.max() == 2
-    assert 0 < nuclei[30, 27] != nuclei[30, 51] > 0
+    assert {in_the_hole, in_the_other} == {1, 2}
 
 
 def test_one_cell_beside_debris_is_one_solid_mask():
@@ -62,18 +63,21 @@ def test_one_cell_beside_debris_is_one_solid_mask():
     edge = cell & ~ndimage.binary_erosion(cell, iterations=4)
     debris = disc(cell.shape, (20, 20), 3) | disc(cell.shape, (145, 140), 4)
     cells, nuclei = wb.find_cells(camera(8.0 * cell + 70 * edge + 200 * debris))
-    assert (cells.max(), nuclei) == (1, None)
+    assert cells.max() == 1
+    assert nuclei is None
     assert iou(cells > 0, cell) > 0.9
 
 
 def test_a_stack_with_thick_slices():
     z, y, x = np.indices((14, 70, 110))
-    reach = [np.sqrt((3 * z - 20) ** 2 + (y - 35) ** 2 + (x - own) ** 2) for own in (30, 75)]
-    stains = np.array([90.0 * (np.min(reach, 0) < 9), 40.0 * (np.min(reach, 0) < 18)])
+    from_first = np.sqrt((3 * z - 20) ** 2 + (y - 35) ** 2 + (x - 30) ** 2)
+    from_second = np.sqrt((3 * z - 20) ** 2 + (y - 35) ** 2 + (x - 75) ** 2)
+    from_nearest = np.minimum(from_first, from_second)
+    stains = np.array([90.0 * (from_nearest < 9), 40.0 * (from_nearest < 18)])
     cells, nuclei = wb.find_cells(camera(stains), nucleus_channel=0, axes="CZYX", spacing=(3, 1, 1))
     assert cells.max() == 2
-    assert iou(nuclei == nuclei[7, 35, 30], reach[0] < 9) > 0.75
-    assert iou(cells == cells[7, 35, 75], reach[1] < 18) > 0.75
+    assert iou(nuclei == nuclei[7, 35, 30], from_first < 9) > 0.75
+    assert iou(cells == cells[7, 35, 75], from_second < 18) > 0.75
 
 
 def test_noise_holds_no_cell_and_several_channels_need_a_choice():

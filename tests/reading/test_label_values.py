@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from napari.layers import Image as ImageLayer
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Points, Shapes
 from scipy import ndimage
 
 import napari_wsbary as wb
@@ -12,6 +12,7 @@ from simulated import assert_same, disc, one, pixel_counts, three_cells, tiff_fi
 RAW, LABELS = three_cells()
 SIZES = [197, 149, 113]
 NUCLEI = LABELS * ndimage.binary_erosion(LABELS > 0, iterations=3)
+NUCLEUS_SIZES = np.bincount(NUCLEI.ravel())[1:].tolist()
 COLOURS = np.array([(0, 0, 0), (200, 10, 10), (10, 200, 10), (10, 10, 200)], "u1")
 KINDS = {
     **{
@@ -41,36 +42,28 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_way_to_write_three_cells_gives_them(tmp_path, kind):
     path = tiff_file(tmp_path / "m.tif", KINDS[kind])
-    for found in (
-        pixel_counts(RAW, labels=path),
-        pixel_counts(RAW, labels=KINDS[kind]),
-        pixel_counts(path, each="object"),
-    ):
-        assert sorted(found, reverse=True) == SIZES
+    assert sorted(pixel_counts(RAW, labels=path), reverse=True) == SIZES
+    assert sorted(pixel_counts(RAW, labels=KINDS[kind]), reverse=True) == SIZES
+    assert sorted(pixel_counts(path, each="object"), reverse=True) == SIZES
 
 
 def test_the_atlas_and_points_take_them_too():
     classes = KINDS["three classes"]
     table = wb.atlas(RAW, cells=classes, nuclei=classes).table
     assert table["area"].tolist() == SIZES
-    assert table["nucleus area"].tolist() == np.bincount(NUCLEI.ravel())[1:].tolist()
-    from napari.layers import Points
-
+    assert table["nucleus area"].tolist() == NUCLEUS_SIZES
     assert pixel_counts(Points(np.argwhere(RAW > 0)), labels=KINDS["1 on 2"]) == SIZES
     assert pixel_counts(RAW, mask=KINDS["1 on 2"], background=None) == [sum(SIZES)]
 
 
 def test_fractions_keep_their_ids():
     ids = np.array([0, 1, 2, 5])[LABELS]
-    assert [m.info.label for m in wb.to_measures(RAW, labels=ids / 65535)] == [1, 2, 5]
+    assert [cell.info.label for cell in wb.to_measures(RAW, labels=ids / 65535)] == [1, 2, 5]
 
 
 def test_every_guess_can_be_overridden():
     classes = KINDS["three classes"]
-    assert (
-        pixel_counts(RAW, labels=classes, label_values=3)
-        == np.bincount(NUCLEI.ravel())[1:].tolist()
-    )
+    assert pixel_counts(RAW, labels=classes, label_values=3) == NUCLEUS_SIZES
     assert pixel_counts(RAW, labels=classes, label_values=[2, 3]) == SIZES
     assert pixel_counts(RAW, labels=LABELS > 0, label_values="ids") == [sum(SIZES)]
     with pytest.raises(wb.InputError, match="no effect"):
@@ -99,11 +92,8 @@ def test_specks_in_a_binary_mask_are_no_cells():
 def test_one_id_on_two_cells():
     with pytest.warns(wb.InputWarning, match="far apart"):
         cells = wb.to_measures(RAW, labels=np.array([0, 4, 4, 9])[LABELS], mode="mask")
-    assert [(m.info.label, len(m.points)) for m in cells] == [
-        ("4 (1)", 197),
-        ("4 (2)", 149),
-        (9, 113),
-    ]
+    assert [cell.info.label for cell in cells] == ["4 (1)", "4 (2)", 9]
+    assert [len(cell.points) for cell in cells] == SIZES
 
 
 @pytest.mark.parametrize("labels", [RAW, RAW / RAW.max()])
@@ -138,8 +128,11 @@ def test_a_few_planes_that_were_saved_as_colours(tmp_path, count, axis):
     planes = np.array([LABELS] * count)
     planes[0] = 0
     labels = tiff_file(tmp_path / "m.tif", planes, photometric="rgb", planarconfig="separate")
-    found = pixel_counts(image, labels=labels, each="frame" if axis == "T" else None)
-    assert found == (SIZES * (count - 1) if axis == "T" else [(count - 1) * n for n in SIZES])
+    labelled_planes = count - 1
+    if axis == "T":
+        assert pixel_counts(image, labels=labels, each="frame") == SIZES * labelled_planes
+    else:
+        assert pixel_counts(image, labels=labels) == [labelled_planes * size for size in SIZES]
 
 
 @pytest.mark.parametrize("upside_down", [False, True])
@@ -147,7 +140,7 @@ def test_cells_on_the_dish_are_whole_and_those_through_the_top_are_not(upside_do
     stack = np.zeros((8, *LABELS.shape), "u2")
     stack[:5], stack[5:, 50:60, 70:80] = LABELS, 4
     cells = wb.to_measures(stack[::-1] if upside_down else stack, each="object", spacing=1)
-    assert [m.info.cut_by_border for m in cells] == [False, False, False, True]
+    assert [cell.info.cut_by_border for cell in cells] == [False, False, False, True]
 
 
 def test_labels_with_a_place_of_their_own_pair_in_the_world(tmp_path):
@@ -160,8 +153,8 @@ def test_labels_with_a_place_of_their_own_pair_in_the_world(tmp_path):
     image = calibrated("a.tif", RAW)
     shifted = calibrated("m.tif", np.roll(LABELS, -5, axis=1), xorigin=-5)
     expected = wb.to_measures(image, labels=LABELS)
-    for found, wanted in zip(wb.to_measures(image, labels=shifted), expected, strict=True):
-        assert_same(found, wanted)
+    for cell, expected_cell in zip(wb.to_measures(image, labels=shifted), expected, strict=True):
+        assert_same(cell, expected_cell)
     with pytest.warns(wb.InputWarning, match="another pixel size"):
         assert pixel_counts(image, labels=calibrated("n.tif", LABELS, 7)) == SIZES
 

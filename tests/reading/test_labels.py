@@ -44,21 +44,19 @@ def test_a_field_with_no_objects_is_skipped_and_counted():
 
 
 def test_each_cell_gets_the_background_near_it():
-    raw = camera(
-        50 * (LABELS > 0)
-        + 100 * (np.indices(LABELS.shape)[1] > 35) * (np.indices(LABELS.shape)[0] < 42)
-    )
+    y, x = np.indices(LABELS.shape)
+    bright_corner = (y < 42) & (x > 35)
+    raw = camera(50 * (LABELS > 0) + 100 * bright_corner)
     cells = wb.to_measures(raw, labels=LABELS)
-    np.testing.assert_allclose([m.info.background for m in cells], [140, 240, 140], atol=2)
-    np.testing.assert_allclose([centre(m) for m in cells], CENTRES, atol=0.2)
+    np.testing.assert_allclose([cell.info.background for cell in cells], [140, 240, 140], atol=2)
+    np.testing.assert_allclose([centre(cell) for cell in cells], CENTRES, atol=0.2)
 
 
 def test_labels_on_another_grid_pair_in_the_world():
     image = Image(LABELS * 1.0, scale=(0.5, 0.5), units="um", name="picture")
     coarse = Labels(LABELS[::2, ::2], scale=(1000, 1000), units="nm")
-    np.testing.assert_allclose(
-        [centre(m) * 2 for m in wb.to_measures(image, labels=coarse)], CENTRES, atol=0.7
-    )
+    cells = wb.to_measures(image, labels=coarse)
+    np.testing.assert_allclose([centre(cell) * 2 for cell in cells], CENTRES, atol=0.7)
     with pytest.raises(wb.InputError, match="'far' and 'picture'"):
         wb.to_measures(image, labels=Labels(LABELS, translate=(900, 0), units="um", name="far"))
     with pytest.raises(wb.InputError, match=r"\(40, 40\).*'picture'"):
@@ -68,7 +66,9 @@ def test_labels_on_another_grid_pair_in_the_world():
 def test_a_confluent_field(data):
     options = {"labels": real_data.ENDOTHELIUM_LABELS, "channel": 1}
     result = wb.barycenter(real_data.ENDOTHELIUM, samples=300, **options)
-    assert (result.unit, len(result.table), result.table["cut_by_border"].sum()) == ("µm", 14, 12)
+    assert result.unit == "µm"
+    assert len(result.table) == 14
+    assert result.table["cut_by_border"].sum() == 12
     assert (result.table["background"] == 0).all()
     assert any(note.startswith("12 of 14") and "border" in note for note in result.notes)
     assert any("none was subtracted" in note for note in result.notes)
@@ -88,43 +88,41 @@ def test_2d_regions_run_through_a_stack_and_a_movie():
     stack = np.stack([LABELS * 1.0] * 5)
     np.testing.assert_allclose(centre(wb.to_measures(stack, labels=LABELS)[1]), (2, 20, 60))
     cells = wb.to_measures(stack, labels=LABELS, each="frame", axes="TYX")
-    assert [(m.info.frame, m.info.label) for m in cells[2:4]] == [(0, 3), (1, 1)]
+    assert [cell.info.frame for cell in cells[:4]] == [0, 0, 0, 1]
+    assert [cell.info.label for cell in cells[:4]] == [1, 2, 3, 1]
     assert len(wb.to_measures(Labels(stack.astype(int)), each=("object", "frame"))) == 15
 
 
 def test_polygons_are_filled_or_outlines_and_paths_count_by_length():
     polygons = Shapes([square(0, 0, 10), square(50, 50, 20)], shape_type=["polygon", "ellipse"])
-    filled, outlines = (
-        wb.to_measures(polygons, each="object", mode=m) for m in ("auto", "outline")
-    )
-    np.testing.assert_allclose(
-        [m.info.total_intensity for m in filled], [100, 100 * np.pi], rtol=0.01
-    )
-    np.testing.assert_allclose(
-        [m.info.total_intensity for m in outlines], [40, 20 * np.pi], rtol=0.01
-    )
-    np.testing.assert_allclose([centre(m) for m in filled], [(5, 5), (60, 60)], atol=0.05)
-    path = one(
-        Shapes([np.array([[0, 0, 0], [0, 0, 1], [0, 0, 30], [10, 0, 30.0]])], shape_type="path")
-    )
+    filled = wb.to_measures(polygons, each="object")
+    areas = [cell.info.total_intensity for cell in filled]
+    np.testing.assert_allclose(areas, [100, 100 * np.pi], rtol=0.01)
+    np.testing.assert_allclose([centre(cell) for cell in filled], [(5, 5), (60, 60)], atol=0.05)
+    outlines = wb.to_measures(polygons, each="object", mode="outline")
+    perimeters = [cell.info.total_intensity for cell in outlines]
+    np.testing.assert_allclose(perimeters, [40, 20 * np.pi], rtol=0.01)
+    vertices = np.array([[0, 0, 0], [0, 0, 1], [0, 0, 30], [10, 0, 30.0]])
+    path = one(Shapes([vertices], shape_type="path"))
     np.testing.assert_allclose(centre(path), (5 / 4, 0, (15 * 3 + 30) / 4))
 
 
 def test_points_split_by_a_feature_or_by_labels():
     points = np.array([(15, 15), (60, 40), (61, 43), (0, 79.0)])
     by_feature = wb.to_measures(Points(points, features={"cell": [7, 9, 9, 7]}), each="object")
-    assert [(m.info.label, len(m.points)) for m in by_feature] == [(7, 2), (9, 2)]
+    assert [cell.info.label for cell in by_feature] == [7, 9]
+    assert [len(cell.points) for cell in by_feature] == [2, 2]
     by_label = wb.to_measures(Points(points), labels=Labels(LABELS))
-    assert [(m.info.label, len(m.points)) for m in by_label] == [(1, 1), (3, 2)]
+    assert [cell.info.label for cell in by_label] == [1, 3]
+    assert [len(cell.points) for cell in by_label] == [1, 2]
     with pytest.raises(wb.InputError, match="'cell'"):
         wb.to_measures(Points(points), each="object")
 
 
 def test_single_objects_can_be_left_out():
     layer = Labels(LABELS, name="field")
-    assert [
-        m.info.label for m in wb.to_measures(layer, each="object", exclude=["field, object 2"])
-    ] == [1, 3]
+    cells = wb.to_measures(layer, each="object", exclude=["field, object 2"])
+    assert [cell.info.label for cell in cells] == [1, 3]
 
 
 def test_reading_first_gives_the_same_result():
@@ -144,7 +142,9 @@ def test_a_simulated_confluent_field():
     labels = np.kron(np.arange(1, 13).reshape(3, 4), np.ones((15, 15), int))
     raw = camera(np.full(labels.shape, 50.0))
     result = wb.barycenter(raw, labels=labels, samples=100)
-    assert (result.table["cut_by_border"].sum(), result.table["background"].any()) == (10, False)
+    assert result.table["cut_by_border"].sum() == 10
+    assert not result.table["background"].any()
     assert any(note.startswith("10 of 12") and "border" in note for note in result.notes)
     assert any("none was subtracted" in note for note in result.notes)
-    assert [m.info.label for m in wb.to_measures(raw, labels=labels, whole_objects=True)] == [6, 7]
+    whole_cells = wb.to_measures(raw, labels=labels, whole_objects=True)
+    assert [cell.info.label for cell in whole_cells] == [6, 7]

@@ -32,9 +32,8 @@ def test_units_are_converted_or_refused():
 
 def test_the_shape_is_the_same_in_any_unit():
     cells = [CELL, disc((48, 64), radius=15), np.eye(48, 64) > 0]
-    micro, metre = (
-        wb.barycenter(cells, spacing=s, unit=u) for s, u in ((0.3, "um"), (0.3e-6, "m"))
-    )
+    micro = wb.barycenter(cells, spacing=0.3, unit="um")
+    metre = wb.barycenter(cells, spacing=0.3e-6, unit="m")
     assert metre.frechet * 1e12 == pytest.approx(micro.frechet, rel=2e-3)
     assert radius(metre) * 1e6 == pytest.approx(radius(micro), rel=1e-3)
 
@@ -51,9 +50,7 @@ def test_a_scale_with_no_unit_is_not_pixels():
     "names", [("a :: DAPI", "a :: GFP"), ("a: DAPI", "a: GFP"), ("a", "a [1]")]
 )
 def test_channels_of_one_image_are_not_silently_cells(names):
-    layers = [
-        Image(pixels, name=name) for pixels, name in zip((CELL, CELL[::-1]), names, strict=True)
-    ]
+    layers = [Image(CELL, name=names[0]), Image(CELL[::-1], name=names[1])]
     with pytest.warns(wb.InputWarning, match="channels of one image"):
         wb.barycenter(layers)
     assert one(layers, channel=1).name == names[1]
@@ -74,13 +71,14 @@ def test_lazy_and_multiscale_layers_are_read_at_the_finest_level():
 def test_a_large_image_is_summed_in_blocks_a_chunk_at_a_time(monkeypatch):
     monkeypatch.setattr(volumes, "MOST_PIXELS_HELD", 20_000)
     monkeypatch.setattr(volumes, "_TILE_PIXELS", 20_000)
-    ball, largest = disc((50, 101, 99), (21, 60, 33), 14), []
+    ball = disc((50, 101, 99), (21, 60, 33), 14)
+    sizes_read = []
 
     class Watched:
         shape, dtype = ball.shape, ball.dtype
 
         def __getitem__(self, index):
-            largest.append(ball[index].size)
+            sizes_read.append(ball[index].size)
             return ball[index]
 
     for options in {}, {"each": "object"}:
@@ -88,7 +86,7 @@ def test_a_large_image_is_summed_in_blocks_a_chunk_at_a_time(monkeypatch):
         np.testing.assert_allclose(centre(measure), (21, 60, 33), atol=0.1)
         assert measure.info.total_intensity == pytest.approx(ball.sum())
         assert any("blocks" in note for note in measure.info.notes)
-    assert max(largest) <= 20_000
+    assert max(sizes_read) <= 20_000
 
 
 def test_an_image_past_the_limit_is_refused_unread():

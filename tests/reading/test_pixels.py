@@ -14,7 +14,7 @@ from simulated import assert_same, camera, centre, disc, network, one, share_in
 CELL = disc((96, 96), (40, 55), 14)
 
 
-def said(measure, text):
+def has_note(measure, text):
     return any(text in note for note in measure.info.notes)
 
 
@@ -80,24 +80,24 @@ def test_bad_pixels():
     raw[3, 3], raw[80, 9], raw[7, 70], raw[90, 90] = np.nan, np.inf, -np.inf, 60_000
     measure = one(raw)
     np.testing.assert_allclose(centre(measure), (40, 55), atol=0.2)
-    assert said(measure, "NaN")
-    assert said(measure, "Hot")
-    assert said(one(camera(200 * CELL).clip(0, 255).astype(np.uint8)), "saturated")
+    assert has_note(measure, "NaN")
+    assert has_note(measure, "Hot")
+    assert has_note(one(camera(200 * CELL).clip(0, 255).astype(np.uint8)), "saturated")
     corrected = one(camera(60 * CELL, offset=0))
-    assert said(corrected, "Negative")
+    assert has_note(corrected, "Negative")
     assert corrected.info.background == pytest.approx(0, abs=1)
 
 
 def test_a_real_image_whose_background_was_subtracted(data):
     corrected = one(real_data.image("tiff_forms/*h2b*"))
-    assert said(corrected, "Negative")
+    assert has_note(corrected, "Negative")
     assert corrected.info.background == pytest.approx(0, abs=1)
 
 
 def test_an_inverted_lookup_table_is_ignored(data):
-    assert len(one(data / "tiff_forms/xy_8bit_glialcells.tif").points) / (
-        220 * 405
-    ) == pytest.approx(0.055, abs=1e-3)
+    measure = one(data / "tiff_forms/xy_8bit_glialcells.tif")
+    share_of_the_pixels = len(measure.points) / (220 * 405)
+    assert share_of_the_pixels == pytest.approx(0.055, abs=1e-3)
 
 
 def test_dark_objects_get_a_warning_and_can_be_inverted():
@@ -144,12 +144,13 @@ def test_time_and_channels_are_never_silently_depth(data):
         one(movie, axes="TYX")
     with pytest.raises(wb.InputError, match="axes='TYX'"):
         one(movie, each="frame")
-    assert [m.info.frame for m in wb.to_measures(movie, axes="TYX", each="frame")] == [0, 1, 2]
+    frames = wb.to_measures(movie, axes="TYX", each="frame")
+    assert [frame.info.frame for frame in frames] == [0, 1, 2]
 
 
 def test_unnamed_axes():
     stack = np.stack([CELL] * 6)
-    assert said(one(stack), "read as depth")
+    assert has_note(one(stack), "read as depth")
     assert len(wb.to_measures(stack, each="frame")) == 6
     assert_same(one(stack.transpose(2, 1, 0), axes="XYZ"), one(stack))
     with pytest.raises(wb.InputError, match="each='frame'"):
@@ -207,7 +208,8 @@ def test_isolate_keeps_dim_protrusions_and_drops_debris_and_neighbours():
 
 def test_isolate_keeps_a_broken_network_whole(data):
     raw = real_data.image("mitochondria_3d/*05.tif")
-    whole, kept = (one(raw, isolate=i, spacing=real_data.MITOCHONDRIA_VOXEL) for i in (False, True))
+    whole = one(raw, spacing=real_data.MITOCHONDRIA_VOXEL)
+    kept = one(raw, isolate=True, spacing=real_data.MITOCHONDRIA_VOXEL)
     assert kept.info.total_intensity > 0.98 * whole.info.total_intensity
 
 
@@ -224,7 +226,9 @@ def test_filaments_lie_on_the_centre_lines_whatever_their_brightness(ndim):
     lines[10, 20, 10:70], lines[10, 55, 10:70] = 1, 4
     raw = camera(1200 * ndimage.gaussian_filter(lines, 1.3))
     measure = one(raw if ndim == 3 else raw[10], mode="filaments")
-    assert np.abs(np.abs(measure.points[:, -2] - 37.5) - 17.5).max() <= 1
+    y = measure.points[:, -2]
+    to_nearest_line = np.minimum(np.abs(y - 20), np.abs(y - 55))
+    assert to_nearest_line.max() <= 1
     assert centre(measure)[-2] == pytest.approx(37.5, abs=1.5)
     assert measure.info.total_intensity == pytest.approx(120, rel=0.1)
 
@@ -249,13 +253,11 @@ def test_a_tight_crop_of_a_mask_is_no_dark_object(form):
 @pytest.mark.parametrize("offset", [2_000, 32_768])
 def test_the_mass_of_a_simulated_raw_stack_is_on_the_structure(offset):
     tubes = network((24, 100, 100), 4)
-    raw = camera(8_000 * ndimage.gaussian_filter(1.0 * tubes, 1), offset=offset, noise=30).astype(
-        "u2"
-    )
+    signal = 8_000 * ndimage.gaussian_filter(1.0 * tubes, 1)
+    raw = camera(signal, offset=offset, noise=30).astype("u2")
     structure = ndimage.binary_dilation(tubes, iterations=5)
-    assert (
-        share_in(one(raw), structure) > 0.8 > 0.35 > share_in(one(raw, background=None), structure)
-    )
+    assert share_in(one(raw), structure) > 0.8
+    assert share_in(one(raw, background=None), structure) < 0.35
 
 
 def test_a_simulated_inverted_lookup_table_is_ignored(tmp_path):
@@ -266,11 +268,8 @@ def test_a_simulated_inverted_lookup_table_is_ignored(tmp_path):
 def test_simulated_time_and_channels_are_never_silently_depth(tmp_path):
     path, planes = tmp_path / "a.tif", np.array([CELL * np.uint8(k) for k in (50, 100, 150)])
     tifffile.imwrite(path, np.moveaxis(planes, 0, -1), photometric="rgb")
-    assert (
-        one(path).points.shape[1]
-        == one(Image(tifffile.imread(path)), channel="green").points.shape[1]
-        == 2
-    )
+    assert one(path).points.shape[1] == 2
+    assert one(Image(tifffile.imread(path)), channel="green").points.shape[1] == 2
     for axes, pixels in ("CYX", planes), ("ZCYX", np.array([planes] * 5)):
         tifffile.imwrite(path, pixels, imagej=True, metadata={"axes": axes})
         with pytest.raises(wb.InputError, match="channel="):
@@ -281,4 +280,5 @@ def test_simulated_time_and_channels_are_never_silently_depth(tmp_path):
         one(path)
     with pytest.raises(wb.InputError, match="axes='TYX'"):
         one(path, each="frame")
-    assert [m.info.frame for m in wb.to_measures(path, axes="TYX", each="frame")] == [0, 1, 2]
+    frames = wb.to_measures(path, axes="TYX", each="frame")
+    assert [frame.info.frame for frame in frames] == [0, 1, 2]
