@@ -9,8 +9,8 @@ from scipy import stats
 
 import napari_wsbary as wb
 from napari_wsbary.core.titles import told_apart
-from napari_wsbary.draw.plots import _with_the_extremes
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from napari_wsbary.present.plots.dots import with_the_extremes
 from napari_wsbary.stats.directions import rayleigh_p
 from planting import atlas_of
 from simulated import disc
@@ -114,5 +114,5 @@ def test_a_warning_reaches_the_caption_without_its_remedy():
 
 def test_the_dots_of_a_large_group_reach_its_lowest_and_highest_cell():
     values = np.random.default_rng(0).normal(size=20_000)
-    drawn = values[_with_the_extremes(np.arange(len(values)), values)]
+    drawn = values[with_the_extremes(np.arange(len(values)), values)]
     assert (len(set(drawn)), drawn.min(), drawn.max()) == (400, values.min(), values.max())

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BINS, USUAL_BINS = 100, 3
+BY_VALUE = "value"
 _NAMES = "group", "replicate", "label", "frame"  # Even where they are numbers.
 
 
@@ -23,7 +24,7 @@ def split_choices(result: Any) -> list[str]:
 
 
 def title_of(by: Any) -> str:
-    return by if isinstance(by, str) else "value"
+    return by if isinstance(by, str) else BY_VALUE
 
 
 def sort_into_bins(

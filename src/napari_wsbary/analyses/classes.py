@@ -1,42 +1,35 @@
 """Sorting cells into classes of shape, or of a channel's pattern."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.comparing import check_cells
-from napari_wsbary.analyses.groups.figure import counted_by, grouping_by
 from napari_wsbary.analyses.groups.measures import SHAPE, Tested
 from napari_wsbary.analyses.groups.plan import TREND, GroupPlan, plan_for
-from napari_wsbary.analyses.groups.testing import how_tested, tested
+from napari_wsbary.analyses.groups.testing import tested
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
-from napari_wsbary.analyses.sheets import counted, dots_plot, titled
-from napari_wsbary.analyses.split import pictures_of_parts, solved_apart
+from napari_wsbary.analyses.split import solved_apart
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.sheet import Panel, Plot, Sheet, Strip
-from napari_wsbary.rendering.images import Look, Rendering
-from napari_wsbary.rendering.palette import Key, Palette
 from napari_wsbary.stats.clusters import classes_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_GIVEN = "The number of classes was given, so they may be slices of one population."
+COUNT_WAS_GIVEN = "The number of classes was given, so they may be slices of one population."
 _LEAST_PATTERN_GAP = 0.15  # In cell means.
-_SHOWN, _MOST_COUNT = 3, 20
+_MOST_COUNT = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,97 +98,6 @@ class Classes(Result):
         members = np.flatnonzero(self.labels == label)
         return np.asarray(members[np.argsort(self._ranks[members])])
 
-    @property
-    def _parts(self) -> dict[str, Any]:
-        return {f"class {k}": part for k, part in enumerate(self.averages)}
-
-    def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"Table": self.table, "Table of the cells": self.cells}
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        if self.by == SHAPE and isinstance(self.result, Atlas):  # Its parts share one template.
-            outlines = self._own_outlines()
-            return [
-                Picture(
-                    "Average by class",
-                    replace(outlines[0], data=np.array([one.data for one in outlines])),
-                    steps=tuple(self._parts),
-                )
-            ]
-        return pictures_of_parts(self._parts, "class", look)
-
-    def _own_outlines(self) -> list[Rendering]:
-        return list(self.result._mean_outlines([self.most_typical(k) for k in range(self.count)]))
-
-    def _sheet(self, look: Look) -> Sheet:
-        parts, cells, palette = self._parts, self.result.population, look.palette
-        style: dict[str, Any] = {}
-        if self.by != SHAPE:
-            maps = self.result._sheet_of(self.averages, list(parts), look).strips
-            averages = [own for own in maps if own.style == "channel"][
-                self.result.channels.index(self.by)
-            ]
-        elif isinstance(self.result, Atlas):
-            pairs = zip(self._own_outlines(), parts.items(), strict=True)
-            panels = [Panel(own, titled(*part, palette), own) for own, part in pairs]
-            averages = Strip("", "The average shape.", panels, limit=1.25)
-        else:
-            shapes = [part.population for part in self.averages]
-            averages = cells._sheet_of(shapes, list(parts), look).strips[0]
-            style = {"limit": averages.limit}
-        if isinstance(cells, Atlas):
-            style = {"style": "channel", "keys": averages.keys or [Key("", "#ffffff")]}
-        strips = [replace(averages, name="Average of each class")]
-        strips += [
-            Strip(
-                f"Typical of {name}",
-                "The real cells that are most typical of each class.",
-                [cells._real_cell(i, self.by) for i in self.most_typical(k)[:_SHOWN]],
-                **style,
-            )
-            for k, name in enumerate(parts)
-        ]
-        plots, counts = list[Plot](), counted([cells], [""], palette)
-        if self._plan and self.count > 1:
-            plots = [self._shares_plot(k, self._plan, palette) for k in range(self.count)]
-            counts = counted_by(self._plan, cells, palette)
-        said = [*[_GIVEN] * (not self._was_automatic), *self.warnings]
-        return Sheet(self.summary, strips, plots, counts, " ".join(said))
-
-    def _shares_plot(self, label: int, plan: GroupPlan, palette: Palette) -> Plot:
-        rows = self._table[self._table["class"] == label]
-        p_values = dict(rows[["group", "p_adjusted"]].dropna().to_numpy())
-        values = np.where(self.labels < 0, np.nan, 100 * (self.labels == label))
-        grouping = replace(grouping_by(plan, self.result.population, palette), are_shares=True)
-        about = (
-            "The share of each group's cells in a class. P-values are against "
-            f"{palette.group(plan.names[0])}, and adjusted."
-        )
-        name = f"share of class {label}"
-        return dots_plot(name, "cells (%)", values, grouping, p_values, f"class {label}", about)
-
-    def _methods(self, look: Look) -> str:
-        rows = (
-            "moments of their shapes that depend on neither size nor angle"
-            if self.by == SHAPE
-            else f"the leading principal components of their maps of {self.by}"
-        )
-        count = (
-            f"the largest number that gaps keep apart ({self.count})"
-            if self._was_automatic
-            else f"{self.count} classes"
-        )
-        tests = ""
-        if self._plan and self.count > 1:
-            tests = (
-                f" The classes' shares were compared with {self._plan.names[0]}. "
-                f"{how_tested(self._plan, self._table['test'].dropna())}"
-            )
-        return (
-            f"{self.result._methods(look)} The cells were sorted by k-means on {rows}, into "
-            f"{count}.{tests}"
-        )
-
     def _check(self) -> None:
         self.result._check()
         _ = self.summary, self.cells, self.exemplars
@@ -241,7 +143,7 @@ def _sort(
     else:
         parts = yield from workers.run(partial(found.split_into, members), Progress("Drawing"))
     table = yield from _shares(labels, plan, seed, workers)
-    notes += (Note(_GIVEN),) * bool(count and count > 1)
+    notes += (Note(COUNT_WAS_GIVEN),) * bool(count and count > 1)
     return Classes(
         found, by, labels, tuple(parts.values()), ranks, table, plan, count is None, notes=notes
     )

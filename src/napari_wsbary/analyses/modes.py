@@ -1,28 +1,19 @@
 """How the inputs vary about their average: where, and in which modes."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.result import Barycenter, check_average
-from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.sheets import counted, titled
 from napari_wsbary.core.average import moved
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.plots import cell_dots
-from napari_wsbary.draw.sheet import MASS, Numbers, Panel, Plot, Sheet, Strip, some_steps
-from napari_wsbary.rendering.images import Look, Rendering, render_series
+from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.rendering.local_means import LocalMeans
-from napari_wsbary.rendering.palette import COLOURS, Palette
-from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.stats.clusters import principal_axes
 
 if TYPE_CHECKING:
@@ -76,83 +67,6 @@ class Modes(Result):
     @property
     def population(self) -> Barycenter:
         return self.result
-
-    def _sizes(self, mode: int) -> list[float | None]:
-        """At each step of a mode: the masks' size, as it changes with their score."""
-        if not solid_size(self.result):
-            return [None]
-        sizes = np.log([float(info.mask_size or 0) for info in self.result.infos])
-        slope = np.polyfit(self.scores[:, mode], sizes, 1, w=np.sqrt(self.result.input_weights))[0]
-        return list(
-            float(solid_size(self.result) or 0) * np.exp(slope * self.deviations[mode] * DEVIATIONS)
-        )
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "solid" and bool(solid_size(self.result))
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        steps = tuple(f"{deviation:+g} SD" for deviation in DEVIATIONS)
-        pairs = enumerate(zip(self.images, self.explained, strict=True), 1)
-        modes = [
-            Picture(
-                f"Mode {m} ({share:.0%})", as_solid(image, self._sizes(m - 1), look), steps=steps
-            )
-            for m, (image, share) in pairs
-        ]
-        return [
-            *modes,
-            Picture(f"Variation ({unit_label(self.result.unit)})", self.spread, "distance"),
-        ]
-
-    def _sheet(self, look: Look) -> Sheet:
-        unit, palette = unit_label(self.result.unit), look.palette
-        legend = "The average along a mode, which explains the given share of the variance."
-        strips = [
-            Strip(one.name, legend, some_steps(one), MASS) for one in self._pictures(look)[:-1]
-        ]
-        spread = Panel(self.spread, titled("", self.result, palette))
-        legend = "How far the cells lie from each place of the average, as a root mean square."
-        strips.append(Strip("Variation", legend, [spread], f"distance ({unit})", "distance"))
-        plots = [
-            Plot("cells by mode", "Each dot is a cell.", partial(self._plot_scores, palette)),
-            Plot("variance by mode", "The variance that each mode explains.", self._plot_explained),
-        ]
-        return Sheet("How the cells vary.", strips, plots, counted([self.result], [""], palette))
-
-    def _methods(self, look: Look) -> str:
-        return (
-            f"{averaged([self.result])} Modes of shape are the principal components of the matched "
-            "positions."
-        )
-
-    def _plot_scores(self, palette: Palette, axes: Any) -> Numbers:
-        design, rows = self.result.design, Numbers()
-        groups = np.array([group or "" for group in design.groups])
-        names, dots = (
-            list(dict.fromkeys([*control_first(design), *groups])),
-            np.pad(self.scores, [(0, 0), (0, 1)])[:, :2],
-        )
-        for group, (name, colour) in zip(names, palette.of_groups(names), strict=True):
-            own = np.flatnonzero(groups == group)
-            cells = [self.result.infos[k] for k in own]
-            cell_dots(
-                axes, dots[own, 0], dots[own, 1], cells, s=9, color=colour, label=name or None
-            )
-            rows += [
-                {"shows": "modes 1 and 2", "group": name or None, "cell": self.result.names[k]}
-                | {"x": dots[k, 0], "value": dots[k, 1]}
-                for k in own
-            ]
-        unit = unit_label(self.result.unit)
-        labels = [f"mode {m} ({share:.0%}), {unit}" for m, share in enumerate(self.explained, 1)]
-        axes.set(xlabel=labels[0], ylabel=[*labels, ""][1])
-        return rows
-
-    def _plot_explained(self, axes: Any) -> Numbers:
-        shares, label = dict(enumerate(100 * self.explained, 1)), "variance explained (%)"
-        axes.bar(list(map(str, shares)), list(shares.values()), color=COLOURS[0])
-        axes.set(xlabel="mode", ylabel=label)
-        return [{"shows": label, "x": mode, "value": share} for mode, share in shares.items()]
 
 
 def finding_modes(result: Barycenter, count: int) -> Steps[Modes]:

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import CITATION
-from napari_wsbary.analyses.result import VERSION, Result
-from napari_wsbary.analyses.sheets import curve_plots
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.stream import notes_of, two_measures
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
@@ -18,10 +16,8 @@ from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import gather
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
-from napari_wsbary.rendering.images import Look, Rendering, render_series
-from napari_wsbary.rendering.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Rendering, render_series
+from napari_wsbary.rendering.solid import solid_size
 from napari_wsbary.solve.distances import coupling
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.solve.warm_up import warm_up
@@ -67,31 +63,6 @@ class Morph(Result):
         return (
             f"From {self.names[0]} to {self.names[1]}, the mass moves {self.distance:.3g} "
             f"{unit_label(self.image.unit)}."
-        )
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        steps = tuple(f"{fraction:.0%}" for fraction in np.linspace(0, 1, len(self.image.data)))
-        return [Picture("Morph", as_solid(self.image, self._sizes, look), steps=steps)]
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "solid" and all(self._sizes)
-
-    def _sheet(self, look: Look) -> Sheet:
-        panels, distance = some_steps(self._pictures(look)[0]), "How far the mass has moved."
-        return Sheet(
-            f"The shortest path from {self.names[0]} to {self.names[1]}.",
-            [
-                Strip(
-                    "Morph", "Computed steps along the path, which are no real cells.", panels, MASS
-                )
-            ],
-            curve_plots(self.table, "fraction", distance, self.image.unit),
-        )
-
-    def _methods(self, look: Look) -> str:
-        return (
-            "The shapes were interpolated along their optimal transport plan with napari-wsbary "
-            f"{VERSION} ({CITATION})."
         )
 
 

@@ -1,7 +1,7 @@
 """Each cell's share of its signal in regions that are drawn on the average."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +10,7 @@ from skimage.measure import find_contours, subdivide_polygon
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.sheets import dots_plot
 from napari_wsbary.cells.frames import frames_of
 from napari_wsbary.cells.geometry import contains
 from napari_wsbary.cells.overlay import own_regions
@@ -23,12 +21,7 @@ from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.dataset.layers import from_layer, is_layer
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.plots import Grouping
-from napari_wsbary.draw.sheet import Plot, Sheet
 from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
-from napari_wsbary.rendering.images import Look
-from napari_wsbary.rendering.palette import Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,54 +52,6 @@ class Shares(Result):
     @property
     def population(self) -> Any:
         return self.result.population
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return bool(self.result._honours(option, look))
-
-    def _pictures(self, look: Look) -> list[Picture | Marks]:
-        paths = [path for own in self._outlines.values() for path in own]
-        steps = np.concatenate([np.stack([own[:-1], np.diff(own, axis=0)], 1) for own in paths])
-        image = self.result.mean
-        outline = Marks(
-            "Measured region", steps, image.grid.pixel_size, image.unit, are_strokes=True
-        )
-        return [*self.result._pictures(look), outline]
-
-    def _sheet(self, look: Look) -> Sheet:
-        sheet = self.result._sheet(look)
-        strips = [
-            replace(
-                strip,
-                legend=f"{strip.legend} The measured region is outlined in orange.",
-                panels=[replace(panel, regions=self._outlines) for panel in strip.panels],
-            )
-            if strip.style == "channel" and strip.values
-            else strip
-            for strip in sheet.strips
-        ]
-        return replace(sheet, strips=strips, plots=[*self._plots(look.palette), *sheet.plots])
-
-    def _plots(self, palette: Palette) -> Iterator[Plot]:
-        cells, design = self.population, self.population.design
-        if len(names := control_first(design)) < 2 or None in design.groups:
-            names, design = [""], replace(design, groups=("",) * len(design.groups))
-        replicates = [set(design.subset(design.members(name)).replicates) for name in names]
-        by_replicate = all(len(own) > 1 and None not in own for own in replicates)
-        keys = dict(zip(names, palette.of_groups(names), strict=True))
-        grouping = Grouping(cells.infos, design, keys, by_replicate)
-        about = "Each cell's mean signal in the region over that in the whole cell."
-        for (region, channel), rows in self._table.groupby(["region", "channel"], sort=False):
-            name = f"{palette.channel(channel)} in region" + f" {region}" * (
-                len(self._outlines) > 1
-            )
-            values = np.where(cells.input_weights > 0, rows["enrichment"], np.nan)
-            yield dots_plot(name, f"{name} / in cell", values, grouping, {}, about=about)
-
-    def _methods(self, look: Look) -> str:
-        return (
-            f"{self.result._methods(look)} Regions ({len(self._outlines)}) were drawn on the "
-            "average cell, and each cell's share of its signal there was measured in its map."
-        )
 
     def _check(self) -> None:
         self.result._check()

@@ -15,10 +15,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.sheet import Sheet
-from napari_wsbary.rendering.images import Look, Rendering, render_series
-from napari_wsbary.rendering.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 
 if TYPE_CHECKING:
@@ -49,42 +46,6 @@ class Split(Result):
             f"{name} (n = {len(part.population.names)})" for name, part in self.parts.items()
         )
         return f"Split by {self.by} into {len(self.parts)}. In the slider's order: {counts}."
-
-    @property
-    def _first(self) -> Any:
-        return next(iter(self.parts.values()))
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option in ("smoothing", "solid") and self._first._honours(option, look)
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        return pictures_of_parts(self.parts, self.by, look)
-
-    def _sheet(self, look: Look) -> Sheet:
-        names = [
-            name if self.by in ("group", "value") else f"{self.by} {name}" for name in self.parts
-        ]
-        sheet: Sheet = self._first._sheet_of(list(self.parts.values()), names, look)
-        return sheet
-
-    def _methods(self, look: Look) -> str:
-        return (
-            f"{self._first._methods_of(list(self.parts.values()))} In that frame they were split "
-            f"by {self.by} into {len(self.parts)} bins, each averaged apart."
-        )
-
-
-def pictures_of_parts(parts: Mapping[str, Any], by: str, look: Look) -> list[Picture]:
-    """Averages, atlases or carried signals in one frame, on a slider."""
-    steps, each = tuple(parts), list(parts.values())
-    if isinstance(each[0], Barycenter):
-        image = as_solid(render_series(each, look.smoothing), list(map(solid_size, each)), look)
-        return [Picture(f"Average by {by}", image, steps=steps)]
-    pictures = []
-    for same in zip(*(part._stills(look) for part in each), strict=True):
-        stack = replace(same[0].image, data=np.array([picture.image.data for picture in same]))
-        pictures.append(replace(same[0], name=f"{same[0].name} by {by}", image=stack, steps=steps))
-    return pictures
 
 
 def splitting(found: Barycenter | Carried | Atlas, by: Any, bins: Any) -> Steps[Split]:

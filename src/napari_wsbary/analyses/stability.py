@@ -16,9 +16,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, re
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import Input
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.sheet import MASS, Panel, Sheet, Strip
-from napari_wsbary.rendering.images import Look, Rendering
+from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
 from napari_wsbary.solve.resampling import Problem, solve_problem
 from napari_wsbary.solve.sampling import Sampled
@@ -75,42 +73,22 @@ class Stability(Result):
         return (
             f"With the pixels sampled afresh the average moves by {self.pixels:.2g} "
             f"{unit}.\n{cells}Sampling alone puts about {np.median(self.floors):.2g} {unit} under "
-            f"each input's distance. {self.advice}{self._about_halves}"
-        )
+            f"each input's distance. {self.advice}\n{self.about_halves}"
+        ).strip()
 
     @property
-    def _about_halves(self) -> str:
+    def about_halves(self) -> str:
+        """How far the averages of the two halves agree. It is empty if there are none."""
         if self.halves is None:
             return ""
         if math.isinf(self.agreement):
             return (
-                "\nTwo halves of the cells give averages that share no structure. Read none into "
-                "it."
+                "Two halves of the cells give averages that share no structure. Read none into it."
             )
         return (
-            f"\nTwo halves of the cells agree down to structure {self.agreement:.2g} "
+            f"Two halves of the cells agree down to structure {self.agreement:.2g} "
             f"{unit_label(self.unit)} wide. Read nothing into what is finer."
         )
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        """Side by side, to the right of the average."""
-        if self.halves is None:
-            raise self._no_picture()
-        grid = self.halves.grid
-        beside = grid.cropped(
-            (*(slice(0, n) for n in grid.shape[:-1]), slice(grid.shape[-1], 3 * grid.shape[-1]))
-        )
-        both = np.concatenate(list(self.halves.data), axis=-1)
-        return [Picture("Two halves of the cells", replace(self.halves, data=both, grid=beside))]
-
-    def _sheet(self, look: Look) -> Sheet:
-        if self.halves is None:
-            raise self._no_picture()
-        panels = [Panel(self.halves.step(k), f"half {k + 1}") for k in (0, 1)]
-        strip = Strip(
-            "Halves", "The averages of two independent halves of the cells.", panels, MASS
-        )
-        return Sheet("How far the average repeats.", [strip], footnote=self._about_halves.strip())
 
 
 def checking_stability(

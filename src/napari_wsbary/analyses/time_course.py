@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.sheets import curve_plots, titled
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import centroid, normalised, rms_radius
@@ -23,10 +21,7 @@ from napari_wsbary.dataset.inputs import listed
 from napari_wsbary.dataset.layers import layer_kind
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.sheet import MASS, Sheet, Strip, some_steps
-from napari_wsbary.rendering.images import Look, Rendering, render_series
-from napari_wsbary.rendering.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.sampling import Sampled, choose_samples
 from napari_wsbary.solve.solution import Solution
@@ -71,34 +66,6 @@ class TimeCourse(Result):
         counts = sorted({len(result.names) for result in self.results})
         movies = str(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
         return f"{len(self.frames)} time points, each the average of {movies} movies or tracks."
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        steps = tuple(f"frame {frame}" for frame in self.frames)
-        image = as_solid(self.image, list(map(solid_size, self.results)), look)
-        return [Picture("Time course", image, steps=steps, frames=self.frames)]
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "solid" and all(map(solid_size, self.results))
-
-    def _sheet(self, look: Look) -> Sheet:
-        (picture,) = self._pictures(look)
-        pairs = zip(picture.steps, self.results, strict=True)
-        titles = tuple(titled(step, one, look.palette) for step, one in pairs)
-        panels = some_steps(replace(picture, steps=titles))
-        distance = "The root mean square distance of the cells from their average."
-        return Sheet(
-            "The average cell over time.",
-            [Strip("Time course", "The average at some of the time points.", panels, MASS)],
-            curve_plots(self.table, "frame", distance, self.image.unit),
-            self.summary,
-        )
-
-    def _methods(self, look: Look) -> str:
-        return (
-            f"{averaged(self.results[:1])} This was done at each of {len(self.frames)} time "
-            "points, starting from the one before, with each movie aligned once, on its first "
-            "frame."
-        )
 
 
 def averaging_frames(movies: Any, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:

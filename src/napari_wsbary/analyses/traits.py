@@ -9,7 +9,6 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.draw.sheet import Panel
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.transport.ordering import tree_order
 
@@ -32,8 +31,6 @@ class Maps:
     """A number for each patch. Nothing is smoothed from one compartment into another."""
     draw: Callable[[np.ndarray], Rendering]
     """(..., K) values on the result's grid, with NaN outside."""
-    panel: Callable[[Rendering, str], Panel]
-    """Such an image under a title, with the result's outlines."""
 
     @property
     def usual_smoothing(self) -> float:

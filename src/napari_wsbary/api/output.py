@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analyses.result import Result, checked
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.averaging import render, to_measures
 from napari_wsbary.api.options import Smoothing
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import several
-from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.surfaces import mesh_of
 from napari_wsbary.formats.meshes import MESH_SUFFIXES, Mesh, write_meshes
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
+from napari_wsbary.present.lookup import describe, describe_as_asked
+from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.surfaces import mesh_of
 from napari_wsbary.store.files import load_result, save_result
 
 if TYPE_CHECKING:
@@ -71,26 +72,28 @@ def figure(
     >>> wb.figure(wb.barycenter([radius <= 10, radius <= 16]), names=["wt"]).axes[0].get_title()
     'wt (n = 2)'
     """
-    from napari_wsbary.draw.paper_figure import figure_of
+    from napari_wsbary.present.page.figure import figure_of
 
-    look, *_ = [
-        checked(one, "figure")._look(smoothing=smoothing, typical=typical, solid=solid)
-        for one in results or [None]
+    first, *_ = [
+        describe_as_asked(result, "figure", smoothing=smoothing, typical=typical, solid=solid)
+        for result in results or [None]
     ]
     if len(set(map(type, results))) > 1:
         raise InputError("One figure holds results of one kind. Make a figure for each.")
     if names is None and len(results) == 1:
-        return figure_of(results[0]._sheet(look), width, panels)
+        return figure_of(first.sheet(), width, panels)
     if names is None:
-        groups = (one.population and set(one.population.design.groups) for one in results)
-        names = [
-            (own and len(own) == 1 and own.pop()) or f"group {k}" for k, own in enumerate(groups, 1)
-        ]
+        names = [_only_group(result) or f"group {k}" for k, result in enumerate(results, 1)]
     if len(names) != len(results):
         raise InputError(
             f"names= has {len(names)} entries for {several(len(results), 'result')}. Give one each."
         )
-    return figure_of(results[0]._sheet_of(results, list(map(str, names)), look), width, panels)
+    return figure_of(first.side_by_side(results, list(map(str, names))), width, panels)
+
+
+def _only_group(result: Result) -> str | None:
+    groups = set(result.population.design.groups) if result.population else set()
+    return groups.pop() if len(groups) == 1 else None
 
 
 def methods(result: Any, *, smoothing: Smoothing = "auto") -> str:
@@ -114,8 +117,7 @@ def methods(result: Any, *, smoothing: Smoothing = "auto") -> str:
     >>> wb.methods(wb.barycenter([radius <= 10, radius <= 16], mode="outline"))[:32]
     '2 inputs, taken by their outline'
     """
-    found = checked(result, "methods")
-    return found._methods(found._look(smoothing=smoothing))
+    return describe_as_asked(result, "methods", smoothing=smoothing).methods()
 
 
 def save(
@@ -174,15 +176,14 @@ def save(
     elif is_image and isinstance(result, Rendering):
         write_tiff(path, result.data, result.grid, result.unit, result.leading_axes)
     elif is_image and is_result:
-        _write_pictures(
-            path, result._pictures(replace(result._look(smoothing=smoothing), solid=False))
-        )
+        look = describe_as_asked(result, "save", smoothing=smoothing).look
+        _write_pictures(path, describe(result, replace(look, solid=False)).pictures())
     elif is_figure and (is_result or hasattr(result, "savefig")):
         drawing = figure(result, smoothing=smoothing) if is_result else result
         with atomically(path) as file:
             drawing.savefig(file, format=suffix[1:])
     elif suffix in MESH_SUFFIXES and is_result:
-        _write_surfaces(path, result._surfaces(result._look(smoothing=smoothing)))
+        _write_surfaces(path, describe_as_asked(result, "save", smoothing=smoothing).surfaces())
     elif suffix == ".csv" and isinstance(result, Average | Measure) and not table:
         write_points(path, result.points, result.weights, result.unit)
     elif suffix == ".csv" and (is_result or hasattr(result, "columns")):

@@ -15,7 +15,7 @@ from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.options import option_names
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.present.look import Look
 from napari_wsbary.solve.settings import SolveSettings
 
 OPTION_KINDS = ReadSettings, SolveSettings, Look

@@ -37,7 +37,7 @@ def average_names(with_carried: bool) -> tuple[str, ...]:
 
 
 def average_files(result: Any, carried: Any, smoothing: Any) -> dict[str, bytes]:
-    from napari_wsbary.draw.contact_sheet import contact_sheet
+    from napari_wsbary.present.page.contact_sheet import contact_sheet
     from napari_wsbary.rendering.images import render_average
 
     shown = carried or result

@@ -15,7 +15,9 @@ from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData, ShowSettings, image_layer
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
-from napari_wsbary.rendering.images import Look, render_preview
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.lookup import describe_as_asked
+from napari_wsbary.rendering.images import render_preview
 from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.pixel_mean import pixel_mean
 
@@ -96,7 +98,9 @@ def start_atlas(
 
 def _steps(recipe: Recipe, show: ShowSettings) -> Steps[_Outcome]:
     result = yield from recipe.steps()
-    result._look(**{name: getattr(show, name) for name in option_names(Look)})
+    describe_as_asked(
+        result, "average", **{name: getattr(show, name) for name in option_names(Look)}
+    )
     with Workers(recipe.threads) as workers:
         tasks: list[Any] = [partial(result_layers, result, show), lambda: result.table]
         layers, _ = yield from workers.map(lambda task: task(), tasks, Progress("Drawing", 1, 1))

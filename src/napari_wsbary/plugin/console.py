@@ -8,7 +8,6 @@ from typing import Any, Unpack
 from napari.utils.notifications import show_error, show_warning
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.result import checked
 from napari_wsbary.api.console import ProgressOption, reporter, warn
 from napari_wsbary.api.options import AverageOptions, Kind, Smoothing, with_options
 from napari_wsbary.core.errors import InputError
@@ -19,6 +18,7 @@ from napari_wsbary.plugin.averaging import Call, start_average
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import is_open
+from napari_wsbary.present.lookup import describe_as_asked
 
 
 def add_to_viewer(
@@ -65,14 +65,16 @@ def add_to_viewer(
     ['Average of 3', 'Average of 3 (points)']
     """
     _check_viewer(viewer)
-    look = checked(result, "add_to_viewer")._look(
+    look = describe_as_asked(
+        result,
+        "add_to_viewer",
         kind=kind,
         smoothing=smoothing,
         aligned=aligned,
         left_out=left_out,
         typical=typical,
         solid=solid,
-    )
+    ).look
     layer_data = result_layers(result, look)
     warn(
         dict.fromkeys(note for _, own, _ in layer_data for note in own["metadata"].get("notes", ()))

@@ -27,6 +27,7 @@ def _read(paths: str | list[str]) -> list[Any]:
     from napari_wsbary.formats.opening import open_file
     from napari_wsbary.plugin.layer_data import graph_layer
     from napari_wsbary.plugin.result_layers import result_layers
+    from napari_wsbary.present.look import Look
     from napari_wsbary.store.files import load_result
 
     layers = []
@@ -35,7 +36,7 @@ def _read(paths: str | list[str]) -> list[Any]:
             found = load_result(path)
             if isinstance(found, Study) and _opened_in_the_panel(path):
                 continue
-            shown = result_layers(found, found._look())
+            shown = result_layers(found, Look())
             if len(shown) == 1:
                 shown[0][1]["name"] = path.stem
             layers += shown

@@ -11,9 +11,9 @@ from napari_wsbary.core.options import option
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layers import GRAPH_KEY, OURS_KEY
 from napari_wsbary.formats.sources import ShapeSet, Source
+from napari_wsbary.present.look import Look
 from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.images import (
-    Look,
     Rendering,
     display_limit,
 )

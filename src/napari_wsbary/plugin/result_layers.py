@@ -13,8 +13,6 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
 from napari_wsbary.dataset.layers import OURS_KEY
-from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.surfaces import mesh_of
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
     RESULT_KEY,
@@ -22,15 +20,19 @@ from napari_wsbary.plugin.layer_data import (
     colormap_of,
     image_layer,
 )
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.lookup import describe
+from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.rendering.canvas import MAX_PIXELS
 from napari_wsbary.rendering.composite import Limits, balanced_limits, mixed
-from napari_wsbary.rendering.images import Look, display_limit
+from napari_wsbary.rendering.images import display_limit
+from napari_wsbary.rendering.surfaces import mesh_of
 
 _BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
 
 
 def result_layers(found: Result, look: Look) -> list[LayerData]:
-    return layers_of(found, found._pictures(look))
+    return layers_of(found, describe(found, look).pictures())
 
 
 def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData]:

@@ -1,6 +1,6 @@
 """A result as an image."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,60 +15,12 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_options, option
 from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit, grid_around
-from napari_wsbary.rendering.palette import Palette
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}
 _WIDTH_FACTOR = 0.7
 _PROBES = 2_000
 _PREVIEW_POINTS, _PREVIEW_PIXELS = 20_000, 2**18
-
-
-@dataclass(frozen=True)
-class Look:
-    """How an average is shown."""
-
-    smoothing: float | str = option(
-        "auto",
-        "Smoothing",
-        "The width of the blur, in the unit of the pixel size. Automatic just hides the sampling.",
-        choices={"auto": "auto"},
-        number=float,
-        least=0,
-        needs="an image among the output",
-        applies=lambda s: s.kind != "points" or s.aligned,
-    )
-    kind: str = option(
-        "image",
-        "Output",
-        "Add the average as an image, as the points that it consists of, or as both.",
-        choices={"image": "Image", "points": "Points", "both": "Image and points"},
-    )
-    aligned: bool = option(
-        False, "Add the aligned inputs", "Also add the inputs as they were aligned, on a slider."
-    )
-
-    left_out: bool = option(
-        False,
-        "Add what was left out",
-        "Also add the mass that a reach has left out.",
-        needs="a reach",
-    )
-    typical: bool = option(
-        False, "Add the most typical cell", "Also add the real cell that is nearest to the average."
-    )
-    solid: bool = option(
-        True,
-        "Draw masks as solid shapes",
-        "Draw an average of masks as one even shape of their mean size. Its density has veins "
-        "that mean nothing.",
-        needs="an image with automatic smoothing",
-        applies=lambda s: s.kind != "points" and s.smoothing == "auto",
-    )
-    palette: Palette = Palette()  # noqa: RUF009
-
-    def __post_init__(self) -> None:
-        check_options(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,8 +169,34 @@ def display_limit(data: np.ndarray) -> float:
     return (float(np.quantile(filled, 0.999)) if len(filled) > 100 else peak) or 1.0
 
 
+def smoothing_option(needs: str = "", applies: Callable[[Any], bool] = lambda _: True) -> Any:
+    """The field of a settings dataclass for the width of the blur."""
+    return option(
+        "auto",
+        "Smoothing",
+        "The width of the blur, in the unit of the pixel size. Automatic just hides the sampling.",
+        choices={"auto": "auto"},
+        number=float,
+        least=0,
+        needs=needs,
+        applies=applies,
+    )
+
+
+@dataclass(frozen=True)
+class _Blur:
+    smoothing: float | str = smoothing_option()
+
+
+def checked_smoothing(smoothing: float | str) -> float | str:
+    """ "auto" or a width as a plain number. Anything else is refused."""
+    blur = _Blur(smoothing)
+    check_options(blur)
+    return blur.smoothing
+
+
 def smoothing_width(average: Average, smoothing: float | str = "auto") -> float:
-    if Look(smoothing).smoothing != "auto":
+    if checked_smoothing(smoothing) != "auto":
         return float(smoothing)
     return _width_hiding(average.points, _NEIGHBOUR[average._sampling])
 

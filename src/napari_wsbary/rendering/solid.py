@@ -13,7 +13,7 @@ from napari_wsbary.core.average import Average
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.measure import covariance
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.rendering.images import Look, Rendering
+from napari_wsbary.rendering.images import Rendering
 
 _COMPACT = 0.35  # Of the ellipse with the same moments. Networks and outlines fill less.
 _MOSTLY = 0.8
@@ -40,13 +40,9 @@ def solid_size(average: Average) -> float | None:
     return size if size > _COMPACT * ellipse > 0 else None
 
 
-def is_solid(average: Average, look: Look) -> bool:
-    return look.solid and look.smoothing == "auto" and bool(solid_size(average))
-
-
-def as_solid(image: Rendering, sizes: Sequence[float | None], look: Look) -> Rendering:
-    """With a size for each step. The image itself, unless all have one and `look` allows it."""
-    if not (all(sizes) and look.solid and look.smoothing == "auto"):
+def as_solid(image: Rendering, sizes: Sequence[float | None]) -> Rendering:
+    """With a size for each step. The image itself, unless all have one."""
+    if not all(sizes):
         return image
     steps = image.data.reshape(-1, *image.grid.shape)
     solids = [

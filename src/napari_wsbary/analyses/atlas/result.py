@@ -1,5 +1,6 @@
 """The atlas."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,20 +9,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wsbary.analyses.atlas.figure import atlas_sheet
-from napari_wsbary.analyses.atlas.pictures import pictures_of, stills_of, surfaces_of
-from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.analyses.atlas.strokes import mean_axial
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.traits import traits_of
 from napari_wsbary.analyses.atlas.wording import (
-    atlas_methods,
-    counts_of,
-    footnote_of,
     how_turned,
 )
-from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
@@ -33,11 +26,8 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.pairing import in_row_order
-from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.sheet import Panel, Sheet
 from napari_wsbary.rendering.canvas import check_pixels
-from napari_wsbary.rendering.images import Look, Rendering
-from napari_wsbary.rendering.palette import Key, Palette
+from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:
@@ -45,6 +35,7 @@ if TYPE_CHECKING:
 
 _NUCLEAR = 4  # The least nucleus/cytoplasm of a nuclear stain.
 _VALUES_AT_ONCE = 2**23
+_SHORT_REASONS = {"left out on request": "by choice"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,8 +120,24 @@ class Atlas(Population, Result):
     def order(self) -> Rendering | None:
         return self._of_filaments(np.abs)
 
+    @property
+    def has_filaments(self) -> bool:
+        """If so, they are the last channel."""
+        return len(self._axial) > 0
+
+    @property
+    def mean_axial(self) -> np.ndarray:
+        """On the grid: the filaments' order, at twice their angle. NaN where there are none."""
+        maps = self.traits.maps
+        assert maps is not None
+        means = (maps.blur(maps.usual_smoothing / 2) @ self._axial.mean(axis=1).T).T
+        real, imaginary, weight = maps.draw(means).data
+        return np.asarray((real + 1j * imaginary) * (1 / np.where(weight > 0, weight, np.nan)))
+
     def _of_filaments(self, part: Callable[[np.ndarray], np.ndarray]) -> Rendering | None:
-        return self._template.image(part(mean_axial(self)[self.cell])) if len(self._axial) else None
+        if not self.has_filaments:
+            return None
+        return self._template.image(part(self.mean_axial[self.cell]))
 
     @cached_property
     def mean(self) -> Rendering:
@@ -225,7 +232,7 @@ class Atlas(Population, Result):
     def summary(self) -> str:
         frames = f" over {len(self.frames)} frames" * (len(self.frames) > 1)
         cells = f"{len(self.names)} cells{frames}"
-        return f"{cells}, {how_turned(self.settings)}. {counts_of(self)}".strip()
+        return f"{cells}, {how_turned(self.settings)}. {tally_of([self])}".strip()
 
     @property
     def nearest(self) -> int:
@@ -249,41 +256,9 @@ class Atlas(Population, Result):
         remedy = "Let them be turned, unless you ask about directions in the image."
         return doubts_about(self._clouds, self.traits.weights, self._template.cloud, remedy)
 
-    def _portrait(self, index: int) -> Panel:
-        """A real cell as it was turned, with all its stains. With none, it is its mask."""
-        image = portrait_image(
-            self._portraits[index], self._portrait_scales[index], self._template.middle, self.unit
-        )
-        mask, values = image.step(0), image.data[bool(self.stains) :]
-        inside = replace(image, data=np.where(mask.data > 0.5, values, np.nan))
-        return Panel(inside, "", mask, through=(0, 0), cell=self.names[index])
-
-    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
-        """By default in the first channel that is no nuclear stain."""
-        stains, whole = self.stains, self._portrait(index)
-        usual = next((k for k in range(len(stains)) if k != self.nuclear_stain), 0)
-        return replace(
-            whole, image=whole.image.step(stains.index(channel) if channel in stains else usual)
-        )
-
-    def _mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
+    def mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
         sizes = [float(self._numbers["area"].iloc[members].mean()) for members in bins]
         return self._template.outlines_of([self._clouds[own].mean(axis=0) for own in bins], sizes)
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "typical"
-
-    def _oddest_first(self) -> "pd.DataFrame":
-        """Merged and broken cells show by their size."""
-        table, unit = self.table, unit_label(self.unit) + "²³"[self.cell.ndim - 2]
-        remarks = np.select([table["cut_by_border"], self._trimmed], ["cut off", "trimmed"], "")
-        sizes = [f"{size:.4g} {unit}" for size in table["area"]]
-        listed = (
-            table[["name"]].rename(columns={"name": "Cell"}).assign(**{"Size": sizes, "": remarks})
-        )
-        return listed.iloc[
-            np.argsort(-np.abs(np.log(table["area"] / table["area"].median())), kind="stable")
-        ]
 
     def part(self, members: np.ndarray) -> Self:
         others = set(self.design.group_names) - set(self.design.subset(members).group_names)
@@ -311,9 +286,6 @@ class Atlas(Population, Result):
     def shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._values, inside @ self._template.drawing / len(inside)
 
-    def _channel_keys(self, palette: Palette) -> list[Key]:
-        return palette.of_channels(self.channels, self.nuclear_stain)
-
     @cached_property
     def nuclear_stain(self) -> int | None:
         """That in which the nuclei were found, or else the most nuclear if it is plainly so."""
@@ -328,54 +300,23 @@ class Atlas(Population, Result):
         shares = inner / np.maximum(inner + outer, 1e-30)
         return int(shares.argmax()) if shares.max() > _NUCLEAR / (_NUCLEAR + 1) else None
 
-    def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {
-            "Table of the cells": self.table,
-            "Profiles": self.profiles,
-            "Left out": self.left_out,
-            "Pairs": self.pairs,
-        }
-
-    def _stills(self, look: Look) -> list[Picture]:
-        """Its pictures for one step of a split's slider."""
-        return stills_of(self, look)
-
-    def _pictures(self, look: Look) -> list[Picture | Marks]:
-        return pictures_of(self, look)
-
-    def _surfaces(self, look: Look) -> list[Picture]:
-        return surfaces_of(self, look)
-
-    def _sheet(self, look: Look) -> Sheet:
-        """With a column for each group, or else for some of a movie's frames."""
-        bins = {name: self.design.members(name) for name in control_first(self.design)}
-        if (len(bins) < 2 or None in self.design.groups) and len(self.frames) > 1:
-            some = np.unique(np.linspace(0, len(self.frames) - 1, 4).round().astype(int))
-            times = np.array([info.frame for info in self.infos])
-            bins = {"all frames": np.arange(len(times))} | {
-                f"frame {self.frames[k]}": np.flatnonzero(times == self.frames[k]) for k in some
-            }
-        elif len(bins) < 2 or None in self.design.groups:
-            bins = {"": np.arange(len(self.names))}
-        parts = [self] if len(bins) == 1 else list(self.split_into(bins).values())
-        return atlas_sheet(parts, list(bins), footnote_of([self]), look)
-
-    @classmethod
-    def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
-        if len({(one.channels, one.value_units, one.unit, one.cell.ndim) for one in results}) > 1:
-            raise InputError(
-                "These atlases differ in their channels or units. Make a figure for each."
-            )
-        return atlas_sheet(results, names, footnote_of(results), look)
-
-    def _methods(self, look: Look) -> str:
-        return self._methods_of([self])
-
-    def _methods_of(self, parts: Sequence[Self]) -> str:
-        return atlas_methods(parts)
-
     def _check(self) -> None:
         shape = len(self.channels), len(self.names), len(self._template.centres)
         if self._values.shape != shape or self.cell.shape != self._template.grid.shape:
             raise ValueError("its maps have the wrong shape")
         _ = self.mean, self.table, self.summary
+
+
+def tally_of(parts: Sequence[Atlas]) -> str:
+    """Sentences that count the cells which were left out, and the doubtful ones which were kept."""
+    left_out = dict.fromkeys(cell for part in parts for cell in part._left_out)
+    reasons = Counter(_SHORT_REASONS.get(reason, reason) for _, reason, _ in left_out)
+    doubts = {
+        "cut by the border": sum(info.cut_by_border for part in parts for info in part.infos),
+        "with a nucleus trimmed to the cell": sum(int(part._trimmed.sum()) for part in parts),
+    }
+    sentences = []
+    for heading, counts in ("Left out", reasons), ("Kept", doubts):
+        if phrases := [f"{count} {what}" for what, count in counts.items() if count]:
+            sentences.append(f"{heading}: {', '.join(phrases)}.")
+    return " ".join(sentences)

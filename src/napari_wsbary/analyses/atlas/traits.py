@@ -1,12 +1,10 @@
 """The traits of an atlas's cells."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.figure import panel_on
 from napari_wsbary.analyses.traits import Maps, Traits
 from napari_wsbary.cells.cell import FILAMENTS
 
@@ -31,7 +29,6 @@ def traits_of(atlas: Any) -> Traits:
         template.weights,
         compartments,
         lambda values: template.image(template.drawn(values)),
-        partial(panel_on, template),
     )
     weights = np.full(atlas._clouds.shape[1], 1 / atlas._clouds.shape[1])
     return Traits(

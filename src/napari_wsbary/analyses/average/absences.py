@@ -52,6 +52,12 @@ class Absences(Frozen):
             np.vstack([solutions[0].points[:0], *parts]),
         )
 
+    def left_out_of(self, index: int) -> np.ndarray:
+        """The samples of one input that have no partner."""
+        counts = self.counts - self.present.sum(axis=1)
+        start = counts[:index].sum()
+        return self.left_out[start : start + counts[index]]
+
     @property
     def shares_used(self) -> np.ndarray:
         return np.asarray(self.present.sum(axis=1) / self.full_counts)

@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_wsbary.analyses.average.absences import Absences
-from napari_wsbary.analyses.average.drawing import average_sheet, pictures_of, surfaces_of
-from napari_wsbary.analyses.average.methods import averaged, blur, span_of
 from napari_wsbary.analyses.average.traits import traits_of
-from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import VERSION, Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
+from napari_wsbary.analyses.wording import span_of
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
@@ -24,15 +22,11 @@ from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit, unit_label
 from napari_wsbary.dataset.inputs import REGIONS
-from napari_wsbary.draw.pictures import Marks, Picture
-from napari_wsbary.draw.sheet import Panel, Sheet
 from napari_wsbary.rendering.images import (
-    Look,
     Rendering,
     render_average,
-    smoothing_width,
 )
-from napari_wsbary.rendering.solid import as_solid, is_solid, silhouette, solid_size
+from napari_wsbary.rendering.solid import as_solid, solid_size
 from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.settings import CUSTOM, SolveSettings
 from napari_wsbary.solve.solution import Solution, match_distances
@@ -211,43 +205,42 @@ class Barycenter(Average, Population, Result):
             self.points[some],
         )
 
-    def _real_cell(self, index: int, channel: str | None = None) -> Panel:
-        """Its sample, as it was aligned."""
-        sample = self._unmatched([index], with_matched=True)
-        image = render_average(sample)
-        return Panel(silhouette(image) if solid_size(sample) else image, "", cell=self.names[index])
+    def split_into(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
+        """The `part` of each named set of inputs."""
+        return {name: self.part(members) for name, members in bins.items()}
 
-    def _unmatched(self, members: Sequence[int], with_matched: bool) -> Average:
-        """The samples of some inputs that a reach has left out, and perhaps the others too."""
-        infos, shares = (
-            tuple(self.infos[i] for i in members),
-            np.full(len(members), 1 / len(members)),
-        )
+    def sample_of(self, index: int) -> Average:
+        """One input as it was sampled and aligned, with any points that a reach left out."""
         if self._absences is None:
-            return Average(self.partners[members[0]], self.weights, self.unit, infos, shares)
-        counts = self._absences.counts
-        owners = np.repeat(range(len(counts)), counts - self.present.sum(axis=1))
-        points = self._absences.left_out[np.isin(owners, members)]
-        points = np.vstack(
-            [points, *(self.partners[i, self.present[i]] for i in members if with_matched)]
-        )
-        weights = np.full(len(points), 1 / max(len(points), 1))
+            infos = (self.infos[index],)
+            return Average(self.partners[index], self.weights, self.unit, infos, np.ones(1))
+        matched = self.partners[index, self.present[index]]
+        return self._even_sample(np.vstack([self._absences.left_out_of(index), matched]), [index])
+
+    def mass_left_out(self) -> Average | None:
+        """The points of all inputs that a reach left out, if there are any."""
+        if self._absences is None or not len(self._absences.left_out):
+            return None
+        return self._even_sample(self._absences.left_out, list(range(len(self.names))))
+
+    def _even_sample(self, points: np.ndarray, members: list[int]) -> Average:
+        """Some of the samples of these inputs, with the share of their mass that they hold."""
+        assert self._absences is not None
         return Average(
             points,
-            weights,
+            np.full(len(points), 1 / max(len(points), 1)),
             self.unit,
-            infos,
-            shares,
-            _kept=len(points) / counts[list(members)].sum(),
+            tuple(self.infos[index] for index in members),
+            np.full(len(members), 1 / len(members)),
+            _kept=len(points) / self._absences.counts[members].sum(),
         )
 
-    def _image(self, look: Look) -> Rendering:
-        return as_solid(render_average(self, look.smoothing), [solid_size(self)], look)
-
-    def _mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
-        """Of some sets of inputs. Empty unless they are masks."""
-        parts = list(map(self.part, bins))
-        return [part._image(Look()) for part in parts] if all(map(solid_size, parts)) else []
+    def mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
+        """The solid average of each set of inputs. It is empty unless they are compact masks."""
+        parts = [self.part(members) for members in bins]
+        if not all(map(solid_size, parts)):
+            return []
+        return [as_solid(render_average(part), [solid_size(part)]) for part in parts]
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -293,63 +286,11 @@ class Barycenter(Average, Population, Result):
             "inputs support a typical point."
         )
 
-    def _oddest_first(self) -> "pd.DataFrame":
-        table = self.table.sort_values(["outlier", "distance"], ascending=False)
-        remarks = np.select(
-            [table["outlier"], table["cut_by_border"]], ["⚠ outlier", "cut off"], ""
-        )
-        shown = {"Distance": [f"{one:.3g} {unit_label(self.unit)}" for one in table["distance"]]}
-        if "share_used" in table:
-            shown = {"Used": [f"{share:.0%}" for share in table["share_used"]]}
-        return table[["name"]].rename(columns={"name": "Input"}).assign(**shown, **{"": remarks})
-
     @cached_property
     def _shape_distances(self) -> np.ndarray:
         centred = self.points - centroid(self.points, self.weights)
         own = (partner - centroid(partner, self.weights) for partner in self.partners)
         return match_distances(centred, self.weights, own, self.settings.p)
-
-    def _honours(self, option: str, look: Look) -> bool:
-        if option == "left_out":
-            return self._absences is not None
-        return option != "solid" or bool(solid_size(self))
-
-    def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"Table of the inputs": self.table, "Pairs": self.pairs}
-
-    def _pictures(self, look: Look) -> list[Picture | Marks]:
-        return pictures_of(self, look)
-
-    def _surfaces(self, look: Look) -> list[Picture]:
-        return surfaces_of(self, look)
-
-    def _sheet(self, look: Look) -> Sheet:
-        """With each group's own average beside that of all."""
-        sheet, design = self._sheet_of([self], [""], look), self.design
-        used = np.flatnonzero(self.input_weights)
-        names = control_first(design.subset(used))
-        if len(names) < 2 or None in design.groups or self._absences:
-            return sheet
-        parts = [self.part(np.intersect1d(design.members(name), used)) for name in names]
-        apart = self._sheet_of(parts, names, look)
-        groups = replace(apart.strips[0], name="Average of each group")
-        return replace(
-            apart, strips=[replace(sheet.strips[0], optional=True), groups, *apart.strips[1:]]
-        )
-
-    @classmethod
-    def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
-        check_alike(results)
-        return average_sheet(results, names, look)
-
-    def _methods(self, look: Look) -> str:
-        if is_solid(self, look):
-            return f"{averaged([self])} It was drawn as a solid shape of their mean size."
-        width = smoothing_width(self, look.smoothing)
-        return f"{averaged([self])} It was drawn with {blur(width, self.unit)}."
-
-    def _methods_of(self, parts: Sequence[Self]) -> str:
-        return averaged(parts)
 
     @property
     def places(self) -> np.ndarray:
@@ -387,7 +328,7 @@ class Barycenter(Average, Population, Result):
             self.settings.reach
         ):
             raise ValueError("it does not say which partners are present")
-        _ = self.summary, averaged([self]), self.identities
+        _ = self.summary, self.identities
 
     def __repr__(self) -> str:
         inputs, count, ndim = self.partners.shape
@@ -417,13 +358,6 @@ def refuse_reach(settings: Any, function: str) -> None:
         raise InputError(
             f"{function} needs a partner in every input for every point, and a reach leaves some "
             "out. Average again without reach= (Keep only what most cells share)."
-        )
-
-
-def check_alike(results: Sequence[Barycenter]) -> None:
-    if len({(one.unit, one.points.shape[1]) for one in results}) > 1:
-        raise InputError(
-            "These results differ in unit or dimension, so no scale bar fits all. Draw them apart."
         )
 
 

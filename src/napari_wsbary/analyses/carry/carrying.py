@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import subtracted
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.carry.values import read_signal
+from napari_wsbary.analyses.wording import subtracted
 from napari_wsbary.cells.recall import lookup_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
@@ -25,7 +25,7 @@ from napari_wsbary.dataset.pairing import pair
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.dataset.signal_inputs import signal_inputs
 from napari_wsbary.formats.sources import PointSet, Source
-from napari_wsbary.rendering.images import Look, common_canvas, smoothing_width
+from napari_wsbary.rendering.images import checked_smoothing, common_canvas, smoothing_width
 from napari_wsbary.solve.settings import SolveSettings
 
 _SPOT_SMOOTHING = 0.06  # Of the average's radius.
@@ -73,7 +73,7 @@ class Carrying:
             signal_inputs(signals, settings, "signal", lookup),
             settings,
             normalize,
-            Look(smoothing).smoothing,
+            checked_smoothing(smoothing),
         )
 
     def steps(self) -> Steps[Carried]:

@@ -1,18 +1,14 @@
 """A carried signal from the centre to the edge, and along the long axis."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.measure import centroid, covariance
-from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.plots import bands_legend, plot_bands
-from napari_wsbary.draw.sheet import Numbers, Plot
 from napari_wsbary.rendering.images import Rendering
-from napari_wsbary.rendering.palette import Key
 from napari_wsbary.stats.bands import mean_and_band
 
 if TYPE_CHECKING:
@@ -48,21 +44,6 @@ def profiles_of(
                 pd.DataFrame({"channel": channel, "axis": axis, "position": middles, **band})
             )
     return pd.concat(parts, ignore_index=True)
-
-
-def profile_plot(
-    results: Sequence[Any], groups: Sequence[Key], channel: int, name: str, axis: str
-) -> Plot:
-    first, tables = results[0], (one.profiles for one in results)
-    own = [t[(t["channel"] == first.channels[channel]) & (t["axis"] == axis)] for t in tables]
-    unit = unit_label(first.result.unit)
-    place = "centre (0) to edge (1)" if axis == RADIAL else f"long axis ({unit})"
-
-    def draw(axes: Any) -> Numbers:
-        axes.set(xlabel=place, ylabel=first.value_units[channel], title=name)
-        return plot_bands(own, groups, axes)
-
-    return Plot(f"{name}, {axis}", f"Profiles of the signal. {bands_legend(own)}", draw)
 
 
 def _centre_to_edge(result: Barycenter, outline: Rendering) -> np.ndarray:

@@ -1,34 +1,23 @@
 """Signals carried into the average cell through its matches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import product
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import averaged, blur
-from napari_wsbary.analyses.average.result import Barycenter, check_alike
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.profiles import (
-    AXIAL,
-    RADIAL,
-    profile_plot,
     profiles_of,
 )
-from napari_wsbary.analyses.groups.plan import control_first
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.sheets import counted, titled
 from napari_wsbary.analyses.traits import Maps, Traits, patches_of
-from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import several
-from napari_wsbary.draw.pictures import Picture
-from napari_wsbary.draw.sheet import MERGE, Panel, Sheet, Strip, merged
-from napari_wsbary.rendering.images import Look, Rendering, common_canvas
+from napari_wsbary.rendering.images import Rendering, common_canvas
 from napari_wsbary.rendering.local_means import LocalMeans
-from napari_wsbary.rendering.palette import Key, Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +105,6 @@ class Carried(Result):
             np.bincount(patch_of, result.weights),
             np.zeros(means.shape[0]),
             draw,
-            partial(Panel, outline=self.outline),
         )
         amounts = {
             f"{c} mean": v @ result.weights for c, v in zip(self.channels, self.values, strict=True)
@@ -161,88 +149,3 @@ class Carried(Result):
     @cached_property
     def _profiles(self) -> "pd.DataFrame":
         return profiles_of(self.result, self.channels, self.values, self.outline)
-
-    def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"Signal in each cell": self.table, "Profiles": self.profiles, "Pairs": self.pairs}
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "smoothing" and look.smoothing == self.mean.smoothing
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        spreads = [
-            Picture(f"{name} (spread)", self.spread.step(k), "spread")
-            for k, name in enumerate(self.channels)
-        ]
-        keys = self._channel_keys(look.palette)
-        means = [
-            Picture(keys[k].name, self.mean.step(k), "channel", channel=name, colour=keys[k].colour)
-            for k, name in enumerate(self.channels)
-        ]
-        return [*means, *spreads, Picture("Average outline", self.outline, "outline")]
-
-    def _stills(self, look: Look) -> list[Picture]:
-        """Its pictures for one step of a split's slider."""
-        return self._pictures(look)
-
-    def _channel_keys(self, palette: Palette) -> list[Key]:
-        return palette.of_channels(self.channels)
-
-    def _surfaces(self, look: Look) -> list[Picture]:
-        return self.result._surfaces(Look())
-
-    def _sheet(self, look: Look) -> Sheet:
-        """With a column for each group."""
-        design, used = self.result.design, np.flatnonzero(self.result.input_weights)
-        names = control_first(design.subset(used))
-        if len(names) < 2 or None in design.groups:
-            return self._sheet_of([self], [""], look)
-        parts = self.split_into(
-            {name: np.intersect1d(design.members(name), used) for name in names}
-        )
-        return self._sheet_of(list(parts.values()), names, look)
-
-    @classmethod
-    def _sheet_of(cls, results: Sequence[Self], names: Sequence[str], look: Look) -> Sheet:
-        check_alike([one.result for one in results])
-        first, palette = results[0], look.palette
-        if any(
-            (one.channels, one.value_units) != (first.channels, first.value_units)
-            for one in results
-        ):
-            raise InputError("These signals differ in their channels. Make a figure for each.")
-        keys, averages = first._channel_keys(palette), [one.result for one in results]
-        whole = [
-            Panel(one.mean, titled(name, one.result, palette), one.outline)
-            for one, name in zip(results, names, strict=True)
-        ]
-        legend = "The mean over the cells, within the outline of their average."
-        legend += " Mean projections have z upwards." * (len(first.mean.grid.shape) == 3)
-        strips = [
-            Strip(
-                key.name,
-                legend,
-                [replace(p, image=p.image.step(k)) for p in whole],
-                first.value_units[k],
-                "channel",
-                [key],
-            )
-            for k, key in enumerate(keys)
-        ]
-        if len(keys) > 1:
-            strips.insert(0, merged("Merge", MERGE, whole, keys))
-        plots = [
-            profile_plot(results, palette.of_groups(names), k, keys[k].name, axis)
-            for axis, k in product((RADIAL, AXIAL), range(len(keys)))
-        ]
-        title = f"{', '.join(key.name for key in keys)} in the average cell."
-        return Sheet(title, strips, plots, counted(averages, names, palette))
-
-    def _methods(self, look: Look) -> str:
-        return self._methods_of([self])
-
-    def _methods_of(self, parts: Sequence[Self]) -> str:
-        return (
-            f"{averaged([part.result for part in parts])} The signals ({', '.join(self.channels)}) "
-            f"were read at each cell's matched positions{self._treatment} and averaged with "
-            f"{blur(self.mean.smoothing, self.mean.unit)}."
-        )

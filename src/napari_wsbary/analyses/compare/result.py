@@ -1,23 +1,15 @@
 """The result of a comparison."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_wsbary.analyses.average.methods import averaged
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.compare.differences import difference_map
 from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.sheets import RADIUS, counted, dots_plot, grouping_of, titled
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import QUIET, Marks, Picture
-from napari_wsbary.draw.plots import p_text
-from napari_wsbary.draw.sheet import MASS, Panel, Plot, Sheet, Strip
-from napari_wsbary.rendering.images import Look, Rendering, render_series
-from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.rendering.solid import as_solid, solid_size
+from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.stats.effects import Outcome
 
 if TYPE_CHECKING:
@@ -150,108 +142,3 @@ class Comparison(Result):
             f"{self.shape.p_value:.2g}. "
             f"Descriptors that differ: {plain or 'none'}."
         )
-
-    def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {
-            "Table": self.table,
-            "Table of the cells": self.cells,
-            "Descriptors": self.descriptors,
-        }
-
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "smoothing" or (option == "solid" and all(map(solid_size, self.averages)))
-
-    def _maps(self, look: Look) -> tuple[Rendering, Rendering]:
-        if look.smoothing == "auto":
-            return as_solid(
-                self.images, list(map(solid_size, self.averages)), look
-            ), self.difference
-        images = render_series(self.averages, look.smoothing)
-        return images, difference_map(*self.averages, images, 0)
-
-    def _limit(self, change: Rendering) -> float | None:
-        """A difference that chance explains is drawn pale."""
-        return None if self.p_value < LEVEL else QUIET * float(np.abs(change.data).max())
-
-    def _pictures(self, look: Look) -> list[Picture | Marks]:
-        images, change = self._maps(look)
-        return [
-            *(Picture(f"Average of {name}", images.step(k)) for k, name in enumerate(self.names)),
-            Picture(
-                f"{self.names[1]} minus {self.names[0]} (not tested)",
-                change,
-                "difference",
-                limit=self._limit(change),
-            ),
-            Marks(
-                f"From {self.names[0]} to {self.names[1]}",
-                self.arrows,
-                change.grid.pixel_size,
-                change.unit,
-            ),
-        ]
-
-    def _sheet(self, look: Look) -> Sheet:
-        (images, difference), palette = self._maps(look), look.palette
-        (a, b), limit = map(palette.group, self.names), self._limit(difference)
-        both = [
-            Panel(images.step(k), titled(self.names[k], self.averages[k], palette)) for k in (0, 1)
-        ]
-        change = [Panel(difference, f"{b} minus {a}" + " (not significant)" * bool(limit))]
-        change += [Panel(difference, f"from {a} to {b}", arrows=self.arrows)] * (not limit)
-        legend = "Where the averages differ. Single places were not tested."
-        legend += " Arrows show how the mass moves from one to the other." * (not limit)
-        strips = [
-            Strip("Averages", "The average of each group.", both, MASS),
-            Strip(
-                "Difference",
-                legend,
-                change,
-                "change (typical density = 1)",
-                "difference",
-                limit=limit,
-            ),
-        ]
-        counts = counted(self.averages, self.names, palette)
-        return Sheet(f"The average cells of {a} and {b}.", strips, self._plots(palette), counts)
-
-    def _methods(self, look: Look) -> str:
-        return (
-            f"{averaged(self.averages)} The matched positions of {self.names[0]} (n = "
-            f"{self.units[0]}) and {self.names[1]} (n = {self.units[1]}) were compared by "
-            f"{self.test}{f' ({self.permutations:,} permutations)' * bool(self.permutations)}, and "
-            "the effect is the bias-corrected squared distance "
-            "between their means over the variance within groups."
-        )
-
-    def _plots(self, palette: Palette) -> list[Plot]:
-        by_replicate = self.design in ("replicates", "paired replicates")
-        grouping = replace(
-            grouping_of(self.averages, self.names, palette), by_replicate=by_replicate
-        )
-        cells = self._cells.sort_values(
-            "group", key=lambda own: own == self.names[1], kind="stable"
-        )
-        (a, b), unit = map(palette.group, self.names), unit_label(self.averages[0].unit)
-        score = (
-            f"The score places each cell on the line from the average of {a} to that of {b}. "
-            "P is by "
-            f"{self.test}. The effect is {self.effect:.2g} (95% interval {self.interval[0]:.2g} to "
-            f"{self.interval[1]:.2g})."
-        )
-        radius = f"{RADIUS} For the shape at equal size, {p_text(self.shape.p_value)}."
-        return [
-            dots_plot(
-                name, f"{label} ({unit})", cells[column].to_numpy(), grouping, {"1": p}, about=about
-            )
-            for name, label, column, p, about in (
-                (
-                    "shape score",
-                    f"shape score, {a} to {b}",
-                    "along_difference",
-                    self.p_value,
-                    score,
-                ),
-                ("radius", "radius", "size", self.size.p_value, radius),
-            )
-        ]

@@ -19,7 +19,7 @@ from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.options import check_count, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.rendering.images import checked_smoothing
 from napari_wsbary.stats.moments import Sample
 
 _LARGE_FOLD = 3
@@ -49,7 +49,7 @@ def comparing_groups(
     check_count("seed", seed, 0, 2**63)
     plan, notes = plan_for(found.population, groups, replicates, control, over)
     return in_background(
-        partial(_compare, found, plan, notes, measures, Look(smoothing).smoothing, seed)
+        partial(_compare, found, plan, notes, measures, checked_smoothing(smoothing), seed)
     )
 
 

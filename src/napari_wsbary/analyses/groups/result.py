@@ -5,19 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.figure import pictures_of, sheet_of
-from napari_wsbary.analyses.groups.measures import SHAPE, map_name
+from napari_wsbary.analyses.groups.measures import SHAPE
 from napari_wsbary.analyses.groups.plan import GroupPlan
-from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
+from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.traits import Maps
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
-from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.pictures import QUIET, Picture
-from napari_wsbary.draw.sheet import Sheet
-from napari_wsbary.rendering.images import Look, Rendering
+from napari_wsbary.rendering.images import Rendering
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,11 +72,11 @@ class GroupComparison(Result):
 
     def difference(self, group: Any, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""
-        return self._maps.draw(self._differences[self._place(group, channel)]).data
+        return self.maps.draw(self._differences[self._place(group, channel)]).data
 
     def significant(self, group: Any, channel: int | str) -> np.ndarray:
         """Where they differ. The chance of any false pixel, in any group or channel, is 5%."""
-        return np.asarray(self._marks(*self._place(group, channel)).data >= 1)
+        return np.asarray(self.marks(*self._place(group, channel)).data >= 1)
 
     @property
     def summary(self) -> str:
@@ -104,7 +100,7 @@ class GroupComparison(Result):
         )
 
     @property
-    def _maps(self) -> Maps:
+    def maps(self) -> Maps:
         maps: Maps = self.result.traits.maps
         return maps
 
@@ -112,35 +108,22 @@ class GroupComparison(Result):
     def population(self) -> Any:
         return self.result.population
 
-    def _honours(self, option: str, look: Look) -> bool:
-        return option == "typical" and bool(self.result._honours(option, look))
-
     def _place(self, group: Any, channel: int | str) -> tuple[int, int]:
         if (name := self._plan.group_named(group)) == self.control:
             raise InputError(f"{name!r} is the control. Choose one of {some_of(self.groups)}.")
-        every = self._maps.channels if self._maps else ()
+        every = self.maps.channels if self.maps else ()
         if (wanted := every[channel_named(every, channel, "channel")]) not in self.channels:
             raise InputError(f"The map of {wanted!r} was not tested. Add it to measures=.")
         return self.groups.index(name), self.channels.index(wanted)
 
-    def _marks(self, group: int, channel: int) -> Rendering:
-        drawn = self._maps.draw(self._scores[group, channel])
+    def marks(self, group: int, channel: int) -> Rendering:
+        drawn = self.maps.draw(self._scores[group, channel])
         return replace(drawn, data=np.nan_to_num(np.abs(drawn.data)))
 
-    def _limit(self, channel: int) -> float:
-        """One colour scale for all groups, on which chance alone is pale."""
-        sizes, marked = (
-            np.abs(np.nan_to_num(self._differences[:, channel])),
-            np.abs(self._scores[:, channel]) >= 1,
-        )
-        rows = self._table[self._table["measure"] == map_name(self.channels[channel])]
-        differs = marked.any() or (rows["p_adjusted"] < LEVEL).any()
-        return float(sizes.max() * (1 if differs else QUIET)) or 1.0
-
-    def _own_maps(self, group: str) -> tuple[tuple[str, ...], np.ndarray]:
+    def replicate_maps(self, group: str) -> tuple[tuple[str, ...], np.ndarray]:
         """For each of its replicates, (channels, patches): that well less its control."""
         contrast, plan = self._plan.contrasts()[group], self._plan
-        patterns = dict(zip(self._maps.channels, self._maps.patterns(self.smoothing), strict=True))
+        patterns = dict(zip(self.maps.channels, self.maps.patterns(self.smoothing), strict=True))
         wells = np.stack([contrast.well_means(patterns[name]) for name in self.channels], axis=1)
         treated, controls = wells[contrast.group_of == 1], wells[contrast.group_of == 0]
         cells = contrast.wells.indices[contrast.wells.indptr[:-1]][contrast.group_of == 1]
@@ -149,35 +132,6 @@ class GroupComparison(Result):
             controls if contrast.over == "paired" else controls.mean(axis=0)
         )
 
-    def _tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"Table": self.table, "Table of the cells": self.cells}
-
-    def _pictures(self, look: Look) -> list[Picture]:
-        return pictures_of(self, look)
-
-    def _sheet(self, look: Look) -> Sheet:
-        return sheet_of(self, look)
-
-    def _methods(self, look: Look) -> str:
-        counts = ", ".join(
-            f"{name} (n = {self._plan.groups.count(name)} cells)" for name in self._plan.names
-        )
-        width = f"{self.smoothing:g} {unit_label(self.result.population.unit)}"
-        sentences = [
-            self.result._methods(look),
-            f"The groups were {counts}, of which the first is the control.",
-            how_tested(self._plan, self._table["test"]),
-            f"Shape was tested on {self.result.traits.what}, matched by transport and scaled to "
-            "equal size." * (SHAPE in set(self._table["measure"])),
-            "The trend is the slope over the ranks of the groups." * bool(self._plan.doses),
-            f"For the maps, each cell was scaled to its own mean and smoothed by {width}."
-            * bool(self.channels),
-            "Places are outlined where they exceed the largest score of the permutations, with a "
-            "5% chance of any false pixel."
-            * bool(self.channels and set(self.groups) - set(self._vague)),
-        ]
-        return " ".join(filter(None, sentences))
-
     def _check(self) -> None:
         self.result._check()
-        _ = self.summary, self.cells, [self._marks(-1, k) for k in range(len(self.channels))]
+        _ = self.summary, self.cells, [self.marks(-1, k) for k in range(len(self.channels))]

@@ -30,7 +30,8 @@ from napari_wsbary.plugin.steps.step import Step
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.plugin.widgets.finding_view import FindingView
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.lookup import describe
 from napari_wsbary.rendering.palette import Palette
 
 if TYPE_CHECKING:
@@ -145,7 +146,7 @@ class AskingStep(Step):
             self.shelf.attach(entry, question.title, layers, found)
             self.panel.figure.choose(question.title)
         if layers:
-            display.look_at(found._pictures(Look())[0].image.grid.corners)
+            display.look_at(describe(found).pictures()[0].image.grid.corners)  # type: ignore[union-attr]
             question.adjust_view(layers)
         return found
 

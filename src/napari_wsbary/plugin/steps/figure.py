@@ -19,6 +19,9 @@ from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import ask_where
 from napari_wsbary.plugin.widgets.figure_view import DRAWING, FigureView
 from napari_wsbary.plugin.widgets.keys_table import KeysTable
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.lookup import describe
+from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.rendering.palette import Key, Palette
 
 if TYPE_CHECKING:
@@ -78,7 +81,7 @@ class FigureStep(Step):
         self.shelf.recoloured.connect(self._redraw.start)
 
     def chosen_palette(self) -> Palette:
-        return self.shelf.current.saved().palette if self.shelf.current else Palette()
+        return palette_of(self.shelf.current.saved()) if self.shelf.current else Palette()
 
     def choose(self, question: str) -> None:
         self._of = question
@@ -127,7 +130,7 @@ class FigureStep(Step):
 
     def _keys(self, result: Any) -> list[tuple[str, str, Key]]:
         palette = self.chosen_palette()
-        channels = zip(getattr(result, "channels", ()), result._channel_keys(palette), strict=False)
+        channels = describe(result, Look(palette=palette)).channel_keys().items()
         rows = [("channel", *own) for own in channels]
         return rows + [("group", own, Key(*key)) for own, key in palette.groups.items()]
 
@@ -147,7 +150,7 @@ class FigureStep(Step):
                 controls.set_ticked(self.panels.item(place), is_drawn)
 
     def _on_tick(self, item: QListWidgetItem) -> None:
-        kind = type(self._study()._shown).__name__
+        kind = type(self._study().shown).__name__
         self._ticks.setdefault(kind, {})[item.text()] = controls.is_ticked(item)
         self._redraw.start()
 

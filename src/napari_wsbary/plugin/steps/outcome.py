@@ -22,7 +22,8 @@ from napari_wsbary.plugin.steps.step import NO_RESULT
 from napari_wsbary.plugin.widgets.controls import Message, button, column, row
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.plugin.widgets.result_view import ResultView
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.results.averages import describe_population
 from napari_wsbary.rendering.solid import solid_size
 
 if TYPE_CHECKING:
@@ -98,7 +99,11 @@ class Outcome(QWidget):
     def _add_typical(self) -> None:
         with self._panel.reporting():
             found = self._entry.result
-            self._attach(self._entry, "typical", layers_of(found, [found._typical_picture()]))
+            self._attach(
+                self._entry,
+                "typical",
+                layers_of(found, [describe_population(found).typical_picture()]),
+            )
 
     def _attach(self, entry: Entry, part: str, layers: list[LayerData]) -> None:
         display = Display(self._panel.viewer, entry.layers.get(part, ()))

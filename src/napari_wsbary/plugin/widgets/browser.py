@@ -18,6 +18,7 @@ from napari_wsbary.plugin.field_view import Correct, FieldView, field_layers
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.present.results.averages import describe_population
 
 if TYPE_CHECKING:
     from napari_wsbary.plugin.widgets.panel import AveragePanel
@@ -62,7 +63,7 @@ class Browser(QWidget):
                 if entry is None:
                     raise
                 cells = entry.result.population
-                image = cells._real_cell(cells.cell_ids.index(cell)).image
+                image = describe_population(cells).real_cell(cells.cell_ids.index(cell)).image
                 return [image_layer(image, cell.name, "cell")], image.grid.corners, False
             are_the_inputs = not (entry and entry.found_by)
             return *field_layers(

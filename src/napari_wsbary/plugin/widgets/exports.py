@@ -17,7 +17,7 @@ from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.settings_file import read_settings, write_settings
 from napari_wsbary.plugin.widgets.controls import button, row
 from napari_wsbary.plugin.widgets.task import TaskWidget
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.present.lookup import describe
 
 
 class Exports(QWidget):
@@ -109,12 +109,12 @@ class SettingsFiles(QWidget):
 def formats_of(found: Result) -> dict[str, tuple[str, Any]]:
     """For each format's caption, its suffix and what is saved under it."""
     formats: dict[str, tuple[str, Any]] = {
-        name: (".csv", table) for name, table in found._tables().items()
+        name: (".csv", table) for name, table in describe(found).tables().items()
     }
     formats = {"Image for Fiji": (".tif", found), **formats, "Whole result": (".wsbary", found)}
     if isinstance(found, Barycenter):
         formats["Points"] = ".csv", found
-    if isinstance(found, Barycenter | Atlas) and found._surfaces(Look()):
+    if isinstance(found, Barycenter | Atlas) and describe(found).surfaces():
         formats |= {f"Surfaces as {own[1:].upper()}": (own, found) for own in MESH_SUFFIXES}
     return formats
 

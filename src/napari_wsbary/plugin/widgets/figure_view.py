@@ -49,7 +49,7 @@ class FigureView(QLabel):
         if self.figure is None:
             return
         x, y, scale = event.pos().x(), self.height() - event.pos().y(), _PIXELS / _WIDTH
-        if (info := self.figure._cell_at(x * scale, y * scale, 6 * scale)) is not None:
+        if (info := self.figure.cell_at(x * scale, y * scale, 6 * scale)) is not None:
             self.picked.emit(info)
         else:
             self._enlarge()

@@ -6,10 +6,11 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_wsbary.core.info import Info
-from napari_wsbary.draw.paper_figure import plots_of
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.figure_view import FigureView
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.lookup import describe
+from napari_wsbary.present.page.figure import plots_of
 from napari_wsbary.rendering.palette import Palette
 
 _MOST_ROWS, _MOST_PLOTS = 500, 12
@@ -51,7 +52,9 @@ class FindingView(QWidget):
         self.warnings.say("\n".join(found.warnings[:10]), warning=True)
         self.notes.say("\n".join([note for note in found.notes if note.level == "info"][:30]))
         self.plot.draw(
-            lambda: plots_of(found._sheet(Look(palette=palette)), _PLOT_WIDTH, _MOST_PLOTS)
+            lambda: plots_of(
+                describe(found, Look(palette=palette)).sheet(), _PLOT_WIDTH, _MOST_PLOTS
+            )
         )
         table, cells = found.table.head(_MOST_ROWS), found.population
         self._cells = [None] * len(table)

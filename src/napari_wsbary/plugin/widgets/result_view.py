@@ -15,6 +15,7 @@ from napari_wsbary.core.titles import told_apart
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.selection_calls import tickable_cells
 from napari_wsbary.plugin.widgets import controls, thumbnails
+from napari_wsbary.present.results.averages import describe_population
 
 _MOST_ROWS = 2_000
 _MOST_NOTES = 30
@@ -76,7 +77,10 @@ class ResultView(QWidget):
         self.show()
 
     def _list_inputs(self, result: Barycenter | Atlas, left_out: Mapping[str, CellId]) -> None:
-        oddest, cells = result._oddest_first()[:_MOST_ROWS], tickable_cells(result.infos)
+        oddest, cells = (
+            describe_population(result).oddest_first()[:_MOST_ROWS],
+            tickable_cells(result.infos),
+        )
         self._infos = result.infos
         rows = [
             (cell.name, "left out", "") for cell in left_out.values()

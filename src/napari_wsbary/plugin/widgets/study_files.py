@@ -28,7 +28,8 @@ from napari_wsbary.plugin.saved_layers import pixels_of, restored, saving
 from napari_wsbary.plugin.steps.questions import REGION
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.exports import ask_where
-from napari_wsbary.rendering.images import Look
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.store.files import load_result, save_result
 
 if TYPE_CHECKING:
@@ -261,7 +262,7 @@ def _opened(study: Study) -> _Opened:
             inputs.append((one, error))
     layers = []
     for saved in study._results:
-        palette = saved.palette
+        palette = palette_of(saved)
         own = {OWN: result_layers(saved.result, ShowSettings(**saved.showing, palette=palette))}
         for question, found in saved.findings.items():
             own[question] = (

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
-from napari_wsbary.draw.page import Page, natural_width
-from napari_wsbary.draw.sheet import Numbers, Plot, Sheet, Strip
+from napari_wsbary.present.page.layout import Page, natural_width
+from napari_wsbary.present.plots.dots import cells_behind
+from napari_wsbary.present.sheet import Numbers, Plot, Sheet, Strip
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,11 +51,11 @@ class PaperFigure(Figure):
         with mpl.rc_context(as_text | {"savefig.bbox": "standard"}):  # type: ignore[arg-type]
             super().savefig(*arguments, **options)
 
-    def _cell_at(self, x: float, y: float, within: float) -> Info | None:
+    def cell_at(self, x: float, y: float, within: float) -> Info | None:
         """That of the dot nearest to this pixel, counted from the lower left."""
         nearest, least = None, within
         for dots in (own for axes in self.axes for own in axes.collections):
-            if cells := getattr(dots, "cells", None):
+            if cells := cells_behind(dots):
                 places = dots.get_offset_transform().transform(np.asarray(dots.get_offsets()))
                 gaps = np.linalg.norm(places - (x, y), axis=1)
                 if gaps.min() < least:

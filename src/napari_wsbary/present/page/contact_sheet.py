@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from napari_wsbary.core.grid import square_around
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.lettering import literal
-from napari_wsbary.draw.paper_figure import blank_figure
+from napari_wsbary.present.page.figure import blank_figure
+from napari_wsbary.present.page.lettering import literal
 
 _MOST_INPUTS = 48
 _COLUMNS = 8

@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.draw.lettering import FONT
-from napari_wsbary.draw.sheet import Numbers, Panel, Strip
+from napari_wsbary.present.page.lettering import FONT
+from napari_wsbary.present.sheet import Numbers, Panel, Row, Strip
 from napari_wsbary.rendering.composite import ramp
 from napari_wsbary.rendering.images import Rendering, display_limit
 
@@ -77,8 +77,8 @@ def draw_strip(cells: np.ndarray, strip: Strip, window: Window) -> tuple[Any, Nu
             (colours(0.0) if strip.style == "mass" else "black") if dark else "white"
         )
     _scale_bar(cells[0, 0], window.sizes, strip.panels[0].image.unit, "white" if dark else "black")
-    scale = {"shows": f"colour scale: {strip.values}", "low": low + 0.0, "high": top}
-    real = [
+    scale: Row = {"shows": f"colour scale: {strip.values}", "low": low + 0.0, "high": top}
+    real: Numbers = [
         {"shows": "real cell", "group": one.title or None, "cell": one.cell}
         for one in strip.panels
         if one.cell

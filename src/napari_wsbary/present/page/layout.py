@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 
-from napari_wsbary.draw.lettering import FONT, LINE, height_of, literal, wrapped
-from napari_wsbary.draw.panels import Window, draw_strip, views_of
-from napari_wsbary.draw.sheet import Numbers, Plot, Strip
+from napari_wsbary.present.page.lettering import FONT, LINE, height_of, literal, wrapped
+from napari_wsbary.present.page.panels import Window, draw_strip, views_of
+from napari_wsbary.present.sheet import Numbers, Plot, Strip
 from napari_wsbary.rendering.composite import ramp
 
 MARGIN, _GAP, _BETWEEN = 0.04, 0.04, 0.12

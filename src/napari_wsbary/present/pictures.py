@@ -1,6 +1,6 @@
-"""What a result hands to a viewer or a file. None of it needs napari."""
+"""What a description hands to a viewer or a file. None of it needs napari."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,11 +8,14 @@ import numpy as np
 
 from napari_wsbary.rendering.images import Rendering
 
-QUIET = 4  # The colour scale of a difference that chance explains is this much wider than it.
+QUIET = 4
+"""The colour scale of a difference that chance explains is this many times as wide as it."""
 
 
 @dataclass(frozen=True)
 class Picture:
+    """An image, with what it takes to show it as a layer."""
+
     name: str
     image: Rendering
     style: Literal[
@@ -30,7 +33,7 @@ class Picture:
     steps: tuple[str, ...] = ()
     """What each step of its slider stands for, if it has one."""
     frames: tuple[int, ...] = ()
-    """Where the steps are time points: their numbers."""
+    """The numbers of the time points, if that is what the steps are."""
     role: str = ""
     """What it replaces when the result is made anew, if not the picture of the same name."""
     only: Literal["viewer", "file"] | None = None
@@ -40,18 +43,24 @@ class Picture:
     channel: str = ""
     """The channel that it shows, if it is one."""
     colour: str = ""
-    """For a channel or a surface. See `Palette`."""
+    """The colour of a channel or a surface, as a `Key` has it."""
 
 
 @dataclass(frozen=True)
 class Marks:
-    """(n, d) points with their weights, or (n, 2, d) arrows, over pixels of a size."""
+    """(n, d) points with their weights, or (n, 2, d) starts and steps of arrows."""
 
     name: str
     places: np.ndarray
     pixel_size: np.ndarray
+    """That of the image which they are shown over."""
     unit: str | None
     weights: np.ndarray | None = None
     features: Mapping[str, np.ndarray] = field(default_factory=dict)
     are_strokes: bool = False
-    """Lines with no head."""
+    """Whether the arrows are lines with no head."""
+
+
+def segments_of(paths: Sequence[np.ndarray]) -> np.ndarray:
+    """The (n, 2, d) starts and steps that the paths consist of."""
+    return np.concatenate([np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in paths])

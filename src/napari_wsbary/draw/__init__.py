@@ -1,1 +1,0 @@
-"""Renderings, outlines and figures."""

@@ -1,0 +1,1 @@
+"""How each result is shown: its pictures, figure, caption and methods."""

@@ -1,0 +1,116 @@
+"""What a viewer, a figure and a file can ask about any result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.present.look import Look
+from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.sheet import Panel, Sheet
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+R = TypeVar("R", bound=Result)
+
+
+@dataclass(frozen=True)
+class Description(Generic[R]):
+    """A result as it is shown with a look. Nothing is drawn until it is asked for."""
+
+    result: R
+    look: Look
+    kind: ClassVar[str]
+    """What a user calls such a result, such as "time course"."""
+
+    def honours(self, option: str) -> bool:
+        """Whether this option of the look has an effect on the result."""
+        return False
+
+    def pictures(self) -> Sequence[Picture | Marks]:
+        """The layers of a viewer, from the bottom up, and the channels of a TIFF."""
+        raise self.no_picture()
+
+    def surfaces(self) -> Sequence[Picture]:
+        """The surfaces of a 3D average, the outermost first."""
+        return []
+
+    def sheet(self) -> Sheet:
+        """The parts of the figure, each with its sentence for the caption."""
+        raise self.no_picture()
+
+    def side_by_side(self, results: Sequence[R], names: Sequence[str]) -> Sheet:
+        """The figure of several results of this kind, each under its name."""
+        raise InputError(
+            f"A figure holds one {type(self.result).__name__}, which has its own titles. Make a "
+            "figure for each, without names=."
+        )
+
+    def methods(self) -> str:
+        """Sentences for a paper, from the settings that were really used."""
+        return self.result.summary
+
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The tables that can be saved, by their captions."""
+        return {"Table": self.result.table}
+
+    def channel_keys(self) -> dict[str, Key]:
+        """The name and the colour that each channel is shown with, by its name in the result."""
+        return {}
+
+    def no_picture(self) -> InputError:
+        kind = type(self.result).__name__
+        return InputError(f"A {kind} has no picture. Read its summary or its table.")
+
+
+class AverageDescription(Description[R]):
+    """Describes a result whose cells can be divided into parts that share its frame."""
+
+    def methods_of(self, parts: Sequence[R]) -> str:
+        """How the cells of these parts of the result were averaged."""
+        raise NotImplementedError
+
+    def on_a_slider(self, parts: Mapping[str, R], by: str) -> list[Picture]:
+        """Pictures with a step for each of these parts. `by` is what they were divided by."""
+        raise NotImplementedError
+
+    def panel(self, image: Rendering, title: str) -> Panel:
+        """An image on the result's grid, with the result's outlines."""
+        return Panel(image, title)
+
+
+class PopulationDescription(AverageDescription[R]):
+    """Describes an average that keeps something of each of its real cells."""
+
+    def real_cell(self, index: int, channel: str | None = None) -> Panel:
+        """One of the cells, as it was aligned."""
+        raise NotImplementedError
+
+    def typical_picture(self) -> Picture:
+        """The real cell that is nearest to the average."""
+        raise NotImplementedError
+
+    def oddest_first(self) -> "pd.DataFrame":
+        """Each cell's name, what sets it apart and a remark, as text. The index is its row."""
+        raise NotImplementedError
+
+
+def typical_picture(cell: Panel) -> Picture:
+    return Picture(f"Typical: {cell.cell}", cell.image, role="typical", only="viewer")
+
+
+def stacked(pictures_by_step: Mapping[str, Sequence[Picture]], by: str) -> list[Picture]:
+    """The same pictures of several parts, as pictures with a step for each part."""
+    steps = tuple(pictures_by_step)
+    sliders = []
+    for alike in zip(*pictures_by_step.values(), strict=True):
+        first = alike[0]
+        image = replace(first.image, data=np.array([picture.image.data for picture in alike]))
+        sliders.append(replace(first, name=f"{first.name} by {by}", image=image, steps=steps))
+    return sliders

@@ -1,0 +1,1 @@
+"""Laying a `Sheet` out as a matplotlib figure."""

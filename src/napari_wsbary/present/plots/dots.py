@@ -1,0 +1,258 @@
+"""A number for each cell, by group: as dots, or as bars where it is a share."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import special
+
+from napari_wsbary.core.info import Info
+from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.sheet import Numbers, Plot
+from napari_wsbary.present.wording import p_text
+from napari_wsbary.rendering.palette import Key
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
+
+_MOST_DOTS = 400
+_MARKERS = "os^DvPX"
+_BESIDE_THE_DOTS = 0.27  # Where a group's error bar stands, as a share of the gap between groups.
+_cells_of_dots: "WeakKeyDictionary[Collection, list[Info]]" = WeakKeyDictionary()
+
+
+def dots_plot(
+    name: str,
+    label: str,
+    values: np.ndarray,
+    grouping: Grouping,
+    *,
+    p_values: Mapping[str, float] | None = None,
+    title: str = "",
+    about: str = "",
+    neutral: float | None = None,
+    optional: bool = False,
+) -> Plot:
+    """Each cell as a dot, with the means of the replicates and an interval for each group.
+
+    `about` is what the caption says before it explains the dots. `neutral` gets a dotted line.
+    """
+
+    def draw(axes: "Axes") -> Numbers:
+        rng = np.random.default_rng(0)
+        rows: Numbers = []
+        means = []
+        for place, (group, key) in enumerate(grouping.keys.items()):
+            members = _measured(grouping, group, values)
+            _draw_cells(axes, place, rng.permutation(members), values, grouping, key, rng)
+            replicate_means = _draw_replicates(axes, place, members, values, grouping, key)
+            rows += _value_rows(members, values, replicate_means, grouping, key)
+            units = _units(values[members], replicate_means, grouping)
+            if len(units):
+                interval = _t_interval(units)
+                at = place + _BESIDE_THE_DOTS
+                rows += _draw_mean(axes, at, units.mean(), interval, key, tests.get(group))
+                means.append(units.mean())
+        _name_the_groups(axes, grouping.keys, tests)
+        is_alone = len(grouping.keys) == len(means) == 1
+        axes.set(ylabel=label, title=title or (f"mean {means[0]:.3g}" if is_alone else ""))
+        if neutral is not None:
+            axes.axhline(neutral, color="grey", linewidth=0.6, linestyle=":")
+        return rows
+
+    tests = p_values or {}
+    largest = max(len(grouping.design.members(group)) for group in grouping.keys)
+    limit = f", at most {_MOST_DOTS} a group" if largest > _MOST_DOTS else ""
+    legend = f"{about} Small dots are cells{limit}. {_about_the_means(grouping)}"
+    return Plot(name, legend.strip(), draw, optional)
+
+
+def shares_plot(
+    name: str,
+    values: np.ndarray,
+    grouping: Grouping,
+    *,
+    p_values: Mapping[str, float],
+    title: str,
+    about: str,
+) -> Plot:
+    """Each group's percentage of cells, as a bar. A cell's value is 0 or 100, or else NaN."""
+
+    def draw(axes: "Axes") -> Numbers:
+        rows: Numbers = []
+        for place, (group, key) in enumerate(grouping.keys.items()):
+            members = _measured(grouping, group, values)
+            replicate_means = _draw_replicates(axes, place, members, values, grouping, key)
+            rows += _value_rows(members, values, replicate_means, grouping, key)
+            units = _units(values[members], replicate_means, grouping)
+            if not len(units):
+                continue
+            axes.bar(place, units.mean(), 0.7, color=key.colour, alpha=0.6)
+            if grouping.by_replicate:
+                interval = _t_interval(units).clip(0, 100)
+            else:
+                interval = _wilson_interval(units.mean() / 100, len(units))
+            at = place + _BESIDE_THE_DOTS if replicate_means else place
+            rows += _draw_mean(axes, at, units.mean(), interval, key, p_values.get(group))
+        _name_the_groups(axes, grouping.keys, p_values)
+        axes.set(ylabel="cells (%)", title=title, ylim=(0, 100))
+        return rows
+
+    return Plot(name, f"{about} {_about_the_means(grouping)}", draw)
+
+
+def cell_dots(
+    axes: "Axes",
+    places: np.ndarray,
+    cells: Sequence[Info],
+    *,
+    size: float,
+    colour: str,
+    alpha: float | None = None,
+    label: str | None = None,
+) -> None:
+    """A dot at (x, y) for each cell, which `cells_behind` can find again."""
+    x, y = places.T
+    dots = axes.scatter(x, y, size, color=colour, alpha=alpha, label=label, linewidths=0)
+    _cells_of_dots[dots] = list(cells)
+
+
+def cells_behind(dots: "Collection") -> list[Info]:
+    """The cell of each dot. It is empty for a collection that does not show cells."""
+    return _cells_of_dots.get(dots, [])
+
+
+def _about_the_means(grouping: Grouping) -> str:
+    over = "replicates" if grouping.by_replicate else "cells"
+    bars = f"Error bars show the mean and its 95% confidence interval over {over}."
+    if any(grouping.design.replicates):
+        return f"Large symbols are the means of replicates. {bars}"
+    return bars
+
+
+def _measured(grouping: Grouping, group: str, values: np.ndarray) -> np.ndarray:
+    """The rows of the group's cells that have a value."""
+    members = grouping.design.members(group)
+    return np.asarray(members[np.isfinite(values[members])])
+
+
+def _units(
+    values: np.ndarray, replicate_means: Mapping[str, float], grouping: Grouping
+) -> np.ndarray:
+    """The values that a group's mean and interval are taken over."""
+    return np.array(list(replicate_means.values())) if grouping.by_replicate else values
+
+
+def _draw_cells(
+    axes: "Axes",
+    place: int,
+    shuffled: np.ndarray,
+    values: np.ndarray,
+    grouping: Grouping,
+    key: Key,
+    rng: np.random.Generator,
+) -> None:
+    drawn = with_the_extremes(shuffled, values)
+    places = np.column_stack([place + rng.uniform(-0.3, 0.1, len(drawn)), values[drawn]])
+    cells = [grouping.cells[row] for row in drawn]
+    size = 3 if len(drawn) > 50 else 7
+    cell_dots(axes, places, cells, size=size, colour=key.colour, alpha=0.45)
+
+
+def with_the_extremes(shuffled: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The rows that get a dot. Without its lowest and highest, a group would look narrower."""
+    if len(shuffled) <= _MOST_DOTS:
+        return shuffled
+    extremes = int(values[shuffled].argmin()), int(values[shuffled].argmax())
+    places = dict.fromkeys([*extremes, *range(_MOST_DOTS)])
+    return shuffled[list(places)[:_MOST_DOTS]]
+
+
+def _draw_replicates(
+    axes: "Axes", place: int, members: np.ndarray, values: np.ndarray, grouping: Grouping, key: Key
+) -> dict[str, float]:
+    """Draw the mean of each replicate of a group, and return them by the replicate's name."""
+    # A replicate has the same symbol in every group.
+    markers = dict(zip(dict.fromkeys(grouping.design.replicates), cycle(_MARKERS)))
+    replicates = np.array(grouping.design.replicates, object)[members]
+    names = [name for name in dict.fromkeys(replicates) if name]
+    means = {name: values[members[replicates == name]].mean() for name in names}
+    for rank, (name, mean) in enumerate(means.items()):
+        x = place - 0.1 + 0.36 * (rank - (len(names) - 1) / 2) / len(names)
+        axes.plot(x, mean, markers[name], c=key.colour, mec="black", mew=0.5, ms=3.8)
+    return means
+
+
+def _value_rows(
+    members: np.ndarray,
+    values: np.ndarray,
+    replicate_means: Mapping[str, float],
+    grouping: Grouping,
+    key: Key,
+) -> Numbers:
+    group = key.name or None
+    rows: Numbers = [
+        {
+            "shows": "cell",
+            "group": group,
+            "replicate": grouping.design.replicates[row],
+            "cell": grouping.cells[row].cell.name,
+            "value": values[row],
+        }
+        for row in members
+    ]
+    for name, mean in replicate_means.items():
+        rows.append({"shows": "replicate's mean", "group": group, "replicate": name, "value": mean})
+    return rows
+
+
+def _draw_mean(
+    axes: "Axes", x: float, mean: float, interval: np.ndarray, key: Key, p: float | None
+) -> Numbers:
+    low, high = interval
+    arms = np.clip([[mean - low], [high - mean]], 0, None)
+    axes.errorbar(x, mean, arms, fmt="_", c="black", capsize=1.5, linewidth=0.8)
+    group = key.name or None
+    return [
+        {
+            "shows": "mean and 95% CI",
+            "group": group,
+            "value": mean,
+            "low": low,
+            "high": high,
+            "p": p,
+        }
+    ]
+
+
+def _t_interval(units: np.ndarray) -> np.ndarray:
+    """The 95% interval of the mean. A single value has none."""
+    count = len(units)
+    if count < 2:
+        return np.full(2, np.nan)
+    half = special.stdtrit(count - 1, 0.975) * units.std(ddof=1) / count**0.5
+    return np.array([units.mean() - half, units.mean() + half])
+
+
+def _wilson_interval(share: float, count: int) -> np.ndarray:
+    """The 95% interval of a share, in per cent. Unlike a t interval, it has a width at 0."""
+    pull = special.ndtri(0.975) ** 2 / count
+    half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    return np.asarray(100 * (share + pull / 2 + np.array([-half, half])) / (1 + pull))
+
+
+def _name_the_groups(axes: "Axes", keys: Mapping[str, Key], p_values: Mapping[str, float]) -> None:
+    letters_each = 20 * axes.bbox.width / axes.figure.dpi / len(keys)
+    longest = max(len(key.name) for key in keys.values())
+    is_crowded = longest > letters_each or (bool(p_values) and letters_each < 9)
+    gap = ", " if is_crowded else "\n"
+    labels = [
+        f"{key.name}{gap}{p_text(p_values[group])}" if group in p_values else key.name
+        for group, key in keys.items()
+    ]
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axes.set_xticks(range(len(keys)), labels, parse_math=False, minor=False, **slant)
+    axes.set_xlim(-0.6, len(keys) - 0.4)

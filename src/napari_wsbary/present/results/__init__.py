@@ -1,0 +1,1 @@
+"""A `Description` for each kind of result."""

@@ -1,0 +1,332 @@
+"""How an atlas is shown: its maps, its surfaces and its real cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.analyses.atlas.portraits import portrait_image
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.strokes import strokes_of
+from napari_wsbary.analyses.atlas.wording import how_turned
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.present.description import PopulationDescription, stacked, typical_picture
+from napari_wsbary.present.grouping import members_by_group
+from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.results.atlas_methods import atlas_footnote, atlas_methods
+from napari_wsbary.present.results.atlas_plots import atlas_plots
+from napari_wsbary.present.sheet import Panel, Sheet, Strip
+from napari_wsbary.present.strips import GREY, MERGE, merged, spread_over, view_in_3d
+from napari_wsbary.present.wording import counted, size_unit, titled
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key
+from napari_wsbary.rendering.surfaces import at_level
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BRIGHTEST = 0.1  # The share of a 3D cell that a channel's surface encloses.
+_COMPARTMENT_COLOURS = {"Cell": "#ffffff", "Nucleus": "#4d80ff"}
+_MOST_MERGED = 6
+_REAL_CELLS, _FRAMES = 4, 4  # In the figure.
+_MOST_SINGLE_CELLS, _MOST_SINGLE_VALUES = 200, 2**25  # On the viewer's slider.
+
+
+class AtlasDescription(PopulationDescription[Atlas]):
+    kind = "atlas"
+
+    def honours(self, option: str) -> bool:
+        return option == "typical"
+
+    def channel_keys(self) -> dict[str, Key]:
+        atlas = self.result
+        keys = self.look.palette.of_channels(atlas.channels, atlas.nuclear_stain)
+        return dict(zip(atlas.channels, keys, strict=True))
+
+    def pictures(self) -> list[Picture | Marks]:
+        atlas = self.result
+        pictures: list[Picture | Marks] = []
+        if atlas.channels:
+            pictures += self._means_over_time()
+            spread = Picture("Spread", atlas.spread, "spread", atlas.channels, only="viewer")
+            pictures += [spread, self._single_cells(), *self._spreads()]
+        else:
+            pictures.append(Picture("Average cell", self.shape()))
+        pictures += self._outline_pictures()
+        if atlas.cell.ndim == 3:
+            for name, outline in self._outlines().items():
+                pictures.append(Picture(f"{name} surface", outline, "surface", only="viewer"))
+        if self.look.typical:
+            pictures.append(self.typical_picture())
+        return pictures + self._filament_pictures()
+
+    def stills(self) -> list[Picture]:
+        """The pictures that have no slider of their own."""
+        maps = [*self._means(), *self._spreads()] or [Picture("Average cell", self.shape())]
+        return maps + self._outline_pictures()
+
+    def on_a_slider(self, parts: Mapping[str, Atlas], by: str) -> list[Picture]:
+        stills = {name: AtlasDescription(part, self.look).stills() for name, part in parts.items()}
+        return stacked(stills, by)
+
+    def surfaces(self) -> list[Picture]:
+        atlas = self.result
+        if atlas.cell.ndim == 2:
+            return []
+        surfaces = [
+            Picture(name, outline, "surface", colour=_COMPARTMENT_COLOURS[name])
+            for name, outline in self._outlines().items()
+        ]
+        voxel = atlas.mean.grid.pixel_size
+        for index, key in enumerate(self.channel_keys().values()):
+            if index == atlas.nuclear_stain:
+                continue
+            mean = atlas.mean.step(index)
+            smooth = ndimage.gaussian_filter(np.nan_to_num(mean.data), 1.2 * voxel.min() / voxel)
+            level = float(np.quantile(smooth[atlas.cell], 1 - _BRIGHTEST))
+            if 0 < level < smooth.max():
+                brightest = at_level(replace(mean, data=smooth), level)
+                surfaces.append(Picture(key.name, brightest, "surface", colour=key.colour))
+        return surfaces
+
+    def panel(self, image: Rendering, title: str) -> Panel:
+        outlines = self._outlines()
+        middle = np.rint(image.grid.to_indices(self.result._template.hub)).astype(int)
+        through = tuple(middle.tolist())
+        return Panel(image, title, outlines["Cell"], outlines.get("Nucleus"), through=through)
+
+    def portrait(self, index: int) -> Panel:
+        """A real cell as it was turned, with all its stains. With none, it is its mask."""
+        atlas = self.result
+        image = portrait_image(
+            atlas._portraits[index],
+            atlas._portrait_scales[index],
+            atlas._template.middle,
+            atlas.unit,
+        )
+        mask = image.step(0)
+        values = image.data[1:] if atlas.stains else image.data
+        inside = replace(image, data=np.where(mask.data > 0.5, values, np.nan))
+        return Panel(inside, "", mask, through=(0, 0), cell=atlas.names[index])
+
+    def real_cell(self, index: int, channel: str | None = None) -> Panel:
+        """Unless `channel` is a stain, it shows the first stain that is not the nuclear one."""
+        stains = self.result.stains
+        if channel in stains:
+            shown = stains.index(channel)
+        elif self.result.nuclear_stain == 0 and len(stains) > 1:
+            shown = 1
+        else:
+            shown = 0
+        portrait = self.portrait(index)
+        return replace(portrait, image=portrait.image.step(shown))
+
+    def typical_picture(self) -> Picture:
+        return typical_picture(self.real_cell(self.result.nearest))
+
+    def sheet(self) -> Sheet:
+        """It has a column for each group, or else for some of a movie's frames."""
+        atlas = self.result
+        bins = members_by_group(atlas) or self._members_by_frame()
+        parts = atlas.split_into(bins) if bins else {"": atlas}
+        return self._sheet_of(list(parts.values()), list(parts), atlas_footnote([atlas]))
+
+    def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
+        kinds = {(part.channels, part.value_units, part.unit, part.cell.ndim) for part in results}
+        if len(kinds) > 1:
+            raise InputError(
+                "These atlases differ in their channels or units. Make a figure for each."
+            )
+        return self._sheet_of(results, names, atlas_footnote(results))
+
+    def methods(self) -> str:
+        return atlas_methods([self.result])
+
+    def methods_of(self, parts: Sequence[Atlas]) -> str:
+        return atlas_methods(parts)
+
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        return {
+            "Table of the cells": self.result.table,
+            "Profiles": self.result.profiles,
+            "Left out": self.result.left_out,
+            "Pairs": self.result.pairs,
+        }
+
+    def oddest_first(self) -> "pd.DataFrame":
+        """Merged and broken cells show by their size."""
+        atlas, table = self.result, self.result.table
+        unit = size_unit(atlas.unit, atlas.cell.ndim)
+        listed = table[["name"]].rename(columns={"name": "Cell"})
+        listed["Size"] = [f"{size:.4g} {unit}" for size in table["area"]]
+        listed[""] = np.select([table["cut_by_border"], atlas._trimmed], ["cut off", "trimmed"], "")
+        oddness = np.abs(np.log(table["area"] / table["area"].median()))
+        return listed.iloc[np.argsort(-oddness, kind="stable")]
+
+    def strokes(self) -> np.ndarray:
+        """The filaments' mean direction, as (n, 2, d) starts and steps."""
+        return strokes_of(self.result._template, self.result.mean_axial)
+
+    def _outlines(self) -> dict[str, Rendering]:
+        """That of the cell, and that of the nucleus if there is one."""
+        return dict(zip(_COMPARTMENT_COLOURS, self.result._template.outlines(), strict=False))
+
+    def _outline_pictures(self) -> list[Picture]:
+        outlines = self._outlines().items()
+        return [Picture(f"{name} outline", outline, "outline") for name, outline in outlines]
+
+    def shape(self) -> Rendering:
+        """1 in the cytoplasm and 2 in the nucleus."""
+        atlas = self.result
+        values = np.ones(atlas.cell.sum())
+        if atlas.nucleus is not None:
+            values[atlas.nucleus[atlas.cell]] = 2
+        return atlas._template.image(values)
+
+    def map_name(self, channel: str) -> str:
+        name = self.look.palette.channel(channel)
+        return f"{name} (set the direction)" if channel == self.result.settings.toward else name
+
+    def _means(self) -> list[Picture]:
+        pictures = []
+        for index, (channel, key) in enumerate(self.channel_keys().items()):
+            name, mean = self.map_name(channel), self.result.mean.step(index)
+            pictures.append(Picture(name, mean, "channel", channel=channel, colour=key.colour))
+        return pictures
+
+    def _means_over_time(self) -> list[Picture]:
+        """The mean of each channel, with a slider over the frames of a movie."""
+        frames = self.result.frames
+        if len(frames) < 2:
+            return self._means()
+        movie = self.result.movie
+        assert movie is not None
+        steps = tuple(f"frame {frame}" for frame in frames)
+        pictures = []
+        for index, mean in enumerate(self._means()):
+            image = replace(movie, data=movie.data[:, index])
+            pictures.append(replace(mean, image=image, steps=steps, frames=frames))
+        return pictures
+
+    def _spreads(self) -> list[Picture]:
+        return [
+            Picture(f"{key.name} (spread)", self.result.spread.step(index), "spread", only="file")
+            for index, key in enumerate(self.channel_keys().values())
+        ]
+
+    def _single_cells(self) -> Picture:
+        atlas, template = self.result, self.result._template
+        most = int(np.clip(_MOST_SINGLE_VALUES // atlas.mean.data.size, 1, _MOST_SINGLE_CELLS))
+        rows = spread_over(len(atlas.names), most)
+        image = template.image(template.drawn(atlas._values[:, rows].swapaxes(0, 1)))
+        title = "Single cells"
+        if len(rows) < len(atlas.names):
+            title += f" ({len(rows)} of {len(atlas.names)})"
+        names = tuple(atlas.names[row] for row in rows)
+        return Picture(title, image, "composites", names, role="cells", only="viewer")
+
+    def _filament_pictures(self) -> list[Picture | Marks]:
+        atlas = self.result
+        direction, order = atlas.direction, atlas.order
+        if direction is None or order is None:
+            return []
+        name = "Filament direction"
+        if len(atlas.frames) > 1:
+            name += " (all frames)"
+        return [
+            Picture(name, direction, "spread", only="file"),
+            Picture("Filament order", order, "spread"),
+            Marks(name, self.strokes(), order.grid.pixel_size, atlas.unit, are_strokes=True),
+        ]
+
+    def _members_by_frame(self) -> dict[str, np.ndarray]:
+        """The rows of all frames, and of a few single ones. It is empty unless this is a movie."""
+        frames = self.result.frames
+        if len(frames) < 2:
+            return {}
+        frame_of = np.array([info.frame for info in self.result.infos])
+        members = {"all frames": np.arange(len(frame_of))}
+        for index in spread_over(len(frames), _FRAMES):
+            members[f"frame {frames[index]}"] = np.flatnonzero(frame_of == frames[index])
+        return members
+
+    def _sheet_of(self, atlases: Sequence[Atlas], names: Sequence[str], footnote: str) -> Sheet:
+        palette = self.look.palette
+        parts = [AtlasDescription(atlas, self.look) for atlas in atlases]
+        first = parts[0]
+        titles = [titled(name, atlas, palette) for atlas, name in zip(atlases, names, strict=True)]
+        strips = _map_strips(parts, titles)
+        if first.result.cell.ndim == 3:
+            scenes = [part.surfaces() for part in parts]
+            strips.append(view_in_3d(_about_the_surfaces(first.result), titles, scenes))
+        strips.append(_real_cells(parts, [palette.group(name) for name in names]))
+        title = "The average cell"
+        if keys := first.channel_keys():
+            title += f", with its maps of {', '.join(key.name for key in keys.values())}"
+        title += f". Cells were {how_turned(first.result.settings)}."
+        plots = atlas_plots(atlases, names, palette)
+        return Sheet(title, strips, plots, counted(atlases, names, palette), footnote)
+
+
+def _map_strips(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> list[Strip]:
+    first = parts[0]
+    atlas, keys = first.result, first.channel_keys()
+    columns = list(zip(parts, titles, strict=True))
+    lines = _about_the_lines(atlas)
+    if not keys:
+        shapes = [part.panel(part.shape(), title) for part, title in columns]
+        return [Strip("Average shape", lines, shapes, style="channel", keys=[GREY], limit=3)]
+    means = [part.panel(part.result.mean, title) for part, title in columns]
+    strips = []
+    if 1 < len(keys) <= _MOST_MERGED:
+        strips.append(merged("Merge", MERGE, means, list(keys.values())))
+    for index, (channel, key) in enumerate(keys.items()):
+        panels = [replace(mean, image=mean.image.step(index)) for mean in means]
+        legend = f"The mean over the cells. {lines}"
+        if atlas.has_filaments and index == len(keys) - 1:
+            pairs = zip(panels, parts, strict=True)
+            panels = [replace(panel, strokes=part.strokes()) for panel, part in pairs]
+            legend += (
+                " Strokes show the filaments' mean direction, and are longer where they agree."
+            )
+        name, unit = first.map_name(channel), atlas.value_units[index]
+        strips.append(Strip(name, legend, panels, unit, "channel", [key], channel=channel))
+    return strips
+
+
+def _real_cells(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Strip:
+    first = parts[0]
+    stains = len(first.result.stains)
+    are_merged = 0 < stains <= _MOST_MERGED
+    panels = []
+    for part, title in zip(parts, titles, strict=True):
+        for row in part.result.most_typical[: max(1, _REAL_CELLS // len(parts))]:
+            cell = part.portrait(row) if are_merged else part.real_cell(row)
+            panels.append(replace(cell, title=title))
+    legend = "The real cells that are nearest to the average, at the scale of the maps"
+    legend += ", as maximum projections." if first.result.cell.ndim == 3 else "."
+    if are_merged:
+        keys = list(first.channel_keys().values())[:stains]
+        strip = merged("Typical cells", legend, panels, keys)
+    else:
+        strip = Strip("Typical cells", legend, panels, style="channel", keys=[GREY])
+    return replace(strip, optional=not first.look.typical)
+
+
+def _about_the_lines(atlas: Atlas) -> str:
+    text = "The solid line is the average cell's outline"
+    text += "." if atlas.nucleus is None else ", and the dashed line its nucleus."
+    if atlas.cell.ndim == 3:
+        text += " Sections through its middle are in true proportions, with z upwards."
+    return text
+
+
+def _about_the_surfaces(atlas: Atlas) -> str:
+    text = "The surfaces of the average cell"
+    if atlas.nucleus is not None:
+        text += " and nucleus"
+    if atlas.channels:
+        text += f", and of the {_BRIGHTEST:.0%} of it where each signal is brightest"
+    return f"{text}."

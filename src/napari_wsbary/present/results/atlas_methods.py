@@ -1,0 +1,110 @@
+"""How an atlas was made: for a paper's methods, and for the footnote of its figure."""
+
+import re
+from collections.abc import Sequence
+
+from napari_wsbary.analyses.atlas.result import Atlas, tally_of
+from napari_wsbary.analyses.atlas.settings import GRAPHS
+from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned
+from napari_wsbary.analyses.wording import span_of
+from napari_wsbary.core.channels import channel_named
+from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.wording import CITATION, size_unit
+
+_MOST_WARNINGS = 4
+_BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
+
+
+def atlas_footnote(parts: Sequence[Atlas]) -> str:
+    """What a reader must know: the cells left out, what set the direction, and the warnings."""
+    directions: list[str] = []
+    warnings: list[str] = []
+    for part in parts:
+        directions += direction_notes(part.settings)
+        warnings += map(_for_a_reader, part.warnings)
+    warnings = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
+    return " ".join([tally_of(parts), *dict.fromkeys(directions), *warnings]).strip()
+
+
+def _for_a_reader(warning: Note) -> str:
+    """The warning's first sentence, without its list of cells. The rest is for the user."""
+    text = warning.replace(f" ({some_of(warning.subject)})", "", 1)
+    return _BETWEEN_SENTENCES.split(text)[0]
+
+
+def atlas_methods(parts: Sequence[Atlas]) -> str:
+    """Of an atlas, or of the parts that it was split into."""
+    atlas = parts[0]
+    sentences = [atlas._segmentation, *_about_the_cells(parts), _about_the_template(atlas)]
+    if atlas.channels:
+        sentences += [_about_the_maps(atlas), _about_the_background(parts), _about_the_table(atlas)]
+    sentences += [_about_the_filaments(atlas), *direction_notes(atlas.settings)]
+    return " ".join(filter(None, sentences))
+
+
+def _about_the_cells(parts: Sequence[Atlas]) -> list[str]:
+    atlas = parts[0]
+    count = sum(len(part.names) for part in parts)
+    sentences = [f"{count} cells were {how_turned(atlas.settings)}."]
+    if len(atlas.frames) > 1:
+        sentences.append(
+            f"Each counts once in each of the {len(atlas.frames)} frames that it is in."
+        )
+    smallest = f"{atlas.settings.smallest:g} {size_unit(atlas.unit, atlas.cell.ndim)}"
+    return [*sentences, tally_of(parts), f"Objects under {smallest} did not count as cells."]
+
+
+def _about_the_template(atlas: Atlas) -> str:
+    shapes = "their outlines" if atlas._is_own_template else "an earlier set of cells' outlines"
+    if atlas.nucleus is not None:
+        shapes += " and that of their nuclei"
+    return (
+        f"The template is the Wasserstein barycenter of {shapes}, made solid at the mean size, "
+        f"with napari-wsbary {atlas.version} and seed {atlas.settings.seed} ({CITATION})."
+    )
+
+
+def _about_the_maps(atlas: Atlas) -> str:
+    signals = ", ".join(atlas.channels)
+    text = f"Each cell's signals ({signals}) were brought into it by optimal transport"
+    if atlas.nucleus is not None:
+        text += ", nucleus to nucleus and cytoplasm to cytoplasm,"
+    text += " within layers of equal size that follow the membranes"
+    if atlas.settings.normalize:
+        text += ", and scaled to the mean of the cell"
+    return f"{text}."
+
+
+def _about_the_background(parts: Sequence[Atlas]) -> str:
+    atlas = parts[0]
+    if not atlas.stains:
+        return ""
+    levels: dict[str, list[float]] = {stain: [] for stain in atlas.stains}
+    for part in parts:
+        for stain in levels:
+            levels[stain] += list(part._numbers[f"{stain} background"])
+    if not any(any(values) for values in levels.values()):
+        return "No background was subtracted."
+    how = ", estimated near each cell," if atlas.settings.background == "auto" else ""
+    spans = "; ".join(f"{stain}: {span_of(values)}" for stain, values in levels.items())
+    return f"The background{how} was subtracted ({spans})."
+
+
+def _about_the_table(atlas: Atlas) -> str:
+    bands = "a rim" if atlas.nucleus is None else "a rim and a ring"
+    width = f"{atlas.settings.band:g} {unit_label(atlas.unit)}"
+    return f"The table was measured on each cell's own pixels, with {bands} {width} wide."
+
+
+def _about_the_filaments(atlas: Atlas) -> str:
+    settings = atlas.settings
+    if settings.filaments is None:
+        return ""
+    if settings.filaments == GRAPHS:
+        return "The filaments' length and direction were taken from their graphs."
+    channel = atlas.channels[channel_named(atlas.channels, settings.filaments, "filaments")]
+    return (
+        f"The filaments' length was that of the skeleton of the ridges in {channel}, and their "
+        f"direction that of the structure tensor, at a width of {settings.filament_width:g} pixels."
+    )

@@ -1,0 +1,170 @@
+"""The plots of an atlas's figure: profiles, the cells' numbers, and their directions."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.cells.cell import FILAMENTS
+from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
+from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.plots.curves import bands_legend, draw_bands
+from napari_wsbary.present.plots.dots import dots_plot
+from napari_wsbary.present.plots.roses import ROSE, draw_rose
+from napari_wsbary.present.sheet import Numbers, Plot
+from napari_wsbary.present.wording import p_text
+from napari_wsbary.rendering.palette import Key, Palette
+from napari_wsbary.stats.directions import rayleigh_p
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_FAINTEST = 0.01  # A weaker polarity, offset or elongation has no direction.
+_FEWEST_IN_A_ROSE = 0.25  # The share of the cells that must have a direction.
+_AS_IMAGED = "as in the image, with 90° upwards"
+_RAYLEIGH = (
+    "R is 1 if all cells share the mean direction, and near 0 if they are evenly spread. P is "
+    "Rayleigh's test of that, over cells."
+)
+_DEFINITIONS = {
+    "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in all the rest of it.",
+    "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
+    "polarity": "Polarity is the shift of the signal's centre from the cell's, in cell radii.",
+    "order": "The order of filaments is 0 if they lie at all angles, and 1 if they are parallel.",
+    "length/area": "The length of the filaments in each cell, over its size.",
+}
+
+
+def atlas_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) -> list[Plot]:
+    """Each of the `parts` is a group in every plot."""
+    grouping = Grouping.of_parts(parts, names, palette)
+    return [
+        *profile_plots(parts, names, palette),
+        *_number_plots(parts, grouping, palette),
+        *_rose_plots(parts, grouping, palette),
+    ]
+
+
+def profile_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) -> Iterator[Plot]:
+    """Each channel from the middle to the edge. The nuclear stain's is drawn only on request."""
+    atlas, groups = parts[0], palette.of_groups(names)
+    tables = [part.profiles for part in parts]
+    course = "cell to its edge"
+    if atlas.nucleus is not None:
+        course = "nucleus to the cell's edge; the dotted line is the nuclear envelope"
+    for index, channel in enumerate(atlas.channels):
+        name = palette.channel(channel)
+        profiles = [table[table["channel"] == channel] for table in tables]
+        legend = f"The signal from the middle of the {course}. {bands_legend(profiles)}"
+        draw = partial(_draw_profile, atlas, profiles, groups, name, atlas.value_units[index])
+        yield Plot(f"{name} profile", legend, draw, optional=index == atlas.nuclear_stain)
+
+
+def _draw_profile(
+    atlas: Atlas,
+    profiles: Sequence["pd.DataFrame"],
+    groups: Sequence[Key],
+    title: str,
+    value_unit: str,
+    axes: "Axes",
+) -> Numbers:
+    rows = draw_bands(axes, profiles, groups)
+    ticks = ["centre", "edge\nof cell"]
+    if atlas.nucleus is not None:
+        ticks.insert(1, "edge of\nnucleus")
+        axes.axvline(1, color="grey", linewidth=0.6, linestyle=":")
+    axes.set_xticks(range(len(ticks)), ticks)
+    axes.set(xlim=(0, len(ticks) - 1), ylabel=value_unit, title=title)
+    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    return rows
+
+
+def _signals(atlas: Atlas) -> list[str]:
+    """The channels other than the nuclear stain."""
+    return [name for index, name in enumerate(atlas.channels) if index != atlas.nuclear_stain]
+
+
+def _number_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) -> Iterator[Plot]:
+    """Drawn unasked: how nuclear each protein is, how its filaments lie, or else the size."""
+    atlas, ndim = parts[0], parts[0].cell.ndim
+    measures = {f"{name} {what}": what for what in _DEFINITIONS for name in _signals(atlas)}
+    for column, what in (measures | dict.fromkeys(["area", "elongation"], "")).items():
+        if column not in atlas._numbers:
+            continue
+        name = measure_name(column, atlas.channels, ndim, palette)
+        is_usual = what in ("nucleus/cytoplasm", "order", "length/area") or not atlas.channels
+        yield dots_plot(
+            name,
+            with_unit(name, atlas.unit, ndim),
+            np.concatenate([part._numbers[column] for part in parts]),
+            grouping,
+            about=_DEFINITIONS.get(what, ""),
+            neutral=neutral_value(name),
+            optional=not is_usual,
+        )
+
+
+def _rose_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) -> Iterator[Plot]:
+    """Where the outlines turned the cells, directions in the image are drawn only on request."""
+    atlas = parts[0]
+    suffix, origin = ("", "cell") if atlas.nucleus is None else (" from nucleus", "nucleus")
+    roses = {
+        f"{name} direction{suffix}": (
+            f"{palette.channel(name)} direction",
+            f"The direction from the middle of the {origin} to the signal, {_AS_IMAGED}.",
+        )
+        for name in _signals(atlas)
+    }
+    roses |= {
+        "nucleus direction": (
+            "nucleus direction",
+            f"The nucleus's offset in the cell, {_AS_IMAGED}.",
+        ),
+        f"{FILAMENTS} angle": ("filament angle", "The filaments' angle to the cell's long axis."),
+        "orientation": ("long axis", f"The direction of the cell's long axis, {_AS_IMAGED}."),
+    }
+    by_outline = atlas.settings.toward is None and atlas.settings.align in ("axes", "rigid")
+    for column, (name, about) in roses.items():
+        if column not in atlas._numbers:
+            continue
+        angles = [_directions(part._numbers, column) for part in parts]
+        if max(np.isfinite(group).mean() for group in angles) <= _FEWEST_IN_A_ROSE:
+            continue
+        period = 360 if "direction" in column else 180
+        legend = f"{about} {ROSE} {_RAYLEIGH}" if len(parts) == 1 else f"{about} {ROSE}"
+        draw = partial(_draw_tested_rose, np.concatenate(angles), grouping, period, name)
+        is_of_a_signal = column not in ("nucleus direction", "orientation")
+        is_usual = column.endswith(" angle") or (
+            not by_outline and (is_of_a_signal or not atlas.channels)
+        )
+        yield Plot(name, legend, draw, optional=not is_usual)
+
+
+def _directions(table: "pd.DataFrame", column: str) -> np.ndarray:
+    """A column of angles, with NaN for the cells in which too little has a direction."""
+    strength = table["elongation"] - 1
+    if column == "nucleus direction":
+        strength = table["nucleus offset"] / table["width"]
+    elif " direction" in column:
+        strength = table[f"{column.rpartition(' direction')[0]} polarity"]
+    return np.asarray(table[column].where(strength > _FAINTEST))
+
+
+def _draw_tested_rose(
+    angles: np.ndarray, grouping: Grouping, period: int, title: str, axes: "Axes"
+) -> Numbers:
+    """The rose of a single group has its mean direction and Rayleigh's test under the title."""
+    rows = draw_rose(axes, angles, grouping, period)
+    if len(grouping.keys) == 1:
+        round_the_circle = angles * 360 / period
+        resultant = np.nanmean(np.exp(1j * np.radians(round_the_circle)))
+        mean = np.degrees(np.angle(resultant)) % 360 * period / 360
+        p = rayleigh_p(round_the_circle)
+        rows.append({"shows": "mean angle (°)", "value": mean})
+        rows.append({"shows": "R", "value": abs(resultant), "p": p})
+        title += f"\nmean {mean:.0f}°, R = {abs(resultant):.2f}, {p_text(p)}"
+    axes.set_title(title)
+    return rows

@@ -1,0 +1,141 @@
+"""The plots of a comparison of groups: the cells' numbers, their directions and their shapes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from skimage.measure import find_contours
+
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.groups.measures import SHAPE
+from napari_wsbary.analyses.groups.plan import TREND
+from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
+from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.plots.dots import dots_plot
+from napari_wsbary.present.plots.roses import ROSE, draw_rose
+from napari_wsbary.present.sheet import Numbers, Plot
+from napari_wsbary.present.wording import RADIUS, p_text
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.solid import solid_size
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NUMBERS = 7  # That are drawn unasked.
+_MOST_UNUSUAL = 3
+_USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean", " order", " tilt"
+
+
+def group_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -> list[Plot]:
+    """The numbers that matter most and the shapes, and then the other numbers, on request."""
+    measures = list(dict.fromkeys(tested.table["measure"]))
+    foremost = _foremost_numbers(tested)
+    plots = [_number_plot(tested, measure, grouping, palette) for measure in foremost]
+    if SHAPE in measures:
+        legend = "The average shapes from above. P is for the shapes at equal size."
+        population = tested.population
+        are_dots = isinstance(population, Barycenter) and not solid_size(population)
+        plots.append(Plot("shape", legend, partial(_draw_shapes, tested, grouping), are_dots))
+    for measure in measures:
+        if measure in tested.result.traits.numbers and measure not in foremost:
+            plots.append(replace(_number_plot(tested, measure, grouping, palette), optional=True))
+    return plots
+
+
+def p_values_of(tested: GroupComparison, measure: str) -> dict[str, float]:
+    """The adjusted p-value of a measure in each group."""
+    table = tested.table
+    rows = table[table["measure"] == measure]
+    return dict(zip(rows["group"], rows["p_adjusted"], strict=True))
+
+
+def _foremost_numbers(tested: GroupComparison) -> list[str]:
+    """Those that were chosen; or else those that differ, and the usual ones. Least p first."""
+    least_p = tested.table.groupby("measure", sort=False)[["p_adjusted", "p_value"]].min()
+    least_p = least_p[least_p.index.isin(list(tested.result.traits.numbers))]
+    if tested._were_chosen:
+        return list(least_p.index)[:_MOST_NUMBERS]
+    names = list(least_p.sort_values(["p_adjusted", "p_value"], kind="stable").index)
+    rare = ["nucleus area", "hull"]
+    stain = getattr(tested.result, "nuclear_stain", None)
+    if stain is not None:
+        rare.append(f"{tested.result.channels[stain]} ")
+    usual = [name for name in names if name.endswith(_USUAL) and not name.startswith(tuple(rare))]
+    differing = [name for name in names if least_p["p_adjusted"][name] < LEVEL]
+    both = [name for name in differing if name in usual]
+    return list(dict.fromkeys([*both, *differing[:_MOST_UNUSUAL], *usual]))[:_MOST_NUMBERS]
+
+
+def _number_plot(
+    tested: GroupComparison, measure: str, grouping: Grouping, palette: Palette
+) -> Plot:
+    traits, p_values = tested.result.traits, p_values_of(tested, measure)
+    values, ndim = traits.numbers[measure].to_numpy(float), traits.clouds.shape[2]
+    name = measure_name(measure, getattr(tested.result, "channels", ()), ndim, palette)
+    period = traits.angles.get(measure)
+    # A tilt lies near 0, where dots show a few degrees better than a rose.
+    if period and not np.nanmax(np.abs(values)) < period / 4:
+
+        def draw(axes: "Axes") -> Numbers:
+            rows = draw_rose(axes, values, grouping, period)
+            return rows + _title_with_tests(axes, name, p_values, grouping)
+
+        return Plot(name, f"Directions of the cells. {ROSE}", draw)
+    return dots_plot(
+        name,
+        f"{name} (°)" if period else with_unit(name, tested.population.unit, ndim),
+        values,
+        grouping,
+        p_values=p_values,
+        title=f"trend: {p_text(p_values[TREND])}" if tested._plan.doses else "",
+        about=RADIUS if measure == "size" else "Measures of the single cells.",
+        neutral=neutral_value(name),
+    )
+
+
+def _title_with_tests(
+    axes: "Axes", title: str, p_values: Mapping[str, float], grouping: Grouping
+) -> Numbers:
+    """Put each group's p-value under the title, and return them as rows."""
+    rows: Numbers = []
+    phrases = []
+    for group, p in p_values.items():
+        name = grouping.keys[group].name if group in grouping.keys else group
+        phrases.append(f"{name}: {p_text(p)}" if len(p_values) > 1 else p_text(p))
+        rows.append({"shows": "test", "group": name, "p": p})
+    axes.set_title(f"{title}\n{'; '.join(phrases)}")
+    return rows
+
+
+def _draw_shapes(tested: GroupComparison, grouping: Grouping, axes: "Axes") -> Numbers:
+    """Each group's mean outline from above, or else its mean points."""
+    traits = tested.result.traits
+    members = [grouping.design.members(group) for group in grouping.keys]
+    outlines = tested.population.mean_outlines(members)
+    for index, key in enumerate(grouping.keys.values()):
+        if outlines:
+            y, x = _centred_contour(outlines[index]).T
+            axes.plot(x, y, color=key.colour, label=key.name, linewidth=1)
+        else:
+            points = traits.clouds[members[index]].mean(axis=0)
+            y, x = (points - traits.weights @ points)[:, -2:].T
+            axes.scatter(x, y, 2, key.colour, label=key.name)
+    unit = unit_label(tested.population.unit)
+    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    axes.set_aspect(1, adjustable="datalim")
+    axes.invert_yaxis()
+    return _title_with_tests(axes, "shape", p_values_of(tested, SHAPE), grouping)
+
+
+def _centred_contour(outline: Rendering) -> np.ndarray:
+    """The (y, x) path round a shape as it is seen from above, about its centre."""
+    cover = np.pad(outline.data.max(axis=0) if outline.data.ndim == 3 else outline.data, 1)
+    pixel_size = outline.grid.pixel_size[-2:]
+    path = max(find_contours(cover, 0.5), key=len) * pixel_size
+    return np.asarray(path - np.argwhere(cover > 0.5).mean(axis=0) * pixel_size)

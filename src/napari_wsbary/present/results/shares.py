@@ -1,0 +1,79 @@
+"""How the regions that were measured on an average are shown."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.shares import Shares
+from napari_wsbary.present.description import AverageDescription, Description
+from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.pictures import Marks, Picture, segments_of
+from napari_wsbary.present.plots.dots import dots_plot
+from napari_wsbary.present.results.averages import describe_average
+from napari_wsbary.present.sheet import Plot, Sheet, Strip
+
+
+class SharesDescription(Description[Shares]):
+    kind = "shares"
+
+    def honours(self, option: str) -> bool:
+        return self._measured.honours(option)
+
+    def pictures(self) -> list[Picture | Marks]:
+        paths = [path for region in self.result._outlines.values() for path in region]
+        mean = self.result.result.mean
+        outline = Marks(
+            "Measured region", segments_of(paths), mean.grid.pixel_size, mean.unit, are_strokes=True
+        )
+        return [*self._measured.pictures(), outline]
+
+    def sheet(self) -> Sheet:
+        sheet = self._measured.sheet()
+        strips = [self._with_regions(strip) for strip in sheet.strips]
+        return replace(sheet, strips=strips, plots=[*self._plots(), *sheet.plots])
+
+    def methods(self) -> str:
+        return (
+            f"{self._measured.methods()} Regions ({len(self.result._outlines)}) were drawn on the "
+            "average cell, and each cell's share of its signal there was measured in its map."
+        )
+
+    @property
+    def _measured(self) -> AverageDescription[Any]:
+        return describe_average(self.result.result, self.look)
+
+    def _with_regions(self, strip: Strip) -> Strip:
+        if strip.channel is None:
+            return strip
+        return replace(
+            strip,
+            legend=f"{strip.legend} The measured region is outlined in orange.",
+            panels=[replace(panel, regions=self.result._outlines) for panel in strip.panels],
+        )
+
+    def _plots(self) -> Iterator[Plot]:
+        shares, grouping = self.result, self._grouping()
+        has_weight = shares.population.input_weights > 0
+        about = "Each cell's mean signal in the region over that in the whole cell."
+        for (region, channel), rows in shares.table.groupby(["region", "channel"], sort=False):
+            name = f"{self.look.palette.channel(channel)} in region"
+            if len(shares._outlines) > 1:
+                name += f" {region}"
+            values = np.where(has_weight, rows["enrichment"], np.nan)
+            yield dots_plot(name, f"{name} / in cell", values, grouping, about=about)
+
+    def _grouping(self) -> Grouping:
+        """The cells' groups, or else all the cells as one."""
+        population = self.result.population
+        design = population.design
+        names = control_first(design)
+        if len(names) < 2 or None in design.groups:
+            names = [""]
+            design = replace(design, groups=("",) * len(design.groups))
+        replicates = [set(design.subset(design.members(name)).replicates) for name in names]
+        by_replicate = all(len(group) > 1 and None not in group for group in replicates)
+        keys = dict(zip(names, self.look.palette.of_groups(names), strict=True))
+        return Grouping(population.infos, design, keys, by_replicate)
