@@ -1,0 +1,95 @@
+"""Files of versions 1 to 3. Those of the releases are compared in full in tests/release."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import napari_wsbary as wb
+from simulated import centre
+
+FIXTURES = Path(__file__).parents[1] / "formats"
+FORMAT_2 = FIXTURES / "format_2"
+FORMAT_3 = FIXTURES / "format_3"
+KINDS_OF_FORMAT_2 = {
+    "atlas": "Atlas",
+    "average": "Barycenter",
+    "carried": "Carried",
+    "certificate": "Certificate",
+    "classes": "Classes",
+    "comparison": "Comparison",
+    "groupcomparison": "GroupComparison",
+    "modes": "Modes",
+    "morph": "Morph",
+    "reach": "Barycenter",
+    "split": "Split",
+    "stability": "Stability",
+    "timecourse": "TimeCourse",
+}
+
+
+def assert_has_the_numbers_of(result, table_path):
+    expected = pd.read_csv(table_path).select_dtypes("number").dropna(axis=1)
+    np.testing.assert_allclose(result.table[list(expected)].astype(float), expected, atol=1e-9)
+
+
+def test_an_average_of_format_1_opens():
+    average = wb.load(FIXTURES / "format_1.wsbary")
+    assert average.unit == "µm"
+    assert average.settings.samples == 20
+    assert average.partners.shape == (2, 40, 2)
+    assert average.table["label"].tolist() == [3, 8]
+    assert average.infos[1].features["dish"] == "B"
+    np.testing.assert_allclose(centre(average), (5, 7.5), atol=0.1)
+    assert wb.render(average).data.sum() == pytest.approx((29 + 81) / 2)
+
+
+def test_an_average_of_format_1_is_an_input():
+    (measure,) = wb.to_measures(FIXTURES / "format_1.wsbary")
+    np.testing.assert_allclose(centre(measure), (5, 7.5), atol=0.1)
+
+
+@pytest.mark.parametrize(("name", "kind"), KINDS_OF_FORMAT_2.items())
+def test_each_kind_of_format_2_opens(name, kind):
+    result = wb.load(FORMAT_2 / f"{name}.wsbary")
+    assert type(result) is getattr(wb, kind)
+    assert_has_the_numbers_of(result, FORMAT_2 / f"{name}.csv")
+    assert wb.methods(result)
+
+
+def test_format_2_keeps_what_a_reach_left_out():
+    assert 0 < wb.load(FORMAT_2 / "reach.wsbary").present.mean() < 1
+
+
+def test_format_2_keeps_its_wells_and_how_its_files_were_joined():
+    average = wb.load(FORMAT_2 / "plate.wsbary")
+    wells = average.table[["well", "group", "dose"]].to_numpy().tolist()
+    assert wells == [["B02", "DMSO", "0"], ["B03", "drug", "5"]]
+    assert average.infos[0].cell.field.joining.axes == "C"
+
+
+def test_a_study_of_format_3_opens_with_its_findings():
+    study = wb.load(FORMAT_3 / "study.wsbary")
+    assert list(map(type, study.results.values())) == [wb.Atlas, wb.Shares, wb.GroupComparison]
+    assert_has_the_numbers_of(study, FORMAT_3 / "study.csv")
+    shares = study.results["simulated: Signal and regions"]
+    assert_has_the_numbers_of(shares, FORMAT_3 / "shares.csv")
+
+
+def test_a_study_of_format_3_keeps_its_figure():
+    figure = wb.figure(wb.load(FORMAT_3 / "study.wsbary"))
+    assert not figure.panels["Merge"]
+    assert figure.panels["YAP"]
+    assert "drug: n = " in figure.caption
+
+
+@pytest.mark.parametrize("name", ["Popen", "os.system", "Workers", "Grid"])
+def test_an_old_file_can_name_only_a_kind_of_result(tmp_path, name):
+    header = {"format": "wsbary", "format_version": 2, "result": {name: {"shape": 1, "matrix": 1}}}
+    with zipfile.ZipFile(tmp_path / "a.wsbary", "w") as archive:
+        archive.writestr("result.json", json.dumps(header))
+    with pytest.raises(wb.InputError, match=r"damaged.*no kind of result"):
+        wb.load(tmp_path / "a.wsbary")
