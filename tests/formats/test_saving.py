@@ -111,7 +111,14 @@ def test_a_name_stays_one_harmless_file_name(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "change", [{"pixel_size": [None, 1, 1]}, {"pixel_size": [1]}, {"intensity_volume": "x"}]
+    "change",
+    [
+        {"pixel_size": [None, 1, 1]},
+        {"pixel_size": [1]},
+        {"intensity_volume": "x"},
+        {"frame": "x"},
+        {"share_kept": None},
+    ],
 )
 def test_a_header_that_makes_no_sense_is_refused(tmp_path, result, change):
     with zipfile.ZipFile(wb.save(result, tmp_path / "a.wsbary")) as archive:

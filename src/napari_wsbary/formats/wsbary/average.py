@@ -34,6 +34,8 @@ def average_in(record: Record) -> Average:
     for weights in record["weights"], record["input_weights"]:
         if weights.min() < 0 or not math.isclose(weights.sum(), 1, rel_tol=1e-6):
             raise ValueError("its weights do not sum to 1")
+    if record["sampling"] not in ("stratified", "iid") or not 0 < record["mass_kept"] < math.inf:
+        raise ValueError("its sampling or its mass is not valid")
     if not all(_has_valid_pixels(info, ndim) for info in infos):
         raise ValueError("an input's pixel size is not valid")
     return Average(

@@ -8,7 +8,7 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId, Joining
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
-from napari_wsbary.formats.wsbary.columns import from_column, to_column
+from napari_wsbary.formats.wsbary.columns import from_column, to_column, typed_column
 from napari_wsbary.formats.wsbary.container import Record
 
 
@@ -17,7 +17,7 @@ def grid_record(grid: Grid) -> Record:
 
 
 def read_grid(record: Record) -> Grid:
-    return Grid(record["shape"], record["affine"])
+    return Grid.of(record["shape"], record["affine"])
 
 
 def note_records(notes: Iterable[Note]) -> list[Record]:
@@ -67,7 +67,7 @@ def read_field(record: Record) -> FieldId:
         given=record["given_as"],
         places=record["places"],
         joining=joining,
-        columns=record["columns"],
+        columns=tuple((name, value) for name, value in record["columns"]),
     )
 
 
@@ -112,29 +112,29 @@ def read_infos(record: Record) -> tuple[Info, ...]:
     """The inverse of `cells_record`, but for the names, which are ``record["name"]``."""
     count = len(record["name"])
     fields = from_column(record["field"], count, read_field)
-    frames = from_column(record["frame"], count)
-    labels = from_column(record["label"], count)
+    frames = typed_column(record, "frame", count, int | float | None)
+    labels = typed_column(record, "label", count, int | float | str | None)
     columns: dict[str, list[Any]] = {
         "cell": list(map(CellId, fields, frames, labels)),
-        "source": from_column(record["source"], count),
-        "hash": from_column(record["hash"], count),
+        "source": typed_column(record, "source", count, str | None),
+        "hash": typed_column(record, "hash", count, str),
         "regions": from_column(record["regions"], count, _read_regions),
-        "measure_key": from_column(record["measure_key"], count),
-        "from_pixels": from_column(record["from_pixels"], count),
-        "channel": from_column(record["channel"], count),
+        "measure_key": typed_column(record, "measure_key", count, str),
+        "from_pixels": typed_column(record, "from_pixels", count, int),
+        "channel": typed_column(record, "channel", count, str | None),
         "grid": from_column(record["grid"], count, _read_optional_grid),
-        "pixel_size": from_column(record["pixel_size"], count),
-        "total_intensity": from_column(record["total_intensity"], count),
-        "intensity_volume": from_column(record["intensity_volume"], count),
-        "background": from_column(record["background"], count),
-        "share_kept": from_column(record["share_kept"], count),
-        "cut_by_border": from_column(record["cut_by_border"], count),
+        "pixel_size": typed_column(record, "pixel_size", count, tuple | None),
+        "total_intensity": typed_column(record, "total_intensity", count, int | float),
+        "intensity_volume": typed_column(record, "intensity_volume", count, int | float | None),
+        "background": typed_column(record, "background", count, int | float | None),
+        "share_kept": typed_column(record, "share_kept", count, int | float),
+        "cut_by_border": typed_column(record, "cut_by_border", count, int),
         "features": from_column(record["features"], count, FrozenMap),
         "options": from_column(record["options"], count, FrozenMap),
         "notes": from_column(record["notes"], count, read_notes),
         "skipped": from_column(record["skipped"], count, read_notes),
-        "even_pixels": from_column(record["even_pixels"], count),
-        "is_one_piece": from_column(record["is_one_piece"], count),
+        "even_pixels": typed_column(record, "even_pixels", count, int | float),
+        "is_one_piece": typed_column(record, "is_one_piece", count, int),
     }
     rows = zip(*columns.values(), strict=True)
     return tuple(Info(**dict(zip(columns, row, strict=True))) for row in rows)

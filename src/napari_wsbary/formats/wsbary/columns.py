@@ -6,6 +6,7 @@ that says which each row has.
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from types import UnionType
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -58,6 +59,14 @@ def from_column(
         return list(column.tolist())
     distinct = list(column["values"] if from_plain is None else map(from_plain, column["values"]))
     return [distinct[code] for code in rows.tolist()]
+
+
+def typed_column(record: Record, name: str, count: int, kind: type | UnionType) -> list[Any]:
+    """The `count` values of a record's column, which must all be of this `kind`."""
+    values = from_column(record[name], count)
+    if not all(issubclass(value_type, kind) for value_type in set(map(type, values))):
+        raise ValueError(f"its column {name!r} has values of the wrong type")
+    return values
 
 
 def table_record(table: "pd.DataFrame") -> Record:
