@@ -19,24 +19,31 @@ from napari_wsbary.plugin.layer_data import ShowSettings
 from napari_wsbary.solve.settings import SolveSettings
 from simulated import camera, disc
 
-READING, SOLVING, SHOWING = (
-    {f.name: f for f in fields(kind) if f.metadata}
-    for kind in (ReadSettings, SolveSettings, ShowSettings)
-)
-SETTINGS = READING | SOLVING | SHOWING
-VALUES = {"background": 150.0, "channel": 1, "axes": "XY", "spacing": 2.0, "unit": "nm", "scene": 1}
-VALUES |= {
-    "step_size": 0.3,
-    "warm_step_size": 0.3,
-    "samples": 90,
-    "smoothing": 2.5,
-    "mode": "outline",
-}
-VALUES |= {
+
+def options_of(kind):
+    return {setting.name: setting for setting in fields(kind) if setting.metadata}
+
+
+READING = options_of(ReadSettings)
+SOLVING = options_of(SolveSettings)
+SETTINGS = READING | SOLVING | options_of(ShowSettings)
+# Values to try for the options whose first other choice, or else 2, will not do.
+VALUES = {
+    "axes": "XY",
+    "background": 150.0,
+    "channel": 1,
     "exclude": ["0.tif", "0.tif, object 1", "Labels", "Points", "Shapes", "m0"],
-    "max_steps": 1,
     "label_values": 1,
+    "max_steps": 1,
+    "mode": "outline",
     "name_pattern": "{z}.tif",
+    "samples": 90,
+    "scene": 1,
+    "smoothing": 2.5,
+    "spacing": 2.0,
+    "step_size": 0.3,
+    "unit": "nm",
+    "warm_step_size": 0.3,
 }
 ALREADY_SO = {
     "project": "the inputs are flat",
@@ -74,68 +81,70 @@ def folder(tmp_path_factory):
     return root
 
 
-def outcome(found):
+def outcome(result):
     """All that a user can see of a result, but for the record of its options."""
-    if isinstance(found, float | int):
-        return found
-    parts = [getattr(found, name, None) for name in ("unit", "names", "p_value")]
-    for own in found, *getattr(found, "averages", ()), *getattr(found, "results", ()):
-        arrays = (
-            getattr(own, name, 0) for name in ("points", "transforms", "values", "ends", "mean")
-        )
-        parts += [np.asarray(array).tobytes() for array in arrays] + [getattr(own, "unit", None)]
-    return [*parts, getattr(getattr(found, "image", None), "unit", None)]
+    if isinstance(result, float | int):
+        return result
+    seen = [getattr(result, name, None) for name in ("names", "p_value")]
+    for part in result, *getattr(result, "averages", ()), *getattr(result, "results", ()):
+        seen.append(getattr(part, "unit", None))
+        for name in "points", "transforms", "values", "ends", "mean":
+            seen.append(np.asarray(getattr(part, name, 0)).tobytes())
+    if hasattr(result, "image"):
+        seen.append(result.image.unit)
+    return seen
 
 
 def ignored(call, names):
     """The options that neither change what `call` gives, nor make it refuse."""
-    plain, found = call({}), set()
+    by_default = call({})
+    without_effect = set()
     for name in names:
         try:
-            if call({name: other_value(name)}) == plain:
-                found.add(name)
+            if call({name: other_value(name)}) == by_default:
+                without_effect.add(name)
         except (wb.InputError, SystemExit):
             continue
-    return found - ALREADY_SO.keys()
+    return without_effect - ALREADY_SO.keys()
 
 
 def inputs_of(kind, folder):
-    points = [np.argwhere(labels_of(k)) for k in range(3)]
-    square = np.array([[0, 0], [0, 9], [5, 9], [5, 0]])
-    return {
-        "images": lambda: (folder / "images", {}),
-        "cells": lambda: (folder / "images", {"labels": folder / "labels"}),
-        "shapes of cells": lambda: (
-            folder / "images",
-            {"labels": folder / "labels", "mode": "mask"},
-        ),
-        "labels": lambda: (
-            [Labels(labels_of(k), name=n) for k, n in enumerate(["Labels", "b", "c"])],
-            {},
-        ),
-        "points": lambda: (
-            [Points(own, name=n) for own, n in zip(points, ["Points", "b", "c"], strict=True)],
-            {},
-        ),
-        "polygons": lambda: (
-            [
-                Shapes([(2 + k) * square, square / 2 + 90], shape_type="polygon", name=n)
-                for k, n in enumerate(["Shapes", "b", "c"])
-            ],
-            {},
-        ),
-        "measures": lambda: ([wb.Measure(own, name=f"m{k}") for k, own in enumerate(points)], {}),
-    }[kind]()
+    """Inputs of one kind, and the options that they need. The first is named as VALUES excludes."""
+    if kind == "images":
+        return folder / "images", {}
+    if kind == "cells":
+        return folder / "images", {"labels": folder / "labels"}
+    if kind == "shapes of cells":
+        return folder / "images", {"labels": folder / "labels", "mode": "mask"}
+    if kind == "measures":
+        return [wb.Measure(np.argwhere(labels_of(k)), name=f"m{k}") for k in range(3)], {}
+    if kind == "labels":
+        layers = [Labels(labels_of(k)) for k in range(3)]
+    elif kind == "points":
+        layers = [Points(np.argwhere(labels_of(k))) for k in range(3)]
+    else:
+        box = np.array([[0, 0], [0, 9], [5, 9], [5, 0]])
+        layers = [Shapes([(2 + k) * box, box / 2 + 90], shape_type="polygon") for k in range(3)]
+    for layer, name in zip(layers, [type(layers[0]).__name__, "b", "c"], strict=True):
+        layer.name = name
+    return layers, {}
 
 
 @pytest.mark.parametrize(
     "kind", ["images", "cells", "shapes of cells", "labels", "points", "polygons", "measures"]
 )
 def test_on_every_kind_of_input(folder, kind):
-    inputs, base = inputs_of(kind, folder)
-    # Labels split their image already, and a result overlays layers whatever their axes are called.
-    same_anyway = {"each"} if "labels" in base else {"axes"} if kind in LAYER_KINDS else set()
-    call = lambda options: outcome(wb.barycenter(inputs, **FEW | base | options))  # noqa: E731
+    inputs, needed = inputs_of(kind, folder)
+    if "labels" in needed:
+        same_anyway = {"each"}  # Labels split their image already.
+    elif kind in LAYER_KINDS:
+        same_anyway = {"axes"}  # A result overlays layers whatever their axes are called.
+    else:
+        same_anyway = set()
+
+    def call(options):
+        return outcome(wb.barycenter(inputs, **FEW | needed | options))
+
     assert ignored(call, READING | SOLVING) == same_anyway
 
 
@@ -153,16 +162,14 @@ def test_on_every_kind_of_input(folder, kind):
 )
 def test_an_option_that_needs_another_is_honoured_with_it(name, context):
     images = [image_of(0), image_of(1), image_of(0)[::-1]]
-    plain, changed = (
-        outcome(wb.barycenter(images, **FEW | context | more))
-        for more in ({}, {name: other_value(name)})
-    )
-    assert plain != changed
+    plain = wb.barycenter(images, **FEW | context)
+    changed = wb.barycenter(images, **FEW | context | {name: other_value(name)})
+    assert outcome(plain) != outcome(changed)
 
 
 @pytest.mark.parametrize(
     "function",
-    ["compare", "within", "time_course", "distance", "frechet", "morph", "certify", "error_bound"],
+    ["compare", "within", "time_course", "distance", "frechet", "morph", "error_bound"],
 )
 def test_in_every_function(folder, function):
     files = sorted((folder / "images").iterdir())
@@ -177,7 +184,6 @@ def test_in_every_function(folder, function):
         "distance": (partial(wb.distance, *files[:2], **FEW), [*READING, "p", "seed"], {"unit"}),
         "frechet": (partial(wb.frechet, pooled, **FEW), [*READING, "p", "seed"], set()),
         "morph": (partial(wb.morph, *files[:2]), READING, set()),
-        "certify": (lambda **options: options and wb.certify(pooled, **options), READING, set()),
         # Nor does a diameter change when the axes are swapped.
         "error_bound": (partial(wb.error_bound, files, 9), [*READING, "p"], {"unit", "axes"}),
     }[function]
@@ -186,16 +192,41 @@ def test_in_every_function(folder, function):
         run(isolat=True)
 
 
+def test_certify_refuses_to_read_the_inputs_in_another_way(folder):
+    result = wb.barycenter(sorted((folder / "images").iterdir()), **FEW)
+    accepted = set()
+    for name in READING:
+        try:
+            wb.certify(result, **{name: other_value(name)})
+        except wb.InputError:
+            continue
+        accepted.add(name)
+    assert accepted <= ALREADY_SO.keys()
+    with pytest.raises((TypeError, wb.InputError), match="isolat"):
+        wb.certify(result, isolat=True)
+
+
+def as_flags(options):
+    flags = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        values = value if isinstance(value, list) else [value]
+        for item in values:
+            flags += [flag] if item is True else [flag, str(item)]
+    return flags
+
+
 @pytest.mark.parametrize("command", ["average", "carry", "compare"])
 def test_in_the_command(folder, tmp_path, monkeypatch, command):
-    made = []
+    outcomes = []
 
-    def keep(*results):
-        made.append([outcome(one) if hasattr(one, "table") else one for one in results])
+    def keep_outcome(*arguments):
+        """Stands in for the writing of files. Its arguments are results, and how to draw them."""
+        outcomes.append([outcome(item) if hasattr(item, "table") else item for item in arguments])
         return {}
 
-    monkeypatch.setattr(batch, "average_files", keep)
-    monkeypatch.setattr(main, "comparison_files", keep)
+    monkeypatch.setattr(batch, "average_files", keep_outcome)
+    monkeypatch.setattr(main, "comparison_files", keep_outcome)
     images, labels = str(folder / "images"), str(folder / "labels")
     words = {
         "average": ["average", images],
@@ -204,14 +235,11 @@ def test_in_the_command(folder, tmp_path, monkeypatch, command):
     }[command]
 
     def call(options):
-        flags = []
-        for name, value in (FEW | options).items():
-            flag = "--" + name.replace("_", "-")
-            for one in value if isinstance(value, list) else [value]:
-                flags += [flag] if one is True else [flag, str(one)]
-        if main.main([*words, *flags, "--out", str(tmp_path / str(len(made))), "--quiet"]):
+        out = tmp_path / str(len(outcomes))
+        exit_code = main.main([*words, *as_flags(FEW | options), "--out", str(out), "--quiet"])
+        if exit_code != 0:
             raise wb.InputError
-        return made[-1]
+        return outcomes[-1]
 
     assert make_parser().parse_args([*words, "--out", "o"])
     assert ignored(call, SETTINGS) == ({"each"} if command == "carry" else set())
@@ -237,7 +265,7 @@ def test_in_the_panel(viewer, question):
 @pytest.fixture(scope="module")
 def pooled():
     rng = np.random.default_rng(0)
-    cells = [wb.Measure(rng.normal(size=(50, 2)) * (1 + (k > 5))) for k in range(12)]
+    cells = [wb.Measure(rng.normal(size=(50, 2)) * size) for size in [1] * 6 + [2] * 6]
     return wb.barycenter(cells, group=["a"] * 6 + ["b"] * 6)
 
 

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -14,6 +13,7 @@ import pytest
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.core.options import option_names
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -45,14 +45,16 @@ import sys, napari_wsbary as wb
 from napari_wsbary.core.steps import finish, in_background
 from napari_wsbary.solve.warm_up import warm_up_all
 def compiled():
-    ours = [vars(own) for name, own in list(sys.modules.items()) if "wsbary" in name]
-    things = [one for names in ours for one in names.values() if hasattr(one, "py_func")]
-    return {(one.__name__, types) for one in things for types in one.signatures}
+    modules = [module for name, module in list(sys.modules.items()) if "wsbary" in name]
+    values = [value for module in modules for value in vars(module).values()]
+    kernels = [value for value in values if hasattr(value, "py_func")]
+    return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 finish(in_background(warm_up_all))
 before = compiled()
 wb.barycenter("sample_stacks/simulated_filament_cells", align="rigid", samples=2000)
 wb.atlas("sample_stacks/simulated_fields", nucleus_channel=0)
-assert before and compiled() == before, compiled() - before
+assert before
+assert compiled() == before, compiled() - before
 """
     python("-W", "ignore", "-c", code, cwd=ROOT)
 
@@ -68,7 +70,7 @@ def test_the_wheel_from_the_sdist_works_outside_the_checkout(tmp_path):
         "assert Path(wb.__file__).parents[1].name == 'site';"
         "assert npe2.PluginManifest.from_file(Path(wb.__file__).with_name('napari.yaml'));"
         "assert len(samples.treated_fields()) == 6;"
-        "from napari_wsbary.plugin.demo import _to_files; _to_files(Path('demo'))"
+        "from napari_wsbary.plugin.demo import _average_to_files; _average_to_files(Path('demo'))"
     )
     python("-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert {path.name for path in (tmp_path / "demo").iterdir()} == {"average.png", "average.tif"}
@@ -96,12 +98,7 @@ def test_the_kernels_stay_inside_their_arrays(tmp_path):
 
 def test_the_reference_lists_every_public_name_and_option():
     reference = (ROOT / "docs/api.md").read_text("utf-8")
-    options = [
-        f.name
-        for kind in (ReadSettings, SolveSettings, FindSettings, AtlasSettings)
-        for f in fields(kind)
-        if f.metadata
-    ]
+    options = option_names(ReadSettings, SolveSettings, FindSettings, AtlasSettings)
     assert not [name for name in wb.__all__ if f"wb.{name}" not in reference]
     assert not [name for name in options if f"`{name}`" not in reference]
 

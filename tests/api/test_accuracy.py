@@ -42,13 +42,13 @@ def test_large_distances_are_estimated_with_a_warning(p):
 def test_frechet_of_a_result_brings_its_alignment_weights_and_power():
     inputs, weights = clouds(3, 40), [1, 2, 3]
     result = wb.barycenter(inputs, input_weights=weights, p=1.5)
-    assert (
-        wb.frechet(result) == wb.frechet(result, inputs) == pytest.approx(result.frechet, rel=1e-5)
-    )
-    bare, others = wb.Measure(result.points), clouds(2, 30, seed=5)
-    assert wb.frechet(bare, inputs, input_weights=weights) == pytest.approx(
-        full_cost(bare, inputs, weights)
-    )
+    with_inputs = wb.frechet(result, inputs)
+    assert with_inputs == pytest.approx(result.frechet, rel=1e-5)
+    assert wb.frechet(result) == with_inputs
+    bare = wb.Measure(result.points)
+    weighted_cost = full_cost(bare, inputs, weights)
+    assert wb.frechet(bare, inputs, input_weights=weights) == pytest.approx(weighted_cost)
+    others = clouds(2, 30, seed=5)
     assert wb.frechet(result, others, p=2) == pytest.approx(full_cost(bare, others))
 
 
@@ -56,33 +56,29 @@ def test_the_constants_are_the_theorems():
     assert sampling_constant(1024, 2) == pytest.approx(2 * 2**0.5 * 6)
     assert sampling_constant(64, 3) == pytest.approx(2 * 3**0.5 * 2 * (1 + 2**0.5 / (2**0.5 - 1)))
     inputs = clouds(3, 1024)
-    across = pdist(np.vstack([m.points for m in inputs])).max()
-    assert wb.error_bound(inputs, 400) == pytest.approx(4 * across**2 * 12 * 2**0.5 / 20)
+    diameter = pdist(np.vstack([cloud.points for cloud in inputs])).max()
+    assert wb.error_bound(inputs, 400) == pytest.approx(4 * diameter**2 * 12 * 2**0.5 / 20)
     needed = wb.samples_needed(inputs, 0.37)
-    assert wb.error_bound(inputs, needed) <= 0.37 < wb.error_bound(inputs, needed - 1)
+    assert wb.error_bound(inputs, needed) <= 0.37
+    assert wb.error_bound(inputs, needed - 1) > 0.37
 
 
 @pytest.mark.parametrize("p", [1, 2])
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_the_bounds_hold_in_simulation(p, ndim):
-    inputs, options = clouds(3, 6, ndim), {"method": "exact", "align": "none", "p": p}
+    inputs = clouds(3, 6, ndim)
+    options = {"method": "exact", "align": "none", "p": p}
     optimum = wb.barycenter(inputs, **options).frechet
-    results = [
-        wb.barycenter(inputs, samples=30, sampling="iid", seed=s, **options) for s in range(10)
-    ]
-    assert (
-        0
-        < np.mean([full_cost(r, inputs, p=p) - optimum for r in results])
-        <= wb.error_bound(inputs, 30, p=p)
-    )
-    to_sample = [
-        transport_cost(wb.Measure(r.partners[0], r.weights), inputs[0], p) for r in results
-    ]
-    assert (
-        0
-        < np.mean(to_sample)
-        <= sampling_constant(6, ndim, p) * pdist(inputs[0].points).max() ** p / 30**0.5
-    )
+    excesses, sampling_costs = [], []
+    for seed in range(10):
+        result = wb.barycenter(inputs, samples=30, sampling="iid", seed=seed, **options)
+        excesses.append(full_cost(result, inputs, p=p) - optimum)
+        sample = wb.Measure(result.partners[0], result.weights)
+        sampling_costs.append(transport_cost(sample, inputs[0], p))
+    assert 0 < np.mean(excesses) <= wb.error_bound(inputs, 30, p=p)
+    diameter = pdist(inputs[0].points).max()
+    sampling_bound = sampling_constant(6, ndim, p) * diameter**p / 30**0.5
+    assert 0 < np.mean(sampling_costs) <= sampling_bound
 
 
 @pytest.mark.usefixtures("small_grids")
@@ -97,21 +93,20 @@ class TestTheBracketIsNeverViolated:
     @settings(max_examples=25)
     def test_against_the_exact_program(self, seed, ndim, sampling, repeats, scale):
         rng = np.random.default_rng(seed)
-        sizes, flat = rng.integers(1, 9, rng.integers(1, 5)), rng.random(ndim) < 0.85
-        inputs = [
-            wb.Measure(scale * rng.normal(size=(n, ndim)) * flat, rng.random(n)) for n in sizes
-        ]
+        sizes = rng.integers(1, 9, rng.integers(1, 5))
+        spreads = np.where(rng.random(ndim) < 0.85, scale, 0)  # Some problems are flat.
+        inputs = [wb.Measure(spreads * rng.normal(size=(n, ndim)), rng.random(n)) for n in sizes]
         options = {"input_weights": rng.random(len(sizes)), "align": "none"}
         result = wb.barycenter(
             inputs, samples=int(rng.integers(1, 40)), sampling=sampling, repeats=repeats, **options
         )
-        bracket, exact = wb.certify(result), wb.barycenter(inputs, method="exact", **options)
+        bracket = wb.certify(result)
+        exact = wb.barycenter(inputs, method="exact", **options)
         assert 0 <= bracket.lower <= exact.frechet
-        in_units = [wb.Measure(m.points / scale, m.weights) for m in (result, *inputs)]
-        assert (
-            full_cost(in_units[0], in_units[1:], options["input_weights"])
-            <= bracket.upper / scale**2 + 1e-12
-        )
+        unscaled_result = wb.Measure(result.points / scale, result.weights)
+        unscaled_inputs = [wb.Measure(cloud.points / scale, cloud.weights) for cloud in inputs]
+        cost = full_cost(unscaled_result, unscaled_inputs, options["input_weights"])
+        assert cost <= bracket.upper / scale**2 + 1e-12
         assert wb.certify(exact).upper >= exact.frechet * (1 - 1e-9)
 
     @given(st.integers(0, 10**6), st.sampled_from([2, 3]))
@@ -140,7 +135,8 @@ class TestFindingTheInputs:
     def test_no_percentage_near_zero(self):
         masks = [disc(), disc(centre=(20.5, 20.5))]
         bracket = wb.certify(wb.barycenter(masks))
-        assert (bracket.lower, bracket.relative_gap) == (0, None)
+        assert bracket.lower == 0
+        assert bracket.relative_gap is None
         assert "%" not in bracket.summary
 
     def test_from_files_or_given_again_and_unchanged(self, tmp_path):
@@ -148,10 +144,12 @@ class TestFindingTheInputs:
         for k, image in enumerate(images):
             tifffile.imwrite(tmp_path / f"{k}.tif", image)
         options = {"mode": "outline", "spacing": 0.5, "unit": "um"}
-        from_files, from_arrays = (
-            wb.load(wb.save(wb.barycenter(source, **options), tmp_path / "a.wsbary"))
-            for source in (tmp_path, [image.copy() for image in images])
-        )
+
+        def reopened_average(source):
+            return wb.load(wb.save(wb.barycenter(source, **options), tmp_path / "a.wsbary"))
+
+        from_files = reopened_average(tmp_path)
+        from_arrays = reopened_average([image.copy() for image in images])
         assert wb.certify(from_files).upper == wb.certify(from_arrays, images).upper
         gc.collect()
         with pytest.raises(wb.InputError, match="inputs="):
@@ -165,10 +163,11 @@ def test_stability_tells_pixels_from_cells():
     base = np.random.default_rng(0).random((4000, 2))
     shifts = np.random.default_rng(1).normal(size=(12, 2))
     moved = [wb.Measure(base + shift) for shift in shifts]
-    found = wb.stability(wb.barycenter(moved, samples=400, align="none"))
-    assert found.cells == pytest.approx(np.sqrt(shifts.var(0).sum() / 12), rel=0.15)
-    assert "More cells would help" in found.advice
-    coarse, fine = (wb.stability(wb.barycenter(moved, samples=s)) for s in (100, 4000))
+    medium = wb.stability(wb.barycenter(moved, samples=400, align="none"))
+    assert medium.cells == pytest.approx(np.sqrt(shifts.var(axis=0).sum() / 12), rel=0.15)
+    assert "More cells would help" in medium.advice
+    coarse = wb.stability(wb.barycenter(moved, samples=100))
+    fine = wb.stability(wb.barycenter(moved, samples=4000))
     assert "More detail" in coarse.advice
     assert fine.pixels < 0.1 * coarse.pixels
     np.testing.assert_allclose(

@@ -33,6 +33,7 @@ def results():
     pooled = wb.barycenter(FIELDS, group=list(LABELS), **OPTIONS)
     carried = wb.carry(pooled, SIGNALS)
     atlas = wb.atlas(SIGNALS, cells=FIELDS, group=list(LABELS))
+    point = wb.Measure([(0, 0)])
     return {
         "atlas": atlas,
         "groups": wb.compare_groups(atlas),
@@ -52,19 +53,20 @@ def results():
         "course": wb.time_course(MOVIES, group=list(LABELS), **OPTIONS),
         "morph": wb.morph(pooled, wb.Measure([(0, 0), (1, 5)]), steps=3),
         "stability": wb.stability(pooled),
-        "certificate": wb.certify(wb.barycenter(point := wb.Measure([(0, 0)])), point),
+        "certificate": wb.certify(wb.barycenter(point), point),
     }
 
 
+# How to get at an average in each result that holds one.
 AVERAGES = {
-    "average": lambda found: found,
-    "carried": lambda found: found.result,
-    "split": lambda found: list(found.parts.values())[1],
-    "split signal": lambda found: list(found.parts.values())[1].result,
-    "modes": lambda found: found.result,
-    "comparison": lambda found: found.averages[1],
-    "within": lambda found: found.averages[0],
-    "course": lambda found: found.results[1],
+    "average": lambda average: average,
+    "carried": lambda carried: carried.result,
+    "split": lambda split: list(split.parts.values())[1],
+    "split signal": lambda split: list(split.parts.values())[1].result,
+    "modes": lambda modes: modes.result,
+    "comparison": lambda comparison: comparison.averages[1],
+    "within": lambda comparison: comparison.averages[0],
+    "course": lambda course: course.results[1],
 }
 KINDS = [*AVERAGES, "atlas", "split atlas", "morph", "stability", "certificate"]
 KINDS += ["groups", "groups of shapes", "groups of signals"]
@@ -72,27 +74,31 @@ KINDS += ["classes", "classes of an atlas", "classes of signals"]
 
 
 def arrays_in(value):
+    """Every array in a result, at any depth."""
     if isinstance(value, np.ndarray):
         yield value
     elif is_dataclass(value):
         yield from arrays_in([getattr(value, part.name) for part in fields(value)])
-    elif isinstance(value, tuple | list | Mapping):
-        for item in value.values() if isinstance(value, Mapping) else value:
+    elif isinstance(value, Mapping):
+        yield from arrays_in(list(value.values()))
+    elif isinstance(value, tuple | list):
+        for item in value:
             yield from arrays_in(item)
 
 
 @pytest.mark.parametrize("loaded", [False, True])
 @pytest.mark.parametrize("kind", AVERAGES)
 def test_every_average_goes_into_every_analysis(results, tmp_path, kind, loaded):
-    found = wb.load(wb.save(results[kind], tmp_path / "a.wsbary")) if loaded else results[kind]
-    average = AVERAGES[kind](found)
+    result = results[kind]
+    if loaded:
+        result = wb.load(wb.save(result, tmp_path / "a.wsbary"))
+    average = AVERAGES[kind](result)
     table = average.table
     carried = wb.carry(average, SIGNALS)
     expected = table["source"].map(LEVELS) + table["label"].astype(float)
     np.testing.assert_allclose(carried.table["mean signal"], expected, rtol=1e-5)
-    np.testing.assert_allclose(
-        wb.shares(carried, np.ones(carried.mean.data.shape, int))["share"], 1
-    )
+    everywhere = np.ones(carried.mean.data.shape, int)
+    np.testing.assert_allclose(wb.shares(carried, everywhere)["share"], 1)
     for whole in average, carried:
         assert sorted(wb.split(whole, "size", bins=2).table["name"]) == sorted(table["name"])
     assert abs(np.corrcoef(wb.modes(average).scores[:, 0], table["size"])[0, 1]) > 0.95
@@ -100,9 +106,8 @@ def test_every_average_goes_into_every_analysis(results, tmp_path, kind, loaded)
     assert wb.stability(average).pixels < 0.5 * radius(average)
     assert wb.distance(average, wb.barycenter([average, average], samples=80)) < 1e-6
     np.testing.assert_allclose(centre(wb.morph(average, results["average"]).at(0)), centre(average))
-    np.testing.assert_allclose(
-        centre(wb.to_measures(wb.render(average))[0]), centre(average), atol=0.01
-    )
+    read_from_picture = wb.to_measures(wb.render(average))[0]
+    np.testing.assert_allclose(centre(read_from_picture), centre(average), atol=0.01)
     if set(table["group"]) == set(LABELS) and table["group"].value_counts().min() > 1:
         assert wb.compare("wt", "ko", within=average).size_ratio > 1
     else:
@@ -119,27 +124,26 @@ def test_a_loaded_part_is_certified_on_its_own_cells(results, tmp_path, monkeypa
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_result_comes_back_whole_and_presents_itself(results, tmp_path, kind):
-    found = results[kind]
-    loaded = wb.load(wb.save(found, tmp_path / "a.wsbary"))
-    assert type(loaded) is getattr(wb, type(found).__name__)
-    assert loaded.table.equals(found.table)
-    assert (loaded.summary, loaded.notes, wb.methods(loaded)) == (
-        found.summary,
-        found.notes,
-        wb.methods(found),
-    )
-    for ours, theirs in zip(arrays_in(found), arrays_in(loaded), strict=True):
-        np.testing.assert_array_equal(ours, theirs)
-    for copy in found, loaded, pickle.loads(pickle.dumps(found)):
+    result = results[kind]
+    path = tmp_path / "a.wsbary"
+    loaded = wb.load(wb.save(result, path))
+    assert type(loaded) is getattr(wb, type(result).__name__)
+    assert loaded.table.equals(result.table)
+    assert loaded.summary == result.summary
+    assert loaded.notes == result.notes
+    assert wb.methods(loaded) == wb.methods(result)
+    for before, after in zip(arrays_in(result), arrays_in(loaded), strict=True):
+        np.testing.assert_array_equal(before, after)
+    for copy in result, loaded, pickle.loads(pickle.dumps(result)):
         assert not any(array.flags.writeable for array in arrays_in(copy))
     if kind in ("stability", "certificate"):
         with pytest.raises(wb.InputError, match="no picture"):
             wb.figure(loaded)
         return
-    assert all(
-        layer.metadata["wsbary"] is loaded for layer in wb.add_to_viewer(ViewerModel(), loaded)
-    )
-    assert get_reader(path := str(tmp_path / "a.wsbary"))(path)
+    for layer in wb.add_to_viewer(ViewerModel(), loaded):
+        assert layer.metadata["wsbary"] is loaded
+    read = get_reader(str(path))
+    assert read(str(path))
     assert any(axes.images for axes in wb.figure(loaded).axes)
     assert wb.save(loaded, tmp_path / "a.tif").stat().st_size > 1000
 
@@ -153,10 +157,9 @@ def test_images_with_a_slider_or_channels_go_on_as_inputs(results):
 
 def test_an_analysis_is_no_input_and_no_average(results, tmp_path):
     path = wb.save(results["modes"], tmp_path / "a.wsbary")
-    for call in (
-        lambda: wb.barycenter(path),
-        lambda: wb.barycenter(results["modes"]),
-        lambda: wb.modes(results["split"]),
-    ):
-        with pytest.raises(wb.InputError):
-            call()
+    with pytest.raises(wb.InputError):
+        wb.barycenter(path)
+    with pytest.raises(wb.InputError):
+        wb.barycenter(results["modes"])
+    with pytest.raises(wb.InputError):
+        wb.modes(results["split"])

@@ -26,14 +26,17 @@ FUNCTIONS = [name for name in wb.__all__ if inspect.isfunction(getattr(wb, name)
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_help_names_every_argument(name):
     function = getattr(wb, name)
-    listed, _, rest = (
-        inspect.getdoc(function).partition("Parameters\n---")[2].partition("Returns\n---")
-    )
-    assert "Examples\n---" in rest
-    entries = " ".join(line.split(" : ")[0] for line in listed.splitlines() if line[:1].strip())
+    _, _, from_parameters = inspect.getdoc(function).partition("Parameters\n---")
+    parameters_section, _, from_returns = from_parameters.partition("Returns\n---")
+    assert "Examples\n---" in from_returns
+    documented = set()
+    for line in parameters_section.splitlines():
+        if not line.startswith(" "):  # Descriptions are indented.
+            names, _, _ = line.partition(" : ")
+            documented.update(names.replace(",", "").replace("*", "").split())
     for parameter in inspect.signature(function).parameters.values():
         assert parameter.kind is not parameter.VAR_KEYWORD
-        assert parameter.name in entries.replace(",", "").replace("*", "").split()
+        assert parameter.name in documented
         assert f"{parameter.name}:" in pydoc.render_doc(function)
 
 
@@ -49,27 +52,29 @@ def test_the_example_holds(name, tmp_path, monkeypatch, request):
 
 
 def literals(hint):
-    return (
-        set(get_args(hint))
-        if get_origin(hint) is Literal
-        else set().union(*map(literals, get_args(hint) if not isinstance(hint, list) else ()))
-    )
+    """The values of every Literal in a type hint."""
+    if get_origin(hint) is Literal:
+        return set(get_args(hint))
+    values = set()
+    for argument in get_args(hint):
+        values |= literals(argument)
+    return values
+
+
+def named_choices(setting):
+    return {choice for choice in setting.metadata.get("choices", ()) if isinstance(choice, str)}
 
 
 def test_editors_are_told_every_option_and_its_choices():
     hints = get_type_hints(AverageOptions)
-    assert (set(hints), set(get_type_hints(ReadOptions))) == (
-        set(AVERAGE_OPTIONS),
-        set(READING_OPTIONS),
-    )
+    assert set(hints) == set(AVERAGE_OPTIONS)
+    assert set(get_type_hints(ReadOptions)) == set(READING_OPTIONS)
     for setting in (*fields(ReadSettings), *fields(SolveSettings)):
-        choices = {c for c in setting.metadata.get("choices", ()) if isinstance(c, str)}
-        assert literals(hints.get(setting.name)) == choices, setting.name
+        assert literals(hints.get(setting.name)) == named_choices(setting), setting.name
 
 
 def test_editors_are_told_every_option_of_the_atlas():
     hints = get_type_hints(AtlasOptions)
     assert set(hints) == set(ATLAS_OPTIONS)
     for setting in (*fields(FindSettings), *fields(AtlasSettings)):
-        choices = {c for c in setting.metadata["choices"] if isinstance(c, str)}
-        assert literals(hints[setting.name]) == choices, setting.name
+        assert literals(hints[setting.name]) == named_choices(setting), setting.name

@@ -25,11 +25,13 @@ def plate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = ["file,cells,nuclei,group"]
     for k, (cell, nucleus) in enumerate(simulated_cells(10)):
-        image = camera(40.0 * np.array([2 * nucleus, cell + 2 * (k > 4) * nucleus]), k)
+        group = "a" if k < 5 else "b"
+        protein = cell if group == "a" else cell + 2 * nucleus
+        image = camera(40.0 * np.array([2 * nucleus, protein]), k)
         for folder, pixels in ("images", image), ("cells", cell), ("nuclei", nucleus):
             Path(folder).mkdir(exist_ok=True)
             tifffile.imwrite(f"{folder}/{k}.tif", pixels.astype(np.uint16))
-        lines.append(f"images/{k}.tif,cells/{k}.tif,nuclei/{k}.tif,{'ab'[k > 4]}")
+        lines.append(f"images/{k}.tif,cells/{k}.tif,nuclei/{k}.tif,{group}")
     Path("plate.csv").write_text("\n".join(lines), "utf-8")
 
 
@@ -44,13 +46,11 @@ def test_a_table_folders_and_channels_give_the_planted_answer(capsys):
     assert tifffile.imread("table/atlas/maps.tif").shape[0] == 2
     assert main([*COMMAND, "--out", "table"]) == 0
     assert "already done" in capsys.readouterr().out
-    assert (
-        main(["atlas", "images", "--cells", "cells", "--nuclei", "nuclei", "--out", "folders"]) == 0
-    )
+    labels = ["--cells", "cells", "--nuclei", "nuclei"]
+    assert main(["atlas", "images", *labels, "--out", "folders"]) == 0
     from_folders = wb.load("folders/atlas/atlas.wsbary")
-    np.testing.assert_array_equal(
-        from_folders.mean.data, wb.atlas("images", cells="cells", nuclei="nuclei").mean.data
-    )
+    from_python = wb.atlas("images", cells="cells", nuclei="nuclei")
+    np.testing.assert_array_equal(from_folders.mean.data, from_python.mean.data)
     like = ["--like", "folders/atlas/atlas.wsbary"]
     assert main(["atlas", "images", "--nucleus-channel", "0", *like, "--out", "raw"]) == 0
     raw = wb.load("raw/atlas/atlas.wsbary")
@@ -69,7 +69,8 @@ def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
         return mapped(self, members, *rest)
 
     monkeypatch.setattr(AtlasRecipe, "mapped", stop_at_the_second)
-    assert [main([*COMMAND, "--out", "out"]) for _ in range(2)] == [130, 0]
+    assert main([*COMMAND, "--out", "out"]) == 130
+    assert main([*COMMAND, "--out", "out"]) == 0
     assert calls[2:] == [[4, 5, 6, 7], [8, 9]]
     assert saved("out") == saved("whole")
     assert [path.name for path in Path("out").iterdir()] == ["atlas"]
@@ -77,22 +78,16 @@ def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
 
 def test_workers_give_the_same_file():
     pytest.importorskip("distributed")
-    assert (
-        main([*COMMAND, "--out", "here"])
-        == main([*COMMAND, "--out", "there", "--workers", "2"])
-        == 0
-    )
+    assert main([*COMMAND, "--out", "here"]) == 0
+    assert main([*COMMAND, "--out", "there", "--workers", "2"]) == 0
     assert saved("here") == saved("there")
 
 
 def test_what_it_cannot_honour_is_refused_and_a_bad_file_is_named(capsys):
     Path("weights.csv").write_text("file,weight\nimages/0.tif,2", "utf-8")
-    for words in (
-        ["weights.csv"],
-        ["plate.csv", "--diameter", "9"],
-        ["plate.csv", "--nuclei", "nuclei"],
-    ):
-        assert main(["atlas", *words, "--out", "out"]) == 2
+    assert main(["atlas", "weights.csv", "--out", "out"]) == 2
+    assert main(["atlas", "plate.csv", "--diameter", "9", "--out", "out"]) == 2
+    assert main(["atlas", "plate.csv", "--nuclei", "nuclei", "--out", "out"]) == 2
     Path("nuclei/7.tif").write_bytes(b"junk")
     assert main([*COMMAND, "--out", "out"]) == 1
     assert "7.tif" in capsys.readouterr().err
@@ -106,11 +101,8 @@ def test_help(command, capsys):
 
 
 def test_a_control_adds_the_tests(capsys):
-    assert (
-        main([*COMMAND, "--control", "c", "--out", "out"])
-        == main([*COMMAND, "--over", "cells", "--out", "out"])
-        == 2
-    )
+    assert main([*COMMAND, "--control", "c", "--out", "out"]) == 2
+    assert main([*COMMAND, "--over", "cells", "--out", "out"]) == 2
     assert main([*COMMAND, "--control", "a", "--out", "out"]) == 0
     tests = pd.read_csv("out/atlas/tests.csv").set_index("measure")
     assert tests["estimate"]["protein nucleus/cytoplasm"] == pytest.approx(2, rel=0.05)
@@ -141,8 +133,14 @@ def test_a_process_that_is_killed_gets_a_sentence():
 
 
 def test_one_thread_is_all_that_any_stage_takes(monkeypatch):
-    sizes, make = [], steps.ThreadPoolExecutor
-    monkeypatch.setattr(steps, "ThreadPoolExecutor", lambda n, *a: sizes.append(n) or make(n, *a))
+    pool_sizes = []
+
+    class WatchedPool(steps.ThreadPoolExecutor):
+        def __init__(self, threads, *arguments, **options):
+            pool_sizes.append(threads)
+            super().__init__(threads, *arguments, **options)
+
+    monkeypatch.setattr(steps, "ThreadPoolExecutor", WatchedPool)
     monkeypatch.setattr(steps, "available_cores", lambda: 8)
     assert main([*COMMAND, "--out", "out", "--control", "a", "--threads", "1"]) == 0
-    assert set(sizes) == {1}
+    assert set(pool_sizes) == {1}

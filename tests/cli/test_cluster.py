@@ -23,18 +23,19 @@ def test_a_cluster_gives_the_same_result_even_when_a_worker_is_killed(plate):
     assert main([*COMMAND, "--out", "here"]) == 0
     with connected(None, 2) as client:
         processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        sockets = [one for process in processes for one in process.net_connections()]
-        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
-        workers, killed = {w.worker_address: w.pid for w in client.cluster.workers.values()}, []
+        ports = [port for process in processes for port in process.net_connections()]
+        assert {port.laddr.ip for port in ports if port.status == "LISTEN"} == {"127.0.0.1"}
+        pids = {worker.worker_address: worker.pid for worker in client.cluster.workers.values()}
+        killed = []
 
         def kill_a_busy_worker():
             deadline = time.monotonic() + 60
-            while not killed and time.monotonic() < deadline:
-                for address in [
-                    a for a, tasks in client.processing().items() if "_pose" in str(tasks)
-                ][:1]:
-                    psutil.Process(workers[address]).kill()
-                    killed.append(address)
+            while time.monotonic() < deadline:
+                for address, tasks in client.processing().items():
+                    if "_pose" in str(tasks):
+                        psutil.Process(pids[address]).kill()
+                        killed.append(address)
+                        return
 
         killer = threading.Thread(target=kill_a_busy_worker)
         killer.start()
@@ -56,10 +57,8 @@ def test_a_scheduler_that_does_not_answer(plate, capsys):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         silent.listen()
-        assert (
-            main([*COMMAND, "--out", "out", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}"])
-            == 2
-        )
+        _, port = silent.getsockname()
+        assert main([*COMMAND, "--out", "out", "--scheduler", f"127.0.0.1:{port}"]) == 2
     assert "No Dask scheduler answers" in capsys.readouterr().err
 
 
@@ -73,6 +72,7 @@ def test_a_scheduler_that_is_lost_gets_a_sentence(plate):
         deadline = time.monotonic() + 100
         while not client.cluster.scheduler.tasks and time.monotonic() < deadline:
             time.sleep(0.1)
-    said = command.communicate(timeout=120)[1]
-    assert (command.returncode, "Traceback" in said) == (1, False), said
-    assert "scheduler was lost" in said
+    _, errors = command.communicate(timeout=120)
+    assert command.returncode == 1, errors
+    assert "Traceback" not in errors
+    assert "scheduler was lost" in errors

@@ -22,15 +22,17 @@ def average(*more):
 
 
 def stamps():
+    """When each group's result was written."""
     return {path: path.stat().st_mtime_ns for path in Path("out").glob("*/average.wsbary")}
 
 
 def test_each_group_gets_its_files_and_the_apis_result(plate):
     assert average("--carry", "--align", "rigid") == 0
-    assert {path.name for path in Path("out/a").iterdir()} >= {
-        *("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "carried.tif")
-    }
-    files, labels = ([f"plate/{k}{suffix}.tif" for k in range(3)] for suffix in ("", "_labels"))
+    written = set(os.listdir("out/a"))
+    assert written >= {"average.wsbary", "average.tif", "table.csv"}
+    assert written >= {"figure.png", "inputs.png", "carried.tif"}
+    files = [f"plate/{k}.tif" for k in range(3)]
+    labels = [f"plate/{k}_labels.tif" for k in range(3)]
     expected = wb.barycenter(files, labels=labels, channel=1, samples=150, align="rigid")
     np.testing.assert_array_equal(wb.load("out/a/average.wsbary").partners, expected.partners)
     assert pd.read_csv("out/b/carried.csv")["replicate"].tolist() == ["dish 3"] * 2 + ["dish 5"] * 2
@@ -46,7 +48,8 @@ def test_a_bad_file_costs_only_its_group(plate, capsys):
 def test_resuming_redoes_only_what_has_changed(plate):
     average()
     first = stamps()
-    assert (average(), stamps()) == (0, first)
+    assert average() == 0
+    assert stamps() == first
     times = os.stat("plate/5.tif")
     Path("plate/5.tif").write_bytes(Path("plate/3.tif").read_bytes())
     os.utime("plate/5.tif", ns=(times.st_atime_ns, times.st_mtime_ns))
@@ -77,11 +80,7 @@ def test_a_full_disk_leaves_no_half_file_and_the_run_resumes(plate, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", full_at_the_table)
         assert average() == 1
-    assert {path.name for path in Path("out/a").iterdir()} == {
-        "run.json",
-        "average.wsbary",
-        "average.tif",
-    }
+    assert set(os.listdir("out/a")) == {"run.json", "average.wsbary", "average.tif"}
     assert average() == 0
     assert Path("out/a/table.csv").exists()
 
@@ -98,12 +97,14 @@ def test_a_groups_name_stays_inside_the_output_folder(plate):
 def test_compare_and_distance(plate, capsys):
     assert main(["compare", "plate/plate.csv", "--samples", "150", "--out", "out"]) == 0
     row = pd.read_csv("out/comparison/comparison.csv").iloc[0]
-    assert (row["permuted"], row["n_a"], row["n_b"], row["smallest_p"]) == ("replicates", 3, 2, 0.1)
+    assert row["permuted"] == "replicates"
+    assert row["n_a"] == 3
+    assert row["n_b"] == 2
+    assert row["smallest_p"] == 0.1
     capsys.readouterr()
     assert main(["distance", "plate/0.tif", "plate/5.tif", "--channel", "0", "--p", "1"]) == 0
-    assert float(capsys.readouterr().out) == wb.distance(
-        "plate/0.tif", "plate/5.tif", channel=0, p=1
-    )
+    printed = float(capsys.readouterr().out)
+    assert printed == wb.distance("plate/0.tif", "plate/5.tif", channel=0, p=1)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +145,10 @@ def test_the_command_loads_no_qt_and_needs_no_utf8(plate):
 def test_the_table_reads_as_spreadsheets_save_it(tmp_path, text):
     (tmp_path / "t.csv").write_bytes(text.encode())
     (row,) = read_batch_table(tmp_path / "t.csv")
-    assert (row.file, row.group, row.weight, row.channel) == (tmp_path / "sub/a.tif", "001", 0.5, 2)
+    assert row.file == tmp_path / "sub/a.tif"
+    assert row.group == "001"
+    assert row.weight == 0.5
+    assert row.channel == 2
 
 
 @pytest.mark.parametrize(
@@ -185,32 +189,29 @@ def test_shapes_need_no_channel_and_carry_takes_the_background(field, flags, lef
 
 def test_a_damaged_output_is_never_taken_for_done(field, capsys):
     main(field)
-    whole = (image := Path("out/all/average.tif")).read_bytes()
+    image = Path("out/all/average.tif")
+    whole = image.read_bytes()
     image.write_bytes(b"")
-    assert (main(field), image.read_bytes()) == (0, whole)
+    assert main(field) == 0
+    assert image.read_bytes() == whole
     with open("out/all/table.csv", "a", encoding="utf-8") as table:
         table.write("my remark\n")
     assert main(field) == 0
     assert "table.csv since edited" in capsys.readouterr().out
     image.write_bytes(whole[:500])
     assert main(field) == 1
-    assert (main([*field, "--overwrite"]), image.read_bytes()) == (0, whole)
+    assert main([*field, "--overwrite"]) == 0
+    assert image.read_bytes() == whole
 
 
 def test_a_closed_pipe_fails_no_group_and_a_log_gets_no_bar(plate):
-    words = [
-        sys.executable,
-        "-m",
-        "napari_wsbary.cli",
-        "average",
-        "plate/plate.csv",
-        "--out",
-        "out",
-    ]
+    wsbary = [sys.executable, "-m", "napari_wsbary.cli"]
+    words = [*wsbary, "average", "plate/plate.csv", "--out", "out"]
     for _ in "made", "already done":
         with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
             process.stdout.close()
-            assert (process.stderr.read(), process.wait(200)) == (b"", 0)
+            assert process.stderr.read() == b""
+            assert process.wait(200) == 0
         assert len(stamps()) == 2
 
 
@@ -221,4 +222,5 @@ def test_a_settings_file_may_hold_more_than_a_run_needs_but_a_flag_may_not(field
     )
     assert main([*field, "--settings", "s.json"]) == 0
     assert capsys.readouterr().err.count("has no effect") == 2
-    assert (main([*field, "--mirror"]), main([*field, "--invert"])) == (2, 1)
+    assert main([*field, "--mirror"]) == 2
+    assert main([*field, "--invert"]) == 1
