@@ -1,21 +1,29 @@
 """Sorting a result's inputs into bins, by a feature, a column of its table or given values."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
-from napari_wsbary.core.options import unused
+from napari_wsbary.core.options import invalid, unused
 from napari_wsbary.dataset.pairing import in_row_order, pair_values
 
 if TYPE_CHECKING:
     import pandas as pd
 
+SplitBy: TypeAlias = "str | Sequence[Hashable] | Mapping[str, Hashable] | np.ndarray | pd.Series"
+"""The name of a feature or a column, or a value for each input."""
+Bins: TypeAlias = int | Sequence[float] | np.ndarray
+"""How many equally full bins there are, or their edges."""
+
 MAX_BINS, USUAL_BINS = 100, 3
 BY_VALUE = "value"
-_NAMES = "group", "replicate", "label", "frame"  # Even where they are numbers.
+_NAMES = "group", "replicate", "label", "frame"  # Their values are names, even if numbers.
 
 
 def split_choices(result: Any) -> list[str]:
@@ -23,32 +31,33 @@ def split_choices(result: Any) -> list[str]:
     return list(dict.fromkeys([*features, *result.table.select_dtypes(float), "source", "frame"]))
 
 
-def title_of(by: Any) -> str:
+def title_of(by: SplitBy) -> str:
     return by if isinstance(by, str) else BY_VALUE
 
 
 def sort_into_bins(
-    result: Any, by: Any, bins: Any
+    result: Barycenter | Atlas, by: SplitBy, bins: Bins
 ) -> tuple[dict[str, np.ndarray], tuple[Note, ...]]:
-    """Numbers fall into equally full bins, or between given edges. Anything else names its bin."""
-    (values, notes), title = _values(result, by), title_of(by)
-    has_edges = np.ndim(bins) > 0
-    if not has_edges and not (isinstance(bins, int | np.integer) and 1 <= bins <= MAX_BINS):
-        raise InputError(
-            f"bins={bins!r} is not valid. Use a number from 1 to {MAX_BINS}, or a list of edges."
-        )
-    are_numbers = values.dtype.kind in "iuf"
-    if are_numbers and title not in _NAMES and (has_edges or values.nunique() > bins):
-        edges = bins if has_edges else np.quantile(values, np.linspace(0, 1, bins + 1))
+    """The rows in each bin, by its name, and notes on how given values were paired.
+
+    Numbers fall into equally full bins, or between given edges. Anything else names its bin.
+    """
+    values, notes = _values(result, by)
+    title = title_of(by)
+    are_amounts = values.dtype.kind in "iuf" and title not in _NAMES
+    no_use_for_bins = unused(None, "bins", f"numbers to sort, but each {title} is a bin of its own")
+    if np.ndim(bins) > 0:
+        if not are_amounts:
+            raise no_use_for_bins
+        return _between(values, np.unique(bins), title), notes
+    if not (isinstance(bins, int | np.integer) and 1 <= bins <= MAX_BINS):
+        raise invalid("bins", bins, f"a number from 1 to {MAX_BINS}, or a list of edges")
+    if are_amounts and values.nunique() > bins:
+        edges = np.quantile(values, np.linspace(0, 1, bins + 1))
         return _between(values, np.unique(edges), title), notes
-    too_few = are_numbers and title not in _NAMES
-    if has_edges or not (too_few or bins in (USUAL_BINS, values.nunique())):
-        raise unused(None, "bins", f"numbers to sort, but each {title} is a bin of its own")
-    refuse_twins(map(str, () if are_numbers else values), f"values of the {title}")
-    if values.nunique() > MAX_BINS:
-        raise InputError(f"The {title} has over {MAX_BINS} values. Split by something coarser.")
-    groups = values.groupby(values, sort=are_numbers)
-    return {str(name): own.index.to_numpy() for name, own in groups}, notes
+    if not are_amounts and bins not in (USUAL_BINS, values.nunique()):
+        raise no_use_for_bins
+    return _by_value(values, title), notes
 
 
 def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
@@ -73,19 +82,37 @@ def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
     return values, notes
 
 
+def _by_value(values: "pd.Series", title: str) -> dict[str, np.ndarray]:
+    """A bin for each value: numbers in rising order, and names as they first come."""
+    are_numbers = values.dtype.kind in "iuf"
+    if not are_numbers:
+        refuse_twins(map(str, values), f"values of the {title}")
+    if values.nunique() > MAX_BINS:
+        raise InputError(f"The {title} has over {MAX_BINS} values. Split by something coarser.")
+    groups = values.groupby(values, sort=are_numbers)
+    return {str(value): rows.index.to_numpy() for value, rows in groups}
+
+
 def _between(values: "pd.Series", edges: np.ndarray, title: str) -> dict[str, np.ndarray]:
+    """A bin for each pair of neighbouring edges that has a value between them."""
     low, high = values.min(), values.max()
-    if len(edges) < 2 or edges.dtype.kind not in "iuf" or not edges[0] <= low <= high <= edges[-1]:
-        raise InputError(f"The {title} runs from {low:.4g} to {high:.4g}. Widen bins=.")
-    places = np.searchsorted(edges[1:-1], values)
-    texts = _told_apart(edges)
+    are_edges = len(edges) > 1 and edges.dtype.kind in "iuf"
+    if not (are_edges and edges[0] <= low and high <= edges[-1]):
+        raise InputError(
+            f"The {title} runs from {low:.4g} to {high:.4g}. Widen bins=.", option="bins"
+        )
+    bin_of = np.searchsorted(edges[1:-1], values)
+    ends = _told_apart(edges)
     return {
-        f"{texts[k]} to {texts[k + 1]}": values.index[places == k].to_numpy()
-        for k in np.unique(places)
+        f"{ends[index]} to {ends[index + 1]}": values.index[bin_of == index].to_numpy()
+        for index in np.unique(bin_of)
     }
 
 
 def _told_apart(numbers: np.ndarray) -> list[str]:
-    """With as few digits as it takes."""
-    spellings = ([f"{number:.{digits}g}" for number in numbers] for digits in range(3, 21))
-    return next(texts for texts in spellings if len(set(texts)) == len(texts))
+    """The numbers as text, with as few digits as keep them different."""
+    for digits in range(3, 21):
+        texts = [f"{number:.{digits}g}" for number in numbers]
+        if len(set(texts)) == len(texts):
+            break
+    return texts

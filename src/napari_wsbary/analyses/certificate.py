@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -79,51 +79,62 @@ def certifying(result: Barycenter, inputs: Any, options: Mapping[str, Any]) -> S
     )
 
 
+class _Measured(NamedTuple):
+    """What one reading of an aligned input tells."""
+
+    cost: float
+    """An upper bound on its squared distance from the average."""
+    centre: np.ndarray
+    variance: float
+    box: np.ndarray
+    """The (2, d) corners of its points, about its centre."""
+
+
 def _certify(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Certificate]:
     """F splits exactly into the scatter of the centroids and the F of the centred inputs."""
     weights = result.input_weights
-    own = Cloud(result.points, result.weights)
-
-    def aligned(i: int, measure: Measure) -> Cloud:
-        return Cloud(apply_affine(result.transforms[i], measure.points), measure.weights)
-
-    def from_above(i: int, measure: Measure) -> tuple[Any, ...]:
-        full = aligned(i, measure)
-        middle, cost = centroid(*full), float(result.distances[i] ** 2)
-        box = np.array([full.points.min(0), full.points.max(0)])
-        return (
-            upper_bound(own, full, len(weights), cost, _SLACK * max(cost, result.frechet)),
-            middle,
-            np.trace(covariance(*full)),
-            box - middle,
-        )
-
     yield from warm_up(workers)
-    found = yield from restaged(
-        read_again(inputs, result, workers, from_above),
-        lambda e: replace(e, stage="Bounding from above"),
-    )
-    costs, middles, variances, boxes = map(np.array, zip(*found, strict=True))
+    reading = read_again(inputs, result, workers, partial(_measure, result))
+    measured = yield from restaged(reading, partial(replace, stage="Bounding from above"))
+    costs, centres, variances, boxes = map(np.array, zip(*measured, strict=True))
     upper = float(weights @ costs)
     variance = float(weights @ variances)
-    lower = scatter = float(np.trace(covariance(middles, weights)))
+    lower = scatter = float(np.trace(covariance(centres, weights)))
 
-    def of_centred(task: Callable[[int, Cloud], Any]) -> Steps[np.ndarray]:
-        def centred(i: int, one: Measure) -> Any:
-            return task(i, Cloud(aligned(i, one).points - middles[i], one.weights))
+    def of_each_centred(task: Callable[[int, Cloud], np.ndarray | float]) -> Steps[np.ndarray]:
+        def of_centred(index: int, measure: Measure) -> np.ndarray | float:
+            points, masses = _aligned(result, index, measure)
+            return task(index, Cloud(points - centres[index], masses))
 
-        steps = read_again(inputs, result, workers, centred)
-        return np.array((yield from restaged(steps, partial(replace, stage="Bounding from below"))))
+        reading = read_again(inputs, result, workers, of_centred)
+        answers = yield from restaged(reading, partial(replace, stage="Bounding from below"))
+        return np.array(answers)
 
     if np.ptp(boxes, axis=1).any():
         lattice = Lattice.over(boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1)), len(weights))
-        masses = yield from of_centred(lambda _, cloud: lattice.spread(cloud))
+        masses = yield from of_each_centred(lambda _, cloud: lattice.spread(cloud))
         floor = yield from lower_bound(masses, weights, lattice, variance, upper - scatter, workers)
         lower += max(floor.value, 0.0)
         is_worth_fitting = upper - lower > _TIGHT * upper or floor.potentials.size <= _FEW_NODES
         if is_worth_fitting and upper > _NEAR_ZERO * variance:
-            fitted = yield from of_centred(floor.fitted)
+            fitted = yield from of_each_centred(floor.fitted)
             floor = replace(floor, potentials=fitted - np.einsum("i,i...->...", weights, fitted))
-            lower = max(lower, scatter + float(weights @ (yield from of_centred(floor.exactly))))
+            exact = yield from of_each_centred(floor.exactly)
+            lower = max(lower, scatter + float(weights @ exact))
     margin = _ROUNDING * (variance + upper)
     return Certificate(max(lower - margin, 0.0), upper + margin, result.unit, variance)
+
+
+def _aligned(result: Barycenter, index: int, measure: Measure) -> Cloud:
+    return Cloud(apply_affine(result.transforms[index], measure.points), measure.weights)
+
+
+def _measure(result: Barycenter, index: int, measure: Measure) -> _Measured:
+    cloud = _aligned(result, index, measure)
+    average = Cloud(result.points, result.weights)
+    sampled_cost = float(result.distances[index] ** 2)
+    slack = _SLACK * max(sampled_cost, result.frechet)
+    cost = upper_bound(average, cloud, len(result.names), sampled_cost, slack)
+    centre = centroid(*cloud)
+    box = np.array([cloud.points.min(0), cloud.points.max(0)]) - centre
+    return _Measured(cost, centre, np.trace(covariance(*cloud)), box)

@@ -51,9 +51,8 @@ class Modes(Result):
 
     @property
     def table(self) -> "pd.DataFrame":
-        return self.result.identities.assign(
-            **{f"mode_{m}": own for m, own in enumerate(self.scores.T, 1)}
-        )
+        columns = {f"mode_{mode}": scores for mode, scores in enumerate(self.scores.T, 1)}
+        return self.result.identities.assign(**columns)
 
     @property
     def summary(self) -> str:
@@ -77,11 +76,10 @@ def finding_modes(result: Barycenter, count: int) -> Steps[Modes]:
 
 def _find_modes(result: Barycenter, count: int) -> Modes:
     """PCA of the partners, in the inner product that the points' weights give."""
-    weights = result.input_weights
-    used = int(np.count_nonzero(result.input_weights))
-    if used < _FEWEST_INPUTS:
+    weights, cells = result.input_weights, result.cell_count
+    if cells < _FEWEST_INPUTS:
         raise InputError(
-            f"Modes need at least {_FEWEST_INPUTS} inputs, and this result has {used}. Add more "
+            f"Modes need at least {_FEWEST_INPUTS} inputs, and this result has {cells}. Add more "
             "cells."
         )
     offsets = result.partners - np.einsum("i,ikd->kd", weights, result.partners)
@@ -89,16 +87,29 @@ def _find_modes(result: Barycenter, count: int) -> Modes:
     variances, axes = principal_axes(rows * np.sqrt(weights)[:, None])
     if not variances[0] > 1e-20 * np.mean(result.sizes**2):
         raise InputError("The inputs are all the same, so they have no modes. Add different cells.")
-    kept = np.flatnonzero(variances[: min(count, used - 1)] > 1e-12 * variances[0])
-    axes = axes[kept]
-    scores = rows @ axes.T
-    signs = np.where(weights @ scores**3 < 0, -1, 1)  # An SVD leaves them to chance.
-    directions = np.einsum("i,im,ikd->mkd", weights, scores * signs / variances[kept], offsets)
+    kept = np.flatnonzero(variances[: min(count, cells - 1)] > 1e-12 * variances[0])
+    scores = rows @ axes[kept].T
+    scores *= np.where(weights @ scores**3 < 0, -1, 1)  # An SVD leaves the signs to chance.
+    directions = np.einsum("i,im,ikd->mkd", weights, scores / variances[kept], offsets)
     deviations = np.sqrt(variances[kept] / (1 - (weights**2).sum()))
-    steps = (directions * deviations[:, None, None])[:, None] * DEVIATIONS[:, None, None]
-    series = render_series([moved(result, result.points + step) for own in steps for step in own])
-    images = [replace(series, data=own) for own in np.split(series.data, len(steps))]
-    field = LocalMeans(result, series.grid, series.smoothing)
-    spread = field.image(np.sqrt(field.means(np.einsum("i,ikd,ikd->k", weights, offsets, offsets))))
-    arrays = variances[kept] / variances.sum(), deviations, directions, scores * signs
-    return Modes(result, spread, *arrays, tuple(images))
+    images = _mode_images(result, directions * deviations[:, None, None])
+    local = LocalMeans(result, images[0].grid, images[0].smoothing)
+    squared_distances = np.einsum("i,ikd,ikd->k", weights, offsets, offsets)
+    return Modes(
+        result=result,
+        spread=local.image(np.sqrt(local.means(squared_distances))),
+        explained=variances[kept] / variances.sum(),
+        deviations=deviations,
+        directions=directions,
+        scores=scores,
+        images=images,
+    )
+
+
+def _mode_images(result: Barycenter, moves: np.ndarray) -> tuple[Rendering, ...]:
+    """Each mode's steps, on one grid. `moves` takes the points one standard deviation along it."""
+    shapes = []
+    for move in moves:
+        shapes += [moved(result, result.points + move * deviation) for deviation in DEVIATIONS]
+    series = render_series(shapes)
+    return tuple(replace(series, data=steps) for steps in np.split(series.data, len(moves)))

@@ -12,7 +12,7 @@ from napari_wsbary.cells.stream import notes_of, two_measures
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure, centroid, rms_radius
-from napari_wsbary.core.options import check_count
+from napari_wsbary.core.options import check_count, invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import gather
@@ -34,8 +34,8 @@ class Morph(Result):
     ends: np.ndarray
     weights: np.ndarray
     image: Rendering
-    _sizes: tuple[float | None, ...] = (None,)
-    """Of each step, if it is drawn as a solid."""
+    solid_sizes: tuple[float | None, ...] = (None,)
+    """The area or volume of each step, if it can be drawn as a solid."""
 
     @property
     def distance(self) -> float:
@@ -69,7 +69,7 @@ class Morph(Result):
 def morphing(a: Any, b: Any, count: int, align: str, options: Mapping[str, Any]) -> Steps[Morph]:
     check_count("steps", count, 2, 1000)
     if align not in ("none", "center"):
-        raise InputError(f"align={align!r} is not valid for a morph. Use 'none' or 'center'.")
+        raise invalid("align", align, "'none' or 'center' for a morph")
     inputs = gather([a, b], options)
 
     def steps(workers: Workers) -> Steps[Morph]:
@@ -82,19 +82,22 @@ def morphing(a: Any, b: Any, count: int, align: str, options: Mapping[str, Any])
 
 
 def _shortest_path(first: Measure, second: Measure, count: int, centred: bool) -> Morph:
-    """`count` even steps. A `centred` path changes in place, midway between the two."""
-    clouds = Cloud(first.points, first.weights), Cloud(second.points, second.weights)
-    ends, weights, notes = coupling(*clouds)
+    """The path in `count` even steps. A `centred` one changes in place, midway between the two."""
+    start, end = Cloud(first.points, first.weights), Cloud(second.points, second.weights)
+    ends, weights, notes = coupling(start, end)
     if centred:
-        middles = np.array([centroid(*cloud) for cloud in clouds])
-        ends = ends + (middles.mean(axis=0) - middles)[:, None]
-
-    def at(t: float) -> Average:
-        points = (1 - t) * ends[0] + t * ends[1]
-        infos = first.info, second.info
-        return Average(points, weights, first.unit, infos, np.array([1 - t, t]))
-
-    path = [at(t) for t in np.linspace(0, 1, count)]
-    image, sizes = render_series(path), tuple(map(solid_size, path))
-    names = str(first.name), str(second.name)
-    return Morph(names, ends, weights, image, sizes, notes=notes + notes_of([first, second]))
+        centres = np.array([centroid(*start), centroid(*end)])
+        ends = ends + (centres.mean(axis=0) - centres)[:, None]
+    path = []
+    for fraction in np.linspace(0, 1, count):
+        points = (1 - fraction) * ends[0] + fraction * ends[1]
+        shares = np.array([1 - fraction, fraction])
+        path.append(Average(points, weights, first.unit, (first.info, second.info), shares))
+    return Morph(
+        names=(str(first.name), str(second.name)),
+        ends=ends,
+        weights=weights,
+        image=render_series(path),
+        solid_sizes=tuple(map(solid_size, path)),
+        notes=notes + notes_of([first, second]),
+    )

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from skimage.measure import find_contours, subdivide_polygon
+from numpy.typing import ArrayLike
+from skimage import measure
 
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.frames import frames_of
@@ -31,98 +33,100 @@ if TYPE_CHECKING:
 class Shares(Result):
     """The regions that the panel measured on `result`. Its `table` is that of `shares`."""
 
-    result: Any
-    _table: "pd.DataFrame"
-    _outlines: Mapping[str, tuple[np.ndarray, ...]]
-    """By the region's number, the paths round it as seen from above."""
+    result: Atlas | Carried
+    measurements: "pd.DataFrame"
+    outlines: Mapping[str, tuple[np.ndarray, ...]]
+    """The paths round each region as it is seen from above, by the region's number."""
 
     @property
     def table(self) -> "pd.DataFrame":
-        return self._table.copy()
+        return self.measurements.copy()
 
     @property
     def summary(self) -> str:
-        means = self._table.groupby(["region", "channel"], sort=False)["enrichment"].mean()
-        said = [
-            f"{channel} {value:.3g}" + f" in region {region}" * (len(self._outlines) > 1)
-            for (region, channel), value in means.items()
-        ]
-        return f"The region is this many times as bright as the whole cell: {', '.join(said)}."
+        means = self.measurements.groupby(["region", "channel"], sort=False)["enrichment"].mean()
+        phrases = []
+        for (region, channel), enrichment in means.items():
+            place = f" in region {region}" if len(self.outlines) > 1 else ""
+            phrases.append(f"{channel} {enrichment:.3g}{place}")
+        return f"The region is this many times as bright as the whole cell: {', '.join(phrases)}."
 
     @property
-    def population(self) -> Any:
+    def population(self) -> Atlas | Barycenter:
         return self.result.population
 
-    def _check(self) -> None:
-        self.result._check()
-        _ = self.summary
 
-
-def measuring_shares(found: Carried | Atlas, region: Any) -> Steps[Shares]:
-    if not isinstance(found, Carried | Atlas) or not found.channels:
+def measuring_shares(result: Carried | Atlas, region: ArrayLike) -> Steps[Shares]:
+    if not isinstance(result, Carried | Atlas) or not result.channels:
         raise InputError(
-            f"shares takes the maps of wb.atlas or wb.carry, not a {type(found).__name__}."
+            f"shares takes the maps of wb.atlas or wb.carry, not a {type(result).__name__}."
         )
-    return in_a_step(partial(_shares, found, _as_source(region, found)), "Measuring")
+    return in_a_step(partial(_shares, result, _as_source(region, result)), "Measuring")
 
 
-def _shares(found: Carried | Atlas, drawn: Source) -> Shares:
-    points, grid = found.places, found.mean.grid
-    place = in_world(points.shape[1], found.mean.unit)
+def _shares(result: Carried | Atlas, drawn: Source) -> Shares:
+    points, grid = result.places, result.mean.grid
+    place = in_world(points.shape[1], result.mean.unit)
     average = PointSet(name="the average", points=points, is_layer=True, **place)
     (frame,) = frames_of(average, ReadSettings(label_values="ids"), FieldId(), None, None)
     regions = own_regions(drawn, frame, points, "mask").objects
-    inside = {one.label: contains(one, points) for one in regions}
-    if not any(own.any() for own in inside.values()):
+    inside = {region.label: contains(region, points) for region in regions}
+    if not any(places.any() for places in inside.values()):
         raise InputError(f"{drawn.name!r} covers no part of the average. Draw a region on it.")
-    pixels = np.argwhere(np.isfinite(found.mean.step(0).data))
-    outlines = {
-        str(one.label): _paths_round(pixels[contains(one, grid.to_world(pixels))], grid)
-        for one in regions
-    }
-    return Shares(found, _table(found, inside), FrozenMap({k: v for k, v in outlines.items() if v}))
+    pixels = np.argwhere(np.isfinite(result.mean.step(0).data))
+    outlines = {}
+    for region in regions:
+        covered = pixels[contains(region, grid.to_world(pixels))]
+        if len(covered):
+            outlines[str(region.label)] = _paths_round(covered, grid)
+    return Shares(result, _table(result, inside), FrozenMap(outlines))
 
 
 def _paths_round(pixels: np.ndarray, grid: Grid) -> tuple[np.ndarray, ...]:
-    if not len(pixels):
-        return ()
-    flat = np.zeros(np.add(grid.shape[-2:], 2))
-    flat[tuple(pixels.T[-2:] + 1)] = 1
+    """The outlines of some pixels from above, in the world. In 3D they are at the median height."""
+    padded = np.zeros(np.add(grid.shape[-2:], 2))
+    padded[tuple(pixels.T[-2:] + 1)] = 1
     height = np.median(pixels[:, :-2], axis=0)
-    paths = (subdivide_polygon(own - 1) for own in find_contours(flat, 0.5))
-    return tuple(grid.to_world(np.c_[np.tile(height, (len(own), 1)), own]) for own in paths)
+    paths = []
+    for contour in measure.find_contours(padded, 0.5):
+        path = measure.subdivide_polygon(contour - 1)
+        paths.append(grid.to_world(np.hstack([np.tile(height, (len(path), 1)), path])))
+    return tuple(paths)
 
 
-def _table(found: Carried | Atlas, regions: Mapping[Any, np.ndarray]) -> "pd.DataFrame":
+def _table(
+    result: Carried | Atlas, regions: Mapping[int | str | None, np.ndarray]
+) -> "pd.DataFrame":
     """A row for each cell, channel and region. `regions` says which places lie in each."""
     import pandas as pd
 
-    parts = []
+    identities = result.population.identities
+    _, whole = result.shares_of(np.ones(len(result.places), bool))
+    tables = []
     for region, inside in regions.items():
-        (values, weights), (_, whole) = (found.shares_of(own) for own in (inside, inside | True))
-        area = float(weights.sum())
-        for channel, own in zip(found.channels, values, strict=True):
+        maps, weights = result.shares_of(inside)
+        share_of_cell = float(weights.sum())
+        for channel, values in zip(result.channels, maps, strict=True):
             # A cell with no signal has no share.
             with np.errstate(invalid="ignore", divide="ignore"):
-                share = own @ weights / (own @ whole)
-                columns = {"share": share, "share_of_cell": area, "enrichment": share / area}
-            parts.append(
-                found.population.identities.assign(channel=channel, region=region, **columns)
-            )
-    return pd.concat(parts, ignore_index=True)
+                share = values @ weights / (values @ whole)
+                enrichment = share / share_of_cell
+            columns = {"share": share, "share_of_cell": share_of_cell, "enrichment": enrichment}
+            tables.append(identities.assign(channel=channel, region=region, **columns))
+    return pd.concat(tables, ignore_index=True)
 
 
-def _as_source(region: Any, found: Carried | Atlas) -> Source:
+def _as_source(region: ArrayLike, result: Carried | Atlas) -> Source:
+    """A layer, an array on the result's grid, or a polygon."""
     if is_layer(region):
         return from_layer(region)
-    grid, unit = found.mean.grid, found.mean.unit
-    if np.shape(region) == grid.shape:
+    grid, unit, shape = result.mean.grid, result.mean.unit, np.shape(region)
+    if shape == grid.shape:
         place = in_world(len(grid.shape), unit, grid.affine)
         return Raster(name="region", data=np.asarray(region), is_layer=True, **place)
-    if np.ndim(region) == 2 and np.shape(region)[1] == 2:
+    if len(shape) == 2 and shape[1] == 2:
         polygon = Shape(np.array(region, float), True)
         return ShapeSet(name="region", shapes=(polygon,), is_layer=True, **in_world(2, unit))
     raise InputError(
-        f"The region has the shape {np.shape(region)}. Give a layer, a polygon, or an array "
-        f"of {grid.shape}."
+        f"The region has the shape {shape}. Give a layer, a polygon, or an array of {grid.shape}."
     )

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter, check_average
-from napari_wsbary.analyses.bins import sort_into_bins, title_of
+from napari_wsbary.analyses.bins import Bins, SplitBy, sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.frozen import FrozenMap
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.rendering.images import Rendering, render_series
@@ -29,7 +30,7 @@ class Split(Result):
     """`parts` holds a result, or a carried signal, for each bin. `image` has them on a slider."""
 
     by: str
-    parts: Mapping[str, Any]
+    parts: Mapping[str, Barycenter | Atlas | Carried]
     image: Rendering
 
     @property
@@ -48,46 +49,49 @@ class Split(Result):
         return f"Split by {self.by} into {len(self.parts)}. In the slider's order: {counts}."
 
 
-def splitting(found: Barycenter | Carried | Atlas, by: Any, bins: Any) -> Steps[Split]:
-    if not isinstance(found, Carried | Atlas):
-        check_average(found, "split")
-    members, notes = sort_into_bins(found.population, by, bins)
+def splitting(result: Barycenter | Carried | Atlas, by: SplitBy, bins: Bins) -> Steps[Split]:
+    if not isinstance(result, Carried | Atlas):
+        check_average(result, "split")
+    members, notes = sort_into_bins(result.population, by, bins)
+    event = Progress("Drawing")
     with Workers() as workers:
-        event = Progress("Drawing")
-        if isinstance(found, Carried | Atlas):
-            parts: Any = yield from workers.run(partial(found.split_into, members), event)
-            means = [part.mean for part in parts.values()]
-            image = replace(means[0], data=np.array([mean.data for mean in means]))
-            notes += found.notes
-        else:
-            parts = yield from solved_apart(found, members, workers)
-            image = yield from workers.run(partial(render_series, list(parts.values())), event)
-    return Split(title_of(by), FrozenMap(parts), image, notes=notes)
+        if isinstance(result, Barycenter):
+            averages = yield from solved_apart(result, members, workers)
+            image = yield from workers.run(partial(render_series, list(averages.values())), event)
+            return Split(title_of(by), FrozenMap(averages), image, notes=notes)
+        return (yield from workers.run(partial(_split_maps, result, by, members, notes), event))
+
+
+def _split_maps(
+    result: Carried | Atlas, by: SplitBy, members: Mapping[str, np.ndarray], notes: tuple[Note, ...]
+) -> Split:
+    parts = result.split_into(members)
+    means = [part.mean for part in parts.values()]
+    image = replace(means[0], data=np.array([mean.data for mean in means]))
+    return Split(title_of(by), FrozenMap(parts), image, notes=notes + result.notes)
 
 
 def solved_apart(
-    result: Barycenter, found: Mapping[str, np.ndarray], workers: Workers
+    result: Barycenter, bins: Mapping[str, np.ndarray], workers: Workers
 ) -> Steps[dict[str, Barycenter]]:
-    """Each bin is solved afresh on its inputs' aligned samples."""
-    parts = {}
-    settings = result.settings
+    """The average of each named set of inputs, solved afresh on their aligned samples."""
+    settings, count = result.settings, len(result.weights)
     effort = EFFORTS[settings.detail]
-    count = len(result.weights)
     # The solver takes points of equal weight, so heavy ones are repeated.
-    even = np.searchsorted(np.cumsum(result.weights), (np.arange(count) + 0.5) / count)
-    for done, (name, members) in enumerate(found.items()):
+    evenly = np.searchsorted(np.cumsum(result.weights), (np.arange(count) + 0.5) / count)
+    parts = {}
+    for done, (name, members) in enumerate(bins.items()):
         part = result.part(members)
-        event = Progress("Averaging the bins", done, len(found))
-        samples = part.partners.take(even, axis=1, mode="clip")
-        rng = stream(settings.seed, 0, "split", done)
+        samples = part.partners.take(evenly, axis=1, mode="clip")
         weights = part.input_weights.copy()
-        steps = solve_sua(samples, weights, effort, _RESTARTS, rng, workers, settings.p)
-        solved = yield from shown_as(steps, event)
+        rng = stream(settings.seed, 0, "split", done)
+        solving = solve_sua(samples, weights, effort, _RESTARTS, rng, workers, settings.p)
+        solution = yield from shown_as(solving, Progress("Averaging the bins", done, len(bins)))
         parts[name] = replace(
             part,
-            points=solved.points,
-            weights=solved.weights,
-            partners=solved.partners,
+            points=solution.points,
+            weights=solution.weights,
+            partners=solution.partners,
             repeat=np.zeros(count, int),
         )
     return parts

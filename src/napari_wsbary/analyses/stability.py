@@ -12,6 +12,7 @@ from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.halves import halves_of
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.recall import read_again, recalled
+from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESAMPLES, _TUPLES = 200, 500
+_MOST_EXACT_PAIRS = 40_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,14 +69,16 @@ class Stability(Result):
     @property
     def summary(self) -> str:
         unit = unit_label(self.unit)
-        cells = f"With the cells resampled it moves by {self.cells:.2g} {unit}.\n" * (
-            self.cells >= 0
+        lines = [f"With the pixels sampled afresh the average moves by {self.pixels:.2g} {unit}."]
+        if not math.isnan(self.cells):
+            lines.append(f"With the cells resampled it moves by {self.cells:.2g} {unit}.")
+        lines.append(
+            f"Sampling alone puts about {np.median(self.floors):.2g} {unit} under each input's "
+            f"distance. {self.advice}"
         )
-        return (
-            f"With the pixels sampled afresh the average moves by {self.pixels:.2g} "
-            f"{unit}.\n{cells}Sampling alone puts about {np.median(self.floors):.2g} {unit} under "
-            f"each input's distance. {self.advice}\n{self.about_halves}"
-        ).strip()
+        if self.halves is not None:
+            lines.append(self.about_halves)
+        return "\n".join(lines)
 
     @property
     def about_halves(self) -> str:
@@ -101,60 +105,67 @@ def checking_stability(
 
 
 def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Stability]:
-    own, count = result.settings, len(result.names)
-    method = own.method if own.method in ("descent", "exact") else "sua"
-    samples = own.samples if own.samples or method == "exact" else len(result.points)
-    seed = int(stream(own.seed, 0, "stability").integers(2**62))
-    settings = replace(own, seed=seed, method=method, samples=samples)
     yield from warm_up(workers)
-    cells = yield from read_again(
-        inputs, result, workers, lambda i, one: Sampled.of(one, i, i, settings, result.sizes[i])
-    )
-    problem = Problem(cells, result.input_weights, result.transforms, settings)
-    steps = restaged(
-        solve_problem(problem, workers), lambda e: Progress("Sampling afresh", e.done, e.total)
-    )
-    again = Barycenter.pooled(problem, (yield from steps))
+    again = yield from _sampled_afresh(result, inputs, workers)
+    pairs = [*zip(result.partners, again.partners, strict=True), (result.points, again.points)]
 
-    def apart(i: int) -> float:
-        first, second = (
-            Cloud(r.points if i == count else r.partners[i], r.weights) for r in (result, again)
-        )
-        if len(first.points) * len(second.points) <= 40_000:
-            return exact_distance(first, second, own.p)
-        return sampled_distance(first, second, own.p, len(first.points), 0, "standard")
+    def distance(pair: tuple[np.ndarray, np.ndarray]) -> float:
+        first, second = Cloud(pair[0], result.weights), Cloud(pair[1], again.weights)
+        if len(first.points) * len(second.points) <= _MOST_EXACT_PAIRS:
+            return exact_distance(first, second, result.settings.p)
+        return sampled_distance(first, second, result.settings.p, len(first.points), 0, "standard")
 
-    *between_samples, pixels = yield from workers.map(
-        apart, range(count + 1), Progress("Comparing")
-    )
-    resampling = partial(_bootstrap_movement, result, stream(own.seed, 0, "bootstrap"))
-    moved = yield from workers.run(resampling, Progress("Resampling the cells"))
+    *between_samples, pixels = yield from workers.map(distance, pairs, Progress("Comparing"))
+    resampling = partial(_bootstrap_movement, result, stream(result.settings.seed, 0, "bootstrap"))
+    cells = yield from workers.run(resampling, Progress("Resampling the cells"))
     # Two samples of an input are √2 times as far apart as each is from their middle.
     floors = np.array(between_samples) / np.sqrt(2)
-    halves = yield from halves_of(result, workers)
-    return Stability(pixels, moved, result.unit, result.names, result.distances, floors, *halves)
+    halves, agreement = yield from halves_of(result, workers)
+    return Stability(
+        pixels, cells, result.unit, result.names, result.distances, floors, halves, agreement
+    )
+
+
+def _sampled_afresh(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Barycenter]:
+    """The average of the same inputs in the same poses, from another seed."""
+    settings = result.settings
+    if settings.method not in ("descent", "exact"):
+        settings = replace(settings, method="sua")
+    if not settings.samples and settings.method != "exact":
+        settings = replace(settings, samples=len(result.points))
+    seed = int(stream(settings.seed, 0, "stability").integers(2**62))
+    settings = replace(settings, seed=seed)
+
+    def sample(index: int, measure: Measure) -> Sampled:
+        return Sampled.of(measure, index, index, settings, result.sizes[index])
+
+    samples = yield from read_again(inputs, result, workers, sample)
+    problem = Problem(samples, result.input_weights, result.transforms, settings)
+    solutions = yield from restaged(
+        solve_problem(problem, workers),
+        lambda event: Progress("Sampling afresh", event.done, event.total),
+    )
+    return Barycenter.pooled(problem, solutions)
 
 
 def _bootstrap_movement(result: Barycenter, rng: np.random.Generator) -> float:
     """The root mean square move of the points when inputs are drawn with replacement."""
     used = np.flatnonzero(result.input_weights)
     if len(used) < 2:
-        return float("nan")
+        return math.nan
     tuples = rng.choice(len(result.points), _TUPLES, p=result.weights)
     offsets = result.partners[:, tuples][used] - result.points[tuples]
     scale = float(np.abs(offsets).max()) or 1.0
     offsets = np.ascontiguousarray(offsets / scale)
-    match = np.tile(np.arange(_TUPLES), (len(used), 1))
+    in_order = np.tile(np.arange(_TUPLES), (len(used), 1))
     squares = []
     for _ in range(_RESAMPLES):
-        weights = (
-            rng.multinomial(len(used), np.full(len(used), 1 / len(used)))
-            * result.input_weights[used]
-        )
+        times_drawn = rng.multinomial(len(used), np.full(len(used), 1 / len(used)))
+        weights = times_drawn * result.input_weights[used]
         weights /= weights.sum()
         if result.settings.p == 2:
             moves = np.einsum("i,ikd->kd", weights, offsets)
         else:
-            moves, _ = p_centres(offsets, weights, match, result.settings.p, ROUGH_STEPS)
+            moves, _ = p_centres(offsets, weights, in_order, result.settings.p, ROUGH_STEPS)
         squares.append((moves**2).sum(axis=1).mean())
     return scale * float(np.sqrt(np.mean(squares)))

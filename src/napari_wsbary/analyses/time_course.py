@@ -1,7 +1,7 @@
 """An average for each time point, each of which starts from the one before."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,6 +15,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import centroid, normalised, rms_radius
 from napari_wsbary.core.notes import Note, several
+from napari_wsbary.core.options import invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.dataset.inputs import listed
@@ -37,7 +38,7 @@ _RULES = {
 _FIRST_RESTARTS = 4
 
 Movie: TypeAlias = dict[int, int]
-"""For each of its frames, the index of the input."""
+"""The index of the input that is each frame of a movie, by the frame's number."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +71,7 @@ class TimeCourse(Result):
 
 def averaging_frames(movies: Any, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
     if rule not in _RULES:
-        raise InputError(f"frames={rule!r} is not valid. Use 'available' or 'common'.")
+        raise invalid("frames", rule, "'available' or 'common'")
     lookup = replace(Lookup.of(options), axes="CZT")
     given, options = listed(movies, lookup=lookup), dict(options)
     only_labels = len(given) == 1 and layer_kind(given[0].item) == "Labels"
@@ -94,7 +95,7 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
     times = _times(movies, rule)
     settings = replace(
         asked,
-        samples=choose_samples([one.reserve for one in samples.cells], asked),
+        samples=choose_samples([cell.reserve for cell in samples.cells], asked),
         restarts=_FIRST_RESTARTS if asked.restarts == "auto" else asked.restarts,
     )
     # A movie's first frame gives it the alignment and the weight that hold for all its frames.
@@ -102,11 +103,11 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
     whole = yield from replace(recipe, settings=settings).problem(first_frames, workers)
     results: list[Barycenter] = []
     for done, time in enumerate(times):
-        present = [k for k, movie in enumerate(movies) if time in movie]
+        present = [index for index, movie in enumerate(movies) if time in movie]
         title = f"input_weights at frame {time}"
         problem = replace(
             whole,
-            inputs=[samples.cells[movies[k][time]] for k in present],
+            inputs=[samples.cells[movies[index][time]] for index in present],
             weights=normalised(whole.weights[present], len(present), title, "movie"),
             transforms=whole.transforms[present],
         )
@@ -114,7 +115,9 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
         solution = yield from shown_as(steps, Progress("Averaging the frames", done, len(times)))
         results.append(Barycenter.pooled(problem, {0: solution}))
     image = yield from workers.run(lambda: render_series(results), Progress("Drawing"))
-    notes = [Note(_RULES[rule])] * (len(set(map(tuple, movies))) > 1)
+    notes = []
+    if len({tuple(movie) for movie in movies}) > 1:
+        notes.append(Note(_RULES[rule]))
     notes.append(Note(f"Drew {settings.samples:,} points from each frame."))
     return TimeCourse(
         tuple(times), tuple(results), image, notes=(*notes, *whole.notes, *image.notes)
@@ -122,6 +125,7 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
 
 
 def _solve(problem: Problem, last: Barycenter | None, workers: Workers) -> Steps[Solution]:
+    """One time point, from the `last` one's answer if there is one."""
     settings, members = problem.settings, range(len(problem.inputs))
     clouds = yield from workers.map(partial(problem.cloud, repeat=0), members, Progress("Sampling"))
     drawn, effort = np.array([cloud.points for cloud in clouds]), EFFORTS[settings.detail]
@@ -137,26 +141,28 @@ def _by_movie(info: Info, _: int) -> int:
     return zlib.crc32(repr((info.entry, info.label)).encode())
 
 
-def _movies(inputs: list[Sampled]) -> list[Movie]:
-    movies: dict[Any, Movie] = {}
-    for index, one in enumerate(inputs):
-        if one.info.frame is None:
+def _movies(frames: list[Sampled]) -> list[Movie]:
+    """The frames gathered into movies: one for each field, or for each label of a field."""
+    movies: dict[Hashable, Movie] = {}
+    for index, frame in enumerate(frames):
+        info = frame.info
+        if info.frame is None:
             raise InputError(
-                f"{one.name!r} has no frames. Give movies, and name their time axis with axes=."
+                f"{frame.name!r} has no frames. Give movies, and name their time axis (axes=).",
+                option="axes",
             )
-        movie = one.info.cell.field, one.info.entry, one.info.label
-        movies.setdefault(movie, {})[one.info.frame] = index
+        movies.setdefault((info.cell.field, info.entry, info.label), {})[info.frame] = index
     return list(movies.values())
 
 
 def _times(movies: list[Movie], rule: str) -> list[int]:
-    times = sorted({time for movie in movies for time in movie})
+    """The numbers of the frames to average."""
+    times = set().union(*movies)
     if rule == "common":
-        times = [time for time in times if all(time in movie for movie in movies)]
+        times = times.intersection(*movies)
     if len(times) < 2:
         raise InputError(
             f"The movies have {several(len(times), 'time point')} to average. Give longer ones, "
-            "or use "
-            "frames='available'."
+            "or use frames='available'."
         )
-    return times
+    return sorted(times)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.bins import USUAL_BINS
+from napari_wsbary.analyses.bins import USUAL_BINS, Bins, SplitBy
 from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS, comparing, comparing_within
@@ -82,9 +82,9 @@ def carry(
     carrying = Carrying.of(
         result, signals, normalize, smoothing, background, channel=channel, axes=axes
     )
-    found = run(carrying.steps(), progress)
-    warn(found.notes)
-    return found
+    carried = run(carrying.steps(), progress)
+    warn(carried.notes)
+    return carried
 
 
 def shares(found: Atlas | Carried, region: Any) -> "pd.DataFrame":
@@ -115,9 +115,9 @@ def shares(found: Atlas | Carried, region: Any) -> "pd.DataFrame":
 
 def split(
     result: Barycenter | Atlas | Carried,
-    by: Any = "group",
+    by: SplitBy = "group",
     *,
-    bins: int | Sequence[float] = USUAL_BINS,
+    bins: Bins = USUAL_BINS,
     progress: ProgressOption = None,
 ) -> Split:
     """An average for each bin of the inputs, in the frame of `result`.
@@ -147,9 +147,9 @@ def split(
     >>> {name: len(part.names) for name, part in wb.split(result).parts.items()}
     {'wt': 2, 'ko': 1}
     """
-    found = run(splitting(result, by, bins), progress)
-    warn(note for note in found.notes if note not in result.notes)
-    return found
+    parts = run(splitting(result, by, bins), progress)
+    warn(note for note in parts.notes if note not in result.notes)
+    return parts
 
 
 def modes(result: Barycenter, *, count: int = 3, progress: ProgressOption = None) -> Modes:
@@ -235,11 +235,12 @@ def compare(
     if within is None:
         steps = comparing((group_a, group_b), names, replicates, permutations, over, options)
     else:
-        groups, titles = (str(group_a), str(group_b)), None if names is _A_AND_B else names
+        groups = str(group_a), str(group_b)
+        titles = None if names is _A_AND_B else names
         steps = comparing_within(within, groups, titles, replicates, permutations, over, options)
-    found = run(steps, progress)
-    warn(found.notes)
-    return found
+    comparison = run(steps, progress)
+    warn(comparison.notes)
+    return comparison
 
 
 @with_options
@@ -278,9 +279,9 @@ def time_course(
     >>> wb.time_course(movies).table["n"].tolist()
     [2, 2, 1]
     """
-    found = run(averaging_frames(movies, frames, options), progress)
-    warn(found.notes)
-    return found
+    course = run(averaging_frames(movies, frames, options), progress)
+    warn(course.notes)
+    return course
 
 
 @with_options
@@ -317,6 +318,6 @@ def morph(
     >>> wb.morph(wb.Measure([(0, 0)]), wb.Measure([(0, 8)])).at(0.25).points
     array([[0., 2.]])
     """
-    found = run(morphing(a, b, steps, align, options), progress)
-    warn(found.notes)
-    return found
+    path = run(morphing(a, b, steps, align, options), progress)
+    warn(path.notes)
+    return path

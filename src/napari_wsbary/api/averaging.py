@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from napari_wsbary.analyses.average.recipe import Recipe
-from napari_wsbary.analyses.average.result import Barycenter, check_average
+from napari_wsbary.analyses.average.result import Barycenter, check_barycenter
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import AverageOptions, ReadOptions, Smoothing, with_options
 from napari_wsbary.cells.stream import all_measures, notes_of
@@ -126,7 +126,7 @@ def render(
     >>> image.data.shape, round(float(image.data[20, 20]))
     ((41, 41), 1)
     """
-    check_average(result, "render")
+    check_barycenter(result, "render")
     if like is not None and spacing is not None:
         raise InputError("spacing= and like= both set the grid. Give one of them.")
     grid = None if like is None else grid_like(like, result)

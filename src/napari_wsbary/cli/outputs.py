@@ -64,7 +64,8 @@ def atlas_files(atlas: Any, tested: Any) -> dict[str, bytes]:
         import pandas as pd
 
         maps = split(atlas, "group", progress=False)
-        profiles = pd.concat(part.profiles.assign(group=name) for name, part in maps.parts.items())
+        parts: Mapping[str, Any] = maps.parts
+        profiles = pd.concat(part.profiles.assign(group=name) for name, part in parts.items())
     things = [atlas, maps, atlas.table, profiles, atlas.left_out, drawing, drawing, text]
     things += [tested] * len(_TESTS) if tested else []
     files = dict(zip(atlas_names(bool(tested)), things, strict=True))

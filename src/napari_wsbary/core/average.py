@@ -23,9 +23,9 @@ class Average(Frozen):
     unit: str | None
     infos: tuple[Info, ...]
     input_weights: np.ndarray
-    _sampling: str = field(default="stratified", kw_only=True)
+    sampling: str = field(default="stratified", kw_only=True)
     """How the points were drawn, which sets the blur that hides them."""
-    _kept: float = field(default=1.0, kw_only=True)
+    mass_kept: float = field(default=1.0, kw_only=True)
     """Its mass over the mean of the inputs'. It is 1 without a reach."""
 
 
@@ -37,7 +37,7 @@ def moved(average: Average, points: np.ndarray) -> Average:
         average.unit,
         average.infos,
         average.input_weights,
-        _sampling=average._sampling,
+        sampling=average.sampling,
     )
 
 
@@ -72,5 +72,5 @@ def as_measure(average: Average) -> Measure:
         intensity_volume=first.intensity_volume,
         is_one_piece=all(info.is_one_piece for info in infos),
         even_pixels=even_pixels,
-        total_intensity=average._kept * float(totals.sum() / volumes[0]),
+        total_intensity=average.mass_kept * float(totals.sum() / volumes[0]),
     )

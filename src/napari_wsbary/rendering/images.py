@@ -129,7 +129,7 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
     """`points`, which stand in for those of `average`, with its weights and total."""
     image, outside = deposit(points, average.weights, grid, width)
     totals = [total_on(grid, info) for info in average.infos]
-    image *= average._kept * float((average.input_weights * totals).sum())
+    image *= average.mass_kept * float((average.input_weights * totals).sum())
     return Rendering(image, grid, average.unit, width, outside)
 
 
@@ -198,7 +198,7 @@ def checked_smoothing(smoothing: float | str) -> float | str:
 def smoothing_width(average: Average, smoothing: float | str = "auto") -> float:
     if checked_smoothing(smoothing) != "auto":
         return float(smoothing)
-    return _width_hiding(average.points, _NEIGHBOUR[average._sampling])
+    return _width_hiding(average.points, _NEIGHBOUR[average.sampling])
 
 
 def _width_hiding(points: np.ndarray, neighbour: int) -> float:

@@ -32,7 +32,7 @@ def solid_size(average: Average) -> float | None:
     if not all(sizes) or np.mean([info.is_one_piece for info in average.infos]) < _MOSTLY:
         return None
     size, ndim = (
-        average._kept * float(average.input_weights @ np.array(sizes)),
+        average.mass_kept * float(average.input_weights @ np.array(sizes)),
         average.points.shape[1],
     )
     moments = np.linalg.det((ndim + 2) * covariance(average.points, average.weights))

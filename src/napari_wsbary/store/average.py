@@ -10,7 +10,7 @@ from napari_wsbary.store.parts import Earlier, Refer, settings_record
 
 
 def to_record(average: Barycenter, refer: Refer) -> Record:
-    absences = average._absences
+    absences = average.absences
     return {
         "version": average.version,
         "unit": average.unit,
@@ -24,8 +24,8 @@ def to_record(average: Barycenter, refer: Refer) -> Record:
         "transforms": average.transforms,
         "sizes": average.sizes,
         "converged": average.converged,
-        "sampling": average._sampling,
-        "mass_kept": average._kept,
+        "sampling": average.sampling,
+        "mass_kept": average.mass_kept,
         "absences": None if absences is None else _absences_record(absences),
     }
 
@@ -61,9 +61,9 @@ def from_record(record: Record, earlier: Earlier) -> Barycenter:
         transforms=record["transforms"],
         sizes=record["sizes"],
         converged=record["converged"],
-        _sampling=record["sampling"],
-        _kept=record["mass_kept"],
-        _absences=absences,
+        sampling=record["sampling"],
+        mass_kept=record["mass_kept"],
+        absences=absences,
         notes=read_notes(record["notes"]),
     )
     _ = result.summary  # Its table would cost as much as a short run.

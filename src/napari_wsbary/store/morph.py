@@ -12,7 +12,7 @@ def to_record(morph: Morph, refer: Refer) -> Record:
         "ends": morph.ends,
         "weights": morph.weights,
         "image": image_record(morph.image),
-        "solid_sizes": morph._sizes,
+        "solid_sizes": morph.solid_sizes,
     }
 
 
@@ -22,7 +22,7 @@ def from_record(record: Record, earlier: Earlier) -> Morph:
         ends=record["ends"],
         weights=record["weights"],
         image=read_image(record["image"]),
-        _sizes=record["solid_sizes"],
+        solid_sizes=record["solid_sizes"],
         notes=read_notes(record["notes"]),
     )
     return tried(morph)

@@ -17,39 +17,34 @@ _LITTLE = 0.5  # Of the median share: an input of which less is used is an outli
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Absences(Frozen):
+    """Which of N inputs have a partner for each of K points, and the samples that have none."""
+
     present: np.ndarray
-    """(N, K)"""
+    """(N, K) booleans."""
     counts: np.ndarray
-    """Each input's samples, in all repeats."""
+    """How many samples each input has, in all repeats."""
     full_counts: np.ndarray
-    """Its mass in samples. That is more where it is far heavier than the others."""
+    """Each input's mass in samples. It exceeds its count if it is far heavier than the others."""
     left_out: np.ndarray
     """(M, d): the samples that have no partner, input by input."""
 
     @classmethod
     def of(cls, problem: Problem, solutions: Sequence[Solution]) -> Self:
-        present = np.hstack(
-            [
-                np.ones(one.partners.shape[:2], bool) if one.present is None else one.present
-                for one in solutions
-            ]
-        )
+        """Pooled over the repeats."""
+        present = np.hstack([_presence(solution) for solution in solutions])
         if not present.size:
+            reach = f"{problem.settings.reach:g} {unit_label(problem.inputs[0].unit)}"
             raise InputError(
-                "Nothing is shared: nowhere do most inputs have mass within the reach of "
-                f"{problem.settings.reach:g} "
-                f"{unit_label(problem.inputs[0].unit)}. Use a larger reach, or align the inputs."
+                f"Nothing is shared: nowhere do most inputs have mass within the reach of {reach}. "
+                "Use a larger reach, or align the inputs.",
+                option="reach",
             )
-        parts = (
-            own
-            for some in zip(*(one.left_out for one in solutions if one.left_out), strict=True)
-            for own in some
-        )
+        left_out = [solutions[0].points[:0]]
+        for index in range(len(present)):
+            left_out += [solution.left_out[index] for solution in solutions if solution.left_out]
+        repeats = len(solutions)
         return cls(
-            present,
-            problem.counts * len(solutions),
-            problem.full_counts * len(solutions),
-            np.vstack([solutions[0].points[:0], *parts]),
+            present, problem.counts * repeats, problem.full_counts * repeats, np.vstack(left_out)
         )
 
     def left_out_of(self, index: int) -> np.ndarray:
@@ -74,3 +69,9 @@ class Absences(Frozen):
         count = self.present.shape[1]
         alone = (count + self.full_counts) / 2 - self.present.sum(axis=1)
         return np.asarray(count * squares + reach**2 * alone)
+
+
+def _presence(solution: Solution) -> np.ndarray:
+    if solution.present is None:
+        return np.ones(solution.partners.shape[:2], bool)
+    return solution.present

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.core.units import parse_unit, unit_label
+from napari_wsbary.core.options import Settings
+from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.inputs import REGIONS
 from napari_wsbary.rendering.images import (
     Rendering,
@@ -37,16 +38,7 @@ from napari_wsbary.transport.ordering import tree_order
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEWEST_POINTS, _SOME_POINTS = 32, 512  # For a look at the inputs' shapes.
-_SHAPES = {
-    "points": "kd",
-    "weights": "k",
-    "partners": "nkd",
-    "repeat": "k",
-    "transforms": "nee",
-    "input_weights": "n",
-    "sizes": "n",
-}
+_FEWEST_POINTS, _MOST_POINTS = 32, 512  # For a look at the inputs' shapes.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,45 +82,46 @@ class Barycenter(Average, Population, Result):
     sizes: np.ndarray
     converged: bool
     version: str
-    _absences: Absences | None = None
+    absences: Absences | None = None
+    """What a reach has left out. None without one."""
 
     @classmethod
     def pooled(cls, problem: Problem, by_repeat: Mapping[int, Solution]) -> Self:
         """The mixture of the repeats' answers, each with an equal share of the mass."""
         inputs, settings, solutions = problem.inputs, problem.settings, list(by_repeat.values())
-        partners = [solution.partners for solution in solutions]
         if callable(settings.method):
-            settings = replace(
-                settings, method=CUSTOM + getattr(settings.method, "__name__", "solver")
-            )
+            name = getattr(settings.method, "__name__", "solver")
+            settings = replace(settings, method=CUSTOM + name)
+        notes = problem.notes + solutions[0].notes
         converged = all(solution.converged for solution in solutions)
-        unfinished = warning("The solver reached its limit of steps before it settled.")
+        if not converged:
+            notes += (warning("The solver reached its limit of steps before it settled."),)
         weights = np.concatenate([solution.weights for solution in solutions]) / len(solutions)
-        absences, kept = None, 1.0
+        absences, mass_kept = None, 1.0
         if settings.reach is not None:
             absences = Absences.of(problem, solutions)
             weights = np.full(len(weights), 1 / len(weights))
-            kept = len(weights) / float(problem.weights @ absences.full_counts)
-        made = cls(
+            mass_kept = len(weights) / float(problem.weights @ absences.full_counts)
+        partners = [solution.partners for solution in solutions]
+        result = cls(
             points=np.concatenate([solution.points for solution in solutions]),
             weights=weights,
             unit=inputs[0].unit,
-            infos=tuple(one.info for one in inputs),
+            infos=tuple(cell.info for cell in inputs),
             input_weights=problem.weights,
             settings=settings,
             partners=np.concatenate(partners, axis=1) if len(partners) > 1 else partners[0],
-            repeat=np.repeat(list(by_repeat), [len(one.points) for one in solutions]),
+            repeat=np.repeat(list(by_repeat), [len(solution.points) for solution in solutions]),
             transforms=problem.transforms,
-            names=tuple(one.name for one in inputs),
-            sizes=np.array([one.size for one in inputs]),
+            names=tuple(cell.name for cell in inputs),
+            sizes=np.array([cell.size for cell in inputs]),
             converged=converged,
-            notes=problem.notes + solutions[0].notes + (unfinished,) * (not converged),
             version=VERSION,
-            _sampling=settings.sampling,
-            _absences=absences,
-            _kept=kept,
+            sampling=settings.sampling,
+            absences=absences,
+            mass_kept=mass_kept,
         )
-        return replace(made, notes=made.notes + made.doubts + _turned_points(made))
+        return replace(result, notes=notes + result.doubts + _turned_points(result))
 
     def part(self, members: np.ndarray, weights: np.ndarray | None = None) -> Self:
         """The mean of some inputs' partners: their average in this frame and order."""
@@ -148,17 +141,18 @@ class Barycenter(Average, Population, Result):
 
     @cached_property
     def distances(self) -> np.ndarray:
-        found = match_distances(self.points, self.weights, self.partners, self.settings.p)
-        if self._absences is None:
-            return found
-        costs = self._absences.costs(found**2, float(self.settings.reach or 0))
+        """How far each input's sample is from the average. What a reach left out counts too."""
+        matched = match_distances(self.points, self.weights, self.partners, self.settings.p)
+        if self.absences is None:
+            return matched
+        costs = self.absences.costs(matched**2, float(self.settings.reach or 0))
         return np.asarray(np.sqrt(costs * self.mass / len(self.points)))
 
     @property
     def present(self) -> np.ndarray:
-        if self._absences is None:
+        if self.absences is None:
             return np.broadcast_to(True, self.partners.shape[:2])
-        return self._absences.present
+        return self.absences.present
 
     @property
     def support(self) -> np.ndarray:
@@ -166,17 +160,18 @@ class Barycenter(Average, Population, Result):
 
     @property
     def mass(self) -> float:
-        own = self.settings.mass == "own"
-        return self._kept * (float(self.input_weights @ own_masses(self.infos)) if own else 1.0)
+        if self.settings.mass == "own":
+            return self.mass_kept * float(self.input_weights @ own_masses(self.infos))
+        return self.mass_kept
 
     @property
     def typical_distance(self) -> float:
         return power_mean(self.distances, self.input_weights, self.settings.p)
 
     @cached_property
-    def _outliers(self) -> np.ndarray:
-        if self._absences is not None:
-            return self._absences.outliers
+    def outliers(self) -> np.ndarray:
+        if self.absences is not None:
+            return self.absences.outliers
         stretch = np.abs(np.linalg.det(self.transforms)) ** (1 / self.points.shape[1])
         return find_outliers(self.partners, self.weights, self.sizes * stretch)
 
@@ -195,15 +190,13 @@ class Barycenter(Average, Population, Result):
 
     @property
     def doubts(self) -> tuple[Note, ...]:
-        if len(self.points) < _FEWEST_POINTS or self._absences:
+        """Reasons why the average may look like none of its inputs."""
+        if len(self.points) < _FEWEST_POINTS or self.absences is not None:
             return ()
-        step = -(-len(self.points) // _SOME_POINTS)
-        some, used = tree_order(self.points)[::step], np.flatnonzero(self.input_weights)
-        return doubts_about(
-            self.partners[np.ix_(used, some)],
-            self.weights[some] / self.weights[some].sum(),
-            self.points[some],
-        )
+        spread_out = tree_order(self.points)[:: math.ceil(len(self.points) / _MOST_POINTS)]
+        clouds = self.partners[np.ix_(np.flatnonzero(self.input_weights), spread_out)]
+        weights = self.weights[spread_out]
+        return doubts_about(clouds, weights / weights.sum(), self.points[spread_out])
 
     def split_into(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
         """The `part` of each named set of inputs."""
@@ -211,28 +204,28 @@ class Barycenter(Average, Population, Result):
 
     def sample_of(self, index: int) -> Average:
         """One input as it was sampled and aligned, with any points that a reach left out."""
-        if self._absences is None:
+        if self.absences is None:
             infos = (self.infos[index],)
             return Average(self.partners[index], self.weights, self.unit, infos, np.ones(1))
         matched = self.partners[index, self.present[index]]
-        return self._even_sample(np.vstack([self._absences.left_out_of(index), matched]), [index])
+        return self._even_sample(np.vstack([self.absences.left_out_of(index), matched]), [index])
 
     def mass_left_out(self) -> Average | None:
         """The points of all inputs that a reach left out, if there are any."""
-        if self._absences is None or not len(self._absences.left_out):
+        if self.absences is None or not len(self.absences.left_out):
             return None
-        return self._even_sample(self._absences.left_out, list(range(len(self.names))))
+        return self._even_sample(self.absences.left_out, list(range(len(self.names))))
 
     def _even_sample(self, points: np.ndarray, members: list[int]) -> Average:
         """Some of the samples of these inputs, with the share of their mass that they hold."""
-        assert self._absences is not None
+        assert self.absences is not None
         return Average(
             points,
             np.full(len(points), 1 / max(len(points), 1)),
             self.unit,
             tuple(self.infos[index] for index in members),
             np.full(len(members), 1 / len(members)),
-            _kept=len(points) / self._absences.counts[members].sum(),
+            mass_kept=len(points) / self.absences.counts[members].sum(),
         )
 
     def mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
@@ -250,36 +243,37 @@ class Barycenter(Average, Population, Result):
             "weight": self.input_weights,
             "distance": self.distances,
             "shape_distance": self._shape_distances,
-            "outlier": self._outliers,
+            "outlier": self.outliers,
             "size": self.sizes,
         }
         for name in "total_intensity", "background", "share_kept":
             numbers[name] = np.array([getattr(info, name) for info in self.infos], float)
-        if self._absences is not None:
-            numbers["share_used"] = self._absences.shares_used
+        if self.absences is not None:
+            numbers["share_used"] = self.absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
         tags = {tag: table.pop(tag) for tag in (*TAGS, *self.field_columns) if tag in table}
-        return table.assign(**numbers, **{k: v for k, v in tags.items() if k not in numbers})
+        last = {tag: values for tag, values in tags.items() if tag not in numbers}
+        return table.assign(**numbers, **last)
 
     @property
     def pairs(self) -> "pd.DataFrame":
         """A row for each input, with the file or layer that gave it its labels and its mask."""
         regions = {role: [info.options.get(role) for info in self.infos] for role in REGIONS}
-        used = {role: own for role, own in regions.items() if any(own)}
+        used = {role: sources for role, sources in regions.items() if any(sources)}
         return self.identities[["name", "source"]].assign(**used)
 
     @property
     def summary(self) -> str:
-        facts = [f"{len(self.names)} inputs", "all their points"]
+        inputs = f"{len(self.names)} inputs"
         if cut := sum(info.cut_by_border for info in self.infos):
-            facts[0] += f" ({cut} cut off by the border)"
-        if self.settings.samples:
-            facts[1] = f"{self.settings.samples:,} points from each"
+            inputs += f" ({cut} cut off by the border)"
+        samples = self.settings.samples
+        facts = [inputs, f"{samples:,} points from each" if samples else "all their points"]
         if levels := [info.background for info in self.infos if info.background is not None]:
             facts.append(f"background {span_of(levels)}")
-        if self._absences is None:
+        if self.absences is None:
             return ", ".join(facts) + "."
-        used = self._absences.shares_used[self.input_weights > 0]
+        used = self.absences.shares_used[self.input_weights > 0]
         return (
             f"{', '.join(facts)}. A reach of {self.settings.reach:g} {unit_label(self.unit)} used "
             f"{used.min():.0%} to {used.max():.0%} of each input, and {np.median(self.support):g} "
@@ -288,47 +282,15 @@ class Barycenter(Average, Population, Result):
 
     @cached_property
     def _shape_distances(self) -> np.ndarray:
+        """The distances that are left once every sample is centred."""
         centred = self.points - centroid(self.points, self.weights)
-        own = (partner - centroid(partner, self.weights) for partner in self.partners)
-        return match_distances(centred, self.weights, own, self.settings.p)
+        samples = (sample - centroid(sample, self.weights) for sample in self.partners)
+        return match_distances(centred, self.weights, samples, self.settings.p)
 
     @property
     def places(self) -> np.ndarray:
+        """Points all over the average, in the world."""
         return self.points
-
-    def _check(self) -> None:
-        lengths = {"n": len(self.names)}
-        for name, letters in _SHAPES.items():
-            array = getattr(self, name)
-            pairs = zip(letters, array.shape, strict=True)
-            if (
-                not all(lengths.setdefault(c, n) == n > 0 for c, n in pairs)
-                or not np.isfinite(array).all()
-            ):
-                raise ValueError(f"its {name} have the wrong shape, or are not finite")
-        for weights in self.weights, self.input_weights:
-            if weights.min() < 0 or not math.isclose(weights.sum(), 1, rel_tol=1e-6):
-                raise ValueError("its weights do not sum to 1")
-        ndim = lengths["d"]
-        if (ndim, lengths["e"]) not in ((2, 3), (3, 4)) or parse_unit(self.unit) != self.unit:
-            raise ValueError("it is neither 2D nor 3D, or its unit is not known")
-        for info in self.infos:
-            sizes = np.array([*(info.pixel_size or [1] * ndim), info.intensity_volume or 1])
-            grid = info.grid
-            placed = not grid or (
-                len(grid.shape) == ndim == len(grid.matrix) - 1 and grid.pixel_volume > 0
-            )
-            if (
-                not placed
-                or sizes.shape != (ndim + 1,)
-                or not (np.isfinite(sizes) & (sizes > 0)).all()
-            ):
-                raise ValueError("an input's pixel size is not valid")
-        if self.present.shape != self.partners.shape[:2] or bool(self._absences) != bool(
-            self.settings.reach
-        ):
-            raise ValueError("it does not say which partners are present")
-        _ = self.summary, self.identities
 
     def __repr__(self) -> str:
         inputs, count, ndim = self.partners.shape
@@ -338,33 +300,43 @@ class Barycenter(Average, Population, Result):
         )
 
 
-def check_average(result: object, function: str, squared: bool = False) -> None:
+def check_barycenter(result: object, function: str) -> None:
+    """Refuse whatever else a user has handed to `function`."""
     if not isinstance(result, Barycenter):
         raise InputError(
             f"{function} takes the result of wb.barycenter, not a {type(result).__name__}. "
             "A result's layer holds it in layer.metadata['wsbary']."
         )
-    if function != "render":
-        refuse_reach(result.settings, function)
+
+
+def check_average(result: Barycenter, function: str, squared: bool = False) -> None:
+    """Refuse all but a barycenter with no reach, and with p=2 if `function` needs it `squared`."""
+    check_barycenter(result, function)
+    refuse_reach(result.settings, function)
     if squared and result.settings.p != 2:
         raise InputError(
             f"{function} holds for p=2 only, and this result has p={result.settings.p}. "
-            "Average again with p=2 (Mean in the panel)."
+            "Average again with p=2 (Mean in the panel).",
+            option="p",
         )
 
 
-def refuse_reach(settings: Any, function: str) -> None:
-    if getattr(settings, "reach", None) is not None:
+def refuse_reach(settings: Settings | None, function: str) -> None:
+    if isinstance(settings, SolveSettings) and settings.reach is not None:
         raise InputError(
             f"{function} needs a partner in every input for every point, and a reach leaves some "
-            "out. Average again without reach= (Keep only what most cells share)."
+            "out. Average again without reach= (Keep only what most cells share).",
+            option="reach",
         )
 
 
 def _turned_points(result: Barycenter) -> tuple[Note, ...]:
-    are_points = all(not (info.from_pixels or info.intensity_volume) for info in result.infos)
-    note = warning(
+    """A warning if sets of points were turned, which lines their gaps up."""
+    are_points = not any(info.from_pixels or info.intensity_volume for info in result.infos)
+    if not (are_points and result.settings.align in ("axes", "rigid")):
+        return ()
+    text = (
         "Sets of points were turned to match. Where some of their sites are unlabelled, the gaps "
         "line up and a ring becomes a C. Such particles need a tool for particle fusion."
     )
-    return (note,) * (are_points and result.settings.align in ("axes", "rigid"))
+    return (warning(text),)

@@ -106,14 +106,14 @@ class Carrying:
             for_spots = _SPOT_SMOOTHING * rms_radius(result.points, result.weights)
             width = max(width, float(f"{for_spots:.3g}"))
         notes = tuple(dict.fromkeys(note for signal in signals for note in signal.notes))
-        return Carried._drawn(
+        return Carried.drawn(
             result,
             values,
             common_canvas([result], width),
             channels=tuple(name for signal in signals for name in signal.names),
             value_units=tuple(units),
-            _sources=FrozenMap({title: signal.sources for title, signal in found.items()}),
-            _treatment=treatment,
+            sources=FrozenMap({title: signal.sources for title, signal in found.items()}),
+            treatment=treatment,
             notes=notes + (_ONLY_SHIFTED,) * guide_is_idle(result.settings),
         )
 

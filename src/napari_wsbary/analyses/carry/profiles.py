@@ -14,44 +14,47 @@ from napari_wsbary.stats.bands import mean_and_band
 if TYPE_CHECKING:
     import pandas as pd
 
-_BINS = 12
-
-
 RADIAL, AXIAL = "centre to edge", "long axis"
+_BINS = 12
 
 
 def profiles_of(
     result: Barycenter, channels: Sequence[str], values: np.ndarray, outline: Rendering
 ) -> "pd.DataFrame":
+    """A row for each axis, channel and position, with the mean of the (C, N, K) values there."""
     import pandas as pd
 
-    parts = []
-    for axis, places in (
-        (RADIAL, _centre_to_edge(result, outline)),
-        (AXIAL, _along_long_axis(result)),
-    ):
-        low, high = (0, 1) if axis == RADIAL else (places.min(), places.max())
-        edges = np.linspace(low, high, _BINS + 1)
-        members = (np.digitize(places, edges[1:-1])[:, None] == np.arange(_BINS)) * result.weights[
-            :, None
-        ]
-        filled = members.any(axis=0)
-        curves = values @ (members[:, filled] / members[:, filled].sum(axis=0))
-        middles = ((edges[1:] + edges[:-1]) / 2)[filled]
-        for channel, own in zip(channels, curves, strict=True):
-            band = mean_and_band(own, result.design, result.input_weights)
-            parts.append(
-                pd.DataFrame({"channel": channel, "axis": axis, "position": middles, **band})
-            )
-    return pd.concat(parts, ignore_index=True)
+    along = _along_long_axis(result)
+    courses = {
+        RADIAL: _binned(_centre_to_edge(result, outline), 0, 1, result.weights),
+        AXIAL: _binned(along, along.min(), along.max(), result.weights),
+    }
+    tables = []
+    for axis, (positions, averaging) in courses.items():
+        for channel, curves in zip(channels, values @ averaging, strict=True):
+            band = mean_and_band(curves, result.design, result.input_weights)
+            columns = {"channel": channel, "axis": axis, "position": positions}
+            tables.append(pd.DataFrame(columns | band))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _binned(
+    places: np.ndarray, low: float, high: float, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The middles of the bins that hold mass, and the (K, bins) matrix that takes their means."""
+    edges = np.linspace(low, high, _BINS + 1)
+    masses = np.zeros((len(places), _BINS))
+    masses[np.arange(len(places)), np.digitize(places, edges[1:-1])] = weights
+    filled = masses.any(axis=0)
+    middles = (edges[1:] + edges[:-1]) / 2
+    return middles[filled], masses[:, filled] / masses[:, filled].sum(axis=0)
 
 
 def _centre_to_edge(result: Barycenter, outline: Rendering) -> np.ndarray:
     """Each point's distance from the centre, as a share of that plus its distance to the edge."""
     grid = outline.grid
-    depth = ndimage.distance_transform_edt(
-        np.pad(ndimage.binary_fill_holes(outline.data > 0.5), 1), grid.pixel_size
-    )
+    padded = np.pad(ndimage.binary_fill_holes(outline.data > 0.5), 1)
+    depth = ndimage.distance_transform_edt(padded, grid.pixel_size)
     to_edge = ndimage.map_coordinates(depth, grid.to_indices(result.points).T + 1, order=1)
     to_edge = np.maximum(to_edge - grid.pixel_size.min() / 2, 0)
     to_centre = np.linalg.norm(result.points - centroid(result.points, result.weights), axis=1)
@@ -59,6 +62,7 @@ def _centre_to_edge(result: Barycenter, outline: Rendering) -> np.ndarray:
 
 
 def _along_long_axis(result: Barycenter) -> np.ndarray:
-    axis = np.linalg.eigh(covariance(result.points, result.weights))[1][:, -1]
-    axis *= np.sign(axis[np.abs(axis).argmax()])
+    """Each point's place along the average's long axis, from its centre."""
+    axis = np.linalg.eigh(covariance(result.points, result.weights)).eigenvectors[:, -1]
+    axis *= np.sign(axis[np.abs(axis).argmax()])  # Its sign would be left to chance.
     return np.asarray((result.points - centroid(result.points, result.weights)) @ axis)

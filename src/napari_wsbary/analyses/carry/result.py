@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.traits import Maps, Traits, patches_of
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
-from napari_wsbary.core.notes import several
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.rendering.images import Rendering, common_canvas
 from napari_wsbary.rendering.local_means import LocalMeans
 
@@ -43,42 +43,69 @@ class Carried(Result):
     channels: tuple[str, ...]
     value_units: tuple[str, ...]
     values: np.ndarray
-    _sources: Mapping[str, tuple[str, ...]]
+    sources: Mapping[str, tuple[str, ...]]
     """For each signal, the file or layer that each cell took it from."""
-    _treatment: str
+    treatment: str
     """What was done to the values, for the methods."""
     mean: Rendering
     spread: Rendering
     outline: Rendering
 
     @classmethod
-    def _drawn(
-        cls, result: Barycenter, values: np.ndarray, canvas: tuple[Grid, float], **parts: Any
+    def drawn(
+        cls,
+        result: Barycenter,
+        values: np.ndarray,
+        canvas: tuple[Grid, float],
+        *,
+        channels: tuple[str, ...],
+        value_units: tuple[str, ...],
+        sources: Mapping[str, tuple[str, ...]],
+        treatment: str,
+        notes: tuple[Note, ...],
     ) -> Self:
-        local, weights = LocalMeans(result, *canvas), result.input_weights
-        means, spreads = [], []
-        for own in values:
-            middle = np.einsum("i,ik->k", weights, own)
-            pairs = zip(weights, own, strict=True)
-            squares = sum(weight * local.means(cell - middle) ** 2 for weight, cell in pairs)
-            means.append(local.means(middle))
-            spreads.append(np.sqrt(squares / max(1 - (weights**2).sum(), 1e-12)))
-        mean, spread = (local.image(np.array(m) if len(m) > 1 else m[0]) for m in (means, spreads))
+        """The `values` with their mean and spread, on the canvas's grid and with its smoothing."""
+        local = LocalMeans(result, *canvas)
+        mean, spread = _mean_and_spread(values, result.input_weights, local)
         return cls(
-            result, values=values, mean=mean, spread=spread, outline=local.outline(), **parts
+            result=result,
+            channels=channels,
+            value_units=value_units,
+            values=values,
+            sources=sources,
+            treatment=treatment,
+            mean=mean,
+            spread=spread,
+            outline=local.outline(),
+            notes=notes,
         )
 
     def split_into(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
-        """Each bin keeps the common matches, which its signal values hang on."""
-        shapes = {name: self.result.part(members) for name, members in bins.items()}
+        """The signals of each named set of cells, on one grid.
+
+        Each keeps the common matches, since its values were read at those.
+        """
+        shapes = self.result.split_into(bins)
         canvas = common_canvas(list(shapes.values()), self.mean.smoothing)
-        same = {k: getattr(self, k) for k in ("channels", "value_units", "_treatment", "notes")}
-        parts = {}
-        for name, members in bins.items():
-            sources = FrozenMap({k: tuple(v[i] for i in members) for k, v in self._sources.items()})
-            values = self.values[:, members]
-            parts[name] = self._drawn(shapes[name], values, canvas, _sources=sources, **same)
-        return parts
+        return {
+            name: self.drawn(
+                shapes[name],
+                self.values[:, members],
+                canvas,
+                channels=self.channels,
+                value_units=self.value_units,
+                sources=self._sources_of(members),
+                treatment=self.treatment,
+                notes=self.notes,
+            )
+            for name, members in bins.items()
+        }
+
+    def _sources_of(self, members: np.ndarray) -> FrozenMap:
+        chosen = {}
+        for signal, sources in self.sources.items():
+            chosen[signal] = tuple(sources[row] for row in members)
+        return FrozenMap(chosen)
 
     @property
     def population(self) -> Barycenter:
@@ -120,17 +147,15 @@ class Carried(Result):
     @property
     def pairs(self) -> "pd.DataFrame":
         """A row a cell, with the file or layer that each of its signals came from."""
-        return self.result.pairs.assign(
-            **{f"signal {k}".strip(): v for k, v in self._sources.items()}
-        )
+        columns = {f"signal {name}".strip(): sources for name, sources in self.sources.items()}
+        return self.result.pairs.assign(**columns)
 
     @property
     def table(self) -> "pd.DataFrame":
         """A row a cell, with its mean in each channel."""
-        means = self.values @ self.result.weights
-        return self.result.identities.assign(
-            **{f"mean {c}": m for c, m in zip(self.channels, means, strict=True)}
-        )
+        means = zip(self.channels, self.values @ self.result.weights, strict=True)
+        columns = {f"mean {channel}": values for channel, values in means}
+        return self.result.identities.assign(**columns)
 
     @property
     def summary(self) -> str:
@@ -149,3 +174,20 @@ class Carried(Result):
     @cached_property
     def _profiles(self) -> "pd.DataFrame":
         return profiles_of(self.result, self.channels, self.values, self.outline)
+
+
+def _mean_and_spread(
+    values: np.ndarray, weights: np.ndarray, local: LocalMeans
+) -> tuple[Rendering, Rendering]:
+    """Images of the weighted mean and standard deviation over the cells of (C, N, K) values."""
+    freedom = max(1 - (weights**2).sum(), 1e-12)
+    means, spreads = [], []
+    for cells in values:
+        mean = np.einsum("i,ik->k", weights, cells)
+        pairs = zip(weights, cells, strict=True)
+        squares = sum(weight * local.means(cell - mean) ** 2 for weight, cell in pairs)
+        means.append(local.means(mean))
+        spreads.append(np.sqrt(squares / freedom))
+    if len(values) == 1:  # A single channel has no axis of channels.
+        return local.image(means[0]), local.image(spreads[0])
+    return local.image(np.array(means)), local.image(np.array(spreads))

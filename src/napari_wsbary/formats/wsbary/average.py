@@ -44,8 +44,8 @@ def average_in(record: Record) -> Average:
         record["unit"],
         infos,
         record["input_weights"],
-        _sampling=record["sampling"],
-        _kept=record["mass_kept"],
+        sampling=record["sampling"],
+        mass_kept=record["mass_kept"],
     )
 
 

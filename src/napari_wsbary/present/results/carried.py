@@ -91,7 +91,7 @@ class CarriedDescription(AverageDescription[Carried]):
         return (
             f"{how_averaged([part.result for part in parts])} The signals "
             f"({', '.join(carried.channels)}) were read at each cell's matched positions"
-            f"{carried._treatment} and averaged with "
+            f"{carried.treatment} and averaged with "
             f"{blur_text(carried.mean.smoothing, carried.mean.unit)}."
         )
 

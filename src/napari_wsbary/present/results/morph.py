@@ -16,12 +16,12 @@ class MorphDescription(Description[Morph]):
     kind = "morph"
 
     def honours(self, option: str) -> bool:
-        return option == "solid" and all(self.result._sizes)
+        return option == "solid" and all(self.result.solid_sizes)
 
     def pictures(self) -> list[Picture]:
         morph = self.result
         steps = tuple(f"{fraction:.0%}" for fraction in np.linspace(0, 1, len(morph.image.data)))
-        return [Picture("Morph", self.look.solidified(morph.image, morph._sizes), steps=steps)]
+        return [Picture("Morph", self.look.solidified(morph.image, morph.solid_sizes), steps=steps)]
 
     def sheet(self) -> Sheet:
         morph = self.result

@@ -23,7 +23,7 @@ class SharesDescription(Description[Shares]):
         return self._measured.honours(option)
 
     def pictures(self) -> list[Picture | Marks]:
-        paths = [path for region in self.result._outlines.values() for path in region]
+        paths = [path for region in self.result.outlines.values() for path in region]
         mean = self.result.result.mean
         outline = Marks(
             "Measured region", segments_of(paths), mean.grid.pixel_size, mean.unit, are_strokes=True
@@ -37,7 +37,7 @@ class SharesDescription(Description[Shares]):
 
     def methods(self) -> str:
         return (
-            f"{self._measured.methods()} Regions ({len(self.result._outlines)}) were drawn on the "
+            f"{self._measured.methods()} Regions ({len(self.result.outlines)}) were drawn on the "
             "average cell, and each cell's share of its signal there was measured in its map."
         )
 
@@ -51,7 +51,7 @@ class SharesDescription(Description[Shares]):
         return replace(
             strip,
             legend=f"{strip.legend} The measured region is outlined in orange.",
-            panels=[replace(panel, regions=self.result._outlines) for panel in strip.panels],
+            panels=[replace(panel, regions=self.result.outlines) for panel in strip.panels],
         )
 
     def _plots(self) -> Iterator[Plot]:
@@ -60,7 +60,7 @@ class SharesDescription(Description[Shares]):
         about = "Each cell's mean signal in the region over that in the whole cell."
         for (region, channel), rows in shares.table.groupby(["region", "channel"], sort=False):
             name = f"{self.look.palette.channel(channel)} in region"
-            if len(shares._outlines) > 1:
+            if len(shares.outlines) > 1:
                 name += f" {region}"
             values = np.where(has_weight, rows["enrichment"], np.nan)
             yield dots_plot(name, f"{name} / in cell", values, grouping, about=about)
