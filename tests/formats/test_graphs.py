@@ -23,8 +23,8 @@ def test_real_graphs_lie_on_their_filaments(data):
 def test_extracted_filaments_agree_with_cytoseg(data):
     options = {"mask": data / "cytoseg/actin_control_mask.tif", "axes": "TYX", "each": "frame"}
     ours = wb.to_measures(data / "cytoseg/actin_control.tif", mode="filaments", **options)
-    for own, theirs in zip(ours, wb.to_measures(data / "cytoseg"), strict=True):
-        for first, second in (own, theirs), (theirs, own):
+    for traced, theirs in zip(ours, wb.to_measures(data / "cytoseg"), strict=True):
+        for first, second in (traced, theirs), (theirs, traced):
             assert first.weights @ (KDTree(second.points).query(first.points)[0] <= 3) > 0.7
 
 
@@ -38,9 +38,9 @@ def test_edges_count_by_length_or_intensity_without_invented_links(tmp_path, pro
     graph.add_edge(0, 1, fdist=np.float64(10), weight=900.0, conn=0)
     graph.add_edge(2, 3, fdist=30.0, weight=np.float32(100), conn=0)
     graph.add_edge(1, 3, fdist=8.0, weight=1.0, conn=1)
-    assert (
-        len(graph.edges) == len(graph.degree) - 1
-    )  # Leaves networkx's cached views in the pickle.
+    # Asking for these leaves networkx's cached views in the pickle.
+    assert len(graph.edges) == 3
+    assert len(graph.degree) == 4
     path = tmp_path / "originalGraphs.gpickle"
     path.write_bytes(pickle.dumps([graph], protocol))
     np.testing.assert_allclose(centre(one(path)), (6, 5))
@@ -137,8 +137,8 @@ def test_simulated_graphs_with_positions_beside_them_lie_on_their_filaments(tmp_
     movie[0, 15, 10:71] = movie[1, 10:71, 60] = 1
     raw = camera(600 * ndimage.gaussian_filter(movie, (0, 1.3, 1.3)))
     ours = wb.to_measures(raw, mode="filaments", each="frame")
-    for own, theirs in zip(ours, wb.to_measures(tmp_path), strict=True):
-        for first, second in (own, theirs), (theirs, own):
+    for traced, theirs in zip(ours, wb.to_measures(tmp_path), strict=True):
+        for first, second in (traced, theirs), (theirs, traced):
             assert first.weights @ (KDTree(second.points).query(first.points)[0] <= 3) > 0.9
     (layer,) = viewer.open(next(tmp_path.glob("*.gpickle")), plugin=None)
     assert_same(wb.barycenter(layer, samples=50), wb.barycenter(tmp_path, samples=50))

@@ -26,14 +26,16 @@ def test_real_calibrations(data):
         one(data / "tiff_forms/xyz_8bit__mitotic_plate_badZcalibrated.tif")
     assert one(data / "tiff_dpi").unit == "pixel"
     legacy = one(data / "tiff_ome/cells3d2ch_legacy.tiff", channel=1)
-    assert (legacy.unit, legacy.info.grid.shape) == ("pixel", (60, 66, 85))
+    assert legacy.unit == "pixel"
+    assert legacy.info.grid.shape == (60, 66, 85)
 
 
 def test_centimetres_and_ome_sizes(tmp_path):
     metric = one(
         tiff_file(tmp_path / "a.tif", RAW, resolution=(40_000, 20_000), resolutionunit="CENTIMETER")
     )
-    assert (metric.unit, metric.info.pixel_size) == ("µm", (0.5, 0.25))
+    assert metric.unit == "µm"
+    assert metric.info.pixel_size == (0.5, 0.25)
     sizes = {
         "PhysicalSizeX": 0.1,
         "PhysicalSizeY": 0.1,
@@ -78,7 +80,9 @@ def test_interleaved_samples_are_channels_and_positions_are_inputs(tmp_path):
         for _ in range(5):
             writer.write(RAW)
     for file in positions, tmp_path / "c.ome.tif":
-        assert [(m.points.shape[1], m.info.frame) for m in wb.to_measures(file)] == [(2, None)] * 5
+        measures = wb.to_measures(file)
+        assert [measure.points.shape[1] for measure in measures] == [2] * 5
+        assert [measure.info.frame for measure in measures] == [None] * 5
 
 
 def test_png(tmp_path):
@@ -248,8 +252,8 @@ def test_each_file_of_an_ome_set_gives_its_own_position(tmp_path, first_is_lost)
     if first_is_lost:
         (tmp_path / "a.ome.tif").unlink()
         del expected[0]
-    for found, wanted in zip(wb.to_measures(tmp_path), expected, strict=True):
-        assert_same(found, wanted)
+    for measure, wanted in zip(wb.to_measures(tmp_path), expected, strict=True):
+        assert_same(measure, wanted)
 
 
 def test_an_ome_image_in_several_files_is_read_whole_and_says_so(tmp_path):
@@ -324,19 +328,19 @@ def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch, 
             return np.save(path, movie)
         return tifffile.imwrite(path, movie, compression="zlib" if "zlib" in name else None)
 
-    path, other, done = tmp_path / name, tmp_path / f"other {name}", []
+    path, other = tmp_path / name, tmp_path / f"other {name}"
+    changes = {
+        "cut": lambda: os.truncate(path, 1000),
+        "replaced": lambda: other.replace(path),
+        "rewritten": lambda: path.write_bytes(other.read_bytes()),
+        "deleted": path.unlink,
+    }
     write(path, np.array([RAW] * 40))
     write(other, np.array([RAW[::-1]] * 40))
 
     def meddle(stage, count, total):
-        if count and not done:
-            done.append(change)
-            {
-                "cut": lambda: os.truncate(path, 1000),
-                "replaced": lambda: other.replace(path),
-                "rewritten": lambda: path.write_bytes(other.read_bytes()),
-                "deleted": path.unlink,
-            }[change]()
+        if count and change in changes:
+            changes.pop(change)()
 
     with pytest.raises(wb.InputError, match=rf"{name}' (was changed|cannot be opened)"):
         wb.to_measures(path, axes="TYX", each="frame", progress=meddle)
@@ -351,27 +355,21 @@ def test_any_box_of_raw_pixels_is_numpys(tmp_path_factory, data, transposed, at_
     starts = [data.draw(st.integers(0, n - 1)) for n in shape]
     index = tuple(data.draw(st.sampled_from([k, slice(k, k + 3), slice(None)])) for k in starts)
     with mock.patch.object(file_pixels, "_READ_AT_ONCE", at_once):
-        found = file_pixels.RawPixels(path, 4, values.dtype, values.shape, transposed)[index]
-    assert found.tolist() == values[index].tolist()
+        box = file_pixels.RawPixels(path, 4, values.dtype, values.shape, transposed)[index]
+    assert box.tolist() == values[index].tolist()
 
 
 def test_simulated_imagej_and_print_calibrations(tmp_path):
     fiji = {"imagej": True, "resolution": (4, 4)}
     metadata = {"axes": "ZYX", "unit": "\\u00B5m"}
     stack = one(tiff_file(tmp_path / "a.tif", STACK, metadata=metadata | {"spacing": 3}, **fiji))
-    assert (stack.unit, stack.info.pixel_size) == ("µm", (3, 0.25, 0.25))
+    assert stack.unit == "µm"
+    assert stack.info.pixel_size == (3, 0.25, 0.25)
+    flat_sizes = {"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2}
     with pytest.warns(wb.InputWarning, match="no z step"):
-        one(
-            tiff_file(
-                tmp_path / "b.ome.tif",
-                STACK,
-                metadata={"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2},
-            )
-        )
-    assert (
-        one(tiff_file(tmp_path / "c.tif", RAW, resolution=(72, 72), resolutionunit="INCH")).unit
-        == "pixel"
-    )
+        one(tiff_file(tmp_path / "b.ome.tif", STACK, metadata=flat_sizes))
+    for_print = tiff_file(tmp_path / "c.tif", RAW, resolution=(72, 72), resolutionunit="INCH")
+    assert one(for_print).unit == "pixel"
 
 
 def test_simulated_rois_of_one_name_stay_apart(tmp_path):

@@ -19,10 +19,9 @@ RAW = camera(80 * disc((40, 50), (20, 30), 9)).astype("u2")
 STACK = np.array([np.roll(RAW, k, axis=1) for k in range(5)])
 
 
-def assert_pixels(found, pixels, spacing):
-    assert_same(
-        found, one(pixels, spacing=spacing, axes="ZYX"[-pixels.ndim :], background=None), 1e-4
-    )
+def assert_pixels(measure, pixels, spacing):
+    expected = one(pixels, spacing=spacing, axes="ZYX"[-pixels.ndim :], background=None)
+    assert_same(measure, expected, 1e-4)
 
 
 @pytest.fixture
@@ -41,8 +40,8 @@ def test_a_real_nd2_movie_as_a_file_and_as_a_lazy_layer(data, busy):
     lazy = Layer(nd2.imread(path, dask=True), scale=(1, 0.325, 0.325))
     for source in path, lazy:
         frames = wb.to_measures(source, each="frame", background=None)
-        for found, pixels in zip(frames, nd2.imread(path), strict=True):
-            assert_pixels(found, pixels, 0.325)
+        for measure, pixels in zip(frames, nd2.imread(path), strict=True):
+            assert_pixels(measure, pixels, 0.325)
 
 
 def test_a_real_nd2_stack(data):
@@ -58,8 +57,8 @@ def test_a_real_deltavision_file_as_a_stack_and_as_a_movie(data, busy):
         pixels = file.asarray()[1]
     assert_pixels(one(path, channel=1, background=None), pixels, (0.3, 0.13262, 0.13262))
     frames = wb.to_measures(path, channel=1, axes="CZTYX", each="frame", background=None)
-    for found, own in zip(frames, pixels, strict=True):
-        assert_pixels(found, own, 0.13262)
+    for frame, plane in zip(frames, pixels, strict=True):
+        assert_pixels(frame, plane, 0.13262)
 
 
 def test_a_real_lif_with_a_negative_z_step(data):
@@ -76,10 +75,10 @@ def test_a_czis_unnamed_scenes_and_further_axes_are_all_read(tmp_path):
         for k in range(2):
             file.write(STACK[k, ..., None], location=(100 * k, 0), plane={"C": 0}, scene=k)
         file.write_metadata(scale_x=2e-7, scale_y=2e-7)
-    for found, pixels in zip(
+    for measure, pixels in zip(
         wb.to_measures(tmp_path / "a.czi", background=None), STACK[:2], strict=True
     ):
-        assert_pixels(found, pixels, 0.2)
+        assert_pixels(measure, pixels, 0.2)
     # Its writer knows no phases, so the time axis is renamed in each of the directory's entries.
     with czi.create_czi(str(tmp_path / "b.czi")) as file:
         for k in range(3):
@@ -92,8 +91,8 @@ def test_a_czis_unnamed_scenes_and_further_axes_are_all_read(tmp_path):
     (tmp_path / "b.czi").write_bytes(content)
     with pytest.warns(wb.InputWarning, match="3 steps along the axis phase"):
         phases = wb.to_measures(tmp_path / "b.czi", background=None)
-    for found, pixels in zip(phases, STACK[:3], strict=True):
-        assert_pixels(found, pixels, 1)
+    for measure, pixels in zip(phases, STACK[:3], strict=True):
+        assert_pixels(measure, pixels, 1)
 
 
 @pytest.mark.parametrize(
@@ -102,14 +101,16 @@ def test_a_czis_unnamed_scenes_and_further_axes_are_all_read(tmp_path):
 )
 def test_micro_managers_positions_count_once(data, name, count, ndim):
     folder = data / "simulated_tiffs" / name
-    found = wb.to_measures(folder, background=None, each="frame" if name == "aborted" else None)
-    pages = [
-        p.asarray() for path in sorted(folder.iterdir()) for p in tifffile.TiffFile(path).pages
-    ]
-    assert len(found) == count
-    for own, pixels in zip(found, pages if ndim == 2 else [np.array(pages)], strict=True):
-        assert_pixels(own, pixels, own.info.pixel_size)
-        assert (own.unit, own.info.pixel_size[-1]) == ("µm", 0.1)
+    measures = wb.to_measures(folder, background=None, each="frame" if name == "aborted" else None)
+    pages = []
+    for path in sorted(folder.iterdir()):
+        with tifffile.TiffFile(path) as file:
+            pages += [page.asarray() for page in file.pages]
+    assert len(measures) == count
+    for measure, pixels in zip(measures, pages if ndim == 2 else [np.array(pages)], strict=True):
+        assert_pixels(measure, pixels, measure.info.pixel_size)
+        assert measure.unit == "µm"
+        assert measure.info.pixel_size[-1] == 0.1
 
 
 @pytest.mark.parametrize(
@@ -124,8 +125,9 @@ def test_micro_managers_positions_count_once(data, name, count, ndim):
     ],
 )
 def test_sizes_are_those_that_fiji_shows(data, name, unit, sizes):
-    info = (found := one(data / name, background=None)).info
-    assert (found.unit, info.pixel_size) == (unit, pytest.approx(sizes))
+    measure = one(data / name, background=None)
+    assert measure.unit == unit
+    assert measure.info.pixel_size == pytest.approx(sizes)
 
 
 def test_volocitys_channels_are_not_depth(tmp_path):
@@ -135,13 +137,13 @@ def test_volocitys_channels_are_not_depth(tmp_path):
             text += f"ZCalibrationMicrons=0.5\rZPlane={z + 1}\rChannelNo={c + 1}\r"
             text += f"ChannelName={name}"
             file.write(STACK[z] if c else RAW, description=text, metadata=None)
-    found = one(tmp_path / "a.tif", channel="GFP", background=None)
-    assert found.unit == "µm"
-    assert_pixels(found, STACK, (0.5, 0.2, 0.2))
+    measure = one(tmp_path / "a.tif", channel="GFP", background=None)
+    assert measure.unit == "µm"
+    assert_pixels(measure, STACK, (0.5, 0.2, 0.2))
 
 
-@pytest.mark.parametrize(("state", "unit"), [("on", "µm"), ("off", "pixel")])
-def test_metamorphs_pixel_size_counts_if_it_is_switched_on(tmp_path, state, unit):
+@pytest.mark.parametrize(("state", "unit", "size"), [("on", "µm", 0.65), ("off", "pixel", 1)])
+def test_metamorphs_pixel_size_counts_if_it_is_switched_on(tmp_path, state, unit, size):
     values = [
         ("state", "bool", state),
         ("units", "string", "um"),
@@ -152,12 +154,10 @@ def test_metamorphs_pixel_size_counts_if_it_is_switched_on(tmp_path, state, unit
         f'<prop id="spatial-calibration-{i}" type="{t}" value="{v}"/>' for i, t, v in values
     )
     described = f"<MetaData><PlaneInfo>{text}</PlaneInfo></MetaData>"
-    found = one(
-        tiff_file(
-            tmp_path / "a.tif", RAW, description=described, software="MetaSeries", metadata=None
-        )
-    )
-    assert (found.unit, found.info.pixel_size[0]) == (unit, 0.65 if state == "on" else 1)
+    tags = {"description": described, "software": "MetaSeries", "metadata": None}
+    measure = one(tiff_file(tmp_path / "a.tif", RAW, **tags))
+    assert measure.unit == unit
+    assert measure.info.pixel_size[0] == size
 
 
 def write_zarr(path, pixels, version, shift=(0, 0), **attributes):
@@ -183,8 +183,8 @@ def test_a_zarrs_translation_and_labels(tmp_path, version):
     image = write_zarr(tmp_path / "a.zarr", raw, version, (100, 200))
     write_zarr(image / "labels", None, version, labels=["cells"])
     write_zarr(image / "labels/cells", labels[4:, 6:], version, (102, 203))
-    for given in image / "labels/cells", image / "labels", image:
-        cells = wb.to_measures(image, labels=given, mode="mask")
+    for labels_path in image / "labels/cells", image / "labels", image:
+        cells = wb.to_measures(image, labels=labels_path, mode="mask")
         np.testing.assert_allclose(list(map(centre, cells)), [(108, 208), (108, 235), (123, 222)])
 
 
@@ -201,7 +201,7 @@ def test_a_zarr_of_a_plate(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "said"),
+    ("name", "content", "message"),
     [
         ("a.ims", b"\x89HDF", "Imaris.*OME-TIFF"),
         ("locs.hdf5", b"\x89HDF", "HDF5.*CSV"),
@@ -212,9 +212,9 @@ def test_a_zarr_of_a_plate(tmp_path):
         ("a.json", b'{"a": 1}', "not GeoJSON"),
     ],
 )
-def test_a_sound_file_is_named_for_what_it_is(tmp_path, name, content, said):
+def test_a_sound_file_is_named_for_what_it_is(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(wb.InputError, match=said) as caught:
+    with pytest.raises(wb.InputError, match=message) as caught:
         one(tmp_path / name)
     assert "damaged" not in str(caught.value)
 

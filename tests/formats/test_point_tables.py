@@ -78,6 +78,7 @@ def test_columns_that_split(read):
         ("x\ty\n1,234\t2\n", "decimals or thousands"),
         ("x [nm],y [nm],z\n1,2,3\n", "some axes only"),
         ("x,y\n", "no rows"),
+        ("channel,x,y\nMYC,1,2\nMAX,NaN,4\nMAX,5,6\n", "line 3, lacks a number"),
     ],
 )
 def test_doubt_gets_a_message(read, text, message):
@@ -93,13 +94,15 @@ def test_real_tables(data):
     }
     for name, (unit, first) in expected.items():
         measure = one(data / f"localisations/{name}.csv")
-        assert (measure.unit, tuple(measure.points[0])) == (unit, first)
+        assert measure.unit == unit
+        assert tuple(measure.points[0]) == first
 
 
 def test_a_slice_that_is_left_empty_is_no_second_slice(tmp_path):
     (tmp_path / "a.csv").write_text("X,Y,Slice\n1,2,\n3,4,2\n", "utf-8")
     points = one(tmp_path / "a.csv")
-    assert (points.points.tolist(), points.info.warnings) == ([[2, 1], [4, 3]], ())
+    assert points.points.tolist() == [[2, 1], [4, 3]]
+    assert points.info.warnings == ()
 
 
 @pytest.mark.parametrize("name", ["MAX", "Min", "SD", "Sum", "total", "Mean"])
@@ -165,12 +168,18 @@ def workbook(path, rows):
         [["My spots"], [], ["x [nm]", "y [nm]"], [1.234, 2]],
         [["x [nm]", "y [nm]", "area, mean, max; a, b, c, d"], [1.234, 2, 'a "b"\tc']],
         [["x [nm],y [nm]"], ["1.234,2"]],
+        [["x [nm]", "y [nm]"], ["1,234", "2,0"]],
     ],
 )
 def test_points_in_a_workbook(tmp_path, rows):
     measure = one(workbook(tmp_path / "a.xlsx", rows))
     assert measure.points.tolist() == [[2, 1.234]]
     assert measure.unit == "nm"
+
+
+def test_a_workbook_of_text_with_decimal_commas_and_thousands(tmp_path):
+    measure = one(workbook(tmp_path / "a.xlsx", [["x", "y"], ["1.200,5", "20,25"]]))
+    assert measure.points.tolist() == [[20.25, 1200.5]]
 
 
 def test_a_typed_decimal_comma_makes_no_thousands_of_a_workbooks_numbers(tmp_path):

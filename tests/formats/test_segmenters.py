@@ -151,7 +151,7 @@ def test_qupaths_cells_with_their_nuclei_and_classes(tmp_path):
 
 def test_qupaths_planes(tmp_path):
     features = [
-        feature("annotation", square(6, 10, 9), plane=own) for own in (None, {"z": 3, "t": 0})
+        feature("annotation", square(6, 10, 9), plane=plane) for plane in (None, {"z": 3, "t": 0})
     ]
     cells = wb.to_measures(
         np.array([RAW] * 6), labels=geojson(tmp_path / "a.geojson", features), mode="mask"
@@ -160,16 +160,18 @@ def test_qupaths_planes(tmp_path):
 
 
 def pixels_of(path):
-    found = np.zeros((200, 200), bool)
-    found[tuple(one(np.ones(found.shape), labels=path, mode="mask").points.astype(int).T)] = True
-    return found
+    covered = np.zeros((200, 200), bool)
+    region = one(np.ones(covered.shape), labels=path, mode="mask")
+    covered[tuple(region.points.astype(int).T)] = True
+    return covered
 
 
 @pytest.mark.parametrize("name", ["oval", "ellipse", "spline6", "rounded", "ring", "wideline"])
 def test_rois_give_the_pixels_that_imagej_gave(data, name):
     theirs = tifffile.imread(data / f"from_fiji/{name}.mask.tiff") > 0
     # ImageJ's versions differ by half a pixel at the ends of a wide line.
-    assert (pixels_of(data / f"from_fiji/{name}.roi") ^ theirs).sum() <= 20 * (name == "wideline")
+    allowed = 20 if name == "wideline" else 0
+    assert (pixels_of(data / f"from_fiji/{name}.roi") ^ theirs).sum() <= allowed
 
 
 def test_simulated_curves_have_their_areas(tmp_path):

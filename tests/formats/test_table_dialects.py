@@ -42,7 +42,8 @@ def table(tmp_path, text, name="a.csv"):
 def test_each_programs_objects(tmp_path, program, name):
     text, unit = TABLES[program]
     cells = wb.to_measures(table(tmp_path, text, name), each="object")
-    assert [(m.points.tolist(), m.unit) for m in cells] == [([[2, 1]], unit), ([[4, 3]], unit)]
+    assert [cell.points.tolist() for cell in cells] == [[[2, 1]], [[4, 3]]]
+    assert [cell.unit for cell in cells] == [unit, unit]
 
 
 @pytest.mark.parametrize(("spread", "count"), [(1, 4), (40, 3)])
@@ -51,9 +52,8 @@ def test_the_id_0_is_an_object_unless_it_is_strewn_among_them(tmp_path, spread, 
     rows = [
         f"{k},{x},{y}" for k in range(4) for x, y in rng.normal(20 * k, 1 if k else spread, (30, 2))
     ]
-    assert (
-        len(wb.to_measures(table(tmp_path, "\n".join(["cell,x,y", *rows])), each="object")) == count
-    )
+    path = table(tmp_path, "\n".join(["cell,x,y", *rows]))
+    assert len(wb.to_measures(path, each="object")) == count
 
 
 N_STORM = "Channel Name\tX\tY\tXc\tYc\tZ\tZc\n"
@@ -62,7 +62,8 @@ N_STORM += "647\t9\t9\t1\t2\t9\t3\n561\t9\t9\t4\t5\t9\t6\nZ Rejected\t9\t9\t9\t9
 
 def test_n_storm_is_read_corrected_and_by_channel(tmp_path):
     path = table(tmp_path, N_STORM, "a.txt")
-    assert (one(path).points.tolist(), one(path).unit) == ([[3, 2, 1], [6, 5, 4]], "nm")
+    assert one(path).points.tolist() == [[3, 2, 1], [6, 5, 4]]
+    assert one(path).unit == "nm"
     assert one(path, channel=561).points.tolist() == [[6, 5, 4]]
 
 
@@ -77,8 +78,8 @@ def test_elyra_with_the_settings_behind_its_table(tmp_path):
 )
 @pytest.mark.parametrize(("size", "unit"), [(160, "nm"), (0.16, "um"), (160, None)])
 def test_a_pixel_size_is_for_the_columns_in_pixels(tmp_path, text, size, unit):
-    found = one(table(tmp_path, text), spacing=size, unit=unit)
-    np.testing.assert_allclose(found.points * 160 / size, [[50, 320, 160]])
+    measure = one(table(tmp_path, text), spacing=size, unit=unit)
+    np.testing.assert_allclose(measure.points * 160 / size, [[50, 320, 160]])
 
 
 def test_a_z_far_beyond_x_and_y_gets_a_warning(tmp_path):

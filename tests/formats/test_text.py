@@ -12,9 +12,9 @@ from napari_wsbary.formats.text import decode
 
 SYMBOLS = ["TGF-β", "−Dox", "≥5", "α-tubulin", "Δcdc42", "Ca²⁺", "10 µM", "½×"]
 WESTERN = ["10 µM", "37 °C", "Größe", "témoin", "não", "solução", "±Dox", "5 µm²", "“wt”", "été"]
-CYRILLIC = ["контроль", "препарат", "опыт", "ДМСО"]
+CYRILLIC = ["контроль", "препарат", "опыт", "ДМСО", "да"]
 JAPANESE = ["対照", "薬剤", "コントロール", "処理"]
-CHINESE = ["对照", "药物", "处理组", "细胞"]
+CHINESE = ["对照", "药物", "处理组", "细胞", "高", "低"]
 
 
 def plate_maps(path, names, encoding):
@@ -76,3 +76,8 @@ def test_a_tracing_has_no_names_so_its_comments_may_be_in_any_encoding(tmp_path)
     (tmp_path / "a.swc").write_bytes(text.encode("cp932"))
     (tracing,) = wb.to_measures(tmp_path / "a.swc")
     assert tracing.info.total_intensity == pytest.approx(5)
+
+
+def test_a_squared_unit_is_no_word_of_another_script():
+    header = "x [Å],y [Å],area [Å²]"
+    assert decode(header.encode("cp1252")) == header

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -68,6 +69,7 @@ def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[K
         yield from _keys_across_channels(*names)
 
 
+@lru_cache(maxsize=2**16)
 def mask_key(path: Path) -> MaskKey:
     """Whether a file is named as a mask is, and the key of the field that it would belong to."""
     name = parse_name(str(path))

@@ -46,7 +46,8 @@ class _Body:
     """From a row of units, if there is one."""
     statistics: dict[int, str] = field(default_factory=dict)
     """By their index, the rows that are called such as "Mean", and have numbers as points do."""
-    has_summaries: bool = False
+    unplaced: dict[str, int] = field(default_factory=dict)
+    """The first line of each such name whose row lacks a number, as a summary may."""
     rejected: int = 0
 
 
@@ -73,7 +74,7 @@ def _point_set(table: Table) -> PointSet:
     numeric_columns = {table.header[place]: body.columns[place] for place in numeric_places}
     numbers = table.numbers(numeric_columns, body.lines)
     points = np.column_stack([numbers[table.header[place]] for place in axis_places])
-    is_point, notes = _without_summaries(body, points, feature_places.get("channel"))
+    is_point, notes = _without_summaries(table, body, points, feature_places.get("channel"))
     points = points[is_point]
 
     features = {}
@@ -120,7 +121,7 @@ def _read_body(
     for line, cells in table.rows():
         statistic = statistic_named(cells)
         if statistic and (len(cells) < width or not _have_digits(cells, numeric_places)):
-            body.has_summaries = True
+            body.unplaced.setdefault(statistic, line)
             continue
         if len(cells) < width:
             remedy = "If the file is cut short, copy it again; else mend the row."
@@ -160,14 +161,18 @@ def _row_of_units(cells: list[str], axis_places: list[int]) -> dict[int, str | N
 
 
 def _without_summaries(
-    body: _Body, points: np.ndarray, channel_place: int | None
+    table: Table, body: _Body, points: np.ndarray, channel_place: int | None
 ) -> tuple[np.ndarray, list[Note]]:
     """Which rows are points, and what the user should know of the others."""
     is_point = np.ones(len(points), bool)
     if body.statistics:
         is_point[summary_rows(points, body.statistics)] = False
+    for row, name in body.statistics.items():
+        if is_point[row] and name in body.unplaced:
+            problem = f"lacks a number that the other points called {name!r} have"
+            raise table.error(body.unplaced[name], problem, "Correct it, or remove the row.")
     notes = []
-    if body.has_summaries or not is_point.all():
+    if body.unplaced or not is_point.all():
         notes.append(_SUMMARIES_LEFT_OUT)
     last_name = body.statistics.get(len(points) - 1)
     is_only_one = list(body.statistics.values()).count(last_name or "") == 1

@@ -105,7 +105,9 @@ class Table:
         if not any("," in "".join(cells) for cells in columns.values()):
             return "."
         mark = decimal_mark(chain.from_iterable(columns.values()))
-        has_points = any("." in "".join(cells) for cells in columns.values())
+        has_points = any(
+            "." in cell and "," not in cell for cell in chain.from_iterable(columns.values())
+        )
         if mark is None and self.delimiter == ";" and not has_points:
             return ","
         # A workbook's true numbers come with a decimal point, whatever its text cells have.

@@ -10,9 +10,10 @@ from napari_wsbary.formats.errors import check_bytes, unreadable
 MAX_TEXT_BYTES = 1_000_000_000
 
 _WESTERN = "cp1252"
-# Any bytes can be read as Western text, but words of another script then come out like "êîíò".
-_OTHER_SCRIPT = re.compile(r"[^\0-\x7f\xa0]{3}")
-_MOST_CHAOS = 0.5
+# Any bytes can be read as Western text, but words of another script then come out like "êîíò":
+# three accents and signs in a row, or two that are a whole word, other than a unit such as "Å²".
+_OTHER_SCRIPT = re.compile(r"[^\0-\x7f\xa0]{3}|(?<!\w)[°-ÿ][¡-±´-ÿ](?!\w)")
+_MOST_CHAOS = 0.5  # The library's measure of how unlike any language a text is.
 # Zeiss's Elyra ends its table with a zero byte, and adds its settings behind it.
 _ELYRA_SETTINGS = re.compile(r"\n\0\s*(\w+ ?:|$)")
 _END_OF_FILE_MARK = "\x1a"
