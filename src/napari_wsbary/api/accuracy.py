@@ -12,7 +12,7 @@ from napari_wsbary.analyses.distances import finding_constant, measuring_distanc
 from napari_wsbary.analyses.stability import Stability, checking_stability
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import ReadOptions, SampleCount, with_options
-from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.options import invalid
 from napari_wsbary.solve.bounds import fewest_samples
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -71,10 +71,10 @@ def distance(
     >>> wb.distance(wb.Measure([(0, 0)]), wb.Measure([(3, 4)]))
     5.0
     """
-    asked = SolveSettings(p=p, seed=seed, reach=reach, mass=mass)
-    found, notes = run(measuring_distance(a, b, asked, samples, options), progress)
+    settings = SolveSettings(p=p, seed=seed, reach=reach, mass=mass)
+    length, notes = run(measuring_distance(a, b, settings, samples, options), progress)
     warn(notes)
-    return found
+    return length
 
 
 @with_options
@@ -120,11 +120,12 @@ def frechet(
     >>> wb.frechet(wb.Measure([(0, 0)]), [wb.Measure([(0, 2)]), wb.Measure([(0, -2)])])
     4.0
     """
-    p = candidate.settings.p if p is _TWO and hasattr(candidate, "settings") else p
+    if p is _TWO and isinstance(candidate, Barycenter):
+        p = candidate.settings.p
     steps = measuring_frechet(candidate, inputs, p, input_weights, samples, seed, options)
-    found, notes = run(steps, progress)
+    mean_cost, notes = run(steps, progress)
     warn(notes)
-    return found
+    return mean_cost
 
 
 @with_options
@@ -237,7 +238,7 @@ def error_bound(
     1.131
     """
     if isinstance(samples, bool) or not isinstance(samples, Real) or not float(samples) >= 1:
-        raise InputError(f"samples={samples!r} is not valid. Use a number from 1.")
+        raise invalid("samples", samples, "a number from 1")
     return run(finding_constant(inputs, p, input_weights, options)) / math.sqrt(samples)
 
 
@@ -273,7 +274,5 @@ def samples_needed(
     99
     """
     if not isinstance(error, Real) or not float(error) > 0:
-        raise InputError(
-            f"error={error!r} is not valid. Use a positive number, in the unit to the power p."
-        )
+        raise invalid("error", error, "a positive number, in the unit to the power p")
     return fewest_samples(run(finding_constant(inputs, p, input_weights, options)), error)

@@ -4,7 +4,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, get_args, get_type_hints
 
 import numpy as np
@@ -109,7 +109,8 @@ class AtlasOptions(FindOptions, total=False):
     threads: int | None
 
 
-_BESIDE_THE_SETTINGS = {
+_MODULE_PREFIX = re.compile(r"(typing|collections\.abc|numpy|os|napari_wsbary[\w.]*)\.")
+_HELP_BESIDE_THE_SETTINGS = {
     "cells": "The cells' labels or ROIs, for each image. They are found if they are not given.",
     "nuclei": "The nuclei's labels or ROIs. They pair with cells by overlap, whatever their ids.",
     "spots": "Points layers, tables or arrays in the world, one for each image, or a dict of such.",
@@ -131,26 +132,32 @@ _BESIDE_THE_SETTINGS = {
 def with_options(function: Function) -> Function:
     """Spell out a function's ``**options`` in its signature and at the end of its Parameters."""
     signature = inspect.signature(function)
-    *parameters, rest = signature.parameters.values()
-    (options,) = get_args(rest.annotation)
-    kinds = ReadSettings, FindSettings, AtlasSettings if options is AtlasOptions else SolveSettings
-    settings = {f.name: f for kind in kinds for f in fields(kind)}
+    *parameters, keywords = signature.parameters.values()
+    (options_type,) = get_args(keywords.annotation)
+    settings = _settings_behind(options_type)
     entries = []
-    for name, annotation in get_type_hints(options).items():
+    for name, annotation in get_type_hints(options_type).items():
         default = settings[name].default if name in settings else None
-        parameters.append(
-            inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
-            )
+        parameter = inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
         )
-        text = _BESIDE_THE_SETTINGS.get(name) or settings[name].metadata["help"]
-        kind = re.sub(
-            r"(typing|collections\.abc|numpy|napari_wsbary[\w.]*)\.",
-            "",
-            inspect.formatannotation(annotation),
-        )
-        entries += [f"{name} : {kind}", textwrap.indent(textwrap.fill(text, 90), "    ")]
+        parameters.append(parameter)
+        help_text = _HELP_BESIDE_THE_SETTINGS.get(name) or settings[name].metadata["help"]
+        entries.append(_docstring_entry(parameter, help_text))
     function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    head, returns, tail = inspect.cleandoc(function.__doc__ or "").partition("\nReturns\n")
-    function.__doc__ = head + "\n".join(entries) + "\n" + returns + tail
+    before, heading, after = inspect.cleandoc(function.__doc__ or "").partition("\nReturns\n")
+    function.__doc__ = before + "".join(entries) + heading + after
     return function
+
+
+def _settings_behind(options_type: type) -> dict[str, Field[Any]]:
+    """The fields that hold the options' defaults and help, by name. Of two, the later counts."""
+    analysis = AtlasSettings if options_type is AtlasOptions else SolveSettings
+    settings = [*fields(ReadSettings), *fields(FindSettings), *fields(analysis)]
+    return {setting.name: setting for setting in settings}
+
+
+def _docstring_entry(parameter: inspect.Parameter, help_text: str) -> str:
+    type_name = _MODULE_PREFIX.sub("", inspect.formatannotation(parameter.annotation))
+    description = textwrap.indent(textwrap.fill(help_text, 90), "    ")
+    return f"{parameter.name} : {type_name}\n{description}\n"

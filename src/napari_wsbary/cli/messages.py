@@ -3,13 +3,16 @@
 import os
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import TextIO
 
 from tqdm import tqdm
 
 
-def say(text: str, stream: Any = None) -> None:
-    """The results are in files, so the work goes on when nobody reads the messages any more."""
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print a line above any progress bar.
+
+    The results are in files, so the work goes on when nobody reads the messages any more.
+    """
     stream = stream or sys.stdout
     try:
         tqdm.write(text, stream)

@@ -2,93 +2,118 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.writing import atomically
 
-_RECORD = "run.json"
+_LOG_NAME = "run.json"
+_PARTIAL_FILES = "." + "[0-9a-f]" * 12 + ".partial"  # What `atomically` leaves if it is killed.
+
+
+class _Log(NamedTuple):
+    """What an earlier run of the command wrote into a folder."""
+
+    fingerprint: str | None
+    """Of the inputs and options. None while the files are being written."""
+    digests: dict[str, list[str]]
+    """By a file's name, the digests of the contents that count as the command's own."""
 
 
 class OutputFolder:
-    """Its record says what the files were made from, and which contents are this command's own."""
+    """A folder whose log tells the command's files from the user's."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
-        self.path, self._overwrite = path, overwrite
-        self._fingerprint = None
-        self._own = dict[str, list[str]]()
-        self._has_record = False
-        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            record = json.loads((path / _RECORD).read_bytes())
-            own = {
-                name: list(hashes)
-                for name, hashes in record["files"].items()
-                if name == Path(name).name
-            }
-            self._fingerprint = record["fingerprint"]
-            self._own = own
-            self._has_record = True
+        self.path = path
+        self._overwrite = overwrite
+        log = _read_log(path / _LOG_NAME)
+        self._has_log = log is not None
+        self._fingerprint, self._digests = log or _Log(None, {})
 
     def is_finished(self, fingerprint: str) -> bool:
+        """Whether it holds every file of the run with this fingerprint."""
         if self._fingerprint != fingerprint:
             return False
-        kept = () if self._overwrite else self.edited
-        return all(name in kept or self._is_ours(name) for name in self._own)
+        edited = [] if self._overwrite else self.edited
+        return all(name in edited or self._is_ours(name) for name in self._digests)
 
     @property
     def edited(self) -> list[str]:
         """Tables and texts that have changed, but still end in a whole line."""
-        texts = (name for name in self._own if name.endswith((".csv", ".txt")))
+        texts = [name for name in self._digests if name.endswith((".csv", ".txt"))]
         return [
             name for name in texts if self._read(name).endswith(b"\n") and not self._is_ours(name)
         ]
 
-    def check_free(self, names: tuple[str, ...]) -> None:
+    def check_free(self, names: Iterable[str]) -> None:
+        """Refuse to go on if files of these names would replace any that are the user's."""
         if self._overwrite:
             return
-        for name in names if self._has_record else (*names, _RECORD):
+        if not self._has_log:  # A file of the log's name is then the user's too.
+            names = [*names, _LOG_NAME]
+        for name in names:
             path = self.path / name
-            if path.exists() and path.stat().st_size and not self._is_ours(name):
+            if path.exists() and path.stat().st_size > 0 and not self._is_ours(name):
                 raise InputError(
                     f"{str(path)!r} was not written by this command, or has been "
                     "changed since. Move it, choose another --out, or allow --overwrite."
                 )
 
     def write(self, files: Mapping[str, bytes], fingerprint: str) -> None:
-        self.check_free(tuple(files))
+        """Write the files, and remove those of an earlier run that are not among them."""
+        self.check_free(files)
+        self._prepare()
+        digests = {name: [_digest(content)] for name, content in files.items()}
+        # The files are claimed first, so that a kill leaves none that looks foreign or finished.
+        claimed = {
+            name: self._digests.get(name, []) + digests.get(name, [])
+            for name in self._digests | digests
+        }
+        self._write_log(_Log(None, claimed))
+        for name, content in files.items():
+            with atomically(self.path / name) as file:
+                file.write(content)
+        for name in self._digests.keys() - files.keys():
+            if self._is_ours(name):
+                (self.path / name).unlink()
+        self._write_log(_Log(fingerprint, digests))
+
+    def _prepare(self) -> None:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
                 f"{str(self.path)!r} cannot be made: {error.strerror}. Choose another --out."
             ) from error
-        for leftover in self.path.glob("." + "[0-9a-f]" * 12 + ".partial"):
+        for leftover in self.path.glob(_PARTIAL_FILES):
             leftover.unlink()
-        new = {name: [_digest(content)] for name, content in files.items()}
-        # Claimed first, so that a kill now leaves nothing that looks foreign or finished.
-        both = {name: self._own.get(name, []) + new.get(name, []) for name in self._own | new}
-        self._record(None, both)
-        for name, content in files.items():
-            with atomically(self.path / name) as file:
-                file.write(content)
-        for name in self._own.keys() - new.keys():
-            if self._is_ours(name):
-                (self.path / name).unlink()
-        self._record(fingerprint, new)
 
-    def _record(self, fingerprint: str | None, files: dict[str, list[str]]) -> None:
-        with atomically(self.path / _RECORD) as file:
-            file.write(json.dumps({"fingerprint": fingerprint, "files": files}, indent=1).encode())
+    def _write_log(self, log: _Log) -> None:
+        text = json.dumps({"fingerprint": log.fingerprint, "files": log.digests}, indent=1)
+        with atomically(self.path / _LOG_NAME) as file:
+            file.write(text.encode())
 
     def _is_ours(self, name: str) -> bool:
-        return _digest(self._read(name)) in self._own.get(name, ())
+        return _digest(self._read(name)) in self._digests.get(name, ())
 
     def _read(self, name: str) -> bytes:
-        with suppress(OSError):
+        try:
             return (self.path / name).read_bytes()
-        return b""
+        except OSError:
+            return b""
+
+
+def _read_log(path: Path) -> _Log | None:
+    """None if there is no such file, or it is no log of ours."""
+    try:
+        log = json.loads(path.read_bytes())
+        # A name that leads out of the folder is dropped, as its file might be deleted.
+        names = [name for name in log["files"] if name == Path(name).name]
+        return _Log(log["fingerprint"], {name: list(log["files"][name]) for name in names})
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def _digest(content: bytes) -> str:

@@ -1,12 +1,27 @@
-"""The files that the command makes of a result."""
+"""The files that the command makes of a result, by their names.
+
+They are made as bytes, which can travel from a worker, and are all there before any is written.
+"""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.compare.result import Comparison
+from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.analyses import split
+from napari_wsbary.api.options import Smoothing
 from napari_wsbary.api.output import figure, methods, save
+from napari_wsbary.rendering.images import Rendering, render_average
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "methods.txt")
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
@@ -33,60 +48,99 @@ COMPARISON_FILES = (
 
 
 def average_names(with_carried: bool) -> tuple[str, ...]:
+    """The names that `average_files` will have, so that they can be checked before the work."""
     return _AVERAGE + _CARRIED if with_carried else _AVERAGE
 
 
-def average_files(result: Any, carried: Any, smoothing: Any) -> dict[str, bytes]:
+def average_files(
+    average: Barycenter, carried: Carried | None, smoothing: Smoothing
+) -> dict[str, bytes]:
     from napari_wsbary.present.page.contact_sheet import contact_sheet
-    from napari_wsbary.rendering.images import render_average
 
-    shown = carried or result
-    image = render_average(result, smoothing)
-    notes = [*result.notes, *image.notes, *getattr(carried, "notes", ())]
-    text = "\n\n".join([methods(shown, smoothing=smoothing), *notes])
-    drawing = figure(shown, smoothing=smoothing)
-    things = [result, image, result.table, drawing, contact_sheet(result), text]
-    if carried:
-        things += [carried, carried.table, carried.profiles]
-    return _as_bytes(dict(zip(average_names(bool(carried)), things, strict=True)))
+    shown = average if carried is None else carried
+    image = render_average(average, smoothing)
+    notes = [*average.notes, *image.notes]
+    if carried is not None:
+        notes += carried.notes
+    files = {
+        "average.wsbary": _saved(average, ".wsbary"),
+        "average.tif": _saved(image, ".tif"),
+        "table.csv": _saved(average.table, ".csv"),
+        "figure.png": _saved(figure(shown, smoothing=smoothing), ".png"),
+        "inputs.png": _saved(contact_sheet(average), ".png"),
+        "methods.txt": _paragraphs([methods(shown, smoothing=smoothing), *notes]),
+    }
+    if carried is not None:
+        files["carried.tif"] = _saved(carried, ".tif")
+        files["carried.csv"] = _saved(carried.table, ".csv")
+        files["profiles.csv"] = _saved(carried.profiles, ".csv")
+    return files
 
 
 def atlas_names(with_tests: bool) -> tuple[str, ...]:
+    """The names that `atlas_files` can have."""
     return _ATLAS + _TESTS if with_tests else _ATLAS
 
 
-def atlas_files(atlas: Any, tested: Any) -> dict[str, bytes]:
-    """With several groups, the maps and the profiles are those of each group."""
-    notes = [*atlas.notes, *([tested.summary, *tested.notes] if tested else ())]
-    drawing, text = figure(tested or atlas), "\n\n".join([methods(tested or atlas), *notes])
-    maps, profiles = atlas, atlas.profiles
-    if len(atlas.design.group_names) > 1 and len(atlas.frames) < 2:
-        import pandas as pd
-
-        maps = split(atlas, "group", progress=False)
-        parts: Mapping[str, Any] = maps.parts
-        profiles = pd.concat(part.profiles.assign(group=name) for name, part in parts.items())
-    things = [atlas, maps, atlas.table, profiles, atlas.left_out, drawing, drawing, text]
-    things += [tested] * len(_TESTS) if tested else []
-    files = dict(zip(atlas_names(bool(tested)), things, strict=True))
-    return _as_bytes({k: v for k, v in files.items() if k != _TESTS[-1] or tested.channels})
-
-
-def comparison_files(found: Any, smoothing: Any) -> dict[str, bytes]:
-    drawing = figure(found, smoothing=smoothing)
-    text = "\n\n".join([methods(found), found.summary, *found.notes])
-    things = [found, found.cells, found.descriptors, found, drawing, drawing, text]
-    return _as_bytes(dict(zip(COMPARISON_FILES, things, strict=True)), smoothing)
-
-
-def _as_bytes(things: Mapping[str, Any], smoothing: Any = "auto") -> dict[str, bytes]:
-    """Bytes can travel from a worker, and are all there before the first is written."""
-    files = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, thing in things.items():
-            if isinstance(thing, str):
-                files[name] = f"{thing}\n".encode()
-            else:
-                blur: Any = smoothing if name.endswith(".tif") else "auto"
-                files[name] = save(thing, Path(folder) / name, smoothing=blur).read_bytes()
+def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> dict[str, bytes]:
+    shown = atlas if tests is None else tests
+    notes: list[str] = list(atlas.notes)
+    if tests is not None:
+        notes += [tests.summary, *tests.notes]
+    maps, profiles = _maps_and_profiles(atlas)
+    drawing = figure(shown)
+    files = {
+        "atlas.wsbary": _saved(atlas, ".wsbary"),
+        "maps.tif": _saved(maps, ".tif"),
+        "cells.csv": _saved(atlas.table, ".csv"),
+        "profiles.csv": _saved(profiles, ".csv"),
+        "left_out.csv": _saved(atlas.left_out, ".csv"),
+        "figure.png": _saved(drawing, ".png"),
+        "figure.pdf": _saved(drawing, ".pdf"),
+        "methods.txt": _paragraphs([methods(shown), *notes]),
+    }
+    if tests is not None:
+        files["tests.csv"] = _saved(tests.table, ".csv")
+        files["tests.wsbary"] = _saved(tests, ".wsbary")
+        if tests.channels:
+            files["differences.tif"] = _saved(tests, ".tif")
     return files
+
+
+def _maps_and_profiles(atlas: Atlas) -> tuple[Result, "pd.DataFrame"]:
+    """Those of each group, unless there is only one, or the maps' slider is taken by time."""
+    import pandas as pd
+
+    if len(atlas.design.group_names) < 2 or len(atlas.frames) > 1:
+        return atlas, atlas.profiles
+    by_group = split(atlas, "group", progress=False)
+    parts = cast(Mapping[str, Atlas], by_group.parts)
+    profiles = [part.profiles.assign(group=name) for name, part in parts.items()]
+    return by_group, pd.concat(profiles)
+
+
+def comparison_files(comparison: Comparison, smoothing: Smoothing) -> dict[str, bytes]:
+    drawing = figure(comparison, smoothing=smoothing)
+    return {
+        "comparison.csv": _saved(comparison.table, ".csv"),
+        "cells.csv": _saved(comparison.cells, ".csv"),
+        "descriptors.csv": _saved(comparison.descriptors, ".csv"),
+        "maps.tif": _saved(comparison, ".tif", smoothing),
+        "figure.png": _saved(drawing, ".png"),
+        "figure.pdf": _saved(drawing, ".pdf"),
+        "methods.txt": _paragraphs([methods(comparison), comparison.summary, *comparison.notes]),
+    }
+
+
+def _saved(
+    content: "Result | Rendering | pd.DataFrame | Figure",
+    suffix: str,
+    smoothing: Smoothing = "auto",
+) -> bytes:
+    """The bytes that `save` writes to a file with this suffix."""
+    with tempfile.TemporaryDirectory() as folder:
+        return save(content, Path(folder, f"output{suffix}"), smoothing=smoothing).read_bytes()
+
+
+def _paragraphs(texts: Iterable[str]) -> bytes:
+    return ("\n\n".join(texts) + "\n").encode()

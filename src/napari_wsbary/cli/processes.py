@@ -17,8 +17,11 @@ T = TypeVar("T")
 def in_processes(
     tasks: Mapping[int, Callable[[], T]], count: int
 ) -> Generator[tuple[int, T], None, None]:
-    """Each task's key and value, as they finish. Closing it ends the processes at once."""
-    others = set(multiprocessing.active_children())
+    """Run the tasks on `count` processes, and yield the key and value of each as it finishes.
+
+    Closing the generator ends the processes at once.
+    """
+    earlier_children = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_the_parent)
     try:
         keys = {pool.submit(task): key for key, task in tasks.items()}
@@ -30,19 +33,19 @@ def in_processes(
             "--threads: it goes on from where it was."
         ) from error
     finally:
-        for process in set(multiprocessing.active_children()) - others:
+        for process in set(multiprocessing.active_children()) - earlier_children:
             process.terminate()
         pool.shutdown()
 
 
 def _follow_the_parent() -> None:
-    """It alone hears Ctrl+C, and no process outlives it."""
-
-    def end_with_it() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
+    """Leave Ctrl+C to the parent process, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_it, daemon=True).start()
+    threading.Thread(target=_exit_with_the_parent, daemon=True).start()
+
+
+def _exit_with_the_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
