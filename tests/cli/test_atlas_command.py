@@ -62,11 +62,11 @@ def test_an_interrupted_run_maps_only_what_is_left(monkeypatch):
     assert main([*COMMAND, "--out", "whole"]) == 0
     mapped, calls = AtlasRecipe.mapped, []
 
-    def stop_at_the_second(self, members, *rest):
-        calls.append(list(members))
+    def stop_at_the_second(self, rows, *rest):
+        calls.append([self.dataset.rows.index(row) for row in rows])
         if len(calls) == 2:
             raise KeyboardInterrupt
-        return mapped(self, members, *rest)
+        return mapped(self, rows, *rest)
 
     monkeypatch.setattr(AtlasRecipe, "mapped", stop_at_the_second)
     assert main([*COMMAND, "--out", "out"]) == 130

@@ -10,8 +10,8 @@ import pytest
 import tifffile
 
 import napari_wsbary as wb
-from napari_wsbary.cells.recall import recalled
 from napari_wsbary.cli.main import main
+from napari_wsbary.dataset.recall import recalled
 from simulated import assert_same, centre, one, three_cells, tiff_file
 
 RAW, LABELS = three_cells()
@@ -177,7 +177,8 @@ def test_a_result_finds_its_files_again(tmp_path):
     )
     assert result.table["well"].tolist() == ["B02", "B03"]
     for given in None, tmp_path / "plate":
-        again = wb.to_measures(recalled(result.infos, result.names, given, {})[0].item, channel=1)
+        first_row = recalled(result.infos, result.names, given, {}).rows[0]
+        again = wb.to_measures(first_row.main.content, channel=1)
         assert again[0].info.hash == result.infos[0].hash
     carried = wb.carry(result, tmp_path / "plate")
     assert carried.channels == ("C01", "C02")
@@ -351,12 +352,11 @@ def test_the_command_takes_a_plate_with_its_map(tmp_path, monkeypatch, capsys):
 
 
 def test_a_batch_table_in_excel_with_a_row_for_each_channel(tmp_path):
-    from napari_wsbary.cli.arguments import make_parser
-    from napari_wsbary.cli.rows import batch_rows
     from napari_wsbary.dataset.listing import Lookup
+    from napari_wsbary.dataset.tables import files_dataset
 
     rows = [[path.name, path.name[:6]] for path in sorted(write_plate(tmp_path, "Opera").iterdir())]
     table = str(workbook(tmp_path / "a.xlsx", Sheet1=[["File", "Group"], *rows]))
-    flags = make_parser().parse_args(["atlas", table, "--out", "o"])
-    found = batch_rows([table], Lookup(needs_channels=True), flags)
-    assert [(row.group, len(row.file.files)) for row in found] == [("r02c02", 2), ("r02c03", 2)]
+    dataset = files_dataset([table], Lookup(needs_channels=True))
+    assert [row.tags["group"] for row in dataset.rows] == ["r02c02", "r02c03"]
+    assert [len(row.main.content.files) for row in dataset.rows] == [2, 2]

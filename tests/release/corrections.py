@@ -13,6 +13,8 @@ class Correction(NamedTuple):
     readings: list[str]
     """Names as a failing test lists them, in which * stands for any text."""
     reason: str
+    within: float | None = None
+    """For a small correction: the most that a reading may move, as a share of its largest value."""
 
 
 CORRECTIONS = [
@@ -21,5 +23,17 @@ CORRECTIONS = [
         [".cells.perimeter", ".cells.total length", ".cells.convexity", "estimate", "low", "high"],
         "A perimeter and a total length were multiplied by the pixel size once too often, and so "
         "the convexity was divided by it.",
+    ),
+    Correction(
+        ["measure", "guided", "protein, automatic background", "carried", "split signal"],
+        ["*"],
+        "The automatic background of a labelled cell is now the atlas's. The barycenter took the "
+        "glow next to the cell for it, and carry took one level for the whole field.",
+        within=0.05,
+    ),
+    Correction(
+        ["guided"],
+        [".transforms"],
+        "With that background, a guide that is the same at both ends may point the other way.",
     ),
 ]

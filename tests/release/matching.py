@@ -28,13 +28,13 @@ AFTER_A_TIE = {
 def assert_same_readings(call, readings, recorded):
     """Every recorded reading must be there, and the same unless a correction names it."""
     changed = [name for name in recorded if not is_same(call, name, readings, recorded)]
-    patterns = corrected_readings(call)
+    corrections = [correction for correction in CORRECTIONS if call in correction.calls]
     faults = [
         f"{name!r}\n  was {recorded[name]}\n  is  {readings.get(name, 'missing')}"
         for name in changed
-        if not any(matches(pattern, name) for pattern in patterns)
+        if not any(allows(correction, name, readings, recorded) for correction in corrections)
     ]
-    for pattern in patterns:
+    for pattern in [pattern for correction in corrections for pattern in correction.readings]:
         is_recorded = any(matches(pattern, name) for name in recorded)
         if is_recorded and not any(matches(pattern, name) for name in changed):
             faults.append(f"{pattern!r} is named as a correction, but has not changed")
@@ -42,12 +42,16 @@ def assert_same_readings(call, readings, recorded):
         raise AssertionError(f"The readings of {call!r} differ:\n" + "\n".join(faults))
 
 
-def corrected_readings(call):
-    patterns = []
-    for correction in CORRECTIONS:
-        if call in correction.calls:
-            patterns += correction.readings
-    return patterns
+def allows(correction, name, readings, recorded):
+    if not any(matches(pattern, name) for pattern in correction.readings):
+        return False
+    if correction.within is None:
+        return True
+    before, now = recorded[name], readings.get(name, [])
+    if len(now) != len(before) or any(isinstance(value, str) for value in [*before, *now]):
+        return False
+    most = correction.within * np.nanmax(np.abs(before))
+    return np.allclose(now, before, 0, most, equal_nan=True)
 
 
 def matches(pattern, name):

@@ -9,12 +9,13 @@ import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.cells.recall import read_again, recalled
+from napari_wsbary.cells.measures import read_again
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.measure import Measure, centroid, covariance
 from napari_wsbary.core.steps import Steps, Workers, in_background, restaged
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.recall import recalled
 from napari_wsbary.solve.lower_bound import Lattice, lower_bound
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.solve.upper_bound import upper_bound
@@ -90,7 +91,7 @@ class _Measured(NamedTuple):
     """The (2, d) corners of its points, about its centre."""
 
 
-def _certify(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Certificate]:
+def _certify(result: Barycenter, inputs: Dataset, workers: Workers) -> Steps[Certificate]:
     """F splits exactly into the scatter of the centroids and the F of the centred inputs."""
     weights = result.input_weights
     yield from warm_up(workers)

@@ -1,14 +1,21 @@
 """Distances between inputs, F on the full inputs, and the paper's bound on its error."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
-from napari_wsbary.cells.recall import InputsDiffer, read_again, recalled
-from napari_wsbary.cells.stream import all_measures, notes_of, read, two_measures
+from napari_wsbary.cells.measures import (
+    InputsDiffer,
+    all_measures,
+    notes_of,
+    read_again,
+    read_measures,
+    two_measures,
+)
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.identity import CellId
@@ -17,8 +24,11 @@ from napari_wsbary.core.measure import Measure, in_unit
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import refuse_idle
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.dataset.inputs import Input, gather
+from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.items import Inputs
+from napari_wsbary.dataset.making import dataset_of
 from napari_wsbary.dataset.pairing import input_shares
+from napari_wsbary.dataset.recall import recalled
 from napari_wsbary.solve.bounds import diameter, extreme_points, frechet_constant
 from napari_wsbary.solve.distances import (
     estimate_samples,
@@ -33,78 +43,73 @@ from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.transport.high_powers import power_mean, raised
 from napari_wsbary.transport.weighted import check_pairs
 
+SampleCount: TypeAlias = int | str | None
+"""A number of samples, "auto" to take samples only of large inputs, or None to be exact."""
+NotedNumber: TypeAlias = tuple[float, tuple[Note, ...]]
+
 
 def measuring_distance(
-    a: Any, b: Any, asked: SolveSettings, samples: Any, options: Mapping[str, Any]
-) -> Steps[tuple[float, tuple[Note, ...]]]:
-    """Of the settings, it takes p, seed, reach and mass."""
-    refuse_idle(asked)
-    if asked.reach == "auto":
+    a: Inputs, b: Inputs, settings: SolveSettings, samples: SampleCount, options: Mapping[str, Any]
+) -> Steps[NotedNumber]:
+    """W_p between two inputs. Of the settings, it takes p, seed, reach and mass."""
+    refuse_idle(settings)
+    if settings.reach == "auto":
         raise InputError(
             "Distances with different reaches cannot be compared. Give reach= a length."
         )
-    between, inputs = _distance_function(asked.p, samples, asked.seed), gather([a, b], options)
+    _check_samples(samples)
+    dataset = dataset_of([a, b], options)
     with Workers() as workers:
-        first, second = yield from two_measures(inputs, workers)
-        task = (
-            partial(between, first, second)
-            if asked.reach is None
-            else partial(_within_reach, first, second, asked, samples)
-        )
+        first, second = yield from two_measures(dataset, workers)
+        task = partial(_distance, first, second, settings, samples)
         distance, notes = yield from workers.run(task, Progress("Matching"))
     return distance, notes_of([first, second]) + notes
 
 
-def _within_reach(
-    first: Measure, second: Measure, asked: SolveSettings, samples: Any
-) -> tuple[float, tuple[Note, ...]]:
-    clouds, reach = _clouds(first, second, None), float(asked.reach or 0)
-    masses = own_masses([first.info, second.info]) if asked.mass == "own" else np.ones(2)
-    if _is_exact(clouds, samples):
-        return exact_partial_distance(*clouds, masses, reach), ()
-    count = estimate_samples(2) if samples == "auto" else samples
-    return sampled_partial_distance(*clouds, masses, reach, count, asked.seed), _estimated(
-        count, samples
-    )
-
-
 def measuring_frechet(
-    candidate: Any,
-    source: Any,
+    candidate: Inputs,
+    inputs: Inputs,
     p: float,
-    weights: Any,
-    samples: int | str | None,
+    weights: ArrayLike | None,
+    samples: SampleCount,
     seed: int,
     options: Mapping[str, Any],
-) -> Steps[tuple[float, tuple[Note, ...]]]:
-    between, found = _distance_function(p, samples, seed), None
+) -> Steps[NotedNumber]:
+    """F of a candidate. With its own inputs, a result brings its alignment and its weights."""
+    settings = SolveSettings(p=p, seed=seed)
+    _check_samples(samples)
     refuse_reach(getattr(candidate, "settings", None), "frechet")
     with Workers() as workers:
-        measures = yield from all_measures(gather(candidate, {}), workers)
+        measures = yield from all_measures(dataset_of(candidate, {}), workers)
         if len(measures) != 1:
             raise InputError(f"The candidate holds {len(measures)} measures. Give one.")
-
-        def cost(measure: Measure, transform: Any = None) -> Any:
-            return measure.info.cell, *between(measures[0], measure, transform)
-
-        if isinstance(candidate, Barycenter):
-            own = recalled(candidate.infos, candidate.names, source, options)
-            if source is None or (yield from _are_its_inputs(own, candidate, workers)):
-                moves = candidate.transforms
-                found = yield from read_again(
-                    own, candidate, workers, lambda i, m: cost(m, moves[i])
-                )
-                cells, shares = candidate.cell_ids, candidate.input_weights
-        if found is None:
-            found = (yield from read(gather(source, options), workers, lambda _, m: cost(m))).values
-            cells, shares = [cell for cell, _, _ in found], np.ones(len(found))
-    _, distances, notes = zip(*found, strict=True)
-    shares, doubts = (shares, ()) if weights is None else input_shares(cells, weights)
-    return raised(power_mean(np.array(distances), shares, p), p), max(notes, key=len) + doubts
+        to_candidate = partial(_distance, measures[0], settings=settings, samples=samples)
+        dataset = yield from _its_own_inputs(candidate, inputs, options, workers)
+        if isinstance(candidate, Barycenter) and dataset is not None:
+            moves = candidate.transforms
+            outcomes = yield from read_again(
+                dataset, candidate, workers, lambda k, cell: to_candidate(cell, transform=moves[k])
+            )
+            cells, shares = list(candidate.cell_ids), candidate.input_weights
+        else:
+            reading = yield from read_measures(
+                dataset_of(inputs, options),
+                workers,
+                lambda _, cell: (cell.info.cell, to_candidate(cell)),
+            )
+            cells = [cell for cell, _ in reading.values]
+            outcomes = [outcome for _, outcome in reading.values]
+            shares = np.ones(len(cells))
+    distances = np.array([distance for distance, _ in outcomes])
+    notes = max((notes for _, notes in outcomes), key=len)
+    if weights is not None:
+        shares, doubts = input_shares(cells, weights)
+        notes += doubts
+    return raised(power_mean(distances, shares, p), p), notes
 
 
 def finding_constant(
-    source: Any, p: float, weights: Any, options: Mapping[str, Any]
+    inputs: Inputs, p: float, weights: ArrayLike | None, options: Mapping[str, Any]
 ) -> Steps[float]:
     """C in the paper's bound, C / √S."""
 
@@ -112,39 +117,56 @@ def finding_constant(
         points = measure.points[measure.weights > 0]
         return measure.info.cell, len(points), extreme_points(points)
 
-    p, inputs = SolveSettings(p=p).p, gather(source, options)
+    p, dataset = SolveSettings(p=p).p, dataset_of(inputs, options)
     with Workers() as workers:
-        cells, supports, hulls = zip(
-            *(yield from read(inputs, workers, outline)).values, strict=True
-        )
+        reading = yield from read_measures(dataset, workers, outline)
+    cells, supports, hulls = zip(*reading.values, strict=True)
     corners = np.vstack(hulls)
     shares, _ = input_shares(cells, weights)
     return frechet_constant(supports, shares, corners.shape[1], diameter(corners), p)
 
 
-def _are_its_inputs(inputs: list[Input], result: Barycenter, workers: Workers) -> Steps[bool]:
-    try:
-        yield from read_again(inputs, result, workers, lambda *_: None, only_these=True)
-    except InputsDiffer:
-        return False
-    return True
+def _its_own_inputs(
+    candidate: Inputs, inputs: Inputs, options: Mapping[str, Any], workers: Workers
+) -> Steps[Dataset | None]:
+    """The dataset that the candidate was made from, or None if the `inputs` are others."""
+    if not isinstance(candidate, Barycenter):
+        return None
+    dataset = recalled(candidate.infos, candidate.names, inputs, options)
+    if inputs is not None:
+        try:
+            yield from read_again(dataset, candidate, workers, lambda *_: None, only_these=True)
+        except InputsDiffer:
+            return None
+    return dataset
 
 
-def _distance_function(p: float, samples: int | str | None, seed: int) -> Callable[..., Any]:
-    SolveSettings(p=p, samples="auto" if samples is None else samples, seed=seed)
-    return partial(_between, p, samples, seed)
+def _check_samples(samples: SampleCount) -> None:
+    SolveSettings(samples="auto" if samples is None else samples)
 
 
-def _between(
-    p: float, samples: Any, seed: int, first: Measure, second: Measure, transform: Any = None
-) -> tuple[float, tuple[Note, ...]]:
-    if _is_exact(clouds := _clouds(first, second, transform), samples):
-        return exact_distance(*clouds, p), ()
-    count = estimate_samples(p) if samples == "auto" else samples
-    return sampled_distance(*clouds, p, count, seed), _estimated(count, samples)
+def _distance(
+    first: Measure,
+    second: Measure,
+    settings: SolveSettings,
+    samples: SampleCount,
+    transform: np.ndarray | None = None,
+) -> NotedNumber:
+    """The distance once `second` is moved by the `transform`, with a warning if it is unsure."""
+    clouds = _clouds(first, second, transform)
+    count, notes = _samples_for(clouds, samples, settings.p)
+    if settings.reach is None:
+        if count is None:
+            return exact_distance(*clouds, settings.p), notes
+        return sampled_distance(*clouds, settings.p, count, settings.seed), notes
+    reach = float(settings.reach)
+    masses = own_masses([first.info, second.info]) if settings.mass == "own" else np.ones(2)
+    if count is None:
+        return exact_partial_distance(*clouds, masses, reach), notes
+    return sampled_partial_distance(*clouds, masses, reach, count, settings.seed), notes
 
 
-def _clouds(first: Measure, second: Measure, transform: Any) -> tuple[Cloud, Cloud]:
+def _clouds(first: Measure, second: Measure, transform: np.ndarray | None) -> tuple[Cloud, Cloud]:
     if first.points.shape[1] != second.points.shape[1]:
         raise InputError(
             f"{first.name!r} and {second.name!r} differ in dimension. Give both in 2D or 3D."
@@ -154,14 +176,18 @@ def _clouds(first: Measure, second: Measure, transform: Any) -> tuple[Cloud, Clo
     return Cloud(first.points, first.weights), Cloud(moved, second.weights)
 
 
-def _is_exact(clouds: tuple[Cloud, Cloud], samples: Any) -> bool:
+def _samples_for(
+    clouds: tuple[Cloud, Cloud], samples: SampleCount, p: float
+) -> tuple[int | None, tuple[Note, ...]]:
+    """How many samples to estimate from, or None to be exact."""
     if samples is None:
-        check_pairs(
-            len(clouds[0].points), len(clouds[1].points), "Use samples='auto' for an estimate."
-        )
-    return samples is None or (samples == "auto" and is_cheap(*clouds))
-
-
-def _estimated(count: int, samples: Any) -> tuple[Note, ...]:
+        first, second = clouds
+        check_pairs(len(first.points), len(second.points), "Use samples='auto' for an estimate.")
+        return None, ()
+    if samples != "auto":
+        return int(samples), ()
+    if is_cheap(*clouds):
+        return None, ()
+    count = estimate_samples(p)
     note = warning(f"The inputs are large, so this is an estimate from {count:,} samples of each.")
-    return (note,) * (samples == "auto")
+    return count, (note,)

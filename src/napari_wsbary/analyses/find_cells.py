@@ -7,19 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.cells.fields import FieldInputs, Naming, View, gather_fields
+from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding import (
-    DIAMETER_VIEWS,
-    Finder,
     FindSettings,
     how_found,
+    search_cells,
+    search_nuclei,
     spread_out,
-    with_diameter,
+    with_one_diameter,
 )
+from napari_wsbary.cells.loading import stains_of, with_stains
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.items import Inputs
+from napari_wsbary.dataset.stains import atlas_dataset
+
+_Labels = tuple[np.ndarray, np.ndarray | None]
 
 
 class FoundCells(tuple[np.ndarray, np.ndarray | None]):
@@ -32,74 +38,80 @@ class FoundCells(tuple[np.ndarray, np.ndarray | None]):
     notes: tuple[Note, ...]
 
 
-def summary_of(found: Sequence[FoundCells]) -> str:
-    count = sum(one.total for one in found)
-    return f"Found {count:,} cells, at a diameter of {found[0].diameter:g} pixels."
+def summary_of(labelled_fields: Sequence[FoundCells]) -> str:
+    count = sum(labels.total for labels in labelled_fields)
+    return f"Found {count:,} cells, at a diameter of {labelled_fields[0].diameter:g} pixels."
 
 
 def finding_cells(
-    images: Any,
+    images: Inputs,
     options: Mapping[str, Any],
     one_only: bool = False,
     keep: Callable[[np.ndarray], Any] = np.asarray,
     names: Sequence[str] | None = None,
 ) -> Steps[list[FoundCells]]:
-    """For each field, all at one diameter. A movie's labels have its frames.
+    """Labels for each field, all at one diameter. A movie's labels have its frames.
 
     `keep` gives the form in which labels are held, and `names` what the methods call the channels.
     """
-    rest = dict(options)
-    settings = FindSettings(**take_options(FindSettings, rest))
-    fields = gather_fields(images, None, None, None, None, None, rest)
-    if one_only and len(fields) > 1:
+    reading = dict(options)
+    settings = FindSettings(**take_options(FindSettings, reading))
+    dataset = atlas_dataset(images, reading)
+    if one_only and len(dataset.rows) > 1:
         raise InputError(
-            f"find_cells takes one field, and these are {len(fields)}. Give each by itself."
+            f"find_cells takes one field, and these are {len(dataset.rows)}. Give each by itself."
         )
-    return in_background(partial(_find, fields, settings, keep, names or ()))
+    return in_background(partial(_find, dataset, settings, keep, names or ()))
 
 
 def _find(
-    fields: list[FieldInputs],
+    dataset: Dataset,
     settings: FindSettings,
     keep: Callable[[np.ndarray], Any],
     names: Sequence[str],
     workers: Workers,
 ) -> Steps[list[FoundCells]]:
-    event = Progress("Finding the cells", 0, len(fields))
-    opened = yield from workers.map(FieldInputs.views, fields, event)
-    naming = yield from workers.run(partial(Naming.of, opened[0][0]), event)
+    event = Progress("Finding the cells", 0, len(dataset.rows))
+    frames_by_row = yield from workers.map(fields_of, dataset.rows, event)
+    order = list((yield from workers.run(partial(stains_of, frames_by_row[0][0]), event)))
+    load = partial(with_stains, order=order)
     if settings.diameter == "auto":
-        some = spread_out([view for views in opened for view in views])[:DIAMETER_VIEWS]
-        settings = yield from with_diameter(settings, some, naming, workers)
+        fields = spread_out([field for frames in frames_by_row for field in frames])
+        settings = yield from with_one_diameter(settings, fields, load, workers)
 
-    def labels(view: View) -> tuple[np.ndarray, np.ndarray | None]:
-        finder = Finder(*naming.channels(view), settings, view.frame.name())
-        nuclei = finder.nuclei(float(settings.diameter))
-        return finder.cells(nuclei, float(settings.diameter)), nuclei
+    def search(field: Field) -> _Labels:
+        field = load(field)
+        nuclei = search_nuclei(field, settings)
+        return search_cells(field, nuclei, settings), nuclei
 
-    found, called = [], tuple(names) if len(names) == len(naming.own) else naming.own
-    for done, views in enumerate(opened):
-        frame = views[0].frame
-        if len({view.frame.field for view in views}) > 1:
+    methods = how_found(settings, names if len(names) == len(order) else order, dataset.rows[0])
+    labelled_fields = []
+    for done, frames in enumerate(frames_by_row):
+        if len({field.id for field in frames}) > 1:
             raise InputError(
-                f"{frame.source.name!r} has several scenes or positions. Choose one with scene=."
+                f"{frames[0].source.name!r} has several scenes or positions. Choose one with "
+                "scene=."
             )
-        cells, nuclei = zip(
-            *(yield from workers.map(labels, views, replace(event, done=done))), strict=True
-        )
-        is_movie = frame.time is not None
-        stacks: Any = [
-            None if own[0] is None else np.array(own) if is_movie else own[0]
-            for own in (cells, nuclei)
-        ]
-        one = FoundCells(None if own is None else keep(own) for own in stacks)
-        one.total = sum(int(own.max()) for own in cells)
-        one.diameter, one.axes = float(settings.diameter), frame.layout.axes
-        nothing = warning(
-            f"No cell was found in {frame.source.name!r}. Check the channels and the diameter."
-        )
-        one.notes = frame.layout.notes + (nothing,) * (not one.total)
-        has_nuclei = stacks[1] is not None
-        one.methods = how_found(settings, called, True, has_nuclei, has_nuclei)
-        found.append(one)
-    return found
+        labels_by_frame = yield from workers.map(search, frames, replace(event, done=done))
+        labels = _stacked(frames[0], labels_by_frame, keep)
+        labels.diameter, labels.methods = float(settings.diameter), methods
+        labelled_fields.append(labels)
+    return labelled_fields
+
+
+def _stacked(
+    first: Field, labels_by_frame: list[_Labels], keep: Callable[[np.ndarray], Any]
+) -> FoundCells:
+    def as_one(frames: Sequence[np.ndarray | None]) -> Any:
+        if frames[0] is None:
+            return None
+        return keep(frames[0] if first.time is None else np.array(frames))
+
+    cells, nuclei = zip(*labels_by_frame, strict=True)
+    labels = FoundCells((as_one(cells), as_one(nuclei)))
+    labels.total = sum(int(frame.max()) for frame in cells)
+    labels.axes, labels.notes = first.layout.axes, first.layout.notes
+    if not labels.total:
+        text = f"No cell was found in {first.source.name!r}. Check the channels and the diameter."
+        labels.notes += (warning(text),)
+    return labels

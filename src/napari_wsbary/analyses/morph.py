@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.cells.stream import notes_of, two_measures
+from napari_wsbary.cells.measures import notes_of, two_measures
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure, centroid, rms_radius
 from napari_wsbary.core.options import check_count, invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.dataset.inputs import gather
+from napari_wsbary.dataset.making import dataset_of
 from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.rendering.solid import solid_size
 from napari_wsbary.solve.distances import coupling
@@ -70,7 +70,7 @@ def morphing(a: Any, b: Any, count: int, align: str, options: Mapping[str, Any])
     check_count("steps", count, 2, 1000)
     if align not in ("none", "center"):
         raise invalid("align", align, "'none' or 'center' for a morph")
-    inputs = gather([a, b], options)
+    inputs = dataset_of([a, b], options)
 
     def steps(workers: Workers) -> Steps[Morph]:
         yield from warm_up(workers)

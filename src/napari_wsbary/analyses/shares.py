@@ -13,14 +13,15 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.cells.frames import frames_of
-from napari_wsbary.cells.geometry import contains
-from napari_wsbary.cells.overlay import own_regions
+from napari_wsbary.cells.field import fields_of
+from napari_wsbary.cells.overlay import contains, regions_round
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
+from napari_wsbary.dataset.dataset import Row
+from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layers import from_layer, is_layer
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
@@ -68,8 +69,8 @@ def _shares(result: Carried | Atlas, drawn: Source) -> Shares:
     points, grid = result.places, result.mean.grid
     place = in_world(points.shape[1], result.mean.unit)
     average = PointSet(name="the average", points=points, is_layer=True, **place)
-    (frame,) = frames_of(average, ReadSettings(label_values="ids"), FieldId(), None, None)
-    regions = own_regions(drawn, frame, points, "mask").objects
+    (field,) = fields_of(Row(Item(None, FieldId(), average), ReadSettings(label_values="ids")))
+    regions = regions_round(drawn, field, points, "mask").objects
     inside = {region.label: contains(region, points) for region in regions}
     if not any(places.any() for places in inside.values()):
         raise InputError(f"{drawn.name!r} covers no part of the average. Draw a region on it.")

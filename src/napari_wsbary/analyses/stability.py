@@ -11,12 +11,13 @@ import numpy as np
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.halves import halves_of
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.cells.recall import read_again, recalled
+from napari_wsbary.cells.measures import read_again
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, restaged
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.recall import recalled
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
 from napari_wsbary.solve.resampling import Problem, solve_problem
@@ -104,7 +105,7 @@ def checking_stability(
     )
 
 
-def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Stability]:
+def _stability(result: Barycenter, inputs: Dataset, workers: Workers) -> Steps[Stability]:
     yield from warm_up(workers)
     again = yield from _sampled_afresh(result, inputs, workers)
     pairs = [*zip(result.partners, again.partners, strict=True), (result.points, again.points)]
@@ -126,7 +127,7 @@ def _stability(result: Barycenter, inputs: list[Input], workers: Workers) -> Ste
     )
 
 
-def _sampled_afresh(result: Barycenter, inputs: list[Input], workers: Workers) -> Steps[Barycenter]:
+def _sampled_afresh(result: Barycenter, inputs: Dataset, workers: Workers) -> Steps[Barycenter]:
     """The average of the same inputs in the same poses, from another seed."""
     settings = result.settings
     if settings.method not in ("descent", "exact"):

@@ -18,9 +18,9 @@ from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.options import invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
-from napari_wsbary.dataset.inputs import listed
 from napari_wsbary.dataset.layers import layer_kind
 from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.making import rows_of
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.solve.resampling import Problem
@@ -72,15 +72,15 @@ class TimeCourse(Result):
 def averaging_frames(movies: Any, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
     if rule not in _RULES:
         raise invalid("frames", rule, "'available' or 'common'")
-    lookup = replace(Lookup.of(options), axes="CZT")
-    given, options = listed(movies, lookup=lookup), dict(options)
-    only_labels = len(given) == 1 and layer_kind(given[0].item) == "Labels"
-    tracked = (
-        ReadSettings(each=options["each"]).splits("object") if "each" in options else only_labels
-    )
-    if not all(one.is_measure for one in given):
-        options["each"] = ("object", "frame") if tracked else "frame"
-    recipe = Recipe.of(given, options)
+    dataset = rows_of(movies, replace(Lookup.for_average(options), axes="CZT"))
+    rows = dataset.rows
+    if "each" in options:
+        has_tracks = ReadSettings(each=options["each"]).splits("object")
+    else:
+        has_tracks = len(rows) == 1 and layer_kind(rows[0].main.content) == "Labels"
+    if not all(row.main.is_measure for row in rows):
+        options = {**options, "each": ("object", "frame") if has_tracks else "frame"}
+    recipe = Recipe.of(dataset, options)
     refuse_reach(recipe.settings, "time_course")
     if (recipe.settings.method, recipe.settings.p, recipe.settings.repeats) != ("sua", 2, 1):
         raise InputError(

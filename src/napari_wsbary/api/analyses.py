@@ -40,6 +40,7 @@ def carry(
     channel: int | str | None = None,
     axes: str | None = None,
     smoothing: Smoothing = "auto",
+    threads: int | None = None,
     progress: ProgressOption = None,
 ) -> Carried:
     """Bring other channels, or spots, into the average cell through its matches.
@@ -56,9 +57,12 @@ def carry(
     normalize : bool
         Scale each cell to its own mean first, so that bright cells do not rule.
     background : None, "auto" or float
-        The level to subtract from images first.
+        The level to subtract from images first. "auto" finds it near each labelled cell, as the
+        atlas does, and otherwise in each image.
     channel, axes
         As in `to_measures`.
+    threads : int, optional
+        All cores by default. The result does not depend on it.
     smoothing : "auto" or float
         As in `render`.
     progress : bool or callable, optional
@@ -80,7 +84,7 @@ def carry(
     [20.0, 80.0]
     """
     carrying = Carrying.of(
-        result, signals, normalize, smoothing, background, channel=channel, axes=axes
+        result, signals, normalize, smoothing, background, channel, axes, threads
     )
     carried = run(carrying.steps(), progress)
     warn(carried.notes)

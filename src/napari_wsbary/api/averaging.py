@@ -8,12 +8,12 @@ from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, check_barycenter
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import AverageOptions, ReadOptions, Smoothing, with_options
-from napari_wsbary.cells.stream import all_measures, notes_of
+from napari_wsbary.cells.measures import all_measures, notes_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import in_background
-from napari_wsbary.dataset.inputs import gather
-from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.dataset.making import dataset_of
+from napari_wsbary.dataset.settings import checked_spacing
 from napari_wsbary.rendering.canvas import grid_like
 from napari_wsbary.rendering.images import Rendering, render_average
 
@@ -45,7 +45,7 @@ def to_measures(
     >>> [(cell.info.label, len(cell.points)) for cell in wb.to_measures(labels, each="object")]
     [(1, 36), (7, 40)]
     """
-    measures = run(in_background(partial(all_measures, gather(source, options))), progress)
+    measures = run(in_background(partial(all_measures, dataset_of(source, options))), progress)
     warn(notes_of(measures))
     return measures
 
@@ -130,6 +130,6 @@ def render(
     if like is not None and spacing is not None:
         raise InputError("spacing= and like= both set the grid. Give one of them.")
     grid = None if like is None else grid_like(like, result)
-    rendering = render_average(result, smoothing, ReadSettings(spacing=spacing).spacing, grid)
+    rendering = render_average(result, smoothing, checked_spacing(spacing), grid)
     warn(rendering.notes)
     return rendering

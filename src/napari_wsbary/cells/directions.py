@@ -5,11 +5,11 @@ An arrow is a complex number in the plane of the dish, whose angle runs anticloc
 
 import numpy as np
 
-from napari_wsbary.cells.cell import Cutout
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.imaging.filters import sums_of_nine
 
 
-def offsets_of(cell: Cutout, indices: np.ndarray) -> np.ndarray:
+def offsets_of(cell: Cell, indices: np.ndarray) -> np.ndarray:
     """The offsets of these places from the cell's centre, in the world."""
     return np.asarray(cell.grid.affine[:-1, :-1] @ (indices - cell.centre).T).T
 
@@ -19,7 +19,7 @@ def in_plane(offsets: np.ndarray) -> np.ndarray:
     return np.asarray(offsets[..., -1] - 1j * offsets[..., -2])
 
 
-def pointer(cell: Cutout, toward: int | str) -> complex:
+def pointer(cell: Cell, toward: int | str) -> complex:
     """The arrow from the nucleus, or else from the cell's centre, to a signal or a landmark.
 
     `toward` is a channel's number, counting the kinds of spots last, or "landmark". With "nucleus"
@@ -39,7 +39,7 @@ def pointer(cell: Cutout, toward: int | str) -> complex:
     return complex(in_plane(cell.grid.affine[:-1, :-1] @ (target - origin)))
 
 
-def bright_pointers(cell: Cutout) -> np.ndarray:
+def bright_pointers(cell: Cell) -> np.ndarray:
     """The `pointer` of each stain: to the part that is over half as bright as its brightest."""
     inside = np.flatnonzero(cell.mask)
     images = np.zeros((len(cell.pixels), cell.mask.size))

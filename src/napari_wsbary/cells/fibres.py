@@ -4,18 +4,17 @@ A direction with no head is a complex number at twice its angle, which runs anti
 screen, so that opposite ones add up. In 3D it is the direction as seen from above.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from napari_wsbary.cells.filaments import filament_skeleton, skeleton_lengths
-from napari_wsbary.cells.frames import Frame
-from napari_wsbary.cells.overlay import shapes_in_world
 from napari_wsbary.cells.strokes import directed_pieces
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
-from napari_wsbary.formats.sources import ShapeSet, Source
+from napari_wsbary.formats.sources import Shape, ShapeSet
 
 _BRIGHTEST = 0.97  # The quantile of the strengths beyond which a bright spot counts no more.
 
@@ -52,9 +51,8 @@ def fibres_in_image(pixels: np.ndarray, mask: np.ndarray, grid: Grid, width: flo
 def _directions(pixels: np.ndarray, mask: np.ndarray, grid: Grid, width: float) -> np.ndarray:
     """The structure tensor's direction at each pixel of `mask`, times its strength."""
     sigmas = width / 3 * grid.pixel_size.min() / grid.pixel_size
-    detail = pixels - ndimage.gaussian_filter(
-        pixels, 2.5 * sigmas
-    )  # Broad slopes are no filaments.
+    # Broad slopes are no filaments.
+    detail = pixels - ndimage.gaussian_filter(pixels, 2.5 * sigmas)
     slopes_in_pixels = [
         ndimage.gaussian_filter(detail, np.maximum(sigmas, 0.7), order)
         for order in np.eye(mask.ndim, dtype=int)[-2:]  # Once along y, and once along x.
@@ -72,32 +70,30 @@ def _directions(pixels: np.ndarray, mask: np.ndarray, grid: Grid, width: float) 
     return axial
 
 
-def fibres_of_lines(source: Source, frame: Frame, grid: Grid) -> Fibres:
-    """Those of a graph or of paths in this frame. CytoSeg's invented links are no filaments."""
-    if not isinstance(source, ShapeSet):
-        raise InputError(
-            f"{source.name!r} holds no lines. Give filaments= graphs, paths, or a channel of the "
-            "images."
-        )
-    ndim, invented = len(grid.shape), source.features.get("invented", np.zeros(len(source.shapes)))
-    chosen = [(row, shape) for row, shape in shapes_in_world(source, frame) if not invented[row]]
-    if not chosen:
+def fibres_of_lines(
+    source: ShapeSet, shapes: Sequence[tuple[int, Shape]], grid: Grid, image_name: str
+) -> Fibres:
+    """The filaments of a graph or of paths, from its `shapes` in the world, each with its row."""
+    ndim = len(grid.shape)
+    if "invented" in source.features:
+        shapes = [(row, shape) for row, shape in shapes if not source.features["invented"][row]]
+    if not shapes:
         return Fibres(np.zeros((0, ndim)), np.zeros(0), np.zeros(0, complex))
-    if chosen[0][1].vertices.shape[1] < ndim:
+    lines = [shape._replace(vertices=shape.vertices[:, -ndim:]) for _, shape in shapes]
+    if lines[0].vertices.shape[1] < ndim:
         raise InputError(
-            f"{source.name!r} is 2D but {frame.source.name!r} is 3D. If its slices are frames, say "
-            "so with axes='TYX'."
+            f"{source.name!r} is 2D but {image_name!r} is 3D. If its slices are frames, say so "
+            "with axes='TYX'."
         )
-    shapes = [shape._replace(vertices=shape.vertices[:, -ndim:]) for _, shape in chosen]
-    if not all(np.isfinite(shape.vertices).all() for shape in shapes):
+    if not all(np.isfinite(line.vertices).all() for line in lines):
         raise InputError(
             f"{source.name!r} has vertices that are NaN or infinite. Remove those shapes."
         )
+    masses = None
+    if source.is_graph and "length" in source.features:
+        rows = [row for row, _ in shapes]
+        masses = np.nan_to_num(np.array(source.features["length"], float))[rows]
     pixel = float(grid.pixel_size[-2:].prod() ** 0.5)
-    own = source.features.get("length") if source.is_graph else None
-    masses = (
-        None if own is None else np.nan_to_num(np.array(own, float))[[row for row, _ in chosen]]
-    )
-    points, lengths, steps = directed_pieces(shapes, pixel, masses)
+    points, lengths, steps = directed_pieces(lines, pixel, masses)
     axial = (steps[:, -1] - 1j * steps[:, -2]) ** 2 / (steps**2).sum(axis=1) * lengths
     return Fibres(grid.to_indices(points), lengths * pixel, axial)

@@ -1,14 +1,13 @@
-"""The cells and the nuclei of a field: those that were given, or else those that are found."""
+"""Finding the cells and the nuclei that a field was not given."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from napari_wsbary.cells.fields import FieldInputs, Naming, View
-from napari_wsbary.cells.overlay import regions_on
+from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.regions import Regions, label_regions
 from napari_wsbary.cells.segmentation import (
     find_by_own_stain,
@@ -23,18 +22,20 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.options import changed_options, check_options, option, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.formats.sources import Role
+from napari_wsbary.dataset.dataset import Row
 
 MAX_SEARCHED_PIXELS = 2**27
-DIAMETER_VIEWS = 4
-_USUAL_DIAMETER = 20  # Where those views are empty.
+FIELDS_FOR_THE_DIAMETER = 4
+_USUAL_DIAMETER = 20  # Where those fields are empty.
+_LEAST_DIAMETER, _MOST_DIAMETER = 3, 5000
+_GOLDEN_SECTION = 0.618034
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class FindSettings:
-    cell_channel: Any = option(
+    cell_channel: int | str | None = option(
         None,
         "Cell stain",
         "The channel that fills the cells, by name or by number from 0. By default, all channels "
@@ -42,7 +43,7 @@ class FindSettings:
         free=True,
         needs="cells to find, but they are given",
     )
-    nucleus_channel: Any = option(
+    nucleus_channel: int | str | None = option(
         None,
         "Nuclear stain",
         "The channel that shows the nuclei, by name or by number from 0.",
@@ -55,124 +56,94 @@ class FindSettings:
         "The width of a typical nucleus in pixels, or of a cell where there are no nuclei.",
         choices={"auto": "auto"},
         number=float,
-        least=3,
-        most=5000,
+        least=_LEAST_DIAMETER,
+        most=_MOST_DIAMETER,
         needs="cells or nuclei to find",
     )
 
     def __post_init__(self) -> None:
         check_options(self)
 
-    def check(self, given: FieldInputs) -> None:
-        """Refuse what the labels that are given leave with no effect."""
-        finds_nuclei = given.nuclei is None and self.nucleus_channel is not None
-        idle = {
-            "cell_channel": given.cells is not None,
-            "nucleus_channel": given.cells is not None and given.nuclei is not None,
-            "diameter": given.cells is not None and not finds_nuclei,
+    def finds_nuclei(self, row: Row) -> bool:
+        return "nuclei" not in row.partners and self.nucleus_channel is not None
+
+    def finds_something(self, row: Row) -> bool:
+        return "cells" not in row.partners or self.finds_nuclei(row)
+
+    def refuse_idle(self, row: Row) -> None:
+        """Refuse what the row's own labels leave with no effect."""
+        is_idle = {
+            "cell_channel": "cells" in row.partners,
+            "nucleus_channel": "cells" in row.partners and "nuclei" in row.partners,
+            "diameter": not self.finds_something(row),
         }
-        for name in filter(idle.get, changed_options(self)):
-            raise unused(self, name)
+        for name in changed_options(self):
+            if is_idle[name]:
+                raise unused(self, name)
 
 
-class Finder:
-    """Finds what a view lacks in its channels."""
-
-    def __init__(
-        self, grid: Grid, channels: Mapping[str, Volume], settings: FindSettings, name: str
-    ) -> None:
-        names, volumes = list(channels), list(channels.values())
-        if not volumes:
-            raise InputError("There are no images to find nuclei in. Give images, or nuclei=.")
-        if math.prod(grid.shape) > MAX_SEARCHED_PIXELS:
-            raise InputError(
-                f"{name!r} has over {MAX_SEARCHED_PIXELS:,} pixels, too many to search for cells. "
-                "Crop it, flatten it with project='max', or give its labels."
-            )
-        self._voxel, self._name = grid.pixel_size / grid.pixel_size[-2:].min(), name
-        self._nuclear = None
-        if settings.nucleus_channel is not None:
-            self._nuclear = volumes[
-                channel_named(names, settings.nucleus_channel, "nucleus_channel")
-            ]
-        self._stains = [volume for volume in volumes if volume is not self._nuclear]
-        if settings.cell_channel is not None:
-            self._stains = [volumes[channel_named(names, settings.cell_channel, "cell_channel")]]
-
-    def diameter(self, nuclei: np.ndarray | None = None) -> float:
-        if nuclei is not None:
-            return width_from_above(nuclei, self._voxel)
-        return typical_diameter(self._first_stain(), self._voxel, self._nuclear is not None)
-
-    def nuclei(self, diameter: float) -> np.ndarray | None:
-        return (
-            None
-            if self._nuclear is None
-            else find_nuclei(self._first_stain(), self._voxel, diameter)
-        )
-
-    def cells(self, nuclei: np.ndarray | None, diameter: float) -> np.ndarray:
-        if nuclei is None:
-            return find_by_own_stain(self._first_stain(), self._voxel, diameter)
-        stains = [
-            volume.read(volume.whole) for volume in self._stains if volume is not self._nuclear
-        ]
-        return grow_cells(nuclei, stains, self._voxel, diameter)
-
-    def _first_stain(self) -> np.ndarray:
-        if self._nuclear is None and len(self._stains) > 1:
-            raise InputError(
-                f"{self._name!r} has {len(self._stains)} channels. Say which shows the nuclei "
-                "(nucleus_channel=), or else which fills the cells (cell_channel=)."
-            )
-        volume = self._nuclear or self._stains[0]
-        return volume.read(volume.whole)
-
-
-def finds_something(given: FieldInputs, settings: FindSettings) -> bool:
-    return given.cells is None or (given.nuclei is None and settings.nucleus_channel is not None)
-
-
-def regions_of(
-    view: View, grid: Grid, channels: Mapping[str, Volume], settings: FindSettings
-) -> tuple[Regions, Regions | None]:
-    """The view's cells and its nuclei. The diameter is a number if anything is to be found."""
-    roles: list[tuple[Any, Role]] = [(view.cells, "cells"), (view.nuclei, "nuclei")]
-    cells, nuclei = (
-        None if own is None else regions_on(own, view.frame, grid, role) for own, role in roles
-    )
-    if cells is not None and not finds_something(view.given, settings):
-        return cells, nuclei
-    finder, diameter = Finder(grid, channels, settings, view.frame.name()), float(settings.diameter)
-    seeds = finder.nuclei(diameter) if nuclei is None else painted(nuclei)
-    if nuclei is None and seeds is not None:
-        nuclei = _regions(seeds, grid)
-    if cells is None:
-        cells = _regions(finder.cells(seeds, diameter), grid)
-        if view.nuclei is not None and nuclei is not None:  # Each cell is called as its nucleus is.
-            own = [nuclei.objects[int(str(cell.label)) - 1] for cell in cells.objects]
-            pairs = zip(cells.objects, own, strict=True)
-            cells = replace(
-                cells, objects=[replace(c, label=n.label, features=n.features) for c, n in pairs]
-            )
-    return cells, nuclei
-
-
-def with_diameter(
-    settings: FindSettings, views: Sequence[View], naming: Naming, workers: Workers
+def with_one_diameter(
+    settings: FindSettings,
+    fields: Sequence[Field],
+    load: Callable[[Field], Field],
+    workers: Workers,
 ) -> Steps[FindSettings]:
-    """One diameter for all fields, so that no treatment is segmented in another way."""
+    """One diameter for all fields, so that no treatment is segmented in another way.
 
-    def diameter(view: View) -> float:
-        grid, channels = naming.channels(view)
-        given = view.nuclei and regions_on(view.nuclei, view.frame, grid, "nuclei")
-        return Finder(grid, channels, settings, view.frame.name()).diameter(
-            painted(given) if given else None
-        )
+    It is measured in the first few, which `load` gives their channels and any nuclei.
+    """
+    diameters = yield from workers.map(
+        lambda field: _diameter_in(load(field), settings),
+        fields[:FIELDS_FOR_THE_DIAMETER],
+        Progress("Measuring the cells"),
+    )
+    typical = np.median([diameter for diameter in diameters if diameter] or [_USUAL_DIAMETER])
+    return replace(settings, diameter=float(np.clip(typical, _LEAST_DIAMETER, _MOST_DIAMETER)))
 
-    widths = yield from workers.map(diameter, views, Progress("Measuring the cells"))
-    typical = np.median([width for width in widths if width] or [_USUAL_DIAMETER])
-    return replace(settings, diameter=float(np.clip(typical, 3, 5000)))
+
+def _diameter_in(field: Field, settings: FindSettings) -> float:
+    """The width of the field's nuclei, or else of its cells, in pixels. It is 0 if it has none."""
+    nuclear, stains = _stains(field, settings)
+    if "nuclei" in field.regions:
+        return width_from_above(painted(field.regions["nuclei"]), _voxel(field))
+    image = _only_stain(field, stains) if nuclear is None else nuclear.read_whole()
+    return typical_diameter(image, _voxel(field), nuclear is not None)
+
+
+def search_nuclei(field: Field, settings: FindSettings) -> np.ndarray | None:
+    """Labels for the nuclei, or None if no channel was said to show them."""
+    nuclear, _ = _stains(field, settings)
+    if nuclear is None:
+        return None
+    return find_nuclei(nuclear.read_whole(), _voxel(field), float(settings.diameter))
+
+
+def search_cells(field: Field, nuclei: np.ndarray | None, settings: FindSettings) -> np.ndarray:
+    """Labels for the cells, which have the ids of the `nuclei` if there are such."""
+    nuclear, stains = _stains(field, settings)
+    if nuclei is None:
+        image = _only_stain(field, stains)
+        return find_by_own_stain(image, _voxel(field), float(settings.diameter))
+    images = [stain.read_whole() for stain in stains if stain is not nuclear]
+    return grow_cells(nuclei, images, _voxel(field), float(settings.diameter))
+
+
+def with_cells_found(field: Field, settings: FindSettings) -> Field:
+    """The field with what it lacks of cells and nuclei. The diameter must be a number."""
+    if not settings.finds_something(field.row):
+        return field
+    regions = dict(field.regions)
+    given_nuclei = regions.get("nuclei")
+    if given_nuclei is not None:
+        seeds: np.ndarray | None = painted(given_nuclei)
+    else:
+        seeds = search_nuclei(field, settings)
+        if seeds is not None:
+            regions["nuclei"] = _as_regions(seeds, field.grid)
+    if "cells" not in regions:
+        cells = _as_regions(search_cells(field, seeds, settings), field.grid)
+        regions["cells"] = cells if given_nuclei is None else _named_after(cells, given_nuclei)
+    return replace(field, regions=regions)
 
 
 def painted(regions: Regions) -> np.ndarray:
@@ -183,34 +154,76 @@ def painted(regions: Regions) -> np.ndarray:
     return labels
 
 
-def _regions(labels: np.ndarray, grid: Grid) -> Regions:
-    return label_regions(Volume(grid, labels.__getitem__, (1,) * labels.ndim), "", {})
-
-
 def spread_out(items: Sequence[T]) -> list[T]:
-    """In an order of which every beginning is from all over the list."""
-    return [items[k] for k in np.argsort(np.arange(len(items)) * 0.618034 % 1, kind="stable")]
+    """The items in an order of which every beginning is from all over the list."""
+    order = np.argsort(np.arange(len(items)) * _GOLDEN_SECTION % 1, kind="stable")
+    return [items[index] for index in order]
 
 
-def how_found(
-    settings: FindSettings, channels: Sequence[str], cells: bool, nuclei: bool, has_nuclei: bool
-) -> str:
-    """For the methods. `cells` and `nuclei` say whether those were found, and not given."""
+def how_found(settings: FindSettings, channels: Sequence[str], row: Row) -> str:
+    """For the methods: how the cells and the nuclei that the row lacks were found."""
 
-    def channel(wanted: Any) -> str:
-        return channels[channel_named(channels, wanted or 0, "")]
+    def name_of(channel: int | str | None) -> str:
+        return channels[channel_named(channels, channel or 0, "")]
 
-    stain = (
-        "the other channels" if settings.cell_channel is None else channel(settings.cell_channel)
-    )
-    said = [f"Nuclei were found in {channel(settings.nucleus_channel)}"] if nuclei else []
-    if cells:
-        said.append(
-            f"Cells were grown from the nuclei in {stain}"
-            if has_nuclei
-            else f"Cells were found in {channel(settings.cell_channel)}"
-        )
+    steps = []
+    if settings.finds_nuclei(row):
+        steps.append(f"Nuclei were found in {name_of(settings.nucleus_channel)}")
+    if "cells" not in row.partners:
+        if "nuclei" not in row.partners and settings.nucleus_channel is None:
+            steps.append(f"Cells were found in {name_of(settings.cell_channel)}")
+        elif settings.cell_channel is None:
+            steps.append("Cells were grown from the nuclei in the other channels")
+        else:
+            steps.append(f"Cells were grown from the nuclei in {name_of(settings.cell_channel)}")
     return " ".join(
-        f"{text} by threshold and watershed (diameter {settings.diameter:g} pixels)."
-        for text in said
+        f"{step} by threshold and watershed (diameter {settings.diameter:g} pixels)."
+        for step in steps
     )
+
+
+def _stains(field: Field, settings: FindSettings) -> tuple[Volume | None, list[Volume]]:
+    """The channel that shows the nuclei, and those that fill the cells."""
+    names, volumes = list(field.channels), list(field.channels.values())
+    if not volumes:
+        raise InputError("There are no images to find nuclei in. Give images, or nuclei=.")
+    if math.prod(field.grid.shape) > MAX_SEARCHED_PIXELS:
+        raise InputError(
+            f"{field.name!r} has over {MAX_SEARCHED_PIXELS:,} pixels, too many to search for "
+            "cells. Crop it, flatten it with project='max', or give its labels."
+        )
+    nuclear = None
+    if settings.nucleus_channel is not None:
+        nuclear = volumes[channel_named(names, settings.nucleus_channel, "nucleus_channel")]
+    if settings.cell_channel is not None:
+        return nuclear, [volumes[channel_named(names, settings.cell_channel, "cell_channel")]]
+    return nuclear, [volume for volume in volumes if volume is not nuclear]
+
+
+def _only_stain(field: Field, stains: list[Volume]) -> np.ndarray:
+    if len(stains) > 1:
+        raise InputError(
+            f"{field.name!r} has {len(stains)} channels. Say which shows the nuclei "
+            "(nucleus_channel=), or else which fills the cells (cell_channel=)."
+        )
+    return stains[0].read_whole()
+
+
+def _voxel(field: Field) -> np.ndarray:
+    """The sides of a voxel, in pixels."""
+    size = field.grid.pixel_size
+    return np.asarray(size / size[-2:].min())
+
+
+def _as_regions(labels: np.ndarray, grid: Grid) -> Regions:
+    return label_regions(Volume.of(labels, grid), "", {})
+
+
+def _named_after(cells: Regions, nuclei: Regions) -> Regions:
+    """Each cell with the label and the features of the nucleus that it was grown from."""
+    renamed = []
+    for cell in cells.objects:
+        assert isinstance(cell.label, int)
+        nucleus = nuclei.objects[cell.label - 1]
+        renamed.append(replace(cell, label=nucleus.label, features=nucleus.features))
+    return replace(cells, objects=renamed)

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from skimage.measure import perimeter
 
-from napari_wsbary.cells.cell import Cutout
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.directions import bright_pointers, in_plane, offsets_of, pointer
@@ -26,7 +26,7 @@ TURN = Column("turn", "record", "degrees")
 class Specimen(NamedTuple):
     """A cell, with what several measurements need of it."""
 
-    cell: Cutout
+    cell: Cell
     channels: Sequence[str]
     """The names of its stains, then of its kinds of spots, and last of its filaments."""
     signals: np.ndarray
@@ -46,7 +46,7 @@ class Specimen(NamedTuple):
         return self.channels[len(self.cell.pixels) :][: len(self.cell.spots)]
 
 
-def measure_cell(cell: Cutout, depths: Depths, channels: Sequence[str], band: float) -> Numbers:
+def measure_cell(cell: Cell, depths: Depths, channels: Sequence[str], band: float) -> Numbers:
     """All its numbers: those of its shape first, and then channel by channel."""
     specimen = Specimen(cell, channels, _signals(cell), offsets_of(cell, cell.places), depths, band)
     by_channel: dict[str | None, Numbers] = {channel: {} for channel in (None, *channels)}
@@ -211,7 +211,7 @@ MEASUREMENTS: tuple[Callable[[Specimen], Numbers], ...] = (
 )
 
 
-def _signals(cell: Cutout) -> np.ndarray:
+def _signals(cell: Cell) -> np.ndarray:
     rows = [cell.pixels]
     for places, masses in cell.deposits:
         sums = np.zeros(cell.mask.shape)
@@ -220,7 +220,7 @@ def _signals(cell: Cutout) -> np.ndarray:
     return np.vstack(rows)
 
 
-def _solidity(cell: Cutout) -> float:
+def _solidity(cell: Cell) -> float:
     solid = cell.mask
     if np.ptp(cell.places, axis=0).min() == 0:
         # A hull needs a volume, so that of a single slice is taken in that slice.

@@ -8,13 +8,15 @@ from skimage.filters import threshold_li
 
 from napari_wsbary.cells.background import Foreground, above, above_noise, find_signal
 from napari_wsbary.cells.filaments import filament_skeleton, skeleton_lengths
-from napari_wsbary.cells.labels import looks_like_labels
+from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.dataset.label_images import looks_like_labels
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.imaging.masks import places_of
 
-_SATURATED_SHARE = 0.005  # Of the pixels that hold signal.
+_SATURATED = Note("Some pixels are saturated, so the brightest parts count for too little.")
+_NEGATIVE = Note("Negative values below the background count as no signal.")
 
 
 def finite_pixels(raw: np.ndarray, invert: bool) -> tuple[np.ndarray, np.ndarray | None]:
@@ -25,11 +27,13 @@ def finite_pixels(raw: np.ndarray, invert: bool) -> tuple[np.ndarray, np.ndarray
     if raw.dtype.kind == "u" and raw.dtype.itemsize <= 2 and not invert:
         return np.ascontiguousarray(raw, np.uint16), None
     pixels = np.array(raw, dtype=float, order="C")
-    broken = None
-    if raw.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
-        broken = ~finite
-        pixels[broken] = np.median(pixels[finite]) if finite.any() else 0.0
-    return (np.negative(pixels, out=pixels) if invert else pixels), broken
+    is_broken = None
+    if raw.dtype.kind == "f" and not np.isfinite(pixels).all():
+        is_broken = ~np.isfinite(pixels)
+        pixels[is_broken] = 0.0 if is_broken.all() else np.median(pixels[~is_broken])
+    if invert:
+        np.negative(pixels, out=pixels)
+    return pixels, is_broken
 
 
 def signal_of(
@@ -42,7 +46,8 @@ def signal_of(
         return above(pixels, float(pixels.min()) if settings.invert else 0.0)
     if level is None:
         return find_signal(pixels)
-    return (above_noise(pixels, level, noise) if noise else None) or above(pixels, level)
+    signal = above_noise(pixels, level, noise) if noise else None
+    return above(pixels, level) if signal is None else signal
 
 
 def shaped(
@@ -61,9 +66,9 @@ def shaped(
     inside = signal.mass > 0
     whole_numbers = not signal.noisy and (signal.mass == np.rint(signal.mass)).all()
     if settings.background == "auto" and not whole_numbers and np.ptp(signal.mass[inside]) > 0:
-        smooth = (
-            ndimage.uniform_filter(signal.mass, 3, axes=(-2, -1)) if signal.noisy else signal.mass
-        )
+        smooth = signal.mass
+        if signal.noisy:
+            smooth = ndimage.uniform_filter(smooth, 3, axes=(-2, -1))
         threshold = float(threshold_li(smooth, tolerance=1e-4 * smooth.max()))
         # A blurred edge lies at half the height of what is inside it.
         threshold = max(threshold, float(np.median(smooth[smooth > threshold])) / 2)
@@ -77,9 +82,8 @@ def shape_mass(inside: np.ndarray, mode: str, pixel_size: np.ndarray) -> np.ndar
     if mode == "outline":
         return _surface(inside >= 0.5, pixel_size)
     if mode == "filaments":
-        return skeleton_lengths(
-            filament_skeleton(np.pad(inside > 0, 1), pixel_size, 1), pixel_size
-        )[(slice(1, -1),) * inside.ndim]
+        skeleton = filament_skeleton(np.pad(inside > 0, 1), pixel_size, 1)
+        return skeleton_lengths(skeleton, pixel_size)[(slice(1, -1),) * inside.ndim]
     return inside.astype(float)
 
 
@@ -98,22 +102,21 @@ def _surface(inside: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
 
 def pixel_notes(raw: np.ndarray, signal: Foreground, settings: ReadSettings) -> tuple[Note, ...]:
     notes = []
-    if raw.dtype.kind in "iu" and signal.noisy:
-        at_ceiling = int(top := raw.max()) + 1 in (2**8, 2**10, 2**12, 2**14, 2**15, 2**16)
-        if at_ceiling and (raw == top).sum() > max(2, _SATURATED_SHARE * (signal.mass > 0).sum()):
-            notes.append("Some pixels are saturated, so the brightest parts count for too little.")
+    if is_saturated(raw, signal.mass):
+        notes.append(_SATURATED)
     if not settings.invert and raw.min() < 0 and signal.background >= raw.min():
-        notes.append("Negative values below the background count as no signal.")
-    return tuple(map(Note, notes))
+        notes.append(_NEGATIVE)
+    return tuple(notes)
 
 
 def whole_image_warnings(
     raw: np.ndarray, signal: Foreground, settings: ReadSettings
 ) -> tuple[Note, ...]:
     """Signs that a whole image is not what it was taken for."""
-    some = signal.mass.ravel()[:: max(1, signal.mass.size // 20_000)]
+    sample = signal.mass.ravel()[:: max(1, signal.mass.size // 20_000)]
+    is_mostly_bright = np.median(sample) > np.quantile(sample, 0.99) / 2
     warnings = []
-    if not settings.invert and np.median(some) > np.quantile(some, 0.99) / 2 and not _is_crop(raw):
+    if is_mostly_bright and not settings.invert and not _is_crop(raw):
         warnings.append(
             "Most of the image counts as signal. If the objects are dark on a bright background, "
             "use invert=True (Dark objects in the panel)."

@@ -1,14 +1,14 @@
 """The objects of a label image, on an image's grid."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from scipy import ndimage
 
-from napari_wsbary.cells.volumes import Volume
+from napari_wsbary.cells.volumes import Volume, shifted
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box
 from napari_wsbary.core.notes import Note
@@ -53,11 +53,34 @@ class Regions:
             return None
         return Region(None, _enclosing([region.box for region in self.objects]), self.occupied)
 
+    def touching(self, box: Box) -> list[Region]:
+        """The objects whose boxes overlap this one."""
+        starts, stops = self._corners
+        overlaps = (starts < [part.stop for part in box]) & (stops > [part.start for part in box])
+        return [self.objects[index] for index in np.flatnonzero(overlaps.all(axis=1))]
+
+    @cached_property
+    def _corners(self) -> tuple[np.ndarray, np.ndarray]:
+        return corners_of([region.box for region in self.objects], len(self.occupied.grid.shape))
+
+
+def corners_of(boxes: Sequence[Box], ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and the stops of the boxes, each as (boxes, axes)."""
+    starts = np.reshape([part.start for box in boxes for part in box], (-1, ndim))
+    stops = np.reshape([part.stop for box in boxes for part in box], (-1, ndim))
+    return starts, stops
+
+
+def are_within(mask: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """For each of these fractional indices, whether it lies in a mask that has an empty margin."""
+    is_within = np.asarray(((places > 0) & (places < np.array(mask.shape) - 1)).all(axis=1))
+    is_within[is_within] = mask[tuple(np.floor(places[is_within] + 0.5).astype(int).T)]
+    return is_within
+
 
 def _cut_by_border(boxes: list[Box], shape: tuple[int, ...]) -> list[bool]:
     """For each box, whether it touches a side of the image, or the top of a stack."""
-    starts = np.reshape([part.start for box in boxes for part in box], (-1, len(shape)))
-    stops = np.reshape([part.stop for box in boxes for part in box], (-1, len(shape)))
+    starts, stops = corners_of(boxes, len(shape))
     at_start, at_end = starts == 0, stops == shape
     is_cut = (at_start | at_end)[:, -2:].any(axis=1)
     if len(shape) == 3:
@@ -78,7 +101,7 @@ def label_regions(labels: Volume, name: str, features: Mapping[str, np.ndarray])
     boxes: dict[int, Box] = {}
     for tile, values in labels.tiles():
         for label, box_in_tile in _boxes(values).items():
-            box = _shifted(box_in_tile, tile)
+            box = shifted(box_in_tile, tile)
             boxes[label] = _enclosing([box, boxes[label]]) if label in boxes else box
         if len(boxes) > MAX_OBJECTS:
             raise InputError(f"{name!r} has over {MAX_OBJECTS:,} objects. Split it into parts.")
@@ -134,14 +157,6 @@ def _boxes(values: np.ndarray) -> dict[int, Box]:
     renumbered = np.zeros(values.shape, np.int32)
     renumbered[filled] = ranks + 1
     return dict(zip(map(int, labels), ndimage.find_objects(renumbered), strict=True))
-
-
-def _shifted(box: Box, tile: Box) -> Box:
-    """A `box` that is counted from the corner of a `tile`, in the indices of the whole image."""
-    return tuple(
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for outer, inner in zip(tile, box, strict=True)
-    )
 
 
 def _enclosing(boxes: list[Box]) -> Box:

@@ -1,18 +1,20 @@
 """One 2D or 3D image of a source, read a box at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.core.channels import find_channel
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box, Grid, bounding_box
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.dataset.layout import Layout
+from napari_wsbary.dataset.placing import grid_of
 from napari_wsbary.formats.file_pixels import Stacked
 from napari_wsbary.formats.sources import Raster
 
@@ -30,6 +32,10 @@ class Volume:
     chunk: tuple[int, ...]
     """The shape of the pieces in which it is stored."""
 
+    @classmethod
+    def of(cls, values: np.ndarray, grid: Grid) -> Self:
+        return cls(grid, values.__getitem__, (1,) * values.ndim)
+
     @property
     def whole(self) -> Box:
         return tuple(slice(0, length) for length in self.grid.shape)
@@ -38,105 +44,133 @@ class Volume:
     def is_large(self) -> bool:
         return math.prod(self.grid.shape) > MOST_PIXELS_HELD
 
+    def read_whole(self) -> np.ndarray:
+        return self.read(self.whole)
+
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
         return replace(self, read=lambda box: function(self.read(box)))
 
     def held(self) -> Self:
         """The same volume in memory, unless it is large."""
-        return self if self.is_large else replace(self, read=self.read(self.whole).__getitem__)
+        return self if self.is_large else replace(self, read=self.read_whole().__getitem__)
 
     def cropped(self, box: Box) -> Self:
-        def read(inner: Box) -> np.ndarray:
-            pairs = zip(box, inner, strict=True)
-            return self.read(tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs))
-
-        return replace(self, grid=self.grid.cropped(box), read=read)
+        grid = self.grid.cropped(box)
+        return replace(self, grid=grid, read=lambda inner: self.read(shifted(inner, box)))
 
     def tiles(self, multiple: tuple[int, ...] | None = None) -> Iterator[tuple[Box, np.ndarray]]:
         """All of it, in boxes of bounded size that follow its chunks and start on `multiple`."""
         shape = self.grid.shape
-        steps = multiple or (1,) * len(shape)
-        tile = [-(-min(c, n) // m) * m for c, n, m in zip(self.chunk, shape, steps, strict=True)]
-        for axis in reversed(range(len(shape))):
-            room = max(1, _TILE_PIXELS // math.prod(tile))
-            tile[axis] *= min(room, -(-shape[axis] // tile[axis]))
-        starts = (range(0, n, size) for n, size in zip(shape, tile, strict=True))
-        for corner in product(*starts):
+        tile = self._tile_shape(multiple or (1,) * len(shape))
+        boxes_along_axes = [
+            [slice(start, min(start + side, length)) for start in range(0, length, side)]
+            for length, side in zip(shape, tile, strict=True)
+        ]
+        for box in product(*boxes_along_axes):
             checkpoint()
-            parts = zip(corner, tile, shape, strict=True)
-            box = tuple(slice(start, min(start + size, n)) for start, size, n in parts)
             yield box, self.read(box)
 
     def load(self) -> tuple[np.ndarray, Grid]:
         """Its values and their grid. A large volume comes as the means of blocks."""
         if not self.is_large:
-            return self.read(self.whole), self.grid
-        factors = self._block_shape()
-        grid = self.grid.binned(factors)
+            return self.read_whole(), self.grid
+        block = self._block_shape()
+        grid = self.grid.binned(block)
         means = np.empty(grid.shape, np.float32)
-        for box, values in self.tiles(factors):
-            for axis, factor in enumerate(factors):
-                values = _block_means(values, axis, factor)
-            parts = zip(box, factors, values.shape, strict=True)
-            means[tuple(slice(b.start // f, b.start // f + n) for b, f, n in parts)] = values
+        for box, values in self.tiles(block):
+            target = []
+            for axis, (part, side) in enumerate(zip(box, block, strict=True)):
+                values = _block_means(values, axis, side)
+                target.append(slice(part.start // side, part.start // side + values.shape[axis]))
+            means[tuple(target)] = values
         return means, grid
+
+    def _tile_shape(self, multiple: tuple[int, ...]) -> list[int]:
+        shape = self.grid.shape
+        tile = [
+            math.ceil(min(chunk, length) / step) * step
+            for chunk, length, step in zip(self.chunk, shape, multiple, strict=True)
+        ]
+        for axis in reversed(range(len(shape))):
+            room = max(1, _TILE_PIXELS // math.prod(tile))
+            tile[axis] *= min(room, math.ceil(shape[axis] / tile[axis]))
+        return tile
 
     def _block_shape(self) -> tuple[int, ...]:
         """The smallest blocks, as near to cubes as can be, that leave few enough pixels."""
-        factors = np.ones(len(self.grid.shape), int)
+        block = np.ones(len(self.grid.shape), int)
         shape = np.array(self.grid.shape)
-        while math.prod((-(-shape // factors)).tolist()) > MOST_PIXELS_HELD // 2:
-            sizes = np.where(factors < shape, factors * self.grid.pixel_size, np.inf)
-            factors[np.isclose(sizes, sizes.min(), rtol=0.01, atol=0)] += 1
-        return tuple(factors.tolist())
+        while np.ceil(shape / block).prod() > MOST_PIXELS_HELD // 2:
+            sides = np.where(block < shape, block * self.grid.pixel_size, np.inf)
+            block[np.isclose(sides, sides.min(), rtol=0.01, atol=0)] += 1
+        return tuple(block.tolist())
 
 
-def volume_of(source: Raster, layout: Layout, at: dict[str, int], channel: Any) -> Volume:
-    """The image of `source` at a frame and position, in one channel."""
-    data, spatial = source.data, layout.spatial
-    _check_pixels(source, [data.shape[axis] for axis in spatial])
-    if channel not in (None, 0) and not source.is_labels and not set("CS") & set(layout.axes):
-        raise InputError(
-            f"{source.name!r} has one channel, so there is no channel {channel!r}. Drop channel=, "
-            "or name its channel axis with axes=."
-        )
-    index: list[Any] = [at.get(letter, 0) for letter in layout.axes]
-    for letter in "CS":
-        if letter in layout.axes:
-            axis = layout.axes.index(letter)
-            own = channel if letter == "C" or "C" not in layout.axes else None
-            index[axis] = _channel_index(source, letter, data.shape[axis], own)
-    kept = [axis for axis, part in enumerate(index) if axis in spatial or isinstance(part, slice)]
-    order = [kept.index(axis) for axis in (*spatial, *(set(kept) - set(spatial)))]
+def shifted(box: Box, tile: Box) -> Box:
+    """A `box` that is counted from the corner of a `tile`, in the indices of the whole image."""
+    return tuple(
+        slice(outer.start + inner.start, outer.start + inner.stop)
+        for outer, inner in zip(tile, box, strict=True)
+    )
+
+
+def volume_of(layout: Layout, steps: Mapping[str, int], channel: int | str | None) -> Volume:
+    """One channel of an image at these `steps` of time and position.
+
+    An image that has only one of those serves for all. With no channel, colours are averaged.
+    """
+    source, spatial = layout.source, layout.spatial
+    assert isinstance(source, Raster)
+    pixels = source.data
+    _check_pixels(source, [pixels.shape[axis] for axis in spatial])
+    index = _index_of(source, layout.axes, steps, channel)
+    colour_axes = [axis for axis, part in enumerate(index) if isinstance(part, slice)]
+    axes_read = sorted([*spatial, *colour_axes])
+    order = [axes_read.index(axis) for axis in (*spatial, *colour_axes)]
 
     def read(box: Box) -> np.ndarray:
-        where = dict(zip(spatial, box, strict=True))
-        values = np.asarray(data[tuple(where.get(k, part) for k, part in enumerate(index))])
-        values = values.transpose(order)
-        return values.mean(axis=-1) if len(kept) > len(spatial) else values
+        where = list(index)
+        for axis, part in zip(spatial, box, strict=True):
+            where[axis] = part
+        values = np.asarray(pixels[tuple(where)]).transpose(order)
+        return values.mean(axis=-1) if colour_axes else values
 
-    chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
+    # dask gives the shape of its chunks as `chunksize`, and zarr as `chunks`.
+    chunks = getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
     chunk = [chunks[axis] if chunks and isinstance(chunks[axis], int) else 1 for axis in spatial]
-    grid = Grid.of([data.shape[axis] for axis in spatial], layout.affine)
-    return Volume(grid, read, tuple(chunk))
+    return Volume(grid_of(layout), read, tuple(chunk))
+
+
+def channel_names(layout: Layout) -> list[str]:
+    """The names of an image's channels. The only one of an image has none, unless its file says."""
+    assert isinstance(layout.source, Raster)
+    if "S" in layout.axes and "C" not in layout.axes:
+        return list(_COLOURS)
+    count, names = layout.length("C") or 0, layout.source.channel_names
+    if len(set(names)) == count:
+        return list(names)
+    return [f"channel {index}" for index in range(count)] if count > 1 else [""]
 
 
 def projected(volume: Volume, how: str) -> Volume:
-    """The maximum or the sum over the first axis of a 3D volume."""
+    """The "max" or the "sum" over the first axis of a 3D volume."""
 
     def read(box: Box) -> np.ndarray:
         column = volume.cropped((volume.whole[0], *box))
         flat = np.full(column.grid.shape[1:], np.nan if how == "max" else 0.0)
-        for part, values in column.tiles():
+        for tile, values in column.tiles():
             if how == "max":
-                flat[part[1:]] = np.fmax(flat[part[1:]], np.fmax.reduce(values, axis=0))
+                flat[tile[1:]] = np.fmax(flat[tile[1:]], np.fmax.reduce(values, axis=0))
             else:
-                flat[part[1:]] += np.nansum(values, axis=0, dtype=float)
+                flat[tile[1:]] += np.nansum(values, axis=0, dtype=float)
         return flat
 
-    return Volume(
-        Grid.of(volume.grid.shape[1:], volume.grid.affine[1:, 1:]), read, volume.chunk[1:]
-    )
+    return Volume(flattened(volume.grid), read, volume.chunk[1:])
+
+
+def flattened(grid: Grid) -> Grid:
+    """The grid of a stack's projection."""
+    return Grid.of(grid.shape[1:], grid.affine[1:, 1:])
 
 
 def extruded(volume: Volume, grid: Grid) -> Volume:
@@ -158,7 +192,8 @@ def resampled(volume: Volume, grid: Grid) -> Volume:
             return np.zeros(target.shape, np.uint8)
         mapping = np.linalg.inv(volume.grid.cropped(needed).affine) @ target.affine
         values = volume.read(needed)
-        values = values.astype(float) if values.dtype == np.float16 else values
+        if values.dtype == np.float16:  # SciPy has no such type.
+            values = values.astype(float)
         return np.asarray(
             ndimage.affine_transform(
                 values, mapping, output_shape=target.shape, order=0, mode="grid-constant"
@@ -168,16 +203,16 @@ def resampled(volume: Volume, grid: Grid) -> Volume:
     return Volume(grid, read, (1,) * len(grid.shape))
 
 
-def _block_means(values: np.ndarray, axis: int, factor: int) -> np.ndarray:
-    if factor == 1:
+def _block_means(values: np.ndarray, axis: int, side: int) -> np.ndarray:
+    if side == 1:
         return values
     rows = np.moveaxis(values, axis, 0)
-    sums = rows[::factor].astype(np.float32)
-    for offset in range(1, factor):
-        part = rows[offset::factor]
+    sums = rows[::side].astype(np.float32)
+    for offset in range(1, side):
+        part = rows[offset::side]
         sums[: len(part)] += part
-    sums[:-1] /= factor
-    sums[-1] /= len(rows) - (len(sums) - 1) * factor
+    sums[:-1] /= side
+    sums[-1] /= len(rows) - (len(sums) - 1) * side
     return np.moveaxis(sums, 0, axis)
 
 
@@ -193,29 +228,44 @@ def _check_pixels(source: Raster, shape: list[int]) -> None:
         )
 
 
-def _channel_index(source: Raster, letter: str, count: int, channel: Any) -> int | slice:
-    names = _COLOURS if letter == "S" else source.channel_names
-    if channel is None and letter == "S":
-        return slice(0, 3)
+def _index_of(
+    source: Raster, axes: str, steps: Mapping[str, int], channel: int | str | None
+) -> list[int | slice]:
+    """Where to read along each axis. The axes of space get a 0, for a box to replace."""
+    if channel not in (None, 0) and not source.is_labels and "C" not in axes and "S" not in axes:
+        raise InputError(
+            f"{source.name!r} has one channel, so there is no channel {channel!r}. Drop channel=, "
+            "or name its channel axis with axes=.",
+            option="channel",
+        )
+    index: list[int | slice] = []
+    for letter, length in zip(axes, source.data.shape, strict=True):
+        if letter == "S" and (channel is None or "C" in axes):
+            index.append(slice(0, len(_COLOURS)))
+        elif letter in "CS":
+            names = _COLOURS if letter == "S" else source.channel_names
+            index.append(_channel_index(source, names, length, channel))
+        else:
+            index.append(steps.get(letter, 0) if length > 1 else 0)
+    return index
+
+
+def _channel_index(
+    source: Raster, names: tuple[str, ...], count: int, channel: int | str | None
+) -> int:
     if channel is None and count == 1:
         return 0
-    lowered = [name.lower() for name in names]
-    if isinstance(channel, str) and lowered.count(channel.lower()) == 1:
-        return lowered.index(channel.lower())
-    if isinstance(channel, int) and 0 <= channel < count:
-        return channel
-    known = f"0 to {count - 1}" + (f", or {', '.join(map(repr, names))}" if names else "")
-    problem = f"has {count} channels" if channel is None else f"has no channel {channel!r}"
-    hint = " If they are slices or frames, say so with axes=." if channel is None else ""
-    if channel is None and isinstance(source.data, Stacked):
-        hint = " If its files are separate images, say so with name_pattern=None."
-    raise InputError(f"{source.name!r} {problem}. Choose one with channel= ({known})." + hint)
-
-
-def channel_names(source: Raster, layout: Layout) -> list[str]:
-    if "S" in layout.axes and "C" not in layout.axes:
-        return list(_COLOURS)
-    count = source.data.shape[layout.axes.index("C")] if "C" in layout.axes else 1
-    if len(set(source.channel_names)) == count:
-        return list(source.channel_names)
-    return [f"channel {k}" for k in range(count)] if count > 1 else [""]
+    index = find_channel(names, channel, count)
+    if index is not None:
+        return index
+    known = f"0 to {count - 1}"
+    if names:
+        known += f", or {', '.join(map(repr, names))}"
+    remedy = f"Choose one with channel= ({known})."
+    if channel is not None:
+        raise InputError(f"{source.name!r} has no channel {channel!r}. {remedy}", option="channel")
+    if isinstance(source.data, Stacked):
+        remedy += " If its files are separate images, say so with name_pattern=None."
+    else:
+        remedy += " If they are slices or frames, say so with axes=."
+    raise InputError(f"{source.name!r} has {count} channels. {remedy}", option="channel")

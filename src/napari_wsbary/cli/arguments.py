@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.analyses.atlas.building import FIELD_OPTIONS
+from napari_wsbary.analyses.atlas.asking import FIELD_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
 from napari_wsbary.analyses.groups.plan import OVER

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
@@ -11,7 +12,7 @@ from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.api.console import is_watched, run
-from napari_wsbary.cli.groups import Group
+from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import average_files
@@ -19,70 +20,74 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import finish
 
 OF_THE_OUTPUT = ("carry", "normalize", "smoothing")
+_OF_CARRYING = ("normalize", "smoothing", "background", "axes")
+
 Made = tuple[dict[str, bytes], tuple[str, ...]]
-"""A group's files, and its warnings."""
+"""A job's files, and its warnings."""
 
 
-def recipe_of(group: Group, threads: int | None) -> Recipe:
-    files, options = group.call()
-    shapes_only = "labels" in options and options.get("mode") in ("mask", "outline")
-    dropped = (*OF_THE_OUTPUT, *["background"] * bool(shapes_only and options.get("carry")))
-    return Recipe.of(
-        files, {k: v for k, v in options.items() if k not in dropped} | {"threads": threads}
-    )
+def recipe_of(job: Job, threads: int | None) -> Recipe:
+    has_labels = any("cells" in row.partners for row in job.dataset.rows)
+    takes_shapes = has_labels and job.options.get("mode") in ("mask", "outline")
+    if takes_shapes and job.options.get("carry"):
+        job = job.without("background")  # It is for the carried channels alone.
+    return Recipe.of(job.dataset, {**job.without(*OF_THE_OUTPUT).options, "threads": threads})
 
 
-def made_from(group: Group, result: Barycenter) -> Made:
-    options, carried = group.options, None
-    if options.get("carry"):
-        asked = {
-            k: options[k] for k in ("normalize", "smoothing", "background", "axes") if k in options
-        }
-        carried = finish(Carrying.of(result, list(dict.fromkeys(group.call()[0])), **asked).steps())
-    files = average_files(result, carried, options.get("smoothing", "auto"))
-    return files, result.warnings + (carried.warnings if carried else ())
+def made_from(job: Job, result: Barycenter, threads: int | None) -> Made:
+    carried, warnings = None, result.warnings
+    if job.options.get("carry"):
+        options = {name: job.options[name] for name in _OF_CARRYING if name in job.options}
+        files = list(dict.fromkeys(row.main.content for row in job.dataset.rows))
+        carried = finish(Carrying.of(result, files, threads=threads, **options).steps())
+        warnings += carried.warnings
+    return average_files(result, carried, job.options.get("smoothing", "auto")), warnings
 
 
-def make_here(group: Group, threads: int | None, quiet: bool) -> Made:
-    return made_from(group, run(recipe_of(group, threads).steps(), False if quiet else None))
+def make_here(job: Job, threads: int | None, quiet: bool) -> Made:
+    result = run(recipe_of(job, threads).steps(), False if quiet else None)
+    return made_from(job, result, threads)
 
 
 def run_batch(
-    groups: Sequence[Group],
+    jobs: Sequence[Job],
+    make: Callable[[Job], Made],
+    file_names: tuple[str, ...],
+    *,
     out: Path,
-    make: Callable[[Group], Made],
-    at_once: int,
     overwrite: bool,
     quiet: bool,
-    names: tuple[str, ...],
+    at_once: int = 1,
 ) -> int:
-    """Returns how many groups failed. None costs another its result. `names` are of its files."""
-
-    def attempt(group: Group) -> bool:
-        try:
-            folder = OutputFolder(out / group.folder, overwrite)
-            group = group.hashed()
-            if folder.is_finished(group.fingerprint):
-                edited = f" ({', '.join(folder.edited)} since edited)" * bool(folder.edited)
-                say(f"{group.name}: already done, in {folder.path}{edited}")
-                return True
-            folder.check_free(names)
-            files, warnings = group.attempt(make)
-            folder.write(files, group.fingerprint)
-        except Exception as error:
-            cause = error if isinstance(error, InputError) else repr(error)
-            say(f"{group.name}: failed. {cause}", sys.stderr)
-            return False
-        for note in warnings:
-            say(f"{group.name}: warning. {note}", sys.stderr)
-        say(f"{group.name}: done, in {folder.path}")
-        return True
-
+    """Run the jobs, and count those that failed. None costs another its result."""
+    succeeds = partial(_succeeds, make=make, file_names=file_names, out=out, overwrite=overwrite)
     pool = ThreadPoolExecutor(at_once)
     try:
-        outcomes = map(attempt, groups) if at_once == 1 else pool.map(attempt, groups)
-        hidden = quiet or len(groups) == 1 or not is_watched()
-        shown = tqdm(outcomes, "Groups", len(groups), disable=hidden)
-        return list(shown).count(False)
+        outcomes = map(succeeds, jobs) if at_once == 1 else pool.map(succeeds, jobs)
+        is_hidden = quiet or len(jobs) == 1 or not is_watched()
+        return list(tqdm(outcomes, "Groups", len(jobs), disable=is_hidden)).count(False)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _succeeds(
+    job: Job, make: Callable[[Job], Made], file_names: tuple[str, ...], out: Path, overwrite: bool
+) -> bool:
+    try:
+        folder = OutputFolder(out / job.folder, overwrite)
+        job = job.hashed()
+        if folder.is_finished(job.fingerprint):
+            edited = f" ({', '.join(folder.edited)} since edited)" if folder.edited else ""
+            say(f"{job.name}: already done, in {folder.path}{edited}")
+            return True
+        folder.check_free(file_names)
+        files, warnings = job.attempt(make)
+        folder.write(files, job.fingerprint)
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else repr(error)
+        say(f"{job.name}: failed. {cause}", sys.stderr)
+        return False
+    for note in warnings:
+        say(f"{job.name}: warning. {note}", sys.stderr)
+    say(f"{job.name}: done, in {folder.path}")
+    return True

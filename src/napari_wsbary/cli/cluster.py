@@ -2,17 +2,22 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from napari_wsbary.analyses.average.spreading import spread
 from napari_wsbary.cli.batch import Made, made_from, recipe_of
-from napari_wsbary.cli.groups import Group
+from napari_wsbary.cli.jobs import Job
 from napari_wsbary.core.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
 
 _CONNECT_SECONDS, _RETRY_SECONDS = 4, 15
 
@@ -28,7 +33,7 @@ _ON_LOOPBACK: dict[str, Any] = {
 
 
 @contextmanager
-def connected(address: str | None, workers: int | None) -> Iterator[Any]:
+def connected(address: str | None, workers: int | None) -> Iterator["Client"]:
     """A client of the scheduler at `address`, or of a new cluster that listens on loopback only."""
     try:
         from distributed import Client, LocalCluster
@@ -65,15 +70,28 @@ def _check_answers(address: str) -> None:
         ) from error
 
 
-def make_on(client: Any, group: Group, threads: int) -> Made:
+def make_on(client: "Client", job: Job, threads: int) -> Made:
     submit = partial(client.submit, pure=False)
-    with watching(client):
-        made: Made = submit(made_from, group, spread(recipe_of(group, threads), submit)).result()
+    with _watching(client):
+        average = spread(recipe_of(job, threads), submit)
+        made: Made = submit(made_from, job, average, threads).result()
     return made
 
 
+def on_cluster(
+    client: "Client", tasks: Mapping[int, Callable[[], T]]
+) -> Generator[tuple[int, T], None, None]:
+    """Each task's key and value, as they finish."""
+    from distributed import as_completed
+
+    with _watching(client):
+        keys = {client.submit(task, pure=False): key for key, task in tasks.items()}
+        for future in as_completed(list(keys), loop=client.loop):
+            yield keys.pop(future), future.result()
+
+
 @contextmanager
-def watching(client: Any) -> Iterator[None]:
+def _watching(client: "Client") -> Iterator[None]:
     """A scheduler that goes away shows as any of several errors."""
     from distributed.comm import CommClosedError
 

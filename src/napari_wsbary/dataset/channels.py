@@ -1,20 +1,24 @@
-"""Recognising layers that are the channels of one image."""
+"""Recognising the layers that are channels of one image, and the words that name a channel."""
 
+import glob
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+from napari_wsbary.core.channels import find_channel
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.dataset.layers import from_layer, layer_kind, layer_path
+from napari_wsbary.dataset.layers import Layer, from_layer, layer_kind, layer_path
 from napari_wsbary.formats.paths import natural
 
 _MOST_CHANNELS = 6  # More layers that are merely numbered are taken for cells.
-_PATTERNS = [
+_IMAGE_AND_CHANNEL = [
     re.compile(pattern, re.DOTALL)
     for pattern in (r"(.*) :: (.+)", r"(.*): (.+)", r"(.*) layer (\d+)", r"(.*) \[(\d+)\]")
 ]
@@ -22,8 +26,10 @@ _PATTERNS = [
 
 @dataclass(frozen=True)
 class ChannelGroup:
+    """The layers of one image."""
+
     name: str
-    layers: tuple[Any, ...]
+    layers: tuple[Layer, ...]
     channels: tuple[str, ...]
     certain: bool
     """False where the names could as well be those of numbered cells."""
@@ -35,56 +41,96 @@ class ChannelGroup:
             "yet each counts as a cell. To average one channel, choose it with channel=."
         )
 
-    def layer(self, channel: int | str) -> Any:
-        lowered = [name.lower() for name in self.channels]
-        if isinstance(channel, str) and channel.lower() in lowered:
-            return self.layers[lowered.index(channel.lower())]
-        if isinstance(channel, int) and 0 <= channel < len(self.layers):
-            return self.layers[channel]
-        raise InputError(
-            f"{self.name!r} has no channel {channel!r}. Choose one of "
-            f"{', '.join(map(repr, self.channels))}, or a number from 0 to {len(self.layers) - 1}."
-        )
+    def index_of(self, channel: int | str) -> int:
+        index = find_channel(self.channels, channel)
+        if index is None:
+            raise InputError(
+                f"{self.name!r} has no channel {channel!r}. Choose one of "
+                f"{', '.join(map(repr, self.channels))}, or a number from 0 to "
+                f"{len(self.layers) - 1}."
+            )
+        return index
+
+    def layer(self, channel: int | str) -> Layer:
+        return self.layers[self.index_of(channel)]
 
 
-def channel_groups(layers: Sequence[Any]) -> list[ChannelGroup]:
-    """Image layers on one grid that share a file and the stem of their names, or are named as the
-    files of one image are. A group has two or more.
+class _Member(NamedTuple):
+    """A layer that may be a channel."""
+
+    layer: Layer
+    channel: str
+    mark: str | None = None
+    """What marks the channel in the name of its file, if each has a file."""
+    is_sure: bool = False
+    """Whether that mark can mean nothing else."""
+
+
+def channel_groups(layers: Sequence[Layer]) -> list[ChannelGroup]:
+    """Find the images that are split into two or more layers.
+
+    Such layers lie on one grid. They share a file and the stem of their names, or are named as the
+    files of one image are.
     """
-    alike, marks = defaultdict(list), {}
+    candidates = defaultdict(list)
     for layer in layers:
         if layer_kind(layer) == "Image":
-            (stem, channel), path = _split(layer.name), layer_path(layer)
-            name = parse_name(path) if path and stem == layer.name else None
-            if name and "C" in name.marks:
-                path, mark = name.without("C"), name.marks["C"]
-                stem, channel = Path(path).stem.strip(" _-"), mark.title
-                marks[id(layer)] = mark.value, name.is_sure
+            stem, path, member = _as_member(layer)
             place = tuple(layer.data.shape), tuple(layer.scale), tuple(layer.translate)
-            alike[stem, path, place].append((layer, channel))
-    found = {key: members for key, members in alike.items() if len({c for _, c in members}) > 1}
+            candidates[stem, path, place].append(member)
+    images = {
+        key: members
+        for key, members in candidates.items()
+        if len({member.channel for member in members}) > 1
+    }
     groups = []
-    for (stem, path, _), members in found.items():
-        if is_in_files := all(id(layer) in marks for layer, _ in members):
-            members.sort(key=lambda member: natural(marks[id(member[0])][0]))
-        own, channels = zip(*members, strict=True)
-        if path and "C" in from_layer(own[0]).axes:
+    for (stem, path, _), members in images.items():
+        if all(member.mark is not None for member in members):
+            members.sort(key=lambda member: natural(str(member.mark)))
+            certain = members[0].is_sure
+        else:
+            certain = bool(path) or len(images) > 1 or _look_like_channels(members)
+        if path and "C" in from_layer(members[0].layer).axes:
             continue  # One file, opened twice: each layer has all of its channels.
-        named = not any(channel.isdigit() for channel in channels)
-        overlaid = all(layer.blending == "additive" for layer in own[1:])
-        certain = bool(path or named or overlaid or len(found) > 1)
-        if is_in_files:
-            certain = marks[id(own[0])][1]
-        if certain or len(own) <= _MOST_CHANNELS:
-            groups.append(ChannelGroup(stem, own, channels, certain))
+        if certain or len(members) <= _MOST_CHANNELS:
+            image_layers = tuple(member.layer for member in members)
+            channels = tuple(member.channel for member in members)
+            groups.append(ChannelGroup(stem, image_layers, channels, certain))
     return groups
 
 
-def _split(name: str) -> tuple[str, str]:
-    matches = (pattern.fullmatch(name) for pattern in _PATTERNS)
-    return next(((match[1], match[2]) for match in matches if match), (name, "0"))
-
-
 def channel_in_name(name: str) -> str | None:
-    """As readers name the layers of a split image."""
+    """The channel in a layer's name, as readers name the layers of a split image."""
     return name.rpartition(" :: ")[2] if " :: " in name else None
+
+
+def is_channel(value: object) -> bool:
+    """Whether an option that takes a channel or other inputs was given a channel.
+
+    Text names a channel, whatever its letters, unless there are such files.
+    """
+    if isinstance(value, str):
+        path = os.path.expanduser(value)
+        return not os.path.exists(path) and not any(glob.iglob(path, recursive=True))
+    return isinstance(value, Integral)
+
+
+def _as_member(layer: Layer) -> tuple[str, str | None, _Member]:
+    """The name and the path that a layer's image would have, and the layer as a channel of it."""
+    path = layer_path(layer)
+    for pattern in _IMAGE_AND_CHANNEL:
+        match = pattern.fullmatch(layer.name)
+        if match:
+            return match[1], path, _Member(layer, match[2])
+    file_name = parse_name(path) if path else None
+    if file_name is None or "C" not in file_name.marks:
+        return layer.name, path, _Member(layer, "0")
+    image_path, mark = file_name.without("C"), file_name.marks["C"]
+    member = _Member(layer, mark.title, mark.value, file_name.is_sure)
+    return Path(image_path).stem.strip(" _-"), image_path, member
+
+
+def _look_like_channels(members: Sequence[_Member]) -> bool:
+    have_names = not any(member.channel.isdigit() for member in members)
+    are_overlaid = all(member.layer.blending == "additive" for member in members[1:])
+    return have_names or are_overlaid

@@ -13,9 +13,12 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.names import mask_key
 from napari_wsbary.core.notes import Note
-from napari_wsbary.dataset.batch_rows import field_of, lookup_for, table_rows, with_partners
-from napari_wsbary.dataset.inputs import Input, check_input_count, listed
-from napari_wsbary.dataset.listing import on_plate
+from napari_wsbary.dataset.dataset import Dataset, Row, check_input_count
+from napari_wsbary.dataset.items import Item
+from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.partners import with_partners
+from napari_wsbary.dataset.plates import with_plate
+from napari_wsbary.dataset.tables import files_dataset
 from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.batch_table import ATLAS_COLUMNS, BESIDE, BatchRow, is_batch_table
 from napari_wsbary.formats.opening import is_single_input, open_file
@@ -130,39 +133,41 @@ def list_fields(given: Sequence[Given], pattern: str | None) -> Listing:
     }
     are_labels, notes = not paths["file"], list[Note]()
     own = paths["file"] or paths.pop("labels")
-    lookup = lookup_for({"name_pattern": pattern}, True, are_labels)
-    tables = [path for path in own if is_batch_table(Path(path))]
-    rows = [
-        row
-        for path in tables
-        for row in table_rows(Path(path), ATLAS_COLUMNS, lookup, notes.extend)
-    ]
-    found = listed([path for path in own if path not in tables], lookup=lookup)
-    notes += [note for one in found for note in one.notes]
-    rows = list(dict.fromkeys([*rows, *(BatchRow(one.item) for one in found)]))
-    check_input_count(len(rows))
-    ids: Sequence[FieldId | None] = [field_of(row, lookup) for row in rows]
+    lookup = Lookup.for_atlas({"name_pattern": pattern}, are_labels)
+    dataset = files_dataset(own, lookup, ATLAS_COLUMNS)
+    dataset = Dataset(list({_batch_row(row): row for row in dataset.rows}.values()))
+    check_input_count(len(dataset.rows))
     if len(paths["plate"]) > 1:
         raise InputError("There are several plate maps. Remove all but one.")
-    if paths["plate"] and rows:
-        ids, said = on_plate([field_of(row, lookup) for row in rows], paths["plate"][0])
-        rows = [row for row, own_id in zip(rows, ids, strict=True) if own_id]
-        notes += said
-    for role in (role for role in BESIDE if paths.get(role) and rows):
-        if any(getattr(row, role) for row in rows):
-            raise InputError(f"The table has its own {FILE_ROLES[role]}. Remove the others.")
-        rows = with_partners(rows, role, paths[role], lookup, notes.extend)
-    fields = [
-        FileField(row, one, row.file) for row, one in zip(rows, filter(None, ids), strict=True)
-    ]
+    if paths["plate"] and dataset.rows:
+        dataset = with_plate(dataset, paths["plate"][0])
+    for role in BESIDE:
+        if paths.get(role) and dataset.rows:
+            dataset = with_partners(dataset, role, paths[role])
+    notes += dataset.notes
+    fields = [FileField(_batch_row(row), row.main.id, row.main.content) for row in dataset.rows]
     if paths["values"]:
         fields = [_with_values(fields, paths["values"])]
     return Listing(fields, tuple(dict.fromkeys(notes)), are_labels)
 
 
+def _batch_row(row: Row) -> BatchRow:
+    files = {role: item.content for role, item in (*row.partners.items(), *row.spots.items())}
+    return BatchRow(
+        row.main.content,
+        labels=files.pop("cells", None),
+        scene=row.settings.scene,
+        channel=row.settings.channel,
+        group=row.tags.get("group"),
+        replicate=row.tags.get("replicate"),
+        weight=row.weight,
+        **files,
+    )
+
+
 def _with_values(fields: Sequence[FileField], paths: Sequence[str]) -> FileField:
     """Each list becomes a feature, with the name of its file."""
-    one = Input.of(fields[0].item, "") if len(fields) == 1 else None
+    one = Item.of(fields[0].item, "") if len(fields) == 1 else None
     source = one.scenes()[0][1] if one else None
     if one is None or not isinstance(source, ShapeSet):
         raise InputError(

@@ -4,9 +4,10 @@ import math
 import os
 import pickle
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from napari_wsbary.formats.file_pixels import OneAtATime
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import (
     UNKNOWN_AXIS,
+    Pixels,
     PointSet,
     Raster,
     ShapeSet,
@@ -33,6 +35,7 @@ OURS_KEY = "wsbary_layer"
 PATH_KEY = "wsbary_path"
 """In the metadata of a layer that a study has restored: its file."""
 
+_KINDS = "Image", "Labels", "Points", "Shapes"
 _LARGEST_LEVEL = 2**30
 _SHARED_FILES = threading.Lock()
 _AXIS_NAMES = {
@@ -45,22 +48,34 @@ _AXIS_NAMES = {
 }
 
 
-def is_layer(candidate: object) -> bool:
+class Layer(Protocol):
+    """A napari layer, for code that must run without importing napari."""
+
+    name: str
+    ndim: int
+    metadata: dict[str, Any]
+
+    def data_to_world(self, position: np.ndarray) -> Sequence[float]: ...
+
+    def __getattr__(self, name: str) -> Any:
+        """The rest, such as its `data`, depends on its kind."""
+
+
+def is_layer(candidate: object) -> TypeGuard[Layer]:
     return hasattr(candidate, "data_to_world") and hasattr(candidate, "data")
 
 
-def layer_kind(layer: Any) -> str | None:
+def layer_kind(layer: object) -> str | None:
     """The napari class that `layer` derives from, if it is one that can be averaged."""
-    known = {"Image", "Labels", "Points", "Shapes"}
-    return next((kind.__name__ for kind in type(layer).__mro__ if kind.__name__ in known), None)
+    return next((kind.__name__ for kind in type(layer).__mro__ if kind.__name__ in _KINDS), None)
 
 
-def layer_path(layer: Any) -> str | None:
+def layer_path(layer: Layer) -> str | None:
     path: str | None = layer.source.path or layer.metadata.get(PATH_KEY)
     return os.path.abspath(path) if path and "://" not in path else path
 
 
-def layer_affine(layer: Any) -> np.ndarray:
+def layer_affine(layer: Layer) -> np.ndarray:
     """The layer's whole transform, which napari gives only a point at a time."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     # Long steps, so that a large shift does not cost the scale its digits.
@@ -69,7 +84,15 @@ def layer_affine(layer: Any) -> np.ndarray:
     return make_affine((ends - origin).T / step, origin)
 
 
-def from_layer(layer: Any) -> Source:
+def layer_overlap(layers: Sequence[Layer], others: Sequence[Layer]) -> np.ndarray:
+    """For each of the `layers` and each of the `others`, whether they overlap seen from above."""
+    boxes = np.array([layer.extent.world[:, -2:] for layer in layers])[:, None]
+    other_boxes = np.array([layer.extent.world[:, -2:] for layer in others])[None]
+    meet = (boxes[:, :, 0] <= other_boxes[:, :, 1]) & (other_boxes[:, :, 0] <= boxes[:, :, 1])
+    return np.asarray(meet.all(axis=2))
+
+
+def from_layer(layer: Layer) -> Source:
     """A snapshot of `layer`. Pixels are not copied; points and shapes are."""
     kind = layer_kind(layer)
     if kind is None:
@@ -77,62 +100,82 @@ def from_layer(layer: Any) -> Source:
             f"{layer.name!r} is a {type(layer).__name__} layer, which holds no mass. "
             "Select Image, Labels, Points or Shapes layers."
         )
-    features = getattr(layer, "features", None)
+    features = getattr(layer, "features", {})
     common: dict[str, Any] = {
         "name": layer.name,
-        "axes": "".join(map(_axis_letter, layer.axis_labels, layer.units)),
+        "axes": _named_axes(layer),
         "affine": layer_affine(layer),
         "units": tuple(map(str, layer.units)),
         "is_layer": True,
         "path": layer_path(layer),
-        "features": {} if features is None else {str(c): np.array(features[c]) for c in features},
+        "features": {str(column): np.array(features[column]) for column in features},
     }
     if kind == "Points":
         return PointSet(points=np.array(layer.data, float), **common)
     if kind == "Shapes":
         shapes = tuple(map(napari_shape, layer.data, layer.shape_type))
         return ShapeSet(shapes=shapes, is_graph=GRAPH_KEY in layer.metadata, **common)
-    data = _finest_level(layer, common) if layer.multiscale else layer.data
+    raster = Raster(data=layer.data, is_labels=kind == "Labels", **common)
+    if layer.multiscale:
+        raster = _at_finest_level(raster, layer)
     if getattr(layer, "rgb", False):
-        linear = np.eye(layer.ndim + 1)
-        shift = np.append(common["affine"][:-1, -1], 0)
-        linear[:-1, :-1] = common["affine"][:-1, :-1]
-        common["affine"] = make_affine(linear, shift)
-        common["axes"], common["units"] = common["axes"] + "S", (*common["units"], None)
-    raster = Raster(data=_for_our_threads(data), is_labels=kind == "Labels", **common)
-    if (on_file := file_hints(raster)) is None:
+        raster = _with_colour_axis(raster)
+    return _as_its_file_says(replace(raster, data=_for_our_threads(raster.data)))
+
+
+def _named_axes(layer: Layer) -> str:
+    letters = ""
+    for label, unit in zip(layer.axis_labels, layer.units, strict=True):
+        if unit.is_compatible_with("second"):
+            letters += "T"
+        else:
+            letters += _AXIS_NAMES.get(str(label).strip().lower(), UNKNOWN_AXIS)
+    return letters
+
+
+def _at_finest_level(raster: Raster, layer: Layer) -> Raster:
+    """The finest level of a pyramid that can be read in reasonable time."""
+    levels = list(layer.data)
+    index = 0
+    while index < len(levels) - 1 and math.prod(levels[index].shape[-3:]) > _LARGEST_LEVEL:
+        index += 1
+    if index == 0:
+        return replace(raster, data=levels[0])
+    factors = np.asarray(layer.downsample_factors[index], float)
+    return replace(
+        raster,
+        data=levels[index],
+        affine=raster.affine @ make_affine(factors, (factors - 1) / 2),
+        notes=(Note(f"The finest level is too large, so level {index} was read."),),
+    )
+
+
+def _with_colour_axis(raster: Raster) -> Raster:
+    """napari does not count the colours of an RGB image among its axes."""
+    linear = np.eye(len(raster.axes) + 1)
+    linear[:-1, :-1] = raster.affine[:-1, :-1]
+    affine = make_affine(linear, np.append(raster.affine[:-1, -1], 0))
+    return replace(raster, axes=raster.axes + "S", affine=affine, units=(*raster.units, None))
+
+
+def _as_its_file_says(raster: Raster) -> Raster:
+    """A file knows its axes better than a layer, whose labels napari's own reader never sets."""
+    on_file = file_hints(raster)
+    if on_file is None:
         return raster
-    # The file knows its axes better than a layer, whose labels napari's own reader never sets.
-    pairs = zip(on_file.axes, raster.axes, strict=True)
-    axes = "".join(own if letter == UNKNOWN_AXIS or own == "S" else letter for letter, own in pairs)
+    axes = ""
+    for file_letter, layer_letter in zip(on_file.axes, raster.axes, strict=True):
+        axes += layer_letter if file_letter == UNKNOWN_AXIS or layer_letter == "S" else file_letter
     return replace(raster, axes=axes, channel_names=on_file.channel_names)
 
 
-def _for_our_threads(data: Any) -> Any:
+def _for_our_threads(pixels: Any) -> Pixels:
     """The readers of ND2 and DV open and close one file round every read, napari's too.
 
     A copy has a file of its own.
     """
-    if type(data).__name__ != "ResourceBackedDaskArray":
-        return data
+    if type(pixels).__name__ != "ResourceBackedDaskArray":
+        return pixels
     with suppress(Exception):
-        data = pickle.loads(pickle.dumps(data))
-    return OneAtATime(data, _SHARED_FILES)
-
-
-def _axis_letter(label: object, unit: Any) -> str:
-    if unit.is_compatible_with("second"):
-        return "T"
-    return _AXIS_NAMES.get(str(label).strip().lower(), UNKNOWN_AXIS)
-
-
-def _finest_level(layer: Any, common: dict[str, Any]) -> Any:
-    """The finest level that can be read in reasonable time. It adjusts the affine to it."""
-    levels = list(layer.data)
-    small = (k for k, level in enumerate(levels) if math.prod(level.shape[-3:]) <= _LARGEST_LEVEL)
-    index = next(small, len(levels) - 1)
-    if index > 0:
-        factors = np.asarray(layer.downsample_factors[index], float)
-        common["affine"] = common["affine"] @ make_affine(factors, (factors - 1) / 2)
-        common["notes"] = (Note(f"The finest level is too large, so level {index} was read."),)
-    return levels[index]
+        pixels = pickle.loads(pickle.dumps(pixels))
+    return OneAtATime(pixels, _SHARED_FILES)

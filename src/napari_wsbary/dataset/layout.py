@@ -10,14 +10,19 @@ from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import PIXEL, conversion, is_physical, parse_unit
 from napari_wsbary.dataset.axes import resolve_axes
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.formats.sources import Raster, ShapeSet, Source
+from napari_wsbary.formats.sources import Raster, Source
 
 _FEW_PLANES = 4
-_PIXEL_SIZES = 1e-20, 1e20  # Far beyond these, volumes and squared distances leave a float's range.
+# Far beyond these, volumes and squared distances leave a float's range.
+_LEAST_PIXEL_SIZE, _MOST_PIXEL_SIZE = 1e-20, 1e20
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A source as some settings read it: with a letter for every axis, and a place."""
+
+    source: Source
+    settings: ReadSettings
     axes: str
     spatial: tuple[int, ...]
     """The data's axes of space, in the order of the measure's coordinates."""
@@ -31,6 +36,10 @@ class Layout:
         lengths: np.ndarray = np.linalg.norm(self.affine[:-1, :-1], axis=0)
         return lengths
 
+    def length(self, letter: str) -> int | None:
+        """The size of an axis: 1 if it has no such axis, and None along points or shapes."""
+        return self.source.lengths[self.axes.index(letter)] if letter in self.axes else 1
+
 
 def find_layout(source: Source, settings: ReadSettings) -> Layout:
     axes, notes = resolve_axes(source, settings)
@@ -40,34 +49,14 @@ def find_layout(source: Source, settings: ReadSettings) -> Layout:
     if source.is_layer:
         spatial.sort()  # Its own order, or the result would not overlay it.
     affine, unit = _placement(source, spatial, settings)
-    own = _length_unit(source, spatial[-1])
-    if is_physical(own) and settings.unit not in (None, own) and settings.spacing is None:
-        notes += (Note(f"Its unit, {own}, was replaced by {unit}. Its numbers are unchanged."),)
-    layout = Layout(axes, tuple(spatial), affine, unit, source.notes + notes)
-    if not all(_PIXEL_SIZES[0] <= size <= _PIXEL_SIZES[1] for size in layout.pixel_size):
+    layout = Layout(source, settings, axes, tuple(spatial), affine, unit)
+    if not all(_LEAST_PIXEL_SIZE <= size <= _MOST_PIXEL_SIZE for size in layout.pixel_size):
         raise InputError(
             f"{source.name!r} has a pixel size that is too near 0, or too large, to compute with. "
             "Give it a real pixel size."
         )
-    settled = settings.spacing or (settings.unit and own is None)
-    doubts = () if settled else source.calibration_doubts
-    return replace(layout, notes=layout.notes + doubts + _depth_warnings(source, layout, settings))
-
-
-def check_frames(source: Source, layout: Layout, frames: int, settings: ReadSettings) -> None:
-    """Refuse a movie that is not split into frames, and a stack that is."""
-    implied = isinstance(source, ShapeSet) and source.is_graph
-    if frames > 1 and not settings.splits("frame") and not implied:
-        raise InputError(
-            f"{source.name!r} is a movie of {frames} frames. Use each='frame' to average them, "
-            "or axes= if they are slices."
-        )
-    tagged_as_stack = "T" not in layout.axes and len(layout.spatial) == 3 and not settings.axes
-    if settings.splits("frame") and tagged_as_stack:
-        raise InputError(
-            f"{source.name!r} is marked as a 3D stack, so it has no frames. If its slices are time "
-            f"points, add axes={layout.axes.replace('Z', 'T')!r}; otherwise drop each='frame'."
-        )
+    notes = source.notes + notes + _calibration_notes(layout) + _depth_warnings(layout)
+    return replace(layout, notes=notes)
 
 
 def _placement(
@@ -98,16 +87,20 @@ def _respaced(
     source: Source, affine: np.ndarray, spatial: list[int], settings: ReadSettings
 ) -> tuple[np.ndarray, str | None]:
     """The placement with the user's pixel size. A shift keeps its length in pixels."""
-    sizes, units = np.array(settings.spacing), [_length_unit(source, axis) for axis in spatial]
-    if len(set(map(is_physical, units))) > 1 and len(sizes) < len(spatial) and not source.is_layer:
+    sizes = np.array(settings.spacing)
+    units = [_length_unit(source, axis) for axis in spatial]
+    physical_units = [unit for unit in units if is_physical(unit)]
+    has_mixed_units = 0 < len(physical_units) < len(units)
+    if has_mixed_units and len(sizes) < len(spatial) and not source.is_layer:
         # As in a table with x and y in pixels and z in nm: the pixel size is for the pixels.
-        unit = settings.unit or next(filter(is_physical, units))
-        padded = np.pad(sizes, (len(spatial) - len(sizes), 0), "edge")
-        factors = [is_physical(own) and conversion(own, unit) for own in units]
-        sizes = np.array([factor or size for factor, size in zip(factors, padded, strict=True)])
+        unit = settings.unit or physical_units[0]
+        sizes = np.pad(sizes, (len(spatial) - len(sizes), 0), "edge")
+        for axis, axis_unit in enumerate(units):
+            if is_physical(axis_unit):
+                sizes[axis] = conversion(axis_unit, unit) or sizes[axis]
         return make_affine(sizes) @ affine, unit
-    if len(sizes) == len(source.axes):
-        sizes = sizes[spatial if len(sizes) > len(spatial) else slice(None)]
+    if len(sizes) == len(source.axes) > len(spatial):
+        sizes = sizes[spatial]
     elif len(sizes) == 3 and len(spatial) == 2:
         sizes = sizes[1:]
     if len(sizes) not in (1, len(spatial)):
@@ -117,8 +110,7 @@ def _respaced(
         )
     linear = affine[:-1, :-1]
     stretch = sizes / np.linalg.norm(linear, axis=0)
-    own_unit = _length_unit(source, spatial[-1])
-    unit = settings.unit or (own_unit if is_physical(own_unit) else None)
+    unit = settings.unit or (units[-1] if is_physical(units[-1]) else None)
     return make_affine(linear * stretch, affine[:-1, -1] * stretch), unit
 
 
@@ -129,20 +121,34 @@ def _length_unit(source: Source, axis: int) -> str | None:
         raise InputError(f"{source.name!r}, axis {axis}: {error}") from error
 
 
-def _depth_warnings(source: Source, layout: Layout, settings: ReadSettings) -> tuple[Note, ...]:
+def _calibration_notes(layout: Layout) -> tuple[Note, ...]:
+    source, settings = layout.source, layout.settings
+    if settings.spacing is not None:
+        return ()
+    stated_unit = _length_unit(source, layout.spatial[-1])
+    if settings.unit is not None and stated_unit is None:
+        return ()  # The unit was all that it lacked.
+    if is_physical(stated_unit) and settings.unit not in (None, stated_unit):
+        text = f"Its unit, {stated_unit}, was replaced by {layout.unit}. Its numbers are unchanged."
+        return Note(text), *source.calibration_doubts
+    return source.calibration_doubts
+
+
+def _depth_warnings(layout: Layout) -> tuple[Note, ...]:
+    source, settings = layout.source, layout.settings
     if not isinstance(source, Raster) or len(layout.spatial) < 3:
         return ()
-    planes = source.data.shape[layout.spatial[0]]
-    warnings = []
-    uncalibrated = layout.unit == PIXEL and settings.spacing is None
-    if uncalibrated and settings.project is None:
-        warnings.append("No voxel size is known, so voxels count as cubes. Set the pixel size.")
-    doubtful = uncalibrated or bool(source.calibration_doubts)
-    if doubtful and planes <= _FEW_PLANES and settings.axes is None:
-        warnings.append(
-            f"Its {planes} planes were read as depth. If they are frames or channels, say so with "
-            "axes= or with the switch in the panel."
-        )
-    elif source.data.shape[-1] <= _FEW_PLANES and settings.axes is None and not source.is_layer:
-        warnings.append("Its short last axis was read as X. If it holds channels, use axes='YXC'.")
-    return tuple(map(warning, warnings))
+    texts = []
+    is_uncalibrated = layout.unit == PIXEL and settings.spacing is None
+    if is_uncalibrated and settings.project is None:
+        texts.append("No voxel size is known, so voxels count as cubes. Set the pixel size.")
+    if settings.axes is None:
+        planes = source.data.shape[layout.spatial[0]]
+        if planes <= _FEW_PLANES and (is_uncalibrated or source.calibration_doubts):
+            texts.append(
+                f"Its {planes} planes were read as depth. If they are frames or channels, say so "
+                "with axes= or with the switch in the panel."
+            )
+        elif source.data.shape[-1] <= _FEW_PLANES and not source.is_layer:
+            texts.append("Its short last axis was read as X. If it holds channels, use axes='YXC'.")
+    return tuple(map(warning, texts))

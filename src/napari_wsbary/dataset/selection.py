@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_wsbary.cells.geometry import object_column
-from napari_wsbary.cells.labels import looks_like_labels
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.names import mask_key
 from napari_wsbary.dataset.axes import resolve_axes
 from napari_wsbary.dataset.channels import channel_groups
+from napari_wsbary.dataset.label_images import looks_like_labels
 from napari_wsbary.dataset.layers import OURS_KEY, from_layer, layer_kind
+from napari_wsbary.dataset.points import object_column
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.sources import PointSet, Raster, ShapeSet, Source

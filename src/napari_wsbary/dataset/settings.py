@@ -1,10 +1,11 @@
 """The settings that say how an image, or any other input, becomes mass."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.file_names import compiled
@@ -39,14 +40,14 @@ class ReadSettings:
     isolate: bool = option(
         False, "Main object only", "Leave out debris and parts of neighbouring cells."
     )
-    each: Any = option(
+    each: str | tuple[str, ...] | None = option(
         None,
         "One input for each",
         "Split every input into its objects (labels, polygons, particles), its frames, or both.",
         choices={None: "Layer", "object": "Object", "frame": "Frame"},
         free=True,
     )
-    channel: Any = option(
+    channel: int | str | None = option(
         None,
         "Channel",
         "The channel to average: its name, or its number from 0.",
@@ -68,16 +69,16 @@ class ReadSettings:
         "Turn each 3D stack into a 2D image first.",
         choices={None: "No", "max": "Maximum", "sum": "Sum"},
     )
-    axes: Any = option(
+    axes: str | None = option(
         None,
         "Axes",
         "A letter an axis, such as TYX: Time, Channel, Position, Z, Y, X, and S for RGB.",
         free=True,
     )
-    spacing: Any = option(
+    spacing: tuple[float, ...] | None = option(
         None, "Pixel size", "One number, or one an axis in the order (z,) y, x.", free=True
     )
-    unit: Any = option(None, "Unit", "The unit of the pixel size, such as µm.", free=True)
+    unit: str | None = option(None, "Unit", "The unit of the pixel size, such as µm.", free=True)
     invert: bool = option(
         False,
         "Dark objects",
@@ -98,7 +99,7 @@ class ReadSettings:
         least=1,
         most=50,
         needs="an image of grey values, with mode='filaments'",
-        applies=lambda s: s.mode == "filaments",
+        applies=lambda settings: settings.mode == "filaments",
     )
     invented_links: bool = option(
         False,
@@ -106,7 +107,7 @@ class ReadSettings:
         "Count the links that CytoSeg invents to join a network's parts.",
         needs="a CytoSeg graph",
     )
-    label_values: Any = option(
+    label_values: str | tuple[float, ...] = option(
         "auto",
         "Values of objects",
         "Automatic allows for binary masks and maps of classes. 'ids' takes each value but 0 for "
@@ -116,7 +117,7 @@ class ReadSettings:
         free=True,
         needs="a label image",
     )
-    name_pattern: Any = option(
+    name_pattern: str | None = option(
         "auto",
         "File names",
         "How the files are named, as in '{well}_s{site}_{channel}_z{z}'. Files that differ only in "
@@ -125,19 +126,17 @@ class ReadSettings:
         free=True,
         needs="files whose names fit it",
     )
-    exclude: Any = option((), "Leave out", "Names of inputs to leave out.", free=True)
+    exclude: tuple[str, ...] = option((), "Leave out", "Names of inputs to leave out.", free=True)
 
     def __post_init__(self) -> None:
         check_options(self)
-        exclude = () if self.exclude is None else self.exclude
-        exclude = [exclude] if isinstance(exclude, str) or not np.iterable(exclude) else exclude
         checked = {
             "each": _checked_each(self.each),
             "axes": _checked_axes(self.axes),
-            "spacing": _checked_spacing(self.spacing),
+            "spacing": checked_spacing(self.spacing),
             "unit": parse_unit(self.unit),
             "label_values": _checked_values(self.label_values),
-            "exclude": tuple(map(str, exclude)),
+            "exclude": _checked_names(self.exclude),
         }
         if self.name_pattern not in ("auto", None):
             compiled(self.name_pattern if isinstance(self.name_pattern, str) else "")
@@ -147,17 +146,28 @@ class ReadSettings:
             raise InputError(f"channel={self.channel!r} is not valid. Use a name or a number.")
 
     def splits(self, part: str) -> bool:
+        """Whether each "object", or each "frame", is an input by itself."""
         return part == self.each or isinstance(self.each, tuple)
 
 
-def _checked_each(each: Any) -> str | tuple[str, str] | None:
-    parts = list(each) if isinstance(each, tuple | list) else [] if each is None else [each]
+def _checked_names(names: object) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return (str(names),)
+    return tuple(map(str, names))
+
+
+def _checked_each(each: object) -> str | tuple[str, str] | None:
+    parts = list(each) if isinstance(each, tuple | list) else [each]
+    if each is None or not parts:
+        return None
     if any(part not in ("object", "frame") for part in parts):
         raise InputError(f"each={each!r} is not valid. Use 'object', 'frame' or a tuple of both.")
-    return ("object", "frame") if len(set(parts)) == 2 else next(iter(parts), None)
+    return ("object", "frame") if len(set(parts)) == 2 else str(parts[0])
 
 
-def _checked_axes(axes: Any) -> str | None:
+def _checked_axes(axes: object) -> str | None:
     if axes is None:
         return None
     letters = axes.upper() if isinstance(axes, str) else ""
@@ -168,7 +178,7 @@ def _checked_axes(axes: Any) -> str | None:
     return letters
 
 
-def _checked_spacing(spacing: Any) -> tuple[float, ...] | None:
+def checked_spacing(spacing: ArrayLike | None) -> tuple[float, ...] | None:
     if spacing is None:
         return None
     sizes = np.atleast_1d(spacing)
@@ -178,7 +188,7 @@ def _checked_spacing(spacing: Any) -> tuple[float, ...] | None:
     return tuple(sizes.astype(float).tolist())
 
 
-def _checked_values(values: Any) -> str | tuple[float, ...]:
+def _checked_values(values: ArrayLike) -> str | tuple[float, ...]:
     if isinstance(values, str) and values in ("auto", "ids"):
         return values
     numbers = np.atleast_1d(values)

@@ -10,7 +10,6 @@ from pathlib import Path
 from napari_wsbary.core.design import TAGS, refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.file_sets import FileSet
 from napari_wsbary.formats.opening import WORKBOOK
 from napari_wsbary.formats.tables import Table, read_table
 from napari_wsbary.formats.text import plain_text
@@ -35,14 +34,14 @@ _ALIASES = {
 class BatchRow:
     """An image, the files that go with it, and its place in the experiment."""
 
-    file: Path | FileSet
-    labels: Path | FileSet | None = None
+    file: Path
+    labels: Path | None = None
     scene: int | None = None
     channel: int | str | None = None
     group: str | None = None
     replicate: str | None = None
     weight: float = 1.0
-    nuclei: Path | FileSet | None = None
+    nuclei: Path | None = None
     spots: Path | None = None
     filaments: Path | None = None
 

@@ -105,6 +105,6 @@ def _steps(recipe: Recipe, show: ShowSettings) -> Steps[_Outcome]:
         tasks: list[Any] = [partial(result_layers, result, show), lambda: result.table]
         layers, _ = yield from workers.map(lambda task: task(), tasks, Progress("Drawing", 1, 1))
         if show.pixel_mean:
-            mean = yield from pixel_mean(result, recipe.inputs, workers)
+            mean = yield from pixel_mean(result, recipe.dataset, workers)
             layers.insert(0, image_layer(mean, "Pixel mean", "pixel mean"))
     return result, layers

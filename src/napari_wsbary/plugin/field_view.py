@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.browsing import Field
+from napari_wsbary.analyses.atlas.browsing import FieldPictures
 from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
 from napari_wsbary.plugin.display import Display, camera_of
 from napari_wsbary.plugin.layer_data import LayerData, colormap_of, image_layer
@@ -63,7 +63,7 @@ class FieldView:
             dims.point = point
 
 
-def field_layers(field: Field) -> tuple[list[LayerData], np.ndarray]:
+def field_layers(field: FieldPictures) -> tuple[list[LayerData], np.ndarray]:
     """With the places to look at."""
     layers = []
     for key, image in field.channels.items():

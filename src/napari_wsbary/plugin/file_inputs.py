@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_wsbary.cells.fields import Naming, gather_fields
+from napari_wsbary.cells.field import fields_of
+from napari_wsbary.cells.loading import stains_of
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, FieldId
@@ -21,9 +22,10 @@ from napari_wsbary.dataset.file_fields import (
     list_fields,
     with_roles,
 )
-from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.dataset.selection_fields import Stains
+from napari_wsbary.dataset.stains import atlas_dataset
 from napari_wsbary.formats.batch_table import BESIDE
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.plugin.found_labels import labelling
@@ -75,8 +77,8 @@ class FileInputs:
             field = self.ticked()[0]
             images, cells = (None, field.item) if self.listing.are_labels else (field.item, None)
             options = self.reading | {"scene": field.row.scene}
-            view = gather_fields(images, cells, None, None, None, None, options)[0].views()[0]
-            return Naming.of(view).own, view.frame.layout
+            first = fields_of(atlas_dataset(images, options | {"cells": cells}).rows[0])[0]
+            return tuple(stains_of(first)), first.layout
         return (), None
 
     def status(self, field: FileField) -> str:
@@ -89,7 +91,7 @@ class FileInputs:
         """What gives its cells their numbers. Correcting them changes none."""
         if (own := self._own(field)) is not None and own.methods:
             return "found"
-        return Input.of(field.row.labels, "").field.key if field.row.labels else ""
+        return Item.of(field.row.labels).id.key if field.row.labels else ""
 
     def checksums(self, field: FileField) -> list[int]:
         """Of the labels that were found or corrected here."""
@@ -189,7 +191,7 @@ class FileInputs:
         if packed is None or (role == "nuclei" and in_file and self.status(field) == "found"):
             return in_file
         name = f"{field.id.name} ({FILE_ROLES[role]})"
-        return Input(packed, FieldId(f"{key(field)}/{role}", name=name))
+        return Item(packed, FieldId(f"{key(field)}/{role}", name=name))
 
 
 def key(field: FileField) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layers import is_layer
 from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.plugin.averaging import Call
@@ -50,9 +50,9 @@ def _code(value: Any) -> str:
     if isinstance(value, Path | FileSet):
         files = [str(own) for own in files_of(value)]
         return repr(files if len(files) > 1 else files[0])
-    if isinstance(value, Input):
+    if isinstance(value, Item):
         raise InputError(
-            f"{value.field.name!r} exists only in this study, so code cannot name it. Press Save "
+            f"{value.id.name!r} exists only in this study, so code cannot name it. Press Save "
             "study, and read that in Python with load."
         )
     if isinstance(value, dict):

@@ -14,7 +14,7 @@ from napari_wsbary.core.grid import Grid, make_affine
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.core.units import PIXEL, required_conversion
-from napari_wsbary.dataset.inputs import listed
+from napari_wsbary.dataset.items import listed
 from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.cells.recall import read_again
+from napari_wsbary.cells.measures import read_again
 from napari_wsbary.core.grid import Grid, apply_affine, bounding_box
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Steps, Workers, restaged
-from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.dataset import Dataset
 from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit
 from napari_wsbary.rendering.images import Rendering, smoothing_width, total_on
 
 
-def pixel_mean(result: Any, inputs: Sequence[Input], workers: Workers) -> Steps[Rendering]:
+def pixel_mean(result: Any, inputs: Dataset, workers: Workers) -> Steps[Rendering]:
     """The plain mean of an average's inputs, which are read again.
 
     Whole images stay where they are. Objects cut from a field are moved as the result moved them,

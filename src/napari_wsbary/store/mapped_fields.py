@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields
-from napari_wsbary.cells.frames import Skipped
+from napari_wsbary.cells.skipping import Skipped
 from napari_wsbary.formats.wsbary.cells import (
     cell_id_record,
     cells_record,

@@ -1,6 +1,7 @@
 """The real cells behind an atlas: as small pictures, and each in its field."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -10,21 +11,27 @@ from scipy import ndimage
 
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.portraits import portrait_of
-from napari_wsbary.cells.cell import Cutout
-from napari_wsbary.cells.fields import FieldInputs, View
-from napari_wsbary.cells.finding import painted, regions_of
-from napari_wsbary.cells.regions import Regions
+from napari_wsbary.cells.cutting import cut_out
+from napari_wsbary.cells.field import Field, fields_of
+from napari_wsbary.cells.finding import painted, with_cells_found
+from napari_wsbary.cells.loading import with_regions
+from napari_wsbary.cells.regions import Region, Regions
+from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.cells.stream import CellStream
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.rendering.composite import mixed
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Key, Palette
 
 _GALLERY_CELLS, _MOST_CELLS = 300, 3_000
 _MOST_PIXELS = 2**28
+_PORTRAIT_CONTRAST = 0, 330  # Beyond a byte's range, so that stains can add up.
+_EDGE_GREY = 0.8
 
 
 class Portrait(NamedTuple):
@@ -38,12 +45,14 @@ class GalleryPage(NamedTuple):
     skipped: int
     """How many more cells there are, which an atlas would leave out."""
     end: int
-    """The first field that it has not reached."""
+    """The first row that it has not reached."""
     diameter: float | str
 
 
 @dataclass(frozen=True)
-class Field:
+class FieldPictures:
+    """A field as images that a viewer can show."""
+
     name: str
     channels: dict[Key, Rendering]
     cells: Rendering | None
@@ -55,106 +64,119 @@ class Field:
 
 
 def gallery(recipe: AtlasRecipe, first: int, workers: Workers) -> Steps[GalleryPage]:
-    """Cells that an atlas would take, from this field on."""
+    """Cells that an atlas would take, from this row on."""
     recipe, _ = yield from recipe.settled(workers)
-    event, portraits, skipped, end = Progress("Cutting the cells out"), list[Portrait](), 0, first
-    while end < len(recipe.fields) and len(portraits) < _GALLERY_CELLS:
-        for view in (yield from workers.run(recipe.fields[end].views, event)):
-            found = yield from workers.run(partial(recipe.load, view), event)
-            whole, unit = recipe.settings.whole_objects, view.frame.layout.unit
-            cut_out = partial(found.cut_out, whole_only=whole, unit=unit)
-            cells = yield from workers.map(cut_out, found.cells[:_MOST_CELLS], event)
-            if kept := [one for one in cells if isinstance(one, Cutout)]:
-                keys = _keys(recipe, found.names[: len(kept[0].pixels)], Palette())
-                portraits += yield from workers.run(partial(_portraits, kept, keys), event)
-            skipped += len(cells) - len(kept)
-            if len(portraits) >= _MOST_CELLS:
+
+    def tasks_of(field: Field) -> list[Callable[[], Portrait | Skipped]]:
+        field = recipe.load(field)
+        keys = _keys(recipe, list(field.channels), Palette())
+        regions = field.regions["cells"].objects[:_MOST_CELLS]
+        return [partial(_portrait, recipe, field, region, keys) for region in regions]
+
+    portraits: list[Portrait] = []
+    rows, end, cells_seen = recipe.dataset.rows, first, 0
+    while end < len(rows) and len(portraits) < _GALLERY_CELLS:
+        stream = CellStream([rows[end]], tasks_of, workers, "Cutting the cells out")
+        while len(portraits) < _MOST_CELLS:
+            outcomes = yield from stream.take(_GALLERY_CELLS)
+            if not outcomes:
                 break
+            portraits += [outcome for outcome in outcomes if isinstance(outcome, Portrait)]
+            cells_seen += len(outcomes)
         end += 1
-    return GalleryPage(portraits, skipped, end, recipe.finding.diameter)
-
-
-def _portraits(cells: Sequence[Cutout], keys: Sequence[Key]) -> list[Portrait]:
-    """Each at its own size and brightness, with its edge in white."""
-    portraits = []
-    for cell in cells:
-        mask, *stains = portrait_of(cell, 0)[0]
-        inside = mask > 127
-        light = (
-            mixed(stains, [(0, 330)] * len(keys), [key.colour for key in keys])
-            if keys
-            else np.zeros((*mask.shape, 3))
-        )
-        light[~inside] = 0
-        light[inside & ~ndimage.binary_erosion(inside)] = 0.8
-        portraits.append(Portrait(cell.info, (255 * light.clip(0, 1)).astype(np.uint8)))
-    return portraits
+    return GalleryPage(portraits, cells_seen - len(portraits), end, recipe.finding.diameter)
 
 
 def field_around(
     recipe: AtlasRecipe, cell: CellId, palette: Palette, workers: Workers
-) -> Steps[Field]:
+) -> Steps[FieldPictures]:
     """With no label, the cell stands for its whole field, and nothing is found for it."""
-    given = next((one for one in recipe.fields if cell.field.key in _keys_of(one)), None)
-    if given is None:
+    rows = [
+        row
+        for row in recipe.dataset.rows
+        if any(item.id.key == cell.field.key for item in row.items)
+    ]
+    if not rows:
         raise InputError(f"{cell.name!r} is not among the inputs now. Select or add its image.")
     if cell.label is not None:
         recipe, _ = yield from recipe.settled(workers)
-    return (
-        yield from workers.run(partial(_field, recipe, given, cell, palette), Progress("Reading"))
+    task = partial(_field_pictures, recipe, rows[0], cell, palette)
+    return (yield from workers.run(task, Progress("Reading")))
+
+
+def _portrait(
+    recipe: AtlasRecipe, field: Field, region: Region, keys: Sequence[Key]
+) -> Portrait | Skipped:
+    """A cell at its own size and brightness, with its edge in white."""
+    cell = cut_out(
+        field,
+        region,
+        unit=field.layout.unit,
+        whole_only=recipe.settings.whole_objects,
+        background=recipe.settings.background,
+    )
+    if isinstance(cell, Skipped):
+        return cell
+    (mask, *stains), _ = portrait_of(cell, 0)
+    inside = mask > 127
+    light = np.zeros((*mask.shape, 3))
+    if keys:
+        light = mixed(stains, [_PORTRAIT_CONTRAST] * len(keys), [key.colour for key in keys])
+    light[~inside] = 0
+    light[inside & ~ndimage.binary_erosion(inside)] = _EDGE_GREY
+    return Portrait(cell.info, (255 * light.clip(0, 1)).astype(np.uint8))
+
+
+def _field_pictures(recipe: AtlasRecipe, row: Row, cell: CellId, palette: Palette) -> FieldPictures:
+    fields = fields_of(row)
+    field = next((field for field in fields if _holds(field, cell)), None)
+    if field is None:
+        raise InputError(f"{cell.name!r} is not in its image as that is read now. Check its axes.")
+    field = recipe.with_stains(field)
+    grid, unit = field.grid, field.layout.unit
+    if math.prod(grid.shape) * (len(field.channels) + 2) > _MOST_PIXELS:
+        raise InputError(f"{field.name!r} is too large to show here. Open it in napari.")
+    field, marked = with_regions(field, "cells", "nuclei"), None
+    if cell.label is not None:
+        field = with_cells_found(field, recipe.finding)
+        for region in field.regions["cells"].objects:
+            if region.label == cell.label:
+                corner = np.array([part.start for part in region.box])
+                marked = np.argwhere(region.inside.read(region.box)) + corner
+    keys = _keys(recipe, list(field.channels), palette)
+    channels = {
+        key: Rendering(np.array(volume.read_whole()), grid, unit)
+        for key, volume in zip(keys, field.channels.values(), strict=True)
+    }
+    labels = {
+        role: Rendering(_labels(regions), grid, unit) for role, regions in field.regions.items()
+    }
+    is_whole = len(fields) == 1
+    return FieldPictures(
+        field.name, channels, labels.get("cells"), labels.get("nuclei"), marked, is_whole
     )
 
 
-def _keys_of(given: FieldInputs) -> set[str]:
-    return {one.field.key for one in (given.main, given.cells, *given.images.values()) if one}
-
-
-def _field(recipe: AtlasRecipe, given: FieldInputs, cell: CellId, palette: Palette) -> Field:
-    def fits(view: View) -> bool:
-        own, wanted = view.frame.field, cell.field
-        pairs = (
-            (view.frame.time, cell.frame),
-            (own.scene, wanted.scene),
-            (own.position, wanted.position),
-        )
-        return all(b in (None, a) for a, b in pairs)
-
-    views = given.views()
-    view = next(filter(fits, views), None)
-    if view is None:
-        raise InputError(f"{cell.name!r} is not in its image as that is read now. Check its axes.")
-    (grid, channels), unit = recipe.naming.channels(view), view.frame.layout.unit
-    if np.prod(grid.shape) * (len(channels) + 2) > _MOST_PIXELS:
-        raise InputError(f"{view.frame.name()!r} is too large to show here. Open it in napari.")
-    cells = nuclei = marked = None
-    if view.cells is not None or cell.label is not None:
-        finding = recipe.finding if cell.label is not None else type(recipe.finding)(diameter=3)
-        cells, nuclei = regions_of(view, grid, channels, finding)
-        for region in (one for one in cells.objects if one.label == cell.label):
-            marked = np.argwhere(region.inside.read(region.box)) + np.array(
-                [p.start for p in region.box]
-            )
-    keys = _keys(recipe, list(channels), palette)
-    images = (Rendering(np.array(one.read(one.whole)), grid, unit) for one in channels.values())
-    labels = [Rendering(_labels(own), grid, unit) if own else None for own in (cells, nuclei)]
-    return Field(
-        view.frame.name(),
-        dict(zip(keys, images, strict=True)),
-        labels[0],
-        labels[1],
-        marked,
-        len(views) == 1,
+def _holds(field: Field, cell: CellId) -> bool:
+    """A cell that names no frame, scene or position is in any."""
+    return (
+        cell.frame in (None, field.time)
+        and cell.field.scene in (None, field.id.scene)
+        and cell.field.position in (None, field.id.position)
     )
 
 
 def _labels(regions: Regions) -> np.ndarray:
-    """With their own numbers, if they have such."""
+    """The regions as a label image, with their own numbers if they have such."""
     numbers = [
-        one.label if isinstance(one.label, int) else k for k, one in enumerate(regions.objects, 1)
+        region.label if isinstance(region.label, int) else number
+        for number, region in enumerate(regions.objects, 1)
     ]
     return np.asarray(np.array([0, *numbers], np.int32)[painted(regions)])
 
 
 def _keys(recipe: AtlasRecipe, names: Sequence[str], palette: Palette) -> list[Key]:
     stain = recipe.finding.nucleus_channel
-    return palette.of_channels(names, None if stain is None else channel_named(names, stain, ""))
+    if stain is None:
+        return palette.of_channels(names, None)
+    return palette.of_channels(names, channel_named(names, stain, "nucleus_channel"))

@@ -1,404 +1,228 @@
 """From a call's inputs to its atlas: a survey makes the template, and then the cells stream."""
 
-from collections import Counter, deque
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.align.guides import is_channel
-from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_reference
+from napari_wsbary.analyses.atlas.asking import (
+    ATLAS_OPTIONS,
+    dataset_and_settings,
+    new_channel_names,
+)
+from napari_wsbary.analyses.atlas.assembling import assemble, no_cell_left
+from napari_wsbary.analyses.atlas.choosing import TEMPLATE_CELLS, first_mapper, with_template
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
-from napari_wsbary.analyses.atlas.template import make_template
-from napari_wsbary.analyses.atlas.wording import direction_notes
-from napari_wsbary.analyses.result import VERSION
-from napari_wsbary.cells.cell import FILAMENTS, Cutout, FieldCells
-from napari_wsbary.cells.fields import FieldInputs, Naming, View, gather_fields
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.cells import loading
+from napari_wsbary.cells.cell import Cell
+from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding import (
-    DIAMETER_VIEWS,
+    FIELDS_FOR_THE_DIAMETER,
     FindSettings,
-    finds_something,
     how_found,
     spread_out,
-    with_diameter,
+    with_cells_found,
+    with_one_diameter,
 )
-from napari_wsbary.cells.frames import Skipped, skip_notes
-from napari_wsbary.cells.measurements import equal_radius
-from napari_wsbary.core.channels import channel_named
-from napari_wsbary.core.design import TAGS, Design
+from napari_wsbary.cells.skipping import NO_OBJECTS, Skipped
+from napari_wsbary.cells.stream import IMAGES_AT_ONCE, CellStream
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.info import gather_notes
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.core.options import (
-    changed_options,
-    option_names,
-    refuse_idle,
-    refuse_unknown,
-    take_options,
-    unused,
-)
+from napari_wsbary.core.options import refuse_unknown, take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
-from napari_wsbary.core.units import unit_label
-from napari_wsbary.dataset.inputs import check_input_count
-from napari_wsbary.solve.warm_up import warm_up
+from napari_wsbary.dataset.dataset import Dataset, Row
+from napari_wsbary.dataset.items import Inputs
 
-FIELD_OPTIONS = (
-    "axes",
-    "spacing",
-    "unit",
-    "scene",
-    "project",
-    "exclude",
-    "label_values",
-    "name_pattern",
-    "plate",
-    *TAGS,
-)
-ATLAS_OPTIONS = (
-    *("cells", "nuclei", "spots", "channel_names", "like", "threads"),
-    *FIELD_OPTIONS,
-    *option_names(FindSettings, AtlasSettings),
-)
-_SURVEYED_CELLS, _FEWEST_VIEWS = 300, 8
+_FEWEST_FIELDS_SURVEYED = 8
 _BYTES_KEPT = 400_000_000  # Surveyed fields that fit are not read again.
-_VIEWS_AT_ONCE = 4
-_EMPTY = "no objects"
-_SLIVER = 0.15  # Of the median size.
+_CONFLUENT = warning(
+    "Too little lies outside the cells to estimate a background, so none was subtracted. Ratios "
+    "depend on it: give background= a number."
+)
+_NUCLEI_UNUSED = Note("The file of its cells has nuclei too. Give it as nuclei= to use them.")
 
 Place: TypeAlias = tuple[int, int]
-"""Which field, and which of its views."""
-Surveyed: TypeAlias = dict[Place, tuple[FieldCells, dict[int, Cutout | Skipped]]]
-"""What a survey leaves for the mapping: views, and by their number the cells that it cut out."""
+"""Which row, and which of its fields."""
+Surveyed: TypeAlias = dict[object, tuple[Field, dict[int, Cell | Skipped]]]
+"""What a survey leaves for the mapping: loaded fields, with by number the cells that it cut out."""
 
 
 @dataclass(frozen=True)
 class AtlasRecipe:
     """A call of ``atlas`` that has been checked, and whose layers have been looked at."""
 
-    fields: list[FieldInputs]
+    dataset: Dataset
     finding: FindSettings
     settings: AtlasSettings
-    naming: Naming
     like: Atlas | None
     threads: int | None
+    channel_names: tuple[str, ...] | None
+    """The user's names for the channels."""
+    channel_order: tuple[str, ...] = ()
+    """Once it is settled: the channels as the files call them, in the order of the first field."""
 
     @classmethod
-    def of(cls, images: Any, options: Mapping[str, Any]) -> Self:
+    def of(cls, images: Inputs, options: Mapping[str, Any]) -> Self:
         refuse_unknown(options.keys() - set(ATLAS_OPTIONS), ATLAS_OPTIONS)
-        rest = dict(options)
-        cells, nuclei, spots, names, like, threads = (rest.pop(k, None) for k in ATLAS_OPTIONS[:6])
-        landmarks = _take_inputs(rest, "toward", "landmark")
-        lines = _take_inputs(rest, "filaments", GRAPHS)
-        finding = FindSettings(**take_options(FindSettings, rest))
-        refuse_idle(settings := AtlasSettings(**take_options(AtlasSettings, rest)))
-        fields = gather_fields(images, cells, nuclei, spots, landmarks, lines, rest)
-        finding.check(fields[0])
-        idle = {"background": images is None and settings.background is not None}
-        idle |= dict.fromkeys(
-            ["band", "normalize"], images is None and spots is None and lines is None
-        )
-        for name in filter(idle.get, changed_options(settings)):
-            raise unused(settings, name)
-        if like is not None:
-            settings = _as_before(settings, like)
-        if settings.toward == "landmark" and landmarks is None:
-            raise InputError(
-                "The cells are to be turned by landmarks. Give their points as toward=."
-            )
-        names = (
-            None if names is None else tuple(map(str, [names] if isinstance(names, str) else names))
-        )
-        return cls(fields, finding, settings, Naming(given=names), like, checked_threads(threads))
+        finding = FindSettings(**take_options(FindSettings, dict(options)))
+        dataset, settings = dataset_and_settings(images, options)
+        finding.refuse_idle(dataset.rows[0])
+        threads = checked_threads(options.get("threads"))
+        names = new_channel_names(options)
+        return cls(dataset, finding, settings, options.get("like"), threads, names)
 
     def steps(self) -> Steps[Atlas]:
         with Workers(self.threads) as workers:
-            kept: Surveyed = {}
-            recipe, mapper, notes = yield from self.survey(workers, kept)
-            part = yield from recipe.mapped(range(len(self.fields)), mapper, workers, kept)
+            surveyed: Surveyed = {}
+            recipe, mapper, notes = yield from self.survey(workers, surveyed)
+            part = yield from recipe.mapped(self.dataset.rows, mapper, workers, surveyed)
             return recipe.assembled(mapper, [part], notes)
 
     def settled(self, workers: Workers) -> Steps[tuple["AtlasRecipe", list[Place]]]:
-        """With its channels' names and its diameter; and its views, in the order of a survey."""
+        """The recipe with its channels' order and its diameter, and the order of a survey."""
         event = Progress("Surveying the cells")
-        counts = yield from workers.map(lambda one: len(one.views()), self.fields, event)
-        places = spread_out([(k, j) for k, count in enumerate(counts) for j in range(count)])
-        naming = yield from workers.run(
-            lambda: Naming.of(self._view((0, 0)), self.naming.given), event
-        )
-        if self.like and not naming.given and set(naming.own) <= set(self.like.channels):
-            naming = Naming(tuple(sorted(naming.own, key=self.like.channels.index)))
-        recipe = replace(self, naming=naming)
-        if finds_something(self.fields[0], self.finding) and self.finding.diameter == "auto":
-            views = yield from workers.map(self._view, places[:DIAMETER_VIEWS], event)
-            finding = yield from with_diameter(self.finding, views, naming, workers)
+        counts = yield from workers.map(lambda row: len(fields_of(row)), self.dataset.rows, event)
+        places = spread_out([(row, k) for row, count in enumerate(counts) for k in range(count)])
+        order = yield from workers.run(lambda: list(loading.stains_of(self._field((0, 0)))), event)
+        if self.like and not self.channel_names and set(order) <= set(self.like.channels):
+            order.sort(key=self.like.channels.index)
+        recipe = replace(self, channel_order=tuple(order))
+        if self.finding.finds_something(self.dataset.rows[0]) and self.finding.diameter == "auto":
+            fields = yield from workers.map(self._field, places[:FIELDS_FOR_THE_DIAMETER], event)
+            finding = yield from with_one_diameter(
+                self.finding, fields, recipe._with_stains_and_nuclei, workers
+            )
             recipe = replace(recipe, finding=finding)
         return recipe, places
 
     def survey(
-        self, workers: Workers, kept: Surveyed
+        self, workers: Workers, surveyed: Surveyed
     ) -> Steps[tuple["AtlasRecipe", Mapper, tuple[Note, ...]]]:
         """Make every automatic choice, and the template, on cells from all over the inputs."""
         recipe, places = yield from self.settled(workers)
-        event, notes = Progress("Surveying the cells"), list[Note]()
-        cells, skipped, mapper = list[Cutout](), list[Skipped](), None
-        for start in range(0, len(places), _VIEWS_AT_ONCE):
-            enough = len(cells) >= _SURVEYED_CELLS and start >= _FEWEST_VIEWS
-            if enough or (cells and self.like):
+        mapper, notes = None, list[Note]()
+        cells, skipped = list[Cell](), list[Skipped]()
+        for start in range(0, len(places), IMAGES_AT_ONCE):
+            has_enough = len(cells) >= TEMPLATE_CELLS and start >= _FEWEST_FIELDS_SURVEYED
+            if has_enough or (cells and self.like):
                 break
-            some, event = (
-                places[start : start + _VIEWS_AT_ONCE],
-                replace(event, done=start, total=len(places)),
+            event = Progress("Surveying the cells", start, len(places))
+            fields = yield from workers.map(
+                lambda place: recipe.load(self._field(place)),
+                places[start : start + IMAGES_AT_ONCE],
+                event,
             )
-            loaded = yield from workers.map(lambda at: recipe.load(recipe._view(at)), some, event)
-            mapper = mapper or self._first_mapper(loaded[0])
-            for at, found in zip(some, loaded, strict=True):
-                numbers = spread_out(range(len(found.cells)))[:_SURVEYED_CELLS]
-                regions = [found.cells[k] for k in numbers]
-                outcomes = yield from workers.map(partial(mapper.cut_out, found), regions, event)
-                if found.bytes_held * (len(kept) + 1) <= _BYTES_KEPT:
-                    kept[at] = found, dict(zip(numbers, outcomes, strict=True))
-                cells += [one for one in outcomes if isinstance(one, Cutout)]
-                skipped += [one for one in outcomes if isinstance(one, Skipped)]
-        assert mapper is not None
-        _check_some(cells, skipped)
+            if mapper is None:
+                unit = self.like.unit if self.like else fields[0].layout.unit
+                mapper, notes = first_mapper(fields[0], self.settings, unit)
+            for field in fields:
+                outcomes = yield from _cut_some(field, mapper, surveyed, workers, event)
+                cells += [outcome for outcome in outcomes if isinstance(outcome, Cell)]
+                skipped += [outcome for outcome in outcomes if isinstance(outcome, Skipped)]
+        if mapper is None or not cells:
+            raise no_cell_left(skipped)
         for cell in cells:
             check_like(cell, cells[0].mask.ndim, cells[0].nucleus is not None)
-        if self.like is not None:
-            notes.append(Note("The cells were mapped into the template of an earlier atlas."))
-            mapper = replace(mapper, reference=self.like._reference, template=self.like._template)
+        if self.like is None:
+            mapper, choices = yield from with_template(mapper, cells, workers)
         else:
-            mapper = yield from _with_template(mapper, cells, notes, workers)
-        return recipe, mapper, tuple(notes)
+            mapper = replace(mapper, reference=self.like._reference, template=self.like._template)
+            choices = [Note("The cells were mapped into the template of an earlier atlas.")]
+        return recipe, mapper, (*notes, *choices)
 
     def mapped(
-        self,
-        members: Iterable[int],
-        mapper: Mapper,
-        workers: Workers,
-        kept: Surveyed,
+        self, rows: Sequence[Row], mapper: Mapper, workers: Workers, surveyed: Surveyed
     ) -> Steps[MappedFields]:
-        """The cells of some of the fields. Only a few views are in memory at a time."""
-        waiting, views, cells, spots = deque(members), deque[tuple[Place, View]](), list[Any](), 0
-        while waiting or views:
-            event = Progress(
-                "Mapping the cells", len(self.fields) - len(waiting), len(self.fields) + 1
-            )
-            while waiting and len(views) < _VIEWS_AT_ONCE:
-                k = waiting.popleft()
-                opened = yield from workers.run(self.fields[k].views, event)
-                views += [((k, j), view) for j, view in enumerate(opened)]
-                del opened
-            some = [views.popleft() for _ in range(min(len(views), _VIEWS_AT_ONCE))]
-            loaded = yield from workers.map(
-                lambda at: kept.pop(at[0], None) or (self.load(at[1]), {}), some, event
-            )
-            tasks = [
-                (found, region, cut.get(k))
-                for found, cut in loaded
-                for k, region in enumerate(found.cells)
+        """The cells of these rows in the template."""
+        spot_counts: list[int] = []
+
+        def tasks_of(field: Field) -> list[Callable[[], Mapped | Skipped]]:
+            if _key_of(field) in surveyed:
+                field, cut_already = surveyed.pop(_key_of(field))
+            else:
+                field, cut_already = self.load(field), {}
+            spot_counts.extend(map(len, field.spots.values()))
+            regions = field.regions["cells"].objects
+            if not regions:
+                return [partial(field.skipped, NO_OBJECTS)]
+            return [
+                partial(mapper.map, field, region, cut_already.get(number))
+                for number, region in enumerate(regions)
             ]
-            check_input_count(len(cells) + len(tasks))
-            cells += yield from workers.map(lambda task: mapper.map(*task), tasks, event)
-            cells += [found.view.frame.skipped(_EMPTY) for found, _ in loaded if not found.cells]
-            spots += sum(sum(found.spot_counts) for found, _ in loaded)
-        return MappedFields(cells, spots)
+
+        cells = yield from CellStream(rows, tasks_of, workers, "Mapping the cells").take_all()
+        return MappedFields(cells, sum(spot_counts))
 
     def assembled(
         self, mapper: Mapper, parts: Sequence[MappedFields], notes: tuple[Note, ...]
     ) -> Atlas:
-        import pandas as pd
-
-        cells = [one for part in parts for one in part.cells if isinstance(one, Mapped)]
-        skipped = [one for part in parts for one in part.cells if isinstance(one, Skipped)]
-        _check_some(cells, skipped)
-        infos, given = tuple(one.info for one in cells), self.fields[0]
-        names = tuple(info.cell.name for info in infos)
-        numbers = pd.DataFrame([dict(one.row) for one in cells], dtype=float)
-        if self.finding.diameter != "auto":
-            notes += (Note(f"Cells were found at a diameter of {self.finding.diameter:g} pixels."),)
-        notes += gather_notes(names, infos) + skip_notes(skipped, given.main.settings.exclude)
-        if strays := sum(p.spots for p in parts) - int(
-            numbers[[f"{k} count" for k in given.spots]].sum().sum()
-        ):
-            notes += (
-                Note(f"{strays:,} spot(s) lie in no cell of the atlas, and were not counted."),
-            )
-            if strays == sum(part.spots for part in parts):
-                notes += (
-                    warning("No spot lies in any cell. Check their unit, scale and position."),
-                )
-        notes += _heavy_losses(Design.of(infos).groups, skipped)
-        assert mapper.template is not None
-        has_nuclei = mapper.template.nucleus is not None
-        values = np.stack([one.values for one in cells], axis=1)
-        atlas = Atlas(
-            channels=mapper.channels,
-            names=names,
-            infos=infos,
-            unit=mapper.unit,
-            settings=mapper.settings,
+        first_row = self.dataset.rows[0]
+        return assemble(
+            mapper,
+            parts,
+            first_row,
             finding=self.finding,
-            version=VERSION,
-            _template=mapper.template,
-            _reference=mapper.reference,
-            _values=values[: len(mapper.channels)],
-            _axial=values[len(mapper.channels) :],
-            _clouds=np.array([one.cloud for one in cells]),
-            _portraits=np.array([one.portrait for one in cells]),
-            _portrait_scales=np.array([one.portrait_scales for one in cells]),
-            _numbers=numbers,
-            _spots=len(given.spots),
-            _left_out=tuple(
-                (one.name, one.reason, one.group) for one in skipped if one.reason != _EMPTY
+            segmentation=how_found(
+                self.finding, self.channel_names or self.channel_order, first_row
             ),
-            _trimmed=np.array([one.trimmed for one in cells]),
-            _segmentation=how_found(
-                self.finding,
-                mapper.channels,
-                given.cells is None,
-                given.nuclei is None and has_nuclei,
-                has_nuclei,
-            ),
-            _is_own_template=self.like is None,
-            notes=notes + direction_notes(mapper.settings),
+            is_own_template=self.like is None,
+            notes=notes,
         )
-        return replace(atlas, notes=atlas.notes + atlas.doubts)
 
-    def _view(self, at: Place) -> View:
-        return self.fields[at[0]].views()[at[1]]
+    def with_stains(self, field: Field) -> Field:
+        return loading.with_stains(field, self.channel_order, self.channel_names)
 
-    def load(self, view: View) -> FieldCells:
-        filaments = self.settings.filaments, self.settings.filament_width
-        return FieldCells(view, self.finding, self.settings.background, self.naming, filaments)
+    def load(self, field: Field) -> Field:
+        """The field with all that it holds, so that its cells can be cut out on any thread."""
+        field = loading.with_regions(self.with_stains(field), "cells", "nuclei")
+        field = loading.with_spots(with_cells_found(field, self.finding))
+        for regions in field.regions.values():
+            field = field.with_notes(*regions.notes)
+        if "nuclei" not in field.regions and getattr(field.partners.get("cells"), "nuclei", None):
+            field = field.with_notes(_NUCLEI_UNUSED)
+        field = loading.with_lines(loading.with_landmarks(field))
+        return self._with_background(field)
 
-    def _first_mapper(self, found: FieldCells) -> Mapper:
-        settings, toward = self.settings, self.settings.toward
-        if len(set(found.names)) < len(found.names):
+    def _with_background(self, field: Field) -> Field:
+        background, channel_count = self.settings.background, len(field.channels)
+        if background == "auto":
+            field = loading.with_surroundings(field)
+            if field.surroundings is None and channel_count:
+                return field.with_notes(_CONFLUENT)
+        elif background is not None and np.size(background) not in (1, channel_count):
             raise InputError(
-                "Two of the channels, spots and filaments have the same name. Rename one of them."
+                f"background= has {np.size(background)} values for {channel_count} channels. Give "
+                "one, or one for each.",
+                option="background",
             )
-        by_nucleus = toward == "nucleus" and toward not in found.names
-        if toward == FILAMENTS and settings.filaments is not None:
-            raise InputError(
-                "Filaments have no head to point with. Use align=, or another toward=."
-            )
-        if by_nucleus and found.view.nuclei is None and self.finding.nucleus_channel is None:
-            raise InputError("toward='nucleus' needs nuclei. Give nuclei= or nucleus_channel=.")
-        if toward is not None and found.view.landmarks is None and not by_nucleus:
-            settings = replace(
-                settings, toward=found.names[channel_named(found.names, toward, "toward")]
-            )
-        return Mapper(
-            settings, found.names, self.like.unit if self.like else found.view.frame.layout.unit
-        )
+        return field
+
+    def _with_stains_and_nuclei(self, field: Field) -> Field:
+        return loading.with_regions(self.with_stains(field), "nuclei")
+
+    def _field(self, place: Place) -> Field:
+        row, number = place
+        return fields_of(self.dataset.rows[row])[number]
 
 
-def _with_template(
-    mapper: Mapper, cells: list[Cutout], notes: list[Note], workers: Workers
-) -> Steps[Mapper]:
-    """The mapper with its automatic settings chosen. The `notes` are added to."""
-    event, asked, unit = Progress("Making the template"), mapper.settings, unit_label(mapper.unit)
-    # By what they are, so that neither their order nor their groups play a part.
-    cells = sorted(cells, key=lambda cell: (cell.size, cell.mask.shape, cell.mask.tobytes()))
-    sizes, ndim = np.array([cell.size for cell in cells]), cells[0].mask.ndim
-    heavy = sizes[np.searchsorted(np.cumsum(sizes), sizes.sum() / 2)]
-    median = float(np.median(sizes[sizes > _SLIVER**2 * heavy]))
-    pixel = cells[0].grid.pixel_size
-    automatic: dict[str, Any] = {
-        "smallest": float(f"{_SLIVER * median:.3g}"),
-        "band": float(
-            f"{max(equal_radius(median, ndim) / 10, 2.005 * pixel.min(), 1.005 * pixel.max()):.3g}"
-        ),
-    }
-    settings = replace(asked, **{k: v for k, v in automatic.items() if getattr(asked, k) == "auto"})
-    cells = [cell for cell in cells if cell.size >= float(settings.smallest)]
-    if not cells:
-        raise InputError(
-            f"No cell reaches smallest={settings.smallest:g}. The largest has {sizes[-1]:.3g}."
-        )
-    cells = cells[:: -(-len(cells) // _SURVEYED_CELLS)]
-    if settings.align == "auto" and settings.toward is None:
-        align, reason = yield from workers.run(partial(choose_alignment, cells), event)
-        settings = replace(settings, align=align)
-        notes.append(
-            Note(
-                f"The cells were {'not ' * (align == 'center')}turned, as {reason} (align='auto')."
-            )
-        )
-    reference = None
-    if settings.align == "rigid":
-        reference = yield from workers.run(partial(fitted_reference, cells), event)
-    mapper = replace(mapper, settings=settings, reference=reference)
-    angles = yield from workers.map(mapper.angle, cells, event)
-    pointed = [
-        (cell, angle) for cell, angle in zip(cells, angles, strict=True) if angle is not None
-    ]
-    if not pointed:
-        raise InputError(f"{settings.toward!r} points nowhere in any cell. Choose another toward=.")
-    yield from warm_up(workers)
-    used, turns = zip(*pointed, strict=True)
-    template = yield from make_template(
-        used, turns, mapper.unit, settings.resolution, settings.seed, workers
-    )
-    spacing = " × ".join(dict.fromkeys(f"{size:.3g}" for size in template.grid.pixel_size))
-    notes.append(Note(f"The template is of {len(used)} cells, on pixels of {spacing} {unit}."))
-    notes.append(
-        Note(
-            f"Cells count from {settings.smallest:g} {unit}{'²³'[ndim - 2]}. Rim and ring are "
-            f"{settings.band:g} {unit} wide."
-        )
-    )
-    return replace(mapper, template=template)
+def _cut_some(
+    field: Field, mapper: Mapper, surveyed: Surveyed, workers: Workers, event: Progress
+) -> Steps[list[Cell | Skipped]]:
+    """Cells from all over a field. They are kept for the mapping while there is room."""
+    regions = field.regions["cells"].objects
+    numbers = spread_out(range(len(regions)))[:TEMPLATE_CELLS]
+    outcomes = yield from workers.map(lambda k: mapper.cut_out(field, regions[k]), numbers, event)
+    bytes_held = 8 * math.prod(field.grid.shape) * (len(field.channels) + 2)
+    if bytes_held * (len(surveyed) + 1) <= _BYTES_KEPT:
+        surveyed[_key_of(field)] = field, dict(zip(numbers, outcomes, strict=True))
+    return outcomes
 
 
-def _take_inputs(options: dict[str, Any], name: str, stand_in: str) -> Any:
-    """An option's value if it is files or layers, and no channel. `stand_in` is left for it."""
-    value = options.get(name)
-    is_word = isinstance(value, str) and value.isidentifier()  # Even if a folder has its name.
-    if value is None or is_word or is_channel(value):
-        return None
-    options[name] = stand_in
-    return value
-
-
-def _as_before(asked: AtlasSettings, like: Any) -> AtlasSettings:
-    """What is left automatic is taken from the earlier atlas, so that the two can be compared."""
-    if not isinstance(like, Atlas):
-        raise InputError(f"like= takes an atlas, not a {type(like).__name__}.")
-    for name in changed_options(asked).keys() & {"resolution", "seed", "align"}:
-        if getattr(asked, name) != getattr(like.settings, name):
-            raise unused(asked, name, "a new template, but like= gives one")
-    if (asked.toward is not None) and like.settings.toward is None:
-        raise unused(asked, "toward", "a template that was made with it")
-    taken = [
-        k for k in ("align", "smallest", "band", "toward") if getattr(asked, k) in ("auto", None)
-    ]
-    return replace(asked, **{name: getattr(like.settings, name) for name in taken})
-
-
-def _heavy_losses(kept: Sequence[str | None], skipped: Sequence[Skipped]) -> tuple[Note, ...]:
-    """A rule that takes most of a group makes the rest untypical of it."""
-    lost = Counter(
-        one.group for one in skipped if one.reason not in (_EMPTY, "left out on request")
-    )
-    return tuple(
-        warning(
-            f"Most cells{f' of {group!r}' * bool(group)} were left out: {count}, against "
-            f"{kept.count(group)} kept. See left_out."
-        )
-        for group, count in lost.items()
-        if count > kept.count(group)
-    )
-
-
-def _check_some(cells: Sequence[Any], skipped: Sequence[Skipped]) -> None:
-    if not cells:
-        why = " ".join(skip_notes(skipped, ()))
-        raise InputError(
-            f"No cell is left for the atlas. {why} Check the stains, or that each cell's label "
-            "covers its nucleus. whole_objects=False keeps cells that the border cuts."
-        )
+def _key_of(field: Field) -> object:
+    """What tells a field from all others, even if its image was given twice."""
+    return field.id, field.id.places, field.time

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_wsbary.analyses.atlas.patches import cut
-from napari_wsbary.cells.cell import Cutout
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.directions import in_plane, offsets_of
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
@@ -28,12 +28,12 @@ def turned(offsets: np.ndarray, angle: float) -> np.ndarray:
     return moved
 
 
-def cloud_of(cell: Cutout, part: np.ndarray, count: int) -> np.ndarray:
+def cloud_of(cell: Cell, part: np.ndarray, count: int) -> np.ndarray:
     """Evenly spread offsets in a part of the cell."""
     return offsets_of(cell, cut(part, cell.mask, cell.grid.pixel_size, 1, count).centres)
 
 
-def choose_alignment(cells: Sequence[Cutout]) -> tuple[str, str]:
+def choose_alignment(cells: Sequence[Cell]) -> tuple[str, str]:
     """What ``align="auto"`` stands for, and why."""
     harmonics = np.array([_harmonics(cell) for cell in cells])
     power = (np.abs(harmonics) ** 2).mean(axis=0)
@@ -46,7 +46,7 @@ def choose_alignment(cells: Sequence[Cutout]) -> tuple[str, str]:
     return ("axes" if is_long else "rigid"), "they lie at all angles"
 
 
-def angle_onto_axes(cell: Cutout) -> float:
+def angle_onto_axes(cell: Cell) -> float:
     """The turn that lays the long axis along x, with the longer tail to the right."""
     plane = in_plane(offsets_of(cell, cell.places))
     angle = -np.angle((plane**2).sum()) / 2
@@ -69,7 +69,7 @@ def angle_onto(reference: np.ndarray, cloud: np.ndarray) -> tuple[float, np.ndar
     return float(angles[0]), turned(matches[best[0]], angles[0])
 
 
-def fitted_reference(cells: Sequence[Cutout]) -> np.ndarray:
+def fitted_reference(cells: Sequence[Cell]) -> np.ndarray:
     """A small cloud with the cells' common shape, for turning them onto."""
     clouds = [cloud_of(cell, cell.mask, BLOCK) for cell in cells]
     middle = len(cells) // 2
@@ -94,7 +94,7 @@ def pinned(offsets: np.ndarray, patches: int) -> np.ndarray:
     return np.asarray(layers.reshape(offsets.shape))
 
 
-def _harmonics(cell: Cutout) -> list[complex]:
+def _harmonics(cell: Cell) -> list[complex]:
     """The nucleus's offset; and how much the outline has two, three and four corners, and where."""
     plane = in_plane(offsets_of(cell, cell.places))
     reach = np.abs(plane)

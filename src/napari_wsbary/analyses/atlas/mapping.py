@@ -1,7 +1,7 @@
 """Bringing cells into the template, one at a time and each by itself."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,13 +17,16 @@ from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
-from napari_wsbary.cells.cell import Cutout, FieldCells
+from napari_wsbary.cells.cell import FILAMENTS, Cell
 from napari_wsbary.cells.columns import named
+from napari_wsbary.cells.cutting import cut_out, left_out, with_fibres_traced
 from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.directions import pointer
-from napari_wsbary.cells.frames import Skipped
+from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
 from napari_wsbary.cells.regions import Region
+from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several, warning
@@ -55,64 +58,70 @@ class MappedFields:
 
 @dataclass(frozen=True)
 class Mapper:
-    """The settings are resolved: none of them is "auto", but for the background."""
+    """Once it has a template, none of its settings is "auto", but for the background."""
 
     settings: AtlasSettings
     channels: tuple[str, ...]
+    """The names of its maps: the stains, the kinds of spots, and the filaments."""
     unit: str | None
+    pointing: int | str | None = None
+    """What is turned to the right, as `pointer` takes it."""
     reference: np.ndarray | None = None
     """The cloud that cells are turned to fit."""
     template: Template | None = None
 
-    def angle(self, cell: Cutout) -> float | None:
-        """None if the cell has nothing to point with."""
-        toward = self.settings.toward
-        if toward is not None:
-            arrow = pointer(
-                cell, self.channels.index(toward) if toward in self.channels else toward
-            )
-            return (
-                -float(np.angle(arrow)) if abs(arrow) > 1e-9 * cell.grid.pixel_size.min() else None
-            )
+    def angle(self, cell: Cell) -> float | None:
+        """The angle by which a cell is turned, or None if it has nothing to point with."""
+        if self.pointing is not None:
+            arrow = pointer(cell, self.pointing)
+            if abs(arrow) > 1e-9 * cell.grid.pixel_size.min():
+                return -float(np.angle(arrow))
+            return None
         if self.reference is not None:
             return angle_onto(self.reference, cloud_of(cell, cell.mask, BLOCK))[0]
         return angle_onto_axes(cell) if self.settings.align == "axes" else 0.0
 
-    def cut_out(self, found: FieldCells, region: Region) -> Cutout | Skipped:
-        cell = found.cut_out(region, self.settings.whole_objects, self.unit)
-        name = found.view.frame.name()
-        if len(found.names) != len(self.channels):
+    def cut_out(self, field: Field, region: Region) -> Cell | Skipped:
+        settings, names = self.settings, map_names(field, self.settings)
+        if len(names) != len(self.channels):
             raise InputError(
-                f"{name!r} has {several(len(found.names), 'channel')}, and the others have "
+                f"{field.name!r} has {several(len(names), 'channel')}, and the others have "
                 f"{len(self.channels)}. Give images of one kind."
             )
-        if isinstance(cell, Skipped) or found.names == self.channels:
-            return cell
-        note = warning(
-            f"Its channels are called {', '.join(found.names)}, and were read by number."
+        if names != self.channels:
+            text = f"Its channels are called {', '.join(names)}, and were read by number."
+            field = field.with_notes(warning(text))
+        cell = cut_out(
+            field,
+            region,
+            unit=self.unit,
+            whole_only=settings.whole_objects,
+            background=settings.background,
         )
-        return replace(cell, info=replace(cell.info, notes=(*cell.info.notes, note)))
+        if isinstance(cell, Skipped) or settings.filaments is None or field.lines is not None:
+            return cell
+        channel = channel_named(list(field.channels), settings.filaments, "filaments")
+        return with_fibres_traced(cell, channel, settings.filament_width)
 
-    def map(
-        self, found: FieldCells, region: Region, cell: Cutout | Skipped | None
-    ) -> Mapped | Skipped:
-        """The `cell` is given if it has been cut out before."""
+    def map(self, field: Field, region: Region, cell: Cell | Skipped | None) -> Mapped | Skipped:
+        """Measure a cell, and bring it into the template. It is given if it was cut out before."""
         assert self.template is not None
-        cell = cell or self.cut_out(found, region)
+        cell = cell or self.cut_out(field, region)
         if isinstance(cell, Skipped):
             return cell
         check_like(cell, self.template.cell.ndim, self.template.nucleus is not None)
         if cell.size < float(self.settings.smallest):
-            return found.skipped("too small", region)
-        if (angle := self.angle(cell)) is None:
-            return found.skipped("with nothing to point with", region)
+            return left_out(cell.info, "too small")
+        angle = self.angle(cell)
+        if angle is None:
+            return left_out(cell.info, "with nothing to point with")
         depths = Depths.of(cell.mask, cell.nucleus, cell.grid.pixel_size)
         row = measure_cell(cell, depths, self.channels, float(self.settings.band))
-        values = _in_template(cell, depths, angle, self.template, self.settings.toward is not None)
+        values = _in_template(cell, depths, angle, self.template, self.pointing is not None)
         if self.settings.normalize:
             means = mean_signals(row, self.channels)
             if not (means > 0).all():
-                return found.skipped("with no signal to scale by", region)
+                return left_out(cell.info, "with no signal to scale by")
             values[: len(means)] /= means[:, None]
         row[TURN] = float(np.degrees(np.angle(np.exp(1j * angle))))
         cloud = turned(cloud_of(cell, cell.mask, BLOCK), angle)
@@ -127,7 +136,16 @@ class Mapper:
         )
 
 
-def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:
+def map_names(field: Field, settings: AtlasSettings) -> tuple[str, ...]:
+    """The names of a field's maps. Traced filaments keep theirs, even if the user has taken it."""
+    if settings.filaments is None:
+        return *field.channels, *field.spots
+    stains = [f"{name} image" if name == FILAMENTS else name for name in field.channels]
+    spots = [f"{name} spots" if name == FILAMENTS else name for name in field.spots]
+    return *stains, *spots, FILAMENTS
+
+
+def check_like(cell: Cell, ndim: int, has_nucleus: bool) -> None:
     name = cell.info.cell.name
     if cell.mask.ndim != ndim:
         raise InputError(
@@ -142,44 +160,44 @@ def check_like(cell: Cutout, ndim: int, has_nucleus: bool) -> None:
 
 
 def _in_template(
-    cell: Cutout, depths: Depths, angle: float, template: Template, is_pointed: bool
+    cell: Cell, depths: Depths, angle: float, template: Template, is_pointed: bool
 ) -> np.ndarray:
+    """(maps, patches of the template): the cell's values, once it is turned by the `angle`."""
     deposits = cell.deposits
     if cell.fibres is not None:
         # Every cell counts the same towards the direction, however bright or dense it is.
-        axial = (
-            cell.fibres.axial
-            * np.exp(2j * angle)
-            * cell.size
-            / (np.abs(cell.fibres.axial).sum() or 1)
-        )
-        deposits += [(cell.fibres.places, own) for own in (axial.real, axial.imag, np.abs(axial))]
-    if not len(cell.pixels) + len(deposits):
+        strength = np.abs(cell.fibres.axial).sum() or 1
+        axial = cell.fibres.axial * np.exp(2j * angle) * cell.size / strength
+        deposits += [(cell.fibres.places, part) for part in (axial.real, axial.imag, np.abs(axial))]
+    if not len(cell.pixels) and not deposits:
         return np.zeros((0, len(template.centres)))
-    parts, first = [], 0
+    by_compartment, start = [], 0
     compartments = cut_cell(depths, cell.grid.pixel_size, template.layers)
-    for own, (layers, patches) in zip(compartments, template.layers, strict=True):
-        values = [
-            *own.means(cell.pixels.take(own.pixels, axis=1)),
-            *(_densities(cell, own, *one) for one in deposits),
-        ]
-        places = template.centres[first : first + layers * patches] - template.hub
-        centres = turned((own.centres - cell.hub) @ cell.grid.affine[:-1, :-1].T, angle)
+    for patches, (layers, patches_a_layer) in zip(compartments, template.layers, strict=True):
+        values = list(patches.means(cell.pixels.take(patches.pixels, axis=1)))
+        values += [_densities(cell, patches, places, amounts) for places, amounts in deposits]
+        stop = start + layers * patches_a_layer
+        targets = template.centres[start:stop] - template.hub
+        centres = turned((patches.centres - cell.hub) @ cell.grid.affine[:-1, :-1].T, angle)
         if is_pointed:
-            places, centres = pinned(places, patches), pinned(centres, patches)
-        parts.append(np.array(values)[:, matched(places, centres, patches)])
-        first += layers * patches
-    return np.hstack(parts)
+            targets, centres = pinned(targets, patches_a_layer), pinned(centres, patches_a_layer)
+        by_compartment.append(np.array(values)[:, matched(targets, centres, patches_a_layer)])
+        start = stop
+    return np.hstack(by_compartment)
 
 
-def _densities(cell: Cutout, own: Patches, places: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+def _densities(cell: Cell, patches: Patches, places: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """Amounts count in the grain that they lie in, so that they keep a place finer than a pixel."""
-    numbers = (np.cumsum(cell.mask) - 1).reshape(cell.mask.shape)
-    pixels, volume = numbers[tuple(np.floor(places + 0.5).astype(int).T)], cell.grid.pixel_volume
-    if not (places % 1).any():  # They belong to whole pixels.
-        return own.means(np.bincount(pixels, amounts, cell.mask.sum())[own.pixels]) / volume
-    inside, count = np.isin(pixels, own.pixels), len(own.edges) - 1
-    patches = np.searchsorted(own.edges, KDTree(own.grains).query(places[inside])[1], "right") - 1
-    return np.asarray(
-        np.bincount(patches, amounts[inside], count) * count / (len(np.unique(own.pixels)) * volume)
+    pixel_numbers = (np.cumsum(cell.mask) - 1).reshape(cell.mask.shape)
+    pixels = pixel_numbers[tuple(np.floor(places + 0.5).astype(int).T)]
+    pixel_volume = cell.grid.pixel_volume
+    are_whole_pixels = not (places % 1).any()
+    if are_whole_pixels:
+        by_pixel = np.bincount(pixels, amounts, cell.mask.sum())
+        return patches.means(by_pixel[patches.pixels]) / pixel_volume
+    is_inside, count = np.isin(pixels, patches.pixels), len(patches.edges) - 1
+    _, grains = KDTree(patches.grains).query(places[is_inside])
+    by_patch = np.bincount(
+        np.searchsorted(patches.edges, grains, "right") - 1, amounts[is_inside], count
     )
+    return np.asarray(by_patch * count / (len(np.unique(patches.pixels)) * pixel_volume))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_wsbary.analyses.atlas.direction import turned
-from napari_wsbary.cells.cell import Cutout
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.core.grid import Grid, make_affine
 from napari_wsbary.imaging.filters import interpolated
 from napari_wsbary.imaging.masks import places_of
@@ -13,7 +13,7 @@ SIDE = 64
 _FROM_THE_MIDDLE = np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2
 
 
-def portrait_of(cell: Cutout, angle: float) -> tuple[np.ndarray, np.ndarray]:
+def portrait_of(cell: Cell, angle: float) -> tuple[np.ndarray, np.ndarray]:
     """The turned cell from above, as bytes: its mask, and then each channel.
 
     Beside them: the size of a pixel, and the value of 255 in each channel.

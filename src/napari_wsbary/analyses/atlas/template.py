@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from napari_wsbary.analyses.atlas.direction import cloud_of, turned
 from napari_wsbary.analyses.atlas.patches import Layers, Patches, cut, cut_cell
-from napari_wsbary.cells.cell import Cutout
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.depths import Depths
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import Frozen
@@ -126,7 +126,7 @@ class Template(Frozen):
 
 
 def make_template(
-    cells: Sequence[Cutout],
+    cells: Sequence[Cell],
     angles: Sequence[float],
     unit: str | None,
     resolution: float | str,
@@ -153,13 +153,13 @@ def make_template(
     return (yield from workers.run(partial(_template, cells, shapes, unit, resolution), event))
 
 
-def _turned_cloud(outline: int, count: int, posed: tuple[Cutout, float]) -> np.ndarray:
+def _turned_cloud(outline: int, count: int, posed: tuple[Cell, float]) -> np.ndarray:
     cell, angle = posed
     return turned(cloud_of(cell, cell.outlines[outline], count), angle)
 
 
 def _template(
-    cells: Sequence[Cutout],
+    cells: Sequence[Cell],
     shapes: list[_Shape],
     unit: str | None,
     resolution: float | str,

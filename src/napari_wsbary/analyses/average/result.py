@@ -22,7 +22,7 @@ from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import Settings
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.dataset.inputs import REGIONS
+from napari_wsbary.dataset.making import REGIONS
 from napari_wsbary.rendering.images import (
     Rendering,
     render_average,

@@ -2,66 +2,85 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from napari_wsbary.align.poses import Pose
-from napari_wsbary.analyses.average.recipe import Recipe, keep
+from napari_wsbary.analyses.average.recipe import Recipe, by_place, sample_and_pose
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.cells.stream import First, Reading, read_part
+from napari_wsbary.cells.measures import First, Reading, read_rows
 from napari_wsbary.core.steps import Workers, finish, in_background
-from napari_wsbary.dataset.inputs import Input
+from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.solve.resampling import Problem, combine, solve_repeat
 from napari_wsbary.solve.sampling import Sampled
 from napari_wsbary.solve.settings import SolveSettings
 from napari_wsbary.solve.solution import Solution
 
-Part: TypeAlias = Reading[tuple[Sampled, Pose]]
+
+class Future(Protocol):
+    def result(self) -> Any: ...
 
 
-def spread(recipe: Recipe, submit: Callable[..., Any]) -> Any:
-    """A future of the barycenter. ``submit(function, *arguments)`` takes futures too."""
+Submit: TypeAlias = Callable[..., Future]
+"""``submit(function, *arguments)``, where arguments may be futures too, as in Dask."""
+
+_Part: TypeAlias = Reading[tuple[Sampled, Pose]]
+
+
+def spread(recipe: Recipe, submit: Submit) -> Future:
+    """A future of the barycenter."""
     reading = _sampled(recipe, submit)
-    reading.check(recipe.inputs)
+    reading.check(recipe.dataset)
     problem = submit(_pose, recipe, reading)
-    solutions = [submit(_solve, problem, k, recipe.threads) for k in range(recipe.settings.repeats)]
+    repeats = range(recipe.settings.repeats)
+    solutions = [submit(_solve, problem, repeat, recipe.threads) for repeat in repeats]
     return submit(_conclude, problem, solutions, recipe.threads)
 
 
-def _sampled(recipe: Recipe, submit: Callable[..., Any]) -> Part:
-    """An input's samples depend on how many cells come before it, and on the unit of the first.
+def _sampled(recipe: Recipe, submit: Submit) -> _Part:
+    """A row's samples depend on how many cells come before it, and on the unit of the first.
 
     Both are guessed, as one cell a file. Files for which that proves wrong are read again.
     """
-    starts: list[tuple[int, First | None]] = [(k, None) for k in range(len(recipe.inputs))]
-    parts: dict[int, Part] = {}
-    while due := [k for k in range(len(starts)) if k not in parts]:
-        futures = [submit(_sample, recipe.inputs[k], recipe.settings, *starts[k]) for k in due]
-        parts |= zip(due, [future.result() for future in futures], strict=True)
-        before, first = 0, None
-        for k, part in sorted(parts.items()):
-            if part.values and part.first:
-                first = first or part.first
-                if (starts[k][0], part.first[1:]) != (before, first[1:]):
-                    starts[k] = before, first
-                    del parts[k]
-                before += len(part.values)
-    ordered = [parts[k] for k in range(len(starts))]
+    rows = recipe.dataset.rows
+    guesses: list[tuple[int, First | None]] = [(index, None) for index in range(len(rows))]
+    parts: dict[int, _Part] = {}
+    first = None
+    while len(parts) < len(rows):
+        futures = {
+            index: submit(_sample, row, recipe.settings, *guesses[index])
+            for index, row in enumerate(rows)
+            if index not in parts
+        }
+        parts |= {index: future.result() for index, future in futures.items()}
+        cells_before, first = 0, None
+        for index, part in sorted(parts.items()):
+            if not part.values or part.first is None:
+                continue
+            first = first or part.first
+            is_alike = part.first.unit == first.unit and part.first.ndim == first.ndim
+            if guesses[index][0] != cells_before or not is_alike:
+                guesses[index] = cells_before, first
+                del parts[index]
+            cells_before += len(part.values)
+    ordered = [parts[index] for index in range(len(rows))]
     return Reading(
         [value for part in ordered for value in part.values],
-        [one for part in ordered for one in part.skipped],
+        [skip for part in ordered for skip in part.skipped],
         first,
         set().union(*(part.used for part in ordered)),
     )
 
 
-def _sample(one: Input, settings: SolveSettings, before: int, first: First | None) -> Part:
-    task = partial(keep, settings, lambda _, index: index)
-    return finish(in_background(lambda workers: read_part([one], workers, task, before, first), 1))
+def _sample(row: Row, settings: SolveSettings, before: int, first: First | None) -> _Part:
+    task = partial(sample_and_pose, settings, by_place)
+    with Workers(1) as workers:
+        return finish(read_rows([row], workers, task, before, first))
 
 
-def _pose(recipe: Recipe, reading: Part) -> Problem:
+def _pose(recipe: Recipe, reading: _Part) -> Problem:
     with Workers(recipe.threads) as workers:
-        return finish(recipe.problem(finish(recipe.completed(reading, workers)), workers))
+        samples = finish(recipe.completed(reading, workers))
+        return finish(recipe.problem(samples, workers))
 
 
 def _solve(problem: Problem, repeat: int, threads: int | None) -> Solution:

@@ -32,8 +32,8 @@ from napari_wsbary.core.steps import (
     in_a_step,
     in_background,
 )
-from napari_wsbary.dataset.inputs import listed
 from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.making import as_groups, rows_of
 from napari_wsbary.dataset.pairing import pair_values
 from napari_wsbary.rendering.images import render_series
 from napari_wsbary.solve.resampling import solve_problem
@@ -61,18 +61,10 @@ def comparing(
     if options.get("p", 2) != 2 or options.get("input_weights") is not None:
         raise InputError("compare needs p=2 and equal weights. Drop the other options.")
     _refuse_both(replicates, options)
-    sides = [listed(own, lookup=Lookup.of(options)) for own in groups]
-    if not all(sides):
+    sides = [rows_of(inputs, Lookup.for_average(options)) for inputs in groups]
+    if not all(side.rows for side in sides):
         raise InputError("A group is empty: there is nothing to average. Give each some inputs.")
-    tags = [
-        ("group", str(name), False) for name, own in zip(names, sides, strict=True) for _ in own
-    ]
-    # Listed anew, so that the arrays of both groups are numbered as one.
-    given = listed(
-        [one.item if one.field.given == "array" else one for own in sides for one in own]
-    )
-    given = [replace(one, tags=(tag,)) for one, tag in zip(given, tags, strict=True)]
-    recipe = Recipe.of(given, options)
+    recipe = Recipe.of(as_groups(dict(zip(map(str, names), sides, strict=True))), options)
     refuse_reach(recipe.settings, "compare")
 
     return in_background(
@@ -142,7 +134,7 @@ def _pool_blindly(
 ) -> Steps[Comparison]:
     """Cells are sampled and sorted by what they are, so the average cannot tell the groups."""
     samples = yield from recipe.samples(workers, lambda info, _: int(info.hash[:12], 16))
-    counts = Counter(one.tags[0][1] for one in recipe.inputs)
+    counts = Counter(str(row.tags["group"]) for row in recipe.dataset.rows)
     cells = [
         replace(one, info=_placed_in_its_group(one.info, names, counts)) for one in samples.cells
     ]

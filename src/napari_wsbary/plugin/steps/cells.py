@@ -179,16 +179,16 @@ class CellsStep(Step):
 
     def show_cells(self) -> Run:
         recipe, found_by = self.recipe(), self.found_by()
-        first = self._next_field % len(recipe.fields)
+        first = self._next_field % len(recipe.dataset.rows)
 
         def deliver(page: GalleryPage) -> None:
             self._next_field = page.end
             self._gallery_found_by = (
-                () if recipe.fields[0].cells else (page.diameter, *found_by[1:])
+                () if "cells" in recipe.dataset.rows[0].partners else (page.diameter, *found_by[1:])
             )
             self._in_gallery = self._cells_shown()
             self.gallery.present(page.portraits, self.unticked)
-            are_all = (first, page.end) == (0, len(recipe.fields))
+            are_all = (first, page.end) == (0, len(recipe.dataset.rows))
             which = "" if are_all else f" of fields {first + 1} to {page.end}"
             skipped = f" {page.skipped:,} more are cut by the border, or too small." * bool(
                 page.skipped

@@ -80,7 +80,7 @@ class Browser(QWidget):
             return AtlasRecipe.of(*entry.call)
         cells, (diameter, *others) = self._panel.cells, entry.found_by
         recipe = cells.recipe()
-        if recipe.fields[0].cells or list(cells.found_by()[1:]) != others:
+        if "cells" in recipe.dataset.rows[0].partners or list(cells.found_by()[1:]) != others:
             raise InputError("The cells are now found in another way.")
         return replace(recipe, finding=replace(recipe.finding, diameter=diameter))
 

@@ -9,14 +9,15 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtGui import QIcon, QPixmap
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.cells.stream import read
+from napari_wsbary.cells.measures import read_measures
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import square_around
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.dataset.inputs import Input, gather
+from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.making import dataset_of
 from napari_wsbary.dataset.selection import Selected, ticked_inputs
 from napari_wsbary.dataset.selection_calls import call_of
 from napari_wsbary.plugin.widgets.controls import image_of
@@ -71,7 +72,7 @@ def _icon(picture: np.ndarray) -> QIcon:
 
 def row_requests(
     rows: Sequence[Selected], channel: int | None, options: Mapping[str, Any]
-) -> list[tuple[Selected, list[Input] | InputError]]:
+) -> list[tuple[Selected, Dataset | InputError]]:
     """How each ticked input would be read. It looks at the layers, so call it on the GUI thread."""
     inputs = ticked_inputs(rows)
     try:
@@ -79,20 +80,20 @@ def row_requests(
     except InputError as error:
         return [(row, error) for row in inputs]
     own = {k: v for k, v in own.items() if k not in ("input_weights", "align_on", "landmarks")}
-    requests: list[tuple[Selected, list[Input] | InputError]] = []
+    requests: list[tuple[Selected, Dataset | InputError]] = []
     for index, (row, layer) in enumerate(zip(inputs, layers, strict=True)):
         mine = {
             k: v[index] if isinstance(v, list) and len(v) == len(layers) else v
             for k, v in own.items()
         }
         try:
-            requests.append((row, gather(layer, {**mine, **options})))
+            requests.append((row, dataset_of(layer, {**mine, **options})))
         except InputError as error:
             requests.append((row, error))
     return requests
 
 
-def glimpses(requests: Sequence[tuple[Selected, list[Input] | InputError]]) -> Steps[None]:
+def glimpses(requests: Sequence[tuple[Selected, Dataset | InputError]]) -> Steps[None]:
     """Events whose previews are `Glimpse`s. Of a movie, only the first frame is read."""
     with Workers(1) as workers:
         for row, request in requests:
@@ -105,14 +106,14 @@ def glimpses(requests: Sequence[tuple[Selected, list[Input] | InputError]]) -> S
             yield Progress("Looking", preview=glimpse)
 
 
-def _glimpse(row: Selected, request: list[Input], workers: Workers) -> Steps[Glimpse]:
+def _glimpse(row: Selected, request: Dataset, workers: Workers) -> Steps[Glimpse]:
     def thinned(_: int, measure: Measure) -> tuple[np.ndarray, np.ndarray, Any]:
         step = max(1, len(measure.points) // _POINTS)
         weights = measure.weights[::step] * step * measure.info.total_intensity
         return measure.points[::step, -2:].copy(), weights, measure.info
 
-    first_frame = [replace(one, most_frames=1) for one in request]
-    reading = yield from read(first_frame, workers, thinned, strict=False)
+    first_frame = Dataset([replace(one, most_frames=1) for one in request.rows])
+    reading = yield from read_measures(first_frame, workers, thinned, strict=False)
     points, weights, infos = zip(*reading.values, strict=True)
     everything = np.vstack(points)
     picture = _Frame.around(everything, infos[0]).picture(everything, np.concatenate(weights))

@@ -1,0 +1,105 @@
+"""Putting the mapped cells together into an atlas, with notes on what was left out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.wording import direction_notes
+from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_notes
+from napari_wsbary.core.design import Design
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.info import gather_notes
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.dataset.dataset import Row
+
+
+def assemble(
+    mapper: Mapper,
+    parts: Sequence[MappedFields],
+    first_row: Row,
+    *,
+    finding: FindSettings,
+    segmentation: str,
+    is_own_template: bool,
+    notes: tuple[Note, ...],
+) -> Atlas:
+    import pandas as pd
+
+    assert mapper.template is not None
+    outcomes = [outcome for part in parts for outcome in part.cells]
+    cells = [outcome for outcome in outcomes if isinstance(outcome, Mapped)]
+    skipped = [outcome for outcome in outcomes if isinstance(outcome, Skipped)]
+    if not cells:
+        raise no_cell_left(skipped)
+    infos = tuple(cell.info for cell in cells)
+    names = tuple(info.cell.name for info in infos)
+    numbers = pd.DataFrame([dict(cell.row) for cell in cells], dtype=float)
+    if finding.diameter != "auto":
+        notes += (Note(f"Cells were found at a diameter of {finding.diameter:g} pixels."),)
+    notes += gather_notes(names, infos) + skip_notes(skipped, first_row.settings.exclude)
+    spots_in_cells = int(numbers[[f"{kind} count" for kind in first_row.spots]].sum().sum())
+    notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
+    notes += _heavy_losses(Design.of(infos).groups, skipped)
+    values = np.stack([cell.values for cell in cells], axis=1)
+    atlas = Atlas(
+        channels=mapper.channels,
+        names=names,
+        infos=infos,
+        unit=mapper.unit,
+        settings=mapper.settings,
+        finding=finding,
+        version=VERSION,
+        _template=mapper.template,
+        _reference=mapper.reference,
+        _values=values[: len(mapper.channels)],
+        _axial=values[len(mapper.channels) :],
+        _clouds=np.array([cell.cloud for cell in cells]),
+        _portraits=np.array([cell.portrait for cell in cells]),
+        _portrait_scales=np.array([cell.portrait_scales for cell in cells]),
+        _numbers=numbers,
+        _spots=len(first_row.spots),
+        _left_out=tuple(
+            (skip.name, skip.reason, skip.group) for skip in skipped if skip.reason != NO_OBJECTS
+        ),
+        _trimmed=np.array([cell.trimmed for cell in cells]),
+        _segmentation=segmentation,
+        _is_own_template=is_own_template,
+        notes=notes + direction_notes(mapper.settings),
+    )
+    return replace(atlas, notes=atlas.notes + atlas.doubts)
+
+
+def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
+    reasons = " ".join(skip_notes(skipped, ()))
+    return InputError(
+        f"No cell is left for the atlas. {reasons} Check the stains, or that each cell's label "
+        "covers its nucleus. whole_objects=False keeps cells that the border cuts."
+    )
+
+
+def _stray_spots(total: int, in_cells: int) -> tuple[Note, ...]:
+    if total == in_cells:
+        return ()
+    note = Note(f"{total - in_cells:,} spot(s) lie in no cell of the atlas, and were not counted.")
+    if in_cells:
+        return (note,)
+    return note, warning("No spot lies in any cell. Check their unit, scale and position.")
+
+
+def _heavy_losses(groups: Sequence[str | None], skipped: Sequence[Skipped]) -> tuple[Note, ...]:
+    """A rule that takes most of a group makes the rest untypical of it."""
+    kept = Counter(groups)
+    lost = Counter(skip.group for skip in skipped if skip.reason not in (NO_OBJECTS, ON_REQUEST))
+    warnings = []
+    for group, count in lost.items():
+        if count > kept[group]:
+            cells = f"cells of {group!r}" if group else "cells"
+            text = f"Most {cells} were left out: {count}, against {kept[group]} kept. See left_out."
+            warnings.append(warning(text))
+    return tuple(warnings)

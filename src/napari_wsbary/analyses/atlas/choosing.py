@@ -1,0 +1,144 @@
+"""The automatic choices of an atlas, and its template, from the cells of a survey."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.asking import LANDMARK
+from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_reference
+from napari_wsbary.analyses.atlas.mapping import Mapper, map_names
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.template import make_template
+from napari_wsbary.cells.cell import FILAMENTS, Cell
+from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.measurements import equal_radius
+from napari_wsbary.core.channels import channel_named
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note
+from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.solve.warm_up import warm_up
+
+TEMPLATE_CELLS = 300
+_SLIVER = 0.15  # Of the median size.
+_NUCLEUS = "nucleus"
+
+
+def first_mapper(
+    field: Field, settings: AtlasSettings, unit: str | None
+) -> tuple[Mapper, list[Note]]:
+    """A mapper for the channels of this field. It has no template yet."""
+    names, notes = map_names(field, settings), []
+    if len(set(names)) < len(names):
+        raise InputError("A channel and a kind of spots have the same name. Rename one of them.")
+    if settings.filaments is not None and FILAMENTS in (*field.channels, *field.spots):
+        notes.append(Note(f"The map {FILAMENTS!r} is of the traced ones, so yours was renamed."))
+    toward, has_nuclei = settings.toward, "nuclei" in field.regions
+    if toward is None:
+        return Mapper(settings, names, unit), notes
+    if "landmarks" in field.partners:
+        return Mapper(settings, names, unit, LANDMARK), notes
+    if toward == _NUCLEUS and has_nuclei:
+        if _NUCLEUS in names:
+            notes.append(
+                Note(
+                    "The cells point to where their nucleus lies. To point with the brightest "
+                    f"part of the channel of that name, use toward={names.index(_NUCLEUS)}."
+                )
+            )
+        return Mapper(settings, names, unit, _NUCLEUS), notes
+    channel = _channel_to_point_with(settings, names)
+    if not (names[channel] == _NUCLEUS and has_nuclei):  # Or it would be read back as the keyword.
+        settings = replace(settings, toward=names[channel])
+    return Mapper(settings, names, unit, channel), notes
+
+
+def with_template(
+    mapper: Mapper, cells: Sequence[Cell], workers: Workers
+) -> Steps[tuple[Mapper, list[Note]]]:
+    """The mapper with its automatic settings chosen and its template made, and notes on both."""
+    event, notes = Progress("Making the template"), []
+    # By what they are, so that neither their order nor their groups play a part.
+    cells = sorted(cells, key=lambda cell: (cell.size, cell.mask.shape, cell.mask.tobytes()))
+    settings = _with_sizes(mapper.settings, cells)
+    cells = _large_enough(cells, float(settings.smallest))
+    cells = cells[:: math.ceil(len(cells) / TEMPLATE_CELLS)]
+    if settings.align == "auto" and settings.toward is None:
+        align, reason = yield from workers.run(partial(choose_alignment, cells), event)
+        settings = replace(settings, align=align)
+        verb = "not turned" if align == "center" else "turned"
+        notes.append(Note(f"The cells were {verb}, as {reason} (align='auto')."))
+    mapper = replace(mapper, settings=settings)
+    if settings.align == "rigid":
+        reference = yield from workers.run(partial(fitted_reference, cells), event)
+        mapper = replace(mapper, reference=reference)
+    angles = yield from workers.map(mapper.angle, cells, event)
+    pointed = [cell for cell, angle in zip(cells, angles, strict=True) if angle is not None]
+    if not pointed:
+        raise InputError(
+            f"{settings.toward!r} points nowhere in any cell. Choose another toward=.",
+            option="toward",
+        )
+    yield from warm_up(workers)
+    turns = [angle for angle in angles if angle is not None]
+    template = yield from make_template(
+        pointed, turns, mapper.unit, settings.resolution, settings.seed, workers
+    )
+    unit, power = unit_label(mapper.unit), "²" if cells[0].mask.ndim == 2 else "³"
+    spacing = " × ".join(dict.fromkeys(f"{size:.3g}" for size in template.grid.pixel_size))
+    notes += [
+        Note(f"The template is of {len(pointed)} cells, on pixels of {spacing} {unit}."),
+        Note(
+            f"Cells count from {settings.smallest:g} {unit}{power}. Rim and ring are "
+            f"{settings.band:g} {unit} wide."
+        ),
+    ]
+    return replace(mapper, template=template), notes
+
+
+def _channel_to_point_with(settings: AtlasSettings, names: Sequence[str]) -> int:
+    toward = settings.toward
+    if toward == _NUCLEUS and toward not in names:
+        problem = "toward='nucleus' needs nuclei. Give nuclei= or nucleus_channel=."
+    elif toward == LANDMARK and toward not in names:
+        problem = "The cells are to be turned by landmarks. Give their points as toward=."
+    else:
+        channel = channel_named(names, toward, "toward")
+        if settings.filaments is None or names[channel] != FILAMENTS:
+            return channel
+        problem = "Filaments have no head to point with. Use align=, or another toward=."
+    raise InputError(problem, option="toward")
+
+
+def _with_sizes(settings: AtlasSettings, cells: Sequence[Cell]) -> AtlasSettings:
+    """The settings with the least size and the band's width, from cells in order of size."""
+    sizes = np.array([cell.size for cell in cells])
+    # Debris may outnumber the cells, but does not outweigh them.
+    median_by_weight = sizes[np.searchsorted(np.cumsum(sizes), sizes.sum() / 2)]
+    median = float(np.median(sizes[sizes > _SLIVER**2 * median_by_weight]))
+    if settings.smallest == "auto":
+        settings = replace(settings, smallest=_rounded(_SLIVER * median))
+    if settings.band == "auto":
+        pixel, radius = cells[0].grid.pixel_size, equal_radius(median, cells[0].mask.ndim)
+        # A little over two pixels and one slice, so that rounding takes none away.
+        band = max(radius / 10, 2.005 * pixel.min(), 1.005 * pixel.max())
+        settings = replace(settings, band=_rounded(band))
+    return settings
+
+
+def _large_enough(cells: Sequence[Cell], smallest: float) -> list[Cell]:
+    kept = [cell for cell in cells if cell.size >= smallest]
+    if not kept:
+        raise InputError(
+            f"No cell reaches smallest={smallest:g}. The largest has {cells[-1].size:.3g}.",
+            option="smallest",
+        )
+    return kept
+
+
+def _rounded(number: float) -> float:
+    """To the three digits that the user is shown, so that typing them gives the same atlas."""
+    return float(f"{number:.3g}")

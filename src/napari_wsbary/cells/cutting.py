@@ -1,0 +1,175 @@
+"""Cutting out a whole cell for the atlas, with its nucleus, its stains, its spots and filaments."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.cells.cell import Cell, estimated_backgrounds
+from napari_wsbary.cells.fibres import Fibres, fibres_in_image
+from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.regions import Region, Regions, are_within
+from napari_wsbary.cells.saturation import is_saturated
+from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.core.design import as_name
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import FrozenMap
+from napari_wsbary.core.grid import Box
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import warning
+from napari_wsbary.core.units import required_conversion
+from napari_wsbary.dataset.dataset import PartnerRole
+
+MAX_CELL_PIXELS = 2**25
+_FEWEST_PIXELS = 4
+_LEAST_INSIDE = 0.5  # The share of a nucleus that must lie in a cell for it to be that cell's.
+_SPECK = 0.15  # Of a cell's largest nucleus: less is no second one.
+_RECORDED_AS: dict[PartnerRole, str] = {
+    "cells": "labels",
+    "nuclei": "nuclei",
+    "filaments": "filaments",
+}
+
+
+def cut_out(
+    field: Field,
+    region: Region,
+    *,
+    unit: str | None,
+    whole_only: bool,
+    background: float | Sequence[float] | str | None,
+) -> Cell | Skipped:
+    """The cell in this `unit` with a margin of one pixel, or the reason for leaving it out."""
+    box, info = region.box, _info(field, region)
+    reason = field.reason_to_skip(region.label, region.cut_by_border, whole_only)
+    if reason is not None:
+        return left_out(info, reason)
+    if math.prod(part.stop - part.start for part in box) > MAX_CELL_PIXELS:
+        raise InputError(
+            f"{info.cell.name!r} spans over {MAX_CELL_PIXELS:,} pixels. Check that it is one "
+            "cell, or use a coarser copy of the image."
+        )
+    mask = np.asarray(region.inside.read(box), bool)
+    if mask.sum() < _FEWEST_PIXELS:
+        return left_out(info, "too small")
+    images = {name: channel.read(box) for name, channel in field.channels.items()}
+    if not all(np.isfinite(image[mask]).all() for image in images.values()):
+        return left_out(info, "with NaN or infinite pixels")
+    nucleus, trimmed = None, False
+    if "nuclei" in field.regions:
+        nuclei = _nuclei_in(mask, box, field.regions["nuclei"])
+        reason = _fault_of_nuclei(mask, [inside for inside, _ in nuclei])
+        if reason is not None:
+            return left_out(info, reason)
+        nucleus, trimmed = _with_margin(nuclei[0][0]), nuclei[0][1]
+    landmark = field.landmarks.get(region.label)
+    if "landmarks" in field.partners and landmark is None:
+        return left_out(info, "with no landmark, or several")
+
+    remedy = "Give every image its pixel size and unit."
+    to_unit = required_conversion(field.name, field.layout.unit, "the atlas", unit, remedy)
+    box_with_margin = tuple(slice(part.start - 1, part.stop + 1) for part in box)
+    corner = np.array([part.start for part in box_with_margin])
+    info, mask = _with_saturation(info, images, mask), _with_margin(mask)
+    spots = [places - corner for places in field.spots.values()]
+    fibres = None
+    if field.lines is not None:
+        lines = Fibres(
+            field.lines.places - corner, field.lines.lengths * to_unit, field.lines.axial
+        )
+        fibres = lines.only(are_within(mask, lines.places))
+    return Cell(
+        info,
+        field.grid.cropped(box_with_margin).scaled(to_unit),
+        mask,
+        tuple(map(_with_margin, images.values())),
+        _backgrounds(field, info, box, background),
+        nucleus=nucleus,
+        trimmed=trimmed,
+        spots=tuple(places[are_within(mask, places)] for places in spots),
+        landmark=None if landmark is None else landmark - corner,
+        fibres=fibres,
+    )
+
+
+def with_fibres_traced(cell: Cell, channel: int, width: float) -> Cell:
+    """The cell with the filaments of one of its channels, which are this many pixels wide."""
+    image = np.zeros(cell.mask.shape, np.float32)
+    image[cell.mask] = cell.pixels[channel]
+    return replace(cell, fibres=fibres_in_image(image, cell.mask, cell.grid, width))
+
+
+def left_out(info: Info, reason: str) -> Skipped:
+    return Skipped(info.cell, info.cell.name, reason, as_name(info.features.get("group")))
+
+
+def _info(field: Field, region: Region) -> Info:
+    """The record of a cell, whose `options` say which file or layer each of its parts is from."""
+    sources = {
+        part: field.partners[role] for role, part in _RECORDED_AS.items() if role in field.partners
+    }
+    for kind, by_name in ("image", field.image_sources), ("spots", field.spot_sources):
+        for name, source in by_name.items():
+            if name:
+                sources[f"{name} {kind}" if name in sources else name] = source
+    names = {part: source.path or source.name for part, source in sources.items()}
+    info = Info(
+        cut_by_border=region.cut_by_border, features=region.features, options=FrozenMap(names)
+    )
+    return field.record(region.label, info)
+
+
+def _backgrounds(
+    field: Field, info: Info, box: Box, background: float | Sequence[float] | str | None
+) -> np.ndarray:
+    none = np.zeros(len(field.channels))
+    if isinstance(background, str):
+        levels = estimated_backgrounds(field, info, box)
+        return none if levels is None else levels
+    return none if background is None else none + np.asarray(background)
+
+
+def _with_saturation(info: Info, images: dict[str, np.ndarray], mask: np.ndarray) -> Info:
+    warnings = [
+        warning(
+            f"The channel {name!r} is saturated in over 1% of the cell, so its means and ratios "
+            "are too low."
+        )
+        for name, image in images.items()
+        if is_saturated(image, mask)
+    ]
+    return replace(info, notes=(*info.notes, *warnings)) if warnings else info
+
+
+def _nuclei_in(mask: np.ndarray, box: Box, nuclei: Regions) -> list[tuple[np.ndarray, bool]]:
+    """The part in the cell of each nucleus that is its own, largest first, and if more is out."""
+    parts = []
+    for nucleus in nuclei.touching(box):
+        inside = nucleus.inside.read(box) & mask
+        size = nucleus.inside.read(nucleus.box).sum()
+        if inside.sum() > _LEAST_INSIDE * size:
+            parts.append((inside, bool(inside.sum() < size)))
+    return sorted(parts, key=lambda part: -part[0].sum())
+
+
+def _fault_of_nuclei(mask: np.ndarray, nuclei: list[np.ndarray]) -> str | None:
+    """What rules a cell with these nuclei out, if anything."""
+    if not nuclei:
+        return "with no nucleus"
+    largest, *others = nuclei
+    pieces, _ = ndimage.label(largest, np.ones((3,) * mask.ndim))
+    sizes = sorted([*np.bincount(pieces[largest])[1:], *(other.sum() for other in others)])
+    if len(sizes) > 1 and sizes[-2] > _SPECK * sizes[-1]:
+        return "with several nuclei"
+    if mask.sum() - largest.sum() < _FEWEST_PIXELS:
+        return "with no cytoplasm"
+    return None
+
+
+def _with_margin(values: np.ndarray) -> np.ndarray:
+    """As `np.pad` by one, which would take a tenth of a small cell's time."""
+    padded = np.zeros([length + 2 for length in values.shape], values.dtype)
+    padded[(slice(1, -1),) * values.ndim] = values
+    return padded

@@ -1,0 +1,122 @@
+"""The background of a labelled cell, from the pixels near it that lie in no cell.
+
+The barycenter, `carry` and the atlas all take it from here.
+"""
+
+from bisect import bisect
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.cells.volumes import Volume
+from napari_wsbary.core.grid import Box
+from napari_wsbary.imaging.filters import greatest_near
+
+_CLEARANCE = 3  # Pixels between a label and the background, as a cell's blur passes its edge.
+_FEWEST_PIXELS = 50
+_LEAST_SHARE = 0.02  # Of the field.
+_PIXELS_A_FIELD, _PIXELS_A_CELL = 20_000, 500
+_LEAST_REACH = 16  # Pixels.
+_MOST_PADDING = 0.6  # With more zeros than this, they are the background.
+_ONE_SIGMA_BELOW = 0.16  # As a quantile.
+
+_FEWEST_ROUND_A_MASK, _PIXELS_ROUND_A_MASK = 30, 100_000
+
+
+class Surroundings(NamedTuple):
+    """A sample of the pixels between a field's cells."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    """(channels, pixels). Those that tell nothing, such as padding, are NaN."""
+
+    def levels_near(self, box: Box, invert: bool = False) -> np.ndarray:
+        """Each channel's background for the cell in `box`. With `invert`, cells are dark."""
+        rows, columns = box[-2:]
+        reach = max(_LEAST_REACH, rows.stop - rows.start, columns.stop - columns.start)
+        is_near = (self.rows > rows.start - reach) & (self.rows < rows.stop + reach)
+        is_near &= (self.columns > columns.start - reach) & (self.columns < columns.stop + reach)
+        near = np.flatnonzero(is_near)
+        sign = -1 if invert else 1
+        levels = []
+        for channel in self.values:
+            values = _without_gaps(channel.take(near))
+            if len(values) < _FEWEST_PIXELS:
+                values = _without_gaps(channel)
+            thinned = values[:: max(1, len(values) // _PIXELS_A_CELL)]
+            levels.append(sign * _dark_level(np.sort(sign * thinned)))
+        return np.array(levels)
+
+
+def surroundings_of(occupied: Volume, channels: Sequence[Volume]) -> Surroundings | None:
+    """The pixels that are well clear of all that is `occupied`, or None if there are too few."""
+    filled, grid = occupied.load()
+    window = 2 * _CLEARANCE + 1
+    is_free = ~greatest_near(filled > 0, (1, window, window)[-filled.ndim :])
+    free = np.flatnonzero(is_free)
+    if len(free) < max(_FEWEST_PIXELS, _LEAST_SHARE * is_free.size):
+        return None
+    sample = free[:: max(1, len(free) // _PIXELS_A_FIELD) | 1]  # An odd step makes no stripes.
+    values = np.array([_sampled(channel.load()[0], sample) for channel in channels])
+    if np.isfinite(values).sum(axis=1).min() < _FEWEST_PIXELS:
+        return None
+    places = np.transpose(np.unravel_index(sample, is_free.shape))
+    places = occupied.grid.to_indices(grid.to_world(places))  # A large field was read in blocks.
+    return Surroundings(places[:, -2].copy(), places[:, -1].copy(), values)
+
+
+def background_round_mask(image: Volume, mask: Volume, invert: bool) -> tuple[float, float] | None:
+    """The level and the noise outside a mask, or None if too little lies there.
+
+    A mask is often loose, so its noise is needed too. With `invert`, the image counts as negated.
+    """
+    is_covered = ndimage.maximum_filter(mask.load()[0] > 0, 3, axes=(-2, -1))
+    values = image.load()[0][~is_covered].astype(float)
+    values = values[np.isfinite(values)]
+    lit = values[values != 0]
+    has_padding = (1 - _MOST_PADDING) * len(values) < len(lit) < len(values)
+    if has_padding and (lit > np.median(lit) / 4).all():
+        values = lit
+    if len(values) < max(_FEWEST_ROUND_A_MASK, _LEAST_SHARE * is_covered.size):
+        return None
+    values = values[:: max(1, len(values) // _PIXELS_ROUND_A_MASK)]
+    low, level = np.quantile(-values if invert else values, [_ONE_SIGMA_BELOW, 0.5])
+    return float(level), float(level - low)
+
+
+def _sampled(image: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """The values at these flat indices, with NaN for padding and for what is not finite."""
+    values = image.take(sample).astype(float)
+    values[~np.isfinite(values)] = np.nan
+    is_zero = values == 0
+    if 0 < is_zero.mean() < _MOST_PADDING and _are_padding(image, sample[is_zero], values):
+        values[is_zero] = np.nan
+    return values
+
+
+def _are_padding(image: np.ndarray, zeros: np.ndarray, values: np.ndarray) -> bool:
+    """Padding lies in blocks, far below all else. The zeros of a dim image lie among its ones."""
+    lit = _without_gaps(values[values != 0])
+    if not len(lit) or np.quantile(lit, 0.05) <= np.median(lit) / 4:
+        return False
+    right = image.take(zeros + 1, mode="clip")
+    below = image.take(zeros + image.shape[-1], mode="clip")
+    is_in_a_block = ((right == 0) | (below == 0)).mean() > 0.9
+    return bool(is_in_a_block or lit.min() > 4 * np.std(lit))
+
+
+def _without_gaps(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values[~np.isnan(values)])
+
+
+def _dark_level(ordered: np.ndarray) -> float:
+    """The middle, once what lies far above it is dropped: cells that have no label, and debris."""
+    count = len(ordered)
+    for _ in range(3):
+        low, median = ordered[int(_ONE_SIGMA_BELOW * count)], ordered[count // 2]
+        count = bisect(ordered, median + 3 * (median - low))
+    middle_half = ordered[count // 4 : count - count // 4]
+    return float(middle_half.sum() / len(middle_half))

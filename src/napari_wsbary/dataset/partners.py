@@ -1,0 +1,141 @@
+"""Giving each row its labels, nuclei, mask, landmarks, filaments and spots."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note
+from napari_wsbary.dataset.dataset import Dataset, PartnerRole
+from napari_wsbary.dataset.items import Inputs, Item, listed
+from napari_wsbary.dataset.layers import layer_overlap
+from napari_wsbary.dataset.listing import Lookup
+from napari_wsbary.dataset.pairing import pair, pair_values
+from napari_wsbary.dataset.signals import named_signals
+from napari_wsbary.formats.sources import Role
+
+_REGION_ROLES: dict[str, Role] = {
+    "labels": "cells",
+    "cells": "cells",
+    "nuclei": "nuclei",
+    "mask": "mask",
+}
+_EVERY_FILE = Lookup(pattern=None)
+
+
+def with_partners(dataset: Dataset, option: str, inputs: Inputs) -> Dataset:
+    """Each row with its own among the `inputs`, which were given as this `option`.
+
+    The option is "labels" or "cells", "nuclei", "mask", "landmarks", "filaments" or "spots".
+    """
+    if inputs is None:
+        return dataset
+    if option == "spots":
+        return _with_spots(dataset, inputs)
+    role: PartnerRole
+    partners: Sequence[Item | None]
+    if option == "landmarks":
+        role = "landmarks"
+        partners, notes = _landmarks(dataset, inputs)
+    elif option == "filaments":
+        role = "filaments"
+        partners, notes = _filaments(dataset, inputs)
+    else:
+        role = _REGION_ROLES[option]
+        partners, notes = _regions(dataset, option, inputs)
+    rows = []
+    for row, partner in zip(dataset.rows, partners, strict=True):
+        if role in row.partners:
+            raise _given_twice(option)
+        rows.append(row if partner is None else row.with_partner(role, partner).with_notes(notes))
+    return Dataset(rows)
+
+
+def listed_beside(
+    dataset: Dataset, inputs: Inputs, name: str, role: Role | None = None
+) -> list[Item]:
+    """What is offered for the rows, with its files joined as theirs are."""
+    fields = [row.main.id for row in dataset.rows]
+    lookup = Lookup.beside(fields, dataset.rows[0].settings.name_pattern, role)
+    return listed(inputs, name, lookup)
+
+
+def partners_among(
+    dataset: Dataset,
+    offered: Sequence[Item],
+    what: str,
+    shared: bool = False,
+    by_overlap: bool = False,
+) -> tuple[list[Item], tuple[Note, ...]]:
+    """Each row's own among the `offered`. If they may be `shared`, a single one serves all.
+
+    The order of selected layers is not the user's word. With `by_overlap`, those that no name pairs
+    do so by where they lie in the viewer.
+    """
+    # Where their folder holds the rows' images too, these do not pair with themselves.
+    main_keys = {row.main.id.key for row in dataset.rows}
+    others = [item for item in offered if item.id.given != "folder" or item.id.key not in main_keys]
+    candidates = others or offered
+    overlap = None
+    if by_overlap:
+        layers = [row.main.content for row in dataset.rows]
+        overlap = layer_overlap(layers, [item.content for item in candidates])
+    ids = [item.id for item in candidates]
+    chosen, notes = pair(dataset.whole_fields, ids, what, shared=shared, overlap=overlap)
+    return [candidates[index] for index in chosen], notes
+
+
+def _regions(
+    dataset: Dataset, option: str, inputs: Inputs
+) -> tuple[Sequence[Item | None], tuple[Note, ...]]:
+    role = _REGION_ROLES[option]
+    if isinstance(inputs, list | tuple) and any(member is None for member in inputs):
+        # A list with gaps can only be meant in order.
+        in_order: list[Item | None] = []
+        for member in inputs:
+            items = [] if member is None else listed_beside(dataset, member, option, role)
+            in_order.append(items[0] if items else None)
+        return pair_values(dataset.whole_fields, in_order, f"{option}=")[0], ()
+    offered = listed_beside(dataset, inputs, option, role)
+    return partners_among(dataset, offered, "masks" if role == "mask" else option, shared=True)
+
+
+def _landmarks(dataset: Dataset, inputs: Inputs) -> tuple[list[Item], tuple[Note, ...]]:
+    kinds = named_signals(inputs, "landmarks", _EVERY_FILE)
+    if len(kinds) > 1:
+        raise InputError("A cell is turned by one landmark. Give toward= one kind of points.")
+    return partners_among(dataset, next(iter(kinds.values())), "landmarks")
+
+
+def _filaments(dataset: Dataset, inputs: Inputs) -> tuple[list[Item], tuple[Note, ...]]:
+    graphs = [_named_by_its_folder(graph) for graph in listed(inputs, "filaments")]
+    if len(graphs) == len(dataset.rows) == 1:
+        return graphs, ()
+    return partners_among(dataset, graphs, "filaments")
+
+
+def _named_by_its_folder(graph: Item) -> Item:
+    """CytoSeg gives every graph one name, in a folder that is named after the image."""
+    if not isinstance(graph.content, Path) or graph.content.stem != "originalGraphs":
+        return graph
+    folder = graph.content.parent
+    return replace(graph, id=replace(graph.id, name=folder.name, path=f"{folder}.gpickle"))
+
+
+def _with_spots(dataset: Dataset, inputs: Inputs) -> Dataset:
+    if any(row.spots for row in dataset.rows):
+        raise _given_twice("spots")
+    for name, offered in named_signals(inputs, "spots", _EVERY_FILE).items():
+        partners, notes = partners_among(dataset, offered, "spots")
+        rows = [
+            replace(row, spots={**row.spots, name or "spots": partner}).with_notes(notes)
+            for row, partner in zip(dataset.rows, partners, strict=True)
+        ]
+        dataset = Dataset(rows)
+    return dataset
+
+
+def _given_twice(option: str) -> InputError:
+    return InputError(
+        f"The table has {option}, and others are given beside it. Give them in one place."
+    )
