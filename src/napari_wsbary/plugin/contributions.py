@@ -1,54 +1,77 @@
-"""napari's readers and writers."""
+"""napari's readers and writers.
+
+napari asks `get_reader` about files that are none of ours, so the rest of the package is imported
+only when it is needed. A writer gets the layer's data and its other `attributes`.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.grid import Grid, apply_affine
-from napari_wsbary.core.units import PIXEL
+from napari_wsbary.core.grid import Grid, apply_affine, make_affine
+from napari_wsbary.core.units import PIXEL, conversion, parse_unit
 
-_READ = (".wsbary", ".gpickle", ".swc")
+if TYPE_CHECKING:
+    from napari_wsbary.plugin.layer_data import LayerData
+
+_READ_SUFFIXES = (".wsbary", ".gpickle", ".swc")
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
-    """For saved results, SWC, and CytoSeg's graphs."""
-    return _read if all(one.suffix.lower() in _READ for one in _files(path)) else None
+    """The reader of saved results, SWC and CytoSeg's graphs, or None if a file is none of those."""
+    if all(file.suffix.lower() in _READ_SUFFIXES for file in _files(path)):
+        return _read
+    return None
 
 
 def _files(paths: str | list[str]) -> list[Path]:
-    return list(map(Path, paths if isinstance(paths, list) else [paths]))
+    return [Path(path) for path in paths] if isinstance(paths, list) else [Path(paths)]
 
 
 def _read(paths: str | list[str]) -> list[Any]:
-    from napari_wsbary.analyses.study import Study
+    layers = []
+    for path in _files(paths):
+        layers += _read_result(path) if _is_result(path) else _read_graphs(path)
+    return layers or [(None,)]  # napari takes an empty list for a failure.
+
+
+def _is_result(path: str | Path) -> bool:
+    return Path(path).suffix.lower() == ".wsbary"
+
+
+def _read_graphs(path: Path) -> list["LayerData"]:
     from napari_wsbary.formats.opening import open_file
     from napari_wsbary.plugin.layer_data import graph_layer
+
+    return [graph_layer(graph) for graph in open_file(path)]
+
+
+def _read_result(path: Path) -> list["LayerData"]:
+    """A saved result's layers. There are none for a study that goes to the panel."""
+    from napari_wsbary.analyses.study import Study
     from napari_wsbary.plugin.result_layers import result_layers
     from napari_wsbary.present.look import Look
     from napari_wsbary.store.files import load_result
 
-    layers = []
-    for path in _files(paths):
-        if path.suffix.lower() == ".wsbary":
-            found = load_result(path)
-            if isinstance(found, Study) and _opened_in_the_panel(path):
-                continue
-            shown = result_layers(found, Look())
-            if len(shown) == 1:
-                shown[0][1]["name"] = path.stem
-            layers += shown
-        else:
-            layers += map(graph_layer, open_file(path))
-    return layers or [(None,)]
+    result = load_result(path)
+    if isinstance(result, Study) and _opened_in_the_panel(path):
+        return []
+    layers = result_layers(result, Look())
+    if len(layers) == 1:
+        _, properties, _ = layers[0]
+        properties["name"] = path.stem
+    return layers
 
 
 def _opened_in_the_panel(path: Path) -> bool:
+    """Open a study in the panel of the current viewer, and return whether there is one."""
     import napari
 
-    if (viewer := napari.current_viewer()) is None:
+    viewer = napari.current_viewer()
+    if viewer is None:
         return False
     from napari_wsbary.plugin.widgets.doors import open_panel
 
@@ -56,20 +79,27 @@ def _opened_in_the_panel(path: Path) -> bool:
     return True
 
 
-def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """The dialog calls the chosen filter's writer whatever suffix is typed, so each passes on."""
+# napari's dialog calls the writer of the chosen filter whatever suffix is typed, so each of the
+# three writers passes on what is another's.
+
+
+def write_result(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
+    """Save the result that a layer shows."""
     from napari_wsbary.api.output import save
     from napari_wsbary.plugin.layer_data import RESULT_KEY
 
-    if Path(path).suffix.lower() not in (".wsbary", ""):
-        return (write_image if "rgb" in attributes else write_points)(path, data, attributes)
-    if RESULT_KEY not in attributes.get("metadata", {}):
+    if Path(path).suffix and not _is_result(path):
+        is_image = "rgb" in attributes
+        writer = write_image if is_image else write_points
+        return writer(path, data, attributes)
+    metadata = attributes.get("metadata", {})
+    if RESULT_KEY not in metadata:
         raise InputError(f"{attributes.get('name')!r} is no average. Select the layer of a result.")
-    return [str(save(attributes["metadata"][RESULT_KEY], Path(path).with_suffix(".wsbary")))]
+    return [str(save(metadata[RESULT_KEY], Path(path).with_suffix(".wsbary")))]
 
 
-def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """napari may pick this writer for any image, so those that are not ours go to its own."""
+def write_image(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
+    """Save an image of ours as a calibrated TIFF. Any other image or format goes to napari."""
     from napari_builtins.io import napari_write_image
 
     from napari_wsbary.dataset.layers import OURS_KEY
@@ -77,50 +107,56 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY
     from napari_wsbary.plugin.overlaying import without_channel_axis
 
-    if path.lower().endswith(".wsbary"):
+    if _is_result(path):
         return write_result(path, data, attributes)
-    is_tiff = Path(path).suffix.lower() in (".tif", ".tiff", "")
-    if OURS_KEY not in attributes.get("metadata", {}) or not is_tiff:
-        return list(filter(None, [napari_write_image(path, data, attributes)]))
-    path += ".tif" * (not Path(path).suffix)
+    metadata = attributes.get("metadata", {})
+    suffix = Path(path).suffix.lower()
+    if OURS_KEY not in metadata or suffix not in (".tif", ".tiff", ""):
+        written = napari_write_image(path, data, attributes)
+        return [written] if written else []
+    if not suffix:
+        path += ".tif"
     affine, unit = _placement(attributes)
-    if ACROSS_CHANNELS_KEY in attributes["metadata"]:
+    if ACROSS_CHANNELS_KEY in metadata:
         data, affine = without_channel_axis(data, affine)
-    sliders = attributes["metadata"][SLIDERS_KEY]
-    grid = Grid.of(data.shape[sliders:], affine[sliders:, sliders:])
-    write_tiff(Path(path), np.asarray(data), grid, unit, "T" * sliders)
+    slider_count = metadata[SLIDERS_KEY]
+    grid = Grid.of(data.shape[slider_count:], affine[slider_count:, slider_count:])
+    write_tiff(Path(path), np.asarray(data), grid, unit, "T" * slider_count)
     return [path]
 
 
-def write_points(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+def write_points(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
+    """Save points of ours as a CSV of world coordinates and weights. Others go to napari."""
     from napari_builtins.io import napari_write_points
 
     from napari_wsbary.dataset.layers import OURS_KEY
     from napari_wsbary.formats import writing
     from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY
 
-    if path.lower().endswith(".wsbary"):
+    if _is_result(path):
         return write_result(path, data, attributes)
-    if OURS_KEY not in attributes.get("metadata", {}) or Path(path).suffix.lower() != ".csv":
-        return list(filter(None, [napari_write_points(path, data, attributes)]))
+    metadata = attributes.get("metadata", {})
+    if OURS_KEY not in metadata or Path(path).suffix.lower() != ".csv":
+        written = napari_write_points(path, data, attributes)
+        return [written] if written else []
     affine, unit = _placement(attributes)
     weights = attributes["features"].get("weight", np.ones(len(data)))
     points = apply_affine(affine, data)
-    if ACROSS_CHANNELS_KEY in attributes["metadata"]:
-        points = np.delete(points, -3, axis=1)
+    if ACROSS_CHANNELS_KEY in metadata:
+        points = np.delete(points, -3, axis=1)  # The channel's column lies between z and y.
     writing.write_points(Path(path), points, np.asarray(weights), unit)
     return [path]
 
 
 def _placement(attributes: dict[str, Any]) -> tuple[np.ndarray, str | None]:
+    """The matrix from a layer's data to the world, in the unit of its last axis; and that unit."""
     from napari.utils.transforms import Affine
 
-    from napari_wsbary.core.grid import make_affine
-    from napari_wsbary.core.units import conversion, parse_unit
-
-    own = Affine(**{name: attributes[name] for name in ("scale", "translate", "rotate", "shear")})
+    parts = {name: attributes[name] for name in ("scale", "translate", "rotate", "shear")}
     units = [parse_unit(unit) for unit in attributes["units"]]
-    to_one_unit = make_affine([conversion(unit, units[-1]) or 1.0 for unit in units])
-    affine = to_one_unit @ np.asarray(attributes["affine"]) @ own.affine_matrix
-    scaled = not np.allclose(np.linalg.norm(affine[:-1, :-1], axis=0), 1)
-    return affine, None if units[-1] == PIXEL and scaled else units[-1]
+    to_last_unit = make_affine([conversion(unit, units[-1]) or 1.0 for unit in units])
+    affine = to_last_unit @ np.asarray(attributes["affine"]) @ Affine(**parts).affine_matrix
+    is_scaled = not np.allclose(np.linalg.norm(affine[:-1, :-1], axis=0), 1)
+    if units[-1] == PIXEL and is_scaled:  # napari says "pixel" where nobody has named the unit.
+        return affine, None
+    return affine, units[-1]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,11 @@ from napari_wsbary.rendering.images import (
 )
 from napari_wsbary.rendering.palette import STAIN_COLOURS
 
+if TYPE_CHECKING:
+    from napari.layers import Image
+
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+"""The data, the properties and the kind of a layer, as napari takes them."""
 
 RESULT_KEY = "wsbary"
 """In a layer's metadata: the result that it shows."""
@@ -41,22 +45,28 @@ class ShowSettings(Look):
 
 
 def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerData:
-    """Axes before those of space become sliders."""
+    """An image of ours as a layer, in which the axes before those of space become sliders.
+
+    It replaces the layer that has the same `role` when a result is shown anew. `style` has further
+    properties of the layer.
+    """
     data = image.data
-    sliders = image.data.ndim - len(image.grid.shape)
+    spatial_count = len(image.grid.shape)
+    slider_count = data.ndim - spatial_count
     # Whatever scale and shift leave over is a rotation or a shear.
-    rest = np.eye(data.ndim + 1)
-    rest[sliders:, sliders:] = image.affine @ np.linalg.inv(
-        make_affine(image.spacing, image.origin)
-    )
-    metadata = {OURS_KEY: role, SLIDERS_KEY: sliders, **style.pop("metadata", {})}
+    scale_and_shift = make_affine(image.spacing, image.origin)
+    affine = np.eye(data.ndim + 1)
+    affine[slider_count:, slider_count:] = image.affine @ np.linalg.inv(scale_and_shift)
+    if np.allclose(affine[:-1, :-1], np.eye(data.ndim)):
+        affine = np.eye(data.ndim + 1)  # Without the errors of rounding.
+    metadata = {OURS_KEY: role, SLIDERS_KEY: slider_count, **style.pop("metadata", {})}
     properties = {
         "name": name,
         "rgb": False,
-        "scale": (1.0,) * sliders + image.spacing,
-        "translate": (0.0,) * sliders + image.origin,
-        "affine": np.eye(len(rest)) if np.allclose(rest[:-1, :-1], np.eye(data.ndim)) else rest,
-        "units": (PIXEL,) * sliders + (image.unit or PIXEL,) * len(image.grid.shape),
+        "scale": (1.0,) * slider_count + image.spacing,
+        "translate": (0.0,) * slider_count + image.origin,
+        "affine": affine,
+        "units": (PIXEL,) * slider_count + (image.unit or PIXEL,) * spatial_count,
         "colormap": "magma",
         "blending": "translucent_no_depth",
         "contrast_limits": (0.0, display_limit(data)),
@@ -66,9 +76,11 @@ def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerDa
 
 
 def graph_layer(graph: Source) -> LayerData:
+    """A graph of filaments as cyan paths. The links that CytoSeg invented are faint and grey."""
     assert isinstance(graph, ShapeSet)
-    invented = graph.features.get("invented", np.zeros(len(graph.shapes), bool))
-    extent = np.ptp(np.vstack([shape.vertices for shape in graph.shapes]), axis=0).max()
+    paths = [shape.vertices for shape in graph.shapes]
+    invented = graph.features.get("invented", np.zeros(len(paths), bool))
+    extent = np.ptp(np.vstack(paths), axis=0).max()
     properties = {
         "name": Path(graph.name).stem,
         "shape_type": "path",
@@ -78,20 +90,27 @@ def graph_layer(graph: Source) -> LayerData:
         "axis_labels": tuple(graph.axes.lower()),
         "metadata": {GRAPH_KEY: True},
     }
-    return [shape.vertices for shape in graph.shapes], properties, "shapes"
+    return paths, properties, "shapes"
 
 
-def colormap_of(colour: str) -> Any:
-    """What napari takes for the colour of a `Key`."""
-    if name := {own: name for name, own in STAIN_COLOURS.items()}.get(colour):
-        return name
-    ramp = {"name": colour, "colors": [(0, 0, 0, 1), (*tint(colour), 1)]}
-    return ramp if colour.startswith("#") else colour
+def colormap_of(colour: str) -> str | dict[str, Any]:
+    """napari's colormap for a channel's colour, which is "#rrggbb" or the name of a colormap."""
+    for name, stain_colour in STAIN_COLOURS.items():
+        if colour == stain_colour:
+            return name
+    if colour.startswith("#"):
+        return {"name": colour, "colors": [(0, 0, 0, 1), (*tint(colour), 1)]}
+    return colour
 
 
-def colour_of(layer: Any) -> str:
+def colour_of(layer: "Image") -> str:
+    """The inverse of `colormap_of`. A colormap that Matplotlib lacks gives its brightest colour."""
     from matplotlib import colormaps
 
-    name = layer.colormap.name
-    brightest = "#" + (255 * layer.colormap.colors[-1, :3]).round().astype(np.uint8).tobytes().hex()
-    return STAIN_COLOURS.get(name) or (name if name in colormaps else brightest)
+    name: str = layer.colormap.name
+    if name in STAIN_COLOURS:
+        return STAIN_COLOURS[name]
+    if name in colormaps:
+        return name
+    red, green, blue = (255 * layer.colormap.colors[-1, :3]).round().astype(np.uint8)
+    return f"#{red:02x}{green:02x}{blue:02x}"

@@ -22,7 +22,7 @@ from napari_wsbary.plugin.layer_data import (
 )
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
-from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.pictures import Marks, Picture, segments_of
 from napari_wsbary.rendering.canvas import MAX_PIXELS
 from napari_wsbary.rendering.composite import Limits, balanced_limits, mixed
 from napari_wsbary.rendering.images import display_limit
@@ -31,80 +31,100 @@ from napari_wsbary.rendering.surfaces import mesh_of
 _BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
 
 
-def result_layers(found: Result, look: Look) -> list[LayerData]:
-    return layers_of(found, describe(found, look).pictures())
+def result_layers(result: Result, look: Look) -> list[LayerData]:
+    """The layers that show a result."""
+    return layers_of(result, describe(result, look).pictures())
 
 
-def layers_of(found: Result, shown: Sequence[Picture | Marks]) -> list[LayerData]:
-    """Channels make a composite. Of the pictures with a slider, only the first starts visible."""
+def layers_of(result: Result, shown: Sequence[Picture | Marks]) -> list[LayerData]:
+    """A layer for each of these pictures and marks of a result, with the marks on top."""
+    pictures = [item for item in shown if isinstance(item, Picture) and item.only != "file"]
+    channels = [picture for picture in pictures if picture.style == "channel"]
+    colours = [channel.colour for channel in channels]
+    images = [channel.image.data for channel in channels]
+    limits = balanced_limits(images, colours) if channels else []
+    channel_styles = iter(_channel_styles(limits, colours))
+
     layers = []
-    pictures = [one for one in shown if isinstance(one, Picture) and one.only != "file"]
-    composite = _composite([own for own in pictures if own.style == "channel"])
-    has_surfaces = any(picture.style == "surface" for picture in pictures)
-    first_slider = next((picture for picture in pictures if picture.steps), None)
     for picture in pictures:
-        data = picture.image.data
-        if picture.style == "outline" and data.ndim == 2:
-            layers.append(_outline_layer(picture, found))
-            continue
         if picture.style == "surface":
-            layers.append(_surface_layer(picture, found))
-            continue
-        style: dict[str, Any]
-        if picture.style == "outline":
-            data = _edge_pixels(data)
-            # In the 3D view it would be a haze, and the least intensity along a ray is none.
-            style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
-            style |= {"rendering": "minip"} if has_surfaces else {}
-        elif picture.style == "aside":
-            style = {"colormap": "cyan", "blending": "additive"}
-        elif picture.style == "marks":
-            data = _edge_pixels(data)
-            style = {"colormap": _BLACK_LINES, "contrast_limits": (0, 1)}
-        elif picture.style == "channel":
-            limits, colour = composite[len(layers)]
-            style = {"colormap": colormap_of(colour), "contrast_limits": limits}
-            if layers:  # The first hides what lies beneath.
-                style["blending"] = "additive"
+            layer = _surface_layer(picture, result)
+        elif picture.style == "outline" and picture.image.data.ndim == 2:
+            layer = _outline_layer(picture, result)
         elif picture.style == "composites":
-            layers.append(_composites_layer(picture, composite, found))
-            continue
-        elif picture.style == "difference":
-            limit = picture.limit or display_limit(np.abs(data))
-            style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
-        elif picture.style == "mass":
-            style = {"visible": picture is first_slider or not picture.steps}
-            if picture.steps:  # A far step can pile its mass up, and would dim all the others.
-                style["contrast_limits"] = (0.0, float(np.median(list(map(display_limit, data)))))
+            layer = _composites_layer(picture, limits, colours, result)
+        elif picture.style == "channel":
+            layer = _image_layer(picture, next(channel_styles), result)
         else:
-            style = {"colormap": "viridis", "visible": False}
-        if picture.style in ("difference", "marks"):
-            style["visible"] = not picture.hidden
-        if picture.frames:
-            data = _at_their_frames(data, picture.frames)
-            style["translate"] = (picture.frames[0], *picture.image.origin)
-        image = replace(picture.image, data=np.nan_to_num(data))
-        facts = {"steps": picture.steps, "smoothing": image.smoothing, "notes": image.notes}
-        style["metadata"] = {RESULT_KEY: found, CHANNEL_KEY: picture.channel, **facts}
-        role = picture.role or picture.channel or picture.name
-        layers.append(image_layer(image, picture.name, role, **style))
-    return layers + [_marks_layer(one, found) for one in shown if isinstance(one, Marks)]
+            layer = _image_layer(picture, _image_style(picture, pictures), result)
+        layers.append(layer)
+    return layers + [_marks_layer(item, result) for item in shown if isinstance(item, Marks)]
+
+
+def _channel_styles(limits: Sequence[Limits], colours: Sequence[str]) -> list[dict[str, Any]]:
+    """The properties that make a composite of a result's channels."""
+    styles = [
+        {"colormap": colormap_of(colour), "contrast_limits": channel_limits}
+        for channel_limits, colour in zip(limits, colours, strict=True)
+    ]
+    for style in styles[1:]:  # The first hides what lies beneath.
+        style["blending"] = "additive"
+    return styles
+
+
+def _image_style(picture: Picture, pictures: Sequence[Picture]) -> dict[str, Any]:
+    """The colours and the visibility of one of the `pictures` that is no channel."""
+    style: dict[str, Any]
+    if picture.style == "mass":
+        if not picture.steps:
+            return {"visible": True}
+        first_with_slider = next(other for other in pictures if other.steps)
+        # A far step can pile its mass up, and would dim all the others.
+        limit = float(np.median([display_limit(step) for step in picture.image.data]))
+        return {"visible": picture is first_with_slider, "contrast_limits": (0.0, limit)}
+    if picture.style == "outline":
+        style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
+        if any(other.style == "surface" for other in pictures):
+            # In the 3D view it would be a haze, and the least intensity along a ray is none.
+            style["rendering"] = "minip"
+        return style
+    if picture.style == "aside":
+        return {"colormap": "cyan", "blending": "additive"}
+    if picture.style == "marks":
+        return {"colormap": _BLACK_LINES, "contrast_limits": (0, 1), "visible": not picture.hidden}
+    if picture.style == "difference":
+        limit = picture.limit or display_limit(np.abs(picture.image.data))
+        style = {"colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
+        return style | {"visible": not picture.hidden}
+    return {"colormap": "viridis", "visible": False}
+
+
+def _image_layer(picture: Picture, style: dict[str, Any], result: Result) -> LayerData:
+    image = picture.image
+    data = _edge_pixels(image.data) if picture.style in ("outline", "marks") else image.data
+    if picture.frames:
+        data = _at_their_frames(data, picture.frames)
+        style = style | {"translate": (picture.frames[0], *image.origin)}
+    metadata = {
+        RESULT_KEY: result,
+        CHANNEL_KEY: picture.channel,
+        "steps": picture.steps,
+        "smoothing": image.smoothing,
+        "notes": image.notes,
+    }
+    role = picture.role or picture.channel or picture.name
+    image = replace(image, data=np.nan_to_num(data))
+    return image_layer(image, picture.name, role, metadata=metadata, **style)
 
 
 def _edge_pixels(cover: np.ndarray) -> np.ndarray:
-    """The outline in each plane."""
-    least = ndimage.minimum_filter(cover, 3, axes=(cover.ndim - 2, cover.ndim - 1))
-    return np.asarray((cover > 0.5) & (least <= 0.5), np.float32)
-
-
-def _composite(pictures: list[Picture]) -> list[tuple[Limits, str]]:
-    colours = [picture.colour for picture in pictures]
-    limits = balanced_limits([one.image.data for one in pictures], colours) if pictures else []
-    return list(zip(limits, colours, strict=True))
+    """In each plane, 1 on the outline of what is more than half covered, and 0 elsewhere."""
+    least_nearby = ndimage.minimum_filter(cover, 3, axes=(cover.ndim - 2, cover.ndim - 1))
+    return np.asarray((cover > 0.5) & (least_nearby <= 0.5), np.float32)
 
 
 def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
-    """Blank where no movie has the frame, so that the slider stays in step with the movies."""
+    """The `images` with blanks for missing `frames`, so that they keep in step with the movies."""
     count = frames[-1] - frames[0] + 1
     if count == len(frames):
         return images
@@ -119,69 +139,81 @@ def _at_their_frames(images: np.ndarray, frames: tuple[int, ...]) -> np.ndarray:
 
 
 def _composites_layer(
-    picture: Picture, looks: list[tuple[Limits, str]], found: Result
+    picture: Picture, limits: Sequence[Limits], colours: Sequence[str], result: Result
 ) -> LayerData:
-    """(steps, channels, *grid) in the colours of the mean, as one layer with a slider."""
-    light = mixed(picture.image.data.swapaxes(0, 1), *zip(*looks, strict=True))
-    _, properties, kind = image_layer(
-        replace(picture.image, data=light[..., 0]),
-        picture.name,
-        picture.role,
-        metadata={RESULT_KEY: found, "steps": picture.steps},
-    )
+    """A picture of shape (steps, channels, *grid), as one RGB layer with a slider."""
+    light = mixed(picture.image.data.swapaxes(0, 1), limits, colours)
+    one_colour = replace(picture.image, data=light[..., 0])  # It places the layer.
+    metadata = {RESULT_KEY: result, "steps": picture.steps}
+    _, properties, kind = image_layer(one_colour, picture.name, picture.role, metadata=metadata)
     style = {"rgb": True, "visible": False, "colormap": "gray", "contrast_limits": (0, 255)}
     return (255 * light.clip(0, 1)).astype(np.uint8), properties | style, kind
 
 
-def _placed(picture: Picture, found: Result) -> dict[str, Any]:
-    _, placed, _ = image_layer(
-        picture.image, picture.name, picture.name, metadata={RESULT_KEY: found}
-    )
-    return {
-        name: placed[name] for name in ("name", "scale", "translate", "affine", "units", "metadata")
-    }
+def _placed_like_image(picture: Picture, result: Result) -> dict[str, Any]:
+    """The properties of a layer whose coordinates are the indices of the picture's pixels."""
+    metadata = {RESULT_KEY: result}
+    _, properties, _ = image_layer(picture.image, picture.name, picture.name, metadata=metadata)
+    names = "name", "scale", "translate", "affine", "units", "metadata"
+    return {name: properties[name] for name in names}
 
 
-def _surface_layer(picture: Picture, found: Result) -> LayerData:
+def _surface_layer(picture: Picture, result: Result) -> LayerData:
     style = {"shading": "smooth", "opacity": 0.12, "blending": "additive"}
-    return mesh_of(picture.image), _placed(picture, found) | style, "surface"
+    return mesh_of(picture.image), _placed_like_image(picture, result) | style, "surface"
 
 
-def _outline_layer(picture: Picture, found: Result) -> LayerData:
-    """Vectors, as napari freezes for ten seconds to compile before it draws its first Shapes."""
-    paths = [path - 1 for path in find_contours(np.pad(picture.image.data, 1), 0.5)]
-    steps = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in paths]
-    width = max((np.ptp(path, axis=0).max() for path in paths), default=1) / 150
-    style = {"vector_style": "line", "edge_color": "white", "edge_width": width, "opacity": 1}
-    return np.concatenate([np.empty((0, 2, 2)), *steps]), _placed(picture, found) | style, "vectors"
-
-
-def _marks_layer(marks: Marks, found: Result) -> LayerData:
-    scale, data = marks.pixel_size, marks.places / marks.pixel_size
-    properties: dict[str, Any] = {
-        "name": marks.name,
-        "scale": scale,
-        "units": (marks.unit or PIXEL,) * len(scale),
-        "metadata": {OURS_KEY: "arrows" if marks.weights is None else "points", RESULT_KEY: found},
+def _outline_layer(picture: Picture, result: Result) -> LayerData:
+    """A 2D outline as Vectors, as napari compiles for ten seconds before it draws any Shapes."""
+    padded = np.pad(picture.image.data, 1)  # So that an outline at the border is closed.
+    paths = [path - 1 for path in find_contours(padded, 0.5)]
+    segments = segments_of(paths) if paths else np.empty((0, 2, 2))
+    extent = max((np.ptp(path, axis=0).max() for path in paths), default=1)
+    style = {
+        "vector_style": "line",
+        "edge_color": "white",
+        "edge_width": extent / 150,
+        "opacity": 1,
     }
+    return segments, _placed_like_image(picture, result) | style, "vectors"
+
+
+def _marks_layer(marks: Marks, result: Result) -> LayerData:
+    """Points or Vectors, in the pixels of the image that they are shown over."""
+    data = marks.places / marks.pixel_size
     if marks.weights is None:
-        width = float(np.ptp(data[:, 0], axis=0).max() or 1) / 200
-        style = {"edge_color": "black", "edge_width": width, "vector_style": "arrow"}
-        style |= (
-            {"edge_color": "white", "vector_style": "line", "opacity": 1}
-            if marks.are_strokes
-            else {}
-        )
-        return data, properties | style, "vectors"
-    across = rms_radius(marks.places, marks.weights) / scale.min()
-    properties |= {
-        "size": max(1.0, min(across / 10, across / np.sqrt(len(data)))),
+        kind, role, style = "vectors", "arrows", _arrows_style(data, marks.are_strokes)
+    else:
+        kind, role, style = "points", "points", _points_style(marks, marks.weights)
+    properties = {
+        "name": marks.name,
+        "scale": marks.pixel_size,
+        "units": (marks.unit or PIXEL,) * len(marks.pixel_size),
+        "metadata": {OURS_KEY: role, RESULT_KEY: result},
+    }
+    return data, properties | style, kind
+
+
+def _arrows_style(arrows: np.ndarray, are_strokes: bool) -> dict[str, Any]:
+    starts = arrows[:, 0]
+    width = float(np.ptp(starts, axis=0).max() or 1) / 200
+    if are_strokes:
+        return {"edge_color": "white", "edge_width": width, "vector_style": "line", "opacity": 1}
+    return {"edge_color": "black", "edge_width": width, "vector_style": "arrow"}
+
+
+def _points_style(marks: Marks, weights: np.ndarray) -> dict[str, Any]:
+    features = {"weight": np.array(weights), **marks.features}
+    if is_physical(marks.unit):  # napari's own CSV has the features, but not the scale.
+        axes = "zyx"[-len(marks.pixel_size) :]
+        for axis, coordinates in zip(axes, marks.places.T, strict=True):
+            features[f"{axis} [{marks.unit}]"] = np.array(coordinates)
+    radius_in_pixels = rms_radius(marks.places, weights) / marks.pixel_size.min()
+    size = radius_in_pixels / max(10, np.sqrt(len(weights)))
+    return {
+        "size": max(1.0, size),
         "face_color": "cyan",
         "border_width": 0,
         "blending": "translucent_no_depth",
-        "features": {"weight": np.array(marks.weights), **marks.features},
+        "features": features,
     }
-    if is_physical(marks.unit):  # napari's own CSV has the features, but not the scale.
-        named = zip("zyx"[-len(scale) :], marks.places.T, strict=True)
-        properties["features"] |= {f"{axis} [{marks.unit}]": np.array(own) for axis, own in named}
-    return data, properties, "points"
