@@ -179,3 +179,14 @@ def test_a_polygon_has_its_own_perimeter_on_oblong_pixels():
     boxes = [Shapes([corners * k], shape_type="polygon", scale=(0.5, 0.2)) for k in range(1, 5)]
     perimeters = lengths_of(boxes, "perimeter", mode="outline")
     np.testing.assert_allclose(perimeters, 2 * (10 + 6) * np.arange(1, 5))
+
+
+@pytest.mark.parametrize("kind", ["atlas", "stack", "masks", "volumes", "outline", "filaments"])
+def test_a_column_knows_the_unit_that_the_manual_gives_it(kind):
+    if kind in ("atlas", "stack"):
+        traits = atlas_in(1.0, 2 if kind == "atlas" else 3).traits
+    else:
+        traits = average_in(1.0, kind).traits
+    ndim = traits.clouds.shape[2]
+    for name, column in traits.table.columns.items():
+        assert column.length_power(ndim) == power_of(name, ndim), name

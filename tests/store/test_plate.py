@@ -50,16 +50,15 @@ def plate_file(tmp_path_factory):
     with opened_records(path) as (record,):
         numbers = [
             column | {"values": column_for_each_cell(column["values"])}
-            for column in record["numbers"]["columns"]
+            for column in record["numbers"]
         ]
         maps_shape = (CELL_COUNT, *record["maps"].shape[1:])
         maps = np.broadcast_to(WELL_OF_CELL.astype(np.float32)[:, None, None], maps_shape)
         plate = record | {
             "cells": cells_of_the_plate(record["cells"]),
-            "numbers": record["numbers"] | {"length": CELL_COUNT, "columns": numbers},
+            "numbers": numbers,
             "trimmed": for_each_cell(record["trimmed"][0]),
             "maps": Chunked(maps),
-            "directions": Chunked(for_each_cell(record["directions"][0])),
             # These two are cut down, to keep the test quick.
             "outlines": Chunked(for_each_cell(record["outlines"][0, :4])),
             "portraits": Chunked(for_each_cell(record["portraits"][0, :, :4, :4])),

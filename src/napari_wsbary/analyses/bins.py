@@ -11,7 +11,6 @@ from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import invalid, unused
-from napari_wsbary.dataset.pairing import in_row_order, pair_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +26,7 @@ _NAMES = "group", "replicate", "label", "frame"  # Their values are names, even 
 
 
 def split_choices(result: Any) -> list[str]:
-    features = dict.fromkeys(name for info in result.infos for name in info.features)
+    features = result.cell_table.feature_names
     return list(dict.fromkeys([*features, *result.table.select_dtypes(float), "source", "frame"]))
 
 
@@ -64,18 +63,8 @@ def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
     """By the index of the input, for those that have weight."""
     import pandas as pd
 
-    notes = tuple[Note, ...]()
-    if not isinstance(by, str):
-        given, notes = pair_values(result.cell_ids, in_row_order(by), "by=")
-        values = pd.Series(given)
-    elif any(by in info.features for info in result.infos):
-        values = pd.Series([info.features.get(by) for info in result.infos])
-    elif by in result.table:
-        values = result.table[by]
-    else:
-        choices = ", ".join(split_choices(result))
-        raise InputError(f"The inputs have no {by!r} to split by. Choose one of {choices}.")
-    values = values[result.input_weights > 0]
+    entries, notes = result.cell_table.values_for(by, "by", result.table)
+    values = pd.Series(entries)[result.input_weights > 0]
     if values.isna().any():
         name = result.names[values.isna().idxmax()]
         raise InputError(f"{name!r} has no {title_of(by)}. Give it one, or leave it out.")

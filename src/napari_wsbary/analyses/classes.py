@@ -3,19 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.comparing import check_cells
 from napari_wsbary.analyses.groups.measures import SHAPE, Tested
-from napari_wsbary.analyses.groups.plan import TREND, GroupPlan, plan_for
-from napari_wsbary.analyses.groups.testing import tested
+from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
+from napari_wsbary.analyses.groups.result import Comparable
+from napari_wsbary.analyses.groups.testing import all_findings
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
 from napari_wsbary.analyses.split import solved_apart
+from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 COUNT_WAS_GIVEN = "The number of classes was given, so they may be slices of one population."
 _LEAST_PATTERN_GAP = 0.15  # In cell means.
-_MOST_COUNT = 20
+_MOST_CLASSES = 20  # That a user can ask for.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,14 +53,21 @@ class Classes(Result):
         Each cell with its class, and its rank there from the most typical.
     """
 
-    result: Any
-    by: str
+    result: Comparable
+    channel: str | None
+    """The channel by whose pattern the cells were sorted. None stands for their shape."""
     labels: np.ndarray
-    averages: tuple[Any, ...]
-    _ranks: np.ndarray
+    ranks: np.ndarray
+    """Each cell's rank in its class, from 1 for the most typical."""
+    averages: tuple[Comparable, ...]
+    plan: GroupPlan | None
+    """The groups between which the shares were compared, if there are any."""
+    count_was_automatic: bool
     _table: "pd.DataFrame"
-    _plan: GroupPlan | None
-    _was_automatic: bool
+
+    @property
+    def by(self) -> str:
+        return SHAPE if self.channel is None else self.channel
 
     @property
     def count(self) -> int:
@@ -66,7 +75,7 @@ class Classes(Result):
 
     @property
     def exemplars(self) -> np.ndarray:
-        return np.array([self.most_typical(k)[0] for k in range(self.count)])
+        return np.array([self.most_typical(label)[0] for label in range(self.count)])
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -74,133 +83,165 @@ class Classes(Result):
 
     @property
     def cells(self) -> "pd.DataFrame":
-        return self.result.population.identities.assign(
-            **{"class": self.labels, "rank": self._ranks}
-        )
+        return self.population.cell_table.frame({"class": self.labels, "rank": self.ranks})
 
     @property
     def summary(self) -> str:
-        what = "shape" if self.by == SHAPE else f"the pattern of {self.by}"
-        if self.count == 1:
-            return (
-                f"No gap parts the cells by {what}: they are one class."
-                if self._was_automatic
-                else "The cells are one class."
-            )
-        sizes = ", ".join(map(str, np.bincount(self.labels[self.labels >= 0])))
-        return f"By {what}, the cells are sorted into {self.count} classes, of {sizes} cells."
+        what = "shape" if self.channel is None else f"the pattern of {self.channel}"
+        if self.count > 1:
+            sizes = ", ".join(map(str, np.bincount(self.labels[self.labels >= 0])))
+            return f"By {what}, the cells are sorted into {self.count} classes, of {sizes} cells."
+        if self.count_was_automatic:
+            return f"No gap parts the cells by {what}: they are one class."
+        return "The cells are one class."
 
     @property
-    def population(self) -> Any:
+    def population(self) -> Atlas | Barycenter:
         return self.result.population
 
     def most_typical(self, label: int) -> np.ndarray:
+        """The indices of a class's cells, the most typical first."""
         members = np.flatnonzero(self.labels == label)
-        return np.asarray(members[np.argsort(self._ranks[members])])
-
-    def _check(self) -> None:
-        self.result._check()
-        _ = self.summary, self.cells, self.exemplars
+        return np.asarray(members[np.argsort(self.ranks[members])])
 
 
 def sorting_cells(
-    found: Any, count: Any, by: Any, design: Mapping[str, Any], seed: int
+    result: Comparable,
+    count: int | str = "auto",
+    by: int | str = SHAPE,
+    *,
+    groups: Rule | None = None,
+    replicates: Rule | None = None,
+    control: str | float | None = None,
+    over: str = "auto",
+    seed: int = 0,
 ) -> Steps[Classes]:
-    """`design` has the options groups, replicates, control and over."""
-    check_cells(found, "classes")
+    """The steps of ``classes``, which has these options."""
+    check_cells(result, "classes")
     check_count("seed", seed, 0, 2**63)
+    cells = result.population
+    asked_count = None
     if not (isinstance(count, str) and count == "auto"):
-        check_count("count", count, 1, min(_MOST_COUNT, found.population.cell_count))
-    if by != SHAPE:
-        channels = getattr(found, "channels", ())
-        by = channels[channel_named(channels, by, "by")]
-    plan, notes = None, tuple[Note, ...]()
-    asked = any(design[name] is not None for name in ("groups", "replicates", "control"))
-    if asked or design["over"] != "auto" or len(found.population.design.group_names) > 1:
-        plan, notes = plan_for(found.population, **design)
-    return in_background(
-        partial(_sort, found, None if count == "auto" else count, by, plan, notes, seed)
+        check_count("count", count, 1, min(_MOST_CLASSES, cells.cell_count))
+        asked_count = int(count)
+
+    plan = None
+    notes: tuple[Note, ...] = ()
+    asks_for_tests = over != "auto" or any(
+        rule is not None for rule in (groups, replicates, control)
     )
+    if asks_for_tests or len(cells.design.group_names) > 1:
+        plan, notes = plan_for(
+            cells.cell_table,
+            cells.table,
+            groups=groups,
+            replicates=replicates,
+            control=control,
+            over=over,
+        )
+
+    channels = () if isinstance(result, Barycenter) else result.channels
+    channel = None if by == SHAPE else channels[channel_named(channels, by, "by")]
+    if channel is None and SHAPE in channels:
+        text = (
+            f"The cells were sorted by their shape. For the channel {SHAPE!r}, give its number: "
+            f"by={channels.index(SHAPE)}."
+        )
+        notes += (Note(text),)
+    if asked_count is not None and asked_count > 1:
+        notes += (Note(COUNT_WAS_GIVEN),)
+    return in_background(partial(_sort, result, asked_count, channel, plan, notes, seed))
 
 
 def _sort(
-    found: Any,
+    result: Comparable,
     count: int | None,
-    by: str,
+    channel: str | None,
     plan: GroupPlan | None,
     notes: tuple[Note, ...],
     seed: int,
     workers: Workers,
 ) -> Steps[Classes]:
-    labels, ranks = yield from workers.run(
-        partial(_labels, found, count, by, seed), Progress("Sorting the cells")
-    )
-    members = {str(k): np.flatnonzero(labels == k) for k in range(labels.max() + 1)}
-    if count and len(members) < count:
-        raise InputError(f"The cells are too alike for {count} classes. Use a smaller count=.")
-    if isinstance(found, Barycenter):
-        parts = yield from solved_apart(found, members, workers)
-    else:
-        parts = yield from workers.run(partial(found.split_into, members), Progress("Drawing"))
-    table = yield from _shares(labels, plan, seed, workers)
-    notes += (Note(COUNT_WAS_GIVEN),) * bool(count and count > 1)
-    return Classes(
-        found, by, labels, tuple(parts.values()), ranks, table, plan, count is None, notes=notes
-    )
-
-
-def _labels(found: Any, count: int | None, by: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's class and its rank there. Groups play no part."""
-    traits, gap = found.traits, LEAST_GAP
-    if by == SHAPE:
-        rows = shape_features(traits.clouds, traits.weights)
-    else:
-        maps, gap = traits.maps, _LEAST_PATTERN_GAP
-        rows = list(maps.patterns(maps.usual_smoothing))[maps.channels.index(by)] * np.sqrt(
-            maps.weights
+    task = partial(_labels_and_ranks, result, count, channel, seed)
+    labels, ranks = yield from workers.run(task, Progress("Sorting the cells"))
+    members = {str(label): np.flatnonzero(labels == label) for label in range(labels.max() + 1)}
+    if count is not None and len(members) < count:
+        raise InputError(
+            f"The cells are too alike for {count} classes. Ask for fewer (count=).", option="count"
         )
-    used = np.isfinite(rows).all(axis=1) & (found.population.input_weights > 0)
+    parts: Mapping[str, Comparable]
+    if isinstance(result, Barycenter):
+        parts = yield from solved_apart(result, members, workers)
+    else:
+        parts = yield from workers.run(partial(_split, result, members), Progress("Drawing"))
+    table = yield from _shares(labels, plan, seed, workers)
+    return Classes(
+        result=result,
+        channel=channel,
+        labels=labels,
+        ranks=ranks,
+        averages=tuple(parts.values()),
+        plan=plan,
+        count_was_automatic=count is None,
+        _table=table,
+        notes=notes,
+    )
+
+
+def _split(result: Comparable, members: Mapping[str, np.ndarray]) -> Mapping[str, Comparable]:
+    return result.split_into(members)
+
+
+def _labels_and_ranks(
+    result: Comparable, count: int | None, channel: str | None, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's class and its rank there. Groups play no part."""
+    traits, maps = result.traits, result.traits.maps
+    if channel is None or maps is None:
+        rows, least_gap = shape_features(traits.clouds, traits.weights), LEAST_GAP
+    else:
+        patterns = maps.patterns([channel], maps.usual_smoothing)[channel]
+        rows, least_gap = patterns * np.sqrt(maps.template.weights), _LEAST_PATTERN_GAP
+    used = np.isfinite(rows).all(axis=1) & (traits.table.weights > 0)
     if not used.any():
-        raise InputError(f"No cell has any {by}. Sort them by something else.")
-    labels, ranks = np.full(len(rows), -1), np.zeros(len(rows), int)
-    labels[used] = classes_of(rows[used], count, gap, stream(seed, 0, "classes"))
-    for k in range(labels.max() + 1):
-        own = rows[labels == k]
-        ranks[labels == k] = np.argsort(np.argsort(((own - own.mean(axis=0)) ** 2).sum(axis=1))) + 1
+        raise InputError(f"No cell has any {channel or SHAPE}. Sort them by something else.")
+
+    labels = np.full(len(rows), -1)
+    labels[used] = classes_of(rows[used], count, least_gap, stream(seed, 0, "classes"))
+    ranks = np.zeros(len(rows), int)
+    for label in range(labels.max() + 1):
+        members = rows[labels == label]
+        distances = ((members - members.mean(axis=0)) ** 2).sum(axis=1)
+        ranks[labels == label] = np.argsort(np.argsort(distances)) + 1
     return labels, ranks
 
 
 def _shares(
     labels: np.ndarray, plan: GroupPlan | None, seed: int, workers: Workers
 ) -> Steps["pd.DataFrame"]:
+    """The table of the classes' shares: of all cells, or of each group with their tests."""
     import pandas as pd
 
     counts = np.bincount(labels[labels >= 0])
+    classes = range(len(counts))
     if plan is None or len(counts) == 1:
-        return pd.DataFrame(
-            {"class": range(len(counts)), "cells": counts, "share": counts / counts.sum()}
-        )
+        return pd.DataFrame({"class": classes, "cells": counts, "share": counts / counts.sum()})
+
+    measures = []
+    for label in classes:
+        is_member = np.where(labels < 0, np.nan, labels == label)
+        measures.append(Tested(f"class {label}", is_member[:, None], "share", "difference"))
+    findings = yield from all_findings(plan, measures, seed, workers)
+
     rows = []
-    for k, name in product(range(len(counts)), plan.names):
-        own = labels[plan.design.members(name)]
-        rows.append(
-            {
-                "class": k,
-                "group": name,
-                "cells": int((own == k).sum()),
-                "share": (own == k).sum() / max((own >= 0).sum(), 1),
-            }
-        )
-    measures = [
-        Tested(str(k), np.where(labels < 0, np.nan, labels == k)[:, None], "share", "difference")
-        for k in range(len(counts))
-    ]
-    findings = yield from tested(plan, measures, None, seed, workers)
-    tests = pd.DataFrame([row for own in findings.values() for row in own.rows]).drop(
-        columns="unit"
-    )
-    tests["class"] = tests.pop("measure").astype(int)
-    table = pd.concat(
-        [pd.DataFrame(rows).merge(tests, "left"), tests[tests["group"] == TREND]], ignore_index=True
-    )
-    return table.sort_values("class", kind="stable", ignore_index=True)
+    for label in classes:
+        for group in (plan.control, *findings):
+            row: dict[str, object] = {"class": label, "group": group}
+            if group in plan.names:  # A trend has no cells of its own.
+                of_group = labels[plan.design.members(group)]
+                size = int((of_group == label).sum())
+                row |= {"cells": size, "share": size / max((of_group >= 0).sum(), 1)}
+            if group in findings:
+                row |= findings[group].rows[label]._asdict()
+            rows.append(row)
+    return pd.DataFrame(rows).drop(columns=["measure", "unit"])

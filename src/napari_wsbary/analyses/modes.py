@@ -52,7 +52,7 @@ class Modes(Result):
     @property
     def table(self) -> "pd.DataFrame":
         columns = {f"mode_{mode}": scores for mode, scores in enumerate(self.scores.T, 1)}
-        return self.result.identities.assign(**columns)
+        return self.result.cell_table.frame(columns)
 
     @property
     def summary(self) -> str:

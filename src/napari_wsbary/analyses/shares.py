@@ -101,20 +101,23 @@ def _table(
     """A row for each cell, channel and region. `regions` says which places lie in each."""
     import pandas as pd
 
-    identities = result.population.identities
-    _, whole = result.shares_of(np.ones(len(result.places), bool))
-    tables = []
+    totals, _ = result.amounts_in(np.ones(len(result.places), bool))
+    parts = []
     for region, inside in regions.items():
-        maps, weights = result.shares_of(inside)
-        share_of_cell = float(weights.sum())
-        for channel, values in zip(result.channels, maps, strict=True):
-            # A cell with no signal has no share.
-            with np.errstate(invalid="ignore", divide="ignore"):
-                share = values @ weights / (values @ whole)
-                enrichment = share / share_of_cell
-            columns = {"share": share, "share_of_cell": share_of_cell, "enrichment": enrichment}
-            tables.append(identities.assign(channel=channel, region=region, **columns))
-    return pd.concat(tables, ignore_index=True)
+        amounts, area = result.amounts_in(inside)
+        with np.errstate(invalid="ignore", divide="ignore"):  # A cell with no signal has no share.
+            shares = amounts / totals
+            enrichments = shares / area
+        for index, channel in enumerate(result.channels):
+            columns = {
+                "channel": channel,
+                "region": region,
+                "share": shares[:, index],
+                "share_of_cell": area,
+                "enrichment": enrichments[:, index],
+            }
+            parts.append(result.population.cell_table.frame(columns))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _as_source(region: ArrayLike, result: Carried | Atlas) -> Source:

@@ -1,7 +1,7 @@
 """``compare_groups`` and ``classes``."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
@@ -11,14 +11,15 @@ from napari_wsbary.analyses.groups.comparing import comparing_groups
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import Over, Smoothing
+from napari_wsbary.cells.table import Rule
 
 
 def compare_groups(
     result: Atlas | Carried | Barycenter,
     *,
-    groups: Any = None,
-    replicates: Any = None,
-    control: Any = None,
+    groups: Rule | None = None,
+    replicates: Rule | None = None,
+    control: str | float | None = None,
     measures: str | Sequence[str] | None = None,
     over: Over = "auto",
     smoothing: Smoothing = "auto",
@@ -61,9 +62,9 @@ def compare_groups(
     True
     """
     steps = comparing_groups(result, groups, replicates, control, measures, over, smoothing, seed)
-    found = run(steps, progress)
-    warn(found.notes)
-    return found
+    comparison = run(steps, progress)
+    warn(comparison.notes)
+    return comparison
 
 
 def classes(
@@ -71,9 +72,9 @@ def classes(
     *,
     count: int | Literal["auto"] = "auto",
     by: int | str = "shape",
-    groups: Any = None,
-    replicates: Any = None,
-    control: Any = None,
+    groups: Rule | None = None,
+    replicates: Rule | None = None,
+    control: str | float | None = None,
     over: Over = "auto",
     seed: int = 0,
     progress: ProgressOption = None,
@@ -100,11 +101,20 @@ def classes(
     Examples
     --------
     >>> import napari_wsbary as wb
-    >>> found = wb.atlas("sample_stacks/simulated_fields", nucleus_channel="nucleus")
-    >>> wb.classes(found, by="protein").table["cells"].tolist()
+    >>> atlas = wb.atlas("sample_stacks/simulated_fields", nucleus_channel="nucleus")
+    >>> wb.classes(atlas, by="protein").table["cells"].tolist()
     [16, 16]
     """
-    design = {"groups": groups, "replicates": replicates, "control": control, "over": over}
-    found = run(sorting_cells(result, count, by, design, seed), progress)
-    warn(found.notes)
-    return found
+    steps = sorting_cells(
+        result,
+        count,
+        by,
+        groups=groups,
+        replicates=replicates,
+        control=control,
+        over=over,
+        seed=seed,
+    )
+    sorted_cells = run(steps, progress)
+    warn(sorted_cells.notes)
+    return sorted_cells

@@ -1,7 +1,10 @@
 """The type of a column of numbers, and the names by which tables show such columns."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
 
 from napari_wsbary.core.units import unit_label
 
@@ -83,3 +86,11 @@ def free_name(name: str, taken: Collection[str]) -> str:
     while name in taken:
         name += " (given)"
     return name
+
+
+def by_column(rows: Sequence[Mapping[Column, float]]) -> dict[Column, np.ndarray]:
+    """The numbers of several cells as an array for each column, with NaN where a cell has none."""
+    columns = dict.fromkeys(chain.from_iterable(rows))
+    return {
+        column: np.array([row.get(column, np.nan) for row in rows], float) for column in columns
+    }

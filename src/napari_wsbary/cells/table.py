@@ -14,7 +14,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import Frozen, read_only
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.notes import Note
 from napari_wsbary.dataset.pairing import in_row_order, pair_values
 
 if TYPE_CHECKING:
@@ -33,6 +33,12 @@ class CellTable(Frozen):
     weights: np.ndarray
     """A cell with no weight keeps its row, and is in no group."""
     numbers: Mapping[Column, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, infos: Sequence[Info], numbers: Mapping[Column, np.ndarray]) -> Self:
+        """The table of cells that count the same, and are named after their identities."""
+        names = tuple(info.cell.name for info in infos)
+        return cls(names, tuple(infos), np.full(len(infos), 1 / len(infos)), numbers)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,7 +71,7 @@ class CellTable(Frozen):
 
     def subset(self, members: np.ndarray) -> Self:
         """The rows with these indices, with weights that sum to 1."""
-        weights = self.weights[members]
+        weights = self.weights[members] / self.weights[members].max()  # Equal ones stay exact.
         return type(self)(
             tuple(self.names[index] for index in members),
             tuple(self.infos[index] for index in members),
@@ -90,30 +96,45 @@ class CellTable(Frozen):
         import pandas as pd
 
         columns = columns or {}
-        identity = {
-            "name": list(self.names),
+        tags = dict(self._tags)
+        for name, values in self._field_columns.items():
+            tags[free_name(name, {*self._identity, *tags, *columns})] = values
+        if tags_last:
+            return pd.DataFrame({**self._identity, **columns, **tags})
+        return pd.DataFrame({**self._identity, **tags, **columns})
+
+    @cached_property
+    def _identity(self) -> dict[str, "pd.Series"]:
+        import pandas as pd
+
+        return {
+            "name": pd.Series(self.names),
             "source": pd.Series([info.source for info in self.infos], dtype=object),
             "label": pd.Series([info.label for info in self.infos], dtype=object),
             "frame": pd.Series([info.frame for info in self.infos], dtype="Int64"),
         }
-        tags = {}
-        for tag in TAGS:
-            values = self.feature(tag)
-            if any(value is not None for value in values):
-                tags[tag] = pd.Series(values, dtype=object)
-        for name in self._field_columns():
-            heading = free_name(name, {*identity, *tags, *columns})
-            tags[heading] = pd.Series(self.feature(name), dtype=object)
-        if tags_last:
-            return pd.DataFrame({**identity, **columns, **tags})
-        return pd.DataFrame({**identity, **tags, **columns})
 
-    def _field_columns(self) -> list[str]:
-        """Those that file names and a plate map gave."""
+    @cached_property
+    def _tags(self) -> dict[str, "pd.Series"]:
+        """The group and the replicate, where any cell has one."""
+        import pandas as pd
+
+        tags = {tag: self.feature(tag) for tag in TAGS}
+        return {
+            tag: pd.Series(values, dtype=object)
+            for tag, values in tags.items()
+            if any(value is not None for value in values)
+        }
+
+    @cached_property
+    def _field_columns(self) -> dict[str, "pd.Series"]:
+        """What file names and a plate map say of each cell's field."""
+        import pandas as pd
+
         names: dict[str, None] = {}
         for columns in dict.fromkeys(info.cell.field.columns for info in self.infos):
             names.update((name, None) for name, _ in columns if name not in TAGS)
-        return list(names)
+        return {name: pd.Series(self.feature(name), dtype=object) for name in names}
 
     @cached_property
     def feature_names(self) -> list[str]:
@@ -140,21 +161,26 @@ class CellTable(Frozen):
         self, tag: str, rule: Rule | None, shown: "pd.DataFrame"
     ) -> tuple[tuple[str | None, ...], tuple[Note, ...]]:
         """Each cell's "group" or "replicate": by a rule, or else its own. All have one, or none."""
-        notes: tuple[Note, ...] = ()
-        if rule is None:
-            values = self.feature(tag)
-        else:
+        if rule is not None:
             values, notes = self.values_for(rule, f"{tag}s", shown)
+            return self.as_tags(tag, values), notes
+        values = self.feature(tag)
+        if any(as_name(values[index]) for index in np.flatnonzero(self.weights)):
+            return self.as_tags(tag, values), ()
+        return (None,) * len(self), ()
+
+    def as_tags(self, tag: str, values: Sequence[object]) -> tuple[str | None, ...]:
+        """Values as the names of groups or replicates. Every cell with weight must have one."""
         names = tuple(
             as_name(value) if weight else None
             for value, weight in zip(values, self.weights, strict=True)
         )
         lacking = [index for index in np.flatnonzero(self.weights) if names[index] is None]
-        if lacking and (rule is not None or any(names)):
+        if lacking:
             raise InputError(
                 f"{self.names[lacking[0]]!r} has no {tag}. Give each cell one, or leave it out."
             )
-        return names, notes
+        return names
 
     def values_for(
         self, rule: Rule, option: str, shown: "pd.DataFrame"
@@ -175,8 +201,9 @@ class CellTable(Frozen):
             if rule == "folder":
                 cells = zip(self.infos, self.names, strict=True)
                 return [name_by_rule(rule, info, name) for info, name in cells], ()
-        examples = some_of(list(dict.fromkeys([*self.feature_names, *shown])))
+        choices = ", ".join(dict.fromkeys([*self.feature_names, *shown]))
         raise InputError(
-            f"{option}={rule!r} is no column of the cells. Give a column's name ({examples}), "
-            "'folder', or a value for each cell."
+            f"{option}={rule!r} is no column of the cells. Give 'folder', a value for each cell, "
+            f"or one of {choices}.",
+            option=option,
         )

@@ -81,7 +81,7 @@ def start_atlas(
         with Workers(recipe.threads) as workers:
             settled, _ = yield from recipe.settled(workers)
         atlas = yield from replace(recipe, finding=settled.finding).steps()
-        atlas = replace(atlas, _segmentation=f"{labelled} {atlas._segmentation}".strip())
+        atlas = replace(atlas, segmentation=f"{labelled} {atlas.segmentation}".strip())
         drawing = partial(result_layers, atlas, Look(palette=palette))
         return atlas, (yield from in_a_step(drawing, "Drawing")), settled.finding.diameter
 

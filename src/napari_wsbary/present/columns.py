@@ -1,32 +1,31 @@
 """The columns of the cells' table, in a reader's words."""
 
-from collections.abc import Sequence
-
-from napari_wsbary.core.units import unit_label
-from napari_wsbary.present.wording import size_unit
+from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.rendering.palette import Palette
 
-_LENGTHS = "radius", "length", "width", "perimeter", "height", "nucleus offset", "total length"
 _WORDS = {"size": "radius", "total_intensity": "total intensity", "orientation": "long axis"}
+_WORDS_IN_3D = {"area": "volume", "length/area": "length/volume"}
 
 
-def measure_name(measure: str, channels: Sequence[str], ndim: int, palette: Palette) -> str:
-    owners = [name for name in channels if measure.startswith(f"{name} ")]
-    channel = max(owners, key=len, default="")
-    rest = measure.removeprefix(channel).strip()
-    rest = _WORDS.get(rest, rest).replace("area", "area" if ndim == 2 else "volume")
-    return f"{palette.channel(channel)} {rest}".strip()
+def measure_name(table: CellTable, column: Column, ndim: int, palette: Palette) -> str:
+    """What a plot of a column is called, with its channel as the user has renamed it."""
+    words = _WORDS | _WORDS_IN_3D if ndim == 3 else _WORDS
+    title = column._replace(quantity=words.get(column.quantity, column.quantity)).title
+    if column.channel is None:
+        return title
+    channel = palette.channel(column.channel)
+    if table.find(f"{channel} {title}"):  # The cell's own shape has a column of that name.
+        channel += " (channel)"
+    return f"{channel} {title}"
 
 
-def with_unit(name: str, unit: str | None, ndim: int) -> str:
-    length = unit_label(unit)
-    if name.endswith(("length/area", "length/volume")):
-        return f"{name} ({length}⁻{'¹²'[ndim - 2]})"
-    if name.endswith(("area", "volume")):
-        return f"{name} ({size_unit(unit, ndim)})"
-    return f"{name} ({length})" if name in _LENGTHS else name
+def with_unit(name: str, column: Column, length_unit: str | None, ndim: int) -> str:
+    """The label of an axis that shows a column under this `name`."""
+    unit = column.unit(length_unit, ndim)
+    return f"{name} ({unit})" if unit else name
 
 
-def neutral_value(name: str) -> float | None:
-    """The value at which a ratio says that there is no difference."""
-    return 1.0 if name.endswith(("nucleus/cytoplasm", "enrichment")) else None
+def neutral_value(column: Column) -> float | None:
+    """The value at which a ratio of two compartments says that they do not differ."""
+    return 1.0 if column.quantity in ("nucleus/cytoplasm", "enrichment") else None

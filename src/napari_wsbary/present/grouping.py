@@ -9,7 +9,8 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.groups.plan import GroupPlan, control_first
+from napari_wsbary.analyses.groups.names import control_first
+from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.frozen import FrozenMap
@@ -73,7 +74,7 @@ def group_averages(average: A, plan: GroupPlan) -> dict[str, A]:
     members = {name: plan.design.members(name) for name in plan.names}
     averages: dict[str, Result] = {}
     for name, part in average.split_into(members).items():
-        replicates = [plan.replicates[row] for row in members[name]]
+        replicates = [plan.design.replicates[row] for row in members[name]]
         if isinstance(part, Carried):
             averages[name] = replace(part, result=_with_replicates(part.result, replicates))
         else:
@@ -92,4 +93,6 @@ def _with_replicates(part: P, replicates: Sequence[str | None]) -> P:
         replace(info, features=FrozenMap({**info.features, "replicate": replicate}))
         for info, replicate in zip(part.infos, replicates, strict=True)
     )
+    if isinstance(part, Atlas):
+        return replace(part, cell_table=replace(part.cell_table, infos=infos))
     return replace(part, infos=infos)

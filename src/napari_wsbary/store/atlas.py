@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
+from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.table import CellTable
+from napari_wsbary.core.rows import Rows
 from napari_wsbary.formats.wsbary.cells import (
     cells_record,
     grid_record,
@@ -14,85 +17,88 @@ from napari_wsbary.formats.wsbary.cells import (
     read_notes,
 )
 from napari_wsbary.formats.wsbary.chunks import Chunked
-from napari_wsbary.formats.wsbary.columns import from_column, read_table, table_record, to_column
+from napari_wsbary.formats.wsbary.columns import from_column, to_column
 from napari_wsbary.formats.wsbary.container import Record
+from napari_wsbary.store.numbers import numbers_record, read_numbers
 from napari_wsbary.store.parts import Earlier, Refer, settings_record
 
 
 def to_record(atlas: Atlas, refer: Refer) -> Record:
-    left_out = atlas._left_out
+    left_out, filament_maps = atlas.left_out_cells, atlas.filament_maps
     return {
         "version": atlas.version,
-        "unit": atlas.unit,
         "channels": atlas.channels,
-        "spot_channels": atlas._spots,
+        "spot_channels": atlas.spot_channels,
         "settings": settings_record(atlas.settings),
         "finding": settings_record(atlas.finding),
-        "segmentation": atlas._segmentation,
-        "template": _template_record(atlas._template),
-        "is_own_template": atlas._is_own_template,
-        "reference": atlas._reference,
+        "segmentation": atlas.segmentation,
+        "template": _template_record(atlas.template),
+        "is_own_template": atlas.is_own_template,
+        "reference": atlas.reference,
         "cells": cells_record(atlas.names, atlas.infos),
-        "numbers": table_record(atlas._numbers),
-        "trimmed": atlas._trimmed,
-        "maps": Chunked(np.moveaxis(atlas._values, 1, 0)),
-        "directions": Chunked(np.moveaxis(atlas._axial, 1, 0)),
-        "outlines": Chunked(atlas._clouds),
-        "portraits": Chunked(atlas._portraits),
-        "portrait_scales": atlas._portrait_scales,
+        "numbers": numbers_record(atlas.cell_table.numbers),
+        "trimmed": atlas.trimmed,
+        "maps": Chunked(atlas.maps.values),
+        "directions": None if filament_maps is None else Chunked(filament_maps.values),
+        "outlines": Chunked(atlas.clouds),
+        "portraits": Chunked(atlas.portraits),
+        "portrait_scales": atlas.portrait_scales,
         "left_out": {
-            "name": [name for name, _, _ in left_out],
-            "reason": to_column([reason for _, reason, _ in left_out]),
-            "group": to_column([group for _, _, group in left_out]),
+            "name": [cell.name for cell in left_out],
+            "reason": to_column([cell.reason for cell in left_out]),
+            "group": to_column([cell.group for cell in left_out]),
         },
     }
 
 
 def from_record(record: Record, earlier: Earlier) -> Atlas:
     template = _read_template(record["template"])
-    _check_lengths(record, len(template.centres))
+    names = record["cells"]["name"]
+    count = len(names)
+    arrays = "trimmed", "outlines", "portraits", "portrait_scales"
+    if not count or any(len(record[name]) != count for name in arrays):
+        raise ValueError("its columns differ in length")
+    numbers = read_numbers(record["numbers"], count)
+    filament_maps = None
+    if record["directions"] is not None:
+        filament_maps = _read_maps(AXIAL_PARTS, record["directions"], template, count)
     atlas = Atlas(
-        version=record["version"],
-        unit=record["unit"],
-        channels=record["channels"],
-        _spots=record["spot_channels"],
+        cell_table=CellTable(
+            names, read_infos(record["cells"]), np.full(count, 1 / count), numbers
+        ),
+        maps=_read_maps(record["channels"], record["maps"], template, count),
+        filament_maps=filament_maps,
+        spot_channels=record["spot_channels"],
+        clouds=record["outlines"],
+        portraits=record["portraits"],
+        portrait_scales=record["portrait_scales"],
+        trimmed=record["trimmed"],
+        left_out_cells=_read_left_out(record["left_out"]),
+        reference=record["reference"],
+        is_own_template=record["is_own_template"],
         settings=AtlasSettings(**record["settings"]),
         finding=FindSettings(**record["finding"]),
-        _segmentation=record["segmentation"],
-        _template=template,
-        _is_own_template=record["is_own_template"],
-        _reference=record["reference"],
-        names=record["cells"]["name"],
-        infos=read_infos(record["cells"]),
-        _numbers=read_table(record["numbers"]),
-        _trimmed=record["trimmed"],
-        _values=np.ascontiguousarray(np.moveaxis(record["maps"][:], 0, 1)),
-        _axial=np.ascontiguousarray(np.moveaxis(record["directions"][:], 0, 1)),
-        _clouds=record["outlines"][:],
-        _portraits=record["portraits"][:],
-        _portrait_scales=record["portrait_scales"],
-        _left_out=_read_left_out(record["left_out"]),
+        segmentation=record["segmentation"],
+        version=record["version"],
         notes=read_notes(record["notes"]),
     )
     _ = atlas.summary
     return atlas
 
 
-def _check_lengths(record: Record, patch_count: int) -> None:
-    cell_count = len(record["cells"]["name"])
-    if record["maps"].shape != (cell_count, len(record["channels"]), patch_count):
+def _read_maps(
+    channels: tuple[str, ...], values: Rows, template: Template, cell_count: int
+) -> Maps[Template]:
+    if values.shape != (cell_count, len(channels), len(template.centres)):
         raise ValueError("its maps have the wrong shape")
-    arrays = "trimmed", "directions", "outlines", "portraits", "portrait_scales"
-    lengths = {record["numbers"]["length"], *(len(record[name]) for name in arrays)}
-    if lengths != {cell_count}:
-        raise ValueError("its columns differ in length")
+    return Maps(channels, values, template)
 
 
-def _read_left_out(record: Record) -> tuple[tuple[str, str, str | None], ...]:
+def _read_left_out(record: Record) -> tuple[LeftOut, ...]:
     names = record["name"]
     reasons = from_column(record["reason"], len(names))
     groups = from_column(record["group"], len(names))
-    return tuple(zip(names, reasons, groups, strict=True))
+    return tuple(map(LeftOut, names, reasons, groups))
 
 
 def _template_record(template: Template) -> Record:

@@ -4,33 +4,33 @@ from napari_wsbary.analyses.classes import Classes
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.groups import plan_record, read_plan
+from napari_wsbary.store.groups import comparable, plan_record, read_plan
 from napari_wsbary.store.parts import Earlier, Refer, tried
 
 
 def to_record(classes: Classes, refer: Refer) -> Record:
     return {
         "of": refer(classes.result),
-        "by": classes.by,
+        "channel": classes.channel,
         "labels": classes.labels,
         "averages": [refer(average) for average in classes.averages],
-        "ranks": classes._ranks,
-        "table": table_record(classes._table),
-        "plan": None if classes._plan is None else plan_record(classes._plan),
-        "count_was_automatic": classes._was_automatic,
+        "ranks": classes.ranks,
+        "table": table_record(classes.table),
+        "plan": None if classes.plan is None else plan_record(classes.plan),
+        "count_was_automatic": classes.count_was_automatic,
     }
 
 
 def from_record(record: Record, earlier: Earlier) -> Classes:
     classes = Classes(
-        result=earlier[record["of"]],
-        by=record["by"],
+        result=comparable(earlier, record["of"]),
+        channel=record["channel"],
         labels=record["labels"],
-        averages=tuple(earlier[index] for index in record["averages"]),
-        _ranks=record["ranks"],
+        averages=tuple(comparable(earlier, index) for index in record["averages"]),
+        ranks=record["ranks"],
         _table=read_table(record["table"]),
-        _plan=None if record["plan"] is None else read_plan(record["plan"]),
-        _was_automatic=record["count_was_automatic"],
+        plan=None if record["plan"] is None else read_plan(record["plan"]),
+        count_was_automatic=record["count_was_automatic"],
         notes=read_notes(record["notes"]),
     )
     _ = classes.cells, classes.exemplars

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields
+from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.skipping import Skipped
 from napari_wsbary.formats.wsbary.cells import (
     cell_id_record,
@@ -12,23 +13,21 @@ from napari_wsbary.formats.wsbary.cells import (
     read_cell_id,
     read_infos,
 )
-from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record, write_records
 from napari_wsbary.formats.wsbary.opening import opened_records
+from napari_wsbary.store.numbers import numbers_record, read_numbers
 
 _KIND = "mapped_fields"
 
 
 def save_mapped_fields(path: Path, fields: MappedFields) -> None:
-    import pandas as pd
-
     cells = [cell for cell in fields.cells if isinstance(cell, Mapped)]
     skipped = [cell for cell in fields.cells if isinstance(cell, Skipped)]
     infos = [cell.info for cell in cells]
     record = {
         "kind": _KIND,
         "cells": cells_record([info.cell.name for info in infos], infos),
-        "numbers": table_record(pd.DataFrame([dict(cell.row) for cell in cells], dtype=float)),
+        "numbers": numbers_record(by_column([cell.row for cell in cells])),
         "trimmed": np.array([cell.trimmed for cell in cells], bool),
         "maps": np.array([cell.values for cell in cells]),
         "outlines": np.array([cell.cloud for cell in cells]),
@@ -44,11 +43,11 @@ def load_mapped_fields(path: Path) -> MappedFields:
     with opened_records(path) as (record,):
         if record["kind"] != _KIND:
             raise ValueError("it holds no mapped cells")
-        rows = read_table(record["numbers"]).to_dict("records")
+        numbers = read_numbers(record["numbers"], len(record["trimmed"]))
         cells = [
             Mapped(
                 info=info,
-                row=rows[index],
+                row={column: values[index] for column, values in numbers.items()},
                 values=record["maps"][index],
                 trimmed=bool(record["trimmed"][index]),
                 cloud=record["outlines"][index],

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
-from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.wording import direction_notes
+from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_notes
-from napari_wsbary.core.design import Design
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import gather_notes
 from napari_wsbary.core.notes import Note, warning
@@ -29,47 +31,43 @@ def assemble(
     is_own_template: bool,
     notes: tuple[Note, ...],
 ) -> Atlas:
-    import pandas as pd
-
     assert mapper.template is not None
     outcomes = [outcome for part in parts for outcome in part.cells]
     cells = [outcome for outcome in outcomes if isinstance(outcome, Mapped)]
     skipped = [outcome for outcome in outcomes if isinstance(outcome, Skipped)]
     if not cells:
         raise no_cell_left(skipped)
-    infos = tuple(cell.info for cell in cells)
-    names = tuple(info.cell.name for info in infos)
-    numbers = pd.DataFrame([dict(cell.row) for cell in cells], dtype=float)
+    table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
     if finding.diameter != "auto":
         notes += (Note(f"Cells were found at a diameter of {finding.diameter:g} pixels."),)
-    notes += gather_notes(names, infos) + skip_notes(skipped, first_row.settings.exclude)
-    spots_in_cells = int(numbers[[f"{kind} count" for kind in first_row.spots]].sum().sum())
+    notes += gather_notes(table.names, table.infos) + skip_notes(
+        skipped, first_row.settings.exclude
+    )
+    spots_in_cells = int(sum(table.values("count", kind).sum() for kind in first_row.spots))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
-    notes += _heavy_losses(Design.of(infos).groups, skipped)
-    values = np.stack([cell.values for cell in cells], axis=1)
+    notes += _heavy_losses(table.design.groups, skipped)
+    values = np.array([cell.values for cell in cells])
+    signals, axial = np.split(values, [len(mapper.channels)], axis=1)
     atlas = Atlas(
-        channels=mapper.channels,
-        names=names,
-        infos=infos,
-        unit=mapper.unit,
+        cell_table=table,
+        maps=Maps(mapper.channels, signals, mapper.template),
+        filament_maps=Maps(AXIAL_PARTS, axial, mapper.template) if axial.size else None,
+        spot_channels=len(first_row.spots),
+        clouds=np.array([cell.cloud for cell in cells]),
+        portraits=np.array([cell.portrait for cell in cells]),
+        portrait_scales=np.array([cell.portrait_scales for cell in cells]),
+        trimmed=np.array([cell.trimmed for cell in cells]),
+        left_out_cells=tuple(
+            LeftOut(skip.name, skip.reason, skip.group)
+            for skip in skipped
+            if skip.reason != NO_OBJECTS
+        ),
+        reference=mapper.reference,
+        is_own_template=is_own_template,
         settings=mapper.settings,
         finding=finding,
+        segmentation=segmentation,
         version=VERSION,
-        _template=mapper.template,
-        _reference=mapper.reference,
-        _values=values[: len(mapper.channels)],
-        _axial=values[len(mapper.channels) :],
-        _clouds=np.array([cell.cloud for cell in cells]),
-        _portraits=np.array([cell.portrait for cell in cells]),
-        _portrait_scales=np.array([cell.portrait_scales for cell in cells]),
-        _numbers=numbers,
-        _spots=len(first_row.spots),
-        _left_out=tuple(
-            (skip.name, skip.reason, skip.group) for skip in skipped if skip.reason != NO_OBJECTS
-        ),
-        _trimmed=np.array([cell.trimmed for cell in cells]),
-        _segmentation=segmentation,
-        _is_own_template=is_own_template,
         notes=notes + direction_notes(mapper.settings),
     )
     return replace(atlas, notes=atlas.notes + atlas.doubts)

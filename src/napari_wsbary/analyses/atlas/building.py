@@ -131,7 +131,7 @@ class AtlasRecipe:
         if self.like is None:
             mapper, choices = yield from with_template(mapper, cells, workers)
         else:
-            mapper = replace(mapper, reference=self.like._reference, template=self.like._template)
+            mapper = replace(mapper, reference=self.like.reference, template=self.like.template)
             choices = [Note("The cells were mapped into the template of an earlier atlas.")]
         return recipe, mapper, (*notes, *choices)
 

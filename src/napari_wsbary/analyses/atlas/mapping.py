@@ -18,7 +18,7 @@ from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import FILAMENTS, Cell
-from napari_wsbary.cells.columns import named
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.cutting import cut_out, left_out, with_fibres_traced
 from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.directions import pointer
@@ -38,7 +38,7 @@ class Mapped:
     """All that is kept of a cell."""
 
     info: Info
-    row: Mapping[str, float]
+    row: Mapping[Column, float]
     values: np.ndarray
     """(channels, K). Filaments add two rows for their direction, and one for its weight."""
     trimmed: bool
@@ -128,7 +128,7 @@ class Mapper:
         cloud = cloud[matched(self.template.cloud, cloud, BLOCK)]
         return Mapped(
             cell.info,
-            {name: row[column] for name, column in named(row).items()},
+            row,
             values.astype(np.float32),
             cell.trimmed,
             cloud,

@@ -1,29 +1,31 @@
 """The atlas."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
-from napari_wsbary.analyses.atlas.traits import traits_of
-from napari_wsbary.analyses.atlas.wording import (
-    how_turned,
-)
+from napari_wsbary.analyses.atlas.wording import how_turned
+from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
+from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.skipping import ON_REQUEST
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import check_count
+from napari_wsbary.core.rows import Rows, blocks_of, selected
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.pairing import in_row_order
 from napari_wsbary.rendering.canvas import check_pixels
@@ -33,9 +35,19 @@ from napari_wsbary.stats.bands import mean_and_band
 if TYPE_CHECKING:
     import pandas as pd
 
+AXIAL_PARTS = "real", "imaginary", "weight"
+"""The channels of `Atlas.filament_maps`."""
+
 _NUCLEAR = 4  # The least nucleus/cytoplasm of a nuclear stain.
-_VALUES_AT_ONCE = 2**23
-_SHORT_REASONS = {"left out on request": "by choice"}
+_SHORT_REASONS = {ON_REQUEST: "by choice"}
+
+
+class LeftOut(NamedTuple):
+    """An object that is not in the atlas."""
+
+    name: str
+    reason: str
+    group: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,101 +75,124 @@ class Atlas(Population, Result):
         The settings, with the automatic ones resolved.
     """
 
-    channels: tuple[str, ...]
-    names: tuple[str, ...]
-    infos: tuple[Info, ...]
-    unit: str | None
+    cell_table: CellTable
+    maps: Maps[Template]
+    """Its channels are the stains, then the kinds of spots, and last the filaments."""
+    filament_maps: Maps[Template] | None
+    """The filaments' direction, as a complex number at twice its angle, and how much it counts."""
+    spot_channels: int
+    """How many of the channels are spots."""
+    clouds: Rows
+    """(cells, points, d): each turned cell's shape, in the order of the template's `cloud`."""
+    portraits: Rows
+    """A small picture of each cell, which `portrait_image` draws with its `portrait_scales`."""
+    portrait_scales: np.ndarray
+    trimmed: np.ndarray
+    """For each cell, whether its nucleus poked out and was cut back."""
+    left_out_cells: tuple[LeftOut, ...]
+    reference: np.ndarray | None
+    """The cloud that the cells were turned to fit, if they were."""
+    is_own_template: bool
+    """False if the template came from an earlier atlas."""
     settings: AtlasSettings
     finding: FindSettings
-    version: str
-    _template: Template
-    _reference: np.ndarray | None
-    _values: np.ndarray
-    """(channels, cells, patches)"""
-    _axial: np.ndarray
-    """Likewise for filaments: the two parts of their direction, and its weight."""
-    _clouds: np.ndarray
-    _portraits: np.ndarray
-    _portrait_scales: np.ndarray
-    _numbers: "pd.DataFrame"
-    _spots: int
-    """How many of the channels are spots."""
-    _left_out: tuple[tuple[str, str, str | None], ...]
-    _trimmed: np.ndarray
-    _segmentation: str
+    segmentation: str
     """How the cells and nuclei were found, if they were, for the methods."""
-    _is_own_template: bool
+    version: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.cell_table.names
+
+    @property
+    def infos(self) -> tuple[Info, ...]:
+        return self.cell_table.infos
+
+    @property
+    def input_weights(self) -> np.ndarray:
+        return self.cell_table.weights
+
+    @property
+    def template(self) -> Template:
+        return self.maps.template
+
+    @property
+    def unit(self) -> str | None:
+        return self.template.unit
 
     @property
     def cell(self) -> np.ndarray:
-        return self._template.cell
+        return self.template.cell
 
     @property
     def nucleus(self) -> np.ndarray | None:
-        return self._template.nucleus
+        return self.template.nucleus
 
     @property
-    def input_weights(self) -> np.ndarray:  # type: ignore[override]
-        return np.full(len(self.names), 1 / len(self.names))
-
-    @property
-    def value_units(self) -> tuple[str, ...]:
-        area = f"{unit_label(self.unit)}{'²³'[self.cell.ndim - 2]}"
-        units = ["intensity"] * len(self.stains) + [f"spots per {area}"] * self._spots
-        units += [f"{unit_label(self.unit)} per {area}"] * bool(len(self._axial))
-        return tuple("times the cell's mean" if self.settings.normalize else own for own in units)
-
-    @property
-    def stains(self) -> tuple[str, ...]:
-        """The channels of the images. Spots and then filaments follow them."""
-        return self.channels[: len(self.channels) - self._spots - bool(len(self._axial))]
-
-    @property
-    def direction(self) -> Rendering | None:
-        return self._of_filaments(lambda axial: np.degrees(np.angle(axial)) / 2)
-
-    @property
-    def order(self) -> Rendering | None:
-        return self._of_filaments(np.abs)
+    def channels(self) -> tuple[str, ...]:
+        return self.maps.channels
 
     @property
     def has_filaments(self) -> bool:
-        """If so, they are the last channel."""
-        return len(self._axial) > 0
+        return self.filament_maps is not None
 
     @property
-    def mean_axial(self) -> np.ndarray:
-        """On the grid: the filaments' order, at twice their angle. NaN where there are none."""
-        maps = self.traits.maps
-        assert maps is not None
-        means = (maps.blur(maps.usual_smoothing / 2) @ self._axial.mean(axis=1).T).T
-        real, imaginary, weight = maps.draw(means).data
-        return np.asarray((real + 1j * imaginary) * (1 / np.where(weight > 0, weight, np.nan)))
+    def stains(self) -> tuple[str, ...]:
+        """The channels of the images."""
+        others = self.spot_channels + (1 if self.has_filaments else 0)
+        return self.channels[: len(self.channels) - others]
 
-    def _of_filaments(self, part: Callable[[np.ndarray], np.ndarray]) -> Rendering | None:
-        if not self.has_filaments:
-            return None
-        return self._template.image(part(self.mean_axial[self.cell]))
+    @property
+    def value_units(self) -> tuple[str, ...]:
+        if self.settings.normalize:
+            return ("times the cell's mean",) * len(self.channels)
+        length = unit_label(self.unit)
+        area = f"{length}²" if self.cell.ndim == 2 else f"{length}³"
+        units = ["intensity"] * len(self.stains) + [f"spots per {area}"] * self.spot_channels
+        if self.has_filaments:
+            units.append(f"{length} per {area}")
+        return tuple(units)
 
     @cached_property
     def mean(self) -> Rendering:
-        return self._template.image(self._template.drawn(self._values.mean(axis=1, dtype=float)))
+        return self.template.draw(self.maps.mean())
 
     @cached_property
     def spread(self) -> Rendering:
-        middle, count = self._values.mean(axis=1, keepdims=True), len(self.names)
+        mean = self.maps.mean().astype(np.float32)
         squares = np.zeros((len(self.channels), self.cell.sum()))
-        step = max(1, _VALUES_AT_ONCE // max(squares.size, 1))
-        for first in range(0, count, step):
-            squares += (
-                self._template.drawn(self._values[:, first : first + step] - middle) ** 2
-            ).sum(axis=1)
-        return self._template.image(np.sqrt(squares / max(count - 1, 1)))
+        for block in blocks_of(self.maps.values, row_size=squares.size):
+            squares += (self.template.drawn(block - mean) ** 2).sum(axis=0)
+        return self.template.image(np.sqrt(squares / max(len(self.names) - 1, 1)))
+
+    @property
+    def mean_axial(self) -> np.ndarray | None:
+        """On the grid: the filaments' order, at twice their angle. NaN where there are none."""
+        maps = self.filament_maps
+        if maps is None:
+            return None
+        smooth = (maps.blur(maps.usual_smoothing / 2) @ maps.mean().T).T
+        real, imaginary, weight = self.template.draw(smooth).data
+        return np.asarray((real + 1j * imaginary) * (1 / np.where(weight > 0, weight, np.nan)))
+
+    @property
+    def direction(self) -> Rendering | None:
+        axial = self.mean_axial
+        if axial is None:
+            return None
+        return self.template.image(np.degrees(np.angle(axial[self.cell])) / 2)
+
+    @property
+    def order(self) -> Rendering | None:
+        axial = self.mean_axial
+        if axial is None:
+            return None
+        return self.template.image(np.abs(axial[self.cell]))
 
     def warped(self, index: int) -> np.ndarray:
         """One cell of the table, like ``mean.data``."""
         check_count("index", index, -len(self.names), len(self.names) - 1)
-        return self._template.image(self._template.drawn(self._values[:, index])).data
+        return self.template.draw(self.maps.values[index]).data
 
     def subset(self, which: ArrayLike) -> Self:
         """An atlas of the cells for which `which` is true, in the same template."""
@@ -173,22 +208,22 @@ class Atlas(Population, Result):
     def table(self) -> "pd.DataFrame":
         """A row a cell. Lengths are in `unit`, and angles in degrees anticlockwise from +x."""
         cut = [info.cut_by_border for info in self.infos]
-        return self.identities.join(self._numbers).assign(cut_by_border=cut)
+        return self.cell_table.frame({**self.cell_table.named_numbers(), "cut_by_border": cut})
 
     @property
     def left_out(self) -> "pd.DataFrame":
         """The objects that are not in the atlas, each with its reason."""
         import pandas as pd
 
-        return pd.DataFrame(list(self._left_out), columns=["name", "reason", "group"])
+        return pd.DataFrame(list(self.left_out_cells), columns=LeftOut._fields)
 
     @property
     def pairs(self) -> "pd.DataFrame":
         """A row a cell, with the files or layers of its labels, nuclei, channels and spots."""
-        given = {
-            role: [info.options[role] for info in self.infos] for role in self.infos[0].options
-        }
-        return self.identities[["name", "source"]].assign(**given)
+        pairs = self.cell_table.frame()[["name", "source"]].copy()
+        for role in self.infos[0].options:
+            pairs[free_name(role, pairs.columns)] = [info.options[role] for info in self.infos]
+        return pairs
 
     @property
     def profiles(self) -> "pd.DataFrame":
@@ -198,22 +233,15 @@ class Atlas(Population, Result):
         """
         import pandas as pd
 
-        sizes = [patches for layers, patches in self._template.layers for _ in range(layers)]
-        starts, positions = np.cumsum(sizes) - sizes, self._template.positions
-        parts = [
-            pd.DataFrame(
-                {"channel": channel, "position": positions}
-                | mean_and_band(
-                    np.add.reduceat(own, starts, 1, float) / sizes, self.design, self.input_weights
-                )
-            )
-            for channel, own in zip(self.channels, self._values, strict=True)
-        ]
-        return (
-            pd.concat(parts, ignore_index=True)
-            if parts
-            else pd.DataFrame(columns=["channel", "position", "mean"])
-        )
+        if not self.channels:
+            return pd.DataFrame(columns=["channel", "position", "mean"])
+        curves = self.maps.per_cell(self.template.layer_means)
+        tables = []
+        for index, channel in enumerate(self.channels):
+            band = mean_and_band(curves[:, index], self.design, self.input_weights)
+            columns = {"channel": channel, "position": self.template.positions, **band}
+            tables.append(pd.DataFrame(columns))
+        return pd.concat(tables, ignore_index=True)
 
     @property
     def frames(self) -> tuple[int, ...]:
@@ -221,17 +249,19 @@ class Atlas(Population, Result):
 
     @cached_property
     def movie(self) -> Rendering | None:
-        if not self.frames:
+        frames = self.frames
+        if not frames:
             return None
-        check_pixels((len(self.frames), max(len(self.channels), 1), *self.cell.shape))
-        times = np.array([info.frame for info in self.infos])
-        means = [self._values[:, times == frame].mean(axis=1, dtype=float) for frame in self.frames]
-        return self._template.image(self._template.drawn(np.array(means)))
+        check_pixels((len(frames), max(len(self.channels), 1), *self.cell.shape))
+        frame_of = np.array([info.frame for info in self.infos])
+        means = [self.maps.subset(np.flatnonzero(frame_of == frame)).mean() for frame in frames]
+        return self.template.draw(np.array(means))
 
     @property
     def summary(self) -> str:
-        frames = f" over {len(self.frames)} frames" * (len(self.frames) > 1)
-        cells = f"{len(self.names)} cells{frames}"
+        cells = f"{len(self.names)} cells"
+        if len(self.frames) > 1:
+            cells += f" over {len(self.frames)} frames"
         return f"{cells}, {how_turned(self.settings)}. {tally_of([self])}".strip()
 
     @property
@@ -240,40 +270,52 @@ class Atlas(Population, Result):
 
     @cached_property
     def most_typical(self) -> np.ndarray:
-        maps = self.traits.maps
-        log_sizes = np.log(self._numbers["area"].to_numpy(dtype=float))
-        aspects = [self._clouds, log_sizes, *(maps.patterns(maps.usual_smoothing) if maps else ())]
-        rows = [own.reshape(len(own), -1) for own in aspects if np.isfinite(own).any()]
-        gaps = [((own - np.nanmean(own, axis=0)) ** 2).sum(axis=1) for own in rows]
-        return np.argsort(sum(np.argsort(np.argsort(own)) for own in gaps), kind="stable")
+        """The cells' rows, by their summed ranks in nearness to the mean shape, size and maps."""
+        patterns = self.maps.patterns(self.channels, self.maps.usual_smoothing)
+        log_sizes = np.log(self.cell_table.values("area"))
+        ranks = np.zeros(len(self.names), int)
+        for aspect in self.traits.clouds, log_sizes, *patterns.values():
+            if np.isfinite(aspect).any():
+                rows = aspect.reshape(len(aspect), -1)
+                distances = ((rows - np.nanmean(rows, axis=0)) ** 2).sum(axis=1)
+                ranks += np.argsort(np.argsort(distances))
+        return np.argsort(ranks, kind="stable")
 
     @cached_property
     def traits(self) -> Traits:
-        return traits_of(self)
+        point_count = self.clouds.shape[1]
+        weights = np.full(point_count, 1 / point_count)
+        maps = self.maps if self.channels else None
+        return Traits("the outlines", self.clouds[:], weights, self.cell_table, maps)
 
     @property
     def doubts(self) -> tuple[Note, ...]:
+        """Reasons why the average shape may be like none of the cells."""
         remedy = "Let them be turned, unless you ask about directions in the image."
-        return doubts_about(self._clouds, self.traits.weights, self._template.cloud, remedy)
+        return doubts_about(self.traits.clouds, self.traits.weights, self.template.cloud, remedy)
 
     def mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
-        sizes = [float(self._numbers["area"].iloc[members].mean()) for members in bins]
-        return self._template.outlines_of([self._clouds[own].mean(axis=0) for own in bins], sizes)
+        """The mean shape of each set of rows, at its own mean size."""
+        areas = self.cell_table.values("area")
+        clouds = [self.clouds[members].mean(axis=0) for members in bins]
+        return self.template.outlines_of(clouds, [float(areas[members].mean()) for members in bins])
 
     def part(self, members: np.ndarray) -> Self:
-        others = set(self.design.group_names) - set(self.design.subset(members).group_names)
+        """The atlas of these rows. What other groups lost is no longer listed as left out."""
+        table = self.cell_table.subset(members)
+        other_groups = set(self.design.group_names) - set(table.design.group_names)
         return replace(
             self,
-            _left_out=tuple(one for one in self._left_out if one[2] not in others),
-            names=tuple(self.names[i] for i in members),
-            infos=tuple(self.infos[i] for i in members),
-            _values=self._values[:, members],
-            _axial=self._axial[:, members],
-            _clouds=self._clouds[members],
-            _portraits=self._portraits[members],
-            _portrait_scales=self._portrait_scales[members],
-            _numbers=self._numbers.iloc[members].reset_index(drop=True),
-            _trimmed=self._trimmed[members],
+            cell_table=table,
+            maps=self.maps.subset(members),
+            filament_maps=self.filament_maps and self.filament_maps.subset(members),
+            clouds=selected(self.clouds, members),
+            portraits=selected(self.portraits, members),
+            portrait_scales=self.portrait_scales[members],
+            trimmed=self.trimmed[members],
+            left_out_cells=tuple(
+                cell for cell in self.left_out_cells if cell.group not in other_groups
+            ),
         )
 
     def split_into(self, bins: Mapping[str, np.ndarray]) -> dict[str, Self]:
@@ -281,42 +323,40 @@ class Atlas(Population, Result):
 
     @property
     def places(self) -> np.ndarray:
-        return self._template.grid.to_world(np.argwhere(self.cell))
+        """Where the pixels of the average cell lie."""
+        return self.template.grid.to_world(np.argwhere(self.cell))
 
-    def shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._values, inside @ self._template.drawing / len(inside)
+    def amounts_in(self, inside: np.ndarray) -> tuple[np.ndarray, float]:
+        """The (cells, channels) signal in some of the `places`, and their share of the cell."""
+        weights = inside @ self.template.drawing / len(inside)
+        return self.maps.amounts(weights), float(weights.sum())
 
     @cached_property
     def nuclear_stain(self) -> int | None:
-        """That in which the nuclei were found, or else the most nuclear if it is plainly so."""
+        """The channel in which the nuclei were found, or else one that is plainly nuclear."""
         if self.nucleus is None or len(self.channels) < 2:
             return None
         if self.finding.nucleus_channel is not None:
             return channel_named(self.channels, self.finding.nucleus_channel, "nucleus_channel")
-        inner, outer = (
-            np.abs(self.mean.data[:, own].mean(axis=1))
-            for own in (self.nucleus, self.cell & ~self.nucleus)
-        )
+        inner = np.abs(self.mean.data[:, self.nucleus].mean(axis=1))
+        outer = np.abs(self.mean.data[:, self.cell & ~self.nucleus].mean(axis=1))
         shares = inner / np.maximum(inner + outer, 1e-30)
         return int(shares.argmax()) if shares.max() > _NUCLEAR / (_NUCLEAR + 1) else None
-
-    def _check(self) -> None:
-        shape = len(self.channels), len(self.names), len(self._template.centres)
-        if self._values.shape != shape or self.cell.shape != self._template.grid.shape:
-            raise ValueError("its maps have the wrong shape")
-        _ = self.mean, self.table, self.summary
 
 
 def tally_of(parts: Sequence[Atlas]) -> str:
     """Sentences that count the cells which were left out, and the doubtful ones which were kept."""
-    left_out = dict.fromkeys(cell for part in parts for cell in part._left_out)
-    reasons = Counter(_SHORT_REASONS.get(reason, reason) for _, reason, _ in left_out)
-    doubts = {
-        "cut by the border": sum(info.cut_by_border for part in parts for info in part.infos),
-        "with a nucleus trimmed to the cell": sum(int(part._trimmed.sum()) for part in parts),
-    }
+    left_out: dict[LeftOut, None] = {}  # Parts of one atlas list some of the same.
+    cut = trimmed = 0
+    for part in parts:
+        left_out |= dict.fromkeys(part.left_out_cells)
+        cut += sum(info.cut_by_border for info in part.infos)
+        trimmed += int(part.trimmed.sum())
+    reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in left_out)
+    doubts = {"cut by the border": cut, "with a nucleus trimmed to the cell": trimmed}
     sentences = []
     for heading, counts in ("Left out", reasons), ("Kept", doubts):
-        if phrases := [f"{count} {what}" for what, count in counts.items() if count]:
+        phrases = [f"{count} {what}" for what, count in counts.items() if count]
+        if phrases:
             sentences.append(f"{heading}: {', '.join(phrases)}.")
     return " ".join(sentences)

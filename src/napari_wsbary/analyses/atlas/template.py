@@ -119,6 +119,11 @@ class Template(Frozen):
         """(..., K) values on the grid, with NaN outside."""
         return self.image(self.drawn(values))
 
+    def layer_means(self, values: np.ndarray) -> np.ndarray:
+        """(..., K) values as (..., layers), in the order of `positions`."""
+        sizes = np.concatenate([np.full(count, size) for count, size in self.layers])
+        return np.asarray(np.add.reduceat(values, np.cumsum(sizes) - sizes, -1, float) / sizes)
+
     def outlines(self) -> list[Rendering]:
         """The soft outline of the cell, and that of the nucleus if it has one."""
         masks = [self.cell] if self.nucleus is None else [self.cell, self.nucleus]

@@ -14,8 +14,8 @@ from napari_wsbary.analyses.result import VERSION, Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.analyses.wording import span_of
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.average import Average
-from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import own_masses
 from napari_wsbary.core.measure import centroid
@@ -185,8 +185,15 @@ class Barycenter(Average, Population, Result):
         return int(np.where(self.input_weights > 0, self.distances, np.inf).argmin())
 
     @cached_property
+    def cell_table(self) -> CellTable:
+        """Without numbers, which take time to measure. The table of the `traits` has them."""
+        return CellTable(self.names, self.infos, self.input_weights)
+
+    @cached_property
     def traits(self) -> Traits:
-        return traits_of(self)
+        return traits_of(
+            self.cell_table, self.points, self.weights, self.partners, self.transforms, self.sizes
+        )
 
     @property
     def doubts(self) -> tuple[Note, ...]:
@@ -238,7 +245,6 @@ class Barycenter(Average, Population, Result):
     @property
     def table(self) -> "pd.DataFrame":
         """A row for each input. Lengths are in `unit`."""
-        table = self.identities
         numbers = {
             "weight": self.input_weights,
             "distance": self.distances,
@@ -251,16 +257,14 @@ class Barycenter(Average, Population, Result):
         if self.absences is not None:
             numbers["share_used"] = self.absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
-        tags = {tag: table.pop(tag) for tag in (*TAGS, *self.field_columns) if tag in table}
-        last = {tag: values for tag, values in tags.items() if tag not in numbers}
-        return table.assign(**numbers, **last)
+        return self.cell_table.frame(numbers, tags_last=True)
 
     @property
     def pairs(self) -> "pd.DataFrame":
         """A row for each input, with the file or layer that gave it its labels and its mask."""
         regions = {role: [info.options.get(role) for info in self.infos] for role in REGIONS}
         used = {role: sources for role, sources in regions.items() if any(sources)}
-        return self.identities[["name", "source"]].assign(**used)
+        return self.cell_table.frame()[["name", "source"]].assign(**used)
 
     @property
     def summary(self) -> str:

@@ -1,11 +1,14 @@
 """The traits of a barycenter's inputs, from their samples."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from napari_wsbary.analyses.shapes import elongations, hull_of
 from napari_wsbary.analyses.traits import Traits, patches_of
+from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.table import CellTable
+from napari_wsbary.core.info import Info
 
 _PATCHES = 256
 _WHAT = {
@@ -15,37 +18,58 @@ _WHAT = {
 }
 
 
-def clouds_of(result: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Each input's partners, gathered into a few patches; and the patches' weights."""
-    patch_of, means = patches_of(result.points, result.weights, _PATCHES)
-    return np.array([means @ own for own in result.partners]), np.bincount(patch_of, result.weights)
+def traits_of(
+    table: CellTable,
+    points: np.ndarray,
+    weights: np.ndarray,
+    partners: np.ndarray,
+    transforms: np.ndarray,
+    sizes: np.ndarray,
+) -> Traits:
+    """The arguments are the attributes of a `Barycenter` that have their names."""
+    infos, ndim = table.infos, points.shape[1]
+    patch_of, means = patches_of(points, weights, _PATCHES)
+    clouds = np.array([means @ sample for sample in partners])
+    cloud_weights = np.bincount(patch_of, weights)
+    stretches = np.abs(np.linalg.det(transforms)) ** (1 / ndim)
+    samples = zip(partners, stretches, strict=True)
+    hulls, girths = np.transpose([hull_of(sample / stretch) for sample, stretch in samples])
 
-
-def traits_of(result: Any) -> Traits:
-    import pandas as pd
-
-    (clouds, weights), infos, ndim = clouds_of(result), result.infos, result.points.shape[1]
-    stretch = np.abs(np.linalg.det(result.transforms)) ** (1 / ndim)
-    hulls, girths = np.transpose(
-        [hull_of(own / s) for own, s in zip(result.partners, stretch, strict=True)]
-    )
-    totals = np.array([info.total_intensity for info in infos])
-    modes = {info.options.get("mode") for info in infos}
-    what = _WHAT.get(str(modes.pop()), "the points") if len(modes) == 1 else "the inputs"
-    numbers = {"size": result.sizes, "elongation": elongations(clouds, weights)}
+    mode = _shared_mode(infos)
+    what = "the inputs" if mode is None else _WHAT.get(mode, "the points")
+    numbers = {
+        Column("size", "size", "length"): sizes,
+        Column("elongation", "ratio"): elongations(clouds, cloud_weights),
+    }
     if all(info.mask_size for info in infos):
-        what, areas = "the outlines", np.array([info.mask_size for info in infos])
+        what = "the outlines"
+        areas = np.array([info.mask_size for info in infos])
+        pixels = np.array([_pixel_width(info) for info in infos])
         # The hull of pixel centres lacks half a pixel all round.
-        pixels = np.array([np.mean(info.pixel_size or 0) * info.from_pixels for info in infos])
-        numbers |= {"area": areas, "solidity": areas / (hulls + girths * pixels / 2 + pixels**ndim)}
-    elif what in ("the outlines", "the filaments") and ndim == 2:
+        whole_hulls = hulls + girths * pixels / 2 + pixels**ndim
+        numbers[Column("area", "size", "volume")] = areas
+        numbers[Column("solidity", "ratio")] = areas / whole_hulls
+    elif mode in ("outline", "filaments") and ndim == 2:
         lengths = np.array([info.line_length for info in infos], float)
-        numbers |= {
-            "perimeter" if what == "the outlines" else "total length": lengths,
-            "convexity": girths / lengths,
-            "hull area": hulls,
-        }
+        quantity = "perimeter" if mode == "outline" else "total length"
+        numbers[Column(quantity, "size", "length")] = lengths
+        numbers[Column("convexity", "ratio")] = girths / lengths
+        numbers[Column("area", "size", "volume", compartment="hull")] = hulls
     else:
-        numbers |= {"total_intensity": totals, "hull area": hulls}
-    ratios = {"size", "area", "perimeter", "total length", "hull area", "total_intensity"}
-    return Traits(what, clouds, weights, pd.DataFrame(numbers), frozenset(ratios), {})
+        totals = np.array([info.total_intensity for info in infos])
+        numbers[Column("total_intensity", "amount", "intensity")] = totals
+        numbers[Column("area", "size", "volume", compartment="hull")] = hulls
+    backgrounds = np.array([info.background for info in infos], float)
+    numbers[Column("background", "record", "intensity")] = backgrounds
+    return Traits(what, clouds, cloud_weights, table.with_numbers(numbers))
+
+
+def _shared_mode(infos: Sequence[Info]) -> str | None:
+    """The mode in which all inputs were read, or None if they differ. It is empty for arrays."""
+    modes = {str(info.options.get("mode", "")) for info in infos}
+    return modes.pop() if len(modes) == 1 else None
+
+
+def _pixel_width(info: Info) -> float:
+    """It is 0 for what was not read from pixels."""
+    return float(np.mean(info.pixel_size)) if info.from_pixels and info.pixel_size else 0.0

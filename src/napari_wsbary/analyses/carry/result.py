@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.patches import maps_on
 from napari_wsbary.analyses.carry.profiles import (
     profiles_of,
 )
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.traits import Maps, Traits, patches_of
+from napari_wsbary.analyses.traits import Traits
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, several
@@ -21,8 +23,6 @@ from napari_wsbary.rendering.local_means import LocalMeans
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_PATCHES = 2048
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,32 +117,19 @@ class Carried(Result):
 
     @cached_property
     def traits(self) -> Traits:
-        result, own = self.result, self.result.traits
-        patch_of, means = patches_of(result.points, result.weights, _PATCHES)
-        local = LocalMeans(result, self.mean.grid, self.mean.smoothing)
-
-        def draw(values: np.ndarray) -> Rendering:
-            rows = [local.means(row[patch_of]) for row in values.reshape(-1, values.shape[-1])]
-            return local.image(np.reshape(rows, (*values.shape[:-1], -1)))
-
-        maps = Maps(
-            self.channels,
-            np.array([(means @ values.T).T for values in self.values], np.float32),
-            means @ result.points,
-            np.bincount(patch_of, result.weights),
-            np.zeros(means.shape[0]),
-            draw,
-        )
-        amounts = {
-            f"{c} mean": v @ result.weights for c, v in zip(self.channels, self.values, strict=True)
+        means = self.values @ self.result.weights
+        numbers = {
+            Column("mean", "amount", "intensity", channel): values
+            for channel, values in zip(self.channels, means, strict=True)
         }
-        return replace(
-            own, numbers=own.numbers.assign(**amounts), ratios=own.ratios.union(amounts), maps=maps
-        )
+        traits = self.result.traits
+        maps = maps_on(self.result, self.channels, self.values, self.mean)
+        return replace(traits, table=traits.table.with_numbers(numbers), maps=maps)
 
-    def shares_of(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its values, and the share of the cell that each has `inside` some of the `places`."""
-        return self.values, self.result.weights * inside
+    def amounts_in(self, inside: np.ndarray) -> tuple[np.ndarray, float]:
+        """The (cells, channels) signal in some of the `places`, and their share of the cell."""
+        weights = np.where(inside, self.result.weights, 0)
+        return (self.values @ weights).T, float(weights.sum())
 
     @property
     def pairs(self) -> "pd.DataFrame":
@@ -155,7 +142,7 @@ class Carried(Result):
         """A row a cell, with its mean in each channel."""
         means = zip(self.channels, self.values @ self.result.weights, strict=True)
         columns = {f"mean {channel}": values for channel, values in means}
-        return self.result.identities.assign(**columns)
+        return self.result.cell_table.frame(columns)
 
     @property
     def summary(self) -> str:

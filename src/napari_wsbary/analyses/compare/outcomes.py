@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_wsbary.analyses.groups.plan import is_over_replicates
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.streams import stream
@@ -33,18 +34,11 @@ class Outcomes(NamedTuple):
 
 def contrast_for(design: Design, names: tuple[str, str], over: str) -> Contrast:
     """Over replicates wherever a group has several, unless `over` says "cells"."""
-    contrast = Contrast.of(design, names, by_replicate=True)
-    has_replicates = max(contrast.counts()) > 1
-    if over == "replicates" and not has_replicates:
-        raise InputError(
-            "over='replicates' needs a group with two or more. Give replicates=, or use "
-            "over='cells'."
-        )
-    if over == "cells" or not has_replicates:
-        if design.kind == "paired":
-            contrast = Contrast.within_replicates(design, names)
-        else:
-            contrast = Contrast.of(design, names, by_replicate=False)
+    by_replicate = is_over_replicates(design, over)
+    if not by_replicate and design.kind == "paired":
+        contrast = Contrast.within_replicates(design, names)
+    else:
+        contrast = Contrast.of(design, names, by_replicate)
     if _is_permuted(contrast, design):
         _check_size(contrast)
     return contrast

@@ -21,6 +21,7 @@ SCOPES = {
     "paired replicates": "Each replicate's own difference is a unit of the test and the interval.",
     "within replicates": "Cells were permuted inside dishes, so this speaks of these dishes only.",
 }
+"""What a comparison speaks of, by its `design`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,30 +116,31 @@ class Comparison(Result):
         return pd.DataFrame(
             {
                 "aspect": name,
-                "p_value": own.p_value,
-                "effect": own.effect,
-                "effect_low": own.interval[0],
-                "effect_high": own.interval[1],
-                "distance": own.distance,
-                "unit": own_unit,
+                "p_value": outcome.p_value,
+                "effect": outcome.effect,
+                "effect_low": outcome.interval[0],
+                "effect_high": outcome.interval[1],
+                "distance": outcome.distance,
+                "unit": distance_unit,
                 **shared,
             }
-            for name, (own, own_unit) in aspects.items()
+            for name, (outcome, distance_unit) in aspects.items()
         )
 
     @property
     def summary(self) -> str:
-        (a, b), (low, high), first = self.names, self.interval, self.averages[0]
+        first, second = self.names
+        low, high = self.interval
+        average = self.averages[0]
         differing = self._descriptors[self._descriptors["p_adjusted"] < LEVEL]
-        plain = ", ".join(
+        descriptors = ", ".join(
             f"{row.measure} (adjusted p = {row.p_adjusted:.2g})" for row in differing.itertuples()
         )
         return (
-            f"On average, {first.traits.what} of {a} and {b} lie {self.distance:.3g} "
-            f"{unit_label(first.unit)} apart, p = {self.p_value:.2g} by {self.test}. The effect is "
-            f"{self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). Radius: "
-            f"{self.size_ratio:.3g} "
-            f"times, p = {self.size.p_value:.2g}. Shape at equal size: p = "
-            f"{self.shape.p_value:.2g}. "
-            f"Descriptors that differ: {plain or 'none'}."
+            f"On average, {average.traits.what} of {first} and {second} lie {self.distance:.3g} "
+            f"{unit_label(average.unit)} apart, p = {self.p_value:.2g} by {self.test}. "
+            f"The effect is {self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). "
+            f"Radius: {self.size_ratio:.3g} times, p = {self.size.p_value:.2g}. "
+            f"Shape at equal size: p = {self.shape.p_value:.2g}. "
+            f"Descriptors that differ: {descriptors or 'none'}."
         )

@@ -1,19 +1,20 @@
 """From a result whose cells have groups to their comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import product
-from typing import Any
+from itertools import chain
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.groups.measures import chosen_measures, map_name, measures_of
+from napari_wsbary.analyses.groups.measures import Tested, chosen_measures, map_name, measures_of
 from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
-from napari_wsbary.analyses.groups.result import GroupComparison
-from napari_wsbary.analyses.groups.testing import tested
+from napari_wsbary.analyses.groups.result import Comparable, GroupComparison
+from napari_wsbary.analyses.groups.testing import Findings, all_findings
+from napari_wsbary.analyses.traits import Traits
+from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.options import check_count, unused
@@ -26,114 +27,147 @@ _LARGE_FOLD = 3
 _LARGE_SHIFT = 0.2  # Of the signal.
 
 
-def check_cells(found: Any, function: str) -> None:
-    if not isinstance(found, Atlas | Carried | Barycenter):
+def check_cells(result: object, function: str) -> None:
+    """Refuse what has no cells that can be tested."""
+    if not isinstance(result, Atlas | Carried | Barycenter):
         raise InputError(
             f"{function} takes an atlas, a carried signal or a barycenter, not a "
-            f"{type(found).__name__}."
+            f"{type(result).__name__}."
         )
-    refuse_reach(found.population.settings, function)
+    if isinstance(result.population, Barycenter):
+        refuse_reach(result.population.settings, function)
 
 
 def comparing_groups(
-    found: Atlas | Carried | Barycenter,
-    groups: Any,
-    replicates: Any,
-    control: Any,
-    measures: Any,
+    result: Comparable,
+    groups: Rule | None,
+    replicates: Rule | None,
+    control: str | float | None,
+    measures: str | Iterable[str] | None,
     over: str,
-    smoothing: Any,
+    smoothing: float | str,
     seed: int,
 ) -> Steps[GroupComparison]:
-    check_cells(found, "compare_groups")
+    check_cells(result, "compare_groups")
     check_count("seed", seed, 0, 2**63)
-    plan, notes = plan_for(found.population, groups, replicates, control, over)
-    return in_background(
-        partial(_compare, found, plan, notes, measures, checked_smoothing(smoothing), seed)
+    cells = result.population
+    plan, notes = plan_for(
+        cells.cell_table,
+        cells.table,
+        groups=groups,
+        replicates=replicates,
+        control=control,
+        over=over,
     )
+    smoothing = checked_smoothing(smoothing)
+    return in_background(partial(_compare, result, plan, notes, measures, smoothing, seed))
 
 
 def _compare(
-    found: Any,
+    result: Comparable,
     plan: GroupPlan,
     notes: tuple[Note, ...],
-    asked: Any,
-    smoothing: Any,
+    asked: str | Iterable[str] | None,
+    smoothing: float | str,
     seed: int,
     workers: Workers,
 ) -> Steps[GroupComparison]:
     import pandas as pd
 
     event = Progress("Measuring")
-    traits = yield from workers.run(lambda: found.traits, event)
-    names, maps = chosen_measures(traits, asked), traits.maps
-    channels = tuple(c for c in (maps.channels if maps else ()) if map_name(c) in names)
-    if smoothing != "auto" and not channels:
-        raise unused(None, "smoothing", "a map among the measures")
-    width = float(smoothing) if smoothing != "auto" else maps.usual_smoothing if channels else 0.0
-    unit = found.population.unit
+    traits = yield from workers.run(lambda: result.traits, event)
+    names = chosen_measures(traits, asked)
+    channels = tuple(channel for channel in traits.channels if map_name(channel) in names)
+    width = _smoothing_width(traits, channels, smoothing)
+    unit = result.population.unit
     measures = yield from workers.run(partial(measures_of, traits, names, width, unit), event)
-    findings = yield from tested(plan, measures, maps and maps.weights, seed, workers)
-    contrasts, others = plan.contrasts(), plan.names[1:]
-    rows = {one.name: one.rows for one in measures}
-    shape = len(others), len(channels), len(maps.weights) if maps else 0
-    differences, scores = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    for (g, group), (c, channel) in product(enumerate(others), enumerate(channels)):
-        contrast, name = contrasts[group], map_name(channel)
-        differences[g, c] = Sample(contrast, rows[name]).observed().difference[0]
-        scores[g, c] = findings[group].scores.get(name, 0)
-    vague = tuple(group for group in others if channels and not findings[group].scores)
-    if vague:
-        notes += (
-            warning(
-                f"For {some_of(vague)} there are too few replicates to locate a change, or too "
-                "unlike ones, so nothing "
-                "is "
-                "outlined. Each experiment's own map is shown: look for what they share."
-            ),
+    findings = yield from all_findings(plan, measures, seed, workers)
+
+    by_name = {measure.name: measure for measure in measures}
+    maps = [by_name[map_name(channel)] for channel in channels]
+    patch_count = 0 if traits.maps is None else len(traits.maps.template.weights)
+    differences, scores = _changes(plan, maps, findings, patch_count)
+    unlocated = tuple(group for group in plan.names[1:] if maps and not findings[group].scores)
+    if unlocated:
+        text = (
+            f"For {some_of(unlocated)} there are too few replicates to locate a change, or too "
+            "unlike ones, so nothing is outlined. Each experiment's own map is shown: look for "
+            "what they share."
         )
+        notes += (warning(text),)
     if channels:
         notes += (Note(f"The maps were smoothed by {width:g} {unit_label(unit)} for the test."),)
-    table = pd.DataFrame([row for own in findings.values() for row in own.rows])
+    notes += _unlike_amounts(traits, channels, plan) + _unlike_backgrounds(traits.table, plan)
     return GroupComparison(
-        found,
-        plan,
-        channels,
-        width,
-        seed,
-        table,
-        differences,
-        scores,
-        vague,
-        asked is not None,
-        notes=notes + _confounds(found.population, traits, channels, plan),
+        result=result,
+        plan=plan,
+        channels=channels,
+        smoothing=width,
+        seed=seed,
+        differences=differences,
+        scores=scores,
+        unlocated=unlocated,
+        were_chosen=asked is not None,
+        _table=pd.DataFrame(chain.from_iterable(part.rows for part in findings.values())),
+        notes=notes,
     )
 
 
-def _confounds(
-    average: Any, traits: Any, channels: Sequence[str], plan: GroupPlan
-) -> tuple[Note, ...]:
-    """Differences between the groups that can pass for other ones."""
-    table, notes = average.table, []
-    for channel in channels:
-        amounts = traits.maps.values[traits.maps.channels.index(channel)] @ traits.maps.weights
-        means = [float(amounts[plan.design.members(name)].mean()) for name in plan.names]
-        if max(means) > _LARGE_FOLD * min(means):
-            notes.append(
-                warning(
-                    f"The groups differ over {_LARGE_FOLD}-fold in the amount of {channel}. Dim "
-                    "cells and few spots are noisier, which alone can make its map and its "
-                    "polarity differ."
-                )
+def _smoothing_width(traits: Traits, channels: Sequence[str], smoothing: float | str) -> float:
+    if traits.maps is not None and channels:
+        return traits.maps.usual_smoothing if smoothing == "auto" else float(smoothing)
+    if smoothing != "auto":
+        raise unused(None, "smoothing", "a map among the measures")
+    return 0.0
+
+
+def _changes(
+    plan: GroupPlan, maps: Sequence[Tested], findings: Mapping[str, Findings], patch_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `differences` and the `scores` of a `GroupComparison`."""
+    groups = plan.names[1:]
+    differences = np.zeros((len(groups), len(maps), patch_count), np.float32)
+    scores = np.zeros_like(differences)
+    for row, group in enumerate(groups):
+        for column, measure in enumerate(maps):
+            moments = Sample(plan.contrasts[group], measure.rows).observed()
+            differences[row, column] = moments.difference[0]
+            scores[row, column] = findings[group].scores.get(measure.name, 0)
+    return differences, scores
+
+
+def _unlike_amounts(traits: Traits, channels: Sequence[str], plan: GroupPlan) -> tuple[Note, ...]:
+    """Warnings on the tested channels that are far dimmer in one group than in another."""
+    if traits.maps is None or not channels:
+        return ()
+    amounts = traits.maps.amounts()
+    means = np.array([amounts[plan.design.members(name)].mean(axis=0) for name in plan.names])
+    are_unlike = means.max(axis=0) > _LARGE_FOLD * means.min(axis=0)
+    return tuple(
+        warning(
+            f"The groups differ over {_LARGE_FOLD}-fold in the amount of {channel}. Dim cells and "
+            "few spots are noisier, which alone can make its map and its polarity differ."
+        )
+        for channel in channels
+        if are_unlike[traits.channels.index(channel)]
+    )
+
+
+def _unlike_backgrounds(table: CellTable, plan: GroupPlan) -> tuple[Note, ...]:
+    """Warnings on backgrounds that differ by much of their channel's signal, or of themselves."""
+    import pandas as pd
+
+    notes = []
+    for name, column in table.columns.items():
+        if column.quantity != "background":
+            continue
+        backgrounds = pd.Series(table.numbers[column])
+        levels = [backgrounds.iloc[plan.design.members(group)].median() for group in plan.names]
+        signal = pd.Series(table.numbers[table.find("mean", column.channel) or column])
+        if np.ptp(levels) > _LARGE_SHIFT * signal.abs().median() > 0:
+            text = (
+                f"The {name} differs between the groups, from {min(levels):.3g} to "
+                f"{max(levels):.3g}. Check that they were imaged alike."
             )
-    for column in (name for name in table if name.split()[-1] == "background"):
-        levels = [table[column].iloc[plan.design.members(name)].median() for name in plan.names]
-        signal = table.get(column.replace("background", "mean"), table[column]).abs().median()
-        if np.ptp(levels) > _LARGE_SHIFT * signal > 0:
-            notes.append(
-                warning(
-                    f"The {column} differs between the groups, from {min(levels):.3g} to "
-                    f"{max(levels):.3g}. Check that they were imaged alike."
-                )
-            )
+            notes.append(warning(text))
     return tuple(notes)

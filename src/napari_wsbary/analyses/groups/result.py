@@ -1,15 +1,20 @@
 """The comparison of groups with a control."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.groups.measures import SHAPE
+from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.traits import Maps
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
@@ -18,7 +23,10 @@ from napari_wsbary.rendering.images import Rendering
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_SAID = 5
+Comparable: TypeAlias = Atlas | Carried | Barycenter
+"""A result whose cells have `traits`."""
+
+_MOST_IN_SUMMARY = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,27 +47,28 @@ class GroupComparison(Result):
         The blur of the maps that were tested, in the result's unit.
     """
 
-    result: Any
-    _plan: GroupPlan
+    result: Comparable
+    plan: GroupPlan
     channels: tuple[str, ...]
     smoothing: float
     seed: int
+    differences: np.ndarray
+    """(groups, channels, patches): each group's pattern less the control's."""
+    scores: np.ndarray
+    """(groups, channels, patches): the normal score of each difference, with 1 at the threshold."""
+    unlocated: tuple[str, ...]
+    """The groups that have too few replicates for a change to be located."""
+    were_chosen: bool
+    """Whether the user chose the measures."""
     _table: "pd.DataFrame"
-    _differences: np.ndarray
-    """(groups, channels, patches)"""
-    _scores: np.ndarray
-    """Likewise, with 1 at the threshold."""
-    _vague: tuple[str, ...]
-    """The groups for which no change can be located."""
-    _were_chosen: bool
 
     @property
     def control(self) -> str:
-        return self._plan.names[0]
+        return self.plan.control
 
     @property
     def groups(self) -> tuple[str, ...]:
-        return self._plan.names[1:]
+        return self.plan.names[1:]
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -67,71 +76,92 @@ class GroupComparison(Result):
 
     @property
     def cells(self) -> "pd.DataFrame":
-        tags = {"group": self._plan.groups, "replicate": self._plan.replicates}
-        return self.result.population.identities.assign(**tags).join(self.result.traits.numbers)
+        traits, design = self.result.traits, self.plan.design
+        numbers = {name: traits.table.numbers[column] for name, column in traits.columns.items()}
+        tags = {"group": list(design.groups), "replicate": list(design.replicates)}
+        return traits.table.frame({**tags, **numbers})
 
-    def difference(self, group: Any, channel: int | str) -> np.ndarray:
+    def difference(self, group: str | float, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""
-        return self.maps.draw(self._differences[self._place(group, channel)]).data
+        place = self._place(group, channel)
+        return self.draw(self.differences[place]).data
 
-    def significant(self, group: Any, channel: int | str) -> np.ndarray:
+    def significant(self, group: str | float, channel: int | str) -> np.ndarray:
         """Where they differ. The chance of any false pixel, in any group or channel, is 5%."""
         return np.asarray(self.marks(*self._place(group, channel)).data >= 1)
 
     @property
     def summary(self) -> str:
-        table, units = self._table, "replicates" if self._plan.by_replicate else "cells"
-        found = table[table["p_adjusted"] < LEVEL].sort_values("p_value", kind="stable")
+        table = self._table
+        units = "replicates" if self.plan.by_replicate else "cells"
         head = f"{some_of(self.groups)} against {self.control}, tested over {units}."
-        if found.empty:
+        differing = table[table["p_adjusted"] < LEVEL].sort_values("p_value", kind="stable")
+        if differing.empty:
             return (
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
                 "does not show that nothing changed."
             )
-        what = {SHAPE: self.result.traits.what, "size": "radius"}
-        said = [
-            f"{what.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
-            for row in found[:_MOST_SAID].itertuples()
+        words = {SHAPE: self.result.traits.what, "size": "radius"}
+        phrases = [
+            f"{words.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
+            for row in differing[:_MOST_IN_SUMMARY].itertuples()
         ]
-        more = ", and others" * (len(found) > _MOST_SAID)
+        if len(differing) > _MOST_IN_SUMMARY:
+            phrases.append("and others")
         return (
-            f"{head} {len(found)} of {len(table)} tests have an adjusted p under {LEVEL:g}: "
-            f"{', '.join(said)}{more}."
+            f"{head} {len(differing)} of {len(table)} tests have an adjusted p under {LEVEL:g}: "
+            f"{', '.join(phrases)}."
         )
 
     @property
-    def maps(self) -> Maps:
-        maps: Maps = self.result.traits.maps
-        return maps
-
-    @property
-    def population(self) -> Any:
+    def population(self) -> Atlas | Barycenter:
         return self.result.population
 
-    def _place(self, group: Any, channel: int | str) -> tuple[int, int]:
-        if (name := self._plan.group_named(group)) == self.control:
-            raise InputError(f"{name!r} is the control. Choose one of {some_of(self.groups)}.")
-        every = self.maps.channels if self.maps else ()
-        if (wanted := every[channel_named(every, channel, "channel")]) not in self.channels:
-            raise InputError(f"The map of {wanted!r} was not tested. Add it to measures=.")
-        return self.groups.index(name), self.channels.index(wanted)
+    @property
+    def tested_columns(self) -> dict[str, Column]:
+        """The measures that are numbers of the cells, by their names, in the table's order."""
+        columns = self.result.traits.columns
+        return {name: columns[name] for name in self._table["measure"] if name in columns}
+
+    def draw(self, values: np.ndarray) -> Rendering:
+        """(..., patches) values, such as the `differences`, as images."""
+        return self._maps.template.draw(values)
 
     def marks(self, group: int, channel: int) -> Rendering:
-        drawn = self.maps.draw(self._scores[group, channel])
-        return replace(drawn, data=np.nan_to_num(np.abs(drawn.data)))
+        """For these indices of `groups` and `channels`: 1 or more where a change is significant."""
+        scores = self.draw(self.scores[group, channel])
+        return replace(scores, data=np.nan_to_num(np.abs(scores.data)))
 
     def replicate_maps(self, group: str) -> tuple[tuple[str, ...], np.ndarray]:
-        """For each of its replicates, (channels, patches): that well less its control."""
-        contrast, plan = self._plan.contrasts()[group], self._plan
-        patterns = dict(zip(self.maps.channels, self.maps.patterns(self.smoothing), strict=True))
-        wells = np.stack([contrast.well_means(patterns[name]) for name in self.channels], axis=1)
-        treated, controls = wells[contrast.group_of == 1], wells[contrast.group_of == 0]
-        cells = contrast.wells.indices[contrast.wells.indptr[:-1]][contrast.group_of == 1]
-        names = plan.replicates if plan.by_replicate else self.result.population.names
-        return tuple(str(names[k]) for k in cells), treated - (
-            controls if contrast.over == "paired" else controls.mean(axis=0)
-        )
+        """The names of a group's units, and their (units, channels, patches) changes.
 
-    def _check(self) -> None:
-        self.result._check()
-        _ = self.summary, self.cells, [self.marks(-1, k) for k in range(len(self.channels))]
+        A change is from the unit's own control if it has one, and else from the controls' mean.
+        """
+        contrast = self.plan.contrasts[group]
+        patterns = self._maps.patterns(self.channels, self.smoothing).values()
+        wells = np.stack([contrast.well_means(pattern) for pattern in patterns], axis=1)
+        is_treated = contrast.group_of == 1
+        controls = wells[~is_treated]
+        if contrast.over != "paired":
+            controls = controls.mean(axis=0)
+        first_cells = contrast.wells.indices[contrast.wells.indptr[:-1]]
+        names = self.plan.design.replicates if self.plan.by_replicate else self.population.names
+        unit_names = tuple(str(names[cell]) for cell in first_cells[is_treated])
+        return unit_names, wells[is_treated] - controls
+
+    @property
+    def _maps(self) -> Maps[PatchTemplate]:
+        maps = self.result.traits.maps
+        assert maps is not None, "only a comparison with channels has maps to draw"
+        return maps
+
+    def _place(self, group: str | float, channel: int | str) -> tuple[int, int]:
+        """The indices in `groups` and `channels` of what the user asks for."""
+        name = group_called(self.plan.names, group, "group")
+        if name == self.control:
+            raise InputError(f"{name!r} is the control. Choose one of {some_of(self.groups)}.")
+        all_channels = self.result.traits.channels
+        channel = all_channels[channel_named(all_channels, channel, "channel")]
+        if channel not in self.channels:
+            raise InputError(f"The map of {channel!r} was not tested. Add it to measures=.")
+        return self.groups.index(name), self.channels.index(channel)

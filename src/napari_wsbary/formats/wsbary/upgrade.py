@@ -12,6 +12,7 @@ import numpy as np
 from napari_wsbary.formats.wsbary import upgrade_parts as parts
 from napari_wsbary.formats.wsbary.columns import to_column
 from napari_wsbary.formats.wsbary.container import Record
+from napari_wsbary.formats.wsbary.upgrade_numbers import numbers
 from napari_wsbary.formats.wsbary.upgrade_parts import unchanged
 from napari_wsbary.formats.wsbary.upgrade_study import study
 
@@ -55,9 +56,10 @@ def _average(old: Record, refer: Refer) -> Record:
 
 def _atlas(old: Record, refer: Refer) -> Record:
     left_out = old["_left_out"]
+    has_filaments = len(old["_axial"]) > 0
     return {
         "kind": "atlas",
-        **unchanged(old, "version", "unit", "channels"),
+        **unchanged(old, "version", "channels"),
         "spot_channels": old["_spots"],
         "settings": parts.settings(old["settings"]),
         "finding": parts.settings(old["finding"]),
@@ -66,10 +68,10 @@ def _atlas(old: Record, refer: Refer) -> Record:
         "is_own_template": old["_is_own_template"],
         "reference": old["_reference"],
         "cells": parts.cells(old["names"], old["infos"]),
-        "numbers": parts.table(old["_numbers"]),
+        "numbers": numbers(old["_numbers"], old["channels"], old["_spots"], has_filaments),
         "trimmed": old["_trimmed"],
         "maps": np.moveaxis(old["_values"], 1, 0),
-        "directions": np.moveaxis(old["_axial"], 1, 0),
+        "directions": np.moveaxis(old["_axial"], 1, 0) if has_filaments else None,
         "outlines": old["_clouds"],
         "portraits": old["_portraits"],
         "portrait_scales": old["_portrait_scales"],
@@ -200,7 +202,8 @@ def _classes(old: Record, refer: Refer) -> Record:
     return {
         "kind": "classes",
         "of": refer(old["result"]),
-        **unchanged(old, "by", "labels"),
+        "channel": None if old["by"] == "shape" else old["by"],
+        "labels": old["labels"],
         "averages": [refer(average) for average in old["averages"]],
         "ranks": old["_ranks"],
         "table": parts.table(old["_table"]),

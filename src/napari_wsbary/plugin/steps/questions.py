@@ -13,7 +13,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
 from napari_wsbary.analyses.groups.comparing import comparing_groups
 from napari_wsbary.analyses.groups.measures import SHAPE, chosen_measures
-from napari_wsbary.analyses.groups.plan import usual_control
+from napari_wsbary.analyses.groups.names import usual_control
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import DEVIATIONS, Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
@@ -150,10 +150,9 @@ class Sorting(Question):
 
     def steps(self, found: Any) -> Steps[Any]:
         count, by = self.count.currentIndex(), self.by.currentIndex()
-        design = {"groups": None, "replicates": None, "control": None, "over": "auto"}
         seed = found.population.settings.seed
         return sorting_cells(
-            found, count + 1 if count else "auto", by - 1 if by else SHAPE, design, seed
+            found, count + 1 if count else "auto", by - 1 if by else SHAPE, seed=seed
         )
 
 

@@ -93,7 +93,7 @@ class AtlasDescription(PopulationDescription[Atlas]):
 
     def panel(self, image: Rendering, title: str) -> Panel:
         outlines = self._outlines()
-        middle = np.rint(image.grid.to_indices(self.result._template.hub)).astype(int)
+        middle = np.rint(image.grid.to_indices(self.result.template.hub)).astype(int)
         through = tuple(middle.tolist())
         return Panel(image, title, outlines["Cell"], outlines.get("Nucleus"), through=through)
 
@@ -101,9 +101,9 @@ class AtlasDescription(PopulationDescription[Atlas]):
         """A real cell as it was turned, with all its stains. With none, it is its mask."""
         atlas = self.result
         image = portrait_image(
-            atlas._portraits[index],
-            atlas._portrait_scales[index],
-            atlas._template.middle,
+            atlas.portraits[index],
+            atlas.portrait_scales[index],
+            atlas.template.middle,
             atlas.unit,
         )
         mask = image.step(0)
@@ -161,17 +161,19 @@ class AtlasDescription(PopulationDescription[Atlas]):
         unit = size_unit(atlas.unit, atlas.cell.ndim)
         listed = table[["name"]].rename(columns={"name": "Cell"})
         listed["Size"] = [f"{size:.4g} {unit}" for size in table["area"]]
-        listed[""] = np.select([table["cut_by_border"], atlas._trimmed], ["cut off", "trimmed"], "")
+        listed[""] = np.select([table["cut_by_border"], atlas.trimmed], ["cut off", "trimmed"], "")
         oddness = np.abs(np.log(table["area"] / table["area"].median()))
         return listed.iloc[np.argsort(-oddness, kind="stable")]
 
     def strokes(self) -> np.ndarray:
         """The filaments' mean direction, as (n, 2, d) starts and steps."""
-        return strokes_of(self.result._template, self.result.mean_axial)
+        axial = self.result.mean_axial
+        assert axial is not None
+        return strokes_of(self.result.template, axial)
 
     def _outlines(self) -> dict[str, Rendering]:
         """That of the cell, and that of the nucleus if there is one."""
-        return dict(zip(_COMPARTMENT_COLOURS, self.result._template.outlines(), strict=False))
+        return dict(zip(_COMPARTMENT_COLOURS, self.result.template.outlines(), strict=False))
 
     def _outline_pictures(self) -> list[Picture]:
         outlines = self._outlines().items()
@@ -183,7 +185,7 @@ class AtlasDescription(PopulationDescription[Atlas]):
         values = np.ones(atlas.cell.sum())
         if atlas.nucleus is not None:
             values[atlas.nucleus[atlas.cell]] = 2
-        return atlas._template.image(values)
+        return atlas.template.image(values)
 
     def map_name(self, channel: str) -> str:
         name = self.look.palette.channel(channel)
@@ -217,10 +219,10 @@ class AtlasDescription(PopulationDescription[Atlas]):
         ]
 
     def _single_cells(self) -> Picture:
-        atlas, template = self.result, self.result._template
+        atlas = self.result
         most = int(np.clip(_MOST_SINGLE_VALUES // atlas.mean.data.size, 1, _MOST_SINGLE_CELLS))
         rows = spread_over(len(atlas.names), most)
-        image = template.image(template.drawn(atlas._values[:, rows].swapaxes(0, 1)))
+        image = atlas.template.draw(atlas.maps.values[np.asarray(rows)])
         title = "Single cells"
         if len(rows) < len(atlas.names):
             title += f" ({len(rows)} of {len(atlas.names)})"

@@ -36,7 +36,7 @@ def _for_a_reader(warning: Note) -> str:
 def atlas_methods(parts: Sequence[Atlas]) -> str:
     """Of an atlas, or of the parts that it was split into."""
     atlas = parts[0]
-    sentences = [atlas._segmentation, *_about_the_cells(parts), _about_the_template(atlas)]
+    sentences = [atlas.segmentation, *_about_the_cells(parts), _about_the_template(atlas)]
     if atlas.channels:
         sentences += [_about_the_maps(atlas), _about_the_background(parts), _about_the_table(atlas)]
     sentences += [_about_the_filaments(atlas), *direction_notes(atlas.settings)]
@@ -56,7 +56,7 @@ def _about_the_cells(parts: Sequence[Atlas]) -> list[str]:
 
 
 def _about_the_template(atlas: Atlas) -> str:
-    shapes = "their outlines" if atlas._is_own_template else "an earlier set of cells' outlines"
+    shapes = "their outlines" if atlas.is_own_template else "an earlier set of cells' outlines"
     if atlas.nucleus is not None:
         shapes += " and that of their nuclei"
     return (
@@ -83,7 +83,7 @@ def _about_the_background(parts: Sequence[Atlas]) -> str:
     levels: dict[str, list[float]] = {stain: [] for stain in atlas.stains}
     for part in parts:
         for stain in levels:
-            levels[stain] += list(part._numbers[f"{stain} background"])
+            levels[stain] += list(part.cell_table.values("background", stain))
     if not any(any(values) for values in levels.values()):
         return "No background was subtracted."
     how = ", estimated near each cell," if atlas.settings.background == "auto" else ""

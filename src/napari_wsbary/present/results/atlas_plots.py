@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.cells.cell import FILAMENTS
+from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.curves import bands_legend, draw_bands
@@ -29,6 +32,7 @@ _RAYLEIGH = (
     "R is 1 if all cells share the mean direction, and near 0 if they are evenly spread. P is "
     "Rayleigh's test of that, over cells."
 )
+_USUAL = "nucleus/cytoplasm", "order", "length/area"
 _DEFINITIONS = {
     "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in all the rest of it.",
     "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
@@ -90,67 +94,82 @@ def _signals(atlas: Atlas) -> list[str]:
 def _number_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) -> Iterator[Plot]:
     """Drawn unasked: how nuclear each protein is, how its filaments lie, or else the size."""
     atlas, ndim = parts[0], parts[0].cell.ndim
-    measures = {f"{name} {what}": what for what in _DEFINITIONS for name in _signals(atlas)}
-    for column, what in (measures | dict.fromkeys(["area", "elongation"], "")).items():
-        if column not in atlas._numbers:
-            continue
-        name = measure_name(column, atlas.channels, ndim, palette)
-        is_usual = what in ("nucleus/cytoplasm", "order", "length/area") or not atlas.channels
+    table = atlas.cell_table
+    columns = [
+        table.find(title, channel) for title, channel in product(_DEFINITIONS, _signals(atlas))
+    ]
+    columns += [table.find("area"), table.find("elongation")]
+    for column in filter(None, columns):
+        name = measure_name(table, column, ndim, palette)
         yield dots_plot(
             name,
-            with_unit(name, atlas.unit, ndim),
-            np.concatenate([part._numbers[column] for part in parts]),
+            with_unit(name, column, atlas.unit, ndim),
+            np.concatenate([part.cell_table.numbers[column] for part in parts]),
             grouping,
-            about=_DEFINITIONS.get(what, ""),
-            neutral=neutral_value(name),
-            optional=not is_usual,
+            about=_DEFINITIONS.get(column.title, ""),
+            neutral=neutral_value(column),
+            optional=bool(atlas.channels) and column.title not in _USUAL,
         )
 
 
 def _rose_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) -> Iterator[Plot]:
     """Where the outlines turned the cells, directions in the image are drawn only on request."""
     atlas = parts[0]
-    suffix, origin = ("", "cell") if atlas.nucleus is None else (" from nucleus", "nucleus")
-    roses = {
-        f"{name} direction{suffix}": (
-            f"{palette.channel(name)} direction",
-            f"The direction from the middle of the {origin} to the signal, {_AS_IMAGED}.",
-        )
-        for name in _signals(atlas)
-    }
-    roses |= {
-        "nucleus direction": (
-            "nucleus direction",
-            f"The nucleus's offset in the cell, {_AS_IMAGED}.",
-        ),
-        f"{FILAMENTS} angle": ("filament angle", "The filaments' angle to the cell's long axis."),
-        "orientation": ("long axis", f"The direction of the cell's long axis, {_AS_IMAGED}."),
-    }
     by_outline = atlas.settings.toward is None and atlas.settings.align in ("axes", "rigid")
-    for column, (name, about) in roses.items():
-        if column not in atlas._numbers:
-            continue
-        angles = [_directions(part._numbers, column) for part in parts]
+    for column, name, about in _roses(atlas, palette):
+        angles = [_directions(part.cell_table, column) for part in parts]
         if max(np.isfinite(group).mean() for group in angles) <= _FEWEST_IN_A_ROSE:
             continue
-        period = 360 if "direction" in column else 180
         legend = f"{about} {ROSE} {_RAYLEIGH}" if len(parts) == 1 else f"{about} {ROSE}"
-        draw = partial(_draw_tested_rose, np.concatenate(angles), grouping, period, name)
-        is_of_a_signal = column not in ("nucleus direction", "orientation")
-        is_usual = column.endswith(" angle") or (
-            not by_outline and (is_of_a_signal or not atlas.channels)
-        )
+        draw = partial(_draw_tested_rose, np.concatenate(angles), grouping, column.period, name)
+        is_of_interest = column.channel is not None or not atlas.channels
+        is_usual = column.title == "angle" or (is_of_interest and not by_outline)
         yield Plot(name, legend, draw, optional=not is_usual)
 
 
-def _directions(table: "pd.DataFrame", column: str) -> np.ndarray:
+def _roses(atlas: Atlas, palette: Palette) -> Iterator[tuple[Column, str, str]]:
+    """Each column of angles that gets a rose, with the rose's name and what it shows."""
+    table = atlas.cell_table
+    title, origin = "direction from nucleus", "nucleus"
+    if atlas.nucleus is None:
+        title, origin = "direction", "cell"
+    for channel in _signals(atlas):
+        column = table.find(title, channel)
+        if column is not None:
+            name = measure_name(table, column._replace(quantity="direction"), 2, palette)
+            about = f"The direction from the middle of the {origin} to the signal, {_AS_IMAGED}."
+            yield column, name, about
+    others = [
+        (
+            table.find("nucleus direction"),
+            "nucleus direction",
+            f"The nucleus's offset in the cell, {_AS_IMAGED}.",
+        ),
+        (
+            table.find("angle", FILAMENTS),
+            "filament angle",
+            "The filaments' angle to the cell's long axis.",
+        ),
+        (
+            table.find("orientation"),
+            "long axis",
+            f"The direction of the cell's long axis, {_AS_IMAGED}.",
+        ),
+    ]
+    for column, name, about in others:
+        if column is not None:
+            yield column, name, about
+
+
+def _directions(table: CellTable, column: Column) -> np.ndarray:
     """A column of angles, with NaN for the cells in which too little has a direction."""
-    strength = table["elongation"] - 1
-    if column == "nucleus direction":
-        strength = table["nucleus offset"] / table["width"]
-    elif " direction" in column:
-        strength = table[f"{column.rpartition(' direction')[0]} polarity"]
-    return np.asarray(table[column].where(strength > _FAINTEST))
+    if column.compartment == "nucleus":
+        strength = table.values("nucleus offset") / table.values("width")
+    elif column.period == 360:
+        strength = table.values("polarity", column.channel)
+    else:
+        strength = table.values("elongation") - 1
+    return np.where(strength > _FAINTEST, table.numbers[column], np.nan)
 
 
 def _draw_tested_rose(

@@ -7,7 +7,6 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.classes import COUNT_WAS_GIVEN, Classes
-from napari_wsbary.analyses.groups.measures import SHAPE
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import how_tested
 from napari_wsbary.present.description import Description
@@ -48,17 +47,17 @@ class ClassesDescription(Description[Classes]):
             plots = [self._shares_plot(label, plan) for label in range(classes.count)]
             counts = counted_by(plan, classes.population, palette)
         cautions: list[str] = list(classes.warnings)
-        if not classes._was_automatic:
+        if not classes.count_was_automatic:
             cautions.insert(0, COUNT_WAS_GIVEN)
         return Sheet(classes.summary, strips, plots, counts, " ".join(cautions))
 
     def methods(self) -> str:
         classes, plan = self.result, self._plan
         features = f"the leading principal components of their maps of {classes.by}"
-        if classes.by == SHAPE:
+        if classes.channel is None:
             features = "moments of their shapes that depend on neither size nor angle"
         count = f"{classes.count} classes"
-        if classes._was_automatic:
+        if classes.count_was_automatic:
             count = f"the largest number that gaps keep apart ({classes.count})"
         averaged = describe_average(classes.result, self.look).methods()
         text = f"{averaged} The cells were sorted by k-means on {features}, into {count}."
@@ -77,12 +76,12 @@ class ClassesDescription(Description[Classes]):
     @property
     def _plan(self) -> GroupPlan | None:
         """The groups whose shares of the classes were compared, if any were."""
-        return self.result._plan if self.result.count > 1 else None
+        return self.result.plan if self.result.count > 1 else None
 
     @property
     def _are_shapes_of_an_atlas(self) -> bool:
         """An atlas's parts all have its template, so such classes need outlines of their own."""
-        return self.result.by == SHAPE and isinstance(self.result.result, Atlas)
+        return self.result.channel is None and isinstance(self.result.result, Atlas)
 
     def _outlines(self) -> list[Rendering]:
         members = [self.result.most_typical(label) for label in range(self.result.count)]
@@ -92,19 +91,19 @@ class ClassesDescription(Description[Classes]):
         classes, names = self.result, self._names
         if self._are_shapes_of_an_atlas:
             panels = [
-                Panel(outline, titled(name, part, self.look.palette), outline)
+                Panel(outline, titled(name, part.population, self.look.palette), outline)
                 for outline, name, part in zip(
                     self._outlines(), names, classes.averages, strict=True
                 )
             ]
             return Strip("", "The average shape.", panels, limit=SOLID_LIMIT)
-        if classes.by == SHAPE:
+        if classes.channel is None:
             shapes = [part.population for part in classes.averages]
             return describe_population(shapes[0], self.look).side_by_side(shapes, names).strips[0]
         sheet = describe_average(classes.averages[0], self.look).side_by_side(
             classes.averages, names
         )
-        return next(strip for strip in sheet.strips if strip.channel == classes.by)
+        return next(strip for strip in sheet.strips if strip.channel == classes.channel)
 
     def _real_cells(self, label: int, averages: Strip) -> Strip:
         """The most typical cells of a class, in the colours of the `averages`."""
@@ -114,7 +113,7 @@ class ClassesDescription(Description[Classes]):
         strip = Strip(
             f"Typical of {self._names[label]}",
             "The real cells that are most typical of each class.",
-            [population.real_cell(row, classes.by) for row in rows],
+            [population.real_cell(row, classes.channel) for row in rows],
         )
         if isinstance(classes.population, Atlas):
             return replace(strip, style="channel", keys=averages.keys or [GREY])

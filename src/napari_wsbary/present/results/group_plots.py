@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from skimage.measure import find_contours
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.measures import SHAPE
 from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping
@@ -29,21 +31,21 @@ if TYPE_CHECKING:
 
 _MOST_NUMBERS = 7  # That are drawn unasked.
 _MOST_UNUSUAL = 3
-_USUAL = "area", "size", "solidity", "convexity", "nucleus/cytoplasm", "mean", " order", " tilt"
+_USUAL_OF_A_CELL = "area", "size", "solidity", "convexity"
+_USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order", "tilt"
 
 
 def group_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -> list[Plot]:
     """The numbers that matter most and the shapes, and then the other numbers, on request."""
-    measures = list(dict.fromkeys(tested.table["measure"]))
     foremost = _foremost_numbers(tested)
     plots = [_number_plot(tested, measure, grouping, palette) for measure in foremost]
-    if SHAPE in measures:
+    if SHAPE in set(tested.table["measure"]):
         legend = "The average shapes from above. P is for the shapes at equal size."
         population = tested.population
         are_dots = isinstance(population, Barycenter) and not solid_size(population)
         plots.append(Plot("shape", legend, partial(_draw_shapes, tested, grouping), are_dots))
-    for measure in measures:
-        if measure in tested.result.traits.numbers and measure not in foremost:
+    for measure in tested.tested_columns:
+        if measure not in foremost:
             plots.append(replace(_number_plot(tested, measure, grouping, palette), optional=True))
     return plots
 
@@ -58,27 +60,37 @@ def p_values_of(tested: GroupComparison, measure: str) -> dict[str, float]:
 def _foremost_numbers(tested: GroupComparison) -> list[str]:
     """Those that were chosen; or else those that differ, and the usual ones. Least p first."""
     least_p = tested.table.groupby("measure", sort=False)[["p_adjusted", "p_value"]].min()
-    least_p = least_p[least_p.index.isin(list(tested.result.traits.numbers))]
-    if tested._were_chosen:
+    columns = tested.tested_columns
+    least_p = least_p[least_p.index.isin(list(columns))]
+    if tested.were_chosen:
         return list(least_p.index)[:_MOST_NUMBERS]
     names = list(least_p.sort_values(["p_adjusted", "p_value"], kind="stable").index)
-    rare = ["nucleus area", "hull"]
-    stain = getattr(tested.result, "nuclear_stain", None)
-    if stain is not None:
-        rare.append(f"{tested.result.channels[stain]} ")
-    usual = [name for name in names if name.endswith(_USUAL) and not name.startswith(tuple(rare))]
+    usual = [name for name in names if _is_usual(columns[name], tested)]
     differing = [name for name in names if least_p["p_adjusted"][name] < LEVEL]
     both = [name for name in differing if name in usual]
     return list(dict.fromkeys([*both, *differing[:_MOST_UNUSUAL], *usual]))[:_MOST_NUMBERS]
+
+
+def _is_usual(column: Column, tested: GroupComparison) -> bool:
+    """Whether a biologist would look for this number. None would in the nuclear stain."""
+    if column.channel is None:
+        return column.title in _USUAL_OF_A_CELL
+    compared = tested.result
+    if (
+        isinstance(compared, Atlas)
+        and compared.channels.index(column.channel) == compared.nuclear_stain
+    ):
+        return False
+    return column.title in _USUAL_OF_A_CHANNEL
 
 
 def _number_plot(
     tested: GroupComparison, measure: str, grouping: Grouping, palette: Palette
 ) -> Plot:
     traits, p_values = tested.result.traits, p_values_of(tested, measure)
-    values, ndim = traits.numbers[measure].to_numpy(float), traits.clouds.shape[2]
-    name = measure_name(measure, getattr(tested.result, "channels", ()), ndim, palette)
-    period = traits.angles.get(measure)
+    column, ndim = traits.columns[measure], traits.clouds.shape[2]
+    values, period = traits.table.numbers[column], column.period
+    name = measure_name(traits.table, column, ndim, palette)
     # A tilt lies near 0, where dots show a few degrees better than a rose.
     if period and not np.nanmax(np.abs(values)) < period / 4:
 
@@ -89,13 +101,13 @@ def _number_plot(
         return Plot(name, f"Directions of the cells. {ROSE}", draw)
     return dots_plot(
         name,
-        f"{name} (°)" if period else with_unit(name, tested.population.unit, ndim),
+        with_unit(name, column, tested.population.unit, ndim),
         values,
         grouping,
         p_values=p_values,
-        title=f"trend: {p_text(p_values[TREND])}" if tested._plan.doses else "",
-        about=RADIUS if measure == "size" else "Measures of the single cells.",
-        neutral=neutral_value(name),
+        title=f"trend: {p_text(p_values[TREND])}" if tested.plan.doses else "",
+        about=RADIUS if column.title == "size" else "Measures of the single cells.",
+        neutral=neutral_value(column),
     )
 
 

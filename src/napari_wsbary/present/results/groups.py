@@ -42,19 +42,19 @@ class GroupsDescription(Description[GroupComparison]):
         tested = self.result
         if not tested.channels:
             compared = describe_average(tested.result, Look(palette=self.look.palette))
-            return compared.on_a_slider(group_averages(tested.result, tested._plan), "group")
+            return compared.on_a_slider(group_averages(tested.result, tested.plan), "group")
         least_p = self._least_p("measure")
         # Only the channel that differs most starts visible, since each would hide the others.
         clearest = np.argmin([least_p[map_name(channel)] for channel in tested.channels])
         pictures = []
         for index in range(len(tested.channels)):
             pictures += self._change_pictures(index, hidden=bool(index != clearest))
-        for group in tested._vague:
+        for group in tested.unlocated:
             pictures += self._replicate_pictures(group)
         return pictures
 
     def sheet(self) -> Sheet:
-        tested, plan = self.result, self.result._plan
+        tested, plan = self.result, self.result.plan
         grouping = Grouping.of_plan(plan, tested.population, self.look.palette)
         # A group has one colour in all plots, whichever groups get maps.
         palette = replace(self.look.palette, groups=grouping.keys)
@@ -63,8 +63,10 @@ class GroupsDescription(Description[GroupComparison]):
         look = replace(self.look, palette=palette)
         averages = describe_average(parts[0], look).side_by_side(parts, names)
         plots = group_plots(tested, grouping, palette)
-        if isinstance(tested.result, Atlas):
-            plots += [replace(plot, optional=True) for plot in profile_plots(parts, names, palette)]
+        atlases = [part for part in parts if isinstance(part, Atlas)]
+        if atlases:
+            profiles = profile_plots(atlases, names, palette)
+            plots += [replace(plot, optional=True) for plot in profiles]
         others = ", ".join(map(palette.group, tested.groups))
         return Sheet(
             f"The average cell in {others}, against {palette.group(tested.control)}.",
@@ -75,8 +77,10 @@ class GroupsDescription(Description[GroupComparison]):
         )
 
     def methods(self) -> str:
-        tested, plan, table = self.result, self.result._plan, self.result.table
-        counts = ", ".join(f"{name} (n = {plan.groups.count(name)} cells)" for name in plan.names)
+        tested, plan, table = self.result, self.result.plan, self.result.table
+        counts = ", ".join(
+            f"{name} (n = {len(plan.design.members(name))} cells)" for name in plan.names
+        )
         sentences = [
             self._compared.methods(),
             f"The groups were {counts}, of which the first is the control.",
@@ -114,7 +118,7 @@ class GroupsDescription(Description[GroupComparison]):
 
     def _is_any_located(self, groups: Sequence[str]) -> bool:
         """Whether the places of a change could be tested in any of these groups."""
-        return any(group not in self.result._vague for group in groups)
+        return any(group not in self.result.unlocated for group in groups)
 
     @cached_property
     def _mapped_groups(self) -> list[str]:
@@ -128,7 +132,7 @@ class GroupsDescription(Description[GroupComparison]):
         """The group and channel of each map in which no change can be located, least p first."""
         tested, table = self.result, self.result.table
         channel_of = {map_name(channel): channel for channel in tested.channels}
-        groups = [group for group in self._mapped_groups if group in tested._vague]
+        groups = [group for group in self._mapped_groups if group in tested.unlocated]
         rows = table[table["measure"].isin(list(channel_of)) & table["group"].isin(groups)]
         rows = rows.sort_values("p_value", kind="stable")
         return [(row.group, channel_of[row.measure]) for row in rows.itertuples()]
@@ -136,8 +140,8 @@ class GroupsDescription(Description[GroupComparison]):
     def _limit(self, index: int) -> float:
         """One colour scale for a channel in all groups, on which chance alone is pale."""
         tested = self.result
-        largest = float(np.abs(np.nan_to_num(tested._differences[:, index])).max())
-        is_located = (np.abs(tested._scores[:, index]) >= 1).any()
+        largest = float(np.abs(np.nan_to_num(tested.differences[:, index])).max())
+        is_located = (np.abs(tested.scores[:, index]) >= 1).any()
         p_values = p_values_of(tested, map_name(tested.channels[index])).values()
         if not is_located and not any(p < LEVEL for p in p_values):
             largest *= QUIET
@@ -146,14 +150,14 @@ class GroupsDescription(Description[GroupComparison]):
     def _change_pictures(self, index: int, hidden: bool) -> list[Picture]:
         """A channel's change in each group, and the places where that is significant."""
         tested, channel = self.result, self.result.channels[index]
-        differences = tested._differences[:, index]
+        differences = tested.differences[:, index]
         scores = np.array([tested.marks(rank, index).data for rank in range(len(tested.groups))])
         steps, subject = tested.groups, "each group"
         if len(tested.groups) == 1:
             steps, subject = (), tested.groups[0]
             differences, scores = differences[0], scores[0]
         name = f"{channel}, {subject} minus {tested.control}"
-        change = tested.maps.draw(differences)
+        change = tested.draw(differences)
         significant = replace(change, data=(scores >= 1).astype(np.float32))
         return [
             Picture(name, change, "difference", steps, limit=self._limit(index), hidden=hidden),
@@ -165,7 +169,7 @@ class GroupsDescription(Description[GroupComparison]):
         return [
             Picture(
                 f"{channel}, each of {group}",
-                self.result.maps.draw(changes[:, index]),
+                self.result.draw(changes[:, index]),
                 "difference",
                 replicates,
                 only="viewer",
@@ -195,10 +199,10 @@ class GroupsDescription(Description[GroupComparison]):
     def _is_aside(self, channel: str) -> bool:
         """Whether a channel was not asked about, or else is the nuclear stain."""
         tested, compared = self.result, self.result.result
-        if tested._were_chosen:
-            asked = tested.table["measure"].str.startswith
-            is_any_asked = asked(tuple(f"{name} " for name in compared.channels)).any()
-            return bool(is_any_asked and not asked(f"{channel} ").any())
+        if tested.were_chosen:
+            columns = tested.tested_columns.values()
+            asked = {*tested.channels, *(column.channel for column in columns)} - {None}
+            return bool(asked) and channel not in asked
         if not isinstance(compared, Atlas):
             return False
         return compared.channels.index(channel) == compared.nuclear_stain
@@ -212,8 +216,8 @@ class GroupsDescription(Description[GroupComparison]):
         for group in self._mapped_groups:
             rank, name, p = tested.groups.index(group), palette.group(group), p_values[group]
             title = f"{name} minus {palette.group(tested.control)}, {p_text(p)}"
-            panel = self._compared.panel(tested.maps.draw(tested._differences[rank, index]), title)
-            if group not in tested._vague:
+            panel = self._compared.panel(tested.draw(tested.differences[rank, index]), title)
+            if group not in tested.unlocated:
                 panel = replace(panel, marked=tested.marks(rank, index))
             panels.append(panel)
             tests.append({"shows": "test", "group": name, "p": p})
@@ -242,7 +246,7 @@ class GroupsDescription(Description[GroupComparison]):
                 continue
             replicates, changes = replicate_maps[group]
             panels = [
-                self._compared.panel(tested.maps.draw(changes[rank, index]), replicate)
+                self._compared.panel(tested.draw(changes[rank, index]), replicate)
                 for rank, replicate in enumerate(replicates[:_MOST_REPLICATES])
             ]
             name = f"{palette.channel(channel)}, change in {palette.group(group)}"
@@ -250,14 +254,14 @@ class GroupsDescription(Description[GroupComparison]):
         return strips
 
     def _counts(self) -> str:
-        plan, table = self.result._plan, self.result.table
+        plan, table = self.result.plan, self.result.table
         cells = counted_by(plan, self.result.population, self.look.palette)
         measures = several(table["measure"].nunique(), "measure")
         return f"{cells} {how_tested(plan, table['test'])} In all, {measures} had a test."
 
     def _footnote(self) -> str:
         tested = self.result
-        units = "replicates" if tested._plan.by_replicate else "cells"
+        units = "replicates" if tested.plan.by_replicate else "cells"
         sentences = [f"Tested over {units}; p-values are adjusted."]
         if len(self._mapped_groups) < len(tested.groups):
             sentences.append(f"Maps are of the {_MOST_GROUPS} groups that differ most.")

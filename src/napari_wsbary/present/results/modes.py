@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.modes import DEVIATIONS, Modes
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.description import Description

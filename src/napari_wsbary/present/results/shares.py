@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from napari_wsbary.analyses.groups.plan import control_first
+from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.study import SavedResult, Study
 from napari_wsbary.core.options import changed_options
 from napari_wsbary.present.description import Description

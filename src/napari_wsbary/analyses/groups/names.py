@@ -1,0 +1,85 @@
+"""What the names of groups say: which is the control, and whether they are doses."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import NamedTuple
+
+from napari_wsbary.core.design import Design
+from napari_wsbary.core.errors import InputError
+
+_CONTROL = re.compile(r"\b(control|ctrl|ctl|wt|wild.?type|dmso|vehicle|untreated|mock)\b", re.I)
+_DOSE = re.compile(r"([-+]?\d*[.,]?\d+(?:e[-+]?\d+)?)\s*(\D*)", re.I)
+_THOUSANDS = re.compile(r"^([1-9]\d{0,2}),(?=\d{3}(?!\d))")
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
+
+
+class _Dose(NamedTuple):
+    """In a unit that "10 nM" and "1 µM" share, as do "30 min" and "1 h"."""
+
+    amount: float
+    unit: str
+
+
+def usual_control(names: Sequence[str]) -> str:
+    """The plainest name such as "control", or else the lowest dose, or else the first."""
+    ordered, _ = in_order(names)
+    controls = [name for name in ordered if _CONTROL.search(name.replace("_", " "))]
+    return min(controls, key=lambda name: ("pos" in name.lower(), len(name)), default=ordered[0])
+
+
+def control_first(design: Design) -> list[str]:
+    """The groups in the order in which a comparison would have them."""
+    names, _ = in_order(design.group_names)
+    if not names:
+        return []
+    control = usual_control(names)
+    return [control, *(name for name in names if name != control)]
+
+
+def in_order(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
+    """The names in their order, and those that a trend runs over.
+
+    Amounts of one kind are sorted, after at most one control that has a word for its name. Three
+    such groups make a trend. Other names keep their order, and have none.
+    """
+    doses, words = {}, []
+    for name in names:
+        dose = _dose(name)
+        if dose is None:
+            words.append(name)
+        else:
+            doses[name] = dose
+    units = {dose.unit for dose in doses.values() if dose.amount}
+    are_doses = len(doses) > 1 and len(units) <= 1
+    if not are_doses or len(words) > 1 or not all(map(_CONTROL.search, words)):
+        return list(names), ()
+    ordered = words + sorted(doses, key=lambda name: doses[name])
+    return ordered, tuple(ordered) if len(ordered) > 2 else ()
+
+
+def group_called(names: Sequence[str], wanted: object, option: str) -> str:
+    """The group that an option asks for, by its name or as a number."""
+    if str(wanted) in names:
+        return str(wanted)
+    if isinstance(wanted, Real):
+        for name in names:
+            if _dose(name) == (wanted, ""):
+                return name
+    raise InputError(
+        f"{option}={wanted!r} is none of the groups. Choose one of {', '.join(map(repr, names))}.",
+        option=option,
+    )
+
+
+def _dose(name: str) -> _Dose | None:
+    match = _DOSE.fullmatch(_THOUSANDS.sub(r"\1", name.strip()))
+    if match is None:
+        return None
+    amount, unit = float(match[1].replace(",", ".")), match[2]
+    if unit in _SECONDS:
+        return _Dose(amount * _SECONDS[unit], "s")
+    if unit[1:2] in ("M", "g", "m") and unit[0] in _PREFIXES:
+        return _Dose(amount * _PREFIXES[unit[0]], unit[1:])
+    return _Dose(amount, unit)
