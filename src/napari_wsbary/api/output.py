@@ -4,35 +4,33 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.averaging import render, to_measures
 from napari_wsbary.api.options import Smoothing
-from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import several
-from napari_wsbary.formats.meshes import MESH_SUFFIXES, Mesh, write_meshes
+from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
+from napari_wsbary.present.files import write_pictures, write_surfaces
 from napari_wsbary.present.lookup import describe, describe_as_asked
-from napari_wsbary.present.pictures import Marks, Picture
-from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.images import Rendering
-from napari_wsbary.rendering.surfaces import mesh_of
 from napari_wsbary.store.files import load_result, save_result
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _IMAGE_SUFFIXES = (".tif", ".tiff")
+_DRAWN_SUFFIXES = (*_IMAGE_SUFFIXES, *FIGURE_SUFFIXES, *MESH_SUFFIXES)
 
 
 def figure(
-    *results: Any,
+    *results: Result,
     names: Sequence[str] | None = None,
     smoothing: Smoothing = "auto",
     typical: bool = False,
@@ -83,7 +81,9 @@ def figure(
     if names is None and len(results) == 1:
         return figure_of(first.sheet(), width, panels)
     if names is None:
-        names = [_only_group(result) or f"group {k}" for k, result in enumerate(results, 1)]
+        names = [
+            _only_group(result) or f"group {number}" for number, result in enumerate(results, 1)
+        ]
     if len(names) != len(results):
         raise InputError(
             f"names= has {len(names)} entries for {several(len(results), 'result')}. Give one each."
@@ -96,7 +96,7 @@ def _only_group(result: Result) -> str | None:
     return groups.pop() if len(groups) == 1 else None
 
 
-def methods(result: Any, *, smoothing: Smoothing = "auto") -> str:
+def methods(result: Result, *, smoothing: Smoothing = "auto") -> str:
     """Two or three sentences for a paper, with the real settings, the version and the citation.
 
     Parameters
@@ -121,7 +121,7 @@ def methods(result: Any, *, smoothing: Smoothing = "auto") -> str:
 
 
 def save(
-    result: Any,
+    result: "Result | Rendering | Measure | pd.DataFrame | Figure",
     path: str | os.PathLike[str],
     *,
     table: bool = False,
@@ -157,43 +157,35 @@ def save(
     'average.tif'
     """
     path = _as_path(path)
-    suffix, is_result = path.suffix.lower(), isinstance(result, Result)
-    is_image, is_figure = suffix in _IMAGE_SUFFIXES, suffix in FIGURE_SUFFIXES
-    rendered = is_image and isinstance(result, Average)
+    suffix = path.suffix.lower()
+    is_rendered = suffix in _IMAGE_SUFFIXES and isinstance(result, Barycenter)
+    is_drawn = isinstance(result, Result) and suffix in _DRAWN_SUFFIXES
     idle = {
         "table": table and suffix != ".csv",
-        "smoothing": smoothing != "auto"
-        and not (is_result and (is_image or is_figure or suffix in MESH_SUFFIXES)),
-        "spacing": spacing is not None and not rendered,
-        "like": like is not None and not rendered,
+        "smoothing": smoothing != "auto" and not is_drawn,
+        "spacing": spacing is not None and not is_rendered,
+        "like": like is not None and not is_rendered,
     }
-    for name in filter(idle.get, idle):
-        raise InputError(f"{name}= does not apply to {path.name!r}. Drop it, or change the suffix.")
-    if rendered:
+    for name, is_idle in idle.items():
+        if is_idle:
+            raise InputError(
+                f"{name}= does not apply to {path.name!r}. Drop it, or change the suffix.",
+                option=name,
+            )
+    if is_rendered and isinstance(result, Barycenter):
         result = render(result, smoothing=smoothing, spacing=spacing, like=like)
-    if suffix == ".wsbary" and is_result:
-        save_result(path, result)
-    elif is_image and isinstance(result, Rendering):
-        write_tiff(path, result.data, result.grid, result.unit, result.leading_axes)
-    elif is_image and is_result:
-        look = describe_as_asked(result, "save", smoothing=smoothing).look
-        _write_pictures(path, describe(result, replace(look, solid=False)).pictures())
-    elif is_figure and (is_result or hasattr(result, "savefig")):
-        drawing = figure(result, smoothing=smoothing) if is_result else result
-        with atomically(path) as file:
-            drawing.savefig(file, format=suffix[1:])
-    elif suffix in MESH_SUFFIXES and is_result:
-        _write_surfaces(path, describe_as_asked(result, "save", smoothing=smoothing).surfaces())
-    elif suffix == ".csv" and isinstance(result, Average | Measure) and not table:
+    if suffix == ".csv" and isinstance(result, Barycenter | Measure) and not table:
         write_points(path, result.points, result.weights, result.unit)
-    elif suffix == ".csv" and (is_result or hasattr(result, "columns")):
-        write_table(path, result.table if is_result else result)
+    elif isinstance(result, Result):
+        _save_as(path, result, smoothing)
+    elif suffix in _IMAGE_SUFFIXES and isinstance(result, Rendering):
+        write_tiff(path, result.data, result.grid, result.unit, result.leading_axes)
+    elif suffix in FIGURE_SUFFIXES and hasattr(result, "savefig"):
+        _write_figure(path, cast("Figure", result))
+    elif suffix == ".csv" and hasattr(result, "columns"):
+        write_table(path, result)
     else:
-        raise InputError(
-            f"A {type(result).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
-            "result, .tif for images, .csv for points and tables, .obj for a mesh, or .svg, .pdf "
-            "or .png for a figure."
-        )
+        raise _cannot_save(result, path)
     return path
 
 
@@ -228,34 +220,39 @@ def load(path: str | os.PathLike[str]) -> Any:
     return to_measures(path, background=None)[0]
 
 
-def _write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
-    """The pictures become channels, and their sliders time."""
-    pictures = [one for one in shown if isinstance(one, Picture) and one.only != "viewer"]
-    grid = pictures[0].image.grid
-    steps = max(len(picture.steps) for picture in pictures)
-    shape = (steps, *grid.shape) if steps else grid.shape
-    data = np.stack(
-        [np.broadcast_to(picture.image.data, shape) for picture in pictures], axis=int(steps > 0)
+def _save_as(path: Path, result: Result, smoothing: Smoothing) -> None:
+    """Write the whole result, or the side of it that the suffix asks for."""
+    suffix = path.suffix.lower()
+    if suffix == ".wsbary":
+        save_result(path, result)
+    elif suffix == ".csv":
+        write_table(path, result.table)
+    elif suffix in FIGURE_SUFFIXES:
+        _write_figure(path, figure(result, smoothing=smoothing))
+    elif suffix in MESH_SUFFIXES:
+        write_surfaces(path, describe_as_asked(result, "save", smoothing=smoothing).surfaces())
+    elif suffix in _IMAGE_SUFFIXES:
+        look = describe_as_asked(result, "save", smoothing=smoothing).look
+        # A TIFF is for measuring, so it has the densities themselves.
+        write_pictures(path, describe(result, replace(look, solid=False)).pictures())
+    else:
+        raise _cannot_save(result, path)
+
+
+def _write_figure(path: Path, drawing: "Figure") -> None:
+    with atomically(path) as file:
+        drawing.savefig(file, format=path.suffix.lower()[1:])
+
+
+def _cannot_save(thing: object, path: Path) -> InputError:
+    return InputError(
+        f"A {type(thing).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
+        "result, .tif for images, .csv for points and tables, .obj for a mesh, or .svg, .pdf "
+        "or .png for a figure."
     )
-    names = [
-        ", ".join([one.name, *one.steps[k : k + 1]])
-        for k in range(max(1, steps))
-        for one in pictures
-    ]
-    write_tiff(path, data, grid, pictures[0].image.unit, "TC" if steps else "C", names)
 
 
-def _write_surfaces(path: Path, surfaces: Sequence[Picture]) -> None:
-    if not surfaces:
-        raise InputError(f"{path.name!r} would be empty: only a 3D average or atlas has surfaces.")
-    meshes = []
-    for one in surfaces:
-        vertices, faces = mesh_of(one.image)
-        meshes.append(Mesh(one.name, one.image.grid.to_world(vertices), faces, tint(one.colour)))
-    write_meshes(path, meshes)
-
-
-def _as_path(path: Any) -> Path:
+def _as_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(
             f"A {type(path).__name__} is no path. Use wb.save(result, path) or wb.load(path)."

@@ -94,3 +94,16 @@ class Sheet:
     """The width that the user has chosen, in millimetres."""
     ticks: Mapping[str, bool] = field(default_factory=dict)
     """Whether to draw each part that the user has ticked or unticked, by its name."""
+
+
+def legend_label(key: Key) -> str | None:
+    """The `label` that puts what a plot draws into the figure's legend, if the group has a name.
+
+    It begins with a space, since matplotlib passes over a label that begins with an underscore.
+    """
+    return f" {key.name}" if key.name else None
+
+
+def name_behind(label: str) -> str:
+    """The name that `legend_label` was given."""
+    return label.removeprefix(" ")

@@ -1,7 +1,7 @@
 """Choosing the grid that a result is drawn on, and putting points on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
@@ -21,21 +21,26 @@ from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster
 
 MAX_PIXELS = 2**28
 _MOST_AUTOMATIC_PIXELS = 2**24
-_ACROSS = {2: (16, 256, 2048), 3: (16, 96, 256)}  # Fewest, usual and most pixels, for points.
+# The fewest, the usual and the most pixels across a set of points, in 2D and in 3D.
+_PIXELS_ACROSS = {2: (16, 256, 2048), 3: (16, 96, 256)}
 
 
 def default_grid(
     points: np.ndarray, infos: Sequence[Info], margin: float, spacing: np.ndarray | None = None
 ) -> Grid:
     """The grid that whole images share, or else one around `points` at the finest pixel size."""
-    if spacing is None and (shared := shared_grid(infos)) is not None:
-        return shared
     low, high = points.min(0) - margin, points.max(0) + margin
-    if spacing is None:
-        spacing = _finest_pixels(infos, high - low)
-        return grid_around(low, high, spacing, _MOST_AUTOMATIC_PIXELS)
-    check_pixels((high - low) / spacing + 5)
-    return grid_around(low, high, spacing, math.inf)
+    if spacing is not None:
+        check_pixels((high - low) / spacing + 5)
+        return grid_around(low, high, spacing, math.inf)
+    if (shared := shared_grid(infos)) is not None:
+        return shared
+    return grid_around(low, high, _finest_pixels(infos, high - low), _MOST_AUTOMATIC_PIXELS)
+
+
+def extremes(clouds: Iterable[np.ndarray]) -> np.ndarray:
+    """The low and the high corner of each cloud. A grid around these holds all the clouds."""
+    return np.vstack([[cloud.min(axis=0), cloud.max(axis=0)] for cloud in clouds])
 
 
 def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: float) -> Grid:
@@ -50,7 +55,9 @@ def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: fl
 
 
 def check_pixels(shape: Sequence[float] | np.ndarray) -> None:
-    if not (pixels := math.prod(map(float, shape))) <= MAX_PIXELS:
+    """Refuse an image of this shape if it is too large to draw."""
+    pixels = math.prod(map(float, shape))
+    if not pixels <= MAX_PIXELS:
         raise InputError(
             f"The image would have {pixels:,.0f} pixels, and the limit is {MAX_PIXELS:,}. "
             "Use a larger spacing= or less smoothing."
@@ -58,13 +65,15 @@ def check_pixels(shape: Sequence[float] | np.ndarray) -> None:
 
 
 def _finest_pixels(infos: Sequence[Info], extent: np.ndarray) -> np.ndarray:
+    """The finest pixel size of the inputs. Points get another if theirs does not suit `extent`."""
     sizes = [info.pixel_size for info in infos if info.pixel_size]
     spacing: np.ndarray = np.min(sizes, axis=0) if sizes else np.ones(len(extent))
-    fewest, usual, most = _ACROSS[len(extent)]
     if any(info.from_pixels for info in infos) or not extent.any():
         return spacing
-    suits = sizes and fewest <= (extent / spacing).max() <= most
-    return spacing if suits else np.full(len(extent), extent.max() / usual)
+    fewest, usual, most = _PIXELS_ACROSS[len(extent)]
+    if sizes and fewest <= (extent / spacing).max() <= most:
+        return spacing
+    return np.full(len(extent), extent.max() / usual)
 
 
 def deposit(
@@ -101,6 +110,7 @@ def deposit(
 
 
 def _add(image: np.ndarray, pixels: np.ndarray, mass: np.ndarray) -> None:
+    """Add each mass to the pixel that has this flat index."""
     if len(pixels):
         first = pixels.min()
         sums = np.bincount(pixels - first, mass)
@@ -113,15 +123,17 @@ def grid_like(like: Any, result: Average) -> Grid:
     if not isinstance(source, Raster):
         raise InputError(f"{source.name!r} has no pixels. Give an image or labels as like=.")
     # Beyond the result's own axes, it does not matter what the others are.
-    spatial = [k for k, letter in enumerate(source.axes) if letter in "ZYX" + UNKNOWN_AXIS][-ndim:]
+    may_be_space = "ZYX" + UNKNOWN_AXIS
+    spatial = [axis for axis, letter in enumerate(source.axes) if letter in may_be_space][-ndim:]
     letters, others = iter("ZYX"[-ndim:]), iter("TCPS")
-    axes = "".join(next(letters if k in spatial else others) for k in range(len(source.axes)))
+    axes = "".join(next(letters if axis in spatial else others) for axis in range(len(source.axes)))
     layout = find_layout(source, ReadSettings(axes=axes)) if len(spatial) == ndim else None
     if layout is None or len(layout.spatial) != ndim:
         raise InputError(f"{source.name!r} is 2D but the result is 3D. Give a stack as like=.")
     grid = Grid.of([source.data.shape[axis] for axis in layout.spatial], layout.affine)
     check_pixels(grid.shape)
     inputs = shared_grid(result.infos)
+    # A file with no calibration that has the inputs' shape is taken to lie where they do.
     if layout.unit == PIXEL and not source.is_layer and inputs and inputs.shape == grid.shape:
         return inputs
     remedy = "Set its pixel size, or use spacing= in place of like=."

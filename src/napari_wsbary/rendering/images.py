@@ -1,10 +1,12 @@
-"""A result as an image."""
+"""An average as an image."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.spatial import KDTree
 
 from napari_wsbary.core.average import Average
@@ -14,12 +16,19 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_options, option
-from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit, grid_around
+from napari_wsbary.rendering.canvas import (
+    check_pixels,
+    default_grid,
+    deposit,
+    extremes,
+    grid_around,
+)
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}
 _WIDTH_FACTOR = 0.7
 _PROBES = 2_000
+_MOST_PROBED_AVERAGES = 9
 _PREVIEW_POINTS, _PREVIEW_PIXELS = 20_000, 2**18
 
 
@@ -64,23 +73,22 @@ class Rendering(Frozen):
     @property
     def leading_axes(self) -> str:
         """The letters that a TIFF gives to the axes before those of space."""
-        return "TC"[2 - self.data.ndim + len(self.grid.shape) :]
+        return ("", "C", "TC")[self.data.ndim - len(self.grid.shape)]
 
     @property
     def notes(self) -> tuple[Note, ...]:
         if self.outside < 1e-9:
             return ()
-        return (
-            warning(f"{100 * self.outside:.3g}% of the average lies outside the image's grid."),
-        )
+        text = f"{100 * self.outside:.3g}% of the average lies outside the image's grid."
+        return (warning(text),)
 
     def step(self, index: int) -> "Rendering":
         """One channel, or one step of a slider. An image with neither is its own step 0."""
-        return (
-            replace(self, data=self.data[index]) if self.data.ndim > len(self.grid.shape) else self
-        )
+        if self.data.ndim == len(self.grid.shape):
+            return self
+        return replace(self, data=self.data[index])
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
 
     def __repr__(self) -> str:
@@ -93,7 +101,7 @@ def render_average(
     spacing: Sequence[float] | None = None,
     grid: Grid | None = None,
 ) -> Rendering:
-    """`average` in the inputs' own values."""
+    """An image of the average in the inputs' own values, on `grid` or else at `spacing`."""
     width = smoothing_width(average, smoothing)
     ndim = average.points.shape[1]
     if spacing is not None and len(spacing) not in (1, ndim):
@@ -107,22 +115,20 @@ def common_canvas(
     averages: Sequence[Average], smoothing: float | str = "auto"
 ) -> tuple[Grid, float]:
     """One grid and one smoothing for several averages, so that they can be compared."""
-    width = float(
-        np.median([smoothing_width(one, smoothing) for one in averages[:: -(-len(averages) // 9)]])
-    )
-    corners = np.array([end(one.points, axis=0) for one in averages for end in (np.min, np.max)])
-    grid = default_grid(corners, [info for one in averages for info in one.infos], 3 * width)
+    probes = averages[:: math.ceil(len(averages) / _MOST_PROBED_AVERAGES)]
+    width = float(np.median([smoothing_width(average, smoothing) for average in probes]))
+    infos = [info for average in averages for info in average.infos]
+    grid = default_grid(extremes(average.points for average in averages), infos, 3 * width)
     check_pixels((len(averages), *grid.shape))
     return grid, width
 
 
 def render_series(averages: Sequence[Average], smoothing: float | str = "auto") -> Rendering:
+    """The averages as the steps of one image."""
     grid, width = common_canvas(averages, smoothing)
-    images = [draw_points(one.points, one, grid, width) for one in averages]
-    outside = max(image.outside for image in images)
-    return Rendering(
-        np.array([image.data for image in images]), grid, averages[0].unit, width, outside
-    )
+    images = [draw_points(average.points, average, grid, width) for average in averages]
+    data = np.array([image.data for image in images])
+    return Rendering(data, grid, averages[0].unit, width, max(image.outside for image in images))
 
 
 def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) -> Rendering:
@@ -136,10 +142,9 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
 def render_aligned(average: Average, partners: np.ndarray, smoothing: float | str) -> Rendering:
     """Each input's sample after alignment, along a slider."""
     width = smoothing_width(average, smoothing)
-    corners = np.vstack([partners.min(axis=1), partners.max(axis=1)])
-    grid = default_grid(corners, average.infos, 3 * width)
+    grid = default_grid(extremes(partners), average.infos, 3 * width)
     check_pixels((len(partners), *grid.shape))
-    images = [draw_points(own, average, grid, width).data for own in partners]
+    images = [draw_points(sample, average, grid, width).data for sample in partners]
     return Rendering(np.array(images), grid, average.unit, width)
 
 
@@ -163,10 +168,12 @@ def render_preview(average: Average) -> Rendering:
 
 def display_limit(data: np.ndarray) -> float:
     """A white point that a few bright pixels do not set."""
-    some = data.ravel()[:: max(1, data.size // 200_000) | 1]
+    probes = data.ravel()[:: max(1, data.size // 200_000) | 1]
     peak = float(np.nanmax(data, initial=0))
-    filled = some[some > 0.01 * peak]
-    return (float(np.quantile(filled, 0.999)) if len(filled) > 100 else peak) or 1.0
+    filled = probes[probes > 0.01 * peak]
+    if len(filled) > 100:
+        return float(np.quantile(filled, 0.999))
+    return peak or 1.0
 
 
 def smoothing_option(needs: str = "", applies: Callable[[Any], bool] = lambda _: True) -> Any:
@@ -189,13 +196,14 @@ class _Blur:
 
 
 def checked_smoothing(smoothing: float | str) -> float | str:
-    """ "auto" or a width as a plain number. Anything else is refused."""
+    """The value of the option, as "auto" or a plain number. Anything else is refused."""
     blur = _Blur(smoothing)
     check_options(blur)
     return blur.smoothing
 
 
 def smoothing_width(average: Average, smoothing: float | str = "auto") -> float:
+    """The width of the blur as a number, in the average's unit."""
     if checked_smoothing(smoothing) != "auto":
         return float(smoothing)
     return _width_hiding(average.points, _NEIGHBOUR[average.sampling])

@@ -12,6 +12,8 @@ _FAINTEST = 0.02  # Of the typical density.
 
 
 class LocalMeans:
+    """Draws values on the points of an average, blurred by `width`, where the average has mass."""
+
     def __init__(self, average: Average, grid: Grid, width: float) -> None:
         self._average = average
         self.grid = grid
@@ -20,14 +22,7 @@ class LocalMeans:
         whole = tuple(slice(0, length) for length in grid.shape)
         self._box = bounding_box(grid.to_indices(average.points), grid.shape, reach) or whole
         self._density = self._spread(average.weights)
-        typical = float((self._density.astype(float) ** 2).sum())
-        # A blurred edge lies at half the height of what is just inside it.
-        nearby = ndimage.maximum_filter(self._density, 2 * np.ceil(reach / 2).astype(int) + 1)
-        inside = (self._density > nearby * (0.45 if width else 0)) & (
-            self._density > _FAINTEST * typical
-        )
-        thin = ndimage.binary_fill_holes(inside) & (self._density > 0.1 * nearby)
-        self._inside = inside | thin
+        self._inside = _body_of(self._density, reach, is_blurred=width > 0)
 
     @property
     def inside(self) -> np.ndarray:
@@ -53,3 +48,14 @@ class LocalMeans:
 
     def _spread(self, mass: np.ndarray) -> np.ndarray:
         return deposit(self._average.points, mass, self.grid.cropped(self._box), self.width)[0]
+
+
+def _body_of(density: np.ndarray, reach: np.ndarray, is_blurred: bool) -> np.ndarray:
+    """The pixels inside the edge of a density whose blur reaches this many pixels."""
+    typical = float((density.astype(float) ** 2).sum())
+    nearby = ndimage.maximum_filter(density, 2 * np.ceil(reach / 2).astype(int) + 1)
+    inside = density > _FAINTEST * typical
+    if is_blurred:  # A blurred edge lies at half the height of what is just inside it.
+        inside &= density > 0.45 * nearby
+    thin_places = ndimage.binary_fill_holes(inside) & (density > 0.1 * nearby)
+    return np.asarray(inside | thin_places)

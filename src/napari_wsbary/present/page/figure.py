@@ -1,10 +1,7 @@
 """A figure as a journal wants it: of a given width, with letters, a caption and its numbers."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
-from itertools import groupby
 from numbers import Real
-from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -14,7 +11,11 @@ from matplotlib.figure import Figure
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
-from napari_wsbary.present.page.layout import Page, natural_width
+from napari_wsbary.core.options import invalid
+from napari_wsbary.present.page.caption import caption_of, letters_for
+from napari_wsbary.present.page.page import Page
+from napari_wsbary.present.page.plot_rows import add_plots
+from napari_wsbary.present.page.strip_rows import add_strips
 from napari_wsbary.present.plots.dots import cells_behind
 from napari_wsbary.present.sheet import Numbers, Plot, Sheet, Strip
 
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
 
 FOOTNOTE = "Footnote"
 NARROWEST, FULL_PAGE, WIDEST = 50, 180, 400  # Millimetres.
-_INCH = 25.4
+_MILLIMETRES_AN_INCH = 25.4
 _COLUMNS = "panel", "name", "shows", "group", "replicate", "cell", "x", "value", "low", "high", "p"
+_TEXT_AS_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}
 
 
 class PaperFigure(Figure):
@@ -32,132 +34,120 @@ class PaperFigure(Figure):
 
     caption: str = ""
     panels: dict[str, bool]
-    """All that it could show, each with whether it does."""
-    _numbers: Numbers
+    """The names of all the parts that it could show, each with whether it does."""
+    numbers: Numbers
+    """The rows of its `table`."""
 
     @property
     def table(self) -> "pd.DataFrame":
         """The numbers behind each panel."""
         import pandas as pd
 
-        table = pd.DataFrame(self._numbers, columns=_COLUMNS)
-        return table.dropna(axis=1, how="all") if self._numbers else table
+        table = pd.DataFrame(self.numbers, columns=_COLUMNS)
+        return table.dropna(axis=1, how="all") if self.numbers else table
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         options.setdefault("dpi", 300)
         if options.get("format") == "png":
             options.setdefault("pil_kwargs", {"compress_level": 2})  # Half the time of the default.
-        as_text = {"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}
-        with mpl.rc_context(as_text | {"savefig.bbox": "standard"}):  # type: ignore[arg-type]
+        with mpl.rc_context(_TEXT_AS_TEXT | {"savefig.bbox": "standard"}):  # type: ignore[arg-type]
             super().savefig(*arguments, **options)
 
     def cell_at(self, x: float, y: float, within: float) -> Info | None:
-        """That of the dot nearest to this pixel, counted from the lower left."""
+        """The cell whose dot is nearest to this pixel, which is counted from the lower left."""
         nearest, least = None, within
-        for dots in (own for axes in self.axes for own in axes.collections):
-            if cells := cells_behind(dots):
-                places = dots.get_offset_transform().transform(np.asarray(dots.get_offsets()))
-                gaps = np.linalg.norm(places - (x, y), axis=1)
-                if gaps.min() < least:
-                    nearest, least = cells[gaps.argmin()], gaps.min()
+        for axes in self.axes:
+            for dots in axes.collections:
+                if cells := cells_behind(dots):
+                    places = dots.get_offset_transform().transform(np.asarray(dots.get_offsets()))
+                    distances = np.linalg.norm(places - (x, y), axis=1)
+                    if distances.min() < least:
+                        nearest, least = cells[distances.argmin()], distances.min()
         return nearest
 
 
 def blank_figure(width: float, height: float) -> PaperFigure:
+    """An empty figure of this size in inches, which needs no screen."""
     figure = PaperFigure((width, height))
     figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     return figure
 
 
-def panels_of(sheet: Sheet) -> dict[str, bool]:
-    """Each with whether it is drawn unasked."""
-    usual = {name: not part.optional for name, part in _named(sheet).items()}
-    usual |= dict.fromkeys([FOOTNOTE] * bool(sheet.footnote), True)
-    return {name: sheet.ticks.get(name, is_usual) for name, is_usual in usual.items()}
-
-
 def figure_of(
     sheet: Sheet, width: float | None = None, panels: Collection[str] | None = None
 ) -> PaperFigure:
-    offered = panels_of(sheet)
-    chosen = _checked(panels, offered)
-    parts = [part for name, part in _named(sheet).items() if name in chosen]
-    letters = list(map(_letter, range(len(parts)))) if len(parts) > 1 else [""]
-    footnote = sheet.footnote * (FOOTNOTE in chosen)
-    figure = _drawn(parts, letters, footnote, sheet.width if width is None else width)
-    figure.panels = {name: name in chosen for name in offered}
-    figure.caption = _caption(sheet, parts, letters)
+    """The sheet laid out at a `width` in millimetres, with the parts that `panels` names."""
+    parts = _by_name(sheet)
+    usual = {name: not part.optional for name, part in parts.items()}
+    if sheet.footnote:
+        usual[FOOTNOTE] = True
+    if panels is None:
+        panels = [name for name, is_usual in usual.items() if sheet.ticks.get(name, is_usual)]
+    chosen = _checked(panels, list(usual))
+    shown = [part for name, part in parts.items() if name in chosen]
+    footnote = sheet.footnote if FOOTNOTE in chosen else ""
+    width = sheet.width if width is None else width
+    figure = _laid_out(shown, letters_for(len(shown)), footnote, width)
+    figure.panels = {name: name in chosen for name in usual}
+    figure.caption = caption_of(sheet, shown)
     return figure
 
 
 def plots_of(sheet: Sheet, width: float, most: int) -> PaperFigure | None:
-    """Its usual plots alone, for a widget."""
+    """The sheet's usual plots alone, for a widget. None if it has none."""
     plots = [plot for plot in sheet.plots if not plot.optional][:most]
-    return _drawn(plots, [""] * len(plots), "", width) if plots else None
+    return _laid_out(plots, [""] * len(plots), "", width) if plots else None
 
 
-def _drawn(
-    parts: Sequence[Strip | Plot], letters: Sequence[str], footnote: str, width: float | None
-) -> PaperFigure:
-    strips = [part for part in parts if isinstance(part, Strip)]
-    plots = [part for part in parts if isinstance(part, Plot)]
-    if width is None:
-        width = min(FULL_PAGE, round(_INCH * natural_width(strips, plots)))
-    if not (isinstance(width, Real) and NARROWEST <= width <= WIDEST):
-        raise InputError(
-            f"width={width!r} is not valid. Use millimetres, from {NARROWEST} to {WIDEST}."
-        )
-    page = Page(figure := blank_figure(width / _INCH, 4))
-    numbers = page.add_strips(strips, letters[: len(strips)]) if strips else []
-    numbers += page.add_plots(plots, letters[len(strips) :]) if plots else []
-    if footnote:
-        page.add_footnote(footnote)
-    page.finish()
-    figure._numbers = [
-        {"panel": letter or None, "name": part.name} | row
-        for letter, part, rows in zip(letters, parts, numbers, strict=True)
-        for row in rows
-    ]
-    return figure
-
-
-def _named(sheet: Sheet) -> dict[str, Strip | Plot]:
-    """Two that share a name get a number."""
-    seen, parts = Counter([FOOTNOTE]), dict[str, Strip | Plot]()
-    every: list[Strip | Plot] = [*sheet.strips, *sheet.plots]
-    for part in every:
-        seen[part.name] += 1
-        parts[part.name + f" ({seen[part.name]})" * (seen[part.name] > 1)] = part
+def _by_name(sheet: Sheet) -> dict[str, Strip | Plot]:
+    """The strips and then the plots. One whose name is taken gets a number."""
+    parts: dict[str, Strip | Plot] = {}
+    in_order: list[Strip | Plot] = [*sheet.strips, *sheet.plots]
+    for part in in_order:
+        name, number = part.name, 1
+        while name in parts or name == FOOTNOTE:
+            number += 1
+            name = f"{part.name} ({number})"
+        parts[name] = part
     return parts
 
 
-def _checked(panels: Collection[str] | None, offered: dict[str, bool]) -> set[str]:
-    panels = list(filter(offered.get, offered)) if panels is None else panels
+def _checked(panels: Collection[str], offered: Sequence[str]) -> set[str]:
     chosen = {panels} if isinstance(panels, str) else set(panels)
-    if not chosen <= offered.keys() or not chosen - {FOOTNOTE}:
-        raise InputError(f"panels= takes one or more of: {', '.join(map(repr, offered))}.")
+    if not chosen.issubset(offered) or not chosen - {FOOTNOTE}:
+        names = ", ".join(map(repr, offered))
+        raise InputError(f"panels= takes one or more of: {names}.", option="panels")
     return chosen
 
 
-def _letter(number: int) -> str:
-    rounds, place = divmod(number, len(ascii_uppercase))
-    return (_letter(rounds - 1) if rounds else "") + ascii_uppercase[place]
+def _laid_out(
+    parts: Sequence[Strip | Plot], letters: Sequence[str], footnote: str, width: float | None
+) -> PaperFigure:
+    """`parts` has its strips before its plots."""
+    strips = [part for part in parts if isinstance(part, Strip)]
+    plots = [part for part in parts if isinstance(part, Plot)]
+    if width is None:
+        width = _natural_width(strips, plots)
+    if not (isinstance(width, Real) and NARROWEST <= width <= WIDEST):
+        raise invalid("width", width, f"millimetres, from {NARROWEST} to {WIDEST}")
+    figure = blank_figure(width / _MILLIMETRES_AN_INCH, 4)
+    page = Page(figure)
+    numbers = []
+    if strips:
+        numbers += add_strips(page, strips, letters[: len(strips)])
+    if plots:
+        numbers += add_plots(page, plots, letters[len(strips) :])
+    if footnote:
+        page.add_footnote(footnote)
+    page.finish()
+    figure.numbers = []
+    for letter, part, rows in zip(letters, parts, numbers, strict=True):
+        figure.numbers += [{"panel": letter or None, "name": part.name} | row for row in rows]
+    return figure
 
 
-def _caption(sheet: Sheet, parts: Sequence[Strip | Plot], letters: Sequence[str]) -> str:
-    """Panels of one kind share their sentences."""
-    kinds: dict[str, list[int]] = {}
-    for k, part in enumerate(parts):
-        kinds.setdefault(part.legend, []).append(k)
-    legends = [
-        f"({_spans(own, letters)}) " * bool(letters[0]) + text for text, own in kinds.items()
-    ]
-    return " ".join(filter(None, [sheet.title, *legends, sheet.counts, sheet.footnote]))
-
-
-def _spans(numbers: Sequence[int], letters: Sequence[str]) -> str:
-    """Such as "A–C, F"."""
-    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    spans = ([letters[k] for _, k in run] for _, run in runs)
-    return ", ".join(f"{own[0]}–{own[-1]}" if len(own) > 2 else ", ".join(own) for own in spans)
+def _natural_width(strips: Sequence[Strip], plots: Sequence[Plot]) -> int:
+    """The millimetres that everything takes in one row at a generous size, up to a full page."""
+    inches = max(1.9 * sum(len(strip.panels) for strip in strips), 2.0 * len(plots), 2.4)
+    return min(FULL_PAGE, round(_MILLIMETRES_AN_INCH * inches))

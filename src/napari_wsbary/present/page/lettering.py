@@ -2,54 +2,68 @@
 
 import re
 import textwrap
-from contextlib import suppress
 from functools import cache
-from typing import Any
 
 from matplotlib import font_manager
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 FONT = 7
-LINE = 1.25 * FONT / 72  # Inches.
-_LETTER = 0.58 * FONT / 72
+"""The usual size of type, in points."""
+LINE = 1.25 * FONT / 72
+"""The height of a line, in inches."""
+_LETTER_WIDTH = 0.58 * FONT / 72
+_UNBREAKABLE = "\0"
 
 
 def wrapped(text: str, inches: float) -> str:
-    """It keeps "p < 0.001" and "n = 12" on one line."""
-    width = max(6, int(inches / _LETTER))
-    lines = re.sub(" ([=<]) ", "\0\\1\0", text).split("\n")
-    return "\n".join(textwrap.fill(line, width) for line in lines).replace("\0", " ")
+    """The text in lines of about this width. "p < 0.001" and "n = 12" stay on one line."""
+    letters = max(6, int(inches / _LETTER_WIDTH))
+    glued = re.sub(" ([=<]) ", f"{_UNBREAKABLE}\\1{_UNBREAKABLE}", text)
+    lines = [textwrap.fill(line, letters) for line in glued.split("\n")]
+    return "\n".join(lines).replace(_UNBREAKABLE, " ")
 
 
 def height_of(text: str) -> float:
-    return LINE * (text.count("\n") + 1) * bool(text)
+    """In inches. Empty text takes no room."""
+    return LINE * (text.count("\n") + 1) if text else 0.0
 
 
-def literal(figure: Any) -> None:
-    """A dollar sign in a user's name is no formula, and Chinese is no row of boxes."""
+def literal(figure: Figure) -> None:
+    """See that a dollar sign in a user's name is no formula, and Chinese no row of boxes."""
     for text in figure.findobj(Text):
         text.set_parse_math(False)
-        if rare := sorted({letter for letter in text.get_text() if not letter.isascii()}):
-            own = font_manager.findfont(text.get_fontproperties())
-            others = (_family_with(letter) for letter in rare if not _has(own, letter))
-            text.set_fontfamily(
-                list(dict.fromkeys([*text.get_fontfamily(), *filter(None, others)]))
-            )
+        if not text.get_text().isascii():
+            _add_fallback_fonts(text)
+
+
+def _add_fallback_fonts(text: Text) -> None:
+    font = font_manager.findfont(text.get_fontproperties())
+    families = list(text.get_fontfamily())
+    for letter in sorted(set(text.get_text())):
+        if letter.isascii() or _has(font, letter):
+            continue
+        family = _family_with(letter)
+        if family is not None and family not in families:
+            families.append(family)
+    text.set_fontfamily(families)
 
 
 @cache
 def _family_with(letter: str) -> str | None:
-    """TrueType first, as PDF embeds that best. One font has a box for every letter."""
-    fonts = [one for one in font_manager.fontManager.ttflist if "Last Resort" not in one.name]
-    fonts.sort(key=lambda one: (not one.fname.lower().endswith(".ttf"), "Sans" not in one.name))
-    for name in dict.fromkeys(one.name for one in fonts if _has(one.fname, letter)):
-        if _has(font_manager.findfont(font_manager.FontProperties([name])), letter):
-            return str(name)
+    """An installed family that has the letter. TrueType comes first, as PDF embeds that best."""
+    # "Last Resort" has every letter, as a box.
+    fonts = [font for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name]
+    fonts.sort(key=lambda font: (not font.fname.lower().endswith(".ttf"), "Sans" not in font.name))
+    for family in dict.fromkeys(font.name for font in fonts if _has(font.fname, letter)):
+        if _has(font_manager.findfont(font_manager.FontProperties([family])), letter):
+            return str(family)
     return None
 
 
-def _has(path: str, letter: str) -> bool:
-    with suppress(OSError, RuntimeError):
-        font = font_manager.get_font(path)
+def _has(font_path: str, letter: str) -> bool:
+    try:
+        font = font_manager.get_font(font_path)
         return bool(font.scalable and font.get_char_index(ord(letter)))
-    return False
+    except (OSError, RuntimeError):
+        return False

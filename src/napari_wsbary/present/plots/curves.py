@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.present.sheet import Numbers, Plot
+from napari_wsbary.present.sheet import Numbers, Plot, legend_label
 from napari_wsbary.present.wording import RADIUS
 from napari_wsbary.rendering.palette import COLOURS, Key
 
@@ -17,14 +17,13 @@ def draw_bands(axes: "Axes", profiles: Sequence["pd.DataFrame"], groups: Sequenc
     """Each group's profile has a position, a mean, and the low and high ends of its band."""
     rows: Numbers = []
     for profile, key in zip(profiles, groups, strict=True):
-        label = key.name or None
         positions, means, lows, highs = profile[["position", "mean", "low", "high"]].to_numpy().T
-        axes.plot(positions, means, color=key.colour, label=label, linewidth=1)
+        axes.plot(positions, means, color=key.colour, label=legend_label(key), linewidth=1)
         axes.fill_between(positions, lows, highs, color=key.colour, alpha=0.25, lw=0)
         rows += [
             {
                 "shows": "mean and 95% CI",
-                "group": label,
+                "group": key.name or None,
                 "x": position,
                 "value": mean,
                 "low": low,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_wsbary.present.grouping import Grouping
-from napari_wsbary.present.sheet import Numbers
+from napari_wsbary.present.sheet import Numbers, legend_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +28,14 @@ def draw_rose(axes: "Axes", angles: np.ndarray, grouping: Grouping, period: int)
         radii = _petal_radii(angles[members], period)
         reach = max(reach, radii.max())
         rim = np.hstack([arcs * radii[:, None], np.zeros((_PETALS, 1))]).ravel()
-        label = key.name or None
         fill = key.colour, opacity
-        axes.fill(rim.real, rim.imag, fc=fill, ec=key.colour, linewidth=0.7, label=label)
+        axes.fill(
+            rim.real, rim.imag, fc=fill, ec=key.colour, linewidth=0.7, label=legend_label(key)
+        )
         rows += [
             {
                 "shows": "angle (°)",
-                "group": label,
+                "group": key.name or None,
                 "replicate": grouping.design.replicates[row],
                 "cell": grouping.cells[row].cell.name,
                 "value": angles[row] % period,

@@ -20,7 +20,7 @@ from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
-from napari_wsbary.present.sheet import Numbers, Plot
+from napari_wsbary.present.sheet import Numbers, Plot, legend_label
 from napari_wsbary.present.wording import RADIUS, p_text
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Palette
@@ -133,11 +133,11 @@ def _draw_shapes(tested: GroupComparison, grouping: Grouping, axes: "Axes") -> N
     for index, key in enumerate(grouping.keys.values()):
         if outlines:
             y, x = _centred_contour(outlines[index]).T
-            axes.plot(x, y, color=key.colour, label=key.name, linewidth=1)
+            axes.plot(x, y, color=key.colour, label=legend_label(key), linewidth=1)
         else:
             points = traits.clouds[members[index]].mean(axis=0)
             y, x = (points - traits.weights @ points)[:, -2:].T
-            axes.scatter(x, y, 2, key.colour, label=key.name)
+            axes.scatter(x, y, 2, key.colour, label=legend_label(key))
     unit = unit_label(tested.population.unit)
     axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect(1, adjustable="datalim")

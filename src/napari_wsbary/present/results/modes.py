@@ -11,7 +11,7 @@ from napari_wsbary.present.description import Description
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.plots.dots import cell_dots
 from napari_wsbary.present.results.barycenter_methods import how_averaged
-from napari_wsbary.present.sheet import Numbers, Panel, Plot, Sheet, Strip
+from napari_wsbary.present.sheet import Numbers, Panel, Plot, Sheet, Strip, legend_label
 from napari_wsbary.present.strips import step_panels
 from napari_wsbary.present.wording import MASS, counted, titled
 from napari_wsbary.rendering.palette import COLOURS
@@ -84,12 +84,13 @@ class ModesDescription(Description[Modes]):
         for group, key in zip(groups, self.look.palette.of_groups(groups), strict=True):
             members = np.flatnonzero(group_of == group)
             cells = [average.infos[row] for row in members]
-            label = key.name or None
-            cell_dots(axes, scores[members], cells, size=9, colour=key.colour, label=label)
+            cell_dots(
+                axes, scores[members], cells, size=9, colour=key.colour, label=legend_label(key)
+            )
             rows += [
                 {
                     "shows": "modes 1 and 2",
-                    "group": label,
+                    "group": key.name or None,
                     "cell": average.names[row],
                     "x": scores[row, 0],
                     "value": scores[row, 1],

@@ -81,7 +81,7 @@ def test_sections_are_in_true_proportions():
 @pytest.mark.parametrize("count", [5, 10, 100])
 def test_rayleighs_test_keeps_its_level_and_finds_a_direction(count):
     rng = np.random.default_rng(0)
-    p = np.array([rayleigh_p(own) for own in rng.uniform(0, 360, (4000, count))])
+    p = np.array([rayleigh_p(angles) for angles in rng.uniform(0, 360, (4000, count))])
     assert np.mean(p < 0.05) == pytest.approx(0.05, abs=0.012)
     assert rayleigh_p(rng.normal(350, 15, count) % 360) < 0.01
 
@@ -115,4 +115,6 @@ def test_a_warning_reaches_the_caption_without_its_remedy():
 def test_the_dots_of_a_large_group_reach_its_lowest_and_highest_cell():
     values = np.random.default_rng(0).normal(size=20_000)
     drawn = values[with_the_extremes(np.arange(len(values)), values)]
-    assert (len(set(drawn)), drawn.min(), drawn.max()) == (400, values.min(), values.max())
+    assert len(set(drawn)) == 400
+    assert drawn.min() == values.min()
+    assert drawn.max() == values.max()

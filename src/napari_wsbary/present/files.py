@@ -1,0 +1,45 @@
+"""A description's pictures as a TIFF for Fiji, and its surfaces as meshes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.meshes import Mesh, write_meshes
+from napari_wsbary.formats.writing import write_tiff
+from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.rendering.composite import tint
+from napari_wsbary.rendering.surfaces import mesh_of
+
+
+def write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
+    """The pictures become channels and their sliders time, along which a still is repeated."""
+    pictures = [part for part in shown if isinstance(part, Picture) and part.only != "viewer"]
+    grid, unit = pictures[0].image.grid, pictures[0].image.unit
+    step_count = max(len(picture.steps) for picture in pictures)
+    if not step_count:
+        channels = np.stack([picture.image.data for picture in pictures])
+        write_tiff(path, channels, grid, unit, "C", [picture.name for picture in pictures])
+        return
+    shape = step_count, *grid.shape
+    movie = np.stack([np.broadcast_to(picture.image.data, shape) for picture in pictures], axis=1)
+    labels = []
+    for step in range(step_count):
+        labels += [_label(picture, step) for picture in pictures]
+    write_tiff(path, movie, grid, unit, "TC", labels)
+
+
+def _label(picture: Picture, step: int) -> str:
+    return f"{picture.name}, {picture.steps[step]}" if step < len(picture.steps) else picture.name
+
+
+def write_surfaces(path: Path, surfaces: Sequence[Picture]) -> None:
+    if not surfaces:
+        raise InputError(f"{path.name!r} would be empty: only a 3D average or atlas has surfaces.")
+    meshes = []
+    for surface in surfaces:
+        vertices, faces = mesh_of(surface.image)
+        vertices = surface.image.grid.to_world(vertices)
+        meshes.append(Mesh(surface.name, vertices, faces, tint(surface.colour)))
+    write_meshes(path, meshes)

@@ -1,0 +1,60 @@
+"""What is drawn over a picture as it is seen from above: strokes, arrows and regions."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.present.page.lettering import FONT
+from napari_wsbary.present.sheet import Panel
+
+
+def draw_overlays(axes: Axes, panel: Panel) -> None:
+    grid = panel.image.grid
+    if panel.strokes is not None:
+        _draw_strokes(axes, grid, panel.strokes, panel.through)
+    if panel.arrows is not None:
+        _draw_arrows(axes, grid, panel.arrows)
+    _draw_regions(axes, grid, panel.regions)
+
+
+def _on_the_picture(points: np.ndarray, grid: Grid) -> np.ndarray:
+    """The (x, y) of points in the world. A picture lies along its grid's own axes, in its unit."""
+    return np.asarray((grid.to_indices(points) * grid.pixel_size)[..., [-1, -2]])
+
+
+def _draw_strokes(
+    axes: Axes, grid: Grid, strokes: np.ndarray, through: tuple[int, ...] | None
+) -> None:
+    """Of a section through a stack, only the strokes that lie in it."""
+    if through is not None and len(grid.shape) == 3:
+        planes = grid.to_indices(strokes[:, 0])[:, 0]
+        strokes = strokes[np.abs(planes - through[0]) < 0.5]
+    lines = list(_on_the_picture(strokes.cumsum(axis=1), grid))
+    for colour, width in ("black", 1.2), ("white", 0.55):
+        axes.add_collection(
+            LineCollection(lines, colors=colour, linewidths=width, capstyle="round")
+        )
+
+
+def _draw_arrows(axes: Axes, grid: Grid, arrows: np.ndarray) -> None:
+    """The picture is faded beneath them."""
+    starts, ends = _on_the_picture(arrows.cumsum(axis=1), grid).swapaxes(0, 1)
+    axes.images[0].set_alpha(0.35)
+    axes.quiver(*starts.T, *(ends - starts).T, angles="xy", scale_units="xy", scale=1, width=0.005)
+
+
+def _draw_regions(axes: Axes, grid: Grid, regions: Mapping[str, Sequence[np.ndarray]]) -> None:
+    """Each is outlined, and named if there are several."""
+    halo = [withStroke(linewidth=1.6, foreground="black")]
+    for name, paths in regions.items():
+        lines = [_on_the_picture(path, grid) for path in paths]
+        axes.add_collection(
+            LineCollection(lines, colors="orange", linewidths=0.8, path_effects=halo)
+        )
+        if len(regions) > 1:
+            x, y = max(lines, key=len).mean(axis=0)
+            axes.text(x, y, name, color="orange", size=FONT - 1, ha="center", va="center")

@@ -1,0 +1,48 @@
+"""What a user has named is drawn as it was typed."""
+
+from xml.etree import ElementTree
+
+import pytest
+
+import napari_wsbary as wb
+from planting import atlas_of, simulated_cells
+from simulated import blobs
+
+GROUPS = ["$5 or $6", "_ko/1"]
+CHANNELS = ["_DNA", r"$\frac$", "Lamin A/C"]
+
+
+@pytest.fixture(scope="module")
+def results():
+    groups = GROUPS * 4
+    atlas = atlas_of(simulated_cells(8), group=groups, channel_names=CHANNELS, background=None)
+    masks = blobs(8)
+    shape = wb.barycenter(masks, group=groups, samples=100)
+    return {
+        "atlas": atlas,
+        "carried": wb.carry(shape, dict.fromkeys(CHANNELS, masks)),
+        "modes": wb.modes(shape),
+        "groups": wb.compare_groups(shape),
+    }
+
+
+def legends_of(figure):
+    legends = [axes.get_legend() for axes in figure.axes if axes.get_legend()]
+    return [[text.get_text() for text in legend.get_texts()] for legend in legends]
+
+
+@pytest.mark.parametrize("name", ["atlas", "carried", "modes", "groups"])
+def test_every_group_is_in_the_legend(results, name):
+    assert GROUPS in legends_of(wb.figure(results[name]))
+
+
+@pytest.mark.parametrize("name", ["atlas", "carried"])
+def test_every_channel_is_in_the_legend_of_the_merge(results, name):
+    assert CHANNELS in legends_of(wb.figure(results[name]))
+
+
+@pytest.mark.parametrize("name", ["atlas", "carried"])
+def test_names_are_plain_text_in_an_exported_figure(results, name, tmp_path):
+    svg = ElementTree.parse(wb.save(results[name], tmp_path / "figure.svg"))
+    lines = {element.text for element in svg.findall(".//{*}text")}
+    assert lines >= {*GROUPS, *CHANNELS}
