@@ -73,8 +73,8 @@ def test_a_channel_has_the_same_background_alone_and_among_others():
 
 def test_the_zeros_of_a_dim_image_are_no_padding():
     _, labels = field()
-    photons = np.random.default_rng(0).poisson(0.7 + 30 * (labels > 0)).astype(np.uint16)
-    assert by_barycenter(photons, labels) == pytest.approx(0.6, abs=0.3)
+    photons = np.random.default_rng(0).poisson(1.2 + 30 * (labels > 0)).astype(np.uint16)
+    assert by_barycenter(photons, labels) == pytest.approx(1.1, abs=0.2)
 
 
 def test_dark_cells_have_the_mirrored_background():

@@ -1,10 +1,8 @@
 """Axes of length 1 never need naming."""
 
-from itertools import combinations
-
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_wsbary as wb
@@ -14,7 +12,6 @@ SPOT = 100.0 * disc((20, 24), (8, 9), 4)
 CHANNELS = np.stack([np.roll(SPOT, 6, axis=1), SPOT])
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.lists(st.integers(0, 1), min_size=1, max_size=3))
 def test_axes_of_length_one_may_stand_anywhere_before_the_plane(places):
     padded = CHANNELS
@@ -23,10 +20,9 @@ def test_axes_of_length_one_may_stand_anywhere_before_the_plane(places):
     assert_same(one(padded, axes="CYX", channel=1), one(SPOT))
 
 
-@pytest.mark.parametrize("flat", [*combinations("TZ", 1), ("T", "Z")])
-def test_they_may_be_named_all_the_same(flat):
-    axes = "".join(letter for letter in "TCZYX" if letter in (*flat, *"CYX"))
-    assert_same(one(CHANNELS[None, :, None], axes=axes, channel=1), one(SPOT))
+@pytest.mark.parametrize("axes", ["ZCYX", "TZCYX"])
+def test_they_may_be_named_all_the_same(axes):
+    assert_same(one(CHANNELS[None, None], axes=axes, channel=1), one(SPOT))
 
 
 def test_the_labels_of_a_padded_movie_are_read_by_its_frames():
@@ -36,8 +32,8 @@ def test_the_labels_of_a_padded_movie_are_read_by_its_frames():
     assert [len(cell.points) for cell in cells] == [np.count_nonzero(SPOT)] * 2
 
 
-@pytest.mark.parametrize("axes", ["YX", "PTCZYX"])
-def test_too_few_and_too_many_letters_are_refused(axes):
+@pytest.mark.parametrize("axes", ["YX", "PTCZYX", "CZYX"])
+def test_letters_that_are_too_few_too_many_or_ambiguous_are_refused(axes):
     with pytest.raises(wb.InputError, match="Give one letter for each"):
         wb.to_measures(CHANNELS[None, :, None], axes=axes, channel=0)
 

@@ -44,7 +44,7 @@ def test_filaments_are_traced_in_a_channel_of_any_name(name):
 
     def lengths(channel):
         options = {"channel_names": [channel], "filaments": channel, "filament_width": 2}
-        return wb.atlas(stripes, cells=CELLS, **options).table["filaments length"].tolist()
+        return wb.atlas(stripes, cells=CELLS, **options).table["filaments length/area"].tolist()
 
     assert lengths(name) == lengths("actin")
 

@@ -1,6 +1,7 @@
 """Which axes of a source are space, time and channel. Every guess about axes is made here."""
 
 from dataclasses import replace
+from itertools import combinations
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
@@ -150,12 +151,12 @@ def _as_named(source: Source, axes: str) -> str:
         return axes
     plane = count - 3 if source.axes.endswith("S") else count - 2
     flat_axes = [axis for axis in range(plane) if source.lengths[axis] == 1]
-    if not 0 < count - len(axes) <= len(flat_axes):
+    named_axes = _axes_meant(source.axes, flat_axes, axes)
+    if named_axes is None:
         raise InputError(
             f"{source.name!r} has {count} axes but axes={axes!r} names {len(axes)}. "
             "Give one letter for each."
         )
-    named_axes = _axes_meant(source.axes, flat_axes, axes)
     letters = [UNKNOWN_AXIS] * count
     for axis, letter in zip(named_axes, axes, strict=True):
         letters[axis] = letter
@@ -165,17 +166,21 @@ def _as_named(source: Source, axes: str) -> str:
     return _with_spare_letters(letters)
 
 
-def _axes_meant(on_file: str, flat_axes: list[int], letters: str) -> list[int]:
-    """Which axis each of the user's `letters` is for, where there are fewer than the file has."""
+def _axes_meant(on_file: str, flat_axes: list[int], letters: str) -> list[int] | None:
+    """Which axis each of the user's `letters` is for, or None if that is not clear."""
     long_axes = [axis for axis in range(len(on_file)) if axis not in flat_axes]
-    if len(letters) == len(long_axes):
-        return long_axes
-    if set(letters) <= set(on_file):
+    if not len(long_axes) <= len(letters) < len(on_file):
+        return None
+    if len(letters) > len(long_axes) and set(letters) <= set(on_file):
         by_letter = [on_file.index(letter) for letter in letters]
         if [axis for axis in by_letter if axis in long_axes] == long_axes:
             return by_letter  # They agree with the file on all that matters.
-    spare = len(letters) - len(long_axes)
-    return sorted(long_axes + flat_axes[-spare:])
+    readings = {}
+    for named_flat_axes in combinations(flat_axes, len(letters) - len(long_axes)):
+        named_axes = sorted([*long_axes, *named_flat_axes])
+        long_letters = tuple(letters[named_axes.index(axis)] for axis in long_axes)
+        readings[long_letters] = named_axes
+    return readings.popitem()[1] if len(readings) == 1 else None
 
 
 def _with_spare_letters(letters: list[str]) -> str:

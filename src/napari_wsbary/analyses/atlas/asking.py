@@ -60,7 +60,7 @@ def dataset_and_settings(
             for_settings[option] = stand_in
     settings = AtlasSettings(**for_settings)
     refuse_idle(settings)
-    _refuse_without_signal(settings, dataset.rows[0])
+    _refuse_idle_for(settings, dataset.rows[0])
     if options.get("like") is not None:
         settings = _as_before(settings, options["like"])
     return dataset, settings
@@ -86,10 +86,12 @@ def _names_a_channel(value: object, images: Inputs, options: Mapping[str, Any]) 
     return is_channel(value)
 
 
-def _refuse_without_signal(settings: AtlasSettings, row: Row) -> None:
+def _refuse_idle_for(settings: AtlasSettings, row: Row) -> None:
     changed = changed_options(settings)
     if not row.images and "background" in changed and settings.background is not None:
         raise unused(settings, "background")
+    if "filaments" in row.partners and "filament_width" in changed:
+        raise unused(settings, "filament_width")
     if not (row.images or row.spots or "filaments" in row.partners):
         for name in changed.keys() & {"band", "normalize"}:
             raise unused(settings, name)

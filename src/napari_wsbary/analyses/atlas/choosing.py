@@ -10,7 +10,7 @@ import numpy as np
 from napari_wsbary.analyses.atlas.asking import LANDMARK
 from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_reference
 from napari_wsbary.analyses.atlas.mapping import Mapper, map_names
-from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.template import make_template
 from napari_wsbary.cells.cell import FILAMENTS, Cell
 from napari_wsbary.cells.field import Field
@@ -36,6 +36,10 @@ def first_mapper(
         raise InputError("A channel and a kind of spots have the same name. Rename one of them.")
     if settings.filaments is not None and FILAMENTS in (*field.channels, *field.spots):
         notes.append(Note(f"The map {FILAMENTS!r} is of the traced ones, so yours was renamed."))
+    if settings.filaments == GRAPHS and field.lines is None:
+        # A channel of that name is recorded by its number, or it would pass for given lines.
+        channel = channel_named(list(field.channels), GRAPHS, "filaments")
+        settings = replace(settings, filaments=channel)
     toward, has_nuclei = settings.toward, "nuclei" in field.regions
     if toward is None:
         return Mapper(settings, names, unit), notes

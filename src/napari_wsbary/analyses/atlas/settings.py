@@ -51,7 +51,7 @@ class AtlasSettings:
         least=1,
         most=100,
         needs="a channel as filaments=",
-        applies=lambda s: s.filaments not in (None, GRAPHS),
+        applies=lambda s: s.filaments is not None,
     )
     background: Any = option(
         "auto",
