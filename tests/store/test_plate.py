@@ -1,12 +1,13 @@
 """A simulated plate of 384 wells and 307,200 cells is saved, and opened without its maps."""
 
+import tracemalloc
 import zipfile
 
 import numpy as np
 import pytest
 
 import napari_wsbary as wb
-from napari_wsbary.formats.wsbary.chunks import Chunked
+from napari_wsbary.formats.wsbary.chunks import Chunked, SavedRows
 from napari_wsbary.formats.wsbary.container import write_records
 from napari_wsbary.formats.wsbary.opening import opened_records
 from simulated import disc
@@ -80,9 +81,23 @@ def test_its_table_has_every_cell_in_its_well(plate):
     np.testing.assert_array_equal(table["label"], LABEL_OF_CELL + 1)
 
 
+def test_its_maps_stay_in_the_file(plate):
+    assert isinstance(plate.maps.values, SavedRows)
+
+
 def test_one_well_gives_its_own_map(plate):
     well = plate.subset(WELL_OF_CELL == 200)
     np.testing.assert_allclose(well.mean.data[0, well.cell], 200, rtol=1e-5)
+
+
+def test_the_mean_of_all_cells_takes_a_part_of_the_memory_of_their_maps(plate):
+    tracemalloc.start()
+    mean = plate.mean.data[0, plate.cell]
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    np.testing.assert_allclose(mean, (len(WELLS) - 1) / 2, rtol=1e-5)
+    maps = plate.maps.values
+    assert peak_bytes < np.prod(maps.shape) * maps.dtype.itemsize / 5
 
 
 def test_it_is_saved_again_by_column(plate, tmp_path):

@@ -5,11 +5,13 @@ import re
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import napari_wsbary as wb
 from every_kind import assert_identical, every_kind
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.formats.wsbary import container
 from napari_wsbary.store.files import KINDS
 
 OLD_FILES = sorted(Path(__file__).parents[1].rglob("*.wsbary"))
@@ -66,6 +68,39 @@ def test_a_loaded_result_is_saved_to_the_same_bytes(files, tmp_path):
     for name, path in files.items():
         again = wb.save(wb.load(path), tmp_path / "again.wsbary")
         assert again.read_bytes() == path.read_bytes(), name
+
+
+@pytest.fixture
+def lazy_atlas(files, monkeypatch):
+    monkeypatch.setattr(container, "LAZY_ABOVE_BYTES", 0)
+    atlas = wb.load(files["atlas"])
+    assert not isinstance(atlas.maps.values, np.ndarray)
+    return atlas
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        pytest.param(lambda atlas: atlas.spread.data, id="spread"),
+        pytest.param(lambda atlas: atlas.warped(-3), id="warped"),
+        pytest.param(lambda atlas: atlas.profiles, id="profiles"),
+        pytest.param(lambda atlas: atlas.nearest, id="nearest"),
+        pytest.param(lambda atlas: wb.split(atlas, "area", bins=2).image.data, id="split"),
+        pytest.param(lambda atlas: wb.shares(atlas, atlas.nucleus), id="shares"),
+        pytest.param(lambda atlas: wb.compare_groups(atlas).table, id="compare_groups"),
+        pytest.param(lambda atlas: wb.classes(atlas, by="protein").labels, id="classes"),
+        pytest.param(lambda atlas: wb.figure(atlas, typical=True).table, id="figure"),
+    ],
+)
+def test_an_atlas_that_stays_in_its_file_gives_the_same(results, lazy_atlas, use):
+    assert_identical(use(lazy_atlas), use(results["atlas"]))
+
+
+def test_a_part_of_an_atlas_that_stays_in_its_file_can_be_saved(results, lazy_atlas, tmp_path):
+    chosen = lazy_atlas.table["group"] == "treated"
+    from_file = wb.save(lazy_atlas.subset(chosen), tmp_path / "a.wsbary")
+    from_memory = wb.save(results["atlas"].subset(chosen), tmp_path / "b.wsbary")
+    assert from_file.read_bytes() == from_memory.read_bytes()
 
 
 def test_no_file_names_a_class_or_a_private_field_or_holds_a_repr(files):

@@ -128,6 +128,7 @@ def _read_template(record: Record) -> Template:
         shares=(drawing["shares"], drawing["patches"], drawing["row_starts"]),
     )
     _ = template.drawing  # Making it checks its indices.
-    if template.cell.shape != template.grid.shape:
+    patch_count = sum(layers * patches for layers, patches in template.layers)
+    if template.cell.shape != template.grid.shape or patch_count != len(template.centres):
         raise ValueError("its template has the wrong shape")
     return template

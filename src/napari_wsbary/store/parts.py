@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.options import Settings
 from napari_wsbary.formats.wsbary.cells import grid_record, read_grid
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.rendering.images import Rendering
-
-if TYPE_CHECKING:
-    from _typeshed import DataclassInstance
 
 Refer: TypeAlias = Callable[[Result], int]
 """Saves a result that another is about, and gives the index of its record."""
@@ -33,7 +31,7 @@ def tried(result: Kind) -> Kind:
     return result
 
 
-def settings_record(settings: "DataclassInstance") -> Record:
+def settings_record(settings: Settings) -> Record:
     """The options by their public names, which every release keeps."""
     return {option.name: getattr(settings, option.name) for option in fields(settings)}
 
