@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,7 @@ from napari_wsbary.analyses.stability import Stability, checking_stability
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import ReadOptions, SampleCount, with_options
 from napari_wsbary.core.options import invalid
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.solve.bounds import fewest_samples
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -26,8 +27,8 @@ _TWO = _Default(2)
 
 @with_options
 def distance(
-    a: Any,
-    b: Any,
+    a: Inputs,
+    b: Inputs,
     *,
     p: float = 2,
     samples: SampleCount = "auto",
@@ -79,8 +80,8 @@ def distance(
 
 @with_options
 def frechet(
-    candidate: Any,
-    inputs: Any = None,
+    candidate: Inputs,
+    inputs: Inputs = None,
     *,
     p: float = _TWO,
     input_weights: ArrayLike | None = None,
@@ -131,7 +132,7 @@ def frechet(
 @with_options
 def certify(
     result: Barycenter,
-    inputs: Any = None,
+    inputs: Inputs = None,
     *,
     progress: ProgressOption = None,
     **options: Unpack[ReadOptions],
@@ -169,7 +170,7 @@ def certify(
 @with_options
 def stability(
     result: Barycenter,
-    inputs: Any = None,
+    inputs: Inputs = None,
     *,
     progress: ProgressOption = None,
     **options: Unpack[ReadOptions],
@@ -205,7 +206,7 @@ def stability(
 
 @with_options
 def error_bound(
-    inputs: Any,
+    inputs: Inputs,
     samples: int,
     *,
     p: float = 2,
@@ -244,7 +245,7 @@ def error_bound(
 
 @with_options
 def samples_needed(
-    inputs: Any,
+    inputs: Inputs,
     error: float,
     *,
     p: float = 2,

@@ -13,12 +13,13 @@ from napari_wsbary.analyses.find_cells import finding_cells
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import AtlasOptions, FindOptions, with_options
 from napari_wsbary.core.options import refuse_unknown
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.store.files import load_result
 
 
 @with_options
 def find_cells(
-    image: Any, *, progress: ProgressOption = None, **options: Unpack[FindOptions]
+    image: Inputs, *, progress: ProgressOption = None, **options: Unpack[FindOptions]
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Find the nuclei of a raw image by threshold and watershed, and grow the cells from them.
 
@@ -45,15 +46,16 @@ def find_cells(
     >>> int(cells.max()), int(nuclei.max())
     (16, 16)
     """
-    refuse_unknown(options.keys() - FindOptions.__annotations__.keys(), FindOptions.__annotations__)
-    found = run(finding_cells(image, options, one_only=True), progress)[0]
-    warn(found.notes)
-    return found
+    known = FindOptions.__annotations__.keys()
+    refuse_unknown(options.keys() - known, known)
+    (labels,) = run(finding_cells(image, options, one_only=True), progress)
+    warn(labels.notes)
+    return labels
 
 
 @with_options
 def atlas(
-    images: Any, *, progress: ProgressOption = None, **options: Unpack[AtlasOptions]
+    images: Inputs, *, progress: ProgressOption = None, **options: Unpack[AtlasOptions]
 ) -> Atlas:
     """The average cell with its nucleus, and where each channel lies in it.
 
@@ -76,13 +78,13 @@ def atlas(
     Examples
     --------
     >>> import napari_wsbary as wb
-    >>> found = wb.atlas("sample_stacks/simulated_fields", nucleus_channel="nucleus")
-    >>> found.channels, len(found.table)
+    >>> atlas = wb.atlas("sample_stacks/simulated_fields", nucleus_channel="nucleus")
+    >>> atlas.channels, len(atlas.table)
     (('nucleus', 'protein'), 32)
     """
-    found = run(AtlasRecipe.of(images, with_like_opened(options)).steps(), progress)
-    warn(found.notes)
-    return found
+    result = run(AtlasRecipe.of(images, with_like_opened(options)).steps(), progress)
+    warn(result.notes)
+    return result
 
 
 def with_like_opened(options: Mapping[str, Any]) -> dict[str, Any]:

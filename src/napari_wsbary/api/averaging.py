@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, check_barycenter
@@ -12,6 +12,7 @@ from napari_wsbary.cells.measures import all_measures, notes_of
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import in_background
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.making import dataset_of
 from napari_wsbary.dataset.settings import checked_spacing
 from napari_wsbary.rendering.canvas import grid_like
@@ -20,7 +21,7 @@ from napari_wsbary.rendering.images import Rendering, render_average
 
 @with_options
 def to_measures(
-    source: Any, *, progress: ProgressOption = None, **options: Unpack[ReadOptions]
+    source: Inputs, *, progress: ProgressOption = None, **options: Unpack[ReadOptions]
 ) -> list[Measure]:
     """Turn layers, arrays or files into measures in world coordinates.
 
@@ -52,7 +53,7 @@ def to_measures(
 
 @with_options
 def barycenter(
-    inputs: Any, *, progress: ProgressOption = None, **options: Unpack[AverageOptions]
+    inputs: Inputs, *, progress: ProgressOption = None, **options: Unpack[AverageOptions]
 ) -> Barycenter:
     """The Wasserstein barycenter of the inputs, by resampling [1]_.
 
@@ -93,7 +94,7 @@ def render(
     *,
     smoothing: Smoothing = "auto",
     spacing: float | Sequence[float] | None = None,
-    like: Any = None,
+    like: Inputs = None,
 ) -> Rendering:
     """Draw a result as a float32 image in the inputs' own values.
 

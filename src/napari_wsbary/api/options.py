@@ -1,6 +1,7 @@
 """The options that many functions share: their types for editors, and their entries in help()."""
 
 import inspect
+import os
 import re
 import textwrap
 from collections.abc import Callable, Sequence
@@ -9,9 +10,11 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, get_args, get_ty
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.measure import Measure
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -20,6 +23,7 @@ Smoothing: TypeAlias = float | Literal["auto"]
 Background: TypeAlias = float | Literal["auto"] | None
 SampleCount: TypeAlias = int | Literal["auto"] | None
 Over: TypeAlias = Literal["auto", "replicates", "cells"]
+Tag: TypeAlias = str | float | Sequence[str | float | None] | np.ndarray | None
 Kind: TypeAlias = Literal["image", "points", "both"]
 
 
@@ -36,8 +40,8 @@ class ReadOptions(PlaceOptions, total=False):
     mode: Literal["auto", "intensity", "mask", "outline", "filaments"]
     background: Background
     isolate: bool
-    mask: Any
-    labels: Any
+    mask: Inputs
+    labels: Inputs
     each: Literal["object", "frame"] | tuple[Literal["object", "frame"], ...] | None
     channel: int | str | Sequence[int | str | None] | None
     invert: bool
@@ -45,17 +49,17 @@ class ReadOptions(PlaceOptions, total=False):
     filament_width: float
     invented_links: bool
     exclude: str | Sequence[str]
-    group: Any
-    replicate: Any
-    plate: Any
+    group: Tag
+    replicate: Tag
+    plate: str | os.PathLike[str] | None
     label_values: Literal["auto", "ids"] | float | Sequence[float]
 
 
 class AverageOptions(ReadOptions, total=False):
     input_weights: Sequence[float] | np.ndarray | None
     align: Literal["none", "center", "axes", "rigid"]
-    align_on: Any
-    landmarks: Any
+    align_on: int | str | Inputs
+    landmarks: Inputs
     mirror: bool
     free_rotation: bool
     equal_size: bool
@@ -85,13 +89,13 @@ class FindOptions(PlaceOptions, total=False):
 
 
 class AtlasOptions(FindOptions, total=False):
-    cells: Any
-    nuclei: Any
-    spots: Any
+    cells: Inputs
+    nuclei: Inputs
+    spots: Inputs
     channel_names: Sequence[str] | None
     align: Literal["auto", "none", "center", "axes", "rigid"]
-    toward: Any
-    filaments: Any
+    toward: int | str | Inputs
+    filaments: int | str | Inputs
     filament_width: float
     background: Background | Sequence[float]
     whole_objects: bool
@@ -99,10 +103,10 @@ class AtlasOptions(FindOptions, total=False):
     band: float | Literal["auto"]
     resolution: float | Literal["auto"]
     normalize: bool
-    like: Any
-    group: Any
-    replicate: Any
-    plate: Any
+    like: Atlas | str | os.PathLike[str] | None
+    group: Tag
+    replicate: Tag
+    plate: str | os.PathLike[str] | None
     label_values: Literal["auto", "ids"] | float | Sequence[float]
     exclude: str | Sequence[str]
     seed: int

@@ -1,8 +1,11 @@
 """The command line. Its options come from the settings dataclasses."""
 
-import argparse
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import Field, fields
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +33,8 @@ ATLAS_FLAGS = (
     *OF_THE_TESTS,
 )
 _NO_FLAG = "start", "kind", "aligned", "typical", "solid", "left_out"
-_CODES = (
+_TAKING_LISTS = "spacing", "each", "step_size", "background", "label_values"
+_EXIT_CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
 )
 _EXAMPLES = {
@@ -59,180 +63,225 @@ replicate. All groups share one template. Run a command again to resume it.""",
 }
 
 
-def make_parser() -> argparse.ArgumentParser:
-    style: dict[str, Any] = {
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-        "allow_abbrev": False,
-    }
-    firsts = "\n".join(text.splitlines()[1] for text in _EXAMPLES.values())
-    parser = argparse.ArgumentParser(
+def make_parser() -> ArgumentParser:
+    first_examples = "\n".join(text.splitlines()[1] for text in _EXAMPLES.values())
+    parser = ArgumentParser(
         "wsbary",
         description="The average cell, in batch.",
-        epilog=f"examples:\n{firsts}\n\n{_CODES}",
-        **style,
+        epilog=f"examples:\n{first_examples}\n\n{_EXIT_CODES}",
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(dest="command", required=True)
-    purposes = {
-        "average": "Average files, group by group.",
-        "atlas": "Map every channel into the average cell, and measure each cell.",
-        "compare": "Test two groups for a difference.",
-        "distance": "Print the distance between two inputs.",
-    }
-    for name, purpose in purposes.items():
-        command = commands.add_parser(
+
+    def command(name: str, purpose: str) -> ArgumentParser:
+        return commands.add_parser(
             name,
             help=purpose,
             description=purpose,
-            epilog=f"{_EXAMPLES[name]}\n\n{_CODES}",
-            **style,
+            epilog=f"{_EXAMPLES[name]}\n\n{_EXIT_CODES}",
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
-        command.add_argument(
-            "inputs",
-            nargs=2 if name == "distance" else "*" if name == "atlas" else "+",
-            help="files, folders, patterns or a table",
-        )
-        _add_run_options(command, name)
-        group = command.add_argument_group("options of the Python API")
-        for setting in _settings_of(name):
-            _add_setting(group, setting)
+
+    _define_average(command("average", "Average files, group by group."))
+    _define_atlas(
+        command("atlas", "Map every channel into the average cell, and measure each cell.")
+    )
+    _define_compare(command("compare", "Test two groups for a difference."))
+    _define_distance(command("distance", "Print the distance between two inputs."))
     return parser
 
 
-def _settings_of(command: str) -> list[Field[Any]]:
-    if command == "atlas":
-        reading = [f for f in fields(ReadSettings) if f.name in _OF_FIELDS]
-        return [*fields(FindSettings), *fields(AtlasSettings), *reading]
-    if command == "distance":
-        solving = [f for f in fields(SolveSettings) if f.name in OF_A_DISTANCE]
-        return [*fields(ReadSettings), *solving]
-    return [
-        f for kind in OPTION_KINDS for f in fields(kind) if f.metadata and f.name not in _NO_FLAG
-    ]
+def _define_average(command: ArgumentParser) -> None:
+    _add_inputs(command, "+")
+    _add_regions(command)
+    _add_design(command)
+    _add_run(command)
+    _add_cluster(command)
+    _add_align_on(command)
+    command.add_argument(
+        "--carry",
+        action=BooleanOptionalAction,
+        default=SUPPRESS,
+        help="also carry every channel into the average",
+    )
+    command.add_argument(
+        "--normalize",
+        action=BooleanOptionalAction,
+        default=SUPPRESS,
+        help="scale each carried cell to its own mean",
+    )
+    _add_settings(command, _settings_of_an_average())
 
 
-def _add_run_options(command: argparse.ArgumentParser, name: str) -> None:
-    add, unset = command.add_argument, argparse.SUPPRESS
-    add(
+def _define_atlas(command: ArgumentParser) -> None:
+    _add_inputs(command, "*")
+    command.add_argument(
+        "--cells",
+        "--labels",
+        dest="labels",
+        metavar="PATH",
+        help="the cells' labels: a file, a folder or a pattern",
+    )
+    command.add_argument("--nuclei", metavar="PATH", help="the nuclei's labels, likewise")
+    command.add_argument("--spots", metavar="PATH", help="tables of spots, one for each image")
+    command.add_argument(
+        "--like", metavar="PATH", help="an earlier atlas.wsbary, whose template is used"
+    )
+    command.add_argument(
+        "--channel-names", type=_names, default=SUPPRESS, metavar="A,B", help="one for each channel"
+    )
+    _add_design(command)
+    _add_run(command)
+    _add_cluster(command)
+    _add_over(command)
+    command.add_argument(
+        "--control", default=SUPPRESS, metavar="NAME", help="also test each group against this one"
+    )
+    command.add_argument(
+        "--measures", type=_names, default=SUPPRESS, metavar="A,B", help="the only ones to test"
+    )
+    reading = [setting for setting in fields(ReadSettings) if setting.name in _OF_FIELDS]
+    _add_settings(command, [*fields(FindSettings), *fields(AtlasSettings), *reading])
+
+
+def _define_compare(command: ArgumentParser) -> None:
+    _add_inputs(command, "+")
+    _add_regions(command)
+    _add_design(command)
+    _add_run(command)
+    _add_over(command)
+    _add_align_on(command)
+    command.add_argument(
+        "--groups", nargs=2, metavar=("A", "B"), help="two groups of the table, where it has more"
+    )
+    command.add_argument(
+        "--permutations", type=int, default=PERMUTATIONS, metavar="N", help="default: %(default)s"
+    )
+    _add_settings(command, _settings_of_an_average())
+
+
+def _define_distance(command: ArgumentParser) -> None:
+    _add_inputs(command, 2)
+    _add_regions(command)
+    solving = [setting for setting in fields(SolveSettings) if setting.name in OF_A_DISTANCE]
+    _add_settings(command, [*fields(ReadSettings), *solving])
+
+
+def _add_inputs(command: ArgumentParser, count: int | str) -> None:
+    """What every command has."""
+    command.add_argument("inputs", nargs=count, help="files, folders, patterns or a table")
+    command.add_argument(
         "--settings", type=Path, metavar="FILE", help="settings from the panel; flags override them"
     )
-    path: dict[str, Any] = {"metavar": "PATH"}
-    if name == "atlas":
-        add(
-            "--cells",
-            "--labels",
-            dest="labels",
-            help="the cells' labels: a file, a folder or a pattern",
-            **path,
-        )
-        add("--nuclei", help="the nuclei's labels, likewise", **path)
-        add("--spots", help="tables of spots, one for each image", **path)
-        add("--like", help="an earlier atlas.wsbary, whose template is used", **path)
-        add(
-            "--channel-names",
-            type=_names,
-            default=unset,
-            metavar="A,B",
-            help="one for each channel",
-        )
-    else:
-        add("--labels", help="the images' labels: a file, a folder or a pattern", **path)
-        add("--mask", help="the region to keep: a file, a folder or a pattern", **path)
-    add("--quiet", action="store_true", help="show no progress")
-    if name == "distance":
-        return
-    add("--plate", help="a plate map, in Excel or as CSV, that gives each well its group", **path)
+    command.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _add_regions(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--labels", metavar="PATH", help="the images' labels: a file, a folder or a pattern"
+    )
+    command.add_argument(
+        "--mask", metavar="PATH", help="the region to keep: a file, a folder or a pattern"
+    )
+
+
+def _add_design(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--plate",
+        metavar="PATH",
+        help="a plate map, in Excel or as CSV, that gives each well its group",
+    )
     for tag in TAGS:
-        add(
+        command.add_argument(
             f"--{tag}-by",
             metavar="COLUMN",
             help=f"the {tag}: well, site, folder or a column of the plate map",
         )
-    add("--out", type=Path, required=True, metavar="FOLDER", help="where the results go")
-    add(
+
+
+def _add_run(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--out", type=Path, required=True, metavar="FOLDER", help="where the results go"
+    )
+    command.add_argument(
         "--overwrite",
         action="store_true",
         help="also replace files that were changed or put there by hand",
     )
-    add(
+    command.add_argument(
         "--threads",
         type=int,
         metavar="N",
         help="all cores by default, and one on each worker of a cluster",
     )
-    if name != "compare":
-        cluster = command.add_mutually_exclusive_group()
-        cluster.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
-        cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
-    if name != "average":
-        add("--over", choices=OVER, default=unset, help="the unit of the tests")
-    if name == "atlas":
-        add(
-            "--control", default=unset, metavar="NAME", help="also test each group against this one"
-        )
-        add("--measures", type=_names, default=unset, metavar="A,B", help="the only ones to test")
-        return
-    add(
+
+
+def _add_cluster(command: ArgumentParser) -> None:
+    cluster = command.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="start a local Dask cluster")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
+
+
+def _add_over(command: ArgumentParser) -> None:
+    command.add_argument("--over", choices=OVER, default=SUPPRESS, help="the unit of the tests")
+
+
+def _add_align_on(command: ArgumentParser) -> None:
+    command.add_argument(
         "--align-on",
         type=_number_or_text,
-        default=unset,
+        default=SUPPRESS,
         metavar="CHANNEL",
         help="find the alignment on this channel",
     )
-    if name == "compare":
-        add(
-            "--groups",
-            nargs=2,
-            metavar=("A", "B"),
-            help="two groups of the table, where it has more",
-        )
-        add(
-            "--permutations",
-            type=int,
-            default=PERMUTATIONS,
-            metavar="N",
-            help="default: %(default)s",
-        )
-        return
-    switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": unset}
-    add("--carry", help="also carry every channel into the average", **switch)
-    add("--normalize", help="scale each carried cell to its own mean", **switch)
 
 
-def _add_setting(group: Any, setting: Field[Any]) -> None:
-    choices = setting.metadata["choices"]
-    how = dict[str, Any]()
-    if isinstance(setting.default, bool):
-        how["action"] = argparse.BooleanOptionalAction
-    elif setting.name == "exclude":
-        how |= {"action": "append", "metavar": "NAME"}
-    else:
-        words = [
-            "none" if choice is None else str(choice)
-            for choice in choices
-            if not isinstance(choice, int)
-        ]
-        if setting.metadata["number"]:
-            words.append("N")
-        words += ["PATTERN"] * (setting.name == "name_pattern")
-        how |= {"type": partial(_value, setting), "metavar": "|".join(words) or None}
-    default = "" if setting.default in (None, False, ()) else f" (default: {setting.default})"
-    group.add_argument(
-        "--" + setting.name.replace("_", "-"),
-        default=argparse.SUPPRESS,
-        help=setting.metadata["help"].replace("%", "%%") + default,
-        **how,
-    )
+def _settings_of_an_average() -> list[Field[Any]]:
+    settings = chain.from_iterable(map(fields, OPTION_KINDS))
+    return [setting for setting in settings if setting.metadata and setting.name not in _NO_FLAG]
 
 
-def _value(setting: Field[Any], text: str) -> Any:
+def _add_settings(command: ArgumentParser, settings: Iterable[Field[Any]]) -> None:
+    """A flag for each setting. One that is not given is absent, so a settings file can set it."""
+    group = command.add_argument_group("options of the Python API")
+    for setting in settings:
+        flag = "--" + setting.name.replace("_", "-")
+        add_flag = partial(group.add_argument, flag, default=SUPPRESS, help=_help_of(setting))
+        if isinstance(setting.default, bool):
+            add_flag(action=BooleanOptionalAction)
+        elif setting.name == "exclude":
+            add_flag(action="append", metavar="NAME")
+        else:
+            add_flag(type=partial(_value, setting), metavar=_placeholder_of(setting))
+
+
+def _help_of(setting: Field[Any]) -> str:
+    text: str = setting.metadata["help"].replace("%", "%%")
+    if setting.default in (None, False, ()):
+        return text
+    return f"{text} (default: {setting.default})"
+
+
+def _placeholder_of(setting: Field[Any]) -> str | None:
+    """What stands for its value in the help, such as "auto|N". None leaves that to argparse."""
+    choices = [choice for choice in setting.metadata["choices"] if not isinstance(choice, int)]
+    words = ["none" if choice is None else str(choice) for choice in choices]
+    if setting.metadata["number"]:
+        words.append("N")
+    if setting.name == "name_pattern":
+        words.append("PATTERN")
+    return "|".join(words) or None
+
+
+def _value(setting: Field[Any], text: str) -> float | str | list[float | str] | None:
+    """What the text after a setting's flag stands for. Its dataclass checks that later."""
     if text.lower() == "none" and "none" not in setting.metadata["choices"]:
         return None
-    if (
-        setting.name in ("spacing", "each", "step_size", "background", "label_values")
-        and "," in text
-    ):
-        return [_number_or_text(part.strip()) for part in text.split(",")]
+    if setting.name in _TAKING_LISTS and "," in text:
+        return [_number_or_text(part) for part in _names(text)]
     return _number_or_text(text)
 
 
@@ -240,10 +289,8 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def _number_or_text(text: str) -> Any:
-    for kind in int, float:
-        try:
-            return kind(text)
-        except ValueError:
-            continue
+def _number_or_text(text: str) -> float | str:
+    for number_type in int, float:
+        with suppress(ValueError):
+            return number_type(text)
     return text
