@@ -1,7 +1,5 @@
 """The atlas's maps and template, on cells with planted signals."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -31,7 +29,14 @@ def uniform(cell, _):
     return np.array([cell], float)
 
 
+def in_turn(images):
+    """A signal for `atlas_of` that gives each cell the next of the `images`."""
+    remaining = iter(images)
+    return lambda cell, nucleus: next(remaining)
+
+
 def ellipse(degrees=0, length=30, width=14):
+    """The masks of an elliptical cell and of its round nucleus."""
     y, x = np.indices((80, 80)) - 39.5
     turned = (x - 1j * y) * np.exp(-1j * np.radians(degrees))
     return np.hypot(turned.real / length, turned.imag / width) <= 1, np.abs(turned) <= 7
@@ -48,18 +53,24 @@ def ellipse(degrees=0, length=30, width=14):
 )
 def test_planted_signals_stay_together_in_real_cells(data, source, targets):
     atlas = atlas_of(source(), spacing=1, unit="µm")
-    assert all(focus(own) >= least for own, least in zip(atlas.mean.data, targets, strict=False))
+    for channel, least in enumerate(targets):
+        assert focus(atlas.mean.data[channel]) >= least
 
 
 def test_planted_signals_stay_together_in_a_smooth_template():
     atlas = atlas_of(CELLS)
-    assert np.greater_equal(list(map(focus, atlas.mean.data)), (0.98, 0.88, 0.8)).all()
-    np.testing.assert_array_equal(np.isfinite(atlas.mean.data[0]), atlas.cell)
-    for k, mask in enumerate((atlas.cell, atlas.nucleus)):
-        (region,) = regionprops(ndimage.label(mask)[0])
-        assert (region.euler_number, region.solidity > 0.95) == (1, True)
-        size = mask.sum() * np.prod(atlas.mean.spacing)
-        assert size == pytest.approx(np.mean([own[k].sum() for own in CELLS]), rel=0.02)
+    in_nucleus, at_rim, in_ring = atlas.mean.data
+    assert focus(in_nucleus) >= 0.98
+    assert focus(at_rim) >= 0.88
+    assert focus(in_ring) >= 0.8
+    np.testing.assert_array_equal(np.isfinite(in_nucleus), atlas.cell)
+    cells, nuclei = zip(*CELLS, strict=True)
+    for template, masks in (atlas.cell, cells), (atlas.nucleus, nuclei):
+        (region,) = regionprops(ndimage.label(template)[0])
+        assert region.euler_number == 1
+        assert region.solidity > 0.95
+        size = template.sum() * np.prod(atlas.mean.spacing)
+        assert size == pytest.approx(np.mean([mask.sum() for mask in masks]), rel=0.02)
 
 
 @pytest.mark.parametrize("resolution", ["auto", 0.2, 2.0])
@@ -77,25 +88,21 @@ def test_each_compartment_keeps_its_mean(seed):
         np.exp(15 * ndimage.gaussian_filter(rng.normal(size=(1, 128, 128)), (0, 5, 5)))
         for _ in cells
     ]
-    atlas = atlas_of(
-        cells, partial(lambda each, *_: next(each), iter(images)), background=None, smallest=0
-    )
-    for k, ((cell, nucleus), image) in enumerate(zip(cells, images, strict=True)):
-        warped = atlas.warped(k)[0]
-        assert warped[atlas.nucleus].mean() == pytest.approx(
-            image[0, nucleus & cell].mean(), rel=0.02
-        )
-        assert warped[atlas.cell & ~atlas.nucleus].mean() == pytest.approx(
-            image[0, cell & ~nucleus].mean(), rel=0.02
-        )
-    every = [atlas.warped(k) for k in range(3)]
-    np.testing.assert_allclose(atlas.mean.data, np.mean(every, axis=0), rtol=1e-4)
-    np.testing.assert_allclose(atlas.spread.data, np.std(every, axis=0, ddof=1), atol=1e-4)
+    atlas = atlas_of(cells, in_turn(images), background=None, smallest=0)
+    maps = [atlas.warped(index) for index in range(3)]
+    for (cell, nucleus), (image,), (warped,) in zip(cells, images, maps, strict=True):
+        in_nucleus = image[nucleus & cell].mean()
+        in_cytoplasm = image[cell & ~nucleus].mean()
+        assert warped[atlas.nucleus].mean() == pytest.approx(in_nucleus, rel=0.02)
+        assert warped[atlas.cell & ~atlas.nucleus].mean() == pytest.approx(in_cytoplasm, rel=0.02)
+    np.testing.assert_allclose(atlas.mean.data, np.mean(maps, axis=0), rtol=1e-4)
+    np.testing.assert_allclose(atlas.spread.data, np.std(maps, axis=0, ddof=1), atol=1e-4)
 
 
 def test_real_enrichment_reads_the_same_in_the_map(data):
     atlas = yap_atlas()
-    assert (len(atlas.table), len(atlas.left_out)) == (109, 54)
+    assert len(atlas.table) == 109
+    assert len(atlas.left_out) == 54
     assert nuclear_ratio(atlas, atlas.mean.data[0]) == pytest.approx(32, rel=0.1)
     assert nuclear_ratio(atlas, atlas.mean.data[3]) == pytest.approx(6.4, rel=0.1)
 
@@ -110,7 +117,7 @@ def test_a_spot_is_pointed_to_the_right_by_its_channel_or_by_landmarks():
     spots = [spot_beside(*cell, np.random.default_rng(k)) for k, cell in enumerate(CELLS)]
     marks = [np.argwhere(spot[0]).mean(axis=0, keepdims=True) for spot in spots]
     for toward in 0, marks:
-        atlas = atlas_of(CELLS, partial(lambda each, *_: next(each), iter(spots)), toward=toward)
+        atlas = atlas_of(CELLS, in_turn(spots), toward=toward)
         image = np.nan_to_num(atlas.mean.data[0])
         down, right = np.subtract(
             ndimage.center_of_mass(image), ndimage.center_of_mass(atlas.nucleus)
@@ -146,22 +153,21 @@ def test_a_stack_with_thick_slices_keeps_its_proportions_and_its_top():
     places = np.argwhere(atlas.cell) * atlas.mean.spacing
     np.testing.assert_allclose(places.std(axis=0), 19 / np.sqrt(5), rtol=0.06)
     height, values = places[:, 0] - places[:, 0].mean(), atlas.mean.data[0, atlas.cell]
-    assert (values[height > 6].min() > 0.9, values[height < -3].max() < 0.1) == (True, True)
+    assert values[height > 6].min() > 0.9
+    assert values[height < -3].max() < 0.1
 
 
 def test_spots_become_a_density_with_no_image_and_no_nucleus():
-    rng, masks = np.random.default_rng(0), [cell for cell, _ in CELLS]
-    rims = [np.argwhere(own & (ndimage.distance_transform_edt(own) <= 2)) for own in masks]
+    rng = np.random.default_rng(0)
+    masks = [cell for cell, _ in CELLS]
+    rims = [np.argwhere(mask & (ndimage.distance_transform_edt(mask) <= 2)) for mask in masks]
     spots = [rng.choice(rim, 200) + rng.uniform(-0.4, 0.4, (200, 2)) for rim in rims]
     atlas = wb.atlas(None, cells=masks, spots=spots)
-    assert (atlas.nucleus, atlas.channels, set(atlas.table["spots count"])) == (
-        None,
-        ("spots",),
-        {200},
-    )
-    assert np.nanmean(atlas.mean.data) == pytest.approx(
-        np.mean([200 / own.sum() for own in masks]), rel=0.02
-    )
+    assert atlas.nucleus is None
+    assert atlas.channels == ("spots",)
+    assert set(atlas.table["spots count"]) == {200}
+    density = np.mean([200 / mask.sum() for mask in masks])
+    assert np.nanmean(atlas.mean.data) == pytest.approx(density, rel=0.02)
     profile = atlas.profiles
     assert profile["position"][profile["mean"].idxmax()] > 0.85
     assert profile["mean"][profile["position"] < 0.6].max() == 0
@@ -205,7 +211,8 @@ def test_a_movie_has_a_map_for_each_frame():
     movie = np.array([cell * (1.0 + t * nucleus) for t in range(3)])
     atlas = wb.atlas(movie, cells=cell, nuclei=nucleus, axes="TYX")
     assert atlas.frames == (0, 1, 2)
-    assert [nuclear_ratio(atlas, own[0]) for own in atlas.movie.data] == pytest.approx([1, 2, 3])
+    ratios = [nuclear_ratio(atlas, frame[0]) for frame in atlas.movie.data]
+    assert ratios == pytest.approx([1, 2, 3])
 
 
 def test_subsets_and_shares():
@@ -227,7 +234,8 @@ def test_cells_with_no_nucleus_keep_their_depth():
     cell = disc(radius=25)
     atlas = wb.atlas([1.0 * disc(radius=12)] * 2, cells=cell, background=None)
     profile = atlas.profiles.set_index("position")["mean"]
-    assert (profile[:0.4].min(), profile[0.6:].max()) == pytest.approx((1, 0))
+    assert profile[:0.4].min() == pytest.approx(1)
+    assert profile[0.6:].max() == pytest.approx(0)
 
 
 def test_one_polarised_cell_among_many_makes_no_rose():

@@ -49,7 +49,7 @@ def test_shape_numbers_are_scikit_images():
     names = {"area": "area", "solidity": "solidity", "perimeter": "perimeter"}
     names |= {"axis_major_length": "length", "axis_minor_length": "width"}
     theirs = pd.concat(
-        pd.DataFrame(regionprops_table(1 * own, properties=names, spacing=0.5)) for own in masks
+        pd.DataFrame(regionprops_table(1 * mask, properties=names, spacing=0.5)) for mask in masks
     )
     ours = wb.atlas(None, cells=masks, spacing=0.5, unit="µm").table
     np.testing.assert_allclose(ours[list(names.values())], theirs[list(names)])
@@ -60,10 +60,10 @@ def test_signal_numbers_against_closed_forms():
     rim, ring = cell & ~at(100, 27), at(100, 11, y=29) & ~nucleus
     left = cell & (np.arange(SHAPE[1]) < 100)
     stains = 50.0 * np.array([cell * (1 + 3 * nucleus), rim, ring, left])
-    found = wb.atlas(
+    atlas = wb.atlas(
         camera(stains, noise=0.5), cells=cell, nuclei=nucleus, channel_names=list("abcd"), band=2
     )
-    row, cytoplasm = found.table.iloc[0], (cell & ~nucleus).sum()
+    row, cytoplasm = atlas.table.iloc[0], (cell & ~nucleus).sum()
     expected = {
         "a background": 140,
         "a nucleus/cytoplasm": 4,
@@ -89,19 +89,24 @@ VALUES = {
     "background": 0.1,
     "whole_objects": False,
     "smallest": 1200,
+    "band": 5,
+    "resolution": 1.5,
+    "normalize": True,
+    "seed": 1,
+    "filaments": 1,
 }
-VALUES |= {"band": 5, "resolution": 1.5, "normalize": True, "seed": 1, "filaments": 1}
 
 
 @pytest.mark.parametrize("name", sorted(set(option_names(AtlasSettings)) - {"filament_width"}))
 def test_every_setting_changes_the_result(name):
     cells = simulated_cells(6)
-    cells[0] = tuple(own[:, :75] for own in cells[0])
+    cells[0] = tuple(mask[:, :75] for mask in cells[0])  # The border cuts it.
 
     def signal(cell, nucleus):
         return np.array([cell + 2.0 * nucleus, cell * np.arange(cell.shape[1])])
 
-    plain, other = (atlas_of(cells, signal, **own) for own in ({}, {name: VALUES[name]}))
+    plain = atlas_of(cells, signal)
+    other = atlas_of(cells, signal, **{name: VALUES[name]})
     same_maps = np.array_equal(plain.mean.data, other.mean.data, equal_nan=True)
     assert not (same_maps and plain.table.equals(other.table))
 
@@ -133,21 +138,18 @@ def test_features_find_their_cells_by_a_label_column():
 @pytest.mark.parametrize("first", [0, 1])
 def test_spots_count_in_their_own_frame_or_position(tmp_path, axes, first):
     path = tmp_path / "spots.csv"
-    pd.DataFrame({"x [nm]": 6000, "y [nm]": 3500, "frame": np.add([0, 0, 0, 1], first)}).to_csv(
-        path, index=False
-    )
-    given = {"cells": np.array([THREE] * 2), "axes": axes, "spacing": 0.1, "unit": "µm"}
-    assert wb.atlas(None, spots=path, **given).table["spots count"].tolist() == [3, 0, 0, 1, 0, 0]
+    spots = pd.DataFrame({"x [nm]": 6000, "y [nm]": 3500, "frame": np.add([0, 0, 0, 1], first)})
+    spots.to_csv(path, index=False)
+    options = {"cells": np.array([THREE] * 2), "axes": axes, "spacing": 0.1, "unit": "µm"}
+    assert wb.atlas(None, spots=path, **options).table["spots count"].tolist() == [3, 0, 0, 1, 0, 0]
     with pytest.raises(wb.InputError, match="which frame or position"):
-        wb.atlas(None, spots=np.array([[3.5, 6]]), **given)
+        wb.atlas(None, spots=np.array([[3.5, 6]]), **options)
 
 
 def test_channels_pair_by_their_own_names_under_new_ones(tmp_path):
     for k, order in enumerate([[0, 1], [1, 0]]):
-        names, pixels = (
-            np.array(["DAPI", "GFP"])[order],
-            np.multiply.outer([10, 20], THREE > 0)[order],
-        )
+        names = np.array(["DAPI", "GFP"])[order]
+        pixels = np.multiply.outer([10, 20], THREE > 0)[order]
         tifffile.imwrite(
             tmp_path / f"{k}.ome.tif",
             pixels.astype("u2"),
@@ -158,8 +160,8 @@ def test_channels_pair_by_their_own_names_under_new_ones(tmp_path):
 
 def test_a_lost_group_and_saturation_get_warnings():
     with pytest.warns(wb.InputWarning, match="Most cells of 'small' were left out"):
-        found = wb.atlas(None, cells=[THREE, 1 * at(60, 5), THREE], group=["a", "small", "b"])
-    assert found.left_out["group"].tolist() == ["small"]
+        atlas = wb.atlas(None, cells=[THREE, 1 * at(60, 5), THREE], group=["a", "small", "b"])
+    assert atlas.left_out["group"].tolist() == ["small"]
     with pytest.warns(wb.InputWarning, match="saturated"):
         wb.atlas(
             camera(200 * THREE).clip(0, 255) - 9 * (THREE > 0) * (np.arange(400) % 3), cells=THREE
@@ -168,7 +170,6 @@ def test_a_lost_group_and_saturation_get_warnings():
 
 def test_a_flat_round_cell_is_not_long():
     z, y, x = np.indices((16, 50, 50))
-    row = wb.atlas(
-        None, cells=((z - 8) / 5) ** 2 + (np.hypot(y - 25, x - 25) / 20) ** 2 < 1
-    ).table.iloc[0]
+    cell = ((z - 8) / 5) ** 2 + (np.hypot(y - 25, x - 25) / 20) ** 2 < 1
+    row = wb.atlas(None, cells=cell).table.iloc[0]
     assert row[["elongation", "width", "height"]].tolist() == pytest.approx([1, 40, 9], rel=0.03)

@@ -17,26 +17,19 @@ CELLS = [ndimage.zoom(mask.astype(float), 4, order=1) > 0.5 for mask in blobs(6,
 
 
 def atlas_of(source, paths, cells=CELLS, **options):
+    """The atlas of each cell's `paths`, given as such or else drawn into a noisy image."""
     if source == "paths":
-        return wb.atlas(
-            None,
-            cells=cells,
-            filaments=[Shapes(own, shape_type="path") for own in paths],
-            **options,
-        )
+        layers = [Shapes(lines, shape_type="path") for lines in paths]
+        return wb.atlas(None, cells=cells, filaments=layers, **options)
     rng = np.random.default_rng(0)
-    return wb.atlas(
-        [stained(*own, rng) for own in zip(cells, paths, strict=True)],
-        cells=cells,
-        filaments=0,
-        **options,
-    )
+    images = [stained(cell, lines, rng) for cell, lines in zip(cells, paths, strict=True)]
+    return wb.atlas(images, cells=cells, filaments=0, **options)
 
 
 @pytest.mark.parametrize("source", ["paths", "image"])
 def test_spirals_have_their_tilt_and_mirrored_ones_the_opposite(source):
     paths = [spirals(cell, 15, 16) for cell in CELLS]
-    mirrored = [[(255, 0) + path * (-1, 1) for path in own] for own in paths]
+    mirrored = [[(255, 0) + path * (-1, 1) for path in lines] for lines in paths]
     atlas = atlas_of(
         source,
         paths + mirrored,
@@ -45,11 +38,9 @@ def test_spirals_have_their_tilt_and_mirrored_ones_the_opposite(source):
     )
     np.testing.assert_allclose(atlas.table["filaments tilt"], [15] * 6 + [-15] * 6, atol=3)
     (row,) = wb.compare_groups(atlas, measures="filaments tilt").table.itertuples()
-    assert (row.estimate, row.unit, row.p_adjusted < 0.01) == (
-        pytest.approx(-30, abs=3),
-        "degrees",
-        True,
-    )
+    assert row.estimate == pytest.approx(-30, abs=3)
+    assert row.unit == "degrees"
+    assert row.p_adjusted < 0.01
 
 
 @pytest.mark.parametrize("source", ["paths", "image"])
@@ -62,9 +53,8 @@ def test_directions_turn_with_their_cells(source):
     atlas = atlas_of(source, paths, align="axes")
     np.testing.assert_allclose(atlas.table["filaments angle"], 30, atol=3)
     assert atlas.table["filaments order"].min() > 0.9
-    assert (np.nanmedian(atlas.direction.data), np.nanmedian(atlas.order.data)) == pytest.approx(
-        (30, 1), rel=0.1
-    )
+    assert np.nanmedian(atlas.direction.data) == pytest.approx(30, rel=0.1)
+    assert np.nanmedian(atlas.order.data) == pytest.approx(1, rel=0.1)
     steps = wb.add_to_viewer(ViewerModel(), atlas)[-1].data[:, 1]
     assert np.median(np.degrees(np.arctan2(-steps[:, 0], steps[:, 1]))) == pytest.approx(30, abs=3)
     scattered = [straight_fibres(cell, rng.uniform(0, 180, 150), rng) for cell in CELLS]
@@ -75,14 +65,12 @@ def test_directions_turn_with_their_cells(source):
 def test_length_per_area_is_in_the_images_unit(source, tmp_path):
     cell = disc((140, 140), radius=60)
     paths = [np.array([(y, 0), (y + 30, 139)]) for y in range(-30, 140, 10)]
-    given = {"cells": [cell], "spacing": 0.5, "unit": "µm"}
-    atlas = wb.load(wb.save(atlas_of(source, [paths], **given), tmp_path / "a.wsbary"))
+    options = {"cells": [cell], "spacing": 0.5, "unit": "µm"}
+    atlas = wb.load(wb.save(atlas_of(source, [paths], **options), tmp_path / "a.wsbary"))
     truth = np.hypot(30, 139) / 139 / (10 * 0.5)
     assert atlas.table["filaments length/area"][0] == pytest.approx(truth, rel=0.07)
-    assert (np.nanmean(atlas.mean.data[-1]), atlas.value_units[-1]) == (
-        pytest.approx(truth, rel=0.07),
-        "µm per µm²",
-    )
+    assert np.nanmean(atlas.mean.data[-1]) == pytest.approx(truth, rel=0.07)
+    assert atlas.value_units[-1] == "µm per µm²"
     assert any(axes.collections for axes in wb.figure(atlas).axes)
 
 
@@ -100,18 +88,15 @@ def test_cytosegs_folder_with_its_mask(data, tmp_path):
         shutil.copy(data / "cytoseg/actin_control_mask.tif", tmp_path / f"{name}_mask.tif")
         for file, kind in product(("Graphs.gpickle", "GraphPositions.npy"), ("original", "random")):
             shutil.copy(data / f"cytoseg/original{file}", tmp_path / name / f"{kind}{file}")
-    assert (
-        len(wb.to_measures(tmp_path / "a"))
-        == len(wb.to_measures(tmp_path / "a/randomGraphs.gpickle"))
-        == 3
-    )
+    assert len(wb.to_measures(tmp_path / "a")) == 3
+    assert len(wb.to_measures(tmp_path / "a/randomGraphs.gpickle")) == 3
     atlas = wb.atlas(
         None, cells=tmp_path / "*_mask.tif", filaments=tmp_path / "*/*.gpickle", whole_objects=False
     )
-    assert (atlas.frames, len(atlas.table)) == ((0, 1, 2), 6)
-    assert (
-        atlas.table["filaments angle"].abs().max() < 10 < 20 * atlas.table["filaments order"].min()
-    )
+    assert atlas.frames == (0, 1, 2)
+    assert len(atlas.table) == 6
+    assert atlas.table["filaments angle"].abs().max() < 10
+    assert atlas.table["filaments order"].min() > 0.5
 
 
 def test_lines_lie_where_the_viewer_shows_them_and_a_tracing_is_in_the_images_unit(tmp_path):

@@ -15,13 +15,13 @@ SPREADS = np.geomspace(1, 0.05, 12) / np.linalg.norm(np.geomspace(1, 0.05, 12))
 
 
 def family(count, ndim=2, seed=0, stretch=0.0):
-    """A ball that is stretched along x, and less along y, at random."""
+    """Balls that are stretched along x, and less along y, at random; and those two stretches."""
     rng = np.random.default_rng(seed)
-    base = np.argwhere(disc((11,) * ndim, radius=5 if ndim == 2 else 3)) - 5.0
-    factors = rng.normal(0, (0.05, 0.12), (count, 2)) + np.array([0, stretch])
-    return [
-        wb.Measure(base * np.append([1] * (ndim - 2), 1 + own), unit="um") for own in factors
-    ], factors
+    ball = np.argwhere(disc((11,) * ndim, radius=5 if ndim == 2 else 3)) - 5.0
+    stretches = rng.normal(0, (0.05, 0.12), (count, 2)) + np.array([0, stretch])
+    scales = np.ones((count, ndim))
+    scales[:, -2:] += stretches
+    return [wb.Measure(ball * scale, unit="um") for scale in scales], stretches
 
 
 def outcome_of(a, b, replicates=None, seed=0):
@@ -35,24 +35,22 @@ def outcome_of(a, b, replicates=None, seed=0):
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_two_planted_modes_are_recovered(tmp_path, ndim):
     cells, factors = family(60, ndim)
-    found = wb.modes(wb.load(wb.save(wb.barycenter(cells), tmp_path / "a.wsbary")))
-    assert abs(np.corrcoef(found.scores[:, 0], factors[:, 1])[0, 1]) > 0.98
-    assert abs(np.corrcoef(found.scores[:, 1], factors[:, 0])[0, 1]) > 0.95
+    modes = wb.modes(wb.load(wb.save(wb.barycenter(cells), tmp_path / "a.wsbary")))
+    assert abs(np.corrcoef(modes.scores[:, 0], factors[:, 1])[0, 1]) > 0.98
+    assert abs(np.corrcoef(modes.scores[:, 1], factors[:, 0])[0, 1]) > 0.95
     variances = np.linalg.eigvalsh(np.cov(factors.T))[::-1]
-    np.testing.assert_allclose(found.explained[:2], variances / variances.sum(), atol=0.01)
-    np.testing.assert_allclose(found.scores[:, :2].std(0, ddof=1), found.deviations[:2])
-    assert (len(found.images[0].data), found.spread.unit) == (9, "µm")
-    assert wb.save(found, tmp_path / "a.png").stat().st_size > 10_000
+    np.testing.assert_allclose(modes.explained[:2], variances / variances.sum(), atol=0.01)
+    np.testing.assert_allclose(modes.scores[:, :2].std(0, ddof=1), modes.deviations[:2])
+    assert len(modes.images[0].data) == 9
+    assert modes.spread.unit == "µm"
+    assert wb.save(modes, tmp_path / "a.png").stat().st_size > 10_000
 
 
 def test_the_map_of_variation_is_a_distance():
     shifts = np.array([(0, -3), (0, 3), (4, 0), (-4, 0)])
-    found = wb.modes(
-        wb.barycenter([disc(centre=31 + s) for s in shifts], align="none", spacing=2, unit="um")
-    )
-    np.testing.assert_allclose(
-        found.spread.data[np.isfinite(found.spread.data)], 2 * 12.5**0.5, rtol=1e-4
-    )
+    masks = [disc(centre=31 + shift) for shift in shifts]
+    spread = wb.modes(wb.barycenter(masks, align="none", spacing=2, unit="um")).spread.data
+    np.testing.assert_allclose(spread[np.isfinite(spread)], 2 * 12.5**0.5, rtol=1e-4)
     with pytest.raises(wb.InputError, match="at least 3"):
         wb.modes(wb.barycenter(clouds(2, 9)))
 
@@ -71,55 +69,50 @@ def test_in_one_dimension_it_is_the_exact_welch_permutation_test():
 @pytest.mark.parametrize("spreads", [(1, 2), (2, 1)])
 def test_the_level_holds_for_unequal_groups_and_spreads(spreads):
     rng = np.random.default_rng(0)
-    draws = (
-        [rng.normal(0, s * SPREADS, (n, 12)) for n, s in zip((60, 20), spreads, strict=True)]
-        for _ in range(500)
-    )
-    assert (
-        0.02
-        <= np.mean([outcome_of(a, b, seed=k).p_value <= 0.05 for k, (a, b) in enumerate(draws)])
-        <= 0.08
-    )
+    alarms = []
+    for seed in range(500):
+        many = rng.normal(0, spreads[0] * SPREADS, (60, 12))
+        few = rng.normal(0, spreads[1] * SPREADS, (20, 12))
+        alarms.append(outcome_of(many, few, seed=seed).p_value <= 0.05)
+    assert 0.02 <= np.mean(alarms) <= 0.08
 
 
 @pytest.mark.parametrize("spanning", [False, True])
 def test_dish_effects_raise_no_false_alarms(spanning):
-    rng, alarms = np.random.default_rng(0), []
-    dishes = (
-        np.r_[np.repeat([0, 1, 2], [20, 10, 4]), np.repeat([0, 1, 2], [4, 10, 20])]
-        if spanning
-        else np.repeat(range(10), 7)
-    )
+    rng = np.random.default_rng(0)
+    if spanning:
+        dishes = np.r_[np.repeat([0, 1, 2], [20, 10, 4]), np.repeat([0, 1, 2], [4, 10, 20])]
+    else:
+        dishes = np.repeat(range(10), 7)
+    alarms_with_dishes, alarms_without = [], []
     for seed in range(300):
         cells = rng.normal(0, SPREADS, (len(dishes), 12)) + rng.normal(0, SPREADS, (10, 12))[dishes]
-        alarms.append(
-            [
-                outcome_of(*np.split(cells, 2), given, seed).p_value <= 0.05
-                for given in (dishes, None)
-            ]
-        )
-    with_replicates, without = np.mean(alarms, axis=0)
-    assert 0.015 <= with_replicates <= 0.085 < 0.3 < without
+        a, b = np.split(cells, 2)
+        alarms_with_dishes.append(outcome_of(a, b, dishes, seed).p_value <= 0.05)
+        alarms_without.append(outcome_of(a, b, None, seed).p_value <= 0.05)
+    assert 0.015 <= np.mean(alarms_with_dishes) <= 0.085
+    assert np.mean(alarms_without) > 0.3
 
 
 @pytest.mark.parametrize("effect", [0, 0.25, 1])
 @pytest.mark.parametrize("axis", [0, 11])
 @pytest.mark.parametrize("nested", [False, True])
 def test_the_interval_covers_the_planted_effect(effect, axis, nested):
-    rng, shift = np.random.default_rng(0), np.sqrt(effect) * np.eye(12)[axis]
-    dishes, found = np.repeat(range(10), 6), []
+    rng = np.random.default_rng(0)
+    shift = np.sqrt(effect) * np.eye(12)[axis]
+    dishes = np.repeat(range(10), 6) if nested else None
+    outcomes = []
     for _ in range(200):
         cells = rng.normal(0, SPREADS, (60, 12))
-        cells = (
-            0.9**0.5 * cells + 0.1**0.5 * rng.normal(0, SPREADS, (10, 12))[dishes]
-            if nested
-            else cells
-        )
-        found.append(outcome_of(cells[:30], cells[30:] + shift, dishes if nested else None))
-    low, high = np.array([one.interval for one in found]).T
+        if nested:
+            cells = 0.9**0.5 * cells + 0.1**0.5 * rng.normal(0, SPREADS, (10, 12))[dishes]
+        outcomes.append(outcome_of(cells[:30], cells[30:] + shift, dishes))
+    low, high = np.array([outcome.interval for outcome in outcomes]).T
     assert ((low <= effect) & (effect <= high)).mean() >= 0.9
-    assert np.mean([one.effect for one in found]) == pytest.approx(effect, abs=0.03 + 0.07 * effect)
-    assert effect < 1 or (low > 0).mean() > 0.8
+    mean_effect = np.mean([outcome.effect for outcome in outcomes])
+    assert mean_effect == pytest.approx(effect, abs=0.03 + 0.07 * effect)
+    if effect == 1:
+        assert (low > 0).mean() > 0.8
 
 
 @pytest.mark.parametrize("ndim", [2, 3])
@@ -127,35 +120,42 @@ def test_a_comparison_tells_size_from_shape(tmp_path, ndim):
     control, longer = family(15, ndim)[0], family(15, ndim, 1, stretch=0.4)[0]
     larger = [wb.Measure(1.5 * cell.points, unit="um") for cell in family(15, ndim, 2)[0]]
     sized, shaped = wb.compare(control, larger), wb.compare(control, longer)
-    assert max(sized.p_value, sized.size.p_value, shaped.shape.p_value) < 0.01 < sized.shape.p_value
+    assert sized.p_value < 0.01
+    assert sized.size.p_value < 0.01
+    assert sized.shape.p_value > 0.01
+    assert shaped.shape.p_value < 0.01
     assert sized.size_ratio == pytest.approx(1.5, rel=0.06)
     assert sized.distance**2 == pytest.approx(transport_cost(*sized.averages), rel=0.02)
     assert np.corrcoef(sized.arrows[:, 0].ravel(), sized.arrows[:, 1].ravel())[0, 1] > 0.97
     change = sized.difference.data
-    assert change[tuple(np.array(change.shape) // 2)] < 0 < change.max()
+    middle = tuple(np.array(change.shape) // 2)
+    assert change[middle] < 0
+    assert change.max() > 0
     for suffix in "csv", "tif", "png":
         assert wb.save(sized, tmp_path / f"a.{suffix}").stat().st_size > 200
 
 
 def test_the_frame_does_not_see_the_groups():
     cells = clouds(8, 3000)
-    first, second = (
-        wb.compare(cells[:n], cells[n:][::-1], samples=200, align="axes") for n in (3, 5)
-    )
-    pooled = [
-        np.average([one.points for one in found.averages], axis=0, weights=found.units)
-        for found in (first, second)
-    ]
+    pooled = []
+    for count in 3, 5:
+        comparison = wb.compare(cells[:count], cells[count:][::-1], samples=200, align="axes")
+        points = [average.points for average in comparison.averages]
+        pooled.append(np.average(points, axis=0, weights=comparison.units))
     np.testing.assert_allclose(*pooled, atol=1e-12)
 
 
 def test_designs_are_told_apart():
     a, b = family(6)[0], family(6, seed=1, stretch=1)[0]
     nested = wb.compare(a, b, replicates=(list("aabbcc"), list("ddeeff")))
-    assert (nested.design, nested.units, nested.smallest_p) == ("replicates", (3, 3), 0.1)
-    assert (nested.p_value < 0.01, "F-test" in nested.test) == (True, True)
+    assert nested.design == "replicates"
+    assert nested.units == (3, 3)
+    assert nested.smallest_p == 0.1
+    assert nested.p_value < 0.01
+    assert "F-test" in nested.test
     paired = wb.compare(a, b, replicates=list("aabbcc") * 2)
-    assert (paired.design, paired.units) == ("paired replicates", (3, 3))
+    assert paired.design == "paired replicates"
+    assert paired.units == (3, 3)
     sizes = np.log(paired.cells["size"]).to_numpy().reshape(2, 3, 2).mean(axis=2)
     assert paired.size.p_value == pytest.approx(stats.ttest_rel(*sizes).pvalue, rel=1e-3)
     spanning = wb.compare(a, b, replicates=list("aaabbb") * 2, over="cells")
@@ -190,16 +190,16 @@ def movie(start, frames, radius=6):
 
 def test_a_time_course_keeps_motion_and_follows_its_rule():
     movies = [movie((10, 10), 6), movie((30, 30), 4, 8)]
-    found = wb.time_course(movies)
-    assert found.table["n"].tolist() == [2, 2, 2, 2, 1, 1]
+    course = wb.time_course(movies)
+    assert course.table["n"].tolist() == [2, 2, 2, 2, 1, 1]
     np.testing.assert_allclose(
-        found.table[["y", "x"]], [(20, 20 + 4 * t) for t in range(6)], atol=0.05
+        course.table[["y", "x"]], [(20, 20 + 4 * t) for t in range(6)], atol=0.05
     )
-    assert found.image.data.shape == (6, 40, 80)
+    assert course.image.data.shape == (6, 40, 80)
     assert wb.time_course(movies, frames="common").frames == (0, 1, 2, 3)
     tracked = Labels(1 * movies[0][:4] + 7 * movies[1])
     np.testing.assert_allclose(
-        wb.time_course(tracked).table[["x", "size"]], found.table[["x", "size"]][:4], atol=0.05
+        wb.time_course(tracked).table[["x", "size"]], course.table[["x", "size"]][:4], atol=0.05
     )
     with pytest.raises(wb.InputError, match="no frames"):
         wb.time_course([disc(), disc()])
@@ -219,7 +219,7 @@ def test_a_time_course_and_a_split_in_3d():
 def assert_no_flicker(frames):
     stills = [np.array([frame] * 3) for frame in (frames[0], frames[1].T, frames[2][::-1])]
     first, _, last = wb.time_course(stills, samples=3000).results
-    apart = [wb.barycenter([one[0] for one in stills], samples=3000, seed=s) for s in (0, 1)]
+    apart = [wb.barycenter([still[0] for still in stills], samples=3000, seed=s) for s in (0, 1)]
     assert transport_cost(first, last) < 0.2 * transport_cost(*apart)
 
 
@@ -261,5 +261,6 @@ def test_a_morph_of_large_images():
 
 def test_groups_of_exactly_equal_size_can_be_compared():
     cells = family(5, stretch=1)[0]
-    found = wb.compare(cells, [wb.Measure(cell.points[:, ::-1], unit="um") for cell in cells])
-    assert found.p_value < 0.01 < 0.9 < found.size.p_value
+    comparison = wb.compare(cells, [wb.Measure(cell.points[:, ::-1], unit="um") for cell in cells])
+    assert comparison.p_value < 0.01
+    assert comparison.size.p_value > 0.9

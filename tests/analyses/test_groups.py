@@ -19,19 +19,22 @@ COUNT = 12
 
 @pytest.fixture(scope="module")
 def atlas():
-    rng, kinds = np.random.default_rng(0), np.repeat(KINDS, COUNT)
+    rng = np.random.default_rng(0)
+    kinds = np.repeat(KINDS, COUNT)
+    remaining_kinds = iter(kinds)
 
-    def signal(each, cell, nucleus):
-        kind, texture = next(each), ndimage.gaussian_filter(rng.normal(size=cell.shape), 3)
-        gain = (
-            rng.lognormal(0, 0.1) * (1 + (kind == "bright")) * (1 + nucleus * (kind == "nuclear"))
-        )
+    def signal(cell, nucleus):
+        kind = next(remaining_kinds)
+        texture = ndimage.gaussian_filter(rng.normal(size=cell.shape), 3)
+        gain = rng.lognormal(0, 0.1)
+        if kind == "bright":
+            gain *= 2
+        elif kind == "nuclear":
+            gain *= 1 + nucleus
         return np.array([50 * cell * gain * np.exp(2 * texture)])
 
     cells = simulated_cells(len(kinds))
-    return atlas_of(
-        cells, partial(signal, iter(kinds)), group=kinds, channel_names=["p"], smallest=0
-    )
+    return atlas_of(cells, signal, group=kinds, channel_names=["p"], smallest=0)
 
 
 def rows_of(tested):
@@ -42,13 +45,15 @@ def test_amount_and_distribution_are_told_apart(atlas):
     tested = wb.compare_groups(atlas)
     rows = rows_of(tested)
     differing = set(rows.index[rows["p_adjusted"] < 0.05])
-    assert {one for one in differing if one[0] != "nuclear"} == {("bright", "p mean")}
+    in_other_groups = {(group, measure) for group, measure in differing if group != "nuclear"}
+    assert in_other_groups == {("bright", "p mean")}
     assert {("nuclear", "p map"), ("nuclear", "p nucleus/cytoplasm")} <= differing
     for row, truth in (("bright", "p mean"), 2), (("nuclear", "p nucleus/cytoplasm"), 1):
         assert rows["low"][row] < truth < rows["high"][row]
     assert (rows["p_adjusted"] >= rows["p_value"]).all()
     gained = tested.significant("nuclear", "p") & (tested.difference("nuclear", "p") > 0)
-    assert (gained[atlas.nucleus].mean() > 0.95, gained[~atlas.nucleus].any()) == (True, False)
+    assert gained[atlas.nucleus].mean() > 0.95
+    assert not gained[~atlas.nucleus].any()
     assert not (tested.significant("bright", 0) | tested.significant("same", 0)).any()
 
 
@@ -56,7 +61,7 @@ def test_a_difference_that_chance_explains_is_pale(atlas):
     tested = wb.compare_groups(atlas.subset(atlas.table["group"].isin(["control", "same"])))
     layer = wb.add_to_viewer(ViewerModel(), tested)[0]
     assert np.abs(layer.data).max() < 0.3 * layer.contrast_limits[1]
-    image = [one for axes in wb.figure(tested).axes for one in axes.images][2]
+    image = [image for axes in wb.figure(tested).axes for image in axes.images][2]
     assert np.abs(image.get_array()).max() < 0.3 * image.get_clim()[1]
 
 
@@ -69,11 +74,9 @@ def test_three_experiments_give_a_small_p_and_their_own_maps(atlas):
     assert row["p_value"] == pytest.approx(
         stats.ttest_rel(wells["nuclear"], wells["control"]).pvalue, rel=1e-4
     )
-    assert (row["test"], row["n"], row["p_adjusted"] < 0.05) == (
-        "paired t-test over replicates",
-        3,
-        True,
-    )
+    assert row["test"] == "paired t-test over replicates"
+    assert row["n"] == 3
+    assert row["p_adjusted"] < 0.05
     assert not tested.significant("nuclear", "p").any()
     layers = {layer.name: layer for layer in wb.add_to_viewer(ViewerModel(), tested)}
     assert (layers["p, each of nuclear"].data[:, atlas.nucleus].mean(axis=1) > 0.5).all()
@@ -95,9 +98,10 @@ def test_enough_replicates_locate_a_change_and_a_missing_well_is_named(atlas):
 def test_doses_get_a_trend_in_their_order():
     doses = np.tile([100, 0, 10, 1], 6)
     radii = 10 * 1.1 ** np.searchsorted([0, 1, 10, 100], doses) + np.arange(24) / 100
-    found = wb.atlas(None, cells=[disc(radius=radius) for radius in radii])
-    tested = wb.compare_groups(found, groups=doses, measures="area")
-    assert (tested.control, tested.table["group"].tolist()) == ("0", ["1", "10", "100", "trend"])
+    discs = wb.atlas(None, cells=[disc(radius=radius) for radius in radii])
+    tested = wb.compare_groups(discs, groups=doses, measures="area")
+    assert tested.control == "0"
+    assert tested.table["group"].tolist() == ["1", "10", "100", "trend"]
     np.testing.assert_allclose(tested.table["estimate"], 1.21 ** np.array([1, 2, 3, 1]), rtol=0.03)
 
 
@@ -105,15 +109,12 @@ def test_angles_are_treated_as_angles():
     y, x = np.indices((64, 64)) - 31.5
     angles = np.r_[np.linspace(75, 95, 8), np.linspace(95, 115, 8)]
     turned = (x - 1j * y) * np.exp(-1j * np.radians(angles))[:, None, None]
-    found = wb.atlas(None, cells=list(np.hypot(turned.real / 25, turned.imag / 9) < 1))
-    (row,) = wb.compare_groups(
-        found, groups=list("a" * 8 + "b" * 8), measures="orientation"
-    ).table.itertuples()
-    assert (row.estimate, row.low > 10, row.p_value < 0.01) == (
-        pytest.approx(20, abs=1),
-        True,
-        True,
-    )
+    ellipses = wb.atlas(None, cells=list(np.hypot(turned.real / 25, turned.imag / 9) < 1))
+    tested = wb.compare_groups(ellipses, groups=["a"] * 8 + ["b"] * 8, measures="orientation")
+    (row,) = tested.table.itertuples()
+    assert row.estimate == pytest.approx(20, abs=1)
+    assert row.low > 10
+    assert row.p_value < 0.01
 
 
 def test_groups_follow_a_sorted_column_and_bad_choices_are_refused(atlas):
@@ -150,9 +151,8 @@ def test_a_real_translocation_is_marked(data):
     atlas = nfkb_atlas()
     with pytest.warns(wb.InputWarning, match="one well"):
         tested = wb.compare_groups(atlas, control="A-12", measures="protein map")
-    assert (tested.significant("A-01", 0) & (tested.difference("A-01", 0) > 0))[
-        atlas.nucleus
-    ].mean() > 0.9
+    gained = tested.significant("A-01", 0) & (tested.difference("A-01", 0) > 0)
+    assert gained[atlas.nucleus].mean() > 0.9
 
 
 def test_real_protrusions_show_in_the_descriptors(data):
@@ -179,13 +179,12 @@ def test_round_cells_and_spindles_are_two_classes(average):
     assert kinds.labels[kinds.exemplars].tolist() == [0, 1]
     shares = kinds.table.set_index(["class", "group"]).loc[kinds.labels[0]]
     assert shares["share"].tolist() == pytest.approx([12 / 15, 3 / 15])
-    assert (shares["estimate"]["b"], shares["p_adjusted"]["b"] < 0.05) == (
-        pytest.approx(-0.6),
-        True,
-    )
+    assert shares["estimate"]["b"] == pytest.approx(-0.6)
+    assert shares["p_adjusted"]["b"] < 0.05
     assert any("2 classes" in note for note in mixed.notes)
     alike = average(masks[:30])
-    assert (wb.classes(alike).count, any("classes" in note for note in alike.notes)) == (1, False)
+    assert wb.classes(alike).count == 1
+    assert not any("classes" in note for note in alike.notes)
 
 
 def test_classes_of_a_pattern(atlas):
@@ -196,41 +195,41 @@ def test_classes_of_a_pattern(atlas):
 
 def test_long_cells_that_average_to_a_disc_get_a_note():
     spindles = round_and_spindles(0, 40)
-    for align, noted in ("center", True), ("axes", False):
-        assert (
-            any(
-                "rounder" in note
-                for note in wb.barycenter(spindles, align=align, samples=200).notes
-            )
-            == noted
-        )
+    centred = wb.barycenter(spindles, align="center", samples=200)
+    assert any("rounder" in note for note in centred.notes)
+    turned = wb.barycenter(spindles, align="axes", samples=200)
+    assert not any("rounder" in note for note in turned.notes)
+
+
+def first_image(result, **options):
+    """The pixels of the first layer that a result adds to a viewer."""
+    return wb.add_to_viewer(ViewerModel(), result, **options)[0].data
 
 
 def test_masks_are_drawn_solid_and_networks_are_not():
     masks = blobs(6, length=1.5)
-    result = wb.barycenter(masks)
-    for found in result, wb.modes(result), wb.morph(*masks[:2]):
-        solid, density = (
-            wb.add_to_viewer(ViewerModel(), found, solid=own)[0].data for own in (True, False)
-        )
-        middle = (len(solid) // 2,) * (solid.ndim - 2)
-        assert (ndimage.label(solid[middle] > 0.5)[1], solid.max()) == (1, 1)
-        assert solid[middle].sum() == pytest.approx(density[middle].sum(), rel=0.03)
-        assert (solid[middle][ndimage.binary_erosion(solid[middle] > 0.5, iterations=2)] == 1).all()
-    np.testing.assert_array_equal(
-        wb.add_to_viewer(ViewerModel(), result, solid=False)[0].data, wb.render(result).data
-    )
+    average = wb.barycenter(masks)
+    for result in average, wb.modes(average), wb.morph(*masks[:2]):
+        solid = first_image(result, solid=True)
+        density = first_image(result, solid=False)
+        assert solid.max() == 1
+        if solid.ndim == 3:  # It has a slider.
+            middle = len(solid) // 2
+            solid, density = solid[middle], density[middle]
+        _, piece_count = ndimage.label(solid > 0.5)
+        assert piece_count == 1
+        assert solid.sum() == pytest.approx(density.sum(), rel=0.03)
+        assert (solid[ndimage.binary_erosion(solid > 0.5, iterations=2)] == 1).all()
+    np.testing.assert_array_equal(first_image(average, solid=False), wb.render(average).data)
     lines = wb.barycenter([network(count=5, seed=k) for k in range(2)], samples=300)
-    np.testing.assert_array_equal(
-        wb.add_to_viewer(ViewerModel(), lines)[0].data, wb.render(lines).data
-    )
+    np.testing.assert_array_equal(first_image(lines), wb.render(lines).data)
 
 
 def test_halves_agree_on_a_shared_network_and_not_on_unrelated_ones():
     shared = [network((100, 100), 8)] * 6
+    assert wb.stability(wb.barycenter(shared), shared).agreement < 6
     unrelated = [network((100, 100), 8, seed) for seed in range(6)]
-    fine, coarse = (wb.stability(wb.barycenter(own), own).agreement for own in (shared, unrelated))
-    assert (fine < 6, coarse > 15) == (True, True)
+    assert wb.stability(wb.barycenter(unrelated), unrelated).agreement > 15
 
 
 def test_turned_point_sets_get_a_warning():
@@ -255,6 +254,4 @@ def test_doses_are_ordered_as_amounts(atlas, names):
 def test_masks_in_pieces_are_not_joined():
     pairs = [disc(centre=(32, 20), radius=r) | disc(centre=(32, 44), radius=r) for r in (9, 10)]
     result = wb.barycenter(pairs)
-    np.testing.assert_array_equal(
-        wb.add_to_viewer(ViewerModel(), result)[0].data, wb.render(result).data
-    )
+    np.testing.assert_array_equal(first_image(result), wb.render(result).data)

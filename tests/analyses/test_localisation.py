@@ -30,11 +30,11 @@ def value_at(image, offset, result):
 
 
 def test_a_constant_stays_constant_with_nothing_outside(shape):
-    found = wb.carry(shape, [np.full(Y.shape, v) for v in (4, 5, 6, 8, 9, 10)])
-    inside = np.isfinite(found.mean.data)
-    np.testing.assert_allclose(found.mean.data[inside], 7, rtol=1e-5)
+    carried = wb.carry(shape, [np.full(Y.shape, v) for v in (4, 5, 6, 8, 9, 10)])
+    inside = np.isfinite(carried.mean.data)
+    np.testing.assert_allclose(carried.mean.data[inside], 7, rtol=1e-5)
     np.testing.assert_allclose(
-        found.spread.data[inside], np.std([4, 5, 6, 8, 9, 10], ddof=1), rtol=1e-5
+        carried.spread.data[inside], np.std([4, 5, 6, 8, 9, 10], ddof=1), rtol=1e-5
     )
     a, b = np.mean(RADII, axis=0)
     assert inside[np.hypot(Y / a, X / b) < 0.92].all()
@@ -68,26 +68,26 @@ def test_one_spot_or_two_show_as_three_and_none_between(shape):
 def test_a_membrane_stays_on_the_edge(ndim):
     cells = CELLS if ndim == 2 else [disc((30, 34, 40), radius=r) for r in (9, 11, 14)]
     rims = [1.0 * (cell & ~ndimage.binary_erosion(cell, iterations=2)) for cell in cells]
-    found = wb.carry(wb.barycenter(cells, samples=5000), rims)
-    radial = found.profiles.query("axis == 'centre to edge'")
+    carried = wb.carry(wb.barycenter(cells, samples=5000), rims)
+    radial = carried.profiles.query("axis == 'centre to edge'")
     assert radial["mean"][radial["position"] < 0.6].max() < 0.02
     assert radial["mean"].iloc[-1] > 0.7
-    assert len(wb.figure(found).axes) >= ndim + 1
+    assert len(wb.figure(carried).axes) >= ndim + 1
 
 
 def test_cells_with_no_spots_count_as_zero(shape):
     spots = [np.array([[40.0, 50], [42, 55], [0, 0]]), None, Points(), *[np.zeros((0, 2))] * 3]
-    found = wb.carry(shape, spots)
+    carried = wb.carry(shape, spots)
     np.testing.assert_allclose(
-        found.table["mean spots"], [2 / CELLS[0].sum(), 0, 0, 0, 0, 0], rtol=1e-4
+        carried.table["mean spots"], [2 / CELLS[0].sum(), 0, 0, 0, 0, 0], rtol=1e-4
     )
-    assert "1 spot(s)" in found.notes[0]
+    assert "1 spot(s)" in carried.notes[0]
 
 
 def test_real_nuclei_lie_inside_and_junctions_at_the_rim(data, tmp_path):
     result = wb.barycenter(real_data.ENDOTHELIUM_LABELS, each="object", samples=3000)
-    found = wb.carry(wb.load(wb.save(result, tmp_path / "a.wsbary")), real_data.ENDOTHELIUM)
-    radial = found.profiles.query("axis == 'centre to edge'").groupby("channel")["mean"]
+    carried = wb.carry(wb.load(wb.save(result, tmp_path / "a.wsbary")), real_data.ENDOTHELIUM)
+    radial = carried.profiles.query("axis == 'centre to edge'").groupby("channel")["mean"]
     nucleus, junctions = (radial.get_group(f"channel {k}").to_numpy() for k in (2, 3))
     assert nucleus[0] > 3 * nucleus[-1]
     assert junctions[-1] > 1.25 * np.median(junctions)
@@ -121,24 +121,25 @@ def test_signals_that_do_not_pair_are_named(shape, signals, message):
 
 
 def test_shares_of_a_region(shape):
-    found = wb.carry(shape, [1.0 + k * (X > 0) for k in range(6)])
+    carried = wb.carry(shape, [1.0 + k * (X > 0) for k in range(6)])
     right = np.array([[0, 50.2], [0, 99], [79, 99], [79, 50.2]])
     for region in right, Shapes([right], shape_type="polygon"), X > 0:
-        table = wb.shares(found, region)
+        table = wb.shares(carried, region)
         np.testing.assert_allclose(
             table["share"], [(1 + k) / (2 + k) for k in range(6)], atol=0.025
         )
     with pytest.raises(wb.InputError, match="do not overlap"):
-        wb.shares(found, right[:, ::-1] / 20)
+        wb.shares(carried, right[:, ::-1] / 20)
 
 
 def test_the_band_is_over_replicates_where_they_are_given():
     result = wb.barycenter(CELLS, samples=300, replicate=list("aaabbc"))
     row = wb.carry(result, [np.full(Y.shape, v) for v in (1, 2, 3, 4, 4, 9)]).profiles.iloc[0]
-    assert (row["over"], row["n"]) == ("replicates", 3)
-    assert (row["mean"], row["high"]) == pytest.approx(
-        (5, 5 + 4.30265 * np.std([2, 4, 9], ddof=1) / 3**0.5), rel=1e-4
-    )
+    assert row["over"] == "replicates"
+    assert row["n"] == 3
+    assert row["mean"] == pytest.approx(5, rel=1e-4)
+    standard_error = np.std([2, 4, 9], ddof=1) / 3**0.5
+    assert row["high"] == pytest.approx(5 + 4.30265 * standard_error, rel=1e-4)
 
 
 def test_split_gives_an_average_a_bin_in_one_frame(tmp_path):
@@ -150,12 +151,12 @@ def test_split_gives_an_average_a_bin_in_one_frame(tmp_path):
     result = wb.barycenter([tmp_path / "s", tmp_path / "l"], group="folder")
     by_group, by_size = wb.split(result), wb.split(result, "size", bins=2)
     assert list(by_group.parts) == ["s", "l"]
-    for found in by_group, by_size:
+    for split in by_group, by_size:
         np.testing.assert_allclose(
-            found.image.data.sum((1, 2)), np.pi * np.array([30.5, 210.5]), rtol=0.03
+            split.image.data.sum((1, 2)), np.pi * np.array([30.5, 210.5]), rtol=0.03
         )
         np.testing.assert_allclose(
-            [centre(part) for part in found.parts.values()], [centre(result)] * 2, atol=0.05
+            [centre(part) for part in split.parts.values()], [centre(result)] * 2, atol=0.05
         )
     with pytest.raises(wb.InputError, match="size"):
         wb.split(result, "stage")
@@ -163,31 +164,33 @@ def test_split_gives_an_average_a_bin_in_one_frame(tmp_path):
 
 def test_exports(tmp_path):
     result = wb.barycenter(CELLS, samples=500, spacing=0.5, unit="um", group=["$a$ <b>", "=b"] * 3)
-    found = wb.carry(result, {"first": [spot(0, 0)] * 6, "second": [5 * spot(0, 9)] * 6})
-    images = [image for axes in wb.figure(found).axes for image in axes.images]
+    carried = wb.carry(result, {"first": [spot(0, 0)] * 6, "second": [5 * spot(0, 9)] * 6})
+    images = [image for axes in wb.figure(carried).axes for image in axes.images]
     assert [image.get_array().ndim for image in images] == [3, 3, 2, 2, 2, 2]  # The merge first.
     images = images[2:]
-    assert images[0].get_clim() == images[1].get_clim() != images[2].get_clim()
-    svg = wb.save(found, tmp_path / "a.svg").read_text("utf-8")
+    assert images[0].get_clim() == images[1].get_clim()
+    assert images[1].get_clim() != images[2].get_clim()
+    svg = wb.save(carried, tmp_path / "a.svg").read_text("utf-8")
     for text in "$a$ &lt;b&gt; (n = 3)</text>", "10 µm</text>", "second</text>":
         assert text in svg
-    assert b"/Type3" not in wb.save(found, tmp_path / "a.pdf").read_bytes()
-    with tifffile.TiffFile(wb.save(found, tmp_path / "a.tif")) as file:
-        assert (file.series[0].axes, file.pages[0].resolution) == ("CYX", (2, 2))
-        np.testing.assert_array_equal(file.asarray()[:2], found.mean.data)
-    assert "'=b" in wb.save(found, tmp_path / "a.csv").read_text("utf-8")
+    assert b"/Type3" not in wb.save(carried, tmp_path / "a.pdf").read_bytes()
+    with tifffile.TiffFile(wb.save(carried, tmp_path / "a.tif")) as file:
+        assert file.series[0].axes == "CYX"
+        assert file.pages[0].resolution == (2, 2)
+        np.testing.assert_array_equal(file.asarray()[:2], carried.mean.data)
+    assert "'=b" in wb.save(carried, tmp_path / "a.csv").read_text("utf-8")
     for fact in "6 inputs", "500 stratified", result.version, "Heinemann", "first, second":
-        assert fact in wb.methods(found)
+        assert fact in wb.methods(carried)
 
 
 def test_the_methods_name_the_channel_and_the_background(tmp_path):
     pixels = np.array([100 + level * CELLS[0] for level in (50, 80)], "u2")
     metadata = {"axes": "CYX", "Labels": ["DNA", "YAP"]}
-    tifffile.imwrite(path := tmp_path / "a.tif", pixels, imagej=True, metadata=metadata)
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, pixels, imagej=True, metadata=metadata)
     result = wb.barycenter(path, channel=1, samples=50)
-    assert "channel YAP, a background of 100, estimated in each image, subtracted" in wb.methods(
-        result
-    )
+    methods = wb.methods(result)
+    assert "channel YAP, a background of 100, estimated in each image, subtracted" in methods
     shape = wb.barycenter(path, labels=1 * CELLS[0], mode="mask", samples=50)
     assert "with a background of 90 subtracted," in wb.methods(wb.carry(shape, path, background=90))
     assert "no background subtracted" in wb.methods(wb.split(wb.carry(shape, path), "size"))
@@ -203,6 +206,6 @@ def test_simulated_nuclei_lie_inside_after_loading(tmp_path):
     samples = Path(__file__).parents[2] / "sample_stacks"
     result = wb.barycenter(samples / "simulated_field_labels", each="object", samples=500)
     loaded = wb.load(wb.save(result, tmp_path / "a.wsbary"))
-    found = wb.carry(loaded, samples / "simulated_fields", background="auto")
-    nucleus = found.profiles.query("axis == 'centre to edge' and channel == 'nucleus'")["mean"]
+    carried = wb.carry(loaded, samples / "simulated_fields", background="auto")
+    nucleus = carried.profiles.query("axis == 'centre to edge' and channel == 'nucleus'")["mean"]
     assert nucleus.iloc[0] > 3 * nucleus.iloc[-1]

@@ -18,7 +18,8 @@ def world_centre(image):
 def test_masks_average_to_an_even_1(samples, sampling):
     image = wb.render(wb.barycenter(MASKS, samples=samples, sampling=sampling))
     inside = image.data[disc((90, 120), (45, 60), 14)]
-    assert (image.data.dtype, image.data.shape) == (np.float32, (90, 120))
+    assert image.data.dtype == np.float32
+    assert image.data.shape == (90, 120)
     assert image.data.sum() == pytest.approx(np.mean([mask.sum() for mask in MASKS]), rel=1e-5)
     assert inside.mean() == pytest.approx(1, abs=0.12)
     assert inside.std() < 0.13
@@ -51,7 +52,9 @@ def test_like_gives_the_grid_and_lost_mass_is_reported():
     half = Image(np.zeros((90, 30)), scale=(1000, 2000), translate=(0, 1000), units="nm")
     with pytest.warns(wb.InputWarning, match="outside"):
         image = wb.render(result, like=half)
-    assert (image.data.shape, image.spacing, image.origin) == ((90, 30), (1, 2), (0, 1))
+    assert image.data.shape == (90, 30)
+    assert image.spacing == (1, 2)
+    assert image.origin == (0, 1)
     assert image.outside == pytest.approx(0.5, abs=0.02)
     with pytest.raises(wb.InputError, match="pixel size"):
         wb.render(result, like=Image(np.zeros((9, 9))))

@@ -59,5 +59,6 @@ def test_a_note_has_a_level_and_a_subject_which_it_keeps(tmp_path):
         pickle.loads(pickle.dumps(result)),
     ):
         (warning,) = kept.warnings
-        assert (warning.level, warning.subject) == ("warning", ("array 1", "array 2"))
+        assert warning.level == "warning"
+        assert warning.subject == ("array 1", "array 2")
         assert [note.level for note in kept.notes] == ["info", "warning", "info"]

@@ -48,12 +48,12 @@ def test_the_letters_of_the_figure_are_those_of_the_caption(atlas, tmp_path):
     figure = wb.figure(atlas)
     svg = wb.save(figure, tmp_path / "a.svg").read_text("utf-8")
     letters = re.findall(r">([A-Z])</text>", svg)
-    named = [
-        chr(k)
-        for a, b in re.findall(r"\(([A-Z])(?:(?:–|, )([A-Z]))?\)", figure.caption)
-        for k in range(ord(a), ord(b or a) + 1)
-    ]
-    assert sorted(letters) == sorted(named) == list("ABCDEFGH"[: sum(figure.panels.values())])
+    in_caption = []  # As "(A)", "(A, B)" or "(A–C)".
+    for first, last in re.findall(r"\(([A-Z])(?:(?:–|, )([A-Z]))?\)", figure.caption):
+        in_caption += map(chr, range(ord(first), ord(last or first) + 1))
+    expected = list("ABCDEFGH"[: sum(figure.panels.values())])
+    assert sorted(letters) == expected
+    assert sorted(in_caption) == expected
     assert "NF-κB</text>" in svg
 
 

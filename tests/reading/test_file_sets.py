@@ -176,8 +176,8 @@ def test_a_result_finds_its_files_again(tmp_path):
         wb.save(wb.barycenter(tmp_path / "plate", channel=1, samples=30), tmp_path / "a.wsbary")
     )
     assert result.table["well"].tolist() == ["B02", "B03"]
-    for given in None, tmp_path / "plate":
-        first_row = recalled(result.infos, result.names, given, {}).rows[0]
+    for inputs in None, tmp_path / "plate":
+        first_row = recalled(result.infos, result.names, inputs, {}).rows[0]
         again = wb.to_measures(first_row.main.content, channel=1)
         assert again[0].info.hash == result.infos[0].hash
     carried = wb.carry(result, tmp_path / "plate")
