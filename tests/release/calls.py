@@ -50,9 +50,10 @@ def average_of_two_groups():
     )
 
 
-def rigid_average(count, size, ndim, **options):
-    bars = inputs.bent_clouds(count, size, ndim)
-    return wb.barycenter(bars, samples=64, align="rigid", **options)
+def rigid_average(count, ndim, seed, **options):
+    """Turn and average bars. With most seeds the matching meets a tie, but not with those below."""
+    bars = inputs.bent_bars(count, ndim, seed)
+    return wb.barycenter(bars, samples=64, align="rigid", restarts=1, **options)
 
 
 def average_of_polygons():
@@ -187,9 +188,9 @@ AVERAGES = {
     "rigid": lambda: wb.barycenter(
         SAMPLES / "simulated_filament_cells", samples=300, align="rigid"
     ),
-    "rigid, no ties": lambda: rigid_average(4, 30_000, 2),
-    "rigid in 3d, no ties": lambda: rigid_average(3, 30_000, 3),
-    "rigid, many inputs": lambda: rigid_average(34, 10_000, 2, mirror=True),
+    "rigid, no ties": lambda: rigid_average(6, 2, seed=37),
+    "rigid in 3d, no ties": lambda: rigid_average(6, 3, seed=1),
+    "rigid, many inputs": lambda: rigid_average(34, 2, seed=0, mirror=True),
     "guided": lambda: wb.barycenter(
         SAMPLE_FIELDS, labels=SAMPLE_LABELS, channel=1, align_on=0, align="axes", samples=100
     ),

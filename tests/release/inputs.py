@@ -154,10 +154,11 @@ def raw_images():
     }
 
 
-def bent_clouds(count, size, ndim):
-    """Give bent bars at random angles. With many points, alignment draws none of them twice."""
-    rng = np.random.default_rng(ndim)
-    bars = rng.random((count, size, ndim)) * (1, 2, 5)[-ndim:]
+def bent_bars(count, ndim, seed):
+    """Give bent bars at random angles, of so many points that alignment draws none twice."""
+    rng = np.random.default_rng(seed)
+    places = rng.random((count, 10_000, ndim))
+    bars = places * rng.uniform(0.8, 1.2, (count, 1, ndim)) * (1, 2, 5)[-ndim:]
     bars[..., -2] += 0.15 * bars[..., -1] ** 2
     for bar, angle in zip(bars, rng.uniform(0, 2 * np.pi, count), strict=True):
         y, x = bar[:, -2:].T.copy()

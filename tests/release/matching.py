@@ -8,17 +8,18 @@ from release.corrections import CORRECTIONS
 
 RELATIVE, ABSOLUTE = 1e-5, 1e-8
 
-# Rigid alignment draws 4096 points from each input, so it draws some pixels twice. Equal points tie
-# in the matching, the last bit of a sum breaks the tie, and that bit depends on the processor. The
-# turns then move by some hundredths of a degree, which is enough to draw another sample. These are
-# the relative and absolute tolerances of what follows from the turns.
+# The matching can meet a tie: between points that were drawn twice, between two starts that reach
+# one minimum, or between two bids. The last bit of a sum breaks it, and depends on the processor.
+# Rigid alignment solves hundreds of matchings, so it meets one on most inputs. Its turns then move
+# by some hundredths of a degree, which is enough to draw another sample. Here are the relative and
+# absolute tolerances of what follows from the turns. The other rigid calls meet no tie.
 AFTER_A_TIE = {
     "rigid": {
         "distance": (0.12, 0),
         "shape_distance": (0.12, 0),
         "points": (1e-3, 0),
-        ".points": (0.1, 0),
-        ".partners": (0.1, 0),
+        ".points": (0.02, 0),
+        ".partners": (0.02, 0),
         ".frechet": (0.04, 0),
         ".transforms": (2e-3, 0),
     }

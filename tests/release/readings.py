@@ -82,6 +82,10 @@ def read_attributes(result, name, record):
         is_in_the_overview = attribute == "table" and not name
         if attribute == "settings":
             yield from read_settings(value, f"{name}.settings", record["options"])
+        elif attribute in ("points", "partners") and isinstance(result, wb.Barycenter):
+            yield from read(
+                value[..., order_of_places(result.points), :], f"{name}.{attribute}", record
+            )
         elif not (attribute in NOT_READ or is_in_the_overview or callable(value)):
             yield from read(value, f"{name}.{attribute}", record)
     if isinstance(result, wb.GroupComparison):
@@ -90,6 +94,11 @@ def read_attributes(result, name, record):
                 for method in "difference", "significant":
                     image = getattr(result, method)(group, channel)
                     yield from read(image, f"{name}.{method}({group}, {channel})", record)
+
+
+def order_of_places(points):
+    """Order points along a slanting line. Their own order depends on which start won."""
+    return np.argsort(points @ (np.e, 1, np.pi)[: points.shape[1]])
 
 
 def read_settings(settings, name, options):

@@ -51,7 +51,10 @@ def write_record(release):
         with tempfile.TemporaryDirectory() as folder:
             record["runs"][run] = command.readings_of_run(run, Path(folder))
     for call in calls.SAVED:
-        loaded = wb.load(wb.save(calls.result_of(call), saved_path(release, call)))
+        path = saved_path(release, call)
+        if not path.exists():  # Files hold random keys, so saving one again would change it.
+            wb.save(calls.result_of(call), path)
+        loaded = wb.load(path)
         record["saved"][call] = readings_of(loaded, record)
         record["notes"][call] = [loaded.notes, loaded.warnings]
     (FOLDER / release / "record.json").write_text(as_json(record), "utf-8")
