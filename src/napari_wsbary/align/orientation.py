@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +29,14 @@ _DISTINCT_DEGREES = 35
 _DOUBTFUL = 1.1  # A distinct rotation costs less than this many times the best.
 _CONTENDER, _CLOSE = 1.6, 1.15  # Times the best cost, finely and coarsely.
 _PROBE_DEGREES = 7
+_COLD_LADDER, _WARM_LADDER = (125, 25, 5, 1), (5, 1)  # Successive auctions, in tolerances.
 _FINE_POINTS_IN_ALL, _POINTS_OF_MANY = 16_384, 256
 
 
 @dataclass(frozen=True)
 class Search:
+    """The clouds to be turned, and the rotations that they may take."""
+
     clouds: np.ndarray
     """(N, n, d) in tree order, of about unit size, with n a power of two."""
     weights: np.ndarray
@@ -57,35 +59,81 @@ def orient(
 
     Each of `starts` holds a rotation for every input, and seeds a template.
     """
-    count = len(search.clouds)
-    if count <= _ALL_MAKE_THE_TEMPLATE:
-        return _chosen((yield from _fit_together(search, starts, rng, workers)))
+    if len(search.clouds) <= _ALL_MAKE_THE_TEMPLATE:
+        rankings = yield from _fit_together(search, starts, rng, workers)
+    else:
+        rankings = yield from _fit_to_scouts(search, starts, rng, workers)
+    return _best_rotations(rankings), np.array([_is_doubtful(ranking) for ranking in rankings])
+
+
+def _best_rotations(rankings: Sequence[Sequence[_Ranked]]) -> np.ndarray:
+    return np.array([ranking[0].rotation for ranking in rankings])
+
+
+def _is_doubtful(ranking: Sequence[_Ranked]) -> bool:
+    return len(ranking) > 1 and ranking[1].cost < _DOUBTFUL * ranking[0].cost
+
+
+def _aligning(done: int) -> Progress:
+    return Progress("Aligning", done, _FINE_ROUNDS + 1)
+
+
+def _fit_together(
+    search: Search, starts: Sequence[np.ndarray], rng: np.random.Generator, workers: Workers
+) -> Steps[list[list[_Ranked]]]:
+    """Rank each input's rotations by fitting all to a template and remaking it, in turn."""
+    coarse = _thinned(search.clouds, BLOCK)
+    fine = _thinned(search.clouds, _FINE_POINTS_IN_ALL // len(coarse))
+    template = yield from _rough_template(search, coarse, starts, rng, workers)
+    rankings = yield from _coarse_rankings(search, coarse, template, workers)
+
+    def rank_finely(index: int) -> list[_Ranked]:
+        return _fine_ranking(search, fine[index], template, rankings[index])
+
+    for done in range(1, _FINE_ROUNDS + 1):
+        event = _aligning(done)
+        rotations = _best_rotations(rankings)
+        template = yield from _template(fine, rotations, search.weights, rng, workers, event)
+        rankings = yield from workers.map(rank_finely, range(len(fine)), event)
+    return rankings
+
+
+def _fit_to_scouts(
+    search: Search, starts: Sequence[np.ndarray], rng: np.random.Generator, workers: Workers
+) -> Steps[list[list[_Ranked]]]:
+    """Rank each input's rotations against a template that a few of the inputs make."""
     # The inputs are in order of size, so evenly spaced shares of the weight are of every size.
     marks = (np.arange(_SCOUTS) + 0.5) / _SCOUTS
-    scouts = np.searchsorted(np.cumsum(_shares(search.weights)), marks)
-    few = replace(
+    picks = np.searchsorted(np.cumsum(_shares(search.weights)), marks)
+    scouts = replace(
         search,
-        clouds=_thinned(search.clouds[scouts], _POINTS_OF_MANY),
+        clouds=_thinned(search.clouds[picks], _POINTS_OF_MANY),
         weights=np.ones(_SCOUTS),
-        candidates=search.candidates[scouts],
+        candidates=search.candidates[picks],
     )
-    coarse, event = _thinned(few.clouds, BLOCK), Progress("Aligning", 0, _FINE_ROUNDS + 1)
-    rough = yield from _rough_template(few, coarse, [own[scouts] for own in starts], rng, workers)
-    turned = yield from workers.map(
-        lambda k: _coarse_fit(few, coarse[k], rough, few.candidates[k])[0][0].rotation,
-        range(_SCOUTS),
-        event,
+    coarse = _thinned(scouts.clouds, BLOCK)
+    scout_starts = [start[picks] for start in starts]
+    rough = yield from _rough_template(scouts, coarse, scout_starts, rng, workers)
+    rotations = _best_rotations((yield from _coarse_rankings(scouts, coarse, rough, workers)))
+    template = yield from _template(
+        scouts.clouds, rotations, scouts.weights, rng, workers, _aligning(0)
     )
-    template = yield from _template(few.clouds, np.array(turned), few.weights, rng, workers, event)
     template = template[tree_order(template)]
-    fit = partial(_fit_alone, search, template, _thinned(template[None], BLOCK)[0])
-    fits = yield from workers.map(fit, range(count), replace(event, done=1))
-    return _chosen(fits)
+    rank = partial(_rank_alone, search, template, _thinned(template, BLOCK))
+    return (yield from workers.map(rank, range(len(search.clouds)), _aligning(1)))
 
 
-def _chosen(fits: Sequence[Sequence[_Ranked]]) -> tuple[np.ndarray, np.ndarray]:
-    doubtful = [len(own) > 1 and own[1].cost < _DOUBTFUL * own[0].cost for own in fits]
-    return np.array([own[0].rotation for own in fits]), np.array(doubtful)
+def _rank_alone(
+    search: Search, template: np.ndarray, coarse_template: np.ndarray, index: int
+) -> list[_Ranked]:
+    """Rank one input's rotations. Only those that the coarse template leaves open are refined."""
+    cloud = _thinned(search.clouds[index], len(template))
+    candidates = search.candidates[index]
+    ranking, _ = _coarse_fit(search, _thinned(cloud, BLOCK), coarse_template, candidates)
+    contenders = [ranked for ranked in ranking if ranked.cost <= _CLOSE * ranking[0].cost]
+    if search.polish or len(contenders) > 1:
+        return _fine_ranking(search, cloud, template, contenders)
+    return contenders
 
 
 def _rough_template(
@@ -95,47 +143,20 @@ def _rough_template(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Steps[np.ndarray]:
-    """The best of those that settle from each start, and from a few of the inputs."""
+    """The best of the templates that settle from each start, and from a few of the inputs."""
+    event = _aligning(0)
     seeds = range(0, len(coarse), math.ceil(len(coarse) / _SEEDS))
     templates = [coarse[i] @ search.candidates[i, 0].T for i in seeds]
-    event = Progress("Aligning", 0, _FINE_ROUNDS + 1)
     for start in starts:
         templates.append((yield from _template(coarse, start, search.weights, rng, workers, event)))
     settled = yield from workers.map(partial(_settle, search, coarse), templates, event)
-    return min(settled, key=lambda pair: pair[0])[1]
-
-
-def _fit_together(
-    search: Search, starts: Sequence[np.ndarray], rng: np.random.Generator, workers: Workers
-) -> Steps[list[list[_Ranked]]]:
-    """Fit all to a template, and make it anew from them, in turn."""
-    coarse = _thinned(search.clouds, BLOCK)
-    fine = _thinned(search.clouds, _FINE_POINTS_IN_ALL // len(coarse))
-    template = yield from _rough_template(search, coarse, starts, rng, workers)
-    fits = yield from workers.map(
-        lambda i: _coarse_fit(search, coarse[i], template, search.candidates[i])[0],
-        range(len(coarse)),
-        Progress("Aligning", 0, _FINE_ROUNDS + 1),
-    )
-    for done in range(_FINE_ROUNDS):
-        event = Progress("Aligning", done + 1, _FINE_ROUNDS + 1)
-        best = np.array([own[0].rotation for own in fits])
-        template = yield from _template(fine, best, search.weights, rng, workers, event)
-        tasks = [partial(_fine_fits, search, *own) for own in zip(fine, repeat(template), fits)]
-        fits = yield from workers.map(lambda task: task(), tasks, event)
-    return fits
-
-
-def _fit_alone(search: Search, fine: np.ndarray, coarse: np.ndarray, index: int) -> list[_Ranked]:
-    """To a template that others have made. Only what the coarse one leaves open is tried finely."""
-    cloud = _thinned(search.clouds[index][None], len(fine))
-    ranked = _coarse_fit(search, _thinned(cloud, BLOCK)[0], coarse, search.candidates[index])[0]
-    ranked = [one for one in ranked if one.cost <= _CLOSE * ranked[0].cost]
-    return _fine_fits(search, cloud[0], fine, ranked) if search.polish or ranked[1:] else ranked
+    _, best = min(settled, key=lambda cost_and_template: cost_and_template[0])
+    return best
 
 
 def _thinned(clouds: np.ndarray, most: int) -> np.ndarray:
-    while clouds.shape[1] > most:
+    """Merge the neighbours of (..., n, d) points until at most `most` are left."""
+    while clouds.shape[-2] > most:
         clouds = pyramid.halved(clouds)
     return clouds
 
@@ -148,6 +169,7 @@ def _template(
     workers: Workers,
     event: Progress,
 ) -> Steps[np.ndarray]:
+    """The barycenter of the clouds under these rotations."""
     turned = np.einsum("iab,ikb->ika", rotations, clouds, order="C")
     steps = solve_sua(turned, _shares(weights), EFFORTS["standard"], 2, rng, workers)
     return (yield from shown_as(steps, event)).points
@@ -158,36 +180,50 @@ def _shares(weights: np.ndarray) -> np.ndarray:
 
 
 def _settle(search: Search, coarse: np.ndarray, template: np.ndarray) -> tuple[float, np.ndarray]:
-    """Fit the clouds to the template and make it anew from them, in turn. Returns F and it."""
-    weights, candidates = _shares(search.weights), list(search.candidates)
+    """Fit the clouds to the template and remake it from them, in turn. Returns F and it."""
+    weights = _shares(search.weights)
+    candidates = list(search.candidates)
+    matched = np.empty(coarse.shape)
     for _ in range(_COARSE_ROUNDS):
-        fits = [
-            _coarse_fit(search, cloud, template, own)
-            for cloud, own in zip(coarse, candidates, strict=True)
-        ]
-        candidates = [np.array([one.rotation for one in ranked]) for ranked, _ in fits]
-        matched = np.array([own for _, own in fits])
+        for index, cloud in enumerate(coarse):
+            ranking, matched[index] = _coarse_fit(search, cloud, template, candidates[index])
+            candidates[index] = np.array([ranked.rotation for ranked in ranking])
         template = np.einsum("i,ikd->kd", weights, matched)
     return float(np.einsum("i,ikd->", weights, (matched - template) ** 2)), template
+
+
+def _coarse_rankings(
+    search: Search, coarse: np.ndarray, template: np.ndarray, workers: Workers
+) -> Steps[list[list[_Ranked]]]:
+    def rank(index: int) -> list[_Ranked]:
+        ranking, _ = _coarse_fit(search, coarse[index], template, search.candidates[index])
+        return ranking
+
+    return (yield from workers.map(rank, range(len(coarse)), _aligning(0)))
 
 
 def _coarse_fit(
     search: Search, cloud: np.ndarray, template: np.ndarray, rotations: np.ndarray
 ) -> tuple[list[_Ranked], np.ndarray]:
     """The best distinct rotations near these, and the cloud as the best one matches it."""
-    for _ in range(2 * search.turns.moving - 1 if search.polish else 1):
+    rounds = 2 * search.turns.moving - 1 if search.polish else 1
+    for _ in range(rounds):
         matched = cloud[turned_matches(template, cloud, rotations)]
         cross = np.einsum("ka,tkb->tab", template, matched)
-        rotations = search.turns.fitted(cross, rotations) if search.polish else rotations
+        if search.polish:
+            rotations = search.turns.fitted(cross, rotations)
     overlaps = (rotations * cross).sum(axis=(1, 2))
     costs = (np.vdot(cloud, cloud) + np.vdot(template, template) - 2 * overlaps) / len(cloud)
-    shortlist, left = list[_Ranked](), np.argsort(-overlaps, kind="stable")
-    best = matched[left[0]] @ rotations[left[0]].T
+    remaining = np.argsort(-overlaps, kind="stable")
+    best_match = matched[remaining[0]] @ rotations[remaining[0]].T
     are_distinct = degrees_between(rotations[:, None], rotations) > _DISTINCT_DEGREES
-    while len(left) and len(shortlist) < _CANDIDATES * (1 + search.turns.mirror):
-        shortlist.append(_Ranked(max(costs[left[0]], 0.0), rotations[left[0]]))
-        left = left[are_distinct[left[0], left]]
-    return shortlist, best
+    most = 2 * _CANDIDATES if search.turns.mirror else _CANDIDATES
+    ranking: list[_Ranked] = []
+    while len(remaining) and len(ranking) < most:
+        best = remaining[0]
+        ranking.append(_Ranked(max(costs[best], 0.0), rotations[best]))
+        remaining = remaining[are_distinct[best, remaining]]
+    return ranking, best_match
 
 
 class _Fit:
@@ -198,8 +234,8 @@ class _Fit:
         self._template = template
         self.rotation = rotation
         self._tolerance = 0.1 * pyramid.squared_spacing(cloud[None]) + 1e-7
-        self._found = Assignment(np.arange(len(cloud)), (cloud**2).sum(1) / 2, np.inf)
-        self.cost, self._found = self._try(rotation, (125, 25, 5, 1))
+        self._assignment = Assignment(np.arange(len(cloud)), (cloud**2).sum(1) / 2, np.inf)
+        self.cost, self._assignment = self._try(rotation, _COLD_LADDER)
 
     def polish(self, turns: Turns) -> None:
         """Move to the bottom of a parabola through the costs at either side.
@@ -207,38 +243,40 @@ class _Fit:
         A best match takes up most of a rotation, so it shows the way to turn but not how far.
         """
         for _ in range(2 * turns.moving - 2):
-            cross = np.einsum("ka,kb->ab", self._template, self._cloud[self._found.match])
+            cross = np.einsum("ka,kb->ab", self._template, self._cloud[self._assignment.match])
             towards = turns.fitted(cross, self.rotation) @ self.rotation.T
-            back, on = (
-                self._try(along(towards, side * _PROBE_DEGREES) @ self.rotation, (5, 1))[0]
-                for side in (-1, 1)
-            )
-            bend = max(back + on - 2 * self.cost, abs(back - on) / 4, 1e-300)
-            degrees = _PROBE_DEGREES * (back - on) / (2 * bend)
+            behind, _ = self._try(along(towards, -_PROBE_DEGREES) @ self.rotation, _WARM_LADDER)
+            ahead, _ = self._try(along(towards, _PROBE_DEGREES) @ self.rotation, _WARM_LADDER)
+            bend = max(behind + ahead - 2 * self.cost, abs(behind - ahead) / 4, 1e-300)
+            degrees = _PROBE_DEGREES * (behind - ahead) / (2 * bend)
             self.rotation = along(towards, degrees) @ self.rotation
-            self.cost, self._found = self._try(self.rotation, (5, 1))
+            self.cost, self._assignment = self._try(self.rotation, _WARM_LADDER)
             if abs(degrees) < _PROBE_DEGREES / 2 and turns.moving == 2:
                 break
 
     def _try(self, rotation: np.ndarray, ladder: tuple[int, ...]) -> tuple[float, Assignment]:
-        back = np.einsum("ab,ka->kb", rotation, self._template)
-        found = self._found
+        """The cost of a rotation and its assignment, by auctions from the present one."""
+        turned_back = np.einsum("ab,ka->kb", rotation, self._template)
+        assignment = self._assignment
         for rung in ladder:
-            found = assign(back, self._cloud, rung * self._tolerance, found.match, found.heights)
-        return float(((back - self._cloud[found.match]) ** 2).sum(1).mean()), found
+            match, heights, _ = assignment
+            assignment = assign(turned_back, self._cloud, rung * self._tolerance, match, heights)
+        gaps = turned_back - self._cloud[assignment.match]
+        return float((gaps**2).sum(1).mean()), assignment
 
 
-def _fine_fits(
+def _fine_ranking(
     search: Search, cloud: np.ndarray, template: np.ndarray, shortlist: list[_Ranked]
 ) -> list[_Ranked]:
     """The best rotation first, then those distinct from it that might yet overtake it."""
-    fits = [_Fit(cloud, template, one.rotation) for one in shortlist]
-    least = min(fit.cost for fit in fits)
-    fits = [fit for fit in fits if fit.cost <= _CONTENDER * least]
-    for fit in fits if search.polish else ():
-        fit.polish(search.turns)
-    best, *others = (_Ranked(f.cost, f.rotation) for f in sorted(fits, key=lambda fit: fit.cost))
-    return [
-        best,
-        *(f for f in others if degrees_between(f.rotation, best.rotation) > _DISTINCT_DEGREES),
+    fits = [_Fit(cloud, template, ranked.rotation) for ranked in shortlist]
+    least_cost = min(fit.cost for fit in fits)
+    fits = [fit for fit in fits if fit.cost <= _CONTENDER * least_cost]
+    if search.polish:
+        for fit in fits:
+            fit.polish(search.turns)
+    best, *others = sorted(fits, key=lambda fit: fit.cost)
+    rivals = [
+        fit for fit in others if degrees_between(fit.rotation, best.rotation) > _DISTINCT_DEGREES
     ]
+    return [_Ranked(fit.cost, fit.rotation) for fit in (best, *rivals)]

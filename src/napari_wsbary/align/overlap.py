@@ -20,25 +20,26 @@ def shifts_to_overlap(clouds: Sequence[np.ndarray], weights: np.ndarray) -> np.n
     step = extent.max() / _BINS[len(low)] or 1.0
     shape = [scipy.fft.next_fast_len(int(1.6 * length / step) + 8, True) for length in extent]
 
-    def spectrum(cloud: np.ndarray) -> np.ndarray:
+    def spectrum_of(cloud: np.ndarray) -> np.ndarray:
         checkpoint()
-        bins, counts = tuple(((cloud - low) / step + 3).astype(int).T), np.zeros(shape, np.float32)
+        bins = tuple(((cloud - low) / step + 3).astype(int).T)
+        counts = np.zeros(shape, np.float32)
         np.add.at(counts, bins, 1)
         counts = ndimage.gaussian_filter(counts, 1.2)
         # Clipped, or dense blobs of debris would be laid on one another.
         clipped = np.minimum(counts, np.median(counts[bins]))
         return np.asarray(scipy.fft.rfftn(clipped / clipped.sum()))
 
-    shifts, reference = np.zeros((len(clouds), len(low))), spectrum(clouds[int(weights.argmax())])
-    for _ in range(2):
+    shifts = np.zeros((len(clouds), len(low)))
+    reference = spectrum_of(clouds[int(weights.argmax())])
+    for _ in range(2):  # Against the heaviest cloud, and then against the mean of all.
         mean = np.zeros_like(reference)
-        for k, cloud in enumerate(clouds):
-            own = spectrum(cloud)
-            peak = np.array(
-                np.unravel_index(scipy.fft.irfftn(reference * own.conj(), shape).argmax(), shape)
-            )
-            shifts[k] = np.where(peak > np.divide(shape, 2), peak - shape, peak)
-            mean += weights[k] * ndimage.fourier_shift(own, shifts[k], shape[-1])
+        for index, cloud in enumerate(clouds):
+            spectrum = spectrum_of(cloud)
+            overlaps = scipy.fft.irfftn(reference * spectrum.conj(), shape)
+            peak = np.array(np.unravel_index(overlaps.argmax(), shape))
+            shifts[index] = np.where(peak > np.divide(shape, 2), peak - shape, peak)
+            mean += weights[index] * ndimage.fourier_shift(spectrum, shifts[index], shape[-1])
         reference = mean
     return np.asarray(step * (shifts - weights @ shifts))
 
@@ -50,14 +51,13 @@ def refined_shifts(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Steps[np.ndarray]:
-    """Those that centre the part of each cloud that has partners within reach."""
+    """For each cloud, the shift that centres the part of it that has partners within reach."""
     shifts = np.zeros((len(clouds), clouds[0].shape[1]))
     for _ in range(_REFINEMENTS):
         moved = [cloud + shift for cloud, shift in zip(clouds, shifts, strict=True)]
-        found = yield from solve_reach(moved, weights, reach, "preview", rng, workers)
-        assert found.present is not None
-        shifts += (found.points - found.partners).sum(axis=1) / found.present.sum(axis=1).clip(1)[
-            :, None
-        ]
+        solution = yield from solve_reach(moved, weights, reach, "preview", rng, workers)
+        assert solution.present is not None
+        matched_counts = solution.present.sum(axis=1).clip(1)
+        shifts += (solution.points - solution.partners).sum(axis=1) / matched_counts[:, None]
         shifts -= weights @ shifts
     return shifts

@@ -29,6 +29,7 @@ class Pose:
 
     centre: np.ndarray
     moments: np.ndarray
+    """The covariance of its mass."""
     cloud: np.ndarray | None
     """Evenly spread points, where the input may be turned."""
     landmarks: np.ndarray | None = None
@@ -51,6 +52,7 @@ class Pose:
 
     @property
     def anchor(self) -> np.ndarray:
+        """The point that alignment holds in place: the first landmark, or else the centre."""
         return self.centre if self.landmarks is None else np.asarray(self.landmarks[0])
 
 
@@ -65,8 +67,8 @@ def align(
 ) -> Steps[Alignment]:
     """An affine map for each input, which takes its anchor to the mean of the anchors."""
     count, ndim = len(poses), len(poses[0].centre)
-    anchors = np.array([p.anchor for p in poses])
-    radii = np.array([p.radius for p in poses])
+    anchors = np.array([pose.anchor for pose in poses])
+    radii = np.array([pose.radius for pose in poses])
     scales = np.ones(count)
     typical = math.fsum(weights * radii)  # Exact, so that it does not depend on their order.
     if settings.equal_size:
@@ -83,8 +85,10 @@ def align(
 
     linear = rotations * scales[:, None, None]
     shifts = centroid(anchors, weights) - np.einsum("iab,ib->ia", linear, anchors)
-    shifts *= settings.align != "none"
-    return Alignment(np.array(list(map(make_affine, linear, shifts))), doubtful)
+    if settings.align == "none":
+        shifts[:] = 0
+    transforms = [make_affine(matrix, shift) for matrix, shift in zip(linear, shifts, strict=True)]
+    return Alignment(np.array(transforms), doubtful)
 
 
 def _by_shape(
@@ -95,6 +99,7 @@ def _by_shape(
     settings: SolveSettings,
     workers: Workers,
 ) -> Steps[tuple[np.ndarray, np.ndarray]]:
+    """Each input's rotation by the shape of its mass, and whether that is doubtful."""
     # Sorted by what they are, so that the order in which they came favours none.
     order = sorted(range(len(poses)), key=lambda i: (poses[i].radius, *poses[i].centre))
     clouds = np.array([(poses[i].cloud - poses[i].anchor) * scales[i] for i in order])
@@ -102,33 +107,47 @@ def _by_shape(
     weights = weights[order]
     on_axes = np.array(list(map(turns.onto_axes, clouds, moments)))
     rigid = settings.align == "rigid"
-    candidates = (turns.starts() if rigid else turns.flips()) @ on_axes[:, None]
-    starts = [on_axes, np.broadcast_to(np.eye(turns.ndim), on_axes.shape)][: 1 + rigid]
+    if rigid:
+        candidates = turns.starts() @ on_axes[:, None]
+        as_they_lie = np.broadcast_to(np.eye(turns.ndim), on_axes.shape)
+        starts = [on_axes, as_they_lie]
+    else:
+        candidates = turns.flips() @ on_axes[:, None]
+        starts = [on_axes]
     search = Search(clouds, weights, turns, candidates, polish=rigid)
-    rotations, doubtful = yield from orient(
-        search, starts, stream(settings.seed, 0, "align"), workers
-    )
+    rng = stream(settings.seed, 0, "align")
+    rotations, doubtful = yield from orient(search, starts, rng, workers)
 
     if (weights * np.linalg.det(rotations)).sum() < 0:
         rotations = turns.flips()[1] @ rotations  # Mirror the fewer.
-    mean_turn = np.einsum("i,iab->ab", weights, rotations)
-    agreement = np.linalg.svd(mean_turn[-turns.moving :, -turns.moving :], compute_uv=False).min()
-    if not rigid:
+    if rigid:
+        rotations = _common_turn(rotations, clouds, weights, turns) @ rotations
+    else:
         spreads = np.linalg.eigvalsh(moments[:, -turns.moving :, -turns.moving :])
         doubtful |= (spreads[:, 1:] < _ROUND**2 * spreads[:, :-1]).any(axis=1)
-    elif agreement > _ALREADY_ALIGNED:
-        rotations = turns.fitted(mean_turn.T) @ rotations
-    else:
-        pooled = np.einsum("iab,ikb->ika", rotations, clouds).reshape(-1, turns.ndim)
-        rotations = turns.onto_axes(pooled, np.cov(pooled.T)) @ rotations
     back = np.argsort(order)
     return rotations[back], doubtful[back]
+
+
+def _common_turn(
+    rotations: np.ndarray, clouds: np.ndarray, weights: np.ndarray, turns: Turns
+) -> np.ndarray:
+    """The turn of all the fitted inputs: back to how they lay if they agreed, else along x."""
+    mean_turn = np.einsum("i,iab->ab", weights, rotations)
+    agreement = np.linalg.svd(mean_turn[-turns.moving :, -turns.moving :], compute_uv=False).min()
+    if agreement > _ALREADY_ALIGNED:
+        return turns.fitted(mean_turn.T)
+    pooled = np.einsum("iab,ikb->ika", rotations, clouds).reshape(-1, turns.ndim)
+    return turns.onto_axes(pooled, np.cov(pooled.T))
 
 
 def _by_landmarks(
     poses: Sequence[Pose], weights: np.ndarray, turns: Turns
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Generalised Procrustes about the first landmark. The second ends up along +x."""
+    """Each input's rotation by its landmarks, and whether that is doubtful.
+
+    It is generalised Procrustes analysis about the first landmark. The second ends up along +x.
+    """
     arms = np.array([np.asarray(pose.landmarks)[1:] - pose.anchor for pose in poses])
     lengths = np.linalg.norm(arms[..., -turns.moving :], axis=(1, 2))
     arms /= np.where(lengths > 0, lengths, 1)[:, None, None]
@@ -140,10 +159,11 @@ def _by_landmarks(
         cross = np.einsum("ka,ikb->iab", template, arms)
         rotations = turns.fitted(cross)
         if turns.mirror:
-            other = turns.fitted(cross, mirrored)
-            better = ((other - rotations) * cross).sum(axis=(1, 2)) > 1e-9
-            rotations[better] = other[better]
+            reflections = turns.fitted(cross, mirrored)
+            better = ((reflections - rotations) * cross).sum(axis=(1, 2)) > 1e-9
+            rotations[better] = reflections[better]
         template = np.einsum("i,iab,ikb->ka", weights, rotations, arms)
     rotations = turns.fitted(np.outer(rightwards, template[0])) @ rotations
     too_close = lengths < 0.02 * np.array([pose.radius for pose in poses])
-    return rotations, too_close | (arms.shape[1] < turns.moving - 1)
+    too_few = arms.shape[1] < turns.moving - 1
+    return rotations, too_close | too_few

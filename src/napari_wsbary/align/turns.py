@@ -18,12 +18,11 @@ class Turns:
     mirror: bool
 
     def starts(self) -> np.ndarray:
-        """Spread evenly over all that is allowed."""
+        """Turns that are spread evenly over all that is allowed."""
         if self.moving == 3:
-            group = Rotation.create_group("I")
-            blocks = np.vstack(
-                [group.as_matrix(), (group * Rotation.from_euler("x", 90, True)).as_matrix()]
-            )
+            icosahedral = Rotation.create_group("I")
+            between = icosahedral * Rotation.from_euler("x", 90, degrees=True)
+            blocks = np.vstack([icosahedral.as_matrix(), between.as_matrix()])
         else:
             angles = np.linspace(0, 2 * np.pi, _STARTS_IN_A_PLANE, endpoint=False)
             blocks = Rotation.from_euler("z", angles[:, None]).as_matrix()[:, :2, :2]
@@ -32,11 +31,11 @@ class Turns:
         return self._embedded(blocks)
 
     def flips(self) -> np.ndarray:
-        """Those that only reverse axes."""
-        signs = [
-            s for s in product((1.0, -1.0), repeat=self.moving) if self.mirror or np.prod(s) > 0
-        ]
-        return self._embedded(np.array([np.diag(s) for s in signs]))
+        """The turns that only reverse axes."""
+        diagonals = list(product((1.0, -1.0), repeat=self.moving))
+        if not self.mirror:
+            diagonals = [signs for signs in diagonals if np.prod(signs) > 0]
+        return self._embedded(np.array([np.diag(signs) for signs in diagonals]))
 
     def fitted(self, cross: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
         """The turn R that maximises ``sum(R * cross)``, mirrored just where `like` is."""
@@ -54,6 +53,7 @@ class Turns:
         return self._embedded(axes)
 
     def _embedded(self, blocks: np.ndarray) -> np.ndarray:
+        """Extend matrices on the moving axes to all axes."""
         whole = np.tile(np.eye(self.ndim), (*blocks.shape[:-2], 1, 1))
         whole[..., -self.moving :, -self.moving :] = blocks
         return whole
@@ -62,7 +62,8 @@ class Turns:
 def along(rotation: np.ndarray, degrees: float) -> np.ndarray:
     """The rotation by `degrees` about the axis of `rotation`, in its sense."""
     skew = rotation - rotation.T
-    if (size := np.linalg.norm(skew)) < 1e-12:
+    size = np.linalg.norm(skew)
+    if size < 1e-12:
         return np.eye(len(rotation))
     unit = skew * np.sqrt(2) / size
     angle = np.radians(degrees)

@@ -15,30 +15,36 @@ _CHUNK = 1024  # Sums that stay in the fastest cache.
 
 
 def blurred(image: np.ndarray, sigmas: Iterable[float]) -> np.ndarray:
-    """By a Gaussian, as float32."""
+    """Blur an image by a Gaussian with these widths in pixels. The result is float32."""
     image = np.asarray(image, np.float32)
     for axis, sigma in enumerate(sigmas):
-        if radius := int(4 * sigma + 0.5):
-            weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-            padded = _reflected(image, axis, radius)
-            stride = math.prod(image.shape[axis + 1 :])
-            _correlate(padded.ravel(), weights / weights.sum(), stride, np.empty(_CHUNK))
-            image = _along(padded, axis, 0, image.shape[axis])
+        radius = int(4 * sigma + 0.5)
+        if radius == 0:
+            continue
+        weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+        padded = _reflected(image, axis, radius)
+        stride = math.prod(image.shape[axis + 1 :])
+        _correlate(padded.ravel(), weights / weights.sum(), stride, np.empty(_CHUNK))
+        image = _along(padded, axis, slice(image.shape[axis]))
     return np.ascontiguousarray(image)
 
 
 def greatest_near(image: np.ndarray, window: Iterable[int]) -> np.ndarray:
     """The maximum in a box of odd sides round each pixel."""
     for axis, side in enumerate(window):
-        image, covered = _reflected(image, axis, side // 2), 1
-        while step := min(covered, side - covered):
-            image = np.maximum(_along(image, axis, 0, -step), _along(image, axis, step, None))
+        image = _reflected(image, axis, side // 2)
+        covered = 1
+        while covered < side:  # Each pass doubles the length that a pixel has the maximum of.
+            step = min(covered, side - covered)
+            earlier = _along(image, axis, slice(None, -step))
+            later = _along(image, axis, slice(step, None))
+            image = np.maximum(earlier, later)
             covered += step
     return image
 
 
 def sums_of_nine(image: np.ndarray) -> np.ndarray:
-    """Of each pixel and its neighbours in the plane. Those of uint16 are exact, as float32."""
+    """Sum each pixel and its eight neighbours in the plane. Sums of uint16 are exact float32."""
     planes = _as_planes(image)
     sums = np.empty(planes.shape, np.result_type(planes, np.float32))
     _sum_nine(planes, sums, np.empty(planes.shape[2] + 2, sums.dtype))
@@ -46,7 +52,10 @@ def sums_of_nine(image: np.ndarray) -> np.ndarray:
 
 
 def tile_sums(planes: np.ndarray, size: int, squared_from: np.ndarray | None = None) -> np.ndarray:
-    """In each whole square tile: of the pixels, or of their squared gaps to their plane's value."""
+    """Sum the pixels in each whole square tile of each plane.
+
+    With `squared_from`, a level for each plane, it sums the squared gaps to that level instead.
+    """
     count, height, width = planes.shape
     sums = np.zeros((count, height // size, width // size))
     levels = np.zeros(0) if squared_from is None else kernel_input(squared_from)
@@ -54,31 +63,37 @@ def tile_sums(planes: np.ndarray, size: int, squared_from: np.ndarray | None = N
     return sums
 
 
-def _as_planes(image: np.ndarray) -> np.ndarray:
-    kind = np.uint16 if image.dtype == np.uint16 else float
-    return kernel_input(image, kind).reshape(-1, *image.shape[-2:])
-
-
 def interpolated(images: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Each of the `images` at the (n, d) indices `at`, linearly, and 0 outside."""
+    """Interpolate each of the `images` linearly at the (n, d) indices `at`. Outside it gives 0."""
     values = np.zeros((len(images), len(at)))
-    flat, shape = kernel_input(images).reshape(len(images), -1), np.array(images.shape[1:])
+    flat = kernel_input(images).reshape(len(images), -1)
+    shape = np.array(images.shape[1:])
     corners = 2 ** len(shape)
     _interpolate(flat, shape, kernel_input(at), values, np.empty(corners), np.empty(corners, int))
     return values
 
 
-def _along(image: np.ndarray, axis: int, start: int, stop: int | None) -> np.ndarray:
-    return image[(slice(None),) * axis + (slice(start, stop),)]
+def _as_planes(image: np.ndarray) -> np.ndarray:
+    """The image as a stack of planes, in one of the two types that the kernels are compiled for."""
+    dtype = np.uint16 if image.dtype == np.uint16 else float
+    return kernel_input(image, dtype).reshape(-1, *image.shape[-2:])
+
+
+def _along(image: np.ndarray, axis: int, index: slice | np.ndarray) -> np.ndarray:
+    return image[(slice(None),) * axis + (index,)]
 
 
 def _reflected(image: np.ndarray, axis: int, margin: int) -> np.ndarray:
-    """A copy in C order, longer at both ends."""
+    """Copy an image in C order, with a mirrored margin at both ends of one axis."""
     length = image.shape[axis]
-    beyond = np.arange(-margin, 0), np.arange(length, length + margin)
-    ends = [np.minimum(k % (2 * length), (-1 - k) % (2 * length)) for k in beyond]
-    first, last = (image[(slice(None),) * axis + (k,)] for k in ends)
-    return np.ascontiguousarray(np.concatenate([first, image, last], axis))
+
+    def mirrored(indices: np.ndarray) -> np.ndarray:
+        inside = np.minimum(indices % (2 * length), (-1 - indices) % (2 * length))
+        return _along(image, axis, inside)
+
+    before = mirrored(np.arange(-margin, 0))
+    after = mirrored(np.arange(length, length + margin))
+    return np.ascontiguousarray(np.concatenate([before, image, after], axis))
 
 
 @kernel
@@ -117,7 +132,8 @@ def _sum_tiles(
     planes: np.ndarray, size: int, levels: np.ndarray, sums: np.ndarray, columns: np.ndarray
 ) -> None:
     for z in range(len(sums)):
-        is_squared, level = len(levels) > 0, levels[z] if len(levels) else 0.0
+        is_squared = len(levels) > 0
+        level = levels[z] if is_squared else 0.0
         for row in range(sums.shape[1]):
             for x in range(len(columns)):
                 columns[x] = 0.0

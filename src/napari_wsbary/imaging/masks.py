@@ -9,7 +9,8 @@ from napari_wsbary.transport.envelope import lower_envelope
 
 def places_of(mask: np.ndarray) -> np.ndarray:
     """``np.argwhere``, laid out axis by axis, so that sums over the pixels are quick."""
-    rest, places = np.flatnonzero(mask), list[np.ndarray]()
+    rest = np.flatnonzero(mask)
+    places: list[np.ndarray] = []
     for length in mask.shape[:0:-1]:
         ahead = rest // length  # Several times as fast as unravel_index.
         places.insert(0, rest - ahead * length)
@@ -20,7 +21,8 @@ def places_of(mask: np.ndarray) -> np.ndarray:
 def depth_in(mask: np.ndarray, voxel: np.ndarray) -> np.ndarray:
     """Each pixel's distance to the nearest one outside the mask, of which there must be some."""
     steps = voxel / voxel.min()
-    far, squares = int((mask.shape * steps).sum() / steps[0] + 1), np.empty(mask.shape)
+    far = int((mask.shape * steps).sum() / steps[0] + 1)
+    squares = np.empty(mask.shape)
     columns = np.array(mask, bool, order="C").reshape(len(mask), -1)
     _count_to_the_outside(columns, far, squares.reshape(columns.shape))
     squares *= steps[0]
@@ -48,18 +50,25 @@ def _count_to_the_outside(mask: np.ndarray, far: int, counts: np.ndarray) -> Non
 
 
 def pixels_in_hull(mask: np.ndarray) -> int:
-    """As many as scikit-image's ``convex_hull_image`` has."""
-    rows, ndim = places_of(np.asarray(mask.any(axis=-1))), mask.ndim
-    filled = mask[tuple(rows.T)]
-    ends = filled.argmax(axis=1), mask.shape[-1] - 1 - filled[:, ::-1].argmax(axis=1)
-    points = np.vstack([np.column_stack([rows, x]) for x in ends])
-    faces = (points[:, None] + np.vstack([np.eye(ndim), -np.eye(ndim)]) / 2).reshape(-1, ndim)
-    planes = ConvexHull(faces).equations
+    """Count the pixels in a mask's convex hull, as scikit-image's ``convex_hull_image`` has it."""
+    planes = ConvexHull(_faces_of_row_ends(mask)).equations
     # Each plane limits x in every row. One along x lets all of a row pass, or none of it.
     slopes = np.where(np.abs(planes[:, -2]) < 1e-13, 1e-13, planes[:, -2])
+    row_indices = np.indices(mask.shape[:-1]).reshape(mask.ndim - 1, -1, mask.shape[-2])
     count = 0
-    for some in np.indices(mask.shape[:-1]).reshape(ndim - 1, -1, mask.shape[-2]).swapaxes(0, 1):
-        limits = (1e-8 - planes[:, -1] - np.einsum("ak,pa->kp", some, planes[:, :-2])) / slopes
-        first, last = limits[:, slopes < 0].max(axis=1), limits[:, slopes > 0].min(axis=1)
+    for rows in row_indices.swapaxes(0, 1):  # A slice at a time, which bounds the memory.
+        limits = (1e-8 - planes[:, -1] - np.einsum("ak,pa->kp", rows, planes[:, :-2])) / slopes
+        first = limits[:, slopes < 0].max(axis=1)
+        last = limits[:, slopes > 0].min(axis=1)
         count += int((np.floor(last) - np.ceil(first) + 1).clip(0).sum())
     return count
+
+
+def _faces_of_row_ends(mask: np.ndarray) -> np.ndarray:
+    """The middles of the faces of the first and the last pixel in each row, which span the hull."""
+    rows = places_of(np.asarray(mask.any(axis=-1)))
+    filled = mask[tuple(rows.T)]
+    firsts = np.column_stack([rows, filled.argmax(axis=1)])
+    lasts = np.column_stack([rows, mask.shape[-1] - 1 - filled[:, ::-1].argmax(axis=1)])
+    half_steps = np.vstack([np.eye(mask.ndim), -np.eye(mask.ndim)]) / 2
+    return np.reshape(np.vstack([firsts, lasts])[:, None] + half_steps, (-1, mask.ndim))

@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.transport.high_powers import raised
 
+_CORNERS_AT_ONCE = 500
+
 
 def sampling_constant(support: int, ndim: int, p: float = 1) -> float:
     """C in ``E W_p^p(μ, sample) ≤ C diam^p / √S``: the theorem on one measure, with q = 2."""
@@ -38,11 +40,14 @@ def fewest_samples(constant: float, error: float) -> int:
     if ratio > 1e150:
         raise InputError(f"No number of samples reaches error={error!r}. Allow a larger one.")
     near = max(1, math.ceil(ratio**2))
-    return next((s for s in (near - 1, near) if s and constant / math.sqrt(s) <= error), near + 1)
+    for samples in near - 1, near:  # Rounding may have moved the square by one, either way.
+        if samples > 0 and constant / math.sqrt(samples) <= error:
+            return samples
+    return near + 1
 
 
 def extreme_points(points: np.ndarray) -> np.ndarray:
-    """Those among which the two furthest apart are found."""
+    """The corners of the points' convex hull, which include the two furthest apart."""
     centred = points - points.mean(axis=0)
     axes = np.linalg.eigh(centred.T @ centred)[1].T[::-1]
     for ndim in range(len(axes), 1, -1):
@@ -55,7 +60,7 @@ def extreme_points(points: np.ndarray) -> np.ndarray:
 
 
 def diameter(points: np.ndarray) -> float:
+    """The longest distance between two of the points."""
     corners = extreme_points(points)
-    return max(
-        float(cdist(corners[k : k + 500], corners).max()) for k in range(0, len(corners), 500)
-    )
+    batches = np.array_split(corners, math.ceil(len(corners) / _CORNERS_AT_ONCE))
+    return max(float(cdist(batch, corners).max()) for batch in batches)

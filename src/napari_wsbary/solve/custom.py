@@ -1,16 +1,15 @@
 """Resampling around a solver of the user's own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.solve.settings import Solver
 from napari_wsbary.solve.solution import Cloud, Solution, common_pieces
 from napari_wsbary.transport.weighted import check_pairs, exact_plan
-
-Solver = Callable[[Sequence[Measure], np.ndarray, float], Measure]
 
 
 def solve_custom(
@@ -31,9 +30,8 @@ def solve_custom(
             f"The solver given as method= returned {answer!r:.80}. Return a wb.Measure like its "
             "inputs."
         )
-    check_pairs(
-        len(answer.points), max(len(cloud.points) for cloud in clouds), "Use fewer samples."
-    )
+    most_points = max(len(cloud.points) for cloud in clouds)
+    check_pairs(len(answer.points), most_points, "Use fewer samples.")
     plans = yield from workers.map(
         lambda cloud: exact_plan(answer.points, answer.weights, *cloud, p),
         clouds,
@@ -41,5 +39,5 @@ def solve_custom(
     )
     mass, entries = common_pieces([plan.mass for plan in plans], least=1e-12)
     pieces = zip(clouds, plans, entries, strict=True)
-    partners = np.array([cloud.points[plan.columns[own]] for cloud, plan, own in pieces])
+    partners = np.array([cloud.points[plan.columns[entry]] for cloud, plan, entry in pieces])
     return Solution(answer.points[plans[0].rows[entries[0]]], mass / mass.sum(), partners, True)

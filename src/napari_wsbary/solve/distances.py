@@ -19,6 +19,7 @@ _CHEAP_POINTS = 20_000  # Its time also grows with the square of the longer side
 
 
 def is_cheap(first: Cloud, second: Cloud) -> bool:
+    """Whether exact transport between the two takes about a second or less."""
     fewer, more = sorted((len(first.points), len(second.points)))
     return fewer * more <= CHEAP_PAIRS and more <= _CHEAP_POINTS
 
@@ -28,7 +29,7 @@ def exact_distance(first: Cloud, second: Cloud, p: float) -> float:
 
 
 def matched_pair(x: np.ndarray, y: np.ndarray, p: float, effort: Effort) -> np.ndarray:
-    """Equally many points of two clouds, as (2, S, d) in matched order. It runs on one thread."""
+    """Match equally many points on one thread, and give them as (2, S, d) in matched order."""
     pair = np.array([x, y])
     halves = np.full(2, 0.5)
     rng = np.random.default_rng(0)
@@ -37,7 +38,7 @@ def matched_pair(x: np.ndarray, y: np.ndarray, p: float, effort: Effort) -> np.n
 
 
 def matching_distance(x: np.ndarray, y: np.ndarray, p: float, detail: str = "fine") -> float:
-    """That of a near-best match of equally many, equally heavy points. Never too low."""
+    """The distance by a near-best match of equally many, equally heavy points. Never too low."""
     # At a high p the longest step decides, and the fast solver leaves a few long ones.
     if p != 2 and detail == "fine" and (p > HIGH_POWER or len(x) ** 2 <= CHEAP_PAIRS):
         check_pairs(len(x), len(y), "At so high a p, use fewer samples.")
@@ -49,51 +50,50 @@ def matching_distance(x: np.ndarray, y: np.ndarray, p: float, detail: str = "fin
 def sampled_distance(
     first: Cloud, second: Cloud, p: float, samples: int, seed: int, detail: str = "fine"
 ) -> float:
-    """Both are drawn with the same offset, so that a cloud is at distance 0 from itself."""
-    x, y = (
-        Urn.of(*cloud, "stratified").draw(samples, stream(seed, 0, "distance"))
-        for cloud in (first, second)
-    )
+    """Estimate the distance from so many samples of each cloud."""
+    x, y = _drawn(first, samples, seed), _drawn(second, samples, seed)
     return matching_distance(x, y, p, detail)
 
 
 def exact_partial_distance(first: Cloud, second: Cloud, masses: np.ndarray, reach: float) -> float:
-    """Kantorovich and Rubinstein's: mass that goes to a spare place on either side is dropped."""
+    """The Kantorovich-Rubinstein distance of two clouds that have these total `masses`.
+
+    Each side gets a spare place, and mass that goes to it is dropped.
+    """
     import ot
 
     squares = cdist(first.points, second.points, "sqeuclidean")
     # A further reach changes no plan, and would cost precision.
     limit = min(reach**2, 2 * float(squares.max()) or reach**2)
     costs = np.pad(np.minimum(squares / limit - 1, 0), (0, 1))
-    sides = (
-        np.append(own.weights * masses[k], masses[1 - k]) for k, own in enumerate((first, second))
-    )
-    plan = ot.emd(*(side / masses.sum() for side in sides), costs + 1, numItermax=10**9)[:-1, :-1]
-    plan = masses.sum() * plan * (squares < limit)
+    total = masses.sum()
+    supply = np.append(first.weights * masses[0], masses[1]) / total
+    demand = np.append(second.weights * masses[1], masses[0]) / total
+    shares = ot.emd(supply, demand, costs + 1, numItermax=10**9)[:-1, :-1]
+    plan = np.where(squares < limit, total * shares, 0)
+    cost = (plan * squares).sum()
     alone = masses.mean() - plan.sum()
-    return float(
-        np.sqrt((plan * squares).sum() + reach**2 * alone * (alone > 1e-12 * masses.sum()))
-    )
+    if alone > 1e-12 * total:
+        cost += reach**2 * alone
+    return float(np.sqrt(cost))
 
 
 def sampled_partial_distance(
     first: Cloud, second: Cloud, masses: np.ndarray, reach: float, samples: int, seed: int
 ) -> float:
+    """Estimate the Kantorovich-Rubinstein distance, with `samples` points of the heavier cloud."""
     counts = np.rint(samples * masses / masses.max()).clip(1).astype(int)
-    x, y = (
-        Urn.of(*cloud, "stratified").draw(count, stream(seed, 0, "distance")) - first.points[0]
-        for cloud, count in zip((first, second), counts.tolist(), strict=True)
-    )
-    limit = min(reach, 1.5 * float(np.linalg.norm(np.ptp(np.vstack([x, y]), axis=0))) or reach)
-    found = Matching.empty(len(x), len(y))
+    origin = first.points[0]
+    x = _drawn(first, int(counts[0]), seed) - origin
+    y = _drawn(second, int(counts[1]), seed) - origin
+    extent = float(np.linalg.norm(np.ptp(np.vstack([x, y]), axis=0)))
+    limit = min(reach, 1.5 * extent or reach)
+    matching = Matching.empty(len(x), len(y))
     for share in 3e-2, 3e-3, 3e-4, 3e-5:
-        found = match_within(x, y, limit, share * limit**2, found)
-    squares = ((x - y[found.match]) ** 2).sum(axis=1)[found.match >= 0].clip(max=reach**2)
-    return float(
-        np.sqrt(
-            (squares.sum() + reach**2 * (counts.mean() - len(squares))) * masses.max() / samples
-        )
-    )
+        matching = match_within(x, y, limit, share * limit**2, matching)
+    squares = ((x - y[matching.match]) ** 2).sum(axis=1)[matching.match >= 0].clip(max=reach**2)
+    alone = counts.mean() - len(squares)
+    return float(np.sqrt((squares.sum() + reach**2 * alone) * masses.max() / samples))
 
 
 def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple[Note, ...]]:
@@ -102,16 +102,20 @@ def coupling(first: Cloud, second: Cloud) -> tuple[np.ndarray, np.ndarray, tuple
         plan = exact_plan(*first, *second)
         return np.array([first.points[plan.rows], second.points[plan.columns]]), plan.mass, ()
     count = len(first.points)
-    whole = count == len(second.points) and not np.ptp(first.weights) and not np.ptp(second.weights)
-    count = count if whole else estimate_samples(2)
-    x, y = (
-        Urn.of(*own, "stratified").draw(count, stream(0, 0, "distance")) for own in (first, second)
-    )
-    notes = (Note(f"The shapes are large, so {count:,} samples of each were matched."),) * (
-        not whole
-    )
+    notes: tuple[Note, ...] = ()
+    are_uniform = np.ptp(first.weights) == 0 and np.ptp(second.weights) == 0
+    if count != len(second.points) or not are_uniform:
+        count = estimate_samples(2)
+        notes = (Note(f"The shapes are large, so {count:,} samples of each were matched."),)
+    x, y = _drawn(first, count, seed=0), _drawn(second, count, seed=0)
     return matched_pair(x, y, 2, EFFORTS["fine"]), np.full(count, 1 / count), notes
 
 
 def estimate_samples(p: float) -> int:
+    """The number of samples that estimates a distance, where the caller names none."""
     return 20_000 if p == 2 else 2_000
+
+
+def _drawn(cloud: Cloud, count: int, seed: int) -> np.ndarray:
+    """Sample a cloud. All get the same offset, so that a cloud is at distance 0 from itself."""
+    return Urn.of(*cloud, "stratified").draw(count, stream(seed, 0, "distance"))

@@ -46,6 +46,7 @@ class Lattice:
 
     @classmethod
     def over(cls, low: np.ndarray, high: np.ndarray, inputs: int) -> Self:
+        """The finest lattice over this box that so many inputs leave room for."""
         extent = np.maximum(high - low, 1e-4 * (high - low).max())
         candidates: list[Self] = []
         for depth, across in product(range(7), (_FEWEST_CELLS, 10, 12)):
@@ -91,23 +92,25 @@ class Floor:
 
     def fitted(self, index: int, cloud: Cloud) -> np.ndarray:
         """The highest potential that gives each point of this input the minimum that it has."""
-        lattice, minima = self.lattice, -self.potentials[index]
+        lattice = self.lattice
+        minima = -self.potentials[index]
         for axis, step in enumerate(lattice.steps):
             lower_envelope(minima, axis, step)
         points = cloud.points[cloud.weights > 0]
         points = points[tree_order(points)]
         at = ((points - lattice.low) / lattice.steps).clip(0, np.subtract(lattice.shape, 1))
-        own, *slopes = interpolated(np.array([minima, *np.gradient(minima, *lattice.steps)]), at)
+        minima_and_slopes = np.array([minima, *np.gradient(minima, *lattice.steps)])
+        minima_at_points, *slopes = interpolated(minima_and_slopes, at)
         targets = points - np.transpose(slopes) / 2
-        return transform_at(lattice.nodes, points, own, targets).reshape(lattice.shape)
+        return transform_at(lattice.nodes, points, minima_at_points, targets).reshape(lattice.shape)
 
     def exactly(self, index: int, cloud: Cloud) -> float:
         """This input's term of the bound, from the minimum at each of its points."""
         potential, nodes = self.potentials[index], self.lattice.nodes
         slopes = np.reshape(np.gradient(potential, *self.lattice.steps), (potential.ndim, -1)).T
         order = tree_order(nodes)
-        own = nodes[order], potential.ravel()[order], (nodes - slopes / 2)[order]
-        minima = transform_at(cloud.points, *own)
+        targets = nodes - slopes / 2
+        minima = transform_at(cloud.points, nodes[order], potential.ravel()[order], targets[order])
         return float(np.einsum("k,k->", minima, cloud.weights)) - self.lattice.loss
 
 
@@ -119,7 +122,7 @@ def lower_bound(
     upper: float,
     workers: Workers,
 ) -> Steps[Floor]:
-    """By ascent from a coarse grid, until a finer one could close little of the gap to `upper`.
+    """Raise the bound on ever finer grids, until the next could close little of the gap to `upper`.
 
     `masses` are the inputs on the lattice, and `variance` is theirs before they were spread.
     """
@@ -128,16 +131,16 @@ def lower_bound(
         levels.insert(0, _coarser(levels[0]))
     potentials = np.zeros(levels[0].shape)
     for index, level in enumerate(levels):
-        own = lattice.coarser(lattice.depth - index)
+        grid = lattice.coarser(lattice.depth - index)
         event = Progress("Bounding from below", index, len(levels))
         start = _finer(potentials) if index else potentials
-        value, potentials = yield from _ascend(start, level, weights, own, upper, workers, event)
+        value, potentials = yield from _ascend(start, level, weights, grid, upper, workers, event)
         # Spreading adds Σ h² t (1 - t) to the variance, so that gives the second loss.
         pooled = np.einsum("i,i...->...", weights, level).ravel()
-        loss = own.loss + float(np.einsum("k,kd->", pooled, own.nodes**2)) - variance
+        loss = grid.loss + float(np.einsum("k,kd->", pooled, grid.nodes**2)) - variance
         if loss < _FINE_ENOUGH * (upper - value):
             break
-    return Floor(value - loss, own, potentials)
+    return Floor(value - loss, grid, potentials)
 
 
 def _ascend(
@@ -149,17 +152,20 @@ def _ascend(
     workers: Workers,
     event: Progress,
 ) -> Steps[tuple[float, np.ndarray]]:
-    """Step along (-Δ)⁻¹ of the mass that the inputs send unequally, with momentum."""
+    """Step along (-Δ)⁻¹ of the mass that the inputs send unequally, with momentum.
+
+    Returns the highest value that was met, and its potentials.
+    """
     shape, steps = lattice.shape, lattice.steps
-    waves = (
-        (2 - 2 * np.cos(np.linspace(0, np.pi, n))) / h**2 for n, h in zip(shape, steps, strict=True)
-    )
-    laplacian = reduce(np.add.outer, waves).astype(np.float32)
+    eigenvalues = [
+        (2 - 2 * np.cos(np.linspace(0, np.pi, length))) / step**2
+        for length, step in zip(shape, steps, strict=True)
+    ]
+    laplacian = reduce(np.add.outer, eigenvalues).astype(np.float32)
     laplacian.flat[0] = np.inf
     # A node on a face of the box stands for half a cell.
-    per_cell = reduce(
-        np.multiply.outer, (np.pad(np.ones(n - 2), 1, constant_values=2) for n in shape)
-    )
+    along_axes = [np.pad(np.ones(length - 2), 1, constant_values=2) for length in shape]
+    per_cell = reduce(np.multiply.outer, along_axes)
     values = np.empty(len(masses))
     pulls = np.empty(masses.shape, np.float32)
     axes = tuple(range(1, masses.ndim))
@@ -173,26 +179,34 @@ def _ascend(
     groups = [slice(first, first + size) for first in range(0, len(masses), size)]
     # In proportion to the nodes that an input covers, in effect.
     rate = 0.1 / float(np.mean((masses**2).sum(axis=axes)))
-    best, last, records = (-np.inf, potentials), -np.inf, [-np.inf] * _PATIENCE
+    best_value, best_potentials = -np.inf, potentials
+    last_value = -np.inf
+    records = [-np.inf] * _PATIENCE
     velocity = np.zeros(masses.shape, np.float32)
     for _ in range(int(np.clip(_NODE_VISITS_A_LEVEL / masses.size, _FEWEST_STEPS, _MOST_STEPS))):
         potentials -= np.einsum("i,i...->...", weights, potentials)
         yield from workers.map(evaluate, groups, event)
         value = float((weights * values).sum())
-        if value > best[0]:
-            best = value, potentials
-        if best[0] - records[-_PATIENCE] < _STALLED * max(upper - best[0], lattice.loss):
+        if value > best_value:
+            best_value, best_potentials = value, potentials
+        if best_value - records[-_PATIENCE] < _STALLED * max(upper - best_value, lattice.loss):
             break
-        records.append(best[0])
-        rate, keep = (rate * 1.05, _MOMENTUM) if value > last else (rate * 0.7, _MOMENTUM / 2)
+        records.append(best_value)
+        if value > last_value:
+            rate *= 1.05
+            velocity *= _MOMENTUM
+        else:
+            rate *= 0.7
+            velocity *= _MOMENTUM / 2
         pulls -= np.einsum("i,i...->...", weights.astype(np.float32), pulls)
-        velocity *= keep
         velocity -= np.float32(rate) * pulls
-        potentials, last = potentials + velocity, value
-    return best
+        potentials = potentials + velocity
+        last_value = value
+    return best_value, best_potentials
 
 
 def _coarser(masses: np.ndarray) -> np.ndarray:
+    """Move each input's mass to a lattice of every other node."""
     for axis in range(1, masses.ndim):
         fine = np.moveaxis(masses, axis, 0)
         coarse = fine[::2].copy()
@@ -203,7 +217,7 @@ def _coarser(masses: np.ndarray) -> np.ndarray:
 
 
 def _finer(potentials: np.ndarray) -> np.ndarray:
-    """Cubic in between, since the kinks of a linear ψ would scatter the mass."""
+    """Interpolate onto the next lattice. It is cubic, as a linear ψ's kinks would scatter mass."""
     for axis in range(1, potentials.ndim):
         coarse = np.moveaxis(potentials, axis, 0)
         fine = np.empty((2 * len(coarse) - 1, *coarse.shape[1:]))

@@ -1,7 +1,6 @@
 """The state of the fast solver for p other than 2."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import scipy
@@ -22,10 +21,11 @@ class PowerTuples(Tuples):
 
     p: float = 1.0
     whole_up_to: int = 0
+    """Levels of up to this many points get whole assignments."""
 
-    def with_match(self, level: np.ndarray, match: np.ndarray) -> Self:
+    def centres_of(self, level: np.ndarray, match: np.ndarray) -> np.ndarray:
         centres, _ = p_centres(level, self.weights, match, self.p, ROUGH_STEPS)
-        return type(self)(level, self.weights, match, centres, None, self.p, self.whole_up_to)
+        return centres
 
     def input_costs(self) -> np.ndarray:
         partners = np.take_along_axis(self.level, self.match[..., None], axis=1)
@@ -46,7 +46,7 @@ class PowerTuples(Tuples):
         if len(self.centres) <= self.whole_up_to:
             yield from workers.map(assign_input, self.movable, event)
             self.centres = yield from workers.run(
-                lambda: self.with_match(self.level, self.match).centres, event
+                lambda: self.centres_of(self.level, self.match), event
             )
 
     def settle(self) -> None:
@@ -64,4 +64,4 @@ class PowerTuples(Tuples):
                 self.match[i] = scipy.optimize.linear_sum_assignment(costs.reshape(count, count))[1]
             if np.array_equal(before, self.match):
                 break
-        self.centres = self.with_match(self.level, self.match).centres
+        self.centres = self.centres_of(self.level, self.match)

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from napari_wsbary.solve.solution import Cloud, Solution
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 from napari_wsbary.transport.high_powers import power_mean
 
-_HEAVIEST = 8
+_HEAVIEST = 8  # Times S: the most samples of an input that has its own mass.
 
 
 @dataclass(frozen=True)
@@ -44,29 +43,25 @@ class Problem:
         """Each input's mass in samples. S is for the median input, which the average follows."""
         masses = np.ones(len(self.inputs))
         if self.settings.mass == "own":
-            masses = own_masses([one.info for one in self.inputs])
-        return np.asarray(
-            np.rint(int(self.settings.samples or 0) * masses / masses[middle_of(masses)]).clip(1)
-        )
+            masses = own_masses([sampled.info for sampled in self.inputs])
+        samples = int(self.settings.samples or 0)
+        return np.asarray(np.rint(samples * masses / masses[middle_of(masses)]).clip(1))
 
     @property
     def counts(self) -> np.ndarray:
         """Each input's samples. Most of a far heavier one would find no partner."""
-        return np.asarray(
-            self.full_counts.clip(max=_HEAVIEST * int(self.settings.samples or 0)), int
-        )
+        most = _HEAVIEST * int(self.settings.samples or 0)
+        return np.asarray(self.full_counts.clip(max=most), int)
 
     def cloud(self, index: int, repeat: int | None) -> Cloud:
         """An aligned input: one repeat's sample, or else all of it."""
         reserve = self.inputs[index].reserve
-        samples = self.settings.samples
-        if repeat is None or samples is None:
+        if repeat is None or self.settings.samples is None:
             assert reserve.urn is not None
             points, weights = reserve.urn.whole()
         else:
-            points, weights = Cloud.uniform(
-                reserve.sample(int(self.counts[index]), repeat, self.settings)
-            )
+            sample = reserve.sample(int(self.counts[index]), repeat, self.settings)
+            points, weights = Cloud.uniform(sample)
         return Cloud(apply_affine(self.transforms[index], points), weights)
 
 
@@ -81,7 +76,7 @@ def check_problem(inputs: int, settings: SolveSettings) -> None:
 
 
 def solve_problem(problem: Problem, workers: Workers) -> Steps[dict[int, Solution]]:
-    """The answers that are kept, by their repeat."""
+    """Solve every repeat, and give the solutions that are kept, by their repeat."""
     solutions = []
     for repeat in range(problem.settings.repeats):
         solutions.append((yield from solve_repeat(problem, repeat, workers)))
@@ -91,26 +86,26 @@ def solve_problem(problem: Problem, workers: Workers) -> Steps[dict[int, Solutio
 def combine(
     problem: Problem, solutions: Sequence[Solution], workers: Workers
 ) -> Steps[dict[int, Solution]]:
+    """Keep all the repeats' solutions, or only the best, by their repeat."""
     settings = problem.settings
     if settings.combine == "pool" or len(solutions) == 1:
         return dict(enumerate(solutions))
     # A repeat's own sample would flatter it, so all are judged on the same other data.
     largest = max(len(solution.points) for solution in solutions)
-    in_full = all(
-        one.reserve.urn and one.reserve.support * largest <= CHEAP_PAIRS for one in problem.inputs
-    )
+    reserves = [sampled.reserve for sampled in problem.inputs]
+    in_full = all(reserve.urn and reserve.support * largest <= CHEAP_PAIRS for reserve in reserves)
 
     def distance(task: tuple[Solution, int]) -> float:
-        own = Cloud(task[0].points, task[0].weights)
-        other = problem.cloud(task[1], None if in_full else len(solutions))
+        solution, index = task
+        cloud = problem.cloud(index, None if in_full else len(solutions))
         if in_full or settings.method != "sua":
-            return exact_distance(own, other, settings.p)
-        return matching_distance(own.points, other.points, settings.p, settings.detail)
+            return exact_distance(Cloud(solution.points, solution.weights), cloud, settings.p)
+        return matching_distance(solution.points, cloud.points, settings.p, settings.detail)
 
     tasks = product(solutions, range(len(problem.inputs)))
-    found = yield from workers.map(distance, tasks, Progress("Choosing the best repeat"))
-    by_repeat = np.reshape(found, (len(solutions), -1))
-    best = int(np.argmin([power_mean(own, problem.weights, settings.p) for own in by_repeat]))
+    distances = yield from workers.map(distance, tasks, Progress("Choosing the best repeat"))
+    by_repeat = np.reshape(distances, (len(solutions), -1))
+    best = int(np.argmin([power_mean(row, problem.weights, settings.p) for row in by_repeat]))
     judge = "the full inputs" if in_full else "a fresh sample"
     note = Note(
         f"Kept repeat {best} (counting from 0) of {len(solutions)}, which fits {judge} best."
@@ -121,79 +116,80 @@ def combine(
 def resolved(asked: SolveSettings, inputs: Sequence[Sampled], weights: np.ndarray) -> SolveSettings:
     """The settings with the automatic ones chosen. It refuses a run that is too large."""
     count = len(inputs)
-    samples = choose_samples([one.reserve for one in inputs], asked, weights)
+    reserves = [sampled.reserve for sampled in inputs]
+    samples = choose_samples(reserves, asked, weights)
     if asked.mass == "own" and asked.samples == "auto":
-        samples = samples_for_masses(
-            [one.reserve for one in inputs], own_masses([one.info for one in inputs]), asked
-        )
-    # Finer levels undo a poor start, so restarts matter most where the coarsest is all there is.
-    restarts = min(64 if (samples or 0) <= 256 else 8, max(1, 256 // count))
-    automatic: dict[str, Any] = {"restarts": restarts, "warm_start": 2 * count}
-    chosen = {name: value for name, value in automatic.items() if getattr(asked, name) == "auto"}
-    settings = replace(asked, samples=samples, **chosen)
+        masses = own_masses([sampled.info for sampled in inputs])
+        samples = samples_for_masses(reserves, masses, asked)
+    restarts, warm_start = asked.restarts, asked.warm_start
+    if restarts == "auto":
+        # Finer levels undo a poor start, so restarts matter most where there are few levels.
+        most_restarts = 64 if (samples or 0) <= 256 else 8
+        restarts = min(most_restarts, max(1, 256 // count))
+    if warm_start == "auto":
+        warm_start = 2 * count
+    settings = replace(asked, samples=samples, restarts=restarts, warm_start=warm_start)
     check_problem(count, settings)
     if settings.method == "exact":
-        check_exact_size([min(one.reserve.support, samples or 2**62) for one in inputs])
+        supports = [reserve.support for reserve in reserves]
+        if samples is not None:
+            supports = [min(support, samples) for support in supports]
+        check_exact_size(supports)
     return settings
 
 
 def solve_repeat(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
-    """One repeat. Its events carry an `Average` as their preview."""
+    """Solve one repeat. Its events carry an `Average` as their preview."""
     settings, inputs = problem.settings, problem.inputs
-    infos = tuple(one.info for one in inputs)
+    infos = tuple(sampled.info for sampled in inputs)
+    suffix = f" (repeat {repeat + 1} of {settings.repeats})" if settings.repeats > 1 else ""
 
-    def dressed(event: Progress) -> Progress:
-        suffix = f" (repeat {repeat + 1} of {settings.repeats})" if settings.repeats > 1 else ""
+    def with_average(event: Progress) -> Progress:
         preview = event.preview
         if preview is not None:
             equal = np.broadcast_to(1 / len(preview), len(preview))
             preview = Average(preview.view(), equal, inputs[0].unit, infos, problem.weights)
         return Progress(event.stage + suffix, event.done, event.total, preview)
 
-    return (yield from restaged(_solve(problem, repeat, workers), dressed))
+    solve = _solve_samples if settings.method in ("sua", "descent") else _solve_clouds
+    return (yield from restaged(solve(problem, repeat, workers), with_average))
 
 
-def _solve(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
-    settings = problem.settings
-    weights = problem.weights
-    everyone = range(len(problem.inputs))
-    if settings.method not in ("sua", "descent"):
-        clouds = yield from workers.map(
-            lambda i: problem.cloud(i, repeat), everyone, Progress("Sampling")
-        )
-        if settings.method == "exact":
-            return (
-                yield from workers.run(
-                    lambda: solve_exact(clouds, weights, settings.p), Progress("Solving")
-                )
-            )
-        return (
-            yield from solve_custom(
-                settings.method, clouds, weights, settings.p, problem.inputs[0].unit, workers
-            )
-        )
+def _drawn_clouds(problem: Problem, repeat: int, workers: Workers) -> Steps[list[Cloud]]:
+    draw = partial(problem.cloud, repeat=repeat)
+    return workers.map(draw, range(len(problem.inputs)), Progress("Sampling"))
 
+
+def _solve_clouds(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
+    """Solve by a method that takes weighted points: the exact one, or the user's own."""
+    method, p = problem.settings.method, problem.settings.p
+    clouds = yield from _drawn_clouds(problem, repeat, workers)
+    if callable(method):
+        unit = problem.inputs[0].unit
+        return (yield from solve_custom(method, clouds, problem.weights, p, unit, workers))
+    solve = partial(solve_exact, clouds, problem.weights, p)
+    return (yield from workers.run(solve, Progress("Solving")))
+
+
+def _solve_samples(problem: Problem, repeat: int, workers: Workers) -> Steps[Solution]:
+    """Solve by a method that takes equally heavy points."""
+    settings, weights = problem.settings, problem.weights
     rng = stream(settings.seed, repeat, "solve")
     if settings.reach is not None:
-        drawn = yield from workers.map(
-            lambda i: problem.cloud(i, repeat).points, everyone, Progress("Sampling")
-        )
+        reach = float(settings.reach)
+        drawn = [cloud.points for cloud in (yield from _drawn_clouds(problem, repeat, workers))]
+        extent = np.linalg.norm(np.ptp(np.vstack(drawn), axis=0))
         # With equal masses and a reach beyond all distances, nothing can be left out.
-        if np.ptp(problem.counts) or float(settings.reach) < np.linalg.norm(
-            np.ptp(np.vstack(drawn), axis=0)
-        ):
-            return (
-                yield from solve_reach(
-                    drawn, weights, float(settings.reach), settings.detail, rng, workers
-                )
-            )
+        if np.ptp(problem.counts) > 0 or reach < extent:
+            return (yield from solve_reach(drawn, weights, reach, settings.detail, rng, workers))
 
-    samples = np.empty((len(everyone), int(settings.samples or 0), len(problem.transforms[0]) - 1))
+    ndim = len(problem.transforms[0]) - 1
+    samples = np.empty((len(problem.inputs), int(settings.samples or 0), ndim))
 
-    def draw(i: int) -> None:
-        samples[i] = problem.cloud(i, repeat).points
+    def draw(index: int) -> None:
+        samples[index] = problem.cloud(index, repeat).points
 
-    yield from workers.map(draw, everyone, Progress("Sampling"))
+    yield from workers.map(draw, range(len(samples)), Progress("Sampling"))
     if settings.method == "descent":
         return (yield from solve_descent(samples, weights, settings, rng, workers))
     effort = EFFORTS[settings.detail]

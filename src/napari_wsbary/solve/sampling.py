@@ -17,6 +17,8 @@ from napari_wsbary.transport.ordering import tree_order
 
 
 class _Budget(NamedTuple):
+    """Limits on an automatic S: the least and the most of one input, and the most of all."""
+
     least: int
     most: int
     in_all: int
@@ -51,6 +53,7 @@ class Urn:
         return cls(points.take(order, axis=0), np.cumsum(weights[order]), sampling)
 
     def whole(self) -> Cloud:
+        """All the points, with their weights."""
         return Cloud(self.points, np.diff(self.cumulative, prepend=0) / self.cumulative[-1])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -72,11 +75,15 @@ class Reserve:
     """
 
     urn: Urn | None
+    """The whole input, if it is small."""
     draws: list[np.ndarray]
+    """A sample for each repeat, if it is large."""
     support: int
+    """The number of its points that have mass."""
     uniform: bool
+    """Whether those points are equally heavy."""
     key: int
-    """Names its random streams."""
+    """The number that names its random streams."""
 
     @classmethod
     def of(cls, measure: Measure, index: int, key: int, settings: SolveSettings) -> Self:
@@ -86,23 +93,23 @@ class Reserve:
         count = settings.samples
         if isinstance(count, str):
             count = _OVERSAMPLING * _most_samples(settings, index + 1)
-        judged = settings.combine == "best"  # That takes the whole input, or one more sample.
-        small = _SMALL_INPUT * (judged or settings.method == "exact")
-        if count is None or support <= max(count, small):
+        # The best repeat is judged on the whole input, or else on one more sample.
+        is_judged = settings.combine == "best"
+        rounds = settings.repeats + 1 if is_judged else settings.repeats
+        is_wanted_whole = (is_judged or settings.method == "exact") and support <= _SMALL_INPUT
+        if count is None or support <= count or is_wanted_whole:
             return cls(Urn.of(points, weights, settings.sampling), [], support, uniform, key)
-        enough = max(_FEWEST_ORDERED, _ORDERED_A_DRAW * count * (settings.repeats + judged))
+        enough = max(_FEWEST_ORDERED, _ORDERED_A_DRAW * count * rounds)
         may_thin = index >= _MANY and measure.info.from_pixels and settings.sampling == "stratified"
         if may_thin and support > 2 * enough:
-            points, weights = _thinned(
-                points, weights, enough, stream(settings.seed, 0, "pick", key)
-            )
+            rng = stream(settings.seed, 0, "pick", key)
+            points, weights = _thinned(points, weights, enough, rng)
         urn = Urn.of(points, weights, settings.sampling)
-        streams = (
-            stream(settings.seed, r, "sample", key) for r in range(settings.repeats + judged)
-        )
+        streams = [stream(settings.seed, repeat, "sample", key) for repeat in range(rounds)]
         return cls(None, [urn.draw(count, rng) for rng in streams], support, uniform, key)
 
     def sample(self, count: int, repeat: int, settings: SolveSettings) -> np.ndarray:
+        """Give so many points for one repeat."""
         if self.urn is not None:
             return self.urn.draw(count, stream(settings.seed, repeat, "sample", self.key))
         draws = self.draws[repeat]
@@ -140,7 +147,7 @@ class Sampled:
     def of(
         cls, measure: Measure, index: int, key: int, settings: SolveSettings, size: float
     ) -> Self:
-        """`key` names its random streams, and `index` counts the inputs before it."""
+        """Sample an input. `key` names its random streams, and `index` counts those before it."""
         samples = settings.samples if isinstance(settings.samples, int) else 1
         check_size(index + 1, samples, settings.repeats)
         reserve = Reserve.of(measure, index, key, settings)
@@ -165,12 +172,10 @@ def choose_samples(
         if every_point_equally <= (most if len(supports) == 1 else _FEWEST_FOR_SMALL_INPUTS):
             return min(most, every_point_equally)
     useful = _OVERSAMPLING * max(supports)
-    if (
-        weights is not None
-        and (weights / weights.max()).sum() > _MANY
-        and settings.detail != "fine"
-    ):
-        useful = int(np.median([reserve.support for reserve in compress(reserves, weights)]))
+    if weights is not None and settings.detail != "fine":
+        effective_inputs = (weights / weights.max()).sum()
+        if effective_inputs > _MANY:
+            useful = int(np.median([reserve.support for reserve in compress(reserves, weights)]))
     return min(most, max(_FEWEST_FOR_SMALL_INPUTS, useful))
 
 
@@ -178,28 +183,27 @@ def samples_for_masses(
     reserves: Sequence[Reserve], masses: np.ndarray, settings: SolveSettings
 ) -> int:
     """S for the median input, where each has its own mass."""
-    supports, most = (
-        np.array([one.support for one in reserves]),
-        _most_samples(settings, len(reserves)),
-    )
-    each = masses / supports
-    if all(one.uniform for one in reserves) and np.allclose(each, each[0], atol=0):
-        return min(
-            most, int(supports[middle_of(masses)])
-        )  # The points themselves are equally heavy.
-    return min(
-        most, max(_FEWEST_FOR_SMALL_INPUTS, _OVERSAMPLING * int(supports[middle_of(masses)]))
-    )
+    most = _most_samples(settings, len(reserves))
+    supports = np.array([reserve.support for reserve in reserves])
+    median_support = int(supports[middle_of(masses)])
+    point_masses = masses / supports
+    are_uniform = all(reserve.uniform for reserve in reserves)
+    if are_uniform and np.allclose(point_masses, point_masses[0], atol=0):
+        return min(most, median_support)  # The points themselves are equally heavy.
+    return min(most, max(_FEWEST_FOR_SMALL_INPUTS, _OVERSAMPLING * median_support))
 
 
 def middle_of(masses: np.ndarray) -> int:
+    """The index of the median mass."""
     return int(np.argsort(masses, kind="stable")[len(masses) // 2])
 
 
 def _most_samples(settings: SolveSettings, inputs: int) -> int:
+    """The most samples of each of so many inputs that the chosen detail has time for."""
     if settings.method != "sua":
         return _SLOW_METHOD_SAMPLES[settings.detail]
     budget = _BUDGETS[settings.detail]
-    return min(
-        budget.most, max(budget.least, budget.in_all // inputs // (1 if settings.p == 2 else 4))
-    )
+    affordable = budget.in_all // inputs
+    if settings.p != 2:
+        affordable //= 4
+    return min(budget.most, max(budget.least, affordable))

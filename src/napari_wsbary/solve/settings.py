@@ -1,14 +1,19 @@
 """The settings of a barycenter run."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.options import check_options, option
 
+Solver: TypeAlias = Callable[[Sequence[Measure], np.ndarray, float], Measure]
+"""A solver of the user's own. It takes the measures, their weights and p."""
 CUSTOM = "custom: "
 """How a result names a solver of the user's own, which it does not keep."""
 MAX_SAMPLES = 5_000_000
@@ -18,6 +23,8 @@ MAX_SAMPLED_POINTS = 100_000_000
 
 @dataclass(frozen=True)
 class SolveSettings:
+    """How inputs are aligned, sampled and averaged."""
+
     align: str = option(
         "center",
         "Alignment",
@@ -34,14 +41,14 @@ class SolveSettings:
         "Allow mirror images",
         "Let the alignment flip cells. Leave it off if they are chiral.",
         needs="align='axes' or 'rigid', or landmarks",
-        applies=lambda s: s.turns,
+        applies=lambda settings: settings.turns,
     )
     free_rotation: bool = option(
         False,
         "Turn freely in 3D",
         "Otherwise stacks turn about z only, as cells lie on a dish.",
         needs="align='axes' or 'rigid', or landmarks",
-        applies=lambda s: s.turns,
+        applies=lambda settings: settings.turns,
     )
     equal_size: bool = option(False, "Equalise size", "Scale every input to the mean size.")
     detail: str = option(
@@ -50,7 +57,9 @@ class SolveSettings:
         "How hard to work. Fine gives the sharpest filaments and takes several times as long.",
         choices={"preview": "Preview", "standard": "Standard", "fine": "Fine"},
         needs="method='sua', or automatic samples for 'descent' or a function",
-        applies=lambda s: s.method == "sua" or (s.samples == "auto" and s.method != "exact"),
+        applies=lambda settings: (
+            settings.method == "sua" or (settings.samples == "auto" and settings.method != "exact")
+        ),
     )
     samples: int | str | None = option(
         "auto",
@@ -75,7 +84,10 @@ class SolveSettings:
         "Draw the points evenly over each input, or independently as the method's paper does.",
         choices={"stratified": "Even", "iid": "Independent"},
         needs="samples, so give their number",
-        applies=lambda s: s.samples is not None and (s.samples, s.method) != ("auto", "exact"),
+        applies=lambda settings: (
+            settings.samples is not None
+            and (settings.samples, settings.method) != ("auto", "exact")
+        ),
     )
     combine: str = option(
         "pool",
@@ -84,7 +96,7 @@ class SolveSettings:
         "own.",
         choices={"pool": "Pool", "best": "Best"},
     )
-    method: Any = option(
+    method: str | Solver = option(
         "sua",
         "Method",
         "The fast solver; the paper's algorithm to the letter, for checks; or the exact program, "
@@ -113,25 +125,25 @@ class SolveSettings:
         least=1,
         most=10_000,
         needs="method='sua', with no reach",
-        applies=lambda s: s.method == "sua" and s.reach is None,
+        applies=lambda settings: settings.method == "sua" and settings.reach is None,
     )
-    start: Any = option(
+    start: str | tuple[tuple[float, ...], ...] = option(
         "first",
         "Start",
         "Where the descent starts: the first input's sample, points of all samples, or S points.",
         choices={"first": "First sample", "pooled": "All samples"},
         free=True,
         needs="method='descent'",
-        applies=lambda s: s.method == "descent",
+        applies=lambda settings: settings.method == "descent",
     )
-    step_size: Any = option(
+    step_size: float | tuple[float, ...] = option(
         0.5,
         "Step size",
         "The descent's step, or a list whose last entry goes on. 0.5 lands on the mean match.",
         number=float,
         free=True,
         needs="method='descent'",
-        applies=lambda s: s.method == "descent",
+        applies=lambda settings: settings.method == "descent",
     )
     warm_start: int | str = option(
         "auto",
@@ -141,7 +153,7 @@ class SolveSettings:
         number=int,
         least=0,
         needs="method='descent'",
-        applies=lambda s: s.method == "descent",
+        applies=lambda settings: settings.method == "descent",
     )
     warm_step_size: float = option(
         0.1,
@@ -151,7 +163,7 @@ class SolveSettings:
         least=0,
         most=0.5,
         needs="method='descent', with a warm start",
-        applies=lambda s: s.method == "descent" and s.warm_start != 0,
+        applies=lambda settings: settings.method == "descent" and settings.warm_start != 0,
     )
     max_steps: int = option(
         200,
@@ -160,7 +172,7 @@ class SolveSettings:
         number=int,
         least=1,
         needs="method='descent'",
-        applies=lambda s: s.method == "descent",
+        applies=lambda settings: settings.method == "descent",
     )
 
     reach: float | str | None = option(
@@ -179,7 +191,7 @@ class SolveSettings:
         "Scale all inputs to one mass, or let their own brightness or length count.",
         choices={"equal": "Equal", "own": "Its own"},
         needs="a reach",
-        applies=lambda s: s.reach is not None,
+        applies=lambda settings: settings.reach is not None,
     )
 
     aligned_on: str = "inputs"
@@ -212,10 +224,11 @@ class SolveSettings:
 
     @property
     def turns(self) -> bool:
+        """Whether the alignment may rotate the inputs."""
         return self.align in ("axes", "rigid") or self.aligned_on == "landmarks"
 
 
-def _checked_steps(steps: Any) -> float | tuple[float, ...]:
+def _checked_steps(steps: ArrayLike) -> float | tuple[float, ...]:
     values = np.asarray(steps)
     numeric = values.dtype.kind in "fiu" and values.ndim <= 1 and values.size > 0
     if not numeric or not ((values > 0) & (values < 1)).all():
@@ -223,7 +236,7 @@ def _checked_steps(steps: Any) -> float | tuple[float, ...]:
     return tuple(values.tolist()) if values.ndim else float(values)
 
 
-def _checked_start(start: Any) -> str | tuple[tuple[float, ...], ...]:
+def _checked_start(start: ArrayLike | Measure) -> str | tuple[tuple[float, ...], ...]:
     if isinstance(start, str) and start in ("first", "pooled"):
         return start
     points = np.asarray(getattr(start, "points", start))
@@ -233,9 +246,9 @@ def _checked_start(start: Any) -> str | tuple[tuple[float, ...], ...]:
 
 
 def check_size(inputs: int, samples: int, repeats: int) -> None:
+    """Refuse a run whose samples would not fit in memory."""
     if inputs * samples * repeats > MAX_SAMPLED_POINTS:
         raise InputError(
             f"{inputs:,} inputs with {samples:,} samples and {several(repeats, 'repeat')} make "
-            "over "
-            f"{MAX_SAMPLED_POINTS:,} points, which is the limit. Use fewer samples or repeats."
+            f"over {MAX_SAMPLED_POINTS:,} points, which is the limit. Use fewer samples or repeats."
         )

@@ -21,7 +21,7 @@ class Cloud(NamedTuple):
         return cls(points, np.full(len(points), 1 / len(points)))
 
     def merged(self) -> "Cloud":
-        """With each place once."""
+        """The same mass, with points that coincide made one."""
         points, which = np.unique(self.points, axis=0, return_inverse=True)
         return Cloud(points, np.bincount(which.ravel(), self.weights))
 
@@ -50,11 +50,11 @@ def common_pieces(masses: Sequence[np.ndarray], least: float) -> tuple[np.ndarra
 
     Returns the pieces heavier than `least`, and for each list the entry that each piece lies in.
     """
-    ends = [np.cumsum(own) for own in masses]
+    ends = [np.cumsum(weights) for weights in masses]
     cuts = np.unique(np.concatenate([[0], *ends]))
     heavy = np.diff(cuts) > least
     middles = ((cuts[1:] + cuts[:-1]) / 2)[heavy]
-    entries = [np.searchsorted(own, middles).clip(max=len(own) - 1) for own in ends]
+    entries = [np.searchsorted(sums, middles).clip(max=len(sums) - 1) for sums in ends]
     return np.diff(cuts)[heavy], np.array(entries)
 
 
@@ -62,5 +62,8 @@ def match_distances(
     points: np.ndarray, weights: np.ndarray, partners: Iterable[np.ndarray], p: float
 ) -> np.ndarray:
     """For each input, the p-th root of the mean of ``|point - partner|^p``."""
-    gaps = (own - points for own in partners)
-    return np.array([power_mean(np.sqrt(np.einsum("kd,kd->k", g, g)), weights, p) for g in gaps])
+    distances = []
+    for places in partners:
+        gaps = places - points
+        distances.append(power_mean(np.sqrt(np.einsum("kd,kd->k", gaps, gaps)), weights, p))
+    return np.array(distances)

@@ -24,18 +24,20 @@ _SMALL_PROBLEM = 8_000  # Points in all. Tightening slowly finds lower minima, a
 
 @dataclass(frozen=True)
 class Effort:
+    """How hard the solver works at one choice of detail."""
+
     sweeps: int
-    """On the finest level."""
+    """The number of sweeps on the finest level."""
     auctions_up_to: float
     """Levels of up to this many points get whole assignments, while those gain `least_gain`."""
     cheap_up_to: float
     """Levels of up to this many points in all get their sweeps and assignments regardless."""
     least_gain: float
-    """The descent on the finest level ends when a step lowers F by less than this share..."""
+    """The descent on the finest level goes on while a step lowers F by this share or more."""
     tolerance: float
-    """...and its assignments are provably within this share of the best."""
+    """It also goes on until its assignments are provably within this share of the best."""
     negligible: float
-    """Those shares are of F, or of this part of the inputs' variance if that is more."""
+    """Gains and tolerances are shares of F, or of this part of the inputs' variance if more."""
     simplex_up_to: int
     """For p other than 2, only levels of up to this many points get whole assignments."""
 
@@ -80,13 +82,15 @@ def solve_sua(
 
     gain, tolerance, whole = None, 0.0, False
     for index, level in enumerate(levels[1:], 1):
-        progress, (inputs, count, _) = event("Matching", index, len(levels)), level.shape
+        progress = event("Matching", index, len(levels))
+        inputs, count, _ = level.shape
         is_cheap = inputs * count <= effort.cheap_up_to
         if count <= effort.auctions_up_to:
             whole = is_cheap or gain is None or gain > effort.least_gain
         else:
             whole = gain is not None and gain > _WORTH_AN_AUCTION
-        whole &= count > _BLOCKS_SUFFICE or level is levels[-1]
+        if count <= _BLOCKS_SUFFICE and level is not levels[-1]:
+            whole = False
         tuples = yield from tuples.split(level, whole, workers, progress)
         sweeps = round(effort.sweeps * _SWEEP_GROWTH ** (len(levels) - 1 - index))
         if is_cheap:
@@ -96,7 +100,9 @@ def solve_sua(
         if whole:
             tolerance = pyramid.squared_spacing(level) / 2
             gain = yield from _descend(tuples, tolerance, effort, rng, workers, progress)
-    converged = not whole or (yield from _refine(tuples, tolerance, effort, rng, workers, event))
+    converged = True
+    if whole:
+        converged = yield from _refine(tuples, tolerance, effort, rng, workers, event)
 
     def put_in_tuple_order(i: int) -> None:
         samples[i] = samples[i].take(tuples.match[i], axis=0)
@@ -122,7 +128,9 @@ def solve_from(
     """The barycenter for p = 2, by descent from the (S, d) points `start`, kept in order."""
     joined = np.concatenate([start[None], samples])
     yield from solve_sua(joined, np.eye(len(joined))[0], effort, 1, rng, workers)
-    samples = joined[1:].take(np.lexsort(joined[0].T)[np.argsort(np.lexsort(start.T))], axis=1)
+    # The solver has reordered the start's points. Sorting both finds where each one went.
+    new_places = np.lexsort(joined[0].T)[np.argsort(np.lexsort(start.T))]
+    samples = joined[1:].take(new_places, axis=1)
     centred = samples - samples.mean(axis=1, keepdims=True)
     centred /= np.abs(centred).max() or 1.0
     match = np.tile(np.arange(len(start)), (len(samples), 1))
@@ -138,10 +146,9 @@ def _best_start(
     """The best of several random starts on the coarsest level, where assignments are whole."""
     inputs, count, _ = level.shape
 
-    def settled(own: np.random.Generator) -> tuple[float, Tuples]:
-        tuples = blank.with_match(
-            level, own.permuted(np.tile(np.arange(count), (inputs, 1)), axis=1)
-        )
+    def settled(start_rng: np.random.Generator) -> tuple[float, Tuples]:
+        match = start_rng.permuted(np.tile(np.arange(count), (inputs, 1)), axis=1)
+        tuples = blank.with_match(level, match)
         tuples.settle()
         return tuples.cost(), tuples
 
@@ -173,16 +180,18 @@ def _refine(
     least_cost = tuples.cost()
     converged = False
     patient = tuples.match.size <= _SMALL_PROBLEM and effort.tolerance < np.inf
+    tightening = 1.3 if patient else 4
     for step in range(_MAX_DESCENT_STEPS):
         wanted = effort.tolerance * max(least_cost, effort.negligible)
-        tolerance = max(
-            tolerance / (1.3 if patient else 4), min(tolerance, wanted, _LOOSEST * least_cost)
-        )
+        tightest = min(tolerance, wanted, _LOOSEST * least_cost)
+        tolerance = max(tolerance / tightening, tightest)
         progress = event("Refining", step, step + 2)
         gain = yield from _descend(tuples, tolerance, effort, rng, workers, progress)
-        if (cost := tuples.cost()) < least_cost:
+        cost = tuples.cost()
+        if cost < least_cost:
             best, least_cost = tuples.match.copy(), cost
-        if converged := gain < effort.least_gain and tolerance <= wanted:
+        converged = gain < effort.least_gain and tolerance <= wanted
+        if converged:
             break
     tuples.match = best
     return converged

@@ -1,8 +1,9 @@
 """The state of the fast solver, and the two moves that improve it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -31,11 +32,16 @@ class Tuples:
     """Each input's prices from the last auction."""
 
     def with_match(self, level: np.ndarray, match: np.ndarray) -> Self:
-        return type(self)(level, self.weights, match, tuple_means(level, self.weights, match))
+        """New tuples on this level, with their centres and no prices."""
+        centres = self.centres_of(level, match)
+        return replace(self, level=level, match=match, centres=centres, heights=None)
+
+    def centres_of(self, level: np.ndarray, match: np.ndarray) -> np.ndarray:
+        return tuple_means(level, self.weights, match)
 
     @property
     def movable(self) -> list[int]:
-        """An input with all the weight is the average itself."""
+        """The inputs to rematch. An input with all the weight is the average itself."""
         return [i for i, weight in enumerate(self.weights) if weight <= ALL_THE_WEIGHT]
 
     def cost(self) -> float:
@@ -50,16 +56,18 @@ class Tuples:
         self, finer: np.ndarray, with_prices: bool, workers: Workers, event: Progress
     ) -> Steps[Self]:
         """The same tuples on the next level."""
-        tasks: list[Any] = [
-            lambda: self.with_match(finer, pyramid.split_match(self.match, finer.shape[1]))
-        ]
-        if with_prices and self.heights is not None:
-            tasks.append(
-                partial(pyramid.split_heights, self.heights, self.match, self.centres, finer)
-            )
-        tuples, *heights = yield from workers.map(lambda task: task(), tasks, event)
-        tuples.heights = heights[0] if heights else None
-        return cast(Self, tuples)
+        split = replace(self, level=finer, heights=None)
+
+        def split_match() -> None:
+            match = pyramid.split_match(self.match, finer.shape[1])
+            split.match, split.centres = match, self.centres_of(finer, match)
+
+        def split_heights() -> None:
+            if with_prices and self.heights is not None:
+                split.heights = pyramid.split_heights(self.heights, self.match, self.centres, finer)
+
+        yield from workers.map(lambda task: task(), [split_match, split_heights], event)
+        return split
 
     def settle(self) -> None:
         """Rematch a level that fits in one block until nothing moves."""
@@ -76,26 +84,24 @@ class Tuples:
         for done in range(0, sweeps, _CUTS_AT_ONCE):
             # Tuples move little in a sweep, so several cuts can be made side by side.
             streams = rng.spawn(min(_CUTS_AT_ONCE, sweeps - done))
-            cuts = yield from workers.map(
-                lambda own: random_blocks(self.centres, BLOCK, own), streams, event
-            )
+            cut = partial(random_blocks, self.centres, BLOCK)
+            cuts = yield from workers.map(cut, streams, event)
             for order, edges in cuts:
                 blocks = len(edges) - 1
-                share = (
-                    min(_MATCHES_PER_TASK // len(self.level), -(-blocks // workers.threads)) or 1
-                )
+                blocks_a_thread = math.ceil(blocks / workers.threads)
+                share = max(1, min(_MATCHES_PER_TASK // len(self.level), blocks_a_thread))
                 tasks = [(order, edges[b : b + share + 1]) for b in range(0, blocks, share)]
                 yield from workers.map(lambda task: self.rematch(*task), tasks, event)
 
     def assign_whole(self, tolerance: float, workers: Workers, event: Progress) -> Steps[None]:
-        """One step of the paper's descent."""
+        """Match each whole input to the centres, and move them: one step of the paper's descent."""
         if self.heights is None:
             self.heights = np.einsum("ikd,ikd->ik", self.level, self.level) / 2
         heights = self.heights
 
         def assign_input(i: int) -> None:
-            found = assign(self.centres, self.level[i], tolerance, self.match[i], heights[i])
-            self.match[i], heights[i] = found.match, found.heights
+            assignment = assign(self.centres, self.level[i], tolerance, self.match[i], heights[i])
+            self.match[i], heights[i] = assignment.match, assignment.heights
 
         yield from workers.map(assign_input, self.movable, event)
         self.centres = tuple_means(self.level, self.weights, self.match)

@@ -1,15 +1,12 @@
 """A guaranteed ceiling on the squared distance from a result to a full input."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from napari_wsbary.core.measure import centroid, covariance
-from napari_wsbary.solve.distances import (
-    CHEAP_PAIRS,
-    exact_distance,
-    matched_pair,
-)
+from napari_wsbary.solve.distances import CHEAP_PAIRS, exact_distance, matched_pair
 from napari_wsbary.solve.sampling import Urn
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.solve.sua import EFFORTS, Effort
@@ -17,13 +14,14 @@ from napari_wsbary.transport.ordering import tree_order
 
 _PAIRS = 100_000
 _FEWEST_STRATA, _MOST_STRATA = 1_000, 4_096
-_STRATA_IN_ALL, _FINEST = 800_000, 8  # The second is to a point.
+_STRATA_IN_ALL = 800_000
+_FINEST = 8  # Strata to a point.
 _SLIVERS = 8  # To a stratum.
 _QUICK = replace(EFFORTS["standard"], cheap_up_to=0)
 
 
 def upper_bound(result: Cloud, full: Cloud, inputs: int, sample_cost: float, slack: float) -> float:
-    """The real cost of an explicit coupling.
+    """Bound the squared distance from `result` to `full` by the cost of an explicit coupling.
 
     The input is cut into compact strata of equal mass, and points go to whole strata. That costs
     what it takes to reach their centroids, plus the variance inside them. A quick try is followed
@@ -36,12 +34,19 @@ def upper_bound(result: Cloud, full: Cloud, inputs: int, sample_cost: float, sla
     if np.ptp(result.weights) > 1e-12 / count:
         centroids, inside = _strata(full, min(_MOST_STRATA, max(100, CHEAP_PAIRS // count)))
         return exact_distance(result, Cloud.uniform(centroids), 2) ** 2 + inside
-    copies = -(-_FEWEST_STRATA // count)
+    copies = math.ceil(_FEWEST_STRATA / count)
     cost, inside = _matched(result.points, copies, full, _QUICK)
     most = min(max(_MOST_STRATA, _FINEST * count), _STRATA_IN_ALL // inputs) // count
     finer = max(copies, min(most, int(copies * (inside / (slack or 1)) ** 1.5)))
-    tries = [copies] * (cost - inside > sample_cost + slack) + [finer] * (finer >= 2 * copies)
-    return min([cost, *(_matched(result.points, k, full, EFFORTS["standard"])[0] for k in tries)])
+    careful_tries = []
+    if cost - inside > sample_cost + slack:
+        careful_tries.append(copies)
+    if finer >= 2 * copies:
+        careful_tries.append(finer)
+    for strata_a_point in careful_tries:
+        careful_cost, _ = _matched(result.points, strata_a_point, full, EFFORTS["standard"])
+        cost = min(cost, careful_cost)
+    return cost
 
 
 def _matched(points: np.ndarray, copies: int, full: Cloud, effort: Effort) -> tuple[float, float]:
@@ -60,8 +65,10 @@ def _strata(full: Cloud, count: int) -> tuple[np.ndarray, float]:
     urn = Urn.of(full.points - middle, full.weights, "stratified")
     mass = np.append(0, urn.cumulative)
     cuts = np.linspace(0, mass[-1], count * _SLIVERS + 1)
-    moments = (np.append(0, np.cumsum(axis * np.diff(mass))) for axis in urn.points.T)
-    slivers = np.column_stack([np.diff(np.interp(cuts, mass, own)) / cuts[1] for own in moments])
+    slivers = np.empty((count * _SLIVERS, len(middle)))
+    for axis, coordinates in enumerate(urn.points.T):
+        moments = np.append(0, np.cumsum(coordinates * np.diff(mass)))
+        slivers[:, axis] = np.diff(np.interp(cuts, mass, moments)) / cuts[1]
     centroids = slivers[tree_order(slivers)].reshape(count, _SLIVERS, -1).mean(axis=1)
     inside = float(np.trace(covariance(*full)) - (centroids**2).sum(axis=1).mean())
     return centroids + middle, max(inside, 0.0)

@@ -1,9 +1,9 @@
 """Compiling the kernels ahead of a run, so that the wait has a name."""
 
 import threading
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 
@@ -37,14 +37,17 @@ def warm_up(workers: Workers) -> Steps[None]:
 
 
 def warm_up_all(workers: Workers) -> Steps[None]:
-    """While the user chooses layers: what any first run needs, the likeliest first."""
+    """Compile and import what any first run needs, the likeliest first, while the user chooses."""
     yield from warm_up(workers)
     mask = np.pad(np.ones((4, 4), bool), 2)
-    counts, points = mask.astype(np.uint16), np.argwhere(mask).astype(float)
-    tasks: list[Any] = [
+    counts = mask.astype(np.uint16)
+    points = np.argwhere(mask).astype(float)
+    tasks: list[Callable[[], object]] = [
         partial(import_module, "pandas"),
-        *(partial(sums_of_nine, own) for own in (counts, 1.0 * counts)),
-        *(partial(tile_sums, own[None], 4) for own in (counts, 1.0 * counts)),
+        partial(sums_of_nine, counts),
+        partial(sums_of_nine, counts.astype(float)),
+        partial(tile_sums, counts[None], 4),
+        partial(tile_sums, counts[None].astype(float), 4),
         partial(turned_matches, points, points, np.eye(2)[None]),
         partial(equal_parts, points, np.arange(len(points)), 1, 2),
         partial(depth_in, mask, np.ones(2)),

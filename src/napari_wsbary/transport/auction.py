@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.transport.arrays import aligned_zeros, kernel_input
+from napari_wsbary.transport.arrays import kernel_input
 from napari_wsbary.transport.compiler import (
     find,
     helper,
@@ -60,7 +60,8 @@ def assign(
         heights = np.einsum("kd,kd->k", y, y) / 2
     # A step that is lost in rounding would raise no price.
     tolerance = max(tolerance, 1e-13 * float(np.abs(heights).max()), 1e-300)
-    current, patience = tolerance, min(_WAR * len(x) + 1000, 6 * len(x) + _LONG_WAR)
+    current = tolerance
+    patience = min(_WAR * len(x) + 1000, 6 * len(x) + _LONG_WAR)
     for _ in range(_MAX_ROUNDS):
         heights, reached = _hold_round(x, y, match, heights, current, patience)
         if reached <= tolerance:
@@ -82,20 +83,22 @@ def _hold_round(
     """Bid until every row has a column. Updates `match`; returns the heights and the tolerance."""
     count = len(x)
     tree = build_tree(x, y, match, kernel_input(heights))
-    shortlist, floors = np.zeros((count, SHORTLIST + 1), np.int32), np.full(count, -np.inf)
-    owner, queue = np.full(count, -1), np.empty(count, np.int64)
+    shortlist = np.zeros((count, SHORTLIST + 1), np.int32)
+    floors = np.full(count, -np.inf)
+    owner = np.full(count, -1)
+    queue = np.empty(count, np.int64)
     queue[match] = np.arange(count)  # In the columns' order, which keeps the tree in the cache.
-    work = aligned_zeros((len(tree[2]) + 1, FAN))
-    head, waiting, left = 0, count, patience
+    state = shortlist, floors, match, owner, queue, tree.work_rows()
+    head, waiting, bids_left = 0, count, patience
     while waiting:
         checkpoint()
-        if left == 0:
-            tolerance, left = tolerance * _SCALING, patience // 8
-        bids = min(left, _BIDS_PER_CALL)
-        state = shortlist, floors, match, owner, queue, work
+        if bids_left == 0:
+            tolerance *= _SCALING
+            bids_left = patience // 8
+        bids = min(bids_left, _BIDS_PER_CALL)
         head, waiting = _bid(x, *tree, *state, head, waiting, tolerance / 2, bids)
-        left -= bids
-    return tree[0][:, -1].ravel()[:count], tolerance
+        bids_left -= bids
+    return tree.heights(count), tolerance
 
 
 @kernel

@@ -67,9 +67,10 @@ def _rematch(
                 before[k] = match[i, tuples[k]]
                 for axis in range(ndim):
                     # Offsets from the first tuple, so that float32 keeps the detail.
-                    own = samples[i, before[k], axis] - samples[i, before[0], axis]
-                    y[axis, k] = own
-                    x[axis, k] = means[tuples[k], axis] - means[tuples[0], axis] - weights[i] * own
+                    offset = samples[i, before[k], axis] - samples[i, before[0], axis]
+                    mean_offset = means[tuples[k], axis] - means[tuples[0], axis]
+                    y[axis, k] = offset
+                    x[axis, k] = mean_offset - weights[i] * offset
             # Neither a shift nor a scale changes the best match, but it is found far sooner.
             _standardise(x, used, count)
             _standardise(y, used, count)
@@ -78,7 +79,8 @@ def _rematch(
             for k in range(count):
                 old, new = before[k], before[column_of[k]]
                 match[i, tuples[k]] = new
-                unmoved *= old == new
+                if old != new:
+                    unmoved = 0
                 for axis in range(ndim):
                     step = samples[i, new, axis] - samples[i, old, axis]
                     means[tuples[k], axis] += weights[i] * step

@@ -11,13 +11,16 @@ broadcast. No operation is reordered or fused, so every processor computes the s
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -30,10 +33,19 @@ from numba.extending import (
 FLOAT32_LANES = 64
 FLOAT64_LANES = 16
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INT32 = ir.IntType(32)
+
+_Parameters = ParamSpec("_Parameters")
+_Returned = TypeVar("_Returned")
+_CodeGenerator: TypeAlias = Callable[
+    [BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value | None
+]
+_Intrinsic: TypeAlias = tuple[Signature, _CodeGenerator]
+"""What numba expects of an intrinsic, which it calls with the types of the arguments."""
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[_Parameters, _Returned]) -> Callable[_Parameters, _Returned]:
     """Compile `function` on its first call, and keep it on disk where that is possible."""
     try:
         return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
@@ -41,7 +53,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[_Parameters, _Returned]) -> Callable[_Parameters, _Returned]:
     """Make `function` callable from kernels, which get it inlined."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
@@ -49,7 +61,7 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 class Lanes(types.Type):
     """numba's type for a row of float32 or float64."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
         self.width = FLOAT32_LANES if dtype == types.float32 else FLOAT64_LANES
         super().__init__(name=f"Lanes({dtype})")
@@ -57,153 +69,200 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+def _broadcast(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, lanes: Lanes
+) -> ir.Value:
+    """Put a plain number into every lane. Lanes are returned as they are."""
     if isinstance(kind, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), None)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, lanes.dtype), _i32(0))
-    everywhere = ir.Constant(ir.VectorType(_i32, lanes.width), None)
+    number = context.cast(builder, value, kind, lanes.dtype)
+    first = builder.insert_element(empty, number, _INT32(0))
+    everywhere = ir.Constant(ir.VectorType(_INT32, lanes.width), None)
     return builder.shuffle_vector(first, empty, everywhere)
 
 
-def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
-    """Code generator that broadcasts every argument and hands them to `build`."""
+def _lanewise(build: Callable[..., ir.Value]) -> _CodeGenerator:
+    """Make a code generator that broadcasts every argument and hands them to `build`."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         lanes = _lanes_among(*signature.args)
-        pairs = zip(values, signature.args, strict=True)
-        return build(builder, *(_broadcast(context, builder, *pair, lanes) for pair in pairs))
+        rows = [
+            _broadcast(context, builder, value, kind, lanes)
+            for value, kind in zip(values, signature.args, strict=True)
+        ]
+        return build(builder, *rows)
 
     return generate
 
 
-def _lanes_among(*kinds: Any) -> Any:
+def _lanes_among(*kinds: types.Type) -> types.Type:
+    """Give the first of these types that is `Lanes`. None tells numba that no lanes are meant."""
     return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
 
 
-def _raise_if(context: Any, builder: Any, condition: Any, error: type, message: str) -> None:
+def _raise_if(
+    context: BaseContext, builder: ir.IRBuilder, condition: ir.Value, error: type, message: str
+) -> None:
     with builder.if_then(condition, likely=False):
         context.call_conv.return_user_exc(builder, error, (message,))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _row_pointer(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    """Point to ``array[index]``, for a call whose first arguments are the array and the index."""
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
         index = zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True)
     else:
         index = zip([values[1]], [index_type], strict=True)
-    start = [context.cast(builder, *part, types.intp) for part in index]
+    start = [context.cast(builder, value, kind, types.intp) for value, kind in index]
     start.append(context.get_constant(types.intp, 0))
     array = context.make_array(array_type)(context, builder, values[0])
     if array_type.layout != "C" or array_type.ndim != len(start):
         raise TypeError("Lanes need a C-ordered array, and an index for all but its last axis.")
+    lanes = Lanes(array_type.dtype)
     if context.enable_boundscheck:
-        last = [*start[:-1], context.get_constant(types.intp, Lanes(array_type.dtype).width - 1)]
+        last = [*start[:-1], context.get_constant(types.intp, lanes.width - 1)]
         for place, length in zip(last, cgutils.unpack_tuple(builder, array.shape), strict=True):
             outside = builder.icmp_unsigned(">=", place, length)  # Negative ones too.
             _raise_if(context, builder, outside, IndexError, "lanes are out of bounds")
     first = cgutils.get_item_pointer(context, builder, array_type, array, start)
-    return builder.bitcast(first, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
 
 
-def _define_arithmetic(operation: Any, instruction: str) -> None:
+def _define_arithmetic(operation: Callable[[float, float], float], instruction: str) -> None:
+    """Let an operator take lanes on either side, by way of the LLVM instruction of this name."""
     type_callable(operation)(lambda _: lambda left, right: _lanes_among(left, right))
     generate = _lanewise(lambda builder, left, right: getattr(builder, instruction)(left, right))
     for pair in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
         lower_builtin(operation, *pair)(generate)
 
 
-_i32 = ir.IntType(32)
 _define_arithmetic(operator.add, "fadd")
 _define_arithmetic(operator.sub, "fsub")
 _define_arithmetic(operator.mul, "fmul")
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+def load(_: Context, array: types.Array, index: types.Type) -> _Intrinsic:
     """``array[index]``, where the last axis of the C-ordered array is as long as the lanes."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.load(_row_pointer(context, builder, signature, values), align=4)
 
     return Lanes(array.dtype)(array, index), generate
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def store(_: Context, array: types.Array, index: types.Type, value: types.Type) -> _Intrinsic:
     """``array[index] = value``."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> None:
         row = _broadcast(context, builder, values[2], value, Lanes(array.dtype))
         builder.store(row, _row_pointer(context, builder, signature, values), align=4)
 
     return types.void(array, index, value), generate
 
 
-def _choose(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+def _choose(
+    builder: ir.IRBuilder, left: ir.Value, right: ir.Value, if_less: ir.Value, otherwise: ir.Value
+) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", left, right), if_less, otherwise)
 
 
+def _lesser(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    return _choose(builder, left, right, left, right)
+
+
+def _greater(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    return _choose(builder, left, right, right, left)
+
+
 @intrinsic
-def where_less(_: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+def where_less(
+    _: Context, left: types.Type, right: types.Type, if_less: types.Type, otherwise: types.Type
+) -> _Intrinsic:
     """``np.where(left < right, if_less, otherwise)``."""
     kinds = left, right, if_less, otherwise
     return _lanes_among(*kinds)(*kinds), _lanewise(_choose)
 
 
 @intrinsic
-def minimum(_: Any, left: Any, right: Any) -> Any:
+def minimum(_: Context, left: types.Type, right: types.Type) -> _Intrinsic:
     """``np.minimum``, for values that are not NaN."""
-    generate = _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b))
-    return _lanes_among(left, right)(left, right), generate
+    return _lanes_among(left, right)(left, right), _lanewise(_lesser)
 
 
 @intrinsic
-def maximum(_: Any, left: Any, right: Any) -> Any:
+def maximum(_: Context, left: types.Type, right: types.Type) -> _Intrinsic:
     """``np.maximum``, for values that are not NaN."""
-    generate = _lanewise(lambda builder, a, b: _choose(builder, a, b, b, a))
-    return _lanes_among(left, right)(left, right), generate
+    return _lanes_among(left, right)(left, right), _lanewise(_greater)
 
 
-def _folding(combine: Callable[..., Any]) -> Callable[..., Any]:
-    """Code generator that combines the two halves of a row until one number is left."""
+def _folding(combine: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> _CodeGenerator:
+    """Make a code generator that combines the two halves of a row until one number is left."""
 
-    def fold(builder: Any, row: Any) -> Any:
-        while (half := row.type.count // 2) > 0:
-            picks = [list(range(start, start + half)) for start in (0, half)]
-            masks = [ir.Constant(ir.VectorType(_i32, half), pick) for pick in picks]
-            row = combine(builder, *(builder.shuffle_vector(row, row, mask) for mask in masks))
-        return builder.extract_element(row, _i32(0))
+    def fold(builder: ir.IRBuilder, row: ir.Value) -> ir.Value:
+        while row.type.count > 1:
+            half = row.type.count // 2
+            halves = []
+            for start in 0, half:
+                picks = ir.Constant(ir.VectorType(_INT32, half), list(range(start, start + half)))
+                halves.append(builder.shuffle_vector(row, row, picks))
+            row = combine(builder, *halves)
+        return builder.extract_element(row, _INT32(0))
 
     return _lanewise(fold)
 
 
 @intrinsic
-def least(_: Any, row: Any) -> Any:
+def least(_: Context, row: Lanes) -> _Intrinsic:
     """``row.min()``."""
-    return row.dtype(row), _folding(lambda builder, a, b: _choose(builder, a, b, a, b))
+    return row.dtype(row), _folding(_lesser)
 
 
 @intrinsic
-def total(_: Any, row: Any) -> Any:
+def total(_: Context, row: Lanes) -> _Intrinsic:
     """``row.sum()``."""
-    return row.dtype(row), _folding(lambda builder, a, b: builder.fadd(a, b))
+    return row.dtype(row), _folding(ir.IRBuilder.fadd)
 
 
 @intrinsic
-def find(_: Any, row: Any, value: Any) -> Any:
+def find(_: Context, row: Lanes, value: types.Number) -> _Intrinsic:
     """The first lane that holds `value`. It raises if none does, as none holds NaN."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         wanted = _broadcast(context, builder, values[1], value, row)
         hits = builder.bitcast(builder.fcmp_ordered("==", values[0], wanted), ir.IntType(row.width))
-        none = builder.icmp_unsigned("==", hits, hits.type(0))
-        _raise_if(context, builder, none, FloatingPointError, "a cost is NaN")
+        no_hit = builder.icmp_unsigned("==", hits, hits.type(0))
+        _raise_if(context, builder, no_hit, FloatingPointError, "a cost is NaN")
         first = builder.cttz(hits, ir.IntType(1)(0))
         return builder.zext(first, ir.IntType(64)) if row.width < 64 else first
 
@@ -211,17 +270,20 @@ def find(_: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def replace(_: Any, row: Any, lane: Any, value: Any) -> Any:
+def replace(_: Context, row: Lanes, lane: types.Integer, value: types.Number) -> _Intrinsic:
     """A copy of `row` with `value` in one lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         # A comparison and a blend: inserting at a computed index would go through memory.
         numbers = ir.Constant(context.get_value_type(row), [float(k) for k in range(row.width)])
-        chosen = builder.fcmp_ordered(
-            "==", numbers, _broadcast(context, builder, values[1], lane, row)
-        )
-        return builder.select(
-            chosen, _broadcast(context, builder, values[2], value, row), values[0]
-        )
+        wanted_lane = _broadcast(context, builder, values[1], lane, row)
+        is_chosen = builder.fcmp_ordered("==", numbers, wanted_lane)
+        new_value = _broadcast(context, builder, values[2], value, row)
+        return builder.select(is_chosen, new_value, values[0])
 
     return row(row, lane, value), generate

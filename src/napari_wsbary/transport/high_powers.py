@@ -14,9 +14,8 @@ _STEEP = 2  # Up to this power, costs scaled to 1 are fine enough.
 def power_mean(distances: np.ndarray, mass: np.ndarray, p: float) -> float:
     """The p-th root of the mean of ``distances^p``, which itself may overflow."""
     longest = float(distances.max()) or 1.0
-    return longest * float(np.einsum("k,k->", mass, (distances / longest) ** p) / mass.sum()) ** (
-        1 / p
-    )
+    scaled_mean = float(np.einsum("k,k->", mass, (distances / longest) ** p) / mass.sum())
+    return longest * scaled_mean ** (1 / p)
 
 
 def raised(distance: float, p: float) -> float:

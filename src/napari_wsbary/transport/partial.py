@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.transport.arrays import aligned_zeros, kernel_input
+from napari_wsbary.transport.arrays import kernel_input
 from napari_wsbary.transport.auction import two_best
 from napari_wsbary.transport.compiler import kernel
 from napari_wsbary.transport.price_tree import FAN, SHORTLIST, build_tree, raise_planes, search
@@ -34,15 +34,21 @@ class Matching(NamedTuple):
 def match_within(
     x: np.ndarray, y: np.ndarray, reach: float, tolerance: float, start: Matching
 ) -> Matching:
-    """The gain is within `tolerance` a pair of the best. Points in tree order are fastest."""
+    """Match rows `x` to columns `y` within `reach`, going on from the matching `start`.
+
+    The gain is within `tolerance` a pair of the best. Points in tree order are fastest.
+    """
     x, y = kernel_input(x), kernel_input(y)
     if not len(x) or not len(y):
         return Matching.empty(len(x), len(y))
-    match, prices, current = np.array(start.match, np.int64), start.prices.copy(), tolerance
+    match = np.array(start.match, np.int64)
+    prices = start.prices.copy()
+    current = tolerance
     for _ in range(_MAX_ROUNDS):
         owner = np.full(len(y), -1)
         current = _hold_round(x, y, match, owner, prices, np.arange(len(x)), reach, current)
-        if len(overpriced := np.flatnonzero((owner < 0) & (prices > 0))):
+        overpriced = np.flatnonzero((owner < 0) & (prices > 0))
+        if len(overpriced):
             profits = _what_is_left(x, y, match, prices, reach)
             current = _hold_round(y, x, owner, match, profits, overpriced, reach, current)
             prices = _what_is_left(y, x, owner, profits, reach).clip(0)
@@ -70,26 +76,31 @@ def _hold_round(
     reach: float,
     tolerance: float,
 ) -> float:
-    """Until each bidder has a column or has dropped out. It updates `match`, `owner` and `prices`.
+    """Bid until each bidder has a column or has dropped out.
 
-    Returns the tolerance, which a price war widens.
+    It updates `match`, `owner` and `prices`, and returns the tolerance, which a price war widens.
     """
-    squares, slopes, paired = np.einsum("kd,kd->k", y, y), y.copy(), np.flatnonzero(match >= 0)
+    squares = np.einsum("kd,kd->k", y, y)
+    paired = np.flatnonzero(match >= 0)
+    slopes = y.copy()
     slopes[match[paired]] = x[paired]
     tree = build_tree(slopes, y, np.arange(len(y)), (squares + prices) / 2)
     limits = (reach**2 - np.einsum("kd,kd->k", x, x)) / 2
-    shortlist, floors = np.zeros((len(x), SHORTLIST + 1), np.int32), np.full(len(x), -np.inf)
-    queue, work = np.resize(bidders, len(x)), aligned_zeros((len(tree[2]) + 1, FAN))
-    head, waiting, left = 0, len(bidders), _WAR * len(x) + 1000
+    shortlist = np.zeros((len(x), SHORTLIST + 1), np.int32)
+    floors = np.full(len(x), -np.inf)
+    queue = np.resize(bidders, len(x))
+    state = shortlist, floors, match, owner, queue, tree.work_rows()
+    head, waiting, bids_left = 0, len(bidders), _WAR * len(x) + 1000
     while waiting:
         checkpoint()
-        if left == 0:
-            tolerance, left = tolerance * _SCALING, _WAR * len(x) // 4 + 1000
-        bids, state = min(left, _BIDS_PER_CALL), (shortlist, floors, match, owner, queue, work)
+        if bids_left == 0:
+            tolerance *= _SCALING
+            bids_left = _WAR * len(x) // 4 + 1000
+        bids = min(bids_left, _BIDS_PER_CALL)
         head, waiting = _bid_or_leave(x, limits, *tree, *state, head, waiting, tolerance / 2, bids)
-        left -= bids
+        bids_left -= bids
     sold = owner >= 0
-    prices[sold] = (2 * tree[0][:, -1].ravel()[: len(y)] - squares)[sold]
+    prices[sold] = (2 * tree.heights(len(y)) - squares)[sold]
     return tolerance
 
 

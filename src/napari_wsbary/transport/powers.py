@@ -17,13 +17,15 @@ def p_centres(
     samples: np.ndarray, weights: np.ndarray, match: np.ndarray, p: float, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each tuple, the x with the least ``Σ w |x - y|^p``, and that sum."""
-    centres, costs = np.zeros((match.shape[1], samples.shape[2])), np.empty(match.shape[1])
-    tuples, share = np.arange(match.shape[1]), max(1, _POINTS_PER_CALL // len(samples))
+    count = match.shape[1]
+    centres = np.zeros((count, samples.shape[2]))
+    costs = np.empty(count)
     work = np.empty((3, 3))
-    for first in range(0, len(tuples), share):
+    tuples_per_call = max(1, _POINTS_PER_CALL // len(samples))
+    for first in range(0, count, tuples_per_call):
         checkpoint()
-        some = tuples[first : first + share]
-        _centre_all(samples, weights, match, centres, costs, some, float(p), steps, work)
+        tuples = np.arange(first, min(first + tuples_per_call, count))
+        _centre_all(samples, weights, match, centres, costs, tuples, float(p), steps, work)
     return centres, costs
 
 
@@ -161,10 +163,11 @@ def _cost_and_pull(
         for axis in range(ndim):
             square += (samples[i, match[i, k], axis] - x[axis]) ** 2
         if square > 1e-28:
-            own = weights[i] * (np.sqrt(square) if p == 1 else square ** (p / 2))
-            cost, stiffness = cost + own, stiffness + own / square
+            term = weights[i] * (np.sqrt(square) if p == 1 else square ** (p / 2))
+            cost += term
+            stiffness += term / square
             for axis in range(ndim):
-                pull[axis] += own / square * (samples[i, match[i, k], axis] - x[axis])
+                pull[axis] += term / square * (samples[i, match[i, k], axis] - x[axis])
     for axis in range(ndim):
         pull[axis] /= stiffness
     return cost

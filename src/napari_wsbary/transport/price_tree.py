@@ -6,6 +6,8 @@ convex surface, so each node keeps a box and a plane under its heights, which bo
 below. Heights only rise, so an old plane stays valid.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from napari_wsbary.transport.arrays import aligned_zeros
@@ -28,14 +30,30 @@ SHORTLIST = 5
 _PATIENCE = 24  # Leaves scanned before a search settles for a less durable shortlist.
 
 
-def build_tree(
-    x: np.ndarray, y: np.ndarray, match: np.ndarray, heights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The leaves, the nodes, and the index of the first node at each depth, for `y` in tree order.
+class PriceTree(NamedTuple):
+    """The arrays of a tree, in the order in which kernels take them."""
 
-    ``leaves[l]`` has a row for each axis of y, and one of heights. ``nodes[n]`` has, for its
-    children, a row for each axis of the slopes, the low corners and the high corners, and one of
-    offsets. The slope of the heights at a column is the row that it goes to, so `match` gives it.
+    leaves: np.ndarray
+    """``leaves[l]`` has a row for each axis of y, and one of heights."""
+    nodes: np.ndarray
+    """``nodes[n]`` has, for its children, a row for each axis of the slopes, the low corners and
+    the high corners, and one of offsets."""
+    starts: np.ndarray
+    """The index of the first node at each depth."""
+
+    def heights(self, columns: int) -> np.ndarray:
+        """The present heights of the columns, without those that pad the last leaf."""
+        return self.leaves[:, -1].ravel()[:columns]
+
+    def work_rows(self) -> np.ndarray:
+        """Allocate the rows that `search` works in."""
+        return aligned_zeros((len(self.starts) + 1, FAN))
+
+
+def build_tree(x: np.ndarray, y: np.ndarray, match: np.ndarray, heights: np.ndarray) -> PriceTree:
+    """Build the tree over the columns `y`, which are best in tree order.
+
+    The slope of the heights at a column is the row of `x` that it goes to, so `match` gives it.
     """
     count, ndim = y.shape
     widths = [-(-count // FAN)]
@@ -46,7 +64,7 @@ def build_tree(
     leaves[:, ndim] = nodes[:, 3 * ndim] = np.inf
     starts = np.array([sum(widths[:depth]) for depth in range(len(widths) - 1)])
     _fill(x, y, match, heights, leaves, nodes, starts)
-    return leaves, nodes, starts
+    return PriceTree(leaves, nodes, starts)
 
 
 @kernel

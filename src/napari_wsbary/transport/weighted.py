@@ -16,6 +16,8 @@ _ROUNDING = 1e-15  # Of the total mass. At a high p, such a crumb would outweigh
 
 
 class Plan(NamedTuple):
+    """A transport plan, as the mass that goes from each of `rows` to each of `columns`."""
+
     rows: np.ndarray
     columns: np.ndarray
     mass: np.ndarray
@@ -24,6 +26,7 @@ class Plan(NamedTuple):
 
 
 def check_pairs(first: int, second: int, remedy: str) -> None:
+    """Refuse exact transport between so many points that it would exhaust the memory."""
     if first * second > MAX_PAIRS:
         raise InputError(
             f"Exact transport between {first:,} and {second:,} points would need about "
@@ -48,9 +51,8 @@ def exact_plan(
     shift = np.average(y, 0, y_weights) - np.average(x, 0, x_weights) if p == 2 else 0.0
     used, mass = solve_in_range(solve, cdist(x + shift, y), p, _POT_RANGE)
     rows, columns = np.divmod(used, len(y))
-    return Plan(
-        rows, columns, mass, power_mean(np.linalg.norm(x[rows] - y[columns], axis=1), mass, p)
-    )
+    distances = np.linalg.norm(x[rows] - y[columns], axis=1)
+    return Plan(rows, columns, mass, power_mean(distances, mass, p))
 
 
 def exact_match(x: np.ndarray, y: np.ndarray, p: float = 2) -> np.ndarray:
