@@ -108,7 +108,7 @@ def test_a_warning_reaches_the_caption_without_its_remedy():
         for k in range(4)
     ]
     caption = wb.figure(wb.atlas(images, cells=[cell.copy() for _ in images])).caption
-    assert "signal is saturated" in caption
+    assert "'signal' is saturated" in caption
     assert "array" not in caption
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from immutabledict import immutabledict
 from numpy.typing import ArrayLike
 from skimage import measure
 
@@ -16,7 +17,6 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.field import fields_of
 from napari_wsbary.cells.overlay import contains, regions_round
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
@@ -80,7 +80,7 @@ def _shares(result: Carried | Atlas, drawn: Source) -> Shares:
         covered = pixels[contains(region, grid.to_world(pixels))]
         if len(covered):
             outlines[str(region.label)] = _paths_round(covered, grid)
-    return Shares(result, _table(result, inside), FrozenMap(outlines))
+    return Shares(result, _table(result, inside), immutabledict(outlines))
 
 
 def _paths_round(pixels: np.ndarray, grid: Grid) -> tuple[np.ndarray, ...]:

@@ -6,13 +6,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.bins import Bins, SplitBy, sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
@@ -58,7 +58,7 @@ def splitting(result: Barycenter | Carried | Atlas, by: SplitBy, bins: Bins) -> 
         if isinstance(result, Barycenter):
             averages = yield from solved_apart(result, members, workers)
             image = yield from workers.run(partial(render_series, list(averages.values())), event)
-            return Split(title_of(by), FrozenMap(averages), image, notes=notes)
+            return Split(title_of(by), immutabledict(averages), image, notes=notes)
         return (yield from workers.run(partial(_split_maps, result, by, members, notes), event))
 
 
@@ -68,7 +68,7 @@ def _split_maps(
     parts = result.split_into(members)
     means = [part.mean for part in parts.values()]
     image = replace(means[0], data=np.array([mean.data for mean in means]))
-    return Split(title_of(by), FrozenMap(parts), image, notes=notes + result.notes)
+    return Split(title_of(by), immutabledict(parts), image, notes=notes + result.notes)
 
 
 def solved_apart(

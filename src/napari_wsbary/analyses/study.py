@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from immutabledict import immutabledict
+
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
 from napari_wsbary.formats.origins import Origin
@@ -39,13 +40,13 @@ class SavedResult:
     """The options that its layers were drawn with."""
     channels: Mapping[str, Sequence[str]]
     """As in `Palette`."""
-    findings: Mapping[str, Any] = field(default_factory=FrozenMap)
+    findings: Mapping[str, Any] = field(default_factory=immutabledict)
     """By the question that each answers."""
-    left_out: Mapping[str, CellId] = field(default_factory=FrozenMap)
+    left_out: Mapping[str, CellId] = field(default_factory=immutabledict)
     found_by: tuple[Any, ...] = ()
-    groups: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
+    groups: Mapping[str, Sequence[str]] = field(default_factory=immutabledict)
     """As in `Palette`."""
-    basis: Mapping[str, str] = field(default_factory=FrozenMap)
+    basis: Mapping[str, str] = field(default_factory=immutabledict)
     """As in `Entry`."""
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from immutabledict import immutabledict
 from scipy import ndimage
 
 from napari_wsbary.cells.cell import Cell, estimated_backgrounds
@@ -15,7 +16,6 @@ from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.cells.skipping import Skipped
 from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Box
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import warning
@@ -116,7 +116,7 @@ def _info(field: Field, region: Region) -> Info:
                 sources[f"{name} {kind}" if name in sources else name] = source
     names = {part: source.path or source.name for part, source in sources.items()}
     info = Info(
-        cut_by_border=region.cut_by_border, features=region.features, options=FrozenMap(names)
+        cut_by_border=region.cut_by_border, features=region.features, options=immutabledict(names)
     )
     return field.record(region.label, info)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.cells.fibres import Fibres
 from napari_wsbary.cells.regions import Regions
@@ -18,7 +19,6 @@ from napari_wsbary.cells.volumes import Volume, flattened
 from napari_wsbary.core.average import Average, as_measure
 from napari_wsbary.core.design import name_by_rule
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.info import Info
@@ -127,7 +127,7 @@ class Field:
             info,
             cell=self.cell_id(label),
             source=self.source.path or self.source.name,
-            regions=FrozenMap(regions),
+            regions=immutabledict(regions),
             notes=self.layout.notes + self.notes + info.notes,
         )
         return tagged(info, self.row, info.cell.name)
@@ -138,12 +138,12 @@ def tagged(info: Info, row: Row, name: str | None) -> Info:
     features = dict(row.main.id.columns) | dict(info.features)
     by_rule = {}
     if row.tag_rules:
-        with_columns = replace(info, features=FrozenMap(features))
+        with_columns = replace(info, features=immutabledict(features))
         by_rule = {
             tag: name_by_rule(rule, with_columns, name) for tag, rule in row.tag_rules.items()
         }
     features |= by_rule | dict(row.tags)
-    return replace(info, features=FrozenMap(features), notes=info.notes + row.all_notes)
+    return replace(info, features=immutabledict(features), notes=info.notes + row.all_notes)
 
 
 def fields_of(row: Row) -> list[Field]:

@@ -14,7 +14,7 @@ from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_n
 from napari_wsbary.cells.stream import CellStream
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
-from napari_wsbary.core.measure import Measure, amended, described, in_unit
+from napari_wsbary.core.measure import Measure, amended, in_unit
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import changed_options, unused
 from napari_wsbary.core.steps import Steps, Workers
@@ -127,7 +127,7 @@ def all_measures(dataset: Dataset, workers: Workers) -> Steps[list[Measure]]:
     reading = yield from read_measures(dataset, workers, lambda _, measure: measure)
     *measures, last = reading.values
     notes = last.info.skipped + skip_notes(reading.skipped, dataset.rows[0].settings.exclude)
-    return [*measures, described(last, skipped=notes)]
+    return [*measures, amended(last, info=replace(last.info, skipped=notes))]
 
 
 def two_measures(dataset: Dataset, workers: Workers) -> Steps[list[Measure]]:

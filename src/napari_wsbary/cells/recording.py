@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.pixels import weighted_pixels
 from napari_wsbary.cells.skipping import Skipped
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure, amended
@@ -40,7 +40,7 @@ def recorded_measure(
         hash=measure.info.hash,
         total_intensity=measure.info.total_intensity if total is None else total,
         from_pixels=isinstance(field.source, Raster),
-        options=FrozenMap(options),
+        options=immutabledict(options),
     )
     return amended(measure, info=info, region=region)
 

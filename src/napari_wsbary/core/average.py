@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from napari_wsbary.core.frozen import Frozen
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.measure import Measure, described
+from napari_wsbary.core.measure import Measure, amended
 
 _MOST_SHARED_PIXELS = 2**24
 
@@ -64,8 +64,9 @@ def as_measure(average: Average) -> Measure:
     if None not in mask_sizes:
         even_pixels = round(float(shares @ np.array(mask_sizes)) / volumes[0])
     name = f"average of {len(infos)}"
-    return described(
-        Measure(average.points, average.weights, unit=average.unit, name=name),
+    measure = Measure(average.points, average.weights, unit=average.unit, name=name)
+    info = replace(
+        measure.info,
         grid=shared_grid(infos),
         from_pixels=first.from_pixels,
         pixel_size=first.pixel_size,
@@ -74,3 +75,4 @@ def as_measure(average: Average) -> Measure:
         even_pixels=even_pixels,
         total_intensity=average.mass_kept * float(totals.sum() / volumes[0]),
     )
+    return amended(measure, info=info)

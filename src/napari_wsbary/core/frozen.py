@@ -1,29 +1,9 @@
 """Values that cannot be changed."""
 
-from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-
-
-class FrozenMap(Mapping[str, Any]):
-    """A read-only dict that, unlike ``MappingProxyType``, can be pickled and copied."""
-
-    def __init__(self, items: Mapping[str, Any] | None = None) -> None:
-        self._items = dict(items or {})
-
-    def __getitem__(self, key: str) -> Any:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from immutabledict import immutabledict
 
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.notes import Note, warnings_in
@@ -23,7 +23,7 @@ class Info:
     """The file's path, or else the layer's name."""
     hash: str = ""
     """SHA-256 of the points and weights."""
-    regions: Mapping[str, FieldId] = field(default_factory=FrozenMap)
+    regions: Mapping[str, FieldId] = field(default_factory=immutabledict)
     """Its "mask" and its "labels", where it has them."""
     measure_key: str = field(default="", compare=False)
     """The key of the measure or result that it was given as, if it was."""
@@ -40,8 +40,8 @@ class Info:
     share_kept: float = 1.0
     """The share of the signal above background that the measure holds."""
     cut_by_border: bool = False
-    features: Mapping[str, Any] = field(default_factory=FrozenMap)
-    options: Mapping[str, Any] = field(default_factory=FrozenMap)
+    features: Mapping[str, Any] = field(default_factory=immutabledict)
+    options: Mapping[str, Any] = field(default_factory=immutabledict)
     """The reading options, with the automatic ones resolved."""
     notes: tuple[Note, ...] = ()
     skipped: tuple[Note, ...] = ()

@@ -76,6 +76,11 @@ class Measure:
     def info(self) -> Info:
         return self._info
 
+    @property
+    def region(self) -> "Measure | None":
+        """The shape of the label or mask that it was cut out with, if any."""
+        return self._region
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         read_only(self._points)  # Unpickled arrays are writable.
@@ -86,22 +91,17 @@ class Measure:
         return f"<Measure {self.name!r}: {count:,} points in {ndim}D, in {unit_label(self.unit)}>"
 
 
-def amended(measure: Measure, **parts: Any) -> Measure:
-    """A copy that shares the arrays, with another name, unit, info or region."""
+def amended(
+    measure: Measure, *, info: Info, name: str | None = None, region: Measure | None = None
+) -> Measure:
+    """A copy that shares the arrays, with another `info`, and any `name` or `region` given."""
     changed = copy(measure)
-    for name, value in parts.items():
-        setattr(changed, f"_{name}", value)
+    changed._info = info
+    if name is not None:
+        changed._name = name
+    if region is not None:
+        changed._region = region
     return changed
-
-
-def described(measure: Measure, **info: Any) -> Measure:
-    """A copy that shares the arrays, with other values for these fields of its `info`."""
-    return amended(measure, info=replace(measure.info, **info))
-
-
-def region_of(measure: Measure) -> Measure | None:
-    """The shape of the label or mask that the measure was cut out with."""
-    return measure._region
 
 
 def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
@@ -114,8 +114,10 @@ def in_unit(measure: Measure, unit: str | None, other: str | None) -> Measure:
     info = measure.info.scaled(factor, points.shape[1])
     note = Note(f"Converted from {measure.unit} to {unit}.")
     info = replace(info, hash=_digest(points, measure.weights), notes=(*info.notes, note))
-    region = measure._region and in_unit(measure._region, unit, other)
-    return amended(measure, points=points, unit=unit, info=info, region=region)
+    region = None if measure.region is None else in_unit(measure.region, unit, other)
+    converted = amended(measure, info=info, region=region)
+    converted._points, converted._unit = points, unit
+    return converted
 
 
 def centroid(points: np.ndarray, weights: np.ndarray) -> np.ndarray:

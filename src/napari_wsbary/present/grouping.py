@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self, TypeVar, cast
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
@@ -13,7 +14,6 @@ from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.core.design import Design
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.info import Info
 from napari_wsbary.present.wording import counted, replicate_count
 from napari_wsbary.rendering.palette import Key, Palette
@@ -90,7 +90,7 @@ def counted_by(plan: GroupPlan, population: Barycenter | Atlas, palette: Palette
 
 def _with_replicates(part: P, replicates: Sequence[str | None]) -> P:
     infos = tuple(
-        replace(info, features=FrozenMap({**info.features, "replicate": replicate}))
+        replace(info, features=immutabledict({**info.features, "replicate": replicate}))
         for info, replicate in zip(part.infos, replicates, strict=True)
     )
     if isinstance(part, Atlas):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import cycle
 from typing import NamedTuple
 
-from napari_wsbary.core.frozen import FrozenMap
+from immutabledict import immutabledict
 
 STAIN_COLOURS = {
     "magenta": "#ff00ff",
@@ -38,8 +38,8 @@ class Palette:
     Each choice is a name and a colour, of which an empty one leaves the usual.
     """
 
-    channels: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
-    groups: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
+    channels: Mapping[str, Sequence[str]] = field(default_factory=immutabledict)
+    groups: Mapping[str, Sequence[str]] = field(default_factory=immutabledict)
 
     def of_channels(self, names: Sequence[str], nuclear: int | None = None) -> list[Key]:
         """`nuclear` is the index of the nuclear stain, which microscopists expect in blue."""

@@ -1,10 +1,10 @@
 """The record of signals that were carried into an average."""
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.chunks import Chunked
 from napari_wsbary.formats.wsbary.columns import from_column, to_column
@@ -40,7 +40,7 @@ def from_record(record: Record, earlier: Earlier) -> Carried:
         channels=record["channels"],
         value_units=record["value_units"],
         values=np.ascontiguousarray(np.moveaxis(record["maps"][:], 0, 1)),
-        sources=FrozenMap(sources),
+        sources=immutabledict(sources),
         treatment=record["treatment"],
         mean=read_image(record["mean"]),
         spread=read_image(record["spread"]),

@@ -1,7 +1,8 @@
 """The record of a result that was split into bins."""
 
+from immutabledict import immutabledict
+
 from napari_wsbary.analyses.split import Split
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, tried
@@ -19,7 +20,7 @@ def from_record(record: Record, earlier: Earlier) -> Split:
     parts = {name: earlier[index] for name, index in record["parts"].items()}
     split = Split(
         by=record["by"],
-        parts=FrozenMap(parts),
+        parts=immutabledict(parts),
         image=read_image(record["image"]),
         notes=read_notes(record["notes"]),
     )

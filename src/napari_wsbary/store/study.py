@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from immutabledict import immutabledict
+
 from napari_wsbary.analyses.study import SavedLayer, SavedResult, Study
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.formats.origins import Origin
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.formats.wsbary.cells import cell_id_record, read_cell_id, read_notes
@@ -40,7 +41,7 @@ def from_record(record: Record, earlier: Earlier) -> Study:
         _results=tuple(_read_entry(entry, earlier) for entry in record["entries"]),
         _chosen=record["chosen"],
         _layers=tuple(map(_read_layer, record["layers"])),
-        _steps=FrozenMap(steps | {"Cells": cells_step}),
+        _steps=immutabledict(steps | {"Cells": cells_step}),
         _origins=tuple(
             Origin(origin["path"], origin["witness"], origin["checksum"])
             for origin in record["origins"]

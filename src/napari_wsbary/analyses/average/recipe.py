@@ -18,7 +18,7 @@ from napari_wsbary.cells.skipping import skip_notes
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
-from napari_wsbary.core.measure import Measure, normalised, region_of, rms_radius
+from napari_wsbary.core.measure import Measure, normalised, rms_radius
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import (
     option_names,
@@ -168,7 +168,7 @@ def sample_and_pose(
     settings: SolveSettings, key: StreamKey, index: int, measure: Measure
 ) -> tuple[Sampled, Pose]:
     """All that is kept of a measure. A labelled cell has the pose of its label."""
-    region = region_of(measure)
+    region = measure.region
     pose = Pose.of(region or measure, settings)
     radius = pose.radius if region is None else rms_radius(measure.points, measure.weights)
     return Sampled.of(measure, index, key(measure.info, index), settings, radius), pose

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.carry.result import Carried
@@ -16,7 +17,6 @@ from napari_wsbary.analyses.wording import subtracted
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.stream import CellStream
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import unused
@@ -126,7 +126,7 @@ class Carrying:
             common_canvas([result], width),
             channels=tuple(name for signal in signals for name in signal.names),
             value_units=tuple(units),
-            sources=FrozenMap({title: signal.sources for title, signal in by_title.items()}),
+            sources=immutabledict({title: signal.sources for title, signal in by_title.items()}),
             treatment=treatment,
             notes=tuple(notes),
         )

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.patches import maps_on
@@ -15,7 +16,6 @@ from napari_wsbary.analyses.carry.profiles import (
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.core.frozen import FrozenMap
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.rendering.images import Rendering, common_canvas
@@ -101,11 +101,11 @@ class Carried(Result):
             for name, members in bins.items()
         }
 
-    def _sources_of(self, members: np.ndarray) -> FrozenMap:
+    def _sources_of(self, members: np.ndarray) -> Mapping[str, tuple[str, ...]]:
         chosen = {}
         for signal, sources in self.sources.items():
             chosen[signal] = tuple(sources[row] for row in members)
-        return FrozenMap(chosen)
+        return immutabledict(chosen)
 
     @property
     def population(self) -> Barycenter:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from napari_wsbary.core.frozen import FrozenMap
+from immutabledict import immutabledict
+
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId, Joining
 from napari_wsbary.core.info import Info
@@ -129,8 +130,8 @@ def read_infos(record: Record) -> tuple[Info, ...]:
         "background": typed_column(record, "background", count, int | float | None),
         "share_kept": typed_column(record, "share_kept", count, int | float),
         "cut_by_border": typed_column(record, "cut_by_border", count, int),
-        "features": from_column(record["features"], count, FrozenMap),
-        "options": from_column(record["options"], count, FrozenMap),
+        "features": from_column(record["features"], count, immutabledict),
+        "options": from_column(record["options"], count, immutabledict),
         "notes": from_column(record["notes"], count, read_notes),
         "skipped": from_column(record["skipped"], count, read_notes),
         "even_pixels": typed_column(record, "even_pixels", count, int | float),
@@ -145,7 +146,7 @@ def _region_records(regions: Mapping[str, FieldId]) -> Record:
 
 
 def _read_regions(records: Record) -> Mapping[str, FieldId]:
-    return FrozenMap({role: read_field(record) for role, record in records.items()})
+    return immutabledict({role: read_field(record) for role, record in records.items()})
 
 
 def _optional_grid_record(grid: Grid | None) -> Record | None:
