@@ -23,6 +23,7 @@ from napari_wsbary.plugin.display import camera_of
 from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.plugin.saved_layers import pixels_of, saving
+from napari_wsbary.present.plots.dots import cells_behind
 from napari_wsbary.store.files import save_result
 from simulated import disc
 
@@ -397,7 +398,7 @@ def test_a_group_keeps_its_name_and_colour_in_its_own_experiment_only(
     study = saved(panel, tmp_path / "study.wsbary")
     axes = wb.figure(wb.load(study), panels="protein nucleus/cytoplasm").axes[0]
     names = [label.get_text().split()[0] for label in axes.get_xticklabels()]
-    dots = [to_hex(one.get_facecolor()[0]) for one in axes.collections if hasattr(one, "cells")]
+    dots = [to_hex(one.get_facecolor()[0]) for one in axes.collections if cells_behind(one)]
     assert (names, dots) == (["treated", "DMSO"], ["#d55e00", "#0072b2"])
 
     later = reopen(study)

@@ -1,12 +1,13 @@
 """Sorting a result's inputs into bins, by a feature, a column of its table or given values."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -15,8 +16,6 @@ from napari_wsbary.core.options import invalid, unused
 if TYPE_CHECKING:
     import pandas as pd
 
-SplitBy: TypeAlias = "str | Sequence[Hashable] | Mapping[str, Hashable] | np.ndarray | pd.Series"
-"""The name of a feature or a column, or a value for each input."""
 Bins: TypeAlias = int | Sequence[float] | np.ndarray
 """How many equally full bins there are, or their edges."""
 
@@ -25,17 +24,18 @@ BY_VALUE = "value"
 _NAMES = "group", "replicate", "label", "frame"  # Their values are names, even if numbers.
 
 
-def split_choices(result: Any) -> list[str]:
+def split_choices(result: Barycenter | Atlas) -> list[str]:
+    """The names that a result can be split by."""
     features = result.cell_table.feature_names
     return list(dict.fromkeys([*features, *result.table.select_dtypes(float), "source", "frame"]))
 
 
-def title_of(by: SplitBy) -> str:
+def title_of(by: Rule) -> str:
     return by if isinstance(by, str) else BY_VALUE
 
 
 def sort_into_bins(
-    result: Barycenter | Atlas, by: SplitBy, bins: Bins
+    result: Barycenter | Atlas, by: Rule, bins: Bins
 ) -> tuple[dict[str, np.ndarray], tuple[Note, ...]]:
     """The rows in each bin, by its name, and notes on how given values were paired.
 
@@ -59,8 +59,8 @@ def sort_into_bins(
     return _by_value(values, title), notes
 
 
-def _values(result: Any, by: Any) -> tuple["pd.Series", tuple[Note, ...]]:
-    """By the index of the input, for those that have weight."""
+def _values(result: Barycenter | Atlas, by: Rule) -> tuple["pd.Series", tuple[Note, ...]]:
+    """The value of each cell that has weight, under its row."""
     import pandas as pd
 
     entries, notes = result.cell_table.values_for(by, "by", result.table)

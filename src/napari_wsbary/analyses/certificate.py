@@ -15,6 +15,7 @@ from napari_wsbary.core.measure import Measure, centroid, covariance
 from napari_wsbary.core.steps import Steps, Workers, in_background, restaged
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.recall import recalled
 from napari_wsbary.solve.lower_bound import Lattice, lower_bound
 from napari_wsbary.solve.solution import Cloud
@@ -73,7 +74,9 @@ class Certificate(Result):
         )
 
 
-def certifying(result: Barycenter, inputs: Any, options: Mapping[str, Any]) -> Steps[Certificate]:
+def certifying(
+    result: Barycenter, inputs: Inputs, options: Mapping[str, Any]
+) -> Steps[Certificate]:
     check_average(result, "certify", squared=True)
     return in_background(
         partial(_certify, result, recalled(result.infos, result.names, inputs, options))

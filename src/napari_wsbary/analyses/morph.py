@@ -15,6 +15,7 @@ from napari_wsbary.core.measure import Measure, centroid, rms_radius
 from napari_wsbary.core.options import check_count, invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.making import dataset_of
 from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.rendering.solid import solid_size
@@ -66,7 +67,9 @@ class Morph(Result):
         )
 
 
-def morphing(a: Any, b: Any, count: int, align: str, options: Mapping[str, Any]) -> Steps[Morph]:
+def morphing(
+    a: Inputs, b: Inputs, count: int, align: str, options: Mapping[str, Any]
+) -> Steps[Morph]:
     check_count("steps", count, 2, 1000)
     if align not in ("none", "center"):
         raise invalid("align", align, "'none' or 'center' for a morph")

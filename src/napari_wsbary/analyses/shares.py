@@ -22,7 +22,7 @@ from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.dataset.items import Item
-from napari_wsbary.dataset.layers import from_layer, is_layer
+from napari_wsbary.dataset.layers import Layer, from_layer, is_layer
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import PointSet, Raster, Shape, ShapeSet, Source, in_world
 
@@ -57,7 +57,7 @@ class Shares(Result):
         return self.result.population
 
 
-def measuring_shares(result: Carried | Atlas, region: ArrayLike) -> Steps[Shares]:
+def measuring_shares(result: Carried | Atlas, region: Layer | ArrayLike) -> Steps[Shares]:
     if not isinstance(result, Carried | Atlas) or not result.channels:
         raise InputError(
             f"shares takes the maps of wb.atlas or wb.carry, not a {type(result).__name__}."
@@ -120,17 +120,18 @@ def _table(
     return pd.concat(parts, ignore_index=True)
 
 
-def _as_source(region: ArrayLike, result: Carried | Atlas) -> Source:
+def _as_source(region: Layer | ArrayLike, result: Carried | Atlas) -> Source:
     """A layer, an array on the result's grid, or a polygon."""
     if is_layer(region):
         return from_layer(region)
-    grid, unit, shape = result.mean.grid, result.mean.unit, np.shape(region)
-    if shape == grid.shape:
+    grid, unit, array = result.mean.grid, result.mean.unit, np.asarray(region)
+    if array.shape == grid.shape:
         place = in_world(len(grid.shape), unit, grid.affine)
-        return Raster(name="region", data=np.asarray(region), is_layer=True, **place)
-    if len(shape) == 2 and shape[1] == 2:
-        polygon = Shape(np.array(region, float), True)
+        return Raster(name="region", data=array, is_layer=True, **place)
+    if array.ndim == 2 and array.shape[1] == 2:
+        polygon = Shape(array.astype(float), True)
         return ShapeSet(name="region", shapes=(polygon,), is_layer=True, **in_world(2, unit))
     raise InputError(
-        f"The region has the shape {shape}. Give a layer, a polygon, or an array of {grid.shape}."
+        f"The region has the shape {array.shape}. Give a layer, a polygon, or an array of "
+        f"{grid.shape}."
     )

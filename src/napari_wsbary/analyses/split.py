@@ -10,9 +10,10 @@ from immutabledict import immutabledict
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter, check_average
-from napari_wsbary.analyses.bins import Bins, SplitBy, sort_into_bins, title_of
+from napari_wsbary.analyses.bins import Bins, sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
@@ -49,7 +50,7 @@ class Split(Result):
         return f"Split by {self.by} into {len(self.parts)}. In the slider's order: {counts}."
 
 
-def splitting(result: Barycenter | Carried | Atlas, by: SplitBy, bins: Bins) -> Steps[Split]:
+def splitting(result: Barycenter | Carried | Atlas, by: Rule, bins: Bins) -> Steps[Split]:
     if not isinstance(result, Carried | Atlas):
         check_average(result, "split")
     members, notes = sort_into_bins(result.population, by, bins)
@@ -63,7 +64,7 @@ def splitting(result: Barycenter | Carried | Atlas, by: SplitBy, bins: Bins) -> 
 
 
 def _split_maps(
-    result: Carried | Atlas, by: SplitBy, members: Mapping[str, np.ndarray], notes: tuple[Note, ...]
+    result: Carried | Atlas, by: Rule, members: Mapping[str, np.ndarray], notes: tuple[Note, ...]
 ) -> Split:
     parts = result.split_into(members)
     means = [part.mean for part in parts.values()]

@@ -17,6 +17,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, re
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.recall import recalled
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.solve.distances import exact_distance, sampled_distance
@@ -97,7 +98,7 @@ class Stability(Result):
 
 
 def checking_stability(
-    result: Barycenter, inputs: Any, options: Mapping[str, Any]
+    result: Barycenter, inputs: Inputs, options: Mapping[str, Any]
 ) -> Steps[Stability]:
     check_average(result, "stability")
     return in_background(

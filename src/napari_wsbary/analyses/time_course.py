@@ -18,6 +18,7 @@ from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.options import invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.layers import layer_kind
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.making import rows_of
@@ -69,7 +70,7 @@ class TimeCourse(Result):
         return f"{len(self.frames)} time points, each the average of {movies} movies or tracks."
 
 
-def averaging_frames(movies: Any, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
+def averaging_frames(movies: Inputs, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
     if rule not in _RULES:
         raise invalid("frames", rule, "'available' or 'common'")
     dataset = rows_of(movies, replace(Lookup.for_average(options), axes="CZT"))

@@ -1,11 +1,11 @@
 """The analyses of an average, and of groups and movies of cells."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.bins import USUAL_BINS, Bins, SplitBy
+from napari_wsbary.analyses.bins import USUAL_BINS, Bins
 from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS, comparing, comparing_within
@@ -24,16 +24,20 @@ from napari_wsbary.api.options import (
     Smoothing,
     with_options,
 )
+from napari_wsbary.cells.table import Rule
+from napari_wsbary.dataset.items import Inputs
+from napari_wsbary.dataset.layers import Layer
 
 if TYPE_CHECKING:
     import pandas as pd
+    from numpy.typing import ArrayLike
 
 _A_AND_B = tuple("AB")  # Built anew, so that the same names given on purpose differ from it.
 
 
 def carry(
     result: Barycenter,
-    signals: Any,
+    signals: Inputs,
     *,
     normalize: bool = False,
     background: Background = None,
@@ -91,7 +95,7 @@ def carry(
     return carried
 
 
-def shares(found: Atlas | Carried, region: Any) -> "pd.DataFrame":
+def shares(found: Atlas | Carried, region: "Layer | ArrayLike") -> "pd.DataFrame":
     """Each cell's share of its signal inside regions that are drawn on the average.
 
     Parameters
@@ -119,7 +123,7 @@ def shares(found: Atlas | Carried, region: Any) -> "pd.DataFrame":
 
 def split(
     result: Barycenter | Atlas | Carried,
-    by: SplitBy = "group",
+    by: Rule = "group",
     *,
     bins: Bins = USUAL_BINS,
     progress: ProgressOption = None,
@@ -186,10 +190,10 @@ def modes(result: Barycenter, *, count: int = 3, progress: ProgressOption = None
 
 @with_options
 def compare(
-    group_a: Any,
-    group_b: Any,
+    group_a: Inputs,
+    group_b: Inputs,
     *,
-    replicates: Any = None,
+    replicates: Rule | None = None,
     names: Sequence[str] = _A_AND_B,
     permutations: int = PERMUTATIONS,
     over: Over = "auto",
@@ -249,7 +253,7 @@ def compare(
 
 @with_options
 def time_course(
-    movies: Any,
+    movies: Inputs,
     *,
     frames: Literal["available", "common"] = "available",
     progress: ProgressOption = None,
@@ -290,8 +294,8 @@ def time_course(
 
 @with_options
 def morph(
-    a: Any,
-    b: Any,
+    a: Inputs,
+    b: Inputs,
     *,
     steps: int = 11,
     align: Literal["none", "center"] = "none",

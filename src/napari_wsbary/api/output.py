@@ -13,6 +13,7 @@ from napari_wsbary.api.options import Smoothing
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import several
+from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
 from napari_wsbary.present.files import write_pictures, write_surfaces
@@ -127,7 +128,7 @@ def save(
     table: bool = False,
     smoothing: Smoothing = "auto",
     spacing: float | Sequence[float] | None = None,
-    like: Any = None,
+    like: Inputs = None,
 ) -> Path:
     """Write a result, in the format that the suffix names. The file is whole or unchanged.
 

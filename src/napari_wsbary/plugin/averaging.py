@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.pixel_mean import pixel_mean
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.options import option_names, refuse_idle, take_options
@@ -19,7 +20,6 @@ from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe_as_asked
 from napari_wsbary.rendering.images import render_preview
 from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.rendering.pixel_mean import pixel_mean
 
 _Outcome = tuple[Barycenter, list[LayerData]]
 

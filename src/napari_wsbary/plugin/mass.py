@@ -8,7 +8,7 @@ from napari_wsbary.dataset.dataset import Dataset
 from napari_wsbary.dataset.making import READING_OPTIONS, dataset_of
 from napari_wsbary.plugin.averaging import Call
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
-from napari_wsbary.rendering.pixel_mean import drawn_in_place
+from napari_wsbary.rendering.measures import drawn_in_place
 
 _MOST_INPUTS = 24
 

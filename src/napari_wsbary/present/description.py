@@ -26,7 +26,7 @@ class Description(Generic[R]):
 
     result: R
     look: Look
-    kind: ClassVar[str]
+    kind: ClassVar[str] = "analysis"
     """What a user calls such a result, such as "time course"."""
 
     def honours(self, option: str) -> bool:

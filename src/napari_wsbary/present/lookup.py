@@ -21,7 +21,6 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import changed_options, refuse_idle, unused
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.look import USUAL_LOOK, Look
-from napari_wsbary.present.results.accuracy import CertificateDescription, StabilityDescription
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.results.classes import ClassesDescription
 from napari_wsbary.present.results.comparison import ComparisonDescription
@@ -30,11 +29,12 @@ from napari_wsbary.present.results.modes import ModesDescription
 from napari_wsbary.present.results.morph import MorphDescription
 from napari_wsbary.present.results.shares import SharesDescription
 from napari_wsbary.present.results.split import SplitDescription
+from napari_wsbary.present.results.stability import StabilityDescription
 from napari_wsbary.present.results.study import StudyDescription, look_in
 from napari_wsbary.present.results.time_course import TimeCourseDescription
 
 _ANALYSES: dict[type[Result], type[Description[Any]]] = {
-    Certificate: CertificateDescription,
+    Certificate: Description,  # It has a summary and a table, and no picture.
     Classes: ClassesDescription,
     Comparison: ComparisonDescription,
     GroupComparison: GroupsDescription,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -14,7 +13,7 @@ from napari_wsbary.core.grid import Grid, make_affine
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.core.units import PIXEL, required_conversion
-from napari_wsbary.dataset.items import listed
+from napari_wsbary.dataset.items import Inputs, listed
 from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster
@@ -117,8 +116,9 @@ def _add(image: np.ndarray, pixels: np.ndarray, mass: np.ndarray) -> None:
         image.ravel()[first : first + len(sums)] += sums
 
 
-def grid_like(like: Any, result: Average) -> Grid:
-    source = listed(like, "like")[0].scenes(is_image=True)[0][1]
+def grid_like(like: Inputs, result: Average) -> Grid:
+    """The grid of the first image in `like`, in the result's unit."""
+    _, source = listed(like, "like")[0].scenes(is_image=True)[0]
     ndim = result.points.shape[1]
     if not isinstance(source, Raster):
         raise InputError(f"{source.name!r} has no pixels. Give an image or labels as like=.")

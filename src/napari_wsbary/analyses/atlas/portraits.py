@@ -14,34 +14,41 @@ _FROM_THE_MIDDLE = np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2
 
 
 def portrait_of(cell: Cell, angle: float) -> tuple[np.ndarray, np.ndarray]:
-    """The turned cell from above, as bytes: its mask, and then each channel.
+    """The cell from above, turned by `angle`, as bytes: its mask, and then each channel.
 
-    Beside them: the size of a pixel, and the value of 255 in each channel.
+    With them come its scales: the size of a pixel, and the value of 255 in each channel.
     """
-    own = np.zeros((1 + len(cell.pixels), *cell.mask.shape), np.float32)
-    own[0], own[1:, cell.mask] = cell.mask, cell.pixels
-    own = own.max(axis=1) if cell.mask.ndim == 3 else own
-    linear, places = cell.grid.affine[-3:-1, -3:-1], places_of(own[0] > 0)
-    offsets = turned((linear @ places.T).T, angle)
+    planes = np.zeros((1 + len(cell.pixels), *cell.mask.shape), np.float32)
+    planes[0] = cell.mask
+    planes[1:, cell.mask] = cell.pixels
+    if cell.mask.ndim == 3:
+        planes = planes.max(axis=1)
+    places, pixel_size = _places_to_read(cell, planes[0] > 0, angle)
+    portrait = interpolated(planes, places).astype(np.float32).reshape(-1, SIDE, SIDE)
+    portrait[1:] /= np.maximum(portrait[0], 0.1)  # The edge keeps its brightness.
+    peaks = np.maximum(portrait[1:].max(axis=(1, 2), initial=0), 1e-30)
+    gains = (255 / np.append(1, peaks)).astype(np.float32)
+    pixels = np.rint(portrait.clip(0) * gains[:, None, None]).astype(np.uint8)
+    return pixels, np.append(pixel_size, peaks)
+
+
+def _places_to_read(cell: Cell, footprint: np.ndarray, angle: float) -> tuple[np.ndarray, float]:
+    """Where each pixel of the portrait lies among the cell's own, and how large it is."""
+    to_world = cell.grid.affine[-3:-1, -3:-1]
+    offsets = turned((to_world @ places_of(footprint).T).T, angle)
     low, high = offsets.min(axis=0), offsets.max(axis=0)
-    pixel = ((high - low).max() + 3 * cell.grid.pixel_size[-2:].max()) / (SIDE - 4)
-    back = np.linalg.inv(linear) @ turned(np.eye(2), -angle).T
-    at = back @ (_FROM_THE_MIDDLE * pixel + (low + high)[:, None] / 2)
-    flat = interpolated(own, at.T).astype(np.float32).reshape(-1, SIDE, SIDE)
-    flat[1:] /= np.maximum(flat[0], 0.1)  # The edge keeps its brightness.
-    peaks = np.append(1, np.maximum(flat[1:].max(axis=(1, 2), initial=0), 1e-30))
-    pixels = np.rint(flat.clip(0) * (255 / peaks).astype(np.float32)[:, None, None]).astype(
-        np.uint8
-    )
-    return pixels, np.append(pixel, peaks[1:])
+    pixel_size = ((high - low).max() + 3 * cell.grid.pixel_size[-2:].max()) / (SIDE - 4)
+    back = np.linalg.inv(to_world) @ turned(np.eye(2), -angle).T
+    places = back @ (_FROM_THE_MIDDLE * pixel_size + (low + high)[:, None] / 2)
+    return places.T, pixel_size
 
 
 def portrait_image(
     pixels: np.ndarray, scales: np.ndarray, middle: np.ndarray, unit: str | None
 ) -> Rendering:
-    """(1 + channels, SIDE, SIDE) values, about the `middle` of the plane."""
-    grid = Grid.of(
-        (SIDE, SIDE), make_affine([scales[0]] * 2, middle[-2:] - scales[0] * (SIDE - 1) / 2)
-    )
-    values = pixels * np.append(1, scales[1:])[:, None, None] / 255
+    """What `portrait_of` gave, as values on a grid that is centred on `middle`."""
+    pixel_size, peaks = scales[0], scales[1:]
+    origin = middle[-2:] - pixel_size * (SIDE - 1) / 2
+    grid = Grid.of((SIDE, SIDE), make_affine([pixel_size, pixel_size], origin))
+    values = pixels * np.append(1, peaks)[:, None, None] / 255
     return Rendering(values.astype(np.float32), grid, unit)

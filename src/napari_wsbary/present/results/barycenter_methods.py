@@ -61,6 +61,7 @@ def _reading_details(infos: Sequence[Info]) -> list[str]:
     options = infos[0].options
     details = []
     if channels := ", ".join(dict.fromkeys(info.channel for info in infos if info.channel)):
+        # Not "channel channel 0".
         details.append(channels if channels.startswith("channel ") else f"channel {channels}")
     if levels := [info.background for info in infos if info.background is not None]:
         details.append(subtracted(options.get("background"), levels))

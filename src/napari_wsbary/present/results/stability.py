@@ -1,20 +1,15 @@
-"""How the checks of an average's accuracy are shown."""
+"""How the check of an average's stability is shown."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from napari_wsbary.analyses.certificate import Certificate
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.sheet import Panel, Sheet, Strip
 from napari_wsbary.present.wording import MASS
 from napari_wsbary.rendering.images import Rendering
-
-
-class CertificateDescription(Description[Certificate]):
-    kind = "certificate"
 
 
 class StabilityDescription(Description[Stability]):
