@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.qt.threading import thread_worker
@@ -23,14 +23,6 @@ _PREVIEW_SECONDS = 0.5  # From showing one preview to drawing the next.
 
 _under_way: set["Run"] = set()
 """Keeps each run alive until it has delivered, even if its caller lets go of it."""
-
-
-class _Recipient(NamedTuple):
-    """Where the progress and the result of a run go."""
-
-    viewer: ViewerModel
-    deliver: Callable[[Any], Any]
-    report: Callable[[Progress], object]
 
 
 class Run(Future[Any]):
@@ -60,7 +52,9 @@ class Run(Future[Any]):
         draw: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__()
-        self._recipient: _Recipient | None = _Recipient(viewer, deliver, report)
+        self._viewer = viewer
+        self._hand_over = deliver
+        self._report = report
         self._outcome: Future[Any] = Future()
         """What the steps returned or raised, until it is delivered."""
         self._delivery: Generator[None, None, Any] | None = None
@@ -152,27 +146,25 @@ class Run(Future[Any]):
             self._outcome.set_exception(error)
 
     def _on_event(self, event: Progress) -> None:
-        assert self._recipient is not None
-        if not is_open(self._recipient.viewer):
+        if not is_open(self._viewer):
             self.cancel()
         # A preview that the result has overtaken would only delay it.
         if not self.done() and not self._outcome.done():
-            self._recipient.report(event)
+            self._report(event)
         if event.preview is not None:
             self._next_preview_time = time.monotonic() + _PREVIEW_SECONDS
 
     def _on_finished(self) -> None:
         self._events.close()  # napari does not close a generator that it has stopped.
-        recipient, outcome = self._recipient, self._outcome
-        assert recipient is not None
+        viewer, deliver, outcome = self._viewer, self._hand_over, self._outcome
         # Whoever keeps the run should not keep the viewer and the steps' result with it.
-        self._recipient, self._outcome = None, Future()
-        if not outcome.done() or not is_open(recipient.viewer):
+        del self._viewer, self._hand_over, self._report, self._outcome
+        if not outcome.done() or not is_open(viewer):
             self.cancel()
         if not self.set_running_or_notify_cancel():
             _under_way.discard(self)
             return
-        self._delivery = _delivering(recipient, outcome)
+        self._delivery = _delivering(viewer, deliver, outcome)
         self._deliver(at_once=not _on_gui_thread())
 
     def _deliver(self, at_once: bool = False) -> None:
@@ -201,12 +193,14 @@ class Run(Future[Any]):
         _under_way.discard(self)
 
 
-def _delivering(recipient: _Recipient, outcome: Future[Any]) -> Generator[None, None, Any]:
+def _delivering(
+    viewer: ViewerModel, deliver: Callable[[Any], Any], outcome: Future[Any]
+) -> Generator[None, None, Any]:
     """Hand the `outcome` over, in steps if `deliver` is a generator, and return its answer."""
-    answer = recipient.deliver(outcome.result())
+    answer = deliver(outcome.result())
     if not isinstance(answer, Generator):
         return answer
-    while is_open(recipient.viewer):
+    while is_open(viewer):
         try:
             yield next(answer)
         except StopIteration as end:
