@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,12 +19,6 @@ _Position: TypeAlias = Record | Sequence[float] | np.ndarray
 """A node's x, y and perhaps z. A `Record` stands for a pickled array."""
 
 
-class _Edge(NamedTuple):
-    ends: list[tuple[int, float, float, float]]
-    """Its two nodes, each as frame, z, y and x."""
-    attributes: Mapping[str, float]
-
-
 def open_cytoseg(path: Path) -> list[Source]:
     """A line for each edge, with the features "length", "intensity" and "invented"."""
     with reading(path, "a CytoSeg graph file"):
@@ -33,8 +27,7 @@ def open_cytoseg(path: Path) -> list[Source]:
         graphs = loaded if isinstance(loaded, list | tuple) else [loaded]
         if not graphs or not all(isinstance(graph, Record) for graph in graphs):
             raise ValueError("it is no list of graphs")
-        edges = _edges_of_all_frames(graphs, path)
-        vertices = np.array([edge.ends for edge in edges], float)
+        vertices, edges = _edges_of_all_frames(graphs, path)
         is_flat = not vertices[..., 1].any()
         if is_flat:
             vertices = np.delete(vertices, 1, axis=2)
@@ -53,32 +46,32 @@ def open_cytoseg(path: Path) -> list[Source]:
     return [source]
 
 
-def _features(edges: list[_Edge], vertices: np.ndarray) -> dict[str, np.ndarray]:
+def _features(edges: list[Mapping[str, float]], vertices: np.ndarray) -> dict[str, np.ndarray]:
     """CytoSeg's "fdist" is the length along the filament, and "conn" marks a link that it added."""
     chords = np.linalg.norm(vertices[:, 1] - vertices[:, 0], axis=1)
-    lengths = [
-        float(edge.attributes.get("fdist", chord))
-        for edge, chord in zip(edges, chords, strict=True)
-    ]
+    lengths = [float(edge.get("fdist", chord)) for edge, chord in zip(edges, chords, strict=True)]
     features = {
         "length": np.array(lengths),
-        "invented": np.array([edge.attributes.get("conn") == 1 for edge in edges]),
+        "invented": np.array([edge.get("conn") == 1 for edge in edges]),
     }
-    if all("weight" in edge.attributes for edge in edges):
-        features["intensity"] = np.array([float(edge.attributes["weight"]) for edge in edges])
+    if all("weight" in edge for edge in edges):
+        features["intensity"] = np.array([float(edge["weight"]) for edge in edges])
     return features
 
 
-def _edges_of_all_frames(graphs: Sequence[Record], path: Path) -> list[_Edge]:
-    edges = []
+def _edges_of_all_frames(
+    graphs: Sequence[Record], path: Path
+) -> tuple[np.ndarray, list[Mapping[str, float]]]:
+    """The two ends of every edge, each as frame, z, y and x; and the edges' attributes."""
+    ends, edges = [], []
     for frame, positions in enumerate(_positions(graphs, path)):
         for nodes, attributes in _edges(graphs[frame]):
-            ends = [(frame, *_zyx(positions[node])) for node in nodes]
-            edges.append(_Edge(ends, attributes))
+            ends.append([(frame, *_zyx(positions[node])) for node in nodes])
+            edges.append(attributes)
             check_bytes(path, _BYTES_AN_EDGE * len(edges), MAX_BYTES, "unpacks to")
     if not edges:
         raise ValueError("its graphs have no edges")
-    return edges
+    return np.array(ends, float), edges
 
 
 def _zyx(position: _Position) -> tuple[float, float, float]:
