@@ -70,9 +70,14 @@ def rows_of(inputs: Inputs, lookup: Lookup) -> Dataset:
 
 
 def as_groups(datasets: Mapping[str, Dataset]) -> Dataset:
-    """The rows of all the datasets, each in the group of its name. Arrays are numbered anew."""
+    """The rows of datasets to compare, each in the group of its name. Arrays are numbered anew."""
     rows: list[Row] = []
     for group, dataset in datasets.items():
+        if dataset.weights is not None:
+            raise InputError(
+                f"The table gives weights to the group {group!r}, but compare needs equal weights. "
+                "Remove its weight column."
+            )
         for row in dataset.rows:
             main = row.main
             if main.id.given == "array":
