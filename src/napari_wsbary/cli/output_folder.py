@@ -3,8 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.writing import atomically
@@ -13,24 +13,21 @@ _LOG_NAME = "run.json"
 _PARTIAL_FILES = "." + "[0-9a-f]" * 12 + ".partial"  # What `atomically` leaves if it is killed.
 
 
-class _Log(NamedTuple):
-    """What an earlier run of the command wrote into a folder."""
-
-    fingerprint: str | None
-    """Of the inputs and options. None while the files are being written."""
-    digests: dict[str, list[str]]
-    """By a file's name, the digests of the contents that count as the command's own."""
-
-
 class OutputFolder:
-    """A folder whose log tells the command's files from the user's."""
+    """A folder whose log tells the command's files from the user's.
+
+    The log has the fingerprint of the inputs and options, which is None while the files are being
+    written, and for each file the digests of the contents that count as the command's own.
+    """
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self.path = path
         self._overwrite = overwrite
-        log = _read_log(path / _LOG_NAME)
-        self._has_log = log is not None
-        self._fingerprint, self._digests = log or _Log(None, {})
+        self._has_log = False
+        self._fingerprint: str | None = None
+        self._digests: dict[str, list[str]] = {}
+        with suppress(OSError, ValueError, KeyError, TypeError):  # There is no log of ours.
+            self._read_log()
 
     def is_finished(self, fingerprint: str) -> bool:
         """Whether it holds every file of the run with this fingerprint."""
@@ -71,14 +68,14 @@ class OutputFolder:
             name: self._digests.get(name, []) + digests.get(name, [])
             for name in self._digests | digests
         }
-        self._write_log(_Log(None, claimed))
+        self._write_log(None, claimed)
         for name, content in files.items():
             with atomically(self.path / name) as file:
                 file.write(content)
         for name in self._digests.keys() - files.keys():
             if self._is_ours(name):
                 (self.path / name).unlink()
-        self._write_log(_Log(fingerprint, digests))
+        self._write_log(fingerprint, digests)
 
     def _prepare(self) -> None:
         try:
@@ -90,8 +87,17 @@ class OutputFolder:
         for leftover in self.path.glob(_PARTIAL_FILES):
             leftover.unlink()
 
-    def _write_log(self, log: _Log) -> None:
-        text = json.dumps({"fingerprint": log.fingerprint, "files": log.digests}, indent=1)
+    def _read_log(self) -> None:
+        log = json.loads((self.path / _LOG_NAME).read_bytes())
+        # A name that leads out of the folder is dropped, as its file might be deleted.
+        names = [name for name in log["files"] if name == Path(name).name]
+        digests = {name: list(log["files"][name]) for name in names}
+        self._fingerprint = log["fingerprint"]
+        self._digests = digests
+        self._has_log = True
+
+    def _write_log(self, fingerprint: str | None, digests: Mapping[str, list[str]]) -> None:
+        text = json.dumps({"fingerprint": fingerprint, "files": digests}, indent=1)
         with atomically(self.path / _LOG_NAME) as file:
             file.write(text.encode())
 
@@ -103,17 +109,6 @@ class OutputFolder:
             return (self.path / name).read_bytes()
         except OSError:
             return b""
-
-
-def _read_log(path: Path) -> _Log | None:
-    """None if there is no such file, or it is no log of ours."""
-    try:
-        log = json.loads(path.read_bytes())
-        # A name that leads out of the folder is dropped, as its file might be deleted.
-        names = [name for name in log["files"] if name == Path(name).name]
-        return _Log(log["fingerprint"], {name: list(log["files"][name]) for name in names})
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
 
 
 def _digest(content: bytes) -> str:
