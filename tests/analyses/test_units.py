@@ -152,6 +152,17 @@ def test_the_tables_of_an_average(pixel, kind):
     np.testing.assert_allclose(two.table["effect"], plain_two.table["effect"], 1e-4)
 
 
+def test_carried_spots_are_a_density_and_carried_images_are_not():
+    spots = [Points(np.array([20, 24]) + np.eye(2) * k) for k in range(6)]
+    signals = {"RNA": spots, "stain": [np.full(mask.shape, 7.0) for mask in masks(2)]}
+    scaled, plain = (wb.carry(average_in(pixel, "masks"), signals) for pixel in (0.5, 1.0))
+    np.testing.assert_allclose(scaled.table["mean RNA"], 4 * plain.table["mean RNA"], 1e-4)
+    np.testing.assert_allclose(scaled.table["mean stain"], plain.table["mean stain"], 1e-4)
+    columns = scaled.traits.columns
+    assert columns["RNA mean"].unit("µm", 2) == "µm⁻²"
+    assert columns["stain mean"].unit("µm", 2) == ""
+
+
 def lengths_of(inputs, column, **options):
     average = wb.barycenter(inputs, group=list("aabb"), samples=64, **options)
     return wb.compare_groups(average, measures=column).cells[column]

@@ -21,8 +21,8 @@ def contrast(groups, replicates=None, names="ab"):
     return Contrast.of(design, list(names), replicates is not None)
 
 
-def assert_like(found, theirs):
-    assert found[1:] == pytest.approx([*theirs.confidence_interval(), theirs.pvalue], rel=1e-5)
+def assert_like(ours, theirs):
+    assert ours[1:] == pytest.approx([*theirs.confidence_interval(), theirs.pvalue], rel=1e-5)
 
 
 @given(st.integers(0, 999), st.integers(5, 12), st.integers(5, 12))
@@ -31,8 +31,8 @@ def test_cells_get_welchs_test_without_their_gaps(seed, first, second):
         [1, 1.5], [first, second]
     )
     values[0] = np.nan
-    found = estimate(contrast("a" * first + "b" * second), values[:, None])
-    assert_like(found, stats.ttest_ind(values[first:], values[1:first], equal_var=False))
+    welch = estimate(contrast("a" * first + "b" * second), values[:, None])
+    assert_like(welch, stats.ttest_ind(values[first:], values[1:first], equal_var=False))
 
 
 @given(st.integers(0, 999))
@@ -52,10 +52,10 @@ def test_wells_are_the_units_in_any_order(seed):
 
 def test_missing_wells():
     values = np.random.default_rng(0).normal(size=7)
-    found = contrast("aaaabbb", "1234123")
-    assert found.over == "paired"
-    assert found.unused == ("4",)
-    assert_like(estimate(found, values[:, None]), stats.ttest_rel(values[4:], values[:3]))
+    tested = contrast("aaaabbb", "1234123")
+    assert tested.over == "paired"
+    assert tested.unused == ("4",)
+    assert_like(estimate(tested, values[:, None]), stats.ttest_rel(values[4:], values[:3]))
     assert contrast("aaabb", "12312").over == "nested"
     lone = estimate(contrast("aaab", "1231"), values[:4, None])
     assert stats.ttest_ind(values[3:4], values[:3]).pvalue <= lone.p_value + 1e-9 < 1
@@ -63,16 +63,16 @@ def test_missing_wells():
 
 def test_a_trend_is_the_slope_over_the_ranks():
     values = np.random.default_rng(0).normal(size=12)
-    found = estimate(contrast("abcd" * 3, names="abcd"), values[:, None])
-    assert found.value == pytest.approx(stats.linregress(np.arange(12) % 4, values).slope)
+    slope = estimate(contrast("abcd" * 3, names="abcd"), values[:, None])
+    assert slope.value == pytest.approx(stats.linregress(np.arange(12) % 4, values).slope)
 
 
 def test_few_units_are_permuted_in_every_way():
-    values, found = np.random.default_rng(0).normal(size=10), contrast("a" * 5 + "b" * 5)
-    labellings = found.all_labellings()
-    statistics = permuted(found, values[:, None], labellings, False).statistics
+    values, tested = np.random.default_rng(0).normal(size=10), contrast("a" * 5 + "b" * 5)
+    labellings = tested.all_labellings()
+    statistics = permuted(tested, values[:, None], labellings, False).statistics
     assert len(np.unique(labellings, axis=0)) == 252
-    assert found.smallest_p == 2 / 252
+    assert tested.smallest_p == 2 / 252
     exact = stats.permutation_test((values[:5], values[5:]), lambda a, b: a.mean() - b.mean())
     assert share_as_large(statistics) == pytest.approx(exact.pvalue, abs=0.02)
 
@@ -84,11 +84,11 @@ def test_holm():
 
 
 def test_adjusted_p_values_hold_their_level_on_skewed_numbers():
-    rng, found, alarms = np.random.default_rng(0), contrast("a" * 40 + "b" * 8), 0
+    rng, tested, alarms = np.random.default_rng(0), contrast("a" * 40 + "b" * 8), 0
     for _ in range(200):
-        labellings = np.vstack(list(found.random_labellings(199, rng)))
+        labellings = np.vstack(list(tested.random_labellings(199, rng)))
         measures = rng.lognormal(size=(8, 48, 1))
-        statistics = [permuted(found, rows, labellings, False).statistics for rows in measures]
+        statistics = [permuted(tested, rows, labellings, False).statistics for rows in measures]
         alarms += westfall_young(np.array(statistics)).min() <= 0.05
     assert 4 <= alarms <= 16
 
@@ -96,13 +96,13 @@ def test_adjusted_p_values_hold_their_level_on_skewed_numbers():
 @pytest.mark.parametrize("replicates", ["123123", "123456"])
 @pytest.mark.parametrize("directions", [1, 20])
 def test_the_f_test_of_a_map_errs_on_the_safe_side(replicates, directions):
-    rng, found = np.random.default_rng(0), contrast("aaabbb", replicates)
+    rng, tested = np.random.default_rng(0), contrast("aaabbb", replicates)
     draws = [
-        estimate(found, rng.normal(size=(6, directions)) @ rng.normal(size=(directions, 30)))
+        estimate(tested, rng.normal(size=(6, directions)) @ rng.normal(size=(directions, 30)))
         for _ in range(400)
     ]
-    assert np.mean([one.p_value < 0.05 for one in draws]) < 0.075
-    assert np.mean([one.low > 0 for one in draws]) < 0.075
+    assert np.mean([draw.p_value < 0.05 for draw in draws]) < 0.075
+    assert np.mean([draw.low > 0 for draw in draws]) < 0.075
 
 
 @pytest.mark.parametrize("size", [20, 500])
@@ -126,17 +126,17 @@ def test_gaps_part_classes(sizes):
 )
 def test_few_or_small_wells_hold_the_level_far_out_in_the_tail(wells, cells):
     sizes, rng = np.repeat(cells, wells), np.random.default_rng(0)
-    found = contrast(
+    tested = contrast(
         np.repeat(list("ab"), np.multiply(wells, cells)),
         list(map(str, np.repeat(range(len(sizes)), sizes))),
     )
-    p_values = [estimate(found, rng.normal(size=(sizes.sum(), 1))).p_value for _ in range(1000)]
+    p_values = [estimate(tested, rng.normal(size=(sizes.sum(), 1))).p_value for _ in range(1000)]
     assert np.mean(np.less(p_values, 0.002)) <= 0.005
 
 
 def test_shares_that_tie_keep_the_variance_of_their_cells():
-    found = contrast("a" * 6 + "b" * 6, "111222333444")
-    assert estimate(found, np.repeat([0.0, 1], 6)[:, None], is_share=True).p_value > 0.01
+    tested = contrast("a" * 6 + "b" * 6, "111222333444")
+    assert estimate(tested, np.repeat([0.0, 1], 6)[:, None], is_share=True).p_value > 0.01
 
 
 def test_cells_within_replicates_give_the_slope_of_a_model_with_a_level_for_each():

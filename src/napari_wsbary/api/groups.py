@@ -87,7 +87,8 @@ def classes(
     count : "auto" or int
         Automatic finds as many as gaps keep apart, which may be one.
     by : "shape", or a channel
-        Shape is taken at equal size and at any angle. Of a channel, its pattern counts.
+        Shape is taken at equal size and at any angle. Of a channel, its pattern counts. A channel
+        that is itself called "shape" is chosen by its number.
     groups, replicates, control, over, seed
         As in `compare_groups`. The sorting does not know the groups.
     progress : bool or callable, optional

@@ -74,13 +74,16 @@ class Sample:
                 counted = block[self._has_value[block]]
                 if len(counted):
                     units[counted] -= units[counted].mean(axis=0)
-        if precise and units.shape[1] > len(units):
-            # The same lengths and angles, in no more columns than there are units.
-            units = np.asarray(np.linalg.qr(units.T, mode="r")).T
-        elif not precise and units.shape[1] > _WIDE:
+        if precise:
+            units = _compact(units)
+        elif units.shape[1] > _WIDE:
             units = units.astype(np.float32)
-        self._values = [units[block] for block in contrast.blocks]
-        self._squares = [self._squared(values) for values in self._values]
+        self._values = units
+        self._squares = self._squared(units)
+        self._block_values: list[np.ndarray] = []
+        if contrast.block_of is not None:
+            blocks = [units[block] for block in contrast.blocks]
+            self._block_values = blocks if by_column else [_compact(values) for values in blocks]
 
     def observed(self) -> Moments:
         """The moments under the true labelling, with that one row."""
@@ -97,27 +100,32 @@ class Sample:
 
     def _side(self, signs: np.ndarray, weight: float) -> _Side:
         """`signs` is (labellings, units): 1 for a member, -1 for a flipped pair, and else 0."""
-        contrast = self._contrast
-        signs = (signs * self._has_value).astype(self._values[0].dtype)
-        means, scatters, counts = [], [], []
+        signs = (signs * self._has_value).astype(self._values.dtype)
+        is_member = np.abs(signs)
+        count = is_member.sum(axis=1, keepdims=True)
+        freedom = count - len(self._contrast.blocks)
         with np.errstate(invalid="ignore", divide="ignore"):
-            for block, values, squares in zip(
-                contrast.blocks, self._values, self._squares, strict=True
-            ):
-                members = signs if contrast.block_of is None else signs[:, block]
-                is_member = np.abs(members)
-                count = is_member.sum(axis=1, keepdims=True)
-                mean = members @ values / count
-                scatters.append(is_member @ squares - count * self._squared(mean))
-                means.append(mean)
-                counts.append(count)
-            freedom = _total(counts) - len(counts)
-            variance = _total(scatters).clip(0) / freedom
-        if contrast.block_of is None:
-            return _Side(weight, means[0], variance, counts[0], freedom)
-        shares = np.array(contrast.block_shares)
-        count = 1 / np.tensordot(shares**2, 1 / np.array(counts), 1)
-        return _Side(weight, np.tensordot(shares, means, 1), variance, count, freedom)
+            if self._contrast.block_of is None:
+                mean = signs @ self._values / count
+                size, explained = count, count * self._squared(mean)
+            else:
+                mean, size, explained = self._over_blocks(is_member)
+            variance = (is_member @ self._squares - explained).clip(0) / freedom
+        return _Side(weight, mean, variance, size, freedom)
+
+    def _over_blocks(self, is_member: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A group's `mean` and `size`, and the squares that its means in the blocks explain."""
+        contrast = self._contrast
+        factors = np.empty_like(is_member)
+        explained = []
+        blocks = zip(contrast.blocks, contrast.block_shares, self._block_values, strict=True)
+        for block, share, values in blocks:
+            members = is_member[:, block]
+            count = members.sum(axis=1, keepdims=True)
+            factors[:, block] = members * (share / count)
+            explained.append(self._squared(members @ values) / count)
+        size = 1 / (factors**2).sum(axis=1, keepdims=True)
+        return factors @ self._values, size, _total(explained)
 
     def _squared(self, values: np.ndarray) -> np.ndarray:
         if self._by_column:
@@ -129,6 +137,13 @@ def rounding_floor(rows: np.ndarray, rounding: float) -> float:
     """The squared length of a difference that is only this share of the values."""
     scale = float(np.nanmean(rows**2)) if np.isfinite(rows).any() else 0.0
     return (rounding**2 * scale + 1e-30) * rows.shape[1]
+
+
+def _compact(rows: np.ndarray) -> np.ndarray:
+    """Rows with the same lengths and angles, in no more columns than there are rows."""
+    if rows.shape[1] <= len(rows):
+        return rows
+    return np.asarray(np.linalg.qr(rows.T, mode="r")).T
 
 
 def _satterthwaite(sides: list[_Side], floor: float) -> tuple[np.ndarray, np.ndarray]:

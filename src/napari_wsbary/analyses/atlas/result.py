@@ -162,7 +162,8 @@ class Atlas(Population, Result):
         mean = self.maps.mean().astype(np.float32)
         squares = np.zeros((len(self.channels), self.cell.sum()))
         for block in blocks_of(self.maps.values, row_size=squares.size):
-            squares += (self.template.drawn(block - mean) ** 2).sum(axis=0)
+            by_channel = (block - mean).swapaxes(0, 1)  # So that the sum runs along memory.
+            squares += (self.template.drawn(by_channel) ** 2).sum(axis=1)
         return self.template.image(np.sqrt(squares / max(len(self.names) - 1, 1)))
 
     @property
@@ -215,7 +216,7 @@ class Atlas(Population, Result):
         """The objects that are not in the atlas, each with its reason."""
         import pandas as pd
 
-        return pd.DataFrame(list(self.left_out_cells), columns=LeftOut._fields)
+        return pd.DataFrame(list(self.left_out_cells), columns=["name", "reason", "group"])
 
     @property
     def pairs(self) -> "pd.DataFrame":

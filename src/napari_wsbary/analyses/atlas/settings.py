@@ -1,12 +1,10 @@
 """The settings of an atlas."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.options import check_options, option
+from napari_wsbary.core.options import check_options, invalid, option
 
 GRAPHS = "graphs"
 """What the settings say where the filaments were given as lines."""
@@ -14,6 +12,8 @@ GRAPHS = "graphs"
 
 @dataclass(frozen=True)
 class AtlasSettings:
+    """The options of ``atlas`` that say how cells are chosen, turned, mapped and measured."""
+
     align: str = option(
         "auto",
         "Turn the cells",
@@ -26,21 +26,20 @@ class AtlasSettings:
             "rigid": "To fit the template",
         },
         needs="no toward=, which sets the direction itself",
-        applies=lambda s: s.toward is None,
+        applies=lambda settings: settings.toward is None,
     )
-    toward: Any = option(
+    toward: int | str | None = option(
         None,
         "Point to the right",
         "A channel whose brightest part is turned to the right of the nucleus; 'nucleus'; or a "
         "point in each cell, given as spots are.",
         free=True,
     )
-    filaments: Any = option(
+    filaments: int | str | None = option(
         None,
         "Filaments",
         "A channel that shows filaments; or for each field their graph from CytoSeg, SWC or "
-        "Shapes. "
-        "Their length and direction are mapped and measured.",
+        "Shapes. Their length and direction are mapped and measured.",
         free=True,
     )
     filament_width: float = option(
@@ -51,9 +50,9 @@ class AtlasSettings:
         least=1,
         most=100,
         needs="a channel as filaments=",
-        applies=lambda s: s.filaments is not None,
+        applies=lambda settings: settings.filaments is not None,
     )
-    background: Any = option(
+    background: float | tuple[float, ...] | str | None = option(
         "auto",
         "Background",
         "The grey value to subtract, or one for each channel. Automatic finds it near each cell.",
@@ -101,15 +100,12 @@ class AtlasSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
-        if self.background is not None and not (
-            isinstance(self.background, str) and self.background == "auto"
-        ):
-            levels = np.asarray(self.background)
-            if levels.dtype.kind not in "fiu" or levels.ndim > 1 or not np.isfinite(levels).all():
-                raise InputError(
-                    f"background={self.background!r} is not valid. Use 'auto', None, a number, or "
-                    "one for each channel."
-                )
-            object.__setattr__(
-                self, "background", tuple(levels.tolist()) if levels.ndim else float(levels)
-            )
+        is_automatic = isinstance(self.background, str) and self.background == "auto"
+        if self.background is None or is_automatic:
+            return
+        levels = np.asarray(self.background)
+        if levels.dtype.kind not in "fiu" or levels.ndim > 1 or not np.isfinite(levels).all():
+            allowed = "'auto', None, a number, or one for each channel"
+            raise invalid("background", self.background, allowed)
+        background = tuple(levels.tolist()) if levels.ndim else float(levels)
+        object.__setattr__(self, "background", background)

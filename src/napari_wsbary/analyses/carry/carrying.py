@@ -14,6 +14,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.carry.signal_fields import signal_fields
 from napari_wsbary.analyses.carry.values import CellSignal, image_tasks, spot_densities
 from napari_wsbary.analyses.wording import subtracted
+from napari_wsbary.cells.columns import Dimension
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.stream import CellStream
 from napari_wsbary.core.errors import InputError
@@ -101,17 +102,19 @@ class Carrying:
         values = np.concatenate([signal.values for signal in signals])
         treatment = f", with {subtracted(self.settings.background, levels)}," if levels else ""
         power = "²" if result.points.shape[1] == 2 else "³"
-        units = []
+        dimensions: list[Dimension] = []
         for signal in signals:
-            unit = (
-                "intensity" if signal.backgrounds else f"spots per {unit_label(result.unit)}{power}"
-            )
-            units += [unit] * len(signal.names)
+            dimensions += ["intensity" if signal.backgrounds else "1/volume"] * len(signal.names)
         if self.normalize:
             means = (values @ result.weights)[..., None]
             values = values / np.where(means > 0, means, np.inf)
             treatment = f"{treatment or ','} each cell scaled to its own mean,"
-            units = ["times the cell's mean"] * len(units)
+            dimensions = ["none"] * len(dimensions)
+        words = {
+            "intensity": "intensity",
+            "1/volume": f"spots per {unit_label(result.unit)}{power}",
+            "none": "times the cell's mean",
+        }
         width = smoothing_width(result, self.smoothing)
         has_spots = not all(signal.backgrounds for signal in signals)
         if self.smoothing == "auto" and has_spots:
@@ -125,7 +128,8 @@ class Carrying:
             values,
             common_canvas([result], width),
             channels=tuple(name for signal in signals for name in signal.names),
-            value_units=tuple(units),
+            value_units=tuple(words[dimension] for dimension in dimensions),
+            dimensions=tuple(dimensions),
             sources=immutabledict({title: signal.sources for title, signal in by_title.items()}),
             treatment=treatment,
             notes=tuple(notes),

@@ -15,7 +15,7 @@ from napari_wsbary.analyses.carry.profiles import (
 )
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.traits import Traits
-from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.columns import Column, Dimension
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.rendering.images import Rendering, common_canvas
@@ -42,6 +42,8 @@ class Carried(Result):
     result: Barycenter
     channels: tuple[str, ...]
     value_units: tuple[str, ...]
+    dimensions: tuple[Dimension, ...]
+    """What each channel is measured in, which `value_units` puts in words."""
     values: np.ndarray
     sources: Mapping[str, tuple[str, ...]]
     """For each signal, the file or layer that each cell took it from."""
@@ -60,6 +62,7 @@ class Carried(Result):
         *,
         channels: tuple[str, ...],
         value_units: tuple[str, ...],
+        dimensions: tuple[Dimension, ...],
         sources: Mapping[str, tuple[str, ...]],
         treatment: str,
         notes: tuple[Note, ...],
@@ -71,6 +74,7 @@ class Carried(Result):
             result=result,
             channels=channels,
             value_units=value_units,
+            dimensions=dimensions,
             values=values,
             sources=sources,
             treatment=treatment,
@@ -94,6 +98,7 @@ class Carried(Result):
                 canvas,
                 channels=self.channels,
                 value_units=self.value_units,
+                dimensions=self.dimensions,
                 sources=self._sources_of(members),
                 treatment=self.treatment,
                 notes=self.notes,
@@ -119,8 +124,10 @@ class Carried(Result):
     def traits(self) -> Traits:
         means = self.values @ self.result.weights
         numbers = {
-            Column("mean", "amount", "intensity", channel): values
-            for channel, values in zip(self.channels, means, strict=True)
+            Column("mean", "amount", dimension, channel): values
+            for channel, dimension, values in zip(
+                self.channels, self.dimensions, means, strict=True
+            )
         }
         traits = self.result.traits
         maps = maps_on(self.result, self.channels, self.values, self.mean)

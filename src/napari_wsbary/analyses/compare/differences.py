@@ -16,7 +16,7 @@ _LEAST_SMOOTHING = 0.05  # Of the radius: the two averages' grain would not canc
 def difference_map(
     first: Barycenter, second: Barycenter, like: Rendering, radius: float
 ) -> Rendering:
-    """The mass gained and lost, against a typical density."""
+    """The mass gained and lost, against a typical density, on the grid that `like` has."""
     width = max(like.smoothing, _LEAST_SMOOTHING * radius)
     before, _ = deposit(first.points, first.weights, like.grid, width)
     after, _ = deposit(second.points, second.weights, like.grid, width)
@@ -25,10 +25,10 @@ def difference_map(
 
 
 def difference_arrows(first: Barycenter, second: Barycenter) -> np.ndarray:
-    """The mean step of each of some compact patches of the first average."""
+    """(arrows, 2, d): the middle of each compact patch of the first average, and its mean step."""
     order = tree_order(first.points)
-    patch = 1 << max(0, (len(order) // _ARROWS).bit_length() - 1)
-    starts = np.arange(0, len(order), patch)
+    patch_size = 2 ** max(0, (len(order) // _ARROWS).bit_length() - 1)
+    starts = np.arange(0, len(order), patch_size)
     weights = first.weights[order, None, None]
     pairs = np.stack([first.points, second.points - first.points], axis=1)[order]
     return np.asarray(np.add.reduceat(pairs * weights, starts) / np.add.reduceat(weights, starts))

@@ -12,7 +12,7 @@ import numpy as np
 from napari_wsbary.formats.wsbary import upgrade_parts as parts
 from napari_wsbary.formats.wsbary.columns import to_column
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.formats.wsbary.upgrade_numbers import numbers
+from napari_wsbary.formats.wsbary.upgrade_numbers import dimension_of_signal, numbers
 from napari_wsbary.formats.wsbary.upgrade_parts import unchanged
 from napari_wsbary.formats.wsbary.upgrade_study import study
 
@@ -97,6 +97,7 @@ def _carried(old: Record, refer: Refer) -> Record:
         "kind": "carried",
         "of": refer(old["result"]),
         **unchanged(old, "channels", "value_units"),
+        "dimensions": tuple(map(dimension_of_signal, old["value_units"])),
         "maps": np.moveaxis(old["values"], 1, 0),
         "sources": {signal: to_column(sources) for signal, sources in old["_sources"].items()},
         "treatment": old["_treatment"],

@@ -1,4 +1,4 @@
-"""The types of an atlas's numbers, of which version 3 kept only the names."""
+"""The types of the cells' numbers, of which versions 1 to 3 kept only names and words."""
 
 from collections.abc import Sequence
 
@@ -81,3 +81,10 @@ def numbers(
                 "period": period,
             }
     return [by_name[name] | {"values": np.array(values, float)} for name, _, values in old]
+
+
+def dimension_of_signal(value_unit: str) -> str:
+    """What a carried signal is measured in, from the words that its file has for that."""
+    if value_unit.startswith("spots per "):
+        return "1/volume"
+    return "intensity" if value_unit == "intensity" else "none"
