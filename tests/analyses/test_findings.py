@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 
 import napari_wsbary as wb
 import real_data
-from napari_wsbary.analyses.compare.outcomes import contrast_for, outcomes_of
+from napari_wsbary.analyses.compare import outcomes
 from napari_wsbary.core.design import Design
 from simulated import blobs, camera, centre, clouds, disc, network, radius, transport_cost
 
@@ -28,8 +28,10 @@ def outcome_of(a, b, replicates=None, seed=0):
     groups = ("a",) * len(a) + ("b",) * len(b)
     dishes = (None,) * len(groups) if replicates is None else tuple(map(str, replicates))
     design = Design(groups, dishes)
-    contrast = contrast_for(design, ("a", "b"), "cells" if design.kind == "paired" else "auto")
-    return outcomes_of([np.vstack([a, b])], design, contrast, 199, seed).each[0]
+    contrast = outcomes.contrast_for(
+        design, ("a", "b"), "cells" if design.kind == "paired" else "auto"
+    )
+    return outcomes.outcome_of(np.vstack([a, b]), design, contrast, 199, seed)
 
 
 @pytest.mark.parametrize("ndim", [2, 3])

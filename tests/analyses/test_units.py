@@ -158,7 +158,7 @@ def test_carried_spots_are_a_density_and_carried_images_are_not():
     scaled, plain = (wb.carry(average_in(pixel, "masks"), signals) for pixel in (0.5, 1.0))
     np.testing.assert_allclose(scaled.table["mean RNA"], 4 * plain.table["mean RNA"], 1e-4)
     np.testing.assert_allclose(scaled.table["mean stain"], plain.table["mean stain"], 1e-4)
-    columns = scaled.traits.columns
+    columns = scaled.measured.columns
     assert columns["RNA mean"].unit("µm", 2) == "µm⁻²"
     assert columns["stain mean"].unit("µm", 2) == ""
 
@@ -195,9 +195,9 @@ def test_a_polygon_has_its_own_perimeter_on_oblong_pixels():
 @pytest.mark.parametrize("kind", ["atlas", "stack", "masks", "volumes", "outline", "filaments"])
 def test_a_column_knows_the_unit_that_the_manual_gives_it(kind):
     if kind in ("atlas", "stack"):
-        traits = atlas_in(1.0, 2 if kind == "atlas" else 3).traits
+        result = atlas_in(1.0, 2 if kind == "atlas" else 3)
     else:
-        traits = average_in(1.0, kind).traits
-    ndim = traits.clouds.shape[2]
-    for name, column in traits.table.columns.items():
+        result = average_in(1.0, kind)
+    ndim = result.clouds.shape[2]
+    for name, column in result.measured.columns.items():
         assert column.length_power(ndim) == power_of(name, ndim), name

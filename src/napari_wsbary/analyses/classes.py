@@ -10,9 +10,8 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.comparing import check_cells
-from napari_wsbary.analyses.groups.measures import SHAPE, Tested
+from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, Tested, maps_of
 from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
-from napari_wsbary.analyses.groups.result import Comparable
 from napari_wsbary.analyses.groups.testing import all_findings
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
@@ -140,7 +139,7 @@ def sorting_cells(
             over=over,
         )
 
-    channels = () if isinstance(result, Barycenter) else result.channels
+    channels = result.channels
     channel = None if by == SHAPE else channels[channel_named(channels, by, "by")]
     if channel is None and SHAPE in channels:
         text = (
@@ -196,13 +195,14 @@ def _labels_and_ranks(
     result: Comparable, count: int | None, channel: str | None, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's class and its rank there. Groups play no part."""
-    traits, maps = result.traits, result.traits.maps
-    if channel is None or maps is None:
-        rows, least_gap = shape_features(traits.clouds, traits.weights), LEAST_GAP
+    cells = result.population
+    if channel is None:
+        rows, least_gap = shape_features(cells.clouds[:], cells.cloud_weights), LEAST_GAP
     else:
+        maps = maps_of(result)
         patterns = maps.patterns([channel], maps.usual_smoothing)[channel]
         rows, least_gap = patterns * np.sqrt(maps.template.weights), _LEAST_PATTERN_GAP
-    used = np.isfinite(rows).all(axis=1) & (traits.table.weights > 0)
+    used = np.isfinite(rows).all(axis=1) & (cells.input_weights > 0)
     if not used.any():
         raise InputError(f"No cell has any {channel or SHAPE}. Sort them by something else.")
 

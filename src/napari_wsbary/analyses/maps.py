@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from napari_wsbary.core.frozen import Frozen
 from napari_wsbary.core.rows import Rows, blocks_of, selected
 from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.transport.ordering import tree_order
 
 _SMOOTHING = 0.15  # Of the radius of a disc or ball of the cell's size.
 
@@ -105,3 +106,15 @@ class Maps(Frozen, Generic[T]):
         shares = np.exp(-0.5 * (near["v"] / width) ** 2) * template.weights[near["j"]]
         shares /= np.bincount(near["i"], shares)[near["i"]]
         return sparse.csr_array((shares.astype(np.float32), (near["i"], near["j"])))
+
+
+def patches_of(
+    points: np.ndarray, weights: np.ndarray, most: int
+) -> tuple[np.ndarray, sparse.csr_array]:
+    """Each point's compact patch, and the (patches, points) matrix that takes their means."""
+    count = len(points)
+    patch_size = 2 ** ((count - 1) // most).bit_length()
+    patch_of = np.empty(count, int)
+    patch_of[tree_order(points)] = np.arange(count) // patch_size
+    shares = (weights + 1e-300) / np.bincount(patch_of, weights + 1e-300)[patch_of]
+    return patch_of, sparse.csr_array((shares, (patch_of, np.arange(count))))

@@ -47,6 +47,25 @@ class Cell:
         return places_of(self.mask)
 
     @cached_property
+    def signals(self) -> np.ndarray:
+        """The `pixels`, and below them a row for each of the `deposits`, as a density."""
+        rows = [self.pixels]
+        for places, amounts in self.deposits:
+            sums = np.zeros(self.mask.shape)
+            np.add.at(sums, tuple(np.floor(places + 0.5).astype(int).T), amounts)
+            rows.append(sums[self.mask] / self.grid.pixel_volume)
+        return np.vstack(rows)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Those of the mask's pixels, as `offsets_of` gives them."""
+        return self.offsets_of(self.places)
+
+    def offsets_of(self, indices: np.ndarray) -> np.ndarray:
+        """The offsets of these places from the cell's centre, in the world."""
+        return np.asarray(self.grid.affine[:-1, :-1] @ (indices - self.centre).T).T
+
+    @cached_property
     def centre(self) -> np.ndarray:
         return np.asarray(self.places.mean(axis=0))
 

@@ -1,4 +1,4 @@
-"""Offsets and arrows within one cell.
+"""Arrows within one cell.
 
 An arrow is a complex number in the plane of the dish, whose angle runs anticlockwise on the screen.
 """
@@ -7,11 +7,6 @@ import numpy as np
 
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.imaging.filters import sums_of_nine
-
-
-def offsets_of(cell: Cell, indices: np.ndarray) -> np.ndarray:
-    """The offsets of these places from the cell's centre, in the world."""
-    return np.asarray(cell.grid.affine[:-1, :-1] @ (indices - cell.centre).T).T
 
 
 def in_plane(offsets: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The numbers of one cell, measured on its own pixels. docs/atlas.md defines them.
 
-A new number is a function from a `Specimen` to columns, listed in `MEASUREMENTS`. The table, the
+A new number is a function from a `Cell` to columns, which `measure_cell` calls. The table, the
 tests, the figures and the saved file take all else from the columns' types.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import TypeAlias
 
 import numpy as np
 from skimage.measure import perimeter
@@ -14,7 +15,7 @@ from skimage.measure import perimeter
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.depths import Depths
-from napari_wsbary.cells.directions import bright_pointers, in_plane, offsets_of, pointer
+from napari_wsbary.cells.directions import bright_pointers, in_plane, pointer
 from napari_wsbary.imaging.masks import pixels_in_hull
 
 Numbers: TypeAlias = dict[Column, float]
@@ -23,40 +24,24 @@ TURN = Column("turn", "record", "degrees")
 """The angle by which an atlas turned the cell."""
 
 
-class Specimen(NamedTuple):
-    """A cell, with what several measurements need of it."""
-
-    cell: Cell
-    channels: Sequence[str]
-    """The names of its stains, then of its kinds of spots, and last of its filaments."""
-    signals: np.ndarray
-    """(channels, pixels of the mask). Spots and filaments are densities."""
-    offsets: np.ndarray
-    """(pixels of the mask, d): from its centre, in the world."""
-    depths: Depths
-    band: float
-    """The width of the rim inside the membrane, and of the ring round the nucleus."""
-
-    @property
-    def stains(self) -> Sequence[str]:
-        return self.channels[: len(self.cell.pixels)]
-
-    @property
-    def spot_kinds(self) -> Sequence[str]:
-        return self.channels[len(self.cell.pixels) :][: len(self.cell.spots)]
-
-
 def measure_cell(cell: Cell, depths: Depths, channels: Sequence[str], band: float) -> Numbers:
-    """All its numbers: those of its shape first, and then channel by channel."""
-    specimen = Specimen(cell, channels, _signals(cell), offsets_of(cell, cell.places), depths, band)
-    by_channel: dict[str | None, Numbers] = {channel: {} for channel in (None, *channels)}
-    for measurement in MEASUREMENTS:
-        for column, value in measurement(specimen).items():
-            by_channel[column.channel][column] = value
-    row: Numbers = {}
-    for numbers in by_channel.values():
-        row.update(numbers)
-    return row
+    """All its numbers: those of its shape first, and then channel by channel.
+
+    `channels` names its `signals`: the stains, then the kinds of spots, and last the filaments.
+    """
+    measurements = [
+        shape(cell),
+        nucleus(cell),
+        amounts(cell, channels),
+        filament_directions(cell, channels),
+        enrichments(cell, channels, depths, band),
+        polarities(cell, channels),
+        directions_from_nucleus(cell, channels),
+        backgrounds(cell, channels),
+    ]
+    numbers = chain.from_iterable(measurement.items() for measurement in measurements)
+    ranks = {channel: rank for rank, channel in enumerate([None, *channels])}
+    return dict(sorted(numbers, key=lambda number: ranks[number[0].channel]))
 
 
 def mean_signals(row: Mapping[Column, float], channels: Sequence[str]) -> np.ndarray:
@@ -74,9 +59,9 @@ def equal_radius(size: float, ndim: int) -> float:
     return float((size / (np.pi if ndim == 2 else 4 / 3 * np.pi)) ** (1 / ndim))
 
 
-def shape(specimen: Specimen) -> Numbers:
+def shape(cell: Cell) -> Numbers:
     """As scikit-image's regionprops has them. Length and width are those in the dish's plane."""
-    cell, offsets = specimen.cell, specimen.offsets
+    offsets = cell.offsets
     ndim, voxel = cell.mask.ndim, cell.grid.pixel_size
     plane = offsets[:, -2:]
     variances = np.linalg.eigvalsh(plane.T @ plane / len(plane)).clip(0)
@@ -99,12 +84,11 @@ def shape(specimen: Specimen) -> Numbers:
     return numbers
 
 
-def nucleus(specimen: Specimen) -> Numbers:
-    cell = specimen.cell
+def nucleus(cell: Cell) -> Numbers:
     if cell.nucleus is None:
         return {}
     size = cell.nucleus.sum() * cell.grid.pixel_volume
-    shift = offsets_of(cell, cell.hub)
+    shift = cell.offsets_of(cell.hub)
     direction = _degrees(complex(in_plane(shift)))
     return {
         Column("area", "size", "volume", compartment="nucleus"): size,
@@ -113,28 +97,29 @@ def nucleus(specimen: Specimen) -> Numbers:
     }
 
 
-def amounts(specimen: Specimen) -> Numbers:
+def amounts(cell: Cell, channels: Sequence[str]) -> Numbers:
     """The mean of each stain, the density and number of spots, and the density of filaments."""
-    means = dict(zip(specimen.channels, specimen.signals.mean(axis=1), strict=True))
-    numbers = {Column("mean", "amount", "intensity", name): means[name] for name in specimen.stains}
-    for name, spots in zip(specimen.spot_kinds, specimen.cell.spots, strict=True):
+    means = dict(zip(channels, cell.signals.mean(axis=1), strict=True))
+    numbers = {
+        Column("mean", "amount", "intensity", name): means[name] for name in _stains(cell, channels)
+    }
+    for name, spots in zip(_spot_kinds(cell, channels), cell.spots, strict=True):
         numbers[Column("mean", "amount", "1/volume", name)] = means[name]
         numbers[Column("count", "count", channel=name)] = len(spots)
-    if specimen.cell.fibres is not None:
-        name = specimen.channels[-1]
+    if cell.fibres is not None:
+        name = channels[-1]
         numbers[Column("length/area", "amount", "length/volume", name)] = means[name]
     return numbers
 
 
-def filament_directions(specimen: Specimen) -> Numbers:
+def filament_directions(cell: Cell, channels: Sequence[str]) -> Numbers:
     """How parallel the filaments are, and their angles to the long axis and to the cell's radii."""
-    cell = specimen.cell
     if cell.fibres is None:
         return {}
-    name, axial = specimen.channels[-1], cell.fibres.axial
+    name, axial = channels[-1], cell.fibres.axial
     total = np.abs(axial).sum()
-    long_axis = np.exp(2j * np.radians(_long_axis(specimen.offsets)))
-    outwards = np.exp(1j * np.angle(in_plane(offsets_of(cell, cell.fibres.places))))
+    long_axis = np.exp(2j * np.radians(_long_axis(cell.offsets)))
+    outwards = np.exp(1j * np.angle(in_plane(cell.offsets_of(cell.fibres.places))))
     return {
         Column("order", "ratio", channel=name): abs(axial.sum()) / total if total else np.nan,
         _axis("angle", name): _degrees(axial.sum() * long_axis.conj()) / 2,
@@ -142,10 +127,12 @@ def filament_directions(specimen: Specimen) -> Numbers:
     }
 
 
-def enrichments(specimen: Specimen) -> Numbers:
-    """The mean in the nucleus, the rim and the ring, each over that in the cytoplasm."""
-    cell, depths = specimen.cell, specimen.depths
-    band = specimen.band * (1 + 1e-9)
+def enrichments(cell: Cell, channels: Sequence[str], depths: Depths, band: float) -> Numbers:
+    """The mean in the nucleus, the rim and the ring, each over that in the cytoplasm.
+
+    `band` is the width of the rim inside the membrane, and of the ring round the nucleus.
+    """
+    band *= 1 + 1e-9
     cytoplasm = np.ones(len(cell.places), bool)
     regions: dict[tuple[str, str | None], np.ndarray] = {}
     if cell.nucleus is not None:
@@ -155,24 +142,24 @@ def enrichments(specimen: Specimen) -> Numbers:
     if depths.away is not None:
         regions["enrichment", "perinuclear"] = cytoplasm & (depths.away[cell.mask] <= band)
 
-    references = specimen.signals.compress(cytoplasm, axis=1).mean(axis=1)
+    references = cell.signals.compress(cytoplasm, axis=1).mean(axis=1)
     references[references <= 0] = np.nan
     numbers = {}
     for (quantity, compartment), inside in regions.items():
         with np.errstate(invalid="ignore"):  # A region with no pixels has no mean.
-            means = specimen.signals.compress(inside, axis=1).sum(axis=1) / inside.sum()
-        for name, ratio in zip(specimen.channels, means / references, strict=True):
+            means = cell.signals.compress(inside, axis=1).sum(axis=1) / inside.sum()
+        for name, ratio in zip(channels, means / references, strict=True):
             numbers[Column(quantity, "ratio", channel=name, compartment=compartment)] = ratio
     return numbers
 
 
-def polarities(specimen: Specimen) -> Numbers:
+def polarities(cell: Cell, channels: Sequence[str]) -> Numbers:
     """From the cell's centre to the centre of mass of each stain and each kind of spots."""
-    names = [*specimen.stains, *specimen.spot_kinds]
-    masses = np.maximum(specimen.signals[: len(names)], 0)
+    names = [*_stains(cell, channels), *_spot_kinds(cell, channels)]
+    masses = np.maximum(cell.signals[: len(names)], 0)
     with np.errstate(invalid="ignore"):  # A channel with no signal has no centre.
-        shifts = np.einsum("ck,kd->cd", masses, specimen.offsets) / masses.sum(1, keepdims=True)
-    radius = equal_radius(specimen.cell.size, specimen.cell.mask.ndim)
+        shifts = np.einsum("ck,kd->cd", masses, cell.offsets) / masses.sum(1, keepdims=True)
+    radius = equal_radius(cell.size, cell.mask.ndim)
     numbers = {}
     for name, shift, arrow in zip(names, shifts, in_plane(shifts), strict=True):
         numbers[Column("polarity", "ratio", channel=name)] = math.hypot(*shift) / radius
@@ -180,44 +167,30 @@ def polarities(specimen: Specimen) -> Numbers:
     return numbers
 
 
-def directions_from_nucleus(specimen: Specimen) -> Numbers:
+def directions_from_nucleus(cell: Cell, channels: Sequence[str]) -> Numbers:
     """To the brightest part of each stain, and to the middle of each kind of spots."""
-    cell = specimen.cell
     if cell.nucleus is None:
         return {}
-    arrows = dict(zip(specimen.stains, bright_pointers(cell), strict=True))
-    for index, name in enumerate(specimen.spot_kinds, len(specimen.stains)):
+    arrows = dict(zip(_stains(cell, channels), bright_pointers(cell), strict=True))
+    for index, name in enumerate(_spot_kinds(cell, channels), len(cell.pixels)):
         arrows[name] = pointer(cell, index)
     return {
         _arrow("direction from nucleus", name): _degrees(arrow) for name, arrow in arrows.items()
     }
 
 
-def backgrounds(specimen: Specimen) -> Numbers:
+def backgrounds(cell: Cell, channels: Sequence[str]) -> Numbers:
     """What was subtracted from each stain."""
-    levels = zip(specimen.stains, specimen.cell.backgrounds, strict=True)
+    levels = zip(_stains(cell, channels), cell.backgrounds, strict=True)
     return {Column("background", "record", "intensity", name): level for name, level in levels}
 
 
-MEASUREMENTS: tuple[Callable[[Specimen], Numbers], ...] = (
-    shape,
-    nucleus,
-    amounts,
-    filament_directions,
-    enrichments,
-    polarities,
-    directions_from_nucleus,
-    backgrounds,
-)
+def _stains(cell: Cell, channels: Sequence[str]) -> Sequence[str]:
+    return channels[: len(cell.pixels)]
 
 
-def _signals(cell: Cell) -> np.ndarray:
-    rows = [cell.pixels]
-    for places, masses in cell.deposits:
-        sums = np.zeros(cell.mask.shape)
-        np.add.at(sums, tuple(np.floor(places + 0.5).astype(int).T), masses)
-        rows.append(sums[cell.mask] / cell.grid.pixel_volume)
-    return np.vstack(rows)
+def _spot_kinds(cell: Cell, channels: Sequence[str]) -> Sequence[str]:
+    return channels[len(cell.pixels) :][: len(cell.spots)]
 
 
 def _solidity(cell: Cell) -> float:

@@ -57,6 +57,11 @@ class CellTable(Frozen):
         """The columns of `numbers`, by the names under which users see them."""
         return named(self.numbers)
 
+    @property
+    def measures(self) -> dict[str, Column]:
+        """Those of the `columns` that tell of the cells, and not of the run."""
+        return {name: column for name, column in self.columns.items() if column.kind != "record"}
+
     @cached_property
     def _by_title(self) -> dict[tuple[str, str | None], Column]:
         return {(column.title, column.channel): column for column in self.numbers}

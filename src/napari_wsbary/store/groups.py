@@ -1,7 +1,8 @@
 """The record of a comparison of each group with the control."""
 
+from napari_wsbary.analyses.groups.measures import Comparable
 from napari_wsbary.analyses.groups.plan import GroupPlan
-from napari_wsbary.analyses.groups.result import Comparable, GroupComparison
+from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.core.design import Design
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.columns import from_column, read_table, table_record, to_column

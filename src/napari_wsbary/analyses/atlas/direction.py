@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.patches import cut
 from napari_wsbary.cells.cell import Cell
-from napari_wsbary.cells.directions import in_plane, offsets_of
+from napari_wsbary.cells.directions import in_plane
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
 
@@ -30,7 +30,7 @@ def turned(offsets: np.ndarray, angle: float) -> np.ndarray:
 
 def cloud_of(cell: Cell, part: np.ndarray, count: int) -> np.ndarray:
     """Evenly spread offsets in a part of the cell."""
-    return offsets_of(cell, cut(part, cell.mask, cell.grid.pixel_size, 1, count).centres)
+    return cell.offsets_of(cut(part, cell.mask, cell.grid.pixel_size, 1, count).centres)
 
 
 def choose_alignment(cells: Sequence[Cell]) -> tuple[str, str]:
@@ -48,7 +48,7 @@ def choose_alignment(cells: Sequence[Cell]) -> tuple[str, str]:
 
 def angle_onto_axes(cell: Cell) -> float:
     """The turn that lays the long axis along x, with the longer tail to the right."""
-    plane = in_plane(offsets_of(cell, cell.places))
+    plane = in_plane(cell.offsets)
     angle = -np.angle((plane**2).sum()) / 2
     along = (plane * np.exp(1j * angle)).real
     if (along * along * along).sum() < 0:
@@ -96,7 +96,7 @@ def pinned(offsets: np.ndarray, patches: int) -> np.ndarray:
 
 def _harmonics(cell: Cell) -> list[complex]:
     """The nucleus's offset; and how much the outline has two, three and four corners, and where."""
-    plane = in_plane(offsets_of(cell, cell.places))
+    plane = in_plane(cell.offsets)
     reach = np.abs(plane)
     radius = np.sqrt((reach**2).mean()) or 1.0
     offset = 0 if cell.nucleus is None else plane[cell.nucleus[cell.mask]].mean() / radius

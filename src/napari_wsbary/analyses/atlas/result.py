@@ -15,7 +15,6 @@ from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
-from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.cells.skipping import ON_REQUEST
@@ -275,25 +274,32 @@ class Atlas(Population, Result):
         patterns = self.maps.patterns(self.channels, self.maps.usual_smoothing)
         log_sizes = np.log(self.cell_table.values("area"))
         ranks = np.zeros(len(self.names), int)
-        for aspect in self.traits.clouds, log_sizes, *patterns.values():
+        for aspect in self.clouds[:], log_sizes, *patterns.values():
             if np.isfinite(aspect).any():
                 rows = aspect.reshape(len(aspect), -1)
                 distances = ((rows - np.nanmean(rows, axis=0)) ** 2).sum(axis=1)
                 ranks += np.argsort(np.argsort(distances))
         return np.argsort(ranks, kind="stable")
 
-    @cached_property
-    def traits(self) -> Traits:
-        point_count = self.clouds.shape[1]
-        weights = np.full(point_count, 1 / point_count)
-        maps = self.maps if self.channels else None
-        return Traits("the outlines", self.clouds[:], weights, self.cell_table, maps)
+    @property
+    def measured(self) -> CellTable:
+        """The table with the numbers that can be tested, which an atlas has from the start."""
+        return self.cell_table
+
+    @property
+    def cloud_weights(self) -> np.ndarray:
+        return np.full(self.clouds.shape[1], 1 / self.clouds.shape[1])
+
+    @property
+    def clouds_are(self) -> str:
+        """What the `clouds` stand for, in a sentence."""
+        return "the outlines"
 
     @property
     def doubts(self) -> tuple[Note, ...]:
         """Reasons why the average shape may be like none of the cells."""
         remedy = "Let them be turned, unless you ask about directions in the image."
-        return doubts_about(self.traits.clouds, self.traits.weights, self.template.cloud, remedy)
+        return doubts_about(self.clouds[:], self.cloud_weights, self.template.cloud, remedy)
 
     def mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
         """The mean shape of each set of rows, at its own mean size."""

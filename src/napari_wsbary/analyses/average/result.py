@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from napari_wsbary.analyses.average.absences import Absences
-from napari_wsbary.analyses.average.traits import traits_of
+from napari_wsbary.analyses.average.numbers import numbers_of, what_inputs_are
+from napari_wsbary.analyses.maps import patches_of
 from napari_wsbary.analyses.result import VERSION, Population, Result
-from napari_wsbary.analyses.shapes import doubts_about
-from napari_wsbary.analyses.traits import Traits
+from napari_wsbary.analyses.shapes import doubts_about, elongations
 from napari_wsbary.analyses.wording import span_of
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.average import Average
@@ -38,6 +38,7 @@ from napari_wsbary.transport.ordering import tree_order
 if TYPE_CHECKING:
     import pandas as pd
 
+_CLOUD_POINTS = 256
 _FEWEST_POINTS, _MOST_POINTS = 32, 512  # For a look at the inputs' shapes.
 
 
@@ -186,14 +187,40 @@ class Barycenter(Average, Population, Result):
 
     @cached_property
     def cell_table(self) -> CellTable:
-        """Without numbers, which take time to measure. The table of the `traits` has them."""
+        """Without numbers, which take time to measure. `measured` has them."""
         return CellTable(self.names, self.infos, self.input_weights)
 
     @cached_property
-    def traits(self) -> Traits:
-        return traits_of(
-            self.cell_table, self.points, self.weights, self.partners, self.transforms, self.sizes
-        )
+    def measured(self) -> CellTable:
+        """The `cell_table` with the numbers that can be tested."""
+        ndim = self.points.shape[1]
+        stretches = np.abs(np.linalg.det(self.transforms)) ** (1 / ndim)
+        aligned = zip(self.partners, stretches, strict=True)
+        samples = (sample / stretch for sample, stretch in aligned)
+        ratios = elongations(self.clouds, self.cloud_weights)
+        numbers = numbers_of(self.infos, samples, self.sizes, ratios, ndim)
+        return self.cell_table.with_numbers(numbers)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """It has no maps. ``carry`` gives it some."""
+        return ()
+
+    @cached_property
+    def clouds(self) -> np.ndarray:
+        """(inputs, patches, d): the partners, gathered into a few patches."""
+        _, means = patches_of(self.points, self.weights, _CLOUD_POINTS)
+        return np.array([means @ sample for sample in self.partners])
+
+    @cached_property
+    def cloud_weights(self) -> np.ndarray:
+        patch_of, _ = patches_of(self.points, self.weights, _CLOUD_POINTS)
+        return np.bincount(patch_of, self.weights)
+
+    @property
+    def clouds_are(self) -> str:
+        """What the `clouds` stand for, in a sentence."""
+        return what_inputs_are(self.infos)
 
     @property
     def doubts(self) -> tuple[Note, ...]:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.maps import Maps
-from napari_wsbary.analyses.traits import patches_of
+from napari_wsbary.analyses.maps import Maps, patches_of
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.local_means import LocalMeans
 

@@ -1,7 +1,7 @@
 """Signals carried into the average cell through its matches."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -9,13 +9,14 @@ import numpy as np
 from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.carry.patches import maps_on
+from napari_wsbary.analyses.carry.patches import PointPatches, maps_on
 from napari_wsbary.analyses.carry.profiles import (
     profiles_of,
 )
+from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.columns import Column, Dimension
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.rendering.images import Rendering, common_canvas
@@ -121,7 +122,8 @@ class Carried(Result):
         return self.result.points
 
     @cached_property
-    def traits(self) -> Traits:
+    def measured(self) -> CellTable:
+        """The average's numbers, and each cell's mean in each channel."""
         means = self.values @ self.result.weights
         numbers = {
             Column("mean", "amount", dimension, channel): values
@@ -129,9 +131,12 @@ class Carried(Result):
                 self.channels, self.dimensions, means, strict=True
             )
         }
-        traits = self.result.traits
-        maps = maps_on(self.result, self.channels, self.values, self.mean)
-        return replace(traits, table=traits.table.with_numbers(numbers), maps=maps)
+        return self.result.measured.with_numbers(numbers)
+
+    @cached_property
+    def maps(self) -> Maps[PointPatches]:
+        """The `values` on fewer patches, for tests."""
+        return maps_on(self.result, self.channels, self.values, self.mean)
 
     def amounts_in(self, inside: np.ndarray) -> tuple[np.ndarray, float]:
         """The (cells, channels) signal in some of the `places`, and their share of the cell."""

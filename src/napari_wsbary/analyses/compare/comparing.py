@@ -13,7 +13,14 @@ from scipy import special
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS, Recipe, Samples
 from napari_wsbary.analyses.average.result import Barycenter, check_average, refuse_reach
 from napari_wsbary.analyses.compare.differences import difference_arrows, difference_map
-from napari_wsbary.analyses.compare.outcomes import contrast_for, outcomes_of, units_of
+from napari_wsbary.analyses.compare.outcomes import (
+    contrast_for,
+    name_of_test,
+    outcome_of,
+    permutations_used,
+    smallest_p,
+    units_of,
+)
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
 from napari_wsbary.analyses.groups.measures import measures_of, testable_numbers
 from napari_wsbary.analyses.groups.plan import GroupPlan, check_over, doubts_about_units
@@ -219,8 +226,12 @@ def _compare(
     """`order` lists the inputs of the `pooled` average as the user gave them."""
     contrast = contrast_for(design, names, over)
     displacements, log_sizes, shapes = _aspects(pooled)
-    tests = outcomes_of([displacements, log_sizes, shapes], design, contrast, permutations, seed)
-    overall, size, shape = tests.each
+    overall, size, shape = (
+        outcome_of(rows, design, contrast, permutations, seed)
+        for rows in (displacements, log_sizes, shapes)
+    )
+    test = name_of_test(design, contrast, permutations)
+    used = permutations_used(design, contrast, permutations)
 
     weights = contrast.cell_weights
     in_second = np.array(design.groups) == names[1]
@@ -238,8 +249,8 @@ def _compare(
     plan = GroupPlan(design, names, by_replicate=contrast.over != "cells")
     notes = [Note(SCOPES[units_of(contrast)]), _DESCRIPTIVE, *_confounds(pooled, in_second)]
     notes += doubts_about_units(pooled.cell_ids, design, plan.by_replicate)
-    if not tests.permutations and permutations != PERMUTATIONS:
-        notes.append(warning(f"permutations= had no effect, as this is {tests.test}."))
+    if not used and permutations != PERMUTATIONS:
+        notes.append(warning(f"permutations= had no effect, as this is {test}."))
     if overall.effect > _NO_SPREAD:
         notes.append(
             warning("The cells of each group are all the same, so the effect means nothing.")
@@ -254,9 +265,9 @@ def _compare(
         size_ratio=float(np.exp(weights @ log_sizes[:, 0])),
         design=units_of(contrast),
         units=(first_units, second_units),
-        permutations=tests.permutations,
-        smallest_p=tests.smallest_p,
-        test=tests.test,
+        permutations=used,
+        smallest_p=smallest_p(design, contrast, permutations),
+        test=test,
         images=images,
         difference=difference_map(first, second, images, rms_radius(pooled.points, pooled.weights)),
         arrows=difference_arrows(first, second),
@@ -280,7 +291,7 @@ def _descriptors(pooled: Barycenter, plan: GroupPlan, seed: int) -> "pd.DataFram
     """Tests of the cells' plain numbers, which see the thin protrusions that transport misses."""
     import pandas as pd
 
-    measures = measures_of(pooled.traits, list(testable_numbers(pooled.traits)), 0, pooled.unit)
+    measures = measures_of(pooled, list(testable_numbers(pooled.measured)))
     return pd.DataFrame(findings_of(plan, measures, seed, plan.names[1]).rows)
 
 

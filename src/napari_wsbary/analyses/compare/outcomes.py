@@ -1,7 +1,6 @@
 """The tests of ``compare``: which units its design calls for, and which test they allow."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,15 +22,6 @@ _PERMUTED = {
 }
 
 
-class Outcomes(NamedTuple):
-    """An outcome for each measure, and how they were tested, as `Comparison` has it."""
-
-    each: list[Outcome]
-    permutations: int
-    smallest_p: float
-    test: str
-
-
 def contrast_for(design: Design, names: tuple[str, str], over: str) -> Contrast:
     """Over replicates wherever a group has several, unless `over` says "cells"."""
     by_replicate = is_over_replicates(design, over)
@@ -51,42 +41,55 @@ def units_of(contrast: Contrast) -> str:
     return "paired replicates" if contrast.over == "paired" else "replicates"
 
 
-def outcomes_of(
-    measures: Sequence[np.ndarray], design: Design, contrast: Contrast, permutations: int, seed: int
-) -> Outcomes:
-    """Each of the `measures` has a row for each cell, and is tested by itself."""
+def outcome_of(
+    rows: np.ndarray, design: Design, contrast: Contrast, permutations: int, seed: int
+) -> Outcome:
+    """The test of one measure by itself. It has a row for each cell."""
     in_second = np.array(design.groups) == contrast.groups[1]
     if not _is_permuted(contrast, design):
-        each = [outcome_of_f_test(contrast, rows, in_second) for rows in measures]
+        return outcome_of_f_test(contrast, rows, in_second)
+    labellings: Iterable[np.ndarray]
+    if contrast.arrangements <= permutations + 1:
+        labellings = [contrast.all_labellings()]
+    else:
+        labellings = contrast.random_labellings(permutations, stream(seed, 0, "permute"))
+    floor = smallest_p(design, contrast, permutations)
+    p_value = max(permutation_p(contrast, rows, labellings), floor)
+    if p_value <= floor and _is_too_coarse(design, contrast, permutations):
+        # Below the floor the F-test holds the level, and above it the permutations do.
+        p_value = min(floor, estimate(contrast, rows).p_value)
+    return outcome_with(p_value, contrast, rows, in_second)
+
+
+def permutations_used(design: Design, contrast: Contrast, permutations: int) -> int:
+    return int(min(permutations, contrast.arrangements)) if _is_permuted(contrast, design) else 0
+
+
+def smallest_p(design: Design, contrast: Contrast, permutations: int) -> float:
+    """The least p that the permutations can give. It is 0 where there are none."""
+    if not _is_permuted(contrast, design):
+        return 0.0
+    return max(contrast.smallest_p, 1 / (permutations + 1))
+
+
+def name_of_test(design: Design, contrast: Contrast, permutations: int) -> str:
+    if not _is_permuted(contrast, design):
         kind = "a paired" if contrast.over == "paired" else "a Welch"
-        return Outcomes(each, 0, 0.0, f"{kind} F-test over replicates")
+        return f"{kind} F-test over replicates"
+    name = f"a studentised permutation test of {_PERMUTED[units_of(contrast)]}"
+    if _is_too_coarse(design, contrast, permutations):
+        floor = smallest_p(design, contrast, permutations)
+        name += f", with a Welch F-test where that gave its least value ({floor:.2g})"
+    return name
 
-    is_exhaustive = contrast.arrangements <= permutations + 1
-    smallest_p = contrast.smallest_p
-    if not is_exhaustive:
-        smallest_p = max(smallest_p, 1 / (permutations + 1))
-    test = f"a studentised permutation test of {_PERMUTED[units_of(contrast)]}"
-    asks_f_test = (
+
+def _is_too_coarse(design: Design, contrast: Contrast, permutations: int) -> bool:
+    """Whether there are so few replicates that even all their permutations give no small p."""
+    return (
         contrast.over == "nested"
-        and smallest_p > _FINE_ENOUGH
         and contrast.arrangements <= permutations
+        and smallest_p(design, contrast, permutations) > _FINE_ENOUGH
     )
-    if asks_f_test:
-        test += f", with a Welch F-test where that gave its least value ({smallest_p:.2g})"
-
-    each = []
-    for rows in measures:
-        labellings: Iterable[np.ndarray]
-        if is_exhaustive:
-            labellings = [contrast.all_labellings()]
-        else:
-            labellings = contrast.random_labellings(permutations, stream(seed, 0, "permute"))
-        p_value = max(permutation_p(contrast, rows, labellings), smallest_p)
-        if asks_f_test and p_value <= smallest_p:
-            # Below the floor the F-test holds the level, and above it the permutations do.
-            p_value = min(smallest_p, estimate(contrast, rows).p_value)
-        each.append(outcome_with(p_value, contrast, rows, in_second))
-    return Outcomes(each, int(min(permutations, contrast.arrangements)), smallest_p, test)
 
 
 def _is_permuted(contrast: Contrast, design: Design) -> bool:

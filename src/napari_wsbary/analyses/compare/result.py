@@ -137,7 +137,7 @@ class Comparison(Result):
             f"{row.measure} (adjusted p = {row.p_adjusted:.2g})" for row in differing.itertuples()
         )
         return (
-            f"On average, {average.traits.what} of {first} and {second} lie {self.distance:.3g} "
+            f"On average, {average.clouds_are} of {first} and {second} lie {self.distance:.3g} "
             f"{unit_label(average.unit)} apart, p = {self.p_value:.2g} by {self.test}. "
             f"The effect is {self.effect:.2g} (95% interval {low:.2g} to {high:.2g}). "
             f"Radius: {self.size_ratio:.3g} times, p = {self.size.p_value:.2g}. "

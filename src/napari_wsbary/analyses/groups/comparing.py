@@ -9,11 +9,18 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.groups.measures import Tested, chosen_measures, map_name, measures_of
+from napari_wsbary.analyses.groups.measures import (
+    Comparable,
+    Tested,
+    chosen_measures,
+    map_name,
+    mapped_channels,
+    maps_of,
+    measures_of,
+)
 from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
-from napari_wsbary.analyses.groups.result import Comparable, GroupComparison
+from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
-from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, some_of, warning
@@ -75,18 +82,15 @@ def _compare(
     import pandas as pd
 
     event = Progress("Measuring")
-    traits = yield from workers.run(lambda: result.traits, event)
-    names = chosen_measures(traits, asked)
-    channels = tuple(channel for channel in traits.channels if map_name(channel) in names)
-    width = _smoothing_width(traits, channels, smoothing)
-    unit = result.population.unit
-    measures = yield from workers.run(partial(measures_of, traits, names, width, unit), event)
+    names = yield from workers.run(partial(chosen_measures, result, asked), event)
+    channels = mapped_channels(result, names)
+    width = yield from workers.run(partial(_smoothing_width, result, channels, smoothing), event)
+    measures = yield from workers.run(partial(measures_of, result, names, width), event)
     findings = yield from all_findings(plan, measures, seed, workers)
 
     by_name = {measure.name: measure for measure in measures}
     maps = [by_name[map_name(channel)] for channel in channels]
-    patch_count = 0 if traits.maps is None else len(traits.maps.template.weights)
-    differences, scores = _changes(plan, maps, findings, patch_count)
+    differences, scores = _changes(plan, maps, findings)
     unlocated = tuple(group for group in plan.names[1:] if maps and not findings[group].scores)
     if unlocated:
         text = (
@@ -96,8 +100,9 @@ def _compare(
         )
         notes += (warning(text),)
     if channels:
-        notes += (Note(f"The maps were smoothed by {width:g} {unit_label(unit)} for the test."),)
-    notes += _unlike_amounts(traits, channels, plan) + _unlike_backgrounds(traits.table, plan)
+        unit = unit_label(result.population.unit)
+        notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
+    notes += _unlike_amounts(result, channels, plan) + _unlike_backgrounds(result.measured, plan)
     return GroupComparison(
         result=result,
         plan=plan,
@@ -113,19 +118,20 @@ def _compare(
     )
 
 
-def _smoothing_width(traits: Traits, channels: Sequence[str], smoothing: float | str) -> float:
-    if traits.maps is not None and channels:
-        return traits.maps.usual_smoothing if smoothing == "auto" else float(smoothing)
+def _smoothing_width(result: Comparable, channels: Sequence[str], smoothing: float | str) -> float:
+    if channels:
+        return maps_of(result).usual_smoothing if smoothing == "auto" else float(smoothing)
     if smoothing != "auto":
         raise unused(None, "smoothing", "a map among the measures")
     return 0.0
 
 
 def _changes(
-    plan: GroupPlan, maps: Sequence[Tested], findings: Mapping[str, Findings], patch_count: int
+    plan: GroupPlan, maps: Sequence[Tested], findings: Mapping[str, Findings]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `differences` and the `scores` of a `GroupComparison`."""
     groups = plan.names[1:]
+    patch_count = maps[0].rows.shape[1] if maps else 0
     differences = np.zeros((len(groups), len(maps), patch_count), np.float32)
     scores = np.zeros_like(differences)
     for row, group in enumerate(groups):
@@ -136,11 +142,13 @@ def _changes(
     return differences, scores
 
 
-def _unlike_amounts(traits: Traits, channels: Sequence[str], plan: GroupPlan) -> tuple[Note, ...]:
+def _unlike_amounts(
+    result: Comparable, channels: Sequence[str], plan: GroupPlan
+) -> tuple[Note, ...]:
     """Warnings on the tested channels that are far dimmer in one group than in another."""
-    if traits.maps is None or not channels:
+    if not channels:
         return ()
-    amounts = traits.maps.amounts()
+    amounts = maps_of(result).amounts()
     means = np.array([amounts[plan.design.members(name)].mean(axis=0) for name in plan.names])
     are_unlike = means.max(axis=0) > _LARGE_FOLD * means.min(axis=0)
     return tuple(
@@ -149,7 +157,7 @@ def _unlike_amounts(traits: Traits, channels: Sequence[str], plan: GroupPlan) ->
             "few spots are noisier, which alone can make its map and its polarity differ."
         )
         for channel in channels
-        if are_unlike[traits.channels.index(channel)]
+        if are_unlike[result.channels.index(channel)]
     )
 
 

@@ -2,18 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.shapes import at_equal_size
-from napari_wsbary.analyses.traits import Traits
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.estimates import Estimate, estimate, estimate_turn
+
+Comparable: TypeAlias = Atlas | Carried | Barycenter
+"""It has a `measured` table, and `maps` if it has `channels`. Its population has `clouds`."""
 
 SHAPE = "shape"
 
@@ -53,19 +60,18 @@ def map_name(channel: str) -> str:
     return f"{channel} map"
 
 
-def testable_numbers(traits: Traits) -> dict[str, Column]:
+def testable_numbers(table: CellTable) -> dict[str, Column]:
     """By their names, the numbers of the cells that any cell has a value of."""
-    numbers = traits.table.numbers
     return {
         name: column
-        for name, column in traits.columns.items()
-        if not np.isnan(numbers[column]).all()
+        for name, column in table.measures.items()
+        if not np.isnan(table.numbers[column]).all()
     }
 
 
-def chosen_measures(traits: Traits, asked: str | Iterable[str] | None) -> list[str]:
+def chosen_measures(result: Comparable, asked: str | Iterable[str] | None) -> list[str]:
     """The names of the measures that were asked for, or else of all."""
-    known = [SHAPE, *map(map_name, traits.channels), *testable_numbers(traits)]
+    known = [SHAPE, *map(map_name, result.channels), *testable_numbers(result.measured)]
     if asked is None:
         return known
     if isinstance(asked, str) or not isinstance(asked, Iterable):
@@ -83,25 +89,36 @@ def chosen_measures(traits: Traits, asked: str | Iterable[str] | None) -> list[s
     return names
 
 
-def measures_of(
-    traits: Traits, names: Sequence[str], smoothing: float, unit: str | None
-) -> list[Tested]:
+def measures_of(result: Comparable, names: Sequence[str], smoothing: float = 0) -> list[Tested]:
     """The measures with these names. `smoothing` is for the maps."""
+    table, cells = result.measured, result.population
     measures = {}
-    for name, column in traits.columns.items():
+    for name, column in table.measures.items():
         if name in names:
-            measures[name] = _number(name, column, traits.table.numbers[column])
+            measures[name] = _number(name, column, table.numbers[column])
     if SHAPE in names:
-        points = at_equal_size(traits.clouds, traits.weights) * np.sqrt(traits.weights)[:, None]
-        shape_unit = f"{unit_label(unit)} between {traits.what} at equal size"
-        measures[SHAPE] = Tested(SHAPE, points.reshape(len(points), -1), "shape", shape_unit)
-    if traits.maps is not None:
-        channels = [channel for channel in traits.channels if map_name(channel) in names]
-        weights = traits.maps.template.weights
-        for channel, rows in traits.maps.patterns(channels, smoothing).items():
-            name, map_unit = map_name(channel), "root mean square, in cell means"
-            measures[name] = Tested(name, rows, "map", map_unit, patch_weights=weights)
+        weights = cells.cloud_weights
+        points = at_equal_size(cells.clouds[:], weights) * np.sqrt(weights)[:, None]
+        unit = f"{unit_label(cells.unit)} between {cells.clouds_are} at equal size"
+        measures[SHAPE] = Tested(SHAPE, points.reshape(len(points), -1), "shape", unit)
+    channels = mapped_channels(result, names)
+    if channels:
+        maps = maps_of(result)
+        for channel, rows in maps.patterns(channels, smoothing).items():
+            name, unit = map_name(channel), "root mean square, in cell means"
+            measures[name] = Tested(name, rows, "map", unit, patch_weights=maps.template.weights)
     return [measures[name] for name in names]
+
+
+def mapped_channels(result: Comparable, names: Sequence[str]) -> tuple[str, ...]:
+    """The channels whose maps are among the measures with these names."""
+    return tuple(channel for channel in result.channels if map_name(channel) in names)
+
+
+def maps_of(result: Comparable) -> Maps[PatchTemplate]:
+    """The maps of a result that is known to have channels."""
+    assert not isinstance(result, Barycenter)
+    return result.maps
 
 
 def _number(name: str, column: Column, values: np.ndarray) -> Tested:

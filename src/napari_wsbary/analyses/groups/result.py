@@ -1,18 +1,16 @@
 """The comparison of groups with a control."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.groups.measures import SHAPE
+from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, maps_of
 from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import LEVEL
-from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.channels import channel_named
@@ -22,9 +20,6 @@ from napari_wsbary.rendering.images import Rendering
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Comparable: TypeAlias = Atlas | Carried | Barycenter
-"""A result whose cells have `traits`."""
 
 _MOST_IN_SUMMARY = 5
 
@@ -76,10 +71,10 @@ class GroupComparison(Result):
 
     @property
     def cells(self) -> "pd.DataFrame":
-        traits, design = self.result.traits, self.plan.design
-        numbers = {name: traits.table.numbers[column] for name, column in traits.columns.items()}
+        table, design = self.result.measured, self.plan.design
+        numbers = {name: table.numbers[column] for name, column in table.measures.items()}
         tags = {"group": list(design.groups), "replicate": list(design.replicates)}
-        return traits.table.frame({**tags, **numbers})
+        return table.frame({**tags, **numbers})
 
     def difference(self, group: str | float, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""
@@ -101,7 +96,7 @@ class GroupComparison(Result):
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
                 "does not show that nothing changed."
             )
-        words = {SHAPE: self.result.traits.what, "size": "radius"}
+        words = {SHAPE: self.population.clouds_are, "size": "radius"}
         phrases = [
             f"{words.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
             for row in differing[:_MOST_IN_SUMMARY].itertuples()
@@ -120,12 +115,12 @@ class GroupComparison(Result):
     @property
     def tested_columns(self) -> dict[str, Column]:
         """The measures that are numbers of the cells, by their names, in the table's order."""
-        columns = self.result.traits.columns
+        columns = self.result.measured.measures
         return {name: columns[name] for name in self._table["measure"] if name in columns}
 
     def draw(self, values: np.ndarray) -> Rendering:
         """(..., patches) values, such as the `differences`, as images."""
-        return self._maps.template.draw(values)
+        return maps_of(self.result).template.draw(values)
 
     def marks(self, group: int, channel: int) -> Rendering:
         """For these indices of `groups` and `channels`: 1 or more where a change is significant."""
@@ -138,7 +133,7 @@ class GroupComparison(Result):
         A change is from the unit's own control if it has one, and else from the controls' mean.
         """
         contrast = self.plan.contrasts[group]
-        patterns = self._maps.patterns(self.channels, self.smoothing).values()
+        patterns = maps_of(self.result).patterns(self.channels, self.smoothing).values()
         wells = np.stack([contrast.well_means(pattern) for pattern in patterns], axis=1)
         is_treated = contrast.group_of == 1
         controls = wells[~is_treated]
@@ -149,18 +144,12 @@ class GroupComparison(Result):
         unit_names = tuple(str(names[cell]) for cell in first_cells[is_treated])
         return unit_names, wells[is_treated] - controls
 
-    @property
-    def _maps(self) -> Maps[PatchTemplate]:
-        maps = self.result.traits.maps
-        assert maps is not None, "only a comparison with channels has maps to draw"
-        return maps
-
     def _place(self, group: str | float, channel: int | str) -> tuple[int, int]:
         """The indices in `groups` and `channels` of what the user asks for."""
         name = group_called(self.plan.names, group, "group")
         if name == self.control:
             raise InputError(f"{name!r} is the control. Choose one of {some_of(self.groups)}.")
-        all_channels = self.result.traits.channels
+        all_channels = self.result.channels
         channel = all_channels[channel_named(all_channels, channel, "channel")]
         if channel not in self.channels:
             raise InputError(f"The map of {channel!r} was not tested. Add it to measures=.")

@@ -271,7 +271,7 @@ class Comparing(Question):
         names, chosen = found.population.design.group_names, self._chosen()
         _relist(self.control, names, usual_control(names))
         self.measures.clear()
-        self.measures.addItems(chosen_measures(found.traits, None))
+        self.measures.addItems(chosen_measures(found, None))
         self._choose(chosen)
 
     def steps(self, found: Any) -> Steps[Any]:

@@ -87,10 +87,10 @@ def _is_usual(column: Column, tested: GroupComparison) -> bool:
 def _number_plot(
     tested: GroupComparison, measure: str, grouping: Grouping, palette: Palette
 ) -> Plot:
-    traits, p_values = tested.result.traits, p_values_of(tested, measure)
-    column, ndim = traits.columns[measure], traits.clouds.shape[2]
-    values, period = traits.table.numbers[column], column.period
-    name = measure_name(traits.table, column, ndim, palette)
+    table, p_values = tested.result.measured, p_values_of(tested, measure)
+    column, ndim = table.columns[measure], tested.population.clouds.shape[2]
+    values, period = table.numbers[column], column.period
+    name = measure_name(table, column, ndim, palette)
     # A tilt lies near 0, where dots show a few degrees better than a rose.
     if period and not np.nanmax(np.abs(values)) < period / 4:
 
@@ -127,18 +127,18 @@ def _title_with_tests(
 
 def _draw_shapes(tested: GroupComparison, grouping: Grouping, axes: "Axes") -> Numbers:
     """Each group's mean outline from above, or else its mean points."""
-    traits = tested.result.traits
+    population = tested.population
     members = [grouping.design.members(group) for group in grouping.keys]
-    outlines = tested.population.mean_outlines(members)
+    outlines = population.mean_outlines(members)
     for index, key in enumerate(grouping.keys.values()):
         if outlines:
             y, x = _centred_contour(outlines[index]).T
             axes.plot(x, y, color=key.colour, label=legend_label(key), linewidth=1)
         else:
-            points = traits.clouds[members[index]].mean(axis=0)
-            y, x = (points - traits.weights @ points)[:, -2:].T
+            points = population.clouds[members[index]].mean(axis=0)
+            y, x = (points - population.cloud_weights @ points)[:, -2:].T
             axes.scatter(x, y, 2, key.colour, label=legend_label(key))
-    unit = unit_label(tested.population.unit)
+    unit = unit_label(population.unit)
     axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect(1, adjustable="datalim")
     axes.invert_yaxis()

@@ -88,7 +88,7 @@ class GroupsDescription(Description[GroupComparison]):
         ]
         if SHAPE in set(table["measure"]):
             sentences.append(
-                f"Shape was tested on {tested.result.traits.what}, matched by transport and "
+                f"Shape was tested on {tested.population.clouds_are}, matched by transport and "
                 "scaled to equal size."
             )
         if plan.doses:

@@ -1,48 +1,40 @@
-"""The traits of a barycenter's inputs, from their samples."""
+"""The numbers of a barycenter's inputs, from their samples and their records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from napari_wsbary.analyses.shapes import elongations, hull_of
-from napari_wsbary.analyses.traits import Traits, patches_of
+from napari_wsbary.analyses.shapes import hull_of
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.info import Info
 
-_PATCHES = 256
-_WHAT = {
+_WORDS = {
     "outline": "the outlines",
     "filaments": "the filaments",
     "intensity": "the distributions of intensity",
 }
 
 
-def traits_of(
-    table: CellTable,
-    points: np.ndarray,
-    weights: np.ndarray,
-    partners: np.ndarray,
-    transforms: np.ndarray,
-    sizes: np.ndarray,
-) -> Traits:
-    """The arguments are the attributes of a `Barycenter` that have their names."""
-    infos, ndim = table.infos, points.shape[1]
-    patch_of, means = patches_of(points, weights, _PATCHES)
-    clouds = np.array([means @ sample for sample in partners])
-    cloud_weights = np.bincount(patch_of, weights)
-    stretches = np.abs(np.linalg.det(transforms)) ** (1 / ndim)
-    samples = zip(partners, stretches, strict=True)
-    hulls, girths = np.transpose([hull_of(sample / stretch) for sample, stretch in samples])
-
-    mode = _shared_mode(infos)
-    what = "the inputs" if mode is None else _WHAT.get(mode, "the points")
-    numbers = {
-        Column("size", "size", "length"): sizes,
-        Column("elongation", "ratio"): elongations(clouds, cloud_weights),
-    }
+def what_inputs_are(infos: Sequence[Info]) -> str:
+    """What the inputs' points stand for, such as "the outlines"."""
     if all(info.mask_size for info in infos):
-        what = "the outlines"
+        return "the outlines"
+    mode = _shared_mode(infos)
+    return "the inputs" if mode is None else _WORDS.get(mode, "the points")
+
+
+def numbers_of(
+    infos: Sequence[Info],
+    samples: Iterable[np.ndarray],
+    sizes: np.ndarray,
+    elongations: np.ndarray,
+    ndim: int,
+) -> dict[Column, np.ndarray]:
+    """`samples` are the inputs' points, at their own size."""
+    hulls, girths = np.transpose([hull_of(sample) for sample in samples])
+    mode = _shared_mode(infos)
+    numbers = {Column("size", "size", "length"): sizes, Column("elongation", "ratio"): elongations}
+    if all(info.mask_size for info in infos):
         areas = np.array([info.mask_size for info in infos])
         pixels = np.array([_pixel_width(info) for info in infos])
         # The hull of pixel centres lacks half a pixel all round.
@@ -61,7 +53,7 @@ def traits_of(
         numbers[Column("area", "size", "volume", compartment="hull")] = hulls
     backgrounds = np.array([info.background for info in infos], float)
     numbers[Column("background", "record", "intensity")] = backgrounds
-    return Traits(what, clouds, cloud_weights, table.with_numbers(numbers))
+    return numbers
 
 
 def _shared_mode(infos: Sequence[Info]) -> str | None:
