@@ -22,14 +22,14 @@ def alignment():
         ("an endothelial cell", dense, 3),
         ("mitochondria in 3D", deep, 5),
     ):
-        found = []
+        trials = []
         for seed in range(5):
             turns = random_turns(8, cell.points.shape[1], seed)
             seconds, result = timed(
                 average, turned_copies(cell, turns, seed), align="rigid", samples=4000
             )
-            found.append((seconds, worst_error(result, turns)))
-        seconds, errors = np.array(found).T
+            trials.append((seconds, worst_error(result, turns)))
+        seconds, errors = np.array(trials).T
         measured = (
             f"worst of 8: median {np.median(errors):.1f}°, at most {errors.max():.1f}°; "
             f"{in_yardsticks(np.median(seconds))}"
@@ -84,30 +84,26 @@ def filaments():
         mask=folder / "actin_control_mask.tif",
     )
     pairs = list(zip(ours, wb.to_measures(folder), strict=True))
-    near = [
-        np.mean(
-            [
-                a.weights @ (KDTree(b.points).query(a.points)[0] <= 3)
-                for a, b in (p[::way] for p in pairs)
-            ]
-        )
-        for way in (1, -1)
-    ]
+    ours_near = np.mean([share_near(extracted, graph) for extracted, graph in pairs])
+    theirs_near = np.mean([share_near(graph, extracted) for extracted, graph in pairs])
     row(
         "extracted filaments within 3 px of CytoSeg's edges; the reverse",
         "",
-        "{:.0%}; {:.0%}".format(*near),
+        f"{ours_near:.0%}; {theirs_near:.0%}",
     )
+
+
+def share_near(measure, reference):
+    """The share of a measure that lies within 3 pixels of the reference."""
+    return measure.weights @ (KDTree(reference.points).query(measure.points)[0] <= 3)
 
 
 def restarts():
-    cases = (
-        [wb.Measure(own) for own in np.random.default_rng(seed).random((4, 20, 2))]
-        for seed in range(100)
-    )
-    excess = 100 * np.sort(
-        [average(c).frechet / average(c, method="exact").frechet - 1 for c in cases]
-    ).clip(0)
+    ratios = []
+    for seed in range(100):
+        inputs = [wb.Measure(points) for points in np.random.default_rng(seed).random((4, 20, 2))]
+        ratios.append(average(inputs).frechet / average(inputs, method="exact").frechet)
+    excess = 100 * (np.sort(ratios) - 1).clip(0)
     measured = f"median {np.median(excess):.3f}%, 90th {excess[89]:.3f}%, worst {excess[-1]:.3f}%"
     row(
         "over the exact program, 100 cases of N = 4, M = 20",
@@ -119,7 +115,8 @@ def restarts():
 
 @on_real_data
 def certificates():
-    wb.certify(average(ellipses := real_data.ellipses(), samples=10), progress=False)  # Compiles.
+    ellipses = real_data.ellipses()
+    wb.certify(average(ellipses, samples=10), progress=False)  # Compiles.
     folder = real_data.FOLDER
     cases = {
         "ellipses, S = 4,000": (average(ellipses, samples=4000), 0.005),
@@ -135,16 +132,16 @@ def certificates():
         ),
     }
     for name, (result, most) in cases.items():
-        seconds, found = timed(wb.certify, result, progress=False)
+        seconds, certificate = timed(wb.certify, result, progress=False)
         measured = (
-            f"{found.relative_gap:.2%}: {found.lower:.5g} to {found.upper:.5g} "
-            f"{found.unit or 'units'}², {in_yardsticks(seconds)}"
+            f"{certificate.relative_gap:.2%}: {certificate.lower:.5g} to {certificate.upper:.5g} "
+            f"{certificate.unit or 'units'}², {in_yardsticks(seconds)}"
         )
         row(
             f"certificate, {name}",
             f"{most:.1%}; 3 yardsticks" if most else "",
             measured,
-            most and found.relative_gap <= most and seconds <= 3 * yardstick(),
+            most and certificate.relative_gap <= most and seconds <= 3 * yardstick(),
         )
 
 
@@ -152,24 +149,26 @@ def certificates():
 def groups():
     control, cytd, jasp = (real_data.outlines("dunn", name) for name in ("control", "cytd", "jasp"))
     for name, treated in ("cytd", cytd), ("jasp", jasp):
-        found = wb.compare(control[:40], treated[:40], progress=False)
+        comparison = wb.compare(control[:40], treated[:40], progress=False)
         measured = (
-            f"p = {found.p_value:.2g}, effect {found.effect:.2f}; size p = "
-            f"{found.size.p_value:.2g}, shape p = {found.shape.p_value:.2g}"
+            f"p = {comparison.p_value:.2g}, effect {comparison.effect:.2f}; size p = "
+            f"{comparison.size.p_value:.2g}, shape p = {comparison.shape.p_value:.2g}"
         )
         row(f"dunn outlines, 40 controls against 40 {name}", "", measured)
-    seconds, found = timed(wb.compare, control, cytd, progress=False)
+    seconds, comparison = timed(wb.compare, control, cytd, progress=False)
     row(
         f"all {len(control)} against all {len(cytd)} cytd",
         "2 yardsticks",
-        f"{in_yardsticks(seconds)}; p = {found.p_value:.2g}",
+        f"{in_yardsticks(seconds)}; p = {comparison.p_value:.2g}",
         seconds <= 2 * yardstick(),
     )
     rng, alarms = np.random.default_rng(0), []
     for _ in range(200):
         drawn = [control[i] for i in rng.permutation(len(control))]
-        found = wb.compare(drawn[:102], drawn[102:], samples=64, permutations=499, progress=False)
-        alarms.append(found.p_value <= 0.05)
+        comparison = wb.compare(
+            drawn[:102], drawn[102:], samples=64, permutations=499, progress=False
+        )
+        alarms.append(comparison.p_value <= 0.05)
     row(
         "p ≤ 0.05 in 200 random halvings of the controls, S = 64",
         "2% to 9%",

@@ -44,20 +44,21 @@ def by_rays(cells, signals, atlas):
     offsets, inner = np.argwhere(atlas.cell) - hub, atlas.nucleus[atlas.cell]
     lengths = np.linalg.norm(offsets, axis=1)
     directions = offsets / np.maximum(lengths, 1e-9)[:, None]
-    envelope, membrane = (_reach(own, hub, directions) for own in (atlas.nucleus, atlas.cell))
+    envelope, membrane = (_reach(mask, hub, directions) for mask in (atlas.nucleus, atlas.cell))
     across = np.clip((lengths - envelope) / np.maximum(membrane - envelope, 0.5), 0, 1)
     maps, used = [], []
     for (cell, nucleus), signal, turn in zip(cells, signals, atlas.table["turn"], strict=True):
-        middle, own = np.argwhere(nucleus).mean(axis=0), directions.copy()
-        plane = (own[:, -1] - 1j * own[:, -2]) * np.exp(-1j * np.radians(turn))
-        own[:, -2:] = np.c_[-plane.imag, plane.real]
-        near, far = _reach(nucleus, middle, own), _reach(cell, middle, own)
+        middle = np.argwhere(nucleus).mean(axis=0)
+        rays = directions.copy()
+        plane = (rays[:, -1] - 1j * rays[:, -2]) * np.exp(-1j * np.radians(turn))
+        rays[:, -2:] = np.c_[-plane.imag, plane.real]
+        near, far = _reach(nucleus, middle, rays), _reach(cell, middle, rays)
         along = np.where(
             inner,
             np.minimum(lengths / envelope, 1) * near,
             near + 0.5 + across * (far - near - 0.5),
         )
-        at = tuple(np.rint(middle + along[:, None] * own).astype(int).T)
+        at = tuple(np.rint(middle + along[:, None] * rays).astype(int).T)
         maps.append(signal[(slice(None), *at)])
         missed = np.ones(cell.shape, bool)
         missed[at] = False
@@ -82,7 +83,8 @@ def listed(numbers):
 def focus_row(case, cells, channels, targets, **options):
     signals = [planted(*cell)[channels] for cell in cells]
     atlas = atlas_of(cells, lambda *cell: planted(*cell)[channels], **options)
-    ours, (rays, used) = [focus(own) for own in atlas.mean.data], by_rays(cells, signals, atlas)
+    ours = [focus(channel) for channel in atlas.mean.data]
+    rays, used = by_rays(cells, signals, atlas)
     peers = f"rays {listed(map(focus, rays))}; carry {listed(map(focus, by_carry(cells, signals)))}"
     row(case, listed(targets), f"{listed(ours)} ({peers})", all(np.greater_equal(ours, targets)))
     return used
@@ -109,11 +111,10 @@ def sharpness():
         return np.array([cell & (away >= np.quantile(away[cell], 0.99))], float)
 
     atlas = atlas_of(cells, furthest, smallest=0)
-    kept = [
-        np.nanmean(atlas.warped(k)[0][atlas.cell & ~atlas.nucleus])
-        / furthest(*c)[0][c[0] & ~c[1]].mean()
-        for k, c in enumerate(cells)
-    ]
+    kept = []
+    for index, (cell, nucleus) in enumerate(cells):
+        arrived = np.nanmean(atlas.warped(index)[0][atlas.cell & ~atlas.nucleus])
+        kept.append(arrived / furthest(cell, nucleus)[0][cell & ~nucleus].mean())
     measured = f"{min(kept):.0%} to {max(kept):.0%} (rays pass within 3 px of {rays:.0%} of a cell)"
     row(
         "the same: signal that arrives from the furthest 1% of each cell",
@@ -157,15 +158,13 @@ def means():
             errors.append(image[atlas.nucleus].mean() / (outer * ratio)[cell] - 1)
             errors.append(image[atlas.cell & ~atlas.nucleus].mean() / outer[cell] - 1)
         if name in ("DNA", "YAP"):
-            ours, own = (
-                nuclear_ratio(atlas, atlas.mean.data[k]),
-                (outer * ratio).mean() / outer.mean(),
-            )
+            of_map = nuclear_ratio(atlas, atlas.mean.data[k])
+            of_cells = (outer * ratio).mean() / outer.mean()
             row(
                 f"yap: {name}, nucleus/cytoplasm of the map; of the cells",
                 "within 10%",
-                f"{ours:.2f}; {own:.2f}",
-                abs(ours / own - 1) < 0.1,
+                f"{of_map:.2f}; {of_cells:.2f}",
+                abs(of_map / of_cells - 1) < 0.1,
             )
     worst = np.abs(errors).max()
     row(
@@ -202,7 +201,7 @@ def field(block_id=None):
     return np.uint16(100) * np.array([nucleus, cell], np.uint16)
 lazy = dict(chunks=(2, 2048, 2048), meta=np.uint16([[[]]]))
 images = [da.map_blocks(field, **lazy) for _ in range({count})]
-wb.atlas(images, cells=[one[1] > 0 for one in images], axes="CYX", progress=False)"""
+wb.atlas(images, cells=[image[1] > 0 for image in images], axes="CYX", progress=False)"""
         row(
             f"{count} simulated fields of 2×2048², whole process",
             "",

@@ -5,6 +5,7 @@ Times differ from machine to machine, so targets are ratios in one run: to a pee
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import time
@@ -35,7 +36,7 @@ def timed(function, *arguments, **options):
 
 
 def median_seconds(function, *arguments, **options):
-    """Of three calls, after one that compiles and imports."""
+    """The median time of three calls, after one that compiles and imports."""
     return np.median([timed(function, *arguments, **options)[0] for _ in range(4)][1:])
 
 
@@ -70,7 +71,7 @@ def yardstick():
     import ot
 
     rng = np.random.default_rng(0)
-    costs = ot.dist(*(rng.choice(one.points, 4000) for one in skeletons()[:2]))
+    costs = ot.dist(*(rng.choice(skeleton.points, 4000) for skeleton in skeletons()[:2]))
     return np.median([timed(ot.emd, [], [], costs, numItermax=10**9)[0] for _ in range(3)])
 
 
@@ -79,11 +80,11 @@ def in_yardsticks(seconds):
 
 
 def row(case, target, measured, met=None):
-    print(
-        f"| {case} | {target} | {measured} | "
-        f"{({True: 'yes', False: 'NO', None: ''})[met if met is None else bool(met)]} |",
-        flush=True,
-    )
+    """Print a row of the table. With `met` None, the case has no target."""
+    verdict = ""
+    if met is not None:
+        verdict = "yes" if met else "NO"
+    print(f"| {case} | {target} | {measured} | {verdict} |", flush=True)
 
 
 def timed_row(case, yardsticks, seconds, more=""):
@@ -99,7 +100,7 @@ def by_command(*words):
     while process.poll() is None and time.perf_counter() < start + 3000:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
-            most = max(most, sum(own.memory_info().rss for own in family))
+            most = max(most, sum(member.memory_info().rss for member in family))
             process.wait(0.2)
     assert process.wait(0) == 0
     return time.perf_counter() - start, most / 1e6
@@ -107,8 +108,6 @@ def by_command(*words):
 
 def in_fresh_process(code, **environment):
     """What `code` prints, and its peak memory in MB. Linux only."""
-    import os
-
     peak = "\nprint(next(l.split()[1] for l in open('/proc/self/status') if 'VmHWM' in l))"
     command = [sys.executable, "-c", "from common import *\n" + code + peak]
     done = subprocess.run(
@@ -132,10 +131,8 @@ def main(*cases):
     names = parser.parse_args().cases or by_name
     average([np.eye(9), np.eye(9)[::-1]])  # Compiles.
     stand_in = "" if HAS_REAL_DATA else ", on simulated skeletons"
-    print(
-        f"One yardstick is {yardstick():.2f} s{stand_in}.\n\n| case | target | measured | met "
-        "|\n|---|---|---|---|"
-    )
+    print(f"One yardstick is {yardstick():.2f} s{stand_in}.\n")
+    print("| case | target | measured | met |\n|---|---|---|---|")
     for name in names:
         if HAS_REAL_DATA or not hasattr(by_name[name], "needs_real_data"):
             by_name[name]()

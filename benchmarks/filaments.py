@@ -25,20 +25,18 @@ def dense_descent(inputs, reach, steps=24):
     """The peer: SciPy's assignments, means, and a place for what an input has left over."""
     points = inputs[0]
     for step in range(steps):
-        sums, counts, gains, spare = (
-            np.zeros_like(points),
-            np.zeros(len(points)),
-            np.zeros(len(points)),
-            [],
-        )
-        for own in inputs:
-            worth = np.maximum(reach**2 - cdist(points, own, "sqeuclidean"), 0)
+        sums = np.zeros_like(points)
+        counts = np.zeros(len(points))
+        gains = np.zeros(len(points))
+        spare = []
+        for cloud in inputs:
+            worth = np.maximum(reach**2 - cdist(points, cloud, "sqeuclidean"), 0)
             pairs = np.array(linear_sum_assignment(worth, maximize=True))
             rows, columns = pairs[:, worth[tuple(pairs)] > 0]
-            sums[rows] += own[columns]
+            sums[rows] += cloud[columns]
             counts[rows] += 1
             gains[rows] += worth[rows, columns] / len(inputs)
-            spare.append(np.delete(own, columns, axis=0))
+            spare.append(np.delete(cloud, columns, axis=0))
         points = (sums / counts.clip(1)[:, None])[gains > reach**2 / 2]
         if step < steps - 6:
             points = np.vstack([points, spare[(step + 1) % len(inputs)]])
@@ -106,15 +104,11 @@ def neuron():
 def small_cases():
     rng, excess = np.random.default_rng(0), []
     for _ in range(100):
-        inputs, reach = (
-            [rng.random((rng.integers(5, 10), 2)) for _ in range(4)],
-            rng.uniform(0.3, 0.8),
-        )
+        inputs = [rng.random((rng.integers(5, 10), 2)) for _ in range(4)]
+        reach = rng.uniform(0.3, 0.8)
         points = average(list(map(wb.Measure, inputs)), reach=reach, mass="own").points
-        excess.append(
-            simulated.reach_cost(points, inputs, reach) / simulated.least_reach_cost(inputs, reach)
-            - 1
-        )
+        cost = simulated.reach_cost(points, inputs, reach)
+        excess.append(cost / simulated.least_reach_cost(inputs, reach) - 1)
     measured = (
         f"median {np.median(excess):.2%}, 90th {np.quantile(excess, 0.9):.1%}, worst "
         f"{max(excess):.1%}"
@@ -131,35 +125,35 @@ def small_cases():
 def directions():
     rng = np.random.default_rng(0)
     cells = [
-        np.pad(largest_piece(ndimage.rotate(own, rng.uniform(0, 360), order=0)), 2)
-        for own in outline_masks("dunn", "control")[:20]
+        np.pad(largest_piece(ndimage.rotate(mask, rng.uniform(0, 360), order=0)), 2)
+        for mask in outline_masks("dunn", "control")[:20]
     ]
 
     def tables(cells, paths):
         """From the paths themselves, and from noisy images of them."""
-        given = {"cells": cells, "progress": False}
-        lines = [Shapes(own, shape_type="path") for own in paths]
-        images = [stained(*own, rng) for own in zip(cells, paths, strict=True)]
-        return wb.atlas(None, filaments=lines, **given).table, wb.atlas(
-            images, filaments=0, **given
-        ).table
+        lines = [Shapes(fibres, shape_type="path") for fibres in paths]
+        images = [stained(cell, fibres, rng) for cell, fibres in zip(cells, paths, strict=True)]
+        of_paths = wb.atlas(None, cells=cells, filaments=lines, progress=False)
+        of_images = wb.atlas(images, cells=cells, filaments=0, progress=False)
+        return of_paths.table, of_images.table
 
     for degrees, mirrored in (15, False), (0, False), (-15, False), (15, True):
-        paths, own = [spirals(cell, degrees, 24) for cell in cells], cells
-        if mirrored:
-            own = [cell[::-1] for cell in cells]
-            paths = [
-                [(len(c) - 1, 0) + p * (-1, 1) for p in some]
-                for c, some in zip(cells, paths, strict=True)
-            ]
-        tilts = [table["filaments tilt"] for table in tables(own, paths)]
-        worst = np.abs(np.subtract(tilts, degrees * (1 - 2 * mirrored))).max()
+        case = f"simulated spirals of {degrees:+}° in real outlines"
+        masks, paths = [], []
+        for cell in cells:
+            fibres = spirals(cell, degrees, 24)
+            if mirrored:
+                fibres = [(len(cell) - 1, 0) + fibre * (-1, 1) for fibre in fibres]
+            masks.append(cell[::-1] if mirrored else cell)
+            paths.append(fibres)
+        tilts = [table["filaments tilt"] for table in tables(masks, paths)]
+        worst = np.abs(np.subtract(tilts, -degrees if mirrored else degrees)).max()
         measured = (
             f"paths {tilts[0].mean():+.1f}°, images {tilts[1].mean():+.1f}°; the worst cell is "
             f"{worst:.1f}° off"
         )
         row(
-            f"simulated spirals of {degrees:+}° in real outlines{', mirrored' * mirrored}",
+            f"{case}, mirrored" if mirrored else case,
             "within 3°",
             measured,
             worst <= 3,

@@ -20,8 +20,8 @@ def variants(change, count, crops=None, **options):
     """An atlas of `count` variants of each real cell. Variant v of cell k is row 109 v + k."""
     made = [change(*crop, v) for v in range(count) for crop in crops or yap_crops()]
     images, cells, nuclei = zip(*made, strict=True)
-    given = {"cells": cells, "nuclei": nuclei, "axes": "CYX", "background": None, "smallest": 0}
-    atlas = wb.atlas(images, **given | options, progress=False)
+    usual = {"cells": cells, "nuclei": nuclei, "axes": "CYX", "background": None, "smallest": 0}
+    atlas = wb.atlas(images, **usual | options, progress=False)
     assert len(atlas.table) == len(made)
     return atlas
 
@@ -55,7 +55,9 @@ def in_a_well(image, cell, nucleus, variant):
     """Its size, brightness and nuclear share change by 10% a standard deviation."""
     size, gain, nuclear = (np.exp(0.1 * STEPS[variant * k % len(STEPS)]) for k in (1, 3, 7))
     image = ndimage.zoom(image * gain * np.where(nucleus, nuclear, 1), (1, size, size), order=1)
-    return image, *(ndimage.zoom(own.astype(float), size, order=1) > 0.5 for own in (cell, nucleus))
+    return image, *(
+        ndimage.zoom(mask.astype(float), size, order=1) > 0.5 for mask in (cell, nucleus)
+    )
 
 
 @on_real_data
@@ -134,11 +136,9 @@ def patch():
             shares.append(
                 [marked[inside].any(), marked[inside].mean(), marked[atlas.cell & ~inside].mean()]
             )
-        found, most, rest = np.mean(shares, axis=0)
-        measured, met = (
-            f"{found:.0%}; {most:.0%}; {rest:.1%}",
-            found >= 0.95 and most >= 0.7 and rest < 0.03,
-        )
+        power, most, rest = np.mean(shares, axis=0)
+        measured = f"{power:.0%}; {most:.0%}; {rest:.1%}"
+        met = power >= 0.95 and most >= 0.7 and rest < 0.03
         row(
             f"actin, 50 against 50, +50% in a tenth {case}: found; patch marked; rest marked",
             "95%; 70%; under 3%",
@@ -183,18 +183,18 @@ def translocation():
 def protrusions():
     controls, treated = (outline_masks("dunn", name) for name in ("control", "jasp"))
     atlas = wb.atlas(None, cells=controls + treated, smallest=0, progress=False)
-    rng, found = np.random.default_rng(0), 0
+    rng, detections = np.random.default_rng(0), 0
     for _ in range(DRAWS):
         rows = [
             *rng.permutation(len(controls))[:20],
             *(len(controls) + rng.permutation(len(treated))[:20]),
         ]
-        found += any_small(compared(atlas, rows, ["a"] * 20 + ["b"] * 20))
+        detections += any_small(compared(atlas, rows, ["a"] * 20 + ["b"] * 20))
     row(
         "outlines, 20 controls against 20 jasplakinolide",
         "90%",
-        f"{found / DRAWS:.1%}",
-        found >= 0.9 * DRAWS,
+        f"{detections / DRAWS:.1%}",
+        detections >= 0.9 * DRAWS,
     )
 
 
@@ -202,9 +202,8 @@ def protrusions():
 def two_wells():
     atlas = nfkb_atlas()
     tested = wb.compare_groups(atlas, control="A-12", progress=False)
-    gained = (tested.significant("A-01", "protein") & (tested.difference("A-01", "protein") > 0))[
-        atlas.nucleus
-    ].mean()
+    has_risen = tested.significant("A-01", "protein") & (tested.difference("A-01", "protein") > 0)
+    gained = has_risen[atlas.nucleus].mean()
     warned = any("one well" in note for note in tested.warnings)
     row(
         "nfkb: of the nucleus marked; a warning of one well",
@@ -218,8 +217,8 @@ def sorting():
     right = Counter()
     for seed in range(DRAWS):
         masks = round_and_spindles(30, 30, seed)
-        for key, some in ("two", masks[15:45]), ("one", masks[:30]), ("one", masks[30:]):
-            labels = wb.classes(wb.atlas(None, cells=some, progress=False), progress=False).labels
+        for key, cells in ("two", masks[15:45]), ("one", masks[:30]), ("one", masks[30:]):
+            labels = wb.classes(wb.atlas(None, cells=cells, progress=False), progress=False).labels
             right[key] += np.array_equal(
                 labels != labels[0], np.arange(30) >= (15 if key == "two" else 30)
             )

@@ -84,7 +84,7 @@ def thousand():
         folder = Path(temporary)
         for k in range(1000):
             tifffile.imwrite(folder / f"{k}.tif", simulated_cell(1024, k))
-        peer = median_seconds(lambda: [tifffile.imread(own).size for own in folder.glob("*.tif")])
+        peer = median_seconds(lambda: [tifffile.imread(path).size for path in folder.glob("*.tif")])
         seconds, megabytes = by_command("average", folder, "--out", folder / "out")
     measured = (
         f"{seconds / peer:.1f} times ({seconds:.0f} s against {peer:.1f} s); {megabytes:.0f} MB"
@@ -118,14 +118,14 @@ def certificates():
         ("nuclei_2d", nuclei, None),
         ("mitochondria_3d", mitochondria, None),
     ):
-        seconds, found = timed(wb.certify, result, progress=False)
-        gap = f"{found.relative_gap:.2%} ({found.lower:.4g} to {found.upper:.4g})"
+        seconds, certificate = timed(wb.certify, result, progress=False)
+        gap = f"{certificate.relative_gap:.2%} ({certificate.lower:.4g} to {certificate.upper:.4g})"
         if target:
             seconds = min(seconds, timed(wb.certify, result, progress=False)[0])  # Once compiled.
             timed_row(f"certify, {name}", target, seconds, f"; a gap of {gap}")
         else:
             measured = f"{gap} in {seconds / yardstick():.2f} yardsticks ({seconds:.1f} s)"
-            row(f"the gap on {name}, defaults", "2%", measured, found.relative_gap <= 0.02)
+            row(f"the gap on {name}, defaults", "2%", measured, certificate.relative_gap <= 0.02)
 
 
 @on_real_data
@@ -135,8 +135,8 @@ def figures():
         path = Path(folder) / "figure.png"
         for count, target in (4, 0.4), (12, 1.2):
             many = np.tile(image, (count // 4, 1, 1))
-            found = wb.atlas(many, cells=cells, nuclei=nuclei, axes="CYX", progress=False)
-            seconds = median_seconds(lambda found=found: wb.save(wb.figure(found), path))
+            result = wb.atlas(many, cells=cells, nuclei=nuclei, axes="CYX", progress=False)
+            seconds = median_seconds(lambda result=result: wb.save(wb.figure(result), path))
             timed_row(f"saving the figure of {count} channels", target, seconds)
 
 

@@ -1,5 +1,6 @@
 """Large inputs for the benchmarks."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -24,18 +25,24 @@ def _yap(part):
 def yap_field(seed, side=1024):
     """The image, cells and nuclei of yap's fields, side by side in a random order."""
     height, width = _yap("cells")[0].shape
-    picks = np.random.default_rng(seed).integers(0, 6, (-(-side // height), -(-side // width)))
-    rows = [[], [], []]
-    for y, own in enumerate(picks):
-        offsets = 100 * (y * len(own) + np.arange(len(own)))
-        whole = [clear_border(_yap("cells")[k]) > 0 for k in own]
-        rows[0].append([_yap("images")[k] for k in own])
-        for labels, part in (rows[1], "cells"), (rows[2], "nuclei"):
-            tiles = zip(own, whole, offsets, strict=True)
-            labels.append(
-                [np.uint16((_yap(part)[k] + o) * (w & (_yap(part)[k] > 0))) for k, w, o in tiles]
-            )
-    return [np.ascontiguousarray(np.block(own)[..., :side, :side]) for own in rows]
+    grid = math.ceil(side / height), math.ceil(side / width)
+    picks = np.random.default_rng(seed).integers(0, 6, grid)
+    mosaics = []
+    for part in "images", "cells", "nuclei":
+        rows = [[] for _ in picks]
+        for place, (y, x) in enumerate(np.ndindex(grid)):
+            rows[y].append(_tile(part, picks[y, x], first_label=100 * place))
+        mosaics.append(np.ascontiguousarray(np.block(rows)[..., :side, :side]))
+    return mosaics
+
+
+def _tile(part, index, first_label):
+    """One of yap's images, or its labels of whole cells, counted on from `first_label`."""
+    pixels = _yap(part)[index]
+    if part == "images":
+        return pixels
+    is_kept = (clear_border(_yap("cells")[index]) > 0) & (pixels > 0)
+    return np.where(is_kept, pixels.astype(np.uint16) + first_label, 0)
 
 
 def write_plate(folder, cells):
@@ -49,5 +56,6 @@ def write_plate(folder, cells):
             tifffile.imwrite(
                 folder / part / f"field {seed}.tif", pixels, imagej=True, metadata=axes
             )
-        seed, cells = seed + 1, cells - (len(np.unique(clear_border(field[1]))) - 1)
+        cells -= len(np.unique(clear_border(field[1]))) - 1
+        seed += 1
     return folder

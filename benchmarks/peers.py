@@ -25,20 +25,22 @@ from common import (
 from planting import atlas_of, focus, planted, yap_cells
 
 
+def focuses(maps):
+    return ", ".join(f"{focus(channel):.2f}" for channel in maps)
+
+
 def peer_loop(result, match):
     """Ten of the paper's steps on our samples, from the first. Returns the time and F."""
     rng = np.random.default_rng(0)
-    samples = np.array([rng.permutation(own) for own in result.partners])
-    points, states, start = samples[0], [None] * len(samples), time.perf_counter()
+    samples = np.array([rng.permutation(partners) for partners in result.partners])
+    points = samples[0]
+    states = [None] * len(samples)
+    matched = np.empty_like(samples)
+    start = time.perf_counter()
     for step in range(10):
-        found = [
-            match(points, own, state, step * 100 + i)
-            for i, (own, state) in enumerate(zip(samples, states, strict=True))
-        ]
-        matched, states = (
-            np.array([own[order] for own, (order, _) in zip(samples, found, strict=True)]),
-            [s for _, s in found],
-        )
+        for i, sample in enumerate(samples):
+            order, states[i] = match(points, sample, states[i], step * 100 + i)
+            matched[i] = sample[order]
         points = matched.mean(0)
     return time.perf_counter() - start, ((matched - points) ** 2).sum(2).mean()
 
@@ -93,12 +95,19 @@ def exact_loop():
     )
 
 
+def even_area(images):
+    """The pixels that an image's mass would fill if it were even. Fewer is sharper."""
+    return np.mean(images.sum((-2, -1)) ** 2 / (images**2).sum((-2, -1)))
+
+
 def entropic():
     """On the simulated sample cells, binned to 128²."""
     cells = wb.to_measures(ROOT / "sample_stacks/simulated_filament_cells", spacing=1, unit="pixel")
-    cells = [wb.Measure((one.points - 0.5) / 2, one.weights) for one in cells]
+    cells = [wb.Measure((cell.points - 0.5) / 2, cell.weights) for cell in cells]
     edges = [np.arange(129) - 0.5] * 2
-    images = np.array([np.histogramdd(one.points, edges, weights=one.weights)[0] for one in cells])
+    images = np.array(
+        [np.histogramdd(cell.points, edges, weights=cell.weights)[0] for cell in cells]
+    )
     options = {"numItermax": 300, "stopThr": 1e-6, "warn": False}
     solvers = {
         "napari-wsbary": lambda: wb.render(average(cells), like=images[0]).data,
@@ -115,9 +124,10 @@ def entropic():
         cost = wb.frechet(
             wb.Measure(np.argwhere(image > 0), image[image > 0]), cells, progress=False
         )
-        # The pixels that the mass would fill if it were even: fewer is sharper.
-        area, own = (np.mean(z.sum((-2, -1)) ** 2 / (z**2).sum((-2, -1))) for z in (image, images))
-        figures = f"{seconds:.2f} s, F {cost:.1f} px², {area / own:.2f} times an input's area"
+        area, input_area = even_area(image), even_area(images)
+        figures = (
+            f"{seconds:.2f} s, F {cost:.1f} px², {area / input_area:.2f} times an input's area"
+        )
         row(name, "", figures)
         axes.imshow(image[20:110, 20:110], cmap="magma", vmax=np.quantile(image, 0.999))
         axes.set_title(f"{name}\n{figures}", fontsize=10)
@@ -128,22 +138,19 @@ def entropic():
 @on_real_data
 def cell_aligner():
     """CAJAL_PYTHON names the Python of an environment that has the package cajal."""
-    case, cells = (
-        "CellAligner on 12 cells of yap: focus of nucleus, rim, ring",
-        yap_cells()[::9][:12],
-    )
+    case = "CellAligner on 12 cells of yap: focus of nucleus, rim, ring"
+    cells = yap_cells()[::9][:12]
     if "CAJAL_PYTHON" not in os.environ:
         return row(case, "", "skipped: set CAJAL_PYTHON")
     with tempfile.TemporaryDirectory() as folder:
-        given, answer = (Path(folder) / name for name in ("cells.npz", "answer.npz"))
-        np.savez(given, *(np.array([*cell, *planted(*cell)]) for cell in cells))
+        question, answer = (Path(folder) / name for name in ("cells.npz", "answer.npz"))
+        np.savez(question, *(np.array([*cell, *planted(*cell)]) for cell in cells))
         script = ROOT / "benchmarks/run_cell_aligner.py"
         subprocess.run(
-            [os.environ["CAJAL_PYTHON"], script, given, answer], check=True, timeout=3000
+            [os.environ["CAJAL_PYTHON"], script, question, answer], check=True, timeout=3000
         )
         theirs = dict(np.load(answer))
     atlas_of(cells)  # Compiles.
     seconds, ours = timed(lambda: atlas_of(cells).mean.data)
-    focuses = (", ".join(f"{focus(own):.2f}" for own in maps) for maps in (ours, theirs["maps"]))
-    measured = "{} in {:.1f} s (CellAligner {} in {:.0f} s)"
-    row(case, "", measured.format(next(focuses), seconds, next(focuses), theirs["seconds"]))
+    peer = f"CellAligner {focuses(theirs['maps'])} in {theirs['seconds']:.0f} s"
+    row(case, "", f"{focuses(ours)} in {seconds:.1f} s ({peer})")

@@ -1,6 +1,7 @@
 """The table of growth: each job at its usual size, and at ten times that."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ STEEPEST = 13  # Sorting makes a little over ten times unavoidable.
 
 def grown(case, job, usual, larger):
     job(usual)  # Compiles and imports.
-    short, long = (timed(job, given)[0] for given in (usual, larger))
+    short, long = (timed(job, inputs)[0] for inputs in (usual, larger))
     measured = f"{long / short:.1f} times ({short:.2f} s; {long:.1f} s)"
     row(case, f"{STEEPEST} times", measured, long <= STEEPEST * short)
 
@@ -26,7 +27,8 @@ def images():
     def cells(count, side):
         return [simulated_cell(side, seed) for seed in range(count)]
 
-    usual, job = cells(8, 512), lambda given: average(given, samples=20_000)
+    usual = cells(8, 512)
+    job = partial(average, samples=20_000)
     grown("8 simulated images of 512²: 10 times the pixels", job, usual, cells(8, 1619))
     grown("10 times the images", job, usual, cells(80, 512))
     grown("10 times the samples", lambda s: average(usual, samples=s), 20_000, 200_000)
@@ -50,7 +52,7 @@ def fields():
     stack = real_data.image("mitochondria_3d/*01.tif")
     grown(
         "to_measures, a stack of mitochondria: 4 times the slices, 2.5 times the area",
-        lambda given: wb.to_measures(given, axes="ZYX", **QUIET),
+        lambda image: wb.to_measures(image, axes="ZYX", **QUIET),
         stack,
         np.tile(stack, (4, 1, 3))[..., :500],
     )
@@ -60,22 +62,21 @@ def fields():
 def cells():
     shapes = [wb.to_measures([cell for cell, _ in yap_cells()] * k, **QUIET) for k in (1, 10)]
     for align in "center", "rigid":
-        job = lambda given, align=align: average(given, align=align)  # noqa: E731
-        grown(f"109 masks, {align}: 10 times the cells", job, *shapes)
-    averages = [(average(own, align="center"), own) for own in shapes]
-    grown("certify", lambda given: wb.certify(*given, **QUIET), *averages)
-    grown("modes", lambda given: wb.modes(given[0], **QUIET), *averages)
-    grown("compare", lambda own: wb.compare(own[::2], own[1::2], **QUIET), *shapes)
+        grown(f"109 masks, {align}: 10 times the cells", partial(average, align=align), *shapes)
+    averages = [(average(masks, align="center"), masks) for masks in shapes]
+    grown("certify", lambda pair: wb.certify(*pair, **QUIET), *averages)
+    grown("modes", partial(wb.modes, **QUIET), *(result for result, _ in averages))
+    grown("compare", lambda masks: wb.compare(masks[::2], masks[1::2], **QUIET), *shapes)
     atlases = [atlas_of(yap_cells() * k) for k in (1, 10)]
-    grown(
-        "compare_groups, of their atlas",
-        lambda own: wb.compare_groups(own, groups=np.resize(["a", "b"], len(own.names)), **QUIET),
-        *atlases,
-    )
-    grown("classes", lambda own: wb.classes(own, count=2, **QUIET), *atlases)
+
+    def compare_halves(atlas):
+        return wb.compare_groups(atlas, groups=np.resize(["a", "b"], len(atlas.names)), **QUIET)
+
+    grown("compare_groups, of their atlas", compare_halves, *atlases)
+    grown("classes", partial(wb.classes, count=2, **QUIET), *atlases)
     with tempfile.TemporaryDirectory() as folder:
         for name in "figure.png", "atlas.wsbary":
-            grown(f"saving {name}", lambda own, to=Path(folder) / name: wb.save(own, to), *atlases)
+            grown(f"saving {name}", partial(wb.save, path=Path(folder) / name), *atlases)
 
 
 def files():

@@ -41,19 +41,16 @@ def against_fine(case, inputs, budget, fine_budget=None, **options):
     fine_seconds, fine_cost, _ = runs(inputs, [0], detail="fine", **options)
     cost = results[0].frechet
     variance = np.mean(results[0].sizes ** 2)
-    near = cost - fine_cost <= max(
-        (0.002, 0.01)[results[0].points.shape[1] - 2] * fine_cost, 1e-4 * variance
-    )
+    allowed_share = 0.002 if results[0].points.shape[1] == 2 else 0.01
+    near = cost - fine_cost <= max(allowed_share * fine_cost, 1e-4 * variance)
     measured = (
         f"{in_yardsticks(seconds)}; {100 * (cost / fine_cost - 1):.2f}% "
         f"({(cost - fine_cost) / variance:.0e} of the variance) over fine"
     )
     target, met = f"{budget} yardstick", near and seconds <= budget * yardstick()
     if fine_budget:
-        measured, target = (
-            f"{measured}, which takes {fine_seconds / yardstick():.2f}",
-            f"{target}; fine {fine_budget}",
-        )
+        measured += f", which takes {fine_seconds / yardstick():.2f}"
+        target += f"; fine {fine_budget}"
         met = met and fine_seconds <= fine_budget * yardstick()
     row(case, target, measured, met)
 
@@ -144,15 +141,15 @@ def hard():
 
 def threads():
     inputs = common.skeletons()
-    (one, _, first), (two, _, second) = (
-        runs(inputs, samples=20_000, threads=count) for count in (1, 2)
-    )
+    serial_seconds, _, first = runs(inputs, samples=20_000, threads=1)
+    parallel_seconds, _, second = runs(inputs, samples=20_000, threads=2)
+    speedup = serial_seconds / parallel_seconds
     same = all(np.array_equal(a.partners, b.partners) for a, b in zip(first, second, strict=True))
     row(
         "two threads against one, skeletons, S = 20,000",
         "1.7 times, same result",
-        f"{one / two:.2f} times, {'same' if same else 'DIFFERENT'} result",
-        same and one / two >= 1.7,
+        f"{speedup:.2f} times, {'same' if same else 'DIFFERENT'} result",
+        same and speedup >= 1.7,
     )
 
 

@@ -44,7 +44,7 @@ def open_panel(window):
 
 
 def press(panel, text):
-    next(own for own in panel.findChildren(QPushButton) if own.text() == text).click()
+    next(button for button in panel.findChildren(QPushButton) if button.text() == text).click()
     return panel.run.result()
 
 
@@ -107,7 +107,10 @@ def first_run():
             code = f"from viewer import first_press\nprint(first_press({wait}))"
             (seconds,), _ = in_fresh_process(code, NUMBA_CACHE_DIR=cache)
         case = f"the same, first after an install, with the panel open for {wait:.0f} s"
-        timed_row(case, 0.5, seconds) if wait else row(case, "", in_yardsticks(seconds))
+        if wait:
+            timed_row(case, 0.5, seconds)
+        else:
+            row(case, "", in_yardsticks(seconds))
 
 
 @on_real_data

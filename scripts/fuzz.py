@@ -31,7 +31,7 @@ with atheris.instrument_imports(
 ):
     import napari_wsbary as wb
     from napari_wsbary.cli.main import main
-    from napari_wsbary.formats import (  # noqa: F401  # noqa: F401
+    from napari_wsbary.formats import (  # noqa: F401
         cellpose,
         cytoseg,
         geojson,
@@ -52,7 +52,8 @@ BLOB = np.pad(np.full((2, 4, 4), 90, np.uint8), [(0, 0), (4, 4), (4, 4)], consta
 
 
 def written(write, *arguments, **options):
-    write(file := io.BytesIO(), *arguments, **options)
+    file = io.BytesIO()
+    write(file, *arguments, **options)
     return file.getvalue()
 
 
@@ -87,16 +88,14 @@ def roi_seeds():
     oval = roifile.ImagejRoi(roitype=roifile.ROI_TYPE.OVAL, left=1, top=1, right=9, bottom=5)
     polygon = roifile.ImagejRoi.frompoints([[1.5, 1], [9, 2], [4, 8]], name="cell", z=1)
     line = roifile.ImagejRoi.frompoints([[1, 1], [9, 2], [4, 8]])
-    line.roitype, line.stroke_width, line.options = (
-        roifile.ROI_TYPE.POLYLINE,
-        3,
-        roifile.ROI_OPTIONS.SPLINE_FIT,
-    )
+    line.roitype = roifile.ROI_TYPE.POLYLINE
+    line.stroke_width = 3
+    line.options = roifile.ROI_OPTIONS.SPLINE_FIT
     steps = np.array([0, 1, 1, 3, 1, 9, 9, 9, 9, 1, 2, 5, 0, 1, 1, 4], "f4")
     curved = roifile.ImagejRoi(
         roitype=roifile.ROI_TYPE.RECT, shape_roi_size=16, multi_coordinates=steps
     )
-    return [one.tobytes() for one in (oval, polygon, line, curved)]
+    return [roi.tobytes() for roi in (oval, polygon, line, curved)]
 
 
 def table_seeds():
@@ -187,11 +186,9 @@ def read_result(path):
     return result.table, wb.methods(result), wb.render(result), wb.save(result, path)
 
 
-PLANE, WORKBOOK, SHEET = (
-    written(tifffile.imwrite, BLOB[0]),
-    workbook_parts(),
-    "xl/worksheets/sheet1.xml",
-)
+PLANE = written(tifffile.imwrite, BLOB[0])
+WORKBOOK = workbook_parts()
+SHEET = "xl/worksheets/sheet1.xml"
 READERS = {
     "geojson": (
         ".geojson",
@@ -262,13 +259,15 @@ READERS = {
 def fuzz(reader, arguments):
     suffix, read, seeds = READERS[reader]
     folder = Path(tempfile.mkdtemp())
-    (corpus := folder / "corpus").mkdir()
+    corpus = folder / "corpus"
+    corpus.mkdir()
     for number, seed in enumerate(seeds()):
         (corpus / str(number)).write_bytes(seed)
 
     def attempt(content):
         # A new file each time: a task that the last error abandoned may still read the old one.
-        (path := folder / f"input{suffix}").unlink(missing_ok=True)
+        path = folder / f"input{suffix}"
+        path.unlink(missing_ok=True)
         path.write_bytes(content)
         try:
             read(path)

@@ -28,7 +28,7 @@ def new_panel():
 
 
 def press(panel, text):
-    next(own for own in panel.findChildren(QPushButton) if own.text() == text).click()
+    next(button for button in panel.findChildren(QPushButton) if button.text() == text).click()
     panel.run.result()
 
 
@@ -70,7 +70,8 @@ def steps():
         panel.study.save(Path(folder, "study.wsbary"))
         panel.run.result()
         panel.viewer.close()
-        (panel := new_panel()).study.open(Path(folder, "study.wsbary"))
+        panel = new_panel()
+        panel.study.open(Path(folder, "study.wsbary"))
         screenshot(panel, "study")
     panel.viewer.close()
 
@@ -90,8 +91,8 @@ def polarity():
         nuclei.append(blob(0, 0, 8, 9))
         sides = 15 * np.exp(1j * np.array([rng.normal(np.pi, 0.5), rng.uniform(0, 2 * np.pi)]))
         images.append(np.array([cells[-1] * (1 + 9 * blob(z.imag, z.real, 5, 5)) for z in sides]))
-    given = {"axes": "CYX", "background": None, "channel_names": ["Golgi", "other"]}
-    atlas = wb.atlas(images, cells=cells, nuclei=nuclei, align="none", **given)
+    options = {"axes": "CYX", "background": None, "channel_names": ["Golgi", "other"]}
+    atlas = wb.atlas(images, cells=cells, nuclei=nuclei, align="none", **options)
     save(
         atlas,
         "polarity",
@@ -115,18 +116,16 @@ def solid():
     z, y, x = np.indices((24, 64, 96)) - np.array([10, 32, 48])[:, None, None, None]
 
     def ball(centre, radii):
-        return (
-            sum(((own - at) / r) ** 2 for own, at, r in zip((z, y, x), centre, radii, strict=True))
-            < 1
-        )
+        axes = zip((z, y, x), centre, radii, strict=True)
+        return sum(((places - middle) / radius) ** 2 for places, middle, radius in axes) < 1
 
     rng, images, cells, nuclei = np.random.default_rng(0), [], [], []
     for _ in range(8):
         cells.append(ball((0, 0, 0), rng.normal((9, 23, 37), (0.3, 2, 2))))
         nuclei.append(ball((0, 0, -8), (5, 11, 12)))
         images.append(cells[-1] * (1.0 + 9 * ball(rng.normal((1, 0, 14), 1), (4, 10, 7))))
-    given = {"axes": "ZYX", "background": None, "spacing": (0.5, 0.3, 0.3), "unit": "µm"}
-    atlas = wb.atlas(images, cells=cells, nuclei=nuclei, channel_names=["Golgi"], **given)
+    options = {"axes": "ZYX", "background": None, "spacing": (0.5, 0.3, 0.3), "unit": "µm"}
+    atlas = wb.atlas(images, cells=cells, nuclei=nuclei, channel_names=["Golgi"], **options)
     save(atlas, "solid", width=110, panels=["Golgi", "3D view"])
 
 

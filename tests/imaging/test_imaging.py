@@ -30,9 +30,11 @@ def test_filters(drawn):
         filters.greatest_near(image, window), ndimage.maximum_filter(image, window)
     )
     counts = (65535 * image).astype(np.uint16)
-    for own in counts, counts / 4:
+    for pixels in counts, counts / 4:
         box = np.ones((1, 3, 3)[-image.ndim :])
-        np.testing.assert_array_equal(filters.sums_of_nine(own), ndimage.correlate(1.0 * own, box))
+        np.testing.assert_array_equal(
+            filters.sums_of_nine(pixels), ndimage.correlate(1.0 * pixels, box)
+        )
 
 
 def test_a_blur_longer_than_a_chunk():
@@ -56,8 +58,8 @@ def test_interpolation(drawn):
     at = rng.uniform(-1, image.shape, (200, image.ndim))
     at[:100] = at[:100].round()
     expected = ndimage.map_coordinates(image, at.T, order=1)
-    found = filters.interpolated(np.array([image, -image]), at)
-    np.testing.assert_allclose(found, [expected, -expected], atol=1e-12)
+    values = filters.interpolated(np.array([image, -image]), at)
+    np.testing.assert_allclose(values, [expected, -expected], atol=1e-12)
 
 
 @given(images(), st.floats(0, 1), st.booleans())
@@ -70,13 +72,15 @@ def test_pieces(drawn, share, diagonal):
     np.testing.assert_array_equal(pieces.pixels, np.flatnonzero(mask))
     np.testing.assert_array_equal(pieces.pixel_ids, labels[mask])
     np.testing.assert_array_equal(masks.places_of(mask), np.argwhere(mask))
-    filled = [ndimage.binary_fill_holes(own) for own in mask.reshape(-1, *mask.shape[-2:])]
+    filled = [ndimage.binary_fill_holes(plane) for plane in mask.reshape(-1, *mask.shape[-2:])]
     np.testing.assert_array_equal(without_holes(mask), np.reshape(filled, mask.shape))
 
 
 @given(images(), st.floats(0.3, 0.999))
 def test_depths(drawn, share):
-    mask, voxel = drawn[0] < share, drawn[1].choice([0.056, 0.2, 1, 1000], drawn[0].ndim)
+    image, rng = drawn
+    mask = image < share
+    voxel = rng.choice([0.056, 0.2, 1, 1000], image.ndim)
     assume(not mask.all())
     expected = ndimage.distance_transform_edt(mask, voxel)
     np.testing.assert_allclose(masks.depth_in(mask, voxel), expected, 1e-5)

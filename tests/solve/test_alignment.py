@@ -13,7 +13,6 @@ from simulated import (
     disc,
     moments,
     network,
-    one,
     radius,
     random_turns,
     turn,
@@ -31,7 +30,7 @@ def hook(ndim=2):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_rigid_recovers_the_turns_of_a_real_cell_in_2d(data, seed):
-    cell = one(real_data.image("tiff_forms/xy_8bit_glialcells.tif")[:, :220])
+    (cell,) = wb.to_measures(real_data.image("tiff_forms/xy_8bit_glialcells.tif")[:, :220])
     rotations = random_turns(8, seed=seed)
     result = wb.barycenter(turned_copies(cell, rotations, seed), align="rigid", samples=1000)
     assert worst_error(result, rotations) < 3
@@ -48,12 +47,14 @@ def test_rigid_recovers_the_turns_of_noisy_images_of_a_dense_cell(data):
 
 @pytest.mark.parametrize("free", [False, True])
 def test_rigid_recovers_the_turns_of_a_real_cell_in_3d(data, free):
-    cell = one(real_data.image("mitochondria_3d/*03.tif"), spacing=real_data.MITOCHONDRIA_VOXEL)
+    stack = real_data.image("mitochondria_3d/*03.tif")
+    (cell,) = wb.to_measures(stack, spacing=real_data.MITOCHONDRIA_VOXEL)
     rotations = list(Rotation.random(8, 2).as_matrix()) if free else random_turns(8, 3)
     copies = turned_copies(cell, rotations)
     result = wb.barycenter(copies, align="rigid", free_rotation=free, samples=1000)
     assert worst_error(result, rotations) < 5
-    assert free or np.allclose(result.transforms[:, 0, :3], [1, 0, 0])
+    if not free:
+        assert np.allclose(result.transforms[:, 0, :3], [1, 0, 0])
 
 
 def test_rigid_needs_no_long_axis():
@@ -63,9 +64,8 @@ def test_rigid_needs_no_long_axis():
     rotations = random_turns(8)
     copies = turned_copies(isotropic, rotations)
     assert worst_error(wb.barycenter(copies, align="rigid", samples=500), rotations) < 3
-    assert any(
-        "doubtful" in note for note in wb.barycenter(copies, align="axes", samples=500).notes
-    )
+    by_axes = wb.barycenter(copies, align="axes", samples=500)
+    assert any("doubtful" in note for note in by_axes.notes)
 
 
 @pytest.mark.parametrize("align", ["axes", "rigid"])
@@ -153,8 +153,9 @@ def test_an_organelle_off_centre_stays_off_centre(given_as):
         "labels": (list(spots), {"labels": list(cells.astype(int))}),
     }[given_as]
     result = wb.barycenter(inputs, spacing=0.5, unit="µm", **options)
-    for transform, own in zip(result.transforms, centres / 2, strict=True):
-        np.testing.assert_allclose(centre(result) - (transform @ [*own, 1])[:2], (0, 5), atol=1e-6)
+    for transform, cell_centre in zip(result.transforms, centres / 2, strict=True):
+        aligned_centre = (transform @ [*cell_centre, 1])[:2]
+        np.testing.assert_allclose(centre(result) - aligned_centre, (0, 5), atol=1e-6)
 
 
 def test_the_turn_found_on_a_guide_applies_to_the_signal():
@@ -180,9 +181,8 @@ def test_rigid_recovers_the_turns_of_noisy_simulated_images():
     cell = np.pad(900 * ndimage.gaussian_filter(1.0 * network((80, 80), 6), 1.5), 20)
     angles = [0, 50, 100, 170, 230, 300]
     images = [camera(ndimage.rotate(cell, a, reshape=False, order=1), a, noise=20) for a in angles]
-    assert (
-        worst_error(wb.barycenter(images, align="rigid", samples=500), list(map(turn, angles))) < 3
-    )
+    result = wb.barycenter(images, align="rigid", samples=500)
+    assert worst_error(result, [turn(angle) for angle in angles]) < 3
 
 
 def test_rigid_fits_simulated_outlines_best():

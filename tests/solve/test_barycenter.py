@@ -19,7 +19,6 @@ from simulated import (
     full_cost,
     moments,
     network,
-    one,
     planted,
     transport_cost,
 )
@@ -51,7 +50,8 @@ def test_translated_and_scaled_copies(method, ndim):
     )
     assert furthest_from(result.points, base * (weights @ scales) + weights @ shifts) < 1e-9
     assert result.converged
-    table, offsets = result.table, np.array([centre(one) - centre(result) for one in inputs])
+    table = result.table
+    offsets = np.array([centre(measure) - centre(result) for measure in inputs])
     np.testing.assert_allclose(
         table["distance"] ** 2, table["shape_distance"] ** 2 + (offsets**2).sum(1)
     )
@@ -177,21 +177,21 @@ def test_repeats_are_pooled_and_not_averaged():
 def test_automatic_samples_suit_the_inputs():
     assert wb.barycenter(clouds(3, 77)).settings.samples == 77
     few, many = (wb.barycenter(clouds(n, 9000), detail="preview") for n in (3, 100))
-    assert few.settings.samples > many.settings.samples == len(many.points)
+    assert few.settings.samples > many.settings.samples
+    assert many.settings.samples == len(many.points)
     assert f"{many.settings.samples:,}" in many.notes[-1]
 
 
 def test_many_inputs_get_the_samples_of_a_typical_one():
     inputs = clouds(50, 1100) + clouds(1, 5000)
     assert wb.barycenter(inputs, detail="preview").settings.samples == 1100
-    assert (
-        wb.barycenter(inputs, detail="preview", input_weights=[0] * 49 + [1, 1]).settings.samples
-        > 1900
-    )
+    of_two = wb.barycenter(inputs, detail="preview", input_weights=[0] * 49 + [1, 1])
+    assert of_two.settings.samples > 1900
 
 
 def test_a_large_image_among_many_is_thinned_without_bias():
-    image, settings = one(np.tile([1, 3], (256, 128)), background=None), SolveSettings(samples=1000)
+    (image,) = wb.to_measures(np.tile([1, 3], (256, 128)), background=None)
+    settings = SolveSettings(samples=1000)
     drawn = np.array([Reserve.of(image, 60, key, settings).draws[0] for key in range(10)])
     assert np.mean(drawn[..., 1] % 2) == pytest.approx(0.75, abs=0.015)
     centres = drawn.mean(axis=1) - (127.5, 127.75)

@@ -17,20 +17,18 @@ def clouds_and_distance(count, p, seed=0):
 @pytest.mark.parametrize("p", [3, 10, 20, 50])
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 def test_the_distance_is_scipys(p, scale):
-    a, b, right = clouds_and_distance(300, p)
-    found = wb.distance(wb.Measure(a.points * scale), wb.Measure(b.points * scale), p=p)
-    assert found == pytest.approx(right * scale, rel=1e-5, abs=0)
+    a, b, expected = clouds_and_distance(300, p)
+    distance = wb.distance(wb.Measure(a.points * scale), wb.Measure(b.points * scale), p=p)
+    assert distance == pytest.approx(expected * scale, rel=1e-5, abs=0)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([8, 20, 50]))
 @settings(max_examples=20)
 def test_on_a_line_weighted_points_go_in_their_order(seed, p):
     rng = np.random.default_rng(seed)
-    places, counts = (
-        np.sort(rng.uniform(0, 100, (2, 40))),
-        rng.multinomial(360, np.ones(40) / 40, 2) + 1,
-    )
-    gaps = np.abs(np.subtract(*map(np.repeat, places, counts)))
+    places = np.sort(rng.uniform(0, 100, (2, 40)))
+    counts = rng.multinomial(360, np.ones(40) / 40, 2) + 1
+    gaps = np.abs(np.repeat(places[0], counts[0]) - np.repeat(places[1], counts[1]))
     a, b = (wb.Measure(np.outer(x, [0, 1]), n) for x, n in zip(places, counts, strict=True))
     assert wb.distance(a, b, p=p) == pytest.approx(np.mean(gaps**p) ** (1 / p), rel=1e-5)
 
@@ -38,9 +36,9 @@ def test_on_a_line_weighted_points_go_in_their_order(seed, p):
 @pytest.mark.parametrize("p", [10, 20, 50])
 @pytest.mark.parametrize(("method", "count"), [("exact", 40), ("sua", 300)])
 def test_the_barycenter_of_two_lies_half_way(p, method, count):
-    a, b, right = clouds_and_distance(count, p)
+    a, b, distance = clouds_and_distance(count, p)
     result = wb.barycenter([a, b], p=p, method=method, align="none")
-    np.testing.assert_allclose(result.table["distance"], right / 2, rtol=1e-3)
+    np.testing.assert_allclose(result.table["distance"], distance / 2, rtol=1e-3)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])

@@ -21,10 +21,10 @@ def least_cost_of(points, weights, p):
     def cost(x):
         return weights @ np.linalg.norm(points - x, axis=1) ** p
 
-    found = minimize(
+    minimum = minimize(
         cost, weights @ points, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-13}
     )
-    return min(found.fun, *map(cost, points))
+    return min(minimum.fun, *map(cost, points))
 
 
 @pytest.mark.parametrize("p", [1, 1.5, 2, 3])
@@ -44,9 +44,8 @@ def test_the_exact_program_against_one_written_out_in_full(p):
 
 def test_the_exact_program_on_closed_forms_and_in_resampling(tmp_path):
     inputs, optimum = planted(np.random.default_rng(0).random((12, 3)) * 1e-7, 4)
-    assert wb.barycenter(inputs, method="exact", align="none").frechet == pytest.approx(
-        optimum, rel=1e-7, abs=0
-    )
+    tiny = wb.barycenter(inputs, method="exact", align="none")
+    assert tiny.frechet == pytest.approx(optimum, rel=1e-7, abs=0)
     pair = weighted(2, 150, 1)
     result = wb.barycenter(pair, method="exact", align="none")
     assert 4 * result.frechet == pytest.approx(transport_cost(*pair))
@@ -96,8 +95,9 @@ def test_restarts_come_near_the_exact_program():
     for seed in range(100):
         inputs = [wb.Measure(points) for points in np.random.default_rng(seed).random((4, 20, 2))]
         optimum = wb.barycenter(inputs, method="exact", align="none").frechet
-        for restarts, own in excess.items():
-            own.append(wb.barycenter(inputs, align="none", restarts=restarts).frechet / optimum - 1)
+        for restarts in excess:
+            result = wb.barycenter(inputs, align="none", restarts=restarts)
+            excess[restarts].append(result.frechet / optimum - 1)
     assert min(excess["auto"]) > -1e-7
     assert np.median(excess["auto"]) < 5e-4
     assert np.sort(excess["auto"])[89] < 2e-3
@@ -123,10 +123,8 @@ def test_resampling_around_pot(tmp_path):
 
 
 def test_the_best_repeat_is_judged_on_the_full_inputs():
-    inputs, options = (
-        clouds(3, 300),
-        {"samples": 12, "repeats": 8, "sampling": "iid", "align": "none"},
-    )
+    inputs = clouds(3, 300)
+    options = {"samples": 12, "repeats": 8, "sampling": "iid", "align": "none"}
     pooled, best = (wb.barycenter(inputs, combine=c, **options) for c in ("pool", "best"))
     costs = [full_cost(wb.Measure(pooled.points[pooled.repeat == r]), inputs) for r in range(8)]
     assert set(best.repeat) == {np.argmin(costs)}

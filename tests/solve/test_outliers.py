@@ -15,16 +15,14 @@ def test_a_field_among_single_cells_is_flagged(data):
 def test_ordinary_nuclei_are_seldom_flagged(data):
     nuclei, rng = real_data.nuclei(whole_objects=True), np.random.default_rng(0)
     sets = [[nuclei[i] for i in rng.choice(len(nuclei), 5, replace=False)] for _ in range(100)]
-    assert (
-        np.mean([wb.barycenter(five, samples=300).table["outlier"].any() for five in sets]) <= 0.1
-    )
+    flagged = [wb.barycenter(five, samples=300).table["outlier"].any() for five in sets]
+    assert np.mean(flagged) <= 0.1
 
 
 def test_a_simulated_field_among_single_cells_is_flagged_and_hardly_moves_the_median():
     cells, field = blobs(8), np.block([blobs(3, 1), blobs(3, 2)])
-    assert wb.barycenter([*cells[:4], field], samples=500).table["outlier"].tolist() == [
-        False
-    ] * 4 + [True]
+    among_four = wb.barycenter([*cells[:4], field], samples=500)
+    assert among_four.table["outlier"].tolist() == [False, False, False, False, True]
     assert not wb.barycenter([*cells[:3], field], samples=500).table["outlier"].any()
     moves = {}
     for p in 1, 2:

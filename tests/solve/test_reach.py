@@ -50,13 +50,13 @@ def test_the_auction_finds_the_best_partial_matching_from_any_prices(
 ):
     rng = np.random.default_rng(seed)
     x, y = rng.random((rows, ndim)), rng.random((columns, ndim)).round(seed % 3 + 1)
-    start = Matching(np.full(rows, -1), rng.random(columns) * reach**2 * (seed % 2))
+    prices = rng.random(columns) * reach**2 if seed % 2 else np.zeros(columns)
+    start = Matching(np.full(rows, -1), prices)
     match = match_within(x, y, reach, 1e-5, start).match
     paired = match[match >= 0]
     assert len(set(paired)) == len(paired)
-    cost = ((x[match >= 0] - y[paired]) ** 2).sum() + reach**2 * (
-        (rows + columns) / 2 - len(paired)
-    )
+    alone = (rows + columns) / 2 - len(paired)
+    cost = ((x[match >= 0] - y[paired]) ** 2).sum() + reach**2 * alone
     assert cost == pytest.approx(reach_cost(x, [y], reach), abs=2e-5 * max(rows, columns))
 
 
@@ -64,10 +64,11 @@ def test_small_cases_against_the_linear_program():
     rng, excess = np.random.default_rng(1), []
     for _ in range(15):
         sets, reach = [rng.random((rng.integers(4, 8), 2)) for _ in range(3)], rng.uniform(0.4, 0.8)
-        found = wb.barycenter(list(map(wb.Measure, sets)), reach=reach, mass="own", align="none")
-        assert found.frechet == pytest.approx(reach_cost(found.points, sets, reach), rel=5e-3)
-        excess.append(found.frechet / least_reach_cost(sets, reach) - 1)
-    assert -1e-9 < min(excess) <= np.median(excess) < 0.005
+        average = wb.barycenter(list(map(wb.Measure, sets)), reach=reach, mass="own", align="none")
+        assert average.frechet == pytest.approx(reach_cost(average.points, sets, reach), rel=5e-3)
+        excess.append(average.frechet / least_reach_cost(sets, reach) - 1)
+    assert min(excess) > -1e-9
+    assert np.median(excess) < 0.005
 
 
 def test_a_large_reach_gives_the_ordinary_barycenter_or_the_median_mass():
@@ -75,17 +76,21 @@ def test_a_large_reach_gives_the_ordinary_barycenter_or_the_median_mass():
     np.testing.assert_array_equal(wb.barycenter(sets, reach=50).points, wb.barycenter(sets).points)
     assert wb.barycenter(sets).present.all()
     images = [level * disc(radius=8) / disc(radius=8).sum() for level in (1, 2, 7)]
-    found = wb.barycenter(images, reach=1e4, mass="own")
-    assert (found.mass, wb.render(found).data.sum()) == pytest.approx((2, 2), rel=0.01)
-    np.testing.assert_allclose(found.table["share_used"], [1, 1, 2 / 7], rtol=0.01)
+    average = wb.barycenter(images, reach=1e4, mass="own")
+    assert average.mass == pytest.approx(2, rel=0.01)
+    assert wb.render(average).data.sum() == pytest.approx(2, rel=0.01)
+    np.testing.assert_allclose(average.table["share_used"], [1, 1, 2 / 7], rtol=0.01)
 
 
 @pytest.mark.parametrize("mass", ["equal", "own"])
 @pytest.mark.parametrize("reach", [0.1, 0.4, 1e6])
 def test_the_distance_is_the_best_of_pots_partial_transports(mass, reach):
     a, b = np.split(np.random.default_rng(0).random((30, 2)), [12])
-    weights = [np.ones(len(own)) / (len(own) if mass == "equal" else 1) for own in (a, b)]
-    totals, squares = [own.sum() for own in weights], cdist(a, b, "sqeuclidean")
+    weights = [np.ones(len(a)), np.ones(len(b))]
+    if mass == "equal":
+        weights = [side / len(side) for side in weights]
+    totals = [side.sum() for side in weights]
+    squares = cdist(a, b, "sqeuclidean")
     moved = np.linspace(0, min(totals) * (1 - 1e-12), 37)
     costs = [ot.partial.partial_wasserstein2(*weights, squares, m) if m else 0 for m in moved]
     least = min(costs + reach**2 * (np.mean(totals) - np.linspace(0, min(totals), 37)).round(12))
@@ -96,7 +101,8 @@ def test_the_distance_is_the_best_of_pots_partial_transports(mass, reach):
 
 def test_two_points_in_closed_form():
     a, b = wb.Measure([(0, 0)]), wb.Measure([(3, 4)])
-    assert [wb.distance(a, b, reach=reach) for reach in (2, 6)] == pytest.approx([2, 5])
+    assert wb.distance(a, b, reach=2) == pytest.approx(2)
+    assert wb.distance(a, b, reach=6) == pytest.approx(5)
     with pytest.raises(wb.InputError, match=r"Nothing is shared.*larger reach"):
         wb.barycenter([a, b], reach=2, align="none")
 
@@ -105,9 +111,8 @@ def test_a_network_survives_gaps_and_debris(inputs, result):
     assert min(on_and_found(result.points, TRUTH)) > 0.85
     assert (result.support > 4).all()
     assert (np.linalg.norm(result.partners - result.points, axis=2) <= 12).all()
-    assert (
-        result.table["share_used"].between(0.7, 0.9).all()
-    )  # A fifth is debris, which can lie near.
+    # A fifth is debris, which can lie near.
+    assert result.table["share_used"].between(0.7, 0.9).all()
     again = wb.barycenter(list(map(wb.Measure, inputs)), reach=12, align="none", threads=1)
     np.testing.assert_array_equal(again.points, result.points)
 
@@ -118,33 +123,32 @@ def test_centring_and_the_suggested_reach_are_not_dragged_by_debris(ndim):
     truth = np.argwhere(network((110,) * ndim, 10)).astype(float)
     shifts = rng.normal(0, 40, (8, ndim))
     moved = damaged(truth, 8, rng, 3) + (shifts - shifts.mean(axis=0))[:, None]
-    found = wb.barycenter(list(map(wb.Measure, moved)), reach="auto")
-    assert min(on_and_found(found.points, truth, 2)) > 0.85
-    assert f"reach of {found.settings.reach:g}" in found.summary
+    average = wb.barycenter(list(map(wb.Measure, moved)), reach="auto")
+    assert min(on_and_found(average.points, truth, 2)) > 0.85
+    assert f"reach of {average.settings.reach:g}" in average.summary
+
+
+def share_of_strays(average):
+    gaps = np.linalg.norm(average.points - np.median(average.points, axis=0), axis=1)
+    return (gaps > 15).mean()
 
 
 def test_a_reach_removes_the_halo_of_debris():
     rng = np.random.default_rng(0)
-    specks = [
-        sum(
-            disc((100, 100), 50 + 38 * np.array([np.sin(t), np.cos(t)]), 2)
-            for t in rng.uniform(0, 7, 3)
-        )
-        for _ in range(8)
-    ]
-    images = [camera(60.0 * (disc((100, 100), radius=12) + own), k) for k, own in enumerate(specks)]
-    plain, kept = (wb.barycenter(images, **own) for own in ({}, {"reach": "auto"}))
-    strays = [
-        (np.linalg.norm(own.points - np.median(own.points, axis=0), axis=1) > 15).mean()
-        for own in (plain, kept)
-    ]
-    assert (strays[0] > 0.03, strays[1] < 0.003) == (True, True)
+    images = []
+    for seed in range(8):
+        places = [50 + 38 * np.array([np.sin(t), np.cos(t)]) for t in rng.uniform(0, 7, 3)]
+        specks = sum(disc((100, 100), place, 2) for place in places)
+        images.append(camera(60.0 * (disc((100, 100), radius=12) + specks), seed))
+    assert share_of_strays(wb.barycenter(images)) > 0.03
+    assert share_of_strays(wb.barycenter(images, reach="auto")) < 0.003
 
 
 def test_it_saves_and_shows_what_was_left_out(inputs, result, tmp_path):
     loaded = wb.load(wb.save(result, tmp_path / "a.wsbary"))
     np.testing.assert_array_equal(loaded.present, result.present)
-    assert (loaded.table.equals(result.table), wb.methods(loaded)) == (True, wb.methods(result))
+    assert loaded.table.equals(result.table)
+    assert wb.methods(loaded) == wb.methods(result)
     aligned, average, lost, *_, points = wb.add_to_viewer(
         ViewerModel(), loaded, left_out=True, kind="both", aligned=True, typical=True
     )
@@ -160,18 +164,13 @@ def test_it_saves_and_shows_what_was_left_out(inputs, result, tmp_path):
 def test_what_needs_every_partner_refuses(inputs, result):
     measures = list(map(wb.Measure, inputs))
     for call in (
-        *(
-            partial(f, result)
-            for f in (
-                wb.modes,
-                wb.certify,
-                wb.stability,
-                wb.split,
-                wb.classes,
-                wb.compare_groups,
-                wb.frechet,
-            )
-        ),
+        partial(wb.modes, result),
+        partial(wb.certify, result),
+        partial(wb.stability, result),
+        partial(wb.split, result),
+        partial(wb.classes, result),
+        partial(wb.compare_groups, result),
+        partial(wb.frechet, result),
         partial(wb.carry, result, inputs),
         partial(wb.compare, "a", "b", within=result),
         partial(wb.compare, measures[:4], measures[4:], reach=9),
@@ -187,7 +186,7 @@ def test_what_needs_every_partner_refuses(inputs, result):
 @pytest.mark.parametrize("masses", [(1, 1, 20), (1, 2, 10), (1, 1, 1000)])
 def test_one_bright_input_does_not_rule(masses):
     line = np.c_[np.zeros(100), np.arange(100.0)]
-    found = wb.barycenter(
-        [wb.Measure(line, np.full(100, own)) for own in masses], reach=5, mass="own"
+    average = wb.barycenter(
+        [wb.Measure(line, np.full(100, mass)) for mass in masses], reach=5, mass="own"
     )
-    assert found.mass == pytest.approx(100 * masses[1], rel=0.08)
+    assert average.mass == pytest.approx(100 * masses[1], rel=0.08)

@@ -16,7 +16,7 @@ ROWS = np.arange(32.0).reshape(2, 16)
 
 
 def compiled(function, **options):
-    return numba.njit(**compiler._OPTIONS, **options)(function)
+    return numba.njit(**compiler.KERNEL_OPTIONS, **options)(function)
 
 
 @compiler.helper
@@ -43,10 +43,10 @@ def stored(rows):
 )
 def test_an_internal_works(internal, function, expected):
     try:
-        found = compiled(function)(ROWS.copy())
+        outcome = compiled(function)(ROWS.copy())
     except Exception as error:
-        found = error
-    assert found == expected, f"{VERSIONS} broke {internal}. Mend transport/compiler.py."
+        outcome = error
+    assert outcome == expected, f"{VERSIONS} broke {internal}. Mend transport/compiler.py."
 
 
 @pytest.mark.parametrize(

@@ -57,19 +57,22 @@ def test_a_block_is_matched_exactly(pair):
 @given(pairs(400), st.sampled_from([1e-2, 1e-7]), st.sampled_from([1e-30, 1.0, 1e30]))
 def test_the_auction_keeps_its_tolerance(pair, tolerance, scale):
     x, y = (scale * (z - z.mean(0)) for z in pair)
-    found = assign(x, y[tree_order(y)], tolerance * scale**2, np.arange(len(x)))
-    assert is_permutation(found.match)
-    assert found.tolerance <= max(tolerance, 1e-6) * scale**2
-    assert cost(x, y[tree_order(y)][found.match]) - least_cost(x, y) <= 1.01 * found.tolerance
+    assignment = assign(x, y[tree_order(y)], tolerance * scale**2, np.arange(len(x)))
+    assert is_permutation(assignment.match)
+    assert assignment.tolerance <= max(tolerance, 1e-6) * scale**2
+    assert (
+        cost(x, y[tree_order(y)][assignment.match]) - least_cost(x, y)
+        <= 1.01 * assignment.tolerance
+    )
 
 
 @pytest.mark.parametrize("kind", CLOUDS)
 def test_the_auction_agrees_with_pot_even_from_bad_prices(kind):
     rng = np.random.default_rng(0)
     x, y = CLOUDS["plain"](rng, 1500, 2), CLOUDS[kind](rng, 1500, 2)
-    found = assign(x, y, 1e-5, rng.permutation(1500), heights=rng.normal(0, 50, 1500))
+    assignment = assign(x, y, 1e-5, rng.permutation(1500), heights=rng.normal(0, 50, 1500))
     optimum = ot.emd2([], [], ot.dist(x, y), numItermax=10**8)
-    assert cost(x, y[found.match]) == pytest.approx(optimum, abs=1e-5, rel=1e-9)
+    assert cost(x, y[assignment.match]) == pytest.approx(optimum, abs=1e-5, rel=1e-9)
 
 
 @given(pairs(64))
@@ -83,9 +86,8 @@ def test_turned_matches_are_exact(pair):
 @given(pairs(40), st.sampled_from([1e-9, 1.0, 1e9]))
 def test_pot_is_given_costs_that_it_can_handle(pair, scale):
     x, y = pair
-    assert cost(x, y[exact_match(x * scale, y * scale)]) == pytest.approx(
-        least_cost(x, y), 1e-6, 1e-9
-    )
+    match = exact_match(x * scale, y * scale)
+    assert cost(x, y[match]) == pytest.approx(least_cost(x, y), 1e-6, 1e-9)
     equal = np.full(len(x), 1 / len(x))
     plan = exact_plan(x * scale, equal, y * scale, equal)
     assert (plan.distance / scale) ** 2 == pytest.approx(least_cost(x, y), 1e-6, 1e-9)
@@ -101,5 +103,7 @@ def test_orders_are_permutations_with_compact_runs(pair):
         assert (points[order[:half]].max(0) <= points[order[half:]].min(0)).any()
     order, edges = random_blocks(points, 64, np.random.default_rng(0))
     assert is_permutation(order)
-    assert (edges[0], edges[-1]) == (0, len(points))
-    assert 0 < np.diff(edges).min() <= np.diff(edges).max() <= 64
+    assert edges[0] == 0
+    assert edges[-1] == len(points)
+    assert np.diff(edges).min() > 0
+    assert np.diff(edges).max() <= 64

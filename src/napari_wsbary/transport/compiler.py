@@ -33,7 +33,7 @@ from numba.extending import (
 FLOAT32_LANES = 64
 FLOAT64_LANES = 16
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+KERNEL_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INT32 = ir.IntType(32)
 
 _Parameters = ParamSpec("_Parameters")
@@ -48,14 +48,14 @@ _Intrinsic: TypeAlias = tuple[Signature, _CodeGenerator]
 def kernel(function: Callable[_Parameters, _Returned]) -> Callable[_Parameters, _Returned]:
     """Compile `function` on its first call, and keep it on disk where that is possible."""
     try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, cache=True, **KERNEL_OPTIONS)(function)
     except RuntimeError:  # numba found no writable cache folder
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, **KERNEL_OPTIONS)(function)
 
 
 def helper(function: Callable[_Parameters, _Returned]) -> Callable[_Parameters, _Returned]:
     """Make `function` callable from kernels, which get it inlined."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, **KERNEL_OPTIONS)(function)
 
 
 class Lanes(types.Type):
