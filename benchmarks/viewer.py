@@ -45,7 +45,7 @@ def open_panel(window):
 
 def press(panel, text):
     next(button for button in panel.findChildren(QPushButton) if button.text() == text).click()
-    return panel.run.result()
+    return panel.runner.run.result()
 
 
 def eight_raw_layers():

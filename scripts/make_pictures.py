@@ -23,13 +23,13 @@ def new_panel():
     viewer = napari.Viewer()
     viewer.window.set_geometry(0, 0, 1366, 768)
     panel = open_panel(viewer)
-    panel.average.set_settings({})
+    panel.session.set_settings("average", {})
     return panel
 
 
 def press(panel, text):
     next(button for button in panel.findChildren(QPushButton) if button.text() == text).click()
-    panel.run.result()
+    panel.runner.run.result()
 
 
 def screenshot(panel, name):
@@ -55,20 +55,20 @@ def steps():
     panel = new_panel()
     cells = panel.cells
     cells.add_files([EXPERIMENTS])
-    cells.files.groups.boxes["group"].setCurrentText("Name: control, treated")
-    cells.files.groups.boxes["replicate"].setCurrentText("Name: day1, day2, day3")
-    cells.choices.boxes["nucleus_channel"].setCurrentText("DNA")
+    cells.tags.boxes["group"].setCurrentText("Name: control, treated")
+    cells.tags.boxes["replicate"].setCurrentText("Name: day1, day2, day3")
+    cells.stains.boxes["nucleus_channel"].setCurrentText("DNA")
     press(panel, "Find cells")
-    cells.files.table.cellDoubleClicked.emit(3, 0)
-    panel.run.result()
+    cells.fields.view.doubleClicked.emit(cells.fields.model.index(3, 0))
+    panel.runner.run.result()
     screenshot(panel, "cells")
-    panel.browser.back()
+    panel.bench.browser.back()
     press(panel, "Where is the signal?")
     panel.go_to("Figure")
     screenshot(panel, "figure")
     with tempfile.TemporaryDirectory() as folder:
         panel.study.save(Path(folder, "study.wsbary"))
-        panel.run.result()
+        panel.runner.run.result()
         panel.viewer.close()
         panel = new_panel()
         panel.study.open(Path(folder, "study.wsbary"))

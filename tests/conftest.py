@@ -28,7 +28,7 @@ def data():
 
 @pytest.fixture
 def viewer(make_napari_viewer, monkeypatch):
-    monkeypatch.setattr("napari_wsbary.plugin.portable._memory", lambda: None)
+    monkeypatch.setattr("napari_wsbary.plugin.remembered.memory_file", lambda: None)
     made = make_napari_viewer()
     # The fixture hides installed plugins from napari.
     from npe2 import PluginManager, PluginManifest

@@ -15,7 +15,7 @@ import napari_wsbary as wb
 from napari_wsbary.cli import batch, main
 from napari_wsbary.cli.arguments import make_parser
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.plugin.layer_data import ShowSettings
+from napari_wsbary.session.settings import ShowSettings
 from napari_wsbary.solve.settings import SolveSettings
 from simulated import camera, disc
 
@@ -250,10 +250,11 @@ def test_in_the_panel(viewer, question):
     panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
     layers = [viewer.add_image(image_of(0), name="a"), viewer.add_labels(labels_of(0))]
     viewer.layers.selection = layers
+    panel.bench.scene.sync()
     forms = [panel.average.main, panel.average.advanced]
 
     def call(options):
-        panel.average.set_settings(FEW | options)
+        panel.session.set_settings("average", FEW | options)
         result = panel.average.start(question, in_place=True).result(120)
         shown = [(layer.name, np.asarray(layer.data).tobytes()) for layer in viewer.layers[2:]]
         return outcome(result), sorted(shown)

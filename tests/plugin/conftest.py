@@ -1,5 +1,15 @@
 import pytest
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QMessageBox
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_question(monkeypatch):
+    """A dialog that no test answers would wait for ever."""
+
+    def refuse(_parent, _title, text, *_):
+        raise AssertionError(f"The panel asked: {text}")
+
+    monkeypatch.setattr(QMessageBox, "question", refuse)
 
 
 @pytest.fixture
@@ -23,23 +33,24 @@ def panel(open_widget):
 @pytest.fixture
 def press():
     def press_and_wait(panel, button=None):
-        before = panel.run
+        before = panel.runner.run
         (button or panel.run_button).click()
-        assert panel.run is not before, panel.message.text()
-        return panel.run.result(120)
+        assert panel.runner.run is not before, panel.runner.message.text()
+        return panel.runner.run.result(120)
 
     return press_and_wait
 
 
 @pytest.fixture
 def ask(viewer, panel, press):
-    def open_and_run(question, **choices):
+    def open_and_run(title, **captions):
         viewer.window.show()
-        step = panel.compare if question == "Compare" else panel.explore
-        panel.go_to(step.title, question)
+        step = panel.compare if title == "Compare" else panel.explore
+        panel.go_to(step.title)
+        step.box.setCurrentText(title)
         step.refresh()
-        for label, text in choices.items():
-            step.question.boxes[label.replace("_", " ")].setCurrentText(text)
+        for choice, caption in captions.items():
+            step.form.controls[choice].setCurrentText(caption)
         return press(panel, step.run_button)
 
     return open_and_run

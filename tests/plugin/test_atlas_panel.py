@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from clicking import layer_of, named
 from napari.components import ViewerModel
+from panel_table import reading_box, shown
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QCheckBox, QFileDialog
 
 import napari_wsbary as wb
 from napari_wsbary.cli.main import main
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
+from napari_wsbary.session.settings_files import take_settings
+from napari_wsbary.session.stains import atlas_settings
 from planting import atlas_of
 from simulated import disc
 
@@ -20,23 +23,26 @@ def raw(viewer, panel):
     for layer in layers[2::3]:
         viewer.layers.remove(layer)
     viewer.layers.select_all()
-    panel.cells.layers.sync()
-    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("nucleus")
+    panel.bench.scene.sync()
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
 
 
 def test_found_labels_overlay_their_image_and_corrections_count(viewer, panel, press, raw):
     press(panel, named(panel, "Find cells"))
-    assert "Found 32 cells, at a diameter of" in panel.message.text()
+    assert "Found 32 cells, at a diameter of" in panel.runner.message.text()
     cells = viewer.layers["Simulated control cells"]
     np.testing.assert_allclose(cells.extent.world, viewer.layers[0].extent.world)
     cells.data[cells.data == 3] = 0
     atlas = press(panel, named(panel, "Where is the signal?"))
-    assert (len(atlas.table), atlas.channels, atlas.unit) == (31, ("nucleus", "protein"), "µm")
+    assert len(atlas.table) == 31
+    assert atlas.channels == ("nucleus", "protein")
+    assert atlas.unit == "µm"
     count = len(viewer.layers)
     press(panel, named(panel, "Where is the signal?"))
     assert len(viewer.layers) == count
     press(panel, named(panel, "Find cells"))
-    assert (cells in viewer.layers, cells.name.endswith("(edited)")) == (True, True)
+    assert cells in viewer.layers
+    assert cells.name.endswith("(edited)")
     assert len(viewer.layers) == count + 1
     assert len(press(panel, named(panel, "Where is the signal?")).table) == 32
 
@@ -44,11 +50,11 @@ def test_found_labels_overlay_their_image_and_corrections_count(viewer, panel, p
 def test_raw_images_need_no_labels_and_an_unticked_cell_stays_out(viewer, panel, press, raw):
     first = press(panel, named(panel, "Where is the signal?"))
     assert layer_of(viewer, "Single cells").data.shape == (32, *first.cell.shape, 3)
-    item = panel.average.outcome.view.table.item(0, 0)
+    item = panel.average.result.table.item(0, 0)
     item.setCheckState(Qt.CheckState.Unchecked)
-    shown = item.toolTip()
+    unticked = item.toolTip()
     (name,) = set(first.names) - set(press(panel, named(panel, "Where is the signal?")).names)
-    assert f">{name}<" in shown
+    assert f">{name}<" in unticked
 
 
 def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
@@ -56,8 +62,8 @@ def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
     viewer.layers.selection = [
         viewer.add_image(9.0 * own, name=name) for name, own in (("GFP", cell), ("DAPI", nucleus))
     ]
-    panel.cells.layers.sync()
-    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("DAPI")
+    panel.bench.scene.sync()
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("DAPI")
     atlas = press(panel, named(panel, "Where is the signal?"))
     assert atlas.channels == ("GFP", "DAPI")
     assert atlas.table["nucleus area"].tolist() == pytest.approx([nucleus.sum()], rel=0.1)
@@ -67,35 +73,38 @@ def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
 def test_exported_settings_give_the_same_atlas_by_the_command(
     panel, press, raw, monkeypatch, tmp_path
 ):
-    view, path = panel.cells.choices, str(tmp_path / "settings.json")
+    session, path = panel.session, str(tmp_path / "settings.json")
     for dialog in "getSaveFileName", "getOpenFileName":
         monkeypatch.setattr(QFileDialog, dialog, lambda *_: (path, ""))
-    view.names.setText("DNA, YAP")
-    view.form.set_values({"normalize": True, "align": "axes"})
-    atlas, values = press(panel, named(panel, "Where is the signal?")), view.values()
+    panel.cells.channel_names.edit.setText("DNA, YAP")
+    session.set_settings("atlas", {"normalize": True, "align": "axes"})
+    atlas = press(panel, named(panel, "Where is the signal?"))
     named(panel.average, "Export...", 1).click()
     fields = str(SAMPLE_FOLDER / "simulated_fields")
     assert main(["atlas", fields, "--settings", path, "--out", str(tmp_path)]) == 0
     theirs = wb.load(tmp_path / "atlas/atlas.wsbary")
     assert theirs.channels == ("DNA", "YAP")
     np.testing.assert_allclose(theirs.mean.data, atlas.mean.data, atol=1e-4)
-    view.take_settings({})
+    take_settings(session, "atlas", {})
+    assert atlas_settings(session.table, session.options) == {}
     named(panel.average, "Import...", 1).click()
-    assert (panel.message.text(), view.values(), view.stains().nucleus_channel) == (
-        "Imported.",
-        values,
-        0,
-    )
+    assert panel.runner.message.text() == "Imported."
+    assert atlas_settings(session.table, session.options) == {
+        "nucleus_channel": 0,
+        "channel_names": ("DNA", "YAP"),
+        "normalize": True,
+        "align": "axes",
+    }
 
 
 def test_what_is_for_the_average_is_refused_or_named(panel, press, raw):
-    panel.cells.layers.channels.guide.setCurrentText("nucleus")
+    panel.cells.channels.guide.setCurrentText("nucleus")
     with pytest.raises(wb.InputError, match="Point to the right"):
-        panel.average.start("signal")
-    panel.cells.layers.channels.guide.setCurrentText("Automatic")
-    panel.average.set_settings({"detail": "fine"})
+        panel.average.start("atlas")
+    panel.cells.channels.guide.setCurrentText("Automatic")
+    panel.session.set_settings("average", {"detail": "fine"})
     press(panel, named(panel, "Where is the signal?"))
-    assert "does not use: Detail" in panel.message.text()
+    assert "does not use: Detail" in panel.runner.message.text()
 
 
 def test_a_stack_gets_surfaces_where_its_maps_are():
@@ -119,11 +128,11 @@ def test_paths_beside_labels_are_filaments(viewer, panel, press):
 
 def test_the_tick_box_of_the_reach(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
-    panel.average.set_settings({"samples": 300})
+    panel.session.set_settings("average", {"samples": 300})
     (box,) = (one for one in panel.findChildren(QCheckBox) if one.text().startswith("Keep only"))
     box.click()
-    assert f"reach of {press(panel).settings.reach:g}" in panel.average.outcome.view.summary.text()
-    panel.average.set_settings({})
+    assert f"reach of {press(panel).settings.reach:g}" in panel.average.result.summary.text()
+    panel.session.set_settings("average", {})
     assert not box.isChecked()
 
 
@@ -133,11 +142,11 @@ def test_qt_gets_a_turn_between_layers_and_a_late_cancel_leaves_none_out(viewer,
     def after_a_turn():
         seen.append(len(viewer.layers) - before)
         if len(seen) == 2:
-            seen.append(panel.run.cancel())
+            seen.append(panel.runner.run.cancel())
 
     viewer.layers.events.inserted.connect(lambda _: QTimer.singleShot(0, after_a_turn))
     named(panel, "Where is the signal?").click()
-    assert panel.run.result(120) is panel.shelf.current.result
+    assert panel.runner.run.result(120) is panel.session.current.result
     assert seen[:3] == [1, 2, False]
     assert layer_of(viewer, "Single cells")
 
@@ -146,14 +155,14 @@ def test_a_renamed_layer_changes_its_row_alone(viewer, panel):
     viewer.layers.selection = [
         viewer.add_image(np.random.default_rng(k).random((8, 9, 9))) for k in range(3)
     ]
-    panel.cells.layers.sync()
-    table = panel.cells.layers.listing.table
-    switch = table.cellWidget(0, 1)
+    panel.bench.scene.sync()
+    box = reading_box(panel, 0)
     viewer.layers[1].name = "another"
-    panel.cells.layers.sync()
-    assert (table.item(1, 0).text(), table.cellWidget(0, 1)) == ("another", switch)
-    switch.setCurrentIndex(1)
-    assert panel.cells.layers.rows[0].use == list(panel.cells.layers.rows[0].choices)[1]
+    panel.bench.scene.sync()
+    assert shown(panel, 1) == "another"
+    assert reading_box(panel, 0) is box
+    box.setCurrentText("8 frames")
+    assert [pick.axes for pick in panel.session.table.picks] == ["TYX"] * 3
 
 
 @pytest.mark.parametrize("labelled", [False, True])
@@ -164,7 +173,8 @@ def test_plain_layers_with_filaments_stay_fields(viewer, panel, press, labelled)
         if labelled:
             viewer.add_labels(1 * disc(radius=25), name=f"actin {k} cells")
     viewer.layers.select_all()
-    panel.cells.layers.sync()
-    panel.cells.choices.boxes["filaments"].setCurrentText("actin" if labelled else "actin b")
+    panel.bench.scene.sync()
+    panel.average.stains.boxes["filaments"].setCurrentText("actin" if labelled else "actin b")
     atlas = press(panel, named(panel, "Where is the signal?"))
-    assert (len(atlas.table), atlas.channels) == (2, ("actin", "filaments"))
+    assert len(atlas.table) == 2
+    assert atlas.channels == ("actin", "filaments")

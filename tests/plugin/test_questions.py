@@ -6,29 +6,30 @@ import pytest
 import tifffile
 from clicking import layer_of, named
 from napari.layers import Points
+from panel_table import Column, type_into, untick
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_wsbary as wb
 import real_data
 from napari_wsbary.cli.main import main
-from napari_wsbary.plugin import portable
+from napari_wsbary.plugin import remembered
 from simulated import camera, disc
 
 
 @pytest.fixture
 def fields(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
-    panel.average.set_settings({"samples": 400})
-    panel.cells.layers.sync()
+    panel.session.set_settings("average", {"samples": 400})
+    panel.bench.scene.sync()
     return press(panel, named(panel, "Typical shape"))
 
 
 @pytest.fixture
 def atlas(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "treated_fields")
-    panel.cells.layers.sync()
-    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("nucleus")
+    panel.bench.scene.sync()
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
     return press(panel, named(panel, "Where is the signal?"))
 
 
@@ -55,11 +56,13 @@ def test_where_is_the_signal(viewer, panel, atlas, press, save_as):
 def test_real_channels_in_one_layer(data, viewer, panel, press):
     paths = real_data.ENDOTHELIUM, real_data.ENDOTHELIUM_LABELS
     viewer.layers.selection = [viewer.open(path, plugin="napari")[0] for path in paths]
-    panel.cells.choices.form.set_values({"whole_objects": False, "smallest": 0})
-    panel.cells.layers.sync()
-    panel.cells.layers.pixel_size.file_button.click()
+    panel.session.set_settings("atlas", {"whole_objects": False, "smallest": 0})
+    panel.bench.scene.sync()
+    panel.cells.pixel_size.file_button.click()
     atlas = press(panel, named(panel, "Where is the signal?"))
-    assert (len(atlas.channels), len(atlas.table), atlas.mean.unit) == (4, 14, "µm")
+    assert len(atlas.channels) == 4
+    assert len(atlas.table) == 14
+    assert atlas.mean.unit == "µm"
 
 
 def test_a_region_gives_numbers_for_each_cell_and_reaches_the_figure(
@@ -100,51 +103,54 @@ def test_compare_split_and_morph(viewer, panel, fields, ask, press, save_as):
 
 def test_no_step_keeps_the_numbers_of_another_experiment(viewer, panel, fields, ask, press, qtbot):
     tested = ask("Compare")
-    assert panel.compare.answer.found is tested
+    assert panel.compare.answer.finding is tested
     viewer.layers.selection = [viewer.add_image(disc(radius=r)) for r in (5, 9)]
     press(panel)
     panel.go_to("Compare")
     assert panel.compare.answer.isHidden()
-    panel.shelf.box.setCurrentIndex(0)
-    assert panel.compare.answer.found is tested
+    panel.results.setCurrentIndex(0)
+    assert panel.compare.answer.finding is tested
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     qtbot.waitUntil(panel.compare.answer.isHidden)
-    assert panel.average.outcome.view.isHidden()
+    assert panel.average.result.isHidden()
 
 
 def test_an_atlas_is_compared_and_sorted(viewer, panel, atlas, ask):
-    panel.compare.question.offer(atlas)
-    measures = panel.compare.question.measures
+    viewer.window.show()
+    panel.go_to("Compare")
+    measures = panel.compare.form.controls["measures"]
     measures.findItems("protein map", Qt.MatchFlag.MatchExactly)[0].setSelected(True)
-    tested = ask("Compare", Control="treated")
+    tested = ask("Compare", control="treated")
     assert tested.table[["group", "measure"]].to_numpy().tolist() == [["control", "protein map"]]
-    shown = layer_of(viewer, "protein, control minus treated")
+    layer = layer_of(viewer, "protein, control minus treated")
     np.testing.assert_array_equal(
-        shown.data, np.nan_to_num(tested.difference("control", "protein"))
+        layer.data, np.nan_to_num(tested.difference("control", "protein"))
     )
     assert "one well" in panel.compare.answer.warnings.text()
-    labels = ask("Classes", Sort_by="protein").labels
+    labels = ask("Classes", by="protein").labels
     assert pd.crosstab(labels, atlas.table["group"]).max().tolist() == [16, 16]
 
 
 def test_few_cells_are_pointed_to_the_halves(viewer, panel, press):
     viewer.layers.selection = viewer.open_sample("napari-wsbary", "filament_cells")[:4]
-    panel.average.set_settings({"samples": 200})
+    panel.session.set_settings("average", {"samples": 200})
     result = press(panel)
-    assert "Check accuracy" in panel.average.outcome.accuracy.text()
+    assert "Check accuracy" in panel.average.result.accuracy.text()
     named(panel, "Typical cell").click()
     assert layer_of(viewer, f"Typical: {result.table['name'][result.table['distance'].idxmin()]}")
     press(panel, named(panel, "Check accuracy"))
     assert layer_of(viewer, "Two halves of the cells")
-    assert "Two halves" in panel.average.outcome.accuracy.text()
+    assert "Two halves" in panel.average.result.accuracy.text()
 
 
 def test_a_choice_of_layer_follows_its_name(viewer, open_widget, qtbot):
     layer = viewer.add_image(disc(), name="before")
-    choice = open_widget("Morph").explore.question.ends[0]
+    viewer.window.show()
+    explore = open_widget("Morph").explore
+    qtbot.waitUntil(explore.isVisible)
     layer.name = "after"
-    qtbot.waitUntil(lambda: choice.box.currentText() == "after")
+    qtbot.waitUntil(lambda: explore.form.controls["from"].currentText() == "after")
 
 
 def test_a_time_course_with_a_gap_stays_in_step_with_the_movie(viewer):
@@ -172,7 +178,7 @@ def test_a_click_on_a_dot_shows_the_cell(viewer, panel, fields, ask, qtbot):
     qtbot.mouseClick(
         plot, Qt.MouseButton.LeftButton, pos=QPoint(round(x), plot.height() - round(y))
     )
-    panel.run.result(60)
+    panel.runner.run.result(60)
     ring, cells = viewer.layers["This cell"], layer_of(viewer, "Cells")
     row = found.table.iloc[index]
     assert row["group"] in cells.name
@@ -186,7 +192,7 @@ def test_time_course(data, viewer, panel, ask):
         viewer.open(data / f"cytoseg/actin_{n}.tif", plugin="napari")[0]
         for n in ("control", "latb")
     ]
-    panel.average.set_settings({"detail": "preview"})
+    panel.session.set_settings("average", {"detail": "preview"})
     assert ask("Time course").table["n"].tolist() == [2, 2, 2]
     assert viewer.layers[-1].data.shape == (3, 512, 512)
 
@@ -205,11 +211,12 @@ def test_time_course(data, viewer, panel, ask):
 )
 def test_each_entry_opens_its_step_and_says_what_is_missing(open_widget, name, step, verb):
     panel = open_widget(name)
-    shown = panel.tabs.currentWidget()
-    assert (shown.title, shown.run_button.text()) == (step, verb)
-    shown.run_button.click()
-    said = shown.needs.text() + panel.message.text()
-    assert any(word in said for word in ("first", "Select", "Open"))
+    opened = panel.tabs.currentWidget()
+    assert opened.title == step
+    assert opened.run_button.text() == verb
+    opened.run_button.click()
+    advice = opened.needs.text() + panel.runner.message.text()
+    assert any(word in advice for word in ("first", "Select", "Open"))
 
 
 @pytest.fixture
@@ -227,23 +234,24 @@ def test_check_accuracy(files, panel, press):
     press(panel)
     press(panel, named(panel, "Check accuracy"))
     for words in "guaranteed", "sampled afresh", "cells resampled", "More cells":
-        assert words in panel.average.outcome.accuracy.text()
+        assert words in panel.average.result.accuracy.text()
 
 
 def test_live_updates_redraw_in_place(viewer, files, panel, press, qtbot):
     press(panel)
     layer = viewer.layers[-1]
     panel.average.live.setChecked(True)
-    panel.cells.layers.listing.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    untick(panel, 0)
     qtbot.waitUntil(lambda: len(layer.metadata["wsbary"].names) == 2, timeout=30_000)
-    assert (len(viewer.layers), layer) == (4, layer_of(viewer, "Average of 2"))
+    assert len(viewer.layers) == 4
+    assert layer == layer_of(viewer, "Average of 2")
 
 
 def test_typed_groups(files, panel, press):
-    panel.cells.layers.sync()
-    panel.cells.layers.groups.boxes["group"].setCurrentIndex(1)
+    panel.bench.scene.sync()
+    panel.cells.tags.boxes["group"].setCurrentIndex(1)
     for place, name in enumerate("aab"):
-        panel.cells.layers.listing.table.item(place, 4).setText(name)
+        type_into(panel, place, Column.GROUP, name)
     assert press(panel).table["group"].tolist() == ["a", "a", "b"]
 
 
@@ -251,9 +259,9 @@ def test_exported_settings_give_the_command_the_same_result(
     files, panel, press, save_as, monkeypatch
 ):
     chosen = {"align": "axes", "seed": 3, "mode": "outline"}
-    panel.average.set_settings(chosen)
-    panel.cells.layers.sync()
-    panel.cells.layers.pixel_size.sizes.setText("0,25")
+    panel.session.set_settings("average", chosen)
+    panel.bench.scene.sync()
+    panel.cells.pixel_size.sizes.setText("0,25")
     result, path = press(panel), save_as("settings.json")
     named(panel, "Export...").click()
     assert (
@@ -264,27 +272,28 @@ def test_exported_settings_give_the_command_the_same_result(
         wb.load(files.parent / "out/all/average.wsbary").points, result.points
     )
     named(panel, "Reset").click()
-    assert panel.average.settings() == {}
+    assert panel.session.settings("average") == {}
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
     named(panel, "Import...").click()
-    assert panel.average.settings() == chosen
+    assert panel.session.settings("average") == chosen
     path.write_text(
         json.dumps({"format": "wsbary-settings", "format_version": 1, "options": {"seed": -1}}),
         "utf-8",
     )
     named(panel, "Import...").click()
-    assert "“Seed: -1”" in panel.message.text()
+    assert panel.runner.message.text().startswith("seed=-1 is not valid")
+    assert panel.runner.message.text().endswith("See “Seed”.")
 
 
 def test_settings_are_remembered(viewer, files, panel, press, monkeypatch, tmp_path):
-    monkeypatch.setattr(portable, "_memory", lambda: tmp_path / "not yet/memory.json")
-    panel.average.set_settings({"detail": "preview", "background": 150.0})
+    monkeypatch.setattr(remembered, "memory_file", lambda: tmp_path / "not yet/memory.json")
+    panel.session.set_settings("average", {"detail": "preview", "background": 150.0})
     press(panel)
     later = type(panel)(viewer)
-    assert later.average.settings() == {"detail": "preview", "background": 150.0}
+    assert later.session.settings("average") == {"detail": "preview", "background": 150.0}
     named(later, "Reset").click()
-    assert portable.remembered() == {}
-    later.close()
+    assert remembered.remembered() == {}
+    later.leave()
     later.deleteLater()
 
 

@@ -26,12 +26,12 @@ def layers(viewer):
 
 
 def start_long_run(viewer, panel, qtbot):
-    panel.average.set_settings({"samples": 500_000, "detail": "fine", "repeats": 20})
+    panel.session.set_settings("average", {"samples": 500_000, "detail": "fine", "repeats": 20})
     panel.run_button.click()
     qtbot.waitUntil(lambda: len(viewer.layers) == 4, timeout=60_000)
     assert "wsbary" not in viewer.layers[-1].metadata
-    assert "repeat 1 of 20" in panel.bar.format()
-    return panel.run
+    assert "repeat 1 of 20" in panel.runner.bar.format()
+    return panel.runner.run
 
 
 def wait_until_idle(qtbot):
@@ -50,12 +50,12 @@ def survivors(references):
 
 def test_cancel_removes_the_preview_and_frees_the_button(viewer, layers, panel, press, qtbot):
     run = start_long_run(viewer, panel, qtbot)
-    panel.cancel_button.click()
+    panel.runner.cancel_button.click()
     assert run.cancelled()
     assert panel.run_button.isEnabled()
     wait_until_idle(qtbot)
     assert list(viewer.layers) == layers
-    panel.average.set_settings({})
+    panel.session.set_settings("average", {})
     assert len(press(panel).table) == 3
 
 
@@ -129,7 +129,7 @@ def test_closing_the_viewer_during_a_run():
         inputs = [viewer.add_image(rng.random((99, 99)) < 0.5, name=n) for n in "abc"]
         viewer.layers.selection = inputs
         panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
-        panel.average.set_settings({"samples": 1_000_000, "repeats": 30})
+        panel.session.set_settings("average", {"samples": 1_000_000, "repeats": 30})
         panel.run_button.click()
         QTimer.singleShot(2500, viewer.close)
         napari.run()
@@ -202,4 +202,4 @@ def test_the_panel_lets_go_of_results_whose_layers_are_gone(viewer, layers, pane
     for _ in range(3):
         results.append(weakref.ref(press(panel)))
         viewer.layers.pop()
-    qtbot.waitUntil(lambda: survivors(results)[:2] == [None, None] and not panel.shelf.entries)
+    qtbot.waitUntil(lambda: survivors(results)[:2] == [None, None] and not panel.session.results)

@@ -86,16 +86,16 @@ def test_each_channel_takes_its_own_background(panel, atlas, press):
 def test_a_comma_that_could_be_decimal_or_part_two_backgrounds_is_refused(panel, atlas):
     type_atlas_background(panel, "120,90")
     named(panel, "Where is the signal?").click()
-    assert "is not valid" in panel.message.text()
+    assert "'120,90' is not valid" in panel.runner.message.text()
 
 
 @pytest.mark.parametrize(("button", "is_stopped"), [(Answer.No, False), (Answer.Yes, True)])
 def test_saving_asks_before_it_stops_a_run(panel, discs, answer, save_as, button, is_stopped):
     questions, path = answer(button), save_as("study.wsbary")
     panel.run_button.click()
-    run = panel.run
+    run = panel.runner.run
     named(panel, "Save study...").click()
-    panel.run.result(120)
+    panel.runner.run.result(120)
     assert len(questions) == 1
     assert run.cancelled() == is_stopped
     assert path.exists() == is_stopped
@@ -108,7 +108,7 @@ def test_a_study_that_is_opened_twice_has_its_results_once(
     press(panel, named(panel, "Save study..."))
     for _ in range(2):
         panel.study.open(path)
-        qtbot.waitUntil(lambda: panel.message.text().startswith("Opened"), timeout=60_000)
+        qtbot.waitUntil(lambda: panel.runner.message.text().startswith("Opened"), timeout=60_000)
     assert [layer.name for layer in viewer.layers] == names
 
 

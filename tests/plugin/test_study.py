@@ -3,7 +3,7 @@
 import re
 import shutil
 import warnings
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -14,17 +14,16 @@ import tifffile
 from clicking import choose, layer_of, named
 from matplotlib.colors import to_hex
 from napari.layers import Image
+from panel_table import Column, reading_box, type_into, untick
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
+from napari_wsbary.core.identity import key_of
 from napari_wsbary.dataset.layers import PATH_KEY
 from napari_wsbary.plugin.display import camera_of
-from napari_wsbary.plugin.panel_words import in_panel_words
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.plugin.saved_layers import pixels_of, saving
-from napari_wsbary.present.plots.dots import cells_behind
-from napari_wsbary.store.files import save_result
 from simulated import disc
 
 EXPERIMENTS = SAMPLE_FOLDER / "simulated_experiments"
@@ -38,9 +37,9 @@ def folder(tmp_path):
 
 def prepare(panel, folder):
     panel.cells.add_files([folder])
-    choose(panel.cells.files.groups.boxes["group"], "control")
-    choose(panel.cells.files.groups.boxes["replicate"], "day1")
-    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("DNA")
+    choose(panel.cells.tags.boxes["group"], "control")
+    choose(panel.cells.tags.boxes["replicate"], "day1")
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("DNA")
 
 
 def signal(panel, press):
@@ -49,7 +48,7 @@ def signal(panel, press):
 
 def saved(panel, path):
     panel.study.save(path)
-    panel.run.result(60)
+    panel.runner.run.result(60)
     return path
 
 
@@ -64,8 +63,10 @@ def reopen(viewer, panel, qtbot):
         viewer.layers.remove_selected()
         panels.append(later := type(panel)(viewer))
         later.study.open(path)
-        qtbot.waitUntil(lambda: not later.is_busy and bool(later.message.text()), timeout=60_000)
-        assert later.message.text().startswith("Opened")
+        qtbot.waitUntil(
+            lambda: not later.runner.is_busy and bool(later.runner.message.text()), timeout=60_000
+        )
+        assert later.runner.message.text().startswith("Opened")
         return later
 
     yield open_anew
@@ -92,11 +93,9 @@ def test_the_planted_move_is_read_off_the_figure_and_the_study_repeats_it(
     path = save_as("figure.svg")
     press(panel, named(panel, "Save figure..."))
     svg, caption = path.read_text("utf-8"), path.with_name("figure_caption.txt").read_text("utf-8")
-    assert ("YAP nucleus/cytoplasm</text>" in svg, "protein" in svg, "Merge" in svg) == (
-        True,
-        False,
-        False,
-    )
+    assert "YAP nucleus/cytoplasm</text>" in svg
+    assert "protein" not in svg
+    assert "Merge" not in svg
     assert all(words in caption for words in ("N = 3 replicates", "protein is called YAP"))
     numbers = pd.read_csv(path.with_name("figure_numbers.csv"))
     means = numbers[
@@ -107,15 +106,14 @@ def test_the_planted_move_is_read_off_the_figure_and_the_study_repeats_it(
 
     study = saved(panel, folder.parent / "study.wsbary")
     drawn = wb.figure(wb.load(study))
-    assert (drawn.caption in caption, drawn.get_figwidth()) == (True, pytest.approx(120 / 25.4))
+    assert drawn.caption in caption
+    assert drawn.get_figwidth() == pytest.approx(120 / 25.4)
     later = reopen(study)
-    assert later.shelf.current.result.table.equals(atlas.table)
-    assert list(later.shelf.current.findings) == ["Compare"]
+    assert later.session.current.result.table.equals(atlas.table)
+    assert list(later.session.current.findings) == ["compare"]
     assert layer_of(viewer, "YAP").colormap.name == "cyan"
-    assert (later.figure.millimetres.value(), later.figure.subject.currentText()) == (
-        120,
-        "Compare",
-    )
+    assert later.figure.millimetres.value() == 120
+    assert later.figure.subject.currentText() == "Compare"
     np.testing.assert_array_equal(signal(later, press).mean.data, atlas.mean.data)
 
 
@@ -126,11 +124,11 @@ def test_corrections_and_ticks_outlast_a_move_and_another_field(
     prepare(panel, folder)
     press(panel, named(panel, "Find cells"))
     whole = signal(panel, press)
-    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
-    unticked = panel.average.outcome.view.table.item(0, 0).toolTip()
+    panel.average.result.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    unticked = panel.average.result.table.item(0, 0).toolTip()
     erased = next(info for info in whole.infos if info.cell.name not in unticked)
-    panel.browser.show_of_result(erased)
-    panel.run.result(60)
+    panel.bench.browser.show_of_result(erased)
+    panel.runner.run.result(60)
     labels = layer_of(viewer, "Cells")
     labels.fill(tuple(np.argwhere(labels.data == erased.cell.label)[0]), 0)
     saved(panel, folder.parent / "study.wsbary")  # With the field still open.
@@ -143,8 +141,9 @@ def test_corrections_and_ticks_outlast_a_move_and_another_field(
     shutil.move(spare, moved / "images")
     press(later, named(later, "Find cells"))
     more = signal(later, press)
-    assert (set(again.names) < set(more.names), len(more.names) - len(again.names)) == (True, 12)
-    assert len(later.shelf.entries) == 1
+    assert set(again.names) < set(more.names)
+    assert len(more.names) - len(again.names) == 12
+    assert len(later.session.results) == 1
 
 
 def test_results_show_without_their_images_and_the_folder_is_asked_for_once(
@@ -160,7 +159,7 @@ def test_results_show_without_their_images_and_the_folder_is_asked_for_once(
             QFileDialog, "getExistingDirectory", lambda *_, own=answer: asked.append(own) or own
         )
         later = reopen(study)
-        assert ("Not found" in later.message.text()) == (not answer)
+        assert ("Not found" in later.runner.message.text()) == (not answer)
         np.testing.assert_array_equal(
             layer_of(viewer, "protein").data, np.nan_to_num(atlas.mean.data[2])
         )
@@ -173,9 +172,9 @@ def test_a_study_of_layers_keeps_those_that_no_file_holds(viewer, panel, press, 
     viewer.open(tmp_path / "a.tif", plugin="napari")
     viewer.add_image(disc(radius=12), name="drawn")
     viewer.layers.select_all()
-    panel.cells.layers.sync()
-    panel.cells.layers.listing.table.item(1, 2).setText("3")
-    panel.average.set_settings({"seed": 5, "samples": 300})
+    panel.bench.scene.sync()
+    type_into(panel, 1, Column.WEIGHT, "3")
+    panel.session.set_settings("average", {"seed": 5, "samples": 300})
     result = press(panel)
     later = reopen(saved(panel, tmp_path / "study.wsbary"))
     again = press(later)
@@ -195,44 +194,32 @@ def test_files_of_one_name_get_their_folders_group_and_their_own_ticks(
         viewer.open(f"{name}/cells.tif", plugin="napari", layer_type="labels")[0]
         for name in ("wt", "ko")
     ]
-    panel.cells.layers.sync()
-    choose(panel.cells.layers.groups.boxes["group"], "Folder")
+    panel.bench.scene.sync()
+    choose(panel.cells.tags.boxes["group"], "Folder")
     assert press(panel).table["group"].tolist() == ["wt"] * 3 + ["ko"] * 3
     panel.cells.add_files(["wt/cells.tif", "ko/cells.tif"])
-    choose(panel.cells.files.groups.boxes["group"], "Folder")
+    choose(panel.cells.tags.boxes["group"], "Folder")
     assert len(press(panel).names) == 6
-    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.average.result.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
     assert sorted(press(panel).table["group"].value_counts()) == [2, 3]
 
 
 def test_a_result_overlays_a_layer_with_a_channel_axis(viewer, panel, press):
     channels = np.array([disc((40, 50), (12, 30), r) for r in (4, 8)])
     layer = viewer.add_image(channels, scale=(1, 0.5, 0.5), units=("px", "um", "um"))
-    panel.cells.layers.sync()
-    choose(panel.cells.layers.listing.table.cellWidget(0, 1), "2 channels")
+    panel.bench.scene.sync()
+    choose(reading_box(panel, 0), "2 channels")
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         press(panel)
-    shown = viewer.layers[-1]
-    middle = shown.data_to_world(np.argwhere(shown.data > shown.data.max() / 2).mean(axis=0))
+    average = viewer.layers[-1]
+    middle = average.data_to_world(np.argwhere(average.data > average.data.max() / 2).mean(axis=0))
     np.testing.assert_allclose(middle[-2:], layer.data_to_world((0, 12, 30))[-2:], atol=0.2)
-    assert shown.units[-2:] == layer.units[-2:]
-
-
-@pytest.mark.parametrize(
-    ("said", "shown"),
-    [
-        ("Use whole_objects=False.", "Use “Whole cells only: unticked”."),
-        ("Give nucleus_channel=.", "Give “Nuclear stain”."),
-        ("'seed=3.tif' is empty.", "'seed=3.tif' is empty."),
-    ],
-)
-def test_messages_name_controls_and_leave_users_text_alone(said, shown):
-    assert in_panel_words(said) == shown
+    assert average.units[-2:] == layer.units[-2:]
 
 
 def untick_first(panel):
-    panel.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
+    panel.average.result.table.item(0, 0).setCheckState(Qt.CheckState.Unchecked)
 
 
 def test_other_images_are_never_taken_silently(panel, folder, press, reopen, monkeypatch):
@@ -241,16 +228,15 @@ def test_other_images_are_never_taken_silently(panel, folder, press, reopen, mon
     press(panel, named(panel, "Find cells"))
     study = saved(panel, folder.parent / "study.wsbary")
     shutil.copy(folder / "treated_day1.tif", folder / "control_day2.tif")
-    said = reopen(study).message.text()
-    assert re.search(r"Changed .*control_day2", said)
-    assert "day1" not in said
+    message = reopen(study).runner.message.text()
+    assert re.search(r"Changed .*control_day2", message)
+    assert "day1" not in message
     moved = folder.parent.rename(folder.parent.with_name("moved"))
     later = reopen(moved / "study.wsbary")
-    assert re.search(r"Not found: .*control_day2", later.message.text())
-    files = later.cells.files.inputs
-    assert [one.id.name for one in files.listing.fields if not files.status(one)] == [
-        "control_day2.tif"
-    ]
+    assert re.search(r"Not found: .*control_day2", later.runner.message.text())
+    table = later.session.table
+    unlabelled = [row.main.id.name for row in table.rows if not table.labels_status(row)]
+    assert unlabelled == ["control_day2.tif"]
 
 
 def test_a_table_that_moves_alone_keeps_the_ticks_of_its_files(panel, folder, reopen, tmp_path):
@@ -258,34 +244,35 @@ def test_a_table_that_moves_alone_keeps_the_ticks_of_its_files(panel, folder, re
         "\n".join(["file", *map(str, sorted(folder.iterdir()))])
     )
     panel.cells.add_files([table])
-    panel.cells.files.table.item(1, 0).setCheckState(Qt.CheckState.Unchecked)
-    panel.cells.files.channels.averaged.setCurrentText("protein")
-    panel.cells.files.sizes.setText("0.5x")
-    panel.cells.files.sync()
-    panel.cells.files.sizes.setText("500")
-    panel.cells.files.unit.setCurrentText("nm")
+    untick(panel, 1)
+    panel.cells.channels.averaged.setCurrentText("protein")
+    panel.cells.pixel_size.sizes.setText("0.5x")
+    panel.cells.pixel_size.set_button.click()
+    assert "no pixel size" in panel.cells.pixel_size.hint.text()
+    panel.cells.pixel_size.sizes.setText("500")
+    panel.cells.pixel_size.unit.setCurrentText("nm")
     (tmp_path / "other").mkdir()
     for path in table, saved(panel, folder.parent / "study.wsbary"):
         shutil.move(path, tmp_path / "other")
-    request = reopen(tmp_path / "other/study.wsbary").cells.average_request()
-    assert len(request.inputs) == 5
-    assert [request.options[name] for name in ("channel", "spacing", "unit")] == [2, 500, "nm"]
+    job = reopen(tmp_path / "other/study.wsbary").session.job("average")
+    assert len(job.dataset.rows) == 5
+    assert job.options == {"channel": 2, "spacing": 500, "unit": "nm"}
 
 
 @pytest.mark.parametrize("change", ["labels", "stain", "found labels"])
 def test_a_tick_does_not_pass_to_a_cell_that_gets_its_number(panel, press, change):
     panel.cells.add_files([SAMPLE_FOLDER / "simulated_fields"])
-    panel.cells.choices.boxes["nucleus_channel"].setCurrentText("nucleus")
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
     if change == "found labels":
         press(panel, named(panel, "Find cells"))
     signal(panel, press)
     if change == "stain":
-        panel.cells.choices.boxes["cell_channel"].setCurrentText("protein")
+        panel.cells.stains.boxes["cell_channel"].setCurrentText("protein")
     untick_first(panel)
     if change != "stain":
         panel.cells.add_files([SAMPLE_FOLDER / "simulated_field_labels"])
     assert len(signal(panel, press).names) == 32
-    assert "count again" in panel.message.text()
+    assert "count again" in panel.runner.message.text()
 
 
 def test_a_cell_that_was_left_out_can_be_ticked_after_reopening(panel, folder, press, reopen):
@@ -295,7 +282,7 @@ def test_a_cell_that_was_left_out_can_be_ticked_after_reopening(panel, folder, p
     assert len(signal(panel, press).names) == 71
     later = reopen(saved(panel, folder.parent / "study.wsbary"))
     assert len(signal(later, press).names) == 71
-    later.average.outcome.view.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
+    later.average.result.table.item(0, 0).setCheckState(Qt.CheckState.Checked)
     assert len(signal(later, press).names) == 72
 
 
@@ -306,11 +293,11 @@ def test_a_new_atlas_spares_the_findings_and_the_corrections_of_the_old(
     first = signal(panel, press)
     ask("Compare")
     press(panel, named(panel, "Find cells"))
-    panel.browser.show_of_result(first.infos[0])
-    panel.run.result(60)
+    panel.bench.browser.show_of_result(first.infos[0])
+    panel.runner.run.result(60)
     assert not layer_of(viewer, "Cells").editable
     signal(panel, press)
-    assert [list(entry.findings) for entry in panel.shelf.entries] == [["Compare"], []]
+    assert [list(entry.findings) for entry in panel.session.results] == [["compare"], []]
 
 
 def test_lazy_channels_with_one_middle_plane_stay_apart(tmp_path):
@@ -331,9 +318,9 @@ def test_a_region_stays_on_the_average_when_that_moves(viewer, panel, folder, pr
     viewer.layers["Region"].add_ellipses(np.array([(0, 0), (7, 7)]))
     in_nucleus = ask("Signal and regions").table.query("channel == 'DNA'")["enrichment"].mean()
     for cell in first.infos[::4]:
-        panel.cells.tick(cell.cell, False, panel.shelf.current.found_by)
+        panel.session.tick_cell(cell.cell, False, panel.session.current.found_by)
     panel.go_to("Figure")
-    assert panel.cells.has_unticked(first)
+    assert panel.session.is_stale(panel.session.current)
     assert np.abs(np.subtract(signal(panel, press).mean.origin, first.mean.origin)).max() > 5
     again = ask("Signal and regions").table.query("channel == 'DNA'")["enrichment"].mean()
     assert again == pytest.approx(in_nucleus, rel=0.05)
@@ -343,47 +330,43 @@ def test_a_region_stays_on_the_average_when_that_moves(viewer, panel, folder, pr
 def test_the_next_experiment_inherits_no_names_stains_or_pixel_size(panel):
     cells = panel.cells
     cells.add_files([EXPERIMENTS])
-    cells.choices.names.setText("a, b, c")
-    cells.choices.boxes["nucleus_channel"].setCurrentText("a")
-    cells.files.sizes.setText("9")
-    cells.files.sources.cellWidget(0, 2).click()
+    cells.channel_names.edit.setText("a, b, c")
+    cells.stains.boxes["nucleus_channel"].setCurrentText("a")
+    cells.pixel_size.sizes.setText("9")
+    cells.picks.list.cellWidget(0, 2).click()
     cells.add_files([EXPERIMENTS])
-    assert cells.choices.call(cells.atlas_request()).options == {}
+    panel.runner.prepare()
+    assert panel.session.job("atlas").options == {}
 
 
 def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, reopen):
     later = reopen(FORMAT_3)
-    assert later.message.text() == "Opened 'study.wsbary'."
-    assert later.compare.question.state() == {
-        "Control": "control",
-        "Test over": "Cells",
-        "Measures": ["protein nucleus/cytoplasm"],
+    assert later.runner.message.text() == "Opened 'study.wsbary'."
+    assert later.compare.question.answers() == {
+        "control": "control",
+        "over": "cells",
+        "measures": ("protein nucleus/cytoplasm",),
     }
-    assert (later.figure.subject.currentText(), later.figure.millimetres.value()) == (
-        "Compare",
-        100,
-    )
-    assert not later.average.is_stale(later.shelf.current)
-    assert later.explore.question.region.chosen is viewer.layers["Region"]
-    files, before = later.cells.files.inputs, later.shelf.current.result
-    assert list(map(files.status, files.listing.fields)) == ["corrected", "found"]
+    assert later.figure.subject.currentText() == "Compare"
+    assert later.figure.millimetres.value() == 100
+    assert not later.session.is_stale(later.session.current)
+    assert later.explore.question.answers() == {"region": key_of(viewer.layers["Region"])}
+    table, before = later.session.table, later.session.current.result
+    assert list(map(table.labels_status, table.rows)) == ["corrected", "found"]
     after = signal(later, press)
-    assert (len(after.names), after.channels, after.unit) == (14, ("DNA", "protein"), "µm")
+    assert len(after.names) == 14
+    assert after.channels == ("DNA", "protein")
+    assert after.unit == "µm"
     columns = ["name", "group", "area"]
     assert after.table[columns].to_numpy().tolist() == before.table[columns].to_numpy().tolist()
 
 
-@pytest.mark.parametrize(
-    ("step", "setting"), [("Cells", "atlas"), ("Compare", "controls"), ("Figure", "ticks")]
-)
-def test_a_study_that_lacks_a_setting_is_called_damaged(panel, qtbot, tmp_path, step, setting):
-    study = wb.load(FORMAT_3)
-    state = {name: value for name, value in study._steps[step].items() if name != setting}
-    edited = replace(study, _steps={**study._steps, step: state}, _origins=())
-    save_result(tmp_path / "edited.wsbary", edited)
-    panel.study.open(tmp_path / "edited.wsbary")
-    qtbot.waitUntil(lambda: not panel.is_busy and bool(panel.message.text()), timeout=60_000)
-    assert re.search(f"edited.wsbary' is damaged.*{setting}", panel.message.text())
+def test_a_damaged_study_is_named_and_nothing_of_it_is_shown(viewer, panel, qtbot, tmp_path):
+    (path := tmp_path / "cut.wsbary").write_bytes(FORMAT_3.read_bytes()[:-500])
+    panel.study.open(path)
+    qtbot.waitUntil(lambda: not panel.runner.is_busy, timeout=60_000)
+    assert re.search("cut.wsbary.*damaged", panel.runner.message.text())
+    assert not viewer.layers
 
 
 def test_a_group_keeps_its_name_and_colour_in_its_own_experiment_only(
@@ -391,23 +374,26 @@ def test_a_group_keeps_its_name_and_colour_in_its_own_experiment_only(
 ):
     prepare(panel, folder)
     signal(panel, press)
-    panel.figure.keys.edited.emit("group", "control", "DMSO", "#0072b2")
+    panel.figure.keys.refresh()
+    (name,) = panel.figure.keys.table.findItems("control", Qt.MatchFlag.MatchExactly)
+    name.setText("DMSO")
     signal(panel, press)
-    ask("Compare", Control="treated")
-    panel.figure.choose("Compare")
+    ask("Compare", control="treated")
     study = saved(panel, tmp_path / "study.wsbary")
     axes = wb.figure(wb.load(study), panels="protein nucleus/cytoplasm").axes[0]
     names = [label.get_text().split()[0] for label in axes.get_xticklabels()]
-    dots = [to_hex(one.get_facecolor()[0]) for one in axes.collections if cells_behind(one)]
-    assert (names, dots) == (["treated", "DMSO"], ["#d55e00", "#0072b2"])
+    swarms = [drawn for drawn in axes.collections if len(drawn.get_offsets()) == 36]
+    dots = [to_hex(swarm.get_facecolor()[0]) for swarm in swarms]
+    assert names == ["treated", "DMSO"]
+    assert dots == ["#d55e00", "#0072b2"]
 
     later = reopen(study)
-    assert later.figure.chosen_palette().group("control") == "DMSO"
-    later.cells.files.inputs.given.clear()
+    assert later.session.palette.group("control") == "DMSO"
+    later.session.remove_files(later.session.table.picks[0])
     prepare(later, shutil.copytree(EXPERIMENTS, tmp_path / "another plate"))
-    assert not later.average.is_stale(later.shelf.current)
+    assert not later.session.is_stale(later.session.current)
     signal(later, press)
-    assert later.figure.chosen_palette().group("control") == "control"
+    assert later.session.palette.group("control") == "control"
     assert "DMSO" not in wb.methods(wb.load(saved(later, tmp_path / "both.wsbary")))
 
 
@@ -421,18 +407,20 @@ def test_the_figure_says_when_its_result_is_out_of_date(
     saved(panel, folder.parent / "study.wsbary")
     moved = folder.parent.rename(folder.parent.with_name("moved"))
     later = reopen(moved / "study.wsbary")
-    files, entry = later.cells.files, later.shelf.current
-    field, finding = files.inputs.listing.fields[0], later.cells.choices.finding
+    session, table, entry = later.session, later.session.table, later.session.current
+    row = table.rows[0]
     for change, undo in (
-        (lambda: files.tick(field.id.key, False), lambda: files.tick(field.id.key, True)),
-        (lambda: files.sizes.setText("0.65"), lambda: files.sizes.setText("")),
-        (lambda: finding.set_values({"diameter": 9}), lambda: finding.set_values({})),
+        (partial(table.tick, row.main.id.key, False), partial(table.tick, row.main.id.key, True)),
+        (partial(table.set_file_options, axes="CYX"), partial(table.set_file_options, axes=None)),
+        (
+            partial(session.set_settings, "atlas", {"diameter": 9}),
+            partial(session.set_settings, "atlas", {}),
+        ),
     ):
         verdicts = []
         for step in change, undo:
             step()
-            files.sync()
-            verdicts.append(later.average.is_stale(entry))
+            verdicts.append(session.is_stale(entry))
         assert verdicts == [True, False]
     shutil.move(spare, moved / "images")
     press(later, named(later, "Find cells"))
@@ -440,27 +428,27 @@ def test_the_figure_says_when_its_result_is_out_of_date(
     later.go_to("Figure")
     qtbot.waitUntil(lambda: "Run it again" in later.figure.needs.text())
     signal(later, press)
-    assert not later.average.is_stale(later.shelf.current)
-    files.correct(field, np.ones((3, 3), int), None)
-    assert later.average.is_stale(later.shelf.current)
+    assert not later.session.is_stale(later.session.current)
+    table.correct_labels(row, np.ones((3, 3), int), None)
+    assert later.session.is_stale(later.session.current)
 
 
 def test_a_result_comes_into_view_after_a_new_pixel_size_and_when_it_is_chosen(
     viewer, panel, folder, press
 ):
     def is_in_view():
-        low, high = panel.shelf.current.layers[""][0].extent.world[:, -2:]
+        low, high = panel.bench.scene.layers_of(panel.session.current)[0].extent.world[:, -2:]
         centre = camera_of(viewer).center[-2:]
         return bool(((low < centre) & (centre < high)).all())
 
     prepare(panel, folder)
     signal(panel, press)
     camera_of(viewer).center = (9000, 9000)
-    panel.cells.files.sizes.setText("0.1")
+    panel.cells.pixel_size.sizes.setText("0.1")
     signal(panel, press)
     assert is_in_view()
     camera_of(viewer).center = (9000, 9000)
-    panel.shelf.box.activated.emit(0)
+    panel.results.activated.emit(0)
     assert is_in_view()
 
 
@@ -473,10 +461,10 @@ def test_a_study_in_3d_reopens_at_a_slice_through_its_result(
         viewer.add_labels(data)
     viewer.layers.select_all()
     depths = press(panel).points[:, 0]
-    assert not panel.average.is_stale(panel.shelf.current)
+    assert not panel.session.is_stale(panel.session.current)
     later = reopen(saved(panel, tmp_path / "study.wsbary"))
     assert depths.min() < viewer.dims.point[0] < depths.max()
-    assert not later.average.is_stale(later.shelf.current)
+    assert not later.session.is_stale(later.session.current)
 
 
 def test_the_numbers_have_the_p_value_of_a_map(panel, folder, press):

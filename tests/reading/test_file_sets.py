@@ -195,10 +195,10 @@ def test_a_real_imagexpress_site(data):
 
 
 def test_layers_from_the_files_of_one_image_are_its_channels(tmp_path, viewer):
-    from napari_wsbary.dataset.selection import rows_of
+    from napari_wsbary.dataset.layer_picks import layer_picks
 
     paths = sorted(write_plate(tmp_path, "Opera").iterdir(), reverse=True)
-    rows = rows_of([viewer.open(path)[0] for path in paths])
+    rows = layer_picks([viewer.open(path)[0] for path in paths])
     assert [(row.channels, row.layers[1].data.max()) for row in rows] == [
         (("ch1", "ch2"), 321),
         (("ch1", "ch2"), 221),

@@ -169,10 +169,10 @@ def test_labels_with_a_place_of_their_own_pair_in_the_world(tmp_path):
     ],
 )
 def test_labels_that_napari_opened_as_an_image_are_recognised(name, labels):
-    from napari_wsbary.dataset.selection_calls import default_call
+    from napari_wsbary.session.script import usual_arguments
 
     layers = [ImageLayer(RAW, name="a"), ImageLayer(labels, name=name)]
-    inputs, options, _ = default_call(layers, True)
+    inputs, options, _ = usual_arguments(layers, True)
     assert sorted(pixel_counts(inputs, **options), reverse=True) == SIZES
 
 

@@ -42,8 +42,10 @@ def panel(viewer, qtbot):
     """The panel, after the study has been dropped on the viewer."""
     panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
     viewer.open(STUDY, plugin="napari-wsbary")
-    qtbot.waitUntil(lambda: not panel.is_busy and bool(panel.message.text()), timeout=60_000)
-    assert panel.message.text().startswith("Opened")
+    qtbot.waitUntil(
+        lambda: not panel.runner.is_busy and bool(panel.runner.message.text()), timeout=60_000
+    )
+    assert panel.runner.message.text().startswith("Opened")
     yield panel
     panel.leave()
 
@@ -73,7 +75,7 @@ def test_its_layers_come_back_with_its_results(viewer, panel):
 def test_it_runs_again_with_its_roles_and_settings(viewer, panel, qtbot):
     saved_atlas = shown_results(viewer, wb.Atlas)[-1]
     named(panel, "Where is the signal?").click()
-    qtbot.waitUntil(lambda: not panel.is_busy, timeout=120_000)
+    qtbot.waitUntil(lambda: not panel.runner.is_busy, timeout=120_000)
     atlas = shown_results(viewer, wb.Atlas)[-1]
     assert atlas is not saved_atlas
     assert_as_recorded(list(RECORDED)[-1], atlas)

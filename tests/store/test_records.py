@@ -108,9 +108,9 @@ def test_no_file_names_a_class_or_a_private_field_or_holds_a_repr(files):
     class_names = set(re.findall(r"^class (\w+)", source, re.MULTILINE))
     assert "Barycenter" in class_names
     for name, path in files.items():
-        if name == "study":
-            continue
         texts = set(texts_in(header_of(path)))
+        if name == "study":
+            texts.remove("Region")  # The user's name for a layer, which a class has too.
         assert not texts & class_names, name
         assert not [
             text for text in texts if re.match(r"_|<\w+[: ]|[\[(]+['\d(]|\w+\(\w+=", text)

@@ -1,53 +1,177 @@
-"""All that the panel holds, as one result that can be saved."""
+"""A study: what the user chose for the inputs, the options, and the results."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from immutabledict import immutabledict
+import numpy as np
 
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
+from napari_wsbary.dataset.picks import Pick, PickRole
 from napari_wsbary.formats.origins import Origin
 from napari_wsbary.formats.packed import Packed
 
 if TYPE_CHECKING:
     import pandas as pd
 
+MAIN = "main"
+"""Among the parts of a result, which are its findings by their question, the result itself."""
+QUESTION_TITLES = {
+    "regions": "Signal and regions",
+    "classes": "Classes",
+    "variation": "Variation",
+    "split": "Split",
+    "time_course": "Time course",
+    "morph": "Morph",
+    "compare": "Compare",
+}
+"""By the id that a file knows each question by, which never changes."""
+
+Style: TypeAlias = tuple[str, str]
+"""The name and the colour of a channel or a group. An empty one leaves the usual."""
+Goal: TypeAlias = Literal["average", "shape", "atlas"]
+Answer: TypeAlias = str | int | tuple[str, ...]
+
+
+class TagRule(NamedTuple):
+    """Where the groups, or the replicates, come from."""
+
+    kind: Literal["usual", "typed", "folder", "name part", "column"]
+    which: int | str = ""
+    """The number of the name's part, or the name of the column."""
+
+
+class FoundBy(NamedTuple):
+    """The settings that decide the numbers of the cells that an atlas finds by itself."""
+
+    diameter: float | str
+    nucleus_channel: int | None
+    cell_channel: int | None
+    project: str | None
+
+
+Numbering: TypeAlias = FoundBy | str
+"""What gave a cell its number: an atlas's own search, or the labels with this key."""
+
+
+@dataclass(frozen=True, eq=False)
+class MadeLabels:
+    """The labels of a file that were found or corrected in the panel, and are in no file."""
+
+    cells: Packed
+    nuclei: Packed | None
+    methods: str
+    """How they were found. Empty for those of a file that were then corrected."""
+    diameter: float | None
+    is_corrected: bool = False
+
+
+@dataclass
+class TableChoices:
+    """What the user has said of the inputs. A key is that of a row, or of a layer."""
+
+    from_files: bool = False
+    files: list[Pick] = field(default_factory=list)
+    file_options: dict[str, Any] = field(default_factory=dict)
+    """The axes, name_pattern, spacing and unit of the files."""
+    selected_layers: list[str] = field(default_factory=list)
+    roles: dict[str, PickRole] = field(default_factory=dict)
+    axes: dict[str, str] = field(default_factory=dict)
+    channels_are_cells: bool = False
+    channel: int | None = None
+    guide_channel: int | None = None
+    ticks: dict[str, bool] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)
+    tag_rules: dict[str, TagRule] = field(default_factory=dict)
+    """For "group" and "replicate"."""
+    typed_tags: dict[str, dict[str, str]] = field(default_factory=dict)
+    labels: dict[str, MadeLabels] = field(default_factory=dict)
+    unticked_cells: dict[CellId, Numbering] = field(default_factory=dict)
+    """Under another numbering, a cell's number is another cell's."""
+
+    def copy(self) -> "TableChoices":
+        typed_tags = {key: dict(tags) for key, tags in self.typed_tags.items()}
+        return replace(_with_containers_copied(self), typed_tags=typed_tags)
+
+
+@dataclass
+class Options:
+    """The settings that the user has changed, by the names that the API has for them."""
+
+    goal: Goal = "average"
+    """What was last asked for."""
+    average: dict[str, Any] = field(default_factory=dict)
+    atlas: dict[str, Any] = field(default_factory=dict)
+    stains: dict[str, str] = field(default_factory=dict)
+    """For options of the atlas that take a channel: its name. It holds whenever there is such."""
+    channel_names: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
+    """The user's names by the channels' own, so that other images do not get them."""
+    question: str = "regions"
+    """The one that is open under Explore."""
+    answers: dict[tuple[str, str], Answer] = field(default_factory=dict)
+    """By the question and by what it asks."""
+    figure_of: str = MAIN
+    figure_width: int | None = None
+    """In millimetres."""
+
+    def copy(self) -> "Options":
+        return _with_containers_copied(self)
+
+
+class Basis(NamedTuple):
+    """What a result was made from, by which it is known to be out of date."""
+
+    settings: Mapping[str, Any]
+    fields: Mapping[str, Mapping[str, Any]]
+    """By the key of each ticked file or layer: its group, its pixel size and other facts."""
+
+
+@dataclass(eq=False)
+class StudyResult:
+    """An average, an atlas or another result, with what was found out about it."""
+
+    result: Result
+    title: str
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """It stays the same in every file that holds the result."""
+    showing: dict[str, Any] = field(default_factory=dict)
+    """The options that its layers were drawn with."""
+    findings: dict[str, Result] = field(default_factory=dict)
+    """By the id of the question that each answers."""
+    channel_styles: dict[str, Style] = field(default_factory=dict)
+    group_styles: dict[str, Style] = field(default_factory=dict)
+    panels: dict[tuple[str, str], bool] = field(default_factory=dict)
+    """Whether a figure shows a panel, by the part that it is of and by the name in ``panels=``."""
+    left_out: dict[str, CellId] = field(default_factory=dict)
+    """The cells that were unticked, by what ``exclude=`` calls them."""
+    found_by: FoundBy | None = None
+    basis: Basis | None = None
+
+    def part(self, part: str) -> Result:
+        """The finding of this question, or else the result itself."""
+        return self.findings.get(part, self.result)
+
+    def copy(self) -> "StudyResult":
+        return _with_containers_copied(self)
+
 
 @dataclass(frozen=True, eq=False)
 class SavedLayer:
-    """An input of the study. An image that a file holds is not stored again."""
+    """One of the user's layers. An image that a file holds is not stored again."""
 
     key: str
     kind: str
     properties: Mapping[str, Any]
     path: str | None
-    data: Packed | tuple[Any, ...] | None
+    data: Packed | tuple[np.ndarray, ...] | None
     """Pixels, or the coordinates of points or shapes. None if the file has them."""
     place: tuple[int, ...] = ()
     """In the file: the scene, and then the axis and the index if it is one channel of that."""
     shape: tuple[int, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class SavedResult:
-    result: Any
-    title: str
-    showing: Mapping[str, Any]
-    """The options that its layers were drawn with."""
-    channels: Mapping[str, Sequence[str]]
-    """As in `Palette`."""
-    findings: Mapping[str, Any] = field(default_factory=immutabledict)
-    """By the question that each answers."""
-    left_out: Mapping[str, CellId] = field(default_factory=immutabledict)
-    found_by: tuple[Any, ...] = ()
-    groups: Mapping[str, Sequence[str]] = field(default_factory=immutabledict)
-    """As in `Palette`."""
-    basis: Mapping[str, str] = field(default_factory=immutabledict)
-    """As in `Entry`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,22 +184,23 @@ class Study(Result):
         Each average, atlas and finding, by its title.
     """
 
-    _results: tuple[SavedResult, ...]
-    _chosen: int | None
-    _layers: tuple[SavedLayer, ...]
-    _steps: Mapping[str, Mapping[str, Any]]
-    """The state of each step's controls, by the step's name."""
-    _origins: tuple[Origin, ...]
-    _folder: str
+    kept: tuple[StudyResult, ...]
+    current: StudyResult | None
+    options: Options
+    table_choices: TableChoices = field(default_factory=TableChoices)
+    layers: tuple[SavedLayer, ...] = ()
+    origins: tuple[Origin, ...] = ()
+    folder: str = ""
     """Where it was saved."""
 
     @property
-    def results(self) -> dict[str, Any]:
-        found = {}
-        for one in self._results:
-            found[one.title] = one.result
-            found |= {f"{one.title}: {name}": own for name, own in one.findings.items()}
-        return found
+    def results(self) -> dict[str, Result]:
+        by_title = {}
+        for kept in self.kept:
+            by_title[kept.title] = kept.result
+            for question, finding in kept.findings.items():
+                by_title[f"{kept.title}: {QUESTION_TITLES[question]}"] = finding
+        return by_title
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -83,30 +208,33 @@ class Study(Result):
 
     @property
     def summary(self) -> str:
-        return (
-            f"A study with {several(len(self.results), 'result')}"
-            + f": {'; '.join(self.results)}." * bool(self._results)
-        )
+        count = several(len(self.results), "result")
+        if not self.kept:
+            return f"A study with {count}"
+        return f"A study with {count}: {'; '.join(self.results)}."
 
     @property
-    def entry(self) -> SavedResult:
-        if self._chosen is None:
+    def chosen(self) -> StudyResult:
+        if self.current is None:
             raise InputError("This study has no result yet. Open it in the panel, and run it.")
-        return self._results[self._chosen]
+        return self.current
 
     @property
-    def figure_choices(self) -> Mapping[str, Any]:
-        return self._steps["Figure"]
+    def shown_part(self) -> str:
+        """The part of the chosen result that the figure is of."""
+        return self.options.figure_of if self.options.figure_of in self.chosen.findings else MAIN
 
     @property
-    def shown(self) -> Any:
-        """What the figure is of."""
-        return self.entry.findings.get(self._steps["Figure"]["of"], self.entry.result)
+    def shown(self) -> Result:
+        return self.chosen.part(self.shown_part)
 
-    def _check(self) -> None:
-        for result in self.results.values():
-            result._check()
-        if lacking := {"of", "ticks", "width"} - set(self._steps["Figure"]):
-            raise ValueError(f"its figure has no {min(lacking)!r}")
-        if self._chosen is not None:
-            _ = self.shown
+
+_Record = TypeVar("_Record", TableChoices, Options, StudyResult)
+
+
+def _with_containers_copied(record: _Record) -> _Record:
+    """A copy that later edits leave alone, and that shares the results and the labels."""
+    containers: dict[str, Any] = {
+        name: value.copy() for name, value in vars(record).items() if isinstance(value, dict | list)
+    }
+    return replace(record, **containers)

@@ -13,6 +13,10 @@ from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.identity import FieldId
 
 _NUMBER = r"\d+(?:\.\d+)?"
+_COMPARTMENT = re.compile(
+    r"(?<![a-z])(nucle(?:i|us|ar)|nucs?(?!\d)|cells?|cyto(?:plasm)?)(?=mask|label|seg|[^a-z]|$)"
+)
+_BETWEEN_CAMEL_HUMPS = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _TOKEN = re.compile(rf"[^\W\d_]+(?:{_NUMBER})?|{_NUMBER}|\+")
 _NUMBER_OR_LETTERS = re.compile(rf"{_NUMBER}|\D+")
 _SUFFIX = re.compile(r"(\.ome)?(\.[a-z][a-z\d]{1,6})?$")
@@ -77,6 +81,15 @@ def mask_key(path: Path) -> MaskKey:
     tokens = _tokens(_stem(site_name))
     is_mask = _without_words(tokens, _MASK_WORDS) != tokens
     return MaskKey(is_mask, _key(_without_words(tokens, _ROLE_WORDS)))
+
+
+def names_nuclei(name: str) -> bool:
+    """Whether a name says that its labels are of nuclei. Its last word for a compartment decides.
+
+    So "cell 3 nuclei" and "NucMask" do, and "nuclei_cells", "nucleolin" and the gene "NUC1" do not.
+    """
+    compartments = _COMPARTMENT.findall(_BETWEEN_CAMEL_HUMPS.sub(" ", name).lower())
+    return bool(compartments) and compartments[-1].startswith("nuc")
 
 
 def differ_in_place(fields: Sequence[FieldId]) -> bool:

@@ -32,6 +32,9 @@ GRAPH_KEY = "wsbary_graph"
 OURS_KEY = "wsbary_layer"
 """In the metadata of every layer that this plugin derives: what it shows."""
 
+RESULT_KEY = "wsbary"
+"""In the metadata of a layer that shows a result: that result."""
+
 PATH_KEY = "wsbary_path"
 """In the metadata of a layer that a study has restored: its file."""
 
@@ -53,6 +56,9 @@ class Layer(Protocol):
 
     name: str
     ndim: int
+    scale: np.ndarray
+    translate: np.ndarray
+    units: Sequence[Any]
     metadata: dict[str, Any]
 
     def data_to_world(self, position: np.ndarray) -> Sequence[float]: ...

@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.names import mask_key
+from napari_wsbary.core.names import mask_key, names_nuclei
 from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.opening import IMAGE_SUFFIXES, LABEL_PREFERENCE, open_image
 from napari_wsbary.formats.sources import Role
 
 _ALWAYS_OUTLINES = (".geojson", ".roi")
-_NUCLEAR = re.compile(r"(?i)(?<![a-z])nuc(?:lei|leus|lear)?(?![a-z\d])")
 _GUID_OR_NUMBER = re.compile(r"[\dA-F-]{36}|[A-P]?\d+")
 _LARGEST_SIDE_SEEN = 2048
 
@@ -24,7 +23,7 @@ def is_image(path: Path) -> bool:
 
 
 def is_named_for_nuclei(path: Path) -> bool:
-    return bool(_NUCLEAR.search(path.name))
+    return names_nuclei(path.name)
 
 
 def field_of(path: Path) -> Hashable:

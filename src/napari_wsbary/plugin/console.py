@@ -5,25 +5,31 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Any, Unpack
 
+from napari.components import ViewerModel
+from napari.layers import Layer
 from napari.utils.notifications import show_error, show_warning
 
+from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.console import ProgressOption, reporter, warn
 from napari_wsbary.api.options import AverageOptions, Kind, Smoothing, with_options
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.dataset.layers import is_layer
-from napari_wsbary.dataset.selection import selected_layers
-from napari_wsbary.dataset.selection_calls import OPTION_ROLES, default_call
-from napari_wsbary.plugin.averaging import Call, start_average
+from napari_wsbary.core.notes import warning
+from napari_wsbary.dataset.layers import is_layer, layer_kind
+from napari_wsbary.plugin.averaging import start_average
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.present.lookup import describe_as_asked
+from napari_wsbary.session.script import usual_arguments
+
+_OPTIONS_THAT_SAY_WHAT_A_CELL_IS = {"each", "labels", "mask", "align_on", "landmarks"}
 
 
 def add_to_viewer(
-    viewer: Any,
-    result: Any,
+    viewer: ViewerModel,
+    result: Result,
     *,
     kind: Kind = "image",
     smoothing: Smoothing = "auto",
@@ -31,7 +37,7 @@ def add_to_viewer(
     left_out: bool = False,
     typical: bool = False,
     solid: bool = True,
-) -> list[Any]:
+) -> list[Layer]:
     """Add an average, or the result of an analysis, as layers that overlay its inputs.
 
     Parameters
@@ -76,16 +82,17 @@ def add_to_viewer(
         solid=solid,
     ).look
     layer_data = result_layers(result, look)
-    warn(
-        dict.fromkeys(note for _, own, _ in layer_data for note in own["metadata"].get("notes", ()))
-    )
+    notes = []
+    for _, properties, _ in layer_data:
+        notes += properties["metadata"].get("notes", ())
+    warn(dict.fromkeys(notes))
     return Display(viewer).show(layer_data)
 
 
 @with_options
 def average_layers(
-    viewer: Any,
-    layers: Iterable[Any] | None = None,
+    viewer: ViewerModel,
+    layers: Iterable[Layer] | None = None,
     *,
     kind: Kind = "image",
     smoothing: Smoothing = "auto",
@@ -128,9 +135,9 @@ def average_layers(
     """
     _check_viewer(viewer)
     if layers is None:
-        layers = selected_layers(viewer)
-    chosen = [layers] if is_layer(layers) else list(layers)
-    asked = {
+        layers = [layer for layer in viewer.layers if layer in viewer.layers.selection]
+    inputs = [layers] if is_layer(layers) else list(layers)
+    showing = {
         "kind": kind,
         "smoothing": smoothing,
         "aligned": aligned,
@@ -138,12 +145,14 @@ def average_layers(
         "typical": typical,
         "solid": solid,
         "pixel_mean": pixel_mean,
-        **options,
     }
-    if not options.keys() & {"each", *OPTION_ROLES}:
-        chosen, automatic, doubts = default_call(chosen, options.get("channel") is not None)
-        asked = automatic | asked
-        warn(doubts)
+    arguments: dict[str, Any] = dict(options)
+    are_layers = bool(inputs) and all(is_layer(layer) and layer_kind(layer) for layer in inputs)
+    if are_layers and not options.keys() & _OPTIONS_THAT_SAY_WHAT_A_CELL_IS:
+        inputs, usual, doubts = usual_arguments(inputs, options.get("channel") is not None)
+        arguments = usual | arguments
+        warn(map(warning, doubts))
+    recipe = Recipe.of(inputs, arguments)
     # Not napari's activity bar: it runs Qt's events, so a run could end in the middle of a report.
     bar = ExitStack()
     report = bar.enter_context(reporter(progress))
@@ -152,16 +161,17 @@ def average_layers(
         bar.close()
         if run.cancelled() or not is_open(viewer):
             return
-        if error := run.exception():
+        error = run.exception()
+        if error is not None:
             show_error(str(error))
-        elif warnings := run.result().warnings:
-            show_warning("\n".join(warnings))
+        elif run.result().warnings:
+            show_warning("\n".join(run.result().warnings))
 
-    run = start_average(viewer, Call(chosen, asked), Display(viewer), report)
+    run = start_average(viewer, recipe, showing, Display(viewer), report)
     run.add_done_callback(conclude)
     return run
 
 
-def _check_viewer(viewer: Any) -> None:
+def _check_viewer(viewer: object) -> None:
     if not hasattr(viewer, "add_layer"):
         raise InputError(f"A {type(viewer).__name__} is no napari viewer. Pass the viewer first.")

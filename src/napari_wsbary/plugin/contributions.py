@@ -86,7 +86,7 @@ def _opened_in_the_panel(path: Path) -> bool:
 def write_result(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
     """Save the result that a layer shows."""
     from napari_wsbary.api.output import save
-    from napari_wsbary.plugin.layer_data import RESULT_KEY
+    from napari_wsbary.dataset.layers import RESULT_KEY
 
     if Path(path).suffix and not _is_result(path):
         is_image = "rgb" in attributes

@@ -1,17 +1,14 @@
 """Images and graphs as napari's layer tuples."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from napari_wsbary.core.grid import make_affine
-from napari_wsbary.core.options import option
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layers import GRAPH_KEY, OURS_KEY
 from napari_wsbary.formats.sources import ShapeSet, Source
-from napari_wsbary.present.look import Look
 from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.images import (
     Rendering,
@@ -25,8 +22,6 @@ if TYPE_CHECKING:
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 """The data, the properties and the kind of a layer, as napari takes them."""
 
-RESULT_KEY = "wsbary"
-"""In a layer's metadata: the result that it shows."""
 CHANNEL_KEY = "wsbary_channel"
 """In the metadata of our images: the result's channel that it shows, if any."""
 NAME_KEY = "wsbary_name"
@@ -35,13 +30,6 @@ ACROSS_CHANNELS_KEY = "wsbary_across_channels"
 """In the metadata of our layers: it is repeated along the channel axis of its inputs."""
 SLIDERS_KEY = "wsbary_sliders"
 """In the metadata of our images: how many axes come before those of space."""
-
-
-@dataclass(frozen=True)
-class ShowSettings(Look):
-    pixel_mean: bool = option(
-        False, "Add the pixel mean", "Also add the plain mean of the pixels, for comparison."
-    )
 
 
 def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerData:

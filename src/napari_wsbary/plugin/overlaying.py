@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.core.units import PIXEL
+from napari_wsbary.dataset.layer_picks import guessed_axes
 from napari_wsbary.dataset.layers import OURS_KEY, from_layer, layer_kind
-from napari_wsbary.dataset.selection import guessed_axes
 from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY, LayerData
 
 if TYPE_CHECKING:

@@ -12,10 +12,9 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
-from napari_wsbary.dataset.layers import OURS_KEY
+from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
-    RESULT_KEY,
     LayerData,
     colormap_of,
     image_layer,

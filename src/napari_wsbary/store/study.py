@@ -1,11 +1,24 @@
-"""The record of a study."""
+"""The record of a study. Its keys, and the ids of roles, rules and questions, never change."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Collection
+from typing import get_args
 
-from immutabledict import immutabledict
-
-from napari_wsbary.analyses.study import SavedLayer, SavedResult, Study
+from napari_wsbary.analyses.study import (
+    QUESTION_TITLES,
+    Basis,
+    FoundBy,
+    Goal,
+    MadeLabels,
+    Numbering,
+    Options,
+    SavedLayer,
+    Study,
+    StudyResult,
+    TableChoices,
+    TagRule,
+)
+from napari_wsbary.dataset.file_picks import pick_of_paths
+from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.origins import Origin
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.formats.wsbary.cells import cell_id_record, read_cell_id, read_notes
@@ -13,70 +26,221 @@ from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.store.parts import Earlier, Refer
 
+_RESTORED = "The study has it so."
+
 
 def to_record(study: Study, refer: Refer) -> Record:
-    cells_step = _with_cells_converted(study._steps["Cells"], cell_id_record, _packed_record)
     return {
-        "entries": [_entry_record(entry, refer) for entry in study._results],
-        "chosen": study._chosen,
-        "layers": [_layer_record(layer) for layer in study._layers],
-        "steps": {**study._steps, "Cells": cells_step},
+        "results": [_result_record(kept, refer) for kept in study.kept],
+        "current": None if study.current is None else study.current.id,
+        "options": _options_record(study.options),
+        "table": _table_record(study.table_choices),
+        "layers": [_layer_record(layer) for layer in study.layers],
         "origins": [
             {"path": origin.path, "witness": origin.witness, "checksum": origin.checksum}
-            for origin in study._origins
+            for origin in study.origins
         ],
-        "folder": study._folder,
+        "folder": study.folder,
     }
 
 
 def from_record(record: Record, earlier: Earlier) -> Study:
-    steps = record["steps"]
-    lacking = {"of", "ticks", "width"} - set(steps["Figure"])
-    if lacking:
-        raise ValueError(f"its figure has no {min(lacking)!r}")
-    if record["chosen"] not in (None, *range(len(record["entries"]))):
-        raise ValueError("its chosen result is missing")
-    cells_step = _with_cells_converted(steps["Cells"], read_cell_id, _read_packed)
+    results = {kept["id"]: _read_result(kept, earlier) for kept in record["results"]}
+    if len(results) < len(record["results"]):
+        raise ValueError("two of its results have one id")
     return Study(
-        _results=tuple(_read_entry(entry, earlier) for entry in record["entries"]),
-        _chosen=record["chosen"],
-        _layers=tuple(map(_read_layer, record["layers"])),
-        _steps=immutabledict(steps | {"Cells": cells_step}),
-        _origins=tuple(
+        kept=tuple(results.values()),
+        current=None if record["current"] is None else results[record["current"]],
+        options=_read_options(record["options"]),
+        table_choices=_read_table_choices(record["table"]),
+        layers=tuple(map(_read_layer, record["layers"])),
+        origins=tuple(
             Origin(origin["path"], origin["witness"], origin["checksum"])
             for origin in record["origins"]
         ),
-        _folder=record["folder"],
+        folder=record["folder"],
         notes=read_notes(record["notes"]),
     )
 
 
-def _entry_record(entry: SavedResult, refer: Refer) -> Record:
+def _result_record(kept: StudyResult, refer: Refer) -> Record:
+    basis = kept.basis
     return {
-        "result": refer(entry.result),
-        "title": entry.title,
-        "showing": entry.showing,
-        "channels": entry.channels,
-        "findings": {question: refer(finding) for question, finding in entry.findings.items()},
-        "left_out": {name: cell_id_record(cell) for name, cell in entry.left_out.items()},
-        "found_by": entry.found_by,
-        "groups": entry.groups,
-        "basis": entry.basis,
+        "id": kept.id,
+        "result": refer(kept.result),
+        "title": kept.title,
+        "showing": kept.showing,
+        "findings": {question: refer(finding) for question, finding in kept.findings.items()},
+        "channels": kept.channel_styles,
+        "groups": kept.group_styles,
+        "panels": [
+            {"of": part, "name": name, "is_shown": is_shown}
+            for (part, name), is_shown in kept.panels.items()
+        ],
+        "left_out": {name: cell_id_record(cell) for name, cell in kept.left_out.items()},
+        "found_by": None if kept.found_by is None else _numbering_record(kept.found_by),
+        "basis": None if basis is None else {"settings": basis.settings, "fields": basis.fields},
     }
 
 
-def _read_entry(record: Record, earlier: Earlier) -> SavedResult:
-    return SavedResult(
+def _read_result(record: Record, earlier: Earlier) -> StudyResult:
+    basis, found_by = record["basis"], record["found_by"]
+    for question in record["findings"]:
+        _check_known(question, QUESTION_TITLES, "question")
+    return StudyResult(
         result=earlier[record["result"]],
         title=record["title"],
-        showing=record["showing"],
-        channels=record["channels"],
+        id=record["id"],
+        showing=dict(record["showing"]),
         findings={question: earlier[index] for question, index in record["findings"].items()},
+        channel_styles=dict(record["channels"]),
+        group_styles=dict(record["groups"]),
+        panels={(panel["of"], panel["name"]): panel["is_shown"] for panel in record["panels"]},
         left_out={name: read_cell_id(cell) for name, cell in record["left_out"].items()},
-        found_by=record["found_by"],
-        groups=record["groups"],
-        basis=record["basis"],
+        found_by=None if found_by is None else _read_found_by(found_by),
+        basis=None if basis is None else Basis(dict(basis["settings"]), dict(basis["fields"])),
     )
+
+
+def _options_record(options: Options) -> Record:
+    return {
+        "goal": options.goal,
+        "average": options.average,
+        "atlas": options.atlas,
+        "stains": options.stains,
+        "channel_names": [
+            {"channels": channels, "names": names}
+            for channels, names in options.channel_names.items()
+        ],
+        "question": options.question,
+        "answers": [
+            {"question": question, "choice": choice, "answer": answer}
+            for (question, choice), answer in options.answers.items()
+        ],
+        "figure_of": options.figure_of,
+        "figure_width": options.figure_width,
+    }
+
+
+def _read_options(record: Record) -> Options:
+    _check_known(record["goal"], get_args(Goal), "goal")
+    _check_known(record["question"], QUESTION_TITLES.keys() - {"compare"}, "question")
+    return Options(
+        goal=record["goal"],
+        average=dict(record["average"]),
+        atlas=dict(record["atlas"]),
+        stains=dict(record["stains"]),
+        channel_names={
+            tuple(naming["channels"]): tuple(naming["names"]) for naming in record["channel_names"]
+        },
+        question=record["question"],
+        answers={
+            (answer["question"], answer["choice"]): answer["answer"] for answer in record["answers"]
+        },
+        figure_of=record["figure_of"],
+        figure_width=record["figure_width"],
+    )
+
+
+def _table_record(choices: TableChoices) -> Record:
+    return {
+        "from_files": choices.from_files,
+        "files": [{"role": pick.role, "paths": pick.paths} for pick in choices.files],
+        "file_options": choices.file_options,
+        "selected_layers": choices.selected_layers,
+        "roles": choices.roles,
+        "axes": choices.axes,
+        "channels_are_cells": choices.channels_are_cells,
+        "channel": choices.channel,
+        "guide_channel": choices.guide_channel,
+        "ticks": choices.ticks,
+        "weights": choices.weights,
+        "tag_rules": {
+            tag: {"kind": rule.kind, "which": rule.which} for tag, rule in choices.tag_rules.items()
+        },
+        "typed_tags": choices.typed_tags,
+        "labels": {key: _labels_record(labels) for key, labels in choices.labels.items()},
+        "unticked_cells": [
+            {"cell": cell_id_record(cell), "numbering": _numbering_record(numbering)}
+            for cell, numbering in choices.unticked_cells.items()
+        ],
+    }
+
+
+def _read_table_choices(record: Record) -> TableChoices:
+    return TableChoices(
+        from_files=record["from_files"],
+        files=list(map(_read_files, record["files"])),
+        file_options=dict(record["file_options"]),
+        selected_layers=list(record["selected_layers"]),
+        roles=dict(record["roles"]),
+        axes=dict(record["axes"]),
+        channels_are_cells=record["channels_are_cells"],
+        channel=record["channel"],
+        guide_channel=record["guide_channel"],
+        ticks=dict(record["ticks"]),
+        weights=dict(record["weights"]),
+        tag_rules={
+            tag: TagRule(rule["kind"], rule["which"]) for tag, rule in record["tag_rules"].items()
+        },
+        typed_tags={key: dict(tags) for key, tags in record["typed_tags"].items()},
+        labels={key: _read_labels(labels) for key, labels in record["labels"].items()},
+        unticked_cells={
+            read_cell_id(tick["cell"]): _read_numbering(tick["numbering"])
+            for tick in record["unticked_cells"]
+        },
+    )
+
+
+def _read_files(record: Record) -> Pick:
+    _check_known(record["role"], ROLE_NAMES, "role")
+    return pick_of_paths(record["paths"], record["role"], _RESTORED)
+
+
+def _numbering_record(numbering: Numbering) -> Record:
+    if isinstance(numbering, str):
+        return {"labels": numbering}
+    return {
+        "diameter": numbering.diameter,
+        "nucleus_channel": numbering.nucleus_channel,
+        "cell_channel": numbering.cell_channel,
+        "project": numbering.project,
+    }
+
+
+def _read_numbering(record: Record) -> Numbering:
+    return str(record["labels"]) if "labels" in record else _read_found_by(record)
+
+
+def _read_found_by(record: Record) -> FoundBy:
+    return FoundBy(
+        record["diameter"], record["nucleus_channel"], record["cell_channel"], record["project"]
+    )
+
+
+def _labels_record(labels: MadeLabels) -> Record:
+    return {
+        "cells": _packed_record(labels.cells),
+        "nuclei": None if labels.nuclei is None else _packed_record(labels.nuclei),
+        "methods": labels.methods,
+        "diameter": labels.diameter,
+        "is_corrected": labels.is_corrected,
+    }
+
+
+def _read_labels(record: Record) -> MadeLabels:
+    return MadeLabels(
+        cells=_read_packed(record["cells"]),
+        nuclei=None if record["nuclei"] is None else _read_packed(record["nuclei"]),
+        methods=record["methods"],
+        diameter=record["diameter"],
+        is_corrected=record["is_corrected"],
+    )
+
+
+def _check_known(name: str, known: Collection[str], what: str) -> None:
+    if name not in known:
+        raise ValueError(f"this release knows no {what} {name!r}")
 
 
 def _layer_record(layer: SavedLayer) -> Record:
@@ -108,21 +272,6 @@ def _read_layer(record: Record) -> SavedLayer:
         place=record["place"],
         shape=record["shape"],
     )
-
-
-def _with_cells_converted(
-    step: Mapping[str, Any], convert_cell: Callable[..., Any], convert_labels: Callable[..., Any]
-) -> Record:
-    """The state of the step Cells, with its unticked cells and its label images converted."""
-    labels_by_field = {
-        key: (convert_labels(cells), None if nuclei is None else convert_labels(nuclei), *rest)
-        for key, (cells, nuclei, *rest) in step["files"]["own"].items()
-    }
-    return {
-        **step,
-        "files": {**step["files"], "own": labels_by_field},
-        "unticked": [(convert_cell(cell), found_by) for cell, found_by in step["unticked"]],
-    }
 
 
 def _packed_record(pixels: Packed) -> Record:

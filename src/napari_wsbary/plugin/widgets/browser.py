@@ -1,33 +1,33 @@
 """From a dot, a row or a small picture to the cell in its field."""
 
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
-import numpy as np
+from napari.components import ViewerModel
 from qtpy.QtWidgets import QWidget
 
 from napari_wsbary.analyses.atlas.browsing import field_around
-from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.analyses.study import StudyResult
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.steps import Steps, Workers, in_background
-from napari_wsbary.plugin.entries import Entry
-from napari_wsbary.plugin.field_view import Correct, FieldView, field_layers
-from napari_wsbary.plugin.layer_data import LayerData, image_layer
+from napari_wsbary.core.steps import Steps, Workers, in_a_step, in_background
+from napari_wsbary.plugin.field_view import Correct, FieldLayers, FieldView, field_layers
+from napari_wsbary.plugin.layer_data import image_layer
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.plugin.widgets.runner import Runner
 from napari_wsbary.present.results.averages import describe_population
-
-if TYPE_CHECKING:
-    from napari_wsbary.plugin.widgets.panel import AveragePanel
+from napari_wsbary.session.runs import browsing_recipe
+from napari_wsbary.session.session import Session
+from napari_wsbary.session.table import is_own_labels
 
 
 class Browser(QWidget):
-    def __init__(self, panel: "AveragePanel") -> None:
+    """The line that says which field is open, with the button that closes it."""
+
+    def __init__(self, viewer: ViewerModel, session: Session, runner: Runner) -> None:
         super().__init__()
-        self._panel, self.view = panel, FieldView(panel.viewer)
+        self._session, self._runner, self._view = session, runner, FieldView(viewer)
         self.about = controls.Message()
         back = controls.button(
             "Back", "Close this field, and show the layers as they were.", self.back
@@ -36,66 +36,55 @@ class Browser(QWidget):
         self.hide()
 
     def back(self) -> None:
-        self.view.close()
+        self._view.close()
         self.hide()
 
     def show_among_inputs(self, cell: CellId) -> None:
-        self._panel.begin(lambda: self._start(cell, None))
+        self._runner.begin(None, partial(self._start, cell, None))
 
     def show_of_result(self, info: Info) -> None:
-        self._panel.begin(lambda: self._start(info.cell, self._panel.shelf.current))
+        self._runner.begin(None, partial(self._start, info.cell, self._session.current))
 
-    def _start(self, cell: CellId, entry: Entry | None) -> Run:
+    def _start(self, cell: CellId, kept: StudyResult | None) -> Run:
         """A result knows its cells even when their images are gone."""
-        recipe: AtlasRecipe | InputError
+        present, palette = partial(self._present, cell), self._session.palette
         try:
-            recipe = self._recipe(entry)
-        except InputError as error:
-            recipe = error
-        palette = self._panel.figure.chosen_palette()
+            recipe = browsing_recipe(self._session, kept)
+        except InputError:
+            if kept is None:
+                raise
+            remembering = in_a_step(lambda: (_as_remembered(kept, cell), False), "Drawing")
+            return self._runner.run_steps(remembering, present)
 
-        def steps(workers: Workers) -> Steps[tuple[list[LayerData], np.ndarray, bool]]:
+        def steps(workers: Workers) -> Steps[tuple[FieldLayers, bool]]:
             try:
-                if isinstance(recipe, InputError):
-                    raise recipe
                 field = yield from field_around(recipe, cell, palette, workers)
             except InputError:
-                if entry is None:
+                if kept is None:
                     raise
-                cells = entry.result.population
-                image = describe_population(cells).real_cell(cells.cell_ids.index(cell)).image
-                return [image_layer(image, cell.name, "cell")], image.grid.corners, False
-            are_the_inputs = not (entry and entry.found_by)
-            return *field_layers(
-                field
-            ), are_the_inputs and field.is_whole and field.cells is not None
+                return _as_remembered(kept, cell), False
+            are_the_tables = kept is None or kept.found_by is None
+            return field_layers(field), are_the_tables and field.is_whole and bool(field.cells)
 
-        return self._panel.run_steps(in_background(steps), partial(self._present, cell))
+        return self._runner.run_steps(in_background(steps), present)
 
-    def _recipe(self, entry: Entry | None) -> AtlasRecipe:
-        """Cells that the atlas found by itself are found as they were then."""
-        if not (entry and entry.found_by):
-            return self._panel.cells.recipe()
-        if entry.call:
-            return AtlasRecipe.of(*entry.call)
-        cells, (diameter, *others) = self._panel.cells, entry.found_by
-        recipe = cells.recipe()
-        if "cells" in recipe.dataset.rows[0].partners or list(cells.found_by()[1:]) != others:
-            raise InputError("The cells are now found in another way.")
-        return replace(recipe, finding=replace(recipe.finding, diameter=diameter))
-
-    def _present(self, cell: CellId, shown: tuple[list[LayerData], np.ndarray, bool]) -> None:
-        (layers, around, has_labels), files = shown, self._panel.cells.files
-        field = files.inputs.field_of(cell.field)
+    def _present(self, cell: CellId, opened: tuple[FieldLayers, bool]) -> None:
+        """Labels can be corrected if they are all those of a file in the table."""
+        layers, has_the_labels_of_a_row = opened
+        table = self._session.table
+        row = table.row_of(cell.field) if table.from_files and has_the_labels_of_a_row else None
         correct: Correct | None = None
-        if (
-            has_labels
-            and field
-            and files.inputs.status(field)
-            and not files.inputs.listing.are_labels
-        ):
-            correct = partial(files.correct, field)
-
-        self.view.open(layers, around, correct)
-        self.about.say(f"This is {cell.name!r}." + " You can correct its labels." * bool(correct))
+        about = f"This is {cell.name!r}."
+        if row is not None and table.labels_status(row) and not is_own_labels(row):
+            correct = partial(table.correct_labels, row)
+            about += " You can correct its labels."
+        self._view.open(layers, correct)
+        self.about.say(about)
         self.show()
+
+
+def _as_remembered(kept: StudyResult, cell: CellId) -> FieldLayers:
+    population = kept.result.population
+    index = [info.cell for info in population.infos].index(cell)
+    image = describe_population(population).real_cell(index).image
+    return FieldLayers([image_layer(image, cell.name, "cell")], image.grid.corners)

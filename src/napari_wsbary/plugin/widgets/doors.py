@@ -1,7 +1,7 @@
 """The entries of napari's menu. Each opens the viewer's one panel, at a step."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, ClassVar
 from weakref import WeakValueDictionary
 
 from qtpy.QtCore import QEvent
@@ -9,14 +9,7 @@ from qtpy.QtGui import QCloseEvent, QHideEvent, QShowEvent
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_wsbary.plugin.running import is_open
-from napari_wsbary.plugin.steps.questions import (
-    Measuring,
-    Morphing,
-    OverTime,
-    Sorting,
-    Splitting,
-    Variation,
-)
+from napari_wsbary.plugin.widgets.bench import StepName
 from napari_wsbary.plugin.widgets.controls import column, delayed
 from napari_wsbary.plugin.widgets.panel import AveragePanel
 
@@ -27,7 +20,10 @@ _panels = WeakValueDictionary[int, AveragePanel]()
 
 
 class Door(QWidget):
-    step, question = "Cells", ""
+    """The panel moves into the door that was opened last."""
+
+    step: ClassVar[StepName] = "Cells"
+    question: ClassVar[str | None] = None
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
@@ -35,19 +31,21 @@ class Door(QWidget):
         viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.panel = _panels.get(id(viewer)) or AveragePanel(viewer)
         _panels[id(viewer)] = self.panel
-        self._window: Any = None
+        self._window: QWidget | None = None
         self._removal_check = delayed(self, 0, self._release_if_removed)
         column(into=self).layout().setContentsMargins(4, 4, 4, 4)
         # napari would otherwise fill the lower part of the dock with empty space.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._adopt()
-        self.panel.go_to(self.step, self.question or None)
+        if self.question is not None:
+            self.panel.session.open_question(self.question)
+        self.panel.go_to(self.step)
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         self._adopt()
         dock = self.parentWidget()
-        self._window = dock and dock.parentWidget()
+        self._window = None if dock is None else dock.parentWidget()
         self.panel.quit_guard.guard(self._window)
 
     def hideEvent(self, event: QHideEvent) -> None:
@@ -66,7 +64,8 @@ class Door(QWidget):
         super().closeEvent(event)
 
     def _adopt(self) -> None:
-        if (former := self.panel.parent()) is self:
+        former = self.panel.parent()
+        if former is self:
             return
         self.layout().addWidget(self.panel)
         self.panel.show()
@@ -93,35 +92,43 @@ class PrepareDoor(Door):
 
 
 class SignalDoor(Door):
-    step, question = "Explore", Measuring.title
+    step = "Explore"
+    question = "regions"
 
 
 class SplitDoor(Door):
-    step, question = "Explore", Splitting.title
+    step = "Explore"
+    question = "split"
 
 
 class VariationDoor(Door):
-    step, question = "Explore", Variation.title
+    step = "Explore"
+    question = "variation"
 
 
 class ClassesDoor(Door):
-    step, question = "Explore", Sorting.title
+    step = "Explore"
+    question = "classes"
 
 
 class TimeCourseDoor(Door):
-    step, question = "Explore", OverTime.title
+    step = "Explore"
+    question = "time_course"
 
 
 class MorphDoor(Door):
-    step, question = "Explore", Morphing.title
+    step = "Explore"
+    question = "morph"
 
 
 class CompareDoor(Door):
     step = "Compare"
 
 
-def open_panel(viewer: Any) -> AveragePanel:
+def open_panel(viewer: "napari.Viewer") -> AveragePanel:
+    """The viewer's panel, in a dock."""
     panel = _panels.get(id(getattr(viewer, "__wrapped__", viewer)))
     if panel is None or not isinstance(panel.parent(), Door):
-        panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
+        _, door = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")
+        panel = door.panel
     return panel

@@ -1,140 +1,166 @@
-"""The buttons that take a result out of napari."""
+"""The buttons that take a result, or the settings, out of napari."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.study import MAIN
 from napari_wsbary.api.output import methods, save
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
+from napari_wsbary.core.units import is_physical
 from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.settings_file import read_settings, write_settings
+from napari_wsbary.plugin.calibration import set_pixel_size
+from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.controls import button, row
-from napari_wsbary.plugin.widgets.task import TaskWidget
 from napari_wsbary.present.lookup import describe
+from napari_wsbary.session.settings import Purpose
+from napari_wsbary.session.settings_files import exported, take_settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Export(NamedTuple):
+    suffix: str
+    content: "Result | pd.DataFrame"
 
 
 class Exports(QWidget):
-    """`subject` gives a result, and the options that it was drawn with."""
+    """They are for the `part` of the current result: the result itself, or one of its findings."""
 
-    def __init__(
-        self,
-        owner: TaskWidget,
-        subject: Callable[[], tuple[Any, Mapping[str, Any]]],
-        to_figure: Callable[[], object],
-    ) -> None:
+    def __init__(self, bench: Bench, part: Callable[[], str]) -> None:
         super().__init__()
-        self._owner, self._subject = owner, subject
+        self._bench, self._part = bench, part
         row(
             button("Save...", "Save this result's images, tables or surfaces.", self._save),
-            button("Make a figure", "Go on to the figure of this result.", to_figure),
+            button(
+                "Make a figure",
+                "Go on to the figure of this result.",
+                lambda: bench.go_to_figure(part()),
+            ),
             button(
                 "Copy methods", "Copy a few sentences for a paper's methods.", self._copy_methods
             ),
             into=self,
         )
 
-    def _result(self) -> tuple[Any, dict[str, Any]]:
-        result, showing = self._subject()
-        return result, {name: value for name, value in showing.items() if name == "smoothing"}
+    def _result_and_drawing(self) -> tuple[Result, dict[str, Any]]:
+        """The result, and the options that a file of its images must be drawn with."""
+        current, part = self._bench.session.current, self._part()
+        assert current is not None
+        if part == MAIN and "smoothing" in current.showing:
+            return current.result, {"smoothing": current.showing["smoothing"]}
+        return current.part(part), {}
 
     def _save(self) -> None:
-        owner = self._owner
-        with owner.reporting():
-            result, drawing = self._result()
-            formats = formats_of(result)
-            answer = ask_where(
-                owner, "result", {name: suffix for name, (suffix, _) in formats.items()}
-            )
+        runner = self._bench.runner
+        with runner.reporting():
+            result, drawing = self._result_and_drawing()
+            exports = exports_of(result)
+            suffixes = {caption: export.suffix for caption, export in exports.items()}
+            answer = ask_where(self, "result", suffixes)
             if answer is None:
                 return
-            path, thing = answer[0], formats[answer[1]][1]
-            options = {} if path.suffix.lower() in (".csv", ".wsbary") else drawing
-            steps = in_a_step(lambda: save(thing, path, **options), "Saving")
-            owner.begin(
-                lambda: owner.run_steps(
-                    steps, lambda done: owner.message.say(f"Saved {str(done)!r}.")
-                )
-            )
+            path, caption = answer
+            if path.suffix.lower() in (".csv", ".wsbary"):
+                drawing = {}
+            steps = in_a_step(lambda: save(exports[caption].content, path, **drawing), "Saving")
+            runner.begin("Save", lambda: runner.run_steps(steps, self._confirm))
+
+    def _confirm(self, path: Path) -> None:
+        self._bench.runner.message.say(f"Saved {str(path)!r}.")
 
     def _copy_methods(self) -> None:
-        result, drawing = self._result()
+        result, drawing = self._result_and_drawing()
         QApplication.clipboard().setText(methods(result, **drawing))
-        self._owner.message.say("Copied the methods.")
+        self._bench.runner.message.say("Copied the methods.")
 
 
 class SettingsFiles(QWidget):
-    """`give` has the options to export. `take` returns the imported names that were of no use."""
-
-    def __init__(
-        self,
-        owner: TaskWidget,
-        command: str,
-        give: Callable[[], dict[str, Any]],
-        take: Callable[[dict[str, Any]], set[str]],
-    ) -> None:
+    def __init__(self, bench: Bench, purpose: Purpose) -> None:
         super().__init__()
-        self._owner, self._give, self._take = owner, give, take
+        self._bench, self._runner, self._purpose = bench, bench.runner, purpose
         row(
-            button("Export...", f"Save these settings for wsbary {command}.", self._export),
+            button("Export...", f"Save these settings for wsbary {purpose}.", self._export),
             button("Import...", "Take these settings from a file.", self._import),
             into=self,
         )
 
     def _export(self) -> None:
-        with self._owner.reporting():
-            options = self._give()
-            if (answer := ask_where(self, "settings", {"Settings": ".json"})) is not None:
-                write_settings(answer[0], options)
-                self._owner.message.say(
-                    f"Saved {answer[0]}. Labels, groups and weights go in the command or its table."
+        with self._runner.reporting():
+            self._runner.prepare()
+            options = exported(self._bench.session, self._purpose)
+            answer = ask_where(self, "settings", {"Settings": ".json"})
+            if answer is not None:
+                path, _ = answer
+                write_settings(path, options)
+                self._runner.message.say(
+                    f"Saved {path}. Labels, groups and weights go in the command or its table."
                 )
 
     def _import(self) -> None:
-        with self._owner.reporting():
-            path, _ = QFileDialog.getOpenFileName(self, "Import settings", "", "Settings (*.json)")
-            if path:
-                left = ", ".join(sorted(self._take(read_settings(Path(path)))))
-                self._owner.message.say(
-                    f"Imported, but for {left}." if left else "Imported.", bool(left)
-                )
+        path, _ = QFileDialog.getOpenFileName(self, "Import settings", "", "Settings (*.json)")
+        if not path:
+            return
+        with self._runner.reporting():
+            self._bench.scene.sync()
+            options = read_settings(Path(path))
+            unused = take_settings(self._bench.session, self._purpose, options)
+            if (
+                {"spacing", "unit"} <= unused
+                and options["spacing"]
+                and is_physical(options["unit"])
+            ):
+                table, sizes = self._bench.session.table, np.atleast_1d(options["spacing"]).tolist()
+                set_pixel_size(self._bench.viewer, table.picks, sizes, options["unit"])
+                unused -= {"spacing", "unit"}
+            if unused:
+                but_for = ", ".join(sorted(unused))
+                self._runner.message.say(f"Imported, but for {but_for}.", warning=True)
+            else:
+                self._runner.message.say("Imported.")
 
 
-def formats_of(found: Result) -> dict[str, tuple[str, Any]]:
-    """For each format's caption, its suffix and what is saved under it."""
-    formats: dict[str, tuple[str, Any]] = {
-        name: (".csv", table) for name, table in describe(found).tables().items()
-    }
-    formats = {"Image for Fiji": (".tif", found), **formats, "Whole result": (".wsbary", found)}
-    if isinstance(found, Barycenter):
-        formats["Points"] = ".csv", found
-    if isinstance(found, Barycenter | Atlas) and describe(found).surfaces():
-        formats |= {f"Surfaces as {own[1:].upper()}": (own, found) for own in MESH_SUFFIXES}
-    return formats
+def exports_of(result: Result) -> dict[str, Export]:
+    """By the caption of each format."""
+    description = describe(result)
+    exports = {"Image for Fiji": Export(".tif", result)}
+    for caption, table in description.tables().items():
+        exports[caption] = Export(".csv", table)
+    exports["Whole result"] = Export(".wsbary", result)
+    if isinstance(result, Barycenter):
+        exports["Points"] = Export(".csv", result)
+    if isinstance(result, Barycenter | Atlas) and description.surfaces():
+        for suffix in MESH_SUFFIXES:
+            exports[f"Surfaces as {suffix[1:].upper()}"] = Export(suffix, result)
+    return exports
 
 
-def ask_where(parent: QWidget, name: str, formats: Mapping[str, str]) -> tuple[Path, str] | None:
-    """A path and its format's caption, or None. `formats` has the suffix for each caption."""
-    filters = {f"{caption} (*{suffix})": caption for caption, suffix in formats.items()}
-    text, chosen = QFileDialog.getSaveFileName(
-        parent, "Save", str(Path(get_save_history()[0]) / name), ";;".join(filters)
+def ask_where(parent: QWidget, name: str, suffixes: Mapping[str, str]) -> tuple[Path, str] | None:
+    """A path and its format's caption, or None. `suffixes` has that of each caption."""
+    captions = {f"{caption} (*{suffix})": caption for caption, suffix in suffixes.items()}
+    text, chosen_filter = QFileDialog.getSaveFileName(
+        parent, "Save", str(Path(get_save_history()[0]) / name), ";;".join(captions)
     )
     if not text:
         return None
     path = Path(text)
-    caption = filters.get(chosen, next(iter(formats)))
-    typed = path.suffix.lower().replace(".tiff", ".tif")
-    if typed not in formats.values():
-        path = path.with_name(path.name + formats[caption])
+    caption = captions.get(chosen_filter, next(iter(suffixes)))
+    typed_suffix = path.suffix.lower().replace(".tiff", ".tif")
+    if typed_suffix not in suffixes.values():
+        path = path.with_name(path.name + suffixes[caption])
         if path.exists():  # The dialog asked about another name.
             raise InputError(f"{str(path)!r} exists. To replace it, type its whole name.")
-    elif typed != formats[caption]:
-        caption = next(other for other, suffix in formats.items() if suffix == typed)
+    elif typed_suffix != suffixes[caption]:
+        caption = next(other for other, suffix in suffixes.items() if suffix == typed_suffix)
     update_save_history(str(path))
     return path, caption

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qtpy.QtCore import Qt, Signal
@@ -13,21 +13,26 @@ from napari_wsbary.core.steps import Progress, Steps
 from napari_wsbary.plugin.running import Errand
 from napari_wsbary.plugin.widgets import controls
 
+if TYPE_CHECKING:
+    from napari_wsbary.present.page.figure import PaperFigure
+
 DRAWING = threading.Lock()
 """matplotlib draws on one thread at a time."""
-_WIDTH, _PIXELS = 364, 1150
+_WIDTH_SHOWN = 364
+_WIDTH_DRAWN = 1150
+_REACH_OF_A_CLICK = 6
 
 
 class FigureView(QLabel):
     drawn = Signal(object)
-    """The figure, None if there is nothing to draw, or the error."""
+    failed = Signal(Exception)
     picked = Signal(object)
     """The `Info` of the cell whose dot was clicked."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.figure: Any = None
-        self._full = QPixmap()
+        self.figure: PaperFigure | None = None
+        self._full_size = QPixmap()
         self._errand = Errand(self)
         self._errand.arrived.connect(self._present)
         self.setToolTip(
@@ -35,7 +40,8 @@ class FigureView(QLabel):
         )
         self.hide()
 
-    def draw(self, make: Callable[[], Any]) -> None:
+    def draw(self, make: Callable[[], "PaperFigure | None"]) -> None:
+        """The last picture stays, greyed, until the new one is there."""
         self.figure = None
         self.setEnabled(False)
         self._errand.start(_drawing(make))
@@ -48,50 +54,60 @@ class FigureView(QLabel):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if self.figure is None:
             return
-        x, y, scale = event.pos().x(), self.height() - event.pos().y(), _PIXELS / _WIDTH
-        if (info := self.figure.cell_at(x * scale, y * scale, 6 * scale)) is not None:
-            self.picked.emit(info)
-        else:
+        scale = _WIDTH_DRAWN / _WIDTH_SHOWN
+        x, y = event.pos().x(), self.height() - event.pos().y()
+        info = self.figure.cell_at(x * scale, y * scale, _REACH_OF_A_CLICK * scale)
+        if info is None:
             self._enlarge()
+        else:
+            self.picked.emit(info)
 
-    def _present(self, outcome: tuple[Any, QImage | None]) -> None:
-        figure, image = outcome
-        self.setVisible(image is not None)
-        if image is not None:
-            self.figure, self._full, ratio = (
-                figure,
-                QPixmap.fromImage(image),
-                self.devicePixelRatioF(),
-            )
-            small = self._full.scaledToWidth(
-                round(_WIDTH * ratio), Qt.TransformationMode.SmoothTransformation
-            )
-            small.setDevicePixelRatio(ratio)
-            self.setPixmap(small)
-            self.setFixedSize(_WIDTH, round(small.height() / ratio))
-            self.setEnabled(True)
-        self.drawn.emit(figure)
+    def _present(self, outcome: "tuple[PaperFigure, QImage] | tuple[()] | Exception") -> None:
+        if isinstance(outcome, Exception):
+            self.hide()
+            self.failed.emit(outcome)
+            return
+        if not outcome:
+            self.hide()
+            return
+        self.figure, image = outcome
+        self._full_size, ratio = QPixmap.fromImage(image), self.devicePixelRatioF()
+        small = self._full_size.scaledToWidth(
+            round(_WIDTH_SHOWN * ratio), Qt.TransformationMode.SmoothTransformation
+        )
+        small.setDevicePixelRatio(ratio)
+        self.setPixmap(small)
+        self.setFixedSize(_WIDTH_SHOWN, round(small.height() / ratio))
+        self.setEnabled(True)
+        self.show()
+        self.drawn.emit(self.figure)
 
     def _enlarge(self) -> None:
         dialog, scroll, picture = QDialog(self), QScrollArea(), QLabel()
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Figure")
-        picture.setPixmap(self._full)
+        picture.setPixmap(self._full_size)
         scroll.setWidget(picture)
         controls.column(scroll, into=dialog)
-        dialog.resize(_PIXELS + 30, min(self._full.height() + 10, 680))
+        dialog.resize(_WIDTH_DRAWN + 30, min(self._full_size.height() + 10, 680))
         dialog.show()
 
 
-def _drawing(make: Callable[[], Any]) -> Steps[None]:
+def _drawing(make: Callable[[], "PaperFigure | None"]) -> Steps[None]:
+    """The preview is the figure with its image, nothing if there is none to draw, or the error."""
+    outcome: tuple[PaperFigure, QImage] | tuple[()] | Exception = ()
     with DRAWING:
         yield Progress("Drawing")  # One that was overtaken while it waited ends here.
         try:
-            figure, image = make(), None
+            figure = make()
             if figure is not None:
-                figure.set_dpi(_PIXELS / figure.get_figwidth())
-                figure.canvas.draw()
-                image = controls.image_of(np.asarray(figure.canvas.buffer_rgba()))
+                outcome = figure, _image_of(figure)
         except Exception as error:
-            figure = error
-    yield Progress("Drawing", preview=(figure, image))
+            outcome = error
+    yield Progress("Drawing", preview=outcome)
+
+
+def _image_of(figure: "PaperFigure") -> QImage:
+    figure.set_dpi(_WIDTH_DRAWN / figure.get_figwidth())
+    figure.canvas.draw()
+    return controls.image_of(np.asarray(figure.canvas.buffer_rgba()))  # type: ignore[attr-defined]

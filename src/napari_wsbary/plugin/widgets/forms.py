@@ -1,119 +1,99 @@
 """Controls made from the fields of the settings dataclasses."""
 
-import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import Field, fields
+from collections.abc import Sequence
+from dataclasses import Field
+from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QWidget
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
-from napari_wsbary.plugin.widgets.controls import row, tooltip
+from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.session.session import Session
+from napari_wsbary.session.settings import Purpose, settings_for
+from napari_wsbary.session.typed_values import SettingValue, parse_setting, setting_text
+
+_SEVERAL_NUMBERS = "Write several numbers as 1650, 500, and decimals with a point."
 
 
 class SettingsForm(QWidget):
-    """A control for each of `names`, which are fields of `kinds`."""
+    """A control for each of these settings of the session."""
 
-    changed = Signal()
-
-    def __init__(self, kinds: Sequence[type], names: Sequence[str], label_width: int = 0) -> None:
+    def __init__(self, session: Session, purpose: Purpose, names: Sequence[str]) -> None:
         super().__init__()
-        known = {setting.name: setting for kind in kinds for setting in fields(kind)}
-        self._fields = {name: known[name] for name in names}
-        self.controls = {name: _control(setting) for name, setting in self._fields.items()}
-        layout = self.form = QFormLayout(self)
+        self._session, self._purpose = session, purpose
+        self._settings = {name: settings_for(purpose)[name] for name in names}
+        self.controls = {name: self._control(setting) for name, setting in self._settings.items()}
+        self._switches: dict[str, QCheckBox] = {}
+        self._hint = controls.Message()
+        layout = QFormLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setVerticalSpacing(3)
+        layout.setSpacing(3)
         layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for name, control in self.controls.items():
-            metadata = self._fields[name].metadata
-            control.native.setObjectName(name)
-            control.native.setToolTip(tooltip(metadata["help"]))
-            if metadata["choices"].keys() == {None, "auto"} and self._fields[name].default is None:
-                layout.addRow(_switch_for(control, metadata))
+            setting = self._settings[name]
+            if isinstance(control, QCheckBox):
+                layout.addRow("", control)
+            elif setting.default is None and setting.metadata["choices"].keys() == {None, "auto"}:
+                layout.addRow(controls.row(self._switch(setting), control))
             else:
-                layout.addRow(
-                    "" if isinstance(control, CheckBox) else metadata["label"], control.native
-                )
-            if label_width:
-                layout.setHorizontalSpacing(4)
-                layout.labelForField(control.native).setFixedWidth(label_width)
-            if isinstance(control, LineEdit):
-                control.native.textChanged.connect(self.changed)
-            else:
-                control.changed.connect(self._announce)
+                layout.addRow(setting.metadata["label"], control)
+                layout.labelForField(control).setMinimumWidth(controls.LABEL_WIDTH - 12)
+        layout.addRow(self._hint)
+        session.options_changed.connect(self._refresh)
+        self._refresh()
 
-    def values(self) -> dict[str, Any]:
-        """Those that differ from their defaults.
+    def _control(self, setting: Field[Any]) -> QWidget:
+        metadata, take = setting.metadata, partial(self._take, setting.name)
+        has_named_numbers = any(isinstance(choice, int) for choice in metadata["choices"])
+        if isinstance(setting.default, bool):
+            control = QCheckBox(metadata["label"])
+            control.toggled.connect(take)
+        elif metadata["number"] and not has_named_numbers:
+            control = QLineEdit()
+            control.textChanged.connect(lambda text: take(parse_setting(text, setting)))
+        else:
+            control = controls.ValueBox("")
+            control.chosen.connect(take)
+        control.setObjectName(setting.name)
+        control.setToolTip(_help_of(setting))
+        return control
 
-        Text that makes no sense is left to the settings.
-        """
-        values = {}
+    def _switch(self, setting: Field[Any]) -> QCheckBox:
+        """A tick box beside the length of a setting that is off, automatic or a number."""
+        switch = self._switches[setting.name] = QCheckBox(setting.metadata["label"])
+        switch.setToolTip(_help_of(setting))
+        switch.clicked.connect(lambda is_on: self._take(setting.name, "auto" if is_on else None))
+        return switch
+
+    def _take(self, name: str, value: SettingValue) -> None:
+        self._session.set_setting(self._purpose, name, value)
+
+    def _refresh(self) -> None:
+        values, hint = self._session.settings(self._purpose), ""
         for name, control in self.controls.items():
-            setting = self._fields[name]
-            value = (
-                _parsed(control.value, setting) if isinstance(control, LineEdit) else control.value
-            )
-            if value != setting.default:
-                values[name] = value
-        return values
-
-    def changed_labels(self) -> list[str]:
-        return [self._fields[name].metadata["label"] for name in self.values()]
-
-    def set_values(self, values: Mapping[str, Any]) -> None:
-        """Every control that `values` does not name, or not validly, returns to its default."""
-        for name, control in self.controls.items():
-            setting = self._fields[name]
+            setting = self._settings[name]
             value = values.get(name, setting.default)
-            if isinstance(control, LineEdit) and isinstance(value, tuple | list):
-                control.value = ", ".join(map(str, value))
-            elif isinstance(control, LineEdit):
-                control.value = str(
-                    setting.metadata["choices"].get(value, value)
-                    if isinstance(value, str | None)
-                    else value
-                )
-            else:
-                control.value = (
-                    value if value in list(setting.metadata["choices"]) else setting.default
-                )
-
-    def _announce(self) -> None:
-        self.changed.emit()
+            with QSignalBlocker(control):
+                _show(control, setting, value)
+            if name in self._switches:
+                self._switches[name].setChecked(value is not None)
+            if setting.metadata["free"] and isinstance(value, str) and "," in value:
+                hint = _SEVERAL_NUMBERS
+        self._hint.say(hint, warning=True)
 
 
-def _control(setting: Field[Any]) -> Any:
-    choices = setting.metadata["choices"]
-    default = setting.default
-    if isinstance(default, bool):
-        return CheckBox(value=default, text=setting.metadata["label"])
-    if setting.metadata["number"] and not any(isinstance(choice, int) for choice in choices):
-        return LineEdit(value=str(choices.get(default, default)))
-    return ComboBox(choices=[(caption, value) for value, caption in choices.items()], value=default)
+def _show(control: QWidget, setting: Field[Any], value: SettingValue) -> None:
+    if isinstance(control, QCheckBox):
+        control.setChecked(bool(value))
+    elif isinstance(control, controls.ValueBox):
+        captions = setting.metadata["choices"]
+        # A study or a settings file may hold a number that is none of the usual ones.
+        control.offer(captions | {value: captions.get(value, str(value))}, value)
+    elif parse_setting(control.text(), setting) != value or not control.hasFocus():
+        # What the user is typing stays as it is.
+        control.setText(setting_text(value, setting))
 
 
-def _switch_for(edit: LineEdit, metadata: Mapping[str, Any]) -> QWidget:
-    """A tick box beside the length of a setting that is off, automatic or a number."""
-    switch, off = QCheckBox(metadata["label"]), metadata["choices"][None]
-    switch.setToolTip(tooltip(metadata["help"]))
-    switch.clicked.connect(lambda on: edit.native.setText("auto" if on else off))
-    edit.native.textChanged.connect(lambda text: switch.setChecked(text.strip() not in (off, "")))
-    return row(switch, edit.native)
-
-
-def _parsed(text: str, setting: Field[Any]) -> Any:
-    text = text.strip()
-    for value, caption in setting.metadata["choices"].items():
-        if text.lower() == caption:
-            return value
-    with suppress(ValueError):
-        if setting.metadata["free"]:  # It takes several numbers, so a bare comma is ambiguous.
-            numbers = tuple(map(float, re.split(r"[,;]?\s+|;", text)))
-            return numbers if len(numbers) > 1 else numbers[0]
-        if setting.metadata["number"] is int:
-            return int(text.replace(",", "").replace(" ", "") if text[-4:-3] in ", " else text)
-        return float(text if text[-4:-3] == "," and text[0] != "0" else text.replace(",", "."))
-    return text or setting.default
+def _help_of(setting: Field[Any]) -> str:
+    return controls.tooltip(f"{setting.metadata['help']}\nIn messages and Python: {setting.name}=")

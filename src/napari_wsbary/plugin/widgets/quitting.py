@@ -13,7 +13,7 @@ class QuitGuard(QObject):
         super().__init__(parent)
         self._may_close = may_close
 
-    def guard(self, window: QWidget) -> None:
+    def guard(self, window: QWidget | None) -> None:
         if isinstance(window, QMainWindow):
             window.installEventFilter(self)
 

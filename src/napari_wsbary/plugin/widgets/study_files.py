@@ -1,272 +1,222 @@
-"""Saving all that the panel holds in one file, and opening it again."""
+"""Saving the session in one file, and opening it again."""
 
-import os
 from collections.abc import Generator
-from concurrent.futures import Future
-from dataclasses import replace
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
+from napari.layers import Layer
 from napari.utils.history import get_open_history, update_open_history
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares
-from napari_wsbary.analyses.study import SavedLayer, Study
+from napari_wsbary.analyses.study import MAIN, SavedLayer, Study, StudyResult
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.identity import alive
+from napari_wsbary.core.identity import key_of
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
-from napari_wsbary.formats.origins import Origin, changed_files, found_again, with_their_folders
 from napari_wsbary.plugin.display import Display
-from napari_wsbary.plugin.entries import OWN, Entry
-from napari_wsbary.plugin.layer_data import LayerData, ShowSettings
+from napari_wsbary.plugin.layer_data import LayerData
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
-from napari_wsbary.plugin.saved_layers import pixels_of, restored, saving
-from napari_wsbary.plugin.steps.questions import REGION
+from napari_wsbary.plugin.saved_layers import LayerContent, pixels_of, restored, saving
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.exports import ask_where
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.results.study import palette_of
-from napari_wsbary.store.files import load_result, save_result
+from napari_wsbary.session.questions import REGION
+from napari_wsbary.session.settings import ShowSettings
+from napari_wsbary.session.study_file import StudyFile, Whereabouts
+from napari_wsbary.store.files import load_result
 
-if TYPE_CHECKING:
-    from napari_wsbary.plugin.widgets.panel import AveragePanel
+_OPEN, _SAVE = "Open study", "Save study"
 
 
 class _Opened(NamedTuple):
+    """The slow part of opening a study."""
+
     study: Study
-    inputs: list[tuple[SavedLayer, Any]]
-    """Each with its data, or with the reason why there is none."""
-    layers: list[dict[str, list[LayerData]]]
-    """For each result, as `Entry` has them."""
+    pixels: dict[SavedLayer, LayerContent]
+    """The data of each of the user's layers that could be read."""
+    layers: dict[StudyResult, dict[str, list[LayerData]]]
+    """For each result, by part."""
 
 
 class StudyFiles(QWidget):
-    def __init__(self, panel: "AveragePanel") -> None:
+    def __init__(self, bench: Bench) -> None:
         super().__init__()
-        self._panel, self._name = panel, "study"
-        self._missing: tuple[SavedLayer, ...] = ()
-        self._origins: dict[str, Origin] = {}
-        """What could not be found is saved again as it was."""
-        self._labels_saved: dict[str, Any] = {}
-        self._saved: list[int] = []
-        self._entries_in: dict[Path, list[Entry]] = {}
+        self._bench, self._session, self._runner = bench, bench.session, bench.runner
         controls.row(
-            controls.button("Open study...", "Open a study or a result.", self._ask_open),
+            controls.button(f"{_OPEN}...", "Open a study or a result.", self._ask_open),
             controls.button(
-                "Save study...",
+                f"{_SAVE}...",
                 "Save the inputs, settings, results and figure in one file.",
                 self._ask_save,
             ),
             into=self,
         )
-        panel.shelf.changed.connect(self._on_shelf)
 
     def save(self, path: Path) -> None:
-        if not self._panel.is_busy or controls.confirmed(self, "Stop the run, to save the study?"):
-            self._panel.begin(partial(self._start_saving, path))
-
-    def may_close(self) -> bool:
-        """Offers to save results that no file holds."""
-        if self._contents() in ([], self._saved):
-            return True
-        answers = QMessageBox.StandardButton
-        buttons = answers.Save | answers.Discard | answers.Cancel
-        answer = QMessageBox.question(self, "Average Cell", "The study is not saved.", buttons)
-        if answer == answers.Save:
-            self._ask_save()
-            if self._panel.is_busy and self._panel.run is not None:
-                self._panel.run.exception()
-            return self._contents() == self._saved
-        return bool(answer == answers.Discard)
-
-    def _contents(self) -> list[int]:
-        entries, labels = self._panel.shelf.entries, self._panel.cells.files.inputs.own
-        findings = [finding for entry in entries for finding in entry.findings.values()]
-        return list(map(id, [*entries, *findings, *labels.values()]))
+        self._runner.begin(_SAVE, partial(self._start_saving, path))
 
     def open(self, path: Path) -> None:
-        self._panel.browser.back()
-        own = self._panel.cells.files.inputs.own
-        unsaved = any(
-            one.corrected and one is not self._labels_saved.get(k) for k, one in own.items()
-        )
-        question = (
-            "The labels that you have corrected are not saved. Open another study all the same?"
-        )
-        if not unsaved or controls.confirmed(self, question):
-            steps = in_a_step(partial(load_result, path), "Opening")
-            self._panel.begin(lambda: self._panel.run_steps(steps, lambda found: found))
-            if self._panel.run is not None:
-                self._panel.run.add_done_callback(partial(self._go_on, path))
+        self._runner.begin(_OPEN, partial(self._start_reading, path))
 
-    def _on_shelf(self) -> None:
-        if not self._panel.shelf.entries:  # What comes next should not be saved over it.
-            self._name = "study"
+    def may_close(self) -> bool:
+        """Offer to save work that no file holds."""
+        self._bench.browser.back()  # An open field may have corrections.
+        if not self._session.has_unsaved_work:
+            return True
+        answers = QMessageBox.StandardButton
+        answer = QMessageBox.question(
+            self,
+            controls.TITLE,
+            "The study is not saved. Save it before closing?",
+            answers.Save | answers.Discard | answers.Cancel,
+        )
+        if answer != answers.Save:
+            return bool(answer == answers.Discard)
+        before = self._runner.run
+        self._ask_save()
+        if self._runner.run is not None and self._runner.run is not before:
+            with suppress(CancelledError):
+                self._runner.run.exception()  # This waits for it.
+        return not self._session.has_unsaved_work
 
     def _ask_save(self) -> None:
-        with self._panel.reporting():
-            if (answer := ask_where(self, self._name, {"Study": ".wsbary"})) is not None:
+        name = str(self._session.file.path or "study")
+        with self._runner.reporting():
+            answer = ask_where(self, name, {"Study": ".wsbary"})
+            if answer is not None:
                 self.save(answer[0])
 
     def _ask_open(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(
-            self, "Open", get_open_history()[0], "Study (*.wsbary)"
-        )
+        folder = get_open_history()[0]
+        path, _ = QFileDialog.getOpenFileName(self, "Open", folder, "Study (*.wsbary)")
         if path:
             update_open_history(path)
             self.open(Path(path))
 
     def _start_saving(self, path: Path) -> Run:
-        panel, shelf = self._panel, self._panel.shelf
-        shelf.sync()
-        layers = [
-            saving(layer)
-            for layer in panel.viewer.layers
-            if layer_kind(layer) and layer.metadata.get(OURS_KEY, REGION) == REGION
+        session, revision = self._session, self._session.revision
+        of_the_user = [
+            layer for layer in session.layers if layer.metadata.get(OURS_KEY, REGION) == REGION
         ]
-        study = Study(
-            tuple(entry.saved() for entry in shelf.entries),
-            shelf.entries.index(shelf.current) if shelf.current else None,
-            self._missing,
-            {step.title: step.state() for step in panel.steps},
-            (),
-            os.path.abspath(path.parent),
-        )
-        given = [own for one in panel.cells.files.inputs.given for own in one.paths]
-        given += [one.id.path for one in panel.cells.files.inputs.listing.fields if one.id.path]
-        if given and not panel.cells.files.inputs.listing.fields:  # They were not found.
-            given += self._origins
-        labels = dict(panel.cells.files.inputs.own)
-        others = [
-            layer.name
-            for layer in panel.viewer.layers
-            if not layer_kind(layer) and OURS_KEY not in layer.metadata
-        ]
-
-        def write() -> None:
-            saved = (*(finish() for finish in layers), *study._layers)
-            paths = dict.fromkeys([*given, *(str(one.path) for one in saved if one.data is None)])
-            known = {own: one for own, one in self._origins.items() if not os.path.exists(own)}
-            origins = tuple(known.get(own) or Origin.of(own) for own in paths)
-            save_result(path, replace(study, _layers=saved, _origins=origins))
+        savers = [saving(layer) for layer in of_the_user if layer_kind(layer)]
+        passed_over = [layer.name for layer in of_the_user if not layer_kind(layer)]
+        write = session.file.writer(session.study(), session.table, path, savers)
 
         def deliver(_: None) -> None:
-            self._name, self._labels_saved = str(path), labels
-            self._saved, self._entries_in[path] = self._contents(), list(shelf.entries)
-            said = f" It cannot hold layers of the kind of {some_of(others)}." * bool(others)
-            panel.message.say(f"Saved {str(path)!r}.{said}", warning=bool(others))
+            session.file.path, session.saved_revision = path, revision
+            self._runner.message.say(f"Saved {str(path)!r}.")
+            if passed_over:
+                names = some_of(passed_over)
+                self._runner.add_warning(f"It cannot hold layers of the kind of {names}.")
 
-        return panel.run_steps(in_a_step(write, "Saving"), deliver)
+        return self._runner.run_steps(in_a_step(write, "Saving"), deliver)
 
-    def _go_on(self, path: Path, reading: Future[Any]) -> None:
-        if not reading.cancelled() and reading.exception() is None:
-            self._panel.begin(partial(self._start_opening, path, reading.result()))
+    def _start_reading(self, path: Path) -> Run:
+        steps = in_a_step(partial(load_result, path), "Opening")
+        run = self._runner.run_steps(steps, lambda result: result)
+        run.add_done_callback(partial(self._go_on, path))
+        return run
 
-    def _start_opening(self, path: Path, found: Any) -> Run:
-        if not isinstance(found, Study):
-            drawing = in_a_step(partial(result_layers, found, Look()), "Drawing")
-            return self._panel.run_steps(drawing, partial(self._add_result, found, path.stem))
-        if any(
-            alive(one.key) in self._panel.viewer.layers for one in found._layers if alive(one.key)
-        ):
+    def _go_on(self, path: Path, reading: Future[Result]) -> None:
+        """Questions to the user come between reading a file and showing it."""
+        if reading.cancelled() or reading.exception() is not None:
+            return
+        result = reading.result()
+        if not isinstance(result, Study):
+            self._runner.begin(_OPEN, partial(self._start_drawing, result, path.stem))
+            return
+        question = "Opening this study replaces work that is not saved. Open it all the same?"
+        if not self._session.would_lose_work(result) or controls.confirmed(self, question):
+            self._runner.begin(_OPEN, partial(self._start_opening, path, result))
+
+    def _start_drawing(self, result: Result, title: str) -> Run:
+        def deliver(layer_data: list[LayerData]) -> Result:
+            kept = StudyResult(result, title)
+            self._bench.scene.put(kept, MAIN, Display(self._bench.viewer).show(layer_data))
+            self._session.add(kept)
+            self._bench.go_to("Average")
+            return result
+
+        drawing = in_a_step(partial(result_layers, result, Look()), "Drawing")
+        return self._runner.run_steps(drawing, deliver)
+
+    def _start_opening(self, path: Path, study: Study) -> Run:
+        open_keys = set(map(key_of, self._session.layers))
+        if any(layer.key in open_keys for layer in study.layers):
             raise InputError(f"The layers of {path.name!r} are open. Delete them to open it anew.")
-        look_for = partial(
-            found_again, found._origins, found._folder, Path(os.path.abspath(path.parent))
-        )
-        places = look_for()
-        if lost := [one.path for one in found._origins if one.path not in places]:
-            title = (
-                f"Which folder has {PureWindowsPath(lost[0]).name}? Cancel shows the results alone."
-            )
-            if folder := QFileDialog.getExistingDirectory(self, title, str(path.parent)):
-                places = look_for(Path(folder))
-        lost = [own for own in lost if own not in places]
-        moves = with_their_folders(places, lost) if any(a != b for a, b in places.items()) else None
+        whereabouts = Whereabouts.of(study, path)
+        if whereabouts.lost:
+            name = PureWindowsPath(whereabouts.lost[0]).name
+            title = f"Which folder has {name}? Cancel shows the results alone."
+            folder = QFileDialog.getExistingDirectory(self, title, str(path.parent))
+            if folder:
+                whereabouts = Whereabouts.of(study, path, also_in=Path(folder))
+        steps = in_a_step(lambda: _opened(whereabouts.moved_study()), "Opening")
+        return self._runner.run_steps(steps, partial(self._restore, whereabouts))
 
-        def reopened() -> _Opened:
-            study = load_result(path, moves) if moves else found
-            assert isinstance(study, Study)
-            return _opened(study)
-
-        steps = in_a_step(reopened, "Opening")
-        return self._panel.run_steps(
-            steps, partial(self._restore, path, lost, changed_files(found._origins, places))
-        )
-
-    def _add_result(self, found: Any, title: str, layers: list[LayerData]) -> Any:
-        self._panel.shelf.add(
-            Entry(found, title, layers={OWN: Display(self._panel.viewer).show(layers)})
-        )
-        self._panel.go_to("Average")
-        return found
-
-    def _restore(
-        self, path: Path, lost: list[str], changed: list[str], opened: _Opened
-    ) -> Generator[None, None, Study]:
-        panel, (study, inputs, layers) = self._panel, opened
-        self._missing = tuple(one for one, data in inputs if isinstance(data, InputError))
-        self._name, self._origins = str(path), {one.path: one for one in study._origins}
-        regions = []
-        for one, data in inputs:
-            if one not in self._missing:
-                layer = panel.viewer.add_layer(restored(one, data))
-                regions += [layer] * (OURS_KEY in layer.metadata)
-                yield
-        entries, earlier = [], iter(self._entries_in.get(path, ()))
-        for saved, own in zip(study._results, layers, strict=True):
-            entry = Entry.of(saved)
-            for part, layer_data in own.items():
-                yield from Display(panel.viewer).showing(
-                    layer_data, entry.layers.setdefault(part, [])
-                )
-            panel.shelf.add(entry, next(earlier, None))
-            entries.append(entry)
-        for layer in regions:  # They were drawn on the results.
-            panel.viewer.layers.move(panel.viewer.layers.index(layer), len(panel.viewer.layers))
-        if study._chosen is not None:
-            panel.shelf.choose(entries[study._chosen])
-        for step in panel.steps:
-            try:
-                step.restore(study._steps[step.title])
-            except (KeyError, TypeError) as error:
-                raise InputError(
-                    f"{path.name!r} is damaged in the settings of the step {step.title} ({error}). "
-                    "Its results are shown. Copy it again, or set the controls anew."
-                ) from error
-        self._saved, self._entries_in[path] = self._contents(), entries
-        self._labels_saved = dict(panel.cells.files.inputs.own)
-        panel.go_to("Cells" if study._chosen is None else "Average")
-        panel.look_at_result()
-        lost = list(dict.fromkeys([*lost, *(str(one.path) for one in self._missing)]))
-        said = (
-            f" Not found: {some_of(lost)}. The results are whole, but a new run needs the images."
-        ) * bool(lost)
-        said += (
-            f" Changed since it was saved: {some_of(changed)}. Check their labels and ticks before "
-            "a new run."
-        ) * bool(changed)
-        panel.message.say(f"Opened {path.name!r}.{said}", warning=bool(said))
+    def _restore(self, whereabouts: Whereabouts, opened: _Opened) -> Generator[None, None, Study]:
+        viewer, scene, study = self._bench.viewer, self._bench.scene, opened.study
+        user_layers = []
+        for saved, pixels in opened.pixels.items():
+            user_layers.append(viewer.add_layer(restored(saved, pixels)))
+            yield
+        shown: dict[tuple[StudyResult, str], list[Layer]] = {}
+        for kept, layers_by_part in opened.layers.items():
+            for part, layer_data in layers_by_part.items():
+                yield from Display(viewer).showing(layer_data, shown.setdefault((kept, part), []))
+        for layer in user_layers:
+            if OURS_KEY in layer.metadata:  # A region was drawn on the results.
+                viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
+        selected = study.table_choices.selected_layers
+        viewer.layers.selection = [layer for layer in user_layers if key_of(layer) in selected]
+        scene.sync()
+        for (kept, part), layers in shown.items():
+            scene.put(kept, part, layers)
+        missing = tuple(layer for layer in study.layers if layer not in opened.pixels)
+        origins = {origin.path: origin for origin in study.origins}
+        self._session.open(study, StudyFile(whereabouts.path, missing, origins))
+        self._bench.go_to("Cells" if study.current is None else "Average")
+        scene.look_at_the_result()
+        self._tell_of(whereabouts, [str(layer.path) for layer in missing])
         return study
+
+    def _tell_of(self, whereabouts: Whereabouts, unreadable: list[str]) -> None:
+        self._runner.message.say(f"Opened {whereabouts.path.name!r}.")
+        lost, changed = list(dict.fromkeys(whereabouts.lost + unreadable)), whereabouts.changed
+        if lost:
+            self._runner.add_warning(
+                f"Not found: {some_of(lost)}. The results are whole, but a new run needs the "
+                "images."
+            )
+        if changed:
+            self._runner.add_warning(
+                f"Changed since it was saved: {some_of(changed)}. Check their labels and ticks "
+                "before a new run."
+            )
 
 
 def _opened(study: Study) -> _Opened:
-    inputs: list[tuple[SavedLayer, Any]] = []
-    for one in study._layers:
+    pixels = {}
+    for layer in study.layers:
         try:
-            inputs.append((one, pixels_of(one)))
-        except InputError as error:
-            inputs.append((one, error))
-    layers = []
-    for saved in study._results:
-        palette = palette_of(saved)
-        own = {OWN: result_layers(saved.result, ShowSettings(**saved.showing, palette=palette))}
-        for question, found in saved.findings.items():
-            own[question] = (
-                [] if isinstance(found, Shares) else result_layers(found, Look(palette=palette))
-            )
-        layers.append(own)
-    return _Opened(study, inputs, layers)
+            pixels[layer] = pixels_of(layer)
+        except InputError:
+            continue  # The user is told, and the results open without it.
+    layers = {}
+    for kept in study.kept:
+        palette = palette_of(kept)
+        parts = {MAIN: result_layers(kept.result, ShowSettings(**kept.showing, palette=palette))}
+        for question, finding in kept.findings.items():
+            if not isinstance(finding, Shares):  # Its layer is the user's region.
+                parts[question] = result_layers(finding, Look(palette=palette))
+        layers[kept] = parts
+    return _Opened(study, pixels, layers)

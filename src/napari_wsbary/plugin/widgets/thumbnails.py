@@ -1,8 +1,8 @@
 """Small pictures of the mass that each input really contributes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
@@ -17,9 +17,6 @@ from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Dataset
-from napari_wsbary.dataset.making import dataset_of
-from napari_wsbary.dataset.selection import Selected, ticked_inputs
-from napari_wsbary.dataset.selection_calls import call_of
 from napari_wsbary.plugin.widgets.controls import image_of
 
 SIZE = 32
@@ -27,99 +24,71 @@ _POINTS = 20_000
 _ICON_POINTS = 2_500
 
 
-@dataclass(frozen=True)
-class Glimpse:
-    row: Selected
+class Glimpse(NamedTuple):
+    """A first look at a row."""
+
+    key: str
     picture: np.ndarray | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def icon(self) -> QIcon:
-        return QIcon() if self.picture is None else _icon(self.picture)
+
+def glimpses(rows: Mapping[str, Dataset | InputError]) -> Steps[None]:
+    """Events whose previews are `Glimpse`s. `rows` has each by its key, as a dataset of one."""
+    with Workers(1) as workers:
+        for key, dataset in rows.items():
+            try:
+                if isinstance(dataset, InputError):
+                    raise dataset
+                glimpse = yield from _glimpse(key, dataset, workers)
+            except InputError as error:
+                glimpse = Glimpse(key, None, (), (str(error),))
+            yield Progress("Looking", preview=glimpse)
 
 
-def input_icons(result: Barycenter, indices: Sequence[int]) -> list[QIcon]:
+def input_icons(average: Barycenter, indices: Sequence[int]) -> list[QIcon]:
     """These inputs as they were aligned, all at one scale, so that an odd one stands out."""
-    step = max(1, len(result.points) // _ICON_POINTS)
-    clouds = result.partners[indices, ::step, -2:]
-    frame = _Frame.around(clouds.reshape(-1, 2), result.infos[0])
-    return [_icon(frame.picture(cloud, result.weights[::step])) for cloud in clouds]
+    stride = max(1, len(average.points) // _ICON_POINTS)
+    clouds = average.partners[indices, ::stride, -2:]
+    square = square_around(clouds.reshape(-1, 2))
+    weights = average.weights[::stride]
+    return [icon_of(_picture(cloud, weights, square, average.infos[0])) for cloud in clouds]
 
 
-class _Frame(NamedTuple):
-    """The square that a picture shows, in bins that are no finer than the input's pixels."""
-
-    span: list[tuple[float, float]]
-    bins: int
-
-    @classmethod
-    def around(cls, points: np.ndarray, info: Info) -> "_Frame":
-        pixel_size = min(info.pixel_size[-2:]) if info.from_pixels and info.pixel_size else 0
-        span = square_around(points)
-        fitting = (n for n in (SIZE, SIZE // 2, SIZE // 4) if n * pixel_size <= np.ptp(span[0]))
-        return cls(span.tolist(), next(fitting, SIZE // 8))
-
-    def picture(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        mass = np.histogramdd(points, self.bins, self.span, weights=weights)[0]
-        return np.kron(np.sqrt(mass / (mass.max() or 1.0)), np.ones((SIZE // self.bins,) * 2))
-
-
-def _icon(picture: np.ndarray) -> QIcon:
+def icon_of(picture: np.ndarray) -> QIcon:
     colours = AVAILABLE_COLORMAPS["magma"].map(picture.ravel())
     pixels = (255 * colours).astype(np.uint8).reshape(SIZE, SIZE, 4)
     return QIcon(QPixmap.fromImage(image_of(pixels)))
 
 
-def row_requests(
-    rows: Sequence[Selected], channel: int | None, options: Mapping[str, Any]
-) -> list[tuple[Selected, Dataset | InputError]]:
-    """How each ticked input would be read. It looks at the layers, so call it on the GUI thread."""
-    inputs = ticked_inputs(rows)
-    try:
-        layers, own = call_of(rows, channel)
-    except InputError as error:
-        return [(row, error) for row in inputs]
-    own = {k: v for k, v in own.items() if k not in ("input_weights", "align_on", "landmarks")}
-    requests: list[tuple[Selected, Dataset | InputError]] = []
-    for index, (row, layer) in enumerate(zip(inputs, layers, strict=True)):
-        mine = {
-            k: v[index] if isinstance(v, list) and len(v) == len(layers) else v
-            for k, v in own.items()
-        }
-        try:
-            requests.append((row, dataset_of(layer, {**mine, **options})))
-        except InputError as error:
-            requests.append((row, error))
-    return requests
-
-
-def glimpses(requests: Sequence[tuple[Selected, Dataset | InputError]]) -> Steps[None]:
-    """Events whose previews are `Glimpse`s. Of a movie, only the first frame is read."""
-    with Workers(1) as workers:
-        for row, request in requests:
-            try:
-                if isinstance(request, InputError):
-                    raise request
-                glimpse = yield from _glimpse(row, request, workers)
-            except InputError as error:
-                glimpse = Glimpse(row, None, (), (str(error),))
-            yield Progress("Looking", preview=glimpse)
-
-
-def _glimpse(row: Selected, request: Dataset, workers: Workers) -> Steps[Glimpse]:
-    def thinned(_: int, measure: Measure) -> tuple[np.ndarray, np.ndarray, Any]:
-        step = max(1, len(measure.points) // _POINTS)
-        weights = measure.weights[::step] * step * measure.info.total_intensity
-        return measure.points[::step, -2:].copy(), weights, measure.info
-
-    first_frame = Dataset([replace(one, most_frames=1) for one in request.rows])
-    reading = yield from read_measures(first_frame, workers, thinned, strict=False)
-    points, weights, infos = zip(*reading.values, strict=True)
-    everything = np.vstack(points)
-    picture = _Frame.around(everything, infos[0]).picture(everything, np.concatenate(weights))
-    notes = [f"{len(infos)} objects."] * (len(infos) > 1)
+def _glimpse(key: str, dataset: Dataset, workers: Workers) -> Steps[Glimpse]:
+    first_frame = Dataset([replace(row, most_frames=1) for row in dataset.rows])
+    reading = yield from read_measures(first_frame, workers, _thinned, strict=False)
+    clouds, weights, infos = zip(*reading.values, strict=True)
+    points = np.vstack(clouds)
+    picture = _picture(points, np.concatenate(weights), square_around(points), infos[0])
+    lines = []
+    if len(infos) > 1:
+        lines.append(f"{len(infos)} objects.")
     if infos[0].background is not None:
-        notes.append(f"Background {infos[0].background:.5g}.")
-    said = dict.fromkeys(note for info in infos for note in info.notes)
-    notes += [note for note in said if note.level == "info"]
-    return Glimpse(row, picture, tuple(notes), warnings_in(said))
+        lines.append(f"Background {infos[0].background:.5g}.")
+    notes = dict.fromkeys(note for info in infos for note in info.notes)
+    lines += [note for note in notes if note.level == "info"]
+    return Glimpse(key, picture, tuple(lines), warnings_in(notes))
+
+
+def _thinned(_: int, measure: Measure) -> tuple[np.ndarray, np.ndarray, Info]:
+    """Some of a cell's points from above, with weights that add up to its brightness."""
+    stride = max(1, len(measure.points) // _POINTS)
+    weights = measure.weights[::stride] * stride * measure.info.total_intensity
+    return measure.points[::stride, -2:].copy(), weights, measure.info
+
+
+def _picture(points: np.ndarray, weights: np.ndarray, square: np.ndarray, info: Info) -> np.ndarray:
+    """The mass in a square, in bins that are no finer than the input's pixels."""
+    pixel_size = min(info.pixel_size[-2:]) if info.from_pixels and info.pixel_size else 0
+    bins = SIZE
+    while bins > SIZE // 8 and bins * pixel_size > np.ptp(square[0]):
+        bins //= 2
+    mass, _ = np.histogramdd(points, bins, square.tolist(), weights=weights)
+    return np.kron(np.sqrt(mass / (mass.max() or 1.0)), np.ones((SIZE // bins, SIZE // bins)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from napari_wsbary.analyses.groups.names import control_first
-from napari_wsbary.analyses.study import SavedResult, Study
+from napari_wsbary.analyses.study import MAIN, Study, StudyResult
 from napari_wsbary.core.options import changed_options
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.look import Look
@@ -29,11 +29,15 @@ class StudyDescription(Description[Study]):
         return self.shown.surfaces()
 
     def sheet(self) -> Sheet:
-        choices = self.result.figure_choices
-        ticks = choices["ticks"].get(type(self.shown.result).__name__, {})
+        study = self.result
+        ticks = {
+            name: is_ticked
+            for (part, name), is_ticked in study.chosen.panels.items()
+            if part == study.shown_part
+        }
         look = replace(self.look, typical=self.shown.honours("typical"))
         sheet = replace(self.shown, look=look).sheet()
-        return replace(sheet, width=choices["width"], ticks=ticks)
+        return replace(sheet, width=study.options.figure_width, ticks=ticks)
 
     def methods(self) -> str:
         palette = self.look.palette
@@ -49,18 +53,17 @@ class StudyDescription(Description[Study]):
 
 def look_in(study: Study, asked: Look) -> Look:
     """The look that the panel drew with, but for the options that `asked` changes."""
-    entry = study.entry
-    options = {}
-    if study.shown is entry.result:
-        kept = entry.showing.keys() & {"smoothing", "solid"}
-        options = {name: entry.showing[name] for name in kept}
+    chosen, options = study.chosen, {}
+    if study.shown_part == MAIN:
+        names = chosen.showing.keys() & {"smoothing", "solid"}
+        options = {name: chosen.showing[name] for name in names}
     options |= changed_options(asked)
-    return replace(Look(**options), palette=palette_of(entry))
+    return replace(Look(**options), palette=palette_of(chosen))
 
 
-def palette_of(saved: SavedResult) -> Palette:
+def palette_of(kept: StudyResult) -> Palette:
     """It fixes a colour for each group, so that a group keeps it whichever is the control."""
-    population = saved.result.population
+    population = kept.result.population
     names = control_first(population.design) if population else []
-    keys = Palette(groups=saved.groups).of_groups(names)
-    return Palette(saved.channels, dict(zip(names, keys, strict=True)))
+    keys = Palette(groups=kept.group_styles).of_groups(names)
+    return Palette(dict(kept.channel_styles), dict(zip(names, keys, strict=True)))

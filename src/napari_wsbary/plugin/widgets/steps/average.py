@@ -1,0 +1,217 @@
+"""The second step: the barycenter or the atlas, and their settings."""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+
+from napari.layers import Layer
+from qtpy.QtWidgets import QCheckBox
+
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.study import MAIN, Goal, StudyResult, Style
+from napari_wsbary.core.steps import Steps, in_a_step
+from napari_wsbary.dataset.layers import is_layer
+from napari_wsbary.plugin.averaging import start_average
+from napari_wsbary.plugin.display import Display
+from napari_wsbary.plugin.layer_data import LayerData, colour_of
+from napari_wsbary.plugin.mass import DrawnMass, drawing_mass
+from napari_wsbary.plugin.remembered import remember
+from napari_wsbary.plugin.result_layers import result_layers
+from napari_wsbary.plugin.running import Run
+from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.plugin.widgets.bench import Bench
+from napari_wsbary.plugin.widgets.exports import SettingsFiles
+from napari_wsbary.plugin.widgets.forms import SettingsForm
+from napari_wsbary.plugin.widgets.input_choices import StainBoxes
+from napari_wsbary.plugin.widgets.result_view import ResultView
+from napari_wsbary.plugin.widgets.steps.step import Step
+from napari_wsbary.present.look import Look
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.session import runs, stains
+from napari_wsbary.session.jobs import Job
+from napari_wsbary.session.questions import NO_RESULT
+from napari_wsbary.session.settings import (
+    ADVANCED_SETTINGS,
+    ATLAS_SETTINGS,
+    MAIN_SETTINGS,
+    label_of,
+)
+
+GOAL_NAMES: dict[Goal, str] = {
+    "average": "Average",
+    "shape": "Typical shape",
+    "atlas": "Where is the signal?",
+}
+_ATLAS_STAINS = "toward", "filaments"
+
+
+class AverageStep(Step):
+    title = "Average"
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        session = self.session
+        self._mass_layers: list[Layer] = []
+        self.result, self._needs = ResultView(bench), controls.Message(NO_RESULT)
+        self.main = SettingsForm(session, "average", MAIN_SETTINGS)
+        self.advanced = SettingsForm(session, "average", ADVANCED_SETTINGS)
+        self.atlas = SettingsForm(session, "atlas", ATLAS_SETTINGS)
+        self.stains = StainBoxes(session, _ATLAS_STAINS)
+        self.live = QCheckBox("Update automatically")
+        self.live.setToolTip(
+            controls.tooltip("Redraw the average in place whenever a tick or a setting changes.")
+        )
+        self.about_mass = controls.Message()
+        show_mass = controls.button(
+            "Show the mass",
+            "Add a layer for each input with what would be averaged. It follows the settings.",
+            partial(self.runner.begin, None, self._show_mass),
+        )
+        reset = controls.button("Reset", "Return every setting to its default.", self._reset)
+        self._advanced_fold = controls.folded(
+            "",
+            "Settings that seldom need to be touched.",
+            controls.column(self.advanced, controls.row(reset, SettingsFiles(bench, "average"))),
+        )
+        self._atlas_fold = controls.folded(
+            "",
+            "For Where is the signal?",
+            controls.column(self.stains, self.atlas, SettingsFiles(bench, "atlas")),
+        )
+        self.arrange(
+            self._needs,
+            self.result,
+            self.main,
+            controls.row(show_mass, self.live),
+            self.about_mass,
+            self._advanced_fold,
+            self._atlas_fold,
+        )
+        self._update_soon = controls.delayed(self, 250, self._follow_the_settings)
+        self.live.toggled.connect(lambda _: self._on_change())
+        session.table.changed.connect(self._on_change)
+        session.options_changed.connect(self._on_change)
+        session.results_changed.connect(self._on_results)
+        session.opened.connect(self._on_opening)
+        self._on_change()
+
+    def run(self, goal: Goal, in_place: bool = False) -> None:
+        """An average that is run `in_place` replaces the current one."""
+        self.runner.begin(GOAL_NAMES[goal], partial(self.start, goal, in_place))
+
+    def start(self, goal: Goal, in_place: bool = False) -> Run:
+        job = self.session.job(goal)
+        self.stop_updating()
+        return self._start_atlas(job) if goal == "atlas" else self._start_average(job, in_place)
+
+    def stop_updating(self) -> None:
+        self._update_soon.stop()
+
+    def enter(self) -> None:
+        self.bench.scene.expose(MAIN)
+
+    def _start_average(self, job: Job, in_place: bool) -> Run:
+        replaced = runs.repeatable_average(self.session) if in_place else None
+
+        def on_shown(average: Barycenter, layers: list[Layer]) -> None:
+            self._keep(runs.kept_average(job, average), layers, job, replaced)
+
+        viewer, recipe = self.bench.viewer, runs.average_recipe(job)
+        display = Display(viewer, self.bench.scene.layers_of(replaced))
+        return start_average(viewer, recipe, job.showing, display, self.runner.report, on_shown)
+
+    def _start_atlas(self, job: Job) -> Run:
+        """It replaces an earlier atlas of the same fields, unless that has findings."""
+        making, earlier = runs.making_atlas(self.session, job), runs.earlier_atlas(self.session)
+        replaced = None if earlier is None or earlier.findings else earlier
+        styles = _colours_of_layers(job) | ({} if earlier is None else earlier.channel_styles)
+        idle = ", ".join(str(label_of(name)) for name in self.session.settings("average"))
+
+        def steps() -> Steps[tuple[StudyResult, list[LayerData]]]:
+            kept = yield from making
+            drawing = partial(result_layers, kept.result, Look(palette=Palette(styles)))
+            return kept, (yield from in_a_step(drawing, "Drawing"))
+
+        def deliver(drawn: tuple[StudyResult, list[LayerData]]) -> Generator[None, None, Result]:
+            kept, layer_data = drawn
+            layers: list[Layer] = []
+            display = Display(self.bench.viewer, self.bench.scene.layers_of(replaced))
+            yield from display.showing(layer_data, layers)
+            kept.channel_styles = styles
+            if replaced is not None:
+                kept.title = replaced.title
+            self._keep(kept, layers, job, replaced)
+            if idle:
+                self.runner.add_warning(f"The atlas has its own settings. It does not use: {idle}.")
+            self.bench.scene.look_at_the_result()
+            return kept.result
+
+        return self.runner.run_steps(steps(), deliver)
+
+    def _keep(
+        self, kept: StudyResult, layers: list[Layer], job: Job, replaced: StudyResult | None
+    ) -> None:
+        self.bench.scene.put(kept, MAIN, layers)
+        self.session.add(kept, job, replaced)
+        remember(self.session.settings("average"))
+        if not self.live.isChecked():
+            self.bench.go_to(self.title)
+
+    def _show_mass(self) -> Run:
+        def deliver(mass: DrawnMass) -> Iterator[None]:
+            display, self._mass_layers = Display(self.bench.viewer, self._mass_layers), []
+            yield from display.showing(mass.layers, self._mass_layers)
+            self.about_mass.say("\n".join(mass.lines))
+
+        dataset = runs.dataset_as_read(self.session.job("average"))
+        self.stop_updating()
+        return self.runner.run_steps(drawing_mass(dataset), deliver)
+
+    def _on_results(self) -> None:
+        self._needs.setVisible(self.session.current is None)
+
+    def _on_opening(self) -> None:
+        """A study is shown as it was saved, and not run again."""
+        self.live.setChecked(False)
+
+    def _on_change(self) -> None:
+        options = self.session.options
+        chosen_stains = stains.chosen_stains(self.session.table, options).keys() & _ATLAS_STAINS
+        for fold, title, changed in (
+            (self._advanced_fold, "Advanced", options.average.keys() & ADVANCED_SETTINGS),
+            (
+                self._atlas_fold,
+                "Atlas settings",
+                options.atlas.keys() & ATLAS_SETTINGS | chosen_stains,
+            ),
+        ):
+            fold.setText(f"{title} ({len(changed)} changed)" if changed else title)
+        if self.live.isChecked() or self._mass_layers:
+            self._update_soon.start()
+
+    def _follow_the_settings(self) -> None:
+        """Neither update stops a run that the user is waiting for. They come after it."""
+        goal, viewer = self.session.options.goal, self.bench.viewer
+        self._mass_layers = [layer for layer in self._mass_layers if layer in viewer.layers]
+        if self.live.isChecked() and not self.runner.would_interrupt(GOAL_NAMES[goal]):
+            self.run(goal, in_place=True)
+        elif not self.live.isChecked() and not self._mass_layers:
+            self.about_mass.say("")
+        elif self.runner.is_busy:
+            self._update_soon.start()
+        else:
+            self.runner.begin(None, self._show_mass)
+
+    def _reset(self) -> None:
+        self.session.set_settings("average", {})
+        remember({})
+
+
+def _colours_of_layers(job: Job) -> dict[str, Style]:
+    """The channels take the colours of their layers, if no two of those are alike."""
+    images = job.dataset.rows[0].images
+    colours = [colour_of(item.content) for item in images.values() if is_layer(item.content)]
+    names = job.arguments.get("channel_names") or list(images)
+    if len(set(colours)) < max(2, len(colours)) or len(names) != len(colours):
+        return {}
+    return {name: ("", colour) for name, colour in zip(names, colours, strict=True)}

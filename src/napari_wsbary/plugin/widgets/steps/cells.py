@@ -1,0 +1,124 @@
+"""The first step: which cells, in which images."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from napari.utils.history import get_open_history, update_open_history
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QFileDialog, QRadioButton
+
+from napari_wsbary.analyses.find_cells import FoundCells, summary_of
+from napari_wsbary.core.notes import warnings_in
+from napari_wsbary.plugin.found_labels import add_found
+from napari_wsbary.plugin.running import Run
+from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.plugin.widgets.bench import Bench
+from napari_wsbary.plugin.widgets.fields_table import FieldsTable
+from napari_wsbary.plugin.widgets.forms import SettingsForm
+from napari_wsbary.plugin.widgets.gallery import Gallery
+from napari_wsbary.plugin.widgets.input_choices import (
+    ChannelBoxes,
+    ChannelNames,
+    StainBoxes,
+    TagBoxes,
+)
+from napari_wsbary.plugin.widgets.picks_list import PicksList
+from napari_wsbary.plugin.widgets.pixel_size import PixelSize
+from napari_wsbary.plugin.widgets.steps.step import Step
+from napari_wsbary.session import runs
+from napari_wsbary.session.jobs import search_job
+from napari_wsbary.session.settings import FINDING_SETTINGS
+from napari_wsbary.session.stains import FINDING_STAINS
+
+
+class CellsStep(Step):
+    title = "Cells"
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        session, table = self.session, self.session.table
+        self.use_layers = QRadioButton("Selected layers")
+        self.use_layers.setToolTip("Take the cells from the layers that are selected.")
+        self.use_files = QRadioButton("Files and folders")
+        self.use_files.setToolTip("Take the cells from files, which need not be opened.")
+        self._add_buttons = controls.row(
+            controls.button("Add a folder...", "All images in it.", self._ask_folder),
+            controls.button("Add files...", "Images, labels or tables.", self._ask_files),
+        )
+        self.picks, self.fields = PicksList(session), FieldsTable(bench)
+        self.pixel_size, self.tags = PixelSize(bench), TagBoxes(table)
+        self.channels, self.channel_names = ChannelBoxes(table), ChannelNames(session)
+        self.stains = StainBoxes(session, FINDING_STAINS)
+        self.finding = SettingsForm(session, "atlas", FINDING_SETTINGS)
+        self.gallery = Gallery(bench)
+        find = controls.button(
+            "Find cells",
+            "Make labels of the cells and nuclei, to check and correct.",
+            partial(self.runner.begin, "Find cells", self._find_cells),
+        )
+        self.arrange(
+            controls.row(self.use_layers, self.use_files),
+            self._add_buttons,
+            self.picks,
+            self.fields,
+            self.pixel_size,
+            self.tags,
+            self.channels,
+            self.channel_names,
+            self.stains,
+            self.finding,
+            controls.row(find, self.gallery.show_button),
+            self.gallery,
+        )
+        scroll = controls.delayed(self, 0, lambda: self.ensureWidgetVisible(self.gallery))
+        self.gallery.filled.connect(scroll.start)
+        self.use_files.toggled.connect(table.use_files)
+        self.runner.preparations.append(self.picks.apply_typed)
+        table.changed.connect(self._refresh)
+        self._refresh()
+
+    def add_files(self, paths: Sequence[str | Path]) -> None:
+        self.session.table.add_files(paths)
+        self.picks.unfold()  # What files were taken for has to be checked.
+
+    def _refresh(self) -> None:
+        from_files = self.session.table.from_files
+        with QSignalBlocker(self.use_files):
+            (self.use_files if from_files else self.use_layers).setChecked(True)
+        self._add_buttons.setVisible(from_files)
+
+    def _ask_folder(self) -> None:
+        folder = QFileDialog.getExistingDirectory(self, "Add a folder", get_open_history()[0])
+        if folder:
+            update_open_history(folder)
+            self.add_files([folder])
+
+    def _ask_files(self) -> None:
+        paths, _ = QFileDialog.getOpenFileNames(self, "Add files", get_open_history()[0])
+        if paths:
+            update_open_history(paths[0])
+            self.add_files(paths)
+
+    def _find_cells(self) -> Run:
+        table = self.session.table
+        table.look_again()
+        job, from_files = search_job(table, self.session.options), table.from_files
+        images = [] if from_files else [table.pick_of_row(row) for row in job.dataset.rows]
+
+        def deliver(searches: list[FoundCells]) -> list[FoundCells]:
+            summary = summary_of(searches)
+            if from_files:
+                summary += " Double-click a field's name to see them."
+            else:
+                add_found(self.bench.viewer, images, searches)
+                self.bench.scene.sync()
+            self.gallery.clear()
+            self.runner.message.say(summary)
+            notes = dict.fromkeys(note for search in searches for note in search.notes)
+            for doubt in warnings_in(notes):
+                self.runner.add_warning(doubt)
+            runs.keep_found(self.session, job, searches)
+            return searches
+
+        return self.runner.run_steps(runs.searching(self.session, job), deliver)

@@ -1,0 +1,343 @@
+"""What Explore and Compare can ask. Each question says what it needs, offers and runs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.bins import USUAL_BINS, split_choices
+from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.classes import Classes, sorting_cells
+from napari_wsbary.analyses.groups.comparing import comparing_groups
+from napari_wsbary.analyses.groups.measures import SHAPE, chosen_measures
+from napari_wsbary.analyses.groups.names import usual_control
+from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.modes import Modes, finding_modes
+from napari_wsbary.analyses.morph import Morph, morphing
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.shares import Shares, measuring_shares
+from napari_wsbary.analyses.split import Split, splitting
+from napari_wsbary.analyses.study import QUESTION_TITLES, Answer
+from napari_wsbary.analyses.time_course import TimeCourse, averaging_frames
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.identity import key_of
+from napari_wsbary.core.steps import Steps
+from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY, Layer, layer_kind
+from napari_wsbary.session.results import Subject, subject_of
+from napari_wsbary.session.session import Session
+from napari_wsbary.stats.clusters import MOST_CLASSES
+
+REGION = "region"
+"""What a layer that is drawn on an average shows, under `OURS_KEY`."""
+NO_RESULT = "Choose the cells, and press Average, Typical shape or Where is the signal? first."
+
+Answers = Mapping[str, Any]
+"""By the id of each choice."""
+
+_MODES = 3
+_MORPH_STEPS = 11
+_MOST_BINS = 20
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Something that a question lets the user choose."""
+
+    id: str
+    label: str
+    help: str
+    captions: Mapping[Answer, str]
+    """By the answers that are offered."""
+    usual: Answer | None = None
+    """By default the first."""
+    takes_several: bool = False
+
+
+class Question:
+    """It holds nothing: its subject and the user's answers are those of the session."""
+
+    id: ClassVar[str]
+    verb: ClassVar[str]
+    purpose: ClassVar[str]
+    gives: ClassVar[tuple[type[Result], ...]]
+    is_about_a_result: ClassVar[bool] = True
+    """If not, it starts from the inputs, and gives a result of its own."""
+    has_layers: ClassVar[bool] = True
+    offers_layers: ClassVar[bool] = False
+    """Whether its choices are among the viewer's layers."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+
+    @property
+    def title(self) -> str:
+        return QUESTION_TITLES[self.id]
+
+    @property
+    def subject(self) -> Subject:
+        subject = self._subject_if_any()
+        if subject is None:
+            raise InputError(NO_RESULT)
+        return subject
+
+    @property
+    def finding(self) -> Result | None:
+        """What the current result has to show for this question."""
+        current = self.session.current
+        finding = None if current is None else current.part(self.id)
+        return finding if isinstance(finding, self.gives) else None
+
+    def lacks(self) -> str:
+        """What has to be done before it can be asked. Empty if nothing."""
+        return NO_RESULT if self.is_about_a_result and self._subject_if_any() is None else ""
+
+    def choices(self) -> list[Choice]:
+        """It may be called only if nothing is lacking."""
+        return []
+
+    def answers(self) -> dict[str, Answer | None]:
+        """Each of the user's answers holds whenever it is on offer."""
+        answers: dict[str, Answer | None] = {}
+        for choice in self.choices():
+            answer = self.session.options.answers.get((self.id, choice.id))
+            if choice.takes_several:
+                names = answer if isinstance(answer, tuple) else ()
+                answers[choice.id] = tuple(name for name in names if name in choice.captions)
+            elif answer in choice.captions:
+                answers[choice.id] = answer
+            elif choice.usual is not None:
+                answers[choice.id] = choice.usual
+            else:
+                answers[choice.id] = next(iter(choice.captions), None)
+        return answers
+
+    def steps(self) -> Steps[Result]:
+        lacking = self.lacks()
+        if lacking:
+            raise InputError(lacking)
+        return self._steps(self.answers())
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        raise NotImplementedError
+
+    def _subject_if_any(self) -> Subject | None:
+        current = self.session.current
+        return None if current is None else subject_of(current.result)
+
+    def _layer(self, key: str | None, remedy: str) -> Layer:
+        for layer in self.session.layers:
+            if key_of(layer) == key:
+                return layer
+        raise InputError(remedy)
+
+
+class Measuring(Question):
+    id = "regions"
+    verb = "Measure the region"
+    purpose = "Each channel's profile. Draw a region on the average for each cell's signal in it."
+    gives = Shares, Atlas, Carried
+    has_layers = False
+    offers_layers = True
+    _DRAW_ONE = "Press Draw a region, and draw on the average."
+
+    def lacks(self) -> str:
+        subject = self._subject_if_any()
+        if not isinstance(subject, Atlas | Carried):
+            return "Press Where is the signal? first."
+        return "" if subject.channels else "This atlas has no images or spots."
+
+    def choices(self) -> list[Choice]:
+        regions = [
+            layer
+            for layer in self.session.layers
+            if layer_kind(layer) == "Shapes" and layer.metadata.get(OURS_KEY, REGION) == REGION
+        ]
+        return [_layer_choice("region", "Region", self._DRAW_ONE, regions, -1)]
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        region, subject = self._layer(answers["region"], self._DRAW_ONE), self.subject
+        if not region.data:
+            raise InputError("The region is empty. Select its layer, and draw on the average.")
+        assert not isinstance(subject, Barycenter)
+        return measuring_shares(subject, region)
+
+
+class Sorting(Question):
+    id = "classes"
+    verb = "Find classes"
+    purpose = "Is the average typical, or do the cells fall into classes?"
+    gives = (Classes,)
+
+    def choices(self) -> list[Choice]:
+        subject = self.subject
+        channels = () if isinstance(subject, Barycenter) else subject.channels
+        # No channel has an empty name, whereas one may be called "shape".
+        patterns: dict[Answer, str] = {"": SHAPE} | _as_captions(channels)
+        counts = {"auto": "Automatic"} | _as_captions(range(2, MOST_CLASSES + 1))
+        about_counts = "Automatic finds as many as gaps keep apart, which may be one."
+        return [
+            Choice("by", "Sort by", "The shape, or a channel's pattern.", patterns),
+            Choice("count", "Classes", about_counts, counts),
+        ]
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        subject = self.subject
+        by: int | str = SHAPE
+        if answers["by"] and not isinstance(subject, Barycenter):
+            by = subject.channels.index(answers["by"])
+        return sorting_cells(subject, answers["count"], by, seed=_seed_of(subject))
+
+
+class Variation(Question):
+    id = "variation"
+    verb = "Find the modes"
+    purpose = "How do the cells vary? Each mode's slider runs from -2 to +2 standard deviations."
+    gives = (Modes,)
+
+    def lacks(self) -> str:
+        has_average = isinstance(self._subject_if_any(), Barycenter)
+        return "" if has_average else "Press Average or Typical shape first."
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        subject = self.subject
+        assert isinstance(subject, Barycenter)
+        return finding_modes(subject, _MODES)
+
+
+class Splitting(Question):
+    id = "split"
+    verb = "Split"
+    purpose = (
+        "An average for each group or size, in one frame, so that unlike cells are not blended."
+    )
+    gives = (Split,)
+
+    def choices(self) -> list[Choice]:
+        columns = _as_captions(split_choices(self.subject.population))
+        counts = _as_captions(range(1, _MOST_BINS + 1))
+        about_bins = "Numbers are sorted into this many equally full bins."
+        return [
+            Choice("by", "Split by", "What sorts the cells into bins.", columns),
+            Choice("bins", "Bins", about_bins, counts, USUAL_BINS),
+        ]
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        return splitting(self.subject, answers["by"], answers["bins"])
+
+
+class OverTime(Question):
+    id = "time_course"
+    verb = "Average over time"
+    purpose = (
+        "An average for each time point. Under Cells, choose several movies, or the tracked "
+        "labels of one."
+    )
+    gives = (TimeCourse,)
+    is_about_a_result = False
+
+    def choices(self) -> list[Choice]:
+        rules: dict[Answer, str] = {
+            "available": "Those that any movie has",
+            "common": "Those that all have",
+        }
+        return [Choice("frames", "Frames", "What to do where the movies differ in length.", rules)]
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        if not self.session.table.from_files:
+            self.session.table.read_layers_as_movies()
+        job = self.session.job("average")
+        return averaging_frames(job.dataset, answers["frames"], job.options)
+
+
+class Morphing(Question):
+    id = "morph"
+    verb = "Morph"
+    purpose = "The shortest path from one cell or average to another."
+    gives = (Morph,)
+    is_about_a_result = False
+    offers_layers = True
+    _OPEN_TWO = "Open two cells, or make two averages."
+
+    def choices(self) -> list[Choice]:
+        first_layers: dict[int, Layer] = {}
+        for layer in self.session.layers:
+            result = layer.metadata.get(RESULT_KEY)
+            if layer_kind(layer) and isinstance(result, Barycenter | None):
+                first_layers.setdefault(id(result or layer), layer)
+        ends = list(first_layers.values())
+        moves: dict[Answer, str] = {"none": "Leave in place", "center": "Centre"}
+        return [
+            _layer_choice("from", "From", self._OPEN_TWO, ends, -2),
+            _layer_choice("to", "To", self._OPEN_TWO, ends, -1),
+            Choice("align", "Alignment", "Whether the shape travels, or changes in place.", moves),
+        ]
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        layers = [self._layer(answers[end], self._OPEN_TWO) for end in ("from", "to")]
+        start, end = (layer.metadata.get(RESULT_KEY, layer) for layer in layers)
+        return morphing(start, end, _MORPH_STEPS, answers["align"], {})
+
+
+class Comparing(Question):
+    id = "compare"
+    verb = "Compare"
+    purpose = "Did a treatment change the cell, and where?"
+    gives = (GroupComparison,)
+
+    def lacks(self) -> str:
+        lacking = super().lacks()
+        if not lacking and len(self.subject.population.design.group_names) < 2:
+            return (
+                "These cells are not in two groups. Set Group under Cells, and average them all "
+                "together."
+            )
+        return lacking
+
+    def choices(self) -> list[Choice]:
+        groups = self.subject.population.design.group_names
+        units: dict[Answer, str] = {"auto": "Replicates, if there are any", "cells": "Cells"}
+        measures = _as_captions(chosen_measures(self.subject, None))
+        about_control = "The group that the others are set against."
+        about_units = "The unit of the tests. Cells of one well are not independent."
+        about_measures = (
+            "Select those that you chose beforehand, or none to test them all. Fewer tests need "
+            "less adjustment."
+        )
+        return [
+            Choice(
+                "control", "Control", about_control, _as_captions(groups), usual_control(groups)
+            ),
+            Choice("over", "Test over", about_units, units),
+            Choice("measures", "Measures", about_measures, measures, takes_several=True),
+        ]
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        return comparing_groups(
+            self.subject,
+            groups=None,
+            replicates=None,
+            control=answers["control"],
+            measures=list(answers["measures"]) or None,
+            over=answers["over"],
+            smoothing="auto",
+            seed=_seed_of(self.subject),
+        )
+
+
+EXPLORING = Measuring, Sorting, Variation, Splitting, OverTime, Morphing
+
+
+def _as_captions(answers: Iterable[str | int]) -> dict[Answer, str]:
+    return {answer: str(answer) for answer in answers}
+
+
+def _layer_choice(id: str, label: str, remedy: str, layers: Sequence[Layer], usual: int) -> Choice:
+    """The usual layer is counted from the newest, which is -1."""
+    captions: dict[Answer, str] = {key_of(layer): layer.name for layer in layers}
+    usual_key = key_of(layers[max(usual, -len(layers))]) if layers else None
+    return Choice(id, label, f"The layer to use. {remedy}", captions, usual_key)
+
+
+def _seed_of(subject: Subject) -> int:
+    return int(subject.population.settings.seed)

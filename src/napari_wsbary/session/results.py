@@ -1,0 +1,144 @@
+"""What the session makes of a result: its title, its cells, and whether it is out of date."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.study import Basis, Options, StudyResult
+from napari_wsbary.core.design import TAGS
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.titles import shared_words
+from napari_wsbary.dataset.dataset import Row
+from napari_wsbary.present.lookup import describe
+from napari_wsbary.rendering.solid import solid_size
+from napari_wsbary.session import labels, stains
+from napari_wsbary.session.table import InputTable
+
+Subject = Atlas | Carried | Barycenter
+"""What questions can be asked about."""
+
+_FEW_CELLS = 20
+_CHECK_IT = (
+    "Few cells can give structure that is mere chance. Check accuracy shows what of it holds."
+)
+_LONGEST_TITLE = 28
+_PLAIN_FOLDER_NAMES = "images", "cells", "raw"
+
+
+def subject_of(result: Result) -> Subject | None:
+    """A finding that was opened by itself has its result with it."""
+    subject = result if isinstance(result, Subject) else getattr(result, "result", None)
+    return subject if isinstance(subject, Subject) else None
+
+
+def title_of(result: Result) -> str:
+    """What its cells have in common: their group, a part of their names, or their folder."""
+    population = result.population
+    if population is None:
+        return ""
+    fields = list(dict.fromkeys(info.cell.field for info in population.infos))
+    groups = set(population.design.groups)
+    folders = {Path(field.path or "").parent for field in fields}
+    group = groups.pop() if len(groups) == 1 else None
+    folder = folders.pop() if len(folders) == 1 else Path()
+    if folder.name.lower() in _PLAIN_FOLDER_NAMES:
+        folder = folder.parent
+    words = shared_words([field.name.partition(" :: ")[0] for field in fields])
+    return (group or words or folder.name)[:_LONGEST_TITLE].strip()
+
+
+def caption_of(kept: StudyResult) -> str:
+    """Such as "day 1: atlas of 72"."""
+    caption = f"{kept.title}: {describe(kept.result).kind}"
+    population = kept.result.population
+    return caption if population is None else f"{caption} of {population.cell_count:,}"
+
+
+def can_be_checked(result: Result) -> bool:
+    """Whether its accuracy can be. A reach leaves the guarantee no meaning."""
+    return isinstance(result, Barycenter) and result.settings.reach is None
+
+
+def doubts_about(result: Result) -> list[str]:
+    if not isinstance(result, Barycenter | Atlas):
+        return []
+    doubts: list[str] = list(result.doubts)
+    if isinstance(result, Barycenter) and can_be_checked(result):
+        has_few_cells = 1 < result.cell_count < _FEW_CELLS
+        if has_few_cells and not solid_size(result):
+            doubts.append(_CHECK_IT)
+    return doubts
+
+
+def field_keys_of(result: Result) -> set[str]:
+    population = result.population
+    return set() if population is None else {info.cell.field.key for info in population.infos}
+
+
+def tickable_cells(infos: Sequence[Info]) -> list[CellId]:
+    """Labels that mark one image name its cells, so that a tick holds for all of its channels."""
+    pairs = {(info.cell.field.key, info.regions.get("labels")) for info in infos}
+    images_marked = Counter(marking for _, marking in pairs)
+    cells = []
+    for info in infos:
+        marking, cell = info.regions.get("labels"), info.cell
+        if marking is not None and marking.given == "layer" and images_marked[marking] == 1:
+            cell = replace(cell, field=replace(cell.field, key=marking.key))
+        cells.append(cell)
+    return cells
+
+
+def basis_of(table: InputTable, options: Options, of_an_atlas: bool) -> Basis:
+    """What a run would be made from now."""
+    settings = stains.atlas_settings(table, options) if of_an_atlas else dict(options.average)
+    fields = {}
+    for row in table.ticked_rows:
+        facts = _facts_of(table, row)
+        pick = table.pick_of(row.main.id.key)
+        if pick is None:
+            fields[table.key_of(row)] = facts
+            continue
+        for item in pick.items:
+            scale = tuple(map(float, item.content.scale))
+            fields[item.id.key] = facts | {"role": pick.role, "axes": pick.axes, "scale": scale}
+    return Basis(settings, fields)
+
+
+def has_changed(then: Basis, now: Basis) -> bool:
+    """Fields that share nothing with a result are those of the next experiment, and no change.
+
+    Only the facts that were recorded are compared, as an older study has fewer.
+    """
+    if then.fields.keys().isdisjoint(now.fields):
+        return False
+    if then.settings != now.settings or then.fields.keys() != now.fields.keys():
+        return True
+    return any(
+        now.fields[key].get(name) != fact
+        for key, facts in then.fields.items()
+        for name, fact in facts.items()
+    )
+
+
+def _facts_of(table: InputTable, row: Row) -> dict[str, Any]:
+    facts: dict[str, Any] = {tag: table.tag_of(row, tag) for tag in TAGS}
+    facts |= {
+        "tag_columns": tuple(table.tag_rule(tag).which for tag in TAGS),
+        "weight": table.weight_of(row),
+        "channel": table.channel,
+        "guide_channel": table.guide_channel,
+    }
+    if table.from_files:
+        facts |= {
+            "file_options": dict(table.choices.file_options),
+            "labels": table.labels_status(row),
+            "checksums": labels.checksums(table.made_labels(row)),
+        }
+    return facts

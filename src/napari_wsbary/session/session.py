@@ -1,0 +1,363 @@
+"""The session: the table of inputs, the options and the results."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+from psygnal import Signal
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.study import (
+    Answer,
+    FoundBy,
+    Goal,
+    Numbering,
+    Options,
+    Study,
+    StudyResult,
+    Style,
+)
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.notes import warning
+from napari_wsbary.core.options import take_options
+from napari_wsbary.dataset.layers import Layer
+from napari_wsbary.dataset.picks import Pick
+from napari_wsbary.present.results.study import palette_of
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.session import jobs, results, stains
+from napari_wsbary.session.jobs import Job
+from napari_wsbary.session.settings import Purpose, ShowSettings, settings_for
+from napari_wsbary.session.study_file import StudyFile
+from napari_wsbary.session.table import InputTable
+
+_TICKS_FORGOTTEN = warning(
+    "The cells have new numbers, so those that you had unticked count again."
+)
+
+
+class Session:
+    """All that a study is. Widgets show it and call its methods, and hold nothing themselves."""
+
+    options_changed = Signal()
+    """A setting or a stain of the next run is another."""
+    answers_changed = Signal()
+    results_changed = Signal()
+    """There are other results, another is the current one, or it has other findings."""
+    figure_changed = Signal()
+    """The figure has another subject, width, panels, names or colours."""
+    opened = Signal()
+    noted = Signal(str)
+    """Something was decided that the user must hear of."""
+
+    def __init__(self) -> None:
+        self.table = InputTable()
+        self.options = Options()
+        self.results: list[StudyResult] = []
+        self.current: StudyResult | None = None
+        self.layers: Sequence[Layer] = ()
+        """All that the viewer has."""
+        self.file = StudyFile()
+        self.revision = 0
+        """It counts the changes that saving would keep."""
+        self.saved_revision = 0
+        self._jobs: dict[str, Job] = {}
+        self.table.edited.connect(self._touch)
+
+    # The inputs.
+
+    def see_layers(self, layers: Sequence[Layer], selected: Sequence[Layer]) -> None:
+        was_emptied = bool(self.layers) and not layers
+        self.layers = list(layers)
+        self.table.select(selected, layers)
+        if was_emptied and not self.table.from_files:
+            self._forget_the_images()
+
+    def remove_files(self, pick: Pick) -> None:
+        self.table.remove_files(pick)
+        if not self.table.choices.files:
+            self._forget_the_images()
+
+    def tick_cell(self, cell: CellId, is_ticked: bool, found_by: FoundBy | None = None) -> None:
+        """`found_by` is that of the result or the gallery in which the cell was seen."""
+        table = self.table
+        if (cell.label, cell.frame, cell.field.position, cell.field.scene) == (None,) * 4:
+            row = table.row_of(cell.field)
+            table.tick(cell.field.key if row is None else table.key_of(row), is_ticked)
+            return
+        if found_by is not None and "diameter" not in self.options.atlas:
+            # Another field would change the automatic diameter, and with it the cells' numbers.
+            self.set_setting("atlas", "diameter", found_by.diameter)
+        table.tick_cell(cell, None if is_ticked else found_by or self._labels_source(cell))
+
+    def is_cell_ticked(self, cell: CellId) -> bool:
+        return cell not in self.table.choices.unticked_cells and self.table.is_ticked(
+            cell.field.key
+        )
+
+    def forget_ticks(self, cells: Collection[CellId]) -> None:
+        """These cells' numbers are now those of others."""
+        for cell in cells:
+            del self.table.choices.unticked_cells[cell]
+        if cells:
+            self.noted.emit(_TICKS_FORGOTTEN)
+
+    # The options.
+
+    def settings(self, purpose: Purpose) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        return dict(self.options.atlas if purpose == "atlas" else self.options.average)
+
+    def set_settings(self, purpose: Purpose, values: Mapping[str, Any]) -> None:
+        """Every setting that `values` does not name returns to its default."""
+        changed = {}
+        for name, setting in settings_for(purpose).items():
+            value = values.get(name, setting.default)
+            if value != setting.default:
+                changed[name] = tuple(value) if isinstance(value, list) else value
+        if purpose == "atlas":
+            self.options.atlas = changed
+        else:
+            self.options.average = changed
+        self._options_edited()
+
+    def set_setting(self, purpose: Purpose, name: str, value: object) -> None:
+        self.set_settings(purpose, self.settings(purpose) | {name: value})
+
+    def choose_stain(self, option: str, channel: str | None) -> None:
+        if channel is None:
+            self.options.stains.pop(option, None)
+        else:
+            self.options.stains[option] = channel
+        self._options_edited()
+
+    def name_channels(self, names: Sequence[str]) -> None:
+        self.options.channel_names[stains.stain_names(self.table)] = tuple(names)
+        self._options_edited()
+
+    def open_question(self, question: str) -> None:
+        self.options.question = question
+        self.answers_changed.emit()
+
+    def answer(self, question: str, choice: str, answer: Answer | None) -> None:
+        """None returns to the usual answer."""
+        if answer is None:
+            self.options.answers.pop((question, choice), None)
+        else:
+            self.options.answers[question, choice] = answer
+        self.answers_changed.emit()
+
+    # Runs.
+
+    def job(self, goal: Goal) -> Job:
+        """What to run for a goal, on the inputs as they are now."""
+        self.table.look_again()
+        job = self._atlas_job() if goal == "atlas" else self._average_job(goal == "shape")
+        basis = results.basis_of(self.table, self.options, of_an_atlas=goal == "atlas")
+        return replace(job, goal=goal, basis=basis)
+
+    def job_of(self, kept: StudyResult) -> Job | None:
+        """The job that made a result, unless that came from a file or from the console."""
+        return self._jobs.get(kept.id)
+
+    # The results.
+
+    def add(
+        self, kept: StudyResult, job: Job | None = None, replacing: StudyResult | None = None
+    ) -> None:
+        """Make it the current result. It inherits the figure of an earlier one of its fields."""
+        earlier = next(self.results_of(results.field_keys_of(kept.result)), None)
+        if job is not None and earlier is not None:
+            kept.group_styles = dict(earlier.group_styles)
+            if type(earlier.result) is type(kept.result):
+                kept.panels = dict(earlier.panels)
+        if replacing in self.results:
+            self._drop(replacing)
+        kept.title = self._unique_title(kept.title or "result")
+        self.results.append(kept)
+        if job is not None:
+            self._jobs[kept.id] = job
+            self.options.goal = job.goal
+        self._touch()
+        self.choose(kept)
+
+    def remove(self, gone: Collection[StudyResult]) -> None:
+        for kept in gone:
+            self._drop(kept)
+        if self.current not in self.results:
+            self.current = self.results[-1] if self.results else None
+        if not self.results:  # What comes next should not be saved over the study.
+            self.file.path = None
+        self.results_changed.emit()
+
+    def choose(self, kept: StudyResult) -> None:
+        self.current = kept
+        self.results_changed.emit()
+
+    def add_finding(self, kept: StudyResult, question: str, finding: Result) -> None:
+        kept.findings[question] = finding
+        self.options.figure_of = question
+        self._touch()
+        self.results_changed.emit()
+
+    def results_of(self, keys: set[str]) -> Iterator[StudyResult]:
+        """The results of these fields, or of more or fewer. The likeliest comes first."""
+        for kept in [self.current, *reversed(self.results)]:
+            if kept is not None:
+                its_keys = results.field_keys_of(kept.result)
+                if its_keys and (its_keys <= keys or keys <= its_keys):
+                    yield kept
+
+    def is_stale(self, kept: StudyResult) -> bool:
+        """Whether a run would no longer give this result."""
+        population, unticked = kept.result.population, self.table.choices.unticked_cells
+        if unticked and population and unticked.keys() & results.tickable_cells(population.infos):
+            return True
+        if kept.basis is None:
+            return False
+        now = results.basis_of(self.table, self.options, isinstance(kept.result, Atlas))
+        return results.has_changed(kept.basis, now)
+
+    # The figure.
+
+    @property
+    def palette(self) -> Palette:
+        return Palette() if self.current is None else palette_of(self.current)
+
+    def figure_study(self) -> Study:
+        """Just what the figure needs, as it stands now."""
+        current = None if self.current is None else self.current.copy()
+        return Study(() if current is None else (current,), current, self.options.copy())
+
+    def show_in_figure(self, part: str) -> None:
+        self.options.figure_of = part
+        self.figure_changed.emit()
+
+    def set_figure_width(self, millimetres: int | None) -> None:
+        self.options.figure_width = millimetres
+        self._figure_edited()
+
+    def tick_panel(self, name: str, is_ticked: bool) -> None:
+        assert self.current is not None
+        self.current.panels[self.figure_study().shown_part, name] = is_ticked
+        self._figure_edited()
+
+    def style_channel(self, kept: StudyResult, channel: str, style: Style) -> None:
+        kept.channel_styles[channel] = style
+        self._figure_edited()
+
+    def style_group(self, kept: StudyResult, group: str, style: Style) -> None:
+        kept.group_styles[group] = style
+        self._figure_edited()
+
+    # The study.
+
+    @property
+    def has_unsaved_work(self) -> bool:
+        """Settings alone are quickly made again, and do not count."""
+        has_work = bool(self.results or self.table.choices.labels)
+        return has_work and self.revision != self.saved_revision
+
+    def study(self) -> Study:
+        """The session as it stands, in a copy that later changes leave alone."""
+        copies = {kept: kept.copy() for kept in self.results}
+        choices = self.table.choices.copy()
+        for pick in self.table.picks:
+            if pick.items:  # A later release may guess otherwise.
+                choices.roles[pick.key], choices.axes[pick.key] = pick.role, pick.axes
+        current = None if self.current is None else copies[self.current]
+        return Study(tuple(copies.values()), current, self.options.copy(), choices)
+
+    def would_lose_work(self, study: Study) -> bool:
+        """Whether opening a study would overwrite anything that is not saved."""
+        ids = {kept.id for kept in study.kept}
+        replaces_results = any(kept.id in ids for kept in self.results)
+        has_corrections = any(made.is_corrected for made in self.table.choices.labels.values())
+        return self.has_unsaved_work and (replaces_results or has_corrections)
+
+    def open(self, study: Study, file: StudyFile) -> None:
+        """Take its inputs and options. Other results stay, and its own replace their doubles."""
+        ids = {kept.id for kept in study.kept}
+        for double in [kept for kept in self.results if kept.id in ids]:
+            self._drop(double)
+        has_other_results = bool(self.results)
+        for kept in study.kept:
+            kept.title = self._unique_title(kept.title)
+            self.results.append(kept)
+        self.current = study.current or (self.results[-1] if self.results else None)
+        self.file, self.options = file, study.options.copy()
+        self.opened.emit()
+        self.table.take_choices(study.table_choices.copy(), self.layers)
+        self._touch()
+        if not has_other_results:
+            self.saved_revision = self.revision
+        for signal in self.options_changed, self.answers_changed, self.results_changed:
+            signal.emit()
+
+    def _atlas_job(self) -> Job:
+        job = jobs.atlas_job(self.table, self.options)
+        if not job.has_labels:
+            job = replace(job, found_by=stains.found_by(self.table, self.options))
+        return self._without_stale_ticks(job)
+
+    def _average_job(self, of_shapes: bool) -> Job:
+        averaging = self.settings("average")
+        showing = take_options(ShowSettings, averaging)
+        job = replace(jobs.average_job(self.table, averaging, of_shapes), showing=showing)
+        if job.has_labels or "each" in job.arguments:
+            return self._without_stale_ticks(job)
+        # Whole images are averaged, of which the cells that an atlas has found are no inputs.
+        numberings = self.table.choices.unticked_cells
+        left_out = {
+            name: cell
+            for name, cell in job.left_out.items()
+            if cell.label is None or not isinstance(numberings[cell], FoundBy)
+        }
+        return replace(job, left_out=left_out)
+
+    def _without_stale_ticks(self, job: Job) -> Job:
+        numberings = self.table.choices.unticked_cells
+        stale = {
+            cell
+            for cell in job.left_out.values()
+            if cell.label is not None
+            and numberings[cell] != (job.found_by or self._labels_source(cell))
+        }
+        self.forget_ticks(stale)
+        left_out = {name: cell for name, cell in job.left_out.items() if cell not in stale}
+        return replace(job, left_out=left_out)
+
+    def _labels_source(self, cell: CellId) -> Numbering:
+        if not self.table.from_files:
+            return "layer"  # Such a cell has the key of its labels already.
+        row = self.table.row_of(cell.field)
+        return "" if row is None else self.table.labels_source(row)
+
+    def _forget_the_images(self) -> None:
+        """Another experiment's channels may have the same numbers, and other stains."""
+        self.options.stains, self.options.channel_names = {}, {}
+        self.options.atlas.pop("diameter", None)
+        self._options_edited()
+
+    def _drop(self, kept: StudyResult) -> None:
+        self.results.remove(kept)
+        self._jobs.pop(kept.id, None)
+
+    def _unique_title(self, title: str) -> str:
+        taken = {kept.title for kept in self.results}
+        if title not in taken:
+            return title
+        numbered = (f"{title} {number}" for number in count(2))
+        return next(candidate for candidate in numbered if candidate not in taken)
+
+    def _options_edited(self) -> None:
+        self._touch()
+        self.options_changed.emit()
+
+    def _figure_edited(self) -> None:
+        self._touch()
+        self.figure_changed.emit()
+
+    def _touch(self) -> None:
+        self.revision += 1

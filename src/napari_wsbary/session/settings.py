@@ -1,0 +1,77 @@
+"""The settings that the panel has controls for."""
+
+from dataclasses import Field, dataclass, fields
+from typing import Any, Literal, TypeAlias
+
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.core.options import option
+from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.present.look import Look
+from napari_wsbary.solve.settings import SolveSettings
+
+Purpose: TypeAlias = Literal["average", "atlas"]
+
+
+@dataclass(frozen=True)
+class ShowSettings(Look):
+    pixel_mean: bool = option(
+        False, "Add the pixel mean", "Also add the plain mean of the pixels, for comparison."
+    )
+
+
+KINDS: dict[Purpose, tuple[type, ...]] = {
+    "average": (ReadSettings, SolveSettings, ShowSettings),
+    "atlas": (ReadSettings, FindSettings, AtlasSettings),
+}
+"""Where two of them have a setting of one name, the later one's counts."""
+MAIN_SETTINGS = "mode", "isolate", "align", "reach", "detail", "kind"
+ADVANCED_SETTINGS = (
+    *("p", "background", "invert", "project", "whole_objects"),
+    *("filament_width", "invented_links", "label_values"),
+    *("mirror", "free_rotation", "equal_size"),
+    *("samples", "repeats", "sampling", "combine", "method", "seed"),
+    *("smoothing", "mass", "solid", "aligned", "left_out", "typical", "pixel_mean"),
+)
+FINDING_SETTINGS = ("diameter",)
+ATLAS_SETTINGS = (
+    *("align", "whole_objects", "normalize", "background", "project"),
+    *("filament_width", "smallest", "band", "resolution", "label_values", "seed"),
+)
+_NAMES: dict[Purpose, tuple[str, ...]] = {
+    "average": MAIN_SETTINGS + ADVANCED_SETTINGS,
+    "atlas": FINDING_SETTINGS + ATLAS_SETTINGS,
+}
+_OTHER_CONTROLS = {
+    "align_on": "Align on",
+    "axes": "Axes",
+    "cell_channel": "Cell stain",
+    "channel": "Channel",
+    "channel_names": "Channel names",
+    "each": "Read as",
+    "filaments": "Filaments",
+    "group": "Group",
+    "input_weights": "Weight",
+    "name_pattern": "Name pattern",
+    "nucleus_channel": "Nuclear stain",
+    "over": "Test over",
+    "replicate": "Replicate",
+    "spacing": "Pixel size",
+    "toward": "Point to the right",
+    "unit": "Pixel size",
+}
+
+
+def settings_for(purpose: Purpose) -> dict[str, Field[Any]]:
+    """The fields that have a control, by name."""
+    every = {setting.name: setting for kind in KINDS[purpose] for setting in fields(kind)}
+    return {name: every[name] for name in _NAMES[purpose]}
+
+
+def label_of(name: str, purpose: Purpose = "average") -> str | None:
+    """What the panel calls the control of an option. None if it has no such control."""
+    for each_purpose in purpose, *KINDS:
+        settings = settings_for(each_purpose)
+        if name in settings:
+            return str(settings[name].metadata["label"])
+    return _OTHER_CONTROLS.get(name)

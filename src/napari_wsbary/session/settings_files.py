@@ -1,0 +1,130 @@
+"""The session's settings as those of the command, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from napari_wsbary.core.options import option_names
+from napari_wsbary.core.units import PIXEL
+from napari_wsbary.dataset.layer_picks import readings_of
+from napari_wsbary.dataset.layout import find_layout
+from napari_wsbary.dataset.picks import Pick
+from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.formats.opening import file_hints
+from napari_wsbary.formats.sources import Raster
+from napari_wsbary.session import stains
+from napari_wsbary.session.script import atlas_arguments, average_arguments
+from napari_wsbary.session.session import Session
+from napari_wsbary.session.settings import KINDS, Purpose, settings_for
+from napari_wsbary.session.table import InputTable
+
+_OF_THE_INPUTS = {
+    *("labels", "cells", "nuclei", "spots", "mask", "landmarks", "plate"),
+    *("input_weights", "exclude", "group", "replicate"),
+}
+_FILE_OPTIONS = "axes", "name_pattern", "spacing", "unit"
+
+
+def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
+    """Options under which the command reads the inputs' files as the session reads the inputs."""
+    table = session.table
+    if purpose == "atlas":
+        _, arguments = atlas_arguments(session.job("atlas"))
+    else:
+        _, arguments = average_arguments(session.job("average"))
+    options = {
+        name: value
+        for name, value in arguments.items()
+        if name not in _OF_THE_INPUTS and not isinstance(value, list)
+    }
+    if purpose == "atlas":
+        options |= stains.atlas_settings(table, session.options)
+    elif "smoothing" in session.options.average:
+        options["smoothing"] = session.options.average["smoothing"]
+    if table.from_files:
+        return options
+    if purpose == "average":
+        options.pop("align_on", None)
+        channels = {"channel": table.channel, "align_on": table.guide_channel}
+        options |= {name: channel for name, channel in channels.items() if channel is not None}
+    return options | _calibration(stains.ticked_fields(table, table.picks)[0])
+
+
+def take_settings(session: Session, purpose: Purpose, options: Mapping[str, Any]) -> set[str]:
+    """Take those of a settings file, and return the names that were of no use.
+
+    The pixel size of layers is not the session's to set, so it is among those names.
+    """
+    for kind in KINDS[purpose][1:] if purpose == "atlas" else KINDS[purpose]:
+        kind(**{name: options[name] for name in option_names(kind) if name in options})
+    session.set_settings(purpose, options)
+    taken = set(settings_for(purpose)) | _take_reading(session.table, options)
+    if purpose == "atlas":
+        taken |= _take_stains(session, options)
+    else:
+        taken |= {"normalize", "carry"}
+        if options.get("carry"):
+            carried = {
+                name: options[name] for name in ("normalize", "background") if name in options
+            }
+            session.set_settings("atlas", carried)
+    return options.keys() - taken
+
+
+def _calibration(pick: Pick) -> dict[str, Any]:
+    """The pixel size of a layer, unless the command would read the same from its file."""
+    reading = ReadSettings(axes=pick.axes)
+    shown = find_layout(pick.source, reading)
+    hints = file_hints(pick.source) if isinstance(pick.source, Raster) else None
+    if hints is None:
+        is_known = shown.unit == PIXEL
+    else:
+        on_file = find_layout(hints, reading)
+        is_known = on_file.unit == shown.unit and np.allclose(
+            on_file.pixel_size, shown.pixel_size, atol=0
+        )
+    return {} if is_known else {"spacing": shown.pixel_size.tolist(), "unit": shown.unit}
+
+
+def _take_reading(table: InputTable, options: Mapping[str, Any]) -> set[str]:
+    taken: set[str] = set()
+    if table.from_files:
+        reading = {name: options.get(name) for name in _FILE_OPTIONS}
+        if isinstance(reading["spacing"], list):
+            reading["spacing"] = tuple(reading["spacing"])
+        table.set_file_options(**reading)
+        taken |= table.choices.file_options.keys()
+    else:
+        for key in [pick.key for pick in table.picks]:
+            pick = table.pick_of(key)
+            if pick is not None and (pick.role, options.get("axes")) in readings_of(pick):
+                table.read_layer_as(pick, pick.role, options["axes"])
+                taken |= {"axes", "each"}
+    for name, choose in ("channel", table.choose_channel), ("align_on", table.choose_guide_channel):
+        channel = _place_of(options.get(name), table.channels)
+        if channel is not None:
+            choose(channel)
+            taken.add(name)
+    return taken
+
+
+def _take_stains(session: Session, options: Mapping[str, Any]) -> set[str]:
+    names = stains.stain_names(session.table)
+    typed_names = tuple(options.get("channel_names") or ())
+    session.name_channels(typed_names)
+    taken = {"channel_names"}
+    for option in stains.STAIN_OPTIONS:
+        place = _place_of(options.get(option), typed_names or names)
+        if place is not None and place < len(names):
+            session.choose_stain(option, names[place])
+            taken.add(option)
+        else:
+            session.choose_stain(option, None)
+    return taken
+
+
+def _place_of(channel: int | str | None, names: tuple[str, ...]) -> int | None:
+    if isinstance(channel, int):
+        return channel if 0 <= channel < len(names) else None
+    return names.index(channel) if channel in names else None

@@ -1,0 +1,96 @@
+"""The stains of an atlas, and which of the selected layers are the channels of one field."""
+
+from collections.abc import Mapping, Sequence
+
+from napari_wsbary.analyses.study import FoundBy, Options
+from napari_wsbary.core.titles import shared_words
+from napari_wsbary.dataset.layer_picks import as_one_field, with_roles_for_an_atlas
+from napari_wsbary.dataset.picks import Pick
+from napari_wsbary.formats.sources import Raster
+from napari_wsbary.session.table import InputTable
+
+STAIN_OPTIONS = "nucleus_channel", "cell_channel", "toward", "filaments"
+FINDING_STAINS = STAIN_OPTIONS[:2]
+_MOST_CHANNELS = 8
+
+
+def stain_names(table: InputTable) -> tuple[str, ...]:
+    """The channels of the images. A few plain layers of one size may be channels themselves."""
+    if table.from_files:
+        return table.channels
+    picks = with_roles_for_an_atlas(table.picks)
+    images = [pick for pick in ticked_fields(table, picks) if isinstance(pick.source, Raster)]
+    if not images:
+        return ()
+    are_fields = has_cell_labels(table, picks) and not is_one_field(picks)
+    if _may_be_channels(images) and not are_fields:
+        return tuple(image.name for image in images)
+    return images[0].channels or (name_of_the_stain(images) or "signal",)
+
+
+def chosen_stains(table: InputTable, options: Options) -> dict[str, int]:
+    """For each option that the user has given a channel, its place in `stain_names`."""
+    names = stain_names(table)
+    chosen = {option: options.stains.get(option) for option in STAIN_OPTIONS}
+    return {option: names.index(name) for option, name in chosen.items() if name in names}
+
+
+def atlas_settings(table: InputTable, options: Options) -> dict[str, object]:
+    """All that the user has set for an atlas, as options of the API."""
+    settings = chosen_stains(table, options) | options.atlas
+    typed_names = options.channel_names.get(stain_names(table))
+    if typed_names:
+        settings["channel_names"] = typed_names
+    return settings
+
+
+def found_by(table: InputTable, options: Options) -> FoundBy:
+    stains = chosen_stains(table, options)
+    return FoundBy(
+        options.atlas.get("diameter", "auto"),
+        stains.get("nucleus_channel"),
+        stains.get("cell_channel"),
+        options.atlas.get("project"),
+    )
+
+
+def with_channels_joined(
+    table: InputTable, picks: Sequence[Pick], stains: Mapping[str, int]
+) -> list[Pick]:
+    """Plain layers are one field if they share their labels, or if one was chosen as a stain."""
+    images = ticked_fields(table, picks)
+    if len(images) < 2:
+        return list(picks)
+    tells_channels_apart = bool(stains.keys() - {"filaments"})
+    are_stains = (
+        tells_channels_apart and _may_be_channels(images) and not has_cell_labels(table, picks)
+    )
+    if not are_stains and not is_one_field(picks):
+        return list(picks)
+    return [as_one_field(images), *(pick for pick in picks if pick not in images)]
+
+
+def ticked_fields(table: InputTable, picks: Sequence[Pick]) -> list[Pick]:
+    return [pick for pick in picks if pick.is_field and table.is_ticked(pick.key)]
+
+
+def has_cell_labels(table: InputTable, picks: Sequence[Pick]) -> bool:
+    return any(pick.role == "cells" and table.is_ticked(pick.key) for pick in picks)
+
+
+def is_one_field(picks: Sequence[Pick]) -> bool:
+    """Images that share one layer of labels are its channels."""
+    labels = [pick for pick in picks if pick.role == "cells"]
+    fields = [pick for pick in picks if pick.is_field]
+    return len(labels) == 1 or len(fields) == 1
+
+
+def name_of_the_stain(images: Sequence[Pick]) -> str:
+    names = [image.name for image in images]
+    return names[0] if len(names) == 1 else shared_words(names)
+
+
+def _may_be_channels(images: Sequence[Pick]) -> bool:
+    have_one_size = len({image.source.lengths for image in images}) == 1
+    are_plain = not any(image.channels for image in images)
+    return have_one_size and are_plain and len(images) <= _MOST_CHANNELS

@@ -1,0 +1,60 @@
+"""Where the groups and the replicates of the rows come from."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from napari_wsbary.analyses.study import TagRule
+from napari_wsbary.core.titles import name_parts
+from napari_wsbary.dataset.dataset import Row
+
+_MOST_NAME_PARTS = 6
+_MOST_EXAMPLES = 3
+
+
+def offered_rules(tag: str, names: Sequence[str], rows: Sequence[Row]) -> dict[TagRule, str]:
+    """The rules that these rows allow, with their captions."""
+    columns = dict.fromkeys(column for row in rows for column in _columns_of(row))
+    rules = {
+        # The library reads a column that is named after the tag by itself.
+        TagRule("usual"): f"Column {tag}" if tag in columns else "None",
+        TagRule("typed"): "Typed in the table",
+        TagRule("folder"): "Folder",
+    }
+    for place in range(_MOST_NAME_PARTS):
+        values = list(dict.fromkeys(name_part(name, place) for name in names))
+        if len(values) > 1:
+            rules[TagRule("name part", place)] = f"Name: {', '.join(values[:_MOST_EXAMPLES])}"
+    for column in columns:
+        if column not in (tag, "index"):
+            rules[TagRule("column", column)] = f"Column {column}"
+    return rules
+
+
+def tag_of(row: Row, name: str, tag: str, rule: TagRule, typed: str) -> str:
+    """The row's group or replicate. Empty if it has none, or if its cells each have their own."""
+    columns: Mapping[str, str] = dict(row.main.id.columns)
+    if rule.kind == "typed":
+        return typed
+    if rule.kind == "folder":
+        return Path(row.main.id.path or "").parent.name
+    if rule.kind == "name part":
+        return name_part(name, int(rule.which))
+    if rule.kind == "column" and rule.which in columns:
+        return columns[str(rule.which)]
+    if rule.kind == "column":
+        return row.tags.get(str(rule.which)) or ""
+    return row.tags.get(tag) or columns.get(tag, "")
+
+
+def name_part(name: str, place: int) -> str:
+    parts = name_parts(name)
+    return parts[place] if place < len(parts) else ""
+
+
+def _columns_of(row: Row) -> list[str]:
+    """What the row's name, its well, a batch table and the features of its layers say of it."""
+    columns = [*dict(row.main.id.columns), *row.tags]
+    for item in row.items:
+        if item.snapshot is not None:
+            columns += item.snapshot.features
+    return columns

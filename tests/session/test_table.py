@@ -1,0 +1,165 @@
+"""The one table of inputs, with its guesses."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+import tifffile
+from napari.layers import Image, Labels, Points
+
+import napari_wsbary as wb
+from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.study import TagRule
+from napari_wsbary.core.names import names_nuclei
+from napari_wsbary.core.steps import finish
+from napari_wsbary.dataset.picks import CHOSEN_BY_THE_USER
+from napari_wsbary.session import runs
+from napari_wsbary.session.session import Session
+from napari_wsbary.session.settings import settings_for
+from napari_wsbary.session.typed_values import parse_pixel_size, parse_setting, setting_text
+from simulated import camera, disc
+
+WELLS = "A01", "A02", "B01"
+
+
+def pixels_of(well):
+    """An image, its cells and their nuclei. The cells of each well have a size of their own."""
+    radius = 8 + 2 * WELLS.index(well)
+    cells, nuclei = (
+        sum(label * disc((40, 80), (20, 40 * label - 20), size) for label in (1, 2)).astype("u2")
+        for size in (radius, 4)
+    )
+    return camera(100.0 * (cells > 0), radius), cells, nuclei
+
+
+def session_of_layers(layers):
+    session = Session()
+    session.see_layers(layers, layers)
+    return session
+
+
+@pytest.fixture(params=["layers", "files"])
+def session(request, tmp_path):
+    """The three wells, in an order that pairs nothing rightly."""
+    layers = []
+    for well in WELLS:
+        for kind, pixels in zip(("image", "cells", "nuclei"), pixels_of(well), strict=True):
+            (tmp_path / kind).mkdir(exist_ok=True)
+            tifffile.imwrite(tmp_path / kind / f"{well}.tif", pixels)
+            if kind == "image":
+                layers.append(Image(pixels, name=well))
+            else:
+                layers.insert(0, Labels(pixels, name=f"{well} {kind}"))
+    if request.param == "layers":
+        return session_of_layers(layers)
+    session = Session()
+    session.table.add_files([tmp_path])
+    return session
+
+
+def test_layers_and_files_give_the_same_rows(session):
+    table = session.table
+    assert {pick.role for pick in table.picks} == {"image", "cells", "nuclei"}
+    assert all(pick.reason.endswith(".") for pick in table.picks)
+    assert not table.warnings
+    for well, row in zip(WELLS, table.rows, strict=True):
+        assert [item.id.name[:3] for item in row.items] == [well] * 3
+
+
+def test_ticks_weights_and_typed_groups_reach_the_average(session):
+    table = session.table
+    table.tick(table.key_of(table.rows[1]), False)
+    table.set_weight(table.rows[2], 3)
+    table.set_tag_rule("group", TagRule("name part", 0))
+    table.type_tag(table.rows[0], "group", "control")
+    session.set_settings("average", {"samples": 50})
+    rows = finish(runs.average_recipe(session.job("shape")).steps()).table
+    assert rows["group"].tolist() == ["control"] * 2 + ["B01"] * 2
+    assert rows["weight"].tolist() == [0.125] * 2 + [0.375] * 2
+    with pytest.raises(wb.InputError, match=r"no weights.*B01"):
+        session.job("atlas")
+
+
+def test_each_cell_of_the_atlas_has_its_own_wells_labels(session):
+    atlas = finish(runs.making_atlas(session, session.job("atlas"))).result
+    areas = [np.count_nonzero(pixels_of(well)[1] == label) for well in WELLS for label in (1, 2)]
+    assert atlas.table["area"].tolist() == areas
+
+
+def test_a_guess_can_be_overruled(session):
+    table = session.table
+    for _ in range(sum(pick.role == "nuclei" for pick in table.picks)):
+        pick = next(pick for pick in table.picks if pick.role == "nuclei")
+        if table.from_files:
+            table.set_file_role(pick, "filaments")
+        else:
+            table.read_layer_as(pick, "mask", pick.axes)
+    assert CHOSEN_BY_THE_USER in {pick.reason for pick in table.picks}
+    assert not any("nuclei" in row.partners for row in table.rows)
+
+
+def test_landmarks_and_guides_that_are_layers_reach_the_average():
+    images = [Image(1.0 * disc(radius=9), name=name) for name in "ab"]
+    marks = [
+        Points([(32, 32), (y, 40)], name=f"{name} marks") for name, y in (("a", 32), ("b", 40))
+    ]
+    session = session_of_layers(images + marks)
+    for place in 2, 3:
+        session.table.read_layer_as(session.table.picks[place], "landmarks", "YX")
+    assert runs.average_recipe(session.job("average")).settings.aligned_on == "landmarks"
+    for place in 2, 3:
+        session.table.read_layer_as(session.table.picks[place], "guide", "YX")
+    assert session.job("average").options["align_on"] == marks
+
+
+def test_layers_named_as_channels_can_be_separate_cells():
+    layers = [Image(1.0 * disc(), name=f"field :: {name}") for name in ("DNA", "GFP")]
+    table = session_of_layers(layers).table
+    assert table.channels == ("DNA", "GFP")
+    table.set_channels_are_cells(True)
+    assert [row.main.content for row in table.rows] == layers
+
+
+@pytest.mark.parametrize(
+    "name", ["A01_nuclei.tif", "cell 3 nucleus", "NucMask", "nucmask", "cells nuclei2", "x_nuc_cp"]
+)
+def test_names_of_nuclei(name):
+    assert names_nuclei(name)
+
+
+@pytest.mark.parametrize("name", ["nuclei_cells", "nucleolin_mask", "NUC1_labels", "manuc", "A01"])
+def test_names_that_are_not_of_nuclei(name):
+    assert not names_nuclei(name)
+
+
+@pytest.mark.parametrize(
+    ("purpose", "name", "text", "value"),
+    [
+        ("atlas", "background", "1650, 500", (1650, 500)),
+        ("atlas", "background", "16.5;5", (16.5, 5)),
+        ("atlas", "background", "1650,500", "1650,500"),
+        ("atlas", "label_values", "1 2", (1, 2)),
+        ("average", "background", "116,5", 116.5),
+        ("average", "background", "1,650", "1,650"),
+        ("average", "background", "None", None),
+        ("average", "samples", "20,000", 20_000),
+        ("average", "samples", "", "auto"),
+    ],
+)
+def test_typed_numbers(purpose, name, text, value):
+    assert parse_setting(text, settings_for(purpose)[name]) == value
+
+
+def test_any_backgrounds_read_back_from_their_text():
+    rng = np.random.default_rng(0)
+    (setting,) = (field for field in fields(AtlasSettings) if field.name == "background")
+    for count in rng.integers(2, 7, 50):
+        levels = tuple((10 ** rng.uniform(-6, 6, count)).tolist())
+        assert parse_setting(setting_text(levels, setting), setting) == levels
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes"), [("0,25", (0.25,)), ("2, 0.5, 0.5", (2, 0.5, 0.5)), ("1x2", (1, 2))]
+)
+def test_typed_pixel_sizes(text, sizes):
+    assert parse_pixel_size(text) == sizes
