@@ -42,7 +42,8 @@ def share_in(measure, mask):
     return measure.weights[mask[tuple(pixels.T)]].sum()
 
 
-def one(source, **options):
+def read_one(source, **options):
+    """The measure of a source that must give exactly one."""
     (measure,) = wb.to_measures(source, **options)
     return measure
 

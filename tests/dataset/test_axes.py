@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_wsbary as wb
-from simulated import assert_same, disc, one
+from simulated import assert_same, disc, read_one
 
 SPOT = 100.0 * disc((20, 24), (8, 9), 4)
 CHANNELS = np.stack([np.roll(SPOT, 6, axis=1), SPOT])
@@ -17,12 +17,12 @@ def test_axes_of_length_one_may_stand_anywhere_before_the_plane(places):
     padded = CHANNELS
     for place in places:
         padded = np.expand_dims(padded, 0 if place else -3)
-    assert_same(one(padded, axes="CYX", channel=1), one(SPOT))
+    assert_same(read_one(padded, axes="CYX", channel=1), read_one(SPOT))
 
 
 @pytest.mark.parametrize("axes", ["ZCYX", "TZCYX"])
 def test_they_may_be_named_all_the_same(axes):
-    assert_same(one(CHANNELS[None, None], axes=axes, channel=1), one(SPOT))
+    assert_same(read_one(CHANNELS[None, None], axes=axes, channel=1), read_one(SPOT))
 
 
 def test_the_labels_of_a_padded_movie_are_read_by_its_frames():
@@ -41,4 +41,4 @@ def test_letters_that_are_too_few_too_many_or_ambiguous_are_refused(axes):
 @pytest.mark.parametrize("axes", ["CYX", "ZCYX", "CZYX", "TCZYX"])
 def test_a_volocity_file_takes_the_axes_that_it_shows(data, axes):
     path = min((data / "micropatterns/control").glob("*.tif"))
-    assert one(path, axes=axes, channel=0).info.hash == one(path, channel=0).info.hash
+    assert read_one(path, axes=axes, channel=0).info.hash == read_one(path, channel=0).info.hash

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 import napari_wsbary as wb
 import real_data
-from simulated import assert_same, camera, centre, one
+from simulated import assert_same, camera, centre, read_one
 
 
 def test_real_graphs_lie_on_their_filaments(data):
@@ -43,9 +43,9 @@ def test_edges_count_by_length_or_intensity_without_invented_links(tmp_path, pro
     assert len(graph.degree) == 4
     path = tmp_path / "originalGraphs.gpickle"
     path.write_bytes(pickle.dumps([graph], protocol))
-    np.testing.assert_allclose(centre(one(path)), (6, 5))
-    np.testing.assert_allclose(centre(one(path, mode="intensity")), (0.8, 5))
-    assert one(path, invented_links=True).info.total_intensity == pytest.approx(48)
+    np.testing.assert_allclose(centre(read_one(path)), (6, 5))
+    np.testing.assert_allclose(centre(read_one(path, mode="intensity")), (0.8, 5))
+    assert read_one(path, invented_links=True).info.total_intensity == pytest.approx(48)
 
 
 def test_a_pickle_runs_nothing(tmp_path):
@@ -56,12 +56,12 @@ def test_a_pickle_runs_nothing(tmp_path):
     graph = nx.path_graph(2)
     (tmp_path / "aGraphs.gpickle").write_bytes(pickle.dumps([graph]))
     with pytest.raises(wb.InputError, match=r"aGraphPositions\.npy"):
-        one(tmp_path / "aGraphs.gpickle")
+        read_one(tmp_path / "aGraphs.gpickle")
     np.save(tmp_path / "aGraphPositions.npy", np.array([Trap()]))
     (tmp_path / "b.gpickle").write_bytes(pickle.dumps([Trap()]))
     for name in "aGraphs.gpickle", "b.gpickle":
         with pytest.raises(wb.InputError, match="refused"):
-            one(tmp_path / name)
+            read_one(tmp_path / name)
     assert not (tmp_path / "ran").exists()
 
 
@@ -71,7 +71,7 @@ def test_a_pickle_runs_nothing(tmp_path):
 def test_a_key_that_would_crash_or_hang_hashing_is_refused(tmp_path, key):
     (tmp_path / "a.gpickle").write_bytes(b"\x80\x02}" + key + b"Ns.")
     with pytest.raises(wb.InputError, match="nested too deeply"):
-        one(tmp_path / "a.gpickle")
+        read_one(tmp_path / "a.gpickle")
 
 
 CLEAN = "1 1 0 0 1 1 -1\n2 3 30 0 1 1 1\n3 3 30 10.5 1 1 2\n4 1 0 9 5 1 -1\n5 3 0 9 6 1 4\n"
@@ -89,7 +89,7 @@ CLEAN = "1 1 0 0 1 1 -1\n2 3 30 0 1 1 1\n3 3 30 10.5 1 1 2\n4 1 0 9 5 1 -1\n5 3 
 )
 def test_swc_as_people_save_it(tmp_path, text):
     (tmp_path / "a.swc").write_bytes(text.encode())
-    tracing = one(tmp_path / "a.swc")
+    tracing = read_one(tmp_path / "a.swc")
     assert tracing.info.total_intensity == pytest.approx(41.5)
     expected = (30 * np.array([1, 0, 15]) + 10.5 * np.array([1, 5.25, 30]) + [5.5, 9, 0]) / 41.5
     np.testing.assert_allclose(centre(tracing), expected)
@@ -107,7 +107,7 @@ def test_swc_as_people_save_it(tmp_path, text):
 def test_a_broken_swc_is_reported_with_its_line(tmp_path, extra, message):
     (tmp_path / "a.swc").write_text(CLEAN + extra, "utf-8")
     with pytest.raises(wb.InputError, match=message):
-        one(tmp_path / "a.swc")
+        read_one(tmp_path / "a.swc")
 
 
 def test_a_real_neuron_has_its_cable_length(data):
@@ -115,9 +115,11 @@ def test_a_real_neuron_has_its_cable_length(data):
     rows = np.loadtxt(path)
     places = {row[0]: row[2:5] for row in rows}
     cable = sum(np.linalg.norm(row[2:5] - places[row[6]]) for row in rows if row[6] > 0)
-    assert one(path).info.total_intensity == pytest.approx(cable)
+    assert read_one(path).info.total_intensity == pytest.approx(cable)
     assert_same(
-        one(path, spacing=8, unit="nm"), wb.Measure(one(path).points * 8, one(path).weights), 1e-6
+        read_one(path, spacing=8, unit="nm"),
+        wb.Measure(read_one(path).points * 8, read_one(path).weights),
+        1e-6,
     )
 
 
@@ -126,7 +128,7 @@ def test_a_graph_with_absurd_positions_is_refused(tmp_path):
     nx.set_node_attributes(graph, {0: (0, 0), 1: (1e300, 1)}, "pos")
     (tmp_path / "a.gpickle").write_bytes(pickle.dumps([graph]))
     with pytest.raises(wb.InputError, match="infinite"):
-        one(tmp_path / "a.gpickle")
+        read_one(tmp_path / "a.gpickle")
 
 
 def test_simulated_graphs_with_positions_beside_them_lie_on_their_filaments(tmp_path, viewer):

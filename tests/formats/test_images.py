@@ -12,26 +12,26 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 import napari_wsbary as wb
 from napari_wsbary.formats import file_pixels, tiff
-from simulated import assert_same, camera, centre, disc, one, tiff_file
+from simulated import assert_same, camera, centre, disc, read_one, tiff_file
 
 RAW = camera(80 * disc((64, 80), (20, 50), 9)).astype(np.uint16)
 STACK = camera(80 * disc((8, 64, 80), (3, 20, 50), 9)).astype(np.uint16)
 
 
 def test_real_calibrations(data):
-    plate = one(data / "tiff_forms/xyz_8bit__mitotic_plate_calibrated.tif")
+    plate = read_one(data / "tiff_forms/xyz_8bit__mitotic_plate_calibrated.tif")
     assert plate.unit == "µm"
     np.testing.assert_allclose(plate.info.pixel_size, (3, 0.0852, 0.0852), rtol=1e-3)
     with pytest.warns(wb.InputWarning, match="no z step"):
-        one(data / "tiff_forms/xyz_8bit__mitotic_plate_badZcalibrated.tif")
-    assert one(data / "tiff_dpi").unit == "pixel"
-    legacy = one(data / "tiff_ome/cells3d2ch_legacy.tiff", channel=1)
+        read_one(data / "tiff_forms/xyz_8bit__mitotic_plate_badZcalibrated.tif")
+    assert read_one(data / "tiff_dpi").unit == "pixel"
+    legacy = read_one(data / "tiff_ome/cells3d2ch_legacy.tiff", channel=1)
     assert legacy.unit == "pixel"
     assert legacy.info.grid.shape == (60, 66, 85)
 
 
 def test_centimetres_and_ome_sizes(tmp_path):
-    metric = one(
+    metric = read_one(
         tiff_file(tmp_path / "a.tif", RAW, resolution=(40_000, 20_000), resolutionunit="CENTIMETER")
     )
     assert metric.unit == "µm"
@@ -42,9 +42,9 @@ def test_centimetres_and_ome_sizes(tmp_path):
         "PhysicalSizeZ": 400,
         "PhysicalSizeZUnit": "nm",
     }
-    ome = one(tiff_file(tmp_path / "b.ome.tif", STACK, metadata={"axes": "ZYX", **sizes}))
+    ome = read_one(tiff_file(tmp_path / "b.ome.tif", STACK, metadata={"axes": "ZYX", **sizes}))
     np.testing.assert_allclose(ome.info.pixel_size, (0.4, 0.1, 0.1))
-    assert one(tmp_path / "b.ome.tif", spacing=2, unit="nm").info.pixel_size == (2, 2, 2)
+    assert read_one(tmp_path / "b.ome.tif", spacing=2, unit="nm").info.pixel_size == (2, 2, 2)
 
 
 @pytest.mark.parametrize("by_page", [False, True])
@@ -55,14 +55,14 @@ def test_centimetres_and_ome_sizes(tmp_path):
 def test_the_encoding_plays_no_part(tmp_path, monkeypatch, options, by_page):
     if by_page:
         monkeypatch.setattr(tiff, "_MOST_BYTES_AT_ONCE", 0)
-    assert_same(one(tiff_file(tmp_path / "a.tif", STACK, **options)), one(STACK))
+    assert_same(read_one(tiff_file(tmp_path / "a.tif", STACK, **options)), read_one(STACK))
 
 
 def test_a_pyramid_is_read_at_its_finest_level(tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
         writer.write(RAW, subifds=1, tile=(16, 16))
         writer.write(RAW[::2, ::2], subfiletype=1, tile=(16, 16))
-    assert_same(one(tmp_path / "a.tif"), one(RAW))
+    assert_same(read_one(tmp_path / "a.tif"), read_one(RAW))
 
 
 def test_interleaved_samples_are_channels_and_positions_are_inputs(tmp_path):
@@ -73,8 +73,8 @@ def test_interleaved_samples_are_channels_and_positions_are_inputs(tmp_path):
         planarconfig="contig",
     )
     with pytest.raises(wb.InputError, match="2 channels"):
-        one(path)
-    assert_same(one(path, channel=1), one(RAW))
+        read_one(path)
+    assert_same(read_one(path, channel=1), read_one(RAW))
     positions = tiff_file(tmp_path / "b.ome.tif", np.stack([RAW] * 5), metadata={"axes": "RYX"})
     with tifffile.TiffWriter(tmp_path / "c.ome.tif") as writer:
         for _ in range(5):
@@ -87,7 +87,7 @@ def test_interleaved_samples_are_channels_and_positions_are_inputs(tmp_path):
 
 def test_png(tmp_path):
     Image.fromarray(RAW).save(tmp_path / "a.png")
-    assert_same(one(tmp_path / "a.png"), one(RAW))
+    assert_same(read_one(tmp_path / "a.png"), read_one(RAW))
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_a_tiff_that_is_cut_short_is_refused(tmp_path, options, share):
     path = tiff_file(tmp_path / "cut.tif", STACK, **options)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(wb.InputError, match=r"cut\.tif"):
-        one(path)
+        read_one(path)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_a_tiff_that_is_cut_short_is_refused(tmp_path, options, share):
 def test_a_foreign_file_is_named(tmp_path, suffix):
     (tmp_path / f"odd.{suffix}").write_bytes(np.random.default_rng(0).bytes(3000))
     with pytest.raises(wb.InputError, match=f"odd.{suffix}"):
-        one(tmp_path / f"odd.{suffix}")
+        read_one(tmp_path / f"odd.{suffix}")
 
 
 def test_folders_and_patterns(tmp_path):
@@ -122,7 +122,7 @@ def test_folders_and_patterns(tmp_path):
     for name in ".DS_Store", "._cell_2.tif", "notes.txt":
         (tmp_path / name).write_bytes(b"junk")
     assert [m.name for m in wb.to_measures(tmp_path)] == ["cell_2.TIF", "cell_10.tif"]
-    assert one(str(tmp_path / "*_1?.tif")).name == "cell_10.tif"
+    assert read_one(str(tmp_path / "*_1?.tif")).name == "cell_10.tif"
     (tmp_path / "broken.tif").write_bytes(b"junk")
     with pytest.raises(wb.InputError, match=r"broken\.tif"):
         wb.to_measures(tmp_path)
@@ -164,8 +164,8 @@ def test_ome_zarr(tmp_path, stated, unit):
         axes_units=[stated] * 3,
         physical_pixel_size=[300, 100, 100],
     ).write_full_volume(STACK)
-    assert_same(one(tmp_path / "a.ome.zarr"), one(STACK, spacing=(300, 100, 100)))
-    assert one(tmp_path / "a.ome.zarr").unit == unit
+    assert_same(read_one(tmp_path / "a.ome.zarr"), read_one(STACK, spacing=(300, 100, 100)))
+    assert read_one(tmp_path / "a.ome.zarr").unit == unit
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_a_missing_reader_is_named(tmp_path, monkeypatch, suffix, package):
     monkeypatch.setattr("napari_wsbary.formats.errors.find_spec", lambda name: None)
     (tmp_path / f"a.{suffix}").write_bytes(bytes(99))
     with pytest.raises(wb.InputError, match=f"pip install .*{package}"):
-        one(tmp_path / f"a.{suffix}")
+        read_one(tmp_path / f"a.{suffix}")
 
 
 def test_real_roi_sets(data):
@@ -216,7 +216,7 @@ def test_a_tiff_whose_pages_loop_is_refused(tmp_path):
     content[link : link + 4] = first.to_bytes(4, sys.byteorder)
     path.write_bytes(content)
     with pytest.raises(wb.InputError, match=r"loop\.tif"):
-        one(path)
+        read_one(path)
 
 
 def ome_set(folder, images):
@@ -248,7 +248,7 @@ def ome_set(folder, images):
 def test_each_file_of_an_ome_set_gives_its_own_position(tmp_path, first_is_lost):
     other = RAW[::-1, ::-1]
     ome_set(tmp_path, [(0.5, {"a.ome.tif": RAW}), (0.25, {"b.ome.tif": other})])
-    expected = [one(RAW, spacing=0.5), one(other, spacing=0.25)]
+    expected = [read_one(RAW, spacing=0.5), read_one(other, spacing=0.25)]
     if first_is_lost:
         (tmp_path / "a.ome.tif").unlink()
         del expected[0]
@@ -260,14 +260,14 @@ def test_an_ome_image_in_several_files_is_read_whole_and_says_so(tmp_path):
     other = RAW[::-1, ::-1]
     ome_set(tmp_path, [(0.5, {"a.ome.tif": RAW, "b.ome.tif": other})])
     with pytest.warns(wb.InputWarning, match="other files"):
-        assert_same(one(tmp_path / "a.ome.tif", channel=1), one(other, spacing=0.5))
-    assert_same(one(tmp_path, channel=1), one(other, spacing=0.5))
+        assert_same(read_one(tmp_path / "a.ome.tif", channel=1), read_one(other, spacing=0.5))
+    assert_same(read_one(tmp_path, channel=1), read_one(other, spacing=0.5))
 
 
 def test_an_ome_file_without_its_companion_is_read_uncalibrated(tmp_path):
     text = '<?xml version="1.0"?><OME><BinaryOnly MetadataFile="a.companion.ome" UUID="u"/></OME>'
     path = tiff_file(tmp_path / "a.ome.tif", RAW, description=text, metadata=None, ome=False)
-    assert_same(one(path), one(RAW))
+    assert_same(read_one(path), read_one(RAW))
 
 
 def test_a_single_imagej_label_is_not_spelt_out_as_channels(tmp_path):
@@ -283,7 +283,7 @@ def test_a_png_of_shuffled_greys_is_read_as_it_looks(tmp_path):
     picture = Image.fromarray(np.argsort(greys).astype(np.uint8)[pixels])
     picture.putpalette(np.repeat(greys, 3).tobytes())
     picture.save(tmp_path / "a.png")
-    assert_same(one(tmp_path / "a.png"), one(pixels))
+    assert_same(read_one(tmp_path / "a.png"), read_one(pixels))
 
 
 def test_a_png_with_a_colour_table_is_read_by_its_values_and_says_so(tmp_path):
@@ -292,7 +292,7 @@ def test_a_png_with_a_colour_table_is_read_by_its_values_and_says_so(tmp_path):
     picture.putpalette(np.random.default_rng(0).bytes(768))
     picture.save(tmp_path / "a.png")
     with pytest.warns(wb.InputWarning, match="colour table"):
-        assert_same(one(tmp_path / "a.png"), one(pixels))
+        assert_same(read_one(tmp_path / "a.png"), read_one(pixels))
 
 
 @pytest.mark.parametrize(
@@ -301,21 +301,21 @@ def test_a_png_with_a_colour_table_is_read_by_its_values_and_says_so(tmp_path):
 def test_a_placement_that_gives_pixels_no_volume_is_refused(tmp_path, diagonal, message):
     described = {"wsbary_affine": str(np.diag(diagonal).tolist())}
     with pytest.raises(wb.InputError, match=message):
-        one(tiff_file(tmp_path / "a.tif", RAW, imagej=True, metadata=described))
+        read_one(tiff_file(tmp_path / "a.tif", RAW, imagej=True, metadata=described))
 
 
 def test_pixels_of_no_known_type_are_refused(tmp_path):
     with tifffile.TiffFile(tiff_file(tmp_path / "a.tif", RAW, metadata=None), mode="r+b") as file:
         file.pages[0].tags["BitsPerSample"].overwrite(0)
     with pytest.raises(wb.InputError, match="0 bits"):
-        one(tmp_path / "a.tif")
+        read_one(tmp_path / "a.tif")
 
 
 def test_running_out_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     path = tiff_file(tmp_path / "a.tif", RAW, compression="zlib")
     monkeypatch.setattr(tifffile.TiffPageSeries, "asarray", lambda _: np.empty(2**59, np.uint8))
     with pytest.raises(wb.InputError, match=r"a\.tif' needs more memory"):
-        one(path)
+        read_one(path)
 
 
 @pytest.mark.parametrize("change", ["cut", "replaced", "rewritten", "deleted"])
@@ -362,14 +362,16 @@ def test_any_box_of_raw_pixels_is_numpys(tmp_path_factory, data, transposed, at_
 def test_simulated_imagej_and_print_calibrations(tmp_path):
     fiji = {"imagej": True, "resolution": (4, 4)}
     metadata = {"axes": "ZYX", "unit": "\\u00B5m"}
-    stack = one(tiff_file(tmp_path / "a.tif", STACK, metadata=metadata | {"spacing": 3}, **fiji))
+    stack = read_one(
+        tiff_file(tmp_path / "a.tif", STACK, metadata=metadata | {"spacing": 3}, **fiji)
+    )
     assert stack.unit == "µm"
     assert stack.info.pixel_size == (3, 0.25, 0.25)
     flat_sizes = {"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2}
     with pytest.warns(wb.InputWarning, match="no z step"):
-        one(tiff_file(tmp_path / "b.ome.tif", STACK, metadata=flat_sizes))
+        read_one(tiff_file(tmp_path / "b.ome.tif", STACK, metadata=flat_sizes))
     for_print = tiff_file(tmp_path / "c.tif", RAW, resolution=(72, 72), resolutionunit="INCH")
-    assert one(for_print).unit == "pixel"
+    assert read_one(for_print).unit == "pixel"
 
 
 def test_simulated_rois_of_one_name_stay_apart(tmp_path):

@@ -13,14 +13,14 @@ from PIL import Image
 import napari_wsbary as wb
 from napari_wsbary.formats.arrays import from_array
 from napari_wsbary.formats.opening import file_hints
-from simulated import assert_same, camera, centre, disc, one, three_cells, tiff_file
+from simulated import assert_same, camera, centre, disc, read_one, three_cells, tiff_file
 
 RAW = camera(80 * disc((40, 50), (20, 30), 9)).astype("u2")
 STACK = np.array([np.roll(RAW, k, axis=1) for k in range(5)])
 
 
 def assert_pixels(measure, pixels, spacing):
-    expected = one(pixels, spacing=spacing, axes="ZYX"[-pixels.ndim :], background=None)
+    expected = read_one(pixels, spacing=spacing, axes="ZYX"[-pixels.ndim :], background=None)
     assert_same(measure, expected, 1e-4)
 
 
@@ -47,7 +47,9 @@ def test_a_real_nd2_movie_as_a_file_and_as_a_lazy_layer(data, busy):
 def test_a_real_nd2_stack(data):
     nd2, path = pytest.importorskip("nd2"), data / "from_microscopes/example-zstack.nd2"
     assert_pixels(
-        one(path, channel="FITC BP", background=None), nd2.imread(path), (6, 0.32339034, 0.32339034)
+        read_one(path, channel="FITC BP", background=None),
+        nd2.imread(path),
+        (6, 0.32339034, 0.32339034),
     )
 
 
@@ -55,7 +57,7 @@ def test_a_real_deltavision_file_as_a_stack_and_as_a_movie(data, busy):
     mrc, path = pytest.importorskip("mrc"), data / "from_microscopes/toxo.dv"
     with mrc.DVFile(path) as file:
         pixels = file.asarray()[1]
-    assert_pixels(one(path, channel=1, background=None), pixels, (0.3, 0.13262, 0.13262))
+    assert_pixels(read_one(path, channel=1, background=None), pixels, (0.3, 0.13262, 0.13262))
     frames = wb.to_measures(path, channel=1, axes="CZTYX", each="frame", background=None)
     for frame, plane in zip(frames, pixels, strict=True):
         assert_pixels(frame, plane, 0.13262)
@@ -125,7 +127,7 @@ def test_micro_managers_positions_count_once(data, name, count, ndim):
     ],
 )
 def test_sizes_are_those_that_fiji_shows(data, name, unit, sizes):
-    measure = one(data / name, background=None)
+    measure = read_one(data / name, background=None)
     assert measure.unit == unit
     assert measure.info.pixel_size == pytest.approx(sizes)
 
@@ -137,7 +139,7 @@ def test_volocitys_channels_are_not_depth(tmp_path):
             text += f"ZCalibrationMicrons=0.5\rZPlane={z + 1}\rChannelNo={c + 1}\r"
             text += f"ChannelName={name}"
             file.write(STACK[z] if c else RAW, description=text, metadata=None)
-    measure = one(tmp_path / "a.tif", channel="GFP", background=None)
+    measure = read_one(tmp_path / "a.tif", channel="GFP", background=None)
     assert measure.unit == "µm"
     assert_pixels(measure, STACK, (0.5, 0.2, 0.2))
 
@@ -155,7 +157,7 @@ def test_metamorphs_pixel_size_counts_if_it_is_switched_on(tmp_path, state, unit
     )
     described = f"<MetaData><PlaneInfo>{text}</PlaneInfo></MetaData>"
     tags = {"description": described, "software": "MetaSeries", "metadata": None}
-    measure = one(tiff_file(tmp_path / "a.tif", RAW, **tags))
+    measure = read_one(tiff_file(tmp_path / "a.tif", RAW, **tags))
     assert measure.unit == unit
     assert measure.info.pixel_size[0] == size
 
@@ -215,7 +217,7 @@ def test_a_zarr_of_a_plate(tmp_path):
 def test_a_sound_file_is_named_for_what_it_is(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(wb.InputError, match=message) as caught:
-        one(tmp_path / name)
+        read_one(tmp_path / name)
     assert "damaged" not in str(caught.value)
 
 
@@ -223,13 +225,13 @@ def test_a_tiff_in_a_compression_with_no_decoder_is_not_damaged(tmp_path):
     with tifffile.TiffFile(tiff_file(tmp_path / "a.tif", RAW), mode="r+b") as file:
         file.pages[0].tags["Compression"].overwrite(32809)
     with pytest.raises(wb.InputError, match="its reader lacks"):
-        one(tmp_path / "a.tif")
+        read_one(tmp_path / "a.tif")
 
 
 def test_content_decides_over_the_suffix(tmp_path):
     Image.fromarray(RAW).save(tmp_path / "a.tif", "PNG")
     for path in tmp_path / "a.tif", tiff_file(tmp_path / "b.flex", RAW):
-        assert_same(one(path), one(RAW))
+        assert_same(read_one(path), read_one(RAW))
 
 
 def test_a_layer_of_a_micro_manager_movie_knows_its_axes(data):

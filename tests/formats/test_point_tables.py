@@ -5,7 +5,7 @@ from napari.layers import Points, Shapes
 from napari_builtins.io import napari_write_points, napari_write_shapes
 
 import napari_wsbary as wb
-from simulated import assert_same, one
+from simulated import assert_same, read_one
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_napari_tables(tmp_path):
     )
     for layer, write in (points, napari_write_points), (shapes, napari_write_shapes):
         write(str(tmp_path / "layer.csv"), *layer.as_layer_data_tuple()[:2])
-        assert_same(one(tmp_path / "layer.csv"), one(layer))
+        assert_same(read_one(tmp_path / "layer.csv"), read_one(layer))
 
 
 def test_columns_that_split(read):
@@ -93,14 +93,14 @@ def test_real_tables(data):
         "npc_gp210_from_asdf": (None, (6555.85, 5631.71)),
     }
     for name, (unit, first) in expected.items():
-        measure = one(data / f"localisations/{name}.csv")
+        measure = read_one(data / f"localisations/{name}.csv")
         assert measure.unit == unit
         assert tuple(measure.points[0]) == first
 
 
 def test_a_slice_that_is_left_empty_is_no_second_slice(tmp_path):
     (tmp_path / "a.csv").write_text("X,Y,Slice\n1,2,\n3,4,2\n", "utf-8")
-    points = one(tmp_path / "a.csv")
+    points = read_one(tmp_path / "a.csv")
     assert points.points.tolist() == [[2, 1], [4, 3]]
     assert points.info.warnings == ()
 
@@ -172,16 +172,16 @@ def workbook(path, rows):
     ],
 )
 def test_points_in_a_workbook(tmp_path, rows):
-    measure = one(workbook(tmp_path / "a.xlsx", rows))
+    measure = read_one(workbook(tmp_path / "a.xlsx", rows))
     assert measure.points.tolist() == [[2, 1.234]]
     assert measure.unit == "nm"
 
 
 def test_a_workbook_of_text_with_decimal_commas_and_thousands(tmp_path):
-    measure = one(workbook(tmp_path / "a.xlsx", [["x", "y"], ["1.200,5", "20,25"]]))
+    measure = read_one(workbook(tmp_path / "a.xlsx", [["x", "y"], ["1.200,5", "20,25"]]))
     assert measure.points.tolist() == [[20.25, 1200.5]]
 
 
 def test_a_typed_decimal_comma_makes_no_thousands_of_a_workbooks_numbers(tmp_path):
     with pytest.raises(wb.InputError, match="line 3, has '1,5'"):
-        one(workbook(tmp_path / "a.xlsx", [["x", "y"], [1.234, 2], ["1,5", 3]]))
+        read_one(workbook(tmp_path / "a.xlsx", [["x", "y"], [1.234, 2], ["1,5", 3]]))

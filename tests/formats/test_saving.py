@@ -10,7 +10,7 @@ from napari.layers import Image, Labels
 
 import napari_wsbary as wb
 from napari_wsbary.formats.writing import file_stem
-from simulated import assert_same, centre, disc, one
+from simulated import assert_same, centre, disc, read_one
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_the_tiff_is_calibrated_for_fiji_and_opens_in_place(tmp_path, result):
         assert file.imagej_metadata["unit"] == "um"
         assert file.imagej_metadata["spacing"] == pytest.approx(0.3)
         assert file.pages[0].resolution == pytest.approx((10, 10))
-    assert_same(one(path), one(wb.render(result), background=None))
+    assert_same(read_one(path), read_one(wb.render(result), background=None))
     np.testing.assert_allclose(centre(wb.load(path)), centre(result), atol=1e-3)
 
 

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 import napari_wsbary as wb
 import real_data
-from simulated import one, pixel_counts, three_cells, tiff_file
+from simulated import pixel_counts, read_one, three_cells, tiff_file
 
 RAW, LABELS = three_cells()
 SIZES = [197, 149, 113]
@@ -130,8 +130,8 @@ def test_qupaths_holes_and_pixel_corners(tmp_path):
     )
     expected = np.zeros(RAW.shape, bool)
     expected[10:30, 6:26], expected[14:22, 12:20] = True, False
-    assert one(RAW, labels=path, mode="mask").points.tolist() == np.argwhere(expected).tolist()
-    assert one(path, mode="outline").info.total_intensity == pytest.approx(4 * 20 + 4 * 8)
+    assert read_one(RAW, labels=path, mode="mask").points.tolist() == np.argwhere(expected).tolist()
+    assert read_one(path, mode="outline").info.total_intensity == pytest.approx(4 * 20 + 4 * 8)
 
 
 def test_qupaths_cells_with_their_nuclei_and_classes(tmp_path):
@@ -161,7 +161,7 @@ def test_qupaths_planes(tmp_path):
 
 def pixels_of(path):
     covered = np.zeros((200, 200), bool)
-    region = one(np.ones(covered.shape), labels=path, mode="mask")
+    region = read_one(np.ones(covered.shape), labels=path, mode="mask")
     covered[tuple(region.points.astype(int).T)] = True
     return covered
 

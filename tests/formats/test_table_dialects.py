@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import napari_wsbary as wb
-from simulated import one, three_cells
+from simulated import read_one, three_cells
 
 TABLES = {
     "TrackMate": (
@@ -62,15 +62,15 @@ N_STORM += "647\t9\t9\t1\t2\t9\t3\n561\t9\t9\t4\t5\t9\t6\nZ Rejected\t9\t9\t9\t9
 
 def test_n_storm_is_read_corrected_and_by_channel(tmp_path):
     path = table(tmp_path, N_STORM, "a.txt")
-    assert one(path).points.tolist() == [[3, 2, 1], [6, 5, 4]]
-    assert one(path).unit == "nm"
-    assert one(path, channel=561).points.tolist() == [[6, 5, 4]]
+    assert read_one(path).points.tolist() == [[3, 2, 1], [6, 5, 4]]
+    assert read_one(path).unit == "nm"
+    assert read_one(path, channel=561).points.tolist() == [[6, 5, 4]]
 
 
 def test_elyra_with_the_settings_behind_its_table(tmp_path):
     text = "Index\tPosition X [nm]\tPosition Y [nm]\tChannel\r\n"
     text += "1\t1\t2\t1\r\n2\t3\t4\t2\r\n\0\r\nSizeX : 32\r\n"
-    assert one(table(tmp_path, text, "a.txt"), channel=2).points.tolist() == [[4, 3]]
+    assert read_one(table(tmp_path, text, "a.txt"), channel=2).points.tolist() == [[4, 3]]
 
 
 @pytest.mark.parametrize(
@@ -78,14 +78,14 @@ def test_elyra_with_the_settings_behind_its_table(tmp_path):
 )
 @pytest.mark.parametrize(("size", "unit"), [(160, "nm"), (0.16, "um"), (160, None)])
 def test_a_pixel_size_is_for_the_columns_in_pixels(tmp_path, text, size, unit):
-    measure = one(table(tmp_path, text), spacing=size, unit=unit)
+    measure = read_one(table(tmp_path, text), spacing=size, unit=unit)
     np.testing.assert_allclose(measure.points * 160 / size, [[50, 320, 160]])
 
 
 def test_a_z_far_beyond_x_and_y_gets_a_warning(tmp_path):
     points = np.random.default_rng(0).normal(size=(50, 3)) * (1, 1, 160)
     with pytest.warns(wb.InputWarning, match="different units"):
-        one(table(tmp_path, pd.DataFrame(points, columns=list("xyz")).to_csv(index=False)))
+        read_one(table(tmp_path, pd.DataFrame(points, columns=list("xyz")).to_csv(index=False)))
 
 
 def test_the_channels_of_a_table_are_mapped_apart(tmp_path):

@@ -11,7 +11,7 @@ from scipy import ndimage
 import napari_wsbary as wb
 import real_data
 from napari_wsbary.plugin.widgets.doors import Door
-from simulated import camera, centre, disc, one, radius
+from simulated import camera, centre, disc, radius, read_one
 
 
 def select(viewer, layers):
@@ -151,10 +151,10 @@ def test_the_switch_reads_slices_as_frames(data, viewer, panel, press, qtbot):
 def test_a_pixel_size_in_the_file_is_offered(data, viewer, panel):
     (layer,) = opened(viewer, "tiff_forms/*plate_calibrated.tif")
     panel.bench.scene.sync()
-    assert one(layer).unit == "pixel"
+    assert read_one(layer).unit == "pixel"
     assert "0.085" in panel.cells.pixel_size.hint.text()
     panel.cells.pixel_size.file_button.click()
-    assert one(layer).unit == "µm"
+    assert read_one(layer).unit == "µm"
     assert layer.scale[0] == 3
 
 
@@ -163,7 +163,7 @@ def test_a_scale_with_no_unit_is_asked_about(viewer, panel):
     panel.bench.scene.sync()
     assert "no unit" in panel.cells.pixel_size.hint.text()
     panel.cells.pixel_size.set_button.click()
-    assert one(layers[2]).unit == "µm"
+    assert read_one(layers[2]).unit == "µm"
     assert layers[2].scale[0] == 0.5
 
 

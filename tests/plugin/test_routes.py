@@ -10,7 +10,7 @@ from PIL import Image
 
 import napari_wsbary as wb
 from napari_wsbary.plugin.contributions import write_image, write_result
-from simulated import assert_same, centre, disc, one, tiff_file
+from simulated import assert_same, centre, disc, read_one, tiff_file
 
 
 def test_folders_open_as_they_do_without_the_plugin(viewer, tmp_path):
@@ -45,16 +45,16 @@ def test_each_of_our_filters_writes_what_the_suffix_says(shown, tmp_path):
                 / f"{kind}{k}{suffix.replace('own', '.tif' if kind == 'image' else '.csv')}"
             )
             assert writer.exec(args=(str(path), data, attributes)) == [str(path)]
-            assert one(path).unit == "µm"
-            np.testing.assert_allclose(centre(one(path)), centre(result), atol=0.02)
+            assert read_one(path).unit == "µm"
+            np.testing.assert_allclose(centre(read_one(path)), centre(result), atol=0.02)
 
 
 def test_naparis_own_csv_keeps_the_unit_and_the_weights(shown, tmp_path):
     result, layers = shown
     points = next(layer for layer in layers if hasattr(layer, "face_color"))
     points.save(str(tmp_path / "a.csv"), plugin="napari")
-    assert one(tmp_path / "a.csv").unit == "µm"
-    assert_same(one(tmp_path / "a.csv"), result)
+    assert read_one(tmp_path / "a.csv").unit == "µm"
+    assert_same(read_one(tmp_path / "a.csv"), result)
 
 
 def test_other_layers_save_through_our_writers_as_through_naparis(viewer, tmp_path):

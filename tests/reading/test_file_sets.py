@@ -12,7 +12,7 @@ import tifffile
 import napari_wsbary as wb
 from napari_wsbary.cli.main import main
 from napari_wsbary.dataset.recall import recalled
-from simulated import assert_same, centre, one, three_cells, tiff_file
+from simulated import assert_same, centre, read_one, three_cells, tiff_file
 
 RAW, LABELS = three_cells()
 GUIDS = "0A1B2C3D-1111-2222-3333-444455556666", "E94C24BD-45E4-450A-9919-257C714278F7"
@@ -53,7 +53,7 @@ def test_each_instruments_files_are_one_image_a_site(tmp_path, naming):
     cells = wb.to_measures(files, channel=1, background=None, group="well")
     for well, cell in zip((2, 3), cells, strict=True):
         stack = np.array([plane(well, 2, z) for z in (1, 2, 3)])
-        assert_same(cell, one(stack, axes="ZYX", background=None))
+        assert_same(cell, read_one(stack, axes="ZYX", background=None))
         assert dict(cell.info.features) == {"well": f"B0{well}", "site": "2", "group": f"B0{well}"}
         assert any("2 channel(s) × 3 slice(s)" in note for note in cell.info.notes)
     with pytest.raises(wb.InputError, match="2 channels"):
@@ -113,7 +113,7 @@ def test_a_doubtful_mark_is_a_channel_where_one_is_asked_for(tmp_path, name):
     tiff_file(tmp_path / "overview.tif", RAW)
     assert len(wb.to_measures(tmp_path, channel=0)) == 2
     all_but_the_overview = tmp_path / "*[!w].tif"
-    second_channel = one(all_but_the_overview, channel=1)
+    second_channel = read_one(all_but_the_overview, channel=1)
     assert second_channel.info.total_intensity == 20 * np.count_nonzero(LABELS)
 
 
@@ -167,7 +167,7 @@ def test_a_pattern_from_the_user(tmp_path):
         with pytest.raises(wb.InputError, match="name_pattern="):
             wb.to_measures(tmp_path, name_pattern=pattern)
     with pytest.raises(wb.InputError, match="no effect"):
-        one(tmp_path / "overview.tif", name_pattern="{well}_{channel}")
+        read_one(tmp_path / "overview.tif", name_pattern="{well}_{channel}")
 
 
 def test_a_result_finds_its_files_again(tmp_path):
@@ -187,8 +187,8 @@ def test_a_result_finds_its_files_again(tmp_path):
 
 def test_a_real_imagexpress_site(data):
     folder = data / "from_microscopes/imagexpress"
-    cell = one(folder, channel="w2")
-    assert_same(cell, one(tifffile.imread(next(folder.glob("*_w2B*"))), spacing=1.3668))
+    cell = read_one(folder, channel="w2")
+    assert_same(cell, read_one(tifffile.imread(next(folder.glob("*_w2B*"))), spacing=1.3668))
     assert cell.name == "Projection-Mix_E07_s1.tif"
     assert cell.unit == "µm"
     assert cell.info.features["well"] == "E07"
@@ -315,7 +315,9 @@ def test_several_plates_are_told_apart_by_their_folders(tmp_path):
 @pytest.mark.parametrize("name", ["iPSC_D14_B2", "B02_P3_s1", "B2_F01"])
 def test_a_name_with_two_possible_wells_has_none(tmp_path, name):
     with pytest.raises(wb.InputError, match="shows no well"):
-        one(tiff_file(tmp_path / f"{name}.tif", RAW), plate=workbook(tmp_path / "a.xlsx", a=GRID))
+        read_one(
+            tiff_file(tmp_path / f"{name}.tif", RAW), plate=workbook(tmp_path / "a.xlsx", a=GRID)
+        )
 
 
 def test_channels_go_by_their_dye_where_their_order_changes(tmp_path):

@@ -7,7 +7,7 @@ from napari.layers import Labels, Points, Shapes
 from scipy import ndimage
 
 import napari_wsbary as wb
-from simulated import assert_same, disc, one, pixel_counts, three_cells, tiff_file
+from simulated import assert_same, disc, pixel_counts, read_one, three_cells, tiff_file
 
 RAW, LABELS = three_cells()
 SIZES = [197, 149, 113]
@@ -185,10 +185,12 @@ def test_a_polygon_lies_in_the_view_in_which_it_was_drawn(plane):
     box[plane[0]], box[plane[1]] = slice(2, 5), slice(3, 9)
     expected[tuple(box)] = True
     stack = ImageLayer(np.ones(expected.shape))
-    assert one(stack, labels=drawn, mode="mask").points.tolist() == np.argwhere(expected).tolist()
+    assert (
+        read_one(stack, labels=drawn, mode="mask").points.tolist() == np.argwhere(expected).tolist()
+    )
     if 0 in plane:
         with pytest.raises(wb.InputError, match="from the side"):
-            one(stack, labels=drawn, mode="mask", project="max")
+            read_one(stack, labels=drawn, mode="mask", project="max")
 
 
 def test_a_background_that_is_not_0_is_found_among_crowded_cells():

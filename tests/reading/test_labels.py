@@ -4,7 +4,7 @@ from napari.layers import Image, Labels, Points, Shapes
 
 import napari_wsbary as wb
 import real_data
-from simulated import assert_same, camera, centre, disc, one, share_in
+from simulated import assert_same, camera, centre, disc, read_one, share_in
 
 CENTRES = [(15, 15), (20, 60), (60, 40)]
 MASKS = np.array([disc((80, 80), c, r) for c, r in zip(CENTRES, (6, 9, 12), strict=True)])
@@ -26,7 +26,7 @@ def test_an_id_is_never_a_brightness(form):
 
 
 def test_labels_as_a_whole_are_one_mask():
-    assert_same(one(Labels(LABELS)), one(LABELS > 0))
+    assert_same(read_one(Labels(LABELS)), read_one(LABELS > 0))
 
 
 def test_grey_values_are_not_split_into_objects():
@@ -79,7 +79,7 @@ def test_a_confluent_field(data):
     "mask", [disc((80, 80), (60, 40), 18), Shapes([square(44, 22, 34)], shape_type="polygon")]
 )
 def test_a_mask_keeps_its_region(mask):
-    measure = one(camera(50 * (LABELS > 0)), mask=mask)
+    measure = read_one(camera(50 * (LABELS > 0)), mask=mask)
     assert share_in(measure, MASKS[2]) > 0.97
     assert measure.info.background == pytest.approx(140, abs=1)
 
@@ -103,7 +103,7 @@ def test_polygons_are_filled_or_outlines_and_paths_count_by_length():
     perimeters = [cell.info.total_intensity for cell in outlines]
     np.testing.assert_allclose(perimeters, [40, 20 * np.pi], rtol=0.01)
     vertices = np.array([[0, 0, 0], [0, 0, 1], [0, 0, 30], [10, 0, 30.0]])
-    path = one(Shapes([vertices], shape_type="path"))
+    path = read_one(Shapes([vertices], shape_type="path"))
     np.testing.assert_allclose(centre(path), (5 / 4, 0, (15 * 3 + 30) / 4))
 
 

@@ -6,7 +6,7 @@ from napari.layers import Image, Labels, Points, Shapes, Surface
 
 import napari_wsbary as wb
 from napari_wsbary.cells import volumes
-from simulated import assert_same, camera, centre, disc, one, radius
+from simulated import assert_same, camera, centre, disc, radius, read_one
 
 CELL = disc((48, 64), (20, 40), 8)
 
@@ -16,7 +16,7 @@ def test_every_transform_is_followed(kind):
     content = {Points: np.argwhere(CELL), Shapes: np.array([[10, 30], [30, 50]])}.get(kind, CELL)
     affine = np.array([[1, 0.2, 5], [0, 2, -7], [0, 0, 1]])
     layer = kind(content, scale=(-2, 3), translate=(9, 4), rotate=30, shear=[0.3], affine=affine)
-    np.testing.assert_allclose(centre(one(layer)), layer.data_to_world((20, 40)), atol=1e-6)
+    np.testing.assert_allclose(centre(read_one(layer)), layer.data_to_world((20, 40)), atol=1e-6)
 
 
 def test_units_are_converted_or_refused():
@@ -26,7 +26,7 @@ def test_units_are_converted_or_refused():
     assert result.frechet < 1e-12
     with pytest.raises(wb.InputError, match=r"'bare' is in pixel but 'calibrated' is in µm.*unit="):
         wb.barycenter([micro, Image(CELL, name="bare")])
-    uneven = one(Image(CELL, scale=(1, 1000), units=("um", "nm")))
+    uneven = read_one(Image(CELL, scale=(1, 1000), units=("um", "nm")))
     np.testing.assert_allclose(centre(uneven), (20_000, 40_000))
 
 
@@ -39,11 +39,11 @@ def test_the_shape_is_the_same_in_any_unit():
 
 
 def test_a_scale_with_no_unit_is_not_pixels():
-    assert one(Image(CELL)).unit == "pixel"
-    assert one(Image(CELL, scale=(0.2, 0.2))).unit is None
-    assert one(Image(CELL, scale=(0.2, 0.2)), unit="micron").unit == "µm"
+    assert read_one(Image(CELL)).unit == "pixel"
+    assert read_one(Image(CELL, scale=(0.2, 0.2))).unit is None
+    assert read_one(Image(CELL, scale=(0.2, 0.2)), unit="micron").unit == "µm"
     with pytest.raises(wb.InputError, match="not a length"):
-        one(CELL, unit="kg")
+        read_one(CELL, unit="kg")
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_channels_of_one_image_are_not_silently_cells(names):
     layers = [Image(CELL, name=names[0]), Image(CELL[::-1], name=names[1])]
     with pytest.warns(wb.InputWarning, match="channels of one image"):
         wb.barycenter(layers)
-    assert one(layers, channel=1).name == names[1]
+    assert read_one(layers, channel=1).name == names[1]
 
 
 def test_lazy_and_multiscale_layers_are_read_at_the_finest_level():
@@ -65,7 +65,7 @@ def test_lazy_and_multiscale_layers_are_read_at_the_finest_level():
         Image(stored),
         stored,
     ):
-        assert_same(one(layer), one(raw))
+        assert_same(read_one(layer), read_one(raw))
 
 
 def test_a_large_image_is_summed_in_blocks_a_chunk_at_a_time(monkeypatch):
@@ -82,7 +82,7 @@ def test_a_large_image_is_summed_in_blocks_a_chunk_at_a_time(monkeypatch):
             return ball[index]
 
     for options in {}, {"each": "object"}:
-        measure = one(Watched(), **options)
+        measure = read_one(Watched(), **options)
         np.testing.assert_allclose(centre(measure), (21, 60, 33), atol=0.1)
         assert measure.info.total_intensity == pytest.approx(ball.sum())
         assert any("blocks" in note for note in measure.info.notes)
@@ -91,14 +91,14 @@ def test_a_large_image_is_summed_in_blocks_a_chunk_at_a_time(monkeypatch):
 
 def test_an_image_past_the_limit_is_refused_unread():
     with pytest.raises(wb.InputError, match="limit"):
-        one(np.broadcast_to(np.uint8(1), (10**6, 10**6)))
+        read_one(np.broadcast_to(np.uint8(1), (10**6, 10**6)))
 
 
 def test_2d_with_3d_is_refused_and_cubes_are_announced():
     with pytest.raises(wb.InputError, match="'deep' is 3D but 'flat' is 2D"):
         wb.barycenter([Image(CELL, name="flat"), Image(np.stack([CELL] * 6), name="deep")])
     with pytest.warns(wb.InputWarning, match="cubes"):
-        one(np.stack([CELL] * 6))
+        read_one(np.stack([CELL] * 6))
 
 
 @pytest.mark.parametrize(
