@@ -10,8 +10,8 @@ from napari.layers import Image, Labels, Points
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.study import TagRule
-from napari_wsbary.core.names import names_nuclei
 from napari_wsbary.core.steps import finish
+from napari_wsbary.dataset.names import names_nuclei
 from napari_wsbary.dataset.picks import CHOSEN_BY_THE_USER
 from napari_wsbary.session import runs
 from napari_wsbary.session.session import Session

@@ -14,9 +14,9 @@ from napari_wsbary.core.notes import warning
 from napari_wsbary.core.steps import Progress, Workers, finish
 from napari_wsbary.dataset.channels import is_channel
 from napari_wsbary.dataset.dataset import Dataset, Row
+from napari_wsbary.dataset.file_sets import files_of
+from napari_wsbary.dataset.paths import expand_path
 from napari_wsbary.formats.errors import reading
-from napari_wsbary.formats.file_sets import files_of
-from napari_wsbary.formats.paths import expand_path
 from napari_wsbary.formats.writing import file_stem
 
 _MAY_NAME_FILES = "mask", "align_on", "like", "toward", "filaments"

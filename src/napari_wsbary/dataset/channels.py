@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from napari_wsbary.core.channels import find_channel
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.dataset.file_names import parse_name
 from napari_wsbary.dataset.layers import Layer, from_layer, layer_kind, layer_path
-from napari_wsbary.formats.paths import natural
+from napari_wsbary.dataset.paths import natural
 
 _MOST_CHANNELS = 6  # More layers that are merely numbered are taken for cells.
 _IMAGE_AND_CHANNEL = [

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.names import mask_key, names_nuclei
+from napari_wsbary.dataset.names import mask_key, names_nuclei
+from napari_wsbary.dataset.paths import expand_path, natural
 from napari_wsbary.dataset.picks import Pick, PickRole
 from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.batch_table import is_batch_table
 from napari_wsbary.formats.opening import is_single_input, open_file
-from napari_wsbary.formats.paths import expand_path, natural
 from napari_wsbary.formats.plate_map import read_plate_map
 from napari_wsbary.formats.sources import Raster, Role, ShapeSet
 

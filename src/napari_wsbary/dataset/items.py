@@ -14,10 +14,10 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId, key_of
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note
+from napari_wsbary.dataset.file_sets import FileSet
 from napari_wsbary.dataset.layers import from_layer, is_layer
 from napari_wsbary.dataset.listing import Lookup, files_in, files_listed, with_columns
 from napari_wsbary.formats.arrays import from_array, from_rendering
-from napari_wsbary.formats.file_sets import FileSet
 from napari_wsbary.formats.opening import is_single_input, open_file
 from napari_wsbary.formats.sources import Source
 

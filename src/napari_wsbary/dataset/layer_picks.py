@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.names import mask_key, names_nuclei
 from napari_wsbary.dataset.axes import resolve_axes
 from napari_wsbary.dataset.channels import channel_groups
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.label_images import looks_like_labels
 from napari_wsbary.dataset.layers import Layer, layer_kind
+from napari_wsbary.dataset.names import mask_key, names_nuclei
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick, PickRole
 from napari_wsbary.dataset.points import object_column
 from napari_wsbary.dataset.settings import ReadSettings

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.identity import FieldId, Joining
 from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.dataset.file_names import parse_name
+from napari_wsbary.dataset.file_sets import FileSet, files_of, joined
+from napari_wsbary.dataset.paths import expand_path, without_extras
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.formats.file_sets import FileSet, files_of, joined
-from napari_wsbary.formats.paths import expand_path, without_extras
 from napari_wsbary.formats.sources import Role
 
 NotedImage: TypeAlias = tuple[Path | FileSet, tuple[Note, ...]]

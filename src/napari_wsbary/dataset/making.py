@@ -11,7 +11,6 @@ import numpy as np
 
 from napari_wsbary.core.design import TAGS, as_name, column_called
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import (
     changed_options,
@@ -22,6 +21,7 @@ from napari_wsbary.core.options import (
 )
 from napari_wsbary.dataset.channels import channel_groups
 from napari_wsbary.dataset.dataset import Dataset, Row, check_input_count
+from napari_wsbary.dataset.file_names import parse_name
 from napari_wsbary.dataset.items import Inputs, listed
 from napari_wsbary.dataset.layers import is_layer
 from napari_wsbary.dataset.listing import Lookup

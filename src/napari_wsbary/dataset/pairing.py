@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.measure import normalised
-from napari_wsbary.core.names import differ_in_place, name_keys
 from napari_wsbary.core.notes import Note, several, some_of, warning
+from napari_wsbary.dataset.names import differ_in_place, name_keys
 
 Value = TypeVar("Value")
 

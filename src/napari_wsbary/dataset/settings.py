@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.file_names import compiled
 from napari_wsbary.core.options import check_options, option
 from napari_wsbary.core.units import parse_unit
+from napari_wsbary.dataset.file_names import compiled
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from napari_wsbary.core.design import TAGS, plain_heading, refuse_twins
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.file_names import well_name
+from napari_wsbary.core.wells import well_name
 from napari_wsbary.formats.errors import bad_line, reading
 from napari_wsbary.formats.plate_grids import is_grid_header, plate_grids
 from napari_wsbary.formats.tables import Table, Worksheet, find_table, sheets_of

@@ -9,10 +9,10 @@ from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
 from napari_wsbary.dataset.dataset import PartnerRole, Row
+from napari_wsbary.dataset.file_sets import FileSet, files_of
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layers import Layer, is_layer
 from napari_wsbary.dataset.making import ROW_OPTIONS
-from napari_wsbary.formats.file_sets import FileSet, files_of
 from napari_wsbary.session.jobs import Job, average_job
 from napari_wsbary.session.table import InputTable, is_own_labels
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.wells import well_at, well_name
 
 _GUID = r"[0-9A-F]{8}(?:(?:-[0-9A-F]{4}){3}-[0-9A-F]{12})?"
 _WELL = r"(?P<row>[A-P])(?P<column>\d\d?)"
@@ -133,14 +134,6 @@ def parse_name(path: str, pattern: str | None = "auto") -> FileName | None:
     return _by_instrument(path, folder_marks) or _by_single_marks(path, folder_marks)
 
 
-def well_name(text: str) -> str | None:
-    """A well as "B02", from "b2", "B-02", "B 2" or "r02c02". None if the text is no well."""
-    match = re.fullmatch(r"([A-Z]{1,2})[ _-]*(\d{1,4})|R(\d\d)C(\d\d)", text.strip().upper())
-    if match is None:
-        return None
-    return _well(match[1] or match[3], match[2] or match[4])
-
-
 def _by_instrument(path: str, folder_marks: dict[str, Mark]) -> FileName | None:
     offset = path.rfind("/") + 1
     for instrument, rule in _INSTRUMENTS.items():
@@ -211,16 +204,10 @@ def _overlap(first: Span, second: Span) -> bool:
 
 
 def _well_and_site(row: str | None, column: str, site: str | None) -> dict[str, str]:
-    columns = {"well": _well(row or "W", column)}  # The CQ1 only numbers its wells, as "W0014".
+    columns = {"well": well_at(row or "W", column)}  # The CQ1 only numbers its wells, as "W0014".
     if site:
         columns["site"] = str(int(site))
     return columns
-
-
-def _well(row: str, column: str) -> str:
-    """A well's name, from its row as a letter or as a number from 1."""
-    letter = chr(ord("A") + int(row) - 1) if row.isdecimal() else row
-    return f"{letter}{int(column):02}"
 
 
 def _by_pattern(path: str, pattern: str) -> FileName | None:

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.names import mask_key
 from napari_wsbary.core.notes import Note, some_of, warning
-from napari_wsbary.formats.mask_files import (
+from napari_wsbary.dataset.mask_files import (
     field_of,
     is_image,
     is_named_for_nuclei,
     masks_among,
     masks_for,
 )
+from napari_wsbary.dataset.names import mask_key
 from napari_wsbary.formats.opening import (
     LABEL_PREFERENCE,
     Kind,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.names import mask_key, names_nuclei
+from napari_wsbary.dataset.names import mask_key, names_nuclei
 from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.opening import IMAGE_SUFFIXES, LABEL_PREFERENCE, open_image
 from napari_wsbary.formats.sources import Role

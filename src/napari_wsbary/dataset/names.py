@@ -9,8 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from napari_wsbary.core.file_names import parse_name
 from napari_wsbary.core.identity import FieldId
+from napari_wsbary.dataset.file_names import parse_name
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _COMPARTMENT = re.compile(

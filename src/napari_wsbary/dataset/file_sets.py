@@ -13,14 +13,14 @@ from typing import TypeAlias
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.file_names import FileName, parse_name
 from napari_wsbary.core.identity import Joining
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import PIXEL
+from napari_wsbary.dataset.file_names import FileName, parse_name
+from napari_wsbary.dataset.paths import natural
 from napari_wsbary.formats.calibration import NO_Z_STEP
 from napari_wsbary.formats.file_pixels import Stacked, squeezed
 from napari_wsbary.formats.opening import IMAGE_SUFFIXES, open_file, open_image
-from napari_wsbary.formats.paths import natural
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Pixels, Raster, Source
 
 _Step: TypeAlias = int | str
