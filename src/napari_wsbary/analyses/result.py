@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Result(Frozen):
         raise NotImplementedError
 
     @property
-    def population(self) -> Any:
+    def population(self) -> "Population | None":
         """The barycenter or atlas whose cells it is about, if there is one."""
         return None
 
@@ -79,6 +79,11 @@ class Population:
     @property
     def design(self) -> Design:
         return self.cell_table.design
+
+    @property
+    def places(self) -> np.ndarray:
+        """Points all over its average."""
+        raise NotImplementedError
 
     @property
     def nearest(self) -> int:

@@ -6,6 +6,8 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QWidget
 
 from napari_wsbary.analyses.atlas.browsing import field_around
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.study import StudyResult
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
@@ -85,6 +87,7 @@ class Browser(QWidget):
 
 def _as_remembered(kept: StudyResult, cell: CellId) -> FieldLayers:
     population = kept.result.population
+    assert isinstance(population, Atlas | Barycenter)
     index = [info.cell for info in population.infos].index(cell)
     image = describe_population(population).real_cell(index).image
     return FieldLayers([image_layer(image, cell.name, "cell")], image.grid.corners)

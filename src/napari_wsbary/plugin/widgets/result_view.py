@@ -154,8 +154,9 @@ class ResultView(QWidget):
 
     def _on_double_click(self, place: int, _: int) -> None:
         index = self._rows[place][1]
-        if index is not None:
-            self._bench.browser.show_of_result(self._current.result.population.infos[index])
+        population = self._current.result.population
+        if index is not None and population is not None:
+            self._bench.browser.show_of_result(population.infos[index])
 
     def _copy(self) -> None:
         job = self._session.job_of(self._current)
