@@ -362,3 +362,12 @@ def test_a_batch_table_in_excel_with_a_row_for_each_channel(tmp_path):
     dataset = files_dataset([table], Lookup(needs_channels=True))
     assert [row.tags["group"] for row in dataset.rows] == ["r02c02", "r02c03"]
     assert [len(row.main.content.files) for row in dataset.rows] == [2, 2]
+
+
+def test_the_command_says_once_which_wells_the_map_lacks(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_plate(tmp_path / "plate", "Opera", wells=(2, 3, 4))
+    (tmp_path / "map.csv").write_text("well,group\nB02,DMSO\nB03,drug\n")
+    flags = ["--plate", "map.csv", "--channel", "0", "--samples", "20", "--out", "o", "--quiet"]
+    assert main(["average", "plate", *flags]) == 0
+    assert capsys.readouterr().err.count("has nothing for 1 well") == 1

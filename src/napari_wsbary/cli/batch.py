@@ -17,12 +17,14 @@ from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
 from napari_wsbary.cli.outputs import average_files
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import finish
+from napari_wsbary.dataset.plates import WELLS_LEFT_OUT
 
 OF_THE_OUTPUT = ("carry", "normalize", "smoothing")
 _OF_CARRYING = ("normalize", "smoothing", "background", "axes")
 
-Made = tuple[dict[str, bytes], tuple[str, ...]]
+Made = tuple[dict[str, bytes], tuple[Note, ...]]
 """A job's files, and its warnings."""
 
 
@@ -88,6 +90,7 @@ def _succeeds(
         say(f"{job.name}: failed. {cause}", sys.stderr)
         return False
     for note in warnings:
-        say(f"{job.name}: warning. {note}", sys.stderr)
+        if note.kind != WELLS_LEFT_OUT:  # That is about the whole plate, and was said at the start.
+            say(f"{job.name}: warning. {note}", sys.stderr)
     say(f"{job.name}: done, in {folder.path}")
     return True

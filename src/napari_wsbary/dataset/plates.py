@@ -12,6 +12,9 @@ from napari_wsbary.core.notes import several, some_of, warning
 from napari_wsbary.dataset.dataset import Dataset
 from napari_wsbary.formats.plate_map import read_plate_map
 
+WELLS_LEFT_OUT = "wells left out"
+"""The kind of the warning on wells that the map lacks."""
+
 _FOLDERS_SEARCHED = 3
 
 
@@ -45,7 +48,8 @@ def with_plate(dataset: Dataset, plate: object) -> Dataset:
     if absent_wells:
         note = warning(
             f"The plate map has nothing for {several(len(absent_wells), 'well')}. Left out: "
-            f"{some_of(absent_wells)}."
+            f"{some_of(absent_wells)}.",
+            WELLS_LEFT_OUT,
         )
         rows = [row.with_notes([note]) for row in rows]
     return Dataset(rows)

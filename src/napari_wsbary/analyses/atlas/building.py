@@ -95,7 +95,7 @@ class AtlasRecipe:
         if self.finding.finds_something(self.dataset.rows[0]) and self.finding.diameter == "auto":
             fields = yield from workers.map(self._field, places[:FIELDS_FOR_THE_DIAMETER], event)
             finding = yield from with_one_diameter(
-                self.finding, fields, recipe._with_stains_and_nuclei, workers
+                self.finding, fields, recipe.with_stains_and_nuclei, workers
             )
             recipe = replace(recipe, finding=finding)
         return recipe, places
@@ -202,7 +202,7 @@ class AtlasRecipe:
             )
         return field
 
-    def _with_stains_and_nuclei(self, field: Field) -> Field:
+    def with_stains_and_nuclei(self, field: Field) -> Field:
         return loading.with_regions(self.with_stains(field), "nuclei")
 
     def _field(self, place: Place) -> Field:
