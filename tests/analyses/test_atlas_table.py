@@ -79,7 +79,7 @@ def test_signal_numbers_against_closed_forms():
 
 def test_a_monolayer_has_no_background_to_measure():
     cells = 1 + np.arange(90)[:, None] // 30 * 3 + np.arange(90) // 30
-    with pytest.warns(wb.InputWarning, match="give background="):
+    with pytest.warns(wb.InputWarning, match="give the background a number"):
         assert wb.atlas(camera(0 * cells), cells=cells).table["signal background"].tolist() == [0]
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from clicking import named
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QLineEdit, QMessageBox
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QMessageBox
 
 import napari_wsbary as wb
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
@@ -71,7 +72,11 @@ def quitter(viewer, panel):
 
 
 def type_atlas_background(panel, text):
-    panel.average.findChildren(QLineEdit, "background")[-1].setText(text)
+    """Key by key, since the session hears of each."""
+    edit = panel.average.atlas.controls["background"]
+    edit.selectAll()
+    QTest.keyClicks(edit, text)
+    assert edit.text() == text
 
 
 def test_each_channel_takes_its_own_background(panel, atlas, press):
@@ -143,3 +148,27 @@ def test_a_region_lies_on_an_atlas_of_shapes(viewer, panel, atlas, press):
     middle = shapes.mean.grid.to_world(np.argwhere(shapes.cell)).mean(axis=0)
     assert not shapes.channels
     np.testing.assert_allclose(viewer.layers["Region"].translate, middle)
+
+
+def test_an_automatic_update_waits_for_another_run(panel, discs, press, qtbot):
+    panel.session.set_settings("average", {"samples": 200})
+    first = press(panel)
+    named(panel, "Check accuracy").click()
+    check = panel.runner.run
+    panel.average.live.setChecked(True)
+    panel.session.set_setting("average", "seed", 1)
+    qtbot.waitUntil(lambda: panel.session.current.result is not first, timeout=120_000)
+    assert not check.cancelled()
+    assert panel.session.current.result.settings.seed == 1
+
+
+def test_the_gallery_keeps_its_ticks_until_the_cells_are_others(panel, press):
+    panel.cells.add_files([SAMPLE_FOLDER / "simulated_fields"])
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
+    press(panel, named(panel, "Show the cells"))
+    pictures = panel.cells.gallery.list
+    pictures.item(2).setCheckState(Qt.CheckState.Unchecked)
+    assert pictures.count() == 32
+    assert len(press(panel, named(panel, "Where is the signal?")).names) == 31
+    panel.cells.stains.boxes["cell_channel"].setCurrentText("protein")
+    assert pictures.count() == 0

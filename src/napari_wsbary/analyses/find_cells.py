@@ -89,8 +89,8 @@ def _find(
     for done, frames in enumerate(frames_by_row):
         if len({field.id for field in frames}) > 1:
             raise InputError(
-                f"{frames[0].source.name!r} has several scenes or positions. Choose one with "
-                "scene=."
+                f"{frames[0].source.name!r} has several scenes or positions. Choose one (scene=), "
+                "or let the atlas find the cells in each."
             )
         labels_by_frame = yield from workers.map(search, frames, replace(event, done=done))
         labels = _stacked(frames[0], labels_by_frame, keep)

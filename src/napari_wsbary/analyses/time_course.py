@@ -164,6 +164,6 @@ def _times(movies: list[Movie], rule: str) -> list[int]:
     if len(times) < 2:
         raise InputError(
             f"The movies have {several(len(times), 'time point')} to average. Give longer ones, "
-            "or use frames='available'."
+            "or take the frames that any movie has (frames='available')."
         )
     return sorted(times)

@@ -22,7 +22,10 @@ from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.dataset.points import in_channel, object_column
 from napari_wsbary.formats.sources import PointSet, Shape, ShapeSet
 
-_BY_WEIGHT = Note("Its points count by their feature 'weight'. mode='mask' counts them equally.")
+_BY_WEIGHT = Note(
+    "Its points count by their feature 'weight'. Averaging their shape (mode='mask') counts them "
+    "equally."
+)
 _POOLED = warning("It holds several channels, which were pooled. Choose one with channel=.")
 _NO_OBJECT = "-1", "-1.0", "unassigned", "none", "nan", "na", "n/a", "null", "noise", "background"
 
@@ -64,7 +67,10 @@ def idle_for_drawn(field: Field) -> set[str]:
 def _point_tasks(field: Field, source: PointSet) -> list[MeasureTask]:
     mode = field.settings.mode
     if mode in ("outline", "filaments"):
-        raise InputError(f"{source.name!r} holds points, which have no {mode}. Use mode='auto'.")
+        raise InputError(
+            f"{source.name!r} holds points, which have no {mode}. Set What to average to Automatic "
+            "(mode='auto')."
+        )
     is_chosen = in_channel(source, field.settings.channel)
     if field.time is not None:
         is_chosen &= np.rint(source.points[:, field.layout.axes.index("T")]) == field.time
@@ -218,7 +224,8 @@ def _objects_among(
     if column is None:
         raise InputError(
             f"{source.name!r} does not say which object each point belongs to. Add a column or "
-            "feature named 'cell' or 'particle', give labels=, or drop each='object'."
+            "feature named 'cell' or 'particle', give cell labels (labels=), or do not read it as "
+            "objects (each='object')."
         )
     ids = pd.Series(source.features[column][rows])
     members = ids.groupby(ids).indices

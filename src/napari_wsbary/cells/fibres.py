@@ -82,8 +82,8 @@ def fibres_of_lines(
     lines = [shape._replace(vertices=shape.vertices[:, -ndim:]) for _, shape in shapes]
     if lines[0].vertices.shape[1] < ndim:
         raise InputError(
-            f"{source.name!r} is 2D but {image_name!r} is 3D. If its slices are frames, say so "
-            "with axes='TYX'."
+            f"{source.name!r} is 2D but {image_name!r} is 3D. If its slices are frames, read it as "
+            "frames (axes='TYX')."
         )
     if not all(np.isfinite(line.vertices).all() for line in lines):
         raise InputError(

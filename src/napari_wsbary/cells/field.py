@@ -221,7 +221,9 @@ def _layout_of(source: Source, row: Row, partners: Mapping[PartnerRole, Source])
     settings = row.settings
     if row.for_atlas:
         if not isinstance(source, Raster):
-            raise InputError(f"{source.name!r} has no pixels. Give it as cells=, with an image.")
+            raise InputError(
+                f"{source.name!r} has no pixels. Give it as cell labels (cells=), with an image."
+            )
         labels = partners.get("cells") or partners.get("nuclei")
         settings, notes = settings_for_all_stains(source, settings, labels, len(row.images) == 1)
         source = replace(source, notes=source.notes + notes)
@@ -271,8 +273,8 @@ def _check_frames(layout: Layout, frames: int) -> None:
     is_graph = isinstance(source, ShapeSet) and source.is_graph
     if frames > 1 and not settings.splits("frame") and not is_graph:
         raise InputError(
-            f"{source.name!r} is a movie of {frames} frames. Use each='frame' to average them, "
-            "or axes= if they are slices."
+            f"{source.name!r} is a movie of {frames} frames. To average them, read it as frames "
+            "(each='frame'). If they are slices, name its axes (axes=)."
         )
     is_marked_as_stack = "T" not in layout.axes and len(layout.spatial) == 3 and not settings.axes
     if settings.splits("frame") and is_marked_as_stack:

@@ -190,7 +190,7 @@ def _stains(field: Field, settings: FindSettings) -> tuple[Volume | None, list[V
     if math.prod(field.grid.shape) > MAX_SEARCHED_PIXELS:
         raise InputError(
             f"{field.name!r} has over {MAX_SEARCHED_PIXELS:,} pixels, too many to search for "
-            "cells. Crop it, flatten it with project='max', or give its labels."
+            "cells. Crop it, flatten it (project='max'), or give its labels."
         )
     nuclear = None
     if settings.nucleus_channel is not None:
@@ -203,8 +203,8 @@ def _stains(field: Field, settings: FindSettings) -> tuple[Volume | None, list[V
 def _only_stain(field: Field, stains: list[Volume]) -> np.ndarray:
     if len(stains) > 1:
         raise InputError(
-            f"{field.name!r} has {len(stains)} channels. Say which shows the nuclei "
-            "(nucleus_channel=), or else which fills the cells (cell_channel=)."
+            f"{field.name!r} has {len(stains)} channels. Choose the nuclear stain "
+            "(nucleus_channel=), or else the cell stain (cell_channel=)."
         )
     return stains[0].read_whole()
 

@@ -30,10 +30,12 @@ from napari_wsbary.formats.sources import Raster
 _MARGIN = 3  # Pixels round a region that its filters see.
 _SPARSEST = 0.02  # Of its box. A mask that fills less is no one cell.
 _FAR_APART = warning(
-    "Much of its signal lies far apart. If that is debris or a second cell, use isolate=True "
-    "(Main object only in the panel)."
+    "Much of its signal lies far apart. If that is debris or a second cell, use Main object only "
+    "(isolate=True)."
 )
-_CUT = Note("Cut by the image's border. whole_objects=True leaves such objects out.")
+_CUT = Note(
+    "Cut by the image's border. Whole objects only (whole_objects=True) leaves such objects out."
+)
 _CONFLUENT = "Too little lies outside the labels to estimate a background, so none was subtracted."
 
 
@@ -115,8 +117,8 @@ def _with_ids(field: Field, source: Raster) -> tuple[Field, Volume]:
     settings = field.settings
     if settings.mode == "intensity":
         raise InputError(
-            f"{source.name!r} holds labels, which have no intensity. Use mode='mask' (Shape), "
-            "or average an image with labels= these."
+            f"{source.name!r} holds labels, which have no intensity. Average their shape "
+            "(mode='mask'), or an image with these as its cell labels (labels=)."
         )
     if _is_own_labels(field) and settings.channel is None and "C" not in field.layout.axes:
         volume, _ = label_volume(field.layout, field.steps, "cells")
@@ -263,7 +265,7 @@ def _empty(field: Field, label: Label, mode: str) -> Skipped:
     else:
         problem = (
             "is empty or constant: nothing in it is above the background. Leave it out, or give a "
-            "lower background="
+            "lower background (background=)"
         )
     raise InputError(f"{field.name!r} {problem}.")
 

@@ -43,7 +43,10 @@ def stains_of(field: Field) -> dict[str, Volume]:
     stains = {}
     for index, (title, image) in enumerate(field.image_sources.items()):
         if not isinstance(image, Raster) or image.is_labels:
-            raise InputError(f"{image.name!r} is no image of a stain. Give it as cells= or spots=.")
+            raise InputError(
+                f"{image.name!r} is no image of a stain. Give it as cell labels (cells=) or as "
+                "spots (spots=)."
+            )
         channels = main_channels if index == 0 else channels_on(image, field)
         for name, volume in channels.items():
             stains[" ".join(filter(None, [title, name])) or "signal"] = volume

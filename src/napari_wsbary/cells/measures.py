@@ -223,6 +223,6 @@ def _like(first: First, measure: Measure) -> Measure:
     if ndim != first.ndim:
         raise InputError(
             f"{measure.name!r} is {ndim}D but {first.name!r} is {first.ndim}D. Average 2D and 3D "
-            "inputs apart, or flatten the stacks with project='max'."
+            "inputs apart, or flatten the stacks (project='max')."
         )
     return in_unit(measure, first.unit, first.name)

@@ -119,12 +119,12 @@ def whole_image_warnings(
     if is_mostly_bright and not settings.invert and not _is_crop(raw):
         warnings.append(
             "Most of the image counts as signal. If the objects are dark on a bright background, "
-            "use invert=True (Dark objects in the panel)."
+            "use Dark objects (invert=True)."
         )
     if settings.mode in ("auto", "intensity") and looks_like_labels(signal.mass):
         warnings.append(
             "It looks like a label image, but its values were taken for brightness. "
-            "Use each='object' or mode='mask'."
+            "Read it as objects (each='object'), or average its shape (mode='mask')."
         )
     return tuple(map(warning, warnings))
 

@@ -32,7 +32,7 @@ def split_apart(regions: Regions) -> Regions:
         return regions
     note = warning(
         f"Some ids ({some_of(shared_ids)}) are on pieces far apart, and each piece counts as a "
-        "cell. label_values='ids' keeps them together."
+        "cell. Values of objects can keep them together (label_values='ids')."
     )
     return Regions.of(objects, regions.occupied, (*regions.notes, note))
 

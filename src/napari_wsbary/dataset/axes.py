@@ -205,8 +205,8 @@ def _guesses(source: Source, settings: ReadSettings, unnamed: list[int]) -> dict
     if len(guesses) < len(unnamed) or {"C", "Z"} <= set(guesses.values()):
         raise InputError(
             f"{source.name!r} has {len(source.axes)} axes, and nothing says which are time, "
-            "channels or depth. Name them with axes=, such as 'TZYX' or 'ZCYX', and add "
-            "each='frame' or channel=."
+            "channels or depth. Name them with axes=, such as 'TZYX' or 'ZCYX', and read its "
+            "frames (each='frame') or choose a channel (channel=)."
         )
     return guesses
 

@@ -109,13 +109,15 @@ def _guess(file: Path, named: Path) -> tuple[PickRole, str]:
             return "spots", "It holds points."
         if source.is_labels:
             return _regions(named, "It holds labels")
-        if _is_named_as_labels(file, named) and _has_flat_patches(source):
+        if not _is_named_as_labels(file, named):
+            return "image", "It is not named as labels are."
+        if _has_flat_patches(source):
             return _regions(named, "It looks like labels")
     except InputError:
         if is_table:
             return "values", "It is a table with no coordinates."
         return "image", "It could not be read."
-    return "image", "It has grey values, or is not named as labels are."
+    return "image", "It has grey values."
 
 
 def _regions(named: Path, reason: str) -> tuple[PickRole, str]:

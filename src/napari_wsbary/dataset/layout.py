@@ -73,8 +73,7 @@ def _placement(
     if None in factors:
         raise InputError(
             f"{source.name!r} has a physical unit on some axes only "
-            f"({', '.join(map(str, units))}). Give the pixel size (spacing= and unit=, or Pixel "
-            "size in the panel)."
+            f"({', '.join(map(str, units))}). Give the pixel size (spacing= and unit=)."
         )
     affine = make_affine(np.array(factors)) @ affine
     unit = units[-1]
@@ -146,8 +145,8 @@ def _depth_warnings(layout: Layout) -> tuple[Note, ...]:
         planes = source.data.shape[layout.spatial[0]]
         if planes <= _FEW_PLANES and (is_uncalibrated or source.calibration_doubts):
             texts.append(
-                f"Its {planes} planes were read as depth. If they are frames or channels, say so "
-                "with axes= or with the switch in the panel."
+                f"Its {planes} planes were read as depth. If they are frames or channels, read it "
+                "as such (axes=)."
             )
         elif source.data.shape[-1] <= _FEW_PLANES and not source.is_layer:
             texts.append("Its short last axis was read as X. If it holds channels, use axes='YXC'.")

@@ -98,7 +98,8 @@ def with_design_checked(dataset: Dataset) -> Dataset:
     if "group" in (*columns, *first.tags, *first.tag_rules):
         return dataset
     note = warning(
-        "No column of the plate map is the group. Choose one with group=, or --group-by: "
+        "No column of the plate map is the group. Choose the group (group=, or --group-by in the "
+        "command) among: "
         f"{', '.join(columns)}."
     )
     return Dataset([row.with_notes([note]) for row in dataset.rows])

@@ -20,7 +20,7 @@ from napari_wsbary.dataset.names import differ_in_place, name_keys
 
 Value = TypeVar("Value")
 
-_SEE_PAIRS = "Check the pairs, in the panel or in the result's .pairs."
+_SEE_PAIRS = "Check the pairs, in the table of fields or in the result's .pairs."
 
 
 class Pairs(NamedTuple):

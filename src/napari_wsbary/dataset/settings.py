@@ -89,7 +89,7 @@ class ReadSettings:
         False,
         "Whole objects only",
         "Leave out the objects that the image's border cuts.",
-        needs="objects in an image, from labels or each='object'",
+        needs="objects in an image, from labels or from reading it as objects (each='object')",
     )
     filament_width: float = option(
         3.0,
@@ -98,7 +98,7 @@ class ReadSettings:
         number=float,
         least=1,
         most=50,
-        needs="an image of grey values, with mode='filaments'",
+        needs="an image of grey values, whose filaments are averaged (mode='filaments')",
         applies=lambda settings: settings.mode == "filaments",
     )
     invented_links: bool = option(

@@ -17,7 +17,8 @@ AFFINE_KEY = "wsbary_affine"
 """In ImageJ's description: the whole matrix, for which ImageJ has no field."""
 
 NO_Z_STEP = warning(
-    "The file has a pixel size but no z step, so voxels count as cubes. Set spacing=."
+    "The file has a pixel size but no z step, so voxels count as cubes. Set the pixel size "
+    "(spacing=)."
 )
 
 StatedSizes: TypeAlias = Mapping[str, tuple[float | None, str | None]]

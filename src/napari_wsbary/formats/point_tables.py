@@ -32,7 +32,7 @@ _ON_SLICES = warning(
 _DEEPEST = 20  # Times the width.
 _FAR_TOO_DEEP = warning(
     f"Its z spans over {_DEEPEST} times its x and y. If they are in different units, say so in the "
-    "headings, as in 'x [px]' and 'z [nm]', or give spacing= for z, y and x."
+    "headings, as in 'x [px]' and 'z [nm]', or give the pixel size (spacing=) for z, y and x."
 )
 
 

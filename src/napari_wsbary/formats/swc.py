@@ -19,8 +19,8 @@ _FIELDS = 7
 _OF_A_SPREADSHEET = re.compile('[,;"]')
 _REMEDY = "Mend it, or export the tracing again."
 _NO_UNIT = Note(
-    "SWC should be in µm, but many files are in pixels or nm, so no unit was assumed. Give unit=, "
-    "and spacing= if it is in pixels."
+    "SWC should be in µm, but many files are in pixels or nm, so no unit was assumed. Give the "
+    "unit (unit=), and the pixel size (spacing=) if it is in pixels."
 )
 
 

@@ -124,7 +124,7 @@ def _imagej_sizes(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> Calibrati
         doubts.append(
             warning(
                 f"The file states no z step, which in Fiji means 1 {unit_if_length(z_unit)}, and "
-                "so it does here. If the step was never set, give spacing=."
+                "so it does here. If the step was never set, give the pixel size (spacing=)."
             )
         )
     sizes = {

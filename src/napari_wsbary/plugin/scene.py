@@ -247,7 +247,10 @@ class Scene(QObject):
         layer = event.source
         if event.type in ("name", "colormap") and layer.metadata.get(CHANNEL_KEY):
             self._take_style(layer, event.type)
-        is_input = event.type != "colormap" and layer in self._session.table.layers
+        # A selected result that a run redraws must not call for another run.
+        is_redrawn = OURS_KEY in layer.metadata and self._is_busy()
+        is_selected = layer in self._session.table.layers
+        is_input = is_selected and not is_redrawn and event.type != "colormap"
         self._inputs_have_changed |= is_input
         if is_input or event.type == "name":
             self.sync_soon()

@@ -59,7 +59,7 @@ def check_pixels(shape: Sequence[float] | np.ndarray) -> None:
     if not pixels <= MAX_PIXELS:
         raise InputError(
             f"The image would have {pixels:,.0f} pixels, and the limit is {MAX_PIXELS:,}. "
-            "Use a larger spacing= or less smoothing."
+            "Use a larger pixel size (spacing=) or less smoothing."
         )
 
 

@@ -338,6 +338,7 @@ class Session:
         """Another experiment's channels may have the same numbers, and other stains."""
         self.options.stains, self.options.channel_names = {}, {}
         self.options.atlas.pop("diameter", None)
+        self.table.forget_the_images()
         self._options_edited()
 
     def _drop(self, kept: StudyResult) -> None:

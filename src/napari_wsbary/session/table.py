@@ -230,9 +230,15 @@ class InputTable:
 
     def remove_files(self, pick: Pick) -> None:
         self.choices.files.remove(pick)
-        if not self.choices.files:
-            self.choices.file_options = {}
-            self.choices.channel = self.choices.guide_channel = None
+        self._picks_edited()
+
+    def forget_the_images(self) -> None:
+        """Take back what was chosen for all of them, which need not hold for the next."""
+        choices = self.choices
+        choices.channel = choices.guide_channel = None
+        choices.tag_rules = {}
+        if not choices.files:
+            choices.file_options = {}
         self._picks_edited()
 
     def set_file_role(self, pick: Pick, role: PickRole) -> None:

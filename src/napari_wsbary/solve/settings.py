@@ -40,14 +40,14 @@ class SolveSettings:
         False,
         "Allow mirror images",
         "Let the alignment flip cells. Leave it off if they are chiral.",
-        needs="align='axes' or 'rigid', or landmarks",
+        needs="an alignment that turns (align='axes' or 'rigid'), or landmarks",
         applies=lambda settings: settings.turns,
     )
     free_rotation: bool = option(
         False,
         "Turn freely in 3D",
         "Otherwise stacks turn about z only, as cells lie on a dish.",
-        needs="align='axes' or 'rigid', or landmarks",
+        needs="an alignment that turns (align='axes' or 'rigid'), or landmarks",
         applies=lambda settings: settings.turns,
     )
     equal_size: bool = option(False, "Equalise size", "Scale every input to the mean size.")
@@ -215,7 +215,7 @@ class SolveSettings:
         if self.reach is not None and (self.method, self.p, self.combine) != ("sua", 2, "pool"):
             raise InputError(
                 "A reach works with method='sua', p=2 and combine='pool' only. Drop the others, or "
-                "reach=."
+                "Keep only what most cells share (reach=)."
             )
         if self.equal_size and self.align == "none":
             raise InputError("equal_size=True needs an alignment, as align='none' moves nothing.")

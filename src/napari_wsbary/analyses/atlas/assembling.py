@@ -77,7 +77,8 @@ def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
     reasons = " ".join(skip_notes(skipped, ()))
     return InputError(
         f"No cell is left for the atlas. {reasons} Check the stains, or that each cell's label "
-        "covers its nucleus. whole_objects=False keeps cells that the border cuts."
+        "covers its nucleus. To keep cells that the border cuts, turn off Whole cells only "
+        "(whole_objects=False)."
     )
 
 
@@ -98,6 +99,9 @@ def _heavy_losses(groups: Sequence[str | None], skipped: Sequence[Skipped]) -> t
     for group, count in lost.items():
         if count > kept[group]:
             cells = f"cells of {group!r}" if group else "cells"
-            text = f"Most {cells} were left out: {count}, against {kept[group]} kept. See left_out."
+            text = (
+                f"Most {cells} were left out: {count}, against {kept[group]} kept. The summary "
+                "says why, and left_out lists them."
+            )
             warnings.append(warning(text))
     return tuple(warnings)

@@ -42,9 +42,11 @@ _FEWEST_FIELDS_SURVEYED = 8
 _BYTES_KEPT = 400_000_000  # Surveyed fields that fit are not read again.
 _CONFLUENT = warning(
     "Too little lies outside the cells to estimate a background, so none was subtracted. Ratios "
-    "depend on it: give background= a number."
+    "depend on it: give the background a number (background=)."
 )
-_NUCLEI_UNUSED = Note("The file of its cells has nuclei too. Give it as nuclei= to use them.")
+_NUCLEI_UNUSED = Note(
+    "The file of its cells has nuclei too. To use them, also give it as the nuclei (nuclei=)."
+)
 
 Place: TypeAlias = tuple[int, int]
 """Which row, and which of its fields."""

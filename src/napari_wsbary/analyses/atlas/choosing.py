@@ -83,7 +83,8 @@ def with_template(
     pointed = [cell for cell, angle in zip(cells, angles, strict=True) if angle is not None]
     if not pointed:
         raise InputError(
-            f"{settings.toward!r} points nowhere in any cell. Choose another toward=.",
+            f"{settings.toward!r} points nowhere in any cell. Choose another to point to the right "
+            "(toward=).",
             option="toward",
         )
     yield from warm_up(workers)
@@ -106,14 +107,20 @@ def with_template(
 def _channel_to_point_with(settings: AtlasSettings, names: Sequence[str]) -> int:
     toward = settings.toward
     if toward == _NUCLEUS and toward not in names:
-        problem = "toward='nucleus' needs nuclei. Give nuclei= or nucleus_channel=."
+        problem = (
+            "toward='nucleus' needs nuclei. Give their labels (nuclei=) or a nuclear stain "
+            "(nucleus_channel=)."
+        )
     elif toward == LANDMARK and toward not in names:
         problem = "The cells are to be turned by landmarks. Give their points as toward=."
     else:
         channel = channel_named(names, toward, "toward")
         if settings.filaments is None or names[channel] != FILAMENTS:
             return channel
-        problem = "Filaments have no head to point with. Use align=, or another toward=."
+        problem = (
+            "Filaments have no head to point with. Turn the cells by their shape (align=), or "
+            "choose another channel to point to the right (toward=)."
+        )
     raise InputError(problem, option="toward")
 
 

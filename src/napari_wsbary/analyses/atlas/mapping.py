@@ -150,7 +150,7 @@ def check_like(cell: Cell, ndim: int, has_nucleus: bool) -> None:
     if cell.mask.ndim != ndim:
         raise InputError(
             f"{name!r} is {cell.mask.ndim}D but the atlas is {ndim}D. Map them apart, or flatten "
-            "the stacks with project='max'."
+            "the stacks (project='max')."
         )
     if (cell.nucleus is not None) != has_nucleus:
         raise InputError(

@@ -25,7 +25,7 @@ class AtlasSettings:
             "axes": "Long axis along x",
             "rigid": "To fit the template",
         },
-        needs="no toward=, which sets the direction itself",
+        needs="nothing to point to the right (toward=), which sets the direction itself",
         applies=lambda settings: settings.toward is None,
     )
     toward: int | str | None = option(
@@ -49,7 +49,7 @@ class AtlasSettings:
         number=float,
         least=1,
         most=100,
-        needs="a channel as filaments=",
+        needs="a channel as the filaments (filaments=)",
         applies=lambda settings: settings.filaments is not None,
     )
     background: float | tuple[float, ...] | str | None = option(

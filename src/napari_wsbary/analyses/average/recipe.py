@@ -184,7 +184,8 @@ def _solve_settings(options: Mapping[str, Any]) -> SolveSettings:
     refuse_idle(settings)
     if settings.align == "none" and aligned_on != "inputs":
         raise InputError(
-            "align='none' moves nothing. Choose an alignment, or drop align_on= and landmarks=.",
+            "align='none' moves nothing. Choose an alignment, or drop what it is found on "
+            "(align_on= and landmarks=).",
             option="align",
         )
     return settings

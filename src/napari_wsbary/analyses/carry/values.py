@@ -34,8 +34,8 @@ _WITHOUT_LABELS = Note(
     "the cells."
 )
 _CONFLUENT = warning(
-    "Too little lies outside the cells to estimate a background, so none was subtracted. Give "
-    "background= a number."
+    "Too little lies outside the cells to estimate a background, so none was subtracted. Give the "
+    "background a number (background=)."
 )
 
 

@@ -28,7 +28,8 @@ class SettingsForm(QWidget):
         self._hint = controls.Message()
         layout = QFormLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
+        layout.setVerticalSpacing(3)
+        layout.setHorizontalSpacing(4)
         layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for name, control in self.controls.items():
             setting = self._settings[name]
@@ -38,7 +39,7 @@ class SettingsForm(QWidget):
                 layout.addRow(controls.row(self._switch(setting), control))
             else:
                 layout.addRow(setting.metadata["label"], control)
-                layout.labelForField(control).setMinimumWidth(controls.LABEL_WIDTH - 12)
+                layout.labelForField(control).setMinimumWidth(controls.LABEL_WIDTH)
         layout.addRow(self._hint)
         session.options_changed.connect(self._refresh)
         self._refresh()
@@ -90,9 +91,13 @@ def _show(control: QWidget, setting: Field[Any], value: SettingValue) -> None:
         captions = setting.metadata["choices"]
         # A study or a settings file may hold a number that is none of the usual ones.
         control.offer(captions | {value: captions.get(value, str(value))}, value)
-    elif parse_setting(control.text(), setting) != value or not control.hasFocus():
-        # What the user is typing stays as it is.
+    elif parse_setting(control.text(), setting) != value or _is_untouched_and_empty(control):
+        # Text that means this value stays as the user is typing it.
         control.setText(setting_text(value, setting))
+
+
+def _is_untouched_and_empty(edit: QLineEdit) -> bool:
+    return not edit.text() and not edit.isModified()
 
 
 def _help_of(setting: Field[Any]) -> str:

@@ -48,6 +48,8 @@ class PicksList(QWidget):
         self._refresh()
 
     def apply_typed(self) -> None:
+        for edit in self.axes, self.pattern:
+            edit.setModified(False)
         if self._table.from_files:
             self._table.set_file_options(
                 axes=self.axes.text().strip().upper() or None,
@@ -65,10 +67,10 @@ class PicksList(QWidget):
         self.setVisible(bool(table.picks))
         self.fold.setText(self._title())
         self._for_files.setVisible(table.from_files)
-        options = table.choices.file_options
-        self.axes.setText(options.get("axes", ""))
+        for option, edit in ("axes", self.axes), ("name_pattern", self.pattern):
+            if not edit.isModified():
+                edit.setText(table.choices.file_options.get(option, ""))
         self.axes.setPlaceholderText(table.file_layout.axes if table.file_layout else "")
-        self.pattern.setText(options.get("name_pattern", ""))
         has_channels = any(len(pick.items) > 1 for pick in table.picks)
         are_cells = table.choices.channels_are_cells
         self.separate.setVisible(not table.from_files and (has_channels or are_cells))

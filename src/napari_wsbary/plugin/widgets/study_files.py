@@ -70,6 +70,7 @@ class StudyFiles(QWidget):
     def may_close(self) -> bool:
         """Offer to save work that no file holds."""
         self._bench.browser.back()  # An open field may have corrections.
+        self._bench.scene.follow()  # Its dock may have been closed since the layers changed.
         if not self._session.has_unsaved_work:
             return True
         answers = QMessageBox.StandardButton
