@@ -273,3 +273,10 @@ def test_images_are_not_their_own_labels_and_one_fields_mask_is_doubted_for_all(
     for image in images.iterdir():
         image.rename(masks / image.name)
     assert len(wb.to_measures(masks / "*[x2].tif", labels=masks)) == 4
+
+
+def test_one_guide_for_two_cells_of_a_field_gets_a_warning():
+    fields = [LABELS, LABELS.copy()]
+    cells = wb.to_measures(fields, each="object")
+    with pytest.warns(wb.InputWarning, match="one guide for both 'array 1, object 1' and"):
+        wb.barycenter(cells, align_on=[field > 0 for field in fields], samples=40)

@@ -10,6 +10,7 @@ import numpy as np
 from napari_wsbary.align.poses import Pose
 from napari_wsbary.cells.measures import read_measures
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure, in_unit
 from napari_wsbary.core.notes import Note, warning
@@ -48,8 +49,9 @@ def guide_poses(
     is_one_for_each_cell = not dataset.rows[0].main.id.places
     if is_one_for_each_cell:
         ids = [cell.info.cell for cell in cells]
-        paired, doubts = pair_values(ids, [pose for _, pose in guides], "align_on=")
-        return paired, notes + doubts
+        numbers, doubts = pair_values(ids, range(len(guides)), "align_on=")
+        doubts += _sharing_warnings(ids, numbers)
+        return [guides[number][1] for number in numbers], notes + doubts
     return _paired_within_frames(cells, poses, guides), notes
 
 
@@ -58,6 +60,20 @@ def _new_warnings(cells: Sequence[Sampled], guides: Sequence[_Guide]) -> tuple[N
     known = {note for cell in cells for note in cell.info.notes}
     warnings = dict.fromkeys(note for info, _ in guides for note in info.warnings)
     return tuple(warning(f"align_on=: {note}") for note in warnings if note not in known)
+
+
+def _sharing_warnings(cells: Sequence[CellId], guide_numbers: Sequence[int]) -> tuple[Note, ...]:
+    """One guide for two objects of a frame is right for organelles, and wrong for cells."""
+    first_served: dict[tuple[int, FieldId, int | None], CellId] = {}
+    for cell, number in zip(cells, guide_numbers, strict=True):
+        other = first_served.setdefault((number, cell.field, cell.frame), cell)
+        if other != cell:
+            text = (
+                f"align_on= has one guide for both {other.name!r} and {cell.name!r}, so they stay "
+                "as far apart as they lie. To align them with each other, give one for each."
+            )
+            return (warning(text),)
+    return ()
 
 
 def _paired_within_frames(
