@@ -280,3 +280,9 @@ def test_one_guide_for_two_cells_of_a_field_gets_a_warning():
     cells = wb.to_measures(fields, each="object")
     with pytest.warns(wb.InputWarning, match="one guide for both 'array 1, object 1' and"):
         wb.barycenter(cells, align_on=[field > 0 for field in fields], samples=40)
+
+
+def test_a_list_with_gaps_takes_one_image_for_each_entry(folders):
+    images, masks = folders
+    with pytest.raises(wb.InputError, match="one entry holds 2 images"):
+        wb.to_measures(sorted(images.iterdir()), mask=[None, masks])

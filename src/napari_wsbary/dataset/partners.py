@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, some_of
 from napari_wsbary.dataset.dataset import Dataset, PartnerRole
 from napari_wsbary.dataset.items import Inputs, Item, listed
 from napari_wsbary.dataset.layers import layer_overlap
@@ -94,6 +94,12 @@ def _regions(
         in_order: list[Item | None] = []
         for member in inputs:
             items = [] if member is None else listed_beside(dataset, member, option, role)
+            if len(items) > 1:
+                raise InputError(
+                    f"{option}= has None in its list, so it pairs in order, but one entry holds "
+                    f"{len(items)} images ({some_of([item.id.name for item in items])}). Give one "
+                    "layer or file for each input."
+                )
             in_order.append(items[0] if items else None)
         return pair_values(dataset.whole_fields, in_order, f"{option}=")[0], ()
     offered = listed_beside(dataset, inputs, option, role)
