@@ -23,10 +23,14 @@ def with_landmarks(
     cells: Sequence[Sampled],
     poses: Sequence[Pose],
     skipped: Sequence[Skipped],
+    rows_left_out: int,
     landmarks: Dataset,
     workers: Workers,
 ) -> Steps[tuple[list[Pose], tuple[Note, ...]]]:
-    """The poses with their landmarks. Each set has its points in runs, a run for each cell."""
+    """The poses with their landmarks. Each set has its points in runs, a run for each cell.
+
+    The user may also have marked the `skipped` cells, and the `rows_left_out` by a plate map.
+    """
 
     def points_of(_: int, marks: Measure) -> np.ndarray:
         return (in_unit(marks, cells[0].unit, cells[0].name) if marks.unit else marks).points
@@ -49,7 +53,7 @@ def with_landmarks(
         if is_one_set_a_cell:
             left_out = 0
         elif len(point_sets) == 1:
-            left_out = len(skipped)
+            left_out = len(skipped) + rows_left_out
         else:
             fields = {cell.field for cell in member_ids}
             left_out = sum(skip.cell.field in fields for skip in skipped)

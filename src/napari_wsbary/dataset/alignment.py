@@ -34,7 +34,7 @@ def guide_dataset(
         return dataset_of(Dataset(rows), {**options, **_PLAIN, "channel": align_on})
     offered = listed_beside(dataset, align_on, "align_on")
     is_explicit = all(item.id.given != "folder" for item in offered)
-    if is_explicit and len(offered) not in (1, len(dataset.rows)):
+    if is_explicit and len(offered) not in (1, len(dataset.rows), dataset.rows_listed):
         # One for each cell, which will be counted once they are read.
         settings = ReadSettings(**_placement(dataset))
         return Dataset([Row(item, settings) for item in offered])

@@ -85,6 +85,12 @@ class Dataset:
         weights = [row.weight for row in self.rows]
         return weights if any(weight != 1 for weight in weights) else None
 
+    @property
+    def rows_listed(self) -> int:
+        """How many rows the user gave, with those that a plate map has since left out."""
+        places = self.rows[0].main.id.places
+        return places[0][1] if places else len(self.rows)
+
     def check(self) -> None:
         """Refuse it if one of its rows cannot be read."""
         for row in self.rows:

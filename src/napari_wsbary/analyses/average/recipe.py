@@ -130,8 +130,9 @@ class Recipe:
             )
             notes += doubts
         if self.landmarks is not None:
+            rows_left_out = self.dataset.rows_listed - len(self.dataset.rows)
             poses, doubts = yield from with_landmarks(
-                cells, poses, reading.skipped, self.landmarks, workers
+                cells, poses, reading.skipped, rows_left_out, self.landmarks, workers
             )
             notes += doubts
             self._refuse_what_landmarks_replace(len(np.asarray(poses[0].landmarks)))
