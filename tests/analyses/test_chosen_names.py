@@ -184,3 +184,10 @@ def test_every_column_gets_a_name_of_its_own(channels):
     names = named([*columns, of_the_nucleus])
     assert list(names.values()) == [*columns, of_the_nucleus]
     assert names["nucleus direction"] == of_the_nucleus
+
+
+def test_spots_called_filaments_are_counted_beside_traced_filaments():
+    spots = {"filaments": [np.array([[30.0, 20.0], [1.0, 1.0]])] * 2}
+    atlas = wb.atlas([image(0), image(1)], axes="CYX", cells=CELLS[:2], spots=spots, filaments=0)
+    assert atlas.table["filaments spots count"].tolist() == [1, 1]
+    assert any(note.startswith("2 spot(s) lie in no cell") for note in atlas.notes)

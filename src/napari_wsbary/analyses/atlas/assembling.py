@@ -40,10 +40,10 @@ def assemble(
     table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
     if finding.diameter != "auto":
         notes += (Note(f"Cells were found at a diameter of {finding.diameter:g} pixels."),)
-    notes += gather_notes(table.names, table.infos) + skip_notes(
-        skipped, first_row.settings.exclude
-    )
-    spots_in_cells = int(sum(table.values("count", kind).sum() for kind in first_row.spots))
+    notes += gather_notes(table.names, table.infos)
+    notes += skip_notes(skipped, first_row.settings.exclude)
+    counts = [values for column, values in table.numbers.items() if column.title == "count"]
+    spots_in_cells = int(np.sum(counts))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
     notes += _heavy_losses(table.design.groups, skipped)
     values = np.array([cell.values for cell in cells])
