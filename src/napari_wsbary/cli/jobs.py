@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from napari_wsbary.core.steps import Progress, Workers, finish
 from napari_wsbary.dataset.channels import is_channel
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.file_sets import files_of
+from napari_wsbary.dataset.making import ROW_OPTIONS
 from napari_wsbary.dataset.paths import expand_path
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.writing import file_stem
@@ -85,7 +86,20 @@ def jobs_by_group(job: Job) -> list[Job]:
     rows_by_group: dict[str, list[Row]] = {}
     for row in job.dataset.rows:
         rows_by_group.setdefault(row.tags.get("group") or "all", []).append(row)
-    return [replace(job, name=name, dataset=Dataset(rows)) for name, rows in rows_by_group.items()]
+    # A flag is refused only if no row of the whole table has a use for it.
+    idle_everywhere = _set_by_the_table(job.dataset.rows)
+    jobs = []
+    for name, rows in rows_by_group.items():
+        for_other_groups = _set_by_the_table(rows) - idle_everywhere
+        jobs.append(replace(job, name=name, dataset=Dataset(rows)).without(*for_other_groups))
+    return jobs
+
+
+def _set_by_the_table(rows: Sequence[Row]) -> set[str]:
+    """The options for which each of these rows has a value of its own."""
+    return {
+        name for name in ROW_OPTIONS if all(getattr(row.settings, name) is not None for row in rows)
+    }
 
 
 def _facts_of(row: Row) -> list[object]:
