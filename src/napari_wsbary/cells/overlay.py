@@ -110,10 +110,9 @@ def shapes_in_world(lines: ShapeSet, field: Field) -> list[tuple[int, Shape]]:
 def _labelled(labels: Raster, field: Field, grid: Grid, role: Role) -> Regions:
     settings = field.settings
     layout = partner_layout(labels, field.layout)
-    is_mask_for_each_channel = role == "mask" and 1 != layout.length("C") == field.layout.length(
-        "C"
-    )
-    channel = settings.channel if is_mask_for_each_channel else None
+    channel_count = layout.length("C")
+    has_the_same_channels = channel_count != 1 and channel_count == field.layout.length("C")
+    channel = settings.channel if role == "mask" and has_the_same_channels else None
     volume, channel_notes = label_volume(_in_main_world(layout, field), field.steps, role, channel)
     volume, value_notes = as_ids(volume, labels, role, settings.label_values)
     regions = label_regions(_on_grid(volume, layout, field, grid), labels.name, labels.features)

@@ -68,9 +68,8 @@ class CellStream(Generic[T]):
             count = IMAGES_AT_ONCE
             if all(map(_is_measure, islice(self._unopened, _LIGHT_THINGS_AT_ONCE))):
                 count = _LIGHT_THINGS_AT_ONCE
-            for fields in (
-                yield from self._workers.map(_open, _popped(self._unopened, count), event)
-            ):
+            rows = _popped(self._unopened, count)
+            for fields in (yield from self._workers.map(_open, rows, event)):
                 self._fields += fields
         count = _LIGHT_THINGS_AT_ONCE
         if any(isinstance(field.source, Raster) for field in islice(self._fields, count)):
