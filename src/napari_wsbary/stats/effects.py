@@ -40,7 +40,7 @@ def outcome_of_f_test(contrast: Contrast, rows: np.ndarray, in_second: np.ndarra
     return Outcome(math.sqrt(square), tested.p_value, effect, interval)
 
 
-def outcome_with(
+def outcome_of_permutations(
     p_value: float, contrast: Contrast, rows: np.ndarray, in_second: np.ndarray
 ) -> Outcome:
     """With a p-value from permutations, and an interval from the spread of the unpaired units."""

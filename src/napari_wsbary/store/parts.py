@@ -14,10 +14,10 @@ Refer: TypeAlias = Callable[[Result], int]
 """Saves a result that another is about, and gives the index of its record."""
 Earlier: TypeAlias = Sequence[Result]
 """The results of the records before this one."""
-Kind = TypeVar("Kind", bound=Result)
+R = TypeVar("R", bound=Result)
 
 
-def referred(earlier: Earlier, index: int, *kinds: type[Kind]) -> Kind:
+def referred(earlier: Earlier, index: int, *kinds: type[R]) -> R:
     """The result that a record refers to, which must be of one of the `kinds`."""
     result = earlier[index]
     if not isinstance(result, kinds):
@@ -25,7 +25,7 @@ def referred(earlier: Earlier, index: int, *kinds: type[Kind]) -> Kind:
     return result
 
 
-def tried(result: Kind) -> Kind:
+def tried(result: R) -> R:
     """The result, once its table and summary have shown that its parts fit together."""
     _ = result.table, result.summary
     return result

@@ -10,9 +10,7 @@ from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.patches import PointPatches, maps_on
-from napari_wsbary.analyses.carry.profiles import (
-    profiles_of,
-)
+from napari_wsbary.analyses.carry.profiles import profiles_of
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.columns import Column, Dimension

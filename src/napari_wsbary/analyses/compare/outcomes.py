@@ -9,7 +9,7 @@ from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.streams import stream
 from napari_wsbary.stats.contrasts import Contrast
-from napari_wsbary.stats.effects import Outcome, outcome_of_f_test, outcome_with
+from napari_wsbary.stats.effects import Outcome, outcome_of_f_test, outcome_of_permutations
 from napari_wsbary.stats.estimates import estimate
 from napari_wsbary.stats.permutations import permutation_p
 
@@ -58,7 +58,7 @@ def outcome_of(
     if p_value <= floor and _is_too_coarse(design, contrast, permutations):
         # Below the floor the F-test holds the level, and above it the permutations do.
         p_value = min(floor, estimate(contrast, rows).p_value)
-    return outcome_with(p_value, contrast, rows, in_second)
+    return outcome_of_permutations(p_value, contrast, rows, in_second)
 
 
 def permutations_used(design: Design, contrast: Contrast, permutations: int) -> int:

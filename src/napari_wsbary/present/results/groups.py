@@ -128,7 +128,7 @@ class GroupsDescription(Description[GroupComparison]):
         return [group for group in groups if group in clearest]
 
     @cached_property
-    def _vague_maps(self) -> list[tuple[str, str]]:
+    def _unlocated_maps(self) -> list[tuple[str, str]]:
         """The group and channel of each map in which no change can be located, least p first."""
         tested, table = self.result, self.result.table
         channel_of = {map_name(channel): channel for channel in tested.channels}
@@ -182,7 +182,7 @@ class GroupsDescription(Description[GroupComparison]):
     def _with_changes(self, averages: Sequence[Strip]) -> list[Strip]:
         """The strips of the groups' averages, with each channel's changes after its mean."""
         replicate_maps = {}
-        for group, _ in self._vague_maps[:_MOST_REPLICATE_STRIPS]:
+        for group, _ in self._unlocated_maps[:_MOST_REPLICATE_STRIPS]:
             if group not in replicate_maps:
                 replicate_maps[group] = self.result.replicate_maps(group)
         strips = []
@@ -241,8 +241,8 @@ class GroupsDescription(Description[GroupComparison]):
         index = tested.channels.index(channel)
         legend, limit = "The change in each replicate by itself.", self._limit(index)
         strips = []
-        for group, vague_channel in self._vague_maps[:_MOST_REPLICATE_STRIPS]:
-            if vague_channel != channel:
+        for group, unlocated_channel in self._unlocated_maps[:_MOST_REPLICATE_STRIPS]:
+            if unlocated_channel != channel:
                 continue
             replicates, changes = replicate_maps[group]
             panels = [
@@ -265,6 +265,6 @@ class GroupsDescription(Description[GroupComparison]):
         sentences = [f"Tested over {units}; p-values are adjusted."]
         if len(self._mapped_groups) < len(tested.groups):
             sentences.append(f"Maps are of the {_MOST_GROUPS} groups that differ most.")
-        if len(self._vague_maps) > _MOST_REPLICATE_STRIPS:
+        if len(self._unlocated_maps) > _MOST_REPLICATE_STRIPS:
             sentences.append("Experiments' own maps are those with the least p.")
         return " ".join([*sentences, *tested.warnings])
