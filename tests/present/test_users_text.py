@@ -2,11 +2,12 @@
 
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import napari_wsbary as wb
 from planting import atlas_of, simulated_cells
-from simulated import blobs
+from simulated import blobs, disc
 
 GROUPS = ["$5 or $6", "_ko/1"]
 CHANNELS = ["_DNA", r"$\frac$", "Lamin A/C"]
@@ -46,3 +47,22 @@ def test_names_are_plain_text_in_an_exported_figure(results, name, tmp_path):
     svg = ElementTree.parse(wb.save(results[name], tmp_path / "figure.svg"))
     lines = {element.text for element in svg.findall(".//{*}text")}
     assert lines >= {*GROUPS, *CHANNELS}
+
+
+@pytest.mark.parametrize(
+    ("toward", "marked"), [("nucleus", []), (0, ["nucleus"]), ("b", ["b"]), (1, ["b"])]
+)
+def test_only_the_channel_that_set_the_direction_is_said_to(toward, marked):
+    cell, nucleus = disc(radius=20), disc(centre=(32, 40), radius=6)
+    image = 1.0 + np.array([disc(centre=(20, 32), radius=4), disc(centre=(44, 32), radius=4)])
+    atlas = wb.atlas(
+        [image],
+        cells=[cell],
+        nuclei=[nucleus],
+        axes="CYX",
+        channel_names=["nucleus", "b"],
+        background=None,
+        toward=toward,
+    )
+    panels = [name for name in wb.figure(atlas).panels if "set the direction" in name]
+    assert panels == [f"{name} (set the direction)" for name in marked]

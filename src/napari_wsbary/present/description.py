@@ -85,22 +85,6 @@ class AverageDescription(Description[R]):
         return Panel(image, title)
 
 
-class PopulationDescription(AverageDescription[R]):
-    """Describes an average that keeps something of each of its real cells."""
-
-    def real_cell(self, index: int, channel: str | None = None) -> Panel:
-        """One of the cells, as it was aligned."""
-        raise NotImplementedError
-
-    def typical_picture(self) -> Picture:
-        """The real cell that is nearest to the average."""
-        raise NotImplementedError
-
-    def oddest_first(self) -> "pd.DataFrame":
-        """Each cell's name, what sets it apart and a remark, as text. The index is its row."""
-        raise NotImplementedError
-
-
 def typical_picture(cell: Panel) -> Picture:
     return Picture(f"Typical: {cell.cell}", cell.image, role="typical", only="viewer")
 

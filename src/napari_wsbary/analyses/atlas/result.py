@@ -338,6 +338,16 @@ class Atlas(Population, Result):
         weights = inside @ self.template.drawing / len(inside)
         return self.maps.amounts(weights), float(weights.sum())
 
+    @property
+    def pointing_channel(self) -> str | None:
+        """The channel whose brightest part was turned to the right, if one was."""
+        toward = self.settings.toward
+        if isinstance(toward, int):
+            return self.channels[toward]
+        if toward == "nucleus" and self.nucleus is not None:  # The compartment, and no stain.
+            return None
+        return toward if toward in self.channels else None
+
     @cached_property
     def nuclear_stain(self) -> int | None:
         """The channel in which the nuclei were found, or else one that is plainly nuclear."""

@@ -12,7 +12,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.strokes import strokes_of
 from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.present.description import PopulationDescription, stacked, typical_picture
+from napari_wsbary.present.description import AverageDescription, stacked, typical_picture
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.present.results.atlas_methods import atlas_footnote, atlas_methods
@@ -34,7 +34,7 @@ _REAL_CELLS, _FRAMES = 4, 4  # In the figure.
 _MOST_SINGLE_CELLS, _MOST_SINGLE_VALUES = 200, 2**25  # On the viewer's slider.
 
 
-class AtlasDescription(PopulationDescription[Atlas]):
+class AtlasDescription(AverageDescription[Atlas]):
     kind = "atlas"
 
     def honours(self, option: str) -> bool:
@@ -112,7 +112,7 @@ class AtlasDescription(PopulationDescription[Atlas]):
         return Panel(inside, "", mask, through=(0, 0), cell=atlas.names[index])
 
     def real_cell(self, index: int, channel: str | None = None) -> Panel:
-        """Unless `channel` is a stain, it shows the first stain that is not the nuclear one."""
+        """A cell as it was turned: in `channel`, or else in a stain that is not nuclear."""
         stains = self.result.stains
         if channel in stains:
             shown = stains.index(channel)
@@ -124,6 +124,7 @@ class AtlasDescription(PopulationDescription[Atlas]):
         return replace(portrait, image=portrait.image.step(shown))
 
     def typical_picture(self) -> Picture:
+        """The real cell that is nearest to the average."""
         return typical_picture(self.real_cell(self.result.nearest))
 
     def sheet(self) -> Sheet:
@@ -156,7 +157,10 @@ class AtlasDescription(PopulationDescription[Atlas]):
         }
 
     def oddest_first(self) -> "pd.DataFrame":
-        """Merged and broken cells show by their size."""
+        """Each cell's name, size and a remark, as text. The index is its row in the table.
+
+        Merged and broken cells show by their size, so the oddest sizes come first.
+        """
         atlas, table = self.result, self.result.table
         unit = size_unit(atlas.unit, atlas.cell.ndim)
         listed = table[["name"]].rename(columns={"name": "Cell"})
@@ -189,7 +193,7 @@ class AtlasDescription(PopulationDescription[Atlas]):
 
     def map_name(self, channel: str) -> str:
         name = self.look.palette.channel(channel)
-        return f"{name} (set the direction)" if channel == self.result.settings.toward else name
+        return f"{name} (set the direction)" if channel == self.result.pointing_channel else name
 
     def _means(self) -> list[Picture]:
         pictures = []

@@ -5,7 +5,7 @@ from typing import Any
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.present.description import AverageDescription, PopulationDescription
+from napari_wsbary.present.description import AverageDescription
 from napari_wsbary.present.look import USUAL_LOOK, Look
 from napari_wsbary.present.results.atlas import AtlasDescription
 from napari_wsbary.present.results.barycenter import BarycenterDescription
@@ -14,7 +14,7 @@ from napari_wsbary.present.results.carried import CarriedDescription
 
 def describe_population(
     population: Barycenter | Atlas, look: Look = USUAL_LOOK
-) -> PopulationDescription[Any]:
+) -> BarycenterDescription | AtlasDescription:
     if isinstance(population, Atlas):
         return AtlasDescription(population, look)
     return BarycenterDescription(population, look)

@@ -9,7 +9,7 @@ import numpy as np
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.present.description import PopulationDescription, typical_picture
+from napari_wsbary.present.description import AverageDescription, typical_picture
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.present.results.barycenter_methods import how_averaged
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _ENCLOSED = 0.8  # The share of the mass inside the surface of a density.
 
 
-class BarycenterDescription(PopulationDescription[Barycenter]):
+class BarycenterDescription(AverageDescription[Barycenter]):
     kind = "average"
 
     @property
@@ -88,6 +88,7 @@ class BarycenterDescription(PopulationDescription[Barycenter]):
         return [Picture("Average", image, "surface", colour="#f5b06b")]
 
     def real_cell(self, index: int, channel: str | None = None) -> Panel:
+        """An input as it was sampled and aligned. Unlike an atlas's cell, it has no channels."""
         sample = self.result.sample_of(index)
         image = render_average(sample)
         if solid_size(sample):
@@ -95,6 +96,7 @@ class BarycenterDescription(PopulationDescription[Barycenter]):
         return Panel(image, "", cell=self.result.names[index])
 
     def typical_picture(self) -> Picture:
+        """The input that is nearest to the average."""
         return typical_picture(self.real_cell(self.result.nearest))
 
     def sheet(self) -> Sheet:
@@ -163,6 +165,7 @@ class BarycenterDescription(PopulationDescription[Barycenter]):
         return {"Table of the inputs": self.result.table, "Pairs": self.result.pairs}
 
     def oddest_first(self) -> "pd.DataFrame":
+        """Each input's name, distance and a remark, as text. The index is its row in the table."""
         table = self.result.table.sort_values(["outlier", "distance"], ascending=False)
         listed = table[["name"]].rename(columns={"name": "Input"})
         if self.result.settings.reach is None:

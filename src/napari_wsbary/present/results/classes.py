@@ -99,7 +99,7 @@ class ClassesDescription(Description[Classes]):
             return Strip("", "The average shape.", panels, limit=SOLID_LIMIT)
         if classes.channel is None:
             shapes = [part.population for part in classes.averages]
-            return describe_population(shapes[0], self.look).side_by_side(shapes, names).strips[0]
+            return describe_average(shapes[0], self.look).side_by_side(shapes, names).strips[0]
         sheet = describe_average(classes.averages[0], self.look).side_by_side(
             classes.averages, names
         )
