@@ -126,7 +126,7 @@ def plate(tmp_path_factory):
     for index, well in enumerate(wells):
         tifffile.imwrite(root / "images" / f"plate_{well}.tif", image(index)[1].astype(np.float32))
         tifffile.imwrite(root / "cells" / f"plate_{well}.tif", CELLS[index])
-    headings = "area", "size", "name", "class", "share", "genetic background"
+    headings = "area", "size", "name", "class", "share", "bin", "genetic background"
     columns = {"well": wells, "group": GROUPS, **dict.fromkeys(headings, tuple("ppqq" * 3))}
     pd.DataFrame(columns).to_csv(root / "map.csv", index=False)
     return root
@@ -144,6 +144,9 @@ def test_a_plate_map_keeps_its_columns_beside_those_of_an_atlas(plate):
             wb.compare_groups(atlas, groups=rule, measures="area").cells["group"].tolist() == given
         )
         assert list(wb.split(atlas, rule).parts) == ["p", "q"]
+    bins = wb.split(atlas).table.set_index("name").loc[list(atlas.names)]
+    assert bins["bin"].tolist() == GROUPS
+    assert bins["bin (given)"].tolist() == given
     assert wb.classes(atlas).cells["class (given)"].tolist() == given
     assert wb.shares(atlas, atlas.cell)["share (given)"].tolist() == given
 

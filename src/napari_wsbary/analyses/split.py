@@ -13,6 +13,7 @@ from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.bins import Bins, sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
@@ -38,9 +39,13 @@ class Split(Result):
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.concat(
-            [part.table.assign(bin=name) for name, part in self.parts.items()], ignore_index=True
-        )
+        tables = []
+        for name, part in self.parts.items():
+            table = part.table
+            # A plate map may have a column of that name too.
+            table = table.rename(columns={"bin": free_name("bin", table.columns)})
+            tables.append(table.assign(bin=name))
+        return pd.concat(tables, ignore_index=True)
 
     @property
     def summary(self) -> str:
