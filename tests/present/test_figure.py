@@ -98,7 +98,7 @@ def test_long_names_keep_what_tells_them_apart(names, short):
     assert told_apart(names) == short
 
 
-def test_a_warning_reaches_the_caption_without_its_remedy():
+def test_a_warning_reaches_the_caption_without_the_names_of_its_cells():
     cell = disc(radius=20)
     images = [
         np.uint8(

@@ -66,3 +66,13 @@ def test_only_the_channel_that_set_the_direction_is_said_to(toward, marked):
     )
     panels = [name for name in wb.figure(atlas).panels if "set the direction" in name]
     assert panels == [f"{name} (set the direction)" for name in marked]
+
+
+@pytest.mark.filterwarnings("ignore::napari_wsbary.InputWarning")
+def test_a_full_stop_in_a_name_does_not_cut_a_warning_short():
+    cell = disc(radius=20)
+    image = np.uint8(
+        np.where(disc(radius=9), 255, np.random.default_rng(0).integers(9, 60, (64, 64)))
+    )
+    atlas = wb.atlas([image], cells=[cell], channel_names=["Exp. A"])
+    assert "'Exp. A' is saturated" in wb.figure(atlas).caption

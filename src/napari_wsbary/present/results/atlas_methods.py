@@ -1,6 +1,5 @@
 """How an atlas was made: for a paper's methods, and for the footnote of its figure."""
 
-import re
 from collections.abc import Sequence
 
 from napari_wsbary.analyses.atlas.result import Atlas, tally_of
@@ -13,7 +12,6 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.wording import CITATION, size_unit
 
 _MOST_WARNINGS = 4
-_BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def atlas_footnote(parts: Sequence[Atlas]) -> str:
@@ -22,15 +20,14 @@ def atlas_footnote(parts: Sequence[Atlas]) -> str:
     warnings: list[str] = []
     for part in parts:
         directions += direction_notes(part.settings)
-        warnings += map(_for_a_reader, part.warnings)
+        warnings += map(_without_its_cells, part.warnings)
     warnings = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
     return " ".join([tally_of(parts), *dict.fromkeys(directions), *warnings]).strip()
 
 
-def _for_a_reader(warning: Note) -> str:
-    """The warning's first sentence, without its list of cells. The rest is for the user."""
-    text = warning.replace(f" ({some_of(warning.subject)})", "", 1)
-    return _BETWEEN_SENTENCES.split(text)[0]
+def _without_its_cells(warning: Note) -> str:
+    """A reader needs the number of cells that a warning is about, and not their names."""
+    return warning.replace(f" ({some_of(warning.subject)})", "", 1)
 
 
 def atlas_methods(parts: Sequence[Atlas]) -> str:
