@@ -194,3 +194,15 @@ def test_spots_called_filaments_are_counted_beside_traced_filaments():
     atlas = wb.atlas([image(0), image(1)], axes="CYX", cells=CELLS[:2], spots=spots, filaments=0)
     assert atlas.table["filaments spots count"].tolist() == [1, 1]
     assert any(note.startswith("2 spot(s) lie in no cell") for note in atlas.notes)
+
+
+def test_cells_that_are_left_out_of_files_of_one_name_all_count(tmp_path):
+    labels = CELLS[0].copy()
+    labels[:6, :30] = 2
+    paths = [tmp_path / day / "well.tif" for day in ("day1", "day2")]
+    for path in paths:
+        path.parent.mkdir()
+        tifffile.imwrite(path, labels)
+    atlas = wb.atlas(None, cells=paths)
+    for text in atlas.summary, wb.methods(atlas), wb.methods(wb.split(atlas, "folder")):
+        assert "Left out: 2 cut by the border." in text

@@ -363,13 +363,14 @@ class Atlas(Population, Result):
 
 def tally_of(parts: Sequence[Atlas]) -> str:
     """Sentences that count the cells which were left out, and the doubtful ones which were kept."""
-    left_out: dict[LeftOut, None] = {}  # Parts of one atlas list some of the same.
+    left_out: Counter[LeftOut] = Counter()
     cut = trimmed = 0
     for part in parts:
-        left_out |= dict.fromkeys(part.left_out_cells)
+        # Parts of one atlas list some of the same cells. Within a part, cells may share a name.
+        left_out |= Counter(part.left_out_cells)
         cut += sum(info.cut_by_border for info in part.infos)
         trimmed += int(part.trimmed.sum())
-    reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in left_out)
+    reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in left_out.elements())
     doubts = {"cut by the border": cut, "with a nucleus trimmed to the cell": trimmed}
     sentences = []
     for heading, counts in ("Left out", reasons), ("Kept", doubts):
