@@ -12,7 +12,7 @@ from napari_wsbary.core.titles import told_apart
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.present.plots.dots import with_the_extremes
 from napari_wsbary.stats.directions import rayleigh_p
-from planting import atlas_of
+from planting import atlas_of, simulated_cells
 from simulated import disc
 
 
@@ -118,3 +118,18 @@ def test_the_dots_of_a_large_group_reach_its_lowest_and_highest_cell():
     assert len(set(drawn)) == 400
     assert drawn.min() == values.min()
     assert drawn.max() == values.max()
+
+
+def test_atlases_with_and_without_nuclei_share_no_figure():
+    cells = simulated_cells(3)
+    with_nuclei = wb.atlas(None, cells=[c for c, _ in cells], nuclei=[n for _, n in cells])
+    without = wb.atlas(None, cells=[cell for cell, _ in cells])
+    for pair in (with_nuclei, without), (without, with_nuclei):
+        with pytest.raises(wb.InputError, match="Only some of these atlases have nuclei"):
+            wb.figure(*pair)
+
+
+def test_the_caption_says_how_each_atlas_was_turned():
+    masks = [cell for cell, _ in simulated_cells(3)]
+    atlases = [wb.atlas(None, cells=masks, align=align) for align in ("center", "axes")]
+    assert "centred and not turned, or turned to lay" in wb.figure(*atlases).caption

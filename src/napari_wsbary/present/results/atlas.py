@@ -140,6 +140,11 @@ class AtlasDescription(AverageDescription[Atlas]):
             raise InputError(
                 "These atlases differ in their channels or units. Make a figure for each."
             )
+        if len({part.nucleus is None for part in results}) > 1:
+            raise InputError(
+                "Only some of these atlases have nuclei, so their profiles share no axis. Make a "
+                "figure for each."
+            )
         return self._sheet_of(results, names, atlas_footnote(results))
 
     def methods(self) -> str:
@@ -271,7 +276,8 @@ class AtlasDescription(AverageDescription[Atlas]):
         title = "The average cell"
         if keys := first.channel_keys():
             title += f", with its maps of {', '.join(key.name for key in keys.values())}"
-        title += f". Cells were {how_turned(first.result.settings)}."
+        turns = dict.fromkeys(how_turned(atlas.settings) for atlas in atlases)
+        title += f". Cells were {', or '.join(turns)}."
         plots = atlas_plots(atlases, names, palette)
         return Sheet(title, strips, plots, counted(atlases, names, palette), footnote)
 
