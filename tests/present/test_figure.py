@@ -133,3 +133,20 @@ def test_the_caption_says_how_each_atlas_was_turned():
     masks = [cell for cell, _ in simulated_cells(3)]
     atlases = [wb.atlas(None, cells=masks, align=align) for align in ("center", "axes")]
     assert "centred and not turned, or turned to lay" in wb.figure(*atlases).caption
+
+
+@pytest.mark.parametrize("own", [None, "one dish"])
+def test_a_comparison_is_drawn_over_the_replicates_that_it_was_given(own):
+    masks = [disc(radius=radius) for radius in range(8, 20)]
+    average = wb.barycenter(masks, group=["a", "b"] * 6, replicate=own, samples=40)
+    comparison = wb.compare("a", "b", within=average, replicates=np.repeat(list("xyz"), 4))
+    figure = wb.figure(comparison, panels=["radius"])
+    means = comparison.cells.groupby(["group", "replicate"])["size"].mean()
+    drawn = figure.table[figure.table["shows"] == "replicate's mean"]
+    np.testing.assert_allclose(drawn["value"], means)
+    bars = figure.table.query("shows == 'mean and 95% CI'")
+    low, high = stats.t.interval(0.95, 2, means["b"].mean(), stats.sem(means["b"]))
+    np.testing.assert_allclose(
+        bars[["low", "high", "p"]].iloc[1], [low, high, comparison.size.p_value]
+    )
+    assert "b: n = 6 cells from N = 3 replicates" in figure.caption

@@ -76,9 +76,9 @@ def group_averages(average: A, plan: GroupPlan) -> dict[str, A]:
     for name, part in average.split_into(members).items():
         replicates = [plan.design.replicates[row] for row in members[name]]
         if isinstance(part, Carried):
-            averages[name] = replace(part, result=_with_replicates(part.result, replicates))
+            averages[name] = replace(part, result=with_replicates(part.result, replicates))
         else:
-            averages[name] = _with_replicates(part, replicates)
+            averages[name] = with_replicates(part, replicates)
     return cast("dict[str, A]", averages)
 
 
@@ -88,7 +88,8 @@ def counted_by(plan: GroupPlan, population: Barycenter | Atlas, palette: Palette
     return counted(list(parts.values()), plan.names, palette)
 
 
-def _with_replicates(part: P, replicates: Sequence[str | None]) -> P:
+def with_replicates(part: P, replicates: Sequence[str | None]) -> P:
+    """The part with the replicates that a test was given, in place of its cells' own."""
     infos = tuple(
         replace(info, features=immutabledict({**info.features, "replicate": replicate}))
         for info, replicate in zip(part.infos, replicates, strict=True)

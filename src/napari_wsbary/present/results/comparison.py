@@ -1,16 +1,18 @@
 """How a comparison of two groups' averages is shown."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.compare.differences import difference_map
 from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.description import Description
-from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.grouping import Grouping, with_replicates
 from napari_wsbary.present.pictures import QUIET, Marks, Picture
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.results.barycenter_methods import how_averaged
@@ -47,7 +49,7 @@ class ComparisonDescription(Description[Comparison]):
         comparison, palette = self.result, self.look.palette
         averages, difference = self._images()
         panels = [
-            Panel(averages.step(index), titled(name, comparison.averages[index], palette))
+            Panel(averages.step(index), titled(name, self._averages[index], palette))
             for index, name in enumerate(comparison.names)
         ]
         strips = [
@@ -55,7 +57,7 @@ class ComparisonDescription(Description[Comparison]):
             self._difference_strip(difference),
         ]
         first, second = map(palette.group, comparison.names)
-        counts = counted(comparison.averages, comparison.names, palette)
+        counts = counted(self._averages, comparison.names, palette)
         return Sheet(f"The average cells of {first} and {second}.", strips, self._plots(), counts)
 
     def methods(self) -> str:
@@ -77,6 +79,17 @@ class ComparisonDescription(Description[Comparison]):
             "Table of the cells": self.result.cells,
             "Descriptors": self.result.descriptors,
         }
+
+    @cached_property
+    def _averages(self) -> list[Barycenter]:
+        """The two averages, with the replicates that the test was given."""
+        comparison, cells = self.result, self.result.cells
+        if "replicate" not in cells:
+            return list(comparison.averages)
+        return [
+            with_replicates(average, cells.loc[cells["group"] == name, "replicate"].tolist())
+            for name, average in zip(comparison.names, comparison.averages, strict=True)
+        ]
 
     def _images(self) -> tuple[Rendering, Rendering]:
         """The two averages as steps of one image, and their difference."""
@@ -110,7 +123,7 @@ class ComparisonDescription(Description[Comparison]):
     def _plots(self) -> list[Plot]:
         comparison, palette = self.result, self.look.palette
         grouping = replace(
-            Grouping.of_parts(comparison.averages, comparison.names, palette),
+            Grouping.of_parts(self._averages, comparison.names, palette),
             by_replicate=comparison.design in ("replicates", "paired replicates"),
         )
         _, tested_group = grouping.keys
