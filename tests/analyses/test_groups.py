@@ -255,3 +255,13 @@ def test_masks_in_pieces_are_not_joined():
     pairs = [disc(centre=(32, 20), radius=r) | disc(centre=(32, 44), radius=r) for r in (9, 10)]
     result = wb.barycenter(pairs)
     np.testing.assert_array_equal(first_image(result), wb.render(result).data)
+
+
+def test_a_positive_control_is_not_the_lowest_dose():
+    radii = np.repeat([20, 8, 10, 12], 3) + np.tile([0, 0.4, 0.8], 4)
+    groups = np.repeat(["positive control", "0", "1", "10"], 3)
+    average = wb.barycenter([disc(radius=radius) for radius in radii], group=groups, samples=40)
+    tested = wb.compare_groups(average, measures="area")
+    assert [tested.control, *tested.table["group"]] == ["0", "1", "10", "positive control", "trend"]
+    assert tested.table["estimate"].iloc[-1] == pytest.approx(12.4 / 8.4, rel=0.03)
+    assert "trend" in wb.figure(tested, panels=["area"]).axes[0].get_title()

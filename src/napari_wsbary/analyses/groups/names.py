@@ -9,6 +9,7 @@ from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 
 _CONTROL = re.compile(r"\b(control|ctrl|ctl|wt|wild.?type|dmso|vehicle|untreated|mock)\b", re.I)
+_POSITIVE = re.compile(r"\bpos(itive)?\b", re.I)
 _DOSE = re.compile(r"([-+]?\d*[.,]?\d+(?:e[-+]?\d+)?)\s*(\D*)", re.I)
 _THOUSANDS = re.compile(r"^([1-9]\d{0,2}),(?=\d{3}(?!\d))")
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
@@ -24,7 +25,9 @@ class _Dose(NamedTuple):
 
 def usual_control(names: Sequence[str]) -> str:
     """The plainest name such as "control", or else the lowest dose, or else the first."""
-    ordered, _ = in_order(names)
+    ordered, doses = in_order(names)
+    if doses:
+        return doses[0]
     controls = [name for name in ordered if _CONTROL.search(name.replace("_", " "))]
     return min(controls, key=lambda name: ("pos" in name.lower(), len(name)), default=ordered[0])
 
@@ -42,7 +45,8 @@ def in_order(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
     """The names in their order, and those that a trend runs over.
 
     Amounts of one kind are sorted, after at most one control that has a word for its name. Three
-    such groups make a trend. Other names keep their order, and have none.
+    such groups make a trend. A positive control is no dose: it comes last, outside the trend. Other
+    names keep their order, and have none.
     """
     doses, words = {}, []
     for name in names:
@@ -55,8 +59,12 @@ def in_order(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
     are_doses = len(doses) > 1 and len(units) <= 1
     if not are_doses or len(words) > 1 or not all(map(_CONTROL.search, words)):
         return list(names), ()
-    ordered = words + sorted(doses, key=lambda name: doses[name])
-    return ordered, tuple(ordered) if len(ordered) > 2 else ()
+    rising = sorted(doses, key=lambda name: doses[name])
+    if any(map(_POSITIVE.search, words)):
+        ordered, trend = rising + words, rising
+    else:
+        ordered = trend = words + rising
+    return ordered, tuple(trend) if len(trend) > 2 else ()
 
 
 def group_called(names: Sequence[str], wanted: object, option: str) -> str:
