@@ -93,3 +93,18 @@ def test_an_old_file_can_name_only_a_kind_of_result(tmp_path, name):
         archive.writestr("result.json", json.dumps(header))
     with pytest.raises(wb.InputError, match=r"damaged.*no kind of result"):
         wb.load(tmp_path / "a.wsbary")
+
+
+@pytest.mark.parametrize("name", ["outline_groups", "outline_comparison"])
+def test_old_tests_of_lengths_that_were_scaled_wrongly_get_a_warning(name, tmp_path):
+    """The outlines in these files are on pixels of 0.5 µm."""
+    old = wb.load(FORMAT_3 / f"{name}.wsbary")
+    for result in old, wb.load(wb.save(old, tmp_path / "again.wsbary")):
+        (warning,) = (text for text in result.warnings if "earlier release" in text)
+        assert "the perimeter and the convexity" in warning
+
+
+def test_old_tests_of_lengths_in_pixels_get_no_warning():
+    tested = wb.load(FIXTURES.parent / "release/4827cdc/network_groups.wsbary")
+    assert "total length" in set(tested.table["measure"])
+    assert not [text for text in tested.warnings if "earlier release" in text]

@@ -4,12 +4,14 @@ A default stands for what the earlier files of versions 1 and 2 lack.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from napari_wsbary.core.notes import warning
 from napari_wsbary.formats.wsbary import upgrade_parts as parts
+from napari_wsbary.formats.wsbary.cells import note_records, read_infos
 from napari_wsbary.formats.wsbary.columns import to_column
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.formats.wsbary.upgrade_numbers import dimension_of_signal, numbers
@@ -18,6 +20,8 @@ from napari_wsbary.formats.wsbary.upgrade_study import study
 
 Refer: TypeAlias = Callable[[Record], int]
 """Upgrades a result that another is about, and gives the index of its record."""
+
+_MEASURES_OF_LINES = "perimeter", "total length", "convexity"
 
 
 def upgraded(result: Record) -> list[Record]:
@@ -31,7 +35,8 @@ def upgraded(result: Record) -> list[Record]:
                 raise ValueError(f"{old['class']!r} is no kind of result")
             record = _UPGRADES[old["class"]](old, refer)
             indices[id(old)] = len(records)
-            records.append(record | {"notes": parts.notes(old["notes"])})
+            added_notes = record.get("notes", [])
+            records.append(record | {"notes": parts.notes(old["notes"]) + added_notes})
         return indices[id(old)]
 
     refer(result)
@@ -182,10 +187,15 @@ def _comparison(old: Record, refer: Refer) -> Record:
         "difference": parts.image(old["difference"]),
         "cells": parts.table(old["_cells"]),
         "descriptors": parts.table(old["_descriptors"]),
+        "notes": _about_wrong_lengths(old["_descriptors"], old["averages"]),
     }
 
 
 def _groups(old: Record, refer: Refer) -> Record:
+    compared = old["result"]
+    if compared["class"] == "Carried":
+        compared = compared["result"]
+    averages = [compared] if compared["class"] == "Barycenter" else []
     return {
         "kind": "groups",
         "of": refer(old["result"]),
@@ -196,7 +206,29 @@ def _groups(old: Record, refer: Refer) -> Record:
         "scores": old["_scores"],
         "unlocated_groups": old["_vague"],
         "measures_were_chosen": old["_were_chosen"],
+        "notes": _about_wrong_lengths(old["_table"], averages),
     }
+
+
+def _about_wrong_lengths(tests: parts.OldTable, averages: Sequence[Record]) -> list[Record]:
+    """These versions tested lines at their count times the pixel's area, and not its side."""
+    columns = {name: values for name, _, values in tests}
+    measures = [name for name in _MEASURES_OF_LINES if name in columns.get("measure", ())]
+    if not measures or not any(map(_has_wrong_lengths, averages)):
+        return []
+    text = (
+        f"The tests of the {' and the '.join(measures)} are shown as an earlier release saved them, "
+        "which scaled these lengths wrongly with the pixel size. Run the comparison again."
+    )
+    return note_records([warning(text)])
+
+
+def _has_wrong_lengths(average: Record) -> bool:
+    for info in read_infos(parts.cells(average["names"], average["infos"])):
+        length_then = info.total_intensity * (info.intensity_volume or 0)
+        if info.line_length is not None and not math.isclose(info.line_length, length_then):
+            return True
+    return False
 
 
 def _classes(old: Record, refer: Refer) -> Record:
