@@ -150,6 +150,30 @@ def test_a_record_that_lacks_any_part_is_called_damaged(files, tmp_path):
                 wb.load(with_header(path, header, tmp_path / f"{name} without {part}.wsbary"))
 
 
+def test_a_part_that_is_a_number_in_place_of_text_a_list_or_an_array_is_called_damaged(
+    files, tmp_path
+):
+    for name, path in files.items():
+        for part, value in header_of(path)["records"][-1].items():
+            if (
+                name == "study"
+                or part in ("kind", "unit")
+                or not isinstance(value, str | list | dict)
+            ):
+                continue
+            header = header_of(path)
+            header["records"][-1][part] = 7.5
+            with pytest.raises(wb.InputError, match="damaged"):
+                wb.load(with_header(path, header, tmp_path / f"{name} with {part}.wsbary"))
+
+
+def test_an_atlas_whose_portraits_do_not_fit_its_channels_is_called_damaged(files, tmp_path):
+    header = header_of(files["atlas"])
+    header["records"][-1]["spot_channels"] = 1
+    with pytest.raises(wb.InputError, match=r"damaged.*portraits"):
+        wb.load(with_header(files["atlas"], header, tmp_path / "atlas.wsbary"))
+
+
 def test_a_kind_from_a_later_release_is_named(files, tmp_path):
     header = header_of(files["certificate"])
     header["records"][-1]["kind"] = "hologram"

@@ -20,7 +20,7 @@ from napari_wsbary.formats.wsbary.chunks import Chunked
 from napari_wsbary.formats.wsbary.columns import from_column, to_column
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.store.numbers import numbers_record, read_numbers
-from napari_wsbary.store.parts import Earlier, Refer, settings_record
+from napari_wsbary.store.parts import Earlier, Refer, check_types, settings_record
 
 
 def to_record(atlas: Atlas, refer: Refer) -> Record:
@@ -52,6 +52,7 @@ def to_record(atlas: Atlas, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Atlas:
+    check_types(record, version=str, segmentation=str, reference=np.ndarray | None)
     template = _read_template(record["template"])
     names = record["cells"]["name"]
     count = len(names)
@@ -82,8 +83,16 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
         version=record["version"],
         notes=read_notes(record["notes"]),
     )
+    _check_portraits(atlas)
     _ = atlas.summary
     return atlas
+
+
+def _check_portraits(atlas: Atlas) -> None:
+    """Each has a mask and the stains, and a scale for each of those."""
+    planes = 1 + len(atlas.stains)
+    if not 0 <= atlas.spot_channels <= len(atlas.channels) or atlas.portraits.shape[1] != planes:
+        raise ValueError("its portraits do not fit its channels")
 
 
 def _read_maps(
@@ -129,6 +138,8 @@ def _read_template(record: Record) -> Template:
     )
     _ = template.drawing  # Making it checks its indices.
     patch_count = sum(layers * patches for layers, patches in template.layers)
-    if template.cell.shape != template.grid.shape or patch_count != len(template.centres):
+    masks = [mask for mask in (template.cell, template.nucleus) if mask is not None]
+    masks_fit = all(mask.shape == template.grid.shape and mask.dtype == bool for mask in masks)
+    if not masks_fit or patch_count != len(template.centres):
         raise ValueError("its template has the wrong shape")
     return template

@@ -6,7 +6,7 @@ from napari_wsbary.formats.wsbary.average import average_in, check_arrays
 from napari_wsbary.formats.wsbary.cells import cells_record, read_notes
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.solve.settings import SolveSettings
-from napari_wsbary.store.parts import Earlier, Refer, settings_record
+from napari_wsbary.store.parts import Earlier, Refer, check_types, settings_record
 
 
 def to_record(average: Barycenter, refer: Refer) -> Record:
@@ -31,6 +31,7 @@ def to_record(average: Barycenter, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Barycenter:
+    check_types(record, version=str)
     average = average_in(record)
     input_count = len(average.infos)
     point_count, ndim = average.points.shape

@@ -9,7 +9,14 @@ from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.chunks import Chunked
 from napari_wsbary.formats.wsbary.columns import from_column, to_column
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, referred
+from napari_wsbary.store.parts import (
+    Earlier,
+    Refer,
+    check_types,
+    image_record,
+    read_image,
+    referred,
+)
 
 
 def to_record(carried: Carried, refer: Refer) -> Record:
@@ -28,6 +35,7 @@ def to_record(carried: Carried, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Carried:
+    check_types(record, value_units=tuple, dimensions=tuple, treatment=str)
     average = referred(earlier, record["of"], Barycenter)
     cell_count = len(average.names)
     if record["maps"].shape != (cell_count, len(record["channels"]), len(average.points)):

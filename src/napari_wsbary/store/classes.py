@@ -5,7 +5,7 @@ from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.store.groups import comparable, plan_record, read_plan
-from napari_wsbary.store.parts import Earlier, Refer, tried
+from napari_wsbary.store.parts import Earlier, Refer, check_types, tried
 
 
 def to_record(classes: Classes, refer: Refer) -> Record:
@@ -22,6 +22,7 @@ def to_record(classes: Classes, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Classes:
+    check_types(record, channel=str | None)
     classes = Classes(
         result=comparable(earlier, record["of"]),
         channel=record["channel"],

@@ -1,12 +1,22 @@
 """The record of a comparison of two groups' shapes."""
 
+import numpy as np
+
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.stats.effects import Outcome
-from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, referred, tried
+from napari_wsbary.store.parts import (
+    Earlier,
+    Refer,
+    check_types,
+    image_record,
+    read_image,
+    referred,
+    tried,
+)
 
 
 def to_record(comparison: Comparison, refer: Refer) -> Record:
@@ -31,6 +41,7 @@ def to_record(comparison: Comparison, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Comparison:
+    check_types(record, design=str, test=str, permutations=int, arrows=np.ndarray)
     first, second = (referred(earlier, index, Barycenter) for index in record["averages"])
     comparison = Comparison(
         names=record["names"],

@@ -7,7 +7,7 @@ from napari_wsbary.core.design import Design
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.columns import from_column, read_table, table_record, to_column
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.parts import Earlier, Refer, tried
+from napari_wsbary.store.parts import Earlier, Refer, check_types, tried
 
 
 def to_record(comparison: GroupComparison, refer: Refer) -> Record:
@@ -26,6 +26,7 @@ def to_record(comparison: GroupComparison, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> GroupComparison:
+    check_types(record, smoothing=int | float, unlocated_groups=tuple)
     shape = record["differences"].shape
     if record["scores"].shape != shape or shape[1] != len(record["channels"]):
         raise ValueError("its maps have the wrong shape")

@@ -3,7 +3,7 @@
 from napari_wsbary.analyses.morph import Morph
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, tried
+from napari_wsbary.store.parts import Earlier, Refer, check_types, image_record, read_image, tried
 
 
 def to_record(morph: Morph, refer: Refer) -> Record:
@@ -17,6 +17,7 @@ def to_record(morph: Morph, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Morph:
+    check_types(record, solid_sizes=tuple)
     morph = Morph(
         names=record["names"],
         ends=record["ends"],

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from types import UnionType
 from typing import TypeAlias, TypeVar
 
 from napari_wsbary.analyses.result import Result
@@ -23,6 +24,13 @@ def referred(earlier: Earlier, index: int, *kinds: type[R]) -> R:
     if not isinstance(result, kinds):
         raise ValueError("an analysis in it is about the wrong kind of result")
     return result
+
+
+def check_types(record: Record, **types: type | UnionType) -> None:
+    """Raise unless each named part has its type. It is for parts that loading does not use."""
+    for name, expected in types.items():
+        if not isinstance(record[name], expected):
+            raise ValueError(f"its {name!r} has the wrong type")
 
 
 def tried(result: R) -> R:

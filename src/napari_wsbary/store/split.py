@@ -5,7 +5,7 @@ from immutabledict import immutabledict
 from napari_wsbary.analyses.split import Split
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, tried
+from napari_wsbary.store.parts import Earlier, Refer, check_types, image_record, read_image, tried
 
 
 def to_record(split: Split, refer: Refer) -> Record:
@@ -17,6 +17,7 @@ def to_record(split: Split, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Split:
+    check_types(record, by=str)
     parts = {name: earlier[index] for name, index in record["parts"].items()}
     split = Split(
         by=record["by"],

@@ -1,9 +1,11 @@
 """The record of an average's stability."""
 
+import numpy as np
+
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, tried
+from napari_wsbary.store.parts import Earlier, Refer, check_types, image_record, read_image, tried
 
 
 def to_record(stability: Stability, refer: Refer) -> Record:
@@ -20,6 +22,7 @@ def to_record(stability: Stability, refer: Refer) -> Record:
 
 
 def from_record(record: Record, earlier: Earlier) -> Stability:
+    check_types(record, names=tuple, distances=np.ndarray, floors=np.ndarray)
     stability = Stability(
         pixels=record["pixels"],
         cells=record["cells"],
