@@ -150,21 +150,17 @@ def test_a_record_that_lacks_any_part_is_called_damaged(files, tmp_path):
                 wb.load(with_header(path, header, tmp_path / f"{name} without {part}.wsbary"))
 
 
-def test_a_part_that_is_a_number_in_place_of_text_a_list_or_an_array_is_called_damaged(
-    files, tmp_path
-):
-    for name, path in files.items():
-        for part, value in header_of(path)["records"][-1].items():
-            if (
-                name == "study"
-                or part in ("kind", "unit")
-                or not isinstance(value, str | list | dict)
-            ):
+def test_a_record_with_a_number_for_its_text_or_its_arrays_is_called_damaged(files, tmp_path):
+    for name in files.keys() - {"study"}:
+        record = header_of(files[name])["records"][-1]
+        # A unit is any word, and an agreement is a number even where it is written as "nan".
+        for part in record.keys() - {"kind", "unit", "agreement"}:
+            if not isinstance(record[part], str | list | dict):
                 continue
-            header = header_of(path)
+            header = header_of(files[name])
             header["records"][-1][part] = 7.5
             with pytest.raises(wb.InputError, match="damaged"):
-                wb.load(with_header(path, header, tmp_path / f"{name} with {part}.wsbary"))
+                wb.load(with_header(files[name], header, tmp_path / f"{name} {part}.wsbary"))
 
 
 def test_an_atlas_whose_portraits_do_not_fit_its_channels_is_called_damaged(files, tmp_path):

@@ -217,8 +217,8 @@ def _about_wrong_lengths(tests: parts.OldTable, averages: Sequence[Record]) -> l
     if not measures or not any(map(_has_wrong_lengths, averages)):
         return []
     text = (
-        f"The tests of the {' and the '.join(measures)} are shown as an earlier release saved them, "
-        "which scaled these lengths wrongly with the pixel size. Run the comparison again."
+        f"The tests of the {' and the '.join(measures)} are shown as an earlier release saved "
+        "them, which scaled these lengths wrongly with the pixel size. Run the comparison again."
     )
     return note_records([warning(text)])
 
