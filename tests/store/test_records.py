@@ -10,7 +10,7 @@ import pytest
 
 import napari_wsbary as wb
 from every_kind import assert_identical, every_kind
-from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.result import VERSION, Result
 from napari_wsbary.formats.wsbary import container
 from napari_wsbary.store.files import KINDS
 
@@ -115,6 +115,19 @@ def test_no_file_names_a_class_or_a_private_field_or_holds_a_repr(files):
         assert not [
             text for text in texts if re.match(r"_|<\w+[: ]|[\[(]+['\d(]|\w+\(\w+=", text)
         ], name
+
+
+def test_every_file_says_which_release_wrote_it(files):
+    assert {header_of(path)["written_by"] for path in files.values()} == {VERSION}
+
+
+def test_a_key_from_a_later_release_is_passed_over(results, files, tmp_path):
+    for name, path in files.items():
+        header = header_of(path)
+        for record in header["records"]:
+            record["later"] = [1, 2]
+        loaded = wb.load(with_header(path, header, tmp_path / f"{name}.wsbary"))
+        assert_identical(loaded, results[name], name)
 
 
 def test_the_ids_of_the_kinds_never_change():

@@ -8,6 +8,7 @@ import json
 import math
 import zipfile
 from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -32,6 +33,7 @@ def write_records(path: Path, records: Sequence[Record]) -> None:
         header = {
             "format": "wsbary",
             "format_version": FORMAT_VERSION,
+            "written_by": version("napari-wsbary"),
             "records": _Encoder(members).encode(records),
         }
         members.add_header(json.dumps(header, allow_nan=False, separators=(",", ":")))
