@@ -150,3 +150,20 @@ def test_a_comparison_is_drawn_over_the_replicates_that_it_was_given(own):
         bars[["low", "high", "p"]].iloc[1], [low, high, comparison.size.p_value]
     )
     assert "b: n = 6 cells from N = 3 replicates" in figure.caption
+
+
+def test_a_replicate_that_lacks_a_group_is_named_and_is_not_drawn():
+    masks = [disc(radius=8 + k / 2) for k in range(14)]
+    average = wb.barycenter(masks, group=["a"] * 8 + ["b"] * 6, samples=40)
+    comparison = wb.compare("a", "b", within=average, replicates=list("ppqqrrss" + "ppqqrr"))
+    assert any("a well is missing in 's'" in note for note in comparison.notes)
+    table = wb.figure(comparison, panels=["radius"]).table
+    bars = table.query("shows == 'mean and 95% CI'")
+    assert bars["value"].iloc[0] == pytest.approx(comparison.cells["size"][:6].mean())
+
+
+def test_replicates_that_compare_could_not_pair_get_a_warning():
+    masks = [disc(radius=8 + k / 2) for k in range(8)]
+    average = wb.barycenter(masks, group=["a"] * 4 + ["b"] * 4, samples=40)
+    with pytest.warns(wb.InputWarning, match="the wells were not paired"):
+        wb.compare("a", "b", within=average, replicates=list("ppqq" + "pprr"))

@@ -23,7 +23,12 @@ from napari_wsbary.analyses.compare.outcomes import (
 )
 from napari_wsbary.analyses.compare.result import SCOPES, Comparison
 from napari_wsbary.analyses.groups.measures import measures_of, testable_numbers
-from napari_wsbary.analyses.groups.plan import GroupPlan, check_over, doubts_about_units
+from napari_wsbary.analyses.groups.plan import (
+    GroupPlan,
+    about_wells,
+    check_over,
+    doubts_about_units,
+)
 from napari_wsbary.analyses.groups.testing import findings_of
 from napari_wsbary.analyses.shapes import at_equal_size
 from napari_wsbary.cells.table import CellTable, Rule
@@ -249,6 +254,7 @@ def _compare(
     plan = GroupPlan(design, names, by_replicate=contrast.over != "cells")
     notes = [Note(SCOPES[units_of(contrast)]), _DESCRIPTIVE, *_confounds(pooled, in_second)]
     notes += doubts_about_units(pooled.cell_ids, design, plan.by_replicate)
+    notes += about_wells(plan)
     if not used and permutations != PERMUTATIONS:
         notes.append(warning(f"permutations= had no effect, as this is {test}."))
     if overall.effect > _NO_SPREAD:

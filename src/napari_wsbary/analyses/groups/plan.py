@@ -92,7 +92,7 @@ def plan_for(
     others = [name for name in names if name != control]
     plan = GroupPlan(design, (control, *others), by_replicate, doses)
     notes += doubts_about_units(table.cell_ids, design, by_replicate)
-    return plan, notes + _about_wells(plan)
+    return plan, notes + about_wells(plan)
 
 
 def check_over(over: object) -> None:
@@ -169,7 +169,8 @@ def _narrow_scope(
     return None
 
 
-def _about_wells(plan: GroupPlan) -> tuple[Note, ...]:
+def about_wells(plan: GroupPlan) -> tuple[Note, ...]:
+    """Notes on the trend, and on wells that are missing from the pairs or cannot be paired."""
     notes = []
     if plan.doses:
         notes.append(Note(f"The trend runs over {', '.join(plan.doses)}."))
