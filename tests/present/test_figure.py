@@ -167,3 +167,18 @@ def test_replicates_that_compare_could_not_pair_get_a_warning():
     average = wb.barycenter(masks, group=["a"] * 4 + ["b"] * 4, samples=40)
     with pytest.warns(wb.InputWarning, match="the wells were not paired"):
         wb.compare("a", "b", within=average, replicates=list("ppqq" + "pprr"))
+
+
+def test_the_modes_have_a_dot_for_each_cell_that_the_caption_counts():
+    masks = [disc(radius=radius) for radius in (8, 10, 12, 25)]
+    average = wb.barycenter(masks, input_weights=[1, 1, 1, 0], samples=40)
+    figure = wb.figure(wb.modes(average), panels=["cells by mode"])
+    assert "n = 3 cells" in figure.caption
+    assert figure.table["cell"].tolist() == list(average.names[:3])
+
+
+def test_one_name_is_not_taken_for_its_letters():
+    average = wb.barycenter([disc(radius=8), disc(radius=10)], samples=40)
+    assert wb.figure(average, names="wt").axes[0].get_title() == "wt (n = 2)"
+    with pytest.raises(wb.InputError, match="Give one each"):
+        wb.figure(average, average, names="wt")

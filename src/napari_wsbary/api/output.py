@@ -85,6 +85,8 @@ def figure(
         names = [
             _only_group(result) or f"group {number}" for number, result in enumerate(results, 1)
         ]
+    if isinstance(names, str):
+        names = [names]
     if len(names) != len(results):
         raise InputError(
             f"names= has {len(names)} entries for {several(len(results), 'result')}. Give one each."

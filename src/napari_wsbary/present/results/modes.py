@@ -82,7 +82,7 @@ class ModesDescription(Description[Modes]):
         scores = np.pad(self.result.scores, [(0, 0), (0, 1)])[:, :2]  # There may be one mode only.
         rows: Numbers = []
         for group, key in zip(groups, self.look.palette.of_groups(groups), strict=True):
-            members = np.flatnonzero(group_of == group)
+            members = np.flatnonzero((group_of == group) & (average.input_weights > 0))
             cells = [average.infos[row] for row in members]
             cell_dots(
                 axes, scores[members], cells, size=9, colour=key.colour, label=legend_label(key)
