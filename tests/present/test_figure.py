@@ -8,6 +8,8 @@ import trimesh
 from scipy import stats
 
 import napari_wsbary as wb
+from napari_wsbary.analyses.shares import measuring_shares
+from napari_wsbary.core.steps import finish
 from napari_wsbary.core.titles import told_apart
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
 from napari_wsbary.present.plots.dots import with_the_extremes
@@ -182,3 +184,11 @@ def test_one_name_is_not_taken_for_its_letters():
     assert wb.figure(average, names="wt").axes[0].get_title() == "wt (n = 2)"
     with pytest.raises(wb.InputError, match="Give one each"):
         wb.figure(average, average, names="wt")
+
+
+def test_regions_are_told_apart_though_one_lies_beside_the_average(atlas):
+    regions = 1 * atlas.nucleus
+    regions[0, 0] = 2
+    shares = finish(measuring_shares(atlas, regions))
+    assert "in region 1" in shares.summary
+    assert "NF-κB in region 1" in wb.figure(shares).panels

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,12 +43,17 @@ class Shares(Result):
     def table(self) -> "pd.DataFrame":
         return self.measurements.copy()
 
+    @cached_property
+    def has_several_regions(self) -> bool:
+        """A region that lies beside the average counts too, though it has no outline."""
+        return bool(self.measurements["region"].nunique() > 1)
+
     @property
     def summary(self) -> str:
         means = self.measurements.groupby(["region", "channel"], sort=False)["enrichment"].mean()
         phrases = []
         for (region, channel), enrichment in means.items():
-            place = f" in region {region}" if len(self.outlines) > 1 else ""
+            place = f" in region {region}" if self.has_several_regions else ""
             phrases.append(f"{channel} {enrichment:.3g}{place}")
         return f"The region is this many times as bright as the whole cell: {', '.join(phrases)}."
 

@@ -60,7 +60,7 @@ class SharesDescription(Description[Shares]):
         about = "Each cell's mean signal in the region over that in the whole cell."
         for (region, channel), rows in shares.table.groupby(["region", "channel"], sort=False):
             name = f"{self.look.palette.channel(channel)} in region"
-            if len(shares.outlines) > 1:
+            if shares.has_several_regions:
                 name += f" {region}"
             values = np.where(has_weight, rows["enrichment"], np.nan)
             yield dots_plot(name, f"{name} / in cell", values, grouping, about=about)
