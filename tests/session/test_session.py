@@ -1,8 +1,10 @@
 """The session by itself: from files to a saved study, with no viewer."""
 
+import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -231,3 +233,51 @@ def test_a_result_of_version_3_still_knows_when_it_is_out_of_date():
     assert not session.is_stale(session.current)
     session.table.set_file_options(spacing=2.0)
     assert session.is_stale(session.current)
+
+
+def record_of_the_study(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("result.json"))["records"][-1]
+
+
+def test_a_study_knows_its_panels_by_id_and_their_channels_by_their_own_names(tmp_path):
+    session = opened(FORMAT_3)
+    session.show_in_figure(MAIN)
+    for name in "3D view", "YAP", "YAP profile", "YAP polarity":
+        session.tick_panel(name, True)
+    path = save(session, tmp_path / "study.wsbary")
+    assert record_of_the_study(path)["results"][0]["panels"] == [
+        {"of": "compare", "id": "merge", "is_shown": False},
+        {"of": "main", "id": "view_in_3d", "is_shown": True},
+        {"of": "main", "id": "map", "channel": "protein", "is_shown": True},
+        {"of": "main", "id": "profile", "channel": "protein", "is_shown": True},
+        {"of": "main", "name": "YAP polarity", "is_shown": True},
+    ]
+    assert wb.load(path).chosen.panels == session.current.panels
+
+
+def test_the_ids_of_panels_stand_for_what_the_figure_has(tmp_path):
+    session = opened(FORMAT_3)
+    session.show_in_figure(MAIN)
+    for name in wb.figure(session.figure_study()).panels:
+        session.tick_panel(name, True)
+    (kept,) = record_of_the_study(save(session, tmp_path / "study.wsbary"))["results"]
+    ids = {panel.get("id") for panel in kept["panels"] if panel["of"] == MAIN}
+    assert ids == {"merge", "map", "typical_cells", "profile", "footnote", None}
+
+
+def test_the_keys_of_a_study_are_those_of_version_4(tmp_path):
+    """More may join them, but none may go or change its meaning."""
+    study = record_of_the_study(save(opened(FORMAT_3), tmp_path / "study.wsbary"))
+    released = [
+        (study, "kind results current options table layers origins folder notes"),
+        (study["results"][0], "id result title showing findings channels groups panels"),
+        (study["results"][0], "left_out found_by basis"),
+        (study["options"], "goal average atlas stains channel_names question answers"),
+        (study["options"], "figure_of figure_width"),
+        (study["table"], "from_files files file_options selected_layers roles axes channel"),
+        (study["table"], "channels_are_cells guide_channel ticks weights tag_rules typed_tags"),
+        (study["table"], "labels unticked_cells"),
+    ]
+    for record, keys in released:
+        assert record.keys() >= set(keys.split())

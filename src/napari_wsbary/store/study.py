@@ -1,6 +1,6 @@
-"""The record of a study. Its keys, and the ids of roles, rules and questions, never change."""
+"""The record of a study. Its keys, and the ids of roles, rules, questions and panels, stay."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import get_args
 
 from napari_wsbary.analyses.study import (
@@ -14,6 +14,7 @@ from napari_wsbary.analyses.study import (
     SavedLayer,
     Study,
     StudyResult,
+    Style,
     TableChoices,
     TagRule,
 )
@@ -24,9 +25,33 @@ from napari_wsbary.formats.packed import Packed
 from napari_wsbary.formats.wsbary.cells import cell_id_record, read_cell_id, read_notes
 from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record
+from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.store.parts import Earlier, Refer
 
 _RESTORED = "The study has it so."
+_TAG_RULES = "usual", "typed", "folder", "name part", "column"
+_LAYER_KINDS = {"image": "Image", "labels": "Labels", "points": "Points", "shapes": "Shapes"}
+_PANEL_NAMES = {
+    "average": "Average",
+    "average_shape": "Average shape",
+    "both_averages": "Averages",
+    "difference": "Difference",
+    "explained_variance": "variance by mode",
+    "filament_angle": "filament angle",
+    "footnote": "Footnote",
+    "group_averages": "Average of each group",
+    "halves": "Halves",
+    "merge": "Merge",
+    "mode_scores": "cells by mode",
+    "morph": "Morph",
+    "time_course": "Time course",
+    "typical_cells": "Typical cells",
+    "variation": "Variation",
+    "view_in_3d": "3D view",
+}
+"""What a figure calls its panels today, by their ids."""
+_CHANNEL_PANEL_NAMES = {"map": "{}", "profile": "{} profile", "change": "{}, change"}
+"""The same for the panels that each channel has, with a gap for its name."""
 
 
 def to_record(study: Study, refer: Refer) -> Record:
@@ -74,10 +99,10 @@ def _result_record(kept: StudyResult, refer: Refer) -> Record:
         "channels": kept.channel_styles,
         "groups": kept.group_styles,
         "panels": [
-            {"of": part, "name": name, "is_shown": is_shown}
+            {"of": part, **_panel_record(name, kept), "is_shown": is_shown}
             for (part, name), is_shown in kept.panels.items()
         ],
-        "left_out": {name: cell_id_record(cell) for name, cell in kept.left_out.items()},
+        "left_out": [cell_id_record(cell) for cell in kept.left_out.values()],
         "found_by": None if kept.found_by is None else _numbering_record(kept.found_by),
         "basis": None if basis is None else {"settings": basis.settings, "fields": basis.fields},
     }
@@ -85,6 +110,7 @@ def _result_record(kept: StudyResult, refer: Refer) -> Record:
 
 def _read_result(record: Record, earlier: Earlier) -> StudyResult:
     basis, found_by = record["basis"], record["found_by"]
+    channel_styles = dict(record["channels"])
     for question in record["findings"]:
         _check_known(question, QUESTION_TITLES, "question")
     return StudyResult(
@@ -93,13 +119,41 @@ def _read_result(record: Record, earlier: Earlier) -> StudyResult:
         id=record["id"],
         showing=dict(record["showing"]),
         findings={question: earlier[index] for question, index in record["findings"].items()},
-        channel_styles=dict(record["channels"]),
+        channel_styles=channel_styles,
         group_styles=dict(record["groups"]),
-        panels={(panel["of"], panel["name"]): panel["is_shown"] for panel in record["panels"]},
-        left_out={name: read_cell_id(cell) for name, cell in record["left_out"].items()},
+        panels={
+            (panel["of"], _read_panel_name(panel, channel_styles)): panel["is_shown"]
+            for panel in record["panels"]
+        },
+        left_out={cell.full_name: cell for cell in map(read_cell_id, record["left_out"])},
         found_by=None if found_by is None else _read_found_by(found_by),
         basis=None if basis is None else Basis(dict(basis["settings"]), dict(basis["fields"])),
     )
+
+
+def _panel_record(name: str, kept: StudyResult) -> Record:
+    """Its id. One that is named after a measure or a region has its name in ``panels=``."""
+    channels = getattr(kept.result, "channels", ())
+    for channel in channels:
+        shown_as = Palette(kept.channel_styles).channel(channel)
+        for panel_id, pattern in _CHANNEL_PANEL_NAMES.items():
+            if name == pattern.format(shown_as):
+                return {"id": panel_id, "channel": channel}
+    for panel_id, panel_name in _PANEL_NAMES.items():
+        if name == panel_name:
+            return {"id": panel_id}
+    return {"name": name}
+
+
+def _read_panel_name(record: Record, channel_styles: Mapping[str, Style]) -> str:
+    if "name" in record:
+        return str(record["name"])
+    if "channel" in record:
+        _check_known(record["id"], _CHANNEL_PANEL_NAMES, "panel")
+        shown_as = Palette(channel_styles).channel(record["channel"])
+        return _CHANNEL_PANEL_NAMES[record["id"]].format(shown_as)
+    _check_known(record["id"], _PANEL_NAMES, "panel")
+    return _PANEL_NAMES[record["id"]]
 
 
 def _options_record(options: Options) -> Record:
@@ -168,6 +222,8 @@ def _table_record(choices: TableChoices) -> Record:
 
 
 def _read_table_choices(record: Record) -> TableChoices:
+    for role in record["roles"].values():
+        _check_known(role, ROLE_NAMES, "role")
     return TableChoices(
         from_files=record["from_files"],
         files=list(map(_read_files, record["files"])),
@@ -180,9 +236,7 @@ def _read_table_choices(record: Record) -> TableChoices:
         guide_channel=record["guide_channel"],
         ticks=dict(record["ticks"]),
         weights=dict(record["weights"]),
-        tag_rules={
-            tag: TagRule(rule["kind"], rule["which"]) for tag, rule in record["tag_rules"].items()
-        },
+        tag_rules={tag: _read_tag_rule(rule) for tag, rule in record["tag_rules"].items()},
         typed_tags={key: dict(tags) for key, tags in record["typed_tags"].items()},
         labels={key: _read_labels(labels) for key, labels in record["labels"].items()},
         unticked_cells={
@@ -190,6 +244,11 @@ def _read_table_choices(record: Record) -> TableChoices:
             for tick in record["unticked_cells"]
         },
     )
+
+
+def _read_tag_rule(record: Record) -> TagRule:
+    _check_known(record["kind"], _TAG_RULES, "rule for groups")
+    return TagRule(record["kind"], record["which"])
 
 
 def _read_files(record: Record) -> Pick:
@@ -260,12 +319,13 @@ def _layer_record(layer: SavedLayer) -> Record:
 
 
 def _read_layer(record: Record) -> SavedLayer:
+    _check_known(record["type"], _LAYER_KINDS, "kind of layer")
     properties = dict(record["properties"])
     if record["features"] is not None:
         properties["features"] = read_table(record["features"])
     return SavedLayer(
         key=record["key"],
-        kind=record["type"].capitalize(),
+        kind=_LAYER_KINDS[record["type"]],
         properties=properties,
         path=record["path"],
         data=record["coordinates"] if record["pixels"] is None else _read_packed(record["pixels"]),

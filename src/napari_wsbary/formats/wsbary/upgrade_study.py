@@ -78,7 +78,7 @@ def _result(old: Record, ticks_by_class: Record, refer: Callable[[Record], int])
         "result": refer(old["result"]),
         "findings": {question: refer(finding) for question, finding in findings.items()},
         "panels": panels,
-        "left_out": {name: parts.cell_id(cell) for name, cell in old["left_out"].items()},
+        "left_out": [parts.cell_id(cell) for cell in old["left_out"].values()],
         "found_by": _numbering(old["found_by"]) if old["found_by"] else None,
         "basis": _basis(old["basis"]),
     }
