@@ -140,6 +140,44 @@ def test_quitting_asks_nothing_once_the_study_is_saved(
     assert not questions
 
 
+def test_labels_that_were_found_in_layers_or_painted_are_unsaved_work(
+    viewer, panel, press, save_as
+):
+    viewer.open(SAMPLE_FOLDER / "simulated_fields/control.tif", plugin="napari")
+    panel.bench.scene.sync()
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
+    press(panel, named(panel, "Find cells"))
+    assert panel.session.has_unsaved_work
+    save_as("study.wsbary")
+    press(panel, named(panel, "Save study..."))
+    assert not panel.session.has_unsaved_work
+    viewer.layers[-1].paint((5, 5), 99)
+    assert panel.session.has_unsaved_work
+
+
+def test_a_question_says_when_its_result_is_out_of_date(viewer, panel, atlas):
+    viewer.window.show()
+    panel.go_to("Explore")
+    assert not panel.explore.needs.text()
+    panel.go_to("Cells")
+    panel.cells.tags.boxes["group"].setCurrentText("Name: control, treated")
+    panel.go_to("Explore")
+    assert "Run it again" in panel.explore.needs.text()
+
+
+def test_a_figure_with_no_panel_ticked_can_be_mended(viewer, panel, discs, press, qtbot):
+    press(panel)
+    viewer.window.show()
+    panel.go_to("Figure")
+    figure = panel.figure
+    qtbot.waitUntil(lambda: figure.panels.count() > 0, timeout=60_000)
+    for place in range(figure.panels.count()):
+        figure.panels.item(place).setCheckState(Qt.CheckState.Unchecked)
+    qtbot.waitUntil(lambda: "at least one" in figure.needs.text(), timeout=60_000)
+    panel.session.choose(panel.session.current)
+    qtbot.waitUntil(lambda: figure.panels.count() > 0, timeout=60_000)
+
+
 def test_a_region_lies_on_an_atlas_of_shapes(viewer, panel, atlas, press):
     named(panel, "Draw a region").click()
     panel.cells.use_layers.click()

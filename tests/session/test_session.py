@@ -281,3 +281,50 @@ def test_the_keys_of_a_study_are_those_of_version_4(tmp_path):
     ]
     for record, keys in released:
         assert record.keys() >= set(keys.split())
+
+
+def test_a_channel_that_is_renamed_keeps_its_ticks():
+    session = opened(FORMAT_3)
+    session.show_in_figure(MAIN)
+    for name in "YAP", "YAP profile", "YAP nucleus/cytoplasm":
+        session.tick_panel(name, False)
+    session.style_channel(session.current, "protein", ("TAZ", ""))
+    panels = wb.figure(session.figure_study()).panels
+    assert not any(panels[name] for name in ("TAZ", "TAZ profile", "TAZ nucleus/cytoplasm"))
+    assert panels["DNA"]
+
+
+def test_a_cell_of_an_old_result_is_not_taken_for_the_one_that_now_has_its_number(session):
+    find_cells(session)
+    kept = make_atlas(session)
+    cell, row = kept.result.infos[0].cell, session.table.rows[0]
+    found = session.table.choices.labels[row.main.id.key]
+    session.table.correct_labels(row, found.cells.unpacked(), None)
+    session.check_numbers(kept, cell)
+    session.set_setting("atlas", "diameter", 12.0)
+    find_cells(session)  # It spares the corrected field.
+    session.check_numbers(kept, cell)
+    with pytest.raises(wb.InputError, match="new numbers"):
+        session.check_numbers(kept, kept.result.infos[-1].cell)
+
+
+def test_a_result_is_out_of_date_with_other_labels_or_a_cell_ticked_again(session, folder):
+    other_labels = shutil.copytree(folder / "simulated_field_labels", folder / "other_labels")
+    session.table.add_files([folder / "simulated_field_labels"])
+    cell = make_atlas(session).result.infos[0].cell
+    session.tick_cell(cell, False)
+    kept = make_atlas(session)
+    session.table.choose_channel(1)  # An atlas takes them all.
+    assert not session.is_stale(kept)
+    session.tick_cell(cell, True)
+    assert session.is_stale(kept)
+    session.tick_cell(cell, False)
+    session.remove_files(session.table.picks[-1])
+    session.table.add_files([other_labels])
+    assert session.is_stale(kept)
+
+
+def test_another_study_would_lose_typed_groups(session):
+    assert not session.would_lose_work(wb.load(FORMAT_3))
+    session.table.type_tag(session.table.rows[0], "group", "DMSO")
+    assert session.would_lose_work(wb.load(FORMAT_3))

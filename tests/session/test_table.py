@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 import tifffile
-from napari.layers import Image, Labels, Points
+from napari.layers import Image, Labels, Points, Shapes
 
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
@@ -163,3 +163,54 @@ def test_any_backgrounds_read_back_from_their_text():
 )
 def test_typed_pixel_sizes(text, sizes):
     assert parse_pixel_size(text) == sizes
+
+
+def typical_shape(layers):
+    session = session_of_layers(layers)
+    session.set_settings("average", {"samples": 200})
+    return finish(runs.average_recipe(session.job("shape")).steps())
+
+
+def test_the_typical_shape_needs_no_images():
+    cells = pixels_of("A01")[1]
+    triangles = [np.array([[0, 0], [0, 9], [9, 9]]) + 20 * place for place in range(3)]
+    assert typical_shape([Labels(cells)]).cell_count == 2
+    assert typical_shape([Labels(1 * (cells == label)) for label in (1, 2)]).cell_count == 2
+    assert typical_shape([Shapes(triangles, shape_type="polygon")]).cell_count == 3
+    with pytest.raises(wb.InputError, match="needs the cells' labels"):
+        typical_shape([Image(pixels_of(well)[0]) for well in WELLS])
+
+
+def test_the_typical_shape_counts_the_cells_of_several_channels_once():
+    image, cells, _ = pixels_of("A01")
+    layers = [Image(image, name="DNA"), Image(image, name="YAP"), Labels(cells, name="DNA cells")]
+    assert typical_shape(layers).cell_count == 2
+
+
+def test_a_field_without_labels_does_not_become_channels_of_another():
+    layers = [
+        Image(pixels_of(well)[0], name=f"{well} :: {stain}")
+        for well in WELLS[:2]
+        for stain in ("DNA", "YAP")
+    ]
+    session = session_of_layers([*layers, Labels(pixels_of("A01")[1], name="A01 cells")])
+    with pytest.raises(wb.InputError, match="A02"):
+        session.job("atlas")
+
+
+def test_labels_that_are_not_used_join_no_images():
+    images = [Image(pixels_of(well)[0], name=well) for well in WELLS]
+    session = session_of_layers([*images, Labels(pixels_of("A01")[1], name="cells")])
+    session.table.tick(session.table.picks[-1].key, False)
+    assert [row.main.id.name for row in session.job("atlas").dataset.rows] == list(WELLS)
+
+
+def test_a_role_outlasts_a_click_on_one_layer():
+    image, cells, nuclei = pixels_of("A01")
+    layers = [Image(image), Labels(cells, name="outer"), Labels(nuclei, name="inner")]
+    session = session_of_layers(layers)
+    session.table.read_layer_as(session.table.picks[2], "nuclei", "YX")
+    session.see_layers(layers, layers[2:])
+    assert [pick.role for pick in session.table.picks] == ["objects"]
+    session.see_layers(layers[::-1], layers[::-1])
+    assert [pick.role for pick in session.table.picks] == ["nuclei", "cells", "image"]

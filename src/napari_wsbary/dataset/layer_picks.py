@@ -71,6 +71,14 @@ def guessed_axes(source: Source, as_movie: bool = False) -> str | None:
     return axes
 
 
+def marks_regions(pick: Pick) -> bool:
+    """Whether it holds labels or closed outlines, and so the shapes of cells."""
+    source = pick.source
+    if isinstance(source, ShapeSet):
+        return _are_all_closed(source)
+    return isinstance(source, Raster) and (source.is_labels or pick.role == "objects")
+
+
 def with_roles_for_an_atlas(picks: Sequence[Pick]) -> list[Pick]:
     """An atlas maps only stains. So beside pixels, lines are filaments and points are spots."""
     rasters = [pick for pick in picks if isinstance(pick.source, Raster)]
@@ -208,6 +216,10 @@ def _is_labels_layer(pick: Pick) -> bool:
     return isinstance(pick.source, Raster) and pick.source.is_labels
 
 
+def _are_all_closed(outlines: ShapeSet) -> bool:
+    return bool(outlines.shapes) and all(shape.closed for shape in outlines.shapes)
+
+
 def _folder_name(pick: Pick) -> str:
     return Path(pick.source.path).parent.name if pick.source.path else ""
 
@@ -221,8 +233,7 @@ def _object_count(pick: Pick, has_plain_image: bool) -> int | None:
     """One or several, or None if the layer marks no regions. It reads a few rows of pixels."""
     source = pick.source
     if isinstance(source, ShapeSet):
-        are_closed = source.shapes and all(shape.closed for shape in source.shapes)
-        return min(_SEVERAL, len(source.shapes)) if are_closed else None
+        return min(_SEVERAL, len(source.shapes)) if _are_all_closed(source) else None
     if not isinstance(source, Raster) or len(pick.items) > 1:
         return None
     # Only its name tells a binary mask from a segmented structure.

@@ -17,7 +17,7 @@ from napari_wsbary.analyses.study import MAIN, StudyResult, Style
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import CHANNEL_KEY, NAME_KEY, colormap_of, colour_of
-from napari_wsbary.session.questions import REGION
+from napari_wsbary.session.questions import REGION, is_the_users
 from napari_wsbary.session.results import subject_of, title_of
 from napari_wsbary.session.session import Session
 
@@ -247,6 +247,8 @@ class Scene(QObject):
         layer = event.source
         if event.type in ("name", "colormap") and layer.metadata.get(CHANNEL_KEY):
             self._take_style(layer, event.type)
+        if event.type in ("data", "paint") and is_the_users(layer):
+            self._session.note_layer_edit()
         # A selected result that a run redraws must not call for another run.
         is_redrawn = OURS_KEY in layer.metadata and self._is_busy()
         is_selected = layer in self._session.table.layers

@@ -12,7 +12,7 @@ from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.options import option_names
 from napari_wsbary.dataset.dataset import Dataset, PartnerRole, Row
 from napari_wsbary.dataset.items import Item
-from napari_wsbary.dataset.layer_picks import guessed_axes, with_roles_for_an_atlas
+from napari_wsbary.dataset.layer_picks import guessed_axes, marks_regions, with_roles_for_an_atlas
 from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picked_rows import bare_row, layer_partners, rows_of_layers
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
@@ -53,14 +53,12 @@ class Job:
 
 
 def average_job(table: InputTable, settings: Mapping[str, Any], of_shapes: bool = False) -> Job:
-    rows = _ticked_rows(table)
-    if of_shapes and not table.labels_status(rows[0]):
+    rows = _rows_for_shapes(table) if of_shapes else _ticked_rows(table)
+    if of_shapes and not _has_shapes(table, rows):
         raise InputError(
             "Typical shape needs the cells' labels. Select or add them with their images, or press "
             "Find cells."
         )
-    if of_shapes and not table.from_files and stains.is_one_field(table.picks):
-        rows = rows[:1]  # The others are further channels of the same cells.
     if table.from_files:
         chosen, arguments = _files_for_an_average(table, rows)
     else:
@@ -114,6 +112,22 @@ def search_job(table: InputTable, options: Options) -> Job:
     if diameter is not None:
         arguments["diameter"] = diameter
     return Job(Dataset(rows), arguments)
+
+
+def _rows_for_shapes(table: InputTable) -> list[Row]:
+    """Of layers that are channels of the same cells, the first stands for all."""
+    fields = [] if table.from_files else stains.ticked_fields(table, table.picks)
+    if len(fields) < 2 or not stains.share_their_labels(table, table.picks):
+        return _ticked_rows(table)
+    partners = [pick for pick in table.picks if not pick.is_field]
+    return rows_of_layers([fields[0], *partners], table.unticked_layers)
+
+
+def _has_shapes(table: InputTable, rows: Sequence[Row]) -> bool:
+    """Whether the rows have labels, or else are layers of labels or outlines themselves."""
+    if table.labels_status(rows[0]):
+        return True
+    return not table.from_files and all(marks_regions(table.pick_of_row(row)) for row in rows)
 
 
 def _job(

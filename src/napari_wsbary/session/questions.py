@@ -148,11 +148,8 @@ class Measuring(Question):
         return "" if subject.channels else "This atlas has no images or spots."
 
     def choices(self) -> list[Choice]:
-        regions = [
-            layer
-            for layer in self.session.layers
-            if layer_kind(layer) == "Shapes" and layer.metadata.get(OURS_KEY, REGION) == REGION
-        ]
+        of_the_user = filter(is_the_users, self.session.layers)
+        regions = [layer for layer in of_the_user if layer_kind(layer) == "Shapes"]
         return [_layer_choice("region", "Region", self._DRAW_ONE, regions, -1)]
 
     def _steps(self, answers: Answers) -> Steps[Result]:
@@ -326,6 +323,11 @@ class Comparing(Question):
 
 
 EXPLORING = Measuring, Sorting, Variation, Splitting, OverTime, Morphing
+
+
+def is_the_users(layer: Layer) -> bool:
+    """Whether it shows no result. A region is the user's, though the panel has added it."""
+    return bool(layer.metadata.get(OURS_KEY, REGION) == REGION)
 
 
 def _as_captions(answers: Iterable[str | int]) -> dict[Answer, str]:

@@ -1,5 +1,6 @@
 """What the session makes of a result: its title, its cells, and whether it is out of date."""
 
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,8 +16,9 @@ from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.titles import shared_words
-from napari_wsbary.dataset.dataset import Row
+from napari_wsbary.dataset.dataset import PartnerRole, Row
 from napari_wsbary.present.lookup import describe
+from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.solid import solid_size
 from napari_wsbary.session import labels, stains
 from napari_wsbary.session.table import InputTable
@@ -24,12 +26,16 @@ from napari_wsbary.session.table import InputTable
 Subject = Atlas | Carried | Barycenter
 """What questions can be asked about."""
 
+STALE = "The cells or the settings have changed since this result was made. Run it again."
+
 _FEW_CELLS = 20
 _CHECK_IT = (
     "Few cells can give structure that is mere chance. Check accuracy shows what of it holds."
 )
 _LONGEST_TITLE = 28
 _PLAIN_FOLDER_NAMES = "images", "cells", "raw"
+_READ_BY_AN_ATLAS: tuple[PartnerRole, ...] = "cells", "nuclei", "landmarks", "filaments"
+_READ_BY_AN_AVERAGE: tuple[PartnerRole, ...] = "cells", "mask", "landmarks"
 
 
 def subject_of(result: Result) -> Subject | None:
@@ -95,12 +101,29 @@ def tickable_cells(infos: Sequence[Info]) -> list[CellId]:
     return cells
 
 
+def panels_after_renaming(
+    kept: StudyResult, channel: str, new_name: str
+) -> dict[tuple[str, str], bool]:
+    """The ticks of a channel's panels, under the names that they are about to have."""
+    subject, palette = subject_of(kept.result), Palette(kept.channel_styles)
+    if not isinstance(subject, Atlas | Carried):
+        return {}
+    # "actin membrane profile" is of the channel "actin membrane", even if there is an "actin".
+    names = sorted(map(palette.channel, subject.channels), key=len, reverse=True)
+    old_name, ticks = palette.channel(channel), {}
+    for (part, panel), is_ticked in kept.panels.items():
+        owners = [name for name in names if f"{panel} ".startswith((f"{name} ", f"{name}, "))]
+        if owners[:1] == [old_name]:
+            ticks[part, new_name + panel.removeprefix(old_name)] = is_ticked
+    return ticks
+
+
 def basis_of(table: InputTable, options: Options, of_an_atlas: bool) -> Basis:
     """What a run would be made from now."""
     settings = stains.atlas_settings(table, options) if of_an_atlas else dict(options.average)
     fields = {}
     for row in table.ticked_rows:
-        facts = _facts_of(table, row)
+        facts = _facts_of(table, row, of_an_atlas)
         pick = table.pick_of(row.main.id.key)
         if pick is None:
             fields[table.key_of(row)] = facts
@@ -112,33 +135,48 @@ def basis_of(table: InputTable, options: Options, of_an_atlas: bool) -> Basis:
 
 
 def has_changed(then: Basis, now: Basis) -> bool:
-    """Fields that share nothing with a result are those of the next experiment, and no change.
-
-    Only the facts that were recorded are compared, as an older study has fewer.
-    """
-    if then.fields.keys().isdisjoint(now.fields):
-        return False
+    """Only the facts that both have are compared, as an older study recorded others."""
     if then.settings != now.settings or then.fields.keys() != now.fields.keys():
         return True
     return any(
-        now.fields[key].get(name) != fact
+        now.fields[key].get(name, fact) != fact
         for key, facts in then.fields.items()
         for name, fact in facts.items()
     )
 
 
-def _facts_of(table: InputTable, row: Row) -> dict[str, Any]:
+def has_new_numbers(then: Basis, table: InputTable, row: Row) -> bool:
+    """Whether the cells of a file are numbered by other labels than they were."""
+    numbering = _numbering_of(table, row)
+    return bool(then.fields.get(table.key_of(row), {}).get("numbering", numbering) != numbering)
+
+
+def _facts_of(table: InputTable, row: Row, of_an_atlas: bool) -> dict[str, Any]:
+    """A study saves them under these names, so none may change its meaning."""
     facts: dict[str, Any] = {tag: table.tag_of(row, tag) for tag in TAGS}
+    roles = _READ_BY_AN_ATLAS if of_an_atlas else _READ_BY_AN_AVERAGE
     facts |= {
         "tag_columns": tuple(table.tag_rule(tag).which for tag in TAGS),
         "weight": table.weight_of(row),
-        "channel": table.channel,
-        "guide_channel": table.guide_channel,
+        "partners": {role: row.partners[role].id.key for role in roles if role in row.partners},
     }
+    if of_an_atlas:
+        facts["spots"] = tuple(item.id.key for item in row.spots.values())
+    else:
+        facts |= {"channel": table.channel, "guide_channel": table.guide_channel}
     if table.from_files:
         facts |= {
             "file_options": dict(table.choices.file_options),
             "labels": table.labels_status(row),
             "checksums": labels.checksums(table.made_labels(row)),
+            "numbering": _numbering_of(table, row),
         }
     return facts
+
+
+def _numbering_of(table: InputTable, row: Row) -> str | int:
+    """The file of the labels, or a checksum of how they were found. Corrections change neither."""
+    made = table.made_labels(row)
+    if made is not None and made.methods:
+        return zlib.crc32(made.methods.encode())
+    return table.labels_source(row)

@@ -19,6 +19,7 @@ from napari_wsbary.analyses.study import (
     StudyResult,
     Style,
 )
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import take_options
@@ -26,7 +27,7 @@ from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.session import jobs, results, stains
+from napari_wsbary.session import jobs, labels, results, stains
 from napari_wsbary.session.jobs import Job
 from napari_wsbary.session.settings import Purpose, ShowSettings, settings_for
 from napari_wsbary.session.study_file import StudyFile
@@ -217,7 +218,21 @@ class Session:
         if kept.basis is None:
             return False
         now = results.basis_of(self.table, self.options, isinstance(kept.result, Atlas))
-        return results.has_changed(kept.basis, now)
+        if kept.basis.fields.keys().isdisjoint(now.fields):
+            return False  # The table has gone on to the next experiment.
+        is_ticked_again = any(cell not in unticked for cell in kept.left_out.values())
+        return is_ticked_again or results.has_changed(kept.basis, now)
+
+    def check_numbers(self, kept: StudyResult, cell: CellId) -> None:
+        """Refuse a cell of a result if its number has since gone to another."""
+        row = self.table.row_of(cell.field) if self.table.from_files else None
+        if row is None or kept.basis is None or kept.found_by is not None or cell.label is None:
+            return
+        if results.has_new_numbers(kept.basis, self.table, row):
+            raise InputError(
+                f"The cells of {cell.field.name!r} have new numbers since this result was made. "
+                "Run it again first."
+            )
 
     # The figure.
 
@@ -243,7 +258,17 @@ class Session:
         self.current.panels[self.figure_study().shown_part, name] = is_ticked
         self._figure_edited()
 
+    def show_usual_panels(self) -> None:
+        assert self.current is not None
+        shown_part = self.figure_study().shown_part
+        panels = self.current.panels
+        others = {(part, name): tick for (part, name), tick in panels.items() if part != shown_part}
+        if others != panels:
+            self.current.panels = others
+            self._figure_edited()
+
     def style_channel(self, kept: StudyResult, channel: str, style: Style) -> None:
+        kept.panels |= results.panels_after_renaming(kept, channel, style[0] or channel)
         kept.channel_styles[channel] = style
         self._figure_edited()
 
@@ -256,8 +281,13 @@ class Session:
     @property
     def has_unsaved_work(self) -> bool:
         """Settings alone are quickly made again, and do not count."""
-        has_work = bool(self.results or self.table.choices.labels)
+        has_found_layers = any(map(labels.image_key_of, self.layers))
+        has_work = bool(self.results or self.table.choices.labels) or has_found_layers
         return has_work and self.revision != self.saved_revision
+
+    def note_layer_edit(self) -> None:
+        """The user has painted or drawn in a layer that the study would keep."""
+        self._touch()
 
     def study(self) -> Study:
         """The session as it stands, in a copy that later changes leave alone."""
@@ -273,8 +303,11 @@ class Session:
         """Whether opening a study would overwrite anything that is not saved."""
         ids = {kept.id for kept in study.kept}
         replaces_results = any(kept.id in ids for kept in self.results)
-        has_corrections = any(made.is_corrected for made in self.table.choices.labels.values())
-        return self.has_unsaved_work and (replaces_results or has_corrections)
+        choices = self.table.choices
+        has_corrections = any(made.is_corrected for made in choices.labels.values())
+        has_typed_tags = any(any(tags.values()) for tags in choices.typed_tags.values())
+        has_handiwork = has_corrections or has_typed_tags or bool(choices.unticked_cells)
+        return self.revision != self.saved_revision and (replaces_results or has_handiwork)
 
     def open(self, study: Study, file: StudyFile) -> None:
         """Take its inputs and options. Other results stay, and its own replace their doubles."""

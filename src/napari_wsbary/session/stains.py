@@ -22,7 +22,7 @@ def stain_names(table: InputTable) -> tuple[str, ...]:
     images = [pick for pick in ticked_fields(table, picks) if isinstance(pick.source, Raster)]
     if not images:
         return ()
-    are_fields = has_cell_labels(table, picks) and not is_one_field(picks)
+    are_fields = has_cell_labels(table, picks) and not share_their_labels(table, picks)
     if _may_be_channels(images) and not are_fields:
         return tuple(image.name for image in images)
     return images[0].channels or (name_of_the_stain(images) or "signal",)
@@ -65,7 +65,7 @@ def with_channels_joined(
     are_stains = (
         tells_channels_apart and _may_be_channels(images) and not has_cell_labels(table, picks)
     )
-    if not are_stains and not is_one_field(picks):
+    if not are_stains and not share_their_labels(table, picks):
         return list(picks)
     return [as_one_field(images), *(pick for pick in picks if pick not in images)]
 
@@ -78,11 +78,14 @@ def has_cell_labels(table: InputTable, picks: Sequence[Pick]) -> bool:
     return any(pick.role == "cells" and table.is_ticked(pick.key) for pick in picks)
 
 
-def is_one_field(picks: Sequence[Pick]) -> bool:
-    """Images that share one layer of labels are its channels."""
+def share_their_labels(table: InputTable, picks: Sequence[Pick]) -> bool:
+    """Whether the images have one layer of labels between them, and so are its field's channels."""
     labels = [pick for pick in picks if pick.role == "cells"]
-    fields = [pick for pick in picks if pick.is_field]
-    return len(labels) == 1 or len(fields) == 1
+    if len(labels) != 1 or not table.is_ticked(labels[0].key):
+        return False
+    # Of images that each have their channels, one that these labels do not fit is another field.
+    with_channels = [field for field in ticked_fields(table, picks) if field.channels]
+    return len(with_channels) < 2 or not table.problem
 
 
 def name_of_the_stain(images: Sequence[Pick]) -> str:

@@ -58,6 +58,8 @@ class InputTable:
         """How the first ticked file is read."""
         self._layer_pick_by_key: dict[str, Pick] = {}
         self._tag_rules: dict[str, dict[TagRule, str]] = {}
+        self._roles_of_selections: dict[frozenset[str], tuple[dict[str, PickRole], bool]] = {}
+        """Painting a layer takes a click on it. Its roles return with the earlier selection."""
         self._read_picks()
 
     # What the table shows.
@@ -79,6 +81,11 @@ class InputTable:
         """The keys of the ticked rows' files or layers."""
         rows = self.ticked_rows
         return {item.id.key for row in rows for item in (row.main, *row.images.values())}
+
+    @property
+    def input_keys(self) -> set[str]:
+        """Those, and the keys of their labels and other partners."""
+        return {item.id.key for row in self.ticked_rows for item in row.items}
 
     @property
     def warnings(self) -> list[str]:
@@ -192,11 +199,7 @@ class InputTable:
         if list(map(id, layers)) == list(map(id, self.layers)):
             return
         self.layers = list(layers)
-        keys = list(map(key_of, layers))
-        if keys != self.choices.selected_layers:
-            # What a layer is depends on those beside it.
-            self.choices.selected_layers, self.choices.roles = keys, {}
-            self.choices.channels_are_cells = False
+        self._take_selection(list(map(key_of, layers)))
         if not self.from_files:
             self._read_picks()
             self.changed.emit()
@@ -334,6 +337,13 @@ class InputTable:
 
     def correct_labels(self, row: Row, cells: np.ndarray, nuclei: np.ndarray | None) -> None:
         self.keep_labels({self.key_of(row): labels.corrected(self.made_labels(row), cells, nuclei)})
+
+    def _take_selection(self, keys: list[str]) -> None:
+        """What a layer is depends on those beside it, so each selection has its own roles."""
+        choices, earlier = self.choices, self._roles_of_selections
+        earlier[frozenset(choices.selected_layers)] = choices.roles, choices.channels_are_cells
+        choices.selected_layers = keys
+        choices.roles, choices.channels_are_cells = earlier.pop(frozenset(keys), ({}, False))
 
     def _picks_edited(self) -> None:
         self._read_picks()

@@ -51,6 +51,8 @@ class Browser(QWidget):
         """A result knows its cells even when their images are gone."""
         present, palette = partial(self._present, cell), self._session.palette
         try:
+            if kept is not None:
+                self._session.check_numbers(kept, cell)
             recipe = browsing_recipe(self._session, kept)
         except InputError:
             if kept is None:

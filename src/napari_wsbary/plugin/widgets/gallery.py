@@ -33,7 +33,7 @@ class Gallery(QWidget):
         self._tickable: list[CellId] = []
         self._found_by: FoundBy | None = None
         """How the cells on the page were found, unless they have labels."""
-        self._field_keys: set[str] = set()
+        self._input_keys: set[str] = set()
         self._asked_with: FoundBy | None = None
         self._next_field = 0
         self.show_button = controls.button(
@@ -66,10 +66,10 @@ class Gallery(QWidget):
         recipe = browsing_recipe(self._session)
         rows, table = recipe.dataset.rows, self._session.table
         first = self._next_field % len(rows)
-        asked_with = stains.found_by(table, self._session.options)
+        input_keys, asked_with = table.input_keys, stains.found_by(table, self._session.options)
 
         def deliver(page: GalleryPage) -> None:
-            self._field_keys, self._asked_with = table.field_keys, asked_with
+            self._input_keys, self._asked_with = input_keys, asked_with
             has_labels = "cells" in rows[0].partners
             self._found_by = None if has_labels else asked_with._replace(diameter=page.diameter)
             self._present(page, first, is_whole=first == 0 and page.end == len(rows))
@@ -99,7 +99,7 @@ class Gallery(QWidget):
         table = self._session.table
         found_by = stains.found_by(table, self._session.options)
         # A tick fixes the diameter that was automatic, which changes no cell.
-        if table.field_keys == self._field_keys and found_by in (self._asked_with, self._found_by):
+        if table.input_keys == self._input_keys and found_by in (self._asked_with, self._found_by):
             self._show_ticks()
         else:
             self.clear()

@@ -78,6 +78,8 @@ class PicksList(QWidget):
             self.separate.setChecked(are_cells)
         if self.fold.toggleButton().isChecked():  # Hundreds of boxes take seconds to make.
             self._fill()
+        else:  # The keyboard can reach folded controls, which would be those of earlier picks.
+            self.list.setRowCount(0)
 
     def _title(self) -> str:
         """Such as "Read as: 8 × 2D; 8 × cell labels"."""

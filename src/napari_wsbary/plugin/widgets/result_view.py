@@ -149,8 +149,11 @@ class ResultView(QWidget):
 
     def _on_tick(self, item: QTableWidgetItem) -> None:
         cell, _ = self._rows[item.row()]
-        self._session.tick_cell(cell, controls.is_ticked(item), self._current.found_by)
-        self._runner.message.say("Run it again to apply your ticks.")
+        with self._runner.reporting():
+            self._session.check_numbers(self._current, cell)
+            self._session.tick_cell(cell, controls.is_ticked(item), self._current.found_by)
+            self._runner.message.say("Run it again to apply your ticks.")
+        self._show_ticks()
 
     def _on_double_click(self, place: int, _: int) -> None:
         index = self._rows[place][1]

@@ -29,7 +29,7 @@ from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.exports import ask_where
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.results.study import palette_of
-from napari_wsbary.session.questions import REGION
+from napari_wsbary.session.questions import is_the_users
 from napari_wsbary.session.settings import ShowSettings
 from napari_wsbary.session.study_file import StudyFile, Whereabouts
 from napari_wsbary.store.files import load_result
@@ -105,9 +105,7 @@ class StudyFiles(QWidget):
 
     def _start_saving(self, path: Path) -> Run:
         session, revision = self._session, self._session.revision
-        of_the_user = [
-            layer for layer in session.layers if layer.metadata.get(OURS_KEY, REGION) == REGION
-        ]
+        of_the_user = list(filter(is_the_users, session.layers))
         savers = [saving(layer) for layer in of_the_user if layer_kind(layer)]
         passed_over = [layer.name for layer in of_the_user if not layer_kind(layer)]
         write = session.file.writer(session.study(), session.table, path, savers)

@@ -24,7 +24,7 @@ from napari_wsbary.plugin.widgets.steps.step import Step
 from napari_wsbary.present.look import Look
 from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.session.questions import EXPLORING, Comparing, Measuring, Question
-from napari_wsbary.session.results import title_of
+from napari_wsbary.session.results import STALE, title_of
 
 
 class AskingStep(Step):
@@ -71,7 +71,7 @@ class AskingStep(Step):
         lacking = question.lacks()
         self.box.offer({each.id: each.title for each in self.questions.values()}, question.id)
         self.purpose.say(question.purpose)
-        self.needs.say(lacking, warning=True)
+        self.needs.say(lacking or self._staleness(), warning=True)
         self.run_button.setText(question.verb)
         self.buttons.setEnabled(not lacking)
         # Listing the choices and drawing the plots take a while, and showing refreshes.
@@ -81,6 +81,13 @@ class AskingStep(Step):
             self.answer.present(question.finding, self.session.palette)
         else:
             self.answer.present(None, Palette())
+
+    def _staleness(self) -> str:
+        """A question is about the result as it was made, whatever the table says now."""
+        current = self.session.current
+        if current is None or not self.question.is_about_a_result or not self.isVisible():
+            return ""
+        return STALE if self.session.is_stale(current) else ""
 
     def _on_layers(self) -> None:
         if self.isVisible() and self.question.offers_layers:

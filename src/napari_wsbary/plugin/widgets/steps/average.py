@@ -67,7 +67,9 @@ class AverageStep(Step):
             "Add a layer for each input with what would be averaged. It follows the settings.",
             partial(self.runner.begin, None, self._show_mass),
         )
-        reset = controls.button("Reset", "Return every setting to its default.", self._reset)
+        reset = controls.button(
+            "Reset", "Return every setting but those of the atlas to its default.", self._reset
+        )
         self._advanced_fold = controls.folded(
             "",
             "Settings that seldom need to be touched.",

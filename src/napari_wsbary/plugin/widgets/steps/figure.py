@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QListWidget, QListWidgetItem, QSpinBox
 
 from napari_wsbary.analyses.study import MAIN, QUESTION_TITLES, Study
 from napari_wsbary.api.output import figure, methods, save
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
 from napari_wsbary.formats.writing import atomically
 from napari_wsbary.plugin.widgets import controls
@@ -19,12 +20,11 @@ from napari_wsbary.plugin.widgets.figure_view import DRAWING, FigureView
 from napari_wsbary.plugin.widgets.keys_table import KeysTable
 from napari_wsbary.plugin.widgets.steps.step import Step
 from napari_wsbary.session.questions import NO_RESULT
-from napari_wsbary.session.results import caption_of
+from napari_wsbary.session.results import STALE, caption_of
 
 if TYPE_CHECKING:
     from napari_wsbary.present.page.figure import PaperFigure
 
-_STALE = "The cells or the settings have changed since this result was made. Run it again."
 _FORMATS = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 _AUTOMATIC = 49  # One below the narrowest, where the spin box shows its word.
 _WIDEST = 400
@@ -102,7 +102,7 @@ class FigureStep(Step):
             self.keys.refresh()
         if current is not None and self.isVisible():
             self.preview.draw(partial(_figure_of, self.session.figure_study()))
-            self.needs.say(_STALE if self.session.is_stale(current) else "", warning=True)
+            self.needs.say(STALE if self.session.is_stale(current) else "", warning=True)
 
     def _on_drawn(self, drawn: "PaperFigure") -> None:
         self.caption.say(drawn.caption)
@@ -115,8 +115,14 @@ class FigureStep(Step):
                 controls.set_ticked(self.panels.item(place), is_drawn)
 
     def _on_failure(self, error: Exception) -> None:
-        with self.runner.reporting():
-            raise error
+        has_no_panels = isinstance(error, InputError) and error.option == "panels"
+        if has_no_panels and self.panels.count():
+            self.needs.say("Tick at least one of the panels.", warning=True)
+        elif has_no_panels:
+            self.session.show_usual_panels()  # With no figure, there would be no list to tick.
+        else:
+            with self.runner.reporting():
+                raise error
 
     def _choose_subject(self, part: str) -> None:
         self.session.show_in_figure(part)
