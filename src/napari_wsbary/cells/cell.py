@@ -1,12 +1,12 @@
 """One cell, cut out of its field. It holds its own pixels, so the field can be forgotten."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from napari_wsbary.cells.fibres import Fibres
 from napari_wsbary.cells.field import Field
+from napari_wsbary.core.frozen import cached_without_lock
 from napari_wsbary.core.grid import Box, Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.dataset.dataset import place_of
@@ -35,18 +35,18 @@ class Cell:
     landmark: np.ndarray | None = None
     fibres: Fibres | None = None
 
-    @cached_property
+    @cached_without_lock
     def pixels(self) -> np.ndarray:
         """(channels, pixels of the mask), less the `backgrounds`."""
         values = np.array([image[self.mask] for image in self.images], float)
         return values.reshape(len(self.images), len(self.places)) - self.backgrounds[:, None]
 
-    @cached_property
+    @cached_without_lock
     def places(self) -> np.ndarray:
         """The indices of the mask's pixels."""
         return places_of(self.mask)
 
-    @cached_property
+    @cached_without_lock
     def signals(self) -> np.ndarray:
         """The `pixels`, and below them a row for each of the `deposits`, as a density."""
         rows = [self.pixels]
@@ -56,7 +56,7 @@ class Cell:
             rows.append(sums[self.mask] / self.grid.pixel_volume)
         return np.vstack(rows)
 
-    @cached_property
+    @cached_without_lock
     def offsets(self) -> np.ndarray:
         """Those of the mask's pixels, as `offsets_of` gives them."""
         return self.offsets_of(self.places)
@@ -65,11 +65,11 @@ class Cell:
         """The offsets of these places from the cell's centre, in the world."""
         return np.asarray(self.grid.affine[:-1, :-1] @ (indices - self.centre).T).T
 
-    @cached_property
+    @cached_without_lock
     def centre(self) -> np.ndarray:
         return np.asarray(self.places.mean(axis=0))
 
-    @cached_property
+    @cached_without_lock
     def hub(self) -> np.ndarray:
         """The middle of the nucleus, or else of the cell."""
         if self.nucleus is None:

@@ -1,9 +1,29 @@
 """Values that cannot be changed."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeVar, overload
 
 import numpy as np
+
+T = TypeVar("T")
+
+
+class cached_without_lock(cached_property[T]):
+    """For objects that many threads work on, each on its own.
+
+    In Python 3.11, `cached_property` holds one lock for all the instances of a class.
+    """
+
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> T: ...
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
