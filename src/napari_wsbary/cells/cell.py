@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.fibres import Fibres
 from napari_wsbary.cells.field import Field
 from napari_wsbary.core.frozen import cached_without_lock
@@ -75,6 +76,10 @@ class Cell:
         if self.nucleus is None:
             return self.centre
         return np.asarray(places_of(self.nucleus).mean(axis=0))
+
+    @cached_without_lock
+    def depths(self) -> Depths:
+        return Depths.of(self.mask, self.nucleus, self.grid.pixel_size)
 
     @property
     def size(self) -> float:

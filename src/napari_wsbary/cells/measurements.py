@@ -14,7 +14,6 @@ from skimage.measure import perimeter
 
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.directions import bright_pointers, in_plane, pointer
 from napari_wsbary.imaging.masks import pixels_in_hull
 
@@ -24,7 +23,7 @@ TURN = Column("turn", "record", "degrees")
 """The angle by which an atlas turned the cell."""
 
 
-def measure_cell(cell: Cell, depths: Depths, channels: Sequence[str], band: float) -> Numbers:
+def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
     """All its numbers: those of its shape first, and then channel by channel.
 
     `channels` names its `signals`: the stains, then the kinds of spots, and last the filaments.
@@ -34,7 +33,7 @@ def measure_cell(cell: Cell, depths: Depths, channels: Sequence[str], band: floa
         nucleus(cell),
         amounts(cell, channels),
         filament_directions(cell, channels),
-        enrichments(cell, channels, depths, band),
+        enrichments(cell, channels, band),
         polarities(cell, channels),
         directions_from_nucleus(cell, channels),
         backgrounds(cell, channels),
@@ -127,12 +126,13 @@ def filament_directions(cell: Cell, channels: Sequence[str]) -> Numbers:
     }
 
 
-def enrichments(cell: Cell, channels: Sequence[str], depths: Depths, band: float) -> Numbers:
+def enrichments(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
     """The mean in the nucleus, the rim and the ring, each over that in the cytoplasm.
 
     `band` is the width of the rim inside the membrane, and of the ring round the nucleus.
     """
-    band *= 1 + 1e-9
+    band *= 1 + 1e-9  # So that rounding takes no pixel away.
+    depths = cell.depths
     cytoplasm = np.ones(len(cell.places), bool)
     regions: dict[tuple[str, str | None], np.ndarray] = {}
     if cell.nucleus is not None:

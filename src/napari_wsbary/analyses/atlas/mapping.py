@@ -20,7 +20,6 @@ from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import FILAMENTS, Cell
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.cutting import cut_out, left_out, with_fibres_traced
-from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.directions import pointer
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
@@ -115,9 +114,8 @@ class Mapper:
         angle = self.angle(cell)
         if angle is None:
             return left_out(cell.info, "with nothing to point with")
-        depths = Depths.of(cell.mask, cell.nucleus, cell.grid.pixel_size)
-        row = measure_cell(cell, depths, self.channels, float(self.settings.band))
-        values = _in_template(cell, depths, angle, self.template, self.pointing is not None)
+        row = measure_cell(cell, self.channels, float(self.settings.band))
+        values = _in_template(cell, angle, self.template, self.pointing is not None)
         if self.settings.normalize:
             means = mean_signals(row, self.channels)
             if not (means > 0).all():
@@ -159,9 +157,7 @@ def check_like(cell: Cell, ndim: int, has_nucleus: bool) -> None:
         )
 
 
-def _in_template(
-    cell: Cell, depths: Depths, angle: float, template: Template, is_pointed: bool
-) -> np.ndarray:
+def _in_template(cell: Cell, angle: float, template: Template, is_pointed: bool) -> np.ndarray:
     """(maps, patches of the template): the cell's values, once it is turned by the `angle`."""
     deposits = cell.deposits
     if cell.fibres is not None:
@@ -172,7 +168,7 @@ def _in_template(
     if not len(cell.pixels) and not deposits:
         return np.zeros((0, len(template.centres)))
     by_compartment, start = [], 0
-    compartments = cut_cell(depths, cell.grid.pixel_size, template.layers)
+    compartments = cut_cell(cell.depths, cell.grid.pixel_size, template.layers)
     for patches, (layers, patches_a_layer) in zip(compartments, template.layers, strict=True):
         values = list(patches.means(cell.pixels.take(patches.pixels, axis=1)))
         values += [_densities(cell, patches, places, amounts) for places, amounts in deposits]
