@@ -42,8 +42,7 @@ def assemble(
         notes += (Note(f"Cells were found at a diameter of {finding.diameter:g} pixels."),)
     notes += gather_notes(table.names, table.infos)
     notes += skip_notes(skipped, first_row.settings.exclude)
-    counts = [values for column, values in table.numbers.items() if column.title == "count"]
-    spots_in_cells = int(np.sum(counts))
+    spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
     notes += _heavy_losses(table.design.groups, skipped)
     values = np.array([cell.values for cell in cells])
@@ -80,6 +79,13 @@ def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
         "covers its nucleus. To keep cells that the border cuts, turn off Whole cells only "
         "(whole_objects=False)."
     )
+
+
+def _spots_counted(table: CellTable, mapper: Mapper, kinds: int) -> int:
+    """The maps of the spots come last, but for that of any filaments."""
+    end = len(mapper.channels) if mapper.settings.filaments is None else len(mapper.channels) - 1
+    names = mapper.channels[end - kinds : end]
+    return int(sum(table.values("count", name).sum() for name in names))
 
 
 def _stray_spots(total: int, in_cells: int) -> tuple[Note, ...]:
