@@ -206,3 +206,11 @@ def test_cells_that_are_left_out_of_files_of_one_name_all_count(tmp_path):
     atlas = wb.atlas(None, cells=paths)
     for text in atlas.summary, wb.methods(atlas), wb.methods(wb.split(atlas, "folder")):
         assert "Left out: 2 cut by the border." in text
+
+
+def test_two_signals_whose_names_come_out_the_same_are_refused():
+    signals = {"a": [image(0), image(1)], "a channel 1": [image(0)[0], image(1)[0]]}
+    with pytest.raises(wb.InputError, match="called 'a channel 1'"):
+        wb.carry(wb.barycenter(CELLS[:2], samples=50), signals)
+    with pytest.raises(wb.InputError, match="called 'a channel 1'"):
+        wb.atlas(signals, cells=CELLS[:2], axes="CYX")

@@ -12,6 +12,7 @@ from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shape
 from napari_wsbary.cells.regions import are_within
 from napari_wsbary.cells.surroundings import surroundings_of
 from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
+from napari_wsbary.core.channels import refuse_repeats, signal_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
@@ -40,7 +41,7 @@ def stains_of(field: Field) -> dict[str, Volume]:
     """Every channel of every image of the field by its name. No pixel is read yet."""
     names = channel_names(field.layout)
     main_channels = {name: main_channel(field, index) for index, name in enumerate(names)}
-    stains = {}
+    stains = []
     for index, (title, image) in enumerate(field.image_sources.items()):
         if not isinstance(image, Raster) or image.is_labels:
             raise InputError(
@@ -49,8 +50,9 @@ def stains_of(field: Field) -> dict[str, Volume]:
             )
         channels = main_channels if index == 0 else channels_on(image, field)
         for name, volume in channels.items():
-            stains[" ".join(filter(None, [title, name])) or "signal"] = volume
-    return stains
+            stains.append((signal_name(title, name) or "signal", volume))
+    refuse_repeats([name for name, _ in stains])
+    return dict(stains)
 
 
 def with_stains(

@@ -1,5 +1,6 @@
-"""The one rule by which a name or a number chooses a channel."""
+"""The one rule by which a name or a number chooses a channel, and the names of signals."""
 
+from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
 
@@ -34,3 +35,14 @@ def channel_named(names: Sequence[str], wanted: object, option: str) -> int:
             "Use a channel's name, or its number from 0."
         )
     return index
+
+
+def signal_name(title: str, channel: str) -> str:
+    """What a channel is called, in a signal to which the user gave this title. Either may be ""."""
+    return " ".join(filter(None, [title, channel]))
+
+
+def refuse_repeats(names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} signals would be called {name!r}. Give one another name.")

@@ -17,6 +17,7 @@ from napari_wsbary.analyses.wording import subtracted
 from napari_wsbary.cells.columns import Dimension
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.stream import CellStream
+from napari_wsbary.core.channels import refuse_repeats, signal_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.notes import Note, warning
@@ -96,6 +97,8 @@ class Carrying:
 
     def _carried(self, by_title: Mapping[str, _Signal]) -> Carried:
         result, signals = self.result, list(by_title.values())
+        channels = tuple(name for signal in signals for name in signal.names)
+        refuse_repeats(channels)
         levels = [level for signal in signals for level in signal.backgrounds]
         if self.settings.background is not None and not levels:
             raise unused(self.settings, "background")
@@ -127,7 +130,7 @@ class Carrying:
             result,
             values,
             common_canvas([result], width),
-            channels=tuple(name for signal in signals for name in signal.names),
+            channels=channels,
             value_units=tuple(words[dimension] for dimension in dimensions),
             dimensions=tuple(dimensions),
             sources=immutabledict({title: signal.sources for title, signal in by_title.items()}),
@@ -182,7 +185,7 @@ def _read(result: Barycenter, title: str, dataset: Dataset, workers: Workers) ->
     fallback = "signal" if levels else "spots"
     sources = [source_of[index] for index in range(len(cells))]
     return _Signal(
-        [" ".join(filter(None, [title, name])) or fallback for name in first.names],
+        [signal_name(title, name) or fallback for name in first.names],
         values,
         [level for channel_levels in levels.values() for level in channel_levels],
         tuple(source.path or source.name for source in sources),
