@@ -35,9 +35,7 @@ def spots_of_channel(source: Source, channel: int | str | None) -> Source:
         return source
     names = point_channels(source)
     if len(source.points) and not names:
-        raise InputError(
-            f"{source.name!r} has no channels, as the first field's spots do. Add them."
-        )
+        raise InputError(f"{source.name!r} has no channels, as other fields' spots do. Add them.")
     chosen = np.zeros(len(source.points), bool)
     if channel in names:
         chosen = in_channel(source, channel)

@@ -1,18 +1,19 @@
 """The dataset of an atlas, whose rows have every stain of their field, and its spots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import unused
 from napari_wsbary.dataset.dataset import Dataset, Row
-from napari_wsbary.dataset.items import Inputs
+from napari_wsbary.dataset.items import Inputs, Item
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.making import dataset_of, rows_of
 from napari_wsbary.dataset.partners import partners_among, with_partners
 from napari_wsbary.dataset.points import point_channels
 from napari_wsbary.dataset.signals import named_signals
+from napari_wsbary.formats.sources import PointSet
 
 PARTNER_OPTIONS = "cells", "nuclei", "filaments", "spots", "landmarks"
 _MOST_KINDS_OF_SPOTS = 6
@@ -83,12 +84,12 @@ def _check_alike(dataset: Dataset) -> None:
 
 
 def _with_spots_by_channel(dataset: Dataset) -> Dataset:
-    """Each channel of the first field's table is a kind of spots, if it has a few."""
+    """Each channel of the tables is a kind of spots, if they have a few."""
     kinds: dict[str, tuple[str, int | str | None]] = {}
     for name, table in dataset.rows[0].spots.items():
-        channels = {channel for _, spots in table.scenes() for channel in point_channels(spots)}
-        if table.channel is None and 1 < len(channels) <= _MOST_KINDS_OF_SPOTS:
-            kinds |= {f"{name} {channel}": (name, channel) for channel in sorted(channels)}
+        channels = _channels_to_keep_apart([row.spots[name] for row in dataset.rows])
+        if channels:
+            kinds |= {f"{name} {channel}": (name, channel) for channel in channels}
         else:
             kinds[name] = name, table.channel
     if not kinds:
@@ -101,3 +102,15 @@ def _with_spots_by_channel(dataset: Dataset) -> Dataset:
         }
         rows.append(replace(row, spots=spots))
     return Dataset(rows)
+
+
+def _channels_to_keep_apart(tables: Sequence[Item]) -> list[str]:
+    """Those of all the tables, as a rare kind may be missing from any one of them."""
+    _, first = tables[0].scenes()[0]
+    is_empty = isinstance(first, PointSet) and not len(first.points)
+    if tables[0].channel is not None or not (is_empty or point_channels(first)):
+        return []  # The others need not be opened.
+    channels_by_table = [point_channels(spots) for table in tables for _, spots in table.scenes()]
+    channels = sorted(set().union(*channels_by_table))
+    is_any_mixed = any(len(names) > 1 for names in channels_by_table)
+    return channels if is_any_mixed and len(channels) <= _MOST_KINDS_OF_SPOTS else []

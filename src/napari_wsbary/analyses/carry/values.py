@@ -24,6 +24,7 @@ from napari_wsbary.core.measure import covariance
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import PIXEL, conversion
 from napari_wsbary.dataset.placing import spots_in_world
+from napari_wsbary.dataset.points import point_channels
 from napari_wsbary.dataset.recall import labels_at_hand
 from napari_wsbary.formats.sources import PointSet
 
@@ -99,8 +100,12 @@ def spot_densities(
     is_within = gaps <= reach[nearest // count]
     counts = np.bincount(nearest[is_within], minlength=len(members) * count).reshape(-1, count)
     densities = (counts / (sizes[:, None] * result.weights)).astype(np.float32)
+    notes: tuple[Note, ...] = ()
+    if asked.channel is None and len(point_channels(field.source)) > 1:
+        text = f"The channels of {field.source.name!r} were pooled. Choose one with channel=."
+        notes = (warning(text),)
     signals = [
-        CellSignal(index, [""], density[None])
+        CellSignal(index, [""], density[None], notes=notes)
         for index, density in zip(members, densities, strict=True)
     ]
     return signals, int((~is_within).sum())
