@@ -1,8 +1,9 @@
-"""The channels of a table of spots are kept apart, or their pooling is said."""
+"""The channels, frames and positions of spots are kept apart, or a warning says otherwise."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from napari.layers import Points
 
 import napari_wsbary as wb
 from simulated import disc
@@ -38,3 +39,23 @@ def test_carry_says_that_it_pools_channels(tmp_path):
     with pytest.warns(wb.InputWarning, match=r"channels of '1\.csv' were pooled"):
         wb.carry(shape, spots)
     assert not wb.carry(shape, spots, channel="a").warnings
+
+
+def test_each_position_gets_its_own_spots():
+    cells = np.array([CELL] * 3)
+    places = [(position, 30, 30) for position in (0, 1, 1, 2, 2, 2)]
+    spots = Points(places, axis_labels=("position", "y", "x"))
+    atlas = wb.atlas(None, cells=cells, axes="PYX", spots=spots)
+    assert atlas.table["spots count"].tolist() == [1, 2, 3]
+    carried = wb.carry(wb.barycenter(cells, axes="PYX", samples=50), spots)
+    assert (carried.table["mean spots"] * CELL.sum()).round().tolist() == [1, 2, 3]
+
+
+def test_carry_doubts_frames_that_seem_to_count_from_one(tmp_path):
+    shape = wb.barycenter(np.array([CELL] * 3), each="frame", samples=50)
+    spots = pd.DataFrame({"x": 30.0, "y": 30.0, "frame": [0, 1, 2]})
+    spots.to_csv(tmp_path / "0.csv", index=False)
+    spots.assign(frame=[1, 2, 3]).to_csv(tmp_path / "1.csv", index=False)
+    assert not wb.carry(shape, tmp_path / "0.csv").warnings
+    with pytest.warns(wb.InputWarning, match="numbers its frames from 1"):
+        wb.carry(shape, tmp_path / "1.csv")

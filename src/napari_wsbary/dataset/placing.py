@@ -100,7 +100,7 @@ def spots_in_world(
     axes: str | None = None,
     channel: int | str | None = None,
 ) -> np.ndarray:
-    """The spots in the frame of the cell with this record, in that cell's world."""
+    """The spots in the frame and position of the cell with this record, in that cell's world."""
     if not len(spots.points):
         return np.zeros((0, ndim))
     if info.frame is not None and axes is None:
@@ -108,8 +108,9 @@ def spots_in_world(
     is_array = not spots.is_layer and spots.path is None  # No pixel size scales an array.
     layout = signal_layout(spots, replace(info, options={}) if is_array else info, ndim, axes)
     points = spots.points[in_channel(spots, channel)]
-    if "T" in layout.axes and info.frame is not None:
-        points = points[np.rint(points[:, layout.axes.index("T")]) == info.frame]
+    for letter, step in ("T", info.frame), ("P", info.cell.field.position):
+        if letter in layout.axes and step is not None:
+            points = points[np.rint(points[:, layout.axes.index(letter)]) == step]
     points = apply_affine(layout.affine, points[:, layout.spatial])
     if info.options.get("project"):
         points = points[:, -ndim:]

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.cells.field import Field
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Dataset, Row
@@ -37,6 +39,7 @@ def signal_fields(
     for partner, infos in infos_by_scene.items():
         row, _, source = offered[partner]
         _check_serves(row, source, infos)
+        notes += _frame_doubts(source, infos)
     fields = []
     for (partner, _, _), members in members_by_frame.items():
         row, _, source = offered[partner]
@@ -57,6 +60,24 @@ def _check_serves(row: Row, source: Source, infos: Sequence[Info]) -> None:
     is_channel_idle = row.settings.channel is not None and "channel" not in source.features
     if isinstance(source, PointSet) and is_channel_idle:
         raise unused(row.settings, "channel")
+
+
+def _frame_doubts(source: Source, infos: Sequence[Info]) -> tuple[Note, ...]:
+    """Spots may count their frames from 1. A result does not record how long its movie was."""
+    cell_frames = [info.frame for info in infos if info.frame is not None]
+    if not isinstance(source, PointSet) or not cell_frames:
+        return ()
+    frames = source.features.get("frame", np.zeros(0))
+    if not len(frames) or frames.dtype.kind not in "iuf":
+        return ()
+    if frames.min() < 1 or frames.max() != max(cell_frames) + 1:
+        return ()
+    text = (
+        f"{source.name!r} has spots up to frame {frames.max():g}, and its cells end at frame "
+        f"{max(cell_frames)}. If it numbers its frames from 1, every spot is a frame late: "
+        "subtract 1 from them."
+    )
+    return (warning(text),)
 
 
 def _field_of(result: Barycenter, index: int, row: Row, source: Source) -> Field:
