@@ -100,7 +100,7 @@ def _point_tasks(field: Field, source: PointSet) -> list[MeasureTask]:
 
 
 def _shape_tasks(field: Field, source: ShapeSet) -> list[MeasureTask]:
-    shapes = shapes_in_frame(source, field.layout, field.time)
+    shapes = shapes_in_frame(source, field.layout, field.time, field.id.position)
     if "invented" in source.features and not field.settings.invented_links:
         is_invented = source.features["invented"]
         shapes = [(row, label, shape) for row, label, shape in shapes if not is_invented[row]]

@@ -13,7 +13,7 @@ from immutabledict import immutabledict
 from napari_wsbary.cells.fibres import Fibres
 from napari_wsbary.cells.regions import Regions
 from napari_wsbary.cells.skipping import ON_REQUEST, Skipped
-from napari_wsbary.cells.strokes import frame_of
+from napari_wsbary.cells.strokes import step_of
 from napari_wsbary.cells.surroundings import Surroundings
 from napari_wsbary.cells.volumes import Volume, flattened
 from napari_wsbary.core.average import Average, as_measure
@@ -264,7 +264,7 @@ def _steps_along(layout: Layout, letter: str) -> Sequence[int | None]:
         times = source.points[:, axis]
         return np.unique(np.rint(times[np.isfinite(times)])).astype(int).tolist() or [None]
     assert isinstance(source, ShapeSet)
-    return sorted({frame_of(shape, layout) for shape in source.shapes}) or [None]
+    return sorted({step_of(shape, layout, "T") for shape in source.shapes}) or [None]
 
 
 def _check_frames(layout: Layout, frames: int) -> None:

@@ -103,7 +103,7 @@ def shapes_in_world(lines: ShapeSet, field: Field) -> list[tuple[int, Shape]]:
         to_world = to_main_world(layout, field.layout)
     return [
         (row, shape._replace(vertices=apply_affine(to_world, shape.vertices)))
-        for row, _, shape in shapes_in_frame(lines, layout, field.time)
+        for row, _, shape in shapes_in_frame(lines, layout, field.time, field.id.position)
     ]
 
 
@@ -131,7 +131,7 @@ def _outlined(outlines: ShapeSet, field: Field, grid: Grid) -> Regions:
     to_indices = np.linalg.inv(grid.affine[last, last]) @ to_world[last, last]
     stretch = np.linalg.norm(to_indices[:-1, -2])
     shapes = []
-    for row, label, shape in shapes_in_frame(outlines, layout, field.time):
+    for row, label, shape in shapes_in_frame(outlines, layout, field.time, field.id.position):
         as_drawn = outlines.shapes[row].vertices
         is_from_above = set(plane_of(as_drawn)) <= set(layout.spatial[-ndim:])
         if not is_from_above and np.ptp(as_drawn, axis=0).any():

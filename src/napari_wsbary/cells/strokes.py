@@ -17,18 +17,20 @@ _FEWEST_LATTICE_POINTS = 200  # For each of them.
 
 
 def shapes_in_frame(
-    source: ShapeSet, layout: Layout, frame: int | None
+    source: ShapeSet, layout: Layout, frame: int | None, position: int | None
 ) -> list[tuple[int, int | str, Shape]]:
-    """The row, the label and the spatial vertices of each shape in one `frame`, or in all.
+    """The row, the label and the spatial vertices of each shape in a `frame` and `position`.
 
+    None stands for all of them, and shapes that have no such axis are in all.
     A shape's label is its name, with its number if others have that name, or else its number.
     """
     names = [str(name) for name in source.features.get("name", ())]
     name_counts = Counter(names)
-    takes_all = frame is None or "T" not in layout.axes
+    asked = {"T": frame, "P": position}
+    steps = {axis: step for axis, step in asked.items() if step is not None and axis in layout.axes}
     shapes = []
     for row, shape in enumerate(source.shapes):
-        if not takes_all and frame_of(shape, layout) != frame:
+        if any(step_of(shape, layout, axis) != step for axis, step in steps.items()):
             continue
         name = names[row] if names else ""
         label: int | str
@@ -42,9 +44,9 @@ def shapes_in_frame(
     return shapes
 
 
-def frame_of(shape: Shape, layout: Layout) -> int:
-    """The frame in which a shape of a movie was drawn."""
-    return round(shape.vertices[0, layout.axes.index("T")])
+def step_of(shape: Shape, layout: Layout, axis: str) -> int:
+    """The frame ("T") or the position ("P") in which a shape was drawn."""
+    return round(shape.vertices[0, layout.axes.index(axis)])
 
 
 def directed_pieces(
