@@ -24,3 +24,26 @@ def test_each_position_gets_its_own_outlines_and_lines(axis_labels):
     lines = Shapes(paths, shape_type="path", axis_labels=axis_labels)
     table = wb.atlas(None, cells=POSITIONS, axes="PYX", filaments=lines).table
     np.testing.assert_allclose(table["filaments length/area"] * table["area"], [5, 9, 13])
+
+
+def test_the_spots_or_the_stain_of_one_place_do_not_serve_several_scenes(tmp_path):
+    path, spots = tmp_path / "scenes.ome.tif", np.array([[30.0, 30.0], [31.0, 31.0]])
+    with tifffile.TiffWriter(path) as writer:
+        writer.write(CELL)
+        writer.write(CELL)
+    with pytest.raises(wb.InputError, match="has 2 scenes"):
+        wb.atlas(None, cells=path, spots=spots)
+    with pytest.raises(wb.InputError, match="has 2 scenes"):
+        wb.atlas({"a": path, "b": 9.0 * CELL}, cells=CELL)
+    atlas = wb.atlas(None, cells=[path, path], scene=[0, 1], spots=[spots, spots[:1]])
+    assert atlas.table["spots count"].tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(("label_times", "is_doubted"), [((1, 3, 4), True), ((0, 1, 3), False)])
+def test_movies_that_lack_different_files_get_a_warning(tmp_path, recwarn, label_times, is_doubted):
+    for folder, times in ("images", (1, 2, 4)), ("labels", label_times):
+        (tmp_path / folder).mkdir()
+        for time in times:
+            tifffile.imwrite(tmp_path / folder / f"a_t{time:02}.tif", CELL)
+    atlas = wb.atlas(tmp_path / "images", cells=tmp_path / "labels", background=None)
+    assert any("different time points" in note for note in atlas.warnings) == is_doubted

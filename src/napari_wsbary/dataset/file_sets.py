@@ -51,6 +51,13 @@ class FileSet:
         stem, dot, suffix = shared.name.rpartition(".")
         return (stem.strip(" _-") or shared.parent.name) + dot + suffix
 
+    @property
+    def times(self) -> list[int]:
+        """The numbers of its time points, if its files were joined along them."""
+        if "T" not in self.joining.axes:
+            return []
+        return sorted({int(self._parsed(path).marks["T"].value) for path in self.files})
+
     def open(self) -> list[Source]:
         """The image, with the joined axes before those of its files. Only one file is opened."""
         axes = self.joining.axes

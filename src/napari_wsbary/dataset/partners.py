@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.dataset.dataset import Dataset, PartnerRole
+from napari_wsbary.dataset.file_sets import FileSet
 from napari_wsbary.dataset.items import Inputs, Item, listed
 from napari_wsbary.dataset.layers import layer_overlap
 from napari_wsbary.dataset.listing import Lookup
@@ -82,7 +83,27 @@ def partners_among(
         overlap = layer_overlap(layers, [item.content for item in candidates])
     ids = [item.id for item in candidates]
     chosen, notes = pair(dataset.whole_fields, ids, what, shared=shared, overlap=overlap)
-    return [candidates[index] for index in chosen], notes
+    partners = [candidates[index] for index in chosen]
+    for row, partner in zip(dataset.rows, partners, strict=True):
+        notes += _doubts_about_times(row.main, partner)
+    return partners, notes
+
+
+def _doubts_about_times(main: Item, partner: Item) -> tuple[Note, ...]:
+    """Frames pair in order, which goes wrong if two movies lack the files of different ones."""
+    if not isinstance(main.content, FileSet) or not isinstance(partner.content, FileSet):
+        return ()
+    times, partner_times = main.content.times, partner.content.times
+    if len(times) != len(partner_times):  # That is refused once they are opened.
+        return ()
+    offsets = {time - other for time, other in zip(times, partner_times, strict=True)}
+    if len(offsets) < 2:
+        return ()
+    text = (
+        f"The files of {main.id.name!r} and {partner.id.name!r} are numbered as different time "
+        "points, yet pair in order. Check that none is missing."
+    )
+    return (warning(text),)
 
 
 def _regions(
