@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import roifile
 import tifffile
 from napari.layers import Shapes
 
@@ -26,6 +27,18 @@ def test_each_position_gets_its_own_outlines_and_lines(axis_labels):
     np.testing.assert_allclose(table["filaments length/area"] * table["area"], [5, 9, 13])
 
 
+def test_each_position_of_a_plain_stack_gets_the_rois_of_its_plane(tmp_path):
+    box = [(20, 20), (30, 20), (30, 30), (20, 30)]
+    rois = [roifile.ImagejRoi.frompoints(box, name=name) for name in "abc"]
+    for plane, roi in enumerate(rois, 1):
+        roi.position = plane
+    roifile.roiwrite(tmp_path / "rois.zip", rois)
+    cells = wb.to_measures(POSITIONS, axes="PYX", labels=tmp_path / "rois.zip", background=None)
+    assert [(cell.info.cell.field.position, cell.info.label) for cell in cells] == [
+        *enumerate("abc")
+    ]
+
+
 def test_the_spots_or_the_stain_of_one_place_do_not_serve_several_scenes(tmp_path):
     path, spots = tmp_path / "scenes.ome.tif", np.array([[30.0, 30.0], [31.0, 31.0]])
     with tifffile.TiffWriter(path) as writer:
@@ -35,6 +48,8 @@ def test_the_spots_or_the_stain_of_one_place_do_not_serve_several_scenes(tmp_pat
         wb.atlas(None, cells=path, spots=spots)
     with pytest.raises(wb.InputError, match="has 2 scenes"):
         wb.atlas({"a": path, "b": 9.0 * CELL}, cells=CELL)
+    with pytest.raises(wb.InputError, match="has 2 scenes"):
+        wb.atlas(None, cells=path, filaments=Shapes([spots], shape_type="path"))
     atlas = wb.atlas(None, cells=[path, path], scene=[0, 1], spots=[spots, spots[:1]])
     assert atlas.table["spots count"].tolist() == [2, 1]
 

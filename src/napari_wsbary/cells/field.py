@@ -153,8 +153,10 @@ def fields_of(row: Row) -> list[Field]:
     scenes = row.main.scenes(is_image=row.for_atlas or row.settings.axes is not None)
     scenes = _chosen(scenes, row)
     partners = {role: _for_scenes(item, row, scenes) for role, item in row.partners.items()}
-    images = {name: _signal_for_scenes(item, row, scenes) for name, item in row.images.items()}
-    spots = {name: _signal_for_scenes(item, row, scenes) for name, item in row.spots.items()}
+    images = {name: _for_scenes(item, row, scenes) for name, item in row.images.items()}
+    spots = {name: _for_scenes(item, row, scenes) for name, item in row.spots.items()}
+    for sources in *images.values(), *spots.values(), partners.get("filaments", []):
+        _refuse_one_for_all(sources, row)
     fields = []
     for index, (field_id, source) in enumerate(scenes):
         scene_partners = {role: sources[index] for role, sources in partners.items()}
@@ -217,17 +219,17 @@ def _for_scenes(item: Item, row: Row, scenes: list[tuple[FieldId, Source]]) -> l
     return sources
 
 
-def _signal_for_scenes(item: Item, row: Row, scenes: list[tuple[FieldId, Source]]) -> list[Source]:
-    """One mask may serve all scenes, but a stain or a table of spots shows just one."""
-    sources = _for_scenes(item, row, scenes)
-    first = sources[0]
-    is_empty = isinstance(first, PointSet) and not len(first.points)
-    if len(sources) > 1 and first is sources[1] and not is_empty:
-        raise InputError(
-            f"{first.name!r} shows one place, but {row.main.id.name!r} has {len(scenes)} scenes. "
-            "List that file once for each scene (scene=), each with its own stains and spots."
-        )
-    return sources
+def _refuse_one_for_all(sources: list[Source], row: Row) -> None:
+    """One mask may serve all scenes, but a stain, spots or filaments are those of just one."""
+    if len(sources) < 2 or sources[0] is not sources[1]:
+        return
+    shared = sources[0]
+    if isinstance(shared, PointSet) and not len(shared.points):
+        return
+    raise InputError(
+        f"{shared.name!r} shows one place, but {row.main.id.name!r} has {len(sources)} scenes. "
+        "List that file once for each scene (scene=), each with its own stains, spots or filaments."
+    )
 
 
 def _layout_of(source: Source, row: Row, partners: Mapping[PartnerRole, Source]) -> Layout:

@@ -130,6 +130,9 @@ def _outlined(outlines: ShapeSet, field: Field, grid: Grid) -> Regions:
     to_world = to_main_world(layout, field.layout)
     to_indices = np.linalg.inv(grid.affine[last, last]) @ to_world[last, last]
     stretch = np.linalg.norm(to_indices[:-1, -2])
+    step = field.time
+    if step is None and "P" in (field.settings.axes or ""):
+        step = field.id.position  # Fiji saw the planes of a plain stack.
     shapes = []
     for row, label, shape in shapes_in_frame(outlines, layout, field.time, field.id.position):
         as_drawn = outlines.shapes[row].vertices
@@ -146,7 +149,7 @@ def _outlined(outlines: ShapeSet, field: Field, grid: Grid) -> Regions:
             plane, frame = features.get("slice"), features.get("frame")
             if not frame and len(field.layout.spatial) == 2:
                 frame = plane
-            if frame and field.time not in (None, frame - 1):
+            if frame and step not in (None, frame - 1):
                 continue
             if plane and len(grid.shape) == 3:
                 vertices = np.insert(vertices, 0, plane - 1, axis=1)
