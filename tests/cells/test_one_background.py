@@ -61,6 +61,21 @@ def test_all_three_follow_uneven_light():
     assert by_carry(shape, image) == pytest.approx(levels, abs=1e-3)
 
 
+@pytest.mark.parametrize("spacing", [0.1, 0.16, 0.325, 0.65])
+def test_the_pixel_size_does_not_move_it(spacing):
+    image, labels = field()
+    in_micrometres = by_barycenter(image, labels, spacing=spacing, unit="µm")
+    assert in_micrometres.tolist() == by_barycenter(image, labels).tolist()
+
+
+def test_the_methods_say_that_it_was_found_around_each_cell():
+    image, labels = field()
+    average = wb.barycenter(image, labels=labels, samples=50)
+    assert "estimated around each cell" in wb.methods(average)
+    shape = wb.barycenter(labels, each="object", samples=50)
+    assert "estimated around each cell" in wb.methods(wb.carry(shape, image, background="auto"))
+
+
 def test_a_channel_has_the_same_background_alone_and_among_others():
     image, labels = field()
     padded, _ = field(300, seed=1)

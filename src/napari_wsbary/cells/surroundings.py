@@ -64,7 +64,9 @@ def surroundings_of(occupied: Volume, channels: Sequence[Volume]) -> Surrounding
     if np.isfinite(values).sum(axis=1).min() < _FEWEST_PIXELS:
         return None
     places = np.transpose(np.unravel_index(sample, is_free.shape))
-    places = occupied.grid.to_indices(grid.to_world(places))  # A large field was read in blocks.
+    # A large field was read in blocks. Without the rounding, a pixel on the edge of a cell's window
+    # would be in it or not by the last digit of the pixel size.
+    places = np.round(occupied.grid.to_indices(grid.to_world(places)), 3)
     return Surroundings(places[:, -2].copy(), places[:, -1].copy(), values)
 
 

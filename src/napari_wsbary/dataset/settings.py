@@ -32,7 +32,7 @@ class ReadSettings:
     background: float | str | None = option(
         "auto",
         "Background",
-        "The grey value to subtract. Automatic finds it in each image and drops the noise.",
+        "The grey value to subtract. Automatic finds it beside the cells and drops the noise.",
         choices={"auto": "auto", None: "none"},
         number=float,
         needs="grey values, which shapes, labels and points do not have",

@@ -103,7 +103,9 @@ class Carrying:
         if self.settings.background is not None and not levels:
             raise unused(self.settings, "background")
         values = np.concatenate([signal.values for signal in signals])
-        treatment = f", with {subtracted(self.settings.background, levels)}," if levels else ""
+        treatment = ""
+        if levels:
+            treatment = f", with {subtracted(self.settings.background, levels, result.infos)},"
         power = "²" if result.points.shape[1] == 2 else "³"
         dimensions: list[Dimension] = []
         for signal in signals:

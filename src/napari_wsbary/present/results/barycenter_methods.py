@@ -64,7 +64,7 @@ def _reading_details(infos: Sequence[Info]) -> list[str]:
         # Not "channel channel 0".
         details.append(channels if channels.startswith("channel ") else f"channel {channels}")
     if levels := [info.background for info in infos if info.background is not None]:
-        details.append(subtracted(options.get("background"), levels))
+        details.append(subtracted(options.get("background"), levels, infos))
     if options.get("invert"):
         details.append("inverted")
     if options.get("isolate"):
