@@ -183,6 +183,17 @@ def test_exports(tmp_path):
         assert fact in wb.methods(carried)
 
 
+def test_a_number_that_is_another_stain_in_another_file_is_warned_of(tmp_path):
+    pixels = np.array([100 + level * CELLS[0] for level in (50, 80)], "u2")
+    paths = [tmp_path / name for name in ("a.tif", "b.tif", "c.tif")]
+    for path, stains in zip(paths, (["DNA", "YAP"], ["dna", "yap"], ["YAP", "DNA"]), strict=True):
+        tifffile.imwrite(path, pixels, imagej=True, metadata={"axes": "CYX", "Labels": stains})
+    with pytest.warns(wb.InputWarning, match="channel=1 has different names.*'YAP', 'DNA'"):
+        wb.barycenter(paths, channel=1, samples=50)
+    assert not wb.barycenter(paths[:2], channel=1, samples=50).warnings
+    assert not wb.barycenter(paths, channel="YAP", samples=50).warnings
+
+
 def test_the_methods_name_the_channel_and_the_background(tmp_path):
     pixels = np.array([100 + level * CELLS[0] for level in (50, 80)], "u2")
     metadata = {"axes": "CYX", "Labels": ["DNA", "YAP"]}

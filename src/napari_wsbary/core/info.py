@@ -11,7 +11,7 @@ from immutabledict import immutabledict
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
-from napari_wsbary.core.notes import Note, warnings_in
+from napari_wsbary.core.notes import Note, some_of, warning, warnings_in
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,24 @@ def gather_notes(names: Sequence[str], infos: Sequence[Info]) -> tuple[Note, ...
             names_by_note[note].append(name)
         skipped += info.skipped
     gathered = [note.about(subject, len(names)) for note, subject in names_by_note.items()]
-    return (*gathered, *skipped)
+    return (*gathered, *skipped, *_about_unlike_channels(infos))
+
+
+def _about_unlike_channels(infos: Sequence[Info]) -> list[Note]:
+    """Files may hold their channels in different orders, so that one number is several stains."""
+    names_by_number: dict[int, dict[str, str]] = defaultdict(dict)
+    for info in infos:
+        number = info.options.get("channel")
+        if isinstance(number, int) and info.channel and info.channel != f"channel {number}":
+            names_by_number[number].setdefault(info.channel.lower(), info.channel)
+    return [
+        warning(
+            f"channel={number} has different names in the inputs ({some_of([*names.values()])}). "
+            "If those are different stains, choose the channel by its name."
+        )
+        for number, names in names_by_number.items()
+        if len(names) > 1
+    ]
 
 
 def own_masses(infos: Sequence[Info]) -> np.ndarray:
