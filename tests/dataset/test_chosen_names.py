@@ -28,6 +28,12 @@ def test_the_nucleus_is_not_a_channel_called_so():
     assert abs(turns("nucleus", toward=0)) == pytest.approx(90, abs=1)
 
 
+def test_that_channel_is_named_in_words_and_not_by_its_number():
+    atlas = wb.atlas(IMAGES, cells=CELLS, nuclei=NUCLEI, channel_names=["nucleus"], toward=0)
+    assert "point their nucleus channel to the right" in atlas.summary
+    assert "nucleus channel set the direction" in wb.methods(atlas)
+
+
 def test_an_atlas_like_one_that_was_turned_by_that_channel_is_turned_by_it():
     first = wb.atlas(IMAGES, cells=CELLS, nuclei=NUCLEI, channel_names=["nucleus"], toward=0)
     assert turns("nucleus", like=first) == pytest.approx(first.table["turn"].to_numpy())

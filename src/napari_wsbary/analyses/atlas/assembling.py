@@ -67,7 +67,7 @@ def assemble(
         finding=finding,
         segmentation=segmentation,
         version=VERSION,
-        notes=notes + direction_notes(mapper.settings),
+        notes=notes + direction_notes(mapper.settings, mapper.channels),
     )
     return replace(atlas, notes=atlas.notes + atlas.doubts)
 

@@ -262,7 +262,8 @@ class Atlas(Population, Result):
         cells = f"{len(self.names)} cells"
         if len(self.frames) > 1:
             cells += f" over {len(self.frames)} frames"
-        return f"{cells}, {how_turned(self.settings)}. {tally_of([self])}".strip()
+        turning = how_turned(self.settings, self.channels)
+        return f"{cells}, {turning}. {tally_of([self])}".strip()
 
     @property
     def nearest(self) -> int:

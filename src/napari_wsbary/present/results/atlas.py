@@ -276,7 +276,7 @@ class AtlasDescription(AverageDescription[Atlas]):
         title = "The average cell"
         if keys := first.channel_keys():
             title += f", with its maps of {', '.join(key.name for key in keys.values())}"
-        turns = dict.fromkeys(how_turned(atlas.settings) for atlas in atlases)
+        turns = dict.fromkeys(how_turned(atlas.settings, atlas.channels) for atlas in atlases)
         title += f". Cells were {', or '.join(turns)}."
         plots = atlas_plots(atlases, names, palette)
         return Sheet(title, strips, plots, counted(atlases, names, palette), footnote)

@@ -19,7 +19,7 @@ def atlas_footnote(parts: Sequence[Atlas]) -> str:
     directions: list[str] = []
     warnings: list[str] = []
     for part in parts:
-        directions += direction_notes(part.settings)
+        directions += direction_notes(part.settings, part.channels)
         warnings += map(_without_its_cells, part.warnings)
     warnings = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
     return " ".join([tally_of(parts), *dict.fromkeys(directions), *warnings]).strip()
@@ -36,14 +36,14 @@ def atlas_methods(parts: Sequence[Atlas]) -> str:
     sentences = [atlas.segmentation, *_about_the_cells(parts), _about_the_template(atlas)]
     if atlas.channels:
         sentences += [_about_the_maps(atlas), _about_the_background(parts), _about_the_table(atlas)]
-    sentences += [_about_the_filaments(atlas), *direction_notes(atlas.settings)]
+    sentences += [_about_the_filaments(atlas), *direction_notes(atlas.settings, atlas.channels)]
     return " ".join(filter(None, sentences))
 
 
 def _about_the_cells(parts: Sequence[Atlas]) -> list[str]:
     atlas = parts[0]
     count = sum(len(part.names) for part in parts)
-    sentences = [f"{count} cells were {how_turned(atlas.settings)}."]
+    sentences = [f"{count} cells were {how_turned(atlas.settings, atlas.channels)}."]
     if len(atlas.frames) > 1:
         sentences.append(
             f"Each counts once in each of the {len(atlas.frames)} frames that it is in."
