@@ -328,3 +328,15 @@ def test_another_study_would_lose_typed_groups(session):
     assert not session.would_lose_work(wb.load(FORMAT_3))
     session.table.type_tag(session.table.rows[0], "group", "DMSO")
     assert session.would_lose_work(wb.load(FORMAT_3))
+
+
+def test_the_accuracy_is_checked_with_labels_that_were_found(session, folder):
+    find_cells(session)
+    session.set_settings("average", {"samples": 100})
+    job = session.job("shape")
+    session.add(runs.kept_average(job, finish(runs.average_recipe(job).steps())), job)
+    _, stability = finish(runs.checking_accuracy(session.current.result))
+    save(session, folder / "study.wsbary")
+    later = opened(folder.rename(folder.with_name("moved")) / "study.wsbary")
+    _, again = finish(runs.checking_accuracy(later.current.result))
+    np.testing.assert_array_equal(again.floors, stability.floors)

@@ -214,3 +214,17 @@ def test_a_role_outlasts_a_click_on_one_layer():
     assert [pick.role for pick in session.table.picks] == ["objects"]
     session.see_layers(layers[::-1], layers[::-1])
     assert [pick.role for pick in session.table.picks] == ["nuclei", "cells", "image"]
+
+
+@pytest.mark.parametrize("wells", [WELLS, WELLS[:2]])
+def test_nuclei_stay_nuclei_when_a_field_lacks_its_cells(wells):
+    layers = []
+    for well in wells:
+        image, cells, nuclei = pixels_of(well)
+        layers += [Image(image, name=well), Labels(nuclei, name=f"{well} nuclei")]
+        if well != "A02":
+            layers.append(Labels(cells, name=f"{well} cells"))
+    session = session_of_layers(layers)
+    assert [pick.role for pick in session.table.picks].count("nuclei") == len(wells)
+    with pytest.raises(wb.InputError, match="'A02' has no"):
+        session.job("atlas")

@@ -180,7 +180,9 @@ def _guessed_roles(picks: Sequence[Pick]) -> dict[Pick, Pick]:
     guesses = {}
 
     nuclei = [pick for pick in regions if names_nuclei(f"{_folder_name(pick)} {pick.name}")]
-    if images and 2 * len(nuclei) == len(regions):
+    # With more layers of labels than images, some field has two, even if another lacks one.
+    is_one_missing = len(regions) > len(images) and len(nuclei) < len(regions)
+    if images and (2 * len(nuclei) == len(regions) or is_one_missing):
         regions = [pick for pick in regions if pick not in nuclei]
         for pick in nuclei:
             guesses[pick] = pick.taken_for("nuclei", "It has labels, and is named for nuclei.")

@@ -4,14 +4,14 @@ Those of files are held by the session. Those of layers are layers, which say so
 """
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from napari_wsbary.analyses.find_cells import FoundCells
 from napari_wsbary.analyses.study import MadeLabels
-from napari_wsbary.core.identity import FieldId
+from napari_wsbary.core.identity import FieldId, give_key
 from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layers import Layer
@@ -27,10 +27,16 @@ _DIAMETER_KEY = "wsbary_found_at"
 
 def with_made_labels(row: Row, key: str, labels: MadeLabels) -> Row:
     """A file of nuclei wins over nuclei that were merely found."""
-    row = row.with_partner("cells", _item(labels.cells, row, f"{key}/labels", ROLE_NAMES["cells"]))
+    row = row.with_partner("cells", _item(labels.cells, row, _cells_key(key), ROLE_NAMES["cells"]))
     if labels.nuclei is None or ("nuclei" in row.partners and not labels.is_corrected):
         return row
     return row.with_partner("nuclei", _item(labels.nuclei, row, f"{key}/nuclei", "nuclei"))
+
+
+def put_at_hand(labels_by_key: Mapping[str, MadeLabels]) -> None:
+    """Let a result find its labels by their key when it reads its cells again."""
+    for key, labels in labels_by_key.items():
+        give_key(labels.cells, _cells_key(key))
 
 
 def corrected(
@@ -98,6 +104,10 @@ def without_found_labels(fields: Sequence[Pick], picks: Sequence[Pick]) -> list[
     if None in served:
         return []
     return [field for field in fields if served.isdisjoint(item.id.key for item in field.items)]
+
+
+def _cells_key(key_of_the_row: str) -> str:
+    return f"{key_of_the_row}/labels"
 
 
 def _item(labels: Packed, row: Row, key: str, what: str) -> Item:

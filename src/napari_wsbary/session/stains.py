@@ -81,7 +81,8 @@ def has_cell_labels(table: InputTable, picks: Sequence[Pick]) -> bool:
 def share_their_labels(table: InputTable, picks: Sequence[Pick]) -> bool:
     """Whether the images have one layer of labels between them, and so are its field's channels."""
     labels = [pick for pick in picks if pick.role == "cells"]
-    if len(labels) != 1 or not table.is_ticked(labels[0].key):
+    nuclei = [pick for pick in picks if pick.role == "nuclei" and table.is_ticked(pick.key)]
+    if len(labels) != 1 or not table.is_ticked(labels[0].key) or len(nuclei) > 1:
         return False
     # Of images that each have their channels, one that these labels do not fit is another field.
     with_channels = [field for field in ticked_fields(table, picks) if field.channels]

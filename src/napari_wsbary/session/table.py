@@ -214,6 +214,7 @@ class InputTable:
     def take_choices(self, choices: TableChoices, present: Sequence[Layer]) -> None:
         """Go back to the choices of a study."""
         self.choices = choices
+        labels.put_at_hand(choices.labels)
         self.layers = [layer for layer in present if key_of(layer) in choices.selected_layers]
         self.look_again(always_tell=True)
 
@@ -333,6 +334,7 @@ class InputTable:
 
     def keep_labels(self, labels_by_key: Mapping[str, MadeLabels]) -> None:
         self.choices.labels |= labels_by_key
+        labels.put_at_hand(labels_by_key)
         self._tell_of_edit()
 
     def correct_labels(self, row: Row, cells: np.ndarray, nuclei: np.ndarray | None) -> None:

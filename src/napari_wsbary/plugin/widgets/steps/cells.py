@@ -79,8 +79,11 @@ class CellsStep(Step):
         self._refresh()
 
     def add_files(self, paths: Sequence[str | Path]) -> None:
-        self.session.table.add_files(paths)
-        self.picks.unfold()  # What files were taken for has to be checked.
+        table = self.session.table
+        table.add_files(paths)
+        # A guess has to be checked, but the list pushes Find cells off a laptop's screen.
+        if table.problem or [pick.role for pick in table.picks] != ["image"]:
+            self.picks.unfold()
 
     def _refresh(self) -> None:
         from_files = self.session.table.from_files
