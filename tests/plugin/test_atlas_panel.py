@@ -69,6 +69,15 @@ def test_plain_layers_become_the_channels_of_one_field(viewer, panel, press):
     assert atlas.table["nucleus area"].tolist() == pytest.approx([nucleus.sum()], rel=0.1)
     assert layer_of(viewer, "DAPI").colormap.name == "blue"
 
+    press(panel, named(panel, "Find cells"))
+    assert len(panel.session.table.rows) == 1
+    assert not panel.session.table.warnings
+    panel.session.set_settings("average", {"samples": 100})
+    assert press(panel).cell_count == 1
+    again = press(panel, named(panel, "Where is the signal?"))
+    assert again.channels == atlas.channels
+    assert again.table["nucleus area"].tolist() == atlas.table["nucleus area"].tolist()
+
 
 def test_exported_settings_give_the_same_atlas_by_the_command(
     panel, press, raw, monkeypatch, tmp_path

@@ -334,6 +334,7 @@ def test_the_next_experiment_inherits_no_names_stains_or_pixel_size(panel):
     cells.stains.boxes["nucleus_channel"].setCurrentText("a")
     cells.pixel_size.sizes.setText("9")
     choose(cells.tags.boxes["group"], "Folder")
+    cells.picks.unfold()
     cells.picks.list.cellWidget(0, 2).click()
     cells.add_files([EXPERIMENTS])
     panel.runner.prepare()

@@ -16,6 +16,7 @@ from napari_wsbary.dataset.picks import CHOSEN_BY_THE_USER
 from napari_wsbary.session import runs
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.settings import settings_for
+from napari_wsbary.session.stains import stain_names
 from napari_wsbary.session.typed_values import parse_pixel_size, parse_setting, setting_text
 from simulated import camera, disc
 
@@ -228,3 +229,28 @@ def test_nuclei_stay_nuclei_when_a_field_lacks_its_cells(wells):
     assert [pick.role for pick in session.table.picks].count("nuclei") == len(wells)
     with pytest.raises(wb.InputError, match="'A02' has no"):
         session.job("atlas")
+
+
+def test_files_of_one_name_get_their_roles_from_their_folders(tmp_path):
+    for kind, pixels in zip(("image", "cells", "nuclei"), pixels_of("A01"), strict=True):
+        (tmp_path / kind).mkdir()
+        tifffile.imwrite(tmp_path / kind / "a.tif", pixels)
+    session = Session()
+    session.table.add_files(list(tmp_path.glob("*/a.tif")))
+    (row,) = session.table.rows
+    assert row.partners["cells"].id.path == str(tmp_path / "cells/a.tif")
+    assert row.partners["nuclei"].id.path == str(tmp_path / "nuclei/a.tif")
+
+
+def test_the_colours_of_rgb_layers_are_their_stains():
+    layers = []
+    for well in WELLS:
+        _, cells, nuclei = pixels_of(well)
+        colours = np.stack([cells > 0, cells > 0, nuclei > 0], axis=-1)
+        layers.append(Image((10 + 200 * colours).astype("u1"), name=well, rgb=True))
+    session = session_of_layers(layers)
+    assert stain_names(session.table) == ("red", "green", "blue")
+    session.choose_stain("nucleus_channel", "blue")
+    atlas = finish(runs.making_atlas(session, session.job("atlas"))).result
+    assert atlas.channels[atlas.nuclear_stain] == "blue"
+    assert len(atlas.names) == 6

@@ -38,11 +38,15 @@ def file_picks(paths: Sequence[Path], has_images: bool) -> list[Pick]:
     """
     files_by_guess = defaultdict(list)
     others = []
+    are_from_several_folders = len({path.parent for path in paths}) > 1
     for path in paths:
         if not is_single_input(path):
             others += _folder_picks(path, may_descend=True)
             continue
-        role, reason = _guess(path, path)
+        # Of images/a.tif, cells/a.tif and nuclei/a.tif, only the folders say which is which.
+        name_tells = not are_from_several_folders or _is_a_name_for_labels(path)
+        folder_tells = not name_tells and _is_a_name_for_labels(path.parent)
+        role, reason = _guess(path, path.parent if folder_tells else path)
         if role in ("plate", "values"):
             others.append(pick_of_paths([str(path)], role, reason))
         else:
@@ -109,7 +113,7 @@ def _guess(file: Path, named: Path) -> tuple[PickRole, str]:
             return "spots", "It holds points."
         if source.is_labels:
             return _regions(named, "It holds labels")
-        if not _is_named_as_labels(file, named):
+        if not mask_key(file).is_mask and not _is_a_name_for_labels(named):
             return "image", "It is not named as labels are."
         if _has_flat_patches(source):
             return _regions(named, "It looks like labels")
@@ -133,11 +137,10 @@ def _is_plate_map(table: Path) -> bool:
         return False
 
 
-def _is_named_as_labels(file: Path, named: Path) -> bool:
-    is_mask = mask_key(file).is_mask
+def _is_a_name_for_labels(named: Path) -> bool:
     words = re.findall(r"[a-z]+", named.stem.lower())
     last_word = words[-1] if words else ""
-    return is_mask or names_nuclei(last_word) or bool(_WORD_FOR_LABELS.fullmatch(last_word))
+    return names_nuclei(last_word) or bool(_WORD_FOR_LABELS.fullmatch(last_word))
 
 
 def _has_flat_patches(image: Raster) -> bool:

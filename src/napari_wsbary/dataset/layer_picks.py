@@ -98,9 +98,8 @@ def with_roles_for_an_atlas(picks: Sequence[Pick]) -> list[Pick]:
     return [replace(pick, role=role_of(pick)) for pick in picks]
 
 
-def as_one_field(images: Sequence[Pick]) -> Pick:
+def joined(images: Sequence[Pick]) -> Pick:
     """The pick whose channels are all the layers of these `images`."""
-    _refuse_several_fields(images)
     channels: list[str] = []
     for image in images:
         for name in image.layer_channels or [image.name]:
@@ -109,7 +108,7 @@ def as_one_field(images: Sequence[Pick]) -> Pick:
     return replace(images[0], items=items, layer_channels=tuple(channels))
 
 
-def _refuse_several_fields(images: Sequence[Pick]) -> None:
+def refuse_several_fields(images: Sequence[Pick]) -> None:
     """Names such as "a DNA", "a YAP", "b DNA" and "b YAP" differ in two places."""
     words = [re.findall(r"[^\W_]+", image.name) for image in images]
     if len(set(map(len, words))) > 1:

@@ -47,7 +47,7 @@ def _labels_layer(labels: np.ndarray, name: str, image: Pick, search: FoundCells
         units=[like.units[axis] for axis in axes],
         axis_labels=[letters[axis].lower() for axis in axes],
         opacity=1.0,
-        metadata=found_metadata(image.key, labels, search),
+        metadata=found_metadata(image, labels, search),
     )
     layer.contour = 1
     return layer

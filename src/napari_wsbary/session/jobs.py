@@ -87,7 +87,8 @@ def atlas_job(table: InputTable, options: Options) -> Job:
         labelling = labels.how_layers_were_made(
             item.content for row in rows for item in row.partners.values()
         )
-        if "filaments" in arguments and not table.channels and len(rows[0].images) == 1:
+        are_plain = not any(map(stains.stains_within, stains.ticked_fields(table, table.picks)))
+        if "filaments" in arguments and are_plain and len(rows[0].images) == 1:
             arguments["filaments"] = 0  # Each layer is a field of this one stain.
     partners = chosen[0].partners
     for role, option in ("landmarks", "toward"), ("filaments", "filaments"):

@@ -14,6 +14,7 @@ from napari_wsbary.analyses.study import MadeLabels
 from napari_wsbary.core.identity import FieldId, give_key
 from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.dataset.items import Item
+from napari_wsbary.dataset.layer_picks import joined
 from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.packed import Packed
@@ -23,6 +24,7 @@ FOUND_KEY = "wsbary_found"
 """In a layer's metadata: its image's key, and the checksum of the labels as they were found."""
 _METHODS_KEY = "wsbary_found_by"
 _DIAMETER_KEY = "wsbary_found_at"
+_CHANNELS_KEY = "wsbary_found_in"
 
 
 def with_made_labels(row: Row, key: str, labels: MadeLabels) -> Row:
@@ -69,13 +71,33 @@ def how_layers_were_made(layers: Iterable[Layer]) -> str:
     return how_made([layer.metadata[_METHODS_KEY] for layer in made], any(map(is_edited, made)))
 
 
-def found_metadata(image_key: str, labels: np.ndarray, search: FoundCells) -> dict[str, object]:
+def found_metadata(image: Pick, labels: np.ndarray, search: FoundCells) -> dict[str, object]:
     """The metadata of a layer of labels that were just found."""
     return {
-        FOUND_KEY: (image_key, _checksum(labels)),
+        FOUND_KEY: (image.key, _checksum(labels)),
+        _CHANNELS_KEY: tuple(item.id.key for item in image.items),
         _METHODS_KEY: search.methods,
         _DIAMETER_KEY: search.diameter,
     }
+
+
+def with_searched_layers_joined(picks: Sequence[Pick]) -> list[Pick]:
+    """Layers that Find cells took for the channels of one field stay so beside its labels."""
+    images = [pick for pick in picks if pick.is_field and not pick.is_result]
+    keys = {item.id.key for image in images for item in image.items}
+    searched = [pick.layers[0].metadata.get(_CHANNELS_KEY, ()) for pick in picks]
+    if len(images) < 2 or not any(keys.issubset(channels) for channels in searched):
+        return list(picks)
+    field = replace(joined(images), reason="Its layers were searched as the channels of one image.")
+    others = [pick for pick in picks if pick not in images]
+    return [field, *map(_as_cells_if_found, others)]
+
+
+def _as_cells_if_found(pick: Pick) -> Pick:
+    """Beside several images, the labels of a single cell look like a mask."""
+    if pick.role == "mask" and _CHANNELS_KEY in pick.layers[0].metadata:
+        return pick.taken_for("cells", "Find cells made it.")
+    return pick
 
 
 def image_key_of(layer: Layer) -> str | None:

@@ -18,6 +18,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Steps, Workers
 from napari_wsbary.dataset.dataset import Dataset
 from napari_wsbary.dataset.making import READING_OPTIONS, dataset_of
+from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.session import stains
 from napari_wsbary.session.jobs import Job, average_job
@@ -100,6 +101,17 @@ def searching(session: Session, job: Job) -> Steps[list[FoundCells]]:
     names = session.options.channel_names.get(stains.stain_names(session.table))
     keep = Packed.of if session.table.from_files else np.asarray
     return finding_cells(job.dataset, job.options, keep=keep, names=names or None)
+
+
+def searched_layers(session: Session, job: Job) -> list[Pick]:
+    """The layers of each field of a `search_job`, which may have joined several picks."""
+    fields = []
+    for row in job.dataset.rows:
+        pick = session.table.pick_of_row(row)
+        if len(row.images) > len(pick.items):
+            pick = replace(pick, items=tuple(row.images.values()))
+        fields.append(pick)
+    return fields
 
 
 def keep_found(session: Session, job: Job, searches: Sequence[FoundCells]) -> None:

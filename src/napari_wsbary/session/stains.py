@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from napari_wsbary.analyses.study import FoundBy, Options
+from napari_wsbary.cells.volumes import channel_names
 from napari_wsbary.core.titles import shared_words
-from napari_wsbary.dataset.layer_picks import as_one_field, with_roles_for_an_atlas
+from napari_wsbary.dataset.layer_picks import joined, refuse_several_fields, with_roles_for_an_atlas
+from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.picks import Pick
+from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import Raster
 from napari_wsbary.session.table import InputTable
 
@@ -25,7 +28,14 @@ def stain_names(table: InputTable) -> tuple[str, ...]:
     are_fields = has_cell_labels(table, picks) and not share_their_labels(table, picks)
     if _may_be_channels(images) and not are_fields:
         return tuple(image.name for image in images)
-    return images[0].channels or (name_of_the_stain(images) or "signal",)
+    return stains_within(images[0]) or (name_of_the_stain(images) or "signal",)
+
+
+def stains_within(image: Pick) -> tuple[str, ...]:
+    """Its channels. Those of an RGB layer are stains to an atlas, and one grey to an average."""
+    if image.channels or "S" not in image.axes:
+        return image.channels
+    return tuple(channel_names(find_layout(image.source, ReadSettings(axes=image.axes))))
 
 
 def chosen_stains(table: InputTable, options: Options) -> dict[str, int]:
@@ -67,7 +77,8 @@ def with_channels_joined(
     )
     if not are_stains and not share_their_labels(table, picks):
         return list(picks)
-    return [as_one_field(images), *(pick for pick in picks if pick not in images)]
+    refuse_several_fields(images)
+    return [joined(images), *(pick for pick in picks if pick not in images)]
 
 
 def ticked_fields(table: InputTable, picks: Sequence[Pick]) -> list[Pick]:
@@ -85,7 +96,7 @@ def share_their_labels(table: InputTable, picks: Sequence[Pick]) -> bool:
     if len(labels) != 1 or not table.is_ticked(labels[0].key) or len(nuclei) > 1:
         return False
     # Of images that each have their channels, one that these labels do not fit is another field.
-    with_channels = [field for field in ticked_fields(table, picks) if field.channels]
+    with_channels = [field for field in ticked_fields(table, picks) if stains_within(field)]
     return len(with_channels) < 2 or not table.problem
 
 
@@ -96,5 +107,5 @@ def name_of_the_stain(images: Sequence[Pick]) -> str:
 
 def _may_be_channels(images: Sequence[Pick]) -> bool:
     have_one_size = len({image.source.lengths for image in images}) == 1
-    are_plain = not any(image.channels for image in images)
+    are_plain = not any(map(stains_within, images))
     return have_one_size and are_plain and len(images) <= _MOST_CHANNELS

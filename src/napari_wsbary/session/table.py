@@ -380,6 +380,8 @@ class InputTable:
 
     def _guess_layers(self) -> None:
         guesses = layer_picks(self.layers, joins_channels=not self.choices.channels_are_cells)
+        if not self.choices.channels_are_cells:
+            guesses = labels.with_searched_layers_joined(guesses)
         self.picks = [self._as_chosen(pick) for pick in guesses]
         self._layer_pick_by_key = {item.id.key: pick for pick in self.picks for item in pick.items}
         self.channels = max((pick.channels for pick in self.picks), key=len, default=())

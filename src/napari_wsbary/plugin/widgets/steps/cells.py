@@ -107,7 +107,7 @@ class CellsStep(Step):
         table = self.session.table
         table.look_again()
         job, from_files = search_job(table, self.session.options), table.from_files
-        images = [] if from_files else [table.pick_of_row(row) for row in job.dataset.rows]
+        images = [] if from_files else runs.searched_layers(self.session, job)
 
         def deliver(searches: list[FoundCells]) -> list[FoundCells]:
             summary = summary_of(searches)
