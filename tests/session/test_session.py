@@ -340,3 +340,11 @@ def test_the_accuracy_is_checked_with_labels_that_were_found(session, folder):
     later = opened(folder.rename(folder.with_name("moved")) / "study.wsbary")
     _, again = finish(runs.checking_accuracy(later.current.result))
     np.testing.assert_array_equal(again.floors, stability.floors)
+
+
+def test_a_study_knows_when_any_file_of_labels_has_changed(session, folder):
+    session.table.add_files([folder / "simulated_field_labels"])
+    path = save(session, folder / "study.wsbary")
+    first, second = sorted((folder / "simulated_field_labels").iterdir())
+    shutil.copy(second, first)
+    assert Whereabouts.of(wb.load(path), path).changed == [str(first)]

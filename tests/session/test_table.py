@@ -254,3 +254,14 @@ def test_the_colours_of_rgb_layers_are_their_stains():
     atlas = finish(runs.making_atlas(session, session.job("atlas"))).result
     assert atlas.channels[atlas.nuclear_stain] == "blue"
     assert len(atlas.names) == 6
+
+
+def test_an_atlas_warns_if_its_cells_are_named_for_nuclei():
+    image, _, nuclei = pixels_of("A01")
+    session = session_of_layers([Image(image, name="GFP"), Labels(nuclei, name="nuclei")])
+    atlas = finish(runs.making_atlas(session, session.job("atlas"))).result
+    assert any("named for nuclei" in text for text in atlas.warnings)
+    session.table.read_layer_as(session.table.picks[1], "nuclei", "YX")
+    atlas = finish(runs.making_atlas(session, session.job("atlas"))).result
+    assert "GFP nucleus/cytoplasm" in atlas.table
+    assert not any("named for nuclei" in text for text in atlas.warnings)

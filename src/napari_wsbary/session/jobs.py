@@ -9,11 +9,13 @@ from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.design import TAGS, as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import option_names
 from napari_wsbary.dataset.dataset import Dataset, PartnerRole, Row
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layer_picks import guessed_axes, marks_regions, with_roles_for_an_atlas
 from napari_wsbary.dataset.layers import Layer
+from napari_wsbary.dataset.names import names_nuclei
 from napari_wsbary.dataset.picked_rows import bare_row, layer_partners, rows_of_layers
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.sources import Raster
@@ -343,9 +345,24 @@ def _layers_for_an_atlas(table: InputTable, chosen_stains: Mapping[str, int]) ->
             for row, pick in zip(rows, fields, strict=True)
         ]
     else:
-        rows = _with_stains(table, rows, fields)
+        rows = _with_doubt_of_nuclei(_with_stains(table, rows, fields))
     spots = _spots_of_layers(picks, fields, unticked)
     return [replace(row, spots=kinds) for row, kinds in zip(rows, spots, strict=True)]
+
+
+def _with_doubt_of_nuclei(rows: list[Row]) -> list[Row]:
+    """The only labels beside images are taken for the cells, even if they are named for nuclei."""
+    partners = rows[0].partners
+    if "cells" not in partners or "nuclei" in partners:
+        return rows
+    name = partners["cells"].id.name
+    if not names_nuclei(name):
+        return rows
+    doubt = warning(
+        f"{name!r} is named for nuclei, yet it was read as the cell labels. To have cells found "
+        "round its nuclei, choose nuclei for it under Read as."
+    )
+    return [row.with_notes([doubt]) for row in rows]
 
 
 def _with_axes_if_not_guessed(row: Row, pick: Pick) -> Row:

@@ -30,7 +30,7 @@ class StudyFile:
         """Look at the table now, and return the slow part. Each of the `layers` saves one."""
         inputs = [file for pick in table.choices.files for file in pick.paths]
         if table.from_files:
-            inputs += [row.main.id.path for row in table.rows if row.main.id.path]
+            inputs += [item.id.path for row in table.rows for item in row.items if item.id.path]
         if inputs and not (table.from_files and table.rows):
             inputs += self.origins
         missing_layers, known_origins = self.missing_layers, dict(self.origins)
