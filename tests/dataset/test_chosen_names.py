@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 
 import napari_wsbary as wb
 from simulated import disc
@@ -37,6 +38,15 @@ def test_that_channel_is_named_in_words_and_not_by_its_number():
 def test_an_atlas_like_one_that_was_turned_by_that_channel_is_turned_by_it():
     first = wb.atlas(IMAGES, cells=CELLS, nuclei=NUCLEI, channel_names=["nucleus"], toward=0)
     assert turns("nucleus", like=first) == pytest.approx(first.table["turn"].to_numpy())
+
+
+def test_a_channel_is_found_by_its_laser_line_as_a_number(tmp_path):
+    assert turns("405", toward=405) == pytest.approx(turns("Golgi", toward="Golgi"))
+    stains, metadata = np.float32([CELLS[0], NUCLEI[0]]), {"axes": "CYX", "Labels": ["488", "405"]}
+    tifffile.imwrite(tmp_path / "a.tif", stains, imagej=True, metadata=metadata)
+    (nucleus,) = wb.to_measures(tmp_path / "a.tif", channel=405)
+    assert nucleus.info.channel == "405"
+    assert len(nucleus.points) == NUCLEI[0].sum()
 
 
 def test_landmarks_are_not_a_channel_called_so():

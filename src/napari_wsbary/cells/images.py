@@ -1,5 +1,6 @@
 """Measures from images and label images: whole, under a mask, or one for each object."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,6 +20,7 @@ from napari_wsbary.cells.shared_ids import split_apart
 from napari_wsbary.cells.skipping import Skipped
 from napari_wsbary.cells.surroundings import background_round_mask
 from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box, bounding_box
 from napari_wsbary.core.info import Info
@@ -107,9 +109,15 @@ def _with_channel(field: Field) -> Field:
         volume = main_channel(field, channel or 0)  # The image only gives the labels their grid.
     else:
         volume = main_channel(field, channel)
-        name = channel_names(field.layout)[channel] if isinstance(channel, int) else channel or ""
+        name = _name_of(channel, channel_names(field.layout))
         name = name or channel_in_name(source.name) or ""
     return replace(field, channels={name: volume.held()})
+
+
+def _name_of(channel: int | str | None, names: Sequence[str]) -> str:
+    if isinstance(channel, int):
+        return names[channel_named(names, channel, "channel")]
+    return channel or ""
 
 
 def _with_ids(field: Field, source: Raster) -> tuple[Field, Volume]:

@@ -23,7 +23,7 @@ def find_channel(names: Sequence[str], wanted: object, count: int | None = None)
         return None
     if 0 <= int(wanted) < (len(names) if count is None else count):
         return int(wanted)
-    return None
+    return find_channel(names, str(wanted))  # A laser line, as a command gives it.
 
 
 def channel_named(names: Sequence[str], wanted: object, option: str) -> int:
