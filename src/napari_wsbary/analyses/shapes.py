@@ -61,7 +61,7 @@ def doubts_about(
     clouds: np.ndarray,
     weights: np.ndarray,
     average: np.ndarray,
-    remedy: str = "Turn their long axes along x (align='axes').",
+    remedy: str = "Turn their long axes along x with Alignment (align='axes').",
 ) -> tuple[Note, ...]:
     """Reasons why the `average` of the clouds may look like none of them."""
     clouds = clouds[:: math.ceil(len(clouds) / _MOST_FOR_CLASSES)]

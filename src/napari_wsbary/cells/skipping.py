@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import Note, some_of, warning
 
+# Reasons are values of a released column, and are saved as they stand. None may be reworded.
 ON_REQUEST = "left out on request"
 NO_OBJECTS = "no objects"
 
