@@ -1,39 +1,35 @@
 """Holding a result's readings against those that a release recorded."""
 
+import json
 import re
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from release.corrections import CORRECTIONS
 
 RELATIVE, ABSOLUTE = 1e-5, 1e-8
+TIES_FILE = Path(__file__).with_name("ties.json")
+# A reading that another processor can move is held to this many times its largest move so far.
+MARGIN = 3
 
-# The matching can meet a tie: between points that were drawn twice, between two starts that reach
-# one minimum, or between two bids. The last bit of a sum breaks it, and depends on the processor.
-# Rigid alignment solves hundreds of matchings, so it meets one on most inputs. Its turns then move
-# by some hundredths of a degree, which is enough to draw another sample. Here are the relative and
-# absolute tolerances of what follows from the turns. The other rigid calls meet no tie.
-AFTER_A_TIE = {
-    "rigid": {
-        "distance": (0.12, 0),
-        "shape_distance": (0.12, 0),
-        "points": (1e-3, 0),
-        ".points": (0.02, 0),
-        ".partners": (0.02, 0),
-        ".frechet": (0.04, 0),
-        ".transforms": (2e-3, 0),
-    }
-}
+
+@cache
+def largest_moves():
+    """Give, by call and reading, the largest relative moves that ties.py has seen."""
+    return json.loads(TIES_FILE.read_text("utf-8"))
 
 
 def assert_same_readings(call, readings, recorded):
-    """Every recorded reading must be there, and the same unless a correction names it."""
-    changed = [name for name in recorded if not is_same(call, name, readings, recorded)]
+    """Every recorded reading must be there, and the same but for a tie or a named correction."""
+    changed = [name for name in recorded if not is_close(recorded[name], readings.get(name))]
     corrections = [correction for correction in CORRECTIONS if call in correction.calls]
     faults = [
         f"{name!r}\n  was {recorded[name]}\n  is  {readings.get(name, 'missing')}"
         for name in changed
-        if not any(allows(correction, name, readings, recorded) for correction in corrections)
+        if not is_within_a_tie(call, name, readings, recorded)
+        and not any(allows(correction, name, readings, recorded) for correction in corrections)
     ]
     for pattern in [pattern for correction in corrections for pattern in correction.readings]:
         is_recorded = any(matches(pattern, name) for name in recorded)
@@ -59,11 +55,18 @@ def matches(pattern, name):
     return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), name) is not None
 
 
-def is_same(call, name, readings, recorded):
-    before, now = recorded[name], readings.get(name)
+def is_close(before, now, relative=RELATIVE):
     if now is None or len(now) != len(before):
         return False
     if any(isinstance(value, str) for value in [*before, *now]):
         return now == before
-    relative, absolute = AFTER_A_TIE.get(call, {}).get(name, (RELATIVE, ABSOLUTE))
-    return np.allclose(now, before, relative, absolute, equal_nan=True)
+    return np.allclose(now, before, relative, ABSOLUTE, equal_nan=True)
+
+
+def is_within_a_tie(call, name, readings, recorded):
+    move = largest_moves().get(call, {}).get(name)
+    if move is None or name not in readings:
+        return False
+    if move == 1:  # Such as which of two equal cells is the nearest.
+        return True
+    return is_close(recorded[name], readings[name], MARGIN * move)

@@ -2,6 +2,7 @@
 
 from operator import attrgetter
 
+import numpy as np
 import pytest
 
 import napari_wsbary as wb
@@ -106,3 +107,14 @@ def test_each_correction_names_what_was_recorded():
 def test_a_changed_reading_is_caught(readings):
     with pytest.raises(AssertionError, match="differ"):
         assert_same_readings("any call", readings, {"area": [2.0, 3.0], "group": ["a"]})
+
+
+def test_a_tie_frees_a_reading_only_as_far_as_it_moves_it():
+    recorded = record_of("4827cdc")["numbers"]["rigid"]
+    distances = np.array(recorded["distance"])
+    assert_same_readings("rigid", recorded | {"distance": list(1.05 * distances)}, recorded)
+    with pytest.raises(AssertionError, match="'distance'"):
+        assert_same_readings("rigid", recorded | {"distance": list(1.5 * distances)}, recorded)
+    with pytest.raises(AssertionError, match="'size'"):
+        sizes = 1.001 * np.array(recorded["size"])
+        assert_same_readings("rigid", recorded | {"size": list(sizes)}, recorded)
