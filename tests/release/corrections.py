@@ -32,6 +32,12 @@ CORRECTIONS = [
         within=0.05,
     ),
     Correction(
+        ["measure"],
+        ["points", ".points", ".weights"],
+        "That background is no whole number. At 99.9 it lets the pixels of 100 in, which are many "
+        "points of almost no weight.",
+    ),
+    Correction(
         ["guided"],
         [".transforms"],
         "With that background, a guide that is the same at both ends may point the other way.",

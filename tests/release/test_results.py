@@ -11,6 +11,7 @@ from release.corrections import CORRECTIONS
 from release.matching import assert_same_readings, matches
 from release.readings import readings_of
 from release.record import FOLDER, RELEASES, record_of
+from simulated import centre, radius
 
 
 def cases(section):
@@ -50,6 +51,14 @@ def test_attributes_and_columns(call, release):
 def test_command(run, release, tmp_path):
     readings = command.readings_of_run(run, tmp_path)
     assert_same_readings(run, readings, record_of(release)["runs"][run])
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_corrected_measure_keeps_its_place_and_size(release):
+    measure = calls.result_of("measure")
+    *recorded_centre, recorded_radius, _ = record_of(release)["numbers"]["measure"]["points"]
+    assert centre(measure) == pytest.approx(recorded_centre, abs=0.01)
+    assert radius(measure) == pytest.approx(recorded_radius, rel=0.02)
 
 
 @pytest.mark.parametrize("release", RELEASES)
