@@ -64,7 +64,8 @@ def is_close(before, now, relative=RELATIVE):
 
 
 def is_within_a_tie(call, name, readings, recorded):
-    move = largest_moves().get(call, {}).get(name)
+    # Equal points of a saved result are read in an order that the last bit decides, too.
+    move = largest_moves().get(call.removeprefix("saved "), {}).get(name)
     if move is None or name not in readings:
         return False
     if move == 1:  # Such as which of two equal cells is the nearest.

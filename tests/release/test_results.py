@@ -124,6 +124,6 @@ def test_a_tie_frees_a_reading_only_as_far_as_it_moves_it():
     assert_same_readings("rigid", recorded | {"distance": list(1.05 * distances)}, recorded)
     with pytest.raises(AssertionError, match="'distance'"):
         assert_same_readings("rigid", recorded | {"distance": list(1.5 * distances)}, recorded)
+    sizes = 1.001 * np.array(recorded["size"])
     with pytest.raises(AssertionError, match="'size'"):
-        sizes = 1.001 * np.array(recorded["size"])
         assert_same_readings("rigid", recorded | {"size": list(sizes)}, recorded)
