@@ -1,7 +1,8 @@
 """A small simulated result of every kind that can be saved, and a way to compare two results.
 
 `python tests/every_kind.py FOLDER` saves them all. At a release, that makes the files of its
-format which later releases must open.
+format which later releases must open. They hold the paths of the samples, so run it in a copy of
+the project whose folder has a neutral name.
 """
 
 import dataclasses
@@ -42,7 +43,7 @@ def _of_averages():
         "carried": carried,
         "certificate": wb.certify(wb.barycenter(points), points),
         "comparison": wb.compare(*GROUPS, within=shape, permutations=99),
-        "modes": wb.modes(shape),
+        "modes": wb.modes(shape, count=1),
         "morph": wb.morph(*points[:2], steps=3),
         "split": wb.split(shape, "size", bins=2),
         "split_signal": wb.split(carried),
@@ -52,10 +53,10 @@ def _of_averages():
 
 
 def _of_atlases():
-    atlas = wb.atlas(FIELDS, nucleus_channel="nucleus", group=GROUPS)
+    atlas = wb.atlas(FIELDS, nucleus_channel="nucleus", group=GROUPS, resolution=0.5)
     return {
         "atlas": atlas,
-        "atlas_of_shapes": wb.atlas(None, cells=LABELS),
+        "atlas_of_shapes": wb.atlas(None, cells=LABELS, resolution=0.5),
         "classes": wb.classes(atlas, count=2),
         "groups": wb.compare_groups(atlas),
     }
@@ -65,7 +66,8 @@ def _of_the_panel():
     """Only the panel makes these, so they come from a study of an earlier release."""
     study = wb.load(TESTS / "formats/format_3/study.wsbary")
     (shares,) = (result for result in study.results.values() if isinstance(result, wb.Shares))
-    return {"study": study, "shares": shares}
+    with_layers = wb.load(TESTS / "release/4827cdc/study_with_layers.wsbary")
+    return {"study": study, "study_with_layers": with_layers, "shares": shares}
 
 
 def assert_identical(actual, expected, where="result"):

@@ -14,6 +14,7 @@ from simulated import centre
 FIXTURES = Path(__file__).parents[1] / "formats"
 FORMAT_2 = FIXTURES / "format_2"
 FORMAT_3 = FIXTURES / "format_3"
+FORMAT_4 = FIXTURES / "format_4"
 KINDS_OF_FORMAT_2 = {
     "atlas": "Atlas",
     "average": "Barycenter",
@@ -84,6 +85,20 @@ def test_a_study_of_format_3_keeps_its_figure():
     assert not figure.panels["Merge"]
     assert figure.panels["YAP"]
     assert "drug: n = " in figure.caption
+
+
+@pytest.mark.parametrize("table", sorted(FORMAT_4.glob("*.csv")), ids=lambda path: path.stem)
+def test_each_kind_of_format_4_opens(table):
+    result = wb.load(table.with_suffix(".wsbary"))
+    assert list(result.table) == list(pd.read_csv(table))
+    assert_has_the_numbers_of(result, table)
+    assert result.summary
+    assert wb.methods(result)
+
+
+def test_format_4_has_a_file_of_every_kind():
+    kinds = {type(wb.load(path)).__name__ for path in FORMAT_4.glob("*.wsbary")}
+    assert kinds == {*KINDS_OF_FORMAT_2.values(), "Shares", "Study"}
 
 
 @pytest.mark.parametrize("name", ["Popen", "os.system", "Workers", "Grid"])

@@ -164,7 +164,7 @@ def test_a_record_that_lacks_any_part_is_called_damaged(files, tmp_path):
 
 
 def test_a_record_with_a_number_for_its_text_or_its_arrays_is_called_damaged(files, tmp_path):
-    for name in files.keys() - {"study"}:
+    for name in files.keys() - {"study", "study_with_layers"}:
         record = header_of(files[name])["records"][-1]
         # A unit is any word, and an agreement is a number even where it is written as "nan".
         for part in record.keys() - {"kind", "unit", "agreement"}:
