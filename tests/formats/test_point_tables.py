@@ -142,6 +142,35 @@ def test_the_mean_of_each_block_is_no_point(read):
     assert measure.points[:, 1].tolist() == [1, 3, 10, 30]
 
 
+@pytest.mark.parametrize(
+    ("rows", "xs"),
+    [
+        ("a,1,2\na,3,4\nMean,2,3\nb,10,20\nMean,10,20\nc,5,5\nc,7,7\nMean,6,6", [1, 3, 10, 5, 7]),
+        ("a,1,2\nSD,0,0\nb,10,20\nb,30,40\nSD,10,10\nc,5,5", [1, 10, 30, 5]),
+        ("a,1,2\na,2,5\nMean,2,4\nb,10,20\nb,11,21\nMean,11,21", [1, 2, 10, 11]),
+        ("a,-1.004,2.5\na,1,4\nMean,0.00,3.25", [-1.004, 1]),
+    ],
+    ids=["a block of one", "a population's SD", "whole numbers", "rounded to zero"],
+)
+def test_summaries_as_spreadsheets_make_them_are_no_points(read, rows, xs):
+    (measure,) = read(f"name,x,y\n{rows}\n")
+    assert measure.points[:, 1].tolist() == xs
+
+
+def test_points_that_each_repeat_the_one_before_are_no_summaries(read):
+    (measure,) = read("gene,x,y\nMYC,1,2\nMAX,1,2\nMYC,30,4\nMAX,30,4\n")
+    assert len(measure.points) == 4
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["Mean,90,90\na,1,2\nb,3,6", "Mean,90,90\na,1,2\nb,3,6\nMean,2,4\nc,5,5"],
+)
+def test_a_stale_summary_is_pointed_out_wherever_it_stands(read, rows):
+    with pytest.warns(wb.InputWarning, match="line 2 is called 'mean'"):
+        read(f"name,x,y\n{rows}\n")
+
+
 def test_a_last_row_that_may_be_a_stale_total_is_pointed_out(read):
     with pytest.warns(wb.InputWarning, match="line 4 is called 'total'"):
         (measure,) = read("name,x,y\na,1,2\nb,3,6\nTotal,90,90\n")

@@ -1,5 +1,6 @@
 """Tables of points, from napari, ImageJ, trackers, localisation software and spreadsheets."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
@@ -174,17 +175,29 @@ def _without_summaries(
     notes = []
     if body.unplaced or not is_point.all():
         notes.append(_SUMMARIES_LEFT_OUT)
-    last_name = body.statistics.get(len(points) - 1)
-    is_only_one = list(body.statistics.values()).count(last_name or "") == 1
-    is_channel = channel_place is not None and body.columns[channel_place][-1].lower() == last_name
-    if is_only_one and is_point[-1] and not is_channel:
+    if doubtful := _doubtful_rows(body, is_point, channel_place):
+        first = doubtful[0]
+        others = f" So were {len(doubtful) - 1:,} more such row(s)." if len(doubtful) > 1 else ""
         notes.append(
             warning(
-                f"Its line {body.lines[-1]} is called {last_name!r}, but was read as a point, "
-                "since its numbers do not sum up the others. If it is no point, remove it."
+                f"Its line {body.lines[first]} is called {body.statistics[first]!r}, but was read "
+                f"as a point, since the rows of that name do not sum up the others.{others} "
+                "If it is no point, remove it."
             )
         )
     return is_point, notes
+
+
+def _doubtful_rows(body: _Body, is_point: np.ndarray, channel_place: int | None) -> list[int]:
+    """The points that are called as statistics are, and that may be stale summaries."""
+    counts = Counter(body.statistics.values())
+    doubtful = []
+    for row, name in body.statistics.items():
+        is_channel = channel_place is not None and body.columns[channel_place][row].lower() == name
+        is_protein_or_dose = name in ("min", "max") and counts[name] > 1
+        if is_point[row] and not is_channel and not is_protein_or_dose:
+            doubtful.append(row)
+    return doubtful
 
 
 def _is_far_too_deep(points: np.ndarray, units: dict[str, str | None]) -> bool:

@@ -5,20 +5,21 @@ The word alone does not tell: MAX is also a protein, and Min may be a dose. The 
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import numpy as np
 
-_STATISTICS: dict[str, Callable[..., np.ndarray | np.floating]] = {
-    "mean": np.mean,
-    "average": np.mean,
-    "sd": partial(np.std, ddof=1),
-    "min": np.min,
-    "max": np.max,
-    "sum": np.sum,
-    "total": np.sum,
+_STATISTICS: dict[str, Callable[[np.ndarray], list[np.ndarray]]] = {
+    "mean": lambda points: [points.mean(axis=0)],
+    "average": lambda points: [points.mean(axis=0)],
+    "sd": lambda points: [points.std(axis=0, ddof=1), points.std(axis=0)],
+    "min": lambda points: [points.min(axis=0)],
+    "max": lambda points: [points.max(axis=0)],
+    "sum": lambda points: [points.sum(axis=0)],
+    "total": lambda points: [points.sum(axis=0)],
 }
+"""By its name, the values that a statistic may have."""
 _ROUNDING = 0.01  # The share by which a statistic in a table may be off.
+_MOST_DECIMALS = 6
 
 
 def statistic_named(cells: list[str]) -> str | None:
@@ -41,7 +42,7 @@ def summary_rows(points: np.ndarray, statistics: Mapping[int, str]) -> list[int]
     ordinary = np.delete(np.arange(len(points)), list(statistics))
     summaries = set()
     for name, rows in rows_by_name.items():
-        if all(_holds_statistic(points, ordinary, row, name) for row in rows):
+        if _hold_statistic(points, ordinary, rows, name):
             summaries.update(rows)
     closing_block = []
     for row in reversed(range(len(points))):
@@ -53,14 +54,38 @@ def summary_rows(points: np.ndarray, statistics: Mapping[int, str]) -> list[int]
     return sorted(summaries)
 
 
-def _holds_statistic(points: np.ndarray, ordinary: np.ndarray, row: int, name: str) -> bool:
-    """Whether the row has that statistic of the last run of `ordinary` rows above it, or of all."""
+def _hold_statistic(points: np.ndarray, ordinary: np.ndarray, rows: list[int], name: str) -> bool:
+    """Whether each row has that statistic of the last run of `ordinary` rows above it, or of all.
+
+    A run of one point proves nothing, but does not speak against what longer ones show.
+    """
+    has_long_run = has_run_of_one = False
+    for row in rows:
+        values, run = points[row], points[_last_run(ordinary, row)]
+        if _is_statistic(values, run, name):
+            has_long_run = True
+        elif len(run) == 1 and (values == (0 if name == "sd" else run[0])).all():
+            has_run_of_one = True
+        elif not _is_statistic(values, points[ordinary], name):
+            return False
+    return has_long_run or not has_run_of_one
+
+
+def _last_run(ordinary: np.ndarray, row: int) -> np.ndarray:
+    """The last consecutive rows of the `ordinary` ones above this row."""
     above = ordinary[: np.searchsorted(ordinary, row)]
     gaps = np.flatnonzero(np.diff(above) > 1)
-    last_run = above[gaps[-1] + 1 :] if len(gaps) else above
-    for rows in last_run, ordinary:
-        if len(rows) > 1:
-            statistic = _STATISTICS[name](points[rows], axis=0)
-            if np.allclose(points[row], statistic, rtol=_ROUNDING):
-                return True
-    return False
+    return above[gaps[-1] + 1 :] if len(gaps) else above
+
+
+def _is_statistic(values: np.ndarray, points: np.ndarray, name: str) -> bool:
+    """Whether the values are that statistic of several points, to the decimals that they have."""
+    if len(points) < 2:
+        return False
+    decimals = 0
+    while decimals < _MOST_DECIMALS and (values.round(decimals) != values).any():
+        decimals += 1
+    return any(
+        np.allclose(values, statistic, rtol=_ROUNDING, atol=0.5 * 10.0**-decimals)
+        for statistic in _STATISTICS[name](points)
+    )
