@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import napari_wsbary as wb
+from napari_wsbary.formats.opening import open_file
 from napari_wsbary.formats.outline_lists import read_values
 
 SIDES = (10, 20), (30, 12)
@@ -45,3 +46,11 @@ def test_values_must_be_as_many_as_the_outlines(tmp_path):
     assert read_values(path, 2) == ["a", "b"]
     with pytest.raises(wb.InputError, match="3 values for 4 outlines"):
         read_values(path, 4)
+
+
+@pytest.mark.parametrize("indent", range(10))
+def test_a_list_is_known_wherever_its_first_bytes_end(tmp_path, indent):
+    content = " " * indent + "\n".join([text("\u00a0")] * 10)
+    (tmp_path / "cells.txt").write_bytes(content.encode())
+    (outlines,) = open_file(tmp_path / "cells.txt")
+    assert len(outlines.shapes) == 20

@@ -1,5 +1,6 @@
 """Outlines as text: x and y on each line, and an empty line between two cells."""
 
+import codecs
 import re
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
 from napari_wsbary.formats.sources import Shape, ShapeSet, Source, has_valid_coordinates, in_world
-from napari_wsbary.formats.text import decode, plain_text, read_text
+from napari_wsbary.formats.text import plain_text, read_text
 
 MAX_BYTES = 200_000_000
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -19,7 +20,10 @@ _HOW_READ = Note("Each block of lines was read as one closed outline, with x bef
 
 def is_outline_list(start: bytes) -> bool:
     """Whether a file's first bytes are lines of x and y. A table of points begins with headings."""
-    lines = (decode(start) or "").strip().splitlines()[:3]
+    # They may end within a character, from which no encoding could be guessed.
+    is_utf_16 = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = start.decode("utf-16" if is_utf_16 else "utf-8-sig", "replace")
+    lines = text.strip().splitlines()[:3]
     return len(lines) == 3 and all(_CORNER.fullmatch(line.strip()) for line in lines)
 
 
