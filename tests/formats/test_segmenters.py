@@ -159,6 +159,15 @@ def test_qupaths_planes(tmp_path):
     assert [set(m.points[:, 0]) for m in cells] == [{0}, {3}]
 
 
+@pytest.mark.parametrize("plane", [{"z": 3, "t": 0}, {"z": 0, "t": 1}])
+def test_qupaths_points_on_several_planes_are_pointed_out(tmp_path, plane):
+    first = {"type": "Point", "coordinates": [1, 2]}
+    second = {"type": "Point", "coordinates": [5, 6], "plane": plane}
+    (tmp_path / "a.geojson").write_text(json.dumps([first, second]), "utf-8")
+    with pytest.warns(wb.InputWarning, match="several slices or frames"):
+        assert len(read_one(tmp_path / "a.geojson").points) == 2
+
+
 def pixels_of(path):
     covered = np.zeros((200, 200), bool)
     region = read_one(np.ones(covered.shape), labels=path, mode="mask")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_wsbary.core.notes import Note, several
+from napari_wsbary.core.notes import Note, several, warning
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
 from napari_wsbary.formats.sources import (
@@ -25,6 +25,10 @@ from napari_wsbary.formats.text import read_text
 MAX_BYTES = 500_000_000
 _POINT_TYPES = "Point", "MultiPoint"
 _DRAWN_TYPES = "Polygon", "MultiPolygon", "LineString"
+_ON_SEVERAL_PLANES = warning(
+    "Its points lie on several slices or frames, but were read as one 2D set. To keep them apart, "
+    "give a table with a column z or frame."
+)
 
 
 class _Geometry(NamedTuple):
@@ -52,10 +56,9 @@ def open_geojson(path: Path) -> list[Source]:
         check_bytes(path, path.stat().st_size, MAX_BYTES)
         objects = _read_objects(path)
         drawn = [item for item in objects if item.geometry.type in _DRAWN_TYPES]
-        marks = [item.geometry for item in objects if item.geometry.type in _POINT_TYPES]
+        marks = [item for item in objects if item.geometry.type in _POINT_TYPES]
         if marks and not drawn:
-            points = np.vstack([_as_yx(np.atleast_2d(mark.coordinates)) for mark in marks])
-            return [PointSet(name=path.name, path=str(path), points=points, **in_world(2, PIXEL))]
+            return [_point_set(path, marks)]
         cells = _cells_among(drawn)
         source = _shape_set(path, cells)
         if nuclei := [cell._replace(geometry=cell.nucleus) for cell in cells if cell.nucleus]:
@@ -92,7 +95,7 @@ def _read_objects(path: Path) -> list[_Object]:
                 kind=str(kind).lower().removeprefix("path").removesuffix("object"),
                 name=str(properties.get("name") or ""),
                 classification=str(classification) if classification else None,
-                plane=geometry.get("plane", {}),
+                plane=geometry.get("plane") or {},
             )
         )
     return objects
@@ -104,6 +107,15 @@ def _cells_among(drawn: list[_Object]) -> list[_Object]:
         if cells := [item for item in drawn if item.kind == kind]:
             return cells
     return drawn
+
+
+def _point_set(path: Path, marks: list[_Object]) -> PointSet:
+    points = np.vstack([_as_yx(np.atleast_2d(mark.geometry.coordinates)) for mark in marks])
+    planes = {(mark.plane.get("z", 0), mark.plane.get("t", 0)) for mark in marks}
+    notes = (_ON_SEVERAL_PLANES,) if len(planes) > 1 else ()
+    return PointSet(
+        name=path.name, path=str(path), points=points, notes=notes, **in_world(2, PIXEL)
+    )
 
 
 def _shape_set(path: Path, objects: list[_Object]) -> ShapeSet:
