@@ -110,7 +110,7 @@ def grow_cells(
     if stains:
         beside_nuclei = (distance > 0) & (distance < _RING_WIDTH / 2)
         # A monolayer has no background, so that its cytoplasm was taken for that.
-        if inside[beside_nuclei].mean() < 0.3:
+        if beside_nuclei.any() and inside[beside_nuclei].mean() < 0.3:
             inside = distance <= _MONOLAYER_REACH
     else:
         inside = distance <= _RING_WIDTH
