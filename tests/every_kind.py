@@ -43,7 +43,7 @@ def _of_averages():
         "carried": carried,
         "certificate": wb.certify(wb.barycenter(points), points),
         "comparison": wb.compare(*GROUPS, within=shape, permutations=99),
-        "modes": wb.modes(shape, count=1),
+        "modes": wb.modes(shape),
         "morph": wb.morph(*points[:2], steps=3),
         "split": wb.split(shape, "size", bins=2),
         "split_signal": wb.split(carried),
