@@ -10,7 +10,8 @@ import pytest
 
 import napari_wsbary as wb
 from every_kind import assert_identical, every_kind
-from napari_wsbary.analyses.result import VERSION, Result
+from napari_wsbary.analyses.result import Result
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.formats.wsbary import container
 from napari_wsbary.store.files import KINDS
 

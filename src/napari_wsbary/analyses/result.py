@@ -1,7 +1,6 @@
 """What every result has, and what those with a row for each cell have."""
 
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -15,8 +14,6 @@ from napari_wsbary.core.notes import Note, warnings_in
 
 if TYPE_CHECKING:
     import pandas as pd
-
-VERSION = version("napari-wsbary")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

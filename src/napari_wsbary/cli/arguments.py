@@ -13,10 +13,10 @@ from napari_wsbary.analyses.atlas.asking import FIELD_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
 from napari_wsbary.analyses.groups.plan import OVER
-from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.options import option_names
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.present.look import Look
 from napari_wsbary.solve.settings import SolveSettings

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.api.console import warn
 from napari_wsbary.core.errors import UnusedOption
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.steps import Progress, Workers, finish
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.channels import is_channel
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.file_sets import files_of

@@ -10,7 +10,6 @@ from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.wording import direction_notes
 from napari_wsbary.analyses.maps import Maps
-from napari_wsbary.analyses.result import VERSION
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_notes
@@ -18,6 +17,7 @@ from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import gather_notes
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.dataset import Row
 
 

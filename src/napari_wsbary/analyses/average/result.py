@@ -11,7 +11,7 @@ import numpy as np
 from napari_wsbary.analyses.average.absences import Absences
 from napari_wsbary.analyses.average.numbers import numbers_of, what_inputs_are
 from napari_wsbary.analyses.maps import patches_of
-from napari_wsbary.analyses.result import VERSION, Population, Result
+from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about, elongations
 from napari_wsbary.analyses.wording import span_of
 from napari_wsbary.cells.table import CellTable
@@ -22,6 +22,7 @@ from napari_wsbary.core.measure import centroid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import Settings
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.making import REGIONS
 from napari_wsbary.rendering.images import (
     Rendering,

@@ -8,13 +8,13 @@ import json
 import math
 import zipfile
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from napari_wsbary.core.rows import Rows
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.formats.writing import atomically
 from napari_wsbary.formats.wsbary.chunks import Chunked, SavedRows, chunk_name
 from napari_wsbary.formats.wsbary.members import MemberWriter, read_array, unpacked_size
@@ -33,7 +33,7 @@ def write_records(path: Path, records: Sequence[Record]) -> None:
         header = {
             "format": "wsbary",
             "format_version": FORMAT_VERSION,
-            "written_by": version("napari-wsbary"),
+            "written_by": VERSION,
             "records": _Encoder(members).encode(records),
         }
         members.add_header(json.dumps(header, allow_nan=False, separators=(",", ":")))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_wsbary.analyses.morph import Morph
-from napari_wsbary.analyses.result import VERSION
+from napari_wsbary.core.version import VERSION
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.plots.curves import course_plots
