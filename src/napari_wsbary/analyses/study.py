@@ -37,10 +37,13 @@ Goal: TypeAlias = Literal["average", "shape", "atlas"]
 Answer: TypeAlias = str | int | tuple[str, ...]
 
 
+TagRuleKind: TypeAlias = Literal["usual", "typed", "folder", "name part", "column"]
+
+
 class TagRule(NamedTuple):
     """Where the groups, or the replicates, come from."""
 
-    kind: Literal["usual", "typed", "folder", "name part", "column"]
+    kind: TagRuleKind
     which: int | str = ""
     """The number of the name's part, or the name of the column."""
 

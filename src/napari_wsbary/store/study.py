@@ -17,6 +17,7 @@ from napari_wsbary.analyses.study import (
     Style,
     TableChoices,
     TagRule,
+    TagRuleKind,
 )
 from napari_wsbary.dataset.file_picks import pick_of_paths
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
@@ -29,7 +30,6 @@ from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.store.parts import Earlier, Refer
 
 _RESTORED = "The study has it so."
-_TAG_RULES = "usual", "typed", "folder", "name part", "column"
 _LAYER_KINDS = {"image": "Image", "labels": "Labels", "points": "Points", "shapes": "Shapes"}
 _PANEL_NAMES = {
     "average": "Average",
@@ -247,7 +247,7 @@ def _read_table_choices(record: Record) -> TableChoices:
 
 
 def _read_tag_rule(record: Record) -> TagRule:
-    _check_known(record["kind"], _TAG_RULES, "rule for groups")
+    _check_known(record["kind"], get_args(TagRuleKind), "rule for groups")
     return TagRule(record["kind"], record["which"])
 
 
