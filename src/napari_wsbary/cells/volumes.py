@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from napari_wsbary.core.channels import find_channel
+from napari_wsbary.core.channels import find_channel, numbered_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box, Grid, bounding_box
 from napari_wsbary.core.steps import checkpoint
@@ -149,7 +149,7 @@ def channel_names(layout: Layout) -> list[str]:
     count, names = layout.length("C") or 0, layout.source.channel_names
     if len(set(names)) == count:
         return list(names)
-    return [f"channel {index}" for index in range(count)] if count > 1 else [""]
+    return [numbered_name(index) for index in range(count)] if count > 1 else [""]
 
 
 def projected(volume: Volume, how: str) -> Volume:

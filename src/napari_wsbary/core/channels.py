@@ -37,6 +37,11 @@ def channel_named(names: Sequence[str], wanted: object, option: str) -> int:
     return index
 
 
+def numbered_name(index: int) -> str:
+    """What a channel is called if its image gives it no name."""
+    return f"channel {index}"
+
+
 def signal_name(title: str, channel: str) -> str:
     """What a channel is called, in a signal to which the user gave this title. Either may be ""."""
     return " ".join(filter(None, [title, channel]))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from immutabledict import immutabledict
 
+from napari_wsbary.core.channels import numbered_name
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.notes import Note, some_of, warning, warnings_in
@@ -128,7 +129,7 @@ def _about_unlike_channels(infos: Sequence[Info]) -> list[Note]:
     names_by_number: dict[int, dict[str, str]] = defaultdict(dict)
     for info in infos:
         number = info.options.get("channel")
-        if isinstance(number, int) and info.channel and info.channel != f"channel {number}":
+        if isinstance(number, int) and info.channel and info.channel != numbered_name(number):
             names_by_number[number].setdefault(info.channel.lower(), info.channel)
     return [
         warning(
