@@ -64,8 +64,10 @@ def is_close(before, now, relative=RELATIVE):
 
 
 def is_within_a_tie(call, name, readings, recorded):
-    # Equal points of a saved result are read in an order that the last bit decides, too.
-    move = largest_moves().get(call.removeprefix("saved "), {}).get(name)
+    # A saved result is not solved again. But this one has equal points, which a tie puts in order.
+    if (call, name) == ("saved 3d", ".partners"):
+        call = "3d"
+    move = largest_moves().get(call, {}).get(name)
     if move is None or name not in readings:
         return False
     if move == 1:  # Such as which of two equal cells is the nearest.
