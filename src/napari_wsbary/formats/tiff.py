@@ -14,10 +14,17 @@ import numpy as np
 import tifffile
 
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import warning
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
 from napari_wsbary.formats.micro_manager import is_micro_manager, positions_of
+from napari_wsbary.formats.palettes import (
+    IN_FALSE_COLOURS,
+    greys_of,
+    holds_the_greys,
+    is_for_display,
+    may_be_ids,
+)
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Index, Pixels, Raster, Source, scene_name
 from napari_wsbary.formats.tiff_metadata import description_entries, read_calibration
 
@@ -73,14 +80,54 @@ def _scene(path: Path, name: str, tiff: tifffile.TiffFile, scene: int) -> Raster
         raise unreadable(path, f"has pixels of {page.bitspersample} bits, in no known type")
     axes = _axes(series)
     calibration = read_calibration(tiff, scene)
-    data = _pixels(path, tiff, scene)
+    data, notes = _through_palette(path, series, _pixels(path, tiff, scene))
     is_list_of_pages = axes[0] == UNKNOWN_AXIS and len(series) == series.shape[0]
     if is_list_of_pages and _VOLOCITY_KEYS["Z"] in description_entries(page):
         data, channel_names = _in_volocitys_order(tiff, data)
         calibration = replace(calibration, channel_names=channel_names)
         axes = "".join(_VOLOCITY_KEYS) + axes[1:]
-    notes = (_IN_SEVERAL_FILES,) if series.is_multifile else ()
+    if series.is_multifile:
+        notes += (_IN_SEVERAL_FILES,)
     return calibration.raster(path, name, data, axes, notes)
+
+
+def _through_palette(
+    path: Path, series: tifffile.TiffPageSeries, stored: Pixels
+) -> tuple[Pixels, tuple[Note, ...]]:
+    """The stored values, unless they are mere indices into a table of greys."""
+    page = series.keyframe
+    has_palette = page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.dtype == np.uint8
+    table = page.colormap if has_palette else None
+    if table is None or table.ndim != 2 or table.shape[1] > 256:
+        return stored, ()
+    # The format asks for 16 bits, and some programs write 8.
+    palette = table.T >> 8 if table.max() > 255 else table.T
+    if is_for_display(palette):
+        return stored, ()
+    indices = _page_of(series, len(series) // 2).asarray()
+    if may_be_ids(indices):
+        return stored, ()
+    if not holds_the_greys(palette, indices):
+        return stored, (IN_FALSE_COLOURS,)
+    for number in range(len(series)):
+        other_table = _page_of(series, number).aspage().colormap
+        if other_table is not None and not np.array_equal(other_table, table):
+            raise unreadable(path, "has a colour table for each page", "Save it in greys.")
+    return _Greys(stored, greys_of(palette)), ()
+
+
+class _Greys:
+    """The greys that lazy indices stand for."""
+
+    def __init__(self, indices: Pixels, greys: np.ndarray) -> None:
+        self.shape = indices.shape
+        self.dtype = greys.dtype
+        self.chunks = getattr(indices, "chunks", None)
+        self._indices = indices
+        self._greys = greys
+
+    def __getitem__(self, index: Index) -> np.ndarray:
+        return np.asarray(self._greys[np.asarray(self._indices[index])])
 
 
 def _axes(series: tifffile.TiffPageSeries) -> str:
