@@ -16,6 +16,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.field import fields_of
 from napari_wsbary.cells.overlay import contains, regions_round
+from napari_wsbary.core.average import shared_grid
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import FieldId
@@ -130,6 +131,11 @@ def _as_source(region: Layer | ArrayLike, result: Carried | Atlas) -> Source:
     if is_layer(region):
         return from_layer(region)
     grid, unit, array = result.mean.grid, result.mean.unit, np.asarray(region)
+    if isinstance(result, Carried) and array.shape != grid.shape:
+        # The maps' grid may be wider than the inputs', on which the region was then drawn.
+        inputs = shared_grid(result.result.infos)
+        if inputs is not None and array.shape == inputs.shape:
+            grid = inputs
     if array.shape == grid.shape:
         place = in_world(len(grid.shape), unit, grid.affine)
         return Raster(name="region", data=array, is_layer=True, **place)

@@ -99,8 +99,9 @@ def render(
     """Draw a result as a float32 image in the inputs' own values.
 
     At the inputs' pixel size it sums to their mean total, so masks average to about 1 inside. At
-    another it keeps those values. Whole images that share a grid are drawn on it, and other inputs
-    on a grid around the result, at the finest pixel size.
+    another it keeps those values. Whole images that share a grid are drawn on it, and it is
+    widened where alignment has moved mass beyond it. Other inputs are drawn on a grid around the
+    result, at the finest pixel size.
 
     Parameters
     ----------

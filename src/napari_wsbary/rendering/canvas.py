@@ -20,6 +20,7 @@ from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster
 
 MAX_PIXELS = 2**28
 _MOST_AUTOMATIC_PIXELS = 2**24
+_MOST_WIDENED_PIXELS = 2**26
 # The fewest, the usual and the most pixels across a set of points, in 2D and in 3D.
 _PIXELS_ACROSS = {2: (16, 256, 2048), 3: (16, 96, 256)}
 
@@ -27,19 +28,44 @@ _PIXELS_ACROSS = {2: (16, 256, 2048), 3: (16, 96, 256)}
 def default_grid(
     points: np.ndarray, infos: Sequence[Info], margin: float, spacing: np.ndarray | None = None
 ) -> Grid:
-    """The grid that whole images share, or else one around `points` at the finest pixel size."""
+    """A grid that holds all the `points`.
+
+    It is the one that whole images share, widened where alignment has moved mass beyond it. For
+    other inputs it lies around the points, at the finest pixel size.
+    """
     low, high = points.min(0) - margin, points.max(0) + margin
     if spacing is not None:
         check_pixels((high - low) / spacing + 5)
         return grid_around(low, high, spacing, math.inf)
     if (shared := shared_grid(infos)) is not None:
-        return shared
+        widened = _widened(shared, points, margin)
+        if math.prod(widened.shape) <= _MOST_WIDENED_PIXELS:
+            return widened
     return grid_around(low, high, _finest_pixels(infos, high - low), _MOST_AUTOMATIC_PIXELS)
 
 
-def extremes(clouds: Iterable[np.ndarray]) -> np.ndarray:
-    """The low and the high corner of each cloud. A grid around these holds all the clouds."""
-    return np.vstack([[cloud.min(axis=0), cloud.max(axis=0)] for cloud in clouds])
+def _widened(grid: Grid, points: np.ndarray, margin: float) -> Grid:
+    """The grid with more pixels, and a `margin`, on each side where points lie beyond it."""
+    indices, shape = grid.to_indices(points), np.array(grid.shape)
+    low, high, room = indices.min(axis=0), indices.max(axis=0), margin / grid.pixel_size
+    starts = np.where(low < -0.5, np.floor(low - room), 0).astype(int)
+    stops = np.where(high >= shape - 0.5, np.ceil(high + room) + 1, shape).astype(int)
+    if not starts.any() and (stops == shape).all():
+        return grid
+    return grid.cropped(tuple(map(slice, starts.tolist(), stops.tolist())))
+
+
+def extremes(clouds: Iterable[np.ndarray], infos: Sequence[Info] = ()) -> np.ndarray:
+    """Each cloud's outermost points. A grid around these holds all the clouds.
+
+    They are sought along the world's axes, and along those of a grid that the `infos` share.
+    """
+    shared = shared_grid(infos) if infos else None
+    outermost = []
+    for cloud in clouds:
+        places = cloud if shared is None else np.hstack([cloud, shared.to_indices(cloud)])
+        outermost += [cloud[places.argmin(axis=0)], cloud[places.argmax(axis=0)]]
+    return np.vstack(outermost)
 
 
 def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: float) -> Grid:

@@ -118,7 +118,8 @@ def common_canvas(
     probes = averages[:: math.ceil(len(averages) / _MOST_PROBED_AVERAGES)]
     width = float(np.median([smoothing_width(average, smoothing) for average in probes]))
     infos = [info for average in averages for info in average.infos]
-    grid = default_grid(extremes(average.points for average in averages), infos, 3 * width)
+    outermost = extremes((average.points for average in averages), infos)
+    grid = default_grid(outermost, infos, 3 * width)
     check_pixels((len(averages), *grid.shape))
     return grid, width
 
@@ -142,7 +143,7 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
 def render_aligned(average: Average, partners: np.ndarray, smoothing: float | str) -> Rendering:
     """Each input's sample after alignment, along a slider."""
     width = smoothing_width(average, smoothing)
-    grid = default_grid(extremes(partners), average.infos, 3 * width)
+    grid = default_grid(extremes(partners, average.infos), average.infos, 3 * width)
     check_pixels((len(partners), *grid.shape))
     images = [draw_points(sample, average, grid, width).data for sample in partners]
     return Rendering(np.array(images), grid, average.unit, width)
