@@ -61,6 +61,14 @@ def test_each_kind_of_format_2_opens(name, kind):
     assert wb.methods(result)
 
 
+@pytest.mark.parametrize("path", [FORMAT_2 / "timecourse.wsbary", FORMAT_4 / "time_course.wsbary"])
+def test_an_old_time_course_can_be_split(path):
+    course = wb.load(path)
+    parts = wb.split(course, list("abc")[: len(course.movies)]).parts.values()
+    sizes = [part.table["size"][0] for part in parts]
+    np.testing.assert_allclose(sizes, course.movies["size"], rtol=0.05)
+
+
 def test_format_2_keeps_what_a_reach_left_out():
     assert 0 < wb.load(FORMAT_2 / "reach.wsbary").present.mean() < 1
 

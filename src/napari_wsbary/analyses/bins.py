@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.cells.table import Rule
+from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.design import refuse_twins
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -24,10 +22,10 @@ BY_VALUE = "value"
 _NAMES = "group", "replicate", "label", "frame"  # Their values are names, even if numbers.
 
 
-def split_choices(result: Barycenter | Atlas) -> list[str]:
-    """The names that a result can be split by."""
-    features = result.cell_table.feature_names
-    return list(dict.fromkeys([*features, *result.table.select_dtypes(float), "source", "frame"]))
+def split_choices(cells: CellTable, table: "pd.DataFrame") -> list[str]:
+    """The names that these cells can be split by. `table` is theirs, as the user sees it."""
+    numbers = table.select_dtypes(float)
+    return list(dict.fromkeys([*cells.feature_names, *numbers, "source", "frame"]))
 
 
 def title_of(by: Rule) -> str:
@@ -35,13 +33,14 @@ def title_of(by: Rule) -> str:
 
 
 def sort_into_bins(
-    result: Barycenter | Atlas, by: Rule, bins: Bins
+    cells: CellTable, table: "pd.DataFrame", by: Rule, bins: Bins
 ) -> tuple[dict[str, np.ndarray], tuple[Note, ...]]:
     """The rows in each bin, by its name, and notes on how given values were paired.
 
     Numbers fall into equally full bins, or between given edges. Anything else names its bin.
+    `table` is that of the `cells`, as the user sees it.
     """
-    values, notes = _values(result, by)
+    values, notes = _values(cells, table, by)
     title = title_of(by)
     are_amounts = values.dtype.kind in "iuf" and title not in _NAMES
     no_use_for_bins = unused(None, "bins", f"numbers to sort, but each {title} is a bin of its own")
@@ -59,14 +58,16 @@ def sort_into_bins(
     return _by_value(values, title), notes
 
 
-def _values(result: Barycenter | Atlas, by: Rule) -> tuple["pd.Series", tuple[Note, ...]]:
+def _values(
+    cells: CellTable, table: "pd.DataFrame", by: Rule
+) -> tuple["pd.Series", tuple[Note, ...]]:
     """The value of each cell that has weight, under its row."""
     import pandas as pd
 
-    entries, notes = result.cell_table.values_for(by, "by", result.table)
-    values = pd.Series(entries)[result.input_weights > 0]
+    entries, notes = cells.values_for(by, "by", table)
+    values = pd.Series(entries)[cells.weights > 0]
     if values.isna().any():
-        name = result.names[values.isna().idxmax()]
+        name = cells.names[values.isna().idxmax()]
         raise InputError(f"{name!r} has no {title_of(by)}. Give it one, or leave it out.")
     return values, notes
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from immutabledict import immutabledict
@@ -13,11 +13,13 @@ from napari_wsbary.analyses.average.result import Barycenter, check_average
 from napari_wsbary.analyses.bins import Bins, sort_into_bins, title_of
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.time_course import TimeCourse, at_frames, courses_apart, frames_of
 from napari_wsbary.cells.columns import free_name
-from napari_wsbary.cells.table import Rule
+from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
+from napari_wsbary.rendering.canvas import check_pixels
 from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 
@@ -26,13 +28,19 @@ if TYPE_CHECKING:
 
 _RESTARTS = 4
 
+Splittable: TypeAlias = Barycenter | Atlas | Carried | TimeCourse
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Split(Result):
-    """`parts` holds a result, or a carried signal, for each bin. `image` has them on a slider."""
+    """`parts` holds a result, or a carried signal, for each bin. `image` has them on a slider.
+
+    For a time course, each part is a time course, and the second axis of `image` has the frames
+    that any of them has.
+    """
 
     by: str
-    parts: Mapping[str, Barycenter | Atlas | Carried]
+    parts: Mapping[str, Splittable]
     image: Rendering
 
     @property
@@ -50,22 +58,58 @@ class Split(Result):
     @property
     def summary(self) -> str:
         counts = ", ".join(
-            f"{name} (n = {len(part.population.names)})" for name, part in self.parts.items()
+            f"{name} (n = {len(_cells_of(part))})" for name, part in self.parts.items()
         )
-        return f"Split by {self.by} into {len(self.parts)}. In the slider's order: {counts}."
+        order = "A time course for each" if self.courses else "In the slider's order"
+        return f"Split by {self.by} into {len(self.parts)}. {order}: {counts}."
+
+    @property
+    def courses(self) -> dict[str, TimeCourse]:
+        """The `parts` if they are time courses, and else nothing."""
+        return {name: part for name, part in self.parts.items() if isinstance(part, TimeCourse)}
 
 
-def splitting(result: Barycenter | Carried | Atlas, by: Rule, bins: Bins) -> Steps[Split]:
-    if not isinstance(result, Carried | Atlas):
+def _cells_of(result: Splittable) -> CellTable:
+    if isinstance(result, TimeCourse):
+        return result.first_cells
+    return result.population.cell_table
+
+
+def rows_to_sort(result: Splittable) -> tuple[CellTable, "pd.DataFrame"]:
+    """The cells or movies that a split sorts into bins, and their table as the user sees it."""
+    table = result.movies if isinstance(result, TimeCourse) else result.population.table
+    return _cells_of(result), table
+
+
+def splitting(result: Splittable, by: Rule, bins: Bins) -> Steps[Split]:
+    if not isinstance(result, Carried | Atlas | TimeCourse):
         check_average(result, "split")
-    members, notes = sort_into_bins(result.population, by, bins)
+    members, notes = sort_into_bins(*rows_to_sort(result), by, bins)
     event = Progress("Drawing")
     with Workers() as workers:
+        if isinstance(result, TimeCourse):
+            return (yield from _split_course(result, title_of(by), members, notes, workers))
         if isinstance(result, Barycenter):
             averages = yield from solved_apart(result, members, workers)
             image = yield from workers.run(partial(render_series, list(averages.values())), event)
             return Split(title_of(by), immutabledict(averages), image, notes=notes)
         return (yield from workers.run(partial(_split_maps, result, by, members, notes), event))
+
+
+def _split_course(
+    course: TimeCourse,
+    by: str,
+    members: Mapping[str, np.ndarray],
+    notes: tuple[Note, ...],
+    workers: Workers,
+) -> Steps[Split]:
+    parts = course.groups
+    if by != "group" or not parts:
+        parts = yield from courses_apart(course, members, workers)
+    frames, first = frames_of(parts.values()), next(iter(parts.values())).image
+    check_pixels((len(parts), len(frames), *first.grid.shape))
+    movies = [at_frames(part.image, part.frames, frames).data for part in parts.values()]
+    return Split(by, immutabledict(parts), replace(first, data=np.array(movies)), notes=notes)
 
 
 def _split_maps(

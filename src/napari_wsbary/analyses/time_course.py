@@ -1,20 +1,22 @@
 """An average for each time point, each of which starts from the one before."""
 
 import zlib
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import centroid, normalised, rms_radius
-from napari_wsbary.core.notes import Note, several
+from napari_wsbary.core.notes import Note, several, warning
 from napari_wsbary.core.options import invalid
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background, shown_as
 from napari_wsbary.core.streams import stream
@@ -24,8 +26,8 @@ from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.making import rows_of
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.rendering.images import Rendering, render_series
-from napari_wsbary.solve.resampling import Problem
 from napari_wsbary.solve.sampling import Sampled, choose_samples
+from napari_wsbary.solve.settings import SolveSettings
 from napari_wsbary.solve.solution import Solution
 from napari_wsbary.solve.sua import EFFORTS, solve_from, solve_sua
 
@@ -36,6 +38,10 @@ _RULES = {
     "available": "Each time point averages the movies that have that frame, so n can change.",
     "common": "Only the frames that every movie has were averaged.",
 }
+_WITHOUT_GROUP = warning(
+    "It has no group, so the groups were not averaged apart. Give every movie a group."
+)
+_CHANGES_GROUP = warning("Its group changes over time. It counts in that of its first frame.")
 _FIRST_RESTARTS = 4
 
 Movie: TypeAlias = dict[int, int]
@@ -44,17 +50,36 @@ Movie: TypeAlias = dict[int, int]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeCourse(Result):
-    """`results` holds the average at each of `frames`, and `image` has them on a slider."""
+    """An average for each time point.
+
+    Attributes
+    ----------
+    frames : tuple of int
+    results : tuple of Barycenter
+        The average of all the movies at each of `frames`.
+    image : Rendering
+        The `results` on a slider.
+    groups : mapping of str to TimeCourse
+        The course of each group, if there are several. They share their alignment and their grid,
+        and each has only the frames that its own movies have.
+    """
 
     frames: tuple[int, ...]
     results: tuple[Barycenter, ...]
     image: Rendering
+    groups: Mapping[str, "TimeCourse"] = field(default_factory=immutabledict)
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row a time point: the movies in it, their distance from it, and its size and centre."""
+        """A row a time point: the movies in it, their distance from it, and its size and centre.
+
+        With groups, each group has its own rows.
+        """
         import pandas as pd
 
+        if self.groups:
+            tables = [course.table.assign(group=name) for name, course in self.groups.items()]
+            return pd.concat(tables, ignore_index=True)
         rows = []
         for frame, result in zip(self.frames, self.results, strict=True):
             centre = centroid(result.points, result.weights)
@@ -64,10 +89,55 @@ class TimeCourse(Result):
         return pd.DataFrame(rows)
 
     @property
-    def summary(self) -> str:
+    def movies(self) -> "pd.DataFrame":
+        """A row a movie, as it is in the table of its first time point."""
+        import pandas as pd
+
+        starts = self._starts
+        tables = {step: self.results[step].table for step in {step for step, _ in starts}}
+        return pd.concat([tables[step].iloc[[row]] for step, row in starts], ignore_index=True)
+
+    @cached_property
+    def first_cells(self) -> CellTable:
+        """The cell with which each movie begins, in the order of `movies`."""
+        starts = [(self.results[step], row) for step, row in self._starts]
+        return CellTable(
+            tuple(result.names[row] for result, row in starts),
+            tuple(result.infos[row] for result, row in starts),
+            np.array([result.input_weights[row] for result, row in starts]),
+        )
+
+    @cached_property
+    def _starts(self) -> list[tuple[int, int]]:
+        """Each movie's first step in `results` and its row there, in the order of the inputs."""
+        starts: dict[Hashable, tuple[int, int]] = {}
+        for step, result in enumerate(self.results):
+            for row, info in enumerate(result.infos):
+                starts.setdefault(_movie_of(info), (step, row))
+
+        def place_of_its_field(start: tuple[int, int]) -> tuple[int, ...]:
+            step, row = start
+            image = self.results[step].infos[row].cell.field
+            in_the_list, _ = image.places[0] if image.places else (0, 0)
+            return in_the_list, image.scene or 0, image.position or 0
+
+        return sorted(starts.values(), key=place_of_its_field)
+
+    @property
+    def movies_counted(self) -> str:
+        """How many movies a time point has, such as "3" or "2 to 4"."""
         counts = sorted({len(result.names) for result in self.results})
-        movies = str(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
-        return f"{len(self.frames)} time points, each the average of {movies} movies or tracks."
+        return str(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+
+    @property
+    def summary(self) -> str:
+        times = several(len(self.frames), "time point")
+        if not self.groups:
+            return f"{times}, each the average of {self.movies_counted} movies or tracks."
+        counts = ", ".join(
+            f"{name} (n = {course.movies_counted})" for name, course in self.groups.items()
+        )
+        return f"{times}, with an average for each of {len(self.groups)} groups: {counts}."
 
 
 def averaging_frames(movies: Inputs, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
@@ -112,29 +182,131 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
             weights=normalised(whole.weights[present], len(present), title, "movie"),
             transforms=whole.transforms[present],
         )
-        steps = _solve(problem, results[-1] if results else None, workers)
-        solution = yield from shown_as(steps, Progress("Averaging the frames", done, len(times)))
+        event = Progress("Averaging the frames", done, len(times))
+        clouds = yield from workers.map(
+            partial(problem.cloud, repeat=0), range(len(present)), event
+        )
+        drawn = np.array([cloud.points for cloud in clouds])
+        steps = _solve(drawn, problem.weights, settings, results[-1] if results else None, workers)
+        solution = yield from shown_as(steps, event)
         results.append(Barycenter.pooled(problem, {0: solution}))
     image = yield from workers.run(lambda: render_series(results), Progress("Drawing"))
     notes = []
     if len({tuple(movie) for movie in movies}) > 1:
         notes.append(Note(_RULES[rule]))
     notes.append(Note(f"Drew {settings.samples:,} points from each frame."))
-    return TimeCourse(
-        tuple(times), tuple(results), image, notes=(*notes, *whole.notes, *image.notes)
-    )
+    course = TimeCourse(tuple(times), tuple(results), image, notes=(*notes, *whole.notes))
+    return (yield from _with_groups(course, workers))
 
 
-def _solve(problem: Problem, last: Barycenter | None, workers: Workers) -> Steps[Solution]:
+def _with_groups(course: TimeCourse, workers: Workers) -> Steps[TimeCourse]:
+    """The course with one for each group, if its movies are in several."""
+    cells = course.first_cells
+    used = np.flatnonzero(cells.weights)
+    design = cells.design.subset(used)
+    if not design.group_names:
+        return course
+    if None in design.groups:
+        lacking = [cells.names[row] for row in used if cells.design.groups[row] is None]
+        return replace(course, notes=(*course.notes, _WITHOUT_GROUP.about(lacking, len(cells))))
+    notes = course.notes + _changes_of_group(course)
+    if len(design.group_names) == 1:
+        return replace(course, notes=notes)
+    members = {name: used[design.members(name)] for name in design.group_names}
+    groups = yield from courses_apart(course, members, workers)
+    return replace(course, groups=immutabledict(groups), notes=notes)
+
+
+def _changes_of_group(course: TimeCourse) -> tuple[Note, ...]:
+    groups_by_movie: dict[Hashable, set[str | None]] = {}
+    for result in course.results:
+        for info, group in zip(result.infos, result.design.groups, strict=True):
+            groups_by_movie.setdefault(_movie_of(info), set()).add(group)
+    cells = course.first_cells
+    changing = [
+        name
+        for name, info in zip(cells.names, cells.infos, strict=True)
+        if len(groups_by_movie[_movie_of(info)]) > 1
+    ]
+    return (_CHANGES_GROUP.about(changing, len(cells)),) if changing else ()
+
+
+def courses_apart(
+    course: TimeCourse, bins: Mapping[str, np.ndarray], workers: Workers
+) -> Steps[dict[str, TimeCourse]]:
+    """The course of each named set of rows of `movies`, in the frame of `course`, on one grid."""
+    by_bin = {}
+    for done, (name, members) in enumerate(bins.items()):
+        movies = {_movie_of(course.first_cells.infos[row]) for row in members}
+        steps = _averages_of(movies, course, workers)
+        by_bin[name] = yield from shown_as(steps, Progress("Averaging the groups", done, len(bins)))
+    every_average = [average for averages in by_bin.values() for average in averages.values()]
+    series = yield from workers.run(partial(render_series, every_average), Progress("Drawing"))
+    # An older release cropped its image, and the warning of that does not hold for these.
+    notes = tuple(note for note in course.notes if note not in course.image.notes)
+    courses, start = {}, 0
+    for name, averages in by_bin.items():
+        image = replace(series, data=series.data[start : start + len(averages)])
+        courses[name] = TimeCourse(tuple(averages), tuple(averages.values()), image, notes=notes)
+        start += len(averages)
+    return courses
+
+
+def _averages_of(
+    movies: Set[Hashable], course: TimeCourse, workers: Workers
+) -> Steps[dict[int, Barycenter]]:
+    """The average of some movies at each frame that any has, solved on their aligned samples."""
+    averages: dict[int, Barycenter] = {}
+    last = None
+    for frame, result in zip(course.frames, course.results, strict=True):
+        members = np.flatnonzero([_movie_of(info) in movies for info in result.infos])
+        if not len(members):
+            continue
+        part = result.part(members)
+        samples = part.partners.copy()
+        solution = yield from _solve(samples, part.input_weights, part.settings, last, workers)
+        last = averages[frame] = replace(
+            part,
+            points=solution.points,
+            weights=solution.weights,
+            partners=solution.partners,
+            converged=solution.converged,
+        )
+    return averages
+
+
+def at_frames(image: Rendering, its_frames: Sequence[int], frames: Sequence[int]) -> Rendering:
+    """The image with a step for each of `frames`, which is blank unless among `its_frames`."""
+    data = np.zeros((len(frames), *image.grid.shape), image.data.dtype)
+    data[np.searchsorted(frames, its_frames)] = image.data
+    return replace(image, data=data)
+
+
+def frames_of(courses: Iterable[TimeCourse]) -> tuple[int, ...]:
+    """Those that any of the courses has."""
+    return tuple(sorted({frame for course in courses for frame in course.frames}))
+
+
+def _solve(
+    samples: np.ndarray,
+    weights: np.ndarray,
+    settings: SolveSettings,
+    last: Barycenter | None,
+    workers: Workers,
+) -> Steps[Solution]:
     """One time point, from the `last` one's answer if there is one."""
-    settings, members = problem.settings, range(len(problem.inputs))
-    clouds = yield from workers.map(partial(problem.cloud, repeat=0), members, Progress("Sampling"))
-    drawn, effort = np.array([cloud.points for cloud in clouds]), EFFORTS[settings.detail]
+    effort, weights = EFFORTS[settings.detail], weights.copy()
     # The same blocks at every frame, so that what has settled stays put.
-    rng, weights = stream(settings.seed, 0, "solve"), problem.weights.copy()
+    rng = stream(settings.seed, 0, "solve")
     if last is None:
-        return (yield from solve_sua(drawn, weights, effort, int(settings.restarts), rng, workers))
-    return (yield from solve_from(last.points.copy(), drawn, weights, effort, rng, workers))
+        restarts = int(settings.restarts)
+        return (yield from solve_sua(samples, weights, effort, restarts, rng, workers))
+    return (yield from solve_from(last.points.copy(), samples, weights, effort, rng, workers))
+
+
+def _movie_of(info: Info) -> Hashable:
+    """What the frames of one movie share: their field, and their label if they have one."""
+    return info.cell.field, info.entry, info.label
 
 
 def _by_movie(info: Info, _: int) -> int:
@@ -152,7 +324,7 @@ def _movies(frames: list[Sampled]) -> list[Movie]:
                 f"{frame.name!r} has no frames. Give movies, and name their time axis (axes=).",
                 option="axes",
             )
-        movies.setdefault((info.cell.field, info.entry, info.label), {})[info.frame] = index
+        movies.setdefault(_movie_of(info), {})[info.frame] = index
     return list(movies.values())
 
 

@@ -122,7 +122,7 @@ def shares(found: Atlas | Carried, region: "Layer | ArrayLike") -> "pd.DataFrame
 
 
 def split(
-    result: Barycenter | Atlas | Carried,
+    result: Barycenter | Atlas | Carried | TimeCourse,
     by: Rule = "group",
     *,
     bins: Bins = USUAL_BINS,
@@ -132,7 +132,9 @@ def split(
 
     Parameters
     ----------
-    result : Barycenter, Atlas or Carried
+    result : Barycenter, Atlas, Carried or TimeCourse
+        A time course is split into time courses. Each movie stays whole, and is sorted by its
+        first frame: its row in ``result.movies``.
     by : str or sequence
         "group", a column of the table such as "size", a feature of the labels, or a value for each
         input.
@@ -263,6 +265,7 @@ def time_course(
 
     Each movie is aligned once, on its first frame, so that motion is kept. Each time point starts
     from the average before it, so that the result does not flicker. A weight holds for a movie.
+    With ``group=``, each group gets a course of its own, and all are aligned together.
 
     Parameters
     ----------
@@ -277,6 +280,7 @@ def time_course(
     -------
     TimeCourse
         With an average for each of ``frames`` in ``results``, and all on a slider in ``image``.
+        These are of all the movies. ``groups`` has the course of each group, if there are several.
 
     Examples
     --------
@@ -286,6 +290,8 @@ def time_course(
     >>> movies = [np.array([radius <= r + t for t in range(n)]) for r, n in ((5, 3), (9, 2))]
     >>> wb.time_course(movies).table["n"].tolist()
     [2, 2, 1]
+    >>> wb.time_course(movies, group=["wt", "ko"]).groups["ko"].frames
+    (0, 1)
     """
     course = run(averaging_frames(movies, frames, options), progress)
     warn(course.notes)

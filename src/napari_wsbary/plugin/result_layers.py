@@ -77,6 +77,11 @@ def _image_style(picture: Picture, pictures: Sequence[Picture]) -> dict[str, Any
     if picture.style == "mass":
         if not picture.steps:
             return {"visible": True}
+        if picture.colour:  # It is one of several groups, which lie over one another.
+            style = {"colormap": colormap_of(picture.colour), "visible": not picture.hidden}
+            if picture is not pictures[0]:  # The first hides what lies beneath.
+                style["blending"] = "additive"
+            return style | {"contrast_limits": (0.0, picture.limit)}
         first_with_slider = next(other for other in pictures if other.steps)
         # A far step can pile its mass up, and would dim all the others.
         limit = float(np.median([display_limit(step) for step in picture.image.data]))

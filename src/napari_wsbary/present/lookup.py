@@ -28,7 +28,7 @@ from napari_wsbary.present.results.groups import GroupsDescription
 from napari_wsbary.present.results.modes import ModesDescription
 from napari_wsbary.present.results.morph import MorphDescription
 from napari_wsbary.present.results.shares import SharesDescription
-from napari_wsbary.present.results.split import SplitDescription
+from napari_wsbary.present.results.split import SplitCourseDescription, SplitDescription
 from napari_wsbary.present.results.stability import StabilityDescription
 from napari_wsbary.present.results.study import StudyDescription, look_in
 from napari_wsbary.present.results.time_course import TimeCourseDescription
@@ -55,6 +55,8 @@ def describe(result: Result, look: Look = USUAL_LOOK) -> Description[Any]:
     if isinstance(result, Study):
         look = look_in(result, look)
         return StudyDescription(result, look, describe(result.shown, look))
+    if isinstance(result, Split) and result.courses:
+        return SplitCourseDescription(result, look)
     return _ANALYSES[type(result)](result, look)
 
 

@@ -43,7 +43,7 @@ class Picture:
     channel: str = ""
     """The channel that it shows, if it is one."""
     colour: str = ""
-    """The colour of a channel or a surface, as a `Key` has it."""
+    """The colour of a channel, a group or a surface, as a `Key` has it."""
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,8 @@ class Strip:
     """The end of its colour scale, if not its brightest value."""
     beside: bool = False
     """Whether it keeps to the row of the strip before it."""
+    starts_row: bool = False
+    """Whether it begins a new row, so that its panels lie under those of the strip before it."""
     optional: bool = False
     """Whether it is drawn only on request."""
     tests: Sequence[Row] = ()

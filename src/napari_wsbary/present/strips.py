@@ -16,7 +16,7 @@ GREY = Key("", "#ffffff")
 """The key of a strip that shows a shape, and no channel."""
 SOLID_LIMIT = 1.25
 """A solid shape has the value 1. On this scale it is orange, and its outline shows."""
-_MOST_STEPS = 5
+MOST_STEPS = 5
 
 
 def spread_over(count: int, most: int) -> np.ndarray:
@@ -26,7 +26,7 @@ def spread_over(count: int, most: int) -> np.ndarray:
 
 def step_panels(picture: Picture) -> list[Panel]:
     """A few steps of a picture's slider."""
-    indices = spread_over(len(picture.steps), _MOST_STEPS)
+    indices = spread_over(len(picture.steps), MOST_STEPS)
     return [Panel(picture.image.step(index), picture.steps[index]) for index in indices]
 
 

@@ -17,7 +17,7 @@ from napari_wsbary.analyses.modes import Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares, measuring_shares
-from napari_wsbary.analyses.split import Split, splitting
+from napari_wsbary.analyses.split import Split, Splittable, rows_to_sort, splitting
 from napari_wsbary.analyses.study import QUESTION_TITLES, Answer
 from napari_wsbary.analyses.time_course import TimeCourse, averaging_frames
 from napari_wsbary.core.errors import InputError
@@ -210,8 +210,23 @@ class Splitting(Question):
     )
     gives = (Split,)
 
+    def lacks(self) -> str:
+        return "" if self._course is not None else super().lacks()
+
+    @property
+    def _course(self) -> TimeCourse | None:
+        """No other question is about a time course."""
+        current = self.session.current
+        if current is not None and isinstance(current.result, TimeCourse):
+            return current.result
+        return None
+
+    @property
+    def _whole(self) -> Splittable:
+        return self._course or self.subject
+
     def choices(self) -> list[Choice]:
-        columns = _as_captions(split_choices(self.subject.population))
+        columns = _as_captions(split_choices(*rows_to_sort(self._whole)))
         counts = _as_captions(range(1, _MOST_BINS + 1))
         about_bins = "Numbers are sorted into this many equally full bins."
         return [
@@ -220,15 +235,15 @@ class Splitting(Question):
         ]
 
     def _steps(self, answers: Answers) -> Steps[Result]:
-        return splitting(self.subject, answers["by"], answers["bins"])
+        return splitting(self._whole, answers["by"], answers["bins"])
 
 
 class OverTime(Question):
     id = "time_course"
     verb = "Average over time"
     purpose = (
-        "An average for each time point. Under Cells, choose several movies, or the tracked "
-        "labels of one."
+        "An average for each time point, and for each group. Under Cells, choose several movies, "
+        "or the tracked labels of one."
     )
     gives = (TimeCourse,)
     is_about_a_result = False

@@ -1,5 +1,7 @@
 """The record of a time course."""
 
+from immutabledict import immutabledict
+
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.time_course import TimeCourse
 from napari_wsbary.formats.wsbary.cells import read_notes
@@ -8,18 +10,26 @@ from napari_wsbary.store.parts import Earlier, Refer, image_record, read_image, 
 
 
 def to_record(course: TimeCourse, refer: Refer) -> Record:
-    return {
+    record: Record = {
         "frames": course.frames,
         "averages": [refer(average) for average in course.results],
         "image": image_record(course.image),
     }
+    if course.groups:
+        record["groups"] = {name: refer(group) for name, group in course.groups.items()}
+    return record
 
 
 def from_record(record: Record, earlier: Earlier) -> TimeCourse:
+    indices = record.get("groups", {})
+    groups = {name: referred(earlier, index, TimeCourse) for name, index in indices.items()}
     course = TimeCourse(
         frames=record["frames"],
         results=tuple(referred(earlier, index, Barycenter) for index in record["averages"]),
         image=read_image(record["image"]),
+        groups=immutabledict(groups),
         notes=read_notes(record["notes"]),
     )
+    if not len(course.frames) == len(course.results) == len(course.image.data):
+        raise ValueError("its frames do not fit its averages")
     return tried(course)

@@ -75,7 +75,7 @@ def _rows(strips: Sequence[Strip], columns: int) -> list[list[Strip]]:
         needed = len(strip.panels)
         if following and following.beside and needed + len(following.panels) <= columns:
             needed += len(following.panels)
-        if needed > free:
+        if needed > free or strip.starts_row:
             rows.append([])
             free = columns
         rows[-1].append(strip)

@@ -32,6 +32,9 @@ class Window:
         for strip in strips:
             for panel in strip.panels:
                 corners.setdefault(panel.image.grid, []).extend(_corners(panel))
+        for grid, points in corners.items():
+            if not points:  # All its panels are blank.
+                points += [-grid.pixel_size / 2, grid.pixel_size / 2]
         ndim = max(len(grid.shape) for grid in corners)
         sizes = np.zeros(ndim)
         centres = {}
@@ -79,5 +82,5 @@ def _corners(panel: Panel) -> np.ndarray:
         brightness = np.nan_to_num(np.abs(panel.image.data)).reshape(-1, *grid.shape).max(axis=0)
         filled = np.argwhere(brightness > 0.01 * brightness.max())
     if not len(filled):
-        filled = np.zeros((1, len(grid.shape)), int)
+        return np.empty((0, len(grid.shape)))
     return np.asarray(np.array([filled.min(0) - 0.5, filled.max(0) + 0.5]) * grid.pixel_size)

@@ -1,6 +1,7 @@
 """Lines: profiles with their bands, and the course of a shape."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from napari_wsbary.core.units import unit_label
@@ -11,6 +12,8 @@ from napari_wsbary.rendering.palette import COLOURS, Key
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+_NO_GROUP = Key("", COLOURS[0])
 
 
 def draw_bands(axes: "Axes", profiles: Sequence["pd.DataFrame"], groups: Sequence[Key]) -> Numbers:
@@ -40,25 +43,36 @@ def bands_legend(profiles: Sequence["pd.DataFrame"]) -> str:
 
 
 def course_plots(
-    table: "pd.DataFrame", along: str, about_distance: str, unit: str | None
+    tables: Sequence["pd.DataFrame"],
+    along: str,
+    about_distance: str,
+    unit: str | None,
+    groups: Sequence[Key] = (_NO_GROUP,),
 ) -> list[Plot]:
-    """The table's size and its distance, each against the column `along`."""
-    return [
-        _curve_plot("radius", RADIUS, table[along], table["size"], unit),
-        _curve_plot("distance", about_distance, table[along], table["distance"], unit),
-    ]
+    """The size and the distance in each group's table, each against the column `along`."""
+
+    def plot(name: str, legend: str, column: str) -> Plot:
+        label = f"{name} ({unit_label(unit)})"
+        curves = [table.set_index(along)[column] for table in tables]
+        return Plot(name, legend, partial(_draw_curves, curves=curves, groups=groups, label=label))
+
+    return [plot("radius", RADIUS, "size"), plot("distance", about_distance, "distance")]
 
 
-def _curve_plot(
-    name: str, legend: str, steps: "pd.Series", lengths: "pd.Series", unit: str | None
-) -> Plot:
-    label = f"{name} ({unit_label(unit)})"
-
-    def draw(axes: "Axes") -> Numbers:
-        axes.plot(steps, lengths, "o-", markersize=2.5, linewidth=1, color=COLOURS[0])
-        axes.set(xlabel=steps.name, ylabel=label)
-        axes.locator_params(axis="x", integer=steps.dtype.kind == "i")
-        pairs = zip(steps, lengths, strict=True)
-        return [{"shows": label, "x": step, "value": length} for step, length in pairs]
-
-    return Plot(name, legend, draw)
+def _draw_curves(
+    axes: "Axes", curves: Sequence["pd.Series"], groups: Sequence[Key], label: str
+) -> Numbers:
+    rows: Numbers = []
+    for curve, key in zip(curves, groups, strict=True):
+        name = legend_label(key)
+        axes.plot(
+            curve.index, curve, "o-", markersize=2.5, linewidth=1, color=key.colour, label=name
+        )
+        rows += [
+            {"shows": label, "group": key.name or None, "x": step, "value": length}
+            for step, length in zip(curve.index, curve, strict=True)
+        ]
+    steps = curves[0].index
+    axes.set(xlabel=steps.name, ylabel=label)
+    axes.locator_params(axis="x", integer=steps.dtype.kind == "i")
+    return rows

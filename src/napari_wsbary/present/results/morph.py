@@ -30,7 +30,9 @@ class MorphDescription(Description[Morph]):
         return Sheet(
             f"The shortest path from {morph.names[0]} to {morph.names[1]}.",
             [Strip("Morph", legend, step_panels(picture), MASS)],
-            course_plots(morph.table, "fraction", "How far the mass has moved.", morph.image.unit),
+            course_plots(
+                [morph.table], "fraction", "How far the mass has moved.", morph.image.unit
+            ),
         )
 
     def methods(self) -> str:

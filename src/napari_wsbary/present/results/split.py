@@ -1,12 +1,16 @@
 """How the parts of a split are shown."""
 
-from typing import Any
+from typing import Any, cast
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import BY_VALUE
+from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.split import Split
 from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.results.averages import describe_average
+from napari_wsbary.present.results.time_course import Courses
 from napari_wsbary.present.sheet import Sheet
 
 
@@ -21,10 +25,7 @@ class SplitDescription(Description[Split]):
 
     def sheet(self) -> Sheet:
         split = self.result
-        names = list(split.parts)
-        if split.by not in ("group", BY_VALUE):
-            names = [f"{split.by} {name}" for name in names]
-        return self._first_part.side_by_side(list(split.parts.values()), names)
+        return self._first_part.side_by_side(list(split.parts.values()), _titles(split))
 
     def methods(self) -> str:
         split = self.result
@@ -35,4 +36,36 @@ class SplitDescription(Description[Split]):
 
     @property
     def _first_part(self) -> AverageDescription[Any]:
-        return describe_average(next(iter(self.result.parts.values())), self.look)
+        first = next(iter(self.result.parts.values()))
+        return describe_average(cast(Barycenter | Atlas | Carried, first), self.look)
+
+
+class SplitCourseDescription(Description[Split]):
+    kind = "split"
+
+    def honours(self, option: str) -> bool:
+        return option == "solid" and self._courses.can_be_solid
+
+    def pictures(self) -> list[Picture]:
+        return self._courses.pictures()
+
+    def sheet(self) -> Sheet:
+        return self._courses.sheet(f"The average cell over time, split by {self.result.by}.")
+
+    def methods(self) -> str:
+        split = self.result
+        return (
+            f"{self._courses.methods()} In that frame the movies were split by {split.by} into "
+            f"{len(split.parts)} bins, as they were in their first frames, each averaged apart."
+        )
+
+    @property
+    def _courses(self) -> Courses:
+        split = self.result
+        return Courses(dict(zip(_titles(split), split.courses.values(), strict=True)), self.look)
+
+
+def _titles(split: Split) -> list[str]:
+    if split.by in ("group", BY_VALUE):
+        return list(split.parts)
+    return [f"{split.by} {name}" for name in split.parts]

@@ -6,6 +6,7 @@ from typing import Any
 
 from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.study import MAIN, Study, StudyResult
+from napari_wsbary.analyses.time_course import TimeCourse
 from napari_wsbary.core.options import changed_options
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.look import Look
@@ -63,7 +64,8 @@ def look_in(study: Study, asked: Look) -> Look:
 
 def palette_of(kept: StudyResult) -> Palette:
     """It fixes a colour for each group, so that a group keeps it whichever is the control."""
-    population = kept.result.population
-    names = control_first(population.design) if population else []
+    result = kept.result
+    cells = result.first_cells if isinstance(result, TimeCourse) else result.population
+    names = [] if cells is None else control_first(cells.design)
     keys = Palette(groups=kept.group_styles).of_groups(names)
     return Palette(dict(kept.channel_styles), dict(zip(names, keys, strict=True)))

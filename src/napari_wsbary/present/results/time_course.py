@@ -1,50 +1,195 @@
-"""How a time course is shown."""
+"""How a time course is shown, and several side by side."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from napari_wsbary.analyses.time_course import TimeCourse
+import numpy as np
+
+from napari_wsbary.analyses.groups.names import control_first
+from napari_wsbary.analyses.time_course import TimeCourse, at_frames, frames_of
+from napari_wsbary.core.notes import several
 from napari_wsbary.present.description import Description
+from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.plots.curves import course_plots
 from napari_wsbary.present.results.barycenter_methods import how_averaged
-from napari_wsbary.present.sheet import Sheet, Strip
-from napari_wsbary.present.strips import step_panels
+from napari_wsbary.present.sheet import Panel, Sheet, Strip
+from napari_wsbary.present.strips import MOST_STEPS, SOLID_LIMIT, spread_over, step_panels
 from napari_wsbary.present.wording import MASS, titled
-from napari_wsbary.rendering.solid import solid_size
+from napari_wsbary.rendering.canvas import check_pixels
+from napari_wsbary.rendering.images import Rendering, display_limit
+from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.solid import as_solid, solid_size
+
+_ABOUT_DISTANCE = "The root mean square distance of the cells from their average."
+_LAYER_COLOURS = "#ff00ff", "#00ff00", "#00ffff", "#ffff00", "#ff0000", "#0000ff"
+_LAYERS_IN_VIEW = 2  # Magenta and green add up to white. With more, no mixture can be read.
 
 
 class TimeCourseDescription(Description[TimeCourse]):
     kind = "time course"
 
     def honours(self, option: str) -> bool:
+        if self.result.groups:
+            return option == "solid" and self._groups.can_be_solid
         return option == "solid" and all(map(solid_size, self.result.results))
 
     def pictures(self) -> list[Picture]:
-        course = self.result
-        steps = tuple(f"frame {frame}" for frame in course.frames)
-        sizes = [solid_size(average) for average in course.results]
-        image = self.look.solidified(course.image, sizes)
-        return [Picture("Time course", image, steps=steps, frames=course.frames)]
+        return self._groups.pictures() if self.result.groups else [self._pooled_picture()]
 
     def sheet(self) -> Sheet:
+        """With groups, it has a row for each, and one of all the movies on request."""
         course = self.result
-        (picture,) = self.pictures()
-        titles = tuple(
-            titled(step, average, self.look.palette)
-            for step, average in zip(picture.steps, course.results, strict=True)
-        )
-        panels = step_panels(replace(picture, steps=titles))
-        about_distance = "The root mean square distance of the cells from their average."
+        if course.groups:
+            sheet = self._groups.sheet("The average cell of each group over time.")
+            pooled = self._pooled_strip("All movies", "The average of all groups together.")
+            pooled = replace(pooled, starts_row=True, optional=True)
+            return replace(sheet, strips=[*sheet.strips, pooled])
         return Sheet(
             "The average cell over time.",
-            [Strip("Time course", "The average at some of the time points.", panels, MASS)],
-            course_plots(course.table, "frame", about_distance, course.image.unit),
+            [self._pooled_strip("Time course", "The average at some of the time points.")],
+            course_plots([course.table], "frame", _ABOUT_DISTANCE, course.image.unit),
             counts=course.summary,
         )
 
     def methods(self) -> str:
+        if not self.result.groups:
+            return _how_made([self.result])
         return (
-            f"{how_averaged(self.result.results[:1])} This was done at each of "
-            f"{len(self.result.frames)} time points, starting from the one before, with each "
-            "movie aligned once, on its first frame."
+            f"{self._groups.methods()} All movies were aligned together, and each of the "
+            f"{len(self.result.groups)} groups was averaged apart."
         )
+
+    @property
+    def _groups(self) -> "Courses":
+        course = self.result
+        names = [name for name in control_first(course.first_cells.design) if name in course.groups]
+        return Courses({name: course.groups[name] for name in names}, self.look)
+
+    def _pooled_picture(self) -> Picture:
+        course = self.result
+        sizes = [solid_size(average) for average in course.results]
+        image = self.look.solidified(course.image, sizes)
+        return Picture("Time course", image, steps=_steps(course.frames), frames=course.frames)
+
+    def _pooled_strip(self, name: str, legend: str) -> Strip:
+        titles = _titles(self.result, self.result.frames, self.look.palette)
+        return Strip(name, legend, step_panels(replace(self._pooled_picture(), steps=titles)), MASS)
+
+
+@dataclass(frozen=True)
+class Courses:
+    """Time courses on one grid, which are shown at the same frames and on one colour scale."""
+
+    by_name: Mapping[str, TimeCourse]
+    look: Look
+
+    @property
+    def can_be_solid(self) -> bool:
+        return all(all(sizes) for sizes in self._solid_sizes.values())
+
+    def pictures(self) -> list[Picture]:
+        """A picture for each course, which is blank at the frames that it lacks."""
+        frames, limit = self._frames, self._limit
+        pictures = []
+        for place, (name, image) in enumerate(self._images.items()):
+            picture = Picture(
+                f"Time course: {self.look.palette.group(name)}",
+                image,
+                steps=_steps(frames),
+                frames=frames,
+                role=f"course of {name}",
+                limit=limit,
+                hidden=place >= _LAYERS_IN_VIEW,
+                colour=_LAYER_COLOURS[place % len(_LAYER_COLOURS)],
+            )
+            pictures.append(picture)
+        return pictures
+
+    def sheet(self, title: str) -> Sheet:
+        palette, limit = self.look.palette, self._limit
+        shown = spread_over(len(self._frames), MOST_STEPS)
+        what = "average shape, at the cells' mean size," if self._is_solid else "average"
+        legend = f"The {what} at some of the time points, in one frame and on one scale."
+        values = "" if self._is_solid else MASS
+        strips = []
+        for name, course in self.by_name.items():
+            titles = _titles(course, self._frames, palette)
+            panels = [Panel(self._images[name].step(step), titles[step]) for step in shown]
+            heading = palette.group(name)
+            strips.append(Strip(heading, legend, panels, values, limit=limit, starts_row=True))
+        tables = [course.table for course in self.by_name.values()]
+        unit = strips[0].panels[0].image.unit
+        keys = palette.of_groups(list(self.by_name))
+        plots = course_plots(tables, "frame", _ABOUT_DISTANCE, unit, keys)
+        return Sheet(title, strips, plots, counts=self._counts())
+
+    def methods(self) -> str:
+        return _how_made(list(self.by_name.values()))
+
+    def _counts(self) -> str:
+        phrases = []
+        for name, course in self.by_name.items():
+            phrase = f"{self.look.palette.group(name)}: n = {course.movies_counted}"
+            replicates = set(course.first_cells.design.replicates)
+            if None not in replicates:
+                phrase += f" from N = {several(len(replicates), 'replicate')}"
+            phrases.append(phrase)
+        return f"Movies or tracks at each time point, {'; '.join(phrases)}."
+
+    @cached_property
+    def _frames(self) -> tuple[int, ...]:
+        return frames_of(self.by_name.values())
+
+    @cached_property
+    def _solid_sizes(self) -> dict[str, list[float | None]]:
+        courses = self.by_name.items()
+        return {name: list(map(solid_size, course.results)) for name, course in courses}
+
+    @property
+    def _is_solid(self) -> bool:
+        """All are, or none is, so that they can be compared."""
+        return self.look.allows_solids and self.can_be_solid
+
+    @cached_property
+    def _images(self) -> dict[str, Rendering]:
+        images = {}
+        for name, course in self.by_name.items():
+            image = course.image
+            check_pixels((len(self.by_name), len(self._frames), *image.grid.shape))
+            if self._is_solid:
+                image = as_solid(image, self._solid_sizes[name])
+            images[name] = at_frames(image, course.frames, self._frames)
+        return images
+
+    @property
+    def _limit(self) -> float:
+        """The brightest course is not clipped at its typical time point."""
+        if self._is_solid:
+            return SOLID_LIMIT
+        return max(
+            float(np.median([display_limit(step) for step in course.image.data]))
+            for course in self.by_name.values()
+        )
+
+
+def _steps(frames: Sequence[int]) -> tuple[str, ...]:
+    return tuple(f"frame {frame}" for frame in frames)
+
+
+def _titles(course: TimeCourse, frames: Sequence[int], palette: Palette) -> tuple[str, ...]:
+    """The title of each of these frames, with its counts."""
+    averages = dict(zip(course.frames, course.results, strict=True))
+    return tuple(
+        titled(step, averages[frame], palette) if frame in averages else f"{step} (n = 0)"
+        for frame, step in zip(frames, _steps(frames), strict=True)
+    )
+
+
+def _how_made(courses: Sequence[TimeCourse]) -> str:
+    return (
+        f"{how_averaged([course.results[0] for course in courses])} This was done at each of "
+        f"{len(frames_of(courses))} time points, starting from the one before, with each "
+        "movie aligned once, on its first frame."
+    )
