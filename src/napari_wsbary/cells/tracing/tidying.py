@@ -1,0 +1,70 @@
+"""Taking out of a graph what thinning and noise put in: spurs, split crossings and tiny loops."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from napari_wsbary.cells.tracing.paths import Paths, paths_of
+
+
+def without(paths: Paths, dropped: np.ndarray) -> Paths:
+    """Drop some paths. Those that then meet in pairs become one."""
+    if not dropped.any():
+        return paths
+    return paths_of(paths.links(~dropped), len(paths.degrees))
+
+
+def pieces_of_paths(paths: Paths) -> np.ndarray:
+    """The number of each path's connected piece."""
+    tips, count = paths.tips, len(paths.degrees)
+    graph = sparse.coo_matrix((np.ones(len(tips)), tuple(tips.T)), (count, count))
+    return np.asarray(connected_components(graph, directed=False)[1][tips[:, 0]])
+
+
+def without_spurs(paths: Paths, worth: np.ndarray) -> Paths:
+    """Drop the side branches whose `worth` is under 1, but only the least at each junction.
+
+    Of a fork at a filament's end, one prong so stays, and the filament keeps its length.
+    """
+    degrees = paths.degrees[paths.tips]
+    is_spur = (degrees.min(axis=1) == 1) & (degrees.max(axis=1) > 2) & (worth < 1)
+    return without(paths, _least_at_both_tips(paths, is_spur, worth))
+
+
+def without_small_loops(paths: Paths, points: np.ndarray, shortest: float) -> Paths:
+    """Open the loops of one or two paths that are shorter than `shortest`."""
+    lengths, tips = paths.lengths(points), np.sort(paths.tips, axis=1)
+    dropped = (tips[:, 0] == tips[:, 1]) & (lengths < shortest)
+    order = np.lexsort((lengths, *tips.T))
+    shorter, longer = order[:-1], order[1:]
+    are_parallel = (tips[shorter] == tips[longer]).all(axis=1)
+    dropped[longer[are_parallel & (lengths[shorter] + lengths[longer] < shortest)]] = True
+    return without(paths, dropped)
+
+
+def with_junctions_merged(
+    paths: Paths, points: np.ndarray, reach: float
+) -> tuple[Paths, np.ndarray]:
+    """Make one junction of each two that a path within `reach` joins. It keeps every loop."""
+    lengths, tips = paths.lengths(points), paths.tips
+    is_short = (paths.degrees[tips] > 2).all(axis=1) & (tips[:, 0] != tips[:, 1])
+    merged = _least_at_both_tips(paths, is_short & (lengths <= reach), lengths)
+    if not merged.any():
+        return paths, points
+    staying, leaving = tips[merged].T
+    points = points.copy()
+    points[staying] = (points[staying] + points[leaving]) / 2
+    renamed = np.arange(len(points))
+    renamed[leaving] = staying
+    return paths_of(renamed[paths.links(~merged)], len(points)), points
+
+
+def _least_at_both_tips(paths: Paths, eligible: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The eligible paths that share no tip with an eligible one of lower value."""
+    order = np.flatnonzero(eligible)[np.argsort(values[eligible], kind="stable")]
+    tips, ranks = paths.tips[order], np.arange(len(order))[:, None]
+    least = np.full(len(paths.degrees), len(order))
+    np.minimum.at(least, tips, ranks)
+    chosen = np.zeros(len(eligible), bool)
+    chosen[order] = (least[tips] == ranks).all(axis=1)
+    return chosen
