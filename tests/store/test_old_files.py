@@ -66,7 +66,8 @@ def test_an_old_time_course_can_be_split(path):
     course = wb.load(path)
     parts = wb.split(course, list("abc")[: len(course.movies)]).parts.values()
     sizes = [part.table["size"][0] for part in parts]
-    np.testing.assert_allclose(sizes, course.movies["size"], rtol=0.05)
+    # The average of one movie is its own sample.
+    np.testing.assert_allclose(sizes, np.sqrt(course.results[0].partners.var(axis=1).sum(axis=1)))
 
 
 def test_format_2_keeps_what_a_reach_left_out():
