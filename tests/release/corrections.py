@@ -17,6 +17,9 @@ class Correction(NamedTuple):
     """For a small correction: the most that a reading may move, as a share of its largest value."""
 
 
+NEW_DEFAULTS = {"filament_width": (3, "auto")}
+"""Each option's released default, and today's. A width of 3 pixels suited only some images."""
+
 CORRECTIONS = [
     Correction(
         ["outline groups in µm", "network groups in µm"],
@@ -41,5 +44,14 @@ CORRECTIONS = [
         ["guided"],
         [".transforms"],
         "With that background, a guide that is the same at both ends may point the other way.",
+    ),
+    Correction(
+        [
+            *("networks", "networks in µm", "reach of networks", "stability of networks"),
+            *("network groups", "network groups in µm", "atlas of stained filaments"),
+        ],
+        ["*"],
+        "Filaments were the pixels of a skeleton, which followed noise and whose steps made "
+        "slanted lines too long. They are now smooth paths, with numbers of their own to test.",
     ),
 ]

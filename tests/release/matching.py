@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from release.corrections import CORRECTIONS
+from release.corrections import CORRECTIONS, NEW_DEFAULTS
 
 RELATIVE, ABSOLUTE = 1e-5, 1e-8
 TIES_FILE = Path(__file__).with_name("ties.json")
@@ -28,7 +28,8 @@ def assert_same_readings(call, readings, recorded):
     faults = [
         f"{name!r}\n  was {recorded[name]}\n  is  {readings.get(name, 'missing')}"
         for name in changed
-        if not is_within_a_tie(call, name, readings, recorded)
+        if not is_new_default(name, readings, recorded)
+        and not is_within_a_tie(call, name, readings, recorded)
         and not any(allows(correction, name, readings, recorded) for correction in corrections)
     ]
     for pattern in [pattern for correction in corrections for pattern in correction.readings]:
@@ -37,6 +38,11 @@ def assert_same_readings(call, readings, recorded):
             faults.append(f"{pattern!r} is named as a correction, but has not changed")
     if faults:
         raise AssertionError(f"The readings of {call!r} differ:\n" + "\n".join(faults))
+
+
+def is_new_default(name, readings, recorded):
+    option = name.rpartition(".settings.")[2]
+    return NEW_DEFAULTS.get(option) == (*recorded[name], *readings.get(name, ()))
 
 
 def allows(correction, name, readings, recorded):

@@ -4,6 +4,7 @@ import pytest
 
 import napari_wsbary as wb
 from release import interface
+from release.corrections import NEW_DEFAULTS
 from release.record import RELEASES, record_of
 
 pytestmark = pytest.mark.parametrize("release", RELEASES)
@@ -22,6 +23,8 @@ def test_each_function_takes_what_it_took(release):
     for function, parameters in record_of(release)["signatures"].items():
         assert by_position(signatures[function]) == by_position(parameters), function
         for name, kind, default in parameters:
+            if name in NEW_DEFAULTS:
+                default = repr(NEW_DEFAULTS[name][1])
             if kind == "KEYWORD_ONLY":
                 assert [name, kind, default] in signatures[function], function
 

@@ -24,6 +24,7 @@ Background: TypeAlias = float | Literal["auto"] | None
 SampleCount: TypeAlias = int | Literal["auto"] | None
 Over: TypeAlias = Literal["auto", "replicates", "cells"]
 Tag: TypeAlias = str | float | Sequence[str | float | None] | np.ndarray | None
+Width: TypeAlias = float | Literal["auto"] | str
 Kind: TypeAlias = Literal["image", "points", "both"]
 
 
@@ -46,7 +47,8 @@ class ReadOptions(PlaceOptions, total=False):
     channel: int | str | Sequence[int | str | None] | None
     invert: bool
     whole_objects: bool
-    filament_width: float
+    filament_width: Width
+    sensitivity: float
     invented_links: bool
     exclude: str | Sequence[str]
     group: Tag
@@ -96,7 +98,8 @@ class AtlasOptions(FindOptions, total=False):
     align: Literal["auto", "none", "center", "axes", "rigid"]
     toward: int | str | Inputs
     filaments: int | str | Inputs
-    filament_width: float
+    filament_width: Width
+    sensitivity: float
     background: Background | Sequence[float]
     whole_objects: bool
     smallest: float | Literal["auto"]

@@ -8,13 +8,11 @@ from napari_wsbary.cells.depths import Depths
 from napari_wsbary.cells.fibres import Fibres
 from napari_wsbary.cells.field import Field
 from napari_wsbary.core.frozen import cached_without_lock
+from napari_wsbary.core.graph import Filaments
 from napari_wsbary.core.grid import Box, Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.dataset.dataset import place_of
 from napari_wsbary.imaging.masks import places_of
-
-FILAMENTS = "filaments"
-"""What the traced filaments of a cell are called, as a map and in columns."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,11 @@ class Cell:
     spots: tuple[np.ndarray, ...] = ()
     """For each kind, the indices of those in the cell."""
     landmark: np.ndarray | None = None
-    fibres: Fibres | None = None
+    filaments: Filaments | None = None
+
+    @cached_without_lock
+    def fibres(self) -> Fibres | None:
+        return None if self.filaments is None else Fibres.of(self.filaments.graph, self.grid)
 
     @cached_without_lock
     def pixels(self) -> np.ndarray:

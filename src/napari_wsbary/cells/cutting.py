@@ -9,8 +9,8 @@ from immutabledict import immutabledict
 from scipy import ndimage
 
 from napari_wsbary.cells.cell import Cell, estimated_backgrounds
-from napari_wsbary.cells.fibres import Fibres, fibres_in_image
 from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.networks import in_cell
 from napari_wsbary.cells.regions import Region, Regions, are_within
 from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.cells.skipping import Skipped
@@ -74,15 +74,13 @@ def cut_out(
     corner = np.array([part.start for part in box_with_margin])
     info, mask = _with_saturation(info, images, mask), _with_margin(mask)
     spots = [places - corner for places in field.spots.values()]
-    fibres = None
-    if field.lines is not None:
-        lines = Fibres(
-            field.lines.places - corner, field.lines.lengths * to_unit, field.lines.axial
-        )
-        fibres = lines.only(are_within(mask, lines.places))
+    grid = field.grid.cropped(box_with_margin)
+    filaments = None
+    if field.filaments_near is not None:
+        filaments = in_cell(field.filaments_near(box), mask, grid).scaled(to_unit)
     return Cell(
         info,
-        field.grid.cropped(box_with_margin).scaled(to_unit),
+        grid.scaled(to_unit),
         mask,
         tuple(map(_with_margin, images.values())),
         _backgrounds(field, info, box, background),
@@ -90,15 +88,8 @@ def cut_out(
         trimmed=trimmed,
         spots=tuple(places[are_within(mask, places)] for places in spots),
         landmark=None if landmark is None else landmark - corner,
-        fibres=fibres,
+        filaments=filaments,
     )
-
-
-def with_fibres_traced(cell: Cell, channel: int, width: float) -> Cell:
-    """The cell with the filaments of one of its channels, which are this many pixels wide."""
-    image = np.zeros(cell.mask.shape, np.float32)
-    image[cell.mask] = cell.pixels[channel]
-    return replace(cell, fibres=fibres_in_image(image, cell.mask, cell.grid, width))
 
 
 def left_out(info: Info, reason: str) -> Skipped:

@@ -9,16 +9,19 @@ import numpy as np
 
 from napari_wsbary.cells.field import Field, Label
 from napari_wsbary.cells.isolation import main_points
+from napari_wsbary.cells.networks import graph_of_shapes
 from napari_wsbary.cells.overlay import contains, regions_round
 from napari_wsbary.cells.recording import MeasureTask, recorded_measure, shape_measure
 from napari_wsbary.cells.regions import MAX_OBJECTS, Region, row_of
 from napari_wsbary.cells.skipping import Skipped
-from napari_wsbary.cells.strokes import directed_pieces, inside_polygons, shapes_in_frame
+from napari_wsbary.cells.strokes import inside_polygons, pieces_of, shapes_in_frame
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.graph import Filaments, Graph
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.measure import MAX_COORDINATE, Measure, normalised
+from napari_wsbary.core.measure import MAX_COORDINATE, Measure, centroid, normalised
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.points import in_channel, object_column
 from napari_wsbary.formats.sources import PointSet, Shape, ShapeSet
 
@@ -36,6 +39,18 @@ class _Mass(NamedTuple):
     points: np.ndarray
     weights: np.ndarray
     mode: str
+    graph: Graph | None = None
+    """The lines that the points lie on, if they are filaments."""
+
+    def inside(self, region: Region | None, pixel: float) -> "_Mass":
+        """With no weight outside the region. None stands for an empty one."""
+        if region is None:
+            return self._replace(weights=np.zeros_like(self.weights))
+        graph = self.graph
+        if graph is not None:
+            graph = graph.subdivided(pixel)
+            graph = graph.only(contains(region, graph.middles))
+        return self._replace(weights=self.weights * contains(region, self.points), graph=graph)
 
 
 def drawn_tasks(field: Field) -> list[MeasureTask]:
@@ -49,7 +64,7 @@ def drawn_tasks(field: Field) -> list[MeasureTask]:
 def idle_for_drawn(field: Field) -> set[str]:
     """The options that mean nothing to this field."""
     source, settings = field.source, field.settings
-    idle = {"background", "invert", "filament_width"}
+    idle = {"background", "invert", *TRACING_OPTIONS}
     if "cells" not in field.partners:
         idle |= {"whole_objects", "label_values"}
     has_channels = isinstance(source, PointSet) and "channel" in source.features
@@ -143,7 +158,7 @@ def _measure_region(field: Field, region: Region, mass: _Mass) -> Measure | Skip
     outline = None
     if inside.ndim == mass.points.shape[1] and inside.any():
         outline = shape_measure(inside, grid, field)
-    mass = mass._replace(weights=mass.weights * contains(region, mass.points))
+    mass = mass.inside(region, _pixel_of(field))
     info = Info(features=region.features, cut_by_border=region.cut_by_border)
     return _measure(field, region.label, mass, info, outline)
 
@@ -159,10 +174,17 @@ def _measure(
         raise InputError(
             f"{field.name!r} is empty: it has no points or shapes{where}. Leave it out."
         )
+    graph = mass.graph
     if field.settings.isolate:
         is_kept = main_points(points, weights)
         info = replace(info, share_kept=float(weights[is_kept].sum() / weights.sum()))
         points, weights = points[is_kept], weights[is_kept]
+        if graph is not None and graph.length:
+            graph = graph.subdivided(_pixel_of(field))
+            graph = graph.only(main_points(graph.middles, graph.lengths))
+    if graph is not None:
+        centre = None if outline is None else centroid(outline.points, outline.weights)
+        info = replace(info, filaments=Filaments(graph, centre=centre))
     pixel_size = field.layout.pixel_size[-points.shape[1] :]
     info = replace(info, pixel_size=tuple(pixel_size.tolist()))
     if isinstance(field.source, ShapeSet):
@@ -170,25 +192,28 @@ def _measure(
     return recorded_measure(field, field.record(label, info), points, weights, mass.mode, outline)
 
 
+def _pixel_of(field: Field) -> float:
+    return float(field.layout.pixel_size[-2:].prod() ** 0.5)
+
+
 def _masked(field: Field, mass: _Mass) -> _Mass:
     """The mass flattened if that is asked for, and with no weight outside the field's mask."""
-    points, weights, mode = mass
-    if not np.isfinite(points).all():
+    if not np.isfinite(mass.points).all():
         raise InputError(
             f"{field.name!r} has coordinates that are NaN or infinite. Remove those points."
         )
     if field.settings.project:
-        points = points[:, -2:]
-    if "mask" in field.partners and len(points):
-        mask = regions_round(field.partners["mask"], field, points, "mask").union()
-        weights = np.zeros_like(weights) if mask is None else weights * contains(mask, points)
-    return _Mass(points, weights, mode)
+        mass = mass._replace(points=mass.points[:, -2:])
+    if "mask" in field.partners and len(mass.points):
+        mask = regions_round(field.partners["mask"], field, mass.points, "mask").union()
+        return mass.inside(mask, _pixel_of(field))
+    return mass
 
 
 def _mass_of_shapes(field: Field, source: ShapeSet, shapes_by_row: Mapping[int, Shape]) -> _Mass:
     """Mass as if the shapes had been drawn on the layer's pixels."""
     layout, mode = field.layout, field.settings.mode
-    pixel = float(layout.pixel_size[-2:].prod() ** 0.5)
+    pixel = _pixel_of(field)
     areas, lines = [], []
     for shape in shapes_by_row.values():
         placed = shape._replace(vertices=apply_affine(layout.affine, shape.vertices))
@@ -207,11 +232,15 @@ def _mass_of_shapes(field: Field, source: ShapeSet, shapes_by_row: Mapping[int, 
         column, masses = "intensity" if mode == "intensity" else "length", None
         if source.is_graph and not areas and column in source.features:
             masses = np.nan_to_num(np.array(source.features[column], float)[list(shapes_by_row)])
-        pieces.append(directed_pieces(lines, pixel, masses)[:2])
+        pieces.append(pieces_of(lines, pixel, masses))
     if mode == "auto":
         mode = "mask" if areas else "filaments"
+    graph = None
+    if mode == "filaments":
+        ndim = 2 if field.settings.project else len(layout.spatial)
+        graph = graph_of_shapes(source, list(zip(shapes_by_row, lines, strict=True)), ndim, pixel)
     points, weights = zip(*pieces, strict=True)
-    return _Mass(np.vstack(points), np.concatenate(weights), mode)
+    return _Mass(np.vstack(points), np.concatenate(weights), mode, graph)
 
 
 def _objects_among(

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from immutabledict import immutabledict
 
-from napari_wsbary.cells.fibres import Fibres
+from napari_wsbary.cells.networks import FilamentsNear
 from napari_wsbary.cells.regions import Regions
 from napari_wsbary.cells.skipping import ON_REQUEST, Skipped
 from napari_wsbary.cells.strokes import step_of
@@ -62,7 +62,7 @@ class Field:
     spots: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """For each kind, their places as indices of the `grid`."""
     landmarks: Mapping[Label, np.ndarray] = dataclasses.field(default_factory=dict)
-    lines: Fibres | None = None
+    filaments_near: FilamentsNear | None = None
     notes: tuple[Note, ...] = ()
 
     @property

@@ -13,19 +13,27 @@ from napari_wsbary.cells.cell import Cell, cell_in_box, estimated_backgrounds
 from napari_wsbary.cells.field import Field, Label
 from napari_wsbary.cells.isolation import lies_far_apart, main_object
 from napari_wsbary.cells.labels import as_ids, label_volume
-from napari_wsbary.cells.loading import main_channel, with_regions, with_surroundings
+from napari_wsbary.cells.loading import (
+    main_channel,
+    with_filaments_traced,
+    with_regions,
+    with_surroundings,
+)
+from napari_wsbary.cells.networks import centre_lines, in_cell, pixels_of, within
 from napari_wsbary.cells.recording import MeasureTask, recorded_measure, shape_measure
-from napari_wsbary.cells.regions import Region, is_foreground, label_regions
+from napari_wsbary.cells.regions import Region, is_foreground, label_regions, with_margin
 from napari_wsbary.cells.shared_ids import split_apart
 from napari_wsbary.cells.skipping import Skipped
 from napari_wsbary.cells.surroundings import background_round_mask
 from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
 from napari_wsbary.core.channels import channel_named
-from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.grid import Box, bounding_box
+from napari_wsbary.core.errors import InputError, NoFilaments
+from napari_wsbary.core.graph import Filaments
+from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.channels import channel_in_name
 from napari_wsbary.formats.sources import Raster
 
@@ -37,6 +45,10 @@ _FAR_APART = warning(
 )
 _CUT = Note(
     "Cut by the image's border. Whole objects only (whole_objects=True) leaves such objects out."
+)
+NO_FILAMENTS = (
+    "has no filaments that stand out from its noise. Check the channel and, if they are dark, use "
+    "Dark objects (invert=True). Or try a higher Sensitivity (sensitivity=)."
 )
 _CONFLUENT = "Too little lies outside the labels to estimate a background, so none was subtracted."
 
@@ -54,7 +66,7 @@ def idle_for_image(field: Field) -> set[str]:
     """The options that mean nothing to this field."""
     idle = {"invented_links"}
     if _takes_shapes(field):
-        idle |= {"background", "invert", "filament_width"}
+        idle |= {"background", "invert", *TRACING_OPTIONS}
     if not field.by_object:
         idle |= {"whole_objects", "label_values"}
     has_channels = "C" in field.layout.axes or "S" in field.layout.axes
@@ -76,6 +88,14 @@ def _takes_shapes(field: Field) -> bool:
     return _holds_ids(field) or (field.by_object and field.settings.mode in ("mask", "outline"))
 
 
+def _uses_background(field: Field) -> bool:
+    """The tracer judges a filament against what is beside it, unless it is given a level."""
+    settings = field.settings
+    if settings.mode == "filaments" and settings.background in ("auto", None):
+        return False
+    return not _takes_shapes(field)
+
+
 def _loaded(field: Field) -> Field:
     field = with_regions(_with_channel(field), "mask")
     if "mask" in field.regions and not field.regions["mask"].objects:
@@ -91,6 +111,8 @@ def _loaded(field: Field) -> Field:
         field = field.with_notes(*regions.notes)
     if _estimates_near_cells(field):
         field = with_surroundings(field)
+    if field.settings.mode == "filaments" and not _holds_ids(field):
+        field = with_filaments_traced(field, 0, field.settings)
     return field
 
 
@@ -158,11 +180,20 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
     cell = _cell(field, region)
     mass_of = _shape_of if _takes_shapes(field) else _signal_of
     signal = mass_of(cell, field, mode)
+    filaments = None
+    if mode == "filaments":
+        filaments = _filaments_of(cell, field, region, signal)
+        signal = replace(signal, mass=_length_by_pixel(filaments, cell.grid), share_kept=1.0)
     if settings.isolate and signal.mass.any():
         kept = signal.mass * main_object(signal.mass, cell.grid.pixel_size)
         share = signal.share_kept * kept.sum() / signal.mass.sum()
         signal = replace(signal, mass=kept, share_kept=float(share))
-    points, weights = px.weighted_pixels(signal.mass, cell.grid)
+    if filaments is None:
+        points, weights = px.weighted_pixels(signal.mass, cell.grid)
+    else:
+        filaments = within(filaments, signal.mass > 0, cell.grid)
+        points = filaments.graph.middles
+        weights = filaments.graph.lengths / cell.grid.pixel_size.min()
     if not len(points):
         return _empty(field, label, mode)
 
@@ -177,7 +208,7 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
     is_untouched = region is None and not settings.isolate
     if is_untouched and lies_far_apart(points, weights, cell.grid.pixel_size.max()):
         notes.append(_FAR_APART)
-    is_even = bool(np.ptp(weights) <= 1e-6 * weights.max())
+    is_even = filaments is None and bool(np.ptp(weights) <= 1e-6 * weights.max())
     is_a_shape = is_even or mode == "mask"
     background = -signal.background if settings.invert else signal.background
     info = Info(
@@ -185,13 +216,14 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
         grid=cell.grid if region is None else full_grid,
         pixel_size=tuple(cell.grid.pixel_size.tolist()),
         intensity_volume=full_grid.pixel_volume,
-        background=None if _takes_shapes(field) else background,
+        background=background if _uses_background(field) else None,
         share_kept=signal.share_kept,
         cut_by_border=is_cut,
         features={} if region is None else region.features,
         notes=tuple(notes),
         even_pixels=int(len(weights) * pixels_a_block) if is_even else 0,
         is_one_piece=not is_a_shape or _is_one_piece(cell.grid.to_indices(points)),
+        filaments=filaments,
     )
     outline = None
     if field.by_object and not _takes_shapes(field):
@@ -207,7 +239,8 @@ def _cell(field: Field, region: Region | None) -> Cell:
     backgrounds = np.array([np.nan])
     if region is None:
         return cell_in_box(field, Info(field.cell_id(None)), _image(field).whole, None, backgrounds)
-    info, box = Info(field.cell_id(region.label)), _with_margin(region)
+    info = Info(field.cell_id(region.label))
+    box = with_margin(region.box, region.inside.grid.shape, _MARGIN)
     mask, _ = region.inside.cropped(box).load()
     if field.by_object and "mask" in field.regions:
         mask = mask * field.regions["mask"].occupied.cropped(box).load()[0]
@@ -243,7 +276,25 @@ def _signal_of(cell: Cell, field: Field, mode: str) -> Foreground:
         signal = signal.noting("Pixels that are NaN or infinite count as no signal.")
     if "S" in field.layout.axes and settings.channel is None:
         signal = signal.noting("It is an RGB image, so the mean of its colours was used.")
-    return px.shaped(signal, pixels, mode, cell.grid.pixel_size, settings)
+    return px.shaped(signal, mode, cell.grid.pixel_size, settings)
+
+
+def _filaments_of(cell: Cell, field: Field, region: Region | None, signal: Foreground) -> Filaments:
+    if field.filaments_near is None:
+        filaments = centre_lines(signal.mass > 0, cell.grid)
+    else:
+        filaments = field.filaments_near(_image(field).whole if region is None else region.box)
+    if _uses_background(field):
+        filaments = within(filaments, signal.mass > 0, cell.grid)
+    if field.by_object:
+        return in_cell(filaments, cell.mask > 0, cell.grid)
+    return within(filaments, cell.mask > 0, cell.grid)
+
+
+def _length_by_pixel(filaments: Filaments, grid: Grid) -> np.ndarray:
+    lengths = np.zeros(grid.shape, np.float32)
+    np.add.at(lengths, tuple(pixels_of(filaments.graph, grid).T), filaments.graph.lengths)
+    return lengths
 
 
 def _above_background(pixels: np.ndarray, cell: Cell, field: Field) -> Foreground:
@@ -267,8 +318,8 @@ def _empty(field: Field, label: Label, mode: str) -> Skipped:
     if label is not None or field.time is not None or field.id.position is not None:
         return field.skipped("no signal", label)
     if mode == "filaments":
-        problem = "has no filaments that stand out. Try another filament_width=, or leave it out"
-    elif _holds_ids(field):
+        raise NoFilaments(f"{field.name!r} {NO_FILAMENTS}")
+    if _holds_ids(field):
         problem = "is empty: it has no labels. Paint some, or leave it out"
     else:
         problem = (
@@ -276,11 +327,6 @@ def _empty(field: Field, label: Label, mode: str) -> Skipped:
             "lower background (background=)"
         )
     raise InputError(f"{field.name!r} {problem}.")
-
-
-def _with_margin(region: Region) -> Box:
-    corners = np.array([[part.start, part.stop - 1] for part in region.box]).T
-    return bounding_box(corners, region.inside.grid.shape, _MARGIN) or region.box
 
 
 def _is_one_piece(indices: np.ndarray) -> bool:

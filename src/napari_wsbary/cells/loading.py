@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_wsbary.cells.fibres import fibres_of_lines
 from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.networks import TraceSettings, graph_of_shapes, traced_in, within
 from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shapes_in_world
-from napari_wsbary.cells.regions import are_within
+from napari_wsbary.cells.strokes import in_pieces
 from napari_wsbary.cells.surroundings import surroundings_of
 from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
 from napari_wsbary.core.channels import refuse_repeats, signal_name
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.graph import Filaments
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
@@ -116,6 +117,14 @@ def with_landmarks(field: Field) -> Field:
     return replace(field, landmarks=landmarks)
 
 
+def with_filaments_traced(field: Field, channel: int, settings: TraceSettings) -> Field:
+    image = list(field.channels.values())[channel]
+    filaments_near = traced_in(
+        image, settings, field.layout.unit, field.name, field.settings.invert
+    )
+    return replace(field, filaments_near=filaments_near)
+
+
 def with_lines(field: Field) -> Field:
     """With the filaments of its graph or paths. CytoSeg's invented links are no filaments."""
     source = field.partners.get("filaments")
@@ -126,14 +135,22 @@ def with_lines(field: Field) -> Field:
             f"{source.name!r} holds no lines. Give filaments= graphs, paths, or a channel of the "
             "images."
         )
-    lines = fibres_of_lines(source, shapes_in_world(source, field), field.grid, field.source.name)
-    field, cells = replace(field, lines=lines), field.regions["cells"]
+    grid, shapes = field.grid, shapes_in_world(source, field)
+    if "invented" in source.features:
+        shapes = [(row, shape) for row, shape in shapes if not source.features["invented"][row]]
+    if any(shape.vertices.shape[1] < len(grid.shape) for _, shape in shapes):
+        raise InputError(
+            f"{source.name!r} is 2D but {field.source.name!r} is 3D. If its slices are frames, "
+            "read it as frames (axes='TYX')."
+        )
+    pixel = float(grid.pixel_size[-2:].prod() ** 0.5)
+    lines = Filaments(in_pieces(graph_of_shapes(source, shapes, len(grid.shape), pixel), pixel))
+    field, cells = replace(field, filaments_near=lambda _: lines), field.regions["cells"]
     if not cells.objects:
         return field
     occupied, coarse_grid = cells.occupied.load()
-    places = coarse_grid.to_indices(field.grid.to_world(lines.places))
-    in_cells = are_within(np.pad(occupied > 0, 1), places + 1)
-    if lines.lengths[in_cells].sum() < _LEAST_FILAMENTS_IN_CELLS * lines.lengths.sum():
+    in_cells = within(lines, occupied > 0, coarse_grid)
+    if in_cells.graph.length < _LEAST_FILAMENTS_IN_CELLS * lines.graph.length:
         return field.with_notes(_FILAMENTS_ASTRAY)
     return field
 

@@ -15,6 +15,7 @@ from skimage.measure import perimeter
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.directions import bright_pointers, in_plane, pointer
+from napari_wsbary.cells.network_numbers import network_numbers
 from napari_wsbary.imaging.masks import pixels_in_hull
 
 Numbers: TypeAlias = dict[Column, float]
@@ -36,6 +37,7 @@ def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
         enrichments(cell, channels, band),
         polarities(cell, channels),
         directions_from_nucleus(cell, channels),
+        network(cell),
         backgrounds(cell, channels),
     ]
     numbers = chain.from_iterable(measurement.items() for measurement in measurements)
@@ -124,6 +126,10 @@ def filament_directions(cell: Cell, channels: Sequence[str]) -> Numbers:
         _axis("angle", name): _degrees(axial.sum() * long_axis.conj()) / 2,
         _axis("tilt", name): _degrees((axial / outwards**2).sum()) / 2,
     }
+
+
+def network(cell: Cell) -> Numbers:
+    return {} if cell.filaments is None else network_numbers(cell.filaments)
 
 
 def enrichments(cell: Cell, channels: Sequence[str], band: float) -> Numbers:

@@ -16,7 +16,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
 from napari_wsbary.core.measure import Measure, amended, in_unit
 from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.core.options import changed_options, unused
+from napari_wsbary.core.options import asked_options, unused
 from napari_wsbary.core.steps import Steps, Workers
 from napari_wsbary.dataset.dataset import Dataset, Row, check_input_count
 from napari_wsbary.dataset.recall import RECORDED_ROLES
@@ -86,7 +86,7 @@ def read_measures(
 
 
 def read_rows(
-    rows: Sequence[Row],
+    rows: Sequence[Row | Field],
     workers: Workers,
     task: Callable[[int, Measure], T],
     before: int = 0,
@@ -152,6 +152,7 @@ def read_again(
     only_these: bool = False,
 ) -> Steps[list[T]]:
     """``task(index, measure)`` for each input of `result`, which is known by its content."""
+    refuse_old_tracing(result.infos)
     awaited = defaultdict(list)
     for index, info in enumerate(result.infos):
         awaited[info.hash].append(index)
@@ -167,9 +168,22 @@ def read_again(
         name = result.names[min(map(min, awaited.values()), default=0)]
         raise InputsDiffer(
             f"{name!r} is missing or has changed since the average was made. Give the same "
-            "inputs, with the same options, as inputs=."
+            "inputs, with the same options, as inputs=. If they are the same, this release reads "
+            "them more exactly: average them again."
         )
     return [values[index] for index in range(len(result.infos))]
+
+
+def refuse_old_tracing(infos: Sequence[Info]) -> None:
+    """Refuse to read inputs again whose filaments came from a tracer that kept no network."""
+    for info in infos:
+        is_traced = info.from_pixels and info.options.get("mode") == "filaments"
+        if is_traced and info.filaments is None:
+            raise InputError(
+                "This step needs the filaments that the average was made from. They were traced "
+                "by an earlier release, which followed noise and the steps between pixels, and "
+                "the same images now give others. Average the images again."
+            )
 
 
 def _measure_tasks(field: Field) -> Sequence[MeasureTask]:
@@ -179,13 +193,7 @@ def _measure_tasks(field: Field) -> Sequence[MeasureTask]:
 
 
 def _options_asked(row: Row) -> set[str]:
-    """The options that ask for something. Any input can do with no background, or with scene 0."""
-    changed = changed_options(row.settings)
-    asked = changed.keys() - {"exclude"}
-    if row.settings.background is None:
-        asked.discard("background")
-    if row.settings.scene == 0:
-        asked.discard("scene")
+    asked = asked_options(row.settings) - {"exclude"}
     return asked | {option for option, role in RECORDED_ROLES.items() if role in row.partners}
 
 

@@ -7,7 +7,6 @@ from scipy import ndimage
 from skimage.filters import threshold_li
 
 from napari_wsbary.cells.background import Foreground, above, above_noise, find_signal
-from napari_wsbary.cells.filaments import filament_skeleton, skeleton_lengths
 from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, warning
@@ -51,18 +50,11 @@ def signal_of(
 
 
 def shaped(
-    signal: Foreground,
-    pixels: np.ndarray,
-    mode: str,
-    pixel_size: np.ndarray,
-    settings: ReadSettings,
+    signal: Foreground, mode: str, pixel_size: np.ndarray, settings: ReadSettings
 ) -> Foreground:
-    """The signal as intensity, as a filled shape, as its outline or as filaments."""
-    if mode == "intensity" or not signal.mass.any():
+    """The signal as a filled shape or as its outline, if the mode asks for one of those."""
+    if mode not in ("mask", "outline") or not signal.mass.any():
         return signal
-    if mode == "filaments":
-        skeleton = filament_skeleton(pixels.astype(float), pixel_size, settings.filament_width)
-        return replace(signal, mass=skeleton_lengths(skeleton, pixel_size) * (signal.mass > 0))
     inside = signal.mass > 0
     whole_numbers = not signal.noisy and (signal.mass == np.rint(signal.mass)).all()
     if settings.background == "auto" and not whole_numbers and np.ptp(signal.mass[inside]) > 0:
@@ -81,9 +73,6 @@ def shape_mass(inside: np.ndarray, mode: str, pixel_size: np.ndarray) -> np.ndar
     """The mass of a mask, whose values may be the filled shares of blocks."""
     if mode == "outline":
         return _surface(inside >= 0.5, pixel_size)
-    if mode == "filaments":
-        skeleton = filament_skeleton(np.pad(inside > 0, 1), pixel_size, 1)
-        return skeleton_lengths(skeleton, pixel_size)[(slice(1, -1),) * inside.ndim]
     return inside.astype(float)
 
 

@@ -71,6 +71,14 @@ def corners_of(boxes: Sequence[Box], ndim: int) -> tuple[np.ndarray, np.ndarray]
     return starts, stops
 
 
+def with_margin(box: Box, shape: tuple[int, ...], margin: int) -> Box:
+    """The box with so many pixels more on each side, as far as the image has them."""
+    return tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, length))
+        for part, length in zip(box, shape, strict=True)
+    )
+
+
 def are_within(mask: np.ndarray, places: np.ndarray) -> np.ndarray:
     """For each of these fractional indices, whether it lies in a mask that has an empty margin."""
     is_within = np.asarray(((places > 0) & (places < np.array(mask.shape) - 1)).all(axis=1))

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from skimage.measure import points_in_poly
 
+from napari_wsbary.core.graph import Graph
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.formats.sources import Shape, ShapeSet
 
@@ -49,12 +50,12 @@ def step_of(shape: Shape, layout: Layout, axis: str) -> int:
     return round(shape.vertices[0, layout.axes.index(axis)])
 
 
-def directed_pieces(
+def pieces_of(
     shapes: Sequence[Shape], pixel: float, masses: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Cut the edges of the `shapes` into short pieces, about two to a `pixel` of length.
 
-    Returns each piece's middle, its length in pixels, and the vector of the edge that it is on.
+    Returns each piece's middle, and its length in pixels.
     With `masses`, the lengths of each shape's pieces are scaled to add up to its mass.
     """
     paths = [_path_of(shape) for shape in shapes]
@@ -64,9 +65,9 @@ def directed_pieces(
     if any(shape.closed for shape in shapes):
         lengths[np.concatenate([_links_to_holes(shape) for shape in shapes])] = 0
     if not lengths.any():
-        return starts[:0], lengths[:0], edges[:0]
+        return starts[:0], lengths[:0]
 
-    wanted = np.clip(2 * lengths.sum(), _FEWEST_PIECES, _MOST_PIECES)
+    wanted = _piece_count(lengths.sum())
     piece_counts = np.ceil(lengths / lengths.sum() * wanted - 1e-9).astype(int)
     if masses is not None:
         shape_of_edge = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])
@@ -78,9 +79,25 @@ def directed_pieces(
     rank_in_edge = np.arange(len(edge_of_piece)) - first_piece_of_edge[edge_of_piece]
     pieces_in_edge = piece_counts[edge_of_piece]
     fractions = (rank_in_edge + 0.5) / pieces_in_edge
-    vectors = edges[edge_of_piece]
-    middles = starts[edge_of_piece] + fractions[:, None] * vectors
-    return middles, lengths[edge_of_piece] / pieces_in_edge, vectors
+    middles = starts[edge_of_piece] + fractions[:, None] * edges[edge_of_piece]
+    return middles, lengths[edge_of_piece] / pieces_in_edge
+
+
+def in_pieces(graph: Graph, pixel: float) -> Graph:
+    """The graph with its segments cut as `pieces_of` cuts edges."""
+    extent = float(graph.chords.sum())
+    return graph.subdivided(extent / _piece_count(extent / pixel))
+
+
+def _piece_count(length_in_pixels: float) -> float:
+    return float(np.clip(2 * length_in_pixels, _FEWEST_PIECES, _MOST_PIECES))
+
+
+def lines_of(shape: Shape) -> list[np.ndarray]:
+    """A path's vertices, or those round a polygon and round each of its holes."""
+    if not shape.closed:
+        return [shape.vertices]
+    return np.split(_path_of(shape), np.flatnonzero(_links_to_holes(shape)) + 1)
 
 
 def _path_of(shape: Shape) -> np.ndarray:

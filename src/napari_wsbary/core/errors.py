@@ -18,3 +18,7 @@ class UnusedOption(InputError):
     """An option that would have no effect."""
 
     option: str
+
+
+class NoFilaments(InputError):
+    """An image in which the tracer finds nothing."""

@@ -10,6 +10,7 @@ import numpy as np
 from immutabledict import immutabledict
 
 from napari_wsbary.core.channels import numbered_name
+from napari_wsbary.core.graph import Filaments
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.notes import Note, some_of, warning, warnings_in
@@ -51,6 +52,8 @@ class Info:
     """How many pixels it has, if they are all equally bright."""
     is_one_piece: bool = True
     """False for a mask that is in several pieces, or has large holes."""
+    filaments: Filaments | None = field(default=None, compare=False)
+    """Its network, if it was read as filaments."""
 
     @property
     def mask_size(self) -> float | None:
@@ -109,7 +112,10 @@ class Info:
             pixel_size = tuple(size * factor for size in pixel_size)
         if volume is not None:
             volume *= factor**ndim
-        return replace(self, grid=grid, pixel_size=pixel_size, intensity_volume=volume)
+        filaments = None if self.filaments is None else self.filaments.scaled(factor)
+        return replace(
+            self, grid=grid, pixel_size=pixel_size, intensity_volume=volume, filaments=filaments
+        )
 
 
 def gather_notes(names: Sequence[str], infos: Sequence[Info]) -> tuple[Note, ...]:

@@ -32,6 +32,7 @@ def option(
     free: bool = False,
     needs: str = "",
     applies: Callable[[Any], bool] = lambda _: True,
+    harmless: tuple[object, ...] = (),
 ) -> Any:
     """A dataclass field that is one of several choices, a number in a range, or a switch.
 
@@ -51,6 +52,8 @@ def option(
         What it takes for the setting to have an effect, in words that follow "It needs".
     applies : callable
         Takes the dataclass, and says whether its other settings provide that.
+    harmless : tuple
+        The values beside the default that are not refused where the setting has no effect.
     """
     if isinstance(default, bool):
         choices = {False: "no", True: "yes"}
@@ -63,6 +66,7 @@ def option(
         "free": free,
         "needs": needs,
         "applies": applies,
+        "harmless": harmless,
     }
     return field(default=default, metadata=metadata)
 
@@ -83,6 +87,17 @@ def changed_options(settings: Settings) -> dict[str, Any]:
         setting.name: getattr(settings, setting.name)
         for setting in fields(settings)
         if getattr(settings, setting.name) != setting.default
+    }
+
+
+def asked_options(settings: Settings) -> set[str]:
+    """The names of the settings that must have an effect, or else be refused."""
+    changed = changed_options(settings)
+    return {
+        setting.name
+        for setting in fields(settings)
+        if setting.name in changed
+        and changed[setting.name] not in setting.metadata.get("harmless", ())
     }
 
 
@@ -139,9 +154,9 @@ def invalid(name: str, value: object, allowed: str) -> InputError:
 
 def refuse_idle(settings: Settings) -> None:
     """Refuse a setting that the others leave with no effect."""
-    changed = changed_options(settings)
+    asked = asked_options(settings)
     for setting in fields(settings):
-        if not setting.metadata or setting.name not in changed:
+        if not setting.metadata or setting.name not in asked:
             continue
         if not setting.metadata["applies"](settings):
             raise unused(settings, setting.name)

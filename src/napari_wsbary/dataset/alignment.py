@@ -10,6 +10,7 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note
+from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.channels import is_channel
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.items import Inputs, Item
@@ -19,7 +20,9 @@ from napari_wsbary.dataset.making import dataset_of, rows_of
 from napari_wsbary.dataset.partners import listed_beside, partners_among
 from napari_wsbary.dataset.settings import ReadSettings
 
-_PLAIN: dict[str, Any] = {"mode": "auto", "background": "auto", "filament_width": 3.0}
+_PLAIN: dict[str, Any] = {
+    name: getattr(ReadSettings(), name) for name in ("mode", "background", *TRACING_OPTIONS)
+}
 """How a guide is read, whatever is asked of the inputs."""
 
 

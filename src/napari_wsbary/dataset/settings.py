@@ -9,8 +9,15 @@ from numpy.typing import ArrayLike
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import check_options, option
+from napari_wsbary.core.tracing_options import check_width, sensitivity_option, width_option
 from napari_wsbary.core.units import parse_unit
 from napari_wsbary.dataset.file_names import compiled
+
+_FOR_TRACING = "an image of grey values, whose filaments are averaged (mode='filaments')"
+
+
+def _traces(settings: "ReadSettings") -> bool:
+    return settings.mode == "filaments"
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class ReadSettings:
         choices={"auto": "auto", None: "none"},
         number=float,
         needs="grey values, which shapes, labels and points do not have",
+        harmless=(None,),
     )
     isolate: bool = option(
         False, "Main object only", "Leave out debris and parts of neighbouring cells."
@@ -62,6 +70,7 @@ class ReadSettings:
         number=int,
         least=0,
         needs="a file that has scenes",
+        harmless=(0,),
     )
     project: str | None = option(
         None,
@@ -91,16 +100,8 @@ class ReadSettings:
         "Leave out the objects that the image's border cuts.",
         needs="objects in an image, from labels or from reading it as objects (each='object')",
     )
-    filament_width: float = option(
-        3.0,
-        "Filament width",
-        "The width of a typical filament, in pixels.",
-        number=float,
-        least=1,
-        most=50,
-        needs="an image of grey values, whose filaments are averaged (mode='filaments')",
-        applies=lambda settings: settings.mode == "filaments",
-    )
+    filament_width: float | str = width_option(_FOR_TRACING, _traces)
+    sensitivity: float = sensitivity_option(_FOR_TRACING, _traces)
     invented_links: bool = option(
         False,
         "CytoSeg's links",
@@ -130,6 +131,7 @@ class ReadSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
+        check_width(self.filament_width)
         checked = {
             "each": _checked_each(self.each),
             "axes": _checked_axes(self.axes),

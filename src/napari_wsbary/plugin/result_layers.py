@@ -21,7 +21,7 @@ from napari_wsbary.plugin.layer_data import (
 )
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
-from napari_wsbary.present.pictures import Marks, Picture, segments_of
+from napari_wsbary.present.pictures import Marks, Paths, Picture, Shown, segments_of
 from napari_wsbary.rendering.canvas import MAX_PIXELS
 from napari_wsbary.rendering.composite import Limits, balanced_limits, mixed
 from napari_wsbary.rendering.images import display_limit
@@ -35,7 +35,7 @@ def result_layers(result: Result, look: Look) -> list[LayerData]:
     return layers_of(result, describe(result, look).pictures())
 
 
-def layers_of(result: Result, shown: Sequence[Picture | Marks]) -> list[LayerData]:
+def layers_of(result: Result, shown: Sequence[Shown]) -> list[LayerData]:
     """A layer for each of these pictures and marks of a result, with the marks on top."""
     pictures = [item for item in shown if isinstance(item, Picture) and item.only != "file"]
     channels = [picture for picture in pictures if picture.style == "channel"]
@@ -57,6 +57,7 @@ def layers_of(result: Result, shown: Sequence[Picture | Marks]) -> list[LayerDat
         else:
             layer = _image_layer(picture, _image_style(picture, pictures), result)
         layers.append(layer)
+    layers += [_paths_layer(item, result) for item in shown if isinstance(item, Paths)]
     return layers + [_marks_layer(item, result) for item in shown if isinstance(item, Marks)]
 
 
@@ -180,6 +181,27 @@ def _outline_layer(picture: Picture, result: Result) -> LayerData:
         "opacity": 1,
     }
     return segments, _placed_like_image(picture, result) | style, "vectors"
+
+
+def _paths_layer(paths: Paths, result: Result) -> LayerData:
+    """Shapes, in the pixels of the image that they were traced in."""
+    network = paths.network
+    pixel_size = network.pixel_size
+    extent = np.ptp(network.graph.points / pixel_size, axis=0).max() if network.length else 1.0
+    properties = {
+        "name": paths.name,
+        "ndim": len(pixel_size),
+        "shape_type": "path",
+        "features": network.table,
+        "scale": pixel_size,
+        "units": (network.unit or PIXEL,) * len(pixel_size),
+        "edge_color": "cyan",
+        "edge_width": float(extent) / 400,
+        "opacity": 1,
+        "blending": "translucent_no_depth",
+        "metadata": {OURS_KEY: paths.role, RESULT_KEY: result},
+    }
+    return [path / pixel_size for path in network.paths], properties, "shapes"
 
 
 def _marks_layer(marks: Marks, result: Result) -> LayerData:

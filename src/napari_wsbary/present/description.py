@@ -9,7 +9,7 @@ import numpy as np
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.present.look import Look
-from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.pictures import Picture, Shown
 from napari_wsbary.present.sheet import Panel, Sheet
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Key
@@ -33,7 +33,7 @@ class Description(Generic[R]):
         """Whether this option of the look has an effect on the result."""
         return False
 
-    def pictures(self) -> Sequence[Picture | Marks]:
+    def pictures(self) -> Sequence[Shown]:
         """The layers of a viewer, from the bottom up, and the channels of a TIFF."""
         raise self.no_picture()
 

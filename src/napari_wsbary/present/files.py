@@ -8,14 +8,19 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.meshes import Mesh, write_meshes
 from napari_wsbary.formats.writing import write_tiff
-from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.pictures import Picture, Shown
 from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.surfaces import mesh_of
 
 
-def write_pictures(path: Path, shown: Sequence[Picture | Marks]) -> None:
+def write_pictures(path: Path, shown: Sequence[Shown]) -> None:
     """The pictures become channels and their sliders time, along which a still is repeated."""
     pictures = [part for part in shown if isinstance(part, Picture) and part.only != "viewer"]
+    if not pictures:
+        raise InputError(
+            f"{path.name!r} would be empty: a network has lines, and no pixels. Save it as "
+            ".graphml, as Fiji's ROIs (.zip), or as a figure."
+        )
     grid, unit = pictures[0].image.grid, pictures[0].image.unit
     step_count = max(len(picture.steps) for picture in pictures)
     if not step_count:

@@ -11,6 +11,7 @@ from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes
 from napari_wsbary.analyses.morph import Morph
+from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.analyses.split import Split
@@ -27,6 +28,7 @@ from napari_wsbary.present.results.comparison import ComparisonDescription
 from napari_wsbary.present.results.groups import GroupsDescription
 from napari_wsbary.present.results.modes import ModesDescription
 from napari_wsbary.present.results.morph import MorphDescription
+from napari_wsbary.present.results.network import NetworkDescription
 from napari_wsbary.present.results.shares import SharesDescription
 from napari_wsbary.present.results.split import SplitCourseDescription, SplitDescription
 from napari_wsbary.present.results.stability import StabilityDescription
@@ -40,6 +42,7 @@ _ANALYSES: dict[type[Result], type[Description[Any]]] = {
     GroupComparison: GroupsDescription,
     Modes: ModesDescription,
     Morph: MorphDescription,
+    Network: NetworkDescription,
     Shares: SharesDescription,
     Split: SplitDescription,
     Stability: StabilityDescription,

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
+from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.rendering.images import Rendering
 
 QUIET = 4
@@ -59,6 +60,19 @@ class Marks:
     features: Mapping[str, np.ndarray] = field(default_factory=dict)
     are_strokes: bool = False
     """Whether the arrows are lines with no head."""
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A network, whose paths a user can pick and edit."""
+
+    name: str
+    network: Network
+    role: str = "network"
+    """What it replaces when the result is made anew."""
+
+
+Shown: TypeAlias = Picture | Marks | Paths
 
 
 def segments_of(paths: Sequence[np.ndarray]) -> np.ndarray:

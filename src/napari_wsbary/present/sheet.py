@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
+from napari_wsbary.core.graph import Graph
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Key
 
@@ -31,6 +32,8 @@ class Panel:
     """A stack is shown as the sections through this voxel, or else projected."""
     strokes: np.ndarray | None = None
     """(n, 2, d) starts and steps of lines that have no head."""
+    graph: Graph | None = None
+    """A network in the world, which is drawn as lines."""
     marked: Rendering | None = None
     """Where this is 1 or more is outlined, and the rest is faded."""
     regions: Mapping[str, Sequence[np.ndarray]] = field(default_factory=dict)
@@ -49,8 +52,8 @@ class Strip:
     panels: Sequence[Panel]
     values: str = ""
     """What the colour bar measures, if there is one."""
-    style: Literal["mass", "channel", "difference", "distance", "colour"] = "mass"
-    """The first axis of a "colour" image is red, green and blue."""
+    style: Literal["mass", "channel", "difference", "distance", "colour", "lines"] = "mass"
+    """The first axis of a "colour" image is red, green and blue. "lines" is ink on paper."""
     keys: Sequence[Key] = ()
     """The names and colours of the channels that it shows."""
     limit: float | None = None

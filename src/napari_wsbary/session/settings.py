@@ -28,7 +28,7 @@ KINDS: dict[Purpose, tuple[type, ...]] = {
 MAIN_SETTINGS = "mode", "isolate", "align", "reach", "detail", "kind"
 ADVANCED_SETTINGS = (
     *("p", "background", "invert", "project", "whole_objects"),
-    *("filament_width", "invented_links", "label_values"),
+    *("filament_width", "sensitivity", "invented_links", "label_values"),
     *("mirror", "free_rotation", "equal_size"),
     *("samples", "repeats", "sampling", "combine", "method", "seed"),
     *("smoothing", "mass", "solid", "aligned", "left_out", "typical", "pixel_mean"),
@@ -36,7 +36,7 @@ ADVANCED_SETTINGS = (
 FINDING_SETTINGS = ("diameter",)
 ATLAS_SETTINGS = (
     *("align", "whole_objects", "normalize", "background", "project"),
-    *("filament_width", "smallest", "band", "resolution", "label_values", "seed"),
+    *("filament_width", "sensitivity", "smallest", "band", "resolution", "label_values", "seed"),
 )
 _NAMES: dict[Purpose, tuple[str, ...]] = {
     "average": MAIN_SETTINGS + ADVANCED_SETTINGS,

@@ -13,6 +13,7 @@ from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes
 from napari_wsbary.analyses.morph import Morph
+from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.analyses.split import Split
@@ -33,6 +34,7 @@ from napari_wsbary.store import (
     groups,
     modes,
     morph,
+    network,
     shares,
     split,
     stability,
@@ -60,6 +62,7 @@ KINDS = {
     "groups": Kind(GroupComparison, groups.to_record, groups.from_record),
     "modes": Kind(Modes, modes.to_record, modes.from_record),
     "morph": Kind(Morph, morph.to_record, morph.from_record),
+    "network": Kind(Network, network.to_record, network.from_record),
     "shares": Kind(Shares, shares.to_record, shares.from_record),
     "split": Kind(Split, split.to_record, split.from_record),
     "stability": Kind(Stability, stability.to_record, stability.from_record),
@@ -107,6 +110,6 @@ def _result_of(records: Sequence[Record]) -> Result:
 
 def _kind_of(result: Result) -> str:
     for name, kind in KINDS.items():
-        if isinstance(result, kind.result_type):
+        if type(result) is kind.result_type:
             return name
     raise TypeError(f"A {type(result).__name__} has no record.")

@@ -10,12 +10,14 @@ from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import (
+    asked_options,
     changed_options,
     option_names,
     refuse_idle,
     take_options,
     unused,
 )
+from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.channels import is_channel
 from napari_wsbary.dataset.dataset import Dataset, PartnerRole, Row
 from napari_wsbary.dataset.items import Inputs
@@ -90,8 +92,9 @@ def _refuse_idle_for(settings: AtlasSettings, row: Row) -> None:
     changed = changed_options(settings)
     if not row.images and "background" in changed and settings.background is not None:
         raise unused(settings, "background")
-    if "filaments" in row.partners and "filament_width" in changed:
-        raise unused(settings, "filament_width")
+    if "filaments" in row.partners:
+        for name in sorted(asked_options(settings) & set(TRACING_OPTIONS)):
+            raise unused(settings, name)
     if not (row.images or row.spots or "filaments" in row.partners):
         for name in changed.keys() & {"band", "normalize"}:
             raise unused(settings, name)

@@ -31,6 +31,7 @@ from napari_wsbary.cells.finding import (
 )
 from napari_wsbary.cells.skipping import NO_OBJECTS, Skipped
 from napari_wsbary.cells.stream import IMAGES_AT_ONCE, CellStream
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import refuse_unknown, take_options
@@ -187,8 +188,14 @@ class AtlasRecipe:
             field = field.with_notes(*regions.notes)
         if "nuclei" not in field.regions and getattr(field.partners.get("cells"), "nuclei", None):
             field = field.with_notes(_NUCLEI_UNUSED)
-        field = loading.with_lines(loading.with_landmarks(field))
-        return self._with_background(field)
+        return self._with_background(self._with_filaments(loading.with_landmarks(field)))
+
+    def _with_filaments(self, field: Field) -> Field:
+        settings = self.settings
+        if "filaments" in field.partners or settings.filaments is None:
+            return loading.with_lines(field)
+        channel = channel_named(list(field.channels), settings.filaments, "filaments")
+        return loading.with_filaments_traced(field, channel, settings)
 
     def _with_background(self, field: Field) -> Field:
         background, channel_count = self.settings.background, len(field.channels)

@@ -12,9 +12,10 @@ from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_refe
 from napari_wsbary.analyses.atlas.mapping import Mapper, map_names
 from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.template import make_template
-from napari_wsbary.cells.cell import FILAMENTS, Cell
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import equal_radius
+from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -36,7 +37,7 @@ def first_mapper(
         raise InputError("A channel and a kind of spots have the same name. Rename one of them.")
     if settings.filaments is not None and FILAMENTS in (*field.channels, *field.spots):
         notes.append(Note(f"The map {FILAMENTS!r} is of the traced ones, so yours was renamed."))
-    if settings.filaments == GRAPHS and field.lines is None:
+    if settings.filaments == GRAPHS and "filaments" not in field.partners:
         # A channel of that name is recorded by its number, or it would pass for given lines.
         channel = channel_named(list(field.channels), GRAPHS, "filaments")
         settings = replace(settings, filaments=channel)

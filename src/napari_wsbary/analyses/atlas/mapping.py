@@ -17,15 +17,15 @@ from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
-from napari_wsbary.cells.cell import FILAMENTS, Cell
+from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.cells.cutting import cut_out, left_out, with_fibres_traced
+from napari_wsbary.cells.cutting import cut_out, left_out
 from napari_wsbary.cells.directions import pointer
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
+from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.regions import Region
 from napari_wsbary.cells.skipping import Skipped
-from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several, warning
@@ -90,17 +90,13 @@ class Mapper:
         if names != self.channels:
             text = f"Its channels are called {', '.join(names)}, and were read by number."
             field = field.with_notes(warning(text))
-        cell = cut_out(
+        return cut_out(
             field,
             region,
             unit=self.unit,
             whole_only=settings.whole_objects,
             background=settings.background,
         )
-        if isinstance(cell, Skipped) or settings.filaments is None or field.lines is not None:
-            return cell
-        channel = channel_named(list(field.channels), settings.filaments, "filaments")
-        return with_fibres_traced(cell, channel, settings.filament_width)
 
     def map(self, field: Field, region: Region, cell: Cell | Skipped | None) -> Mapped | Skipped:
         """Measure a cell, and bring it into the template. It is given if it was cut out before."""

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wsbary.core.options import check_options, invalid, option
+from napari_wsbary.core.tracing_options import check_width, sensitivity_option, width_option
 
 GRAPHS = "graphs"
 """What the settings say where the filaments were given as lines."""
+_FOR_TRACING = "a channel as the filaments (filaments=)"
+
+
+def _has_filaments(settings: "AtlasSettings") -> bool:
+    return settings.filaments is not None
 
 
 @dataclass(frozen=True)
@@ -42,16 +48,8 @@ class AtlasSettings:
         "Shapes. Their length and direction are mapped and measured.",
         free=True,
     )
-    filament_width: float = option(
-        3,
-        "Filament width",
-        "In pixels.",
-        number=float,
-        least=1,
-        most=100,
-        needs="a channel as the filaments (filaments=)",
-        applies=lambda settings: settings.filaments is not None,
-    )
+    filament_width: float | str = width_option(_FOR_TRACING, _has_filaments)
+    sensitivity: float = sensitivity_option(_FOR_TRACING, _has_filaments)
     background: float | tuple[float, ...] | str | None = option(
         "auto",
         "Background",
@@ -100,6 +98,7 @@ class AtlasSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
+        check_width(self.filament_width)
         is_automatic = isinstance(self.background, str) and self.background == "auto"
         if self.background is None or is_automatic:
             return

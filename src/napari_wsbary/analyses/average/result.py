@@ -13,7 +13,7 @@ from napari_wsbary.analyses.average.numbers import numbers_of, what_inputs_are
 from napari_wsbary.analyses.maps import patches_of
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about, elongations
-from napari_wsbary.analyses.wording import span_of
+from napari_wsbary.analyses.wording import span_of, traced_at
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
@@ -303,6 +303,9 @@ class Barycenter(Average, Population, Result):
         facts = [inputs, f"{samples:,} points from each" if samples else "all their points"]
         if levels := [info.background for info in self.infos if info.background is not None]:
             facts.append(f"background {span_of(levels)}")
+        widths = [info.filaments.width for info in self.infos if info.filaments is not None]
+        if traced := traced_at(widths, self.unit):
+            facts.append(f"traced {traced}")
         if self.absences is None:
             return ", ".join(facts) + "."
         used = self.absences.shares_used[self.input_weights > 0]

@@ -57,6 +57,8 @@ def check_arrays(record: Record, **shapes: tuple[int, ...]) -> None:
 
 
 def _has_valid_pixels(info: Info, ndim: int) -> bool:
+    if info.filaments is not None and info.filaments.graph.ndim != ndim:
+        return False
     grid = info.grid
     if grid is not None:
         has_ndim = len(grid.shape) == ndim and len(grid.matrix) == ndim + 1

@@ -11,6 +11,7 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
 from napari_wsbary.formats.wsbary.columns import from_column, to_column, typed_column
 from napari_wsbary.formats.wsbary.container import Record
+from napari_wsbary.formats.wsbary.filaments import filaments_record, read_filaments
 
 
 def grid_record(grid: Grid) -> Record:
@@ -82,7 +83,7 @@ def read_cell_id(record: Record) -> CellId:
 
 def cells_record(names: Sequence[str], infos: Sequence[Info]) -> Record:
     """Which cells a result has and how each was read, by column."""
-    return {
+    record: Record = {
         "name": names,
         "field": to_column([info.cell.field for info in infos], field_record),
         "frame": to_column([info.cell.frame for info in infos]),
@@ -107,6 +108,9 @@ def cells_record(names: Sequence[str], infos: Sequence[Info]) -> Record:
         "even_pixels": to_column([info.even_pixels for info in infos]),
         "is_one_piece": to_column([info.is_one_piece for info in infos]),
     }
+    if any(info.filaments is not None for info in infos):
+        record["filaments"] = filaments_record([info.filaments for info in infos])
+    return record
 
 
 def read_infos(record: Record) -> tuple[Info, ...]:
@@ -136,6 +140,7 @@ def read_infos(record: Record) -> tuple[Info, ...]:
         "skipped": from_column(record["skipped"], count, read_notes),
         "even_pixels": typed_column(record, "even_pixels", count, int | float),
         "is_one_piece": typed_column(record, "is_one_piece", count, int),
+        "filaments": read_filaments(record.get("filaments"), count),
     }
     rows = zip(*columns.values(), strict=True)
     return tuple(Info(**dict(zip(columns, row, strict=True))) for row in rows)

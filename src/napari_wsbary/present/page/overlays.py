@@ -1,4 +1,4 @@
-"""What is drawn over a picture as it is seen from above: strokes, arrows and regions."""
+"""What is drawn over a picture: a network, and from above strokes, arrows and regions."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,9 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
+from napari_wsbary.core.graph import Graph
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.present.page.lettering import FONT
+from napari_wsbary.present.page.window import FROM_ABOVE, axes_of
 from napari_wsbary.present.sheet import Panel
+
+_LINE_WIDTH = 0.45  # Points, for a filament of the median brightness on a picture 2 inches wide.
+_THINNEST, _WIDEST = 0.55, 2.6  # Of that.
 
 
 def draw_overlays(axes: Axes, panel: Panel) -> None:
@@ -21,9 +26,23 @@ def draw_overlays(axes: Axes, panel: Panel) -> None:
     _draw_regions(axes, grid, panel.regions)
 
 
-def _on_the_picture(points: np.ndarray, grid: Grid) -> np.ndarray:
+def draw_graph(axes: Axes, graph: Graph, grid: Grid, view: int, ink: str) -> None:
+    """A line for each path. Brighter ones are wider, and all are wider on a larger picture."""
+    points = _on_the_picture(graph.points, grid, view)
+    inches = axes.bbox.width / axes.figure.dpi
+    widths = np.full(len(graph.routes), _LINE_WIDTH * np.sqrt(inches / 2))
+    if graph.has_brightness and np.median(graph.brightness) > 0:
+        levels = np.array([graph.brightness[route.segments].mean() for route in graph.routes])
+        widths *= np.clip(levels / np.median(graph.brightness), _THINNEST, _WIDEST)
+    lines = [points[route.points] for route in graph.routes]
+    axes.add_collection(
+        LineCollection(lines, colors=ink, linewidths=widths, capstyle="round", joinstyle="round")
+    )
+
+
+def _on_the_picture(points: np.ndarray, grid: Grid, view: int = FROM_ABOVE) -> np.ndarray:
     """The (x, y) of points in the world. A picture lies along its grid's own axes, in its unit."""
-    return np.asarray((grid.to_indices(points) * grid.pixel_size)[..., [-1, -2]])
+    return np.asarray((grid.to_indices(points) * grid.pixel_size)[..., axes_of(view)[::-1]])
 
 
 def _draw_strokes(

@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.page.lettering import FONT
-from napari_wsbary.present.page.overlays import draw_overlays
+from napari_wsbary.present.page.overlays import draw_graph, draw_overlays
 from napari_wsbary.present.page.window import FROM_ABOVE, Window, axes_of
 from napari_wsbary.present.sheet import Numbers, Panel, Strip
 from napari_wsbary.rendering.composite import ramp
@@ -62,6 +62,8 @@ def draw_strip(
 def _colours_of(strip: Strip, pictures: Sequence[np.ndarray]) -> _Colours:
     if strip.style == "colour":
         return _Colours(None, 0.0, 1.0, "black", "white")
+    if strip.style == "lines":
+        return _Colours(mpl.colormaps["Greys"], 0.0, 1.0, "white", "black")
     high = strip.limit or display_limit(np.abs(np.concatenate([flat.ravel() for flat in pictures])))
     if strip.style == "difference":
         return _Colours(mpl.colormaps["RdBu_r"], -high, high, "white", "black")
@@ -142,6 +144,8 @@ def _draw_view(
         image.set_alpha(np.where(marks >= 1, 1.0, _FADED))
         if min(marks.shape) > 1 and marks.max() > 1:
             axes.contour(x, y, marks, [1], colors="black", linewidths=0.7)
+    if panel.graph is not None:
+        draw_graph(axes, panel.graph, panel.image.grid, view, colours.ink)
     if view == FROM_ABOVE:
         draw_overlays(axes, panel)
     return image

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.cells.cell import FILAMENTS
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping

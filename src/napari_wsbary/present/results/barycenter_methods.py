@@ -8,6 +8,7 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.wording import subtracted
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.networks import how_traced
 from napari_wsbary.present.wording import CITATION
 from napari_wsbary.solve.settings import SolveSettings
 
@@ -51,6 +52,8 @@ def _mass(parts: Sequence[Barycenter]) -> str:
     modes = dict.fromkeys(info.options.get("mode", "") for info in infos)
     mass = " and ".join(dict.fromkeys(_MASS_OF_MODE.get(mode, "points") for mode in modes))
     details = _reading_details(infos)
+    if traced := how_traced(infos, parts[0].unit):
+        details.append(traced)
     weights = parts[0].input_weights
     if len(parts) == 1 and np.ptp(weights[weights > 0]) > 1e-12:
         details.append("unequal weights")

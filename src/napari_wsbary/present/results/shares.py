@@ -10,7 +10,7 @@ from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping
-from napari_wsbary.present.pictures import Marks, Picture, segments_of
+from napari_wsbary.present.pictures import Marks, Shown, segments_of
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
@@ -22,7 +22,7 @@ class SharesDescription(Description[Shares]):
     def honours(self, option: str) -> bool:
         return self._measured.honours(option)
 
-    def pictures(self) -> list[Picture | Marks]:
+    def pictures(self) -> list[Shown]:
         paths = [path for region in self.result.outlines.values() for path in region]
         mean = self.result.result.mean
         outline = Marks(

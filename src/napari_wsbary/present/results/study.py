@@ -10,7 +10,7 @@ from napari_wsbary.analyses.time_course import TimeCourse
 from napari_wsbary.core.options import changed_options
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.look import Look
-from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.pictures import Picture, Shown
 from napari_wsbary.present.sheet import Sheet
 from napari_wsbary.rendering.palette import Palette
 
@@ -23,7 +23,7 @@ class StudyDescription(Description[Study]):
     def honours(self, option: str) -> bool:
         return self.shown.honours(option)
 
-    def pictures(self) -> Sequence[Picture | Marks]:
+    def pictures(self) -> Sequence[Shown]:
         return self.shown.pictures()
 
     def surfaces(self) -> Sequence[Picture]:

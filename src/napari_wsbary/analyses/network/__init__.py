@@ -1,0 +1,1 @@
+"""Networks: one that is traced or read, and the typical one of an average."""

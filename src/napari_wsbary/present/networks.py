@@ -1,0 +1,45 @@
+"""What the figures and the methods of several results say of networks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_wsbary.analyses.wording import traced_at
+from napari_wsbary.core.graph import Graph
+from napari_wsbary.core.grid import Grid, make_affine
+from napari_wsbary.core.info import Info
+from napari_wsbary.present.sheet import Panel
+from napari_wsbary.rendering.images import Rendering
+
+LINE_WIDTHS = "A wider line is a brighter filament."
+
+
+def graph_panels(
+    graphs: Sequence[Graph], titles: Sequence[str], unit: str | None, share_a_frame: bool = True
+) -> list[Panel]:
+    """Each graph as lines on a plain ground. Unless they share a frame, each is centred."""
+    panels = []
+    for graph, title in zip(graphs, titles, strict=True):
+        origin = 0.0 if share_a_frame or not graph.length else graph.points.min(axis=0)
+        grid = Grid.of((1,) * graph.ndim, make_affine(np.ones(graph.ndim), origin))
+        ground = Rendering(np.full(grid.shape, np.nan, np.float32), grid, unit)
+        panels.append(Panel(ground, title, graph=graph))
+    return panels
+
+
+def how_traced(infos: Sequence[Info], unit: str | None) -> str:
+    """Words that follow "The filaments were". Empty if none was found in an image."""
+    traced = [info for info in infos if info.filaments is not None and info.from_pixels]
+    if not traced:
+        return ""
+    widths = traced_at([info.filaments.width for info in traced if info.filaments], unit)
+    if not widths:
+        return "taken as the centre lines of masks"
+    return as_ridges(widths, traced[0].options["sensitivity"])
+
+
+def as_ridges(widths: str, sensitivity: float) -> str:
+    return (
+        f"traced as the ridges that stand out from the noise at their own brightness, {widths} "
+        f"and a sensitivity of {sensitivity:g}"
+    )
