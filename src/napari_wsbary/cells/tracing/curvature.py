@@ -8,7 +8,7 @@ from scipy import ndimage
 from napari_wsbary.imaging.filters import blurred
 
 SIGMAS_IN_A_WIDTH = 2.355  # The full width at half maximum of a Gaussian.
-_LEAST_SIGMA = 1.0  # Pixels. With less, differences depend on a filament's angle.
+_LEAST_SIGMA = 0.8  # Pixels. With less, differences depend on a filament's angle.
 
 
 class Smoothed:
@@ -22,10 +22,30 @@ class Smoothed:
         self._padded = np.pad(blurred(image, self.sigmas), 1, "edge")
         self.values = self._padded[(slice(1, -1),) * image.ndim]
 
+    @property
+    def spacing(self) -> np.ndarray:
+        """The pixel size that makes the filaments round. Its least is 1."""
+        return np.asarray(self.sigmas.max() / self.sigmas)
+
+    @property
+    def width(self) -> float:
+        """The filaments' width at that `spacing`."""
+        return float(self.sigmas.max() * SIGMAS_IN_A_WIDTH)
+
     def at(self, places: np.ndarray) -> np.ndarray:
         """The values at (..., d) indices, which need not be whole or inside."""
         indices = np.moveaxis(places, -1, 0) + 1
         return np.asarray(ndimage.map_coordinates(self._padded, indices, order=1, mode="nearest"))
+
+    def window(self, reach: float) -> list[int]:
+        """The odd sides of a box that reaches so many sigmas from its middle."""
+        return [2 * round(reach * sigma) + 1 for sigma in self.sigmas]
+
+    def white_noise_gain(self) -> float:
+        """The standard deviation of the curvature along x, for pixels of unit white noise."""
+        spots = [blurred(np.pad([1.0], round(5 * sigma)), [sigma]) for sigma in self.sigmas]
+        spots[-1] = np.diff(spots[-1], 2) * self.sigmas[-1] ** 2
+        return float(np.prod([np.linalg.norm(spot) for spot in spots]))
 
     def steepest_bend(self) -> np.ndarray:
         """For every pixel, the sum of the downward curvatures along the axes. No ridge has more."""

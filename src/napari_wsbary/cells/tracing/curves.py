@@ -7,8 +7,8 @@ from scipy.linalg import solveh_banded
 
 from napari_wsbary.cells.tracing.paths import Paths, norms
 
-_SPACING = 1.5  # Finest pixels between vertices, at most.
-_PINNED = 1e6  # The weight of a vertex that must stay.
+SPACING = 1.5  # Finest pixels between vertices, at most.
+_PINNED = 1e12  # The weight of a vertex that must stay.
 _IGNORED = 1e-3  # The weight of a vertex that is not to be trusted.
 _JUNCTION_INERTIA = 0.1  # Holds a junction whose arms are all but parallel, against 1 for an arm.
 
@@ -19,9 +19,14 @@ class Curves(NamedTuple):
     paths: Paths
     points: np.ndarray
 
-    def lines(self, pixel_size: np.ndarray) -> list[np.ndarray]:
-        """Each path's vertices, as indices."""
-        vertices = self.points[self.paths.nodes] / pixel_size
+    @property
+    def vertices(self) -> np.ndarray:
+        """The points of all paths, one path after another."""
+        return np.asarray(self.points[self.paths.nodes])
+
+    def lines(self) -> list[np.ndarray]:
+        """The vertices of each path."""
+        vertices = self.vertices
         return [vertices[first : last + 1] for first, last in self.paths.bounds.tolist()]
 
 
@@ -31,7 +36,7 @@ def evenly_spaced(paths: Paths, points: np.ndarray) -> Curves:
     lengths, tips = paths.sums(steps), paths.tips
     # A ring needs three corners, and two paths between the same tips a vertex to differ in.
     least = np.where(tips[:, 0] == tips[:, 1], 3, np.minimum(paths.sizes - 1, 2))
-    sizes = np.maximum(np.ceil(lengths / _SPACING).astype(int), least) + 1
+    sizes = np.maximum(np.ceil(lengths / SPACING).astype(int), least) + 1
     steps[paths.bounds[:, 0]] = 1  # Sets the paths apart on one axis.
     along = np.cumsum(steps)
     spaced = Paths(np.arange(sizes.sum()), sizes, paths.degrees)
@@ -54,13 +59,13 @@ def smoothed(curves: Curves, stiffness: float, junction_reach: float = 0.0) -> C
     Filaments that meet draw one another's crests aside. So within `junction_reach` of a junction
     the vertices are ignored, and the junction is put where its arms point.
     """
-    paths, vertices = curves.paths, curves.points[curves.paths.nodes]
+    paths, vertices = curves.paths, curves.vertices
     bounds, owners = paths.bounds, paths.owners
     weights = np.ones(len(vertices))
     is_junction = paths.degrees[paths.tips] > 2
     if junction_reach > 0:
         from_tips = np.abs(np.arange(len(vertices))[:, None] - bounds[owners])
-        reach = np.minimum(junction_reach / _SPACING, paths.sizes / 3)[owners, None]
+        reach = np.minimum(junction_reach / SPACING, paths.sizes / 3)[owners, None]
         weights[(is_junction[owners] & (from_tips < reach)).any(axis=1)] = _IGNORED
         free = _spline(paths, vertices, weights, stiffness)
         is_end = paths.degrees[paths.tips] == 1
@@ -72,9 +77,9 @@ def smoothed(curves: Curves, stiffness: float, junction_reach: float = 0.0) -> C
     return Curves(paths, points)
 
 
-def outward_directions(paths: Paths, vertices: np.ndarray, back: int = 1) -> np.ndarray:
-    """The unit vector out of each tip, (paths, 2, d), from the vertex `back` entries before it."""
-    inward = np.minimum(back, paths.sizes - 1)[:, None] * [1, -1]
+def outward_directions(paths: Paths, vertices: np.ndarray, reach: float) -> np.ndarray:
+    """The unit vector out of each tip, (paths, 2, d), from the vertex `reach` before it."""
+    inward = np.minimum(round(reach / SPACING), paths.sizes - 1)[:, None] * [1, -1]
     directions = vertices[paths.bounds] - vertices[paths.bounds + inward]
     return np.asarray(directions / np.maximum(norms(directions), 1e-9)[..., None])
 
@@ -83,7 +88,7 @@ def _meeting_places(curves: Curves, free: np.ndarray, is_junction: np.ndarray) -
     """For each tip at a junction, the place nearest to the tangents of all the junction's arms."""
     paths, identity = curves.paths, np.eye(free.shape[1])
     junctions, arms = np.unique(paths.tips[is_junction], return_inverse=True)
-    directions = outward_directions(paths, free)[is_junction]
+    directions = outward_directions(paths, free, SPACING)[is_junction]
     across = identity - directions[:, :, None] * directions[:, None, :]
     misses = free[paths.bounds[is_junction]] - curves.points[junctions][arms]
     matrices = np.tile(_JUNCTION_INERTIA * identity, (len(junctions), 1, 1))
@@ -97,7 +102,7 @@ def _spline(
     paths: Paths, vertices: np.ndarray, weights: np.ndarray, stiffness: float
 ) -> np.ndarray:
     """Whittaker's smoother, which penalises bending. Unlike a blur, it hardly shrinks an arc."""
-    bending = np.full(len(vertices), (stiffness / _SPACING) ** 4)
+    bending = np.full(len(vertices), (stiffness / SPACING) ** 4)
     bending[paths.bounds] = 0
     before, after = np.roll(bending, 1), np.roll(bending, -1)
     bands = [weights + before + 4 * bending + after, -2 * (bending + after), after]

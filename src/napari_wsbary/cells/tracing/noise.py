@@ -1,59 +1,121 @@
-"""The background under the filaments, and how much noise curves the image at each brightness."""
+"""How much noise curves an image, at each brightness of its background.
+
+Noise curves the image in every direction, but a filament or an edge leaves one direction flat. So
+the flattest curvature shows the noise even beside filaments. It is measured at the filaments' own
+scale, since smooth noise hides from the differences of single pixels.
+"""
 
 import math
 
 import numpy as np
 
 from napari_wsbary.cells.tracing.curvature import Smoothed, curvatures
-from napari_wsbary.imaging.filters import greatest_near
+from napari_wsbary.cells.tracing.paths import norms
+from napari_wsbary.imaging.filters import blurred
 
-_BACKGROUND_REACH = 6  # Sigmas. A smoothed filament has fallen to nothing well within it.
 _SAMPLE_STEP = 1.5  # Sigmas. Closer samples repeat one another.
-_MOST_SAMPLES = 300_000
-_LEAST_SAMPLES = 400  # At one brightness. Their median is then good to a tenth.
+_MOST_SAMPLES = 500_000  # It bounds the time and the memory for a large field.
+_LEAST_SAMPLES = 400  # At one brightness. Their quartile is then good to a tenth.
 _LEVELS = 24  # Steps of brightness.
-# The median of the flattest curvature of noise, in standard deviations of its curvature along
-# one axis. It is the same for white and for smooth noise.
-_FLATTEST_OF_NOISE = {2: 0.43, 3: 0.33}
+# The flattest curvature of noise, in standard deviations of its curvature along one axis: its
+# upper quartile, and the square of its mean root. They are the same for white and smooth noise.
+_FLATTEST_QUARTILE = {2: 0.71, 3: 0.5}
+_FLATTEST_NEARBY = {2: 0.42, 3: 0.3}
+_MEDIAN_OF_NORMAL = 0.6745  # Of its absolute values, in standard deviations.
+_NEIGHBOURHOOD = 2.7  # Samples. The sigma of the neighbourhood of a sample.
+# Noise of any smoothness has an order of 0.13, and crowded filaments have 0.3 and more.
+_ORDERS = (0.18, 0.3)
+_NOISE_SHARES = (1.0, 0.33)  # How much of the flattest curvature is noise, at those orders.
+_GREY_STEP_NOISE = 0.4  # Steps. Lone photons and rounded haze have no median to show.
 
 
-def background_of(smoothed: Smoothed) -> np.ndarray:
-    """The image without what is as narrow as a filament: a grey opening, which keeps edges."""
-    window = [2 * round(_BACKGROUND_REACH * sigma) + 1 for sigma in smoothed.sigmas]
-    return greatest_near(-greatest_near(-smoothed.values, window), window)
+def noise_of(image: np.ndarray, smoothed: Smoothed, background: np.ndarray) -> np.ndarray:
+    """For each pixel, the standard deviation of the curvature that noise gives along one axis."""
+    counts = _sample_counts(image.shape, smoothed.sigmas)
+    axes = list(map(_spread, image.shape, counts))
+    pixels = np.array(np.meshgrid(*axes, indexing="ij")).reshape(image.ndim, -1).T
+    values, levels = image[tuple(pixels.T)], background[tuple(pixels.T)]
+    hessians = smoothed.derivatives(pixels)[1]
+    flattest = np.abs(curvatures(hessians)).min(axis=0)
+    # Padding, saturation and a background cut off at zero have no noise to show.
+    noisy = np.flatnonzero((flattest > 0) & (values > 0))
+    if not len(noisy):
+        return np.zeros(image.shape, np.float32)
+    noisy = noisy[np.argsort(levels[noisy])]
+    steps = np.split(noisy, _cuts_between_levels(levels[noisy]))
+    middles = [levels[step[len(step) // 2]] for step in steps]
+
+    def by_level(samples: np.ndarray, quantile: float = 0.5) -> np.ndarray:
+        """For each sample, the quantile of those at its brightness."""
+        rank = [int(quantile * len(step)) for step in steps]
+        picks = [np.partition(samples[step], k)[k] for step, k in zip(steps, rank, strict=True)]
+        return np.asarray(np.interp(levels, middles, picks))
+
+    # Where filaments cross and crowd, they curve every direction too. Their order betrays them.
+    order = _order(hessians, counts, steps[0])
+    share = np.interp(by_level(order), _ORDERS, _NOISE_SHARES)
+    texture = by_level(flattest, 0.75) / _FLATTEST_QUARTILE[image.ndim]
+    gain = smoothed.white_noise_gain()
+    white = gain * by_level(_pixel_noise(image, pixels)) / _MEDIAN_OF_NORMAL
+    noise = np.maximum(share * texture, np.minimum(white, texture))
+
+    # One place may be noisier than others as bright, as in a stitched or a compressed image.
+    share = np.minimum(share, np.interp(_nearby(order, counts), _ORDERS, _NOISE_SHARES))
+    texture = _nearby(np.sqrt(flattest), counts) ** 2 / _FLATTEST_NEARBY[image.ndim]
+    noise = np.maximum(noise, share * texture)
+
+    noise = np.maximum(noise, gain * _GREY_STEP_NOISE * _grey_step(values))
+    enlarged = noise.astype(np.float32).reshape(counts)
+    for axis, length in enumerate(image.shape):
+        enlarged = enlarged.take(_spread(counts[axis], length), axis)
+    return enlarged
 
 
-def noise_by_level(smoothed: Smoothed, background: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Levels of the background, and the standard deviation of the curvature of noise at each.
+def _sample_counts(shape: tuple[int, ...], sigmas: np.ndarray) -> list[int]:
+    """How many samples to take along each axis."""
+    counts = shape / (_SAMPLE_STEP * sigmas)
+    excess = max(counts.prod() / _MOST_SAMPLES, 1)
+    return [math.ceil(count) for count in counts / excess ** (1 / len(shape))]
 
-    Noise curves the image in every direction, but a filament or an edge leaves one direction
-    flat. So the flattest curvature shows the noise even among crowded filaments. It is measured
-    at the filaments' own scale, since smooth noise hides from the differences of single pixels.
+
+def _spread(length: int, count: int) -> np.ndarray:
+    """`count` indices, spread evenly over an axis."""
+    return np.linspace(0, length - 1, count).round().astype(int)
+
+
+def _nearby(samples: np.ndarray, counts: list[int]) -> np.ndarray:
+    """The mean round each sample, in its slice."""
+    sigmas = [0.0] * (len(counts) - 2) + [_NEIGHBOURHOOD] * 2
+    return blurred(samples.reshape(counts), sigmas).ravel()
+
+
+def _order(hessians: np.ndarray, counts: list[int], darkest: np.ndarray) -> np.ndarray:
+    """How well the ridges and valleys round each sample agree in direction, from 0 to 1.
+
+    A direction that the `darkest` samples have too is the noise's own, as from a scanner.
     """
-    pixels = _lattice(background.shape, smoothed.sigmas)
-    flattest = np.abs(curvatures(smoothed.derivatives(pixels)[1])).min(axis=0)
-    levels = background[tuple(pixels.T)]
-    has_noise = flattest > 0  # Padding and saturated areas have none.
-    if not has_noise.any():
-        return np.zeros(1), np.zeros(1)
-    order = np.argsort(levels[has_noise], kind="stable")
-    levels, flattest = levels[has_noise][order], flattest[has_noise][order]
-    cuts = _cuts_between_levels(levels)
-    middles = [part[len(part) // 2] for part in np.split(levels, cuts)]
-    medians = [np.median(part) for part in np.split(flattest, cuts)]
-    return np.array(middles), np.array(medians) / _FLATTEST_OF_NOISE[background.ndim]
+    (yy, yx), (_, xx) = hessians[-2:, -2:]
+    doubled = np.array([yy - xx, 2 * yx]) * np.sign(yy + xx)  # Twice the angle, as a vector.
+    doubled /= np.maximum(norms(doubled.T), np.finfo(float).tiny)
+    means = np.column_stack([_nearby(part, counts) for part in doubled])
+    return np.asarray(np.minimum(norms(means), norms(means - doubled[:, darkest].mean(axis=1))))
 
 
-def _lattice(shape: tuple[int, ...], sigmas: np.ndarray) -> np.ndarray:
-    """Evenly spaced pixels, as (n, d) indices."""
-    steps = _SAMPLE_STEP * sigmas
-    excess = math.prod(shape / steps) / _MOST_SAMPLES
-    steps = steps * max(excess, 1) ** (1 / len(shape))
-    axes = [
-        np.linspace(0, length - 1, math.ceil(length / step)).round().astype(int)
-        for length, step in zip(shape, steps, strict=True)
-    ]
-    return np.stack(np.meshgrid(*axes, indexing="ij")).reshape(len(shape), -1).T
+def _pixel_noise(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """A sample of white noise at each pixel, from differences too fine for filaments to show."""
+    flat, row = image.ravel(), image.shape[-1]
+    here = np.ravel_multi_index(tuple(pixels.T), image.shape)
+    differences = np.zeros(len(here), np.float32)
+    for dy, y_weight in (-1, 1), (0, -2), (1, 1):
+        for dx, x_weight in (-1, 1), (0, -2), (1, 1):
+            differences += y_weight * x_weight * flat.take(here + (dy * row + dx), mode="clip")
+    return np.abs(differences) / 6  # The root of the sum of the squared weights.
+
+
+def _grey_step(values: np.ndarray) -> float:
+    """The least difference between two of the values."""
+    gaps = np.diff(np.unique(values))
+    return float(gaps.min()) if len(gaps) else 0.0
 
 
 def _cuts_between_levels(levels: np.ndarray) -> list[int]:

@@ -5,22 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.cells.tracing.curvature import Smoothed, curvatures, principal_axes
-from napari_wsbary.cells.tracing.noise import background_of, noise_by_level
+from napari_wsbary.cells.tracing.noise import noise_of
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import greatest_near
 
+_BACKGROUND_REACH = 6  # Sigmas. A smoothed filament has fallen to nothing well within it.
 _CREST_REACH = 0.8  # Pixels from the crest. With less, a diagonal crest would have gaps.
 _FLANK = 2.5  # Sigmas from the crest to where the image must have fallen.
-_LEAST_FALL = 0.7
-_GLARE = 0.02
-_GLARE_REACH = 6
-_ROUNDING = 1e-4
+_LEAST_FALL = 0.7  # Times the curvature. A lone filament falls by 1.6, and a crowded one by less.
+_STEEPEST = 1.5  # The slope along a crest, over its curvature. A filament's blunt end has 1.1.
+# These count as noise, so that an image without any is traced alike.
+_GLARE = 0.02  # Of the sharpest curvature nearby: the rings and cones round what is bright.
+_HAZE = 0.04  # Of the height above the background. A filament's curvature is half its height.
+_ROUNDING = 1e-5  # Of the image's range, well above the rounding errors of float32.
 _PIXELS_AT_ONCE = 200_000  # Between two chances to cancel. It also bounds the memory.
 
 
 class Ridges(NamedTuple):
     """An image's crests, with a row for each of their pixels."""
 
+    image: np.ndarray
     smoothed: Smoothed
     background: np.ndarray
     pixels: np.ndarray
@@ -32,15 +36,20 @@ class Ridges(NamedTuple):
     scores: np.ndarray
     """The strength, in standard deviations of the noise."""
 
+    def background_at(self, places: np.ndarray) -> np.ndarray:
+        """The background of the pixels nearest to (..., d) indices."""
+        pixels = places.round().astype(int).clip(0, np.subtract(self.image.shape, 1))
+        return np.asarray(self.background[tuple(np.moveaxis(pixels, -1, 0))])
+
 
 def ridges_of(image: np.ndarray, sigmas: np.ndarray, least_score: float) -> Ridges:
     """Find the crests of an image whose values span 0 to 1."""
     smoothed = Smoothed(image, sigmas)
     checkpoint()
-    background = background_of(smoothed)
+    background = _background(smoothed)
     checkpoint()
     bend = smoothed.steepest_bend()
-    noise = _noise_at_each_pixel(smoothed, background, bend)
+    noise = _noise_at_each_pixel(image, smoothed, background, bend)
     candidates = np.flatnonzero(bend > least_score * (image.ndim - 1) * noise)
     parts = []
     for part in np.array_split(candidates, len(candidates) // _PIXELS_AT_ONCE + 1):
@@ -49,16 +58,22 @@ def ridges_of(image: np.ndarray, sigmas: np.ndarray, least_score: float) -> Ridg
         parts.append(_on_crests(smoothed, pixels, least_score * noise.ravel()[part]))
     pixels, crests, strengths = map(np.concatenate, zip(*parts, strict=True))
     scores = strengths / noise[tuple(pixels.T)]
-    return Ridges(smoothed, background, pixels, crests, strengths, scores)
+    return Ridges(image, smoothed, background, pixels, crests, strengths, scores)
+
+
+def _background(smoothed: Smoothed) -> np.ndarray:
+    """The image without what is as narrow as a filament: a grey opening, which keeps edges."""
+    window = smoothed.window(_BACKGROUND_REACH)
+    return greatest_near(-greatest_near(-smoothed.values, window), window)
 
 
 def _noise_at_each_pixel(
-    smoothed: Smoothed, background: np.ndarray, bend: np.ndarray
+    image: np.ndarray, smoothed: Smoothed, background: np.ndarray, bend: np.ndarray
 ) -> np.ndarray:
-    window = [2 * round(_GLARE_REACH * sigma) + 1 for sigma in smoothed.sigmas]
+    window = smoothed.window(_BACKGROUND_REACH)
     noise = np.maximum(_GLARE * greatest_near(bend, window), _ROUNDING)
-    levels, deviations = noise_by_level(smoothed, background)
-    return np.maximum(noise, np.interp(background, levels, deviations), out=noise)
+    np.maximum(noise, _HAZE * (smoothed.values - background), out=noise)
+    return np.maximum(noise, noise_of(image, smoothed, background), out=noise)
 
 
 def _on_crests(
@@ -69,19 +84,24 @@ def _on_crests(
     bends = -curvatures(hessians)[:-1]  # The last is along the ridge.
     strong = np.flatnonzero(bends[-1] > least)
     pixels, least, bends = pixels[strong], least[strong], bends[:, strong]
-    normals = principal_axes(hessians[..., strong])[:-1]
+    axes = principal_axes(hessians[..., strong])
+    slopes = np.einsum("knd,dn->kn", axes, gradients[:, strong])
 
     # A Newton step across the ridge leads to its crest.
-    steps = np.einsum("knd,dn->kn", normals, gradients[:, strong]) / bends
-    normals = normals * smoothed.sigmas
-    offsets = np.einsum("kn,knd->nd", steps, normals)
+    normals = axes[:-1] * smoothed.sigmas
+    offsets = np.einsum("kn,knd->nd", slopes[:-1] / bends, normals)
     reach = _CREST_REACH * smoothed.sigmas / smoothed.sigmas.min()
-    near = np.flatnonzero((np.abs(offsets) <= reach).all(axis=1))
+    # The side of any round body is a ridge too, but one that runs steeply downhill.
+    is_level = np.abs(slopes[-1]) < _STEEPEST * bends[-1]
+    near = np.flatnonzero((np.abs(offsets) <= reach).all(axis=1) & is_level)
     crests = pixels[near] + offsets[near]
 
     # The shoulder of an edge curves down too, but the image falls on only one side of it.
-    flanks = _FLANK * np.concatenate([normals[:, near], -normals[:, near]])
-    falls = smoothed.at(crests) - smoothed.at(crests + flanks).max(axis=0)
+    flanks = crests + _FLANK * np.concatenate([normals[:, near], -normals[:, near]])
+    beside = smoothed.at(flanks)
+    if len(gradients) == 3:  # A stack may start at the very filaments, as at a cell's base.
+        beside[(flanks[..., 0] < -1) | (flanks[..., 0] > len(smoothed.values))] = 0
+    falls = smoothed.at(crests) - beside.max(axis=0)
     strengths = np.minimum(bends[-1, near], falls / _LEAST_FALL)
     kept = strengths > least[near]
     return pixels[near[kept]], crests[kept], strengths[kept]

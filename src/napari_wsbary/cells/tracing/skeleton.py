@@ -1,16 +1,10 @@
-"""A mask thinned to a graph of pixels."""
+"""The pixels of a skeleton as a graph."""
 
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
-from skimage.morphology import skeletonize
-
-
-def thinned(mask: np.ndarray) -> np.ndarray:
-    """The (n, d) indices of the skeleton's pixels, in the order of the array."""
-    return np.column_stack(np.unravel_index(np.flatnonzero(skeletonize(mask)), mask.shape))
 
 
 def links_between(pixels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

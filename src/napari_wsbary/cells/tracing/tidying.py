@@ -7,28 +7,29 @@ from scipy.sparse.csgraph import connected_components
 from napari_wsbary.cells.tracing.paths import Paths, paths_of
 
 
-def without(paths: Paths, dropped: np.ndarray) -> Paths:
+def _without(paths: Paths, dropped: np.ndarray) -> Paths:
     """Drop some paths. Those that then meet in pairs become one."""
     if not dropped.any():
         return paths
     return paths_of(paths.links(~dropped), len(paths.degrees))
 
 
-def pieces_of_paths(paths: Paths) -> np.ndarray:
-    """The number of each path's connected piece."""
+def without_small_pieces(paths: Paths, amounts: np.ndarray, least: float) -> Paths:
+    """Drop the connected pieces whose paths' `amounts` add up to less than `least`."""
     tips, count = paths.tips, len(paths.degrees)
     graph = sparse.coo_matrix((np.ones(len(tips)), tuple(tips.T)), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1][tips[:, 0]])
+    pieces = connected_components(graph, directed=False)[1][tips[:, 0]]
+    return _without(paths, np.bincount(pieces, amounts)[pieces] < least)
 
 
-def without_spurs(paths: Paths, worth: np.ndarray) -> Paths:
-    """Drop the side branches whose `worth` is under 1, but only the least at each junction.
+def without_spurs(paths: Paths, points: np.ndarray, shortest: float) -> Paths:
+    """Drop the side branches shorter than `shortest`, but only one at each junction.
 
     Of a fork at a filament's end, one prong so stays, and the filament keeps its length.
     """
-    degrees = paths.degrees[paths.tips]
-    is_spur = (degrees.min(axis=1) == 1) & (degrees.max(axis=1) > 2) & (worth < 1)
-    return without(paths, _least_at_both_tips(paths, is_spur, worth))
+    lengths, degrees = paths.lengths(points), paths.degrees[paths.tips]
+    is_spur = (degrees.min(axis=1) == 1) & (degrees.max(axis=1) > 2) & (lengths < shortest)
+    return _without(paths, _least_at_both_tips(paths, is_spur, lengths))
 
 
 def without_small_loops(paths: Paths, points: np.ndarray, shortest: float) -> Paths:
@@ -39,7 +40,7 @@ def without_small_loops(paths: Paths, points: np.ndarray, shortest: float) -> Pa
     shorter, longer = order[:-1], order[1:]
     are_parallel = (tips[shorter] == tips[longer]).all(axis=1)
     dropped[longer[are_parallel & (lengths[shorter] + lengths[longer] < shortest)]] = True
-    return without(paths, dropped)
+    return _without(paths, dropped)
 
 
 def with_junctions_merged(

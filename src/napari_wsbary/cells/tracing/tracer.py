@@ -1,22 +1,19 @@
-"""The centre lines of the filaments in an image or a mask."""
+"""The centre lines of the filaments in an image or a mask. The method is in ``docs/method.md``."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from napari_wsbary.cells.tracing import tidying
 from napari_wsbary.cells.tracing.curvature import SIGMAS_IN_A_WIDTH
-from napari_wsbary.cells.tracing.curves import evenly_spaced, smoothed
-from napari_wsbary.cells.tracing.ends import bridged, ended_at_half_height, values_near
-from napari_wsbary.cells.tracing.paths import Paths, paths_of
+from napari_wsbary.cells.tracing.curves import Curves, evenly_spaced
+from napari_wsbary.cells.tracing.linking import LEAST_SCORE, curves_along
+from napari_wsbary.cells.tracing.masks import curves_in
 from napari_wsbary.cells.tracing.ridges import Ridges, ridges_of
-from napari_wsbary.cells.tracing.skeleton import links_between, thinned
-from napari_wsbary.cells.tracing.width import filament_width
-from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.cells.tracing.width import axial_sigma, filament_width
 
-_LEAST_SCORE = 2.5
-_LEAST_EVIDENCE = 8.0
-_SENSITIVITY_RANGE = 2.0
+_SENSITIVITY_RANGE = 2.0  # At either end of the sensitivity, scores count this much more or less.
+_LEAST_SLICES = 4  # Fewer cannot show that a filament fades above and below.
 
 
 class Tracing(NamedTuple):
@@ -36,14 +33,21 @@ class Survey(NamedTuple):
 
     ridges: Ridges
     pixel_size: np.ndarray
+    """In the finest pixels."""
     width: float
     grey_range: float
+    """The grey values that the ridges' 0 to 1 stand for."""
+    slice_index: float | None
+    """Where the lines lie in a stack so thin that it was flattened."""
 
 
 def trace_image(
     pixels: np.ndarray, pixel_size: np.ndarray, width: float | None = None, sensitivity: float = 0.5
 ) -> Tracing:
-    """Trace the bright filaments of a 2D or 3D image. One with two values is taken as a mask."""
+    """Trace the bright filaments of a 2D or 3D image. One with two values is taken as a mask.
+
+    `width` is in the finest pixels, and is measured if None. `sensitivity` is from 0 to 1.
+    """
     return trace_survey(survey_image(pixels, pixel_size, width), sensitivity)
 
 
@@ -55,81 +59,51 @@ def survey_image(
     if ((pixels == darkest) | (pixels == brightest)).all():
         return trace_mask(pixels > darkest, pixel_size)
     grey_range = float(brightest) - float(darkest)
-    image = ((pixels - float(darkest)) / grey_range).astype(np.float32)
+    image = np.empty(pixels.shape, np.float32)
+    for scaled, part in zip(image, pixels, strict=True):  # In parts, as doubles take much memory.
+        scaled[:] = (part.astype(float) - float(darkest)) / grey_range
+
     pixel_size = np.divide(pixel_size, np.min(pixel_size))
+    slice_index = None
+    if image.ndim == 3 and len(image) < _LEAST_SLICES:
+        slice_index = (len(image) - 1) / 2
+        image, pixel_size = image.max(axis=0), pixel_size[1:]
     if width is None:
-        width = filament_width(image)
+        width = _rounded(filament_width(image, pixel_size))
     sigmas = width / SIGMAS_IN_A_WIDTH / pixel_size
-    ridges = ridges_of(image, sigmas, _LEAST_SCORE / _SENSITIVITY_RANGE)
-    return Survey(ridges, pixel_size, width, grey_range)
+    if image.ndim == 3:
+        sigmas[0] = axial_sigma(image, sigmas)
+    ridges = ridges_of(image, sigmas, LEAST_SCORE / _SENSITIVITY_RANGE)
+    return Survey(ridges, pixel_size, width, grey_range, slice_index)
 
 
 def trace_survey(survey: Survey | Tracing, sensitivity: float = 0.5) -> Tracing:
     """Finish a tracing at one sensitivity, from 0 to 1."""
     if isinstance(survey, Tracing):
         return survey
-    ridges, pixel_size = survey.ridges, survey.pixel_size
-    width = max(survey.width, SIGMAS_IN_A_WIDTH)
-    nothing = Tracing([], np.zeros(0), survey.width)
-    shape = ridges.background.shape
+    ridges = survey.ridges
     scores = ridges.scores * _SENSITIVITY_RANGE ** (2 * sensitivity - 1)
-    mask = np.zeros(shape, bool)
-    mask[tuple(ridges.pixels[scores > _LEAST_SCORE].T)] = True
-    pixels = thinned(mask)
-    if not len(pixels):
-        return nothing
-    checkpoint()
-    rows = np.searchsorted(
-        np.ravel_multi_index(tuple(ridges.pixels.T), shape),
-        np.ravel_multi_index(tuple(pixels.T), shape),
-    )
-    points, scores = ridges.crests[rows] * pixel_size, scores[rows]
-    paths = paths_of(links_between(pixels, shape), len(pixels))
-    paths = _tidied(paths, points, width)
-    excess = np.minimum(scores, 8) - _LEAST_SCORE
-    evidence = paths.sums(paths.steps(points) * excess[paths.nodes]) / width
-    pieces = tidying.pieces_of_paths(paths)
-    paths = tidying.without(paths, np.bincount(pieces, evidence)[pieces] < _LEAST_EVIDENCE)
-    if not len(paths.sizes):
-        return nothing
-    image = ridges.smoothed, ridges.background, pixel_size, width
-    curves = smoothed(evenly_spaced(paths, points), width / 2, width)
-    curves = evenly_spaced(*ended_at_half_height(curves, *image))
-    checkpoint()
-    paths = _tidied(bridged(curves, *image), curves.points, width)
-    paths, points = tidying.with_junctions_merged(paths, curves.points, 2 * width)
-    paths = _tidied(paths, points, width)
-    pieces = tidying.pieces_of_paths(paths)
-    paths = tidying.without(paths, np.bincount(pieces, paths.lengths(points))[pieces] < 2.5 * width)
-    if not len(paths.sizes):
-        return nothing
-    curves = smoothed(evenly_spaced(paths, points), 0.7 * width, 1.5 * width)
-    curves = curves._replace(points=curves.points.clip(0, np.subtract(shape, 1) * pixel_size))
-    places = curves.points[curves.paths.nodes] / pixel_size
-    heights = ridges.smoothed.at(places) - values_near(ridges.background, places)
-    brightness = curves.paths.sums(heights) / curves.paths.sizes * survey.grey_range
-    return Tracing(curves.lines(pixel_size), brightness, survey.width)
+    curves = curves_along(ridges._replace(scores=scores))
+    if curves is None:
+        return Tracing([], np.zeros(0), survey.width)
+    paths, points = evenly_spaced(curves.paths, curves.points * survey.pixel_size)
+    curves = Curves(paths, points / survey.pixel_size)
 
-
-def _tidied(paths: Paths, points: np.ndarray, width: float) -> Paths:
-    while True:
-        count = len(paths.sizes)
-        paths = tidying.without_small_loops(paths, points, 4 * width)
-        paths = tidying.without_spurs(paths, paths.lengths(points) / (1.5 * width))
-        if len(paths.sizes) == count:
-            return paths
+    places = curves.vertices
+    values = ndimage.map_coordinates(ridges.image, places.T, order=1, mode="nearest")
+    brightness = paths.sums(values - ridges.background_at(places)) / paths.sizes
+    if survey.slice_index is not None:
+        curves = Curves(paths, np.insert(curves.points, 0, survey.slice_index, axis=1))
+    return Tracing(curves.lines(), brightness * survey.grey_range, survey.width)
 
 
 def trace_mask(inside: np.ndarray, pixel_size: np.ndarray) -> Tracing:
-    """Trace a binary image or a skeleton, keeping its pieces, junctions and loops."""
-    pixel_size = np.divide(pixel_size, np.min(pixel_size))
-    pixels = thinned(inside)
-    if not len(pixels):
-        return Tracing([], np.zeros(0), 1.0)
-    paths = paths_of(links_between(pixels, inside.shape), len(pixels))
-    if not len(paths.sizes):
-        return Tracing([], np.zeros(0), 1.0)
-    paths, points = tidying.with_junctions_merged(paths, pixels * pixel_size, 1.5)
-    curves = smoothed(evenly_spaced(paths, points), 2.0)
-    width = float(f"{np.count_nonzero(inside) / len(pixels):.2g}")
-    return Tracing(curves.lines(pixel_size), np.full(len(paths.sizes), np.nan), width)
+    """Trace a binary image or a skeleton, with all its loops and its pieces but lone pixels."""
+    curves, width = curves_in(inside, np.divide(pixel_size, np.min(pixel_size)))
+    lines = [] if curves is None else curves.lines()
+    return Tracing(lines, np.full(len(lines), np.nan), _rounded(width))
+
+
+def _rounded(width: float) -> float:
+    """A width that can be shown and typed in again, to the same result."""
+    return float(f"{width:.2g}")
