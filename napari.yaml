@@ -42,6 +42,9 @@ contributions:
     - id: napari-wsbary.write_points
       title: Save points in world coordinates
       python_name: napari_wsbary.plugin.contributions:write_points
+    - id: napari-wsbary.write_network
+      title: Save lines as a network
+      python_name: napari_wsbary.plugin.contributions:write_network
     - id: napari-wsbary.filament_cells
       title: Open simulated cells with filaments
       python_name: napari_wsbary.plugin.samples:filament_cells
@@ -89,7 +92,7 @@ contributions:
       - command: napari-wsbary.morph
   readers:
     - command: napari-wsbary.read
-      filename_patterns: ["*.wsbary", "*.gpickle", "*.swc"]
+      filename_patterns: ["*.wsbary", "*.gpickle", "*.swc", "*.graphml", "*.zip"]
       accepts_directories: false
   writers:
     # Where napari lists ours first, a name with no suffix must still give a TIFF or a CSV.
@@ -108,6 +111,26 @@ contributions:
     - command: napari-wsbary.write_result
       display_name: whole result
       layer_types: ["points"]
+      filename_extensions: [".wsbary"]
+    - command: napari-wsbary.write_network
+      display_name: shapes as napari writes them
+      layer_types: ["shapes"]
+      filename_extensions: [".csv"]
+    - command: napari-wsbary.write_network
+      display_name: network as GraphML
+      layer_types: ["shapes"]
+      filename_extensions: [".graphml"]
+    - command: napari-wsbary.write_network
+      display_name: network as ROIs for Fiji
+      layer_types: ["shapes"]
+      filename_extensions: [".zip"]
+    - command: napari-wsbary.write_network
+      display_name: tree as SWC
+      layer_types: ["shapes"]
+      filename_extensions: [".swc"]
+    - command: napari-wsbary.write_network
+      display_name: whole network
+      layer_types: ["shapes"]
       filename_extensions: [".wsbary"]
   sample_data:
     - key: filament_cells

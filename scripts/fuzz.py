@@ -35,6 +35,7 @@ with atheris.instrument_imports(
         cellpose,
         cytoseg,
         geojson,
+        graphml,
         micro_manager,
         pictures,
         point_tables,
@@ -82,6 +83,12 @@ def graph_seeds():
     graph.add_nodes_from((k, {"pos": np.array([k, k * k])}) for k in range(3))
     graph.add_edges_from([(0, 1), (1, 2)], fdist=np.float64(2), weight=9.0, conn=0)
     return [pickle.dumps([graph], protocol) for protocol in (0, 2, 5)]
+
+
+def graphml_seeds():
+    network = wb.trace(nx.Graph([((0, 1), (2, 3)), ((2, 3), (5, 1))], unit="nm"))
+    with tempfile.TemporaryDirectory() as folder:
+        return [wb.save(network, Path(folder) / "a.graphml").read_bytes()]
 
 
 def roi_seeds():
@@ -237,6 +244,7 @@ READERS = {
     "cytoseg": (".gpickle", read_measures, graph_seeds),
     "roi": (".roi", read_measures, roi_seeds),
     "table": (".csv", read_measures, table_seeds),
+    "graphml": (".graphml", read_measures, graphml_seeds),
     "swc": (".swc", read_measures, lambda: [b"# a\n1 1 0 0 1 1 -1\n2 3 3 0 1 1 1\n3 3 3 1 1 1 1"]),
     "batch": (".csv", read_batch_table, lambda: [b"file,group,weight,scene\na,b,1.5,0\nc,d,2,\n"]),
     "settings": (

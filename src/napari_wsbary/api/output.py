@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.averaging import render, to_measures
+from napari_wsbary.api.console import warn
+from napari_wsbary.api.networks import trace
 from napari_wsbary.api.options import Smoothing
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import Measure
-from napari_wsbary.core.notes import several
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.formats.meshes import MESH_SUFFIXES
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 
 FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _IMAGE_SUFFIXES = (".tif", ".tiff")
+NETWORK_SUFFIXES = (".graphml", ".zip", ".swc")
 _DRAWN_SUFFIXES = (*_IMAGE_SUFFIXES, *FIGURE_SUFFIXES, *MESH_SUFFIXES)
 
 
@@ -141,7 +145,8 @@ def save(
         ``.wsbary`` holds the whole result, ``.tif`` its image, calibrated for Fiji, and ``.csv``
         its points. Of an analysis, ``.tif`` holds the maps as channels and ``.csv`` the table.
         ``.svg``, ``.pdf`` and ``.png`` hold its figure. ``.obj``, ``.ply``, ``.stl`` and ``.glb``
-        hold the surfaces of a 3D average or atlas.
+        hold the surfaces of a 3D average or atlas. A network also goes into ``.graphml``, into
+        Fiji's ROIs as ``.zip``, and, if it has no loops, into ``.swc``.
     table : bool
         With ``.csv``, write ``result.table`` and not the points.
     smoothing, spacing, like
@@ -179,6 +184,8 @@ def save(
         result = render(result, smoothing=smoothing, spacing=spacing, like=like)
     if suffix == ".csv" and isinstance(result, Barycenter | Measure) and not table:
         write_points(path, result.points, result.weights, result.unit)
+    elif suffix in NETWORK_SUFFIXES and isinstance(result, Network):
+        warn(_write_network(path, result))
     elif isinstance(result, Result):
         _save_as(path, result, smoothing)
     elif suffix in _IMAGE_SUFFIXES and isinstance(result, Rendering):
@@ -202,7 +209,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     Returns
     -------
     result or Measure
-        A ``.wsbary`` file gives the result that it holds. An image or points give a measure.
+        A ``.wsbary`` file gives the result that it holds. An image or points give a measure,
+        and GraphML, SWC or Fiji's ROIs a network.
 
     Examples
     --------
@@ -216,9 +224,12 @@ def load(path: str | os.PathLike[str]) -> Any:
     path = _as_path(path)
     if path.suffix.lower() == ".wsbary":
         return load_result(path)
+    if path.suffix.lower() in NETWORK_SUFFIXES:
+        return trace(path)
     if path.suffix.lower() not in (*_IMAGE_SUFFIXES, ".csv"):
         raise InputError(
-            f"{str(path)!r} is no .wsbary, .tif or .csv file. Use wb.to_measures for inputs."
+            f"{str(path)!r} is no .wsbary, .tif or .csv file, and no network. Use wb.to_measures "
+            "for inputs."
         )
     return to_measures(path, background=None)[0]
 
@@ -242,6 +253,20 @@ def _save_as(path: Path, result: Result, smoothing: Smoothing) -> None:
         raise _cannot_save(result, path)
 
 
+def _write_network(path: Path, network: Network) -> list[Note]:
+    """The notes are on what the format could not hold."""
+    from napari_wsbary.formats import graphml, roi_networks, swc
+
+    suffix = path.suffix.lower()
+    if suffix == ".swc":
+        return swc.write_swc(path, network)
+    if suffix == ".zip":
+        roi_networks.write_rois(path, network)
+    else:
+        graphml.write_graphml(path, network)
+    return []
+
+
 def _write_figure(path: Path, drawing: "Figure") -> None:
     with atomically(path) as file:
         drawing.savefig(file, format=path.suffix.lower()[1:])
@@ -250,8 +275,8 @@ def _write_figure(path: Path, drawing: "Figure") -> None:
 def _cannot_save(thing: object, path: Path) -> InputError:
     return InputError(
         f"A {type(thing).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
-        "result, .tif for images, .csv for points and tables, .obj for a mesh, or .svg, .pdf "
-        "or .png for a figure."
+        "result, .tif for images, .csv for points and tables, .obj for a mesh, .svg, .pdf or "
+        ".png for a figure, or .graphml, .zip or .swc for a network."
     )
 
 

@@ -6,16 +6,17 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_wsbary.cells.field import Field, Label
 from napari_wsbary.cells.isolation import main_points
-from napari_wsbary.cells.networks import graph_of_shapes
+from napari_wsbary.cells.networks import graph_of_shapes, numbers_of
 from napari_wsbary.cells.overlay import contains, regions_round
 from napari_wsbary.cells.recording import MeasureTask, recorded_measure, shape_measure
 from napari_wsbary.cells.regions import MAX_OBJECTS, Region, row_of
 from napari_wsbary.cells.skipping import Skipped
 from napari_wsbary.cells.strokes import inside_polygons, pieces_of, shapes_in_frame
-from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.errors import InputError, NoFilaments
 from napari_wsbary.core.graph import Filaments, Graph
 from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.info import Info
@@ -23,6 +24,7 @@ from napari_wsbary.core.measure import MAX_COORDINATE, Measure, centroid, normal
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.points import in_channel, object_column
+from napari_wsbary.formats.networks import lengths_of
 from napari_wsbary.formats.sources import PointSet, Shape, ShapeSet
 
 _BY_WEIGHT = Note(
@@ -72,10 +74,8 @@ def idle_for_drawn(field: Field) -> set[str]:
         idle.add("channel")
     if "invented" not in source.features:
         idle.add("invented_links")
-    if isinstance(source, ShapeSet) and settings.mode == "intensity":
-        has_intensity = source.is_graph and "intensity" in source.features
-        if not has_intensity:
-            idle.add("mode")
+    if isinstance(source, ShapeSet) and settings.mode == "intensity" and not source.has_intensity:
+        idle.add("mode")
     return idle
 
 
@@ -171,17 +171,15 @@ def _measure(
         if label is not None or field.time is not None:
             return field.skipped("no signal", label)
         where = " inside its mask" if "mask" in field.partners else ""
-        raise InputError(
-            f"{field.name!r} is empty: it has no points or shapes{where}. Leave it out."
-        )
+        error = NoFilaments if mass.mode == "filaments" else InputError
+        raise error(f"{field.name!r} is empty: it has no points or shapes{where}. Leave it out.")
     graph = mass.graph
     if field.settings.isolate:
         is_kept = main_points(points, weights)
         info = replace(info, share_kept=float(weights[is_kept].sum() / weights.sum()))
+        if graph is not None and graph.length and not is_kept.all():
+            graph = _pieces_kept(graph, points, is_kept)
         points, weights = points[is_kept], weights[is_kept]
-        if graph is not None and graph.length:
-            graph = graph.subdivided(_pixel_of(field))
-            graph = graph.only(main_points(graph.middles, graph.lengths))
     if graph is not None:
         centre = None if outline is None else centroid(outline.points, outline.weights)
         info = replace(info, filaments=Filaments(graph, centre=centre))
@@ -190,6 +188,13 @@ def _measure(
     if isinstance(field.source, ShapeSet):
         info = replace(info, intensity_volume=float(pixel_size.prod()))
     return recorded_measure(field, field.record(label, info), points, weights, mass.mode, outline)
+
+
+def _pieces_kept(graph: Graph, points: np.ndarray, is_kept: np.ndarray) -> Graph:
+    """The pieces of the graph on which the kept ones of its measure's `points` lie."""
+    _, nearest = KDTree(points).query(graph.middles)
+    lengths_kept = np.bincount(graph.piece_of_segment, graph.lengths * is_kept[nearest])
+    return graph.only((lengths_kept > graph.piece_lengths / 2)[graph.piece_of_segment])
 
 
 def _pixel_of(field: Field) -> float:
@@ -229,9 +234,9 @@ def _mass_of_shapes(field: Field, source: ShapeSet, shapes_by_row: Mapping[int, 
     if areas:
         pieces.append(inside_polygons(areas, pixel))
     if lines:
-        column, masses = "intensity" if mode == "intensity" else "length", None
-        if source.is_graph and not areas and column in source.features:
-            masses = np.nan_to_num(np.array(source.features[column], float)[list(shapes_by_row)])
+        masses = None
+        if source.is_graph and not areas:
+            masses = _masses_of(source, list(shapes_by_row), lines, pixel, mode == "intensity")
         pieces.append(pieces_of(lines, pixel, masses))
     if mode == "auto":
         mode = "mask" if areas else "filaments"
@@ -241,6 +246,27 @@ def _mass_of_shapes(field: Field, source: ShapeSet, shapes_by_row: Mapping[int, 
         graph = graph_of_shapes(source, list(zip(shapes_by_row, lines, strict=True)), ndim, pixel)
     points, weights = zip(*pieces, strict=True)
     return _Mass(np.vstack(points), np.concatenate(weights), mode, graph)
+
+
+def _masses_of(
+    graph: ShapeSet, rows: list[int], lines: list[Shape], pixel: float, by_intensity: bool
+) -> np.ndarray | None:
+    """The mass of each of a graph's lines, or None if that is just its length as it is drawn."""
+    if graph.is_from_cytoseg:
+        feature = "intensity" if by_intensity else "length"
+        if feature not in graph.features:
+            return None
+        return np.nan_to_num(np.array(graph.features[feature], float)[rows])
+    stretch = numbers_of(graph, "stretch", rows)
+    brightness = None
+    if by_intensity and graph.has_intensity:
+        brightness = numbers_of(graph, "brightness", rows)
+    if stretch is None and brightness is None:
+        return None
+    masses = lengths_of([line.vertices for line in lines]) / pixel
+    if stretch is not None:
+        masses *= np.nan_to_num(stretch, nan=1)
+    return masses if brightness is None else masses * np.nan_to_num(brightness)
 
 
 def _objects_among(

@@ -6,6 +6,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from napari_wsbary.cells.near_ends import with_near_ends_joined
 from napari_wsbary.cells.pixels import finite_pixels
 from napari_wsbary.cells.regions import with_margin
 from napari_wsbary.cells.strokes import lines_of
@@ -15,6 +16,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.graph import Filaments, Graph
 from napari_wsbary.core.grid import Box, Grid
 from napari_wsbary.core.tracing_options import THINNEST, width_in_pixels
+from napari_wsbary.formats.networks import lengths_of
 from napari_wsbary.formats.sources import Shape, ShapeSet
 from napari_wsbary.imaging.masks import places_of
 
@@ -97,7 +99,8 @@ def graph_of_shapes(
 ) -> Graph:
     """The graph of some of a source's `shapes` in the world, each with its row.
 
-    A graph's features count lengths in pixels of this size, and intensities along them.
+    CytoSeg counts lengths in pixels of this size, and intensities along them. Lines that do not say
+    where they meet are joined where one ends within a pixel of another.
     """
     rows, lines = [], []
     for row, shape in shapes:
@@ -108,13 +111,35 @@ def graph_of_shapes(
         for line in lines_of(shape):
             rows.append(row)
             lines.append(line[:, -ndim:])
-    lengths = brightness = None
-    if "brightness" in source.features and source.features["brightness"].dtype.kind in "fiu":
-        brightness = source.features["brightness"][rows]
-    if source.is_graph and "length" in source.features:
+    lengths, brightness = None, numbers_of(source, "brightness", rows)
+    if source.is_from_cytoseg:
         lengths_in_pixels = np.nan_to_num(np.array(source.features["length"], float))[rows]
         lengths = lengths_in_pixels * pixel
         if "intensity" in source.features:
             intensities = np.array(source.features["intensity"], float)[rows]
             brightness = intensities / lengths_in_pixels.clip(1e-300)
-    return Graph.of(lines, ndim, lengths, brightness)
+        return Graph.of(lines, ndim, lengths, brightness)
+    stretch = numbers_of(source, "stretch", rows)
+    if source.is_graph and stretch is not None:
+        lengths = lengths_of(lines) * np.nan_to_num(stretch, nan=1)
+    nodes = _nodes_of(source, rows, lines)
+    graph = Graph.of(lines, ndim, lengths, brightness, nodes)
+    return with_near_ends_joined(graph, pixel) if nodes is None else graph
+
+
+def numbers_of(source: ShapeSet, feature: str, rows: Sequence[int]) -> np.ndarray | None:
+    """Some rows of a feature, if the source has it as numbers."""
+    if feature not in source.features or source.features[feature].dtype.kind not in "fiu":
+        return None
+    return np.array(source.features[feature], float)[list(rows)]
+
+
+def _nodes_of(source: ShapeSet, rows: list[int], lines: list[np.ndarray]) -> np.ndarray | None:
+    """Those at the two ends of each line, unless the lines have since been drawn otherwise."""
+    starts, stops = numbers_of(source, "start", rows), numbers_of(source, "stop", rows)
+    if not source.is_graph or starts is None or stops is None or not lines:
+        return None
+    nodes = np.column_stack([starts, stops])
+    ends = np.vstack([line[[0, -1]] for line in lines])
+    _, first_end, node_of_end = np.unique(nodes.ravel(), return_index=True, return_inverse=True)
+    return nodes if np.array_equal(ends, ends[first_end[node_of_end]]) else None

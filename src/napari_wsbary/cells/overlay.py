@@ -21,7 +21,7 @@ from napari_wsbary.cells.volumes import (
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid, apply_affine, bounding_box, make_affine
 from napari_wsbary.core.options import unused
-from napari_wsbary.core.units import PIXEL
+from napari_wsbary.core.units import PIXEL, conversion, is_physical
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.dataset.placing import (
     grid_of,
@@ -92,13 +92,16 @@ def shapes_in_world(lines: ShapeSet, field: Field) -> list[tuple[int, Shape]]:
     """The shapes of this frame, each with its row, in the field's world.
 
     A layer lies where the viewer shows it, and a tracing with no unit is in the image's. CytoSeg's
-    graphs are in the image's pixels.
+    graphs are in the image's pixels. A network's own unit holds, whatever pixel size was typed.
     """
     layout = partner_layout(lines, field.layout)
     is_drawn = lines.is_layer and field.source.is_layer and "invented" not in lines.features
     is_as_shown = is_drawn and layout.unit == PIXEL and field.settings.spacing is None
+    factor = conversion(layout.unit, field.layout.unit)
     if layout.unit is None or is_as_shown:
         to_world = layout.affine
+    elif is_physical(layout.unit) and not lines.is_layer and factor is not None:
+        to_world = make_affine([factor] * len(layout.spatial)) @ layout.affine
     else:
         to_world = to_main_world(layout, field.layout)
     return [

@@ -21,4 +21,4 @@ class UnusedOption(InputError):
 
 
 class NoFilaments(InputError):
-    """An image in which the tracer finds nothing."""
+    """An image in which the tracer finds nothing, or a graph with no lines."""

@@ -41,10 +41,12 @@ class Graph(Frozen):
         ndim: int,
         lengths: np.ndarray | None = None,
         brightness: np.ndarray | None = None,
+        nodes: np.ndarray | None = None,
     ) -> Self:
         """From (n, d) lines, which are joined wherever one ends on a vertex of another.
 
-        `lengths` and `brightness` have a value for each line.
+        `lengths` and `brightness` have a value for each line. `nodes` has the numbers of its first
+        and its last vertex, and then lines are joined only where their numbers say so.
         """
         if not len(lines):
             return cls.empty(ndim)
@@ -52,8 +54,15 @@ class Graph(Frozen):
         line_of_vertex = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
         starts = np.flatnonzero(np.diff(line_of_vertex) == 0)
         line_of_segment = line_of_vertex[starts]
-        segments = _joined(vertices, line_of_vertex)[np.column_stack([starts, starts + 1])]
+        segments = np.column_stack([starts, starts + 1])
         chords = np.linalg.norm(vertices[starts + 1] - vertices[starts], axis=1)
+        if nodes is None:
+            segments = _joined(vertices, line_of_vertex)[segments]
+        else:
+            vertices, point_of_vertex = _joined_at(
+                nodes, vertices, line_of_vertex, segments[chords == 0]
+            )
+            segments = point_of_vertex[segments]
         stretches = np.ones(len(lines))
         if lengths is not None:
             stretches = lengths / np.bincount(line_of_segment, chords, len(lines)).clip(1e-300)
@@ -101,14 +110,7 @@ class Graph(Frozen):
     @cached_without_lock
     def piece_of_point(self) -> np.ndarray:
         """For each point, the number of the connected piece that it is in."""
-        from scipy.sparse import coo_array, csgraph
-
-        if not len(self.points):
-            return np.zeros(0, int)
-        shape = len(self.points), len(self.points)
-        links = coo_array((np.ones(len(self.segments)), tuple(self.segments.T)), shape=shape)
-        _, pieces = csgraph.connected_components(links.tocsr(), directed=False)
-        return np.asarray(pieces)
+        return linked_groups(self.segments, len(self.points))
 
     @property
     def piece_of_segment(self) -> np.ndarray:
@@ -192,6 +194,36 @@ class Filaments(Frozen):
     def scaled(self, factor: float) -> Self:
         centre = None if self.centre is None else self.centre * factor
         return type(self)(self.graph.scaled(factor), self.width * factor, centre)
+
+
+def linked_groups(links: np.ndarray, count: int) -> np.ndarray:
+    """The group of each of `count` things, of which (n, 2) `links` join some.
+
+    Groups are numbered in the order of their first members.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    if not count:
+        return np.zeros(0, int)
+    matrix = coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count))
+    _, groups = csgraph.connected_components(matrix.tocsr(), directed=False)
+    return np.asarray(groups)
+
+
+def _joined_at(
+    nodes: np.ndarray, vertices: np.ndarray, line_of_vertex: np.ndarray, repeats: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points, of which the nodes come first and in their order, and that of each vertex.
+
+    The `repeats` are pairs of vertices that follow each other in one place.
+    """
+    firsts = np.flatnonzero(np.diff(line_of_vertex, prepend=-1))
+    ends = np.column_stack([firsts, np.append(firsts[1:], len(vertices)) - 1]).ravel()
+    numbers, node_of_end = np.unique(nodes.ravel(), return_inverse=True)
+    count = len(numbers)
+    links = np.vstack([np.column_stack([node_of_end, count + ends]), count + repeats])
+    point_of_vertex = linked_groups(links, count + len(vertices))[count:].astype(int)
+    return vertices[np.unique(point_of_vertex, return_index=True)[1]], point_of_vertex
 
 
 def _joined(vertices: np.ndarray, line_of_vertex: np.ndarray) -> np.ndarray:

@@ -18,11 +18,13 @@ from napari_wsbary.dataset.file_sets import FileSet
 from napari_wsbary.dataset.layers import from_layer, is_layer
 from napari_wsbary.dataset.listing import Lookup, files_in, files_listed, with_columns
 from napari_wsbary.formats.arrays import from_array, from_rendering
+from napari_wsbary.formats.graph_objects import from_graph_object, is_graph_object, own_name
 from napari_wsbary.formats.opening import is_single_input, open_file
+from napari_wsbary.formats.saved_networks import holds_network
 from napari_wsbary.formats.sources import Source
 
 Inputs: TypeAlias = object
-"""A layer, an array, a path, a folder, a pattern or a measure, or lists of these.
+"""A layer, an array, a path, a folder, a pattern, a graph or a measure, or lists of these.
 
 It is whatever a user typed, and nothing can be assumed of it until it has been `listed`.
 """
@@ -30,7 +32,7 @@ It is whatever a user typed, and nothing can be assumed of it until it has been 
 
 @dataclass(frozen=True)
 class Item:
-    """One layer, array, file or measure, which can be opened on any thread and at any time."""
+    """One layer, array, file, graph or measure. It can be opened on any thread, at any time."""
 
     content: Any
     id: FieldId
@@ -40,6 +42,8 @@ class Item:
     """What was guessed or passed over in finding it."""
     channel: int | str | None = None
     """For a signal or a table of spots: the only channel that counts."""
+    is_measure: bool = False
+    """Whether it is weighted points already: a measure, or an average or its file."""
 
     @classmethod
     def of(cls, content: object, name: str = "", was_found: bool = False) -> Self:
@@ -53,18 +57,17 @@ class Item:
             return cls(content, field)
         if isinstance(content, Path):
             path = str(content)
-            return cls(content, FieldId(path, name=content.name, path=path, given=origin))
+            field = FieldId(path, name=content.name, path=path, given=origin)
+            is_result = content.suffix.lower() == ".wsbary"
+            return cls(content, field, is_measure=is_result and not holds_network(content))
+        if is_graph_object(content):
+            return cls(content, FieldId(key_of(content), name=own_name(content) or name))
         if not is_layer(content):
-            return cls(content, FieldId(key_of(content), name=name))
+            field = FieldId(key_of(content), name=name)
+            return cls(content, field, is_measure=isinstance(content, Measure | Average))
         snapshot = from_layer(content)
         field = FieldId(key_of(content), name=snapshot.name, path=snapshot.path, given="layer")
         return cls(content, field, snapshot)
-
-    @property
-    def is_measure(self) -> bool:
-        if isinstance(self.content, Path):
-            return self.content.suffix.lower() == ".wsbary"
-        return isinstance(self.content, Measure | Average)
 
     def is_same_as(self, other: "Item") -> bool:
         return self.content is other.content and self.snapshot is other.snapshot
@@ -89,6 +92,8 @@ class Item:
             return open_file(self.content)
         if isinstance(self.content, FileSet):
             return self.content.open()
+        if is_graph_object(self.content):
+            return [from_graph_object(self.content, name)]
         if hasattr(self.content, "dtype"):
             return [from_array(self.content, name, is_image)]
         return [from_rendering(self.content, name)]
@@ -102,7 +107,7 @@ def listed(inputs: Inputs, name: str = "array", lookup: Lookup = Lookup()) -> li
     items: list[Item] = []
 
     def add(content: object, notes: tuple[Note, ...] = (), was_found: bool = False) -> None:
-        item = Item.of(content, f"{name} {len(items) + 1}", was_found)
+        item = Item.of(content, numbered(content, len(items) + 1, name), was_found)
         items.append(replace(item, id=with_columns(item.id, lookup.pattern), notes=notes))
 
     for member in members:
@@ -120,6 +125,13 @@ def listed(inputs: Inputs, name: str = "array", lookup: Lookup = Lookup()) -> li
         else:
             add(member)
     return items
+
+
+def numbered(content: object, number: int, noun: str = "array") -> str:
+    """The name of an input that has none."""
+    if noun == "array" and is_graph_object(content):
+        noun = "graph"
+    return f"{noun} {number}"
 
 
 def flattened(inputs: Inputs) -> list[object]:
@@ -146,7 +158,7 @@ def _is_single(candidate: object) -> bool:
         return True
     is_array = hasattr(candidate, "dtype") and hasattr(candidate, "shape")
     is_rendering = hasattr(candidate, "grid") and hasattr(candidate, "data")
-    return is_array or is_rendering or is_layer(candidate)
+    return is_array or is_rendering or is_layer(candidate) or is_graph_object(candidate)
 
 
 def _as_file(member: object) -> Path | None:

@@ -22,7 +22,7 @@ from napari_wsbary.core.options import (
 from napari_wsbary.dataset.channels import channel_groups
 from napari_wsbary.dataset.dataset import Dataset, Row, check_input_count
 from napari_wsbary.dataset.file_names import parse_name
-from napari_wsbary.dataset.items import Inputs, listed
+from napari_wsbary.dataset.items import Inputs, listed, numbered
 from napari_wsbary.dataset.layers import is_layer
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.pairing import pair_values
@@ -81,7 +81,8 @@ def as_groups(datasets: Mapping[str, Dataset]) -> Dataset:
         for row in dataset.rows:
             main = row.main
             if main.id.given == "array":
-                main = replace(main, id=replace(main.id, name=f"array {len(rows) + 1}"))
+                name = numbered(main.content, len(rows) + 1)
+                main = replace(main, id=replace(main.id, name=name))
             rows.append(replace(row, main=main, tags={**row.tags, "group": group}))
     return Dataset(rows)
 

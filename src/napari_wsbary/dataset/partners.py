@@ -13,6 +13,7 @@ from napari_wsbary.dataset.layers import layer_overlap
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.pairing import pair, pair_values
 from napari_wsbary.dataset.signals import named_signals
+from napari_wsbary.formats.networks import is_network
 from napari_wsbary.formats.sources import Role
 
 _REGION_ROLES: dict[str, Role] = {
@@ -135,14 +136,18 @@ def _landmarks(dataset: Dataset, inputs: Inputs) -> tuple[list[Item], tuple[Note
 
 
 def _filaments(dataset: Dataset, inputs: Inputs) -> tuple[list[Item], tuple[Note, ...]]:
-    graphs = [_named_by_its_folder(graph) for graph in listed(inputs, "filaments")]
+    graphs = [_known_by_its_image(graph) for graph in listed(inputs, "filaments")]
     if len(graphs) == len(dataset.rows) == 1:
         return graphs, ()
     return partners_among(dataset, graphs, "filaments")
 
 
-def _named_by_its_folder(graph: Item) -> Item:
-    """CytoSeg gives every graph one name, in a folder that is named after the image."""
+def _known_by_its_image(graph: Item) -> Item:
+    """A network knows where it was traced, and so pairs with that image in any order."""
+    if is_network(graph.content) and graph.content.info.from_pixels:
+        image = graph.content.info.cell.field
+        return replace(graph, id=replace(graph.id, key=image.key, path=image.path))
+    # CytoSeg gives every graph one name, in a folder that is named after the image.
     if not isinstance(graph.content, Path) or graph.content.stem != "originalGraphs":
         return graph
     folder = graph.content.parent

@@ -150,7 +150,7 @@ def _of_first_kind(entries: list[Path], folder: str, role: Role | None) -> list[
     if role and entries and all(map(_is_named_as_mask, entries)):
         return entries
     for kind in Kind:
-        if role and kind is Kind.GRAPH:
+        if role and kind in (Kind.GRAPH, Kind.GRAPHML):
             continue  # A graph marks no region.
         suffixes = suffixes_of(kind)
         if files := [entry for entry in entries if entry.suffix.lower() in suffixes]:

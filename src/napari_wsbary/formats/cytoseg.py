@@ -1,6 +1,7 @@
 """CytoSeg's filament graphs: a pickled list of networkx graphs, one a frame."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -31,19 +32,22 @@ def open_cytoseg(path: Path) -> list[Source]:
         is_flat = not vertices[..., 1].any()
         if is_flat:
             vertices = np.delete(vertices, 1, axis=2)
-        features = _features(edges, vertices)
-    ndim = vertices.shape[2]
-    source = ShapeSet(
-        name=path.name,
-        path=str(path),
-        shapes=tuple(Shape(line, closed=False) for line in vertices),
-        axes="TYX" if ndim == 3 else "TZYX",
+        source = cytoseg_source(path.name, vertices, edges)
+    return [replace(source, path=str(path), axes="TYX" if is_flat else "TZYX")]
+
+
+def cytoseg_source(name: str, ends: np.ndarray, edges: list[Mapping[str, float]]) -> ShapeSet:
+    """From the two `ends` of each edge in pixels, and the attributes of the `edges`."""
+    ndim = ends.shape[2]
+    return ShapeSet(
+        name=name,
+        shapes=tuple(Shape(line, closed=False) for line in ends),
+        axes="TZYX"[-ndim:],
         affine=np.eye(ndim + 1),
         units=(PIXEL,) * ndim,
-        features=features,
+        features=_features(edges, ends),
         is_graph=True,
     )
-    return [source]
 
 
 def _features(edges: list[Mapping[str, float]], vertices: np.ndarray) -> dict[str, np.ndarray]:

@@ -27,6 +27,7 @@ class Kind(Enum):
     GRAPH = auto()
     MICROSCOPE_IMAGE = auto()
     PICTURE = auto()
+    GRAPHML = auto()
     TRACING = auto()
     ROIS = auto()
     GEOJSON = auto()
@@ -69,6 +70,7 @@ READERS = (
     ),
     Reader("arrays.open_array", (".npy",), Kind.ARRAY),
     Reader("cytoseg.open_cytoseg", (".gpickle",), Kind.GRAPH),
+    Reader("graphml.open_graphml", (".graphml",), Kind.GRAPHML),
     Reader("swc.open_swc", (".swc",), Kind.TRACING),
     Reader("rois.open_rois", (".roi", ".zip"), Kind.ROIS),
     Reader("geojson.open_geojson", (".geojson",), Kind.GEOJSON),
@@ -88,6 +90,7 @@ READERS = (
     ),
     Reader("point_tables.open_point_table", _TEXT, Kind.TEXT),
     Reader("point_tables.open_point_table", WORKBOOK, None),
+    Reader("saved_networks.open_saved_network", (".wsbary",), None),
 )
 """Every format that is read. Of those that fit a file's suffix, the first opens it."""
 

@@ -1,6 +1,7 @@
 """Fiji's ROIs: a ``.roi`` file, or the ``.zip`` that the ROI Manager saves."""
 
 import zipfile
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -8,8 +9,10 @@ import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import warning
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
+from napari_wsbary.formats.roi_networks import is_of_network, network_source
 from napari_wsbary.formats.sources import (
     Shape,
     ShapeSet,
@@ -29,10 +32,11 @@ _WIDEST_LINE = 1e4
 
 
 def open_rois(path: Path) -> list[Source]:
-    """A shape for each ROI, with the features "name", "slice" and "frame"."""
+    """A shape for each ROI, with the features "name", "slice" and "frame"; or a saved network."""
     with reading(path, "a set of Fiji ROIs"):
         named = [(name, ImagejRoi.frombytes(data)) for name, data in _members(path)]
-        if not named:
+        properties = [roi.props for _, roi in named] or [_comment_of(path)]
+        if not named and not is_of_network(properties):
             remedy = "Unpack it, or give the ROI Manager's RoiSet.zip."
             raise unreadable(path, "is an archive that holds no Fiji ROIs", remedy)
         for name, roi in named:
@@ -47,6 +51,8 @@ def open_rois(path: Path) -> list[Source]:
             "frame": np.array([roi.t_position for _, roi in named]),
         }
         shapes = tuple(_shape(roi) for _, roi in named)
+        if is_of_network(properties):
+            return [network_source(path, shapes, properties)]
     source = ShapeSet(
         name=path.name,
         path=str(path),
@@ -56,6 +62,32 @@ def open_rois(path: Path) -> list[Source]:
         **in_world(2, PIXEL),
     )
     return [source]
+
+
+def as_one_network(rois: ShapeSet) -> ShapeSet:
+    """A set of ROIs as the lines of one network for each of its frames, and not as objects."""
+    network = replace(rois, is_roi_set=False)
+    slices = set(rois.features.get("slice", ())) - {0}
+    if len(slices) > 1:
+        doubt = warning(f"Its ROIs are on {len(slices)} slices, which were laid over one another.")
+        network = replace(network, notes=(*rois.notes, doubt))
+    frame_of_roi = rois.features.get("frame", np.zeros(0))
+    frames = sorted(set(frame_of_roi) - {0})
+    if len(frames) < 2:
+        return network
+    shapes = []
+    for frame in frames:  # Fiji counts from 1, and shows a ROI of frame 0 in all.
+        for row in np.flatnonzero(np.isin(frame_of_roi, (0, frame))):
+            shape = rois.shapes[row]
+            shapes.append(shape._replace(vertices=np.insert(shape.vertices, 0, frame - 1, axis=1)))
+    return replace(
+        network, shapes=tuple(shapes), features={}, axes="TYX", affine=np.eye(4), units=(PIXEL,) * 3
+    )
+
+
+def _comment_of(path: Path) -> str:
+    with zipfile.ZipFile(path) as archive:
+        return archive.comment.decode(errors="replace")
 
 
 def _members(path: Path) -> list[tuple[str, bytes]]:

@@ -109,11 +109,28 @@ class ShapeSet(Source):
 
     shapes: tuple[Shape, ...]
     is_graph: bool = False
-    """Filaments from a file. Frames need no `each`, and features can give each line's mass."""
+    """A network, whose frames need no `each`.
+
+    Its features can say at which nodes each line has its "start" and its "stop", its "brightness",
+    and its "stretch", which is the filament's length over the line's.
+    """
     is_roi_set: bool = False
     """Objects need no `each`, and the features "slice" and "frame" count from 1, with 0 for all."""
     nuclei: "ShapeSet | None" = None
     """The outlines of its cells' nuclei, if the file has them."""
+
+    @property
+    def is_from_cytoseg(self) -> bool:
+        """Then its features have each line's "length" in pixels, and may have its "intensity"."""
+        return self.is_graph and {"length", "invented"} <= self.features.keys()
+
+    @property
+    def has_intensity(self) -> bool:
+        """Whether it is a graph that knows how bright its lines are."""
+        values = self.features.get("intensity" if self.is_from_cytoseg else "brightness")
+        if not self.is_graph or values is None or values.dtype.kind not in "fiu":
+            return False
+        return bool(np.isfinite(values).any())
 
 
 class Placement(TypedDict):

@@ -15,16 +15,31 @@ from napari_wsbary.core.grid import Grid, apply_affine, make_affine
 from napari_wsbary.core.units import PIXEL, conversion, parse_unit
 
 if TYPE_CHECKING:
+    from napari_wsbary.analyses.network.result import Network
     from napari_wsbary.plugin.layer_data import LayerData
 
-_READ_SUFFIXES = (".wsbary", ".gpickle", ".swc")
+_READ_SUFFIXES = (".wsbary", ".gpickle", ".swc", ".graphml")
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
-    """The reader of saved results, SWC and CytoSeg's graphs, or None if a file is none of those."""
-    if all(file.suffix.lower() in _READ_SUFFIXES for file in _files(path)):
+    """The reader of saved results and of graphs, or None if a file is neither."""
+    if all(file.suffix.lower() in _READ_SUFFIXES or _is_roi_network(file) for file in _files(path)):
         return _read
     return None
+
+
+def _is_roi_network(path: Path) -> bool:
+    """Whether it is a set of Fiji's ROIs that was saved from a network."""
+    if path.suffix.lower() != ".zip":
+        return False
+    from napari_wsbary.formats.rois import open_rois
+    from napari_wsbary.formats.sources import ShapeSet
+
+    try:
+        (rois,) = open_rois(path)
+    except InputError:
+        return False
+    return isinstance(rois, ShapeSet) and rois.is_graph
 
 
 def _files(paths: str | list[str]) -> list[Path]:
@@ -80,7 +95,7 @@ def _opened_in_the_panel(path: Path) -> bool:
 
 
 # napari's dialog calls the writer of the chosen filter whatever suffix is typed, so each of the
-# three writers passes on what is another's.
+# writers passes on what is another's.
 
 
 def write_result(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
@@ -146,6 +161,46 @@ def write_points(path: str, data: np.ndarray, attributes: dict[str, Any]) -> lis
         points = np.delete(points, -3, axis=1)  # The channel's column lies between z and y.
     writing.write_points(Path(path), points, np.asarray(weights), unit)
     return [path]
+
+
+def write_network(path: str, data: list[np.ndarray], attributes: dict[str, Any]) -> list[str]:
+    """Save a Shapes layer's lines as a network. Any other format goes to napari."""
+    from napari.layers import Shapes
+    from napari_builtins.io import napari_write_shapes
+
+    from napari_wsbary.analyses.network.result import Network
+    from napari_wsbary.api.networks import trace
+    from napari_wsbary.api.output import NETWORK_SUFFIXES, save
+    from napari_wsbary.dataset.layers import RESULT_KEY, from_layer
+
+    if Path(path).suffix.lower() not in NETWORK_SUFFIXES and not _is_result(path):
+        written = napari_write_shapes(path, data, attributes)
+        return [written] if written else []
+    network = attributes.get("metadata", {}).get(RESULT_KEY)
+    if isinstance(network, Network) and _shows(network, data, attributes):
+        return [str(save(network, path))]  # It knows the pixels of its image.
+    layer = Shapes(data, **attributes)
+    if "T" in from_layer(layer).axes and len({shape[0, 0] for shape in data}) > 1:
+        raise InputError(
+            f"{layer.name!r} has a network in each of several frames. Save one with "
+            "wb.save(wb.trace(layer, frame=0), path)."
+        )
+    return [str(save(trace(layer), path))]
+
+
+def _shows(network: "Network", data: list[np.ndarray], attributes: dict[str, Any]) -> bool:
+    """Whether a layer still has the paths of its network, where they were."""
+    affine, unit = _placement(attributes)
+    paths = network.paths
+    if list(map(np.shape, data)) != list(map(np.shape, paths)):
+        return False
+    if conversion(unit, network.unit) != 1:
+        return False
+    tolerance = 0.01 * network.pixel_size.min()  # napari keeps shapes in single precision.
+    return all(
+        np.allclose(apply_affine(affine, line), path, rtol=0, atol=tolerance)
+        for line, path in zip(data, paths, strict=True)
+    )
 
 
 def _placement(attributes: dict[str, Any]) -> tuple[np.ndarray, str | None]:

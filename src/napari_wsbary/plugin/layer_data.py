@@ -1,5 +1,6 @@
 """Images and graphs as napari's layer tuples."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -68,17 +69,34 @@ def graph_layer(graph: Source) -> LayerData:
     assert isinstance(graph, ShapeSet)
     paths = [shape.vertices for shape in graph.shapes]
     invented = graph.features.get("invented", np.zeros(len(paths), bool))
-    extent = np.ptp(np.vstack(paths), axis=0).max()
+    extent = np.ptp(np.vstack(paths), axis=0).max() if paths else 1.0
+    linear, shift = graph.affine[:-1, :-1], graph.affine[:-1, -1]
     properties = {
         "name": Path(graph.name).stem,
+        "ndim": len(graph.axes),
         "shape_type": "path",
-        "features": dict(graph.features),
-        "edge_color": np.where(invented[:, None], (0.5, 0.5, 0.5, 0.5), (0.0, 1.0, 1.0, 1.0)),
+        **path_features(graph.features),
+        "edge_color": "cyan",
         "edge_width": float(extent) / 400,
         "axis_labels": tuple(graph.axes.lower()),
+        "units": tuple(unit or PIXEL for unit in graph.units),
         "metadata": {GRAPH_KEY: True},
     }
+    if invented.any():
+        properties["edge_color"] = np.where(invented[:, None], (0.5,) * 4, (0.0, 1.0, 1.0, 1.0))
+    if np.array_equal(linear, np.diag(np.diag(linear))):
+        properties |= {"scale": np.diag(linear), "translate": shift}
+    else:
+        properties["affine"] = graph.affine
     return paths, properties, "shapes"
+
+
+def path_features(features: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """A layer's properties for a graph's features, which a newly drawn path is not to copy."""
+    if "start" not in features:
+        return {"features": dict(features)}
+    defaults = {name: -1 if features[name].dtype.kind == "i" else np.nan for name in features}
+    return {"features": dict(features), "feature_defaults": defaults}
 
 
 def colormap_of(colour: str) -> str | dict[str, Any]:

@@ -12,12 +12,14 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
-from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
+from napari_wsbary.dataset.layers import GRAPH_KEY, OURS_KEY, RESULT_KEY
+from napari_wsbary.formats.networks import Lines
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
     LayerData,
     colormap_of,
     image_layer,
+    path_features,
 )
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
@@ -188,18 +190,22 @@ def _paths_layer(paths: Paths, result: Result) -> LayerData:
     network = paths.network
     pixel_size = network.pixel_size
     extent = np.ptp(network.graph.points / pixel_size, axis=0).max() if network.length else 1.0
+    features = {str(name): column.to_numpy() for name, column in network.table.items()}
+    stretch = Lines.along(network.graph, network.graph.routes).stretch
+    if (stretch != 1).any():  # So that the layer is as long as the network when it is read.
+        features["stretch"] = stretch
     properties = {
         "name": paths.name,
         "ndim": len(pixel_size),
         "shape_type": "path",
-        "features": network.table,
+        **path_features(features),
         "scale": pixel_size,
         "units": (network.unit or PIXEL,) * len(pixel_size),
         "edge_color": "cyan",
         "edge_width": float(extent) / 400,
         "opacity": 1,
         "blending": "translucent_no_depth",
-        "metadata": {OURS_KEY: paths.role, RESULT_KEY: result},
+        "metadata": {OURS_KEY: paths.role, RESULT_KEY: result, GRAPH_KEY: True},
     }
     return [path / pixel_size for path in network.paths], properties, "shapes"
 

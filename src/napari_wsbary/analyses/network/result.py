@@ -91,7 +91,8 @@ class Network(Result):
         """
         import networkx as nx
 
-        network = nx.MultiGraph(name=self.name, unit=self.unit)
+        pixel_size = tuple(self.pixel_size.tolist())
+        network = nx.MultiGraph(name=self.name, unit=self.unit, pixel_size=pixel_size)
         points, _ = self._nodes
         for node, position in enumerate(self.graph.points[points].tolist()):
             network.add_node(node, position=tuple(position))

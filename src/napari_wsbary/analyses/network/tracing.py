@@ -22,6 +22,8 @@ from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.making import dataset_of
+from napari_wsbary.formats.rois import as_one_network
+from napari_wsbary.formats.sources import Raster, ShapeSet
 
 
 def tracing(
@@ -57,6 +59,9 @@ def _one_field(row: Row, frame: int | None) -> tuple[Field, tuple[Note, ...]]:
             "network of an average is wb.typical_network(average)."
         )
     _, source = row.main.scenes(is_image=row.settings.axes is not None)[0]
+    if isinstance(source, ShapeSet) and source.is_roi_set:
+        source = as_one_network(source)
+        row = replace(row, main=replace(row.main, snapshot=source))
     if "T" in find_layout(source, row.settings).axes:
         row = replace(row, settings=replace(row.settings, each="frame"))
     fields = fields_of(row)
@@ -104,6 +109,8 @@ def _read(field: Field, workers: Workers) -> Steps[Network]:
         return _empty_network(field)
     reading.check(Dataset([field.row]))
     (info,) = reading.values
+    if isinstance(field.source, Raster):  # A large image was read in blocks of its pixels.
+        info = replace(info, grid=field.grid)
     return Network(field.name, field.layout.unit, info, notes=info.notes)
 
 
@@ -111,5 +118,7 @@ def _empty_network(field: Field) -> Network:
     pixel_size = tuple(_pixel_size(field).tolist())
     filaments = Filaments(Graph.empty(len(pixel_size)))
     info = field.record(None, Info(pixel_size=pixel_size, filaments=filaments))
-    nothing = warning(f"{field.name!r} {NO_FILAMENTS}")
+    where = " inside its mask" if "mask" in field.partners else ""
+    words = NO_FILAMENTS if isinstance(field.source, Raster) else f"has no lines{where}."
+    nothing = warning(f"{field.name!r} {words}")
     return Network(field.name, field.layout.unit, info, notes=(*info.notes, nothing))
