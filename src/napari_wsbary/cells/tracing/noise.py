@@ -11,22 +11,50 @@ import numpy as np
 
 from napari_wsbary.cells.tracing.curvature import Smoothed, curvatures
 from napari_wsbary.cells.tracing.paths import norms
+from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred
 
 _SAMPLE_STEP = 1.5  # Sigmas. Closer samples repeat one another.
 _MOST_SAMPLES = 500_000  # It bounds the time and the memory for a large field.
-_LEAST_SAMPLES = 400  # At one brightness. Their quartile is then good to a tenth.
 _LEVELS = 24  # Steps of brightness.
+_LEAST_SAMPLES = 400  # At one brightness. Their quartile is then good to a tenth.
+_DARK_SHARE = 0.15  # Of the samples. Even a tight box round a cell has that much background.
+_NEIGHBOURHOOD = 2.7  # Samples. As a sigma, it takes in about ninety.
+
 # The flattest curvature of noise, in standard deviations of its curvature along one axis: its
 # upper quartile, and the square of its mean root. They are the same for white and smooth noise.
 _FLATTEST_QUARTILE = {2: 0.71, 3: 0.5}
 _FLATTEST_NEARBY = {2: 0.42, 3: 0.3}
 _MEDIAN_OF_NORMAL = 0.6745  # Of its absolute values, in standard deviations.
-_NEIGHBOURHOOD = 2.7  # Samples. The sigma of the neighbourhood of a sample.
-# Noise of any smoothness has an order of 0.13, and crowded filaments have 0.3 and more.
-_ORDERS = (0.18, 0.3)
-_NOISE_SHARES = (1.0, 0.33)  # How much of the flattest curvature is noise, at those orders.
-_GREY_STEP_NOISE = 0.4  # Steps. Lone photons and rounded haze have no median to show.
+
+# Crowded filaments curve every direction too. Two signs say that a texture is theirs.
+_NOISE_SHARES = (1.0, 0.33)  # How much of a texture is noise, without a sign and with one.
+_ORDERS = (0.16, 0.25)  # Noise of any smoothness has an order of 0.14, and filaments 0.3.
+_SKEWS = (1.4, 2.0)  # The height of peaks over the depth of pits. Noise has 1, and short rods 3.
+_EXTREME = 0.97  # The quantile of the peaks and the pits.
+
+_MOST_EXCESS = 4.0  # Of a place's noise over that of its brightness. More is from structure.
+_GREY_STEP_NOISE = 0.4  # Steps. Lone photons and rounded haze have no quartile to show.
+_TINY = 1e-12  # In place of 0, to divide by.
+
+
+class _Levels:
+    """The samples in steps of brightness."""
+
+    def __init__(self, levels: np.ndarray, usable: np.ndarray) -> None:
+        self._levels = levels
+        ranked = np.flatnonzero(usable)[np.argsort(levels[usable], kind="stable")]
+        self._steps = np.split(ranked, _cuts_between_levels(levels[ranked]))
+        self._middles = [levels[step[len(step) // 2]] for step in self._steps]
+        self.dark = ranked[: math.ceil(_DARK_SHARE * len(ranked))]
+
+    def quantile(self, values: np.ndarray, share: float = 0.5) -> np.ndarray:
+        """For each sample, a quantile of the values of all that are as bright."""
+        quantiles = []
+        for step in self._steps:
+            rank = int(share * len(step))
+            quantiles.append(np.partition(values[step], rank)[rank])
+        return np.asarray(np.interp(self._levels, self._middles, quantiles))
 
 
 def noise_of(image: np.ndarray, smoothed: Smoothed, background: np.ndarray) -> np.ndarray:
@@ -34,41 +62,49 @@ def noise_of(image: np.ndarray, smoothed: Smoothed, background: np.ndarray) -> n
     counts = _sample_counts(image.shape, smoothed.sigmas)
     axes = list(map(_spread, image.shape, counts))
     pixels = np.array(np.meshgrid(*axes, indexing="ij")).reshape(image.ndim, -1).T
-    values, levels = image[tuple(pixels.T)], background[tuple(pixels.T)]
+    values = image[tuple(pixels.T)]
     hessians = smoothed.derivatives(pixels)[1]
-    flattest = np.abs(curvatures(hessians)).min(axis=0)
+    bends = curvatures(hessians)
+    flattest = np.abs(bends).min(axis=0)
     # Padding, saturation and a background cut off at zero have no noise to show.
-    noisy = np.flatnonzero((flattest > 0) & (values > 0))
-    if not len(noisy):
+    usable = (flattest > _TINY) & (values > 0)
+    if not usable.any():
         return np.zeros(image.shape, np.float32)
-    noisy = noisy[np.argsort(levels[noisy])]
-    steps = np.split(noisy, _cuts_between_levels(levels[noisy]))
-    middles = [levels[step[len(step) // 2]] for step in steps]
+    levels = _Levels(background[tuple(pixels.T)], usable)
 
-    def by_level(samples: np.ndarray, quantile: float = 0.5) -> np.ndarray:
-        """For each sample, the quantile of those at its brightness."""
-        rank = [int(quantile * len(step)) for step in steps]
-        picks = [np.partition(samples[step], k)[k] for step, k in zip(steps, rank, strict=True)]
-        return np.asarray(np.interp(levels, middles, picks))
-
-    # Where filaments cross and crowd, they curve every direction too. Their order betrays them.
-    order = _order(hessians, counts, steps[0])
-    share = np.interp(by_level(order), _ORDERS, _NOISE_SHARES)
-    texture = by_level(flattest, 0.75) / _FLATTEST_QUARTILE[image.ndim]
+    checkpoint()
+    texture = levels.quantile(flattest, 0.75) / _FLATTEST_QUARTILE[image.ndim]
     gain = smoothed.white_noise_gain()
-    white = gain * by_level(_pixel_noise(image, pixels)) / _MEDIAN_OF_NORMAL
+    white = gain * levels.quantile(_pixel_noise(image, pixels)) / _MEDIAN_OF_NORMAL
+    order = _order(hessians, counts, levels.dark)
+    share = np.minimum(
+        np.interp(levels.quantile(order), _ORDERS, _NOISE_SHARES),
+        _share_by_skew(bends, white / texture, levels),
+    )
     noise = np.maximum(share * texture, np.minimum(white, texture))
 
     # One place may be noisier than others as bright, as in a stitched or a compressed image.
-    share = np.minimum(share, np.interp(_nearby(order, counts), _ORDERS, _NOISE_SHARES))
-    texture = _nearby(np.sqrt(flattest), counts) ** 2 / _FLATTEST_NEARBY[image.ndim]
-    noise = np.maximum(noise, share * texture)
+    share_nearby = np.minimum(share, np.interp(_nearby(order, counts), _ORDERS, _NOISE_SHARES))
+    texture_nearby = _nearby(np.sqrt(flattest), counts) ** 2 / _FLATTEST_NEARBY[image.ndim]
+    noise = np.clip(share_nearby * texture_nearby, noise, _MOST_EXCESS * noise)
 
     noise = np.maximum(noise, gain * _GREY_STEP_NOISE * _grey_step(values))
     enlarged = noise.astype(np.float32).reshape(counts)
     for axis, length in enumerate(image.shape):
         enlarged = enlarged.take(_spread(counts[axis], length), axis)
     return enlarged
+
+
+def _share_by_skew(bends: np.ndarray, roughness: np.ndarray, levels: _Levels) -> np.ndarray:
+    """How much of a texture is noise, given that short rods make peaks and no pits.
+
+    Smoothed photons do so too. But they are as smooth in the dark, so a texture that has the
+    `roughness` of the dark stays noise.
+    """
+    peaks, pits = levels.quantile(-bends[-1], _EXTREME), levels.quantile(bends[0], _EXTREME)
+    share = np.interp(peaks / np.maximum(pits, _TINY), _SKEWS, _NOISE_SHARES)
+    in_the_dark = np.median(roughness[levels.dark])
+    return np.asarray(np.maximum(share, (roughness + _TINY) / (in_the_dark + _TINY)))
 
 
 def _sample_counts(shape: tuple[int, ...], sigmas: np.ndarray) -> list[int]:
@@ -89,16 +125,20 @@ def _nearby(samples: np.ndarray, counts: list[int]) -> np.ndarray:
     return blurred(samples.reshape(counts), sigmas).ravel()
 
 
-def _order(hessians: np.ndarray, counts: list[int], darkest: np.ndarray) -> np.ndarray:
+def _order(hessians: np.ndarray, counts: list[int], dark: np.ndarray) -> np.ndarray:
     """How well the ridges and valleys round each sample agree in direction, from 0 to 1.
 
-    A direction that the `darkest` samples have too is the noise's own, as from a scanner.
+    A direction that the `dark` samples have too is the noise's own, as from a scanner.
     """
     (yy, yx), (_, xx) = hessians[-2:, -2:]
     doubled = np.array([yy - xx, 2 * yx]) * np.sign(yy + xx)  # Twice the angle, as a vector.
-    doubled /= np.maximum(norms(doubled.T), np.finfo(float).tiny)
+    doubled /= np.maximum(norms(doubled.T), _TINY)
     means = np.column_stack([_nearby(part, counts) for part in doubled])
-    return np.asarray(np.minimum(norms(means), norms(means - doubled[:, darkest].mean(axis=1))))
+    parallel = np.minimum(norms(means), norms(means - doubled[:, dark].mean(axis=1)))
+    # In a square mesh twice the angles cancel, and four times the angles agree.
+    cosine, sine = doubled
+    square = np.hypot(_nearby(cosine**2 - sine**2, counts), _nearby(2 * cosine * sine, counts))
+    return np.asarray(np.maximum(parallel, square / 2))
 
 
 def _pixel_noise(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:

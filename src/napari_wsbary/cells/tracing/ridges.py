@@ -3,17 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_wsbary.cells.tracing.curvature import Smoothed, curvatures, principal_axes
 from napari_wsbary.cells.tracing.noise import noise_of
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import greatest_near
+from napari_wsbary.imaging.masks import depth_in
 
 _BACKGROUND_REACH = 6  # Sigmas. A smoothed filament has fallen to nothing well within it.
 _CREST_REACH = 0.8  # Pixels from the crest. With less, a diagonal crest would have gaps.
 _FLANK = 2.5  # Sigmas from the crest to where the image must have fallen.
 _LEAST_FALL = 0.7  # Times the curvature. A lone filament falls by 1.6, and a crowded one by less.
 _STEEPEST = 1.5  # The slope along a crest, over its curvature. A filament's blunt end has 1.1.
+_SADDLE = 0.5  # How much an upward curvature along a ridge takes from its strength.
+_LEAST_SATURATED = 20  # Pixels at the greatest value. Fewer hide no filament.
+_ROOF_SLOPE = 0.2  # Of the image's range, per sigma. It curves enough not to pass for haze.
+_WIDEST_ROOF = 4.0  # Sigmas from its edge to its ridge.
 # These count as noise, so that an image without any is traced alike.
 _GLARE = 0.02  # Of the sharpest curvature nearby: the rings and cones round what is bright.
 _HAZE = 0.04  # Of the height above the background. A filament's curvature is half its height.
@@ -44,7 +50,7 @@ class Ridges(NamedTuple):
 
 def ridges_of(image: np.ndarray, sigmas: np.ndarray, least_score: float) -> Ridges:
     """Find the crests of an image whose values span 0 to 1."""
-    smoothed = Smoothed(image, sigmas)
+    smoothed = Smoothed(_with_domes(image, sigmas), sigmas)
     checkpoint()
     background = _background(smoothed)
     checkpoint()
@@ -59,6 +65,18 @@ def ridges_of(image: np.ndarray, sigmas: np.ndarray, least_score: float) -> Ridg
     pixels, crests, strengths = map(np.concatenate, zip(*parts, strict=True))
     scores = strengths / noise[tuple(pixels.T)]
     return Ridges(image, smoothed, background, pixels, crests, strengths, scores)
+
+
+def _with_domes(image: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Give a saturated filament a crest again, by a roof on its flat top. Wide areas stay flat."""
+    saturated = image == 1
+    if np.count_nonzero(saturated) < _LEAST_SATURATED or saturated.all():
+        return image
+    (box,) = ndimage.find_objects(saturated.view(np.uint8))
+    box = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
+    raised = image.copy()
+    raised[box] += _ROOF_SLOPE * depth_in(saturated[box], 1 / sigmas).clip(max=_WIDEST_ROOF)
+    return raised
 
 
 def _background(smoothed: Smoothed) -> np.ndarray:
@@ -81,9 +99,12 @@ def _on_crests(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Those of the pixels that lie on a crest of the `least` strength, its places and strengths."""
     gradients, hessians = smoothed.derivatives(pixels)
-    bends = -curvatures(hessians)[:-1]  # The last is along the ridge.
-    strong = np.flatnonzero(bends[-1] > least)
-    pixels, least, bends = pixels[strong], least[strong], bends[:, strong]
+    bends = -curvatures(hessians)  # The last is along the ridge.
+    # A saddle, as between two rods, curves up along the ridge.
+    strengths = bends[-2] + _SADDLE * np.minimum(bends[-1], 0)
+    strong = np.flatnonzero(strengths > least)
+    pixels, least, strengths = pixels[strong], least[strong], strengths[strong]
+    bends = bends[:-1, strong]
     axes = principal_axes(hessians[..., strong])
     slopes = np.einsum("knd,dn->kn", axes, gradients[:, strong])
 
@@ -102,6 +123,6 @@ def _on_crests(
     if len(gradients) == 3:  # A stack may start at the very filaments, as at a cell's base.
         beside[(flanks[..., 0] < -1) | (flanks[..., 0] > len(smoothed.values))] = 0
     falls = smoothed.at(crests) - beside.max(axis=0)
-    strengths = np.minimum(bends[-1, near], falls / _LEAST_FALL)
+    strengths = np.minimum(strengths[near], falls / _LEAST_FALL)
     kept = strengths > least[near]
     return pixels[near[kept]], crests[kept], strengths[kept]

@@ -13,7 +13,7 @@ _BINNINGS = 3  # By 1, 2 and 4.
 _LEAST_SIDE = 24  # Pixels. A smaller image cannot show its noise.
 _ROUNDS = 4  # Real images settle in two or three.
 _SETTLED = 0.04  # The change in a round, which is then near the rounding of the width.
-_NARROWEST = 0.5  # A sigma in pixels, near that of a single one.
+_NARROWEST = 0.5  # A sigma in pixels, for a width of 1.2. What is narrower is noise.
 _WIDEST = 8.5  # A sigma in pixels, for a width of 20. What is wider is haze, or a cell's body.
 _DIFFERENCE_BLUR = 1 / 3  # The variance that differences of pixels add, in square pixels.
 _MOST_ELONGATION = 3.0  # A confocal microscope's blur along z, against that across it.
@@ -49,8 +49,8 @@ def _settled_sigma(pyramid: list[np.ndarray], level: int, ridges: Ridges) -> flo
             return None
         binning_blur = (4**level - 1) / 12
         variance = _variance_across(ridges) * 4**level - binning_blur
-        previous, sigma = sigma, max(variance, _NARROWEST**2) ** 0.5
-        if sigma > _WIDEST:
+        previous, sigma = sigma, max(variance, 0.0) ** 0.5
+        if not _NARROWEST <= sigma <= _WIDEST:
             return None
         if abs(sigma / previous - 1) < _SETTLED:
             break
