@@ -57,6 +57,15 @@ def ray(start, degrees, reach, behind=0):
     return np.array([start - behind * direction, start + reach * direction])
 
 
+def rod_in_3d(middle, rise, bearing, rod_length):
+    """A straight fibre, `rise` degrees out of the slice."""
+    rise, bearing = np.radians([rise, bearing])
+    direction = np.array(
+        [np.sin(rise), np.cos(rise) * np.sin(bearing), np.cos(rise) * np.cos(bearing)]
+    )
+    return middle + np.outer([-0.5, 0.5], rod_length * direction)
+
+
 def arc(centre, radius, degrees=360):
     angles = np.radians(np.linspace(0, degrees, 361))
     return centre + radius * np.column_stack([np.sin(angles), np.cos(angles)])
@@ -138,3 +147,18 @@ def largest_share(lines):
     """The share of the length that is in the largest piece."""
     lengths = np.bincount(_piece_of_each(lines)[0], [length([line]) for line in lines])
     return lengths.max() / lengths.sum()
+
+
+def check_lines(lines, shape, pixel_size):
+    """Lines lie in the image, in short steps, and share no vertex but their tips."""
+    if not lines:
+        return
+    vertices = np.concatenate(lines)
+    assert (vertices >= 0).all()
+    assert (vertices <= np.subtract(shape, 1) + 1e-9).all()
+    scale = pixel_size / pixel_size.min()
+    steps = np.concatenate([np.diff(line, axis=0) * scale for line in lines])
+    assert np.linalg.norm(steps, axis=1).min() > 0
+    assert np.linalg.norm(steps, axis=1).max() <= 2
+    tips = {tuple(line[end]) for line in lines for end in (0, -1)}
+    assert len(np.unique(vertices, axis=0)) == len(tips) + len(vertices) - 2 * len(lines)

@@ -10,6 +10,7 @@ from napari_wsbary.cells.tracing.paths import Paths, norms
 SPACING = 1.5  # Finest pixels between vertices, at most.
 _PINNED = 1e12  # The weight of a vertex that must stay.
 _IGNORED = 1e-3  # The weight of a vertex that is not to be trusted.
+_STIFFEST_RING = 0.07  # Of its length. A stiffer ring would shrink.
 _JUNCTION_INERTIA = 0.1  # Holds a junction whose arms are all but parallel, against 1 for an arm.
 
 
@@ -53,24 +54,27 @@ def evenly_spaced(paths: Paths, points: np.ndarray) -> Curves:
     return Curves(spaced._replace(degrees=degrees), vertices)
 
 
-def smoothed(curves: Curves, stiffness: float, junction_reach: float = 0.0) -> Curves:
+def smoothed(
+    curves: Curves, stiffness: float, junction_reach: float = 0.0, end_reach: float = 0.0
+) -> Curves:
     """Smooth the curves over the length `stiffness`.
 
     Filaments that meet draw one another's crests aside. So within `junction_reach` of a junction
-    the vertices are ignored, and the junction is put where its arms point.
+    the vertices are ignored, and the junction is put where its arms point. A crest also veers
+    where its filament fades, so within `end_reach` of a free end the curve runs straight on.
     """
     paths, vertices = curves.paths, curves.vertices
-    bounds, owners = paths.bounds, paths.owners
-    weights = np.ones(len(vertices))
-    is_junction = paths.degrees[paths.tips] > 2
-    if junction_reach > 0:
-        from_tips = np.abs(np.arange(len(vertices))[:, None] - bounds[owners])
-        reach = np.minimum(junction_reach / SPACING, paths.sizes / 3)[owners, None]
-        weights[(is_junction[owners] & (from_tips < reach)).any(axis=1)] = _IGNORED
+    bounds, owners, degrees = paths.bounds, paths.owners, paths.degrees[paths.tips]
+    is_end, is_junction = degrees == 1, degrees > 2
+    reaches = (end_reach * is_end + junction_reach * is_junction) / SPACING
+    reaches = np.minimum(reaches, paths.sizes[:, None] // 3)
+    from_tips = np.abs(np.arange(len(vertices))[:, None] - bounds[owners])
+    weights = np.where((from_tips < reaches[owners]).any(axis=1), _IGNORED, 1.0)
+    if reaches.any():
         free = _spline(paths, vertices, weights, stiffness)
-        is_end = paths.degrees[paths.tips] == 1
         vertices[bounds[is_end]] = free[bounds[is_end]]
-        vertices[bounds[is_junction]] = _meeting_places(curves, free, is_junction)
+        if junction_reach > 0:
+            vertices[bounds[is_junction]] = _meeting_places(curves, free, is_junction)
     weights[bounds] = _PINNED
     points = _spline(paths, vertices, weights, stiffness)
     points[bounds] = vertices[bounds]
@@ -102,7 +106,10 @@ def _spline(
     paths: Paths, vertices: np.ndarray, weights: np.ndarray, stiffness: float
 ) -> np.ndarray:
     """Whittaker's smoother, which penalises bending. Unlike a blur, it hardly shrinks an arc."""
-    bending = np.full(len(vertices), (stiffness / SPACING) ** 4)
+    spans = np.full(len(paths.sizes), stiffness / SPACING)
+    is_ring = paths.tips[:, 0] == paths.tips[:, 1]
+    spans[is_ring] = np.minimum(spans, _STIFFEST_RING * paths.sizes)[is_ring]
+    bending = spans[paths.owners] ** 4
     bending[paths.bounds] = 0
     before, after = np.roll(bending, 1), np.roll(bending, -1)
     bands = [weights + before + 4 * bending + after, -2 * (bending + after), after]

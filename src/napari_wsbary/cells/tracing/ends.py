@@ -8,7 +8,7 @@ from napari_wsbary.cells.tracing.paths import Paths, paths_of
 from napari_wsbary.cells.tracing.ridges import Ridges
 
 _END_INSIDE = 2.5  # Widths of a filament before its end, which give its height there.
-_END_BEYOND = 1.0  # Widths. A crest stops no further short of its filament's end.
+_END_BEYOND = 1.5  # Widths. A crest stops no further short of its filament's end.
 _LONGEST_GAP = 3.0  # Widths. A filament hides in the flank of a brighter one for about that far.
 _WIDEST_TURN = np.radians(35)  # Between a filament's end and its bridge.
 _SIDESTEP_COST = 2.0  # Against a step ahead, so that a bridge goes straight on if it can.

@@ -23,8 +23,9 @@ _LEAST_EVIDENCE = 8.0
 _SHORTEST_PIECE = 2.5  # What is shorter is a spot.
 _SHORTEST_BRANCH = 1.5  # What is shorter is a bump on a filament's side.
 _SHORTEST_LOOP = 4.0  # What is shorter has no room for a hole.
-_LONGEST_CROSSING = 2.0  # Filaments that cross at 35° run as one for that far.
+_LONGEST_CROSSING = 2.0  # Filaments that cross at 40° run as one for that far.
 _STIFFNESS = 0.7  # The image shows no bend that is much sharper.
+_END_REACH = 1.0  # How far from its end a crest veers towards the long axis of the blur.
 _JUNCTION_REACH = 1.5  # How far from a junction the other filaments draw a crest aside.
 
 
@@ -43,7 +44,9 @@ def curves_along(ridges: Ridges) -> Curves | None:
         return None
 
     checkpoint()
-    curves = smoothed(evenly_spaced(paths, points), _STIFFNESS * width)
+    curves = smoothed(
+        evenly_spaced(paths, points), _STIFFNESS * width, end_reach=_END_REACH * width
+    )
     curves = evenly_spaced(*ended_at_half_height(curves, ridges))
     paths = _tidied(bridged(curves, ridges), curves.points, width)
     checkpoint()

@@ -75,7 +75,8 @@ def _with_domes(image: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     (box,) = ndimage.find_objects(saturated.view(np.uint8))
     box = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
     raised = image.copy()
-    raised[box] += _ROOF_SLOPE * depth_in(saturated[box], 1 / sigmas).clip(max=_WIDEST_ROOF)
+    depth = depth_in(saturated[box], 1 / sigmas) - 1 / sigmas.max()  # From within its rim.
+    raised[box] += _ROOF_SLOPE * depth.clip(0, _WIDEST_ROOF)
     return raised
 
 
