@@ -8,6 +8,8 @@ from .analyses.groups.result import GroupComparison as GroupComparison
 from .analyses.modes import Modes as Modes
 from .analyses.morph import Morph as Morph
 from .analyses.network.result import Network as Network
+from .analyses.network.series import TypicalNetworks as TypicalNetworks
+from .analyses.network.typical import TypicalNetwork as TypicalNetwork
 from .analyses.shares import Shares as Shares
 from .analyses.split import Split as Split
 from .analyses.stability import Stability as Stability
@@ -34,6 +36,7 @@ from .api.averaging import to_measures as to_measures
 from .api.groups import classes as classes
 from .api.groups import compare_groups as compare_groups
 from .api.networks import trace as trace
+from .api.networks import typical_network as typical_network
 from .api.output import figure as figure
 from .api.output import load as load
 from .api.output import methods as methods

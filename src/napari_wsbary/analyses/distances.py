@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.cells.measures import (
     InputsDiffer,
     all_measures,
@@ -78,19 +79,20 @@ def measuring_frechet(
     """F of a candidate. With its own inputs, a result brings its alignment and its weights."""
     settings = SolveSettings(p=p, seed=seed)
     _check_samples(samples)
-    refuse_reach(getattr(candidate, "settings", None), "frechet")
+    average = average_behind(candidate)
+    refuse_reach(None if average is None else average.settings, "frechet")
     with Workers() as workers:
         measures = yield from all_measures(dataset_of(candidate, {}), workers)
         if len(measures) != 1:
             raise InputError(f"The candidate holds {len(measures)} measures. Give one.")
         to_candidate = partial(_distance, measures[0], settings=settings, samples=samples)
-        dataset = yield from _its_own_inputs(candidate, inputs, options, workers)
-        if isinstance(candidate, Barycenter) and dataset is not None:
-            moves = candidate.transforms
+        dataset = yield from _its_own_inputs(average, inputs, options, workers)
+        if average is not None and dataset is not None:
+            moves = average.transforms
             outcomes = yield from read_again(
-                dataset, candidate, workers, lambda k, cell: to_candidate(cell, transform=moves[k])
+                dataset, average, workers, lambda k, cell: to_candidate(cell, transform=moves[k])
             )
-            cells, shares = list(candidate.cell_ids), candidate.input_weights
+            cells, shares = list(average.cell_ids), average.input_weights
         else:
             reading = yield from read_measures(
                 dataset_of(inputs, options),
@@ -126,16 +128,23 @@ def finding_constant(
     return frechet_constant(supports, shares, corners.shape[1], diameter(corners), p)
 
 
+def average_behind(candidate: Inputs) -> Barycenter | None:
+    """The average whose alignment and weights a candidate brings with it, if any."""
+    if isinstance(candidate, TypicalNetwork):
+        return candidate.average
+    return candidate if isinstance(candidate, Barycenter) else None
+
+
 def _its_own_inputs(
-    candidate: Inputs, inputs: Inputs, options: Mapping[str, Any], workers: Workers
+    average: Barycenter | None, inputs: Inputs, options: Mapping[str, Any], workers: Workers
 ) -> Steps[Dataset | None]:
-    """The dataset that the candidate was made from, or None if the `inputs` are others."""
-    if not isinstance(candidate, Barycenter):
+    """The dataset that the average was made from, or None if the `inputs` are others."""
+    if average is None:
         return None
-    dataset = recalled(candidate.infos, candidate.names, inputs, options)
+    dataset = recalled(average.infos, average.names, inputs, options)
     if inputs is not None:
         try:
-            yield from read_again(dataset, candidate, workers, lambda *_: None, only_these=True)
+            yield from read_again(dataset, average, workers, lambda *_: None, only_these=True)
         except InputsDiffer:
             return None
     return dataset

@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.certificate import Certificate, certifying
-from napari_wsbary.analyses.distances import finding_constant, measuring_distance, measuring_frechet
+from napari_wsbary.analyses.distances import (
+    average_behind,
+    finding_constant,
+    measuring_distance,
+    measuring_frechet,
+)
 from napari_wsbary.analyses.stability import Stability, checking_stability
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import ReadOptions, SampleCount, with_options
@@ -94,7 +99,7 @@ def frechet(
 
     Parameters
     ----------
-    candidate : Barycenter, or anything that gives one measure
+    candidate : Barycenter, TypicalNetwork, or anything that gives one measure
         With the inputs that it was made from, a result brings its own alignment, weights and p.
     inputs : optional
         A result looks for its own if none are given. The reading options hold for these alone.
@@ -121,8 +126,9 @@ def frechet(
     >>> wb.frechet(wb.Measure([(0, 0)]), [wb.Measure([(0, 2)]), wb.Measure([(0, -2)])])
     4.0
     """
-    if p is _TWO and isinstance(candidate, Barycenter):
-        p = candidate.settings.p
+    average = average_behind(candidate)
+    if p is _TWO and average is not None:
+        p = average.settings.p
     steps = measuring_frechet(candidate, inputs, p, input_weights, samples, seed, options)
     mean_cost, notes = run(steps, progress)
     warn(notes)

@@ -1,12 +1,17 @@
 """``trace`` and ``typical_network``."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, Unpack
 
+from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.network.result import Network
+from napari_wsbary.analyses.network.series import TypicalNetworks, finding_typical
 from napari_wsbary.analyses.network.tracing import tracing
+from napari_wsbary.analyses.network.typical import TypicalNetwork
+from napari_wsbary.analyses.split import Split
+from napari_wsbary.analyses.time_course import TimeCourse
 from napari_wsbary.api.console import ProgressOption, run, warn
-from napari_wsbary.api.options import Width
+from napari_wsbary.api.options import ReadOptions, Width, with_options
 from napari_wsbary.dataset.items import Inputs
 
 
@@ -81,3 +86,50 @@ def trace(
     network = run(tracing(image, width, frame, options), progress)
     warn(network.notes)
     return network
+
+
+@with_options
+def typical_network(
+    result: Barycenter | Split | TimeCourse,
+    inputs: Inputs = None,
+    *,
+    stiffness: float | Literal["auto"] = "auto",
+    progress: ProgressOption = None,
+    **options: Unpack[ReadOptions],
+) -> TypicalNetwork | TypicalNetworks:
+    """The average of networks as a network: the nearest real one, bent towards the barycenter.
+
+    It keeps that input's pieces, junctions and loops, so its single filaments are one cell's.
+
+    Parameters
+    ----------
+    result : Barycenter, Split or TimeCourse
+        Of graphs, of skeletons, or of images with ``mode="filaments"``.
+    inputs : optional
+        Needed only for skeletons, or graphs averaged by an earlier release, that the result can no
+        longer find. They must be unchanged. With no options, they are read as they were.
+    stiffness : "auto" or float
+        The length over which the bending is smooth, in the result's unit. "auto" is small where
+        the inputs share their filaments.
+    progress : bool or callable, optional
+        By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
+
+    Returns
+    -------
+    TypicalNetwork
+        A `Network` with its ``frechet`` beside the ``barycenter_frechet``. For a split or a time
+        course, a `TypicalNetworks` has one for each of its ``parts``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_wsbary as wb
+    >>> radius = np.hypot(*np.mgrid[-60:61, -60:61])
+    >>> rings = [abs(radius - size) < 1 for size in (30, 35, 55)]
+    >>> typical = wb.typical_network(wb.barycenter(rings, mode="filaments"))
+    >>> typical.cell, len(typical.paths), round(typical.length / (2 * np.pi))
+    ('array 2', 1, 40)
+    """
+    typical = run(finding_typical(result, inputs, stiffness, options), progress)
+    warn(typical.notes)
+    return typical

@@ -70,7 +70,7 @@ def _channels_within_slices(layer: "Layer") -> int:
 def _across_channels(layer_data: LayerData, channel_count: int) -> LayerData:
     """A 3D layer with an axis of channels before y and x.
 
-    An image is repeated in every channel. Points, vectors and surfaces lie in the first.
+    An image is repeated in every channel. Layers of other kinds lie in the first.
     """
     data, properties, kind = layer_data
     if kind == "image":
@@ -79,6 +79,9 @@ def _across_channels(layer_data: LayerData, channel_count: int) -> LayerData:
         data = np.broadcast_to(np.expand_dims(data, y_axis), shape)
     elif kind == "surface":
         data = _with_channel_zero(data[0]), data[1]
+    elif kind == "shapes":
+        data = [_with_channel_zero(path) for path in data]
+        properties = properties | {"ndim": properties["ndim"] + 1}
     else:
         data = _with_channel_zero(data)
 

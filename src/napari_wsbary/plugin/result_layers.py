@@ -12,14 +12,13 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
-from napari_wsbary.dataset.layers import GRAPH_KEY, OURS_KEY, RESULT_KEY
-from napari_wsbary.formats.networks import Lines
+from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
+    SLIDERS_KEY,
     LayerData,
     colormap_of,
     image_layer,
-    path_features,
 )
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
@@ -187,27 +186,31 @@ def _outline_layer(picture: Picture, result: Result) -> LayerData:
 
 def _paths_layer(paths: Paths, result: Result) -> LayerData:
     """Shapes, in the pixels of the image that they were traced in."""
-    network = paths.network
-    pixel_size = network.pixel_size
-    extent = np.ptp(network.graph.points / pixel_size, axis=0).max() if network.length else 1.0
-    features = {str(name): column.to_numpy() for name, column in network.table.items()}
-    stretch = Lines.along(network.graph, network.graph.routes).stretch
-    if (stretch != 1).any():  # So that the layer is as long as the network when it is read.
-        features["stretch"] = stretch
+    import pandas as pd
+
+    networks = list(paths.by_step.values())
+    pixel_size, unit = networks[0].pixel_size, networks[0].unit or PIXEL
+    lines = []
+    for step, network in paths.by_step.items():
+        for path in network.paths:
+            line = path / pixel_size
+            lines.append(line if step is None else np.insert(line, 0, step, axis=1))
+    slider_count = 0 if None in paths.by_step else 1
+    extent = np.ptp(np.vstack(lines)[:, slider_count:], axis=0).max() if lines else 1.0
     properties = {
         "name": paths.name,
-        "ndim": len(pixel_size),
+        "ndim": slider_count + len(pixel_size),
         "shape_type": "path",
-        **path_features(features),
-        "scale": pixel_size,
-        "units": (network.unit or PIXEL,) * len(pixel_size),
-        "edge_color": "cyan",
+        "features": pd.concat([network.table for network in networks], ignore_index=True),
+        "scale": (1.0,) * slider_count + tuple(pixel_size),
+        "units": (PIXEL,) * slider_count + (unit,) * len(pixel_size),
+        "edge_color": paths.colour,
         "edge_width": float(extent) / 400,
         "opacity": 1,
         "blending": "translucent_no_depth",
-        "metadata": {OURS_KEY: paths.role, RESULT_KEY: result, GRAPH_KEY: True},
+        "metadata": {OURS_KEY: paths.role, RESULT_KEY: result, SLIDERS_KEY: slider_count},
     }
-    return [path / pixel_size for path in network.paths], properties, "shapes"
+    return lines, properties, "shapes"
 
 
 def _marks_layer(marks: Marks, result: Result) -> LayerData:

@@ -12,6 +12,8 @@ from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes
 from napari_wsbary.analyses.morph import Morph
 from napari_wsbary.analyses.network.result import Network
+from napari_wsbary.analyses.network.series import TypicalNetworks
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.analyses.split import Split
@@ -34,6 +36,10 @@ from napari_wsbary.present.results.split import SplitCourseDescription, SplitDes
 from napari_wsbary.present.results.stability import StabilityDescription
 from napari_wsbary.present.results.study import StudyDescription, look_in
 from napari_wsbary.present.results.time_course import TimeCourseDescription
+from napari_wsbary.present.results.typical_network import (
+    TypicalNetworkDescription,
+    TypicalNetworksDescription,
+)
 
 _ANALYSES: dict[type[Result], type[Description[Any]]] = {
     Certificate: Description,  # It has a summary and a table, and no picture.
@@ -47,6 +53,8 @@ _ANALYSES: dict[type[Result], type[Description[Any]]] = {
     Split: SplitDescription,
     Stability: StabilityDescription,
     TimeCourse: TimeCourseDescription,
+    TypicalNetwork: TypicalNetworkDescription,
+    TypicalNetworks: TypicalNetworksDescription,
 }
 _NEEDS = {"solid": "an average of masks", "left_out": "an average with a reach"}
 

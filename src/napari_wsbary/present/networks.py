@@ -11,7 +11,12 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.present.sheet import Panel
 from napari_wsbary.rendering.images import Rendering
 
-LINE_WIDTHS = "A wider line is a brighter filament."
+
+def about_lines(graphs: Sequence[Graph]) -> str:
+    """The sentence of a caption that says what the lines are."""
+    if any(graph.has_brightness for graph in graphs):
+        return "Each line is a filament, and a bolder one is brighter."
+    return "Each line is a filament."
 
 
 def graph_panels(

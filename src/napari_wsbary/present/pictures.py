@@ -64,12 +64,14 @@ class Marks:
 
 @dataclass(frozen=True)
 class Paths:
-    """A network, whose paths a user can pick and edit."""
+    """Networks, whose paths a user can pick and edit."""
 
     name: str
-    network: Network
+    by_step: Mapping[int | None, Network]
+    """By their places on a slider. One by itself has none."""
     role: str = "network"
     """What it replaces when the result is made anew."""
+    colour: str = "cyan"
 
 
 Shown: TypeAlias = Picture | Marks | Paths

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 Row: TypeAlias = dict[str, str | float | None]
 Numbers: TypeAlias = list[Row]
 """The rows of the table of what was drawn."""
+AROUND = 8
+"""How many panels fit round one."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Strip:
     """Whether it keeps to the row of the strip before it."""
     starts_row: bool = False
     """Whether it begins a new row, so that its panels lie under those of the strip before it."""
+    is_ring: bool = False
+    """Whether its first panel is framed, with up to `AROUND` others round it."""
     optional: bool = False
     """Whether it is drawn only on request."""
     tests: Sequence[Row] = ()

@@ -17,6 +17,8 @@ GREY = Key("", "#ffffff")
 SOLID_LIMIT = 1.25
 """A solid shape has the value 1. On this scale it is orange, and its outline shows."""
 MOST_STEPS = 5
+GROUP_LAYER_COLOURS = "#ff00ff", "#00ff00", "#00ffff", "#ffff00", "#ff0000", "#0000ff"
+"""For the layers of groups that lie over one another."""
 
 
 def spread_over(count: int, most: int) -> np.ndarray:

@@ -14,6 +14,8 @@ from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes
 from napari_wsbary.analyses.morph import Morph
 from napari_wsbary.analyses.network.result import Network
+from napari_wsbary.analyses.network.series import TypicalNetworks
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.analyses.split import Split
@@ -40,6 +42,7 @@ from napari_wsbary.store import (
     stability,
     study,
     time_course,
+    typical_network,
 )
 from napari_wsbary.store.parts import Earlier, Refer
 
@@ -68,6 +71,10 @@ KINDS = {
     "stability": Kind(Stability, stability.to_record, stability.from_record),
     "study": Kind(Study, study.to_record, study.from_record),
     "time_course": Kind(TimeCourse, time_course.to_record, time_course.from_record),
+    "typical_network": Kind(TypicalNetwork, typical_network.to_record, typical_network.from_record),
+    "typical_networks": Kind(
+        TypicalNetworks, typical_network.series_to_record, typical_network.series_from_record
+    ),
 }
 """By the id that a file knows each by, which never changes."""
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from napari_wsbary.core.graph import Graph
@@ -15,6 +16,7 @@ from napari_wsbary.present.sheet import Panel
 
 _LINE_WIDTH = 0.45  # Points, for a filament of the median brightness on a picture 2 inches wide.
 _THINNEST, _WIDEST = 0.55, 2.6  # Of that.
+_FULL_INK, _FAINTEST = 1.6, 0.4  # Times the median brightness; and an opacity.
 
 
 def draw_overlays(axes: Axes, panel: Panel) -> None:
@@ -27,16 +29,27 @@ def draw_overlays(axes: Axes, panel: Panel) -> None:
 
 
 def draw_graph(axes: Axes, graph: Graph, grid: Grid, view: int, ink: str) -> None:
-    """A line for each path. Brighter ones are wider, and all are wider on a larger picture."""
+    """A line for each path. Brighter ones are bolder, and all are wider on a larger picture."""
+    if not graph.length:
+        return
     points = _on_the_picture(graph.points, grid, view)
     inches = axes.bbox.width / axes.figure.dpi
     widths = np.full(len(graph.routes), _LINE_WIDTH * np.sqrt(inches / 2))
+    opacities = np.ones(len(graph.routes))
     if graph.has_brightness and np.median(graph.brightness) > 0:
         levels = np.array([graph.brightness[route.segments].mean() for route in graph.routes])
-        widths *= np.clip(levels / np.median(graph.brightness), _THINNEST, _WIDEST)
+        levels /= np.median(graph.brightness)
+        widths *= levels.clip(_THINNEST, _WIDEST)
+        opacities = (levels / _FULL_INK).clip(_FAINTEST, 1)
     lines = [points[route.points] for route in graph.routes]
     axes.add_collection(
-        LineCollection(lines, colors=ink, linewidths=widths, capstyle="round", joinstyle="round")
+        LineCollection(
+            lines,
+            colors=to_rgba_array(ink, opacities),
+            linewidths=widths,
+            capstyle="round",
+            joinstyle="round",
+        )
     )
 
 

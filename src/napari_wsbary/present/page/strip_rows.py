@@ -18,6 +18,19 @@ from napari_wsbary.rendering.composite import ramp
 
 _NARROWEST, _USUAL, _WIDEST = 0.85, 1.35, 2.4  # Widths of a picture, in inches.
 _COLOUR_BAR = 0.06
+_RING_COLUMNS = 3
+_RINGS = (
+    (0, 0, 0),
+    (0, 1, 0),
+    (0, 2, 0),
+    (1, 0, 2),
+    (2, 0, 2),
+    (1, 2, 2),
+    (2, 2, 2),
+    (2, 2, 3),
+    (3, 2, 3),
+)
+"""For each number of panels round the middle one: how many are above, beside and below it."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,20 @@ class _Columns:
 
     def taken_by(self, strip: Strip) -> int:
         """A strip with more panels than there are columns goes on in further lines."""
-        return min(len(strip.panels), self.count)
+        return self.count if strip.is_ring else min(len(strip.panels), self.count)
+
+    def places_of(self, strip: Strip) -> list[tuple[int, float]]:
+        """The line and the column of each panel."""
+        count = len(strip.panels)
+        if not strip.is_ring:
+            return [divmod(index, self.taken_by(strip)) for index in range(count)]
+        above, beside, below = _RINGS[count - 1]
+        return [
+            (1, 1),
+            *((0, (self.count - above) / 2 + place) for place in range(above)),
+            *((1, 2 * place) for place in range(beside)),
+            *((2, (self.count - below) / 2 + place) for place in range(below)),
+        ]
 
 
 def add_strips(page: Page, strips: Sequence[Strip], letters: Sequence[str]) -> list[Numbers]:
@@ -50,6 +76,8 @@ def add_strips(page: Page, strips: Sequence[Strip], letters: Sequence[str]) -> l
 
 def _column_count(strips: Sequence[Strip], width: float) -> int:
     """As many as leave few gaps and break few strips, with pictures of about the usual size."""
+    if any(strip.is_ring for strip in strips):
+        return _RING_COLUMNS
     panels = _panel_count(strips)
 
     def badness(columns: int) -> float:
@@ -75,11 +103,11 @@ def _rows(strips: Sequence[Strip], columns: int) -> list[list[Strip]]:
         needed = len(strip.panels)
         if following and following.beside and needed + len(following.panels) <= columns:
             needed += len(following.panels)
-        if needed > free or strip.starts_row:
+        if needed > free or strip.starts_row or strip.is_ring:
             rows.append([])
             free = columns
         rows[-1].append(strip)
-        free -= len(strip.panels)
+        free -= columns if strip.is_ring else len(strip.panels)
     return rows
 
 
@@ -96,6 +124,9 @@ def _add_row(
         page.add_heading(letter, heading, left)
         views, end = _add_pictures(page, strip, columns, left, top, title_room)
         scale, shown = draw_strip(views, strip, columns.window)
+        if strip.is_ring:
+            for middle, *_ in views:
+                middle.spines[:].set(visible=True, color="#d62728", linewidth=1.2)
         numbers.append([*shown, *strip.tests])
         width = columns.taken_by(strip) * (columns.picture_width + GAP) - GAP
         if strip.values:
@@ -113,16 +144,20 @@ def _add_pictures(
     page: Page, strip: Strip, columns: _Columns, left: float, top: float, title_room: float
 ) -> tuple[list[list[Axes]], float]:
     """For each view, the axes of each panel; and where the last of them end."""
-    width, across = columns.picture_width, columns.taken_by(strip)
-    views: list[list[Axes]] = [[] for _ in range(view_count(strip))]
-    for first in range(0, len(strip.panels), across):
+    width, places = columns.picture_width, columns.places_of(strip)
+    boxes: dict[tuple[int, int], Box] = {}
+    for line in sorted({line for line, _ in places}):
         top += title_room
-        for view, axes_of_view in enumerate(views):
-            height = columns.window.height_at(width, view)
-            for column in range(min(across, len(strip.panels) - first)):
-                box = Box(left + column * (width + GAP), top, width, height)
-                axes_of_view.append(page.add_axes(box))
-            top += height + GAP
+        for view in range(view_count(strip)):
+            boxes[line, view] = Box(left, top, width, columns.window.height_at(width, view))
+            top += boxes[line, view].height + GAP
+    views = [
+        [
+            page.add_axes(boxes[line, view]._replace(left=left + column * (width + GAP)))
+            for line, column in places
+        ]
+        for view in range(view_count(strip))
+    ]
     for axes, panel in zip(views[0], strip.panels, strict=True):
         axes.set_title(wrapped(panel.title, width), size=FONT, y=1, pad=2)
     return views, top

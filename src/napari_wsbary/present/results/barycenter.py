@@ -9,6 +9,7 @@ import numpy as np
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.around import around, inputs_to_show
 from napari_wsbary.present.description import AverageDescription, typical_picture
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture
@@ -102,14 +103,16 @@ class BarycenterDescription(AverageDescription[Barycenter]):
     def sheet(self) -> Sheet:
         """With groups, it shows the average of each, and that of all on request."""
         pooled = self.side_by_side([self.result], [""])
+        layout = self._inputs_around(pooled.strips[0])
         groups = members_by_group(self.result)
         if not groups or self.result.settings.reach is not None:
-            return pooled
+            return replace(pooled, strips=[*pooled.strips, layout])
         apart = self.side_by_side(list(self.result.split_into(groups).values()), list(groups))
         strips = [
             replace(pooled.strips[0], optional=True),
             replace(apart.strips[0], name="Average of each group"),
             *apart.strips[1:],
+            layout,
         ]
         return replace(apart, strips=strips)
 
@@ -176,6 +179,13 @@ class BarycenterDescription(AverageDescription[Barycenter]):
         flags = [table["outlier"], table["cut_by_border"]]
         listed[""] = np.select(flags, ["⚠ outlier", "cut off"], "")
         return listed
+
+    def _inputs_around(self, alone: Strip) -> Strip:
+        """The paper's layout, in the colours of the strip that has the average `alone`."""
+        cells = [self.real_cell(index) for index in inputs_to_show(self.result)]
+        cells = [replace(panel, title=panel.cell) for panel in cells]
+        layout = around(alone.panels[0], cells, self.result, "their average")
+        return replace(layout, values=alone.values, limit=alone.limit, optional=True)
 
     @property
     def _pixel_size(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.version import VERSION
 from napari_wsbary.present.description import Description
-from napari_wsbary.present.networks import LINE_WIDTHS, graph_panels, how_traced
+from napari_wsbary.present.networks import about_lines, graph_panels, how_traced
 from napari_wsbary.present.pictures import Paths
 from napari_wsbary.present.sheet import Sheet, Strip
 
@@ -15,7 +15,7 @@ class NetworkDescription(Description[Network]):
     kind = "network"
 
     def pictures(self) -> list[Paths]:
-        return [Paths(f"Network of {self.result.name}", self.result)]
+        return [Paths(f"Network of {self.result.name}", {None: self.result})]
 
     def sheet(self) -> Sheet:
         return self.side_by_side([self.result], [self.result.name])
@@ -28,9 +28,8 @@ class NetworkDescription(Description[Network]):
             )
         graphs = [network.graph for network in results]
         panels = graph_panels(graphs, names, results[0].unit, share_a_frame=False)
-        legend = "The filaments, on one scale." if len(results) > 1 else results[0].summary
-        if any(graph.has_brightness for graph in graphs):
-            legend += f" {LINE_WIDTHS}"
+        legend = about_lines(graphs)
+        legend += " All are on one scale." if len(results) > 1 else f" {results[0].summary}"
         return Sheet("Filament networks.", [Strip("Network", legend, panels, style="lines")])
 
     def methods(self) -> str:

@@ -15,7 +15,13 @@ from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.plots.curves import course_plots
 from napari_wsbary.present.results.barycenter_methods import how_averaged
 from napari_wsbary.present.sheet import Panel, Sheet, Strip
-from napari_wsbary.present.strips import MOST_STEPS, SOLID_LIMIT, spread_over, step_panels
+from napari_wsbary.present.strips import (
+    GROUP_LAYER_COLOURS,
+    MOST_STEPS,
+    SOLID_LIMIT,
+    spread_over,
+    step_panels,
+)
 from napari_wsbary.present.wording import MASS, titled
 from napari_wsbary.rendering.canvas import check_pixels
 from napari_wsbary.rendering.images import Rendering, display_limit
@@ -23,7 +29,6 @@ from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.solid import as_solid, solid_size
 
 _ABOUT_DISTANCE = "The root mean square distance of the cells from their average."
-_LAYER_COLOURS = "#ff00ff", "#00ff00", "#00ffff", "#ffff00", "#ff0000", "#0000ff"
 _LAYERS_IN_VIEW = 2  # Magenta and green add up to white. With more, no mixture can be read.
 
 
@@ -102,7 +107,7 @@ class Courses:
                 role=f"course of {name}",
                 limit=limit,
                 hidden=place >= _LAYERS_IN_VIEW,
-                colour=_LAYER_COLOURS[place % len(_LAYER_COLOURS)],
+                colour=GROUP_LAYER_COLOURS[place % len(GROUP_LAYER_COLOURS)],
             )
             pictures.append(picture)
         return pictures
