@@ -96,6 +96,7 @@ def test_nodes_in_one_place_are_joined_only_by_an_edge():
         (rod({"pos": "here"}, {"pos": "there"}), "not valid"),
         (rod({"pos": (0, 0)}, {"pos": (1, np.nan)}), "NaN"),
         (nx.Graph(), "is empty"),
+        (nx.Graph([((0, 0), (1, 1))], unit="kg", name="a"), "'a': The unit 'kg'"),
     ],
 )
 def test_a_graph_without_sound_positions_is_refused(graph, message):

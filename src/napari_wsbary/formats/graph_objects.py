@@ -11,9 +11,9 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.notes import Note
-from napari_wsbary.core.units import PIXEL, parse_unit
+from napari_wsbary.core.units import PIXEL
 from napari_wsbary.formats.cytoseg import cytoseg_source
-from napari_wsbary.formats.networks import Lines, from_network, is_network
+from napari_wsbary.formats.networks import Lines, from_network, is_network, stated_unit
 from napari_wsbary.formats.sources import ShapeSet
 
 if TYPE_CHECKING:
@@ -87,8 +87,9 @@ def from_networkx(graph: "nx.Graph", name: str) -> ShapeSet:
     """A path for each edge. Only a graph that states its unit is believed about its lengths."""
     edges = _edges_of(graph)
     places = _places_of(graph, name)
-    if places is not None and any("fdist" in edge.attributes for edge in edges):
-        return _from_cytoseg(edges, places, name)
+    links = [edge for edge in edges if edge.start != edge.stop]  # As in CytoSeg's files.
+    if places is not None and any("fdist" in link.attributes for link in links):
+        return _from_cytoseg(links, places, name)
     if places is None:
         places = _places_by_paths(edges, name)
     edges, paths = _with_paths(edges, places, graph.is_directed())
@@ -107,7 +108,7 @@ def from_networkx(graph: "nx.Graph", name: str) -> ShapeSet:
         raise ValueError("it is neither 2D nor 3D, or its pixel size is not above 0")
     is_ours = states_unit and "pixel_size" in graph.graph
     notes = [Note(places.guess)] if places.guess and not is_ours else []
-    unit = parse_unit(graph.graph["unit"]) if states_unit else places.unit
+    unit = stated_unit(graph.graph["unit"], name) if states_unit else places.unit
     affine = make_affine(pixel_size)
     source = lines.in_pixels(affine).source(name, affine, unit, notes)
     if unit is None and not states_unit:
@@ -157,7 +158,6 @@ def _is_from_skan(edge: _Edge) -> bool:
 
 
 def _from_cytoseg(edges: list[_Edge], places: _Places, name: str) -> ShapeSet:
-    edges = [edge for edge in edges if edge.start != edge.stop]
     ends = np.array([[places.of_node[node] for node in edge[:2]] for edge in edges])
     source = cytoseg_source(name, ends, [edge.attributes for edge in edges])
     return replace(source, notes=(Note(places.guess),) if places.guess else ())

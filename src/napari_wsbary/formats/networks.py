@@ -8,10 +8,12 @@ from typing import Protocol, Self, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.graph import Graph, Route
 from napari_wsbary.core.grid import apply_affine, make_affine
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
+from napari_wsbary.core.units import parse_unit
 from napari_wsbary.formats.sources import Shape, ShapeSet, in_world
 
 _ROUNDING = 1e-6  # Of a length that was summed in another order, or in single precision.
@@ -125,6 +127,14 @@ def from_network(network: Traced) -> ShapeSet:
     graph, affine = graph_of(network), affine_of(network)
     lines = Lines.along(graph, _even_routes(graph))
     return lines.in_pixels(affine).source(network.name, affine, network.unit)
+
+
+def stated_unit(unit: object, name: str) -> str | None:
+    """The symbol of the unit that the graph or the file of this name states."""
+    try:
+        return parse_unit(unit)
+    except InputError as error:
+        raise InputError(f"{name!r}: {error}") from error
 
 
 def lengths_of(paths: Sequence[np.ndarray]) -> np.ndarray:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 
-from napari_wsbary.core.units import parse_unit
 from napari_wsbary.formats.errors import unreadable
 from napari_wsbary.formats.networks import (
     Lines,
@@ -17,6 +16,7 @@ from napari_wsbary.formats.networks import (
     graph_of,
     numbers_as_text,
     numbers_in,
+    stated_unit,
 )
 from napari_wsbary.formats.sources import Shape, ShapeSet
 from napari_wsbary.formats.writing import atomically
@@ -75,7 +75,7 @@ def network_source(path: Path, shapes: Sequence[Shape], texts: Sequence[str]) ->
         stretch.append(float(roi.get("stretch", 1)))
         brightness.append(float(roi.get("brightness", "nan")))
     lines = replace(Lines.of(paths, np.array(nodes), None, brightness), stretch=np.array(stretch))
-    return replace(lines.source(path.name, affine, parse_unit(unit)), path=str(path))
+    return replace(lines.source(path.name, affine, stated_unit(unit, path.name)), path=str(path))
 
 
 def _polyline(xy: np.ndarray, name: str, properties: str) -> ImagejRoi:

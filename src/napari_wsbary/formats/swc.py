@@ -13,7 +13,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.graph import Graph
 from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.notes import Note, several, warning
-from napari_wsbary.core.units import MICROMETRE, parse_unit, unit_label
+from napari_wsbary.core.units import MICROMETRE, unit_label
 from napari_wsbary.formats.errors import bad_line, check_bytes, reading
 from napari_wsbary.formats.networks import (
     Lines,
@@ -22,6 +22,7 @@ from napari_wsbary.formats.networks import (
     numbers_as_text,
     numbers_in,
     pixel_size_of,
+    stated_unit,
 )
 from napari_wsbary.formats.sources import Source
 from napari_wsbary.formats.text import read_text
@@ -62,7 +63,7 @@ def open_swc(path: Path) -> list[Source]:
         ndim = 3 if any(line[:, 0].any() for line in paths) else 2
         unit, pixel_size = None, np.ones(ndim)
         if header:
-            unit, pixel_size = parse_unit(header[1]), numbers_in(header[2])
+            unit, pixel_size = stated_unit(header[1], path.name), numbers_in(header[2])
             if not ndim <= len(pixel_size) <= 3:
                 raise ValueError("its pixel size does not fit its nodes")
         number_of_node = {node: number for number, node in enumerate(nodes)}
