@@ -93,6 +93,8 @@ HOLE = [(20, 20), (40, 20), (40, 40), (20, 40)]
         ([SQUARE, [(0, 0), (-30, -40)]], ["polygon", "path"], 450, (1, 1, 1)),
         ([BAR, [(0.75, 60), (50.75, 60)]], "path", 250, (1, 1, 0)),
         ([BAR, [(-0.75, 60), (49.25, 60)]], "path", 250, (1, 1, 0)),
+        ([BAR, [(0, 60), (50, 60)]], "path", 250, (1, 1, 0)),
+        ([BAR, [(0.5, 200), (50.5, 200)], [(-0.5, 200), (-50.5, 200)]], "path", 300, (1, 1, 0)),
         ([BAR, [(1.5, 60), (51.5, 60)]], "path", 250, (2, 0, 0)),
         ([BAR, [(0.5, 199.5), (0.5, 249.5)]], "path", 250, (1, 0, 0)),
         ([[*SQUARE, (0.5, 0)]], "path", 399.5, (1, 0, 1)),
@@ -101,7 +103,17 @@ HOLE = [(20, 20), (40, 20), (40, 40), (20, 40)]
     ],
     ids=[
         *("T", "corner", "crossing", "polygon", "rectangle", "closed twice", "hole", "tail"),
-        *("short of it", "beyond it", "too far", "end to end", "ring", "stub", "no pixels"),
+        *(
+            "short of it",
+            "beyond it",
+            "on it",
+            "star",
+            "too far",
+            "end to end",
+            "ring",
+            "stub",
+            "no pixels",
+        ),
     ],
 )
 def test_drawn_lines_are_joined_where_one_ends_on_another(lines, kind, length, expected):
@@ -109,6 +121,22 @@ def test_drawn_lines_are_joined_where_one_ends_on_another(lines, kind, length, e
     network = wb.trace(layer)
     assert (network.length, counts(network)) == (pytest.approx(length / 2), expected)
     assert read_one(layer, mode="filaments").info.line_length == pytest.approx(network.length)
+
+
+def test_joining_moves_no_filament_and_an_atlas_joins_too(tmp_path):
+    layer = drawn([(9, 9), (9, 190)], [(9.75, 60.3), (90, 60.3)])
+    network = wb.trace(layer)
+    graph = network.graph
+    moment = 181 * np.array([9, 99.5]) + 80.25 * np.array([49.875, 60.3])
+    np.testing.assert_allclose(graph.lengths @ graph.middles, moment)
+    for saved in network, wb.save(network, tmp_path / "a.graphml"):
+        assert (wb.trace(saved).length, counts(wb.trace(saved))) == (
+            pytest.approx(261.25),
+            (1, 1, 0),
+        )
+    cell = np.pad(np.ones((96, 196), int), 2)
+    atlas = wb.atlas(cell * 100.0, cells=cell, filaments=layer)
+    assert atlas.table["filaments junctions"].tolist() == [1]
 
 
 def test_a_mask_and_labels_cut_a_graph():

@@ -9,7 +9,6 @@ import numpy as np
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.networks import TraceSettings, graph_of_shapes, traced_in, within
 from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shapes_in_world
-from napari_wsbary.cells.strokes import in_pieces
 from napari_wsbary.cells.surroundings import surroundings_of
 from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
 from napari_wsbary.core.channels import refuse_repeats, signal_name
@@ -144,7 +143,7 @@ def with_lines(field: Field) -> Field:
             "read it as frames (axes='TYX')."
         )
     pixel = float(grid.pixel_size[-2:].prod() ** 0.5)
-    lines = Filaments(in_pieces(graph_of_shapes(source, shapes, len(grid.shape), pixel), pixel))
+    lines = Filaments(graph_of_shapes(source, shapes, len(grid.shape), pixel, as_pieces=True))
     field, cells = replace(field, filaments_near=lambda _: lines), field.regions["cells"]
     if not cells.objects:
         return field

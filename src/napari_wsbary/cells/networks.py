@@ -9,7 +9,7 @@ import numpy as np
 from napari_wsbary.cells.near_ends import with_near_ends_joined
 from napari_wsbary.cells.pixels import finite_pixels
 from napari_wsbary.cells.regions import with_margin
-from napari_wsbary.cells.strokes import lines_of
+from napari_wsbary.cells.strokes import in_pieces, lines_of
 from napari_wsbary.cells.tracing.tracer import Tracing, trace_image, trace_mask
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.errors import InputError
@@ -95,12 +95,17 @@ def pixels_of(graph: Graph, grid: Grid) -> np.ndarray:
 
 
 def graph_of_shapes(
-    source: ShapeSet, shapes: Sequence[tuple[int, Shape]], ndim: int, pixel: float
+    source: ShapeSet,
+    shapes: Sequence[tuple[int, Shape]],
+    ndim: int,
+    pixel: float,
+    as_pieces: bool = False,
 ) -> Graph:
     """The graph of some of a source's `shapes` in the world, each with its row.
 
     CytoSeg counts lengths in pixels of this size, and intensities along them. Lines that do not say
-    where they meet are joined where one ends within a pixel of another.
+    where they meet are joined where one ends within a pixel of another. `as_pieces` cuts them as
+    short as a map needs them.
     """
     rows, lines = [], []
     for row, shape in shapes:
@@ -112,19 +117,22 @@ def graph_of_shapes(
             rows.append(row)
             lines.append(line[:, -ndim:])
     lengths, brightness = None, numbers_of(source, "brightness", rows)
+    stretch = numbers_of(source, "stretch", rows)
     if source.is_from_cytoseg:
         lengths_in_pixels = np.nan_to_num(np.array(source.features["length"], float))[rows]
         lengths = lengths_in_pixels * pixel
         if "intensity" in source.features:
             intensities = np.array(source.features["intensity"], float)[rows]
             brightness = intensities / lengths_in_pixels.clip(1e-300)
-        return Graph.of(lines, ndim, lengths, brightness)
-    stretch = numbers_of(source, "stretch", rows)
-    if source.is_graph and stretch is not None:
+    elif source.is_graph and stretch is not None:
         lengths = lengths_of(lines) * np.nan_to_num(stretch, nan=1)
     nodes = _nodes_of(source, rows, lines)
     graph = Graph.of(lines, ndim, lengths, brightness, nodes)
-    return with_near_ends_joined(graph, pixel) if nodes is None else graph
+    if as_pieces:
+        graph = in_pieces(graph, pixel)
+    if nodes is None and not source.is_from_cytoseg:
+        return with_near_ends_joined(graph, pixel)
+    return graph
 
 
 def numbers_of(source: ShapeSet, feature: str, rows: Sequence[int]) -> np.ndarray | None:

@@ -99,9 +99,9 @@ def write_swc(path: Path, network: Traced) -> list[Note]:
     if math.isclose(drawn_length, graph.length, rel_tol=1e-6):
         return []
     text = (
-        f"SWC has no place for lengths along curved filaments, so {path.name!r} is "
+        f"SWC knows only the lengths of straight segments, so {path.name!r} is "
         f"{drawn_length:,.5g} {unit_label(network.unit)} long, and not {graph.length:,.5g}. "
-        "GraphML keeps them."
+        "GraphML keeps the length."
     )
     return [warning(text)]
 
