@@ -23,9 +23,10 @@ _LEAST_EVIDENCE = 8.0
 _SHORTEST_PIECE = 2.5  # What is shorter is a spot.
 _SHORTEST_BRANCH = 1.5  # What is shorter is a bump on a filament's side.
 _SHORTEST_LOOP = 4.0  # What is shorter has no room for a hole.
+_NARROWEST_LOOP = 0.6  # On average. Its two sides would not be resolved.
 _LONGEST_CROSSING = 2.0  # Filaments that cross at 40° run as one for that far.
 _STIFFNESS = 0.7  # The image shows no bend that is much sharper.
-_END_REACH = 1.0  # How far from its end a crest veers towards the long axis of the blur.
+_END_REACH = 0.5  # How far from its end a crest veers towards the long axis of the blur.
 _JUNCTION_REACH = 1.5  # How far from a junction the other filaments draw a crest aside.
 
 
@@ -64,7 +65,9 @@ def curves_along(ridges: Ridges) -> Curves | None:
 def _tidied(paths: Paths, points: np.ndarray, width: float) -> Paths:
     while True:
         count = len(paths.sizes)
-        paths = tidying.without_small_loops(paths, points, _SHORTEST_LOOP * width)
+        paths = tidying.without_small_loops(
+            paths, points, _SHORTEST_LOOP * width, _NARROWEST_LOOP * width
+        )
         paths = tidying.without_spurs(paths, points, _SHORTEST_BRANCH * width)
         if len(paths.sizes) == count:
             return paths

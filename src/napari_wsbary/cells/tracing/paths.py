@@ -54,6 +54,13 @@ class Paths(NamedTuple):
     def lengths(self, points: np.ndarray) -> np.ndarray:
         return self.sums(self.steps(points))
 
+    def centres(self, points: np.ndarray) -> np.ndarray:
+        """The centre of each path's length."""
+        steps, vertices = self.steps(points), points[self.nodes]
+        middles = (vertices + np.roll(vertices, 1, axis=0)) / 2
+        moments = np.column_stack([self.sums(steps * axis) for axis in middles.T])
+        return np.asarray(moments / np.maximum(self.sums(steps), 1e-9)[:, None])
+
 
 def norms(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(np.sqrt(np.einsum("...d,...d->...", vectors, vectors)))

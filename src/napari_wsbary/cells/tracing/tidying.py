@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from napari_wsbary.cells.tracing.paths import Paths, paths_of
+from napari_wsbary.cells.tracing.paths import Paths, norms, paths_of
 
 
 def _without(paths: Paths, dropped: np.ndarray) -> Paths:
@@ -32,14 +32,19 @@ def without_spurs(paths: Paths, points: np.ndarray, shortest: float) -> Paths:
     return _without(paths, _least_at_both_tips(paths, is_spur, lengths))
 
 
-def without_small_loops(paths: Paths, points: np.ndarray, shortest: float) -> Paths:
-    """Open the loops of one or two paths that are shorter than `shortest`."""
+def without_small_loops(
+    paths: Paths, points: np.ndarray, shortest: float, narrowest: float
+) -> Paths:
+    """Open the loops of one or two paths that are too short or too narrow."""
     lengths, tips = paths.lengths(points), np.sort(paths.tips, axis=1)
     dropped = (tips[:, 0] == tips[:, 1]) & (lengths < shortest)
     order = np.lexsort((lengths, *tips.T))
     shorter, longer = order[:-1], order[1:]
     are_parallel = (tips[shorter] == tips[longer]).all(axis=1)
-    dropped[longer[are_parallel & (lengths[shorter] + lengths[longer] < shortest)]] = True
+    shorter, longer = shorter[are_parallel], longer[are_parallel]
+    centres = paths.centres(points)
+    is_narrow = norms(centres[shorter] - centres[longer]) < narrowest
+    dropped[longer[is_narrow | (lengths[shorter] + lengths[longer] < shortest)]] = True
     return _without(paths, dropped)
 
 
