@@ -32,3 +32,14 @@ def axial_of(graph: Graph) -> np.ndarray:
     """Each segment's direction, times its length. One that points upwards counts for less."""
     arrows = graph.steps[:, -1] - 1j * graph.steps[:, -2]
     return np.asarray((arrows / graph.chords) ** 2 * graph.lengths)
+
+
+def length_by_angle(degrees: np.ndarray, lengths: np.ndarray, bins: int) -> np.ndarray:
+    """The length at each of evenly spaced angles from 0° up to 180°.
+
+    A length is shared between the two nearest, so that the result does not jump as a line turns.
+    """
+    lower, share = np.divmod(degrees * bins / 180, 1)
+    below = np.bincount(lower.astype(int) % bins, lengths * (1 - share), bins)
+    above = np.bincount((lower.astype(int) + 1) % bins, lengths * share, bins)
+    return np.asarray(below + above, float)
