@@ -1,5 +1,7 @@
 """The table of the reach, and of the filaments' direction."""
 
+import warnings
+
 import numpy as np
 from napari.layers import Shapes
 from scipy import ndimage
@@ -19,6 +21,9 @@ from common import (
     yardstick,
 )
 from planting import largest_piece, outline_masks, spirals, stained, straight_fibres
+
+# isort: split
+from spoke_cells import SIDE, arcs, atlas_of_paths, clutter, spokes, tilts_by_route
 
 
 def dense_descent(inputs, reach, steps=24):
@@ -173,5 +178,50 @@ def directions():
         )
 
 
+def spokes_under_arcs():
+    """Four cells of each, as images and as paths, in an atlas and with no outline."""
+    rng = np.random.default_rng(0)
+    warnings.filterwarnings("ignore", ".*lie in no cell")
+    cases = {
+        "under arcs as bright as they are": ((15, 0, -15), arcs(), {}),
+        "under arcs three times as bright": ((15, 0, -15), arcs(), {"arc_brightness": 3}),
+        "under arcs twice as dense": ((15, 0, -15), arcs(9), {}),
+        "with no arcs": ((15, 0, -15), [], {}),
+        "under arcs, a sixth of the radius off centre": ((15, 0, -15), arcs(), {"shift": 20}),
+        "under arcs": ((35, -35), arcs(), {}),
+    }
+    for case, (tilts, arc_paths, options) in cases.items():
+        cells = [(spokes(tilt, rng), arc_paths) for tilt in tilts for _ in range(4)]
+        routes = tilts_by_route(cells, **options)
+        errors = {name: np.abs(found - np.repeat(tilts, 4)).max() for name, found in routes.items()}
+        of_images = np.max([errors["atlas of images"], errors["barycenter of images"]])
+        of_paths = np.max([errors["atlas of paths"], errors["barycenter of paths"]])
+        means = routes["atlas of images"].reshape(-1, 4).mean(axis=1)
+        row(
+            f"simulated spokes at {_degrees(tilts, 0)}, {case}",
+            "each within 3°",
+            f"images {_degrees(means, 1)}; the worst cell is {of_images:.1f}° off, and as paths "
+            f"{of_paths:.1f}°",
+            of_images <= 3 and of_paths <= 3,
+        )
+
+
+def _degrees(values, digits):
+    return ", ".join(f"{value:+.{digits}f}°" for value in values)
+
+
+def false_chirality():
+    """Cells whose own tilts scatter by 5° about 0°, in sets drawn from 120 and their mirrors."""
+    rng = np.random.default_rng(0)
+    warnings.filterwarnings("ignore", ".*lie in no cell")
+    cells = [[*spokes(rng.normal(0, 5), rng), *arcs(), *clutter(100, rng)] for _ in range(120)]
+    mirrored = [[(SIDE - 1, 0) + path * (-1, 1) for path in paths] for paths in cells]
+    atlas = atlas_of_paths(cells + mirrored, resolution=8)
+    for count in 3, 10:
+        draws = [rng.permutation(240) < count for _ in range(2000)]
+        share = np.mean([atlas.subset(draw).chirality["p_value"][0] < 0.05 for draw in draws])
+        row(f"false chirality in {count} simulated cells", "5%", f"{share:.1%}", share < 0.065)
+
+
 if __name__ == "__main__":
-    main(gaps_and_debris, neuron, small_cases, directions)
+    main(gaps_and_debris, neuron, small_cases, directions, spokes_under_arcs, false_chirality)

@@ -10,6 +10,7 @@ from skimage.measure import regionprops_table
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.core.options import option_names
+from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from planting import atlas_of, simulated_cells
 from simulated import camera, disc
 
@@ -97,7 +98,7 @@ VALUES = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(option_names(AtlasSettings)) - {"filament_width"}))
+@pytest.mark.parametrize("name", sorted(set(option_names(AtlasSettings)) - set(TRACING_OPTIONS)))
 def test_every_setting_changes_the_result(name):
     cells = simulated_cells(6)
     cells[0] = tuple(mask[:, :75] for mask in cells[0])  # The border cuts it.
@@ -118,6 +119,7 @@ def test_every_setting_changes_the_result(name):
         {"nucleus_channel": 0},
         {"diameter": 9},
         {"filament_width": 5},
+        {"sensitivity": 0.9},
         {"toward": 0, "align": "axes"},
     ],
 )

@@ -22,6 +22,7 @@ Numbers: TypeAlias = dict[Column, float]
 
 TURN = Column("turn", "record", "degrees")
 """The angle by which an atlas turned the cell."""
+_HUB = 4  # Its radius, in widths of a filament.
 
 
 def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
@@ -81,7 +82,7 @@ def shape(cell: Cell) -> Numbers:
         numbers[Column("circularity", "ratio")] = circularity
     if ndim == 3:
         numbers[Column("height", "size", "length")] = np.ptp(offsets[:, 0]) + voxel[0]
-    numbers[_axis("orientation")] = _long_axis(offsets)
+    numbers[_axis("orientation")] = long_axis(offsets)
     return numbers
 
 
@@ -115,16 +116,21 @@ def amounts(cell: Cell, channels: Sequence[str]) -> Numbers:
 
 def filament_directions(cell: Cell, channels: Sequence[str]) -> Numbers:
     """How parallel the filaments are, and their angles to the long axis and to the cell's radii."""
-    if cell.fibres is None:
+    if cell.filaments is None or cell.fibres is None:
         return {}
     name, axial = channels[-1], cell.fibres.axial
     total = np.abs(axial).sum()
-    long_axis = np.exp(2j * np.radians(_long_axis(cell.offsets)))
-    outwards = np.exp(1j * np.angle(in_plane(cell.offsets_of(cell.fibres.places))))
+    along = np.exp(2j * np.radians(long_axis(cell.offsets)))
+    offsets = in_plane(cell.offsets_of(cell.fibres.places))
+    tilts = axial / np.exp(1j * np.angle(offsets)) ** 2
+    if np.isfinite(cell.filaments.width):
+        # In an image, spokes blur into a hub where they meet, and the paths run round that.
+        hub = min(_HUB * cell.filaments.width, equal_radius(cell.size, cell.mask.ndim) / 3)
+        tilts = tilts[np.abs(offsets) > hub]
     return {
         Column("order", "ratio", channel=name): abs(axial.sum()) / total if total else np.nan,
-        _axis("angle", name): _degrees(axial.sum() * long_axis.conj()) / 2,
-        _axis("tilt", name): _degrees((axial / outwards**2).sum()) / 2,
+        _axis("angle", name): _degrees(axial.sum() * along.conj()) / 2,
+        _axis("tilt", name): _degrees(tilts.sum()) / 2,
     }
 
 
@@ -207,7 +213,8 @@ def _solidity(cell: Cell) -> float:
     return len(cell.places) / pixels_in_hull(solid) if solid.ndim > 1 else 1.0
 
 
-def _long_axis(offsets: np.ndarray) -> float:
+def long_axis(offsets: np.ndarray) -> float:
+    """Its direction from above, in degrees. A perfectly round cell has NaN."""
     return _degrees((in_plane(offsets) ** 2).sum()) / 2
 
 

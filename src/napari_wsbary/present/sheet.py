@@ -32,8 +32,6 @@ class Panel:
     """(n, 2, d) starts and steps, in the world."""
     through: tuple[int, ...] | None = None
     """A stack is shown as the sections through this voxel, or else projected."""
-    strokes: np.ndarray | None = None
-    """(n, 2, d) starts and steps of lines that have no head."""
     graph: Graph | None = None
     """A network in the world, which is drawn as lines."""
     marked: Rendering | None = None

@@ -73,6 +73,13 @@ class Contrast:
         blocks = design.subset(cells).replicate_numbers()
         return cls(groups, "cells", wells, group_of_cell, block_of=blocks)
 
+    @classmethod
+    def against_zero(cls, design: Design, cells: np.ndarray, by_replicate: bool) -> Self:
+        """The mean of some cells by itself. Like pairs, its units could have had either sign."""
+        units = design.subset(cells).replicate_numbers() if by_replicate else np.arange(len(cells))
+        wells = _membership(units, cells, len(design.groups))
+        return cls(("",), "paired", wells, np.zeros(wells.shape[0], int))
+
     @property
     def is_trend(self) -> bool:
         return len(self.groups) > 2
@@ -80,6 +87,8 @@ class Contrast:
     @cached_property
     def weights(self) -> np.ndarray:
         """The factor of each group's mean."""
+        if len(self.groups) == 1:
+            return np.ones(1)
         steps = np.arange(len(self.groups)) - (len(self.groups) - 1) / 2
         return np.asarray(steps / (steps @ steps))
 

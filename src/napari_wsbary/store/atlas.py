@@ -5,6 +5,7 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
+from napari_wsbary.analyses.chirality import spoke_tilts
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.finding import FindSettings
 from napari_wsbary.cells.table import CellTable
@@ -19,6 +20,7 @@ from napari_wsbary.formats.wsbary.cells import (
 from napari_wsbary.formats.wsbary.chunks import Chunked
 from napari_wsbary.formats.wsbary.columns import from_column, to_column
 from napari_wsbary.formats.wsbary.container import Record
+from napari_wsbary.store.distributions import distributions_record, read_distributions
 from napari_wsbary.store.numbers import numbers_record, read_numbers
 from napari_wsbary.store.parts import Earlier, Refer, check_types, settings_record
 
@@ -40,6 +42,7 @@ def to_record(atlas: Atlas, refer: Refer) -> Record:
         "trimmed": atlas.trimmed,
         "maps": Chunked(atlas.maps.values),
         "directions": None if filament_maps is None else Chunked(filament_maps.values),
+        **distributions_record(atlas.distributions),
         "outlines": Chunked(atlas.clouds),
         "portraits": Chunked(atlas.portraits),
         "portrait_scales": atlas.portrait_scales,
@@ -60,15 +63,17 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
     if not count or any(len(record[name]) != count for name in arrays):
         raise ValueError("its columns differ in length")
     numbers = read_numbers(record["numbers"], count)
-    filament_maps = None
+    filament_maps = distributions = None
     if record["directions"] is not None:
         filament_maps = _read_maps(AXIAL_PARTS, record["directions"], template, count)
+        distributions = read_distributions(record, count, len(template.centres))
     atlas = Atlas(
         cell_table=CellTable(
             names, read_infos(record["cells"]), np.full(count, 1 / count), numbers
         ),
         maps=_read_maps(record["channels"], record["maps"], template, count),
         filament_maps=filament_maps,
+        distributions=distributions,
         spot_channels=record["spot_channels"],
         clouds=record["outlines"],
         portraits=record["portraits"],
@@ -83,6 +88,8 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
         version=record["version"],
         notes=read_notes(record["notes"]),
     )
+    if distributions is None and spoke_tilts(atlas.cell_table) is not None:
+        raise ValueError("its filaments' directions are missing")
     _check_portraits(atlas)
     _ = atlas.summary
     return atlas

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.skipping import Skipped
@@ -15,6 +16,7 @@ from napari_wsbary.formats.wsbary.cells import (
 )
 from napari_wsbary.formats.wsbary.container import Record, write_records
 from napari_wsbary.formats.wsbary.opening import opened_records
+from napari_wsbary.store.distributions import distributions_record, read_distributions
 from napari_wsbary.store.numbers import numbers_record, read_numbers
 
 _KIND = "mapped_fields"
@@ -24,6 +26,8 @@ def save_mapped_fields(path: Path, fields: MappedFields) -> None:
     cells = [cell for cell in fields.cells if isinstance(cell, Mapped)]
     skipped = [cell for cell in fields.cells if isinstance(cell, Skipped)]
     infos = [cell.info for cell in cells]
+    distributions = [cell.distributions for cell in cells if cell.distributions is not None]
+    joined = Distributions.joined(distributions) if distributions else None
     record = {
         "kind": _KIND,
         "cells": cells_record([info.cell.name for info in infos], infos),
@@ -33,6 +37,7 @@ def save_mapped_fields(path: Path, fields: MappedFields) -> None:
         "outlines": np.array([cell.cloud for cell in cells]),
         "portraits": np.array([cell.portrait for cell in cells]),
         "portrait_scales": np.array([cell.portrait_scales for cell in cells]),
+        **distributions_record(joined),
         "skipped": [_skipped_record(cell) for cell in skipped],
         "spots": fields.spots,
     }
@@ -44,6 +49,11 @@ def load_mapped_fields(path: Path) -> MappedFields:
         if record["kind"] != _KIND:
             raise ValueError("it holds no mapped cells")
         numbers = read_numbers(record["numbers"], len(record["trimmed"]))
+        distributions = read_distributions(record, len(record["maps"]), record["maps"].shape[-1])
+        if distributions is not None:  # It is read now, as the file is soon deleted.
+            distributions = Distributions.joined([distributions])
+        elif any(column.title == "length/area" for column in numbers):
+            raise ValueError("an older tracer found its filaments")
         cells = [
             Mapped(
                 info=info,
@@ -53,6 +63,7 @@ def load_mapped_fields(path: Path) -> MappedFields:
                 cloud=record["outlines"][index],
                 portrait=record["portraits"][index],
                 portrait_scales=record["portrait_scales"][index],
+                distributions=distributions and distributions.subset(np.array([index])),
             )
             for index, info in enumerate(read_infos(record["cells"]))
         ]

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
-from napari_wsbary.analyses.atlas.wording import direction_notes
+from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding import FindSettings
@@ -45,12 +46,15 @@ def assemble(
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
     notes += _heavy_losses(table.design.groups, skipped)
+    notes += filament_notes(table, mapper.settings, mapper.unit)
+    distributions = [cell.distributions for cell in cells if cell.distributions is not None]
     values = np.array([cell.values for cell in cells])
     signals, axial = np.split(values, [len(mapper.channels)], axis=1)
     atlas = Atlas(
         cell_table=table,
         maps=Maps(mapper.channels, signals, mapper.template),
         filament_maps=Maps(AXIAL_PARTS, axial, mapper.template) if axial.size else None,
+        distributions=Distributions.joined(distributions) if distributions else None,
         spot_channels=len(first_row.spots),
         clouds=np.array([cell.cloud for cell in cells]),
         portraits=np.array([cell.portrait for cell in cells]),

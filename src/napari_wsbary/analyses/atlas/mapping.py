@@ -13,6 +13,7 @@ from napari_wsbary.analyses.atlas.direction import (
     pinned,
     turned,
 )
+from napari_wsbary.analyses.atlas.distributions import HARMONICS, Distributions
 from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
@@ -45,6 +46,7 @@ class Mapped:
     """Points of its turned outline, in the order of the template's."""
     portrait: np.ndarray
     portrait_scales: np.ndarray
+    distributions: Distributions | None
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,10 @@ class Mapper:
             return left_out(cell.info, "with nothing to point with")
         row = measure_cell(cell, self.channels, float(self.settings.band))
         values = _in_template(cell, angle, self.template, self.pointing is not None)
+        distributions = None
+        if cell.fibres is not None:
+            values, harmonics = np.split(values, [-2 * (HARMONICS - 1)])
+            distributions = Distributions.of(cell, harmonics, self.template)
         if self.settings.normalize:
             means = mean_signals(row, self.channels)
             if not (means > 0).all():
@@ -127,6 +133,7 @@ class Mapper:
             cell.trimmed,
             cloud,
             *portrait_of(cell, angle),
+            distributions,
         )
 
 
@@ -155,19 +162,19 @@ def check_like(cell: Cell, ndim: int, has_nucleus: bool) -> None:
 
 def _in_template(cell: Cell, angle: float, template: Template, is_pointed: bool) -> np.ndarray:
     """(maps, patches of the template): the cell's values, once it is turned by the `angle`."""
-    deposits = cell.deposits
+    deposits = [(places, amounts[None]) for places, amounts in cell.deposits]
     if cell.fibres is not None:
-        # Every cell counts the same towards the direction, however bright or dense it is.
-        strength = np.abs(cell.fibres.axial).sum() or 1
-        axial = cell.fibres.axial * np.exp(2j * angle) * cell.size / strength
-        deposits += [(cell.fibres.places, part) for part in (axial.real, axial.imag, np.abs(axial))]
+        places, lengths = deposits.pop()
+        directions = _direction_rows(cell.fibres.axial * np.exp(2j * angle), cell.size)
+        deposits.append((places, np.vstack([lengths, directions])))
     if not len(cell.pixels) and not deposits:
         return np.zeros((0, len(template.centres)))
     by_compartment, start = [], 0
     compartments = cut_cell(cell.depths, cell.grid.pixel_size, template.layers)
     for patches, (layers, patches_a_layer) in zip(compartments, template.layers, strict=True):
         values = list(patches.means(cell.pixels.take(patches.pixels, axis=1)))
-        values += [_densities(cell, patches, places, amounts) for places, amounts in deposits]
+        for places, amounts in deposits:
+            values += list(_densities(cell, patches, places, amounts))
         stop = start + layers * patches_a_layer
         targets = template.centres[start:stop] - template.hub
         centres = turned((patches.centres - cell.hub) @ cell.grid.affine[:-1, :-1].T, angle)
@@ -178,18 +185,29 @@ def _in_template(cell: Cell, angle: float, template: Template, is_pointed: bool)
     return np.hstack(by_compartment)
 
 
+def _direction_rows(axial: np.ndarray, size: float) -> np.ndarray:
+    """For each segment: the two parts of its direction, its weight, and its higher harmonics."""
+    # Every cell counts the same towards the direction, however bright or dense it is.
+    weights = np.abs(axial) * size / (np.abs(axial).sum() or 1)
+    harmonics = weights * np.exp(1j * np.outer(range(1, HARMONICS + 1), np.angle(axial)))
+    parts = [part for harmonic in harmonics for part in (harmonic.real, harmonic.imag)]
+    return np.array([*parts[:2], weights, *parts[2:]])
+
+
 def _densities(cell: Cell, patches: Patches, places: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """Amounts count in the grain that they lie in, so that they keep a place finer than a pixel."""
+    """(rows, patches), from (rows, places) amounts.
+
+    They count in the grain that they lie in, so that they keep a place finer than a pixel.
+    """
     pixel_numbers = (np.cumsum(cell.mask) - 1).reshape(cell.mask.shape)
     pixels = pixel_numbers[tuple(np.floor(places + 0.5).astype(int).T)]
     pixel_volume = cell.grid.pixel_volume
     are_whole_pixels = not (places % 1).any()
     if are_whole_pixels:
-        by_pixel = np.bincount(pixels, amounts, cell.mask.sum())
-        return patches.means(by_pixel[patches.pixels]) / pixel_volume
+        by_pixel = np.array([np.bincount(pixels, row, cell.mask.sum()) for row in amounts])
+        return patches.means(by_pixel[:, patches.pixels]) / pixel_volume
     is_inside, count = np.isin(pixels, patches.pixels), len(patches.edges) - 1
     _, grains = KDTree(patches.grains).query(places[is_inside])
-    by_patch = np.bincount(
-        np.searchsorted(patches.edges, grains, "right") - 1, amounts[is_inside], count
-    )
+    patch_of_place = np.searchsorted(patches.edges, grains, "right") - 1
+    by_patch = np.array([np.bincount(patch_of_place, row[is_inside], count) for row in amounts])
     return np.asarray(by_patch * count / (len(np.unique(patches.pixels)) * pixel_volume))

@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.wording import how_turned
+from napari_wsbary.analyses.chirality import (
+    Chirality,
+    about_chirality,
+    chiralities,
+    chirality_table,
+    spoke_tilts,
+)
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
@@ -68,6 +76,8 @@ class Atlas(Population, Result):
         The row of the real cell that is nearest to the average, in shape and in its maps.
     direction, order : Rendering or None
         For filaments: their mean angle at each place, in degrees, and how well they share it.
+    chirality : DataFrame
+        For filaments: each group's mean spoke tilt, with its test against zero.
     frames, movie
         For movies: the time points, and a Rendering of shape (frames, channels, *grid).
     settings, finding
@@ -79,6 +89,8 @@ class Atlas(Population, Result):
     """Its channels are the stains, then the kinds of spots, and last the filaments."""
     filament_maps: Maps[Template] | None
     """The filaments' direction, as a complex number at twice its angle, and how much it counts."""
+    distributions: Distributions | None
+    """None without filaments, and in an atlas that was saved with only their mean direction."""
     spot_channels: int
     """How many of the channels are spots."""
     clouds: Rows
@@ -189,6 +201,24 @@ class Atlas(Population, Result):
             return None
         return self.template.image(np.abs(axial[self.cell]))
 
+    @property
+    def chirality(self) -> "pd.DataFrame":
+        return chirality_table(self._chiralities)
+
+    @cached_property
+    def _chiralities(self) -> list[Chirality]:
+        """Over replicates if every group has several, as the figure's intervals are."""
+        tilts, design = spoke_tilts(self.cell_table), self.design
+        if tilts is None:
+            return []
+        groups: dict[str | None, np.ndarray] = {None: np.arange(len(tilts))}
+        if None not in design.groups:
+            groups = {name: design.members(name) for name in design.group_names}
+        by_replicate = None not in design.replicates and all(
+            len(set(design.subset(members).replicates)) > 1 for members in groups.values()
+        )
+        return chiralities(tilts, design, groups, by_replicate)
+
     def warped(self, index: int) -> np.ndarray:
         """One cell of the table, like ``mean.data``."""
         check_count("index", index, -len(self.names), len(self.names) - 1)
@@ -263,7 +293,8 @@ class Atlas(Population, Result):
         if len(self.frames) > 1:
             cells += f" over {len(self.frames)} frames"
         turning = how_turned(self.settings, self.channels)
-        return f"{cells}, {turning}. {tally_of([self])}".strip()
+        chirality = about_chirality(self._chiralities, len(self.frames) > 1)
+        return " ".join(filter(None, [f"{cells}, {turning}.", tally_of([self]), chirality]))
 
     @property
     def nearest(self) -> int:
@@ -317,6 +348,7 @@ class Atlas(Population, Result):
             cell_table=table,
             maps=self.maps.subset(members),
             filament_maps=self.filament_maps and self.filament_maps.subset(members),
+            distributions=self.distributions and self.distributions.subset(members),
             clouds=selected(self.clouds, members),
             portraits=selected(self.portraits, members),
             portrait_scales=self.portrait_scales[members],

@@ -1,9 +1,14 @@
-"""How an atlas's cells were turned, in words."""
+"""How an atlas's cells were turned and their filaments traced, in words."""
 
 from collections.abc import Sequence
 
-from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.core.notes import Note
+import numpy as np
+
+from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
+from napari_wsbary.analyses.wording import traced_at
+from napari_wsbary.cells.network_numbers import FILAMENTS, TRACED_WIDTH
+from napari_wsbary.cells.table import CellTable
+from napari_wsbary.core.notes import Note, some_of, warning
 
 _TURNED = {
     "axes": "turned to lay their long axis along x, with the longer tail to the right",
@@ -30,6 +35,39 @@ def direction_notes(settings: AtlasSettings, channels: Sequence[str]) -> tuple[N
     else:
         return ()
     return (Note(text),)
+
+
+def traced_widths(table: CellTable) -> list[float]:
+    """The width at which each cell was traced. It is empty if none was."""
+    return list(table.numbers.get(TRACED_WIDTH, ()))
+
+
+def filament_notes(table: CellTable, settings: AtlasSettings, unit: str | None) -> tuple[Note, ...]:
+    """The width that was found, and the cells that have no filaments."""
+    if settings.filaments is None:
+        return ()
+    notes = []
+    widths = traced_at(traced_widths(table), unit)
+    if widths and settings.filament_width == "auto":
+        notes.append(Note(f"The filaments were traced {widths}, which was found in each image."))
+    bare = [table.names[row] for row in np.flatnonzero(table.values("length", FILAMENTS) == 0)]
+    if not bare:
+        return tuple(notes)
+    cells = "any cell" if len(bare) == len(table) else f"{len(bare)} of the {len(table)} cells"
+    if settings.filaments == GRAPHS:
+        text = f"No filament lies in {cells}"
+        remedy = "Check the lines' unit, scale and position."
+    else:
+        text = f"There was nothing to trace in {cells}"
+        remedy = (
+            "Check the channel (filaments=) and the width (filament_width=), or raise the "
+            "sensitivity (sensitivity=)."
+        )
+    if len(bare) > len(table) / 2:
+        notes.append(warning(f"{text}. {remedy}"))
+    else:
+        notes.append(Note(f"{text} ({some_of(bare)}). They count with a length of 0."))
+    return tuple(notes)
 
 
 def _pointer_name(settings: AtlasSettings, channels: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.shapes import at_equal_size
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
@@ -121,8 +122,14 @@ def maps_of(result: Comparable) -> Maps[PatchTemplate]:
     return result.maps
 
 
+def is_spoke_tilt(column: Column) -> bool:
+    return column.quantity == SPOKE_TILT
+
+
 def _number(name: str, column: Column, values: np.ndarray) -> Tested:
     rows = np.where(np.isfinite(values), values, np.nan)[:, None]
+    if is_spoke_tilt(column):  # It is within 45° of 0, and so never goes round.
+        return Tested(name, rows, "plain", "degrees")
     if column.kind == "angle":
         radians = 2 * np.pi * rows / column.period
         arrows = np.hstack([np.cos(radians), np.sin(radians)])

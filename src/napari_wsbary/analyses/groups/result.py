@@ -7,7 +7,14 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, maps_of
+from napari_wsbary.analyses.chirality import (
+    Chirality,
+    about_chirality,
+    chiralities,
+    chirality_table,
+    spoke_tilts,
+)
+from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, is_spoke_tilt, maps_of
 from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import LEVEL
@@ -34,6 +41,8 @@ class GroupComparison(Result):
         A row for each group and measure, with its estimate, 95% interval and p-values.
     cells : DataFrame
         The numbers of each cell, with its group and replicate.
+    chirality : DataFrame
+        For filaments: each group's own mean spoke tilt, with its test against zero.
     control, groups, channels
         The control's name; the other groups; and the channels whose maps were tested.
     result
@@ -76,6 +85,21 @@ class GroupComparison(Result):
         tags = {"group": list(design.groups), "replicate": list(design.replicates)}
         return table.frame({**tags, **numbers})
 
+    @property
+    def chirality(self) -> "pd.DataFrame":
+        return chirality_table(self.chiralities)
+
+    @property
+    def chiralities(self) -> list[Chirality]:
+        """The rows of `chirality`, over the same units as all other tests."""
+        tilts, plan = spoke_tilts(self.result.measured), self.plan
+        if tilts is None:
+            return []
+        groups: dict[str | None, np.ndarray] = {
+            name: plan.design.members(name) for name in plan.names
+        }
+        return chiralities(tilts, plan.design, groups, plan.by_replicate)
+
     def difference(self, group: str | float, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""
         place = self._place(group, channel)
@@ -87,6 +111,14 @@ class GroupComparison(Result):
 
     @property
     def summary(self) -> str:
+        if not any(map(is_spoke_tilt, self.tested_columns.values())):
+            return self._about_the_differences
+        has_frames = len({info.frame for info in self.population.infos}) > 1
+        chirality = about_chirality(self.chiralities, has_frames)
+        return f"{self._about_the_differences} {chirality}".strip()
+
+    @property
+    def _about_the_differences(self) -> str:
         table = self._table
         units = "replicates" if self.plan.by_replicate else "cells"
         head = f"{some_of(self.groups)} against {self.control}, tested over {units}."

@@ -1,4 +1,4 @@
-"""What is drawn over a picture: a network, and from above strokes, arrows and regions."""
+"""What is drawn over a picture: a network, and from above arrows and regions."""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,8 +21,6 @@ _FULL_INK, _FAINTEST = 1.6, 0.4  # Times the median brightness; and an opacity.
 
 def draw_overlays(axes: Axes, panel: Panel) -> None:
     grid = panel.image.grid
-    if panel.strokes is not None:
-        _draw_strokes(axes, grid, panel.strokes, panel.through)
     if panel.arrows is not None:
         _draw_arrows(axes, grid, panel.arrows)
     _draw_regions(axes, grid, panel.regions)
@@ -56,20 +54,6 @@ def draw_graph(axes: Axes, graph: Graph, grid: Grid, view: int, ink: str) -> Non
 def _on_the_picture(points: np.ndarray, grid: Grid, view: int = FROM_ABOVE) -> np.ndarray:
     """The (x, y) of points in the world. A picture lies along its grid's own axes, in its unit."""
     return np.asarray((grid.to_indices(points) * grid.pixel_size)[..., axes_of(view)[::-1]])
-
-
-def _draw_strokes(
-    axes: Axes, grid: Grid, strokes: np.ndarray, through: tuple[int, ...] | None
-) -> None:
-    """Of a section through a stack, only the strokes that lie in it."""
-    if through is not None and len(grid.shape) == 3:
-        planes = grid.to_indices(strokes[:, 0])[:, 0]
-        strokes = strokes[np.abs(planes - through[0]) < 0.5]
-    lines = list(_on_the_picture(strokes.cumsum(axis=1), grid))
-    for colour, width in ("black", 1.2), ("white", 0.55):
-        axes.add_collection(
-            LineCollection(lines, colors=colour, linewidths=width, capstyle="round")
-        )
 
 
 def _draw_arrows(axes: Axes, grid: Grid, arrows: np.ndarray) -> None:

@@ -74,9 +74,9 @@ def axes_of(view: int) -> list[int]:
 
 
 def _corners(panel: Panel) -> np.ndarray:
-    """The low and the high corner of a panel's network or outline, or else of what is not faint."""
+    """The low and the high corner of a panel's outline or network, or else of what is not faint."""
     grid = panel.image.grid
-    if panel.graph is not None and panel.graph.length:
+    if panel.outline is None and panel.graph is not None and panel.graph.length:
         filled = grid.to_indices(panel.graph.points)
         return np.asarray(np.array([filled.min(0), filled.max(0)]) * grid.pixel_size)
     if panel.outline is not None:

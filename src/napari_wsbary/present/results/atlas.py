@@ -9,7 +9,6 @@ from scipy import ndimage
 
 from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.atlas.strokes import strokes_of
 from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.present.description import AverageDescription, stacked, typical_picture
@@ -17,6 +16,12 @@ from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.present.results.atlas_methods import atlas_footnote, atlas_methods
 from napari_wsbary.present.results.atlas_plots import atlas_plots
+from napari_wsbary.present.results.atlas_streamlines import (
+    FILAMENT_DIRECTION,
+    streamline_marks,
+    streamline_picture,
+    streamline_strip,
+)
 from napari_wsbary.present.sheet import Panel, Sheet, Strip
 from napari_wsbary.present.strips import GREY, MERGE, merged, spread_over, view_in_3d
 from napari_wsbary.present.wording import counted, size_unit, titled
@@ -65,7 +70,8 @@ class AtlasDescription(AverageDescription[Atlas]):
     def stills(self) -> list[Picture]:
         """The pictures that have no slider of their own."""
         maps = [*self._means(), *self._spreads()] or [Picture("Average cell", self.shape())]
-        return maps + self._outline_pictures()
+        lines = [streamline_picture(self.result)] if self.result.has_filaments else []
+        return maps + self._outline_pictures() + lines
 
     def on_a_slider(self, parts: Mapping[str, Atlas], by: str) -> list[Picture]:
         stills = {name: AtlasDescription(part, self.look).stills() for name, part in parts.items()}
@@ -154,12 +160,15 @@ class AtlasDescription(AverageDescription[Atlas]):
         return atlas_methods(parts)
 
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        return {
+        tables = {
             "Table of the cells": self.result.table,
             "Profiles": self.result.profiles,
             "Left out": self.result.left_out,
             "Pairs": self.result.pairs,
         }
+        if len(chirality := self.result.chirality):
+            tables["Chirality"] = chirality
+        return tables
 
     def oddest_first(self) -> "pd.DataFrame":
         """Each cell's name, size and a remark, as text. The index is its row in the table.
@@ -173,12 +182,6 @@ class AtlasDescription(AverageDescription[Atlas]):
         listed[""] = np.select([table["cut_by_border"], atlas.trimmed], ["cut off", "trimmed"], "")
         oddness = np.abs(np.log(table["area"] / table["area"].median()))
         return listed.iloc[np.argsort(-oddness, kind="stable")]
-
-    def strokes(self) -> np.ndarray:
-        """The filaments' mean direction, as (n, 2, d) starts and steps."""
-        axial = self.result.mean_axial
-        assert axial is not None
-        return strokes_of(self.result.template, axial)
 
     def _outlines(self) -> dict[str, Rendering]:
         """That of the cell, and that of the nucleus if there is one."""
@@ -243,13 +246,13 @@ class AtlasDescription(AverageDescription[Atlas]):
         direction, order = atlas.direction, atlas.order
         if direction is None or order is None:
             return []
-        name = "Filament direction"
+        name = FILAMENT_DIRECTION
         if len(atlas.frames) > 1:
             name += " (all frames)"
         return [
             Picture(name, direction, "spread", only="file"),
             Picture("Filament order", order, "spread"),
-            Marks(name, self.strokes(), order.grid.pixel_size, atlas.unit, are_strokes=True),
+            *streamline_marks(atlas, name),
         ]
 
     def _members_by_frame(self) -> dict[str, np.ndarray]:
@@ -269,6 +272,8 @@ class AtlasDescription(AverageDescription[Atlas]):
         first = parts[0]
         titles = [titled(name, atlas, palette) for atlas, name in zip(atlases, names, strict=True)]
         strips = _map_strips(parts, titles)
+        if first.result.has_filaments:
+            strips.append(streamline_strip(atlases, titles))
         if first.result.cell.ndim == 3:
             scenes = [part.surfaces() for part in parts]
             strips.append(view_in_3d(_about_the_surfaces(first.result), titles, scenes))
@@ -297,12 +302,6 @@ def _map_strips(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> lis
     for index, (channel, key) in enumerate(keys.items()):
         panels = [replace(mean, image=mean.image.step(index)) for mean in means]
         legend = f"The mean over the cells. {lines}"
-        if atlas.has_filaments and index == len(keys) - 1:
-            pairs = zip(panels, parts, strict=True)
-            panels = [replace(panel, strokes=part.strokes()) for panel, part in pairs]
-            legend += (
-                " Strokes show the filaments' mean direction, and are longer where they agree."
-            )
         name, unit = first.map_name(channel), atlas.value_units[index]
         strips.append(Strip(name, legend, panels, unit, "channel", [key], channel=channel))
     return strips

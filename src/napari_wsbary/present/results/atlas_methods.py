@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from napari_wsbary.analyses.atlas.result import Atlas, tally_of
-from napari_wsbary.analyses.atlas.settings import GRAPHS
-from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned
-from napari_wsbary.analyses.wording import span_of
+from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
+from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned, traced_widths
+from napari_wsbary.analyses.wording import span_of, traced_at
+from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.notes import Note, some_of
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.networks import as_ridges
 from napari_wsbary.present.wording import CITATION, size_unit
 
 _MOST_WARNINGS = 4
@@ -36,7 +38,8 @@ def atlas_methods(parts: Sequence[Atlas]) -> str:
     sentences = [atlas.segmentation, *_about_the_cells(parts), _about_the_template(atlas)]
     if atlas.channels:
         sentences += [_about_the_maps(atlas), _about_the_background(parts), _about_the_table(atlas)]
-    sentences += [_about_the_filaments(atlas), *direction_notes(atlas.settings, atlas.channels)]
+    sentences += [_about_the_filaments(parts), _about_the_directions(atlas)]
+    sentences += direction_notes(atlas.settings, atlas.channels)
     return " ".join(filter(None, sentences))
 
 
@@ -94,14 +97,38 @@ def _about_the_table(atlas: Atlas) -> str:
     return f"The table was measured on each cell's own pixels, with {bands} {width} wide."
 
 
-def _about_the_filaments(atlas: Atlas) -> str:
-    settings = atlas.settings
+def _about_the_filaments(parts: Sequence[Atlas]) -> str:
+    atlas, settings = parts[0], parts[0].settings
     if settings.filaments is None:
         return ""
     if settings.filaments == GRAPHS:
         return "The filaments' length and direction were taken from their graphs."
     channel = atlas.channels[channel_named(atlas.channels, settings.filaments, "filaments")]
+    if atlas.cell_table.find("length", FILAMENTS) is None:  # It is from before the networks.
+        return (
+            f"The filaments' length was that of the skeleton of the ridges in {channel}, and their "
+            f"direction that of the structure tensor, at a width of {_asked_width(settings)}."
+        )
+    widths = [width for part in parts for width in traced_widths(part.cell_table)]
+    at_width = traced_at(widths, atlas.unit) or f"at a width of {_asked_width(settings)}"
     return (
-        f"The filaments' length was that of the skeleton of the ridges in {channel}, and their "
-        f"direction that of the structure tensor, at a width of {settings.filament_width:g} pixels."
+        f"The filaments in {channel} were {as_ridges(at_width, settings.sensitivity)}. Their "
+        "length and direction were those of the traced paths."
+    )
+
+
+def _asked_width(settings: AtlasSettings) -> str:
+    width = settings.filament_width
+    if width == "auto":
+        return "the tracer's own choice"
+    return width if isinstance(width, str) else f"{width:g} pixels"
+
+
+def _about_the_directions(atlas: Atlas) -> str:
+    if atlas.distributions is None:
+        return ""
+    return (
+        "The distribution of their directions was kept at each place, with each cell weighing the "
+        "same, and its peaks were drawn as evenly spaced streamlines. A cell's spoke tilt is the "
+        "peak, within 45° of the radius, of its filaments' angles to the radius."
     )

@@ -16,6 +16,7 @@ from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.curves import bands_legend, draw_bands
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
+from napari_wsbary.present.results.filament_plots import filament_plots
 from napari_wsbary.present.sheet import Numbers, Plot
 from napari_wsbary.present.wording import p_text
 from napari_wsbary.rendering.palette import Key, Palette
@@ -49,6 +50,7 @@ def atlas_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) 
         *profile_plots(parts, names, palette),
         *_number_plots(parts, grouping, palette),
         *_rose_plots(parts, grouping, palette),
+        *filament_plots(parts, grouping),
     ]
 
 
@@ -116,7 +118,10 @@ def _rose_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) ->
     """Where the outlines turned the cells, directions in the image are drawn only on request."""
     atlas = parts[0]
     by_outline = atlas.settings.toward is None and atlas.settings.align in ("axes", "rigid")
+    count_filaments = all(part.distributions is not None for part in parts)
     for column, name, about in _roses(atlas, palette):
+        if count_filaments and column.title == "angle":  # `filament_plots` has its rose.
+            continue
         angles = [_directions(part.cell_table, column) for part in parts]
         if max(np.isfinite(group).mean() for group in angles) <= _FEWEST_IN_A_ROSE:
             continue
@@ -148,7 +153,7 @@ def _roses(atlas: Atlas, palette: Palette) -> Iterator[tuple[Column, str, str]]:
         (
             table.find("angle", FILAMENTS),
             "filament angle",
-            "The filaments' angle to the cell's long axis.",
+            "The mean angle of each cell's filaments to its long axis.",
         ),
         (
             table.find("orientation"),

@@ -10,7 +10,7 @@ from skimage.measure import find_contours
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.groups.measures import SHAPE
+from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt
 from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import LEVEL
@@ -20,6 +20,7 @@ from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
+from napari_wsbary.present.results.filament_plots import chirality_plot
 from napari_wsbary.present.sheet import Numbers, Plot, legend_label
 from napari_wsbary.present.wording import RADIUS, p_text
 from napari_wsbary.rendering.images import Rendering
@@ -39,6 +40,8 @@ def group_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -
     """The numbers that matter most and the shapes, and then the other numbers, on request."""
     foremost = _foremost_numbers(tested)
     plots = [_number_plot(tested, measure, grouping, palette) for measure in foremost]
+    for column in filter(is_spoke_tilt, tested.tested_columns.values()):
+        plots.append(chirality_plot(tested.result.measured.numbers[column], grouping))
     if SHAPE in set(tested.table["measure"]):
         legend = "The average shapes from above. P is for the shapes at equal size."
         population = tested.population
@@ -92,7 +95,7 @@ def _number_plot(
     values, period = table.numbers[column], column.period
     name = measure_name(table, column, ndim, palette)
     # A tilt lies near 0, where dots show a few degrees better than a rose.
-    if period and not np.nanmax(np.abs(values)) < period / 4:
+    if period and not is_spoke_tilt(column) and not np.nanmax(np.abs(values)) < period / 4:
 
         def draw(axes: "Axes") -> Numbers:
             rows = draw_rose(axes, values, grouping, period)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.groups.measures import SHAPE, map_name
+from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt, map_name
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
 from napari_wsbary.core.notes import several
@@ -19,9 +19,11 @@ from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import QUIET, Picture
 from napari_wsbary.present.results.atlas_plots import profile_plots
 from napari_wsbary.present.results.averages import describe_average
+from napari_wsbary.present.results.filament_plots import CHIRALITY, filament_plots
 from napari_wsbary.present.results.group_plots import group_plots, p_values_of
-from napari_wsbary.present.sheet import Numbers, Sheet, Strip
+from napari_wsbary.present.sheet import Numbers, Plot, Sheet, Strip
 from napari_wsbary.present.wording import p_text
+from napari_wsbary.rendering.palette import Palette
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +69,7 @@ class GroupsDescription(Description[GroupComparison]):
         if atlases:
             profiles = profile_plots(atlases, names, palette)
             plots += [replace(plot, optional=True) for plot in profiles]
+            plots += _direction_plots(atlases, names, palette, grouping.by_replicate, plots)
         others = ", ".join(map(palette.group, tested.groups))
         return Sheet(
             f"The average cell in {others}, against {palette.group(tested.control)}.",
@@ -91,6 +94,11 @@ class GroupsDescription(Description[GroupComparison]):
                 f"Shape was tested on {tested.population.clouds_are}, matched by transport and "
                 "scaled to equal size."
             )
+        if any(map(is_spoke_tilt, tested.tested_columns.values())):
+            sentences.append(
+                "Each group's mean spoke tilt was also tested against 0, by a t-test over the same "
+                "units, adjusted for the groups by Holm's method."
+            )
         if plan.doses:
             sentences.append("The trend is the slope over the ranks of the groups.")
         if tested.channels:
@@ -106,7 +114,10 @@ class GroupsDescription(Description[GroupComparison]):
         return " ".join(filter(None, sentences))
 
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"Table": self.result.table, "Table of the cells": self.result.cells}
+        tables = {"Table": self.result.table, "Table of the cells": self.result.cells}
+        if len(chirality := self.result.chirality):
+            tables["Chirality"] = chirality
+        return tables
 
     @property
     def _compared(self) -> AverageDescription[Any]:
@@ -268,3 +279,20 @@ class GroupsDescription(Description[GroupComparison]):
         if len(self._unlocated_maps) > _MOST_REPLICATE_STRIPS:
             sentences.append("Experiments' own maps are those with the least p.")
         return " ".join([*sentences, *tested.warnings])
+
+
+def _direction_plots(
+    atlases: Sequence[Atlas],
+    names: Sequence[str],
+    palette: Palette,
+    by_replicate: bool,
+    others: Sequence[Plot],
+) -> list[Plot]:
+    """The filaments' plots that are not among the `others`. They follow the plot of chirality."""
+    grouping = replace(Grouping.of_parts(atlases, names, palette), by_replicate=by_replicate)
+    is_chiral = any(plot.name == CHIRALITY and not plot.optional for plot in others)
+    return [
+        replace(plot, optional=plot.optional or not is_chiral)
+        for plot in filament_plots(atlases, grouping)
+        if plot.name != CHIRALITY
+    ]

@@ -1,0 +1,163 @@
+"""The plots of how filaments lie: their roses, and the tilt of their spokes."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.distributions import band_middles
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.chirality import are_spokes_common, chiralities, spoke_tilts
+from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.plots.dots import dots_plot
+from napari_wsbary.present.plots.roses import LENGTH_ROSE, draw_length_rose
+from napari_wsbary.present.sheet import Numbers, Plot, legend_label
+from napari_wsbary.present.wording import p_text
+from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.estimates import estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CHIRALITY = "chirality"
+_TILT = "spoke tilt (°)"
+_ROUND = 1.15  # In cells that are less elongated, the long axis says little.
+
+
+def chirality_plot(tilts: np.ndarray, grouping: Grouping) -> Plot:
+    """Each cell's spoke tilt, with each group's test against zero."""
+    groups: dict[str | None, np.ndarray] = {
+        group: grouping.design.members(group) for group in grouping.keys
+    }
+    tests = chiralities(tilts, grouping.design, groups, grouping.by_replicate)
+    about = (
+        "The angle of each cell's spokes to its radius, anticlockwise; a cell with no spokes has "
+        f"none. P is the t-test of a group's mean against 0, over {_units(grouping)}"
+    )
+    about += ", adjusted for the groups by Holm's method." if len(tests) > 1 else "."
+    if len({cell.frame for cell in grouping.cells}) > 1 and not grouping.by_replicate:
+        about += " Each frame counts as a cell, which makes p too small."
+    return dots_plot(
+        CHIRALITY,
+        _TILT,
+        tilts,
+        grouping,
+        p_values={group: test.p_adjusted for group, test in zip(grouping.keys, tests, strict=True)},
+        title="chirality, against 0",
+        about=about,
+        neutral=0,
+        optional=not are_spokes_common(tests),
+    )
+
+
+def filament_plots(parts: Sequence[Atlas], grouping: Grouping) -> Iterator[Plot]:
+    """Those of atlases that keep the distributions. `grouping` has their cells in this order."""
+    distributions = [part.distributions for part in parts if part.distributions is not None]
+    if len(distributions) < len(parts):
+        return
+    tilts = np.concatenate([_spoke_tilts_of(part) for part in parts])
+    chirality = chirality_plot(tilts, grouping)
+    elongation = np.nanmedian(np.concatenate([p.cell_table.values("elongation") for p in parts]))
+    to_axis = np.vstack([part.to_axis for part in distributions])
+    to_radius = np.vstack([part.to_radius for part in distributions])
+    if np.isfinite(to_axis).any():
+        about = "The filaments' angle to the cell's long axis."
+        is_aside = elongation < _ROUND and not chirality.optional
+        yield _rose_plot("filament angle", about, to_axis, grouping, is_aside)
+    if np.isfinite(to_radius).any():
+        about = "The filaments' angle to the cell's radius: spokes lie near 0°, and arcs near 90°."
+        yield _rose_plot("angle to the radius", about, to_radius, grouping, chirality.optional)
+    if np.isfinite(tilts).any():
+        yield chirality
+        legend = (
+            "The tilt of the spokes by their distance from the cell's edge. Lines are means, and "
+            f"bands their 95% confidence intervals over {_units(grouping)}."
+        )
+        by_band = np.vstack([part.spoke_tilts for part in distributions])
+        distances = [band_middles(part.template) for part in parts]
+        draw = partial(_draw_tilts, by_band, distances, grouping, parts[0].unit)
+        yield Plot("spoke tilt profile", legend, draw, chirality.optional)
+
+
+def _spoke_tilts_of(atlas: Atlas) -> np.ndarray:
+    tilts = spoke_tilts(atlas.cell_table)
+    return np.full(len(atlas.names), np.nan) if tilts is None else tilts
+
+
+def _units(grouping: Grouping) -> str:
+    return "replicates" if grouping.by_replicate else "cells"
+
+
+def _mean_of(group: str, grouping: Grouping) -> Contrast:
+    members = grouping.design.members(group)
+    return Contrast.against_zero(grouping.design, members, grouping.by_replicate)
+
+
+def _rose_plot(
+    name: str, about: str, shares: np.ndarray, grouping: Grouping, optional: bool
+) -> Plot:
+    """That of a single group has its mean direction and a test under the title."""
+
+    def draw(axes: "Axes") -> Numbers:
+        rows = draw_length_rose(axes, shares, grouping)
+        axes.set_title(name)
+        if len(grouping.keys) > 1:
+            return rows
+        arrows = shares @ np.exp(2j * np.pi * np.arange(shares.shape[1]) / shares.shape[1])
+        (group,) = grouping.keys
+        p = estimate(_mean_of(group, grouping), np.column_stack([arrows.real, arrows.imag])).p_value
+        resultant = np.nanmean(arrows)
+        mean = np.rint(np.degrees(np.angle(resultant)) / 2) % 180
+        axes.set_title(f"{name}\nmean {mean:.0f}°, R = {abs(resultant):.2f}, {p_text(p)}")
+        rows.append({"shows": "mean angle (°)", "value": np.degrees(np.angle(resultant)) / 2 % 180})
+        return [*rows, {"shows": "R", "value": abs(resultant), "p": p}]
+
+    legend = f"{about} {LENGTH_ROSE}"
+    if len(grouping.keys) == 1:
+        legend += (
+            " R is 1 if all filaments share the mean direction, and 0 if they have none. P tests "
+            f"it against 0, over {_units(grouping)}."
+        )
+    return Plot(name, legend, draw, optional)
+
+
+def _draw_tilts(
+    tilts: np.ndarray,
+    distances: Sequence[np.ndarray],
+    grouping: Grouping,
+    unit: str | None,
+    axes: "Axes",
+) -> Numbers:
+    """`tilts` has a row for each cell, and `distances` the middles of each group's bands."""
+    rows: Numbers = []
+    for (group, key), middles in zip(grouping.keys.items(), distances, strict=True):
+        contrast, name = _mean_of(group, grouping), key.name or None
+        means, lows, highs, _ = np.transpose(
+            [estimate(contrast, band[:, None]) for band in tilts.T]
+        )
+        axes.plot(middles, means, "o-", ms=2, lw=1, color=key.colour, label=legend_label(key))
+        axes.fill_between(middles, lows, highs, color=key.colour, alpha=0.25, lw=0)
+        for x, mean, low, high in zip(middles, means, lows, highs, strict=True):
+            band = {"x": x, "value": mean, "low": low, "high": high}
+            rows.append({"shows": "mean and 95% CI", "group": name, **band})
+        rows += [
+            {
+                "shows": "cell",
+                "group": name,
+                "replicate": grouping.design.replicates[row],
+                "cell": grouping.cells[row].cell.name,
+                "x": x,
+                "value": tilt,
+            }
+            for row in grouping.design.members(group)
+            for x, tilt in zip(middles, tilts[row], strict=True)
+            if np.isfinite(tilt)
+        ]
+    axes.axhline(0, color="grey", linewidth=0.6, linestyle=":")
+    # Two cells have an interval far wider than any tilt can be.
+    bottom, top = np.clip(axes.get_ylim(), -45, 45)
+    label = f"distance from the edge ({unit_label(unit)})"
+    axes.set(xlim=(0, None), ylim=(bottom, top), xlabel=label, ylabel=_TILT, title="spoke tilt")
+    return rows
