@@ -210,6 +210,15 @@ def test_rois_hold_coordinates_beyond_sixteen_bits(tmp_path):
     assert_alike(wb.trace(wb.save(original, tmp_path / "a.zip")), original)
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_typical_network_is_saved_and_read_as_any_other(tmp_path, suffix):
+    images = [branches_image(seed) for seed in range(3)]
+    typical = wb.typical_network(wb.barycenter(images, mode="filaments", samples=200))
+    for source in typical, wb.save(typical, tmp_path / f"a{suffix}"):
+        assert counts(wb.trace(source)) == counts(typical)
+        assert read_one(source).info.line_length == pytest.approx(typical.length)
+
+
 def test_only_a_network_is_saved_as_one(tmp_path):
     with pytest.raises(wb.InputError, match="for a network"):
         wb.save(wb.barycenter([mesh(), mesh()], samples=20), tmp_path / "a.graphml")

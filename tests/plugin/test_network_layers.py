@@ -8,7 +8,7 @@ import pytest
 from napari.layers import Image
 
 import napari_wsbary as wb
-from napari_wsbary.plugin.contributions import get_reader
+from napari_wsbary.plugin.contributions import get_reader, write_network
 from small_networks import assert_alike, branches_image, counts, mesh
 
 
@@ -51,6 +51,13 @@ def test_a_path_that_is_drawn_onto_a_network_joins_it_with_its_own_length(viewer
     layer.add_paths([np.array([end, end + np.array([0, 50])])])
     longer = wb.trace(layer)
     assert (longer.length, counts(longer)) == (pytest.approx(65), counts(network))
+
+
+def test_a_layer_of_several_frames_is_not_saved_as_one_network(viewer, tmp_path):
+    lines = [[(frame, 0, 0), (frame, 0, 9)] for frame in range(2)]
+    layer = viewer.add_shapes(lines, shape_type="path", axis_labels=("t", "y", "x"))
+    with pytest.raises(wb.InputError, match="several frames"):
+        write_network(str(tmp_path / "a.graphml"), *layer.as_layer_data_tuple()[:2])
 
 
 def test_shapes_with_no_suffix_are_still_saved_as_napari_saves_them(viewer, tmp_path):

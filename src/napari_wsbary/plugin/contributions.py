@@ -98,7 +98,7 @@ def _opened_in_the_panel(path: Path) -> bool:
 # writers passes on what is another's.
 
 
-def write_result(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
+def write_result(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Save the result that a layer shows."""
     from napari_wsbary.api.output import save
     from napari_wsbary.dataset.layers import RESULT_KEY
@@ -179,6 +179,8 @@ def write_network(path: str, data: list[np.ndarray], attributes: dict[str, Any])
     network = attributes.get("metadata", {}).get(RESULT_KEY)
     if isinstance(network, Network) and _shows(network, data, attributes):
         return [str(save(network, path))]  # It knows the pixels of its image.
+    if _is_result(path) and network is not None and not isinstance(network, Network):
+        return write_result(path, data, attributes)  # The layer shows a part of it.
     layer = Shapes(data, **attributes)
     if "T" in from_layer(layer).axes and len({shape[0, 0] for shape in data}) > 1:
         raise InputError(

@@ -12,13 +12,15 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
 from napari_wsbary.core.units import PIXEL, is_physical
-from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
+from napari_wsbary.dataset.layers import GRAPH_KEY, OURS_KEY, RESULT_KEY
+from napari_wsbary.formats.networks import Lines
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
     SLIDERS_KEY,
     LayerData,
     colormap_of,
     image_layer,
+    path_features,
 )
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
@@ -197,19 +199,28 @@ def _paths_layer(paths: Paths, result: Result) -> LayerData:
             lines.append(line if step is None else np.insert(line, 0, step, axis=1))
     slider_count = 0 if None in paths.by_step else 1
     extent = np.ptp(np.vstack(lines)[:, slider_count:], axis=0).max() if lines else 1.0
+    table = pd.concat([network.table for network in networks], ignore_index=True)
+    features = {str(name): column.to_numpy() for name, column in table.items()}
+    graphs = [network.graph for network in networks]
+    stretch = np.concatenate([Lines.along(graph, graph.routes).stretch for graph in graphs])
+    if (stretch != 1).any():  # So that the layer is as long as the network when it is read.
+        features["stretch"] = stretch
+    metadata = {OURS_KEY: paths.role, RESULT_KEY: result, SLIDERS_KEY: slider_count}
     properties = {
         "name": paths.name,
         "ndim": slider_count + len(pixel_size),
         "shape_type": "path",
-        "features": pd.concat([network.table for network in networks], ignore_index=True),
+        **path_features(features),
         "scale": (1.0,) * slider_count + tuple(pixel_size),
         "units": (PIXEL,) * slider_count + (unit,) * len(pixel_size),
         "edge_color": paths.colour,
         "edge_width": float(extent) / 400,
         "opacity": 1,
         "blending": "translucent_no_depth",
-        "metadata": {OURS_KEY: paths.role, RESULT_KEY: result, SLIDERS_KEY: slider_count},
+        "metadata": metadata | {GRAPH_KEY: True},
     }
+    if slider_count:  # So that its frames are not read as depth.
+        properties["axis_labels"] = ("t", *"zyx"[-len(pixel_size) :])
     return lines, properties, "shapes"
 
 
