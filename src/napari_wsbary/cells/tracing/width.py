@@ -14,7 +14,7 @@ _LEAST_SIDE = 24  # Pixels. A smaller image cannot show its noise.
 _ROUNDS = 4  # Real images settle in two or three.
 _SETTLED = 0.04  # The change in a round, which is then near the rounding of the width.
 _NARROWEST = 0.5  # A sigma in pixels, for a width of 1.2. What is narrower is noise.
-_WIDEST = 8.5  # A sigma in pixels, for a width of 20. What is wider is haze, or a cell's body.
+_WIDEST = 6.8  # A sigma in pixels, for a width of 16. What is wider is haze, or a cell's body.
 _DIFFERENCE_BLUR = 1 / 3  # The variance that differences of pixels add, in square pixels.
 _MOST_ELONGATION = 3.0  # A confocal microscope's blur along z, against that across it.
 
