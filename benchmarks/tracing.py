@@ -93,7 +93,7 @@ def steadiness():
 
     outlines = [outline_of(cell).astype("u2") for cell in cells]
     table = wb.atlas(cells, cells=outlines, filaments=0, progress=False).table
-    labelled = (table["filaments length/area"] * table["area"]).to_numpy()
+    labelled = table["filaments length"].to_numpy()
     ratios_row("fibroblasts with labels, in an atlas: the length", labelled / lengths, 0.1)
     measures = wb.to_measures(cells, mode="filaments")
     as_measures = [measure.info.line_length for measure in measures]

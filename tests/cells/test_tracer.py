@@ -238,3 +238,9 @@ def test_one_survey_serves_every_sensitivity_and_more_traces_more():
 def test_tiny_images_and_odd_widths(shape, width):
     image = np.random.default_rng(0).random(shape)
     traced(image, np.ones(len(shape)), width=width, sensitivity=1)
+
+
+def test_a_very_wide_ridge_is_haze_unless_its_width_is_given():
+    image = camera(300 * light_of([ray(150, 20, 100, 100)], (300, 300), 25))
+    assert traced(image).lines == []
+    assert length(traced(image, width=25).lines) == pytest.approx(200, rel=0.03)

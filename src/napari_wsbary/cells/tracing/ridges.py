@@ -50,7 +50,7 @@ class Ridges(NamedTuple):
 
 def ridges_of(image: np.ndarray, sigmas: np.ndarray, least_score: float) -> Ridges:
     """Find the crests of an image whose values span 0 to 1."""
-    smoothed = Smoothed(_with_domes(image, sigmas), sigmas)
+    smoothed = Smoothed(_with_roofs(image, sigmas), sigmas)
     checkpoint()
     background = _background(smoothed)
     checkpoint()
@@ -67,7 +67,7 @@ def ridges_of(image: np.ndarray, sigmas: np.ndarray, least_score: float) -> Ridg
     return Ridges(image, smoothed, background, pixels, crests, strengths, scores)
 
 
-def _with_domes(image: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+def _with_roofs(image: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     """Give a saturated filament a crest again, by a roof on its flat top. Wide areas stay flat."""
     saturated = image == 1
     if np.count_nonzero(saturated) < _LEAST_SATURATED or saturated.all():
