@@ -157,7 +157,7 @@ def test_the_methods_say_how_the_filaments_were_traced():
 
 
 def test_the_tracers_options_reach_it():
-    image = image_of([], arcs(), arc_brightness=0.025)
+    image = image_of(spokes(0, np.random.default_rng(0), count=5), arcs(), arc_brightness=0.025)
     options = {"cells": [outline()], "filaments": 0, "filament_width": 3, "resolution": 8}
     lengths = [
         wb.atlas([image], sensitivity=level, **options).table["filaments length"][0]

@@ -116,3 +116,12 @@ def test_length_does_not_grow_with_brightness():
     images = [rng.poisson(100 + cell * peak * lines) for peak in (100, 1000, 10_000)]
     lengths = wb.atlas(images, cells=cell, filaments=0).table["filaments length/area"]
     np.testing.assert_allclose(lengths, np.hypot(1, 0.3) / 20, rtol=0.12)
+
+
+def test_one_short_path_in_an_image_is_no_order():
+    cell = disc((140, 140), radius=60)
+    paths = [[np.array([(70.0, 60), (70, 78)])], [np.array([(20.0, 70), (120, 70)])]]
+    atlas = atlas_of("image", paths, [cell, cell.copy()], align="center")
+    assert atlas.table["filaments length"].min() > 10
+    np.testing.assert_allclose(atlas.table["filaments order"], [np.nan, 1], atol=0.01)
+    assert np.nanmin(np.abs(atlas.direction.data)) > 85

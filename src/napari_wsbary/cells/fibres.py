@@ -8,8 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from napari_wsbary.core.graph import Graph
+from napari_wsbary.core.graph import Filaments, Graph
 from napari_wsbary.core.grid import Grid
+
+_SCRAP = 10  # In widths of a filament.
 
 
 class Fibres(NamedTuple):
@@ -32,6 +34,11 @@ def axial_of(graph: Graph) -> np.ndarray:
     """Each segment's direction, times its length. One that points upwards counts for less."""
     arrows = graph.steps[:, -1] - 1j * graph.steps[:, -2]
     return np.asarray((arrows / graph.chords) ** 2 * graph.lengths)
+
+
+def is_a_scrap(filaments: Filaments) -> bool:
+    """Whether too little was traced to have a direction. One short path would seem in order."""
+    return bool(filaments.graph.length < _SCRAP * filaments.width)
 
 
 def length_by_angle(degrees: np.ndarray, lengths: np.ndarray, bins: int) -> np.ndarray:

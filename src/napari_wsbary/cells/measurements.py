@@ -15,6 +15,7 @@ from skimage.measure import perimeter
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.directions import bright_pointers, in_plane, pointer
+from napari_wsbary.cells.fibres import is_a_scrap
 from napari_wsbary.cells.network_numbers import network_numbers
 from napari_wsbary.imaging.masks import pixels_in_hull
 
@@ -119,6 +120,8 @@ def filament_directions(cell: Cell, channels: Sequence[str]) -> Numbers:
     if cell.filaments is None or cell.fibres is None:
         return {}
     name, axial = channels[-1], cell.fibres.axial
+    if is_a_scrap(cell.filaments):
+        axial = np.zeros_like(axial)
     total = np.abs(axial).sum()
     along = np.exp(2j * np.radians(long_axis(cell.offsets)))
     offsets = in_plane(cell.offsets_of(cell.fibres.places))

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import Cell
-from napari_wsbary.cells.fibres import length_by_angle
+from napari_wsbary.cells.fibres import is_a_scrap, length_by_angle
 from napari_wsbary.cells.measurements import long_axis
 from napari_wsbary.cells.spokes import Tilts
 from napari_wsbary.core.frozen import Frozen
@@ -45,6 +45,8 @@ class Distributions(Frozen):
         assert cell.filaments is not None
         assert cell.fibres is not None
         tilts = Tilts.of(cell.filaments.graph, cell.grid.to_world(cell.centre))
+        if is_a_scrap(cell.filaments):
+            tilts = tilts._replace(lengths=np.zeros_like(tilts.lengths))
         angles = np.degrees(np.angle(cell.fibres.axial)) / 2 - long_axis(cell.offsets)
         to_axis, to_radius = _rose(angles, tilts.lengths), _rose(tilts.degrees, tilts.lengths)
         pixels = np.floor(cell.fibres.places[:, -2:] + 0.5).astype(int)

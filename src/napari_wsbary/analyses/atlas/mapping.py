@@ -22,6 +22,7 @@ from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.cutting import cut_out, left_out
 from napari_wsbary.cells.directions import pointer
+from napari_wsbary.cells.fibres import is_a_scrap
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
 from napari_wsbary.cells.network_numbers import FILAMENTS
@@ -163,9 +164,10 @@ def check_like(cell: Cell, ndim: int, has_nucleus: bool) -> None:
 def _in_template(cell: Cell, angle: float, template: Template, is_pointed: bool) -> np.ndarray:
     """(maps, patches of the template): the cell's values, once it is turned by the `angle`."""
     deposits = [(places, amounts[None]) for places, amounts in cell.deposits]
-    if cell.fibres is not None:
+    if cell.filaments is not None and cell.fibres is not None:
         places, lengths = deposits.pop()
-        directions = _direction_rows(cell.fibres.axial * np.exp(2j * angle), cell.size)
+        weight = 0.0 if is_a_scrap(cell.filaments) else cell.size
+        directions = _direction_rows(cell.fibres.axial * np.exp(2j * angle), weight)
         deposits.append((places, np.vstack([lengths, directions])))
     if not len(cell.pixels) and not deposits:
         return np.zeros((0, len(template.centres)))
@@ -185,10 +187,10 @@ def _in_template(cell: Cell, angle: float, template: Template, is_pointed: bool)
     return np.hstack(by_compartment)
 
 
-def _direction_rows(axial: np.ndarray, size: float) -> np.ndarray:
+def _direction_rows(axial: np.ndarray, total: float) -> np.ndarray:
     """For each segment: the two parts of its direction, its weight, and its higher harmonics."""
     # Every cell counts the same towards the direction, however bright or dense it is.
-    weights = np.abs(axial) * size / (np.abs(axial).sum() or 1)
+    weights = np.abs(axial) * total / (np.abs(axial).sum() or 1)
     harmonics = weights * np.exp(1j * np.outer(range(1, HARMONICS + 1), np.angle(axial)))
     parts = [part for harmonic in harmonics for part in (harmonic.real, harmonic.imag)]
     return np.array([*parts[:2], weights, *parts[2:]])
