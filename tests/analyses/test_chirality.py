@@ -19,6 +19,7 @@ import napari_wsbary as wb
 from fibre_images import camera
 from napari_wsbary.analyses.atlas.distributions import band_middles
 from napari_wsbary.present.lookup import describe
+from planting import straight_fibres
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lie in no cell")
 
@@ -115,8 +116,23 @@ def test_the_rose_counts_length_with_each_cell_weighing_the_same():
     shares = {row["x"]: row["value"] for row in rows if "x" in row}
     assert (shares[20], shares[90]) == pytest.approx((0.5, 0.5), abs=0.04)
     assert "share of the filaments' length, with each cell weighing the same" in plot.legend
+
+
+def test_the_roses_p_is_over_cells_however_many_filaments_they_have():
+    rng, cell = np.random.default_rng(0), outline() & (np.abs(np.arange(SIDE) - 150) < 60)[:, None]
+
+    def rose_of(angles):
+        layers = [as_layer(straight_fibres(cell, np.full(200, angle), rng)) for angle in angles]
+        cells = [cell.copy() for _ in angles]
+        return plot_of(
+            wb.atlas(None, cells=cells, filaments=layers, resolution=8), "filament angle"
+        )
+
+    plot, (*_, mean, resultant) = rose_of([25, 30, 35, 30])
+    assert mean["value"] == pytest.approx(30, abs=1)
+    assert resultant["p"] < 0.001
     assert "over cells" in plot.legend
-    assert rows[-1]["p"] > 0.3
+    assert rose_of([0, 30, 80])[1][-1]["p"] > 0.2
 
 
 def test_parts_and_saved_atlases_keep_the_distributions(atlas, tmp_path):

@@ -82,7 +82,9 @@ def about_chirality(tests: Sequence[Chirality], has_frames: bool) -> str:
     if not are_spokes_common(tests):
         return ""
     clearest = np.argsort([test.p_value for test in tests], kind="stable")[:_MOST_IN_SUMMARY]
-    phrases = [_phrase(tests[index]) for index in sorted(clearest)]
+    phrases = [
+        _phrase(tests[index], "adjusted p" if len(tests) > 1 else "p") for index in sorted(clearest)
+    ]
     if len(tests) > len(phrases):
         phrases.append("and others")
     units = tests[0].over
@@ -91,11 +93,11 @@ def about_chirality(tests: Sequence[Chirality], has_frames: bool) -> str:
     return f"Spoke tilt, anticlockwise, against 0 over {units}: {'; '.join(phrases)}."
 
 
-def _phrase(test: Chirality) -> str:
+def _phrase(test: Chirality, p: str) -> str:
     name = f"{test.group} " if test.group else ""
     if not test.n:
         return f"{name}has no spokes"
     if np.isnan(test.p_value):
         return f"{name}{test.estimate:+.1f}° (n = {test.n}, no test)"
     interval = f"95% CI {test.low:+.1f} to {test.high:+.1f}"
-    return f"{name}{test.estimate:+.1f}° ({interval}, n = {test.n}, p = {test.p_adjusted:.2g})"
+    return f"{name}{test.estimate:+.1f}° ({interval}, n = {test.n}, {p} = {test.p_adjusted:.2g})"

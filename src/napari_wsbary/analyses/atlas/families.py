@@ -38,7 +38,7 @@ class Families(NamedTuple):
 
     grid: Grid
     inside: np.ndarray
-    """(rows, columns): over a half in the cell."""
+    """(rows, columns): 1 in the cell, and falling to a half at its edge."""
     axial: np.ndarray
     """Each family's direction, as a complex number of length 1 at twice its angle."""
     clarity: np.ndarray
@@ -95,7 +95,7 @@ def families_of(atlas: Atlas) -> Families:
 
     origin = template.grid.to_world(np.zeros(template.cell.ndim))[-2:]
     grid = Grid.of(inside.shape, make_affine([pixel, pixel], origin))
-    return Families(grid, inside, axial, clarity, density)
+    return Families(grid, _blurred(inside, 0.6), axial, clarity, density)
 
 
 def _from_above(atlas: Atlas) -> np.ndarray:

@@ -24,6 +24,7 @@ _NEAREST = _GAP / 2  # A line ends when it comes so near another.
 _SHORTEST, _LONGEST = 0.3 * RADIUS, 20 * RADIUS
 _ALIKE = math.cos(math.radians(25))  # Directions that differ by less are of one family.
 _SHARPEST = math.cos(math.radians(8))  # A line that turns more in a step has changed its family.
+_MARGIN = 0.9  # Of `Families.inside`. It keeps the lines clear of the outline.
 _FAINTEST = 0.5  # The clarity down to which a line goes on. Its mean must still reach 1.
 
 
@@ -136,7 +137,7 @@ class _Drawing:
                     clarity += share * family.clarity
                     density += share * family.density
                     break
-        if inside < 0.5 or clarity < _FAINTEST:
+        if inside < _MARGIN or clarity < _FAINTEST:
             return None
         return _Point(place, direction / abs(direction), clarity, density)
 

@@ -85,8 +85,9 @@ def _draw_petals(axes: "Axes", shares: Sequence[np.ndarray], keys: Sequence[Key]
 
 def _draw_compass(axes: "Axes", reach: float) -> None:
     for angle in range(0, 360, 90):
-        place = 1.22 * reach * np.exp(1j * np.radians(angle))
-        axes.text(place.real, place.imag, f"{angle}°", size=5.5, ha="center", va="center")
+        side = {0: "left", 180: "right"}.get(angle, "center")
+        place = (1.22 if side == "center" else 1.08) * reach * np.exp(1j * np.radians(angle))
+        axes.text(place.real, place.imag, f"{angle}°", size=5.5, ha=side, va="center")
     axes.update_datalim(1.35 * reach * np.array([[-1, -1], [1, 1]]))
     axes.margins(0)
     axes.set_aspect(1, adjustable="datalim")

@@ -65,15 +65,16 @@ def filament_plots(parts: Sequence[Atlas], grouping: Grouping) -> Iterator[Plot]
     if np.isfinite(to_axis).any():
         about = "The filaments' angle to the cell's long axis."
         is_aside = elongation < _ROUND and not chirality.optional
-        yield _rose_plot("filament angle", about, to_axis, grouping, is_aside)
+        yield _rose_plot("filament angle", about, to_axis, grouping, is_aside, len(parts) == 1)
     if np.isfinite(to_radius).any():
         about = "The filaments' angle to the cell's radius: spokes lie near 0°, and arcs near 90°."
+        # It has no mean, which would lie between the spokes and the arcs.
         yield _rose_plot("angle to the radius", about, to_radius, grouping, chirality.optional)
     if np.isfinite(tilts).any():
         yield chirality
         legend = (
-            "The tilt of the spokes by their distance from the cell's edge. Lines are means, and "
-            f"bands their 95% confidence intervals over {_units(grouping)}."
+            "The tilt of the spokes by their distance from the cell's edge. Dots are means, and "
+            f"bars their 95% confidence intervals over {_units(grouping)}."
         )
         by_band = np.vstack([part.spoke_tilts for part in distributions])
         distances = [band_middles(part.template) for part in parts]
@@ -96,14 +97,19 @@ def _mean_of(group: str, grouping: Grouping) -> Contrast:
 
 
 def _rose_plot(
-    name: str, about: str, shares: np.ndarray, grouping: Grouping, optional: bool
+    name: str,
+    about: str,
+    shares: np.ndarray,
+    grouping: Grouping,
+    optional: bool,
+    with_mean: bool = False,
 ) -> Plot:
-    """That of a single group has its mean direction and a test under the title."""
+    """`with_mean` puts the mean direction of a single group, and its test, under the title."""
 
     def draw(axes: "Axes") -> Numbers:
         rows = draw_length_rose(axes, shares, grouping)
         axes.set_title(name)
-        if len(grouping.keys) > 1:
+        if not with_mean:
             return rows
         arrows = shares @ np.exp(2j * np.pi * np.arange(shares.shape[1]) / shares.shape[1])
         (group,) = grouping.keys
@@ -115,7 +121,7 @@ def _rose_plot(
         return [*rows, {"shows": "R", "value": abs(resultant), "p": p}]
 
     legend = f"{about} {LENGTH_ROSE}"
-    if len(grouping.keys) == 1:
+    if with_mean:
         legend += (
             " R is 1 if all filaments share the mean direction, and 0 if they have none. P tests "
             f"it against 0, over {_units(grouping)}."
@@ -132,13 +138,16 @@ def _draw_tilts(
 ) -> Numbers:
     """`tilts` has a row for each cell, and `distances` the middles of each group's bands."""
     rows: Numbers = []
-    for (group, key), middles in zip(grouping.keys.items(), distances, strict=True):
+    for rank, (group, key) in enumerate(grouping.keys.items()):
+        middles = distances[rank]
         contrast, name = _mean_of(group, grouping), key.name or None
         means, lows, highs, _ = np.transpose(
             [estimate(contrast, band[:, None]) for band in tilts.T]
         )
-        axes.plot(middles, means, "o-", ms=2, lw=1, color=key.colour, label=legend_label(key))
-        axes.fill_between(middles, lows, highs, color=key.colour, alpha=0.25, lw=0)
+        # The groups stand a little apart, so that no bar hides another.
+        places = middles + 0.6 * middles[0] * ((rank + 0.5) / len(distances) - 0.5)
+        axes.plot(places, means, "o-", ms=2.5, lw=1, color=key.colour, label=legend_label(key))
+        axes.vlines(places, lows, highs, color=key.colour, linewidth=0.6)
         for x, mean, low, high in zip(middles, means, lows, highs, strict=True):
             band = {"x": x, "value": mean, "low": low, "high": high}
             rows.append({"shows": "mean and 95% CI", "group": name, **band})

@@ -10,11 +10,13 @@ from skimage.measure import find_contours
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.chirality import are_spokes_common
 from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt
 from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 _MOST_NUMBERS = 7  # That are drawn unasked.
 _MOST_UNUSUAL = 3
 _USUAL_OF_A_CELL = "area", "size", "solidity", "convexity"
-_USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order", "tilt"
+_USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order"
 
 
 def group_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -> list[Plot]:
@@ -84,6 +86,8 @@ def _is_usual(column: Column, tested: GroupComparison) -> bool:
         and compared.channels.index(column.channel) == compared.nuclear_stain
     ):
         return False
+    if column.title in ("tilt", SPOKE_TILT):  # Arcs swamp the first, so spokes take its place.
+        return is_spoke_tilt(column) == are_spokes_common(tested.chiralities)
     return column.title in _USUAL_OF_A_CHANNEL
 
 
