@@ -80,6 +80,8 @@ def test_an_atlas_with_only_the_mean_direction_draws_that(crossed):
     old = replace(crossed, distributions=None)
     mean = np.nanmedian(old.direction.data)
     assert np.median(angles_of(streamlines_of(old))) == pytest.approx(mean, abs=2)
+    weak = atlas_of_paths([spokes(0, np.random.default_rng(0), count=14) + arcs()], resolution=3)
+    assert streamlines_of(replace(weak, distributions=None)).length > 1000
     saved = wb.load(saved_path("4827cdc", "coarse spots and paths"))
     assert saved.distributions is None
     assert saved.chirality.empty

@@ -30,6 +30,7 @@ _FAINT = 0.4  # The score that it must still have at the place itself.
 _MAIN_SCORE, _OTHER_SCORE = 4.4, 2.2
 _FEW = 30  # So few filaments can hardly reach those scores, which are lowered for them.
 _CONTRAST = 0.25  # The least that a family rises, as a share of the mean over all directions.
+_CONTRAST_OF_A_MEAN = 0.55  # That of an order of 0.15.
 _SPARSEST = 0.2  # Of the cell's mean density. Nothing is drawn where filaments are fewer.
 
 
@@ -90,6 +91,9 @@ def families_of(atlas: Atlas) -> Families:
     regional_score = ndimage.maximum_filter1d(peaks_under(_REGION).score, 5, mode="wrap")
     score = np.minimum(np.maximum(local_score, regional_score), local_score / _FAINT)
     contrast = rise / (_CONTRAST * density.mean(axis=-1, keepdims=True)).clip(1e-9)
+    if atlas.distributions is None:
+        # Crossing families nearly cancel in a mean, so it is drawn even where it is weak.
+        score = contrast * _CONTRAST / _CONTRAST_OF_A_MEAN
     has_filaments = _blurred(harmonics[0].real, blur / 2) > _SPARSEST
     clarity = np.minimum(score, contrast) * has_filaments[..., None]
 
