@@ -42,6 +42,7 @@ _EXAMPLES = {
   wsbary average cells/ --out results
   wsbary average "stacks/*.tif" --spacing 0.2,0.056,0.056 --unit um --align rigid --out results
   wsbary average fields/ --labels masks/ --mode mask --carry --out results
+  wsbary average actin/ --mode filaments --filament-width "0.5 um" --sensitivity 0.6 --out results
   wsbary average plate.csv --settings settings.json --workers 8 --out results
 
 A table has the column file, and optionally labels, scene, channel, group (an average for each),
@@ -273,6 +274,8 @@ def _placeholder_of(setting: Field[Any]) -> str | None:
         words.append("N")
     if setting.name == "name_pattern":
         words.append("PATTERN")
+    if setting.name == "filament_width":
+        words.append("LENGTH")
     return "|".join(words) or None
 
 

@@ -11,14 +11,16 @@ from tqdm import tqdm
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.carrying import Carrying
+from napari_wsbary.analyses.network.cells import are_networks
+from napari_wsbary.analyses.network.typical import typical_of
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
-from napari_wsbary.cli.outputs import average_files
+from napari_wsbary.cli.outputs import average_files, network_files
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note
-from napari_wsbary.core.steps import finish
+from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.steps import finish, in_background
 from napari_wsbary.dataset.plates import WELLS_LEFT_OUT
 
 OF_THE_OUTPUT = ("carry", "normalize", "smoothing")
@@ -40,10 +42,18 @@ def made_from(job: Job, result: Barycenter, threads: int | None) -> Made:
     carried, warnings = None, result.warnings
     if job.options.get("carry"):
         options = {name: job.options[name] for name in _OF_CARRYING if name in job.options}
-        files = list(dict.fromkeys(row.main.content for row in job.dataset.rows))
-        carried = finish(Carrying.of(result, files, threads=threads, **options).steps())
+        images = list(dict.fromkeys(row.main.content for row in job.dataset.rows))
+        carried = finish(Carrying.of(result, images, threads=threads, **options).steps())
         warnings += carried.warnings
-    return average_files(result, carried, job.options.get("smoothing", "auto")), warnings
+    files = average_files(result, carried, job.options.get("smoothing", "auto"))
+    if are_networks(result.infos):
+        try:
+            network = finish(in_background(partial(typical_of, result, "auto"), threads))
+            files |= network_files(network)
+            warnings += network.warnings
+        except InputError as error:
+            warnings += (warning(f"It has no typical network. {error}"),)
+    return files, warnings
 
 
 def make_here(job: Job, threads: int | None, quiet: bool) -> Made:

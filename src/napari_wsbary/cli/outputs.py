@@ -13,6 +13,7 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.analyses import split
 from napari_wsbary.api.options import Smoothing
@@ -75,6 +76,17 @@ def average_files(
         files["carried.csv"] = _saved(carried.table, ".csv")
         files["profiles.csv"] = _saved(carried.profiles, ".csv")
     return files
+
+
+def network_files(network: TypicalNetwork) -> dict[str, bytes]:
+    drawing = figure(network)
+    texts = [network.summary, methods(network), *network.notes]
+    return {
+        "typical_network.graphml": _saved(network, ".graphml"),
+        "typical_network.png": _saved(drawing, ".png"),
+        "typical_network.pdf": _saved(drawing, ".pdf"),
+        "typical_network.txt": _paragraphs(texts),
+    }
 
 
 def atlas_names(with_tests: bool) -> tuple[str, ...]:
