@@ -50,3 +50,10 @@ def mesh(ndim=2, unit="µm"):
         path = np.array([places[start], *inner, places[stop]])
         graph.add_edge(start, stop, path=path, length=9.0 + row, brightness=100.0 / (row + 1))
     return wb.trace(graph)
+
+
+def with_a_faint_rod(seed=0):
+    """The same, with a rod that only a high sensitivity finds."""
+    lines = [np.array(line, float) + seed for line in BRANCHES]
+    rod = light_of([np.array([(112.0, 50), (105, 120)])], (128, 128), 3)
+    return camera(300 * light_of(lines, (128, 128), 3) + 12 * rod, seed)

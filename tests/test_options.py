@@ -16,8 +16,10 @@ from napari_wsbary.cli import batch, main
 from napari_wsbary.cli.arguments import make_parser
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.session.settings import ShowSettings
+from napari_wsbary.session.settings_files import take_settings
 from napari_wsbary.solve.settings import SolveSettings
 from simulated import camera, disc
+from small_networks import with_a_faint_rod
 
 
 def options_of(kind):
@@ -39,6 +41,7 @@ VALUES = {
     "name_pattern": "{z}.tif",
     "samples": 90,
     "scene": 1,
+    "sensitivity": 0.9,
     "smoothing": 2.5,
     "spacing": 2.0,
     "step_size": 0.3,
@@ -261,6 +264,54 @@ def test_in_the_panel(viewer, question):
 
     assert not ignored(call, [name for form in forms for name in form.controls])
     panel.leave()
+
+
+@pytest.mark.parametrize("goal", ["average", "atlas"])
+@pytest.mark.parametrize("route", ["api", "command", "panel"])
+def test_the_tracer_gets_its_options_by_every_route(request, tmp_path, route, goal):
+    image, labels = tmp_path / "images/0.tif", tmp_path / "labels/0.tif"
+    calibration = {"imagej": True, "resolution": (4, 4), "metadata": {"unit": "um"}}
+    cell = np.pad(np.ones((124, 124), "u1"), 2)
+    for path, pixels in (image, with_a_faint_rod().astype("f4")), (labels, cell):
+        path.parent.mkdir()
+        tifffile.imwrite(path, pixels, **calibration)
+    tracing = {"filaments": 0} if goal == "atlas" else {"mode": "filaments"}
+    if goal == "average":
+        tifffile.imwrite(image.with_stem("1"), with_a_faint_rod(1).astype("f4"), **calibration)
+
+    def by_api(options):
+        if goal == "atlas":
+            return wb.atlas(image, cells=labels, **options)
+        return wb.barycenter(image.parent, **FEW | options)
+
+    def by_command(options):
+        flags = as_flags(options | ({"cells": labels} if goal == "atlas" else FEW))
+        if main.main([goal, str(image.parent), *flags, "--out", str(tmp_path / "out"), "--quiet"]):
+            raise wb.InputError("no effect")
+        return wb.load(next(tmp_path.glob(f"out/*/{goal}.wsbary")))
+
+    def by_panel(options):
+        viewer = request.getfixturevalue("viewer")
+        panel = viewer.window.add_plugin_dock_widget("napari-wsbary", "Average cells")[1].panel
+        panel.cells.add_files([image.parent, *([labels.parent] if goal == "atlas" else [])])
+        assert not take_settings(panel.session, goal, (FEW if goal == "average" else {}) | options)
+        return panel.average.start(goal).result(120)
+
+    def length(**options):
+        result = {"api": by_api, "command": by_command, "panel": by_panel}[route](tracing | options)
+        if goal == "atlas":
+            return result.table["filaments length"][0]
+        return result.infos[0].filaments.graph.length
+
+    for options in {"sensitivity": 0.1}, {"sensitivity": 0.9, "filament_width": "1.5 µm"}:
+        same = {"width": 1.5} if "filament_width" in options else {}
+        expected = wb.trace(image, sensitivity=options["sensitivity"], **same).length
+        assert length(**options) == pytest.approx(expected)
+        assert expected != pytest.approx(wb.trace(image).length)
+        if route != "panel":  # It shows them only while something is traced.
+            for name in options:
+                with pytest.raises(wb.InputError, match="no effect"):
+                    (by_api if route == "api" else by_command)({name: options[name]})
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from napari_wsbary.analyses.network.series import TypicalNetworks
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.split import Split
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 MAIN = "main"
 """Among the parts of a result, which are its findings by their question, the result itself."""
+NETWORK, NETWORKS_OF_PARTS = "typical_network", "typical_networks_of_parts"
+"""The findings of one question: about the result as a whole, and about its groups or bins."""
 QUESTION_TITLES = {
     "regions": "Signal and regions",
     "classes": "Classes",
@@ -28,6 +32,8 @@ QUESTION_TITLES = {
     "time_course": "Time course",
     "morph": "Morph",
     "compare": "Compare",
+    NETWORK: "Typical network",
+    NETWORKS_OF_PARTS: "Typical networks of the parts",
 }
 """By the id that a file knows each question by, which never changes."""
 
@@ -109,6 +115,8 @@ class Options:
     """What was last asked for."""
     average: dict[str, Any] = field(default_factory=dict)
     atlas: dict[str, Any] = field(default_factory=dict)
+    tracing: dict[str, Any] = field(default_factory=dict)
+    """They serve the average and the atlas, whenever one of them traces filaments."""
     stains: dict[str, str] = field(default_factory=dict)
     """For options of the atlas that take a channel: its name. It holds whenever there is such."""
     channel_names: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
@@ -157,6 +165,20 @@ class StudyResult:
     def part(self, part: str) -> Result:
         """The finding of this question, or else the result itself."""
         return self.findings.get(part, self.result)
+
+    @property
+    def leading_part(self) -> str:
+        """The one that stands for the result in a figure. For networks, that is a network."""
+        return NETWORK if NETWORK in self.findings else MAIN
+
+    def parts_seen_with(self, part: str) -> set[str]:
+        """Those whose layers show while this one is looked at. Networks lie on their averages."""
+        if part == NETWORKS_OF_PARTS:
+            networks, split = self.findings.get(part), self.findings.get("split")
+            bins = list(split.parts) if isinstance(split, Split) else []
+            if isinstance(networks, TypicalNetworks) and networks.groups == bins:
+                return {MAIN, "split", part}
+        return {MAIN, NETWORK if part == MAIN else part}
 
     def copy(self) -> "StudyResult":
         return _with_containers_copied(self)

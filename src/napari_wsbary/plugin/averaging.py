@@ -1,6 +1,7 @@
 """One run of the average in a viewer, for the panel and the console alike."""
 
 from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -10,12 +11,15 @@ from napari.layers import Layer
 from napari_wsbary.analyses.average.pixel_mean import pixel_mean
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.network.cells import are_networks
+from napari_wsbary.analyses.network.typical import TypicalNetwork, typical_of
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import option_names, refuse_idle
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
 from napari_wsbary.plugin.result_layers import result_layers
-from napari_wsbary.plugin.running import Run
+from napari_wsbary.plugin.running import Run, is_open
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe_as_asked
 from napari_wsbary.rendering.images import render_preview
@@ -30,9 +34,15 @@ def start_average(
     showing: Mapping[str, Any],
     display: Display,
     report: Callable[[Progress], object],
+    warn: Callable[[str], object],
     on_shown: Callable[[Barycenter, list[Layer]], None] | None = None,
+    on_network: Callable[[TypicalNetwork, list[Layer]], None] | None = None,
 ) -> Run:
-    """`showing` has the options of `ShowSettings`."""
+    """`showing` has the options of `ShowSettings`.
+
+    An average of networks is shown first, and then gets its typical network. If that fails or is
+    cancelled, the user is told by `warn`, and the run still gives the average.
+    """
     settings = ShowSettings(**showing)
     refuse_idle(settings)
 
@@ -52,7 +62,31 @@ def start_average(
         display.slice_through(average.points)
         return average
 
-    run = Run(viewer, _averaging_and_drawing(recipe, settings), deliver, on_event, render_preview)
+    def deliver_network(drawn: tuple[TypicalNetwork, list[LayerData]]) -> None:
+        network, layer_data = drawn
+        layers = Display(viewer).show(layer_data)
+        if on_network is not None:
+            on_network(network, layers)
+
+    def tell_if_unbent(bending: Future[None]) -> None:
+        if not is_open(viewer):
+            return
+        if bending.cancelled():
+            warn("Cancelled before the typical network. The average is kept.")
+        elif (error := bending.exception()) is not None:
+            cause = error if isinstance(error, InputError) else f"Something went wrong: {error!r}"
+            warn(f"The average has no typical network. {cause}")
+
+    def bend(average: Barycenter) -> Run | None:
+        if not are_networks(average.infos):
+            return None
+        steps = _bending_and_drawing(average, recipe.threads)
+        bending = Run(viewer, steps, deliver_network, report)
+        bending.add_done_callback(tell_if_unbent)
+        return bending
+
+    steps = _averaging_and_drawing(recipe, settings)
+    run = Run(viewer, steps, deliver, on_event, render_preview, sequel=bend)
     run.add_done_callback(lambda _: display.drop_preview())
     return run
 
@@ -72,3 +106,12 @@ def _averaging_and_drawing(recipe: Recipe, settings: ShowSettings) -> Steps[_Dra
             mean = yield from pixel_mean(average, recipe.dataset, workers)
             layers.insert(0, image_layer(mean, "Pixel mean", "pixel mean"))
     return average, layers
+
+
+def _bending_and_drawing(
+    average: Barycenter, threads: int | None
+) -> Steps[tuple[TypicalNetwork, list[LayerData]]]:
+    with Workers(threads) as workers:
+        network = yield from typical_of(average, "auto", workers)
+        drawing = partial(result_layers, network, Look())
+        return network, (yield from workers.run(drawing, Progress("Drawing the network")))

@@ -106,6 +106,8 @@ def average_layers(
 ) -> Future[Barycenter]:
     """Run what the panel's button runs, in the background.
 
+    An average of graphs, paths or traced filaments also gets its `typical_network` as a layer.
+
     Parameters
     ----------
     viewer : napari.Viewer
@@ -123,8 +125,8 @@ def average_layers(
     Returns
     -------
     Future
-        Of the result, done once the layers are added. ``cancel()`` stops the run, and
-        ``result()`` keeps napari responsive while it waits.
+        Of the average, done once the layers are added. ``cancel()`` stops the run, or just the
+        bending if the average is there. ``result()`` keeps napari responsive while it waits.
 
     Examples
     --------
@@ -167,7 +169,7 @@ def average_layers(
         elif run.result().warnings:
             show_warning("\n".join(run.result().warnings))
 
-    run = start_average(viewer, recipe, showing, Display(viewer), report)
+    run = start_average(viewer, recipe, showing, Display(viewer), report, show_warning)
     run.add_done_callback(conclude)
     return run
 

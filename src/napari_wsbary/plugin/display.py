@@ -13,6 +13,9 @@ from napari_wsbary.plugin.overlaying import fitted
 from napari_wsbary.plugin.running import is_open
 from napari_wsbary.rendering.images import Rendering
 
+TRACING = "tracing"
+"""The role of the layer that follows the Sensitivity slider."""
+
 _SPECK = 0.45  # A result that takes less of the width of all the layers is looked at close up.
 _CLOSE_UP = 0.65  # The share of the view that it then takes.
 
@@ -27,7 +30,7 @@ class Display:
     def __init__(self, viewer: ViewerModel, replacing: Iterable[Layer] = ()) -> None:
         self._viewer = viewer
         self._old_by_role = {
-            layer.metadata[OURS_KEY]: layer for layer in replacing if layer in viewer.layers
+            layer.metadata.get(OURS_KEY): layer for layer in replacing if layer in viewer.layers
         }
         self._preview: Layer | None = None
 
@@ -58,7 +61,7 @@ class Display:
             if shown:
                 yield
             _, properties, _ = layer_data
-            old_layer = self._old_by_role.pop(properties["metadata"][OURS_KEY], None)
+            old_layer = self._old_by_role.pop(properties["metadata"].get(OURS_KEY), None)
             shown.append(self._put(layer_data, old_layer))
         for old_layer in self._old_by_role.values():
             self._remove(old_layer)
@@ -99,6 +102,10 @@ class Display:
             if kind == "image" and blends_alike and old_layer.ndim == data.ndim:
                 _redraw_image(old_layer, data, properties)
                 return old_layer
+            if properties["metadata"].get(OURS_KEY) == TRACING and old_layer.ndim == data.shape[-1]:
+                _redraw(old_layer, data, properties)
+                old_layer.edge_width, old_layer.visible = properties["edge_width"], True
+                return old_layer
             self._remove(old_layer)
         layer = Layer.create(data, properties, kind)
         self._add(layer)
@@ -130,11 +137,15 @@ class Display:
             layers.selection = others_selected
 
 
-def _redraw_image(layer: Layer, data: np.ndarray, properties: dict[str, Any]) -> None:
-    """Give an image layer new data. It keeps the user's colours, unless it shows a channel."""
+def _redraw(layer: Layer, data: np.ndarray, properties: dict[str, Any]) -> None:
     layer.data = data
     for name in "scale", "translate", "affine", "units", "metadata", "name":
         setattr(layer, name, properties[name])
+
+
+def _redraw_image(layer: Layer, data: np.ndarray, properties: dict[str, Any]) -> None:
+    """Give an image layer new data. It keeps the user's colours, unless it shows a channel."""
+    _redraw(layer, data, properties)
     layer.visible = properties.get("visible", layer.visible)
     if properties["metadata"].get(CHANNEL_KEY):
         layer.colormap = properties["colormap"]

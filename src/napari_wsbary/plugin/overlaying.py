@@ -70,7 +70,7 @@ def _channels_within_slices(layer: "Layer") -> int:
 def _across_channels(layer_data: LayerData, channel_count: int) -> LayerData:
     """A 3D layer with an axis of channels before y and x.
 
-    An image is repeated in every channel. Layers of other kinds lie in the first.
+    Images and vectors are repeated in every channel. Layers of other kinds lie in the first.
     """
     data, properties, kind = layer_data
     if kind == "image":
@@ -79,14 +79,19 @@ def _across_channels(layer_data: LayerData, channel_count: int) -> LayerData:
         data = np.broadcast_to(np.expand_dims(data, y_axis), shape)
     elif kind == "surface":
         data = _with_channel_zero(data[0]), data[1]
+    elif kind == "vectors":
+        copies = [np.insert(data, -2, (channel, 0), axis=-1) for channel in range(channel_count)]
+        data = np.concatenate(copies)
     elif kind == "shapes":
         data = [_with_channel_zero(path) for path in data]
-        properties = properties | {"ndim": properties["ndim"] + 1}
     else:
         data = _with_channel_zero(data)
 
     changes: dict[str, Any] = {"metadata": properties["metadata"] | {ACROSS_CHANNELS_KEY: True}}
-    for name, along_channels in {"scale": 1.0, "translate": 0.0, "units": PIXEL}.items():
+    if "ndim" in properties:
+        changes["ndim"] = properties["ndim"] + 1
+    along = {"scale": 1.0, "translate": 0.0, "units": PIXEL, "axis_labels": "c"}
+    for name, along_channels in along.items():
         if name in properties:
             changes[name] = (*properties[name][:-2], along_channels, *properties[name][-2:])
     if "affine" in properties:

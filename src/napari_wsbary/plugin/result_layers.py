@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from skimage.measure import find_contours
 
+from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.measure import rms_radius
@@ -31,6 +33,7 @@ from napari_wsbary.rendering.images import display_limit
 from napari_wsbary.rendering.surfaces import mesh_of
 
 _BLACK_LINES = {"name": "black lines", "colors": [(0, 0, 0, 0), (0, 0, 0, 1)]}
+_MOST_SHAPES = 5_000  # On a slider. napari stands still for a second while it adds this many.
 
 
 def result_layers(result: Result, look: Look) -> list[LayerData]:
@@ -187,9 +190,7 @@ def _outline_layer(picture: Picture, result: Result) -> LayerData:
 
 
 def _paths_layer(paths: Paths, result: Result) -> LayerData:
-    """Shapes, in the pixels of the image that they were traced in."""
-    import pandas as pd
-
+    """Shapes, in the pixels of the image that they were traced in. A long series is Vectors."""
     networks = list(paths.by_step.values())
     pixel_size, unit = networks[0].pixel_size, networks[0].unit or PIXEL
     lines = []
@@ -199,18 +200,12 @@ def _paths_layer(paths: Paths, result: Result) -> LayerData:
             lines.append(line if step is None else np.insert(line, 0, step, axis=1))
     slider_count = 0 if None in paths.by_step else 1
     extent = np.ptp(np.vstack(lines)[:, slider_count:], axis=0).max() if lines else 1.0
-    table = pd.concat([network.table for network in networks], ignore_index=True)
-    features = {str(name): column.to_numpy() for name, column in table.items()}
-    graphs = [network.graph for network in networks]
-    stretch = np.concatenate([Lines.along(graph, graph.routes).stretch for graph in graphs])
-    if (stretch != 1).any():  # So that the layer is as long as the network when it is read.
-        features["stretch"] = stretch
     metadata = {OURS_KEY: paths.role, RESULT_KEY: result, SLIDERS_KEY: slider_count}
+    if type(result) is Network:  # It is an input like any other, for the user to edit and select.
+        del metadata[OURS_KEY]
     properties = {
         "name": paths.name,
         "ndim": slider_count + len(pixel_size),
-        "shape_type": "path",
-        **path_features(features),
         "scale": (1.0,) * slider_count + tuple(pixel_size),
         "units": (PIXEL,) * slider_count + (unit,) * len(pixel_size),
         "edge_color": paths.colour,
@@ -221,7 +216,30 @@ def _paths_layer(paths: Paths, result: Result) -> LayerData:
     }
     if slider_count:  # So that its frames are not read as depth.
         properties["axis_labels"] = ("t", *"zyx"[-len(pixel_size) :])
-    return lines, properties, "shapes"
+    if slider_count and len(lines) > _MOST_SHAPES:
+        return segments_of(lines), properties | {"vector_style": "line"}, "vectors"
+    _warm_up_shapes()
+    return lines, properties | {"shape_type": "path"} | _features_of(networks), "shapes"
+
+
+def _features_of(networks: Sequence[Network]) -> dict[str, Any]:
+    import pandas as pd
+
+    table = pd.concat([network.table for network in networks], ignore_index=True)
+    features = {str(name): column.to_numpy() for name, column in table.items()}
+    graphs = [network.graph for network in networks]
+    stretch = np.concatenate([Lines.along(graph, graph.routes).stretch for graph in graphs])
+    if (stretch != 1).any():  # So that the layer is as long as the network when it is read.
+        features["stretch"] = stretch
+    return path_features(features)
+
+
+@cache
+def _warm_up_shapes() -> None:
+    """napari compiles for up to ten seconds before its first Shapes. A worker can wait for that."""
+    from napari.layers import Shapes
+
+    Shapes([np.array([(0.0, 0.0), (1.0, 2.0), (2.0, 1.0)])], shape_type="path")
 
 
 def _marks_layer(marks: Marks, result: Result) -> LayerData:

@@ -41,6 +41,9 @@ class Run(Future[Any]):
     draw : callable, optional
         Turns an event's preview into the one that `report` gets. It runs in the worker. Without
         it, `report` gets no previews.
+    sequel : callable, optional
+        Gets what was delivered, and may start a further run, which the Future then waits for.
+        However that ends, the Future has its own result, and `cancel` stops only the sequel.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class Run(Future[Any]):
         deliver: Callable[[Any], Any],
         report: Callable[[Progress], object] = lambda _: None,
         draw: Callable[[Any], Any] | None = None,
+        sequel: Callable[[Any], "Run | None"] | None = None,
     ) -> None:
         super().__init__()
         self._viewer = viewer
@@ -59,6 +63,8 @@ class Run(Future[Any]):
         """What the steps returned or raised, until it is delivered."""
         self._delivery: Generator[None, None, Any] | None = None
         self._is_in_delivery = False
+        self._start_sequel = sequel
+        self._sequel: Run | None = None
         self._next_preview_time = 0.0
         self._events = self._throttled(steps, draw)
         if QCoreApplication.instance() is None:  # A script with a bare ViewerModel.
@@ -67,8 +73,11 @@ class Run(Future[Any]):
             self._start_worker()
 
     def cancel(self) -> bool:
+        self._start_sequel = None
         if _on_gui_thread():
             self._deliver(at_once=True)
+        if self._sequel is not None:
+            self._sequel.cancel()
         return super().cancel()
 
     def result(self, timeout: float | None = None) -> Any:
@@ -179,14 +188,23 @@ class Run(Future[Any]):
                 next(self._delivery)
         except StopIteration as end:
             self._end_delivery()
-            self.set_result(end.value)
+            self._conclude(end.value)
         except Exception as error:
             self._end_delivery()
+            self._start_sequel = None
             self.set_exception(error)
         else:
             QTimer.singleShot(1, self._deliver)
         finally:
             self._is_in_delivery = False
+
+    def _conclude(self, answer: object) -> None:
+        start, self._start_sequel = self._start_sequel, None
+        self._sequel = None if start is None else start(answer)
+        if self._sequel is None:
+            self.set_result(answer)
+        else:
+            self._sequel.add_done_callback(lambda _: self.set_result(answer))
 
     def _end_delivery(self) -> None:
         self._delivery = None

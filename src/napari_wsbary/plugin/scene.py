@@ -12,8 +12,9 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.study import MAIN, StudyResult, Style
+from napari_wsbary.analyses.study import MAIN, NETWORK, StudyResult, Style
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import CHANNEL_KEY, NAME_KEY, colormap_of, colour_of
@@ -45,6 +46,7 @@ class Scene(QObject):
         """For each result, by part."""
         self._unnamed: list[tuple[StudyResult, Sequence[Layer]]] = []
         self._exposed: tuple[StudyResult | None, str] = None, MAIN
+        self._shows_the_inputs = False
         self._put_away: WeakSet[Layer] = WeakSet()
         self._watched: set[Layer] = set()
         self._inputs_have_changed = False
@@ -101,14 +103,23 @@ class Scene(QObject):
         """Record the new layers of a result, which may not have joined the session yet."""
         self._layers.setdefault(kept, {})[part] = layers
         self._unnamed.append((kept, layers))
+        self._shows_the_inputs = False
         if kept in self._session.results:
             self._exposed = kept, part
             self._arrange()
 
     def expose(self, part: str) -> None:
         """Show the current result, with the layers of just one of its other parts."""
-        self._exposed = self._session.current, part
+        self._exposed, self._shows_the_inputs = (self._session.current, part), False
         self._show_the_current_result()
+
+    def uncover_inputs(self) -> None:
+        """Put all results away, until one is exposed or made."""
+        self._shows_the_inputs = True
+        self._show_the_current_result()
+
+    def cover_inputs(self) -> None:
+        self.expose(self._exposed[1])
 
     def restyle(self, kept: StudyResult, channel: str, style: Style) -> None:
         name, colour = style
@@ -162,10 +173,13 @@ class Scene(QObject):
     def _show_the_current_result(self) -> None:
         current = self._session.current
         if self._exposed[0] is not current:
-            self._exposed = current, MAIN
+            self._exposed, self._shows_the_inputs = (current, MAIN), False
+        seen = set()
+        if current is not None and not self._shows_the_inputs:
+            seen = current.parts_seen_with(self._exposed[1])
         for kept, layers_by_part in self._layers.items():
             for part, layers in layers_by_part.items():
-                self._set_visible(layers, kept is current and part in (MAIN, self._exposed[1]))
+                self._set_visible(layers, kept is current and part in seen)
 
     def _set_visible(self, layers: Iterable[Layer], is_visible: bool) -> None:
         """A layer that the user has hidden stays hidden."""
@@ -216,12 +230,18 @@ class Scene(QObject):
         layers_by_result: dict[Result, list[Layer]] = {}
         for layer in layers:
             result = layer.metadata.get(RESULT_KEY)
-            if layer not in known and isinstance(result, Result):
+            if layer not in known and isinstance(result, Result) and not is_the_users(layer):
                 layers_by_result.setdefault(result, []).append(layer)
         for result, new_layers in layers_by_result.items():
             kept = next((kept for kept in self._session.results if kept.result is result), None)
             if kept is not None:
                 self._layers[kept][MAIN] += new_layers
+                continue
+            average = result.average if isinstance(result, TypicalNetwork) else None
+            kept = next((kept for kept in self._session.results if kept.result is average), None)
+            if kept is not None:
+                self._layers[kept].setdefault(NETWORK, []).extend(new_layers)
+                self._session.add_finding(kept, NETWORK, result)
                 continue
             kept = StudyResult(result, title_of(result) or new_layers[0].name)
             self._layers[kept] = {MAIN: new_layers}

@@ -54,6 +54,15 @@ class Job:
         return "cells" in self.dataset.rows[0].partners
 
 
+def average_traces(table: InputTable, options: Options) -> bool:
+    return options.average.get("mode") == "filaments" and table.has_images
+
+
+def average_settings(table: InputTable, options: Options) -> dict[str, Any]:
+    """All that the user has set for an average, as options of the API."""
+    return options.average | (options.tracing if average_traces(table, options) else {})
+
+
 def average_job(table: InputTable, settings: Mapping[str, Any], of_shapes: bool = False) -> Job:
     rows = _rows_for_shapes(table) if of_shapes else _ticked_rows(table)
     if of_shapes and not _has_shapes(table, rows):

@@ -15,14 +15,23 @@ from napari_wsbary.analyses.groups.names import usual_control
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
+from napari_wsbary.analyses.network.cells import may_be_networks
+from napari_wsbary.analyses.network.series import (
+    Averages,
+    TypicalNetworks,
+    averages_in,
+    finding_typical,
+)
+from napari_wsbary.analyses.network.typical import Stiffness, TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares, measuring_shares
 from napari_wsbary.analyses.split import Split, Splittable, rows_to_sort, splitting
-from napari_wsbary.analyses.study import QUESTION_TITLES, Answer
+from napari_wsbary.analyses.study import NETWORK, NETWORKS_OF_PARTS, QUESTION_TITLES, Answer
 from napari_wsbary.analyses.time_course import TimeCourse, averaging_frames
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
 from napari_wsbary.core.steps import Steps
+from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY, Layer, layer_kind
 from napari_wsbary.session.results import Subject, subject_of
 from napari_wsbary.session.session import Session
@@ -52,6 +61,8 @@ class Choice:
     usual: Answer | None = None
     """By default the first."""
     takes_several: bool = False
+    is_typed: bool = False
+    """Whether the answer is any text. An empty one stands for its only caption."""
 
 
 class Question:
@@ -75,6 +86,11 @@ class Question:
         return QUESTION_TITLES[self.id]
 
     @property
+    def part(self) -> str:
+        """What a result keeps the finding under."""
+        return self.id
+
+    @property
     def subject(self) -> Subject:
         subject = self._subject_if_any()
         if subject is None:
@@ -85,7 +101,7 @@ class Question:
     def finding(self) -> Result | None:
         """What the current result has to show for this question."""
         current = self.session.current
-        finding = None if current is None else current.part(self.id)
+        finding = None if current is None else current.part(self.part)
         return finding if isinstance(finding, self.gives) else None
 
     def lacks(self) -> str:
@@ -104,7 +120,7 @@ class Question:
             if choice.takes_several:
                 names = answer if isinstance(answer, tuple) else ()
                 answers[choice.id] = tuple(name for name in names if name in choice.captions)
-            elif answer in choice.captions:
+            elif answer in choice.captions or (choice.is_typed and isinstance(answer, str)):
                 answers[choice.id] = answer
             elif choice.usual is not None:
                 answers[choice.id] = choice.usual
@@ -238,6 +254,72 @@ class Splitting(Question):
         return splitting(self._whole, answers["by"], answers["bins"])
 
 
+class Bending(Question):
+    id = NETWORK
+    verb = "Find the typical network"
+    purpose = "The average as a network: the nearest real one, bent towards the average."
+    gives = TypicalNetwork, TypicalNetworks
+
+    @property
+    def part(self) -> str:
+        is_of_parts = not self.lacks() and self.answers()["of"] != "whole"
+        return NETWORKS_OF_PARTS if is_of_parts else NETWORK
+
+    def lacks(self) -> str:
+        current = self.session.current
+        averages = [] if current is None else list(averages_in(current.result).values())
+        if averages and all(may_be_networks(average.infos) for average in averages):
+            return ""
+        return (
+            "Average graphs, paths or skeletons first, or images with What to average set to "
+            "Filaments."
+        )
+
+    def choices(self) -> list[Choice]:
+        whole = self._whole
+        subjects: dict[Answer, str] = {"whole": "All cells"}
+        if isinstance(whole, TimeCourse):
+            subjects["whole"] = "Each time point and group" if whole.groups else "Each time point"
+        elif isinstance(whole, Split):
+            subjects["whole"] = f"Each part by {whole.by}"
+        elif len(whole.design.group_names) > 1:
+            subjects["groups"] = "Each group"
+        if self._split is not None:
+            subjects["split"] = f"Each part of the split by {self._split.by}"
+        unit = unit_label(next(iter(averages_in(whole).values())).unit)
+        about_stiffness = (
+            f"The length over which the bending is smooth, in {unit}. A larger one keeps the "
+            "filaments straighter. Automatic is small where the cells share their filaments."
+        )
+        return [
+            Choice("of", "Network of", "Split offers other parts than the groups.", subjects),
+            Choice(
+                "stiffness", f"Stiffness ({unit})", about_stiffness, {"": "auto"}, is_typed=True
+            ),
+        ]
+
+    @property
+    def _whole(self) -> Averages:
+        assert self.session.current is not None
+        result = self.session.current.result
+        assert isinstance(result, Averages)
+        return result
+
+    @property
+    def _split(self) -> Split | None:
+        assert self.session.current is not None
+        split = self.session.current.findings.get(Splitting.id)
+        return split if isinstance(split, Split) else None
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        whole, stiffness = self._whole, _stiffness_in(answers["stiffness"])
+        if answers["of"] == "groups":
+            assert isinstance(whole, Barycenter)
+            return _typical_of_each_group(whole, stiffness)
+        split = self._split if answers["of"] == "split" else None
+        return finding_typical(split or whole, None, stiffness, {})
+
+
 class OverTime(Question):
     id = "time_course"
     verb = "Average over time"
@@ -337,12 +419,26 @@ class Comparing(Question):
         )
 
 
-EXPLORING = Measuring, Sorting, Variation, Splitting, OverTime, Morphing
+EXPLORING = Measuring, Sorting, Variation, Splitting, Bending, OverTime, Morphing
 
 
 def is_the_users(layer: Layer) -> bool:
     """Whether it shows no result. A region is the user's, though the panel has added it."""
     return bool(layer.metadata.get(OURS_KEY, REGION) == REGION)
+
+
+def _stiffness_in(text: str) -> Stiffness:
+    if text.strip().lower() in ("", "auto"):
+        return "auto"
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{text!r} is no stiffness. Type a number, or auto.") from None
+
+
+def _typical_of_each_group(average: Barycenter, stiffness: Stiffness) -> Steps[Result]:
+    split = yield from splitting(average, "group", USUAL_BINS)
+    return (yield from finding_typical(split, None, stiffness, {}))
 
 
 def _as_captions(answers: Iterable[str | int]) -> dict[Answer, str]:

@@ -10,6 +10,7 @@ from typing import Any
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import Basis, Options, StudyResult
 from napari_wsbary.core.design import TAGS
@@ -21,6 +22,7 @@ from napari_wsbary.present.lookup import describe
 from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.solid import solid_size
 from napari_wsbary.session import labels, stains
+from napari_wsbary.session.jobs import average_settings
 from napari_wsbary.session.table import InputTable
 
 Subject = Atlas | Carried | Barycenter
@@ -65,6 +67,14 @@ def caption_of(kept: StudyResult) -> str:
     caption = f"{kept.title}: {describe(kept.result).kind}"
     population = kept.result.population
     return caption if population is None else f"{caption} of {population.cell_count:,}"
+
+
+def about_network(network: Result) -> str:
+    """What stands under the summary of its average."""
+    sentences = [network.summary, *network.warnings]
+    if isinstance(network, Network) and network.graph.ndim == 3:
+        sentences.append("Its paths leave the slices, so look at it in napari's 3D view.")
+    return " ".join(sentences)
 
 
 def can_be_checked(result: Result) -> bool:
@@ -120,7 +130,8 @@ def panels_after_renaming(
 
 def basis_of(table: InputTable, options: Options, of_an_atlas: bool) -> Basis:
     """What a run would be made from now."""
-    settings = stains.atlas_settings(table, options) if of_an_atlas else dict(options.average)
+    settings_of = stains.atlas_settings if of_an_atlas else average_settings
+    settings = settings_of(table, options)
     fields = {}
     for row in table.ticked_rows:
         facts = _facts_of(table, row, of_an_atlas)

@@ -21,7 +21,7 @@ from napari_wsbary.dataset.making import READING_OPTIONS, dataset_of
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.session import stains
-from napari_wsbary.session.jobs import Job, average_job
+from napari_wsbary.session.jobs import Job, average_job, average_settings
 from napari_wsbary.session.results import title_of
 from napari_wsbary.session.session import Session
 
@@ -48,7 +48,7 @@ def rows_to_glimpse(session: Session) -> dict[str, Dataset | InputError]:
     table = session.table
     keys = [table.key_of(row) for row in table.ticked_rows]
     try:
-        job = average_job(table, session.settings("average"))
+        job = average_job(table, average_settings(table, session.options))
     except InputError:
         return {}  # The table says what is wrong with it as a whole.
     rows: dict[str, Dataset | InputError] = {}

@@ -72,7 +72,7 @@ def atlas_arguments(job: Job) -> tuple[dict[str, list[Item]] | list[Item] | None
     return [row.main for row in rows], options
 
 
-def average_script(job: Job) -> str:
+def average_script(job: Job, of_networks: bool = False) -> str:
     """Code for napari's console. Names appear only as string literals, so they stay text."""
     inputs, options = average_arguments(job)
     lines = ["import napari_wsbary as wb", "", "layers = ["]
@@ -86,6 +86,8 @@ def average_script(job: Job) -> str:
     else:
         lines.append(f"result = {_call('barycenter', ['layers'], options)}")
         lines.append(_call("add_to_viewer", ["viewer", "result"], job.showing))
+        if of_networks:
+            lines += ["network = wb.typical_network(result)", "wb.add_to_viewer(viewer, network)"]
     return "\n".join(lines) + "\n"
 
 

@@ -29,7 +29,7 @@ from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.session import jobs, labels, results, stains
 from napari_wsbary.session.jobs import Job
-from napari_wsbary.session.settings import Purpose, ShowSettings, settings_for
+from napari_wsbary.session.settings import Purpose, Section, ShowSettings, settings_for
 from napari_wsbary.session.study_file import StudyFile
 from napari_wsbary.session.table import InputTable
 
@@ -64,6 +64,7 @@ class Session:
         """It counts the changes that saving would keep."""
         self.saved_revision = 0
         self._jobs: dict[str, Job] = {}
+        self._last_set_up: Purpose = "average"
         self.table.edited.connect(self._touch)
 
     # The inputs.
@@ -106,27 +107,38 @@ class Session:
 
     # The options.
 
-    def settings(self, purpose: Purpose) -> dict[str, Any]:
-        """Those that differ from their defaults."""
-        return dict(self.options.atlas if purpose == "atlas" else self.options.average)
+    @property
+    def traces_for(self) -> Purpose | None:
+        """The run that would trace filaments. Of both, the one that was last set up or run."""
+        purposes: list[Purpose] = []
+        if jobs.average_traces(self.table, self.options):
+            purposes.append("average")
+        if "filaments" in stains.chosen_stains(self.table, self.options):
+            purposes.append("atlas")
+        return self._last_set_up if len(purposes) > 1 else next(iter(purposes), None)
 
-    def set_settings(self, purpose: Purpose, values: Mapping[str, Any]) -> None:
+    def settings(self, section: Section) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        return dict(getattr(self.options, section))
+
+    def set_settings(self, section: Section, values: Mapping[str, Any]) -> None:
         """Every setting that `values` does not name returns to its default."""
         changed = {}
-        for name, setting in settings_for(purpose).items():
+        for name, setting in settings_for(section).items():
             value = values.get(name, setting.default)
             if value != setting.default:
                 changed[name] = tuple(value) if isinstance(value, list) else value
-        if purpose == "atlas":
-            self.options.atlas = changed
-        else:
-            self.options.average = changed
+        setattr(self.options, section, changed)
         self._options_edited()
 
-    def set_setting(self, purpose: Purpose, name: str, value: object) -> None:
-        self.set_settings(purpose, self.settings(purpose) | {name: value})
+    def set_setting(self, section: Section, name: str, value: object) -> None:
+        if name == "mode":
+            self._last_set_up = "average"
+        self.set_settings(section, self.settings(section) | {name: value})
 
     def choose_stain(self, option: str, channel: str | None) -> None:
+        if option == "filaments":
+            self._last_set_up = "atlas"
         if channel is None:
             self.options.stains.pop(option, None)
         else:
@@ -180,6 +192,7 @@ class Session:
         if job is not None:
             self._jobs[kept.id] = job
             self.options.goal = job.goal
+            self._last_set_up = "atlas" if job.goal == "atlas" else "average"
         self._touch()
         self.choose(kept)
 
@@ -335,7 +348,7 @@ class Session:
         return self._without_stale_ticks(job)
 
     def _average_job(self, of_shapes: bool) -> Job:
-        averaging = self.settings("average")
+        averaging = jobs.average_settings(self.table, self.options)
         showing = take_options(ShowSettings, averaging)
         job = replace(jobs.average_job(self.table, averaging, of_shapes), showing=showing)
         if job.has_labels or "each" in job.arguments:

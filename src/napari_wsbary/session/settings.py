@@ -11,6 +11,8 @@ from napari_wsbary.present.look import Look
 from napari_wsbary.solve.settings import SolveSettings
 
 Purpose: TypeAlias = Literal["average", "atlas"]
+Section: TypeAlias = Purpose | Literal["tracing"]
+"""The settings of one purpose, or those of the tracer, which serve both."""
 
 
 @dataclass(frozen=True)
@@ -20,15 +22,15 @@ class ShowSettings(Look):
     )
 
 
-KINDS: dict[Purpose, tuple[type, ...]] = {
+KINDS: dict[Section, tuple[type, ...]] = {
     "average": (ReadSettings, SolveSettings, ShowSettings),
     "atlas": (ReadSettings, FindSettings, AtlasSettings),
+    "tracing": (ReadSettings,),
 }
 """Where two of them have a setting of one name, the later one's counts."""
 MAIN_SETTINGS = "mode", "isolate", "align", "reach", "detail", "kind"
 ADVANCED_SETTINGS = (
-    *("p", "background", "invert", "project", "whole_objects"),
-    *("filament_width", "sensitivity", "invented_links", "label_values"),
+    *("p", "background", "invert", "project", "whole_objects", "invented_links", "label_values"),
     *("mirror", "free_rotation", "equal_size"),
     *("samples", "repeats", "sampling", "combine", "method", "seed"),
     *("smoothing", "mass", "solid", "aligned", "left_out", "typical", "pixel_mean"),
@@ -36,11 +38,13 @@ ADVANCED_SETTINGS = (
 FINDING_SETTINGS = ("diameter",)
 ATLAS_SETTINGS = (
     *("align", "whole_objects", "normalize", "background", "project"),
-    *("filament_width", "sensitivity", "smallest", "band", "resolution", "label_values", "seed"),
+    *("smallest", "band", "resolution", "label_values", "seed"),
 )
-_NAMES: dict[Purpose, tuple[str, ...]] = {
+TRACING_SETTINGS = "sensitivity", "filament_width"
+_NAMES: dict[Section, tuple[str, ...]] = {
     "average": MAIN_SETTINGS + ADVANCED_SETTINGS,
     "atlas": FINDING_SETTINGS + ATLAS_SETTINGS,
+    "tracing": TRACING_SETTINGS,
 }
 _OTHER_CONTROLS = {
     "align_on": "Align on",
@@ -62,16 +66,16 @@ _OTHER_CONTROLS = {
 }
 
 
-def settings_for(purpose: Purpose) -> dict[str, Field[Any]]:
+def settings_for(section: Section) -> dict[str, Field[Any]]:
     """The fields that have a control, by name."""
-    every = {setting.name: setting for kind in KINDS[purpose] for setting in fields(kind)}
-    return {name: every[name] for name in _NAMES[purpose]}
+    every = {setting.name: setting for kind in KINDS[section] for setting in fields(kind)}
+    return {name: every[name] for name in _NAMES[section]}
 
 
 def label_of(name: str, purpose: Purpose = "average") -> str | None:
     """What the panel calls the control of an option. None if it has no such control."""
-    for each_purpose in purpose, *KINDS:
-        settings = settings_for(each_purpose)
+    for section in purpose, *KINDS:
+        settings = settings_for(section)
         if name in settings:
             return str(settings[name].metadata["label"])
     return _OTHER_CONTROLS.get(name)

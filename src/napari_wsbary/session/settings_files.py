@@ -60,6 +60,10 @@ def take_settings(session: Session, purpose: Purpose, options: Mapping[str, Any]
         kind(**{name: options[name] for name in option_names(kind) if name in options})
     session.set_settings(purpose, options)
     taken = set(settings_for(purpose)) | _take_reading(session.table, options)
+    traces = options.get("mode") == "filaments" or options.get("filaments") is not None
+    if traces:  # Other settings leave alone how the other purpose traces.
+        session.set_settings("tracing", options)
+        taken |= set(settings_for("tracing"))
     if purpose == "atlas":
         taken |= _take_stains(session, options)
     else:

@@ -48,6 +48,8 @@ def chosen_stains(table: InputTable, options: Options) -> dict[str, int]:
 def atlas_settings(table: InputTable, options: Options) -> dict[str, object]:
     """All that the user has set for an atlas, as options of the API."""
     settings = chosen_stains(table, options) | options.atlas
+    if "filaments" in settings:
+        settings |= options.tracing
     typed_names = options.channel_names.get(stain_names(table))
     if typed_names:
         settings["channel_names"] = typed_names

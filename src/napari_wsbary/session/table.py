@@ -30,6 +30,7 @@ from napari_wsbary.dataset.picked_rows import (
 )
 from napari_wsbary.dataset.picks import CHOSEN_BY_THE_USER, Pick, PickRole
 from napari_wsbary.dataset.stains import atlas_dataset
+from napari_wsbary.formats.sources import Raster, Source
 from napari_wsbary.session import labels, tags
 
 
@@ -183,6 +184,23 @@ class InputTable:
         if len(self.channels) < 2:
             return None
         return self._if_present(self.choices.channel) or 0
+
+    @property
+    def image_picks(self) -> list[Pick]:
+        """The ticked layers that are fields of grey values."""
+        ticked = [pick for pick in self.picks if pick.items and self.is_ticked(pick.key)]
+        images = [pick for pick in ticked if pick.role == "image"]
+        return [pick for pick in images if _has_grey_values(pick.source)]
+
+    @property
+    def has_images(self) -> bool:
+        """Whether there are grey values to read. Of files, the first ticked one decides."""
+        if not self.from_files:
+            return bool(self.image_picks)
+        layout, rows = self.file_layout, self.ticked_rows
+        if layout is None or not rows or is_own_labels(rows[0]):
+            return False
+        return _has_grey_values(layout.source)
 
     @property
     def guide_channel(self) -> int | None:
@@ -416,6 +434,10 @@ class InputTable:
 
     def _if_present(self, channel: int | None) -> int | None:
         return channel if channel is not None and channel < len(self.channels) else None
+
+
+def _has_grey_values(source: Source) -> bool:
+    return isinstance(source, Raster) and not source.is_labels
 
 
 def is_own_labels(row: Row) -> bool:

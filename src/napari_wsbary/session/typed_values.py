@@ -24,6 +24,8 @@ def parse_setting(text: str, setting: Field[Any]) -> SettingValue:
         if text.lower() == caption:
             choice: SettingValue = value
             return choice
+    if setting.name == "filament_width":  # It is one number, perhaps with its unit.
+        text = text.replace(",", ".")
     try:
         if setting.metadata["free"]:
             return _one_or_several_numbers(text)

@@ -1,7 +1,7 @@
 """The record of a study. Its keys, and the ids of roles, rules, questions and panels, stay."""
 
 from collections.abc import Collection, Mapping
-from typing import get_args
+from typing import Any, get_args
 
 from napari_wsbary.analyses.study import (
     QUESTION_TITLES,
@@ -19,6 +19,7 @@ from napari_wsbary.analyses.study import (
     TagRule,
     TagRuleKind,
 )
+from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.file_picks import pick_of_paths
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.origins import Origin
@@ -161,6 +162,7 @@ def _options_record(options: Options) -> Record:
         "goal": options.goal,
         "average": options.average,
         "atlas": options.atlas,
+        "tracing": options.tracing,
         "stains": options.stains,
         "channel_names": [
             {"channels": channels, "names": names}
@@ -179,10 +181,15 @@ def _options_record(options: Options) -> Record:
 def _read_options(record: Record) -> Options:
     _check_known(record["goal"], get_args(Goal), "goal")
     _check_known(record["question"], QUESTION_TITLES.keys() - {"compare"}, "question")
+    average, atlas = dict(record["average"]), dict(record["atlas"])
+    # An older study has a width for each. That of the last run holds.
+    older = _take_tracing(average), _take_tracing(atlas)
+    last, other = reversed(older) if record["goal"] == "atlas" else older
     return Options(
         goal=record["goal"],
-        average=dict(record["average"]),
-        atlas=dict(record["atlas"]),
+        average=average,
+        atlas=atlas,
+        tracing=dict(record.get("tracing", last or other)),
         stains=dict(record["stains"]),
         channel_names={
             tuple(naming["channels"]): tuple(naming["names"]) for naming in record["channel_names"]
@@ -194,6 +201,10 @@ def _read_options(record: Record) -> Options:
         figure_of=record["figure_of"],
         figure_width=record["figure_width"],
     )
+
+
+def _take_tracing(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: settings.pop(name) for name in TRACING_OPTIONS if name in settings}
 
 
 def _table_record(choices: TableChoices) -> Record:

@@ -1,5 +1,6 @@
 """The buttons that take a result, or the settings, out of napari."""
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,8 +11,10 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.network.result import Network
+from napari_wsbary.analyses.network.series import TypicalNetworks
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.study import MAIN
+from napari_wsbary.analyses.study import MAIN, NETWORK
 from napari_wsbary.api.output import methods, save
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import in_a_step
@@ -27,6 +30,9 @@ from napari_wsbary.session.settings_files import exported, take_settings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_MOST_NETWORKS = 12  # Of a series, that are offered one by one.
 
 
 class Export(NamedTuple):
@@ -45,13 +51,23 @@ class Exports(QWidget):
             button(
                 "Make a figure",
                 "Go on to the figure of this result.",
-                lambda: bench.go_to_figure(part()),
+                lambda: bench.go_to_figure(self._leading_part()),
             ),
             button(
                 "Copy methods", "Copy a few sentences for a paper's methods.", self._copy_methods
             ),
             into=self,
         )
+
+    def _leading_part(self) -> str:
+        current, part = self._bench.session.current, self._part()
+        return current.leading_part if current is not None and part == MAIN else part
+
+    def _network_beside(self) -> Result | None:
+        """The typical network of the result itself goes out with it."""
+        current = self._bench.session.current
+        assert current is not None
+        return current.findings.get(NETWORK) if self._part() == MAIN else None
 
     def _result_and_drawing(self) -> tuple[Result, dict[str, Any]]:
         """The result, and the options that a file of its images must be drawn with."""
@@ -65,13 +81,16 @@ class Exports(QWidget):
         runner = self._bench.runner
         with runner.reporting():
             result, drawing = self._result_and_drawing()
-            exports = exports_of(result)
+            exports, network = exports_of(result), self._network_beside()
+            if network is not None:
+                for caption, export in exports_of(network).items():
+                    exports[f"Typical network: {caption}"] = export
             suffixes = {caption: export.suffix for caption, export in exports.items()}
             answer = ask_where(self, "result", suffixes)
             if answer is None:
                 return
             path, caption = answer
-            if path.suffix.lower() in (".csv", ".wsbary"):
+            if path.suffix.lower() in (".csv", ".wsbary") or exports[caption].content is not result:
                 drawing = {}
             steps = in_a_step(lambda: save(exports[caption].content, path, **drawing), "Saving")
             runner.begin("Save", lambda: runner.run_steps(steps, self._confirm))
@@ -81,7 +100,9 @@ class Exports(QWidget):
 
     def _copy_methods(self) -> None:
         result, drawing = self._result_and_drawing()
-        QApplication.clipboard().setText(methods(result, **drawing))
+        network = self._network_beside()  # Its methods start with those of its average.
+        text = methods(result, **drawing) if network is None else methods(network)
+        QApplication.clipboard().setText(text)
         self._bench.runner.message.say("Copied the methods.")
 
 
@@ -133,7 +154,12 @@ class SettingsFiles(QWidget):
 def exports_of(result: Result) -> dict[str, Export]:
     """By the caption of each format."""
     description = describe(result)
-    exports = {"Image for Fiji": Export(".tif", result)}
+    if isinstance(result, Network):
+        exports = _network_exports(result)
+    elif isinstance(result, TypicalNetworks):
+        exports = _series_exports(result)
+    else:
+        exports = {"Image for Fiji": Export(".tif", result)}
     for caption, table in description.tables().items():
         exports[caption] = Export(".csv", table)
     exports["Whole result"] = Export(".wsbary", result)
@@ -142,6 +168,27 @@ def exports_of(result: Result) -> dict[str, Export]:
     if isinstance(result, Barycenter | Atlas) and description.surfaces():
         for suffix in MESH_SUFFIXES:
             exports[f"Surfaces as {suffix[1:].upper()}"] = Export(suffix, result)
+    return exports
+
+
+def _network_exports(network: Network) -> dict[str, Export]:
+    """SWC holds only trees. It is offered all the same, so that the user learns why not."""
+    suffixes = {"GraphML": ".graphml", "ROIs for Fiji": ".zip", "SWC": ".swc"}
+    return {caption: Export(suffix, network) for caption, suffix in suffixes.items()}
+
+
+def _series_exports(series: TypicalNetworks) -> dict[str, Export]:
+    """A longer series is saved whole, and taken apart in Python."""
+    if len(series.networks) > _MOST_NETWORKS:
+        return {}
+    exports = {}
+    for (group, frame), network in series.networks.items():
+        words = [] if group is None else [group]
+        if frame is not None:
+            words.append(f"frame {frame}")
+        name = re.sub(r"[();]", " ", ", ".join(words))  # Qt's filters give these a meaning.
+        for caption, export in _network_exports(network).items():
+            exports[f"{caption} of {name}"] = export
     return exports
 
 

@@ -5,12 +5,13 @@ from dataclasses import Field
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
+from superqt import QLabeledDoubleSlider
 
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.session.session import Session
-from napari_wsbary.session.settings import Purpose, settings_for
+from napari_wsbary.session.settings import Section, settings_for
 from napari_wsbary.session.typed_values import SettingValue, parse_setting, setting_text
 
 _SEVERAL_NUMBERS = "Write several numbers as 1650, 500, and decimals with a point."
@@ -19,10 +20,13 @@ _SEVERAL_NUMBERS = "Write several numbers as 1650, 500, and decimals with a poin
 class SettingsForm(QWidget):
     """A control for each of these settings of the session."""
 
-    def __init__(self, session: Session, purpose: Purpose, names: Sequence[str]) -> None:
+    edited = Signal()
+    """The user has changed one of them here."""
+
+    def __init__(self, session: Session, section: Section, names: Sequence[str]) -> None:
         super().__init__()
-        self._session, self._purpose = session, purpose
-        self._settings = {name: settings_for(purpose)[name] for name in names}
+        self._session, self._section = session, section
+        self._settings = {name: settings_for(section)[name] for name in names}
         self.controls = {name: self._control(setting) for name, setting in self._settings.items()}
         self._switches: dict[str, QCheckBox] = {}
         self._hint = controls.Message()
@@ -50,6 +54,9 @@ class SettingsForm(QWidget):
         if isinstance(setting.default, bool):
             control = QCheckBox(metadata["label"])
             control.toggled.connect(take)
+        elif metadata["number"] is float and metadata["range"] == (0, 1):
+            control = _slider()
+            control.valueChanged.connect(lambda value: take(round(value, 2)))
         elif metadata["number"] and not has_named_numbers:
             control = QLineEdit()
             control.textChanged.connect(lambda text: take(parse_setting(text, setting)))
@@ -68,10 +75,11 @@ class SettingsForm(QWidget):
         return switch
 
     def _take(self, name: str, value: SettingValue) -> None:
-        self._session.set_setting(self._purpose, name, value)
+        self._session.set_setting(self._section, name, value)
+        self.edited.emit()
 
     def _refresh(self) -> None:
-        values, hint = self._session.settings(self._purpose), ""
+        values, hint = self._session.settings(self._section), ""
         for name, control in self.controls.items():
             setting = self._settings[name]
             value = values.get(name, setting.default)
@@ -84,9 +92,21 @@ class SettingsForm(QWidget):
         self._hint.say(hint, warning=True)
 
 
+def _slider() -> QLabeledDoubleSlider:
+    slider = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
+    slider.setRange(0, 1)
+    slider.setDecimals(2)
+    slider.setSingleStep(0.01)
+    slider.setPageStep(0.1)
+    return slider
+
+
 def _show(control: QWidget, setting: Field[Any], value: SettingValue) -> None:
     if isinstance(control, QCheckBox):
         control.setChecked(bool(value))
+    elif isinstance(control, QLabeledDoubleSlider):
+        if isinstance(value, int | float) and round(control.value(), 2) != value:
+            control.setValue(value)
     elif isinstance(control, controls.ValueBox):
         captions = setting.metadata["choices"]
         # A study or a settings file may hold a number that is none of the usual ones.

@@ -35,7 +35,9 @@ class AveragePanel(QWidget):
         super().__init__()
         bench = self.bench = Bench(self, viewer)
         self.viewer, self.session, self.runner = viewer, bench.session, bench.runner
-        self.session.set_settings("average", remembered())
+        settings = remembered()
+        self.session.set_settings("average", settings)
+        self.session.set_settings("tracing", settings)
         self.study = StudyFiles(bench)
         self.quit_guard = QuitGuard(self, self.study.may_close)
         self.cells, self.average = CellsStep(bench), AverageStep(bench)
@@ -97,10 +99,14 @@ class AveragePanel(QWidget):
 
     def _on_tab(self, index: int) -> None:
         self.bench.browser.back()
-        self.steps[index].enter()
+        step = self.steps[index]
+        if step not in (self.cells, self.average):  # The others are about results.
+            self.average.mass.remove_tracing()
+        step.enter()
 
     def _choose_result(self, kept: StudyResult) -> None:
         self.bench.browser.back()
+        self.average.mass.remove_tracing()
         self.session.choose(kept)
 
     def _list_results(self) -> None:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QListWidget, QWidget
+from qtpy.QtWidgets import QLineEdit, QListWidget, QWidget
 
 from napari_wsbary.analyses.study import Answer
 from napari_wsbary.plugin.widgets import controls
@@ -14,15 +14,17 @@ class QuestionForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._question: Question | None = None
+        self._labels: list[str] = []
         self._rows: list[QWidget] = []
-        self.controls: dict[str, controls.ValueBox | QListWidget] = {}
+        self.controls: dict[str, controls.ValueBox | QListWidget | QLineEdit] = {}
         """By the id of each choice."""
         controls.column(into=self)
 
     def present(self, question: Question | None) -> None:
         choices = [] if question is None else question.choices()
-        if question is not self._question:
-            self._question, self.controls = question, {}
+        labels = [choice.label for choice in choices]
+        if question is not self._question or labels != self._labels:
+            self._question, self._labels, self.controls = question, labels, {}
             for row in self._rows:
                 row.hide()
                 row.deleteLater()
@@ -32,6 +34,10 @@ class QuestionForm(QWidget):
             control, answer = self.controls[choice.id], answers[choice.id]
             if isinstance(control, controls.ValueBox):
                 control.offer(choice.captions, answer)
+            elif isinstance(control, QLineEdit):
+                if control.text() != answer:
+                    with QSignalBlocker(control):
+                        control.setText(answer)
             elif isinstance(answer, tuple):
                 _show_selection(control, list(choice.captions.values()), answer)
 
@@ -43,6 +49,10 @@ class QuestionForm(QWidget):
             control.setToolTip(controls.tooltip(choice.help))
             control.itemSelectionChanged.connect(partial(self._take_selection, choice.id))
             row = controls.folded(choice.label, choice.help, control)
+        elif choice.is_typed:
+            control = controls.line(choice.help, choice.captions[""])
+            control.textChanged.connect(partial(self._take, choice.id))
+            row = controls.labelled(choice.label, control)
         else:
             control = controls.ValueBox(choice.help)
             control.chosen.connect(partial(self._take, choice.id))

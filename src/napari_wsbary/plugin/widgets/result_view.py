@@ -8,8 +8,9 @@ from qtpy.QtWidgets import QApplication, QTableWidgetItem, QWidget
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.network.cells import are_networks
 from napari_wsbary.analyses.stability import Stability
-from napari_wsbary.analyses.study import MAIN, StudyResult
+from napari_wsbary.analyses.study import MAIN, NETWORK, StudyResult
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.core.titles import told_apart
@@ -24,7 +25,12 @@ from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.exports import Exports
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.results.averages import describe_population
-from napari_wsbary.session.results import can_be_checked, doubts_about, tickable_cells
+from napari_wsbary.session.results import (
+    about_network,
+    can_be_checked,
+    doubts_about,
+    tickable_cells,
+)
 from napari_wsbary.session.runs import checking_accuracy
 from napari_wsbary.session.script import atlas_script, average_script
 
@@ -47,6 +53,7 @@ class ResultView(QWidget):
         self._rows: list[tuple[CellId, int | None]] = []
         """Each row's cell, and its index in the result unless it was left out."""
         self.summary, self.warnings = controls.Message(), controls.Message()
+        self.network = controls.Message()
         self.accuracy, self.notes = controls.Message(), controls.Message()
         self.table = controls.table(["Input", "Distance", ""], _NAME, _ICON + 1, _TABLE_HELP)
         self.table.setIconSize(QSize(_ICON, _ICON))
@@ -68,6 +75,7 @@ class ResultView(QWidget):
         )
         controls.column(
             self.summary,
+            self.network,
             self.warnings,
             self.table,
             Exports(bench, lambda: MAIN),
@@ -89,6 +97,8 @@ class ResultView(QWidget):
 
     def _refresh(self) -> None:
         kept = self._session.current
+        network = None if kept is None else kept.findings.get(NETWORK)
+        self.network.say("" if network is None else about_network(network))
         if kept is self._shown:
             return
         self._shown, self._rows = kept, []
@@ -162,10 +172,13 @@ class ResultView(QWidget):
             self._bench.browser.show_of_result(population.infos[index])
 
     def _copy(self) -> None:
-        job = self._session.job_of(self._current)
+        job, result = self._session.job_of(self._current), self._current.result
         assert job is not None
         with self._runner.reporting():
-            script = atlas_script(job) if job.goal == "atlas" else average_script(job)
+            if isinstance(result, Barycenter):
+                script = average_script(job, are_networks(result.infos))
+            else:
+                script = atlas_script(job)
             QApplication.clipboard().setText(script)
             self._runner.message.say("Copied. Paste it into napari's console.")
 

@@ -139,8 +139,11 @@ class StudyFiles(QWidget):
 
     def _start_drawing(self, result: Result, title: str) -> Run:
         def deliver(layer_data: list[LayerData]) -> Result:
+            layers = Display(self._bench.viewer).show(layer_data)
+            if layers and all(map(is_the_users, layers)):  # A traced network is an input.
+                return result
             kept = StudyResult(result, title)
-            self._bench.scene.put(kept, MAIN, Display(self._bench.viewer).show(layer_data))
+            self._bench.scene.put(kept, MAIN, layers)
             self._session.add(kept)
             self._bench.go_to("Average")
             return result

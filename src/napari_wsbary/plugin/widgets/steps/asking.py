@@ -36,7 +36,7 @@ class AskingStep(Step):
         self.form = QuestionForm()
         self.run_button = controls.button("", "Answer this question.", self._run)
         self.buttons = controls.row(self.run_button)
-        self.answer = FindingView(Exports(bench, lambda: self.question.id))
+        self.answer = FindingView(Exports(bench, lambda: self.question.part))
         self.arrange(
             self.box,
             self.purpose,
@@ -48,7 +48,7 @@ class AskingStep(Step):
         self.box.setVisible(len(questions) > 1)
         self.box.chosen.connect(self._open)
         self.answer.picked.connect(bench.browser.show_of_result)
-        self.session.answers_changed.connect(self.refresh)
+        self.session.answers_changed.connect(self._on_answers)
         self.session.results_changed.connect(self.refresh)
         bench.scene.layers_changed.connect(self._on_layers)
 
@@ -59,7 +59,7 @@ class AskingStep(Step):
         return self.questions.get(self.session.options.question, first)
 
     def enter(self) -> None:
-        self.bench.scene.expose(self.question.id)
+        self.bench.scene.expose(self.question.part)
         self.refresh()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -89,13 +89,18 @@ class AskingStep(Step):
             return ""
         return STALE if self.session.is_stale(current) else ""
 
+    def _on_answers(self) -> None:
+        if self.isVisible():  # An answer may choose among the question's findings.
+            self.bench.scene.expose(self.question.part)
+        self.refresh()
+
     def _on_layers(self) -> None:
         if self.isVisible() and self.question.offers_layers:
             self.refresh()
 
     def _open(self, question: str) -> None:
         self.session.open_question(question)
-        self.bench.scene.expose(question)
+        self.bench.scene.expose(self.question.part)
 
     def _run(self) -> None:
         self.runner.begin(self.question.verb, self._start)
@@ -113,22 +118,22 @@ class AskingStep(Step):
             finding = yield from work
             return finding, (yield from in_a_step(partial(drawn, finding), "Drawing"))
 
-        return self.runner.run_steps(steps(), partial(self._deliver, question.id, subject))
+        return self.runner.run_steps(steps(), partial(self._deliver, question.part, subject))
 
     def _deliver(
-        self, question: str, subject: StudyResult | None, drawn: tuple[Result, list[LayerData]]
+        self, part: str, subject: StudyResult | None, drawn: tuple[Result, list[LayerData]]
     ) -> Generator[None, None, Result]:
         finding, layer_data = drawn
         scene, layers = self.bench.scene, list[Layer]()
-        display = Display(self.bench.viewer, scene.layers_of(subject, question))
+        display = Display(self.bench.viewer, scene.layers_of(subject, part))
         yield from display.showing(layer_data, layers)
         if subject is None:
             kept = StudyResult(finding, title_of(finding))
             scene.put(kept, MAIN, layers)
             self.session.add(kept)
         else:
-            scene.put(subject, question, layers)
-            self.session.add_finding(subject, question, finding)
+            scene.put(subject, part, layers)
+            self.session.add_finding(subject, part, finding)
         if layers:
             display.look_at(_corners_of(layers[0]))
         if isinstance(finding, Modes):  # Its sliders start at the average.

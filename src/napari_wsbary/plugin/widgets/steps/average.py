@@ -1,20 +1,20 @@
 """The second step: the barycenter or the atlas, and their settings."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from functools import partial
 
 from napari.layers import Layer
 from qtpy.QtWidgets import QCheckBox
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.analyses.study import MAIN, Goal, StudyResult, Style
+from napari_wsbary.analyses.study import MAIN, NETWORK, Goal, StudyResult, Style
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.dataset.layers import is_layer
 from napari_wsbary.plugin.averaging import start_average
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData, colour_of
-from napari_wsbary.plugin.mass import DrawnMass, drawing_mass
 from napari_wsbary.plugin.remembered import remember
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
@@ -23,6 +23,7 @@ from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.exports import SettingsFiles
 from napari_wsbary.plugin.widgets.forms import SettingsForm
 from napari_wsbary.plugin.widgets.input_choices import StainBoxes
+from napari_wsbary.plugin.widgets.mass_view import MassView
 from napari_wsbary.plugin.widgets.result_view import ResultView
 from napari_wsbary.plugin.widgets.steps.step import Step
 from napari_wsbary.present.look import Look
@@ -51,7 +52,6 @@ class AverageStep(Step):
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
         session = self.session
-        self._mass_layers: list[Layer] = []
         self.result, self._needs = ResultView(bench), controls.Message(NO_RESULT)
         self.main = SettingsForm(session, "average", MAIN_SETTINGS)
         self.advanced = SettingsForm(session, "average", ADVANCED_SETTINGS)
@@ -61,12 +61,7 @@ class AverageStep(Step):
         self.live.setToolTip(
             controls.tooltip("Redraw the average in place whenever a tick or a setting changes.")
         )
-        self.about_mass = controls.Message()
-        show_mass = controls.button(
-            "Show the mass",
-            "Add a layer for each input with what would be averaged. It follows the settings.",
-            partial(self.runner.begin, None, self._show_mass),
-        )
+        self.mass = MassView(bench, self.live)
         reset = controls.button(
             "Reset", "Return every setting but those of the atlas to its default.", self._reset
         )
@@ -84,8 +79,7 @@ class AverageStep(Step):
             self._needs,
             self.result,
             self.main,
-            controls.row(show_mass, self.live),
-            self.about_mass,
+            self.mass,
             self._advanced_fold,
             self._atlas_fold,
         )
@@ -104,13 +98,16 @@ class AverageStep(Step):
     def start(self, goal: Goal, in_place: bool = False) -> Run:
         job = self.session.job(goal)
         self.stop_updating()
+        self.mass.remove_tracing()
         return self._start_atlas(job) if goal == "atlas" else self._start_average(job, in_place)
 
     def stop_updating(self) -> None:
         self._update_soon.stop()
+        self.mass.stop_updating()
 
     def enter(self) -> None:
-        self.bench.scene.expose(MAIN)
+        if not self.mass.shows_tracing:
+            self.bench.scene.expose(MAIN)
 
     def _start_average(self, job: Job, in_place: bool) -> Run:
         replaced = runs.repeatable_average(self.session) if in_place else None
@@ -118,9 +115,18 @@ class AverageStep(Step):
         def on_shown(average: Barycenter, layers: list[Layer]) -> None:
             self._keep(runs.kept_average(job, average), layers, job, replaced)
 
-        viewer, recipe = self.bench.viewer, runs.average_recipe(job)
+        def on_network(network: TypicalNetwork, layers: list[Layer]) -> None:
+            for kept in self.session.results:
+                if kept.result is network.average:
+                    self.bench.scene.put(kept, NETWORK, layers)
+                    self.session.add_finding(kept, NETWORK, network)
+
+        viewer, runner, recipe = self.bench.viewer, self.runner, runs.average_recipe(job)
         display = Display(viewer, self.bench.scene.layers_of(replaced))
-        return start_average(viewer, recipe, job.showing, display, self.runner.report, on_shown)
+        report, warn = runner.report, runner.add_warning
+        return start_average(
+            viewer, recipe, job.showing, display, report, warn, on_shown, on_network
+        )
 
     def _start_atlas(self, job: Job) -> Run:
         """It replaces an earlier atlas of the same fields, unless that has findings."""
@@ -155,19 +161,9 @@ class AverageStep(Step):
     ) -> None:
         self.bench.scene.put(kept, MAIN, layers)
         self.session.add(kept, job, replaced)
-        remember(self.session.settings("average"))
+        remember(self.session.settings("average") | self.session.settings("tracing"))
         if not self.live.isChecked():
             self.bench.go_to(self.title)
-
-    def _show_mass(self) -> Run:
-        def deliver(mass: DrawnMass) -> Iterator[None]:
-            display, self._mass_layers = Display(self.bench.viewer, self._mass_layers), []
-            yield from display.showing(mass.layers, self._mass_layers)
-            self.about_mass.say("\n".join(mass.lines))
-
-        dataset = runs.dataset_as_read(self.session.job("average"))
-        self.stop_updating()
-        return self.runner.run_steps(drawing_mass(dataset), deliver)
 
     def _on_results(self) -> None:
         self._needs.setVisible(self.session.current is None)
@@ -188,24 +184,22 @@ class AverageStep(Step):
             ),
         ):
             fold.setText(f"{title} ({len(changed)} changed)" if changed else title)
-        if self.live.isChecked() or self._mass_layers:
+        if self.live.isChecked():
             self._update_soon.start()
 
     def _follow_the_settings(self) -> None:
-        """Neither update stops a run that the user is waiting for. They come after it."""
-        goal, viewer = self.session.options.goal, self.bench.viewer
-        self._mass_layers = [layer for layer in self._mass_layers if layer in viewer.layers]
-        if self.live.isChecked() and not self.runner.would_interrupt(GOAL_NAMES[goal]):
-            self.run(goal, in_place=True)
-        elif not self.live.isChecked() and not self._mass_layers:
-            self.about_mass.say("")
-        elif self.runner.is_busy:
+        """It does not stop a run that the user is waiting for, but comes after it."""
+        goal = self.session.options.goal
+        if not self.live.isChecked():
+            return
+        if self.runner.would_interrupt(GOAL_NAMES[goal]):
             self._update_soon.start()
         else:
-            self.runner.begin(None, self._show_mass)
+            self.run(goal, in_place=True)
 
     def _reset(self) -> None:
         self.session.set_settings("average", {})
+        self.session.set_settings("tracing", {})
         remember({})
 
 

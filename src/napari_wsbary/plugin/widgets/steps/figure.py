@@ -89,9 +89,9 @@ class FigureStep(Step):
         self._controls.setEnabled(current is not None)
         captions = {}
         if current is not None:
-            captions[MAIN] = caption_of(current)
-            captions |= {question: QUESTION_TITLES[question] for question in current.findings}
-        self.subject.offer(captions, options.figure_of)
+            for part in current.leading_part, MAIN, *current.findings:
+                captions[part] = caption_of(current) if part == MAIN else QUESTION_TITLES[part]
+        self.subject.offer(captions, options.figure_of if options.figure_of in captions else MAIN)
         with QSignalBlocker(self.millimetres):
             self.millimetres.setValue(options.figure_width or _AUTOMATIC)
         self._draw_soon.start()

@@ -1,0 +1,45 @@
+"""Which of the table's images the viewer shows, and which frame of each."""
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_wsbary.dataset.layers import OURS_KEY, layer_overlap
+from napari_wsbary.dataset.picks import Pick
+from napari_wsbary.plugin.display import camera_of
+from napari_wsbary.session.table import InputTable
+from napari_wsbary.session.tracings import Sight
+
+
+def images_in_view(viewer: ViewerModel, table: InputTable) -> list[Sight]:
+    """Those that no other covers, from the middle of the view outwards. If all are hidden, one."""
+    pick_of = {layer: pick for pick in table.image_picks for layer in pick.layers}
+    from_the_top = [layer for layer in reversed(viewer.layers) if layer in pick_of]
+    layers = [layer for layer in from_the_top if layer.visible] or from_the_top[:1]
+    if not layers:
+        return []
+    is_covered = np.asarray(np.triu(layer_overlap(layers, layers), 1).any(axis=0))
+    seen = [layer for layer, covered in zip(layers, is_covered, strict=True) if not covered]
+    middle = np.array(camera_of(viewer).center[-2:])
+    seen.sort(key=lambda layer: np.linalg.norm(layer.extent.world[:, -2:].mean(axis=0) - middle))
+    return [_sight_of(viewer, layer, pick_of[layer]) for layer in seen]
+
+
+def _sight_of(viewer: ViewerModel, layer: Layer, pick: Pick) -> Sight:
+    indices = layer.world_to_data(viewer.dims.point)
+    steps = {
+        letter: int(np.clip(round(index), 0, (length or 1) - 1))
+        for letter, index, length in zip(pick.axes, indices, pick.source.lengths, strict=False)
+    }
+    keys = frozenset(item.id.key for item in pick.items)
+    return Sight(keys, steps.get("T", 0), steps.get("P", 0), _is_shown(viewer, layer))
+
+
+def _is_shown(viewer: ViewerModel, layer: Layer) -> bool:
+    """An image that is not among the inputs may lie on top of it."""
+    above = list(viewer.layers)[viewer.layers.index(layer) + 1 :]
+    images = [other for other in above if isinstance(other, Image) and other.visible]
+    opaque = [
+        image for image in images if image.blending != "additive" and OURS_KEY not in image.metadata
+    ]
+    return bool(layer.visible) and not (opaque and layer_overlap([layer], opaque).any())
