@@ -17,6 +17,7 @@ from napari.layers import Image
 
 import napari_wsbary as wb
 from simulated import clouds, disc
+from small_networks import branches_image
 
 TESTS = Path(__file__).parent
 FIELDS = TESTS.parent / "sample_stacks/simulated_fields"
@@ -27,7 +28,7 @@ GROUPS = ["control", "treated"]
 def every_kind():
     """The results, by a name for their file."""
     with warnings.catch_warnings(action="ignore", category=wb.InputWarning):
-        return _of_averages() | _of_atlases() | _of_the_panel()
+        return _of_averages() | _of_atlases() | _of_networks() | _of_the_panel()
 
 
 def _of_averages():
@@ -59,6 +60,16 @@ def _of_atlases():
         "atlas_of_shapes": wb.atlas(None, cells=LABELS, resolution=0.5),
         "classes": wb.classes(atlas, count=2),
         "groups": wb.compare_groups(atlas),
+    }
+
+
+def _of_networks():
+    images = [branches_image(seed) for seed in range(4)]
+    average = wb.barycenter(images, mode="filaments", group=2 * GROUPS, samples=60)
+    return {
+        "network": wb.trace(images[0], spacing=0.1, unit="um"),
+        "typical_network": wb.typical_network(average),
+        "typical_networks": wb.typical_network(wb.split(average, "group")),
     }
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import napari_wsbary as wb
+from napari_wsbary.store.files import KINDS
 from simulated import centre
 
 FIXTURES = Path(__file__).parents[1] / "formats"
@@ -107,7 +108,7 @@ def test_each_kind_of_format_4_opens(table):
 
 def test_format_4_has_a_file_of_every_kind():
     kinds = {type(wb.load(path)).__name__ for path in FORMAT_4.glob("*.wsbary")}
-    assert kinds == {*KINDS_OF_FORMAT_2.values(), "Shares", "Study"}
+    assert kinds == {kind.result_type.__name__ for kind in KINDS.values()}
 
 
 @pytest.mark.parametrize("name", ["Popen", "os.system", "Workers", "Grid"])

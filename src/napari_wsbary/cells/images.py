@@ -1,5 +1,6 @@
 """Measures from images and label images: whole, under a mask, or one for each object."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -33,15 +34,19 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.options import asked_options
 from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from napari_wsbary.dataset.channels import channel_in_name
 from napari_wsbary.formats.sources import Raster
 
 _MARGIN = 3  # Pixels round a region that its filters see.
 _SPARSEST = 0.02  # Of its box. A mask that fills less is no one cell.
+FAR_APART = "far apart"
+"""The kind of the warning that an image may hold more than one cell."""
 _FAR_APART = warning(
     "Much of its signal lies far apart. If that is debris or a second cell, use Main object only "
-    "(isolate=True)."
+    "(isolate=True).",
+    kind=FAR_APART,
 )
 _CUT = Note(
     "Cut by the image's border. Whole objects only (whole_objects=True) leaves such objects out."
@@ -183,6 +188,7 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
     filaments = None
     if mode == "filaments":
         filaments = _filaments_of(cell, field, region, signal)
+        signal = replace(signal, notes=signal.notes + _idle_for_a_mask(field, filaments))
         signal = replace(signal, mass=_length_by_pixel(filaments, cell.grid), share_kept=1.0)
     if settings.isolate and signal.mass.any():
         kept = signal.mass * main_object(signal.mass, cell.grid.pixel_size)
@@ -289,6 +295,14 @@ def _filaments_of(cell: Cell, field: Field, region: Region | None, signal: Foreg
     if field.by_object:
         return in_cell(filaments, cell.mask > 0, cell.grid)
     return within(filaments, cell.mask > 0, cell.grid)
+
+
+def _idle_for_a_mask(field: Field, filaments: Filaments) -> tuple[Note, ...]:
+    """Only its pixels show that an image is binary, and by then it is too late to refuse."""
+    asked = asked_options(field.settings) & set(TRACING_OPTIONS)
+    if not asked or _holds_ids(field) or not math.isnan(filaments.width):
+        return ()
+    return (warning("It has only two values, so it was thinned, with no width or sensitivity."),)
 
 
 def _length_by_pixel(filaments: Filaments, grid: Grid) -> np.ndarray:

@@ -152,7 +152,6 @@ def read_again(
     only_these: bool = False,
 ) -> Steps[list[T]]:
     """``task(index, measure)`` for each input of `result`, which is known by its content."""
-    refuse_old_tracing(result.infos)
     awaited = defaultdict(list)
     for index, info in enumerate(result.infos):
         awaited[info.hash].append(index)
@@ -172,18 +171,6 @@ def read_again(
             "them more exactly: average them again."
         )
     return [values[index] for index in range(len(result.infos))]
-
-
-def refuse_old_tracing(infos: Sequence[Info]) -> None:
-    """Refuse to read inputs again whose filaments came from a tracer that kept no network."""
-    for info in infos:
-        is_traced = info.from_pixels and info.options.get("mode") == "filaments"
-        if is_traced and info.filaments is None:
-            raise InputError(
-                "This step needs the filaments that the average was made from. They were traced "
-                "by an earlier release, which followed noise and the steps between pixels, and "
-                "the same images now give others. Average the images again."
-            )
 
 
 def _measure_tasks(field: Field) -> Sequence[MeasureTask]:

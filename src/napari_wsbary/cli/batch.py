@@ -12,7 +12,7 @@ from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.carrying import Carrying
 from napari_wsbary.analyses.network.cells import are_networks
-from napari_wsbary.analyses.network.typical import typical_of
+from napari_wsbary.analyses.network.making import typical_of
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say

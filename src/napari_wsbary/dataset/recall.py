@@ -31,6 +31,7 @@ def recalled(
 
     With no `options`, they are read as they were.
     """
+    _refuse_old_tracing(infos)
     if inputs is None:
         if options:
             raise InputError(
@@ -84,6 +85,18 @@ def labels_at_hand(info: Info) -> Source | None:
     if len(sources) == 1:
         return sources[0]
     return sources[scene] if scene < len(sources) else None
+
+
+def _refuse_old_tracing(infos: Sequence[Info]) -> None:
+    """Refuse to read inputs again whose filaments came from a tracer that kept no network."""
+    for info in infos:
+        is_traced = info.from_pixels and info.options.get("mode") == "filaments"
+        if is_traced and info.filaments is None:
+            raise InputError(
+                "This step needs the filaments that the average was made from. They were traced "
+                "by an earlier release, which followed noise and the steps between pixels, and "
+                "the same images now give others. Average the images again."
+            )
 
 
 def _still_at_hand(infos: Sequence[Info], names: Sequence[str]) -> Dataset:

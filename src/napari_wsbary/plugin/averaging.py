@@ -12,7 +12,8 @@ from napari_wsbary.analyses.average.pixel_mean import pixel_mean
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.network.cells import are_networks
-from napari_wsbary.analyses.network.typical import TypicalNetwork, typical_of
+from napari_wsbary.analyses.network.making import typical_of
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import option_names, refuse_idle
 from napari_wsbary.core.steps import Progress, Steps, Workers

@@ -16,13 +16,14 @@ from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
 from napari_wsbary.analyses.network.cells import may_be_networks
+from napari_wsbary.analyses.network.making import Stiffness
 from napari_wsbary.analyses.network.series import (
     Averages,
     TypicalNetworks,
     averages_in,
     finding_typical,
 )
-from napari_wsbary.analyses.network.typical import Stiffness, TypicalNetwork
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares, measuring_shares
 from napari_wsbary.analyses.split import Split, Splittable, rows_to_sort, splitting

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.cells.measures import read_again, refuse_old_tracing
+from napari_wsbary.cells.measures import read_again
 from napari_wsbary.cells.networks import centre_lines
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.graph import Filaments, Graph
@@ -50,7 +50,6 @@ def dataset_to_read(
 ) -> Dataset | None:
     """What to read for the networks of these averages, or None if they have them already."""
     cells = _cells_of(averages)
-    refuse_old_tracing(cells.infos)
     for info, name in zip(cells.infos, cells.names, strict=True):
         if not _may_be_a_network(info):
             raise _no_network(name)

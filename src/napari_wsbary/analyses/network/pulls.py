@@ -79,10 +79,10 @@ class Counterparts:
         keys = np.hstack([self._middles, np.vstack([headings, -headings])])
         self._tree = KDTree(keys, balanced_tree=False, compact_nodes=False)
 
-    def share_of(self, graph: Graph) -> float:
-        """How much of another graph's length has a counterpart."""
+    def exist_for(self, graph: Graph) -> np.ndarray:
+        """For each segment of another graph, whether it has a counterpart."""
         segments, _ = self._find(graph, 1)
-        return float(graph.lengths[segments].sum() / graph.length)
+        return np.isin(np.arange(len(graph.segments)), segments)
 
     def puller(self, every: int) -> Puller:
         """Pulls one in `every` segments of another graph onto its counterpart."""

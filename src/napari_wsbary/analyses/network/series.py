@@ -8,12 +8,8 @@ from immutabledict import immutabledict
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.network.cells import dataset_to_read, with_networks
-from napari_wsbary.analyses.network.typical import (
-    Stiffness,
-    TypicalNetwork,
-    check_stiffness,
-    typical_of,
-)
+from napari_wsbary.analyses.network.making import Stiffness, check_stiffness, typical_of
+from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.split import Split
 from napari_wsbary.analyses.time_course import TimeCourse

@@ -1,5 +1,6 @@
 """From a call of ``trace`` to its network. It reads the one input as an average would."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral, Real
@@ -9,7 +10,7 @@ import numpy as np
 
 from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.cells.images import NO_FILAMENTS
+from napari_wsbary.cells.images import FAR_APART, NO_FILAMENTS
 from napari_wsbary.cells.measures import read_rows
 from napari_wsbary.core.errors import InputError, NoFilaments, UnusedOption
 from napari_wsbary.core.graph import Filaments, Graph
@@ -88,6 +89,8 @@ def _one_field(row: Row, frame: int | None) -> tuple[Field, tuple[Note, ...]]:
 
 def _with_width(field: Field, width: float | str) -> Field:
     if isinstance(width, Real) and not isinstance(width, bool):
+        if not 0 < float(width) < math.inf:
+            raise invalid("width", width, "'auto' or a length")
         width = f"{float(width) / _pixel_size(field).min():.12g} px"
     check_width(width, "width")
     settings = replace(field.settings, filament_width=width)
@@ -111,7 +114,8 @@ def _read(field: Field, workers: Workers) -> Steps[Network]:
     (info,) = reading.values
     if isinstance(field.source, Raster):  # A large image was read in blocks of its pixels.
         info = replace(info, grid=field.grid)
-    return Network(field.name, field.layout.unit, info, notes=info.notes)
+    notes = tuple(note for note in info.notes if note.kind != FAR_APART)  # It is for averages.
+    return Network(field.name, field.layout.unit, info, notes=notes)
 
 
 def _empty_network(field: Field) -> Network:
