@@ -5,7 +5,6 @@ from pathlib import Path
 
 import napari
 import numpy as np
-import tifffile
 from matplotlib.figure import Figure
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QPushButton
@@ -130,20 +129,8 @@ def solid():
 
 
 def filaments():
-    result = wb.barycenter(NETWORKS, detail="fine")
-    images = [tifffile.imread(path) for path in sorted(NETWORKS.iterdir())]
-    pictures = {
-        "one cell": images[0],
-        "pixel mean": np.mean(images, 0),
-        "barycenter": wb.render(result).data,
-    }
-    figure = Figure(figsize=(8, 2.9), layout="constrained")
-    for axes, (title, picture) in zip(figure.subplots(1, 3), pictures.items(), strict=True):
-        axes.imshow(picture, cmap="magma", vmin=np.median(picture))
-        axes.set_title(title)
-        axes.set_axis_off()
-    figure.savefig(IMAGES / "filaments.png", dpi=100)
-    save(wb.stability(result), "halves")
+    save(wb.typical_network(wb.barycenter(NETWORKS, mode="filaments")), "filaments")
+    save(wb.stability(wb.barycenter(NETWORKS, detail="fine")), "halves")
 
 
 def blob(y=0, x=0, height=3, width=3):

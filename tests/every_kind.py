@@ -66,7 +66,9 @@ def _of_atlases():
 def _of_networks():
     images = [branches_image(seed) for seed in range(4)]
     average = wb.barycenter(images, mode="filaments", group=2 * GROUPS, samples=60)
+    cell = disc((128, 128), radius=62).astype(int)
     return {
+        "atlas_with_filaments": wb.atlas(images[:2], cells=cell, filaments=0, resolution=4),
         "network": wb.trace(images[0], spacing=0.1, unit="um"),
         "typical_network": wb.typical_network(average),
         "typical_networks": wb.typical_network(wb.split(average, "group")),

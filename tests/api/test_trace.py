@@ -207,3 +207,12 @@ def test_an_average_of_the_old_tracer_opens_and_asks_for_a_new_run(function):
     assert "total length" in wb.compare_groups(tests.result).cells
     with pytest.raises(wb.InputError, match=r"earlier release.*Average the images again"):
         function(tests.result)
+
+
+def test_groups_that_were_traced_at_unlike_widths_get_a_warning():
+    widths = 3, 3, 3, 6, 6, 6
+    images = [camera(300 * light_of(LINES, (128, 128), width), k) for k, width in enumerate(widths)]
+    options = {"mode": "filaments", "mask": np.ones_like(CELL), "group": widths, "samples": 50}
+    with pytest.warns(wb.InputWarning, match=r"traced at different widths, from [23].* to [56]"):
+        wb.compare_groups(wb.barycenter(images, **options))
+    assert not wb.compare_groups(wb.barycenter(images, filament_width=4, **options)).warnings

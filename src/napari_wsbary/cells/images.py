@@ -53,7 +53,8 @@ _CUT = Note(
 )
 NO_FILAMENTS = (
     "has no filaments that stand out from its noise. Check the channel and, if they are dark, use "
-    "Dark objects (invert=True). Or try a higher Sensitivity (sensitivity=)."
+    "Dark objects (invert=True). Or raise the Sensitivity, or give the width if it is over 16 "
+    "pixels."
 )
 _CONFLUENT = "Too little lies outside the labels to estimate a background, so none was subtracted."
 

@@ -11,6 +11,9 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.present.sheet import Panel
 from napari_wsbary.rendering.images import Rendering
 
+_DENSE = 25  # A network's length over its breadth, from which on its lines are of the usual width.
+_BOLDEST = 2.2
+
 
 def about_lines(graphs: Sequence[Graph]) -> str:
     """The sentence of a caption that says what the lines are."""
@@ -23,13 +26,21 @@ def graph_panels(
     graphs: Sequence[Graph], titles: Sequence[str], unit: str | None, share_a_frame: bool = True
 ) -> list[Panel]:
     """Each graph as lines on a plain ground. Unless they share a frame, each is centred."""
-    panels = []
+    panels, boldness = [], _boldness(graphs)
     for graph, title in zip(graphs, titles, strict=True):
         origin = 0.0 if share_a_frame or not graph.length else graph.points.min(axis=0)
         grid = Grid.of((1,) * graph.ndim, make_affine(np.ones(graph.ndim), origin))
         ground = Rendering(np.full(grid.shape, np.nan, np.float32), grid, unit)
-        panels.append(Panel(ground, title, graph=graph))
+        panels.append(Panel(ground, title, graph=graph, boldness=boldness))
     return panels
+
+
+def _boldness(graphs: Sequence[Graph]) -> float:
+    """A few filaments have room for wider lines than a dense mesh has."""
+    densities = [
+        graph.length / np.ptp(graph.points, axis=0).max() for graph in graphs if graph.length
+    ]
+    return float(np.clip(np.sqrt(_DENSE / max(densities, default=_DENSE)), 1, _BOLDEST))
 
 
 def how_traced(infos: Sequence[Info], unit: str | None) -> str:

@@ -34,6 +34,8 @@ class Panel:
     """A stack is shown as the sections through this voxel, or else projected."""
     graph: Graph | None = None
     """A network in the world, which is drawn as lines."""
+    boldness: float = 1.0
+    """How many times as wide as usual those lines are."""
     marked: Rendering | None = None
     """Where this is 1 or more is outlined, and the rest is faded."""
     regions: Mapping[str, Sequence[np.ndarray]] = field(default_factory=dict)

@@ -7,6 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
+from napari_wsbary.cells.tracing.tracer import trace_mask
 from napari_wsbary.core.steps import Progress, Steps, Workers, finish
 from napari_wsbary.imaging.filters import blurred, interpolated, sums_of_nine, tile_sums
 from napari_wsbary.imaging.masks import depth_in
@@ -54,6 +55,7 @@ def warm_up_all(workers: Workers) -> Steps[None]:
         partial(interpolated, mask[None], points),
         partial(blurred, mask, (1, 1)),
         partial(tops_of, counts, 0.5, 0.9),
+        partial(trace_mask, mask, np.ones(2)),
     ]
     for task in tasks:
         yield from workers.run(task, Progress(COMPILING))

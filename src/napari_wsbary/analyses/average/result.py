@@ -14,6 +14,7 @@ from napari_wsbary.analyses.maps import patches_of
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about, elongations
 from napari_wsbary.analyses.wording import span_of, traced_at
+from napari_wsbary.cells.network_numbers import TRACED_WIDTH
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
@@ -282,6 +283,8 @@ class Barycenter(Average, Population, Result):
         }
         for name in "total_intensity", "background", "share_kept":
             numbers[name] = np.array([getattr(info, name) for info in self.infos], float)
+        if np.isfinite(self._traced_widths).any():
+            numbers[f"{TRACED_WIDTH.channel} {TRACED_WIDTH.title}"] = self._traced_widths
         if self.absences is not None:
             numbers["share_used"] = self.absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
@@ -303,8 +306,7 @@ class Barycenter(Average, Population, Result):
         facts = [inputs, f"{samples:,} points from each" if samples else "all their points"]
         if levels := [info.background for info in self.infos if info.background is not None]:
             facts.append(f"background {span_of(levels)}")
-        widths = [info.filaments.width for info in self.infos if info.filaments is not None]
-        if traced := traced_at(widths, self.unit):
+        if traced := traced_at(self._traced_widths, self.unit):
             facts.append(f"traced {traced}")
         if self.absences is None:
             return ", ".join(facts) + "."
@@ -314,6 +316,11 @@ class Barycenter(Average, Population, Result):
             f"{used.min():.0%} to {used.max():.0%} of each input, and {np.median(self.support):g} "
             "inputs support a typical point."
         )
+
+    @property
+    def _traced_widths(self) -> np.ndarray:
+        """NaN for an input that was not traced in grey values."""
+        return np.array([info.filaments.width if info.filaments else np.nan for info in self.infos])
 
     @cached_property
     def _shape_distances(self) -> np.ndarray:

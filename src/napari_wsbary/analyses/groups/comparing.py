@@ -21,6 +21,7 @@ from napari_wsbary.analyses.groups.measures import (
 from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
+from napari_wsbary.cells.network_numbers import TRACED_WIDTH
 from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, some_of, warning
@@ -32,6 +33,7 @@ from napari_wsbary.stats.moments import Sample
 
 _LARGE_FOLD = 3
 _LARGE_SHIFT = 0.2  # Of the signal.
+_UNLIKE_WIDTHS = 1.25  # The cells of one dish differ by nearly as much.
 
 
 def check_cells(result: object, function: str) -> None:
@@ -103,6 +105,7 @@ def _compare(
         unit = unit_label(result.population.unit)
         notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
     notes += _unlike_amounts(result, channels, plan) + _unlike_backgrounds(result.measured, plan)
+    notes += _unlike_widths(result.measured, plan, result.population.unit)
     return GroupComparison(
         result=result,
         plan=plan,
@@ -179,3 +182,21 @@ def _unlike_backgrounds(table: CellTable, plan: GroupPlan) -> tuple[Note, ...]:
             )
             notes.append(warning(text))
     return tuple(notes)
+
+
+def _unlike_widths(table: CellTable, plan: GroupPlan, unit: str | None) -> tuple[Note, ...]:
+    """A finer tracing finds more filament in the same cell."""
+    import pandas as pd
+
+    if TRACED_WIDTH not in table.numbers:
+        return ()
+    widths = pd.Series(table.numbers[TRACED_WIDTH])
+    medians = pd.Series([widths.iloc[plan.design.members(group)].median() for group in plan.names])
+    if not medians.max() > _UNLIKE_WIDTHS * medians.min():
+        return ()
+    text = (
+        f"The groups' filaments were traced at different widths, from {medians.min():.3g} to "
+        f"{medians.max():.3g} {unit_label(unit)}, which by itself changes their lengths and "
+        "counts. Check that the findings hold with one Filament width (filament_width=) for all."
+    )
+    return (warning(text),)

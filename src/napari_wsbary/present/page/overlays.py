@@ -8,7 +8,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
-from napari_wsbary.core.graph import Graph
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.present.page.lettering import FONT
 from napari_wsbary.present.page.window import FROM_ABOVE, axes_of
@@ -16,7 +15,8 @@ from napari_wsbary.present.sheet import Panel
 
 _LINE_WIDTH = 0.45  # Points, for a filament of the median brightness on a picture 2 inches wide.
 _THINNEST, _WIDEST = 0.55, 2.6  # Of that.
-_FULL_INK, _FAINTEST = 1.6, 0.4  # Times the median brightness; and an opacity.
+_FULL_INK = 0.7  # The quantile of the brightness from which on a line is opaque.
+_FAINTEST = 0.45  # The least opacity.
 
 
 def draw_overlays(axes: Axes, panel: Panel) -> None:
@@ -26,19 +26,20 @@ def draw_overlays(axes: Axes, panel: Panel) -> None:
     _draw_regions(axes, grid, panel.regions)
 
 
-def draw_graph(axes: Axes, graph: Graph, grid: Grid, view: int, ink: str) -> None:
+def draw_graph(axes: Axes, panel: Panel, view: int, ink: str) -> None:
     """A line for each path. Brighter ones are bolder, and all are wider on a larger picture."""
-    if not graph.length:
+    graph = panel.graph
+    if graph is None or not graph.length:
         return
-    points = _on_the_picture(graph.points, grid, view)
+    points = _on_the_picture(graph.points, panel.image.grid, view)
     inches = axes.bbox.width / axes.figure.dpi
-    widths = np.full(len(graph.routes), _LINE_WIDTH * np.sqrt(inches / 2))
+    widths = np.full(len(graph.routes), _LINE_WIDTH * panel.boldness * np.sqrt(inches / 2))
     opacities = np.ones(len(graph.routes))
     if graph.has_brightness and np.median(graph.brightness) > 0:
         levels = np.array([graph.brightness[route.segments].mean() for route in graph.routes])
-        levels /= np.median(graph.brightness)
-        widths *= levels.clip(_THINNEST, _WIDEST)
-        opacities = (levels / _FULL_INK).clip(_FAINTEST, 1)
+        median, bright = np.quantile(graph.brightness, [0.5, _FULL_INK])
+        widths *= (levels / median).clip(_THINNEST, _WIDEST)
+        opacities = (levels / bright).clip(_FAINTEST, 1)
     lines = [points[route.points] for route in graph.routes]
     axes.add_collection(
         LineCollection(

@@ -144,8 +144,7 @@ def _draw_view(
         image.set_alpha(np.where(marks >= 1, 1.0, _FADED))
         if min(marks.shape) > 1 and marks.max() > 1:
             axes.contour(x, y, marks, [1], colors="black", linewidths=0.7)
-    if panel.graph is not None:
-        draw_graph(axes, panel.graph, panel.image.grid, view, colours.ink)
+    draw_graph(axes, panel, view, colours.ink)
     if view == FROM_ABOVE:
         draw_overlays(axes, panel)
     return image
