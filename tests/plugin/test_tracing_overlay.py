@@ -142,6 +142,17 @@ def test_a_stack_with_channels_within_its_slices(viewer, panel, step, drawn):
     assert panel.session.table.channels[1] in step.mass.about.text()
 
 
+def test_it_keeps_to_the_mask_and_the_projection(viewer, panel, step, drawn, press):
+    stacks = [np.array([branches_image(k), branches_image(k + 9)]) for k in range(2)]
+    images = [viewer.add_image(stack, axis_labels=[*"zyx"]) for stack in stacks]
+    mask = viewer.add_labels(np.pad(np.ones((60, 128), np.uint8), ((0, 68), (0, 0))))
+    select(viewer, panel, [*images, mask])
+    panel.session.set_settings("average", {"mode": "filaments", "project": "max", "samples": 99})
+    overlay = drawn(slide(step, 0.4))
+    assert overlay.data[:, 0, 0].max() < 61
+    assert_shows(overlay, [press(panel).infos[1].filaments.graph])
+
+
 def test_images_side_by_side_are_all_traced(viewer, panel, step, drawn):
     images = [viewer.add_image(branches_image(k), translate=(0, 128 * k)) for k in range(3)]
     select(viewer, panel, images)

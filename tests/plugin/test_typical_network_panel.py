@@ -42,7 +42,7 @@ def test_average_adds_it_and_a_study_keeps_it(viewer, panel, press, save_as, tmp
     assert layer.visible
     assert layer_of(viewer, "Average of 4").visible
     assert_alike(wb.trace(layer), network, 1e-5)
-    assert panel.average.result.network.text() == network.summary
+    assert panel.average.result.network.text() == " ".join([network.summary, *network.notes])
     assert panel.figure.subject.itemText(0) == panel.figure.subject.currentText()
     assert panel.session.figure_study().shown is network
 

@@ -60,16 +60,18 @@ def drawn_tracing(traced: Sequence[TracedField], heading: str, with_image: bool)
         for filaments in each.filaments:
             ends = grid.to_indices(factor * filaments.graph.points)[filaments.graph.segments]
             segments.append(np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1))
+    vectors = np.concatenate(segments)
+    span = np.ptp(vectors[:, 0, -2:], axis=0).max() if len(vectors) else 0  # Of all the fields.
     one_pixel = Rendering(np.ones((1,) * len(grid.shape), np.float32), grid, unit)
     _, placed, _ = image_layer(one_pixel, "Tracing", TRACING)
     names = "name", "scale", "translate", "affine", "units", "metadata", "blending"
     properties = {name: placed[name] for name in names} | {
         "vector_style": "line",
         "edge_color": "orange",
-        "edge_width": max(grid.shape[-2:]) / _LINES_ACROSS,
+        "edge_width": float(max(*grid.shape[-2:], span)) / _LINES_ACROSS,
         "opacity": 1,
     }
-    layers: list[LayerData] = [(np.concatenate(segments), properties, "vectors")]
+    layers: list[LayerData] = [(vectors, properties, "vectors")]
     if with_image:
         layers.insert(0, _traced_image(traced[0]))
     return DrawnMass(layers, [heading, *(each.summary for each in traced)])

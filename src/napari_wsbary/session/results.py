@@ -71,7 +71,7 @@ def caption_of(kept: StudyResult) -> str:
 
 def about_network(network: Result) -> str:
     """What stands under the summary of its average."""
-    sentences = [network.summary, *network.warnings]
+    sentences = [network.summary, *network.notes]
     if isinstance(network, Network) and network.graph.ndim == 3:
         sentences.append("Its paths leave the slices, so look at it in napari's 3D view.")
     return " ".join(sentences)
