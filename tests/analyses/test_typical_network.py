@@ -136,6 +136,17 @@ def test_a_reach_leaves_the_debris_out():
     assert typical.nearest_frechet > average.frechet
 
 
+@pytest.mark.parametrize(
+    ("options", "shift"), [({}, 1.5), ({"p": 1}, 0), ({"p": 3}, 2.2), ({"reach": 4}, 0)]
+)
+def test_shared_filaments_are_averaged_by_the_rule_of_the_average(options, shift):
+    line = np.array([(0.0, 0), (0, 200)])
+    copies = [[line + np.array([offset, 0])] for offset in (0, 0, 0, 6)]
+    typical = wb.typical_network(average_of(copies, samples=200, **options))
+    assert typical.shared > 0.95
+    assert typical.graph.points[:, 0] == pytest.approx(shift, abs=0.2)
+
+
 def test_each_group_has_its_own():
     truths = {"wt": random_lines(18, seed=1), "mutant": random_lines(18, seed=2)}
     copies = [*warps_of(truths["wt"], 3), *warps_of(truths["mutant"], 3)]

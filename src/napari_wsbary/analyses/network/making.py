@@ -26,6 +26,7 @@ from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.core.streams import stream
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.solve.solution import Cloud
+from napari_wsbary.transport.powers import EXACT_STEPS, p_centres
 
 Stiffness: TypeAlias = float | Literal["auto"]
 
@@ -96,7 +97,7 @@ def typical_of(
     """For an average whose inputs have their networks."""
     start = yield from workers.run(partial(_Start.of, average), _BENDING)
     nearest_frechet = yield from frechet_of(start.whole, 1.0, average, workers)
-    places, shared = yield from _mean_of_fits(start, workers)
+    places, shared = yield from _shared_places(start, workers)
     outcome = None
     if places is not None:
         outcome = yield from _onto_shared_filaments(start, places, stiffness, workers)
@@ -165,8 +166,8 @@ def _bend(
     return graph, (yield from frechet_of(graph, share, start.average, workers))
 
 
-def _mean_of_fits(start: _Start, workers: Workers) -> Steps[tuple[np.ndarray | None, float]]:
-    """The mean place of each point in all inputs and the share found there, or None and NaN."""
+def _shared_places(start: _Start, workers: Workers) -> Steps[tuple[np.ndarray | None, float]]:
+    """Each point's average place in the inputs and the share found there, or None and NaN."""
     average, weights = start.average, start.average.input_weights
     others = [
         index
@@ -193,10 +194,28 @@ def _mean_of_fits(start: _Start, workers: Workers) -> Steps[tuple[np.ndarray | N
     shared = float(np.average([fit.share for fit in fits], weights=weights[others]))
     if shared < _SHARED:
         return None, math.nan
-    places = weights[average.nearest] * start.graph.points
-    for weight, fit in zip(weights[others], fits, strict=True):
-        places += weight * fit.graph.points
-    return places, shared
+    places = np.array([start.graph.points, *(fit.graph.points for fit in fits)])
+    centring = partial(_centres_of, places, weights[[average.nearest, *others]], start)
+    return (yield from workers.run(centring, _BENDING)), shared
+
+
+def _centres_of(places: np.ndarray, weights: np.ndarray, start: _Start) -> np.ndarray:
+    """The centre of each point's (inputs, points, d) places, by the rule of the average itself."""
+    p = start.average.settings.p
+    if p == 2 and start.reach is None:
+        return np.asarray(np.einsum("i,ikd->kd", weights, places))
+    offsets = (places - places[0]) / start.radius
+    in_order = np.tile(np.arange(places.shape[1]), (len(places), 1))
+    if start.reach is None:
+        centres, _ = p_centres(offsets, weights, in_order, p, EXACT_STEPS)
+    else:
+        # Places beyond the reach of their median have no say. If all are, the median stands.
+        medians, _ = p_centres(offsets, weights, in_order, 1, EXACT_STEPS)
+        is_near = np.linalg.norm(offsets - medians, axis=2) <= start.reach / start.radius
+        says = weights[:, None] * is_near
+        says /= says.sum(axis=0).clip(1e-300)
+        centres = medians + np.einsum("ik,ikd->kd", says, offsets - medians)
+    return np.asarray(places[0] + start.radius * centres)
 
 
 def _without_debris(graph: Graph, average: Barycenter) -> Graph:

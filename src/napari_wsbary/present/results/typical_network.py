@@ -207,6 +207,6 @@ def _how_bent(networks: Sequence[TypicalNetwork]) -> str:
     if all(math.isnan(network.shared) for network in networks):
         return text
     return (
-        f"{text} Where the inputs shared their filaments, each was moved to the mean of its "
+        f"{text} Where the inputs shared their filaments, each was moved to the average of its "
         "places in them."
     )
