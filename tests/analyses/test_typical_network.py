@@ -147,6 +147,20 @@ def test_shared_filaments_are_averaged_by_the_rule_of_the_average(options, shift
     assert typical.graph.points[:, 0] == pytest.approx(shift, abs=0.2)
 
 
+def test_filaments_that_fold_onto_one_are_not_shared():
+    sparse = [random_lines(9, seed=seed) for seed in range(3)]
+    typical = wb.typical_network(average_of(sparse, samples=300))
+    assert np.isnan(typical.shared)
+    assert "differ in their filaments" in typical.notes[0]
+
+
+def test_nothing_is_called_shared_once_the_barycenter_decides():
+    lines = random_lines(9)
+    copies = [lines, lines, lines, [line + np.array([0, 30]) for line in lines]]
+    typical = wb.typical_network(average_of(copies, samples=300, reach=20))
+    assert np.isnan(typical.shared) == ("differ in their filaments" in typical.notes[0])
+
+
 def test_each_group_has_its_own():
     truths = {"wt": random_lines(18, seed=1), "mutant": random_lines(18, seed=2)}
     copies = [*warps_of(truths["wt"], 3), *warps_of(truths["mutant"], 3)]

@@ -14,7 +14,7 @@ from napari_wsbary.analyses.network.bending import Puller, bent, evenly_spaced, 
 from napari_wsbary.analyses.network.cells import aligned_graph
 from napari_wsbary.analyses.network.pulls import by_transport, to_places
 from napari_wsbary.analyses.network.scores import agreement_of, frechet_of
-from napari_wsbary.analyses.network.sharing import Fit, Fitter
+from napari_wsbary.analyses.network.sharing import Fitter, Found
 from napari_wsbary.analyses.network.springs import Springs
 from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.core.errors import InputError
@@ -104,6 +104,7 @@ def typical_of(
         if shared < _ALL_SHARED and outcome.frechet > nearest_frechet:
             outcome = None  # What they do not share decides.
     if outcome is None:
+        shared = math.nan
         outcome = yield from _towards_the_barycenter(start, stiffness, workers)
 
     notes = []
@@ -181,10 +182,10 @@ def _shared_places(start: _Start, workers: Workers) -> Steps[tuple[np.ndarray | 
     # Two inputs may lie on opposite sides of the average.
     reach = None if start.reach is None else 2 * start.reach
 
-    def fitted(index: int) -> Fit:
+    def fitted(index: int) -> Found:
         cloud = Cloud(average.partners[index], average.weights)
         rng = stream(average.settings.seed, 0, "fitting", index)
-        return fitter.fit(aligned_graph(average, index), cloud, reach, rng)
+        return fitter.find_in(aligned_graph(average, index), cloud, reach, rng)
 
     # If the likeliest two do not share the filaments, the rest need not be tried.
     fits = yield from workers.map(fitted, others[:2], _BENDING)
@@ -194,7 +195,7 @@ def _shared_places(start: _Start, workers: Workers) -> Steps[tuple[np.ndarray | 
     shared = float(np.average([fit.share for fit in fits], weights=weights[others]))
     if shared < _SHARED:
         return None, math.nan
-    places = np.array([start.graph.points, *(fit.graph.points for fit in fits)])
+    places = np.array([start.graph.points, *(fit.places for fit in fits)])
     centring = partial(_centres_of, places, weights[[average.nearest, *others]], start)
     return (yield from workers.run(centring, _BENDING)), shared
 

@@ -29,7 +29,16 @@ _SEARCH = 0.5  # Of the stiffness: how far from a filament its counterpart is lo
 _PULLS_A_STIFFNESS = 3  # Along a filament. More would only take time.
 
 
-class Fit(NamedTuple):
+class Found(NamedTuple):
+    """A graph as it is found again in another."""
+
+    places: np.ndarray
+    """Those of its points."""
+    share: float
+    """How much of its length lies on the other's filaments."""
+
+
+class _Fit(NamedTuple):
     graph: Graph
     """As it lies on the other network."""
     is_shared: np.ndarray
@@ -54,17 +63,28 @@ class Fitter:
         levels = stiffnesses(_COARSEST * radius, _FINEST * tolerance)
         return cls(graph, [Handles.on(graph, stiffness) for stiffness in levels], tolerance)
 
-    def fit(self, other: Graph, cloud: Cloud, reach: float | None, rng: np.random.Generator) -> Fit:
+    def find_in(
+        self, other: Graph, cloud: Cloud, reach: float | None, rng: np.random.Generator
+    ) -> Found:
         """`cloud` is the other's length, without what a reach has left out."""
         other = other.subdivided(self.tolerance)
+        fit = self._fit(other, cloud, reach, rng)
+        # Filaments that were folded onto the same one of the other count once.
+        on_the_fit = Counterparts(fit.graph.subdivided(self.tolerance), self.tolerance)
+        covered = other.chords[on_the_fit.exist_for(other)].sum() / fit.graph.chords.sum()
+        return Found(fit.graph.points, min(fit.share, float(covered)))
+
+    def _fit(
+        self, other: Graph, cloud: Cloud, reach: float | None, rng: np.random.Generator
+    ) -> _Fit:
         same_filaments = Counterparts(other, self.tolerance)
         stiff = self._onto(other, self.ladder[:_STIFF_LEVELS])
         transport = by_transport(cloud, _TRANSPORT_SAMPLES, "preview", reach, rng)
 
-        def snapped(graph: Graph, levels: Sequence[tuple[Handles, Puller]] = stiff) -> Fit:
+        def snapped(graph: Graph, levels: Sequence[tuple[Handles, Puller]] = stiff) -> _Fit:
             for handles, pull in levels:
                 graph = bent(graph, [handles], pull, _STEPS)
-            return Fit(graph, same_filaments.exist_for(graph))
+            return _Fit(graph, same_filaments.exist_for(graph))
 
         def transported(graph: Graph) -> Graph:
             return bent(graph, self.ladder[:1], transport, _TRANSPORT_STEPS)
@@ -87,7 +107,7 @@ class Fitter:
             best = fit
         return snapped(best.graph, self._onto(other, self.ladder[_STIFF_LEVELS:]))
 
-    def _continued(self, fit: Fit) -> Graph:
+    def _continued(self, fit: _Fit) -> Graph:
         """The graph with the bending of the parts that fit well continued into all the rest."""
         handles = self.ladder[:_STIFF_LEVELS][-1]
         hold = handles.hold[self.graph.segments[:, 0]]

@@ -24,7 +24,7 @@ class TypicalNetwork(Network):
         F on the inputs' samples: its own, the barycenter's, and that of the cell before bending.
     shared : float
         The share of its length that is found again in the other inputs. It is NaN where they
-        share no more than unrelated networks do.
+        share too little for each filament to be put at the average of its places.
     agreement : float
         The width of the finest structure that two halves of the inputs share, as in `stability`.
     """
