@@ -227,6 +227,19 @@ def test_what_is_no_network_is_refused(inputs):
         wb.typical_network(wb.barycenter(inputs, samples=100))
 
 
+def test_the_dust_of_an_average_is_not_thinned_as_a_skeleton():
+    skeleton = network((90, 90), 5, 0)
+    dust = wb.barycenter([skeleton, np.roll(skeleton, 2, axis=0)], **FEW)
+    with pytest.raises(wb.InputError, match="not averaged as a network"):
+        wb.typical_network(wb.barycenter([dust, dust], samples=100))
+
+
+def test_a_graph_that_is_flattened_to_a_point_is_refused():
+    uprights = [[np.array([(0, 5, x), (30, 5, x)])] for x in (5, 9)]
+    with pytest.raises(wb.InputError, match="'copy 0' has no filament of any length"):
+        wb.typical_network(average_of(uprights, project="max", samples=50))
+
+
 @pytest.mark.parametrize("stiffness", [0, -1, np.nan, np.inf, True, "soft", 1e-9])
 def test_a_stiffness_that_is_no_length_is_refused(unrelated, stiffness):
     with pytest.raises(wb.InputError, match="stiffness="):

@@ -41,8 +41,16 @@ def may_be_networks(infos: Sequence[Info]) -> bool:
 
 
 def _may_be_a_network(info: Info) -> bool:
-    is_binary_image = info.from_pixels and info.even_pixels > 0 and info.grid is not None
-    return info.filaments is not None or is_binary_image or info.options.get("mode") == "filaments"
+    return (
+        info.filaments is not None
+        or _is_a_binary_image(info)
+        or info.options.get("mode") == "filaments"
+    )
+
+
+def _is_a_binary_image(info: Info) -> bool:
+    """An average of such images has even pixels too, but it was read with no options."""
+    return info.from_pixels and info.even_pixels > 0 and bool(info.options)
 
 
 def dataset_to_read(
@@ -88,7 +96,8 @@ def _network_of(_: int, measure: Measure) -> Filaments:
     if measure.info.filaments is not None:
         return measure.info.filaments
     grid = measure.info.grid
-    assert grid is not None
+    if grid is None or not _is_a_binary_image(measure.info):
+        raise _no_network(str(measure.name))
     box = bounding_box(grid.to_indices(measure.points), grid.shape)
     assert box is not None
     grid = grid.cropped(box)

@@ -91,10 +91,20 @@ def check_stiffness(stiffness: object, average: Barycenter) -> None:
         raise invalid("stiffness", stiffness, allowed)
 
 
+def _check_lengths(average: Barycenter) -> None:
+    for name, info, weight in zip(average.names, average.infos, average.input_weights, strict=True):
+        if weight > 0 and info.filaments is not None and not info.filaments.graph.length:
+            raise InputError(
+                f"{name!r} has no filament of any length, as it was read. Leave it out, and "
+                "average again."
+            )
+
+
 def typical_of(
     average: Barycenter, stiffness: Stiffness, workers: Workers
 ) -> Steps[TypicalNetwork]:
     """For an average whose inputs have their networks."""
+    _check_lengths(average)
     start = yield from workers.run(partial(_Start.of, average), _BENDING)
     nearest_frechet = yield from frechet_of(start.whole, 1.0, average, workers)
     places, shared = yield from _shared_places(start, workers)
