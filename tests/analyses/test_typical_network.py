@@ -11,6 +11,7 @@ from every_kind import assert_identical
 from fibre_images import along, arc, camera, length, light_of, topology
 from napari_wsbary.analyses.network.springs import MOST_STRETCH
 from napari_wsbary.core.steps import usual_threads
+from napari_wsbary.present.results.barycenter import BarycenterDescription
 from simulated import disc, network, turn
 from warped_networks import as_graph, average_of, exact_frechet, random_lines, share_on, warps_of
 
@@ -264,3 +265,16 @@ def test_any_average_can_have_its_inputs_around_it():
     figure = wb.figure(average, panels=["Inputs around the average"])
     assert len(figure.table["cell"].dropna()) == 8
     assert "8 of the inputs" in figure.caption
+
+
+def test_the_inputs_around_an_average_are_rendered_only_on_request(monkeypatch):
+    average = wb.barycenter([disc(radius=radius) for radius in range(5, 10)], samples=100)
+    rendered, real_cell = set(), BarycenterDescription.real_cell
+
+    def watched(description, index):
+        rendered.add(index)
+        return real_cell(description, index)
+
+    monkeypatch.setattr(BarycenterDescription, "real_cell", watched)
+    wb.figure(average)
+    assert rendered <= {average.nearest}

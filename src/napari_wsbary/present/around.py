@@ -16,10 +16,10 @@ def inputs_to_show(average: Barycenter) -> list[int]:
     return sorted(nearest_first[spread_over(len(used), AROUND)].tolist())
 
 
-def around(middle: Panel, cells: Sequence[Panel], average: Barycenter, what: str) -> Strip:
-    """`what` names the `middle` in the caption."""
-    which = "The inputs"
-    if len(cells) < average.cell_count:
-        which = f"{len(cells)} of the inputs, from the nearest to the furthest"
+def around(panels: Sequence[Panel], average: Barycenter, what: str) -> Strip:
+    """The first of the `panels` is the middle one, which the caption calls `what`."""
+    which, shown = "The inputs", len(panels) - 1
+    if shown < average.cell_count:
+        which = f"{shown} of the inputs, from the nearest to the furthest"
     legend = f"{which}, as they were aligned, around {what} (framed), all on one scale."
-    return Strip("Inputs around the average", legend, [middle, *cells], is_ring=True)
+    return Strip("Inputs around the average", legend, panels, is_ring=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -42,6 +43,21 @@ class Panel:
     """The (n, d) paths round each region, by its name."""
     cell: str = ""
     """The name of the real cell that it shows."""
+
+
+class PanelsOnDemand(Sequence[Panel]):
+    """Each is made when it is first looked at, so an optional strip costs nothing until then."""
+
+    def __init__(self, makers: Sequence[Callable[[], Panel]]) -> None:
+        self._makers = [cache(make) for make in makers]
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [make() for make in self._makers[index]]
+        return self._makers[index]()
 
 
 @dataclass(frozen=True)

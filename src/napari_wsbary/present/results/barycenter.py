@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from napari_wsbary.present.description import AverageDescription, typical_pictur
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.present.results.barycenter_methods import how_averaged
-from napari_wsbary.present.sheet import Panel, Sheet, Strip
+from napari_wsbary.present.sheet import Panel, PanelsOnDemand, Sheet, Strip
 from napari_wsbary.present.strips import SOLID_LIMIT, view_in_3d
 from napari_wsbary.present.wording import MASS, blur_text, counted, titled
 from napari_wsbary.rendering.canvas import default_grid
@@ -182,9 +183,13 @@ class BarycenterDescription(AverageDescription[Barycenter]):
 
     def _inputs_around(self, alone: Strip) -> Strip:
         """The paper's layout, in the colours of the strip that has the average `alone`."""
-        cells = [self.real_cell(index) for index in inputs_to_show(self.result)]
-        cells = [replace(panel, title=panel.cell) for panel in cells]
-        layout = around(alone.panels[0], cells, self.result, "their average")
+
+        def named_cell(index: int) -> Panel:
+            return replace(self.real_cell(index), title=self.result.names[index])
+
+        cells = [partial(named_cell, index) for index in inputs_to_show(self.result)]
+        panels = PanelsOnDemand([lambda: alone.panels[0], *cells])
+        layout = around(panels, self.result, "their average")
         return replace(layout, values=alone.values, limit=alone.limit, optional=True)
 
     @property

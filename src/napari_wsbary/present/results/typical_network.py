@@ -55,7 +55,7 @@ class TypicalNetworkDescription(Description[TypicalNetwork]):
             replace(panel, cell=average.names[index])
             for panel, index in zip(cells, shown, strict=True)
         ]
-        layout = around(middle, cells, average, "the typical network")
+        layout = around([middle, *cells], average, "the typical network")
         legend = f"{layout.legend} {about_lines(graphs)} {network.about_fit}"
         strips = [replace(layout, legend=legend, style="lines")]
         strips += [replace(strip, optional=True) for strip in alone.strips]
