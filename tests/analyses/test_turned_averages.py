@@ -1,4 +1,4 @@
-"""Alignment can move mass beyond the frame that the inputs share, and none of it may be lost."""
+"""Alignment can move mass beyond the frame that the inputs share, which is then widened."""
 
 import numpy as np
 import pytest
@@ -49,6 +49,22 @@ def test_a_given_grid_is_kept_and_says_what_it_loses(turned):
 
 def test_an_average_that_fits_keeps_the_inputs_frame():
     assert wb.render(wb.barycenter(RODS, align="center", samples=400)).data.shape == SHAPE
+
+
+def test_a_stray_speck_does_not_change_the_frame():
+    images = [rod(20) for _ in range(4)]
+    for image in images:
+        image[0, 11] = 0.3  # It is turned to beyond the frame's side.
+    options = {"align": "axes", "background": None, "samples": 2000, "group": list("aabb")}
+    average = wb.barycenter(images, **options)
+    with pytest.warns(wb.InputWarning, match="outside"):
+        image = wb.render(average)
+    assert image.data.shape == images[0].shape
+    assert image.outside == pytest.approx(0.0025, abs=0.001)
+    assert wb.split(average).image.data.shape == (2, *images[0].shape)
+    with pytest.warns(wb.InputWarning, match="outside"):
+        course = wb.time_course([np.array([image] * 2) for image in images], axes="TYX", **options)
+    assert course.groups["a"].image.data.shape == (2, *images[0].shape)
 
 
 def test_every_analysis_holds_all_of_it(turned):

@@ -195,7 +195,8 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
     if len({tuple(movie) for movie in movies}) > 1:
         notes.append(Note(_RULES[rule]))
     notes.append(Note(f"Drew {settings.samples:,} points from each frame."))
-    course = TimeCourse(tuple(times), tuple(results), image, notes=(*notes, *whole.notes))
+    notes += [*whole.notes, *image.notes]
+    course = TimeCourse(tuple(times), tuple(results), image, notes=tuple(notes))
     return (yield from _with_groups(course, workers))
 
 
@@ -242,8 +243,8 @@ def courses_apart(
         by_bin[name] = yield from shown_as(steps, Progress("Averaging the groups", done, len(bins)))
     every_average = [average for averages in by_bin.values() for average in averages.values()]
     series = yield from workers.run(partial(render_series, every_average), Progress("Drawing"))
-    # An older release cropped its image, and the warning of that does not hold for these.
-    notes = tuple(note for note in course.notes if note not in course.image.notes)
+    # What the image of all the movies lost says nothing of these images.
+    notes = (*(note for note in course.notes if note not in course.image.notes), *series.notes)
     courses, start = {}, 0
     for name, averages in by_bin.items():
         image = replace(series, data=series.data[start : start + len(averages)])

@@ -100,8 +100,8 @@ def render(
 
     At the inputs' pixel size it sums to their mean total, so masks average to about 1 inside. At
     another it keeps those values. Whole images that share a grid are drawn on it, and it is
-    widened where alignment has moved mass beyond it. Other inputs are drawn on a grid around the
-    result, at the finest pixel size.
+    widened if alignment has moved over 0.5% of the mass beyond it. Other inputs are drawn on a grid
+    around the result, at the finest pixel size.
 
     Parameters
     ----------

@@ -1,8 +1,9 @@
 """Choosing the grid that a result is drawn on, and putting points on it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 from scipy import ndimage
@@ -21,51 +22,52 @@ from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster
 MAX_PIXELS = 2**28
 _MOST_AUTOMATIC_PIXELS = 2**24
 _MOST_WIDENED_PIXELS = 2**26
+_STRAY = 0.005  # A share of the mass that is not worth another frame, such as specks in corners.
 # The fewest, the usual and the most pixels across a set of points, in 2D and in 3D.
 _PIXELS_ACROSS = {2: (16, 256, 2048), 3: (16, 96, 256)}
 
+Cloud: TypeAlias = tuple[np.ndarray, np.ndarray]
+"""Points and their weights."""
+
 
 def default_grid(
-    points: np.ndarray, infos: Sequence[Info], margin: float, spacing: np.ndarray | None = None
+    clouds: Sequence[Cloud], infos: Sequence[Info], margin: float, spacing: np.ndarray | None = None
 ) -> Grid:
-    """A grid that holds all the `points`.
+    """The grid that whole images share, or else one around the `clouds` at the finest pixel size.
 
-    It is the one that whole images share, widened where alignment has moved mass beyond it. For
-    other inputs it lies around the points, at the finest pixel size.
+    The shared grid is widened if alignment has moved more than stray mass beyond it.
     """
-    low, high = points.min(0) - margin, points.max(0) + margin
+    low = np.min([points.min(axis=0) for points, _ in clouds], axis=0) - margin
+    high = np.max([points.max(axis=0) for points, _ in clouds], axis=0) + margin
     if spacing is not None:
         check_pixels((high - low) / spacing + 5)
         return grid_around(low, high, spacing, math.inf)
     if (shared := shared_grid(infos)) is not None:
-        widened = _widened(shared, points, margin)
+        if all(_share_outside(shared, cloud) <= _STRAY for cloud in clouds):
+            return shared
+        widened = _widened(shared, clouds, margin)
         if math.prod(widened.shape) <= _MOST_WIDENED_PIXELS:
             return widened
     return grid_around(low, high, _finest_pixels(infos, high - low), _MOST_AUTOMATIC_PIXELS)
 
 
-def _widened(grid: Grid, points: np.ndarray, margin: float) -> Grid:
+def _share_outside(grid: Grid, cloud: Cloud) -> float:
+    points, weights = cloud
+    return float(weights[~_are_within(grid, grid.to_indices(points))].sum() / weights.sum())
+
+
+def _are_within(grid: Grid, indices: np.ndarray) -> np.ndarray:
+    return np.asarray(((indices >= -0.5) & (indices < np.array(grid.shape) - 0.5)).all(axis=1))
+
+
+def _widened(grid: Grid, clouds: Sequence[Cloud], margin: float) -> Grid:
     """The grid with more pixels, and a `margin`, on each side where points lie beyond it."""
-    indices, shape = grid.to_indices(points), np.array(grid.shape)
-    low, high, room = indices.min(axis=0), indices.max(axis=0), margin / grid.pixel_size
+    low = np.min([grid.to_indices(points).min(axis=0) for points, _ in clouds], axis=0)
+    high = np.max([grid.to_indices(points).max(axis=0) for points, _ in clouds], axis=0)
+    shape, room = np.array(grid.shape), margin / grid.pixel_size
     starts = np.where(low < -0.5, np.floor(low - room), 0).astype(int)
     stops = np.where(high >= shape - 0.5, np.ceil(high + room) + 1, shape).astype(int)
-    if not starts.any() and (stops == shape).all():
-        return grid
     return grid.cropped(tuple(map(slice, starts.tolist(), stops.tolist())))
-
-
-def extremes(clouds: Iterable[np.ndarray], infos: Sequence[Info] = ()) -> np.ndarray:
-    """Each cloud's outermost points. A grid around these holds all the clouds.
-
-    They are sought along the world's axes, and along those of a grid that the `infos` share.
-    """
-    shared = shared_grid(infos) if infos else None
-    outermost = []
-    for cloud in clouds:
-        places = cloud if shared is None else np.hstack([cloud, shared.to_indices(cloud)])
-        outermost += [cloud[places.argmin(axis=0)], cloud[places.argmax(axis=0)]]
-    return np.vstack(outermost)
 
 
 def grid_around(low: np.ndarray, high: np.ndarray, spacing: np.ndarray, most: float) -> Grid:
@@ -109,9 +111,8 @@ def deposit(
     With no smoothing a point goes to its nearest pixel. Otherwise it is shared between the pixels
     around it, so that it keeps its position, and blurred by a Gaussian of that width.
     """
-    shape = np.array(grid.shape)
     indices = grid.to_indices(points)
-    within = ((indices >= -0.5) & (indices < shape - 0.5)).all(axis=1)
+    within = _are_within(grid, indices)
     outside = float(mass[~within].sum())
     indices, mass = indices[within].T, mass[within]
     image = np.zeros(grid.shape, np.float32)
@@ -120,7 +121,7 @@ def deposit(
         _add(image, np.ravel_multi_index(nearest, grid.shape, "clip"), mass)
         return image, outside
     below = np.floor(indices)
-    for corner in product((0, 1), repeat=len(shape)):
+    for corner in product((0, 1), repeat=len(grid.shape)):
         checkpoint()
         pixels = below + np.array(corner)[:, None]
         shares = (1 - np.abs(indices - pixels)).prod(axis=0)

@@ -16,13 +16,7 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_options, option
-from napari_wsbary.rendering.canvas import (
-    check_pixels,
-    default_grid,
-    deposit,
-    extremes,
-    grid_around,
-)
+from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit, grid_around
 
 # The distance to this neighbour, times the factor, is a width at which filled shapes look even.
 _NEIGHBOUR = {"stratified": 8, "iid": 24}
@@ -107,7 +101,8 @@ def render_average(
     if spacing is not None and len(spacing) not in (1, ndim):
         raise InputError(f"The result is {ndim}D but spacing= has {len(spacing)} values.")
     sizes = None if spacing is None else np.resize(spacing, ndim)
-    grid = grid or default_grid(average.points, average.infos, 3 * width, sizes)
+    cloud = average.points, average.weights
+    grid = grid or default_grid([cloud], average.infos, 3 * width, sizes)
     return draw_points(average.points, average, grid, width)
 
 
@@ -118,8 +113,8 @@ def common_canvas(
     probes = averages[:: math.ceil(len(averages) / _MOST_PROBED_AVERAGES)]
     width = float(np.median([smoothing_width(average, smoothing) for average in probes]))
     infos = [info for average in averages for info in average.infos]
-    outermost = extremes((average.points for average in averages), infos)
-    grid = default_grid(outermost, infos, 3 * width)
+    clouds = [(average.points, average.weights) for average in averages]
+    grid = default_grid(clouds, infos, 3 * width)
     check_pixels((len(averages), *grid.shape))
     return grid, width
 
@@ -143,7 +138,8 @@ def draw_points(points: np.ndarray, average: Average, grid: Grid, width: float) 
 def render_aligned(average: Average, partners: np.ndarray, smoothing: float | str) -> Rendering:
     """Each input's sample after alignment, along a slider."""
     width = smoothing_width(average, smoothing)
-    grid = default_grid(extremes(partners, average.infos), average.infos, 3 * width)
+    clouds = [(sample, average.weights) for sample in partners]
+    grid = default_grid(clouds, average.infos, 3 * width)
     check_pixels((len(partners), *grid.shape))
     images = [draw_points(sample, average, grid, width).data for sample in partners]
     return Rendering(np.array(images), grid, average.unit, width)
@@ -161,9 +157,10 @@ def render_preview(average: Average) -> Rendering:
     width = _width_hiding(points, _NEIGHBOUR["stratified"])
     low = points.min(0) - 3 * width
     high = points.max(0) + 3 * width
-    spacing = default_grid(points, average.infos, 3 * width).pixel_size
+    weights = np.ones(len(points))
+    spacing = default_grid([(points, weights)], average.infos, 3 * width).pixel_size
     grid = grid_around(low, high, spacing, _PREVIEW_PIXELS)
-    image, _ = deposit(points, np.ones(len(points)), grid, width)
+    image, _ = deposit(points, weights, grid, width)
     return Rendering(image / image.max(), grid, average.unit, width)
 
 

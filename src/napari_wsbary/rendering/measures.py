@@ -7,7 +7,7 @@ import numpy as np
 from napari_wsbary.core.grid import Grid, bounding_box
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.measure import Measure
-from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit, extremes
+from napari_wsbary.rendering.canvas import check_pixels, default_grid, deposit
 from napari_wsbary.rendering.images import Rendering, total_on
 
 _PROBES = 100
@@ -16,7 +16,7 @@ _PROBES = 100
 def drawn_in_place(measures: Sequence[Measure]) -> Rendering:
     """The measures of one source in one image, with a slider if they span several frames."""
     infos = [measure.info for measure in measures]
-    grid = default_grid(extremes(measure.points for measure in measures), infos, 0)
+    grid = default_grid([(measure.points, measure.weights) for measure in measures], infos, 0)
     frames = max(info.frame or 0 for info in infos) + 1
     check_pixels((frames, *grid.shape))
     movie = np.zeros((frames, *grid.shape), np.float32)

@@ -12,7 +12,7 @@ from napari_wsbary.core.grid import apply_affine
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.steps import Steps, Workers, restaged
 from napari_wsbary.dataset.dataset import Dataset
-from napari_wsbary.rendering.canvas import default_grid, extremes
+from napari_wsbary.rendering.canvas import default_grid
 from napari_wsbary.rendering.images import Rendering, smoothing_width
 from napari_wsbary.rendering.measures import draw_mass
 
@@ -27,7 +27,8 @@ def pixel_mean(result: Barycenter, inputs: Dataset, workers: Workers) -> Steps[R
     samples = list(result.partners)
     if not are_moved:
         samples = list(map(apply_affine, np.linalg.inv(result.transforms), samples))
-    grid = default_grid(extremes(samples), result.infos, 3 * smoothing_width(result))
+    clouds = [(sample, result.weights) for sample in samples]
+    grid = default_grid(clouds, result.infos, 3 * smoothing_width(result))
     total, lock = np.zeros(grid.shape), threading.Lock()
 
     def add(index: int, measure: Measure) -> None:

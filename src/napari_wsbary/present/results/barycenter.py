@@ -194,7 +194,8 @@ class BarycenterDescription(AverageDescription[Barycenter]):
 
     @property
     def _pixel_size(self) -> np.ndarray:
-        return default_grid(self.result.points, self.result.infos, 0).pixel_size
+        result = self.result
+        return default_grid([(result.points, result.weights)], result.infos, 0).pixel_size
 
     def _aligned(self) -> Rendering:
         result = self.result
@@ -208,7 +209,7 @@ class BarycenterDescription(AverageDescription[Barycenter]):
         lost = self.result.mass_left_out()
         if lost is None:
             return []
-        grid = default_grid(lost.points, (), 0, self._pixel_size)
+        grid = default_grid([(lost.points, lost.weights)], (), 0, self._pixel_size)
         width = smoothing_width(self.result, self.look.smoothing)
         return [Picture("Left out", draw_points(lost.points, lost, grid, width), "aside")]
 
