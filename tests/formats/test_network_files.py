@@ -222,3 +222,11 @@ def test_a_typical_network_is_saved_and_read_as_any_other(tmp_path, suffix):
 def test_only_a_network_is_saved_as_one(tmp_path):
     with pytest.raises(wb.InputError, match="for a network"):
         wb.save(wb.barycenter([mesh(), mesh()], samples=20), tmp_path / "a.graphml")
+
+
+@pytest.mark.parametrize("read", [wb.trace, wb.to_measures, wb.load])
+def test_a_result_that_is_cut_short_is_called_damaged(tmp_path, read):
+    path = wb.save(mesh(), tmp_path / "a.wsbary")
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(wb.InputError, match="damaged"):
+        read(path)

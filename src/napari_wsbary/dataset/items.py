@@ -20,7 +20,7 @@ from napari_wsbary.dataset.listing import Lookup, files_in, files_listed, with_c
 from napari_wsbary.formats.arrays import from_array, from_rendering
 from napari_wsbary.formats.graph_objects import from_graph_object, is_graph_object, own_name
 from napari_wsbary.formats.opening import is_single_input, open_file
-from napari_wsbary.formats.saved_networks import holds_network
+from napari_wsbary.formats.saved_networks import holds_another_result
 from napari_wsbary.formats.sources import Source
 
 Inputs: TypeAlias = object
@@ -59,7 +59,7 @@ class Item:
             path = str(content)
             field = FieldId(path, name=content.name, path=path, given=origin)
             is_result = content.suffix.lower() == ".wsbary"
-            return cls(content, field, is_measure=is_result and not holds_network(content))
+            return cls(content, field, is_measure=is_result and holds_another_result(content))
         if is_graph_object(content):
             return cls(content, FieldId(key_of(content), name=own_name(content) or name))
         if not is_layer(content):

@@ -26,11 +26,13 @@ class _Saved(NamedTuple):
     info: Info
 
 
-def holds_network(path: Path) -> bool:
-    """What is wrong with a damaged file is said when it is read."""
+def holds_another_result(path: Path) -> bool:
+    """Whether the file is whole and no network. What is wrong with it is said when it is opened."""
     with suppress(InputError), reading(path, "a .wsbary result"), zipfile.ZipFile(path) as archive:
         check_expansion(archive, path.stat().st_size)
-        return json.loads(archive.read(HEADER))["records"][-1]["kind"] in NETWORK_KINDS
+        header = json.loads(archive.read(HEADER))
+        is_before_networks = header["format_version"] < 4
+        return is_before_networks or header["records"][-1]["kind"] not in NETWORK_KINDS
     return False
 
 
