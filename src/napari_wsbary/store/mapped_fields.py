@@ -52,8 +52,6 @@ def load_mapped_fields(path: Path) -> MappedFields:
         distributions = read_distributions(record, len(record["maps"]), record["maps"].shape[-1])
         if distributions is not None:  # It is read now, as the file is soon deleted.
             distributions = Distributions.joined([distributions])
-        elif any(column.title == "length/area" for column in numbers):
-            raise ValueError("an older tracer found its filaments")
         cells = [
             Mapped(
                 info=info,
