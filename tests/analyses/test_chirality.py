@@ -19,6 +19,7 @@ import napari_wsbary as wb
 from fibre_images import camera
 from napari_wsbary.analyses.atlas.distributions import band_middles
 from napari_wsbary.present.lookup import describe
+from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from planting import straight_fibres
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lie in no cell")
@@ -135,6 +136,16 @@ def test_the_roses_p_is_over_cells_however_many_filaments_they_have():
     assert rose_of([0, 30, 80])[1][-1]["p"] > 0.2
 
 
+def test_each_p_says_when_its_cells_are_frames():
+    rng = np.random.default_rng(0)
+    paths = [np.insert(path, 0, frame, axis=1) for frame in (0, 1) for path in spokes(15, rng)]
+    cell = outline() & (np.abs(np.arange(SIDE) - 150) < 100)[:, None]
+    movie = wb.atlas(None, cells=np.array([cell, cell]), filaments=as_layer(paths), axes="TYX")
+    whole = wb.split(movie, ["all", "all"])
+    for name in "chirality", "filament angle":
+        assert "Each frame counts as a cell" in plot_of(whole, name)[0].legend
+
+
 def test_parts_and_saved_atlases_keep_the_distributions(atlas, tmp_path):
     loaded = wb.load(wb.save(atlas, tmp_path / "a.wsbary"))
     treated = np.array(GROUPS) == "treated"
@@ -169,6 +180,8 @@ def test_the_methods_say_how_the_filaments_were_traced():
         settings=replace(automatic.settings, filament_width=3),
     )
     assert "structure tensor, at a width of 3 pixels" in wb.methods(old)
+    assert "earlier release" in atlas_footnote([automatic, old])
+    assert "earlier release" not in atlas_footnote([old, old]) + atlas_footnote([automatic, given])
     assert "spoke" not in wb.methods(old).lower() + old.summary.lower()
 
 

@@ -30,7 +30,7 @@ from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.rows import Rows, blocks_of, selected
 from napari_wsbary.core.units import unit_label
@@ -289,7 +289,7 @@ class Atlas(Population, Result):
 
     @property
     def summary(self) -> str:
-        cells = f"{len(self.names)} cells"
+        cells = several(len(self.names), "cell")
         if len(self.frames) > 1:
             cells += f" over {len(self.frames)} frames"
         turning = how_turned(self.settings, self.channels)

@@ -14,12 +14,19 @@ from napari_wsbary.present.networks import as_ridges
 from napari_wsbary.present.wording import CITATION, size_unit
 
 _MOST_WARNINGS = 4
+_UNLIKE_TRACERS = (
+    "Some of these atlases were traced by an earlier release, whose lengths cannot be compared "
+    "with the others'. Make those again."
+)
 
 
 def atlas_footnote(parts: Sequence[Atlas]) -> str:
     """What a reader must know: the cells left out, what set the direction, and the warnings."""
     directions: list[str] = []
     warnings: list[str] = []
+    traced = [part for part in parts if part.settings.filaments not in (None, GRAPHS)]
+    if len(set(map(_is_before_networks, traced))) > 1:
+        warnings.append(_UNLIKE_TRACERS)
     for part in parts:
         directions += direction_notes(part.settings, part.channels)
         warnings += map(_without_its_cells, part.warnings)
@@ -104,7 +111,7 @@ def _about_the_filaments(parts: Sequence[Atlas]) -> str:
     if settings.filaments == GRAPHS:
         return "The filaments' length and direction were taken from their graphs."
     channel = atlas.channels[channel_named(atlas.channels, settings.filaments, "filaments")]
-    if atlas.cell_table.find("length", FILAMENTS) is None:  # It is from before the networks.
+    if _is_before_networks(atlas):
         return (
             f"The filaments' length was that of the skeleton of the ridges in {channel}, and their "
             f"direction that of the structure tensor, at a width of {_asked_width(settings)}."
@@ -115,6 +122,10 @@ def _about_the_filaments(parts: Sequence[Atlas]) -> str:
         f"The filaments in {channel} were {as_ridges(at_width, settings.sensitivity)}. Their "
         "length and direction were those of the traced paths."
     )
+
+
+def _is_before_networks(atlas: Atlas) -> bool:
+    return atlas.cell_table.find("length", FILAMENTS) is None
 
 
 def _asked_width(settings: AtlasSettings) -> str:

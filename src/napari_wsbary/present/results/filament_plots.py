@@ -37,8 +37,7 @@ def chirality_plot(tilts: np.ndarray, grouping: Grouping) -> Plot:
         f"none. P is the t-test of a group's mean against 0, over {_units(grouping)}"
     )
     about += ", adjusted for the groups by Holm's method." if len(tests) > 1 else "."
-    if len({cell.frame for cell in grouping.cells}) > 1 and not grouping.by_replicate:
-        about += " Each frame counts as a cell, which makes p too small."
+    about += _about_frames(grouping)
     return dots_plot(
         CHIRALITY,
         _TILT,
@@ -91,6 +90,13 @@ def _units(grouping: Grouping) -> str:
     return "replicates" if grouping.by_replicate else "cells"
 
 
+def _about_frames(grouping: Grouping) -> str:
+    """A sentence to follow that on a p-value, if its cells are frames of one another."""
+    if grouping.by_replicate or len({cell.frame for cell in grouping.cells}) == 1:
+        return ""
+    return " Each frame counts as a cell, which makes p too small."
+
+
 def _mean_of(group: str, grouping: Grouping) -> Contrast:
     members = grouping.design.members(group)
     return Contrast.against_zero(grouping.design, members, grouping.by_replicate)
@@ -124,7 +130,7 @@ def _rose_plot(
     if with_mean:
         legend += (
             " R is 1 if all filaments share the mean direction, and 0 if they have none. P tests "
-            f"it against 0, over {_units(grouping)}."
+            f"it against 0, over {_units(grouping)}.{_about_frames(grouping)}"
         )
     return Plot(name, legend, draw, optional)
 
