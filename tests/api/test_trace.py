@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import napari_wsbary as wb
 from fibre_images import VOXEL, along, arc, camera, length, light_of, rod_in_3d
-from simulated import disc
+from simulated import disc, network
 from small_networks import BRANCHES, branches_image, counts
 from warped_networks import as_graph, share_on
 
@@ -68,6 +68,18 @@ def test_a_field_too_large_to_hold_is_traced_cell_by_cell(monkeypatch):
         wb.to_measures(field, mode="filaments", labels=labels), whole, strict=True
     ):
         assert in_parts.info.line_length == pytest.approx(cell.info.line_length, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("ground", "line", "dtype"), [(0, 1, bool), (0, 255, np.uint8), (0.7, 0.1, np.float32)]
+)
+def test_a_skeleton_too_large_to_hold_is_still_thinned(monkeypatch, ground, line, dtype):
+    image = np.where(network((200, 200), 5, 0), line, ground).astype(dtype)
+    whole = wb.trace(image, invert=line < ground)
+    monkeypatch.setattr("napari_wsbary.cells.volumes.MOST_PIXELS_HELD", image.size - 1)
+    in_blocks = wb.trace(image, invert=line < ground)
+    assert np.isnan(in_blocks.width)
+    assert in_blocks.length == pytest.approx(whole.length, rel=0.05)
 
 
 @pytest.mark.parametrize("width", [0.4, "0.4 µm", "400nm", "4 px"])

@@ -46,7 +46,13 @@ def traced_in(
     width = width_in_pixels(settings.filament_width, pixel, unit, name)
 
     def trace(box: Box) -> Filaments:
-        raw, grid = image.cropped(with_margin(box, image.grid.shape, _SURROUNDINGS)).load()
+        part = image.cropped(with_margin(box, image.grid.shape, _SURROUNDINGS))
+        if part.is_large and (levels := _two_levels_of(part)):
+            # The means of its blocks would pass for grey values.
+            level = min(levels) if invert else max(levels)
+            shares, grid = part.mapped(lambda values: values == level).load()
+            return centre_lines(shares > 0, grid)
+        raw, grid = part.load()
         pixels, is_broken = finite_pixels(raw, invert)
         block = float(grid.pixel_size.min())  # A large box comes in blocks of pixels.
         width_in_blocks = None if width is None else max(width * (pixel / block), THINNEST)
@@ -58,6 +64,19 @@ def traced_in(
         return trace
     whole = trace(image.whole)
     return lambda _: whole
+
+
+def _two_levels_of(image: Volume) -> set[float] | None:
+    """Its finite values, if it has just two."""
+    levels: set[float] = set()
+    for _, values in image.tiles():
+        finite = values[np.isfinite(values)]
+        if finite.size:
+            low, high = finite.min(), finite.max()
+            levels |= {low, high}
+            if len(levels) > 2 or not ((finite == low) | (finite == high)).all():
+                return None
+    return levels if len(levels) == 2 else None
 
 
 def centre_lines(inside: np.ndarray, grid: Grid) -> Filaments:
