@@ -11,6 +11,7 @@ from every_kind import assert_identical
 from fibre_images import along, arc, camera, length, light_of, topology
 from napari_wsbary.analyses.network.springs import MOST_STRETCH
 from napari_wsbary.core.steps import usual_threads
+from napari_wsbary.formats.wsbary.filaments import filaments_record
 from napari_wsbary.present.results.barycenter import BarycenterDescription
 from simulated import disc, network, turn
 from warped_networks import as_graph, average_of, exact_frechet, random_lines, share_on, warps_of
@@ -278,3 +279,19 @@ def test_the_inputs_around_an_average_are_rendered_only_on_request(monkeypatch):
     monkeypatch.setattr(BarycenterDescription, "real_cell", watched)
     wb.figure(average)
     assert rendered <= {average.nearest}
+
+
+@pytest.mark.parametrize(
+    ("key", "damage"),
+    [("cells", lambda cells: cells - 1), ("cells", np.zeros_like), ("segments", np.float32)],
+)
+def test_networks_that_are_damaged_in_a_file_are_refused(unrelated, tmp_path, key, damage):
+    def damaged(networks):
+        record = filaments_record(networks)
+        return record | {key: damage(record[key])}
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari_wsbary.formats.wsbary.cells.filaments_record", damaged)
+        path = wb.save(unrelated.average, tmp_path / "average.wsbary")
+    with pytest.raises(wb.InputError, match="damaged"):
+        wb.load(path)

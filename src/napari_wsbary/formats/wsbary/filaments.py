@@ -32,11 +32,14 @@ def read_filaments(record: Record | None, count: int) -> list[Filaments | None]:
     cells: list[Filaments | None] = [None] * count
     if record is None:
         return cells
+    owners = record["cells"]
+    if not np.array_equal(owners, np.intersect1d(owners, np.arange(count))):
+        raise ValueError("its networks do not fit its cells")
     parts = [_split(record["points"], record["point_counts"])]
     for name in "segments", "lengths", "brightness":
         parts.append(_split(record[name], record["segment_counts"]))
     graphs = [_checked(Graph(*arrays)) for arrays in zip(*parts, strict=True)]
-    rows = zip(record["cells"], graphs, record["widths"], record["centres"], strict=True)
+    rows = zip(owners, graphs, record["widths"], record["centres"], strict=True)
     for cell, graph, width, centre in rows:
         if centre.shape != (graph.ndim,):
             raise ValueError("the centre of a network in it is not valid")
@@ -54,6 +57,7 @@ def _checked(graph: Graph) -> Graph:
     count = len(graph.segments)
     has_shapes = (
         graph.ndim in (2, 3)
+        and graph.segments.dtype.kind == "i"
         and graph.segments.shape == (count, 2)
         and graph.lengths.shape == graph.brightness.shape == (count,)
     )
