@@ -228,3 +228,9 @@ def test_groups_that_were_traced_at_unlike_widths_get_a_warning():
     with pytest.warns(wb.InputWarning, match=r"traced at different widths, from [23].* to [56]"):
         wb.compare_groups(wb.barycenter(images, **options))
     assert not wb.compare_groups(wb.barycenter(images, filament_width=4, **options)).warnings
+
+
+def test_the_methods_of_an_empty_tracing_claim_no_lines():
+    with pytest.warns(wb.InputWarning, match="no filaments"):
+        network = wb.trace(np.zeros((30, 30)))
+    assert wb.methods(network).startswith("No filaments were found")

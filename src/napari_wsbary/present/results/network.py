@@ -34,5 +34,7 @@ class NetworkDescription(Description[Network]):
 
     def methods(self) -> str:
         network = self.result
+        if not network.length:
+            return f"No filaments were found, with napari-wsbary {VERSION}."
         how = how_traced([network.info], network.unit) or "read from their lines"
         return f"The filaments were {how}, with napari-wsbary {VERSION}."
