@@ -75,3 +75,12 @@ def test_points_in_any_unit_get_a_usable_grid():
     image = wb.render(wb.barycenter(wb.Measure(points, unit="m")))
     assert 100 < max(image.data.shape) < 400
     assert image.data.sum() == pytest.approx(500, rel=1e-5)
+
+
+def test_a_turned_average_loses_not_even_a_speck():
+    rod = np.zeros((70, 30))
+    rod[25:45, 12:18], rod[1, 15] = 100, 10
+    result = wb.barycenter([rod, rod], align="axes", background=None, samples=4000)
+    image = wb.render(result)
+    assert image.outside == 0
+    assert image.data.sum() == pytest.approx(rod.sum(), rel=1e-4)

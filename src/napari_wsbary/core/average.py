@@ -28,6 +28,11 @@ class Average(Frozen):
     mass_kept: float = field(default=1.0, kw_only=True)
     """Its mass over the mean of the inputs'. It is 1 without a reach."""
 
+    @property
+    def is_turned(self) -> bool:
+        """Whether its inputs were turned, mirrored or scaled, and not merely shifted."""
+        return False
+
 
 def moved(average: Average, points: np.ndarray) -> Average:
     """The `average` with its points in other places, and a mass of 1."""

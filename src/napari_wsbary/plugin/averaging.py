@@ -1,6 +1,6 @@
 """One run of the average in a viewer, for the panel and the console alike."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeAlias
@@ -17,6 +17,7 @@ from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import option_names, refuse_idle
 from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData, image_layer
 from napari_wsbary.plugin.result_layers import result_layers
@@ -27,6 +28,7 @@ from napari_wsbary.rendering.images import render_preview
 from napari_wsbary.session.settings import ShowSettings
 
 _Drawn: TypeAlias = tuple[Barycenter, list[LayerData]]
+_DIMMING = 3
 
 
 def start_average(
@@ -46,6 +48,7 @@ def start_average(
     """
     settings = ShowSettings(**showing)
     refuse_idle(settings)
+    average_layers: list[Layer] = []
 
     def on_event(event: Progress) -> None:
         report(event)
@@ -54,10 +57,9 @@ def start_average(
 
     def deliver(drawn: _Drawn) -> Generator[None, None, Barycenter]:
         average, layer_data = drawn
-        layers: list[Layer] = []
-        yield from display.showing(layer_data, layers)
+        yield from display.showing(layer_data, average_layers)
         if on_shown is not None:
-            on_shown(average, layers)
+            on_shown(average, average_layers)
         if average.infos[0].label is not None:  # It is one cell, in a field of many.
             display.look_at(average.points)
         display.slice_through(average.points)
@@ -66,6 +68,7 @@ def start_average(
     def deliver_network(drawn: tuple[TypicalNetwork, list[LayerData]]) -> None:
         network, layer_data = drawn
         layers = Display(viewer).show(layer_data)
+        _dim_the_image(average_layers)
         if on_network is not None:
             on_network(network, layers)
 
@@ -90,6 +93,13 @@ def start_average(
     run = Run(viewer, steps, deliver, on_event, render_preview, sequel=bend)
     run.add_done_callback(lambda _: display.drop_preview())
     return run
+
+
+def _dim_the_image(layers: Sequence[Layer]) -> None:
+    """At full brightness, the dust of a barycenter would hide the network that lies over it."""
+    for layer in layers:
+        if layer.metadata[OURS_KEY] == "average":
+            layer.contrast_limits = 0, _DIMMING * layer.contrast_limits[1]
 
 
 def _averaging_and_drawing(recipe: Recipe, settings: ShowSettings) -> Steps[_Drawn]:

@@ -26,6 +26,7 @@ from napari_wsbary.plugin.layer_data import (
 )
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
+from napari_wsbary.present.networks import widths_and_opacities
 from napari_wsbary.present.pictures import Marks, Paths, Picture, Shown, segments_of
 from napari_wsbary.rendering.canvas import MAX_PIXELS
 from napari_wsbary.rendering.composite import Limits, balanced_limits, mixed
@@ -219,6 +220,9 @@ def _paths_layer(paths: Paths, result: Result) -> LayerData:
     if slider_count and len(lines) > _MOST_SHAPES:
         return segments_of(lines), properties | {"vector_style": "line"}, "vectors"
     _warm_up_shapes()
+    if lines:
+        widths = np.concatenate([widths_and_opacities(network.graph)[0] for network in networks])
+        properties["edge_width"] = (widths * extent / 400).tolist()
     return lines, properties | {"shape_type": "path"} | _features_of(networks), "shapes"
 
 

@@ -13,6 +13,9 @@ from napari_wsbary.rendering.images import Rendering
 
 _DENSE = 25  # A network's length over its breadth, from which on its lines are of the usual width.
 _BOLDEST = 2.2
+_THINNEST, _WIDEST = 0.55, 2.6
+_FULL_INK = 0.7  # The quantile of the brightness from which on a line is opaque.
+_FAINTEST = 0.45  # The least opacity.
 
 
 def about_lines(graphs: Sequence[Graph]) -> str:
@@ -20,6 +23,15 @@ def about_lines(graphs: Sequence[Graph]) -> str:
     if any(graph.has_brightness for graph in graphs):
         return "Each line is a filament, and a bolder one is brighter."
     return "Each line is a filament."
+
+
+def widths_and_opacities(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """For each path, by its brightness. A width of 1 is that of the median."""
+    if not graph.has_brightness or np.median(graph.brightness) <= 0:
+        return np.ones(len(graph.routes)), np.ones(len(graph.routes))
+    levels = np.array([graph.brightness[route.segments].mean() for route in graph.routes])
+    median, bright = np.quantile(graph.brightness, [0.5, _FULL_INK])
+    return (levels / median).clip(_THINNEST, _WIDEST), (levels / bright).clip(_FAINTEST, 1)
 
 
 def graph_panels(

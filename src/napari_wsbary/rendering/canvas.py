@@ -31,11 +31,16 @@ Cloud: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 
 def default_grid(
-    clouds: Sequence[Cloud], infos: Sequence[Info], margin: float, spacing: np.ndarray | None = None
+    clouds: Sequence[Cloud],
+    infos: Sequence[Info],
+    margin: float,
+    spacing: np.ndarray | None = None,
+    is_turned: bool = False,
 ) -> Grid:
     """The grid that whole images share, or else one around the `clouds` at the finest pixel size.
 
-    The shared grid is widened if alignment has moved more than stray mass beyond it.
+    The shared grid is widened if alignment has moved more than stray mass beyond it. What
+    `is_turned` has no reason to fit the inputs' frame, and loses nothing.
     """
     low = np.min([points.min(axis=0) for points, _ in clouds], axis=0) - margin
     high = np.max([points.max(axis=0) for points, _ in clouds], axis=0) + margin
@@ -43,7 +48,8 @@ def default_grid(
         check_pixels((high - low) / spacing + 5)
         return grid_around(low, high, spacing, math.inf)
     if (shared := shared_grid(infos)) is not None:
-        if all(_share_outside(shared, cloud) <= _STRAY for cloud in clouds):
+        stray = 0 if is_turned else _STRAY
+        if all(_share_outside(shared, cloud) <= stray for cloud in clouds):
             return shared
         widened = _widened(shared, clouds, margin)
         if math.prod(widened.shape) <= _MOST_WIDENED_PIXELS:

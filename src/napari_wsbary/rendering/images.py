@@ -102,7 +102,7 @@ def render_average(
         raise InputError(f"The result is {ndim}D but spacing= has {len(spacing)} values.")
     sizes = None if spacing is None else np.resize(spacing, ndim)
     cloud = average.points, average.weights
-    grid = grid or default_grid([cloud], average.infos, 3 * width, sizes)
+    grid = grid or default_grid([cloud], average.infos, 3 * width, sizes, average.is_turned)
     return draw_points(average.points, average, grid, width)
 
 
@@ -114,7 +114,8 @@ def common_canvas(
     width = float(np.median([smoothing_width(average, smoothing) for average in probes]))
     infos = [info for average in averages for info in average.infos]
     clouds = [(average.points, average.weights) for average in averages]
-    grid = default_grid(clouds, infos, 3 * width)
+    is_turned = any(average.is_turned for average in averages)
+    grid = default_grid(clouds, infos, 3 * width, is_turned=is_turned)
     check_pixels((len(averages), *grid.shape))
     return grid, width
 
@@ -139,7 +140,7 @@ def render_aligned(average: Average, partners: np.ndarray, smoothing: float | st
     """Each input's sample after alignment, along a slider."""
     width = smoothing_width(average, smoothing)
     clouds = [(sample, average.weights) for sample in partners]
-    grid = default_grid(clouds, average.infos, 3 * width)
+    grid = default_grid(clouds, average.infos, 3 * width, is_turned=average.is_turned)
     check_pixels((len(partners), *grid.shape))
     images = [draw_points(sample, average, grid, width).data for sample in partners]
     return Rendering(np.array(images), grid, average.unit, width)

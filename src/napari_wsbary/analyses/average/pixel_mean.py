@@ -28,7 +28,9 @@ def pixel_mean(result: Barycenter, inputs: Dataset, workers: Workers) -> Steps[R
     if not are_moved:
         samples = list(map(apply_affine, np.linalg.inv(result.transforms), samples))
     clouds = [(sample, result.weights) for sample in samples]
-    grid = default_grid(clouds, result.infos, 3 * smoothing_width(result))
+    grid = default_grid(
+        clouds, result.infos, 3 * smoothing_width(result), is_turned=result.is_turned
+    )
     total, lock = np.zeros(grid.shape), threading.Lock()
 
     def add(index: int, measure: Measure) -> None:

@@ -152,6 +152,10 @@ class Barycenter(Average, Population, Result):
         return np.asarray(np.sqrt(costs * self.mass / len(self.points)))
 
     @property
+    def is_turned(self) -> bool:
+        return not np.allclose(self.transforms[:, :-1, :-1], np.eye(self.points.shape[1]))
+
+    @property
     def present(self) -> np.ndarray:
         if self.absences is None:
             return np.broadcast_to(True, self.partners.shape[:2])

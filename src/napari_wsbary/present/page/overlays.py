@@ -9,14 +9,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from napari_wsbary.core.grid import Grid
+from napari_wsbary.present.networks import widths_and_opacities
 from napari_wsbary.present.page.lettering import FONT
 from napari_wsbary.present.page.window import FROM_ABOVE, axes_of
 from napari_wsbary.present.sheet import Panel
 
 _LINE_WIDTH = 0.45  # Points, for a filament of the median brightness on a picture 2 inches wide.
-_THINNEST, _WIDEST = 0.55, 2.6  # Of that.
-_FULL_INK = 0.7  # The quantile of the brightness from which on a line is opaque.
-_FAINTEST = 0.45  # The least opacity.
 
 
 def draw_overlays(axes: Axes, panel: Panel) -> None:
@@ -33,13 +31,8 @@ def draw_graph(axes: Axes, panel: Panel, view: int, ink: str) -> None:
         return
     points = _on_the_picture(graph.points, panel.image.grid, view)
     inches = axes.bbox.width / axes.figure.dpi
-    widths = np.full(len(graph.routes), _LINE_WIDTH * panel.boldness * np.sqrt(inches / 2))
-    opacities = np.ones(len(graph.routes))
-    if graph.has_brightness and np.median(graph.brightness) > 0:
-        levels = np.array([graph.brightness[route.segments].mean() for route in graph.routes])
-        median, bright = np.quantile(graph.brightness, [0.5, _FULL_INK])
-        widths *= (levels / median).clip(_THINNEST, _WIDEST)
-        opacities = (levels / bright).clip(_FAINTEST, 1)
+    widths, opacities = widths_and_opacities(graph)
+    widths *= _LINE_WIDTH * panel.boldness * np.sqrt(inches / 2)
     lines = [points[route.points] for route in graph.routes]
     axes.add_collection(
         LineCollection(
