@@ -30,8 +30,8 @@ class Material(Protocol):
 
 
 def stiffnesses(coarsest: float, finest: float) -> list[float]:
-    """The `finest`, led by its doubles up to the `coarsest`."""
-    doublings = max(0, int(np.log2(coarsest / finest) + 1e-9))
+    """The `finest`, led by its doubles up to about the `coarsest`."""
+    doublings = max(0, round(np.log2(coarsest / finest)))
     return [finest * 2**count for count in range(doublings, -1, -1)]
 
 

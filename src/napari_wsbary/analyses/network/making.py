@@ -32,7 +32,7 @@ Stiffness: TypeAlias = float | Literal["auto"]
 
 # These four are shares of the average's radius.
 _COARSEST = 1 / 3
-_STIFFNESS_IF_UNLIKE = 1 / 12  # Any less makes straight filaments wind, to fill the gaps.
+_STIFFNESS_IF_DENSE = 1 / 12
 _TOLERANCE = 1 / 100
 _LEAST_STIFFNESS = 1 / 1000
 
@@ -40,6 +40,7 @@ _LEAST_STIFFNESS = 1 / 1000
 _SHARED = 0.8  # Unrelated networks can be bent to share up to about 0.7.
 _ALL_SHARED = 0.95
 
+_SHARE_OF_THE_GAP = 2 / 3
 _TRANSPORT_STEPS, _TRANSPORT_SAMPLES = 6, 3_000
 _STEPS_TO_PLACES = 3
 _BENDING = Progress("Bending the nearest network")
@@ -149,7 +150,10 @@ def _onto_shared_filaments(
 
 def _towards_the_barycenter(start: _Start, stiffness: Stiffness, workers: Workers) -> Steps[_Bent]:
     average = start.average
-    finest = _chosen(stiffness, max(_STIFFNESS_IF_UNLIKE * start.radius, 2 * start.tolerance))
+    # Filaments that may bend within less than the gaps between them wind, to fill those gaps.
+    gap = 2 * np.pi * start.radius**2 / start.graph.length
+    least, most = _STIFFNESS_IF_DENSE * start.radius, _COARSEST * start.radius
+    finest = _chosen(stiffness, min(max(_SHARE_OF_THE_GAP * gap, least), most))
     barycenter = Cloud(average.points, average.weights)
     rng = stream(average.settings.seed, 0, "bending")
     pull = by_transport(barycenter, _TRANSPORT_SAMPLES, "standard", start.reach, rng)

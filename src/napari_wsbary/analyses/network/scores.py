@@ -17,7 +17,7 @@ from napari_wsbary.solve.distances import (
 from napari_wsbary.solve.solution import Cloud
 from napari_wsbary.transport.high_powers import power_mean, raised
 
-_FEWEST_SAMPLES = 2_000
+_FEWEST_SAMPLES = 1_000
 
 
 def frechet_of(graph: Graph, share: float, average: Barycenter, workers: Workers) -> Steps[float]:
