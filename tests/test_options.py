@@ -19,7 +19,7 @@ from napari_wsbary.session.settings import ShowSettings
 from napari_wsbary.session.settings_files import take_settings
 from napari_wsbary.solve.settings import SolveSettings
 from simulated import camera, disc
-from small_networks import with_a_faint_rod
+from small_networks import branches_image, with_a_faint_rod
 
 
 def options_of(kind):
@@ -165,6 +165,8 @@ def test_on_every_kind_of_input(folder, kind):
 )
 def test_an_option_that_needs_another_is_honoured_with_it(name, context):
     images = [image_of(0), image_of(1), image_of(0)[::-1]]
+    if name == "filament_width":
+        images = [branches_image(seed) for seed in range(3)]
     plain = wb.barycenter(images, **FEW | context)
     changed = wb.barycenter(images, **FEW | context | {name: other_value(name)})
     assert outcome(plain) != outcome(changed)

@@ -18,6 +18,7 @@ PIXELS = st.sampled_from([2.0**power for power in (-6, -3, -1, 1, 4)])
 LENGTHS = {
     *("length", "width", "height", "perimeter", "nucleus offset", "total length"),
     *("size", "distance", "shape_distance", "along_difference"),
+    *("filaments length", "filaments branch length", "filaments traced width"),
 }
 VOLUMES = {"area", "nucleus area", "hull area"}
 

@@ -234,3 +234,17 @@ def test_the_methods_of_an_empty_tracing_claim_no_lines():
     with pytest.warns(wb.InputWarning, match="no filaments"):
         network = wb.trace(np.zeros((30, 30)))
     assert wb.methods(network).startswith("No filaments were found")
+
+
+def test_cells_without_filaments_are_counted_by_group_in_the_average_and_its_tests():
+    blank = camera(np.zeros(IMAGE.shape))
+    fields = [np.hstack([IMAGE] * 3), np.hstack([IMAGE, blank, IMAGE])]
+    labels = np.hstack([CELL, 2 * CELL, 3 * CELL])
+    options = {"mode": "filaments", "labels": labels, "group": ["control", "drug"], "samples": 50}
+    with pytest.warns(wb.InputWarning, match=r"No filaments were found in 1 cell \(1 of 'drug'\)"):
+        average = wb.barycenter(fields, **options)
+    with pytest.warns(wb.InputWarning) as caught:
+        tests = wb.compare_groups(average)
+    assert any("1 of 'drug'" in str(warning.message) for warning in caught)
+    assert "1 of 'drug'" in wb.figure(tests).caption
+    assert average.table["filaments pieces"].tolist() == [2] * 5

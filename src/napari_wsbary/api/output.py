@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.network.result import Network
+from napari_wsbary.analyses.network.series import TypicalNetworks
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.api.averaging import render, to_measures
 from napari_wsbary.api.console import warn
@@ -273,6 +274,8 @@ def _write_figure(path: Path, drawing: "Figure") -> None:
 
 
 def _cannot_save(thing: object, path: Path) -> InputError:
+    if isinstance(thing, TypicalNetworks) and path.suffix.lower() in NETWORK_SUFFIXES:
+        return InputError(f"{path.name!r} can hold only one network. Save each of the .parts.")
     return InputError(
         f"A {type(thing).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
         "result, .tif for images, .csv for points and tables, .obj for a mesh, .svg, .pdf or "

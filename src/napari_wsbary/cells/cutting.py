@@ -13,8 +13,7 @@ from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.networks import in_cell
 from napari_wsbary.cells.regions import Region, Regions, are_within
 from napari_wsbary.cells.saturation import is_saturated
-from napari_wsbary.cells.skipping import Skipped
-from napari_wsbary.core.design import as_name
+from napari_wsbary.cells.skipping import Skipped, left_out
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box
 from napari_wsbary.core.info import Info
@@ -90,10 +89,6 @@ def cut_out(
         landmark=None if landmark is None else landmark - corner,
         filaments=filaments,
     )
-
-
-def left_out(info: Info, reason: str) -> Skipped:
-    return Skipped(info.cell, info.cell.name, reason, as_name(info.features.get("group")))
 
 
 def _info(field: Field, region: Region) -> Info:

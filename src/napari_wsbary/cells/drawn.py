@@ -14,7 +14,7 @@ from napari_wsbary.cells.networks import graph_of_shapes, numbers_of
 from napari_wsbary.cells.overlay import contains, regions_round
 from napari_wsbary.cells.recording import MeasureTask, recorded_measure, shape_measure
 from napari_wsbary.cells.regions import MAX_OBJECTS, Region, row_of
-from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.cells.skipping import NO_SIGNAL, Skipped, left_out
 from napari_wsbary.cells.strokes import inside_polygons, pieces_of, shapes_in_frame
 from napari_wsbary.core.errors import InputError, NoFilaments
 from napari_wsbary.core.graph import Filaments, Graph
@@ -169,7 +169,7 @@ def _measure(
     points, weights = mass.points[mass.weights > 0], mass.weights[mass.weights > 0]
     if not len(points):
         if label is not None or field.time is not None:
-            return field.skipped("no signal", label)
+            return left_out(field.record(label, info), NO_SIGNAL)
         where = " inside its mask" if "mask" in field.partners else ""
         error = NoFilaments if mass.mode == "filaments" else InputError
         raise error(f"{field.name!r} is empty: it has no points or shapes{where}. Leave it out.")

@@ -11,7 +11,7 @@ from scipy import ndimage
 from napari_wsbary.cells import pixels as px
 from napari_wsbary.cells.background import Foreground
 from napari_wsbary.cells.cell import Cell, cell_in_box, estimated_backgrounds
-from napari_wsbary.cells.field import Field, Label
+from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.isolation import lies_far_apart, main_object
 from napari_wsbary.cells.labels import as_ids, label_volume
 from napari_wsbary.cells.loading import (
@@ -24,7 +24,7 @@ from napari_wsbary.cells.networks import centre_lines, in_cell, pixels_of, withi
 from napari_wsbary.cells.recording import MeasureTask, recorded_measure, shape_measure
 from napari_wsbary.cells.regions import Region, is_foreground, label_regions, with_margin
 from napari_wsbary.cells.shared_ids import split_apart
-from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.cells.skipping import NO_SIGNAL, Skipped, left_out
 from napari_wsbary.cells.surroundings import background_round_mask
 from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
 from napari_wsbary.core.channels import channel_named
@@ -202,7 +202,7 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
         points = filaments.graph.middles
         weights = filaments.graph.lengths / cell.grid.pixel_size.min()
     if not len(points):
-        return _empty(field, label, mode)
+        return _empty(field, region, mode)
 
     full_grid, notes = _image(field).grid, list(signal.notes)
     pixels_a_block = cell.grid.pixel_volume / full_grid.pixel_volume
@@ -328,10 +328,11 @@ def _above_background(pixels: np.ndarray, cell: Cell, field: Field) -> Foregroun
     return px.signal_of(pixels, replace(settings, background=None)).noting(_CONFLUENT)
 
 
-def _empty(field: Field, label: Label, mode: str) -> Skipped:
+def _empty(field: Field, region: Region | None, mode: str) -> Skipped:
     """One of many is skipped. An input that is empty as a whole is refused."""
+    label, features = (None, {}) if region is None else (region.label, region.features)
     if label is not None or field.time is not None or field.id.position is not None:
-        return field.skipped("no signal", label)
+        return left_out(field.record(label, Info(features=features)), NO_SIGNAL)
     if mode == "filaments":
         raise NoFilaments(f"{field.name!r} {NO_FILAMENTS}")
     if _holds_ids(field):

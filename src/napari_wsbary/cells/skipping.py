@@ -1,15 +1,21 @@
 """The cells that were passed over, and the notes that count them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from napari_wsbary.core.design import as_name
 from napari_wsbary.core.identity import CellId
-from napari_wsbary.core.notes import Note, some_of, warning
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note, several, some_of, warning
 
 # Reasons are values of a released column, and are saved as they stand. None may be reworded.
 ON_REQUEST = "left out on request"
 NO_OBJECTS = "no objects"
+NO_SIGNAL = "no signal"
+
+WITHOUT_FILAMENTS = "without filaments"
+"""The kind of the warning that an average lacks the cells which have no filaments."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,25 @@ class Skipped:
     name: str
     reason: str
     group: str | None = None
+
+
+def left_out(info: Info, reason: str) -> Skipped:
+    return Skipped(info.cell, info.cell.name, reason, as_name(info.features.get("group")))
+
+
+def about_cells_without_filaments(skipped: Sequence[Skipped]) -> tuple[Note, ...]:
+    """For an average of networks. Those cells may be the ones that a treatment has hit hardest."""
+    by_group = Counter(skip.group for skip in skipped if skip.reason == NO_SIGNAL)
+    if not by_group:
+        return ()
+    which = several(by_group.total(), "cell")
+    if None not in by_group:
+        which += f" ({', '.join(f'{count} of {group!r}' for group, count in by_group.items())})"
+    text = (
+        f"No filaments were found in {which}, and an average cannot hold such a cell. Its numbers "
+        "and tests are those of the other cells only. An atlas (filaments=) counts them too."
+    )
+    return (warning(text, WITHOUT_FILAMENTS),)
 
 
 def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note, ...]:

@@ -44,15 +44,15 @@ def sensitivity_option(needs: str, applies: Callable[[Any], bool]) -> Any:
     )
 
 
-def check_width(width: object, name: str = "filament_width") -> None:
-    if isinstance(width, str):
-        is_valid = width == "auto" or _as_length(width) is not None
-    else:
-        is_number = isinstance(width, Real) and not isinstance(width, bool)
-        is_valid = is_number and THINNEST <= float(width) <= WIDEST  # type: ignore[arg-type]
-    if not is_valid:
+def is_width_in_words(width: object) -> bool:
+    return isinstance(width, str) and (width == "auto" or _as_length(width) is not None)
+
+
+def check_width(width: float | str) -> None:
+    is_number = isinstance(width, Real) and not isinstance(width, bool)
+    if not (is_width_in_words(width) or (is_number and THINNEST <= float(width) <= WIDEST)):
         allowed = f"'auto', {THINNEST} to {WIDEST} pixels, or a length such as '0.5 µm'"
-        raise invalid(name, width, allowed)
+        raise invalid("filament_width", width, allowed)
 
 
 def width_in_pixels(width: float | str, pixel: float, unit: str | None, name: str) -> float | None:

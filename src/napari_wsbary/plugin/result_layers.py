@@ -213,10 +213,10 @@ def _paths_layer(paths: Paths, result: Result) -> LayerData:
         "edge_width": float(extent) / 400,
         "opacity": 1,
         "blending": "translucent_no_depth",
-        "metadata": metadata | {GRAPH_KEY: True},
+        "metadata": metadata | {GRAPH_KEY: True, "steps": paths.steps},
     }
     if slider_count:  # So that its frames are not read as depth.
-        properties["axis_labels"] = ("t", *"zyx"[-len(pixel_size) :])
+        properties["axis_labels"] = ("part" if paths.steps else "t", *"zyx"[-len(pixel_size) :])
     if slider_count and len(lines) > _MOST_SHAPES:
         return segments_of(lines), properties | {"vector_style": "line"}, "vectors"
     _warm_up_shapes()

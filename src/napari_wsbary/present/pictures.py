@@ -72,6 +72,8 @@ class Paths:
     role: str = "network"
     """What it replaces when the result is made anew."""
     colour: str = "cyan"
+    steps: tuple[str, ...] = ()
+    """What each step of the slider stands for, unless they are frames."""
 
 
 Shown: TypeAlias = Picture | Marks | Paths

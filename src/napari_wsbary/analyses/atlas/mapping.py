@@ -20,14 +20,14 @@ from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.cells.cutting import cut_out, left_out
+from napari_wsbary.cells.cutting import cut_out
 from napari_wsbary.cells.directions import pointer
 from napari_wsbary.cells.fibres import is_a_scrap
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.regions import Region
-from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.cells.skipping import Skipped, left_out
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several, warning

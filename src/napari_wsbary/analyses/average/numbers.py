@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from napari_wsbary.analyses.shapes import hull_of
-from napari_wsbary.cells.columns import Column, by_column
-from napari_wsbary.cells.network_numbers import network_numbers
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.info import Info
 
 _WORDS = {
@@ -52,9 +51,6 @@ def numbers_of(
         totals = np.array([info.total_intensity for info in infos])
         numbers[Column("total_intensity", "amount", "intensity")] = totals
         numbers[Column("area", "size", "volume", compartment="hull")] = hulls
-    networks = [info.filaments for info in infos if info.filaments is not None]
-    if len(networks) == len(infos):
-        numbers |= by_column([network_numbers(filaments) for filaments in networks])
     backgrounds = np.array([info.background for info in infos], float)
     numbers[Column("background", "record", "intensity")] = backgrounds
     return numbers

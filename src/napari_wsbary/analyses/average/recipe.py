@@ -14,7 +14,7 @@ from napari_wsbary.align.poses import Pose, align
 from napari_wsbary.analyses.average.reach import within_reach
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.cells.measures import Reading, read_measures
-from napari_wsbary.cells.skipping import skip_notes
+from napari_wsbary.cells.skipping import about_cells_without_filaments, skip_notes
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
@@ -124,6 +124,8 @@ class Recipe:
         Design.of(infos)  # It refuses names that are nearly the same.
         notes = gather_notes([cell.name for cell in cells], infos)
         notes += skip_notes(reading.skipped, self.dataset.rows[0].settings.exclude)
+        if any(info.filaments is not None for info in infos):
+            notes += about_cells_without_filaments(reading.skipped)
         if self.guides is not None:
             poses, doubts = yield from guide_poses(
                 cells, poses, self.guides, self.settings, workers

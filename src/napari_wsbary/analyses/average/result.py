@@ -14,7 +14,8 @@ from napari_wsbary.analyses.maps import patches_of
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about, elongations
 from napari_wsbary.analyses.wording import span_of, traced_at
-from napari_wsbary.cells.network_numbers import TRACED_WIDTH
+from napari_wsbary.cells.columns import Column, by_column, named
+from napari_wsbary.cells.network_numbers import network_numbers
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.average import Average
 from napari_wsbary.core.errors import InputError
@@ -205,7 +206,7 @@ class Barycenter(Average, Population, Result):
         samples = (sample / stretch for sample, stretch in aligned)
         ratios = elongations(self.clouds, self.cloud_weights)
         numbers = numbers_of(self.infos, samples, self.sizes, ratios, ndim)
-        return self.cell_table.with_numbers(numbers)
+        return self.cell_table.with_numbers(numbers | self._network_numbers)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -287,11 +288,11 @@ class Barycenter(Average, Population, Result):
         }
         for name in "total_intensity", "background", "share_kept":
             numbers[name] = np.array([getattr(info, name) for info in self.infos], float)
-        if np.isfinite(self._traced_widths).any():
-            numbers[f"{TRACED_WIDTH.channel} {TRACED_WIDTH.title}"] = self._traced_widths
         if self.absences is not None:
             numbers["share_used"] = self.absences.shares_used
         numbers["cut_by_border"] = np.array([info.cut_by_border for info in self.infos])
+        for name, column in named(self._network_numbers).items():
+            numbers[name] = self._network_numbers[column]
         return self.cell_table.frame(numbers, tags_last=True)
 
     @property
@@ -310,7 +311,8 @@ class Barycenter(Average, Population, Result):
         facts = [inputs, f"{samples:,} points from each" if samples else "all their points"]
         if levels := [info.background for info in self.infos if info.background is not None]:
             facts.append(f"background {span_of(levels)}")
-        if traced := traced_at(self._traced_widths, self.unit):
+        widths = [info.filaments.width for info in self.infos if info.filaments is not None]
+        if traced := traced_at(widths, self.unit):
             facts.append(f"traced {traced}")
         if self.absences is None:
             return ", ".join(facts) + "."
@@ -321,10 +323,13 @@ class Barycenter(Average, Population, Result):
             "inputs support a typical point."
         )
 
-    @property
-    def _traced_widths(self) -> np.ndarray:
-        """NaN for an input that was not traced in grey values."""
-        return np.array([info.filaments.width if info.filaments else np.nan for info in self.infos])
+    @cached_property
+    def _network_numbers(self) -> dict[Column, np.ndarray]:
+        """Empty unless all the inputs are networks."""
+        networks = [info.filaments for info in self.infos if info.filaments is not None]
+        if len(networks) < len(self.infos):
+            return {}
+        return by_column([network_numbers(filaments) for filaments in networks])
 
     @cached_property
     def _shape_distances(self) -> np.ndarray:

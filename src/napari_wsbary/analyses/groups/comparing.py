@@ -22,6 +22,7 @@ from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
 from napari_wsbary.cells.network_numbers import TRACED_WIDTH
+from napari_wsbary.cells.skipping import WITHOUT_FILAMENTS
 from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, some_of, warning
@@ -106,6 +107,7 @@ def _compare(
         notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
     notes += _unlike_amounts(result, channels, plan) + _unlike_backgrounds(result.measured, plan)
     notes += _unlike_widths(result.measured, plan, result.population.unit)
+    notes += tuple(note for note in result.notes if note.kind == WITHOUT_FILAMENTS)
     return GroupComparison(
         result=result,
         plan=plan,

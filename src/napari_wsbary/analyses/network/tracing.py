@@ -18,7 +18,7 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import invalid, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
-from napari_wsbary.core.tracing_options import check_width
+from napari_wsbary.core.tracing_options import is_width_in_words
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.layout import find_layout
@@ -88,11 +88,10 @@ def _one_field(row: Row, frame: int | None) -> tuple[Field, tuple[Note, ...]]:
 
 
 def _with_width(field: Field, width: float | str) -> Field:
-    if isinstance(width, Real) and not isinstance(width, bool):
-        if not 0 < float(width) < math.inf:
-            raise invalid("width", width, "'auto' or a length")
+    if isinstance(width, Real) and not isinstance(width, bool) and 0 < float(width) < math.inf:
         width = f"{float(width) / _pixel_size(field).min():.12g} px"
-    check_width(width, "width")
+    if not is_width_in_words(width):
+        raise invalid("width", width, "'auto', a number in the image's unit, or such as '3 px'")
     settings = replace(field.settings, filament_width=width)
     layout = replace(field.layout, settings=settings)
     return replace(field, layout=layout, row=replace(field.row, settings=settings))

@@ -21,7 +21,7 @@ def filaments_record(cells: Sequence[Filaments | None]) -> Record:
         "point_counts": np.array([len(graph.points) for graph in graphs]),
         "segment_counts": np.array([len(graph.segments) for graph in graphs]),
         "points": np.vstack([graph.points for graph in graphs]),
-        "segments": np.vstack([graph.segments for graph in graphs]).astype(np.int32),
+        "segments": np.vstack([graph.segments for graph in graphs]),
         "lengths": np.concatenate([graph.lengths for graph in graphs]),
         "brightness": np.concatenate([graph.brightness for graph in graphs]),
     }

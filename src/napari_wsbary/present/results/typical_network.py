@@ -117,7 +117,12 @@ class TypicalNetworksDescription(Description[TypicalNetworks]):
         series = self.result
         if not series.frames:
             on_a_slider = dict[int | None, TypicalNetwork](enumerate(series.networks.values()))
-            return [Paths(f"Typical network by {series.by}", on_a_slider)]
+            steps = tuple(self._name(group) for group in series.groups)
+            return [
+                Paths(
+                    f"Typical network by {series.by}: {', '.join(steps)}", on_a_slider, steps=steps
+                )
+            ]
         layers = []
         for place, group in enumerate(series.groups):
             by_frame = {
@@ -138,8 +143,9 @@ class TypicalNetworksDescription(Description[TypicalNetworks]):
             names = [self._name(group) for group in series.groups]
             return TypicalNetworkDescription(networks[0], self.look).side_by_side(networks, names)
         frames = [series.frames[step] for step in spread_over(len(series.frames), MOST_STEPS)]
-        legend = "At some of the time points, in one frame and on one scale. " + about_lines(
-            [network.graph for network in networks]
+        legend = (
+            "At some of the time points, on one scale, each with the cell that it is from. "
+            + about_lines([network.graph for network in networks])
         )
         strips = [self._strip_over_time(group, frames, legend) for group in series.groups]
         return Sheet(
@@ -169,7 +175,8 @@ class TypicalNetworksDescription(Description[TypicalNetworks]):
                 titles.append(f"frame {frame} (n = 0)")
             else:
                 graphs.append(network.graph)
-                titles.append(titled(f"frame {frame}", network.average, palette))
+                title = titled(f"frame {frame}", network.average, palette)
+                titles.append(f"{title}\nfrom {_movie_of(network)}")
         heading = "Typical network" if group is None else palette.group(self._name(group))
         panels = graph_panels(graphs, titles, first.unit)
         return Strip(heading, legend, panels, style="lines", starts_row=True)
@@ -177,6 +184,11 @@ class TypicalNetworksDescription(Description[TypicalNetworks]):
     def _name(self, group: str | None) -> str:
         by = self.result.by
         return str(group) if by in ("group", BY_VALUE) else f"{by} {group}"
+
+
+def _movie_of(network: TypicalNetwork) -> str:
+    """The name of the cell whose filaments it has, without the frame."""
+    return replace(network.info.cell, frame=None).name or network.cell
 
 
 def _about_trust(networks: Sequence[TypicalNetwork]) -> str:
