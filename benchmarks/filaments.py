@@ -20,10 +20,14 @@ from common import (
     timed,
     yardstick,
 )
+from napari_wsbary.analyses.chirality import chiralities
+from napari_wsbary.cells.spokes import radial_share_and_tilt
+from napari_wsbary.core.design import Design
+from napari_wsbary.core.graph import Graph
 from planting import largest_piece, outline_masks, spirals, stained, straight_fibres
 
 # isort: split
-from spoke_cells import SIDE, arcs, atlas_of_paths, clutter, spokes, tilts_by_route
+from spoke_cells import SIDE, WITHOUT_SPOKES, arcs, atlas_of_paths, clutter, spokes, tilts_by_route
 
 
 def dense_descent(inputs, reach, steps=24):
@@ -223,5 +227,33 @@ def false_chirality():
         row(f"false chirality in {count} simulated cells", "5%", f"{share:.1%}", share < 0.065)
 
 
+def false_spokes():
+    """Of each kind, 500 cells with no spokes. Then the test of chirality in sets of all kinds."""
+    rng, tilts = np.random.default_rng(0), []
+    centre = np.full(2, (SIDE - 1) / 2)
+    for kind, paths_of in WITHOUT_SPOKES.items():
+        graphs = (Graph.of(paths_of(rng), 2) for _ in range(500))
+        found = [radial_share_and_tilt(graph, centre)[1] for graph in graphs]
+        share = np.isfinite(found).mean()
+        row(f"simulated cells given a tilt: {kind}", "under 5%", f"{share:.1%}", share < 0.05)
+        tilts += [*found, *np.negative(found)]  # With their mirrors, so that the truth is 0°.
+    # A test needs two tilts, so only large sets have one.
+    pool = np.array(tilts)
+    for count in 100, 500:
+        design, cells = Design((None,) * count, (None,) * count), {None: np.arange(count)}
+        draws = (rng.choice(pool, count, replace=False) for _ in range(2000))
+        tests = [chiralities(draw, design, cells, by_replicate=False)[0] for draw in draws]
+        share = np.mean([test.p_value < 0.05 for test in tests])
+        row(f"false chirality in {count} cells with no spokes", "5%", f"{share:.1%}", share < 0.065)
+
+
 if __name__ == "__main__":
-    main(gaps_and_debris, neuron, small_cases, directions, spokes_under_arcs, false_chirality)
+    main(
+        gaps_and_debris,
+        neuron,
+        small_cases,
+        directions,
+        spokes_under_arcs,
+        false_chirality,
+        false_spokes,
+    )

@@ -70,3 +70,52 @@ def tilts_by_route(cells, shift=0, arc_brightness=1):
         tested = wb.compare_groups(average, measures="filaments spoke tilt", progress=False)
         tables[f"barycenter of {name}"] = tested.cells
     return {name: table["filaments spoke tilt"].to_numpy() for name, table in tables.items()}
+
+
+def curves(count, rng):
+    """Lines that wander at random in the disc, of a quarter to one and a half of its radius."""
+    paths = []
+    while len(paths) < count:
+        turns = rng.normal(rng.normal(0, 0.06), 0.08, rng.integers(10, 60))
+        angles = rng.uniform(0, 2 * np.pi) + np.cumsum(turns)
+        steps = 3 * np.column_stack([np.sin(angles), np.cos(angles)])
+        path = rng.uniform(-125, 125, 2) + np.cumsum(steps, axis=0)
+        path = path[np.logical_and.accumulate(np.hypot(*path.T) < 125)]
+        if len(path) >= 10:
+            paths.append(MIDDLE + path)
+    return paths
+
+
+def _ellipse(half_axes, middle, rng):
+    turns, angle = np.linspace(0, 2 * np.pi, 100), rng.uniform(0, np.pi)
+    ring = (half_axes[0] * np.cos(turns) + 1j * half_axes[1] * np.sin(turns)) * np.exp(1j * angle)
+    return MIDDLE + middle + np.column_stack([ring.real, ring.imag])
+
+
+def _squeezed(paths, factor):
+    return [MIDDLE + (path - MIDDLE) * (factor, 1) for path in paths]
+
+
+def _parallel(rng):
+    """Fibres along a cell that is up to four times as long as wide, give or take 5°."""
+    heights = rng.uniform(-120, 120, rng.integers(5, 40))
+    ends = [np.array([(y, -1), (y, 1)]) * (1, np.sqrt(125**2 - y**2)) for y in heights]
+    fibres = _squeezed([MIDDLE + pair for pair in ends], rng.uniform(0.25, 1))
+    return [pair + (pair[:, 1:] - MIDDLE) * (rng.normal(0, 0.09), 0) for pair in fibres]
+
+
+WITHOUT_SPOKES = {
+    "3 to 12 curves": lambda rng: curves(rng.integers(3, 13), rng),
+    "13 to 60 curves": lambda rng: curves(rng.integers(13, 61), rng),
+    "5 to 40 straight lines": lambda rng: clutter(rng.integers(5, 41), rng, 80),
+    "200 short lines under arcs": lambda rng: clutter(200, rng) + arcs(),
+    "parallel fibres": _parallel,
+    "a ring off centre and 3 curves": lambda rng: [
+        _ellipse(rng.uniform(30, 60, 2), rng.uniform(-45, 45, 2), rng),
+        *curves(3, rng),
+    ],
+    "a long outline and 5 curves": lambda rng: _squeezed(
+        [arc(MIDDLE, 125), arc(MIDDLE, 110), *curves(5, rng)], rng.uniform(0.2, 0.6)
+    ),
+}
+"""For each kind of cell, what makes the paths of one."""

@@ -141,5 +141,6 @@ def _about_the_directions(atlas: Atlas) -> str:
     return (
         "The distribution of their directions was kept at each place, with each cell weighing the "
         "same, and its peaks were drawn as evenly spaced streamlines. A cell's spoke tilt is the "
-        "peak, within 45° of the radius, of its filaments' angles to the radius."
+        "peak, within 40° of the radius, of its filaments' angles to the radius, if at least five "
+        "separate filaments all round the cell share it."
     )
