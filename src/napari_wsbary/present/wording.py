@@ -1,6 +1,6 @@
 """Words that the titles, captions and methods of several results share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -15,6 +15,12 @@ CITATION = (
 )
 RADIUS = "The radius is the root mean square distance of the mass from its centre."
 MASS = "mean signal"
+
+
+def mass_label(populations: Iterable[Population]) -> str:
+    """What the colour bar of these averages measures."""
+    modes = {info.options.get("mode") for cells in populations for info in cells.infos}
+    return "filament density" if modes == {"filaments"} else MASS
 
 
 def titled(name: str, population: Population, palette: Palette) -> str:

@@ -17,7 +17,7 @@ from napari_wsbary.present.pictures import Marks, Picture
 from napari_wsbary.present.results.barycenter_methods import how_averaged
 from napari_wsbary.present.sheet import Panel, PanelsOnDemand, Sheet, Strip
 from napari_wsbary.present.strips import SOLID_LIMIT, view_in_3d
-from napari_wsbary.present.wording import MASS, blur_text, counted, titled
+from napari_wsbary.present.wording import blur_text, counted, mass_label, titled
 from napari_wsbary.rendering.canvas import default_grid
 from napari_wsbary.rendering.images import (
     Rendering,
@@ -132,7 +132,9 @@ class BarycenterDescription(AverageDescription[Barycenter]):
             strip = Strip("Average", legend, averages, limit=SOLID_LIMIT)
             about_surface = "Its surface."
         else:
-            strip = Strip("Average", "The average.", averages, MASS)
+            strip = Strip(
+                "Average", "The average.", averages, mass_label(part.result for part in parts)
+            )
             about_surface = f"The surface round its densest {_ENCLOSED:.0%}."
         strips = [strip]
         if results[0].points.shape[1] == 3:

@@ -17,7 +17,7 @@ from napari_wsbary.present.pictures import QUIET, Marks, Picture
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.results.barycenter_methods import how_averaged
 from napari_wsbary.present.sheet import Panel, Plot, Sheet, Strip
-from napari_wsbary.present.wording import MASS, RADIUS, counted, p_text, titled
+from napari_wsbary.present.wording import RADIUS, counted, mass_label, p_text, titled
 from napari_wsbary.rendering.images import Rendering, render_series
 from napari_wsbary.rendering.solid import solid_size
 
@@ -53,7 +53,9 @@ class ComparisonDescription(Description[Comparison]):
             for index, name in enumerate(comparison.names)
         ]
         strips = [
-            Strip("Averages", "The average of each group.", panels, MASS),
+            Strip(
+                "Averages", "The average of each group.", panels, mass_label(comparison.averages)
+            ),
             self._difference_strip(difference),
         ]
         first, second = map(palette.group, comparison.names)

@@ -13,7 +13,7 @@ from napari_wsbary.present.plots.dots import cell_dots
 from napari_wsbary.present.results.barycenter_methods import how_averaged
 from napari_wsbary.present.sheet import Numbers, Panel, Plot, Sheet, Strip, legend_label
 from napari_wsbary.present.strips import step_panels
-from napari_wsbary.present.wording import MASS, counted, titled
+from napari_wsbary.present.wording import counted, mass_label, titled
 from napari_wsbary.rendering.palette import COLOURS
 from napari_wsbary.rendering.solid import solid_size
 
@@ -35,7 +35,8 @@ class ModesDescription(Description[Modes]):
         average, palette = self.result.population, self.look.palette
         legend = "The average along a mode, which explains the given share of the variance."
         strips = [
-            Strip(mode.name, legend, step_panels(mode), MASS) for mode in self._mode_pictures()
+            Strip(mode.name, legend, step_panels(mode), mass_label([average]))
+            for mode in self._mode_pictures()
         ]
         spread = Panel(self.result.spread, titled("", average, palette))
         legend = "How far the cells lie from each place of the average, as a root mean square."

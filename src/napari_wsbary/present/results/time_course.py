@@ -22,7 +22,7 @@ from napari_wsbary.present.strips import (
     spread_over,
     step_panels,
 )
-from napari_wsbary.present.wording import MASS, titled
+from napari_wsbary.present.wording import mass_label, titled
 from napari_wsbary.rendering.canvas import check_pixels
 from napari_wsbary.rendering.images import Rendering, display_limit
 from napari_wsbary.rendering.palette import Palette
@@ -80,7 +80,8 @@ class TimeCourseDescription(Description[TimeCourse]):
 
     def _pooled_strip(self, name: str, legend: str) -> Strip:
         titles = _titles(self.result, self.result.frames, self.look.palette)
-        return Strip(name, legend, step_panels(replace(self._pooled_picture(), steps=titles)), MASS)
+        panels = step_panels(replace(self._pooled_picture(), steps=titles))
+        return Strip(name, legend, panels, mass_label(self.result.results))
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,8 @@ class Courses:
         shown = spread_over(len(self._frames), MOST_STEPS)
         what = "average shape, at the cells' mean size," if self._is_solid else "average"
         legend = f"The {what} at some of the time points, in one frame and on one scale."
-        values = "" if self._is_solid else MASS
+        averages = [average for course in self.by_name.values() for average in course.results]
+        values = "" if self._is_solid else mass_label(averages)
         strips = []
         for name, course in self.by_name.items():
             titles = _titles(course, self._frames, palette)

@@ -20,7 +20,7 @@ from napari_wsbary.present.results.barycenter import BarycenterDescription, chec
 from napari_wsbary.present.results.barycenter_methods import how_averaged
 from napari_wsbary.present.sheet import Sheet, Strip
 from napari_wsbary.present.strips import GROUP_LAYER_COLOURS, MOST_STEPS, spread_over
-from napari_wsbary.present.wording import MASS, counted, titled
+from napari_wsbary.present.wording import counted, mass_label, titled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +92,9 @@ class TypicalNetworkDescription(Description[TypicalNetwork]):
                 style="lines",
                 optional=True,
             ),
-            Strip("Barycenter", "The barycenter itself.", images, MASS, optional=True),
+            Strip(
+                "Barycenter", "The barycenter itself.", images, mass_label(averages), optional=True
+            ),
         ]
         return Sheet(
             f"The typical network: {_WHAT_IT_IS}.",
