@@ -20,6 +20,7 @@ from fibre_images import camera
 from napari_wsbary.analyses.atlas.distributions import band_middles
 from napari_wsbary.present.lookup import describe
 from napari_wsbary.present.results.atlas_methods import atlas_footnote
+from napari_wsbary.present.wording import p_text
 from planting import straight_fibres
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lie in no cell")
@@ -108,6 +109,51 @@ def test_cells_with_only_arcs_are_not_said_to_tilt():
     assert "Spoke" not in atlas.summary
     assert atlas.chirality["cells_with_spokes"].tolist() == [0]
     assert "chirality" not in [plot.name for plot in describe(atlas).sheet().plots]
+
+
+def test_a_tilt_from_few_of_the_cells_says_so_wherever_it_is_shown():
+    from matplotlib.figure import Figure
+
+    cells = cells_with(TILTS[:6]) + [arcs() for _ in range(6)]
+    atlas = atlas_of_paths(cells, group=["control"] * 4 + ["treated"] * 8, resolution=8)
+    tested = wb.compare_groups(atlas, measures="filaments spoke tilt")
+    few = "only 2 of 8 cells of treated"
+    assert few in atlas.subset(np.arange(12) >= 4).summary
+    for result in atlas, tested:
+        assert few in result.summary
+        assert result.chirality["note"].tolist() == ["", "few cells have spokes"]
+        plots = describe(result).sheet().plots
+        plots = [plot for plot in plots if "spoke" in plot.name or plot.name == "chirality"]
+        assert len(plots) >= 2
+        for plot in plots:
+            plot.draw(axes := Figure().add_subplot())
+            assert few in plot.legend
+            assert "few cells have spokes" in axes.get_title()
+
+
+def test_a_comparison_draws_the_tilts_once_with_both_tests(atlas):
+    tested = wb.compare_groups(atlas)
+    assert plot_of(tested, "filaments spoke tilt")[0].optional
+    p = tested.table.set_index("measure")["p_adjusted"]["filaments spoke tilt"]
+    assert f"Against control: treated {p_text(p)}." in plot_of(tested, "chirality")[0].legend
+
+
+def test_the_length_under_its_two_names_is_drawn_and_counted_once():
+    rng = np.random.default_rng(0)
+    layers = [as_layer(spokes(0, rng, count)) for count in (8, 9, 10, 20, 21, 23)]
+    average = wb.barycenter(layers, mode="filaments", samples=64, group=list("aaabbb"))
+    both = wb.compare_groups(average, measures=["total length", "filaments length", "size"])
+    one = wb.compare_groups(average, measures=["filaments length", "size"])
+    length, size = one.table["p_adjusted"]
+    assert both.table["p_adjusted"].tolist() == [length, length, size]
+    assert plot_of(both, "total length")[0].optional
+    assert not plot_of(both, "filaments length")[0].optional
+    alone = wb.compare_groups(average, measures="total length")
+    assert not plot_of(alone, "total length")[0].optional
+    for result in average, both, wb.modes(average):
+        labels = {axes.get_xlabel() for axes in wb.figure(result).axes}
+        assert "filament density" in labels
+        assert "mean signal" not in labels
 
 
 def test_the_rose_counts_length_with_each_cell_weighing_the_same():

@@ -33,6 +33,7 @@ class Chirality(NamedTuple):
     n: int
     cells_with_spokes: int
     cells: int
+    note: str
 
 
 def spoke_tilts(table: CellTable) -> np.ndarray | None:
@@ -50,6 +51,7 @@ def chiralities(
         contrast = Contrast.against_zero(design, members, by_replicate)
         value, low, high, p_value = estimate(contrast, tilts[:, None])
         (count,) = contrast.counts(tilts[:, None])
+        with_spokes = int(np.isfinite(tilts[members]).sum())
         test = Chirality(
             group=group,
             estimate=value,
@@ -59,8 +61,9 @@ def chiralities(
             p_adjusted=p_value,
             over="replicates" if by_replicate else "cells",
             n=count,
-            cells_with_spokes=int(np.isfinite(tilts[members]).sum()),
+            cells_with_spokes=with_spokes,
             cells=len(members),
+            note="few cells have spokes" if _are_few(with_spokes, len(members)) else "",
         )
         tests.append(test)
     adjusted = holm(np.array([test.p_value for test in tests])).tolist()
@@ -71,6 +74,24 @@ def are_spokes_common(tests: Sequence[Chirality]) -> bool:
     return any(test.cells_with_spokes > _FEWEST_WITH_SPOKES * test.cells for test in tests)
 
 
+def about_few_spokes(tests: Sequence[Chirality]) -> str:
+    """A sentence to go with any tilt that rests on a small share of a group's cells."""
+    phrases = [
+        f"{test.cells_with_spokes} of {test.cells} cells"
+        + (f" of {test.group}" if test.group else "")
+        for test in tests
+        if _are_few(test.cells_with_spokes, test.cells)
+    ]
+    if not phrases:
+        return ""
+    if len(phrases) > _MOST_IN_SUMMARY:
+        phrases[_MOST_IN_SUMMARY:] = ["few cells of other groups"]
+    return (
+        f"Spokes were found in only {' and '.join(phrases)}, so their tilt says little about the "
+        "rest."
+    )
+
+
 def chirality_table(tests: Sequence[Chirality]) -> "pd.DataFrame":
     import pandas as pd
 
@@ -78,9 +99,10 @@ def chirality_table(tests: Sequence[Chirality]) -> "pd.DataFrame":
 
 
 def about_chirality(tests: Sequence[Chirality], has_frames: bool) -> str:
-    """A sentence for a summary, with the clearest groups. It is empty if few cells have spokes."""
+    """For a summary: the clearest groups, unless few cells have spokes. It is empty if none has."""
+    few = about_few_spokes(tests)
     if not are_spokes_common(tests):
-        return ""
+        return few
     clearest = np.argsort([test.p_value for test in tests], kind="stable")[:_MOST_IN_SUMMARY]
     phrases = [
         _phrase(tests[index], "adjusted p" if len(tests) > 1 else "p") for index in sorted(clearest)
@@ -90,7 +112,11 @@ def about_chirality(tests: Sequence[Chirality], has_frames: bool) -> str:
     units = tests[0].over
     if has_frames and units == "cells":
         units += " (each frame counts as one, which makes p too small)"
-    return f"Spoke tilt, anticlockwise, against 0 over {units}: {'; '.join(phrases)}."
+    return f"Spoke tilt, anticlockwise, against 0 over {units}: {'; '.join(phrases)}. {few}".strip()
+
+
+def _are_few(with_spokes: int, cells: int) -> bool:
+    return 0 < with_spokes <= _FEWEST_WITH_SPOKES * cells
 
 
 def _phrase(test: Chirality, p: str) -> str:

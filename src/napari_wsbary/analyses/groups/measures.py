@@ -1,6 +1,6 @@
 """What is tested, each as a row of numbers for each cell."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -12,6 +12,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.shapes import at_equal_size
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
@@ -39,6 +40,8 @@ class Tested(NamedTuple):
     """Of an angle, in degrees."""
     patch_weights: np.ndarray | None = None
     """Of a map."""
+    repeats: str = ""
+    """The name of another tested measure that is the same number."""
 
     def estimate(self, contrast: Contrast) -> Estimate:
         """The contrast in this measure's `unit`."""
@@ -97,6 +100,8 @@ def measures_of(result: Comparable, names: Sequence[str], smoothing: float = 0) 
     for name, column in table.measures.items():
         if name in names:
             measures[name] = _number(name, column, table.numbers[column])
+    for name, original in repeats_among(table, names).items():
+        measures[name] = measures[original]._replace(name=name, repeats=original)
     if SHAPE in names:
         weights = cells.cloud_weights
         points = at_equal_size(cells.clouds[:], weights) * np.sqrt(weights)[:, None]
@@ -109,6 +114,17 @@ def measures_of(result: Comparable, names: Sequence[str], smoothing: float = 0) 
             name, unit = map_name(channel), "root mean square, in cell means"
             measures[name] = Tested(name, rows, "map", unit, patch_weights=maps.template.weights)
     return [measures[name] for name in names]
+
+
+def repeats_among(table: CellTable, names: Collection[str]) -> dict[str, str]:
+    """For each of these measures that is another of them under a second name, that other."""
+    name_of = {column: name for name, column in table.measures.items() if name in names}
+    total, length = table.find("total length"), table.find("length", FILAMENTS)
+    if total not in name_of or length not in name_of:
+        return {}
+    if not np.allclose(table.numbers[total], table.numbers[length], rtol=1e-6, atol=0):
+        return {}
+    return {name_of[total]: name_of[length]}
 
 
 def mapped_channels(result: Comparable, names: Sequence[str]) -> tuple[str, ...]:

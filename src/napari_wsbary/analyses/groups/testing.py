@@ -75,7 +75,7 @@ def findings_of(plan: GroupPlan, measures: Sequence[Tested], seed: int, group: s
         p_values = np.where(np.isnan(p_values), np.nan, share_as_large(statistics))
         adjusted = np.maximum(westfall_young(statistics), p_values)
     else:
-        adjusted = holm(p_values)
+        adjusted = _holm_without_repeats(measures, p_values)
     adjusted = np.minimum(adjusted * len(plan.contrasts), 1)
 
     rows = []
@@ -117,6 +117,13 @@ def how_tested(plan: GroupPlan, tests: Iterable[str]) -> str:
         adjustment += f", and for the {len(plan.contrasts)} comparisons by Bonferroni's"
     names = "; ".join(dict.fromkeys(tests))
     return f"{units}: {names}. P-values were adjusted for all measures by {adjustment}."
+
+
+def _holm_without_repeats(measures: Sequence[Tested], p_values: np.ndarray) -> np.ndarray:
+    """A number with two names is one test, as it is by itself in Westfall and Young's method."""
+    names = [measure.name for measure in measures]
+    adjusted = holm(np.where([bool(measure.repeats) for measure in measures], np.nan, p_values))
+    return adjusted[[names.index(measure.repeats or measure.name) for measure in measures]]
 
 
 def _permutes(plan: GroupPlan, contrast: Contrast) -> bool:

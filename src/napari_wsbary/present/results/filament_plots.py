@@ -1,6 +1,7 @@
 """The plots of how filaments lie: their roses, and the tilt of their spokes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,13 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.distributions import band_middles
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.chirality import are_spokes_common, chiralities, spoke_tilts
+from napari_wsbary.analyses.chirality import (
+    Chirality,
+    about_few_spokes,
+    are_spokes_common,
+    chiralities,
+    spoke_tilts,
+)
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
@@ -26,29 +33,51 @@ _TILT = "spoke tilt (°)"
 _ROUND = 1.15  # In cells that are less elongated, the long axis says little.
 
 
-def chirality_plot(tilts: np.ndarray, grouping: Grouping) -> Plot:
+def chirality_plot(tilts: np.ndarray, grouping: Grouping, subtitle: str = "") -> Plot:
     """Each cell's spoke tilt, with each group's test against zero."""
-    groups: dict[str | None, np.ndarray] = {
-        group: grouping.design.members(group) for group in grouping.keys
-    }
-    tests = chiralities(tilts, grouping.design, groups, grouping.by_replicate)
+    tests = _chiralities_of(tilts, grouping)
     about = (
         "The angle of each cell's spokes to its radius, anticlockwise; a cell with no spokes has "
         f"none. P is the t-test of a group's mean against 0, over {_units(grouping)}"
     )
     about += ", adjusted for the groups by Holm's method." if len(tests) > 1 else "."
     about += _about_frames(grouping)
-    return dots_plot(
+    plot = dots_plot(
         CHIRALITY,
         _TILT,
         tilts,
         grouping,
         p_values={group: test.p_adjusted for group, test in zip(grouping.keys, tests, strict=True)},
-        title="chirality, against 0",
+        title=f"chirality, against 0\n{subtitle}".strip(),
         about=about,
         neutral=0,
         optional=not are_spokes_common(tests),
     )
+    return marked_if_spokes_are_few(plot, tilts, grouping)
+
+
+def marked_if_spokes_are_few(plot: Plot, tilts: np.ndarray, grouping: Grouping) -> Plot:
+    """A plot of spoke tilts, whose title and caption say if they rest on few of the cells."""
+    few = about_few_spokes(_chiralities_of(tilts, grouping))
+    if not few:
+        return plot
+
+    def draw(axes: "Axes") -> Numbers:
+        rows = plot.draw(axes)
+        axes.set_title(f"{axes.get_title()}\n(few cells have spokes)".strip())
+        return rows
+
+    return replace(plot, legend=f"{plot.legend} {few}", draw=draw)
+
+
+def _chiralities_of(tilts: np.ndarray, grouping: Grouping) -> list[Chirality]:
+    """The groups have the names that the figure shows."""
+    groups: dict[str | None, np.ndarray] = {
+        group: grouping.design.members(group) for group in grouping.keys
+    }
+    tests = chiralities(tilts, grouping.design, groups, grouping.by_replicate)
+    keys = grouping.keys.values()
+    return [test._replace(group=key.name) for test, key in zip(tests, keys, strict=True)]
 
 
 def filament_plots(parts: Sequence[Atlas], grouping: Grouping) -> Iterator[Plot]:
@@ -76,9 +105,11 @@ def filament_plots(parts: Sequence[Atlas], grouping: Grouping) -> Iterator[Plot]
             f"bars their 95% confidence intervals over {_units(grouping)}."
         )
         by_band = np.vstack([part.spoke_tilts for part in distributions])
+        by_band[np.isnan(tilts)] = np.nan  # A peak in one band of a cell with no spokes is chance.
         distances = [band_middles(part.template) for part in parts]
         draw = partial(_draw_tilts, by_band, distances, grouping, parts[0].unit)
-        yield Plot("spoke tilt profile", legend, draw, chirality.optional)
+        profile = Plot("spoke tilt profile", legend, draw, chirality.optional)
+        yield marked_if_spokes_are_few(profile, tilts, grouping)
 
 
 def _spoke_tilts_of(atlas: Atlas) -> np.ndarray:
@@ -173,6 +204,6 @@ def _draw_tilts(
     axes.axhline(0, color="grey", linewidth=0.6, linestyle=":")
     # Two cells have an interval far wider than any tilt can be.
     bottom, top = np.clip(axes.get_ylim(), -45, 45)
-    label = f"distance from the edge ({unit_label(unit)})"
+    label = f"distance from\nthe edge ({unit_label(unit)})"
     axes.set(xlim=(0, None), ylim=(bottom, top), xlabel=label, ylabel=_TILT, title="spoke tilt")
     return rows

@@ -11,7 +11,7 @@ from skimage.measure import find_contours
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.chirality import are_spokes_common
-from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt
+from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt, repeats_among
 from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import LEVEL
@@ -22,7 +22,7 @@ from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
-from napari_wsbary.present.results.filament_plots import chirality_plot
+from napari_wsbary.present.results.filament_plots import chirality_plot, marked_if_spokes_are_few
 from napari_wsbary.present.sheet import Numbers, Plot, legend_label
 from napari_wsbary.present.wording import RADIUS, p_text
 from napari_wsbary.rendering.images import Rendering
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_NUMBERS = 7  # That are drawn unasked.
 _MOST_UNUSUAL = 3
+_MOST_IN_TITLE = 2  # P-values.
 _USUAL_OF_A_CELL = "area", "size", "solidity", "convexity"
 _USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order"
 
@@ -41,9 +42,11 @@ _USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order"
 def group_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -> list[Plot]:
     """The numbers that matter most and the shapes, and then the other numbers, on request."""
     foremost = _foremost_numbers(tested)
+    tilts = [name for name, column in tested.tested_columns.items() if is_spoke_tilt(column)]
+    if are_spokes_common(tested.chiralities):  # The plot of chirality has the same dots.
+        foremost = [measure for measure in foremost if measure not in tilts]
     plots = [_number_plot(tested, measure, grouping, palette) for measure in foremost]
-    for column in filter(is_spoke_tilt, tested.tested_columns.values()):
-        plots.append(chirality_plot(tested.result.measured.numbers[column], grouping))
+    plots += [_chirality_plot(tested, measure, grouping) for measure in tilts]
     if SHAPE in set(tested.table["measure"]):
         legend = "The average shapes from above. P is for the shapes at equal size."
         population = tested.population
@@ -66,7 +69,8 @@ def _foremost_numbers(tested: GroupComparison) -> list[str]:
     """Those that were chosen; or else those that differ, and the usual ones. Least p first."""
     least_p = tested.table.groupby("measure", sort=False)[["p_adjusted", "p_value"]].min()
     columns = tested.tested_columns
-    least_p = least_p[least_p.index.isin(list(columns))]
+    repeats = repeats_among(tested.result.measured, columns)
+    least_p = least_p[least_p.index.isin([name for name in columns if name not in repeats])]
     if tested.were_chosen:
         return list(least_p.index)[:_MOST_NUMBERS]
     names = list(least_p.sort_values(["p_adjusted", "p_value"], kind="stable").index)
@@ -106,7 +110,7 @@ def _number_plot(
             return rows + _title_with_tests(axes, name, p_values, grouping)
 
         return Plot(name, f"Directions of the cells. {ROSE}", draw)
-    return dots_plot(
+    plot = dots_plot(
         name,
         with_unit(name, column, tested.population.unit, ndim),
         values,
@@ -116,6 +120,22 @@ def _number_plot(
         about=RADIUS if column.title == "size" else "Measures of the single cells.",
         neutral=neutral_value(column),
     )
+    return marked_if_spokes_are_few(plot, values, grouping) if is_spoke_tilt(column) else plot
+
+
+def _chirality_plot(tested: GroupComparison, measure: str, grouping: Grouping) -> Plot:
+    """Each group against 0, with the tests against the control in its title and its caption."""
+    table, p_values = tested.result.measured, p_values_of(tested, measure)
+    phrases = [f"{_shown_name(group, grouping)} {p_text(p)}" for group, p in p_values.items()]
+    tests = f"{_shown_name(tested.control, grouping)}: {'; '.join(phrases)}"
+    subtitle = f"(against {tests})" if len(phrases) <= _MOST_IN_TITLE else ""
+    plot = chirality_plot(table.numbers[table.columns[measure]], grouping, subtitle)
+    return replace(plot, legend=f"{plot.legend} Against {tests}.")
+
+
+def _shown_name(group: str, grouping: Grouping) -> str:
+    """A trend is no group, and keeps its name."""
+    return grouping.keys[group].name if group in grouping.keys else group
 
 
 def _title_with_tests(
@@ -125,7 +145,7 @@ def _title_with_tests(
     rows: Numbers = []
     phrases = []
     for group, p in p_values.items():
-        name = grouping.keys[group].name if group in grouping.keys else group
+        name = _shown_name(group, grouping)
         phrases.append(f"{name}: {p_text(p)}" if len(p_values) > 1 else p_text(p))
         rows.append({"shows": "test", "group": name, "p": p})
     axes.set_title(f"{title}\n{'; '.join(phrases)}")
