@@ -76,7 +76,9 @@ def cut_out(
     grid = field.grid.cropped(box_with_margin)
     filaments = None
     if field.filaments_near is not None:
-        filaments = in_cell(field.filaments_near(box), mask, grid).scaled(to_unit)
+        near = field.filaments_near(box)
+        info = replace(info, notes=info.notes + near.doubts)
+        filaments = in_cell(near, mask, grid).scaled(to_unit)
     return Cell(
         info,
         grid.scaled(to_unit),

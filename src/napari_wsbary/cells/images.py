@@ -189,7 +189,9 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
     filaments = None
     if mode == "filaments":
         filaments = _filaments_of(cell, field, region, signal)
-        signal = replace(signal, notes=signal.notes + _idle_for_a_mask(field, filaments))
+        doubts = filaments.doubts + _idle_for_a_mask(field, filaments)
+        signal = replace(signal, notes=signal.notes + doubts)
+        filaments = replace(filaments, doubts=())
         signal = replace(signal, mass=_length_by_pixel(filaments, cell.grid), share_kept=1.0)
     if settings.isolate and signal.mass.any():
         kept = signal.mass * main_object(signal.mass, cell.grid.pixel_size)

@@ -91,7 +91,7 @@ def _in_the_world(tracing: Tracing, grid: Grid) -> Filaments:
     graph = graph.subdivided(_LONGEST_SEGMENT * grid.pixel_size.min())
     if not graph.has_brightness:  # A mask is thinned at no width.
         return Filaments(graph)
-    return Filaments(graph, tracing.width * float(grid.pixel_size.min()))
+    return Filaments(graph, tracing.width * float(grid.pixel_size.min()), doubts=tracing.doubts)
 
 
 def within(filaments: Filaments, mask: np.ndarray, grid: Grid) -> Filaments:

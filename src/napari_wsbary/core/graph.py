@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from napari_wsbary.core.frozen import Frozen, cached_without_lock
+from napari_wsbary.core.notes import Note
 
 
 class Route(NamedTuple):
@@ -187,6 +188,8 @@ class Filaments(Frozen):
     """The width at which it was traced in grey values, as a length."""
     centre: np.ndarray | None = None
     """That of the cell's outline, if it has one."""
+    doubts: tuple[Note, ...] = ()
+    """The tracer's warnings, on their way to the notes of a cell. They are not saved here."""
 
     def only(self, which: np.ndarray) -> Self:
         return replace(self, graph=self.graph.only(which))

@@ -27,11 +27,16 @@ _FLATTEST_QUARTILE = {2: 0.71, 3: 0.5}
 _FLATTEST_NEARBY = {2: 0.42, 3: 0.3}
 _MEDIAN_OF_NORMAL = 0.6745  # Of its absolute values, in standard deviations.
 
-# Crowded filaments curve every direction too. Two signs say that a texture is theirs.
+# Crowded filaments curve every direction too. Three signs say that a texture is theirs.
 _NOISE_SHARES = (1.0, 0.33)  # How much of a texture is noise, without a sign and with one.
 _ORDERS = (0.16, 0.25)  # Noise of any smoothness has an order of 0.14, and filaments 0.3.
 _SKEWS = (1.4, 2.0)  # The height of peaks over the depth of pits. Noise has 1, and short rods 3.
 _EXTREME = 0.97  # The quantile of the peaks and the pits.
+_EXCESSES = (4.0, 8.0)  # A texture over what the noise of its pixels would give.
+_WHITENESSES = (0.5, 0.7)  # Fourth differences of pixels over second ones. White noise has 1.
+
+_LEAST_BLANK = 0.1  # Of the samples. Noise, even if cut off, leaves few of them quite flat.
+_PLATEAU = 0.35  # The median over the top of what is not blank. Noise that is cut off has 0.26.
 
 _MOST_EXCESS = 4.0  # Of a place's noise over that of its brightness. More is from structure.
 _GREY_STEP_NOISE = 0.4  # Steps. Lone photons and rounded haze have no quartile to show.
@@ -70,17 +75,28 @@ def noise_of(image: np.ndarray, smoothed: Smoothed, background: np.ndarray) -> n
     usable = (flattest > _TINY) & (values > 0)
     if not usable.any():
         return np.zeros(image.shape, np.float32)
-    levels = _Levels(background[tuple(pixels.T)], usable)
+    gain = smoothed.white_noise_gain()
+    grey_step = _grey_step(values)
+    least = gain * _GREY_STEP_NOISE * grey_step
+    brightness = background[tuple(pixels.T)]
+    is_blank = np.abs(bends).max(axis=0) <= _TINY
+    if is_blank.mean() > _LEAST_BLANK and _is_segmented(values[usable], brightness[usable]):
+        return np.full(image.shape, least, np.float32)
+    levels = _Levels(brightness, usable)
 
     checkpoint()
     texture = levels.quantile(flattest, 0.75) / _FLATTEST_QUARTILE[image.ndim]
-    gain = smoothed.white_noise_gain()
-    white = gain * levels.quantile(_pixel_noise(image, pixels)) / _MEDIAN_OF_NORMAL
+    patches = _patches(image, pixels)
+    white = gain * levels.quantile(_pixel_noise(patches, 2))
     order = _order(hessians, counts, levels.dark)
     share = np.minimum(
         np.interp(levels.quantile(order), _ORDERS, _NOISE_SHARES),
         _share_by_skew(bends, white / texture, levels),
     )
+    is_whole = usable & (patches.min(axis=(0, 1)) > 0)  # The kinks of a cut would pass for noise.
+    if is_whole.sum() >= _LEAST_SAMPLES:
+        whole = _Levels(brightness, is_whole)
+        share = np.minimum(share, _share_by_excess(texture / gain, patches, whole, grey_step))
     noise = np.maximum(share * texture, np.minimum(white, texture))
 
     # One place may be noisier than others as bright, as in a stitched or a compressed image.
@@ -88,7 +104,7 @@ def noise_of(image: np.ndarray, smoothed: Smoothed, background: np.ndarray) -> n
     texture_nearby = _nearby(np.sqrt(flattest), counts) ** 2 / _FLATTEST_NEARBY[image.ndim]
     noise = np.clip(share_nearby * texture_nearby, noise, _MOST_EXCESS * noise)
 
-    noise = np.maximum(noise, gain * _GREY_STEP_NOISE * _grey_step(values))
+    noise = np.maximum(noise, least)
     enlarged = noise.astype(np.float32).reshape(counts)
     for axis, length in enumerate(image.shape):
         enlarged = enlarged.take(_spread(counts[axis], length), axis)
@@ -105,6 +121,26 @@ def _share_by_skew(bends: np.ndarray, roughness: np.ndarray, levels: _Levels) ->
     share = np.interp(peaks / np.maximum(pits, _TINY), _SKEWS, _NOISE_SHARES)
     in_the_dark = np.median(roughness[levels.dark])
     return np.asarray(np.maximum(share, (roughness + _TINY) / (in_the_dark + _TINY)))
+
+
+def _share_by_excess(
+    texture: np.ndarray, patches: np.ndarray, levels: _Levels, grey_step: float
+) -> np.ndarray:
+    """How much of a texture is noise, given how much the noise of its pixels could make.
+
+    That is known only of white noise. Smooth noise gives any texture with hardly a trace in pixels.
+    """
+    fine, finest = (levels.quantile(_pixel_noise(patches, order)) + _TINY for order in (2, 4))
+    trust = np.interp(finest / fine, _WHITENESSES, (0, 1))
+    share = np.interp(trust * texture / fine, _EXCESSES, _NOISE_SHARES)
+    # Rounding is white too, and says nothing of the noise that was rounded.
+    return np.where(fine > _GREY_STEP_NOISE * grey_step, share, 1)
+
+
+def _is_segmented(values: np.ndarray, backgrounds: np.ndarray) -> bool:
+    """Whether what stands on a blank is narrow and about equally bright, as in a resampled mask."""
+    middle, top = np.quantile(values, [0.5, 0.99])
+    return bool(middle > _PLATEAU * top and np.median(backgrounds) < _PLATEAU * middle)
 
 
 def _sample_counts(shape: tuple[int, ...], sigmas: np.ndarray) -> list[int]:
@@ -141,15 +177,19 @@ def _order(hessians: np.ndarray, counts: list[int], dark: np.ndarray) -> np.ndar
     return np.asarray(np.maximum(parallel, square / 2))
 
 
-def _pixel_noise(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """A sample of white noise at each pixel, from differences too fine for filaments to show."""
+def _patches(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """The (5, 5, n) values round each pixel, in its slice."""
     flat, row = image.ravel(), image.shape[-1]
     here = np.ravel_multi_index(tuple(pixels.T), image.shape)
-    differences = np.zeros(len(here), np.float32)
-    for dy, y_weight in (-1, 1), (0, -2), (1, 1):
-        for dx, x_weight in (-1, 1), (0, -2), (1, 1):
-            differences += y_weight * x_weight * flat.take(here + (dy * row + dx), mode="clip")
-    return np.abs(differences) / 6  # The root of the sum of the squared weights.
+    steps = range(-2, 3)
+    return np.array([[flat.take(here + y * row + x, mode="clip") for x in steps] for y in steps])
+
+
+def _pixel_noise(patches: np.ndarray, order: int) -> np.ndarray:
+    """Differences too fine for filaments to show. Their median is the deviation of white noise."""
+    middle = slice(2 - order // 2, 3 + order // 2)
+    differences = np.diff(np.diff(patches[middle, middle], order, axis=0), order, axis=1)[0, 0]
+    return np.asarray(np.abs(differences) / (math.comb(2 * order, order) * _MEDIAN_OF_NORMAL))
 
 
 def _grey_step(values: np.ndarray) -> float:

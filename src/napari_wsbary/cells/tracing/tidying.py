@@ -14,11 +14,16 @@ def _without(paths: Paths, dropped: np.ndarray) -> Paths:
     return paths_of(paths.links(~dropped), len(paths.degrees))
 
 
-def without_small_pieces(paths: Paths, amounts: np.ndarray, least: float) -> Paths:
-    """Drop the connected pieces whose paths' `amounts` add up to less than `least`."""
+def piece_of_each(paths: Paths) -> np.ndarray:
+    """The number of the connected piece that each path is in."""
     tips, count = paths.tips, len(paths.degrees)
     graph = sparse.coo_matrix((np.ones(len(tips)), tuple(tips.T)), (count, count))
-    pieces = connected_components(graph, directed=False)[1][tips[:, 0]]
+    return np.asarray(connected_components(graph, directed=False)[1][tips[:, 0]])
+
+
+def without_small_pieces(paths: Paths, amounts: np.ndarray, least: float) -> Paths:
+    """Drop the connected pieces whose paths' `amounts` add up to less than `least`."""
+    pieces = piece_of_each(paths)
     return _without(paths, np.bincount(pieces, amounts)[pieces] < least)
 
 

@@ -7,10 +7,13 @@ from scipy import ndimage
 
 from napari_wsbary.cells.tracing.curvature import SIGMAS_IN_A_WIDTH
 from napari_wsbary.cells.tracing.curves import Curves, evenly_spaced
+from napari_wsbary.cells.tracing.doubts import NO_WIDTH, doubts_of
+from napari_wsbary.cells.tracing.hot_pixels import without_hot_pixels
 from napari_wsbary.cells.tracing.linking import LEAST_SCORE, curves_along
 from napari_wsbary.cells.tracing.masks import curves_in
 from napari_wsbary.cells.tracing.ridges import Ridges, ridges_of
-from napari_wsbary.cells.tracing.width import axial_sigma, filament_width
+from napari_wsbary.cells.tracing.width import USUAL_WIDTH, axial_sigma, filament_width
+from napari_wsbary.core.notes import Note
 
 _SENSITIVITY_RANGE = 2.0  # At either end of the sensitivity, scores count this much more or less.
 _LEAST_SLICES = 4  # Fewer cannot show that a filament fades above and below.
@@ -26,6 +29,8 @@ class Tracing(NamedTuple):
     """The mean grey value along each line, above the local background. A mask gives NaN."""
     width: float
     """The filaments' full width at half maximum, in the finest pixels."""
+    doubts: tuple[Note, ...] = ()
+    """Warnings that the lines may be wrong."""
 
 
 class Survey(NamedTuple):
@@ -39,6 +44,7 @@ class Survey(NamedTuple):
     """The grey values that the ridges' 0 to 1 stand for."""
     slice_index: float | None
     """Where the lines lie in a stack so thin that it was flattened."""
+    doubts: tuple[Note, ...]
 
 
 def trace_image(
@@ -55,8 +61,10 @@ def survey_image(
     pixels: np.ndarray, pixel_size: np.ndarray, width: float | None = None
 ) -> Survey | Tracing:
     """Do all that does not depend on the sensitivity. For a mask, that is the whole tracing."""
+    if not _is_mask(pixels):  # In a stack, a mask's lone pixels may be a line along z.
+        pixels = without_hot_pixels(pixels)
     darkest, brightest = pixels.min(), pixels.max()
-    if ((pixels == darkest) | (pixels == brightest)).all():
+    if _is_mask(pixels):
         return trace_mask(pixels > darkest, pixel_size)
     grey_range = float(brightest) - float(darkest)
     image = np.empty(pixels.shape, np.float32)
@@ -68,13 +76,17 @@ def survey_image(
     if image.ndim == 3 and len(image) < _LEAST_SLICES:
         slice_index = (len(image) - 1) / 2
         image, pixel_size = image.max(axis=0), pixel_size[1:]
+    doubts: tuple[Note, ...] = ()
     if width is None:
-        width = _rounded(filament_width(image, pixel_size))
+        width = filament_width(image, pixel_size)
+        if width is None:
+            width, doubts = USUAL_WIDTH * pixel_size[-2:].min(), (NO_WIDTH,)
+        width = _rounded(width)
     sigmas = width / SIGMAS_IN_A_WIDTH / pixel_size
     if image.ndim == 3:
         sigmas[0] = axial_sigma(image, sigmas)
     ridges = ridges_of(image, sigmas, LEAST_SCORE / _SENSITIVITY_RANGE)
-    return Survey(ridges, pixel_size, width, grey_range, slice_index)
+    return Survey(ridges, pixel_size, width, grey_range, slice_index, doubts)
 
 
 def trace_survey(survey: Survey | Tracing, sensitivity: float = 0.5) -> Tracing:
@@ -89,12 +101,13 @@ def trace_survey(survey: Survey | Tracing, sensitivity: float = 0.5) -> Tracing:
     paths, points = evenly_spaced(curves.paths, curves.points * survey.pixel_size)
     curves = Curves(paths, points / survey.pixel_size)
 
+    doubts = survey.doubts + doubts_of(curves, ridges)
     places = curves.vertices
     values = ndimage.map_coordinates(ridges.image, places.T, order=1, mode="nearest")
     brightness = paths.sums(values - ridges.background_at(places)) / paths.sizes
     if survey.slice_index is not None:
         curves = Curves(paths, np.insert(curves.points, 0, survey.slice_index, axis=1))
-    return Tracing(curves.lines(), brightness * survey.grey_range, survey.width)
+    return Tracing(curves.lines(), brightness * survey.grey_range, survey.width, doubts)
 
 
 def trace_mask(inside: np.ndarray, pixel_size: np.ndarray) -> Tracing:
@@ -102,6 +115,11 @@ def trace_mask(inside: np.ndarray, pixel_size: np.ndarray) -> Tracing:
     curves, width = curves_in(inside, np.divide(pixel_size, np.min(pixel_size)))
     lines = [] if curves is None else curves.lines()
     return Tracing(lines, np.full(len(lines), np.nan), _rounded(width))
+
+
+def _is_mask(pixels: np.ndarray) -> bool:
+    darkest, brightest = pixels.min(), pixels.max()
+    return all(((part == darkest) | (part == brightest)).all() for part in pixels)
 
 
 def _rounded(width: float) -> float:
