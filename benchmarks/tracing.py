@@ -100,6 +100,83 @@ def steadiness():
     ratios_row('fibroblasts with mode="filaments": the length', as_measures / lengths, 0.1)
 
 
+def other_cells():
+    """The microtubules and the actin of one cell, and the tubulin of three fields."""
+    cell = real_data.image("tiff_forms/xyc_16bit__cell_dna_mts_actin.tif")
+    return [cell[1], cell[2], *(tifffile.imread(path)[1] for path in files("yap/images/*")[:3])]
+
+
+def with_a_hot_pixel(image):
+    hot = image.copy()
+    hot[5, 5] = 65535
+    return hot
+
+
+def surroundings_rows(name, images):
+    networks = [traced(image) for image in images]
+    lengths = np.array([network.length for network in networks])
+    changes = {
+        "with a hot pixel": with_a_hot_pixel,
+        "padded with zeros": lambda image: np.pad(image, 100),
+        "cut off at the 20th percentile": lambda image: (image - np.percentile(image, 20)).clip(0),
+    }
+    for case, change in changes.items():
+        changed = [traced(change(image)).length for image in images]
+        ratios_row(f"{name} {case}: the length", changed / lengths, 0.1)
+
+    cropped, cleared = [], []
+    for image in images:
+        middle = image.shape[1] // 2
+        is_right = np.indices(image.shape)[1] >= middle
+        masked = traced(image, mask=is_right).length
+        cropped.append(traced(image[:, middle:]).length / masked)
+        cleared.append(traced(image * is_right).length / masked)
+    ratios_row(f"{name}: a half cropped, against that half as a mask", cropped, 0.1)
+    ratios_row(f"{name}: a half with the rest cleared, likewise", cleared, 0.1)
+
+    widths = np.array([network.width for network in networks])
+    blurred = [traced(ndimage.gaussian_filter(1.0 * image, 0.7)).width for image in images]
+    ratios = blurred / np.hypot(widths, 0.7 * 2.355)
+    row(f"{name} blurred by 0.7 pixels: the width over that expected", "", listed(ratios))
+
+
+@on_real_data
+def surroundings():
+    surroundings_rows("other cells", other_cells())
+    fields = [tifffile.imread(path)[1] for path in files("yap/images/*")[3:]]
+    surroundings_rows("fields held aside", fields)
+
+
+@on_real_data
+def segmentation():
+    stack = real_data.image("stem_cells_3d/structure.tif")
+    grey, thinned = (traced(image, axes="ZYX").length for image in (stack, stack > 127))
+    row("a resampled segmentation: the length over that of its mask", "", f"{grey / thinned:.2f}")
+
+
+@on_real_data
+def doubts():
+    def doubted(images):
+        count = sum(bool(trace_image(image, np.ones(2)).doubts) for image in images)
+        return f"{count} of {len(images)}"
+
+    pictures = files("mitochondria_2d/*/*.png") + files("plant_microtubules/images/*.png")
+    sound = [
+        *fibroblasts(),
+        *other_cells(),
+        *(np.array(Image.open(path).convert("L")) for path in pictures),
+    ]
+    sound += [real_data.image(f"cytoseg/actin_{name}.tif")[0] for name in ("control", "latb")]
+    measured = doubted(sound)
+    row("images of filaments with a warning", "none", measured, measured.startswith("0 "))
+    row("those inverted, with a warning", "", doubted([-1.0 * image for image in sound]))
+    for name, paths in {
+        "nuclei": files("nuclei_2d/img2d.tif") + files("nfkb/Channel 2*"),
+        "transfluor": files("transfluor/images/*"),
+    }.items():
+        row(f"{name} with a warning", "", doubted([tifffile.imread(path) for path in paths]))
+
+
 def simulated_fibres():
     ratios = []
     for width in 2, 3, 5, 10:
@@ -197,6 +274,9 @@ if __name__ == "__main__":
     main(
         blurred_away,
         steadiness,
+        surroundings,
+        segmentation,
+        doubts,
         simulated_fibres,
         simulated_networks,
         other_tracers,
