@@ -117,10 +117,10 @@ def test_the_question_takes_a_stiffness_and_groups(viewer, panel, press, ask):
     assert list(ask("Typical network", of="Each group").parts) == ["a", "b"]
     assert network_of(panel) is stiff
     ask("Split", by="group")
-    assert not layer_of(viewer, "Typical network by group").visible
+    assert not layer_of(viewer, "Typical network by group: a, b").visible
     ask("Typical network", of="Each part of the split by group")
     visible = {layer.name.partition(" · ")[0] for layer in viewer.layers[4:] if layer.visible}
-    assert visible == {"Average of 4", "Average by group", "Typical network by group"}
+    assert visible == {"Average of 4", "Average by group", "Typical network by group: a, b"}
     panel.explore.form.controls["stiffness"].setText("soft")
     panel.explore.run_button.click()
     assert "no stiffness" in panel.runner.message.text()
