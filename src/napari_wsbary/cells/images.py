@@ -184,23 +184,10 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
     if mode == "auto":
         mode = "mask" if _holds_ids(field) else "intensity"
     cell = _cell(field, region)
-    mass_of = _shape_of if _takes_shapes(field) else _signal_of
-    signal = mass_of(cell, field, mode)
-    filaments = None
-    if mode == "filaments":
-        filaments = _filaments_of(cell, field, region, signal)
-        doubts = filaments.doubts + _idle_for_a_mask(field, filaments)
-        signal = replace(signal, notes=signal.notes + doubts)
-        filaments = replace(filaments, doubts=())
-        signal = replace(signal, mass=_length_by_pixel(filaments, cell.grid), share_kept=1.0)
-    if settings.isolate and signal.mass.any():
-        kept = signal.mass * main_object(signal.mass, cell.grid.pixel_size)
-        share = signal.share_kept * kept.sum() / signal.mass.sum()
-        signal = replace(signal, mass=kept, share_kept=float(share))
+    signal, filaments = _mass_of(cell, field, region, mode)
     if filaments is None:
         points, weights = px.weighted_pixels(signal.mass, cell.grid)
     else:
-        filaments = within(filaments, signal.mass > 0, cell.grid)
         points = filaments.graph.middles
         weights = filaments.graph.lengths / cell.grid.pixel_size.min()
     if not len(points):
@@ -239,6 +226,30 @@ def _measure(field: Field, region: Region | None) -> Measure | Skipped:
         outline = shape_measure(cell.mask, cell.grid, field)
     total = float(weights.sum() * pixels_a_block)
     return recorded_measure(field, field.record(label, info), points, weights, mode, outline, total)
+
+
+def _mass_of(
+    cell: Cell, field: Field, region: Region | None, mode: str
+) -> tuple[Foreground, Filaments | None]:
+    """The mass of each pixel, and for filaments the network whose length that is."""
+    foreground_of = _shape_of if _takes_shapes(field) else _signal_of
+    signal = foreground_of(cell, field, mode)
+    if mode != "filaments":
+        return _isolated(signal, cell, field), None
+    filaments = _filaments_of(cell, field, region, signal)
+    notes = signal.notes + filaments.doubts + _idle_for_a_mask(field, filaments)
+    lengths = _length_by_pixel(filaments, cell.grid)
+    signal = _isolated(replace(signal, mass=lengths, share_kept=1.0, notes=notes), cell, field)
+    return signal, within(replace(filaments, doubts=()), signal.mass > 0, cell.grid)
+
+
+def _isolated(signal: Foreground, cell: Cell, field: Field) -> Foreground:
+    """Only the main object, if the settings ask for that."""
+    if not field.settings.isolate or not signal.mass.any():
+        return signal
+    kept = signal.mass * main_object(signal.mass, cell.grid.pixel_size)
+    share = signal.share_kept * kept.sum() / signal.mass.sum()
+    return replace(signal, mass=kept, share_kept=float(share))
 
 
 def _cell(field: Field, region: Region | None) -> Cell:
