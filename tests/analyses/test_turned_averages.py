@@ -51,20 +51,28 @@ def test_an_average_that_fits_keeps_the_inputs_frame():
     assert wb.render(wb.barycenter(RODS, align="center", samples=400)).data.shape == SHAPE
 
 
-def test_a_stray_speck_does_not_change_the_frame():
-    images = [rod(20) for _ in range(4)]
-    for image in images:
+SPECKS_KEPT = {"background": None, "samples": 2000, "group": list("aabb")}
+
+
+def test_not_even_a_speck_of_a_turned_group_is_lost():
+    rods = [rod(20) for _ in range(4)]
+    for image in rods:
         image[0, 11] = 0.3  # It is turned to beyond the frame's side.
-    options = {"align": "axes", "background": None, "samples": 2000, "group": list("aabb")}
-    average = wb.barycenter(images, **options)
-    with pytest.warns(wb.InputWarning, match="outside"):
-        image = wb.render(average)
-    assert image.data.shape == images[0].shape
-    assert image.outside == pytest.approx(0.0025, abs=0.001)
-    assert wb.split(average).image.data.shape == (2, *images[0].shape)
-    with pytest.warns(wb.InputWarning, match="outside"):
-        course = wb.time_course([np.array([image] * 2) for image in images], axes="TYX", **options)
-    assert course.groups["a"].image.data.shape == (2, *images[0].shape)
+    movies = [np.array([image] * 2) for image in rods]
+    parts = wb.split(wb.barycenter(rods, align="axes", **SPECKS_KEPT))
+    course = wb.time_course(movies, axes="TYX", align="axes", **SPECKS_KEPT)
+    for image in parts.image, course.groups["a"].image:
+        assert image.outside == 0
+        assert image.data.shape[-1] > SHAPE[1]
+
+
+def test_a_speck_that_is_merely_centred_does_not_change_the_frame():
+    rods = [np.roll(rod(20), shift, axis=0) for shift in (10, 10, -10, -10)]
+    for image in rods[:2]:
+        image[0, 11] = 0.3  # It is shifted to above the frame.
+    image = wb.split(wb.barycenter(rods, align="center", **SPECKS_KEPT)).image
+    assert image.data.shape == (2, *SHAPE)
+    assert 0 < image.outside < 0.005
 
 
 def test_every_analysis_holds_all_of_it(turned):
