@@ -41,3 +41,16 @@ def test_a_network_that_cannot_be_bent_costs_no_average(average, tmp_path, monke
     assert average("--mode", "filaments") == 0
     assert "no typical network. Use a larger reach." in capsys.readouterr().err
     assert (tmp_path / "out/a/average.wsbary").exists()
+
+
+def test_a_users_file_of_that_name_is_noticed_before_the_work(
+    average, tmp_path, monkeypatch, capsys
+):
+    jobs = []
+    monkeypatch.setattr(batch, "recipe_of", lambda job, _: jobs.append(job))
+    for group in "ab":
+        (tmp_path / "out" / group).mkdir(parents=True)
+        (tmp_path / "out" / group / "typical_network.txt").write_text("My notes.", "utf-8")
+    assert average("--mode", "filaments") == 1
+    assert "typical_network.txt' was not written by this command" in capsys.readouterr().err
+    assert not jobs

@@ -115,7 +115,7 @@ def _average(flags: Namespace, job: Job) -> int:
         failed = run_batch(
             jobs,
             make,
-            average_names(bool(job.options.get("carry"))),
+            average_names(job.options),
             out=flags.out,
             overwrite=flags.overwrite,
             quiet=flags.quiet,

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "methods.txt")
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
+_NETWORK = tuple(f"typical_network.{suffix}" for suffix in ("graphml", "png", "pdf", "txt"))
 _TESTS = ("tests.csv", "tests.wsbary", "differences.tif")
 _ATLAS = (
     "atlas.wsbary",
@@ -48,9 +49,14 @@ COMPARISON_FILES = (
 )
 
 
-def average_names(with_carried: bool) -> tuple[str, ...]:
-    """The names that `average_files` will have, so that they can be checked before the work."""
-    return _AVERAGE + _CARRIED if with_carried else _AVERAGE
+def average_names(options: Mapping[str, object]) -> tuple[str, ...]:
+    """The names that an average's files will have, so that they can be checked before the work."""
+    names: tuple[str, ...] = _AVERAGE
+    if options.get("carry"):
+        names += _CARRIED
+    if options.get("mode") == "filaments":
+        names += _NETWORK
+    return names
 
 
 def average_files(
