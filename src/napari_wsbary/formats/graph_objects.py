@@ -269,8 +269,8 @@ def _with_paths(
     ends = [np.array([places.of_node[node] for node in edge[:2]]) for edge in edges]
     inner = [_path_in(edge.attributes) for edge in edges]
     # A path is in the order of its nodes' positions, which may be x, y.
-    given = [(path, pair) for path, pair in zip(inner, ends, strict=True) if path is not None]
-    gaps = [sum(min(_gaps(path[:, ::step], pair)) for path, pair in given) for step in (1, -1)]
+    routed = [(path, pair) for path, pair in zip(inner, ends, strict=True) if path is not None]
+    gaps = [sum(min(_gaps(path[:, ::step], pair)) for path, pair in routed) for step in (1, -1)]
     step = -1 if gaps[1] < gaps[0] else 1
 
     kept, paths = [], []

@@ -108,7 +108,10 @@ def tracing_fields(session: Session, sights: Sequence[Sight]) -> Steps[list[Trac
 
 
 def _first_with(keys: Collection[str], keys_of_rows: Sequence[set[str]]) -> int | None:
-    return next((number for number, own in enumerate(keys_of_rows) if own & set(keys)), None)
+    for number, row_keys in enumerate(keys_of_rows):
+        if row_keys & set(keys):
+            return number
+    return None
 
 
 def _tracing(

@@ -44,8 +44,8 @@ def _in_squares(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Which pixels are in a filled square of four. The others are a skeleton already."""
     padded = np.pad(inside.astype(bool, order="C"), 1)
     mask, flat = padded.ravel(), np.ravel_multi_index(tuple(pixels.T + 1), padded.shape)
-    found = np.zeros(len(pixels), bool)
+    in_square = np.zeros(len(pixels), bool)
     for first, second in combinations(padded.strides, 2):
         for down, right in product((-first, first), (-second, second)):
-            found |= mask[flat + down] & mask[flat + right] & mask[flat + down + right]
-    return found
+            in_square |= mask[flat + down] & mask[flat + right] & mask[flat + down + right]
+    return in_square

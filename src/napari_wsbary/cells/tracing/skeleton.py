@@ -16,9 +16,9 @@ def links_between(pixels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     for neighbour in product(range(3), repeat=len(shape)):
         step = np.ravel_multi_index(neighbour, padded) - centre
         if step > 0:
-            found = np.searchsorted(flat, flat + step).clip(max=len(flat) - 1)
-            touching = np.flatnonzero(flat[found] == flat + step)
-            pairs.append(np.column_stack([touching, found[touching]]))
+            candidates = np.searchsorted(flat, flat + step).clip(max=len(flat) - 1)
+            touching = np.flatnonzero(flat[candidates] == flat + step)
+            pairs.append(np.column_stack([touching, candidates[touching]]))
     links = np.concatenate(pairs).astype(np.int64)
     return np.delete(links, _closing_links(links, pixels + 1, padded), axis=0)
 

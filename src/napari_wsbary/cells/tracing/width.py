@@ -73,12 +73,12 @@ def _mean_sigma(pyramid: list[np.ndarray]) -> float | None:
 def _at_its_own_scale(pyramid: list[np.ndarray], sigma: float) -> float | None:
     """Correct a sigma a little, by the ridges that match it. None if they are no filaments."""
     level = int(np.clip(np.log2(sigma / _PROBE_SIGMA), 0, len(pyramid) - 1))
-    found, _ = _measured(pyramid[level], level, sigma / 2**level)
-    if found > _WIDEST:  # The rim of a body passes for a ridge only at a finer scale.
+    measured_sigma, _ = _measured(pyramid[level], level, sigma / 2**level)
+    if measured_sigma > _WIDEST:  # The rim of a body passes for a ridge only at a finer scale.
         return None
-    if found < _NARROWEST:
+    if measured_sigma < _NARROWEST:
         return sigma
-    return sigma * float(np.clip(found / sigma, *_CORRECTIONS))
+    return sigma * float(np.clip(measured_sigma / sigma, *_CORRECTIONS))
 
 
 def _measured(binned: np.ndarray, level: int, probe: float) -> tuple[float, float]:
