@@ -12,7 +12,7 @@ import pytest
 
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.options import option_names
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings

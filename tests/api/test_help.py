@@ -15,7 +15,7 @@ from napari_wsbary.analyses.atlas.building import ATLAS_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.average.recipe import AVERAGE_OPTIONS
 from napari_wsbary.api.options import AtlasOptions, AverageOptions, ReadOptions
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.dataset.making import READING_OPTIONS
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.solve.settings import SolveSettings

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_wsbary.cells.segmentation import grow_cells
+from napari_wsbary.cells.finding.segmentation import grow_cells
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

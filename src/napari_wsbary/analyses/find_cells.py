@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.cells.finding import (
-    FindSettings,
-    how_found,
-    search_cells,
-    search_nuclei,
-    spread_out,
-    with_one_diameter,
-)
+from napari_wsbary.cells.finding.search import how_found, search
+from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.cells.finding.survey import settled_finding, spread_out
 from napari_wsbary.cells.loading import stains_of, with_stains
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
@@ -33,6 +28,7 @@ class FoundCells(tuple[np.ndarray, np.ndarray | None]):
 
     total: int
     diameter: float
+    settings: FindSettings
     axes: str
     methods: str
     notes: tuple[Note, ...]
@@ -75,14 +71,11 @@ def _find(
     frames_by_row = yield from workers.map(fields_of, dataset.rows, event)
     order = list((yield from workers.run(partial(stains_of, frames_by_row[0][0]), event)))
     load = partial(with_stains, order=order)
-    if settings.diameter == "auto":
-        fields = spread_out([field for frames in frames_by_row for field in frames])
-        settings = yield from with_one_diameter(settings, fields, load, workers)
+    fields = spread_out([field for frames in frames_by_row for field in frames])
+    settings, choices = yield from settled_finding(settings, fields, load, workers)
 
-    def search(field: Field) -> _Labels:
-        field = load(field)
-        nuclei = search_nuclei(field, settings)
-        return search_cells(field, nuclei, settings), nuclei
+    def labels_of(field: Field) -> _Labels:
+        return search(load(field), settings)
 
     methods = how_found(settings, names if len(names) == len(order) else order, dataset.rows[0])
     labelled_fields = []
@@ -92,9 +85,10 @@ def _find(
                 f"{frames[0].source.name!r} has several scenes or positions. Choose one (scene=), "
                 "or let the atlas find the cells in each."
             )
-        labels_by_frame = yield from workers.map(search, frames, replace(event, done=done))
+        labels_by_frame = yield from workers.map(labels_of, frames, replace(event, done=done))
         labels = _stacked(frames[0], labels_by_frame, keep)
         labels.diameter, labels.methods = float(settings.diameter), methods
+        labels.settings, labels.notes = settings, labels.notes + choices
         labelled_fields.append(labels)
     return labelled_fields
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings, Segmenter
 from napari_wsbary.core.measure import Measure
 from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.dataset.settings import ReadSettings
@@ -85,9 +85,12 @@ class AverageOptions(ReadOptions, total=False):
 
 
 class FindOptions(PlaceOptions, total=False):
-    cell_channel: int | str | None
+    cell_channel: int | str | Sequence[int | str] | None
     nucleus_channel: int | str | None
     diameter: float | Literal["auto"]
+    outline: Literal["auto", "stain", "membrane", "ring", "single"]
+    segmenter: Literal["cellpose"] | Segmenter | None
+    cellpose_model: str | os.PathLike[str] | None
 
 
 class AtlasOptions(FindOptions, total=False):
@@ -106,6 +109,7 @@ class AtlasOptions(FindOptions, total=False):
     band: float | Literal["auto"]
     resolution: float | Literal["auto"]
     normalize: bool
+    keep: str | None
     like: Atlas | str | os.PathLike[str] | None
     group: Tag
     replicate: Tag

@@ -13,7 +13,7 @@ from napari_wsbary.analyses.atlas.asking import FIELD_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
 from napari_wsbary.analyses.groups.plan import OVER
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.options import option_names
 from napari_wsbary.core.version import VERSION

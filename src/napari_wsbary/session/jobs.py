@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from napari_wsbary.analyses.study import Basis, FoundBy, Goal, Options
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS, as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId

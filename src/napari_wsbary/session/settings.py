@@ -4,7 +4,7 @@ from dataclasses import Field, dataclass, fields
 from typing import Any, Literal, TypeAlias
 
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.options import option
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.present.look import Look

@@ -7,7 +7,7 @@ from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.chirality import spoke_tilts
 from napari_wsbary.analyses.maps import Maps
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.rows import Rows
 from napari_wsbary.formats.wsbary.cells import (

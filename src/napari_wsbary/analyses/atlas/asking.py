@@ -6,7 +6,7 @@ from typing import Any
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import (

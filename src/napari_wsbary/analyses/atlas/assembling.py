@@ -12,7 +12,7 @@ from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.columns import by_column
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_notes
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
@@ -39,8 +39,6 @@ def assemble(
     if not cells:
         raise no_cell_left(skipped)
     table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
-    if finding.diameter != "auto":
-        notes += (Note(f"Cells were found at a diameter of {finding.diameter:g} pixels."),)
     notes += gather_notes(table.names, table.infos)
     notes += skip_notes(skipped, first_row.settings.exclude)
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))

@@ -13,7 +13,7 @@ from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.cells.cutting import cut_out
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.cells.finding import painted, with_cells_found
+from napari_wsbary.cells.finding.search import painted, with_cells_found
 from napari_wsbary.cells.loading import with_regions
 from napari_wsbary.cells.regions import Region, Regions
 from napari_wsbary.cells.skipping import Skipped

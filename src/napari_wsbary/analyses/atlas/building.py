@@ -20,15 +20,12 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.cells import loading
 from napari_wsbary.cells.cell import Cell
+from napari_wsbary.cells.checks.examining import examine
+from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.cells.finding import (
-    FIELDS_FOR_THE_DIAMETER,
-    FindSettings,
-    how_found,
-    spread_out,
-    with_cells_found,
-    with_one_diameter,
-)
+from napari_wsbary.cells.finding.search import how_found, with_cells_found
+from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.cells.finding.survey import FIELDS_SURVEYED, settled_finding, spread_out
 from napari_wsbary.cells.skipping import NO_OBJECTS, Skipped
 from napari_wsbary.cells.stream import IMAGES_AT_ONCE, CellStream
 from napari_wsbary.core.channels import channel_named
@@ -68,6 +65,8 @@ class AtlasRecipe:
     """The user's names for the channels."""
     channel_order: tuple[str, ...] = ()
     """Once it is settled: the channels as the files call them, in the order of the first field."""
+    notes: tuple[Note, ...] = ()
+    """Once it is settled: what was chosen for all fields, and why."""
 
     @classmethod
     def of(cls, images: Inputs, options: Mapping[str, Any]) -> Self:
@@ -87,7 +86,7 @@ class AtlasRecipe:
             return recipe.assembled(mapper, [part], notes)
 
     def settled(self, workers: Workers) -> Steps[tuple["AtlasRecipe", list[Place]]]:
-        """The recipe with its channels' order and its diameter, and the order of a survey."""
+        """The recipe with its channels' order and its finder settled, and the order of a survey."""
         event = Progress("Surveying the cells")
         counts = yield from workers.map(lambda row: len(fields_of(row)), self.dataset.rows, event)
         places = spread_out([(row, k) for row, count in enumerate(counts) for k in range(count)])
@@ -95,12 +94,12 @@ class AtlasRecipe:
         if self.like and not self.channel_names and set(order) <= set(self.like.channels):
             order.sort(key=self.like.channels.index)
         recipe = replace(self, channel_order=tuple(order))
-        if self.finding.finds_something(self.dataset.rows[0]) and self.finding.diameter == "auto":
-            fields = yield from workers.map(self._field, places[:FIELDS_FOR_THE_DIAMETER], event)
-            finding = yield from with_one_diameter(
+        if self.finding.finds_something(self.dataset.rows[0]):
+            fields = yield from workers.map(self._field, places[:FIELDS_SURVEYED], event)
+            finding, notes = yield from settled_finding(
                 self.finding, fields, recipe.with_stains_and_nuclei, workers
             )
-            recipe = replace(recipe, finding=finding)
+            recipe = replace(recipe, finding=finding, notes=recipe.notes + notes)
         return recipe, places
 
     def survey(
@@ -136,7 +135,7 @@ class AtlasRecipe:
         else:
             mapper = replace(mapper, reference=self.like.reference, template=self.like.template)
             choices = [Note("The cells were mapped into the template of an earlier atlas.")]
-        return recipe, mapper, (*notes, *choices)
+        return recipe, mapper, (*recipe.notes, *notes, *choices)
 
     def mapped(
         self, rows: Sequence[Row], mapper: Mapper, workers: Workers, surveyed: Surveyed
@@ -144,22 +143,25 @@ class AtlasRecipe:
         """The cells of these rows in the template."""
         spot_counts: list[int] = []
 
-        def tasks_of(field: Field) -> list[Callable[[], Mapped | Skipped]]:
+        def tasks_of(field: Field) -> list[Callable[[], FieldRecord | Mapped | Skipped]]:
             if _key_of(field) in surveyed:
                 field, cut_already = surveyed.pop(_key_of(field))
             else:
                 field, cut_already = self.load(field), {}
             spot_counts.extend(map(len, field.spots.values()))
             regions = field.regions["cells"].objects
+            examining = partial(examine, field, self.finding)
             if not regions:
-                return [partial(field.skipped, NO_OBJECTS)]
-            return [
+                return [examining, partial(field.skipped, NO_OBJECTS)]
+            return [examining] + [
                 partial(mapper.map, field, region, cut_already.get(number))
                 for number, region in enumerate(regions)
             ]
 
-        cells = yield from CellStream(rows, tasks_of, workers, "Mapping the cells").take_all()
-        return MappedFields(cells, sum(spot_counts))
+        outcomes = yield from CellStream(rows, tasks_of, workers, "Mapping the cells").take_all()
+        records = [outcome for outcome in outcomes if isinstance(outcome, FieldRecord)]
+        cells = [outcome for outcome in outcomes if not isinstance(outcome, FieldRecord)]
+        return MappedFields(cells, sum(spot_counts), records)
 
     def assembled(
         self, mapper: Mapper, parts: Sequence[MappedFields], notes: tuple[Note, ...]

@@ -19,6 +19,7 @@ from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import Cell
+from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.cutting import cut_out
 from napari_wsbary.cells.directions import pointer
@@ -56,6 +57,7 @@ class MappedFields:
 
     cells: Sequence[Mapped | Skipped]
     spots: int
+    records: Sequence[FieldRecord] = ()
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.shapes import doubts_about
 from napari_wsbary.cells.columns import free_name
-from napari_wsbary.cells.finding import FindSettings
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.channels import channel_named

@@ -68,6 +68,12 @@ class AtlasSettings:
         number=float,
         least=0,
     )
+    keep: str | None = option(
+        None,
+        "Keep cells where",
+        "A rule on the table's columns that a cell must meet, such as: area > 200.",
+        free=True,
+    )
     band: float | str = option(
         "auto",
         "Rim and ring width",

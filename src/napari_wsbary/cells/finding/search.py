@@ -1,107 +1,31 @@
 """Finding the cells and the nuclei that a field was not given."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from napari_wsbary.cells.field import Field
-from napari_wsbary.cells.regions import Regions, label_regions
-from napari_wsbary.cells.segmentation import (
+from napari_wsbary.cells.finding.segmentation import (
     find_by_own_stain,
     find_nuclei,
     grow_cells,
     typical_diameter,
     width_from_above,
 )
+from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.cells.regions import Regions, label_regions
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
-from napari_wsbary.core.options import changed_options, check_options, option, unused
-from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Row
 
 MAX_SEARCHED_PIXELS = 2**27
-FIELDS_FOR_THE_DIAMETER = 4
-_USUAL_DIAMETER = 20  # Where those fields are empty.
-_LEAST_DIAMETER, _MOST_DIAMETER = 3, 5000
-_GOLDEN_SECTION = 0.618034
-
-T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class FindSettings:
-    cell_channel: int | str | None = option(
-        None,
-        "Cell stain",
-        "The channel that fills the cells, by name or by number from 0. By default, all channels "
-        "but that of the nuclei.",
-        free=True,
-        needs="cells to find, but they are given",
-    )
-    nucleus_channel: int | str | None = option(
-        None,
-        "Nuclear stain",
-        "The channel that shows the nuclei, by name or by number from 0.",
-        free=True,
-        needs="nuclei to find, but they are given",
-    )
-    diameter: float | str = option(
-        "auto",
-        "Diameter",
-        "The width of a typical nucleus in pixels, or of a cell where there are no nuclei.",
-        choices={"auto": "auto"},
-        number=float,
-        least=_LEAST_DIAMETER,
-        most=_MOST_DIAMETER,
-        needs="cells or nuclei to find",
-    )
-
-    def __post_init__(self) -> None:
-        check_options(self)
-
-    def finds_nuclei(self, row: Row) -> bool:
-        return "nuclei" not in row.partners and self.nucleus_channel is not None
-
-    def finds_something(self, row: Row) -> bool:
-        return "cells" not in row.partners or self.finds_nuclei(row)
-
-    def refuse_idle(self, row: Row) -> None:
-        """Refuse what the row's own labels leave with no effect."""
-        is_idle = {
-            "cell_channel": "cells" in row.partners,
-            "nucleus_channel": "cells" in row.partners and "nuclei" in row.partners,
-            "diameter": not self.finds_something(row),
-        }
-        for name in changed_options(self):
-            if is_idle[name]:
-                raise unused(self, name)
-
-
-def with_one_diameter(
-    settings: FindSettings,
-    fields: Sequence[Field],
-    load: Callable[[Field], Field],
-    workers: Workers,
-) -> Steps[FindSettings]:
-    """One diameter for all fields, so that no treatment is segmented in another way.
-
-    It is measured in the first few, which `load` gives their channels and any nuclei.
-    """
-    diameters = yield from workers.map(
-        lambda field: _diameter_in(load(field), settings),
-        fields[:FIELDS_FOR_THE_DIAMETER],
-        Progress("Measuring the cells"),
-    )
-    typical = np.median([diameter for diameter in diameters if diameter] or [_USUAL_DIAMETER])
-    return replace(settings, diameter=float(np.clip(typical, _LEAST_DIAMETER, _MOST_DIAMETER)))
-
-
-def _diameter_in(field: Field, settings: FindSettings) -> float:
+def diameter_in(field: Field, settings: FindSettings) -> float:
     """The width of the field's nuclei, or else of its cells, in pixels. It is 0 if it has none."""
     nuclear, stains = _stains(field, settings)
     if "nuclei" in field.regions:
@@ -126,6 +50,12 @@ def search_cells(field: Field, nuclei: np.ndarray | None, settings: FindSettings
         return find_by_own_stain(image, _voxel(field), float(settings.diameter))
     images = [stain.read_whole() for stain in stains if stain is not nuclear]
     return grow_cells(nuclei, images, _voxel(field), float(settings.diameter))
+
+
+def search(field: Field, settings: FindSettings) -> tuple[np.ndarray, np.ndarray | None]:
+    """Labels for the cells of a field that has no labels, and for its nuclei if it shows them."""
+    nuclei = search_nuclei(field, settings)
+    return search_cells(field, nuclei, settings), nuclei
 
 
 def with_cells_found(field: Field, settings: FindSettings) -> Field:
@@ -154,16 +84,10 @@ def painted(regions: Regions) -> np.ndarray:
     return labels
 
 
-def spread_out(items: Sequence[T]) -> list[T]:
-    """The items in an order of which every beginning is from all over the list."""
-    order = np.argsort(np.arange(len(items)) * _GOLDEN_SECTION % 1, kind="stable")
-    return [items[index] for index in order]
-
-
 def how_found(settings: FindSettings, channels: Sequence[str], row: Row) -> str:
     """For the methods: how the cells and the nuclei that the row lacks were found."""
 
-    def name_of(channel: int | str | None) -> str:
+    def name_of(channel: object) -> str:
         return channels[channel_named(channels, channel or 0, "")]
 
     steps = []

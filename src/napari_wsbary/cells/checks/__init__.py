@@ -1,0 +1,1 @@
+"""Checks of each field, which say when its cells cannot be trusted."""

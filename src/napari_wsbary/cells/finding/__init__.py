@@ -1,0 +1,1 @@
+"""Finding the cells and the nuclei that a field was not given."""
