@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -78,6 +78,7 @@ class FileSet:
             channel_names=self.channels or first.channel_names,
             notes=(*first.notes, self._what_was_understood(steps)),
             calibration_doubts=doubts,
+            exposures=partial(_exposure, files, steps),
         )
         return [image]
 
@@ -154,6 +155,20 @@ class FileSet:
             numbering = ", ".join(f"{k} is {name}" for k, name in enumerate(self.channels))
             text += f" ({numbering})"
         return Note(f"{text}. name_pattern= overrides that.", "info" if self.is_sure else "warning")
+
+
+def _exposure(
+    files: dict[tuple[_Step, ...], Path],
+    steps: dict[str, Sequence[_Step]],
+    channel: int,
+    frame: int,
+) -> float | None:
+    """The exposure that the file of this channel and frame states."""
+    index = {"C": channel, "T": frame, "Z": 0}
+    path = files.get(tuple(steps[axis][index[axis]] for axis in steps))
+    if path is None:
+        return None
+    return open_image(path).exposures(0 if "C" in steps else channel, 0 if "T" in steps else frame)
 
 
 def _with_leading_axes(image: Raster, axes: str) -> np.ndarray:

@@ -10,10 +10,12 @@ import numpy as np
 from napari_wsbary.core.units import MICROMETRE
 from napari_wsbary.formats.calibration import Calibration, without_placeholders
 from napari_wsbary.formats.errors import reading, require
+from napari_wsbary.formats.exposures import by_plane, milliseconds
 from napari_wsbary.formats.file_pixels import Stacked
 from napari_wsbary.formats.sources import Index, Source, as_positions, scene_name
 
 _FURTHER_AXES = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
+_CHANNELS = ".//Information/Image/Dimensions/Channels/Channel"
 _DTYPES = {"Gray8": "u1", "Gray16": "u2", "Bgr24": "u1", "Bgr48": "u2"}
 
 
@@ -32,7 +34,8 @@ def open_czi(path: Path) -> list[Source]:
         for axis in _FURTHER_AXES:
             if axis in extents and len(range(*extents[axis])) > 1:
                 steps[axis] = range(*extents[axis])
-        calibration = _calibration(ElementTree.fromstring(file.raw_metadata), len(steps["C"]))
+        metadata = ElementTree.fromstring(file.raw_metadata)
+        calibration = _calibration(metadata, len(steps["C"]))
         pixel_types = set(file.pixel_types.values())
 
     dtype = np.result_type(*(_DTYPES.get(pixel_type, "f4") for pixel_type in pixel_types))
@@ -43,12 +46,17 @@ def open_czi(path: Path) -> list[Source]:
         for axis, word in _FURTHER_AXES.items()
         if axis in steps
     )
+    exposures = by_plane(
+        (index, 0, milliseconds(channel.findtext("ExposureTime"), "ns"))
+        for index, channel in enumerate(metadata.findall(_CHANNELS))
+    )
     sources: list[Source] = []
     for number, (scene, box) in enumerate(boxes.items()):
         shape = (box.h, box.w, 3) if has_colours else (box.h, box.w)
         data = _stacked(_Plane(path, scene, (box.y, box.x), shape, dtype, {}), steps)
         name = scene_name(path.name, number, len(boxes))
-        sources.append(calibration.raster(path, name, data, axes, notes))
+        raster = calibration.raster(path, name, data, axes, notes)
+        sources.append(replace(raster, exposures=exposures))
     return sources
 
 
@@ -59,7 +67,7 @@ def _calibration(metadata: ElementTree.Element, channel_count: int) -> Calibrati
         if axis in ("Z", "Y", "X"):
             metres = float(distance.findtext("Value") or 0)
             sizes[axis] = metres * 1e6, MICROMETRE
-    channels = metadata.findall(".//Information/Image/Dimensions/Channels/Channel")
+    channels = metadata.findall(_CHANNELS)
     names = tuple(channel.get("Name", "") for channel in channels)
     return without_placeholders(sizes, names if all(names) and len(names) == channel_count else ())
 

@@ -16,8 +16,9 @@ from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.units import MICROMETRE, conversion
 from napari_wsbary.formats.calibration import Calibration
 from napari_wsbary.formats.errors import unreadable
+from napari_wsbary.formats.exposures import by_plane, milliseconds
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
-from napari_wsbary.formats.sources import Raster, Source, scene_name
+from napari_wsbary.formats.sources import Exposures, Raster, Source, scene_name
 from napari_wsbary.formats.tiff_metadata import read_calibration
 
 _CONTINUATION = re.compile(r"(.*_MMStack.*)_\d+(\.ome\.tif)")
@@ -62,7 +63,8 @@ def positions_of(
     sources: list[Source] = []
     for scene, position in enumerate(sorted(by_position)):
         name = scene_name(path.name, scene, len(by_position))
-        sources.append(_position(path, name, by_position[position], calibration, planned_frames))
+        raster = _position(path, name, by_position[position], calibration, planned_frames)
+        sources.append(replace(raster, exposures=_exposures(tiff, position)))
     return sources
 
 
@@ -85,6 +87,20 @@ def _planes(path: Path, tiff: tifffile.TiffFile) -> Iterator[tuple[int, _Place, 
         page = tifffile.TiffFrame(tiff, 0, offset=offset, keyframe=first)
         pixels = RawPixels(path, page.dataoffsets[0], dtype, first.shape)
         yield position, _Place(time, channel, z), pixels
+
+
+def _exposures(tiff: tifffile.TiffFile, position: int) -> Exposures:
+    """Each channel's exposure, as the first of its planes at this position states it."""
+    index = (tiff.micromanager_metadata or {})["IndexMap"]
+    planes = index[index[:, 3] == position]
+    _, firsts = np.unique(planes[:, 0], return_index=True)
+    times = []
+    for channel, offset in enumerate(planes[firsts, 4].tolist()):
+        tiff.filehandle.seek(offset)
+        entries = tifffile.TiffPage(tiff, index=0).tags.valueof("MicroManagerMetadata")
+        if isinstance(entries, dict):
+            times.append((channel, 0, milliseconds(entries.get("Exposure-ms"), "ms")))
+    return by_plane(times)
 
 
 def _calibration(tiff: tifffile.TiffFile) -> Calibration:

@@ -1,6 +1,8 @@
 """Nikon's and Leica's files, through BioIO's readers."""
 
+import re
 import threading
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,13 +11,15 @@ from napari_wsbary.core.notes import warning
 from napari_wsbary.core.units import MICROMETRE
 from napari_wsbary.formats.calibration import without_placeholders
 from napari_wsbary.formats.errors import reading, require, unreadable
+from napari_wsbary.formats.exposures import by_plane, milliseconds
 from napari_wsbary.formats.file_pixels import OneAtATime
-from napari_wsbary.formats.sources import Raster, Source, as_positions, scene_name
+from napari_wsbary.formats.sources import Exposures, Raster, Source, as_positions, scene_name
 
 if TYPE_CHECKING:
     from bioio_base.reader import Reader
 
 _SIGNATURES = b"\xda\xce\xbe\x0a", b"\0\0\0\x0cjP", b"\x70\0\0\0"
+_IN_NIKONS_WORDS = re.compile(r"\bExposure: *([\d.,]+) *(\w+)")
 _TILES_SIDE_BY_SIDE = warning(
     "Its tiles were put side by side, with no allowance for their overlap. Cells on a seam may be "
     "wrong: merge the tiles in LAS X first."
@@ -36,7 +40,22 @@ def open_microscope_file(path: Path) -> list[Source]:
         # The reader itself, as BioImage keeps only the first step of an axis that it does not know.
         reader = BioImage(path).reader
         lock = threading.Lock()
-        return [_scene(path, reader, index, lock) for index in range(len(reader.scenes))]
+        scenes = [_scene(path, reader, index, lock) for index in range(len(reader.scenes))]
+        if kind == "nd2":
+            exposures = _nikons_exposures(path, len(scenes[0].channel_names))
+            scenes = [replace(scene, exposures=exposures) for scene in scenes]
+        return list(scenes)
+
+
+def _nikons_exposures(path: Path, channel_count: int) -> Exposures:
+    """From the file's description in words, if that has one exposure for each channel."""
+    from nd2 import ND2File
+
+    with ND2File(path) as file:
+        entries = _IN_NIKONS_WORDS.findall(file.text_info.get("description", ""))
+    if len(entries) != channel_count:
+        entries = []
+    return by_plane((channel, 0, milliseconds(*entry)) for channel, entry in enumerate(entries))
 
 
 def _refuse_further_axes(path: Path) -> None:

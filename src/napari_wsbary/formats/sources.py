@@ -1,6 +1,6 @@
 """What a layer, an array or a file holds, in a form that any thread can read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeAlias, TypedDict
@@ -32,6 +32,14 @@ OBJECT_COLUMNS = (
 
 Index: TypeAlias = tuple[int | slice, ...]
 """A number or a slice without a step, for every axis."""
+
+
+Exposures: TypeAlias = Callable[[int, int], float | None]
+"""From a channel and a frame to their exposure in ms. It may have to open a file."""
+
+
+def no_exposure(channel: int, frame: int) -> None:
+    return None
 
 
 class Pixels(Protocol):
@@ -81,10 +89,17 @@ class Raster(Source):
     data: Pixels
     is_labels: bool = False
     channel_names: tuple[str, ...] = ()
+    exposures: Exposures = field(default_factory=lambda: no_exposure)
 
     @property
     def lengths(self) -> tuple[int | None, ...]:
         return tuple(self.data.shape)
+
+    def exposure_at(self, index: Sequence[int | slice]) -> float | None:
+        """The exposure in ms of the plane at this index of the data, if the file states it."""
+        steps = zip(self.axes, index, strict=True)
+        place = {axis: step for axis, step in steps if not isinstance(step, slice)}
+        return self.exposures(place.get("C", 0), place.get("T", 0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

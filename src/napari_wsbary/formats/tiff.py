@@ -26,7 +26,11 @@ from napari_wsbary.formats.palettes import (
     may_be_ids,
 )
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Index, Pixels, Raster, Source, scene_name
-from napari_wsbary.formats.tiff_metadata import description_entries, read_calibration
+from napari_wsbary.formats.tiff_metadata import (
+    description_entries,
+    read_calibration,
+    read_exposures,
+)
 
 MAX_PAGE_BYTES = 2**31
 _MOST_BYTES_AT_ONCE = 2**27
@@ -88,7 +92,8 @@ def _scene(path: Path, name: str, tiff: tifffile.TiffFile, scene: int) -> Raster
         axes = "".join(_VOLOCITY_KEYS) + axes[1:]
     if series.is_multifile:
         notes += (_IN_SEVERAL_FILES,)
-    return calibration.raster(path, name, data, axes, notes)
+    raster = calibration.raster(path, name, data, axes, notes)
+    return replace(raster, exposures=read_exposures(tiff, scene))
 
 
 def _through_palette(

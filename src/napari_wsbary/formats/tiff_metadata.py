@@ -5,6 +5,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,7 +19,8 @@ from napari_wsbary.formats.calibration import (
     stated,
     without_placeholders,
 )
-from napari_wsbary.formats.sources import unit_if_length
+from napari_wsbary.formats.exposures import from_metamorph, from_ome
+from napari_wsbary.formats.sources import Exposures, unit_if_length
 
 _PRINT_DPI = (1, 72, 96, 100, 120, 144, 150, 200, 300, 600, 1200)
 _MICROMETRES_AN_INCH = 25_400.0
@@ -38,6 +40,11 @@ def read_calibration(tiff: tifffile.TiffFile, scene: int | None) -> Calibration:
     if tiff.is_imagej:
         return _from_imagej(tiff, page)
     return _from_makers_tags(tiff) or _from_resolution(page)
+
+
+def read_exposures(tiff: tifffile.TiffFile, scene: int) -> Exposures:
+    images = _ome_images(tiff, scene) if tiff.is_ome else []
+    return from_ome(images[0]) if len(images) == 1 else from_metamorph(tiff)
 
 
 def description_entries(page: tifffile.TiffPage) -> dict[str, str]:
@@ -145,17 +152,28 @@ def _affine_matrix(text: str) -> np.ndarray:
 
 def _from_ome(tiff: tifffile.TiffFile, scene: int | None) -> Calibration | None:
     """None if the description is in a companion file, or does not tell which image this is."""
-    images = ElementTree.fromstring(tiff.ome_metadata or "").findall("{*}Image")
+    images = _ome_images(tiff, scene)
     if not images:
         return None
+    first, *others = map(_from_ome_image, images)
+    return first if all(other == first for other in others) else None
+
+
+def _ome_images(tiff: tifffile.TiffFile, scene: int | None) -> list[ElementTree.Element]:
+    """Those images of the description that may be this series."""
+    images = _images_described(tiff.ome_metadata or "")
     if scene is None:
-        return _from_ome_image(images[0])
+        return images[:1]
     if len(images) == len(tiff.series):
-        return _from_ome_image(images[scene])
+        return [images[scene]]
     # tifffile leaves out the images that have no pixels here.
     named = [image for image in images if image.get("Name") == tiff.series[scene].name]
-    first, *others = map(_from_ome_image, named or images)
-    return first if all(other == first for other in others) else None
+    return named or images
+
+
+@lru_cache(maxsize=1)  # Each scene of a file asks again.
+def _images_described(description: str) -> list[ElementTree.Element]:
+    return ElementTree.fromstring(description).findall("{*}Image")
 
 
 def _from_ome_image(image: ElementTree.Element) -> Calibration:
