@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from napari_wsbary.core.design import as_name
 from napari_wsbary.core.identity import CellId
@@ -53,7 +53,9 @@ def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note
     for skip in skipped:
         names_by_reason[skip.reason].append(skip.name)
         cells_by_name[skip.name].add(skip.cell)
-        cells_by_name[skip.cell.full_name].add(skip.cell)
+        for cell in skip.cell, replace(skip.cell, label=None):  # A name may be that of its field.
+            cells_by_name[cell.name].add(cell)
+            cells_by_name[cell.full_name].add(cell)
     notes = []
     for reason, names in names_by_reason.items():
         text = f"Skipped {len(names)} ({reason}): {some_of(names)}"

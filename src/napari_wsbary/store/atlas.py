@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.fields import FieldTable
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
@@ -21,12 +22,16 @@ from napari_wsbary.formats.wsbary.chunks import Chunked
 from napari_wsbary.formats.wsbary.columns import from_column, to_column
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.store.distributions import distributions_record, read_distributions
+from napari_wsbary.store.fields import fields_record, read_fields
 from napari_wsbary.store.numbers import numbers_record, read_numbers
 from napari_wsbary.store.parts import Earlier, Refer, check_types, settings_record
 
 
 def to_record(atlas: Atlas, refer: Refer) -> Record:
     left_out, filament_maps = atlas.left_out_cells, atlas.filament_maps
+    cells = cells_record(atlas.names, atlas.infos)
+    if atlas.field_table.were_checked:
+        cells["fields"] = fields_record(atlas.field_table)
     return {
         "version": atlas.version,
         "channels": atlas.channels,
@@ -37,7 +42,7 @@ def to_record(atlas: Atlas, refer: Refer) -> Record:
         "template": _template_record(atlas.template),
         "is_own_template": atlas.is_own_template,
         "reference": atlas.reference,
-        "cells": cells_record(atlas.names, atlas.infos),
+        "cells": cells,
         "numbers": numbers_record(atlas.cell_table.numbers),
         "trimmed": atlas.trimmed,
         "maps": Chunked(atlas.maps.values),
@@ -67,10 +72,14 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
     if record["directions"] is not None:
         filament_maps = _read_maps(AXIAL_PARTS, record["directions"], template, count)
         distributions = read_distributions(record, count, len(template.centres))
+    infos = read_infos(record["cells"])
+    if "fields" in record["cells"]:
+        fields = read_fields(record["cells"]["fields"])
+    else:
+        fields = FieldTable.told_by(infos)
     atlas = Atlas(
-        cell_table=CellTable(
-            names, read_infos(record["cells"]), np.full(count, 1 / count), numbers
-        ),
+        cell_table=CellTable(names, infos, np.full(count, 1 / count), numbers),
+        field_table=fields,
         maps=_read_maps(record["channels"], record["maps"], template, count),
         filament_maps=filament_maps,
         distributions=distributions,

@@ -17,6 +17,7 @@ from napari_wsbary.formats.wsbary.cells import (
 from napari_wsbary.formats.wsbary.container import Record, write_records
 from napari_wsbary.formats.wsbary.opening import opened_records
 from napari_wsbary.store.distributions import distributions_record, read_distributions
+from napari_wsbary.store.fields import read_unflagged, unflagged_record
 from napari_wsbary.store.numbers import numbers_record, read_numbers
 
 _KIND = "mapped_fields"
@@ -40,6 +41,7 @@ def save_mapped_fields(path: Path, fields: MappedFields) -> None:
         **distributions_record(joined),
         "skipped": [_skipped_record(cell) for cell in skipped],
         "spots": fields.spots,
+        "fields": unflagged_record(fields.records),
     }
     write_records(path, [record])
 
@@ -65,7 +67,8 @@ def load_mapped_fields(path: Path) -> MappedFields:
             )
             for index, info in enumerate(read_infos(record["cells"]))
         ]
-        return MappedFields([*cells, *map(_read_skipped, record["skipped"])], record["spots"])
+        outcomes: list[Mapped | Skipped] = [*cells, *map(_read_skipped, record["skipped"])]
+        return MappedFields(outcomes, record["spots"], read_unflagged(record["fields"]))
 
 
 def _skipped_record(skipped: Skipped) -> Record:

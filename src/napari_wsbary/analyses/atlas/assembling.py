@@ -7,19 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wsbary.analyses.atlas.distributions import Distributions
+from napari_wsbary.analyses.atlas.fields import FieldTable
+from napari_wsbary.analyses.atlas.flagged import flag_warnings
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
+from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_notes
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.info import gather_notes
+from napari_wsbary.core.info import Info, gather_notes
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.dataset import Row
+
+_SATURATED = "saturated"  # The kind of a field's flag, and of a cell's own warning.
 
 
 def assemble(
@@ -39,7 +44,9 @@ def assemble(
     if not cells:
         raise no_cell_left(skipped)
     table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
-    notes += gather_notes(table.names, table.infos)
+    records = [record for part in parts for record in part.records]
+    fields = FieldTable.of(sorted(records, key=_place_of), table.infos)
+    notes += gather_notes(table.names, _without_flagged_saturation(table.infos, fields))
     notes += skip_notes(skipped, first_row.settings.exclude)
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
@@ -50,6 +57,7 @@ def assemble(
     signals, axial = np.split(values, [len(mapper.channels)], axis=1)
     atlas = Atlas(
         cell_table=table,
+        field_table=fields,
         maps=Maps(mapper.channels, signals, mapper.template),
         filament_maps=Maps(AXIAL_PARTS, axial, mapper.template) if axial.size else None,
         distributions=Distributions.joined(distributions) if distributions else None,
@@ -71,7 +79,7 @@ def assemble(
         version=VERSION,
         notes=notes + direction_notes(mapper.settings, mapper.channels),
     )
-    return replace(atlas, notes=atlas.notes + atlas.doubts)
+    return replace(atlas, notes=atlas.notes + atlas.doubts + flag_warnings(fields))
 
 
 def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
@@ -81,6 +89,28 @@ def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
         "covers its nucleus. To keep cells that the border cuts, turn off Whole cells only "
         "(whole_objects=False)."
     )
+
+
+def _place_of(record: FieldRecord) -> tuple[int, ...]:
+    """Fields are in the order of the inputs, whichever thread was done first."""
+    image = record.info.cell.field
+    in_the_list, _ = image.places[0] if image.places else (0, 0)
+    return in_the_list, image.scene or 0, image.position or 0, record.info.frame or 0
+
+
+def _without_flagged_saturation(infos: Sequence[Info], fields: FieldTable) -> Sequence[Info]:
+    """The cells, less their own warnings on channels that the flags call saturated already."""
+    channels = {flag.channel for flags in fields.flags for flag in flags if flag.kind == _SATURATED}
+    if not channels:
+        return infos
+
+    def is_repeat(note: Note) -> bool:
+        return note.kind == _SATURATED and not channels.isdisjoint(note.subject)
+
+    return [
+        replace(info, notes=tuple(note for note in info.notes if not is_repeat(note)))
+        for info in infos
+    ]
 
 
 def _spots_counted(table: CellTable, mapper: Mapper, kinds: int) -> int:

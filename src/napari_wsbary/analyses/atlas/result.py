@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.analyses.atlas.distributions import Distributions
+from napari_wsbary.analyses.atlas.fields import FieldTable
+from napari_wsbary.analyses.atlas.flagged import FLAGGED, flag_warnings
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.wording import how_turned
@@ -71,6 +73,9 @@ class Atlas(Population, Result):
     channels, value_units : tuple of str
     table : DataFrame
         A row a cell, measured on its own pixels.
+    fields : DataFrame
+        A row for each field and frame: how many cells were found and kept, the numbers by which
+        it was checked, and its "flags", a text that is empty if all is well.
     profiles, left_out, pairs : DataFrame
     nearest : int
         The row of the real cell that is nearest to the average, in shape and in its maps.
@@ -85,6 +90,7 @@ class Atlas(Population, Result):
     """
 
     cell_table: CellTable
+    field_table: FieldTable
     maps: Maps[Template]
     """Its channels are the stains, then the kinds of spots, and last the filaments."""
     filament_maps: Maps[Template] | None
@@ -241,6 +247,11 @@ class Atlas(Population, Result):
         return self.cell_table.frame({**self.cell_table.named_numbers(), "cut_by_border": cut})
 
     @property
+    def fields(self) -> "pd.DataFrame":
+        """A row for each field and frame. Its "flags" are empty if all is well."""
+        return self.field_table.frame(self.cell_ids, self.unit)
+
+    @property
     def left_out(self) -> "pd.DataFrame":
         """The objects that are not in the atlas, each with its reason."""
         import pandas as pd
@@ -343,9 +354,13 @@ class Atlas(Population, Result):
         """The atlas of these rows. What other groups lost is no longer listed as left out."""
         table = self.cell_table.subset(members)
         other_groups = set(self.design.group_names) - set(table.design.group_names)
+        fields = self.field_table.part(self.cell_table, table)
+        notes = tuple(note for note in self.notes if note.kind != FLAGGED)
         return replace(
             self,
             cell_table=table,
+            field_table=fields,
+            notes=notes + flag_warnings(fields),
             maps=self.maps.subset(members),
             filament_maps=self.filament_maps and self.filament_maps.subset(members),
             distributions=self.distributions and self.distributions.subset(members),

@@ -162,6 +162,7 @@ class AtlasDescription(AverageDescription[Atlas]):
     def tables(self) -> dict[str, "pd.DataFrame"]:
         tables = {
             "Table of the cells": self.result.table,
+            "Table of the fields": self.result.fields,
             "Profiles": self.result.profiles,
             "Left out": self.result.left_out,
             "Pairs": self.result.pairs,

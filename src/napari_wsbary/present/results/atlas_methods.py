@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from napari_wsbary.analyses.atlas.flagged import FLAGGED, flags_counted
 from napari_wsbary.analyses.atlas.result import Atlas, tally_of
 from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned, traced_widths
@@ -29,9 +30,10 @@ def atlas_footnote(parts: Sequence[Atlas]) -> str:
         warnings.append(_UNLIKE_TRACERS)
     for part in parts:
         directions += direction_notes(part.settings, part.channels)
-        warnings += map(_without_its_cells, part.warnings)
+        warnings += [_without_its_cells(note) for note in part.warnings if note.kind != FLAGGED]
     warnings = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
-    return " ".join([tally_of(parts), *dict.fromkeys(directions), *warnings]).strip()
+    flags = flags_counted([part.field_table for part in parts])
+    return " ".join(filter(None, [tally_of(parts), *dict.fromkeys(directions), flags, *warnings]))
 
 
 def _without_its_cells(warning: Note) -> str:
@@ -42,7 +44,8 @@ def _without_its_cells(warning: Note) -> str:
 def atlas_methods(parts: Sequence[Atlas]) -> str:
     """Of an atlas, or of the parts that it was split into."""
     atlas = parts[0]
-    sentences = [atlas.segmentation, *_about_the_cells(parts), _about_the_template(atlas)]
+    sentences = [atlas.segmentation, flags_counted([part.field_table for part in parts])]
+    sentences += [*_about_the_cells(parts), _about_the_template(atlas)]
     if atlas.channels:
         sentences += [_about_the_maps(atlas), _about_the_background(parts), _about_the_table(atlas)]
     sentences += [_about_the_filaments(parts), _about_the_directions(atlas)]
