@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_wsbary.core.grid import Box
+from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.core.notes import Note
 from napari_wsbary.imaging.filters import sums_of_nine, tile_sums
 from napari_wsbary.imaging.pieces import pieces_of
@@ -26,7 +26,7 @@ _NEGLIGIBLE_NOISE = 1e-4  # Of the peak.
 _HOT = 10  # A hot pixel is this many times the noise, and times its brightest neighbour.
 _MOST_HOT_PIXELS = 1e-3  # Their share of all pixels.
 _MENDED = Note("Hot pixels were replaced by their neighbours' median.")
-_PADDED = "Blank rows, columns or slices at the edge were not taken for the background."
+_FILLED = "Blank margins, tiles or slices were not taken for the background."
 _UNEVEN = "The background is uneven, so a smooth surface was subtracted."
 
 
@@ -82,7 +82,7 @@ def find_signal(pixels: np.ndarray) -> Foreground:
     is_binary = not (filled & (pixels < pixels.dtype.type(highest))).any()
     if is_binary:
         return above(pixels, lowest)
-    signal = _signal_within_padding(pixels, filled)
+    signal = _signal_beside_fill(pixels)
     if signal is not None:
         return signal
     if min(pixels.shape[-2:]) < _TILE:
@@ -90,32 +90,29 @@ def find_signal(pixels: np.ndarray) -> Foreground:
     return _noisy_signal(pixels) or above(pixels, _clean_level(pixels, lowest, highest))
 
 
-def _signal_within_padding(pixels: np.ndarray, filled: np.ndarray) -> Foreground | None:
-    """The signal of a noisy image that has been padded with blank margins, or else None."""
-    box = _box_within_padding(filled)
-    if box is None:
+def _signal_beside_fill(pixels: np.ndarray) -> Foreground | None:
+    """The signal of a noisy image with padding, missing tiles or blank slices, or else None."""
+    missing = missing_pixels(pixels)
+    if missing is None:
         return None
-    inner = _noisy_signal(pixels[box])
-    # If most of the box is signal, it is an object, and the margins are its true background.
-    if inner is None or np.count_nonzero(inner.mass) >= 0.6 * inner.mass.size:
+    kept = _lines_with_data(missing)
+    inner, gaps = pixels[kept], missing[kept]
+    signal = _noisy_signal(np.where(gaps, np.nan, inner) if gaps.any() else inner)
+    # If most of the rest is signal, it is an object, and the fill is its true background.
+    if signal is None or np.count_nonzero(signal.mass) >= 0.6 * np.count_nonzero(~gaps):
         return None
     mass = np.zeros(pixels.shape)
-    mass[box] = inner.mass
-    return replace(inner, mass=mass).noting(_PADDED)
+    mass[kept] = np.where(gaps, 0.0, signal.mass)
+    return replace(signal, mass=mass).noting(_FILLED)
 
 
-def _box_within_padding(filled: np.ndarray) -> Box | None:
-    """The box inside blank margins, if there are any and next to nothing in the box is blank."""
-    parts = []
-    for axis in range(filled.ndim):
-        other_axes = tuple(other for other in range(filled.ndim) if other != axis)
-        used = np.flatnonzero(filled.any(axis=other_axes))
-        parts.append(slice(used[0], used[-1] + 1))
-    box = tuple(parts)
-    inner = filled[box]
-    if inner.size == filled.size or inner.size < 0.25 * filled.size or inner.mean() < 0.95:
-        return None
-    return box
+def _lines_with_data(missing: np.ndarray) -> tuple[np.ndarray, ...]:
+    """An index that leaves out the slices, rows and columns which are wholly missing."""
+    lines = []
+    for axis in range(missing.ndim):
+        other_axes = tuple(other for other in range(missing.ndim) if other != axis)
+        lines.append(np.flatnonzero(~missing.all(axis=other_axes)))
+    return np.ix_(*lines)
 
 
 def _clean_level(pixels: np.ndarray, lowest: float, highest: float) -> float:
@@ -129,7 +126,8 @@ def _clean_level(pixels: np.ndarray, lowest: float, highest: float) -> float:
 def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
     """Estimate the background and its noise, and return what stands out of them.
 
-    Returns None if the image has no noise, or if nothing in it stands out.
+    Pixels that are NaN are missing. Returns None if the image has no noise, or if nothing in it
+    stands out.
     """
     plane_shape = pixels.shape[-2:]
     if min(plane_shape) < _TILE:
@@ -140,17 +138,20 @@ def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
     sampled_planes, sampled_flicker = planes[::step], flicker[::step]
 
     means = _tile_means(sampled_planes, sampled_flicker)
-    plane, row, column = np.nonzero(means <= np.quantile(means, _DARKEST))
+    known_means = means[~np.isnan(means)]
+    if not len(known_means):
+        return None
+    plane, row, column = np.nonzero(means <= np.quantile(known_means, _DARKEST))
     darkest_tiles = _tiles(sampled_planes)[plane, row, column] - sampled_flicker[plane, None, None]
     noise = _noise(darkest_tiles)
-    peak = means.max() - darkest_tiles.mean()
+    peak = known_means.max() - darkest_tiles.mean()
     if noise <= _NEGLIGIBLE_NOISE * peak or _is_smooth(darkest_tiles):
         return None
 
     surface = _uneven_surface(means, noise, plane_shape)
     if surface is not None:
         flattened = (planes - flicker[:, None, None] - surface).reshape(pixels.shape)
-        signal = _above_surface(flattened, surface, noise)
+        signal = _above_surface(np.nan_to_num(flattened, copy=False), surface, noise)
         if signal is not None:
             return signal
 
@@ -161,6 +162,9 @@ def _noisy_signal(pixels: np.ndarray) -> Foreground | None:
     size = _tile_size(plane_shape)
     squared_deviations = tile_sums(sampled_planes, size, sampled_flicker + level)
     spread = float(np.sqrt(np.median(squared_deviations[is_background])) / size)
+    if planes.dtype.kind == "f" and np.isnan(planes).any():
+        backgrounds = (flicker + level)[:, None, None]
+        pixels = np.where(np.isnan(planes), backgrounds, planes).reshape(pixels.shape)
     return above_noise(pixels, level, max(spread, noise), flicker)
 
 
@@ -250,12 +254,15 @@ def _flicker(stack: np.ndarray) -> np.ndarray:
     """How each slice's offset differs from the usual one, seen where all slices are darkest."""
     no_flicker = np.zeros(len(stack))
     means = _tile_means(stack, no_flicker).reshape(len(stack), -1)
+    means = means[:, ~np.isnan(means).any(axis=0)]
+    if not means.size:
+        return no_flicker
     brightest = means.max(axis=0)
     is_dark_throughout = brightest <= np.quantile(brightest, 2 * _DARKEST)
     levels = np.median(means[:, is_dark_throughout], axis=1)
     usual_level = np.median(levels)
     offsets: np.ndarray = levels - usual_level
-    if np.ptp(offsets) < _HAZE * (stack.max() - usual_level):
+    if np.ptp(offsets) < _HAZE * (np.nanmax(stack) - usual_level):
         return offsets
     # A large difference is a cell that covers whole slices, and no fault of the camera.
     return no_flicker
@@ -307,12 +314,15 @@ def _uneven_surface(
 ) -> np.ndarray | None:
     """A quadratic surface over a plane, if most tiles lie on one that is far from flat."""
     levels = np.median(tile_means, axis=0)
-    if min(levels.shape) < 4 or np.ptp(np.quantile(levels, [0.02, 0.5])) < noise:
+    is_known = ~np.isnan(levels)
+    if min(levels.shape) < 4 or not is_known.any():
         return None
-    tile_centres = (np.indices(levels.shape).reshape(2, -1) + 0.5) * _tile_size(plane_shape) - 0.5
+    levels = levels[is_known]
+    if np.ptp(np.quantile(levels, [0.02, 0.5])) < noise:
+        return None
+    tile_centres = (np.array(np.nonzero(is_known)) + 0.5) * _tile_size(plane_shape) - 0.5
     y, x = tile_centres / max(plane_shape)
     terms = np.column_stack([np.ones_like(x), y, x, y * y, y * x, x * x])
-    levels = levels.ravel()
 
     # Each round leaves out the tiles above the last fit, so that it sinks beneath the cells.
     is_background = np.ones(len(levels), bool)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Box
 from napari_wsbary.imaging.filters import greatest_near
@@ -19,7 +20,6 @@ _FEWEST_PIXELS = 50
 _LEAST_SHARE = 0.02  # Of the field.
 _PIXELS_A_FIELD, _PIXELS_A_CELL = 20_000, 500
 _LEAST_REACH = 16  # Pixels.
-_MOST_PADDING = 0.6  # With more zeros than this, they are the background.
 _ONE_SIGMA_BELOW = 0.16  # As a quantile.
 
 _FEWEST_ROUND_A_MASK, _PIXELS_ROUND_A_MASK = 30, 100_000
@@ -60,7 +60,7 @@ def surroundings_of(occupied: Volume, channels: Sequence[Volume]) -> Surrounding
     if len(free) < max(_FEWEST_PIXELS, _LEAST_SHARE * is_free.size):
         return None
     sample = free[:: max(1, len(free) // _PIXELS_A_FIELD) | 1]  # An odd step makes no stripes.
-    values = np.array([_sampled(channel.load()[0], sample) for channel in channels])
+    values = np.array([_sampled(channel.load()[0], sample, ~is_free) for channel in channels])
     if np.isfinite(values).sum(axis=1).min() < _FEWEST_PIXELS:
         return None
     places = np.transpose(np.unravel_index(sample, is_free.shape))
@@ -76,12 +76,9 @@ def background_round_mask(image: Volume, mask: Volume, invert: bool) -> tuple[fl
     A mask is often loose, so its noise is needed too. With `invert`, the image counts as negated.
     """
     is_covered = ndimage.maximum_filter(mask.load()[0] > 0, 3, axes=(-2, -1))
-    values = image.load()[0][~is_covered].astype(float)
-    values = values[np.isfinite(values)]
-    lit = values[values != 0]
-    has_padding = (1 - _MOST_PADDING) * len(values) < len(lit) < len(values)
-    if has_padding and (lit > np.median(lit) / 4).all():
-        values = lit
+    pixels, _ = image.load()
+    missing = missing_pixels(pixels, is_covered)
+    values = pixels[~is_covered if missing is None else ~(is_covered | missing)].astype(float)
     if len(values) < max(_FEWEST_ROUND_A_MASK, _LEAST_SHARE * is_covered.size):
         return None
     values = values[:: max(1, len(values) // _PIXELS_ROUND_A_MASK)]
@@ -89,25 +86,13 @@ def background_round_mask(image: Volume, mask: Volume, invert: bool) -> tuple[fl
     return float(level), float(level - low)
 
 
-def _sampled(image: np.ndarray, sample: np.ndarray) -> np.ndarray:
-    """The values at these flat indices, with NaN for padding and for what is not finite."""
+def _sampled(image: np.ndarray, sample: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The values at these flat indices, with NaN where the image has no data."""
     values = image.take(sample).astype(float)
-    values[~np.isfinite(values)] = np.nan
-    is_zero = values == 0
-    if 0 < is_zero.mean() < _MOST_PADDING and _are_padding(image, sample[is_zero], values):
-        values[is_zero] = np.nan
+    missing = missing_pixels(image, cells)
+    if missing is not None:
+        values[missing.take(sample)] = np.nan
     return values
-
-
-def _are_padding(image: np.ndarray, zeros: np.ndarray, values: np.ndarray) -> bool:
-    """Padding lies in blocks, far below all else. The zeros of a dim image lie among its ones."""
-    lit = _without_gaps(values[values != 0])
-    if not len(lit) or np.quantile(lit, 0.05) <= np.median(lit) / 4:
-        return False
-    right = image.take(zeros + 1, mode="clip")
-    below = image.take(zeros + image.shape[-1], mode="clip")
-    is_in_a_block = ((right == 0) | (below == 0)).mean() > 0.9
-    return bool(is_in_a_block or lit.min() > 4 * np.std(lit))
 
 
 def _without_gaps(values: np.ndarray) -> np.ndarray:
