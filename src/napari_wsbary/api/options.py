@@ -91,6 +91,7 @@ class FindOptions(PlaceOptions, total=False):
     outline: Literal["auto", "stain", "membrane", "ring", "single"]
     segmenter: Literal["cellpose"] | Segmenter | None
     cellpose_model: str | os.PathLike[str] | None
+    skip_channels: int | str | Sequence[int | str] | None
 
 
 class AtlasOptions(FindOptions, total=False):
@@ -104,6 +105,7 @@ class AtlasOptions(FindOptions, total=False):
     filament_width: Width
     sensitivity: float
     background: Background | Sequence[float]
+    flat_field: Literal["auto"] | Inputs
     whole_objects: bool
     smallest: float | Literal["auto"]
     band: float | Literal["auto"]
@@ -164,7 +166,8 @@ def with_options(function: Function) -> Function:
 def _settings_behind(options_type: type) -> dict[str, Field[Any]]:
     """The fields that hold the options' defaults and help, by name. Of two, the later counts."""
     analysis = AtlasSettings if options_type is AtlasOptions else SolveSettings
-    settings = [*fields(ReadSettings), *fields(FindSettings), *fields(analysis)]
+    skipping = [setting for setting in fields(AtlasSettings) if setting.name == "skip_channels"]
+    settings = [*fields(ReadSettings), *fields(FindSettings), *skipping, *fields(analysis)]
     return {setting.name: setting for setting in settings}
 
 

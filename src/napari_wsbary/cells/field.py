@@ -56,6 +56,9 @@ class Field:
     spot_sources: Mapping[str, Source] = dataclasses.field(default_factory=dict)
 
     channels: Mapping[str, Volume] = dataclasses.field(default_factory=dict)
+    """What is searched and measured. Any uneven light has been corrected in them."""
+    uncorrected: Mapping[str, Volume] = dataclasses.field(default_factory=dict)
+    """Those of the channels that were corrected, as they were before."""
     regions: Mapping[Role, Regions] = dataclasses.field(default_factory=dict)
     surroundings: Surroundings | None = None
     """What lies between its cells, from which their backgrounds are estimated."""
@@ -86,6 +89,11 @@ class Field:
         return grid
 
     @property
+    def raw_channels(self) -> dict[str, Volume]:
+        """Every channel with the camera's own values, by which saturation is judged."""
+        return {name: self.uncorrected.get(name, volume) for name, volume in self.channels.items()}
+
+    @property
     def steps(self) -> dict[str, int]:
         """Where it lies along the axes of time and position."""
         return {"T": self.time or 0, "P": self.id.position or 0}
@@ -103,8 +111,12 @@ class Field:
         return CellId(self.id, self.time, label)
 
     def is_excluded(self, label: Label) -> bool:
-        cell, exclude = self.cell_id(label), self.settings.exclude
-        return bool(exclude) and (cell.name in exclude or cell.full_name in exclude)
+        """Whether ``exclude=`` names this cell, or its whole field."""
+        exclude = self.settings.exclude
+        if not exclude:
+            return False
+        cells = self.cell_id(label), self.cell_id(None)
+        return any(cell.name in exclude or cell.full_name in exclude for cell in cells)
 
     def skipped(self, reason: str, label: Label = None) -> Skipped:
         cell = self.cell_id(label)

@@ -16,7 +16,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.graph import Filaments
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.units import is_physical, parse_unit
 from napari_wsbary.dataset.placing import spots_in_world
 from napari_wsbary.formats.sources import PointSet, Raster, Role, ShapeSet, Source
@@ -56,19 +56,37 @@ def stains_of(field: Field) -> dict[str, Volume]:
 
 
 def with_stains(
-    field: Field, order: Sequence[str] = (), new_names: Sequence[str] | None = None
+    field: Field,
+    order: Sequence[str] = (),
+    new_names: Sequence[str] | None = None,
+    skipped: Sequence[str] = (),
 ) -> Field:
-    """With all its channels: in this `order` if they have those names, and under any new ones."""
-    stains = stains_of(field)
+    """With its channels: in this `order` if they have those names, and under any new ones.
+
+    The `skipped` ones are not read. They are named as in the files, and are not in the `order`.
+    """
+    stains = {name: volume for name, volume in stains_of(field).items() if name not in skipped}
     if set(order) != set(stains):
+        if skipped:
+            raise InputError(
+                f"{field.name!r} has the channels {some_of(list(stains))}, and the first field has "
+                f"{some_of(order)}, so skip_channels= could leave out the wrong one. Give images "
+                "whose channels have the same names.",
+                option="skip_channels",
+            )
         order = list(stains)
-    if new_names is not None and not len(set(new_names)) == len(new_names) == len(order):
-        raise InputError(
-            f"channel_names= has {len(set(new_names))} different names for the {len(order)} "
-            f"channel(s) of {field.name!r}. Give one each, or correct axes=."
-        )
+    check_new_names(new_names, len(order), field)
     renaming = zip(new_names or order, order, strict=True)
     return replace(field, channels={new: stains[old].held() for new, old in renaming})
+
+
+def check_new_names(new_names: Sequence[str] | None, channel_count: int, field: Field) -> None:
+    if new_names is not None and not len(set(new_names)) == len(new_names) == channel_count:
+        raise InputError(
+            f"channel_names= has {len(set(new_names))} different names for the {channel_count} "
+            f"channel(s) of {field.name!r}. Give one each, also for any that is skipped, or "
+            "correct axes=."
+        )
 
 
 def with_regions(field: Field, *roles: Role) -> Field:

@@ -92,6 +92,9 @@ def _refuse_idle_for(settings: AtlasSettings, row: Row) -> None:
     changed = changed_options(settings)
     if not row.images and "background" in changed and settings.background is not None:
         raise unused(settings, "background")
+    if not row.images:
+        for name in sorted(changed.keys() & {"flat_field", "skip_channels"}):
+            raise unused(settings, name)
     if "filaments" in row.partners:
         for name in sorted(asked_options(settings) & set(TRACING_OPTIONS)):
             raise unused(settings, name)
@@ -109,6 +112,12 @@ def _as_before(settings: AtlasSettings, like: object) -> AtlasSettings:
             raise unused(settings, name, "a new template, but like= gives one")
     if settings.toward is not None and like.settings.toward is None:
         raise unused(settings, "toward", "a template that was made with it")
+    if settings.skip_channels and settings.toward is None and isinstance(like.settings.toward, int):
+        raise InputError(
+            f"The earlier atlas points with its channel {like.pointing_channel!r}. With "
+            "skip_channels=, give that channel's number in these images as toward=.",
+            option="toward",
+        )
     inherited = {
         name: getattr(like.settings, name)
         for name in ("align", "smallest", "band", "toward")

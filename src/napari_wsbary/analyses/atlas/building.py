@@ -18,6 +18,7 @@ from napari_wsbary.analyses.atlas.choosing import TEMPLATE_CELLS, first_mapper, 
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
+from napari_wsbary.analyses.atlas.skipping import settings_for_kept
 from napari_wsbary.cells import loading
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.checks.examining import examine
@@ -26,6 +27,7 @@ from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding.search import how_found, with_cells_found
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.finding.survey import FIELDS_SURVEYED, settled_finding, spread_out
+from napari_wsbary.cells.skipped_channels import SkippedChannels
 from napari_wsbary.cells.skipping import NO_OBJECTS, Skipped
 from napari_wsbary.cells.stream import IMAGES_AT_ONCE, CellStream
 from napari_wsbary.core.channels import channel_named
@@ -65,6 +67,8 @@ class AtlasRecipe:
     """The user's names for the channels."""
     channel_order: tuple[str, ...] = ()
     """Once it is settled: the channels as the files call them, in the order of the first field."""
+    skipped_channels: tuple[str, ...] = ()
+    """Once it is settled: those left out, as the files call them. The two above then lack them."""
     notes: tuple[Note, ...] = ()
     """Once it is settled: what was chosen for all fields, and why."""
 
@@ -86,21 +90,43 @@ class AtlasRecipe:
             return recipe.assembled(mapper, [part], notes)
 
     def settled(self, workers: Workers) -> Steps[tuple["AtlasRecipe", list[Place]]]:
-        """The recipe with its channels' order and its finder settled, and the order of a survey."""
+        """The recipe with its channels, light and finder settled, and the order of a survey."""
         event = Progress("Surveying the cells")
-        counts = yield from workers.map(lambda row: len(fields_of(row)), self.dataset.rows, event)
-        places = spread_out([(row, k) for row, count in enumerate(counts) for k in range(count)])
-        order = yield from workers.run(lambda: list(loading.stains_of(self._field((0, 0)))), event)
-        if self.like and not self.channel_names and set(order) <= set(self.like.channels):
-            order.sort(key=self.like.channels.index)
-        recipe = replace(self, channel_order=tuple(order))
+        numbers = yield from workers.map(_fields_not_excluded, self.dataset.rows, event)
+        places = spread_out([(row, k) for row, in_row in enumerate(numbers) for k in in_row])
+        if not places:
+            raise InputError("exclude= leaves out every field. Keep one.", option="exclude")
+        recipe = yield from workers.run(
+            lambda: self._with_channels(self._field(min(places))), event
+        )
         if self.finding.finds_something(self.dataset.rows[0]):
             fields = yield from workers.map(self._field, places[:FIELDS_SURVEYED], event)
             finding, notes = yield from settled_finding(
-                self.finding, fields, recipe.with_stains_and_nuclei, workers
+                recipe.finding, fields, recipe.with_stains_and_nuclei, workers
             )
             recipe = replace(recipe, finding=finding, notes=recipe.notes + notes)
         return recipe, places
+
+    def _with_channels(self, first: Field) -> Self:
+        """The recipe with the channels that are read, in the order of the atlas."""
+        in_files = list(loading.stains_of(first))
+        loading.check_new_names(self.channel_names, len(in_files), first)
+        names = self.channel_names or in_files
+        skipped = SkippedChannels.among(names, self.settings.skip_channels)
+        kept = list(skipped.kept)
+        if self.like and not self.channel_names and set(kept) <= set(self.like.channels):
+            kept.sort(key=self.like.channels.index)
+        recipe = replace(self, channel_order=tuple(in_files[names.index(name)] for name in kept))
+        if not skipped.names:
+            return recipe
+        return replace(
+            recipe,
+            finding=skipped.finding_by_name(self.finding),
+            settings=settings_for_kept(self.settings, skipped, kept, first.row),
+            channel_names=tuple(kept) if self.channel_names else None,
+            skipped_channels=tuple(in_files[names.index(name)] for name in skipped.names),
+            notes=(*self.notes, skipped.note),
+        )
 
     def survey(
         self, workers: Workers, surveyed: Surveyed
@@ -121,7 +147,7 @@ class AtlasRecipe:
             )
             if mapper is None:
                 unit = self.like.unit if self.like else fields[0].layout.unit
-                mapper, notes = first_mapper(fields[0], self.settings, unit)
+                mapper, notes = first_mapper(fields[0], recipe.settings, unit)
             for field in fields:
                 outcomes = yield from _cut_some(field, mapper, surveyed, workers, event)
                 cells += [outcome for outcome in outcomes if isinstance(outcome, Cell)]
@@ -142,25 +168,25 @@ class AtlasRecipe:
     ) -> Steps[MappedFields]:
         """The cells of these rows in the template."""
         spot_counts: list[int] = []
+        records: list[FieldRecord] = []
 
-        def tasks_of(field: Field) -> list[Callable[[], FieldRecord | Mapped | Skipped]]:
+        def tasks_of(field: Field) -> list[Callable[[], Mapped | Skipped]]:
             if _key_of(field) in surveyed:
                 field, cut_already = surveyed.pop(_key_of(field))
             else:
                 field, cut_already = self.load(field), {}
             spot_counts.extend(map(len, field.spots.values()))
             regions = field.regions["cells"].objects
-            examining = partial(examine, field, self.finding)
+            if not field.is_excluded(None):
+                records.append(examine(field, self.finding))
             if not regions:
-                return [examining, partial(field.skipped, NO_OBJECTS)]
-            return [examining] + [
+                return [partial(field.skipped, NO_OBJECTS)]
+            return [
                 partial(mapper.map, field, region, cut_already.get(number))
                 for number, region in enumerate(regions)
             ]
 
-        outcomes = yield from CellStream(rows, tasks_of, workers, "Mapping the cells").take_all()
-        records = [outcome for outcome in outcomes if isinstance(outcome, FieldRecord)]
-        cells = [outcome for outcome in outcomes if not isinstance(outcome, FieldRecord)]
+        cells = yield from CellStream(rows, tasks_of, workers, "Mapping the cells").take_all()
         return MappedFields(cells, sum(spot_counts), records)
 
     def assembled(
@@ -180,7 +206,10 @@ class AtlasRecipe:
         )
 
     def with_stains(self, field: Field) -> Field:
-        return loading.with_stains(field, self.channel_order, self.channel_names)
+        """Until the recipe is settled, this gives all channels as the camera saw them."""
+        return loading.with_stains(
+            field, self.channel_order, self.channel_names, self.skipped_channels
+        )
 
     def load(self, field: Field) -> Field:
         """The field with all that it holds, so that its cells can be cut out on any thread."""
@@ -219,6 +248,10 @@ class AtlasRecipe:
     def _field(self, place: Place) -> Field:
         row, number = place
         return fields_of(self.dataset.rows[row])[number]
+
+
+def _fields_not_excluded(row: Row) -> list[int]:
+    return [number for number, field in enumerate(fields_of(row)) if not field.is_excluded(None)]
 
 
 def _cut_some(

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_wsbary.cells.skipped_channels import channels_to_skip
 from napari_wsbary.core.options import check_options, invalid, option
 from napari_wsbary.core.tracing_options import check_width, sensitivity_option, width_option
 
 GRAPHS = "graphs"
 """What the settings say where the filaments were given as lines."""
+FLAT_IMAGE = "image"
+"""What the settings say where the flat field was given as an image."""
 _FOR_TRACING = "a channel as the filaments (filaments=)"
 
 
@@ -59,6 +62,24 @@ class AtlasSettings:
         free=True,
         needs="images",
     )
+    flat_field: str | None = option(
+        None,
+        "Correct uneven light",
+        "'auto' estimates the light of each channel from the fields themselves. Or give an image "
+        "of an even sample: one for all channels, one with the same channels, or a dict by "
+        "channel.",
+        choices={None: "No", "auto": "From the fields"},
+        free=True,
+        needs="images",
+    )
+    skip_channels: tuple[int | str, ...] | None = option(
+        None,
+        "Leave out channels",
+        "Channels that are not read, by name or by number from 0. In every option, numbers and "
+        "lists count all channels, with the skipped ones.",
+        free=True,
+        needs="images",
+    )
     whole_objects: bool = option(True, "Whole cells only", "Leave out cells that the border cuts.")
     smallest: float | str = option(
         "auto",
@@ -105,6 +126,7 @@ class AtlasSettings:
     def __post_init__(self) -> None:
         check_options(self)
         check_width(self.filament_width)
+        object.__setattr__(self, "skip_channels", channels_to_skip(self.skip_channels))
         is_automatic = isinstance(self.background, str) and self.background == "auto"
         if self.background is None or is_automatic:
             return
