@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Self
 
@@ -11,6 +12,7 @@ from scipy import ndimage
 
 from napari_wsbary.core.channels import find_channel, numbered_name
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import cached_without_lock
 from napari_wsbary.core.grid import Box, Grid, bounding_box
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.dataset.layout import Layout
@@ -25,12 +27,18 @@ _TILE_PIXELS = 2**23
 _COLOURS = ("red", "green", "blue")
 
 
+def _not_stated() -> None:
+    return None
+
+
 @dataclass(frozen=True)
 class Volume:
     grid: Grid
     read: Callable[[Box], np.ndarray]
     chunk: tuple[int, ...]
     """The shape of the pieces in which it is stored."""
+    exposure: Callable[[], float | None] = _not_stated
+    """Gives its exposure in ms, if its file states that. It may have to open the file."""
 
     @classmethod
     def of(cls, values: np.ndarray, grid: Grid) -> Self:
@@ -43,6 +51,12 @@ class Volume:
     @property
     def is_large(self) -> bool:
         return math.prod(self.grid.shape) > MOST_PIXELS_HELD
+
+    @cached_without_lock
+    def is_blank(self) -> bool:
+        """Whether it has one value throughout, as a converter writes for a missing plane."""
+        first = self.read(tuple(slice(0, 1) for _ in self.grid.shape)).item()
+        return all((values == first).all() for _, values in self.tiles())
 
     def read_whole(self) -> np.ndarray:
         return self.read(self.whole)
@@ -138,7 +152,7 @@ def volume_of(layout: Layout, steps: Mapping[str, int], channel: int | str | Non
     # dask gives the shape of its chunks as `chunksize`, and zarr as `chunks`.
     chunks = getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
     chunk = [chunks[axis] if chunks and isinstance(chunks[axis], int) else 1 for axis in spatial]
-    return Volume(grid_of(layout), read, tuple(chunk))
+    return Volume(grid_of(layout), read, tuple(chunk), partial(source.exposure_at, index))
 
 
 def channel_names(layout: Layout) -> list[str]:
@@ -165,7 +179,7 @@ def projected(volume: Volume, how: str) -> Volume:
                 flat[tile[1:]] += np.nansum(values, axis=0, dtype=float)
         return flat
 
-    return Volume(flattened(volume.grid), read, volume.chunk[1:])
+    return Volume(flattened(volume.grid), read, volume.chunk[1:], volume.exposure)
 
 
 def flattened(grid: Grid) -> Grid:
@@ -179,7 +193,7 @@ def extruded(volume: Volume, grid: Grid) -> Volume:
     def read(box: Box) -> np.ndarray:
         return np.broadcast_to(volume.read(box[1:]), [part.stop - part.start for part in box])
 
-    return Volume(grid, read, (1, *volume.chunk))
+    return Volume(grid, read, (1, *volume.chunk), volume.exposure)
 
 
 def resampled(volume: Volume, grid: Grid) -> Volume:
@@ -200,7 +214,7 @@ def resampled(volume: Volume, grid: Grid) -> Volume:
             )
         )
 
-    return Volume(grid, read, (1,) * len(grid.shape))
+    return Volume(grid, read, (1,) * len(grid.shape), volume.exposure)
 
 
 def _block_means(values: np.ndarray, axis: int, side: int) -> np.ndarray:

@@ -71,6 +71,7 @@ class AtlasRecipe:
     """Once it is settled: those left out, as the files call them. The two above then lack them."""
     notes: tuple[Note, ...] = ()
     """Once it is settled: what was chosen for all fields, and why."""
+    is_settled: bool = False
 
     @classmethod
     def of(cls, images: Inputs, options: Mapping[str, Any]) -> Self:
@@ -96,6 +97,8 @@ class AtlasRecipe:
         places = spread_out([(row, k) for row, in_row in enumerate(numbers) for k in in_row])
         if not places:
             raise InputError("exclude= leaves out every field. Keep one.", option="exclude")
+        if self.is_settled:
+            return self, places
         recipe = yield from workers.run(
             lambda: self._with_channels(self._field(min(places))), event
         )
@@ -105,7 +108,7 @@ class AtlasRecipe:
                 recipe.finding, fields, recipe.with_stains_and_nuclei, workers
             )
             recipe = replace(recipe, finding=finding, notes=recipe.notes + notes)
-        return recipe, places
+        return replace(recipe, is_settled=True), places
 
     def _with_channels(self, first: Field) -> Self:
         """The recipe with the channels that are read, in the order of the atlas."""
