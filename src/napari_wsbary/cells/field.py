@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from immutabledict import immutabledict
 
+from napari_wsbary.cells.ground import Ground
 from napari_wsbary.cells.networks import FilamentsNear
 from napari_wsbary.cells.regions import Regions
 from napari_wsbary.cells.skipping import ON_REQUEST, Skipped
@@ -62,6 +63,8 @@ class Field:
     regions: Mapping[Role, Regions] = dataclasses.field(default_factory=dict)
     surroundings: Surroundings | None = None
     """What lies between its cells, from which their backgrounds are estimated."""
+    ground: Ground | None = None
+    """What lies far from its nuclei, which is the background of their rings."""
     spots: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """For each kind, their places as indices of the `grid`."""
     landmarks: Mapping[Label, np.ndarray] = dataclasses.field(default_factory=dict)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.ground import ground_of
 from napari_wsbary.cells.networks import TraceSettings, graph_of_shapes, traced_in, within
 from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shapes_in_world
 from napari_wsbary.cells.surroundings import surroundings_of
@@ -103,8 +104,9 @@ def with_surroundings(field: Field) -> Field:
     cells = field.regions["cells"]
     if not field.channels or not cells.objects:
         return field
-    surroundings = surroundings_of(cells.occupied, list(field.channels.values()))
-    return replace(field, surroundings=surroundings)
+    channels, nuclei = list(field.channels.values()), field.regions.get("nuclei")
+    ground = None if nuclei is None else ground_of(nuclei, channels)
+    return replace(field, surroundings=surroundings_of(cells.occupied, channels), ground=ground)
 
 
 def with_spots(field: Field) -> Field:
