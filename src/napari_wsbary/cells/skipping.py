@@ -13,9 +13,13 @@ from napari_wsbary.core.notes import Note, several, some_of, warning
 ON_REQUEST = "left out on request"
 NO_OBJECTS = "no objects"
 NO_SIGNAL = "no signal"
+FAILS_THE_RULE = "failing the rule"
+NO_VALUE_FOR_THE_RULE = "with no value for the rule"
 
 WITHOUT_FILAMENTS = "without filaments"
 """The kind of the warning that an average lacks the cells which have no filaments."""
+EMPTIED_GROUP = "emptied group"
+"""The kind of the warning that a group has no cell."""
 
 
 @dataclass(frozen=True)

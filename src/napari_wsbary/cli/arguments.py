@@ -33,7 +33,20 @@ ATLAS_FLAGS = (
     *OF_THE_TESTS,
 )
 _NO_FLAG = "start", "kind", "aligned", "typical", "solid", "left_out"
-_TAKING_LISTS = "spacing", "each", "step_size", "background", "label_values"
+_TAKING_LISTS = (
+    *("spacing", "each", "step_size", "background", "label_values"),
+    *("cell_channel", "skip_channels"),
+)
+_TAKING_TEXT = "keep", "flat_field", "cellpose_model"
+_PLACEHOLDERS = {
+    "name_pattern": "PATTERN",
+    "filament_width": "LENGTH",
+    "cell_channel": "A,B",
+    "skip_channels": "A,B",
+    "flat_field": "PATH",
+    "cellpose_model": "PATH",
+    "keep": "RULE",
+}
 _EXIT_CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
 )
@@ -51,6 +64,7 @@ replicate and weight. Its paths are relative to it. Run a command again to resum
   wsbary atlas fields/ --nucleus-channel 0 --channel-names DNA,actin,YAP --out results
   wsbary atlas fields/ --cells cells/ --nuclei nuclei/ --toward Golgi --out results
   wsbary atlas plate/ --plate layout.xlsx --nucleus-channel w1 --control DMSO --out results
+  wsbary atlas fields/ --nucleus-channel 0 --outline ring --keep "area > 200" --out results
   wsbary atlas plate.csv --settings settings.json --control DMSO --workers 8 --out results
 
 A table has the column file, and optionally cells, nuclei, spots, filaments, scene, group and
@@ -272,10 +286,8 @@ def _placeholder_of(setting: Field[Any]) -> str | None:
     words = ["none" if choice is None else str(choice) for choice in choices]
     if setting.metadata["number"]:
         words.append("N")
-    if setting.name == "name_pattern":
-        words.append("PATTERN")
-    if setting.name == "filament_width":
-        words.append("LENGTH")
+    if setting.name in _PLACEHOLDERS:
+        words.append(_PLACEHOLDERS[setting.name])
     return "|".join(words) or None
 
 
@@ -283,6 +295,8 @@ def _value(setting: Field[Any], text: str) -> float | str | list[float | str] | 
     """What the text after a setting's flag stands for. Its dataclass checks that later."""
     if text.lower() == "none" and "none" not in setting.metadata["choices"]:
         return None
+    if setting.name in _TAKING_TEXT:
+        return text
     if setting.name in _TAKING_LISTS and "," in text:
         return [_number_or_text(part) for part in _names(text)]
     return _number_or_text(text)

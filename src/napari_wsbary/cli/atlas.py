@@ -18,13 +18,13 @@ from napari_wsbary.api.atlas import with_like_opened
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.api.groups import compare_groups
 from napari_wsbary.cli.arguments import OF_THE_TESTS
-from napari_wsbary.cli.batch import Made
+from napari_wsbary.cli.batch import Made, PartlyMade
 from napari_wsbary.cli.cluster import on_cluster
 from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.outputs import atlas_files
 from napari_wsbary.cli.processes import in_processes
-from napari_wsbary.core.errors import InputError, InputWarning
+from napari_wsbary.core.errors import InputError, InputWarning, UnusedOption
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Workers, finish
 from napari_wsbary.dataset.dataset import Dataset, Row
@@ -61,8 +61,14 @@ def make_atlas(
     if "control" not in job.options:
         return atlas_files(atlas, None), atlas.warnings
     options = {name: job.options[name] for name in OF_THE_TESTS if name in job.options}
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # They are said below.
-        tests = compare_groups(atlas, **options, seed=atlas.settings.seed, progress=False)
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # They come later.
+            tests = compare_groups(atlas, **options, seed=atlas.settings.seed, progress=False)
+    except UnusedOption:
+        raise  # One from a settings file is dropped, and the job tried again.
+    except InputError as error:
+        cause = f"{error} The atlas was written without tests, with fields.png and fields.csv."
+        raise PartlyMade(cause, (atlas_files(atlas, None), atlas.warnings)) from error
     say(tests.summary)
     return atlas_files(atlas, tests), atlas.warnings + tests.warnings
 

@@ -30,6 +30,14 @@ Made = tuple[dict[str, bytes], tuple[Note, ...]]
 """A job's files, and its warnings."""
 
 
+class PartlyMade(InputError):
+    """A job failed, but has files that help the user to see why."""
+
+    def __init__(self, cause: str, made: Made) -> None:
+        super().__init__(cause)
+        self.made = made
+
+
 def recipe_of(job: Job, threads: int | None) -> Recipe:
     has_labels = any("cells" in row.partners for row in job.dataset.rows)
     takes_shapes = has_labels and job.options.get("mode") in ("mask", "outline")
@@ -93,14 +101,24 @@ def _succeeds(
             say(f"{job.name}: already done, in {folder.path}{edited}")
             return True
         folder.check_free(file_names)
-        files, warnings = job.attempt(make)
+        try:
+            files, warnings = job.attempt(make)
+        except PartlyMade as error:
+            files, warnings = error.made
+            folder.write(files, None)
+            _say_warnings(job, warnings)
+            raise
         folder.write(files, job.fingerprint)
     except Exception as error:
         cause = error if isinstance(error, InputError) else repr(error)
         say(f"{job.name}: failed. {cause}", sys.stderr)
         return False
+    _say_warnings(job, warnings)
+    say(f"{job.name}: done, in {folder.path}")
+    return True
+
+
+def _say_warnings(job: Job, warnings: Sequence[Note]) -> None:
     for note in warnings:
         if note.kind != WELLS_LEFT_OUT:  # That is about the whole plate, and was said at the start.
             say(f"{job.name}: warning. {note}", sys.stderr)
-    say(f"{job.name}: done, in {folder.path}")
-    return True

@@ -79,6 +79,16 @@ class Job:
             if search is not None and not is_channel(search):
                 # Where masks lie beside their images, either may be meant.
                 paths += expand_path(search).paths + expand_path(search, "mask").paths
+        return paths + self._calibrations()
+
+    def _calibrations(self) -> list[Path]:
+        """The flat fields and the weights, whose contents decide the cells too."""
+        flat_field, weights = self.options.get("flat_field"), self.options.get("cellpose_model")
+        flats = list(flat_field.values()) if isinstance(flat_field, Mapping) else [flat_field]
+        paths = [] if weights is None else [Path(weights).expanduser()]
+        for flat in flats:
+            if isinstance(flat, str | Path) and flat != "auto":
+                paths += expand_path(flat).paths
         return paths
 
 

@@ -86,6 +86,8 @@ def _job_without_rows(flags: Namespace) -> Job:
     for name in "mask", "like":
         if getattr(flags, name, None):
             from_flags[name] = Path(getattr(flags, name)).absolute()
+    if from_flags.get("cellpose_model"):  # A cluster's workers have other working folders.
+        from_flags["cellpose_model"] = str(Path(flags.cellpose_model).expanduser().absolute())
     optional = frozenset(from_file.keys() - from_flags.keys())
     job = Job("", Dataset([]), from_file | from_flags, optional)
     if flags.command == "atlas":

@@ -58,8 +58,11 @@ class OutputFolder:
                     "changed since. Move it, choose another --out, or allow --overwrite."
                 )
 
-    def write(self, files: Mapping[str, bytes], fingerprint: str) -> None:
-        """Write the files, and remove those of an earlier run that are not among them."""
+    def write(self, files: Mapping[str, bytes], fingerprint: str | None) -> None:
+        """Write the files, and remove those of an earlier run that are not among them.
+
+        With no fingerprint, the run does not count as finished.
+        """
         self.check_free(files)
         self._prepare()
         digests = {name: [_digest(content)] for name, content in files.items()}

@@ -3,6 +3,7 @@
 They are made as bytes, which can travel from a worker, and are all there before any is written.
 """
 
+import io
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -34,6 +35,8 @@ _ATLAS = (
     "cells.csv",
     "profiles.csv",
     "left_out.csv",
+    "fields.csv",
+    "fields.png",
     "figure.png",
     "figure.pdf",
     "methods.txt",
@@ -113,6 +116,8 @@ def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> dict[str, bytes]
         "cells.csv": _saved(atlas.table, ".csv"),
         "profiles.csv": _saved(profiles, ".csv"),
         "left_out.csv": _saved(atlas.left_out, ".csv"),
+        "fields.csv": _saved(atlas.fields, ".csv"),
+        "fields.png": _field_sheet(atlas),
         "figure.png": _saved(drawing, ".png"),
         "figure.pdf": _saved(drawing, ".pdf"),
         "methods.txt": _paragraphs([methods(shown), *notes]),
@@ -123,6 +128,15 @@ def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> dict[str, bytes]
         if tests.channels:
             files["differences.tif"] = _saved(tests, ".tif")
     return files
+
+
+def _field_sheet(atlas: Atlas) -> bytes:
+    """It is for the screen, and would be ten times as large at the resolution of print."""
+    from napari_wsbary.present.page.field_sheet import DOTS_PER_INCH, field_sheet
+
+    file = io.BytesIO()
+    field_sheet(atlas).savefig(file, format="png", dpi=DOTS_PER_INCH)
+    return file.getvalue()
 
 
 def _maps_and_profiles(atlas: Atlas) -> tuple[Result, "pd.DataFrame"]:

@@ -8,6 +8,7 @@ from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.chirality import spoke_tilts
 from napari_wsbary.analyses.maps import Maps
+from napari_wsbary.cells.finding.segmenters import SavedFunction, function_name
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.rows import Rows
@@ -37,7 +38,7 @@ def to_record(atlas: Atlas, refer: Refer) -> Record:
         "channels": atlas.channels,
         "spot_channels": atlas.spot_channels,
         "settings": settings_record(atlas.settings),
-        "finding": settings_record(atlas.finding),
+        "finding": _finding_record(atlas.finding),
         "segmentation": atlas.segmentation,
         "template": _template_record(atlas.template),
         "is_own_template": atlas.is_own_template,
@@ -92,7 +93,7 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
         reference=record["reference"],
         is_own_template=record["is_own_template"],
         settings=AtlasSettings(**record["settings"]),
-        finding=FindSettings(**record["finding"]),
+        finding=_read_finding(record["finding"]),
         segmentation=record["segmentation"],
         version=record["version"],
         notes=read_notes(record["notes"]),
@@ -102,6 +103,22 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
     _check_portraits(atlas)
     _ = atlas.summary
     return atlas
+
+
+def _finding_record(finding: FindSettings) -> Record:
+    """Of a user's function, only the name is kept."""
+    record = settings_record(finding)
+    if callable(finding.segmenter):
+        record |= {"segmenter": None, "segmenter_function": function_name(finding.segmenter)}
+    return record
+
+
+def _read_finding(record: Record) -> FindSettings:
+    options = dict(record)
+    if "segmenter_function" in options:
+        check_types(options, segmenter_function=str)
+        options["segmenter"] = SavedFunction(options.pop("segmenter_function"))
+    return FindSettings(**options)
 
 
 def _check_portraits(atlas: Atlas) -> None:

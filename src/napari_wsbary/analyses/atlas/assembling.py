@@ -9,18 +9,26 @@ import numpy as np
 from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.fields import FieldTable
 from napari_wsbary.analyses.atlas.flagged import flag_warnings
+from napari_wsbary.analyses.atlas.keeping import BY_THE_RULE, words_never_met
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
-from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut
+from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut, rules_counted
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding.settings import FindSettings
-from napari_wsbary.cells.skipping import NO_OBJECTS, ON_REQUEST, Skipped, skip_notes
+from napari_wsbary.cells.skipping import (
+    EMPTIED_GROUP,
+    FAILS_THE_RULE,
+    NO_OBJECTS,
+    ON_REQUEST,
+    Skipped,
+    skip_notes,
+)
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info, gather_notes
-from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.dataset import Row
 
@@ -51,6 +59,7 @@ def assemble(
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
     notes += _heavy_losses(table.design.groups, skipped)
+    notes += _bare_groups(fields, table, skipped)
     notes += filament_notes(table, mapper.settings, mapper.unit)
     distributions = [cell.distributions for cell in cells if cell.distributions is not None]
     values = np.array([cell.values for cell in cells])
@@ -79,16 +88,31 @@ def assemble(
         version=VERSION,
         notes=notes + direction_notes(mapper.settings, mapper.channels),
     )
-    return replace(atlas, notes=atlas.notes + atlas.doubts + flag_warnings(fields))
+    notes = atlas.notes + _about_the_rule(atlas) + atlas.doubts
+    return replace(atlas, notes=notes + flag_warnings(fields))
 
 
 def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
     reasons = " ".join(skip_notes(skipped, ()))
+    if any(skip.reason in BY_THE_RULE for skip in skipped):
+        return InputError(
+            f"No cell meets the rule (keep=). {reasons} Correct the rule, which has the units of "
+            "the table.",
+            option="keep",
+        )
     return InputError(
         f"No cell is left for the atlas. {reasons} Check the stains, or that each cell's label "
         "covers its nucleus. To keep cells that the border cuts, turn off Whole cells only "
         "(whole_objects=False)."
     )
+
+
+def _about_the_rule(atlas: Atlas) -> tuple[Note, ...]:
+    keep = atlas.settings.keep
+    if keep is None:
+        return ()
+    slips = words_never_met(keep, atlas.cell_table, atlas.field_table.rows.infos)
+    return Note(rules_counted([atlas])), *slips
 
 
 def _place_of(record: FieldRecord) -> tuple[int, ...]:
@@ -129,10 +153,26 @@ def _stray_spots(total: int, in_cells: int) -> tuple[Note, ...]:
     return note, warning("No spot lies in any cell. Check their unit, scale and position.")
 
 
+def _bare_groups(
+    fields: FieldTable, cells: CellTable, skipped: Sequence[Skipped]
+) -> tuple[Note, ...]:
+    """Groups in whose fields no cell was found. They would otherwise vanish without a word."""
+    with_cells = {*cells.design.groups, *(skip.group for skip in skipped)}
+    bare = [name for name in fields.rows.design.group_names if name not in with_cells]
+    if not bare:
+        return ()
+    text = (
+        f"No cell was found in any field of {some_of(bare)}, which the atlas therefore lacks. "
+        "Look at those fields: the cells may have died, or the finder may have missed them."
+    )
+    return (warning(text, EMPTIED_GROUP),)
+
+
 def _heavy_losses(groups: Sequence[str | None], skipped: Sequence[Skipped]) -> tuple[Note, ...]:
-    """A rule that takes most of a group makes the rest untypical of it."""
+    """A reason that takes most of a group makes the rest untypical of it, unless it was chosen."""
     kept = Counter(groups)
-    lost = Counter(skip.group for skip in skipped if skip.reason not in (NO_OBJECTS, ON_REQUEST))
+    unlost = NO_OBJECTS, ON_REQUEST, FAILS_THE_RULE
+    lost = Counter(skip.group for skip in skipped if skip.reason not in unlost)
     warnings = []
     for group, count in lost.items():
         if count > kept[group]:

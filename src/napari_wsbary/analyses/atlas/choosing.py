@@ -1,7 +1,7 @@
 """The automatic choices of an atlas, and its template, from the cells of a survey."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.asking import LANDMARK
 from napari_wsbary.analyses.atlas.direction import choose_alignment, fitted_reference
+from napari_wsbary.analyses.atlas.keeping import columns_of, no_cell_meets, reason_to_drop
 from napari_wsbary.analyses.atlas.mapping import Mapper, map_names
 from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.template import make_template
@@ -16,6 +17,8 @@ from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import equal_radius
 from napari_wsbary.cells.network_numbers import FILAMENTS
+from napari_wsbary.cells.rules import read_rule
+from napari_wsbary.cells.stream import IMAGES_AT_ONCE
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -24,6 +27,7 @@ from napari_wsbary.core.units import unit_label
 from napari_wsbary.solve.warm_up import warm_up
 
 TEMPLATE_CELLS = 300
+_ENOUGH_BY_A_RULE = 30  # With fewer, more fields are searched for cells that meet it.
 _SLIVER = 0.15  # Of the median size.
 _NUCLEUS = "nucleus"
 
@@ -48,10 +52,13 @@ def first_mapper(
         return Mapper(settings, names, unit, LANDMARK), notes
     if toward == _NUCLEUS and has_nuclei:
         if _NUCLEUS in names:
+            remedy = f"use toward={names.index(_NUCLEUS)}"
+            if settings.skip_channels:  # The user's numbers count those too.
+                remedy = "give its number as toward="
             notes.append(
                 Note(
                     "The cells point to where their nucleus lies. To point with the brightest "
-                    f"part of the channel of that name, use toward={names.index(_NUCLEUS)}."
+                    f"part of the channel of that name, {remedy}."
                 )
             )
         return Mapper(settings, names, unit, _NUCLEUS), notes
@@ -61,15 +68,39 @@ def first_mapper(
     return Mapper(settings, names, unit, channel), notes
 
 
+def check_rule(mapper: Mapper, cells: Sequence[Cell]) -> None:
+    """Refuse a rule that names what these cells do not have."""
+    if mapper.settings.keep is None:
+        return
+    sized = replace(mapper, settings=_with_sizes(mapper.settings, cells[:1]))
+    columns = columns_of([cell.info for cell in cells], sized.measure(cells[0]))
+    read_rule(mapper.settings.keep).check(columns)
+
+
 def with_template(
-    mapper: Mapper, cells: Sequence[Cell], workers: Workers
+    mapper: Mapper,
+    cells: Sequence[Cell],
+    workers: Workers,
+    loaders: Sequence[Callable[[], Field]] = (),
 ) -> Steps[tuple[Mapper, list[Note]]]:
-    """The mapper with its automatic settings chosen and its template made, and notes on both."""
+    """The mapper with its automatic settings chosen and its template made, and notes on both.
+
+    `loaders` give all the fields, in case too few of the `cells` meet the user's rule.
+    """
     event, notes = Progress("Making the template"), []
-    # By what they are, so that neither their order nor their groups play a part.
-    cells = sorted(cells, key=lambda cell: (cell.size, cell.mask.shape, cell.mask.tobytes()))
+    may_be_a_sample = len(cells) >= TEMPLATE_CELLS
+    cells = _in_order(cells)
     settings = _with_sizes(mapper.settings, cells)
     cells = _large_enough(cells, float(settings.smallest))
+    if settings.keep is not None:
+        mapper = replace(mapper, settings=settings)
+        kept = yield from _meeting_the_rule(mapper, cells, workers, event)
+        if loaders and (not kept or (may_be_a_sample and len(kept) < _ENOUGH_BY_A_RULE)):
+            kept = yield from _searched_for(mapper, loaders, workers)
+        if not kept:
+            rows = yield from workers.map(mapper.measure, cells, event)
+            raise no_cell_meets(settings.keep, [cell.info for cell in cells], rows)
+        cells = _in_order(kept)
     cells = cells[:: math.ceil(len(cells) / TEMPLATE_CELLS)]
     if settings.align == "auto" and settings.toward is None:
         align, reason = yield from workers.run(partial(choose_alignment, cells), event)
@@ -103,6 +134,41 @@ def with_template(
         ),
     ]
     return replace(mapper, template=template), notes
+
+
+def _in_order(cells: Sequence[Cell]) -> list[Cell]:
+    """By what they are, so that neither their order nor their groups play a part."""
+    return sorted(cells, key=lambda cell: (cell.size, cell.mask.shape, cell.mask.tobytes()))
+
+
+def _meeting_the_rule(
+    mapper: Mapper, cells: Sequence[Cell], workers: Workers, event: Progress
+) -> Steps[list[Cell]]:
+    reasons = yield from workers.map(
+        lambda cell: reason_to_drop(mapper.settings.keep, cell.info, mapper.measure(cell)),
+        cells,
+        event,
+    )
+    return [cell for cell, reason in zip(cells, reasons, strict=True) if reason is None]
+
+
+def _searched_for(
+    mapper: Mapper, loaders: Sequence[Callable[[], Field]], workers: Workers
+) -> Steps[list[Cell]]:
+    """Cells that meet the rule, from as many whole fields as it takes."""
+    kept: list[Cell] = []
+    smallest = float(mapper.settings.smallest)
+    for start in range(0, len(loaders), IMAGES_AT_ONCE):
+        if len(kept) >= _ENOUGH_BY_A_RULE:
+            break
+        event = Progress("Looking for cells that meet the rule", start, len(loaders))
+        batch = loaders[start : start + IMAGES_AT_ONCE]
+        for field in (yield from workers.map(lambda load: load(), batch, event)):
+            regions = field.regions["cells"].objects
+            outcomes = yield from workers.map(partial(mapper.cut_out, field), regions, event)
+            cells = [cell for cell in outcomes if isinstance(cell, Cell) and cell.size >= smallest]
+            kept += yield from _meeting_the_rule(mapper, cells, workers, event)
+    return kept
 
 
 def _channel_to_point_with(settings: AtlasSettings, names: Sequence[str]) -> int:

@@ -90,8 +90,14 @@ class FieldTable(Frozen):
 
     @property
     def flagged_first(self) -> list[int]:
-        """The rows, with the most flags first and else in their order."""
-        return sorted(range(len(self)), key=lambda row: -len(self.flags[row]))
+        """The rows. Rare flags come first, so that one which many fields have hides none."""
+        counts = Counter(flag for flags in self.flags for flag in flags)
+
+        def rank(row: int) -> tuple[float, int]:
+            flags = self.flags[row]
+            return min((counts[flag] for flag in flags), default=np.inf), -len(flags)
+
+        return sorted(range(len(self)), key=rank)
 
     def counts_of(self, cells: Sequence[CellId]) -> np.ndarray:
         """How many of these cells each field holds."""

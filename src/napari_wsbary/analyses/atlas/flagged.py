@@ -10,7 +10,7 @@ import numpy as np
 from napari_wsbary.analyses.atlas.fields import FieldKey, FieldTable
 from napari_wsbary.cells.checks.record import Flag
 from napari_wsbary.core.notes import Note, several, some_of
-from napari_wsbary.stats.rates import is_more_often
+from napari_wsbary.stats.rates import Rate, is_more_often
 
 FLAGGED = "flagged fields"
 """The kind of an atlas's warning about one flag."""
@@ -86,8 +86,8 @@ def spell_of(frames: Sequence[int | None], is_flagged: np.ndarray) -> str | None
         if excess <= best_excess or inside < _FEWEST_IN_A_SPELL:
             continue
         is_clean_cut = inside == total == hits[-1]
-        outside = hits[-1] - inside, totals[-1] - total
-        if is_clean_cut or is_more_often(inside, total, *outside, len(spans)):
+        outside = Rate(hits[-1] - inside, totals[-1] - total)
+        if is_clean_cut or is_more_often(Rate(inside, total), outside, len(spans)):
             best, best_excess = (periods[start].first, periods[stop - 1].last), excess
     if best is None:
         return None

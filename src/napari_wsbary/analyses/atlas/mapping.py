@@ -14,6 +14,7 @@ from napari_wsbary.analyses.atlas.direction import (
     turned,
 )
 from napari_wsbary.analyses.atlas.distributions import HARMONICS, Distributions
+from napari_wsbary.analyses.atlas.keeping import reason_to_drop
 from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
 from napari_wsbary.analyses.atlas.portraits import portrait_of
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
@@ -103,6 +104,9 @@ class Mapper:
             background=settings.background,
         )
 
+    def measure(self, cell: Cell) -> dict[Column, float]:
+        return measure_cell(cell, self.channels, float(self.settings.band))
+
     def map(self, field: Field, region: Region, cell: Cell | Skipped | None) -> Mapped | Skipped:
         """Measure a cell, and bring it into the template. It is given if it was cut out before."""
         assert self.template is not None
@@ -115,7 +119,10 @@ class Mapper:
         angle = self.angle(cell)
         if angle is None:
             return left_out(cell.info, "with nothing to point with")
-        row = measure_cell(cell, self.channels, float(self.settings.band))
+        row = self.measure(cell)
+        reason = reason_to_drop(self.settings.keep, cell.info, row)
+        if reason is not None:
+            return left_out(cell.info, reason)
         values = _in_template(cell, angle, self.template, self.pointing is not None)
         distributions = None
         if cell.fibres is not None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.fields import FieldTable
 from napari_wsbary.analyses.atlas.flagged import FLAGGED, flag_warnings
+from napari_wsbary.analyses.atlas.keeping import rule_counted
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.wording import how_turned
@@ -29,7 +30,7 @@ from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import CellTable
-from napari_wsbary.core.channels import channel_named
+from napari_wsbary.core.channels import channel_named, find_channel
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several
@@ -396,6 +397,17 @@ class Atlas(Population, Result):
             return None
         return toward if toward in self.channels else None
 
+    @property
+    def outlining_channels(self) -> list[str]:
+        """The stains whose brightness gave the cells their outlines, by the built-in method."""
+        finding = self.finding
+        if finding.segmenter is not None or finding.outline == "ring":
+            return []
+        asked = finding.cell_channel
+        stains = asked if isinstance(asked, tuple) else (asked,)
+        indices = [find_channel(self.stains, stain) for stain in stains]
+        return [self.stains[index] for index in indices if index is not None]
+
     @cached_property
     def nuclear_stain(self) -> int | None:
         """The channel in which the nuclei were found, or else one that is plainly nuclear."""
@@ -409,16 +421,33 @@ class Atlas(Population, Result):
         return int(shares.argmax()) if shares.max() > _NUCLEAR / (_NUCLEAR + 1) else None
 
 
+def _left_out_of(parts: Sequence[Atlas]) -> list[LeftOut]:
+    """Parts of one atlas list some of the same cells. Within a part, cells may share a name."""
+    left_out: Counter[LeftOut] = Counter()
+    for part in parts:
+        left_out |= Counter(part.left_out_cells)
+    return list(left_out.elements())
+
+
+def rules_counted(parts: Sequence[Atlas]) -> str:
+    """A sentence for each rule by which cells were kept, with what it took of each group."""
+    sentences = []
+    for keep in dict.fromkeys(part.settings.keep for part in parts):
+        if keep is not None:
+            alike = [part for part in parts if part.settings.keep == keep]
+            kept = [group for part in alike for group in part.design.groups]
+            left_out = [(cell.reason, cell.group) for cell in _left_out_of(alike)]
+            sentences.append(rule_counted(keep, kept, left_out))
+    return " ".join(sentences)
+
+
 def tally_of(parts: Sequence[Atlas]) -> str:
     """Sentences that count the cells which were left out, and the doubtful ones which were kept."""
-    left_out: Counter[LeftOut] = Counter()
     cut = trimmed = 0
     for part in parts:
-        # Parts of one atlas list some of the same cells. Within a part, cells may share a name.
-        left_out |= Counter(part.left_out_cells)
         cut += sum(info.cut_by_border for info in part.infos)
         trimmed += int(part.trimmed.sum())
-    reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in left_out.elements())
+    reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in _left_out_of(parts))
     doubts = {"cut by the border": cut, "with a nucleus trimmed to the cell": trimmed}
     sentences = []
     for heading, counts in ("Left out", reasons), ("Kept", doubts):

@@ -6,9 +6,10 @@ from itertools import chain
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.result import Atlas, rules_counted
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.groups.doubts import doubts_about_fields, groups_without_cells
 from napari_wsbary.analyses.groups.measures import (
     Comparable,
     Tested,
@@ -18,6 +19,7 @@ from napari_wsbary.analyses.groups.measures import (
     maps_of,
     measures_of,
 )
+from napari_wsbary.analyses.groups.outlines import doubts_about_outlines
 from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
@@ -68,7 +70,12 @@ def comparing_groups(
         replicates=replicates,
         control=control,
         over=over,
+        emptied=groups_without_cells(result, groups) if isinstance(result, Atlas) else (),
     )
+    if isinstance(result, Atlas):
+        notes += doubts_about_fields(result, plan, groups) + doubts_about_outlines(result, plan)
+        if result.settings.keep is not None:
+            notes += (Note(rules_counted([result])),)
     smoothing = checked_smoothing(smoothing)
     return in_background(partial(_compare, result, plan, notes, measures, smoothing, seed))
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_wsbary.analyses.groups.names import group_called, in_order, usual_control
+from napari_wsbary.cells.skipping import EMPTIED_GROUP
 from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
@@ -59,10 +60,12 @@ def plan_for(
     replicates: Rule | None,
     control: str | float | None,
     over: str,
+    emptied: Sequence[str] = (),
 ) -> tuple[GroupPlan, tuple[Note, ...]]:
     """The plan that these options of ``compare_groups`` ask for, with notes on it.
 
-    `shown` is the table of the cells as the user sees it, whose columns a rule may name.
+    `shown` is the table of the cells as the user sees it, whose columns a rule may name. `emptied`
+    are the groups that have no cell left.
     """
     check_over(over)
     if np.ptp(table.weights[table.weights > 0]) > 1e-12:
@@ -71,6 +74,7 @@ def plan_for(
         )
     design, notes = table.design_for(groups, replicates, shown)
     names, doses = in_order(design.group_names)
+    notes += _about_emptied(emptied, names, control)
     if not 2 <= len(names) <= MAX_GROUPS:
         raise InputError(
             f"The cells have {several(len(names), 'group')}, and 2 to {MAX_GROUPS} can be "
@@ -93,6 +97,31 @@ def plan_for(
     plan = GroupPlan(design, (control, *others), by_replicate, doses)
     notes += doubts_about_units(table.cell_ids, design, by_replicate)
     return plan, notes + about_wells(plan)
+
+
+def _about_emptied(
+    emptied: Sequence[str], names: Sequence[str], control: str | float | None
+) -> tuple[Note, ...]:
+    """Refuse what cannot be compared for lack of these groups, and else warn of them."""
+    if not emptied or not names:
+        return ()
+    remedy = "Look at the fields (atlas.fields), and at the cells that were left out (left_out)."
+    everyone = [*names, *emptied]
+    if control is not None and group_called(everyone, control, "control") in emptied:
+        raise InputError(
+            f"The control {control!r} has no cell left, so nothing can be set against it. {remedy}",
+            option="control",
+        )
+    loss = f"No cell is left of {some_of(emptied)}"
+    if len(names) < 2:
+        raise InputError(f"{loss}, so {names[0]!r} has no group to be compared with. {remedy}")
+    text = f"{loss}, which the tests therefore lack. That may be the largest effect of all."
+    if control is None and usual_control(everyone) in emptied:
+        text = (
+            f"{loss}. As {usual_control(everyone)!r} would have been the control, the tests are "
+            f"against {usual_control(names)!r} instead."
+        )
+    return (warning(f"{text} {remedy}", EMPTIED_GROUP),)
 
 
 def check_over(over: object) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from napari_wsbary.analyses.atlas.flagged import FLAGGED, flags_counted
-from napari_wsbary.analyses.atlas.result import Atlas, tally_of
-from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
+from napari_wsbary.analyses.atlas.result import Atlas, rules_counted, tally_of
+from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSettings
 from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned, traced_widths
 from napari_wsbary.analyses.wording import span_of, traced_at
 from napari_wsbary.cells.network_numbers import FILAMENTS
@@ -33,7 +33,13 @@ def atlas_footnote(parts: Sequence[Atlas]) -> str:
         warnings += [_without_its_cells(note) for note in part.warnings if note.kind != FLAGGED]
     warnings = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
     flags = flags_counted([part.field_table for part in parts])
-    return " ".join(filter(None, [tally_of(parts), *dict.fromkeys(directions), flags, *warnings]))
+    cells = [tally_of(parts), rules_counted(parts), *dict.fromkeys(map(_about_the_outlines, parts))]
+    return " ".join(filter(None, [*cells, *dict.fromkeys(directions), flags, *warnings]))
+
+
+def _about_the_outlines(atlas: Atlas) -> str:
+    channels = atlas.outlining_channels
+    return f"The outlines follow the stain of {' and '.join(channels)}." if channels else ""
 
 
 def _without_its_cells(warning: Note) -> str:
@@ -44,13 +50,33 @@ def _without_its_cells(warning: Note) -> str:
 def atlas_methods(parts: Sequence[Atlas]) -> str:
     """Of an atlas, or of the parts that it was split into."""
     atlas = parts[0]
-    sentences = [atlas.segmentation, flags_counted([part.field_table for part in parts])]
+    sentences = [*_about_the_images(atlas), atlas.segmentation, _about_the_checks(parts)]
     sentences += [*_about_the_cells(parts), _about_the_template(atlas)]
     if atlas.channels:
         sentences += [_about_the_maps(atlas), _about_the_background(parts), _about_the_table(atlas)]
     sentences += [_about_the_filaments(parts), _about_the_directions(atlas)]
     sentences += direction_notes(atlas.settings, atlas.channels)
     return " ".join(filter(None, sentences))
+
+
+def _about_the_images(atlas: Atlas) -> list[str]:
+    settings, sentences = atlas.settings, []
+    if settings.skip_channels:
+        names = ", ".join(map(str, settings.skip_channels))
+        noun = "channel" if len(settings.skip_channels) == 1 else "channels"
+        sentences.append(f"The analysis left out the {noun} {names}.")
+    if settings.flat_field == FLAT_IMAGE:
+        sentences.append("Uneven light was corrected by a flat-field image.")
+    elif settings.flat_field is not None:
+        sentences.append("Uneven light was corrected by a flat field estimated from the images.")
+    return sentences
+
+
+def _about_the_checks(parts: Sequence[Atlas]) -> str:
+    if not all(part.field_table.were_checked for part in parts):
+        return ""
+    flags = flags_counted([part.field_table for part in parts])
+    return flags or "Automatic checks of the fields flagged none."
 
 
 def _about_the_cells(parts: Sequence[Atlas]) -> list[str]:
@@ -62,7 +88,8 @@ def _about_the_cells(parts: Sequence[Atlas]) -> list[str]:
             f"Each counts once in each of the {len(atlas.frames)} frames that it is in."
         )
     smallest = f"{atlas.settings.smallest:g} {size_unit(atlas.unit, atlas.cell.ndim)}"
-    return [*sentences, tally_of(parts), f"Objects under {smallest} did not count as cells."]
+    sentences += [tally_of(parts), f"Objects under {smallest} did not count as cells."]
+    return [*sentences, rules_counted(parts)]
 
 
 def _about_the_template(atlas: Atlas) -> str:

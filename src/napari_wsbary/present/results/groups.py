@@ -17,6 +17,7 @@ from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping, counted_by, group_averages
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import QUIET, Picture
+from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from napari_wsbary.present.results.atlas_plots import profile_plots
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.results.filament_plots import CHIRALITY, filament_plots
@@ -70,13 +71,18 @@ class GroupsDescription(Description[GroupComparison]):
             profiles = profile_plots(atlases, names, palette)
             plots += [replace(plot, optional=True) for plot in profiles]
             plots += _direction_plots(atlases, names, palette, grouping.by_replicate, plots)
+        footnote = averages.footnote
+        if isinstance(tested.result, Atlas):  # Also of the groups that get no maps.
+            kinds_said = {note.kind for note in tested.warnings} - {""}
+            notes = tuple(note for note in tested.result.notes if note.kind not in kinds_said)
+            footnote = atlas_footnote([replace(tested.result, notes=notes)])
         others = ", ".join(map(palette.group, tested.groups))
         return Sheet(
             f"The average cell in {others}, against {palette.group(tested.control)}.",
             self._with_changes(averages.strips),
             plots,
             self._counts(),
-            f"{self._footnote()} {averages.footnote}".strip(),
+            f"{self._footnote()} {footnote}".strip(),
         )
 
     def methods(self) -> str:

@@ -1,0 +1,164 @@
+"""What may pass for a difference between the groups of an atlas, or hide one."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.fields import FieldKey, ImageKey, field_key
+from napari_wsbary.analyses.atlas.flagged import by_flag, spell_of
+from napari_wsbary.analyses.atlas.keeping import rules_out_field
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.cells.skipping import ON_REQUEST
+from napari_wsbary.cells.table import Rule
+from napari_wsbary.core.design import as_name, column_called, name_by_rule
+from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import Note, several, some_of, warning
+from napari_wsbary.stats.rates import Rate, is_far_fewer, unlike_the_control
+
+_SHARE_OF_FRAMES = 0.25  # A movie counts as flagged if so many of its frames are.
+_FEW_A_FIELD = 0.25  # Of the usual number of cells.
+_FEW_KEPT = 0.5  # Of the usual share of the cells that were found.
+_MOST_NAMED = 3
+
+
+def groups_without_cells(atlas: Atlas, rule: Rule | None) -> list[str]:
+    """The groups that `rule` would give, had they a cell left. The user's own choice is no loss."""
+    fields, keep = atlas.field_table, atlas.settings.keep
+    is_empty = fields.counts_of(atlas.cell_ids) == 0
+    infos = [fields.records[row].info for row in np.flatnonzero(is_empty)]
+    names = [_group_of(info, rule) for info in infos if not rules_out_field(keep, info)]
+    if rule is None:
+        if not fields.were_checked or None in fields.rows.design.groups:  # Only cells can tell.
+            names += [cell.group for cell in atlas.left_out_cells]
+        reasons = defaultdict(set)
+        for cell in atlas.left_out_cells:
+            reasons[cell.group].add(cell.reason)
+        names = [name for name in names if reasons[name] != {ON_REQUEST}]
+    present = {_group_of(info, rule) for info in atlas.infos}
+    return [name for name in dict.fromkeys(names) if name is not None and name not in present]
+
+
+def _group_of(info: Info, rule: Rule | None) -> str | None:
+    """The group of a field or a cell, if the rule is one that its numbers play no part in."""
+    if rule is None:
+        return as_name(info.features.get("group"))
+    if not isinstance(rule, str):
+        return None
+    if column_called(rule, info.features) or (rule == "folder" and info.cell.field.path):
+        return name_by_rule(rule, info, None)
+    return as_name(info.frame) if rule == "frame" else None
+
+
+def doubts_about_fields(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> tuple[Note, ...]:
+    """Warnings on flags that go with a group or a time, and on groups with few cells left."""
+    rows = _rows_by_group(atlas, plan, rule)
+    notes = (
+        _flags_with_groups(atlas, rows) + _flags_with_time(atlas) + _few_cells(atlas, plan, rows)
+    )
+    if rule is None:
+        notes += _few_kept(atlas, plan)
+    return tuple(notes)
+
+
+def _rows_by_group(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> dict[str, list[int]]:
+    """The fields of each group, the control first. A field is in each that it has cells of."""
+    groups: dict[FieldKey, set[str | None]] = defaultdict(set)
+    for cell, group in zip(atlas.cell_ids, plan.design.groups, strict=True):
+        groups[field_key(cell)].add(group)
+    rows: dict[str, list[int]] = {name: [] for name in plan.names}
+    fields = atlas.field_table
+    for row, (key, record) in enumerate(zip(fields.keys, fields.records, strict=True)):
+        if key not in groups and rules_out_field(atlas.settings.keep, record.info):
+            continue
+        for group in groups.get(key) or {_group_of(record.info, rule)}:
+            if group in rows:
+                rows[group].append(row)
+    return rows
+
+
+def _flags_with_groups(atlas: Atlas, rows: Mapping[str, Sequence[int]]) -> list[Note]:
+    fields, control = atlas.field_table, next(iter(rows))
+    warnings = []
+    for flag, is_flagged in by_flag(fields.flags):
+        rates = {name: _rate(fields.keys, members, is_flagged) for name, members in rows.items()}
+        unlike = unlike_the_control(rates, control)
+        if not unlike:
+            continue
+        phrases = [
+            f"{rates[name].hits:,} of {several(rates[name].total, 'field')} of {name!r}"
+            for name in [*unlike[:_MOST_NAMED], control]
+        ]
+        others = ", and in other groups" if len(unlike) > _MOST_NAMED else ""
+        text = (
+            f"A flag goes with the groups, and can pass for a difference: {flag.title} in "
+            f"{', '.join(phrases[:-1])}{others}, against {phrases[-1]}. {flag.advice}"
+        )
+        warnings.append(warning(text))
+    return warnings
+
+
+def _rate(keys: Sequence[FieldKey], rows: Sequence[int], is_flagged: np.ndarray) -> Rate:
+    """The frames of a movie are not independent, so it counts once."""
+    frames_by_image: dict[ImageKey, list[bool]] = defaultdict(list)
+    for row in rows:
+        image, _ = keys[row]
+        frames_by_image[image].append(bool(is_flagged[row]))
+    hits = [sum(frames) >= _SHARE_OF_FRAMES * len(frames) for frames in frames_by_image.values()]
+    return Rate(sum(hits), len(hits))
+
+
+def _flags_with_time(atlas: Atlas) -> list[Note]:
+    frames = [frame for _, frame in atlas.field_table.keys]
+    warnings = []
+    for flag, is_flagged in by_flag(atlas.field_table.flags):
+        spell = spell_of(frames, is_flagged)
+        if spell is not None:
+            text = (
+                f"A flag goes with time, and can pass for a response: {flag.title} in {spell}. "
+                f"{flag.advice}"
+            )
+            warnings.append(warning(text))
+    return warnings
+
+
+def _few_cells(atlas: Atlas, plan: GroupPlan, rows: Mapping[str, Sequence[int]]) -> list[Note]:
+    """Groups whose fields are nearly bare. That says nothing of groups that share their fields."""
+    if sum(map(len, rows.values())) > len(atlas.field_table):
+        return []
+    rates = {name: Rate(len(plan.design.members(name)), len(rows[name])) for name in plan.names}
+    usual, few = _far_below(rates, plan.control, _FEW_A_FIELD)
+    if not few:
+        return []
+    counts = ", ".join(f"{rates[name].share:.3g}" for name in few[:_MOST_NAMED])
+    text = (
+        f"Few cells are left of {some_of(few)}: {counts} a field, against {rates[usual].share:.3g} "
+        f"of {usual!r}. They may be untypical survivors, or the finder may have missed the others. "
+        "Look at the fields (atlas.fields)."
+    )
+    return [warning(text)]
+
+
+def _few_kept(atlas: Atlas, plan: GroupPlan) -> list[Note]:
+    """Groups that lost far more of the cells that were found than the others did."""
+    lost = Counter(cell.group for cell in atlas.left_out_cells if cell.reason != ON_REQUEST)
+    kept = {name: len(plan.design.members(name)) for name in plan.names}
+    rates = {name: Rate(count, count + lost[name]) for name, count in kept.items()}
+    usual, few = _far_below(rates, plan.control, _FEW_KEPT)
+    if not few:
+        return []
+    shares = ", ".join(f"{rates[name].share:.0%}" for name in few[:_MOST_NAMED])
+    text = (
+        f"Of the cells of {some_of(few)}, only {shares} were kept, against "
+        f"{rates[usual].share:.0%} of {usual!r}. The rest may be those that changed most. "
+        "left_out says why each was left out."
+    )
+    return [warning(text)]
+
+
+def _far_below(rates: Mapping[str, Rate], control: str, share: float) -> tuple[str, list[str]]:
+    """The usual group, which is the control or else the median one, and those far below it."""
+    rising = sorted(rates, key=lambda name: rates[name].share)
+    usual = max(control, rising[len(rising) // 2], key=lambda name: rates[name].share)
+    return usual, [name for name in rates if is_far_fewer(rates[name], rates[usual], share)]
