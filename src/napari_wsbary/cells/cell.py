@@ -33,6 +33,14 @@ class Cell:
     """For each kind, the indices of those in the cell."""
     landmark: np.ndarray | None = None
     filaments: Filaments | None = None
+    whole_nucleus: "Cell | None" = None
+    """Its nucleus as if it had no outline: not cut back to it, and with a background of its own."""
+    ring: "Cell | None" = None
+    """What lies just outside the `whole_nucleus`, in the cell or not."""
+    touching: float = np.nan
+    """The share of its edge that touches other cells."""
+    blank: tuple[int, ...] = ()
+    """The channels that were not recorded in its field, but filled in."""
 
     @cached_without_lock
     def fibres(self) -> Fibres | None:

@@ -3,21 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from immutabledict import immutabledict
 from scipy import ndimage
 
 from napari_wsbary.cells.cell import Cell, estimated_backgrounds
+from napari_wsbary.cells.contacts import touching_share
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.networks import in_cell
 from napari_wsbary.cells.regions import Region, Regions, are_within
+from napari_wsbary.cells.rings import ring_round
 from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.cells.skipping import Skipped, left_out
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Box
 from napari_wsbary.core.info import Info
-from napari_wsbary.core.notes import warning
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import required_conversion
 from napari_wsbary.dataset.dataset import PartnerRole
 
@@ -30,6 +33,13 @@ _RECORDED_AS: dict[PartnerRole, str] = {
     "nuclei": "nuclei",
     "filaments": "filaments",
 }
+
+
+class _NucleusPart(NamedTuple):
+    region: Region
+    inside: np.ndarray
+    """What lies in the cell, in the cell's box."""
+    pokes_out: bool
 
 
 def cut_out(
@@ -56,22 +66,22 @@ def cut_out(
     images = {name: channel.read(box) for name, channel in field.channels.items()}
     if not all(np.isfinite(image[mask]).all() for image in images.values()):
         return left_out(info, "with NaN or infinite pixels")
-    nucleus, trimmed = None, False
+    nucleus = None
     if "nuclei" in field.regions:
         nuclei = _nuclei_in(mask, box, field.regions["nuclei"])
-        reason = _fault_of_nuclei(mask, [inside for inside, _ in nuclei])
+        reason = _fault_of_nuclei(mask, [part.inside for part in nuclei])
         if reason is not None:
             return left_out(info, reason)
-        nucleus, trimmed = _with_margin(nuclei[0][0]), nuclei[0][1]
+        nucleus = nuclei[0]
     landmark = field.landmarks.get(region.label)
     if "landmarks" in field.partners and landmark is None:
         return left_out(info, "with no landmark, or several")
 
     remedy = "Give every image its pixel size and unit."
     to_unit = required_conversion(field.name, field.layout.unit, "the atlas", unit, remedy)
-    box_with_margin = tuple(slice(part.start - 1, part.stop + 1) for part in box)
+    box_with_margin = _box_with_margin(box)
     corner = np.array([part.start for part in box_with_margin])
-    info, mask = _with_saturation(info, images, mask), _with_margin(mask)
+    info, mask = _with_saturation(info, field, box, mask), _with_margin(mask)
     spots = [places - corner for places in field.spots.values()]
     grid = field.grid.cropped(box_with_margin)
     filaments = None
@@ -79,18 +89,57 @@ def cut_out(
         near = field.filaments_near(box)
         info = replace(info, notes=info.notes + near.doubts)
         filaments = in_cell(near, mask, grid).scaled(to_unit)
+    backgrounds = _backgrounds(field, info, box, background)
+    whole_nucleus = ring = None
+    if nucleus is not None:
+        whole_nucleus, ring = _nucleus_and_ring(field, nucleus.region, info, backgrounds, to_unit)
     return Cell(
         info,
         grid.scaled(to_unit),
         mask,
         tuple(map(_with_margin, images.values())),
-        _backgrounds(field, info, box, background),
-        nucleus=nucleus,
-        trimmed=trimmed,
+        backgrounds,
+        nucleus=None if nucleus is None else _with_margin(nucleus.inside),
+        trimmed=nucleus is not None and nucleus.pokes_out,
         spots=tuple(places[are_within(mask, places)] for places in spots),
         landmark=None if landmark is None else landmark - corner,
         filaments=filaments,
+        whole_nucleus=whole_nucleus,
+        ring=ring,
+        touching=touching_share(region, field.regions["cells"]),
+        blank=_blank_channels(field, box, backgrounds),
     )
+
+
+def _nucleus_and_ring(
+    field: Field, nucleus: Region, info: Info, cell_backgrounds: np.ndarray, to_unit: float
+) -> tuple[Cell, Cell]:
+    """They take the cell's backgrounds only if those were given, or the field has no ground."""
+    backgrounds = cell_backgrounds
+    if field.ground is not None:
+        levels = field.ground.levels_near(nucleus.box)
+        backgrounds = np.where(np.isnan(levels), cell_backgrounds, levels)
+
+    def cut(box: Box, mask: np.ndarray) -> Cell:
+        images = tuple(_with_margin(channel.read(box)) for channel in field.channels.values())
+        grid = field.grid.cropped(_box_with_margin(box)).scaled(to_unit)
+        return Cell(info, grid, _with_margin(mask), images, backgrounds)
+
+    inside = np.asarray(nucleus.inside.read(nucleus.box), bool)
+    return cut(nucleus.box, inside), cut(*ring_round(nucleus, field.regions["nuclei"]))
+
+
+def _blank_channels(field: Field, box: Box, backgrounds: np.ndarray) -> tuple[int, ...]:
+    """Those that have one value throughout the field, which would read as no signal."""
+    return tuple(
+        index
+        for index, channel in enumerate(field.raw_channels.values())
+        if channel.is_blank and _is_no_signal(channel.read(box).flat[0], backgrounds[index])
+    )
+
+
+def _is_no_signal(value: float, background: float) -> bool:
+    return value <= background or math.isclose(value, background, rel_tol=1e-6)
 
 
 def _info(field: Field, region: Region) -> Info:
@@ -119,27 +168,30 @@ def _backgrounds(
     return none if background is None else none + np.asarray(background)
 
 
-def _with_saturation(info: Info, images: dict[str, np.ndarray], mask: np.ndarray) -> Info:
+def _with_saturation(info: Info, field: Field, box: Box, mask: np.ndarray) -> Info:
     warnings = [
-        warning(
+        Note(
             f"The channel {name!r} is saturated in over 1% of the cell, so its means and ratios "
-            "are too low."
+            "are too low.",
+            "warning",
+            subject=[name],
+            kind="saturated",
         )
-        for name, image in images.items()
-        if is_saturated(image, mask)
+        for name, channel in field.raw_channels.items()
+        if is_saturated(channel.read(box), mask)
     ]
     return replace(info, notes=(*info.notes, *warnings)) if warnings else info
 
 
-def _nuclei_in(mask: np.ndarray, box: Box, nuclei: Regions) -> list[tuple[np.ndarray, bool]]:
-    """The part in the cell of each nucleus that is its own, largest first, and if more is out."""
+def _nuclei_in(mask: np.ndarray, box: Box, nuclei: Regions) -> list[_NucleusPart]:
+    """The part in the cell of each nucleus that is its own, largest first."""
     parts = []
     for nucleus in nuclei.touching(box):
         inside = nucleus.inside.read(box) & mask
         size = nucleus.inside.read(nucleus.box).sum()
         if inside.sum() > _LEAST_INSIDE * size:
-            parts.append((inside, bool(inside.sum() < size)))
-    return sorted(parts, key=lambda part: -part[0].sum())
+            parts.append(_NucleusPart(nucleus, inside, bool(inside.sum() < size)))
+    return sorted(parts, key=lambda part: -part.inside.sum())
 
 
 def _fault_of_nuclei(mask: np.ndarray, nuclei: list[np.ndarray]) -> str | None:
@@ -154,6 +206,10 @@ def _fault_of_nuclei(mask: np.ndarray, nuclei: list[np.ndarray]) -> str | None:
     if mask.sum() - largest.sum() < _FEWEST_PIXELS:
         return "with no cytoplasm"
     return None
+
+
+def _box_with_margin(box: Box) -> Box:
+    return tuple(slice(part.start - 1, part.stop + 1) for part in box)
 
 
 def _with_margin(values: np.ndarray) -> np.ndarray:

@@ -23,6 +23,9 @@ Numbers: TypeAlias = dict[Column, float]
 
 TURN = Column("turn", "record", "degrees")
 """The angle by which an atlas turned the cell."""
+TOUCHING = Column("touching", "ratio")
+_NUCLEUS_OVER_RING = "nucleus/ring"
+_OF_THE_NUCLEUS = "solidity", "circularity", "elongation"
 _HUB = 4  # Its radius, in widths of a filament.
 
 
@@ -34,17 +37,40 @@ def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
     measurements = [
         shape(cell),
         nucleus(cell),
+        nucleus_shape(cell),
+        {TOUCHING: cell.touching},
         amounts(cell, channels),
         filament_directions(cell, channels),
         enrichments(cell, channels, band),
+        nucleus_over_ring(cell, channels),
         polarities(cell, channels),
         directions_from_nucleus(cell, channels),
         network(cell),
         backgrounds(cell, channels),
     ]
-    numbers = chain.from_iterable(measurement.items() for measurement in measurements)
+    numbers = dict(chain.from_iterable(measurement.items() for measurement in measurements))
+    blank = {channels[index] for index in cell.blank}
+    for column in numbers:
+        if column.channel in blank and column.kind != "record":
+            numbers[column] = np.nan
     ranks = {channel: rank for rank, channel in enumerate([None, *channels])}
-    return dict(sorted(numbers, key=lambda number: ranks[number[0].channel]))
+    return dict(sorted(numbers.items(), key=lambda number: ranks[number[0].channel]))
+
+
+def is_tested_on_request(column: Column) -> bool:
+    """Whether a comparison of all measures passes it over, as each one costs the others power."""
+    if column.compartment == "nucleus":
+        return column.quantity in _OF_THE_NUCLEUS
+    return column == TOUCHING or column.quantity == _NUCLEUS_OVER_RING
+
+
+def blank_channels(row: Mapping[Column, float]) -> set[str]:
+    """Out of a cell's numbers, the channels that are blank in its field."""
+    return {
+        column.channel
+        for column, value in row.items()
+        if column.title == "mean" and column.channel is not None and math.isnan(value)
+    }
 
 
 def mean_signals(row: Mapping[Column, float], channels: Sequence[str]) -> np.ndarray:
@@ -97,6 +123,17 @@ def nucleus(cell: Cell) -> Numbers:
         Column("area", "size", "volume", compartment="nucleus"): size,
         Column("offset", "offset", "length", compartment="nucleus"): float(np.linalg.norm(shift)),
         Column("direction", "angle", "degrees", compartment="nucleus", period=360): direction,
+    }
+
+
+def nucleus_shape(cell: Cell) -> Numbers:
+    if cell.whole_nucleus is None:
+        return {}
+    by_quantity = {column.quantity: value for column, value in shape(cell.whole_nucleus).items()}
+    return {
+        Column(quantity, "ratio", compartment="nucleus"): by_quantity[quantity]
+        for quantity in _OF_THE_NUCLEUS
+        if quantity in by_quantity
     }
 
 
@@ -168,6 +205,18 @@ def enrichments(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
     return numbers
 
 
+def nucleus_over_ring(cell: Cell, channels: Sequence[str]) -> Numbers:
+    """Each stain's mean in the nucleus, over that in the ring round it."""
+    if cell.whole_nucleus is None or cell.ring is None:
+        return {}
+    references = _finite_means(cell.ring.pixels)
+    references[references <= 1e-9 * np.abs(cell.ring.backgrounds)] = np.nan  # It is rounding.
+    ratios = zip(
+        _stains(cell, channels), _finite_means(cell.whole_nucleus.pixels) / references, strict=True
+    )
+    return {Column(_NUCLEUS_OVER_RING, "ratio", channel=name): ratio for name, ratio in ratios}
+
+
 def polarities(cell: Cell, channels: Sequence[str]) -> Numbers:
     """From the cell's centre to the centre of mass of each stain and each kind of spots."""
     names = [*_stains(cell, channels), *_spot_kinds(cell, channels)]
@@ -206,6 +255,13 @@ def _stains(cell: Cell, channels: Sequence[str]) -> Sequence[str]:
 
 def _spot_kinds(cell: Cell, channels: Sequence[str]) -> Sequence[str]:
     return channels[len(cell.pixels) :][: len(cell.spots)]
+
+
+def _finite_means(pixels: np.ndarray) -> np.ndarray:
+    """Of each row. Outside a cell, pixels may be NaN."""
+    is_finite = np.isfinite(pixels)
+    with np.errstate(invalid="ignore"):  # A region with no pixels has no mean.
+        return np.asarray(np.where(is_finite, pixels, 0).sum(axis=1) / is_finite.sum(axis=1))
 
 
 def _solidity(cell: Cell) -> float:

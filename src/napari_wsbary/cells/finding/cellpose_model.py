@@ -152,7 +152,7 @@ def _new_model(name: str | None) -> "CellposeModel":
 
     has_gpu = use_gpu()
     options: dict[str, str | bool] = {} if name is None else {"pretrained_model": name}
-    if _version_of("cellpose") >= Version("4.0.6"):
+    if _version_of("cellpose") >= Version("4.0.5"):
         options["use_bfloat16"] = has_gpu  # Most processors only emulate it, slowly.
     return CellposeModel(gpu=has_gpu, **options)
 
