@@ -29,7 +29,8 @@ def picture_of(sketch: Sketch, nuclear: str | None) -> np.ndarray:
     tints = cycle(_TINTS if len(sketch.images) > 1 else [_GREY])
     for name, image in sketch.images.items():
         tint = _NUCLEAR_TINT if name == nuclear and len(sketch.images) > 1 else next(tints)
-        light += _brightness(image, size)[..., None] * np.array(tint, np.float32)
+        tinted = _brightness(image, size)[..., None] * np.array(tint, np.float32)
+        light = np.maximum(light, tinted)  # A sum of many channels would burn out to white.
     if not sketch.images:
         light[_resized(sketch.cells, size) > 0] = 0.3
     colours = 255 * light.clip(0, 1)

@@ -1,5 +1,6 @@
 """What is kept of a field once it has been looked at, and what may be wrong with it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,6 +19,15 @@ class FieldRecord:
     numbers: Mapping[Column, float]
     picture: np.ndarray
     """A small picture of the field with its outlines, as the bytes of an image file."""
+
+    @property
+    def channels(self) -> list[str]:
+        names = (column.channel for column in self.numbers if column.channel is not None)
+        return list(dict.fromkeys(names))
+
+    def number(self, column: Column, channel: str | None = None) -> float:
+        """It is NaN if the field has none, so that no comparison with it holds."""
+        return self.numbers.get(column._replace(channel=channel), math.nan)
 
 
 @dataclass(frozen=True)

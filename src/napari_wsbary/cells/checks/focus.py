@@ -1,0 +1,68 @@
+"""Fields that are out of focus, beside the others."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from napari_wsbary.cells.checks.channels import IS_NUCLEAR
+from napari_wsbary.cells.checks.counts import PIXEL_SIZE
+from napari_wsbary.cells.checks.numbers import Numbers, inner
+from napari_wsbary.cells.checks.record import FieldRecord, Flag
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled, slope_of
+from napari_wsbary.cells.checks.study import Flagged, Study, flagging, treatment
+from napari_wsbary.imaging.filters import blurred
+
+EDGE_WIDTH = inner("edge width")
+"""In pixels: the sigma of a blurred step that is as soft as the edges, once they are smoothed."""
+
+_FURTHER_BLUR = 2.0  # In bins.
+_EDGES = 0.8, 0.97  # As quantiles of the slopes. The very steepest may be those of debris.
+_LEAST_GAIN = 1.02
+_BLURRED = 1.7  # Times the width of sharp edges.
+
+
+def focus_numbers(stain: Stain, near_cells: np.ndarray, step: int) -> Numbers:
+    """A blur of b lowers the slope of an edge of width w by the factor sqrt(1 + b² / w²)."""
+    if stain.contrast < 2 * LEAST_CONTRAST or not near_cells.any():
+        return {}
+    coarse = sampled(slope_of(blurred(stain.light, (_FURTHER_BLUR,) * 2))[near_cells])
+    fine = sampled(stain.slope[near_cells])
+    low, high = np.quantile(coarse, _EDGES)
+    is_edge = (coarse >= low) & (coarse <= high) & (coarse > 0)
+    if not is_edge.any():
+        return {}
+    gain = max(float(np.quantile(fine[is_edge] / coarse[is_edge], 0.75)), _LEAST_GAIN)
+    return {EDGE_WIDTH: step * _FURTHER_BLUR / (gain**2 - 1) ** 0.5}
+
+
+def blurred_fields(study: Study) -> Flagged:
+    """Every stain must be soft, as a protein's edges may soften under a treatment.
+
+    For the same reason, a lone stain that is not of nuclei is held only against its own group.
+    """
+    if not study.channels:
+        return
+    widths = np.transpose([study.values(EDGE_WIDTH, name) for name in study.channels])
+    has_nuclear = any((study.values(IS_NUCLEAR, name) == 1).any() for name in study.channels)
+    has_several = np.isfinite(widths).any(axis=0).sum() > 1
+    keys = [_pixel_size] if has_nuclear or has_several else [_pixel_size, treatment]
+    for peers in study.sets(*keys):
+        softness = np.full(len(peers), np.nan)
+        for channel in widths[peers].T:
+            if np.isfinite(channel).sum() > 1:
+                sharp = np.nanquantile(channel, 0.3, method="lower")
+                softness = np.fmin(softness, channel / sharp)
+        yield from flagging(peers[softness > _BLURRED], _BLUR)
+
+
+def _pixel_size(record: FieldRecord) -> Hashable:
+    return f"{record.number(PIXEL_SIZE):.1e}"
+
+
+_BLUR = Flag(
+    "blur",
+    None,
+    "blurred",
+    "Edges are far softer than in other fields, as when out of focus. That widens outlines and "
+    "brings ratios nearer to 1. Leave such fields out (exclude=).",
+)

@@ -1,0 +1,270 @@
+"""Signs that the cells of a field were found wrongly, which need no true outlines to tell.
+
+Labels that the user gave are not judged, as they may be a choice of cells, or from another stain.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from napari_wsbary.cells.checks.numbers import CELLS, COVERED, Numbers, inner
+from napari_wsbary.cells.checks.record import FieldRecord, Flag
+from napari_wsbary.cells.checks.shapes import Shapes
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled
+from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.imaging.filters import greatest_near
+
+# A "body" is a nucleus, or a cell where there are no nuclei.
+BODIES = inner("bodies")
+WIDTH = inner("body width over diameter")
+FULLNESS = inner("body fullness")
+LUMPY = inner("share of lumpy nuclei")
+SPECKS = inner("share of specks")
+GIANTS = inner("share of area in giants")
+PRESSED = inner("share of bodies pressed together")
+LARGEST = inner("share of field in a cut cell")
+OVER_NUCLEUS = inner("cell over nucleus")
+MISSED_NUCLEI = inner("share of nuclear stain missed")
+CONTRAST = inner("contrast of the cell stain")
+MISSED = inner("share of cell stain missed")
+UNLIT = inner("share of cell area unlit")
+HOLLOW = inner("stain on outlines over that in cells")
+STEP = inner("step at outlines")
+RIDGE = inner("ridge under outlines")
+BY_MEMBRANE = inner("outlined by membranes")
+
+_SPECK, _GIANT = 0.25, 3  # As multiples of a typical area.
+_FEWEST_SPECKS = 4
+_PRESSED = 0.2  # Of an outline.
+_LUMPY = 0.9
+_UNLIT = 0.15  # Of the level at which a cell's stain is bright.
+_LEAST_FREE = 0.1  # Of all outlines. The few gaps in a monolayer tell nothing.
+_BESIDE = (7, 7)
+_MARGIN = (5, 5)  # The blur of an edge, in bins.
+
+
+def outline_numbers(
+    cells: Shapes,
+    nuclei: Shapes | None,
+    stains: Sequence[Stain],
+    finding: FindSettings,
+) -> Numbers:
+    """For cells that were found. Of several `stains`, the one that fits them best counts."""
+    if finding.outline == "ring":
+        return {}
+    numbers = {CONTRAST: max((stain.contrast for stain in stains), default=0.0)}
+    if not len(cells):
+        return numbers
+    numbers[BY_MEMBRANE] = float(finding.outline == "membrane")
+    if finding.outline != "single":
+        numbers[LARGEST] = float(cells.areas[cells.is_cut].max(initial=0) / cells.labels.size)
+    if nuclei is not None and len(nuclei):
+        numbers[OVER_NUCLEUS] = float(cells.areas.sum() / nuclei.areas.sum())
+    fits = [_fit(cells, nuclei, stain) for stain in stains if stain.is_stained]
+    if fits:
+        numbers |= {column: min(fit[column] for fit in fits) for column in (MISSED, UNLIT, HOLLOW)}
+        numbers |= {column: max(fit[column] for fit in fits) for column in (STEP, RIDGE)}
+    if finding.outline == "single":  # Its neighbours are left out on purpose.
+        numbers.pop(MISSED, None)
+    return numbers
+
+
+def body_numbers(bodies: Shapes, diameter: float | None) -> Numbers:
+    """For the nuclei that were found, or else for the cells. The `diameter` is in bins."""
+    if not len(bodies):
+        return {}
+    is_whole = ~bodies.is_cut if (~bodies.is_cut).any() else bodies.is_cut
+    areas = np.sort(bodies.areas[is_whole])
+    area_of_most_pixels = areas[np.searchsorted(areas.cumsum(), areas.sum() / 2)]
+    specks = np.count_nonzero(areas < _SPECK * area_of_most_pixels)
+    is_giant = bodies.areas > _GIANT * np.median(areas)
+    everywhere = np.ones(len(bodies.edges.label), bool)
+    contacts = bodies.means_on_edges(bodies.edges.is_shared, everywhere)
+    numbers = {
+        BODIES: float(len(bodies)),
+        FULLNESS: float(np.average(bodies.fullness, weights=bodies.areas)),
+        SPECKS: specks / len(areas) if specks >= _FEWEST_SPECKS else 0.0,
+        GIANTS: float(bodies.areas[is_giant].sum() / bodies.areas.sum()),
+        PRESSED: float(np.mean(contacts > _PRESSED)),
+    }
+    if diameter is not None:
+        numbers[WIDTH] = float(2 * np.sqrt(area_of_most_pixels / np.pi) / diameter)
+    return numbers
+
+
+def nucleus_numbers(nuclei: Shapes, stain: Stain | None) -> Numbers:
+    """For nuclei that were found in this stain."""
+    if stain is None or not stain.is_stained or not len(nuclei):
+        return {}
+    return {
+        LUMPY: float(np.mean(nuclei.fullness < _LUMPY)),
+        MISSED_NUCLEI: _share_missed(greatest_near(nuclei.labels > 0, _MARGIN), stain),
+    }
+
+
+def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
+    in_cells, edges, light = cells.labels > 0, cells.edges, stain.light.ravel()
+    on_outlines = np.zeros(in_cells.shape, bool)
+    on_outlines.ravel()[edges.at] = True
+    beside_nuclei = in_cells
+    if nuclei is not None and len(nuclei):
+        beside_nuclei = greatest_near(nuclei.labels > 0, _BESIDE)
+    steps = cells.means_on_edges(light[edges.inside] - light[edges.outside], ~edges.is_shared)
+    steps /= cells.means(stain.light).clip(stain.noise)
+    has_free_edge = np.isfinite(steps) & (np.mean(~edges.is_shared) > _LEAST_FREE)
+    crests = -ndimage.laplace(stain.light)
+    return {
+        MISSED: _share_missed(greatest_near(in_cells, _MARGIN), stain),
+        UNLIT: _share_unlit(cells, nuclei, stain),
+        HOLLOW: _level(stain, on_outlines) / _level(stain, beside_nuclei),
+        STEP: float(np.median(steps[has_free_edge])) if has_free_edge.any() else np.nan,
+        RIDGE: float(crests[on_outlines].sum() / max(len(edges.at), 1) / _spread(crests[in_cells])),
+    }
+
+
+def _level(stain: Stain, where: np.ndarray) -> float:
+    return max(float(stain.light[where].sum() / max(np.count_nonzero(where), 1)), stain.noise)
+
+
+def _spread(values: np.ndarray) -> float:
+    return float(sampled(values).std()) or np.inf
+
+
+def _edge_strength(stain: Stain) -> np.ndarray:
+    """The squared slope above the noise's. The steepest edges, as of debris, count for no more."""
+    low, high = np.quantile(sampled(stain.slope), [0.25, 0.98])
+    low = max(low, 2 * stain.noise)
+    return np.asarray((stain.slope.clip(low, max(low, high)) - low) ** 2)
+
+
+def _share(weights: np.ndarray, where: np.ndarray) -> float:
+    total = weights.sum()
+    return float(weights[where].sum() / total) if total else 0.0
+
+
+def _share_missed(near_objects: np.ndarray, stain: Stain) -> float:
+    """Both the stain and its edges must lie outside. Haze has no edges, and specks have no area."""
+    return min(_share(stain.lit(), ~near_objects), _share(_edge_strength(stain), ~near_objects))
+
+
+def _share_unlit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> float:
+    """Each cell is held against its own brightness, so a monolayer's dim cells are not unlit."""
+    labels = cells.labels if nuclei is None else np.where(nuclei.labels > 0, 0, cells.labels)
+    owners, light = sampled(labels[labels > 0]), sampled(stain.light[labels > 0])
+    if not owners.size:
+        return 0.0
+    light = light.clip(0)
+    # The mean of the light, weighted by itself, is the level of a cell's bright part.
+    bright = np.bincount(owners, light**2) / np.bincount(owners, light).clip(stain.noise)
+    is_clear = bright > LEAST_CONTRAST * stain.noise
+    return float(np.mean(is_clear[owners] & (light < _UNLIT * bright[owners] + 2 * stain.noise)))
+
+
+def outline_flags(record: FieldRecord) -> Iterator[Flag]:
+    number = record.number
+    if not number(CELLS):
+        return
+    if number(CONTRAST) < LEAST_CONTRAST:
+        yield _UNSTAINED
+    elif number(OVER_NUCLEUS) < 1.25:
+        yield _TIGHT
+    if _is_flooded(record):
+        yield _FLOODED
+    if number(MISSED) > 0.3 or number(MISSED_NUCLEI) > 0.6:
+        yield _MISSED
+    if _is_merged(record):
+        yield _MERGED
+    elif _is_chopped(record):
+        yield _CHOPPED
+    if number(WIDTH) < 0.45 or (number(WIDTH) > 2.5 and number(FULLNESS) < 0.92):
+        yield _SIZE
+    if _is_off_edges(record):
+        yield _EDGES
+
+
+def _is_off_edges(record: FieldRecord) -> bool:
+    """An outline should lie on a ridge, or else where the stain falls off."""
+    number = record.number
+    is_on_a_slope = not (number(BY_MEMBRANE) or number(STEP) < 0.12 or number(HOLLOW) > 1.5)
+    return number(RIDGE) < 0.1 and not is_on_a_slope
+
+
+def _is_flooded(record: FieldRecord) -> bool:
+    number = record.number
+    if number(BY_MEMBRANE) or number(RIDGE) > 0.2:  # A membrane stain leaves cells dark inside.
+        return False
+    return number(UNLIT) > 0.45 or (number(COVERED) > 0.9 and number(UNLIT) > 0.25)
+
+
+def _is_merged(record: FieldRecord) -> bool:
+    number = record.number
+    if number(LARGEST) > 0.3 and not number(OVER_NUCLEUS) > 0:
+        return True
+    return number(GIANTS) > 0.4 and number(FULLNESS) < 0.92
+
+
+def _is_chopped(record: FieldRecord) -> bool:
+    """Nuclei seldom lie flat against each other. Cells do, but then they fit the diameter."""
+    number = record.number
+    are_nuclei = number(LUMPY) >= 0
+    is_pressed = number(PRESSED) > 0.45 and number(BODIES) >= _FEWEST_SPECKS
+    return number(SPECKS) > 0.3 or (is_pressed and (are_nuclei or number(WIDTH) > 1.6))
+
+
+_UNSTAINED = Flag(
+    "unstained",
+    None,
+    "cells are unstained",
+    "No stain shows their edges, so their outlines are guesses. Outline them by another channel "
+    "(cell_channel=), or by a ring round the nucleus (outline='ring').",
+)
+_TIGHT = Flag(
+    "tight",
+    None,
+    "cells hardly exceed their nuclei",
+    "Little cytoplasm is measured. Choose a stain that fills the cells (cell_channel=), or take a "
+    "ring round the nucleus (outline='ring').",
+)
+_FLOODED = Flag(
+    "flooded",
+    None,
+    "cells flood the background",
+    "Their areas are too large and their means too low. Choose a stain that fills the cells "
+    "(cell_channel=), or take a ring round the nucleus (outline='ring').",
+)
+_MISSED = Flag(
+    "missed",
+    None,
+    "much stain lies outside the outlines",
+    "Cells were missed or cut short, so those that count may not be typical. Check the diameter "
+    "(diameter=) and the channels, or correct the labels.",
+)
+_MERGED = Flag(
+    "merged",
+    None,
+    "cells look merged",
+    "Clumps count as single cells. Try a smaller diameter (diameter=), give a nuclear stain "
+    "(nucleus_channel=), or for a stain of membranes use outline='membrane'.",
+)
+_CHOPPED = Flag(
+    "chopped",
+    None,
+    "cells look chopped up",
+    "Pieces and specks count as cells, so there are too many and they are too small. Try a larger "
+    "diameter (diameter=), or for one cell in each image use outline='single'.",
+)
+_SIZE = Flag(
+    "size",
+    None,
+    "objects are far from the diameter",
+    "Cells may be missed, merged or split. Measure a typical nucleus, or a cell if there are no "
+    "nuclei, and give its width in pixels (diameter=).",
+)
+_EDGES = Flag(
+    "edges",
+    None,
+    "outlines do not follow the stain",
+    "Shapes and areas are probably wrong. Check the kind of outline (outline=) and the cell stain "
+    "(cell_channel=).",
+)
