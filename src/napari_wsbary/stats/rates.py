@@ -66,7 +66,14 @@ def fisher_p(rate: Rate, other: Rate) -> float:
     return float(np.exp(ways - _log_choose(rate.total + other.total, all_hits)).sum())
 
 
-def is_far_fewer(rate: Rate, other: Rate, share: float) -> bool:
+def far_below(rates: Mapping[str, Rate], control: str, share: float) -> tuple[str, list[str]]:
+    """The usual group, which is the control or else the median one, and those far below it."""
+    rising = sorted(rates, key=lambda name: rates[name].share)
+    usual = max(control, rising[len(rising) // 2], key=lambda name: rates[name].share)
+    return usual, [name for name in rates if _is_far_fewer(rates[name], rates[usual], share)]
+
+
+def _is_far_fewer(rate: Rate, other: Rate, share: float) -> bool:
     """Whether a rate of counts is under this `share` of the `other`, and not by chance."""
     if rate.share >= share * other.share:
         return False

@@ -15,10 +15,11 @@ from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.design import as_name, column_called, name_by_rule
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several, some_of, warning
-from napari_wsbary.stats.rates import Rate, is_far_fewer, unlike_the_control
+from napari_wsbary.stats.rates import Rate, far_below, unlike_the_control
 
 _SHARE_OF_FRAMES = 0.25  # A movie counts as flagged if so many of its frames are.
-_FEW_A_FIELD = 0.25  # Of the usual number of cells.
+FEW_A_FIELD = 0.25
+"""A group has few cells if its fields hold less than this share of the usual number."""
 _FEW_KEPT = 0.5  # Of the usual share of the cells that were found.
 _MOST_NAMED = 3
 
@@ -128,7 +129,7 @@ def _few_cells(atlas: Atlas, plan: GroupPlan, rows: Mapping[str, Sequence[int]])
     if sum(map(len, rows.values())) > len(atlas.field_table):
         return []
     rates = {name: Rate(len(plan.design.members(name)), len(rows[name])) for name in plan.names}
-    usual, few = _far_below(rates, plan.control, _FEW_A_FIELD)
+    usual, few = far_below(rates, plan.control, FEW_A_FIELD)
     if not few:
         return []
     counts = ", ".join(f"{rates[name].share:.3g}" for name in few[:_MOST_NAMED])
@@ -145,7 +146,7 @@ def _few_kept(atlas: Atlas, plan: GroupPlan) -> list[Note]:
     lost = Counter(cell.group for cell in atlas.left_out_cells if cell.reason != ON_REQUEST)
     kept = {name: len(plan.design.members(name)) for name in plan.names}
     rates = {name: Rate(count, count + lost[name]) for name, count in kept.items()}
-    usual, few = _far_below(rates, plan.control, _FEW_KEPT)
+    usual, few = far_below(rates, plan.control, _FEW_KEPT)
     if not few:
         return []
     shares = ", ".join(f"{rates[name].share:.0%}" for name in few[:_MOST_NAMED])
@@ -155,10 +156,3 @@ def _few_kept(atlas: Atlas, plan: GroupPlan) -> list[Note]:
         "left_out says why each was left out."
     )
     return [warning(text)]
-
-
-def _far_below(rates: Mapping[str, Rate], control: str, share: float) -> tuple[str, list[str]]:
-    """The usual group, which is the control or else the median one, and those far below it."""
-    rising = sorted(rates, key=lambda name: rates[name].share)
-    usual = max(control, rising[len(rising) // 2], key=lambda name: rates[name].share)
-    return usual, [name for name in rates if is_far_fewer(rates[name], rates[usual], share)]

@@ -102,7 +102,7 @@ def _write(axes: Axes, left: float, top: float, label: str, remark: str) -> floa
     """The texts under a picture. It gives the place where they end."""
     top += LINE / 2
     axes.text(left, top, label, fontsize=FONT, va="top")
-    top += height_of(label)
+    top += height_of(label) + LINE / 5
     axes.text(left, top, remark, fontsize=FONT, va="top", color=_FLAG_COLOUR)
     return top + height_of(remark)
 
