@@ -17,12 +17,14 @@ from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.cells.measurements import blank_channels
 from napari_wsbary.cells.skipping import (
     EMPTIED_GROUP,
     FAILS_THE_RULE,
     NO_OBJECTS,
     ON_REQUEST,
     Skipped,
+    left_out,
     skip_notes,
 )
 from napari_wsbary.cells.table import CellTable
@@ -46,7 +48,7 @@ def assemble(
     notes: tuple[Note, ...],
 ) -> Atlas:
     assert mapper.template is not None
-    outcomes = [outcome for part in parts for outcome in part.cells]
+    outcomes = _without_blank_planes([outcome for part in parts for outcome in part.cells])
     cells = [outcome for outcome in outcomes if isinstance(outcome, Mapped)]
     skipped = [outcome for outcome in outcomes if isinstance(outcome, Skipped)]
     if not cells:
@@ -105,6 +107,18 @@ def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
         "covers its nucleus. To keep cells that the border cuts, turn off Whole cells only "
         "(whole_objects=False)."
     )
+
+
+def _without_blank_planes(outcomes: Sequence[Mapped | Skipped]) -> list[Mapped | Skipped]:
+    """A blank plane would count as no protein in the maps, unless all cells have it."""
+    blanks = [blank_channels(cell.row) for cell in outcomes if isinstance(cell, Mapped)]
+    always_blank = set.intersection(*blanks) if blanks else set()
+    return [
+        left_out(cell.info, "with a blank channel")
+        if isinstance(cell, Mapped) and blank_channels(cell.row) != always_blank
+        else cell
+        for cell in outcomes
+    ]
 
 
 def _about_the_rule(atlas: Atlas) -> tuple[Note, ...]:

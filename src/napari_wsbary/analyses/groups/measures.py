@@ -12,6 +12,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.shapes import at_equal_size
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.measurements import is_tested_on_request
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
@@ -73,11 +74,18 @@ def testable_numbers(table: CellTable) -> dict[str, Column]:
     }
 
 
+def known_measures(result: Comparable) -> list[str]:
+    """The names of all the measures that can be asked for."""
+    return [SHAPE, *map(map_name, result.channels), *testable_numbers(result.measured)]
+
+
 def chosen_measures(result: Comparable, asked: str | Iterable[str] | None) -> list[str]:
-    """The names of the measures that were asked for, or else of all."""
-    known = [SHAPE, *map(map_name, result.channels), *testable_numbers(result.measured)]
+    """The names of the measures that were asked for, or else of the usual ones."""
+    known = known_measures(result)
     if asked is None:
-        return known
+        columns = result.measured.measures
+        on_request = {name for name, column in columns.items() if is_tested_on_request(column)}
+        return [name for name in known if name not in on_request]
     if isinstance(asked, str) or not isinstance(asked, Iterable):
         asked = [asked]
     names = list(dict.fromkeys(asked))

@@ -8,6 +8,7 @@ from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSetti
 from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned, traced_widths
 from napari_wsbary.analyses.wording import span_of, traced_at
 from napari_wsbary.cells.network_numbers import FILAMENTS
+from napari_wsbary.cells.rings import RING_IN_WORDS
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.notes import Note, some_of
 from napari_wsbary.core.units import unit_label
@@ -129,9 +130,12 @@ def _about_the_background(parts: Sequence[Atlas]) -> str:
 
 
 def _about_the_table(atlas: Atlas) -> str:
-    bands = "a rim" if atlas.nucleus is None else "a rim and a ring"
+    bands = "a rim" if atlas.nucleus is None else "a rim and a perinuclear band"
     width = f"{atlas.settings.band:g} {unit_label(atlas.unit)}"
-    return f"The table was measured on each cell's own pixels, with {bands} {width} wide."
+    text = f"The table was measured on each cell's own pixels, with {bands} {width} wide."
+    if any(atlas.cell_table.find("nucleus/ring", stain) for stain in atlas.stains):
+        text += f" For nucleus/ring, the ring reaches {RING_IN_WORDS}."
+    return text
 
 
 def _about_the_filaments(parts: Sequence[Atlas]) -> str:
