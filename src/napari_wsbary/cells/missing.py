@@ -18,7 +18,7 @@ _LEAST_SHARE_LEFT, _ENOUGH_LEFT = 0.2, 128**2
 _EDGE_PIXELS, _EDGE_BLUR, _EDGE_REACH = 2000, 1.2, 3
 _SQUARE = 0.8  # A rectangle has nearly 1, and a disc 0.
 _FAR = 5  # In standard deviations of the noise.
-_LEAST_BACKGROUND = 0.4  # Of what lies outside the cells, or of the image's border.
+_LEAST_BACKGROUND = 0.4  # Of what lies outside the cells.
 
 
 def missing_pixels(image: np.ndarray, cells: np.ndarray | None = None) -> np.ndarray | None:
@@ -32,7 +32,7 @@ def missing_pixels(image: np.ndarray, cells: np.ndarray | None = None) -> np.nda
     if image.dtype.kind == "f" and not np.isfinite(image).all():
         missing = ~np.isfinite(planes)
     if image.dtype != bool and min(planes.shape[1:]) >= _PROBE:
-        for value in _constant_values(planes):
+        for value in _constant_values(planes).tolist():
             fill = _fill_of(planes, value, cells)
             if fill is not None:
                 missing = fill if missing is None else missing | fill
@@ -77,12 +77,19 @@ def _fill_of(planes: np.ndarray, value: float, cells: np.ndarray | None) -> np.n
         return None
     if _squareness(fill) > _SQUARE:
         return fill
-    if value > level - _FAR * noise:
-        return None
-    where_empty = _border_of(fill) if cells is None else fill[~cells.reshape(fill.shape)]
-    if np.count_nonzero(~where_empty) <= _LEAST_BACKGROUND * where_empty.size:
-        return None
-    return np.asarray(has_value)
+    if cells is not None and _is_far_below(value, planes[~cells.reshape(fill.shape)], noise):
+        return np.asarray(has_value)
+    return None
+
+
+def _is_far_below(value: float, between_cells: np.ndarray, noise: float) -> bool:
+    """Whether there is another background, with a wide gap down to this value."""
+    others = between_cells[(between_cells != value) & np.isfinite(between_cells)]
+    if len(others) <= _LEAST_BACKGROUND * len(between_cells):
+        return False
+    low, level = np.quantile(others, [0.02, 0.5])
+    grey_step = np.diff(np.unique(others).astype(float)).min(initial=np.inf)
+    return bool(low - value > max(_FAR * noise, _FAR * grey_step, (level - value) / 4))
 
 
 def _noisy_background(planes: np.ndarray, value: float) -> tuple[float, float] | None:
