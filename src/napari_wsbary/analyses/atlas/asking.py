@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.atlas.settings import GRAPHS, AtlasSettings
+from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSettings
 from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.cells.light.reference import FlatImages, flat_images_of
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import (
@@ -60,6 +61,8 @@ def dataset_and_settings(
             if for_settings.get(option) is not None:
                 raise unused(None, option, f"rows that have no {role} of their own")
             for_settings[option] = stand_in
+    if _is_flat_image(options.get("flat_field")):
+        for_settings["flat_field"] = FLAT_IMAGE
     settings = AtlasSettings(**for_settings)
     refuse_idle(settings)
     _refuse_idle_for(settings, dataset.rows[0])
@@ -73,6 +76,15 @@ def new_channel_names(options: Mapping[str, Any]) -> tuple[str, ...] | None:
     if names is None:
         return None
     return (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+def flat_images(options: Mapping[str, Any]) -> FlatImages | None:
+    flat_field = options.get("flat_field")
+    return flat_images_of(flat_field) if _is_flat_image(flat_field) else None
+
+
+def _is_flat_image(flat_field: object) -> bool:
+    return flat_field is not None and not (isinstance(flat_field, str) and flat_field == "auto")
 
 
 def _names_a_channel(value: object, images: Inputs, options: Mapping[str, Any]) -> bool:

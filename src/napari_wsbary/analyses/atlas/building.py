@@ -7,14 +7,23 @@ from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from immutabledict import immutabledict
 
 from napari_wsbary.analyses.atlas.asking import (
     ATLAS_OPTIONS,
     dataset_and_settings,
+    flat_images,
     new_channel_names,
 )
 from napari_wsbary.analyses.atlas.assembling import assemble, no_cell_left
-from napari_wsbary.analyses.atlas.choosing import TEMPLATE_CELLS, first_mapper, with_template
+from napari_wsbary.analyses.atlas.choosing import (
+    TEMPLATE_CELLS,
+    check_rule,
+    first_mapper,
+    with_template,
+)
+from napari_wsbary.analyses.atlas.light_notes import NOT_AS_BEFORE
+from napari_wsbary.analyses.atlas.lighting import LightSurvey
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
@@ -27,6 +36,8 @@ from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding.search import how_found, with_cells_found
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.finding.survey import FIELDS_SURVEYED, settled_finding, spread_out
+from napari_wsbary.cells.light.lamp import Lamp, with_even_light
+from napari_wsbary.cells.light.reference import FlatImages
 from napari_wsbary.cells.skipped_channels import SkippedChannels
 from napari_wsbary.cells.skipping import NO_OBJECTS, Skipped
 from napari_wsbary.cells.stream import IMAGES_AT_ONCE, CellStream
@@ -65,10 +76,14 @@ class AtlasRecipe:
     threads: int | None
     channel_names: tuple[str, ...] | None
     """The user's names for the channels."""
+    flat_images: FlatImages | None = None
+    """Until it is settled: what was given as the flat field, if that is no "auto"."""
     channel_order: tuple[str, ...] = ()
     """Once it is settled: the channels as the files call them, in the order of the first field."""
     skipped_channels: tuple[str, ...] = ()
     """Once it is settled: those left out, as the files call them. The two above then lack them."""
+    lamps: Mapping[str, Lamp] = immutabledict()
+    """Once it is settled: the uneven light that is divided out."""
     notes: tuple[Note, ...] = ()
     """Once it is settled: what was chosen for all fields, and why."""
     is_settled: bool = False
@@ -81,7 +96,9 @@ class AtlasRecipe:
         finding.refuse_idle(dataset.rows[0])
         threads = checked_threads(options.get("threads"))
         names = new_channel_names(options)
-        return cls(dataset, finding, settings, options.get("like"), threads, names)
+        return cls(
+            dataset, finding, settings, options.get("like"), threads, names, flat_images(options)
+        )
 
     def steps(self) -> Steps[Atlas]:
         with Workers(self.threads) as workers:
@@ -99,18 +116,21 @@ class AtlasRecipe:
             raise InputError("exclude= leaves out every field. Keep one.", option="exclude")
         if self.is_settled:
             return self, places
-        recipe = yield from workers.run(
-            lambda: self._with_channels(self._field(min(places))), event
-        )
+        first = yield from workers.run(partial(self._field, min(places)), event)
+        recipe, skipped = yield from workers.run(partial(self._with_channels, first), event)
+        recipe = yield from recipe._with_lamps(skipped, workers)
         if self.finding.finds_something(self.dataset.rows[0]):
             fields = yield from workers.map(self._field, places[:FIELDS_SURVEYED], event)
             finding, notes = yield from settled_finding(
                 recipe.finding, fields, recipe.with_stains_and_nuclei, workers
             )
+            # The survey counted only the channels that it was shown.
+            shown = replace(skipped, every=recipe.channel_names or recipe.channel_order)
+            finding = shown.finding_by_name(finding)
             recipe = replace(recipe, finding=finding, notes=recipe.notes + notes)
         return replace(recipe, is_settled=True), places
 
-    def _with_channels(self, first: Field) -> Self:
+    def _with_channels(self, first: Field) -> tuple[Self, SkippedChannels]:
         """The recipe with the channels that are read, in the order of the atlas."""
         in_files = list(loading.stains_of(first))
         loading.check_new_names(self.channel_names, len(in_files), first)
@@ -121,8 +141,8 @@ class AtlasRecipe:
             kept.sort(key=self.like.channels.index)
         recipe = replace(self, channel_order=tuple(in_files[names.index(name)] for name in kept))
         if not skipped.names:
-            return recipe
-        return replace(
+            return recipe, skipped
+        recipe = replace(
             recipe,
             finding=skipped.finding_by_name(self.finding),
             settings=settings_for_kept(self.settings, skipped, kept, first.row),
@@ -130,6 +150,21 @@ class AtlasRecipe:
             skipped_channels=tuple(in_files[names.index(name)] for name in skipped.names),
             notes=(*self.notes, skipped.note),
         )
+        return recipe, skipped
+
+    def _with_lamps(self, skipped: SkippedChannels, workers: Workers) -> Steps[Self]:
+        if self.settings.flat_field is None:
+            if self.like and self.like.settings.flat_field and self.channel_order:
+                return replace(self, notes=(*self.notes, NOT_AS_BEFORE))
+            return self
+        channels = self.channel_names or self.channel_order
+        survey = LightSurvey(self.dataset.rows, self.with_stains, channels, self.settings, workers)
+        if self.flat_images is None:
+            lamps, notes = yield from survey.from_fields()
+        else:
+            images = self.flat_images
+            lamps, notes = yield from survey.from_images(images, skipped, self.channel_order)
+        return replace(self, flat_images=None, lamps=lamps, notes=self.notes + notes)
 
     def survey(
         self, workers: Workers, surveyed: Surveyed
@@ -143,11 +178,8 @@ class AtlasRecipe:
             if has_enough or (cells and self.like):
                 break
             event = Progress("Surveying the cells", start, len(places))
-            fields = yield from workers.map(
-                lambda place: recipe.load(self._field(place)),
-                places[start : start + IMAGES_AT_ONCE],
-                event,
-            )
+            due = places[start : start + IMAGES_AT_ONCE]
+            fields = yield from workers.map(recipe._loaded, due, event)
             if mapper is None:
                 unit = self.like.unit if self.like else fields[0].layout.unit
                 mapper, notes = first_mapper(fields[0], recipe.settings, unit)
@@ -159,8 +191,10 @@ class AtlasRecipe:
             raise no_cell_left(skipped)
         for cell in cells:
             check_like(cell, cells[0].mask.ndim, cells[0].nucleus is not None)
+        check_rule(mapper, cells)
         if self.like is None:
-            mapper, choices = yield from with_template(mapper, cells, workers)
+            loaders = [partial(recipe._loaded, place) for place in places]
+            mapper, choices = yield from with_template(mapper, cells, workers, loaders)
         else:
             mapper = replace(mapper, reference=self.like.reference, template=self.like.template)
             choices = [Note("The cells were mapped into the template of an earlier atlas.")]
@@ -210,9 +244,10 @@ class AtlasRecipe:
 
     def with_stains(self, field: Field) -> Field:
         """Until the recipe is settled, this gives all channels as the camera saw them."""
-        return loading.with_stains(
+        field = loading.with_stains(
             field, self.channel_order, self.channel_names, self.skipped_channels
         )
+        return with_even_light(field, self.lamps)
 
     def load(self, field: Field) -> Field:
         """The field with all that it holds, so that its cells can be cut out on any thread."""
@@ -247,6 +282,9 @@ class AtlasRecipe:
 
     def with_stains_and_nuclei(self, field: Field) -> Field:
         return loading.with_regions(self.with_stains(field), "nuclei")
+
+    def _loaded(self, place: Place) -> Field:
+        return self.load(self._field(place))
 
     def _field(self, place: Place) -> Field:
         row, number = place

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_wsbary.cells.rules import read_rule
 from napari_wsbary.cells.skipped_channels import channels_to_skip
 from napari_wsbary.core.options import check_options, invalid, option
 from napari_wsbary.core.tracing_options import check_width, sensitivity_option, width_option
@@ -127,6 +128,8 @@ class AtlasSettings:
         check_options(self)
         check_width(self.filament_width)
         object.__setattr__(self, "skip_channels", channels_to_skip(self.skip_channels))
+        if self.keep is not None:
+            read_rule(self.keep)
         is_automatic = isinstance(self.background, str) and self.background == "auto"
         if self.background is None or is_automatic:
             return
