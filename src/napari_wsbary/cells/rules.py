@@ -132,7 +132,7 @@ class KeepRule:
         remedy = f"The columns are {', '.join(map(repr, names))}."
         if near:
             remedy = f"Is it {' or '.join(map(repr, list(dict.fromkeys(near))[:3]))}?"
-        problem = f"{operand.text!r} is neither a column of the table nor a number"
+        problem = f"{operand.text!r} is neither a column that a rule can use nor a number"
         return _refusal(self.text, operand.start, problem, remedy)
 
 

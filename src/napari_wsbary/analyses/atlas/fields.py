@@ -111,14 +111,13 @@ class FieldTable(Frozen):
             flags=tuple(self.flags[row] for row in members),
         )
 
-    def part(self, cells: CellTable, chosen: CellTable) -> Self:
-        """The fields of the `chosen` among all `cells`.
+    def part(self, cells: CellTable, chosen: CellTable, was_empty: np.ndarray) -> Self:
+        """The fields of the `chosen` among all `cells`. `was_empty` marks those that hold none.
 
         A field that never had a cell stays, unless the choice leaves out its group or its frame.
         """
         groups = _staying(self.rows.design.groups, cells.design.groups, chosen.design.groups)
         frames = _staying(*map(_frames_of, (self.rows, cells, chosen)))
-        was_empty = self.counts_of(cells.cell_ids) == 0
         is_chosen = self.counts_of(chosen.cell_ids) > 0
         return self.subset(np.flatnonzero(is_chosen | (was_empty & groups & frames)))
 

@@ -32,6 +32,7 @@ from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.channels import channel_named, find_channel
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.frozen import read_only
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.options import check_count
@@ -252,6 +253,11 @@ class Atlas(Population, Result):
         """A row for each field and frame. Its "flags" are empty if all is well."""
         return self.field_table.frame(self.cell_ids, self.unit)
 
+    @cached_property
+    def kept_in_fields(self) -> np.ndarray:
+        """For each row of `fields`, how many of its cells the atlas has."""
+        return read_only(self.field_table.counts_of(self.cell_ids))
+
     @property
     def left_out(self) -> "pd.DataFrame":
         """The objects that are not in the atlas, each with its reason."""
@@ -355,7 +361,7 @@ class Atlas(Population, Result):
         """The atlas of these rows. What other groups lost is no longer listed as left out."""
         table = self.cell_table.subset(members)
         other_groups = set(self.design.group_names) - set(table.design.group_names)
-        fields = self.field_table.part(self.cell_table, table)
+        fields = self.field_table.part(self.cell_table, table, self.kept_in_fields == 0)
         notes = tuple(note for note in self.notes if note.kind != FLAGGED)
         return replace(
             self,

@@ -27,7 +27,7 @@ _MOST_NAMED = 3
 def groups_without_cells(atlas: Atlas, rule: Rule | None) -> list[str]:
     """The groups that `rule` would give, had they a cell left. The user's own choice is no loss."""
     fields, keep = atlas.field_table, atlas.settings.keep
-    is_empty = fields.counts_of(atlas.cell_ids) == 0
+    is_empty = atlas.kept_in_fields == 0
     infos = [fields.records[row].info for row in np.flatnonzero(is_empty)]
     names = [_group_of(info, rule) for info in infos if not rules_out_field(keep, info)]
     if rule is None:

@@ -30,7 +30,7 @@ def field_sheet(atlas: Atlas) -> Figure:
     """The flagged fields first. Of a large plate, it has only some from all over the others."""
     fields = atlas.field_table
     shown = _rows_shown(fields)
-    names, kept = _distinct_names(fields), fields.counts_of(atlas.cell_ids)
+    names, kept = _distinct_names(fields), atlas.kept_in_fields
     flag_texts = fields.flag_texts
     pictures = [decoded(fields.records[row].picture) for row in shown]
     labels = [_label(fields, row, names[row], kept[row]) for row in shown]
