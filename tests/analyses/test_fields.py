@@ -11,6 +11,7 @@ from small_fields import BLUR, DEBRIS, plant_flags, round_cells, write_study
 import napari_wsbary as wb
 from every_kind import assert_identical
 from napari_wsbary.analyses.atlas import fields
+from napari_wsbary.cells.checks.picture import decoded
 from napari_wsbary.present.lookup import describe
 
 FORMAT_4 = Path(__file__).parents[1] / "formats/format_4"
@@ -77,6 +78,14 @@ def test_an_atlas_from_before_the_checks_says_so():
     assert (old.finding.outline, old.finding.segmenter, old.settings.keep) == ("auto", None, None)
 
 
+def test_a_file_of_this_format_opens_with_its_fields():
+    atlas = wb.load(FORMAT_4 / "atlas_with_fields.wsbary")
+    assert atlas.fields["flags"].tolist() == ["", "'protein' is saturated", "no cells"]
+    assert atlas.fields[["cells", "cells kept"]].to_numpy().tolist() == [[4, 3], [4, 3], [0, 0]]
+    assert decoded(atlas.field_table.records[0].picture).any()
+    assert "kept where area > 250" in wb.methods(atlas)
+
+
 def test_frames_and_an_image_given_twice_have_rows_of_their_own(tmp_path):
     movie = wb.atlas(**write_study(tmp_path, {"control_1": [[10, 11, 0, 0], [10, 11, 12, 0]]}))
     assert movie.fields[["frame", "cells kept"]].to_numpy().tolist() == [[0, 2], [1, 3]]
@@ -104,7 +113,7 @@ def test_of_a_users_function_only_the_name_is_saved(tmp_path):
     opened = wb.load(wb.save(atlas, tmp_path / "first.wsbary"))
     again = wb.load(wb.save(opened, tmp_path / "second.wsbary"))
     pd.testing.assert_frame_equal(again.table, atlas.table)
-    assert "my_finder" in wb.methods(again)
+    assert wb.methods(again) == wb.methods(atlas)
     with pytest.raises(wb.InputError, match=r"'my_finder'.*only the name"):
         again.finding.segmenter(image)
 

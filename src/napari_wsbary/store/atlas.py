@@ -30,20 +30,20 @@ from napari_wsbary.store.parts import Earlier, Refer, check_types, settings_reco
 
 def to_record(atlas: Atlas, refer: Refer) -> Record:
     left_out, filament_maps = atlas.left_out_cells, atlas.filament_maps
-    cells = cells_record(atlas.names, atlas.infos)
+    finding = _finding_record(atlas.finding)
     if atlas.field_table.were_checked:
-        cells["fields"] = fields_record(atlas.field_table)
+        finding["fields"] = fields_record(atlas.field_table)
     return {
         "version": atlas.version,
         "channels": atlas.channels,
         "spot_channels": atlas.spot_channels,
         "settings": settings_record(atlas.settings),
-        "finding": _finding_record(atlas.finding),
+        "finding": finding,
         "segmentation": atlas.segmentation,
         "template": _template_record(atlas.template),
         "is_own_template": atlas.is_own_template,
         "reference": atlas.reference,
-        "cells": cells,
+        "cells": cells_record(atlas.names, atlas.infos),
         "numbers": numbers_record(atlas.cell_table.numbers),
         "trimmed": atlas.trimmed,
         "maps": Chunked(atlas.maps.values),
@@ -74,8 +74,9 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
         filament_maps = _read_maps(AXIAL_PARTS, record["directions"], template, count)
         distributions = read_distributions(record, count, len(template.centres))
     infos = read_infos(record["cells"])
-    if "fields" in record["cells"]:
-        fields = read_fields(record["cells"]["fields"])
+    finding = dict(record["finding"])
+    if "fields" in finding:
+        fields = read_fields(finding.pop("fields"))
     else:
         fields = FieldTable.told_by(infos)
     atlas = Atlas(
@@ -93,7 +94,7 @@ def from_record(record: Record, earlier: Earlier) -> Atlas:
         reference=record["reference"],
         is_own_template=record["is_own_template"],
         settings=AtlasSettings(**record["settings"]),
-        finding=_read_finding(record["finding"]),
+        finding=_read_finding(finding),
         segmentation=record["segmentation"],
         version=record["version"],
         notes=read_notes(record["notes"]),

@@ -57,8 +57,8 @@ class FieldTable(Frozen):
     @classmethod
     def told_by(cls, cells: Sequence[Info]) -> Self:
         """The fields that these cells are from, of which nothing else is known."""
-        counts = Counter(field_key(info.cell) for info in cells)
-        members = {field_key(info.cell): info for info in cells}
+        keys = [field_key(info.cell) for info in cells]
+        counts, members = Counter(keys), dict(zip(keys, cells, strict=True))
         infos = [
             Info(replace(info.cell, label=None), info.source, features=info.features)
             for info in members.values()
@@ -75,7 +75,8 @@ class FieldTable(Frozen):
     @cached_property
     def rows(self) -> CellTable:
         """Each field as a cell with no label, with its name and its tags."""
-        return CellTable.of([record.info for record in self.records], {})
+        infos = tuple(record.info for record in self.records)
+        return CellTable(tuple(info.cell.name for info in infos), infos, np.ones(len(infos)))
 
     @cached_property
     def keys(self) -> list[FieldKey]:
