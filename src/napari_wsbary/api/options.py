@@ -89,6 +89,7 @@ class FindOptions(PlaceOptions, total=False):
     nucleus_channel: int | str | None
     diameter: float | Literal["auto"]
     outline: Literal["auto", "stain", "membrane", "ring", "single"]
+    stain_rule: Literal["auto", "filled", "network", "round"]
     segmenter: Literal["cellpose"] | Segmenter | None
     cellpose_model: str | os.PathLike[str] | None
     skip_channels: int | str | Sequence[int | str] | None

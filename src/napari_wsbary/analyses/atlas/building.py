@@ -33,9 +33,10 @@ from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.checks.examining import examine
 from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.cells.finding.search import how_found, with_cells_found
+from napari_wsbary.cells.finding.search import with_cells_found
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.finding.survey import FIELDS_SURVEYED, settled_finding, spread_out
+from napari_wsbary.cells.finding.wording import how_found
 from napari_wsbary.cells.light.lamp import Lamp, with_even_light
 from napari_wsbary.cells.light.reference import FlatImages
 from napari_wsbary.cells.skipped_channels import SkippedChannels

@@ -1,0 +1,145 @@
+"""Where a stain covers the dish, and how hard it is for a cell to cross each place of it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from skimage.filters import threshold_li
+
+from napari_wsbary.cells.finding.objects import depth_of
+from napari_wsbary.cells.finding.stain import (
+    TINY,
+    Stain,
+    dark_level,
+    floor_under,
+    from_above,
+    sample_of,
+    slope_of,
+    window_of,
+)
+from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.imaging.filters import blurred, greatest_near
+
+# Lengths, in the `scale` of a cover, which is about the width of a nucleus.
+PIXEL = 1 / 12
+RING = 0.12, 0.4
+"""From the nucleus: the cytoplasm that nearly any cell has, clear of the nucleus's own glow."""
+_BLUR, _EDGE_BLUR, _LINE_BLUR, _FLANK_BLUR = 1 / 20, 1 / 24, 1 / 4, 0.35
+_FLOOR_WIDTH = 6.0  # In the widths of a cell.
+
+# Levels, as shares of the cytoplasm's.
+_FAINTEST, _HIGHEST_EDGE = 0.12, 0.5
+_DARK_PART_REACHES = 0.2, 0.45  # From all background to none.
+_LOG_OFFSET = 0.1
+
+_LEAST_SIGNAL = 3  # In standard deviations of the background.
+_FOOT = 0.7  # An edge lies at this share of the level at which its flank is steepest.
+_EDGE_TOLL, _LINE_TOLL = 2.0, 25.0
+
+
+@dataclass(frozen=True)
+class Cover:
+    """A stain less its background. No number in it jumps when the image changes a little."""
+
+    signal: np.ndarray
+    level: float
+    """That of the cytoplasm."""
+    noise: float
+    voxel: np.ndarray
+    scale: float
+
+    @classmethod
+    def of(
+        cls, stain: Stain, scale: float, cell_width: float, distance: np.ndarray | None = None
+    ) -> Self:
+        """With each pixel's `distance` from the nuclei, the cytoplasm is what lies round them."""
+        signal = stain.smooth(_BLUR * scale)
+        signal -= floor_under(signal, stain.voxel, _FLOOR_WIDTH * cell_width)
+        if distance is None:
+            cytoplasm = float(np.quantile(sample_of(signal), 0.99))
+        else:
+            ring = ring_of(distance, scale, stain.voxel)
+            cytoplasm = float(np.median(signal[ring])) if ring.any() else 0.0
+        least_noise = max(stain.noise_after(_BLUR * scale), stain.rounding)
+        background, noise = _background(signal, cytoplasm, least_noise)
+        signal -= background
+        if distance is None:
+            return cls(signal, _typical_level(signal, noise), noise, stain.voxel, scale)
+        # Many a stain is far brighter next to the nucleus than in the rest of the cytoplasm.
+        level = cytoplasm - background
+        values = sample_of(signal)[sample_of(distance) > RING[0] * scale]
+        stained = values[values > max(_FAINTEST * level, _LEAST_SIGNAL * noise)]
+        if len(stained):
+            level = min(level, float(np.median(stained)))
+        return cls(signal, level, noise, stain.voxel, scale)
+
+    @property
+    def faintest(self) -> float:
+        """The least signal that counts as stain."""
+        return max(_FAINTEST * self.level, _LEAST_SIGNAL * self.noise, TINY)
+
+    def mask(self) -> np.ndarray:
+        """What is stained, without the glow that lies round bright cells."""
+        checkpoint()
+        signal, faintest = self.signal, self.faintest
+        steepness = slope_of(np.sqrt(np.maximum(signal, faintest / 2)), self.voxel) ** 2
+        sigmas = _FLANK_BLUR * self.scale / self.voxel
+        flank = blurred(steepness * signal, sigmas) / np.maximum(blurred(steepness, sigmas), TINY)
+        highest = max(faintest, _HIGHEST_EDGE * self.level)
+        inside = signal > np.clip(_FOOT * flank, faintest, highest)
+        return np.asarray(inside & ~self._blur_round(inside))
+
+    def _blur_round(self, inside: np.ndarray) -> np.ndarray:
+        """The outermost pixels that are under half the height of a sharp edge.
+
+        A thin process has no such edge, as it is as narrow as the blur.
+        """
+        beside = window_of(3 * self.voxel[-1], self.voxel)
+        is_low = self.signal < greatest_near(self.signal, beside) / 2
+        body = window_of(self.scale, from_above(self.voxel))
+        is_thick = greatest_near(~greatest_near(~inside, body), np.add(body, 2))
+        return np.asarray(is_low & is_thick & greatest_near(~inside, beside))
+
+    def tolls(self, where_edges_count: np.ndarray | bool = True) -> np.ndarray:
+        """High at steps in brightness and on bright lines, which is where cells meet."""
+        level = max(self.level, self.faintest)
+        logarithm = np.log(np.maximum(self.signal, 0) / np.float32(level) + _LOG_OFFSET)
+        fine = blurred(logarithm, _EDGE_BLUR * self.scale / self.voxel)
+        edges = slope_of(fine, self.voxel) * np.float32(self.scale)
+        lines = np.maximum(fine - blurred(logarithm, _LINE_BLUR * self.scale / self.voxel), 0)
+        return np.asarray(1 + ((_EDGE_TOLL * edges) ** 2 + _LINE_TOLL * lines) * where_edges_count)
+
+
+def ring_of(distance: np.ndarray, diameter: float, voxel: np.ndarray) -> np.ndarray:
+    """A mask of the `RING` round the nuclei, which is never under a pixel wide."""
+    inner = RING[0] * diameter
+    return (distance > inner) & (distance <= max(RING[1] * diameter, inner + voxel[-1]))
+
+
+def distance_from(nuclei: np.ndarray, voxel: np.ndarray) -> np.ndarray:
+    return depth_of(nuclei == 0, voxel)
+
+
+def _background(signal: np.ndarray, cytoplasm: float, least_noise: float) -> tuple[float, float]:
+    """The level and the noise between the cells.
+
+    Where they leave few gaps, the dark part of an image is dim cytoplasm. The further that part
+    reaches towards the `cytoplasm`'s level, the more the very darkest pixels count in its place.
+    """
+    level, noise = dark_level(signal)
+    darkest = float(np.quantile(sample_of(signal), 0.02))
+    reach = (level + 2 * noise - darkest) / max(cytoplasm - darkest, TINY)
+    trust = float(np.interp(reach, _DARK_PART_REACHES, (1, 0)))
+    lowest = min(level, darkest + 2 * least_noise)
+    return lowest + trust * (level - lowest), max(trust * noise, least_noise)
+
+
+def _typical_level(signal: np.ndarray, noise: float) -> float:
+    """The median of what is stained. Li's threshold on square roots lets dim parts count."""
+    roots = np.sqrt(sample_of(signal).clip(0))
+    roots = np.minimum(roots, np.quantile(roots, 0.995) or np.inf)
+    if np.ptp(roots) == 0:
+        return 0.0
+    threshold = threshold_li(roots, tolerance=1e-3 * float(roots.max()))
+    stained = roots[roots > max(threshold, np.sqrt(_LEAST_SIGNAL * noise))]
+    return float(np.median(stained)) ** 2 if len(stained) else 0.0

@@ -1,0 +1,180 @@
+"""Round, bright objects of a known size, such as nuclei.
+
+Uneven light is taken off, and all that is brighter than a typical object counts as no brighter, so
+that neither sets a threshold. Objects are split at their necks and joined again where that was
+wrong. Each then gets its own edge, and what is unlike the others is dropped as debris.
+"""
+
+import numpy as np
+from skimage.segmentation import watershed
+
+from napari_wsbary.cells.finding.objects import (
+    contacts,
+    depth_of,
+    ellipticity,
+    means_of,
+    moments_of,
+    only,
+    rims_of,
+    solid,
+    top_seeds,
+    widths_of,
+)
+from napari_wsbary.cells.finding.stain import (
+    TINY,
+    Stain,
+    dark_level,
+    floor_under,
+    slope_of,
+    weighted_median,
+    window_of,
+)
+from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.pieces import without_holes
+from napari_wsbary.imaging.spreading import spread
+
+# Lengths, in diameters.
+_PIXEL, _BLUR, _FINE_BLUR, _BLOB_BLUR = 1 / 20, 1 / 18, 1 / 24, 1 / 8
+_FLOOR_WIDTH = 2.0
+_NEIGHBOURHOOD = 0.7
+_EDGE_REACH = 0.3
+_NARROWEST, _FRAGMENT, _SPECK = 0.42, 0.55, 0.7
+_WIDEST_LOBED, _WIDEST_ELLIPSE = 1.2, 1.5
+
+# Heights. The first two are in standard deviations of the background, and the others in those of
+# a typical object.
+_LEAST_SIGNAL, _CLEAR_SIGNAL = 4, 25
+_DIMMEST, _BRIGHT, _GLARING = 0.3, 2, 3
+
+_NECK = 0.92  # An object is split where its depth times its brightness falls to this share.
+_FAINT_SEAM, _NO_SEAM = 0.8, 0.9  # The brightness along a cut, over that of the dimmer piece.
+_WIDE_NECK = 0.8  # The pixels along a cut, over those across the smaller piece.
+_ELLIPSE, _NEARLY_ELLIPSE, _RAGGED = 0.965, 0.905, 0.8  # As `ellipticity` has it.
+_BLURRED = 0.55  # The steepness of an object's edge, over that of the typical one.
+
+
+def find_nuclei(stain: Stain, diameter: float) -> np.ndarray:
+    """Labels from 1, on the whole image."""
+    coarse = stain.coarse(_PIXEL * diameter)
+    labels = coarse.enlarged(round_objects(coarse, diameter))
+    return only(labels, np.ones(labels.max() + 1, bool))
+
+
+def round_objects(stain: Stain, diameter: float) -> np.ndarray:
+    """Labels from 1, on the stain's own pixels."""
+    voxel = stain.voxel
+    smooth = stain.smooth(_BLUR * diameter)
+    floor = floor_under(smooth, voxel, _FLOOR_WIDTH * diameter)
+    level, noise = dark_level(smooth - floor)
+    floor += level
+    smooth -= floor
+    noise = max(noise, stain.noise_after(_BLUR * diameter), 1e-3 * smooth.max(), stain.rounding)
+    typical = _typical_height(smooth, voxel, diameter, noise)
+    if not typical:
+        return np.zeros(smooth.shape, np.int32)
+    least = max(_LEAST_SIGNAL * noise, _DIMMEST * typical)
+    labels = _split(smooth, typical, least, voxel, diameter)
+    labels = _rejoined(labels, smooth, voxel, diameter)
+    brighter_halves = smooth > means_of(labels, smooth)[labels]
+    heights = means_of(labels, smooth, brighter_halves)
+
+    sharp = stain.smooth(_FINE_BLUR * diameter) - floor
+    slope = slope_of(sharp, voxel)
+    labels = _to_their_edges(labels, heights, sharp, slope, voxel, diameter)
+    heights = heights[: labels.max() + 1]
+    widths = widths_of(labels, voxel) / diameter
+    is_kept = (widths > _NARROWEST) & (heights > least)
+    is_kept &= ellipticity(moments_of(labels)) > _RAGGED
+    is_kept &= (widths > _SPECK) | (heights < _GLARING * typical)
+    steepness = means_of(labels, slope, rims_of(labels)) / np.maximum(heights, TINY)
+    has_rim = is_kept & (steepness > 0)
+    if has_rim.any():
+        is_kept &= ~has_rim | (steepness > _BLURRED * np.median(steepness[has_rim]))
+    return only(labels, is_kept)
+
+
+def _typical_height(smooth: np.ndarray, voxel: np.ndarray, diameter: float, noise: float) -> float:
+    """That of a typical object, or 0 if there is none.
+
+    Neither many peaks that are barely above the noise, nor a few very bright ones, decide it.
+    """
+    blobs = blurred(smooth, _BLOB_BLUR * diameter / voxel)
+    is_peak = blobs == greatest_near(blobs, window_of(_NEIGHBOURHOOD * diameter, voxel))
+    heights = blobs[is_peak & (blobs > _LEAST_SIGNAL * noise)].astype(float)
+    if not len(heights):
+        return 0.0
+    weights = np.minimum(heights / noise, _CLEAR_SIGNAL) ** 2 * heights**0.3
+    return weighted_median(heights, weights)
+
+
+def _split(
+    smooth: np.ndarray, typical: float, least: float, voxel: np.ndarray, diameter: float
+) -> np.ndarray:
+    """All that is over half as high as its neighbourhood, divided at necks and along dim lines."""
+    peak = greatest_near(smooth, window_of(_NEIGHBOURHOOD * diameter, voxel))
+    inside = without_holes((smooth > np.minimum(peak, typical) / 2) & (peak > least))
+    checkpoint()
+    depth = blurred(depth_of(inside, voxel), _BLUR * diameter / voxel) / voxel[-1]
+    ceiling = _BRIGHT * typical
+    height = depth * np.clip(smooth, 0, ceiling) / np.clip(peak, TINY, ceiling)
+    seeds = top_seeds(height, 0.5, _NECK) * inside
+    return np.asarray(watershed(-height, seeds, mask=inside), np.int32)
+
+
+def _rejoined(
+    labels: np.ndarray, smooth: np.ndarray, voxel: np.ndarray, diameter: float
+) -> np.ndarray:
+    """Pieces with no dark seam between them are one, if they make one ellipse or one lobed body."""
+    pairs, lengths, seams = contacts(labels, smooth)
+    if not len(pairs):
+        return labels
+    moments, widths = moments_of(labels), widths_of(labels, voxel) / diameter
+    seams = seams / np.maximum(means_of(labels, smooth)[pairs].min(axis=1), TINY)
+    sizes = moments[:, -1, -1]  # A view, which follows the merging.
+    owners = np.arange(len(moments), dtype=np.int32)
+    for index in np.argsort(-ellipticity(moments[pairs].sum(axis=1))):
+        first, second = owners[pairs[index]]
+        if first == second or seams[index] < _FAINT_SEAM:
+            continue
+        fit = ellipticity(moments[first] + moments[second])
+        width = np.hypot(widths[first], widths[second])
+        neck = lengths[index] / _cross_section(min(sizes[first], sizes[second]), labels.ndim)
+        is_one_ellipse = fit > _ELLIPSE and width < _WIDEST_ELLIPSE
+        is_fragment = fit > _NEARLY_ELLIPSE and min(widths[first], widths[second]) < _FRAGMENT
+        is_lobe = seams[index] > _NO_SEAM and neck > _WIDE_NECK and width < _WIDEST_LOBED
+        if is_one_ellipse or is_fragment or is_lobe:
+            moments[first] += moments[second]
+            widths[first] = width
+            owners[owners == second] = first
+    return np.asarray(owners[labels])
+
+
+def _cross_section(size: float, ndim: int) -> float:
+    """The pixels in a cut through the middle of a disc or a ball of this many pixels."""
+    if ndim == 2:
+        return float(2 * np.sqrt(size / np.pi))
+    return float(np.pi * (3 * size / (4 * np.pi)) ** (2 / 3))
+
+
+def _to_their_edges(
+    labels: np.ndarray,
+    heights: np.ndarray,
+    sharp: np.ndarray,
+    slope: np.ndarray,
+    voxel: np.ndarray,
+    diameter: float,
+) -> np.ndarray:
+    """Each object down to the level at which its flank is steepest.
+
+    That is half the height of a flat object, and less for one that is thickest in the middle.
+    """
+    is_near = greatest_near(labels > 0, window_of(_EDGE_REACH * diameter + 2 * voxel[-1], voxel))
+    nearest, _ = spread(labels, np.where(is_near, 1, np.inf), voxel)
+    flanks = (nearest > 0) & (sharp < 0.75 * heights[nearest])
+    weights = slope**2
+    totals = np.maximum(means_of(nearest, weights, flanks), TINY)
+    levels = np.clip(means_of(nearest, weights * sharp, flanks) / totals, heights / 4, heights / 2)
+    inside = solid(nearest * (sharp > levels[nearest])) > 0
+    checkpoint()
+    return spread(labels * inside, np.where(inside, 1, np.inf), voxel)[0]

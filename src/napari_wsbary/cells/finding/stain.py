@@ -1,0 +1,182 @@
+"""A channel as the finder sees it, at a coarseness that suits what is looked for.
+
+Lengths are in the image's finest pixels throughout the finder. Every threshold is relative to the
+image's own levels, so that a constant added or a gain applied changes nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from napari_wsbary.cells.missing import missing_pixels
+from napari_wsbary.core.steps import checkpoint
+from napari_wsbary.imaging.binning import binned, enlarged, enlarged_labels
+from napari_wsbary.imaging.filters import blurred, greatest_near
+
+TINY = float(np.finfo(np.float32).tiny)
+_BINS_IN_A_WINDOW = 10
+_PIXELS_FOR_A_QUANTILE = 50_000
+_LEAST_BLUR = 0.8  # In pixels, however coarse they are.
+
+
+@dataclass(frozen=True)
+class Stain:
+    pixels: np.ndarray
+    """float32, and all finite."""
+    voxel: np.ndarray
+    """The sides of one of these pixels."""
+    factors: tuple[int, ...]
+    """How many of the image's pixels each of these holds, along each axis."""
+    full_shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, image: np.ndarray, voxel: np.ndarray) -> Self:
+        """Where the image has no data, the stain has its background."""
+        checkpoint()
+        missing = missing_pixels(image)
+        pixels = np.array(image, np.float32 if image.dtype.itemsize <= 2 else float)
+        if missing is not None:
+            pixels[missing] = (
+                0 if missing.all() else _like_background(pixels[~missing], missing.sum())
+            )
+        pixels -= pixels.min()  # A large offset would leave float32 too few digits.
+        return cls(pixels.astype(np.float32, copy=False), voxel, (1,) * image.ndim, image.shape)
+
+    @classmethod
+    def joined(cls, stains: Sequence[Self]) -> Self:
+        """Several stains as one, in which each counts alike."""
+        if len(stains) == 1:
+            return stains[0]
+        pixels = np.zeros_like(stains[0].pixels)
+        for stain in stains:
+            low, high = np.quantile(sample_of(stain.pixels), (0.02, 0.99))
+            if high > low:
+                pixels += stain.pixels / np.float32(high - low)
+        return replace(stains[0], pixels=pixels)
+
+    def coarse(self, pixel_size: float) -> Self:
+        """Binned as far as its pixels stay within this size. It must not be binned already."""
+        checkpoint()
+        factors = factors_for(pixel_size, self.voxel, self.full_shape)
+        pixels = binned(self.pixels, factors)
+        return replace(self, pixels=pixels, voxel=self.voxel * factors, factors=factors)
+
+    def middle(self, most_pixels: int) -> Self:
+        """No more of it than this, for a survey. Its labels cannot be enlarged."""
+        share = np.sqrt(most_pixels / self.pixels.size)
+        if share >= 1:
+            return self
+        margins = [int(length * (1 - share) / 2) for length in self.pixels.shape[-2:]]
+        rows, columns = (slice(margin, -margin or None) for margin in margins)
+        return replace(self, pixels=self.pixels[..., rows, columns])
+
+    def without_frame(self, width: int) -> Self:
+        """With the pixels further in, in place of those along the border."""
+        if min(self.pixels.shape[-2:]) <= 2 * width:
+            return self
+        widths = [(0, 0)] * (self.pixels.ndim - 2) + [(width, width)] * 2
+        inner = self.pixels[..., width:-width, width:-width]
+        return replace(self, pixels=np.pad(inner, widths, mode="edge"))
+
+    def smooth(self, sigma: float) -> np.ndarray:
+        return blurred(self.pixels, max(sigma, _LEAST_BLUR * self.voxel[-1]) / self.voxel)
+
+    def noise_after(self, sigma: float) -> float:
+        """What is left of the single pixels' noise in the image that `smooth` gives."""
+        rows = self.pixels.reshape(-1, self.pixels.shape[-1])
+        rows = rows[:: _odd(rows.size // _PIXELS_FOR_A_QUANTILE)]
+        if rows.shape[1] < 3:
+            return 0.0
+        noise = np.median(np.abs(np.diff(rows, 2))) / (0.6745 * np.sqrt(6))
+        sigmas = max(sigma, _LEAST_BLUR * self.voxel[-1]) / self.voxel
+        pixels_averaged = np.maximum(2 * np.sqrt(np.pi) * sigmas, 1).prod()
+        return float(noise / np.sqrt(pixels_averaged))
+
+    @property
+    def rounding(self) -> float:
+        """A difference that float32's last digits can make in filters. Less is never a signal."""
+        return max(1e-5 * float(self.pixels.max()), TINY)
+
+    def shrunk(self, labels: np.ndarray) -> np.ndarray:
+        """Labels of the whole image on these pixels."""
+        for axis, factor in enumerate(self.factors):
+            length = labels.shape[axis]
+            middles = np.minimum(np.arange(0, length, factor) + factor // 2, length - 1)
+            labels = labels.take(middles, axis)
+        return labels
+
+    def enlarged(self, labels: np.ndarray) -> np.ndarray:
+        """Labels of these pixels on the whole image."""
+        return enlarged_labels(labels, self.factors, self.full_shape)
+
+
+def factors_for(pixel_size: float, voxel: np.ndarray, shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(np.clip(pixel_size // voxel, 1, shape).astype(int).tolist())
+
+
+def floor_under(smooth: np.ndarray, voxel: np.ndarray, width: float) -> np.ndarray:
+    """What is left of each slice when all that is narrower than `width` is taken off."""
+    slices = (1,) * (smooth.ndim - 2)
+    factors = slices + factors_for(width / _BINS_IN_A_WINDOW, voxel[-2:], smooth.shape[-2:])
+    sides = voxel[-2:] * factors[-2:]
+    window = slices + window_of(width, sides)
+    lowest = -greatest_near(-binned(smooth, factors), window)
+    opened = greatest_near(lowest, window)
+    sigmas = [0] * len(slices) + list(width / 6 / sides)
+    return enlarged(blurred(opened, sigmas), factors, smooth.shape)
+
+
+def dark_level(image: np.ndarray) -> tuple[float, float]:
+    """The level of an image's dark part, and the standard deviation of that part."""
+    values = np.sort(sample_of(image)).astype(float)
+    ranks = np.arange(float(len(values)))
+    low, level = np.interp(np.multiply(ranks[-1], (0.02, 0.1)), ranks, values)
+    # Climbs from the dark tail to the middle of the background. The quantile 0.16 of normal noise
+    # lies one standard deviation under its median.
+    for _ in range(4):
+        last_of_background = np.searchsorted(values, level + 3 * (level - low), "right") - 1
+        low, level = np.interp(np.multiply(last_of_background, (0.16, 0.5)), ranks, values)
+    return float(level), float(level - low)
+
+
+def slope_of(image: np.ndarray, voxel: np.ndarray) -> np.ndarray:
+    """The size of the gradient within each slice."""
+    squares = np.zeros(image.shape, np.float32)
+    for axis in -2, -1:
+        if image.shape[axis] > 1:
+            squares += np.gradient(image, np.float32(voxel[axis]), axis=axis) ** 2
+    return np.sqrt(squares)
+
+
+def sample_of(image: np.ndarray) -> np.ndarray:
+    """Enough of the pixels for a quantile, evenly spread."""
+    # An odd step does not stay in the same few columns, as the width is usually even.
+    return image.ravel()[:: _odd(image.size // _PIXELS_FOR_A_QUANTILE)]
+
+
+def window_of(width: float, voxel: np.ndarray) -> tuple[int, ...]:
+    """The shape of a filter of this `width` that has a middle pixel."""
+    return tuple(_odd(int(width / step)) for step in voxel)
+
+
+def from_above(voxel: np.ndarray) -> np.ndarray:
+    """A voxel whose slices lie too far apart to limit a depth, as cells on a dish are flat."""
+    return voxel * ([1e3, 1, 1] if len(voxel) == 3 else 1)
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(totals, totals[-1] / 2)])
+
+
+def _like_background(values: np.ndarray, count: int) -> np.ndarray:
+    """With its noise, since a flat patch would make the noise elsewhere pass for objects."""
+    level, noise = dark_level(values)
+    return np.random.default_rng(0).normal(level, noise, count)
+
+
+def _odd(number: int) -> int:
+    return number if number % 2 else number + 1
