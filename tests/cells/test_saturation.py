@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_wsbary as wb
+from napari_wsbary.cells.saturation import is_saturated
 from simulated import camera, disc
 
 
-@pytest.mark.parametrize(("radius", "is_saturated"), [(1, False), (4, True)])
+@pytest.mark.parametrize(("radius", "expected"), [(1, False), (4, True)])
 @pytest.mark.parametrize("ceiling", [4095, 32767, 65535])
-def test_the_barycenter_and_the_atlas_agree_on_what_is_saturated(radius, is_saturated, ceiling):
+def test_the_barycenter_and_the_atlas_agree_on_what_is_saturated(radius, expected, ceiling):
     cell = disc(radius=20) > 0
     image = np.asarray(camera(1000 * cell), np.uint16)
     image[disc(radius=radius) > 0] = ceiling
@@ -17,4 +19,33 @@ def test_the_barycenter_and_the_atlas_agree_on_what_is_saturated(radius, is_satu
         wb.atlas(image, cells=cell).notes,
     ]
     for notes in notes_by_route:
-        assert any("saturated" in note for note in notes) == is_saturated
+        assert any("saturated" in note for note in notes) == expected
+
+
+CELL = disc(radius=20) > 0
+GLOW = 3000 * ndimage.gaussian_filter(disc(radius=14), 4)
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1, 0), (1, 32768), (16, 0), (1 / 4095, -0.1)])
+@pytest.mark.parametrize("ceiling", [900, 2500])
+def test_a_ceiling_is_seen_at_any_value(ceiling, gain, offset):
+    image = camera(GLOW + 400 * CELL).round()
+    assert is_saturated(gain * image.clip(max=ceiling) + offset, CELL)
+    assert not is_saturated(gain * image + offset, CELL)
+
+
+def test_a_cell_that_is_clipped_throughout_is_saturated():
+    assert is_saturated(camera(9000 * CELL).round().clip(max=4000), CELL)
+
+
+def test_a_segmented_structure_is_not_saturated():
+    structure = disc(radius=9)
+    with_soft_edges = (255 * ndimage.gaussian_filter(structure, 0.8)).round()
+    for image in structure > 0, 255 * structure, with_soft_edges, 100 * CELL + 155 * structure:
+        assert not is_saturated(image, CELL)
+
+
+@pytest.mark.parametrize("photons", [0.05, 0.5, 3, 30])
+def test_few_photons_are_no_ceiling(photons):
+    rng, small = np.random.default_rng(0), disc(radius=6) > 0
+    assert not any(is_saturated(rng.poisson(photons * (0.2 + small)), small) for _ in range(200))

@@ -18,7 +18,7 @@ EDGE_WIDTH = inner("edge width")
 _FURTHER_BLUR = 2.0  # In bins.
 _EDGES = 0.8, 0.97  # As quantiles of the slopes. The very steepest may be those of debris.
 _LEAST_GAIN = 1.02
-_BLURRED = 1.7  # Times the width of sharp edges.
+_BLURRED = 1.45  # Times the width of sharp edges.
 
 
 def focus_numbers(stain: Stain, near_cells: np.ndarray, step: int) -> Numbers:

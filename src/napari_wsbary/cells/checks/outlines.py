@@ -30,6 +30,8 @@ CONTRAST = inner("contrast of the cell stain")
 MISSED = inner("share of cell stain missed")
 UNLIT = inner("share of cell area unlit")
 HOLLOW = inner("stain on outlines over that in cells")
+DARK_SPREAD = inner("spread of the darkest parts of cells")
+"""Over that of all their parts. A background is flat, and the thin parts of a monolayer are not."""
 STEP = inner("step at outlines")
 RIDGE = inner("ridge under outlines")
 BY_MEMBRANE = inner("outlined by membranes")
@@ -63,8 +65,10 @@ def outline_numbers(
         numbers[OVER_NUCLEUS] = float(cells.areas.sum() / nuclei.areas.sum())
     fits = [_fit(cells, nuclei, stain) for stain in stains if stain.is_stained]
     if fits:
-        numbers |= {column: min(fit[column] for fit in fits) for column in (MISSED, UNLIT, HOLLOW)}
-        numbers |= {column: max(fit[column] for fit in fits) for column in (STEP, RIDGE)}
+        for column in MISSED, UNLIT, HOLLOW:
+            numbers[column] = min(fit[column] for fit in fits)
+        for column in DARK_SPREAD, STEP, RIDGE:
+            numbers[column] = max(fit[column] for fit in fits)
     if finding.outline == "single":  # Its neighbours are left out on purpose.
         numbers.pop(MISSED, None)
     return numbers
@@ -113,11 +117,13 @@ def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
     steps = cells.means_on_edges(light[edges.inside] - light[edges.outside], ~edges.is_shared)
     steps /= cells.means(stain.light).clip(stain.noise)
     has_free_edge = np.isfinite(steps) & (np.mean(~edges.is_shared) > _LEAST_FREE)
+    darkest, dark, bright = np.quantile(sampled(stain.light[in_cells]), [0.02, 0.15, 0.85])
     crests = -ndimage.laplace(stain.light)
     return {
         MISSED: _share_missed(greatest_near(in_cells, _MARGIN), stain),
         UNLIT: _share_unlit(cells, nuclei, stain),
         HOLLOW: _level(stain, on_outlines) / _level(stain, beside_nuclei),
+        DARK_SPREAD: float((dark - darkest) / max(bright - darkest, stain.noise)),
         STEP: float(np.median(steps[has_free_edge])) if has_free_edge.any() else np.nan,
         RIDGE: float(crests[on_outlines].sum() / max(len(edges.at), 1) / _spread(crests[in_cells])),
     }
@@ -194,7 +200,8 @@ def _is_flooded(record: FieldRecord) -> bool:
     number = record.number
     if number(BY_MEMBRANE) or number(RIDGE) > 0.2:  # A membrane stain leaves cells dark inside.
         return False
-    return number(UNLIT) > 0.45 or (number(COVERED) > 0.9 and number(UNLIT) > 0.25)
+    covers_background = number(COVERED) > 0.9 and number(DARK_SPREAD) < 0.08
+    return number(UNLIT) > (0.2 if covers_background else 0.5)
 
 
 def _is_merged(record: FieldRecord) -> bool:
