@@ -51,7 +51,7 @@ def chopped():
 
 def debris():
     margin = (0, 0), (0, 90)
-    blob = 12000 * ndimage.gaussian_filter(disc((224, 314), (100, 270), 25), 3)
+    blob = 12000 * ndimage.gaussian_filter(1.0 * disc((224, 314), (100, 270), 25), 3)
     light = np.pad(LIGHT, ((0, 0), *margin)) + blob
     return recorded(light), np.pad(TRUE_CELLS, margin), np.pad(NUCLEI, margin)
 
@@ -136,7 +136,7 @@ def test_clumps_and_a_wrong_diameter_are_flagged():
     assert kinds(as_found(IMAGE[1:], TRUE_CELLS, None, too_wide)) == [{"size"}]
     clumps = TRUE_CELLS.copy()
     clumps[:112][clumps[:112] > 0] = 99
-    assert kinds(as_found(IMAGE[1:], clumps, None, ALONE)) == [{"merged"}]
+    assert kinds(as_found(IMAGE[1:], clumps, None, ALONE)) == [{"merged", "size"}]
 
 
 def test_a_choice_of_cells_by_the_user_is_no_fault():

@@ -23,7 +23,7 @@ def test_the_barycenter_and_the_atlas_agree_on_what_is_saturated(radius, expecte
 
 
 CELL = disc(radius=20) > 0
-GLOW = 3000 * ndimage.gaussian_filter(disc(radius=14), 4)
+GLOW = 3000 * ndimage.gaussian_filter(1.0 * disc(radius=14), 4)
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1, 0), (1, 32768), (16, 0), (1 / 4095, -0.1)])
@@ -39,7 +39,7 @@ def test_a_cell_that_is_clipped_throughout_is_saturated():
 
 
 def test_a_segmented_structure_is_not_saturated():
-    structure = disc(radius=9)
+    structure = 1.0 * disc(radius=9)
     with_soft_edges = (255 * ndimage.gaussian_filter(structure, 0.8)).round()
     for image in structure > 0, 255 * structure, with_soft_edges, 100 * CELL + 155 * structure:
         assert not is_saturated(image, CELL)

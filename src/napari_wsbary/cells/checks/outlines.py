@@ -116,7 +116,8 @@ def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
         beside_nuclei = greatest_near(nuclei.labels > 0, _BESIDE)
     steps = cells.means_on_edges(light[edges.inside] - light[edges.outside], ~edges.is_shared)
     steps /= cells.means(stain.light).clip(stain.noise)
-    has_free_edge = np.isfinite(steps) & (np.mean(~edges.is_shared) > _LEAST_FREE)
+    is_scattered = np.count_nonzero(~edges.is_shared) > _LEAST_FREE * len(edges.at)
+    has_free_edge = np.isfinite(steps) & is_scattered
     darkest, dark, bright = np.quantile(sampled(stain.light[in_cells]), [0.02, 0.15, 0.85])
     crests = -ndimage.laplace(stain.light)
     return {

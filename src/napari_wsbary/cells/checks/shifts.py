@@ -9,12 +9,14 @@ from napari_wsbary.cells.checks.numbers import Numbers, inner, of_channel
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.shapes import Shapes
 from napari_wsbary.cells.checks.stains import Stain, sampled
+from napari_wsbary.imaging.filters import blurred
 
 SHIFT = inner("shift")
 """In widths of a nucleus. It is 0 unless the channel's edges fit clearly better once moved."""
 
 _FEWEST_OBJECTS = 4
 _FARTHEST = 0.75  # Of an object's width.
+_BLUR, _LEAST_BLUR = 0.06, 0.6  # In widths of a nucleus, and in bins. No outline is exact.
 _LEAST_FIT = 0.25  # As a correlation.
 _MOST_FIT_UNMOVED, _MOST_FIT_MIRRORED = 0.85, 0.5  # Of the best fit.
 _LEAST_SHIFT = 0.17
@@ -33,11 +35,12 @@ def shift_numbers(
         return {}
     width = guides[0].width * (1 if guides[0] is nuclei else _NUCLEUS_OVER_CELL)
     shape = tuple(fft.next_fast_len(length, real=True) for length in guides[0].labels.shape)
-    outlines = [_spectrum(_rounded(guide), shape) for guide in guides]
+    blur = (max(_LEAST_BLUR, _BLUR * width),) * 2
+    outlines = [_spectrum(blurred(guide.labels > 0, blur), shape) for guide in guides]
     numbers: Numbers = {}
     for name, stain in stains.items():
         light = np.minimum(stain.light, np.quantile(sampled(stain.light), 0.995))
-        spectrum = _spectrum(light, shape)
+        spectrum = _spectrum(blurred(light, blur), shape)
         fits = [
             _best_fit(fft.irfft2(spectrum * outline.conj(), shape), guide.width)
             for guide, outline in zip(guides, outlines, strict=True)
@@ -45,13 +48,6 @@ def shift_numbers(
         _, shift = max(fits)
         numbers |= of_channel({SHIFT: shift / width}, name)
     return numbers
-
-
-def _rounded(guide: Shapes) -> np.ndarray:
-    """The mask of the objects, with the step at their outlines smoothed a little."""
-    mask = (guide.labels > 0).astype(np.float32)
-    mask.ravel()[guide.edges.at] = 0.7
-    return mask
 
 
 def _spectrum(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
