@@ -10,6 +10,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+
+import napari_wsbary as wb
+from common import HAS_REAL_DATA, row
+
+# isort: split
 from checked_fields import (
     as_found,
     f1,
@@ -20,9 +25,6 @@ from checked_fields import (
     scene,
     sound_study,
 )
-
-import napari_wsbary as wb
-from common import HAS_REAL_DATA, row
 
 WRONG, RIGHT = 0.5, 0.8
 DIAMETERS = 0.3, 0.55, 2, 3.5  # Times the automatic one.

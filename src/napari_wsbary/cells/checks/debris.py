@@ -32,10 +32,8 @@ def debris_numbers(
     if shows_bodies and len(bodies) < _FEWEST_BODIES:
         bodies = _overlooked(stain, in_cells, bodies)
     if shows_bodies and len(bodies) >= _FEWEST_BODIES:
-        # The level of each body's bright part, which may be its membrane alone.
-        light = stain.light.clip(0)
-        levels = bodies.means(light**2) / bodies.means(light).clip(stain.noise)
-        level = np.quantile(levels, 0.75, method="lower")  # Dim specks must not set it.
+        # By the upper quartile, so that dim specks among the bodies do not set the level.
+        level = np.quantile(stain.levels_in(bodies), 0.75, method="lower")
         is_debris = stain.light > _BRIGHTER * max(level, floor)
     else:
         level = np.quantile(sampled(stain.light[in_cells]), 0.95)

@@ -36,7 +36,7 @@ class _Fit(NamedTuple):
 
 
 def light_numbers(stain: Stain, cells: Shapes) -> Numbers:
-    levels = cells.means(stain.light)[~cells.is_cut]
+    levels = stain.levels_in(cells)[~cells.is_cut]
     if len(levels) < 2 or np.median(levels) < LEAST_CONTRAST * stain.noise:
         return {}
     limit = np.exp(_WIDEST_GAP)

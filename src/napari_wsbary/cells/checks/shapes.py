@@ -30,15 +30,19 @@ class Shapes:
     """The area over that of the ellipse with the same moments. Lumps and arms lower it."""
     is_cut: np.ndarray
     edges: Edges
+    bins: np.ndarray
+    """The flat index of each bin that lies in an object. `owners` has that object's index."""
+    owners: np.ndarray
 
     @classmethod
     def of(cls, labels: np.ndarray) -> Self:
-        counts = np.bincount(labels.ravel())
-        counts[0] = 0
-        labels = np.cumsum(counts > 0).take(labels)
+        bins = np.flatnonzero(labels > 0)
+        counts = np.bincount(labels.take(bins), minlength=1)
+        owners = np.cumsum(counts > 0).take(labels.take(bins)) - 1
+        labels = np.zeros(labels.shape, np.int32)
+        labels.put(bins, owners + 1)
         areas = counts[counts > 0].astype(float)
-        rows, columns = np.nonzero(labels)
-        owners = labels[rows, columns] - 1
+        rows, columns = np.divmod(bins, labels.shape[1])
         y, x, yy, xx, xy = (
             np.bincount(owners, values, len(areas)) / areas
             for values in (rows, columns, rows**2, columns**2, rows * columns)
@@ -47,7 +51,8 @@ class Shapes:
         fullness = areas / (4 * np.pi * np.sqrt(determinant))
         on_border = np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()])
         is_cut = np.isin(np.arange(len(areas)) + 1, on_border)
-        return cls(labels, areas, np.column_stack([y, x]), fullness, is_cut, _edges(labels))
+        centres = np.column_stack([y, x])
+        return cls(labels, areas, centres, fullness, is_cut, _edges(labels), bins, owners)
 
     def __len__(self) -> int:
         return len(self.areas)
@@ -58,8 +63,8 @@ class Shapes:
         return float(2 * np.sqrt(np.median(self.areas) / np.pi)) if len(self) else 0.0
 
     def means(self, image: np.ndarray) -> np.ndarray:
-        sums = np.bincount(self.labels.ravel(), image.ravel(), len(self) + 1)
-        return np.asarray(sums[1:] / self.areas)
+        sums = np.bincount(self.owners, image.take(self.bins), len(self))
+        return np.asarray(sums / self.areas)
 
     def means_on_edges(self, values: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Each object's mean of `values`, which belong to the edges. NaN if it has none `where`."""
@@ -74,7 +79,7 @@ def _edges(labels: np.ndarray) -> Edges:
     flat, parts = labels.ravel(), []
     for down, across in (1, 0), (0, 1):
         is_edge = labels[down:, across:] != labels[: height - down, : width - across]
-        rows, columns = np.nonzero(is_edge)
+        rows, columns = np.divmod(np.flatnonzero(is_edge), width - across)
         line = [
             (rows + down * k).clip(0, height - 1) * width
             + (columns + across * k).clip(0, width - 1)

@@ -12,7 +12,7 @@ from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Box
 
 _USUAL_SIDE, _LONGEST_SIDE = 320, 640  # In bins.
-_FEWEST_BINS_ACROSS = 8  # Of a nucleus, or else of a cell.
+_BINS_ACROSS, _FEWEST_BINS_ACROSS = 8, 5  # Of a nucleus, or else of a cell.
 _MOST_BINS_ACROSS = 48
 _LONGEST_SIDE_READ = 6144  # In pixels.
 _SMALLEST_SIDE = 16  # In bins.
@@ -62,7 +62,9 @@ def _step(shape: tuple[int, ...], starts: np.ndarray, stops: np.ndarray) -> int:
         areas = np.cumsum(widths**2)
         width = widths[np.searchsorted(areas, areas[-1] / 2)]
         step = max(step, int(np.median(widths) / _MOST_BINS_ACROSS))
-        step = min(step, int(width / _FEWEST_BINS_ACROSS))
+        step = min(step, int(width / _BINS_ACROSS))
+        step_to_show_all = math.ceil(max(shape[-2:]) / _LONGEST_SIDE)
+        step = max(step, min(step_to_show_all, int(width / _FEWEST_BINS_ACROSS)))
     return max(1, min(step, min(shape[-2:]) // _SMALLEST_SIDE))
 
 

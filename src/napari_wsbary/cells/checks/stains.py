@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
+from napari_wsbary.cells.checks.shapes import Shapes
 from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.imaging.filters import blurred, greatest_near
 
@@ -66,6 +67,11 @@ class Stain:
     def is_stained(self) -> bool:
         return self.contrast > LEAST_CONTRAST
 
+    def levels_in(self, objects: Shapes) -> np.ndarray:
+        """The level of each object's bright part, be that its nucleus or its membrane alone."""
+        light = self.light.clip(0)
+        return np.asarray(objects.means(light**2) / objects.means(light).clip(self.noise))
+
     def lit(self) -> np.ndarray:
         """Where there is stain, by a threshold that knows no outline and ignores the brightest."""
         values = sampled(self.light).clip(0)
@@ -80,7 +86,7 @@ def sampled(values: np.ndarray) -> np.ndarray:
 
 def slope_of(image: np.ndarray) -> np.ndarray:
     down, across = np.gradient(image)
-    return np.asarray(np.hypot(down, across))
+    return np.asarray(np.sqrt(down**2 + across**2))
 
 
 def _background(image: np.ndarray, reach: float) -> np.ndarray:
