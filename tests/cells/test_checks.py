@@ -187,9 +187,9 @@ def test_a_stack_is_judged_where_its_cells_are():
 def test_a_vast_lazy_field_shows_a_part_with_cells():
     margins = (3000, 0), (0, 3000)
     image = dask.array.pad(dask.array.from_array(IMAGE), ((0, 0), *margins))
-    record = as_given(image, np.pad(TRUE_CELLS, margins))
+    record = as_given(image, np.pad(TRUE_CELLS, margins), np.pad(NUCLEI, margins))
     assert record.numbers[CELLS] == 16
-    assert record.numbers[COVERED] > (TRUE_CELLS > 0).sum() / 3224**2
+    assert record.numbers[COVERED] > 2 * (TRUE_CELLS > 0).sum() / 3224**2
     assert kinds(record) == [set()]
 
 

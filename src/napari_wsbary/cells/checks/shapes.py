@@ -39,10 +39,10 @@ class Shapes:
         bins = np.flatnonzero(labels > 0)
         counts = np.bincount(labels.take(bins), minlength=1)
         owners = np.cumsum(counts > 0).take(labels.take(bins)) - 1
-        labels = np.zeros(labels.shape, np.int32)
+        labels = np.zeros_like(labels)
         labels.put(bins, owners + 1)
         areas = counts[counts > 0].astype(float)
-        rows, columns = np.divmod(bins, labels.shape[1])
+        rows, columns = np.unravel_index(bins, labels.shape)
         y, x, yy, xx, xy = (
             np.bincount(owners, values, len(areas)) / areas
             for values in (rows, columns, rows**2, columns**2, rows * columns)
