@@ -112,3 +112,18 @@ def test_what_is_no_fill(name):
 def test_gain_offset_and_place_do_not_matter(offset, gain, top, left):
     image, truth = filled(np.s_[top : top + 36, left : left + 36], 0)
     np.testing.assert_array_equal(missing_pixels(image * gain + offset), truth)
+
+
+@pytest.mark.parametrize("value", [0, 4095])
+def test_a_cell_at_a_missing_tile_is_cut_by_the_border(value):
+    labels = CELL + 2 * disc(SHAPE, (90, 60), 14)
+    image, _ = filled(PLACES["a corner tile"], value, 400 * (labels > 0))
+    atlas = wb.atlas(image, cells=labels)
+    assert atlas.table["label"].tolist() == [1]
+    assert atlas.left_out["reason"].tolist() == ["cut by the border"]
+
+
+def test_the_blank_round_a_square_cell_that_was_cut_out_is_its_background():
+    square = np.pad(np.ones((80, 80), int), 24)
+    atlas = wb.atlas(camera(400 * CELL) * square, cells=square)
+    assert atlas.table["signal background"].tolist() == [0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.ground import ground_of
+from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.cells.networks import TraceSettings, graph_of_shapes, traced_in, within
 from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shapes_in_world
 from napari_wsbary.cells.surroundings import surroundings_of
@@ -21,6 +22,7 @@ from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.units import is_physical, parse_unit
 from napari_wsbary.dataset.placing import spots_in_world
 from napari_wsbary.formats.sources import PointSet, Raster, Role, ShapeSet, Source
+from napari_wsbary.imaging.filters import greatest_near
 
 _NEAREST_CELLS = 8  # Those in which a landmark is looked for.
 _LEAST_FILAMENTS_IN_CELLS = 0.75
@@ -97,6 +99,28 @@ def with_regions(field: Field, *roles: Role) -> Field:
         if role in field.partners:
             regions[role] = regions_on(field.partners[role], field, field.grid, role)
     return replace(field, regions=regions)
+
+
+def with_gaps_as_borders(field: Field) -> Field:
+    """With the cells that touch a missing tile or a blank margin marked as cut by the border."""
+    cells, shape = field.regions["cells"], field.grid.shape
+    if not cells.objects or cells.occupied.is_large or not field.channels:
+        return field
+    occupied, gaps = cells.occupied.read_whole() > 0, np.zeros(shape, bool)
+    for channel in field.raw_channels.values():
+        pixels = channel.read_whole()
+        missing = missing_pixels(pixels, occupied)
+        if missing is not None:
+            # A blank slice is no edge of the field, and a cell with NaN has a reason of its own.
+            is_in_a_slice = ~missing.all(axis=(-2, -1), keepdims=True)
+            gaps |= missing & is_in_a_slice & (np.isfinite(pixels) | ~occupied)
+    if not gaps.any():
+        return field
+    beside_gaps, marked = greatest_near(gaps, (1, 3, 3)[-gaps.ndim :]), []
+    for cell in cells.objects:
+        is_cut = bool(beside_gaps[cell.box][cell.inside.read(cell.box) > 0].any())
+        marked.append(replace(cell, cut_by_border=cell.cut_by_border or is_cut))
+    return replace(field, regions={**field.regions, "cells": replace(cells, objects=marked)})
 
 
 def with_surroundings(field: Field) -> Field:

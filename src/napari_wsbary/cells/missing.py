@@ -75,9 +75,14 @@ def _fill_of(planes: np.ndarray, value: float, cells: np.ndarray | None) -> np.n
     pixels_left = fill.size - np.count_nonzero(fill)
     if pixels_left == fill.size or pixels_left < min(_LEAST_SHARE_LEFT * fill.size, _ENOUGH_LEFT):
         return None
+    if cells is None:
+        return fill if _squareness(fill) > _SQUARE else None
+    is_outside = ~cells.reshape(fill.shape)
+    if _border_of(fill).all() and not (is_outside & ~fill).any():  # The cells were cut out.
+        return None
     if _squareness(fill) > _SQUARE:
         return fill
-    if cells is not None and _is_far_below(value, planes[~cells.reshape(fill.shape)], noise):
+    if _is_far_below(value, planes[is_outside], noise):
         return np.asarray(has_value)
     return None
 

@@ -1,5 +1,6 @@
 """What an atlas says about the light that it corrected, or could not."""
 
+import math
 from collections.abc import Mapping
 
 from napari_wsbary.cells.light.estimating import Estimate
@@ -15,8 +16,9 @@ NOT_AS_BEFORE = warning(
     FLAT_FIELD,
 )
 _MOST_ERROR = 0.1
-_SURELY_EVEN = 0.05  # As a standard error.
-_NEARLY_EVEN = 0.9
+_SURELY_EVEN = 0.04  # As a standard error.
+_ERRORS_TO_SHOW = 7  # A fall of so many standard errors is found about half of the time.
+_NEARLY_EVEN, _FAR_FROM_EVEN = 0.9, 0.75
 _REMEDY = "an image of an even sample as flat_field="
 _BASES = {"background": "the background and the cells", "cells": "the cells' brightness"}
 _OBSTACLES = {
@@ -46,9 +48,10 @@ def on_estimates(
             origin = f"{_BASES[estimate.basis]} in {field_count} fields, to about {error}"
             text = _on_correction(name, lamps[name], origin)
         else:
+            unseen = max(1 - math.exp(-_ERRORS_TO_SHOW * estimate.error), 0.05)
             text = (
-                f"The light of {name!r} is even as far as {field_count} fields show, to about "
-                f"{error}, so it was left as it is."
+                f"The light of {name!r} is even as far as {field_count} fields show, so it was "
+                f"left as it is. A fall of under {unseen:.0%} in the corners may not have shown."
             )
         notes.append(Note(text, kind=FLAT_FIELD))
         if estimate.error > _MOST_ERROR:
@@ -57,7 +60,7 @@ def on_estimates(
                 f"be off by {error}. Give more fields, or {_REMEDY}."
             )
             notes.append(warning(text, FLAT_FIELD))
-        is_strong = name in lamps and dimmest_share(lamps[name].gain) < _NEARLY_EVEN**3
+        is_strong = name in lamps and dimmest_share(lamps[name].gain) < _FAR_FROM_EVEN
         if estimate.basis == "cells" and is_strong and surely_even:
             text = (
                 f"Only the cells of {name!r} suggest uneven light: its background does not, and "
