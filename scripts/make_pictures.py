@@ -58,7 +58,7 @@ def steps():
     cells.tags.boxes["replicate"].setCurrentText("Name: day1, day2, day3")
     cells.stains.boxes["nucleus_channel"].setCurrentText("DNA")
     press(panel, "Find cells")
-    cells.fields.view.doubleClicked.emit(cells.fields.model.index(3, 0))
+    cells.sheet.tiles.opened.emit(panel.session.sheet.entries[3].field)
     panel.runner.run.result()
     screenshot(panel, "cells")
     panel.bench.browser.back()

@@ -99,6 +99,8 @@ def test_exported_settings_give_the_same_atlas_by_the_command(
     named(panel.average, "Import...", 1).click()
     assert panel.runner.message.text() == "Imported."
     assert atlas_settings(session.table, session.options) == {
+        **session.current.found_by.settled,
+        "diameter": atlas.finding.diameter,
         "nucleus_channel": 0,
         "channel_names": ("DNA", "YAP"),
         "normalize": True,

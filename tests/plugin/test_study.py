@@ -14,12 +14,13 @@ import tifffile
 from clicking import choose, layer_of, named
 from matplotlib.colors import to_hex
 from napari.layers import Image
+from painting import correct, without_cell
 from panel_table import Column, reading_box, type_into, untick
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_wsbary as wb
-from napari_wsbary.core.identity import key_of
+from napari_wsbary.core.identity import CellId, key_of
 from napari_wsbary.dataset.layers import PATH_KEY
 from napari_wsbary.plugin.display import camera_of
 from napari_wsbary.plugin.samples import SAMPLE_FOLDER
@@ -431,7 +432,7 @@ def test_the_figure_says_when_its_result_is_out_of_date(
     qtbot.waitUntil(lambda: "Run it again" in later.figure.needs.text())
     signal(later, press)
     assert not later.session.is_stale(later.session.current)
-    table.correct_labels(row, np.ones((3, 3), int), None)
+    correct(later.session, CellId(row.main.id), without_cell(1))
     assert later.session.is_stale(later.session.current)
 
 

@@ -5,13 +5,15 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from painting import correct
 
 import napari_wsbary as wb
-from napari_wsbary.analyses.study import MAIN, FoundBy, TagRule
+from napari_wsbary.analyses.study import MAIN, TagRule
 from napari_wsbary.core.steps import finish
 from napari_wsbary.session import runs
 from napari_wsbary.session.jobs import search_job
@@ -50,7 +52,7 @@ def make_atlas(session):
 
 def find_cells(session):
     job = search_job(session.table, session.options)
-    runs.keep_found(session, job, finish(runs.searching(session, job)))
+    runs.keep_found(session, job, finish(runs.searching(job)))
 
 
 def save(session, path):
@@ -187,7 +189,7 @@ def test_a_tick_fixes_the_diameter_and_is_forgotten_with_another(session):
     kept, notes = make_atlas(session), []
     session.noted.connect(notes.append)
     session.tick_cell(kept.result.infos[0].cell, False, kept.found_by)
-    assert kept.found_by == FoundBy(session.options.atlas["diameter"], 0, None, None)
+    assert session.job("atlas").options["diameter"] == kept.result.finding.diameter
     assert len(session.job("atlas").options["exclude"]) == 1
     assert "exclude" not in session.job("average").options
     assert not notes
@@ -297,9 +299,8 @@ def test_a_channel_that_is_renamed_keeps_its_ticks():
 def test_a_cell_of_an_old_result_is_not_taken_for_the_one_that_now_has_its_number(session):
     find_cells(session)
     kept = make_atlas(session)
-    cell, row = kept.result.infos[0].cell, session.table.rows[0]
-    found = session.table.choices.labels[row.main.id.key]
-    session.table.correct_labels(row, found.cells.unpacked(), None)
+    cell = kept.result.infos[0].cell
+    correct(session, replace(cell, label=None), lambda labels: labels)
     session.check_numbers(kept, cell)
     session.set_setting("atlas", "diameter", 12.0)
     find_cells(session)  # It spares the corrected field.

@@ -1,111 +1,163 @@
-"""Labels for a raw image."""
+"""Labels for raw images, and the checks of each field that was searched."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.browsing import label_images, with_labels
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.analyses.atlas.fields import FieldTable
+from napari_wsbary.analyses.atlas.flagged import flag_warnings
+from napari_wsbary.cells.checks.examining import examine
+from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.cells.finding.search import how_found, search
 from napari_wsbary.cells.finding.settings import FindSettings
-from napari_wsbary.cells.finding.survey import settled_finding, spread_out
-from napari_wsbary.cells.loading import stains_of, with_stains
+from napari_wsbary.cells.finding.wording import how_found
+from napari_wsbary.cells.stream import CellStream
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note, warning
-from napari_wsbary.core.options import take_options
+from napari_wsbary.core.notes import Note, several, warning
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
-from napari_wsbary.dataset.dataset import Dataset
 from napari_wsbary.dataset.items import Inputs
-from napari_wsbary.dataset.stains import atlas_dataset
+from napari_wsbary.dataset.layout import Layout
+from napari_wsbary.formats.packed import Packed
 
-_Labels = tuple[np.ndarray, np.ndarray | None]
+Held = TypeVar("Held", np.ndarray, Packed)
+"""The form in which a label image is kept."""
 
 
 class FoundCells(tuple[np.ndarray, np.ndarray | None]):
-    """The cells and the nuclei. Beside them it has the `diameter` used, and the image's `axes`."""
+    """The cells and the nuclei. Beside them it has the `diameter` and the `outline` used."""
 
-    total: int
     diameter: float
+    outline: str
     settings: FindSettings
-    axes: str
     methods: str
     notes: tuple[Note, ...]
 
 
-def summary_of(labelled_fields: Sequence[FoundCells]) -> str:
-    count = sum(labels.total for labels in labelled_fields)
-    return f"Found {count:,} cells, at a diameter of {labelled_fields[0].diameter:g} pixels."
+@dataclass(frozen=True)
+class SearchedField(Generic[Held]):
+    field: Field
+    """As it was opened, with no pixels."""
+    cells: Held
+    nuclei: Held | None
+    cell_count: int
+    record: FieldRecord
 
 
-def finding_cells(
-    images: Inputs,
-    options: Mapping[str, Any],
-    one_only: bool = False,
-    keep: Callable[[np.ndarray], Any] = np.asarray,
-    names: Sequence[str] | None = None,
-) -> Steps[list[FoundCells]]:
-    """Labels for each field, all at one diameter. A movie's labels have its frames.
+@dataclass(frozen=True)
+class Search(Generic[Held]):
+    recipe: AtlasRecipe
+    """It is settled, and has the notes of the survey."""
+    rows: Sequence[Sequence[SearchedField[Held]]]
+    """For each row of the recipe, its scenes, positions and frames."""
 
-    `keep` gives the form in which labels are held, and `names` what the methods call the channels.
-    """
-    reading = dict(options)
-    settings = FindSettings(**take_options(FindSettings, reading))
-    dataset = atlas_dataset(images, reading)
-    if one_only and len(dataset.rows) > 1:
+    @property
+    def fields(self) -> list[SearchedField[Held]]:
+        return [searched for row in self.rows for searched in row]
+
+    @property
+    def records(self) -> list[FieldRecord]:
+        return [searched.record for searched in self.fields]
+
+    @property
+    def summary(self) -> str:
+        cells = several(sum(searched.cell_count for searched in self.fields), "cell")
+        return f"Found {cells}, at a diameter of {self.recipe.finding.diameter:g} pixels."
+
+    @property
+    def methods(self) -> str:
+        recipe = self.recipe
+        channels = recipe.channel_names or recipe.channel_order
+        return how_found(recipe.finding, channels, recipe.dataset.rows[0])
+
+    @property
+    def notes_on_reading(self) -> tuple[Note, ...]:
+        """How the images were read, and which of them have no cell at all."""
+        notes = [note for row in self.rows for note in row[0].field.layout.notes]
+        for row in self.rows:
+            if not any(searched.cell_count for searched in row):
+                name = row[0].field.row.main.id.name
+                text = f"No cell was found in {name!r}. Check the channels and the diameter."
+                notes.append(warning(text))
+        return tuple(dict.fromkeys(notes))
+
+
+def searching(
+    recipe: AtlasRecipe, keep: Callable[[np.ndarray], Held], workers: Workers
+) -> Steps[Search[Held]]:
+    """Labels for every field, all found in one way. `keep` gives the form that they are held in."""
+    recipe, _ = yield from recipe.settled(workers)
+
+    def tasks_of(field: Field) -> list[Callable[[], SearchedField[Held]]]:
+        return [partial(_searched, recipe, field, keep)]
+
+    stream = CellStream(recipe.dataset.rows, tasks_of, workers, "Finding the cells")
+    fields = yield from stream.take_all()
+    by_row = groupby(fields, key=lambda searched: id(searched.field.row))
+    return Search(recipe, [list(row) for _, row in by_row])
+
+
+def found_cells(image: Inputs, options: Mapping[str, Any]) -> Steps[FoundCells]:
+    """Labels for one image. Those of a movie have its frames."""
+    recipe = AtlasRecipe.of(image, options)
+    if len(recipe.dataset.rows) > 1:
         raise InputError(
-            f"find_cells takes one field, and these are {len(dataset.rows)}. Give each by itself."
+            f"find_cells takes one field, and these are {len(recipe.dataset.rows)}. Give each by "
+            "itself."
         )
-    return in_background(partial(_find, dataset, settings, keep, names or ()))
+    return in_background(partial(_found_cells, recipe))
 
 
-def _find(
-    dataset: Dataset,
-    settings: FindSettings,
-    keep: Callable[[np.ndarray], Any],
-    names: Sequence[str],
-    workers: Workers,
-) -> Steps[list[FoundCells]]:
-    event = Progress("Finding the cells", 0, len(dataset.rows))
-    frames_by_row = yield from workers.map(fields_of, dataset.rows, event)
-    order = list((yield from workers.run(partial(stains_of, frames_by_row[0][0]), event)))
-    load = partial(with_stains, order=order)
-    fields = spread_out([field for frames in frames_by_row for field in frames])
-    settings, choices = yield from settled_finding(settings, fields, load, workers)
-
-    def labels_of(field: Field) -> _Labels:
-        return search(load(field), settings)
-
-    methods = how_found(settings, names if len(names) == len(order) else order, dataset.rows[0])
-    labelled_fields = []
-    for done, frames in enumerate(frames_by_row):
-        if len({field.id for field in frames}) > 1:
-            raise InputError(
-                f"{frames[0].source.name!r} has several scenes or positions. Choose one (scene=), "
-                "or let the atlas find the cells in each."
-            )
-        labels_by_frame = yield from workers.map(labels_of, frames, replace(event, done=done))
-        labels = _stacked(frames[0], labels_by_frame, keep)
-        labels.diameter, labels.methods = float(settings.diameter), methods
-        labels.settings, labels.notes = settings, labels.notes + choices
-        labelled_fields.append(labels)
-    return labelled_fields
+def stacked(fields: Sequence[SearchedField[Held]]) -> tuple[np.ndarray, np.ndarray | None]:
+    """The cells and the nuclei of one scene, with the frames and positions of its image."""
+    layout = fields[0].field.layout
+    cells = _stack([searched.cells[...] for searched in fields], layout)
+    nuclei = [searched.nuclei[...] for searched in fields if searched.nuclei is not None]
+    return cells, _stack(nuclei, layout) if nuclei else None
 
 
-def _stacked(
-    first: Field, labels_by_frame: list[_Labels], keep: Callable[[np.ndarray], Any]
-) -> FoundCells:
-    def as_one(frames: Sequence[np.ndarray | None]) -> Any:
-        if frames[0] is None:
-            return None
-        return keep(frames[0] if first.time is None else np.array(frames))
+def _stack(images: Sequence[np.ndarray], layout: Layout) -> np.ndarray:
+    """The `images` come position by position, and within each frame by frame."""
+    positions, frames = layout.length("P") or 1, layout.length("T") or 1
+    if len(images) == 1:
+        return images[0]
+    if 1 in (positions, frames):
+        return np.array(images)
+    stack = np.reshape(images, (positions, frames, *images[0].shape))
+    is_time_first = layout.axes.index("T") < layout.axes.index("P")
+    return np.ascontiguousarray(stack.swapaxes(0, 1)) if is_time_first else stack
 
-    cells, nuclei = zip(*labels_by_frame, strict=True)
-    labels = FoundCells((as_one(cells), as_one(nuclei)))
-    labels.total = sum(int(frame.max()) for frame in cells)
-    labels.axes, labels.notes = first.layout.axes, first.layout.notes
-    if not labels.total:
-        text = f"No cell was found in {first.source.name!r}. Check the channels and the diameter."
-        labels.notes += (warning(text),)
+
+def _found_cells(recipe: AtlasRecipe, workers: Workers) -> Steps[FoundCells]:
+    fields = yield from workers.run(partial(fields_of, recipe.dataset.rows[0]), Progress("Reading"))
+    if len({field.id for field in fields}) > 1:
+        raise InputError(
+            f"{fields[0].source.name!r} has several scenes or positions. Choose one (scene=), "
+            "or let the atlas find the cells in each."
+        )
+    search = yield from searching(recipe, np.asarray, workers)
+    labels, settings = FoundCells(stacked(search.fields)), search.recipe.finding
+    labels.diameter, labels.outline = float(settings.diameter), settings.outline
+    labels.settings, labels.methods = settings, search.methods
+    flagged = flag_warnings(FieldTable.of(search.records))
+    labels.notes = search.notes_on_reading + search.recipe.notes + flagged
     return labels
+
+
+def _searched(
+    recipe: AtlasRecipe, field: Field, keep: Callable[[np.ndarray], Held]
+) -> SearchedField[Held]:
+    labelled = with_labels(recipe, field)
+    cells, nuclei = label_images(labelled)
+    return SearchedField(
+        field,
+        keep(cells),
+        None if nuclei is None else keep(nuclei),
+        len(labelled.regions["cells"].objects),
+        examine(labelled, recipe.finding),
+    )

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.split import Split
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
-from napari_wsbary.core.notes import several
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.dataset.picks import Pick, PickRole
 from napari_wsbary.formats.origins import Origin
 from napari_wsbary.formats.packed import Packed
+from napari_wsbary.formats.packed_fields import FieldPlace, PackedFields
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,8 @@ QUESTION_TITLES = {
     NETWORKS_OF_PARTS: "Typical networks of the parts",
 }
 """By the id that a file knows each question by, which never changes."""
+FINDER_VERSION = 1
+"""It goes up whenever a release gives the same images and settings other labels."""
 
 Style: TypeAlias = tuple[str, str]
 """The name and the colour of a channel or a group. An empty one leaves the usual."""
@@ -54,13 +57,27 @@ class TagRule(NamedTuple):
     """The number of the name's part, or the name of the column."""
 
 
-class FoundBy(NamedTuple):
-    """The settings that decide the numbers of the cells that an atlas finds by itself."""
+@dataclass(frozen=True)
+class FoundBy:
+    """How cells were found. Equal ones give the cells of a field the same numbers."""
 
-    diameter: float | str
-    nucleus_channel: int | None
-    cell_channel: int | None
-    project: str | None
+    settled: Mapping[str, Any]
+    """The options of the API that do so, with every choice of the survey among them."""
+    asked: Mapping[str, Any] = field(compare=False)
+    """Those that the user had set."""
+    notes: tuple[Note, ...] = field(default=(), compare=False)
+    """What the survey chose, and why."""
+    light_from: int | None = None
+    """If uneven light was estimated from the fields, a checksum of which those were."""
+    finder: int = FINDER_VERSION
+
+    def answers(self, question: Self) -> bool:
+        """Whether a search that has yet to be settled may be settled as this one was."""
+        if (self.finder, self.light_from) != (question.finder, question.light_from):
+            return False
+        # The user may have typed in what the survey chose.
+        is_as_settled = self.asked.items() <= question.asked.items() <= self.settled.items()
+        return is_as_settled or question.asked == self.asked
 
 
 Numbering: TypeAlias = FoundBy | str
@@ -71,12 +88,16 @@ Numbering: TypeAlias = FoundBy | str
 class MadeLabels:
     """The labels of a file that were found or corrected in the panel, and are in no file."""
 
-    cells: Packed
-    nuclei: Packed | None
+    cells: PackedFields
+    nuclei: PackedFields | None
     methods: str
     """How they were found. Empty for those of a file that were then corrected."""
-    diameter: float | None
-    is_corrected: bool = False
+    found_by: FoundBy | None
+    corrected: frozenset[FieldPlace] = frozenset()
+
+    @property
+    def is_corrected(self) -> bool:
+        return bool(self.corrected)
 
 
 @dataclass
@@ -100,7 +121,8 @@ class TableChoices:
     typed_tags: dict[str, dict[str, str]] = field(default_factory=dict)
     labels: dict[str, MadeLabels] = field(default_factory=dict)
     unticked_cells: dict[CellId, Numbering] = field(default_factory=dict)
-    """Under another numbering, a cell's number is another cell's."""
+    """Under another numbering, a cell's number is another cell's. One with no label is a frame,
+    a position or a scene."""
 
     def copy(self) -> "TableChoices":
         typed_tags = {key: dict(tags) for key, tags in self.typed_tags.items()}
@@ -117,8 +139,8 @@ class Options:
     atlas: dict[str, Any] = field(default_factory=dict)
     tracing: dict[str, Any] = field(default_factory=dict)
     """They serve the average and the atlas, whenever one of them traces filaments."""
-    stains: dict[str, str] = field(default_factory=dict)
-    """For options of the atlas that take a channel: its name. It holds whenever there is such."""
+    stains: dict[str, str | tuple[str, ...]] = field(default_factory=dict)
+    """For options of the atlas that take channels: their names, which hold for any images."""
     channel_names: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
     """The user's names by the channels' own, so that other images do not get them."""
     question: str = "regions"

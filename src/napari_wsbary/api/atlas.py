@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.find_cells import finding_cells
+from napari_wsbary.analyses.find_cells import found_cells
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import AtlasOptions, FindOptions, with_options
 from napari_wsbary.core.options import refuse_unknown
@@ -48,7 +48,7 @@ def find_cells(
     """
     known = FindOptions.__annotations__.keys()
     refuse_unknown(options.keys() - known, known)
-    (labels,) = run(finding_cells(image, options, one_only=True), progress)
+    labels = run(found_cells(image, options), progress)
     warn(labels.notes)
     return labels
 

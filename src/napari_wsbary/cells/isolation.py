@@ -12,6 +12,7 @@ _WEIGHT_IF_CUT = 0.3  # How much a piece that the border cuts counts, in choosin
 _MOST_RIM = 0.3  # The share of a solid piece's pixels that may lie on its rim.
 _BINS = 32  # Across the histogram in which a wide gap is looked for.
 _FAR_SHARE = 0.1  # Of the mass. If more lies beyond a wide gap, it is no mere debris.
+_MOST_OF_ONE_AMONG_MANY = 1 / 3  # Of the mass.
 
 
 def main_object(mass: np.ndarray, pixel_size: np.ndarray) -> np.ndarray:
@@ -101,6 +102,16 @@ def lies_far_apart(points: np.ndarray, weights: np.ndarray, pixel: float) -> boo
     clusters, _ = ndimage.label(near_mass)
     cluster_masses = np.bincount(clusters.ravel(), mass.ravel())
     return bool(cluster_masses.max() < (1 - _FAR_SHARE) * cluster_masses.sum())
+
+
+def shows_many_objects(points: np.ndarray, weights: np.ndarray, pixel: float) -> bool:
+    """Whether no piece of the mass is the main one, as in a field of cells."""
+    pixels_across = np.ptp(points, axis=0).max() / pixel
+    _, mass = _histogram(points, weights, int(min(2 * _BINS, pixels_across / 2)))
+    is_bright = mass >= mass[mass > 0].mean() / 2  # A haze would join them all.
+    pieces, _ = ndimage.label(is_bright)
+    piece_masses = np.bincount(pieces[is_bright], mass[is_bright])
+    return bool(piece_masses.max() < _MOST_OF_ONE_AMONG_MANY * piece_masses.sum())
 
 
 def _histogram(

@@ -20,6 +20,7 @@ from napari_wsbary.dataset.listing import Lookup, files_in, files_listed, with_c
 from napari_wsbary.formats.arrays import from_array, from_rendering
 from napari_wsbary.formats.graph_objects import from_graph_object, is_graph_object, own_name
 from napari_wsbary.formats.opening import is_single_input, open_file
+from napari_wsbary.formats.packed_fields import PackedFields
 from napari_wsbary.formats.saved_networks import holds_another_result
 from napari_wsbary.formats.sources import Source
 
@@ -92,6 +93,8 @@ class Item:
             return open_file(self.content)
         if isinstance(self.content, FileSet):
             return self.content.open()
+        if isinstance(self.content, PackedFields):
+            return self.content.open(name)
         if is_graph_object(self.content):
             return [from_graph_object(self.content, name)]
         if hasattr(self.content, "dtype"):

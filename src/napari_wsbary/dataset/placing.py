@@ -13,6 +13,7 @@ from napari_wsbary.dataset.axes import axes_as_recorded, axes_by_lengths, axes_l
 from napari_wsbary.dataset.layout import Layout, find_layout
 from napari_wsbary.dataset.points import in_channel, with_time_axis
 from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.formats.packed_fields import PackedScene
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, PointSet, Raster, Source
 
 _PIXEL_SIZE_TOLERANCE = 0.02
@@ -24,6 +25,8 @@ _OTHER_PIXEL_SIZE = warning(
 def partner_layout(partner: Source, main: Layout) -> Layout:
     """A partner in its own world. Unnamed or renamed axes are read as those of its image are."""
     if isinstance(partner, Raster):
+        if isinstance(partner.data, PackedScene):  # It was made field by field, so it knows them.
+            return find_layout(partner, ReadSettings(axes=partner.axes))
         axes = axes_by_lengths(partner, main.source, main.axes, bool(main.settings.project))
         if axes is not None:
             return find_layout(replace(partner, axes=axes), ReadSettings())

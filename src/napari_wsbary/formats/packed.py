@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from types import EllipsisType
 from typing import Self, TypeAlias
 
@@ -35,6 +36,10 @@ class Packed:
     @property
     def dtype(self) -> np.dtype[np.generic]:
         return np.dtype(self.type_name)
+
+    @cached_property
+    def checksum(self) -> int:
+        return zlib.crc32(self.compressed.data)
 
     @property
     def _unpacked_bytes(self) -> int:

@@ -1,7 +1,7 @@
 """One field, shown for a while in place of all other layers."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -12,9 +12,8 @@ from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.plugin.display import Display, camera_of
 from napari_wsbary.plugin.layer_data import LayerData, colormap_of, image_layer
 from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.session.corrections import Correct
 
-Correct: TypeAlias = Callable[[np.ndarray, np.ndarray | None], None]
-"""It is given the labels of the cells and of the nuclei."""
 _PLACEMENT = "scale", "translate", "affine", "units"
 
 
@@ -22,6 +21,8 @@ class FieldLayers(NamedTuple):
     layers: Sequence[LayerData]
     around: np.ndarray
     """The places to look at."""
+    given_labels: int = 0
+    """How many of its layers of labels were not just found for this look. They come first."""
 
 
 class FieldView:
@@ -29,6 +30,7 @@ class FieldView:
         self._viewer = viewer
         self._layers: list[Layer] = []
         self._hidden: list[Layer] = []
+        self._selected: list[Layer] = []
         self._labels_as_opened: dict[Labels, np.ndarray] = {}
         self._correct: Correct | None = None
         self._view_before: tuple[Sequence[float], float, Sequence[float]] = (), 1.0, ()
@@ -39,14 +41,18 @@ class FieldView:
         camera = camera_of(self._viewer)
         self._view_before = camera.center, camera.zoom, self._viewer.dims.point
         self._hidden = [layer for layer in self._viewer.layers if layer.visible]
+        self._selected = list(self._viewer.layers.selection)
         for layer in self._hidden:
             layer.visible = False
         display = Display(self._viewer)
         self._layers, self._correct = display.show(field.layers), correct
-        for layer in self._layers:
-            if isinstance(layer, Labels):
-                layer.contour, layer.editable = 1, correct is not None
-                self._labels_as_opened[layer] = layer.data.copy()
+        labels = [layer for layer in self._layers if isinstance(layer, Labels)]
+        editable = [] if correct is None else labels[: field.given_labels]
+        for layer in labels:
+            layer.contour, layer.editable = 1, layer in editable
+        self._labels_as_opened = {layer: layer.data.copy() for layer in editable}
+        if editable:  # Its brush is then at hand.
+            self._viewer.layers.selection.active = editable[0]
         display.slice_through(field.around)
         display.look_at(field.around)
 
@@ -61,7 +67,12 @@ class FieldView:
         if self._correct is not None and not are_unchanged:
             cells, *nuclei = (layer.data for layer in labels_as_opened)
             self._correct(cells, nuclei[0] if nuclei else None)
+        has_the_selection = self._viewer.layers.selection <= set(layers)
         Display(self._viewer, layers).show([])
+        if has_the_selection:  # The table of layers follows the selection.
+            present = self._viewer.layers
+            present.selection = [layer for layer in self._selected if layer in present]
+        self._selected = []
         for layer in self._hidden:
             layer.visible = True
         self._hidden = []
@@ -73,20 +84,21 @@ class FieldView:
 
 def field_layers(field: FieldPictures) -> FieldLayers:
     """Its channels, its labels, and a ring round the cell that was asked for."""
-    layers, images = [], list(field.channels.values())
+    layers, images, name = [], list(field.channels.values()), field.field.name
+    given_labels = len(field.field.partners.keys() & {"cells", "nuclei"})
     for key, image in field.channels.items():
-        layers.append(_channel_layer(image, f"{key.name} · {field.name}", key.name, key.colour))
+        layers.append(_channel_layer(image, f"{key.name} · {name}", key.name, key.colour))
     for what, labels in ("Cells", field.cells), ("Nuclei", field.nuclei):
         if labels is not None:
-            _, properties, _ = image_layer(labels, f"{what} · {field.name}", what)
-            kept = {name: properties[name] for name in (*_PLACEMENT, "name", "metadata")}
+            _, properties, _ = image_layer(labels, f"{what} · {name}", what)
+            kept = {key: properties[key] for key in (*_PLACEMENT, "name", "metadata")}
             layers.append((np.array(labels.data), kept | {"opacity": 1.0}, "labels"))
             images.append(labels)
     grid = images[0].grid
     if field.marked is None:
-        return FieldLayers(layers, grid.corners)
+        return FieldLayers(layers, grid.corners, given_labels)
     middle = (field.marked.min(axis=0) + field.marked.max(axis=0)) / 2
-    ring = {name: layers[0][1][name] for name in _PLACEMENT} | {
+    ring = {key: layers[0][1][key] for key in _PLACEMENT} | {
         "name": "This cell",
         "size": 1.3 * float(np.ptp(field.marked, axis=0).max()) + 4,
         "face_color": "transparent",
@@ -97,7 +109,7 @@ def field_layers(field: FieldPictures) -> FieldLayers:
     }
     layers.append((np.round(middle)[None], ring, "points"))
     twice_the_cell = middle + 2 * (field.marked - middle)
-    return FieldLayers(layers, grid.to_world(twice_the_cell))
+    return FieldLayers(layers, grid.to_world(twice_the_cell), given_labels)
 
 
 def _channel_layer(image: Rendering, name: str, channel: str, colour: str) -> LayerData:

@@ -6,12 +6,17 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels
 
-from napari_wsbary.analyses.find_cells import FoundCells
+from napari_wsbary.analyses.find_cells import Search, stacked
+from napari_wsbary.analyses.study import FoundBy
+from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.dataset.picks import Pick
+from napari_wsbary.formats.packed import Packed
 from napari_wsbary.session.labels import FOUND_KEY, found_metadata, image_key_of, is_edited
 
 
-def add_found(viewer: ViewerModel, images: Sequence[Pick], searches: Sequence[FoundCells]) -> None:
+def add_found(
+    viewer: ViewerModel, images: Sequence[Pick], search: Search[Packed], found_by: FoundBy
+) -> None:
     """They join the selection in place of earlier ones, which are kept only if they were edited."""
     keys = {image.key for image in images}
     selected = set(viewer.layers.selection)
@@ -23,19 +28,20 @@ def add_found(viewer: ViewerModel, images: Sequence[Pick], searches: Sequence[Fo
         else:
             viewer.layers.remove(layer)
     visible = [image for image in images if any(layer.visible for layer in image.layers)]
-    for image, search in zip(images, searches, strict=True):
-        for what, labels in zip(("cells", "nuclei"), search, strict=True):
+    for image, fields in zip(images, search.rows, strict=True):
+        for what, labels in zip(("cells", "nuclei"), stacked(fields), strict=True):
             if labels is not None:
-                layer = _labels_layer(labels, f"{image.name} {what}", image, search)
+                layer = _labels_layer(labels, f"{image.name} {what}", image, fields[0].field.layout)
+                layer.metadata = found_metadata(image, labels, search.methods, found_by)
                 layer.visible = visible[-1:] == [image]  # The top image hides the others.
                 selected.add(viewer.add_layer(layer))
     viewer.layers.selection = selected
 
 
-def _labels_layer(labels: np.ndarray, name: str, image: Pick, search: FoundCells) -> Labels:
+def _labels_layer(labels: np.ndarray, name: str, image: Pick, layout: Layout) -> Labels:
     """It lies as the image does, along the axes that the two share."""
     like, letters = image.layers[0], image.axes.removesuffix("S")
-    axes = [axis for axis, letter in enumerate(letters) if letter in search.axes and letter != "C"]
+    axes = [axis for axis, letter in enumerate(letters) if letter in layout.axes and letter != "C"]
     axes = axes[-labels.ndim :]
     layer = Labels(
         labels,
@@ -47,7 +53,6 @@ def _labels_layer(labels: np.ndarray, name: str, image: Pick, search: FoundCells
         units=[like.units[axis] for axis in axes],
         axis_labels=[letters[axis].lower() for axis in axes],
         opacity=1.0,
-        metadata=found_metadata(image, labels, search),
     )
     layer.contour = 1
     return layer

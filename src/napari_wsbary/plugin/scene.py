@@ -268,7 +268,7 @@ class Scene(QObject):
         if event.type in ("name", "colormap") and layer.metadata.get(CHANNEL_KEY):
             self._take_style(layer, event.type)
         if event.type in ("data", "paint") and is_the_users(layer):
-            self._session.note_layer_edit()
+            self._session.note_layer_edit(layer)
         # A selected result that a run redraws must not call for another run.
         is_redrawn = OURS_KEY in layer.metadata and self._is_busy()
         is_selected = layer in self._session.table.layers

@@ -19,7 +19,7 @@ from napari_wsbary.dataset.names import names_nuclei
 from napari_wsbary.dataset.picked_rows import bare_row, layer_partners, rows_of_layers
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.sources import Raster
-from napari_wsbary.session import labels, stains
+from napari_wsbary.session import finding, labels, stains
 from napari_wsbary.session.table import InputTable, is_own_labels
 
 _NOT_FOR_AN_ATLAS = "An atlas takes every channel, and no weights, masks or layers to align on."
@@ -40,7 +40,9 @@ class Job:
     showing: dict[str, Any] = field(default_factory=dict)
     """The options for drawing an average."""
     found_by: FoundBy | None = None
-    """If it is an atlas that finds its cells by itself."""
+    """If it finds cells. Its `arguments` have the options that this has settled."""
+    labelled_by: FoundBy | None = None
+    """If it is an atlas of labels that Find cells has made."""
     basis: Basis | None = None
 
     @property
@@ -52,6 +54,15 @@ class Job:
     @property
     def has_labels(self) -> bool:
         return "cells" in self.dataset.rows[0].partners
+
+    def finding_as(self, found_by: FoundBy) -> "Job":
+        """The job with this way to find its cells, in place of any other."""
+        arguments = {
+            name: value
+            for name, value in self.arguments.items()
+            if name not in finding.DECIDING_OPTIONS
+        }
+        return replace(self, arguments=arguments | dict(found_by.settled), found_by=found_by)
 
 
 def average_traces(table: InputTable, options: Options) -> bool:
@@ -106,24 +117,27 @@ def atlas_job(table: InputTable, options: Options) -> Job:
         if role in partners and option in arguments:
             raise InputError(f"Both a channel and layers or files give the {role}. Choose one.")
     arguments = _without_idle_finding(arguments, partners) | _tag_options(table)
-    return replace(_job(table, rows, chosen, arguments), labelling=labelling)
+    labelled_by = next(filter(None, map(table.search_of, rows)), None)
+    job = _job(table, rows, chosen, arguments)
+    return replace(job, labelling=labelling, labelled_by=labelled_by)
 
 
 def search_job(table: InputTable, options: Options) -> Job:
-    """For Find cells. Fields that have joined those with found labels are searched alone."""
-    chosen = stains.chosen_stains(table, options)
-    arguments: dict[str, Any] = {
-        name: chosen[name] for name in stains.FINDING_STAINS if name in chosen
-    }
+    """For Find cells. Fields that have joined those with found labels are searched as they were.
+
+    If the settings have changed since, all are searched again, so that all are outlined alike.
+    """
+    question = finding.asked_of_a_search(table, options)
+    arguments: dict[str, Any] = {}
     if table.from_files:
-        rows, diameter = _files_to_search(table)
+        rows, found_by = _files_to_search(table, question)
         arguments |= table.choices.file_options
     else:
-        rows, diameter = _layers_to_search(table, arguments)
-    diameter = options.atlas.get("diameter", diameter)
-    if diameter is not None:
-        arguments["diameter"] = diameter
-    return Job(Dataset(rows), arguments)
+        rows, found_by = _layers_to_search(table, stains.chosen_stains(table, options), question)
+    typed_names = options.channel_names.get(stains.stain_names(table))
+    if typed_names:
+        arguments["channel_names"] = typed_names
+    return Job(Dataset(rows), arguments).finding_as(found_by)
 
 
 def _rows_for_shapes(table: InputTable) -> list[Row]:
@@ -193,7 +207,11 @@ def _tag_options(table: InputTable) -> dict[str, Any]:
 def _left_out(table: InputTable, row: Row, main: Item) -> dict[str, CellId]:
     """A cell of a layer is called by the layer that is read, as that is named now."""
     keys = {item.id.key for item in row.items}
-    cells = [cell for cell in table.choices.unticked_cells if cell.field.key in keys]
+    cells = [
+        cell
+        for cell in table.choices.unticked_cells
+        if cell.field.key in keys and row.settings.scene in (None, cell.field.scene or 0)
+    ]
     if table.from_files:
         return {cell.full_name: cell for cell in cells}
     return {
@@ -214,7 +232,9 @@ def _without_idle_finding(arguments: dict[str, Any], partners: Collection[str]) 
     if "cells" not in partners:
         return arguments
     still_finds_nuclei = "nucleus_channel" in arguments and "nuclei" not in partners
-    idle = ["cell_channel"] if still_finds_nuclei else option_names(FindSettings)
+    idle = set(option_names(FindSettings))
+    if still_finds_nuclei:
+        idle -= {"nucleus_channel", "diameter"}
     return {name: value for name, value in arguments.items() if name not in idle}
 
 
@@ -264,18 +284,23 @@ def _with_partners_only(row: Row, roles: Collection[PartnerRole]) -> Row:
     return replace(row, partners=partners)
 
 
-def _files_to_search(table: InputTable) -> tuple[list[Row], float | None]:
-    """Those with no labels, at the others' diameter; or else those that were not corrected."""
+def _files_to_search(table: InputTable, question: FoundBy) -> tuple[list[Row], FoundBy]:
     ticked = _ticked_rows(table)
-    rows, diameter = [row for row in ticked if not table.labels_status(row)], None
-    if rows:
-        made = [table.choices.labels.get(table.key_of(row)) for row in ticked]
-        diameter = next((each.diameter for each in made if each and each.diameter), None)
-    else:
-        rows = [row for row in ticked if table.labels_status(row) == "found"]
+    rows = [row for row in ticked if not table.labels_status(row)]
+    found_by = finding.earlier_answer(question, map(table.search_of, ticked)) if rows else None
+    if found_by is None:
+        rows = [row for row in ticked if _may_be_searched(table, row)]
     if not rows:
         raise InputError("Each field has its labels, from a file or corrected by you.")
-    return [replace(row, partners={}, spots={}) for row in rows], diameter
+    return [replace(row, partners={}, spots={}) for row in rows], found_by or question
+
+
+def _may_be_searched(table: InputTable, row: Row) -> bool:
+    made = table.made_labels(row)
+    if made is None:
+        return "cells" not in row.partners
+    holds_a_file_of_nuclei = made.is_corrected and "nuclei" in row.partners
+    return labels.can_be_found_again(made) and not holds_a_file_of_nuclei
 
 
 # Layers.
@@ -336,7 +361,7 @@ def _with_axes(row: Row, pick: Pick) -> Row:
     return replace(row, settings=replace(row.settings, axes=pick.axes))
 
 
-def _layers_for_an_atlas(table: InputTable, chosen_stains: Mapping[str, int]) -> list[Row]:
+def _layers_for_an_atlas(table: InputTable, chosen_stains: stains.Stains) -> list[Row]:
     """Labels that have no image beside them give the shapes alone, and the spots."""
     for pick in table.picks:
         if pick.role in ("mask", "guide") and table.is_ticked(pick.key):
@@ -426,13 +451,14 @@ def _spots_of_layers(
 
 
 def _layers_to_search(
-    table: InputTable, chosen_stains: Mapping[str, int]
-) -> tuple[list[Row], float | None]:
+    table: InputTable, chosen_stains: stains.Stains, question: FoundBy
+) -> tuple[list[Row], FoundBy]:
     picks = with_roles_for_an_atlas(table.picks)
     images = [pick for pick in picks if pick.is_field]
     fields = stains.ticked_fields(table, stains.with_channels_joined(table, images, chosen_stains))
     lacking = labels.without_found_labels(fields, picks)
-    diameter = labels.found_diameter(picks) if lacking else None
-    if diameter is not None:
+    searches = [labels.search_of(pick.layers[0]) for pick in picks]
+    found_by = finding.earlier_answer(question, searches) if lacking else None
+    if found_by is not None:
         fields = lacking
-    return _with_stains(table, list(map(bare_row, fields)), fields), diameter
+    return _with_stains(table, list(map(bare_row, fields)), fields), found_by or question

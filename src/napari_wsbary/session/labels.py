@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_wsbary.analyses.find_cells import FoundCells
-from napari_wsbary.analyses.study import MadeLabels
+from napari_wsbary.analyses.study import FoundBy, MadeLabels
 from napari_wsbary.core.identity import FieldId, give_key
 from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.dataset.items import Item
@@ -18,12 +17,14 @@ from napari_wsbary.dataset.layer_picks import joined
 from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.packed import Packed
+from napari_wsbary.formats.packed_fields import FieldPlace, PackedFields
+from napari_wsbary.store.study import found_by_record, read_found_by
 
 # These are saved with their layers, so they never change.
 FOUND_KEY = "wsbary_found"
 """In a layer's metadata: its image's key, and the checksum of the labels as they were found."""
 _METHODS_KEY = "wsbary_found_by"
-_DIAMETER_KEY = "wsbary_found_at"
+_SEARCH_KEY = "wsbary_search"
 _CHANNELS_KEY = "wsbary_found_in"
 
 
@@ -41,20 +42,51 @@ def put_at_hand(labels_by_key: Mapping[str, MadeLabels]) -> None:
         give_key(labels.cells, _cells_key(key))
 
 
-def corrected(
-    before: MadeLabels | None, cells: np.ndarray, nuclei: np.ndarray | None
+def packed_labels(
+    fields: Mapping[FieldPlace, tuple[Packed, Packed | None]],
+    methods: str,
+    found_by: FoundBy | None,
 ) -> MadeLabels:
-    labels = MadeLabels(Packed.of(cells), None if nuclei is None else Packed.of(nuclei), "", None)
-    if before is not None:
-        labels = replace(labels, methods=before.methods, diameter=before.diameter)
-    return replace(labels, is_corrected=True)
+    """From the cells and the nuclei of each field of a row."""
+    cells = {place: image for place, (image, _) in fields.items()}
+    nuclei = {place: image for place, (_, image) in fields.items() if image is not None}
+    return MadeLabels(
+        PackedFields(cells), PackedFields(nuclei) if nuclei else None, methods, found_by
+    )
+
+
+def corrected(
+    labels: MadeLabels, place: FieldPlace, cells: Packed, nuclei: Packed | None
+) -> MadeLabels:
+    """With these in place of one field's."""
+    labels = replace(labels, cells=labels.cells.with_image(place, cells))
+    if labels.nuclei is not None and nuclei is not None:
+        labels = replace(labels, nuclei=labels.nuclei.with_image(place, nuclei))
+    return replace(labels, corrected=labels.corrected | {place})
+
+
+def with_corrections_of(earlier: MadeLabels, labels: MadeLabels) -> MadeLabels:
+    """Labels that were found anew, but for the fields that the user had corrected.
+
+    Where the two cannot be mixed, the user's work counts for more, and the `earlier` ones stay.
+    """
+    if earlier.is_corrected and _shapes(earlier) != _shapes(labels):
+        return earlier
+    for place in earlier.corrected:
+        nuclei = None if earlier.nuclei is None else earlier.nuclei.images[place]
+        labels = corrected(labels, place, earlier.cells.images[place], nuclei)
+    return labels
+
+
+def can_be_found_again(labels: MadeLabels) -> bool:
+    return bool(labels.methods) and len(labels.corrected) < len(labels.cells.images)
 
 
 def checksums(labels: MadeLabels | None) -> tuple[int, ...]:
     if labels is None:
         return ()
-    images = [labels.cells] if labels.nuclei is None else [labels.cells, labels.nuclei]
-    return tuple(zlib.crc32(image.compressed.data) for image in images)
+    roles = [labels.cells] if labels.nuclei is None else [labels.cells, labels.nuclei]
+    return tuple(image.checksum for role in roles for image in role.images.values())
 
 
 def how_made(methods: Iterable[str], are_corrected: bool) -> str:
@@ -71,13 +103,15 @@ def how_layers_were_made(layers: Iterable[Layer]) -> str:
     return how_made([layer.metadata[_METHODS_KEY] for layer in made], any(map(is_edited, made)))
 
 
-def found_metadata(image: Pick, labels: np.ndarray, search: FoundCells) -> dict[str, object]:
+def found_metadata(
+    image: Pick, labels: np.ndarray, methods: str, found_by: FoundBy
+) -> dict[str, object]:
     """The metadata of a layer of labels that were just found."""
     return {
         FOUND_KEY: (image.key, _checksum(labels)),
         _CHANNELS_KEY: tuple(item.id.key for item in image.items),
-        _METHODS_KEY: search.methods,
-        _DIAMETER_KEY: search.diameter,
+        _METHODS_KEY: methods,
+        _SEARCH_KEY: found_by_record(found_by),
     }
 
 
@@ -112,12 +146,9 @@ def is_edited(layer: Layer) -> bool:
     return bool(layer.metadata[FOUND_KEY][1] != _checksum(np.asarray(layer.data)))
 
 
-def found_diameter(picks: Iterable[Pick]) -> float | None:
-    """The diameter at which Find cells made any of these layers."""
-    for pick in picks:
-        if _DIAMETER_KEY in pick.layers[0].metadata:
-            return float(pick.layers[0].metadata[_DIAMETER_KEY])
-    return None
+def search_of(layer: Layer) -> FoundBy | None:
+    """How Find cells made this layer, if it did."""
+    return read_found_by(layer.metadata[_SEARCH_KEY]) if _SEARCH_KEY in layer.metadata else None
 
 
 def without_found_labels(fields: Sequence[Pick], picks: Sequence[Pick]) -> list[Pick]:
@@ -132,7 +163,12 @@ def _cells_key(key_of_the_row: str) -> str:
     return f"{key_of_the_row}/labels"
 
 
-def _item(labels: Packed, row: Row, key: str, what: str) -> Item:
+def _shapes(labels: MadeLabels) -> tuple[dict[FieldPlace, tuple[int, ...]], bool]:
+    shapes = {place: image.shape for place, image in labels.cells.images.items()}
+    return shapes, labels.nuclei is None
+
+
+def _item(labels: PackedFields, row: Row, key: str, what: str) -> Item:
     return Item(labels, FieldId(key, name=f"{row.main.id.name} ({what})"))
 
 

@@ -10,7 +10,7 @@ from napari_wsbary.analyses.bins import USUAL_BINS, split_choices
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
 from napari_wsbary.analyses.groups.comparing import comparing_groups
-from napari_wsbary.analyses.groups.measures import SHAPE, chosen_measures
+from napari_wsbary.analyses.groups.measures import SHAPE, known_measures
 from napari_wsbary.analyses.groups.names import usual_control
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes, finding_modes
@@ -392,12 +392,12 @@ class Comparing(Question):
     def choices(self) -> list[Choice]:
         groups = self.subject.population.design.group_names
         units: dict[Answer, str] = {"auto": "Replicates, if there are any", "cells": "Cells"}
-        measures = _as_captions(chosen_measures(self.subject, None))
+        measures = _as_captions(known_measures(self.subject))
         about_control = "The group that the others are set against."
         about_units = "The unit of the tests. Cells of one well are not independent."
         about_measures = (
-            "Select those that you chose beforehand, or none to test them all. Fewer tests need "
-            "less adjustment."
+            "Select those that you chose beforehand, or none to test the usual ones. Fewer "
+            "tests need less adjustment."
         )
         return [
             Choice(

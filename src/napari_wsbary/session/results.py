@@ -1,5 +1,6 @@
 """What the session makes of a result: its title, its cells, and whether it is out of date."""
 
+import json
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -189,5 +190,9 @@ def _numbering_of(table: InputTable, row: Row) -> str | int:
     """The file of the labels, or a checksum of how they were found. Corrections change neither."""
     made = table.made_labels(row)
     if made is not None and made.methods:
-        return zlib.crc32(made.methods.encode())
+        checksum = zlib.crc32(made.methods.encode())
+        if made.found_by is None:
+            return checksum
+        search = json.dumps([made.found_by.finder, dict(made.found_by.settled)], sort_keys=True)
+        return zlib.crc32(search.encode(), checksum)
     return table.labels_source(row)

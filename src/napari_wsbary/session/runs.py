@@ -1,27 +1,36 @@
 """The work behind the panel's buttons. Each looks at the session now, and returns its steps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.browsing import examining
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.certificate import certifying
-from napari_wsbary.analyses.find_cells import FoundCells, finding_cells
+from napari_wsbary.analyses.find_cells import Search
+from napari_wsbary.analyses.find_cells import searching as searching_fields
 from napari_wsbary.analyses.stability import Stability, checking_stability
-from napari_wsbary.analyses.study import MadeLabels, StudyResult
+from napari_wsbary.analyses.study import FINDER_VERSION, FoundBy, MadeLabels, StudyResult
+from napari_wsbary.cells.checks.record import FieldRecord
+from napari_wsbary.cells.field import fields_of
+from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.steps import Steps, Workers
-from napari_wsbary.dataset.dataset import Dataset
+from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.options import take_options
+from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
+from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.making import READING_OPTIONS, dataset_of
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.formats.packed import Packed
-from napari_wsbary.session import stains
-from napari_wsbary.session.jobs import Job, average_job, average_settings
+from napari_wsbary.formats.packed_fields import FieldPlace
+from napari_wsbary.session import finding, labels, stains
+from napari_wsbary.session.jobs import Job, atlas_job, average_job, average_settings
 from napari_wsbary.session.results import title_of
 from napari_wsbary.session.session import Session
 
@@ -87,7 +96,7 @@ def making_atlas(session: Session, job: Job) -> Steps[StudyResult]:
             "Align on is for Average. Set it to Automatic, and use Point to the right under Atlas "
             "settings."
         )
-    return _atlas_steps(AtlasRecipe.of(job.dataset, job.options), job)
+    return _atlas_steps(_recipe_of(job, job.options), job)
 
 
 def earlier_atlas(session: Session) -> StudyResult | None:
@@ -96,11 +105,15 @@ def earlier_atlas(session: Session) -> StudyResult | None:
     return next((kept for kept in earlier if isinstance(kept.result, Atlas)), None)
 
 
-def searching(session: Session, job: Job) -> Steps[list[FoundCells]]:
-    """Find the cells of a `search_job`. The labels of files are packed as they are found."""
-    names = session.options.channel_names.get(stains.stain_names(session.table))
-    keep = Packed.of if session.table.from_files else np.asarray
-    return finding_cells(job.dataset, job.options, keep=keep, names=names or None)
+def searching(job: Job) -> Steps[Search[Packed]]:
+    """Find the cells of a `search_job`. The labels are packed as they are found."""
+    recipe = AtlasRecipe.of(job.dataset, job.options)
+    return in_background(partial(searching_fields, recipe, Packed.of))
+
+
+def found_by_of(job: Job, search: Search[Packed]) -> FoundBy:
+    assert job.found_by is not None
+    return finding.settled_by(job.found_by, search.recipe)
 
 
 def searched_layers(session: Session, job: Job) -> list[Pick]:
@@ -114,50 +127,141 @@ def searched_layers(session: Session, job: Job) -> list[Pick]:
     return fields
 
 
-def keep_found(session: Session, job: Job, searches: Sequence[FoundCells]) -> None:
-    """Give files their labels, and forget the ticks of the cells that had those numbers."""
+def keep_found(session: Session, job: Job, search: Search[Packed]) -> None:
+    """Give files their labels, and put the fields on the contact sheet. Layers have theirs."""
     table, rows = session.table, job.dataset.rows
-    labels = {}
-    for row, search in zip(rows, searches, strict=True):
-        cells, nuclei = search
-        if isinstance(cells, Packed):
-            packed_nuclei = nuclei if isinstance(nuclei, Packed) else None
-            made = MadeLabels(cells, packed_nuclei, search.methods, search.diameter)
-            labels[table.key_of(row)] = made
-    table.keep_labels(labels)
+    made = {}
+    if table.from_files:
+        found_by = found_by_of(job, search)
+        for row, fields in zip(rows, search.rows, strict=True):
+            images = {
+                FieldPlace.of(searched.record.info.cell): (searched.cells, searched.nuclei)
+                for searched in fields
+            }
+            key = table.key_of(row)
+            made[key] = labels.packed_labels(images, search.methods, found_by)
+            if key in table.choices.labels:
+                made[key] = labels.with_corrections_of(table.choices.labels[key], made[key])
+    table.keep_labels(made)
+    session.sheet.take(search.records, search.recipe)
+    spared = {
+        searched.record.info.cell
+        for row, fields in zip(rows, search.rows, strict=True)
+        for searched in fields
+        if made and _was_spared(made[table.key_of(row)], searched.record.info.cell, found_by)
+    }
+    session.sheet.note_corrections(spared)
     keys = {item.id.key for row in rows for item in row.items}
-    session.forget_ticks([cell for cell in table.choices.unticked_cells if cell.field.key in keys])
+    renumbered = [
+        cell
+        for cell in table.choices.unticked_cells
+        if cell.label is not None
+        and cell.field.key in keys
+        and replace(cell, label=None) not in spared
+    ]
+    session.forget_ticks(renumbered)
+
+
+def _was_spared(made: MadeLabels, field: CellId, found_by: FoundBy) -> bool:
+    """Whether a field kept its labels through a search, as the user had corrected them."""
+    return made.found_by is not found_by or FieldPlace.of(field) in made.corrected
+
+
+def checking_fields(session: Session) -> Steps[tuple[list[FieldRecord], AtlasRecipe]]:
+    """The records of the ticked rows, and the settled recipe by which they were read."""
+    job = session.job("atlas")
+    if not job.has_labels:
+        raise InputError("The fields have no cell labels yet. Press Find cells, or add labels.")
+    recipe = _recipe_of_all_cells(session, job)
+
+    def steps(workers: Workers) -> Steps[tuple[list[FieldRecord], AtlasRecipe]]:
+        settled, _ = yield from recipe.settled(workers)
+        return (yield from examining(settled, settled.dataset.rows, workers)), settled
+
+    return in_background(steps)
+
+
+def checking_corrections(session: Session) -> Steps[None]:
+    """An event whose preview has new records of the sheet's outdated fields, or else an error."""
+    sheet = session.sheet
+    recipe, outdated = sheet.recipe, set(sheet.outdated)
+    assert recipe is not None
+    rows_of_the_table = {id(row): row for row in map(sheet.row_of, outdated) if row is not None}
+    rows = [
+        read
+        for row in rows_of_the_table.values()
+        for read in recipe_for_a_look(session, row).dataset.rows
+        if read.main.id.key == row.main.id.key
+    ]
+
+    def steps(workers: Workers) -> Steps[None]:
+        try:
+            opened = yield from workers.map(fields_of, rows, Progress("Reading"))
+            fields = [field for row in opened for field in row if field.cell_id(None) in outdated]
+            yield Progress("Checked", preview=(yield from examining(recipe, fields, workers)))
+        except InputError as error:
+            yield Progress("Checked", preview=error)
+
+    return in_background(steps, 1)
+
+
+def recipe_for_a_look(session: Session, row: Row) -> AtlasRecipe:
+    """For the fields of one row as they are, ticked or not."""
+    return _recipe_of_all_cells(session, atlas_job(session.table.narrowed_to(row), session.options))
 
 
 def browsing_recipe(session: Session, kept: StudyResult | None = None) -> AtlasRecipe:
     """For looking at all cells, ticked or not. Those that an atlas found are found as then."""
     if kept is None or kept.found_by is None:
-        return _recipe_of_all_cells(session)
-    job = session.job_of(kept)
-    if job is not None:
-        return AtlasRecipe.of(job.dataset, job.options)
-    found_by = session.job("atlas").found_by
-    if found_by is None or found_by._replace(diameter=kept.found_by.diameter) != kept.found_by:
+        return _recipe_of_all_cells(session, session.job("atlas"))
+    job = session.job_of(kept) or session.job("atlas")
+    light_from = None if job.found_by is None else job.found_by.light_from
+    is_lit_alike = kept.found_by.light_from in (None, light_from)
+    if job.has_labels or kept.found_by.finder != FINDER_VERSION or not is_lit_alike:
         raise InputError("The cells are now found in another way.")
-    recipe = _recipe_of_all_cells(session)
-    return replace(recipe, finding=replace(recipe.finding, diameter=kept.found_by.diameter))
+    job = job.finding_as(kept.found_by)
+    return AtlasRecipe.of(job.dataset, job.options)
 
 
-def _recipe_of_all_cells(session: Session) -> AtlasRecipe:
-    job = session.job("atlas")
-    options = {name: value for name, value in job.arguments.items() if name not in TAGS}
+def _recipe_of(job: Job, options: Mapping[str, object]) -> AtlasRecipe:
+    """Labels are checked by how they were found, so that a ring is not called too tight."""
     recipe = AtlasRecipe.of(job.dataset, options)
+    if job.labelled_by is None or recipe.finding.finds_something(recipe.dataset.rows[0]):
+        return recipe
+    settled = take_options(FindSettings, dict(job.labelled_by.settled))
+    if "nuclei" not in recipe.dataset.rows[0].partners:
+        settled.pop("nucleus_channel", None)
+    skipped = recipe.settings.skip_channels or ()
+    for option in stains.FINDING_STAINS:  # A stain may be left out once it has served.
+        if np.isin(settled.get(option, ()), skipped).any():
+            del settled[option]
+    return replace(recipe, finding=FindSettings(**settled))
+
+
+def _recipe_of_all_cells(session: Session, job: Job) -> AtlasRecipe:
+    """Unticked fields are still named, as they have no part in a survey."""
+    options = {name: value for name, value in job.arguments.items() if name not in TAGS}
+    unticked_fields = [name for name, cell in job.left_out.items() if cell.label is None]
+    if unticked_fields:
+        options["exclude"] = unticked_fields
+    recipe = _recipe_of(job, options)
     # The nuclear stain is drawn in blue even where labels have made it needless.
     stain = stains.chosen_stains(session.table, session.options).get("nucleus_channel")
+    if not isinstance(stain, int) or stain in (recipe.settings.skip_channels or ()):
+        return recipe
     return replace(recipe, finding=replace(recipe.finding, nucleus_channel=stain))
 
 
 def _atlas_steps(recipe: AtlasRecipe, job: Job) -> Steps[StudyResult]:
     with Workers(recipe.threads) as workers:
         settled, _ = yield from recipe.settled(workers)
-    atlas = yield from replace(recipe, finding=settled.finding).steps()
-    atlas = replace(atlas, segmentation=f"{job.labelling} {atlas.segmentation}".strip())
+    atlas = yield from settled.steps()
+    # A choice that was settled by an earlier survey comes with that survey's notes.
+    earlier = job.found_by or job.labelled_by
+    survey = [note for note in earlier.notes if note not in atlas.notes] if earlier else []
+    segmentation = f"{job.labelling} {atlas.segmentation}".strip()
+    atlas = replace(atlas, segmentation=segmentation, notes=(*survey, *atlas.notes))
     kept = StudyResult(atlas, title_of(atlas), left_out=job.left_out, basis=job.basis)
     if job.found_by is not None:
-        kept.found_by = job.found_by._replace(diameter=settled.finding.diameter)
+        kept.found_by = finding.settled_by(job.found_by, settled)
     return kept

@@ -10,6 +10,7 @@ from psygnal import Signal
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import (
+    FINDER_VERSION,
     Answer,
     FoundBy,
     Goal,
@@ -20,14 +21,15 @@ from napari_wsbary.analyses.study import (
     Style,
 )
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.identity import CellId, key_of
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.options import take_options
 from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.session import jobs, labels, results, stains
+from napari_wsbary.session import finding, jobs, labels, results, stains
+from napari_wsbary.session.contact_sheet import ContactSheet
 from napari_wsbary.session.jobs import Job
 from napari_wsbary.session.settings import Purpose, Section, ShowSettings, settings_for
 from napari_wsbary.session.study_file import StudyFile
@@ -54,6 +56,7 @@ class Session:
 
     def __init__(self) -> None:
         self.table = InputTable()
+        self.sheet = ContactSheet(self.table)
         self.options = Options()
         self.results: list[StudyResult] = []
         self.current: StudyResult | None = None
@@ -84,19 +87,17 @@ class Session:
     def tick_cell(self, cell: CellId, is_ticked: bool, found_by: FoundBy | None = None) -> None:
         """`found_by` is that of the result or the gallery in which the cell was seen."""
         table = self.table
-        if (cell.label, cell.frame, cell.field.position, cell.field.scene) == (None,) * 4:
-            row = table.row_of(cell.field)
-            table.tick(cell.field.key if row is None else table.key_of(row), is_ticked)
-            return
-        if found_by is not None and "diameter" not in self.options.atlas:
-            # Another field would change the automatic diameter, and with it the cells' numbers.
-            self.set_setting("atlas", "diameter", found_by.diameter)
-        table.tick_cell(cell, None if is_ticked else found_by or self._labels_source(cell))
+        if cell.label is None:
+            self._tick_field(cell, is_ticked)
+        else:
+            table.tick_cell(cell, None if is_ticked else found_by or self._labels_source(cell))
 
-    def is_cell_ticked(self, cell: CellId) -> bool:
-        return cell not in self.table.choices.unticked_cells and self.table.is_ticked(
-            cell.field.key
-        )
+    def is_cell_ticked(self, cell: CellId, found_by: FoundBy | None = None) -> bool:
+        """A tick under another numbering than `found_by` is that of another cell."""
+        unticked = self.table.choices.unticked_cells
+        if replace(cell, label=None) in unticked or not self.table.is_ticked(cell.field.key):
+            return False
+        return cell not in unticked or found_by not in (None, unticked[cell])
 
     def forget_ticks(self, cells: Collection[CellId]) -> None:
         """These cells' numbers are now those of others."""
@@ -117,6 +118,18 @@ class Session:
             purposes.append("atlas")
         return self._last_set_up if len(purposes) > 1 else next(iter(purposes), None)
 
+    @property
+    def survey(self) -> FoundBy | None:
+        """What a survey has made of the settings as they are now, on these fields."""
+        table = self.table
+        rows = table.ticked_rows
+        if any(map(table.labels_status, rows)):
+            question = finding.asked_of_a_search(table, self.options)
+            return finding.earlier_answer(question, map(table.search_of, rows))
+        of_atlases = [kept.found_by for kept in self.results_of(table.field_keys)]
+        question = finding.asked_of_an_atlas(table, self.options)
+        return finding.earlier_answer(question, [*self._numberings_of_ticks(), *of_atlases])
+
     def settings(self, section: Section) -> dict[str, Any]:
         """Those that differ from their defaults."""
         return dict(getattr(self.options, section))
@@ -136,10 +149,10 @@ class Session:
             self._last_set_up = "average"
         self.set_settings(section, self.settings(section) | {name: value})
 
-    def choose_stain(self, option: str, channel: str | None) -> None:
+    def choose_stain(self, option: str, channel: str | tuple[str, ...] | None) -> None:
         if option == "filaments":
             self._last_set_up = "atlas"
-        if channel is None:
+        if channel is None or channel == ():
             self.options.stains.pop(option, None)
         else:
             self.options.stains[option] = channel
@@ -190,7 +203,7 @@ class Session:
         kept.title = self._unique_title(kept.title or "result")
         self.results.append(kept)
         if job is not None:
-            self._jobs[kept.id] = job
+            self._jobs[kept.id] = job if kept.found_by is None else job.finding_as(kept.found_by)
             self.options.goal = job.goal
             self._last_set_up = "atlas" if job.goal == "atlas" else "average"
         self._touch()
@@ -226,8 +239,11 @@ class Session:
     def is_stale(self, kept: StudyResult) -> bool:
         """Whether a run would no longer give this result."""
         population, unticked = kept.result.population, self.table.choices.unticked_cells
-        if unticked and population and unticked.keys() & results.tickable_cells(population.infos):
-            return True
+        if unticked and population:
+            cells = results.tickable_cells(population.infos)
+            fields = [replace(info.cell, label=None) for info in population.infos]
+            if unticked.keys() & {*cells, *fields}:
+                return True
         if kept.basis is None:
             return False
         now = results.basis_of(self.table, self.options, isinstance(kept.result, Atlas))
@@ -238,6 +254,11 @@ class Session:
 
     def check_numbers(self, kept: StudyResult, cell: CellId) -> None:
         """Refuse a cell of a result if its number has since gone to another."""
+        if kept.found_by is not None and kept.found_by.finder != FINDER_VERSION:
+            raise InputError(
+                "Another release found the cells of this result, and they now get other numbers. "
+                "Run it again first."
+            )
         row = self.table.row_of(cell.field) if self.table.from_files else None
         if row is None or kept.basis is None or kept.found_by is not None or cell.label is None:
             return
@@ -298,9 +319,10 @@ class Session:
         has_work = bool(self.results or self.table.choices.labels) or has_found_layers
         return has_work and self.revision != self.saved_revision
 
-    def note_layer_edit(self) -> None:
+    def note_layer_edit(self, layer: Layer) -> None:
         """The user has painted or drawn in a layer that the study would keep."""
         self._touch()
+        self.sheet.note_painting(key_of(layer), labels.image_key_of(layer))
 
     def study(self) -> Study:
         """The session as it stands, in a copy that later changes leave alone."""
@@ -334,6 +356,7 @@ class Session:
         self.current = study.current or (self.results[-1] if self.results else None)
         self.file, self.options = file, study.options.copy()
         self.opened.emit()
+        self.sheet.clear()
         self.table.take_choices(study.table_choices.copy(), self.layers)
         self._touch()
         if not has_other_results:
@@ -344,8 +367,30 @@ class Session:
     def _atlas_job(self) -> Job:
         job = jobs.atlas_job(self.table, self.options)
         if not job.has_labels:
-            job = replace(job, found_by=stains.found_by(self.table, self.options))
+            # Other fields would change the survey's choices, and with them the unticked cells.
+            question = finding.asked_of_an_atlas(self.table, self.options)
+            answer = finding.earlier_answer(question, self._numberings_of_ticks())
+            job = job.finding_as(answer or question)
         return self._without_stale_ticks(job)
+
+    def _numberings_of_ticks(self) -> list[Numbering]:
+        """Those of the unticked cells of the ticked rows, the latest first."""
+        unticked, keys = self.table.choices.unticked_cells, self.table.field_keys
+        return [unticked[cell] for cell in reversed(unticked) if cell.field.key in keys]
+
+    def _tick_field(self, field: CellId, is_ticked: bool) -> None:
+        """A field that is all of its row has the row's tick."""
+        table = self.table
+        row = table.row_of(field.field)
+        key = field.field.key if row is None else table.key_of(row)
+        scene_of_the_row = None if row is None else row.settings.scene
+        is_one_of_its_scenes = field.field.scene not in (None, scene_of_the_row)
+        if field.frame is None and field.field.position is None and not is_one_of_its_scenes:
+            table.tick(key, is_ticked)
+            return
+        table.tick_cell(field, None if is_ticked else "")
+        if is_ticked and not table.is_ticked(key):
+            table.tick(key, True)
 
     def _average_job(self, of_shapes: bool) -> Job:
         averaging = jobs.average_settings(self.table, self.options)
@@ -383,7 +428,9 @@ class Session:
     def _forget_the_images(self) -> None:
         """Another experiment's channels may have the same numbers, and other stains."""
         self.options.stains, self.options.channel_names = {}, {}
-        self.options.atlas.pop("diameter", None)
+        for name in "diameter", "outline", "stain_rule", "flat_field":
+            self.options.atlas.pop(name, None)
+        self.sheet.clear()
         self.table.forget_the_images()
         self._options_edited()
 

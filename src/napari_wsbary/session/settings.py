@@ -1,5 +1,6 @@
 """The settings that the panel has controls for."""
 
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, fields
 from typing import Any, Literal, TypeAlias
 
@@ -35,10 +36,10 @@ ADVANCED_SETTINGS = (
     *("samples", "repeats", "sampling", "combine", "method", "seed"),
     *("smoothing", "mass", "solid", "aligned", "left_out", "typical", "pixel_mean"),
 )
-FINDING_SETTINGS = ("diameter",)
+FINDING_SETTINGS = "segmenter", "cellpose_model", "outline", "stain_rule", "diameter"
 ATLAS_SETTINGS = (
-    *("align", "whole_objects", "normalize", "background", "project"),
-    *("smallest", "band", "resolution", "label_values", "seed"),
+    *("align", "whole_objects", "normalize", "background", "flat_field", "project"),
+    *("smallest", "keep", "band", "resolution", "label_values", "seed"),
 )
 TRACING_SETTINGS = "sensitivity", "filament_width"
 _NAMES: dict[Section, tuple[str, ...]] = {
@@ -60,6 +61,7 @@ _OTHER_CONTROLS = {
     "nucleus_channel": "Nuclear stain",
     "over": "Test over",
     "replicate": "Replicate",
+    "skip_channels": "Leave out channels",
     "spacing": "Pixel size",
     "toward": "Point to the right",
     "unit": "Pixel size",
@@ -70,6 +72,15 @@ def settings_for(section: Section) -> dict[str, Field[Any]]:
     """The fields that have a control, by name."""
     every = {setting.name: setting for kind in KINDS[section] for setting in fields(kind)}
     return {name: every[name] for name in _NAMES[section]}
+
+
+def hidden_settings(atlas_settings: Mapping[str, object]) -> set[str]:
+    """Those that the segmenter or the outline leaves idle. They then have no control or effect."""
+    if atlas_settings.get("segmenter") is not None:
+        return {"outline", "stain_rule"}
+    if atlas_settings.get("outline") in ("ring", "membrane"):
+        return {"cellpose_model", "stain_rule"}
+    return {"cellpose_model"}
 
 
 def label_of(name: str, purpose: Purpose = "average") -> str | None:

@@ -1,6 +1,6 @@
 """The session's settings as those of the command, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
     }
     if purpose == "atlas":
         options |= stains.atlas_settings(table, session.options)
+        survey = session.survey
+        options |= {} if survey is None else survey.settled
     elif "smoothing" in session.options.average:
         options["smoothing"] = session.options.average["smoothing"]
     if table.from_files:
@@ -119,13 +121,27 @@ def _take_stains(session: Session, options: Mapping[str, Any]) -> set[str]:
     session.name_channels(typed_names)
     taken = {"channel_names"}
     for option in stains.STAIN_OPTIONS:
-        place = _place_of(options.get(option), typed_names or names)
-        if place is not None and place < len(names):
-            session.choose_stain(option, names[place])
+        chosen = _stains_named(options.get(option), typed_names or names, names)
+        if isinstance(chosen, str) and option == "skip_channels":
+            chosen = (chosen,)
+        session.choose_stain(option, chosen)
+        if chosen is not None:
             taken.add(option)
-        else:
-            session.choose_stain(option, None)
     return taken
+
+
+def _stains_named(
+    value: int | str | Sequence[int | str] | None, shown: tuple[str, ...], names: tuple[str, ...]
+) -> str | tuple[str, ...] | None:
+    """The own `names` of the channels that an option means. None if the images lack any."""
+    is_single = isinstance(value, int | str | None)
+    chosen = []
+    for channel in [value] if isinstance(value, int | str | None) else value:
+        place = _place_of(channel, shown)
+        if place is None or place >= len(names):
+            return None
+        chosen.append(names[place])
+    return chosen[0] if is_single else tuple(chosen)
 
 
 def _place_of(channel: int | str | None, names: tuple[str, ...]) -> int | None:

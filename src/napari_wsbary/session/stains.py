@@ -1,8 +1,9 @@
 """The stains of an atlas, and which of the selected layers are the channels of one field."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
-from napari_wsbary.analyses.study import FoundBy, Options
+from napari_wsbary.analyses.study import Options
 from napari_wsbary.cells.volumes import channel_names
 from napari_wsbary.core.titles import shared_words
 from napari_wsbary.dataset.layer_picks import joined, refuse_several_fields, with_roles_for_an_atlas
@@ -10,11 +11,15 @@ from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import Raster
+from napari_wsbary.session.settings import hidden_settings
 from napari_wsbary.session.table import InputTable
 
-STAIN_OPTIONS = "nucleus_channel", "cell_channel", "toward", "filaments"
+STAIN_OPTIONS = "nucleus_channel", "cell_channel", "toward", "filaments", "skip_channels"
 FINDING_STAINS = STAIN_OPTIONS[:2]
 _MOST_CHANNELS = 8
+
+Stains: TypeAlias = Mapping[str, int | tuple[int, ...]]
+"""For options of the atlas, the places of their channels in `stain_names`."""
 
 
 def stain_names(table: InputTable) -> tuple[str, ...]:
@@ -38,16 +43,25 @@ def stains_within(image: Pick) -> tuple[str, ...]:
     return tuple(channel_names(find_layout(image.source, ReadSettings(axes=image.axes))))
 
 
-def chosen_stains(table: InputTable, options: Options) -> dict[str, int]:
-    """For each option that the user has given a channel, its place in `stain_names`."""
+def chosen_stains(table: InputTable, options: Options) -> Stains:
+    """The options that the user has given channels which these images have."""
     names = stain_names(table)
-    chosen = {option: options.stains.get(option) for option in STAIN_OPTIONS}
-    return {option: names.index(name) for option, name in chosen.items() if name in names}
+    places: dict[str, int | tuple[int, ...]] = {}
+    for option in STAIN_OPTIONS:
+        chosen = options.stains.get(option, ())
+        if isinstance(chosen, str):
+            if chosen in names:
+                places[option] = names.index(chosen)
+        elif chosen and set(chosen) <= set(names):
+            places[option] = tuple(map(names.index, chosen))
+    return places
 
 
 def atlas_settings(table: InputTable, options: Options) -> dict[str, object]:
     """All that the user has set for an atlas, as options of the API."""
-    settings = chosen_stains(table, options) | options.atlas
+    settings = {**chosen_stains(table, options), **options.atlas}
+    for name in hidden_settings(options.atlas):
+        settings.pop(name, None)
     if "filaments" in settings:
         settings |= options.tracing
     typed_names = options.channel_names.get(stain_names(table))
@@ -56,19 +70,7 @@ def atlas_settings(table: InputTable, options: Options) -> dict[str, object]:
     return settings
 
 
-def found_by(table: InputTable, options: Options) -> FoundBy:
-    stains = chosen_stains(table, options)
-    return FoundBy(
-        options.atlas.get("diameter", "auto"),
-        stains.get("nucleus_channel"),
-        stains.get("cell_channel"),
-        options.atlas.get("project"),
-    )
-
-
-def with_channels_joined(
-    table: InputTable, picks: Sequence[Pick], stains: Mapping[str, int]
-) -> list[Pick]:
+def with_channels_joined(table: InputTable, picks: Sequence[Pick], stains: Stains) -> list[Pick]:
     """Plain layers are one field if they share their labels, or if one was chosen as a stain."""
     images = ticked_fields(table, picks)
     if len(images) < 2:

@@ -1,16 +1,16 @@
 """The table of inputs: a row for each field, whether it comes from layers or from files."""
 
+import copy
 import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-import numpy as np
 from psygnal import Signal
 
-from napari_wsbary.analyses.study import MadeLabels, Numbering, TableChoices, TagRule
+from napari_wsbary.analyses.study import FoundBy, MadeLabels, Numbering, TableChoices, TagRule
 from napari_wsbary.cells.field import fields_of
 from napari_wsbary.cells.loading import stains_of
 from napari_wsbary.core.design import TAGS
@@ -125,7 +125,7 @@ class InputTable:
 
     def row_of(self, field: FieldId) -> Row | None:
         for row in self.rows:
-            if row.main.id.key == field.key and row.settings.scene in (None, field.scene):
+            if row.main.id.key == field.key and row.settings.scene in (None, field.scene or 0):
                 return row
         return None
 
@@ -169,6 +169,13 @@ class InputTable:
             return ""
         return "file" if self.from_files else "layer"
 
+    def search_of(self, row: Row) -> FoundBy | None:
+        """How Find cells made the row's labels, if it did."""
+        if self.from_files:
+            made = self.made_labels(row)
+            return None if made is None else made.found_by
+        return labels.search_of(row.partners["cells"].content) if "cells" in row.partners else None
+
     def labels_source(self, row: Row) -> str:
         """What gives the cells of a file their numbers. Correcting labels changes no number."""
         made = self.made_labels(row)
@@ -206,6 +213,15 @@ class InputTable:
     def guide_channel(self) -> int | None:
         """The channel on which the alignment is found."""
         return self._if_present(self.choices.guide_channel) if len(self.channels) > 1 else None
+
+    def narrowed_to(self, row: Row) -> Self:
+        """A table for a look at this row, ticked or not. Other layers stay, for the pairing."""
+        narrow = copy.copy(self)
+        narrow.choices = replace(self.choices, ticks=dict(self.choices.ticks))
+        narrow._set_tick(self.key_of(row), True)
+        if self.from_files:
+            narrow.rows = [row]
+        return narrow
 
     # What the user picks.
 
@@ -309,11 +325,7 @@ class InputTable:
 
     def tick(self, key: str, is_ticked: bool) -> None:
         """Tick or untick a row or a layer, whether or not it is in the table now."""
-        pick = self.pick_of(key)
-        for each_key in [key] if pick is None else [item.id.key for item in pick.items]:
-            self.choices.ticks[each_key] = is_ticked
-        if not self.from_files:
-            self._pair_layers()
+        self._set_tick(key, is_ticked)
         self._tell_of_edit()
 
     def tick_cell(self, cell: CellId, numbering: Numbering | None) -> None:
@@ -355,8 +367,12 @@ class InputTable:
         labels.put_at_hand(labels_by_key)
         self._tell_of_edit()
 
-    def correct_labels(self, row: Row, cells: np.ndarray, nuclei: np.ndarray | None) -> None:
-        self.keep_labels({self.key_of(row): labels.corrected(self.made_labels(row), cells, nuclei)})
+    def _set_tick(self, key: str, is_ticked: bool) -> None:
+        pick = self.pick_of(key)
+        for each_key in [key] if pick is None else [item.id.key for item in pick.items]:
+            self.choices.ticks[each_key] = is_ticked
+        if not self.from_files:
+            self._pair_layers()
 
     def _take_selection(self, keys: list[str]) -> None:
         """What a layer is depends on those beside it, so each selection has its own roles."""

@@ -1,6 +1,6 @@
 """The record of a study. Its keys, and the ids of roles, rules, questions and panels, stay."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, get_args
 
 from napari_wsbary.analyses.study import (
@@ -24,12 +24,21 @@ from napari_wsbary.dataset.file_picks import pick_of_paths
 from napari_wsbary.dataset.picks import ROLE_NAMES, Pick
 from napari_wsbary.formats.origins import Origin
 from napari_wsbary.formats.packed import Packed
-from napari_wsbary.formats.wsbary.cells import cell_id_record, read_cell_id, read_notes
+from napari_wsbary.formats.packed_fields import FieldPlace, PackedFields
+from napari_wsbary.formats.wsbary.cells import (
+    cell_id_record,
+    note_records,
+    read_cell_id,
+    read_notes,
+)
 from napari_wsbary.formats.wsbary.columns import read_table, table_record
 from napari_wsbary.formats.wsbary.container import Record
 from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.store.parts import Earlier, Refer
 
+_WHOLE_FILE = FieldPlace()
+_FIRST_FINDER = {"diameter": "auto", "nucleus_channel": None, "cell_channel": None, "project": None}
+"""The options that every record of a search has, with their defaults."""
 _RESTORED = "The study has it so."
 _LAYER_KINDS = {"image": "Image", "labels": "Labels", "points": "Points", "shapes": "Shapes"}
 _PANEL_NAMES = {
@@ -104,7 +113,7 @@ def _result_record(kept: StudyResult, refer: Refer) -> Record:
             for (part, name), is_shown in kept.panels.items()
         ],
         "left_out": [cell_id_record(cell) for cell in kept.left_out.values()],
-        "found_by": None if kept.found_by is None else _numbering_record(kept.found_by),
+        "found_by": None if kept.found_by is None else found_by_record(kept.found_by),
         "basis": None if basis is None else {"settings": basis.settings, "fields": basis.fields},
     }
 
@@ -127,7 +136,7 @@ def _read_result(record: Record, earlier: Earlier) -> StudyResult:
             for panel in record["panels"]
         },
         left_out={cell.full_name: cell for cell in map(read_cell_id, record["left_out"])},
-        found_by=None if found_by is None else _read_found_by(found_by),
+        found_by=None if found_by is None else read_found_by(found_by),
         basis=None if basis is None else Basis(dict(basis["settings"]), dict(basis["fields"])),
     )
 
@@ -224,7 +233,16 @@ def _table_record(choices: TableChoices) -> Record:
             tag: {"kind": rule.kind, "which": rule.which} for tag, rule in choices.tag_rules.items()
         },
         "typed_tags": choices.typed_tags,
-        "labels": {key: _labels_record(labels) for key, labels in choices.labels.items()},
+        "labels": {
+            key: _field_record(labels, _WHOLE_FILE) | _making_record(labels)
+            for key, labels in choices.labels.items()
+            if _WHOLE_FILE in labels.cells.images
+        },
+        "labels_by_field": {
+            key: _labels_by_field_record(labels)
+            for key, labels in choices.labels.items()
+            if _WHOLE_FILE not in labels.cells.images
+        },
         "unticked_cells": [
             {"cell": cell_id_record(cell), "numbering": _numbering_record(numbering)}
             for cell, numbering in choices.unticked_cells.items()
@@ -235,6 +253,9 @@ def _table_record(choices: TableChoices) -> Record:
 def _read_table_choices(record: Record) -> TableChoices:
     for role in record["roles"].values():
         _check_known(role, ROLE_NAMES, "role")
+    labels = {key: _read_labels(made, [made]) for key, made in record["labels"].items()}
+    for key, made in record.get("labels_by_field", {}).items():
+        labels[key] = _read_labels(made, made["fields"])
     return TableChoices(
         from_files=record["from_files"],
         files=list(map(_read_files, record["files"])),
@@ -249,7 +270,7 @@ def _read_table_choices(record: Record) -> TableChoices:
         weights=dict(record["weights"]),
         tag_rules={tag: _read_tag_rule(rule) for tag, rule in record["tag_rules"].items()},
         typed_tags={key: dict(tags) for key, tags in record["typed_tags"].items()},
-        labels={key: _read_labels(labels) for key, labels in record["labels"].items()},
+        labels=labels,
         unticked_cells={
             read_cell_id(tick["cell"]): _read_numbering(tick["numbering"])
             for tick in record["unticked_cells"]
@@ -268,43 +289,74 @@ def _read_files(record: Record) -> Pick:
 
 
 def _numbering_record(numbering: Numbering) -> Record:
-    if isinstance(numbering, str):
-        return {"labels": numbering}
-    return {
-        "diameter": numbering.diameter,
-        "nucleus_channel": numbering.nucleus_channel,
-        "cell_channel": numbering.cell_channel,
-        "project": numbering.project,
-    }
+    return {"labels": numbering} if isinstance(numbering, str) else found_by_record(numbering)
 
 
 def _read_numbering(record: Record) -> Numbering:
-    return str(record["labels"]) if "labels" in record else _read_found_by(record)
+    return str(record["labels"]) if "labels" in record else read_found_by(record)
 
 
-def _read_found_by(record: Record) -> FoundBy:
-    return FoundBy(
-        record["diameter"], record["nucleus_channel"], record["cell_channel"], record["project"]
-    )
-
-
-def _labels_record(labels: MadeLabels) -> Record:
-    return {
-        "cells": _packed_record(labels.cells),
-        "nuclei": None if labels.nuclei is None else _packed_record(labels.nuclei),
-        "methods": labels.methods,
-        "diameter": labels.diameter,
-        "is_corrected": labels.is_corrected,
+def found_by_record(found_by: FoundBy) -> Record:
+    return {name: found_by.settled.get(name, usual) for name, usual in _FIRST_FINDER.items()} | {
+        "settled": dict(found_by.settled),
+        "asked": dict(found_by.asked),
+        "survey": note_records(found_by.notes),
+        "light_from": found_by.light_from,
+        "finder": found_by.finder,
     }
 
 
-def _read_labels(record: Record) -> MadeLabels:
+def read_found_by(record: Record) -> FoundBy:
+    if "finder" not in record:
+        options = {name: record[name] for name in _FIRST_FINDER if record[name] is not None}
+        return FoundBy(options, options, finder=0)
+    return FoundBy(
+        settled=dict(record["settled"]),
+        asked=dict(record["asked"]),
+        notes=read_notes(record["survey"]),
+        light_from=record["light_from"],
+        finder=record["finder"],
+    )
+
+
+def _labels_by_field_record(labels: MadeLabels) -> Record:
+    fields = [
+        {"place": (place.scene, place.position, place.frame)} | _field_record(labels, place)
+        for place in labels.cells.images
+    ]
+    return {"fields": fields} | _making_record(labels)
+
+
+def _field_record(labels: MadeLabels, place: FieldPlace) -> Record:
+    return {
+        "cells": _packed_record(labels.cells.images[place]),
+        "nuclei": None if labels.nuclei is None else _packed_record(labels.nuclei.images[place]),
+        "is_corrected": place in labels.corrected,
+    }
+
+
+def _making_record(labels: MadeLabels) -> Record:
+    found_by = labels.found_by
+    return {
+        "methods": labels.methods,
+        "diameter": None if found_by is None else found_by.settled.get("diameter"),
+        "found_by": None if found_by is None else found_by_record(found_by),
+    }
+
+
+def _read_labels(making: Record, fields: Sequence[Record]) -> MadeLabels:
+    """An older study has the frames of a movie in one image, which is read as it was then."""
+    by_place = {FieldPlace(*field.get("place", ())): field for field in fields}
+
+    def images(role: str) -> PackedFields:
+        return PackedFields({place: _read_packed(field[role]) for place, field in by_place.items()})
+
     return MadeLabels(
-        cells=_read_packed(record["cells"]),
-        nuclei=None if record["nuclei"] is None else _read_packed(record["nuclei"]),
-        methods=record["methods"],
-        diameter=record["diameter"],
-        is_corrected=record["is_corrected"],
+        cells=images("cells"),
+        nuclei=None if fields[0]["nuclei"] is None else images("nuclei"),
+        methods=making["methods"],
+        found_by=read_found_by(making["found_by"]) if making.get("found_by") else None,
+        corrected=frozenset(place for place, field in by_place.items() if field["is_corrected"]),
     )
 
 

@@ -11,6 +11,8 @@ from scipy import ndimage
 
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.portraits import portrait_of
+from napari_wsbary.cells.checks.examining import examine
+from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.cutting import cut_out
 from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding.search import painted, with_cells_found
@@ -46,21 +48,23 @@ class GalleryPage(NamedTuple):
     """How many more cells there are, which an atlas would leave out."""
     end: int
     """The first row that it has not reached."""
-    diameter: float | str
+    recipe: AtlasRecipe
+    """As it was settled."""
 
 
 @dataclass(frozen=True)
 class FieldPictures:
     """A field as images that a viewer can show."""
 
-    name: str
+    field: Field
+    """As it was opened, with no pixels."""
+    series: list[CellId]
+    """All scenes, positions and frames of its row."""
     channels: dict[Key, Rendering]
     cells: Rendering | None
     nuclei: Rendering | None
     marked: np.ndarray | None
     """The pixels of the cell that was asked for."""
-    is_whole: bool
-    """False for one frame, scene or position of several."""
 
 
 def gallery(recipe: AtlasRecipe, first: int, workers: Workers) -> Steps[GalleryPage]:
@@ -68,6 +72,8 @@ def gallery(recipe: AtlasRecipe, first: int, workers: Workers) -> Steps[GalleryP
     recipe, _ = yield from recipe.settled(workers)
 
     def tasks_of(field: Field) -> list[Callable[[], Portrait | Skipped]]:
+        if field.is_excluded(None):
+            return []
         field = recipe.load(field)
         keys = _keys(recipe, list(field.channels), Palette())
         regions = field.regions["cells"].objects[:_MOST_CELLS]
@@ -84,7 +90,7 @@ def gallery(recipe: AtlasRecipe, first: int, workers: Workers) -> Steps[GalleryP
             portraits += [outcome for outcome in outcomes if isinstance(outcome, Portrait)]
             cells_seen += len(outcomes)
         end += 1
-    return GalleryPage(portraits, cells_seen - len(portraits), end, recipe.finding.diameter)
+    return GalleryPage(portraits, cells_seen - len(portraits), end, recipe)
 
 
 def field_around(
@@ -95,6 +101,7 @@ def field_around(
         row
         for row in recipe.dataset.rows
         if any(item.id.key == cell.field.key for item in row.items)
+        and row.settings.scene in (None, cell.field.scene or 0)
     ]
     if not rows:
         raise InputError(f"{cell.name!r} is not among the inputs now. Select or add its image.")
@@ -102,6 +109,30 @@ def field_around(
         recipe, _ = yield from recipe.settled(workers)
     task = partial(_field_pictures, recipe, rows[0], cell, palette)
     return (yield from workers.run(task, Progress("Reading")))
+
+
+def examining(
+    recipe: AtlasRecipe, rows_or_fields: Sequence[Row | Field], workers: Workers
+) -> Steps[list[FieldRecord]]:
+    """The record of each field, for a contact sheet. The `recipe` is settled."""
+
+    def tasks_of(field: Field) -> list[Callable[[], FieldRecord]]:
+        return [lambda: examine(with_labels(recipe, field), recipe.finding)]
+
+    stream = CellStream(rows_or_fields, tasks_of, workers, "Checking the fields")
+    return (yield from stream.take_all())
+
+
+def with_labels(recipe: AtlasRecipe, field: Field) -> Field:
+    """With its channels, and the cells and nuclei that it was given or that are found in it."""
+    field = with_regions(recipe.with_stains(field), "cells", "nuclei")
+    return with_cells_found(field, recipe.finding)
+
+
+def label_images(field: Field) -> tuple[np.ndarray, np.ndarray | None]:
+    """The cells and any nuclei of a field that has been given its regions."""
+    nuclei = field.regions.get("nuclei")
+    return _labels(field.regions["cells"]), None if nuclei is None else _labels(nuclei)
 
 
 def _portrait(
@@ -129,10 +160,10 @@ def _portrait(
 
 def _field_pictures(recipe: AtlasRecipe, row: Row, cell: CellId, palette: Palette) -> FieldPictures:
     fields = fields_of(row)
-    field = next((field for field in fields if _holds(field, cell)), None)
-    if field is None:
+    opened = next((field for field in fields if _holds(field, cell)), None)
+    if opened is None:
         raise InputError(f"{cell.name!r} is not in its image as that is read now. Check its axes.")
-    field = recipe.with_stains(field)
+    field = recipe.with_stains(opened)
     grid, unit = field.grid, field.layout.unit
     if math.prod(grid.shape) * (len(field.channels) + 2) > _MOST_PIXELS:
         raise InputError(f"{field.name!r} is too large to show here. Open it in napari.")
@@ -151,9 +182,9 @@ def _field_pictures(recipe: AtlasRecipe, row: Row, cell: CellId, palette: Palett
     labels = {
         role: Rendering(_labels(regions), grid, unit) for role, regions in field.regions.items()
     }
-    is_whole = len(fields) == 1
+    series = [other.cell_id(None) for other in fields]
     return FieldPictures(
-        field.name, channels, labels.get("cells"), labels.get("nuclei"), marked, is_whole
+        opened, series, channels, labels.get("cells"), labels.get("nuclei"), marked
     )
 
 

@@ -1,11 +1,13 @@
 """From a dot, a row or a small picture to the cell in its field."""
 
 from functools import partial
+from typing import TypeAlias
 
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QWidget
 
-from napari_wsbary.analyses.atlas.browsing import field_around
+from napari_wsbary.analyses.atlas.browsing import FieldPictures, field_around
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.study import StudyResult
@@ -13,19 +15,22 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import Steps, Workers, in_a_step, in_background
-from napari_wsbary.plugin.field_view import Correct, FieldLayers, FieldView, field_layers
+from napari_wsbary.plugin.field_view import FieldLayers, FieldView, field_layers
 from napari_wsbary.plugin.layer_data import image_layer
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.runner import Runner
 from napari_wsbary.present.results.averages import describe_population
-from napari_wsbary.session.runs import browsing_recipe
+from napari_wsbary.session.corrections import corrector
+from napari_wsbary.session.runs import browsing_recipe, recipe_for_a_look
 from napari_wsbary.session.session import Session
-from napari_wsbary.session.table import is_own_labels
+
+_Opened: TypeAlias = tuple[FieldLayers, FieldPictures | None]
+"""The layers, and the field if it is one of the table's as that has it now."""
 
 
 class Browser(QWidget):
-    """The line that says which field is open, with the button that closes it."""
+    """The line that says which field is open, with the buttons that page on and close it."""
 
     def __init__(self, viewer: ViewerModel, session: Session, runner: Runner) -> None:
         super().__init__()
@@ -34,7 +39,12 @@ class Browser(QWidget):
         back = controls.button(
             "Back", "Close this field, and show the layers as they were.", self.back
         )
-        controls.row(self.about, back, into=self).layout().setStretch(0, 1)
+        self._series: list[CellId] = []
+        self._place = 0
+        self.previous = controls.button("◀", "The frame or scene before.", partial(self._page, -1))
+        self.next = controls.button("▶", "The next frame or scene.", partial(self._page, 1))
+        controls.row(self.about, self.previous, self.next, back, into=self)
+        self.layout().setStretch(0, 1)
         self.hide()
 
     def back(self) -> None:
@@ -47,43 +57,55 @@ class Browser(QWidget):
     def show_of_result(self, info: Info) -> None:
         self._runner.begin(None, partial(self._start, info.cell, self._session.current))
 
+    def _page(self, step: int) -> None:
+        self.show_among_inputs(self._series[self._place + step])
+
     def _start(self, cell: CellId, kept: StudyResult | None) -> Run:
         """A result knows its cells even when their images are gone."""
         present, palette = partial(self._present, cell), self._session.palette
         try:
-            if kept is not None:
-                self._session.check_numbers(kept, cell)
-            recipe = browsing_recipe(self._session, kept)
+            recipe = self._recipe(cell, kept)
         except InputError:
             if kept is None:
                 raise
-            remembering = in_a_step(lambda: (_as_remembered(kept, cell), False), "Drawing")
+            remembering = in_a_step(lambda: (_as_remembered(kept, cell), None), "Drawing")
             return self._runner.run_steps(remembering, present)
 
-        def steps(workers: Workers) -> Steps[tuple[FieldLayers, bool]]:
+        def steps(workers: Workers) -> Steps[_Opened]:
             try:
                 field = yield from field_around(recipe, cell, palette, workers)
             except InputError:
                 if kept is None:
                     raise
-                return _as_remembered(kept, cell), False
-            are_the_tables = kept is None or kept.found_by is None
-            return field_layers(field), are_the_tables and field.is_whole and bool(field.cells)
+                return _as_remembered(kept, cell), None
+            is_the_tables = kept is None or kept.found_by is None
+            return field_layers(field), field if is_the_tables else None
 
         return self._runner.run_steps(in_background(steps), present)
 
-    def _present(self, cell: CellId, opened: tuple[FieldLayers, bool]) -> None:
-        """Labels can be corrected if they are all those of a file in the table."""
-        layers, has_the_labels_of_a_row = opened
-        table = self._session.table
-        row = table.row_of(cell.field) if table.from_files and has_the_labels_of_a_row else None
-        correct: Correct | None = None
-        about = f"This is {cell.name!r}."
-        if row is not None and table.labels_status(row) and not is_own_labels(row):
-            correct = partial(table.correct_labels, row)
-            about += " You can correct its labels."
+    def _recipe(self, cell: CellId, kept: StudyResult | None) -> AtlasRecipe:
+        session = self._session
+        row = session.table.row_of(cell.field)
+        if kept is not None:
+            session.check_numbers(kept, cell)
+        elif cell.label is None and row is not None:
+            return recipe_for_a_look(session, row)
+        return browsing_recipe(session, kept)
+
+    def _present(self, cell: CellId, opened: _Opened) -> None:
+        layers, pictures = opened
+        correct, self._series, self._place = None, [], 0
+        if pictures is not None:
+            field = pictures.field.cell_id(None)
+            correct = corrector(self._session, pictures.field)
+            self._series, self._place = pictures.series, pictures.series.index(field)
+            cell = field if cell.label is None else cell
         self._view.open(layers, correct)
-        self.about.say(about)
+        advice = "" if correct is None else " You can correct its labels."
+        self.about.say(f"This is {cell.name!r}.{advice}")
+        for button, step in (self.previous, -1), (self.next, 1):
+            button.setVisible(len(self._series) > 1)
+            button.setEnabled(0 <= self._place + step < len(self._series))
         self.show()
 
 

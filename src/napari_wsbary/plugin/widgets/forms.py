@@ -10,11 +10,13 @@ from qtpy.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 from superqt import QLabeledDoubleSlider
 
 from napari_wsbary.plugin.widgets import controls
+from napari_wsbary.plugin.widgets.file_box import FileBox
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.settings import Section, settings_for
 from napari_wsbary.session.typed_values import SettingValue, parse_setting, setting_text
 
 _SEVERAL_NUMBERS = "Write several numbers as 1650, 500, and decimals with a point."
+_FILE_SETTINGS = "cellpose_model", "flat_field"
 
 
 class SettingsForm(QWidget):
@@ -48,6 +50,11 @@ class SettingsForm(QWidget):
         session.options_changed.connect(self._refresh)
         self._refresh()
 
+    def show_row(self, name: str, is_shown: bool) -> None:
+        control = self.controls[name]
+        for widget in control, self.layout().labelForField(control):
+            widget.setVisible(is_shown)
+
     def _control(self, setting: Field[Any]) -> QWidget:
         metadata, take = setting.metadata, partial(self._take, setting.name)
         has_named_numbers = any(isinstance(choice, int) for choice in metadata["choices"])
@@ -57,6 +64,12 @@ class SettingsForm(QWidget):
         elif metadata["number"] is float and metadata["range"] == (0, 1):
             control = _slider()
             control.valueChanged.connect(lambda value: take(round(value, 2)))
+        elif setting.name in _FILE_SETTINGS:
+            control = FileBox(metadata["choices"] or {None: "Default"}, metadata["label"])
+            control.chosen.connect(take)
+        elif not metadata["number"] and not metadata["choices"]:
+            control = QLineEdit()
+            control.textChanged.connect(lambda text: take(text.strip() or None))
         elif metadata["number"] and not has_named_numbers:
             control = QLineEdit()
             control.textChanged.connect(lambda text: take(parse_setting(text, setting)))
@@ -87,7 +100,8 @@ class SettingsForm(QWidget):
                 _show(control, setting, value)
             if name in self._switches:
                 self._switches[name].setChecked(value is not None)
-            if setting.metadata["free"] and isinstance(value, str) and "," in value:
+            takes_numbers = setting.metadata["free"] and setting.metadata["number"]
+            if takes_numbers and isinstance(value, str) and "," in value:
                 hint = _SEVERAL_NUMBERS
         self._hint.say(hint, warning=True)
 
@@ -107,10 +121,15 @@ def _show(control: QWidget, setting: Field[Any], value: SettingValue) -> None:
     elif isinstance(control, QLabeledDoubleSlider):
         if isinstance(value, int | float) and round(control.value(), 2) != value:
             control.setValue(value)
+    elif isinstance(control, FileBox):
+        control.present(None if value is None else str(value))
     elif isinstance(control, controls.ValueBox):
         captions = setting.metadata["choices"]
         # A study or a settings file may hold a number that is none of the usual ones.
         control.offer(captions | {value: captions.get(value, str(value))}, value)
+    elif not setting.metadata["number"]:
+        if control.text().strip() != (value or ""):
+            control.setText(value or "")
     elif parse_setting(control.text(), setting) != value or _is_untouched_and_empty(control):
         # Text that means this value stays as the user is typing it.
         control.setText(setting_text(value, setting))

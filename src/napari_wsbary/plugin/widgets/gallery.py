@@ -13,7 +13,7 @@ from napari_wsbary.core.steps import in_background
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.bench import Bench
-from napari_wsbary.session import stains
+from napari_wsbary.session import finding
 from napari_wsbary.session.results import tickable_cells
 from napari_wsbary.session.runs import browsing_recipe
 
@@ -63,15 +63,15 @@ class Gallery(QWidget):
         self.hide()
 
     def _start(self) -> Run:
-        recipe = browsing_recipe(self._session)
+        recipe, question = browsing_recipe(self._session), self._session.job("atlas").found_by
         rows, table = recipe.dataset.rows, self._session.table
         first = self._next_field % len(rows)
-        input_keys, asked_with = table.input_keys, stains.found_by(table, self._session.options)
+        input_keys = table.input_keys
+        asked_with = finding.asked_of_an_atlas(table, self._session.options)
 
         def deliver(page: GalleryPage) -> None:
             self._input_keys, self._asked_with = input_keys, asked_with
-            has_labels = "cells" in rows[0].partners
-            self._found_by = None if has_labels else asked_with._replace(diameter=page.diameter)
+            self._found_by = question and finding.settled_by(question, page.recipe)
             self._present(page, first, is_whole=first == 0 and page.end == len(rows))
 
         return self._bench.runner.run_steps(in_background(partial(gallery, recipe, first)), deliver)
@@ -97,9 +97,8 @@ class Gallery(QWidget):
         if self.isHidden():
             return
         table = self._session.table
-        found_by = stains.found_by(table, self._session.options)
-        # A tick fixes the diameter that was automatic, which changes no cell.
-        if table.input_keys == self._input_keys and found_by in (self._asked_with, self._found_by):
+        asked_with = finding.asked_of_an_atlas(table, self._session.options)
+        if (table.input_keys, asked_with) == (self._input_keys, self._asked_with):
             self._show_ticks()
         else:
             self.clear()

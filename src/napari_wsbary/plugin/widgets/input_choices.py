@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QLabel, QMenu, QPushButton, QWidget
 
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.session.session import Session
@@ -24,7 +24,7 @@ _WITHOUT_A_STAIN = {
 }
 _STAIN_HELP = {
     "nucleus_channel": "The channel in which nuclei are found.",
-    "cell_channel": "The channel that fills the cells.",
+    "cell_channel": "The channel that fills the cells, or marks their membranes.",
     "toward": "Turn each cell until this channel's brightest part lies right of the nucleus.",
     "filaments": "The channel in which to map filaments. Or select their graphs.",
 }
@@ -94,13 +94,52 @@ class StainBoxes(QWidget):
         self._refresh()
 
     def _refresh(self) -> None:
-        options, channels = self._session.options, stain_names(self._session.table)
-        names = options.channel_names.get(channels, ())
-        captions: dict[str | None, str] = dict(
-            zip(channels, names if len(names) == len(channels) else channels, strict=True)
-        )
+        options = self._session.options
+        shown = _shown_names(self._session)
         for option, box in self.boxes.items():
-            box.offer({None: _WITHOUT_A_STAIN[option], **captions}, options.stains.get(option))
+            captions: dict[str | tuple[str, ...] | None, str] = {None: _WITHOUT_A_STAIN[option]}
+            captions.update(shown.items())
+            chosen = options.stains.get(option)
+            if isinstance(chosen, tuple) and shown.keys() >= set(chosen):  # From a settings file.
+                captions[chosen] = " + ".join(shown[channel] for channel in chosen)
+            box.offer(captions, chosen)
+
+
+class SkippedChannels(QWidget):
+    """A menu in which to tick the channels that an atlas leaves out."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.menu, self.button = QMenu(self), QPushButton()
+        self.button.setMenu(self.menu)
+        self.button.setToolTip(controls.tooltip("Channels that are neither searched nor measured."))
+        controls.column(controls.labelled(str(label_of("skip_channels")), self.button), into=self)
+        self._shown: dict[str, str] = {}
+        self.menu.triggered.connect(lambda _: self._take_ticks())
+        session.table.changed.connect(self._refresh)
+        session.options_changed.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        shown = _shown_names(self._session)
+        if shown != self._shown:
+            self._shown = shown
+            self.menu.clear()
+            for name in shown.values():
+                self.menu.addAction(name.replace("&", "&&")).setCheckable(True)
+        skipped = self._session.options.stains.get("skip_channels", ())
+        if not shown.keys() >= set(skipped):
+            skipped = ()  # They were chosen for other images.
+        for channel, action in zip(shown, self.menu.actions(), strict=True):
+            action.setChecked(channel in skipped)
+        names = ", ".join(shown[channel] for channel in skipped)
+        self.button.setText(names.replace("&", "&&") or "None")
+
+    def _take_ticks(self) -> None:
+        actions = zip(self._shown, self.menu.actions(), strict=True)
+        skipped = tuple(channel for channel, action in actions if action.isChecked())
+        self._session.choose_stain("skip_channels", skipped)
 
 
 class ChannelNames(QWidget):
@@ -121,6 +160,13 @@ class ChannelNames(QWidget):
         if _names_in(self.edit.text()) != names:
             with QSignalBlocker(self.edit):
                 self.edit.setText(", ".join(names))
+
+
+def _shown_names(session: Session) -> dict[str, str]:
+    """What the user calls each channel, by its own name."""
+    channels = stain_names(session.table)
+    names = session.options.channel_names.get(channels, ())
+    return dict(zip(channels, names if len(names) == len(channels) else channels, strict=True))
 
 
 def _names_in(text: str) -> tuple[str, ...]:

@@ -82,6 +82,7 @@ class AveragePanel(QWidget):
         self.bench.scene.stop_following()
         self.runner.cancel()
         self.cells.fields.stop_looking()
+        self.cells.sheet.stop_following()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(event.mimeData().hasUrls())

@@ -154,7 +154,7 @@ class ResultView(QWidget):
     def _show_ticks(self) -> None:
         with QSignalBlocker(self.table):
             for place, (cell, _) in enumerate(self._rows):
-                is_ticked = self._session.is_cell_ticked(cell)
+                is_ticked = self._session.is_cell_ticked(cell, self._current.found_by)
                 controls.set_ticked(self.table.item(place, _NAME), is_ticked)
 
     def _on_tick(self, item: QTableWidgetItem) -> None:

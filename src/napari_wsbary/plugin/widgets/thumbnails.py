@@ -9,6 +9,8 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtGui import QIcon, QPixmap
 
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.cells.images import FAR_APART
+from napari_wsbary.cells.isolation import shows_many_objects
 from napari_wsbary.cells.measures import read_measures
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import square_around
@@ -22,6 +24,7 @@ from napari_wsbary.plugin.widgets.controls import image_of
 SIZE = 32
 _POINTS = 20_000
 _ICON_POINTS = 2_500
+_MANY_CELLS = "It seems to show many cells. To take them one by one, press Find cells."
 
 
 class Glimpse(NamedTuple):
@@ -73,6 +76,12 @@ def _glimpse(key: str, dataset: Dataset, workers: Workers) -> Steps[Glimpse]:
     if infos[0].background is not None:
         lines.append(f"Background {infos[0].background:.5g}.")
     notes = dict.fromkeys(note for info in infos for note in info.notes)
+    pixel = max(infos[0].pixel_size or [1.0])
+    lies_apart = any(note.kind == FAR_APART for note in notes)
+    if lies_apart and shows_many_objects(points, np.concatenate(weights), pixel):
+        # That is a fault of one cell's image, and what a sound field of cells looks like.
+        notes = {note: None for note in notes if note.kind != FAR_APART}
+        lines.append(_MANY_CELLS)
     lines += [note for note in notes if note.level == "info"]
     return Glimpse(key, picture, tuple(lines), warnings_in(notes))
 

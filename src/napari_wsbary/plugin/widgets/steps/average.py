@@ -22,7 +22,7 @@ from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.exports import SettingsFiles
 from napari_wsbary.plugin.widgets.forms import SettingsForm
-from napari_wsbary.plugin.widgets.input_choices import StainBoxes
+from napari_wsbary.plugin.widgets.input_choices import SkippedChannels, StainBoxes
 from napari_wsbary.plugin.widgets.mass_view import MassView
 from napari_wsbary.plugin.widgets.result_view import ResultView
 from napari_wsbary.plugin.widgets.steps.step import Step
@@ -57,6 +57,7 @@ class AverageStep(Step):
         self.advanced = SettingsForm(session, "average", ADVANCED_SETTINGS)
         self.atlas = SettingsForm(session, "atlas", ATLAS_SETTINGS)
         self.stains = StainBoxes(session, _ATLAS_STAINS)
+        self.skipped = SkippedChannels(session)
         self.live = QCheckBox("Update automatically")
         self.live.setToolTip(
             controls.tooltip("Redraw the average in place whenever a tick or a setting changes.")
@@ -73,7 +74,7 @@ class AverageStep(Step):
         self._atlas_fold = controls.folded(
             "",
             "For Where is the signal?",
-            controls.column(self.stains, self.atlas, SettingsFiles(bench, "atlas")),
+            controls.column(self.stains, self.skipped, self.atlas, SettingsFiles(bench, "atlas")),
         )
         self.arrange(
             self._needs,
@@ -174,7 +175,8 @@ class AverageStep(Step):
 
     def _on_change(self) -> None:
         options = self.session.options
-        chosen_stains = stains.chosen_stains(self.session.table, options).keys() & _ATLAS_STAINS
+        chosen_stains = set(stains.chosen_stains(self.session.table, options))
+        chosen_stains -= set(stains.FINDING_STAINS)
         for fold, title, changed in (
             (self._advanced_fold, "Advanced", options.average.keys() & ADVANCED_SETTINGS),
             (

@@ -8,14 +8,16 @@ from napari.utils.history import get_open_history, update_open_history
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QRadioButton
 
-from napari_wsbary.analyses.find_cells import FoundCells, summary_of
+from napari_wsbary.analyses.find_cells import Search
 from napari_wsbary.core.notes import warnings_in
+from napari_wsbary.formats.packed import Packed
 from napari_wsbary.plugin.found_labels import add_found
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.bench import Bench
+from napari_wsbary.plugin.widgets.contact_sheet import ContactSheetView
 from napari_wsbary.plugin.widgets.fields_table import FieldsTable
-from napari_wsbary.plugin.widgets.forms import SettingsForm
+from napari_wsbary.plugin.widgets.finding_form import FindingForm, SurveyNotes
 from napari_wsbary.plugin.widgets.gallery import Gallery
 from napari_wsbary.plugin.widgets.input_choices import (
     ChannelBoxes,
@@ -28,7 +30,6 @@ from napari_wsbary.plugin.widgets.pixel_size import PixelSize
 from napari_wsbary.plugin.widgets.steps.step import Step
 from napari_wsbary.session import runs
 from napari_wsbary.session.jobs import search_job
-from napari_wsbary.session.settings import FINDING_SETTINGS
 from napari_wsbary.session.stains import FINDING_STAINS
 
 
@@ -50,8 +51,9 @@ class CellsStep(Step):
         self.pixel_size, self.tags = PixelSize(bench), TagBoxes(table)
         self.channels, self.channel_names = ChannelBoxes(table), ChannelNames(session)
         self.stains = StainBoxes(session, FINDING_STAINS)
-        self.finding = SettingsForm(session, "atlas", FINDING_SETTINGS)
-        self.gallery = Gallery(bench)
+        self.finding = FindingForm(session)
+        self.survey = SurveyNotes(session)
+        self.sheet, self.gallery = ContactSheetView(bench), Gallery(bench)
         find = controls.button(
             "Find cells",
             "Make labels of the cells and nuclei, to check and correct.",
@@ -68,11 +70,14 @@ class CellsStep(Step):
             self.channel_names,
             self.stains,
             self.finding,
-            controls.row(find, self.gallery.show_button),
+            controls.row(find, self.sheet.check_button, self.gallery.show_button),
+            self.survey,
+            self.sheet,
             self.gallery,
         )
-        scroll = controls.delayed(self, 0, lambda: self.ensureWidgetVisible(self.gallery))
-        self.gallery.filled.connect(scroll.start)
+        for part in self.sheet, self.gallery:
+            scroll = controls.delayed(self, 0, partial(self.ensureWidgetVisible, part, 0, 0))
+            part.filled.connect(scroll.start)
         self.use_files.toggled.connect(table.use_files)
         self.runner.preparations.append(self.picks.apply_typed)
         table.changed.connect(self._refresh)
@@ -109,19 +114,16 @@ class CellsStep(Step):
         job, from_files = search_job(table, self.session.options), table.from_files
         images = [] if from_files else runs.searched_layers(self.session, job)
 
-        def deliver(searches: list[FoundCells]) -> list[FoundCells]:
-            summary = summary_of(searches)
-            if from_files:
-                summary += " Double-click a field's name to see them."
-            else:
-                add_found(self.bench.viewer, images, searches)
+        def deliver(search: Search[Packed]) -> Search[Packed]:
+            if not from_files:
+                add_found(self.bench.viewer, images, search, runs.found_by_of(job, search))
                 self.bench.scene.sync()
             self.gallery.clear()
-            self.runner.message.say(summary)
-            notes = dict.fromkeys(note for search in searches for note in search.notes)
-            for doubt in warnings_in(notes):
+            self.runner.message.say(search.summary)
+            for doubt in warnings_in(search.recipe.notes + search.notes_on_reading):
                 self.runner.add_warning(doubt)
-            runs.keep_found(self.session, job, searches)
-            return searches
+            runs.keep_found(self.session, job, search)
+            self.sheet.filled.emit()
+            return search
 
-        return self.runner.run_steps(runs.searching(self.session, job), deliver)
+        return self.runner.run_steps(runs.searching(job), deliver)

@@ -1,0 +1,65 @@
+"""How the panel finds cells: what the user has asked for, and what a survey has made of that."""
+
+import zlib
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.analyses.study import FoundBy, Numbering, Options
+from napari_wsbary.cells.finding.settings import Channel, FindSettings
+from napari_wsbary.core.channels import channel_named
+from napari_wsbary.core.options import changed_options, option_names
+from napari_wsbary.session import stains
+from napari_wsbary.session.table import InputTable
+
+SEARCH_OPTIONS = *option_names(FindSettings), "skip_channels", "flat_field"
+"""Those that Find cells takes. Its labels have every slice, and an atlas may flatten them later."""
+DECIDING_OPTIONS = *SEARCH_OPTIONS, "project"
+"""Those that decide the numbers of the cells that an atlas finds by itself."""
+
+
+def asked_of_a_search(table: InputTable, options: Options) -> FoundBy:
+    """For Find cells, whose labels stay as they are whichever fields are ticked later."""
+    return _asked(table, options, SEARCH_OPTIONS)
+
+
+def asked_of_an_atlas(table: InputTable, options: Options) -> FoundBy:
+    question = _asked(table, options, DECIDING_OPTIONS)
+    if question.asked.get("flat_field") != "auto":
+        return question
+    names = [table.name_of(row) for row in table.ticked_rows]
+    names += sorted(cell.name for cell in table.choices.unticked_cells if cell.label is None)
+    return replace(question, light_from=zlib.crc32("\n".join(names).encode(errors="replace")))
+
+
+def earlier_answer(question: FoundBy, searches: Iterable[Numbering | None]) -> FoundBy | None:
+    """The first of these searches that was asked the same."""
+    for search in searches:
+        if isinstance(search, FoundBy) and search.answers(question):
+            return search
+    return None
+
+
+def settled_by(question: FoundBy, recipe: AtlasRecipe) -> FoundBy:
+    """With the choices and the notes of the recipe's survey."""
+    settled = {**question.settled, **changed_options(recipe.finding)}
+    for option in settled.keys() & stains.FINDING_STAINS:
+        settled[option] = _as_numbers(settled[option], recipe, settled.get("skip_channels", ()))
+    return replace(question, settled=settled, notes=question.notes or recipe.notes)
+
+
+def _as_numbers(
+    channels: Channel | tuple[Channel, ...], recipe: AtlasRecipe, skipped: Collection[int]
+) -> int | tuple[int, ...]:
+    """The user may rename a channel. Its number stays, and counts the `skipped` ones too."""
+    kept = recipe.channel_names or recipe.channel_order
+    numbers = [number for number in range(len(kept) + len(skipped)) if number not in skipped]
+    if isinstance(channels, tuple):
+        return tuple(numbers[channel_named(kept, channel, "")] for channel in channels)
+    return numbers[channel_named(kept, channels, "")]
+
+
+def _asked(table: InputTable, options: Options, names: Iterable[str]) -> FoundBy:
+    settings = stains.atlas_settings(table, options)
+    asked = {name: settings[name] for name in names if name in settings}
+    return FoundBy(asked, asked)
