@@ -28,6 +28,8 @@ class Row:
     images: Mapping[str, Item] = field(default_factory=dict)
     """For an atlas: the stains by name, of which `main` is the first. A name may be empty."""
     partners: Mapping[PartnerRole, Item] = field(default_factory=dict)
+    found_partners: frozenset[PartnerRole] = frozenset()
+    """The labels that an earlier search made. They are checked as those found now would be."""
     for_atlas: bool = False
     """Whether every channel and every frame is read, and not only those that were chosen."""
     spots: Mapping[str, Item] = field(default_factory=dict)
@@ -54,6 +56,10 @@ class Row:
     def items(self) -> list[Item]:
         """Everything that is read for it."""
         return [self.main, *self.images.values(), *self.partners.values(), *self.spots.values()]
+
+    def was_given(self, role: PartnerRole) -> bool:
+        """Whether they are the user's, and so may be a choice among the cells."""
+        return role in self.partners and role not in self.found_partners
 
     def with_partner(self, role: PartnerRole, item: Item) -> Self:
         return replace(self, partners={**self.partners, role: item})

@@ -105,7 +105,8 @@ def atlas_job(table: InputTable, options: Options) -> Job:
         )
         arguments |= _file_options(table)
     else:
-        rows = chosen = _layers_for_an_atlas(table, stains.chosen_stains(table, options))
+        rows = _layers_for_an_atlas(table, stains.chosen_stains(table, options))
+        chosen = list(map(labels.with_found_layers_marked, rows))
         labelling = labels.how_layers_were_made(
             item.content for row in rows for item in row.partners.values()
         )

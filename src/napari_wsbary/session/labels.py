@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_wsbary.analyses.study import FoundBy, MadeLabels
 from napari_wsbary.core.identity import FieldId, give_key
-from napari_wsbary.dataset.dataset import Row
+from napari_wsbary.dataset.dataset import PartnerRole, Row
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layer_picks import joined
 from napari_wsbary.dataset.layers import Layer
@@ -30,10 +30,19 @@ _CHANNELS_KEY = "wsbary_found_in"
 
 def with_made_labels(row: Row, key: str, labels: MadeLabels) -> Row:
     """A file of nuclei wins over nuclei that were merely found."""
+    has_a_file_of_nuclei = "nuclei" in row.partners
     row = row.with_partner("cells", _item(labels.cells, row, _cells_key(key), ROLE_NAMES["cells"]))
-    if labels.nuclei is None or ("nuclei" in row.partners and not labels.is_corrected):
+    if labels.nuclei is not None and (labels.is_corrected or not has_a_file_of_nuclei):
+        row = row.with_partner("nuclei", _item(labels.nuclei, row, f"{key}/nuclei", "nuclei"))
+    if labels.found_by is None:
         return row
-    return row.with_partner("nuclei", _item(labels.nuclei, row, f"{key}/nuclei", "nuclei"))
+    found: set[PartnerRole] = {"cells"} if has_a_file_of_nuclei else {"cells", "nuclei"}
+    return replace(row, found_partners=frozenset(found))
+
+
+def with_found_layers_marked(row: Row) -> Row:
+    found = [role for role, item in row.partners.items() if _SEARCH_KEY in item.content.metadata]
+    return replace(row, found_partners=frozenset(found))
 
 
 def put_at_hand(labels_by_key: Mapping[str, MadeLabels]) -> None:
