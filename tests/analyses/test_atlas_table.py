@@ -95,19 +95,23 @@ VALUES = {
     "normalize": True,
     "seed": 1,
     "filaments": 1,
+    "keep": "area > 1200",
+    "skip_channels": 0,
 }
 
 
 @pytest.mark.parametrize("name", sorted(set(option_names(AtlasSettings)) - set(TRACING_OPTIONS)))
 def test_every_setting_changes_the_result(name):
     cells = simulated_cells(6)
-    cells[0] = tuple(mask[:, :75] for mask in cells[0])  # The border cuts it.
+    values = VALUES | {"flat_field": 1 + np.indices(cells[0][0].shape)[0] / 100}
+    if name != "flat_field":  # That needs fields of one size.
+        cells[0] = tuple(mask[:, :75] for mask in cells[0])  # The border cuts it.
 
     def signal(cell, nucleus):
         return np.array([cell + 2.0 * nucleus, cell * np.arange(cell.shape[1])])
 
     plain = atlas_of(cells, signal)
-    other = atlas_of(cells, signal, **{name: VALUES[name]})
+    other = atlas_of(cells, signal, **{name: values[name]})
     same_maps = np.array_equal(plain.mean.data, other.mean.data, equal_nan=True)
     assert not (same_maps and plain.table.equals(other.table))
 
