@@ -36,7 +36,8 @@ def find_cells(
     -------
     cells, nuclei : arrays of int
         Labels with the same ids. `nuclei` is None without a `nucleus_channel`. The pair has the
-        attribute ``diameter``, the one that was used.
+        attributes ``diameter`` and ``outline``, which were used. A field whose cells cannot be
+        trusted raises a warning.
 
     Examples
     --------
