@@ -283,3 +283,9 @@ def test_find_cells_tells_its_choices_and_warns_of_a_flagged_frame():
         movie[0], axes="CYX", nucleus_channel=0, diameter=labels.diameter, outline=labels.outline
     )
     np.testing.assert_array_equal(again[0], labels[0][0])
+
+
+def test_a_segmenter_needs_no_diameter():
+    labels = wb.find_cells(counted_field(3)[1], segmenter=lambda _: true_labels(3))
+    assert labels[0].max() == 3
+    assert np.isnan(labels.diameter)

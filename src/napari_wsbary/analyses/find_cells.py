@@ -1,5 +1,6 @@
 """Labels for raw images, and the checks of each field that was searched."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -65,9 +66,17 @@ class Search(Generic[Held]):
         return [searched.record for searched in self.fields]
 
     @property
+    def diameter(self) -> float:
+        """NaN if a segmenter had no use for one."""
+        diameter = self.recipe.finding.diameter
+        return math.nan if isinstance(diameter, str) else float(diameter)
+
+    @property
     def summary(self) -> str:
         cells = several(sum(searched.cell_count for searched in self.fields), "cell")
-        return f"Found {cells}, at a diameter of {self.recipe.finding.diameter:g} pixels."
+        if math.isnan(self.diameter):
+            return f"Found {cells}."
+        return f"Found {cells}, at a diameter of {self.diameter:g} pixels."
 
     @property
     def methods(self) -> str:
@@ -142,7 +151,7 @@ def _found_cells(recipe: AtlasRecipe, workers: Workers) -> Steps[FoundCells]:
         )
     search = yield from searching(recipe, np.asarray, workers)
     labels, settings = FoundCells(stacked(search.fields)), search.recipe.finding
-    labels.diameter, labels.outline = float(settings.diameter), settings.outline
+    labels.diameter, labels.outline = search.diameter, settings.outline
     labels.settings, labels.methods = settings, search.methods
     flagged = flag_warnings(FieldTable.of(search.records))
     labels.notes = search.notes_on_reading + search.recipe.notes + flagged

@@ -13,6 +13,7 @@ from napari_wsbary.cells.checks.flags import flags_of
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.identity import CellId
+from napari_wsbary.core.notes import several
 from napari_wsbary.dataset.dataset import Row
 from napari_wsbary.session.table import InputTable
 
@@ -54,8 +55,13 @@ class ContactSheet:
         table.changed.connect(self._follow_the_table)
 
     @property
-    def flag_counts(self) -> Counter[Flag]:
-        return Counter(flag for entry in self.entries for flag in entry.flags)
+    def advice(self) -> str:
+        """A paragraph on each flag. Those of several channels share one."""
+        titles: dict[str, list[str]] = {}
+        counts = Counter(flag for entry in self.entries for flag in entry.flags)
+        for flag, count in counts.items():
+            titles.setdefault(flag.advice, []).append(f"{flag.title} ({several(count, 'field')})")
+        return "\n\n".join(f"⚠ {'; '.join(names)}. {advice}" for advice, names in titles.items())
 
     @property
     def outdated(self) -> list[CellId]:

@@ -59,7 +59,11 @@ def title_of(result: Result) -> str:
     folder = folders.pop() if len(folders) == 1 else Path()
     if folder.name.lower() in _PLAIN_FOLDER_NAMES:
         folder = folder.parent
-    words = shared_words([field.name.partition(" :: ")[0] for field in fields])
+    names = [
+        Path(field.path).name if field.scene is not None and field.path else field.name
+        for field in fields
+    ]
+    words = shared_words([name.partition(" :: ")[0] for name in names])
     return (group or words or folder.name)[:_LONGEST_TITLE].strip()
 
 

@@ -62,11 +62,7 @@ class ContactSheetView(QWidget):
         if not self._sheet.entries:
             return
         self.about.say(self._summary())
-        advice = [
-            f"{controls.WARNING_SIGN} {flag.title} ({several(count, 'field')}). {flag.advice}"
-            for flag, count in self._sheet.flag_counts.most_common()
-        ]
-        self.advice.say("\n".join(advice), warning=True)
+        self.advice.say(self._sheet.advice)
         if self._sheet.outdated and self._bench.scene.is_following:
             self._follow_soon.start()
 

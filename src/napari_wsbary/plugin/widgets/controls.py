@@ -184,7 +184,8 @@ def set_ticked(item: QTableWidgetItem | QListWidgetItem, ticked: bool) -> None:
 
 def labelled(text: str, control: QWidget) -> QWidget:
     label = QLabel(text)
-    label.setFixedWidth(LABEL_WIDTH)
+    label.setMinimumWidth(LABEL_WIDTH)
+    label.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
     label.setToolTip(control.toolTip())
     return row(label, control)
 

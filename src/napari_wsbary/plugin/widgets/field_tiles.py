@@ -1,5 +1,6 @@
 """The tiles of the contact sheet: a picture, a tick box with the name, and the flags."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +18,7 @@ from qtpy.QtGui import QColor, QImage, QPainter
 from qtpy.QtWidgets import QListView, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from napari_wsbary.cells.checks.picture import decoded
+from napari_wsbary.cells.checks.record import Flag
 from napari_wsbary.core.titles import told_apart
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.session.contact_sheet import Entry
@@ -27,7 +29,7 @@ _ROOT = QModelIndex()
 _SIDE = 116  # Three fit across the narrowest panel.
 _GAP = 4
 _NAME_HEIGHT = 20
-_LINES_OF_FLAGS = 2
+_LINES_OF_FLAGS = 3
 _PICTURES_KEPT = 256
 _FADED = 0.3  # The opacity of a field that is left out.
 
@@ -102,8 +104,7 @@ class _Tile(QStyledItemDelegate):
         painter.setPen(QColor(controls.WARNING_COLOUR))
         below = QRect(option.rect)
         below.setTop(name_line.rect.bottom())
-        titles = "; ".join(flag.title for flag in entry.flags)
-        painter.drawText(below, Qt.TextFlag.TextWordWrap, titles)
+        painter.drawText(below, Qt.TextFlag.TextWordWrap, _caption(entry.flags))
         if self._model.data(index, _Role.CheckStateRole) != Qt.CheckState.Checked:
             painter.setOpacity(_FADED)
         image = _image_of(entry.record.picture.tobytes())
@@ -158,6 +159,13 @@ class FieldTiles(QListView):
             self.doItemsLayout()
         self.setFixedHeight((1 if len(entries) <= 3 else 2) * size.height() + 2 * _GAP)
         self.viewport().update()
+
+
+def _caption(flags: Sequence[Flag]) -> str:
+    """There is room for one title. The tooltip and the text under the sheet have them all."""
+    if len(flags) > 1:
+        return f"{len(flags)} flags: {flags[0].title}"
+    return flags[0].title if flags else ""
 
 
 def _name_line(tile: QStyleOptionViewItem) -> QStyleOptionViewItem:

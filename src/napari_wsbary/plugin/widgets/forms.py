@@ -17,6 +17,7 @@ from napari_wsbary.session.typed_values import SettingValue, parse_setting, sett
 
 _SEVERAL_NUMBERS = "Write several numbers as 1650, 500, and decimals with a point."
 _FILE_SETTINGS = "cellpose_model", "flat_field"
+_EXAMPLES = {"keep": "such as area > 200"}
 
 
 class SettingsForm(QWidget):
@@ -41,7 +42,7 @@ class SettingsForm(QWidget):
             setting = self._settings[name]
             if isinstance(control, QCheckBox):
                 layout.addRow("", control)
-            elif setting.default is None and setting.metadata["choices"].keys() == {None, "auto"}:
+            elif _is_off_or_a_length(setting):
                 layout.addRow(controls.row(self._switch(setting), control))
             else:
                 layout.addRow(setting.metadata["label"], control)
@@ -69,6 +70,7 @@ class SettingsForm(QWidget):
             control.chosen.connect(take)
         elif not metadata["number"] and not metadata["choices"]:
             control = QLineEdit()
+            control.setPlaceholderText(_EXAMPLES.get(setting.name, ""))
             control.textChanged.connect(lambda text: take(text.strip() or None))
         elif metadata["number"] and not has_named_numbers:
             control = QLineEdit()
@@ -104,6 +106,11 @@ class SettingsForm(QWidget):
             if takes_numbers and isinstance(value, str) and "," in value:
                 hint = _SEVERAL_NUMBERS
         self._hint.say(hint, warning=True)
+
+
+def _is_off_or_a_length(setting: Field[Any]) -> bool:
+    has_a_switch = setting.default is None and setting.metadata["choices"].keys() == {None, "auto"}
+    return has_a_switch and setting.name not in _FILE_SETTINGS
 
 
 def _slider() -> QLabeledDoubleSlider:

@@ -59,6 +59,7 @@ class CellsStep(Step):
             "Make labels of the cells and nuclei, to check and correct.",
             partial(self.runner.begin, "Find cells", self._find_cells),
         )
+        self._buttons = controls.row(find, self.sheet.check_button, self.gallery.show_button)
         self.arrange(
             controls.row(self.use_layers, self.use_files),
             self._add_buttons,
@@ -70,14 +71,14 @@ class CellsStep(Step):
             self.channel_names,
             self.stains,
             self.finding,
-            controls.row(find, self.sheet.check_button, self.gallery.show_button),
+            self._buttons,
             self.survey,
             self.sheet,
             self.gallery,
         )
-        for part in self.sheet, self.gallery:
-            scroll = controls.delayed(self, 0, partial(self.ensureWidgetVisible, part, 0, 0))
-            part.filled.connect(scroll.start)
+        scroll = controls.delayed(self, 0, lambda: self.ensureWidgetVisible(self.gallery))
+        self.gallery.filled.connect(scroll.start)
+        self.sheet.filled.connect(controls.delayed(self, 0, self._scroll_to_the_sheet).start)
         self.use_files.toggled.connect(table.use_files)
         self.runner.preparations.append(self.picks.apply_typed)
         table.changed.connect(self._refresh)
@@ -95,6 +96,10 @@ class CellsStep(Step):
         with QSignalBlocker(self.use_files):
             (self.use_files if from_files else self.use_layers).setChecked(True)
         self._add_buttons.setVisible(from_files)
+
+    def _scroll_to_the_sheet(self) -> None:
+        """The buttons stay in view above it, for another search."""
+        self.verticalScrollBar().setValue(self._buttons.y())
 
     def _ask_folder(self) -> None:
         folder = QFileDialog.getExistingDirectory(self, "Add a folder", get_open_history()[0])
