@@ -62,7 +62,8 @@ def cells_by_cellpose(
         image,
         channel_axis=image.ndim - 1,
         diameter=diameter,
-        normalize=False,
+        # With a plain False, Cellpose would change its defaults for the user's own calls.
+        normalize={"normalize": False, "norm3D": False},
         # A processor is no faster with more, and takes longer to reach a checkpoint.
         batch_size=_TILES_AT_ONCE_ON_A_GPU if model.gpu else 1,
         **stack_options,
