@@ -50,6 +50,8 @@ from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.items import Inputs
 
+FINDING = "finding"
+"""The kind of a note on how the cells are found."""
 _FEWEST_FIELDS_SURVEYED = 8
 _BYTES_KEPT = 400_000_000  # Surveyed fields that fit are not read again.
 _CONFLUENT = warning(
@@ -128,6 +130,7 @@ class AtlasRecipe:
             # The survey counted only the channels that it was shown.
             shown = replace(skipped, every=recipe.channel_names or recipe.channel_order)
             finding = shown.finding_by_name(finding)
+            notes = tuple(Note(note, note.level, note.subject, FINDING) for note in notes)
             recipe = replace(recipe, finding=finding, notes=recipe.notes + notes)
         return replace(recipe, is_settled=True), places
 
