@@ -23,7 +23,9 @@ _FILLED = 0.6
 _LEAST_OUTSIDE, _OVER_THE_NUCLEAR_STAIN = 0.04, 1.5
 _WALLS_BETWEEN_CELLS, _WALLS_OF_EMPTY_CELLS, _TOUCHING = 1.4, 4.0, 0.5
 _MONOLAYER, _SHIFT = 0.65, 1.3
-_ROUND, _WALLED, _CLEARLY_WALLED = 0.35, 0.33, 0.5
+_ROUND = 0.3
+_FAINTLY_WALLED, _WALLED, _CLEARLY_WALLED = 0.23, 0.33, 0.5
+_MANY_ROOMS = 40
 _MOST_FIELDS = 0.75
 
 
@@ -157,8 +159,7 @@ def choice_without_nuclei(fields: Sequence[Alone], outline: str, rule: str) -> C
         )
     is_round = np.median([field.roundness for field in fields]) > _ROUND
     is_cloud = _most([field.cloud.is_one_cell for field in fields])
-    walls = np.median([field.walled.score for field in fields])
-    has_walls = walls > _CLEARLY_WALLED or (walls > _WALLED and not is_cloud)
+    has_walls = _are_walled(fields, is_cloud)
     if outline == "membrane" or (outline == rule == "auto" and has_walls and not is_round):
         diameter = _typical([field.walled.diameter for field in fields])
         return Choice(
@@ -177,6 +178,17 @@ def choice_without_nuclei(fields: Sequence[Alone], outline: str, rule: str) -> C
     if is_single:
         return Choice("single", "each image shows one cell", rule, diameter)
     return Choice("stain", "there are no nuclei, and the stain fills the cells", rule, diameter)
+
+
+def _are_walled(fields: Sequence[Alone], is_cloud: bool) -> bool:
+    score = np.median([field.walled.score for field in fields])
+    rooms = np.median([field.walled.objects for field in fields])
+    if is_cloud:  # A few rooms between lines may be the meshes of one cell's network.
+        return bool(score > (_WALLED if rooms >= _MANY_ROOMS else _CLEARLY_WALLED))
+    # Faint walls are better than none, where the stain as a whole is one sheet.
+    bodies = np.median([field.bodies.objects for field in fields])
+    is_sheet = rooms >= max(_MANY_ROOMS, 10 * bodies)
+    return bool(score > (_FAINTLY_WALLED if is_sheet else _WALLED))
 
 
 def _most(answers: Sequence[bool]) -> bool:

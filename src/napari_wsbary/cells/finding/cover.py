@@ -13,6 +13,7 @@ from napari_wsbary.cells.finding.stain import (
     dark_level,
     floor_under,
     from_above,
+    lamp_under,
     sample_of,
     slope_of,
     window_of,
@@ -25,7 +26,7 @@ PIXEL = 1 / 12
 RING = 0.12, 0.4
 """From the nucleus: the cytoplasm that nearly any cell has, clear of the nucleus's own glow."""
 _BLUR, _EDGE_BLUR, _LINE_BLUR, _FLANK_BLUR = 1 / 20, 1 / 24, 1 / 4, 0.35
-_FLOOR_WIDTH = 6.0  # In the widths of a cell.
+_FLOOR_WIDTH = 5.0  # In the widths of a cell.
 
 # Levels, as shares of the cytoplasm's.
 _FAINTEST, _HIGHEST_EDGE = 0.12, 0.5
@@ -54,6 +55,7 @@ class Cover:
     ) -> Self:
         """With each pixel's `distance` from the nuclei, the cytoplasm is what lies round them."""
         signal = stain.smooth(_BLUR * scale)
+        signal -= lamp_under(signal)
         signal -= floor_under(signal, stain.voxel, _FLOOR_WIDTH * cell_width)
         if distance is None:
             cytoplasm = float(np.quantile(sample_of(signal), 0.99))

@@ -40,6 +40,8 @@ _WALL, _FAINT_WALL, _FAINT_WALL_BY_A_NUCLEUS = 0.3, 0.35, 0.85
 _DEPTH_OF_A_ROOM = 2.8  # So that a border goes straight across a gap in a line.
 
 _LOG_OFFSET = 0.3  # Of the stain's range.
+_MOST_NOISE = 0.015  # Of the stain's range. A noisier image is blurred more.
+_MOST_MORE_BLUR = 3
 _NECK = 0.7
 _RAGGED = 0.7  # As `ellipticity` has it.
 
@@ -101,6 +103,9 @@ def _lines(stain: Stain, diameter: float) -> np.ndarray:
     """About 1 on a bright line, in dim and bright parts of the image alike. 0 if there is none."""
     smooth = stain.smooth(_BLUR * diameter)
     low, high = np.quantile(sample_of(smooth), (0.02, 0.98)).tolist()
+    excess = stain.noise_after(_BLUR * diameter) / max(_MOST_NOISE * (high - low), stain.rounding)
+    if excess > 1:
+        smooth = stain.smooth(min(excess, _MOST_MORE_BLUR) * _BLUR * diameter)
     if high - low <= stain.rounding:
         high = float(smooth.max())
     if high - low <= stain.rounding:

@@ -40,7 +40,7 @@ _FLOOR_WIDTH = 2.0
 _NEIGHBOURHOOD = 0.7
 _EDGE_REACH = 0.3
 _NARROWEST, _FRAGMENT, _SPECK = 0.42, 0.55, 0.7
-_WIDEST_LOBED, _WIDEST_ELLIPSE = 1.2, 1.5
+_WIDEST_LOBED, _WIDEST_ELLIPSE, _BLOB = 1.2, 1.5, 1.8
 
 # Heights. The first two are in standard deviations of the background, and the others in those of
 # a typical object.
@@ -86,7 +86,7 @@ def round_objects(stain: Stain, diameter: float) -> np.ndarray:
     widths = widths_of(labels, voxel) / diameter
     is_kept = (widths > _NARROWEST) & (heights > least)
     is_kept &= ellipticity(moments_of(labels)) > _RAGGED
-    is_kept &= (widths > _SPECK) | (heights < _GLARING * typical)
+    is_kept &= ((widths > _SPECK) & (widths < _BLOB)) | (heights < _GLARING * typical)
     steepness = means_of(labels, slope, rims_of(labels)) / np.maximum(heights, TINY)
     has_rim = is_kept & (steepness > 0)
     if has_rim.any():

@@ -10,7 +10,7 @@ from napari_wsbary.imaging.masks import depth_in, places_of
 from napari_wsbary.imaging.pieces import pieces_of, without_holes
 from napari_wsbary.imaging.tops import tops_of
 
-_Index: TypeAlias = tuple[slice | EllipsisType, ...]
+Window: TypeAlias = tuple[slice | EllipsisType, ...]
 
 
 def means_of(labels: np.ndarray, image: np.ndarray, where: np.ndarray | None = None) -> np.ndarray:
@@ -97,7 +97,7 @@ def contacts(labels: np.ndarray, image: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.column_stack(np.divmod(pairs, count)), lengths, means
 
 
-def neighbours(axes: int) -> Iterator[tuple[_Index, _Index]]:
+def neighbours(axes: int) -> Iterator[tuple[Window, Window]]:
     """For each of the last `axes`: the index of all pixels but the last, and of the next ones."""
     for behind in range(axes):
         rest = (slice(None),) * behind

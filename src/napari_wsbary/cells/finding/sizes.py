@@ -23,7 +23,16 @@ from napari_wsbary.cells.finding.objects import (
     top_seeds,
     widths_of,
 )
-from napari_wsbary.cells.finding.stain import TINY, Stain, from_above, sample_of, weighted_median
+from napari_wsbary.cells.finding.stain import (
+    TINY,
+    Stain,
+    busiest_window,
+    floor_under,
+    from_above,
+    lamp_under,
+    sample_of,
+    weighted_median,
+)
 from napari_wsbary.imaging.filters import blurred
 from napari_wsbary.imaging.pieces import pieces_of, without_holes
 from napari_wsbary.imaging.spreading import spread
@@ -34,13 +43,15 @@ _ROUGH_PIXEL, _FINER_PIXEL = 1 / 7, 1 / 12  # In diameters.
 _GRAIN = 1.2  # In pixels. What is finer is noise.
 _VARIATIONS = 0.45, 0.85  # The standard deviation over the mean: from an object to a colony.
 _NARROWER = 0.9  # Rough pixels and their blur make objects a little too wide.
+_FAINT = 0.04  # Of the brightest light. Fainter objects may be the background's texture.
+_CHANCE = 0.55  # What a single object loses of its score, as it may be debris.
 _MANY = 8  # Objects, with which the smaller diameters need not be tried.
-_MOST_PIXELS = 2**21  # Of a larger image, the middle is looked at.
-_MOST_WALLED_PIXELS = 2**18
+_WIDEST_WINDOW = 320  # In binned pixels. Of a larger image, the busiest part is looked at.
 _CLEAR_WALLS = 0.3  # A score with which the smaller diameters need not be tried.
 _FEWEST_ROOMS = 12
 _THINNEST_BODY = 2  # Half its width, in pixels.
 _NECK = 0.8
+_SPECK = 0.25
 _MOST_OF_THE_BORDER = 0.4  # What reaches more of it is a sheet of cells.
 
 
@@ -51,13 +62,15 @@ class Fit(NamedTuple):
     score: float = 0.0
     objects: int = 0
     is_one: bool = False
-    """Whether there is just one object that the border does not cut, but for specks."""
+    """As `is_one_object` has it."""
 
 
 def round_fit(stain: Stain) -> Fit:
     """The score is the share of the image that well-shaped objects of one size cover."""
     best = Fit()
     light = stain.smooth(_GRAIN)
+    lamp = lamp_under(light)
+    stain, light = replace(stain, pixels=stain.pixels - lamp), light - lamp
     light = np.maximum(light - np.quantile(sample_of(light), 0.1), 0)
     powers = replace(stain, pixels=light), replace(stain, pixels=light**2)
     for diameter in _diameters(_LEAST_ROUND, 0.9 * min(stain.full_shape[-2:])):
@@ -75,7 +88,8 @@ def walled_fit(stain: Stain) -> Fit:
     """The score is how well the outlines of well-shaped cells lie on the bright lines."""
     best = Fit()
     for diameter in _diameters(_LEAST_WALLED, 0.5 * min(stain.full_shape[-2:])):
-        coarse = stain.coarse(1.5 * membranes.PIXEL * diameter).middle(_MOST_WALLED_PIXELS)
+        coarse = stain.coarse(1.5 * membranes.PIXEL * diameter)
+        coarse = coarse.part(busiest_window(coarse.pixels, _WIDEST_WINDOW))
         rooms = membranes.rooms_of(coarse, diameter)
         count = int(rooms.labels.max())
         if not count:
@@ -103,21 +117,23 @@ def body_fit(inside: np.ndarray, voxel: np.ndarray) -> Fit:
     radii = means_of(seeds, depth)
     radius = weighted_median(radii, radii**2)
     bodies, _ = spread(only(seeds, radii > radius / 3), np.where(inside, 1, np.inf), voxel)
-    return Fit(2 * radius, 0.0, int(bodies.max()), is_one_whole_object(bodies))
+    return Fit(2 * radius, 0.0, int(bodies.max()), is_one_object(bodies))
 
 
-def is_one_whole_object(labels: np.ndarray) -> bool:
-    """Whether there is just one that the border does not cut, but for specks.
+def is_one_object(labels: np.ndarray, speck: float = _SPECK) -> bool:
+    """Whether the image shows just one, and at most a part of a neighbour.
 
-    With several that it cuts, the image is no crop of one cell but a small field of many.
+    Objects that together are under `speck` times the size of the largest do not count.
     """
     border = np.concatenate([labels[..., [0, -1], :].ravel(), labels[..., [0, -1]].ravel()])
-    if (border > 0).mean() > _MOST_OF_THE_BORDER:
+    if not labels.any() or (border > 0).mean() > _MOST_OF_THE_BORDER:
         return False
-    sizes = np.bincount(labels.ravel())[1:]
-    is_large = sizes > sizes.max(initial=0) / 4
-    is_whole = is_large & ~at_the_border(labels)[1:]
-    return bool(is_large.sum() == 1 or (is_whole.sum() == 1 and is_large.sum() == 2))
+    sizes, is_cut = np.bincount(labels.ravel())[1:], at_the_border(labels)[1:]
+    largest = np.argmax(sizes)
+    is_other = np.arange(len(sizes)) != largest
+    whole_others, cut_others = sizes[is_other & ~is_cut].sum(), sizes[is_other & is_cut].sum()
+    most_cut = speck if is_cut[largest] else 1
+    return bool(whole_others <= speck * sizes[largest] and cut_others <= most_cut * sizes[largest])
 
 
 def typical_width(labels: np.ndarray, voxel: np.ndarray) -> float:
@@ -139,25 +155,31 @@ def typical_depth(inside: np.ndarray, voxel: np.ndarray) -> float:
 
 def _round_fit_at(stain: Stain, powers: tuple[Stain, Stain], diameter: float, pixel: float) -> Fit:
     """`powers` are the light above the background, and its square."""
-    stain, light, squares = (
-        image.coarse(pixel * diameter).middle(_MOST_PIXELS) for image in (stain, *powers)
-    )
+    all_light = powers[0].coarse(pixel * diameter)
+    window = busiest_window(all_light.pixels, _WIDEST_WINDOW)
+    stain, squares = (image.coarse(pixel * diameter).part(window) for image in (stain, powers[1]))
+    light = all_light.part(window)
     labels = round_objects(stain, diameter)
     if not labels.any():
         return Fit()
     widths = widths_of(labels, stain.voxel)[1:]
-    shapes = np.clip((ellipticity(moments_of(labels))[1:] - 0.9) / 0.07, 0.05, 1)
+    shapes = np.clip((ellipticity(moments_of(labels))[1:] - 0.9) / 0.07, 0.02, 1)
     # One that the border cuts may be a part of anything, such as of uneven light.
     shapes[at_the_border(labels)[1:]] *= 0.3
     # From afar, a colony looks like a nucleus. But its light is far less even.
     means, mean_squares = (means_of(labels, image.pixels)[1:] for image in (light, squares))
     variation = np.sqrt(np.maximum(mean_squares / np.maximum(means**2, TINY) - 1, 0))
     shapes *= np.interp(variation, _VARIATIONS, (1, 0.02))
+    contrasts = means - means_of(labels, floor_under(light.pixels, light.voxel, 2 * diameter))[1:]
+    shapes *= np.clip(contrasts / (_FAINT * all_light.pixels.max() + TINY), 0.01, 1) ** 2
     merits = shapes * likeness(widths, diameter)
-    area = np.prod(stain.voxel[-2:] * labels.shape[-2:])
+    # The window stands for as much of the image as it has of its light.
+    share = light.pixels.sum() / max(all_light.pixels.sum(), TINY)
+    area = max(share, TINY) * np.prod(stain.full_shape[-2:] * powers[0].voxel[-2:])
     score = (merits * np.pi / 4 * widths**2).sum() / area
+    score *= 1 - _CHANCE / np.sqrt(max(merits.sum(), 1))
     width = weighted_median(widths, shapes * np.sqrt(widths))
-    return Fit(width, float(score), int((merits > 0.5).sum()), is_one_whole_object(labels))
+    return Fit(width, float(score), int((merits > 0.5).sum()), is_one_object(labels))
 
 
 def _diameters(least: float, most: float) -> Iterator[float]:

@@ -9,7 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
+from scipy.optimize import linprog
 
+from napari_wsbary.cells.finding.objects import Window, neighbours
 from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.binning import binned, enlarged, enlarged_labels
@@ -17,6 +20,8 @@ from napari_wsbary.imaging.filters import blurred, greatest_near
 
 TINY = float(np.finfo(np.float32).tiny)
 _BINS_IN_A_WINDOW = 10
+_PLACES_A_SIDE = 10
+_POWERS = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)
 _PIXELS_FOR_A_QUANTILE = 50_000
 _LEAST_BLUR = 0.8  # In pixels, however coarse they are.
 
@@ -42,7 +47,8 @@ class Stain:
                 0 if missing.all() else _like_background(pixels[~missing], missing.sum())
             )
         pixels -= pixels.min()  # A large offset would leave float32 too few digits.
-        return cls(pixels.astype(np.float32, copy=False), voxel, (1,) * image.ndim, image.shape)
+        pixels = _without_spikes(pixels.astype(np.float32, copy=False))
+        return cls(pixels, voxel, (1,) * image.ndim, image.shape)
 
     @classmethod
     def joined(cls, stains: Sequence[Self]) -> Self:
@@ -63,14 +69,9 @@ class Stain:
         pixels = binned(self.pixels, factors)
         return replace(self, pixels=pixels, voxel=self.voxel * factors, factors=factors)
 
-    def middle(self, most_pixels: int) -> Self:
-        """No more of it than this, for a survey. Its labels cannot be enlarged."""
-        share = np.sqrt(most_pixels / self.pixels.size)
-        if share >= 1:
-            return self
-        margins = [int(length * (1 - share) / 2) for length in self.pixels.shape[-2:]]
-        rows, columns = (slice(margin, -margin or None) for margin in margins)
-        return replace(self, pixels=self.pixels[..., rows, columns])
+    def part(self, window: Window) -> Self:
+        """For a survey. Its labels cannot be enlarged."""
+        return replace(self, pixels=self.pixels[window])
 
     def without_frame(self, width: int) -> Self:
         """With the pixels further in, in place of those along the border."""
@@ -116,6 +117,20 @@ def factors_for(pixel_size: float, voxel: np.ndarray, shape: tuple[int, ...]) ->
     return tuple(np.clip(pixel_size // voxel, 1, shape).astype(int).tolist())
 
 
+def busiest_window(image: np.ndarray, side: int) -> Window:
+    """The square of at most this side that has the most bright pixels, through all slices."""
+    shape = np.array(image.shape[-2:])
+    if shape.max() <= side:
+        return (...,)
+    plane = image.max(axis=0) if image.ndim == 3 else image
+    step = max(1, side // 8)
+    is_bright = plane > np.mean(np.quantile(sample_of(plane), (0.5, 0.98)))
+    shares = ndimage.uniform_filter(binned(is_bright, (step, step)), 8, mode="constant")
+    middle = (np.array(np.unravel_index(np.argmax(shares), shares.shape)) + 0.5) * step
+    starts = np.clip(middle - side / 2, 0, np.maximum(shape - side, 0)).astype(int)
+    return ..., *(slice(start, start + side) for start in starts)
+
+
 def floor_under(smooth: np.ndarray, voxel: np.ndarray, width: float) -> np.ndarray:
     """What is left of each slice when all that is narrower than `width` is taken off."""
     slices = (1,) * (smooth.ndim - 2)
@@ -125,7 +140,30 @@ def floor_under(smooth: np.ndarray, voxel: np.ndarray, width: float) -> np.ndarr
     lowest = -greatest_near(-binned(smooth, factors), window)
     opened = greatest_near(lowest, window)
     sigmas = [0] * len(slices) + list(width / 6 / sides)
-    return enlarged(blurred(opened, sigmas), factors, smooth.shape)
+    # The blur must not carry a wide blob of debris into its surroundings.
+    return enlarged(np.minimum(blurred(opened, sigmas), opened), factors, smooth.shape)
+
+
+def lamp_under(smooth: np.ndarray) -> np.ndarray:
+    """A paraboloid that follows the darkest places from above, as the glow of uneven light does."""
+    shape = smooth.shape[-2:]
+    starts = [np.linspace(0, length, _PLACES_A_SIDE, False).astype(int) for length in shape]
+    if min(shape) < 4 * _PLACES_A_SIDE:
+        return np.zeros(shape, np.float32)
+    plane = smooth.mean(axis=0) if smooth.ndim == 3 else smooth
+    darkest = np.minimum.reduceat(np.minimum.reduceat(plane, starts[0], 0), starts[1], 1).ravel()
+    middles = (np.arange(_PLACES_A_SIDE) + 0.5) / _PLACES_A_SIDE
+    terms = np.column_stack([np.outer(middles**i, middles**j).ravel() for i, j in _POWERS])
+    # The highest one that lies under them all, so that no cell can lift it.
+    fit = linprog(
+        -terms.sum(axis=0), terms, darkest / max(np.ptp(darkest), TINY), bounds=(None, None)
+    )
+    if not fit.success:
+        return np.zeros(shape, np.float32)
+    factors = np.zeros((3, 3))
+    factors[tuple(np.transpose(_POWERS))] = fit.x * np.ptp(darkest)
+    rows, columns = (np.vander(np.linspace(0, 1, length), 3, True) for length in shape)
+    return np.asarray(rows @ factors @ columns.T, np.float32)
 
 
 def dark_level(image: np.ndarray) -> tuple[float, float]:
@@ -170,6 +208,17 @@ def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
     order = np.argsort(values)
     totals = np.cumsum(weights[order])
     return float(values[order][np.searchsorted(totals, totals[-1] / 2)])
+
+
+def _without_spikes(pixels: np.ndarray) -> np.ndarray:
+    """No pixel far brighter than the four beside it, as a hot one is."""
+    beside = np.zeros_like(pixels)
+    for earlier, later in neighbours(2):
+        np.maximum(beside[earlier], pixels[later], out=beside[earlier])
+        np.maximum(beside[later], pixels[earlier], out=beside[later])
+    # Noise must keep its peaks, by which it is measured.
+    margin = 3 * np.quantile(np.abs(sample_of(pixels) - sample_of(beside)), 0.9)
+    return np.minimum(pixels, beside + np.float32(margin), out=beside)
 
 
 def _like_background(values: np.ndarray, count: int) -> np.ndarray:

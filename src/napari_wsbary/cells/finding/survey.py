@@ -19,8 +19,8 @@ from napari_wsbary.cells.finding.channels import (
 from napari_wsbary.cells.finding.nuclei import round_objects
 from napari_wsbary.cells.finding.search import painted
 from napari_wsbary.cells.finding.settings import LEAST_DIAMETER, MOST_DIAMETER, FindSettings
-from napari_wsbary.cells.finding.sizes import is_one_whole_object, round_fit, typical_width
-from napari_wsbary.cells.finding.stain import sample_of, weighted_median
+from napari_wsbary.cells.finding.sizes import is_one_object, round_fit, typical_width
+from napari_wsbary.cells.finding.stain import busiest_window, sample_of, weighted_median
 from napari_wsbary.cells.finding.wording import how_outlined
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
@@ -164,14 +164,18 @@ def _sight_of(
         return None  # The atlas refuses such a field, with the reason.
     wanted = candidates if nuclear is None else [*candidates, [nuclear]]
     stains = [stain_of(field, *channels).coarse(pixel) for channels in wanted]
+    side = int(traits.WINDOW * diameter / stains[0].voxel[-1])
     if "nuclei" in field.regions:
         nuclei = stains[0].shrunk(painted(field.regions["nuclei"]))
+        window = busiest_window(np.minimum(nuclei, 1), side)
+        nuclei = nuclei[window]
     else:
-        nuclei = round_objects(stains[-1], diameter)
+        window = busiest_window(stains[-1].smooth(diameter / 8), side)
+        nuclei = round_objects(stains[-1].part(window), diameter)
     if not nuclei.any():
         return None
-    seen = traits.around_nuclei(stains, nuclei, diameter)
-    is_single = is_one_whole_object(nuclei)
+    seen = traits.around_nuclei([stain.part(window) for stain in stains], nuclei, diameter)
+    is_single = nuclei.shape == stains[0].pixels.shape and is_one_object(nuclei, speck=0)
     return _Sight(is_single, None if nuclear is None else seen.pop(), seen)
 
 

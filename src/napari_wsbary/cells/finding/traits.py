@@ -1,7 +1,6 @@
 """What a channel of one field shows. The survey chooses from these numbers."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,8 @@ from napari_wsbary.imaging.masks import places_of
 from napari_wsbary.imaging.pieces import pieces_of
 
 ROUGH_PIXEL = 1 / 8  # In diameters of a nucleus, as are the next three.
-_WINDOW, _NEAR, _FAR = 32, 0.8, 2.0
+WINDOW = 30
+_NEAR, _FAR = 0.8, 2.0
 _LEAST_FAR = 0.03  # The share of a field that must be far from all nuclei, to show the background.
 _MOST_PIXELS = 2**19
 _USUAL_SCALE = 20  # In pixels.
@@ -67,14 +67,8 @@ def around_nuclei(
     stains: Sequence[Stain], nuclei: np.ndarray, diameter: float
 ) -> list[AroundNuclei]:
     """The `stains` are coarse, and the `nuclei`, of which there are some, lie on their pixels."""
-    voxel = stains[0].voxel
-    window = _window_on(nuclei, _WINDOW * diameter / voxel[-2:])
-    nuclei = nuclei[window]
-    distance = distance_from(nuclei, voxel)
-    return [
-        _around(replace(stain, pixels=stain.pixels[window]), nuclei, distance, diameter)
-        for stain in stains
-    ]
+    distance = distance_from(nuclei, stains[0].voxel)
+    return [_around(stain, nuclei, distance, diameter) for stain in stains]
 
 
 def alone(stain: Stain) -> Alone:
@@ -130,16 +124,6 @@ def _walls(stain: Stain, cover: Cover, nuclei: np.ndarray, diameter: float) -> t
     bodies = means_of(cells, crests, insides)
     body = max(float(np.median(bodies[bodies != 0])), cover.level, 3 * cover.noise)
     return float(wall / body), 1 - float(edges_of(cells > 0)[outlines].mean())
-
-
-def _window_on(nuclei: np.ndarray, sides: np.ndarray) -> tuple[slice, ...]:
-    """A part of the field with these sides, round the nucleus that is nearest to its middle."""
-    shape = np.array(nuclei.shape[-2:])
-    places = places_of(nuclei > 0)[:, -2:]
-    centre = places[np.argmin(((places - shape / 2) ** 2).sum(axis=1))]
-    starts = np.clip(centre - sides / 2, 0, np.maximum(shape - sides, 0)).astype(int)
-    planes = (slice(None),) * (nuclei.ndim - 2)
-    return planes + tuple(map(slice, starts, (starts + sides).astype(int)))
 
 
 def _cloud(stain: Stain) -> Cloud:
