@@ -31,9 +31,9 @@ DIAMETERS = 0.3, 0.55, 2, 3.5  # Times the automatic one.
 
 
 def judged(image, truth, **options):
-    """The F1 of a finding, its record, and its settings."""
+    """The F1 of a finding, its record, and its labels."""
     found = wb.find_cells(image, axes="CYX", **options)
-    return f1(truth, found[0]), as_found(image, *found, found.settings), found.settings
+    return f1(truth, found[0]), as_found(image, *found, found.settings), found
 
 
 def mistakes(image, options, settings):
@@ -41,7 +41,7 @@ def mistakes(image, options, settings):
     for factor in DIAMETERS:
         diameter = max(3, factor * settings.diameter)
         yield f"diameter × {factor}", image, options | {"diameter": diameter}
-    for outline in {"stain", "membrane", "single"} - {settings.outline}:
+    for outline in sorted({"stain", "membrane", "single"} - {settings.outline}):
         yield f"outline={outline}", image, options | {"outline": outline}
     if len(image) == 2:
         yield "swapped channels", image, {"nucleus_channel": 1}
@@ -54,14 +54,14 @@ def real(paths, is_listed):
     for path in paths:
         image, truth = real_field(path)
         options = {"nucleus_channel": 0} if len(image) == 2 else {}
-        score, record, settings = judged(image, truth, **options)
+        score, record, found = judged(image, truth, **options)
+        settings = found.settings
         studies[path.parent].append((path, score, record))
         if len(image) == 1:
             width = 2 * np.sqrt(np.median(np.unique(truth, return_counts=True)[1][1:]) / np.pi)
             record = as_found(image, truth, None, replace(settings, diameter=width))
         else:
-            nuclei = wb.find_cells(image, axes="CYX", **options)[1]
-            record = as_found(image, truth, nuclei, settings)
+            record = as_found(image, truth, found[1], settings)
         findings["the true outlines"].append((path, "true", 1.0, *kinds(record)))
         for name, channels, changed in mistakes(image, options, settings):
             with suppress(wb.InputError):  # A refusal does not pass unseen either.

@@ -108,7 +108,7 @@ def wrong_nuclear_stains(study: Study) -> Flagged:
             if record.number(IS_NUCLEAR, name) == 1 and record.number(LUMPY) > 0.2:
                 lit, grain = record.number(LIT, name), record.number(GRAIN, name)
                 if any(
-                    record.number(LIT, other) < 0.6 * lit
+                    record.number(LIT, other) < 0.8 * lit
                     and record.number(GRAIN, other) > 0.4 * grain
                     for other in record.channels
                 ):

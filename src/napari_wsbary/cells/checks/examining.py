@@ -80,6 +80,8 @@ class _View:
         if self.are_cells_found:
             stains = [self.stains[name] for name in self.cell_stains if name in self.stains]
             numbers |= outlines.outline_numbers(self.cells, self.nuclei, stains, finding)
+        if self.nuclei is not None and self.are_nuclei_found:
+            numbers |= outlines.nucleus_numbers(self.nuclei, self.stains.get(self.nuclear or ""))
         if finding.outline == "single":
             return numbers
         diameter = None
@@ -87,7 +89,6 @@ class _View:
             diameter = finding.diameter / self.sketch.step
         if self.nuclei is not None and self.are_nuclei_found:
             numbers |= outlines.body_numbers(self.nuclei, diameter)
-            numbers |= outlines.nucleus_numbers(self.nuclei, self.stains.get(self.nuclear or ""))
         elif self.nuclei is None and self.are_cells_found:
             numbers |= outlines.body_numbers(self.cells, diameter)
         return numbers

@@ -24,7 +24,8 @@ FREEDOM = inner("light: degrees of freedom")
 AGREEMENT = inner("light: agreement of the background")
 
 _WIDEST_GAP = 1.0  # Of a cell's logarithm from the median. More is that cell's own affair.
-_MOST_UNEVEN = 0.72  # The dimmest place over the brightest.
+_UNEVEN, _GROSSLY_UNEVEN = 0.72, 0.53  # The dimmest place over the brightest.
+_LEAST_EXPLAINED = 0.3  # Of the cells' variance. Less hardly widens their spread.
 _CHANCE = 1e-5
 _FEWEST_FIELDS = 3
 _LEAST_AGREEMENT = 0.8
@@ -102,4 +103,5 @@ def _fit(sums: np.ndarray, freedom: float) -> _Fit:
     places = np.array(list(product(np.linspace(-0.8, 0.8, 5), repeat=2)))
     span = min(np.ptp(_terms(places) @ coefficients), 4 * np.sqrt(explained / freedom))
     is_sure = fdtrc(count, freedom - count, ratio) < _CHANCE
-    return _Fit(coefficients, bool(is_sure and np.exp(-span) < _MOST_UNEVEN))
+    limit = _UNEVEN if explained > _LEAST_EXPLAINED * total else _GROSSLY_UNEVEN
+    return _Fit(coefficients, bool(is_sure and np.exp(-span) < limit))

@@ -14,6 +14,7 @@ from napari_wsbary.cells.checks.shapes import Shapes
 from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.imaging.filters import greatest_near
+from napari_wsbary.imaging.pieces import pieces_of
 
 # A "body" is a nucleus, or a cell where there are no nuclei.
 BODIES = inner("bodies")
@@ -23,6 +24,7 @@ LUMPY = inner("share of lumpy nuclei")
 SPECKS = inner("share of specks")
 GIANTS = inner("share of area in giants")
 PRESSED = inner("share of bodies pressed together")
+PARTS = inner("share of bodies that are parts of an oval")
 LARGEST = inner("share of field in a cut cell")
 OVER_NUCLEUS = inner("cell over nucleus")
 MISSED_NUCLEI = inner("share of nuclear stain missed")
@@ -32,14 +34,17 @@ UNLIT = inner("share of cell area unlit")
 HOLLOW = inner("stain on outlines over that in cells")
 DARK_SPREAD = inner("spread of the darkest parts of cells")
 """Over that of all their parts. A background is flat, and the thin parts of a monolayer are not."""
+EDGES_INSIDE = inner("share of edges deep inside cells")
 STEP = inner("step at outlines")
 RIDGE = inner("ridge under outlines")
 BY_MEMBRANE = inner("outlined by membranes")
+IS_SINGLE = inner("outlined as one cell")
 
 _SPECK, _GIANT = 0.25, 3  # As multiples of a typical area.
 _FEWEST_SPECKS = 4
 _PRESSED = 0.2  # Of an outline.
 _LUMPY = 0.9
+_MOST_PARTS = 8  # More may be a round colony.
 _UNLIT = 0.15  # Of the level at which a cell's stain is bright.
 _LEAST_FREE = 0.1  # Of all outlines. The few gaps in a monolayer tell nothing.
 _BESIDE = (7, 7)
@@ -59,18 +64,17 @@ def outline_numbers(
     if not len(cells):
         return numbers
     numbers[BY_MEMBRANE] = float(finding.outline == "membrane")
+    numbers[IS_SINGLE] = float(finding.outline == "single")
     if finding.outline != "single":
         numbers[LARGEST] = float(cells.areas[cells.is_cut].max(initial=0) / cells.labels.size)
     if nuclei is not None and len(nuclei):
         numbers[OVER_NUCLEUS] = float(cells.areas.sum() / nuclei.areas.sum())
     fits = [_fit(cells, nuclei, stain) for stain in stains if stain.is_stained]
     if fits:
-        for column in MISSED, UNLIT, HOLLOW:
+        for column in MISSED, UNLIT, HOLLOW, EDGES_INSIDE:
             numbers[column] = min(fit[column] for fit in fits)
         for column in DARK_SPREAD, STEP, RIDGE:
             numbers[column] = max(fit[column] for fit in fits)
-    if finding.outline == "single":  # Its neighbours are left out on purpose.
-        numbers.pop(MISSED, None)
     return numbers
 
 
@@ -91,10 +95,22 @@ def body_numbers(bodies: Shapes, diameter: float | None) -> Numbers:
         SPECKS: specks / len(areas) if specks >= _FEWEST_SPECKS else 0.0,
         GIANTS: float(bodies.areas[is_giant].sum() / bodies.areas.sum()),
         PRESSED: float(np.mean(contacts > _PRESSED)),
+        PARTS: _share_of_parts(bodies),
     }
     if diameter is not None:
         numbers[WIDTH] = float(2 * np.sqrt(area_of_most_pixels / np.pi) / diameter)
     return numbers
+
+
+def _share_of_parts(bodies: Shapes) -> float:
+    """Bodies that touch leave necks between them. The parts of one body join into a fuller oval."""
+    pieces = pieces_of(bodies.labels > 0)
+    clumps = Shapes.of(pieces.painted(pieces.ids))
+    clump_of = np.zeros(len(bodies), int)
+    clump_of[bodies.owners] = clumps.owners
+    counts = np.bincount(clump_of, minlength=len(clumps))
+    is_oval = (counts > 1) & (counts <= _MOST_PARTS) & (clumps.fullness > _LUMPY)
+    return float(np.mean(is_oval[clump_of] & (clumps.fullness[clump_of] > bodies.fullness)))
 
 
 def nucleus_numbers(nuclei: Shapes, stain: Stain | None) -> Numbers:
@@ -111,6 +127,7 @@ def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
     in_cells, edges, light = cells.labels > 0, cells.edges, stain.light.ravel()
     on_outlines = np.zeros(in_cells.shape, bool)
     on_outlines.ravel()[edges.at] = True
+    deep_inside = in_cells & ~greatest_near(on_outlines, _MARGIN)
     beside_nuclei = in_cells
     if nuclei is not None and len(nuclei):
         beside_nuclei = greatest_near(nuclei.labels > 0, _BESIDE)
@@ -123,6 +140,7 @@ def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
     return {
         MISSED: _share_missed(greatest_near(in_cells, _MARGIN), stain),
         UNLIT: _share_unlit(cells, nuclei, stain),
+        EDGES_INSIDE: _share(_edge_strength(stain), deep_inside),
         HOLLOW: _level(stain, on_outlines) / _level(stain, beside_nuclei),
         DARK_SPREAD: float((dark - darkest) / max(bright - darkest, stain.noise)),
         STEP: float(np.median(steps[has_free_edge])) if has_free_edge.any() else np.nan,
@@ -178,7 +196,8 @@ def outline_flags(record: FieldRecord) -> Iterator[Flag]:
         yield _TIGHT
     if _is_flooded(record):
         yield _FLOODED
-    if number(MISSED) > 0.3 or number(MISSED_NUCLEI) > 0.6:
+    most_missed = 0.6 if number(IS_SINGLE) == 1 else 0.3  # A single cell may have neighbours.
+    if number(MISSED) > most_missed or number(MISSED_NUCLEI) > 0.6:
         yield _MISSED
     if _is_merged(record):
         yield _MERGED
@@ -193,13 +212,18 @@ def outline_flags(record: FieldRecord) -> Iterator[Flag]:
 def _is_off_edges(record: FieldRecord) -> bool:
     """An outline should lie on a ridge, or else where the stain falls off."""
     number = record.number
-    is_on_a_slope = not (number(BY_MEMBRANE) or number(STEP) < 0.12 or number(HOLLOW) > 1.5)
-    return number(RIDGE) < 0.1 and not is_on_a_slope
+    if number(BY_MEMBRANE) == 1:
+        return number(RIDGE) < 0.1 or number(HOLLOW) < 1.2
+    if number(RIDGE) > 0.1 or number(STEP) > 0.12:
+        return False
+    return number(STEP) <= 0.12 or number(HOLLOW) > 1.5
 
 
 def _is_flooded(record: FieldRecord) -> bool:
     number = record.number
-    if number(BY_MEMBRANE) or number(RIDGE) > 0.2:  # A membrane stain leaves cells dark inside.
+    if (
+        number(BY_MEMBRANE) == 1 or number(RIDGE) > 0.2
+    ):  # A membrane stain leaves cells dark inside.
         return False
     covers_background = number(COVERED) > 0.9 and number(DARK_SPREAD) < 0.08
     return number(UNLIT) > (0.2 if covers_background else 0.5)
@@ -207,17 +231,30 @@ def _is_flooded(record: FieldRecord) -> bool:
 
 def _is_merged(record: FieldRecord) -> bool:
     number = record.number
-    if number(LARGEST) > 0.3 and not number(OVER_NUCLEUS) > 0:
+    is_lumpy = number(FULLNESS) < 0.92
+    if is_lumpy and number(GIANTS) > 0.4:
         return True
-    return number(GIANTS) > 0.4 and number(FULLNESS) < 0.92
+    if number(OVER_NUCLEUS) > 0:  # Each cell has a nucleus of its own.
+        return False
+    if number(BY_MEMBRANE) == 1 and number(EDGES_INSIDE) > 0.3:
+        return True
+    has_large_ones = number(GIANTS) > 0.25 or number(LARGEST) > 0.2
+    return number(LARGEST) > 0.3 or (is_lumpy and has_large_ones and number(EDGES_INSIDE) > 0.5)
 
 
 def _is_chopped(record: FieldRecord) -> bool:
-    """Nuclei seldom lie flat against each other. Cells do, but then they fit the diameter."""
     number = record.number
-    are_nuclei = number(LUMPY) >= 0
-    is_pressed = number(PRESSED) > 0.45 and number(BODIES) >= _FEWEST_SPECKS
-    return number(SPECKS) > 0.3 or (is_pressed and (are_nuclei or number(WIDTH) > 1.6))
+    if not number(BODIES) >= _FEWEST_SPECKS:
+        return False
+    if number(SPECKS) > 0.3 or number(PARTS) > 0.35:
+        return True
+    if number(WIDTH) > 1.6 and number(BY_MEMBRANE) != 1:
+        return number(PRESSED) > 0.4
+    if number(LUMPY) >= 0:  # They are nuclei, which seldom lie flat against each other.
+        return number(PRESSED) > 0.5
+    # Cells do, but seldom as ragged bits in a field that is mostly empty.
+    are_bits = number(FULLNESS) < 0.93 and number(COVERED) < 0.25 and number(BY_MEMBRANE) != 1
+    return are_bits and number(PRESSED) > 0.55
 
 
 _UNSTAINED = Flag(

@@ -11,7 +11,7 @@ from napari_wsbary.cells.regions import Regions, corners_of
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Box
 
-_USUAL_SIDE, _LONGEST_SIDE = 320, 640  # In bins.
+_PICTURE_SIDE, _USUAL_SIDE, _LONGEST_SIDE = 160, 320, 640  # In bins.
 _BINS_ACROSS, _FEWEST_BINS_ACROSS = 8, 5  # Of a nucleus, or else of a cell.
 _MOST_BINS_ACROSS = 48
 _LONGEST_SIDE_READ = 6144  # In pixels.
@@ -61,7 +61,8 @@ def _step(shape: tuple[int, ...], starts: np.ndarray, stops: np.ndarray) -> int:
         widths = np.sort(np.sqrt((stops - starts)[:, -2:].prod(axis=1)))
         areas = np.cumsum(widths**2)
         width = widths[np.searchsorted(areas, areas[-1] / 2)]
-        step = max(step, int(np.median(widths) / _MOST_BINS_ACROSS))
+        step_for_wide_objects = int(np.median(widths) / _MOST_BINS_ACROSS)
+        step = max(step, min(step_for_wide_objects, max(shape[-2:]) // _PICTURE_SIDE))
         step = min(step, int(width / _BINS_ACROSS))
         step_to_show_all = math.ceil(max(shape[-2:]) / _LONGEST_SIDE)
         step = max(step, min(step_to_show_all, int(width / _FEWEST_BINS_ACROSS)))
