@@ -217,3 +217,20 @@ def test_the_picture_is_small_and_shows_nuclei_and_outlines():
 
 def test_an_atlas_with_no_images_has_no_flag():
     assert wb.atlas(None, cells=[TRUE_CELLS] * 2).fields["flags"].tolist() == ["", ""]
+
+
+def test_halves_of_cells_are_chopped_even_if_they_fit_the_diameter():
+    _, halves, _ = chopped()
+    assert kinds(as_found(IMAGE[1:], halves, None, replace(ALONE, diameter=24))) == [{"chopped"}]
+
+
+def test_a_single_cell_may_have_a_neighbour_but_not_a_field_of_them():
+    single = FindSettings(diameter=34, outline="single")
+    light, cells, _ = scene(count=2, side=2, spread=0)
+    assert kinds(as_found(recorded(light[1:]), cells * (cells == 1), None, single)) == [set()]
+    assert kinds(as_found(IMAGE[1:], TRUE_CELLS * (TRUE_CELLS == 1), None, single)) == [{"missed"}]
+
+
+def test_a_stain_of_whole_cells_is_not_taken_for_nuclei():
+    lobes = np.maximum(np.roll(NUCLEI, 7, axis=0), np.roll(NUCLEI, -7, axis=0))
+    assert "nuclear" in kinds(as_found(IMAGE[::-1], TRUE_CELLS, lobes))[0]

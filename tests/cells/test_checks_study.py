@@ -161,3 +161,11 @@ def test_real_cells_are_flagged_once_their_outlines_are_spoilt(data, name):
     clumps = ndimage.label(ndimage.binary_dilation(truth, iterations=2))[0]
     for labels in truth * (truth % 2), np.roll(truth, 60, axis=1), clumps:
         assert flagged([as_found(image, labels, None, finding)])
+
+
+def test_uneven_light_is_not_flagged_once_it_is_corrected():
+    scenes = [scene(k) for k in range(4)]
+    images = [recorded((light + 150) * lamp(224), k) for k, (light, _, _) in enumerate(scenes)]
+    options = {"cells": [cells for _, cells, _ in scenes], "axes": "CYX"}
+    assert wb.atlas(images, **options).fields["flags"].str.contains("uneven").all()
+    assert set(wb.atlas(images, flat_field="auto", **options).fields["flags"]) == {""}

@@ -109,7 +109,7 @@ def wrong_nuclear_stains(study: Study) -> Flagged:
                 lit, grain = record.number(LIT, name), record.number(GRAIN, name)
                 if any(
                     record.number(LIT, other) < 0.8 * lit
-                    and record.number(GRAIN, other) > 0.4 * grain
+                    and record.number(GRAIN, other) > 0.3 * grain
                     for other in record.channels
                 ):
                     yield index, Flag("nuclear", name, f"{name!r} may not show nuclei", advice)

@@ -42,8 +42,8 @@ class _View:
         self.nuclei = None if sketch.nuclei is None else Shapes.of(sketch.nuclei)
         self.in_cells = sketch.cells > 0
         self.stains = _stains(sketch.images, self.in_cells, self.cells.width)
-        self.are_cells_found = "cells" not in field.partners
-        self.are_nuclei_found = self.nuclei is not None and "nuclei" not in field.partners
+        self.are_cells_found = not field.row.was_given("cells")
+        self.are_nuclei_found = self.nuclei is not None and not field.row.was_given("nuclei")
         self.nuclear = next(iter(self._named(finding.nucleus_channel)), None)
         others = [name for name in sketch.images if name != self.nuclear]
         self.cell_stains = self._named(finding.cell_channel) or others
