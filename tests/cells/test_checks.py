@@ -124,9 +124,8 @@ def test_outlines_must_lie_on_the_membranes():
     image = recorded(100 + 600 * ndimage.gaussian_filter(1.0 * find_boundaries(cells), 1))[None]
     by_membrane = FindSettings(diameter=60, outline="membrane")
     assert kinds(as_found(image, cells, None, by_membrane)) == [set()]
-    assert kinds(as_found(image, np.roll(cells, (15, 15), (0, 1)), None, by_membrane)) == [
-        {"edges"}
-    ]
+    astray = np.roll(cells, (15, 15), (0, 1))
+    assert kinds(as_found(image, astray, None, by_membrane)) == [{"edges", "merged"}]
     assert "merged" in kinds(as_found(image, np.ones_like(cells), None, ALONE))[0]
 
 

@@ -248,12 +248,15 @@ def _is_chopped(record: FieldRecord) -> bool:
         return False
     if number(SPECKS) > 0.3 or number(PARTS) > 0.35:
         return True
-    if number(WIDTH) > 1.6 and number(BY_MEMBRANE) != 1:
-        return number(PRESSED) > 0.4
+    is_diameter_small = number(WIDTH) > 1.6
     if number(LUMPY) >= 0:  # They are nuclei, which seldom lie flat against each other.
-        return number(PRESSED) > 0.5
+        return number(PRESSED) > (0.25 if is_diameter_small else 0.5)
+    if number(BY_MEMBRANE) == 1:
+        return False
+    if is_diameter_small:
+        return number(PRESSED) > 0.4
     # Cells do, but seldom as ragged bits in a field that is mostly empty.
-    are_bits = number(FULLNESS) < 0.93 and number(COVERED) < 0.25 and number(BY_MEMBRANE) != 1
+    are_bits = number(FULLNESS) < 0.93 and number(COVERED) < 0.25
     return are_bits and number(PRESSED) > 0.55
 
 
