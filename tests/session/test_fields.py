@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 from painting import (
@@ -96,6 +97,8 @@ def test_a_correction_stays_with_its_scene_and_frame(session, tmp_path):
     correct(session, field_of(session, 1, 1), without_cell(2))
     expected = COUNTS | {(1, 1): 5}
     assert counts_in(make_atlas(session)) == expected
+    with pytest.raises(wb.InputError, match="only in this study"):
+        run_script(session)
     later = reopened(session, tmp_path / "work/study.wsbary", moved_to=tmp_path / "moved")
     assert not later.is_stale(later.current)
     assert counts_in(make_atlas(later)) == expected
@@ -141,7 +144,12 @@ def test_positions_and_frames_keep_their_labels_in_any_order_of_axes(tmp_path, a
     assert [places.count(place) for place in np.ndindex(2, 2)] == [2, 3, 4, 5]
 
 
-def test_an_unticked_frame_is_counted_saved_and_left_out_by_the_script(session, tmp_path):
+@pytest.mark.parametrize("is_searched_first", [False, True])
+def test_an_unticked_frame_is_counted_saved_and_left_out_by_the_script(
+    session, tmp_path, is_searched_first
+):
+    if is_searched_first:
+        find_cells(session)
     make_atlas(session)
     frame = field_of(session, 1, 0)
     session.tick_cell(frame, False)
@@ -149,7 +157,8 @@ def test_an_unticked_frame_is_counted_saved_and_left_out_by_the_script(session, 
     assert not session.is_cell_ticked(replace(frame, label=1))
     atlas = make_atlas(session)
     expected = {place: count for place, count in COUNTS.items() if place != (1, 0)}
-    assert counts_in(atlas) == counts_in(run_script(session)) == expected
+    assert counts_in(atlas) == expected
+    pd.testing.assert_frame_equal(run_script(session).table, atlas.table)
     assert atlas.left_out["reason"].tolist() == ["left out on request"] * 5
     assert not [note for note in atlas.notes if "exclude=" in note and note.level == "warning"]
     later = reopened(session, tmp_path / "work/study.wsbary", moved_to=tmp_path / "moved")
@@ -289,3 +298,50 @@ def test_a_segmenter_needs_no_diameter():
     labels = wb.find_cells(counted_field(3)[1], segmenter=lambda _: true_labels(3))
     assert labels[0].max() == 3
     assert np.isnan(labels.diameter)
+
+
+def test_the_shapes_of_found_scenes_are_averaged_and_read_again(session):
+    find_cells(session)
+    session.tick_cell(field_of(session, 1, 1), False)
+    session.set_settings("average", {"samples": 50})
+    average = finish(runs.average_recipe(session.job("shape")).steps())
+    assert counts_in(average) == {at: count for at, count in COUNTS.items() if at != (1, 1)}
+    assert wb.frechet(average) > 0
+
+
+def test_a_frame_of_a_flattened_stack_is_corrected(tmp_path):
+    movie = np.array([counted_field(count) for count in (3, 4)])
+    stacks = np.repeat(movie[:, None], 3, axis=1)
+    tifffile.imwrite(tmp_path / "a.tif", stacks, imagej=True, metadata={"axes": "TZCYX"})
+    session = session_of(tmp_path / "a.tif")
+    find_cells(session)
+    session.set_setting("atlas", "project", "max")
+    correct(session, field_of(session, None, 1), without_cell(1))
+    assert counts_in(make_atlas(session)) == {(None, 0): 3, (None, 1): 3}
+
+
+def test_an_atlas_keeps_the_flags_of_the_outlines_that_were_found_for_it(tmp_path):
+    session = session_of(write_scenes(tmp_path / "a.tif", [[6]]))
+    session.set_setting("atlas", "outline", "single")  # It misses five of the six.
+    find_cells(session)
+    (entry,) = session.sheet.entries
+    assert entry.flags
+    assert make_atlas(session).field_table.flags == (entry.flags,)
+    session.sheet.take(*finish(runs.checking_fields(session)))
+    assert session.sheet.entries[0].flags == entry.flags
+
+
+def test_a_later_atlas_tells_its_own_channels_and_light(session, tmp_path):
+    tifffile.imwrite(
+        tmp_path / "even.tif", np.tile(np.linspace(900, 1000, 144, dtype="f4"), (96, 1))
+    )
+    session.set_setting("atlas", "flat_field", str(tmp_path / "even.tif"))
+    session.choose_stain("skip_channels", (session.table.channels[2],))
+    find_cells(session)
+    corrected = make_atlas(session)
+    session.set_setting("atlas", "flat_field", None)
+    session.choose_stain("skip_channels", (session.table.channels[1],))
+    plain = make_atlas(session)
+    assert counts_in(plain) == counts_in(corrected) == COUNTS
+    assert not [note for note in plain.notes if "flat_field=" in note and note in corrected.notes]
+    assert len([note for note in plain.notes if "skip_channels=" in note]) == 1

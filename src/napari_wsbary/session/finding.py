@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.analyses.atlas.building import FINDING, AtlasRecipe
 from napari_wsbary.analyses.study import FoundBy, Numbering, Options
 from napari_wsbary.cells.finding.settings import Channel, FindSettings
 from napari_wsbary.core.channels import channel_named
@@ -45,7 +45,8 @@ def settled_by(question: FoundBy, recipe: AtlasRecipe) -> FoundBy:
     settled = {**question.settled, **changed_options(recipe.finding)}
     for option in settled.keys() & stains.FINDING_STAINS:
         settled[option] = _as_numbers(settled[option], recipe, settled.get("skip_channels", ()))
-    return replace(question, settled=settled, notes=question.notes or recipe.notes)
+    notes = tuple(note for note in recipe.notes if note.kind == FINDING)
+    return replace(question, settled=settled, notes=question.notes or notes)
 
 
 def _as_numbers(

@@ -43,6 +43,8 @@ class Job:
     """If it finds cells. Its `arguments` have the options that this has settled."""
     labelled_by: FoundBy | None = None
     """If it is an atlas of labels that Find cells has made."""
+    are_labels_as_found: bool = False
+    """Whether they are those of files, and are all just as that search would find them again."""
     basis: Basis | None = None
 
     @property
@@ -120,7 +122,10 @@ def atlas_job(table: InputTable, options: Options) -> Job:
     arguments = _without_idle_finding(arguments, partners) | _tag_options(table)
     labelled_by = next(filter(None, map(table.search_of, rows)), None)
     job = _job(table, rows, chosen, arguments)
-    return replace(job, labelling=labelling, labelled_by=labelled_by)
+    are_as_found = all(_is_as_found(table, row, labelled_by) for row in rows)
+    return replace(
+        job, labelling=labelling, labelled_by=labelled_by, are_labels_as_found=are_as_found
+    )
 
 
 def search_job(table: InputTable, options: Options) -> Job:
@@ -283,6 +288,13 @@ def _with_made_labels(
 def _with_partners_only(row: Row, roles: Collection[PartnerRole]) -> Row:
     partners = {role: item for role, item in row.partners.items() if role in roles}
     return replace(row, partners=partners)
+
+
+def _is_as_found(table: InputTable, row: Row, found_by: FoundBy | None) -> bool:
+    made = table.made_labels(row) if table.from_files else None
+    if made is None or found_by is None or "nuclei" in row.partners:
+        return False
+    return made.found_by == found_by and not made.is_corrected
 
 
 def _files_to_search(table: InputTable, question: FoundBy) -> tuple[list[Row], FoundBy]:

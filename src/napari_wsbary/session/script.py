@@ -1,14 +1,15 @@
 """A run of the panel as the arguments of the API, and as Python."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.analyses.study import TableChoices
+from napari_wsbary.analyses.study import FINDER_VERSION, TableChoices
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
-from napari_wsbary.dataset.dataset import PartnerRole, Row
+from napari_wsbary.dataset.dataset import Dataset, PartnerRole, Row
 from napari_wsbary.dataset.file_sets import FileSet, files_of
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layers import Layer, is_layer
@@ -92,7 +93,7 @@ def average_script(job: Job, of_networks: bool = False) -> str:
 
 
 def atlas_script(job: Job) -> str:
-    images, options = atlas_arguments(job)
+    images, options = atlas_arguments(_finding_its_labels(job))
     lines = [
         "import napari_wsbary as wb",
         "",
@@ -101,6 +102,22 @@ def atlas_script(job: Job) -> str:
         "wb.add_to_viewer(viewer, atlas)",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _finding_its_labels(job: Job) -> Job:
+    """Code cannot name the labels that Find cells made for files, but it may find them again."""
+    found_by = job.labelled_by
+    if found_by is None or not job.are_labels_as_found or found_by.finder != FINDER_VERSION:
+        return job
+    reading = "skip_channels", "flat_field", "project"
+    are_read_alike = all(job.arguments.get(name) == found_by.settled.get(name) for name in reading)
+    if not are_read_alike or found_by.settled.get("flat_field") == "auto":
+        return job  # The light may be estimated from other fields than it was then.
+    rows = []
+    for row in job.dataset.rows:
+        partners = {role: item for role, item in row.partners.items() if row.was_given(role)}
+        rows.append(replace(row, partners=partners))
+    return replace(job, dataset=Dataset(rows)).finding_as(found_by)
 
 
 def _with_options_of_the_rows(job: Job) -> dict[str, Any]:
