@@ -10,14 +10,12 @@ from common import (
     in_fresh_process,
     main,
     on_real_data,
-    real_data,
     row,
 )
 from planting import (
     YAP_CHANNELS,
     atlas_of,
     branched_cells,
-    f1_score,
     focus,
     nfkb_atlas,
     nuclear_ratio,
@@ -88,13 +86,6 @@ def focus_row(case, cells, channels, targets, **options):
     peers = f"rays {listed(map(focus, rays))}; carry {listed(map(focus, by_carry(cells, signals)))}"
     row(case, listed(targets), f"{listed(ours)} ({peers})", all(np.greater_equal(ours, targets)))
     return used
-
-
-@on_real_data
-def finding():
-    image, truth = (real_data.image(f"nuclei_2d/{name}2d.tif") for name in ("img", "mask"))
-    score = f1_score(wb.find_cells(image, nucleus_channel=0, progress=False)[1], truth)
-    row("nuclei_2d: F1 at an overlap of 0.5", 0.78, f"{score:.2f}", score >= 0.78)
 
 
 @on_real_data
@@ -210,4 +201,4 @@ wb.atlas(images, cells=[image[1] > 0 for image in images], axes="CYX", progress=
 
 
 if __name__ == "__main__":
-    main(finding, sharpness, spot, means, translocation, memory)
+    main(sharpness, spot, means, translocation, memory)

@@ -11,12 +11,12 @@ _STAIRS_BLUR = 0.6  # In bins. It takes the stairs off an outline, and leaves it
 
 
 def binned(image: np.ndarray, factors: Sequence[int]) -> np.ndarray:
-    """The mean of each block as float32. The last block along an axis repeats the last pixel."""
+    """The mean of each block as float32. The last block along an axis overlaps its neighbour."""
     for axis, factor in enumerate(factors):
         if factor == 1:
             continue
         length = image.shape[axis]
-        starts = np.arange(0, length, factor)
+        starts = np.minimum(np.arange(0, length, factor), max(length - factor, 0))
         sums = image.take(starts, axis).astype(np.float32)
         for offset in range(1, factor):
             sums += image.take(np.minimum(starts + offset, length - 1), axis)

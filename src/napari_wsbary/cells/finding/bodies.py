@@ -42,9 +42,9 @@ def cells_without_nuclei(stain: Stain, diameter: float, is_network: bool) -> np.
         height *= np.sqrt(brightness.clip(0.5, 4))
         tolls = cover.tolls()
     seeds = top_seeds(blurred(height, _BLUR / 2 * diameter / voxel), _SHALLOWEST, _NECK) * inside
-    cores, _ = spread(seeds, np.where(inside, 1, np.inf), voxel)
+    cores = spread(seeds, np.where(inside, 1, np.inf), voxel)
     seeds = seeds * (widths_of(cores, voxel) > _NARROWEST * diameter)[seeds]
-    cells, _ = spread(seeds, np.where(inside, np.sqrt(tolls) / (height + 0.05), np.inf), voxel)
+    cells = spread(seeds, np.where(inside, np.sqrt(tolls) / (height + 0.05), np.inf), voxel)
     cells = coarse.enlarged(solid(cells * stained))
     return only(cells, np.ones(cells.max() + 1, bool))
 
@@ -59,11 +59,13 @@ def only_cell(
     if nuclei is None:
         coarse, _, inside = _bodies(stain, diameter, is_network)
         pieces = pieces_of(without_holes(inside))
-        return coarse.enlarged(np.minimum(chief_of(pieces.painted(pieces.ids)), 1))
+        cell = np.minimum(chief_of(pieces.painted(pieces.ids)), 1)
+        is_wide_enough = widths_of(cell, coarse.voxel) > _NARROWEST * diameter
+        return coarse.enlarged(only(cell, is_wide_enough))
     nucleus = chief_of(nuclei)
     coarse, _, inside = _bodies(stain, _CELL_OVER_NUCLEUS * diameter, is_network, nucleus)
     seed = coarse.shrunk(nucleus)
-    cell, _ = spread(seed, np.where(without_holes(inside), 1, np.inf), coarse.voxel)
+    cell = spread(seed, np.where(without_holes(inside), 1, np.inf), coarse.voxel)
     return with_nuclei(coarse.enlarged(solid(cell)), nucleus, stain.voxel, diameter)
 
 

@@ -21,10 +21,11 @@ _MARKER = re.compile(
 
 _FILLED = 0.6
 _LEAST_OUTSIDE, _OVER_THE_NUCLEAR_STAIN = 0.04, 1.5
-_WALLS_BETWEEN_CELLS, _WALLS_OF_EMPTY_CELLS, _TOUCHING = 1.4, 4.0, 0.5
+_WALLS_BETWEEN_CELLS, _WALLS_OF_EMPTY_CELLS, _TOUCHING = 1.25, 4.0, 0.5
 _MONOLAYER, _SHIFT = 0.65, 1.3
 _ROUND = 0.3
 _FAINTLY_WALLED, _WALLED, _CLEARLY_WALLED = 0.23, 0.33, 0.5
+_NARROWEST_CELL = 10  # In pixels. A cloud of narrower round things is one cell's organelles.
 _MANY_ROOMS = 40
 _MOST_FIELDS = 0.75
 
@@ -159,6 +160,8 @@ def choice_without_nuclei(fields: Sequence[Alone], outline: str, rule: str) -> C
         )
     is_round = np.median([field.roundness for field in fields]) > _ROUND
     is_cloud = _most([field.cloud.is_one_cell for field in fields])
+    if is_cloud and _typical([field.round.diameter for field in fields]) < _NARROWEST_CELL:
+        is_round = False
     has_walls = _are_walled(fields, is_cloud)
     if outline == "membrane" or (outline == rule == "auto" and has_walls and not is_round):
         diameter = _typical([field.walled.diameter for field in fields])

@@ -1,6 +1,7 @@
 """Where a stain covers the dish, and how hard it is for a cell to cross each place of it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from napari_wsbary.cells.finding.stain import (
     lamp_under,
     sample_of,
     slope_of,
+    widely_blurred,
     window_of,
 )
 from napari_wsbary.core.steps import checkpoint
@@ -85,8 +87,8 @@ class Cover:
         checkpoint()
         signal, faintest = self.signal, self.faintest
         steepness = slope_of(np.sqrt(np.maximum(signal, faintest / 2)), self.voxel) ** 2
-        sigmas = _FLANK_BLUR * self.scale / self.voxel
-        flank = blurred(steepness * signal, sigmas) / np.maximum(blurred(steepness, sigmas), TINY)
+        near = partial(widely_blurred, sigma=_FLANK_BLUR * self.scale, voxel=self.voxel)
+        flank = near(steepness * signal) / np.maximum(near(steepness), TINY)
         highest = max(faintest, _HIGHEST_EDGE * self.level)
         inside = signal > np.clip(_FOOT * flank, faintest, highest)
         return np.asarray(inside & ~self._blur_round(inside))
@@ -97,7 +99,7 @@ class Cover:
         A thin process has no such edge, as it is as narrow as the blur.
         """
         beside = window_of(3 * self.voxel[-1], self.voxel)
-        is_low = self.signal < greatest_near(self.signal, beside) / 2
+        is_low = self.signal < greatest_near(self.signal, np.multiply(beside, 2) - 1) / 2
         body = window_of(self.scale, from_above(self.voxel))
         is_thick = greatest_near(~greatest_near(~inside, body), np.add(body, 2))
         return np.asarray(is_low & is_thick & greatest_near(~inside, beside))
@@ -108,7 +110,7 @@ class Cover:
         logarithm = np.log(np.maximum(self.signal, 0) / np.float32(level) + _LOG_OFFSET)
         fine = blurred(logarithm, _EDGE_BLUR * self.scale / self.voxel)
         edges = slope_of(fine, self.voxel) * np.float32(self.scale)
-        lines = np.maximum(fine - blurred(logarithm, _LINE_BLUR * self.scale / self.voxel), 0)
+        lines = np.maximum(fine - widely_blurred(logarithm, _LINE_BLUR * self.scale, self.voxel), 0)
         return np.asarray(1 + ((_EDGE_TOLL * edges) ** 2 + _LINE_TOLL * lines) * where_edges_count)
 
 

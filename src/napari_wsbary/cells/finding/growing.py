@@ -32,7 +32,7 @@ def cells_by_stain(
         tolls = cover.tolls(distance > RING[0] * diameter)
     # A stain that shuns the nucleus leaves a moat round it, which a cell may cross.
     is_open = inside | (distance <= RING[1] * diameter / 2)
-    cells, _ = spread(seeds, np.where(is_open, tolls, np.inf), voxel)
+    cells = spread(seeds, np.where(is_open, tolls, np.inf), voxel)
     return with_nuclei(coarse.enlarged(solid(cells * inside)), nuclei, stain.voxel, diameter)
 
 
@@ -66,4 +66,4 @@ def _widened(labels: np.ndarray, voxel: np.ndarray, width: float) -> np.ndarray:
     if not labels.any():
         return labels.astype(np.int32)
     is_near = distance_from(labels, voxel) <= width
-    return spread(labels, np.where(is_near, 1, np.inf), voxel)[0]
+    return spread(labels, np.where(is_near, 1, np.inf), voxel)

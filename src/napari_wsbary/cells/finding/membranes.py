@@ -42,6 +42,7 @@ _DEPTH_OF_A_ROOM = 2.8  # So that a border goes straight across a gap in a line.
 _LOG_OFFSET = 0.3  # Of the stain's range.
 _MOST_NOISE = 0.015  # Of the stain's range. A noisier image is blurred more.
 _MOST_MORE_BLUR = 3
+_LEAST_RANGE = 7  # In standard deviations of the noise, which alone spans 5.
 _NECK = 0.7
 _RAGGED = 0.7  # As `ellipticity` has it.
 
@@ -103,13 +104,14 @@ def _lines(stain: Stain, diameter: float) -> np.ndarray:
     """About 1 on a bright line, in dim and bright parts of the image alike. 0 if there is none."""
     smooth = stain.smooth(_BLUR * diameter)
     low, high = np.quantile(sample_of(smooth), (0.02, 0.98)).tolist()
-    excess = stain.noise_after(_BLUR * diameter) / max(_MOST_NOISE * (high - low), stain.rounding)
+    noise = max(stain.noise_after(_BLUR * diameter), stain.rounding)
+    if high - low < _LEAST_RANGE * noise:  # Perhaps the cells take up only a little of it.
+        high = float(np.quantile(sample_of(smooth), 0.999))
+    if high - low < _LEAST_RANGE * noise:
+        return np.zeros_like(smooth)
+    excess = noise / (_MOST_NOISE * (high - low))
     if excess > 1:
         smooth = stain.smooth(min(excess, _MOST_MORE_BLUR) * _BLUR * diameter)
-    if high - low <= stain.rounding:
-        high = float(smooth.max())
-    if high - low <= stain.rounding:
-        return np.zeros_like(smooth)
     logarithm = np.log(np.maximum(smooth - low, 0) / (high - low) + _LOG_OFFSET)
     lines = logarithm - blurred(logarithm, _WIDE_BLUR * diameter / stain.voxel)
     # In an image that is mostly empty, that quantile is only noise.

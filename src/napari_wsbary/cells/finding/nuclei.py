@@ -42,9 +42,9 @@ _EDGE_REACH = 0.3
 _NARROWEST, _FRAGMENT, _SPECK = 0.42, 0.55, 0.7
 _WIDEST_LOBED, _WIDEST_ELLIPSE, _BLOB = 1.2, 1.5, 1.8
 
-# Heights. The first two are in standard deviations of the background, and the others in those of
-# a typical object.
-_LEAST_SIGNAL, _CLEAR_SIGNAL = 4, 25
+# Heights. The first three are in standard deviations of the background, and the others in those
+# of a typical object.
+_LEAST_SIGNAL, _LEAST_TYPICAL, _CLEAR_SIGNAL = 4, 6, 25
 _DIMMEST, _BRIGHT, _GLARING = 0.3, 2, 3
 
 _NECK = 0.92  # An object is split where its depth times its brightness falls to this share.
@@ -71,7 +71,7 @@ def round_objects(stain: Stain, diameter: float) -> np.ndarray:
     smooth -= floor
     noise = max(noise, stain.noise_after(_BLUR * diameter), 1e-3 * smooth.max(), stain.rounding)
     typical = _typical_height(smooth, voxel, diameter, noise)
-    if not typical:
+    if typical < _LEAST_TYPICAL * noise:
         return np.zeros(smooth.shape, np.int32)
     least = max(_LEAST_SIGNAL * noise, _DIMMEST * typical)
     labels = _split(smooth, typical, least, voxel, diameter)
@@ -87,11 +87,23 @@ def round_objects(stain: Stain, diameter: float) -> np.ndarray:
     is_kept = (widths > _NARROWEST) & (heights > least)
     is_kept &= ellipticity(moments_of(labels)) > _RAGGED
     is_kept &= ((widths > _SPECK) & (widths < _BLOB)) | (heights < _GLARING * typical)
+    is_kept &= ~_are_on_debris(labels, floor / typical, voxel, diameter)
     steepness = means_of(labels, slope, rims_of(labels)) / np.maximum(heights, TINY)
     has_rim = is_kept & (steepness > 0)
     if has_rim.any():
         is_kept &= ~has_rim | (steepness > _BLURRED * np.median(steepness[has_rim]))
     return only(labels, is_kept)
+
+
+def _are_on_debris(
+    labels: np.ndarray, floor: np.ndarray, voxel: np.ndarray, diameter: float
+) -> np.ndarray:
+    """A wide, glaring blob is mostly `floor`. What is left lies on top of it or at its foot."""
+    if np.ptp(floor) < _BRIGHT:
+        return np.zeros(labels.max() + 1, bool)
+    above = floor + greatest_near(-floor, window_of(2 * _FLOOR_WIDTH * diameter, voxel))
+    below = greatest_near(floor, window_of(diameter, voxel)) - floor
+    return (means_of(labels, above) > _GLARING) | (means_of(labels, below) > _BRIGHT)
 
 
 def _typical_height(smooth: np.ndarray, voxel: np.ndarray, diameter: float, noise: float) -> float:
@@ -170,11 +182,11 @@ def _to_their_edges(
     That is half the height of a flat object, and less for one that is thickest in the middle.
     """
     is_near = greatest_near(labels > 0, window_of(_EDGE_REACH * diameter + 2 * voxel[-1], voxel))
-    nearest, _ = spread(labels, np.where(is_near, 1, np.inf), voxel)
+    nearest = spread(labels, np.where(is_near, 1, np.inf), voxel)
     flanks = (nearest > 0) & (sharp < 0.75 * heights[nearest])
     weights = slope**2
     totals = np.maximum(means_of(nearest, weights, flanks), TINY)
     levels = np.clip(means_of(nearest, weights * sharp, flanks) / totals, heights / 4, heights / 2)
     inside = solid(nearest * (sharp > levels[nearest])) > 0
     checkpoint()
-    return spread(labels * inside, np.where(inside, 1, np.inf), voxel)[0]
+    return spread(labels * inside, np.where(inside, 1, np.inf), voxel)

@@ -18,7 +18,6 @@ from napari_wsbary.cells.finding.membranes import cells_by_membrane
 from napari_wsbary.cells.finding.nuclei import find_nuclei
 from napari_wsbary.cells.finding.segmenters import labels_by_segmenter
 from napari_wsbary.cells.finding.settings import FindSettings
-from napari_wsbary.cells.finding.wording import how_found as how_found
 from napari_wsbary.cells.regions import Regions, label_regions
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Grid

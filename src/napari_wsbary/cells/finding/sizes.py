@@ -116,7 +116,7 @@ def body_fit(inside: np.ndarray, voxel: np.ndarray) -> Fit:
         return Fit()
     radii = means_of(seeds, depth)
     radius = weighted_median(radii, radii**2)
-    bodies, _ = spread(only(seeds, radii > radius / 3), np.where(inside, 1, np.inf), voxel)
+    bodies = spread(only(seeds, radii > radius / 3), np.where(inside, 1, np.inf), voxel)
     return Fit(2 * radius, 0.0, int(bodies.max()), is_one_object(bodies))
 
 

@@ -23,6 +23,7 @@ _BINS_IN_A_WINDOW = 10
 _PLACES_A_SIDE = 10
 _POWERS = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)
 _PIXELS_FOR_A_QUANTILE = 50_000
+_LEAST_NOISE_LEFT = 0.06  # No blur takes a camera's patterns out.
 _LEAST_BLUR = 0.8  # In pixels, however coarse they are.
 
 
@@ -35,6 +36,8 @@ class Stain:
     factors: tuple[int, ...]
     """How many of the image's pixels each of these holds, along each axis."""
     full_shape: tuple[int, ...]
+    noise: float
+    """The standard deviation of one of the image's pixels."""
 
     @classmethod
     def of(cls, image: np.ndarray, voxel: np.ndarray) -> Self:
@@ -48,7 +51,7 @@ class Stain:
             )
         pixels -= pixels.min()  # A large offset would leave float32 too few digits.
         pixels = _without_spikes(pixels.astype(np.float32, copy=False))
-        return cls(pixels, voxel, (1,) * image.ndim, image.shape)
+        return cls(pixels, voxel, (1,) * image.ndim, image.shape, _noise_of(pixels))
 
     @classmethod
     def joined(cls, stains: Sequence[Self]) -> Self:
@@ -60,7 +63,7 @@ class Stain:
             low, high = np.quantile(sample_of(stain.pixels), (0.02, 0.99))
             if high > low:
                 pixels += stain.pixels / np.float32(high - low)
-        return replace(stains[0], pixels=pixels)
+        return replace(stains[0], pixels=pixels, noise=_noise_of(pixels))
 
     def coarse(self, pixel_size: float) -> Self:
         """Binned as far as its pixels stay within this size. It must not be binned already."""
@@ -86,14 +89,9 @@ class Stain:
 
     def noise_after(self, sigma: float) -> float:
         """What is left of the single pixels' noise in the image that `smooth` gives."""
-        rows = self.pixels.reshape(-1, self.pixels.shape[-1])
-        rows = rows[:: _odd(rows.size // _PIXELS_FOR_A_QUANTILE)]
-        if rows.shape[1] < 3:
-            return 0.0
-        noise = np.median(np.abs(np.diff(rows, 2))) / (0.6745 * np.sqrt(6))
         sigmas = max(sigma, _LEAST_BLUR * self.voxel[-1]) / self.voxel
-        pixels_averaged = np.maximum(2 * np.sqrt(np.pi) * sigmas, 1).prod()
-        return float(noise / np.sqrt(pixels_averaged))
+        pixels_averaged = (np.maximum(2 * np.sqrt(np.pi) * sigmas, 1) * self.factors).prod()
+        return self.noise * max(float(pixels_averaged) ** -0.5, _LEAST_NOISE_LEFT)
 
     @property
     def rounding(self) -> float:
@@ -147,10 +145,11 @@ def floor_under(smooth: np.ndarray, voxel: np.ndarray, width: float) -> np.ndarr
 def lamp_under(smooth: np.ndarray) -> np.ndarray:
     """A paraboloid that follows the darkest places from above, as the glow of uneven light does."""
     shape = smooth.shape[-2:]
-    starts = [np.linspace(0, length, _PLACES_A_SIDE, False).astype(int) for length in shape]
     if min(shape) < 4 * _PLACES_A_SIDE:
         return np.zeros(shape, np.float32)
     plane = smooth.mean(axis=0) if smooth.ndim == 3 else smooth
+    plane = binned(plane, [length // (4 * _PLACES_A_SIDE) for length in shape])
+    starts = [np.linspace(0, length, _PLACES_A_SIDE, False).astype(int) for length in plane.shape]
     darkest = np.minimum.reduceat(np.minimum.reduceat(plane, starts[0], 0), starts[1], 1).ravel()
     middles = (np.arange(_PLACES_A_SIDE) + 0.5) / _PLACES_A_SIDE
     terms = np.column_stack([np.outer(middles**i, middles**j).ravel() for i, j in _POWERS])
@@ -177,6 +176,13 @@ def dark_level(image: np.ndarray) -> tuple[float, float]:
         last_of_background = np.searchsorted(values, level + 3 * (level - low), "right") - 1
         low, level = np.interp(np.multiply(last_of_background, (0.16, 0.5)), ranks, values)
     return float(level), float(level - low)
+
+
+def widely_blurred(image: np.ndarray, sigma: float, voxel: np.ndarray) -> np.ndarray:
+    """Nearly as `blurred` gives it. A wide blur is far quicker on a binned copy."""
+    factors = factors_for(sigma / 1.3, voxel, image.shape)
+    coarse = blurred(binned(image, factors), sigma / (voxel * factors))
+    return enlarged(coarse, factors, image.shape)
 
 
 def slope_of(image: np.ndarray, voxel: np.ndarray) -> np.ndarray:
@@ -208,6 +214,15 @@ def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
     order = np.argsort(values)
     totals = np.cumsum(weights[order])
     return float(values[order][np.searchsorted(totals, totals[-1] / 2)])
+
+
+def _noise_of(pixels: np.ndarray) -> float:
+    """From second differences two pixels apart, as interpolation makes direct neighbours alike."""
+    rows = pixels.reshape(-1, pixels.shape[-1])
+    rows = rows[:: _odd(rows.size // _PIXELS_FOR_A_QUANTILE), ::2]
+    if rows.shape[1] < 3:
+        return 0.0
+    return float(np.median(np.abs(np.diff(rows, 2))) / (0.6745 * np.sqrt(6)))
 
 
 def _without_spikes(pixels: np.ndarray) -> np.ndarray:

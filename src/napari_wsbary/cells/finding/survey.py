@@ -146,7 +146,7 @@ def _with_nuclei(settings: FindSettings, sample: _Sample, names: list[str]) -> S
         is_single = all(sight.is_single for sight in sights)
         choice = choices.choice_with_nuclei(channels.get(best), outline, is_single)
     if choice.outline == "ring":
-        settled = replace(settings, outline="ring", cell_channel=None)
+        settled = replace(settings, outline="ring", cell_channel=None, stain_rule="auto")
     else:
         settled = _chosen(settings, choice, candidates[best][0])
     notes = _notes_on(settings, settled, choice, names, has_nuclei=True)
