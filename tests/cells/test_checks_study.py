@@ -143,6 +143,10 @@ def test_the_samples_get_no_flag(folder):
     assert set(wb.atlas(SAMPLES / folder, nucleus_channel=0).fields["flags"]) == {""}
 
 
+def test_the_sample_of_fibres_gets_no_flag():
+    assert set(wb.atlas(SAMPLES / "simulated_filament_cells").fields["flags"]) == {""}
+
+
 def test_real_fields_with_their_labels_get_no_flag(data):
     def images(folder):
         return [tifffile.imread(path) for path in sorted((data / folder).glob("*.tif"))]

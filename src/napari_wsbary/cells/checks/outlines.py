@@ -221,9 +221,8 @@ def _is_off_edges(record: FieldRecord) -> bool:
 
 def _is_flooded(record: FieldRecord) -> bool:
     number = record.number
-    if (
-        number(BY_MEMBRANE) == 1 or number(RIDGE) > 0.2
-    ):  # A membrane stain leaves cells dark inside.
+    # A stain of membranes or fibres leaves cells dark inside, but it marks their outlines.
+    if number(BY_MEMBRANE) == 1 or number(RIDGE) > 0.2 or number(STEP) > 0.4:
         return False
     covers_background = number(COVERED) > 0.9 and number(DARK_SPREAD) < 0.08
     return number(UNLIT) > (0.2 if covers_background else 0.5)
