@@ -260,17 +260,17 @@ def test_a_table_that_moves_alone_keeps_the_ticks_of_its_files(panel, folder, re
     assert job.options == {"channel": 2, "spacing": 500, "unit": "nm"}
 
 
-@pytest.mark.parametrize("change", ["labels", "stain", "found labels"])
+@pytest.mark.parametrize("change", ["labels", "outline", "found labels"])
 def test_a_tick_does_not_pass_to_a_cell_that_gets_its_number(panel, press, change):
     panel.cells.add_files([SAMPLE_FOLDER / "simulated_fields"])
     panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
     if change == "found labels":
         press(panel, named(panel, "Find cells"))
     signal(panel, press)
-    if change == "stain":
-        panel.cells.stains.boxes["cell_channel"].setCurrentText("protein")
+    if change == "outline":
+        panel.cells.finding.controls["outline"].setCurrentText("A ring round the nucleus")
     untick_first(panel)
-    if change != "stain":
+    if change != "outline":
         panel.cells.add_files([SAMPLE_FOLDER / "simulated_field_labels"])
     assert len(signal(panel, press).names) == 32
     assert "count again" in panel.runner.message.text()

@@ -345,3 +345,14 @@ def test_a_later_atlas_tells_its_own_channels_and_light(session, tmp_path):
     assert counts_in(plain) == counts_in(corrected) == COUNTS
     assert not [note for note in plain.notes if "flat_field=" in note and note in corrected.notes]
     assert len([note for note in plain.notes if "skip_channels=" in note]) == 1
+
+
+def test_a_tick_outlasts_typing_in_what_the_survey_chose_but_not_another_stain(session):
+    cell = make_atlas(session).infos[0].cell
+    found_by, channels = session.current.found_by, session.table.channels
+    session.tick_cell(cell, False, found_by)
+    chosen = found_by.settled["cell_channel"]
+    session.choose_stain("cell_channel", channels[chosen])
+    assert list(session.job("atlas").left_out.values()) == [cell]
+    session.choose_stain("cell_channel", channels[3 - chosen])
+    assert not session.job("atlas").left_out
