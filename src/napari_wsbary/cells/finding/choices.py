@@ -19,10 +19,10 @@ _MARKER = re.compile(
     re.IGNORECASE,
 )
 
-_FILLED = 0.6
+_FILLED = 0.45
 _LEAST_OUTSIDE, _OVER_THE_NUCLEAR_STAIN = 0.04, 1.5
 _WALLS_BETWEEN_CELLS, _WALLS_OF_EMPTY_CELLS, _TOUCHING = 1.25, 4.0, 0.5
-_MONOLAYER, _SHIFT = 0.65, 1.3
+_MONOLAYER, _SHIFT = 0.55, 1.5
 _ROUND = 0.3
 _FAINTLY_WALLED, _WALLED, _CLEARLY_WALLED = 0.23, 0.33, 0.5
 _NARROWEST_CELL = 10  # In pixels. A cloud of narrower round things is one cell's organelles.
