@@ -21,13 +21,13 @@ from napari_wsbary.imaging.pieces import pieces_of, without_holes
 from napari_wsbary.imaging.spreading import spread
 
 # Lengths, in a cell's diameters.
-_PIXEL, _SCALE, _BLUR = 1 / 60, 0.5, 1 / 8
+_PIXEL, _SCALE, _BLUR = 1 / 60, 0.5, 1 / 10
 _SHALLOWEST, _NARROWEST = 0.15, 0.5
 _GAP_IN_A_NETWORK = 0.5
 _LARGEST_SCALE = 20  # In pixels. A wider blur would round a large cell's corners off.
 _CELL_OVER_NUCLEUS = 2
 
-_NECK = 0.7
+_NECK = 0.82
 _OFF_CENTRE = 0.35  # Of the image's size: there, an object counts half as much as in the middle.
 
 
@@ -39,7 +39,7 @@ def cells_without_nuclei(stain: Stain, diameter: float, is_network: bool) -> np.
     tolls = np.ones(inside.shape)
     if not is_network and inside.any():
         brightness = blurred(cover.signal, _BLUR * diameter / voxel) / cover.level
-        height *= np.sqrt(brightness.clip(0.5, 4))
+        height *= brightness.clip(0.5, 4) ** 0.75
         tolls = cover.tolls()
     seeds = top_seeds(blurred(height, _BLUR / 2 * diameter / voxel), _SHALLOWEST, _NECK) * inside
     cores = spread(seeds, np.where(inside, 1, np.inf), voxel)
