@@ -8,6 +8,7 @@ nav:
   - Start: index.md
   - Tasks:
       - Bring in your cells: cells.md
+      - Can I trust the outlines?: checks.md
       - Where is my protein?: signal.md
       - Is it on one side?: polarity.md
       - Did the treatment change the cell?: groups.md
@@ -17,6 +18,9 @@ nav:
       - Make a figure: figure.md
       - Save a study: study.md
   - Reference:
+      - How cells are found: finding.md
+      - Keep only some cells: keeping.md
+      - Uneven light and unwanted channels: light.md
       - Labels, masks and outlines: labels.md
       - Plates, and images in many files: plates.md
       - How inputs are read: inputs.md

@@ -116,10 +116,12 @@ def yap_atlas(**options):
     return wb.atlas(folder / "images", channel_names=YAP_CHANNELS, **defaults | options)
 
 
-def nfkb_atlas():
+def nfkb_atlas(**options):
     folder = real_data.FOLDER / "nfkb"
     channels = {"protein": folder / "Channel 1*", "DNA": folder / "Channel 2*"}
-    return wb.atlas(channels, nucleus_channel="DNA", group=["A-01", "A-12"], progress=False)
+    return wb.atlas(
+        channels, nucleus_channel="DNA", group=["A-01", "A-12"], progress=False, **options
+    )
 
 
 def nuclear_ratio(atlas, image):

@@ -108,7 +108,8 @@ def test_real_enrichment_reads_the_same_in_the_map(data):
 
 
 def test_a_real_translocation_from_raw_files(data):
-    parts = wb.split(nfkb_atlas(), "group").parts
+    """The independent figures are of the nucleus over a ring round it."""
+    parts = wb.split(nfkb_atlas(outline="ring"), "group").parts
     ratios = [nuclear_ratio(part, part.mean.data[0]) for part in parts.values()]
     assert ratios == pytest.approx([1.8, 1.0], rel=0.15)
 

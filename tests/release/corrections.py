@@ -54,4 +54,13 @@ CORRECTIONS = [
         "Filaments were the pixels of a skeleton, which followed noise and whose steps made "
         "slanted lines too long. They are now smooth paths, with numbers of their own to test.",
     ),
+    Correction(
+        [
+            *("found cells", "found cells, no nuclei", "found cells in 3d"),
+            *("atlas of found cells", "atlas of a plate"),
+        ],
+        ["*"],
+        "Debris and uneven light set the finder's thresholds, and the brightest part of a stain "
+        "set a cell's edge. Nuclei and cells are now outlined by their own edges.",
+    ),
 ]

@@ -4,9 +4,10 @@ from operator import attrgetter
 
 import numpy as np
 import pytest
+from outlined_fields import overlaps
 
 import napari_wsbary as wb
-from release import calls, command
+from release import calls, command, inputs
 from release.corrections import CORRECTIONS
 from release.matching import assert_same_readings, matches
 from release.readings import readings_of
@@ -59,6 +60,21 @@ def test_the_corrected_measure_keeps_its_place_and_size(release):
     *recorded_centre, recorded_radius, _ = record_of(release)["numbers"]["measure"]["points"]
     assert centre(measure) == pytest.approx(recorded_centre, abs=0.01)
     assert radius(measure) == pytest.approx(recorded_radius, rel=0.02)
+
+
+def test_the_corrected_cells_are_the_true_ones():
+    field, stack = calls.fields()[0], inputs.stack()
+    cells, nuclei = calls.result_of("found cells")
+    assert overlaps(field.cells, cells).min() > 0.95
+    assert overlaps(field.nuclei, nuclei).min() > 0.95
+    cells, _ = calls.result_of("found cells, no nuclei")
+    assert overlaps(calls.fields()[3].cells, cells).min() > 0.8
+    cells, nuclei = calls.result_of("found cells in 3d")
+    assert overlaps(stack.cells, cells).min() > 0.7
+    assert overlaps(stack.nuclei, nuclei).min() > 0.9
+    areas = [np.bincount(field.cells.ravel())[1:] for field in calls.fields()[2:4]]
+    table = calls.result_of("atlas of found cells").table
+    assert sorted(table["area"]) == pytest.approx(sorted(np.concatenate(areas)), rel=0.15)
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -11,6 +11,7 @@ from napari_wsbary.cells.tracing.tracer import trace_mask
 from napari_wsbary.core.steps import Progress, Steps, Workers, finish
 from napari_wsbary.imaging.filters import blurred, interpolated, sums_of_nine, tile_sums
 from napari_wsbary.imaging.masks import depth_in
+from napari_wsbary.imaging.spreading import spread
 from napari_wsbary.imaging.tops import tops_of
 from napari_wsbary.solve.sua import EFFORTS, solve_sua
 from napari_wsbary.transport.ordering import equal_parts
@@ -55,6 +56,7 @@ def warm_up_all(workers: Workers) -> Steps[None]:
         partial(interpolated, mask[None], points),
         partial(blurred, mask, (1, 1)),
         partial(tops_of, counts, 0.5, 0.9),
+        partial(spread, counts, np.ones(mask.shape), np.ones(2)),
         partial(trace_mask, mask, np.ones(2)),
     ]
     for task in tasks:
