@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_wsbary as wb
-from napari_wsbary.core.steps import usual_threads
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.core.steps import Workers, finish, usual_threads
 from simulated import camera, disc, tiff_file
 
 SHAPE = (64, 96)
@@ -64,6 +65,7 @@ def test_it_gets_a_copy_with_the_channels_first(image, axes, shape):
     [
         CELLS > 0,
         255 * (CELLS > 0).astype(np.uint8),
+        2 * (CELLS > 0),
         CELLS.astype(np.float16),
         CELLS.astype(">u2"),
         CELLS.tolist(),
@@ -152,6 +154,46 @@ def test_options_that_a_function_would_not_see_are_refused(option):
     for call in wb.find_cells, wb.atlas:
         with pytest.raises(wb.InputError, match=f"{next(iter(option))}=.*no effect"):
             call(IMAGE, axes="CYX", segmenter=by_threshold, **option)
+
+
+def test_a_diameter_is_refused_where_the_function_gives_the_nuclei():
+    with pytest.raises(wb.InputError, match="diameter= has no effect.*gives the nuclei"):
+        find((CELLS, NUCLEI), nucleus_channel=0, diameter=14)
+    assert find(CELLS, nucleus_channel=0, diameter=14).diameter == 14
+
+
+@pytest.mark.parametrize("options", [{}, {"nucleus_channel": 0}], ids=str)
+@pytest.mark.parametrize("returned", [[CELLS, (CELLS, NUCLEI)], [(CELLS, NUCLEI), CELLS]])
+def test_nuclei_for_only_some_fields_are_refused(returned, options):
+    movie = np.array([IMAGE, IMAGE])
+    movie[:, 0, 0, 0] = 0, 1
+    with pytest.raises(wb.InputError, match="nuclei, unlike for another field"):
+        wb.find_cells(
+            movie, axes="TCYX", segmenter=lambda image: returned[int(image[0, 0, 0])], **options
+        )
+
+
+@pytest.mark.parametrize("empty_frame", [0, 1])
+def test_an_empty_frame_needs_no_nuclei_and_shifts_none(empty_frame):
+    def with_a_shortcut(image):
+        return (CELLS, NUCLEI) if image.max() > 300 else np.zeros(SHAPE, int)
+
+    movie, expected = np.array([IMAGE] * 3), np.array([NUCLEI] * 3)
+    movie[empty_frame], expected[empty_frame] = camera(np.zeros(IMAGE.shape)), 0
+    _, nuclei = wb.find_cells(movie, axes="TCYX", segmenter=with_a_shortcut)
+    np.testing.assert_array_equal(nuclei, expected)
+
+
+@pytest.mark.parametrize(
+    ("names", "stains"),
+    [(["DNA", "brightfield", "actin"], 2), (["DNA", "YAP", "actin"], (1, 2)), (["DNA", "DIC"], 1)],
+)
+def test_cellpose_is_shown_bright_field_only_if_there_is_no_other_stain(names, stains):
+    options = {"axes": "CYX", "channel_names": names, "nucleus_channel": 0, "segmenter": "cellpose"}
+    with Workers(1) as workers:
+        recipe, _ = finish(AtlasRecipe.of(IMAGE[[0, 1, 1][: len(names)]], options).settled(workers))
+    assert recipe.finding.cell_channel == stains
+    assert f"{names[-1]}. cell_channel= chooses" in recipe.notes[0]
 
 
 def test_one_thread_at_a_time_calls_it_and_its_array_may_be_reused():

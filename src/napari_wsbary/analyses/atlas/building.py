@@ -26,6 +26,7 @@ from napari_wsbary.analyses.atlas.light_notes import NOT_AS_BEFORE
 from napari_wsbary.analyses.atlas.lighting import LightSurvey
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.segmenting import settled_segmenter
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.skipping import settings_for_kept
 from napari_wsbary.cells import loading
@@ -124,15 +125,23 @@ class AtlasRecipe:
         recipe = yield from recipe._with_lamps(skipped, workers)
         if self.finding.finds_something(self.dataset.rows[0]):
             fields = yield from workers.map(self._field, places[:FIELDS_SURVEYED], event)
-            finding, notes = yield from settled_finding(
-                recipe.finding, fields, recipe.with_stains_and_nuclei, workers
-            )
-            # The survey counted only the channels that it was shown.
-            shown = replace(skipped, every=recipe.channel_names or recipe.channel_order)
-            finding = shown.finding_by_name(finding)
-            notes = tuple(Note(note, note.level, note.subject, FINDING) for note in notes)
-            recipe = replace(recipe, finding=finding, notes=recipe.notes + notes)
+            recipe = yield from recipe._with_finding(fields, skipped, workers)
         return replace(recipe, is_settled=True), places
+
+    def _with_finding(
+        self, fields: Sequence[Field], skipped: SkippedChannels, workers: Workers
+    ) -> Steps[Self]:
+        finding, notes = self.finding, tuple[Note, ...]()
+        if finding.segmenter is not None:
+            trial = partial(settled_segmenter, finding, fields, self.with_stains)
+            finding, notes = yield from workers.run(trial, Progress("Trying the segmenter"))
+        finding, choices = yield from settled_finding(
+            finding, fields, self.with_stains_and_nuclei, workers
+        )
+        # The survey counted only the channels that it was shown.
+        shown = replace(skipped, every=self.channel_names or self.channel_order)
+        notes = tuple(Note(note, note.level, note.subject, FINDING) for note in notes + choices)
+        return replace(self, finding=shown.finding_by_name(finding), notes=self.notes + notes)
 
     def _with_channels(self, first: Field) -> tuple[Self, SkippedChannels]:
         """The recipe with the channels that are read, in the order of the atlas."""

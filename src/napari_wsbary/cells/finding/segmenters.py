@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import NoReturn, Protocol
+from typing import Any, NoReturn, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -60,6 +60,22 @@ class SavedFunction:
         )
 
 
+@dataclass(frozen=True)
+class TriedFunction:
+    """A user's function, of which a survey has seen what it returns."""
+
+    function: Callable[[np.ndarray], object]
+    gives_nuclei: bool
+
+    def __call__(self, image: np.ndarray) -> Any:
+        return self.function(image)
+
+
+def gives_nuclei(segmenter: object) -> bool:
+    """Whether it is known to, so that the built-in method has none to find."""
+    return isinstance(segmenter, TriedFunction) and segmenter.gives_nuclei
+
+
 def checked_segmenter(value: object) -> None:
     """Refuse a value of the option `segmenter` that is not one."""
     is_cellpose = isinstance(value, str) and value == CELLPOSE
@@ -73,6 +89,8 @@ def function_name(function: Callable[[np.ndarray], object]) -> str:
     """What a user's function is called in the methods and in a saved file."""
     if isinstance(function, SavedFunction):
         return function.name
+    if isinstance(function, TriedFunction):
+        return function_name(function.function)
     if isinstance(function, partial):
         return function_name(function.func)
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
@@ -81,7 +99,8 @@ def function_name(function: Callable[[np.ndarray], object]) -> str:
 def segmenter_words(settings: SegmenterSettings) -> str:
     """For the methods: what follows "Cells were found by"."""
     if callable(settings.segmenter):
-        return f"the function {function_name(settings.segmenter)!r}"
+        words = f"the function {function_name(settings.segmenter)!r}"
+        return f"{words}, which also gave the nuclei" if gives_nuclei(settings.segmenter) else words
     return cellpose_words(settings.cellpose_model)
 
 
@@ -91,9 +110,25 @@ def labels_by_segmenter(
     """The labels of the field's cells, and those of its nuclei if the segmenter gives them."""
     if not field.channels:
         raise InputError("There are no images to find cells in. Give images, or cells=.")
+    if isinstance(settings.segmenter, TriedFunction):
+        return _as_when_tried(field, settings.segmenter)
     if callable(settings.segmenter):
         return _by_function(field, settings.segmenter)
     return _by_cellpose(field, settings), None
+
+
+def _as_when_tried(field: Field, tried: TriedFunction) -> tuple[np.ndarray, np.ndarray | None]:
+    """Nuclei come from the function in all fields or in none, or they could not be compared."""
+    cells, nuclei = _by_function(field, tried.function)
+    if (nuclei is not None) == tried.gives_nuclei:
+        return cells, nuclei
+    if not cells.any():
+        return cells, np.zeros_like(cells) if tried.gives_nuclei else None
+    raise _refusal(
+        f"For {field.name!r}, the segmenter {function_name(tried)!r} gave "
+        f"{'no nuclei' if nuclei is None else 'nuclei'}, unlike for another field. Return a pair "
+        "(cells, nuclei) for every field, or for none."
+    )
 
 
 def _by_function(
@@ -223,8 +258,10 @@ def _whole_numbers(values: object, shape: tuple[int, ...], gave: str) -> np.ndar
     if labels.min() < 0:
         raise _refusal(f"{gave} with negative ids. Use 0 for the background, and ids from 1.")
     highest = labels.max()
-    if int(highest) in _MASK_VALUES and ((labels == 0) | (labels == highest)).all():
-        return np.asarray(ndimage.label(labels > 0)[0])
+    if ((labels == 0) | (labels == highest)).all():
+        pieces, count = ndimage.label(labels > 0)
+        if count > 1 or int(highest) in _MASK_VALUES:
+            return np.asarray(pieces)
     return labels.astype(float) if labels.dtype.kind == "f" else labels
 
 
