@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_wsbary as wb
+from napari_wsbary.cells import volumes
 from napari_wsbary.cells.missing import missing_pixels
 from simulated import camera, disc, read_one, share_in
 
@@ -21,6 +22,7 @@ PLACES = {
     "a margin": np.s_[:, :10],
 }
 FILLS = [0, 50, 4095, np.nan]
+ON_A_GAP = "on a missing tile or a blank slice"
 
 
 def filled(place, value, signal=400 * CELL):
@@ -114,13 +116,48 @@ def test_gain_offset_and_place_do_not_matter(offset, gain, top, left):
     np.testing.assert_array_equal(missing_pixels(image * gain + offset), truth)
 
 
+@pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize("value", [0, 4095])
-def test_a_cell_at_a_missing_tile_is_cut_by_the_border(value):
-    labels = CELL + 2 * disc(SHAPE, (90, 60), 14)
+def test_a_cell_at_a_missing_tile_is_cut_and_none_on_one_is_measured(value, is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(volumes, "MOST_PIXELS_HELD", 10_000)
+    labels = CELL + 2 * disc(SHAPE, (90, 60), 14) + 3 * disc(SHAPE, (100, 100), 12)
     image, _ = filled(PLACES["a corner tile"], value, 400 * (labels > 0))
     atlas = wb.atlas(image, cells=labels)
     assert atlas.table["label"].tolist() == [1]
-    assert atlas.left_out["reason"].tolist() == ["cut by the border"]
+    assert atlas.left_out["reason"][0] == "cut by the border"
+    with_cut_cells = wb.atlas(image, cells=labels, whole_objects=False)
+    assert with_cut_cells.table["signal mean"].tolist() == pytest.approx([400], abs=1)
+    assert with_cut_cells.left_out["reason"].tolist() == [ON_A_GAP] * 2
+
+
+@pytest.mark.parametrize("slices", [np.s_[4], np.s_[:5]], ids=str)
+def test_a_cell_in_a_blank_slice_is_left_out_and_one_beside_it_is_not(slices):
+    shape = (18, 64, 64)
+    labels = disc(shape, (4, 20, 20), 3) + 2 * disc(shape, (8, 44, 44), 3)
+    assert labels[5].max() == 2
+    image, _ = filled(slices, 0, 400 * (labels > 0))
+    atlas = wb.atlas(image, cells=labels, axes="ZYX")
+    assert atlas.table["signal mean"].tolist() == pytest.approx([400], abs=2)
+    assert atlas.left_out["reason"].tolist() == [ON_A_GAP]
+
+
+@pytest.mark.parametrize("flat_field", [None, np.tile(np.linspace(0.999, 1, 128), (128, 1))])
+@pytest.mark.parametrize("gap", ["dark tile", "bright tile", "round margin"])
+def test_a_gap_is_neither_in_a_ring_nor_its_background(gap, flat_field):
+    nucleus, cell = disc(SHAPE, (50, 50), 9), disc(SHAPE, (50, 50), 10)
+    image = camera(100.0 * disc(SHAPE, (50, 50), 20) + 100 * nucleus)
+    if gap == "round margin":
+        image *= disc(SHAPE, radius=62)
+    else:
+        image[:, 62:] = 0 if gap == "dark tile" else 4095
+    table = wb.atlas(image, cells=cell, nuclei=nucleus, flat_field=flat_field).table
+    assert table["signal nucleus/ring"].item() == pytest.approx(2, rel=0.03)
+
+
+def test_a_saturated_square_cell_is_no_missing_tile():
+    square = np.pad(np.ones((60, 60), int), 34)
+    assert len(wb.atlas(camera(400 * square).clip(max=255), cells=square).table) == 1
 
 
 def test_the_blank_round_a_square_cell_that_was_cut_out_is_its_background():

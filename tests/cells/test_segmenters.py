@@ -157,7 +157,7 @@ def test_options_that_a_function_would_not_see_are_refused(option):
 
 
 def test_a_diameter_is_refused_where_the_function_gives_the_nuclei():
-    with pytest.raises(wb.InputError, match="diameter= has no effect.*gives the nuclei"):
+    with pytest.raises(wb.InputError, match=r"diameter= has no effect.*gives the nuclei"):
         find((CELLS, NUCLEI), nucleus_channel=0, diameter=14)
     assert find(CELLS, nucleus_channel=0, diameter=14).diameter == 14
 

@@ -13,7 +13,7 @@ from napari_wsbary.cells.cell import Cell, estimated_backgrounds
 from napari_wsbary.cells.contacts import touching_share
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.networks import in_cell
-from napari_wsbary.cells.regions import Region, Regions, are_within
+from napari_wsbary.cells.regions import Region, Regions, are_within, with_margin
 from napari_wsbary.cells.rings import ring_round
 from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.cells.skipping import Skipped, left_out
@@ -23,6 +23,7 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import required_conversion
 from napari_wsbary.dataset.dataset import PartnerRole
+from napari_wsbary.imaging.filters import greatest_near
 
 MAX_CELL_PIXELS = 2**25
 _FEWEST_PIXELS = 4
@@ -51,11 +52,13 @@ def cut_out(
     background: float | Sequence[float] | str | None,
 ) -> Cell | Skipped:
     """The cell in this `unit` with a margin of one pixel, or the reason for leaving it out."""
+    if _is_beside_a_gap(field, region):
+        region = replace(region, cut_by_border=True)
     box, info = region.box, _info(field, region)
     reason = field.reason_to_skip(region.label, region.cut_by_border, whole_only)
     if reason is not None:
         return left_out(info, reason)
-    if math.prod(part.stop - part.start for part in box) > MAX_CELL_PIXELS:
+    if _pixel_count(box) > MAX_CELL_PIXELS:
         raise InputError(
             f"{info.cell.name!r} spans over {MAX_CELL_PIXELS:,} pixels. Check that it is one "
             "cell, or use a coarser copy of the image."
@@ -66,6 +69,8 @@ def cut_out(
     images = {name: channel.read(box) for name, channel in field.channels.items()}
     if not all(np.isfinite(image[mask]).all() for image in images.values()):
         return left_out(info, "with NaN or infinite pixels")
+    if any(gaps.read(box)[mask].any() for gaps in field.gaps.values()):
+        return left_out(info, "on a missing tile or a blank slice")
     nucleus = None
     if "nuclei" in field.regions:
         nuclei = _nuclei_in(mask, box, field.regions["nuclei"])
@@ -111,6 +116,26 @@ def cut_out(
     )
 
 
+def _is_beside_a_gap(field: Field, cell: Region) -> bool:
+    """Whether it reaches a missing tile or a blank margin, which may have cut it."""
+    box = with_margin(cell.box, field.grid.shape, 1)
+    if not field.gaps or _pixel_count(box) > MAX_CELL_PIXELS:
+        return False
+    inside = cell.inside.read(box) > 0
+    beside = greatest_near(inside, (1, 3, 3)[-inside.ndim :]) & ~inside
+    for name, gaps in field.gaps.items():
+        is_missing = gaps.read(box) > 0
+        # A blank slice is no edge of the field, and a cell that holds NaN has a reason of its own.
+        is_missing &= ~is_missing.all(axis=(-2, -1), keepdims=True)
+        if is_missing[beside].any() and np.isfinite(field.channels[name].read(box)[inside]).all():
+            return True
+    return False
+
+
+def _pixel_count(box: Box) -> int:
+    return math.prod(part.stop - part.start for part in box)
+
+
 def _nucleus_and_ring(
     field: Field, nucleus: Region, info: Info, cell_backgrounds: np.ndarray, to_unit: float
 ) -> tuple[Cell, Cell]:
@@ -121,7 +146,7 @@ def _nucleus_and_ring(
         backgrounds = np.where(np.isnan(levels), cell_backgrounds, levels)
 
     def cut(box: Box, mask: np.ndarray) -> Cell:
-        images = tuple(_with_margin(channel.read(box)) for channel in field.channels.values())
+        images = tuple(_with_margin(channel.read(box)) for channel in field.known_channels)
         grid = field.grid.cropped(_box_with_margin(box)).scaled(to_unit)
         return Cell(info, grid, _with_margin(mask), images, backgrounds)
 

@@ -60,6 +60,8 @@ class Field:
     """What is searched and measured. Any uneven light has been corrected in them."""
     uncorrected: Mapping[str, Volume] = dataclasses.field(default_factory=dict)
     """Those of the channels that were corrected, as they were before."""
+    gaps: Mapping[str, Volume] = dataclasses.field(default_factory=dict)
+    """For the channels with missing tiles, blank margins or blank slices: True where those are."""
     regions: Mapping[Role, Regions] = dataclasses.field(default_factory=dict)
     surroundings: Surroundings | None = None
     """What lies between its cells, from which their backgrounds are estimated."""
@@ -95,6 +97,14 @@ class Field:
     def raw_channels(self) -> dict[str, Volume]:
         """Every channel with the camera's own values, by which saturation is judged."""
         return {name: self.uncorrected.get(name, volume) for name, volume in self.channels.items()}
+
+    @property
+    def known_channels(self) -> list[Volume]:
+        """Every channel with NaN in its `gaps`."""
+        return [
+            _with_nan(volume, self.gaps[name]) if name in self.gaps else volume
+            for name, volume in self.channels.items()
+        ]
 
     @property
     def steps(self) -> dict[str, int]:
@@ -312,3 +322,7 @@ def _check_frames(layout: Layout, frames: int) -> None:
             f"{source.name!r} is marked as a 3D stack, so it has no frames. If its slices are time "
             f"points, add axes={layout.axes.replace('Z', 'T')!r}; otherwise drop each='frame'."
         )
+
+
+def _with_nan(volume: Volume, gaps: Volume) -> Volume:
+    return replace(volume, read=lambda box: np.where(gaps.read(box), np.nan, volume.read(box)))

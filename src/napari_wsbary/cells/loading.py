@@ -11,8 +11,8 @@ from napari_wsbary.cells.ground import ground_of
 from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.cells.networks import TraceSettings, graph_of_shapes, traced_in, within
 from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shapes_in_world
-from napari_wsbary.cells.surroundings import surroundings_of
-from napari_wsbary.cells.volumes import Volume, channel_names, projected, volume_of
+from napari_wsbary.cells.surroundings import near_to, surroundings_of
+from napari_wsbary.cells.volumes import Volume, channel_names, projected, resampled, volume_of
 from napari_wsbary.core.channels import refuse_repeats, signal_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.graph import Filaments
@@ -101,26 +101,24 @@ def with_regions(field: Field, *roles: Role) -> Field:
     return replace(field, regions=regions)
 
 
-def with_gaps_as_borders(field: Field) -> Field:
-    """With the cells that touch a missing tile or a blank margin marked as cut by the border."""
-    cells, shape = field.regions["cells"], field.grid.shape
-    if not cells.objects or cells.occupied.is_large or not field.channels:
+def with_gaps(field: Field) -> Field:
+    """With where each channel has no data. In a large field that is known only by the block."""
+    cells = field.regions["cells"]
+    if not cells.objects or not field.channels:
         return field
-    occupied, gaps = cells.occupied.read_whole() > 0, np.zeros(shape, bool)
-    for channel in field.raw_channels.values():
-        pixels = channel.read_whole()
-        missing = missing_pixels(pixels, occupied)
-        if missing is not None:
-            # A blank slice is no edge of the field, and a cell with NaN has a reason of its own.
-            is_in_a_slice = ~missing.all(axis=(-2, -1), keepdims=True)
-            gaps |= missing & is_in_a_slice & (np.isfinite(pixels) | ~occupied)
-    if not gaps.any():
-        return field
-    beside_gaps, marked = greatest_near(gaps, (1, 3, 3)[-gaps.ndim :]), []
-    for cell in cells.objects:
-        is_cut = bool(beside_gaps[cell.box][cell.inside.read(cell.box) > 0].any())
-        marked.append(replace(cell, cut_by_border=cell.cut_by_border or is_cut))
-    return replace(field, regions={**field.regions, "cells": replace(cells, objects=marked)})
+    occupied, grid = cells.occupied.load()
+    near_cells, gaps = near_to(occupied), {}
+    for name, channel in field.raw_channels.items():
+        missing = missing_pixels(channel.load()[0], near_cells)
+        if missing is None:
+            continue
+        if channel.is_large:
+            # The blocks at a gap's edge are missing in part.
+            missing = greatest_near(missing, (1, 3, 3)[-missing.ndim :])
+            gaps[name] = resampled(Volume.of(missing, grid), field.grid)
+        else:
+            gaps[name] = Volume.of(missing, grid)
+    return replace(field, gaps=gaps)
 
 
 def with_surroundings(field: Field) -> Field:
@@ -128,7 +126,7 @@ def with_surroundings(field: Field) -> Field:
     cells = field.regions["cells"]
     if not field.channels or not cells.objects:
         return field
-    channels, nuclei = list(field.channels.values()), field.regions.get("nuclei")
+    channels, nuclei = field.known_channels, field.regions.get("nuclei")
     ground = None if nuclei is None else ground_of(nuclei, channels)
     return replace(field, surroundings=surroundings_of(cells.occupied, channels), ground=ground)
 

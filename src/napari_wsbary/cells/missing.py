@@ -80,6 +80,8 @@ def _fill_of(planes: np.ndarray, value: float, cells: np.ndarray | None) -> np.n
     is_outside = ~cells.reshape(fill.shape)
     if _border_of(fill).all() and not (is_outside & ~fill).any():  # The cells were cut out.
         return None
+    if is_bright and not (is_outside & fill).any():  # They are saturated.
+        return None
     if _squareness(fill) > _SQUARE:
         return fill
     if _is_far_below(value, planes[is_outside], noise):

@@ -54,8 +54,7 @@ class Surroundings(NamedTuple):
 def surroundings_of(occupied: Volume, channels: Sequence[Volume]) -> Surroundings | None:
     """The pixels that are well clear of all that is `occupied`, or None if there are too few."""
     filled, grid = occupied.load()
-    window = 2 * _CLEARANCE + 1
-    is_free = ~greatest_near(filled > 0, (1, window, window)[-filled.ndim :])
+    is_free = ~near_to(filled)
     free = np.flatnonzero(is_free)
     if len(free) < max(_FEWEST_PIXELS, _LEAST_SHARE * is_free.size):
         return None
@@ -68,6 +67,12 @@ def surroundings_of(occupied: Volume, channels: Sequence[Volume]) -> Surrounding
     # would be in it or not by the last digit of the pixel size.
     places = np.round(occupied.grid.to_indices(grid.to_world(places)), 3)
     return Surroundings(places[:, -2].copy(), places[:, -1].copy(), values)
+
+
+def near_to(cells: np.ndarray) -> np.ndarray:
+    """Where cells lie, or their blur."""
+    window = 2 * _CLEARANCE + 1
+    return greatest_near(cells > 0, (1, window, window)[-cells.ndim :])
 
 
 def background_round_mask(image: Volume, mask: Volume, invert: bool) -> tuple[float, float] | None:

@@ -265,7 +265,7 @@ class AtlasRecipe:
     def load(self, field: Field) -> Field:
         """The field with all that it holds, so that its cells can be cut out on any thread."""
         field = loading.with_regions(self.with_stains(field), "cells", "nuclei")
-        field = loading.with_gaps_as_borders(with_cells_found(field, self.finding))
+        field = loading.with_gaps(with_cells_found(field, self.finding))
         field = loading.with_spots(field)
         for regions in field.regions.values():
             field = field.with_notes(*regions.notes)

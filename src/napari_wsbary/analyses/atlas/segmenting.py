@@ -16,7 +16,7 @@ from napari_wsbary.core.notes import Note
 def settled_segmenter(
     finding: FindSettings, fields: Sequence[Field], load: Callable[[Field], Field]
 ) -> Settled:
-    """`load` gives the `fields` their channels. A channel that is chosen is a number among those."""
+    """`load` gives the `fields` their channels. One that is chosen is a number among those."""
     if finding.segmenter == CELLPOSE:
         return _with_cell_stains(finding, list(load(fields[0]).channels))
     if "nuclei" in fields[0].partners:
