@@ -5,6 +5,8 @@ from scipy import ndimage
 
 import napari_wsbary as wb
 from common import main, on_real_data, row
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.core.steps import Workers, finish
 
 # isort: split
 import lit_fields  # `common` puts its folder on the path.
@@ -37,6 +39,22 @@ def real_cells():
     _planted_in("nfkb", images, nuclei)
 
 
+@on_real_data
+def stated_errors():
+    """What the note says of the corners, beside the true error that 1% of the field exceeds."""
+    for name, images in ("yap", lit_fields.yap_fields()[0]), ("nfkb", lit_fields.nfkb_fields()):
+        lit = lit_fields.planted(images, lit_fields.lamp(images[0].shape[1:], 0.5, (0.1, -0.15)))
+        cells = [np.ones(image.shape[1:], int) for image in images]
+        recipe = AtlasRecipe.of(lit, {"cells": cells, "axes": "CYX", "flat_field": "auto"})
+        with Workers(1) as workers:
+            recipe, _ = finish(recipe.settled(workers))
+        for channel, lamp in recipe.lamps.items():
+            errors = np.log(lamp.gain / lit_fields.lamp(lamp.gain.shape, 0.5, (0.1, -0.15)))
+            true = np.quantile(np.abs(errors - errors.mean()), 0.99)
+            note = next(note for note in recipe.notes if repr(channel) in note)
+            row(f"{name}, {channel}: true error; stated", "", f"{true:.0%}; {note.split()[-1]}")
+
+
 def false_lamps():
     """Simulated studies under even light, whose cells differ by 40%."""
     changed, studies = 0, 40
@@ -50,4 +68,4 @@ def false_lamps():
 
 
 if __name__ == "__main__":
-    main(real_cells, false_lamps)
+    main(real_cells, stated_errors, false_lamps)

@@ -1,6 +1,7 @@
 """Under a planted lamp, equal cells must measure the same all over the field."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -217,6 +218,66 @@ def test_a_background_is_still_a_grey_value_of_the_camera(background, left):
     table = wb.atlas(images, cells=labels, flat_field=LIGHT, background=background).table
     truth = ndimage.mean(scene(0)[0], labels[0], range(1, 26))
     np.testing.assert_allclose(table["signal mean"], truth + left, atol=6)
+
+
+def test_a_background_of_0_is_no_dark_level():
+    images, _ = study(LIGHT, 50, count=1)
+    assert settled(images, flat_field=LIGHT, background=0).lamps["signal"].dark == pytest.approx(
+        DARK, abs=4
+    )
+
+
+def test_fields_and_a_flat_field_that_were_scaled_to_run_from_0_to_1():
+    images, labels = study(LIGHT, 50, dark=500)
+    flat = exposed(1500 * LIGHT, dark=500) / 4095
+    assert worst_error(settled([image / 4095 for image in images], flat_field=flat), labels) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("light", "flat", "words"),
+    [
+        (LIGHT, 1 / LIGHT, "less alike"),
+        (1.0, LIGHT, "less alike"),
+        (LIGHT, exposed(3500 * LIGHT).clip(max=4095), "is saturated"),
+    ],
+    ids=["inverse", "of another lamp", "saturated"],
+)
+def test_a_wrong_flat_field_is_doubted(light, flat, words):
+    assert words in warnings_of(settled(study(light, 50)[0], flat_field=flat))
+
+
+def test_a_true_flat_field_is_not_doubted_for_varied_cells():
+    assert not warnings_of(settled(study(LIGHT, 50, spread=0.6)[0], flat_field=LIGHT))
+
+
+@pytest.mark.parametrize(
+    ("flat", "words"),
+    [([LIGHT, OTHER_LIGHT], "one for each channel or repeats"), (np.array([LIGHT] * 3), "3 chan")],
+    ids=["a list", "a channel too many"],
+)
+def test_flat_fields_that_cannot_be_paired_with_the_channels_are_refused(flat, words):
+    images = [np.array([image, image]) for image in study(LIGHT, count=1)[0]]
+    with pytest.raises(wb.InputError, match=words):
+        settled(images, axes="CYX", flat_field=flat)
+
+
+def test_frames_that_are_given_as_fields_do_not_make_their_cells_a_lamp():
+    cells, _ = scene(0, 0.5)
+    frames = [exposed(cells * (1 - 0.05 * frame), frame) for frame in range(6)]
+    recipe = settled(frames, flat_field="auto")
+    assert not recipe.lamps
+    assert "the same cells" in warnings_of(recipe)
+    fields, _ = study(LIGHT)
+    assert "in 4 fields" in settled(fields + fields, flat_field="auto").notes[0]
+
+
+@pytest.mark.parametrize("count", [6, 16])
+def test_the_stated_error_covers_the_corners(count):
+    recipe = settled(study(LIGHT, count=count, spread=0.4)[0], flat_field="auto")
+    errors = np.log(recipe.lamps["signal"].gain / lamp((96, 96), centre=(0.1, -0.2)))
+    stated = int(re.search(r"off by about (\d+)%", recipe.notes[0])[1]) / 100
+    assert np.quantile(np.abs(errors - errors.mean()), 0.99) < stated < 0.5
+    assert ("too few to be sure" in warnings_of(recipe)) == (stated > 0.2)
 
 
 def named_file(path, channels, names):

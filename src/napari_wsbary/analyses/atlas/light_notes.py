@@ -15,7 +15,9 @@ NOT_AS_BEFORE = warning(
     "may differ for that reason. Give flat_field= here too.",
     FLAT_FIELD,
 )
-_MOST_ERROR = 0.1
+_ERRORS_IN_A_CORNER = 3  # Standard errors. A corner lies beyond most cells, and often errs so far.
+_MOST_IN_A_CORNER, _MOST_IF_LEFT_ALONE = 0.2, 0.3
+_LEAST_DOUBT = 0.05
 _SURELY_EVEN = 0.04  # As a standard error.
 _ERRORS_TO_SHOW = 7  # A fall of so many standard errors is found about half of the time.
 _NEARLY_EVEN, _FAR_FROM_EVEN = 0.9, 0.75
@@ -23,14 +25,13 @@ _REMEDY = "an image of an even sample as flat_field="
 _BASES = {"background": "the background and the cells", "cells": "the cells' brightness"}
 _OBSTACLES = {
     "too few cells": "it shows too few cells",
+    "same cells": "its fields show the same cells, as slices or frames do",
     "empty corners": "its cells never reach some corners, so their own pattern could pass for the "
     "light",
 }
 
 
-def on_estimates(
-    estimates: Mapping[str, Estimate], lamps: Mapping[str, Lamp], field_count: int
-) -> tuple[Note, ...]:
+def on_estimates(estimates: Mapping[str, Estimate], lamps: Mapping[str, Lamp]) -> tuple[Note, ...]:
     surely_even = [
         name
         for name, estimate in estimates.items()
@@ -38,28 +39,7 @@ def on_estimates(
     ]
     notes = []
     for name, estimate in estimates.items():
-        if estimate.basis in _OBSTACLES:
-            reason = _OBSTACLES[estimate.basis]
-            text = f"The light of {name!r} was not corrected, as {reason}. Give {_REMEDY}."
-            notes.append(warning(text, FLAT_FIELD))
-            continue
-        error = f"{max(estimate.error, 0.01):.0%}"
-        if name in lamps:
-            origin = f"{_BASES[estimate.basis]} in {field_count} fields, to about {error}"
-            text = _on_correction(name, lamps[name], origin)
-        else:
-            unseen = max(1 - math.exp(-_ERRORS_TO_SHOW * estimate.error), 0.05)
-            text = (
-                f"The light of {name!r} is even as far as {field_count} fields show, so it was "
-                f"left as it is. A fall of under {unseen:.0%} in the corners may not have shown."
-            )
-        notes.append(Note(text, kind=FLAT_FIELD))
-        if estimate.error > _MOST_ERROR:
-            text = (
-                f"{field_count} fields are too few to be sure of the light of {name!r}, which may "
-                f"be off by {error}. Give more fields, or {_REMEDY}."
-            )
-            notes.append(warning(text, FLAT_FIELD))
+        notes += _on_estimate(name, estimate, lamps.get(name))
         is_strong = name in lamps and dimmest_share(lamps[name].gain) < _FAR_FROM_EVEN
         if estimate.basis == "cells" and is_strong and surely_even:
             text = (
@@ -71,22 +51,61 @@ def on_estimates(
     return tuple(notes)
 
 
-def on_image(channel: str, flat: Flat, lamp: Lamp, is_dark_known: bool) -> list[Note]:
-    notes = [Note(_on_correction(channel, lamp, flat.name), kind=FLAT_FIELD)]
-    if not is_dark_known and dimmest_share(lamp.gain) < _NEARLY_EVEN:
+def _on_estimate(channel: str, estimate: Estimate, lamp: Lamp | None) -> list[Note]:
+    if estimate.basis in _OBSTACLES:
+        reason = _OBSTACLES[estimate.basis]
+        text = f"The light of {channel!r} was not corrected, as {reason}. Give {_REMEDY}."
+        return [warning(text, FLAT_FIELD)]
+    fields = f"{estimate.field_count} fields"
+    doubt = max(_ERRORS_IN_A_CORNER * estimate.error, _LEAST_DOUBT)
+    if lamp is None:
+        unseen = max(1 - math.exp(-_ERRORS_TO_SHOW * estimate.error), _LEAST_DOUBT)
         text = (
+            f"The light of {channel!r} is even as far as {fields} show, so it was left as it is. "
+            f"A fall of under {unseen:.0%} in the corners may not have shown."
+        )
+    else:
+        text = _on_correction(channel, lamp, f"{_BASES[estimate.basis]} in {fields}")
+        text += f" In the corners it may be off by about {doubt:.0%}."
+    notes = [Note(text, kind=FLAT_FIELD)]
+    if doubt > (_MOST_IF_LEFT_ALONE if lamp is None else _MOST_IN_A_CORNER):
+        text = (
+            f"{fields} are too few to be sure of the light of {channel!r}, which may be off by "
+            f"{doubt:.0%} in the corners. Give more fields, or {_REMEDY}."
+        )
+        notes.append(warning(text, FLAT_FIELD))
+    return notes
+
+
+def on_image(
+    channel: str, flat: Flat, lamp: Lamp, *, is_dark_known: bool, is_contradicted: bool
+) -> list[Note]:
+    doubts = []
+    is_uneven = dimmest_share(lamp.gain) < _NEARLY_EVEN
+    if is_uneven and not is_dark_known:
+        doubts.append(
             f"The camera's dark level could not be told from the light of {channel!r}, which is "
             "therefore corrected too little. Give that level as background=, or a flat field that "
             "is much brighter than the fields' background."
         )
-        notes.append(warning(text, FLAT_FIELD))
+    if flat.is_saturated:
+        doubts.append(
+            f"The flat field of {channel!r} is saturated, so its brightest part is corrected too "
+            "little. Record it with less light."
+        )
     if flat.is_blotchy:
-        text = (
+        doubts.append(
             f"The flat field of {channel!r} is blotchy, as if it showed cells, and the blotches "
             "were divided into every field. Give an image of an even sample, or 'auto'."
         )
-        notes.append(warning(text, FLAT_FIELD))
-    return notes
+    elif is_uneven and is_contradicted:
+        doubts.append(
+            f"The cells of {channel!r} are less alike across the field with its flat field than "
+            "without. Check that it is from the same microscope and settings, and that it is "
+            "bright where the light is, and not the inverse."
+        )
+    note = Note(_on_correction(channel, lamp, flat.name), kind=FLAT_FIELD)
+    return [note, *(warning(text, FLAT_FIELD) for text in doubts)]
 
 
 def on_no_image(channel: str) -> Note:

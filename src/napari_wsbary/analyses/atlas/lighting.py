@@ -12,7 +12,7 @@ from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding.survey import spread_out
 from napari_wsbary.cells.light.dark import dark_level, shared_dark_level
-from napari_wsbary.cells.light.estimating import FEWEST_FIELDS, estimate_of
+from napari_wsbary.cells.light.estimating import FEWEST_FIELDS, cells_contradict, estimate_of
 from napari_wsbary.cells.light.glance import Glance, glance_at
 from napari_wsbary.cells.light.lamp import Lamp, check_size, exposures_summed
 from napari_wsbary.cells.light.reference import Flat, FlatImages, flats_by_channel
@@ -58,7 +58,7 @@ class LightSurvey:
             if estimate.gain is not None:
                 dark = dark_level(glances[name], estimate.gain)
                 lamps[name] = Lamp(estimate.gain, shape, min(dark, self._most_dark(name, fields)))
-        return lamps, light_notes.on_estimates(estimates, lamps, len(fields))
+        return lamps, light_notes.on_estimates(estimates, lamps)
 
     def from_images(
         self, images: FlatImages, names: SkippedChannels, in_files: Sequence[str]
@@ -79,7 +79,13 @@ class LightSurvey:
             lamps[name], is_dark_known = _lamp_of(
                 flats[name], glances[name], self._most_dark(name, fields)
             )
-            notes += light_notes.on_image(name, flats[name], lamps[name], is_dark_known)
+            notes += light_notes.on_image(
+                name,
+                flats[name],
+                lamps[name],
+                is_dark_known=is_dark_known,
+                is_contradicted=cells_contradict(glances[name], lamps[name].gain),
+            )
         return lamps, tuple(notes)
 
     def _fields(self, most: int) -> Steps[list[Field]]:
@@ -107,12 +113,15 @@ class LightSurvey:
         return glances
 
     def _most_dark(self, channel: str, fields: Sequence[Field]) -> float:
-        """A background that the user gave is the dark level, or that and some light."""
+        """A background that the user gave is the dark level, or that and some light.
+
+        One of 0 only asks for nothing to be subtracted.
+        """
         background = self.settings.background
         if background is None or isinstance(background, str):
             return np.inf
-        levels = np.resize(background, len(self.channels))
-        return float(levels[self.channels.index(channel)]) / exposures_summed(fields[0])
+        level = float(np.resize(background, len(self.channels))[self.channels.index(channel)])
+        return level / exposures_summed(fields[0]) if level else np.inf
 
 
 def _one_frame_each(row: Row) -> list[Field]:

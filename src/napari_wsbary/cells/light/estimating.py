@@ -38,8 +38,11 @@ _MOST_DISCORD = 0.35  # Between the fields' backgrounds, of the depth of their c
 _DIMMEST = 0.05  # Of the brightest part.
 _DIM_PART = 0.05  # As a quantile.
 _NEGLIGIBLE = 0.03
+_SAME_CELLS = 0.8  # As a correlation.
 
-Basis: TypeAlias = Literal["background", "cells", "even", "too few cells", "empty corners"]
+Basis: TypeAlias = Literal[
+    "background", "cells", "even", "too few cells", "empty corners", "same cells"
+]
 _LogGain: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From the terms at some places to the logarithm of the light there."""
 
@@ -51,6 +54,8 @@ class Estimate:
     gain: np.ndarray | None = None
     error: float = 0.0
     """The relative standard error of the gain where it is least sure."""
+    field_count: int = 0
+    """Of the fields that show different cells."""
 
 
 class _Peaks(NamedTuple):
@@ -91,6 +96,9 @@ def estimate_of(glances: Sequence[Glance], aspect: float) -> Estimate:
         corners = np.mean([glance.corner_cover for glance in glances], axis=0)
         if corners.min() < _LEAST_IN_A_CORNER * np.mean([glance.cover for glance in glances]):
             return Estimate("empty corners")
+    has_enough_fields, glances = len(glances) >= FEWEST_FIELDS, _without_repeats(glances)
+    if has_enough_fields and len(glances) < FEWEST_FIELDS:
+        return Estimate("same cells")
     estimate = _fitted(glances, aspect)
     for _ in range(_REFITS):
         if estimate.gain is not None:
@@ -99,7 +107,34 @@ def estimate_of(glances: Sequence[Glance], aspect: float) -> Estimate:
             )
             if refitted.gain is not None:
                 estimate = refitted
-    return estimate
+    return replace(estimate, field_count=len(glances))
+
+
+def cells_contradict(glances: Sequence[Glance], gain: np.ndarray) -> bool:
+    """Whether the cells surely follow the `gain` so little that it would make them less even."""
+    glances = [_seen_anywhere(glance, gain) for glance in _without_repeats(glances)]
+    glances = [glance for glance in glances if len(glance.peak_heights) > 1]
+    if sum(len(glance.peak_heights) for glance in glances) < _FEWEST_PEAKS:
+        return False
+    peaks = _peaks_of(glances, 1)
+    light = np.log(np.concatenate([values_at(gain, glance.peak_places) for glance in glances]))
+    half_corrected = peaks._replace(logs=peaks.logs - light / 2)
+    return _sureness(half_corrected, -peaks.centred(light)) > _SURE
+
+
+def _in_order(glances: Sequence[Glance]) -> list[Glance]:
+    """By what they are, so that the order of the inputs plays no part."""
+    return sorted(glances, key=lambda glance: glance.peak_places.tolist())
+
+
+def _without_repeats(glances: Sequence[Glance]) -> list[Glance]:
+    """Slices or frames that were given as fields would each confirm the same cells' brightness."""
+    distinct: list[Glance] = []
+    for glance in _in_order(glances):
+        alike = (other for other in distinct if other.detail.shape == glance.detail.shape)
+        if not any(glance.detail @ other.detail > _SAME_CELLS for other in alike):
+            distinct.append(glance)
+    return distinct
 
 
 def _seen_anywhere(glance: Glance, gain: np.ndarray) -> Glance:
@@ -133,8 +168,6 @@ def _fitted(glances: Sequence[Glance], aspect: float) -> Estimate:
 
 
 def _peaks_of(glances: Sequence[Glance], aspect: float) -> _Peaks:
-    # By what they are, so that the order of the inputs plays no part.
-    glances = sorted(glances, key=lambda glance: glance.peak_places.tolist())
     return _Peaks(
         terms_at(np.concatenate([glance.peak_places for glance in glances]), aspect),
         np.log(np.concatenate([glance.peak_heights for glance in glances])),
@@ -182,7 +215,7 @@ def _sureness(peaks: _Peaks, foretold: np.ndarray) -> float:
     by_field = np.bincount(peaks.fields, foretold * residuals)
     variance = max(
         max(float(residuals.var()), _LEAST_SPREAD**2) * squares,
-        float(by_field @ by_field) * len(by_field) / (len(by_field) - 1),
+        float(by_field @ by_field) * len(by_field) / max(len(by_field) - 1, 1),
     )
     return float(slope * squares / np.sqrt(variance))
 

@@ -24,7 +24,7 @@ from napari_wsbary.cells.volumes import Volume
 _BINS, _TILES = 160, 14  # Along a side.
 _FEWEST_TILES = 30
 _DARK_SHARE = 0.1  # Of a tile.
-_BLUR = 0.8  # In bins.
+_BLUR, _DETAIL = 0.8, 2  # In bins.
 _ABOVE_NOISE = 6
 _PROMINENCE = 1.4  # A peak is this many times as bright as the pass to a brighter one.
 _FAINTEST = 0.1  # Of the bright peaks.
@@ -46,6 +46,8 @@ class Glance:
     corner_cover: np.ndarray
     cover: float
     """The share that is bright, of each of the four corners and of the whole."""
+    detail: np.ndarray
+    """The edges of its cells, as a vector of length 1. Two views of one place have the same."""
 
 
 def glance_at(volume: Volume, exposures: int) -> Glance | None:
@@ -80,7 +82,13 @@ def glance_at(volume: Volume, exposures: int) -> Glance | None:
         least,
         np.array([is_bright[corner].mean() for corner in corners]),
         float(is_bright.mean()),
+        _detail_of(np.log(np.maximum(heights, least))),
     )
+
+
+def _detail_of(picture: np.ndarray) -> np.ndarray:
+    detail = (picture - ndimage.gaussian_filter(picture, _DETAIL)).ravel()
+    return np.asarray(detail / (np.linalg.norm(detail) or 1), np.float32)
 
 
 def _binned(volume: Volume) -> np.ndarray:

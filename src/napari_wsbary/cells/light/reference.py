@@ -10,6 +10,7 @@ from scipy import ndimage
 from napari_wsbary.cells.field import fields_of
 from napari_wsbary.cells.loading import stains_of
 from napari_wsbary.cells.missing import missing_pixels
+from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.cells.skipped_channels import SkippedChannels
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.channels import find_channel, numbered_name
@@ -23,7 +24,7 @@ from napari_wsbary.dataset.stains import atlas_dataset
 _MOST_FRAMES = 32
 _FAULTY = 0.3  # A pixel that differs from its neighbours by this share is dead or hot.
 _LEAST_LIGHT = 0.02  # Of the median.
-_MOST_GAIN = 10  # An image with no higher value was scaled, and holds no dark level.
+_TOP_OF_A_GAIN = 0.95, 10  # Below it lie grey values that were scaled to run from 0 to 1.
 _BLOTCH, _MOST_BLOTCHES = 0.25, 0.02
 
 FlatImages: TypeAlias = Dataset | Mapping[int | str, Dataset]
@@ -39,11 +40,13 @@ class Flat:
     pixels: np.ndarray
     """Of a large image, the means of blocks."""
     shape: tuple[int, ...]
+    is_saturated: bool
 
     @property
     def is_scaled(self) -> bool:
         """Whether it is a gain near 1, and not the camera's grey values."""
-        return bool(self.pixels.max() <= _MOST_GAIN)
+        least, most = _TOP_OF_A_GAIN
+        return bool(least <= self.pixels.max() <= most)
 
     @property
     def is_blotchy(self) -> bool:
@@ -78,8 +81,22 @@ def flats_by_channel(
         return _flats_of_a_dict(images, channels)
     image = _FlatImage.of(images)
     if len(image.channels) == 1:
+        if len(file_names) > 1 and len(images.rows) in (len(file_names), len(channels.every)):
+            raise InputError(
+                f"flat_field= has {len(images.rows)} images, which could be one for each channel "
+                "or repeats to be averaged. Give a dict with an image, or a list of them, for "
+                "each channel.",
+                option="flat_field",
+            )
         return dict.fromkeys(file_names, image.read(image.channels[0]))
-    numbered = [numbered_name(number) for number in range(len(channels.every))]
+    numbered = [numbered_name(number) for number in range(len(image.channels))]
+    if image.channels == numbered and len(numbered) != len(channels.every):
+        raise InputError(
+            f"The flat field {image.name!r} was read as {len(numbered)} channels with no names, "
+            f"and the fields have {len(channels.every)}. Give flat_field= a dict with an image "
+            "for each channel. If these are frames, give their mean.",
+            option="flat_field",
+        )
     flats = {}
     for name, in_file in file_names.items():
         if image.channels == numbered and in_file not in numbered:
@@ -147,15 +164,19 @@ class _FlatImage:
 
     def read(self, channel: str) -> Flat:
         total: np.ndarray | float = 0.0
+        is_clipped = False
         for frame in self.frames:
             checkpoint()
             pixels, _ = frame[channel].load()
+            is_clipped |= is_saturated(pixels, np.ones(pixels.shape, bool))
             total = total + pixels.reshape(-1, *pixels.shape[-2:]).mean(axis=0, dtype=float)
         mean = np.asarray(total / len(self.frames), np.float32)
         name = f"the flat field {self.name!r}"
+        if len(self.frames) > 1:
+            name += f" (the mean of {len(self.frames)} images)"
         if len(self.channels) > 1:
             name = f"{channel!r} of {name}"
-        return Flat(name, self._mended(mean), self.frames[0][channel].grid.shape[-2:])
+        return Flat(name, self._mended(mean), self.frames[0][channel].grid.shape[-2:], is_clipped)
 
     def _mended(self, pixels: np.ndarray) -> np.ndarray:
         """Without dead and hot pixels. Dust stays, as it shades the cells too."""
