@@ -25,7 +25,9 @@ TURN = Column("turn", "record", "degrees")
 """The angle by which an atlas turned the cell."""
 TOUCHING = Column("touching", "ratio")
 _NUCLEUS_OVER_RING = "nucleus/ring"
-_OF_THE_NUCLEUS = "solidity", "circularity", "elongation"
+_NUCLEUS_SOLIDITY = Column("solidity", "ratio", compartment="nucleus")
+_NUCLEUS_CIRCULARITY = Column("circularity", "ratio", compartment="nucleus")
+_NUCLEUS_ELONGATION = Column("elongation", "ratio", compartment="nucleus")
 _HUB = 4  # Its radius, in widths of a filament.
 
 
@@ -59,9 +61,8 @@ def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
 
 def is_tested_on_request(column: Column) -> bool:
     """Whether a comparison of all measures passes it over, as each one costs the others power."""
-    if column.compartment == "nucleus":
-        return column.quantity in _OF_THE_NUCLEUS
-    return column == TOUCHING or column.quantity == _NUCLEUS_OVER_RING
+    shapes = _NUCLEUS_SOLIDITY, _NUCLEUS_CIRCULARITY, _NUCLEUS_ELONGATION
+    return column in (TOUCHING, *shapes) or column.quantity == _NUCLEUS_OVER_RING
 
 
 def blank_channels(row: Mapping[Column, float]) -> set[str]:
@@ -92,9 +93,7 @@ def shape(cell: Cell) -> Numbers:
     """As scikit-image's regionprops has them. Length and width are those in the dish's plane."""
     offsets = cell.offsets
     ndim, voxel = cell.mask.ndim, cell.grid.pixel_size
-    plane = offsets[:, -2:]
-    variances = np.linalg.eigvalsh(plane.T @ plane / len(plane)).clip(0)
-    width, length = 2 * np.sqrt((ndim + 2) * variances[[0, -1]])
+    width, length = _width_and_length(cell)
     numbers = {
         Column("area", "size", "volume"): cell.size,
         Column("length", "size", "length"): length,
@@ -102,11 +101,10 @@ def shape(cell: Cell) -> Numbers:
         Column("elongation", "ratio"): length / width if width else np.nan,
         Column("solidity", "ratio"): _solidity(cell),
     }
-    if ndim == 2 and np.isclose(voxel[0], voxel[1], atol=0):
+    if _has_a_perimeter(cell):
         girth = perimeter(cell.mask) * voxel[0]
-        circularity = 4 * np.pi * cell.size / girth**2 if girth else np.nan
         numbers[Column("perimeter", "size", "length")] = girth
-        numbers[Column("circularity", "ratio")] = circularity
+        numbers[Column("circularity", "ratio")] = _circularity(cell.size, girth)
     if ndim == 3:
         numbers[Column("height", "size", "length")] = np.ptp(offsets[:, 0]) + voxel[0]
     numbers[_axis("orientation")] = long_axis(offsets)
@@ -127,14 +125,15 @@ def nucleus(cell: Cell) -> Numbers:
 
 
 def nucleus_shape(cell: Cell) -> Numbers:
-    if cell.whole_nucleus is None:
+    whole = cell.whole_nucleus
+    if whole is None:
         return {}
-    by_quantity = {column.quantity: value for column, value in shape(cell.whole_nucleus).items()}
-    return {
-        Column(quantity, "ratio", compartment="nucleus"): by_quantity[quantity]
-        for quantity in _OF_THE_NUCLEUS
-        if quantity in by_quantity
-    }
+    numbers = {_NUCLEUS_SOLIDITY: _solidity(whole)}
+    if _has_a_perimeter(whole):
+        numbers[_NUCLEUS_CIRCULARITY] = _circularity(len(whole.places), perimeter(whole.mask))
+    width, length = _width_and_length(whole)
+    numbers[_NUCLEUS_ELONGATION] = length / width if width else np.nan
+    return numbers
 
 
 def amounts(cell: Cell, channels: Sequence[str]) -> Numbers:
@@ -262,6 +261,21 @@ def _finite_means(pixels: np.ndarray) -> np.ndarray:
     is_finite = np.isfinite(pixels)
     with np.errstate(invalid="ignore"):  # A region with no pixels has no mean.
         return np.asarray(np.where(is_finite, pixels, 0).sum(axis=1) / is_finite.sum(axis=1))
+
+
+def _width_and_length(cell: Cell) -> np.ndarray:
+    plane = cell.offsets[:, -2:]
+    variances = np.linalg.eigvalsh(plane.T @ plane / len(plane)).clip(0)
+    return np.asarray(2 * np.sqrt((cell.mask.ndim + 2) * variances))
+
+
+def _has_a_perimeter(cell: Cell) -> bool:
+    """scikit-image measures it only in 2D, on square pixels."""
+    return cell.mask.ndim == 2 and math.isclose(*cell.grid.pixel_size, rel_tol=1e-5)
+
+
+def _circularity(area: float, girth: float) -> float:
+    return 4 * np.pi * area / girth**2 if girth else np.nan
 
 
 def _solidity(cell: Cell) -> float:
