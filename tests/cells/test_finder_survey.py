@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from outlined_fields import dish, monolayer, overlaps, photograph
+from outlined_fields import Dish, dish, monolayer, overlaps, photograph
 from scipy import ndimage
 
 import napari_wsbary as wb
@@ -140,6 +140,7 @@ def test_copies_and_blank_channels_of_an_rgb_image_need_no_choice():
         ({"outline": "ring", "nucleus_channel": None}, "needs nuclei"),
         ({"outline": "membrane", "stain_rule": "filled"}, "stain_rule=.* no effect"),
         ({"stain_rule": "round"}, "stain_rule=.* no effect"),
+        ({"stain_rule": "network", "skip_channels": 1}, "only that of the nuclei"),
         ({"outline": "edge"}, "'membrane'"),
         ({"cell_channel": []}, "at least one"),
         ({"outline": "stain", "skip_channels": 1}, "only that of the nuclei"),
@@ -151,3 +152,52 @@ def test_what_cannot_be_honoured_is_refused(options, message):
     for call in wb.find_cells, wb.atlas:
         with pytest.raises(wb.InputError, match=message):
             call(image, axes="CYX", **{"nucleus_channel": 0} | options)
+
+
+def only(truth, labels):
+    return Dish(*(image * np.isin(image, labels) for image in truth))
+
+
+def test_a_name_does_not_outweigh_a_stain_that_all_fields_have():
+    truths = [dish(seed, side=3) for seed in range(4)]
+    images = [
+        photograph(truth.dna, truth.protein() * (k < 2), truth.protein(), seed=k)
+        for k, truth in enumerate(truths)
+    ]
+    result = atlas(images, channel_names=["DNA", "E-cadherin", "Alexa647"])
+    assert result.finding.cell_channel == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "outline"),
+    [
+        *((name, "stain") for name in ("trans-Golgi", "S-phase marker", "DIC1", "transmembrane")),
+        *((name, "ring") for name in ("Brightfield", "DIC", "ch3 phase", "TL", "Trans")),
+    ],
+)
+def test_only_the_names_of_transmitted_light_rule_a_channel_out(name, outline):
+    truth = dish(side=2)
+    channels = dict(zip(["DNA", name], photograph(truth.dna, truth.protein()), strict=True))
+    assert wb.find_cells(channels, nucleus_channel="DNA").outline == outline
+
+
+def test_a_sparse_dish_is_not_one_cell_an_image():
+    counts = [1, 0, 0, 2, 0, 0, 2, 0, 2, 0, 0, 2]  # The fields with two are surveyed last.
+    truths = [only(dish(k, side=3), [5, 1][:count]) for k, count in enumerate(counts)]
+    images = [photograph(truth.dna, truth.protein(), seed=k) for k, truth in enumerate(truths)]
+    assert len(atlas(images).table) == sum(counts)
+
+
+def test_a_stain_that_only_some_cells_have_outlines_those_if_it_is_asked_for():
+    truth = dish(side=3)
+    stained = only(truth, [1, 2, 3])
+    image = photograph(truth.dna, stained.protein())
+    assert find(image).outline == "ring"
+    with pytest.warns(wb.InputWarning, match="stains only some of the cells"):
+        cells, _ = find(image, cell_channel=1)
+    assert overlaps(stained.cells, cells).min() > 0.9
+
+
+def test_an_outline_that_was_asked_for_is_not_called_a_choice():
+    notes = wb.find_cells(photograph(monolayer().walls)[0], outline="membrane").notes
+    assert not any("chosen as" in note for note in notes)

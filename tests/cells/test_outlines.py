@@ -6,8 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from outlined_fields import Dish, dish, median_area, monolayer, overlaps, photograph
 from scipy import ndimage
+from skimage.segmentation import find_boundaries
 
 import napari_wsbary as wb
+from napari_wsbary.cells.finding.nuclei import find_nuclei
+from napari_wsbary.cells.finding.stain import Stain
 from simulated import disc
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -183,3 +186,73 @@ def test_every_outline_works_in_a_stack(outline):
     )
     assert cells.max() == 1
     assert overlaps(1 * (distance < reach), cells)[0] > 0.75
+
+
+def blank_images():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(100, 5, (200, 200))
+    return {
+        "few photons": rng.poisson(0.1, noise.shape),
+        "clipped at 0": (noise - 105).clip(0).round(),
+        "smoothed": ndimage.gaussian_filter(noise, 1),
+        "denoised": ndimage.median_filter(noise, 3),
+        "enlarged": ndimage.zoom(noise[:70, :70], 3, order=1),
+    }
+
+
+@pytest.mark.parametrize("kind", blank_images())
+@pytest.mark.parametrize("nuclear", [0, None])
+def test_noise_of_any_kind_holds_no_cells(kind, nuclear):
+    assert not find(blank_images()[kind][None], nucleus_channel=nuclear)[0].any()
+
+
+@pytest.mark.parametrize("gain", [1e-20, 1e20])
+def test_no_gain_is_too_large_or_too_small(gain):
+    (image,) = photograph(dish(side=2).dna)
+    plain, scaled = (find_nuclei(Stain.of(k * image, np.ones(2)), 16) for k in (1, gain))
+    assert overlaps(plain, scaled).min() > 0.99
+
+
+def test_dim_nuclei_and_dim_cells_are_found_beside_bright_ones():
+    truth = dish()
+    is_bright = truth.cells % 3 > 0
+    image = photograph(truth.dna * (1 + 5 * is_bright), truth.protein() * (1 + 9 * is_bright))
+    cells, nuclei = find(image, nucleus_channel=0)
+    assert overlaps(truth.nuclei, nuclei).min() > 0.8
+    assert overlaps(truth.cells, cells).min() > 0.85
+
+
+def test_nuclei_that_cover_most_of_the_field():
+    truth = dish(side=12, pitch=16, scatter=0.5)
+    seams = find_boundaries(truth.nuclei)
+    _, nuclei = find(photograph(truth.dna * (1 - seams / 2)), nucleus_channel=0)
+    assert nuclei.max() == 144
+    assert overlaps(truth.nuclei, nuclei).min() > 0.6
+
+
+@pytest.mark.parametrize("in_nucleus", [2.5, 4])
+def test_cells_with_bright_nuclei_need_no_nuclear_stain(in_nucleus):
+    truth = dish()
+    assert overlaps(truth.cells, find(photograph(truth.protein(in_nucleus)))[0]).min() > 0.9
+
+
+def test_a_small_cell_beside_a_large_one_is_kept():
+    cells = disc((200, 200), radius=40) + 2 * disc((200, 200), (30, 30), 18)
+    assert overlaps(cells, find(photograph(200 * (cells > 0)))[0]).min() > 0.85
+
+
+def test_a_monolayer_is_outlined_by_a_stain_that_shuns_the_nucleus():
+    truth = monolayer()
+    result = find(photograph(truth.dna, truth.protein(0.5)), nucleus_channel=0)
+    assert result.outline == "stain"
+    assert np.median(overlaps(truth.cells, result[0])) > 0.85
+
+
+def test_rooms_in_a_stack_end_where_their_walls_do():
+    truth = monolayer(side=3)
+    is_stained = (np.abs(np.arange(12) - 5.5) < 3)[:, None, None]
+    image = np.array([photograph(truth.dna * plane, truth.walls * plane) for plane in is_stained])
+    cells, _ = wb.find_cells(
+        image, axes="ZCYX", spacing=(3, 1, 1), nucleus_channel=0, outline="membrane"
+    )
+    assert overlaps(truth.cells * is_stained, cells).min() > 0.8

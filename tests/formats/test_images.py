@@ -25,6 +25,7 @@ def test_real_calibrations(data):
     with pytest.warns(wb.InputWarning, match="no z step"):
         read_one(data / "tiff_forms/xyz_8bit__mitotic_plate_badZcalibrated.tif")
     assert read_one(data / "tiff_dpi").unit == "pixel"
+    assert read_one(min((data / "transfluor" / "images").iterdir())).unit == "pixel"
     legacy = read_one(data / "tiff_ome/cells3d2ch_legacy.tiff", channel=1)
     assert legacy.unit == "pixel"
     assert legacy.info.grid.shape == (60, 66, 85)

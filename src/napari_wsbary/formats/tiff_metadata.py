@@ -23,6 +23,7 @@ from napari_wsbary.formats.exposures import from_metamorph, from_ome
 from napari_wsbary.formats.sources import Exposures, unit_if_length
 
 _PRINT_DPI = (1, 72, 96, 100, 120, 144, 150, 200, 300, 600, 1200)
+_SCREEN_DPI = 72
 _MICROMETRES_AN_INCH = 25_400.0
 _MICROMETRES_A_CENTIMETRE = 1e4
 _MICROMETRES_IN: dict[int, float] = {
@@ -65,7 +66,9 @@ def _from_resolution(page: tifffile.TiffPage) -> Calibration:
 
 
 def _is_for_print(dpi: float) -> bool:
-    return any(math.isclose(dpi, usual, rel_tol=0.01) for usual in _PRINT_DPI)
+    """Nor has any microscope pixels that are coarser than a screen's."""
+    is_usual = any(math.isclose(dpi, usual, rel_tol=0.01) for usual in _PRINT_DPI)
+    return is_usual or dpi < _SCREEN_DPI
 
 
 def _from_makers_tags(tiff: tifffile.TiffFile) -> Calibration | None:

@@ -5,7 +5,7 @@ A cell's diameter is here that of the widest disc which fits into it.
 
 import numpy as np
 
-from napari_wsbary.cells.finding.cover import Cover
+from napari_wsbary.cells.finding.cover import CELL_OVER_NUCLEUS, Cover
 from napari_wsbary.cells.finding.growing import with_nuclei
 from napari_wsbary.cells.finding.objects import (
     depth_of,
@@ -25,26 +25,29 @@ _PIXEL, _SCALE, _BLUR = 1 / 60, 0.5, 1 / 10
 _SHALLOWEST, _NARROWEST = 0.15, 0.5
 _GAP_IN_A_NETWORK = 0.5
 _LARGEST_SCALE = 20  # In pixels. A wider blur would round a large cell's corners off.
-_CELL_OVER_NUCLEUS = 2
 
 _NECK = 0.82
+_BRIGHTNESS_COUNTS, _BRIGHTNESS_POWER = (0.5, 4), 0.75  # Towards a body's height, beside its depth.
+_HEIGHT_OF_AN_EDGE = 0.05
 _OFF_CENTRE = 0.35  # Of the image's size: there, an object counts half as much as in the middle.
 
 
 def cells_without_nuclei(stain: Stain, diameter: float, is_network: bool) -> np.ndarray:
     """Each body that a neck or a dimmer part sets apart is a cell, and takes its thin parts."""
-    coarse, cover, inside = _bodies(stain, diameter, is_network)
-    voxel, stained, inside = coarse.voxel, inside, without_holes(inside)
+    coarse, cover, stained = _bodies(stain, diameter, is_network)
+    voxel, inside = coarse.voxel, without_holes(stained)
     height = depth_of(inside, from_above(voxel)).clip(max=diameter) / diameter
     tolls = np.ones(inside.shape)
     if not is_network and inside.any():
         brightness = blurred(cover.signal, _BLUR * diameter / voxel) / cover.level
-        height *= brightness.clip(0.5, 4) ** 0.75
+        height *= brightness.clip(*_BRIGHTNESS_COUNTS) ** _BRIGHTNESS_POWER
         tolls = cover.tolls()
     seeds = top_seeds(blurred(height, _BLUR / 2 * diameter / voxel), _SHALLOWEST, _NECK) * inside
     cores = spread(seeds, np.where(inside, 1, np.inf), voxel)
     seeds = seeds * (widths_of(cores, voxel) > _NARROWEST * diameter)[seeds]
-    cells = spread(seeds, np.where(inside, np.sqrt(tolls) / (height + 0.05), np.inf), voxel)
+    cells = spread(
+        seeds, np.where(inside, np.sqrt(tolls) / (height + _HEIGHT_OF_AN_EDGE), np.inf), voxel
+    )
     cells = coarse.enlarged(solid(cells * stained))
     return only(cells, np.ones(cells.max() + 1, bool))
 
@@ -63,7 +66,7 @@ def only_cell(
         is_wide_enough = widths_of(cell, coarse.voxel) > _NARROWEST * diameter
         return coarse.enlarged(only(cell, is_wide_enough))
     nucleus = chief_of(nuclei)
-    coarse, _, inside = _bodies(stain, _CELL_OVER_NUCLEUS * diameter, is_network, nucleus)
+    coarse, _, inside = _bodies(stain, CELL_OVER_NUCLEUS * diameter, is_network, nucleus)
     seed = coarse.shrunk(nucleus)
     cell = spread(seed, np.where(without_holes(inside), 1, np.inf), coarse.voxel)
     return with_nuclei(coarse.enlarged(solid(cell)), nucleus, stain.voxel, diameter)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from skimage.filters import threshold_li
 
-from napari_wsbary.cells.finding.objects import depth_of
+from napari_wsbary.cells.finding.objects import depth_of, means_of
 from napari_wsbary.cells.finding.stain import (
     TINY,
     Stain,
@@ -22,12 +22,17 @@ from napari_wsbary.cells.finding.stain import (
 )
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.spreading import spread
+
+CELL_OVER_NUCLEUS = 2
+"""How many times as wide as its nucleus a cell is, roughly."""
 
 # Lengths, in the `scale` of a cover, which is about the width of a nucleus.
 PIXEL = 1 / 12
 RING = 0.12, 0.4
 """From the nucleus: the cytoplasm that nearly any cell has, clear of the nucleus's own glow."""
 _BLUR, _EDGE_BLUR, _LINE_BLUR, _FLANK_BLUR = 1 / 20, 1 / 24, 1 / 4, 0.35
+_DIM_REACH = 2.0
 _FLOOR_WIDTH = 5.0  # In the widths of a cell.
 
 # Levels, as shares of the cytoplasm's.
@@ -35,7 +40,8 @@ _FAINTEST, _HIGHEST_EDGE = 0.12, 0.5
 _DARK_PART_REACHES = 0.2, 0.45  # From all background to none.
 _LOG_OFFSET = 0.1
 
-_LEAST_SIGNAL = 3  # In standard deviations of the background.
+_OF_A_DIM_CELL = 0.4  # Of its own cytoplasm.
+_LEAST_SIGNAL, _STAINED = 3, 4  # In standard deviations of the background.
 _FOOT = 0.7  # An edge lies at this share of the level at which its flank is steepest.
 _EDGE_TOLL, _LINE_TOLL = 2.0, 25.0
 
@@ -50,37 +56,45 @@ class Cover:
     noise: float
     voxel: np.ndarray
     scale: float
+    faintest: np.ndarray | float
+    """The least signal that counts as stain, which is less round the nuclei of dim cells."""
 
     @classmethod
-    def of(
-        cls, stain: Stain, scale: float, cell_width: float, distance: np.ndarray | None = None
-    ) -> Self:
-        """With each pixel's `distance` from the nuclei, the cytoplasm is what lies round them."""
-        signal = stain.smooth(_BLUR * scale)
-        signal -= lamp_under(signal)
-        signal -= floor_under(signal, stain.voxel, _FLOOR_WIDTH * cell_width)
-        if distance is None:
-            cytoplasm = float(np.quantile(sample_of(signal), 0.99))
-        else:
-            ring = ring_of(distance, scale, stain.voxel)
-            cytoplasm = float(np.median(signal[ring])) if ring.any() else 0.0
-        least_noise = max(stain.noise_after(_BLUR * scale), stain.rounding)
-        background, noise = _background(signal, cytoplasm, least_noise)
+    def of(cls, stain: Stain, scale: float, cell_width: float) -> Self:
+        signal = _flattened(stain, scale, cell_width)
+        brightest = float(np.quantile(sample_of(signal), 0.99))
+        background, noise = _background(signal, brightest, stain, scale)
         signal -= background
-        if distance is None:
-            return cls(signal, _typical_level(signal, noise), noise, stain.voxel, scale)
-        # Many a stain is far brighter next to the nucleus than in the rest of the cytoplasm.
-        level = cytoplasm - background
-        values = sample_of(signal)[sample_of(distance) > RING[0] * scale]
-        stained = values[values > max(_FAINTEST * level, _LEAST_SIGNAL * noise)]
-        if len(stained):
-            level = min(level, float(np.median(stained)))
-        return cls(signal, level, noise, stain.voxel, scale)
+        level = _typical_level(signal, noise)
+        return cls(signal, level, noise, stain.voxel, scale, _faintest(level, noise))
 
-    @property
-    def faintest(self) -> float:
-        """The least signal that counts as stain."""
-        return max(_FAINTEST * self.level, _LEAST_SIGNAL * self.noise, TINY)
+    @classmethod
+    def round_nuclei(cls, stain: Stain, rings: "Rings") -> Self:
+        """The cytoplasm is what lies in the rings of those cells that have any stain."""
+        scale, voxel = rings.diameter, stain.voxel
+        signal = _flattened(stain, scale, CELL_OVER_NUCLEUS * scale)
+        by_cell = means_of(rings.labels, signal)
+        has_ring = np.bincount(rings.labels.ravel()) > 0
+        has_ring[0] = False
+        brighter_cells = float(np.quantile(by_cell[has_ring], 0.75)) if has_ring.any() else 0.0
+        background, noise = _background(signal, brighter_cells, stain, scale)
+        signal -= background
+        by_cell -= background
+        is_stained = has_ring & (by_cell > _STAINED * noise)
+        level = float(np.median(by_cell[is_stained])) if is_stained.any() else 0.0
+        # Many a stain is far brighter next to the nucleus than in the rest of the cytoplasm.
+        values = sample_of(signal)[sample_of(rings.distance) > RING[0] * scale]
+        values = values[values > _faintest(level, noise)]
+        if len(values):
+            level = min(level, float(np.median(values)))
+        faintest = _faintest(level, noise)
+        least_by_cell = np.clip(_OF_A_DIM_CELL * by_cell, _LEAST_SIGNAL * noise, faintest)
+        least_by_cell[~is_stained] = faintest
+        if (least_by_cell == faintest).all():
+            return cls(signal, level, noise, voxel, scale, faintest)
+        is_near = rings.distance < _DIM_REACH * scale
+        nearest = spread(rings.labels, np.where(is_near, 1, np.inf), voxel)
+        return cls(signal, level, noise, voxel, scale, least_by_cell.astype(np.float32)[nearest])
 
     def mask(self) -> np.ndarray:
         """What is stained, without the glow that lies round bright cells."""
@@ -89,7 +103,7 @@ class Cover:
         steepness = slope_of(np.sqrt(np.maximum(signal, faintest / 2)), self.voxel) ** 2
         near = partial(widely_blurred, sigma=_FLANK_BLUR * self.scale, voxel=self.voxel)
         flank = near(steepness * signal) / np.maximum(near(steepness), TINY)
-        highest = max(faintest, _HIGHEST_EDGE * self.level)
+        highest = np.maximum(faintest, _HIGHEST_EDGE * self.level)
         inside = signal > np.clip(_FOOT * flank, faintest, highest)
         return np.asarray(inside & ~self._blur_round(inside))
 
@@ -106,7 +120,7 @@ class Cover:
 
     def tolls(self, where_edges_count: np.ndarray | bool = True) -> np.ndarray:
         """High at steps in brightness and on bright lines, which is where cells meet."""
-        level = max(self.level, self.faintest)
+        level = max(self.level, _LEAST_SIGNAL * self.noise)
         logarithm = np.log(np.maximum(self.signal, 0) / np.float32(level) + _LOG_OFFSET)
         fine = blurred(logarithm, _EDGE_BLUR * self.scale / self.voxel)
         edges = slope_of(fine, self.voxel) * np.float32(self.scale)
@@ -114,17 +128,41 @@ class Cover:
         return np.asarray(1 + ((_EDGE_TOLL * edges) ** 2 + _LINE_TOLL * lines) * where_edges_count)
 
 
-def ring_of(distance: np.ndarray, diameter: float, voxel: np.ndarray) -> np.ndarray:
-    """A mask of the `RING` round the nuclei, which is never under a pixel wide."""
-    inner = RING[0] * diameter
-    return (distance > inner) & (distance <= max(RING[1] * diameter, inner + voxel[-1]))
+class Rings(NamedTuple):
+    """The `RING` round each nucleus, which is never under a pixel wide."""
+
+    labels: np.ndarray
+    distance: np.ndarray
+    """Each pixel's, from the nearest nucleus."""
+    diameter: float
+
+    @classmethod
+    def round(cls, nuclei: np.ndarray, voxel: np.ndarray, diameter: float) -> Self:
+        distance, inner = distance_from(nuclei, voxel), RING[0] * diameter
+        is_near = distance <= max(RING[1] * diameter, inner + voxel[-1])
+        labels = spread(nuclei, np.where(is_near, 1, np.inf), voxel)
+        return cls(labels * (distance > inner), distance, diameter)
 
 
 def distance_from(nuclei: np.ndarray, voxel: np.ndarray) -> np.ndarray:
     return depth_of(nuclei == 0, voxel)
 
 
-def _background(signal: np.ndarray, cytoplasm: float, least_noise: float) -> tuple[float, float]:
+def _flattened(stain: Stain, scale: float, cell_width: float) -> np.ndarray:
+    """The smoothed stain without its uneven light."""
+    signal = stain.smooth(_BLUR * scale)
+    signal -= lamp_under(signal)
+    signal -= floor_under(signal, stain.voxel, _FLOOR_WIDTH * cell_width)
+    return signal
+
+
+def _faintest(level: float, noise: float) -> float:
+    return max(_FAINTEST * level, _LEAST_SIGNAL * noise)
+
+
+def _background(
+    signal: np.ndarray, cytoplasm: float, stain: Stain, scale: float
+) -> tuple[float, float]:
     """The level and the noise between the cells.
 
     Where they leave few gaps, the dark part of an image is dim cytoplasm. The further that part
@@ -134,6 +172,7 @@ def _background(signal: np.ndarray, cytoplasm: float, least_noise: float) -> tup
     darkest = float(np.quantile(sample_of(signal), 0.02))
     reach = (level + 2 * noise - darkest) / max(cytoplasm - darkest, TINY)
     trust = float(np.interp(reach, _DARK_PART_REACHES, (1, 0)))
+    least_noise = max(stain.noise_after(_BLUR * scale), stain.rounding)
     lowest = min(level, darkest + 2 * least_noise)
     return lowest + trust * (level - lowest), max(trust * noise, least_noise)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_wsbary.cells.finding.cover import PIXEL, RING, Cover, distance_from
+from napari_wsbary.cells.finding.cover import PIXEL, RING, Cover, Rings, distance_from
 from napari_wsbary.cells.finding.objects import solid
 from napari_wsbary.cells.finding.stain import Stain
 from napari_wsbary.cells.finding.structures import spanned, structures_in
@@ -21,13 +21,14 @@ def cells_by_stain(
     seeds, voxel = coarse.shrunk(nuclei), coarse.voxel
     if not seeds.any():
         return with_nuclei(np.zeros_like(nuclei), nuclei, stain.voxel, diameter)
-    distance = distance_from(seeds, voxel)
+    rings = Rings.round(seeds, voxel, diameter)
+    distance = rings.distance
     if is_network:
         structures = coarse.shrunk(structures_in(stain).mask) | (seeds > 0)
         inside = spanned(structures, _GAP_IN_A_NETWORK * diameter, voxel)
         tolls = np.ones(seeds.shape)
     else:
-        cover = Cover.of(coarse, diameter, 2 * diameter, distance)
+        cover = Cover.round_nuclei(coarse, rings)
         inside = cover.mask() | (seeds > 0)
         tolls = cover.tolls(distance > RING[0] * diameter)
     # A stain that shuns the nucleus leaves a moat round it, which a cell may cross.

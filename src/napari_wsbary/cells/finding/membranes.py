@@ -16,18 +16,18 @@ from napari_wsbary.cells.finding.objects import (
     contacts,
     depth_of,
     edges_of,
-    ellipticity,
+    ellipse_fit,
     moments_of,
     only,
     top_seeds,
     widths_of,
 )
-from napari_wsbary.cells.finding.stain import Stain, sample_of, window_of
+from napari_wsbary.cells.finding.stain import Stain, from_above, sample_of, window_of
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred, greatest_near
 
-CELL_OVER_NUCLEUS = 2.5
-"""How many times as wide as its nucleus a cell is taken to be, for the filters."""
+ROOM_OVER_NUCLEUS = 2.5
+"""How many times as wide as its nucleus a cell of a monolayer is, roughly."""
 
 # Lengths, in a cell's diameters.
 PIXEL = 1 / 24
@@ -44,7 +44,7 @@ _MOST_NOISE = 0.015  # Of the stain's range. A noisier image is blurred more.
 _MOST_MORE_BLUR = 3
 _LEAST_RANGE = 7  # In standard deviations of the noise, which alone spans 5.
 _NECK = 0.7
-_RAGGED = 0.7  # As `ellipticity` has it.
+_RAGGED = 0.7  # As `ellipse_fit` has it.
 
 
 class Rooms(NamedTuple):
@@ -61,7 +61,7 @@ def cells_by_membrane(nuclei: np.ndarray | None, stain: Stain, diameter: float) 
         coarse = stain.coarse(PIXEL * diameter)
         cells = coarse.enlarged(rooms_of(coarse, diameter).labels)
         return only(cells, np.ones(cells.max() + 1, bool))
-    width = CELL_OVER_NUCLEUS * diameter
+    width = ROOM_OVER_NUCLEUS * diameter
     coarse = stain.coarse(PIXEL * width)
     cells = coarse.enlarged(rooms_of(coarse, width, coarse.shrunk(nuclei)).labels)
     return with_nuclei(cells, nuclei, stain.voxel, diameter)
@@ -73,13 +73,17 @@ def rooms_of(stain: Stain, diameter: float, nuclei: np.ndarray | None = None) ->
     if not lines.any() or (nuclei is not None and not nuclei.any()):
         return Rooms(np.zeros(lines.shape, np.int32), lines)
     is_open = lines < _WALL if nuclei is None else (lines < _WALL) | (nuclei > 0)
-    depth = blurred(depth_of(is_open, voxel), PIXEL * diameter / voxel) / np.float32(diameter)
+    is_walled = _slices_with_walls(lines)
+    depth = blurred(depth_of(is_open, from_above(voxel)) * is_walled, PIXEL * diameter / voxel)
+    depth = np.minimum(depth / np.float32(diameter), 1)
     seeds = top_seeds(depth, _SHALLOWEST, _NECK)
     nucleus_count = 0 if nuclei is None else int(nuclei.max())
     if nuclei is not None:
         seeds = np.where(nuclei > 0, nuclei, (seeds + nucleus_count) * (seeds > 0))
     checkpoint()
-    basins = np.asarray(watershed(lines - _DEPTH_OF_A_ROOM * depth, seeds), np.int32)
+    basins = np.asarray(
+        watershed(lines - _DEPTH_OF_A_ROOM * depth, seeds, mask=is_walled), np.int32
+    )
     crests = greatest_near(lines, window_of(3 * voxel[-1], voxel))
     labels = _joined(basins, crests, widths_of(basins, voxel) / diameter, nucleus_count)
     if nuclei is not None:
@@ -87,7 +91,7 @@ def rooms_of(stain: Stain, diameter: float, nuclei: np.ndarray | None = None) ->
         return Rooms(labels * (is_near & (labels <= nucleus_count)), lines)
     widths = widths_of(labels, voxel) / diameter
     is_cell = (widths > _NARROWEST) & (widths < _WIDEST)
-    is_cell &= ellipticity(moments_of(labels)) > _RAGGED
+    is_cell &= ellipse_fit(moments_of(labels)) > _RAGGED
     return Rooms(only(labels, is_cell), lines)
 
 
@@ -103,10 +107,10 @@ def agreement(rooms: Rooms, voxel: np.ndarray, diameter: float) -> float:
 def _lines(stain: Stain, diameter: float) -> np.ndarray:
     """About 1 on a bright line, in dim and bright parts of the image alike. 0 if there is none."""
     smooth = stain.smooth(_BLUR * diameter)
-    low, high = np.quantile(sample_of(smooth), (0.02, 0.98)).tolist()
+    low, high, highest = np.quantile(sample_of(smooth), (0.02, 0.98, 0.999)).tolist()
     noise = max(stain.noise_after(_BLUR * diameter), stain.rounding)
     if high - low < _LEAST_RANGE * noise:  # Perhaps the cells take up only a little of it.
-        high = float(np.quantile(sample_of(smooth), 0.999))
+        high = highest
     if high - low < _LEAST_RANGE * noise:
         return np.zeros_like(smooth)
     excess = noise / (_MOST_NOISE * (high - low))
@@ -117,6 +121,12 @@ def _lines(stain: Stain, diameter: float) -> np.ndarray:
     # In an image that is mostly empty, that quantile is only noise.
     bright, brightest = np.quantile(sample_of(lines), (0.95, 0.999)).tolist()
     return np.asarray(lines / max(bright, brightest / 5, 1e-3))
+
+
+def _slices_with_walls(lines: np.ndarray) -> np.ndarray:
+    """A mask. Rooms that have no stained lid would all be joined above and below their walls."""
+    heights = np.quantile(lines, 0.995, axis=(-2, -1), keepdims=True)
+    return np.broadcast_to(heights > _WALL * heights.max(), lines.shape)
 
 
 def _joined(

@@ -11,7 +11,7 @@ from skimage.segmentation import watershed
 from napari_wsbary.cells.finding.objects import (
     contacts,
     depth_of,
-    ellipticity,
+    ellipse_fit,
     means_of,
     moments_of,
     only,
@@ -25,6 +25,7 @@ from napari_wsbary.cells.finding.stain import (
     Stain,
     dark_level,
     floor_under,
+    sample_of,
     slope_of,
     weighted_median,
     window_of,
@@ -42,15 +43,17 @@ _EDGE_REACH = 0.3
 _NARROWEST, _FRAGMENT, _SPECK = 0.42, 0.55, 0.7
 _WIDEST_LOBED, _WIDEST_ELLIPSE, _BLOB = 1.2, 1.5, 1.8
 
-# Heights. The first three are in standard deviations of the background, and the others in those
+# Heights. The first four are in standard deviations of the background, and the others in those
 # of a typical object.
-_LEAST_SIGNAL, _LEAST_TYPICAL, _CLEAR_SIGNAL = 4, 6, 25
-_DIMMEST, _BRIGHT, _GLARING = 0.3, 2, 3
+_LEAST_SIGNAL, _LEAST_TYPICAL, _CLEARLY_DIM, _CLEAR_SIGNAL = 4, 6, 7, 25
+_DIMMEST, _DIM, _BRIGHT, _GLARING = 0.1, 0.3, 2, 3
 
+_CROWDED = 0.25  # How far up its range the median of a crowded image lies, at least.
 _NECK = 0.92  # An object is split where its depth times its brightness falls to this share.
 _FAINT_SEAM, _NO_SEAM = 0.8, 0.9  # The brightness along a cut, over that of the dimmer piece.
 _WIDE_NECK = 0.8  # The pixels along a cut, over those across the smaller piece.
-_ELLIPSE, _NEARLY_ELLIPSE, _RAGGED = 0.965, 0.905, 0.8  # As `ellipticity` has it.
+_PERFECT, _ELLIPSE, _ROD = 0.985, 0.965, 0.95  # As `ellipse_fit` has it.
+_NEARLY_ELLIPSE, _RAGGED = 0.905, 0.8
 _BLURRED = 0.55  # The steepness of an object's edge, over that of the typical one.
 
 
@@ -63,13 +66,27 @@ def find_nuclei(stain: Stain, diameter: float) -> np.ndarray:
 
 def round_objects(stain: Stain, diameter: float) -> np.ndarray:
     """Labels from 1, on the stain's own pixels."""
-    voxel = stain.voxel
     smooth = stain.smooth(_BLUR * diameter)
-    floor = floor_under(smooth, voxel, _FLOOR_WIDTH * diameter)
-    level, noise = dark_level(smooth - floor)
-    floor += level
-    smooth -= floor
-    noise = max(noise, stain.noise_after(_BLUR * diameter), 1e-3 * smooth.max(), stain.rounding)
+    floor = floor_under(smooth, stain.voxel, _FLOOR_WIDTH * diameter)
+    signal = smooth - floor
+    least_noise = max(stain.noise_after(_BLUR * diameter), 1e-3 * signal.max(), stain.rounding)
+    level, noise = dark_level(signal)
+    labels = _objects_above(stain, smooth, floor + level, max(noise, least_noise), diameter)
+
+    # Objects that cover most of a field were taken for its background. Only their gaps show that.
+    darkest, middle, brightest = np.quantile(sample_of(signal), (0.01, 0.5, 0.99)).tolist()
+    is_bright = middle - darkest > max(_CROWDED * (brightest - darkest), _CLEARLY_DIM * least_noise)
+    if is_bright and (labels > 0).mean() < _CROWDED:
+        crowd = _objects_above(stain, smooth, floor + darkest, least_noise, diameter)
+        if (crowd > 0).mean() > 0.5 and np.median(ellipse_fit(moments_of(crowd))[1:]) > _ELLIPSE:
+            return crowd
+    return labels
+
+
+def _objects_above(
+    stain: Stain, smooth: np.ndarray, floor: np.ndarray, noise: float, diameter: float
+) -> np.ndarray:
+    voxel, smooth = stain.voxel, smooth - floor
     typical = _typical_height(smooth, voxel, diameter, noise)
     if typical < _LEAST_TYPICAL * noise:
         return np.zeros(smooth.shape, np.int32)
@@ -85,8 +102,12 @@ def round_objects(stain: Stain, diameter: float) -> np.ndarray:
     heights = heights[: labels.max() + 1]
     widths = widths_of(labels, voxel) / diameter
     is_kept = (widths > _NARROWEST) & (heights > least)
-    is_kept &= ellipticity(moments_of(labels)) > _RAGGED
-    is_kept &= ((widths > _SPECK) & (widths < _BLOB)) | (heights < _GLARING * typical)
+    fits = ellipse_fit(moments_of(labels))
+    is_kept &= (fits > _RAGGED) | ((widths > _SPECK) & (heights > typical))  # As in mitosis.
+    # A dim object must be unmistakable, as glow and dirt are dim too.
+    is_clear = (fits > _ELLIPSE) & (widths > _SPECK) & (heights > _CLEARLY_DIM * noise)
+    is_kept &= is_clear | (heights > _DIM * typical)
+    is_kept &= ((widths > _FRAGMENT) & (widths < _BLOB)) | (heights < _GLARING * typical)
     is_kept &= ~_are_on_debris(labels, floor / typical, voxel, diameter)
     steepness = means_of(labels, slope, rims_of(labels)) / np.maximum(heights, TINY)
     has_rim = is_kept & (steepness > 0)
@@ -145,17 +166,18 @@ def _rejoined(
     seams = seams / np.maximum(means_of(labels, smooth)[pairs].min(axis=1), TINY)
     sizes = moments[:, -1, -1]  # A view, which follows the merging.
     owners = np.arange(len(moments), dtype=np.int32)
-    for index in np.argsort(-ellipticity(moments[pairs].sum(axis=1))):
+    for index in np.argsort(-ellipse_fit(moments[pairs].sum(axis=1))):
         first, second = owners[pairs[index]]
         if first == second or seams[index] < _FAINT_SEAM:
             continue
-        fit = ellipticity(moments[first] + moments[second])
+        fit = ellipse_fit(moments[first] + moments[second])
         width = np.hypot(widths[first], widths[second])
         neck = lengths[index] / _cross_section(min(sizes[first], sizes[second]), labels.ndim)
         is_one_ellipse = fit > _ELLIPSE and width < _WIDEST_ELLIPSE
         is_fragment = fit > _NEARLY_ELLIPSE and min(widths[first], widths[second]) < _FRAGMENT
         is_lobe = seams[index] > _NO_SEAM and neck > _WIDE_NECK and width < _WIDEST_LOBED
-        if is_one_ellipse or is_fragment or is_lobe:
+        is_rod = fit > _ROD and seams[index] > _NO_SEAM and (width < _BLOB or fit > _PERFECT)
+        if is_one_ellipse or is_fragment or is_lobe or is_rod:
             moments[first] += moments[second]
             widths[first] = width
             owners[owners == second] = first

@@ -44,8 +44,8 @@ def moments_of(labels: np.ndarray) -> np.ndarray:
     return moments
 
 
-def ellipticity(moments: np.ndarray) -> np.ndarray:
-    """An object's size over that of the ellipse with its moments.
+def ellipse_fit(moments: np.ndarray) -> np.ndarray:
+    """An object's area over that of the ellipse with its moments, or the like in 3D.
 
     It is 1 for any ellipse or ellipsoid, 0.89 for two discs that touch, and less for all lobes.
     """
@@ -56,7 +56,8 @@ def ellipticity(moments: np.ndarray) -> np.ndarray:
     covariances = means[..., :-1, :-1] - centres[..., None] * centres[..., None, :]
     covariances += np.eye(ndim) / 12  # Each pixel has an extent of its own.
     unit_ball = np.pi if ndim == 2 else 4 / 3 * np.pi
-    return np.asarray(sizes / (unit_ball * np.sqrt(np.linalg.det((ndim + 2) * covariances))))
+    ellipse = unit_ball * np.sqrt(np.linalg.det((ndim + 2) * covariances))
+    return np.asarray((sizes / ellipse) ** (2 / ndim))
 
 
 def edges_of(labels: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from napari_wsbary.cells.finding.nuclei import round_objects
 from napari_wsbary.cells.finding.objects import (
     at_the_border,
     depth_of,
-    ellipticity,
+    ellipse_fit,
     likeness,
     means_of,
     moments_of,
@@ -48,10 +48,13 @@ _CHANCE = 0.55  # What a single object loses of its score, as it may be debris.
 _MANY = 8  # Objects, with which the smaller diameters need not be tried.
 _WIDEST_WINDOW = 320  # In binned pixels. Of a larger image, the busiest part is looked at.
 _CLEAR_WALLS = 0.3  # A score with which the smaller diameters need not be tried.
+_ROUND_SHAPES, _ROOM_SHAPES = (0.9, 0.97), (0.8, 0.95)  # `ellipse_fit`, from worthless to perfect.
+_WORTHLESS, _CUT = 0.02, 0.3  # What an object counts for, of 1.
 _FEWEST_ROOMS = 12
 _THINNEST_BODY = 2  # Half its width, in pixels.
 _NECK = 0.8
-_SPECK = 0.25
+_SPECK = 0.1
+_LEAST_OF_THE_IMAGE = 0.008  # What fills less of it is one cell of a sparse dish, and no portrait.
 _MOST_OF_THE_BORDER = 0.4  # What reaches more of it is a sheet of cells.
 
 
@@ -95,7 +98,7 @@ def walled_fit(stain: Stain) -> Fit:
         if not count:
             continue
         widths = widths_of(rooms.labels, coarse.voxel)[1:]
-        shapes = np.clip((ellipticity(moments_of(rooms.labels))[1:] - 0.8) / 0.15, 0, 1)
+        shapes = np.interp(ellipse_fit(moments_of(rooms.labels))[1:], _ROOM_SHAPES, (0, 1))
         merit = np.average(shapes * np.sqrt(likeness(widths, diameter)), weights=widths**2)
         score = merit * membranes.agreement(rooms, coarse.voxel, diameter)
         score *= min(1, count / _FEWEST_ROOMS)
@@ -127,6 +130,8 @@ def is_one_object(labels: np.ndarray, speck: float = _SPECK) -> bool:
     """
     border = np.concatenate([labels[..., [0, -1], :].ravel(), labels[..., [0, -1]].ravel()])
     if not labels.any() or (border > 0).mean() > _MOST_OF_THE_BORDER:
+        return False
+    if (labels > 0).mean() < _LEAST_OF_THE_IMAGE:
         return False
     sizes, is_cut = np.bincount(labels.ravel())[1:], at_the_border(labels)[1:]
     largest = np.argmax(sizes)
@@ -163,20 +168,23 @@ def _round_fit_at(stain: Stain, powers: tuple[Stain, Stain], diameter: float, pi
     if not labels.any():
         return Fit()
     widths = widths_of(labels, stain.voxel)[1:]
-    shapes = np.clip((ellipticity(moments_of(labels))[1:] - 0.9) / 0.07, 0.02, 1)
+    shapes = np.interp(ellipse_fit(moments_of(labels))[1:], _ROUND_SHAPES, (_WORTHLESS, 1))
     # One that the border cuts may be a part of anything, such as of uneven light.
-    shapes[at_the_border(labels)[1:]] *= 0.3
+    shapes[at_the_border(labels)[1:]] *= _CUT
     # From afar, a colony looks like a nucleus. But its light is far less even.
     means, mean_squares = (means_of(labels, image.pixels)[1:] for image in (light, squares))
     variation = np.sqrt(np.maximum(mean_squares / np.maximum(means**2, TINY) - 1, 0))
-    shapes *= np.interp(variation, _VARIATIONS, (1, 0.02))
+    shapes *= np.interp(variation, _VARIATIONS, (1, _WORTHLESS))
+    # However it is shaped, an object that has most of the light is what the image shows.
+    sizes = np.bincount(labels.ravel())[1:]
+    light_shares = mean_squares * sizes / squares.pixels.sum()
+    shapes = np.maximum(shapes, _CUT * light_shares * (variation < _VARIATIONS[1]))
     contrasts = means - means_of(labels, floor_under(light.pixels, light.voxel, 2 * diameter))[1:]
     shapes *= np.clip(contrasts / (_FAINT * all_light.pixels.max() + TINY), 0.01, 1) ** 2
     merits = shapes * likeness(widths, diameter)
     # The window stands for as much of the image as it has of its light.
     share = light.pixels.sum() / max(all_light.pixels.sum(), TINY)
-    area = max(share, TINY) * np.prod(stain.full_shape[-2:] * powers[0].voxel[-2:])
-    score = (merits * np.pi / 4 * widths**2).sum() / area
+    score = (merits * sizes).sum() / (max(share, TINY) * all_light.pixels.size)
     score *= 1 - _CHANCE / np.sqrt(max(merits.sum(), 1))
     width = weighted_median(widths, shapes * np.sqrt(widths))
     return Fit(width, float(score), int((merits > 0.5).sum()), is_one_object(labels))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import linprog
 
+from napari_wsbary.cells.finding.noise import Noise
 from napari_wsbary.cells.finding.objects import Window, neighbours
 from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.core.steps import checkpoint
@@ -20,10 +21,11 @@ from napari_wsbary.imaging.filters import blurred, greatest_near
 
 TINY = float(np.finfo(np.float32).tiny)
 _BINS_IN_A_WINDOW = 10
+_BITS = 12
 _PLACES_A_SIDE = 10
 _POWERS = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)
 _PIXELS_FOR_A_QUANTILE = 50_000
-_LEAST_NOISE_LEFT = 0.06  # No blur takes a camera's patterns out.
+_NOISE_SPANS = 7  # Standard deviations, at the very most.
 _LEAST_BLUR = 0.8  # In pixels, however coarse they are.
 
 
@@ -36,8 +38,9 @@ class Stain:
     factors: tuple[int, ...]
     """How many of the image's pixels each of these holds, along each axis."""
     full_shape: tuple[int, ...]
-    noise: float
-    """The standard deviation of one of the image's pixels."""
+    noise: Noise
+    gain: float = 1.0
+    """By which the image was multiplied."""
 
     @classmethod
     def of(cls, image: np.ndarray, voxel: np.ndarray) -> Self:
@@ -50,8 +53,11 @@ class Stain:
                 0 if missing.all() else _like_background(pixels[~missing], missing.sum())
             )
         pixels -= pixels.min()  # A large offset would leave float32 too few digits.
+        # By a power of two, which changes no digit. The filters square these values.
+        gain = 2.0 ** (_BITS - int(np.frexp(pixels.max())[1]))
+        pixels *= gain
         pixels = _without_spikes(pixels.astype(np.float32, copy=False))
-        return cls(pixels, voxel, (1,) * image.ndim, image.shape, _noise_of(pixels))
+        return cls(pixels, voxel, (1,) * image.ndim, image.shape, Noise.of(pixels), gain)
 
     @classmethod
     def joined(cls, stains: Sequence[Self]) -> Self:
@@ -63,7 +69,7 @@ class Stain:
             low, high = np.quantile(sample_of(stain.pixels), (0.02, 0.99))
             if high > low:
                 pixels += stain.pixels / np.float32(high - low)
-        return replace(stains[0], pixels=pixels, noise=_noise_of(pixels))
+        return replace(stains[0], pixels=pixels, noise=Noise.of(pixels))
 
     def coarse(self, pixel_size: float) -> Self:
         """Binned as far as its pixels stay within this size. It must not be binned already."""
@@ -75,6 +81,25 @@ class Stain:
     def part(self, window: Window) -> Self:
         """For a survey. Its labels cannot be enlarged."""
         return replace(self, pixels=self.pixels[window])
+
+    def busiest_slice(self) -> Self:
+        """Of a stack, for a survey: the slice with the most contrast, as a 2D stain."""
+        if self.pixels.ndim == 2:
+            return self
+        return self._as_a_plane(self.pixels[np.argmax(self.pixels.std(axis=(1, 2)))])
+
+    def projected(self) -> Self:
+        """Of a stack, for a survey: the brightest of its slices at each place, as a 2D stain."""
+        return self if self.pixels.ndim == 2 else self._as_a_plane(self.pixels.max(axis=0))
+
+    def _as_a_plane(self, pixels: np.ndarray) -> Self:
+        return replace(
+            self,
+            pixels=pixels,
+            voxel=self.voxel[1:],
+            factors=self.factors[1:],
+            full_shape=self.full_shape[1:],
+        )
 
     def without_frame(self, width: int) -> Self:
         """With the pixels further in, in place of those along the border."""
@@ -90,8 +115,13 @@ class Stain:
     def noise_after(self, sigma: float) -> float:
         """What is left of the single pixels' noise in the image that `smooth` gives."""
         sigmas = max(sigma, _LEAST_BLUR * self.voxel[-1]) / self.voxel
-        pixels_averaged = (np.maximum(2 * np.sqrt(np.pi) * sigmas, 1) * self.factors).prod()
-        return self.noise * max(float(pixels_averaged) ** -0.5, _LEAST_NOISE_LEFT)
+        return self.noise.after(sigmas, self.factors)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it shows nothing but noise."""
+        low, high = np.quantile(sample_of(self.smooth(0)), (0.02, 0.999))
+        return bool(high - low < _NOISE_SPANS * max(self.noise_after(0), self.rounding))
 
     @property
     def rounding(self) -> float:
@@ -214,15 +244,6 @@ def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
     order = np.argsort(values)
     totals = np.cumsum(weights[order])
     return float(values[order][np.searchsorted(totals, totals[-1] / 2)])
-
-
-def _noise_of(pixels: np.ndarray) -> float:
-    """From second differences two pixels apart, as interpolation makes direct neighbours alike."""
-    rows = pixels.reshape(-1, pixels.shape[-1])
-    rows = rows[:: _odd(rows.size // _PIXELS_FOR_A_QUANTILE), ::2]
-    if rows.shape[1] < 3:
-        return 0.0
-    return float(np.median(np.abs(np.diff(rows, 2))) / (0.6745 * np.sqrt(6)))
 
 
 def _without_spikes(pixels: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from napari_wsbary.cells.field import Field
-from napari_wsbary.cells.finding import choices, traits
+from napari_wsbary.cells.finding import traits
+from napari_wsbary.cells.finding.candidates import Candidate, best_of, is_named_transmitted
 from napari_wsbary.cells.finding.channels import (
     cell_channels,
     check_searchable,
@@ -16,6 +17,7 @@ from napari_wsbary.cells.finding.channels import (
     stain_of,
     voxel_of,
 )
+from napari_wsbary.cells.finding.choices import Choice, choice_with_nuclei, choice_without_nuclei
 from napari_wsbary.cells.finding.nuclei import round_objects
 from napari_wsbary.cells.finding.search import painted
 from napari_wsbary.cells.finding.settings import LEAST_DIAMETER, MOST_DIAMETER, FindSettings
@@ -27,8 +29,11 @@ from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.steps import Progress, Steps, Workers
 
 FIELDS_SURVEYED = 32
-"""The most. All but the first few are looked at only if those have no cells."""
-_FIELDS_AT_FIRST = 8
+"""The most. All but the first few are looked at only if most of those have no cells."""
+_FIELDS_AT_ONCE, _ENOUGH_FIELDS = 8, 4
+_MOST_FIELDS = 0.75
+_ENOUGH_NUCLEI = 10  # A field with more has no more say.
+_REMEDY = "Choose another (cell_channel=), or a segmenter (segmenter=)."
 _USUAL_DIAMETER = 20  # Where the fields are empty.
 _ALIKE = 0.98  # The correlation from which two channels are copies, as in a grey RGB image.
 _GOLDEN_SECTION = 0.618034
@@ -44,17 +49,18 @@ class _Sample(NamedTuple):
     load: Callable[[Field], Field]
     workers: Workers
 
-    def look(self, at: Callable[[Field], T | None], stage: str) -> Steps[list[T]]:
-        """What `at` sees in the first few fields. It gives None for one that has no cells."""
-        for start in range(0, min(len(self.fields), FIELDS_SURVEYED), _FIELDS_AT_FIRST):
-            sights = yield from self.workers.map(
+    def look(self, at: Callable[[Field], T | None], stage: str) -> Steps[list[T | None]]:
+        """What `at` sees in the first fields, until some have cells. None is for those without."""
+        sights: list[T | None] = []
+        for start in range(0, min(len(self.fields), FIELDS_SURVEYED), _FIELDS_AT_ONCE):
+            sights += yield from self.workers.map(
                 lambda field: at(self.searchable(field)),
-                self.fields[start : start + _FIELDS_AT_FIRST],
+                self.fields[start : start + _FIELDS_AT_ONCE],
                 Progress(stage),
             )
-            if any(sight is not None for sight in sights):
-                return [sight for sight in sights if sight is not None]
-        return []
+            if len(_with_cells(sights)) >= _ENOUGH_FIELDS:
+                break
+        return sights
 
     def searchable(self, field: Field) -> Field:
         field = self.load(field)
@@ -82,20 +88,18 @@ def settled_finding(
     `cell_channel` that is chosen is a number among those channels.
     """
     sample, row = _Sample(fields, load, workers), fields[0].row
-    has_nuclei, notes = settings.has_nuclei(row), tuple[Note, ...]()
-    is_for_nuclei_only = "cells" in row.partners or settings.segmenter is not None
+    notes: tuple[Note, ...] = ()
     has_use_for_diameter = not callable(settings.segmenter) or settings.finds_nuclei(row)
-    if has_nuclei and has_use_for_diameter and settings.diameter == "auto":
+    if settings.has_nuclei(row) and has_use_for_diameter and settings.diameter == "auto":
         sizes = yield from sample.look(partial(_nuclear_size, settings), "Measuring the cells")
-        diameters, weights = np.array(sizes or [(0, 1)]).T
+        diameters, weights = np.array(_with_cells(sizes) or [(0, 1)]).T
         settings, notes = _with_diameter(settings, weighted_median(diameters, weights))
+    is_for_nuclei_only = "cells" in row.partners or settings.segmenter is not None
     if is_for_nuclei_only or settings.is_settled:
         return settings, notes
     first = yield from workers.run(partial(sample.searchable, fields[0]), Progress("Reading"))
-    if has_nuclei:
-        settings, more_notes = yield from _with_nuclei(settings, sample, list(first.channels))
-    else:
-        settings, more_notes = yield from _without_nuclei(settings, sample, first)
+    settle = _with_nuclei if settings.has_nuclei(row) else _without_nuclei
+    settings, more_notes = yield from settle(settings, sample, list(first.channels))
     return settings, notes + more_notes
 
 
@@ -113,7 +117,7 @@ def _nuclear_size(settings: FindSettings, field: Field) -> tuple[float, float] |
     channel = nuclear_channel(list(field.channels), settings)
     assert channel is not None
     fit = round_fit(stain_of(field, channel))
-    return (fit.diameter, np.sqrt(fit.objects + 0.1)) if fit.score else None
+    return (fit.diameter, np.sqrt(min(fit.objects, _ENOUGH_NUCLEI) + 0.1)) if fit.score else None
 
 
 def _with_diameter(settings: FindSettings, measured: float) -> Settled:
@@ -122,36 +126,51 @@ def _with_diameter(settings: FindSettings, measured: float) -> Settled:
     return replace(settings, diameter=diameter), (note,)
 
 
+def _with_cells(sights: Sequence[T | None]) -> list[T]:
+    return [sight for sight in sights if sight is not None]
+
+
+def _may_be_portraits(sights: Sequence[object]) -> bool:
+    """Where many fields are empty, those with one cell are so by chance."""
+    return len(_with_cells(sights)) >= _MOST_FIELDS * len(sights)
+
+
 def _with_nuclei(settings: FindSettings, sample: _Sample, names: list[str]) -> Steps[Settled]:
     nuclear, chosen = nuclear_channel(names, settings), cell_channels(names, settings)
-    candidates = [chosen] if chosen else [[k] for k in range(len(names)) if k != nuclear]
-    if not candidates and settings.outline != "auto":
-        raise InputError(
-            f"outline={settings.outline!r} needs a stain of the cells, and there is only that of "
-            "the nuclei. Add one, or use outline='ring'.",
-            option="outline",
-        )
-    sights = []
-    if candidates:
-        look = partial(_sight_of, settings, nuclear, candidates)
-        sights = yield from sample.look(look, "Choosing the outlines")
-    channels = _channels_seen(sights, candidates, names)
-    best = choices.best_channel(channels, settings.outline) if channels else 0
+    stains = [chosen] if chosen else [[k] for k in range(len(names)) if k != nuclear]
     outline = settings.outline
     if outline == "auto" and settings.stain_rule != "auto":
         outline = "stain"
-    if candidates and not sights:
-        choice = choices.Choice("stain" if outline == "auto" else outline, "", "filled")
-    else:
-        is_single = all(sight.is_single for sight in sights)
-        choice = choices.choice_with_nuclei(channels.get(best), outline, is_single)
-    if choice.outline == "ring":
-        settled = replace(settings, outline="ring", cell_channel=None, stain_rule="auto")
-    else:
-        settled = _chosen(settings, choice, candidates[best][0])
-    notes = _notes_on(settings, settled, choice, names, has_nuclei=True)
-    if channels and chosen != [nuclear]:
-        notes += _doubts_about(channels[best], settings, settled)
+    if not stains:
+        if outline != "auto":
+            raise InputError(
+                f"outline={outline!r} needs a stain of the cells, and there is only that of the "
+                "nuclei. Add one, or use outline='ring' with no stain_rule=.",
+                option="outline",
+            )
+        return _settled(
+            settings, Choice("ring", "there is no other stain"), 0, names, has_nuclei=True
+        )
+    look = partial(_sight_of, settings, nuclear, stains)
+    all_sights = yield from sample.look(look, "Choosing the outlines")
+    sights = _with_cells(all_sights)
+    if not sights:
+        choice = Choice("stain" if outline == "auto" else outline, stain_rule="filled")
+        return _settled(settings, choice, stains[0][0], names, has_nuclei=True)
+    candidates = [
+        Candidate(
+            " and ".join(names[channel] for channel in channels),
+            [sight.stains[place] for sight in sights],
+            [sight.nuclear for sight in sights if sight.nuclear],
+        )
+        for place, channels in enumerate(stains)
+    ]
+    best = best_of(candidates, outline)
+    is_single = _may_be_portraits(all_sights) and all(sight.is_single for sight in sights)
+    choice = choice_with_nuclei(candidates[best], outline, is_single, is_asked_for=bool(chosen))
+    settled, notes = _settled(settings, choice, stains[best][0], names, has_nuclei=True)
+    if chosen != [nuclear]:
+        notes += _doubts_about(candidates[best], choice, is_asked_for=bool(chosen))
     return settled, notes
 
 
@@ -176,104 +195,102 @@ def _sight_of(
         return None
     seen = traits.around_nuclei([stain.part(window) for stain in stains], nuclei, diameter)
     is_single = nuclei.shape == stains[0].pixels.shape and is_one_object(nuclei, speck=0)
-    return _Sight(is_single, None if nuclear is None else seen.pop(), seen)
+    return _Sight(is_single, None if nuclear is None else seen[-1], seen[: len(candidates)])
 
 
-def _channels_seen(
-    sights: Sequence[_Sight], candidates: list[list[int]], names: list[str]
-) -> dict[int, choices.Channel]:
-    """By their places among the `candidates`."""
-    if not sights:
-        return {}
-    least = choices.least_outside([sight.nuclear for sight in sights if sight.nuclear])
-    return {
-        place: choices.Channel(
-            " and ".join(names[channel] for channel in channels),
-            [sight.stains[place] for sight in sights],
-            least,
-        )
-        for place, channels in enumerate(candidates)
-    }
-
-
-def _without_nuclei(settings: FindSettings, sample: _Sample, first: Field) -> Steps[Settled]:
-    names = list(first.channels)
-    channels = cell_channels(names, settings)
-    if not channels:
-        only = yield from sample.workers.run(partial(_only_stain, first), Progress("Reading"))
-        channels = [only]
+def _without_nuclei(settings: FindSettings, sample: _Sample, names: list[str]) -> Steps[Settled]:
+    channels = cell_channels(names, settings) or [(yield from _only_stain(sample, names))]
 
     def look(field: Field) -> traits.Alone | None:
-        sight = traits.alone(stain_of(field, *channels))
-        return sight if sight.bodies.diameter or sight.round.objects else None
+        stain = stain_of(field, *channels)
+        sight = traits.alone(stain)
+        return sight if sight.round.objects or not stain.is_blank else None
 
     sights = yield from sample.look(look, "Choosing the outlines")
-    choice = choices.choice_without_nuclei(sights, settings.outline, settings.stain_rule)
-    settled, notes = _chosen(settings, choice, channels[0]), tuple[Note, ...]()
+    outline, rule = settings.outline, settings.stain_rule
+    if _with_cells(sights):
+        choice = choice_without_nuclei(
+            _with_cells(sights), outline, rule, _may_be_portraits(sights)
+        )
+    else:
+        choice = Choice("stain" if outline == "auto" else outline, stain_rule="round")
+    notes: tuple[Note, ...] = ()
     if settings.diameter == "auto":
-        settled, notes = _with_diameter(settled, choice.diameter)
-    return settled, notes + _notes_on(settings, settled, choice, names, has_nuclei=False)
+        settings, notes = _with_diameter(settings, choice.diameter)
+    settings, more_notes = _settled(settings, choice, channels[0], names, has_nuclei=False)
+    for channel in channels:
+        if is_named_transmitted(names[channel]):
+            more_notes += (_transmitted_light(names[channel]),)
+    return settings, notes + more_notes
 
 
-def _only_stain(field: Field) -> int:
+def _only_stain(sample: _Sample, names: list[str]) -> Steps[int]:
     """The one channel that is neither blank, nor named as bright-field, nor a copy of another."""
-    names = list(field.channels)
     if len(names) == 1:
         return 0
-    distinct: dict[int, np.ndarray] = {}
-    for channel, name in enumerate(names):
-        pixels = sample_of(stain_of(field, channel).pixels)
-        if not pixels.any() or choices.is_named_transmitted(name):
-            continue
-        if not any(np.corrcoef(pixels, other)[0, 1] > _ALIKE for other in distinct.values()):
-            distinct[channel] = pixels
-    if len(distinct) != 1:
+    by_field = yield from sample.look(_distinct_stains, "Choosing the stain")
+    channels = {channel for stains in _with_cells(by_field) for channel in stains}
+    if len(channels) != 1:
         raise InputError(
-            f"{field.name!r} has {len(names)} channels. Choose the nuclear stain "
+            f"{sample.fields[0].name!r} has {len(names)} channels. Choose the nuclear stain "
             "(nucleus_channel=), or else the cell stain (cell_channel=)."
         )
-    return next(iter(distinct))
+    return channels.pop()
 
 
-def _chosen(settings: FindSettings, choice: choices.Choice, channel: int) -> FindSettings:
-    """What the user has set stays."""
-    if settings.cell_channel is None:
+def _distinct_stains(field: Field) -> list[int] | None:
+    distinct: dict[int, np.ndarray] = {}
+    for channel, name in enumerate(field.channels):
+        stain = stain_of(field, channel)
+        if stain.is_blank or is_named_transmitted(name):
+            continue
+        pixels = sample_of(stain.pixels)
+        if not any(np.corrcoef(pixels, other)[0, 1] > _ALIKE for other in distinct.values()):
+            distinct[channel] = pixels
+    return list(distinct) or None
+
+
+def _settled(
+    asked: FindSettings, choice: Choice, channel: int, names: Sequence[str], has_nuclei: bool
+) -> Settled:
+    """The settings with the choice, and a note on it. What the user has set stays."""
+    settings = replace(asked, outline=choice.outline)
+    if choice.outline == "ring":
+        settings = replace(settings, cell_channel=None)
+    elif asked.cell_channel is None:
         settings = replace(settings, cell_channel=channel)
-    if settings.stain_rule == "auto" and choice.outline != "membrane":
+    if asked.stain_rule == "auto" and choice.outline not in ("ring", "membrane"):
         settings = replace(settings, stain_rule=choice.stain_rule)
-    return replace(settings, outline=choice.outline)
-
-
-def _notes_on(
-    asked: FindSettings,
-    settled: FindSettings,
-    choice: choices.Choice,
-    names: Sequence[str],
-    has_nuclei: bool,
-) -> tuple[Note, ...]:
     options = [
-        f"{name}={getattr(settled, name)!r}"
+        f"{name}={getattr(settings, name)!r}"
         for name in ("outline", "stain_rule")
-        if getattr(asked, name) != getattr(settled, name)
+        if getattr(asked, name) != getattr(settings, name)
     ]
-    text = how_outlined(settled, names, has_nuclei)
+    text = how_outlined(settings, names, has_nuclei)
     if options:
         text += f" ({', '.join(options)})"
     if choice.reason:
         text += f". That was chosen as {choice.reason}"
-    return (Note(f"{text}."),)
+    return settings, (Note(f"{text}."),)
 
 
-def _doubts_about(
-    channel: choices.Channel, asked: FindSettings, settled: FindSettings
-) -> tuple[Note, ...]:
+def _doubts_about(stain: Candidate, choice: Choice, is_asked_for: bool) -> tuple[Note, ...]:
     """Where the user has asked for an outline or a stain that the images do not bear out."""
-    if settled.outline == "ring":
-        if asked.cell_channel is None or channel.fills:
-            return ()
-        text = f"The cell stain {channel.name!r} {channel.fault}, so it gave no outlines."
-    elif channel.is_transmitted:
-        text = f"The outlines follow {channel.name!r}, which {channel.fault}, and are likely wrong."
+    if choice.outline != "ring" and stain.is_transmitted:
+        return (_transmitted_light(stain.name),)
+    if stain.fills or not is_asked_for:
+        return ()
+    if choice.outline == "ring":
+        outcome = "so it gave no outlines"
+    elif choice.outline == "stain" and stain.fills_some:
+        outcome = "so the others have only a thin rim"
     else:
         return ()
-    return (warning(f"{text} Choose another (cell_channel=), or a segmenter (segmenter=)."),)
+    return (warning(f"The cell stain {stain.name!r} {stain.fault}, {outcome}. {_REMEDY}"),)
+
+
+def _transmitted_light(name: str) -> Note:
+    return warning(
+        f"The outlines follow {name!r}, which shows transmitted light, and are likely wrong. "
+        f"{_REMEDY}"
+    )
