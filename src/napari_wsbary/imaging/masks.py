@@ -1,6 +1,7 @@
 """Distances within a mask, and its convex hull."""
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.spatial import ConvexHull
 
 from napari_wsbary.transport.compiler import kernel
@@ -51,6 +52,8 @@ def _count_to_the_outside(mask: np.ndarray, far: int, counts: np.ndarray) -> Non
 
 def pixels_in_hull(mask: np.ndarray) -> int:
     """Count the pixels in a mask's convex hull, as scikit-image's ``convex_hull_image`` has it."""
+    if mask.ndim == 2:
+        return _pixels_in_flat_hull(mask)
     planes = ConvexHull(_faces_of_row_ends(mask)).equations
     # Each plane limits x in every row. One along x lets all of a row pass, or none of it.
     slopes = np.where(np.abs(planes[:, -2]) < 1e-13, 1e-13, planes[:, -2])
@@ -62,6 +65,25 @@ def pixels_in_hull(mask: np.ndarray) -> int:
         last = limits[:, slopes > 0].min(axis=1)
         count += int((np.floor(last) - np.ceil(first) + 1).clip(0).sum())
     return count
+
+
+def _pixels_in_flat_hull(mask: np.ndarray) -> int:
+    """For a small mask, Qhull would take over twice as long."""
+    rows = np.flatnonzero(mask.any(axis=1))
+    on_the_left = _left_of_hull(rows, mask[rows].argmax(axis=1), mask.shape[1])
+    on_the_right = _left_of_hull(rows, mask[rows, ::-1].argmax(axis=1), mask.shape[1])
+    return int((mask.shape[1] - on_the_left - on_the_right).clip(0).sum())
+
+
+def _left_of_hull(rows: np.ndarray, firsts: np.ndarray, width: int) -> np.ndarray:
+    """How many pixels lie left of the hull in each row, from the `firsts` of the filled `rows`."""
+    middles = 2 * (rows - rows[0]) + 1  # In half rows, as the hull spans the pixels' faces.
+    edge = np.full(middles[-1] + 2, float(width))
+    edge[middles], edge[middles - 1] = firsts - 0.5, firsts
+    edge[middles + 1] = np.minimum(edge[middles + 1], firsts)
+    # The slopes of a convex side never fall.
+    side = edge[0] + np.cumsum(isotonic_regression(np.diff(edge)).x)
+    return np.asarray(np.ceil(side[::2] - 1e-8))
 
 
 def _faces_of_row_ends(mask: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.finding.candidates import is_named_transmitted
 from napari_wsbary.cells.finding.channels import check_searchable, nuclear_channel
-from napari_wsbary.cells.finding.choices import is_named_transmitted
 from napari_wsbary.cells.finding.segmenters import CELLPOSE, TriedFunction, labels_by_segmenter
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.finding.survey import Settled

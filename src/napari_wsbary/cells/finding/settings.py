@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_wsbary.cells.finding.segmenters import CELLPOSE, checked_segmenter
+from napari_wsbary.cells.finding.segmenters import CELLPOSE, checked_segmenter, gives_nuclei
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import changed_options, check_options, invalid, option, unused
 from napari_wsbary.dataset.dataset import Row
@@ -116,7 +116,9 @@ class FindSettings:
         return "nuclei" in row.partners or self.nucleus_channel is not None
 
     def finds_nuclei(self, row: Row) -> bool:
-        return "nuclei" not in row.partners and self.nucleus_channel is not None
+        if "nuclei" in row.partners or gives_nuclei(self.segmenter):
+            return False
+        return self.nucleus_channel is not None
 
     def finds_something(self, row: Row) -> bool:
         return "cells" not in row.partners or self.finds_nuclei(row)

@@ -23,9 +23,8 @@ def how_found(settings: FindSettings, channels: Sequence[str], row: Row) -> str:
     if settings.finds_nuclei(row):
         nuclear = nuclear_channel(channels, settings)
         assert nuclear is not None
-        which = "Any nuclei that it did not give" if callable(settings.segmenter) else "Nuclei"
         sentences.append(
-            f"{which} were found in {channels[nuclear]} by threshold and watershed (diameter "
+            f"Nuclei were found in {channels[nuclear]} by threshold and watershed (diameter "
             f"{settings.diameter:g} pixels)."
         )
     if "cells" not in row.partners and settings.segmenter is None:
