@@ -1,18 +1,20 @@
 """How often wrong findings get a flag, and how often right findings and sound studies do.
 
-python benchmarks/checks.py [real] [simulated] [cost] [--only NAME ...] [--skip NAME ...] [--list]
+python benchmarks/checks.py [files] [mistakes] [simulated] [cost] [--only NAME ...] [--list]
 """
 
 import argparse
 import time
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import groupby
 
 import numpy as np
 
 import napari_wsbary as wb
 from common import HAS_REAL_DATA, row
+from napari_wsbary.analyses.atlas.flagged import FLAGGED
 
 # isort: split
 from checked_fields import (
@@ -30,10 +32,58 @@ WRONG, RIGHT = 0.5, 0.8
 DIAMETERS = 0.3, 0.55, 2, 3.5  # Times the automatic one.
 
 
+def files(paths, wanted, is_listed):
+    """The files as a user gives them: each to find_cells, and each whole set to atlas."""
+    findings = defaultdict(list)
+    for _, group in groupby(paths, key=lambda path: path.parent):
+        study = list(group)
+        if not set(study) & set(wanted):
+            continue
+        for way, options in ways_to_ask(study[0]).items():
+            atlas = wb.atlas(study, **options, progress=False)
+            flags_by_name = dict(zip(atlas.fields["source"], atlas.fields["flags"], strict=True))
+            for path in sorted(set(study) & set(wanted)):
+                score, labels = scored(path, options)
+                warnings = [note.split(". ")[0] for note in labels.notes if note.kind == FLAGGED]
+                findings["find_cells"].append((path, way, score, warnings))
+                score, _ = scored(path, asdict(atlas.finding))
+                findings["atlas"].append((path, way, score, flags_by_name[str(path)]))
+    report(findings, is_listed)
+
+
+def ways_to_ask(path):
+    if "whole_cells" not in path.parts:
+        return {"defaults": {}, "nucleus_channel=0": {"nucleus_channel": 0}}
+    if "membranes" in path.parts:  # They have no nuclear stain.
+        return {"defaults": {}}
+    return {"nucleus_channel=0": {"nucleus_channel": 0}, "cell_channel=1": {"cell_channel": 1}}
+
+
+def scored(path, options):
+    """The F1 of what the file's true outlines show, be that cells or nuclei, and the labels."""
+    labels = wb.find_cells(path, **options, progress=False)
+    cells, nuclei = labels
+    shows_cells = nuclei is None or "whole_cells" in path.parts
+    return f1(real_field(path)[1], cells if shows_cells else nuclei), labels
+
+
+def report(findings, is_listed):
+    for case, part in findings.items():
+        wrong = [bool(flags) for *_, score, flags in part if score < WRONG]
+        right = [bool(flags) for *_, score, flags in part if score > RIGHT]
+        if wrong:
+            row(f"{case}, F1 under {WRONG}", "90% flagged", _share(wrong), np.mean(wrong) >= 0.9)
+        if right:
+            row(f"{case}, F1 over {RIGHT}", "under 10%", _share(right), np.mean(right) < 0.1)
+        for path, name, score, flags in part if is_listed else ():
+            if (score < WRONG and not flags) or (score > RIGHT and flags):
+                row(f"{path.parts[-3]}/{path.stem}, {name}", "", f"F1 {score:.2f}, {flags or None}")
+
+
 def judged(image, truth, **options):
-    """The F1 of a finding, its record, and its labels."""
-    found = wb.find_cells(image, axes="CYX", **options)
-    return f1(truth, found[0]), as_found(image, *found, found.settings), found
+    """The F1 of a finding, and its record."""
+    labels = wb.find_cells(image, axes="CYX", **options)
+    return f1(truth, labels[0]), as_found(image, *labels, labels.settings)
 
 
 def mistakes(image, options, settings):
@@ -48,40 +98,25 @@ def mistakes(image, options, settings):
         yield "no nuclear stain", image[1:], {}
 
 
-def real(paths, is_listed):
-    """At default settings each set is one study. A mistaken finding is judged by itself."""
-    studies, findings = defaultdict(list), defaultdict(list)
+def with_mistakes(paths, is_listed):
+    """The true outlines, and findings with mistaken settings. Each is judged by itself."""
+    findings = defaultdict(list)
     for path in paths:
         image, truth = real_field(path)
         options = {"nucleus_channel": 0} if len(image) == 2 else {}
-        score, record, found = judged(image, truth, **options)
-        settings = found.settings
-        studies[path.parent].append((path, score, record))
+        labels = wb.find_cells(image, axes="CYX", **options)
+        settings = labels.settings
         if len(image) == 1:
             width = 2 * np.sqrt(np.median(np.unique(truth, return_counts=True)[1][1:]) / np.pi)
             record = as_found(image, truth, None, replace(settings, diameter=width))
         else:
-            record = as_found(image, truth, found[1], settings)
+            record = as_found(image, truth, labels[1], settings)
         findings["the true outlines"].append((path, "true", 1.0, *kinds(record)))
         for name, channels, changed in mistakes(image, options, settings):
             with suppress(wb.InputError):  # A refusal does not pass unseen either.
-                score, record, _ = judged(channels, truth, **changed)
+                score, record = judged(channels, truth, **changed)
                 findings["mistaken settings"].append((path, name, score, *kinds(record)))
-    for study in studies.values():
-        flags_by_field = kinds(*(record for _, _, record in study))
-        for (path, score, _), flags in zip(study, flags_by_field, strict=True):
-            findings["default settings"].append((path, "default", score, flags))
-    findings["all of these"] = [finding for part in findings.values() for finding in part]
-    for case, part in findings.items():
-        wrong = [bool(flags) for *_, score, flags in part if score < WRONG]
-        right = [bool(flags) for *_, score, flags in part if score > RIGHT]
-        if wrong:
-            row(f"{case}, F1 under {WRONG}", "90% flagged", _share(wrong), np.mean(wrong) >= 0.9)
-        if right:
-            row(f"{case}, F1 over {RIGHT}", "under 10%", _share(right), np.mean(right) < 0.1)
-    for path, name, score, flags in findings["all of these"] if is_listed else ():
-        if (score < WRONG and not flags) or (score > RIGHT and flags):
-            row(f"{path.parts[-3]}/{path.stem}, {name}", "", f"F1 {score:.2f}, {sorted(flags)}")
+    report(findings, is_listed)
 
 
 def simulated():
@@ -123,21 +158,23 @@ def _share(answers):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("cases", nargs="*", help="real, simulated, cost")
+    parser.add_argument("cases", nargs="*", help="files, mistakes, simulated, cost")
     parser.add_argument("--only", nargs="+", help="real fields, such as nuclei_3t3/dna-1 or kc167")
-    parser.add_argument("--skip", nargs="+", default=[], help="real fields to leave unread")
     parser.add_argument("--list", action="store_true", help="name the findings that are misjudged")
     asked = parser.parse_args()
-    cases = asked.cases or ["real", "simulated", "cost"]
+    cases = asked.cases or ["files", "mistakes", "simulated", "cost"]
 
     def is_among(path, names):
         folder = path.parts[-3] if path.parent.name == "images" else path.parent.name
         return folder in names or f"{folder}/{path.stem}" in names
 
     print("| case | target | measured | met |\n|---|---|---|---|")
-    if "real" in cases and HAS_REAL_DATA:
-        paths = [path for path in real_paths() if not is_among(path, asked.skip)]
-        real([path for path in paths if not asked.only or is_among(path, asked.only)], asked.list)
+    paths = real_paths() if HAS_REAL_DATA else []
+    wanted = [path for path in paths if not asked.only or is_among(path, asked.only)]
+    if "files" in cases:
+        files(paths, wanted, asked.list)
+    if "mistakes" in cases:
+        with_mistakes(wanted, asked.list)
     if "simulated" in cases:
         simulated()
     if "cost" in cases:
