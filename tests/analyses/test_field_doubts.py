@@ -121,3 +121,21 @@ def test_outlines_that_may_follow_the_protein(radius, protein, is_doubted):
     tested = compared(atlas)
     assert bool(about(tested, "may be following that stain")) == is_doubted
     assert "The outlines follow the stain of protein." in wb.figure(tested).caption
+
+
+def test_one_jump_in_a_movie_goes_with_its_group_and_its_time(tmp_path):
+    steady, flipping = [[8] * 8] * 6, [[8] * 8] * 3 + [[13] * 8] * 3
+    tested = compared(wb.atlas(**write_study(tmp_path, {"control_1": steady, "drug_1": flipping})))
+    assert about(tested, "frame before in 1 of 1 field of 'drug'")
+    assert "1 of 2 movies, first at frame 3" in wb.figure(tested).caption
+
+
+def test_what_a_rule_took_is_counted_by_the_groups_of_the_comparison(tmp_path):
+    radii = fields_of(control=FULL * 3, drug=[7, 7, 11] * 8) | {"drug_4": [7] * 8}
+    study = write_study(tmp_path, radii) | {"name_pattern": "{line}_{day}"}
+    atlas = wb.load(wb.save(wb.atlas(**study, keep="area > 200"), tmp_path / "atlas.wsbary"))
+    tested = wb.load(wb.save(compared(atlas, groups="line"), tmp_path / "tests.wsbary"))
+    assert about(tested, "'drug', only 30% were kept, against 100%")
+    assert "control: 0 of 72; drug: 56 of 80." in wb.figure(tested).caption
+    by_cell = compared(atlas, groups=atlas.table["line"].tolist())
+    assert "drug: 48 of 72; other fields: 8 of 8." in wb.figure(by_cell).caption

@@ -90,3 +90,18 @@ def test_a_misspelled_group_gets_a_warning(study):
     atlas = wb.atlas(**study, keep="group != drug")
     assert set(atlas.table["group"]) == {"control"}
     assert not [note for note in atlas.warnings if "drug" in note]
+
+
+@pytest.mark.parametrize(
+    ("keep", "words"),
+    [
+        ("replicate != 7", "replicate '7', which no cell has"),
+        ("source != drug_1.tif", "source 'drug_1.tif', which no cell has"),
+        ("name != drug_1.tif", "name 'drug_1.tif', which no cell has"),
+        ("5 > group or area > 1", "not all are plain numbers ('control', 'drug')"),
+        ("replicate != 2.0 and 1 <= replicate and name != 'drug_1.tif, object 2'", None),
+    ],
+)
+def test_a_part_of_a_rule_that_can_decide_nothing_gets_a_warning(study, keep, words):
+    warnings = [note for note in wb.atlas(**study, keep=keep).warnings if "keep=" in note]
+    assert [words in note for note in warnings] == ([True] if words else [])

@@ -1,5 +1,6 @@
 """A fault is planted in a simulated field, and its flag must be raised, and no other."""
 
+import re
 from dataclasses import replace
 
 import dask.array
@@ -12,9 +13,14 @@ from scipy import ndimage
 from skimage.segmentation import expand_labels, find_boundaries
 
 import napari_wsbary as wb
+from napari_wsbary.analyses.atlas.building import AtlasRecipe
+from napari_wsbary.cells.checks import counts, outline_flags
 from napari_wsbary.cells.checks.numbers import CELLS, COVERED, MEDIAN_AREA, shown_numbers
 from napari_wsbary.cells.checks.picture import SIDE, decoded
+from napari_wsbary.cells.checks.record import FieldRecord
+from napari_wsbary.cells.checks.remedies import Fault, remedy_numbers
 from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.core.info import Info
 from simulated import disc
 
 LIGHT, TRUE_CELLS, NUCLEI = scene()
@@ -233,3 +239,69 @@ def test_a_single_cell_may_have_a_neighbour_but_not_a_field_of_them():
 def test_a_stain_of_whole_cells_is_not_taken_for_nuclei():
     lobes = np.maximum(np.roll(NUCLEI, 7, axis=0), np.roll(NUCLEI, -7, axis=0))
     assert "nuclear" in kinds(as_found(IMAGE[::-1], TRUE_CELLS, lobes))[0]
+
+
+@pytest.mark.parametrize(("centre", "expected"), [((56, 30), {"several"}), ((56, 2), set())])
+def test_a_second_nucleus_beside_a_single_cell_is_flagged_if_it_is_whole(centre, expected):
+    cell, nucleus = (disc((112, 112), (56, 66), radius) > 0 for radius in (44, 11))
+    dna = 1000 * (nucleus | (disc((112, 112), centre, 11) > 0))
+    light = ndimage.gaussian_filter(np.stack([dna, 400.0 * cell]), (0, 1, 1))
+    single = replace(FOUND, diameter=22, outline="single")
+    assert kinds(as_found(recorded(light), 1 * cell, 1 * nucleus, single)) == [expected]
+
+
+def test_a_sheet_of_cells_is_no_single_cell():
+    walls = ndimage.gaussian_filter(1.0 * find_boundaries(nearest(NUCLEI)), 1)
+    image, single = recorded(100 + 600 * walls)[None], FindSettings(diameter=60, outline="single")
+    assert "several" in kinds(as_found(image, np.ones_like(NUCLEI), None, single))[0]
+
+
+def test_cells_with_only_a_rim_are_flagged_and_cells_with_little_cytoplasm_are_not():
+    def flags_of_found(light):
+        options = {"axes": "CYX", "nucleus_channel": 0, "cell_channel": 1, "outline": "stain"}
+        labels = wb.find_cells(recorded(light), **options)
+        return kinds(as_found(recorded(light), *labels, labels.settings))[0]
+
+    is_transfected = nearest(NUCLEI) % 2
+    assert flags_of_found(np.stack([LIGHT[0], LIGHT[1] * is_transfected])) == {"bare"}
+    assert not flags_of_found(scene(radius=10, ratio=1).light)
+
+
+def test_lobed_cells_that_touch_are_flagged_only_if_their_shapes_had_to_part_them():
+    y, x = np.indices((224, 224)) % 56 - 27.5
+    by_necks = replace(ALONE, stain_rule="filled", diameter=40)
+    for reach, finding, expected in (
+        (29, by_necks, {"crowded"}),
+        (25, by_necks, set()),
+        (29, ALONE, set()),
+    ):
+        is_lit = (np.minimum(abs(y), abs(x)) < 7) & (np.maximum(abs(y), abs(x)) < reach)
+        cells = np.arange(1, 17).reshape(4, 4).repeat(56, 0).repeat(56, 1) * is_lit
+        image = recorded(400 * ndimage.gaussian_filter(1.0 * is_lit, 0.7))[None]
+        assert kinds(as_found(image, cells, None, finding)) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ({"nucleus_channel": 0}, 4),
+        ({"cell_channel": 1}, 5),
+        ({"nucleus_channel": 0, "outline": "ring"}, 3),
+        ({"segmenter": lambda image: TRUE_CELLS}, 0),
+        ({"segmenter": lambda image: TRUE_CELLS, "nucleus_channel": 0}, 1),
+        ({"cells": TRUE_CELLS}, 0),
+        ({"cells": TRUE_CELLS, "nucleus_channel": 0}, 1),
+    ],
+)
+def test_advice_names_only_options_that_would_be_taken(options, count):
+    options = options | {"axes": "CYX"}
+    recipe = AtlasRecipe.of(IMAGE, options)
+    record = FieldRecord(Info(), remedy_numbers(recipe.finding, recipe.dataset.rows[0]), IMAGE)
+    values = [*vars(outline_flags).values(), *vars(counts).values()]
+    advice = " ".join(fault.flag_for(record).advice for fault in values if isinstance(fault, Fault))
+    named = dict.fromkeys(re.findall(r"(\w+)=(?:'(\w+)')?", advice))
+    assert len({name for name, _ in named} - {"exclude"}) == count
+    examples = {"diameter": 20, "cell_channel": 1, "nucleus_channel": 0, "outline": "stain"}
+    for name, value in named:
+        if name in examples:
+            AtlasRecipe.of(IMAGE, options | {name: value or examples[name]})

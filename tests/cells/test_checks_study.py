@@ -20,6 +20,7 @@ from scipy import ndimage
 
 import napari_wsbary as wb
 import real_data
+from napari_wsbary.analyses.atlas.flagged import FLAGGED
 from napari_wsbary.cells.finding.settings import FindSettings
 
 SAMPLES = Path(__file__).parents[2] / "sample_stacks"
@@ -140,7 +141,9 @@ def test_an_exposure_that_differs_is_flagged_under_the_channels_new_name(tmp_pat
 
 @pytest.mark.parametrize("folder", ["simulated_fields", "simulated_experiments"])
 def test_the_samples_get_no_flag(folder):
-    assert set(wb.atlas(SAMPLES / folder, nucleus_channel=0).fields["flags"]) == {""}
+    atlas = wb.atlas(SAMPLES / folder, nucleus_channel=0)
+    assert set(atlas.fields["flags"]) == {""}
+    assert not atlas.warnings
 
 
 def test_the_sample_of_fibres_gets_no_flag():
@@ -173,3 +176,28 @@ def test_uneven_light_is_not_flagged_once_it_is_corrected():
     options = {"cells": [cells for _, cells, _ in scenes], "axes": "CYX"}
     assert wb.atlas(images, **options).fields["flags"].str.contains("uneven").all()
     assert set(wb.atlas(images, flat_field="auto", **options).fields["flags"]) == {""}
+
+
+def test_a_larger_field_is_not_blurred_by_its_wider_bins():
+    light, cells, nuclei = (part.repeat(3, -1).repeat(3, -2) for part in scene(blur=0))
+
+    def padded(margin, blur=1):
+        margins = (0, margin), (0, margin)
+        image = np.pad(ndimage.gaussian_filter(light, (0, blur, blur)), ((0, 0), *margins))
+        return as_given(recorded(image), np.pad(cells, margins), np.pad(nuclei, margins))
+
+    assert not flagged([padded(0), padded(0), padded(800)])
+    assert flagged([padded(0), padded(0), padded(800, blur=10)]) == {2: {"blur"}}
+
+
+@pytest.mark.parametrize("name", ["kc167/images/103", "macrophages/images/121"])
+def test_crowded_real_cells_are_flagged_without_their_nuclei(data, name):
+    path = data / "whole_cells" / f"{name}.png"
+    assert any(note.kind == FLAGGED for note in wb.find_cells(path, cell_channel=1).notes)
+    assert not any(note.kind == FLAGGED for note in wb.find_cells(path, nucleus_channel=0).notes)
+
+
+def test_faint_ridges_of_real_cells_are_no_membranes(data):
+    path = data / "whole_cells/macrophages/images/104.png"
+    labels = wb.find_cells(path, nucleus_channel=0, outline="membrane")
+    assert any("do not follow the stain" in note for note in labels.notes)

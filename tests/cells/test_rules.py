@@ -37,6 +37,7 @@ SIGNS |= {"==": operator.eq, "!=": operator.ne}
         ("group == 10 nM and well != “B03”", True),
         ("'B02' == well", True),
         ("dose >= 5 and dose == 5.0", True),
+        ("dose == '5' and dose != '5.0' and dose != '05'", True),
         ("replicate == area", True),
         ("cut_by_border == false", True),
         ("group > 5", None),

@@ -49,3 +49,12 @@ def test_a_segmented_structure_is_not_saturated():
 def test_few_photons_are_no_ceiling(photons):
     rng, small = np.random.default_rng(0), disc(radius=6) > 0
     assert not any(is_saturated(rng.poisson(photons * (0.2 + small)), small) for _ in range(200))
+
+
+def test_clipping_is_seen_in_an_image_that_was_smoothed_or_enlarged_or_has_gaps():
+    image = (camera(GLOW + 400 * CELL) / 8).round()
+    assert is_saturated(ndimage.gaussian_filter(image, 2).round().clip(max=255), CELL)
+    image = image.clip(max=255)
+    assert is_saturated(*(array.repeat(3, 0).repeat(3, 1) for array in (image, CELL)))
+    image[np.eye(*image.shape, dtype=bool)] = np.nan
+    assert is_saturated(image, CELL)

@@ -34,6 +34,7 @@ _ORDERS: dict[str, Callable[[float, float], bool]] = {
     "≥": operator.ge,
 }
 _MEANS_EQUAL = {"==": True, "=": True, "!=": False, "≠": False}
+_MIRRORED = str.maketrans("<>≤≥", "><≥≤")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _TOKEN = re.compile(
@@ -60,6 +61,7 @@ class _Operand(NamedTuple):
     text: str
     start: int
     number: float | None = None
+    """A text in quotes has none, so that "007" is not 7."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,18 @@ class Columns(NamedTuple):
         return column_called(operand.text, self.texts)
 
 
+class TextTest(NamedTuple):
+    """What a rule asks of a column of text. Its `sign` is "==" for equality of either sense."""
+
+    column: str
+    sign: str
+    word: str
+    number: float | None
+
+    def verdict(self, value: str) -> Verdict:
+        return _related(value, self.sign, self.word if self.number is None else self.number)
+
+
 @dataclass(frozen=True)
 class KeepRule:
     text: str
@@ -106,16 +120,19 @@ class KeepRule:
                 if column is None and operand.number is None and not is_text:
                     raise self._unknown(operand, columns)
 
-    def texts_asked_for(self, columns: Columns) -> list[tuple[str, str]]:
-        """Each column of text that the rule compares with a word, and that word."""
-        pairs = []
+    def tests_of_texts(self, columns: Columns) -> list[TextTest]:
+        """Each comparison of a column of text with a word or a number."""
+        tests = []
         for comparison in _comparisons(self.root):
             left, right = _columns_of(comparison, columns)
-            if left in columns.texts and right is None and comparison.right.number is None:
-                pairs.append((str(left), comparison.right.text))
-            elif right in columns.texts and left is None and comparison.left.number is None:
-                pairs.append((str(right), comparison.left.text))
-        return pairs
+            sign = "==" if comparison.sign in _MEANS_EQUAL else comparison.sign
+            if left in columns.texts and right is None:
+                operand = comparison.right
+                tests.append(TextTest(str(left), sign, operand.text, operand.number))
+            elif right in columns.texts and left is None:
+                operand, sign = comparison.left, sign.translate(_MIRRORED)
+                tests.append(TextTest(str(right), sign, operand.text, operand.number))
+        return tests
 
     def columns_used(self, columns: Columns) -> list[str]:
         pairs = [_columns_of(comparison, columns) for comparison in _comparisons(self.root)]
@@ -288,14 +305,22 @@ def _compared(comparison: _Comparison, columns: Columns, values: Mapping[str, ob
     right = _value_of(comparison.right, right_column, values)
     if as_name(left) is None or as_name(right) is None:
         return None
+    has_text = not {left_column, right_column}.isdisjoint(columns.texts)
+    if not has_text and str in (type(left), type(right)):
+        return None  # The name of a column that this cell lacks.
+    return _related(left, comparison.sign, right)
+
+
+def _related(left: object, sign: str, right: object) -> Verdict:
+    """Two texts are equal only if they are spelled alike. Otherwise a text may be a number."""
     left_number, right_number = _as_number(left), _as_number(right)
-    if left_number is not None and right_number is not None:
-        if comparison.sign in _ORDERS:
-            return _ORDERS[comparison.sign](left_number, right_number)
-        return (left_number == right_number) == _MEANS_EQUAL[comparison.sign]
-    if comparison.sign in _ORDERS or not {left_column, right_column} & {*columns.texts}:
-        return None
-    return (str(left) == str(right)) == _MEANS_EQUAL[comparison.sign]
+    if left_number is None or right_number is None:
+        return None if sign in _ORDERS else (str(left) == str(right)) == _MEANS_EQUAL[sign]
+    if sign in _ORDERS:
+        return _ORDERS[sign](left_number, right_number)
+    if isinstance(left, str) and isinstance(right, str):
+        return (left == right) == _MEANS_EQUAL[sign]
+    return (left_number == right_number) == _MEANS_EQUAL[sign]
 
 
 def _value_of(operand: _Operand, column: str | None, values: Mapping[str, object]) -> object:

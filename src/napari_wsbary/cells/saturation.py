@@ -8,6 +8,7 @@ _FEWEST_AT_THE_CEILING = 5
 _PILE = 3  # How many times as many pixels lie at a ceiling as on each of the levels just below it.
 _LEVELS_COMPARED = 3
 _LEAST_TURNS = 0.1  # In pure noise, two pixels in three are above or below both their neighbours.
+_COMMON = 0.15  # Of the pixels below the top.
 _PIXELS_SAMPLED = 20_000
 
 
@@ -16,20 +17,29 @@ def is_saturated(image: np.ndarray, cell: np.ndarray) -> bool:
 
     That value may be any, as cameras have many depths and offsets. A flat top is a ceiling only if
     the rest of the image, in the cell or round it, has a camera's noise. So a structure that was
-    segmented or drawn is not saturated, and a cell that is clipped throughout is.
+    segmented or drawn is not saturated, and a cell that is clipped throughout is. At the end of a
+    full scale, such as 255, shades will do, as smoothing or enlarging an image takes its noise.
     """
     values = image[cell > 0]
     if not values.size:
         return False
-    top = values.max()
+    top = np.fmax.reduce(values)
     count = np.count_nonzero(values == top)
     if count < _FEWEST_AT_THE_CEILING or count <= _MOST_AT_THE_CEILING * values.size:
         return False
-    if float(top) not in _FULL_SCALES:
-        _, counts = np.unique(values[values < top], return_counts=True)
-        if (image > top).any() or count < _PILE * counts[-_LEVELS_COMPARED:].max(initial=0):
-            return False
+    if float(top) in _FULL_SCALES:
+        return has_noise(image) or _is_shaded(image, top)
+    _, counts = np.unique(values[values < top], return_counts=True)
+    if (image > top).any() or count < _PILE * counts[-_LEVELS_COMPARED:].max(initial=0):
+        return False
     return has_noise(image)
+
+
+def _is_shaded(image: np.ndarray, top: float) -> bool:
+    """Whether no level below the top is common, as the ground of a drawing is."""
+    values = image.ravel()[:: image.size // _PIXELS_SAMPLED | 1]
+    _, counts = np.unique(values[values < top], return_counts=True)
+    return bool(counts.size and counts.max() < _COMMON * counts.sum())
 
 
 def has_noise(image: np.ndarray) -> bool:

@@ -15,6 +15,7 @@ NO_OBJECTS = "no objects"
 NO_SIGNAL = "no signal"
 FAILS_THE_RULE = "failing the rule"
 NO_VALUE_FOR_THE_RULE = "with no value for the rule"
+BY_THE_RULE = FAILS_THE_RULE, NO_VALUE_FOR_THE_RULE
 
 WITHOUT_FILAMENTS = "without filaments"
 """The kind of the warning that an average lacks the cells which have no filaments."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wsbary.analyses.atlas.distributions import Distributions
-from napari_wsbary.analyses.atlas.fields import FieldTable
+from napari_wsbary.analyses.atlas.fields import FieldTable, with_losses
 from napari_wsbary.analyses.atlas.flagged import flag_warnings
-from napari_wsbary.analyses.atlas.keeping import BY_THE_RULE, words_never_met
+from napari_wsbary.analyses.atlas.keeping import doubts_about_rule
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut, rules_counted
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
@@ -19,6 +19,7 @@ from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.measurements import blank_channels
 from napari_wsbary.cells.skipping import (
+    BY_THE_RULE,
     EMPTIED_GROUP,
     FAILS_THE_RULE,
     NO_OBJECTS,
@@ -54,7 +55,7 @@ def assemble(
     if not cells:
         raise no_cell_left(skipped)
     table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
-    records = [record for part in parts for record in part.records]
+    records = with_losses([record for part in parts for record in part.records], skipped)
     fields = FieldTable.of(sorted(records, key=_place_of), table.infos)
     notes += gather_notes(table.names, _without_flagged_saturation(table.infos, fields))
     notes += skip_notes(skipped, first_row.settings.exclude)
@@ -125,7 +126,8 @@ def _about_the_rule(atlas: Atlas) -> tuple[Note, ...]:
     keep = atlas.settings.keep
     if keep is None:
         return ()
-    slips = words_never_met(keep, atlas.cell_table, atlas.field_table.rows.infos)
+    left_out = [cell.name for cell in atlas.left_out_cells]
+    slips = doubts_about_rule(keep, atlas.cell_table, atlas.field_table.rows.infos, left_out)
     return Note(rules_counted([atlas])), *slips
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from immutabledict import immutabledict
 
 from napari_wsbary.cells.checks.flags import flags_of
-from napari_wsbary.cells.checks.numbers import CELLS, shown_numbers
+from napari_wsbary.cells.checks.numbers import CELLS, inner, shown_numbers
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
-from napari_wsbary.cells.columns import by_column, named
+from napari_wsbary.cells.columns import Column, by_column, named
+from napari_wsbary.cells.skipping import BY_THE_RULE, NO_OBJECTS, ON_REQUEST, Skipped
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.frozen import Frozen
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 NOT_CHECKED = "not checked"
 """What stands for the flags of an atlas that was saved before fields were checked."""
+LOST = inner("cells left out unasked")
+"""A field's cells that are not in the atlas, less those that the user left out by name."""
+RULED_OUT = inner("cells left out by the rule")
 
 ImageKey: TypeAlias = tuple[FieldId, tuple[tuple[int, int], ...]]
 FieldKey: TypeAlias = tuple[ImageKey, int | None]
@@ -37,6 +41,19 @@ def image_key(cell: CellId) -> ImageKey:
 def field_key(cell: CellId) -> FieldKey:
     """What the cells of one field and frame share."""
     return image_key(cell), cell.frame
+
+
+def with_losses(records: Sequence[FieldRecord], skipped: Sequence[Skipped]) -> list[FieldRecord]:
+    """The records with counts of the cells left out, which can be added up for any groups."""
+    losses = [skip for skip in skipped if skip.reason not in (NO_OBJECTS, ON_REQUEST)]
+    lost = Counter(field_key(skip.cell) for skip in losses)
+    ruled_out = Counter(field_key(skip.cell) for skip in losses if skip.reason in BY_THE_RULE)
+    counted = []
+    for record in records:
+        key = field_key(record.info.cell)
+        counts = {LOST: float(lost[key]), RULED_OUT: float(ruled_out[key])}
+        counted.append(replace(record, numbers={**record.numbers, **counts}))
+    return counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +121,10 @@ class FieldTable(Frozen):
         """How many of these cells each field holds."""
         counts = Counter(map(field_key, cells))
         return np.array([counts[key] for key in self.keys], int)
+
+    def total(self, column: Column, rows: Sequence[int]) -> int:
+        """The sum of a count over these fields, of which those that lack it add nothing."""
+        return int(sum(self.records[row].numbers.get(column, 0) for row in rows))
 
     def subset(self, members: np.ndarray) -> Self:
         return replace(

@@ -7,14 +7,13 @@ import numpy as np
 
 from napari_wsbary.cells.columns import Column, by_column, free_name, named
 from napari_wsbary.cells.rules import Columns, read_rule
-from napari_wsbary.cells.skipping import FAILS_THE_RULE, NO_VALUE_FOR_THE_RULE
+from napari_wsbary.cells.skipping import BY_THE_RULE, FAILS_THE_RULE, NO_VALUE_FOR_THE_RULE
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several, some_of, warning
 
-BY_THE_RULE = FAILS_THE_RULE, NO_VALUE_FOR_THE_RULE
 _MOST_GROUPS = 12  # That are counted one by one.
 
 
@@ -86,21 +85,34 @@ def no_cell_meets(
     )
 
 
-def words_never_met(keep: str, cells: CellTable, fields: Sequence[Info]) -> list[Note]:
+def doubts_about_rule(
+    keep: str, cells: CellTable, fields: Sequence[Info], left_out: Sequence[str]
+) -> list[Note]:
     """Warnings on slips such as `group != "contrl"`, which is true of every cell.
 
-    Only what whole fields have is looked at, as that is known of those that the rule emptied too.
+    Only columns are looked at whose values are known for the cells that were `left_out` too.
     """
     infos = [*cells.infos, *fields]
     columns = columns_of(infos, cells.numbers)
     of_fields = {name for info in fields for name, value in info.features.items() if value}
+    values = {name: _values_of(name, infos, columns) for name in {"source", *of_fields}}
+    values["name"] = [*cells.names, *left_out]
     warnings = []
-    for column, word in dict.fromkeys(read_rule(keep).texts_asked_for(columns)):
-        values = _values_of(column, infos, columns)
-        if column in of_fields and word not in values:
+    for test in dict.fromkeys(read_rule(keep).tests_of_texts(columns)):
+        if test.column not in values or test.column not in columns.texts:
+            continue
+        verdicts = {value: test.verdict(value) for value in values[test.column]}
+        words = [value for value, verdict in verdicts.items() if verdict is None]
+        if words:
             text = (
-                f"The rule (keep=) asks about the {column} {word!r}, which no field has. Check "
-                f"its spelling: there are {some_of(values)}."
+                f"The rule (keep=) compares the {test.column} with a number, but not all are "
+                f"plain numbers ({some_of(words)}). Name the values to keep, with == or !=."
+            )
+            warnings.append(warning(text))
+        elif test.sign == "==" and not any(verdicts.values()):
+            text = (
+                f"The rule (keep=) asks about the {test.column} {test.word!r}, which no cell has "
+                f"(there are {some_of(values[test.column])}). Check its spelling."
             )
             warnings.append(warning(text))
     return warnings
@@ -118,13 +130,18 @@ def rule_counted(
         f"{several(judged.total(), 'cell')}"
     )
     if len(judged) > 1:
-        groups = list(judged)
-        if len(groups) > _MOST_GROUPS:
-            groups.sort(key=lambda group: -dropped[group] / judged[group])
-        phrases = [
-            f"{group or 'no group'}: {dropped[group]:,} of {judged[group]:,}" for group in groups
-        ]
-        if len(groups) > _MOST_GROUPS:
-            phrases[_MOST_GROUPS:] = ["no larger a share of any other group"]
-        text += f" ({'; '.join(phrases)})"
+        text += f" ({counts_by_group(dropped, judged)})"
     return f"{text}."
+
+
+def counts_by_group(dropped: Counter[str | None], judged: Counter[str | None]) -> str:
+    """Of many groups, only those that lost the largest shares are named."""
+    groups = list(judged)
+    if len(groups) > _MOST_GROUPS:
+        groups.sort(key=lambda group: -dropped[group] / judged[group])
+    phrases = [
+        f"{group or 'no group'}: {dropped[group]:,} of {judged[group]:,}" for group in groups
+    ]
+    if len(groups) > _MOST_GROUPS:
+        phrases[_MOST_GROUPS:] = ["no larger a share of any other group"]
+    return "; ".join(phrases)

@@ -1,15 +1,18 @@
 """What may pass for a difference between the groups of an atlas, or hide one."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.fields import FieldKey, ImageKey, field_key
-from napari_wsbary.analyses.atlas.flagged import by_flag, spell_of
-from napari_wsbary.analyses.atlas.keeping import rules_out_field
+from napari_wsbary.analyses.atlas.fields import LOST, RULED_OUT, FieldKey, ImageKey, field_key
+from napari_wsbary.analyses.atlas.flagged import Flagged, by_flag, spell_of
+from napari_wsbary.analyses.atlas.keeping import counts_by_group, rules_out_field
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.cells.checks.counts import JUMP
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.design import as_name, column_called, name_by_rule
@@ -17,7 +20,10 @@ from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.stats.rates import Rate, far_below, unlike_the_control
 
+RULE_BY_GROUP = "rule by group"
+"""The kind of the note on what a rule took from groups that the atlas did not have."""
 _SHARE_OF_FRAMES = 0.25  # A movie counts as flagged if so many of its frames are.
+_SHARE_OF_MOVIES = 0.25  # Jumps in so many can move a mean.
 FEW_A_FIELD = 0.25
 """A group has few cells if its fields hold less than this share of the usual number."""
 _FEW_KEPT = 0.5  # Of the usual share of the cells that were found.
@@ -55,12 +61,32 @@ def _group_of(info: Info, rule: Rule | None) -> str | None:
 def doubts_about_fields(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> tuple[Note, ...]:
     """Warnings on flags that go with a group or a time, and on groups with few cells left."""
     rows = _rows_by_group(atlas, plan, rule)
-    notes = (
-        _flags_with_groups(atlas, rows) + _flags_with_time(atlas) + _few_cells(atlas, plan, rows)
-    )
+    notes = _flags_with_groups(atlas, rows) + _flags_with_time(atlas)
+    share_fields = sum(map(len, rows.values())) > len(atlas.field_table)
+    if not share_fields:
+        notes += _few_cells(plan, rows)
     if rule is None:
-        notes += _few_kept(atlas, plan)
+        lost = Counter(cell.group for cell in atlas.left_out_cells if cell.reason != ON_REQUEST)
+        notes += _few_kept(plan, lost)
+    elif not share_fields:
+        notes += _few_kept(plan, _totals(atlas, LOST, rows))
+        if atlas.settings.keep is not None and plan.design.groups != atlas.design.groups:
+            notes.append(_rule_by_group(atlas, plan, rows))
     return tuple(notes)
+
+
+def _totals(atlas: Atlas, count: Column, rows: Mapping[str, Sequence[int]]) -> Counter[str | None]:
+    return Counter({name: atlas.field_table.total(count, rows[name]) for name in rows})
+
+
+def _rule_by_group(atlas: Atlas, plan: GroupPlan, rows: Mapping[str, Sequence[int]]) -> Note:
+    """A field with no cell left may be in no group, as when the groups are given cell by cell."""
+    dropped = _totals(atlas, RULED_OUT, rows)
+    in_all = atlas.field_table.total(RULED_OUT, range(len(atlas.field_table)))
+    dropped["other fields"] += in_all - dropped.total()
+    judged = Counter[str | None]({name: len(plan.design.members(name)) for name in plan.names})
+    counts = counts_by_group(dropped, judged + dropped)
+    return Note(f"Cells left out by the rule, by group: {counts}.", kind=RULE_BY_GROUP)
 
 
 def _rows_by_group(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> dict[str, list[int]]:
@@ -82,8 +108,8 @@ def _rows_by_group(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> dict[str
 def _flags_with_groups(atlas: Atlas, rows: Mapping[str, Sequence[int]]) -> list[Note]:
     fields, control = atlas.field_table, next(iter(rows))
     warnings = []
-    for flag, is_flagged in by_flag(fields.flags):
-        rates = {name: _rate(fields.keys, members, is_flagged) for name, members in rows.items()}
+    for flagged in by_flag(fields.flags):
+        rates = {name: _rate(fields.keys, members, flagged) for name, members in rows.items()}
         unlike = unlike_the_control(rates, control)
         if not unlike:
             continue
@@ -93,41 +119,52 @@ def _flags_with_groups(atlas: Atlas, rows: Mapping[str, Sequence[int]]) -> list[
         ]
         others = ", and in other groups" if len(unlike) > _MOST_NAMED else ""
         text = (
-            f"A flag goes with the groups, and can pass for a difference: {flag.title} in "
-            f"{', '.join(phrases[:-1])}{others}, against {phrases[-1]}. {flag.advice}"
+            f"A flag goes with the groups, and can pass for a difference: {flagged.flag.title} in "
+            f"{', '.join(phrases[:-1])}{others}, against {phrases[-1]}. {flagged.flag.advice}"
         )
         warnings.append(warning(text))
     return warnings
 
 
-def _rate(keys: Sequence[FieldKey], rows: Sequence[int], is_flagged: np.ndarray) -> Rate:
-    """The frames of a movie are not independent, so it counts once."""
+def _rate(keys: Sequence[FieldKey], rows: Iterable[int], flagged: Flagged) -> Rate:
+    """The frames of a movie are not independent, so it counts once. One jump changes it all."""
     frames_by_image: dict[ImageKey, list[bool]] = defaultdict(list)
     for row in rows:
         image, _ = keys[row]
-        frames_by_image[image].append(bool(is_flagged[row]))
-    hits = [sum(frames) >= _SHARE_OF_FRAMES * len(frames) for frames in frames_by_image.values()]
-    return Rate(sum(hits), len(hits))
+        frames_by_image[image].append(bool(flagged.is_flagged[row]))
+    least = 0.0 if flagged.flag.kind == JUMP else _SHARE_OF_FRAMES
+    hits = [any(frames) and np.mean(frames) >= least for frames in frames_by_image.values()]
+    return Rate(int(sum(hits)), len(hits))
 
 
 def _flags_with_time(atlas: Atlas) -> list[Note]:
-    frames = [frame for _, frame in atlas.field_table.keys]
     warnings = []
-    for flag, is_flagged in by_flag(atlas.field_table.flags):
-        spell = spell_of(frames, is_flagged)
-        if spell is not None:
+    for flagged in by_flag(atlas.field_table.flags):
+        when = _time_of(flagged, atlas.field_table.keys)
+        if when is not None:
             text = (
-                f"A flag goes with time, and can pass for a response: {flag.title} in {spell}. "
-                f"{flag.advice}"
+                f"A flag goes with time, and can pass for a response: {flagged.flag.title} in "
+                f"{when}. {flagged.flag.advice}"
             )
             warnings.append(warning(text))
     return warnings
 
 
-def _few_cells(atlas: Atlas, plan: GroupPlan, rows: Mapping[str, Sequence[int]]) -> list[Note]:
-    """Groups whose fields are nearly bare. That says nothing of groups that share their fields."""
-    if sum(map(len, rows.values())) > len(atlas.field_table):
-        return []
+def _time_of(flagged: Flagged, keys: Sequence[FieldKey]) -> str | None:
+    """A jump marks a single frame, which is too little for a spell, yet is a change over time."""
+    frames = [frame for _, frame in keys]
+    spell = spell_of(frames, flagged.is_flagged)
+    if spell is not None or flagged.flag.kind != JUMP:
+        return spell
+    movies = _rate(keys, range(len(keys)), flagged)
+    if movies.share < _SHARE_OF_MOVIES:
+        return None
+    first = min(frame or 0 for frame in compress(frames, flagged.is_flagged))
+    return f"{movies.hits:,} of {several(movies.total, 'movie')}, first at frame {first}"
+
+
+def _few_cells(plan: GroupPlan, rows: Mapping[str, Sequence[int]]) -> list[Note]:
+    """Groups whose fields are nearly bare."""
     rates = {name: Rate(len(plan.design.members(name)), len(rows[name])) for name in plan.names}
     usual, few = far_below(rates, plan.control, FEW_A_FIELD)
     if not few:
@@ -141,9 +178,8 @@ def _few_cells(atlas: Atlas, plan: GroupPlan, rows: Mapping[str, Sequence[int]])
     return [warning(text)]
 
 
-def _few_kept(atlas: Atlas, plan: GroupPlan) -> list[Note]:
+def _few_kept(plan: GroupPlan, lost: Counter[str | None]) -> list[Note]:
     """Groups that lost far more of the cells that were found than the others did."""
-    lost = Counter(cell.group for cell in atlas.left_out_cells if cell.reason != ON_REQUEST)
     kept = {name: len(plan.design.members(name)) for name in plan.names}
     rates = {name: Rate(count, count + lost[name]) for name, count in kept.items()}
     usual, few = far_below(rates, plan.control, _FEW_KEPT)

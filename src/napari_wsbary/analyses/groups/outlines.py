@@ -17,6 +17,9 @@ _FEWEST_CELLS = 3
 def doubts_about_outlines(atlas: Atlas, plan: GroupPlan) -> tuple[Note, ...]:
     """Warnings where the stain that gave the outlines differs, and the cells' size does too."""
     table, warnings = atlas.cell_table, []
+    remedy = "with another Cell stain (cell_channel=)"
+    if atlas.nucleus is not None:
+        remedy += ", with outline='ring', or by the column nucleus/ring"
     for channel in atlas.outlining_channels:
         groups = [
             group
@@ -30,8 +33,7 @@ def doubts_about_outlines(atlas: Atlas, plan: GroupPlan) -> tuple[Note, ...]:
             text = (
                 f"In {some_of(groups)}, both the size of the cells and the channel {channel!r}, by "
                 "which they were outlined, differ from the control's. The outlines may be "
-                "following that stain. Check the finding with another Cell stain (cell_channel=), "
-                "with outline='ring', or by the column nucleus/ring."
+                f"following that stain. Check the finding {remedy}."
             )
             warnings.append(warning(text))
     return tuple(warnings)

@@ -6,9 +6,11 @@ from collections.abc import Hashable
 import numpy as np
 from scipy.special import ndtri
 
+from napari_wsbary.cells.checks import remedies
 from napari_wsbary.cells.checks.numbers import CELLS, MEDIAN_AREA, MEDIAN_VOLUME, Numbers, inner
 from napari_wsbary.cells.checks.outlines import CONTRAST
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
+from napari_wsbary.cells.checks.remedies import Fault
 from napari_wsbary.cells.checks.stains import LEAST_CONTRAST
 from napari_wsbary.cells.checks.study import Flagged, Study, flagging, place, treatment
 from napari_wsbary.cells.field import Field
@@ -17,6 +19,8 @@ from napari_wsbary.core.units import MICROMETRE, conversion
 
 FIELD_AREA = inner("field area")
 PIXEL_SIZE = inner("pixel size")
+JUMP = "jump"
+"""The kind of the flag that marks only the first frame after a change."""
 
 _FALSE_ALARMS = 0.005  # The chance of any in a study, for each check.
 _FEWEST_PEERS = 4
@@ -60,7 +64,8 @@ def empty_fields(study: Study) -> Flagged:
             chance = (1 + mean * _COUNT_SPREAD**2) ** -(_COUNT_SPREAD**-2)  # Negative binomial.
             may_be_chance[peers] = chance > _FALSE_ALARMS / len(counts)
     shows_stain = study.values(CONTRAST) > 2 * LEAST_CONTRAST
-    return flagging(np.flatnonzero(is_empty & (shows_stain | ~may_be_chance)), _EMPTY)
+    for index in np.flatnonzero(is_empty & (shows_stain | ~may_be_chance)):
+        yield int(index), _EMPTY.flag_for(study.records[index])
 
 
 def odd_counts(study: Study) -> Flagged:
@@ -99,7 +104,8 @@ def jumps(study: Study) -> Flagged:
         slack = 1 / np.minimum(counts[frames][1:], counts[frames][:-1])
         has_jumped = _jumped(sizes[frames], times, _AREA_JUMP + 0.75 * slack)
         has_jumped |= _jumped(np.log(counts[frames]), times, _COUNT_JUMP + 2 * slack)
-        yield from flagging(frames[1:][has_jumped], _JUMP)
+        for index in frames[1:][has_jumped]:
+            yield int(index), _JUMP.flag_for(study.records[index])
 
 
 def _jumped(values: np.ndarray, times: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -134,11 +140,11 @@ def _field_area(record: FieldRecord) -> Hashable:
     return f"{record.number(FIELD_AREA):.1e}"
 
 
-_EMPTY = Flag(
+_EMPTY = Fault(
     "empty",
-    None,
     "no cells",
-    "If cells can be seen there, check the channels and the diameter (diameter=), or the labels.",
+    "If cells can be seen there, they were missed.",
+    (remedies.OTHER_DIAMETER, remedies.OTHER_STAIN),
 )
 _COUNT = Flag(
     "count",
@@ -154,10 +160,9 @@ _AREA = Flag(
     "It is far from that in the other fields of its group. Look at the outlines and the pixel "
     "size, and leave the field out (exclude=) if they are wrong.",
 )
-_JUMP = Flag(
-    "jump",
-    None,
+_JUMP = Fault(
+    JUMP,
     "the number or size of the cells jumps from the frame before",
-    "A change in the outlines can pass for a response. Look at both frames, and consider a ring "
-    "round the nucleus (outline='ring').",
+    "A change in the outlines can pass for a response, so look at both frames.",
+    (remedies.RING,),
 )

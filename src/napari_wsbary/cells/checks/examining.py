@@ -9,11 +9,12 @@ from napari_wsbary.cells.checks.camera import camera_numbers
 from napari_wsbary.cells.checks.channels import IS_NUCLEAR, look_numbers
 from napari_wsbary.cells.checks.counts import size_numbers
 from napari_wsbary.cells.checks.debris import debris_numbers
-from napari_wsbary.cells.checks.focus import focus_numbers
+from napari_wsbary.cells.checks.focus import BIN_WIDTH, focus_numbers
 from napari_wsbary.cells.checks.light import light_numbers
 from napari_wsbary.cells.checks.numbers import COVERED, Numbers, of_channel
 from napari_wsbary.cells.checks.picture import picture_of
 from napari_wsbary.cells.checks.record import FieldRecord
+from napari_wsbary.cells.checks.remedies import remedy_numbers
 from napari_wsbary.cells.checks.shapes import Shapes
 from napari_wsbary.cells.checks.shifts import shift_numbers
 from napari_wsbary.cells.checks.sketch import Sketch, sketch_of
@@ -30,6 +31,7 @@ def examine(field: Field, finding: FindSettings) -> FieldRecord:
     view = _View(field, finding, sketch_of(field))
     numbers = size_numbers(field) | {COVERED: float(view.in_cells.mean())} | camera_numbers(field)
     numbers |= view.channel_numbers() | view.shifts() | view.finding_numbers()
+    numbers |= remedy_numbers(finding, field.row) | {BIN_WIDTH: float(view.sketch.step)}
     return FieldRecord(field.record(None, Info()), numbers, picture_of(view.sketch, view.nuclear))
 
 
@@ -81,7 +83,10 @@ class _View:
             stains = [self.stains[name] for name in self.cell_stains if name in self.stains]
             numbers |= outlines.outline_numbers(self.cells, self.nuclei, stains, finding)
         if self.nuclei is not None and self.are_nuclei_found:
-            numbers |= outlines.nucleus_numbers(self.nuclei, self.stains.get(self.nuclear or ""))
+            stain = self.stains.get(self.nuclear or "")
+            numbers |= outlines.nucleus_numbers(self.nuclei, stain)
+            if finding.outline == "single":
+                numbers |= outlines.second_nucleus(self.nuclei, stain)
         if finding.outline == "single":
             return numbers
         diameter = None

@@ -6,7 +6,7 @@ from napari_wsbary.cells.checks import camera, channels, counts
 from napari_wsbary.cells.checks.debris import debris_flags
 from napari_wsbary.cells.checks.focus import blurred_fields
 from napari_wsbary.cells.checks.light import uneven_light
-from napari_wsbary.cells.checks.outlines import outline_flags
+from napari_wsbary.cells.checks.outline_flags import outline_flags
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.shifts import shift_flags
 from napari_wsbary.cells.checks.study import Flagged, Study

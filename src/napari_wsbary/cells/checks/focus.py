@@ -14,7 +14,10 @@ from napari_wsbary.imaging.filters import blurred
 
 EDGE_WIDTH = inner("edge width")
 """In pixels: the sigma of a blurred step that is as soft as the edges, once they are smoothed."""
+BIN_WIDTH = inner("bin width")
+"""In pixels. It differs from field to field, and wider bins soften the edges."""
 
+_OWN_BLUR = 1.4  # The variance that binning, smoothing and taking a slope add, in square bins.
 _FURTHER_BLUR = 2.0  # In bins.
 _EDGES = 0.8, 0.97  # As quantiles of the slopes. The very steepest may be those of debris.
 _LEAST_GAIN = 1.02
@@ -43,6 +46,7 @@ def blurred_fields(study: Study) -> Flagged:
     if not study.channels:
         return
     widths = np.transpose([study.values(EDGE_WIDTH, name) for name in study.channels])
+    bin_widths = np.nan_to_num(study.values(BIN_WIDTH), nan=1)
     has_nuclear = any((study.values(IS_NUCLEAR, name) == 1).any() for name in study.channels)
     has_several = np.isfinite(widths).any(axis=0).sum() > 1
     keys = [_pixel_size] if has_nuclear or has_several else [_pixel_size, treatment]
@@ -50,9 +54,16 @@ def blurred_fields(study: Study) -> Flagged:
         softness = np.full(len(peers), np.nan)
         for channel in widths[peers].T:
             if np.isfinite(channel).sum() > 1:
-                sharp = np.nanquantile(channel, 0.3, method="lower")
-                softness = np.fmin(softness, channel / sharp)
+                softness = np.fmin(softness, _over_sharp(channel, bin_widths[peers]))
         yield from flagging(peers[softness > _BLURRED], _BLUR)
+
+
+def _over_sharp(widths: np.ndarray, bin_widths: np.ndarray) -> np.ndarray:
+    """Each width over that of a sharp field, as if both had the wider of their bins."""
+    variances = widths**2 - _OWN_BLUR * bin_widths**2
+    sharp = np.flatnonzero(variances == np.nanquantile(variances, 0.3, method="lower"))[0]
+    added = _OWN_BLUR * np.maximum(bin_widths, bin_widths[sharp]) ** 2
+    return np.asarray(np.sqrt((variances + added) / (variances[sharp] + added)))
 
 
 def _pixel_size(record: FieldRecord) -> Hashable:

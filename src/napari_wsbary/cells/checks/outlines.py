@@ -1,16 +1,15 @@
-"""Signs that the cells of a field were found wrongly, which need no true outlines to tell.
+"""Numbers that tell whether the cells of a field were found wrongly, with no true outlines.
 
 Labels that the user gave are not judged, as they may be a choice of cells, or from another stain.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from napari_wsbary.cells.checks.numbers import CELLS, COVERED, Numbers, inner
-from napari_wsbary.cells.checks.record import FieldRecord, Flag
-from napari_wsbary.cells.checks.shapes import Shapes
+from napari_wsbary.cells.checks.numbers import Numbers, inner
+from napari_wsbary.cells.checks.shapes import Shapes, border_of
 from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.imaging.filters import greatest_near
@@ -39,14 +38,21 @@ STEP = inner("step at outlines")
 RIDGE = inner("ridge under outlines")
 BY_MEMBRANE = inner("outlined by membranes")
 IS_SINGLE = inner("outlined as one cell")
+ON_BORDER = inner("share of the border in the one cell")
+SECOND_NUCLEUS = inner("second nucleus over the first")
+BY_NECKS = inner("cells told apart by their necks")
+TOUCHING = inner("share of area in bodies that touch")
+BARE = inner("share of cells with no stain round the nucleus")
 
 _SPECK, _GIANT = 0.25, 3  # As multiples of a typical area.
-_FEWEST_SPECKS = 4
+FEWEST_BODIES = 4
 _PRESSED = 0.2  # Of an outline.
 _LUMPY = 0.9
 _MOST_PARTS = 8  # More may be a round colony.
 _UNLIT = 0.15  # Of the level at which a cell's stain is bright.
 _LEAST_FREE = 0.1  # Of all outlines. The few gaps in a monolayer tell nothing.
+_THIN = 2.0  # A cell's area over that of its nucleus.
+_DARK_RIM = 0.4  # Of the light in its nucleus, or in the cytoplasm of the brighter cells.
 _BESIDE = (7, 7)
 _MARGIN = (5, 5)  # The blur of an edge, in bins.
 
@@ -65,17 +71,25 @@ def outline_numbers(
         return numbers
     numbers[BY_MEMBRANE] = float(finding.outline == "membrane")
     numbers[IS_SINGLE] = float(finding.outline == "single")
-    if finding.outline != "single":
+    numbers[BY_NECKS] = float(_is_split_at_necks(finding) and nuclei is None)
+    if finding.outline == "single":
+        numbers[ON_BORDER] = float(np.mean(border_of(cells.labels) > 0))
+    else:
         numbers[LARGEST] = float(cells.areas[cells.is_cut].max(initial=0) / cells.labels.size)
     if nuclei is not None and len(nuclei):
         numbers[OVER_NUCLEUS] = float(cells.areas.sum() / nuclei.areas.sum())
     fits = [_fit(cells, nuclei, stain) for stain in stains if stain.is_stained]
     if fits:
-        for column in MISSED, UNLIT, HOLLOW, EDGES_INSIDE:
+        for column in MISSED, UNLIT, HOLLOW, EDGES_INSIDE, BARE:
             numbers[column] = min(fit[column] for fit in fits)
         for column in DARK_SPREAD, STEP, RIDGE:
             numbers[column] = max(fit[column] for fit in fits)
     return numbers
+
+
+def _is_split_at_necks(finding: FindSettings) -> bool:
+    """Whether the built-in method has only their shapes by which to part cells that touch."""
+    return finding.outline == "stain" and finding.stain_rule in ("filled", "network")
 
 
 def body_numbers(bodies: Shapes, diameter: float | None) -> Numbers:
@@ -92,9 +106,10 @@ def body_numbers(bodies: Shapes, diameter: float | None) -> Numbers:
     numbers = {
         BODIES: float(len(bodies)),
         FULLNESS: float(np.average(bodies.fullness, weights=bodies.areas)),
-        SPECKS: specks / len(areas) if specks >= _FEWEST_SPECKS else 0.0,
+        SPECKS: specks / len(areas) if specks >= FEWEST_BODIES else 0.0,
         GIANTS: float(bodies.areas[is_giant].sum() / bodies.areas.sum()),
         PRESSED: float(np.mean(contacts > _PRESSED)),
+        TOUCHING: float(np.average(contacts > 0, weights=bodies.areas)),
         PARTS: _share_of_parts(bodies),
     }
     if diameter is not None:
@@ -123,6 +138,18 @@ def nucleus_numbers(nuclei: Shapes, stain: Stain | None) -> Numbers:
     }
 
 
+def second_nucleus(nuclei: Shapes, stain: Stain | None) -> Numbers:
+    """Where one cell was sought: the largest other patch that is as bright, and is whole."""
+    if stain is None or not stain.is_stained or not len(nuclei):
+        return {}
+    in_nuclei = nuclei.labels > 0
+    is_bright = stain.light > np.median(stain.light[in_nuclei]) / 2
+    pieces = pieces_of(is_bright & ~greatest_near(in_nuclei, _MARGIN))
+    patches = Shapes.of(pieces.painted(pieces.ids))
+    areas = patches.areas[~patches.is_cut & (patches.fullness > _LUMPY)]
+    return {SECOND_NUCLEUS: float(areas.max(initial=0) / nuclei.areas.max())}
+
+
 def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
     in_cells, edges, light = cells.labels > 0, cells.edges, stain.light.ravel()
     on_outlines = np.zeros(in_cells.shape, bool)
@@ -140,6 +167,7 @@ def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
     return {
         MISSED: _share_missed(greatest_near(in_cells, _MARGIN), stain),
         UNLIT: _share_unlit(cells, nuclei, stain),
+        BARE: _share_bare(cells, nuclei, stain),
         EDGES_INSIDE: _share(_edge_strength(stain), deep_inside),
         HOLLOW: _level(stain, on_outlines) / _level(stain, beside_nuclei),
         DARK_SPREAD: float((dark - darkest) / max(bright - darkest, stain.noise)),
@@ -186,132 +214,13 @@ def _share_unlit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> float:
     return float(np.mean(is_clear[owners] & (light < _UNLIT * bright[owners] + 2 * stain.noise)))
 
 
-def outline_flags(record: FieldRecord) -> Iterator[Flag]:
-    number = record.number
-    if not number(CELLS):
-        return
-    if number(CONTRAST) < LEAST_CONTRAST:
-        yield _UNSTAINED
-    elif number(OVER_NUCLEUS) < 1.25:
-        yield _TIGHT
-    if _is_flooded(record):
-        yield _FLOODED
-    most_missed = 0.6 if number(IS_SINGLE) == 1 else 0.3  # A single cell may have neighbours.
-    if number(MISSED) > most_missed or number(MISSED_NUCLEI) > 0.6:
-        yield _MISSED
-    if _is_merged(record):
-        yield _MERGED
-    elif _is_chopped(record):
-        yield _CHOPPED
-    if number(WIDTH) < 0.45 or (number(WIDTH) > 2.5 and number(FULLNESS) < 0.92):
-        yield _SIZE
-    if _is_off_edges(record):
-        yield _EDGES
-
-
-def _is_off_edges(record: FieldRecord) -> bool:
-    """An outline should lie on a ridge, or else where the stain falls off."""
-    number = record.number
-    if number(BY_MEMBRANE) == 1:
-        return number(RIDGE) < 0.1 or number(HOLLOW) < 1.2
-    if number(RIDGE) > 0.1 or number(STEP) > 0.12:
-        return False
-    return number(STEP) <= 0.12 or number(HOLLOW) > 1.5
-
-
-def _is_flooded(record: FieldRecord) -> bool:
-    number = record.number
-    # A stain of membranes or fibres leaves cells dark inside, but it marks their outlines.
-    if number(BY_MEMBRANE) == 1 or number(RIDGE) > 0.2 or number(STEP) > 0.4:
-        return False
-    covers_background = number(COVERED) > 0.9 and number(DARK_SPREAD) < 0.08
-    return number(UNLIT) > (0.2 if covers_background else 0.5)
-
-
-def _is_merged(record: FieldRecord) -> bool:
-    number = record.number
-    is_lumpy = number(FULLNESS) < 0.92
-    if is_lumpy and number(GIANTS) > 0.4:
-        return True
-    if number(OVER_NUCLEUS) > 0:  # Each cell has a nucleus of its own.
-        return False
-    if number(BY_MEMBRANE) == 1 and number(EDGES_INSIDE) > 0.3:
-        return True
-    has_large_ones = number(GIANTS) > 0.25 or number(LARGEST) > 0.2
-    return number(LARGEST) > 0.3 or (is_lumpy and has_large_ones and number(EDGES_INSIDE) > 0.5)
-
-
-def _is_chopped(record: FieldRecord) -> bool:
-    number = record.number
-    if not number(BODIES) >= _FEWEST_SPECKS:
-        return False
-    if number(SPECKS) > 0.3 or number(PARTS) > 0.35:
-        return True
-    is_diameter_small = number(WIDTH) > 1.6
-    if number(LUMPY) >= 0:  # They are nuclei, which seldom lie flat against each other.
-        return number(PRESSED) > (0.25 if is_diameter_small else 0.5)
-    if number(BY_MEMBRANE) == 1:
-        return False
-    if is_diameter_small:
-        return number(PRESSED) > 0.4
-    # Cells do, but seldom as ragged bits in a field that is mostly empty.
-    are_bits = number(FULLNESS) < 0.93 and number(COVERED) < 0.25
-    return are_bits and number(PRESSED) > 0.55
-
-
-_UNSTAINED = Flag(
-    "unstained",
-    None,
-    "cells are unstained",
-    "No stain shows their edges, so their outlines are guesses. Outline them by another channel "
-    "(cell_channel=), or by a ring round the nucleus (outline='ring').",
-)
-_TIGHT = Flag(
-    "tight",
-    None,
-    "cells hardly exceed their nuclei",
-    "Little cytoplasm is measured. Choose a stain that fills the cells (cell_channel=), or take a "
-    "ring round the nucleus (outline='ring').",
-)
-_FLOODED = Flag(
-    "flooded",
-    None,
-    "cells flood the background",
-    "Their areas are too large and their means too low. Choose a stain that fills the cells "
-    "(cell_channel=), or take a ring round the nucleus (outline='ring').",
-)
-_MISSED = Flag(
-    "missed",
-    None,
-    "much stain lies outside the outlines",
-    "Cells were missed or cut short, so those that count may not be typical. Check the diameter "
-    "(diameter=) and the channels, or correct the labels.",
-)
-_MERGED = Flag(
-    "merged",
-    None,
-    "cells look merged",
-    "Clumps count as single cells. Try a smaller diameter (diameter=), give a nuclear stain "
-    "(nucleus_channel=), or for a stain of membranes use outline='membrane'.",
-)
-_CHOPPED = Flag(
-    "chopped",
-    None,
-    "cells look chopped up",
-    "Pieces and specks count as cells, so there are too many and they are too small. Try a larger "
-    "diameter (diameter=), or for one cell in each image use outline='single'.",
-)
-_SIZE = Flag(
-    "size",
-    None,
-    "objects are far from the diameter",
-    "Cells may be missed, merged or split. Measure a typical nucleus, or a cell if there are no "
-    "nuclei, and give its width in pixels (diameter=).",
-)
-_EDGES = Flag(
-    "edges",
-    None,
-    "outlines do not follow the stain",
-    "Shapes and areas are probably wrong. Check the kind of outline (outline=) and the cell stain "
-    "(cell_channel=).",
-)
+def _share_bare(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> float:
+    """Such cells get a thin, dark rim. That of a cell with little cytoplasm is stained."""
+    if nuclei is None or len(cells) < FEWEST_BODIES:
+        return 0.0
+    in_nuclei = nuclei.labels > 0
+    nuclear_shares = cells.means(in_nuclei)
+    inside = cells.means(stain.light * in_nuclei) / nuclear_shares.clip(1e-6)
+    outside = cells.means(stain.light * ~in_nuclei) / (1 - nuclear_shares).clip(1e-6)
+    is_dark = outside < _DARK_RIM * np.maximum(inside, np.quantile(outside, 0.9))
+    return float(np.mean(is_dark & (nuclear_shares > 1 / _THIN)))

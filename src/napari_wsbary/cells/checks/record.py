@@ -40,4 +40,4 @@ class Flag:
     title: str
     """A few words for a table or a sheet, such as "protein is saturated"."""
     advice: str
-    """A sentence on what it does to the result, and the remedy. It is the same for every field."""
+    """What it does to the result, and the remedy. It names no field."""

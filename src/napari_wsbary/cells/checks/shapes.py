@@ -49,8 +49,7 @@ class Shapes:
         )
         determinant = (yy - y**2 + 1 / 12) * (xx - x**2 + 1 / 12) - (xy - x * y) ** 2
         fullness = areas / (4 * np.pi * np.sqrt(determinant))
-        on_border = np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()])
-        is_cut = np.isin(np.arange(len(areas)) + 1, on_border)
+        is_cut = np.isin(np.arange(len(areas)) + 1, border_of(labels))
         centres = np.column_stack([y, x])
         return cls(labels, areas, centres, fullness, is_cut, _edges(labels), bins, owners)
 
@@ -72,6 +71,10 @@ class Shapes:
         counts = np.bincount(owners, minlength=len(self))
         sums = np.bincount(owners, values[where], len(self))
         return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+
+
+def border_of(labels: np.ndarray) -> np.ndarray:
+    return np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()])
 
 
 def _edges(labels: np.ndarray) -> Edges:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.doubts import RULE_BY_GROUP
 from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt, map_name
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import LEVEL, how_tested
@@ -284,6 +285,7 @@ class GroupsDescription(Description[GroupComparison]):
             sentences.append(f"Maps are of the {_MOST_GROUPS} groups that differ most.")
         if len(self._unlocated_maps) > _MOST_REPLICATE_STRIPS:
             sentences.append("Experiments' own maps are those with the least p.")
+        sentences += [note for note in tested.notes if note.kind == RULE_BY_GROUP]
         return " ".join([*sentences, *tested.warnings])
 
 
