@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from checked_fields import recorded, scene
 from small_fields import DEBRIS, plant_flags, round_cells, write_study
 
 import napari_wsbary as wb
@@ -139,3 +140,31 @@ def test_what_a_rule_took_is_counted_by_the_groups_of_the_comparison(tmp_path):
     assert "control: 0 of 72; drug: 56 of 80." in wb.figure(tested).caption
     by_cell = compared(atlas, groups=atlas.table["line"].tolist())
     assert "drug: 48 of 72; other fields: 8 of 8." in wb.figure(by_cell).caption
+
+
+@pytest.mark.parametrize(("blur", "is_doubted"), [(0.7, False), (1.4, True)])
+def test_a_slight_blur_of_a_whole_group(blur, is_doubted):
+    scenes = [scene(k, count=9, side=3, blur=0.7 if k < 3 else blur) for k in range(6)]
+    atlas = wb.atlas(
+        [recorded(light, k) for k, (light, _, _) in enumerate(scenes)],
+        cells=[cells for _, cells, _ in scenes],
+        axes="CYX",
+        channel_names=["DNA", "protein"],
+        group=["control"] * 3 + ["drug"] * 3,
+        align="center",
+    )
+    assert set(atlas.fields["flags"]) == {""}
+    assert bool(about(compared(atlas), "differ in sharpness")) == is_doubted
+
+
+def test_heavy_losses_of_many_groups_are_one_warning(tmp_path):
+    radii = {f"{group}_1": [10, 16, 0, 16] for group in "abcde"}  # The border cuts the large ones.
+    (warning,) = about(wb.atlas(**write_study(tmp_path, radii)), "Most cells")
+    assert "5 groups" in warning
+
+
+@pytest.mark.parametrize(("radii", "is_cut"), [([16, 0, 0, 16], True), ([0] * 4, False)])
+def test_with_no_cell_left_the_border_is_blamed_only_if_it_cut_some(tmp_path, radii, is_cut):
+    with pytest.raises(wb.InputError, match="No cell is left") as refusal:
+        wb.atlas(**write_study(tmp_path, {"control_1": radii}))
+    assert ("whole_objects" in str(refusal.value)) == is_cut

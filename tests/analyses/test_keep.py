@@ -53,7 +53,7 @@ def test_the_rule_and_its_counts_are_told_everywhere(large, tmp_path):
 def test_a_cell_with_no_value_is_left_out_for_that_reason(tmp_path):
     study = write_study(tmp_path, {"control_1": [10, 11, 12, 13]})
     image = tifffile.imread(tmp_path / "images/control_1.tif")
-    image[1, :, :30] = 0  # The first cell has no protein, and so no ratio.
+    image[1, :, :30] //= 4  # The first cell has no protein above the background, and so no ratio.
     tifffile.imwrite(tmp_path / "images/control_1.tif", image, imagej=True)
     atlas = wb.atlas(**study, background=140, keep="not protein nucleus/cytoplasm > 5")
     assert atlas.table["label"].tolist() == [2, 3, 4]

@@ -305,3 +305,9 @@ def test_advice_names_only_options_that_would_be_taken(options, count):
     for name, value in named:
         if name in examples:
             AtlasRecipe.of(IMAGE, options | {name: value or examples[name]})
+
+
+def test_dim_nuclei_that_were_not_found_are_flagged_although_they_hold_little_light():
+    is_dim = nearest(NUCLEI) > 12
+    image = recorded(LIGHT * np.where(is_dim, 0.04, 1))
+    assert kinds(as_found(image, TRUE_CELLS * ~is_dim, NUCLEI * ~is_dim)) == [{"overlooked"}]

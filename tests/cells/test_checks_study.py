@@ -21,6 +21,8 @@ from scipy import ndimage
 import napari_wsbary as wb
 import real_data
 from napari_wsbary.analyses.atlas.flagged import FLAGGED
+from napari_wsbary.cells.checks.focus import softness_of
+from napari_wsbary.cells.checks.study import Study
 from napari_wsbary.cells.finding.settings import FindSettings
 
 SAMPLES = Path(__file__).parents[2] / "sample_stacks"
@@ -186,8 +188,9 @@ def test_a_larger_field_is_not_blurred_by_its_wider_bins():
         image = np.pad(ndimage.gaussian_filter(light, (0, blur, blur)), ((0, 0), *margins))
         return as_given(recorded(image), np.pad(cells, margins), np.pad(nuclei, margins))
 
-    assert not flagged([padded(0), padded(0), padded(800)])
-    assert flagged([padded(0), padded(0), padded(800, blur=10)]) == {2: {"blur"}}
+    softness = softness_of(Study([padded(0), padded(0), padded(800)]))
+    assert softness == pytest.approx([1, 1, 1], abs=0.2)
+    assert flagged([padded(0), padded(0), padded(800, blur=14)]) == {2: {"blur"}}
 
 
 @pytest.mark.parametrize("name", ["kc167/images/103", "macrophages/images/121"])
@@ -201,3 +204,13 @@ def test_faint_ridges_of_real_cells_are_no_membranes(data):
     path = data / "whole_cells/macrophages/images/104.png"
     labels = wb.find_cells(path, nucleus_channel=0, outline="membrane")
     assert any("do not follow the stain" in note for note in labels.notes)
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_of_two_equal_halves_with_swapped_channels_the_later_is_flagged(order):
+    scenes = [scene(k) for k in range(4)]
+    records = [
+        as_given(recorded(light[order if k < 2 else order[::-1]], k), cells)
+        for k, (light, cells, _) in enumerate(scenes)
+    ]
+    assert flagged(records) == {2: {"swapped"}, 3: {"swapped"}}

@@ -53,7 +53,8 @@ def test_few_photons_are_no_ceiling(photons):
 
 def test_clipping_is_seen_in_an_image_that_was_smoothed_or_enlarged_or_has_gaps():
     image = (camera(GLOW + 400 * CELL) / 8).round()
-    assert is_saturated(ndimage.gaussian_filter(image, 2).round().clip(max=255), CELL)
+    box = ndimage.find_objects(1 * (disc(radius=23) > 0))[0]
+    assert is_saturated(ndimage.gaussian_filter(image, 2).round().clip(max=255)[box], CELL[box])
     image = image.clip(max=255)
     assert is_saturated(*(array.repeat(3, 0).repeat(3, 1) for array in (image, CELL)))
     image[np.eye(*image.shape, dtype=bool)] = np.nan

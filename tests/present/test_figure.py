@@ -53,7 +53,8 @@ def test_the_letters_of_the_figure_are_those_of_the_caption(atlas, tmp_path):
     in_caption = []  # As "(A)", "(A, B)" or "(A–C)".
     for first, last in re.findall(r"\(([A-Z])(?:(?:–|, )([A-Z]))?\)", figure.caption):
         in_caption += map(chr, range(ord(first), ord(last or first) + 1))
-    expected = list("ABCDEFGH"[: sum(figure.panels.values())])
+    lettered = [name for name, is_shown in figure.panels.items() if is_shown and name != "Footnote"]
+    expected = list("ABCDEFGH"[: len(lettered)])
     assert sorted(letters) == expected
     assert sorted(in_caption) == expected
     assert "NF-κB</text>" in svg

@@ -12,6 +12,7 @@ from napari_wsbary.core.notes import Note, several, some_of, warning
 # Reasons are values of a released column, and are saved as they stand. None may be reworded.
 ON_REQUEST = "left out on request"
 NO_OBJECTS = "no objects"
+CUT_BY_THE_BORDER = "cut by the border"
 NO_SIGNAL = "no signal"
 FAILS_THE_RULE = "failing the rule"
 NO_VALUE_FOR_THE_RULE = "with no value for the rule"

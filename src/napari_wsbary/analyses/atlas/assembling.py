@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from napari_wsbary.analyses.atlas.distributions import Distributions
-from napari_wsbary.analyses.atlas.fields import FieldTable, with_losses
+from napari_wsbary.analyses.atlas.fields import FieldTable, field_key, with_losses
 from napari_wsbary.analyses.atlas.flagged import flag_warnings
 from napari_wsbary.analyses.atlas.keeping import doubts_about_rule
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut, rules_counted
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
+from napari_wsbary.cells.checks.camera import BLANK
 from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.finding.settings import FindSettings
-from napari_wsbary.cells.measurements import blank_channels
 from napari_wsbary.cells.skipping import (
     BY_THE_RULE,
+    CUT_BY_THE_BORDER,
     EMPTIED_GROUP,
     FAILS_THE_RULE,
     NO_OBJECTS,
@@ -36,6 +37,7 @@ from napari_wsbary.core.version import VERSION
 from napari_wsbary.dataset.dataset import Row
 
 _SATURATED = "saturated"  # The kind of a field's flag, and of a cell's own warning.
+_MOST_NAMED = 3
 
 
 def assemble(
@@ -49,14 +51,14 @@ def assemble(
     notes: tuple[Note, ...],
 ) -> Atlas:
     assert mapper.template is not None
-    outcomes = _without_blank_planes([outcome for part in parts for outcome in part.cells])
+    records = sorted((record for part in parts for record in part.records), key=_place_of)
+    outcomes = _without_blank_planes([cell for part in parts for cell in part.cells], records)
     cells = [outcome for outcome in outcomes if isinstance(outcome, Mapped)]
     skipped = [outcome for outcome in outcomes if isinstance(outcome, Skipped)]
     if not cells:
-        raise no_cell_left(skipped)
+        raise no_cell_left(skipped, records)
     table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
-    records = with_losses([record for part in parts for record in part.records], skipped)
-    fields = FieldTable.of(sorted(records, key=_place_of), table.infos)
+    fields = FieldTable.of(with_losses(records, skipped), table.infos)
     notes += gather_notes(table.names, _without_flagged_saturation(table.infos, fields))
     notes += skip_notes(skipped, first_row.settings.exclude)
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
@@ -95,7 +97,8 @@ def assemble(
     return replace(atlas, notes=notes + flag_warnings(fields))
 
 
-def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
+def no_cell_left(skipped: Sequence[Skipped], records: Sequence[FieldRecord] = ()) -> InputError:
+    """The flags of any `records` may say why."""
     reasons = " ".join(skip_notes(skipped, ()))
     if any(skip.reason in BY_THE_RULE for skip in skipped):
         return InputError(
@@ -103,20 +106,36 @@ def no_cell_left(skipped: Sequence[Skipped]) -> InputError:
             "the table.",
             option="keep",
         )
-    return InputError(
-        f"No cell is left for the atlas. {reasons} Check the stains, or that each cell's label "
-        "covers its nucleus. To keep cells that the border cuts, turn off Whole cells only "
-        "(whole_objects=False)."
-    )
+    sentences = [f"No cell is left for the atlas. {reasons}"]
+    if records:
+        sentences += flag_warnings(FieldTable.of(records))[:_MOST_NAMED]
+    sentences.append("Check the stains, or that each cell's label covers its nucleus.")
+    if any(skip.reason == CUT_BY_THE_BORDER for skip in skipped):
+        sentences.append(
+            "To keep cells that the border cuts, turn off Whole cells only (whole_objects=False)."
+        )
+    return InputError(" ".join(sentences))
 
 
-def _without_blank_planes(outcomes: Sequence[Mapped | Skipped]) -> list[Mapped | Skipped]:
-    """A blank plane would count as no protein in the maps, unless all cells have it."""
-    blanks = [blank_channels(cell.row) for cell in outcomes if isinstance(cell, Mapped)]
+def _without_blank_planes(
+    outcomes: Sequence[Mapped | Skipped], records: Sequence[FieldRecord]
+) -> list[Mapped | Skipped]:
+    """A blank plane would count as a measurement in the maps, unless all cells have it."""
+    by_field = {
+        field_key(record.info.cell): {
+            name for name in record.channels if record.number(BLANK, name) == 1
+        }
+        for record in records
+    }
+
+    def blanks_of(cell: Mapped) -> set[str]:
+        return by_field[field_key(cell.info.cell)]
+
+    blanks = [blanks_of(cell) for cell in outcomes if isinstance(cell, Mapped)]
     always_blank = set.intersection(*blanks) if blanks else set()
     return [
         left_out(cell.info, "with a blank channel")
-        if isinstance(cell, Mapped) and blank_channels(cell.row) != always_blank
+        if isinstance(cell, Mapped) and blanks_of(cell) != always_blank
         else cell
         for cell in outcomes
     ]
@@ -189,13 +208,14 @@ def _heavy_losses(groups: Sequence[str | None], skipped: Sequence[Skipped]) -> t
     kept = Counter(groups)
     unlost = NO_OBJECTS, ON_REQUEST, FAILS_THE_RULE
     lost = Counter(skip.group for skip in skipped if skip.reason not in unlost)
+    losing = [group for group, count in lost.items() if count > kept[group]]
+    remedy = "The summary says why, and left_out lists them."
+    if len(losing) > _MOST_NAMED:
+        names = some_of([group or "no group" for group in losing])
+        return (warning(f"Most cells of {len(losing):,} groups ({names}) were left out. {remedy}"),)
     warnings = []
-    for group, count in lost.items():
-        if count > kept[group]:
-            cells = f"cells of {group!r}" if group else "cells"
-            text = (
-                f"Most {cells} were left out: {count}, against {kept[group]} kept. The summary "
-                "says why, and left_out lists them."
-            )
-            warnings.append(warning(text))
+    for group in losing:
+        cells = f"cells of {group!r}" if group else "cells"
+        text = f"Most {cells} were left out: {lost[group]}, against {kept[group]} kept. {remedy}"
+        warnings.append(warning(text))
     return tuple(warnings)

@@ -405,9 +405,9 @@ class Atlas(Population, Result):
 
     @property
     def outlining_channels(self) -> list[str]:
-        """The stains whose brightness gave the cells their outlines, by the built-in method."""
+        """The stains whose brightness gave the cells their outlines."""
         finding = self.finding
-        if finding.segmenter is not None or finding.outline == "ring":
+        if finding.outline == "ring":
             return []
         asked = finding.cell_channel
         stains = asked if isinstance(asked, tuple) else (asked,)

@@ -12,6 +12,8 @@ from napari_wsbary.analyses.atlas.keeping import counts_by_group, rules_out_fiel
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.cells.checks.counts import JUMP
+from napari_wsbary.cells.checks.focus import BLUR, softness_of
+from napari_wsbary.cells.checks.study import Study
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import Rule
@@ -27,6 +29,8 @@ _SHARE_OF_MOVIES = 0.25  # Jumps in so many can move a mean.
 FEW_A_FIELD = 0.25
 """A group has few cells if its fields hold less than this share of the usual number."""
 _FEW_KEPT = 0.5  # Of the usual share of the cells that were found.
+_SOFTER = 1.15  # Less than one field needs for a flag, as a whole group's blur is a bias.
+_FEWEST_FIELDS = 3
 _MOST_NAMED = 3
 
 
@@ -62,6 +66,7 @@ def doubts_about_fields(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> tup
     """Warnings on flags that go with a group or a time, and on groups with few cells left."""
     rows = _rows_by_group(atlas, plan, rule)
     notes = _flags_with_groups(atlas, rows) + _flags_with_time(atlas)
+    notes += _softer_groups(atlas, rows)
     share_fields = sum(map(len, rows.values())) > len(atlas.field_table)
     if not share_fields:
         notes += _few_cells(plan, rows)
@@ -124,6 +129,39 @@ def _flags_with_groups(atlas: Atlas, rows: Mapping[str, Sequence[int]]) -> list[
         )
         warnings.append(warning(text))
     return warnings
+
+
+def _softer_groups(atlas: Atlas, rows: Mapping[str, Sequence[int]]) -> list[Note]:
+    """Groups whose fields are nearly all softer than the control's, or sharper, with few flags."""
+    fields = atlas.field_table
+    softness = softness_of(Study(fields.records))
+    is_flagged = np.array([any(flag.kind == BLUR.kind for flag in flags) for flags in fields.flags])
+    control, *others = rows
+    flagged = Flagged(BLUR, is_flagged)
+    rates = {name: _rate(fields.keys, members, flagged) for name, members in rows.items()}
+    warned_of = unlike_the_control(rates, control)
+    unlike = [
+        name
+        for name in others
+        if name not in warned_of and _differ_in_focus(softness[rows[name]], softness[rows[control]])
+    ]
+    if not unlike:
+        return []
+    text = (
+        f"The fields of {some_of(unlike)} differ in sharpness from those of {control!r}, in every "
+        "stain. Blur widens outlines and brings ratios nearer to 1, which can pass for a "
+        "difference. Look at the focus of both."
+    )
+    return [warning(text)]
+
+
+def _differ_in_focus(softness: np.ndarray, usual: np.ndarray) -> bool:
+    sides = [side[np.isfinite(side)] for side in (softness, usual)]
+    if min(map(len, sides)) < _FEWEST_FIELDS:
+        return False
+    sharper, softer = sorted(sides, key=lambda side: float(np.median(side)))
+    are_apart = np.quantile(softer, 0.1) > np.quantile(sharper, 0.9)
+    return bool(are_apart and np.median(softer) > _SOFTER * np.median(sharper))
 
 
 def _rate(keys: Sequence[FieldKey], rows: Iterable[int], flagged: Flagged) -> Rate:

@@ -62,24 +62,28 @@ def swapped_channels(study: Study) -> Flagged:
         name: np.log([study.values(LIT, name), study.values(GRAIN, name)]).T
         for name in study.channels
     }
-    nuclear_first = sorted(looks, key=lambda name: not (study.values(IS_NUCLEAR, name) == 1).any())
-    for first, second in combinations(nuclear_first, 2):
-        advice = (
-            "Each looks as the other does in the remaining fields. Check the order of the channels "
-            "in these files."
-        )
+    nuclear = [name for name in looks if (study.values(IS_NUCLEAR, name) == 1).any()]
+    advice = (
+        "Each looks as the other does in the remaining fields, so either these files or the "
+        "remaining ones have their channels in another order. Check both."
+    )
+    for first, second in combinations(sorted(looks, key=lambda name: name not in nuclear), 2):
         flag = Flag("swapped", first, f"{first!r} and {second!r} look swapped", advice)
-        yield from flagging(_swapped(looks[first], looks[second]), flag)
+        yield from flagging(_swapped(looks[first], looks[second], first in nuclear), flag)
 
 
-def _swapped(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _swapped(first: np.ndarray, second: np.ndarray, is_first_nuclear: bool) -> np.ndarray:
     """The fields in which each channel has the other's look. A treatment changes only one.
 
-    The rule is set by the most fields, or among equals by those in which less of `first` is lit.
+    The rule is set by the most fields. Among equals, it is set by those in which a nuclear stain
+    lights less of the field, or else by those that come first.
     """
     gaps = first[:, 0] - second[:, 0]
     is_less, is_more = gaps < -_LEAST_UNLIKENESS / 2, gaps > _LEAST_UNLIKENESS / 2
-    usual, odd = (is_less, is_more) if is_less.sum() >= is_more.sum() else (is_more, is_less)
+    is_less_usual = is_less.sum() > is_more.sum()
+    if is_less.sum() == is_more.sum():
+        is_less_usual = is_first_nuclear or is_less.argmax() < is_more.argmax()
+    usual, odd = (is_less, is_more) if is_less_usual else (is_more, is_less)
     if not odd.any():
         return np.zeros(0, int)
     usual_first, usual_second = np.median(first[usual], axis=0), np.median(second[usual], axis=0)

@@ -39,23 +39,28 @@ def focus_numbers(stain: Stain, near_cells: np.ndarray, step: int) -> Numbers:
 
 
 def blurred_fields(study: Study) -> Flagged:
-    """Every stain must be soft, as a protein's edges may soften under a treatment.
+    return flagging(np.flatnonzero(softness_of(study) > _BLURRED), BLUR)
 
+
+def softness_of(study: Study) -> np.ndarray:
+    """For each field, the width of its edges over that in the sharper fields, or else NaN.
+
+    The sharpest stain counts, as a protein's edges may soften under a treatment.
     For the same reason, a lone stain that is not of nuclei is held only against its own group.
     """
+    softness = np.full(len(study.records), np.nan)
     if not study.channels:
-        return
+        return softness
     widths = np.transpose([study.values(EDGE_WIDTH, name) for name in study.channels])
     bin_widths = np.nan_to_num(study.values(BIN_WIDTH), nan=1)
     has_nuclear = any((study.values(IS_NUCLEAR, name) == 1).any() for name in study.channels)
     has_several = np.isfinite(widths).any(axis=0).sum() > 1
     keys = [_pixel_size] if has_nuclear or has_several else [_pixel_size, treatment]
     for peers in study.sets(*keys):
-        softness = np.full(len(peers), np.nan)
         for channel in widths[peers].T:
             if np.isfinite(channel).sum() > 1:
-                softness = np.fmin(softness, _over_sharp(channel, bin_widths[peers]))
-        yield from flagging(peers[softness > _BLURRED], _BLUR)
+                softness[peers] = np.fmin(softness[peers], _over_sharp(channel, bin_widths[peers]))
+    return softness
 
 
 def _over_sharp(widths: np.ndarray, bin_widths: np.ndarray) -> np.ndarray:
@@ -70,7 +75,7 @@ def _pixel_size(record: FieldRecord) -> Hashable:
     return f"{record.number(PIXEL_SIZE):.1e}"
 
 
-_BLUR = Flag(
+BLUR = Flag(
     "blur",
     None,
     "blurred",

@@ -63,7 +63,8 @@ def uneven_light(study: Study) -> Flagged:
     """
     advice = (
         "Cells in some parts of the field measure over a quarter less than equal cells in others. "
-        "Correct it with flat_field='auto', or with an image of an even sample."
+        "Correct the uneven light from the fields (flat_field='auto'), or from an image of an "
+        "even sample."
     )
     for name in study.channels:
         freedoms = study.values(FREEDOM, name)

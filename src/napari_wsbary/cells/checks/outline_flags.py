@@ -23,6 +23,7 @@ from napari_wsbary.cells.checks.outlines import (
     MISSED_NUCLEI,
     ON_BORDER,
     OVER_NUCLEUS,
+    OVERLOOKED,
     PARTS,
     PRESSED,
     RIDGE,
@@ -37,6 +38,7 @@ from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.remedies import TAKES_DIAMETER, TAKES_OUTLINE, Fault, Remedy
 from napari_wsbary.cells.checks.stains import LEAST_CONTRAST
 
+_FEWEST_OVERLOOKED = 3
 _OVAL = 0.92  # The least fullness of round and oval objects.
 
 
@@ -59,6 +61,8 @@ def _faults(record: FieldRecord) -> Iterator[Fault]:
     most_missed = 0.6 if number(IS_SINGLE) == 1 else 0.3  # A single cell may have neighbours.
     if number(MISSED) > most_missed or number(MISSED_NUCLEI) > 0.6:
         yield _MISSED
+    elif number(OVERLOOKED) >= max(_FEWEST_OVERLOOKED, 0.15 * number(BODIES)):
+        yield _OVERLOOKED
     if _is_merged(record):
         yield _MERGED
     elif _is_chopped(record):
@@ -133,6 +137,7 @@ def _is_chopped(record: FieldRecord) -> bool:
     return are_bits and number(PRESSED) > 0.55
 
 
+_ONE_CELL = Remedy(TAKES_OUTLINE, "one cell in each image (outline='single')")
 _UNSTAINED = Fault(
     "unstained",
     "cells are unstained",
@@ -163,6 +168,12 @@ _MISSED = Fault(
     "Cells were missed or cut short, so those that count may not be typical.",
     (remedies.OTHER_DIAMETER, remedies.OTHER_STAIN),
 )
+_OVERLOOKED = Fault(
+    "overlooked",
+    "dim nuclei lie outside the outlines",
+    "The cells that count may not be typical.",
+    (remedies.SEGMENTER,),
+)
 _MERGED = Fault(
     "merged",
     "cells look merged",
@@ -170,7 +181,8 @@ _MERGED = Fault(
     (
         Remedy(TAKES_DIAMETER, "a smaller diameter (diameter=)"),
         remedies.NUCLEAR_STAIN,
-        remedies.OTHER_OUTLINE,
+        Remedy(TAKES_OUTLINE, "outlines by membranes (outline='membrane')"),
+        _ONE_CELL,
     ),
 )
 _CHOPPED = Fault(
@@ -179,14 +191,14 @@ _CHOPPED = Fault(
     "Pieces and specks count as cells, so there are too many and they are too small.",
     (
         Remedy(TAKES_DIAMETER, "a larger diameter (diameter=)"),
-        Remedy(TAKES_OUTLINE, "outline='single' if each image has one cell"),
+        _ONE_CELL,
     ),
 )
 _CROWDED = Fault(
     "crowded",
     "cells touch, and no nuclei tell them apart",
     "Their borders are guesses, so counts, sizes and shapes are often wrong.",
-    (remedies.NUCLEAR_STAIN, remedies.SEGMENTER),
+    (remedies.NUCLEAR_STAIN, remedies.SEGMENTER, _ONE_CELL),
 )
 _SEVERAL = Fault(
     "several",

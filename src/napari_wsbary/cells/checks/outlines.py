@@ -27,6 +27,7 @@ PARTS = inner("share of bodies that are parts of an oval")
 LARGEST = inner("share of field in a cut cell")
 OVER_NUCLEUS = inner("cell over nucleus")
 MISSED_NUCLEI = inner("share of nuclear stain missed")
+OVERLOOKED = inner("nuclei overlooked")
 CONTRAST = inner("contrast of the cell stain")
 MISSED = inner("share of cell stain missed")
 UNLIT = inner("share of cell area unlit")
@@ -135,7 +136,22 @@ def nucleus_numbers(nuclei: Shapes, stain: Stain | None) -> Numbers:
     return {
         LUMPY: float(np.mean(nuclei.fullness < _LUMPY)),
         MISSED_NUCLEI: _share_missed(greatest_near(nuclei.labels > 0, _MARGIN), stain),
+        OVERLOOKED: _count_overlooked(nuclei, stain),
     }
+
+
+def _count_overlooked(nuclei: Shapes, stain: Stain) -> float:
+    """Ovals of a nucleus's size that stand well above the noise, however little light they hold."""
+    floor = np.quantile(sampled(stain.light), 0.25)
+    pieces = pieces_of(stain.light > floor + LEAST_CONTRAST * stain.noise)
+    labels = pieces.painted(pieces.ids)
+    sizes = np.bincount(pieces.ids, pieces.lengths, 1) / np.median(nuclei.areas)
+    is_like_a_nucleus = (sizes > 0.5) & (sizes < _GIANT)
+    is_like_a_nucleus[labels.take(nuclei.bins)] = False
+    if not is_like_a_nucleus.any():
+        return 0.0
+    patches = Shapes.of(labels * is_like_a_nucleus[labels])
+    return float(np.count_nonzero(~patches.is_cut & (patches.fullness > _LUMPY)))
 
 
 def second_nucleus(nuclei: Shapes, stain: Stain | None) -> Numbers:

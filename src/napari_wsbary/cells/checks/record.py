@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.core.frozen import Frozen
 from napari_wsbary.core.info import Info
 
 
 @dataclass(frozen=True)
-class FieldRecord:
+class FieldRecord(Frozen):
     """It is small, and plain enough to be saved. Flags are worked out from many of them."""
 
     info: Info

@@ -21,6 +21,7 @@ MOST_FIELDS = 96
 DOTS_PER_INCH = 130
 _COLUMNS = 8
 _SIDE, _GAP, _HEADING = 1.7, 0.1, 0.45  # Inches.
+_ROOM_FOR_CAPITALS = 0.85  # File names have many, and they are wide.
 _NARROWEST = 5.5
 _LONGEST_NAME, _LONGEST_FLAGS = 56, 150
 _FLAG_COLOUR = "#c1121f"
@@ -91,7 +92,7 @@ def _label(fields: FieldTable, row: int, name: str, kept: int) -> str:
     group = fields.rows.design.groups[row]
     if group is not None:
         counts = f"{_cut_short(group, _LONGEST_NAME)}: {counts}"
-    return wrapped(f"{name}\n{counts}", _SIDE)
+    return wrapped(f"{name}\n{counts}", _SIDE * _ROOM_FOR_CAPITALS)
 
 
 def _cut_short(text: str, letters: int) -> str:
