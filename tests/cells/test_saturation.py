@@ -53,9 +53,17 @@ def test_few_photons_are_no_ceiling(photons):
 
 def test_clipping_is_seen_in_an_image_that_was_smoothed_or_enlarged_or_has_gaps():
     image = (camera(GLOW + 400 * CELL) / 8).round()
-    box = ndimage.find_objects(1 * (disc(radius=23) > 0))[0]
-    assert is_saturated(ndimage.gaussian_filter(image, 2).round().clip(max=255)[box], CELL[box])
+    assert is_saturated(ndimage.gaussian_filter(image, 2).clip(max=255), CELL)
     image = image.clip(max=255)
     assert is_saturated(*(array.repeat(3, 0).repeat(3, 1) for array in (image, CELL)))
     image[np.eye(*image.shape, dtype=bool)] = np.nan
     assert is_saturated(image, CELL)
+
+
+@pytest.mark.parametrize("radius", [9, 20])
+@pytest.mark.parametrize("blur", [0.8, 2])
+def test_a_drawing_with_soft_edges_is_not_saturated_within_its_own_outline(radius, blur):
+    structure = disc(radius=radius) > 0
+    assert not is_saturated(
+        (255 * ndimage.gaussian_filter(1.0 * structure, blur)).round(), structure
+    )

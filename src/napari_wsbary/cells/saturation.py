@@ -8,7 +8,7 @@ _FEWEST_AT_THE_CEILING = 5
 _PILE = 3  # How many times as many pixels lie at a ceiling as on each of the levels just below it.
 _LEVELS_COMPARED = 3
 _LEAST_TURNS = 0.1  # In pure noise, two pixels in three are above or below both their neighbours.
-_COMMON = 0.15  # Of the pixels below the top.
+_COMMON = 0.1  # Of the pixels below the top.
 _PIXELS_SAMPLED = 20_000
 
 
@@ -18,7 +18,7 @@ def is_saturated(image: np.ndarray, cell: np.ndarray) -> bool:
     That value may be any, as cameras have many depths and offsets. A flat top is a ceiling only if
     the rest of the image, in the cell or round it, has a camera's noise. So a structure that was
     segmented or drawn is not saturated, and a cell that is clipped throughout is. At the end of a
-    full scale, such as 255, shades will do, as smoothing or enlarging an image takes its noise.
+    full scale, such as 255, an uneven ground will do, as smoothing or enlarging hides the noise.
     """
     values = image[cell > 0]
     if not values.size:
@@ -28,18 +28,17 @@ def is_saturated(image: np.ndarray, cell: np.ndarray) -> bool:
     if count < _FEWEST_AT_THE_CEILING or count <= _MOST_AT_THE_CEILING * values.size:
         return False
     if float(top) in _FULL_SCALES:
-        return has_noise(image) or _is_shaded(image, top)
+        return has_noise(image) or not _has_flat_ground(image, top)
     _, counts = np.unique(values[values < top], return_counts=True)
     if (image > top).any() or count < _PILE * counts[-_LEVELS_COMPARED:].max(initial=0):
         return False
     return has_noise(image)
 
 
-def _is_shaded(image: np.ndarray, top: float) -> bool:
-    """Whether no level below the top is common, as the ground of a drawing is."""
-    values = image.ravel()[:: image.size // _PIXELS_SAMPLED | 1]
-    _, counts = np.unique(values[values < top], return_counts=True)
-    return bool(counts.size and counts.max() < _COMMON * counts.sum())
+def _has_flat_ground(image: np.ndarray, top: float) -> bool:
+    """Whether its least value is common, as in a drawing or a mask. A camera's is rare."""
+    values = image[image < top]
+    return not values.size or bool(np.mean(values == values.min()) > _COMMON)
 
 
 def has_noise(image: np.ndarray) -> bool:
