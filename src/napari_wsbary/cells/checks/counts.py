@@ -64,8 +64,8 @@ def empty_fields(study: Study) -> Flagged:
             chance = (1 + mean * _COUNT_SPREAD**2) ** -(_COUNT_SPREAD**-2)  # Negative binomial.
             may_be_chance[peers] = chance > _FALSE_ALARMS / len(counts)
     shows_stain = study.values(CONTRAST) > 2 * LEAST_CONTRAST
-    for index in np.flatnonzero(is_empty & (shows_stain | ~may_be_chance)):
-        yield int(index), _EMPTY.flag_for(study.records[index])
+    for index in np.flatnonzero(is_empty & (shows_stain | ~may_be_chance)).tolist():
+        yield index, _EMPTY.flag_for(study.records[index])
 
 
 def odd_counts(study: Study) -> Flagged:
