@@ -21,7 +21,7 @@ def correct(session, field, change):
     """`change` takes a label image, and gives it as the user has painted it."""
     pictures = look_at(session, field)
     nuclei = None if pictures.nuclei is None else change(pictures.nuclei.data)
-    corrector(session, pictures.field)(change(pictures.cells.data), nuclei)
+    corrector(session, pictures).keep(change(pictures.cells.data), nuclei)
 
 
 def without_cell(label):

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import roifile
 import tifffile
 from painting import (
     correct,
@@ -26,8 +27,10 @@ from napari_wsbary.core.steps import finish, in_background
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.formats.packed_fields import FieldPlace, PackedFields
 from napari_wsbary.session import runs
+from napari_wsbary.session.corrections import painted_through
 from napari_wsbary.session.jobs import search_job
 from napari_wsbary.session.script import atlas_script
+from napari_wsbary.session.searches import keep_found
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.settings_files import exported, take_settings
 from napari_wsbary.session.study_file import StudyFile, Whereabouts
@@ -51,7 +54,7 @@ def session(tmp_path):
 
 def find_cells(session):
     job = search_job(session.table, session.options)
-    runs.keep_found(session, job, finish(runs.searching(job)))
+    keep_found(session, job, finish(runs.searching(job)))
 
 
 def make_atlas(session):
@@ -105,7 +108,7 @@ def test_a_correction_stays_with_its_scene_and_frame(session, tmp_path):
     assert 2 not in look_at(later, field_of(later, 1, 1)).cells.data
 
 
-def test_a_new_search_spares_the_corrected_frame_and_its_ticks_alone(session):
+def test_a_new_search_spares_the_corrected_frame_and_keeps_the_ticks(session):
     find_cells(session)
     spared, other = field_of(session, 1, 1), field_of(session, 1, 0)
     correct(session, spared, without_cell(2))
@@ -113,7 +116,7 @@ def test_a_new_search_spares_the_corrected_frame_and_its_ticks_alone(session):
         session.tick_cell(cell, False)
     session.set_setting("atlas", "outline", "ring")
     find_cells(session)
-    assert counts_in(make_atlas(session)) == {(0, 1): 4, (1, 0): 5, (1, 1): 4, (1, 2): 2}
+    assert counts_in(make_atlas(session)) == {(0, 1): 4, (1, 0): 4, (1, 1): 4, (1, 2): 2}
     assert session.table.search_of(session.table.rows[0]).settled["outline"] == "ring"
 
 
@@ -173,7 +176,7 @@ def test_the_sheet_follows_corrections_and_the_table(session, tmp_path):
     correct(session, field, lambda labels: 0 * labels)
     assert sheet.outdated == [field]
     (records,) = (event.preview for event in runs.checking_corrections(session) if event.preview)
-    sheet.take(records, sheet.recipe)
+    sheet.take(records)
     assert not sheet.outdated
     assert sheet.entries[0].field == field
     assert "empty" in [flag.kind for flag in sheet.entries[0].flags]
@@ -257,8 +260,18 @@ def test_a_study_of_the_first_finder_marks_and_leaves_out_no_wrong_cell(session,
         later.check_numbers(later.current, cell)
     with pytest.raises(wb.InputError, match="another way"):
         runs.browsing_recipe(later, later.current)
+    saved = later.current
     assert counts_in(make_atlas(later)) == COUNTS
     assert len(notes) == 1
+    assert cell.name in notes[0]
+    assert not later.is_stale(later.current)
+    assert later.is_cell_ticked(cell, later.current.found_by)
+    again = reopened(later, path)
+    assert not saved.may_be_replaced
+    assert not again.is_cell_ticked(cell, again.results[0].found_by)
+    later.remove([saved])
+    make_atlas(later)
+    assert not later.table.choices.unticked_cells
 
 
 def test_a_movie_that_an_older_study_holds_in_one_image_is_corrected_by_frame(tmp_path):
@@ -275,6 +288,9 @@ def test_a_movie_that_an_older_study_holds_in_one_image_is_corrected_by_frame(tm
     later = reopened(session, tmp_path / "study.wsbary")
     correct(later, field_of(later, None, 2), without_cell(1))
     assert counts_in(make_atlas(later)) == {(None, 0): 3, (None, 1): 4, (None, 2): 4}
+    session.tick_cell(replace(field_of(session, None, 1), label=4), False)
+    find_cells(session)
+    assert counts_in(make_atlas(session)) == {(None, 0): 3, (None, 1): 3, (None, 2): 5}
 
 
 def test_labels_that_lack_a_frame_are_refused():
@@ -318,6 +334,125 @@ def test_a_frame_of_a_flattened_stack_is_corrected(tmp_path):
     session.set_setting("atlas", "project", "max")
     correct(session, field_of(session, None, 1), without_cell(1))
     assert counts_in(make_atlas(session)) == {(None, 0): 3, (None, 1): 3}
+
+
+def test_a_correction_of_a_projection_leaves_the_labels_their_slices(tmp_path):
+    stack = np.repeat(counted_field(3)[None], 4, axis=0)
+    labels = np.array([true_labels(3, radius) for radius in (0, 9, 14, 9)], "u2")
+    labels[0] = 0
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
+    tifffile.imwrite(tmp_path / "a_masks.tif", labels, imagej=True, metadata={"axes": "ZYX"})
+    session = session_of(tmp_path / "a.tif", tmp_path / "a_masks.tif")
+    field = CellId(session.table.rows[0].main.id)
+    session.set_setting("atlas", "project", "max")
+    correct(session, field, without_cell(2))
+    session.set_setting("atlas", "project", None)
+    np.testing.assert_array_equal(look_at(session, field).cells.data, without_cell(2)(labels))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_strokes_through_a_stack_give_the_picture_that_was_painted(seed):
+    rng = np.random.default_rng(seed)
+    shown, painted = rng.integers(0, 4, (6, 7)), rng.integers(0, 6, (6, 7))
+    stack = shown * (rng.random((3, 6, 7)) < 0.5)
+    stack[1] = shown
+    changed = painted_through(stack, shown, painted)
+    np.testing.assert_array_equal(changed.max(axis=0), painted)
+    np.testing.assert_array_equal(changed[:, shown == painted], stack[:, shown == painted])
+
+
+def test_an_unticked_roi_stays_out_when_another_is_corrected(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", counted_field(3), imagej=True, metadata={"axes": "CYX"})
+    square = np.array([(0, 0), (28, 0), (28, 28), (0, 28)]) + 10
+    rois = [
+        roifile.ImagejRoi.frompoints(square + np.array([48 * place, 0]), name=name)
+        for place, name in enumerate(["left", "middle", "right"])
+    ]
+    for roi in rois:
+        roi.roitype = roifile.ROI_TYPE.POLYGON
+    roifile.roiwrite(tmp_path / "a_rois.zip", rois)
+    session = session_of(tmp_path / "a.tif", tmp_path / "a_rois.zip")
+    middle = make_atlas(session).infos[1].cell
+    assert middle.label == "middle"
+    session.tick_cell(middle, False)
+    correct(session, replace(middle, label=None), without_cell(1))
+    assert [info.label for info in make_atlas(session).infos] == [3]
+
+
+def test_labels_are_not_used_under_other_axes(tmp_path):
+    session, notes = session_of(write_scenes(tmp_path / "a.tif", [[6, 2, 4]])), []
+    session.noted.connect(notes.append)
+    find_cells(session)
+    correct(session, field_of(session, None, 0), without_cell(1))
+    later = reopened(session, tmp_path / "study.wsbary")
+    for axes, is_used in ("CTYX", False), ("TCYX", True), ("PCYX", False), (None, True):
+        later.table.set_file_options(axes=axes)
+        assert later.job("atlas").has_labels == is_used
+        assert bool(later.table.warnings) != is_used
+    session.table.set_file_options(axes="PCYX")
+    find_cells(session)
+    assert len(make_atlas(session).names) == 12
+    assert "corrections" in notes[0]
+
+
+def test_corrected_cells_get_the_nuclei_of_a_later_search_and_never_lose_theirs(session):
+    notes, channels = [], session.table.channels
+    session.noted.connect(notes.append)
+    session.choose_stain("cell_channel", channels[1])
+    session.choose_stain("nucleus_channel", None)
+    find_cells(session)
+    field = field_of(session, 1, 1)
+    correct(session, field, without_cell(2))
+    for nuclear_stain, note_count in (channels[0], 0), (None, 1):
+        session.choose_stain("nucleus_channel", nuclear_stain)
+        find_cells(session)
+        assert look_at(session, field).nuclei.data.max() == 6
+        assert 2 not in look_at(session, field).cells.data
+        assert len(notes) == note_count
+
+
+def test_a_cell_stain_that_the_survey_takes_back_is_not_given_again(tmp_path):
+    image = counted_field(6)
+    image[1] = image[0] // 2  # It shows no more than the nuclei do.
+    tifffile.imwrite(tmp_path / "a.tif", image, imagej=True, metadata={"axes": "CYX"})
+    session = session_of(tmp_path / "a.tif")
+    session.choose_stain("cell_channel", session.table.channels[1])
+    first = make_atlas(session)
+    assert first.finding.outline == "ring"
+    assert "cell_channel" not in exported(session, "atlas")
+    session.tick_cell(first.infos[0].cell, False, session.current.found_by)
+    assert len(make_atlas(session).names) == len(run_script(session).names) == 5
+    find_cells(session)
+    assert len(make_atlas(session).names) == len(run_script(session).names) == 5
+
+
+def test_a_tick_outlasts_a_look_at_another_setting(session):
+    cell = make_atlas(session).infos[0].cell
+    session.tick_cell(cell, False, session.current.found_by)
+    session.set_setting("atlas", "diameter", 12.0)
+    runs.browsing_recipe(session)
+    exported(session, "atlas")
+    session.set_setting("atlas", "diameter", "auto")
+    assert cell not in make_atlas(session).cell_ids
+
+
+def test_a_tick_goes_to_the_cell_at_its_place_or_is_told_to_be_lost(session):
+    notes = []
+    session.noted.connect(notes.append)
+    find_cells(session)
+    field, ((key, made),) = field_of(session, 1, 1), session.table.choices.labels.items()
+    true_cells = look_at(session, field).cells.data
+    # As another finder might have numbered them, with a speck that is no cell.
+    renumbered = np.where(true_cells > 0, 7 - true_cells, 0)
+    renumbered[:4, :4] = 9
+    cells = made.cells.with_image(FieldPlace.of(field), Packed.of(renumbered))
+    session.table.keep_labels({key: replace(made, cells=cells, found_by=None)})
+    for label in 1, 9:
+        session.tick_cell(replace(field, label=label), False)
+    find_cells(session)
+    assert list(session.table.choices.unticked_cells) == [replace(field, label=6)]
+    assert [note.level for note in notes] == ["warning", "info"]
+    assert "object 9" in notes[0]
 
 
 def test_an_atlas_keeps_the_flags_of_the_outlines_that_were_found_for_it(tmp_path):

@@ -19,6 +19,7 @@ from napari_wsbary.session import runs
 from napari_wsbary.session.jobs import search_job
 from napari_wsbary.session.questions import Comparing, Sorting, Variation
 from napari_wsbary.session.script import atlas_script, average_script
+from napari_wsbary.session.searches import keep_found
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.study_file import StudyFile, Whereabouts
 
@@ -52,7 +53,7 @@ def make_atlas(session):
 
 def find_cells(session):
     job = search_job(session.table, session.options)
-    runs.keep_found(session, job, finish(runs.searching(job)))
+    keep_found(session, job, finish(runs.searching(job)))
 
 
 def save(session, path):
@@ -195,7 +196,10 @@ def test_a_tick_fixes_the_diameter_and_is_forgotten_with_another(session):
     assert not notes
     session.set_setting("atlas", "diameter", 30.0)
     assert "exclude" not in session.job("atlas").options
+    assert not notes  # It takes a run, and not a mere look.
+    make_atlas(session)
     assert len(notes) == 1
+    assert not session.table.choices.unticked_cells
 
 
 def test_a_question_says_what_it_lacks(session):

@@ -71,6 +71,11 @@ class FoundBy:
     """If uneven light was estimated from the fields, a checksum of which those were."""
     finder: int = FINDER_VERSION
 
+    @property
+    def is_another_releases(self) -> bool:
+        """If so, the same options now give the cells other numbers."""
+        return self.finder != FINDER_VERSION
+
     def answers(self, question: Self) -> bool:
         """Whether a search that has yet to be settled may be settled as this one was."""
         if (self.finder, self.light_from) != (question.finder, question.light_from):
@@ -94,6 +99,8 @@ class MadeLabels:
     """How they were found. Empty for those of a file that were then corrected."""
     found_by: FoundBy | None
     corrected: frozenset[FieldPlace] = frozenset()
+    axes: tuple[str, ...] = ()
+    """What may be typed as the file's axes for it to be read as it was. Older studies have none."""
 
     @property
     def is_corrected(self) -> bool:
@@ -183,6 +190,12 @@ class StudyResult:
     """The cells that were unticked, by what ``exclude=`` calls them."""
     found_by: FoundBy | None = None
     basis: Basis | None = None
+
+    @property
+    def may_be_replaced(self) -> bool:
+        """Not if a new run would lose its findings, or cells that cannot be found again."""
+        is_another_releases = self.found_by is not None and self.found_by.is_another_releases
+        return not self.findings and not is_another_releases
 
     def part(self, part: str) -> Result:
         """The finding of this question, or else the result itself."""

@@ -1,6 +1,6 @@
 """One field, shown for a while in place of all other layers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from napari_wsbary.analyses.atlas.browsing import FieldPictures
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.plugin.display import Display, camera_of
 from napari_wsbary.plugin.layer_data import LayerData, colormap_of, image_layer
 from napari_wsbary.rendering.images import Rendering
-from napari_wsbary.session.corrections import Correct
+from napari_wsbary.session.corrections import Corrector, has_new_bare_nuclei
 
 _PLACEMENT = "scale", "translate", "affine", "units"
 
@@ -32,11 +33,11 @@ class FieldView:
         self._hidden: list[Layer] = []
         self._selected: list[Layer] = []
         self._labels_as_opened: dict[Labels, np.ndarray] = {}
-        self._correct: Correct | None = None
+        self._corrector: Corrector | None = None
         self._view_before: tuple[Sequence[float], float, Sequence[float]] = (), 1.0, ()
 
-    def open(self, field: FieldLayers, correct: Correct | None) -> None:
-        """Its labels can be edited if there is a way to `correct` them, which closing calls."""
+    def open(self, field: FieldLayers, corrector: Corrector | None) -> None:
+        """Its labels can be edited if there is a `corrector`, which gets them on closing."""
         self.close()
         camera = camera_of(self._viewer)
         self._view_before = camera.center, camera.zoom, self._viewer.dims.point
@@ -45,28 +46,55 @@ class FieldView:
         for layer in self._hidden:
             layer.visible = False
         display = Display(self._viewer)
-        self._layers, self._correct = display.show(field.layers), correct
+        self._layers, self._corrector = display.show(field.layers), corrector
         labels = [layer for layer in self._layers if isinstance(layer, Labels)]
-        editable = [] if correct is None else labels[: field.given_labels]
+        editable = [] if corrector is None else labels[: field.given_labels]
         for layer in labels:
             layer.contour, layer.editable = 1, layer in editable
         self._labels_as_opened = {layer: layer.data.copy() for layer in editable}
+        for layer in editable:
+            layer.events.paint.connect(self._on_painting)
         if editable:  # Its brush is then at hand.
             self._viewer.layers.selection.active = editable[0]
         display.slice_through(field.around)
         display.look_at(field.around)
+
+    @property
+    def has_new_bare_nuclei(self) -> bool:
+        if len(self._labels_as_opened) < 2:
+            return False
+        cells, nuclei = self._labels_as_opened
+        return has_new_bare_nuclei(cells.data, nuclei.data, self._labels_as_opened[nuclei])
 
     def close(self) -> None:
         if not self._layers:
             return
         layers, labels_as_opened = self._layers, self._labels_as_opened
         self._layers, self._labels_as_opened = [], {}
+        try:
+            self._hand_over(labels_as_opened)
+        except InputError as error:
+            layers = [layer for layer in layers if layer not in labels_as_opened]
+            for layer in labels_as_opened:
+                del layer.metadata[OURS_KEY]  # It is the user's now, and is saved with the study.
+            raise InputError(f"{error} Your corrections stay in the viewer, as layers.") from error
+        finally:
+            self._restore(layers)
+
+    def _on_painting(self) -> None:
+        if self._corrector is not None:
+            self._corrector.begin()
+
+    def _hand_over(self, labels_as_opened: Mapping[Labels, np.ndarray]) -> None:
         are_unchanged = all(
             np.array_equal(layer.data, labels) for layer, labels in labels_as_opened.items()
         )
-        if self._correct is not None and not are_unchanged:
+        if self._corrector is not None and not are_unchanged:
             cells, *nuclei = (layer.data for layer in labels_as_opened)
-            self._correct(cells, nuclei[0] if nuclei else None)
+            self._corrector.keep(cells, nuclei[0] if nuclei else None)
+
+    def _restore(self, layers: Sequence[Layer]) -> None:
+        """Remove the field's `layers`, and show the others as they were."""
         has_the_selection = self._viewer.layers.selection <= set(layers)
         Display(self._viewer, layers).show([])
         if has_the_selection:  # The table of layers follows the selection.
@@ -87,7 +115,8 @@ def field_layers(field: FieldPictures) -> FieldLayers:
     layers, images, name = [], list(field.channels.values()), field.field.name
     given_labels = len(field.field.partners.keys() & {"cells", "nuclei"})
     for key, image in field.channels.items():
-        layers.append(_channel_layer(image, f"{key.name} · {name}", key.name, key.colour))
+        colour = key.colour if len(field.channels) > 1 else "gray"  # Faint cells show best so.
+        layers.append(_channel_layer(image, f"{key.name} · {name}", key.name, colour))
     for what, labels in ("Cells", field.cells), ("Nuclei", field.nuclei):
         if labels is not None:
             _, properties, _ = image_layer(labels, f"{what} · {name}", what)

@@ -8,6 +8,7 @@ from napari.layers import Labels
 
 from napari_wsbary.analyses.find_cells import Search, stacked
 from napari_wsbary.analyses.study import FoundBy
+from napari_wsbary.core.identity import key_of
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.formats.packed import Packed
@@ -16,8 +17,11 @@ from napari_wsbary.session.labels import FOUND_KEY, found_metadata, image_key_of
 
 def add_found(
     viewer: ViewerModel, images: Sequence[Pick], search: Search[Packed], found_by: FoundBy
-) -> None:
-    """They join the selection in place of earlier ones, which are kept only if they were edited."""
+) -> dict[str, str]:
+    """They join the selection in place of earlier ones, which are kept only if they were edited.
+
+    It returns the key of each layer of cells, by that of the field that was searched.
+    """
     keys = {image.key for image in images}
     selected = set(viewer.layers.selection)
     for layer in [layer for layer in viewer.layers if image_key_of(layer) in keys]:
@@ -28,6 +32,7 @@ def add_found(
         else:
             viewer.layers.remove(layer)
     visible = [image for image in images if any(layer.visible for layer in image.layers)]
+    keys_of_cells = {}
     for image, fields in zip(images, search.rows, strict=True):
         for what, labels in zip(("cells", "nuclei"), stacked(fields), strict=True):
             if labels is not None:
@@ -35,7 +40,10 @@ def add_found(
                 layer.metadata = found_metadata(image, labels, search.methods, found_by)
                 layer.visible = visible[-1:] == [image]  # The top image hides the others.
                 selected.add(viewer.add_layer(layer))
+                if what == "cells":
+                    keys_of_cells[fields[0].field.id.key] = key_of(layer)
     viewer.layers.selection = selected
+    return keys_of_cells
 
 
 def _labels_layer(labels: np.ndarray, name: str, image: Pick, layout: Layout) -> Labels:

@@ -6,7 +6,7 @@ from weakref import WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, QTimer, Signal
 
@@ -18,6 +18,7 @@ from napari_wsbary.analyses.study import MAIN, NETWORK, StudyResult, Style
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import CHANNEL_KEY, NAME_KEY, colormap_of, colour_of
+from napari_wsbary.plugin.undoing import UndoWatch
 from napari_wsbary.session.questions import REGION, is_the_users
 from napari_wsbary.session.results import subject_of, title_of
 from napari_wsbary.session.session import Session
@@ -55,6 +56,8 @@ class Scene(QObject):
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.sync)
+        self._undo_watch = UndoWatch(self)
+        self._undo_watch.changed.connect(self._on_undo)
         session.results_changed.connect(self._arrange)
 
     def follow(self) -> None:
@@ -256,12 +259,22 @@ class Scene(QObject):
 
     def _watch(self, layers: Iterable[Layer]) -> None:
         before, self._watched = self._watched, set(layers)
+        self._undo_watch.keep_to(self._watched)
         for layer in before - self._watched:
             layer.events.disconnect(self)
         for layer in self._watched - before:
             for name in (*_EVENTS_OF_AN_INPUT, "colormap"):
                 if name in layer.events.emitters:
                     layer.events[name].connect(self._on_layer_event)
+            layer.events.set_data.connect(self._on_redrawing)
+
+    def _on_redrawing(self, event: Event) -> None:
+        self._undo_watch.note_redrawing(event.source)
+
+    def _on_undo(self, layer: Layer) -> None:
+        self._session.note_layer_edit(layer)
+        self._inputs_have_changed |= layer in self._session.table.layers
+        self.sync_soon()
 
     def _on_layer_event(self, event: Event) -> None:
         layer = event.source
@@ -269,6 +282,8 @@ class Scene(QObject):
             self._take_style(layer, event.type)
         if event.type in ("data", "paint") and is_the_users(layer):
             self._session.note_layer_edit(layer)
+            if isinstance(layer, Labels):
+                self._undo_watch.note_edit(layer)
         # A selected result that a run redraws must not call for another run.
         is_redrawn = OURS_KEY in layer.metadata and self._is_busy()
         is_selected = layer in self._session.table.layers

@@ -29,6 +29,8 @@ class Entry(NamedTuple):
 
 class _Checked(NamedTuple):
     record: FieldRecord
+    recipe: AtlasRecipe
+    """How it was read. It is settled."""
     labels: str
     """What gave it its labels then."""
     axes: str | None
@@ -46,8 +48,6 @@ class ContactSheet:
     def __init__(self, table: InputTable) -> None:
         self._table = table
         self.entries: list[Entry] = []
-        self.recipe: AtlasRecipe | None = None
-        """How the fields were read. It is settled."""
         self._checked: dict[CellId, _Checked] = {}
         self._outdated: set[CellId] = set()
         self._rows: dict[tuple[str, int | None], Row] = {}
@@ -83,20 +83,23 @@ class ContactSheet:
         is_row_ticked = row is not None and table.is_ticked(table.key_of(row))
         return is_row_ticked and field not in table.choices.unticked_cells
 
-    def take(self, records: Iterable[FieldRecord], recipe: AtlasRecipe) -> None:
-        """Show these, which are of the labels that the table has now."""
-        self.recipe = recipe
+    def recipe_of(self, field: CellId) -> AtlasRecipe:
+        return self._checked[field].recipe
+
+    def take(self, records: Iterable[FieldRecord], recipe: AtlasRecipe | None = None) -> None:
+        """Show these, which are of the labels that the table has now.
+
+        With no `recipe`, each was read by the one that it had.
+        """
         self._index_rows()
         for record in records:
             field = record.info.cell
-            row = self.row_of(field)
-            if row is None:
-                continue
-            if self._is_without_partners(row) and field in self._checked:
-                self._checked[field] = self._checked[field]._replace(record=record)
-            else:
+            row, earlier = self.row_of(field), self._checked.get(field)
+            if row is not None and recipe is not None:
                 labels = self._table.labels_source(row)
-                self._checked[field] = _Checked(record, labels, self._axes_of(row))
+                self._checked[field] = _Checked(record, recipe, labels, self._axes_of(row))
+            elif earlier is not None:
+                self._checked[field] = earlier._replace(record=record)
             self._outdated.discard(field)
         self._arrange(self._tags_of_those_present())
 
@@ -115,7 +118,7 @@ class ContactSheet:
         self.note_corrections(painted)
 
     def clear(self) -> None:
-        self._checked, self._outdated, self.recipe = {}, set(), None
+        self._checked, self._outdated = {}, set()
         self._arrange({})
 
     def _follow_the_table(self) -> None:

@@ -12,7 +12,8 @@ from napari_wsbary.core.options import changed_options, option_names
 from napari_wsbary.session import stains
 from napari_wsbary.session.table import InputTable
 
-SEARCH_OPTIONS = *option_names(FindSettings), "skip_channels", "flat_field"
+_FINDING = option_names(FindSettings)
+SEARCH_OPTIONS = *_FINDING, "skip_channels", "flat_field"
 """Those that Find cells takes. Its labels have every slice, and an atlas may flatten them later."""
 DECIDING_OPTIONS = *SEARCH_OPTIONS, "project"
 """Those that decide the numbers of the cells that an atlas finds by itself."""
@@ -40,9 +41,22 @@ def earlier_answer(question: FoundBy, searches: Iterable[Numbering | None]) -> F
     return None
 
 
+def numberings_of_ticks(table: InputTable) -> list[Numbering]:
+    """Those of the unticked cells of the ticked rows, the latest first."""
+    unticked, keys = table.choices.unticked_cells, table.field_keys
+    return [unticked[cell] for cell in reversed(unticked) if cell.field.key in keys]
+
+
+def as_for_the_ticks(question: FoundBy, table: InputTable) -> FoundBy:
+    """Other fields would change the survey's choices, and with them the unticked cells."""
+    return earlier_answer(question, numberings_of_ticks(table)) or question
+
+
 def settled_by(question: FoundBy, recipe: AtlasRecipe) -> FoundBy:
     """With the choices and the notes of the recipe's survey."""
-    settled = {**question.settled, **changed_options(recipe.finding)}
+    # The survey may take an option back, as it does the cell stain when it chooses a ring.
+    reading = {name: value for name, value in question.settled.items() if name not in _FINDING}
+    settled = reading | changed_options(recipe.finding)
     for option in settled.keys() & stains.FINDING_STAINS:
         settled[option] = _as_numbers(settled[option], recipe, settled.get("skip_channels", ()))
     notes = tuple(note for note in recipe.notes if note.kind == FINDING)

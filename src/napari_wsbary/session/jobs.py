@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from napari_wsbary.analyses.study import Basis, FoundBy, Goal, Options
+from napari_wsbary.analyses.study import Basis, FoundBy, Goal, Numbering, Options
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS, as_name
 from napari_wsbary.core.errors import InputError
@@ -34,6 +34,8 @@ class Job:
     """The options of ``barycenter``, ``atlas`` or ``find_cells``, but for the unticked cells."""
     left_out: dict[str, CellId] = field(default_factory=dict)
     """The unticked cells of its rows, by what ``exclude=`` calls them."""
+    idle_ticks: dict[CellId, Numbering] = field(default_factory=dict)
+    """Those that it cannot leave out, as their numbers are now those of other cells."""
     labelling: str = ""
     """For the methods: how the labels were made, if the panel made them."""
     goal: Goal = "average"
@@ -133,7 +135,7 @@ def search_job(table: InputTable, options: Options) -> Job:
 
     If the settings have changed since, all are searched again, so that all are outlined alike.
     """
-    question = finding.asked_of_a_search(table, options)
+    question = finding.as_for_the_ticks(finding.asked_of_a_search(table, options), table)
     arguments: dict[str, Any] = {}
     if table.from_files:
         rows, found_by = _files_to_search(table, question)

@@ -20,6 +20,10 @@ from napari_wsbary.formats.packed import Packed
 from napari_wsbary.formats.packed_fields import FieldPlace, PackedFields
 from napari_wsbary.store.study import found_by_record, read_found_by
 
+FOUND = "found"
+"""The numbering of the cells that Find cells has found in a file."""
+LAYER = "layer"
+"""That of the cells of a layer of labels."""
 # These are saved with their layers, so they never change.
 FOUND_KEY = "wsbary_found"
 """In a layer's metadata: its image's key, and the checksum of the labels as they were found."""
@@ -55,13 +59,13 @@ def packed_labels(
     fields: Mapping[FieldPlace, tuple[Packed, Packed | None]],
     methods: str,
     found_by: FoundBy | None,
+    axes: tuple[str, ...],
 ) -> MadeLabels:
     """From the cells and the nuclei of each field of a row."""
     cells = {place: image for place, (image, _) in fields.items()}
     nuclei = {place: image for place, (_, image) in fields.items() if image is not None}
-    return MadeLabels(
-        PackedFields(cells), PackedFields(nuclei) if nuclei else None, methods, found_by
-    )
+    packed_nuclei = PackedFields(nuclei) if nuclei else None
+    return MadeLabels(PackedFields(cells), packed_nuclei, methods, found_by, axes=axes)
 
 
 def corrected(
@@ -79,12 +83,18 @@ def with_corrections_of(earlier: MadeLabels, labels: MadeLabels) -> MadeLabels:
 
     Where the two cannot be mixed, the user's work counts for more, and the `earlier` ones stay.
     """
-    if earlier.is_corrected and _shapes(earlier) != _shapes(labels):
+    would_lose_nuclei = earlier.nuclei is not None and labels.nuclei is None
+    if earlier.is_corrected and (would_lose_nuclei or _shapes(earlier) != _shapes(labels)):
         return earlier
     for place in earlier.corrected:
         nuclei = None if earlier.nuclei is None else earlier.nuclei.images[place]
         labels = corrected(labels, place, earlier.cells.images[place], nuclei)
     return labels
+
+
+def have_the_same_axes(earlier: MadeLabels, labels: MadeLabels) -> bool:
+    """Whether the file was read in one way for both, as far as is known."""
+    return not earlier.axes or not set(earlier.axes).isdisjoint(labels.axes)
 
 
 def can_be_found_again(labels: MadeLabels) -> bool:
@@ -172,9 +182,8 @@ def _cells_key(key_of_the_row: str) -> str:
     return f"{key_of_the_row}/labels"
 
 
-def _shapes(labels: MadeLabels) -> tuple[dict[FieldPlace, tuple[int, ...]], bool]:
-    shapes = {place: image.shape for place, image in labels.cells.images.items()}
-    return shapes, labels.nuclei is None
+def _shapes(labels: MadeLabels) -> dict[FieldPlace, tuple[int, ...]]:
+    return {place: image.shape for place, image in labels.cells.images.items()}
 
 
 def _item(labels: PackedFields, row: Row, key: str, what: str) -> Item:

@@ -5,7 +5,7 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from napari_wsbary.analyses.atlas.result import Atlas
@@ -24,6 +24,7 @@ from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.solid import solid_size
 from napari_wsbary.session import labels, stains
 from napari_wsbary.session.jobs import average_settings
+from napari_wsbary.session.settings import FILE_SETTINGS
 from napari_wsbary.session.table import InputTable
 
 Subject = Atlas | Carried | Barycenter
@@ -146,7 +147,8 @@ def basis_of(table: InputTable, options: Options, of_an_atlas: bool) -> Basis:
             continue
         for item in pick.items:
             scale = tuple(map(float, item.content.scale))
-            fields[item.id.key] = facts | {"role": pick.role, "axes": pick.axes, "scale": scale}
+            of_the_layer = {"role": pick.role, "axes": pick.axes, "scale": scale, "painted": False}
+            fields[item.id.key] = facts | of_the_layer
     return Basis(settings, fields)
 
 
@@ -161,10 +163,33 @@ def has_changed(then: Basis, now: Basis) -> bool:
     )
 
 
-def has_new_numbers(then: Basis, table: InputTable, row: Row) -> bool:
-    """Whether the cells of a file are numbered by other labels than they were."""
+def after_painting(then: Basis, layer_key: str) -> Basis:
+    """It differs from all that `basis_of` gives, if the layer was among its inputs."""
+    fields = dict(then.fields)
+    for key, facts in then.fields.items():
+        if layer_key in (key, *facts.get("partners", {}).values(), *facts.get("spots", ())):
+            fields[key] = {**facts, "painted": True}
+    return Basis(then.settings, fields)
+
+
+def has_new_numbers(then: Basis, table: InputTable, cell: CellId) -> bool:
+    """Whether the cells of its field are numbered by other labels than they were."""
+    if not table.from_files:
+        return _has_another_layer_of_labels(then, table, cell.field.key)
+    row = table.row_of(cell.field)
+    if row is None:
+        return False
     numbering = _numbering_of(table, row)
     return bool(then.fields.get(table.key_of(row), {}).get("numbering", numbering) != numbering)
+
+
+def _has_another_layer_of_labels(then: Basis, table: InputTable, key: str) -> bool:
+    """`key` is that of an image, or of the labels that it had."""
+    for row in table.rows:
+        earlier = then.fields.get(row.main.id.key, {}).get("partners", {}).get("cells")
+        if earlier and "cells" in row.partners and key in (row.main.id.key, earlier):
+            return bool(row.partners["cells"].id.key != earlier)
+    return False
 
 
 def _facts_of(table: InputTable, row: Row, of_an_atlas: bool) -> dict[str, Any]:
@@ -197,6 +222,9 @@ def _numbering_of(table: InputTable, row: Row) -> str | int:
         checksum = zlib.crc32(made.methods.encode())
         if made.found_by is None:
             return checksum
-        search = json.dumps([made.found_by.finder, dict(made.found_by.settled)], sort_keys=True)
+        settled = dict(made.found_by.settled)
+        for name in settled.keys() & FILE_SETTINGS:  # The file may move with the study.
+            settled[name] = PureWindowsPath(settled[name]).name
+        search = json.dumps([made.found_by.finder, settled], sort_keys=True)
         return zlib.crc32(search.encode(), checksum)
     return table.labels_source(row)

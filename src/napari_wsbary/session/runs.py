@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.browsing import examining
+from napari_wsbary.analyses.atlas.browsing import examining, record_of
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.recipe import Recipe
@@ -15,21 +15,19 @@ from napari_wsbary.analyses.certificate import certifying
 from napari_wsbary.analyses.find_cells import Search
 from napari_wsbary.analyses.find_cells import searching as searching_fields
 from napari_wsbary.analyses.stability import Stability, checking_stability
-from napari_wsbary.analyses.study import FINDER_VERSION, FoundBy, MadeLabels, StudyResult
+from napari_wsbary.analyses.study import StudyResult
 from napari_wsbary.cells.checks.record import FieldRecord
-from napari_wsbary.cells.field import fields_of
+from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.options import take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.making import READING_OPTIONS, dataset_of
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.formats.packed import Packed
-from napari_wsbary.formats.packed_fields import FieldPlace
-from napari_wsbary.session import finding, labels, stains
+from napari_wsbary.session import finding, stains
 from napari_wsbary.session.jobs import Job, atlas_job, average_job, average_settings
 from napari_wsbary.session.results import title_of
 from napari_wsbary.session.session import Session
@@ -111,11 +109,6 @@ def searching(job: Job) -> Steps[Search[Packed]]:
     return in_background(partial(searching_fields, recipe, Packed.of))
 
 
-def found_by_of(job: Job, search: Search[Packed]) -> FoundBy:
-    assert job.found_by is not None
-    return finding.settled_by(job.found_by, search.recipe)
-
-
 def searched_layers(session: Session, job: Job) -> list[Pick]:
     """The layers of each field of a `search_job`, which may have joined several picks."""
     fields = []
@@ -127,46 +120,6 @@ def searched_layers(session: Session, job: Job) -> list[Pick]:
     return fields
 
 
-def keep_found(session: Session, job: Job, search: Search[Packed]) -> None:
-    """Give files their labels, and put the fields on the contact sheet. Layers have theirs."""
-    table, rows = session.table, job.dataset.rows
-    made = {}
-    if table.from_files:
-        found_by = found_by_of(job, search)
-        for row, fields in zip(rows, search.rows, strict=True):
-            images = {
-                FieldPlace.of(searched.record.info.cell): (searched.cells, searched.nuclei)
-                for searched in fields
-            }
-            key = table.key_of(row)
-            made[key] = labels.packed_labels(images, search.methods, found_by)
-            if key in table.choices.labels:
-                made[key] = labels.with_corrections_of(table.choices.labels[key], made[key])
-    table.keep_labels(made)
-    session.sheet.take(search.records, search.recipe)
-    spared = {
-        searched.record.info.cell
-        for row, fields in zip(rows, search.rows, strict=True)
-        for searched in fields
-        if made and _was_spared(made[table.key_of(row)], searched.record.info.cell, found_by)
-    }
-    session.sheet.note_corrections(spared)
-    keys = {item.id.key for row in rows for item in row.items}
-    renumbered = [
-        cell
-        for cell in table.choices.unticked_cells
-        if cell.label is not None
-        and cell.field.key in keys
-        and replace(cell, label=None) not in spared
-    ]
-    session.forget_ticks(renumbered)
-
-
-def _was_spared(made: MadeLabels, field: CellId, found_by: FoundBy) -> bool:
-    """Whether a field kept its labels through a search, as the user had corrected them."""
-    return made.found_by is not found_by or FieldPlace.of(field) in made.corrected
-
-
 def checking_fields(session: Session) -> Steps[tuple[list[FieldRecord], AtlasRecipe]]:
     """The records of the ticked rows, and the settled recipe by which they were read."""
     job = session.job("atlas")
@@ -176,7 +129,7 @@ def checking_fields(session: Session) -> Steps[tuple[list[FieldRecord], AtlasRec
 
     def steps(workers: Workers) -> Steps[tuple[list[FieldRecord], AtlasRecipe]]:
         settled, _ = yield from recipe.settled(workers)
-        return (yield from examining(settled, settled.dataset.rows, workers)), settled
+        return (yield from examining(settled, workers)), settled
 
     return in_background(steps)
 
@@ -184,9 +137,8 @@ def checking_fields(session: Session) -> Steps[tuple[list[FieldRecord], AtlasRec
 def checking_corrections(session: Session) -> Steps[None]:
     """An event whose preview has new records of the sheet's outdated fields, or else an error."""
     sheet = session.sheet
-    recipe, outdated = sheet.recipe, set(sheet.outdated)
-    assert recipe is not None
-    rows_of_the_table = {id(row): row for row in map(sheet.row_of, outdated) if row is not None}
+    recipes = {field: sheet.recipe_of(field) for field in sheet.outdated}
+    rows_of_the_table = {id(row): row for row in map(sheet.row_of, recipes) if row is not None}
     rows = [
         read
         for row in rows_of_the_table.values()
@@ -194,11 +146,15 @@ def checking_corrections(session: Session) -> Steps[None]:
         if read.main.id.key == row.main.id.key
     ]
 
+    def check(field: Field) -> FieldRecord:
+        return record_of(recipes[field.cell_id(None)], field)
+
     def steps(workers: Workers) -> Steps[None]:
         try:
             opened = yield from workers.map(fields_of, rows, Progress("Reading"))
-            fields = [field for row in opened for field in row if field.cell_id(None) in outdated]
-            yield Progress("Checked", preview=(yield from examining(recipe, fields, workers)))
+            fields = [field for row in opened for field in row if field.cell_id(None) in recipes]
+            records = yield from workers.map(check, fields, Progress("Checking the fields"))
+            yield Progress("Checked", preview=records)
         except InputError as error:
             yield Progress("Checked", preview=error)
 
@@ -217,7 +173,7 @@ def browsing_recipe(session: Session, kept: StudyResult | None = None) -> AtlasR
     job = session.job_of(kept) or session.job("atlas")
     light_from = None if job.found_by is None else job.found_by.light_from
     is_lit_alike = kept.found_by.light_from in (None, light_from)
-    if job.has_labels or kept.found_by.finder != FINDER_VERSION or not is_lit_alike:
+    if job.has_labels or kept.found_by.is_another_releases or not is_lit_alike:
         raise InputError("The cells are now found in another way.")
     job = job.finding_as(kept.found_by)
     return AtlasRecipe.of(job.dataset, job.options)

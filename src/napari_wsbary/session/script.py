@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari_wsbary.analyses.study import FINDER_VERSION, TableChoices
+from napari_wsbary.analyses.study import TableChoices
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
@@ -107,7 +107,7 @@ def atlas_script(job: Job) -> str:
 def _finding_its_labels(job: Job) -> Job:
     """Code cannot name the labels that Find cells made for files, but it may find them again."""
     found_by = job.labelled_by
-    if found_by is None or not job.are_labels_as_found or found_by.finder != FINDER_VERSION:
+    if found_by is None or not job.are_labels_as_found or found_by.is_another_releases:
         return job
     reading = "skip_channels", "flat_field", "project"
     are_read_alike = all(job.arguments.get(name) == found_by.settled.get(name) for name in reading)

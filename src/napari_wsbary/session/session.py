@@ -10,7 +10,6 @@ from psygnal import Signal
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import (
-    FINDER_VERSION,
     Answer,
     FoundBy,
     Goal,
@@ -22,22 +21,18 @@ from napari_wsbary.analyses.study import (
 )
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, key_of
-from napari_wsbary.core.notes import warning
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.options import take_options
 from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.session import finding, jobs, labels, results, stains
+from napari_wsbary.session import finding, jobs, labels, results, stains, ticks
 from napari_wsbary.session.contact_sheet import ContactSheet
 from napari_wsbary.session.jobs import Job
 from napari_wsbary.session.settings import Purpose, Section, ShowSettings, settings_for
 from napari_wsbary.session.study_file import StudyFile
 from napari_wsbary.session.table import InputTable
-
-_TICKS_FORGOTTEN = warning(
-    "The cells have new numbers, so those that you had unticked count again."
-)
 
 
 class Session:
@@ -51,7 +46,7 @@ class Session:
     figure_changed = Signal()
     """The figure has another subject, width, panels, names or colours."""
     opened = Signal()
-    noted = Signal(str)
+    noted = Signal(Note)
     """Something was decided that the user must hear of."""
 
     def __init__(self) -> None:
@@ -97,14 +92,7 @@ class Session:
         unticked = self.table.choices.unticked_cells
         if replace(cell, label=None) in unticked or not self.table.is_ticked(cell.field.key):
             return False
-        return cell not in unticked or found_by not in (None, unticked[cell])
-
-    def forget_ticks(self, cells: Collection[CellId]) -> None:
-        """These cells' numbers are now those of others."""
-        for cell in cells:
-            del self.table.choices.unticked_cells[cell]
-        if cells:
-            self.noted.emit(_TICKS_FORGOTTEN)
+        return not self._is_unticked_as(cell, found_by)
 
     # The options.
 
@@ -128,7 +116,7 @@ class Session:
             return finding.earlier_answer(question, map(table.search_of, rows))
         of_atlases = [kept.found_by for kept in self.results_of(table.field_keys)]
         question = finding.asked_of_an_atlas(table, self.options)
-        return finding.earlier_answer(question, [*self._numberings_of_ticks(), *of_atlases])
+        return finding.earlier_answer(question, [*finding.numberings_of_ticks(table), *of_atlases])
 
     def settings(self, section: Section) -> dict[str, Any]:
         """Those that differ from their defaults."""
@@ -204,6 +192,7 @@ class Session:
         self.results.append(kept)
         if job is not None:
             self._jobs[kept.id] = job if kept.found_by is None else job.finding_as(kept.found_by)
+            self._retire(job.idle_ticks)
             self.options.goal = job.goal
             self._last_set_up = "atlas" if job.goal == "atlas" else "average"
         self._touch()
@@ -240,9 +229,10 @@ class Session:
         """Whether a run would no longer give this result."""
         population, unticked = kept.result.population, self.table.choices.unticked_cells
         if unticked and population:
-            cells = results.tickable_cells(population.infos)
-            fields = [replace(info.cell, label=None) for info in population.infos]
-            if unticked.keys() & {*cells, *fields}:
+            cells = unticked.keys() & results.tickable_cells(population.infos)
+            if any(self._is_unticked_as(cell, kept.found_by) for cell in cells):
+                return True
+            if any(replace(info.cell, label=None) in unticked for info in population.infos):
                 return True
         if kept.basis is None:
             return False
@@ -254,15 +244,14 @@ class Session:
 
     def check_numbers(self, kept: StudyResult, cell: CellId) -> None:
         """Refuse a cell of a result if its number has since gone to another."""
-        if kept.found_by is not None and kept.found_by.finder != FINDER_VERSION:
+        if kept.found_by is not None and kept.found_by.is_another_releases:
             raise InputError(
                 "Another release found the cells of this result, and they now get other numbers. "
                 "Run it again first."
             )
-        row = self.table.row_of(cell.field) if self.table.from_files else None
-        if row is None or kept.basis is None or kept.found_by is not None or cell.label is None:
+        if kept.basis is None or kept.found_by is not None or cell.label is None:
             return
-        if results.has_new_numbers(kept.basis, self.table, row):
+        if results.has_new_numbers(kept.basis, self.table, cell):
             raise InputError(
                 f"The cells of {cell.field.name!r} have new numbers since this result was made. "
                 "Run it again first."
@@ -322,6 +311,9 @@ class Session:
     def note_layer_edit(self, layer: Layer) -> None:
         """The user has painted or drawn in a layer that the study would keep."""
         self._touch()
+        for kept in self.results:
+            if kept.basis is not None:
+                kept.basis = results.after_painting(kept.basis, key_of(layer))
         self.sheet.note_painting(key_of(layer), labels.image_key_of(layer))
 
     def study(self) -> Study:
@@ -367,16 +359,19 @@ class Session:
     def _atlas_job(self) -> Job:
         job = jobs.atlas_job(self.table, self.options)
         if not job.has_labels:
-            # Other fields would change the survey's choices, and with them the unticked cells.
             question = finding.asked_of_an_atlas(self.table, self.options)
-            answer = finding.earlier_answer(question, self._numberings_of_ticks())
-            job = job.finding_as(answer or question)
-        return self._without_stale_ticks(job)
+            job = job.finding_as(finding.as_for_the_ticks(question, self.table))
+        return self._with_idle_ticks_apart(job)
 
-    def _numberings_of_ticks(self) -> list[Numbering]:
-        """Those of the unticked cells of the ticked rows, the latest first."""
-        unticked, keys = self.table.choices.unticked_cells, self.table.field_keys
-        return [unticked[cell] for cell in reversed(unticked) if cell.field.key in keys]
+    def _is_unticked_as(self, cell: CellId, found_by: FoundBy | None) -> bool:
+        numbering = self.table.choices.unticked_cells.get(cell)
+        if numbering is None or cell.label is None:
+            return numbering is not None
+        if found_by is not None or isinstance(numbering, FoundBy):
+            return numbering == found_by
+        # If the table has gone on to other files, nothing says that the labels have changed.
+        row = self.table.row_of(cell.field) if self.table.from_files else None
+        return row is None or numbering == self.table.labels_source(row)
 
     def _tick_field(self, field: CellId, is_ticked: bool) -> None:
         """A field that is all of its row has the row's tick."""
@@ -397,7 +392,7 @@ class Session:
         showing = take_options(ShowSettings, averaging)
         job = replace(jobs.average_job(self.table, averaging, of_shapes), showing=showing)
         if job.has_labels or "each" in job.arguments:
-            return self._without_stale_ticks(job)
+            return self._with_idle_ticks_apart(job)
         # Whole images are averaged, of which the cells that an atlas has found are no inputs.
         numberings = self.table.choices.unticked_cells
         left_out = {
@@ -407,21 +402,36 @@ class Session:
         }
         return replace(job, left_out=left_out)
 
-    def _without_stale_ticks(self, job: Job) -> Job:
+    def _with_idle_ticks_apart(self, job: Job) -> Job:
+        """They are not forgotten yet, as the user may only be trying another setting."""
         numberings = self.table.choices.unticked_cells
-        stale = {
-            cell
+        idle = {
+            cell: numberings[cell]
             for cell in job.left_out.values()
             if cell.label is not None
             and numberings[cell] != (job.found_by or self._labels_source(cell))
         }
-        self.forget_ticks(stale)
-        left_out = {name: cell for name, cell in job.left_out.items() if cell not in stale}
-        return replace(job, left_out=left_out)
+        left_out = {name: cell for name, cell in job.left_out.items() if cell not in idle}
+        return replace(job, left_out=left_out, idle_ticks=idle)
+
+    def _retire(self, idle: Mapping[CellId, Numbering]) -> None:
+        """Tell of the ticks that a run could not use. Those of a saved atlas stay while it does."""
+        unticked = self.table.choices.unticked_cells
+        searches = [kept.found_by for kept in self.results if kept.found_by is not None]
+        of_other_releases = [search for search in searches if search.is_another_releases]
+        cells = [cell for cell, numbering in idle.items() if unticked.get(cell) == numbering]
+        staying = [cell for cell in cells if idle[cell] in of_other_releases]
+        gone = [cell for cell in cells if idle[cell] not in of_other_releases]
+        for cell in gone:
+            del unticked[cell]
+        if gone:
+            self.noted.emit(ticks.count_again(gone))
+        if staying:
+            self.noted.emit(ticks.count_again(staying, is_another_releases=True))
 
     def _labels_source(self, cell: CellId) -> Numbering:
         if not self.table.from_files:
-            return "layer"  # Such a cell has the key of its labels already.
+            return labels.LAYER  # Such a cell has the key of its labels already.
         row = self.table.row_of(cell.field)
         return "" if row is None else self.table.labels_source(row)
 

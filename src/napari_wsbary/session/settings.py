@@ -41,6 +41,8 @@ ATLAS_SETTINGS = (
     *("align", "whole_objects", "normalize", "background", "flat_field", "project"),
     *("smallest", "keep", "band", "resolution", "label_values", "seed"),
 )
+FILE_SETTINGS = "flat_field", "cellpose_model"
+"""Those of the atlas that may name a file."""
 TRACING_SETTINGS = "sensitivity", "filament_width"
 _NAMES: dict[Section, tuple[str, ...]] = {
     "average": MAIN_SETTINGS + ADVANCED_SETTINGS,

@@ -41,7 +41,10 @@ def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
     if purpose == "atlas":
         options |= stains.atlas_settings(table, session.options)
         survey = session.survey
-        options |= {} if survey is None else survey.settled
+        if survey is not None:
+            taken_back = survey.asked.keys() - survey.settled.keys()
+            options = {name: value for name, value in options.items() if name not in taken_back}
+            options |= survey.settled
     elif "smoothing" in session.options.average:
         options["smoothing"] = session.options.average["smoothing"]
     if table.from_files:

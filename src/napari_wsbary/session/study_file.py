@@ -7,6 +7,7 @@ from pathlib import Path
 
 from napari_wsbary.analyses.study import SavedLayer, Study
 from napari_wsbary.formats.origins import Origin, changed_files, found_again, with_their_folders
+from napari_wsbary.session.settings import FILE_SETTINGS
 from napari_wsbary.session.table import InputTable
 from napari_wsbary.store.files import load_result, save_result
 
@@ -33,6 +34,8 @@ class StudyFile:
             inputs += [item.id.path for row in table.rows for item in row.items if item.id.path]
         if inputs and not (table.from_files and table.rows):
             inputs += self.origins
+        settings = [study.options.atlas.get(name) for name in FILE_SETTINGS]
+        inputs += [value for value in settings if isinstance(value, str) and value != "auto"]
         missing_layers, known_origins = self.missing_layers, dict(self.origins)
 
         def origin_of(file: str) -> Origin:

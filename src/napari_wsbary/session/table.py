@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
@@ -94,12 +94,18 @@ class InputTable:
         overruled = [
             self.name_of(row)
             for row in self.rows
-            if "cells" in row.partners and self.labels_source(row) == "found"
+            if "cells" in row.partners and self.labels_source(row) == labels.FOUND
         ]
         if overruled:
             warnings.append(
                 f"The labels that you corrected in {some_of(overruled)} are used, and not their "
                 "files."
+            )
+        misread = [self.name_of(row) for row in self.rows if self._has_labels_of_other_axes(row)]
+        if misread:
+            warnings.append(
+                f"The labels that were found or corrected in {some_of(misread)} are not used, as "
+                "they belong to other axes. Set Axes back, or press Find cells."
             )
         return warnings + list(warnings_in(Dataset(self.rows).notes))
 
@@ -159,7 +165,11 @@ class InputTable:
         made = self.choices.labels.get(self.key_of(row))
         if made is None or ("cells" in row.partners and not made.is_corrected):
             return None
-        return made
+        return None if self._has_labels_of_other_axes(row) else made
+
+    def axes_that_mean(self, layout: Layout) -> tuple[str, ...]:
+        """What may be typed as the axes for a file to keep this layout, which it has now."""
+        return self._typed_axes, layout.axes
 
     def labels_status(self, row: Row) -> Literal["corrected", "found", "file", "layer", ""]:
         made = self.made_labels(row)
@@ -180,7 +190,7 @@ class InputTable:
         """What gives the cells of a file their numbers. Correcting labels changes no number."""
         made = self.made_labels(row)
         if made is not None and made.methods:
-            return "found"
+            return labels.FOUND
         if "cells" not in row.partners or is_own_labels(row):
             return ""
         return row.partners["cells"].id.key
@@ -336,6 +346,15 @@ class InputTable:
             self.choices.unticked_cells[cell] = numbering
         self._tell_of_edit()
 
+    def move_ticks(self, gone: Collection[CellId], unticked: Mapping[CellId, Numbering]) -> None:
+        """Forget some unticked cells, and untick others."""
+        ticks = self.choices.unticked_cells
+        for cell in gone:
+            ticks.pop(cell, None)
+        ticks |= unticked
+        if gone or unticked:
+            self._tell_of_edit()
+
     def set_weight(self, row: Row, weight: float) -> None:
         if not 0 <= weight < math.inf:
             raise InputError("A weight is a number from 0 up.")
@@ -366,6 +385,15 @@ class InputTable:
         self.choices.labels |= labels_by_key
         labels.put_at_hand(labels_by_key)
         self._tell_of_edit()
+
+    @property
+    def _typed_axes(self) -> str:
+        return str(self.choices.file_options.get("axes", "")).upper()
+
+    def _has_labels_of_other_axes(self, row: Row) -> bool:
+        """They would land on other frames or slices."""
+        made = self.choices.labels.get(self.key_of(row))
+        return made is not None and bool(made.axes) and self._typed_axes not in made.axes
 
     def _set_tick(self, key: str, is_ticked: bool) -> None:
         pick = self.pick_of(key)

@@ -341,6 +341,7 @@ def _making_record(labels: MadeLabels) -> Record:
         "methods": labels.methods,
         "diameter": None if found_by is None else found_by.settled.get("diameter"),
         "found_by": None if found_by is None else found_by_record(found_by),
+        "axes": labels.axes,
     }
 
 
@@ -357,6 +358,7 @@ def _read_labels(making: Record, fields: Sequence[Record]) -> MadeLabels:
         methods=making["methods"],
         found_by=read_found_by(making["found_by"]) if making.get("found_by") else None,
         corrected=frozenset(place for place, field in by_place.items() if field["is_corrected"]),
+        axes=tuple(making.get("axes", ())),
     )
 
 

@@ -111,16 +111,18 @@ def field_around(
     return (yield from workers.run(task, Progress("Reading")))
 
 
-def examining(
-    recipe: AtlasRecipe, rows_or_fields: Sequence[Row | Field], workers: Workers
-) -> Steps[list[FieldRecord]]:
+def examining(recipe: AtlasRecipe, workers: Workers) -> Steps[list[FieldRecord]]:
     """The record of each field, for a contact sheet. The `recipe` is settled."""
 
     def tasks_of(field: Field) -> list[Callable[[], FieldRecord]]:
-        return [lambda: examine(with_labels(recipe, field), recipe.finding)]
+        return [partial(record_of, recipe, field)]
 
-    stream = CellStream(rows_or_fields, tasks_of, workers, "Checking the fields")
+    stream = CellStream(recipe.dataset.rows, tasks_of, workers, "Checking the fields")
     return (yield from stream.take_all())
+
+
+def record_of(recipe: AtlasRecipe, field: Field) -> FieldRecord:
+    return examine(with_labels(recipe, field), recipe.finding)
 
 
 def with_labels(recipe: AtlasRecipe, field: Field) -> Field:
@@ -133,6 +135,14 @@ def label_images(field: Field) -> tuple[np.ndarray, np.ndarray | None]:
     """The cells and any nuclei of a field that has been given its regions."""
     nuclei = field.regions.get("nuclei")
     return _labels(field.regions["cells"]), None if nuclei is None else _labels(nuclei)
+
+
+def numbers_of(regions: Regions) -> list[int]:
+    """What the regions are in a label image. Those that have numbers keep them."""
+    return [
+        region.label if isinstance(region.label, int) else number
+        for number, region in enumerate(regions.objects, 1)
+    ]
 
 
 def _portrait(
@@ -198,12 +208,7 @@ def _holds(field: Field, cell: CellId) -> bool:
 
 
 def _labels(regions: Regions) -> np.ndarray:
-    """The regions as a label image, with their own numbers if they have such."""
-    numbers = [
-        region.label if isinstance(region.label, int) else number
-        for number, region in enumerate(regions.objects, 1)
-    ]
-    return np.asarray(np.array([0, *numbers], np.int32)[painted(regions)])
+    return np.asarray(np.array([0, *numbers_of(regions)], np.int32)[painted(regions)])
 
 
 def _keys(recipe: AtlasRecipe, names: Sequence[str], palette: Palette) -> list[Key]:

@@ -26,9 +26,9 @@ class Bench(QObject):
         self.scene = Scene(self, viewer, self.session, lambda: self.runner.is_busy)
         self.browser = Browser(viewer, self.session, self.runner)
         # Closing a field hands its corrections to the session.
-        self.runner.preparations += [self.browser.back, self.scene.sync]
+        self.runner.preparations += [self.browser.close_field, self.scene.sync]
         self.runner.concluded.connect(self.scene.sync_soon)
-        self.session.noted.connect(self.runner.add_warning)
+        self.session.noted.connect(self.runner.add_note)
 
     def go_to(self, step: StepName) -> None:
         self.step_wanted.emit(step)

@@ -25,6 +25,11 @@ from napari_wsbary.session.corrections import corrector
 from napari_wsbary.session.runs import browsing_recipe, recipe_for_a_look
 from napari_wsbary.session.session import Session
 
+_BARE_NUCLEI = (
+    "A nucleus that you painted lies in no cell, so it is not measured. Paint its cell too, in the "
+    "layer Cells."
+)
+
 _Opened: TypeAlias = tuple[FieldLayers, FieldPictures | None]
 """The layers, and the field if it is one of the table's as that has it now."""
 
@@ -48,8 +53,15 @@ class Browser(QWidget):
         self.hide()
 
     def back(self) -> None:
-        self._view.close()
+        with self._runner.reporting():
+            self.close_field()
+
+    def close_field(self) -> None:
+        """It raises if the corrections cannot be kept."""
         self.hide()
+        if self._view.has_new_bare_nuclei:
+            self._runner.add_warning(_BARE_NUCLEI)
+        self._view.close()
 
     def show_among_inputs(self, cell: CellId) -> None:
         self._runner.begin(None, partial(self._start, cell, None))
@@ -94,14 +106,14 @@ class Browser(QWidget):
 
     def _present(self, cell: CellId, opened: _Opened) -> None:
         layers, pictures = opened
-        correct, self._series, self._place = None, [], 0
+        correcting, self._series, self._place = None, [], 0
         if pictures is not None:
             field = pictures.field.cell_id(None)
-            correct = corrector(self._session, pictures.field)
+            correcting = corrector(self._session, pictures)
             self._series, self._place = pictures.series, pictures.series.index(field)
             cell = field if cell.label is None else cell
-        self._view.open(layers, correct)
-        advice = "" if correct is None else " You can correct its labels."
+        self._view.open(layers, correcting)
+        advice = "" if correcting is None else " You can correct its labels."
         self.about.say(f"This is {cell.name!r}.{advice}")
         for button, step in (self.previous, -1), (self.next, 1):
             button.setVisible(len(self._series) > 1)

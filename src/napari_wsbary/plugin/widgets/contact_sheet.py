@@ -87,5 +87,5 @@ class ContactSheetView(QWidget):
     def _take_records(self, records: list[FieldRecord] | InputError) -> None:
         if isinstance(records, InputError):
             self.about.say(f"These pictures lack your corrections. {records}", warning=True)
-        elif records and self._sheet.recipe is not None:
-            self._sheet.take(records, self._sheet.recipe)
+        elif records:
+            self._sheet.take(records)

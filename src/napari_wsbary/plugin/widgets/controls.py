@@ -59,10 +59,14 @@ class Message(QLabel):
         self.say(text)
 
     def say(self, text: str, warning: bool = False) -> None:
+        self._is_warning = warning
         self.setText(text)
         self.setStyleSheet(f"color: {WARNING_COLOUR}" if warning else "")
         if self.parent() is not None or not text:  # With no parent, it would show as a window.
             self.setVisible(bool(text))
+
+    def add(self, text: str, warning: bool = False) -> None:
+        self.say(f"{self.text()} {text}".strip(), warning or self._is_warning)
 
 
 class ValueBox(QComboBox):

@@ -106,7 +106,8 @@ class Gallery(QWidget):
     def _show_ticks(self) -> None:
         with QSignalBlocker(self.list):
             for place, cell in enumerate(self._tickable):
-                controls.set_ticked(self.list.item(place), self._session.is_cell_ticked(cell))
+                is_ticked = self._session.is_cell_ticked(cell, self._found_by)
+                controls.set_ticked(self.list.item(place), is_ticked)
 
     def _on_tick(self, item: QListWidgetItem) -> None:
         cell = self._tickable[self.list.row(item)]

@@ -11,6 +11,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QProgressBar, QWidget
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note
 from napari_wsbary.core.steps import Progress, Steps
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
@@ -84,7 +85,10 @@ class Runner(QWidget):
         self.bar.setFormat(event.stage)
 
     def add_warning(self, text: str) -> None:
-        self.message.say(f"{self.message.text()} {text}".strip(), warning=True)
+        self.message.add(text, warning=True)
+
+    def add_note(self, note: Note) -> None:
+        self.message.add(note, warning=note.level == "warning")
 
     @contextmanager
     def reporting(self) -> Iterator[None]:

@@ -130,9 +130,9 @@ class AverageStep(Step):
         )
 
     def _start_atlas(self, job: Job) -> Run:
-        """It replaces an earlier atlas of the same fields, unless that has findings."""
+        """It replaces an earlier atlas of the same fields, unless that cannot be made again."""
         making, earlier = runs.making_atlas(self.session, job), runs.earlier_atlas(self.session)
-        replaced = None if earlier is None or earlier.findings else earlier
+        replaced = earlier if earlier is not None and earlier.may_be_replaced else None
         styles = _colours_of_layers(job) | ({} if earlier is None else earlier.channel_styles)
         idle = ", ".join(str(label_of(name)) for name in self.session.settings("average"))
 

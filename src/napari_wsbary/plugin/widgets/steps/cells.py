@@ -9,6 +9,7 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QRadioButton
 
 from napari_wsbary.analyses.find_cells import Search
+from napari_wsbary.analyses.study import FoundBy
 from napari_wsbary.core.notes import warnings_in
 from napari_wsbary.formats.packed import Packed
 from napari_wsbary.plugin.found_labels import add_found
@@ -30,6 +31,7 @@ from napari_wsbary.plugin.widgets.pixel_size import PixelSize
 from napari_wsbary.plugin.widgets.steps.step import Step
 from napari_wsbary.session import runs
 from napari_wsbary.session.jobs import search_job
+from napari_wsbary.session.searches import keep_found
 from napari_wsbary.session.stains import FINDING_STAINS
 
 
@@ -119,15 +121,17 @@ class CellsStep(Step):
         job, from_files = search_job(table, self.session.options), table.from_files
         images = [] if from_files else runs.searched_layers(self.session, job)
 
+        def add_layers(search: Search[Packed], found_by: FoundBy) -> dict[str, str]:
+            keys = add_found(self.bench.viewer, images, search, found_by)
+            self.bench.scene.sync()
+            return keys
+
         def deliver(search: Search[Packed]) -> Search[Packed]:
-            if not from_files:
-                add_found(self.bench.viewer, images, search, runs.found_by_of(job, search))
-                self.bench.scene.sync()
             self.gallery.clear()
             self.runner.message.say(search.summary)
             for doubt in warnings_in(search.recipe.notes + search.notes_on_reading):
                 self.runner.add_warning(doubt)
-            runs.keep_found(self.session, job, search)
+            keep_found(self.session, job, search, None if from_files else add_layers)
             self.sheet.filled.emit()
             return search
 
