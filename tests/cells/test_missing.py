@@ -155,6 +155,12 @@ def test_a_gap_is_neither_in_a_ring_nor_its_background(gap, flat_field):
     assert table["signal nucleus/ring"].item() == pytest.approx(2, rel=0.03)
 
 
+def test_what_was_erased_within_a_cell_is_no_missing_tile():
+    image = camera(400 * LARGE_CELL)
+    image[40:80, 40:80] = LEVEL
+    assert len(wb.atlas(image, cells=LARGE_CELL).table) == 1
+
+
 def test_a_saturated_square_cell_is_no_missing_tile():
     square = np.pad(np.ones((60, 60), int), 34)
     assert len(wb.atlas(camera(400 * square).clip(max=255), cells=square).table) == 1

@@ -96,6 +96,14 @@ def test_a_monolayer_with_no_ground_takes_the_background_of_its_cells():
     assert ratios((100.0 + 10 * cells) * (1 + (nuclei > 0)), cells, nuclei) == pytest.approx(2)
 
 
+def test_a_monolayer_whose_ground_is_cytoplasm_says_so():
+    nuclei = np.kron(np.arange(1, 10).reshape(3, 3), disc((50, 50), radius=7))
+    image = camera(100.0 + 30 * (expand_labels(nuclei, 8) > 0) + 130 * (nuclei > 0))
+    labels = {"cells": expand_labels(nuclei, 80), "nuclei": nuclei}
+    assert "For nucleus/ring alone" in " ".join(wb.atlas(image, **labels).warnings)
+    assert ratios(image, **labels, background=140) == pytest.approx(2, rel=0.01)
+
+
 def test_in_a_stack_the_ring_lies_beside_the_nucleus_and_not_above_it():
     z, y, x = np.ogrid[-6:7, -60:60, -60:60]
     nucleus = (2.5 * z) ** 2 + y**2 + x**2 <= 10**2

@@ -121,12 +121,15 @@ def _is_beside_a_gap(field: Field, cell: Region) -> bool:
     box = with_margin(cell.box, field.grid.shape, 1)
     if not field.gaps or _pixel_count(box) > MAX_CELL_PIXELS:
         return False
-    inside = cell.inside.read(box) > 0
-    beside = greatest_near(inside, (1, 3, 3)[-inside.ndim :]) & ~inside
     for name, gaps in field.gaps.items():
         is_missing = gaps.read(box) > 0
-        # A blank slice is no edge of the field, and a cell that holds NaN has a reason of its own.
+        # A blank slice is no edge of the field.
         is_missing &= ~is_missing.all(axis=(-2, -1), keepdims=True)
+        if not is_missing.any():
+            continue
+        inside = cell.inside.read(box) > 0
+        beside = greatest_near(inside, (1, 3, 3)[-inside.ndim :]) & ~inside
+        # A cell that holds NaN has a reason of its own.
         if is_missing[beside].any() and np.isfinite(field.channels[name].read(box)[inside]).all():
             return True
     return False

@@ -80,7 +80,7 @@ def _fill_of(planes: np.ndarray, value: float, cells: np.ndarray | None) -> np.n
     is_outside = ~cells.reshape(fill.shape)
     if _border_of(fill).all() and not (is_outside & ~fill).any():  # The cells were cut out.
         return None
-    if is_bright and not (is_outside & fill).any():  # They are saturated.
+    if not (is_outside & fill).any():  # No tile keeps to the cells. They are saturated or erased.
         return None
     if _squareness(fill) > _SQUARE:
         return fill

@@ -59,6 +59,10 @@ _CONFLUENT = warning(
     "Too little lies outside the cells to estimate a background, so none was subtracted. Ratios "
     "depend on it: give the background a number (background=)."
 )
+_DARKEST_FOR_RINGS = warning(
+    "For nucleus/ring alone, the darkest places far from the nuclei were taken as the background. "
+    "In a monolayer those are cytoplasm, which drives the ratio away from 1. Give background=."
+)
 _NUCLEI_UNUSED = Note(
     "The file of its cells has nuclei too. To use them, also give it as the nuclei (nuclei=)."
 )
@@ -285,7 +289,9 @@ class AtlasRecipe:
         if background == "auto":
             field = loading.with_surroundings(field)
             if field.surroundings is None and channel_count:
-                return field.with_notes(_CONFLUENT)
+                field = field.with_notes(_CONFLUENT)
+                if field.ground is not None:
+                    field = field.with_notes(_DARKEST_FOR_RINGS)
         elif background is not None and np.size(background) not in (1, channel_count):
             raise InputError(
                 f"background= has {np.size(background)} values for {channel_count} channels. Give "
