@@ -19,7 +19,9 @@ def atlas_of(images, **options):
     return wb.atlas(images, cells=[CELLS] * 3, axes="CYX", channel_names=names, **options)
 
 
-@pytest.mark.parametrize(("fill", "background"), [(0, "auto"), (100.1, "auto"), (0, 140)])
+@pytest.mark.parametrize(
+    ("fill", "background"), [(0, "auto"), (100.1, "auto"), (0, 140), (4095, 140)]
+)
 def test_the_cells_of_a_field_with_a_blank_plane_are_left_out(fill, background):
     images = fields()
     images[1][1] = fill
@@ -39,6 +41,13 @@ def test_a_channel_that_is_blank_in_all_fields_has_no_numbers_and_costs_no_cell(
     tests = wb.compare_groups(atlas)
     assert "protein mean" not in tests.table["measure"].tolist()
     wb.save(tests, tmp_path / "tests.png")
+
+
+def test_where_no_cell_is_left_the_error_names_a_blank_plane():
+    images = fields()
+    images[0][0] = 140
+    with pytest.raises(wb.InputError, match="blank"):
+        wb.atlas(images[:2], axes="CYX", nucleus_channel=0, cells=[0 * CELLS, 0 * CELLS])
 
 
 def test_a_cell_with_no_protein_beside_one_with_some_is_measured():

@@ -160,6 +160,7 @@ def test_a_diameter_is_refused_where_the_function_gives_the_nuclei():
     with pytest.raises(wb.InputError, match=r"diameter= has no effect.*gives the nuclei"):
         find((CELLS, NUCLEI), nucleus_channel=0, diameter=14)
     assert find(CELLS, nucleus_channel=0, diameter=14).diameter == 14
+    assert "diameter" not in find((CELLS, NUCLEI), nucleus_channel=0).methods
 
 
 @pytest.mark.parametrize("options", [{}, {"nucleus_channel": 0}], ids=str)

@@ -13,7 +13,7 @@ from immutabledict import immutabledict
 from napari_wsbary.cells.ground import Ground
 from napari_wsbary.cells.networks import FilamentsNear
 from napari_wsbary.cells.regions import Regions
-from napari_wsbary.cells.skipping import ON_REQUEST, Skipped
+from napari_wsbary.cells.skipping import CUT_BY_THE_BORDER, ON_REQUEST, Skipped
 from napari_wsbary.cells.strokes import step_of
 from napari_wsbary.cells.surroundings import Surroundings
 from napari_wsbary.cells.volumes import Volume, flattened
@@ -139,7 +139,7 @@ class Field:
         """What rules a cell out before it is read, if anything. It `is_cut` by the border."""
         if self.is_excluded(label):
             return ON_REQUEST
-        return "cut by the border" if is_cut and whole_only else None
+        return CUT_BY_THE_BORDER if is_cut and whole_only else None
 
     def record(self, label: Label, info: Info) -> Info:
         """The `info` on one of its cells, with the cell's identity, tags and notes filled in."""

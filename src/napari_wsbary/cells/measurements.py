@@ -65,15 +65,6 @@ def is_tested_on_request(column: Column) -> bool:
     return column in (TOUCHING, *shapes) or column.quantity == _NUCLEUS_OVER_RING
 
 
-def blank_channels(row: Mapping[Column, float]) -> set[str]:
-    """Out of a cell's numbers, the channels that are blank in its field."""
-    return {
-        column.channel
-        for column, value in row.items()
-        if column.title == "mean" and column.channel is not None and math.isnan(value)
-    }
-
-
 def mean_signals(row: Mapping[Column, float], channels: Sequence[str]) -> np.ndarray:
     """Each channel's mean over the cell, out of its numbers."""
     means = {

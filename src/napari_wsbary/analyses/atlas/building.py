@@ -189,7 +189,7 @@ class AtlasRecipe:
         """Make every automatic choice, and the template, on cells from all over the inputs."""
         recipe, places = yield from self.settled(workers)
         mapper, notes = None, list[Note]()
-        cells, skipped = list[Cell](), list[Skipped]()
+        fields, cells, skipped = list[Field](), list[Cell](), list[Skipped]()
         for start in range(0, len(places), IMAGES_AT_ONCE):
             has_enough = len(cells) >= TEMPLATE_CELLS and start >= _FEWEST_FIELDS_SURVEYED
             if has_enough or (cells and self.like):
@@ -205,7 +205,9 @@ class AtlasRecipe:
                 cells += [outcome for outcome in outcomes if isinstance(outcome, Cell)]
                 skipped += [outcome for outcome in outcomes if isinstance(outcome, Skipped)]
         if mapper is None or not cells:
-            raise no_cell_left(skipped)
+            checking = partial(examine, finding=recipe.finding)
+            records = yield from workers.map(checking, fields, Progress("Checking the fields"))
+            raise no_cell_left(skipped, records)
         for cell in cells:
             check_like(cell, cells[0].mask.ndim, cells[0].nucleus is not None)
         check_rule(mapper, cells)
