@@ -24,6 +24,7 @@ from napari_wsbary.analyses.atlas.flagged import FLAGGED
 from napari_wsbary.cells.checks.focus import softness_of
 from napari_wsbary.cells.checks.study import Study
 from napari_wsbary.cells.finding.settings import FindSettings
+from simulated import disc
 
 SAMPLES = Path(__file__).parents[2] / "sample_stacks"
 
@@ -214,3 +215,9 @@ def test_of_two_equal_halves_with_swapped_channels_the_later_is_flagged(order):
         for k, (light, cells, _) in enumerate(scenes)
     ]
     assert flagged(records) == {2: {"swapped"}, 3: {"swapped"}}
+
+
+def test_a_bright_organelle_of_any_size_is_no_blur():
+    cell = disc((64, 96), (32, 48), 29) > 0
+    images = [cell * (1.0 + 9 * disc((64, 96), (32, 58), radius)) for radius in range(2, 14)]
+    assert not flagged([as_given(image[None], 1 * cell) for image in images])

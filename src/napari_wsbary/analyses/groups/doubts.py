@@ -29,7 +29,7 @@ _SHARE_OF_MOVIES = 0.25  # Jumps in so many can move a mean.
 FEW_A_FIELD = 0.25
 """A group has few cells if its fields hold less than this share of the usual number."""
 _FEW_KEPT = 0.5  # Of the usual share of the cells that were found.
-_SOFTER = 1.15  # Less than one field needs for a flag, as a whole group's blur is a bias.
+_SOFTER = 1.1  # Less than one field needs for a flag, as a whole group's blur is a bias.
 _FEWEST_FIELDS = 3
 _MOST_NAMED = 3
 

@@ -10,16 +10,17 @@ from napari_wsbary.cells.checks.numbers import Numbers, inner
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled, slope_of
 from napari_wsbary.cells.checks.study import Flagged, Study, flagging, treatment
-from napari_wsbary.imaging.filters import blurred
+from napari_wsbary.imaging.filters import blurred, greatest_near
 
 EDGE_WIDTH = inner("edge width")
 """In pixels: the sigma of a blurred step that is as soft as the edges, once they are smoothed."""
 BIN_WIDTH = inner("bin width")
 """In pixels. It differs from field to field, and wider bins soften the edges."""
 
-_OWN_BLUR = 1.4  # The variance that binning, smoothing and taking a slope add, in square bins.
+_OWN_BLUR = 1.3  # The variance that binning, smoothing and taking a slope add, in square bins.
 _FURTHER_BLUR = 2.0  # In bins.
 _EDGES = 0.8, 0.97  # As quantiles of the slopes. The very steepest may be those of debris.
+_CREST = 0.85  # Of the steepest slope nearby.
 _LEAST_GAIN = 1.02
 _BLURRED = 1.45  # Times the width of sharp edges.
 
@@ -28,10 +29,13 @@ def focus_numbers(stain: Stain, near_cells: np.ndarray, step: int) -> Numbers:
     """A blur of b lowers the slope of an edge of width w by the factor sqrt(1 + b² / w²)."""
     if stain.contrast < 2 * LEAST_CONTRAST or not near_cells.any():
         return {}
-    coarse = sampled(slope_of(blurred(stain.light, (_FURTHER_BLUR,) * 2))[near_cells])
+    slope = slope_of(blurred(stain.light, (_FURTHER_BLUR,) * 2))
+    # The flanks of a very bright edge are steep too, but blur does not lower their slope.
+    is_crest = sampled((slope > _CREST * greatest_near(slope, (3, 3)))[near_cells])
+    coarse = sampled(slope[near_cells])
     fine = sampled(stain.slope[near_cells])
     low, high = np.quantile(coarse, _EDGES)
-    is_edge = (coarse >= low) & (coarse <= high) & (coarse > 0)
+    is_edge = (coarse >= low) & (coarse <= high) & is_crest
     if not is_edge.any():
         return {}
     gain = max(float(np.quantile(fine[is_edge] / coarse[is_edge], 0.75)), _LEAST_GAIN)
@@ -65,7 +69,8 @@ def softness_of(study: Study) -> np.ndarray:
 
 def _over_sharp(widths: np.ndarray, bin_widths: np.ndarray) -> np.ndarray:
     """Each width over that of a sharp field, as if both had the wider of their bins."""
-    variances = widths**2 - _OWN_BLUR * bin_widths**2
+    # A line that is thinner than a bin seems sharper than any edge can be.
+    variances = (widths**2 - _OWN_BLUR * bin_widths**2).clip(0)
     sharp = np.flatnonzero(variances == np.nanquantile(variances, 0.3, method="lower"))[0]
     added = _OWN_BLUR * np.maximum(bin_widths, bin_widths[sharp]) ** 2
     return np.asarray(np.sqrt((variances + added) / (variances[sharp] + added)))

@@ -108,7 +108,7 @@ def _is_merged(record: FieldRecord) -> bool:
     if number(BY_MEMBRANE) == 1 and number(EDGES_INSIDE) > 0.3:
         return True
     has_large_ones = number(GIANTS) > 0.25 or number(LARGEST) > 0.2
-    return number(LARGEST) > 0.3 or (is_lumpy and has_large_ones and number(EDGES_INSIDE) > 0.5)
+    return number(LARGEST) > 0.3 or (is_lumpy and has_large_ones and number(EDGES_INSIDE) > 0.4)
 
 
 def _is_crowded(record: FieldRecord) -> bool:
