@@ -3,8 +3,7 @@
 import numpy as np
 
 import napari_wsbary as wb
-import real_data
-from common import in_yardsticks, main, median_seconds, on_real_data, row, timed_row
+from common import in_yardsticks, main, median_seconds, on_real_data, real_data, row, timed_row
 from napari_wsbary.core.options import changed_options
 
 # isort: split
@@ -15,7 +14,7 @@ SET_ASIDE = {
     "nuclei_u2os": slice(1, None, 3),
     "nuclei_2d": slice(0),
 }
-"""The fields that played no part in choosing the constants. Of other sets it is the last one."""
+"""The fields that were first tried once the constants were chosen. Of other sets, the last."""
 
 
 def find(image, **options):
@@ -26,7 +25,8 @@ def f1_row(folder, target, which=0, **options):
     pairs = [(truth, find(image, **options)[which]) for _, image, truth in real_fields(folder)]
     score, aside = pooled_f1(pairs), pairs[SET_ASIDE.get(folder, slice(-1, None))]
     measured = f"{score:.2f}" + (f" (set aside: {pooled_f1(aside):.2f})" if aside else "")
-    row(f"F1 of {folder}, with {options}", target, measured, target and score >= target)
+    settings = ", ".join(f"{name}={value!r}" for name, value in options.items()) or "nothing set"
+    row(f"F1 of {folder}, with {settings}", target or "", measured, target and score >= target)
 
 
 @on_real_data
@@ -47,9 +47,14 @@ def whole_cells():
 def without_nuclei():
     for kind in "kc167", "macrophages", "neuronal":
         f1_row(f"whole_cells/{kind}", None, cell_channel=1)
-    for name, image, truth in real_fields("whole_cells/neuronal"):
-        cells, _ = find(image, cell_channel=1)
-        ratios = cells.max() / truth.max(), median_area(cells) / median_area(truth)
+    names, images, truths = zip(*real_fields("whole_cells/neuronal"), strict=True)
+    labels = [find(image, cell_channel=1)[0] for image in images]
+    parts = {"as a whole": slice(None)} | {name: slice(k, k + 1) for k, name in enumerate(names)}
+    for name, part in parts.items():
+        ratios = (
+            sum(map(np.max, labels[part])) / sum(map(np.max, truths[part])),
+            median_area(*labels[part]) / median_area(*truths[part]),
+        )
         measured = "; ".join(f"{ratio - 1:+.0%}" for ratio in ratios)
         is_met = np.abs(np.subtract(ratios, 1)).max() <= 0.15
         row(f"neuronal {name}, green alone: count; median area", "15%", measured, is_met)

@@ -64,8 +64,9 @@ def pooled_f1(pairs):
     return 2 * matched / objects
 
 
-def median_area(labels):
-    return np.median(np.unique(labels[labels > 0], return_counts=True)[1])
+def median_area(*fields):
+    areas = [np.unique(labels[labels > 0], return_counts=True)[1] for labels in fields]
+    return np.median(np.concatenate(areas))
 
 
 def real_fields(folder):

@@ -1,17 +1,23 @@
 """Each kind of outline on simulated cells, and what must not change them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from outlined_fields import Dish, dish, median_area, monolayer, overlaps, photograph
 from scipy import ndimage
+from skimage.measure import perimeter
 from skimage.segmentation import find_boundaries
 
 import napari_wsbary as wb
 from napari_wsbary.cells.finding.nuclei import find_nuclei
 from napari_wsbary.cells.finding.stain import Stain
 from simulated import disc
+
+SAMPLES = Path(__file__).parents[2] / "sample_stacks"
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -256,3 +262,11 @@ def test_rooms_in_a_stack_end_where_their_walls_do():
         image, axes="ZCYX", spacing=(3, 1, 1), nucleus_channel=0, outline="membrane"
     )
     assert overlaps(truth.cells * is_stained, cells).min() > 0.8
+
+
+@pytest.mark.parametrize("group", ["control", "treated"])
+def test_the_sample_has_its_true_sizes_and_smooth_outlines_wherever_its_protein_lies(group):
+    cells, _ = wb.find_cells(SAMPLES / f"simulated_fields/{group}.tif", nucleus_channel=0)
+    truth = tifffile.imread(SAMPLES / f"simulated_field_labels/{group}.tif")
+    assert (cells > 0).sum() == pytest.approx((truth > 0).sum(), rel=0.05)
+    assert perimeter(cells > 0) == pytest.approx(perimeter(truth > 0), rel=0.05)

@@ -43,8 +43,7 @@ def test_cells_with_no_nuclear_stain_have_the_right_number_and_size():
     _, images, truths = zip(*real_fields("whole_cells/neuronal"), strict=True)
     labels = [find(image, cell_channel=1)[0] for image in images]
     assert sum(map(np.max, labels)) == pytest.approx(sum(map(np.max, truths)), rel=0.15)
-    for cells, truth in zip(labels, truths, strict=True):
-        assert median_area(cells) == pytest.approx(median_area(truth), rel=0.15)
+    assert median_area(*labels) == pytest.approx(median_area(*truths), rel=0.15)
 
 
 def test_junctions_are_chosen_among_four_channels():

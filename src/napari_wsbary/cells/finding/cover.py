@@ -31,18 +31,22 @@ CELL_OVER_NUCLEUS = 2
 PIXEL = 1 / 12
 RING = 0.12, 0.4
 """From the nucleus: the cytoplasm that nearly any cell has, clear of the nucleus's own glow."""
-_BLUR, _EDGE_BLUR, _LINE_BLUR, _FLANK_BLUR = 1 / 20, 1 / 24, 1 / 4, 0.35
+_BLUR, _EDGE_BLUR, _LINE_BLUR, _FLANK_BLUR = 1 / 20, 1 / 24, 1 / 4, 0.22
 _DIM_REACH = 2.0
+_BODY_BLUR = 0.4
 _FLOOR_WIDTH = 5.0  # In the widths of a cell.
 
 # Levels, as shares of the cytoplasm's.
-_FAINTEST, _HIGHEST_EDGE = 0.12, 0.5
+_FAINTEST, _HIGHEST_EDGE = 0.12, 0.42
 _DARK_PART_REACHES = 0.2, 0.45  # From all background to none.
 _LOG_OFFSET = 0.1
 
 _OF_A_DIM_CELL = 0.4  # Of its own cytoplasm.
 _LEAST_SIGNAL, _STAINED = 3, 4  # In standard deviations of the background.
-_FOOT = 0.7  # An edge lies at this share of the level at which its flank is steepest.
+_FOOT = 0.6  # An edge lies at this share of the level at which its flank is steepest.
+_FLANK_PIXELS = 5  # The width of a sharp edge, once it is blurred.
+_HALF = 0.43  # A little less, as the pixel that an edge runs through is half in the cell.
+_THICK = 0.36  # The share of its surroundings that a body fills at its edge, at least.
 _EDGE_TOLL, _LINE_TOLL = 2.0, 25.0
 
 
@@ -105,18 +109,21 @@ class Cover:
         flank = near(steepness * signal) / np.maximum(near(steepness), TINY)
         highest = np.maximum(faintest, _HIGHEST_EDGE * self.level)
         inside = signal > np.clip(_FOOT * flank, faintest, highest)
-        return np.asarray(inside & ~self._blur_round(inside))
+        inside &= ~self._blur_round(inside)
+        # The outline is smoothed, or noise would add to its length.
+        sigmas = self.voxel[-1] / from_above(self.voxel)
+        return np.asarray(blurred(inside, sigmas) > _HALF)
 
     def _blur_round(self, inside: np.ndarray) -> np.ndarray:
         """The outermost pixels that are under half the height of a sharp edge.
 
         A thin process has no such edge, as it is as narrow as the blur.
         """
-        beside = window_of(3 * self.voxel[-1], self.voxel)
-        is_low = self.signal < greatest_near(self.signal, np.multiply(beside, 2) - 1) / 2
-        body = window_of(self.scale, from_above(self.voxel))
-        is_thick = greatest_near(~greatest_near(~inside, body), np.add(body, 2))
-        return np.asarray(is_low & is_thick & greatest_near(~inside, beside))
+        flank = window_of(_FLANK_PIXELS * self.voxel[-1], self.voxel)
+        is_low = self.signal < _HALF * greatest_near(self.signal, flank)
+        is_thick = widely_blurred(inside, _BODY_BLUR * self.scale, self.voxel) > _THICK
+        is_outermost = greatest_near(~inside, flank)
+        return np.asarray(is_low & is_thick & is_outermost)
 
     def tolls(self, where_edges_count: np.ndarray | bool = True) -> np.ndarray:
         """High at steps in brightness and on bright lines, which is where cells meet."""

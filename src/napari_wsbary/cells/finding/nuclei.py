@@ -50,7 +50,11 @@ _DIMMEST, _DIM, _BRIGHT, _GLARING = 0.1, 0.3, 2, 3
 
 _CROWDED = 0.25  # How far up its range the median of a crowded image lies, at least.
 _NECK = 0.92  # An object is split where its depth times its brightness falls to this share.
-_FAINT_SEAM, _NO_SEAM = 0.8, 0.9  # The brightness along a cut, over that of the dimmer piece.
+_FAINT_SEAM, _NO_SEAM, _EVEN = (
+    0.8,
+    0.9,
+    1.0,
+)  # The brightness along a cut, over that of the dimmer piece.
 _WIDE_NECK = 0.8  # The pixels along a cut, over those across the smaller piece.
 _PERFECT, _ELLIPSE, _ROD = 0.985, 0.965, 0.95  # As `ellipse_fit` has it.
 _NEARLY_ELLIPSE, _RAGGED = 0.905, 0.8
@@ -176,7 +180,7 @@ def _rejoined(
         is_one_ellipse = fit > _ELLIPSE and width < _WIDEST_ELLIPSE
         is_fragment = fit > _NEARLY_ELLIPSE and min(widths[first], widths[second]) < _FRAGMENT
         is_lobe = seams[index] > _NO_SEAM and neck > _WIDE_NECK and width < _WIDEST_LOBED
-        is_rod = fit > _ROD and seams[index] > _NO_SEAM and (width < _BLOB or fit > _PERFECT)
+        is_rod = fit > _ROD and seams[index] > _EVEN and (width < _BLOB or fit > _PERFECT)
         if is_one_ellipse or is_fragment or is_lobe or is_rod:
             moments[first] += moments[second]
             widths[first] = width
