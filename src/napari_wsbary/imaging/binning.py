@@ -26,15 +26,18 @@ def binned(image: np.ndarray, factors: Sequence[int]) -> np.ndarray:
 
 def enlarged(image: np.ndarray, factors: Sequence[int], shape: Sequence[int]) -> np.ndarray:
     """A binned image at the `shape` that it had, by linear interpolation."""
-    for axis, (factor, length) in enumerate(zip(factors, shape, strict=True)):
+    for axis in reversed(range(image.ndim)):  # The slowest step then has the fewest pixels.
+        factor, length = factors[axis], shape[axis]
         if factor == 1:
             continue
         last = image.shape[axis] - 1
         places = np.clip((np.arange(length) + 0.5) / factor - 0.5, 0, last)
         before = places.astype(int)
         shares = (places - before).astype(np.float32).reshape(-1, *[1] * (image.ndim - axis - 1))
-        earlier, later = image.take(before, axis), image.take(np.minimum(before + 1, last), axis)
-        image = earlier + shares * (later - earlier)
+        rises = np.diff(image, axis=axis, append=image.take([last], axis)).take(before, axis)
+        rises *= shares
+        rises += image.take(before, axis)
+        image = rises
     return image
 
 

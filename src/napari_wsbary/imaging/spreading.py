@@ -30,6 +30,11 @@ def spread(seeds: np.ndarray, tolls: np.ndarray, voxel: np.ndarray) -> np.ndarra
     return labels[(slice(1, -1),) * seeds.ndim]
 
 
+def tolls_within(mask: np.ndarray) -> np.ndarray:
+    """Those with which each pixel of a mask goes to the seed that is nearest within the mask."""
+    return np.where(mask, np.float32(1), np.float32(np.inf))
+
+
 @kernel
 def _sweep(
     pixels: np.ndarray,

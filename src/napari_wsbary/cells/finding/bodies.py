@@ -18,7 +18,7 @@ from napari_wsbary.cells.finding.stain import Stain, from_above
 from napari_wsbary.cells.finding.structures import spanned, structures_in
 from napari_wsbary.imaging.filters import blurred
 from napari_wsbary.imaging.pieces import pieces_of, without_holes
-from napari_wsbary.imaging.spreading import spread
+from napari_wsbary.imaging.spreading import spread, tolls_within
 
 # Lengths, in a cell's diameters.
 _PIXEL, _SCALE, _BLUR = 1 / 60, 0.5, 1 / 10
@@ -43,7 +43,7 @@ def cells_without_nuclei(stain: Stain, diameter: float, is_network: bool) -> np.
         height *= brightness.clip(*_BRIGHTNESS_COUNTS) ** _BRIGHTNESS_POWER
         tolls = cover.tolls()
     seeds = top_seeds(blurred(height, _BLUR / 2 * diameter / voxel), _SHALLOWEST, _NECK) * inside
-    cores = spread(seeds, np.where(inside, 1, np.inf), voxel)
+    cores = spread(seeds, tolls_within(inside), voxel)
     seeds = seeds * (widths_of(cores, voxel) > _NARROWEST * diameter)[seeds]
     cells = spread(
         seeds, np.where(inside, np.sqrt(tolls) / (height + _HEIGHT_OF_AN_EDGE), np.inf), voxel
@@ -68,7 +68,7 @@ def only_cell(
     nucleus = chief_of(nuclei)
     coarse, _, inside = _bodies(stain, CELL_OVER_NUCLEUS * diameter, is_network, nucleus)
     seed = coarse.shrunk(nucleus)
-    cell = spread(seed, np.where(without_holes(inside), 1, np.inf), coarse.voxel)
+    cell = spread(seed, tolls_within(without_holes(inside)), coarse.voxel)
     return with_nuclei(coarse.enlarged(solid(cell)), nucleus, stain.voxel, diameter)
 
 

@@ -22,7 +22,7 @@ from napari_wsbary.cells.finding.stain import (
 )
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred, greatest_near
-from napari_wsbary.imaging.spreading import spread
+from napari_wsbary.imaging.spreading import spread, tolls_within
 
 CELL_OVER_NUCLEUS = 2
 """How many times as wide as its nucleus a cell is, roughly."""
@@ -97,7 +97,7 @@ class Cover:
         if (least_by_cell == faintest).all():
             return cls(signal, level, noise, voxel, scale, faintest)
         is_near = rings.distance < _DIM_REACH * scale
-        nearest = spread(rings.labels, np.where(is_near, 1, np.inf), voxel)
+        nearest = spread(rings.labels, tolls_within(is_near), voxel)
         return cls(signal, level, noise, voxel, scale, least_by_cell.astype(np.float32)[nearest])
 
     def mask(self) -> np.ndarray:
@@ -147,7 +147,7 @@ class Rings(NamedTuple):
     def round(cls, nuclei: np.ndarray, voxel: np.ndarray, diameter: float) -> Self:
         distance, inner = distance_from(nuclei, voxel), RING[0] * diameter
         is_near = distance <= max(RING[1] * diameter, inner + voxel[-1])
-        labels = spread(nuclei, np.where(is_near, 1, np.inf), voxel)
+        labels = spread(nuclei, tolls_within(is_near), voxel)
         return cls(labels * (distance > inner), distance, diameter)
 
 

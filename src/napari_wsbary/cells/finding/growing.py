@@ -6,7 +6,7 @@ from napari_wsbary.cells.finding.cover import PIXEL, RING, Cover, Rings, distanc
 from napari_wsbary.cells.finding.objects import solid
 from napari_wsbary.cells.finding.stain import Stain
 from napari_wsbary.cells.finding.structures import spanned, structures_in
-from napari_wsbary.imaging.spreading import spread
+from napari_wsbary.imaging.spreading import spread, tolls_within
 
 _GAP_IN_A_NETWORK = 1.5  # In diameters.
 _THINNEST_RING = 2.0  # In pixels.
@@ -67,4 +67,4 @@ def _widened(labels: np.ndarray, voxel: np.ndarray, width: float) -> np.ndarray:
     if not labels.any():
         return labels.astype(np.int32)
     is_near = distance_from(labels, voxel) <= width
-    return spread(labels, np.where(is_near, 1, np.inf), voxel)
+    return spread(labels, tolls_within(is_near), voxel)

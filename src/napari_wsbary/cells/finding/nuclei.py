@@ -33,7 +33,7 @@ from napari_wsbary.cells.finding.stain import (
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.filters import blurred, greatest_near
 from napari_wsbary.imaging.pieces import without_holes
-from napari_wsbary.imaging.spreading import spread
+from napari_wsbary.imaging.spreading import spread, tolls_within
 
 # Lengths, in diameters.
 _PIXEL, _BLUR, _FINE_BLUR, _BLOB_BLUR = 1 / 20, 1 / 18, 1 / 24, 1 / 8
@@ -97,7 +97,7 @@ def _objects_above(
     least = max(_LEAST_SIGNAL * noise, _DIMMEST * typical)
     labels = _split(smooth, typical, least, voxel, diameter)
     labels = _rejoined(labels, smooth, voxel, diameter)
-    brighter_halves = smooth > means_of(labels, smooth)[labels]
+    brighter_halves = (labels > 0) & (smooth > means_of(labels, smooth).astype(np.float32)[labels])
     heights = means_of(labels, smooth, brighter_halves)
 
     sharp = stain.smooth(_FINE_BLUR * diameter) - floor
@@ -208,11 +208,11 @@ def _to_their_edges(
     That is half the height of a flat object, and less for one that is thickest in the middle.
     """
     is_near = greatest_near(labels > 0, window_of(_EDGE_REACH * diameter + 2 * voxel[-1], voxel))
-    nearest = spread(labels, np.where(is_near, 1, np.inf), voxel)
-    flanks = (nearest > 0) & (sharp < 0.75 * heights[nearest])
+    nearest = spread(labels, tolls_within(is_near), voxel)
+    flanks = (nearest > 0) & (sharp < (0.75 * heights).astype(np.float32)[nearest])
     weights = slope**2
     totals = np.maximum(means_of(nearest, weights, flanks), TINY)
     levels = np.clip(means_of(nearest, weights * sharp, flanks) / totals, heights / 4, heights / 2)
-    inside = solid(nearest * (sharp > levels[nearest])) > 0
+    inside = solid(nearest * (sharp > levels.astype(np.float32)[nearest])) > 0
     checkpoint()
-    return spread(labels * inside, np.where(inside, 1, np.inf), voxel)
+    return spread(labels * inside, tolls_within(inside), voxel)

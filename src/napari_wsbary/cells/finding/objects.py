@@ -16,9 +16,9 @@ Window: TypeAlias = tuple[slice | EllipsisType, ...]
 def means_of(labels: np.ndarray, image: np.ndarray, where: np.ndarray | None = None) -> np.ndarray:
     """The mean of an image in each object, or in its pixels `where` a mask is. With none, 0."""
     count = int(labels.max()) + 1
-    where = labels > 0 if where is None else where
-    ids = labels[where]
-    sums = np.bincount(ids, image[where], count)
+    pixels = np.flatnonzero(labels > 0 if where is None else where)
+    ids = labels.take(pixels)
+    sums = np.bincount(ids, image.take(pixels), count)
     return np.asarray(sums / np.maximum(np.bincount(ids, minlength=count), 1))
 
 
@@ -118,15 +118,16 @@ def solid(labels: np.ndarray) -> np.ndarray:
     if not is_hole.any():
         return labels
     pieces = pieces_of(is_hole, by_slice=True)
-    holes = pieces.painted(pieces.ids)
+    pixels, holes = pieces.pixels, pieces.pixel_ids
     highest = np.zeros(pieces.total + 1, labels.dtype)
     lowest = np.full(pieces.total + 1, labels.max(), labels.dtype)
-    for earlier, later in neighbours(2):
-        for here, beside in (earlier, later), (later, earlier):
-            is_shore = is_hole[here] & (labels[beside] > 0)
-            np.maximum.at(highest, holes[here][is_shore], labels[beside][is_shore])
-            np.minimum.at(lowest, holes[here][is_shore], labels[beside][is_shore])
-    return np.asarray(labels + np.where(highest == lowest, highest, 0)[holes])
+    for step in -1, 1, -labels.shape[-1], labels.shape[-1]:  # No hole lies at the border.
+        beside = labels.take(pixels + step)
+        np.maximum.at(highest, holes[beside > 0], beside[beside > 0])
+        np.minimum.at(lowest, holes[beside > 0], beside[beside > 0])
+    filled = labels.copy()
+    filled.put(pixels, np.where(highest == lowest, highest, 0)[holes])
+    return filled
 
 
 def top_seeds(height: np.ndarray, floor: float, neck: float) -> np.ndarray:

@@ -35,7 +35,7 @@ from napari_wsbary.cells.finding.stain import (
 )
 from napari_wsbary.imaging.filters import blurred
 from napari_wsbary.imaging.pieces import pieces_of, without_holes
-from napari_wsbary.imaging.spreading import spread
+from napari_wsbary.imaging.spreading import spread, tolls_within
 
 _STEP = 1.6
 _LEAST_ROUND, _LEAST_WALLED = 5, 14  # In pixels.
@@ -119,7 +119,7 @@ def body_fit(inside: np.ndarray, voxel: np.ndarray) -> Fit:
         return Fit()
     radii = means_of(seeds, depth)
     radius = weighted_median(radii, radii**2)
-    bodies = spread(only(seeds, radii > radius / 3), np.where(inside, 1, np.inf), voxel)
+    bodies = spread(only(seeds, radii > radius / 3), tolls_within(inside), voxel)
     return Fit(2 * radius, 0.0, int(bodies.max()), is_one_object(bodies))
 
 
