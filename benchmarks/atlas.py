@@ -171,11 +171,11 @@ def means():
 
 @on_real_data
 def translocation():
-    atlas = nfkb_atlas()
+    atlas = nfkb_atlas(outline="ring")
     parts = [atlas.subset(atlas.table["group"] == well) for well in ("A-01", "A-12")]
     ratios = [nuclear_ratio(atlas, part.mean.data[0]) for part in parts]
     row(
-        "nfkb from raw files: nucleus/cytoplasm of each well's map",
+        "nfkb from raw files, with rings: nucleus/cytoplasm of each well's map",
         "nuclear in one only",
         listed(ratios),
         ratios[0] > 1.5 and ratios[1] < 1.1,
