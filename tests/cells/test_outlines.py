@@ -270,3 +270,12 @@ def test_the_sample_has_its_true_sizes_and_smooth_outlines_wherever_its_protein_
     truth = tifffile.imread(SAMPLES / f"simulated_field_labels/{group}.tif")
     assert (cells > 0).sum() == pytest.approx((truth > 0).sum(), rel=0.05)
     assert perimeter(cells > 0) == pytest.approx(perimeter(truth > 0), rel=0.05)
+
+
+@pytest.mark.parametrize("outline", ["stain", "ring"])
+def test_cells_do_not_spill_onto_the_blank_slices_that_pad_a_stack(outline):
+    truth = dish(side=2)
+    slices = np.array([photograph(truth.dna, truth.protein(), seed=k) for k in range(6)])
+    stack = np.pad(slices, [(2, 2), (0, 0), (0, 0), (0, 0)])
+    atlas = wb.atlas(stack, axes="ZCYX", spacing=1, nucleus_channel=0, outline=outline)
+    assert list(atlas.table["height"]) == [6] * 4

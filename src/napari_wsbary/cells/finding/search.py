@@ -16,8 +16,10 @@ from napari_wsbary.cells.finding.channels import (
 from napari_wsbary.cells.finding.growing import cells_by_stain, rings_round
 from napari_wsbary.cells.finding.membranes import cells_by_membrane
 from napari_wsbary.cells.finding.nuclei import find_nuclei
+from napari_wsbary.cells.finding.objects import solid
 from napari_wsbary.cells.finding.segmenters import labels_by_segmenter
 from napari_wsbary.cells.finding.settings import FindSettings
+from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.cells.regions import Regions, label_regions
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Grid
@@ -66,11 +68,27 @@ def _search_nuclei(field: Field, settings: FindSettings) -> np.ndarray | None:
     channel = nuclear_channel(list(field.channels), settings)
     if channel is None:
         return None
-    return find_nuclei(stain_of(field, channel), float(settings.diameter))
+    nuclei = find_nuclei(stain_of(field, channel), float(settings.diameter))
+    return _where_known(nuclei, field, settings)
 
 
 def _search_cells(field: Field, nuclei: np.ndarray | None, settings: FindSettings) -> np.ndarray:
     """The cells have the labels of the `nuclei`, if there are such."""
+    return _where_known(_outlined(field, nuclei, settings), field, settings)
+
+
+def _where_known(labels: np.ndarray, field: Field, settings: FindSettings) -> np.ndarray:
+    """Nothing spills onto a missing tile or a blank slice, for which its cell would be left out."""
+    names, volumes = list(field.channels), list(field.channels.values())
+    for channel in {nuclear_channel(names, settings), *cell_channels(names, settings)}:
+        missing = None if channel is None else missing_pixels(volumes[channel].read_whole())
+        if missing is not None:
+            # A few broken pixels are no gap, and must not make holes in a cell.
+            labels = np.where(missing, solid(labels * ~missing), labels)
+    return labels
+
+
+def _outlined(field: Field, nuclei: np.ndarray | None, settings: FindSettings) -> np.ndarray:
     diameter, is_network = float(settings.diameter), settings.stain_rule == "network"
     if settings.outline == "ring":
         assert nuclei is not None
