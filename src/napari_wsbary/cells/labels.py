@@ -16,6 +16,7 @@ from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.formats.arrays import is_piecewise_constant
 from napari_wsbary.formats.sources import Raster, Role
+from napari_wsbary.imaging.masks import border_of
 
 MAX_SPLIT_PIXELS = 2**28
 LARGEST_SPECK = 10  # Pixels.
@@ -195,7 +196,7 @@ def _is_inverted(volume: Volume, share_of_border: float) -> bool:
     """Whether the zeros are islands in one sea. A tight crop of a cell has some at its corners."""
     filled = volume.load()[0] > 0
     islands, count = ndimage.label(~filled)
-    at_the_sides = np.union1d(islands[..., [0, -1]], islands[..., [0, -1], :])
+    at_the_sides = np.unique(border_of(islands))
     sizes = np.bincount(islands.ravel(), minlength=count + 1)
     inner_sizes = np.delete(sizes, np.union1d(at_the_sides, 0))
     has_islands = (inner_sizes > LARGEST_SPECK).sum() >= (1 if share_of_border == 1 else 3)

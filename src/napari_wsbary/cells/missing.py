@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_wsbary.imaging.filters import greatest_near
+from napari_wsbary.imaging.masks import border_of
 
 _PROBE = 8  # Pixels along the side of a square that is looked at.
 _PROBES_A_SIDE, _PLANES_PROBED = 24, 8
@@ -69,7 +70,7 @@ def _fill_of(planes: np.ndarray, value: float, cells: np.ndarray | None) -> np.n
     has_value = planes == value
     is_bright = value > level + _FAR * noise
     fill = _blocks_of(has_value, _THINNEST_FILL)
-    if is_bright and not _border_of(fill).any():  # A small bright block is an object.
+    if is_bright and not border_of(fill).any():  # A small bright block is an object.
         fill = _blocks_of(has_value, _THINNEST_BRIGHT_FILL)
     fill |= has_value.all(axis=1, keepdims=True) | has_value.all(axis=2, keepdims=True)
     pixels_left = fill.size - np.count_nonzero(fill)
@@ -78,7 +79,7 @@ def _fill_of(planes: np.ndarray, value: float, cells: np.ndarray | None) -> np.n
     if cells is None:
         return fill if _squareness(fill) > _SQUARE else None
     is_outside = ~cells.reshape(fill.shape)
-    if _border_of(fill).all() and not (is_outside & ~fill).any():  # The cells were cut out.
+    if border_of(fill).all() and not (is_outside & ~fill).any():  # The cells were cut out.
         return None
     if not (is_outside & fill).any():  # No tile keeps to the cells. They are saturated or erased.
         return None
@@ -125,10 +126,6 @@ def _blocks_of(mask: np.ndarray, side: int) -> np.ndarray:
     """The parts of each plane's mask into which a square of this side fits."""
     window = (1, side, side)
     return greatest_near(~greatest_near(~mask, window), window)
-
-
-def _border_of(planes: np.ndarray) -> np.ndarray:
-    return np.concatenate([planes[:, [0, -1]].ravel(), planes[:, :, [0, -1]].ravel()])
 
 
 def _squareness(fill: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.dataset.label_images import looks_like_labels
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.imaging.masks import places_of
+from napari_wsbary.imaging.masks import border_of, places_of
 
 _SATURATED = Note("Some pixels are saturated, so the brightest parts count for too little.")
 _NEGATIVE = Note("Negative values below the background count as no signal.")
@@ -122,7 +122,7 @@ def _is_crop(raw: np.ndarray) -> bool:
     """Whether it is a tight mask. A dark object on white would leave the whole border white."""
     if raw.dtype == bool:
         return True
-    border = np.concatenate([raw[..., [0, -1]].ravel(), raw[..., [0, -1], :].ravel()])
+    border = border_of(raw)
     return bool((border > 0).mean() < 0.9 and np.isin(raw, (0, raw.max())).all())
 
 

@@ -4,7 +4,7 @@ SciPy copies each line to a buffer. Here a step along any axis is a step in the 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -41,6 +41,15 @@ def greatest_near(image: np.ndarray, window: Iterable[int]) -> np.ndarray:
             image = np.maximum(earlier, later)
             covered += step
     return image
+
+
+def slope_of(image: np.ndarray, voxel: Sequence[float] | np.ndarray = (1, 1)) -> np.ndarray:
+    """The size of the gradient within each slice."""
+    squares = np.zeros(image.shape, np.float32)
+    for axis in -2, -1:
+        if image.shape[axis] > 1:
+            squares += np.gradient(image, np.float32(voxel[axis]), axis=axis) ** 2
+    return np.sqrt(squares)
 
 
 def sums_of_nine(image: np.ndarray) -> np.ndarray:

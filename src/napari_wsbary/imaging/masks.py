@@ -1,4 +1,4 @@
-"""Distances within a mask, and its convex hull."""
+"""The border of a mask, distances within it, and its convex hull."""
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -17,6 +17,11 @@ def places_of(mask: np.ndarray) -> np.ndarray:
         places.insert(0, rest - ahead * length)
         rest = ahead
     return np.array([rest, *places]).T
+
+
+def border_of(image: np.ndarray) -> np.ndarray:
+    """The pixels along the four sides of each slice."""
+    return np.concatenate([image[..., [0, -1], :].ravel(), image[..., [0, -1]].ravel()])
 
 
 def depth_in(mask: np.ndarray, voxel: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from napari_wsbary.cells.checks.camera import BLANK
 from napari_wsbary.cells.checks.numbers import CELLS, Numbers, inner
 from napari_wsbary.cells.checks.outlines import LUMPY
 from napari_wsbary.cells.checks.record import Flag
-from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, SketchedStain, sampled
 from napari_wsbary.cells.checks.study import Flagged, Study, flagging, treatment
 
 CONTRAST = inner("contrast")
@@ -22,7 +22,7 @@ _LEAST_UNLIKENESS = 0.6  # Between two channels, as a logarithm, for a swap to b
 _NEARER = 0.6
 
 
-def look_numbers(stain: Stain, step: int) -> Numbers:
+def look_numbers(stain: SketchedStain, step: int) -> Numbers:
     numbers = {CONTRAST: stain.contrast}
     if not stain.is_stained:
         return numbers

@@ -7,7 +7,7 @@ import numpy as np
 from napari_wsbary.cells.checks.numbers import Numbers, inner
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.shapes import Shapes
-from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, SketchedStain, sampled
 from napari_wsbary.imaging.pieces import pieces_of
 
 DEBRIS = inner("area of debris")
@@ -20,7 +20,7 @@ _LARGEST_HARMLESS = 1.5
 
 
 def debris_numbers(
-    stain: Stain, bodies: Shapes, in_cells: np.ndarray, shows_bodies: bool
+    stain: SketchedStain, bodies: Shapes, in_cells: np.ndarray, shows_bodies: bool
 ) -> Numbers:
     """In the stain that `shows_bodies`, debris may have been taken for one of them.
 
@@ -44,7 +44,7 @@ def debris_numbers(
     return {DEBRIS: float(np.bincount(pieces.ids, pieces.lengths).max() / np.median(bodies.areas))}
 
 
-def _overlooked(stain: Stain, in_cells: np.ndarray, bodies: Shapes) -> Shapes:
+def _overlooked(stain: SketchedStain, in_cells: np.ndarray, bodies: Shapes) -> Shapes:
     """The patches of stain outside the cells, if they outweigh the few `bodies`, or else those.
 
     Debris can set a threshold so high that it alone is found.

@@ -18,7 +18,7 @@ from napari_wsbary.cells.checks.remedies import remedy_numbers
 from napari_wsbary.cells.checks.shapes import Shapes
 from napari_wsbary.cells.checks.shifts import shift_numbers
 from napari_wsbary.cells.checks.sketch import Sketch, sketch_of
-from napari_wsbary.cells.checks.stains import Stain
+from napari_wsbary.cells.checks.stains import SketchedStain
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.channels import find_channel
@@ -107,6 +107,6 @@ class _View:
 
 def _stains(
     images: Mapping[str, np.ndarray], in_cells: np.ndarray, width: float
-) -> dict[str, Stain]:
-    stains = {name: Stain.of(image, in_cells, width) for name, image in images.items()}
+) -> dict[str, SketchedStain]:
+    stains = {name: SketchedStain.of(image, in_cells, width) for name, image in images.items()}
     return {name: stain for name, stain in stains.items() if stain is not None}

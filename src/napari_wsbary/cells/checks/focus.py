@@ -8,9 +8,9 @@ from napari_wsbary.cells.checks.channels import IS_NUCLEAR
 from napari_wsbary.cells.checks.counts import PIXEL_SIZE
 from napari_wsbary.cells.checks.numbers import Numbers, inner
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
-from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled, slope_of
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, SketchedStain, sampled
 from napari_wsbary.cells.checks.study import Flagged, Study, flagging, treatment
-from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.filters import blurred, greatest_near, slope_of
 
 EDGE_WIDTH = inner("edge width")
 """In pixels: the sigma of a blurred step that is as soft as the edges, once they are smoothed."""
@@ -25,7 +25,7 @@ _LEAST_GAIN = 1.02
 _BLURRED = 1.45  # Times the width of sharp edges.
 
 
-def focus_numbers(stain: Stain, near_cells: np.ndarray, step: int) -> Numbers:
+def focus_numbers(stain: SketchedStain, near_cells: np.ndarray, step: int) -> Numbers:
     """A blur of b lowers the slope of an edge of width w by the factor sqrt(1 + b² / w²)."""
     if stain.contrast < 2 * LEAST_CONTRAST or not near_cells.any():
         return {}

@@ -14,7 +14,7 @@ from scipy.special import fdtrc
 from napari_wsbary.cells.checks.numbers import Numbers, inner
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.shapes import Shapes
-from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, SketchedStain
 from napari_wsbary.cells.checks.study import Flagged, Study, flagging, place
 
 _TERMS = "y", "x", "dome", "level"
@@ -36,7 +36,7 @@ class _Fit(NamedTuple):
     is_uneven: bool
 
 
-def light_numbers(stain: Stain, cells: Shapes) -> Numbers:
+def light_numbers(stain: SketchedStain, cells: Shapes) -> Numbers:
     levels = stain.levels_in(cells)[~cells.is_cut]
     if len(levels) < 2 or np.median(levels) < LEAST_CONTRAST * stain.noise:
         return {}

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_wsbary.cells.checks.numbers import Numbers, inner
-from napari_wsbary.cells.checks.shapes import Shapes, border_of
-from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, Stain, sampled
+from napari_wsbary.cells.checks.shapes import Shapes
+from napari_wsbary.cells.checks.stains import LEAST_CONTRAST, SketchedStain, sampled
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.imaging.filters import greatest_near
+from napari_wsbary.imaging.masks import border_of
 from napari_wsbary.imaging.pieces import pieces_of
 
 # A "body" is a nucleus, or a cell where there are no nuclei.
@@ -61,7 +62,7 @@ _MARGIN = (5, 5)  # The blur of an edge, in bins.
 def outline_numbers(
     cells: Shapes,
     nuclei: Shapes | None,
-    stains: Sequence[Stain],
+    stains: Sequence[SketchedStain],
     finding: FindSettings,
 ) -> Numbers:
     """For cells that were found. Of several `stains`, the one that fits them best counts."""
@@ -129,7 +130,7 @@ def _share_of_parts(bodies: Shapes) -> float:
     return float(np.mean(is_oval[clump_of] & (clumps.fullness[clump_of] > bodies.fullness)))
 
 
-def nucleus_numbers(nuclei: Shapes, stain: Stain | None) -> Numbers:
+def nucleus_numbers(nuclei: Shapes, stain: SketchedStain | None) -> Numbers:
     """For nuclei that were found in this stain."""
     if stain is None or not stain.is_stained or not len(nuclei):
         return {}
@@ -140,7 +141,7 @@ def nucleus_numbers(nuclei: Shapes, stain: Stain | None) -> Numbers:
     }
 
 
-def _count_overlooked(nuclei: Shapes, stain: Stain) -> float:
+def _count_overlooked(nuclei: Shapes, stain: SketchedStain) -> float:
     """Ovals of a nucleus's size that stand well above the noise, however little light they hold."""
     floor = np.quantile(sampled(stain.light), 0.25)
     pieces = pieces_of(stain.light > floor + LEAST_CONTRAST * stain.noise)
@@ -154,7 +155,7 @@ def _count_overlooked(nuclei: Shapes, stain: Stain) -> float:
     return float(np.count_nonzero(~patches.is_cut & (patches.fullness > _LUMPY)))
 
 
-def second_nucleus(nuclei: Shapes, stain: Stain | None) -> Numbers:
+def second_nucleus(nuclei: Shapes, stain: SketchedStain | None) -> Numbers:
     """Where one cell was sought: the largest other patch that is as bright, and is whole."""
     if stain is None or not stain.is_stained or not len(nuclei):
         return {}
@@ -166,7 +167,7 @@ def second_nucleus(nuclei: Shapes, stain: Stain | None) -> Numbers:
     return {SECOND_NUCLEUS: float(areas.max(initial=0) / nuclei.areas.max())}
 
 
-def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
+def _fit(cells: Shapes, nuclei: Shapes | None, stain: SketchedStain) -> Numbers:
     in_cells, edges, light = cells.labels > 0, cells.edges, stain.light.ravel()
     on_outlines = np.zeros(in_cells.shape, bool)
     on_outlines.ravel()[edges.at] = True
@@ -192,7 +193,7 @@ def _fit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> Numbers:
     }
 
 
-def _level(stain: Stain, where: np.ndarray) -> float:
+def _level(stain: SketchedStain, where: np.ndarray) -> float:
     return max(float(stain.light[where].sum() / max(np.count_nonzero(where), 1)), stain.noise)
 
 
@@ -200,7 +201,7 @@ def _spread(values: np.ndarray) -> float:
     return float(sampled(values).std()) or np.inf
 
 
-def _edge_strength(stain: Stain) -> np.ndarray:
+def _edge_strength(stain: SketchedStain) -> np.ndarray:
     """The squared slope above the noise's. The steepest edges, as of debris, count for no more."""
     low, high = np.quantile(sampled(stain.slope), [0.25, 0.98])
     low = max(low, 2 * stain.noise)
@@ -212,12 +213,12 @@ def _share(weights: np.ndarray, where: np.ndarray) -> float:
     return float(weights[where].sum() / total) if total else 0.0
 
 
-def _share_missed(near_objects: np.ndarray, stain: Stain) -> float:
+def _share_missed(near_objects: np.ndarray, stain: SketchedStain) -> float:
     """Both the stain and its edges must lie outside. Haze has no edges, and specks have no area."""
     return min(_share(stain.lit(), ~near_objects), _share(_edge_strength(stain), ~near_objects))
 
 
-def _share_unlit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> float:
+def _share_unlit(cells: Shapes, nuclei: Shapes | None, stain: SketchedStain) -> float:
     """Each cell is held against its own brightness, so a monolayer's dim cells are not unlit."""
     labels = cells.labels if nuclei is None else np.where(nuclei.labels > 0, 0, cells.labels)
     owners, light = sampled(labels[labels > 0]), sampled(stain.light[labels > 0])
@@ -230,7 +231,7 @@ def _share_unlit(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> float:
     return float(np.mean(is_clear[owners] & (light < _UNLIT * bright[owners] + 2 * stain.noise)))
 
 
-def _share_bare(cells: Shapes, nuclei: Shapes | None, stain: Stain) -> float:
+def _share_bare(cells: Shapes, nuclei: Shapes | None, stain: SketchedStain) -> float:
     """Such cells get a thin, dark rim. That of a cell with little cytoplasm is stained."""
     if nuclei is None or len(cells) < FEWEST_BODIES:
         return 0.0

@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from napari_wsbary.imaging.masks import border_of
+
 _REACH = 2  # Bins from an outline to where its two sides are sampled.
 
 
@@ -71,10 +73,6 @@ class Shapes:
         counts = np.bincount(owners, minlength=len(self))
         sums = np.bincount(owners, values[where], len(self))
         return np.asarray(sums / np.where(counts > 0, counts, np.nan))
-
-
-def border_of(labels: np.ndarray) -> np.ndarray:
-    return np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()])
 
 
 def _edges(labels: np.ndarray) -> Edges:

@@ -8,7 +8,7 @@ from scipy import fft
 from napari_wsbary.cells.checks.numbers import Numbers, inner, of_channel
 from napari_wsbary.cells.checks.record import FieldRecord, Flag
 from napari_wsbary.cells.checks.shapes import Shapes
-from napari_wsbary.cells.checks.stains import Stain, sampled
+from napari_wsbary.cells.checks.stains import SketchedStain, sampled
 from napari_wsbary.imaging.filters import blurred
 
 SHIFT = inner("shift")
@@ -24,7 +24,7 @@ _NUCLEUS_OVER_CELL = 0.4  # In width.
 
 
 def shift_numbers(
-    stains: Mapping[str, Stain], cells: Shapes | None, nuclei: Shapes | None
+    stains: Mapping[str, SketchedStain], cells: Shapes | None, nuclei: Shapes | None
 ) -> Numbers:
     """Each channel's shift against the cells or the nuclei, whichever it fits best.
 

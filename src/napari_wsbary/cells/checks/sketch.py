@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.cells.field import Field
+from napari_wsbary.cells.finding.stain import weighted_median
 from napari_wsbary.cells.regions import Regions, corners_of
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Box
+from napari_wsbary.imaging.binning import binned
 
 _PICTURE_SIDE, _USUAL_SIDE, _LONGEST_SIDE = 160, 320, 640  # In bins.
 _BINS_ACROSS, _FEWEST_BINS_ACROSS = 8, 5  # Of a nucleus, or else of a cell.
@@ -58,9 +60,8 @@ def _step(shape: tuple[int, ...], starts: np.ndarray, stops: np.ndarray) -> int:
     step = round(math.sqrt(math.prod(shape[-2:])) / _USUAL_SIDE)
     if len(starts):
         # By area, so that specks do not count.
-        widths = np.sort(np.sqrt((stops - starts)[:, -2:].prod(axis=1)))
-        areas = np.cumsum(widths**2)
-        width = widths[np.searchsorted(areas, areas[-1] / 2)]
+        widths = np.sqrt((stops - starts)[:, -2:].prod(axis=1))
+        width = weighted_median(widths, widths**2)
         step_for_wide_objects = int(np.median(widths) / _MOST_BINS_ACROSS)
         step = max(step, min(step_for_wide_objects, max(shape[-2:]) // _PICTURE_SIDE))
         step = min(step, int(width / _BINS_ACROSS))
@@ -96,14 +97,8 @@ def _fullest_slice(starts: np.ndarray, stops: np.ndarray) -> int:
 
 def _binned(plane: np.ndarray, step: int) -> np.ndarray:
     with np.errstate(invalid="ignore", over="ignore"):
-        rows = plane[::step].astype(np.float32)
-        for offset in range(1, step):
-            rows += plane[offset::step]
-        sums = rows[:, ::step].copy()
-        for offset in range(1, step):
-            sums += rows[:, offset::step]
-    sums[np.isinf(sums)] = np.nan
-    return sums / np.float32(step**2)
+        means = binned(plane, (step, step))
+    return np.where(np.isinf(means), np.float32(np.nan), means)
 
 
 def _painted(regions: Regions, box: Box, step: int) -> np.ndarray:

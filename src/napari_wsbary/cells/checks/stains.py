@@ -8,8 +8,9 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from napari_wsbary.cells.checks.shapes import Shapes
+from napari_wsbary.cells.finding.stain import sample_of
 from napari_wsbary.cells.missing import missing_pixels
-from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.filters import blurred, greatest_near, slope_of
 
 LEAST_CONTRAST = 6
 """Mere noise has a `contrast` of about 4."""
@@ -22,7 +23,7 @@ _VALUES_SAMPLED = 10_000
 
 
 @dataclass(frozen=True)
-class Stain:
+class SketchedStain:
     """All its values scale with the camera's gain, and none depends on its offset."""
 
     light: np.ndarray
@@ -81,12 +82,7 @@ class Stain:
 
 
 def sampled(values: np.ndarray) -> np.ndarray:
-    return values.ravel()[:: values.size // _VALUES_SAMPLED | 1]
-
-
-def slope_of(image: np.ndarray) -> np.ndarray:
-    down, across = np.gradient(image)
-    return np.asarray(np.sqrt(down**2 + across**2))
+    return sample_of(values, _VALUES_SAMPLED)
 
 
 def _background(image: np.ndarray, reach: float) -> np.ndarray:

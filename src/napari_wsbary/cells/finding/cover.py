@@ -16,12 +16,11 @@ from napari_wsbary.cells.finding.stain import (
     from_above,
     lamp_under,
     sample_of,
-    slope_of,
     widely_blurred,
     window_of,
 )
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.filters import blurred, greatest_near, slope_of
 from napari_wsbary.imaging.spreading import spread, tolls_within
 
 CELL_OVER_NUCLEUS = 2

@@ -26,12 +26,11 @@ from napari_wsbary.cells.finding.stain import (
     dark_level,
     floor_under,
     sample_of,
-    slope_of,
     weighted_median,
     window_of,
 )
 from napari_wsbary.core.steps import checkpoint
-from napari_wsbary.imaging.filters import blurred, greatest_near
+from napari_wsbary.imaging.filters import blurred, greatest_near, slope_of
 from napari_wsbary.imaging.pieces import without_holes
 from napari_wsbary.imaging.spreading import spread, tolls_within
 

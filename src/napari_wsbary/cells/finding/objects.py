@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_wsbary.imaging.masks import depth_in, places_of
+from napari_wsbary.imaging.masks import border_of, depth_in, places_of
 from napari_wsbary.imaging.pieces import pieces_of, without_holes
 from napari_wsbary.imaging.tops import tops_of
 
@@ -79,7 +79,7 @@ def rims_of(labels: np.ndarray) -> np.ndarray:
 def at_the_border(labels: np.ndarray) -> np.ndarray:
     """Whether each object reaches the edge of a slice."""
     is_cut = np.zeros(int(labels.max()) + 1, bool)
-    is_cut[labels[..., [0, -1], :]] = is_cut[labels[..., [0, -1]]] = True
+    is_cut[border_of(labels)] = True
     return is_cut
 
 

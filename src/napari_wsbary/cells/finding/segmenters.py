@@ -108,8 +108,6 @@ def labels_by_segmenter(
     field: Field, settings: SegmenterSettings
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The labels of the field's cells, and those of its nuclei if the segmenter gives them."""
-    if not field.channels:
-        raise InputError("There are no images to find cells in. Give images, or cells=.")
     if isinstance(settings.segmenter, TriedFunction):
         return _as_when_tried(field, settings.segmenter)
     if callable(settings.segmenter):

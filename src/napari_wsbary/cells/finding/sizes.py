@@ -34,6 +34,7 @@ from napari_wsbary.cells.finding.stain import (
     weighted_median,
 )
 from napari_wsbary.imaging.filters import blurred
+from napari_wsbary.imaging.masks import border_of
 from napari_wsbary.imaging.pieces import pieces_of, without_holes
 from napari_wsbary.imaging.spreading import spread, tolls_within
 
@@ -128,8 +129,7 @@ def is_one_object(labels: np.ndarray, speck: float = _SPECK) -> bool:
 
     Objects that together are under `speck` times the size of the largest do not count.
     """
-    border = np.concatenate([labels[..., [0, -1], :].ravel(), labels[..., [0, -1]].ravel()])
-    if not labels.any() or (border > 0).mean() > _MOST_OF_THE_BORDER:
+    if not labels.any() or (border_of(labels) > 0).mean() > _MOST_OF_THE_BORDER:
         return False
     if (labels > 0).mean() < _LEAST_OF_THE_IMAGE:
         return False

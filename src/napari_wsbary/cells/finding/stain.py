@@ -215,19 +215,10 @@ def widely_blurred(image: np.ndarray, sigma: float, voxel: np.ndarray) -> np.nda
     return enlarged(coarse, factors, image.shape)
 
 
-def slope_of(image: np.ndarray, voxel: np.ndarray) -> np.ndarray:
-    """The size of the gradient within each slice."""
-    squares = np.zeros(image.shape, np.float32)
-    for axis in -2, -1:
-        if image.shape[axis] > 1:
-            squares += np.gradient(image, np.float32(voxel[axis]), axis=axis) ** 2
-    return np.sqrt(squares)
-
-
-def sample_of(image: np.ndarray) -> np.ndarray:
+def sample_of(image: np.ndarray, count: int = _PIXELS_FOR_A_QUANTILE) -> np.ndarray:
     """Enough of the pixels for a quantile, evenly spread."""
     # An odd step does not stay in the same few columns, as the width is usually even.
-    return image.ravel()[:: _odd(image.size // _PIXELS_FOR_A_QUANTILE)]
+    return image.ravel()[:: _odd(image.size // count)]
 
 
 def window_of(width: float, voxel: np.ndarray) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from napari_wsbary.cells.finding.sizes import Fit, body_fit, round_fit, typical_
 from napari_wsbary.cells.finding.stain import TINY, Stain, sample_of, window_of
 from napari_wsbary.cells.finding.structures import spanned, structures_in
 from napari_wsbary.imaging.filters import greatest_near
-from napari_wsbary.imaging.masks import places_of
+from napari_wsbary.imaging.masks import border_of, places_of
 from napari_wsbary.imaging.pieces import pieces_of
 
 ROUGH_PIXEL = 1 / 8  # In diameters of a nucleus, as are the next.
@@ -164,9 +164,8 @@ def _cloud(stain: Stain) -> Cloud:
     pieces = pieces_of(spanned(mask, _GAP_OF_A_CLOUD * radius, voxel))
     chief = chief_of(pieces.painted(pieces.ids)) > 0
     width = typical_depth(chief, voxel)
-    border = np.concatenate([chief[0], chief[-1], chief[:, 0], chief[:, -1]])
     is_fine = typical_depth(mask, voxel) < _FINE * width
     is_bright = structures.share_of_light > _MOST_OF_THE_LIGHT
     is_dense = chief[mask].mean() > _NEARLY_ALL and mask[chief].mean() > _DENSE
-    has_room = chief.mean() < _MOST_OF_THE_IMAGE and border.mean() < _MOST_OF_THE_BORDER
+    has_room = chief.mean() < _MOST_OF_THE_IMAGE and border_of(chief).mean() < _MOST_OF_THE_BORDER
     return Cloud(width, bool(is_fine and is_bright and is_dense and has_room))
