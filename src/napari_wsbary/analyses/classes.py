@@ -11,7 +11,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.groups.comparing import check_cells
 from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, Tested, maps_of
-from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
+from napari_wsbary.analyses.groups.plan import GroupPlan, Trend, check_trend, plan_for
 from napari_wsbary.analyses.groups.testing import all_findings
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
@@ -113,11 +113,13 @@ def sorting_cells(
     replicates: Rule | None = None,
     control: str | float | None = None,
     over: str = "auto",
+    trend: Trend = "auto",
     seed: int = 0,
 ) -> Steps[Classes]:
     """The steps of ``classes``, which has these options."""
     check_cells(result, "classes")
     check_count("seed", seed, 0, 2**63)
+    check_trend(trend)
     cells = result.population
     asked_count = None
     if not (isinstance(count, str) and count == "auto"):
@@ -129,7 +131,8 @@ def sorting_cells(
     asks_for_tests = over != "auto" or any(
         rule is not None for rule in (groups, replicates, control)
     )
-    if asks_for_tests or len(cells.design.group_names) > 1:
+    asks_for_trend = not isinstance(trend, str) and trend is not False
+    if asks_for_tests or asks_for_trend or len(cells.design.group_names) > 1:
         plan, notes = plan_for(
             cells.cell_table,
             cells.table,
@@ -137,6 +140,9 @@ def sorting_cells(
             replicates=replicates,
             control=control,
             over=over,
+            trend=trend,
+            classic=True,
+            classic_doses=False,
         )
 
     channels = result.channels

@@ -15,7 +15,6 @@ from napari_wsbary.core.design import Design
 
 _UNEVEN = 1.5  # The ratio from which two groups count as unlike in size.
 _FEW_CELLS = 4
-_FEWEST_PAIRS = 3  # Where wells are missing.
 _DRAWN_AT_ONCE = 500  # Seeded results depend on it, as each batch shuffles block after block.
 
 
@@ -40,8 +39,13 @@ class Contrast:
     """Each well's block, if wells are compared and exchanged only within blocks."""
 
     @classmethod
-    def of(cls, design: Design, groups: Sequence[str], by_replicate: bool) -> Self:
-        """Over the replicates, which are paired if enough have every group, or else over cells."""
+    def of(
+        cls, design: Design, groups: Sequence[str], by_replicate: bool, *, fewest_pairs: int = 3
+    ) -> Self:
+        """Over the replicates, which are paired if enough have every group, or else over cells.
+
+        Where wells are missing, `fewest_pairs` replicates must be whole, and at least half of all.
+        """
         cells, group_of_cell = _members(design, groups)
         if not by_replicate:
             wells = _membership(np.arange(len(cells)), cells, len(design.groups))
@@ -52,7 +56,7 @@ class Contrast:
         )
         well_keys = replicate_of_cell * len(groups) + group_of_cell
         is_whole = np.bincount(np.unique(well_keys) // len(groups)) == len(groups)
-        needed = 2 if is_whole.all() else max(_FEWEST_PAIRS, len(is_whole) / 2)
+        needed = 2 if is_whole.all() else max(fewest_pairs, len(is_whole) / 2)
         is_paired = is_whole.sum() >= needed
         unused: tuple[str, ...] = ()
         if is_paired:

@@ -1,11 +1,13 @@
 """What the names of groups say: which is the control, and whether they are doses."""
 
+import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from numbers import Real
 from typing import NamedTuple
 
-from napari_wsbary.core.design import Design
+from napari_wsbary.core.design import Design, plain_heading
 from napari_wsbary.core.errors import InputError
 
 _CONTROL = re.compile(r"\b(control|ctrl|ctl|wt|wild.?type|dmso|vehicle|untreated|mock)\b", re.I)
@@ -14,6 +16,21 @@ _DOSE = re.compile(r"([-+]?\d*[.,]?\d+(?:e[-+]?\d+)?)\s*(\D*)", re.I)
 _THOUSANDS = re.compile(r"^([1-9]\d{0,2}),(?=\d{3}(?!\d))")
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
+_UNIT = re.compile(
+    r"[%°×]|.*/|[fpnuµμmck]?(M|g|m|[lL]|s|U|W|V|J|N|Pa|Gy|Hz|Osm|mol)\b|[xX]\b"
+    r"|(?i:sec|min|h(rs?|ours?|p[a-z])?\b|d(ays?|p[a-z]|iv)\b|w(ks?|eeks?)?\b|month|year|moi|ppm)"
+)
+_HEADING_OF_DOSES = re.compile(
+    r"\b(dos(e|age)|conc|concentration|dilution|amount|level|moi|density|stiffness|temperature|ph"
+    r"|time|timepoint|frame|duration|age|passage|second|min|minute|h|hr|hour|day|week|month"
+    r"|[pnuµμm][mg])s?\b"
+)
+_HEADING_OF_NAMES = re.compile(
+    r"\b(clone|line|strain|mouse|mice|animal|donor|patient|s[ihg]rna|guide|construct|compound"
+    r"|sample|batch|plate|well|replicate|date|id)s?\b"
+)
+_PADDED = re.compile(r"0\d")
+_SUBCLONE = re.compile(r"[1-9]\d?\.[1-4]")
 
 
 class _Dose(NamedTuple):
@@ -42,11 +59,11 @@ def control_first(design: Design) -> list[str]:
 
 
 def in_order(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
-    """The names in their order, and those that a trend runs over.
+    """The names in their order, and those that a trend could run over.
 
-    Amounts of one kind are sorted, after at most one control that has a word for its name. Three
-    such groups make a trend. A positive control is no dose: it comes last, outside the trend. Other
-    names keep their order, and have none.
+    Numbers of one kind are sorted, after at most one control that has a word for its name. Three
+    such groups allow a trend. A positive control is no dose: it comes last, outside the trend.
+    Other names keep their order, and have none.
     """
     doses, words = {}, []
     for name in names:
@@ -56,8 +73,8 @@ def in_order(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
         else:
             doses[name] = dose
     units = {dose.unit for dose in doses.values() if dose.amount}
-    are_doses = len(doses) > 1 and len(units) <= 1
-    if not are_doses or len(words) > 1 or not all(map(_CONTROL.search, words)):
+    are_of_one_kind = len(doses) > 1 and len(units) <= 1
+    if not are_of_one_kind or len(words) > 1 or not all(map(_CONTROL.search, words)):
         return list(names), ()
     rising = sorted(doses, key=lambda name: doses[name])
     if any(map(_POSITIVE.search, words)):
@@ -65,6 +82,47 @@ def in_order(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
     else:
         ordered = trend = words + rising
     return ordered, tuple(trend) if len(trend) > 2 else ()
+
+
+def are_doses(names: Sequence[str], headings: Sequence[str] = ()) -> bool:
+    """Whether the numbers in these names are amounts, and not what clones or mice are called.
+
+    `headings` are those of the columns that hold the names. A unit decides, or else a heading, or
+    else the numbers themselves.
+    """
+    doses = {name.strip(): dose for name in names if (dose := _dose(name)) is not None}
+    if any(_UNIT.match(dose.unit) for dose in doses.values()):
+        return True
+    plain_headings = [plain_heading(heading) for heading in headings]
+    if any(map(_HEADING_OF_DOSES.search, plain_headings)):
+        return True
+    if any(map(_HEADING_OF_NAMES.search, plain_headings)):
+        return False
+    if any(map(_PADDED.match, doses)) or all(map(_SUBCLONE.fullmatch, doses)):
+        return False
+    amounts = sorted({dose.amount for dose in doses.values()})
+    if any(amount < 0 or not amount.is_integer() for amount in amounts):
+        return True
+    return _is_series([int(amount) for amount in amounts])
+
+
+def _is_series(numbers: Sequence[int]) -> bool:
+    """Whether rising whole numbers look chosen, as doses are, and not counted off."""
+    lowest, highest = numbers[0], numbers[-1]
+    if lowest == 0:  # Nothing is called 0, unless nearly every next number follows.
+        return len(numbers) <= 0.8 * (highest + 1)
+    are_counted = len(numbers) > highest / 2
+    are_serial_numbers = highest < 1.1 * lowest  # As dates and ear tags are.
+    if are_counted or are_serial_numbers:
+        return False
+
+    steps = list(pairwise(numbers))
+    are_round = highest >= 10 and all(number <= 3 or number % 5 == 0 for number in numbers)
+    divisor = math.gcd(*numbers)
+    share_a_step = divisor > 3 or divisor == lowest > 1
+    are_dilutions = highest >= 8 and all(higher % lower == 0 for lower, higher in steps)
+    nearly_double = len(numbers) > 3 and all(higher >= 1.9 * lower for lower, higher in steps)
+    return are_round or share_a_step or are_dilutions or nearly_double
 
 
 def group_called(names: Sequence[str], wanted: object, option: str) -> str:

@@ -1,17 +1,17 @@
 """Which groups are set against which, and over what units."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.names import group_called, in_order, usual_control
+from napari_wsbary.analyses.groups.names import are_doses, group_called, in_order, usual_control
 from napari_wsbary.cells.skipping import EMPTIED_GROUP
 from napari_wsbary.cells.table import CellTable, Rule
-from napari_wsbary.core.design import Design
+from napari_wsbary.core.design import Design, as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import Note, several, some_of, warning
@@ -24,6 +24,10 @@ TREND = "trend"
 """What stands for the group in the rows of a trend. No group of a plan with doses has this name."""
 OVER = "auto", "replicates", "cells"
 MAX_GROUPS = 100
+FEWEST_DOSES = 3
+
+Trend: TypeAlias = Literal["auto"] | bool | Sequence[str | float]
+"""Whether to test a trend, or the groups that it runs over in their order."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class GroupPlan:
     by_replicate: bool
     doses: tuple[str, ...] = ()
     """The groups in the order of a trend, if they have one."""
+    classic: bool = True
+    """Whether the tests are those of ``test="classic"``."""
 
     @property
     def control(self) -> str:
@@ -43,13 +49,14 @@ class GroupPlan:
     @cached_property
     def contrasts(self) -> dict[str, Contrast]:
         """By the group that is set against the control, and then the trend."""
-        contrasts = {
-            name: Contrast.of(self.design, [self.control, name], self.by_replicate)
-            for name in self.names[1:]
-        }
+        contrasts = {name: self._contrast([self.control, name]) for name in self.names[1:]}
         if self.doses:
-            contrasts[TREND] = Contrast.of(self.design, self.doses, self.by_replicate)
+            contrasts[TREND] = self._contrast(self.doses)
         return contrasts
+
+    def _contrast(self, groups: Sequence[str]) -> Contrast:
+        fewest_pairs = 3 if self.classic else 2
+        return Contrast.of(self.design, groups, self.by_replicate, fewest_pairs=fewest_pairs)
 
 
 def plan_for(
@@ -61,25 +68,46 @@ def plan_for(
     control: str | float | None,
     over: str,
     emptied: Sequence[str] = (),
+    trend: Trend = "auto",
+    classic: bool = False,
+    classic_doses: bool | None = None,
 ) -> tuple[GroupPlan, tuple[Note, ...]]:
     """The plan that these options of ``compare_groups`` ask for, with notes on it.
 
     `shown` is the table of the cells as the user sees it, whose columns a rule may name. `emptied`
-    are the groups that have no cell left.
+    are the groups that have no cell left. With `classic_doses`, which by default goes with
+    `classic`, an automatic trend takes any numbers for doses.
     """
     check_over(over)
+    check_trend(trend)
     if np.ptp(table.weights[table.weights > 0]) > 1e-12:
         raise InputError(
             "Tests need equal weights. Average again without weights (input_weights=)."
         )
     design, notes = table.design_for(groups, replicates, shown)
-    names, doses = in_order(design.group_names)
+    names, numbers = in_order(design.group_names)
     notes += _about_emptied(emptied, names, control)
     if not 2 <= len(names) <= MAX_GROUPS:
         raise InputError(
             f"The cells have {several(len(names), 'group')}, and 2 to {MAX_GROUPS} can be "
             "compared. Set them under Group and average again, or give groups=."
         )
+    if not isinstance(trend, str):
+        doses = asked_doses(trend, names, emptied)
+        if not isinstance(trend, bool | np.bool_):
+            names = [*doses, *(name for name in names if name not in doses)]
+    elif not numbers or (classic if classic_doses is None else classic_doses):
+        doses = numbers
+    elif are_doses([*numbers, *emptied], _headings(table, design, groups)):
+        doses = numbers
+        notes += (Note("The groups were taken as doses. trend=False leaves their trend out."),)
+    else:
+        doses = ()
+        text = (
+            f"The groups {some_of(numbers)} were taken as names, so no trend was tested. If they "
+            "are doses or times, trend=True tests one."
+        )
+        notes += (Note(text),)
     if control is None:
         control = usual_control(names)
         notes += (Note(f"{control!r} was taken as the control. control= names another."),)
@@ -94,9 +122,75 @@ def plan_for(
                 "it out."
             )
     others = [name for name in names if name != control]
-    plan = GroupPlan(design, (control, *others), by_replicate, doses)
+    plan = GroupPlan(design, (control, *others), by_replicate, doses, classic)
     notes += doubts_about_units(table.cell_ids, design, by_replicate)
     return plan, notes + about_wells(plan)
+
+
+def check_trend(trend: object) -> None:
+    if isinstance(trend, str):
+        is_valid = trend == "auto"
+    else:
+        has_order = isinstance(trend, Iterable) and not isinstance(trend, Set | Mapping | bytes)
+        is_valid = has_order or isinstance(trend, bool | np.bool_)
+    if not is_valid:
+        raise InputError(
+            f"trend={trend!r} is not valid. Use 'auto', True, False, or a list of the groups in "
+            "their order.",
+            option="trend",
+        )
+
+
+def asked_doses(
+    trend: bool | Sequence[str | float], names: Sequence[str], emptied: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """The groups that a trend runs over, where the user has decided on it."""
+    if isinstance(trend, bool | np.bool_):
+        if not trend:
+            return ()
+        _, doses = in_order(names)
+        if not doses and len(names) >= FEWEST_DOSES:
+            raise InputError(
+                f"The names {some_of(names)} do not put {FEWEST_DOSES} groups in an order, which a "
+                "trend needs. List the groups from the lowest to the highest (trend=).",
+                option="trend",
+            )
+    else:
+        listed = [group_called([*names, *emptied], group, "trend") for group in trend]
+        repeated = [name for name, count in Counter(listed).items() if count > 1]
+        if repeated:
+            raise InputError(
+                f"trend= lists {some_of(repeated)} more than once. List each group once.",
+                option="trend",
+            )
+        doses = tuple(name for name in listed if name not in emptied)
+    if len(doses) < FEWEST_DOSES:
+        raise InputError(
+            f"A trend runs over at least {FEWEST_DOSES} groups that have cells. Give it more, or "
+            "leave it out (trend=False).",
+            option="trend",
+        )
+    if TREND in names:
+        raise InputError(
+            f"A group is called {TREND!r}, as the rows of a trend are. Rename the group, or leave "
+            "the trend out (trend=False).",
+            option="trend",
+        )
+    return doses
+
+
+def _headings(table: CellTable, design: Design, groups: Rule | None) -> list[str]:
+    """The headings of the columns that the groups come from."""
+    heading = groups if isinstance(groups, str) else getattr(groups, "name", None)
+    if isinstance(heading, str):
+        return [heading]
+    # A cell keeps its group, but not the column that gave it.
+    headings = []
+    for name in table.feature_names:
+        pairs = zip(design.groups, table.feature(name), strict=True)
+        if all(group is None or group == as_name(value) for group, value in pairs):
+            headings.append(name)
+    return headings
 
 
 def _about_emptied(
