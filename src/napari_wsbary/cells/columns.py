@@ -36,6 +36,13 @@ class Column(NamedTuple):
     """None for the whole cell."""
     period: int = 0
     """Of an angle, in degrees: 360 for an arrow, and 180 for an axis."""
+    partner: str | None = None
+    """The second channel, for a number of two."""
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Those that it is a number of: none, one or two."""
+        return tuple(name for name in (self.channel, self.partner) if name is not None)
 
     @property
     def title(self) -> str:
@@ -43,6 +50,12 @@ class Column(NamedTuple):
         if self.compartment is None:
             return self.quantity
         return f"{self.compartment} {self.quantity}"
+
+    def name_for(self, owner: str) -> str:
+        """Its whole name, if its first channel is called `owner`."""
+        if self.partner is None:
+            return f"{owner} {self.title}"
+        return f"{owner} with {self.partner} {self.title}"
 
     def length_power(self, ndim: int) -> int:
         """The power of the pixel size by which its values scale."""
@@ -63,8 +76,9 @@ class Column(NamedTuple):
 def named(columns: Iterable[Column]) -> dict[str, Column]:
     """The columns in their order, each under a name of its own.
 
-    A channel's column is called "<channel> <title>". Where that name is taken, as for the direction
-    of a channel called "nucleus", it is "<channel> (channel) <title>".
+    A channel's column is called "<channel> <title>", and a pair's "<channel> with <partner>
+    <title>". Where that name is taken, as for the direction of a channel called "nucleus", the
+    channel is called "<channel> (channel)".
     """
     columns = list(columns)
     taken = {column.title for column in columns if column.channel is None}
@@ -73,9 +87,9 @@ def named(columns: Iterable[Column]) -> dict[str, Column]:
         name = column.title
         if column.channel is not None:
             owner = column.channel
-            while f"{owner} {column.title}" in taken:
+            while column.name_for(owner) in taken:
                 owner += " (channel)"
-            name = f"{owner} {column.title}"
+            name = column.name_for(owner)
             taken.add(name)
         names[name] = column
     return names

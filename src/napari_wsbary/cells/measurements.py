@@ -17,6 +17,7 @@ from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.directions import bright_pointers, in_plane, pointer
 from napari_wsbary.cells.fibres import is_a_scrap
 from napari_wsbary.cells.network_numbers import network_numbers
+from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY, texture
 from napari_wsbary.imaging.masks import pixels_in_hull
 
 Numbers: TypeAlias = dict[Column, float]
@@ -47,13 +48,14 @@ def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
         nucleus_over_ring(cell, channels),
         polarities(cell, channels),
         directions_from_nucleus(cell, channels),
+        texture(cell, _stains(cell, channels), band),
         network(cell),
         backgrounds(cell, channels),
     ]
     numbers = dict(chain.from_iterable(measurement.items() for measurement in measurements))
     blank = {channels[index] for index in cell.blank}
     for column in numbers:
-        if column.channel in blank and column.kind != "record":
+        if blank.intersection(column.channels) and column.kind != "record":
             numbers[column] = np.nan
     ranks = {channel: rank for rank, channel in enumerate([None, *channels])}
     return dict(sorted(numbers.items(), key=lambda number: ranks[number[0].channel]))
@@ -62,7 +64,8 @@ def measure_cell(cell: Cell, channels: Sequence[str], band: float) -> Numbers:
 def is_tested_on_request(column: Column) -> bool:
     """Whether a comparison of all measures passes it over, as each one costs the others power."""
     shapes = _NUCLEUS_SOLIDITY, _NUCLEUS_CIRCULARITY, _NUCLEUS_ELONGATION
-    return column in (TOUCHING, *shapes) or column.quantity == _NUCLEUS_OVER_RING
+    quantities = _NUCLEUS_OVER_RING, GRANULARITY, COLOCALISATION
+    return column in (TOUCHING, *shapes) or column.quantity in quantities
 
 
 def mean_signals(row: Mapping[Column, float], channels: Sequence[str]) -> np.ndarray:

@@ -63,16 +63,18 @@ class CellTable(Frozen):
         return {name: column for name, column in self.columns.items() if column.kind != "record"}
 
     @cached_property
-    def _by_title(self) -> dict[tuple[str, str | None], Column]:
-        return {(column.title, column.channel): column for column in self.numbers}
+    def _by_title(self) -> dict[tuple[str, str | None, str | None], Column]:
+        return {(column.title, column.channel, column.partner): column for column in self.numbers}
 
-    def find(self, title: str, channel: str | None = None) -> Column | None:
-        """The column with this `Column.title`, of a channel or of the cell's own shape."""
-        return self._by_title.get((title, channel))
+    def find(
+        self, title: str, channel: str | None = None, partner: str | None = None
+    ) -> Column | None:
+        """The column with this `Column.title`: of a channel, a pair, or the cell's own shape."""
+        return self._by_title.get((title, channel, partner))
 
     def values(self, title: str, channel: str | None = None) -> np.ndarray:
         """The numbers of a column that the table is known to have."""
-        return self.numbers[self._by_title[title, channel]]
+        return self.numbers[self._by_title[title, channel, None]]
 
     def subset(self, members: np.ndarray) -> Self:
         """The rows with these indices, with weights that sum to 1."""

@@ -10,18 +10,22 @@ from napari_wsbary.formats.wsbary.container import Record
 
 
 def numbers_record(numbers: Mapping[Column, np.ndarray]) -> list[Record]:
-    return [
-        {
-            "quantity": column.quantity,
-            "kind": column.kind,
-            "dimension": column.dimension,
-            "channel": column.channel,
-            "compartment": column.compartment,
-            "period": column.period,
-            "values": values,
-        }
-        for column, values in numbers.items()
-    ]
+    return [_column_record(column, values) for column, values in numbers.items()]
+
+
+def _column_record(column: Column, values: np.ndarray) -> Record:
+    record = {
+        "quantity": column.quantity,
+        "kind": column.kind,
+        "dimension": column.dimension,
+        "channel": column.channel,
+        "compartment": column.compartment,
+        "period": column.period,
+        "values": values,
+    }
+    if column.partner is not None:
+        record["partner"] = column.partner
+    return record
 
 
 def read_numbers(records: Sequence[Record], cell_count: int) -> dict[Column, np.ndarray]:
@@ -34,6 +38,7 @@ def read_numbers(records: Sequence[Record], cell_count: int) -> dict[Column, np.
             channel=record["channel"],
             compartment=record["compartment"],
             period=record["period"],
+            partner=record.get("partner"),
         )
         if column.kind not in get_args(Kind) or column.dimension not in get_args(Dimension):
             raise ValueError(f"its column {column.title!r} is of no known type")
