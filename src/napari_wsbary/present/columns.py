@@ -1,6 +1,8 @@
 """The columns of the cells' table, in a reader's words."""
 
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.network_numbers import FILAMENTS
+from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.rendering.palette import Palette
 
@@ -24,6 +26,19 @@ def with_unit(name: str, column: Column, length_unit: str | None, ndim: int) -> 
     """The label of an axis that shows a column under this `name`."""
     unit = column.unit(length_unit, ndim)
     return f"{name} ({unit})" if unit else name
+
+
+def what_is_lacking(column: Column) -> str:
+    """What a cell has that has no value in this column."""
+    if column.quantity == SPOKE_TILT:
+        return "no spokes"
+    if column.kind == "angle":
+        return "no direction"
+    if column.channel == FILAMENTS:
+        return "too few filaments"
+    if column.channel is None:
+        return "too few pixels to measure"
+    return "too little signal to measure"
 
 
 def neutral_value(column: Column) -> float | None:

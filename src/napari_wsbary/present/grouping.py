@@ -37,14 +37,14 @@ class Grouping:
     def of_parts(cls, parts: Sequence[Population], names: Sequence[str], palette: Palette) -> Self:
         """A group for each of several results, with their cells one after another."""
         cells: list[Info] = []
-        groups: list[str] = []
+        groups: list[str | None] = []
         replicates: list[str | None] = []
         keys = {}
         for place, (part, key) in enumerate(zip(parts, palette.of_groups(names), strict=True)):
             group = str(place)  # The names are any text, and may be alike.
             keys[group] = key
             cells += part.infos
-            groups += [group] * len(part.infos)
+            groups += [group if weight else None for weight in part.input_weights]
             replicates += part.design.replicates
         by_replicate = all(replicate_count(part) > 1 for part in parts)
         return cls(cells, Design(tuple(groups), tuple(replicates)), keys, by_replicate)

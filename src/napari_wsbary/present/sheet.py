@@ -88,6 +88,8 @@ class Strip:
     """The rows of the p-values in its titles."""
     channel: str | None = None
     """The result's channel of which it is the mean map, if it is one."""
+    remark: str = ""
+    """What the caption says of it beside a legend that it may share."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ class Plot:
     """Draws it, and returns the numbers that it drew."""
     optional: bool = False
     """Whether it is drawn only on request."""
+    remark: str = ""
+    """What the caption says of it beside a legend that it may share."""
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,11 @@ def replicate_count(population: Population) -> int:
     return 0 if None in replicates else len(replicates)
 
 
+def joined(*sentences: str) -> str:
+    """Those that are not empty, as one text."""
+    return " ".join(filter(None, sentences))
+
+
 def blur_text(width: float, unit: str | None) -> str:
     return f"a Gaussian of σ = {width:.3g} {unit_label(unit)}" if width else "no smoothing"
 

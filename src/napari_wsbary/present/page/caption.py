@@ -17,14 +17,23 @@ def _letter(index: int) -> str:
 
 
 def caption_of(sheet: Sheet, parts: Sequence[Strip | Plot]) -> str:
-    """The caption of these parts of a sheet. Parts with the same legend share it."""
-    sharing: dict[str, list[int]] = {}
-    for index, part in enumerate(parts):
-        sharing.setdefault(part.legend, []).append(index)
-    legends = list(sharing)
+    """The caption of these parts of a sheet. Parts with the same legend or remark share it."""
+    legends = _sharing([part.legend for part in parts])
+    remarks = _sharing([part.remark for part in parts])
+    remarks.pop("", None)
+    sentences = [*legends, *remarks]
     if len(parts) > 1:
-        legends = [f"({_spans(indices)}) {legend}" for legend, indices in sharing.items()]
-    return " ".join(filter(None, [sheet.title, *legends, sheet.counts, sheet.footnote]))
+        sentences = [f"({_spans(indices)}) {legend}" for legend, indices in legends.items()]
+        sentences += [f"In {_spans(indices)}: {remark}" for remark, indices in remarks.items()]
+    return " ".join(filter(None, [sheet.title, *sentences, sheet.counts, sheet.footnote]))
+
+
+def _sharing(texts: Sequence[str]) -> dict[str, list[int]]:
+    """Where each of the texts occurs."""
+    indices: dict[str, list[int]] = {}
+    for index, text in enumerate(texts):
+        indices.setdefault(text, []).append(index)
+    return indices
 
 
 def _spans(indices: Sequence[int]) -> str:

@@ -9,9 +9,11 @@ import numpy as np
 from scipy import special
 
 from napari_wsbary.core.info import Info
+from napari_wsbary.present.counting import cells_among, n_used, not_counted
 from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.plots.scale import Scale
 from napari_wsbary.present.sheet import Numbers, Plot
-from napari_wsbary.present.wording import p_text
+from napari_wsbary.present.wording import joined, p_text
 from napari_wsbary.rendering.palette import Key
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_DOTS = 400
 _MARKERS = "os^DvPX"
+_TRIANGLE = 9  # Its size, in square points.
 _BESIDE_THE_DOTS = 0.27  # Where a group's error bar stands, as a share of the gap between groups.
 _cells_of_dots: "WeakKeyDictionary[Collection, list[Info]]" = WeakKeyDictionary()
 
@@ -33,41 +36,57 @@ def dots_plot(
     p_values: Mapping[str, float] | None = None,
     title: str = "",
     about: str = "",
+    lacking: str = "no value",
+    by_factor: bool = False,
     neutral: float | None = None,
     optional: bool = False,
 ) -> Plot:
     """Each cell as a dot, with the means of the replicates and an interval for each group.
 
-    `about` is what the caption says before it explains the dots. `neutral` gets a dotted line.
+    `about` is what the caption says before it explains the dots, and `lacking` why a value is NaN.
+    Values that change `by_factor` get geometric means. `neutral` gets a dotted line.
     """
+    tests = p_values or {}
+    scale = Scale.of(values, by_factor)
 
     def draw(axes: "Axes") -> Numbers:
         rng = np.random.default_rng(0)
+        additive = scale.additive(values)
+        scale.apply(axes)
         rows: Numbers = []
         means = []
         for place, (group, key) in enumerate(grouping.keys.items()):
-            members = _measured(grouping, group, values)
-            _draw_cells(axes, place, rng.permutation(members), values, grouping, key, rng)
-            replicate_means = _draw_replicates(axes, place, members, values, grouping, key)
-            rows += _value_rows(members, values, replicate_means, grouping, key)
-            units = _units(values[members], replicate_means, grouping)
+            members = measured(grouping, group, values)
+            drawn = with_the_extremes(rng.permutation(members), values)
+            x = place + rng.uniform(-0.3, 0.1, len(drawn))
+            scaled_dots(axes, x, drawn, values, scale, grouping, key)
+            of_replicates = _replicate_means(members, additive, grouping)
+            shown = {name: float(scale.natural(mean)) for name, mean in of_replicates.items()}
+            _draw_replicates(axes, place, shown, grouping, key)
+            rows += _value_rows(members, values, shown, grouping, key)
+            units = _units(additive[members], of_replicates, grouping)
             if len(units):
-                interval = _t_interval(units)
+                mean = float(scale.natural(units.mean()))
+                interval = scale.natural(_t_interval(units))
                 at = place + _BESIDE_THE_DOTS
-                rows += _draw_mean(axes, at, units.mean(), interval, key, tests.get(group))
-                means.append(units.mean())
-        _name_the_groups(axes, grouping.keys, tests)
+                rows += _draw_mean(axes, at, mean, interval, key, tests.get(group))
+                means.append(mean)
+        _name_the_groups(axes, grouping, tests, values)
         is_alone = len(grouping.keys) == len(means) == 1
         axes.set(ylabel=label, title=title or (f"mean {means[0]:.3g}" if is_alone else ""))
         if neutral is not None:
             axes.axhline(neutral, color="grey", linewidth=0.6, linestyle=":")
         return rows
 
-    tests = p_values or {}
-    largest = max(len(grouping.design.members(group)) for group in grouping.keys)
-    limit = f", at most {_MOST_DOTS} a group" if largest > _MOST_DOTS else ""
-    legend = f"{about} Small dots are cells{limit}. {_about_the_means(grouping)}"
-    return Plot(name, legend.strip(), draw, optional)
+    legend = joined(
+        about, f"Small dots are cells{dots_limit(grouping)}.", _about_the_means(grouping)
+    )
+    remark = joined(
+        "Means are geometric." if scale.by_factor else "",
+        off_the_scale(values, scale, grouping),
+        not_counted(np.isnan(values), grouping, lacking),
+    )
+    return Plot(name, legend, draw, optional, remark)
 
 
 def shares_plot(
@@ -84,8 +103,9 @@ def shares_plot(
     def draw(axes: "Axes") -> Numbers:
         rows: Numbers = []
         for place, (group, key) in enumerate(grouping.keys.items()):
-            members = _measured(grouping, group, values)
-            replicate_means = _draw_replicates(axes, place, members, values, grouping, key)
+            members = measured(grouping, group, values)
+            replicate_means = _replicate_means(members, values, grouping)
+            _draw_replicates(axes, place, replicate_means, grouping, key)
             rows += _value_rows(members, values, replicate_means, grouping, key)
             units = _units(values[members], replicate_means, grouping)
             if not len(units):
@@ -97,11 +117,12 @@ def shares_plot(
                 interval = _wilson_interval(units.mean() / 100, len(units))
             at = place + _BESIDE_THE_DOTS if replicate_means else place
             rows += _draw_mean(axes, at, units.mean(), interval, key, p_values.get(group))
-        _name_the_groups(axes, grouping.keys, p_values)
+        _name_the_groups(axes, grouping, p_values, values)
         axes.set(ylabel="cells (%)", title=title, ylim=(0, 100))
         return rows
 
-    return Plot(name, f"{about} {_about_the_means(grouping)}", draw)
+    remark = not_counted(np.isnan(values), grouping, "no class")
+    return Plot(name, f"{about} {_about_the_means(grouping)}", draw, remark=remark)
 
 
 def cell_dots(
@@ -113,11 +134,60 @@ def cell_dots(
     colour: str,
     alpha: float | None = None,
     label: str | None = None,
+    marker: str = "o",
 ) -> None:
     """A dot at (x, y) for each cell, which `cells_behind` can find again."""
     x, y = places.T
-    dots = axes.scatter(x, y, size, color=colour, alpha=alpha, label=label, linewidths=0)
+    dots = axes.scatter(
+        x, y, size, color=colour, marker=marker, alpha=alpha, label=label, linewidths=0
+    )
     _cells_of_dots[dots] = list(cells)
+
+
+def scaled_dots(
+    axes: "Axes",
+    x: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    scale: Scale,
+    grouping: Grouping,
+    key: Key,
+) -> None:
+    """The cells of these `rows`, at `x`. Those off the scale are triangles beyond the others."""
+    heights = values[rows]
+    places = np.column_stack([x, scale.places(heights)])
+    markers = np.select([heights > scale.highest, heights < scale.lowest], ["^", "v"], "o")
+    for marker in dict.fromkeys(markers.tolist()):
+        size = 3 if len(rows) > 50 else 7
+        if marker != "o":
+            size = _TRIANGLE
+        is_marked = markers == marker
+        cells = [grouping.cells[row] for row in rows[is_marked]]
+        cell_dots(
+            axes, places[is_marked], cells, size=size, colour=key.colour, alpha=0.45, marker=marker
+        )
+
+
+def off_the_scale(values: np.ndarray, scale: Scale, grouping: Grouping) -> str:
+    """Sentences on the triangles of `scaled_dots`, if there are any."""
+    sentences = []
+    if cells := cells_among(values > scale.highest, grouping):
+        sentences.append(
+            f"Triangles at the top are infinite ratios, with nothing to divide by ({cells}); in "
+            "the plot's means they count as the highest finite value."
+        )
+    if cells := cells_among(values < scale.lowest, grouping):
+        sentences.append(
+            f"Triangles at the bottom are values of 0 or less ({cells}); in the plot's means they "
+            "count as the lowest of the others."
+        )
+    return joined(*sentences)
+
+
+def dots_limit(grouping: Grouping) -> str:
+    """Words to follow "dots are cells" if not all of them get one."""
+    largest = max(len(grouping.design.members(group)) for group in grouping.keys)
+    return f", at most {_MOST_DOTS} a group" if largest > _MOST_DOTS else ""
 
 
 def cells_behind(dots: "Collection") -> list[Info]:
@@ -133,10 +203,10 @@ def _about_the_means(grouping: Grouping) -> str:
     return bars
 
 
-def _measured(grouping: Grouping, group: str, values: np.ndarray) -> np.ndarray:
+def measured(grouping: Grouping, group: str, values: np.ndarray) -> np.ndarray:
     """The rows of the group's cells that have a value."""
     members = grouping.design.members(group)
-    return np.asarray(members[np.isfinite(values[members])])
+    return np.asarray(members[~np.isnan(values[members])])
 
 
 def _units(
@@ -144,22 +214,6 @@ def _units(
 ) -> np.ndarray:
     """The values that a group's mean and interval are taken over."""
     return np.array(list(replicate_means.values())) if grouping.by_replicate else values
-
-
-def _draw_cells(
-    axes: "Axes",
-    place: int,
-    shuffled: np.ndarray,
-    values: np.ndarray,
-    grouping: Grouping,
-    key: Key,
-    rng: np.random.Generator,
-) -> None:
-    drawn = with_the_extremes(shuffled, values)
-    places = np.column_stack([place + rng.uniform(-0.3, 0.1, len(drawn)), values[drawn]])
-    cells = [grouping.cells[row] for row in drawn]
-    size = 3 if len(drawn) > 50 else 7
-    cell_dots(axes, places, cells, size=size, colour=key.colour, alpha=0.45)
 
 
 def with_the_extremes(shuffled: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -171,19 +225,23 @@ def with_the_extremes(shuffled: np.ndarray, values: np.ndarray) -> np.ndarray:
     return shuffled[list(places)[:_MOST_DOTS]]
 
 
-def _draw_replicates(
-    axes: "Axes", place: int, members: np.ndarray, values: np.ndarray, grouping: Grouping, key: Key
+def _replicate_means(
+    members: np.ndarray, values: np.ndarray, grouping: Grouping
 ) -> dict[str, float]:
-    """Draw the mean of each replicate of a group, and return them by the replicate's name."""
-    # A replicate has the same symbol in every group.
-    markers = dict(zip(dict.fromkeys(grouping.design.replicates), cycle(_MARKERS)))
+    """The mean of each replicate of a group, by the replicate's name."""
     replicates = np.array(grouping.design.replicates, object)[members]
     names = [name for name in dict.fromkeys(replicates) if name]
-    means = {name: values[members[replicates == name]].mean() for name in names}
+    return {name: values[members[replicates == name]].mean() for name in names}
+
+
+def _draw_replicates(
+    axes: "Axes", place: int, means: Mapping[str, float], grouping: Grouping, key: Key
+) -> None:
+    # A replicate has the same symbol in every group.
+    markers = dict(zip(dict.fromkeys(grouping.design.replicates), cycle(_MARKERS)))
     for rank, (name, mean) in enumerate(means.items()):
-        x = place - 0.1 + 0.36 * (rank - (len(names) - 1) / 2) / len(names)
+        x = place - 0.1 + 0.36 * (rank - (len(means) - 1) / 2) / len(means)
         axes.plot(x, mean, markers[name], c=key.colour, mec="black", mew=0.5, ms=3.8)
-    return means
 
 
 def _value_rows(
@@ -244,15 +302,23 @@ def _wilson_interval(share: float, count: int) -> np.ndarray:
     return np.asarray(100 * (share + pull / 2 + np.array([-half, half])) / (1 + pull))
 
 
-def _name_the_groups(axes: "Axes", keys: Mapping[str, Key], p_values: Mapping[str, float]) -> None:
+def _name_the_groups(
+    axes: "Axes", grouping: Grouping, p_values: Mapping[str, float], values: np.ndarray
+) -> None:
+    """Under each its p-value, and how many cells it shows if that is not all."""
+    keys = grouping.keys
     letters_each = 20 * axes.bbox.width / axes.figure.dpi / len(keys)
     longest = max(len(key.name) for key in keys.values())
     is_crowded = longest > letters_each or (bool(p_values) and letters_each < 9)
-    gap = ", " if is_crowded else "\n"
-    labels = [
-        f"{key.name}{gap}{p_text(p_values[group])}" if group in p_values else key.name
-        for group, key in keys.items()
-    ]
+    labels = []
+    for group, key in keys.items():
+        lines = [key.name]
+        if group in p_values:
+            lines.append(p_text(p_values[group]))
+        used = n_used(np.isnan(values[grouping.design.members(group)]))
+        if len(used) <= letters_each and not is_crowded:  # The caption always has it.
+            lines.append(used)
+        labels.append((", " if is_crowded else "\n").join(filter(None, lines)))
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     axes.set_xticks(range(len(keys)), labels, parse_math=False, minor=False, **slant)
     axes.set_xlim(-0.6, len(keys) - 0.4)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.plots.dots import measured
 from napari_wsbary.present.sheet import Numbers, legend_label
 from napari_wsbary.rendering.palette import Key
 
@@ -25,7 +26,7 @@ def draw_rose(axes: "Axes", angles: np.ndarray, grouping: Grouping, period: int)
     rows: Numbers = []
     petals = []
     for group, key in grouping.keys.items():
-        members = grouping.design.members(group)
+        members = measured(grouping, group, angles)
         petals.append(_shares_of_cells(angles[members], period))
         rows += [
             {
@@ -62,7 +63,7 @@ def _shares_of_cells(angles: np.ndarray, period: int) -> np.ndarray:
     """A line, whose period is 180°, counts half for each of its two ends."""
     if period == 180:
         angles = np.append(angles, angles + 180)
-    petals = np.rint(angles[np.isfinite(angles)] / (360 / _PETALS)).astype(int) % _PETALS
+    petals = np.rint(angles / (360 / _PETALS)).astype(int) % _PETALS
     return np.asarray(np.bincount(petals, minlength=_PETALS) / max(len(angles), 1))
 
 

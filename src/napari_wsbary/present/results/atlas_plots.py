@@ -11,7 +11,8 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.table import CellTable
-from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
+from napari_wsbary.present.columns import measure_name, neutral_value, what_is_lacking, with_unit
+from napari_wsbary.present.counting import about_frames, n_used, not_counted
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.curves import bands_legend, draw_bands
 from napari_wsbary.present.plots.dots import dots_plot
@@ -26,8 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_FAINTEST = 0.01  # A weaker polarity, offset or elongation has no direction.
-_FEWEST_IN_A_ROSE = 0.25  # The share of the cells that must have a direction.
+_FAINTEST = 0.01  # A weaker polarity, offset or elongation is hardly a direction.
+_FEWEST_IN_A_ROSE = 0.25  # The share of the cells that must have more, for a rose to show unasked.
 _AS_IMAGED = "as in the image, with 90° upwards"
 _RAYLEIGH = (
     "R is 1 if all cells share the mean direction, and near 0 if they are evenly spread. P is "
@@ -109,6 +110,7 @@ def _number_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) 
             np.concatenate([part.cell_table.numbers[column] for part in parts]),
             grouping,
             about=_DEFINITIONS.get(column.title, ""),
+            lacking=what_is_lacking(column),
             neutral=neutral_value(column),
             optional=bool(atlas.channels) and column.title not in _USUAL,
         )
@@ -122,14 +124,18 @@ def _rose_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) ->
     for column, name, about in _roses(atlas, palette):
         if count_filaments and column.title == "angle":  # `filament_plots` has its rose.
             continue
-        angles = [_directions(part.cell_table, column) for part in parts]
-        if max(np.isfinite(group).mean() for group in angles) <= _FEWEST_IN_A_ROSE:
+        angles = np.concatenate([part.cell_table.numbers[column] for part in parts])
+        if np.isnan(angles).all():
             continue
-        legend = f"{about} {ROSE} {_RAYLEIGH}" if len(parts) == 1 else f"{about} {ROSE}"
-        draw = partial(_draw_tested_rose, np.concatenate(angles), grouping, column.period, name)
+        legend = f"{about} {ROSE}"
+        if len(parts) == 1:
+            legend += f" {_RAYLEIGH}{about_frames(grouping)}"
+        draw = partial(_draw_tested_rose, angles, grouping, column.period, name)
         is_of_interest = column.channel is not None or not atlas.channels
         is_usual = column.title == "angle" or (is_of_interest and not by_outline)
-        yield Plot(name, legend, draw, optional=not is_usual)
+        is_clear = any(_clear_share(part.cell_table, column) > _FEWEST_IN_A_ROSE for part in parts)
+        remark = not_counted(np.isnan(angles), grouping, what_is_lacking(column))
+        yield Plot(name, legend, draw, not (is_usual and is_clear), remark)
 
 
 def _roses(atlas: Atlas, palette: Palette) -> Iterator[tuple[Column, str, str]]:
@@ -166,15 +172,15 @@ def _roses(atlas: Atlas, palette: Palette) -> Iterator[tuple[Column, str, str]]:
             yield column, name, about
 
 
-def _directions(table: CellTable, column: Column) -> np.ndarray:
-    """A column of angles, with NaN for the cells in which too little has a direction."""
+def _clear_share(table: CellTable, column: Column) -> float:
+    """The share of the cells whose direction is more than faint. A rose counts the others too."""
     if column.compartment == "nucleus":
         strength = table.values("nucleus offset") / table.values("width")
     elif column.period == 360:
         strength = table.values("polarity", column.channel)
     else:
         strength = table.values("elongation") - 1
-    return np.where(strength > _FAINTEST, table.numbers[column], np.nan)
+    return float(np.mean((strength > _FAINTEST) & ~np.isnan(table.numbers[column])))
 
 
 def _draw_tested_rose(
@@ -190,5 +196,5 @@ def _draw_tested_rose(
         rows.append({"shows": "mean angle (°)", "value": mean})
         rows.append({"shows": "R", "value": abs(resultant), "p": p})
         title += f"\nmean {mean:.0f}°, R = {abs(resultant):.2f}, {p_text(p)}"
-    axes.set_title(title)
+    axes.set_title(f"{title}\n{n_used(np.isnan(angles))}".strip())
     return rows

@@ -133,9 +133,6 @@ class ComparisonDescription(Description[Comparison]):
         cells = comparison.cells.sort_values(
             "group", key=lambda groups: groups == comparison.names[1], kind="stable"
         )
-        # Cells of a replicate that lacks the other group were not tested, and have no weight.
-        weights = np.concatenate([average.input_weights for average in comparison.averages])
-        cells.loc[weights == 0, ["along_difference", "size"]] = np.nan
         first, second = map(palette.group, comparison.names)
         unit = unit_label(comparison.averages[0].unit)
         low, high = comparison.interval

@@ -17,6 +17,7 @@ from napari_wsbary.analyses.chirality import (
     spoke_tilts,
 )
 from napari_wsbary.core.units import unit_label
+from napari_wsbary.present.counting import about_frames, not_counted
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import LENGTH_ROSE, draw_length_rose
@@ -50,6 +51,7 @@ def chirality_plot(tilts: np.ndarray, grouping: Grouping, subtitle: str = "") ->
         p_values={group: test.p_adjusted for group, test in zip(grouping.keys, tests, strict=True)},
         title=f"chirality, against 0\n{subtitle}".strip(),
         about=about,
+        lacking="no spokes",
         neutral=0,
         optional=not are_spokes_common(tests),
     )
@@ -102,13 +104,14 @@ def filament_plots(parts: Sequence[Atlas], grouping: Grouping) -> Iterator[Plot]
         yield chirality
         legend = (
             "The tilt of the spokes by their distance from the cell's edge. Dots are means, and "
-            f"bars their 95% confidence intervals over {_units(grouping)}."
+            f"bars their 95% confidence intervals over {_units(grouping)}, of the cells that have "
+            "spokes at that distance."
         )
         by_band = np.vstack([part.spoke_tilts for part in distributions])
         by_band[np.isnan(tilts)] = np.nan  # A peak in one band of a cell with no spokes is chance.
         distances = [band_middles(part.template) for part in parts]
         draw = partial(_draw_tilts, by_band, distances, grouping, parts[0].unit)
-        profile = Plot("spoke tilt profile", legend, draw, chirality.optional)
+        profile = Plot("spoke tilt profile", legend, draw, chirality.optional, chirality.remark)
         yield marked_if_spokes_are_few(profile, tilts, grouping)
 
 
@@ -123,9 +126,7 @@ def _units(grouping: Grouping) -> str:
 
 def _about_frames(grouping: Grouping) -> str:
     """A sentence to follow that on a p-value, if its cells are frames of one another."""
-    if grouping.by_replicate or len({cell.frame for cell in grouping.cells}) == 1:
-        return ""
-    return " Each frame counts as a cell, which makes p too small."
+    return "" if grouping.by_replicate else about_frames(grouping)
 
 
 def _mean_of(group: str, grouping: Grouping) -> Contrast:
@@ -163,7 +164,8 @@ def _rose_plot(
             " R is 1 if all filaments share the mean direction, and 0 if they have none. P tests "
             f"it against 0, over {_units(grouping)}.{_about_frames(grouping)}"
         )
-    return Plot(name, legend, draw, optional)
+    remark = not_counted(np.isnan(shares).any(axis=1), grouping, "too few filaments")
+    return Plot(name, legend, draw, optional, remark)
 
 
 def _draw_tilts(

@@ -18,7 +18,8 @@ from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.present.columns import measure_name, neutral_value, with_unit
+from napari_wsbary.present.columns import measure_name, neutral_value, what_is_lacking, with_unit
+from napari_wsbary.present.counting import not_counted
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
@@ -109,7 +110,8 @@ def _number_plot(
             rows = draw_rose(axes, values, grouping, period)
             return rows + _title_with_tests(axes, name, p_values, grouping)
 
-        return Plot(name, f"Directions of the cells. {ROSE}", draw)
+        remark = not_counted(np.isnan(values), grouping, what_is_lacking(column))
+        return Plot(name, f"Directions of the cells. {ROSE}", draw, remark=remark)
     plot = dots_plot(
         name,
         with_unit(name, column, tested.population.unit, ndim),
@@ -118,6 +120,7 @@ def _number_plot(
         p_values=p_values,
         title=f"trend: {p_text(p_values[TREND])}" if tested.plan.doses else "",
         about=RADIUS if column.title == "size" else "Measures of the single cells.",
+        lacking=what_is_lacking(column),
         neutral=neutral_value(column),
     )
     return marked_if_spokes_are_few(plot, values, grouping) if is_spoke_tilt(column) else plot

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.present.description import AverageDescription, Description
@@ -56,14 +54,13 @@ class SharesDescription(Description[Shares]):
 
     def _plots(self) -> Iterator[Plot]:
         shares, grouping = self.result, self._grouping()
-        has_weight = shares.population.input_weights > 0
         about = "Each cell's mean signal in the region over that in the whole cell."
         for (region, channel), rows in shares.table.groupby(["region", "channel"], sort=False):
             name = f"{self.look.palette.channel(channel)} in region"
             if shares.has_several_regions:
                 name += f" {region}"
-            values = np.where(has_weight, rows["enrichment"], np.nan)
-            yield dots_plot(name, f"{name} / in cell", values, grouping, about=about)
+            values, label = rows["enrichment"].to_numpy(), f"{name} / in cell"
+            yield dots_plot(name, label, values, grouping, about=about, lacking="no signal")
 
     def _grouping(self) -> Grouping:
         """The cells' groups, or else all the cells as one."""
@@ -73,6 +70,9 @@ class SharesDescription(Description[Shares]):
         if len(names) < 2 or None in design.groups:
             names = [""]
             design = replace(design, groups=("",) * len(design.groups))
+        weighted = zip(design.groups, population.input_weights, strict=True)
+        groups = tuple(group if weight else None for group, weight in weighted)
+        design = replace(design, groups=groups)
         replicates = [set(design.subset(design.members(name)).replicates) for name in names]
         by_replicate = all(len(group) > 1 and None not in group for group in replicates)
         keys = dict(zip(names, self.look.palette.of_groups(names), strict=True))
