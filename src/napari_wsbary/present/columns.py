@@ -4,8 +4,13 @@ from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
+from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY
 from napari_wsbary.rendering.palette import Palette
 
+ABOUT_TEXTURE = {
+    GRANULARITY: "Granularity is the contrast of a stain's fine detail, and 0 if it is smooth.",
+    COLOCALISATION: "Colocalisation is 1 if two stains share all fine detail, and 0 if none.",
+}
 _WORDS = {"size": "radius", "total_intensity": "total intensity", "orientation": "long axis"}
 _WORDS_IN_3D = {"area": "volume", "length/area": "length/volume"}
 
@@ -17,6 +22,8 @@ def measure_name(table: CellTable, column: Column, ndim: int, palette: Palette) 
     if column.channel is None:
         return title
     channel = palette.channel(column.channel)
+    if column.partner is not None:
+        return f"{channel} with {palette.channel(column.partner)} {title}"
     if table.find(f"{channel} {title}"):  # The cell's own shape has a column of that name.
         channel += " (channel)"
     return f"{channel} {title}"
@@ -42,5 +49,7 @@ def what_is_lacking(column: Column) -> str:
 
 
 def neutral_value(column: Column) -> float | None:
-    """The value at which a ratio of two compartments says that they do not differ."""
+    """The value at which two compartments do not differ, or two stains are unrelated."""
+    if column.quantity == COLOCALISATION:
+        return 0.0
     return 1.0 if column.quantity in ("nucleus/cytoplasm", "enrichment") else None

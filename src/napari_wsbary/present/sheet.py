@@ -90,6 +90,12 @@ class Strip:
     """The result's channel of which it is the mean map, if it is one."""
     remark: str = ""
     """What the caption says of it beside a legend that it may share."""
+    aside: str = ""
+    """What its heading says after its name."""
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} ({self.aside})" if self.aside else self.name
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,7 +17,7 @@ from napari_wsbary.analyses.atlas.direction import (
 from napari_wsbary.analyses.atlas.distributions import HARMONICS, Distributions
 from napari_wsbary.analyses.atlas.keeping import reason_to_drop
 from napari_wsbary.analyses.atlas.patches import Patches, cut_cell, matched
-from napari_wsbary.analyses.atlas.portraits import portrait_of
+from napari_wsbary.analyses.atlas.portraits import portrait_of, portrait_side
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.cells.cell import Cell
@@ -74,6 +75,11 @@ class Mapper:
     reference: np.ndarray | None = None
     """The cloud that cells are turned to fit."""
     template: Template | None = None
+
+    @cached_property
+    def _portrait_side(self) -> int:
+        assert self.template is not None
+        return portrait_side(self.template.cell)
 
     def angle(self, cell: Cell) -> float | None:
         """The angle by which a cell is turned, or None if it has nothing to point with."""
@@ -142,7 +148,7 @@ class Mapper:
             values.astype(np.float32),
             cell.trimmed,
             cloud,
-            *portrait_of(cell, angle),
+            *portrait_of(cell, angle, self._portrait_side),
             distributions,
         )
 

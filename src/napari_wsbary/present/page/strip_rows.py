@@ -114,7 +114,9 @@ def _rows(strips: Sequence[Strip], columns: int) -> list[list[Strip]]:
 def _add_row(
     page: Page, row: Sequence[Strip], letters: Sequence[str], columns: _Columns
 ) -> list[Numbers]:
-    headings = [wrapped(strip.name, columns.taken_by(strip) * columns.step - 0.3) for strip in row]
+    headings = [
+        wrapped(strip.heading, columns.taken_by(strip) * columns.step - 0.3) for strip in row
+    ]
     titles = [panel.title for strip in row for panel in strip.panels]
     title_room = GAP + max(height_of(wrapped(title, columns.picture_width)) for title in titles)
     top = page.top + (max(map(height_of, headings)) + GAP)

@@ -22,6 +22,16 @@ from napari_wsbary.present.results.atlas_streamlines import (
     streamline_picture,
     streamline_strip,
 )
+from napari_wsbary.present.results.real_cells import (
+    PUNCTATE,
+    SPOTS_ARE_HIDDEN,
+    TYPICAL_GRAIN,
+    cells_of_each,
+    cells_strip,
+    granularities,
+    is_punctate_in_any,
+    typical_first,
+)
 from napari_wsbary.present.sheet import Panel, Sheet, Strip
 from napari_wsbary.present.strips import GREY, MERGE, merged, spread_over, view_in_3d
 from napari_wsbary.present.wording import counted, size_unit, titled
@@ -272,13 +282,18 @@ class AtlasDescription(AverageDescription[Atlas]):
         parts = [AtlasDescription(atlas, self.look) for atlas in atlases]
         first = parts[0]
         titles = [titled(name, atlas, palette) for atlas, name in zip(atlases, names, strict=True)]
-        strips = _map_strips(parts, titles)
+        groups = [palette.group(name) for name in names]
+        strips = []
+        for strip in _map_strips(parts, titles):
+            strips.append(strip)
+            if strip.channel is not None and is_punctate_in_any(atlases, strip.channel):
+                strips.append(_punctate_cells(parts, groups, strip.channel))
         if first.result.has_filaments:
             strips.append(streamline_strip(atlases, titles))
         if first.result.cell.ndim == 3:
             scenes = [part.surfaces() for part in parts]
             strips.append(view_in_3d(_about_the_surfaces(first.result), titles, scenes))
-        strips.append(_real_cells(parts, [palette.group(name) for name in names]))
+        strips.append(_real_cells(parts, groups))
         title = "The average cell"
         if keys := first.channel_keys():
             title += f", with its maps of {', '.join(key.name for key in keys.values())}"
@@ -306,6 +321,26 @@ def _map_strips(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> lis
         name, unit = first.map_name(channel), atlas.value_units[index]
         strips.append(Strip(name, legend, panels, unit, "channel", [key], channel=channel))
     return strips
+
+
+def _punctate_cells(
+    parts: Sequence[AtlasDescription], titles: Sequence[str], channel: str
+) -> Strip:
+    """Those of the nuclear stain are drawn only on request."""
+    cells = []
+    for part, title in zip(parts, titles, strict=True):
+        atlas = part.result
+        rows = typical_first(
+            np.arange(len(atlas.names)),
+            granularities(atlas, channel),
+            atlas.cell_table.values("length"),
+        )
+        for row in rows[: cells_of_each(len(parts))]:
+            cells.append(replace(part.real_cell(row, channel), title=title))
+    atlas, key = parts[0].result, parts[0].channel_keys()[channel]
+    strip = cells_strip(cells, key, f"{PUNCTATE} {TYPICAL_GRAIN}", is_3d=atlas.cell.ndim == 3)
+    is_nuclear = atlas.channels.index(channel) == atlas.nuclear_stain
+    return replace(strip, aside=SPOTS_ARE_HIDDEN, beside=True, optional=is_nuclear)
 
 
 def _real_cells(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Strip:

@@ -11,13 +11,21 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.table import CellTable
-from napari_wsbary.present.columns import measure_name, neutral_value, what_is_lacking, with_unit
+from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY
+from napari_wsbary.present.columns import (
+    ABOUT_TEXTURE,
+    measure_name,
+    neutral_value,
+    what_is_lacking,
+    with_unit,
+)
 from napari_wsbary.present.counting import about_frames, n_used, not_counted
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.curves import bands_legend, draw_bands
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
 from napari_wsbary.present.results.filament_plots import filament_plots
+from napari_wsbary.present.results.real_cells import is_punctate_in_any
 from napari_wsbary.present.sheet import Numbers, Plot
 from napari_wsbary.present.wording import p_text
 from napari_wsbary.rendering.palette import Key, Palette
@@ -39,6 +47,7 @@ _DEFINITIONS = {
     "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in all the rest of it.",
     "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
     "polarity": "Polarity is the shift of the signal's centre from the cell's, in cell radii.",
+    GRANULARITY: ABOUT_TEXTURE[GRANULARITY],
     "order": "The order of filaments is 0 if they lie at all angles, and 1 if they are parallel.",
     "length/area": "The length of the filaments in each cell, over its size.",
 }
@@ -101,18 +110,24 @@ def _number_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) 
     columns = [
         table.find(title, channel) for title, channel in product(_DEFINITIONS, _signals(atlas))
     ]
+    columns += [column for column in table.numbers if column.quantity == COLOCALISATION]
     columns += [table.find("area"), table.find("elongation")]
     for column in filter(None, columns):
+        if not all(column in part.cell_table.numbers for part in parts):  # Saved before it existed.
+            continue
         name = measure_name(table, column, ndim, palette)
+        is_usual = not atlas.channels or column.title in _USUAL
+        if column.quantity == GRANULARITY and column.channel is not None:
+            is_usual = is_punctate_in_any(parts, column.channel)
         yield dots_plot(
             name,
             with_unit(name, column, atlas.unit, ndim),
             np.concatenate([part.cell_table.numbers[column] for part in parts]),
             grouping,
-            about=_DEFINITIONS.get(column.title, ""),
+            about=(ABOUT_TEXTURE | _DEFINITIONS).get(column.title, ""),
             lacking=what_is_lacking(column),
             neutral=neutral_value(column),
-            optional=bool(atlas.channels) and column.title not in _USUAL,
+            optional=not is_usual,
         )
 
 
