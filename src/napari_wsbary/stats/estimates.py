@@ -13,6 +13,7 @@ from scipy import special
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.moments import Sample
 
+_POWER = 0.8
 _RAYLEIGH = 4.6  # What cells at all angles exceed once in a hundred.
 
 
@@ -25,14 +26,16 @@ class Estimate(NamedTuple):
     p_value: float
 
 
-def estimate(contrast: Contrast, rows: np.ndarray, is_share: bool = False) -> Estimate:
+def estimate(
+    contrast: Contrast, rows: np.ndarray, is_share: bool = False, extra_noise: float = 0.0
+) -> Estimate:
     """The contrast of one number, or the length of a longer row's contrast, less its bias.
 
     Shares can tie in every well, so `is_share` keeps at least the variance of their cells.
+    `extra_noise` is a variance of the contrast that the units do not show.
     """
     moments = Sample(contrast, rows).observed()
     (difference,) = moments.difference
-    square = float(difference @ difference)
     noise = moments.noise.item()
     freedom = moments.freedom.item()
     fewest = min(contrast.counts(rows))
@@ -40,15 +43,34 @@ def estimate(contrast: Contrast, rows: np.ndarray, is_share: bool = False) -> Es
         freedom = min(freedom, fewest - 1)  # A few wells can agree by chance.
     if contrast.is_lopsided or is_share:
         noise = float(np.maximum(noise, _noise_of_cells(contrast, rows)))
+    return estimate_from(difference, noise + extra_noise, freedom)
 
+
+def estimate_from(difference: np.ndarray, noise: float, freedom: float) -> Estimate:
+    """As `estimate`, from the contrast of each column and the sum of their variances."""
+    square = float(difference @ difference)
     margin = float(special.stdtrit(freedom, 0.975)) * math.sqrt(noise)
     p_value = float(special.fdtrc(1, freedom, square / noise))
-    if rows.shape[1] == 1:
+    if len(difference) == 1:
         value = difference.item()
         return Estimate(value, value - margin, value + margin, p_value)
     length = math.sqrt(square)
     unbiased = float(np.sqrt(np.maximum(square - noise, 0)))
     return Estimate(unbiased, float(np.maximum(length - margin, 0)), length + margin, p_value)
+
+
+def critical_t(freedom: float, level: float) -> float:
+    """The t whose two-sided p-value is `level`."""
+    return float(-special.stdtrit(freedom, level / 2))
+
+
+def detectable(least_difference: float, noise: float, freedom: float) -> float:
+    """The true difference that a test finds four times in five.
+
+    `least_difference` is the smallest that it calls significant when its noise is this variance.
+    """
+    error = math.sqrt(noise)
+    return float(special.nctdtrinc(freedom, 1 - _POWER, least_difference / error)) * error
 
 
 def estimate_turn(contrast: Contrast, rows: np.ndarray) -> Estimate:

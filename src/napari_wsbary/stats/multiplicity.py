@@ -13,10 +13,16 @@ def westfall_young(statistics: np.ndarray) -> np.ndarray:
     varies = high - low > 1e-9 * np.abs(high) + 1e-12
     # Their tails are made alike first, so that no kind of test crowds the others out.
     scaled = np.where(varies, (statistics - low) / np.where(varies, high - low, 1), -np.inf)
-    order = np.argsort(scaled[:, 0], kind="stable")
-    largest = np.maximum.accumulate(scaled[order], axis=0)
+    return step_down(scaled)
+
+
+def step_down(statistics: np.ndarray) -> np.ndarray:
+    """Adjusted p-values from (tests, labellings) statistics on one scale. One of -inf has 1."""
+    order = np.argsort(statistics[:, 0], kind="stable")
+    largest = np.maximum.accumulate(statistics[order], axis=0)
+    observed = statistics[order, :1]
     with np.errstate(invalid="ignore"):
-        shares = np.where(varies[order, 0], share_reaching(largest, scaled[order, :1]), 1)
+        shares = np.where(observed[:, 0] > -np.inf, share_reaching(largest, observed), 1)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(shares[::-1])[::-1]
     return adjusted

@@ -20,16 +20,22 @@ class Permuted(NamedTuple):
 
 
 def permuted(
-    contrast: Contrast, rows: np.ndarray, labellings: np.ndarray, by_column: bool
+    contrast: Contrast,
+    rows: np.ndarray,
+    labellings: np.ndarray,
+    by_column: bool,
+    extra_noise: np.ndarray | float = 0.0,
 ) -> Permuted:
     """The squared normal score of the whole row, or `by_column` that of its strongest column.
 
     Student's t is made a normal score so that measures can be ranked together, and a small, noisy
-    group does not rule the tails.
+    group does not rule the tails. `extra_noise` is a variance that only the true difference has.
     """
     statistics: list[np.ndarray] = []
     scores = np.zeros(0)
     for moments in _in_batches(Sample(contrast, rows, by_column=by_column), [labellings]):
+        if not statistics:
+            moments.noise[0] += extra_noise
         squared_t = moments.square / moments.noise
         normal = np.nan_to_num((moments.freedom - 0.5) * np.log1p(squared_t / moments.freedom))
         if not statistics:

@@ -1,0 +1,78 @@
+"""A response in some cells only, which shows in the tail of a number and hardly in its mean."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from napari_wsbary.stats.contrasts import Contrast
+
+POWER = 16
+"""Of the ranks. The scores are Conover and Salsburg's (1988), with most of the top tenth's weight."""
+CHANCE = 0.05
+"""The share of the control's own cells that lie beyond its range, at either end."""
+
+
+def tail_scores(contrast: Contrast, numbers: np.ndarray) -> np.ndarray:
+    """How far each cell lies in the high tail of each number, and then in each low tail.
+
+    The contrast's cells are ranked together, or replicate by replicate if it is paired.
+    """
+    scores = np.full((len(numbers), 2 * numbers.shape[1]), np.nan)
+    for cells, _ in _blocks(contrast):
+        cells = cells[~np.isnan(numbers[cells]).all(axis=1)]
+        if not len(cells):
+            continue
+        ranks = rankdata(numbers[cells], axis=0, nan_policy="omit")
+        places = ranks / (np.isfinite(ranks).sum(axis=0) + 1)
+        in_tails = np.c_[places, 1 - places] ** POWER
+        counts = np.isfinite(in_tails).sum(axis=0).clip(1)
+        # A cell that lacks one of the numbers lies in neither of its tails more than others do.
+        scores[cells] = np.nan_to_num(in_tails - np.nansum(in_tails, axis=0) / counts)
+    return scores
+
+
+def from_control(contrast: Contrast, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's value less its control's median, and the index of its group in the contrast.
+
+    Other cells have NaN and -1. A paired cell's control is that of its own replicate.
+    """
+    deviations, groups = np.full(len(values), np.nan), np.full(len(values), -1)
+    for cells, group_of_cell in _blocks(contrast):
+        groups[cells] = group_of_cell
+        controls = values[cells[group_of_cell == 0]]
+        if np.isfinite(controls).any():
+            deviations[cells] = values[cells] - np.nanmedian(controls)
+    return deviations, groups
+
+
+def beyond_control(contrast: Contrast, values: np.ndarray, rises: bool) -> np.ndarray:
+    """For each cell, 1 if it lies beyond the control's range at that end, and else 0 or NaN."""
+    deviations, groups = from_control(contrast, values if rises else -values)
+    controls = deviations[(groups == 0) & np.isfinite(deviations)]
+    if not len(controls):
+        return np.full(len(values), np.nan)
+    limit = np.quantile(controls, 1 - CHANCE, method="weibull")
+    return np.where(np.isnan(deviations), np.nan, deviations > limit)
+
+
+def responding_share(contrast: Contrast, values: np.ndarray, rises: bool) -> float:
+    """The share of the last group's cells beyond the control's range, less what chance gives."""
+    is_beyond = beyond_control(contrast, values, rises)
+    _, groups = from_control(contrast, values)
+    controls, treated = (
+        is_beyond[(groups == group) & np.isfinite(is_beyond)]
+        for group in (0, len(contrast.groups) - 1)
+    )
+    if not len(treated):
+        return np.nan
+    chance = max(CHANCE, 1 / (len(controls) + 1))
+    return max(float(treated.mean() - chance) / (1 - chance), 0.0)
+
+
+def _blocks(contrast: Contrast) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The sets of cells that are compared with each other, and the index of each cell's group."""
+    cells, starts = contrast.wells.indices, contrast.wells.indptr
+    groups = np.repeat(contrast.group_of, np.diff(starts))
+    if contrast.over != "paired":
+        return [(cells, groups)]
+    cuts = starts[:: len(contrast.groups)][1:-1]
+    return list(zip(np.split(cells, cuts), np.split(groups, cuts), strict=True))
