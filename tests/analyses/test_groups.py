@@ -42,13 +42,14 @@ def rows_of(tested):
 
 
 def test_amount_and_distribution_are_told_apart(atlas):
-    tested = wb.compare_groups(atlas)
+    with pytest.warns(wb.InputWarning, match="'bright' differ .* amount of p"):
+        tested = wb.compare_groups(atlas)
     rows = rows_of(tested)
     differing = set(rows.index[rows["p_adjusted"] < 0.05])
     in_other_groups = {(group, measure) for group, measure in differing if group != "nuclear"}
     assert in_other_groups == {("bright", "p mean")}
     assert {("nuclear", "p map"), ("nuclear", "p nucleus/cytoplasm")} <= differing
-    for row, truth in (("bright", "p mean"), 2), (("nuclear", "p nucleus/cytoplasm"), 1):
+    for row, truth in (("bright", "p mean"), 2), (("nuclear", "p nucleus/cytoplasm"), 2):
         assert rows["low"][row] < truth < rows["high"][row]
     assert (rows["p_adjusted"] >= rows["p_value"]).all()
     gained = tested.significant("nuclear", "p") & (tested.difference("nuclear", "p") > 0)
@@ -65,10 +66,12 @@ def test_a_difference_that_chance_explains_is_pale(atlas):
     assert np.abs(image.get_array()).max() < 0.3 * image.get_clim()[1]
 
 
-def test_three_experiments_give_a_small_p_and_their_own_maps(atlas):
+def test_the_classic_test_of_three_experiments_gives_a_small_p_and_their_own_maps(atlas):
     name, replicates = "p nucleus/cytoplasm", np.arange(len(atlas.table)) % 3
     with pytest.warns(wb.InputWarning, match="too few replicates to locate"):
-        tested = wb.compare_groups(atlas, replicates=replicates, measures=[name, "p map"])
+        tested = wb.compare_groups(
+            atlas, replicates=replicates, measures=[name, "p map"], test="classic"
+        )
     row = rows_of(tested).loc["nuclear", name]
     wells = atlas.table.groupby(["group", replicates])[name].mean()
     assert row["p_value"] == pytest.approx(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -81,12 +82,20 @@ class Maps(Frozen, Generic[T]):
         for block in blocks_of(self.values):
             for channel, pattern in patterns.items():
                 values = block[:, self.channels.index(channel)]
-                amounts = values @ weights
-                is_signal = amounts > np.abs(values) @ weights / 2  # Noise has both signs.
-                scaled = values / np.where(is_signal, amounts, np.nan)[:, None].astype(np.float32)
+                amounts = np.where(self._is_signal(values), values @ weights, np.nan)
+                scaled = values / amounts[:, None].astype(np.float32)
                 pattern[start : start + len(block)] = (blur @ scaled.T).T
             start += len(block)
         return patterns
+
+    @cached_property
+    def has_signal(self) -> np.ndarray:
+        """(cells, channels): whether there is more than noise."""
+        return self.per_cell(self._is_signal)
+
+    def _is_signal(self, values: np.ndarray) -> np.ndarray:
+        weights = self.template.weights
+        return np.asarray(values @ weights > np.abs(values) @ weights / 2)  # Noise has both signs.
 
     @property
     def usual_smoothing(self) -> float:

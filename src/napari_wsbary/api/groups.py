@@ -8,6 +8,7 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
 from napari_wsbary.analyses.groups.comparing import comparing_groups
+from napari_wsbary.analyses.groups.plan import Trend
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import Over, Smoothing
@@ -22,11 +23,15 @@ def compare_groups(
     control: str | float | None = None,
     measures: str | Sequence[str] | None = None,
     over: Over = "auto",
+    test: Literal["auto", "classic"] = "auto",
+    trend: Trend = "auto",
+    adjust_for: str | Sequence[str] | None = None,
+    relative_to: int | str | None = None,
     smoothing: Smoothing = "auto",
     seed: int = 0,
     progress: ProgressOption = None,
 ) -> GroupComparison:
-    """Set each group against a control: its shape, each channel's map, and each of its numbers.
+    """Set each group against a control: its shape, each channel's map, and its numbers.
 
     Parameters
     ----------
@@ -34,17 +39,27 @@ def compare_groups(
         Of the cells of all groups together.
     groups, replicates : str or sequence, optional
         A column's name, "folder", or a value for each cell or each file. By default the cells' own.
-        Groups that are numbers also get a trend.
     control : optional
         By default the group with a name such as "control", or the lowest number, or the first.
     measures : str or sequence of str, optional
-        Those that were chosen beforehand: "shape", "<channel> map", or columns of the cells' table.
+        Those that were chosen beforehand: "shape", "<channel> map", "<channel> responders", or
+        columns of the cells' table. By default a short set of the usual ones, and "all" for all.
     over : {"auto", "replicates", "cells"}
         The unit of the tests. Automatic takes the replicates wherever a group has several.
+    test : {"auto", "classic"}
+        Automatic tests replicates by rotation, and ratios as folds. "classic" gives the measures,
+        tests and numbers of version 0.2.
+    trend : "auto", bool or sequence of groups
+        Whether to test a trend over three or more groups. Automatic does for doses and times, and
+        not for groups such as 1, 2 and 3. A list gives the groups from the lowest to the highest.
+    adjust_for : str or sequence of str, optional
+        Columns of the cells, such as "area". The tests then compare cells that are alike in these.
+    relative_to : int or str, optional
+        A channel that fills the cell's volume. Each cell's maps and ratios are divided by its own.
     smoothing : "auto" or float
         The blur of the maps that are tested, as a length.
     seed : int
-        For the permutations.
+        For the permutations and the rotations.
     progress : bool or callable, optional
         As in `barycenter`.
 
@@ -61,7 +76,20 @@ def compare_groups(
     >>> bool(tested.significant("treated", "protein").any())
     True
     """
-    steps = comparing_groups(result, groups, replicates, control, measures, over, smoothing, seed)
+    steps = comparing_groups(
+        result,
+        groups=groups,
+        replicates=replicates,
+        control=control,
+        measures=measures,
+        over=over,
+        test=test,
+        trend=trend,
+        adjust_for=adjust_for,
+        relative_to=relative_to,
+        smoothing=smoothing,
+        seed=seed,
+    )
     comparison = run(steps, progress)
     warn(comparison.notes)
     return comparison
@@ -76,6 +104,7 @@ def classes(
     replicates: Rule | None = None,
     control: str | float | None = None,
     over: Over = "auto",
+    trend: Trend = "auto",
     seed: int = 0,
     progress: ProgressOption = None,
 ) -> Classes:
@@ -89,7 +118,7 @@ def classes(
     by : "shape", or a channel
         Shape is taken at equal size and at any angle. Of a channel, its pattern counts. A channel
         that is itself called "shape" is chosen by its number.
-    groups, replicates, control, over, seed
+    groups, replicates, control, over, trend, seed
         As in `compare_groups`. The sorting does not know the groups.
     progress : bool or callable, optional
         As in `barycenter`.
@@ -114,6 +143,7 @@ def classes(
         replicates=replicates,
         control=control,
         over=over,
+        trend=trend,
         seed=seed,
     )
     sorted_cells = run(steps, progress)

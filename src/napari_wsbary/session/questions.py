@@ -9,8 +9,9 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import USUAL_BINS, split_choices
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
+from napari_wsbary.analyses.groups.choosing import known_measures
 from napari_wsbary.analyses.groups.comparing import comparing_groups
-from napari_wsbary.analyses.groups.measures import SHAPE, known_measures
+from napari_wsbary.analyses.groups.measures import SHAPE
 from napari_wsbary.analyses.groups.names import usual_control
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes, finding_modes

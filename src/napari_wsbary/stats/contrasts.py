@@ -136,13 +136,13 @@ class Contrast:
 
     def counts(self, rows: np.ndarray | None = None) -> list[int]:
         """How many wells each group has, or how many of them enter a test of these `rows`."""
-        groups = self.group_of
-        if rows is not None:
-            has_value = np.isfinite(self.units(rows[:, :1])[:, 0])
-            if self.over == "paired":
-                has_value = has_value.repeat(len(self.groups))
-            groups = groups[has_value]
+        groups = self.group_of if rows is None else self.group_of[self.counted_wells(rows)]
         return list(np.bincount(groups, minlength=len(self.groups)).tolist())
+
+    def counted_wells(self, rows: np.ndarray) -> np.ndarray:
+        """Whether each well enters a test of these `rows`. A paired one needs its partners too."""
+        has_value = np.isfinite(self.units(rows[:, :1])[:, 0])
+        return has_value.repeat(len(self.groups)) if self.over == "paired" else has_value
 
     def well_means(self, rows: np.ndarray) -> np.ndarray:
         """A row for each well: the mean of its cells that have a value, or NaN if none has."""

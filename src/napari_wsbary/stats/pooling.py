@@ -81,10 +81,7 @@ class Pool:
     def _counted(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The contrast's wells that enter the test of a measure, and the factor of each."""
         contrast = self._contrast
-        has_value = np.isfinite(means[self._tested, 0])
-        if contrast.over == "paired":
-            group_count = len(contrast.groups)
-            has_value = has_value.reshape(-1, group_count).all(axis=1).repeat(group_count)
+        has_value = contrast.counted_wells(means)
         groups = contrast.group_of[has_value]
         return self._tested[has_value], contrast.weights[groups] / np.bincount(groups)[groups]
 

@@ -6,7 +6,7 @@ from scipy.stats import rankdata
 from napari_wsbary.stats.contrasts import Contrast
 
 POWER = 16
-"""Of the ranks. The scores are Conover and Salsburg's (1988), with most of the top tenth's weight."""
+"""Of the ranks. Conover and Salsburg (1988) take 4, and a higher one suits fewer responders."""
 CHANCE = 0.05
 """The share of the control's own cells that lie beyond its range, at either end."""
 

@@ -1,5 +1,7 @@
 """The record of a comparison of each group with the control."""
 
+from napari_wsbary.analyses.groups.choosing import Corrections
+from napari_wsbary.analyses.groups.confounds import Confound
 from napari_wsbary.analyses.groups.measures import Comparable
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.result import GroupComparison
@@ -22,6 +24,9 @@ def to_record(comparison: GroupComparison, refer: Refer) -> Record:
         "scores": comparison.scores,
         "unlocated_groups": comparison.unlocated,
         "measures_were_chosen": comparison.were_chosen,
+        "adjusted_for": comparison.adjusted_for,
+        "relative_to": comparison.relative_to,
+        "confounds": tuple(map(_confound_record, comparison.confounds)),
     }
 
 
@@ -41,9 +46,33 @@ def from_record(record: Record, earlier: Earlier) -> GroupComparison:
         scores=record["scores"],
         unlocated=record["unlocated_groups"],
         were_chosen=record["measures_were_chosen"],
+        corrections=Corrections(record.get("adjusted_for", ()), record.get("relative_to")),
+        confounds=tuple(map(_read_confound, record.get("confounds", ()))),
         notes=read_notes(record["notes"]),
     )
     return tried(comparison)
+
+
+def _confound_record(confound: Confound) -> Record:
+    return {
+        "group": confound.group,
+        "differs_in": confound.what,
+        "columns": confound.columns,
+        "words": confound.words,
+        "groups_overlap": confound.overlaps,
+        "channel": confound.channel,
+    }
+
+
+def _read_confound(record: Record) -> Confound:
+    return Confound(
+        group=record["group"],
+        what=record["differs_in"],
+        columns=record["columns"],
+        words=record["words"],
+        overlaps=record["groups_overlap"],
+        channel=record["channel"],
+    )
 
 
 def comparable(earlier: Earlier, index: int) -> Comparable:
@@ -62,6 +91,7 @@ def plan_record(plan: GroupPlan) -> Record:
         "group_order": plan.names,
         "by_replicate": plan.by_replicate,
         "doses": plan.doses,
+        "test": "classic" if plan.classic else "auto",
     }
 
 
@@ -73,4 +103,5 @@ def read_plan(record: Record) -> GroupPlan:
         names=record["group_order"],
         by_replicate=record["by_replicate"],
         doses=record["doses"],
+        classic=record.get("test", "classic") == "classic",
     )

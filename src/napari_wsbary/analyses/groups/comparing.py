@@ -2,27 +2,32 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas, rules_counted
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.carry.result import Carried
-from napari_wsbary.analyses.groups.doubts import doubts_about_fields, groups_without_cells
-from napari_wsbary.analyses.groups.measures import (
-    Comparable,
-    Tested,
+from napari_wsbary.analyses.groups.choosing import (
+    Corrections,
+    asks_for_all,
+    check_test_options,
     chosen_measures,
-    map_name,
-    mapped_channels,
-    maps_of,
-    measures_of,
+    corrections_for,
+    is_divided,
 )
+from napari_wsbary.analyses.groups.confounds import groups_overlap
+from napari_wsbary.analyses.groups.doubts import doubts_about_fields, groups_without_cells
+from napari_wsbary.analyses.groups.likeness import CONFOUNDED, likeness_of
+from napari_wsbary.analyses.groups.measures import Comparable, map_name, mapped_channels, maps_of
 from napari_wsbary.analyses.groups.outlines import doubts_about_outlines
-from napari_wsbary.analyses.groups.plan import GroupPlan, plan_for
+from napari_wsbary.analyses.groups.plan import GroupPlan, Trend, plan_for
+from napari_wsbary.analyses.groups.preparing import check_covariates, prepared
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.groups.tabulating import table_of
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
+from napari_wsbary.analyses.groups.unseen import about_empty_cytoplasm, about_missing_values
 from napari_wsbary.cells.network_numbers import TRACED_WIDTH
 from napari_wsbary.cells.skipping import WITHOUT_FILAMENTS
 from napari_wsbary.cells.table import CellTable, Rule
@@ -32,9 +37,7 @@ from napari_wsbary.core.options import check_count, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.rendering.images import checked_smoothing
-from napari_wsbary.stats.moments import Sample
 
-_LARGE_FOLD = 3
 _LARGE_SHIFT = 0.2  # Of the signal.
 _UNLIKE_WIDTHS = 1.25  # The cells of one dish differ by nearly as much.
 
@@ -52,16 +55,23 @@ def check_cells(result: object, function: str) -> None:
 
 def comparing_groups(
     result: Comparable,
-    groups: Rule | None,
-    replicates: Rule | None,
-    control: str | float | None,
-    measures: str | Iterable[str] | None,
-    over: str,
-    smoothing: float | str,
-    seed: int,
+    *,
+    groups: Rule | None = None,
+    replicates: Rule | None = None,
+    control: str | float | None = None,
+    measures: str | Iterable[str] | None = None,
+    over: str = "auto",
+    test: str = "auto",
+    trend: Trend = "auto",
+    adjust_for: str | Iterable[str] | None = None,
+    relative_to: int | str | None = None,
+    smoothing: float | str = "auto",
+    seed: int = 0,
 ) -> Steps[GroupComparison]:
+    """The steps of ``compare_groups``, which has these options."""
     check_cells(result, "compare_groups")
     check_count("seed", seed, 0, 2**63)
+    check_test_options(test, adjust_for, relative_to)
     cells = result.population
     plan, notes = plan_for(
         cells.cell_table,
@@ -71,48 +81,64 @@ def comparing_groups(
         control=control,
         over=over,
         emptied=groups_without_cells(result, groups) if isinstance(result, Atlas) else (),
+        trend=trend,
+        classic=test == "classic",
     )
     if isinstance(result, Atlas):
         notes += doubts_about_fields(result, plan, groups) + doubts_about_outlines(result, plan)
         if result.settings.keep is not None:
             notes += (Note(rules_counted([result])),)
-    smoothing = checked_smoothing(smoothing)
-    return in_background(partial(_compare, result, plan, notes, measures, smoothing, seed))
+    request = _Request(measures, adjust_for, relative_to, checked_smoothing(smoothing), seed)
+    return in_background(partial(_compare, result, plan, request, notes))
+
+
+class _Request(NamedTuple):
+    """The options that cannot be read until the cells are measured, and the seed."""
+
+    measures: str | Iterable[str] | None
+    adjust_for: str | Iterable[str] | None
+    relative_to: int | str | None
+    smoothing: float | str
+    seed: int
 
 
 def _compare(
     result: Comparable,
     plan: GroupPlan,
+    request: _Request,
     notes: tuple[Note, ...],
-    asked: str | Iterable[str] | None,
-    smoothing: float | str,
-    seed: int,
     workers: Workers,
 ) -> Steps[GroupComparison]:
-    import pandas as pd
-
-    event = Progress("Measuring")
-    names = yield from workers.run(partial(chosen_measures, result, asked), event)
-    channels = mapped_channels(result, names)
-    width = yield from workers.run(partial(_smoothing_width, result, channels, smoothing), event)
-    measures = yield from workers.run(partial(measures_of, result, names, width), event)
+    event, seed = Progress("Measuring"), request.seed
+    names, corrections, width = yield from workers.run(partial(_read, result, plan, request), event)
+    task = partial(prepared, result, plan, names, width, corrections)
+    measures = yield from workers.run(task, event)
     findings = yield from all_findings(plan, measures, seed, workers)
 
-    by_name = {measure.name: measure for measure in measures}
-    maps = [by_name[map_name(channel)] for channel in channels]
-    differences, scores = _changes(plan, maps, findings)
-    unlocated = tuple(group for group in plan.names[1:] if maps and not findings[group].scores)
-    if unlocated:
-        text = (
-            f"For {some_of(unlocated)} there are too few replicates to locate a change, or too "
-            "unlike ones, so nothing is outlined. Each experiment's own map is shown: look for "
-            "what they share."
-        )
-        notes += (warning(text),)
+    apart: list[str] = []
+    if covariates := corrections.covariates:
+        apart = [name for name in findings if not groups_overlap(result, plan, name, covariates)]
+        findings |= {group: findings[group].withdrawn() for group in apart}
+    event = Progress("Checking the findings")
+    checking = partial(likeness_of, result, plan, measures, findings, width, corrections, seed)
+    likeness = yield from workers.run(checking, event)
+    table = yield from workers.run(
+        partial(table_of, result, plan, measures, findings, likeness), event
+    )
+
+    channels = mapped_channels(result, names)
+    differences, scores, unlocated = _changes(result, plan, channels, findings)
+    notes += _about_corrections(result, names, corrections, apart)
+    notes += _about_unlocated([group for group in unlocated if group not in apart])
     if channels:
         unit = unit_label(result.population.unit)
         notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
-    notes += _unlike_amounts(result, channels, plan) + _unlike_backgrounds(result.measured, plan)
+    if request.measures is None and not plan.classic:
+        text = f"The {len(names)} usual measures were tested. measures= chooses others, or 'all'."
+        notes += (Note(text),)
+    notes += likeness.notes + about_missing_values(plan, measures)
+    notes += about_empty_cytoplasm(result, plan, measures, corrections.marker)
+    notes += _unlike_backgrounds(result.measured, plan)
     notes += _unlike_widths(result.measured, plan, result.population.unit)
     notes += tuple(note for note in result.notes if note.kind == WITHOUT_FILAMENTS)
     return GroupComparison(
@@ -124,10 +150,23 @@ def _compare(
         differences=differences,
         scores=scores,
         unlocated=unlocated,
-        were_chosen=asked is not None,
-        _table=pd.DataFrame(chain.from_iterable(part.rows for part in findings.values())),
+        were_chosen=request.measures is not None and not asks_for_all(request.measures),
+        corrections=corrections,
+        confounds=tuple(likeness.confounds),
+        _table=table,
         notes=notes,
     )
+
+
+def _read(
+    result: Comparable, plan: GroupPlan, request: _Request
+) -> tuple[list[str], Corrections, float]:
+    """The names of the measures, what they are corrected by, and the width of the smoothing."""
+    corrections = corrections_for(result, request.adjust_for, request.relative_to)
+    check_covariates(result, plan, corrections.covariates)
+    names = chosen_measures(result, request.measures, plan.classic, corrections)
+    channels = mapped_channels(result, names)
+    return names, corrections, _smoothing_width(result, channels, request.smoothing)
 
 
 def _smoothing_width(result: Comparable, channels: Sequence[str], smoothing: float | str) -> float:
@@ -139,38 +178,57 @@ def _smoothing_width(result: Comparable, channels: Sequence[str], smoothing: flo
 
 
 def _changes(
-    plan: GroupPlan, maps: Sequence[Tested], findings: Mapping[str, Findings]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The `differences` and the `scores` of a `GroupComparison`."""
+    result: Comparable, plan: GroupPlan, channels: Sequence[str], findings: Mapping[str, Findings]
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """The `differences`, the `scores` and the `unlocated` groups of a `GroupComparison`."""
     groups = plan.names[1:]
-    patch_count = maps[0].rows.shape[1] if maps else 0
-    differences = np.zeros((len(groups), len(maps), patch_count), np.float32)
+    patch_count = len(maps_of(result).template.weights) if channels else 0
+    differences = np.zeros((len(groups), len(channels), patch_count), np.float32)
     scores = np.zeros_like(differences)
+    unlocated = []
     for row, group in enumerate(groups):
-        for column, measure in enumerate(maps):
-            moments = Sample(plan.contrasts[group], measure.rows).observed()
-            differences[row, column] = moments.difference[0]
-            scores[row, column] = findings[group].scores.get(measure.name, 0)
-    return differences, scores
+        verdicts = [findings[group].verdicts[map_name(channel)] for channel in channels]
+        for column, verdict in enumerate(verdicts):
+            differences[row, column] = verdict.difference
+            if verdict.scores is not None:
+                scores[row, column] = verdict.scores
+        if verdicts and all(verdict.scores is None for verdict in verdicts):
+            unlocated.append(group)
+    return differences, scores, tuple(unlocated)
 
 
-def _unlike_amounts(
-    result: Comparable, channels: Sequence[str], plan: GroupPlan
-) -> tuple[Note, ...]:
-    """Warnings on the tested channels that are far dimmer in one group than in another."""
-    if not channels:
+def _about_unlocated(groups: Sequence[str]) -> tuple[Note, ...]:
+    if not groups:
         return ()
-    amounts = maps_of(result).amounts()
-    means = np.array([amounts[plan.design.members(name)].mean(axis=0) for name in plan.names])
-    are_unlike = means.max(axis=0) > _LARGE_FOLD * means.min(axis=0)
-    return tuple(
-        warning(
-            f"The groups differ over {_LARGE_FOLD}-fold in the amount of {channel}. Dim cells and "
-            "few spots are noisier, which alone can make its map and its polarity differ."
-        )
-        for channel in channels
-        if are_unlike[result.channels.index(channel)]
+    text = (
+        f"For {some_of(groups)} there are too few replicates to locate a change, or too unlike "
+        "ones, so nothing is outlined. Each experiment's own map is shown: look for what they "
+        "share."
     )
+    return (warning(text),)
+
+
+def _about_corrections(
+    result: Comparable, names: Sequence[str], corrections: Corrections, apart: Sequence[str]
+) -> tuple[Note, ...]:
+    """`apart` are the groups that have no cells like the control's."""
+    notes = []
+    if corrections.marker is not None:
+        text = f"Maps and ratios were divided by those of {corrections.marker!r}."
+        if undivided := [name for name in names if not is_divided(result, name)]:
+            text += f" The other measures were not: {some_of(undivided)}."
+        notes.append(Note(text))
+    covariates = ", ".join(map(repr, corrections.covariates))
+    if covariates:
+        notes.append(Note(f"The tests are among cells that are alike in {covariates}."))
+    if apart:
+        text = (
+            f"The cells of {some_of(apart)} do not overlap with the control's in {covariates}, so "
+            "the treatment and that difference cannot be told apart, and nothing was tested there. "
+            "It takes cells that are alike in both groups."
+        )
+        notes.append(warning(text, CONFOUNDED))
+    return tuple(notes)
 
 
 def _unlike_backgrounds(table: CellTable, plan: GroupPlan) -> tuple[Note, ...]:

@@ -1,7 +1,6 @@
 """What is tested, each as a row of numbers for each cell."""
 
-from collections.abc import Collection, Iterable, Sequence
-from difflib import get_close_matches
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,20 +11,21 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.shapes import at_equal_size
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.cells.measurements import is_tested_on_request
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
-from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.covariates import Slopes
 from napari_wsbary.stats.estimates import Estimate, estimate, estimate_turn
+from napari_wsbary.stats.wells import WellMeans
 
 Comparable: TypeAlias = Atlas | Carried | Barycenter
 """It has a `measured` table, and `maps` if it has `channels`. Its population has `clouds`."""
 
 SHAPE = "shape"
+AMOUNTS, PATTERNS = "amounts", "patterns"
+"""The families: how much there is of a cell or a stain, and how it is laid out."""
 
 
 class Tested(NamedTuple):
@@ -34,7 +34,8 @@ class Tested(NamedTuple):
     name: str
     rows: np.ndarray
     """(cells, columns), with NaN for a cell that has no value."""
-    scale: Literal["shape", "map", "logarithm", "plain", "share", "angle"]
+    scale: Literal["shape", "map", "logarithm", "odds", "plain", "share", "angle", "tails"]
+    """On the scale of "odds", a ratio r is r / (1 + r)."""
     unit: str
     """The unit of its estimate, as the table has it."""
     period: int = 0
@@ -43,21 +44,61 @@ class Tested(NamedTuple):
     """Of a map."""
     repeats: str = ""
     """The name of another tested measure that is the same number."""
+    family: str = PATTERNS
+    parts: tuple["Tested", ...] = ()
+    """Of "tails", the numbers that they belong to."""
+    slopes: Slopes | None = None
+    """If the rows are adjusted for covariates."""
+    in_wells: WellMeans | None = None
+    """The means of the rows, where all contrasts can share them."""
+
+    @property
+    def is_number(self) -> bool:
+        return self.rows.shape[1] == 1
+
+    @property
+    def is_missing(self) -> np.ndarray:
+        """Whether each cell has no value."""
+        if self.parts:
+            return np.asarray(np.isnan(self.rows).all(axis=1))
+        return np.asarray(np.isnan(self.rows[:, 0]))
+
+    @property
+    def is_by_column(self) -> bool:
+        """Whether its strongest column speaks for it, and not the sum of all."""
+        return self.scale in ("map", "tails")
+
+    def extra_noise(self, contrast: Contrast, by_column: bool) -> np.ndarray | float:
+        """The variance that the adjustment adds to a contrast: of each column, or of all."""
+        return 0.0 if self.slopes is None else self.slopes.noise(contrast, by_column)
 
     def estimate(self, contrast: Contrast) -> Estimate:
         """The contrast in this measure's `unit`."""
-        if self.patch_weights is not None:
-            return estimate(contrast, self.rows * np.sqrt(self.patch_weights))
         if self.scale == "angle":
             *radians, p_value = estimate_turn(contrast, self.rows)
             value, low, high = (np.array(radians) * self.period / (2 * np.pi)).tolist()
             return Estimate(value, low, high, p_value)
-        if self.scale == "logarithm":
-            *logarithms, p_value = estimate(contrast, self.rows)
-            with np.errstate(over="ignore"):
-                value, low, high = np.exp(logarithms).tolist()
-            return Estimate(value, low, high, p_value)
-        return estimate(contrast, self.rows, is_share=self.scale == "share")
+        rows, extra_noise = self.rows, self.extra_noise(contrast, by_column=True)
+        if self.patch_weights is not None:
+            rows, extra_noise = rows * np.sqrt(self.patch_weights), extra_noise * self.patch_weights
+        on_scale = estimate(contrast, rows, self.scale == "share", float(np.sum(extra_noise)))
+        return self.estimate_in_unit(on_scale, contrast)
+
+    def estimate_in_unit(self, on_scale: Estimate, contrast: Contrast) -> Estimate:
+        *differences, p_value = on_scale
+        value, low, high = self.in_unit(np.array(differences), contrast).tolist()
+        return Estimate(value, low, high, p_value)
+
+    def in_unit(self, differences: np.ndarray, contrast: Contrast) -> np.ndarray:
+        """Differences of the rows as folds, where the `unit` is a ratio."""
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            if self.scale == "logarithm":
+                return np.asarray(np.exp(differences))
+            if self.scale == "odds":
+                middle = _mean_of_groups(contrast, self.rows)
+                before, after = ((middle + side * differences).clip(0, 1) for side in (-0.5, 0.5))
+                return np.asarray(after * (1 - before) / (before * (1 - after)))
+        return differences
 
 
 def map_name(channel: str) -> str:
@@ -72,33 +113,6 @@ def testable_numbers(table: CellTable) -> dict[str, Column]:
         for name, column in table.measures.items()
         if not np.isnan(table.numbers[column]).all()
     }
-
-
-def known_measures(result: Comparable) -> list[str]:
-    """The names of all the measures that can be asked for."""
-    return [SHAPE, *map(map_name, result.channels), *testable_numbers(result.measured)]
-
-
-def chosen_measures(result: Comparable, asked: str | Iterable[str] | None) -> list[str]:
-    """The names of the measures that were asked for, or else of the usual ones."""
-    known = known_measures(result)
-    if asked is None:
-        columns = result.measured.measures
-        on_request = {name for name, column in columns.items() if is_tested_on_request(column)}
-        return [name for name in known if name not in on_request]
-    if isinstance(asked, str) or not isinstance(asked, Iterable):
-        asked = [asked]
-    names = list(dict.fromkeys(asked))
-    if not names:
-        raise InputError(f"measures= is empty. Choose such as {some_of(known)}.", option="measures")
-    for name in names:
-        if name not in known:
-            close = get_close_matches(str(name), known, 3) or known
-            raise InputError(
-                f"measures= has {name!r}, which these cells lack. Choose such as {some_of(close)}.",
-                option="measures",
-            )
-    return names
 
 
 def measures_of(result: Comparable, names: Sequence[str], smoothing: float = 0) -> list[Tested]:
@@ -158,6 +172,17 @@ def _number(name: str, column: Column, values: np.ndarray) -> Tested:
         radians = 2 * np.pi * rows / column.period
         arrows = np.hstack([np.cos(radians), np.sin(radians)])
         return Tested(name, arrows, "angle", "degrees", column.period)
+    family = AMOUNTS if column.kind in ("size", "amount", "count") else PATTERNS
     if column.kind in ("size", "amount") and np.nanmin(rows) > 0:
-        return Tested(name, np.log(rows), "logarithm", "ratio")
-    return Tested(name, rows, "plain", "difference")
+        return Tested(name, np.log(rows), "logarithm", "ratio", family=family)
+    return Tested(name, rows, "plain", "difference", family=family)
+
+
+def _mean_of_groups(contrast: Contrast, rows: np.ndarray) -> float:
+    """The mean of one number, in which each of the contrast's groups counts the same."""
+    means = contrast.well_means(rows)[:, 0]
+    has_value = contrast.counted_wells(rows)
+    groups = contrast.group_of[has_value]
+    if not len(groups):
+        return np.nan
+    return float(np.average(means[has_value], weights=1 / np.bincount(groups)[groups]))

@@ -16,6 +16,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.wells import Wells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +46,16 @@ class GroupPlan:
     @property
     def control(self) -> str:
         return self.names[0]
+
+    @property
+    def rotates(self) -> bool:
+        """Whether its test is the rotation test."""
+        return self.by_replicate and not self.classic
+
+    @cached_property
+    def wells(self) -> Wells:
+        """The sets of cells that were treated alike."""
+        return Wells.of(self.design, self.by_replicate)
 
     @cached_property
     def contrasts(self) -> dict[str, Contrast]:

@@ -1,6 +1,8 @@
 """The comparison of groups with a control."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,10 +16,23 @@ from napari_wsbary.analyses.chirality import (
     chirality_table,
     spoke_tilts,
 )
-from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, is_spoke_tilt, maps_of
+from napari_wsbary.analyses.groups.choosing import Corrections, responders_name
+from napari_wsbary.analyses.groups.confounds import Confound
+from napari_wsbary.analyses.groups.measures import (
+    SHAPE,
+    Comparable,
+    Tested,
+    is_spoke_tilt,
+    map_name,
+    maps_of,
+)
 from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
-from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.analyses.groups.preparing import prepared
+from napari_wsbary.analyses.groups.ratios import is_of_compartments, values_of
+from napari_wsbary.analyses.groups.responders import Response, Tail, tails_of
+from napari_wsbary.analyses.groups.verdict import LEVEL
+from napari_wsbary.analyses.groups.wording import could_have_found, methods_of
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.channels import channel_named
@@ -49,6 +64,8 @@ class GroupComparison(Result):
         What was compared.
     smoothing : float
         The blur of the maps that were tested, in the result's unit.
+    test, adjusted_for, relative_to
+        The options of those names: "auto" or "classic"; the columns; and the channel, or None.
     """
 
     result: Comparable
@@ -64,7 +81,22 @@ class GroupComparison(Result):
     """The groups that have too few replicates for a change to be located."""
     were_chosen: bool
     """Whether the user chose the measures."""
+    corrections: Corrections
+    confounds: tuple[Confound, ...]
+    """What else differs in the groups, where it bears on a finding about place."""
     _table: "pd.DataFrame"
+
+    @property
+    def test(self) -> str:
+        return "classic" if self.plan.classic else "auto"
+
+    @property
+    def adjusted_for(self) -> tuple[str, ...]:
+        return self.corrections.covariates
+
+    @property
+    def relative_to(self) -> str | None:
+        return self.corrections.marker
 
     @property
     def control(self) -> str:
@@ -100,6 +132,50 @@ class GroupComparison(Result):
         }
         return chiralities(tilts, plan.design, groups, plan.by_replicate)
 
+    def values(self, measure: str) -> np.ndarray:
+        """Each cell's number as it was tested, but not adjusted. An empty ratio is infinite."""
+        table = self.result.measured
+        if self.plan.classic:
+            return table.numbers[table.columns[measure]]
+        return values_of(self.result, table.columns[measure], self.relative_to)
+
+    @cached_property
+    def partial_responses(self) -> tuple[Response, ...]:
+        """The findings that only some of their group's cells show."""
+        if self.plan.classic:
+            return ()
+        table = self._table
+        numbers = [name for name, column in self.tested_columns.items() if column.channel]
+        names = [*numbers, *map(responders_name, self.result.channels)]
+        is_found = table["measure"].isin(names) & (table["p_adjusted"] < LEVEL)
+        rows = table[is_found & table["group"].isin(self.groups)]
+        rows = rows.sort_values("p_adjusted", kind="stable")
+        measures = self._prepared(list(rows["measure"].unique()))
+        responses: dict[tuple[str, str], Response] = {}
+        for row in rows.itertuples():
+            measure, contrast = measures[row.measure], self.plan.contrasts[row.group]
+            tails = [Tail(measure, True), Tail(measure, False)] if measure.is_number else []
+            candidates = [tail.partial_response(contrast) for tail in tails or tails_of(measure)]
+            strongest = max(filter(None, candidates), key=attrgetter("share"), default=None)
+            if strongest is not None:
+                responses.setdefault((row.group, strongest.measure), strongest)
+        return tuple(responses.values())
+
+    @property
+    def detectable_changes(self) -> str:
+        """A sentence on what the design could have found. The classic tests have none."""
+        columns = self.tested_columns
+        ratios = [name for name, column in columns.items() if is_of_compartments(column)]
+        amounts = [name for name, column in columns.items() if column.kind == "amount"]
+        channels = [columns[name].channel for name in ratios] or self.channels
+        maps = [map_name(channel) for channel in self.channels if channel in channels]
+        return could_have_found(self._table, [*ratios[:1], *maps[:1], *amounts[:1]])
+
+    @property
+    def about_the_tests(self) -> list[str]:
+        """Sentences for the methods, which follow those of `how_tested`."""
+        return methods_of(self.plan, self._table, self.corrections)
+
     def difference(self, group: str | float, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""
         place = self._place(group, channel)
@@ -122,12 +198,18 @@ class GroupComparison(Result):
         table = self._table
         units = "replicates" if self.plan.by_replicate else "cells"
         head = f"{some_of(self.groups)} against {self.control}, tested over {units}."
+        if self.relative_to is not None:
+            head = f"{head[:-1]}, relative to {self.relative_to}."
+        if self.adjusted_for:
+            head = f"{head[:-1]}, adjusted for {', '.join(self.adjusted_for)}."
+        if table["p_adjusted"].isna().all():
+            return f"{head} None of the {len(table)} tests could be made: see the warnings."
         differing = table[table["p_adjusted"] < LEVEL].sort_values("p_value", kind="stable")
         if differing.empty:
             return (
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
-                "does not show that nothing changed."
-            )
+                f"does not show that nothing changed. {self.detectable_changes}"
+            ).strip()
         words = {SHAPE: self.population.clouds_are, "size": "radius"}
         phrases = [
             f"{words.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
@@ -137,8 +219,16 @@ class GroupComparison(Result):
             phrases.append("and others")
         return (
             f"{head} {len(differing)} of {len(table)} tests have an adjusted p under {LEVEL:g}: "
-            f"{', '.join(phrases)}."
+            f"{', '.join(phrases)}.{self._about_partial_responses}"
         )
+
+    @property
+    def _about_partial_responses(self) -> str:
+        phrases = [
+            f"about {response.share:.0%} of {response.group} in {response.measure}"
+            for response in self.partial_responses[:_MOST_IN_SUMMARY]
+        ]
+        return f" Only some cells respond: {', '.join(phrases)}." if phrases else ""
 
     @property
     def population(self) -> Atlas | Barycenter:
@@ -165,8 +255,8 @@ class GroupComparison(Result):
         A change is from the unit's own control if it has one, and else from the controls' mean.
         """
         contrast = self.plan.contrasts[group]
-        patterns = maps_of(self.result).patterns(self.channels, self.smoothing).values()
-        wells = np.stack([contrast.well_means(pattern) for pattern in patterns], axis=1)
+        patterns = self._prepared(list(map(map_name, self.channels))).values()
+        wells = np.stack([contrast.well_means(pattern.rows) for pattern in patterns], axis=1)
         is_treated = contrast.group_of == 1
         controls = wells[~is_treated]
         if contrast.over != "paired":
@@ -176,6 +266,10 @@ class GroupComparison(Result):
         unit_names = tuple(str(names[cell]) for cell in first_cells[is_treated])
         return unit_names, wells[is_treated] - controls
 
+    def _prepared(self, names: list[str]) -> dict[str, Tested]:
+        measures = prepared(self.result, self.plan, names, self.smoothing, self.corrections)
+        return dict(zip(names, measures, strict=True))
+
     def _place(self, group: str | float, channel: int | str) -> tuple[int, int]:
         """The indices in `groups` and `channels` of what the user asks for."""
         name = group_called(self.plan.names, group, "group")
@@ -183,6 +277,8 @@ class GroupComparison(Result):
             raise InputError(f"{name!r} is the control. Choose one of {some_of(self.groups)}.")
         all_channels = self.result.channels
         channel = all_channels[channel_named(all_channels, channel, "channel")]
+        if channel == self.relative_to:
+            raise InputError(f"{channel!r} divides the other maps, and has none. Choose another.")
         if channel not in self.channels:
             raise InputError(f"The map of {channel!r} was not tested. Add it to measures=.")
         return self.groups.index(name), self.channels.index(channel)

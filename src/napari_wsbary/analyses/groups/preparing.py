@@ -1,0 +1,112 @@
+"""The rows that are tested: each measure on its scale, divided by a marker and adjusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.choosing import (
+    Corrections,
+    numbers_with_responders,
+    responders_name,
+)
+from napari_wsbary.analyses.groups.measures import (
+    Comparable,
+    Tested,
+    map_name,
+    maps_of,
+    measures_of,
+)
+from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.analyses.groups.ratios import fold_measure, is_fold, values_of
+from napari_wsbary.analyses.groups.responders import responders_in
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.stats.covariates import adjusted_for
+
+THINNEST = 0.05
+"""The least that a volume marker counts for, in units of its mean. Below that it is noise."""
+
+
+def prepared(
+    result: Comparable,
+    plan: GroupPlan,
+    names: Sequence[str],
+    smoothing: float,
+    corrections: Corrections,
+) -> list[Tested]:
+    """The measures with these names, ready for the plan's tests."""
+    if plan.classic:
+        return measures_of(result, names, smoothing)
+    measures = _on_their_scales(result, names, smoothing, corrections.marker)
+    if corrections.covariates:
+        covariates = covariates_of(result, corrections.covariates)
+        measures = [_adjusted(measure, covariates, plan) for measure in measures]
+    if plan.rotates:
+        return [_with_wells(measure, plan) for measure in measures]
+    return measures
+
+
+def covariates_of(result: Comparable, names: Sequence[str]) -> np.ndarray:
+    """(cells, names): the cells' numbers on the scales of their tests, and the user's as given."""
+    table = result.measured
+    columns = []
+    for name in names:
+        if name in table.measures:
+            (measure,) = _on_their_scales(result, [name], 0, None)
+            columns.append(measure.rows[:, 0])
+        else:
+            columns.append(np.array(table.feature(name), float))
+    return np.column_stack(columns)
+
+
+def check_covariates(result: Comparable, plan: GroupPlan, names: Sequence[str]) -> None:
+    """Refuse a column whose effect no well can show, since all of its cells have one value."""
+    for name in names:
+        values = covariates_of(result, [name])
+        deviations = np.abs(np.nan_to_num(plan.wells.deviations(values)))
+        if deviations.max() <= 1e-9 * np.abs(np.nan_to_num(values)).max():
+            unit = "well" if plan.by_replicate else "group"
+            raise InputError(
+                f"adjust_for= has {name!r}, which is the same for all cells of a {unit}, so its "
+                "effect cannot be told from the treatment's. Drop it. A day or a batch belongs in "
+                "replicates=.",
+                option="adjust_for",
+            )
+
+
+def _on_their_scales(
+    result: Comparable, names: Sequence[str], smoothing: float, marker: str | None
+) -> list[Tested]:
+    measures = {}
+    for channel in result.channels:
+        if (name := responders_name(channel)) in names:
+            parts = numbers_with_responders(result, channel, marker)
+            measures[name] = responders_in(name, _on_their_scales(result, parts, 0, marker))
+    for name, column in result.measured.measures.items():
+        if name in names and is_fold(column):
+            measures[name] = fold_measure(name, values_of(result, column, marker))
+
+    others = measures_of(result, [name for name in names if name not in measures], smoothing)
+    measures |= {measure.name: measure for measure in others}
+    maps = [name for name in map(map_name, result.channels) if name in names]
+    if maps and marker is not None:
+        volumes = maps_of(result).patterns([marker], smoothing)[marker].clip(THINNEST)
+        measures |= {name: _divided(measures[name], volumes) for name in maps}
+    return [measures[name] for name in names]
+
+
+def _divided(pattern: Tested, volumes: np.ndarray) -> Tested:
+    """A map of concentrations, with each cell scaled to its own mean again."""
+    concentrations = pattern.rows / volumes
+    means = (concentrations @ pattern.patch_weights).astype(np.float32)
+    return pattern._replace(rows=concentrations / np.where(means > 0, means, np.nan)[:, None])
+
+
+def _adjusted(measure: Tested, covariates: np.ndarray, plan: GroupPlan) -> Tested:
+    rows, slopes = adjusted_for(covariates, measure.rows, plan.wells)
+    return measure._replace(rows=rows, slopes=slopes)
+
+
+def _with_wells(measure: Tested, plan: GroupPlan) -> Tested:
+    if measure.parts:  # Each contrast scores them anew.
+        return measure
+    return measure._replace(in_wells=plan.wells.means_of(measure.rows))

@@ -1,0 +1,91 @@
+"""Responses that only some of a group's cells show."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.measures import Tested
+from napari_wsbary.analyses.groups.verdict import Verdict
+from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.estimates import Estimate, estimate
+from napari_wsbary.stats.tails import beyond_control, from_control, responding_share, tail_scores
+
+_NEARLY = 0.7  # Of the strongest score.
+_FEWEST, _MOST = 0.05, 0.6  # The shares that count as some of the cells.
+_LAGGING, _LEADING = 0.25, 0.9  # Quantiles.
+_LAGGING_PART = 1 / 3  # The most that the lagging cells move, as a part of what the leading do.
+
+
+class Response(NamedTuple):
+    """A change in one number that only some of a group's cells show."""
+
+    group: str
+    measure: str
+    share: float
+    rises: bool
+    cells: np.ndarray
+    """The indices of the cells that respond, the most typical first."""
+
+
+class Tail(NamedTuple):
+    """The high or the low end of one number."""
+
+    number: Tested
+    rises: bool
+
+    @property
+    def unit(self) -> str:
+        return f"share of cells with a {'high' if self.rises else 'low'} {self.number.name}"
+
+    def estimate(self, contrast: Contrast) -> Estimate:
+        """How much larger the share of cells beyond the control's range is."""
+        return estimate(contrast, self._is_beyond(contrast)[:, None], is_share=True)
+
+    def share(self, contrast: Contrast) -> float:
+        return responding_share(contrast, self.number.rows[:, 0], self.rises)
+
+    def partial_response(self, contrast: Contrast) -> Response | None:
+        """None unless some cells lie beyond the control's range, and the rest have hardly moved."""
+        share = self.share(contrast)
+        if not _FEWEST <= share <= _MOST:
+            return None
+        values = self.number.rows[:, 0]
+        deviations, groups = from_control(contrast, values if self.rises else -values)
+        control, treated = (
+            np.nanquantile(deviations[groups == group], (_LAGGING, _LEADING)) for group in (0, 1)
+        )
+        lagging, leading = treated - control
+        if abs(lagging) >= _LAGGING_PART * leading:
+            return None
+        cells = np.flatnonzero((groups == 1) & (self._is_beyond(contrast) == 1))
+        distances = np.abs(deviations[cells] - np.median(deviations[cells]))
+        cells = cells[np.argsort(distances, kind="stable")]
+        return Response(contrast.groups[1], self.number.name, share, self.rises, cells)
+
+    def _is_beyond(self, contrast: Contrast) -> np.ndarray:
+        return beyond_control(contrast, self.number.rows[:, 0], self.rises)
+
+
+def responders_in(name: str, numbers: Sequence[Tested]) -> Tested:
+    """The measure that looks for cells in the tails of these numbers."""
+    rows = np.hstack([number.rows for number in numbers])
+    return Tested(name, rows, "tails", "share of cells", parts=tuple(numbers))
+
+
+def tails_in(contrast: Contrast, responders: Tested) -> Tested:
+    """The measure with the rows that are tested, which depend on the groups that are compared."""
+    return responders._replace(rows=tail_scores(contrast, responders.rows))
+
+
+def tails_of(responders: Tested) -> list[Tail]:
+    """In the order of the columns of `tails_in`."""
+    return [Tail(number, rises) for rises in (True, False) for number in responders.parts]
+
+
+def strongest_tail(responders: Tested, verdict: Verdict) -> Tail:
+    """When all cells shift, one tail fills as the other empties. It is then the one that fills."""
+    scores = np.nan_to_num(verdict.difference if verdict.scores is None else verdict.scores)
+    if scores.max() < _NEARLY * np.abs(scores).max():
+        scores = np.abs(scores)
+    return tails_of(responders)[int(scores.argmax())]

@@ -1,0 +1,135 @@
+"""The tests over replicates: a t-test of each number, and rotations that allow for them all."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.measures import AMOUNTS, Tested
+from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.analyses.groups.verdict import LEVEL, Verdict
+from napari_wsbary.core.streams import stream
+from napari_wsbary.stats.contrasts import Contrast
+from napari_wsbary.stats.estimates import Estimate, critical_t, detectable, estimate_from
+from napari_wsbary.stats.pooling import Change, Pool
+from napari_wsbary.stats.rotations import Family, Rotatable, bar_of_columns, random_turns
+
+AMOUNTS_FACTOR = 2
+"""Beside other measures, the amounts get half the level, so that both together stay under 8%."""
+
+
+def verdicts_by_rotation(
+    plan: GroupPlan, contrast: Contrast, measures: Sequence[Tested], seed: int
+) -> list[Verdict]:
+    """The tests of one contrast, which gets an equal share of the chance of a false finding."""
+    pool = Pool(plan.wells, contrast, stream(seed, 0, "pool"))
+    turns = random_turns(pool.freedom, stream(seed, 0, "rotate"))
+    originals = [measure for measure in measures if not measure.repeats]
+    changes = {measure.name: _change(plan, pool, contrast, measure) for measure in originals}
+    testable = [measure for measure in originals if changes[measure.name].freedom]
+
+    verdicts: dict[str, Verdict] = {}
+    families = dict.fromkeys(measure.family for measure in testable)
+    for family in families:
+        factor = len(plan.contrasts)
+        if family == AMOUNTS and len(families) > 1:
+            factor *= AMOUNTS_FACTOR
+        members = [measure for measure in testable if measure.family == family]
+        verdicts |= _family_verdicts(contrast, members, changes, turns, factor)
+
+    maps = [measure.name for measure in testable if measure.scale == "map"]
+    if maps and not contrast.is_trend:
+        level = LEVEL / (len(plan.names) - 1)
+        verdicts |= _with_places({name: verdicts[name] for name in maps}, changes, turns, level)
+
+    for measure in originals:
+        if measure.name not in verdicts:
+            change = changes[measure.name]
+            value = _estimate(contrast, measure, change).value
+            test = _test_name(contrast, measure)
+            verdicts[measure.name] = Verdict.untested(test, change.difference, value)
+    return [verdicts[measure.repeats or measure.name] for measure in measures]
+
+
+def _change(plan: GroupPlan, pool: Pool, contrast: Contrast, measure: Tested) -> Change:
+    means = measure.in_wells or plan.wells.means_of(measure.rows)
+    change = pool.change(means, measure.is_by_column)
+    extra_noise = measure.extra_noise(contrast, measure.is_by_column)
+    return change._replace(noise=change.noise + extra_noise, sampling=change.sampling + extra_noise)
+
+
+def _family_verdicts(
+    contrast: Contrast,
+    measures: Sequence[Tested],
+    changes: Mapping[str, Change],
+    turns: np.ndarray,
+    factor: int,
+) -> dict[str, Verdict]:
+    """`factor` is Bonferroni's, for the other families and contrasts."""
+    rotatables = [Rotatable.of(changes[measure.name]) for measure in measures]
+    family = Family(rotatables, turns)
+    p_values, adjusted = family.p_values(), family.adjusted()
+    is_one_number = len(measures) == 1 and measures[0].is_number
+    level = LEVEL / factor
+    unchanged = np.flatnonzero(adjusted >= level)
+
+    verdicts = {}
+    for index, (measure, rotatable) in enumerate(zip(measures, rotatables, strict=True)):
+        change = changes[measure.name]
+        estimate = _estimate(contrast, measure, change)
+        if not measure.is_number:
+            estimate = estimate._replace(p_value=p_values[index])
+        p_adjusted = estimate.p_value if is_one_number else max(adjusted[index], estimate.p_value)
+        bar = 0.0 if is_one_number else family.bar(level, np.union1d(unchanged, [index]))
+        verdicts[measure.name] = Verdict(
+            estimate=estimate,
+            p_adjusted=min(p_adjusted * factor, 1),
+            test=_test_name(contrast, measure),
+            difference=change.difference,
+            detectable=_detectable(change, rotatable, bar, level),
+            scores=rotatable.vectors[0] if measure.scale == "tails" else None,
+        )
+    return verdicts
+
+
+def _with_places(
+    verdicts: Mapping[str, Verdict], changes: Mapping[str, Change], turns: np.ndarray, level: float
+) -> dict[str, Verdict]:
+    """The verdicts on maps, with the scores of their patches."""
+    rotatables = {name: Rotatable.of(changes[name]) for name in verdicts}
+    bar = max(bar_of_columns(list(rotatables.values()), turns, level), 1e-30)
+    return {
+        name: verdict._replace(
+            scores=rotatables[name].vectors[0] / np.sqrt(bar),
+            detectable=_detectable(changes[name], rotatables[name], bar, level),
+        )
+        for name, verdict in verdicts.items()
+    }
+
+
+def _estimate(contrast: Contrast, measure: Tested, change: Change) -> Estimate:
+    if measure.scale == "angle":
+        return measure.estimate(contrast)
+    weights = 1.0 if measure.patch_weights is None else measure.patch_weights
+    noise = float((change.noise * weights).sum())
+    estimate = estimate_from(change.difference * np.sqrt(weights), noise, change.freedom)
+    return measure.estimate_in_unit(estimate, contrast)
+
+
+def _detectable(change: Change, rotatable: Rotatable, bar: float, level: float) -> float:
+    """A difference must pass its own t-test, and the `bar` that its rivals set."""
+    noise = float(np.median(np.maximum(change.noise, change.sampling)))
+    by_itself = critical_t(change.freedom, level) * np.sqrt(noise)
+    among_rivals = float(np.median(rotatable.least_difference(bar)))
+    return detectable(max(by_itself, among_rivals), noise, change.freedom)
+
+
+def _test_name(contrast: Contrast, measure: Tested) -> str:
+    statistic = "distance"
+    if measure.is_number:
+        statistic = "t"
+    elif measure.scale == "map":
+        statistic = "largest t"
+    elif measure.scale == "tails":
+        statistic = "largest t of tail scores"
+    units = "paired replicates" if contrast.over == "paired" else "replicates"
+    return f"rotation test over {units} ({statistic})"

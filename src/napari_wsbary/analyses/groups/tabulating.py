@@ -1,0 +1,87 @@
+"""The table of a comparison: each test's row, and what a reader needs to weigh it."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.likeness import Likeness, places_among
+from napari_wsbary.analyses.groups.measures import Comparable, Tested
+from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.analyses.groups.responders import Tail, strongest_tail
+from napari_wsbary.analyses.groups.testing import Findings
+from napari_wsbary.analyses.groups.verdict import Verdict
+from napari_wsbary.stats.contrasts import Contrast
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Context(NamedTuple):
+    """The columns that follow those of a `Finding`. docs/statistics.md explains them."""
+
+    family: str
+    scale: str
+    left_out: int
+    responding: float
+    detectable: float
+    confound: str
+    like_estimate: float
+    like_p_adjusted: float
+
+
+def table_of(
+    result: Comparable,
+    plan: GroupPlan,
+    measures: Sequence[Tested],
+    findings: Mapping[str, Findings],
+    likeness: Likeness,
+) -> "pd.DataFrame":
+    """The classic tests have their released columns only."""
+    import pandas as pd
+
+    table = pd.DataFrame([row for part in findings.values() for row in part.rows])
+    if plan.classic:
+        return table
+
+    places = places_among(result, measures)
+    contexts = []
+    for group, part in findings.items():
+        contrast = plan.contrasts[group]
+        confounds = [confound for confound in likeness.confounds if confound.group == group]
+        for measure in measures:
+            verdict, like = (
+                part.verdicts[measure.name],
+                likeness.like_rows.get((group, measure.name)),
+            )
+            differences = [
+                confound.what
+                for confound in confounds
+                if measure.name in places and confound.channel in (None, *places[measure.name])
+            ]
+            context = _Context(
+                family=measure.family if plan.rotates else "all",
+                scale=measure.scale,
+                left_out=int(measure.is_missing[contrast.wells.indices].sum()),
+                responding=_responding(measure, verdict, contrast),
+                detectable=_detectable(measure, verdict, contrast),
+                confound=", ".join(dict.fromkeys(differences)),
+                like_estimate=np.nan if like is None else like.estimate,
+                like_p_adjusted=np.nan if like is None else like.p_adjusted,
+            )
+            contexts.append(context)
+    return pd.concat([table, pd.DataFrame(contexts)], axis=1)
+
+
+def _responding(measure: Tested, verdict: Verdict, contrast: Contrast) -> float:
+    if measure.parts:
+        return strongest_tail(measure, verdict).share(contrast)
+    if not measure.is_number or np.isnan(verdict.estimate.value):
+        return np.nan
+    return Tail(measure, rises=bool(verdict.difference[0] >= 0)).share(contrast)
+
+
+def _detectable(measure: Tested, verdict: Verdict, contrast: Contrast) -> float:
+    if measure.scale in ("angle", "tails") or np.isnan(verdict.p_adjusted):
+        return np.nan
+    return float(measure.in_unit(np.array(verdict.detectable), contrast))

@@ -1,0 +1,105 @@
+"""Sentences on the table of a comparison: what it could have found, and how it was tested."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_wsbary.analyses.groups.choosing import Corrections
+from napari_wsbary.analyses.groups.measures import AMOUNTS, PATTERNS
+from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
+from napari_wsbary.analyses.groups.preparing import THINNEST
+from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR
+from napari_wsbary.stats.rotations import MODERATION
+from napari_wsbary.stats.tails import CHANCE, POWER
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_EXAMPLES = 3
+
+
+def could_have_found(table: "pd.DataFrame", foremost: list[str]) -> str:
+    """What the design finds four times in five, for a few measures, the `foremost` first."""
+    if "detectable" not in table:
+        return ""
+    rows = table[(table["group"] != TREND) & table["detectable"].notna()]
+    sizes = rows.groupby("measure", sort=False).agg(
+        size=("detectable", "median"), scale=("scale", "first"), unit=("unit", "first")
+    )
+    names = [name for name in dict.fromkeys([*foremost, *sizes.index]) if name in sizes.index]
+    phrases = [_size_in_words(name, *sizes.loc[name]) for name in names[:_MOST_EXAMPLES]]
+    if not phrases:
+        return ""
+    return f"Four times in five, this design would find {'; '.join(phrases)}."
+
+
+def methods_of(plan: GroupPlan, table: "pd.DataFrame", corrections: Corrections) -> list[str]:
+    """What a reviewer needs to repeat the tests, beyond their names."""
+    if plan.classic:
+        return []
+    sentences = _about_rotations(plan, table) if plan.rotates else []
+    if (table["scale"] == "logarithm").any():
+        sentences.append(
+            "Sizes, amounts and ratios were tested as logarithms, and are given as fold changes of "
+            "their geometric means."
+        )
+    if odds := list(table["measure"][table["scale"] == "odds"].unique()):
+        sentences.append(
+            f"As some cells had next to no signal in one compartment, {', '.join(odds)} was tested "
+            "as r / (1 + r), and the fold change is that of the ratios which the means stand for."
+        )
+    if (table["scale"] == "tails").any():
+        sentences.append(
+            "Responders were sought in both tails of a channel's ratios and granularity, by "
+            f"relative ranks to the power of {POWER} (after Conover and Salsburg 1988). Their "
+            f"share is that beyond {1 - CHANCE:.0%} of the control's cells, less what chance gives."
+        )
+    if corrections.marker is not None:
+        sentences.append(
+            f"Each cell's maps and ratios were divided by those of {corrections.marker}, whose map "
+            f"counted for no less than {THINNEST:.0%} of its mean."
+        )
+    if corrections.covariates:
+        unit = "wells" if plan.by_replicate else "groups"
+        sentences.append(
+            f"All measures were adjusted for {', '.join(corrections.covariates)} by an analysis of "
+            f"covariance, with sizes as logarithms and one slope from the cells within the {unit}, "
+            "whose error was added to that of each difference."
+        )
+    return sentences
+
+
+def _about_rotations(plan: GroupPlan, table: "pd.DataFrame") -> list[str]:
+    sentences = ["A number's own p-value and interval are those of a t-test of the wells' means."]
+    is_lopsided = any(len(set(contrast.counts())) > 1 for contrast in plan.contrasts.values())
+    if len(plan.names) > 2 or is_lopsided:
+        sentences.append(
+            "Its variance was pooled over all groups, but taken as no less than that of the groups "
+            "compared, and with at most 2(n − 1) degrees of freedom, for n wells in the smaller."
+        )
+    sentences.append(
+        "The rotation test (Langsrud 2005, Statistics and Computing 15:53) takes the wells' means "
+        "to be Gaussian, and turns the difference and the residuals of all measures together. Its "
+        f"statistic was a moderated t, with {MODERATION} times the variance from sampling up to 50 "
+        "cells a well added to the residual sum of squares, and no variance taken as less than the "
+        "sampling of cells gives."
+    )
+    if {AMOUNTS, PATTERNS} <= set(table["family"]):
+        sentences.append(
+            "Sizes and amounts were one family, whose p-values were multiplied by "
+            f"{AMOUNTS_FACTOR}, and all other measures another."
+        )
+    return sentences
+
+
+def _size_in_words(name: str, size: float, scale: str, unit: str) -> str:
+    if not np.isfinite(size):
+        return f"no change of any size in {name}"
+    if scale in ("logarithm", "odds"):
+        digits = 3 if size < 1.2 or size >= 100 else 2
+        return f"a {size:.{digits}g}-fold change in {name}"
+    if scale == "map":
+        return f"a change of {size:.2g} times the cell's mean at a typical place of {name}"
+    if unit == "difference":
+        return f"a difference of {size:.2g} in {name}"
+    return f"a difference in {name} of {size:.2g} {unit}"
