@@ -16,6 +16,8 @@ _MANY_ROOMS = 40
 _BODIES_APART, _ONE_SHEET = 0.4, 0.1  # The stain's bodies for each room between its lines.
 _NARROWEST_CELL = 10  # In pixels. A cloud of narrower round things is one cell's organelles.
 _MOST_FIELDS = 0.75
+_BORDER_OF_A_SHEET = 0.5  # The share of a field's border that it reaches.
+_CELLS_ACROSS_A_SHEET = 4
 
 
 class Choice(NamedTuple):
@@ -78,11 +80,23 @@ def choice_without_nuclei(
         is_single = all(fit.is_one for fit in fits)
     if rule == "filled":  # One body with many round things in it is a clump of cells.
         is_single &= not any(field.is_lumpy for field in fields)
+    if rule == "filled" and outline != "single":
+        diameter = _typical([_diameter_of_filled_cells(field) for field in fields])
     if outline != "auto":
         return Choice(outline, "", rule, diameter)
     if is_single and may_be_single:
         return Choice("single", "each image is of one cell", rule, diameter)
     return Choice("stain", "there are no nuclei, and the stain lies in the cells", rule, diameter)
+
+
+def _diameter_of_filled_cells(field: Alone) -> float:
+    """A monolayer is one body with no necks, so the lumps that are its brighter cells tell it."""
+    lump = field.round.diameter
+    has_cells_as_lumps = field.is_lumpy and lump >= _NARROWEST_CELL
+    is_wide = field.bodies.diameter > _CELLS_ACROSS_A_SHEET * lump
+    if has_cells_as_lumps and is_wide and field.border > _BORDER_OF_A_SHEET:
+        return lump
+    return field.bodies.diameter
 
 
 def _are_walled(fields: Sequence[Alone], is_cloud: bool) -> bool:

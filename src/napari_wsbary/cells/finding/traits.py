@@ -71,6 +71,8 @@ class Alone(NamedTuple):
     walled: Fit
     bodies: Fit
     cloud: Cloud
+    border: float
+    """The share of the field's border that is stained."""
 
     @property
     def is_lumpy(self) -> bool:
@@ -97,6 +99,7 @@ def alone(stain: Stain) -> Alone:
         walled=walled_fit(stain.busiest_slice()),
         bodies=body_fit(inside, rough.voxel),
         cloud=_cloud(_rough(stain.projected())),
+        border=float(border_of(inside).mean()),
     )
 
 
