@@ -29,8 +29,11 @@ def yap_crops():
         image = image - np.median(image[:, cells == 0], axis=1)[:, None, None]
         cells = clear_border(cells)
         boxes = filter(None, ndimage.find_objects(cells))
+        # A margin of zeros would be taken for a missing tile that cuts the cell.
+        image = np.pad(image, [(0, 0), (4, 4), (4, 4)], mode="reflect")
         for box, masks in zip(boxes, _crops(cells, nuclei), strict=True):
-            crops.append((np.pad(image[(..., *box)], [(0, 0), (4, 4), (4, 4)]), *masks))
+            rows, columns = (slice(part.start, part.stop + 8) for part in box)
+            crops.append((image[:, rows, columns].copy(), *masks))
     return crops
 
 
@@ -181,3 +184,19 @@ def stained(cell, paths, rng):
             points = np.linspace(start, end, count, endpoint=False)
             image += np.histogram2d(*points.T, pixel_edges)[0] * length / count
     return rng.poisson(100 + cell * (50 + 800 * ndimage.gaussian_filter(image, 1.2))).astype(float)
+
+
+def spots_in(mask, rng, count=25, width=1.2):
+    """Gaussian spots at random places of a mask."""
+    spots = np.zeros(mask.shape)
+    np.add.at(spots, tuple(rng.choice(np.argwhere(mask), count).T), 1)
+    return ndimage.gaussian_filter(spots, width)
+
+
+def gathered(stain, cell, spots, share=0.3):
+    """The stain with a share of it moved into the spots. Its total in the cell stays."""
+    return (1 - share) * stain + share * spots * stain[cell].sum() / spots[cell].sum()
+
+
+def with_noise(photons, rng, read_noise=2):
+    return rng.poisson(np.maximum(photons, 0)) + rng.normal(0, read_noise, photons.shape)

@@ -26,6 +26,8 @@ def test_filters(drawn):
     np.testing.assert_allclose(
         filters.blurred(image, sigmas), ndimage.gaussian_filter(image, sigmas), 1e-5
     )
+    on_black = ndimage.gaussian_filter(image, sigmas, mode="constant", truncate=3)
+    np.testing.assert_allclose(filters.blurred_on_black(image, sigmas), on_black, 1e-5)
     np.testing.assert_array_equal(
         filters.greatest_near(image, window), ndimage.maximum_filter(image, window)
     )

@@ -1,48 +1,41 @@
 """How grainy each stain of a cell is, and how far two stains share their grains.
 
-The pixels are dealt into two halves, like the squares of a chessboard, and the detail of each half
-is found without the other. The halves show the same structures and have independent noise, so
-noise adds nothing to the expected product of their details. docs/atlas.md defines the numbers.
+Both come from the product of the details of two halves of the pixels, to which noise adds nothing.
+docs/atlas.md defines them.
 """
 
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.imaging.filters import blurred
+from napari_wsbary.imaging.details import LEAST_SCALE, NARROW, details_of_halves
 
 GRANULARITY = "granularity"
 COLOCALISATION = "colocalisation"
 
-_FINE = 1 / 3  # The narrow blur, in widths of the wide one.
-_COARSE = 1.0
-_ENVELOPE = 0.5
-_FAINT = 0.01  # The share of detail up to which noise can rival it: a contrast of a tenth.
 _FEWEST_PIXELS = 16
-_PUNCTATE = 0.15
-
-
-class _Half(NamedTuple):
-    """What half of the pixels show. Both are (stains, places)."""
-
-    level: np.ndarray
-    detail: np.ndarray
+_MOST_GAIN = 8  # By which the dimmer compartment is raised.
+_FAINT = 0.01  # A share of detail, below which no root is taken of it: noise would bias that.
+_MOST_ERROR = 0.05  # The standard error of a share of detail that is still reported.
+_PUNCTATE = 0.13  # A diffuse protein has about 0.07, and one that is plainly in vesicles 0.15.
 
 
 def texture(cell: Cell, stains: Sequence[str], band: float) -> dict[Column, float]:
-    """The granularity of each stain, and the colocalisation of each pair."""
+    """The granularity of each stain, and the colocalisation of each pair.
+
+    `band` is the width of the wide blur, and of what is left out along each membrane.
+    """
     if not stains:
         return {}
     shares = _shares_of_detail(cell, band)
-    powers = np.diag(shares)
-    granularities = powers / np.sqrt(np.abs(powers) + _FAINT)
-    contrasts = np.sqrt(np.hypot(powers, _FAINT))
+    variances = np.diag(shares)
+    granularities = variances / np.sqrt(np.abs(variances) + _FAINT)
+    contrasts = np.sqrt(np.hypot(variances, _FAINT))
     correlations = np.clip(shares / np.outer(contrasts, contrasts), -1, 1)
     numbers = {
         Column(GRANULARITY, "ratio", channel=stain): float(granularity)
@@ -62,51 +55,51 @@ def is_punctate(granularities: ArrayLike) -> bool:
 
 
 def _shares_of_detail(cell: Cell, band: float) -> np.ndarray:
-    """(stains, stains): the mean product of two details, over that of the stains' levels."""
+    """(stains, stains): the covariance of two details, over the stains' root mean square levels.
+
+    It is NaN for a stain that does not stand out from its background and its noise.
+    """
     stain_count, pixel = len(cell.pixels), cell.grid.pixel_size
-    scale = max(band, 2 * pixel[-2:].max())
-    products, powers = np.zeros((stain_count, stain_count)), np.zeros(stain_count)
-    for inside in _interiors(cell, scale):
-        if inside.sum() < _FEWEST_PIXELS:
-            continue
-        black, white = _halves(cell.places[inside], cell.pixels[:, inside], pixel, scale)
-        products += np.einsum("ak,bk->ab", black.detail, white.detail)
-        powers += np.einsum("ak,ak->a", black.level, white.level)
-    levels = np.sqrt(np.where(powers > 0, powers, np.nan))
-    return np.asarray((products + products.T) / 2 / np.outer(levels, levels))
+    scale = max(band, LEAST_SCALE * pixel[-2:].max())
+    interiors = [pixels for pixels in _interiors(cell, scale) if len(pixels) >= _FEWEST_PIXELS]
+    if not interiors:
+        return np.full((stain_count, stain_count), np.nan)
+    compartments = [cell.pixels.take(interior, axis=1) for interior in interiors]
+    products = np.zeros((stain_count, stain_count))
+    totals, powers, noises = np.zeros((3, stain_count))
+    for interior, values in zip(interiors, _equally_bright(compartments), strict=True):
+        places = cell.places.take(interior, axis=0)
+        levels, details = details_of_halves(places, values, scale / pixel)
+        products += np.einsum("ak,bk->ab", details[0], details[1])
+        powers += (levels[0] * levels[1]).sum(axis=1)
+        noises += ((levels[0] - levels[1]) ** 2).sum(axis=1) / 2
+        totals += values.sum(axis=1)
+    pixels_in_a_blur = np.maximum(math.sqrt(2 * math.pi) * NARROW * scale / pixel, 1).prod()
+    independent_places = sum(map(len, interiors)) / pixels_in_a_blur
+    stands_out = (totals > 0) & (noises < _MOST_ERROR * math.sqrt(independent_places) * powers)
+    brightness = np.sqrt(np.where(stands_out, powers, np.nan))
+    return np.asarray((products + products.T) / 2 / np.outer(brightness, brightness))
 
 
-def _interiors(cell: Cell, scale: float) -> list[np.ndarray]:
-    """Which pixels lie well within the cytoplasm, and which well within the nucleus."""
+def _equally_bright(compartments: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each over its mean, so that it does not matter how a stain is shared out between them.
+
+    One that is nearly empty is raised less, or its noise would drown the other.
+    """
+    means = np.array([values.mean(axis=1, keepdims=True) for values in compartments])
+    means = np.maximum(means, means.max(axis=0) / _MOST_GAIN)
+    means[means <= 0] = np.inf
+    return [values / mean for values, mean in zip(compartments, means, strict=True)]
+
+
+def _interiors(cell: Cell, margin: float) -> list[np.ndarray]:
+    """The indices of the pixels well within the cytoplasm, and of those well within the nucleus."""
     depths = cell.depths
-    scale *= 1 + 1e-9  # So that rounding takes no pixel away.
-    inner = depths.cell[cell.mask] > scale
+    margin *= 1 + 1e-9  # So that rounding adds no pixel.
+    is_inner = depths.cell[cell.mask] > margin
     if depths.nucleus is None or depths.away is None:
-        return [inner]
-    sides = depths.away, depths.nucleus
-    return [inner & (depth[cell.mask] > _ENVELOPE * scale) for depth in sides]
-
-
-def _halves(places: np.ndarray, values: np.ndarray, pixel: np.ndarray, scale: float) -> list[_Half]:
-    fine = _FINE * scale / pixel
-    coarse = fine.copy()
-    coarse[-2:] = _COARSE * scale / pixel[-2:]
-    sides = np.maximum(1.5 * fine + 1e-6, 1).astype(int)
-    tiles = (places - places.min(axis=0)) // sides
-    shape = tuple(tiles.max(axis=0) + 1)
-    size = math.prod(shape)
-    bins = np.ravel_multi_index(tuple(tiles.T), shape) + size * (places.sum(axis=1) % 2)
-    means = values.mean(axis=1, keepdims=True)
-    rows = [np.ones(len(bins)), *(values - means)]
-    sums = np.array([np.bincount(bins, row, 2 * size) for row in rows])
-    counts = sums[0, :size] + sums[0, size:]
-    filled = np.flatnonzero(counts)
-    blurs = []
-    for sigmas in fine, coarse:
-        widths = np.sqrt(sigmas**2 - (sides**2 - 1) / 12) / sides
-        blur = blurred(sums.reshape(-1, 2, *shape), (0, 0, *widths))
-        blur = blur.reshape(-1, 2, size)[..., filled].astype(float)
-        blurs.append(blur[1:] / np.maximum(blur[0], 1e-30))
-    weights = np.sqrt(counts[filled])
-    levels, details = (blurs[0] + means[..., None]) * weights, (blurs[0] - blurs[1]) * weights
-    return [_Half(levels[:, half], details[:, half]) for half in range(2)]
+        return [np.flatnonzero(is_inner)]
+    return [
+        np.flatnonzero(is_inner & (from_envelope[cell.mask] > margin))
+        for from_envelope in (depths.away, depths.nucleus)
+    ]

@@ -1,4 +1,4 @@
-"""Filters as SciPy's ``ndimage`` has them, with the edges reflected.
+"""Filters as SciPy's ``ndimage`` has them. The edges are reflected, unless a name says not.
 
 SciPy copies each line to a buffer. Here a step along any axis is a step in the flat array.
 """
@@ -27,6 +27,25 @@ def blurred(image: np.ndarray, sigmas: Iterable[float]) -> np.ndarray:
         _correlate(padded.ravel(), weights / weights.sum(), stride, np.empty(_CHUNK))
         image = _along(padded, axis, slice(image.shape[axis]))
     return np.ascontiguousarray(image)
+
+
+def blurred_on_black(image: np.ndarray, sigmas: Iterable[float]) -> np.ndarray:
+    """As `blurred`, but with zeros beyond the edges, and a Gaussian that ends at three widths.
+
+    It is quickest where the last axis is one that is not blurred, such as that of the channels.
+    """
+    image = kernel_input(image, np.float32)
+    for axis, sigma in enumerate(sigmas):
+        radius = int(3 * sigma + 0.5)
+        if radius == 0:
+            continue
+        weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+        lines = image.reshape(math.prod(image.shape[:axis]), -1)
+        stride = math.prod(image.shape[axis + 1 :])
+        sums = np.zeros(lines.shape, np.float32)
+        _add_shifted(lines, (weights / weights.sum()).astype(np.float32), stride, sums)
+        image = sums.reshape(image.shape)
+    return image
 
 
 def greatest_near(image: np.ndarray, window: Iterable[int]) -> np.ndarray:
@@ -120,6 +139,17 @@ def _correlate(values: np.ndarray, weights: np.ndarray, stride: int, sums: np.nd
         done = values[first:]
         for k in range(size):
             done[k] = sums[k]
+
+
+@kernel
+def _add_shifted(lines: np.ndarray, weights: np.ndarray, stride: int, sums: np.ndarray) -> None:
+    """Add each line to its sum once for each weight, shifted by that weight's offset."""
+    for line in range(len(lines)):
+        for tap in range(len(weights)):
+            shift, weight = (tap - len(weights) // 2) * stride, weights[tap]
+            source, target = lines[line, max(shift, 0) :], sums[line, max(-shift, 0) :]
+            for k in range(min(len(source), len(target))):
+                target[k] += weight * source[k]
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_wsbary.cells.tracing.tracer import trace_mask
 from napari_wsbary.core.steps import Progress, Steps, Workers, finish
+from napari_wsbary.imaging.details import details_of_halves
 from napari_wsbary.imaging.filters import blurred, interpolated, sums_of_nine, tile_sums
 from napari_wsbary.imaging.masks import depth_in
 from napari_wsbary.imaging.spreading import spread
@@ -55,6 +56,7 @@ def warm_up_all(workers: Workers) -> Steps[None]:
         partial(depth_in, mask, np.ones(2)),
         partial(interpolated, mask[None], points),
         partial(blurred, mask, (1, 1)),
+        partial(details_of_halves, np.argwhere(mask), points.T, np.full(2, 2.0)),
         partial(tops_of, counts, 0.5, 0.9),
         partial(spread, counts, np.ones(mask.shape), np.ones(2)),
         partial(trace_mask, mask, np.ones(2)),

@@ -100,6 +100,7 @@ class AtlasSettings:
         "auto",
         "Rim and ring width",
         "The width in which the table measures the membrane, and the ring round the nucleus. "
+        "Granularity and colocalisation are of detail that is finer than this. "
         "Automatic is a tenth of the cell's radius, and at least two pixels.",
         choices={"auto": "auto"},
         number=float,
