@@ -205,10 +205,10 @@ def test_an_outline_that_was_asked_for_is_not_called_a_choice():
 
 @pytest.mark.filterwarnings("ignore::napari_wsbary.InputWarning")
 def test_a_monolayer_with_no_nuclear_stain_gets_the_diameter_of_its_cells():
-    truth = dish(side=8, pitch=44, reach=16, scatter=5)
-    brightness = np.random.default_rng(0).uniform(0, 200, truth.cells.max() + 1)
+    truth = dish(side=6, pitch=60, reach=16, scatter=5)
+    brightness = np.random.default_rng(0).uniform(0, 100, truth.cells.max() + 1)
     sheet = np.full(truth.cells.shape, 150.0)
-    sheet[:70, :70] = 0  # A bare corner, which shows the background.
+    sheet[:130, :130] = 0  # A bare corner, which shows the background.
     cells = ndimage.gaussian_filter(brightness[truth.cells] * (truth.cells > 0), 3)
     image = photograph(sheet + cells * (sheet > 0))
     finding = wb.atlas([image], axes="CYX", whole_objects=False, progress=False).finding

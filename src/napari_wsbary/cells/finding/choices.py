@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.cells.finding.candidates import Candidate
+from napari_wsbary.cells.finding.sizes import BORDER_OF_A_SHEET
 from napari_wsbary.cells.finding.traits import Alone
 
 _MONOLAYER = 0.55  # The share of a field that its stain covers.
@@ -16,7 +17,6 @@ _MANY_ROOMS = 40
 _BODIES_APART, _ONE_SHEET = 0.4, 0.1  # The stain's bodies for each room between its lines.
 _NARROWEST_CELL = 10  # In pixels. A cloud of narrower round things is one cell's organelles.
 _MOST_FIELDS = 0.75
-_BORDER_OF_A_SHEET = 0.5  # The share of a field's border that it reaches.
 _CELLS_ACROSS_A_SHEET = 4
 
 
@@ -94,7 +94,7 @@ def _diameter_of_filled_cells(field: Alone) -> float:
     lump = field.round.diameter
     has_cells_as_lumps = field.is_lumpy and lump >= _NARROWEST_CELL
     is_wide = field.bodies.diameter > _CELLS_ACROSS_A_SHEET * lump
-    if has_cells_as_lumps and is_wide and field.border > _BORDER_OF_A_SHEET:
+    if has_cells_as_lumps and is_wide and field.border > BORDER_OF_A_SHEET:
         return lump
     return field.bodies.diameter
 

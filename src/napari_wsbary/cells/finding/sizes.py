@@ -56,7 +56,8 @@ _THINNEST_BODY = 2  # Half its width, in pixels.
 _NECK = 0.8
 _SPECK = 0.1
 _LEAST_OF_THE_IMAGE = 0.008  # What fills less of it is one cell of a sparse dish, and no portrait.
-_MOST_OF_THE_BORDER = 0.4  # What reaches more of it is a sheet of cells.
+BORDER_OF_A_SHEET = 0.4
+"""What reaches a larger share of an image's border is a sheet of cells."""
 
 
 class Fit(NamedTuple):
@@ -129,7 +130,7 @@ def is_one_object(labels: np.ndarray, speck: float = _SPECK) -> bool:
 
     Objects that together are under `speck` times the size of the largest do not count.
     """
-    if not labels.any() or (border_of(labels) > 0).mean() > _MOST_OF_THE_BORDER:
+    if not labels.any() or (border_of(labels) > 0).mean() > BORDER_OF_A_SHEET:
         return False
     if (labels > 0).mean() < _LEAST_OF_THE_IMAGE:
         return False
