@@ -9,17 +9,17 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from groups import DRAWS, compared, variants
 from scipy import ndimage, stats
 
 import napari_wsbary as wb
 from common import main, on_real_data, real_data, row
-from groups import DRAWS, compared, variants
 from planting import YAP_CHANNELS, gathered, spots_in, with_noise, yap_atlas, yap_crops
 
 GRAINS, TOGETHER = "YAP granularity", "tubulin with YAP colocalisation"
 TUBULIN, YAP = 1, 3
 CELLS = 109
-CONDITIONS = "diffuse", "diffuse, dim", "apart", "together", "together, dim"
+CONDITIONS = "diffuse", "diffuse, dim", "punctate", "apart", "together", "together, dim"
 WELLS = stats.zscore(np.random.default_rng(0).normal(size=(7, 4)))
 """The size, brightness, nuclear share and share in spots of each, in standard deviations."""
 
@@ -46,7 +46,10 @@ def in_a_well(image, cell, nucleus, variant):
     size, gain, nuclear, share = np.exp(0.1 * WELLS[variant % len(WELLS)])
     image = image * gain * np.where(nucleus, nuclear, 1)
     image, cell, nucleus = zoomed(image, cell, nucleus, size)
-    if not condition.startswith("diffuse"):
+    if condition == "punctate":  # The spots lie where the protein was, so no mean map changes.
+        spots = spots_in(image[YAP].clip(0) * cell, rng)
+        image[YAP] = gathered(image[YAP], cell, spots, 0.3 * share)
+    elif not condition.startswith("diffuse"):
         image = with_spots(image, cell, nucleus, rng, 0.3 * share, condition != "apart")
     if condition.endswith("dim"):
         image = image / 10
@@ -90,7 +93,8 @@ DESIGNS = {"50 against 50 cells": 1, "three paired experiments of 50": 3}
 @on_real_data
 def power():
     for case, conditions, column in (
-        ("diffuse against 30% in spots", ("diffuse", "apart"), GRAINS),
+        ("diffuse against 30% in spots", ("diffuse", "punctate"), GRAINS),
+        ("two proteins that also leave the nucleus for spots", ("diffuse", "apart"), GRAINS),
         ("two proteins that come together", ("apart", "together"), TOGETHER),
     ):
         for design, experiments in DESIGNS.items():

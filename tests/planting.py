@@ -186,11 +186,10 @@ def stained(cell, paths, rng):
     return rng.poisson(100 + cell * (50 + 800 * ndimage.gaussian_filter(image, 1.2))).astype(float)
 
 
-def spots_in(mask, rng, count=25, width=1.2):
-    """Gaussian spots at random places of a mask."""
-    spots = np.zeros(mask.shape)
-    np.add.at(spots, tuple(rng.choice(np.argwhere(mask), count).T), 1)
-    return ndimage.gaussian_filter(spots, width)
+def spots_in(density, rng, count=25, width=1.2):
+    """Gaussian spots at random places of a mask, or of an image where it is bright."""
+    spots = rng.multinomial(count, density.ravel() / density.sum()).reshape(density.shape)
+    return ndimage.gaussian_filter(spots.astype(float), width)
 
 
 def gathered(stain, cell, spots, share=0.3):

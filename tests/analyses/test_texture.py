@@ -67,11 +67,13 @@ def test_waves_have_their_closed_form(spacing, shape):
     image = [1 + 0.8 * np.cos(phase), 5 + 2 * np.cos(phase + np.pi / 3), 1 - 0.8 * np.cos(phase)]
     row = textures([np.array(image)], [cell], spacing=spacing, unit="µm").iloc[0]
     strong, weak = of_a_wave(0.8, 10, 3), of_a_wave(0.4, 10, 3)
-    assert row[GRAINS] == pytest.approx(strong / np.sqrt(strong + 0.01), rel=0.03)
-    assert row["b granularity"] == pytest.approx(weak / np.sqrt(weak + 0.01), rel=0.03)
-    shrinking = np.sqrt(strong * weak / np.hypot(strong, 0.01) / np.hypot(weak, 0.01))
+    assert row[GRAINS] == pytest.approx(strong / np.hypot(strong, 0.02) ** 0.5, rel=0.03)
+    assert row["b granularity"] == pytest.approx(weak / np.hypot(weak, 0.02) ** 0.5, rel=0.03)
+    shrinking = np.sqrt(strong * weak / np.hypot(strong, 0.02) / np.hypot(weak, 0.02))
     assert row[TOGETHER] == pytest.approx(np.cos(np.pi / 3) * shrinking, abs=0.02)
-    assert row["a with c colocalisation"] == pytest.approx(-1, abs=0.01)
+    assert row["a with c colocalisation"] == pytest.approx(
+        -strong / np.hypot(strong, 0.02), abs=0.01
+    )
 
 
 def test_compartments_rims_rings_and_slopes_are_no_grains():

@@ -20,9 +20,9 @@ COLOCALISATION = "colocalisation"
 
 _FEWEST_PIXELS = 16
 _MOST_GAIN = 8  # By which the dimmer compartment is raised.
-_FAINT = 0.01  # A share of detail, below which no root is taken of it: noise would bias that.
+_FAINT = 0.02  # The share of detail below which both numbers shrink towards 0.
 _MOST_ERROR = 0.05  # The standard error of a share of detail that is still reported.
-_PUNCTATE = 0.13  # A diffuse protein has about 0.07, and one that is plainly in vesicles 0.15.
+_PUNCTATE = 0.13  # A diffuse protein has about 0.06, and one that is plainly in vesicles 0.15.
 
 
 def texture(cell: Cell, stains: Sequence[str], band: float) -> dict[Column, float]:
@@ -34,8 +34,9 @@ def texture(cell: Cell, stains: Sequence[str], band: float) -> dict[Column, floa
         return {}
     shares = _shares_of_detail(cell, band)
     variances = np.diag(shares)
-    granularities = variances / np.sqrt(np.abs(variances) + _FAINT)
+    # A bare root would be steep near 0, where noise would then move its mean.
     contrasts = np.sqrt(np.hypot(variances, _FAINT))
+    granularities = variances / contrasts
     correlations = np.clip(shares / np.outer(contrasts, contrasts), -1, 1)
     numbers = {
         Column(GRANULARITY, "ratio", channel=stain): float(granularity)
