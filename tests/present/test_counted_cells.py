@@ -78,9 +78,10 @@ def drawn(values, grouping, **options):
     return figure_of(Sheet("", [], [plot]))
 
 
-@pytest.mark.parametrize("by_factor", [False, True])
-def test_infinite_and_negative_ratios_are_on_the_page(grouping, by_factor):
-    figure = drawn([1, 2, 30, np.inf, -1, 4], grouping, by_factor=by_factor)
+@pytest.mark.parametrize("averaging", ["plain", "logarithm", "odds"])
+def test_infinite_and_negative_ratios_are_on_the_page(grouping, averaging):
+    by_factor = averaging != "plain"
+    figure = drawn([1, 2, 30, np.inf, -1, 4], grouping, averaging=averaging)
     (axes,) = figure.axes
     heights = {
         cell.cell: y
@@ -99,7 +100,7 @@ def test_infinite_and_negative_ratios_are_on_the_page(grouping, by_factor):
 
 def test_ratios_get_a_geometric_mean_and_its_interval(grouping):
     values = np.array([1, 2, 30, 5, 3, 4.0])
-    bar = drawn(values, grouping, by_factor=True).table.iloc[-1]
+    bar = drawn(values, grouping, averaging="logarithm").table.iloc[-1]
     wells = np.log(values).reshape(3, 2).mean(axis=1)
     interval = np.exp(stats.ttest_1samp(wells, 0).confidence_interval())
     np.testing.assert_allclose([bar["low"], bar["high"]], interval)

@@ -8,8 +8,8 @@ from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY
 from napari_wsbary.rendering.palette import Palette
 
 ABOUT_TEXTURE = {
-    GRANULARITY: "Granularity is the contrast of a stain's fine detail, and 0 if it is smooth.",
-    COLOCALISATION: "Colocalisation is 1 if two stains share all fine detail, and 0 if none.",
+    GRANULARITY: "Granularity is the contrast of a stain's fine grains, and 0 if it is even.",
+    COLOCALISATION: "Colocalisation is the correlation of two stains' fine detail, from −1 to 1.",
 }
 _WORDS = {"size": "radius", "total_intensity": "total intensity", "orientation": "long axis"}
 _WORDS_IN_3D = {"area": "volume", "length/area": "length/volume"}

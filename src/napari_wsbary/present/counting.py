@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.core.notes import several
 from napari_wsbary.present.grouping import Grouping
+from napari_wsbary.present.wording import listed
 
 
 def not_counted(is_lacking: np.ndarray, grouping: Grouping, reason: str) -> str:
@@ -25,9 +27,19 @@ def cells_among(is_among: np.ndarray, grouping: Grouping) -> str:
         if count := int(is_among[members].sum()):
             phrase = f"{count:,} of {several(len(members), 'cell')}"
             phrases.append(f"{phrase} of {key.name}" if key.name else phrase)
-    if len(phrases) > 1:
-        return f"{', '.join(phrases[:-1])} and {phrases[-1]}"
-    return "".join(phrases)
+    return listed(phrases)
+
+
+def about_unpaired(plan: GroupPlan, grouping: Grouping) -> str:
+    """A sentence on the cells that tests of pairs leave out, as their replicate lacks a well."""
+    phrases = []
+    for group, contrast in plan.contrasts.items():
+        if contrast.unused:
+            is_unused = np.isin(np.array(plan.design.groups, object), contrast.groups)
+            is_unused[contrast.wells.indices] = False
+            name = grouping.keys[group].name if group in grouping.keys else f"the {group}"
+            phrases.append(f"the tests of {name} leave out {cells_among(is_unused, grouping)}")
+    return f"For lack of a well to pair them with, {'; '.join(phrases)}." if phrases else ""
 
 
 def n_used(is_lacking: np.ndarray) -> str:

@@ -90,6 +90,10 @@ class Strip:
     """The result's channel of which it is the mean map, if it is one."""
     remark: str = ""
     """What the caption says of it beside a legend that it may share."""
+    cells_of: str | None = None
+    """The result's channel of which it shows real cells with spots, if it does."""
+    may_zoom: bool = False
+    """Whether it may have a scale of its own, so that a large real cell shrinks no map."""
     aside: str = ""
     """What its heading says after its name."""
 

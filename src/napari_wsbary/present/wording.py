@@ -60,6 +60,13 @@ def joined(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
+def listed(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    if len(words) > 1:
+        return f"{', '.join(words[:-1])} and {words[-1]}"
+    return "".join(words)
+
+
 def blur_text(width: float, unit: str | None) -> str:
     return f"a Gaussian of σ = {width:.3g} {unit_label(unit)}" if width else "no smoothing"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ from napari_wsbary.rendering.composite import ramp
 
 _NARROWEST, _USUAL, _WIDEST = 0.85, 1.35, 2.4  # Widths of a picture, in inches.
 _COLOUR_BAR = 0.06
+_MOST_SHRINKING = 1.25
 _RING_COLUMNS = 3
 _RINGS = (
     (0, 0, 0),
@@ -67,11 +68,18 @@ class _Columns:
 def add_strips(page: Page, strips: Sequence[Strip], letters: Sequence[str]) -> list[Numbers]:
     """Draw the strips under their letters, and return the numbers of each."""
     count = _column_count(strips, page.width)
-    columns = _Columns(count, (page.inner_width + BETWEEN) / count, Window.around(strips))
+    columns = _Columns(count, (page.inner_width + BETWEEN) / count, _shared_window(strips))
     numbers: list[Numbers] = []
     for row in _rows(strips, count):
         numbers += _add_row(page, row, letters[len(numbers) :], columns)
     return numbers
+
+
+def _shared_window(strips: Sequence[Strip]) -> Window:
+    """That of all strips, unless those that may have their own would shrink the rest by much."""
+    of_all = Window.around(strips)
+    of_the_rest = Window.around([strip for strip in strips if not strip.may_zoom] or strips)
+    return of_all if of_all.sizes[-1] <= _MOST_SHRINKING * of_the_rest.sizes[-1] else of_the_rest
 
 
 def _column_count(strips: Sequence[Strip], width: float) -> int:
@@ -124,8 +132,12 @@ def _add_row(
     numbers = []
     for strip, letter, heading in zip(row, letters, headings, strict=False):
         page.add_heading(letter, heading, left)
-        views, end = _add_pictures(page, strip, columns, left, top, title_room)
-        scale, shown = draw_strip(views, strip, columns.window)
+        window = columns.window
+        if not window.shows(strip):
+            window = Window.around([strip])
+        fitted = replace(columns, window=window)
+        views, end = _add_pictures(page, strip, fitted, left, top, title_room)
+        scale, shown = draw_strip(views, strip, window)
         if strip.is_ring:
             for middle, *_ in views:
                 middle.spines[:].set(visible=True, color="#d62728", linewidth=1.2)

@@ -50,6 +50,10 @@ class Window:
             centre[-2] += below_the_cell / 2
         return cls(centres, sizes)
 
+    def shows(self, strip: Strip) -> bool:
+        """Whether it has a place for each of the strip's pictures."""
+        return all(panel.image.grid in self.centres for panel in strip.panels)
+
     def height_at(self, width: float, view: int) -> float:
         """The height of a view that is drawn with this width."""
         down, across = self.sizes[axes_of(view)]

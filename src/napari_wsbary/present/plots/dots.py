@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 from napari_wsbary.core.info import Info
 from napari_wsbary.present.counting import cells_among, n_used, not_counted
 from napari_wsbary.present.grouping import Grouping
-from napari_wsbary.present.plots.scale import Scale
+from napari_wsbary.present.plots.scale import Averaging, Scale
 from napari_wsbary.present.sheet import Numbers, Plot
 from napari_wsbary.present.wording import joined, p_text
 from napari_wsbary.rendering.palette import Key
@@ -20,11 +20,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import Collection
 
+_PER_CENT = Scale(0, 100, "plain")
 _MOST_DOTS = 400
 _MARKERS = "os^DvPX"
-_TRIANGLE = 9  # Its size, in square points.
+_TRIANGLE, _RING = 9, 7  # Their sizes, in square points.
+_ABOUT_AVERAGING = {
+    "plain": "",
+    "logarithm": "Means are geometric.",
+    "odds": "Means are those of r / (1 + r), turned back into ratios r.",
+}
 _BESIDE_THE_DOTS = 0.27  # Where a group's error bar stands, as a share of the gap between groups.
 _cells_of_dots: "WeakKeyDictionary[Collection, list[Info]]" = WeakKeyDictionary()
+
+
+class _Summary(NamedTuple):
+    """Of one group, in the unit of its values."""
+
+    members: np.ndarray
+    """The rows of its cells that have a value."""
+    replicates: dict[str, float]
+    mean: float
+    interval: np.ndarray
 
 
 def dots_plot(
@@ -37,40 +53,48 @@ def dots_plot(
     title: str = "",
     about: str = "",
     lacking: str = "no value",
-    by_factor: bool = False,
+    averaging: Averaging = "plain",
+    ringed: np.ndarray | None = None,
     neutral: float | None = None,
     optional: bool = False,
 ) -> Plot:
     """Each cell as a dot, with the means of the replicates and an interval for each group.
 
     `about` is what the caption says before it explains the dots, and `lacking` why a value is NaN.
-    Values that change `by_factor` get geometric means. `neutral` gets a dotted line.
+    `ringed` are the rows of cells that get a ring, and `neutral` gets a dotted line.
     """
     tests = p_values or {}
-    scale = Scale.of(values, by_factor)
+    of_the_cells = Scale.of(values, averaging)
 
     def draw(axes: "Axes") -> Numbers:
         rng = np.random.default_rng(0)
-        additive = scale.additive(values)
+        summaries = {
+            group: _summary(measured(grouping, group, values), values, of_the_cells, grouping)
+            for group in grouping.keys
+        }
+        scale = of_the_cells
+        if scale.is_off(values).any():  # Their triangles belong beyond every error bar.
+            for summary in summaries.values():
+                ends = [*summary.replicates.values(), summary.mean, *summary.interval]
+                scale = scale.covering(np.array(ends))
         scale.apply(axes)
         rows: Numbers = []
-        means = []
         for place, (group, key) in enumerate(grouping.keys.items()):
-            members = measured(grouping, group, values)
+            members, replicates, mean, interval = summaries[group]
             drawn = with_the_extremes(rng.permutation(members), values)
             x = place + rng.uniform(-0.3, 0.1, len(drawn))
             scaled_dots(axes, x, drawn, values, scale, grouping, key)
-            of_replicates = _replicate_means(members, additive, grouping)
-            shown = {name: float(scale.natural(mean)) for name, mean in of_replicates.items()}
-            _draw_replicates(axes, place, shown, grouping, key)
-            rows += _value_rows(members, values, shown, grouping, key)
-            units = _units(additive[members], of_replicates, grouping)
-            if len(units):
-                mean = float(scale.natural(units.mean()))
-                interval = scale.natural(_t_interval(units))
+            if ringed is not None:
+                is_ringed = np.isin(drawn, ringed)
+                y = scale.places(values[drawn[is_ringed]])
+                axes.scatter(x[is_ringed], y, _RING, "none", edgecolors="black", linewidths=0.35)
+            _draw_replicates(axes, place, replicates, scale, grouping, key)
+            rows += _value_rows(members, values, replicates, grouping, key)
+            if len(members):
                 at = place + _BESIDE_THE_DOTS
-                rows += _draw_mean(axes, at, mean, interval, key, tests.get(group))
-                means.append(mean)
+                rows += _draw_mean(axes, at, mean, interval, scale, key, tests.get(group))
+        name_the_triangles(axes, values, scale)
+        means = [summary.mean for summary in summaries.values() if len(summary.members)]
         _name_the_groups(axes, grouping, tests, values)
         is_alone = len(grouping.keys) == len(means) == 1
         axes.set(ylabel=label, title=title or (f"mean {means[0]:.3g}" if is_alone else ""))
@@ -82,8 +106,8 @@ def dots_plot(
         about, f"Small dots are cells{dots_limit(grouping)}.", _about_the_means(grouping)
     )
     remark = joined(
-        "Means are geometric." if scale.by_factor else "",
-        off_the_scale(values, scale, grouping),
+        _ABOUT_AVERAGING[of_the_cells.averaging],
+        off_the_scale(values, of_the_cells, grouping),
         not_counted(np.isnan(values), grouping, lacking),
     )
     return Plot(name, legend, draw, optional, remark)
@@ -105,7 +129,7 @@ def shares_plot(
         for place, (group, key) in enumerate(grouping.keys.items()):
             members = measured(grouping, group, values)
             replicate_means = _replicate_means(members, values, grouping)
-            _draw_replicates(axes, place, replicate_means, grouping, key)
+            _draw_replicates(axes, place, replicate_means, _PER_CENT, grouping, key)
             rows += _value_rows(members, values, replicate_means, grouping, key)
             units = _units(values[members], replicate_means, grouping)
             if not len(units):
@@ -116,7 +140,9 @@ def shares_plot(
             else:
                 interval = _wilson_interval(units.mean() / 100, len(units))
             at = place + _BESIDE_THE_DOTS if replicate_means else place
-            rows += _draw_mean(axes, at, units.mean(), interval, key, p_values.get(group))
+            rows += _draw_mean(
+                axes, at, units.mean(), interval, _PER_CENT, key, p_values.get(group)
+            )
         _name_the_groups(axes, grouping, p_values, values)
         axes.set(ylabel="cells (%)", title=title, ylim=(0, 100))
         return rows
@@ -168,19 +194,25 @@ def scaled_dots(
         )
 
 
+def name_the_triangles(axes: "Axes", values: np.ndarray, scale: Scale) -> None:
+    """Say beside the plot what they stand for, since the axis does not."""
+    for text, is_off in ("∞", values > scale.highest), ("≤0", values < scale.lowest):
+        if is_off.any():
+            y = scale.places(values[is_off])[0]
+            axes.text(0.03, y, text, size=6.5, va="center", transform=axes.get_yaxis_transform())
+
+
 def off_the_scale(values: np.ndarray, scale: Scale, grouping: Grouping) -> str:
     """Sentences on the triangles of `scaled_dots`, if there are any."""
     sentences = []
     if cells := cells_among(values > scale.highest, grouping):
         sentences.append(
-            f"Triangles at the top are infinite ratios, with nothing to divide by ({cells}); in "
-            "the plot's means they count as the highest finite value."
+            f"Triangles at the top are infinite ratios, with nothing to divide by ({cells})."
         )
     if cells := cells_among(values < scale.lowest, grouping):
-        sentences.append(
-            f"Triangles at the bottom are values of 0 or less ({cells}); in the plot's means they "
-            "count as the lowest of the others."
-        )
+        sentences.append(f"Triangles at the bottom are values of 0 or less ({cells}).")
+    if sentences and scale.averaging != "odds":
+        sentences.append("In means and lines, each counts as the nearest of the other values.")
     return joined(*sentences)
 
 
@@ -209,6 +241,18 @@ def measured(grouping: Grouping, group: str, values: np.ndarray) -> np.ndarray:
     return np.asarray(members[~np.isnan(values[members])])
 
 
+def _summary(members: np.ndarray, values: np.ndarray, scale: Scale, grouping: Grouping) -> _Summary:
+    additive = scale.additive(values)
+    means = _replicate_means(members, additive, grouping)
+    units = _units(additive[members], means, grouping)
+    return _Summary(
+        members,
+        {name: float(scale.natural(mean)) for name, mean in means.items()},
+        float(scale.natural(units.mean())) if len(units) else np.nan,
+        scale.natural(_t_interval(units)),
+    )
+
+
 def _units(
     values: np.ndarray, replicate_means: Mapping[str, float], grouping: Grouping
 ) -> np.ndarray:
@@ -235,13 +279,14 @@ def _replicate_means(
 
 
 def _draw_replicates(
-    axes: "Axes", place: int, means: Mapping[str, float], grouping: Grouping, key: Key
+    axes: "Axes", place: int, means: Mapping[str, float], scale: Scale, grouping: Grouping, key: Key
 ) -> None:
     # A replicate has the same symbol in every group.
     markers = dict(zip(dict.fromkeys(grouping.design.replicates), cycle(_MARKERS)))
     for rank, (name, mean) in enumerate(means.items()):
         x = place - 0.1 + 0.36 * (rank - (len(means) - 1) / 2) / len(means)
-        axes.plot(x, mean, markers[name], c=key.colour, mec="black", mew=0.5, ms=3.8)
+        y = scale.places_of_means(np.array(mean))
+        axes.plot(x, y, markers[name], c=key.colour, mec="black", mew=0.5, ms=3.8)
 
 
 def _value_rows(
@@ -268,11 +313,18 @@ def _value_rows(
 
 
 def _draw_mean(
-    axes: "Axes", x: float, mean: float, interval: np.ndarray, key: Key, p: float | None
+    axes: "Axes",
+    x: float,
+    mean: float,
+    interval: np.ndarray,
+    scale: Scale,
+    key: Key,
+    p: float | None,
 ) -> Numbers:
     low, high = interval
-    arms = np.clip([[mean - low], [high - mean]], 0, None)
-    axes.errorbar(x, mean, arms, fmt="_", c="black", capsize=1.5, linewidth=0.8)
+    y, bottom, top = scale.places_of_means(np.array([mean, low, high]))
+    arms = np.clip([[y - bottom], [top - y]], 0, None)
+    axes.errorbar(x, y, arms, fmt="_", c="black", capsize=1.5, linewidth=0.8)
     group = key.name or None
     return [
         {

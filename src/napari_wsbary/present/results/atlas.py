@@ -340,7 +340,9 @@ def _punctate_cells(
     atlas, key = parts[0].result, parts[0].channel_keys()[channel]
     strip = cells_strip(cells, key, f"{PUNCTATE} {TYPICAL_GRAIN}", is_3d=atlas.cell.ndim == 3)
     is_nuclear = atlas.channels.index(channel) == atlas.nuclear_stain
-    return replace(strip, aside=SPOTS_ARE_HIDDEN, beside=True, optional=is_nuclear)
+    return replace(
+        strip, cells_of=channel, aside=SPOTS_ARE_HIDDEN, beside=True, optional=is_nuclear
+    )
 
 
 def _real_cells(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Strip:

@@ -9,6 +9,7 @@ from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned, tr
 from napari_wsbary.analyses.wording import span_of, traced_at
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.rings import RING_IN_WORDS
+from napari_wsbary.cells.texture import GRANULARITY
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.notes import Note, some_of
 from napari_wsbary.core.units import unit_label
@@ -135,6 +136,13 @@ def _about_the_table(atlas: Atlas) -> str:
     text = f"The table was measured on each cell's own pixels, with {bands} {width} wide."
     if any(atlas.cell_table.find("nucleus/ring", stain) for stain in atlas.stains):
         text += f" For nucleus/ring, the ring reaches {RING_IN_WORDS}."
+    if any(atlas.cell_table.find(GRANULARITY, stain) for stain in atlas.stains):
+        text += (
+            " Granularity and colocalisation are from the covariance of the detail in two "
+            "interleaved halves of the pixels, with each compartment scaled to its mean. Detail is "
+            "the difference of two Gaussian blurs: one as wide as the rim, and at least two "
+            "pixels, and one a third as wide."
+        )
     return text
 
 

@@ -9,6 +9,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.classes import COUNT_WAS_GIVEN, Classes
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import how_tested
+from napari_wsbary.present.counting import about_unpaired
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.grouping import Grouping, counted_by
 from napari_wsbary.present.pictures import Picture
@@ -16,7 +17,7 @@ from napari_wsbary.present.plots.dots import shares_plot
 from napari_wsbary.present.results.averages import describe_average, describe_population
 from napari_wsbary.present.sheet import Panel, Plot, Sheet, Strip
 from napari_wsbary.present.strips import GREY, SOLID_LIMIT
-from napari_wsbary.present.wording import counted, titled
+from napari_wsbary.present.wording import counted, joined, titled
 from napari_wsbary.rendering.images import Rendering
 
 if TYPE_CHECKING:
@@ -45,7 +46,8 @@ class ClassesDescription(Description[Classes]):
             counts = counted([classes.population], [""], palette)
         else:
             plots = [self._shares_plot(label, plan) for label in range(classes.count)]
-            counts = counted_by(plan, classes.population, palette)
+            unpaired = about_unpaired(plan, Grouping.of_plan(plan, classes.population, palette))
+            counts = joined(counted_by(plan, classes.population, palette), unpaired)
         cautions: list[str] = list(classes.warnings)
         if not classes.count_was_automatic:
             cautions.insert(0, COUNT_WAS_GIVEN)

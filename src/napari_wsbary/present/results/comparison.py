@@ -9,7 +9,7 @@ import numpy as np
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.compare.differences import difference_map
 from napari_wsbary.analyses.compare.result import Comparison
-from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.grouping import Grouping, with_replicates

@@ -1,6 +1,6 @@
 """The plots of a comparison of groups: the cells' numbers, their directions and their shapes."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,74 +11,112 @@ from skimage.measure import find_contours
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.chirality import are_spokes_common
-from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt, repeats_among
+from napari_wsbary.analyses.groups.measures import (
+    SHAPE,
+    is_spoke_tilt,
+    repeats_among,
+    testable_numbers,
+)
 from napari_wsbary.analyses.groups.plan import TREND
+from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM
 from napari_wsbary.analyses.groups.result import GroupComparison
-from napari_wsbary.analyses.groups.testing import LEVEL
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.core.units import unit_label
-from napari_wsbary.present.columns import measure_name, neutral_value, what_is_lacking, with_unit
+from napari_wsbary.present.columns import (
+    ABOUT_TEXTURE,
+    neutral_value,
+    what_is_lacking,
+)
 from napari_wsbary.present.counting import not_counted
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
 from napari_wsbary.present.results.filament_plots import chirality_plot, marked_if_spokes_are_few
+from napari_wsbary.present.results.group_geometry import geometry_plots
+from napari_wsbary.present.results.group_responders import (
+    Responders,
+    about_responders,
+    responders_by_measure,
+)
+from napari_wsbary.present.results.group_words import Wording
 from napari_wsbary.present.sheet import Numbers, Plot, legend_label
-from napari_wsbary.present.wording import RADIUS, p_text
+from napari_wsbary.present.wording import RADIUS, joined, p_text
 from napari_wsbary.rendering.images import Rendering
-from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.rendering.solid import solid_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NUMBERS = 7  # That are drawn unasked.
+_FEWEST_NUMBERS = 3  # Beside fewer findings, usual numbers are drawn though they do not differ.
 _MOST_UNUSUAL = 3
+_MOST_GEOMETRY_PLOTS = 2
 _MOST_IN_TITLE = 2  # P-values.
 _USUAL_OF_A_CELL = "area", "size", "solidity", "convexity"
 _USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order"
 
 
-def group_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -> list[Plot]:
+def group_plots(words: Wording, grouping: Grouping) -> list[Plot]:
     """The numbers that matter most and the shapes, and then the other numbers, on request."""
-    foremost = _foremost_numbers(tested)
+    tested = words.tested
+    responders = responders_by_measure(words)
+    foremost = _foremost_numbers(words, list(responders))
     tilts = [name for name, column in tested.tested_columns.items() if is_spoke_tilt(column)]
     if are_spokes_common(tested.chiralities):  # The plot of chirality has the same dots.
         foremost = [measure for measure in foremost if measure not in tilts]
-    plots = [_number_plot(tested, measure, grouping, palette) for measure in foremost]
-    plots += [_chirality_plot(tested, measure, grouping) for measure in tilts]
+
+    def number_plot(measure: str) -> Plot:
+        return _number_plot(words, measure, grouping, responders.get(measure, ()))
+
+    plots: list[Plot] = []
+    on_request: list[Plot] = []
+    room_for_geometry = _MOST_GEOMETRY_PLOTS
+    for measure in dict.fromkeys([*foremost, *tested.tested_columns]):
+        against_geometry = geometry_plots(words, grouping, measure)
+        if measure not in foremost:
+            on_request.append(number_plot(measure))
+        else:
+            plots.append(number_plot(measure))
+            is_telling = words.differs(measure) or words.doubts(measure) or measure == foremost[0]
+            if against_geometry and is_telling and room_for_geometry:
+                plots.append(against_geometry.pop(0))
+                room_for_geometry -= 1
+        on_request += against_geometry
+    plots += [_chirality_plot(words, measure, grouping) for measure in tilts]
     if SHAPE in set(tested.table["measure"]):
         legend = "The average shapes from above. P is for the shapes at equal size."
         population = tested.population
         are_dots = isinstance(population, Barycenter) and not solid_size(population)
-        plots.append(Plot("shape", legend, partial(_draw_shapes, tested, grouping), are_dots))
-    for measure in tested.tested_columns:
-        if measure not in foremost:
-            plots.append(replace(_number_plot(tested, measure, grouping, palette), optional=True))
-    return plots
+        plots.append(Plot("shape", legend, partial(_draw_shapes, words, grouping), are_dots))
+    plotted = {*foremost, *tested.tested_columns}
+    on_request += [
+        number_plot(measure)
+        for measure in testable_numbers(tested.result.measured)
+        if measure not in plotted
+    ]
+    return plots + [replace(plot, optional=True) for plot in on_request]
 
 
-def p_values_of(tested: GroupComparison, measure: str) -> dict[str, float]:
-    """The adjusted p-value of a measure in each group."""
-    table = tested.table
-    rows = table[table["measure"] == measure]
-    return dict(zip(rows["group"], rows["p_adjusted"], strict=True))
-
-
-def _foremost_numbers(tested: GroupComparison) -> list[str]:
+def _foremost_numbers(words: Wording, with_responders: Sequence[str]) -> list[str]:
     """Those that were chosen; or else those that differ, and the usual ones. Least p first."""
+    tested = words.tested
     least_p = tested.table.groupby("measure", sort=False)[["p_adjusted", "p_value"]].min()
     columns = tested.tested_columns
     repeats = repeats_among(tested.result.measured, columns)
     least_p = least_p[least_p.index.isin([name for name in columns if name not in repeats])]
     if tested.were_chosen:
-        return list(least_p.index)[:_MOST_NUMBERS]
+        return list(dict.fromkeys([*least_p.index, *with_responders]))[:_MOST_NUMBERS]
     names = list(least_p.sort_values(["p_adjusted", "p_value"], kind="stable").index)
     usual = [name for name in names if _is_usual(columns[name], tested)]
-    differing = [name for name in names if least_p["p_adjusted"][name] < LEVEL]
+    differing = [name for name in names if words.differs(name)]
     both = [name for name in differing if name in usual]
-    return list(dict.fromkeys([*both, *differing[:_MOST_UNUSUAL], *usual]))[:_MOST_NUMBERS]
+    findings = list(dict.fromkeys([*both, *with_responders, *differing[:_MOST_UNUSUAL]]))
+    others = [name for name in usual if name not in findings]
+    if tested.test != "classic":  # The findings should stand out.
+        others.sort(key=lambda name: columns[name].title != NUCLEUS_OVER_CYTOPLASM)
+        others = others[: max(_FEWEST_NUMBERS - len(findings), 0)]
+    return [*findings, *others][:_MOST_NUMBERS]
 
 
 def _is_usual(column: Column, tested: GroupComparison) -> bool:
@@ -97,67 +135,97 @@ def _is_usual(column: Column, tested: GroupComparison) -> bool:
 
 
 def _number_plot(
-    tested: GroupComparison, measure: str, grouping: Grouping, palette: Palette
+    words: Wording, measure: str, grouping: Grouping, responders: Sequence[Responders]
 ) -> Plot:
-    table, p_values = tested.result.measured, p_values_of(tested, measure)
-    column, ndim = table.columns[measure], tested.population.clouds.shape[2]
-    values, period = table.numbers[column], column.period
-    name = measure_name(table, column, ndim, palette)
+    """A number that was not tested has no p-values."""
+    tested, p_values = words.tested, words.p_values(measure)
+    column = tested.result.measured.columns[measure]
+    values, period, name = tested.values(measure), column.period, words.name(measure)
     # A tilt lies near 0, where dots show a few degrees better than a rose.
     if period and not is_spoke_tilt(column) and not np.nanmax(np.abs(values)) < period / 4:
 
         def draw(axes: "Axes") -> Numbers:
             rows = draw_rose(axes, values, grouping, period)
-            return rows + _title_with_tests(axes, name, p_values, grouping)
+            return rows + _title_with_tests(axes, name, words, measure)
 
         remark = not_counted(np.isnan(values), grouping, what_is_lacking(column))
         return Plot(name, f"Directions of the cells. {ROSE}", draw, remark=remark)
+
+    about = RADIUS if column.title == "size" else "Measures of the single cells."
+    folds = words.folds(measure)
+    shares = {share.group: share.in_words for share in responders}
+    lines = [*words.for_a_title(folds), *words.for_a_title(shares)]
+    if TREND in p_values:
+        lines.append(f"trend: {p_text(p_values[TREND])}")
+    if p_values:
+        lines.append(words.adjusted)
     plot = dots_plot(
         name,
-        with_unit(name, column, tested.population.unit, ndim),
+        words.label(measure),
         values,
         grouping,
         p_values=p_values,
-        title=f"trend: {p_text(p_values[TREND])}" if tested.plan.doses else "",
-        about=RADIUS if column.title == "size" else "Measures of the single cells.",
+        title="\n".join(filter(None, lines)),
+        about=about,
         lacking=what_is_lacking(column),
+        averaging=words.averaging(measure),
+        ringed=np.concatenate([share.cells for share in responders]) if responders else None,
         neutral=neutral_value(column),
     )
+    remarks = [ABOUT_TEXTURE.get(column.quantity, ""), plot.remark]
+    if folds and not words.for_a_title(folds):
+        remarks.append(f"Changes: {'; '.join(words.by_group(folds))}.")
+    if responders:
+        remarks.append(about_responders(words, responders))
+    remarks.append(words.about_doubts(measure))
+    if not p_values:
+        remarks.append("This number was not tested.")
+    plot = _with_rows(replace(plot, remark=joined(*remarks)), _findings(words, measure, responders))
     return marked_if_spokes_are_few(plot, values, grouping) if is_spoke_tilt(column) else plot
 
 
-def _chirality_plot(tested: GroupComparison, measure: str, grouping: Grouping) -> Plot:
-    """Each group against 0, with the tests against the control in its title and its caption."""
-    table, p_values = tested.result.measured, p_values_of(tested, measure)
-    phrases = [f"{_shown_name(group, grouping)} {p_text(p)}" for group, p in p_values.items()]
-    tests = f"{_shown_name(tested.control, grouping)}: {'; '.join(phrases)}"
-    subtitle = f"(against {tests})" if len(phrases) <= _MOST_IN_TITLE else ""
-    plot = chirality_plot(table.numbers[table.columns[measure]], grouping, subtitle)
-    return replace(plot, legend=f"{plot.legend} Against {tests}.")
-
-
-def _shown_name(group: str, grouping: Grouping) -> str:
-    """A trend is no group, and keeps its name."""
-    return grouping.keys[group].name if group in grouping.keys else group
-
-
-def _title_with_tests(
-    axes: "Axes", title: str, p_values: Mapping[str, float], grouping: Grouping
-) -> Numbers:
-    """Put each group's p-value under the title, and return them as rows."""
+def _findings(words: Wording, measure: str, responders: Sequence[Responders]) -> Numbers:
+    """The rows of the fold changes and the shares that a plot of a number states."""
     rows: Numbers = []
-    phrases = []
-    for group, p in p_values.items():
-        name = _shown_name(group, grouping)
-        phrases.append(f"{name}: {p_text(p)}" if len(p_values) > 1 else p_text(p))
-        rows.append({"shows": "test", "group": name, "p": p})
-    axes.set_title(f"{title}\n{'; '.join(phrases)}")
+    for group in words.folds(measure):
+        test = words.rows(measure)[group]
+        fold = {"value": test["estimate"], "low": test["low"], "high": test["high"]}
+        rows.append({"shows": "fold change", "group": words.palette.group(group), **fold})
+    for share in responders:
+        group = words.palette.group(share.group)
+        rows.append({"shows": "responding", "group": group, "value": share.share, "p": share.p})
     return rows
 
 
-def _draw_shapes(tested: GroupComparison, grouping: Grouping, axes: "Axes") -> Numbers:
+def _with_rows(plot: Plot, rows: Numbers) -> Plot:
+    return replace(plot, draw=lambda axes: plot.draw(axes) + rows)
+
+
+def _chirality_plot(words: Wording, measure: str, grouping: Grouping) -> Plot:
+    """Each group against 0, with the tests against the control in its title and its caption."""
+    tested, p_values = words.tested, words.p_values(measure)
+    phrases = [f"{words.palette.group(group)} {p_text(p)}" for group, p in p_values.items()]
+    tests = f"{words.palette.group(tested.control)}: {'; '.join(phrases)}"
+    subtitle = f"(against {tests})" if len(phrases) <= _MOST_IN_TITLE else ""
+    plot = chirality_plot(tested.values(measure), grouping, subtitle)
+    return replace(plot, legend=f"{plot.legend} Against {tests}.")
+
+
+def _title_with_tests(axes: "Axes", title: str, words: Wording, measure: str) -> Numbers:
+    """Put each group's p-value under the title, and return them as rows."""
+    p_values = words.p_values(measure)
+    tests = "; ".join(words.by_group({group: p_text(p) for group, p in p_values.items()}))
+    lines = [title, tests, words.adjusted if p_values else ""]
+    axes.set_title("\n".join(filter(None, lines)))
+    return [
+        {"shows": "test", "group": words.palette.group(group), "p": p}
+        for group, p in p_values.items()
+    ]
+
+
+def _draw_shapes(words: Wording, grouping: Grouping, axes: "Axes") -> Numbers:
     """Each group's mean outline from above, or else its mean points."""
-    population = tested.population
+    population = words.tested.population
     members = [grouping.design.members(group) for group in grouping.keys]
     outlines = population.mean_outlines(members)
     for index, key in enumerate(grouping.keys.values()):
@@ -172,7 +240,7 @@ def _draw_shapes(tested: GroupComparison, grouping: Grouping, axes: "Axes") -> N
     axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect(1, adjustable="datalim")
     axes.invert_yaxis()
-    return _title_with_tests(axes, "shape", p_values_of(tested, SHAPE), grouping)
+    return _title_with_tests(axes, "shape", words, SHAPE)
 
 
 def _centred_contour(outline: Rendering) -> np.ndarray:

@@ -16,7 +16,7 @@ PUNCTATE = (
 SPOTS_ARE_HIDDEN = "the mean map hides their spots"
 TYPICAL_GRAIN = "These real cells are nearest to their group's median granularity and length."
 _CELLS_IN_A_STRIP, _MOST_OF_A_GROUP = 6, 3
-_UNCLIPPED = 0.998  # The share of the pixels that lie within the colour scale.
+_UNCLIPPED = 0.995  # The share of the pixels that lie within the colour scale.
 _OWN_MEAN = "times the cell's mean"
 
 
@@ -38,7 +38,7 @@ def cells_of_each(kinds: int) -> int:
 def typical_first(members: np.ndarray, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Those of the `members` that have a value, from the nearest to the median value and length.
 
-    The value counts twice. Length counts as the longest cell sets the scale of all pictures.
+    The value counts twice. Length counts too, as the longest cell sets the scale of all.
     """
     members = members[~np.isnan(values[members])]
     oddness = 2 * _from_the_median(values[members]) + _from_the_median(lengths[members])
@@ -58,8 +58,16 @@ def cells_strip(
         legend += " They are maximum projections."
     pixels = np.concatenate([cell.image.data.ravel() for cell in cells])
     limit = float(f"{np.nanquantile(pixels, _UNCLIPPED):.2g}")
-    name = f"{key.name}, real cells"
-    return Strip(name, legend, cells, unit or _OWN_MEAN, "channel", [key], max(limit, 0) or None)
+    return Strip(
+        f"{key.name}, real cells",
+        legend,
+        cells,
+        unit or _OWN_MEAN,
+        "channel",
+        [key],
+        limit=limit if limit > 0 else None,
+        may_zoom=True,
+    )
 
 
 def _from_the_median(values: np.ndarray) -> np.ndarray:
