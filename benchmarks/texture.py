@@ -126,8 +126,8 @@ def smooth_noise(image, rng):
 
 
 def with_rim(image, cell):
-    rim = cell & (ndimage.distance_transform_edt(cell) <= 2)
-    return image + image[:, cell].mean(axis=1)[:, None, None] * soft(rim)
+    rim = cell & (ndimage.distance_transform_edt(cell) <= 3)
+    return image + 3 * image[:, cell].mean(axis=1)[:, None, None] * soft(rim)
 
 
 def changed(change, image, cell, nucleus, rng):

@@ -80,7 +80,7 @@ def test_compartments_rims_rings_and_slopes_are_no_grains():
     cells, nuclei = zip(*simulated_cells(4), strict=True)
     images = []
     for cell, nucleus in zip(cells, nuclei, strict=True):
-        rim = cell & (ndimage.distance_transform_edt(cell) <= 3)
+        rim = cell & (ndimage.distance_transform_edt(cell) <= 4)
         ring = ~nucleus & (ndimage.distance_transform_edt(~nucleus) <= 3)
         slope = 1 + np.indices(cell.shape).sum(axis=0)
         images.append(cell * np.array([1 + 4.0 * nucleus, 1 + 4 * rim, 1 + 4 * ring, slope]))

@@ -18,17 +18,18 @@ from napari_wsbary.imaging.details import LEAST_SCALE, NARROW, details_of_halves
 GRANULARITY = "granularity"
 COLOCALISATION = "colocalisation"
 
+_EDGE = 1.5  # What is left out along the outline, in bands: a bright rim spills over its band.
 _FEWEST_PIXELS = 16
 _MOST_GAIN = 8  # By which the dimmer compartment is raised.
 _FAINT = 0.02  # The share of detail below which both numbers shrink towards 0.
 _MOST_ERROR = 0.05  # The standard error of a share of detail that is still reported.
-_PUNCTATE = 0.13  # A diffuse protein has about 0.06, and one that is plainly in vesicles 0.15.
+_PUNCTATE = 0.12  # Above a diffuse protein (0.05) and the usual cytoskeleton (0.1).
 
 
 def texture(cell: Cell, stains: Sequence[str], band: float) -> dict[Column, float]:
     """The granularity of each stain, and the colocalisation of each pair.
 
-    `band` is the width of the wide blur, and of what is left out along each membrane.
+    `band` is the width of the wide blur, and of what is left out on each side of the envelope.
     """
     if not stains:
         return {}
@@ -97,7 +98,7 @@ def _interiors(cell: Cell, margin: float) -> list[np.ndarray]:
     """The indices of the pixels well within the cytoplasm, and of those well within the nucleus."""
     depths = cell.depths
     margin *= 1 + 1e-9  # So that rounding adds no pixel.
-    is_inner = depths.cell[cell.mask] > margin
+    is_inner = depths.cell[cell.mask] > _EDGE * margin
     if depths.nucleus is None or depths.away is None:
         return [np.flatnonzero(is_inner)]
     return [
