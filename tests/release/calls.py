@@ -1,6 +1,6 @@
 """The pinned calls of the public API, by name. Add to them freely, but change and remove none."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -283,29 +283,49 @@ COMPARISONS = {
     "paired within, over cells": lambda: wb.compare(
         "control", "treated", within=result_of("labels"), over="cells", permutations=199
     ),
-    "atlas groups, cells": lambda: wb.compare_groups(result_of("atlas")),
-    "atlas groups, nested": lambda: wb.compare_groups(result_of("atlas"), replicates=DISHES),
-    "atlas groups, paired": lambda: wb.compare_groups(result_of("atlas"), replicates=DAYS),
-    "atlas groups, doses": lambda: wb.compare_groups(
-        result_of("atlas"),
-        groups=["0", "0", "10 nM", "10 nM", "1 µM", "1 µM"],
-        measures=["area", "protein nucleus/cytoplasm", "protein map"],
-        smoothing=1,
-        seed=2,
-    ),
-    "signal groups, cells": lambda: wb.compare_groups(result_of("carried channels"), over="cells"),
-    "signal groups, nested": lambda: wb.compare_groups(
-        result_of("carried channels"), replicates=DISHES
-    ),
-    "signal groups, paired": lambda: wb.compare_groups(result_of("carried channels")),
-    "average groups, cells": lambda: wb.compare_groups(result_of("labels"), over="cells"),
-    "average groups, nested": lambda: wb.compare_groups(result_of("labels"), replicates=DISHES),
-    "average groups, paired": lambda: wb.compare_groups(result_of("labels"), control="treated"),
-    "outline groups": lambda: wb.compare_groups(result_of("outlines")),
-    "outline groups in µm": lambda: wb.compare_groups(result_of("outlines in µm")),
-    "network groups": lambda: wb.compare_groups(result_of("networks")),
-    "network groups in µm": lambda: wb.compare_groups(result_of("networks in µm")),
 }
+
+# For compare_groups: the call whose result is compared, and the options.
+OF_GROUPS = {
+    "atlas groups, cells": ("atlas", {}),
+    "atlas groups, nested": ("atlas", {"replicates": DISHES}),
+    "atlas groups, paired": ("atlas", {"replicates": DAYS}),
+    "atlas groups, doses": (
+        "atlas",
+        {
+            "groups": ["0", "0", "10 nM", "10 nM", "1 µM", "1 µM"],
+            "measures": ["area", "protein nucleus/cytoplasm", "protein map"],
+            "smoothing": 1,
+            "seed": 2,
+        },
+    ),
+    "signal groups, cells": ("carried channels", {"over": "cells"}),
+    "signal groups, nested": ("carried channels", {"replicates": DISHES}),
+    "signal groups, paired": ("carried channels", {}),
+    "average groups, cells": ("labels", {"over": "cells"}),
+    "average groups, nested": ("labels", {"replicates": DISHES}),
+    "average groups, paired": ("labels", {"control": "treated"}),
+    "outline groups": ("outlines", {}),
+    "outline groups in µm": ("outlines in µm", {}),
+    "network groups": ("networks", {}),
+    "network groups in µm": ("networks in µm", {}),
+    "coarse groups": ("coarse atlas", {}),
+}
+
+
+def compared_groups(name, **more_options):
+    subject, options = OF_GROUPS[name]
+    return wb.compare_groups(result_of(subject), **options, **more_options)
+
+
+def by_default(name):
+    """Give the name of a comparison of groups as it is made by the default tests."""
+    return f"{name}, default tests"
+
+
+# The classic tests were the only ones when these names were first recorded.
+CLASSIC_GROUPS = {name: partial(compared_groups, name, test="classic") for name in OF_GROUPS}
+DEFAULT_GROUPS = {by_default(name): partial(compared_groups, name) for name in OF_GROUPS}
 
 # On few pixels, so that their files are small.
 COARSE = {
@@ -317,7 +337,6 @@ COARSE = {
     "coarse atlas like another": lambda: labelled_atlas(
         fields()[4:], like=result_of("coarse atlas")
     ),
-    "coarse groups": lambda: wb.compare_groups(result_of("coarse atlas")),
     "coarse classes": lambda: wb.classes(result_of("coarse atlas"), count=2),
     "coarse shares": lambda: wb.shares(
         result_of("coarse atlas"), left_half(result_of("coarse atlas"))
@@ -326,7 +345,7 @@ COARSE = {
     "coarse morph": lambda: wb.morph(disc((16, 16), radius=3), disc((16, 16), radius=5), steps=3),
 }
 
-CALLS = AVERAGES | ATLASES | ANALYSES | COMPARISONS | COARSE
+CALLS = AVERAGES | ATLASES | ANALYSES | COMPARISONS | CLASSIC_GROUPS | DEFAULT_GROUPS | COARSE
 
 # The calls whose results a release keeps as files: one of every kind, and of every optional part.
 SAVED = [
@@ -342,6 +361,7 @@ SAVED = [
     "coarse shapes",
     "coarse stack",
     "coarse groups",
+    by_default("coarse groups"),
     "coarse classes",
     "coarse morph",
     "carried channels",

@@ -16,7 +16,10 @@ from release import inputs
 from release.readings import read_array, read_table
 
 RUNS = {
-    "atlas of a table": "atlas table.csv --background 100 --control control --threads 1 --out out",
+    "atlas of a table": "atlas table.csv --background 100 --control control --test classic "
+    "--threads 1 --out out",
+    "atlas with the default tests": "atlas table.csv --background 100 --control control "
+    "--threads 1 --out out",
     "atlas of a plate": "atlas images --plate map.csv --replicate-by well --spots spots "
     "--nucleus-channel 0 --channel-names Hoechst,YAP --settings atlas.json --out out",
     "atlas of a bad file": "atlas images --cells cells --nuclei damaged --out out",

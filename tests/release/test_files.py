@@ -68,13 +68,13 @@ def test_an_average_of_4827cdc_goes_on_into_analyses():
 
 def test_a_signal_of_4827cdc_goes_on_into_analyses():
     carried = wb.load(saved_path("4827cdc", "carried channels"))
-    assert_gives("signal groups, paired", wb.compare_groups(carried))
+    assert_gives("signal groups, paired", wb.compare_groups(carried, test="classic"))
     assert_gives("split channels", wb.split(carried))
 
 
 def test_an_atlas_of_4827cdc_goes_on_into_analyses():
     atlas = wb.load(saved_path("4827cdc", "coarse atlas"))
-    assert_gives("coarse groups", wb.compare_groups(atlas))
+    assert_gives("coarse groups", wb.compare_groups(atlas, test="classic"))
     assert_gives("coarse classes", wb.classes(atlas, count=2))
     assert_gives("coarse shares", wb.shares(atlas, calls.left_half(atlas)))
     assert_gives("coarse warped cell", atlas.warped(4))

@@ -1,5 +1,6 @@
 """Calls and commands give the seeded results that each release gave, or a named correction."""
 
+from itertools import product
 from operator import attrgetter
 
 import numpy as np
@@ -52,6 +53,29 @@ def test_attributes_and_columns(call, release):
 def test_command(run, release, tmp_path):
     readings = command.readings_of_run(run, tmp_path)
     assert_same_readings(run, readings, record_of(release)["runs"][run])
+
+
+@pytest.mark.parametrize("call", calls.OF_GROUPS)
+def test_a_released_comparison_has_all_its_parts_with_the_default_tests(call):
+    record = record_of("4827cdc")
+    classic, tested = calls.result_of(call), calls.result_of(calls.by_default(call))
+    assert set(record["numbers"][call]) <= set(readings_of(tested, record))
+    attrgetter(*record["documented attributes"]["GroupComparison"])(tested)
+    assert (tested.control, tested.groups) == (classic.control, classic.groups)
+    assert tested.channels == classic.channels
+    assert tested.table["p_adjusted"].dropna().between(0, 1).all()
+    for group, channel in product(tested.groups, tested.channels):
+        difference = tested.difference(group, channel)
+        np.testing.assert_allclose(difference, classic.difference(group, channel), atol=1e-5)
+        places = tested.significant(group, channel)
+        assert places.dtype == bool
+        assert places.shape == difference.shape
+
+
+def test_the_released_command_writes_all_its_files_and_columns_with_the_default_tests(tmp_path):
+    readings = command.readings_of_run("atlas with the default tests", tmp_path)
+    assert readings["exit code"] == [0]
+    assert set(record_of("4827cdc")["runs"]["atlas of a table"]) <= set(readings)
 
 
 @pytest.mark.parametrize("release", RELEASES)
