@@ -12,7 +12,9 @@ from typing import Any
 from napari_wsbary.analyses.atlas.asking import FIELD_OPTIONS
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.compare.comparing import PERMUTATIONS
-from napari_wsbary.analyses.groups.plan import OVER
+from napari_wsbary.analyses.groups.choosing import TESTS
+from napari_wsbary.analyses.groups.names import listed_groups
+from napari_wsbary.analyses.groups.plan import OVER, Trend
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.options import option_names
@@ -23,7 +25,7 @@ from napari_wsbary.solve.settings import SolveSettings
 
 OPTION_KINDS = ReadSettings, SolveSettings, Look
 OF_A_DISTANCE = "p", "samples", "seed", "reach", "mass"
-OF_THE_TESTS = "control", "measures", "over"
+OF_THE_TESTS = "control", "measures", "over", "test", "trend", "adjust_for", "relative_to"
 _OF_FIELDS = [name for name in FIELD_OPTIONS if name in option_names(ReadSettings)]
 ATLAS_FLAGS = (
     *_OF_FIELDS,
@@ -38,6 +40,13 @@ _TAKING_LISTS = (
     *("cell_channel", "skip_channels"),
 )
 _TAKING_TEXT = "keep", "flat_field", "cellpose_model"
+_TREND_WORDS: dict[str, Trend] = {
+    "auto": "auto",
+    "yes": True,
+    "true": True,
+    "no": False,
+    "false": False,
+}
 _PLACEHOLDERS = {
     "name_pattern": "PATTERN",
     "filament_width": "LENGTH",
@@ -66,6 +75,7 @@ replicate and weight. Its paths are relative to it. Run a command again to resum
   wsbary atlas plate/ --plate layout.xlsx --nucleus-channel w1 --control DMSO --out results
   wsbary atlas fields/ --nucleus-channel 0 --outline ring --keep "area > 200" --out results
   wsbary atlas plate.csv --settings settings.json --control DMSO --workers 8 --out results
+  wsbary atlas plate.csv --control DMSO --adjust-for area --relative-to GFP --out results
 
 A table has the column file, and optionally cells, nuclei, spots, filaments, scene, group and
 replicate. All groups share one template. Run a command again to resume it.""",
@@ -151,13 +161,7 @@ def _define_atlas(command: ArgumentParser) -> None:
     _add_design(command)
     _add_run(command)
     _add_cluster(command)
-    _add_over(command)
-    command.add_argument(
-        "--control", default=SUPPRESS, metavar="NAME", help="also test each group against this one"
-    )
-    command.add_argument(
-        "--measures", type=_names, default=SUPPRESS, metavar="A,B", help="the only ones to test"
-    )
+    _add_tests(command)
     reading = [setting for setting in fields(ReadSettings) if setting.name in _OF_FIELDS]
     _add_settings(command, [*fields(FindSettings), *fields(AtlasSettings), *reading])
 
@@ -240,6 +244,34 @@ def _add_cluster(command: ArgumentParser) -> None:
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster")
 
 
+def _add_tests(command: ArgumentParser) -> None:
+    add_flag = partial(command.add_argument, default=SUPPRESS)
+    add_flag("--control", metavar="NAME", help="also test each group against this one")
+    add_flag("--measures", type=_names, metavar="all|A,B", help="those to test")
+    _add_over(command)
+    add_flag("--test", choices=TESTS, help="classic gives the tests of earlier releases")
+    add_flag(
+        "--trend",
+        type=_trend,
+        nargs="?",
+        const=True,
+        metavar="auto|yes|no|A,B,C",
+        help="whether to test a trend, or its groups from the lowest; by default for doses",
+    )
+    add_flag(
+        "--adjust-for",
+        type=_names,
+        metavar="A,B",
+        help="compare cells that are alike in these columns, such as area",
+    )
+    add_flag(
+        "--relative-to",
+        type=_number_or_text,
+        metavar="CHANNEL",
+        help="divide maps and ratios by this marker of the cell's volume",
+    )
+
+
 def _add_over(command: ArgumentParser) -> None:
     command.add_argument("--over", choices=OVER, default=SUPPRESS, help="the unit of the tests")
 
@@ -304,6 +336,10 @@ def _value(setting: Field[Any], text: str) -> float | str | list[float | str] | 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _trend(text: str) -> Trend:
+    return _TREND_WORDS.get(text.lower(), listed_groups(text))
 
 
 def _number_or_text(text: str) -> float | str:

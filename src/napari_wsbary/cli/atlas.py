@@ -14,6 +14,8 @@ from tqdm import tqdm
 from napari_wsbary.analyses.atlas.building import AtlasRecipe, Surveyed
 from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.choosing import check_test_options
+from napari_wsbary.analyses.groups.plan import asked_doses, check_over, check_trend
 from napari_wsbary.api.atlas import with_like_opened
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.api.groups import compare_groups
@@ -24,6 +26,7 @@ from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.outputs import atlas_files
 from napari_wsbary.cli.processes import in_processes
+from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError, InputWarning, UnusedOption
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Workers, finish
@@ -51,6 +54,15 @@ def checked_atlas(job: Job) -> Job:
             "--control needs a table with that group and another. Its groups are: "
             f"{', '.join(groups) or 'none'}."
         )
+    options = job.options
+    check_over(options.get("over", "auto"))
+    check_test_options(
+        options.get("test", "auto"), options.get("adjust_for"), options.get("relative_to")
+    )
+    trend = options.get("trend", "auto")
+    check_trend(trend)
+    if trend != "auto":
+        asked_doses(trend, groups)
     return job
 
 
@@ -86,6 +98,8 @@ def _built(
     with Workers(threads) as workers:
         survey = _recipe(job, threads).survey(workers, surveyed)
         recipe, mapper, notes = run(survey, False if quiet else None)
+        if job.options.get("relative_to") is not None:  # The channels are known only now.
+            channel_named(mapper.channels, job.options["relative_to"], "relative_to")
         rows = recipe.dataset.rows
         starts = range(0, len(rows), _FILES_A_PART)
         parts = _saved_parts(folder, starts)

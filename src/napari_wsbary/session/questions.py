@@ -9,10 +9,11 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import USUAL_BINS, split_choices
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
-from napari_wsbary.analyses.groups.choosing import known_measures
+from napari_wsbary.analyses.groups.choosing import ALL, known_covariates, known_measures
 from napari_wsbary.analyses.groups.comparing import comparing_groups
 from napari_wsbary.analyses.groups.measures import SHAPE
-from napari_wsbary.analyses.groups.names import usual_control
+from napari_wsbary.analyses.groups.names import in_order, usual_control
+from napari_wsbary.analyses.groups.plan import FEWEST_DOSES
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.modes import Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
@@ -35,6 +36,7 @@ from napari_wsbary.core.identity import key_of
 from napari_wsbary.core.steps import Steps
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY, Layer, layer_kind
+from napari_wsbary.session.group_options import LISTED, options_of_answers
 from napari_wsbary.session.results import Subject, subject_of
 from napari_wsbary.session.session import Session
 from napari_wsbary.stats.clusters import MOST_CLASSES
@@ -64,7 +66,7 @@ class Choice:
     """By default the first."""
     takes_several: bool = False
     is_typed: bool = False
-    """Whether the answer is any text. An empty one stands for its only caption."""
+    """Whether the answer is any text. Its only caption shows while it is empty."""
 
 
 class Question:
@@ -393,31 +395,85 @@ class Comparing(Question):
     def choices(self) -> list[Choice]:
         groups = self.subject.population.design.group_names
         units: dict[Answer, str] = {"auto": "Replicates, if there are any", "cells": "Cells"}
-        measures = _as_captions(known_measures(self.subject))
+        tests: dict[Answer, str] = {"auto": "Recommended", "classic": "As in earlier releases"}
+        measures: dict[Answer, str] = {ALL: "All of them"}
+        measures |= _as_captions(known_measures(self.subject))
         about_control = "The group that the others are set against."
         about_units = "The unit of the tests. Cells of one well are not independent."
+        about_tests = (
+            "The recommended tests find more with few experiments. The earlier ones give a "
+            "published number again."
+        )
         about_measures = (
             "Select those that you chose beforehand, or none to test the usual ones. Fewer "
             "tests need less adjustment."
         )
-        return [
+        choices = [
             Choice(
                 "control", "Control", about_control, _as_captions(groups), usual_control(groups)
             ),
+            *self._about_the_trend(groups),
             Choice("over", "Test over", about_units, units),
+            Choice("test", "Tests", about_tests, tests),
             Choice("measures", "Measures", about_measures, measures, takes_several=True),
         ]
+        if self._chosen("test") != "classic":
+            choices += self._about_confounds()
+        return sorted(choices, key=lambda choice: choice.takes_several)  # The folds come last.
+
+    def options(self) -> dict[str, Any]:
+        """Those of ``compare_groups``, but for the control."""
+        return options_of_answers(self.answers())
+
+    def _about_the_trend(self, groups: Sequence[str]) -> list[Choice]:
+        if len(groups) < FEWEST_DOSES:
+            return []
+        trends: dict[Answer, str] = {"auto": "If the groups are doses"}
+        _, numbers = in_order(groups)
+        if numbers:
+            trends["numbers"] = "Over the groups' numbers"
+        trends |= {LISTED: "In an order that I type", "none": "None"}
+        about_trend = (
+            "Also test for a steady rise or fall from group to group. Groups such as 1, 2 and 3 "
+            "are not taken as doses."
+        )
+        about_order = "Three or more groups from the lowest to the highest, with commas between."
+        choices = [Choice("trend", "Trend", about_trend, trends)]
+        if self._chosen("trend") == LISTED:
+            example: dict[Answer, str] = {"": "low, mid, high"}
+            choices.append(Choice("order", "Order", about_order, example, is_typed=True))
+        return choices
+
+    def _about_confounds(self) -> list[Choice]:
+        about_marker = (
+            "A channel that fills the cell evenly, such as free GFP. Maps and ratios are divided "
+            "by it, so that thicker cells do not pass for a change."
+        )
+        about_columns = (
+            "Select what differs between the groups besides the signal, such as the area. The "
+            "tests are then among cells that are alike in it."
+        )
+        choices, channels = [], self.subject.channels
+        if len(channels) > 1:
+            markers: dict[Answer, str] = {"": "None"} | _as_captions(channels)
+            choices.append(Choice("relative_to", "Volume marker", about_marker, markers))
+        columns = _as_captions(known_covariates(self.subject))
+        if columns:
+            choices.append(
+                Choice("adjust_for", "Adjust for", about_columns, columns, takes_several=True)
+            )
+        return choices
+
+    def _chosen(self, choice: str) -> Answer | None:
+        """The user's answer to a choice on which it depends whether others are offered."""
+        return self.session.options.answers.get((self.id, choice))
 
     def _steps(self, answers: Answers) -> Steps[Result]:
         return comparing_groups(
             self.subject,
-            groups=None,
-            replicates=None,
             control=answers["control"],
-            measures=list(answers["measures"]) or None,
-            over=answers["over"],
-            smoothing="auto",
             seed=_seed_of(self.subject),
+            **options_of_answers(answers),
         )
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.study import TableChoices
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
@@ -14,6 +16,7 @@ from napari_wsbary.dataset.file_sets import FileSet, files_of
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layers import Layer, is_layer
 from napari_wsbary.dataset.making import ROW_OPTIONS
+from napari_wsbary.session.group_options import options_of_comparison
 from napari_wsbary.session.jobs import Job, average_job
 from napari_wsbary.session.table import InputTable, is_own_labels
 
@@ -102,6 +105,13 @@ def atlas_script(job: Job) -> str:
         "wb.add_to_viewer(viewer, atlas)",
     ]
     return "\n".join(lines) + "\n"
+
+
+def comparison_script(comparison: GroupComparison) -> str:
+    """The lines that go on from the script of the result that was compared."""
+    subject = "atlas" if isinstance(comparison.result, Atlas) else "result"
+    call = _call("compare_groups", [subject], options_of_comparison(comparison))
+    return f"tested = {call}\nwb.add_to_viewer(viewer, tested)\n"
 
 
 def _finding_its_labels(job: Job) -> Job:

@@ -50,6 +50,7 @@ _NAMES: dict[Section, tuple[str, ...]] = {
     "tracing": TRACING_SETTINGS,
 }
 _OTHER_CONTROLS = {
+    "adjust_for": "Adjust for",
     "align_on": "Align on",
     "axes": "Axes",
     "cell_channel": "Cell stain",
@@ -62,10 +63,13 @@ _OTHER_CONTROLS = {
     "name_pattern": "Name pattern",
     "nucleus_channel": "Nuclear stain",
     "over": "Test over",
+    "relative_to": "Volume marker",
     "replicate": "Replicate",
     "skip_channels": "Leave out channels",
     "spacing": "Pixel size",
+    "test": "Tests",
     "toward": "Point to the right",
+    "trend": "Trend",
     "unit": "Pixel size",
 }
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.core.options import option_names
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layer_picks import readings_of
@@ -14,6 +15,8 @@ from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import Raster
 from napari_wsbary.session import stains
+from napari_wsbary.session.group_options import USUAL_OPTIONS, answers_of_option, unusual
+from napari_wsbary.session.questions import Comparing
 from napari_wsbary.session.script import atlas_arguments, average_arguments
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.settings import KINDS, Purpose, settings_for
@@ -45,6 +48,7 @@ def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
             taken_back = survey.asked.keys() - survey.settled.keys()
             options = {name: value for name, value in options.items() if name not in taken_back}
             options |= survey.settled
+        options |= _of_the_tests(session)
     elif "smoothing" in session.options.average:
         options["smoothing"] = session.options.average["smoothing"]
     if table.from_files:
@@ -70,7 +74,7 @@ def take_settings(session: Session, purpose: Purpose, options: Mapping[str, Any]
         session.set_settings("tracing", options)
         taken |= set(settings_for("tracing"))
     if purpose == "atlas":
-        taken |= _take_stains(session, options)
+        taken |= _take_stains(session, options) | _take_tests(session, options)
     else:
         taken |= {"normalize", "carry"}
         if options.get("carry"):
@@ -79,6 +83,26 @@ def take_settings(session: Session, purpose: Purpose, options: Mapping[str, Any]
             }
             session.set_settings("atlas", carried)
     return options.keys() - taken
+
+
+def _of_the_tests(session: Session) -> dict[str, Any]:
+    """What was chosen under Compare for the current atlas. The control goes with the groups."""
+    question = Comparing(session)
+    if question.lacks() or not isinstance(question.subject, Atlas):
+        return {}
+    return unusual(question.options())
+
+
+def _take_tests(session: Session, options: Mapping[str, Any]) -> set[str]:
+    taken = set()
+    for name in "control", *USUAL_OPTIONS:
+        answers = answers_of_option(name, options.get(name, USUAL_OPTIONS.get(name)))
+        if answers is None:
+            continue
+        for choice, answer in answers.items():
+            session.answer(Comparing.id, choice, answer)
+        taken.add(name)
+    return taken
 
 
 def _calibration(pick: Pick) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What the names of groups say: which is the control, and whether they are doses."""
 
+import csv
 import math
 import re
 from collections.abc import Sequence
@@ -137,6 +138,19 @@ def group_called(names: Sequence[str], wanted: object, option: str) -> str:
         f"{option}={wanted!r} is none of the groups. Choose one of {', '.join(map(repr, names))}.",
         option=option,
     )
+
+
+def listed_groups(text: str) -> list[str]:
+    """The names in a typed list. One that has a comma itself, as "0,5 µM" has, stands in quotes."""
+    return [
+        name.strip() for name in next(csv.reader([text.replace("\n", " ")], skipinitialspace=True))
+    ]
+
+
+def typed_list(names: Sequence[object]) -> str:
+    """The text that `listed_groups` reads as these names."""
+    texts = [str(name).replace('"', '""') for name in names]
+    return ", ".join(f'"{text}"' if "," in text or '"' in text else text for text in texts)
 
 
 def _dose(name: str) -> _Dose | None:

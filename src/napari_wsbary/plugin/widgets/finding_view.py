@@ -1,12 +1,15 @@
 """A finding in the panel: its summary, its plots and its table."""
 
+import math
 from typing import TYPE_CHECKING
 
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QHeaderView, QWidget
 
+from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import several
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.figure_view import FigureView
 from napari_wsbary.present.look import Look
@@ -22,6 +25,8 @@ _MOST_PLOTS = 12
 _MOST_WARNINGS = 10
 _MOST_NOTES = 30
 _PLOT_MILLIMETRES = 90
+_CONFOUND = "confound"
+_FIRST_OF_A_TEST = "group", "measure", "p_adjusted", _CONFOUND, "estimate", "low", "high", "unit"
 
 
 class FindingView(QWidget):
@@ -58,12 +63,19 @@ class FindingView(QWidget):
         if finding is None:
             return
         notes = [note for note in finding.notes if note.level == "info"]
+        warnings: list[str] = list(finding.warnings[:_MOST_WARNINGS])
+        further_warnings = finding.warnings[_MOST_WARNINGS:]
+        if further_warnings:
+            warnings.append(f"See Notes for {several(len(further_warnings), 'more warning')}.")
         self.summary.say(finding.summary)
-        self.warnings.say("\n".join(finding.warnings[:_MOST_WARNINGS]), warning=True)
-        self.notes.say("\n".join(notes[:_MOST_NOTES]))
+        self.warnings.say("\n".join(warnings), warning=True)
+        self.notes.say("\n".join([*further_warnings, *notes[:_MOST_NOTES]]))
         description = describe(finding, Look(palette=palette))
         self.plot.draw(lambda: plots_of(description.sheet(), _PLOT_MILLIMETRES, _MOST_PLOTS))
-        rows = finding.table.head(_MOST_ROWS)
+        rows = finding.table
+        if isinstance(finding, GroupComparison):
+            rows = _for_a_narrow_panel(rows)
+        rows = rows.head(_MOST_ROWS)
         self._cell_of_row = _cells_of(rows, finding)
         self._fill(
             rows.drop(columns=["source", "label"], errors="ignore").dropna(axis=1, how="all")
@@ -73,15 +85,36 @@ class FindingView(QWidget):
         self.table.setRowCount(len(rows))
         self.table.setColumnCount(rows.shape[1])
         self.table.setHorizontalHeaderLabels([str(name).replace("_", " ") for name in rows.columns])
+        has_confounds = isinstance(self.finding, GroupComparison) and _CONFOUND in rows
         for place, values in enumerate(rows.to_numpy(object)):
+            is_in_doubt = has_confounds and rows[_CONFOUND].iloc[place]
+            make_cell = controls.warning_cell if is_in_doubt else controls.cell
             for column, value in enumerate(values):
-                text = f"{value:.3g}" if isinstance(value, float) else str(value)
-                self.table.setItem(place, column, controls.cell(text))
+                self.table.setItem(place, column, make_cell(_as_text(value)))
 
     def _on_click(self, place: int, _: int) -> None:
         info = self._cell_of_row[place]
         if info is not None:
             self.picked.emit(info)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.3g}"
+    return str(value)
+
+
+def _for_a_narrow_panel(tests: "pd.DataFrame") -> "pd.DataFrame":
+    """The smallest p-values come first, and so do the columns that a reader needs most."""
+    tests = tests.sort_values(["p_adjusted", "p_value"], kind="stable")
+    if _CONFOUND in tests and not any(tests[_CONFOUND]):
+        tests = tests.drop(columns=_CONFOUND)
+    first = [name for name in _FIRST_OF_A_TEST if name in tests]
+    last = ["control"]
+    if tests["group"].nunique() == 1:
+        first.remove("group")
+        last.insert(0, "group")
+    return tests[[*first, *(name for name in tests if name not in first + last), *last]]
 
 
 def _cells_of(rows: "pd.DataFrame", finding: Result) -> list[Info | None]:

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QApplication, QTableWidgetItem, QWidget
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
+from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.network.cells import are_networks
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.analyses.study import MAIN, NETWORK, StudyResult
@@ -32,7 +33,7 @@ from napari_wsbary.session.results import (
     tickable_cells,
 )
 from napari_wsbary.session.runs import checking_accuracy
-from napari_wsbary.session.script import atlas_script, average_script
+from napari_wsbary.session.script import atlas_script, average_script, comparison_script
 
 _NAME, _VALUE, _REMARK = range(3)
 _MOST_ROWS = 2_000
@@ -179,6 +180,9 @@ class ResultView(QWidget):
                 script = average_script(job, are_networks(result.infos))
             else:
                 script = atlas_script(job)
+            for finding in self._current.findings.values():
+                if isinstance(finding, GroupComparison):
+                    script += comparison_script(finding)
             QApplication.clipboard().setText(script)
             self._runner.message.say("Copied. Paste it into napari's console.")
 
