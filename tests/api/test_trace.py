@@ -191,7 +191,8 @@ def test_the_numbers_of_a_network_are_tested_with_no_outline():
         cut.append(camera(300 * light_of(parts, (128, 128), 3), seed))
     options = {"group": ["control"] * 4 + ["drug"] * 4, "samples": 100, **IN_MICROMETRES}
     tests = wb.compare_groups(
-        wb.barycenter(whole + cut, mode="filaments", mask=np.ones_like(CELL), **options)
+        wb.barycenter(whole + cut, mode="filaments", mask=np.ones_like(CELL), **options),
+        measures="all",
     )
     cells, table = tests.cells, tests.table.set_index("measure")
     assert cells["filaments pieces"].tolist() == [2] * 4 + [4] * 4

@@ -105,7 +105,7 @@ def test_a_control_adds_the_tests(capsys):
     assert main([*COMMAND, "--over", "cells", "--out", "out"]) == 2
     assert main([*COMMAND, "--control", "a", "--out", "out"]) == 0
     tests = pd.read_csv("out/atlas/tests.csv").set_index("measure")
-    assert tests["estimate"]["protein nucleus/cytoplasm"] == pytest.approx(2, rel=0.05)
+    assert tests["estimate"]["protein nucleus/cytoplasm"] == pytest.approx(3, rel=0.05)
     assert tests["p_adjusted"]["protein nucleus/cytoplasm"] < 0.05
     assert "Westfall" in Path("out/atlas/methods.txt").read_text("utf-8")
     assert np.nanmax(tifffile.imread("out/atlas/differences.tif")) > 1

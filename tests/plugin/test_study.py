@@ -349,6 +349,9 @@ def test_a_study_of_format_3_restores_the_panel_and_runs_again(viewer, press, re
         "control": "control",
         "over": "cells",
         "measures": ("protein nucleus/cytoplasm",),
+        "test": "auto",
+        "relative_to": "",
+        "adjust_for": (),
     }
     assert later.figure.subject.currentText() == "Compare"
     assert later.figure.millimetres.value() == 100
