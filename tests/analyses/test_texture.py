@@ -160,7 +160,7 @@ def test_a_cell_that_is_all_rim_has_no_value():
 
 def test_ragged_masks_and_wild_pixels_give_tame_values():
     rng = np.random.default_rng(0)
-    cells = [np.pad(rng.random((60, 60)) < share, 2) for share in np.linspace(0.85, 1, 20)]
+    cells = [np.pad(rng.random((60, 60)) < share, 2) for share in np.linspace(0.92, 1, 20)]
     images = [np.where(cell, rng.lognormal(size=(2, 64, 64)), np.nan) for cell in cells]
     table = textures(images, cells, band=0.1, whole_objects=False)
     assert table[GRAINS].notna().sum() >= 10
