@@ -43,9 +43,9 @@ def test_spots_are_seen_in_a_result_that_was_saved(spots, is_compared, tmp_path)
     assert figure.panels["protein granularity"]
     assert "marker, real cells" not in figure.panels
     assert f"{REAL_CELLS} (2)" not in figure.panels
-    assert "gathers in spots" in figure.caption
+    assert "vanish from a mean map" in figure.caption
     assert "divided by its own mean" in figure.caption
-    assert any("hides their spots" in text.get_text() for text in figure.texts)
+    assert any("punctate, which a mean map hides" in text.get_text() for text in figure.texts)
 
     group_of = dict(zip(spots.table["name"], spots.table["group"], strict=True))
     panels = strip_of(loaded, REAL_CELLS).panels

@@ -77,7 +77,6 @@ def dots_plot(
             for summary in summaries.values():
                 ends = [*summary.replicates.values(), summary.mean, *summary.interval]
                 scale = scale.covering(np.array(ends))
-        scale.apply(axes)
         rows: Numbers = []
         for place, (group, key) in enumerate(grouping.keys.items()):
             members, replicates, mean, interval = summaries[group]
@@ -100,6 +99,7 @@ def dots_plot(
         axes.set(ylabel=label, title=title or (f"mean {means[0]:.3g}" if is_alone else ""))
         if neutral is not None:
             axes.axhline(neutral, color="grey", linewidth=0.6, linestyle=":")
+        scale.apply(axes)
         return rows
 
     legend = joined(

@@ -12,6 +12,11 @@ Averaging: TypeAlias = Literal["plain", "logarithm", "odds"]
 """What is averaged: the values, their logarithms, or r / (1 + r) of each ratio r."""
 
 _WIDE = 4  # Values that span a larger factor get a logarithmic axis.
+_TICKS = {
+    "x": [(15, (1, 2, 5)), (40, (1, 3)), (np.inf, (1,))],
+    "y": [(12, (1, 2, 3, 5, 7)), (200, (1, 2, 5)), (np.inf, (1,))],
+}
+"""The ticks in each decade, on an axis that spans up to some factor."""
 _BEYOND = 0.1  # How far outside the others a value that is off the scale is drawn, of their span.
 
 
@@ -75,14 +80,15 @@ class Scale:
         return np.where(self._is_bounded(means), means, self.places(means))
 
     def apply(self, axes: "Axes", axis: Literal["x", "y"] = "y") -> None:
-        """Make an axis logarithmic if that suits, with plain numbers at its ticks."""
+        """Once all is drawn, make an axis logarithmic if that suits, with plain numbers on it."""
         from matplotlib import ticker
 
         if not self.is_logarithmic:
             return
         axes.set(**{f"{axis}scale": "log"})
         ticks = axes.xaxis if axis == "x" else axes.yaxis
-        steps = (1, 2, 5) if self.highest < 100 * self.lowest else (1,)
+        low, high = ticks.get_view_interval()
+        steps = next(steps for widest, steps in _TICKS[axis] if high / low <= widest)
         ticks.set_major_locator(ticker.LogLocator(subs=steps))
         ticks.set_major_formatter("{x:g}")
         ticks.set_minor_locator(ticker.NullLocator())

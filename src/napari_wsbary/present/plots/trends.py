@@ -44,8 +44,6 @@ def trends_plot(
 
     def draw(axes: "Axes") -> Numbers:
         rng = np.random.default_rng(0)
-        across.apply(axes, "x")
-        up.apply(axes)
         rows: Numbers = []
         for group, key in grouping.keys.items():
             members = measured(grouping, group, heights)
@@ -65,6 +63,8 @@ def trends_plot(
             rows += _draw_line(axes, x.values[members], heights[members], across, up, key)
         name_the_triangles(axes, heights[is_shown], up)
         axes.set(xlabel=x.label, ylabel=y.label, title=title)
+        across.apply(axes, "x")
+        up.apply(axes)
         return rows
 
     legend = joined(

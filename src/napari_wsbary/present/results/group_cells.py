@@ -23,7 +23,7 @@ from napari_wsbary.present.results.real_cells import (
 from napari_wsbary.present.sheet import Panel, Strip
 
 _GRAIN_DIFFERS = "The groups differ in this signal's granularity, which a mean map cannot show."
-_MOST_RESPONSES = 2  # Whose cells are drawn unasked.
+_MOST_RESPONSES = 2  # Whose cells are drawn unasked, and only one of each channel.
 _OF_EACH_KIND = 2
 
 
@@ -39,14 +39,18 @@ class GroupCells:
         for response in tested.partial_responses:  # They come least p first.
             if response.group in self.maps.groups:
                 clearest.setdefault((response.group, columns[response.measure].channel), response)
-        strips = [
-            replace(self._responders(response, channel), optional=rank >= _MOST_RESPONSES)
-            for rank, response in enumerate(clearest.values())
-            if columns[response.measure].channel == channel
-        ]
+        unasked = list(clearest.values())[:_MOST_RESPONSES]
+        strips: list[Strip] = []
+        are_spots_shown = False
+        for response in clearest.values():
+            column = columns[response.measure]
+            if column.channel != channel:
+                continue
+            is_shown = not strips and any(response is other for other in unasked)
+            strips.append(replace(self._responders(response, channel), optional=not is_shown))
+            are_spots_shown |= is_shown and column.quantity == GRANULARITY
         if (grainy := self._grainy_cells(channel)) is not None:
-            are_cells_shown = any(not strip.optional for strip in strips)
-            strips.append(replace(grainy, optional=are_cells_shown))
+            strips.insert(0, replace(grainy, optional=are_spots_shown))
         return strips
 
     def _grainy_cells(self, channel: str) -> Strip | None:

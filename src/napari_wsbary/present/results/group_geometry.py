@@ -13,6 +13,7 @@ from napari_wsbary.present.wording import joined, p_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_GROUPS = 2  # Beside the control.
 _ABOUT = (
     "The finding against what else differs between the groups. If that alone made the difference, "
     "their lines would be one."
@@ -48,12 +49,16 @@ def _variable(words: Wording, measure: str) -> Variable:
 
 def _plot(words: Wording, grouping: Grouping, measure: str, against: str, x: Variable) -> Plot:
     tested, doubts = words.tested, words.doubts(measure)
+    p_values = words.p_values(measure)
     y = Variable(words.label(measure), tested.values(measure), words.averaging(measure))
-    shown = {tested.control, *doubts}
-    if doubts and shown <= set(grouping.keys):  # The lines of other groups would hide theirs.
+    if in_doubt := [group for group in tested.groups if group in doubts]:
+        # The lines of further groups would hide those of the clearest findings.
+        clearest = sorted(in_doubt, key=lambda group: p_values[group])[:_MOST_GROUPS]
+        doubts = {group: doubts[group] for group in in_doubt if group in clearest}
+        shown = {tested.control, *doubts}
         keys = {group: key for group, key in grouping.keys.items() if group in shown}
         grouping = replace(grouping, keys=keys)
-    phrases = doubts or {group: p_text(p) for group, p in words.p_values(measure).items()}
+    phrases = doubts or {group: p_text(p) for group, p in p_values.items()}
     lines = [*words.for_a_title(phrases), "" if words.apart else words.adjusted]
     name, title = f"{words.name(measure)} against {against}", "\n".join(filter(None, lines))
     plot = trends_plot(name, x, y, grouping, title=title, about=_ABOUT)

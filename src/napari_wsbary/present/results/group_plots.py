@@ -111,7 +111,12 @@ def _foremost_numbers(words: Wording, with_responders: Sequence[str]) -> list[st
     usual = [name for name in names if _is_usual(columns[name], tested)]
     differing = [name for name in names if words.differs(name)]
     both = [name for name in differing if name in usual]
-    findings = list(dict.fromkeys([*both, *with_responders, *differing[:_MOST_UNUSUAL]]))
+    # No map shows these, so they come before all else.
+    unmapped = [name for name in differing if columns[name].quantity in ABOUT_TEXTURE]
+    candidates = [*unmapped[:_MOST_UNUSUAL], *both, *with_responders, *differing[:_MOST_UNUSUAL]]
+    findings = list(dict.fromkeys(candidates))[:_MOST_NUMBERS]
+    if tested.test != "classic":
+        findings.sort(key=lambda name: least_p["p_adjusted"].get(name, 1))
     others = [name for name in usual if name not in findings]
     if tested.test != "classic":  # The findings should stand out.
         others.sort(key=lambda name: columns[name].title != NUCLEUS_OVER_CYTOPLASM)

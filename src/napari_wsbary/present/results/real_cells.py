@@ -11,9 +11,10 @@ from napari_wsbary.present.sheet import Panel, Strip
 from napari_wsbary.rendering.palette import Key
 
 PUNCTATE = (
-    "This signal gathers in spots, which lie elsewhere in each cell and so vanish from a mean map."
+    "This signal is punctate: it has fine grains, such as spots, which lie elsewhere in each cell "
+    "and so vanish from a mean map."
 )
-SPOTS_ARE_HIDDEN = "the mean map hides their spots"
+SPOTS_ARE_HIDDEN = "punctate, which a mean map hides"
 TYPICAL_GRAIN = "These real cells are nearest to their group's median granularity and length."
 _CELLS_IN_A_STRIP, _MOST_OF_A_GROUP = 6, 3
 _UNCLIPPED = 0.995  # The share of the pixels that lie within the colour scale.
