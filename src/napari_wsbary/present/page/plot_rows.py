@@ -65,8 +65,9 @@ def _tidy(axes: Axes, width: float, height: float) -> None:
 def _add_shared_legend(page: Page, drawn: Sequence[Axes]) -> None:
     """One legend of the groups, above all plots, where it covers no curve."""
     symbols: dict[str, Artist] = {}
-    for axes in drawn:
-        for symbol, label in zip(*axes.get_legend_handles_labels(), strict=True):
+    entries = [list(zip(*axes.get_legend_handles_labels(), strict=True)) for axes in drawn]
+    for of_a_plot in sorted(entries, key=len, reverse=True):  # The fullest has them in order.
+        for symbol, label in of_a_plot:
             symbols[name_behind(label)] = symbol
     if len(symbols) > 1:
         page.top = page.add_legend(symbols, MARGIN, page.top, page.inner_width) + GAP

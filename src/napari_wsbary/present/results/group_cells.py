@@ -106,7 +106,7 @@ class GroupCells:
         return replace(
             strip,
             name=f"{palette.channel(channel)}, responders in {group}",
-            aside=f"only {response.share:.0%} of the cells respond",
+            aside=f"only {response.share:.0%} of cells respond in {words.name(response.measure)}",
         )
 
     def _strip(
