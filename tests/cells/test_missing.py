@@ -170,3 +170,12 @@ def test_the_blank_round_a_square_cell_that_was_cut_out_is_its_background():
     square = np.pad(np.ones((80, 80), int), 24)
     atlas = wb.atlas(camera(400 * CELL) * square, cells=square)
     assert atlas.table["signal background"].tolist() == [0]
+
+
+def test_a_cell_in_its_own_padded_box_is_whole_and_one_that_padding_cuts_is_not():
+    image = camera(400 * CELL)
+    (box,) = ndimage.find_objects(CELL.astype(int))
+    whole = wb.atlas([np.pad(image[box], 6)], cells=[np.pad(CELL[box], 6)], background=LEVEL)
+    assert whole.table["area"].tolist() == [CELL.sum()]
+    with pytest.raises(wb.InputError, match="cut by the border"):
+        wb.atlas([np.pad(image[40:], 6)], cells=[np.pad(CELL[40:], 6)], background=LEVEL)

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.ground import ground_of
-from napari_wsbary.cells.missing import missing_pixels
+from napari_wsbary.cells.missing import frames_tightly, missing_pixels
 from napari_wsbary.cells.networks import TraceSettings, graph_of_shapes, traced_in, within
 from napari_wsbary.cells.overlay import channels_on, contains, regions_on, shapes_in_world
 from napari_wsbary.cells.surroundings import near_to, surroundings_of
@@ -110,7 +110,7 @@ def with_gaps(field: Field) -> Field:
     near_cells, gaps = near_to(occupied), {}
     for name, channel in field.raw_channels.items():
         missing = missing_pixels(channel.load()[0], near_cells)
-        if missing is None:
+        if missing is None or (len(cells.objects) == 1 and frames_tightly(missing, near_cells)):
             continue
         if channel.is_large:
             # The blocks at a gap's edge are missing in part.

@@ -7,6 +7,7 @@ those of tiles and margins are straight and meet at right angles, even once the 
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import find_objects
 
 from napari_wsbary.imaging.filters import greatest_near
 from napari_wsbary.imaging.masks import border_of
@@ -38,6 +39,18 @@ def missing_pixels(image: np.ndarray, cells: np.ndarray | None = None) -> np.nda
             if fill is not None:
                 missing = fill if missing is None else missing | fill
     return None if missing is None else missing.reshape(image.shape)
+
+
+def frames_tightly(missing: np.ndarray, cell: np.ndarray) -> bool:
+    """Whether the cell reaches all four sides of the data, as when its own box was padded."""
+    if not border_of(missing).all() or missing.all():
+        return False
+    (data_box,), (cell_box,) = (find_objects(mask.astype(np.uint8)) for mask in (~missing, cell))
+    sides = zip(data_box[-2:], cell_box[-2:], strict=True)
+    spans_the_data = all(
+        span.start <= data.start and data.stop <= span.stop for data, span in sides
+    )
+    return spans_the_data and not missing[data_box].any()
 
 
 def _probes(planes: np.ndarray) -> np.ndarray:

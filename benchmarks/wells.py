@@ -1,0 +1,131 @@
+"""Simulated experiments on the real cells of `yap`, in wells that vary by 10%.
+
+Each cell is mapped once in every well and condition. A draw then picks wells and cells at random.
+"""
+
+import warnings
+
+import numpy as np
+from scipy import ndimage, stats
+
+import napari_wsbary as wb
+from planting import YAP_CHANNELS, yap_crops
+
+DRAWS = 200
+WELLS = 15
+ACTIN, YAP = 2, 3
+
+
+def unchanged(image, cell, nucleus):
+    return image, cell, nucleus
+
+
+def zoomed(image, cell, nucleus, factor):
+    masks = (ndimage.zoom(mask.astype(float), factor, order=1) > 0.5 for mask in (cell, nucleus))
+    return ndimage.zoom(image, (1, factor, factor), order=1), *masks
+
+
+def more_nuclear(gain, channel=YAP):
+    def change(image, cell, nucleus):
+        image = image.copy()
+        image[channel, nucleus] *= gain
+        return image, cell, nucleus
+
+    return change
+
+
+class Plate:
+    """The cells under each of the `conditions`, which are functions of a crop.
+
+    A well has its own size, and in each channel its own brightness and nuclear enrichment. The
+    logarithm of each has a standard deviation of 0.1, or of `staining` for the brightness.
+    """
+
+    def __init__(self, conditions, *, names=YAP_CHANNELS, crops=None, law=stats.norm, staining=0.1):
+        crops = crops or yap_crops()
+        self.conditions, self.cell_count = list(conditions), len(crops)
+        steps = law.ppf((np.arange(WELLS) + 0.5) / WELLS)
+        steps = np.tile(steps / steps.std(), (1 + 2 * len(names), 1))
+        steps = np.random.default_rng(0).permuted(steps, axis=1).T
+        made = []
+        for change in conditions.values():
+            for well in steps:
+                gains, nuclear = well[1:].reshape(2, -1, 1, 1)
+                for crop in crops:
+                    image, cell, nucleus = change(*zoomed(*crop, np.exp(0.1 * well[0])))
+                    factors = np.exp(staining * gains + 0.1 * nuclear * nucleus)
+                    made.append(((image * factors).astype(np.float32), cell, nucleus))
+        images, cells, nuclei = zip(*made, strict=True)
+        self.atlas = wb.atlas(
+            images,
+            cells=cells,
+            nuclei=nuclei,
+            axes="CYX",
+            channel_names=names,
+            background=None,
+            smallest=0,
+            whole_objects=False,
+            progress=False,
+        )
+        assert len(self.atlas.table) == len(made)
+
+    def well(self, rng, condition, cells, share=1.0):
+        """The rows of one well, in which this `share` of the cells is under the condition."""
+        conditions = np.where(np.arange(cells) < share * cells, self.conditions.index(condition), 0)
+        wells = conditions * WELLS + rng.integers(WELLS)
+        return wells * self.cell_count + rng.integers(self.cell_count, size=cells)
+
+    def compared(self, wells, **options):
+        """`wells` has the rows of each (group, replicate). The group "a" is the control."""
+        sizes = [len(rows) for rows in wells.values()]
+        groups, replicates = (np.repeat(tags, sizes) for tags in zip(*wells, strict=True))
+        atlas = self.atlas.part(np.concatenate(list(wells.values())))
+        with warnings.catch_warnings(action="ignore", category=wb.InputWarning):
+            return wb.compare_groups(
+                atlas, groups=groups, replicates=replicates, control="a", progress=False, **options
+            )
+
+    def experiments(self, rng, groups, *, count=3, cells=50, paired=True, share=1.0):
+        """The wells of `count` experiments. `groups` has the condition of "a", "b" and so on."""
+        return {
+            (group, f"{k}" if paired else f"{group}{k}"): self.well(rng, condition, cells, share)
+            for k in range(count)
+            for group, condition in zip("abcdefgh", groups, strict=False)
+        }
+
+    def one_dish(self, rng, groups, *, cells=50, share=1.0):
+        """As `experiments`, with no replicates: all groups are of one well."""
+        seed = rng.integers(2**32)
+        wells = self.experiments(rng, groups, count=1, cells=cells, share=share)
+        well = np.random.default_rng(seed).integers(WELLS)
+        block = WELLS * self.cell_count
+        return {
+            key: rows // block * block + well * self.cell_count + rows % self.cell_count
+            for key, rows in wells.items()
+        }
+
+
+def is_found(tested, measures=None, group="b"):
+    """Whether any of these measures, or any at all in any group, has an adjusted p under 0.05."""
+    table = tested.table
+    if measures is not None:
+        table = table[table["measure"].isin(measures) & (table["group"] == group)]
+    return bool((table["p_adjusted"] < 0.05).any())
+
+
+def is_outlined(tested, channels=None):
+    return any(
+        tested.significant(group, channel).any()
+        for group in tested.groups
+        for channel in channels or tested.channels
+    )
+
+
+def rates(draw):
+    """The mean of each of the numbers that `draw` gives, over all draws."""
+    rng = np.random.default_rng(0)
+    return np.mean([draw(rng) for _ in range(DRAWS)], axis=0)
+
+
+def listed(shares):
+    return "; ".join(f"{share:.1%}" for share in np.atleast_1d(shares))
