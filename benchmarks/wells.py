@@ -12,8 +12,8 @@ import napari_wsbary as wb
 from planting import YAP_CHANNELS, yap_crops
 
 DRAWS = 200
-WELLS = 15
-ACTIN, YAP = 2, 3
+WELLS = 11
+DNA, TUBULIN, ACTIN, YAP = range(4)
 
 
 def unchanged(image, cell, nucleus):
@@ -32,6 +32,16 @@ def more_nuclear(gain, channel=YAP):
         return image, cell, nucleus
 
     return change
+
+
+def tenth_of(cell):
+    """The tenth of a cell that lies nearest to the tip of its longer tail."""
+    places = np.argwhere(cell) - np.argwhere(cell).mean(axis=0)
+    along = places @ np.linalg.eigh(places.T @ places)[1][:, -1]
+    along *= np.sign((along**3).sum())
+    tenth = np.zeros(cell.shape)
+    tenth[cell] = along > np.quantile(along, 0.9)
+    return tenth
 
 
 class Plate:
@@ -64,15 +74,14 @@ class Plate:
             channel_names=names,
             background=None,
             smallest=0,
-            whole_objects=False,
             progress=False,
         )
-        assert len(self.atlas.table) == len(made)
+        assert len(self.atlas.table) == len(made), self.atlas.left_out
 
-    def well(self, rng, condition, cells, share=1.0):
+    def well(self, rng, condition, cells, share=1.0, kind=None):
         """The rows of one well, in which this `share` of the cells is under the condition."""
         conditions = np.where(np.arange(cells) < share * cells, self.conditions.index(condition), 0)
-        wells = conditions * WELLS + rng.integers(WELLS)
+        wells = conditions * WELLS + (rng.integers(WELLS) if kind is None else kind)
         return wells * self.cell_count + rng.integers(self.cell_count, size=cells)
 
     def compared(self, wells, **options):
@@ -94,14 +103,11 @@ class Plate:
         }
 
     def one_dish(self, rng, groups, *, cells=50, share=1.0):
-        """As `experiments`, with no replicates: all groups are of one well."""
-        seed = rng.integers(2**32)
-        wells = self.experiments(rng, groups, count=1, cells=cells, share=share)
-        well = np.random.default_rng(seed).integers(WELLS)
-        block = WELLS * self.cell_count
+        """As `experiments`, with no replicates: the wells of all groups are alike."""
+        kind = rng.integers(WELLS)
         return {
-            key: rows // block * block + well * self.cell_count + rows % self.cell_count
-            for key, rows in wells.items()
+            (group, "0"): self.well(rng, condition, cells, share, kind)
+            for group, condition in zip("abcdefgh", groups, strict=False)
         }
 
 

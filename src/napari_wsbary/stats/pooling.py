@@ -15,7 +15,7 @@ from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.moments import Sample
 from napari_wsbary.stats.wells import WellMeans, Wells
 
-_USUAL_CELLS = 50  # In a well.
+USUAL_CELLS = 50  # In a well.
 
 
 class Change(NamedTuple):
@@ -74,7 +74,7 @@ class Pool:
             noise=noise,
             freedom=self._freedom(measure.means),
             sampling=sampling,
-            spread=of_cells * (weights**2 / cells.clip(max=_USUAL_CELLS)).sum(),
+            spread=of_cells * (weights**2 / cells.clip(max=USUAL_CELLS)).sum(),
             residuals=self._basis @ residuals,
         )
 

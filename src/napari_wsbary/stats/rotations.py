@@ -7,7 +7,7 @@ the spread of the column's cells. This ranks the columns as a moderated t does: 
 beside the cells' own differences cannot win by the luck of a small residual. All columns are turned
 together, and the highest score of each turn is the bar (Westfall and Young's step-down max-T).
 
-Unlike Langsrud's test, it takes no noise to be less than the sampling of cells gives.
+Unlike Langsrud's test, it takes no noise to be far less than the sampling of cells gives.
 """
 
 from collections.abc import Sequence
@@ -21,9 +21,16 @@ from napari_wsbary.stats.multiplicity import step_down
 from napari_wsbary.stats.pooling import Change
 
 ROTATIONS = 1999
-MODERATION = 8
-"""The constant c, over the `Change.spread`."""
 _RARE = 0.01  # Random turns tell a smaller chance poorly, so it is bounded by a formula too.
+
+
+class Moderation(NamedTuple):
+    """No choice of these raises the chance of a false finding. They decide what is found first."""
+
+    constant: float
+    """The constant c, over the `Change.spread`."""
+    floor: float
+    """The least noise, over the `Change.sampling`."""
 
 
 class Rotatable(NamedTuple):
@@ -33,16 +40,14 @@ class Rotatable(NamedTuple):
     """(freedom + 1, columns): the contrast and its residuals, over the root of c + s."""
     rest: np.ndarray
     """c + s - e: of each column, or one for a measure whose columns' scores are summed."""
-    noise: np.ndarray
-    """The variance of the contrast that the residuals stand for."""
 
     @classmethod
-    def of(cls, change: Change) -> Self:
+    def of(cls, change: Change, moderation: Moderation) -> Self:
         freedom = len(change.residuals)
         squares, lengths = change.difference**2, (change.residuals**2).sum(axis=0)
         if len(change.noise) < len(squares):
             squares, lengths = squares.sum(keepdims=True), lengths.sum(keepdims=True)
-        noise = np.maximum(change.noise, change.sampling)
+        noise = np.maximum(change.noise, moderation.floor * change.sampling)
         if change.freedom < freedom:
             noise = noise * _price_of_freedom(squares / noise, change.freedom, freedom)
 
@@ -52,9 +57,9 @@ class Rotatable(NamedTuple):
         if len(noise) < len(total):
             total = total.sum(keepdims=True)
         residuals *= np.sqrt(freedom * noise / total)
-        rest = MODERATION * change.spread + freedom * noise
+        rest = moderation.constant * change.spread + freedom * noise
         vectors = np.vstack([change.difference, residuals]) / np.sqrt(rest + squares)
-        return cls(vectors, rest, noise)
+        return cls(vectors, rest)
 
     @property
     def is_summed(self) -> bool:
@@ -79,7 +84,7 @@ class Rotatable(NamedTuple):
         return np.asarray(np.abs(along, out=along).max(axis=1, initial=0) ** 2)
 
     def columns(self, chosen: np.ndarray) -> Self:
-        return type(self)(self.vectors[:, chosen], self.rest[chosen], self.noise[chosen])
+        return type(self)(self.vectors[:, chosen], self.rest[chosen])
 
     def least_difference(self, bar: float) -> np.ndarray:
         """The difference that would score as high as the `bar`, with the same noise."""

@@ -13,7 +13,7 @@ from napari_wsbary.store.parts import Earlier, Refer, check_types, tried
 
 
 def to_record(comparison: GroupComparison, refer: Refer) -> Record:
-    return {
+    record = {
         "of": refer(comparison.result),
         "plan": plan_record(comparison.plan),
         "channels": comparison.channels,
@@ -24,10 +24,12 @@ def to_record(comparison: GroupComparison, refer: Refer) -> Record:
         "scores": comparison.scores,
         "unlocated_groups": comparison.unlocated,
         "measures_were_chosen": comparison.were_chosen,
-        "adjusted_for": comparison.adjusted_for,
-        "relative_to": comparison.relative_to,
-        "confounds": tuple(map(_confound_record, comparison.confounds)),
     }
+    if not comparison.plan.classic:
+        record["adjusted_for"] = comparison.adjusted_for
+        record["relative_to"] = comparison.relative_to
+        record["confounds"] = tuple(map(_confound_record, comparison.confounds))
+    return record
 
 
 def from_record(record: Record, earlier: Earlier) -> GroupComparison:
@@ -35,9 +37,16 @@ def from_record(record: Record, earlier: Earlier) -> GroupComparison:
     shape = record["differences"].shape
     if record["scores"].shape != shape or shape[1] != len(record["channels"]):
         raise ValueError("its maps have the wrong shape")
+    plan = read_plan(record["plan"])
+    corrections = Corrections()
+    confounds: tuple[Confound, ...] = ()
+    if not plan.classic:
+        check_types(record, adjusted_for=tuple, relative_to=str | None, confounds=tuple)
+        corrections = Corrections(record["adjusted_for"], record["relative_to"])
+        confounds = tuple(map(_read_confound, record["confounds"]))
     comparison = GroupComparison(
         result=comparable(earlier, record["of"]),
-        plan=read_plan(record["plan"]),
+        plan=plan,
         channels=record["channels"],
         smoothing=record["smoothing"],
         seed=record["seed"],
@@ -46,8 +55,8 @@ def from_record(record: Record, earlier: Earlier) -> GroupComparison:
         scores=record["scores"],
         unlocated=record["unlocated_groups"],
         were_chosen=record["measures_were_chosen"],
-        corrections=Corrections(record.get("adjusted_for", ()), record.get("relative_to")),
-        confounds=tuple(map(_read_confound, record.get("confounds", ()))),
+        corrections=corrections,
+        confounds=confounds,
         notes=read_notes(record["notes"]),
     )
     return tried(comparison)

@@ -25,7 +25,15 @@ ALL = "all"
 _USUAL_OF_A_CELL = "area", "size", "elongation", "solidity", "convexity", "total_intensity"
 _WITH_RESPONDERS = NUCLEUS_OVER_CYTOPLASM, "membrane enrichment", GRANULARITY
 _USUAL_OF_A_CHANNEL = "mean", *_WITH_RESPONDERS, "polarity", COLOCALISATION
-_USUAL_OF_FILAMENTS = "length", "pieces", "junctions", "bundling", "order", SPOKE_TILT
+_USUAL_OF_FILAMENTS = (
+    "length",
+    "pieces",
+    "largest piece",
+    "junctions",
+    "bundling",
+    "order",
+    SPOKE_TILT,
+)
 
 
 class Corrections(NamedTuple):

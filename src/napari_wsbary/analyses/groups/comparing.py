@@ -152,7 +152,7 @@ def _compare(
         unlocated=unlocated,
         were_chosen=request.measures is not None and not asks_for_all(request.measures),
         corrections=corrections,
-        confounds=tuple(likeness.confounds),
+        confounds=() if plan.classic else tuple(likeness.confounds),
         _table=table,
         notes=notes,
     )

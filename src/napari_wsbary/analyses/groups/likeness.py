@@ -21,6 +21,7 @@ from napari_wsbary.core.notes import Note, some_of, warning
 
 CONFOUNDED = "confounded"
 """The kind of these warnings."""
+_MOST_NAMED = 5
 _MOST_WARNINGS = 3  # Of one sort. Further groups share one.
 
 
@@ -57,9 +58,8 @@ def likeness_of(
     seed: int,
 ) -> Likeness:
     places = places_among(result, measures)
-    maps = set(map(map_name, result.channels))
     changed = {
-        group: [name for name in places if _has_changed(part.verdicts[name], name in maps)]
+        group: [name for name in places if _has_changed(part.verdicts[name])]
         for group, part in findings.items()
     }
 
@@ -83,7 +83,7 @@ def likeness_of(
             like = findings_of(plan, like_measures[covariates], seed, group)
             like_rows |= {(group, row.measure): row for row in like.rows}
             holding = {
-                name: _has_changed(verdict, name in maps)
+                name: _has_changed(verdict)
                 for name, verdict in like.verdicts.items()
                 if name in changed[group] and np.isfinite(verdict.p_adjusted)
             }
@@ -99,9 +99,15 @@ def likeness_of(
     return Likeness(confounds + amounts, like_rows, notes)
 
 
-def _has_changed(verdict: Verdict, is_map: bool) -> bool:
-    is_outlined = is_map and verdict.scores is not None and np.abs(verdict.scores).max() >= 1
+def _has_changed(verdict: Verdict) -> bool:
+    is_outlined = verdict.scores is not None and np.abs(verdict.scores).max() >= 1
     return bool(is_outlined or verdict.p_adjusted < LEVEL)
+
+
+def _in_words(names: Sequence[str]) -> str:
+    if len(names) <= _MOST_NAMED:
+        return ", ".join(map(repr, names))
+    return f"{_in_words(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1} others"
 
 
 def _subject(group: str) -> str:
@@ -121,7 +127,7 @@ def _about_geometry(
     differences = " and in ".join(confound.words for confound in confounds)
     sentences = [
         f"{_subject(confounds[0].group)} in {differences}, which alone can change "
-        f"{some_of(changed)}."
+        f"{_in_words(changed)}."
     ]
     if not confounds[0].overlaps:
         sentences.append(
@@ -130,9 +136,9 @@ def _about_geometry(
         return " ".join(sentences)
     holding = holding or {}
     if held := [name for name, holds in holding.items() if holds]:
-        sentences.append(f"Among cells of like geometry, the change holds in {some_of(held)}.")
+        sentences.append(f"Among cells of like geometry, the change holds in {_in_words(held)}.")
     if lost := [name for name, holds in holding.items() if not holds]:
-        sentences.append(f"Among cells of like geometry, none is found in {some_of(lost)}.")
+        sentences.append(f"Among cells of like geometry, none is found in {_in_words(lost)}.")
     remedy = f"adjust_for={list(covariates)!r}"
     if plan.classic:
         remedy += " with test='auto'"
@@ -161,7 +167,8 @@ def _about_amounts(confounds: Sequence[Confound]) -> tuple[Note, ...]:
             text += f", and so do those of {some_of([confound.group for confound in others])}"
         text += (
             ". Unspecific stain and noise count for more in dim cells, which alone can change "
-            "where it seems to be. Check a finding about its place against cells that lack it."
+            "where it seems to be. Check a finding about its place with a stain of cells that lack "
+            "the protein."
         )
         notes.append(warning(text, CONFOUNDED))
     return tuple(notes)

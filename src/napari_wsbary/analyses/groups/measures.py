@@ -45,6 +45,8 @@ class Tested(NamedTuple):
     repeats: str = ""
     """The name of another tested measure that is the same number."""
     family: str = PATTERNS
+    title: str = ""
+    """Of a part of "tails": its name without the channel."""
     parts: tuple["Tested", ...] = ()
     """Of "tails", the numbers that they belong to."""
     slopes: Slopes | None = None

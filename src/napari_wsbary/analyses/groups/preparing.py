@@ -79,8 +79,7 @@ def _on_their_scales(
     measures = {}
     for channel in result.channels:
         if (name := responders_name(channel)) in names:
-            parts = numbers_with_responders(result, channel, marker)
-            measures[name] = responders_in(name, _on_their_scales(result, parts, 0, marker))
+            measures[name] = _responders(result, channel, marker)
     for name, column in result.measured.measures.items():
         if name in names and is_fold(column):
             measures[name] = fold_measure(name, values_of(result, column, marker))
@@ -92,6 +91,15 @@ def _on_their_scales(
         volumes = maps_of(result).patterns([marker], smoothing)[marker].clip(THINNEST)
         measures |= {name: _divided(measures[name], volumes) for name in maps}
     return [measures[name] for name in names]
+
+
+def _responders(result: Comparable, channel: str, marker: str | None) -> Tested:
+    names, columns = numbers_with_responders(result, channel, marker), result.measured.columns
+    parts = [
+        number._replace(title=columns[number.name].title)
+        for number in _on_their_scales(result, names, 0, marker)
+    ]
+    return responders_in(responders_name(channel), parts)
 
 
 def _divided(pattern: Tested, volumes: np.ndarray) -> Tested:

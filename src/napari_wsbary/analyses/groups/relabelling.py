@@ -57,8 +57,6 @@ def verdicts_by_relabelling(
         scores, place_bar = None, None
         if measure.scale == "map" and bar is not None:
             scores, place_bar = shuffled[measure.name].scores / bar, bar
-        elif measure.scale == "tails":
-            scores = (moments.difference / np.sqrt(moments.noise))[0]
         extra_noise = measure.extra_noise(contrast, measure.is_by_column)
         verdict = Verdict(
             estimate=estimates[index]._replace(p_value=p_values[index]),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.analyses.groups.measures import Tested
-from napari_wsbary.analyses.groups.verdict import Verdict
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.estimates import Estimate, estimate
+from napari_wsbary.stats.moments import Sample
 from napari_wsbary.stats.tails import beyond_control, from_control, responding_share, tail_scores
 
-_NEARLY = 0.7  # Of the strongest score.
+_NEARLY = 0.7  # Of the largest gap.
 _FEWEST, _MOST = 0.05, 0.6  # The shares that count as some of the cells.
 _LAGGING, _LEADING = 0.25, 0.9  # Quantiles.
 _LAGGING_PART = 1 / 3  # The most that the lagging cells move, as a part of what the leading do.
@@ -36,7 +36,7 @@ class Tail(NamedTuple):
 
     @property
     def unit(self) -> str:
-        return f"share of cells with a {'high' if self.rises else 'low'} {self.number.name}"
+        return f"share of cells with a {'high' if self.rises else 'low'} {self.number.title}"
 
     def estimate(self, contrast: Contrast) -> Estimate:
         """How much larger the share of cells beyond the control's range is."""
@@ -78,14 +78,20 @@ def tails_in(contrast: Contrast, responders: Tested) -> Tested:
     return responders._replace(rows=tail_scores(contrast, responders.rows))
 
 
-def tails_of(responders: Tested) -> list[Tail]:
-    """In the order of the columns of `tails_in`."""
-    return [Tail(number, rises) for rises in (True, False) for number in responders.parts]
+def strongest_tail(contrast: Contrast, measure: Tested) -> Tail:
+    """Of a number, or of the parts of responders: the tail in which the groups differ most."""
+    numbers = measure.parts or (measure,)
+    scores = tail_scores(contrast, np.hstack([number.rows for number in numbers]))
+    gaps = np.nan_to_num(Sample(contrast, scores).observed().difference[0])
+    # When all cells shift, one tail fills as the other empties. It is then the one that fills.
+    if gaps.max() < _NEARLY * np.abs(gaps).max():
+        gaps = np.abs(gaps)
+    tails = [Tail(number, rises) for rises in (True, False) for number in numbers]
+    return tails[int(gaps.argmax())]
 
 
-def strongest_tail(responders: Tested, verdict: Verdict) -> Tail:
-    """When all cells shift, one tail fills as the other empties. It is then the one that fills."""
-    scores = np.nan_to_num(verdict.difference if verdict.scores is None else verdict.scores)
-    if scores.max() < _NEARLY * np.abs(scores).max():
-        scores = np.abs(scores)
-    return tails_of(responders)[int(scores.argmax())]
+def partial_response(contrast: Contrast, measure: Tested) -> Response | None:
+    """What a finding in this measure says, if it is that only some cells respond."""
+    if not measure.is_number and not measure.parts:
+        return None
+    return strongest_tail(contrast, measure).partial_response(contrast)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,8 +28,8 @@ from napari_wsbary.analyses.groups.measures import (
 from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
-from napari_wsbary.analyses.groups.ratios import is_of_compartments, values_of
-from napari_wsbary.analyses.groups.responders import Response, Tail, tails_of
+from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, values_of
+from napari_wsbary.analyses.groups.responders import Response, partial_response
 from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.analyses.groups.wording import could_have_found, methods_of
 from napari_wsbary.analyses.result import Result
@@ -83,7 +82,7 @@ class GroupComparison(Result):
     """Whether the user chose the measures."""
     corrections: Corrections
     confounds: tuple[Confound, ...]
-    """What else differs in the groups, where it bears on a finding about place."""
+    """What else differs in the groups and bears on a finding about place. Empty if classic."""
     _table: "pd.DataFrame"
 
     @property
@@ -153,23 +152,18 @@ class GroupComparison(Result):
         measures = self._prepared(list(rows["measure"].unique()))
         responses: dict[tuple[str, str], Response] = {}
         for row in rows.itertuples():
-            measure, contrast = measures[row.measure], self.plan.contrasts[row.group]
-            tails = [Tail(measure, True), Tail(measure, False)] if measure.is_number else []
-            candidates = [tail.partial_response(contrast) for tail in tails or tails_of(measure)]
-            strongest = max(filter(None, candidates), key=attrgetter("share"), default=None)
-            if strongest is not None:
-                responses.setdefault((row.group, strongest.measure), strongest)
+            response = partial_response(self.plan.contrasts[row.group], measures[row.measure])
+            if response is not None:
+                responses.setdefault((row.group, response.measure), response)
         return tuple(responses.values())
 
     @property
     def detectable_changes(self) -> str:
         """A sentence on what the design could have found. The classic tests have none."""
         columns = self.tested_columns
-        ratios = [name for name, column in columns.items() if is_of_compartments(column)]
-        amounts = [name for name, column in columns.items() if column.kind == "amount"]
-        channels = [columns[name].channel for name in ratios] or self.channels
-        maps = [map_name(channel) for channel in self.channels if channel in channels]
-        return could_have_found(self._table, [*ratios[:1], *maps[:1], *amounts[:1]])
+        ratios = [name for name in columns if columns[name].quantity == NUCLEUS_OVER_CYTOPLASM]
+        amounts = [name for name in columns if columns[name].kind == "amount"]
+        return could_have_found(self._table, [*ratios, *amounts, *map(map_name, self.channels)])
 
     @property
     def about_the_tests(self) -> list[str]:
@@ -204,7 +198,16 @@ class GroupComparison(Result):
             head = f"{head[:-1]}, adjusted for {', '.join(self.adjusted_for)}."
         if table["p_adjusted"].isna().all():
             return f"{head} None of the {len(table)} tests could be made: see the warnings."
-        differing = table[table["p_adjusted"] < LEVEL].sort_values("p_value", kind="stable")
+        differing = table[table["p_adjusted"] < LEVEL]
+        order = ["p_value"] if self.plan.classic else ["p_adjusted", "p_value"]
+        differing = differing.sort_values(order, kind="stable")
+        is_outlined = (np.abs(self.scores) >= 1).any(axis=(0, 2))
+        outlined = [name for name, is_so in zip(self.channels, is_outlined, strict=True) if is_so]
+        if differing.empty and outlined:
+            return (
+                f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, but the "
+                f"test of places, which allows for the maps only, finds one in {some_of(outlined)}."
+            )
         if differing.empty:
             return (
                 f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "

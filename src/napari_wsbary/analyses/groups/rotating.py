@@ -11,10 +11,20 @@ from napari_wsbary.core.streams import stream
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.estimates import Estimate, critical_t, detectable, estimate_from
 from napari_wsbary.stats.pooling import Change, Pool
-from napari_wsbary.stats.rotations import Family, Rotatable, bar_of_columns, random_turns
+from napari_wsbary.stats.rotations import (
+    Family,
+    Moderation,
+    Rotatable,
+    bar_of_columns,
+    random_turns,
+)
 
 AMOUNTS_FACTOR = 2
 """Beside other measures, the amounts get half the level, so that both together stay under 8%."""
+OF_NUMBERS = Moderation(48, 1)
+OF_MAPS = Moderation(64, 1)  # Their many patches would crowd out the numbers.
+OF_TAILS = Moderation(20, 0.5)  # Responders widen the spread of their own scores.
+OF_PLACES = Moderation(64, 0.5)
 
 
 def verdicts_by_rotation(
@@ -65,7 +75,7 @@ def _family_verdicts(
     factor: int,
 ) -> dict[str, Verdict]:
     """`factor` is Bonferroni's, for the other families and contrasts."""
-    rotatables = [Rotatable.of(changes[measure.name]) for measure in measures]
+    rotatables = [Rotatable.of(changes[measure.name], _moderation(measure)) for measure in measures]
     family = Family(rotatables, turns)
     p_values, adjusted = family.p_values(), family.adjusted()
     is_one_number = len(measures) == 1 and measures[0].is_number
@@ -86,7 +96,6 @@ def _family_verdicts(
             test=_test_name(contrast, measure),
             difference=change.difference,
             detectable=_detectable(change, rotatable, bar, level),
-            scores=rotatable.vectors[0] if measure.scale == "tails" else None,
         )
     return verdicts
 
@@ -95,7 +104,7 @@ def _with_places(
     verdicts: Mapping[str, Verdict], changes: Mapping[str, Change], turns: np.ndarray, level: float
 ) -> dict[str, Verdict]:
     """The verdicts on maps, with the scores of their patches."""
-    rotatables = {name: Rotatable.of(changes[name]) for name in verdicts}
+    rotatables = {name: Rotatable.of(changes[name], OF_PLACES) for name in verdicts}
     bar = max(bar_of_columns(list(rotatables.values()), turns, level), 1e-30)
     return {
         name: verdict._replace(
@@ -104,6 +113,12 @@ def _with_places(
         )
         for name, verdict in verdicts.items()
     }
+
+
+def _moderation(measure: Tested) -> Moderation:
+    if measure.scale == "map":
+        return OF_MAPS
+    return OF_TAILS if measure.scale == "tails" else OF_NUMBERS
 
 
 def _estimate(contrast: Contrast, measure: Tested, change: Change) -> Estimate:

@@ -75,7 +75,7 @@ def table_of(
 
 def _responding(measure: Tested, verdict: Verdict, contrast: Contrast) -> float:
     if measure.parts:
-        return strongest_tail(measure, verdict).share(contrast)
+        return strongest_tail(contrast, measure).share(contrast)
     if not measure.is_number or np.isnan(verdict.estimate.value):
         return np.nan
     return Tail(measure, rises=bool(verdict.difference[0] >= 0)).share(contrast)

@@ -78,7 +78,7 @@ def findings_of(plan: GroupPlan, measures: Sequence[Tested], seed: int, group: s
         verdict = verdicts[measure.name]
         estimate, unit = verdict.estimate, measure.unit
         if measure.parts:  # Its scores mean nothing to a reader, and a share does.
-            tail = strongest_tail(measure, verdict)
+            tail = strongest_tail(contrast, measure)
             estimate, unit = tail.estimate(contrast), tail.unit
         n_control, *n_others = contrast.counts(measure.rows)
         row = Finding(

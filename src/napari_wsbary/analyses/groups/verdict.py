@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
     detectable: float
     """The difference on that scale that would be found four times in five, at a typical column."""
     scores: np.ndarray | None = None
-    """Each column's signed score. A map has them if it can be outlined, with 1 at the threshold."""
+    """Of a map that can be outlined: each patch's signed score, with 1 at the threshold."""
 
     @classmethod
     def untested(cls, test: str, difference: np.ndarray, value: float = np.nan) -> "Verdict":

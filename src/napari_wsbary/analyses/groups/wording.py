@@ -8,8 +8,8 @@ from napari_wsbary.analyses.groups.choosing import Corrections
 from napari_wsbary.analyses.groups.measures import AMOUNTS, PATTERNS
 from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
 from napari_wsbary.analyses.groups.preparing import THINNEST
-from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR
-from napari_wsbary.stats.rotations import MODERATION
+from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR, OF_MAPS, OF_NUMBERS, OF_TAILS
+from napari_wsbary.stats.pooling import USUAL_CELLS
 from napari_wsbary.stats.tails import CHANCE, POWER
 
 if TYPE_CHECKING:
@@ -80,9 +80,10 @@ def _about_rotations(plan: GroupPlan, table: "pd.DataFrame") -> list[str]:
     sentences.append(
         "The rotation test (Langsrud 2005, Statistics and Computing 15:53) takes the wells' means "
         "to be Gaussian, and turns the difference and the residuals of all measures together. Its "
-        f"statistic was a moderated t, with {MODERATION} times the variance from sampling up to 50 "
-        "cells a well added to the residual sum of squares, and no variance taken as less than the "
-        "sampling of cells gives."
+        "statistic was a moderated t: to the residual sum of squares it added "
+        f"{OF_NUMBERS.constant} times the variance from sampling up to {USUAL_CELLS} cells a well "
+        f"({OF_MAPS.constant} times for maps, {OF_TAILS.constant} for responders). No variance was "
+        "taken as less than the sampling of cells gives, or half of that for responders and places."
     )
     if {AMOUNTS, PATTERNS} <= set(table["family"]):
         sentences.append(
