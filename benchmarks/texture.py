@@ -115,6 +115,14 @@ def dimmer():
             )
 
 
+@on_real_data
+def dimmer_responders():
+    """Noise widens the tails of the granularity, though it leaves its mean."""
+    for design, experiments in DESIGNS.items():
+        share = share_found(("diffuse", "diffuse, dim"), experiments, ["YAP responders"])
+        row(f"a tenth of the photons, responders, {design}", "8%", f"{share:.1%}", share < 0.08)
+
+
 def soft(mask):
     return ndimage.gaussian_filter(mask.astype(float), 1)
 
@@ -217,4 +225,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    main(power, dimmer, steadiness, transfluor, speed)
+    main(power, dimmer, dimmer_responders, steadiness, transfluor, speed)

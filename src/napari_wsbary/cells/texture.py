@@ -17,13 +17,14 @@ from napari_wsbary.imaging.details import LEAST_SCALE, NARROW, details_of_halves
 
 GRANULARITY = "granularity"
 COLOCALISATION = "colocalisation"
+PUNCTATE = 0.12
+"""A granularity above that of a diffuse protein (0.05) and of the usual cytoskeleton (0.1)."""
 
 _EDGE = 1.5  # What is left out along the outline, in bands: a bright rim spills over its band.
 _FEWEST_PIXELS = 16
 _MOST_GAIN = 8  # By which the dimmer compartment is raised.
 _FAINT = 0.02  # The share of detail below which both numbers shrink towards 0.
 _MOST_ERROR = 0.05  # The standard error of a share of detail that is still reported.
-_PUNCTATE = 0.12  # Above a diffuse protein (0.05) and the usual cytoskeleton (0.1).
 
 
 def texture(cell: Cell, stains: Sequence[str], band: float) -> dict[Column, float]:
@@ -53,7 +54,7 @@ def is_punctate(granularities: ArrayLike) -> bool:
     """Whether the typical cell of a group has grains that a mean map would smooth away."""
     values = np.asarray(granularities, float)
     values = values[np.isfinite(values)]
-    return len(values) > 0 and bool(np.median(values) > _PUNCTATE)
+    return len(values) > 0 and bool(np.median(values) > PUNCTATE)
 
 
 def _shares_of_detail(cell: Cell, band: float) -> np.ndarray:
