@@ -1,18 +1,18 @@
 """How often a change of geometry passes for a move, with and without the remedies.
 
-The outlines and the textures are real. The rim and the cells' heights are simulated.
+The outlines are real. The proteins are simulated, since shrinking a real stain would change it.
 """
 
 from functools import cache, partial
 
 import numpy as np
 from scipy import ndimage
-from wells import ACTIN, DNA, TUBULIN, Plate, is_found, is_outlined, listed, rates, zoomed
+from wells import Plate, is_found, is_outlined, listed, rates, zoomed
 
 from common import main, on_real_data, row
 from planting import with_noise
 
-CHANNELS = "DNA", "rim", "protein", "volume"
+CHANNELS = "rim", "protein", "volume"
 SIZES = ["area", "nucleus area"]
 RIM_WIDTH = 3
 
@@ -20,23 +20,17 @@ RIM_WIDTH = 3
 def stained(image, cell, nucleus, area=1.0, rim=3.0, keeps_volume=False):
     """A thin sheet with a dome on it. A soluble protein and a marker fill that volume."""
     image, cell, nucleus = zoomed(image, cell, nucleus, np.sqrt(area))
-    rng = np.random.default_rng(cell.sum())
+    rng = np.random.default_rng([cell.sum(), int(10 * rim)])
     depth = ndimage.distance_transform_edt(cell)
     dome = (depth / depth.max()) ** 2
     mean_height = 3 / area if keeps_volume else 3
     height = cell * (1 + (mean_height - 1) * dome / dome[cell].mean())
-    textures = [_texture(image[channel], cell) for channel in (ACTIN, TUBULIN)]
+    waves = ndimage.gaussian_filter(rng.normal(size=(2, *cell.shape)), (0, 3, 3))
+    textures = np.exp(0.2 * waves / waves.std())
     with_rim = 100 * cell * textures[0] * np.where(depth <= RIM_WIDTH, rim, 1)
     soluble = 50 * height * textures[1] * np.where(nucleus, 1.5, 1)
     simulated = with_noise(np.array([with_rim, soluble, 50 * height]), rng)
-    return np.array([image[DNA], *simulated]), cell, nucleus
-
-
-def _texture(stain, cell):
-    """The stain over its own wide blur, so that it is 1 on average everywhere."""
-    stain = stain.clip(1) * cell
-    blurs = [ndimage.gaussian_filter(plane, 4) for plane in (stain, cell.astype(float))]
-    return stain * blurs[1] / blurs[0].clip(1e-6)
+    return simulated, cell, nucleus
 
 
 @cache

@@ -72,6 +72,11 @@ class CellTable(Frozen):
         """The column with this `Column.title`: of a channel, a pair, or the cell's own shape."""
         return self._by_title.get((title, channel, partner))
 
+    def names_of(self, columns: Sequence[Column | None]) -> list[str]:
+        """The names of those of these columns that the table has, in the same order."""
+        name_of = {column: name for name, column in self.columns.items()}
+        return [name_of[column] for column in columns if column in name_of]
+
     def values(self, title: str, channel: str | None = None) -> np.ndarray:
         """The numbers of a column that the table is known to have."""
         return self.numbers[self._by_title[title, channel, None]]

@@ -3,7 +3,7 @@
 The slopes come from the cells within each well, where the treatment is the same.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,45 +15,56 @@ _ENDS = 0.025, 0.975  # Of a group's range.
 _LEAST_OVERLAP = 0.1  # Of its cells.
 
 
-class Slopes(NamedTuple):
-    """How well the slopes of one measure are known."""
+class Fit(NamedTuple):
+    """The slopes of one measure on some covariates."""
 
     covariates: np.ndarray
-    """(cells, covariates), with NaN for a cell that has no value of the measure."""
+    """(cells, covariates), less their means, with NaN for a cell that was not used."""
+    slopes: np.ndarray
+    """(covariates, columns)"""
     inverse: np.ndarray
     """The inverse of the covariates' sums of squares and products within the wells."""
     variance: np.ndarray
     """What the slopes leave of each column's variance within the wells."""
 
-    def noise(self, contrast: Contrast, by_column: bool) -> np.ndarray:
-        """What their error adds to a contrast's variance.
+    @classmethod
+    def of(cls, covariates: np.ndarray, rows: np.ndarray, wells: Wells) -> Self | None:
+        """None if there are too few cells to tell the slopes."""
+        has_values = np.isfinite(rows[:, 0]) & np.isfinite(covariates).all(axis=1)
+        is_used = has_values & (wells.of_cell >= 0)
+        freedom = is_used.sum() - len(np.unique(wells.of_cell[is_used])) - covariates.shape[1]
+        if freedom < 1:
+            return None
+        covariates = covariates - covariates[is_used].mean(axis=0)
+        covariates, rows = (np.where(is_used[:, None], part, np.nan) for part in (covariates, rows))
+        causes, effects = wells.deviations(covariates)[is_used], wells.deviations(rows)[is_used]
+        solver = np.linalg.pinv(causes, 1e-9)
+        slopes = solver @ effects
+        variance = ((effects - causes @ slopes) ** 2).sum(axis=0) / freedom
+        return cls(covariates, slopes, solver @ solver.T, variance)
 
-        All replicates share that error, so their agreement cannot reveal it.
-        """
-        (gap,) = Sample(contrast, self.covariates).observed().difference
-        variance = self.variance if by_column else self.variance.sum(keepdims=True)
-        return np.asarray(gap @ self.inverse @ gap * variance)
+    def removed_from(self, rows: np.ndarray) -> np.ndarray:
+        return np.asarray(rows - self.covariates @ self.slopes, rows.dtype)
+
+    def gap(self, contrast: Contrast) -> np.ndarray:
+        """The contrast of each covariate."""
+        return np.asarray(Sample(contrast, self.covariates).observed().difference[0])
 
 
-def adjusted_for(
-    covariates: np.ndarray, rows: np.ndarray, wells: Wells
-) -> tuple[np.ndarray, Slopes]:
-    """The rows at the mean of the `covariates`. They are all NaN if the slopes cannot be told."""
-    is_known = np.isfinite(rows[:, 0]) & np.isfinite(covariates).all(axis=1) & (wells.of_cell >= 0)
-    covariates = np.where(is_known[:, None], covariates, np.nan)
-    count = covariates.shape[1]
-    freedom = is_known.sum() - len(np.unique(wells.of_cell[is_known])) - count
-    if freedom < 1:
-        unknown = Slopes(covariates, np.zeros((count, count)), np.zeros(rows.shape[1]))
-        return np.full_like(rows, np.nan), unknown
+class Adjustment(NamedTuple):
+    """What was taken out of a measure. All replicates share its error, so none can reveal it."""
 
-    rows = np.where(is_known[:, None], rows, np.nan)
-    causes, effects = wells.deviations(covariates)[is_known], wells.deviations(rows)[is_known]
-    solver = np.linalg.pinv(causes, 1e-9)
-    slopes = solver @ effects
-    variance = ((effects - causes @ slopes) ** 2).sum(axis=0) / freedom
-    explained = (covariates - covariates[is_known].mean(axis=0)) @ slopes
-    return (rows - explained).astype(rows.dtype), Slopes(covariates, solver @ solver.T, variance)
+    fit: Fit
+    wider: Fit | None = None
+    """With further covariates, which the others only stand in for."""
+
+    def noise(self, contrast: Contrast) -> np.ndarray:
+        """For each column: the slopes' error, and the square of what the `wider` fit changes."""
+        gap = self.fit.gap(contrast)
+        noise = gap @ self.fit.inverse @ gap * self.fit.variance
+        if self.wider is not None:
+            noise += (self.wider.gap(contrast) @ self.wider.slopes - gap @ self.fit.slopes) ** 2
+        return np.asarray(noise)
 
 
 def overlap(first: np.ndarray, second: np.ndarray) -> bool:

@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, map_name, testable_numbers
+from napari_wsbary.analyses.groups.measures import (
+    PATTERNS,
+    SHAPE,
+    Comparable,
+    Tested,
+    map_name,
+    testable_numbers,
+)
 from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, is_of_compartments
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.measurements import is_tested_on_request
@@ -86,6 +93,19 @@ def known_covariates(result: Comparable) -> list[str]:
     return names
 
 
+def sizes_of(result: Comparable) -> list[str]:
+    """The names of the numbers that together say how large a cell is, its area first."""
+    table = result.measured
+    area = table.find("area") or table.find("hull area")
+    return table.names_of([area, table.find("nucleus area"), table.find("perimeter")])
+
+
+def wider_covariates(result: Comparable, names: Sequence[str]) -> list[str]:
+    """These, and with any size the other sizes. A cell that shrank has a long edge for its area."""
+    sizes = sizes_of(result)
+    return list(dict.fromkeys([*names, *sizes] if set(names) & set(sizes) else names))
+
+
 def responders_name(channel: str) -> str:
     """The name of the measure that counts a channel's cells in the tails. No column's ends so."""
     return f"{channel} responders"
@@ -151,6 +171,20 @@ def is_divided(result: Comparable, name: str) -> bool:
     """Whether a volume marker divides the measure with this name."""
     column = result.measured.measures.get(name)
     return name != SHAPE if column is None else is_of_compartments(column)
+
+
+def places_among(result: Comparable, measures: Sequence[Tested]) -> dict[str, tuple[str, ...]]:
+    """The measures that tell where a signal is, each with its channels."""
+    channels_of = {name: column.channels for name, column in result.measured.measures.items()}
+    for channel in result.channels:
+        channels_of[map_name(channel)] = channels_of[responders_name(channel)] = (channel,)
+    return {
+        measure.name: channels
+        for measure in measures
+        if measure.family == PATTERNS
+        and (channels := channels_of.get(measure.name, ()))
+        and set(channels) <= set(result.channels)
+    }
 
 
 def _obstacles(result: Comparable, classic: bool, corrections: Corrections) -> dict[str, str]:

@@ -5,12 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.choosing import Corrections
+from napari_wsbary.analyses.groups.choosing import Corrections, sizes_of
 from napari_wsbary.analyses.groups.measures import Comparable, maps_of
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import covariates_of
 from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM
-from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.measurements import TOUCHING
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.stats.contrasts import Contrast
@@ -33,7 +32,7 @@ class Confound(NamedTuple):
     columns: tuple[str, ...]
     """The names of the cells' columns that tell it."""
     words: str
-    """Such as "size (0.5 times the area)"."""
+    """Such as "size (0.5 times as large)"."""
     overlaps: bool = True
     """Whether the groups have cells that are alike in all of their geometry that differs."""
     channel: str | None = None
@@ -62,7 +61,7 @@ def like_geometry(
     names = [*corrections.covariates]
     for confound in confounds:
         if confound.what in ("size", "nuclear share"):  # Either can stand in for the other.
-            names += _sizes(result.measured)
+            names += sizes_of(result)
         elif confound.what == "crowding":
             names += confound.columns
     return tuple(dict.fromkeys(names))
@@ -92,7 +91,8 @@ def unlike_amounts(
     confounds = []
     for channel in channels:
         logarithms = _logarithms(amounts[:, result.channels.index(channel)], lifted=True)
-        columns = _names(table, table.find("mean", channel) or table.find("length/area", channel))
+        mean = table.find("mean", channel) or table.find("length/area", channel)
+        columns = tuple(table.names_of([mean]))
         for group, contrast in plan.contrasts.items():
             gap = _clear_gap(logarithms, plan, contrast, _AMOUNT_GAPS)
             is_large = abs(gap) >= _AMOUNT_GAPS[1]
@@ -104,31 +104,25 @@ def unlike_amounts(
 
 
 def _geometry(table: CellTable, plan: GroupPlan, group: str) -> Iterator[Confound]:
-    contrast, sizes = plan.contrasts[group], _sizes(table)
-    logarithms = [_logarithms(table.numbers[table.columns[name]]) for name in sizes]
-    if sizes and (gap := _clear_gap(logarithms[0], plan, contrast, _SIZE_GAPS)):
-        yield Confound(group, "size", sizes[:1], f"size ({np.exp(gap):.2g} times the {sizes[0]})")
-    if len(sizes) > 1 and (
-        gap := _clear_gap(logarithms[1] - logarithms[0], plan, contrast, _SIZE_GAPS)
-    ):
-        words = f"nuclear share ({np.exp(gap):.2g} times as large)"
-        yield Confound(group, "nuclear share", sizes, words)
-    if TOUCHING in table.numbers and (
-        gap := _clear_gap(table.numbers[TOUCHING], plan, contrast, _CROWDING_GAPS)
-    ):
+    contrast = plan.contrasts[group]
+    area, nucleus = table.find("area") or table.find("hull area"), table.find("nucleus area")
+    if area is None:
+        return
+    areas = table.numbers[area]
+    if gap := _clear_gap(_logarithms(areas), plan, contrast, _SIZE_GAPS):
+        words = f"size ({np.exp(gap):.2g} times as large)"
+        yield Confound(group, "size", tuple(table.names_of([area])), words)
+    if nucleus is not None:
+        shares = _logarithms(table.numbers[nucleus] / areas)
+        if gap := _clear_gap(shares, plan, contrast, _SIZE_GAPS):
+            words = f"nuclear share ({np.exp(gap):.2g} times as large)"
+            yield Confound(group, "nuclear share", tuple(table.names_of([area, nucleus])), words)
+    if TOUCHING not in table.numbers:
+        return
+    if gap := _clear_gap(table.numbers[TOUCHING], plan, contrast, _CROWDING_GAPS):
         more = "more" if gap > 0 else "less"
         words = f"crowding ({abs(gap):.0%} {more} of the edge touches a neighbour)"
-        yield Confound(group, "crowding", _names(table, TOUCHING), words)
-
-
-def _sizes(table: CellTable) -> tuple[str, ...]:
-    """The name of the cells' size, and then that of their nuclei's if they have any."""
-    cell = table.find("area") or table.find("hull area")
-    return _names(table, cell) + _names(table, table.find("nucleus area"))
-
-
-def _names(table: CellTable, wanted: Column | None) -> tuple[str, ...]:
-    return tuple(name for name, column in table.columns.items() if column == wanted)
+        yield Confound(group, "crowding", tuple(table.names_of([TOUCHING])), words)
 
 
 def _logarithms(values: np.ndarray, lifted: bool = False) -> np.ndarray:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.choosing import Corrections, responders_name
+from napari_wsbary.analyses.groups.choosing import Corrections, places_among
 from napari_wsbary.analyses.groups.confounds import (
     Confound,
     like_geometry,
     unlike_amounts,
     unlike_geometry,
 )
-from napari_wsbary.analyses.groups.measures import PATTERNS, Comparable, Tested, map_name
+from napari_wsbary.analyses.groups.measures import Comparable, Tested
 from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
 from napari_wsbary.analyses.groups.testing import Finding, Findings, findings_of
@@ -32,20 +32,6 @@ class Likeness(NamedTuple):
     like_rows: dict[tuple[str, str], Finding]
     """By group and measure."""
     notes: tuple[Note, ...]
-
-
-def places_among(result: Comparable, measures: Sequence[Tested]) -> dict[str, tuple[str, ...]]:
-    """The measures that tell where a signal is, each with its channels."""
-    channels_of = {name: column.channels for name, column in result.measured.measures.items()}
-    for channel in result.channels:
-        channels_of[map_name(channel)] = channels_of[responders_name(channel)] = (channel,)
-    return {
-        measure.name: channels
-        for measure in measures
-        if measure.family == PATTERNS
-        and (channels := channels_of.get(measure.name, ()))
-        and set(channels) <= set(result.channels)
-    }
 
 
 def likeness_of(

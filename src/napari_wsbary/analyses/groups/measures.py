@@ -16,7 +16,7 @@ from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.stats.contrasts import Contrast
-from napari_wsbary.stats.covariates import Slopes
+from napari_wsbary.stats.covariates import Adjustment
 from napari_wsbary.stats.estimates import Estimate, estimate, estimate_turn
 from napari_wsbary.stats.wells import WellMeans
 
@@ -49,7 +49,7 @@ class Tested(NamedTuple):
     """Of a part of "tails": its name without the channel."""
     parts: tuple["Tested", ...] = ()
     """Of "tails", the numbers that they belong to."""
-    slopes: Slopes | None = None
+    adjustment: Adjustment | None = None
     """If the rows are adjusted for covariates."""
     in_wells: WellMeans | None = None
     """The means of the rows, where all contrasts can share them."""
@@ -72,7 +72,10 @@ class Tested(NamedTuple):
 
     def extra_noise(self, contrast: Contrast, by_column: bool) -> np.ndarray | float:
         """The variance that the adjustment adds to a contrast: of each column, or of all."""
-        return 0.0 if self.slopes is None else self.slopes.noise(contrast, by_column)
+        if self.adjustment is None:
+            return 0.0
+        noise = self.adjustment.noise(contrast)
+        return noise if by_column else noise.sum(keepdims=True)
 
     def estimate(self, contrast: Contrast) -> Estimate:
         """The contrast in this measure's `unit`."""

@@ -7,7 +7,9 @@ import numpy as np
 from napari_wsbary.analyses.groups.choosing import (
     Corrections,
     numbers_with_responders,
+    places_among,
     responders_name,
+    wider_covariates,
 )
 from napari_wsbary.analyses.groups.measures import (
     Comparable,
@@ -20,7 +22,7 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.ratios import fold_measure, is_fold, values_of
 from napari_wsbary.analyses.groups.responders import responders_in
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.stats.covariates import adjusted_for
+from napari_wsbary.stats.covariates import Adjustment, Fit
 
 THINNEST = 0.05
 """The least that a volume marker counts for, in units of its mean. Below that it is noise."""
@@ -38,8 +40,7 @@ def prepared(
         return measures_of(result, names, smoothing)
     measures = _on_their_scales(result, names, smoothing, corrections.marker)
     if corrections.covariates:
-        covariates = covariates_of(result, corrections.covariates)
-        measures = [_adjusted(measure, covariates, plan) for measure in measures]
+        measures = _adjusted(result, plan, measures, corrections.covariates)
     if plan.rotates:
         return [_with_wells(measure, plan) for measure in measures]
     return measures
@@ -109,9 +110,24 @@ def _divided(pattern: Tested, volumes: np.ndarray) -> Tested:
     return pattern._replace(rows=concentrations / np.where(means > 0, means, np.nan)[:, None])
 
 
-def _adjusted(measure: Tested, covariates: np.ndarray, plan: GroupPlan) -> Tested:
-    rows, slopes = adjusted_for(covariates, measure.rows, plan.wells)
-    return measure._replace(rows=rows, slopes=slopes)
+def _adjusted(
+    result: Comparable, plan: GroupPlan, measures: Sequence[Tested], names: Sequence[str]
+) -> list[Tested]:
+    """`names` are those of the covariates. A measure whose slopes cannot be told has only NaN."""
+    wider_names = wider_covariates(result, names)
+    covariates, with_sizes = covariates_of(result, names), covariates_of(result, wider_names)
+    places = places_among(result, measures)
+    adjusted = []
+    for measure in measures:
+        fit, wider = Fit.of(covariates, measure.rows, plan.wells), None
+        if fit is None:
+            adjusted.append(measure._replace(rows=np.full_like(measure.rows, np.nan)))
+            continue
+        if len(wider_names) > len(names) and measure.name in places:
+            wider = Fit.of(with_sizes, measure.rows, plan.wells)
+        rows = fit.removed_from(measure.rows)
+        adjusted.append(measure._replace(rows=rows, adjustment=Adjustment(fit, wider)))
+    return adjusted
 
 
 def _with_wells(measure: Tested, plan: GroupPlan) -> Tested:

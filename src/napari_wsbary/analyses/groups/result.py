@@ -168,7 +168,7 @@ class GroupComparison(Result):
     @property
     def about_the_tests(self) -> list[str]:
         """Sentences for the methods, which follow those of `how_tested`."""
-        return methods_of(self.plan, self._table, self.corrections)
+        return methods_of(self.result, self.plan, self._table, self.corrections)
 
     def difference(self, group: str | float, channel: int | str) -> np.ndarray:
         """The group's map less the control's, with each cell scaled to its own mean."""

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.likeness import Likeness, places_among
+from napari_wsbary.analyses.groups.choosing import places_among
+from napari_wsbary.analyses.groups.likeness import Likeness
 from napari_wsbary.analyses.groups.measures import Comparable, Tested
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.responders import Tail, strongest_tail

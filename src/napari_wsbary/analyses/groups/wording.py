@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.choosing import Corrections
-from napari_wsbary.analyses.groups.measures import AMOUNTS, PATTERNS
+from napari_wsbary.analyses.groups.choosing import Corrections, wider_covariates
+from napari_wsbary.analyses.groups.measures import AMOUNTS, PATTERNS, Comparable
 from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
 from napari_wsbary.analyses.groups.preparing import THINNEST
 from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR, OF_MAPS, OF_NUMBERS, OF_TAILS
@@ -33,7 +33,9 @@ def could_have_found(table: "pd.DataFrame", foremost: list[str]) -> str:
     return f"Four times in five, this design would find {'; '.join(phrases)}."
 
 
-def methods_of(plan: GroupPlan, table: "pd.DataFrame", corrections: Corrections) -> list[str]:
+def methods_of(
+    result: Comparable, plan: GroupPlan, table: "pd.DataFrame", corrections: Corrections
+) -> list[str]:
     """What a reviewer needs to repeat the tests, beyond their names."""
     if plan.classic:
         return []
@@ -65,6 +67,11 @@ def methods_of(plan: GroupPlan, table: "pd.DataFrame", corrections: Corrections)
             f"All measures were adjusted for {', '.join(corrections.covariates)} by an analysis of "
             f"covariance, with sizes as logarithms and one slope from the cells within the {unit}, "
             "whose error was added to that of each difference."
+        )
+    if others := wider_covariates(result, corrections.covariates)[len(corrections.covariates) :]:
+        sentences.append(
+            f"For measures of place, what adjusting for {' and '.join(others)} too would have "
+            "changed was also added to the error, in quadrature."
         )
     return sentences
 
