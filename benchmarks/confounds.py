@@ -69,7 +69,9 @@ def rim():
 
     def is_stronger(design, rng):
         name = "rim membrane enrichment"
-        tested = plate().compared(design(rng, ["same", "half, stronger"]), adjust_for=SIZES)
+        tested = plate().compared(
+            design(rng, ["same", "half, stronger"]), adjust_for=[*SIZES, "perimeter"]
+        )
         fold = tested.table.set_index("measure")["estimate"][name]
         return is_found(tested, [name]) and fold > 1, is_found(tested, [name]) and fold < 1
 
@@ -77,7 +79,7 @@ def rim():
         shares = rates(partial(outcomes, design))
         case = f"a rim in cells of half the area, {name}: called changed; unwarned; adjusted"
         row(case, "any; 5%; 10%", listed(shares), shares[1] < 0.05 and shares[2] < 0.1)
-        case = f"that rim 30% stronger, adjusted, {name}: called stronger; called weaker"
+        case = f"that rim 30% stronger, adjusted for the perimeter too, {name}: called stronger; called weaker"
         row(case, "", listed(rates(partial(is_stronger, design))))
 
 

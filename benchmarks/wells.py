@@ -13,6 +13,7 @@ from planting import YAP_CHANNELS, yap_crops
 
 DRAWS = 200
 WELLS = 11
+GROUPS = "abcd"
 DNA, TUBULIN, ACTIN, YAP = range(4)
 
 
@@ -78,11 +79,11 @@ class Plate:
         )
         assert len(self.atlas.table) == len(made), self.atlas.left_out
 
-    def well(self, rng, condition, cells, share=1.0, kind=None):
-        """The rows of one well, in which this `share` of the cells is under the condition."""
-        conditions = np.where(np.arange(cells) < share * cells, self.conditions.index(condition), 0)
-        wells = conditions * WELLS + (rng.integers(WELLS) if kind is None else kind)
-        return wells * self.cell_count + rng.integers(self.cell_count, size=cells)
+    def well(self, condition, kind, cells, share=1.0):
+        """The rows of these cells in a well of one kind. A `share` is under the condition."""
+        is_changed = np.arange(len(cells)) < share * len(cells)
+        conditions = np.where(is_changed, self.conditions.index(condition), 0)
+        return (conditions * WELLS + kind) * self.cell_count + cells
 
     def compared(self, wells, **options):
         """`wells` has the rows of each (group, replicate). The group "a" is the control."""
@@ -96,18 +97,21 @@ class Plate:
 
     def experiments(self, rng, groups, *, count=3, cells=50, paired=True, share=1.0):
         """The wells of `count` experiments. `groups` has the condition of "a", "b" and so on."""
-        return {
-            (group, f"{k}" if paired else f"{group}{k}"): self.well(rng, condition, cells, share)
-            for k in range(count)
-            for group, condition in zip("abcdefgh", groups, strict=False)
-        }
+        wells = {}
+        for number in range(count):
+            for group, condition in zip(GROUPS, groups, strict=False):
+                replicate = f"{number}" if paired else f"{group}{number}"
+                chosen = rng.integers(self.cell_count, size=cells)
+                wells[group, replicate] = self.well(condition, rng.integers(WELLS), chosen, share)
+        return wells
 
     def one_dish(self, rng, groups, *, cells=50, share=1.0):
-        """As `experiments`, with no replicates: the wells of all groups are alike."""
-        kind = rng.integers(WELLS)
+        """As `experiments`, with no replicates. Where the cells suffice, none is drawn twice."""
+        kind, needed = rng.integers(WELLS), (len(groups), cells)
+        chosen = rng.choice(self.cell_count, needed, replace=np.prod(needed) > self.cell_count)
         return {
-            (group, "0"): self.well(rng, condition, cells, share, kind)
-            for group, condition in zip("abcdefgh", groups, strict=False)
+            (group, "0"): self.well(condition, kind, members, share)
+            for group, condition, members in zip(GROUPS, groups, chosen, strict=False)
         }
 
 

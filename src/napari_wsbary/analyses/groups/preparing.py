@@ -21,6 +21,7 @@ from napari_wsbary.analyses.groups.measures import (
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.ratios import fold_measure, is_fold, values_of
 from napari_wsbary.analyses.groups.responders import responders_in
+from napari_wsbary.cells.texture import GRANULARITY, PUNCTATE
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.stats.covariates import Adjustment, Fit
 
@@ -96,10 +97,12 @@ def _on_their_scales(
 
 def _responders(result: Comparable, channel: str, marker: str | None) -> Tested:
     names, columns = numbers_with_responders(result, channel, marker), result.measured.columns
-    parts = [
-        number._replace(title=columns[number.name].title)
-        for number in _on_their_scales(result, names, 0, marker)
-    ]
+    parts = []
+    for number in _on_their_scales(result, names, 0, marker):
+        column, rows = columns[number.name], number.rows
+        if column.quantity == GRANULARITY:  # Noise scatters diffuse cells, so they count as alike.
+            rows = np.maximum(rows, PUNCTATE)
+        parts.append(number._replace(rows=rows, title=column.title))
     return responders_in(responders_name(channel), parts)
 
 

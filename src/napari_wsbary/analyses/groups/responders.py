@@ -12,7 +12,7 @@ from napari_wsbary.stats.moments import Sample
 from napari_wsbary.stats.tails import beyond_control, from_control, responding_share, tail_scores
 
 _NEARLY = 0.7  # Of the largest gap.
-_FEWEST, _MOST = 0.05, 0.6  # The shares that count as some of the cells.
+_FEWEST, _MOST = 0.1, 0.6  # The shares that count as some of the cells.
 _LAGGING, _LEADING = 0.25, 0.9  # Quantiles.
 _LAGGING_PART = 1 / 3  # The most that the lagging cells move, as a part of what the leading do.
 
