@@ -79,7 +79,7 @@ def rim():
         shares = rates(partial(outcomes, design))
         case = f"a rim in cells of half the area, {name}: called changed; unwarned; adjusted"
         row(case, "any; 5%; 10%", listed(shares), shares[1] < 0.05 and shares[2] < 0.1)
-        case = f"that rim 30% stronger, adjusted for the perimeter too, {name}: called stronger; called weaker"
+        case = f"that rim 30% stronger, with the perimeter too, {name}: called stronger; weaker"
         row(case, "", listed(rates(partial(is_stronger, design))))
 
 
