@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from napari_wsbary.stats.contrasts import Contrast
-from napari_wsbary.stats.moments import Sample
+from napari_wsbary.stats.moments import Sample, rounding_floor
 from napari_wsbary.stats.wells import WellMeans, Wells
 
 USUAL_CELLS = 50  # In a well.
@@ -30,6 +30,8 @@ class Change(NamedTuple):
     """The part of that variance that the sampling of cells is expected to give."""
     spread: np.ndarray
     """The same, as if no well had more than the usual cells. It says how much the cells vary."""
+    varies: np.ndarray
+    """Whether the wells differ by more than rounding."""
     residuals: np.ndarray
     """(the pool's freedom, columns): they say which columns vary together."""
 
@@ -62,7 +64,10 @@ class Pool:
         cells = measure.counts[wells]
         of_wells = (residuals**2).sum(axis=0) / max(pooled_freedom, 1)
         of_cells = measure.scatters[wells].sum(axis=0) / max((cells - 1).sum(), 1)
-        if not by_column:
+        rounding = rounding_floor(measure.means, 1e-5)
+        if by_column:
+            rounding /= len(of_wells)
+        else:
             of_wells, of_cells = of_wells.sum(keepdims=True), of_cells.sum(keepdims=True)
 
         sampling = of_cells * (weights**2 / cells).sum()
@@ -75,6 +80,7 @@ class Pool:
             freedom=self._freedom(measure.means),
             sampling=sampling,
             spread=of_cells * (weights**2 / cells.clip(max=USUAL_CELLS)).sum(),
+            varies=moments.square[0] + of_wells > rounding,
             residuals=self._basis @ residuals,
         )
 

@@ -59,7 +59,8 @@ class Rotatable(NamedTuple):
         residuals *= np.sqrt(freedom * noise / total)
         rest = moderation.constant * change.spread + freedom * noise
         vectors = np.vstack([change.difference, residuals]) / np.sqrt(rest + squares)
-        return cls(vectors, rest)
+        # A constant has no spread to moderate it, so its rounding would outscore any finding.
+        return cls(vectors * change.varies, rest)
 
     @property
     def is_summed(self) -> bool:
