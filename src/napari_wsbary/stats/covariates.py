@@ -38,7 +38,8 @@ class Fit(NamedTuple):
         covariates = covariates - covariates[is_used].mean(axis=0)
         covariates, rows = (np.where(is_used[:, None], part, np.nan) for part in (covariates, rows))
         causes, effects = wells.deviations(covariates)[is_used], wells.deviations(rows)[is_used]
-        solver = np.linalg.pinv(causes, 1e-9)
+        scales = _scales(causes)
+        solver = np.linalg.pinv(causes / scales, 1e-9) / scales[:, None]
         slopes = solver @ effects
         variance = ((effects - causes @ slopes) ** 2).sum(axis=0) / freedom
         return cls(covariates, slopes, solver @ solver.T, variance)
@@ -77,10 +78,32 @@ def overlap(first: np.ndarray, second: np.ndarray) -> bool:
         return False
     deviations = np.vstack([first - first.mean(axis=0), second - second.mean(axis=0)])
     gap = second.mean(axis=0) - first.mean(axis=0)
-    parting = np.linalg.pinv(deviations.T @ deviations) @ gap
+    scales = _scales(deviations)
+    deviations /= scales
+    parting = np.linalg.pinv(deviations.T @ deviations) @ (gap / scales) / scales
     first, second = (np.c_[side, side @ parting] for side in (first, second))
     shares = np.maximum(_share_within(first, second), _share_within(second, first))
     return bool(shares.min() >= _LEAST_OVERLAP)
+
+
+def within_pairs(covariates: np.ndarray, contrast: Contrast) -> np.ndarray:
+    """Less the middle of each cell's replicate, since only its own cells are set against it."""
+    if contrast.over != "paired":
+        return covariates
+    has_values = np.isfinite(covariates).all(axis=1, keepdims=True)
+    means = contrast.well_means(np.where(has_values, covariates, np.nan))
+    group_count = len(contrast.groups)
+    middles = means.reshape(-1, group_count, covariates.shape[1]).mean(axis=1)
+    cells, cell_counts = contrast.wells.indices, np.diff(contrast.wells.indptr[::group_count])
+    centred = np.full_like(covariates, np.nan)
+    centred[cells] = covariates[cells] - middles.repeat(cell_counts, axis=0)
+    return centred
+
+
+def _scales(deviations: np.ndarray) -> np.ndarray:
+    """The length of each column, so that no covariate is lost for the unit that it is in."""
+    lengths = np.linalg.norm(deviations, axis=0)
+    return np.where(lengths > 0, lengths, 1)
 
 
 def _share_within(cells: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -16,6 +16,10 @@ from napari_wsbary.stats.moments import Sample, rounding_floor
 from napari_wsbary.stats.wells import WellMeans, Wells
 
 USUAL_CELLS = 50  # In a well.
+MOST_FREEDOM = 100
+"""Of a rotation. More would find next to nothing more, and its cost grows with the cube."""
+LEAST_SPREAD = 0.1
+"""Of a column, over the mean of its row. A nearly empty patch would else outscore any finding."""
 
 
 class Change(NamedTuple):
@@ -50,8 +54,8 @@ class Pool:
         )
         self._contrast = replace(contrast, wells=choice)  # It takes the wells' means for cells.
 
-        self.freedom = self._freedom(np.zeros((len(wells), 1)))
-        """That of a measure which every well has."""
+        self.freedom = min(self._freedom(np.zeros((len(wells), 1))), MOST_FREEDOM)
+        """That of the rotations, and of a measure which every well has."""
         directions, _ = self._residuals(rng.normal(size=(len(wells), max(self.freedom, 1))))
         self._basis = np.linalg.qr(directions)[0].T
 
@@ -72,14 +76,15 @@ class Pool:
 
         sampling = of_cells * (weights**2 / cells).sum()
         noise = np.maximum(moments.noise[0], of_wells * (weights**2).sum())
-        if self._is_lopsided:  # A few wells can agree by chance.
+        if self._is_lopsided or measure.is_whole:  # A few wells can agree by chance, or tie.
             noise = np.maximum(noise, sampling)
+        spread = of_cells * (weights**2 / cells.clip(max=USUAL_CELLS)).sum()
         return Change(
             difference=moments.difference[0].astype(float),
             noise=noise,
             freedom=self._freedom(measure.means),
             sampling=sampling,
-            spread=of_cells * (weights**2 / cells.clip(max=USUAL_CELLS)).sum(),
+            spread=spread.clip(LEAST_SPREAD * spread.mean()),
             varies=moments.square[0] + of_wells > rounding,
             residuals=self._basis @ residuals,
         )

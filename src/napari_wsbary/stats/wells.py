@@ -10,7 +10,7 @@ from napari_wsbary.core.design import Design
 
 
 class WellMeans(NamedTuple):
-    """Each has a row for each well."""
+    """Each array has a row for each well."""
 
     means: np.ndarray
     """NaN where no cell has a value."""
@@ -18,6 +18,8 @@ class WellMeans(NamedTuple):
     """The cells that have a value."""
     scatters: np.ndarray
     """The sums of their squared distances from the mean."""
+    is_whole: bool
+    """Whether every cell has one whole number, such as a count."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Wells:
         with np.errstate(invalid="ignore"):
             means = members @ rows / counts[:, None]
         deviations = rows - means.astype(rows.dtype)[self.of_cell]
-        return WellMeans(means, counts, members @ deviations**2)
+        is_whole = rows.shape[1] == 1 and not (rows[cells] % 1).any()
+        return WellMeans(means, counts, members @ deviations**2, is_whole)
 
     def deviations(self, rows: np.ndarray) -> np.ndarray:
         """Each cell's row less the mean of its well. It is NaN for a cell that has no group."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.groups.testing import LEVEL
+from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.rendering.images import Rendering

@@ -14,6 +14,7 @@ from napari_wsbary.analyses.groups.measures import (
     Comparable,
     Tested,
     map_name,
+    maps_of,
     testable_numbers,
 )
 from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, is_of_compartments
@@ -23,11 +24,14 @@ from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY
 from napari_wsbary.core.channels import channel_named
+from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
 
 TESTS = "auto", "classic"
 ALL = "all"
+_LEAST_NUCLEAR = 2  # The nucleus/cytoplasm of a nuclear stain.
+_MOST_DIFFUSE = 0.05  # The share of its cells that may have less.
 
 _USUAL_OF_A_CELL = "area", "size", "elongation", "solidity", "convexity", "total_intensity"
 _WITH_RESPONDERS = NUCLEUS_OVER_CYTOPLASM, "membrane enrichment", GRANULARITY
@@ -72,11 +76,22 @@ def corrections_for(
         covariates = _names_among("adjust_for", adjust_for, known_covariates(result))
     if relative_to is None:
         return Corrections(tuple(covariates))
+    if not result.channels:
+        raise InputError(
+            "relative_to= needs channels, and these cells have only shapes. Drop it.",
+            option="relative_to",
+        )
     marker = result.channels[channel_named(result.channels, relative_to, "relative_to")]
     if len(result.channels) == 1:
         raise InputError(
             f"relative_to={relative_to!r} is the only channel, so nothing can be divided by it. "
             "Drop it, or add the protein's channel.",
+            option="relative_to",
+        )
+    if not maps_of(result).has_signal[:, result.channels.index(marker)].any():
+        raise InputError(
+            f"relative_to={relative_to!r} has no signal in any cell, so nothing can be divided by "
+            "it. Choose a channel that fills the cells, or drop it.",
             option="relative_to",
         )
     return Corrections(tuple(covariates), marker)
@@ -87,8 +102,12 @@ def known_covariates(result: Comparable) -> list[str]:
     table = result.measured
     names = [name for name, column in testable_numbers(table).items() if column.kind != "angle"]
     for name in table.feature_names:
-        values = [value for value in table.feature(name) if value is not None]
-        if name not in names and values and all(isinstance(value, Real) for value in values):
+        values = [value for value in table.feature(name) if as_name(value) is not None]
+        if (
+            name not in table.measures
+            and values
+            and all(isinstance(value, Real) for value in values)
+        ):
             names.append(name)
     return names
 
@@ -104,6 +123,18 @@ def wider_covariates(result: Comparable, names: Sequence[str]) -> list[str]:
     """These, and with any size the other sizes. A cell that shrank has a long edge for its area."""
     sizes = sizes_of(result)
     return list(dict.fromkeys([*names, *sizes] if set(names) & set(sizes) else names))
+
+
+def nuclear_stain_of(result: Comparable) -> str | None:
+    """One that is only guessed must be nuclear in nearly all cells, or it may be the response."""
+    if not isinstance(result, Atlas) or result.nuclear_stain is None:
+        return None
+    stain = result.channels[result.nuclear_stain]
+    column = result.measured.find(NUCLEUS_OVER_CYTOPLASM, stain)
+    if result.finding.nucleus_channel is not None or column is None:
+        return stain
+    is_diffuse = result.measured.numbers[column] < _LEAST_NUCLEAR
+    return stain if is_diffuse.mean() <= _MOST_DIFFUSE else None
 
 
 def responders_name(channel: str) -> str:
@@ -217,8 +248,8 @@ def _not_classic(result: Comparable) -> set[str]:
 def _unusual(result: Comparable, marker: str | None) -> set[str]:
     """What is tested on request only. Of a nuclear stain, that is all but its map."""
     aside = {FILAMENTS} if result.measured.find("length", FILAMENTS) else set()
-    if isinstance(result, Atlas) and result.nuclear_stain is not None and len(result.channels) > 1:
-        aside.add(result.channels[result.nuclear_stain])
+    if (stain := nuclear_stain_of(result)) is not None:
+        aside.add(stain)
     unusual = set(map(responders_name, aside))
     for name, column in result.measured.measures.items():
         if column.channel is None:

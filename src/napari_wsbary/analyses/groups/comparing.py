@@ -15,11 +15,12 @@ from napari_wsbary.analyses.groups.choosing import (
     check_test_options,
     chosen_measures,
     corrections_for,
-    is_divided,
 )
 from napari_wsbary.analyses.groups.confounds import groups_overlap
+from napari_wsbary.analyses.groups.corrected import about_the_covariates, about_the_marker
 from napari_wsbary.analyses.groups.doubts import doubts_about_fields, groups_without_cells
-from napari_wsbary.analyses.groups.likeness import CONFOUNDED, likeness_of
+from napari_wsbary.analyses.groups.imaging import unlike_backgrounds, unlike_widths
+from napari_wsbary.analyses.groups.likeness import likeness_of
 from napari_wsbary.analyses.groups.measures import Comparable, map_name, mapped_channels, maps_of
 from napari_wsbary.analyses.groups.outlines import doubts_about_outlines
 from napari_wsbary.analyses.groups.plan import GroupPlan, Trend, plan_for
@@ -27,19 +28,19 @@ from napari_wsbary.analyses.groups.preparing import check_covariates, prepared
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.tabulating import table_of
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
-from napari_wsbary.analyses.groups.unseen import about_empty_cytoplasm, about_missing_values
-from napari_wsbary.cells.network_numbers import TRACED_WIDTH
+from napari_wsbary.analyses.groups.unseen import (
+    about_empty_cytoplasm,
+    about_missing_values,
+    about_untested,
+)
 from napari_wsbary.cells.skipping import WITHOUT_FILAMENTS
-from napari_wsbary.cells.table import CellTable, Rule
+from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.core.options import check_count, unused
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.rendering.images import checked_smoothing
-
-_LARGE_SHIFT = 0.2  # Of the signal.
-_UNLIKE_WIDTHS = 1.25  # The cells of one dish differ by nearly as much.
 
 
 def check_cells(result: object, function: str) -> None:
@@ -128,18 +129,23 @@ def _compare(
 
     channels = mapped_channels(result, names)
     differences, scores, unlocated = _changes(result, plan, channels, findings)
-    notes += _about_corrections(result, names, corrections, apart)
-    notes += _about_unlocated([group for group in unlocated if group not in apart])
+    if corrections.marker is not None:
+        notes += about_the_marker(result, corrections.marker, names)
+    if covariates:
+        notes += about_the_covariates(result, plan, covariates, apart)
+    has_maps = dict(zip(plan.names[1:], np.isfinite(differences).any(axis=(1, 2)), strict=True))
+    notes += _about_unlocated(plan, [group for group in unlocated if has_maps[group]])
     if channels:
         unit = unit_label(result.population.unit)
         notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
     if request.measures is None and not plan.classic:
         text = f"The {len(names)} usual measures were tested. measures= chooses others, or 'all'."
         notes += (Note(text),)
-    notes += likeness.notes + about_missing_values(plan, measures)
+    notes += likeness.notes + about_missing_values(result, plan, measures, covariates)
+    notes += about_untested(plan, {name: findings[name] for name in findings if name not in apart})
     notes += about_empty_cytoplasm(result, plan, measures, corrections.marker)
-    notes += _unlike_backgrounds(result.measured, plan)
-    notes += _unlike_widths(result.measured, plan, result.population.unit)
+    notes += unlike_backgrounds(result.measured, plan)
+    notes += unlike_widths(result.measured, plan, result.population.unit)
     notes += tuple(note for note in result.notes if note.kind == WITHOUT_FILAMENTS)
     return GroupComparison(
         result=result,
@@ -197,73 +203,12 @@ def _changes(
     return differences, scores, tuple(unlocated)
 
 
-def _about_unlocated(groups: Sequence[str]) -> tuple[Note, ...]:
+def _about_unlocated(plan: GroupPlan, groups: Sequence[str]) -> tuple[Note, ...]:
     if not groups:
         return ()
+    units, unit = ("replicates", "experiment") if plan.by_replicate else ("cells", "cell")
     text = (
-        f"For {some_of(groups)} there are too few replicates to locate a change, or too unlike "
-        "ones, so nothing is outlined. Each experiment's own map is shown: look for what they "
-        "share."
-    )
-    return (warning(text),)
-
-
-def _about_corrections(
-    result: Comparable, names: Sequence[str], corrections: Corrections, apart: Sequence[str]
-) -> tuple[Note, ...]:
-    """`apart` are the groups that have no cells like the control's."""
-    notes = []
-    if corrections.marker is not None:
-        text = f"Maps and ratios were divided by those of {corrections.marker!r}."
-        if undivided := [name for name in names if not is_divided(result, name)]:
-            text += f" The other measures were not: {some_of(undivided)}."
-        notes.append(Note(text))
-    covariates = ", ".join(map(repr, corrections.covariates))
-    if covariates:
-        notes.append(Note(f"The tests are among cells that are alike in {covariates}."))
-    if apart:
-        text = (
-            f"The cells of {some_of(apart)} do not overlap with the control's in {covariates}, so "
-            "the treatment and that difference cannot be told apart, and nothing was tested there. "
-            "It takes cells that are alike in both groups."
-        )
-        notes.append(warning(text, CONFOUNDED))
-    return tuple(notes)
-
-
-def _unlike_backgrounds(table: CellTable, plan: GroupPlan) -> tuple[Note, ...]:
-    """Warnings on backgrounds that differ by much of their channel's signal, or of themselves."""
-    import pandas as pd
-
-    notes = []
-    for name, column in table.columns.items():
-        if column.quantity != "background":
-            continue
-        backgrounds = pd.Series(table.numbers[column])
-        levels = [backgrounds.iloc[plan.design.members(group)].median() for group in plan.names]
-        signal = pd.Series(table.numbers[table.find("mean", column.channel) or column])
-        if np.ptp(levels) > _LARGE_SHIFT * signal.abs().median() > 0:
-            text = (
-                f"The {name} differs between the groups, from {min(levels):.3g} to "
-                f"{max(levels):.3g}. Check that they were imaged alike."
-            )
-            notes.append(warning(text))
-    return tuple(notes)
-
-
-def _unlike_widths(table: CellTable, plan: GroupPlan, unit: str | None) -> tuple[Note, ...]:
-    """A finer tracing finds more filament in the same cell."""
-    import pandas as pd
-
-    if TRACED_WIDTH not in table.numbers:
-        return ()
-    widths = pd.Series(table.numbers[TRACED_WIDTH])
-    medians = pd.Series([widths.iloc[plan.design.members(group)].median() for group in plan.names])
-    if not medians.max() > _UNLIKE_WIDTHS * medians.min():
-        return ()
-    text = (
-        f"The groups' filaments were traced at different widths, from {medians.min():.3g} to "
-        f"{medians.max():.3g} {unit_label(unit)}, which by itself changes their lengths and "
-        "counts. Check that the findings hold with one Filament width (filament_width=) for all."
+        f"For {some_of(groups)} there are too few {units} to locate a change, or too unlike "
+        f"ones, so nothing is outlined. Each {unit}'s own map is shown: look for what they share."
     )
     return (warning(text),)

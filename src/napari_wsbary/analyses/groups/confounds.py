@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.choosing import Corrections, sizes_of
+from napari_wsbary.analyses.groups.choosing import Corrections, nuclear_stain_of, sizes_of
 from napari_wsbary.analyses.groups.measures import Comparable, maps_of
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import covariates_of
@@ -13,7 +13,7 @@ from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM
 from napari_wsbary.cells.measurements import TOUCHING
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.stats.contrasts import Contrast
-from napari_wsbary.stats.covariates import overlap
+from napari_wsbary.stats.covariates import overlap, within_pairs
 from napari_wsbary.stats.estimates import estimate
 
 _LEVEL = 0.02
@@ -69,8 +69,9 @@ def like_geometry(
 
 def groups_overlap(result: Comparable, plan: GroupPlan, group: str, names: Sequence[str]) -> bool:
     """Whether each group of a contrast has cells like those of the next, in these columns."""
-    covariates = covariates_of(result, names)
-    sides = [covariates[plan.design.members(name)] for name in plan.contrasts[group].groups]
+    contrast = plan.contrasts[group]
+    covariates = within_pairs(covariates_of(result, names), contrast)
+    sides = [covariates[plan.design.members(name)] for name in contrast.groups]
     return all(map(overlap, sides, sides[1:]))
 
 
@@ -83,17 +84,20 @@ def unlike_amounts(
     """The `channels` that are far brighter or dimmer in a group.
 
     A smaller difference counts too in those channels that seem to have `moved` in that group.
+    The nuclear stain counts only then.
     """
     if not channels:
         return []
     table = result.measured
-    amounts = maps_of(result).amounts()
+    amounts, nuclear_stain = maps_of(result).amounts(), nuclear_stain_of(result)
     confounds = []
     for channel in channels:
         logarithms = _logarithms(amounts[:, result.channels.index(channel)], lifted=True)
         mean = table.find("mean", channel) or table.find("length/area", channel)
         columns = tuple(table.names_of([mean]))
         for group, contrast in plan.contrasts.items():
+            if channel == nuclear_stain and channel not in moved[group]:
+                continue
             gap = _clear_gap(logarithms, plan, contrast, _AMOUNT_GAPS)
             is_large = abs(gap) >= _AMOUNT_GAPS[1]
             is_suspect = gap and channel in moved[group]

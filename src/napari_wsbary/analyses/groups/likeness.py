@@ -13,7 +13,7 @@ from napari_wsbary.analyses.groups.confounds import (
     unlike_geometry,
 )
 from napari_wsbary.analyses.groups.measures import Comparable, Tested
-from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
+from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
 from napari_wsbary.analyses.groups.testing import Finding, Findings, findings_of
 from napari_wsbary.analyses.groups.verdict import LEVEL, Verdict
@@ -69,7 +69,7 @@ def likeness_of(
             like = findings_of(plan, like_measures[covariates], seed, group)
             like_rows |= {(group, row.measure): row for row in like.rows}
             holding = {
-                name: _has_changed(verdict)
+                name: verdict
                 for name, verdict in like.verdicts.items()
                 if name in changed[group] and np.isfinite(verdict.p_adjusted)
             }
@@ -81,7 +81,7 @@ def likeness_of(
     }
     channels = dict.fromkeys(channel for names in places.values() for channel in names)
     amounts = unlike_amounts(result, plan, channels, moved)
-    notes = _at_most_a_few(texts) + _about_amounts(amounts)
+    notes = _at_most_a_few(texts, plan) + _about_amounts(amounts, plan)
     return Likeness(confounds + amounts, like_rows, notes)
 
 
@@ -96,8 +96,14 @@ def _in_words(names: Sequence[str]) -> str:
     return f"{_in_words(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1} others"
 
 
-def _subject(group: str) -> str:
-    if group == TREND:
+def _cells_of(groups: Sequence[str], plan: GroupPlan) -> str:
+    """Words that follow "the cells". A trend is no group of them."""
+    names = [group for group in groups if group in plan.names]
+    return f"of {some_of(names)}" if names else "at the two ends of the trend"
+
+
+def _subject(group: str, plan: GroupPlan) -> str:
+    if group not in plan.names:
         return "The cells at the two ends of the trend differ"
     return f"The cells of {group!r} differ from the control's"
 
@@ -105,14 +111,14 @@ def _subject(group: str) -> str:
 def _about_geometry(
     confounds: Sequence[Confound],
     changed: Sequence[str],
-    holding: Mapping[str, bool] | None,
+    holding: Mapping[str, Verdict] | None,
     covariates: Sequence[str],
     plan: GroupPlan,
 ) -> str:
-    """`holding` says of each finding that was tested again whether it holds among like cells."""
+    """`holding` has the verdict among like cells on each finding that was tested again."""
     differences = " and in ".join(confound.words for confound in confounds)
     sentences = [
-        f"{_subject(confounds[0].group)} in {differences}, which alone can change "
+        f"{_subject(confounds[0].group, plan)} in {differences}, which alone can change "
         f"{_in_words(changed)}."
     ]
     if not confounds[0].overlaps:
@@ -121,9 +127,14 @@ def _about_geometry(
         )
         return " ".join(sentences)
     holding = holding or {}
-    if held := [name for name, holds in holding.items() if holds]:
+    held = [name for name, verdict in holding.items() if verdict.p_adjusted < LEVEL]
+    lost = [name for name, verdict in holding.items() if not _has_changed(verdict)]
+    outlined = [name for name in holding if name not in held + lost]
+    if held:
         sentences.append(f"Among cells of like geometry, the change holds in {_in_words(held)}.")
-    if lost := [name for name, holds in holding.items() if not holds]:
+    if outlined:
+        sentences.append(f"Among like cells, a place is still outlined in {_in_words(outlined)}.")
+    if lost:
         sentences.append(f"Among cells of like geometry, none is found in {_in_words(lost)}.")
     remedy = f"adjust_for={list(covariates)!r}"
     if plan.classic:
@@ -132,25 +143,25 @@ def _about_geometry(
     return " ".join(sentences)
 
 
-def _at_most_a_few(texts: Mapping[str, str]) -> tuple[Note, ...]:
+def _at_most_a_few(texts: Mapping[str, str], plan: GroupPlan) -> tuple[Note, ...]:
     """Warnings from the text about each group."""
     sentences = list(texts.values())[:_MOST_WARNINGS]
     if others := list(texts)[_MOST_WARNINGS:]:
-        sentences.append(
-            f"The cells of {some_of(others)} differ in size, nuclear share or crowding too. See "
-            "the table's columns confound and like_p_adjusted."
-        )
+        text = f"The cells {_cells_of(others, plan)} differ in size, nuclear share or crowding too."
+        if not plan.classic:
+            text += " See the table's columns confound and like_p_adjusted."
+        sentences.append(text)
     return tuple(warning(sentence, CONFOUNDED) for sentence in sentences)
 
 
-def _about_amounts(confounds: Sequence[Confound]) -> tuple[Note, ...]:
+def _about_amounts(confounds: Sequence[Confound], plan: GroupPlan) -> tuple[Note, ...]:
     """One warning for each channel."""
     notes = []
     for channel in dict.fromkeys(confound.channel for confound in confounds):
         first, *others = (confound for confound in confounds if confound.channel == channel)
-        text = f"{_subject(first.group)} in {first.words}"
+        text = f"{_subject(first.group, plan)} in {first.words}"
         if others:
-            text += f", and so do those of {some_of([confound.group for confound in others])}"
+            text += f", and so do those {_cells_of([confound.group for confound in others], plan)}"
         text += (
             ". Unspecific stain and noise count for more in dim cells, which alone can change "
             "where it seems to be. Check a finding about its place with a stain of cells that lack "

@@ -101,7 +101,8 @@ class Tested(NamedTuple):
                 return np.asarray(np.exp(differences))
             if self.scale == "odds":
                 middle = _mean_of_groups(contrast, self.rows)
-                before, after = ((middle + side * differences).clip(0, 1) for side in (-0.5, 0.5))
+                shares = np.array([middle - differences / 2, middle + differences / 2])
+                before, after = shares.round(12).clip(0, 1)  # So that all or none stays exact.
                 return np.asarray(after * (1 - before) / (before * (1 - after)))
         return differences
 

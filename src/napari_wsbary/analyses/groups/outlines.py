@@ -18,7 +18,9 @@ def doubts_about_outlines(atlas: Atlas, plan: GroupPlan) -> tuple[Note, ...]:
     """Warnings where the stain that gave the outlines differs, and the cells' size does too."""
     table, warnings = atlas.cell_table, []
     remedy = "with another Cell stain (cell_channel=)"
+    size = "the size of the cells"
     if atlas.nucleus is not None:
+        size += " (by itself, or beside their nuclei)"
         remedy += ", with outline='ring', or by the column nucleus/ring"
     for channel in atlas.outlining_channels:
         groups = [
@@ -31,7 +33,7 @@ def doubts_about_outlines(atlas: Atlas, plan: GroupPlan) -> tuple[Note, ...]:
         ]
         if groups:
             text = (
-                f"In {some_of(groups)}, both the size of the cells and the channel {channel!r}, by "
+                f"In {some_of(groups)}, both {size} and the channel {channel!r}, by "
                 "which they were outlined, differ from the control's. The outlines may be "
                 f"following that stain. Check the finding {remedy}."
             )

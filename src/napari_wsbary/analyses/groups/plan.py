@@ -312,7 +312,8 @@ def about_wells(plan: GroupPlan) -> tuple[Note, ...]:
         if contrast.unused:
             text = (
                 f"{name}: a well is missing in {some_of(contrast.unused)}, so the other replicates "
-                "were paired."
+                f"were paired. That leaves {several(contrast.counts()[0], 'pair')}, and "
+                f"{several(_unpaired_cells(plan, contrast), 'cell')} untested."
             )
             notes.append(Note(text))
         elif contrast.over != "nested":
@@ -327,3 +328,8 @@ def about_wells(plan: GroupPlan) -> tuple[Note, ...]:
             )
             notes.append(warning(text))
     return tuple(notes)
+
+
+def _unpaired_cells(plan: GroupPlan, contrast: Contrast) -> int:
+    cell_count = sum(len(plan.design.members(group)) for group in contrast.groups)
+    return cell_count - len(contrast.wells.indices)

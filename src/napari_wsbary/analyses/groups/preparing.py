@@ -20,9 +20,10 @@ from napari_wsbary.analyses.groups.measures import (
 )
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.ratios import fold_measure, is_fold, values_of
-from napari_wsbary.analyses.groups.responders import responders_in
-from napari_wsbary.cells.texture import GRANULARITY, PUNCTATE
+from napari_wsbary.analyses.groups.responders import for_tails, responders_in
+from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import some_of
 from napari_wsbary.stats.covariates import Adjustment, Fit
 
 THINNEST = 0.05
@@ -56,17 +57,27 @@ def covariates_of(result: Comparable, names: Sequence[str]) -> np.ndarray:
             (measure,) = _on_their_scales(result, [name], 0, None)
             columns.append(measure.rows[:, 0])
         else:
-            columns.append(np.array(table.feature(name), float))
-    return np.column_stack(columns)
+            values = table.feature(name)
+            columns.append(np.array([value if as_name(value) else None for value in values], float))
+    covariates = np.column_stack(columns)
+    return np.where(np.isfinite(covariates), covariates, np.nan)
 
 
 def check_covariates(result: Comparable, plan: GroupPlan, names: Sequence[str]) -> None:
     """Refuse a column whose effect no well can show, since all of its cells have one value."""
-    for name in names:
-        values = covariates_of(result, [name])
-        deviations = np.abs(np.nan_to_num(plan.wells.deviations(values)))
-        if deviations.max() <= 1e-9 * np.abs(np.nan_to_num(values)).max():
-            unit = "well" if plan.by_replicate else "group"
+    if not names:
+        return
+    unit = "well" if plan.by_replicate else "group"
+    covariates = covariates_of(result, names)
+    if Fit.of(covariates, covariates, plan.wells) is None:
+        raise InputError(
+            f"adjust_for= takes its slopes from the cells within each {unit}, and too few of them "
+            f"have a value of {some_of(names)}. Add cells, or drop a column.",
+            option="adjust_for",
+        )
+    for name, values in zip(names, covariates.T, strict=True):
+        deviations = np.abs(np.nan_to_num(plan.wells.deviations(values[:, None])))
+        if deviations.max() <= 1e-9 * np.nanmax(np.abs(values)):
             raise InputError(
                 f"adjust_for= has {name!r}, which is the same for all cells of a {unit}, so its "
                 "effect cannot be told from the treatment's. Drop it. A day or a batch belongs in "
@@ -97,12 +108,8 @@ def _on_their_scales(
 
 def _responders(result: Comparable, channel: str, marker: str | None) -> Tested:
     names, columns = numbers_with_responders(result, channel, marker), result.measured.columns
-    parts = []
-    for number in _on_their_scales(result, names, 0, marker):
-        column, rows = columns[number.name], number.rows
-        if column.quantity == GRANULARITY:  # Noise scatters diffuse cells, so they count as alike.
-            rows = np.maximum(rows, PUNCTATE)
-        parts.append(number._replace(rows=rows, title=column.title))
+    numbers = _on_their_scales(result, names, 0, marker)
+    parts = [for_tails(number, columns[number.name]) for number in numbers]
     return responders_in(responders_name(channel), parts)
 
 

@@ -1,11 +1,13 @@
 """Responses that only some of a group's cells show."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_wsbary.analyses.groups.measures import Tested
+from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.texture import GRANULARITY, PUNCTATE
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.estimates import Estimate, estimate
 from napari_wsbary.stats.moments import Sample
@@ -40,7 +42,9 @@ class Tail(NamedTuple):
 
     def estimate(self, contrast: Contrast) -> Estimate:
         """How much larger the share of cells beyond the control's range is."""
-        return estimate(contrast, self._is_beyond(contrast)[:, None], is_share=True)
+        gain = estimate(contrast, self._is_beyond(contrast)[:, None], is_share=True)
+        low, high = np.clip([gain.low, gain.high], -1, 1).tolist()
+        return gain._replace(low=low, high=high)
 
     def share(self, contrast: Contrast) -> float:
         return responding_share(contrast, self.number.rows[:, 0], self.rises)
@@ -67,6 +71,14 @@ class Tail(NamedTuple):
         return beyond_control(contrast, self.number.rows[:, 0], self.rises)
 
 
+def for_tails(number: Tested, column: Column) -> Tested:
+    """The number as responders are sought in it."""
+    rows = number.rows
+    if column.quantity == GRANULARITY:  # Noise scatters diffuse cells, so they count as alike.
+        rows = np.maximum(rows, PUNCTATE)
+    return number._replace(rows=rows, title=column.title)
+
+
 def responders_in(name: str, numbers: Sequence[Tested]) -> Tested:
     """The measure that looks for cells in the tails of these numbers."""
     rows = np.hstack([number.rows for number in numbers])
@@ -84,14 +96,36 @@ def strongest_tail(contrast: Contrast, measure: Tested) -> Tail:
     scores = tail_scores(contrast, np.hstack([number.rows for number in numbers]))
     gaps = np.nan_to_num(Sample(contrast, scores).observed().difference[0])
     # When all cells shift, one tail fills as the other empties. It is then the one that fills.
-    if gaps.max() < _NEARLY * np.abs(gaps).max():
-        gaps = np.abs(gaps)
     tails = [Tail(number, rises) for rises in (True, False) for number in numbers]
-    return tails[int(gaps.argmax())]
+    if gaps.max() >= _NEARLY * np.abs(gaps).max():
+        return tails[int(gaps.argmax())]
+    emptied = tails[int(gaps.argmin())]
+    opposite = emptied._replace(rises=not emptied.rises)
+    # Cells that tie at the far end share a middling rank, so their scores hardly show it fill.
+    return opposite if opposite.share(contrast) > _MOST else emptied
 
 
-def partial_response(contrast: Contrast, measure: Tested) -> Response | None:
-    """What a finding in this measure says, if it is that only some cells respond."""
-    if not measure.is_number and not measure.parts:
-        return None
-    return strongest_tail(contrast, measure).partial_response(contrast)
+def partial_responses(
+    contrast: Contrast, findings: Sequence[Tested], columns: Mapping[str, Column]
+) -> list[Response]:
+    """Of one contrast's findings about channels, those that only some of the cells show.
+
+    A channel has none if most cells respond in another of its numbers.
+    """
+    responses: dict[str, Response] = {}
+    channels_of_most = set()
+    for measure in findings:
+        if not measure.parts:
+            if not measure.is_number:
+                continue
+            measure = for_tails(measure, columns[measure.name])
+        tail = strongest_tail(contrast, measure)
+        if tail.share(contrast) > _MOST:
+            channels_of_most.add(columns[tail.number.name].channel)
+        elif response := tail.partial_response(contrast):
+            responses.setdefault(response.measure, response)
+    return [
+        response
+        for name, response in responses.items()
+        if columns[name].channel not in channels_of_most
+    ]

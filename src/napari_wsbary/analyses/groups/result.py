@@ -15,7 +15,7 @@ from napari_wsbary.analyses.chirality import (
     chirality_table,
     spoke_tilts,
 )
-from napari_wsbary.analyses.groups.choosing import Corrections, responders_name
+from napari_wsbary.analyses.groups.choosing import Corrections, nuclear_stain_of, responders_name
 from napari_wsbary.analyses.groups.confounds import Confound
 from napari_wsbary.analyses.groups.measures import (
     SHAPE,
@@ -29,14 +29,14 @@ from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
 from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, values_of
-from napari_wsbary.analyses.groups.responders import Response, partial_response
+from napari_wsbary.analyses.groups.responders import Response, partial_responses
 from napari_wsbary.analyses.groups.verdict import LEVEL
-from napari_wsbary.analyses.groups.wording import could_have_found, methods_of
+from napari_wsbary.analyses.groups.wording import change_in_words, could_have_found, methods_of
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import some_of
+from napari_wsbary.core.notes import several, some_of
 from napari_wsbary.rendering.images import Rendering
 
 if TYPE_CHECKING:
@@ -150,20 +150,23 @@ class GroupComparison(Result):
         rows = table[is_found & table["group"].isin(self.groups)]
         rows = rows.sort_values("p_adjusted", kind="stable")
         measures = self._prepared(list(rows["measure"].unique()))
-        responses: dict[tuple[str, str], Response] = {}
-        for row in rows.itertuples():
-            response = partial_response(self.plan.contrasts[row.group], measures[row.measure])
-            if response is not None:
-                responses.setdefault((row.group, response.measure), response)
-        return tuple(responses.values())
+        responses = []
+        for group in rows["group"].unique():
+            findings = [measures[name] for name in rows["measure"][rows["group"] == group]]
+            contrast = self.plan.contrasts[group]
+            responses += partial_responses(contrast, findings, self.result.measured.columns)
+        return tuple(responses)
 
     @property
     def detectable_changes(self) -> str:
         """A sentence on what the design could have found. The classic tests have none."""
-        columns = self.tested_columns
-        ratios = [name for name in columns if columns[name].quantity == NUCLEUS_OVER_CYTOPLASM]
-        amounts = [name for name in columns if columns[name].kind == "amount"]
-        return could_have_found(self._table, [*ratios, *amounts, *map(map_name, self.channels)])
+        stain, columns = nuclear_stain_of(self.result), self.tested_columns
+        numbers = [name for name in columns if columns[name].channel not in (None, stain)]
+        ratios = [name for name in numbers if columns[name].quantity == NUCLEUS_OVER_CYTOPLASM]
+        amounts = [name for name in numbers if columns[name].kind == "amount"]
+        maps = [map_name(channel) for channel in self.channels if channel != stain]
+        rows = self._table[self._table["group"].isin(self.groups)]
+        return could_have_found(rows, [*ratios, *amounts, *maps])
 
     @property
     def about_the_tests(self) -> list[str]:
@@ -199,8 +202,11 @@ class GroupComparison(Result):
         if table["p_adjusted"].isna().all():
             return f"{head} None of the {len(table)} tests could be made: see the warnings."
         differing = table[table["p_adjusted"] < LEVEL]
-        order = ["p_value"] if self.plan.classic else ["p_adjusted", "p_value"]
-        differing = differing.sort_values(order, kind="stable")
+        if self.plan.classic:
+            differing = differing.sort_values("p_value", kind="stable")
+        else:  # Responders come last, as they often only repeat what a number says.
+            differing = differing.assign(is_of_tails=differing["scale"] == "tails")
+            differing = differing.sort_values(["is_of_tails", "p_adjusted", "p_value"])
         is_outlined = (np.abs(self.scores) >= 1).any(axis=(0, 2))
         outlined = [name for name, is_so in zip(self.channels, is_outlined, strict=True) if is_so]
         if differing.empty and outlined:
@@ -214,15 +220,19 @@ class GroupComparison(Result):
                 f"does not show that nothing changed. {self.detectable_changes}"
             ).strip()
         words = {SHAPE: self.population.clouds_are, "size": "radius"}
-        phrases = [
-            f"{words.get(row.measure, row.measure)} ({row.group}, p = {row.p_adjusted:.2g})"
-            for row in differing[:_MOST_IN_SUMMARY].itertuples()
-        ]
+        phrases = []
+        for row in differing[:_MOST_IN_SUMMARY].itertuples():
+            details = [row.group, f"p = {row.p_adjusted:.2g}"]
+            if not self.plan.classic and row.group in self.groups:
+                details.insert(1, change_in_words(row.estimate, row.scale, row.unit))
+            name = words.get(row.measure, row.measure)
+            phrases.append(f"{name} ({', '.join(filter(None, details))})")
         if len(differing) > _MOST_IN_SUMMARY:
             phrases.append("and others")
+        have = "has" if len(differing) == 1 else "have"
         return (
-            f"{head} {len(differing)} of {len(table)} tests have an adjusted p under {LEVEL:g}: "
-            f"{', '.join(phrases)}.{self._about_partial_responses}"
+            f"{head} {len(differing)} of {several(len(table), 'test')} {have} an adjusted p under "
+            f"{LEVEL:g}: {', '.join(phrases)}.{self._about_partial_responses}"
         )
 
     @property

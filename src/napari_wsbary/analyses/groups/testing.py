@@ -11,7 +11,6 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.relabelling import adjustment_of, verdicts_by_relabelling
 from napari_wsbary.analyses.groups.responders import strongest_tail, tails_in
 from napari_wsbary.analyses.groups.rotating import verdicts_by_rotation
-from napari_wsbary.analyses.groups.verdict import LEVEL as LEVEL
 from napari_wsbary.analyses.groups.verdict import Verdict
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.stats.rotations import ROTATIONS
@@ -103,7 +102,9 @@ def how_tested(plan: GroupPlan, tests: Iterable[str]) -> str:
     """Sentences for a caption and the methods. `tests` is the table's column of that name."""
     units = "Each replicate's mean was the unit" if plan.by_replicate else "Cells were the units"
     if plan.rotates:
-        adjustment = f"within each family of measures by step-down max-T ({ROTATIONS:,} rotations)"
+        adjustment = f"for the measures by step-down max-T ({ROTATIONS:,} rotations)"
+        pairings = (contrast.over == "paired" for contrast in plan.contrasts.values())
+        tests = [f"rotation test over {'paired ' if pairs else ''}replicates" for pairs in pairings]
     else:
         rules = dict.fromkeys(adjustment_of(plan, contrast) for contrast in plan.contrasts.values())
         adjustment = f"for all measures by {' or '.join(rules)}"

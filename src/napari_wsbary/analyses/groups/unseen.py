@@ -1,13 +1,15 @@
 """Notes on the cells that a test lacks, and on those that it has by a rule of its own."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from napari_wsbary.analyses.groups.measures import Comparable, Tested
 from napari_wsbary.analyses.groups.plan import GroupPlan
+from napari_wsbary.analyses.groups.preparing import covariates_of
 from napari_wsbary.analyses.groups.ratios import is_of_compartments, values_of
+from napari_wsbary.analyses.groups.testing import Findings
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.stats.rates import Rate, fisher_p
 
@@ -16,31 +18,54 @@ _LEVEL = 0.01
 _GROUPS_NAMED = 4
 
 
-def about_missing_values(plan: GroupPlan, measures: Sequence[Tested]) -> tuple[Note, ...]:
+def about_missing_values(
+    result: Comparable, plan: GroupPlan, measures: Sequence[Tested], covariates: Sequence[str]
+) -> tuple[Note, ...]:
     """It is a warning where the groups lose unlike shares, for the rest may not be typical."""
+    notes = []
+    is_tested = plan.wells.of_cell >= 0
+    if covariates:
+        has_gap = is_tested & np.isnan(covariates_of(result, covariates)).any(axis=1)
+        is_tested &= ~has_gap
+        if has_gap.any():
+            rates = _by_group(plan, np.flatnonzero(has_gap))
+            text = f"Cells with a gap in adjust_for= were not tested at all: {_in_words(rates)}."
+            notes.append(_on_a_loss(text, _lose_unlike_shares(plan, rates)))
+
     names_by_cells = defaultdict(list)
     for measure in measures:
-        if not measure.parts:
-            is_missing = measure.is_missing & (plan.wells.of_cell >= 0)
-            names_by_cells[tuple(np.flatnonzero(is_missing))].append(measure.name)
-
-    notes = []
-    for cells, names in names_by_cells.items():
-        if not cells:
-            continue
-        rates = _by_group(plan, np.array(cells))
-        have = "has" if len(cells) == 1 else "have"
-        text = (
-            f"{several(len(cells), 'cell')} ({_in_words(rates)}) {have} no value of "
-            f"{some_of(names)}, as when there is no signal or no nucleus, and could not be tested "
-            "in that."
-        )
-        if any(_are_unlike(rate, rates[plan.control], len(rates) - 1) for rate in rates.values()):
-            text += " The groups lose unlike shares, which may be the effect itself: look at them."
-            notes.append(warning(text))
-        else:
-            notes.append(Note(text))
+        cells = np.flatnonzero(measure.is_missing & is_tested)
+        if len(cells) and not measure.parts:
+            names_by_cells[tuple(cells)].append(measure.name)
+    losses: dict[bool, list[str]] = {True: [], False: []}
+    for missing, names in names_by_cells.items():
+        rates = _by_group(plan, np.array(missing))
+        losses[_lose_unlike_shares(plan, rates)].append(f"{some_of(names)} ({_in_words(rates)})")
+    for are_unlike, phrases in losses.items():
+        if phrases:
+            text = (
+                f"Some cells have no value of {'; '.join(phrases)}, and could not be tested in "
+                "that. Such a cell has too little signal, or too little room, to measure it."
+            )
+            notes.append(_on_a_loss(text, are_unlike))
     return tuple(notes)
+
+
+def about_untested(plan: GroupPlan, findings: Mapping[str, Findings]) -> tuple[Note, ...]:
+    """A warning on the rows that have no p-value, though their groups have enough units."""
+    rows = [
+        row
+        for group, part in findings.items()
+        for row in part.rows
+        if np.isnan(row.p_adjusted) and max(plan.contrasts[group].counts()) > 1
+    ]
+    if not rows or plan.classic:
+        return ()
+    names = list(dict.fromkeys(row.measure for row in rows))
+    groups = list(dict.fromkeys(row.group for row in rows))
+    units = "wells" if plan.by_replicate else "cells"
+    text = f"For {some_of(groups)}, too few {units} have a value of {some_of(names)} to test it."
+    return (warning(text),)
 
 
 def about_empty_cytoplasm(
@@ -89,6 +114,17 @@ def _in_words(rates: dict[str, Rate]) -> str:
     if len(phrases) > _GROUPS_NAMED:
         phrases[_GROUPS_NAMED:] = ["..."]
     return ", ".join(phrases)
+
+
+def _on_a_loss(text: str, are_unlike: bool) -> Note:
+    if not are_unlike:
+        return Note(text)
+    doubt = "The groups lose unlike shares, which may be the effect itself: look at them."
+    return warning(f"{text} {doubt}")
+
+
+def _lose_unlike_shares(plan: GroupPlan, rates: dict[str, Rate]) -> bool:
+    return any(_are_unlike(rate, rates[plan.control], len(rates) - 1) for rate in rates.values())
 
 
 def _are_unlike(rate: Rate, other: Rate, tests: int) -> bool:

@@ -6,23 +6,38 @@ import numpy as np
 
 from napari_wsbary.analyses.groups.choosing import Corrections, wider_covariates
 from napari_wsbary.analyses.groups.measures import AMOUNTS, PATTERNS, Comparable
-from napari_wsbary.analyses.groups.plan import TREND, GroupPlan
+from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import THINNEST
+from napari_wsbary.analyses.groups.ratios import MOST_FOLD
 from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR, OF_MAPS, OF_NUMBERS, OF_TAILS
-from napari_wsbary.stats.pooling import USUAL_CELLS
+from napari_wsbary.cells.texture import PUNCTATE
+from napari_wsbary.stats.pooling import LEAST_SPREAD, USUAL_CELLS
 from napari_wsbary.stats.tails import CHANCE, POWER
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_EXAMPLES = 3
+_PLAUSIBLE = {"logarithm": 100, "odds": 100, "map": 10}  # The largest change on each scale.
+
+
+def change_in_words(estimate: float, scale: str, unit: str) -> str:
+    """Such as "1.8-fold". It is empty for a shape or a map, whose change has no direction."""
+    if scale in ("shape", "map") or not np.isfinite(estimate):
+        return ""
+    if scale in ("logarithm", "odds"):
+        return _fold(estimate)
+    if scale == "tails":
+        return f"{estimate:+.2g} in the {unit}"
+    change = np.format_float_positional(estimate, 2, fractional=False, trim="-", sign=True)
+    return change if unit == "difference" else f"{change} {unit}"
 
 
 def could_have_found(table: "pd.DataFrame", foremost: list[str]) -> str:
     """What the design finds four times in five, for a few measures, the `foremost` first."""
     if "detectable" not in table:
         return ""
-    rows = table[(table["group"] != TREND) & table["detectable"].notna()]
+    rows = table[table["detectable"].notna()]
     sizes = rows.groupby("measure", sort=False).agg(
         size=("detectable", "median"), scale=("scale", "first"), unit=("unit", "first")
     )
@@ -42,17 +57,21 @@ def methods_of(
     sentences = _about_rotations(plan, table) if plan.rotates else []
     if (table["scale"] == "logarithm").any():
         sentences.append(
-            "Sizes, amounts and ratios were tested as logarithms, and are given as fold changes of "
-            "their geometric means."
+            "Sizes, amounts and ratios that were positive in all cells were tested as logarithms, "
+            "and are given as fold changes of their geometric means."
         )
     if odds := list(table["measure"][table["scale"] == "odds"].unique()):
         sentences.append(
-            f"As some cells had next to no signal in one compartment, {', '.join(odds)} was tested "
-            "as r / (1 + r), and the fold change is that of the ratios which the means stand for."
+            f"For {', '.join(odds)}, some cells had a ratio r beyond {MOST_FOLD} or under "
+            f"1/{MOST_FOLD}, so r / (1 + r) was tested, and the fold change is that of the ratios "
+            "which the means stand for."
         )
     if (table["scale"] == "tails").any():
+        numbers = "ratios"
+        if corrections.marker is None:
+            numbers += f" and of its granularity (which counted for no less than {PUNCTATE})"
         sentences.append(
-            "Responders were sought in both tails of a channel's ratios and granularity, by "
+            f"Responders were sought in both tails of a channel's {numbers}, by "
             f"relative ranks to the power of {POWER} (after Conover and Salsburg 1988). Their "
             f"share is that beyond {1 - CHANCE:.0%} of the control's cells, less what chance gives."
         )
@@ -77,7 +96,10 @@ def methods_of(
 
 
 def _about_rotations(plan: GroupPlan, table: "pd.DataFrame") -> list[str]:
-    sentences = ["A number's own p-value and interval are those of a t-test of the wells' means."]
+    sentences = [
+        "A number's own p-value and interval are those of a t-test of the wells' means, a well "
+        "being one group's cells in one replicate."
+    ]
     is_lopsided = any(len(set(contrast.counts())) > 1 for contrast in plan.contrasts.values())
     if len(plan.names) > 2 or is_lopsided:
         sentences.append(
@@ -89,25 +111,33 @@ def _about_rotations(plan: GroupPlan, table: "pd.DataFrame") -> list[str]:
         "to be Gaussian, and turns the difference and the residuals of all measures together. Its "
         "statistic was a moderated t: to the residual sum of squares it added "
         f"{OF_NUMBERS.constant} times the variance from sampling up to {USUAL_CELLS} cells a well "
-        f"({OF_MAPS.constant} times for maps, {OF_TAILS.constant} for responders). No variance was "
-        "taken as less than the sampling of cells gives, or half of that for responders and places."
+        f"({OF_MAPS.constant} times for maps, {OF_TAILS.constant} for responders), and for no "
+        f"patch or tail less than {LEAST_SPREAD:.0%} of the mean over all. In the rotations, no "
+        "variance was taken as less than the sampling of cells gives, or half of that for "
+        "responders and places."
     )
     if {AMOUNTS, PATTERNS} <= set(table["family"]):
         sentences.append(
-            "Sizes and amounts were one family, whose p-values were multiplied by "
-            f"{AMOUNTS_FACTOR}, and all other measures another."
+            "Sizes, amounts and counts were adjusted as a family of their own, whose p-values were "
+            f"multiplied by {AMOUNTS_FACTOR}, and all other measures as another."
         )
     return sentences
 
 
+def _fold(ratio: float) -> str:
+    digits = 3 if 1 <= ratio < 1.2 else 2
+    return f"{np.format_float_positional(ratio, digits, fractional=False, trim='-')}-fold"
+
+
 def _size_in_words(name: str, size: float, scale: str, unit: str) -> str:
-    if not np.isfinite(size):
-        return f"no change of any size in {name}"
+    if size >= _PLAUSIBLE.get(scale, np.inf):
+        return f"no plausible change in {name}"
     if scale in ("logarithm", "odds"):
-        digits = 3 if size < 1.2 or size >= 100 else 2
-        return f"a {size:.{digits}g}-fold change in {name}"
+        fold = _fold(size)
+        article = "an" if fold.startswith(("8", "11-", "18-")) else "a"
+        return f"{article} {fold} change in {name}"
     if scale == "map":
-        return f"a change of {size:.2g} times the cell's mean at a typical place of {name}"
+        return f"a change of {size:.2g} times the cell's mean at a typical place of the {name}"
     if unit == "difference":
         return f"a difference of {size:.2g} in {name}"
     return f"a difference in {name} of {size:.2g} {unit}"
