@@ -146,4 +146,14 @@ def test_the_names_of_the_groups_do_not_matter(doubled):
     groups = doubled.table["group"].replace("treated", "a drug")
     renamed = wb.compare_groups(doubled, groups=groups).table
     assert renamed["estimate"].tolist() == pytest.approx(usual["estimate"].tolist())
-    assert renamed["p_adjusted"].tolist() == pytest.approx(usual["p_adjusted"].tolist(), abs=0.04)
+    assert renamed["p_adjusted"].tolist() == pytest.approx(usual["p_adjusted"].tolist())
+
+
+def test_a_measure_with_too_few_cells_for_a_slope_is_not_said_to_lack_them_all(doubled):
+    table = doubled.cell_table
+    column = table.columns["solidity"]
+    one_a_well = np.where(np.arange(48) % 8 == 0, table.numbers[column], np.nan)
+    sparse = replace(doubled, cell_table=table.with_numbers({column: one_a_well}))
+    tested = wb.compare_groups(sparse, measures="solidity", adjust_for="area")
+    assert "have a value of 'solidity' to test it" in words_of(tested.warnings)
+    assert "24 of 24" not in words_of(tested.notes)

@@ -32,11 +32,17 @@ class Wells:
     """(replicates, groups): the index of each well, or -1 where there is none."""
 
     @classmethod
-    def of(cls, design: Design, by_replicate: bool = True) -> Self:
-        """Unless they go `by_replicate`, each group is one well."""
+    def of(cls, design: Design, by_replicate: bool = True, control: str | None = None) -> Self:
+        """Unless they go `by_replicate`, each group is one well.
+
+        The `control` comes first, so that what it is called does not change the random rotations.
+        """
         cells = np.flatnonzero([group is not None for group in design.groups])
         grouped = design.subset(cells)
-        _, groups = np.unique(np.array(grouped.groups, str), return_inverse=True)
+        names = sorted(grouped.group_names, key=lambda name: (name != control, name))
+        groups = np.empty(len(cells), int)
+        for index, name in enumerate(names):
+            groups[grouped.members(name)] = index
         replicates = grouped.replicate_numbers() if by_replicate else np.zeros_like(groups)
         table = np.full((replicates.max() + 1, groups.max() + 1), -1)
         table[replicates, groups] = 0

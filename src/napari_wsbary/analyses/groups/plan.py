@@ -55,7 +55,7 @@ class GroupPlan:
     @cached_property
     def wells(self) -> Wells:
         """The sets of cells that were treated alike."""
-        return Wells.of(self.design, self.by_replicate)
+        return Wells.of(self.design, self.by_replicate, self.control)
 
     @cached_property
     def contrasts(self) -> dict[str, Contrast]:

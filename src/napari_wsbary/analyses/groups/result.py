@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -192,48 +193,58 @@ class GroupComparison(Result):
 
     @property
     def _about_the_differences(self) -> str:
-        table = self._table
-        units = "replicates" if self.plan.by_replicate else "cells"
-        head = f"{some_of(self.groups)} against {self.control}, tested over {units}."
-        if self.relative_to is not None:
-            head = f"{head[:-1]}, relative to {self.relative_to}."
-        if self.adjusted_for:
-            head = f"{head[:-1]}, adjusted for {', '.join(self.adjusted_for)}."
+        head, table = self._what_was_tested, self._table
         if table["p_adjusted"].isna().all():
             return f"{head} None of the {len(table)} tests could be made: see the warnings."
         differing = table[table["p_adjusted"] < LEVEL]
-        if self.plan.classic:
-            differing = differing.sort_values("p_value", kind="stable")
-        else:  # Responders come last, as they often only repeat what a number says.
-            differing = differing.assign(is_of_tails=differing["scale"] == "tails")
-            differing = differing.sort_values(["is_of_tails", "p_adjusted", "p_value"])
-        is_outlined = (np.abs(self.scores) >= 1).any(axis=(0, 2))
-        outlined = [name for name, is_so in zip(self.channels, is_outlined, strict=True) if is_so]
-        if differing.empty and outlined:
+        if not differing.empty:
+            have = "has" if len(differing) == 1 else "have"
             return (
-                f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, but the "
-                f"test of places, which allows for the maps only, finds one in {some_of(outlined)}."
+                f"{head} {len(differing)} of {several(len(table), 'test')} {have} an adjusted p "
+                f"under {LEVEL:g}: {self._in_words(differing)}.{self._about_partial_responses}"
             )
-        if differing.empty:
+
+        nothing = f"None of the {len(table)} tests has an adjusted p under {LEVEL:g}"
+        if len(table) == 1:
+            nothing = f"The test has no adjusted p under {LEVEL:g}"
+        is_outlined = (np.abs(self.scores) >= 1).any(axis=(0, 2))
+        if outlined := list(compress(self.channels, is_outlined)):
             return (
-                f"{head} None of the {len(table)} tests has an adjusted p under {LEVEL:g}, which "
-                f"does not show that nothing changed. {self.detectable_changes}"
-            ).strip()
+                f"{head} {nothing}, but the test of places, which allows for the maps only, finds "
+                f"one in {some_of(outlined)}."
+            )
+        return (
+            f"{head} {nothing}, which does not show that nothing changed. {self.detectable_changes}"
+        ).strip()
+
+    @property
+    def _what_was_tested(self) -> str:
+        units = "replicates" if self.plan.by_replicate else "cells"
+        phrases = [f"{some_of(self.groups)} against {self.control}, tested over {units}"]
+        if self.relative_to is not None:
+            phrases.append(f"relative to {self.relative_to}")
+        if self.adjusted_for:
+            phrases.append(f"adjusted for {', '.join(self.adjusted_for)}")
+        return f"{', '.join(phrases)}."
+
+    def _in_words(self, findings: "pd.DataFrame") -> str:
+        """The clearest of these rows. Responders come last, as they often repeat a number."""
+        if self.plan.classic:
+            findings = findings.sort_values("p_value", kind="stable")
+        else:
+            findings = findings.assign(is_of_tails=findings["scale"] == "tails")
+            findings = findings.sort_values(["is_of_tails", "p_adjusted", "p_value"])
         words = {SHAPE: self.population.clouds_are, "size": "radius"}
         phrases = []
-        for row in differing[:_MOST_IN_SUMMARY].itertuples():
-            details = [row.group, f"p = {row.p_adjusted:.2g}"]
+        for row in findings[:_MOST_IN_SUMMARY].itertuples():
+            change = ""
             if not self.plan.classic and row.group in self.groups:
-                details.insert(1, change_in_words(row.estimate, row.scale, row.unit))
-            name = words.get(row.measure, row.measure)
-            phrases.append(f"{name} ({', '.join(filter(None, details))})")
-        if len(differing) > _MOST_IN_SUMMARY:
+                change = change_in_words(row.estimate, row.scale, row.unit)
+            details = ", ".join(filter(None, [row.group, change, f"p = {row.p_adjusted:.2g}"]))
+            phrases.append(f"{words.get(row.measure, row.measure)} ({details})")
+        if len(findings) > _MOST_IN_SUMMARY:
             phrases.append("and others")
-        have = "has" if len(differing) == 1 else "have"
-        return (
-            f"{head} {len(differing)} of {several(len(table), 'test')} {have} an adjusted p under "
-            f"{LEVEL:g}: {', '.join(phrases)}.{self._about_partial_responses}"
-        )
+        return ", ".join(phrases)
 
     @property
     def _about_partial_responses(self) -> str:

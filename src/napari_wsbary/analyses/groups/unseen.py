@@ -35,7 +35,8 @@ def about_missing_values(
     names_by_cells = defaultdict(list)
     for measure in measures:
         cells = np.flatnonzero(measure.is_missing & is_tested)
-        if len(cells) and not measure.parts:
+        lacks_slopes = covariates and measure.adjustment is None  # `about_untested` says so.
+        if len(cells) and not measure.parts and not lacks_slopes:
             names_by_cells[tuple(cells)].append(measure.name)
     losses: dict[bool, list[str]] = {True: [], False: []}
     for missing, names in names_by_cells.items():
