@@ -12,7 +12,10 @@ from qtpy.QtWidgets import QApplication
 import napari_wsbary as wb
 from napari_wsbary.analyses.groups.names import listed_groups, typed_list
 from napari_wsbary.core.notes import warning
+from napari_wsbary.core.steps import finish
 from napari_wsbary.plugin.widgets.controls import WARNING_COLOUR
+from napari_wsbary.session.group_options import options_of_comparison
+from napari_wsbary.session.questions import Comparing
 from napari_wsbary.session.settings_files import exported, take_settings
 from planting import simulated_cells
 from simulated import camera
@@ -149,3 +152,26 @@ def test_shapes_are_offered_no_volume_marker(viewer, panel):
 def test_a_typed_list_keeps_commas_and_quotes_in_names():
     names = ["0", "0,5 µM", '5" dish']
     assert listed_groups(typed_list(names)) == names
+
+
+@pytest.mark.parametrize(
+    ("option", "name"), [("adjust_for", "depth"), ("measures", "YAP map"), ("relative_to", "RFP")]
+)
+def test_an_imported_name_that_the_result_lacks_is_shown_and_refused(panel, form, option, name):
+    take_settings(panel.session, "atlas", {option: name})
+    control = form.controls[option]
+    shown = control.currentText() if option == "relative_to" else control.selectedItems()[0].text()
+    assert shown == f"{name} (not in this result)"
+    with pytest.raises(wb.InputError, match=name):
+        finish(Comparing(panel.session).steps())
+
+
+def test_an_imported_option_that_the_form_has_no_place_for_is_named(panel, form):
+    options = {"control": "DMSO", "test": "classic", "adjust_for": "area"}
+    assert take_settings(panel.session, "atlas", options) == {"control", "adjust_for"}
+
+
+@pytest.mark.parametrize("measures", [None, "all", ["area"]])
+def test_the_script_asks_for_the_same_measures(panel, form, measures):
+    tested = wb.compare_groups(panel.session.current.result, measures=measures)
+    assert options_of_comparison(tested).get("measures") == measures

@@ -71,10 +71,11 @@ def options_of_comparison(comparison: GroupComparison) -> dict[str, Any]:
         "adjust_for": list(comparison.adjusted_for) or None,
         "relative_to": comparison.relative_to,
     }
+    tested = list(dict.fromkeys(comparison.table["measure"]))
     if comparison.were_chosen:
-        tested = list(dict.fromkeys(comparison.table["measure"]))
-        every = chosen_measures(comparison.result, ALL, plan.classic, comparison.corrections)
-        options["measures"] = ALL if tested == every else tested
+        options["measures"] = tested
+    elif tested != chosen_measures(comparison.result, None, plan.classic, comparison.corrections):
+        options["measures"] = ALL
     if not plan.by_replicate and any(plan.design.replicates):
         options["over"] = "cells"
     _, numbers = in_order(plan.names)

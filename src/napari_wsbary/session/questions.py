@@ -397,7 +397,7 @@ class Comparing(Question):
         units: dict[Answer, str] = {"auto": "Replicates, if there are any", "cells": "Cells"}
         tests: dict[Answer, str] = {"auto": "Recommended", "classic": "As in earlier releases"}
         measures: dict[Answer, str] = {ALL: "All of them"}
-        measures |= _as_captions(known_measures(self.subject))
+        measures |= self._captions("measures", known_measures(self.subject))
         about_control = "The group that the others are set against."
         about_units = "The unit of the tests. Cells of one well are not independent."
         about_tests = (
@@ -430,7 +430,7 @@ class Comparing(Question):
             return []
         trends: dict[Answer, str] = {"auto": "If the groups are doses"}
         _, numbers = in_order(groups)
-        if numbers:
+        if numbers or self._chosen("trend") == "numbers":
             trends["numbers"] = "Over the groups' numbers"
         trends |= {LISTED: "In an order that I type", "none": "None"}
         about_trend = (
@@ -454,18 +454,27 @@ class Comparing(Question):
             "tests are then among cells that are alike in it."
         )
         choices, channels = [], self.subject.channels
-        if len(channels) > 1:
-            markers: dict[Answer, str] = {"": "None"} | _as_captions(channels)
+        if len(channels) > 1 or self._chosen("relative_to"):
+            markers: dict[Answer, str] = {"": "None"} | self._captions("relative_to", channels)
             choices.append(Choice("relative_to", "Volume marker", about_marker, markers))
-        columns = _as_captions(known_covariates(self.subject))
+        columns = self._captions("adjust_for", known_covariates(self.subject))
         if columns:
             choices.append(
                 Choice("adjust_for", "Adjust for", about_columns, columns, takes_several=True)
             )
         return choices
 
+    def _captions(self, choice: str, names: Sequence[str]) -> dict[Answer, str]:
+        """A chosen name that the result lacks stays in sight, and a run refuses it."""
+        captions = _as_captions(names)
+        answer = self._chosen(choice)
+        for name in answer if isinstance(answer, tuple) else [answer]:
+            if name and name != ALL:
+                captions.setdefault(name, f"{name} (not in this result)")
+        return captions
+
     def _chosen(self, choice: str) -> Answer | None:
-        """The user's answer to a choice on which it depends whether others are offered."""
+        """The user's answer, whether or not it is on offer."""
         return self.session.options.answers.get((self.id, choice))
 
     def _steps(self, answers: Answers) -> Steps[Result]:

@@ -94,15 +94,24 @@ def _of_the_tests(session: Session) -> dict[str, Any]:
 
 
 def _take_tests(session: Session, options: Mapping[str, Any]) -> set[str]:
-    taken = set()
+    answers_by_option = {}
     for name in "control", *USUAL_OPTIONS:
         answers = answers_of_option(name, options.get(name, USUAL_OPTIONS.get(name)))
         if answers is None:
             continue
         for choice, answer in answers.items():
             session.answer(Comparing.id, choice, answer)
-        taken.add(name)
-    return taken
+        answers_by_option[name] = answers
+    question = Comparing(session)
+    if question.lacks():
+        return set(answers_by_option)
+    # The form may have no place for one, as for a control that is none of these groups.
+    in_the_form = question.answers().items()
+    return {
+        name
+        for name, answers in answers_by_option.items()
+        if answers.items() <= in_the_form or options.get(name) == USUAL_OPTIONS.get(name)
+    }
 
 
 def _calibration(pick: Pick) -> dict[str, Any]:
