@@ -9,12 +9,15 @@ from napari_wsbary.imaging.filters import blurred, interpolated
 from napari_wsbary.imaging.masks import places_of
 from napari_wsbary.rendering.images import Rendering
 
-_LEAST_SIDE, _MOST_SIDE = 64, 160
+_LEAST_SIDE, _MOST_SIDE = 64, 128
 _COARSEST_UNBLURRED = 1.5  # In the cell's own pixels. Wider steps could pass over a spot.
 
 
 def portrait_side(average_cell: np.ndarray) -> int:
-    """How many pixels keep the spots of cells like this mask, without filling the memory."""
+    """How many pixels keep the spots of cells like this mask.
+
+    At the most, an atlas takes twice the memory that it does with the least.
+    """
     length = np.ptp(np.argwhere(average_cell)[:, -2:], axis=0).max()
     return int(np.clip(length, _LEAST_SIDE, _MOST_SIDE))
 
@@ -24,6 +27,8 @@ def portrait_of(cell: Cell, angle: float, side: int = _LEAST_SIDE) -> tuple[np.n
 
     With them come its scales: the size of a pixel, and the value of 255 in each channel.
     """
+    if not len(cell.pixels):  # A bare mask has no spots to keep.
+        side = _LEAST_SIDE
     planes = np.zeros((1 + len(cell.pixels), *cell.mask.shape), np.float32)
     planes[0] = cell.mask
     planes[1:, cell.mask] = cell.pixels
