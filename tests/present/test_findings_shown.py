@@ -82,6 +82,7 @@ def test_the_caption_counts_the_cells_that_a_missing_well_takes_from_the_pairs(m
     atlas = moved.subset((table["group"] == "control") | (table["replicate"] != "day 3"))
     caption = wb.figure(wb.compare_groups(atlas), panels=[RATIO]).caption
     assert "the tests of treated leave out 8 of 24 cells of control" in caption
+    assert "no partner is drawn" in wb.figure(wb.compare_groups(atlas)).get_supxlabel()
 
 
 def test_a_finding_in_smaller_cells_is_drawn_against_their_size(smaller):
@@ -168,3 +169,74 @@ def test_the_methods_name_the_test_that_was_used(moved):
     assert "permutation" not in wb.methods(wb.compare_groups(moved))
     assert "rotation test" in wb.methods(wb.compare_groups(moved))
     assert "rotation" not in wb.methods(wb.compare_groups(moved, test="classic"))
+
+
+def texts_on(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.texts).split())
+
+
+@pytest.fixture(scope="module")
+def emptied():
+    """The treated cells are smaller, and none has any signal outside its nucleus."""
+    return wb.compare_groups(plate(only_nuclear, sizes=(1, 0.78), per_well=8), over="cells")
+
+
+def test_a_group_of_infinite_ratios_stays_on_its_plots(emptied):
+    for panel in RATIO, f"{RATIO} against area":
+        figure = wb.figure(emptied, panels=[panel])
+        assert figure.axes[0].get_ylim()[1] < 10
+        assert "e+" not in words_on(figure)
+        triangles = max(dots.get_offsets()[:, 1].max() for dots in figure.axes[0].collections[:2])
+        assert max(figure.axes[0].get_yticks()) < triangles
+
+
+def test_no_line_passes_above_the_infinite_ratios():
+    atlas = plate(in_some(0.6, only_nuclear), per_well=6)
+    tested = wb.compare_groups(atlas, adjust_for="area", measures=RATIO)
+    axes = wb.figure(tested, panels=[f"{RATIO} against area"]).axes[0]
+    triangles = max(dots.get_offsets()[:, 1].max() for dots in axes.collections)
+    assert max(line.get_ydata().max() for line in axes.lines) <= triangles
+
+
+def test_the_figure_has_the_gist_of_the_warnings_and_the_caption_all(emptied):
+    figure = wb.figure(emptied)
+    assert len(" ".join(emptied.warnings)) > 1000
+    assert all(warning in figure.caption for warning in emptied.warnings)
+    footnote = " ".join(figure.get_supxlabel().split())
+    assert len(footnote) <= 700
+    assert "also differ in size" in footnote
+    assert "Cells were tested as if independent" in footnote
+    assert "95% intervals" in footnote
+    assert "adjust_for" not in footnote
+
+
+def test_a_trend_in_a_map_is_on_the_figure(moved):
+    doses = np.where(moved.table["group"] == "control", 0, np.resize([1, 10], len(moved.table)))
+    tested = wb.compare_groups(moved, groups=doses, measures="protein map")
+    figure = wb.figure(tested, panels=["protein, change"])
+    assert "(trend: p" in texts_on(figure)
+    shown = figure.table.query("shows == 'test' and group == 'trend'")["p"].item()
+    assert shown == tested.table.set_index("group")["p_adjusted"]["trend"]
+
+
+def test_a_group_with_no_test_does_not_displace_a_finding(moved):
+    table = moved.table
+    is_apart = (table["group"] == "treated") & (np.arange(len(table)) % 2 == 0)
+    limit = table["area"].quantile(0.7)
+    is_kept = np.where(is_apart, table["area"] > limit, table["area"] < 0.9 * limit)
+    groups = table["group"].mask(is_apart, "large")[is_kept]
+    options = {"over": "cells", "adjust_for": "area", "measures": RATIO}
+    tested = wb.compare_groups(moved.subset(is_kept), groups=list(groups), **options)
+    assert tested.table.set_index("group")["p_adjusted"].isna()["large"]
+    figure = wb.figure(tested, panels=[f"{RATIO} against area"])
+    assert set(figure.table.query("shows == 'cell'")["group"]) == {"control", "large", "treated"}
+    assert "adjusted for area" in words_on(figure)
+
+
+def test_a_finding_in_the_nuclear_stain_has_its_map():
+    atlas = plate(nuclear(30), nuclear(10), per_well=4)
+    tested = wb.compare_groups(atlas, over="cells")
+    assert row_of(tested, "protein map")["p_adjusted"] < 0.05
+    assert wb.figure(tested).panels["protein, change"]
+    atlas = plate(nuclear(10), nuclear(10), per_well=4)
+    assert not wb.figure(wb.compare_groups(atlas)).panels["protein, change"]

@@ -111,3 +111,45 @@ def test_cells_that_only_get_brighter_are_not_scaled_back():
     means = [np.nanmean(panel.image.data) for panel in strip.panels]
     assert strip.values == "intensity"
     assert min(means[4:]) > 3 * max(means[:4])
+
+
+def test_responders_are_shown_on_the_number_in_which_they_respond():
+    def spotted_all_over(cell, nucleus, rng):
+        return spotted(cell, np.zeros_like(nucleus), rng)
+
+    atlas = plate(spotted_all_over, sizes=(1, 0.78), per_well=10)
+    tested = wb.compare_groups(atlas, over="cells", measures="protein responders")
+    assert not tested.partial_responses
+    figure = wb.figure(tested)
+    assert list(figure.table.query("shows == 'responding'")["name"]) == ["protein granularity"]
+    assert figure.panels["protein granularity against area"]
+
+
+def test_a_chosen_test_of_responders_is_shown_though_it_finds_none():
+    tested = wb.compare_groups(plate(even, per_well=6), measures="protein responders")
+    p = tested.table["p_adjusted"].item()
+    assert p > 0.05
+    assert wb.figure(tested).table.query("shows == 'responding'")["p"].item() == p
+
+
+def test_a_group_with_no_granularity_is_named_and_not_passed_over():
+    atlas = plate(spotted, lambda cell, nucleus, rng: 1.0 * ~cell, per_well=3)
+    caption = wb.figure(wb.compare_groups(atlas), panels=[REAL_CELLS]).caption
+    assert "No cell of control has a granularity" in caption
+
+
+def test_the_pictures_of_large_cells_take_a_bounded_memory():
+    cell = disc((440, 440), radius=210)
+    stained = wb.atlas([100.0 * cell], cells=[cell], background=None, align="center")
+    assert stained.portraits.shape[-1] == 128
+    assert wb.atlas(None, cells=[cell], align="center").portraits.shape[-1] == 64
+
+
+def test_a_share_never_gets_the_p_of_another_numbers_responders():
+    def moved_and_some_spotted(cell, nucleus, rng):
+        return in_some(0.45, spotted)(cell, nucleus, rng) * np.where(nucleus, 8, 1)
+
+    tested = wb.compare_groups(plate(moved_and_some_spotted, per_well=12), over="cells")
+    assert tested.table.set_index("measure")["p_adjusted"]["protein granularity"] < 0.05
+    table = wb.figure(tested, panels=["protein granularity"]).table
+    assert table.query("shows == 'responding'")["p"].isna().all()

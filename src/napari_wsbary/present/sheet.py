@@ -1,7 +1,7 @@
 """What a description hands to a figure. None of it needs matplotlib."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -116,6 +116,10 @@ class Plot:
     remark: str = ""
     """What the caption says of it beside a legend that it may share."""
 
+    def with_rows(self, rows: Numbers) -> "Plot":
+        """The same plot, which also returns these numbers, such as those of its title."""
+        return replace(self, draw=lambda axes: self.draw(axes) + rows)
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -133,6 +137,8 @@ class Sheet:
     """The width that the user has chosen, in millimetres."""
     ticks: Mapping[str, bool] = field(default_factory=dict)
     """Whether to draw each part that the user has ticked or unticked, by its name."""
+    gist: str = ""
+    """What stands under the figure if the footnote is too long for that. The caption has it all."""
 
 
 def legend_label(key: Key) -> str | None:

@@ -86,7 +86,7 @@ def figure_of(
         panels = [name for name, is_usual in usual.items() if sheet.ticks.get(name, is_usual)]
     chosen = _checked(panels, list(usual))
     shown = [part for name, part in parts.items() if name in chosen]
-    footnote = sheet.footnote if FOOTNOTE in chosen else ""
+    footnote = (sheet.gist or sheet.footnote) if FOOTNOTE in chosen else ""
     width = sheet.width if width is None else width
     figure = _laid_out(shown, letters_for(len(shown)), footnote, width)
     figure.panels = {name: name in chosen for name in usual}

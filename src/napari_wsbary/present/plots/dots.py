@@ -92,14 +92,13 @@ def dots_plot(
             if len(members):
                 at = place + _BESIDE_THE_DOTS
                 rows += _draw_mean(axes, at, mean, interval, scale, key, tests.get(group))
-        name_the_triangles(axes, values, scale)
         means = [summary.mean for summary in summaries.values() if len(summary.members)]
         _name_the_groups(axes, grouping, tests, values)
         is_alone = len(grouping.keys) == len(means) == 1
         axes.set(ylabel=label, title=title or (f"mean {means[0]:.3g}" if is_alone else ""))
         if neutral is not None:
             axes.axhline(neutral, color="grey", linewidth=0.6, linestyle=":")
-        scale.apply(axes)
+        finish_the_axis(axes, values, scale)
         return rows
 
     legend = joined(
@@ -194,12 +193,20 @@ def scaled_dots(
         )
 
 
-def name_the_triangles(axes: "Axes", values: np.ndarray, scale: Scale) -> None:
-    """Say beside the plot what they stand for, since the axis does not."""
+def finish_the_axis(axes: "Axes", values: np.ndarray, scale: Scale) -> None:
+    """Apply the scale. Its numbers stop short of the triangles, which get a label of their own."""
+    scale.apply(axes)
+    if scale.is_off(values).any():
+        bottom, top = axes.get_ylim()
+        bottom = scale.lowest if (values < scale.lowest).any() else bottom
+        top = scale.highest if (values > scale.highest).any() else top
+        ticks = axes.yaxis.get_major_locator().tick_values(bottom, top)
+        axes.set_yticks([tick for tick in ticks if bottom <= tick <= top])
     for text, is_off in ("∞", values > scale.highest), ("≤0", values < scale.lowest):
         if is_off.any():
             y = scale.places(values[is_off])[0]
-            axes.text(0.03, y, text, size=6.5, va="center", transform=axes.get_yaxis_transform())
+            on_the_axis = axes.get_yaxis_transform()
+            axes.text(-0.04, y, text, size=6.5, ha="right", va="center", transform=on_the_axis)
 
 
 def off_the_scale(values: np.ndarray, scale: Scale, grouping: Grouping) -> str:

@@ -61,7 +61,7 @@ class Scale:
     def natural(self, additive: np.ndarray | float) -> np.ndarray:
         with np.errstate(over="ignore", divide="ignore"):
             if self.averaging == "odds":
-                share = np.clip(additive, 0, 1)
+                share = np.clip(additive, 0, 1).round(12)  # Or a mean of ones could give 1e16.
                 return np.asarray(share / (1 - share))
             return np.asarray(np.exp(additive) if self.averaging == "logarithm" else additive)
 

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from napari_wsbary.analyses.groups.ratios import MOST_FOLD
 from napari_wsbary.present.counting import not_counted
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.dots import (
     dots_limit,
+    finish_the_axis,
     measured,
-    name_the_triangles,
     off_the_scale,
     scaled_dots,
     with_the_extremes,
@@ -33,6 +34,11 @@ class Variable(NamedTuple):
     averaging: Averaging
 
 
+class _Line(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+
+
 def trends_plot(
     name: str, x: Variable, y: Variable, grouping: Grouping, *, title: str, about: str
 ) -> Plot:
@@ -44,11 +50,20 @@ def trends_plot(
 
     def draw(axes: "Axes") -> Numbers:
         rng = np.random.default_rng(0)
+        members_of = {group: measured(grouping, group, heights) for group in grouping.keys}
+        lines = {
+            group: _fitted_line(x.values[members], heights[members], across, up)
+            for group, members in members_of.items()
+        }
+        scale = up
+        for line in filter(None, lines.values()):  # The triangles belong beyond every line.
+            is_endless = (line.y > MOST_FOLD) | (line.y < 1 / MOST_FOLD)
+            scale = scale.covering(line.y[~is_endless] if up.averaging == "odds" else line.y)
         rows: Numbers = []
         for group, key in grouping.keys.items():
-            members = measured(grouping, group, heights)
+            members = members_of[group]
             drawn = with_the_extremes(rng.permutation(members), heights)
-            scaled_dots(axes, x.values[drawn], drawn, heights, up, grouping, key)
+            scaled_dots(axes, x.values[drawn], drawn, heights, scale, grouping, key)
             rows += [
                 {
                     "shows": "cell",
@@ -60,11 +75,11 @@ def trends_plot(
                 }
                 for row in members
             ]
-            rows += _draw_line(axes, x.values[members], heights[members], across, up, key)
-        name_the_triangles(axes, heights[is_shown], up)
+            if (line := lines[group]) is not None:
+                rows += _draw_line(axes, line, scale, key)
         axes.set(xlabel=x.label, ylabel=y.label, title=title)
         across.apply(axes, "x")
-        up.apply(axes)
+        finish_the_axis(axes, heights[is_shown], scale)
         return rows
 
     legend = joined(
@@ -78,24 +93,18 @@ def trends_plot(
     return Plot(name, legend, draw, remark=remark)
 
 
-def _draw_line(
-    axes: "Axes", x: np.ndarray, y: np.ndarray, across: Scale, up: Scale, key: Key
-) -> Numbers:
+def _fitted_line(x: np.ndarray, y: np.ndarray, across: Scale, up: Scale) -> _Line | None:
     """It ends where the group's cells do, so that a gap between groups shows."""
     x, y = across.additive(x), up.additive(y)
     if len(np.unique(x)) < _FEWEST_FOR_A_LINE:
-        return []
+        return None
     steps = np.linspace(x.min(), x.max(), 30)
-    places = across.natural(steps)
-    heights = up.natural(np.polynomial.Polynomial.fit(x, y, 1)(steps))
-    axes.plot(
-        places,
-        up.places_of_means(heights),
-        color=key.colour,
-        linewidth=1.2,
-        label=legend_label(key),
-    )
+    return _Line(across.natural(steps), up.natural(np.polynomial.Polynomial.fit(x, y, 1)(steps)))
+
+
+def _draw_line(axes: "Axes", line: _Line, scale: Scale, key: Key) -> Numbers:
+    axes.plot(line.x, scale.places(line.y), c=key.colour, linewidth=1.2, label=legend_label(key))
     return [
-        {"shows": "end of the trend", "group": key.name, "x": places[end], "value": heights[end]}
+        {"shows": "end of the trend", "group": key.name, "x": line.x[end], "value": line.y[end]}
         for end in (0, -1)
     ]

@@ -25,7 +25,7 @@ from napari_wsbary.present.results.atlas_streamlines import (
 from napari_wsbary.present.results.real_cells import (
     PUNCTATE,
     SPOTS_ARE_HIDDEN,
-    TYPICAL_GRAIN,
+    about_typical_grain,
     cells_of_each,
     cells_strip,
     granularities,
@@ -327,7 +327,7 @@ def _punctate_cells(
     parts: Sequence[AtlasDescription], titles: Sequence[str], channel: str
 ) -> Strip:
     """Those of the nuclear stain are drawn only on request."""
-    cells = []
+    cells, lacking = [], []
     for part, title in zip(parts, titles, strict=True):
         atlas = part.result
         rows = typical_first(
@@ -335,10 +335,13 @@ def _punctate_cells(
             granularities(atlas, channel),
             atlas.cell_table.values("length"),
         )
+        if not len(rows):
+            lacking.append(title)
         for row in rows[: cells_of_each(len(parts))]:
             cells.append(replace(part.real_cell(row, channel), title=title))
     atlas, key = parts[0].result, parts[0].channel_keys()[channel]
-    strip = cells_strip(cells, key, f"{PUNCTATE} {TYPICAL_GRAIN}", is_3d=atlas.cell.ndim == 3)
+    legend = f"{PUNCTATE} {about_typical_grain(lacking)}"
+    strip = cells_strip(cells, key, legend, is_3d=atlas.cell.ndim == 3)
     is_nuclear = atlas.channels.index(channel) == atlas.nuclear_stain
     return replace(
         strip, cells_of=channel, aside=SPOTS_ARE_HIDDEN, beside=True, optional=is_nuclear

@@ -14,7 +14,7 @@ from napari_wsbary.present.results.group_maps import GroupMaps
 from napari_wsbary.present.results.real_cells import (
     PUNCTATE,
     SPOTS_ARE_HIDDEN,
-    TYPICAL_GRAIN,
+    about_typical_grain,
     cells_of_each,
     cells_strip,
     granularities,
@@ -72,12 +72,15 @@ class GroupCells:
             reason, aside = _GRAIN_DIFFERS, "the mean map hides their grain"
         else:
             return None
-        cells = []
+        cells, lacking = [], []
         for group in groups:
             rows = typical_first(design.members(group), values, self._lengths)
             title = words.palette.group(group)
+            if not len(rows):
+                lacking.append(title)
             cells += [self._cell(row, channel, title) for row in rows[: cells_of_each(len(groups))]]
-        return replace(self._strip(cells, channel, f"{reason} {TYPICAL_GRAIN}"), aside=aside)
+        legend = f"{reason} {about_typical_grain(lacking)}"
+        return replace(self._strip(cells, channel, legend), aside=aside)
 
     def _responders(self, response: Response, channel: str) -> Strip:
         tested, words, palette = self.maps.tested, self.maps.words, self.maps.words.palette

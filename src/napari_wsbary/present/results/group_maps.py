@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_wsbary.analyses.groups.measures import map_name, maps_of
+from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.present.counting import not_counted
 from napari_wsbary.present.description import AverageDescription
@@ -67,6 +68,10 @@ class GroupMaps:
             if group not in tested.unlocated:
                 panel = replace(panel, marked=tested.marks(rank, index))
             panels.append(panel)
+        trend = ""
+        if tested.plan.doses:
+            trend = f"trend: {p_text(p_values[TREND])}"
+            tests.append({"shows": "test", "group": TREND, "p": p_values[TREND]})
         return Strip(
             f"{palette.channel(channel)}, change",
             self._about_the_changes,
@@ -77,6 +82,7 @@ class GroupMaps:
             beside=True,
             tests=[*tests, *words.like_tests(measure)],
             remark=joined(words.about_doubts(measure), self._about_the_unused(channel)),
+            aside=trend,
         )
 
     def replicate_strips(self, channel: str) -> list[Strip]:
@@ -90,6 +96,7 @@ class GroupMaps:
                 continue
             count = tested.plan.contrasts[group].counts()[1]
             shown = range(min(count, _MOST_REPLICATES))
+            remark = f"The first {len(shown)} of {count} are shown." if count > len(shown) else ""
             makers = [partial(self._replicate_panel, group, rank, index) for rank in shown]
             strip = Strip(
                 f"{palette.channel(channel)}, change in {palette.group(group)}",
@@ -99,9 +106,7 @@ class GroupMaps:
                 "difference",
                 limit=self._limit(index),
                 optional=(group, channel) not in unasked,
-                remark=f"The first {len(shown)} of {count} are shown."
-                if count > len(shown)
-                else "",
+                remark=remark,
             )
             strips.append(strip)
         return strips

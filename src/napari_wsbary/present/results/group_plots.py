@@ -11,6 +11,7 @@ from skimage.measure import find_contours
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.chirality import are_spokes_common
+from napari_wsbary.analyses.groups.choosing import responders_name
 from napari_wsbary.analyses.groups.measures import (
     SHAPE,
     is_spoke_tilt,
@@ -53,6 +54,7 @@ _FEWEST_NUMBERS = 3  # Beside fewer findings, usual numbers are drawn though the
 _MOST_UNUSUAL = 3
 _MOST_GEOMETRY_PLOTS = 2
 _MOST_IN_TITLE = 2  # P-values.
+_FILLERS = {NUCLEUS_OVER_CYTOPLASM: 0, "area": 1, "mean": 2}  # In which order they join them.
 _USUAL_OF_A_CELL = "area", "size", "solidity", "convexity"
 _USUAL_OF_A_CHANNEL = "nucleus/cytoplasm", "mean", "length/area", "order"
 
@@ -73,12 +75,16 @@ def group_plots(words: Wording, grouping: Grouping) -> list[Plot]:
     on_request: list[Plot] = []
     room_for_geometry = _MOST_GEOMETRY_PLOTS
     for measure in dict.fromkeys([*foremost, *tested.tested_columns]):
-        against_geometry = geometry_plots(words, grouping, measure)
+        finding = measure
+        if measure in responders and not words.doubts(measure):
+            of_responders = responders_name(str(tested.result.measured.columns[measure].channel))
+            finding = of_responders if words.doubts(of_responders) else measure
+        against_geometry = geometry_plots(words, grouping, measure, finding)
         if measure not in foremost:
             on_request.append(number_plot(measure))
         else:
             plots.append(number_plot(measure))
-            is_telling = words.differs(measure) or words.doubts(measure) or measure == foremost[0]
+            is_telling = words.differs(measure) or words.doubts(finding) or measure == foremost[0]
             if against_geometry and is_telling and room_for_geometry:
                 plots.append(against_geometry.pop(0))
                 room_for_geometry -= 1
@@ -119,7 +125,7 @@ def _foremost_numbers(words: Wording, with_responders: Sequence[str]) -> list[st
         findings.sort(key=lambda name: least_p["p_adjusted"].get(name, 1))
     others = [name for name in usual if name not in findings]
     if tested.test != "classic":  # The findings should stand out.
-        others.sort(key=lambda name: columns[name].title != NUCLEUS_OVER_CYTOPLASM)
+        others.sort(key=lambda name: _FILLERS.get(columns[name].title, len(_FILLERS)))
         others = others[: max(_FEWEST_NUMBERS - len(findings), 0)]
     return [*findings, *others][:_MOST_NUMBERS]
 
@@ -184,8 +190,9 @@ def _number_plot(
         remarks.append(about_responders(words, responders))
     remarks.append(words.about_doubts(measure))
     if not p_values:
-        remarks.append("This number was not tested.")
-    plot = _with_rows(replace(plot, remark=joined(*remarks)), _findings(words, measure, responders))
+        untested = "Only that share was tested." if responders else "This number was not tested."
+        remarks.append(untested)
+    plot = replace(plot, remark=joined(*remarks)).with_rows(_findings(words, measure, responders))
     return marked_if_spokes_are_few(plot, values, grouping) if is_spoke_tilt(column) else plot
 
 
@@ -200,10 +207,6 @@ def _findings(words: Wording, measure: str, responders: Sequence[Responders]) ->
         group = words.palette.group(share.group)
         rows.append({"shows": "responding", "group": group, "value": share.share, "p": share.p})
     return rows
-
-
-def _with_rows(plot: Plot, rows: Numbers) -> Plot:
-    return replace(plot, draw=lambda axes: plot.draw(axes) + rows)
 
 
 def _chirality_plot(words: Wording, measure: str, grouping: Grouping) -> Plot:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.analyses.groups.choosing import is_divided
+from napari_wsbary.analyses.groups.choosing import is_divided, responders_name
 from napari_wsbary.analyses.groups.confounds import Confound, groups_overlap
 from napari_wsbary.analyses.groups.measures import map_name
 from napari_wsbary.analyses.groups.ratios import is_fold
@@ -22,6 +22,7 @@ from napari_wsbary.rendering.palette import Palette
 TableRow: TypeAlias = Mapping[Hashable, Any]
 
 _MOST_IN_TITLE = 2  # Groups.
+_ENDLESS = 1e9  # A larger factor is infinity, but for rounding.
 _ESTIMATE = "estimate", "low", "high"
 
 
@@ -190,7 +191,9 @@ class Wording:
     def _channels_of(self, measure: str) -> tuple[str, ...]:
         if measure in self._maps:
             return (self._maps[measure],)
-        return self.tested.result.measured.columns[measure].channels
+        result = self.tested.result
+        responding = tuple(name for name in result.channels if responders_name(name) == measure)
+        return responding or result.measured.columns[measure].channels
 
     def _is_outlined(self, measure: str, group: str) -> bool:
         tested = self.tested
@@ -209,7 +212,7 @@ class Wording:
 
 def _factor(value: float, fold: float) -> str:
     """With enough digits to tell the `fold` that it goes with from 1."""
-    if np.isinf(value):
+    if value > _ENDLESS:
         return "∞"
     if 0.1 <= value < 10:
         return f"{value:.2f}" if fold < 2 or value < 1 else f"{value:.1f}"

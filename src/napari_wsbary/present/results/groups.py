@@ -5,15 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.choosing import responders_name
-from napari_wsbary.analyses.groups.doubts import RULE_BY_GROUP
-from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt
+from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt, map_name
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import how_tested
-from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.counting import about_unpaired
@@ -26,6 +22,7 @@ from napari_wsbary.present.results.atlas_plots import profile_plots
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.results.filament_plots import CHIRALITY, filament_plots
 from napari_wsbary.present.results.group_cells import GroupCells
+from napari_wsbary.present.results.group_footnote import footnote_and_gist
 from napari_wsbary.present.results.group_maps import GroupMaps
 from napari_wsbary.present.results.group_plots import group_plots
 from napari_wsbary.present.results.group_words import Wording
@@ -65,19 +62,20 @@ class GroupsDescription(Description[GroupComparison]):
             profiles = profile_plots(atlases, names, palette)
             plots += [replace(plot, optional=True) for plot in profiles]
             plots += _direction_plots(atlases, names, palette, grouping.by_replicate, plots)
-        footnote = averages.footnote
+        about_the_cells = averages.footnote
         if isinstance(tested.result, Atlas):  # Also of the groups that get no maps.
             kinds_said = {note.kind for note in tested.warnings} - {""}
             notes = tuple(note for note in tested.result.notes if note.kind not in kinds_said)
-            footnote = atlas_footnote([replace(tested.result, notes=notes)])
+            about_the_cells = atlas_footnote([replace(tested.result, notes=notes)])
         others = ", ".join(map(palette.group, tested.groups))
-        title = f"The average cell in {others}, against {palette.group(tested.control)}."
+        footnote, gist = footnote_and_gist(self._maps, about_the_cells)
         return Sheet(
-            title,
+            f"The average cell in {others}, against {palette.group(tested.control)}.",
             self._with_changes(averages.strips),
             plots,
             self._counts(grouping),
-            f"{self._footnote()} {footnote}".strip(),
+            footnote,
+            gist=gist,
         )
 
     def methods(self) -> str:
@@ -147,15 +145,18 @@ class GroupsDescription(Description[GroupComparison]):
                 of_channel.append(self._maps.change_strip(strip.channel))
                 of_channel += self._maps.replicate_strips(strip.channel)
             cells = GroupCells(self._maps).strips(strip.channel)
-            if self._is_aside(strip.channel):
+            is_aside = self._is_aside(strip.channel)
+            if is_aside:
                 of_channel = [replace(part, optional=True) for part in of_channel]
+            is_chromatin = self._is_nuclear(strip.channel) and not self.result.were_chosen
+            if is_aside or is_chromatin:
                 cells = [replace(part, optional=True) for part in cells]
             maps += of_channel
             real_cells += cells
         return maps + real_cells
 
     def _is_aside(self, channel: str) -> bool:
-        """Whether a channel was not asked about, or else is the nuclear stain."""
+        """Whether a channel was not asked about, or else is a nuclear stain with no finding."""
         tested, compared = self.result, self.result.result
         if tested.were_chosen:
             columns = tested.tested_columns.values()
@@ -163,9 +164,12 @@ class GroupsDescription(Description[GroupComparison]):
             measures = set(tested.table["measure"])
             asked |= {name for name in compared.channels if responders_name(name) in measures}
             return bool(asked) and channel not in asked
-        if not isinstance(compared, Atlas):
-            return False
-        return compared.channels.index(channel) == compared.nuclear_stain
+        is_a_finding = tested.test != "classic" and self._maps.words.differs(map_name(channel))
+        return self._is_nuclear(channel) and not is_a_finding
+
+    def _is_nuclear(self, channel: str) -> bool:
+        atlas = self.result.result
+        return isinstance(atlas, Atlas) and atlas.channels.index(channel) == atlas.nuclear_stain
 
     def _counts(self, grouping: Grouping) -> str:
         tested, plan, table = self.result, self.result.plan, self.result.table
@@ -182,24 +186,6 @@ class GroupsDescription(Description[GroupComparison]):
                 "allow for the other tests."
             )
         return joined(*sentences)
-
-    def _footnote(self) -> str:
-        tested, words = self.result, self._maps.words
-        units = "replicates" if tested.plan.by_replicate else "cells"
-        sentences = [f"Tested over {units}; p-values are adjusted."]
-        if words.relative:
-            sentences.append(f"Changes in maps and ratios are {words.relative}.")
-        if words.adjusted:
-            sentences.append(
-                f"Tests and changes are {words.adjusted}; the cells' dots and mean maps are not."
-            )
-        is_any_outlined = (np.abs(tested.scores) >= 1).any()
-        is_quiet = tested.table["p_adjusted"].min() >= LEVEL and not is_any_outlined
-        if is_quiet and tested.detectable_changes:
-            sentences.append(f"No test found a change. {tested.detectable_changes}")
-        sentences.append(self._maps.about_the_choice())
-        sentences += [note for note in tested.notes if note.kind == RULE_BY_GROUP]
-        return joined(*sentences, *tested.warnings)
 
 
 def _direction_plots(

@@ -8,6 +8,7 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.cells.texture import GRANULARITY, is_punctate
 from napari_wsbary.present.sheet import Panel, Strip
+from napari_wsbary.present.wording import listed
 from napari_wsbary.rendering.palette import Key
 
 PUNCTATE = (
@@ -15,7 +16,6 @@ PUNCTATE = (
     "and so vanish from a mean map."
 )
 SPOTS_ARE_HIDDEN = "punctate, which a mean map hides"
-TYPICAL_GRAIN = "These real cells are nearest to their group's median granularity and length."
 _CELLS_IN_A_STRIP, _MOST_OF_A_GROUP = 6, 3
 _UNCLIPPED = 0.995  # The share of the pixels that lie within the colour scale.
 _OWN_MEAN = "times the cell's mean"
@@ -29,6 +29,14 @@ def granularities(atlas: Atlas, channel: str) -> np.ndarray:
 
 def is_punctate_in_any(groups: Sequence[Atlas], channel: str) -> bool:
     return any(is_punctate(granularities(atlas, channel)) for atlas in groups)
+
+
+def about_typical_grain(lacking: Sequence[str]) -> str:
+    """How the cells were chosen. `lacking` are the titles of the groups that have none to show."""
+    text = "These real cells are nearest to their group's median granularity and length."
+    if lacking:
+        text += f" No cell of {listed(lacking)} has a granularity, so none is shown."
+    return text
 
 
 def cells_of_each(kinds: int) -> int:
