@@ -80,9 +80,12 @@ def test_the_choices_reach_the_tests(panel, form, press):
     assert headings == ["group", "measure", "p adjusted"]
     assert not table.findItems("nan", Qt.MatchFlag.MatchExactly)
 
+    assert not panel.compare.needs.text()
     form.controls["test"].setCurrentText("As in earlier releases")
+    assert "other choices" in panel.compare.needs.text()
     assert not {"adjust_for", "relative_to"} & form.controls.keys()
     assert press(panel, panel.compare.run_button).test == "classic"
+    assert not panel.compare.needs.text()
 
 
 def test_the_strongest_findings_come_first_and_no_warning_is_lost(panel, form, press):

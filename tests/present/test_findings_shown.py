@@ -107,12 +107,15 @@ def test_groups_that_do_not_overlap_cannot_be_told_apart(adjust_for):
     tested = wb.compare_groups(atlas, **options)
     for panel in f"{RIM} against area", "protein, change":
         assert "cannot be told apart" in words_on(wb.figure(tested, panels=[panel]))
+    assert "adjusted" not in words_on(wb.figure(tested, panels=[RIM]))
 
 
 def test_an_adjusted_test_says_so_wherever_it_is_shown(smaller):
     tested = wb.compare_groups(smaller, adjust_for="area")
     for panel in RIM, f"{RIM} against area", "protein, change", "protein, change in treated":
         assert "adjusted for area" in words_on(wb.figure(tested, panels=[panel]))
+    against_area = wb.figure(tested, panels=[f"{RIM} against area"])
+    assert "against what its test was adjusted for" in against_area.caption
     assert "dots and mean maps are not" in wb.figure(tested).caption
     assert "adjusted for area" in wb.methods(tested)
     assert all("adjusted for area" in name for name in layers_of(tested))

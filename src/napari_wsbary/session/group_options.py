@@ -76,7 +76,7 @@ def options_of_comparison(comparison: GroupComparison) -> dict[str, Any]:
         options["measures"] = tested
     elif tested != chosen_measures(comparison.result, None, plan.classic, comparison.corrections):
         options["measures"] = ALL
-    if not plan.by_replicate and any(plan.design.replicates):
+    if not plan.by_replicate and _has_several_replicates(comparison):
         options["over"] = "cells"
     _, numbers = in_order(plan.names)
     if len(plan.doses or numbers) >= FEWEST_DOSES:
@@ -85,3 +85,25 @@ def options_of_comparison(comparison: GroupComparison) -> dict[str, Any]:
     if comparison.seed:
         options["seed"] = comparison.seed
     return options
+
+
+def _has_several_replicates(comparison: GroupComparison) -> bool:
+    """Whether some group has, without which "auto" tests over cells too."""
+    design = comparison.plan.design
+    of_groups = [design.subset(design.members(name)) for name in comparison.plan.names]
+    return any(len(set(group.replicates)) > 1 for group in of_groups)
+
+
+def asks_for_another(answers: Mapping[str, Any], comparison: GroupComparison) -> bool:
+    """Whether the answers would give other tests. An automatic trend counts as the same."""
+    asked = {"control": answers["control"], **options_of_answers(answers)}
+    used = {**USUAL_OPTIONS, **options_of_comparison(comparison)}
+    names = ["control", "test", "relative_to", "adjust_for", "measures"]
+    if _has_several_replicates(comparison):
+        names.append("over")
+    if any(asked[name] != used[name] for name in names):
+        return True
+    doses = list(comparison.plan.doses)
+    if isinstance(asked["trend"], bool):
+        return asked["trend"] != bool(doses)
+    return asked["trend"] not in ("auto", doses)

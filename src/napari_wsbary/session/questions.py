@@ -36,7 +36,7 @@ from napari_wsbary.core.identity import key_of
 from napari_wsbary.core.steps import Steps
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY, Layer, layer_kind
-from napari_wsbary.session.group_options import LISTED, options_of_answers
+from napari_wsbary.session.group_options import LISTED, asks_for_another, options_of_answers
 from napari_wsbary.session.results import Subject, subject_of
 from napari_wsbary.session.session import Session
 from napari_wsbary.stats.clusters import MOST_CLASSES
@@ -111,6 +111,10 @@ class Question:
     def lacks(self) -> str:
         """What has to be done before it can be asked. Empty if nothing."""
         return NO_RESULT if self.is_about_a_result and self._subject_if_any() is None else ""
+
+    def has_other_answers(self) -> bool:
+        """Whether the `finding` is known to be that of other answers than the present ones."""
+        return False
 
     def choices(self) -> list[Choice]:
         """It may be called only if nothing is lacking."""
@@ -420,6 +424,10 @@ class Comparing(Question):
         if self._chosen("test") != "classic":
             choices += self._about_confounds()
         return sorted(choices, key=lambda choice: choice.takes_several)  # The folds come last.
+
+    def has_other_answers(self) -> bool:
+        finding = self.finding
+        return isinstance(finding, GroupComparison) and asks_for_another(self.answers(), finding)
 
     def options(self) -> dict[str, Any]:
         """Those of ``compare_groups``, but for the control."""

@@ -56,9 +56,9 @@ def trends_plot(
             for group, members in members_of.items()
         }
         scale = up
-        for line in filter(None, lines.values()):  # The triangles belong beyond every line.
-            is_endless = (line.y > MOST_FOLD) | (line.y < 1 / MOST_FOLD)
-            scale = scale.covering(line.y[~is_endless] if up.averaging == "odds" else line.y)
+        for _, fitted in filter(None, lines.values()):  # The triangles belong beyond every line.
+            is_endless = (fitted > MOST_FOLD) | (fitted < 1 / MOST_FOLD)
+            scale = scale.covering(fitted[~is_endless] if up.averaging == "odds" else fitted)
         rows: Numbers = []
         for group, key in grouping.keys.items():
             members = members_of[group]

@@ -17,6 +17,7 @@ _ABOUT = (
     "The finding against what else differs between the groups. If that alone made the difference, "
     "their lines would be one."
 )
+_ABOUT_AN_ADJUSTMENT = "The number against what its test was adjusted for."
 
 
 def geometry_plots(words: Wording, grouping: Grouping, measure: str, finding: str) -> list[Plot]:
@@ -67,7 +68,8 @@ def _plot(
     if any(group not in words.apart for group in phrases):
         lines.append(words.adjusted)
     name, title = f"{words.name(measure)} against {against}", "\n".join(filter(None, lines))
-    plot = trends_plot(name, x, y, grouping, title=title, about=_ABOUT)
+    about = _ABOUT_AN_ADJUSTMENT if tested.adjusted_for and not doubts else _ABOUT
+    plot = trends_plot(name, x, y, grouping, title=title, about=about)
     return replace(plot, remark=joined(remark, plot.remark)).with_rows(words.like_tests(finding))
 
 

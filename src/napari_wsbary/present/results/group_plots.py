@@ -168,8 +168,7 @@ def _number_plot(
     lines = [*words.for_a_title(folds), *words.for_a_title(shares)]
     if TREND in p_values:
         lines.append(f"trend: {p_text(p_values[TREND])}")
-    if p_values:
-        lines.append(words.adjusted)
+    lines.append(words.adjusted_in(measure))
     plot = dots_plot(
         name,
         words.label(measure),
@@ -223,7 +222,7 @@ def _title_with_tests(axes: "Axes", title: str, words: Wording, measure: str) ->
     """Put each group's p-value under the title, and return them as rows."""
     p_values = words.p_values(measure)
     tests = "; ".join(words.by_group({group: p_text(p) for group, p in p_values.items()}))
-    lines = [title, tests, words.adjusted if p_values else ""]
+    lines = [title, tests, words.adjusted_in(measure)]
     axes.set_title("\n".join(filter(None, lines)))
     return [
         {"shows": "test", "group": words.palette.group(group), "p": p}

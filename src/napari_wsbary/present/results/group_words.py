@@ -80,6 +80,11 @@ class Wording:
         """Such as "adjusted for area", or empty."""
         return f"adjusted for {self._covariates}" if self._covariates else ""
 
+    def adjusted_in(self, measure: str) -> str:
+        """As `adjusted`, but empty if no test of this measure could be made."""
+        is_tested = not np.isnan(list(self.p_values(measure).values())).all()
+        return self.adjusted if is_tested else ""
+
     @property
     def of_the_maps(self) -> str:
         """What was done to the maps before they were tested, or empty."""

@@ -26,6 +26,8 @@ from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.session.questions import EXPLORING, Comparing, Measuring, Question
 from napari_wsbary.session.results import STALE, title_of
 
+_OTHER_CHOICES = "What is shown below was made with other choices. Run it again to use these."
+
 
 class AskingStep(Step):
     def __init__(self, bench: Bench, questions: Sequence[Question]) -> None:
@@ -87,7 +89,9 @@ class AskingStep(Step):
         current = self.session.current
         if current is None or not self.question.is_about_a_result or not self.isVisible():
             return ""
-        return STALE if self.session.is_stale(current) else ""
+        if self.session.is_stale(current):
+            return STALE
+        return _OTHER_CHOICES if self.question.has_other_answers() else ""
 
     def _on_answers(self) -> None:
         if self.isVisible():  # An answer may choose among the question's findings.
