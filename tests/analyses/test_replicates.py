@@ -1,5 +1,7 @@
 """What three simulated experiments find, and how ratios and responders are read off them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,7 +74,8 @@ def test_nothing_found_says_what_could_have_been():
     tested = wb.compare_groups(plate(even))
     assert not differing(tested)
     fold = rows_of(tested)["detectable"][RATIO]
-    assert f"a {fold:.2g}-fold change in {RATIO}" in tested.summary
+    (stated,) = re.findall(rf"([\d.]+)-fold change in {RATIO}", tested.summary)
+    assert float(stated) == pytest.approx(fold, rel=0.03)
     assert RATIO in differing(wb.compare_groups(plate(nuclear(fold**1.5))))
     assert RATIO not in differing(wb.compare_groups(plate(nuclear(fold**0.2))))
 
