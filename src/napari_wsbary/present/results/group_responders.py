@@ -56,7 +56,8 @@ def responders_by_measure(words: Wording) -> dict[str, list[Responders]]:
             p = row["p_adjusted"]
             if (group, channel) in shown or np.isnan(p):
                 continue
-            is_news = p < LEVEL and not _has_a_number_changed(words, group, channel)
+            has_more = p < LEVEL and row["estimate"] > 0
+            is_news = has_more and not _has_a_number_changed(words, group, channel)
             if is_news or tested.were_chosen:
                 share = row["responding"] if group in tested.groups else np.nan
                 responders = Responders(group, share, p, np.zeros(0, int))

@@ -22,7 +22,6 @@ from napari_wsbary.rendering.palette import Palette
 TableRow: TypeAlias = Mapping[Hashable, Any]
 
 _MOST_IN_TITLE = 2  # Groups.
-_ENDLESS = 1e9  # A larger factor is infinity, but for rounding.
 _ESTIMATE = "estimate", "low", "high"
 
 
@@ -217,7 +216,7 @@ class Wording:
 
 def _factor(value: float, fold: float) -> str:
     """With enough digits to tell the `fold` that it goes with from 1."""
-    if value > _ENDLESS:
+    if np.isinf(value):
         return "∞"
     if 0.1 <= value < 10:
         return f"{value:.2f}" if fold < 2 or value < 1 else f"{value:.1f}"
