@@ -107,9 +107,15 @@ def test_a_group_may_be_called_trend(doubled):
     assert "would find" in tested.summary
 
 
-def test_a_missing_well_is_said_to_cost_its_partner(doubled):
-    tested = wb.compare_groups(doubled.subset(np.arange(48) < 40), measures=RATIO)
-    assert "That leaves 2 pairs, and 8 cells untested." in words_of(tested.notes)
+def test_two_pairs_are_used_only_where_further_groups_lend_freedom(doubled):
+    incomplete = doubled.subset(np.arange(48) < 40)
+    tested = wb.compare_groups(incomplete, measures=RATIO)
+    assert tested.table.loc[0, ["n", "n_control"]].tolist() == [2, 3]
+    assert "were not paired" in words_of(tested.warnings)
+
+    groups = ["control"] * 4 + ["sham"] * 4 + ["treated"] * 8
+    tested = wb.compare_groups(incomplete, groups=(groups * 3)[:40], measures=RATIO)
+    assert "That leaves 2 pairs, and 4 cells untested." in words_of(tested.notes)
 
 
 def test_the_summary_gives_the_fold_and_the_methods_name_the_test_once(doubled):

@@ -130,20 +130,24 @@ def test_classes_follow_the_rule_on_doses_and_keep_their_tests(discs):
 
 
 @pytest.mark.parametrize(
-    ("control_days", "treated_days", "classic", "over"),
+    ("control_days", "treated_days", "sham_days", "classic", "over"),
     [
-        ("112233", "111222", False, "paired"),
-        ("112233", "111222", True, "nested"),
-        ("112233", "111444", False, "nested"),
-        ("112234", "112255", False, "nested"),
+        ("1233", "1122", "1233", False, "paired"),
+        ("1233", "1122", "1233", True, "nested"),
+        ("112233", "111222", "", False, "nested"),
+        ("1233", "1144", "1233", False, "nested"),
+        ("1234", "1255", "1234", False, "nested"),
     ],
 )
-def test_two_whole_replicates_are_paired(discs, control_days, treated_days, classic, over):
+def test_two_whole_replicates_are_paired_beside_further_groups(
+    discs, control_days, treated_days, sham_days, classic, over
+):
+    days = {"control": control_days, "treated": treated_days, "sham": sham_days}
     plan, notes = plan_for(
         discs.cell_table,
         discs.table,
-        groups=np.repeat(["control", "treated"], 6),
-        replicates=list(control_days + treated_days),
+        groups=[group for group in days for _ in days[group]],
+        replicates=list("".join(days.values())),
         control="control",
         over="auto",
         classic=classic,

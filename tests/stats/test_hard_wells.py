@@ -9,6 +9,7 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.testing import findings_of
 from napari_wsbary.core.design import Design
 from napari_wsbary.stats.covariates import Fit, overlap, within_pairs
+from napari_wsbary.stats.multiplicity import westfall_young
 from napari_wsbary.stats.pooling import MOST_FREEDOM, Pool
 
 CELLS = 20
@@ -80,3 +81,12 @@ def test_days_that_differ_do_not_make_paired_groups_overlap():
     assert overlap(sizes[~is_treated], sizes[is_treated])
     centred = within_pairs(sizes, contrast)
     assert not overlap(centred[~is_treated], centred[is_treated])
+
+
+def test_weights_share_out_the_chance_of_a_false_finding():
+    statistics = np.random.default_rng(0).exponential(size=(6, 100_000))
+    weights = np.array([5, 1, 1, 1, 1, 1])
+    for row, share in (0, 5 / 10), (1, 1 / 10):
+        statistics[:, 0] = 0
+        statistics[row, 0] = -np.log(0.004)
+        assert westfall_young(statistics, weights)[row] == pytest.approx(0.004 / share, rel=0.15)

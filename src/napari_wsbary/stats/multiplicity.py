@@ -7,12 +7,17 @@ import numpy as np
 from napari_wsbary.stats.permutations import Permuted, share_reaching
 
 
-def westfall_young(statistics: np.ndarray) -> np.ndarray:
-    """Adjusted p-values, by stepping down the largest of (tests, labellings) statistics."""
+def westfall_young(statistics: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Adjusted p-values, by stepping down the largest of (tests, labellings) statistics.
+
+    Each test's share of the chance of a false finding is about in proportion to its weight.
+    """
     low, high = np.quantile(statistics, (0.9, 0.99), axis=1, keepdims=True)
     varies = high - low > 1e-9 * np.abs(high) + 1e-12
     # Their tails are made alike first, so that no kind of test crowds the others out.
     scaled = np.where(varies, (statistics - low) / np.where(varies, high - low, 1), -np.inf)
+    if weights is not None:  # One unit of the scale makes a chance ten times as small.
+        scaled += np.log10(weights)[:, None]
     return step_down(scaled)
 
 

@@ -66,7 +66,8 @@ class GroupPlan:
         return contrasts
 
     def _contrast(self, groups: Sequence[str]) -> Contrast:
-        fewest_pairs = 3 if self.classic else 2
+        # Two pairs alone have one degree of freedom, and find less than the unpaired wells do.
+        fewest_pairs = 2 if not self.classic and len(self.names) > 2 else 3
         return Contrast.of(self.design, groups, self.by_replicate, fewest_pairs=fewest_pairs)
 
 
@@ -323,8 +324,9 @@ def about_wells(plan: GroupPlan) -> tuple[Note, ...]:
             notes.append(warning(text))
         elif plan.design.subset(contrast.wells.indices).kind != "nested":
             text = (
-                f"{name}: too few replicates have every well, so the wells were not paired. A "
-                "difference between days can then pass for one between groups."
+                f"{name}: too few replicates have every well, so the wells were not paired. The "
+                "test is then weaker if days differ much, and a drift from day to day can pass for "
+                "a difference between groups."
             )
             notes.append(warning(text))
     return tuple(notes)

@@ -17,6 +17,8 @@ from napari_wsbary.stats.permutations import permuted, share_as_large
 _PERMUTATIONS = 1499
 _MORE_PERMUTATIONS = 500  # For every ten contrasts.
 _FINE_ENOUGH = 0.01  # The adjusted p that permutations of cells must be able to reach.
+TAILS_WEIGHT = 5
+"""Of a row of responders among the permuted ones, as it has paid for its several tails already."""
 
 
 def verdicts_by_relabelling(
@@ -42,7 +44,8 @@ def verdicts_by_relabelling(
     if permutes:
         statistics = np.array([shuffled[measure.name].statistics for measure in measures])
         p_values = np.where(np.isnan(p_values), np.nan, share_as_large(statistics))
-        adjusted = np.maximum(westfall_young(statistics), p_values)
+        weights = np.array([TAILS_WEIGHT if measure.parts else 1 for measure in measures])
+        adjusted = np.maximum(westfall_young(statistics, weights), p_values)
     else:
         adjusted = _holm_without_repeats(measures, p_values)
     adjusted = np.minimum(adjusted * len(plan.contrasts), 1)

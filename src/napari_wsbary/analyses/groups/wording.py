@@ -9,6 +9,7 @@ from napari_wsbary.analyses.groups.measures import AMOUNTS, PATTERNS, Comparable
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import THINNEST
 from napari_wsbary.analyses.groups.ratios import MOST_FOLD
+from napari_wsbary.analyses.groups.relabelling import TAILS_WEIGHT
 from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR, OF_MAPS, OF_NUMBERS, OF_TAILS
 from napari_wsbary.cells.texture import PUNCTATE
 from napari_wsbary.stats.pooling import LEAST_SPREAD, USUAL_CELLS
@@ -75,6 +76,11 @@ def methods_of(
             f"relative ranks to the power of {POWER} (after Conover and Salsburg 1988). Their "
             f"share is that beyond {1 - CHANCE:.0%} of the control's cells, less what chance gives."
         )
+        if not plan.rotates:
+            sentences.append(
+                f"In Westfall and Young's method they had {TAILS_WEIGHT} times the weight of other "
+                "measures."
+            )
     if corrections.marker is not None:
         sentences.append(
             f"Each cell's maps and ratios were divided by those of {corrections.marker}, whose map "
