@@ -7,12 +7,12 @@ from collections import Counter
 
 import numpy as np
 from scipy import ndimage
+from wells import DRAWS, tenth_of, zoomed
 
 import napari_wsbary as wb
 from common import in_yardsticks, main, on_real_data, row, timed, yardstick
 from planting import nfkb_atlas, outline_masks, round_and_spindles, yap_crops
 
-DRAWS = 200
 STEPS = np.linspace(-2.5, 2.5, 11)
 
 
@@ -54,10 +54,7 @@ def false_alarm_row(case, draw):
 def in_a_well(image, cell, nucleus, variant):
     """Its size, brightness and nuclear share change by 10% a standard deviation."""
     size, gain, nuclear = (np.exp(0.1 * STEPS[variant * k % len(STEPS)]) for k in (1, 3, 7))
-    image = ndimage.zoom(image * gain * np.where(nucleus, nuclear, 1), (1, size, size), order=1)
-    return image, *(
-        ndimage.zoom(mask.astype(float), size, order=1) > 0.5 for mask in (cell, nucleus)
-    )
+    return zoomed(image * gain * np.where(nucleus, nuclear, 1), cell, nucleus, size)
 
 
 @on_real_data
@@ -116,12 +113,7 @@ def unequal_spread():
 @on_real_data
 def patch():
     def with_patch(image, cell, nucleus, variant):
-        """The tenth of the cell that lies nearest to the tip of its longer tail."""
-        places = np.argwhere(cell) - np.argwhere(cell).mean(axis=0)
-        along = places @ np.linalg.eigh(places.T @ places)[1][:, -1]
-        along *= np.sign((along**3).sum())
-        tenth = np.zeros(cell.shape)
-        tenth[cell] = along > np.quantile(along, 0.9)
+        tenth = tenth_of(cell)
         return np.array([image[2] * (1 + 0.5 * variant * tenth), tenth]), cell, nucleus
 
     real = variants(lambda *crop: crop[:3], 1)
@@ -234,15 +226,15 @@ def sorting():
 @on_real_data
 def speed():
     atlas = variants(lambda *crop: crop[:3], 10)
-    seconds = np.median(
-        [timed(compared, atlas, np.arange(1000), list("abcd" * 250))[0] for _ in range(3)]
-    )
-    row(
-        "1,000 cells, 4 channels, 4 groups",
-        "2 yardsticks",
-        in_yardsticks(seconds),
-        seconds < 2 * yardstick(),
-    )
+    rows, groups = np.arange(1000), list("abcd" * 250)
+    for units, replicates in ("cells", None), ("3 experiments", list(rows % 3)):
+        seconds = np.median([timed(compared, atlas, rows, groups, replicates)[0] for _ in range(3)])
+        row(
+            f"1,000 cells, 4 channels, 4 groups, over {units}",
+            "1.5 yardsticks",
+            in_yardsticks(seconds),
+            seconds < 1.5 * yardstick(),
+        )
 
 
 if __name__ == "__main__":

@@ -17,7 +17,9 @@ from wells import (
     unchanged,
 )
 
+import napari_wsbary as wb
 from common import main, on_real_data, row
+from simulated import disc
 
 RATIO, RESPONDERS = "YAP nucleus/cytoplasm", "YAP responders"
 
@@ -71,6 +73,23 @@ def false_alarms():
     ):
         shares = rates(partial(alarms, source(), design))
         row(f"no effect, {case}", "8%; 8%", listed(shares), shares.max() <= 0.08)
+
+
+def unlike_wells():
+    """The test's weak spot: unpaired wells that a treatment scatters without moving their mean."""
+    masks = [disc((80, 80), radius=radius) for radius in np.geomspace(8, 36, 200)]
+    atlas = wb.atlas(None, cells=masks, smallest=0, progress=False)
+    groups, replicates = np.repeat(["a", "b"], 30), np.repeat(np.arange(6), 10)
+
+    def alarms(rng):
+        wells = rng.normal(0, [5, 5, 5, 15, 15, 15])
+        rows = (100 + wells[replicates] + rng.normal(0, 5, 60)).round().astype(int)
+        options = {"groups": groups, "replicates": replicates, "measures": "area"}
+        return is_found(wb.compare_groups(atlas.part(rows), **options, progress=False))
+
+    share = rates(alarms)
+    case = "no effect, simulated, 3 dishes against 3 that vary three times as much: area"
+    row(case, "8%", listed(share), share <= 0.08)
 
 
 @on_real_data
@@ -145,4 +164,4 @@ def promised_power():
 
 
 if __name__ == "__main__":
-    main(false_alarms, translocation, patch, a_fifth, promised_power)
+    main(false_alarms, unlike_wells, translocation, patch, a_fifth, promised_power)

@@ -9,24 +9,19 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from groups import DRAWS, compared, variants
+from groups import compared, variants
 from scipy import ndimage, stats
+from wells import DRAWS, TUBULIN, YAP, zoomed
 
 import napari_wsbary as wb
 from common import main, on_real_data, real_data, row
 from planting import YAP_CHANNELS, gathered, spots_in, with_noise, yap_atlas, yap_crops
 
 GRAINS, TOGETHER = "YAP granularity", "tubulin with YAP colocalisation"
-TUBULIN, YAP = 1, 3
 CELLS = 109
 CONDITIONS = "diffuse", "diffuse, dim", "punctate", "apart", "together", "together, dim"
 WELLS = stats.zscore(np.random.default_rng(0).normal(size=(7, 4)))
 """The size, brightness, nuclear share and share in spots of each, in standard deviations."""
-
-
-def zoomed(image, cell, nucleus, factor):
-    masks = (ndimage.zoom(mask.astype(float), factor, order=1) > 0.5 for mask in (cell, nucleus))
-    return ndimage.zoom(image, (1, factor, factor), order=1), *masks
 
 
 def with_spots(image, cell, nucleus, rng, share=0.3, together=True):
