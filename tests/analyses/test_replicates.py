@@ -150,3 +150,10 @@ def test_a_comparison_comes_back_from_its_file(doubled, tmp_path):
 def test_options_that_cannot_be_honoured_are_refused(doubled, options, message):
     with pytest.raises(wb.InputError, match=message):
         wb.compare_groups(doubled, **options)
+
+
+def test_a_protein_that_is_nuclear_in_both_groups_is_not_taken_for_the_nuclear_stain():
+    assert RATIO in differing(wb.compare_groups(plate(nuclear(14), nuclear(7), per_well=6)))
+    stained = wb.compare_groups(plate(nuclear(30), nuclear(30), per_well=3))
+    assert RATIO not in rows_of(stained).index
+    assert any("'protein', taken as the nuclear stain" in note for note in stained.notes)

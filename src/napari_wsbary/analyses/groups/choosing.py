@@ -1,5 +1,6 @@
 """Which measures a comparison tests, and by what it corrects them."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from numbers import Real
@@ -30,7 +31,8 @@ from napari_wsbary.core.notes import some_of
 
 TESTS = "auto", "classic"
 ALL = "all"
-_LEAST_NUCLEAR = 2  # The nucleus/cytoplasm of a nuclear stain.
+_OF_DNA = re.compile(r"dna|dapi|hoechst|draq|h2b|^nucle(us|i)$", re.I)
+_LEAST_NUCLEAR = 12  # The nucleus/cytoplasm of a stain of DNA. A nuclear protein often has 5.
 _MOST_DIFFUSE = 0.05  # The share of its cells that may have less.
 
 _USUAL_OF_A_CELL = "area", "size", "elongation", "solidity", "convexity", "total_intensity"
@@ -126,12 +128,12 @@ def wider_covariates(result: Comparable, names: Sequence[str]) -> list[str]:
 
 
 def nuclear_stain_of(result: Comparable) -> str | None:
-    """One that is only guessed must be nuclear in nearly all cells, or it may be the response."""
+    """A guess needs a telling name or a nearly empty cytoplasm, or it may be the very protein."""
     if not isinstance(result, Atlas) or result.nuclear_stain is None:
         return None
     stain = result.channels[result.nuclear_stain]
     column = result.measured.find(NUCLEUS_OVER_CYTOPLASM, stain)
-    if result.finding.nucleus_channel is not None or column is None:
+    if result.finding.nucleus_channel is not None or column is None or _OF_DNA.search(stain):
         return stain
     is_diffuse = result.measured.numbers[column] < _LEAST_NUCLEAR
     return stain if is_diffuse.mean() <= _MOST_DIFFUSE else None

@@ -15,6 +15,7 @@ from napari_wsbary.analyses.groups.choosing import (
     check_test_options,
     chosen_measures,
     corrections_for,
+    nuclear_stain_of,
 )
 from napari_wsbary.analyses.groups.confounds import groups_overlap
 from napari_wsbary.analyses.groups.corrected import about_the_covariates, about_the_marker
@@ -140,6 +141,8 @@ def _compare(
         notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
     if request.measures is None and not plan.classic:
         text = f"The {len(names)} usual measures were tested. measures= chooses others, or 'all'."
+        if (stain := nuclear_stain_of(result)) is not None:
+            text += f" Of {stain!r}, taken as the nuclear stain, only the map is among them."
         notes += (Note(text),)
     notes += likeness.notes + about_missing_values(result, plan, measures, covariates)
     notes += about_untested(plan, {name: findings[name] for name in findings if name not in apart})
