@@ -7,10 +7,10 @@ from functools import cache, partial
 
 import numpy as np
 from scipy import ndimage
-from wells import Plate, is_found, is_outlined, listed, rates, zoomed
 
 from common import main, on_real_data, row
 from planting import with_noise
+from wells import Plate, is_found, is_outlined, listed, rates, zoomed
 
 CHANNELS = "rim", "protein", "volume"
 SIZES = ["area", "nucleus area"]

@@ -7,11 +7,11 @@ from collections import Counter
 
 import numpy as np
 from scipy import ndimage
-from wells import DRAWS, tenth_of, zoomed
 
 import napari_wsbary as wb
 from common import in_yardsticks, main, on_real_data, row, timed, yardstick
 from planting import nfkb_atlas, outline_masks, round_and_spindles, yap_crops
+from wells import DRAWS, tenth_of, zoomed
 
 STEPS = np.linspace(-2.5, 2.5, 11)
 

@@ -4,6 +4,10 @@ from functools import cache, partial
 
 import numpy as np
 from scipy import stats
+
+import napari_wsbary as wb
+from common import main, on_real_data, row
+from simulated import disc
 from wells import (
     ACTIN,
     WELLS,
@@ -16,10 +20,6 @@ from wells import (
     tenth_of,
     unchanged,
 )
-
-import napari_wsbary as wb
-from common import main, on_real_data, row
-from simulated import disc
 
 RATIO, RESPONDERS = "YAP nucleus/cytoplasm", "YAP responders"
 

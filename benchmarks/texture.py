@@ -9,13 +9,13 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from groups import compared, variants
 from scipy import ndimage, stats
-from wells import DRAWS, TUBULIN, YAP, zoomed
 
 import napari_wsbary as wb
 from common import main, on_real_data, real_data, row
+from groups import compared, variants
 from planting import YAP_CHANNELS, gathered, spots_in, with_noise, yap_atlas, yap_crops
+from wells import DRAWS, TUBULIN, YAP, zoomed
 
 GRAINS, TOGETHER = "YAP granularity", "tubulin with YAP colocalisation"
 CELLS = 109
