@@ -58,7 +58,7 @@ def test_amounts_are_a_family_of_their_own(doubled):
     pd.testing.assert_series_equal(alone["p_adjusted"], beside["p_adjusted"][patterns])
     amount = beside.loc["protein mean"]
     assert amount["family"] == "amounts"
-    assert amount["p_adjusted"] == pytest.approx(min(2 * amount["p_value"], 1))
+    assert amount["p_adjusted"] == pytest.approx(min(3 * amount["p_value"], 1))
 
 
 def test_the_usual_measures_are_few_and_the_rest_come_on_request(doubled):

@@ -17,6 +17,7 @@ from napari_wsbary.stats.rotations import (
     bar_of_columns,
     random_turns,
 )
+from napari_wsbary.stats.tails import about_well_medians, tail_scores
 from napari_wsbary.stats.wells import Wells
 
 CELLS = 12
@@ -32,8 +33,8 @@ class Study:
         days = [f"{day}" if paired else f"{day} {group}" for day, group in wells]
         design = Design(tuple(str(group) for _, group in wells), tuple(days))
         self.wells = Wells.of(design)
-        contrast = Contrast.of(design, ["0", "1"], by_replicate=True)
-        self.pool = Pool(self.wells, contrast, np.random.default_rng(0))
+        self.contrast = Contrast.of(design, ["0", "1"], by_replicate=True)
+        self.pool = Pool(self.wells, self.contrast, np.random.default_rng(0))
         self.turns = random_turns(self.pool.freedom, np.random.default_rng(1))
 
     def cells(self, rng, columns=1):
@@ -148,3 +149,15 @@ def test_the_detectable_difference_is_found_four_times_in_five(freedom):
     units = np.random.default_rng(0).normal(size=(4000, freedom + 1)) * 0.5 * np.sqrt(freedom + 1)
     p_values = stats.ttest_1samp(units + difference, 0, axis=1).pvalue
     assert (p_values < 0.05).mean() == pytest.approx(0.8, abs=0.025)
+
+
+def test_wells_that_merely_lie_apart_have_no_responders():
+    """Ranked as they are, the higher well has the whole tail, and in all three once in four."""
+    study, rng = Study(), np.random.default_rng(0)
+    alarms = 0
+    for _ in range(200):
+        cells = rng.normal(size=(*study.shape, 1)) + rng.normal(0, 10, (3, 2, 1, 1))
+        numbers = about_well_medians(study.contrast, cells.reshape(-1, 1))
+        high_tail = tail_scores(study.contrast, numbers)[:, :1]
+        alarms += study.estimate(high_tail).p_value < 0.05
+    assert alarms <= 0.08 * 200

@@ -7,6 +7,8 @@ from napari_wsbary.stats.contrasts import Contrast
 
 POWER = 16
 """Of the ranks. Conover and Salsburg (1988) take 4, and a higher one suits fewer responders."""
+CELLS_A_POWER = 6
+"""Few cells get a lower power, or a single one would have all the weight."""
 CHANCE = 0.05
 """The share of the control's own cells that lie beyond its range, at either end."""
 
@@ -23,11 +25,24 @@ def tail_scores(contrast: Contrast, numbers: np.ndarray) -> np.ndarray:
             continue
         ranks = rankdata(numbers[cells], axis=0, nan_policy="omit")
         places = ranks / (np.isfinite(ranks).sum(axis=0) + 1)
-        in_tails = np.c_[places, 1 - places] ** POWER
+        in_tails = np.c_[places, 1 - places] ** np.clip(len(cells) / CELLS_A_POWER, 1, POWER)
         counts = np.isfinite(in_tails).sum(axis=0).clip(1)
         # A cell that lacks one of the numbers lies in neither of its tails more than others do.
         scores[cells] = np.nan_to_num(in_tails - np.nansum(in_tails, axis=0) / counts)
     return scores
+
+
+def about_well_medians(contrast: Contrast, numbers: np.ndarray) -> np.ndarray:
+    """Each cell's numbers less the medians of its well. Other cells have NaN.
+
+    Otherwise a well that is merely higher would fill a tail alone, and as fully in one experiment
+    as in the next, which passes for agreement.
+    """
+    deviations = np.full_like(numbers, np.nan)
+    for cells in np.split(contrast.wells.indices, contrast.wells.indptr[1:-1]):
+        medians = np.ma.median(np.ma.masked_invalid(numbers[cells]), axis=0)
+        deviations[cells] = numbers[cells] - medians.filled(np.nan)
+    return deviations
 
 
 def from_control(contrast: Contrast, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -31,6 +31,7 @@ from napari_wsbary.analyses.groups.tabulating import table_of
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
 from napari_wsbary.analyses.groups.unseen import (
     about_empty_cytoplasm,
+    about_extreme_ratios,
     about_missing_values,
     about_untested,
 )
@@ -147,6 +148,7 @@ def _compare(
     notes += likeness.notes + about_missing_values(result, plan, measures, covariates)
     notes += about_untested(plan, {name: findings[name] for name in findings if name not in apart})
     notes += about_empty_cytoplasm(result, plan, measures, corrections.marker)
+    notes += about_extreme_ratios(measures)
     notes += unlike_backgrounds(result.measured, plan)
     notes += unlike_widths(result.measured, plan, result.population.unit)
     notes += tuple(note for note in result.notes if note.kind == WITHOUT_FILAMENTS)

@@ -11,7 +11,13 @@ from napari_wsbary.cells.texture import GRANULARITY, PUNCTATE
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.estimates import Estimate, estimate
 from napari_wsbary.stats.moments import Sample
-from napari_wsbary.stats.tails import beyond_control, from_control, responding_share, tail_scores
+from napari_wsbary.stats.tails import (
+    about_well_medians,
+    beyond_control,
+    from_control,
+    responding_share,
+    tail_scores,
+)
 
 _NEARLY = 0.7  # Of the largest gap.
 _FEWEST, _MOST = 0.1, 0.6  # The shares that count as some of the cells.
@@ -87,7 +93,10 @@ def responders_in(name: str, numbers: Sequence[Tested]) -> Tested:
 
 def tails_in(contrast: Contrast, responders: Tested) -> Tested:
     """The measure with the rows that are tested, which depend on the groups that are compared."""
-    return responders._replace(rows=tail_scores(contrast, responders.rows))
+    numbers = responders.rows
+    if contrast.over != "cells":
+        numbers = about_well_medians(contrast, numbers)
+    return responders._replace(rows=tail_scores(contrast, numbers))
 
 
 def strongest_tail(contrast: Contrast, measure: Tested) -> Tail:

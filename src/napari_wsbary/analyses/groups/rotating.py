@@ -19,11 +19,11 @@ from napari_wsbary.stats.rotations import (
     random_turns,
 )
 
-AMOUNTS_FACTOR = 2
-"""Beside other measures, the amounts get half the level, so that both together stay under 8%."""
+AMOUNTS_FACTOR = 3
+"""Beside other measures, the amounts get a third of the level, so that both stay under 7%."""
 OF_NUMBERS = Moderation(48, 1)
 OF_MAPS = Moderation(64, 1)  # Their many patches would crowd out the numbers.
-OF_TAILS = Moderation(20, 0.5)  # Responders widen the spread of their own scores.
+OF_TAILS = Moderation(14, 0.5)  # Responders widen the spread of their own scores.
 OF_PLACES = Moderation(64, 0.5)
 
 
@@ -145,6 +145,6 @@ def _test_name(contrast: Contrast, measure: Tested) -> str:
     elif measure.scale == "map":
         statistic = "largest t"
     elif measure.scale == "tails":
-        statistic = "largest t of tail scores"
+        statistic = "largest t of tail scores within wells"
     units = "paired replicates" if contrast.over == "paired" else "replicates"
     return f"rotation test over {units} ({statistic})"

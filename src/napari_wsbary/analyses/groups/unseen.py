@@ -97,6 +97,17 @@ def about_empty_cytoplasm(
     return tuple(notes)
 
 
+def about_extreme_ratios(measures: Sequence[Tested]) -> tuple[Note, ...]:
+    names = [measure.name for measure in measures if measure.scale == "odds"]
+    if not names:
+        return ()
+    text = (
+        f"Some cells have next to no signal in one part of {some_of(names)}, so each ratio r was "
+        "tested as r / (1 + r). A fold of 0 or inf means that a whole group has none there."
+    )
+    return (Note(text),)
+
+
 def _by_group(plan: GroupPlan, cells: np.ndarray) -> dict[str, Rate]:
     members = {name: plan.design.members(name) for name in plan.names}
     return {

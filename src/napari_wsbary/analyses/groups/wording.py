@@ -13,7 +13,7 @@ from napari_wsbary.analyses.groups.relabelling import TAILS_WEIGHT
 from napari_wsbary.analyses.groups.rotating import AMOUNTS_FACTOR, OF_MAPS, OF_NUMBERS, OF_TAILS
 from napari_wsbary.cells.texture import PUNCTATE
 from napari_wsbary.stats.pooling import LEAST_SPREAD, USUAL_CELLS
-from napari_wsbary.stats.tails import CHANCE, POWER
+from napari_wsbary.stats.tails import CELLS_A_POWER, CHANCE, POWER
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,10 +71,12 @@ def methods_of(
         numbers = "ratios"
         if corrections.marker is None:
             numbers += f" and of its granularity (which counted for no less than {PUNCTATE})"
+        centring = ", with each cell taken relative to its well's median" if plan.rotates else ""
         sentences.append(
             f"Responders were sought in both tails of a channel's {numbers}, by "
-            f"relative ranks to the power of {POWER} (after Conover and Salsburg 1988). Their "
-            f"share is that beyond {1 - CHANCE:.0%} of the control's cells, less what chance gives."
+            f"relative ranks to the power of {POWER}, or of one for every {CELLS_A_POWER} cells if "
+            f"that is less (after Conover and Salsburg 1988){centring}. Their share is that "
+            f"beyond {1 - CHANCE:.0%} of the control's cells, less what chance gives."
         )
         if not plan.rotates:
             sentences.append(
