@@ -78,11 +78,12 @@ def test_a_map_counts_its_cells_with_no_signal():
 
 
 def test_the_caption_counts_the_cells_that_a_missing_well_takes_from_the_pairs(moved):
-    table = moved.table
-    atlas = moved.subset((table["group"] == "control") | (table["replicate"] != "day 3"))
-    caption = wb.figure(wb.compare_groups(atlas), panels=[RATIO]).caption
-    assert "the tests of treated leave out 8 of 24 cells of control" in caption
-    assert "no partner is drawn" in wb.figure(wb.compare_groups(atlas)).get_supxlabel()
+    days = moved.table.index % 4
+    is_kept = (moved.table["group"] == "control") | (days != 3)
+    tested = wb.compare_groups(moved.subset(is_kept), replicates=list(days[is_kept]))
+    caption = wb.figure(tested, panels=[RATIO]).caption
+    assert "the tests of treated leave out 6 of 24 cells of control" in caption
+    assert "no partner is drawn" in wb.figure(tested).get_supxlabel()
 
 
 def test_a_finding_in_smaller_cells_is_drawn_against_their_size(smaller):
