@@ -160,7 +160,7 @@ def translocation():
             compared(atlas, rows, groups, list(np.arange(60) // 20), measures=name)
         )
     for key, case, least in (
-        ("cells", "10 cells a group, among all measures", 0.95),
+        ("cells", "10 cells a group, among the usual measures", 0.95),
         ("paired", "3 paired experiments, as the one measure", 0.8),
     ):
         row(
