@@ -134,6 +134,11 @@ class Contrast:
         """The factor of each cell, so that ``cell_weights @ rows`` is the contrast."""
         return np.asarray((self.well_weights / self.wells.sum(axis=1)) @ self.wells)
 
+    @property
+    def first_cells(self) -> np.ndarray:
+        """The index of one cell of each well, which tells what the well belongs to."""
+        return np.asarray(self.wells.indices[self.wells.indptr[:-1]])
+
     def counts(self, rows: np.ndarray | None = None) -> list[int]:
         """How many wells each group has, or how many of them enter a test of these `rows`."""
         groups = self.group_of if rows is None else self.group_of[self.counted_wells(rows)]

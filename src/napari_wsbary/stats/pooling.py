@@ -46,8 +46,7 @@ class Pool:
     def __init__(self, wells: Wells, contrast: Contrast, rng: np.random.Generator) -> None:
         self._wells = wells
         self._is_lopsided = contrast.is_lopsided
-        first_cells = contrast.wells.indices[contrast.wells.indptr[:-1]]
-        self._tested = wells.of_cell[first_cells]
+        self._tested = wells.of_cell[contrast.first_cells]
         count = len(self._tested)
         choice = sparse.csr_array(
             (np.ones(count), (np.arange(count), self._tested)), (count, len(wells))

@@ -18,6 +18,7 @@ from scipy import optimize, special
 
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.stats.multiplicity import step_down
+from napari_wsbary.stats.permutations import share_as_large
 from napari_wsbary.stats.pooling import Change
 
 ROTATIONS = 1999
@@ -105,7 +106,7 @@ class Family:
 
     def p_values(self) -> np.ndarray:
         """Of each measure by itself, which allows for its own columns only."""
-        shares = (self._highest >= self._highest[:, :1] * (1 - 1e-5)).mean(axis=1)
+        shares = share_as_large(self._highest)
         return np.array([self._bounded(share, k, [k]) for k, share in enumerate(shares)])
 
     def adjusted(self) -> np.ndarray:
@@ -120,8 +121,8 @@ class Family:
     def bar(self, level: float, among: Sequence[int] | np.ndarray | None = None) -> float:
         """The score that any of the measures, or of those `among` them, exceeds at this `level`."""
         among = range(len(self._measures)) if among is None else among
-        descending = np.sort(self._highest[list(among)].max(axis=0))[::-1]
         if level >= _RARE:
+            descending = np.sort(self._highest[list(among)].max(axis=0))[::-1]
             return float(descending[int(level * len(descending))])
         reaches = self._reaches(among)
         if reaches.max() == 0:

@@ -61,7 +61,7 @@ def likeness_of(
             continue
         confounds += geometry
         covariates = like_geometry(result, geometry, corrections)
-        holding = None
+        holding = {}
         if geometry[0].overlaps and adjustable and not plan.classic:
             if covariates not in like_measures:
                 wider = corrections._replace(covariates=covariates)
@@ -111,7 +111,7 @@ def _subject(group: str, plan: GroupPlan) -> str:
 def _about_geometry(
     confounds: Sequence[Confound],
     changed: Sequence[str],
-    holding: Mapping[str, Verdict] | None,
+    holding: Mapping[str, Verdict],
     covariates: Sequence[str],
     plan: GroupPlan,
 ) -> str:
@@ -126,7 +126,6 @@ def _about_geometry(
             "The groups do not overlap in this, so a move and that difference cannot be told apart."
         )
         return " ".join(sentences)
-    holding = holding or {}
     held = [name for name, verdict in holding.items() if verdict.p_adjusted < LEVEL]
     lost = [name for name, verdict in holding.items() if not _has_changed(verdict)]
     outlined = [name for name in holding if name not in held + lost]

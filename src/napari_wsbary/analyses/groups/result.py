@@ -285,9 +285,8 @@ class GroupComparison(Result):
         controls = wells[~is_treated]
         if contrast.over != "paired":
             controls = controls.mean(axis=0)
-        first_cells = contrast.wells.indices[contrast.wells.indptr[:-1]]
         names = self.plan.design.replicates if self.plan.by_replicate else self.population.names
-        unit_names = tuple(str(names[cell]) for cell in first_cells[is_treated])
+        unit_names = tuple(str(names[cell]) for cell in contrast.first_cells[is_treated])
         return unit_names, wells[is_treated] - controls
 
     def _prepared(self, names: list[str]) -> dict[str, Tested]:

@@ -51,10 +51,8 @@ def table_of(
         contrast = plan.contrasts[group]
         confounds = [confound for confound in likeness.confounds if confound.group == group]
         for measure in measures:
-            verdict, like = (
-                part.verdicts[measure.name],
-                likeness.like_rows.get((group, measure.name)),
-            )
+            verdict = part.verdicts[measure.name]
+            like = likeness.like_rows.get((group, measure.name))
             differences = [
                 confound.what
                 for confound in confounds
