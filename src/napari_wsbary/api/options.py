@@ -113,6 +113,9 @@ class AtlasOptions(FindOptions, total=False):
     resolution: float | Literal["auto"]
     normalize: bool
     keep: str | None
+    track: Literal["auto", "link", "labels"] | bool | Inputs
+    interval: float | str | None
+    stimulus: int | str | None
     like: Atlas | str | os.PathLike[str] | None
     group: Tag
     replicate: Tag

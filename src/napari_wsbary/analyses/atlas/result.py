@@ -15,6 +15,7 @@ from napari_wsbary.analyses.atlas.flagged import FLAGGED, flag_warnings
 from napari_wsbary.analyses.atlas.keeping import rule_counted
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
+from napari_wsbary.analyses.atlas.tracks import Tracks
 from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.analyses.chirality import (
     Chirality,
@@ -30,6 +31,7 @@ from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import CellTable
+from napari_wsbary.cells.tracking.columns import TIME
 from napari_wsbary.core.channels import channel_named, find_channel
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import read_only
@@ -296,12 +298,41 @@ class Atlas(Population, Result):
         return tuple(sorted({info.frame for info in self.infos if info.frame is not None}))
 
     @cached_property
+    def times(self) -> np.ndarray:
+        """The time of each of the `frames`, in the `time_unit`: the median over its cells."""
+        if TIME not in self.cell_table.numbers:
+            return read_only(np.array(self.frames, float))
+        times, frame_of = self.cell_table.numbers[TIME], self.frame_of_cells
+        return read_only(np.array([np.median(times[frame_of == frame]) for frame in self.frames]))
+
+    @property
+    def time_unit(self) -> str:
+        """It is "frames" where the interval is not known, as lengths are then in pixels."""
+        return "min" if isinstance(self.settings.interval, float) else "frames"
+
+    @property
+    def stimulus(self) -> int | None:
+        """The first frame after the stimulus, if one was marked."""
+        stimulus = self.settings.stimulus
+        return stimulus if isinstance(stimulus, int) else None
+
+    @cached_property
+    def frame_of_cells(self) -> np.ndarray:
+        """It is -1 for a cell of a still image."""
+        frames = [-1 if info.frame is None else info.frame for info in self.infos]
+        return read_only(np.array(frames))
+
+    @cached_property
+    def tracks(self) -> Tracks | None:
+        return Tracks.of(self.cell_table)
+
+    @cached_property
     def movie(self) -> Rendering | None:
         frames = self.frames
         if not frames:
             return None
         check_pixels((len(frames), max(len(self.channels), 1), *self.cell.shape))
-        frame_of = np.array([info.frame for info in self.infos])
+        frame_of = self.frame_of_cells
         means = [self.maps.subset(np.flatnonzero(frame_of == frame)).mean() for frame in frames]
         return self.template.draw(np.array(means))
 

@@ -121,6 +121,39 @@ class AtlasSettings:
         "Scale each cell to its own mean in the maps, so that bright ones do not rule.",
         needs="images or spots",
     )
+    track: str | None = option(
+        "auto",
+        "Follow the cells",
+        "In a movie. Automatic keeps the ids of labels that are tracked already, and else links "
+        "each cell to itself in the next frame. Or give a Tracks layer.",
+        choices={
+            "auto": "Automatic",
+            "link": "Link them",
+            "labels": "By their labels' ids",
+            None: "No",
+        },
+        free=True,
+        needs="a movie",
+    )
+    interval: float | str | None = option(
+        "auto",
+        "Time between frames",
+        "In minutes, or with a unit, such as 30 s. Automatic reads it from the file. With none, "
+        "time is counted in frames.",
+        choices={"auto": "auto", None: "none"},
+        number=float,
+        free=True,
+        needs="a movie",
+    )
+    stimulus: int | str | None = option(
+        None,
+        "First frame after the stimulus",
+        "Frames count from 0. Or give its time with a unit, such as 30 min. The frames before it "
+        "are the baseline.",
+        number=int,
+        free=True,
+        needs="a movie",
+    )
     seed: int = option(
         0, "Seed", "The same seed gives the same result.", number=int, least=0, most=2**63
     )
