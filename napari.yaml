@@ -60,6 +60,9 @@ contributions:
     - id: napari-wsbary.three_experiments
       title: Open simulated fields from three experiments
       python_name: napari_wsbary.plugin.samples:three_experiments
+    - id: napari-wsbary.reporter_movie
+      title: Open a simulated movie of a reporter
+      python_name: napari_wsbary.plugin.samples:reporter_movie
   widgets:
     - command: napari-wsbary.average
       display_name: Average cells
@@ -148,3 +151,6 @@ contributions:
     - key: three_experiments
       display_name: A protein that moves, in three experiments (simulated)
       command: napari-wsbary.three_experiments
+    - key: reporter_movie
+      display_name: A movie of a reporter that leaves the nucleus (simulated)
+      command: napari-wsbary.reporter_movie

@@ -67,7 +67,7 @@ def install_package():
     sources = [
         ROOT / "pyproject.toml",
         ROOT / "napari.yaml",
-        *sorted(ROOT.glob("sample_stacks/*/*")),
+        *sorted(ROOT.glob("sample_stacks/**/*.tif")),
     ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     stamp = ENVIRONMENT / "installed"

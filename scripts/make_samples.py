@@ -1,12 +1,14 @@
 """Simulates everything in sample_stacks/. Reinstall the package afterwards."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
 import tifffile
 from scipy import ndimage
 
-FOLDER = Path(__file__).parents[1] / "sample_stacks"
+ROOT = Path(__file__).parents[1]
+FOLDER = ROOT / "sample_stacks"
 
 
 def write(path, pixels, axes, spacing=None, **metadata):
@@ -142,7 +144,16 @@ def experiments(rng):
             write(f"simulated_experiments/{group}_day{day}.tif", pixels, "CYX", (0.5, 0.5), **names)
 
 
+def movie():
+    """A reporter that leaves the nucleus. The tests make more such movies, and know their truth."""
+    sys.path.insert(0, str(ROOT / "tests"))
+    from simulated_movies import simulate_movie
+
+    simulate_movie().write(FOLDER / "simulated_movie.tif")
+
+
 if __name__ == "__main__":
     samples = filament_cells, organelles_3d, nested_ellipses, fields, experiments
     for seed, simulate in enumerate(samples):
         simulate(np.random.default_rng(seed))
+    movie()

@@ -34,7 +34,7 @@ def parse_unit(unit: object) -> str | None:
 @lru_cache(maxsize=64)
 def _symbol(text: str) -> str:
     """The symbol that pint has for a unit of length."""
-    registry = _registry()
+    registry = unit_registry()
     # Letters only: pint would evaluate an expression.
     if text.isalpha() and text in registry and registry.Unit(text).is_compatible_with("m"):
         symbol = f"{registry.Unit(text):~}"
@@ -44,7 +44,7 @@ def _symbol(text: str) -> str:
     )
 
 
-def _registry() -> "ApplicationRegistry":
+def unit_registry() -> "ApplicationRegistry":
     """pint's units, all loaded."""
     # pint loads its units when first used, and other threads would find half of them.
     with _LOADING:
@@ -65,7 +65,7 @@ def conversion(source: str | None, target: str | None) -> float | None:
         return None
     if source == target or not is_physical(source):
         return 1.0
-    factor = _registry().Quantity(1.0, source).m_as(target)
+    factor = unit_registry().Quantity(1.0, source).m_as(target)
     return float(f"{factor:.14g}")  # Without pint's rounding error: 1000, not 999.9999999999999.
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import parse_unit
+from napari_wsbary.formats.clocks import Clock, ClockReader
 
 UNKNOWN_AXIS = "?"
 _MAX_COORDINATE = 1e9  # In pixels.
@@ -90,6 +91,7 @@ class Raster(Source):
     is_labels: bool = False
     channel_names: tuple[str, ...] = ()
     exposures: Exposures = field(default_factory=lambda: no_exposure)
+    read_clock: ClockReader = Clock
 
     @property
     def lengths(self) -> tuple[int | None, ...]:

@@ -15,6 +15,7 @@ import tifffile
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
+from napari_wsbary.formats.clocks import known
 from napari_wsbary.formats.errors import check_bytes, reading, unreadable
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
 from napari_wsbary.formats.micro_manager import is_micro_manager, positions_of
@@ -29,6 +30,7 @@ from napari_wsbary.formats.sources import UNKNOWN_AXIS, Index, Pixels, Raster, S
 from napari_wsbary.formats.tiff_metadata import (
     description_entries,
     read_calibration,
+    read_clock,
     read_exposures,
 )
 
@@ -93,7 +95,9 @@ def _scene(path: Path, name: str, tiff: tifffile.TiffFile, scene: int) -> Raster
     if series.is_multifile:
         notes += (_IN_SEVERAL_FILES,)
     raster = calibration.raster(path, name, data, axes, notes)
-    return replace(raster, exposures=read_exposures(tiff, scene))
+    return replace(
+        raster, exposures=read_exposures(tiff, scene), read_clock=known(read_clock(tiff, scene))
+    )
 
 
 def _through_palette(

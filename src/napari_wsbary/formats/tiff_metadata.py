@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from napari_wsbary.core.durations import minutes
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.units import MICROMETRE, PIXEL, is_physical
 from napari_wsbary.formats.calibration import (
@@ -19,6 +20,7 @@ from napari_wsbary.formats.calibration import (
     stated,
     without_placeholders,
 )
+from napari_wsbary.formats.clocks import Clock, clock_from
 from napari_wsbary.formats.exposures import from_metamorph, from_ome
 from napari_wsbary.formats.sources import Exposures, unit_if_length
 
@@ -46,6 +48,12 @@ def read_calibration(tiff: tifffile.TiffFile, scene: int | None) -> Calibration:
 def read_exposures(tiff: tifffile.TiffFile, scene: int) -> Exposures:
     images = _ome_images(tiff, scene) if tiff.is_ome else []
     return from_ome(images[0]) if len(images) == 1 else from_metamorph(tiff)
+
+
+def read_clock(tiff: tifffile.TiffFile, scene: int) -> Clock:
+    # ImageJ's "fps" is only how fast the movie is played.
+    metadata = tiff.imagej_metadata or {}
+    return clock_from(minutes(metadata.get("finterval"), metadata.get("tunit", "sec")))
 
 
 def description_entries(page: tifffile.TiffPage) -> dict[str, str]:

@@ -5,8 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_wsbary.formats.opening import open_file
-from napari_wsbary.formats.sources import Raster
+from napari_wsbary.formats.opening import open_image
 
 SAMPLE_FOLDER = Path(__file__).parents[1] / "sample_stacks"
 
@@ -58,6 +57,13 @@ def three_experiments() -> _Layers:
     return layers
 
 
+def reporter_movie() -> _Layers:
+    """A reporter that leaves the nucleus of two cells in three, from frame 6 on."""
+    colours = {"nucleus": "magenta", "reporter": "green"}
+    path = SAMPLE_FOLDER / "simulated_movie.tif"
+    return _channel_layers(path, "Simulated movie", colours, visible=True)
+
+
 def _numbered_images(folder: str, name: str) -> _Layers:
     """A layer for each image of a sample, called `name` and its number."""
     layers: _Layers = []
@@ -83,15 +89,19 @@ def _channel_layers(path: Path, name: str, colours: dict[str, str], visible: boo
 
 
 def _read(path: Path) -> tuple[np.ndarray, dict[str, Any]]:
-    """An image's pixels, and the properties that give a layer its pixel size and axes."""
-    source = open_file(path)[0]
-    assert isinstance(source, Raster)
-    spatial_axes = source.axes.replace("C", "")
-    steps = np.diag(source.affine)[:-1]
+    """An image's pixels with any channels first, and the properties that calibrate a layer."""
+    source = open_image(path)
+    axes = source.axes.replace("C", "")
+    steps = dict(zip(source.axes, np.diag(source.affine), strict=False))
+    units = dict(zip(source.axes, source.units, strict=True))
+    if "T" in axes:
+        steps["T"], units["T"] = source.read_clock().interval, "min"
     calibration = {
-        "scale": steps[-len(spatial_axes) :],
-        "units": source.units[-1],
-        "axis_labels": tuple(spatial_axes.lower()),
+        "scale": [steps[axis] for axis in axes],
+        "units": tuple(units[axis] for axis in axes),
+        "axis_labels": tuple(axes.lower()),
     }
-    everything = (slice(None),) * len(source.axes)
-    return np.asarray(source.data[everything]), calibration
+    pixels = np.asarray(source.data[(slice(None),) * len(source.axes)])
+    if "C" in source.axes:
+        pixels = np.moveaxis(pixels, source.axes.index("C"), 0)
+    return pixels, calibration

@@ -1,0 +1,86 @@
+"""When the frames of a movie were taken, where its file says so. All times are in minutes."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from napari_wsbary.core.durations import rounded
+
+_JITTER = 0.1  # In intervals. A frame that is no further from its planned time counts as on time.
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What is known of a movie's times."""
+
+    interval: float | None = None
+    """From one frame to the next. If that varies, the usual time."""
+    times: tuple[float, ...] = ()
+    """Of each frame since the first, if they are not a whole number of intervals."""
+    steps: tuple[int, ...] = ()
+    """How many intervals each frame lies after the first, if some frames are missing."""
+
+    def step_of(self, frame: int) -> int:
+        return self.steps[frame] if self.steps else frame
+
+    def time_of(self, frame: int) -> float:
+        """Since the first frame. Without an interval, it is counted in frames."""
+        if self.times:
+            return self.times[frame]
+        return rounded(self.step_of(frame) * (self.interval or 1))
+
+
+ClockReader: TypeAlias = Callable[[], Clock]
+"""It may have to open a file, which only the analysis of a movie waits for."""
+
+
+def known(clock: Clock) -> ClockReader:
+    """The reader of a clock that has been read already."""
+    return partial(Clock, clock.interval, clock.times, clock.steps)
+
+
+def clock_from(
+    planned: float | None, stamps: Iterable[float | None] = (), steps: tuple[int, ...] = ()
+) -> Clock:
+    """From the interval that was `planned`, and the time at which each frame was taken.
+
+    The `stamps` rule, as a microscope may fall behind or be paused. They count only if every frame
+    has one and they rise, since programs write zeros for those that they do not know.
+    """
+    if planned is not None and not 0 < planned < math.inf:
+        planned = None
+    times = np.array([np.nan if stamp is None else stamp for stamp in stamps], float)
+    if len(times) < 2 or not np.isfinite(times).all() or not (np.diff(times) > 0).all():
+        return Clock(planned, steps=steps)
+    times -= times[0]
+    counts = np.array(steps) if steps else np.arange(len(times))
+    mean = times[-1] / counts[-1]
+    for interval in planned, float(f"{mean * 60:.3g}") / 60, mean:
+        if interval is not None and np.abs(times - counts * interval).max() <= _JITTER * interval:
+            return Clock(rounded(interval), steps=steps)
+    usual = float(np.median(np.diff(times) / np.diff(counts)))
+    if planned is not None and abs(usual - planned) <= _JITTER * planned:
+        usual = planned
+    return Clock(rounded(usual), tuple(map(rounded, times.tolist())), steps)
+
+
+def first_of_each_frame(planes: Iterable[tuple[int, float | None]], frames: int) -> list[float]:
+    """The earliest stamp of each frame, from planes as (frame, stamp). Empty if one has none."""
+    stamps: dict[int, float] = {}
+    for frame, stamp in planes:
+        if stamp is not None:
+            stamps[frame] = min(stamp, stamps.get(frame, stamp))
+    if not all(frame in stamps for frame in range(frames)):
+        return []
+    return [stamps[frame] for frame in range(frames)]
+
+
+def steps_of(numbers: Iterable[int]) -> tuple[int, ...]:
+    """The `Clock.steps` of frames with these rising numbers."""
+    first, *later = numbers
+    steps = 0, *(number - first for number in later)
+    return () if steps[-1] == len(later) else steps
