@@ -120,7 +120,7 @@ def write_image(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list
     from napari_wsbary.dataset.layers import OURS_KEY
     from napari_wsbary.formats.writing import write_tiff
     from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY
-    from napari_wsbary.plugin.overlaying import without_channel_axis
+    from napari_wsbary.plugin.overlaying import without_added_axes
 
     if _is_result(path):
         return write_result(path, data, attributes)
@@ -132,8 +132,7 @@ def write_image(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list
     if not suffix:
         path += ".tif"
     affine, unit = _placement(attributes)
-    if ACROSS_CHANNELS_KEY in metadata:
-        data, affine = without_channel_axis(data, affine)
+    data, affine = without_added_axes(data, affine, metadata.get(ACROSS_CHANNELS_KEY, ()))
     slider_count = metadata[SLIDERS_KEY]
     grid = Grid.of(data.shape[slider_count:], affine[slider_count:, slider_count:])
     write_tiff(Path(path), np.asarray(data), grid, unit, "T" * slider_count)
@@ -157,8 +156,7 @@ def write_points(path: str, data: np.ndarray, attributes: dict[str, Any]) -> lis
     affine, unit = _placement(attributes)
     weights = attributes["features"].get("weight", np.ones(len(data)))
     points = apply_affine(affine, data)
-    if ACROSS_CHANNELS_KEY in metadata:
-        points = np.delete(points, -3, axis=1)  # The channel's column lies between z and y.
+    points = np.delete(points, list(metadata.get(ACROSS_CHANNELS_KEY, ())), axis=1)
     writing.write_points(Path(path), points, np.asarray(weights), unit)
     return [path]
 

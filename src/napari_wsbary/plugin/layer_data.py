@@ -28,9 +28,11 @@ CHANNEL_KEY = "wsbary_channel"
 NAME_KEY = "wsbary_name"
 """In the metadata of our layers: the name, without what napari or the panel has added."""
 ACROSS_CHANNELS_KEY = "wsbary_across_channels"
-"""In the metadata of our layers: it is repeated along the channel axis of its inputs."""
+"""In the metadata of our layers: the axes that it has from its inputs, counted from the last."""
 SLIDERS_KEY = "wsbary_sliders"
 """In the metadata of our images: how many axes come before those of space."""
+TIME_LABEL = "t"
+"""The label of the first axis of a layer of ours, if that counts the frames of a movie."""
 
 
 def image_layer(image: Rendering, name: str, role: str, **style: Any) -> LayerData:

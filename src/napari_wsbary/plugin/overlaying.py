@@ -3,6 +3,7 @@
 napari lines layers up by their last axes, and drops all units where two of them disagree.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,12 @@ import numpy as np
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layer_picks import guessed_axes
 from napari_wsbary.dataset.layers import OURS_KEY, from_layer, layer_kind
-from napari_wsbary.plugin.layer_data import ACROSS_CHANNELS_KEY, SLIDERS_KEY, LayerData
+from napari_wsbary.plugin.layer_data import (
+    ACROSS_CHANNELS_KEY,
+    SLIDERS_KEY,
+    TIME_LABEL,
+    LayerData,
+)
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -22,86 +28,116 @@ _CHANNEL_AXIS = -3  # Of a stack whose axes end in ZCYX, as Fiji saves them.
 def fitted(layer_data: LayerData, viewer: "ViewerModel") -> LayerData:
     """A result's layer, with the axes and units that let it lie over the user's layers.
 
-    Where those have their channels between z and y, it changes the order of the viewer's axes too.
+    Its frames go on the slider of a movie's. Where the user's layers have their channels between z
+    and y, it changes the order of the viewer's axes too.
     """
     _, properties, _ = layer_data
     stacks = [layer for layer in viewer.layers if OURS_KEY not in layer.metadata and layer.ndim > 2]
     if not stacks or "units" not in properties:
         return layer_data
-    stack = max(stacks, key=lambda layer: layer.ndim)
+    stack = max(stacks, key=lambda layer: (layer.ndim, layer_kind(layer) == "Image"))
+    letters = _letters_of(stack)
     slider_count = properties["metadata"].get(SLIDERS_KEY, 0)
-    is_3d = len(properties["units"]) - slider_count == 3
-    channel_count = _channels_within_slices(stack) if is_3d else 0
-    if channel_count:
-        layer_data = _across_channels(layer_data, channel_count)
+    space_count = len(properties["units"]) - slider_count
+    added = []
+    if space_count == 3 and layer_kind(stack) == "Image" and letters.endswith("ZCYX"):
+        added.append(_CHANNEL_AXIS)
         axes = list(range(viewer.dims.ndim))
         channel_axis = axes.pop(_CHANNEL_AXIS)
         viewer.dims.order = (channel_axis, *axes)  # For the 3D view to show z.
 
+    # If the stack's axes have no names, its first is time, as in every reading that is offered.
+    time_axis = max(letters.find("T"), 0) - stack.ndim
+    has_frames = slider_count == 1 and properties.get("axis_labels", [""])[0] == TIME_LABEL
+    follows_the_stack = has_frames and -time_axis > space_count + len(added)
+    if follows_the_stack:
+        added += range(-space_count - len(added) - 1, time_axis, -1)
+    for axis in added:
+        layer_data = _repeated_along(layer_data, axis, stack)
+
     # Along an axis that is not one of space, the result takes whatever unit the stack has.
     data, properties, kind = layer_data
     units = list(properties["units"])
-    axes_without_unit = [slider - len(units) for slider in range(slider_count)]
-    if ACROSS_CHANNELS_KEY in properties["metadata"]:
-        axes_without_unit.append(_CHANNEL_AXIS)
-    for axis in axes_without_unit:
+    for axis in [slider - len(units) for slider in range(slider_count)] + added:
         if -axis <= stack.ndim:
             units[axis] = stack.units[axis]
-    return data, properties | {"units": tuple(units)}, kind
+    properties = properties | {"units": tuple(units)}
+    if follows_the_stack:
+        properties |= _timed_like(stack, time_axis, properties)
+    return data, properties, kind
 
 
-def without_channel_axis(data: np.ndarray, affine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def without_added_axes(
+    data: np.ndarray, affine: np.ndarray, added: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
     """The pixels and the matrix of an image that `fitted` has repeated, as they were before."""
-    kept = np.delete(np.arange(len(affine)), _CHANNEL_AXIS - 1)  # Its last column is the shift.
-    return data[..., 0, :, :], affine[np.ix_(kept, kept)]
+    for axis in reversed(added):
+        kept = np.delete(np.arange(len(affine)), axis - 1)  # Its last column is the shift.
+        data, affine = np.take(data, 0, axis), affine[np.ix_(kept, kept)]
+    return data, affine
 
 
-def _channels_within_slices(layer: "Layer") -> int:
-    """The number of a layer's channels if its axes end in ZCYX, or else 0."""
-    if layer_kind(layer) != "Image" or layer.ndim < 4:
-        return 0
-    source = from_layer(layer)
-    axes = guessed_axes(source, as_movie=False)
-    if not axes or not axes.endswith("ZCYX"):
-        return 0
-    return int(source.lengths[_CHANNEL_AXIS] or 0)
+def spanning(stack: "Layer", axis: int) -> tuple[float, float]:
+    """The scale and the shift with which a single step covers all of this axis of the `stack`."""
+    first, last = stack.extent.world[:, axis]
+    return float(last - first + abs(stack.scale[axis])), float((first + last) / 2)
 
 
-def _across_channels(layer_data: LayerData, channel_count: int) -> LayerData:
-    """A 3D layer with an axis of channels before y and x.
+def _letters_of(stack: "Layer") -> str:
+    """Empty if they are not known."""
+    if layer_kind(stack) is None:
+        return ""
+    return (guessed_axes(from_layer(stack), as_movie=False) or "").removesuffix("S")
 
-    Images and vectors are repeated in every channel. Layers of other kinds lie in the first.
+
+def _timed_like(stack: "Layer", time_axis: int, properties: dict[str, Any]) -> dict[str, Any]:
+    """The scale and the shift that put a layer's frames where the `stack` has its own."""
+    ndim, step = len(properties["units"]), stack.scale[time_axis]
+    scale = properties.get("scale", (1.0,) * ndim)
+    shift = properties.get("translate", (0.0,) * ndim)
+    return {
+        "scale": (step * scale[0], *scale[1:]),
+        "translate": (step * shift[0] + stack.translate[time_axis], *shift[1:]),
+    }
+
+
+def _repeated_along(layer_data: LayerData, axis: int, stack: "Layer") -> LayerData:
+    """A layer with this axis of the `stack`, which is counted from the last.
+
+    Images and vectors are repeated along it, and points span it. Others lie in its first step.
     """
     data, properties, kind = layer_data
+    first, last = stack.extent.data[:, axis]
+    count, ndim = round(last - first) + 1, len(properties["units"])
+    place = ndim + 1 + axis
+    scale, shift = stack.scale[axis], stack.translate[axis]
     if kind == "image":
-        y_axis = data.ndim - (3 if properties.get("rgb") else 2)
-        shape = (*data.shape[:y_axis], channel_count, *data.shape[y_axis:])
-        data = np.broadcast_to(np.expand_dims(data, y_axis), shape)
+        shape = (*data.shape[:place], count, *data.shape[place:])
+        data = np.broadcast_to(data[(slice(None),) * place + (None,)], shape)
     elif kind == "surface":
-        data = _with_channel_zero(data[0]), data[1]
+        data = np.insert(data[0], axis + 1, 0, axis=-1), data[1]
     elif kind == "vectors":
-        copies = [np.insert(data, -2, (channel, 0), axis=-1) for channel in range(channel_count)]
+        copies = [np.insert(data, axis + 1, (step, 0), axis=-1) for step in range(count)]
         data = np.concatenate(copies)
     elif kind == "shapes":
-        data = [_with_channel_zero(path) for path in data]
+        data = [np.insert(path, axis + 1, 0, axis=-1) for path in data]
     else:
-        data = _with_channel_zero(data)
+        data = np.insert(data, axis + 1, 0, axis=-1)
+        if kind == "points":
+            scale, shift = spanning(stack, axis)
 
-    changes: dict[str, Any] = {"metadata": properties["metadata"] | {ACROSS_CHANNELS_KEY: True}}
+    added = (*properties["metadata"].get(ACROSS_CHANNELS_KEY, ()), axis)
+    changes: dict[str, Any] = {"metadata": properties["metadata"] | {ACROSS_CHANNELS_KEY: added}}
     if "ndim" in properties:
-        changes["ndim"] = properties["ndim"] + 1
-    along = {"scale": 1.0, "translate": 0.0, "units": PIXEL, "axis_labels": "c"}
-    for name, along_channels in along.items():
-        if name in properties:
-            changes[name] = (*properties[name][:-2], along_channels, *properties[name][-2:])
+        changes["ndim"] = ndim + 1
+    placed = {"scale": (1.0,) * ndim, "translate": (0.0,) * ndim} | properties
+    label = _letters_of(stack)[axis:][:1].lower() or "c"
+    along = {"scale": scale, "translate": shift, "units": PIXEL, "axis_labels": label}
+    for name, value in along.items():
+        if name in placed:
+            changes[name] = (*placed[name][:place], value, *placed[name][place:])
     if "affine" in properties:
-        size = len(properties["affine"]) + 1
-        kept = np.delete(np.arange(size), _CHANNEL_AXIS - 1)
-        changes["affine"] = np.eye(size)
+        kept = np.delete(np.arange(ndim + 2), place)
+        changes["affine"] = np.eye(ndim + 2)
         changes["affine"][np.ix_(kept, kept)] = properties["affine"]
     return data, properties | changes, kind
-
-
-def _with_channel_zero(coordinates: np.ndarray) -> np.ndarray:
-    """Coordinates that end in y and x, with a 0 before those two."""
-    return np.insert(coordinates, -2, 0, axis=-1)
