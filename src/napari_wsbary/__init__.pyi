@@ -15,6 +15,7 @@ from .analyses.split import Split as Split
 from .analyses.stability import Stability as Stability
 from .analyses.study import Study as Study
 from .analyses.time_course import TimeCourse as TimeCourse
+from .analyses.traces.result import Traces as Traces
 from .api.accuracy import certify as certify
 from .api.accuracy import distance as distance
 from .api.accuracy import error_bound as error_bound
@@ -41,6 +42,7 @@ from .api.output import figure as figure
 from .api.output import load as load
 from .api.output import methods as methods
 from .api.output import save as save
+from .api.traces import traces as traces
 from .core.errors import InputError as InputError
 from .core.errors import InputWarning as InputWarning
 from .core.measure import Measure as Measure

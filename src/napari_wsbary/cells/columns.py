@@ -21,6 +21,8 @@ Dimension: TypeAlias = Literal[
 ]
 """What a column is measured in. In 2D, a volume is an area."""
 
+NUCLEUS_OVER_CYTOPLASM = "nucleus/cytoplasm"
+_OF_COMPARTMENTS = NUCLEUS_OVER_CYTOPLASM, "nucleus/ring", "enrichment"
 _SUPERSCRIPTS = str.maketrans("-123", "⁻¹²³")
 
 
@@ -43,6 +45,16 @@ class Column(NamedTuple):
     def channels(self) -> tuple[str, ...]:
         """Those that it is a number of: none, one or two."""
         return tuple(name for name in (self.channel, self.partner) if name is not None)
+
+    @property
+    def is_of_compartments(self) -> bool:
+        """Whether it is a channel's level in one part of the cell over that in another."""
+        return self.channel is not None and self.quantity in _OF_COMPARTMENTS
+
+    @property
+    def is_fold(self) -> bool:
+        """Whether it is a ratio with no upper bound, which changes by a factor."""
+        return self.is_of_compartments or self.quantity in ("elongation", "fold change")
 
     @property
     def title(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from napari_wsbary.core.design import Design
+from napari_wsbary.stats.responses import mean_of_known
 
 
 class Band(TypedDict):
@@ -41,5 +42,29 @@ def mean_and_band(curves: np.ndarray, design: Design, weights: np.ndarray) -> Ba
         low=mean - margin,
         high=mean + margin,
         n=len(curves),
+        over="replicates" if by_replicate else "cells",
+    )
+
+
+def band_with_gaps(curves: np.ndarray, design: Design) -> Band:
+    """As `mean_and_band`, for curves of equal weight that have NaN where they are not known.
+
+    With one replicate, the curves themselves are the units.
+    """
+    by_replicate = design.kind != "cells" and len(set(design.replicates)) > 1
+    if by_replicate:
+        replicates = design.replicate_numbers()
+        members = [replicates == replicate for replicate in np.unique(replicates)]
+        curves = np.array([mean_of_known(curves[chosen], axis=0) for chosen in members])
+
+    mean, counts = mean_of_known(curves, axis=0), np.isfinite(curves).sum(axis=0)
+    freedom = np.where(counts > 1, counts - 1, np.nan)
+    error = np.sqrt(mean_of_known((curves - mean) ** 2, axis=0) / freedom)
+    margin = special.stdtrit(freedom, 0.975) * error
+    return Band(
+        mean=mean,
+        low=mean - margin,
+        high=mean + margin,
+        n=int(np.isfinite(curves).any(axis=1).sum()),
         over="replicates" if by_replicate else "cells",
     )

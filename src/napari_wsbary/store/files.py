@@ -22,6 +22,7 @@ from napari_wsbary.analyses.split import Split
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.analyses.study import Study
 from napari_wsbary.analyses.time_course import TimeCourse
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.formats.wsbary.cells import note_records
 from napari_wsbary.formats.wsbary.container import Record, write_records
@@ -42,6 +43,7 @@ from napari_wsbary.store import (
     stability,
     study,
     time_course,
+    traces,
     typical_network,
 )
 from napari_wsbary.store.parts import Earlier, Refer
@@ -71,6 +73,7 @@ KINDS = {
     "stability": Kind(Stability, stability.to_record, stability.from_record),
     "study": Kind(Study, study.to_record, study.from_record),
     "time_course": Kind(TimeCourse, time_course.to_record, time_course.from_record),
+    "traces": Kind(Traces, traces.to_record, traces.from_record),
     "typical_network": Kind(TypicalNetwork, typical_network.to_record, typical_network.from_record),
     "typical_networks": Kind(
         TypicalNetworks, typical_network.series_to_record, typical_network.series_from_record

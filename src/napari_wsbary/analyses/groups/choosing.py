@@ -18,8 +18,7 @@ from napari_wsbary.analyses.groups.measures import (
     maps_of,
     testable_numbers,
 )
-from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, is_of_compartments
-from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.cells.measurements import is_tested_on_request
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
@@ -151,7 +150,7 @@ def numbers_with_responders(result: Comparable, channel: str, marker: str | None
         for name, column in testable_numbers(result.measured).items()
         if column.channel == channel != marker
         and column.title in _WITH_RESPONDERS
-        and (marker is None or is_of_compartments(column))
+        and (marker is None or column.is_of_compartments)
     ]
 
 
@@ -203,7 +202,7 @@ def asks_for_all(measures: object) -> bool:
 def is_divided(result: Comparable, name: str) -> bool:
     """Whether a volume marker divides the measure with this name."""
     column = result.measured.measures.get(name)
-    return name != SHAPE if column is None else is_of_compartments(column)
+    return name != SHAPE if column is None else column.is_of_compartments
 
 
 def places_among(result: Comparable, measures: Sequence[Tested]) -> dict[str, tuple[str, ...]]:
@@ -239,7 +238,7 @@ def _obstacles(result: Comparable, classic: bool, corrections: Corrections) -> d
 
 
 def _is_ratio_of(column: Column, channel: str) -> bool:
-    return column.channel == channel and is_of_compartments(column)
+    return column.channel == channel and column.is_of_compartments
 
 
 def _not_classic(result: Comparable) -> set[str]:
@@ -262,7 +261,7 @@ def _unusual(result: Comparable, marker: str | None) -> set[str]:
             is_usual = False
         elif marker is not None:  # What cannot be divided would still change with the thickness.
             is_usual = column.title in _USUAL_OF_A_CHANNEL and (
-                column.kind == "amount" or is_of_compartments(column)
+                column.kind == "amount" or column.is_of_compartments
             )
         else:
             is_usual = column.title in _USUAL_OF_A_CHANNEL

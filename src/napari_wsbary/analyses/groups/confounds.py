@@ -9,7 +9,7 @@ from napari_wsbary.analyses.groups.choosing import Corrections, nuclear_stain_of
 from napari_wsbary.analyses.groups.measures import Comparable, maps_of
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import covariates_of
-from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM
+from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM
 from napari_wsbary.cells.measurements import TOUCHING
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.stats.contrasts import Contrast

@@ -6,7 +6,8 @@ from napari_wsbary.analyses.groups.choosing import is_divided
 from napari_wsbary.analyses.groups.likeness import CONFOUNDED
 from napari_wsbary.analyses.groups.measures import Comparable
 from napari_wsbary.analyses.groups.plan import GroupPlan
-from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, values_of
+from napari_wsbary.analyses.groups.ratios import values_of
+from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM
 from napari_wsbary.core.notes import Note, some_of, warning
 
 _UNEVEN = 4  # A thick cell's nucleus holds up to about three times the volume of its cytoplasm.

@@ -19,7 +19,7 @@ from napari_wsbary.analyses.groups.measures import (
     measures_of,
 )
 from napari_wsbary.analyses.groups.plan import GroupPlan
-from napari_wsbary.analyses.groups.ratios import fold_measure, is_fold, values_of
+from napari_wsbary.analyses.groups.ratios import fold_measure, values_of
 from napari_wsbary.analyses.groups.responders import for_tails, responders_in
 from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
@@ -94,7 +94,7 @@ def _on_their_scales(
         if (name := responders_name(channel)) in names:
             measures[name] = _responders(result, channel, marker)
     for name, column in result.measured.measures.items():
-        if name in names and is_fold(column):
+        if name in names and column.is_fold:
             measures[name] = fold_measure(name, values_of(result, column, marker))
 
     others = measures_of(result, [name for name in names if name not in measures], smoothing)

@@ -3,28 +3,16 @@
 import numpy as np
 
 from napari_wsbary.analyses.groups.measures import Comparable, Tested, maps_of
-from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.cells.table import CellTable
 
-NUCLEUS_OVER_CYTOPLASM = "nucleus/cytoplasm"
-_OF_COMPARTMENTS = NUCLEUS_OVER_CYTOPLASM, "nucleus/ring", "enrichment"
 MOST_FOLD = 100
 """Beyond it, a ratio is mostly the noise of its smaller part, and would rule a logarithm's mean."""
 
 
-def is_of_compartments(column: Column) -> bool:
-    """Whether it is a channel's level in one part of the cell over that in another."""
-    return column.channel is not None and column.quantity in _OF_COMPARTMENTS
-
-
-def is_fold(column: Column) -> bool:
-    """Whether it is a ratio with no upper bound, which changes by a factor."""
-    return is_of_compartments(column) or column.quantity == "elongation"
-
-
 def values_of(result: Comparable, column: Column, marker: str | None) -> np.ndarray:
     """A ratio of compartments is divided by the `marker`'s, and may be 0 or infinite."""
-    if not is_of_compartments(column):
+    if not column.is_of_compartments:
         return result.measured.numbers[column]
     ratios = _ratios(result, column)
     if marker is None:

@@ -29,12 +29,12 @@ from napari_wsbary.analyses.groups.measures import (
 from napari_wsbary.analyses.groups.names import group_called
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
-from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM, values_of
+from napari_wsbary.analyses.groups.ratios import values_of
 from napari_wsbary.analyses.groups.responders import Response, partial_responses
 from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.analyses.groups.wording import change_in_words, could_have_found, methods_of
 from napari_wsbary.analyses.result import Result
-from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import several, some_of

@@ -8,7 +8,7 @@ import numpy as np
 from napari_wsbary.analyses.groups.measures import Comparable, Tested
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import covariates_of
-from napari_wsbary.analyses.groups.ratios import is_of_compartments, values_of
+from napari_wsbary.analyses.groups.ratios import values_of
 from napari_wsbary.analyses.groups.testing import Findings
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.stats.rates import Rate, fisher_p
@@ -76,7 +76,7 @@ def about_empty_cytoplasm(
     notes = []
     for measure in measures:
         column = result.measured.measures.get(measure.name)
-        if column is None or not is_of_compartments(column):
+        if column is None or not column.is_of_compartments:
             continue
         is_empty = np.isinf(values_of(result, column, marker)) & (plan.wells.of_cell >= 0)
         if not is_empty.any():

@@ -19,9 +19,8 @@ from napari_wsbary.analyses.groups.measures import (
     testable_numbers,
 )
 from napari_wsbary.analyses.groups.plan import TREND
-from napari_wsbary.analyses.groups.ratios import NUCLEUS_OVER_CYTOPLASM
 from napari_wsbary.analyses.groups.result import GroupComparison
-from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.columns import (

@@ -10,7 +10,6 @@ import numpy as np
 from napari_wsbary.analyses.groups.choosing import is_divided, responders_name
 from napari_wsbary.analyses.groups.confounds import Confound, groups_overlap
 from napari_wsbary.analyses.groups.measures import map_name
-from napari_wsbary.analyses.groups.ratios import is_fold
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.present.columns import measure_name, with_unit
@@ -65,7 +64,7 @@ class Wording:
         scales = {row["scale"] for row in self.rows(measure).values()}
         if "odds" in scales:
             return "odds"
-        is_untested_fold = not scales and is_fold(tested.result.measured.columns[measure])
+        is_untested_fold = not scales and tested.result.measured.columns[measure].is_fold
         return "logarithm" if "logarithm" in scales or is_untested_fold else "plain"
 
     @property

@@ -1,0 +1,1 @@
+"""Each tracked cell's course in one number, and its response to a stimulus."""

@@ -1,0 +1,75 @@
+"""One number of every track in every frame, and the scale on which its changes are judged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.traces.choosing import traceable
+from napari_wsbary.cells.columns import Column
+from napari_wsbary.core.design import as_name
+from napari_wsbary.stats.responses import mean_of_known
+
+_LEAST_SHARE = 0.01  # Of the usual value. Below it, a logarithm would be mostly noise.
+
+
+@dataclass(frozen=True, eq=False)
+class Courses:
+    column: Column
+    values: np.ndarray
+    """(tracks, frames), as the atlas's table has them."""
+
+    @classmethod
+    def of(cls, atlas: Atlas, measure: str) -> Self:
+        assert atlas.tracks is not None
+        table, column = atlas.cell_table, traceable(atlas)[measure]
+        if measure in table.columns:
+            values = table.numbers[column]
+        else:
+            features = table.feature(measure)
+            values = np.array([value if as_name(value) else None for value in features], float)
+        return cls(column, atlas.tracks.laid_out(np.where(np.isfinite(values), values, np.nan)))
+
+    @cached_property
+    def is_by_factor(self) -> bool:
+        """Whether it changes by a factor, as sizes, amounts and folds do."""
+        if self.column.kind not in ("size", "amount") and not self.column.is_fold:
+            return False
+        known = self.values[np.isfinite(self.values)]
+        return bool(len(known)) and bool(np.median(known) > 0)
+
+    @cached_property
+    def continuous(self) -> np.ndarray:
+        """The `values`, with angles that go on counting as they pass a whole turn."""
+        if not self.column.period:
+            return self.values
+        unwrapped = self.values.copy()
+        for track in unwrapped:
+            is_known = np.isfinite(track)
+            track[is_known] = np.unwrap(track[is_known], period=self.column.period)
+        return unwrapped
+
+    @cached_property
+    def levelled(self) -> np.ndarray:
+        """On the scale on which high and low values are equally noisy."""
+        if not self.is_by_factor:
+            return self.continuous
+        return np.asarray(np.log(self.values.clip(_LEAST_SHARE * np.nanmedian(self.values))))
+
+    def levelled_change(self, least_change: float) -> float:
+        """On that scale: a change by this share of the baseline, or else by this much."""
+        return float(np.log1p(least_change)) if self.is_by_factor else least_change
+
+    def baselines(self, steps: np.ndarray) -> np.ndarray:
+        """Each track's mean over these columns."""
+        return mean_of_known(self.continuous[:, steps], axis=1)
+
+    def differences(self, steps: np.ndarray) -> np.ndarray:
+        return np.asarray(self.continuous - self.baselines(steps)[:, None])
+
+    def ratios(self, steps: np.ndarray) -> np.ndarray:
+        """A track whose baseline is not above 0 has none."""
+        baselines = self.baselines(steps)
+        return np.asarray(self.values / np.where(baselines > 0, baselines, np.nan)[:, None])

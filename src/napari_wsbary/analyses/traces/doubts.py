@@ -1,0 +1,127 @@
+"""What may pass for a response in a movie, or hide one."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.traces.courses import Courses
+from napari_wsbary.analyses.traces.numbers import RESPONDED
+from napari_wsbary.analyses.traces.result import Traces
+from napari_wsbary.cells.tracking.columns import TIME
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.notes import Note, several, warning
+from napari_wsbary.stats.responses import common_course, mean_of_known
+
+BLEACHING = "bleaching"
+"""The kind of the note on a channel that fades."""
+_FADED = 0.1
+_FEWEST_STEPS = 3
+_SURE = 3  # Standard errors.
+_EXPLAINED = 0.5  # The share of a change that a drift of the baseline may account for.
+_LEAST_JUDGED = 1 / 3  # Of the cells in the last frame before the stimulus.
+
+
+def check_times(atlas: Atlas) -> None:
+    """Refuse movies whose frames of one number are not at one time."""
+    times, frames = atlas.cell_table.numbers[TIME], atlas.frame_of_cells
+    is_in_movie = frames >= 0
+    usual = atlas.times[np.searchsorted(atlas.frames, frames[is_in_movie])]
+    offsets = np.abs(times[is_in_movie] - usual)
+    if not offsets.max() <= max(np.median(np.diff(atlas.times)), 0.02 * atlas.times[-1]):
+        name = atlas.names[np.flatnonzero(is_in_movie)[offsets.argmax()]]
+        raise InputError(
+            f"{name!r} is at another time than that frame of the other movies, so their traces "
+            "have no mean. Take the movies of each interval by themselves (atlas.subset), or "
+            "correct the time between frames (interval=)."
+        )
+
+
+def fading_of(atlas: Atlas, channel: str) -> float:
+    """The share of a stain that a steady loss takes over the movie.
+
+    It goes by the median step from frame to frame, which a sudden response leaves alone.
+    """
+    (name,) = atlas.cell_table.names_of([atlas.cell_table.find("mean", channel)])
+    if np.isnan(atlas.cell_table.values("mean", channel)).all():
+        return 0.0
+    courses = Courses.of(atlas, name)
+    if not courses.is_by_factor or len(atlas.frames) <= _FEWEST_STEPS:
+        return 0.0
+    course = common_course(courses.levelled)
+    steady_loss = np.median(np.diff(course)) * (len(course) - 1)
+    return float(-np.expm1(max(steady_loss, course[-1])))
+
+
+def about_bleaching(atlas: Atlas, as_amounts: Collection[str | None]) -> tuple[Note, ...]:
+    """A note on each stain that fades. It is a warning for those that are read `as_amounts`."""
+    notes = []
+    for channel in atlas.stains:
+        loss = fading_of(atlas, channel)
+        if loss < _FADED:
+            continue
+        text = f"{channel!r} fades by about {loss:.0%} over the movie, as it would by bleaching."
+        if channel in as_amounts:
+            text += " That alone lowers its amount. A ratio of two compartments is not affected."
+        notes.append(Note(text, "warning" if channel in as_amounts else "info", kind=BLEACHING))
+    return tuple(notes)
+
+
+def about_drift(traces: Traces) -> tuple[Note, ...]:
+    """A warning if the mean was on its way before the stimulus."""
+    steps, times = traces.baseline_steps, traces.times
+    levelled = traces.courses.levelled
+    levelled = levelled[np.isfinite(levelled[:, steps]).all(axis=1)]
+    if len(steps) < _FEWEST_STEPS or len(levelled) < _FEWEST_STEPS:
+        return ()
+    slopes = np.polyfit(times[steps], levelled[:, steps].T, 1)[0]
+    if abs(slopes.mean()) <= _SURE * slopes.std(ddof=1) / np.sqrt(len(slopes)):
+        return ()
+    after = slice(traces.frames.index(traces.stimulus), None)
+    deviations = levelled[:, after] - levelled[:, steps].mean(axis=1, keepdims=True)
+    changes = np.nan_to_num(mean_of_known(deviations, axis=0))
+    peak = np.abs(changes).argmax()
+    expected = slopes.mean() * (times[after][peak] - times[steps].mean())
+    if expected * changes[peak] <= _EXPLAINED * changes[peak] ** 2:
+        return ()
+    text = (
+        f"{traces.measure} was {'rising' if expected > 0 else 'falling'} before the stimulus, "
+        "fast enough to explain most of its change after it. Check that the stimulus is marked at "
+        "the right frame, and compare with a movie that had none."
+    )
+    return (warning(text),)
+
+
+def about_short_tracks(traces: Traces) -> tuple[Note, ...]:
+    is_judged = np.isfinite(traces.numbers[RESPONDED])
+    if is_judged.all():
+        return ()
+    text = (
+        f"{several(int((~is_judged).sum()), 'track')} had too few frames before or after the "
+        "stimulus to be judged. They count in the mean, and have no peak."
+    )
+    at_the_start = (traces.tracks.rows[:, traces.baseline_steps[-1]] >= 0).sum()
+    if is_judged.sum() >= _LEAST_JUDGED * at_the_start:
+        return (Note(text),)
+    text += (
+        f" Only {is_judged.sum():,} of the {at_the_start:,} cells at the stimulus are left, and "
+        "they may be untypical. Look at the tracks, or take fewer frames (atlas.subset)."
+    )
+    return (warning(text),)
+
+
+def about_lengths(atlas: Atlas) -> tuple[Note, ...]:
+    """A warning if some movies end well before others."""
+    tracks = atlas.tracks
+    assert tracks is not None
+    last_steps = np.zeros(tracks.movies.max() + 1, int)
+    track_of, steps = np.nonzero(tracks.rows >= 0)
+    np.maximum.at(last_steps, tracks.movies[track_of], steps)
+    if np.ptp(last_steps) <= 1:
+        return ()
+    text = (
+        f"Some movies have no cells after frame {tracks.frames[last_steps.min()]}, and others go "
+        f"on to frame {tracks.frames[-1]}, so their peaks and late means are not alike. To compare "
+        "them, take the frames that all have (atlas.subset)."
+    )
+    return (warning(text),)
