@@ -12,6 +12,7 @@ from immutabledict import immutabledict
 from napari_wsbary.analyses.average.recipe import Recipe
 from napari_wsbary.analyses.average.result import Barycenter, refuse_reach
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.times import checked_interval, timing_of
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
@@ -55,6 +56,10 @@ class TimeCourse(Result):
     Attributes
     ----------
     frames : tuple of int
+    times : array
+        The time of each of `frames`, in `time_unit`.
+    time_unit : {"min", "frames"}
+        It is "frames" where the time between them is not known.
     results : tuple of Barycenter
         The average of all the movies at each of `frames`.
     image : Rendering
@@ -68,12 +73,24 @@ class TimeCourse(Result):
     results: tuple[Barycenter, ...]
     image: Rendering
     groups: Mapping[str, "TimeCourse"] = field(default_factory=immutabledict)
+    interval: float | None = None
+    """The minutes between frames, if they are known."""
+    time_of_frame: Mapping[int, float] = field(default_factory=immutabledict)
+    """Empty in files from before times were read."""
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.array([self.time_of_frame.get(frame, frame) for frame in self.frames], float)
+
+    @property
+    def time_unit(self) -> str:
+        return "frames" if self.interval is None else "min"
 
     @property
     def table(self) -> "pd.DataFrame":
         """A row a time point: the movies in it, their distance from it, and its size and centre.
 
-        With groups, each group has its own rows.
+        With groups, each group has its own rows. "time" is there if it is known, in minutes.
         """
         import pandas as pd
 
@@ -86,7 +103,8 @@ class TimeCourse(Result):
             row = {"frame": frame, "n": len(result.names), "distance": np.sqrt(result.frechet)}
             row["size"] = rms_radius(result.points, result.weights)
             rows.append(row | dict(zip("zyx"[-len(centre) :], centre, strict=True)))
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        return table if self.interval is None else table.assign(time=self.times)
 
     @property
     def movies(self) -> "pd.DataFrame":
@@ -140,7 +158,10 @@ class TimeCourse(Result):
         return f"{times}, with an average for each of {len(self.groups)} groups: {counts}."
 
 
-def averaging_frames(movies: Inputs, rule: str, options: Mapping[str, Any]) -> Steps[TimeCourse]:
+def averaging_frames(
+    movies: Inputs, rule: str, options: Mapping[str, Any], interval: float | str | None = "auto"
+) -> Steps[TimeCourse]:
+    interval = checked_interval(interval)
     if rule not in _RULES:
         raise invalid("frames", rule, "'available' or 'common'")
     dataset = rows_of(movies, replace(Lookup.for_average(options), axes="CZT"))
@@ -157,10 +178,12 @@ def averaging_frames(movies: Inputs, rule: str, options: Mapping[str, Any]) -> S
         raise InputError(
             "time_course holds for method='sua', p=2 and one repeat. Drop those options."
         )
-    return in_background(partial(_average_frames, recipe, rule), recipe.threads)
+    return in_background(partial(_average_frames, recipe, rule, interval), recipe.threads)
 
 
-def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCourse]:
+def _average_frames(
+    recipe: Recipe, rule: str, interval: float | str | None, workers: Workers
+) -> Steps[TimeCourse]:
     samples = yield from recipe.samples(workers, _by_movie)
     movies, asked = _movies(samples.cells), recipe.settings
     times = _times(movies, rule)
@@ -195,8 +218,18 @@ def _average_frames(recipe: Recipe, rule: str, workers: Workers) -> Steps[TimeCo
     if len({tuple(movie) for movie in movies}) > 1:
         notes.append(Note(_RULES[rule]))
     notes.append(Note(f"Drew {settings.samples:,} points from each frame."))
-    notes += [*whole.notes, *image.notes]
-    course = TimeCourse(tuple(times), tuple(results), image, notes=tuple(notes))
+    infos = [info for result in results for info in result.infos]
+    timing = timing_of(infos, interval)
+    frames = np.array([info.frame for info in infos])
+    time_of_frame = {frame: float(np.median(timing.times[frames == frame])) for frame in times}
+    course = TimeCourse(
+        tuple(times),
+        tuple(results),
+        image,
+        interval=timing.interval,
+        time_of_frame=immutabledict(time_of_frame),
+        notes=(*notes, *whole.notes, *image.notes, *timing.notes),
+    )
     return (yield from _with_groups(course, workers))
 
 
@@ -248,7 +281,14 @@ def courses_apart(
     courses, start = {}, 0
     for name, averages in by_bin.items():
         image = replace(series, data=series.data[start : start + len(averages)])
-        courses[name] = TimeCourse(tuple(averages), tuple(averages.values()), image, notes=notes)
+        courses[name] = replace(
+            course,
+            frames=tuple(averages),
+            results=tuple(averages.values()),
+            image=image,
+            groups=immutabledict(),
+            notes=notes,
+        )
         start += len(averages)
     return courses
 

@@ -258,6 +258,7 @@ def time_course(
     movies: Inputs,
     *,
     frames: Literal["available", "common"] = "available",
+    interval: float | str | None = "auto",
     progress: ProgressOption = None,
     **options: Unpack[AverageOptions],
 ) -> TimeCourse:
@@ -273,6 +274,9 @@ def time_course(
         With ``labels=``, ``each="object"`` or one Labels layer, each id is a movie of its own.
     frames : {"available", "common"}
         Where lengths differ: average the movies that have each frame, or keep only common frames.
+    interval : "auto", float, str or None
+        The time between frames, in minutes or as a text such as "30 s". By default it is read from
+        the file or the layer. With None, or if neither states it, time is counted in frames.
     progress : bool or callable, optional
         By default a bar shows on long calls in a terminal. A function gets (stage, done, total).
 
@@ -281,6 +285,7 @@ def time_course(
     TimeCourse
         With an average for each of ``frames`` in ``results``, and all on a slider in ``image``.
         These are of all the movies. ``groups`` has the course of each group, if there are several.
+        ``times`` has the time of each frame, in ``time_unit``.
 
     Examples
     --------
@@ -293,7 +298,7 @@ def time_course(
     >>> wb.time_course(movies, group=["wt", "ko"]).groups["ko"].frames
     (0, 1)
     """
-    course = run(averaging_frames(movies, frames, options), progress)
+    course = run(averaging_frames(movies, frames, options, interval), progress)
     warn(course.notes)
     return course
 

@@ -22,9 +22,10 @@ from napari_wsbary.core.design import name_by_rule
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
-from napari_wsbary.core.info import Info
+from napari_wsbary.core.info import Info, Moment
 from napari_wsbary.core.notes import Note
 from napari_wsbary.dataset.axes import settings_for_all_stains
+from napari_wsbary.dataset.clocks import clock_of
 from napari_wsbary.dataset.dataset import PartnerRole, Row
 from napari_wsbary.dataset.items import Item
 from napari_wsbary.dataset.layout import Layout, find_layout
@@ -52,6 +53,7 @@ class Field:
     time: int | None = None
     frame_count: int = 1
     """How many frames and positions its scene has."""
+    moment: Moment | None = None
     partners: Mapping[PartnerRole, Source] = dataclasses.field(default_factory=dict)
     image_sources: Mapping[str, Source] = dataclasses.field(default_factory=dict)
     spot_sources: Mapping[str, Source] = dataclasses.field(default_factory=dict)
@@ -153,6 +155,7 @@ class Field:
             cell=self.cell_id(label),
             source=self.source.path or self.source.name,
             regions=immutabledict(regions),
+            moment=self.moment,
             notes=self.layout.notes + self.notes + info.notes,
         )
         return tagged(info, self.row, info.cell.name)
@@ -284,8 +287,15 @@ def _frames_of(scene: Field) -> list[Field]:
         raise InputError(
             f"{scene.source.name!r} has over {MAX_FRAMES:,} frames. Split it into parts."
         )
+    clock = clock_of(scene.layout)
     return [
-        replace(scene, id=replace(scene.id, position=position), time=time, frame_count=count)
+        replace(
+            scene,
+            id=replace(scene.id, position=position),
+            time=time,
+            frame_count=count,
+            moment=None if time is None else clock.moment_of(time),
+        )
         for position, time in product(positions, times)
     ]
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from immutabledict import immutabledict
@@ -14,6 +14,19 @@ from napari_wsbary.core.graph import Filaments
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId
 from napari_wsbary.core.notes import Note, some_of, warning, warnings_in
+
+
+class Moment(NamedTuple):
+    """When a frame was taken, as far as its file or its layer says. Times are in minutes."""
+
+    step: int
+    """How many intervals it lies after the first frame: its number, unless frames are missing."""
+    time: float | None = None
+    """Since the first frame."""
+    interval: float | None = None
+    """The usual time between the frames of its movie."""
+    is_of_layer: bool = False
+    """Whether that is the scale of a layer's time axis, and not from a file."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,8 @@ class Info:
     """False for a mask that is in several pieces, or has large holes."""
     filaments: Filaments | None = field(default=None, compare=False)
     """Its network, if it was read as filaments."""
+    moment: Moment | None = field(default=None, compare=False)
+    """None if its frame's number is all that is known."""
 
     @property
     def mask_size(self) -> float | None:

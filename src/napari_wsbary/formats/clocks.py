@@ -8,7 +8,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_wsbary.core.durations import rounded
+from napari_wsbary.core.durations import minutes, rounded
+from napari_wsbary.core.info import Moment
+
+PLACEHOLDER = minutes(1, "ms")
+"""The interval that converters write where they know none."""
 
 _JITTER = 0.1  # In intervals. A frame that is no further from its planned time counts as on time.
 
@@ -23,15 +27,15 @@ class Clock:
     """Of each frame since the first, if they are not a whole number of intervals."""
     steps: tuple[int, ...] = ()
     """How many intervals each frame lies after the first, if some frames are missing."""
+    is_of_layer: bool = False
 
-    def step_of(self, frame: int) -> int:
-        return self.steps[frame] if self.steps else frame
-
-    def time_of(self, frame: int) -> float:
-        """Since the first frame. Without an interval, it is counted in frames."""
-        if self.times:
-            return self.times[frame]
-        return rounded(self.step_of(frame) * (self.interval or 1))
+    def moment_of(self, frame: int) -> Moment | None:
+        """None if nothing is known but the frame's number."""
+        step = self.steps[frame] if self.steps else frame
+        if self.interval is None:
+            return Moment(step) if self.steps else None
+        time = self.times[frame] if self.times else rounded(step * self.interval)
+        return Moment(step, time, self.interval, self.is_of_layer)
 
 
 ClockReader: TypeAlias = Callable[[], Clock]
@@ -51,7 +55,7 @@ def clock_from(
     The `stamps` rule, as a microscope may fall behind or be paused. They count only if every frame
     has one and they rise, since programs write zeros for those that they do not know.
     """
-    if planned is not None and not 0 < planned < math.inf:
+    if planned is not None and (planned == PLACEHOLDER or not 0 < planned < math.inf):
         planned = None
     times = np.array([np.nan if stamp is None else stamp for stamp in stamps], float)
     if len(times) < 2 or not np.isfinite(times).all() or not (np.diff(times) > 0).all():

@@ -1,14 +1,19 @@
 """Zeiss's files, through its own library, which also gives scenes that have no name."""
 
 import math
+import struct
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
+from napari_wsbary.core.durations import minutes
 from napari_wsbary.core.units import MICROMETRE
 from napari_wsbary.formats.calibration import Calibration, without_placeholders
+from napari_wsbary.formats.clocks import Clock, clock_from, known
 from napari_wsbary.formats.errors import reading, require
 from napari_wsbary.formats.exposures import by_plane, milliseconds
 from napari_wsbary.formats.file_pixels import Stacked
@@ -16,6 +21,8 @@ from napari_wsbary.formats.sources import Index, Source, as_positions, scene_nam
 
 _FURTHER_AXES = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
 _CHANNELS = ".//Information/Image/Dimensions/Channels/Channel"
+_TIMES = ".//Dimensions/T/Positions"
+_SEGMENT_HEADER, _TO_THE_CONTENT = 32, 288  # Bytes from the start of a segment.
 _DTYPES = {"Gray8": "u1", "Gray16": "u2", "Bgr24": "u1", "Bgr48": "u2"}
 
 
@@ -50,13 +57,14 @@ def open_czi(path: Path) -> list[Source]:
         (index, 0, milliseconds(channel.findtext("ExposureTime"), "ns"))
         for index, channel in enumerate(metadata.findall(_CHANNELS))
     )
+    clock = _clock(path, metadata, len(steps["T"]))
     sources: list[Source] = []
     for number, (scene, box) in enumerate(boxes.items()):
         shape = (box.h, box.w, 3) if has_colours else (box.h, box.w)
         data = _stacked(_Plane(path, scene, (box.y, box.x), shape, dtype, {}), steps)
         name = scene_name(path.name, number, len(boxes))
         raster = calibration.raster(path, name, data, axes, notes)
-        sources.append(replace(raster, exposures=exposures))
+        sources.append(replace(raster, exposures=exposures, read_clock=known(clock)))
     return sources
 
 
@@ -70,6 +78,37 @@ def _calibration(metadata: ElementTree.Element, channel_count: int) -> Calibrati
     channels = metadata.findall(_CHANNELS)
     names = tuple(channel.get("Name", "") for channel in channels)
     return without_placeholders(sizes, names if all(names) and len(names) == channel_count else ())
+
+
+def _clock(path: Path, metadata: ElementTree.Element, frames: int) -> Clock:
+    """ZEN states an interval, or lists the times in its description or in an attachment."""
+    if frames < 2:
+        return Clock()
+    planned = minutes(metadata.findtext(f"{_TIMES}/Interval/Increment"), "s")
+    seconds = metadata.findtext(f"{_TIMES}/List/Offsets", "").split() or _attached_times(path)
+    stamps = [minutes(stamp, "s") for stamp in seconds]
+    return clock_from(planned, stamps if len(stamps) == frames else ())
+
+
+def _attached_times(path: Path) -> list[float]:
+    """The seconds in the attachment "TimeStamps". Zeiss's library gives no attachments."""
+    with suppress(OSError, ValueError, OverflowError, struct.error), open(path, "rb") as file:
+
+        def read_at(position: int, layout: str) -> tuple[Any, ...]:
+            file.seek(position)
+            return struct.unpack(layout, file.read(struct.calcsize(layout)))
+
+        (directory,) = read_at(_SEGMENT_HEADER + 72, "<q")
+        kind, count = read_at(directory, "<16s16xi")
+        if not kind.startswith(b"ZISRAWATTDIR"):
+            return []
+        for entry in range(count):
+            position, name = read_at(directory + _TO_THE_CONTENT + 128 * entry, "<12xq28x80s")
+            if name.rstrip(b"\0") == b"TimeStamps":
+                (stamps,) = read_at(position + _TO_THE_CONTENT, "<4xi")
+                if 0 < 8 * stamps < path.stat().st_size:
+                    return list(read_at(file.tell(), f"<{stamps}d"))
+    return []
 
 
 @dataclass(frozen=True)

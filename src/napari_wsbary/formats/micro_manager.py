@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import tifffile
 
+from napari_wsbary.core.durations import minutes
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.units import MICROMETRE, conversion
 from napari_wsbary.formats.calibration import Calibration
+from napari_wsbary.formats.clocks import Clock, clock_from, known, steps_of
 from napari_wsbary.formats.errors import unreadable
 from napari_wsbary.formats.exposures import by_plane, milliseconds
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
@@ -52,9 +54,11 @@ def positions_of(
 ) -> list[Source]:
     """A source for each position in `tiff`. `open_tiff` opens the files in which it goes on."""
     planes = list(_planes(path, tiff))
+    stamps = _stamps(tiff)
     for continuation in _continuations(path):
         with open_tiff(continuation) as file:
             planes += _planes(continuation, file)
+            stamps = _stamps(file) | stamps
     by_position = defaultdict[int, dict[_Place, RawPixels]](dict)
     for position, place, pixels in planes:
         by_position[position][place] = pixels
@@ -64,7 +68,10 @@ def positions_of(
     for scene, position in enumerate(sorted(by_position)):
         name = scene_name(path.name, scene, len(by_position))
         raster = _position(path, name, by_position[position], calibration, planned_frames)
-        sources.append(replace(raster, exposures=_exposures(tiff, position)))
+        times = _whole_time_points(by_position[position])
+        clock = _clock(tiff, times, [stamps.get((position, time)) for time in times])
+        exposures = _exposures(tiff, position)
+        sources.append(replace(raster, exposures=exposures, read_clock=known(clock)))
     return sources
 
 
@@ -96,11 +103,32 @@ def _exposures(tiff: tifffile.TiffFile, position: int) -> Exposures:
     _, firsts = np.unique(planes[:, 0], return_index=True)
     times = []
     for channel, offset in enumerate(planes[firsts, 4].tolist()):
-        tiff.filehandle.seek(offset)
-        entries = tifffile.TiffPage(tiff, index=0).tags.valueof("MicroManagerMetadata")
-        if isinstance(entries, dict):
-            times.append((channel, 0, milliseconds(entries.get("Exposure-ms"), "ms")))
+        exposure = _entries_at(tiff, offset).get("Exposure-ms")
+        times.append((channel, 0, milliseconds(exposure, "ms")))
     return by_plane(times)
+
+
+def _stamps(tiff: tifffile.TiffFile) -> dict[tuple[int, int], float | None]:
+    """By position and time point, when the first of its planes was taken."""
+    stamps: dict[tuple[int, int], float | None] = {}
+    for _, _, time, position, offset in (tiff.micromanager_metadata or {})["IndexMap"].tolist():
+        if (position, time) not in stamps:
+            stamps[position, time] = minutes(_entries_at(tiff, offset).get("ElapsedTime-ms"), "ms")
+    return stamps
+
+
+def _clock(tiff: tifffile.TiffFile, times: list[int], stamps: list[float | None]) -> Clock:
+    summary = (tiff.micromanager_metadata or {}).get("Summary", {})
+    # With intervals of the user's own, the summary still has the one that they replaced.
+    planned = None if summary.get("CustomIntervals_ms") else summary.get("Interval_ms")
+    return clock_from(minutes(planned, "ms"), stamps, steps_of(times))
+
+
+def _entries_at(tiff: tifffile.TiffFile, offset: int) -> dict[str, object]:
+    """What the plane at this offset says of itself."""
+    tiff.filehandle.seek(offset)
+    entries = tifffile.TiffPage(tiff, index=0).tags.valueof("MicroManagerMetadata")
+    return entries if isinstance(entries, dict) else {}
 
 
 def _calibration(tiff: tifffile.TiffFile) -> Calibration:

@@ -1,18 +1,25 @@
 """Nikon's and Leica's files, through BioIO's readers."""
 
+import math
 import re
 import threading
+from collections import defaultdict
 from dataclasses import replace
+from functools import lru_cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from napari_wsbary.core.durations import minutes
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.units import MICROMETRE
 from napari_wsbary.formats.calibration import without_placeholders
+from napari_wsbary.formats.clocks import Clock, clock_from, first_of_each_frame
 from napari_wsbary.formats.errors import reading, require, unreadable
 from napari_wsbary.formats.exposures import by_plane, milliseconds
-from napari_wsbary.formats.file_pixels import OneAtATime
+from napari_wsbary.formats.file_pixels import OneAtATime, Stamp, stamp_of
 from napari_wsbary.formats.sources import Exposures, Raster, Source, as_positions, scene_name
 
 if TYPE_CHECKING:
@@ -43,7 +50,15 @@ def open_microscope_file(path: Path) -> list[Source]:
         scenes = [_scene(path, reader, index, lock) for index in range(len(reader.scenes))]
         if kind == "nd2":
             exposures = _nikons_exposures(path, len(scenes[0].channel_names))
-            scenes = [replace(scene, exposures=exposures) for scene in scenes]
+            scenes = [
+                replace(scene, exposures=exposures, read_clock=partial(_nikons_clock, path, index))
+                for index, scene in enumerate(scenes)
+            ]
+        elif find_spec("liffile"):
+            scenes = [
+                replace(scene, read_clock=partial(_leicas_clock, path, index))
+                for index, scene in enumerate(scenes)
+            ]
         return list(scenes)
 
 
@@ -56,6 +71,50 @@ def _nikons_exposures(path: Path, channel_count: int) -> Exposures:
     if len(entries) != channel_count:
         entries = []
     return by_plane((channel, 0, milliseconds(*entry)) for channel, entry in enumerate(entries))
+
+
+def _nikons_clock(path: Path, position: int) -> Clock:
+    with reading(path, "a file in the format ND2", True):
+        return _nikons_clocks(path, stamp_of(path)).get(position, Clock())
+
+
+@lru_cache(maxsize=16)  # Each scene of a file asks again.
+def _nikons_clocks(path: Path, stamp: Stamp) -> dict[int, Clock]:
+    """By position. The planned period is 0 in a movie that was taken as fast as it could be."""
+    from nd2 import ND2File
+
+    with ND2File(path) as file:
+        frames, positions = file.sizes.get("T", 1), file.sizes.get("P", 1)
+        periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
+        events = [] if file.is_legacy else file.events()
+    planes = defaultdict(list)
+    for event in events:
+        if "T Index" in event:
+            time = minutes(event.get("Time [s]"), "s")
+            planes[event.get("P Index", 0)].append((event["T Index"], time))
+    planned = minutes(periods[0], "ms") if periods else None
+    return {
+        position: clock_from(planned, first_of_each_frame(planes[position], frames))
+        for position in range(positions)
+    }
+
+
+def _leicas_clock(path: Path, scene: int) -> Clock:
+    """Its time axis is spread evenly over the whole movie, so only the stamps show a pause."""
+    from liffile import LifFile
+
+    with reading(path, "a file in the format LIF", True), LifFile(path) as file:
+        image = file.images[scene]
+        sizes = {axis: size for axis, size in image.sizes.items() if axis not in "YXS"}
+        if sizes.get("T", 1) < 2:
+            return Clock()
+        seconds, stamps = image.coords.get("T", ()), image.timestamps
+    if stamps is not None and len(stamps) == math.prod(sizes.values()):
+        by_frame = np.moveaxis(stamps.reshape(*sizes.values()), list(sizes).index("T"), 0)
+        firsts = by_frame.reshape(sizes["T"], -1).min(axis=1)
+        if (firsts[1:] > firsts[:-1]).all():
+            seconds = (firsts - firsts[0]) / np.timedelta64(1, "s")
+    return clock_from(None, [minutes(time, "s") for time in seconds])
 
 
 def _refuse_further_axes(path: Path) -> None:

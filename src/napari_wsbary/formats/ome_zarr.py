@@ -8,8 +8,10 @@ from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
+from napari_wsbary.core.durations import minutes
 from napari_wsbary.formats.arrays import from_array
 from napari_wsbary.formats.calibration import Calibration, stated
+from napari_wsbary.formats.clocks import Clock, clock_from, known
 from napari_wsbary.formats.errors import reading, require, unreadable
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Pixels, Source, scene_name
 
@@ -95,14 +97,15 @@ def open_zarr(path: Path) -> list[Source]:
         sources: list[Source] = []
         for scene, image in enumerate(images):
             data = cast(Pixels, opened[image["datasets"][0]["path"]])
-            axes, calibration = _axes_and_calibration(image, len(data.shape))
+            axes, calibration, clock = _axes_and_scales(image, len(data.shape))
             raster = calibration.raster(path, scene_name(name, scene, len(images)), data, axes)
-            sources.append(replace(raster, is_labels=is_labels, channel_names=names))
+            raster = replace(raster, is_labels=is_labels, channel_names=names)
+            sources.append(replace(raster, read_clock=known(clock)))
         return sources
 
 
-def _axes_and_calibration(image: _Multiscale, ndim: int) -> tuple[str, Calibration]:
-    """The letters of an image's axes, and the calibration of its finest level."""
+def _axes_and_scales(image: _Multiscale, ndim: int) -> tuple[str, Calibration, Clock]:
+    """The letters of an image's axes, the calibration of its finest level, and its clock."""
     listed = image.get("axes") or "tczyx"[-ndim:]
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
     letters = "".join(map(_letter, axes))
@@ -122,7 +125,10 @@ def _axes_and_calibration(image: _Multiscale, ndim: int) -> tuple[str, Calibrati
             {letters[axis]: (scale[axis], axes[axis].get("unit")) for axis in space}
         )
     origins = {letters[axis]: -shift[axis] / scale[axis] for axis in space if scale[axis]}
-    return letters, replace(calibration, origins=origins)
+    interval = None
+    if "T" in letters and (scale != 1).any():  # The format asks for scales, known or not.
+        interval = minutes(scale[letters.index("T")], axes[letters.index("T")].get("unit"))
+    return letters, replace(calibration, origins=origins), clock_from(interval)
 
 
 def _letter(axis: dict[str, str]) -> str:

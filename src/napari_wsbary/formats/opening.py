@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.formats.clocks import Clock
 from napari_wsbary.formats.errors import reading
 from napari_wsbary.formats.file_pixels import FilePixels, squeezed, stamp_of
 from napari_wsbary.formats.foreign import refuse_foreign
@@ -187,3 +188,32 @@ def file_hints(source: Raster) -> Raster | None:
 def _remembered_image(path: Path, modified: int) -> Raster:
     """The file's first scene. It is opened again once the time when it was `modified` changes."""
     return open_image(path)
+
+
+def file_clock(path: str, frames: int) -> Clock:
+    """The clock of the file behind a layer, if it holds a movie of as many `frames`."""
+    with suppress(InputError, OSError):
+        if Path(path).suffix.lower() in suffixes_of(Kind.MICROSCOPE_IMAGE):
+            return _remembered_clock(Path(path), Path(path).stat().st_mtime_ns, frames)
+    return Clock()
+
+
+@lru_cache(maxsize=256)
+def _remembered_clock(path: Path, modified: int, frames: int) -> Clock:
+    """The layer may be of any scene, so only what they share counts."""
+    clocks = {
+        scene.read_clock()
+        for scene in open_file(path)
+        if isinstance(scene, Raster) and _may_have_frames(scene, frames)
+    }
+    if len(clocks) == 1:
+        return clocks.pop()
+    intervals = {clock.interval for clock in clocks}
+    return Clock(intervals.pop()) if len(intervals) == 1 else Clock()
+
+
+def _may_have_frames(image: Raster, frames: int) -> bool:
+    lengths = dict(zip(image.axes, image.data.shape, strict=True))
+    if lengths.get("T", 1) > 1:
+        return lengths["T"] == frames
+    return frames in image.data.shape[:-2]  # Its frames are marked as slices, or not at all.

@@ -20,7 +20,7 @@ from napari_wsbary.formats.calibration import (
     stated,
     without_placeholders,
 )
-from napari_wsbary.formats.clocks import Clock, clock_from
+from napari_wsbary.formats.clocks import Clock, clock_from, first_of_each_frame
 from napari_wsbary.formats.exposures import from_metamorph, from_ome
 from napari_wsbary.formats.sources import Exposures, unit_if_length
 
@@ -51,6 +51,19 @@ def read_exposures(tiff: tifffile.TiffFile, scene: int) -> Exposures:
 
 
 def read_clock(tiff: tifffile.TiffFile, scene: int) -> Clock:
+    """When the frames of a series were taken."""
+    images = _ome_images(tiff, scene) if tiff.is_ome else []
+    clocks = set(map(_ome_clock, images))
+    if len(clocks) == 1 and clocks != {Clock()}:
+        return clocks.pop()
+    if tiff.is_lsm and (lsm := tiff.lsm_metadata):
+        stamps = [minutes(stamp, "s") for stamp in lsm.get("TimeStamps", ())]
+        is_a_stamp_a_frame = len(stamps) == lsm.get("DimensionTime")
+        planned = minutes(lsm.get("TimeIntervall"), "s")
+        return clock_from(planned, stamps if is_a_stamp_a_frame else ())
+    if tiff.is_stk and (stk := tiff.stk_metadata) and "TimeCreated" in stk:
+        days = stk["DateCreated"].astype(float)
+        return clock_from(None, 1440 * (days - days[0]) + stk["TimeCreated"] / 60_000)
     # ImageJ's "fps" is only how fast the movie is played.
     metadata = tiff.imagej_metadata or {}
     return clock_from(minutes(metadata.get("finterval"), metadata.get("tunit", "sec")))
@@ -199,3 +212,19 @@ def _from_ome_image(image: ElementTree.Element) -> Calibration:
     channels = pixels.findall("{*}Channel")
     names = tuple(channel.attrib["Name"] for channel in channels if "Name" in channel.attrib)
     return without_placeholders(sizes, names if len(names) == len(channels) else ())
+
+
+def _ome_clock(image: ElementTree.Element) -> Clock:
+    pixels = image.find("{*}Pixels")
+    if pixels is None:
+        return Clock()
+    planned = minutes(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    if {pixels.get("TimeIncrement"), pixels.get("PhysicalSizeX")} <= {"1", "1.0"}:
+        planned = None  # Some programs write 1 for every size that they do not know.
+    with suppress(ValueError):
+        planes = [
+            (int(plane.get("TheT", 0)), minutes(plane.get("DeltaT"), plane.get("DeltaTUnit", "s")))
+            for plane in pixels.iterfind("{*}Plane")
+        ]
+        return clock_from(planned, first_of_each_frame(planes, int(pixels.get("SizeT", 1))))
+    return clock_from(planned)

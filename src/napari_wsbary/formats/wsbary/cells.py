@@ -7,7 +7,7 @@ from immutabledict import immutabledict
 
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.core.identity import CellId, FieldId, Joining
-from napari_wsbary.core.info import Info
+from napari_wsbary.core.info import Info, Moment
 from napari_wsbary.core.notes import Note
 from napari_wsbary.formats.wsbary.columns import from_column, to_column, typed_column
 from napari_wsbary.formats.wsbary.container import Record
@@ -110,6 +110,8 @@ def cells_record(names: Sequence[str], infos: Sequence[Info]) -> Record:
     }
     if any(info.filaments is not None for info in infos):
         record["filaments"] = filaments_record([info.filaments for info in infos])
+    if any(info.moment is not None for info in infos):
+        record["moment"] = to_column([info.moment for info in infos], _moment_record)
     return record
 
 
@@ -142,8 +144,30 @@ def read_infos(record: Record) -> tuple[Info, ...]:
         "is_one_piece": typed_column(record, "is_one_piece", count, int),
         "filaments": read_filaments(record.get("filaments"), count),
     }
+    if "moment" in record:
+        columns["moment"] = from_column(record["moment"], count, _read_moment)
     rows = zip(*columns.values(), strict=True)
     return tuple(Info(**dict(zip(columns, row, strict=True))) for row in rows)
+
+
+def _moment_record(moment: Moment | None) -> Record | None:
+    if moment is None:
+        return None
+    return {
+        "step": moment.step,
+        "minutes": moment.time,
+        "interval": moment.interval,
+        "of_layer": moment.is_of_layer,
+    }
+
+
+def _read_moment(record: Record | None) -> Moment | None:
+    if record is None:
+        return None
+    if record["interval"] is None:
+        return Moment(int(record["step"]))
+    time, interval = float(record["minutes"]), float(record["interval"])
+    return Moment(int(record["step"]), time, interval, bool(record["of_layer"]))
 
 
 def _region_records(regions: Mapping[str, FieldId]) -> Record:
