@@ -78,6 +78,7 @@ class FileSet:
             channel_names=self.channels or first.channel_names,
             notes=(*first.notes, self._what_was_understood(steps)),
             calibration_doubts=doubts,
+            may_be_mismarked=first.may_be_mismarked and not self.channels and "T" not in axes,
             exposures=partial(_exposure, files, steps),
         )
         return [image]

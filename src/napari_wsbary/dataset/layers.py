@@ -14,6 +14,7 @@ import numpy as np
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.notes import Note
+from napari_wsbary.dataset.planes import has_doubtful_channels
 from napari_wsbary.formats.file_pixels import OneAtATime
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import (
@@ -169,10 +170,17 @@ def _as_its_file_says(raster: Raster) -> Raster:
     on_file = file_hints(raster)
     if on_file is None:
         return raster
+    if has_doubtful_channels(on_file) and UNKNOWN_AXIS not in raster.axes[:-2]:
+        return raster  # The layer's labels have answered what the file leaves open.
     axes = ""
     for file_letter, layer_letter in zip(on_file.axes, raster.axes, strict=True):
         axes += layer_letter if file_letter == UNKNOWN_AXIS or layer_letter == "S" else file_letter
-    return replace(raster, axes=axes, channel_names=on_file.channel_names)
+    return replace(
+        raster,
+        axes=axes,
+        channel_names=on_file.channel_names,
+        may_be_mismarked=on_file.may_be_mismarked,
+    )
 
 
 def _for_our_threads(pixels: Any) -> Pixels:

@@ -92,6 +92,8 @@ class Raster(Source):
     channel_names: tuple[str, ...] = ()
     exposures: Exposures = field(default_factory=lambda: no_exposure)
     read_clock: ClockReader = Clock
+    may_be_mismarked: bool = False
+    """Whether its axis of channels may only be what a program calls planes that it is given."""
 
     @property
     def lengths(self) -> tuple[int | None, ...]:

@@ -96,7 +96,10 @@ def _scene(path: Path, name: str, tiff: tifffile.TiffFile, scene: int) -> Raster
         notes += (_IN_SEVERAL_FILES,)
     raster = calibration.raster(path, name, data, axes, notes)
     return replace(
-        raster, exposures=read_exposures(tiff, scene), read_clock=known(read_clock(tiff, scene))
+        raster,
+        exposures=read_exposures(tiff, scene),
+        read_clock=known(read_clock(tiff, scene)),
+        may_be_mismarked=series.kind in ("imagej", "ome") and "T" not in series.axes,
     )
 
 

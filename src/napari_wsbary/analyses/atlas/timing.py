@@ -22,6 +22,11 @@ from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Row
 
+NEEDS_A_MOVIE = (
+    "a movie, but these are still images (if a stack's planes are frames, say so with axes='TYX', "
+    "or if the files are, with a name_pattern= such as 'img_{t}.tif')"
+)
+
 _ON_TIME = 0.01  # In intervals. A frame that is this little early was taken at the stimulus.
 
 
@@ -83,9 +88,9 @@ def _has_movies(infos: Sequence[Info], settings: AtlasSettings) -> bool:
     if any(info.frame is not None for info in infos):
         return True
     if settings.interval not in ("auto", None):
-        raise unused(settings, "interval")
+        raise unused(settings, "interval", NEEDS_A_MOVIE)
     if settings.stimulus is not None:
-        raise unused(settings, "stimulus")
+        raise unused(settings, "stimulus", NEEDS_A_MOVIE)
     return False
 
 
