@@ -10,13 +10,14 @@ from napari_wsbary.analyses.classes import Classes, sorting_cells
 from napari_wsbary.analyses.groups.comparing import comparing_groups
 from napari_wsbary.analyses.groups.plan import Trend
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.api.console import ProgressOption, run, warn
 from napari_wsbary.api.options import Over, Smoothing
 from napari_wsbary.cells.table import Rule
 
 
 def compare_groups(
-    result: Atlas | Carried | Barycenter,
+    result: Atlas | Carried | Barycenter | Traces,
     *,
     groups: Rule | None = None,
     replicates: Rule | None = None,
@@ -33,14 +34,20 @@ def compare_groups(
 ) -> GroupComparison:
     """Set each group against a control: its shape, each channel's map, and its numbers.
 
+    In a movie, each track counts once. With one group, the frames after the stimulus are tested
+    against those before it, within the tracks. With several, the tracks' changes are compared, or
+    their means if no stimulus is marked.
+
     Parameters
     ----------
-    result : Atlas, Carried or Barycenter
+    result : Atlas, Carried, Barycenter or Traces
         Of the cells of all groups together.
     groups, replicates : str or sequence, optional
         A column's name, "folder", or a value for each cell or each file. By default the cells' own.
+        For traces, each track takes the place of a cell.
     control : optional
         By default the group with a name such as "control", or the lowest number, or the first.
+        In a movie, "before" asks for after against before, whatever the groups are.
     measures : str or sequence of str, optional
         Those that were chosen beforehand: "shape", "<channel> map", "<channel> responders", or
         columns of the cells' table. By default a short set of the usual ones, and "all" for all.

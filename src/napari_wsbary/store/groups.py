@@ -1,21 +1,29 @@
 """The record of a comparison of each group with the control."""
 
+from typing import get_args
+
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.choosing import Corrections
 from napari_wsbary.analyses.groups.confounds import Confound
 from napari_wsbary.analyses.groups.measures import Comparable
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.groups.track_units import Basis, Origin
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.design import Design
 from napari_wsbary.formats.wsbary.cells import read_notes
 from napari_wsbary.formats.wsbary.columns import from_column, read_table, table_record, to_column
 from napari_wsbary.formats.wsbary.container import Record
-from napari_wsbary.store.parts import Earlier, Refer, check_types, tried
+from napari_wsbary.store.parts import Earlier, Refer, check_types, referred, tried
 
 
 def to_record(comparison: GroupComparison, refer: Refer) -> Record:
+    plan = plan_record(comparison.plan)
+    if comparison.origin is not None:
+        plan["tracks"] = _tracks_record(comparison.origin, comparison.plan, refer)
     record = {
         "of": refer(comparison.result),
-        "plan": plan_record(comparison.plan),
+        "plan": plan,
         "channels": comparison.channels,
         "smoothing": comparison.smoothing,
         "seed": comparison.seed,
@@ -57,9 +65,26 @@ def from_record(record: Record, earlier: Earlier) -> GroupComparison:
         were_chosen=record["measures_were_chosen"],
         corrections=corrections,
         confounds=confounds,
+        origin=_read_origin(record["plan"]["tracks"], earlier) if plan.are_tracks else None,
         notes=read_notes(record["notes"]),
     )
     return tried(comparison)
+
+
+def _tracks_record(origin: Origin, plan: GroupPlan, refer: Refer) -> Record:
+    return {
+        "movie": refer(origin.movie),
+        "traces": None if origin.traces is None else refer(origin.traces),
+        "basis": origin.basis,
+        "pairs": plan.pairs,
+    }
+
+
+def _read_origin(record: Record, earlier: Earlier) -> Origin:
+    if record["basis"] not in get_args(Basis):
+        raise ValueError("its tracks were tested in an unknown way")
+    traces = None if record["traces"] is None else referred(earlier, record["traces"], Traces)
+    return Origin(referred(earlier, record["movie"], Atlas), traces, record["basis"])
 
 
 def _confound_record(confound: Confound) -> Record:
@@ -113,4 +138,6 @@ def read_plan(record: Record) -> GroupPlan:
         by_replicate=record["by_replicate"],
         doses=record["doses"],
         classic=record.get("test", "classic") == "classic",
+        are_tracks="tracks" in record,
+        pairs=record["tracks"]["pairs"] if "tracks" in record else (),
     )

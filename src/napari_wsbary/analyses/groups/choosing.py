@@ -166,10 +166,18 @@ def known_measures(result: Comparable) -> list[str]:
 
 
 def chosen_measures(
-    result: Comparable, asked: str | Iterable[str] | None, classic: bool, corrections: Corrections
+    result: Comparable,
+    asked: str | Iterable[str] | None,
+    classic: bool,
+    corrections: Corrections,
+    *,
+    within_tracks: bool = False,
 ) -> list[str]:
     """The names of the measures that were asked for, or else of the usual ones."""
     obstacles = _obstacles(result, classic, corrections)
+    if within_tracks:
+        reason = "is not tested within tracks, where traces() tells which cells respond"
+        obstacles |= dict.fromkeys(map(responders_name, result.channels), reason)
     possible = [name for name in known_measures(result) if name not in obstacles]
     if asked is None:
         unusual = _not_classic(result) if classic else _unusual(result, corrections.marker)

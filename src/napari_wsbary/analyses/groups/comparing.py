@@ -1,6 +1,7 @@
 """From a result whose cells have groups to their comparison."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -29,12 +30,16 @@ from napari_wsbary.analyses.groups.preparing import check_covariates, prepared
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.tabulating import table_of
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
+from napari_wsbary.analyses.groups.track_means import atlas_of_tracks
+from napari_wsbary.analyses.groups.track_tests import doubts_about_time, usual_of_tracks
+from napari_wsbary.analyses.groups.track_units import Origin, TrackUnits, has_tracks, track_units
 from napari_wsbary.analyses.groups.unseen import (
     about_empty_cytoplasm,
     about_extreme_ratios,
     about_missing_values,
     about_untested,
 )
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.skipping import WITHOUT_FILAMENTS
 from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.errors import InputError
@@ -57,7 +62,7 @@ def check_cells(result: object, function: str) -> None:
 
 
 def comparing_groups(
-    result: Comparable,
+    result: Comparable | Traces,
     *,
     groups: Rule | None = None,
     replicates: Rule | None = None,
@@ -72,9 +77,21 @@ def comparing_groups(
     seed: int = 0,
 ) -> Steps[GroupComparison]:
     """The steps of ``compare_groups``, which has these options."""
-    check_cells(result, "compare_groups")
+    check_cells(result.atlas if isinstance(result, Traces) else result, "compare_groups")
     check_count("seed", seed, 0, 2**63)
     check_test_options(test, adjust_for, relative_to)
+    request = _Request(measures, adjust_for, relative_to, checked_smoothing(smoothing), seed)
+    classic = test == "classic"
+    if isinstance(result, Traces) and classic:
+        raise InputError(
+            "The classic tests know no tracks, and cannot take traces. Use test='auto'.",
+            option="test",
+        )
+    if isinstance(result, Traces) or (not classic and has_tracks(result)):
+        units = track_units(result, groups, replicates, control)
+        plan, notes = _plan_for_tracks(units, groups, control, over, trend)
+        return in_background(partial(_compare_tracks, units, plan, request, notes))
+
     cells = result.population
     plan, notes = plan_for(
         cells.cell_table,
@@ -85,14 +102,38 @@ def comparing_groups(
         over=over,
         emptied=groups_without_cells(result, groups) if isinstance(result, Atlas) else (),
         trend=trend,
-        classic=test == "classic",
+        classic=classic,
     )
     if isinstance(result, Atlas):
-        notes += doubts_about_fields(result, plan, groups) + doubts_about_outlines(result, plan)
-        if result.settings.keep is not None:
-            notes += (Note(rules_counted([result])),)
-    request = _Request(measures, adjust_for, relative_to, checked_smoothing(smoothing), seed)
-    return in_background(partial(_compare, result, plan, request, notes))
+        notes += _about_the_fields(result, plan, groups)
+    return in_background(partial(_compare, result, None, plan, request, notes))
+
+
+def _plan_for_tracks(
+    units: TrackUnits, groups: Rule | None, control: str | float | None, over: str, trend: Trend
+) -> tuple[GroupPlan, tuple[Note, ...]]:
+    movie = units.origin.movie
+    plan, notes = plan_for(
+        units.table,
+        units.table.frame(),
+        groups=units.heading,
+        replicates=None,
+        control=control,
+        over=over,
+        emptied=() if units.pairs else groups_without_cells(movie, groups),
+        trend=trend,
+        pairs=units.pairs,
+    )
+    rule = list(units.of_cells.groups) if units.pairs else groups
+    doubts = _about_the_fields(movie, replace(plan, design=units.of_cells), rule)
+    return plan, notes + units.notes + doubts
+
+
+def _about_the_fields(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> tuple[Note, ...]:
+    notes = doubts_about_fields(atlas, plan, rule) + doubts_about_outlines(atlas, plan)
+    if atlas.settings.keep is not None:
+        notes += (Note(rules_counted([atlas])),)
+    return notes
 
 
 class _Request(NamedTuple):
@@ -105,15 +146,28 @@ class _Request(NamedTuple):
     seed: int
 
 
+def _compare_tracks(
+    units: TrackUnits,
+    plan: GroupPlan,
+    request: _Request,
+    notes: tuple[Note, ...],
+    workers: Workers,
+) -> Steps[GroupComparison]:
+    means = yield from workers.run(partial(atlas_of_tracks, units), Progress("Measuring"))
+    return (yield from _compare(means, units.origin, plan, request, notes, workers))
+
+
 def _compare(
     result: Comparable,
+    origin: Origin | None,
     plan: GroupPlan,
     request: _Request,
     notes: tuple[Note, ...],
     workers: Workers,
 ) -> Steps[GroupComparison]:
     event, seed = Progress("Measuring"), request.seed
-    names, corrections, width = yield from workers.run(partial(_read, result, plan, request), event)
+    reading = partial(_read, result, origin, plan, request)
+    names, corrections, width = yield from workers.run(reading, event)
     task = partial(prepared, result, plan, names, width, corrections)
     measures = yield from workers.run(task, event)
     findings = yield from all_findings(plan, measures, seed, workers)
@@ -142,7 +196,8 @@ def _compare(
         notes += (Note(f"The maps were smoothed by {width:g} {unit} for the test."),)
     if request.measures is None and not plan.classic:
         text = f"The {len(names)} usual measures were tested. measures= chooses others, or 'all'."
-        if (stain := nuclear_stain_of(result)) is not None:
+        stain = nuclear_stain_of(result)
+        if stain is not None and map_name(stain) in names:
             text += f" Of {stain!r}, taken as the nuclear stain, only the map is among them."
         notes += (Note(text),)
     notes += likeness.notes + about_missing_values(result, plan, measures, covariates)
@@ -152,6 +207,8 @@ def _compare(
     notes += unlike_backgrounds(result.measured, plan)
     notes += unlike_widths(result.measured, plan, result.population.unit)
     notes += tuple(note for note in result.notes if note.kind == WITHOUT_FILAMENTS)
+    if origin is not None:
+        notes += yield from workers.run(partial(doubts_about_time, origin, result, names), event)
     return GroupComparison(
         result=result,
         plan=plan,
@@ -165,17 +222,23 @@ def _compare(
         corrections=corrections,
         confounds=() if plan.classic else tuple(likeness.confounds),
         _table=table,
+        origin=origin,
         notes=notes,
     )
 
 
 def _read(
-    result: Comparable, plan: GroupPlan, request: _Request
+    result: Comparable, origin: Origin | None, plan: GroupPlan, request: _Request
 ) -> tuple[list[str], Corrections, float]:
     """The names of the measures, what they are corrected by, and the width of the smoothing."""
     corrections = corrections_for(result, request.adjust_for, request.relative_to)
     check_covariates(result, plan, corrections.covariates)
-    names = chosen_measures(result, request.measures, plan.classic, corrections)
+    if origin is not None and request.measures is None:
+        names = usual_of_tracks(origin, result, plan, corrections)
+    else:
+        names = chosen_measures(
+            result, request.measures, plan.classic, corrections, within_tracks=bool(plan.pairs)
+        )
     channels = mapped_channels(result, names)
     return names, corrections, _smoothing_width(result, channels, request.smoothing)
 

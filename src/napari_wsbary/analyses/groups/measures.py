@@ -10,6 +10,7 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.shapes import at_equal_size
+from napari_wsbary.analyses.traces.numbers import RESPONDED
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
@@ -178,6 +179,8 @@ def _number(name: str, column: Column, values: np.ndarray) -> Tested:
         radians = 2 * np.pi * rows / column.period
         arrows = np.hstack([np.cos(radians), np.sin(radians)])
         return Tested(name, arrows, "angle", "degrees", column.period)
+    if column == RESPONDED:
+        return Tested(name, rows, "share", "share of tracks")
     family = AMOUNTS if column.kind in ("size", "amount", "count") else PATTERNS
     if column.kind in ("size", "amount") and np.nanmin(rows) > 0:
         return Tested(name, np.log(rows), "logarithm", "ratio", family=family)

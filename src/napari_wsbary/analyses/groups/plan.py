@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -26,6 +26,10 @@ TREND = "trend"
 OVER = "auto", "replicates", "cells"
 MAX_GROUPS = 100
 FEWEST_DOSES = 3
+_ONE_MOVIE = warning(
+    "All tracks are of one movie, and share whatever else changed in it. The p-values and "
+    "intervals speak of this movie only: to speak of the treatment takes independent replicates."
+)
 
 Trend: TypeAlias = Literal["auto"] | bool | Sequence[str | float]
 """Whether to test a trend, or the groups that it runs over in their order."""
@@ -42,10 +46,21 @@ class GroupPlan:
     """The groups in the order of a trend, if they have one."""
     classic: bool = True
     """Whether the tests are those of ``test="classic"``."""
+    are_tracks: bool = False
+    """Whether its cells are the means of a movie's tracks."""
+    pairs: tuple[str, ...] = ()
+    """For each cell the name of its track, if every track is in all groups."""
 
     @property
     def control(self) -> str:
         return self.names[0]
+
+    @property
+    def units(self) -> str:
+        """What its tests take to be independent."""
+        if self.by_replicate:
+            return "replicates"
+        return "tracks" if self.are_tracks else "cells"
 
     @property
     def rotates(self) -> bool:
@@ -66,6 +81,8 @@ class GroupPlan:
         return contrasts
 
     def _contrast(self, groups: Sequence[str]) -> Contrast:
+        if self.pairs and not self.by_replicate:
+            return Contrast.of(replace(self.design, replicates=self.pairs), groups, True)
         # Two pairs alone have one degree of freedom, and find less than the unpaired wells do.
         fewest_pairs = 2 if not self.classic and len(self.names) > 2 else 3
         return Contrast.of(self.design, groups, self.by_replicate, fewest_pairs=fewest_pairs)
@@ -83,12 +100,14 @@ def plan_for(
     trend: Trend = "auto",
     classic: bool = False,
     classic_doses: bool | None = None,
+    pairs: tuple[str, ...] | None = None,
 ) -> tuple[GroupPlan, tuple[Note, ...]]:
     """The plan that these options of ``compare_groups`` ask for, with notes on it.
 
     `shown` is the table of the cells as the user sees it, whose columns a rule may name. `emptied`
     are the groups that have no cell left. With `classic_doses`, which by default goes with
-    `classic`, an automatic trend takes any numbers for doses.
+    `classic`, an automatic trend takes any numbers for doses. `pairs` is None unless the cells are
+    the means of tracks.
     """
     check_over(over)
     check_trend(trend)
@@ -134,8 +153,13 @@ def plan_for(
                 "it out."
             )
     others = [name for name in names if name != control]
-    plan = GroupPlan(design, (control, *others), by_replicate, doses, classic)
-    notes += doubts_about_units(table.cell_ids, design, by_replicate)
+    plan = GroupPlan(
+        design, (control, *others), by_replicate, doses, classic, pairs is not None, pairs or ()
+    )
+    if pairs and len({cell.field for cell in table.cell_ids}) == 1:
+        notes += (_ONE_MOVIE,)
+    else:
+        notes += doubts_about_units(table.cell_ids, design, by_replicate)
     return plan, notes + about_wells(plan)
 
 

@@ -64,7 +64,7 @@ def verdicts_by_relabelling(
         verdict = Verdict(
             estimate=estimates[index]._replace(p_value=p_values[index]),
             p_adjusted=adjusted[index],
-            test=_test_name(contrast, measure, permutes),
+            test=_test_name(contrast, measure, permutes, plan.units),
             difference=moments.difference[0],
             detectable=_detectable(moments, extra_noise, level, place_bar),
             scores=scores,
@@ -101,7 +101,7 @@ def _holm_without_repeats(measures: Sequence[Tested], p_values: np.ndarray) -> n
 
 def _permutes(plan: GroupPlan, contrast: Contrast) -> bool:
     """Whether its p-values come from permutations. Otherwise they come from t and F."""
-    return contrast.over == "cells" and contrast.smallest_p * len(plan.contrasts) <= _FINE_ENOUGH
+    return not plan.by_replicate and contrast.smallest_p * len(plan.contrasts) <= _FINE_ENOUGH
 
 
 def _permutations_for(plan: GroupPlan) -> int:
@@ -125,24 +125,24 @@ def _labellings(contrast: Contrast, count: int, seed: int) -> np.ndarray:
     return np.vstack(list(contrast.random_labellings(count, stream(seed, 0, "permute"))))
 
 
-def _test_name(contrast: Contrast, measure: Tested, permutes: bool) -> str:
+def _test_name(contrast: Contrast, measure: Tested, permutes: bool, units: str) -> str:
     is_number = measure.rows.shape[1] == 1
     if permutes:
+        t = "paired t" if contrast.over == "paired" else "Welch's t"
         statistic = "distance"
         if is_number:
-            statistic = "Welch's t"
+            statistic = t
         elif measure.scale == "map":
-            statistic = "largest Welch's t"
+            statistic = f"largest {t}"
         elif measure.scale == "tails":
-            statistic = "largest Welch's t of tail scores"
-        return f"permutation test over cells ({statistic})"
+            statistic = f"largest {t} of tail scores"
+        return f"permutation test over {units} ({statistic})"
 
     if contrast.over == "paired":
         kind = "paired"
     else:
         kind = "Welch's" if min(contrast.counts()) > 1 else "Student's"
     test = "t-test" if is_number else "F-test of the distance"
-    units = "cells" if contrast.over == "cells" else "replicates"
     if contrast.is_lopsided:
         return f"{kind} {test} over {units}, made conservative for unlike groups"
     return f"{kind} {test} over {units}"

@@ -31,9 +31,12 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
 from napari_wsbary.analyses.groups.ratios import values_of
 from napari_wsbary.analyses.groups.responders import Response, partial_responses
+from napari_wsbary.analyses.groups.track_tests import about_the_basis
+from napari_wsbary.analyses.groups.track_units import Origin
 from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.analyses.groups.wording import change_in_words, could_have_found, methods_of
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
@@ -61,7 +64,10 @@ class GroupComparison(Result):
     control, groups, channels
         The control's name; the other groups; and the channels whose maps were tested.
     result
-        What was compared.
+        What was compared. For a movie it is an atlas with a row for each track, or for each track
+        before and after.
+    movie, traces
+        The atlas of that movie, and the traces if those were given. Otherwise they are None.
     smoothing : float
         The blur of the maps that were tested, in the result's unit.
     test, adjusted_for, relative_to
@@ -85,6 +91,20 @@ class GroupComparison(Result):
     confounds: tuple[Confound, ...]
     """What else differs in the groups and bears on a finding about place. Empty if classic."""
     _table: "pd.DataFrame"
+    origin: Origin | None = None
+
+    @property
+    def movie(self) -> Atlas | None:
+        return self.origin.movie if self.origin else None
+
+    @property
+    def traces(self) -> Traces | None:
+        return self.origin.traces if self.origin else None
+
+    @property
+    def about_the_tracks(self) -> str:
+        """How a track's frames became one row. It is empty for still images."""
+        return about_the_basis(self.origin) if self.origin else ""
 
     @property
     def test(self) -> str:
@@ -142,7 +162,7 @@ class GroupComparison(Result):
     @cached_property
     def partial_responses(self) -> tuple[Response, ...]:
         """The findings that only some of their group's cells show."""
-        if self.plan.classic:
+        if self.plan.classic or self.plan.pairs:
             return ()
         table = self._table
         numbers = [name for name, column in self.tested_columns.items() if column.channel]
@@ -219,8 +239,9 @@ class GroupComparison(Result):
 
     @property
     def _what_was_tested(self) -> str:
-        units = "replicates" if self.plan.by_replicate else "cells"
-        phrases = [f"{some_of(self.groups)} against {self.control}, tested over {units}"]
+        phrases = [f"{some_of(self.groups)} against {self.control}, tested over {self.plan.units}"]
+        if self.origin and self.origin.basis == "changes":
+            phrases.append("by the change from before the stimulus")
         if self.relative_to is not None:
             phrases.append(f"relative to {self.relative_to}")
         if self.adjusted_for:

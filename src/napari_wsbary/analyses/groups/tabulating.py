@@ -62,7 +62,7 @@ def table_of(
                 family=measure.family if plan.rotates else "all",
                 scale=measure.scale,
                 left_out=int(measure.is_missing[contrast.wells.indices].sum()),
-                responding=_responding(measure, verdict, contrast),
+                responding=np.nan if plan.pairs else _responding(measure, verdict, contrast),
                 detectable=_detectable(measure, verdict, contrast),
                 confound=", ".join(dict.fromkeys(differences)),
                 like_estimate=np.nan if like is None else like.estimate,

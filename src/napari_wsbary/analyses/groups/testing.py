@@ -100,7 +100,9 @@ def findings_of(plan: GroupPlan, measures: Sequence[Tested], seed: int, group: s
 
 def how_tested(plan: GroupPlan, tests: Iterable[str]) -> str:
     """Sentences for a caption and the methods. `tests` is the table's column of that name."""
-    units = "Each replicate's mean was the unit" if plan.by_replicate else "Cells were the units"
+    units = f"{plan.units.capitalize()} were the units"
+    if plan.by_replicate:
+        units = "Each replicate's mean was the unit"
     if plan.rotates:
         adjustment = f"for the measures by step-down max-T ({ROTATIONS:,} rotations)"
         pairings = (contrast.over == "paired" for contrast in plan.contrasts.values())

@@ -36,8 +36,10 @@ def footnote_and_gist(maps: GroupMaps, about_the_cells: str) -> tuple[str, str]:
 
 def _about_the_tests(words: Wording) -> str:
     tested = words.tested
-    units = "replicates" if tested.plan.by_replicate else "cells"
-    sentences = [f"Tested over {units}; p-values are adjusted."]
+    sentences = [
+        f"Tested over {tested.plan.units}; p-values are adjusted.",
+        tested.about_the_tracks,
+    ]
     if "ratio" in set(tested.table["unit"]):
         sentences.append("Brackets hold 95% intervals, which are not.")
     if any(contrast.unused for contrast in tested.plan.contrasts.values()):

@@ -84,8 +84,10 @@ class GroupsDescription(Description[GroupComparison]):
             f"{name} (n = {len(plan.design.members(name))} cells)" for name in plan.names
         )
         sentences = [
-            self._compared.methods(),
+            describe_average(tested.movie or tested.result, self.look).methods(),
             f"The groups were {counts}, of which the first is the control.",
+            tested.traces.how_measured if tested.traces else "",
+            tested.about_the_tracks,
             how_tested(plan, table["test"]),
             *tested.about_the_tests,
         ]
