@@ -114,6 +114,7 @@ class AtlasOptions(FindOptions, total=False):
     normalize: bool
     keep: str | None
     track: Literal["auto", "link", "labels"] | bool | Inputs
+    track_distance: float | Literal["auto"]
     interval: float | str | None
     stimulus: int | str | None
     like: Atlas | str | os.PathLike[str] | None

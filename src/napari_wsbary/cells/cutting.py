@@ -18,7 +18,7 @@ from napari_wsbary.cells.rings import ring_round
 from napari_wsbary.cells.saturation import is_saturated
 from napari_wsbary.cells.skipping import Skipped, left_out
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.grid import Box
+from napari_wsbary.core.grid import Box, Grid
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import required_conversion
@@ -58,7 +58,7 @@ def cut_out(
     reason = field.reason_to_skip(region.label, region.cut_by_border, whole_only)
     if reason is not None:
         return left_out(info, reason)
-    if _pixel_count(box) > MAX_CELL_PIXELS:
+    if region.pixels_in_box > MAX_CELL_PIXELS:
         raise InputError(
             f"{info.cell.name!r} spans over {MAX_CELL_PIXELS:,} pixels. Check that it is one "
             "cell, or use a coarser copy of the image."
@@ -114,6 +114,23 @@ def cut_out(
         touching=touching_share(region, field.regions["cells"]),
         blank=_blank_channels(field, box, backgrounds),
     )
+
+
+def bare_cell(region: Region, grid: Grid) -> Cell | None:
+    """A cell with only its outline, or None if that is too small or too large to cut out."""
+    if region.pixels_in_box > MAX_CELL_PIXELS:
+        return None
+    mask = np.asarray(region.inside.read(region.box), bool)
+    if mask.sum() < _FEWEST_PIXELS:
+        return None
+    grid = grid.cropped(_box_with_margin(region.box))
+    return Cell(Info(), grid, _with_margin(mask), (), np.zeros(0))
+
+
+def nucleus_of(cell: Region, nuclei: Regions) -> Region | None:
+    """The largest that lies mostly in the cell."""
+    parts = _nuclei_in(np.asarray(cell.inside.read(cell.box), bool), cell.box, nuclei)
+    return parts[0].region if parts else None
 
 
 def _is_beside_a_gap(field: Field, cell: Region) -> bool:

@@ -1,5 +1,6 @@
 """The objects of a label image, on an image's grid."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -26,6 +27,10 @@ class Region:
     """True within the object, over the whole grid."""
     features: Mapping[str, Any] = field(default_factory=dict)
     cut_by_border: bool = False
+
+    @property
+    def pixels_in_box(self) -> int:
+        return math.prod(part.stop - part.start for part in self.box)
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Generic, TypeVar
 
 from napari_wsbary.cells.field import Field, fields_of
-from napari_wsbary.core.steps import Progress, Steps, Workers
+from napari_wsbary.core.steps import Progress, Steps, Workers, restaged
 from napari_wsbary.dataset.dataset import Row, check_input_count
 from napari_wsbary.formats.sources import Raster
 
@@ -21,6 +22,7 @@ class CellStream(Generic[T]):
     """Runs a task for each cell on the workers, with only a few fields in memory at a time.
 
     `tasks_of` reads a field, and gives a task for each of its cells. Their values come in order.
+    `total` is the number of tasks, where that is known beforehand.
     """
 
     def __init__(
@@ -29,29 +31,44 @@ class CellStream(Generic[T]):
         tasks_of: Callable[[Field], Sequence[Callable[[], T]]],
         workers: Workers,
         stage: str,
+        total: int | None = None,
     ) -> None:
         self._tasks_of, self._workers, self._stage = tasks_of, workers, stage
+        self._total = total
         self._unopened = deque(rows_or_fields)
         self._fields = deque[Field]()
         self._tasks = deque[Callable[[], T]]()
+        self._rows_opened = 0
         self._fields_read = 0
+        self._cells_seen = 0
         self._cells_done = 0
 
     @property
     def progress(self) -> Progress:
-        """In cells. Fields that are still to be read are taken to hold as many as the others."""
-        cells_seen = self._cells_done + len(self._tasks)
-        cells_a_field = cells_seen / self._fields_read if self._fields_read else 1
-        fields_left = len(self._unopened) + len(self._fields)
-        total = cells_seen + round(cells_a_field * fields_left)
-        return Progress(self._stage, self._cells_done, total)
+        """In cells. Rows and fields that are still to be read are taken to be like the others."""
+        cells_a_field = self._cells_seen / self._fields_read if self._fields_read else 1
+        fields_opened = self._fields_read + len(self._fields)
+        fields_a_row = fields_opened / self._rows_opened if self._rows_opened else 1
+        fields_left = fields_a_row * len(self._unopened) + len(self._fields)
+        estimate = self._cells_seen + round(cells_a_field * fields_left)
+        return Progress(self._stage, self._cells_done, self._total or estimate)
 
     def take(self, most: int | None = None) -> Steps[list[T]]:
         """The values of the next cells, and an empty list at the end."""
         while not self._tasks and (self._fields or self._unopened):
             yield from self._read_fields()
         event, tasks = self.progress, _popped(self._tasks, most or len(self._tasks))
-        values = yield from self._workers.map(lambda task: task(), tasks, event)
+        finished: list[None] = []  # Threads can append to a list without a lock.
+
+        def run(task: Callable[[], T]) -> T:
+            value = task()
+            finished.append(None)
+            return value
+
+        def so_far(event: Progress) -> Progress:
+            return replace(event, done=event.done + len(finished))
+
+        values = yield from restaged(self._workers.map(run, tasks, event), so_far)
         self._cells_done += len(values)
         return values
 
@@ -71,12 +88,14 @@ class CellStream(Generic[T]):
             rows = _popped(self._unopened, count)
             for fields in (yield from self._workers.map(_open, rows, event)):
                 self._fields += fields
+            self._rows_opened += len(rows)
         count = _LIGHT_THINGS_AT_ONCE
         if any(isinstance(field.source, Raster) for field in islice(self._fields, count)):
             count = IMAGES_AT_ONCE
         fields = _popped(self._fields, count)
         for tasks in (yield from self._workers.map(self._tasks_of, fields, event)):
             self._tasks += tasks
+            self._cells_seen += len(tasks)
         self._fields_read += len(fields)
 
 

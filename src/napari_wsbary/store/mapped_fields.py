@@ -8,6 +8,7 @@ from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields
 from napari_wsbary.cells.columns import by_column
 from napari_wsbary.cells.skipping import Skipped
+from napari_wsbary.cells.tracking.following import TrackedMovie
 from napari_wsbary.formats.wsbary.cells import (
     cell_id_record,
     cells_record,
@@ -42,6 +43,7 @@ def save_mapped_fields(path: Path, fields: MappedFields) -> None:
         "skipped": [_skipped_record(cell) for cell in skipped],
         "spots": fields.spots,
         "fields": unflagged_record(fields.records),
+        "movies": [_movie_record(movie) for movie in fields.movies],
     }
     write_records(path, [record])
 
@@ -68,7 +70,16 @@ def load_mapped_fields(path: Path) -> MappedFields:
             for index, info in enumerate(read_infos(record["cells"]))
         ]
         outcomes: list[Mapped | Skipped] = [*cells, *map(_read_skipped, record["skipped"])]
-        return MappedFields(outcomes, record["spots"], read_unflagged(record["fields"]))
+        movies = [_read_movie(movie) for movie in record["movies"]]
+        return MappedFields(outcomes, record["spots"], read_unflagged(record["fields"]), movies)
+
+
+def _movie_record(movie: TrackedMovie) -> Record:
+    return vars(movie) | {"movie": cell_id_record(movie.movie)}
+
+
+def _read_movie(record: Record) -> TrackedMovie:
+    return TrackedMovie(**{**record, "movie": read_cell_id(record["movie"])})
 
 
 def _skipped_record(skipped: Skipped) -> Record:

@@ -8,6 +8,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSettings
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.light.reference import FlatImages, flat_images_of
+from napari_wsbary.cells.tracking.following import LABELS
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import (
@@ -110,6 +111,8 @@ def _refuse_idle_for(settings: AtlasSettings, row: Row) -> None:
     if "filaments" in row.partners:
         for name in sorted(asked_options(settings) & set(TRACING_OPTIONS)):
             raise unused(settings, name)
+    if settings.track == LABELS and not row.partners.keys() & {"cells", "nuclei"}:
+        raise unused(settings, "track", "labels whose ids are tracks (cells= or nuclei=)")
     if not (row.images or row.spots or "filaments" in row.partners):
         for name in changed.keys() & {"band", "normalize"}:
             raise unused(settings, name)

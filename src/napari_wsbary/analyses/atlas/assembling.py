@@ -12,6 +12,12 @@ from napari_wsbary.analyses.atlas.flagged import flag_warnings
 from napari_wsbary.analyses.atlas.keeping import doubts_about_rule
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import AXIAL_PARTS, Atlas, LeftOut, rules_counted
+from napari_wsbary.analyses.atlas.timing import timed
+from napari_wsbary.analyses.atlas.tracking import (
+    resolved_tracking,
+    tracking_notes,
+    with_unique_tracks,
+)
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.checks.camera import BLANK
@@ -58,7 +64,10 @@ def assemble(
     if not cells:
         raise no_cell_left(skipped, records)
     table = CellTable.of([cell.info for cell in cells], by_column([cell.row for cell in cells]))
+    movies = [movie for part in parts for movie in part.movies]
+    table = with_unique_tracks(table, movies)
     fields = FieldTable.of(with_losses(records, skipped), table.infos)
+    notes += tracking_notes(mapper.settings, movies, table, mapper.unit)
     notes += gather_notes(table.names, _without_flagged_saturation(table.infos, fields))
     notes += skip_notes(skipped, first_row.settings.exclude)
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
@@ -87,12 +96,13 @@ def assemble(
         ),
         reference=mapper.reference,
         is_own_template=is_own_template,
-        settings=mapper.settings,
+        settings=resolved_tracking(mapper.settings, movies),
         finding=finding,
         segmentation=segmentation,
         version=VERSION,
         notes=notes + direction_notes(mapper.settings, mapper.channels),
     )
+    atlas = timed(atlas)
     notes = atlas.notes + _about_the_rule(atlas) + atlas.doubts
     return replace(atlas, notes=notes + flag_warnings(fields))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -22,6 +22,8 @@ from napari_wsbary.analyses.atlas.choosing import (
     first_mapper,
     with_template,
 )
+from napari_wsbary.analyses.atlas.fields import field_key
+from napari_wsbary.analyses.atlas.following import follow_cells
 from napari_wsbary.analyses.atlas.light_notes import NOT_AS_BEFORE
 from napari_wsbary.analyses.atlas.lighting import LightSurvey
 from napari_wsbary.analyses.atlas.mapping import Mapped, MappedFields, Mapper, check_like
@@ -29,11 +31,14 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.segmenting import settled_segmenter
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.skipping import settings_for_kept
+from napari_wsbary.analyses.atlas.timing import check_timing
+from napari_wsbary.analyses.atlas.tracking import with_reach, without_a_movie
 from napari_wsbary.cells import loading
 from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.checks.examining import examine
 from napari_wsbary.cells.checks.record import FieldRecord
 from napari_wsbary.cells.field import Field, fields_of
+from napari_wsbary.cells.finding.packed import PackedRegions, with_findings
 from napari_wsbary.cells.finding.search import with_cells_found
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.finding.survey import FIELDS_SURVEYED, settled_finding, spread_out
@@ -43,6 +48,8 @@ from napari_wsbary.cells.light.reference import FlatImages
 from napari_wsbary.cells.skipped_channels import SkippedChannels
 from napari_wsbary.cells.skipping import NO_OBJECTS, Skipped
 from napari_wsbary.cells.stream import IMAGES_AT_ONCE, CellStream
+from napari_wsbary.cells.tracking.objects import Objects
+from napari_wsbary.cells.tracking.sightings import steadiest_in
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, warning
@@ -50,6 +57,8 @@ from napari_wsbary.core.options import refuse_unknown, take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, checked_threads
 from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.items import Inputs
+from napari_wsbary.dataset.planes import refuse_doubtful_channels
+from napari_wsbary.formats.sources import Role
 
 FINDING = "finding"
 """The kind of a note on how the cells are found."""
@@ -118,17 +127,23 @@ class AtlasRecipe:
     def settled(self, workers: Workers) -> Steps[tuple["AtlasRecipe", list[Place]]]:
         """The recipe with its channels, light and finder settled, and the order of a survey."""
         event = Progress("Surveying the cells")
-        numbers = yield from workers.map(_fields_not_excluded, self.dataset.rows, event)
-        places = spread_out([(row, k) for row, in_row in enumerate(numbers) for k in in_row])
+        times = yield from workers.map(_times_not_excluded, self.dataset.rows, event)
+        places = spread_out([(row, k) for row, in_row in enumerate(times) for k in in_row])
         if not places:
             raise InputError("exclude= leaves out every field. Keep one.", option="exclude")
         if self.is_settled:
             return self, places
-        first = yield from workers.run(partial(self._field, min(places)), event)
+        field_at = _opener(self.dataset.rows)
+        first = yield from workers.run(partial(field_at, min(places)), event)
+        if first.settings.axes is None and self.channel_names is None:
+            refuse_doubtful_channels(first.source)
+        yield from check_timing(self.dataset.rows, self.settings, workers)
         recipe, skipped = yield from workers.run(partial(self._with_channels, first), event)
+        if all(time is None for in_row in times for time in in_row.values()):
+            recipe = replace(recipe, settings=without_a_movie(recipe.settings))
         recipe = yield from recipe._with_lamps(skipped, workers)
         if self.finding.finds_something(self.dataset.rows[0]):
-            fields = yield from workers.map(self._field, places[:FIELDS_SURVEYED], event)
+            fields = yield from workers.map(field_at, places[:FIELDS_SURVEYED], event)
             recipe = yield from recipe._with_finding(fields, skipped, workers)
         return replace(recipe, is_settled=True), places
 
@@ -190,16 +205,23 @@ class AtlasRecipe:
         recipe, places = yield from self.settled(workers)
         mapper, notes = None, list[Note]()
         fields, cells, skipped = list[Field](), list[Cell](), list[Skipped]()
+        field_at, objects = _opener(self.dataset.rows), list[Objects]()
+
+        def loaded(place: Place) -> Field:
+            return recipe.load(field_at(place))
+
         for start in range(0, len(places), IMAGES_AT_ONCE):
             has_enough = len(cells) >= TEMPLATE_CELLS and start >= _FEWEST_FIELDS_SURVEYED
             if has_enough or (cells and self.like):
                 break
             event = Progress("Surveying the cells", start, len(places))
             due = places[start : start + IMAGES_AT_ONCE]
-            fields = yield from workers.map(recipe._loaded, due, event)
+            fields = yield from workers.map(loaded, due, event)
             if mapper is None:
                 unit = self.like.unit if self.like else fields[0].layout.unit
                 mapper, notes = first_mapper(fields[0], recipe.settings, unit)
+            if recipe.settings.track is not None:
+                objects += yield from workers.map(partial(steadiest_in, mapper.unit), fields, event)
             for field in fields:
                 outcomes = yield from _cut_some(field, mapper, surveyed, workers, event)
                 cells += [outcome for outcome in outcomes if isinstance(outcome, Cell)]
@@ -211,8 +233,9 @@ class AtlasRecipe:
         for cell in cells:
             check_like(cell, cells[0].mask.ndim, cells[0].nucleus is not None)
         check_rule(mapper, cells)
+        mapper = replace(mapper, settings=with_reach(mapper.settings, objects, cells[0].mask.ndim))
         if self.like is None:
-            loaders = [partial(recipe._loaded, place) for place in places]
+            loaders = [partial(loaded, place) for place in places]
             mapper, choices = yield from with_template(mapper, cells, workers, loaders)
         else:
             mapper = replace(mapper, reference=self.like.reference, template=self.like.template)
@@ -226,24 +249,36 @@ class AtlasRecipe:
         spot_counts: list[int] = []
         records: list[FieldRecord] = []
 
+        def with_cells(field: Field) -> Field:
+            if _key_of(field) in surveyed:
+                return surveyed[_key_of(field)][0]
+            if self.finding.finds_something(field.row):
+                field = self.with_stains(field)
+            return with_cells_found(loading.with_regions(field, "cells", "nuclei"), self.finding)
+
+        followed = yield from follow_cells(rows, with_cells, mapper, workers)
+
         def tasks_of(field: Field) -> list[Callable[[], Mapped | Skipped]]:
+            frame = followed.frames.get(field_key(field.cell_id(None)))
             if _key_of(field) in surveyed:
                 field, cut_already = surveyed.pop(_key_of(field))
             else:
-                field, cut_already = self.load(field), {}
+                field, cut_already = self.load(field, frame.findings if frame else None), {}
             spot_counts.extend(map(len, field.spots.values()))
             regions = field.regions["cells"].objects
             if not field.is_excluded(None):
                 records.append(examine(field, self.finding))
             if not regions:
                 return [partial(field.skipped, NO_OBJECTS)]
+            on_tracks = frame.cells if frame else [None] * len(regions)
             return [
-                partial(mapper.map, field, region, cut_already.get(number))
+                partial(mapper.map, field, region, cut_already.get(number), on_tracks[number])
                 for number, region in enumerate(regions)
             ]
 
-        cells = yield from CellStream(rows, tasks_of, workers, "Mapping the cells").take_all()
-        return MappedFields(cells, sum(spot_counts), records)
+        stream = CellStream(rows, tasks_of, workers, followed.stage, followed.task_count)
+        cells = yield from stream.take_all()
+        return MappedFields(cells, sum(spot_counts), records, followed.movies)
 
     def assembled(
         self, mapper: Mapper, parts: Sequence[MappedFields], notes: tuple[Note, ...]
@@ -268,11 +303,17 @@ class AtlasRecipe:
         )
         return with_even_light(field, self.lamps)
 
-    def load(self, field: Field) -> Field:
-        """The field with all that it holds, so that its cells can be cut out on any thread."""
+    def load(self, field: Field, findings: Mapping[Role, PackedRegions] | None = None) -> Field:
+        """The field with all that it holds, so that its cells can be cut out on any thread.
+
+        With the `findings` of an earlier search, it is not searched again.
+        """
         field = loading.with_regions(self.with_stains(field), "cells", "nuclei")
-        field = loading.with_gaps(with_cells_found(field, self.finding))
-        field = loading.with_spots(field)
+        if findings is None:
+            field = with_cells_found(field, self.finding)
+        else:
+            field = with_findings(field, findings)
+        field = loading.with_spots(loading.with_gaps(field))
         for regions in field.regions.values():
             field = field.with_notes(*regions.notes)
         if "nuclei" not in field.regions and getattr(field.partners.get("cells"), "nuclei", None):
@@ -305,16 +346,25 @@ class AtlasRecipe:
     def with_stains_and_nuclei(self, field: Field) -> Field:
         return loading.with_regions(self.with_stains(field), "nuclei")
 
-    def _loaded(self, place: Place) -> Field:
-        return self.load(self._field(place))
 
-    def _field(self, place: Place) -> Field:
+def _opener(rows: Sequence[Row]) -> Callable[[Place], Field]:
+    """What gives the field at a place. A movie is not opened anew for each of its frames."""
+
+    @lru_cache(IMAGES_AT_ONCE)
+    def fields_in(row: int) -> list[Field]:
+        return fields_of(rows[row])
+
+    def field_at(place: Place) -> Field:
         row, number = place
-        return fields_of(self.dataset.rows[row])[number]
+        return fields_in(row)[number]
+
+    return field_at
 
 
-def _fields_not_excluded(row: Row) -> list[int]:
-    return [number for number, field in enumerate(fields_of(row)) if not field.is_excluded(None)]
+def _times_not_excluded(row: Row) -> dict[int, int | None]:
+    """By the number of each field in its row."""
+    fields = enumerate(fields_of(row))
+    return {number: field.time for number, field in fields if not field.is_excluded(None)}
 
 
 def _cut_some(

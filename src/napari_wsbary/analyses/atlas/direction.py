@@ -1,4 +1,4 @@
-"""Which way each cell is turned, about z. No cell's turn depends on another's."""
+"""Which way each cell is turned, about z, by its own outline."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,8 @@ from napari_wsbary.cells.directions import in_plane
 from napari_wsbary.transport.small_assignment import BLOCK
 from napari_wsbary.transport.turning import turned_matches
 
-_ROUND = 0.04  # Outlines whose harmonics are weaker have no direction to turn them by.
+ROUND = 0.04
+"""Outlines whose harmonics are weaker have no direction to turn them by."""
 _SHARED = 0.35  # The share of the outlines' harmonics that survives averaging them as they lie.
 _PIN = 5  # How far `pinned` moves a place by its direction, in radii of its layer.
 _LENS = 0.7  # From 0 to 1: how widely it spreads the directions near +x.
@@ -37,7 +38,7 @@ def choose_alignment(cells: Sequence[Cell]) -> tuple[str, str]:
     """What ``align="auto"`` stands for, and why."""
     harmonics = np.array([_harmonics(cell) for cell in cells])
     power = (np.abs(harmonics) ** 2).mean(axis=0)
-    if np.sqrt(power[1:].sum()) < _ROUND:
+    if np.sqrt(power[1:].sum()) < ROUND:
         return "center", "they are round"
     shared = (np.abs(harmonics.mean(axis=0)) ** 2).sum() / power.sum()
     if shared > max(_SHARED, min(0.9, 3 / len(cells))):  # A few cells agree by chance.
@@ -94,11 +95,16 @@ def pinned(offsets: np.ndarray, patches: int) -> np.ndarray:
     return np.asarray(layers.reshape(offsets.shape))
 
 
-def _harmonics(cell: Cell) -> list[complex]:
-    """The nucleus's offset; and how much the outline has two, three and four corners, and where."""
+def corners_of(cell: Cell) -> list[complex]:
+    """How much the outline has two, three and four corners, and where."""
     plane = in_plane(cell.offsets)
     reach = np.abs(plane)
-    radius = np.sqrt((reach**2).mean()) or 1.0
+    return [(plane**k).mean() / ((reach**k).mean() or 1) for k in (2, 3, 4)]
+
+
+def _harmonics(cell: Cell) -> list[complex]:
+    """The nucleus's offset, and then the outline's corners."""
+    plane = in_plane(cell.offsets)
+    radius = np.sqrt((np.abs(plane) ** 2).mean()) or 1.0
     offset = 0 if cell.nucleus is None else plane[cell.nucleus[cell.mask]].mean() / radius
-    corners = [(plane**k).mean() / ((reach**k).mean() or 1) for k in (2, 3, 4)]
-    return [offset, *corners]
+    return [offset, *corners_of(cell)]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -31,10 +32,22 @@ from napari_wsbary.cells.measurements import TURN, mean_signals, measure_cell
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.regions import Region
 from napari_wsbary.cells.skipping import Skipped, left_out
+from napari_wsbary.cells.tracking.columns import CENTRE, PARENT, TRACK
+from napari_wsbary.cells.tracking.following import TrackedMovie
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several, warning
 from napari_wsbary.transport.small_assignment import BLOCK
+
+
+class OnTrack(NamedTuple):
+    """What following a cell through its movie has settled for one frame."""
+
+    track: float
+    parent: float
+    """This and the `track` are ids within the movie, or NaN."""
+    angle: float | None
+    """None leaves the turn to the cell itself."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +73,12 @@ class MappedFields:
     cells: Sequence[Mapped | Skipped]
     spots: int
     records: Sequence[FieldRecord] = ()
+    movies: Sequence[TrackedMovie] = ()
 
 
 @dataclass(frozen=True)
 class Mapper:
-    """Once it has a template, none of its settings is "auto", but for the background."""
+    """Once it has a template, only its background and its tracking may still be "auto"."""
 
     settings: AtlasSettings
     channels: tuple[str, ...]
@@ -113,7 +127,9 @@ class Mapper:
     def measure(self, cell: Cell) -> dict[Column, float]:
         return measure_cell(cell, self.channels, float(self.settings.band))
 
-    def map(self, field: Field, region: Region, cell: Cell | Skipped | None) -> Mapped | Skipped:
+    def map(
+        self, field: Field, region: Region, cell: Cell | Skipped | None, on_track: OnTrack | None
+    ) -> Mapped | Skipped:
         """Measure a cell, and bring it into the template. It is given if it was cut out before."""
         assert self.template is not None
         cell = cell or self.cut_out(field, region)
@@ -122,7 +138,7 @@ class Mapper:
         check_like(cell, self.template.cell.ndim, self.template.nucleus is not None)
         if cell.size < float(self.settings.smallest):
             return left_out(cell.info, "too small")
-        angle = self.angle(cell)
+        angle = self.angle(cell) if on_track is None or on_track.angle is None else on_track.angle
         if angle is None:
             return left_out(cell.info, "with nothing to point with")
         row = self.measure(cell)
@@ -140,6 +156,10 @@ class Mapper:
                 return left_out(cell.info, "with no signal to scale by")
             values[: len(means)] /= means[:, None]
         row[TURN] = float(np.degrees(np.angle(np.exp(1j * angle))))
+        if on_track is not None:
+            row |= {TRACK: on_track.track, PARENT: on_track.parent}
+            centre = cell.grid.to_world(cell.hub).tolist()
+            row |= zip(CENTRE[-len(centre) :], centre, strict=True)
         cloud = turned(cloud_of(cell, cell.mask, BLOCK), angle)
         cloud = cloud[matched(self.template.cloud, cloud, BLOCK)]
         return Mapped(

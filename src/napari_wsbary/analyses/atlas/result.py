@@ -31,7 +31,7 @@ from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import CellTable
-from napari_wsbary.cells.tracking.columns import TIME
+from napari_wsbary.cells.tracking.columns import PARENT, TIME, TRACK
 from napari_wsbary.core.channels import channel_named, find_channel
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import read_only
@@ -248,7 +248,11 @@ class Atlas(Population, Result):
     def table(self) -> "pd.DataFrame":
         """A row a cell. Lengths are in `unit`, and angles in degrees anticlockwise from +x."""
         cut = [info.cut_by_border for info in self.infos]
-        return self.cell_table.frame({**self.cell_table.named_numbers(), "cut_by_border": cut})
+        table = self.cell_table.frame({**self.cell_table.named_numbers(), "cut_by_border": cut})
+        for name in self.cell_table.names_of([TRACK, PARENT]):
+            is_complete = name == TRACK.title and table[name].notna().all()
+            table[name] = table[name].astype("int64" if is_complete else "Int64")
+        return table
 
     @property
     def fields(self) -> "pd.DataFrame":

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_wsbary.analyses.times import checked_interval, checked_stimulus
 from napari_wsbary.cells.rules import read_rule
 from napari_wsbary.cells.skipped_channels import channels_to_skip
+from napari_wsbary.cells.tracking.following import GIVEN, LABELS, LINK
 from napari_wsbary.core.options import check_options, invalid, option
 from napari_wsbary.core.tracing_options import check_width, sensitivity_option, width_option
 
@@ -134,6 +136,18 @@ class AtlasSettings:
         },
         free=True,
         needs="a movie",
+        harmless=(None,),
+    )
+    track_distance: float | str = option(
+        "auto",
+        "Longest step",
+        "How far a cell may move between frames and still be linked, beside any shift of the whole "
+        "field. Automatic is the distance between neighbours, but from 1.5 to 3 nuclear widths.",
+        choices={"auto": "auto"},
+        number=float,
+        least=1e-30,
+        needs="a movie whose cells are followed (track=), and no Tracks layer",
+        applies=lambda settings: settings.track in ("auto", LINK, LABELS),
     )
     interval: float | str | None = option(
         "auto",
@@ -160,7 +174,13 @@ class AtlasSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
+        object.__setattr__(self, "interval", checked_interval(self.interval))
+        object.__setattr__(self, "stimulus", checked_stimulus(self.stimulus))
         check_width(self.filament_width)
+        if isinstance(self.track, bool):
+            object.__setattr__(self, "track", "auto" if self.track else None)
+        if self.track not in ("auto", LINK, LABELS, GIVEN, None):
+            raise invalid("track", self.track, "'auto', 'link', 'labels', None, or a Tracks layer")
         object.__setattr__(self, "skip_channels", channels_to_skip(self.skip_channels))
         if self.keep is not None:
             read_rule(self.keep)
