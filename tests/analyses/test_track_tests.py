@@ -34,7 +34,7 @@ def experiments():
 
 @pytest.fixture(scope="module")
 def one_movie():
-    return atlas_of_films([treated_film(0.85, 0)], stimulus=STIMULUS)
+    return atlas_of_films([treated_film(0.92, 0)], stimulus=STIMULUS)
 
 
 def log_means(atlas, by):

@@ -130,4 +130,8 @@ def estimated_backgrounds(field: Field, info: Info, box: Box) -> np.ndarray | No
         return np.array([recorded])
     if field.surroundings is None:
         return None
-    return field.surroundings.levels_near(box, field.settings.invert)
+    levels = field.surroundings.levels_near(box, field.settings.invert)
+    if field.ground is not None and field.ground.serves_cells:
+        darkest = field.ground.levels_near(box)
+        return np.where(np.isnan(darkest), levels, darkest)
+    return levels

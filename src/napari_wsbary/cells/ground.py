@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_wsbary.cells.missing import missing_pixels
 from napari_wsbary.cells.regions import Regions
+from napari_wsbary.cells.rings import are_rings
 from napari_wsbary.cells.volumes import Volume
 from napari_wsbary.core.grid import Box
 from napari_wsbary.imaging.masks import depth_in
@@ -31,6 +32,8 @@ class Ground(NamedTuple):
     """(channels, tiles): the mean of every second row. It is infinite where pixels are missing."""
     levels: np.ndarray
     """The mean of the other rows. Had they chosen the tiles too, noise would lower the level."""
+    serves_cells: bool = False
+    """Whether it is the whole cells' background too, as what lies between them is cytoplasm."""
 
     def levels_near(self, box: Box) -> np.ndarray:
         """Each channel's level in the darkest tiles round a box, or NaN if they are missing."""
@@ -47,7 +50,9 @@ class Ground(NamedTuple):
         return levels
 
 
-def ground_of(nuclei: Regions, channels: Sequence[Volume]) -> Ground | None:
+def ground_of(
+    nuclei: Regions, channels: Sequence[Volume], cells: Regions | None = None
+) -> Ground | None:
     """The ground of a field, or None if its nuclei are too crowded to leave any.
 
     In a stack it is that of the slice which cuts the most of the nuclei.
@@ -84,7 +89,8 @@ def ground_of(nuclei: Regions, channels: Sequence[Volume]) -> Ground | None:
         darkness[index] = tiles[:, ::2].mean(axis=(1, 2))
     darkness[~np.isfinite(darkness + levels)] = np.inf
     side = step * _TILE * block
-    return Ground((rows + 0.5) * side[0] - 0.5, (columns + 0.5) * side[1] - 0.5, darkness, levels)
+    rows, columns = (rows + 0.5) * side[0] - 0.5, (columns + 0.5) * side[1] - 0.5
+    return Ground(rows, columns, darkness, levels, cells is not None and are_rings(cells, nuclei))
 
 
 def _tiles(image: np.ndarray, step: int) -> np.ndarray:

@@ -4,13 +4,32 @@ import math
 
 import numpy as np
 
-from napari_wsbary.cells.regions import Region, Regions, with_margin
+from napari_wsbary.cells.regions import Region, Regions, corners_of, with_margin
 from napari_wsbary.core.grid import Box
 from napari_wsbary.imaging.masks import depth_in
 
 RING_IN_WORDS = "from an eighth to a half of the nucleus's radius outside it, clear of other nuclei"
 _START, _END = 1 / 8, 1 / 2  # In radii of the nucleus.
 _LEAST_START, _LEAST_END = 1, 3  # In pixels.
+_MOST_CELLS = 0.9
+_MOST_SIDES = 0.5  # Neighbours and the border cut the others back.
+
+
+def are_rings(cells: Regions, nuclei: Regions) -> bool:
+    """Whether the cells are only their nuclei, widened by one distance, whatever program did it."""
+    nucleus_boxes = {nucleus.label: nucleus.box[-2:] for nucleus in nuclei.objects}
+    paired = [cell for cell in cells.objects if cell.label in nucleus_boxes]
+    if not paired:
+        return False
+    starts, stops = corners_of([cell.box[-2:] for cell in paired], 2)
+    inner_starts, inner_stops = corners_of([nucleus_boxes[cell.label] for cell in paired], 2)
+    margins = np.hstack([inner_starts - starts, stops - inner_stops])
+    width = np.median(margins.max(axis=1))
+    if not 0 < width <= np.median(inner_stops - inner_starts):
+        return False
+    is_full = margins == width
+    is_ring = is_full.any(axis=1) & (margins <= width).all(axis=1)
+    return bool(is_ring.mean() >= _MOST_CELLS and is_full.mean() >= _MOST_SIDES)
 
 
 def ring_round(nucleus: Region, nuclei: Regions) -> tuple[Box, np.ndarray]:

@@ -32,7 +32,13 @@ from napari_wsbary.analyses.groups.tabulating import table_of
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
 from napari_wsbary.analyses.groups.track_means import atlas_of_tracks
 from napari_wsbary.analyses.groups.track_tests import doubts_about_time, usual_of_tracks
-from napari_wsbary.analyses.groups.track_units import Origin, TrackUnits, has_tracks, track_units
+from napari_wsbary.analyses.groups.track_units import (
+    BEFORE,
+    Origin,
+    TrackUnits,
+    has_tracks,
+    track_units,
+)
 from napari_wsbary.analyses.groups.unseen import (
     about_empty_cytoplasm,
     about_extreme_ratios,
@@ -113,6 +119,8 @@ def _plan_for_tracks(
     units: TrackUnits, groups: Rule | None, control: str | float | None, over: str, trend: Trend
 ) -> tuple[GroupPlan, tuple[Note, ...]]:
     movie = units.origin.movie
+    if control is None and units.pairs and BEFORE in units.table.design.group_names:
+        control = BEFORE
     plan, notes = plan_for(
         units.table,
         units.table.frame(),
