@@ -164,7 +164,7 @@ def averaging_frames(
     interval = checked_interval(interval)
     if rule not in _RULES:
         raise invalid("frames", rule, "'available' or 'common'")
-    dataset = rows_of(movies, replace(Lookup.for_average(options), axes="CZT"))
+    dataset = rows_of(movies, Lookup.for_time_course(options))
     rows = dataset.rows
     if "each" in options:
         has_tracks = ReadSettings(each=options["each"]).splits("object")

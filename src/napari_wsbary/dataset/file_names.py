@@ -11,9 +11,16 @@ from typing import NamedTuple, TypeAlias
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.wells import well_at, well_name
 
+NUMBERED = "last number", "second last number", "third last number"
+"""Patterns that are as "auto", but take this number of a name with no mark for time as its frame.
+
+They are not for users, whose patterns have braces. Saved results hold them.
+"""
+
 _GUID = r"[0-9A-F]{8}(?:(?:-[0-9A-F]{4}){3}-[0-9A-F]{12})?"
 _WELL = r"(?P<row>[A-P])(?P<column>\d\d?)"
 _DYES = "DAPI|Hoechst|[CGRY]FP|EGFP|mCherry|FITC|TRITC|TxRed|Cy[357]|DIC|BF|Brightfield|Phase|TRANS"
+_COLOURS = "Red|Green|Blue|Cyan|Magenta|Yellow|Orange|FarRed|Gr[ae]ys?"
 _APART = r"(?<![A-Za-z])"
 
 # A group C, Z or T is that mark, and "c", "z" or "t" within it is its value.
@@ -55,6 +62,12 @@ _MARKS = {
     "Fiji": r"^(?P<C>(?P<c>C[1-7])-)(?![Ss]ite)",
     "dye": rf"(?i)(?P<C>(?:^|[ _-])(?P<c>{_DYES}))(?=[ _.-]|$)",
 }
+# In the name of a frame, a colour is a channel too, and the frame's number may follow at once.
+_CHANNELS_OF_FRAMES = {
+    "colour": rf"(?P<C>(?:^|[ _-]|(?<=\d))(?P<c>(?i:{_COLOURS})))(?![A-Za-z])",
+    "dye": rf"(?i)(?P<C>(?:^|[ _-])(?P<c>{_DYES}))(?=\d\d\d)",
+}
+_BARE_NUMBER = re.compile(r"[ _-]?(?<!\d)(\d{1,12})(?!\d)")
 # What shows that a channel's mark of these kinds is an instrument's, and so is sure.
 _OF_AN_INSTRUMENT = {
     "wavelength": re.compile(r"[A-P]\d\d_w\d|_s\d+_w\d|_w\d(?:[\dA-Z]{3}|_s\d)"),
@@ -123,7 +136,7 @@ def parse_name(path: str, pattern: str | None = "auto") -> FileName | None:
     path = path.replace(os.sep, "/")
     if pattern is None:
         return FileName(path, {}, {})
-    if pattern != "auto":
+    if pattern != "auto" and pattern not in NUMBERED:
         return _by_pattern(path, pattern)
     if match := _IN_A_ZARR.search(path):
         return FileName(path, {}, _well_and_site(match[1], match[2], match[3]))
@@ -131,7 +144,7 @@ def parse_name(path: str, pattern: str | None = "auto") -> FileName | None:
     for rule in _IN_FOLDERS:
         if match := re.search(rule, path):
             folder_marks |= _marks_in(match, offset=0)
-    return _by_instrument(path, folder_marks) or _by_single_marks(path, folder_marks)
+    return _by_instrument(path, folder_marks) or _by_single_marks(path, folder_marks, pattern)
 
 
 def _by_instrument(path: str, folder_marks: dict[str, Mark]) -> FileName | None:
@@ -146,12 +159,27 @@ def _by_instrument(path: str, folder_marks: dict[str, Mark]) -> FileName | None:
     return None
 
 
-def _by_single_marks(path: str, folder_marks: dict[str, Mark]) -> FileName:
+def _by_single_marks(path: str, folder_marks: dict[str, Mark], pattern: str) -> FileName:
     offset = path.rfind("/") + 1
     name = path[offset:]
     marks = dict(folder_marks)
+    channel_kind = _add_marks(marks, _MARKS, name, offset)
+    if "T" in marks or pattern in NUMBERED:
+        channel_kind = _add_marks(marks, _CHANNELS_OF_FRAMES, name, offset) or channel_kind
+    if "T" not in marks and pattern in NUMBERED:
+        marks |= _number_as_time(marks, name, offset, from_the_end=NUMBERED.index(pattern))
+    if channel_kind in _OF_AN_INSTRUMENT:
+        is_sure = len(marks) > 1 or bool(_OF_AN_INSTRUMENT[channel_kind].search(name))
+    else:
+        is_sure = channel_kind in ("", "channel", "exported", "colour")
+    unmarked_name = FileName(path, marks, {}).without("CZT").rpartition("/")[2]
+    return FileName(path, marks, _place_in(unmarked_name, channel_kind), channel_kind, is_sure)
+
+
+def _add_marks(marks: dict[str, Mark], rules: Mapping[str, str], name: str, offset: int) -> str:
+    """Add the marks of axes that have none yet. Returns the rule that found a channel, if any."""
     channel_kind = ""
-    for kind, rule in _MARKS.items():
+    for kind, rule in rules.items():
         matches = list(re.finditer(rule, name))
         if not matches:
             continue
@@ -161,12 +189,22 @@ def _by_single_marks(path: str, folder_marks: dict[str, Mark]) -> FileName:
             marks[axis] = mark
             if axis == "C":
                 channel_kind = kind
-    if channel_kind in _OF_AN_INSTRUMENT:
-        is_sure = len(marks) > 1 or bool(_OF_AN_INSTRUMENT[channel_kind].search(name))
-    else:
-        is_sure = channel_kind in ("", "channel", "exported")
-    unmarked_name = FileName(path, marks, {}).without("CZT").rpartition("/")[2]
-    return FileName(path, marks, _place_in(unmarked_name, channel_kind), channel_kind, is_sure)
+    return channel_kind
+
+
+def _number_as_time(
+    marks: Mapping[str, Mark], name: str, offset: int, from_the_end: int
+) -> dict[str, Mark]:
+    """One of the numbers that are in no mark, as the mark for time. Empty if there are too few."""
+    stem = list(name.rpartition(".")[0] or name)
+    for mark in marks.values():
+        for position in range(max(mark.span[0] - offset, 0), min(mark.span[1] - offset, len(stem))):
+            stem[position] = "/"
+    numbers = list(_BARE_NUMBER.finditer("".join(stem)))
+    if len(numbers) <= from_the_end:
+        return {}
+    number = numbers[-1 - from_the_end]
+    return {"T": Mark(number[1], (number.start() + offset, number.end() + offset))}
 
 
 def _place_in(name: str, channel_kind: str) -> dict[str, str]:

@@ -16,9 +16,10 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import Joining
 from napari_wsbary.core.notes import Note
 from napari_wsbary.core.units import PIXEL
-from napari_wsbary.dataset.file_names import FileName, parse_name
+from napari_wsbary.dataset.file_names import NUMBERED, FileName, parse_name
 from napari_wsbary.dataset.paths import natural
 from napari_wsbary.formats.calibration import NO_Z_STEP
+from napari_wsbary.formats.clocks import Clock, known, steps_of
 from napari_wsbary.formats.file_pixels import Stacked, squeezed
 from napari_wsbary.formats.opening import IMAGE_SUFFIXES, open_file, open_image
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Pixels, Raster, Source
@@ -30,6 +31,7 @@ _AXIS_WORDS = {"T": "time point", "C": "channel", "Z": "slice"}
 _MOST_DOUBTFUL_CHANNELS = 6
 _BYTES_KEPT = 2**28
 _WELL = re.compile(r"(?i)(?<![a-z])[a-p]\d+")
+_TO_OVERRIDE = "name_pattern= overrides that."
 _TO_KEEP_APART = "name_pattern=None reads each file by itself."
 
 
@@ -43,6 +45,8 @@ class FileSet:
     """The channels of its whole folder, so that a missing file shifts no other."""
     is_sure: bool = True
     """False if what was taken for a channel's mark could mean something else."""
+    first_time: int | None = None
+    """The number at which its folder's movies begin, so that a missing first file shifts none."""
 
     @property
     def name(self) -> str:
@@ -81,6 +85,9 @@ class FileSet:
             may_be_mismarked=first.may_be_mismarked and not self.channels and "T" not in axes,
             exposures=partial(_exposure, files, steps),
         )
+        if "T" in axes:
+            clock = Clock(first.read_clock().interval, steps=steps_of(self.times, self.first_time))
+            image = replace(image, read_clock=known(clock))
         return [image]
 
     def _parsed(self, path: Path) -> FileName:
@@ -152,10 +159,13 @@ class FileSet:
     def _what_was_understood(self, steps: dict[str, Sequence[_Step]]) -> Note:
         counts = " × ".join(f"{len(steps[axis])} {_AXIS_WORDS[axis]}(s)" for axis in steps)
         text = f"By their names, its files are {counts} of one image"
+        if self.joining.pattern in NUMBERED:
+            text = f"Its numbered files were read as {counts} of one movie"
         if self.channels:
             numbering = ", ".join(f"{k} is {name}" for k, name in enumerate(self.channels))
             text += f" ({numbering})"
-        return Note(f"{text}. name_pattern= overrides that.", "info" if self.is_sure else "warning")
+        remedy = _TO_KEEP_APART if self.joining.pattern in NUMBERED else _TO_OVERRIDE
+        return Note(f"{text}. {remedy}", "info" if self.is_sure else "warning")
 
 
 def _exposure(
@@ -197,10 +207,15 @@ def joined(paths: Sequence[Path], asked: Joining, if_doubtful: bool) -> list[Pat
         name = parse_name(str(path), asked.pattern)
         if name is not None and name.marks:
             families[name.kind, frozenset(name.marks)][path] = name
-    set_of_file: dict[Path, FileSet] = {}
+    file_sets = []
     for names in families.values():
-        for file_set in _file_sets(names, asked, if_doubtful and not _are_wells(names, paths)):
-            set_of_file |= dict.fromkeys(file_set.files, file_set)
+        file_sets += _file_sets(names, asked, if_doubtful and not _are_wells(names, paths))
+    return in_order_of(paths, file_sets)
+
+
+def in_order_of(paths: Sequence[Path], file_sets: Sequence[FileSet]) -> list[Path | FileSet]:
+    """The paths, with each set in the place of its files."""
+    set_of_file = {path: file_set for file_set in file_sets for path in file_set.files}
     items: list[Path | FileSet] = []
     for path in paths:
         if path not in set_of_file:
@@ -232,7 +247,15 @@ def _file_sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -
     if "C" not in axes:
         channels, is_sure = (), True
     joining = replace(asked, axes=axes)
-    return [FileSet(tuple(files), joining, channels, is_sure) for files in _by_image(names, axes)]
+    images = [FileSet(tuple(files), joining, channels, is_sure) for files in _by_image(names, axes)]
+    if "T" not in axes:
+        return images
+    earliest = min(image.times for image in images)
+    # Movies whose numbers do not overlap were taken one after the other.
+    return [
+        replace(image, first_time=earliest[0]) if image.times[0] <= earliest[-1] else image
+        for image in images
+    ]
 
 
 def _channels(names: dict[Path, FileName]) -> tuple[str, ...]:
@@ -256,7 +279,7 @@ def _can_join_along(axis: str, names: dict[Path, FileName], axes: str) -> bool:
         by_step = {names[path].marks[axis].title: path for path in files}
         if len(by_step) > 1:
             first_path, *_, last_path = by_step.values()
-            first, last = _sole_image(first_path), _sole_image(last_path)
+            first, last = sole_image(first_path), sole_image(last_path)
             if first is None or last is None:
                 return False
             return first.data.shape == last.data.shape and not _has_axis(first, axis)
@@ -270,7 +293,7 @@ def _has_axis(image: Raster, axis: str) -> bool:
     return any(letter in letters and length > 1 for letter, length in leading)
 
 
-def _sole_image(path: Path) -> Raster | None:
+def sole_image(path: Path) -> Raster | None:
     """A file's image, if it has just one. If it cannot be read, that is said later."""
     if path.suffix.lower() in (*IMAGE_SUFFIXES, ".npy"):
         with suppress(InputError):

@@ -13,9 +13,16 @@ from typing import Any, Self, TypeAlias
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import FieldId, Joining
 from napari_wsbary.core.notes import Note, some_of, warning
-from napari_wsbary.dataset.file_names import parse_name
-from napari_wsbary.dataset.file_sets import FileSet, files_of, joined
+from napari_wsbary.dataset.file_names import NUMBERED, parse_name
+from napari_wsbary.dataset.file_sets import FileSet, files_of, in_order_of, joined
 from napari_wsbary.dataset.paths import expand_path, without_extras
+from napari_wsbary.dataset.sequences import (
+    PERHAPS_FRAMES,
+    Expectation,
+    Sequences,
+    can_be_a_frame,
+    sequences_among,
+)
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import Role
 
@@ -39,6 +46,8 @@ class Lookup:
     """Whether to join channels even if their marks are doubtful, or their files were listed."""
     role: Role | None = None
     """Where labels lie beside their images, a role asks for the labels."""
+    numbered: Expectation | None = None
+    """What is expected of files that are only numbered. With None, they stay apart."""
 
     @classmethod
     def for_average(cls, options: Mapping[str, Any]) -> Self:
@@ -47,20 +56,29 @@ class Lookup:
             each=options.get("each"), name_pattern=options.get("name_pattern", "auto")
         )
         are_labels = settings.splits("object") and options.get("labels") is None
+        has_frames = settings.splits("frame")
         return cls(
             settings.name_pattern,
-            axes="CZT" if settings.splits("frame") else "CZ",
+            axes="CZT" if has_frames else "CZ",
             needs_channels=not isinstance(options.get("channel"), list | tuple | None),
             role="cells" if are_labels else None,
+            numbered=_expected(options, unnamed_is_time=True) if has_frames else None,
         )
+
+    @classmethod
+    def for_time_course(cls, options: Mapping[str, Any]) -> Self:
+        """It takes only movies, so numbered planes can be nothing but frames."""
+        expected = _expected(options, unnamed_is_time=True)._replace(are_frames=True)
+        return replace(cls.for_average(options), axes="CZT", numbered=expected)
 
     @classmethod
     def for_atlas(cls, options: Mapping[str, Any], are_labels: bool = False) -> Self:
         """An atlas takes every channel and frame. Its inputs `are_labels` if it has no images."""
         pattern = ReadSettings(name_pattern=options.get("name_pattern", "auto")).name_pattern
+        expected = _expected(options, unnamed_is_time=False)
         if are_labels:
-            return cls(pattern, "CZT", role="cells")
-        return cls(pattern, "CZT", needs_channels=True)
+            return cls(pattern, "CZT", role="cells", numbered=expected)
+        return cls(pattern, "CZT", needs_channels=True, numbered=expected)
 
     @classmethod
     def beside(
@@ -81,7 +99,21 @@ class Lookup:
         axes = "".join(axis for axis in "ZT" if not marks_kept_apart[axis])
         if len(marks_kept_apart["C"]) < 2:  # The files of one channel may have any as partners.
             axes = "C" + axes
-        return cls(pattern, axes, has_joined_channels, role)
+        has_numbered_frames = any(
+            field.joining and field.joining.pattern in NUMBERED for field in fields
+        )
+        numbered = Expectation(are_frames=True) if has_numbered_frames and role is None else None
+        return cls(pattern, axes, has_joined_channels, role, numbered)
+
+
+def _expected(options: Mapping[str, Any], unnamed_is_time: bool) -> Expectation:
+    """axes= with a time axis that the files lack asks for them to be joined along it."""
+    axes = options.get("axes")
+    if not isinstance(axes, str):
+        return Expectation(unnamed_is_time=unnamed_is_time, most_axes=0 if axes else None)
+    if "T" not in axes.upper():
+        return Expectation(most_axes=0)
+    return Expectation(are_frames=True, most_axes=len(axes.upper().replace("S", "")) - 1)
 
 
 def files_in(search: str | os.PathLike[str], lookup: Lookup) -> list[NotedImage]:
@@ -125,11 +157,18 @@ def _images_listed(paths: list[Path], lookup: Lookup) -> list[NotedImage]:
     if len(paths) < 2 or lookup.pattern is None:
         return [(path, ()) for path in paths]
     has_own_pattern = lookup.pattern != "auto"
-    if lookup.needs_channels or has_own_pattern:
+    expected = lookup.numbered
+    asks_for_frames = (
+        expected is not None and expected.are_frames and can_be_a_frame(paths[0], expected)
+    )
+    if lookup.needs_channels or has_own_pattern or asks_for_frames:
         kept, notes = without_extras(paths, lookup.role)
         images = _joined(kept, lookup, str(paths[0].parent), notes)
         file_sets = [image for image, _ in images if isinstance(image, FileSet)]
-        if any(has_own_pattern or file_set.channels for file_set in file_sets):
+        if any(
+            has_own_pattern or file_set.channels or (asks_for_frames and file_set.times)
+            for file_set in file_sets
+        ):
             return images
     doubts = _doubts(paths, lookup, "CZ") if len(paths) > 2 else {}
     return [(path, doubts.get(path, ())) for path in paths]
@@ -143,9 +182,19 @@ def _joined(
     pattern = lookup.pattern
     if not any(parse_name(str(path), pattern) for path in paths):
         pattern = "auto"  # Labels are often named in another way than their images.
-    images = joined(paths, Joining(lookup.axes, pattern, search), lookup.needs_channels)
-    doubts = _doubts([image for image in images if isinstance(image, Path)], lookup, "C")
-    return [(image, notes + doubts.get(image, ())) for image in images]
+    joining = Joining(lookup.axes, pattern, search)
+    sequences = Sequences([], set())
+    if pattern == "auto" and lookup.numbered is not None and "T" in lookup.axes:
+        sequences = sequences_among(paths, joining, lookup.numbered, lookup.role is not None)
+    frames = {path for movie in sequences.movies for path in movie.files}
+    others = joined([path for path in paths if path not in frames], joining, lookup.needs_channels)
+    file_sets = [image for image in others if isinstance(image, FileSet)]
+    doubts = _doubts([image for image in others if isinstance(image, Path)], lookup, "C")
+    images: list[NotedImage] = []
+    for image in in_order_of(paths, sequences.movies + file_sets):
+        hints = (PERHAPS_FRAMES,) if files_of(image)[0] in sequences.doubtful else ()
+        images.append((image, notes + doubts.get(image, ()) + hints))
+    return images
 
 
 def _doubts(paths: list[Path], lookup: Lookup, axes: str) -> dict[object, tuple[Note, ...]]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from napari_wsbary.core.identity import FieldId
-from napari_wsbary.dataset.file_names import parse_name
+from napari_wsbary.dataset.file_names import NUMBERED, parse_name
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _COMPARTMENT = re.compile(
@@ -57,7 +57,7 @@ def name_keys(first: Sequence[FieldId], second: Sequence[FieldId]) -> Iterator[K
         return
     joinings = {field.joining for field in fields if field.joining}
     joined_axes = "".join(joining.axes for joining in joinings)
-    pattern = min((joining.pattern for joining in joinings), default="auto")
+    pattern = min({joining.pattern for joining in joinings} - set(NUMBERED), default="auto")
     first = [_without_marks(field, joined_axes, pattern) for field in first]
     second = [_without_marks(field, joined_axes, pattern) for field in second]
     # A mask belongs to its site, whichever channel it was made on.
@@ -105,6 +105,8 @@ def _without_marks(field: FieldId, axes: str, pattern: str, only_if_sure: bool =
     """The field as it would be called if its file's name had no marks for these axes."""
     if not axes or not field.path:
         return field
+    if field.joining is not None and field.joining.pattern in NUMBERED and not only_if_sure:
+        pattern = field.joining.pattern
     name = parse_name(field.path, pattern) or parse_name(field.path)
     if name is None or (only_if_sure and not name.is_sure):
         return field

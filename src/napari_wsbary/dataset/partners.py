@@ -1,17 +1,20 @@
 """Giving each row its labels, nuclei, mask, landmarks, filaments and spots."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note, some_of, warning
-from napari_wsbary.dataset.dataset import Dataset, PartnerRole
+from napari_wsbary.dataset.axes import resolve_axes
+from napari_wsbary.dataset.dataset import Dataset, PartnerRole, Row
 from napari_wsbary.dataset.file_sets import FileSet
 from napari_wsbary.dataset.items import Inputs, Item, listed
 from napari_wsbary.dataset.layers import layer_overlap
 from napari_wsbary.dataset.listing import Lookup
 from napari_wsbary.dataset.pairing import pair, pair_values
+from napari_wsbary.dataset.sequences import Expectation
 from napari_wsbary.dataset.signals import named_signals
 from napari_wsbary.formats.networks import is_network
 from napari_wsbary.formats.sources import Role
@@ -83,11 +86,18 @@ def partners_among(
         layers = [row.main.content for row in dataset.rows]
         overlap = layer_overlap(layers, [item.content for item in candidates])
     ids = [item.id for item in candidates]
+    if len(dataset.rows) == len(candidates) == 1 and len(_times_of(candidates[0])) > 1:
+        ids = [replace(ids[0], given="path")]  # The user has named the folder of this one movie.
     chosen, notes = pair(dataset.whole_fields, ids, what, shared=shared, overlap=overlap)
     partners = [candidates[index] for index in chosen]
     for row, partner in zip(dataset.rows, partners, strict=True):
         notes += _doubts_about_times(row.main, partner)
     return partners, notes
+
+
+def _times_of(item: Item) -> list[int]:
+    """The numbers of its frames, if it has a file for each."""
+    return item.content.times if isinstance(item.content, FileSet) else []
 
 
 def _doubts_about_times(main: Item, partner: Item) -> tuple[Note, ...]:
@@ -125,7 +135,29 @@ def _regions(
             in_order.append(items[0] if items else None)
         return pair_values(dataset.whole_fields, in_order, f"{option}=")[0], ()
     offered = listed_beside(dataset, inputs, option, role)
-    return partners_among(dataset, offered, "masks" if role == "mask" else option, shared=True)
+    what = "masks" if role == "mask" else option
+    frames = _frame_count(dataset.rows[0]) if len(offered) > len(dataset.rows) else 1
+    if frames == 1:
+        return partners_among(dataset, offered, what, shared=True)
+    # A movie's labels may be a file for each frame, or one for all frames among those of others.
+    fields = [row.main.id for row in dataset.rows]
+    lookup = Lookup.beside(fields, dataset.rows[0].settings.name_pattern, role)
+    movies = listed(inputs, option, replace(lookup, numbered=Expectation(are_frames=True)))
+    fit_the_movies = len(movies) == len(fields) and len(_times_of(movies[0])) == frames
+    if not fit_the_movies:
+        with suppress(InputError):
+            return partners_among(dataset, offered, what, shared=True)
+    return partners_among(dataset, movies, what, shared=True)
+
+
+def _frame_count(row: Row) -> int:
+    if row.main.is_measure:
+        return 1
+    _, source = row.main.scenes(is_image=True)[0]
+    axes = source.axes
+    if row.settings.axes is not None:
+        axes, _ = resolve_axes(source, row.settings)
+    return (source.lengths[axes.index("T")] or 1) if "T" in axes else 1
 
 
 def _landmarks(dataset: Dataset, inputs: Inputs) -> tuple[list[Item], tuple[Note, ...]]:

@@ -26,6 +26,7 @@ from napari_wsbary.formats.opening import (
 from napari_wsbary.formats.sources import Role
 
 _HIDDEN = (".", "~$")  # Office marks a workbook that is open with a file "~$name".
+_TIME_POINT = re.compile(r"TimePoint_\d+")
 _THUMBNAIL = re.compile(r"(?i)_thumb(nail)?(?![g-z])")
 # What Cellpose and ilastik save beside an image, other than masks.
 _BY_PRODUCT = re.compile(
@@ -111,7 +112,15 @@ def natural(path: Path | str) -> tuple[list[int | str], str]:
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    return [entry for entry in folder.iterdir() if not _is_null_model(entry)]
+    """Its entries. An ImageXpress plate has its images in a folder for each time point."""
+    entries = [entry for entry in folder.iterdir() if not _is_null_model(entry)]
+    if any(map(is_image, entries)):
+        return entries
+    for time_point in [entry for entry in entries if _TIME_POINT.fullmatch(entry.name)]:
+        # Beside the folders of its slices lie their projections, which would count twice.
+        slices = list(filter(is_image, time_point.glob("ZStep_[1-9]*/*")))
+        entries += slices or filter(is_image, time_point.glob("*"))
+    return entries
 
 
 def _matching(pattern: str) -> list[Path]:

@@ -1,7 +1,7 @@
 """When the frames of a movie were taken, where its file says so. All times are in minutes."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -83,8 +83,8 @@ def first_of_each_frame(planes: Iterable[tuple[int, float | None]], frames: int)
     return [stamps[frame] for frame in range(frames)]
 
 
-def steps_of(numbers: Iterable[int]) -> tuple[int, ...]:
-    """The `Clock.steps` of frames with these rising numbers."""
-    first, *later = numbers
-    steps = 0, *(number - first for number in later)
-    return () if steps[-1] == len(later) else steps
+def steps_of(numbers: Sequence[int], first: int | None = None) -> tuple[int, ...]:
+    """The `Clock.steps` of frames with these rising numbers. Time begins at the number `first`."""
+    start = numbers[0] if first is None else first
+    steps = tuple(number - start for number in numbers)
+    return () if steps[-1] == len(steps) - 1 else steps

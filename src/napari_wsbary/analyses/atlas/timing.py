@@ -23,8 +23,8 @@ from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Row
 
 NEEDS_A_MOVIE = (
-    "a movie, but these are still images (if a stack's planes are frames, say so with axes='TYX', "
-    "or if the files are, with a name_pattern= such as 'img_{t}.tif')"
+    "a movie, but these are still images (if a stack's planes or a folder's files are frames, say "
+    "so with axes='TYX', or 'TCYX' if there are channels)"
 )
 
 _ON_TIME = 0.01  # In intervals. A frame that is this little early was taken at the stimulus.

@@ -1,0 +1,186 @@
+"""Files that are only numbered, as "KTR_Green0007.tif" is: frames of a movie, or separate images?
+
+A name such as "cell_07" says that they are separate. Otherwise the pixels decide, and in doubt the
+files stay apart.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeAlias
+
+from napari_wsbary.core.identity import Joining
+from napari_wsbary.core.notes import Note
+from napari_wsbary.dataset.file_names import NUMBERED, FileName, parse_name
+from napari_wsbary.dataset.file_sets import FileSet, joined, sole_image
+from napari_wsbary.dataset.resemblance import resemblance_of
+from napari_wsbary.formats.file_pixels import Stamp, stamp_of
+from napari_wsbary.formats.sources import UNKNOWN_AXIS
+
+Verdict: TypeAlias = Literal["frames", "perhaps", "separate"]
+
+PERHAPS_FRAMES = Note(
+    "The numbered files count as separate images. If they are the frames of a movie, say so with "
+    "axes='TYX', or 'TCYX' if there are channels."
+)
+
+_FOR_A_FRAME = re.compile(r"(?i)(?<![a-z])(?:frames?|fr|tp|timepoint|time|t)[ _-]?$")
+_FOR_ANOTHER_THING = re.compile(
+    r"(?i)(?<![a-z])(?:cells?|wells?|field|fld|fov|site|pos|position|point|xy|series|scene|tile|"
+    r"roi|region|sample|rep|replicate|dish|plate|slide|embryo|animal|mouse|day|dose|clone|"
+    r"slice|plane|section|z|s|f|p)[ _#-]*$"
+)
+_A_WELL = re.compile(r"(?<![A-Za-z\d])[A-P]-?\d\d?$")
+_NUMBER_OR_WELL = re.compile(r"(?<![A-Za-z\d])[A-P]\d+|\d+")
+_FEWEST_FRAMES, _FEWEST_SURE = 3, 5
+_MOST_SERIES_SEEN = 4
+
+
+class Sequences(NamedTuple):
+    """What numbered files were taken for."""
+
+    movies: list[FileSet]
+    doubtful: set[Path]
+    """Those that stay apart, but may be frames."""
+
+
+class Expectation(NamedTuple):
+    """What the call says of the files, beside their names."""
+
+    are_frames: bool = False
+    """Whether it asks for a movie, so that the pixels need not show one."""
+    most_axes: int | None = None
+    """A file with more axes is the movie that is asked for itself."""
+    unnamed_is_time: bool = False
+    """Whether a file's unnamed axis will be read as its frames."""
+
+
+def sequences_among(
+    paths: Sequence[Path], asked: Joining, expected: Expectation, are_labels: bool
+) -> Sequences:
+    """The movies among files that have no mark for time."""
+    files_by_style = defaultdict(list)
+    for path in paths:
+        if "T" not in _parsed(path, "auto").marks:
+            name = _parsed(path, NUMBERED[0])
+            files_by_style[_NUMBER_OR_WELL.sub("#", name.without("C"))].append(path)
+    sequences = Sequences([], set())
+    for files in files_by_style.values():
+        if len(files) < 2 or not can_be_a_frame(files[0], expected):
+            continue
+        pattern, verdict = _best_reading(files, expected.are_frames, are_labels)
+        if verdict == "frames":
+            images = joined(files, replace(asked, pattern=pattern), if_doubtful=True)
+            sequences.movies.extend(
+                image for image in images if isinstance(image, FileSet) and image.times
+            )
+        elif verdict == "perhaps":
+            sequences.doubtful.update(files)
+    return sequences
+
+
+def can_be_a_frame(path: Path, expected: Expectation) -> bool:
+    """Whether the file is one image with no time of its own."""
+    image = sole_image(path)
+    if image is None:
+        return False
+    lengths = zip(image.axes.removesuffix("S")[:-2], image.data.shape, strict=False)
+    leading = [letter for letter, length in lengths if length > 1]
+    if "T" in leading or (expected.unnamed_is_time and UNKNOWN_AXIS in leading):
+        return False
+    return expected.most_axes is None or len(leading) + 2 <= expected.most_axes
+
+
+def _best_reading(files: list[Path], are_frames: bool, are_labels: bool) -> tuple[str, Verdict]:
+    """Which of the numbers in the names counts frames, if any does."""
+    series_by_pattern = {pattern: _series(files, pattern) for pattern in NUMBERED}
+    varying = [pattern for pattern, series in series_by_pattern.items() if series]
+    possible = [pattern for pattern in varying if not _counts_another_thing(files[0], pattern)]
+    if are_frames and varying:
+        longest = max(possible or varying, key=lambda pattern: len(series_by_pattern[pattern][0]))
+        return longest, "frames"
+    verdict: Verdict = "separate"
+    for pattern in possible:
+        long_ones = [
+            series for series in series_by_pattern[pattern] if len(series) >= _FEWEST_FRAMES
+        ]
+        verdicts = [
+            _verdict(series, pattern, are_labels, _stamps(series))
+            for series in long_ones[:_MOST_SERIES_SEEN]
+        ]
+        if verdicts and 2 * verdicts.count("frames") >= len(verdicts):
+            return pattern, "frames"
+        if set(verdicts) - {"separate"}:
+            verdict = "perhaps"
+    return "auto", verdict
+
+
+def _series(files: list[Path], pattern: str) -> list[tuple[Path, ...]]:
+    """The files that differ only in this number, in its order. The longest series come first."""
+    numbers_by_series = defaultdict[str, dict[Path, int]](dict)
+    for path in files:
+        name = _parsed(path, pattern)
+        if "T" in name.marks:
+            numbers_by_series[name.without("T")][path] = int(name.marks["T"].value)
+    series = [
+        tuple(sorted(numbers, key=numbers.__getitem__))
+        for numbers in numbers_by_series.values()
+        if len(set(numbers.values())) > 1
+    ]
+    return sorted(series, key=len, reverse=True)
+
+
+@lru_cache(maxsize=256)  # The panel lists its folders anew at every change.
+def _verdict(
+    series: tuple[Path, ...], pattern: str, are_labels: bool, stamps: tuple[Stamp, ...]
+) -> Verdict:
+    name = _parsed(series[0], pattern)
+    number = name.marks["T"]
+    is_padded = len(number.value) >= 3 and number.value.startswith("0")
+    pixels = resemblance_of(series, are_labels)
+    if _FOR_A_FRAME.search(_up_to_the_number(name).removesuffix(number.value)):
+        return "frames" if pixels.are_alike else "perhaps"
+    is_crowded = pixels.have_many_objects
+    if len(series) >= _FEWEST_SURE:
+        may_be_a_movie = is_padded or is_crowded
+    else:  # A few images are often in order by chance.
+        numbers = [int(_parsed(path, pattern).marks["T"].value) for path in series]
+        may_be_a_movie = is_padded and is_crowded and numbers[-1] - numbers[0] < len(series)
+    if pixels.are_in_order and may_be_a_movie:
+        return "frames"
+    if pixels.are_the_same and is_crowded and is_padded:
+        return "frames"
+    # That is how Fiji saves an image sequence.
+    is_named_as_a_sequence = len(number.value) >= 4 and series[0].stem.endswith(number.value)
+    if is_crowded or pixels.are_in_order or (is_padded and is_named_as_a_sequence):
+        return "perhaps"
+    return "separate"
+
+
+def _stamps(series: tuple[Path, ...]) -> tuple[Stamp, ...]:
+    try:
+        return stamp_of(series[0]), stamp_of(series[-1])
+    except OSError:
+        return ()
+
+
+def _counts_another_thing(path: Path, pattern: str) -> bool:
+    name = _parsed(path, pattern)
+    if "T" not in name.marks:
+        return True
+    start = _up_to_the_number(name)
+    word = start.removesuffix(name.marks["T"].value)
+    return bool(_FOR_ANOTHER_THING.search(word) or _A_WELL.search(start))
+
+
+def _up_to_the_number(name: FileName) -> str:
+    return name.path[: name.marks["T"].span[1]].rpartition("/")[2]
+
+
+def _parsed(path: Path, pattern: str) -> FileName:
+    name = parse_name(str(path), pattern)
+    assert name is not None
+    return name
