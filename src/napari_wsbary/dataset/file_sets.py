@@ -30,6 +30,7 @@ _Step: TypeAlias = int | str
 _AXIS_WORDS = {"T": "time point", "C": "channel", "Z": "slice"}
 _MOST_DOUBTFUL_CHANNELS = 6
 _BYTES_KEPT = 2**28
+_PROTEIN = re.compile(r"(?i)FP|mCherry")
 _WELL = re.compile(r"(?i)(?<![a-z])[a-p]\d+")
 _TO_OVERRIDE = "name_pattern= overrides that."
 _TO_KEEP_APART = "name_pattern=None reads each file by itself."
@@ -246,6 +247,9 @@ def _file_sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -
         return []
     if "C" not in axes:
         channels, is_sure = (), True
+    elif "T" in axes and next(iter(names.values())).kind == "dye":
+        # Only two proteins could be two constructs, each with a movie of its own.
+        is_sure = sum(bool(_PROTEIN.search(channel)) for channel in channels) < 2
     joining = replace(asked, axes=axes)
     images = [FileSet(tuple(files), joining, channels, is_sure) for files in _by_image(names, axes)]
     if "T" not in axes:

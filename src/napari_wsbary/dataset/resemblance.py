@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from napari_wsbary.formats.opening import open_file
 from napari_wsbary.formats.sources import Raster
 
 _LARGEST_SIDE_SEEN, _SKETCH_SIDE = 2048, 256
-_MOST_PAIRS = 5
+_MOST_PAIRS = 6
+_FEWEST_IN_ORDER = 6  # Fewer images are often in order by chance.
 _ALIKE, _SAME = 0.4, 0.9  # Correlations.
-_NEARER = 0.85
+_NEARER = 0.75
 _FEWEST_OBJECTS = 3
 
 
@@ -42,26 +44,24 @@ def resemblance_of(files: Sequence[Path], are_labels: bool) -> Resemblance:
             return 0.0
         return float((sketch(first) * sketch(second)).sum())
 
-    last = len(files) - 1
-    starts = np.unique(np.linspace(0, last - 1, _MOST_PAIRS).astype(int)).tolist()
+    starts = np.linspace(0, len(files) - 2, _MOST_PAIRS).astype(int).tolist()
+    seen = sorted({*starts, *(start + 1 for start in starts)})
     try:
         # Most folders hold separate fields, and are told by three of them.
         if max(likeness(0, 1), likeness(1, 2)) < _ALIKE:
             return Resemblance()
-        near = np.array([likeness(start, start + 1) for start in starts])
-        far = [
-            likeness(start, last) if 2 * start < last else likeness(0, start + 1)
-            for start in starts
-        ]
+        distances = {pair: 1 - likeness(*pair) for pair in combinations(seen, 2)}
     except InputError:  # That is said when the file is read.
         return Resemblance()
-    if np.median(near) < _ALIKE:
+    near = np.array([value for (a, b), value in distances.items() if b == a + 1])
+    far = np.array([value for (a, b), value in distances.items() if b > a + 1])
+    if 1 - np.median(near) < _ALIKE:
         return Resemblance()
-    are_nearer = 1 - near < _NEARER * (1 - np.array(far))
+    are_nearer = near.mean() < _NEARER * far.mean() and np.mean(near < np.median(far)) > 0.85
     return Resemblance(
         are_alike=True,
-        are_the_same=bool(np.median(near) >= _SAME),
-        are_in_order=bool(are_nearer.mean() > 0.75),
+        are_the_same=bool(1 - np.median(near) >= _SAME),
+        are_in_order=bool(are_nearer and len(files) >= _FEWEST_IN_ORDER),
         have_many_objects=_count_objects(sketch(0)) >= _FEWEST_OBJECTS,
     )
 

@@ -35,7 +35,7 @@ _FOR_ANOTHER_THING = re.compile(
 )
 _A_WELL = re.compile(r"(?<![A-Za-z\d])[A-P]-?\d\d?$")
 _NUMBER_OR_WELL = re.compile(r"(?<![A-Za-z\d])[A-P]\d+|\d+")
-_FEWEST_FRAMES, _FEWEST_SURE = 3, 5
+_FEWEST_FRAMES = 3
 _MOST_SERIES_SEEN = 4
 
 
@@ -144,12 +144,7 @@ def _verdict(
     if _FOR_A_FRAME.search(_up_to_the_number(name).removesuffix(number.value)):
         return "frames" if pixels.are_alike else "perhaps"
     is_crowded = pixels.have_many_objects
-    if len(series) >= _FEWEST_SURE:
-        may_be_a_movie = is_padded or is_crowded
-    else:  # A few images are often in order by chance.
-        numbers = [int(_parsed(path, pattern).marks["T"].value) for path in series]
-        may_be_a_movie = is_padded and is_crowded and numbers[-1] - numbers[0] < len(series)
-    if pixels.are_in_order and may_be_a_movie:
+    if pixels.are_in_order and (is_padded or is_crowded):
         return "frames"
     if pixels.are_the_same and is_crowded and is_padded:
         return "frames"
