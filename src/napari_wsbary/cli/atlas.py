@@ -114,11 +114,10 @@ def _built(
             surveyed.clear()
             mapping = in_processes(_travelling_tasks(recipe, mapper, due, 1), processes)
         else:
-            mapping = _mapped_here(recipe, mapper, due, workers, surveyed)
+            mapping = _mapped_here(recipe, mapper, due, workers, surveyed, quiet)
         with closing(mapping):
-            for start, part in tqdm(
-                mapping, "Mapping", len(due), disable=quiet or not is_watched()
-            ):
+            is_hidden = quiet or len(due) == 1 or not is_watched()
+            for start, part in tqdm(mapping, "Mapping", len(due), disable=is_hidden):
                 parts[start] = part
                 with suppress(OSError, InputError):  # Only resuming depends on it.
                     folder.mkdir(parents=True, exist_ok=True)
@@ -145,9 +144,13 @@ def _mapped_here(
     due: Mapping[int, Sequence[Row]],
     workers: Workers,
     surveyed: Surveyed,
+    quiet: bool,
 ) -> Generator[tuple[int, MappedFields], None, None]:
+    # The bar of the parts stands still for as long as a movie takes.
+    shows_cells = not quiet and (len(due) == 1 or mapper.settings.track is not None)
     for start, rows in due.items():
-        yield start, finish(recipe.mapped(rows, mapper, workers, surveyed))
+        steps = recipe.mapped(rows, mapper, workers, surveyed)
+        yield start, run(steps, None if shows_cells else False)
 
 
 def _travelling_tasks(

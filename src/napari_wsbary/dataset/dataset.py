@@ -12,7 +12,7 @@ from napari_wsbary.dataset.settings import ReadSettings
 
 MAX_INPUTS = 100_000
 
-PartnerRole: TypeAlias = Literal["cells", "nuclei", "mask", "landmarks", "filaments"]
+PartnerRole: TypeAlias = Literal["cells", "nuclei", "mask", "landmarks", "filaments", "tracks"]
 
 CellPlace: TypeAlias = tuple[int | None, int | None, int | None, int | str | None]
 """A cell's scene, position, frame and label, which tell it from the others of its row."""
