@@ -17,6 +17,7 @@ PickRole: TypeAlias = Literal[
     "landmarks",
     "spots",
     "filaments",
+    "tracks",
     "plate",
     "values",
 ]
@@ -31,6 +32,7 @@ ROLE_NAMES: dict[PickRole, str] = {
     "landmarks": "landmarks",
     "spots": "spots",
     "filaments": "filaments",
+    "tracks": "tracks",
     "plate": "plate map",
     "values": "a value for each outline",
 }

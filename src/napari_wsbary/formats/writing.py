@@ -62,8 +62,12 @@ def write_tiff(
     unit: str | None,
     leading: str = "",
     labels: Sequence[str] = (),
+    interval: float | None = None,
 ) -> None:
-    """An ImageJ TIFF. `leading` names the axes of `data` before those of space: "", "C" or "T"."""
+    """An ImageJ TIFF. `leading` names the axes of `data` before those of space: "", "C" or "T".
+
+    The `interval` is the minutes between the steps of T.
+    """
     if is_physical(unit) and unit not in (MICROMETRE, "nm"):
         # The resolution tag is a ratio of 32-bit numbers, too coarse for pixels measured in metres.
         grid = grid.scaled(conversion(unit, MICROMETRE) or 1.0)
@@ -83,6 +87,8 @@ def write_tiff(
     if "Z" in space:
         metadata["spacing"] = pixel_size[0]
         slices = grid.shape[0]
+    if interval is not None:
+        metadata |= {"finterval": 60 * interval, "tunit": "sec"}
     if labels:
         metadata["Labels"] = list(labels) * slices  # ImageJ has a label for every plane.
     order = [data_axes.index(letter) for letter in imagej_axes]

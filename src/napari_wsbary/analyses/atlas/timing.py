@@ -27,7 +27,7 @@ NEEDS_A_MOVIE = (
     "so with axes='TYX', or 'TCYX' if there are channels)"
 )
 
-_ON_TIME = 0.01  # In intervals. A frame that is this little early was taken at the stimulus.
+_ON_TIME = 0.001  # In intervals. A frame that is this little early was taken at the stimulus.
 
 
 def check_timing(rows: Sequence[Row], settings: AtlasSettings, workers: Workers) -> Steps[None]:
