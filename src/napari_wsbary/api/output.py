@@ -19,9 +19,11 @@ from napari_wsbary.core.measure import Measure
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.dataset.items import Inputs
 from napari_wsbary.formats.meshes import MESH_SUFFIXES
+from napari_wsbary.formats.movies import MOVIE_SUFFIXES
 from napari_wsbary.formats.writing import atomically, write_points, write_table, write_tiff
-from napari_wsbary.present.files import write_pictures, write_surfaces
+from napari_wsbary.present.files import write_pictures, write_reel, write_surfaces
 from napari_wsbary.present.lookup import describe, describe_as_asked
+from napari_wsbary.present.times import checked_frames
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.store.files import load_result, save_result
 
@@ -43,6 +45,7 @@ def figure(
     solid: bool = True,
     width: float | None = None,
     panels: Sequence[str] | None = None,
+    frames: Sequence[int] | None = None,
 ) -> "Figure":
     """A matplotlib figure with a panel for each group and channel, on shared limits.
 
@@ -60,6 +63,8 @@ def figure(
         In millimetres. By default what the panels need, up to 180.
     panels : sequence of str, optional
         Those to draw, from the keys of a figure's ``panels``.
+    frames : sequence of int, optional
+        Those to show of an atlas of a movie, its traces or a time course. They count from 0.
 
     Returns
     -------
@@ -78,8 +83,11 @@ def figure(
     """
     from napari_wsbary.present.page.figure import figure_of
 
+    chosen = () if frames is None else checked_frames(frames)
     first, *_ = [
-        describe_as_asked(result, "figure", smoothing=smoothing, typical=typical, solid=solid)
+        describe_as_asked(
+            result, "figure", smoothing=smoothing, typical=typical, solid=solid, frames=chosen
+        )
         for result in results or [None]
     ]
     if len(set(map(type, results))) > 1:
@@ -136,6 +144,7 @@ def save(
     smoothing: Smoothing = "auto",
     spacing: float | Sequence[float] | None = None,
     like: Inputs = None,
+    fps: float | None = None,
 ) -> Path:
     """Write a result, in the format that the suffix names. The file is whole or unchanged.
 
@@ -147,11 +156,14 @@ def save(
         its points. Of an analysis, ``.tif`` holds the maps as channels and ``.csv`` the table.
         ``.svg``, ``.pdf`` and ``.png`` hold its figure. ``.obj``, ``.ply``, ``.stl`` and ``.glb``
         hold the surfaces of a 3D average or atlas. A network also goes into ``.graphml``, into
-        Fiji's ROIs as ``.zip``, and, if it has no loops, into ``.swc``.
+        Fiji's ROIs as ``.zip``, and, if it has no loops, into ``.swc``. ``.gif`` and ``.mp4``
+        hold the movie of an atlas of a movie, its traces, a time course or a morph.
     table : bool
         With ``.csv``, write ``result.table`` and not the points.
     smoothing, spacing, like
         As in `render`, for the image of an average. A figure takes `smoothing` only.
+    fps : float, optional
+        The frames a second of a movie. By default it lasts about six seconds, at 4 to 25.
 
     Returns
     -------
@@ -174,6 +186,7 @@ def save(
         "smoothing": smoothing != "auto" and not is_drawn,
         "spacing": spacing is not None and not is_rendered,
         "like": like is not None and not is_rendered,
+        "fps": fps is not None and suffix not in MOVIE_SUFFIXES,
     }
     for name, is_idle in idle.items():
         if is_idle:
@@ -187,6 +200,8 @@ def save(
         write_points(path, result.points, result.weights, result.unit)
     elif suffix in NETWORK_SUFFIXES and isinstance(result, Network):
         warn(_write_network(path, result))
+    elif suffix in MOVIE_SUFFIXES and isinstance(result, Result):
+        write_reel(path, describe(result), fps)
     elif isinstance(result, Result):
         _save_as(path, result, smoothing)
     elif suffix in _IMAGE_SUFFIXES and isinstance(result, Rendering):
@@ -279,7 +294,8 @@ def _cannot_save(thing: object, path: Path) -> InputError:
     return InputError(
         f"A {type(thing).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
         "result, .tif for images, .csv for points and tables, .obj for a mesh, .svg, .pdf or "
-        ".png for a figure, or .graphml, .zip or .swc for a network."
+        ".png for a figure, .gif or .mp4 for the movie of a result, or .graphml, .zip or .swc for "
+        "a network."
     )
 
 

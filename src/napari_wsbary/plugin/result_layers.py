@@ -19,6 +19,7 @@ from napari_wsbary.formats.networks import Lines
 from napari_wsbary.plugin.layer_data import (
     CHANNEL_KEY,
     SLIDERS_KEY,
+    TIME_LABEL,
     LayerData,
     colormap_of,
     image_layer,
@@ -27,7 +28,8 @@ from napari_wsbary.plugin.layer_data import (
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
 from napari_wsbary.present.networks import widths_and_opacities
-from napari_wsbary.present.pictures import Marks, Paths, Picture, Shown, segments_of
+from napari_wsbary.present.pictures import Marks, Paths, Picture, Shown, TrackLines, segments_of
+from napari_wsbary.present.strips import limit_over_steps
 from napari_wsbary.rendering.canvas import MAX_PIXELS
 from napari_wsbary.rendering.composite import Limits, balanced_limits, mixed
 from napari_wsbary.rendering.images import display_limit
@@ -65,6 +67,7 @@ def layers_of(result: Result, shown: Sequence[Shown]) -> list[LayerData]:
             layer = _image_layer(picture, _image_style(picture, pictures), result)
         layers.append(layer)
     layers += [_paths_layer(item, result) for item in shown if isinstance(item, Paths)]
+    layers += [_tracks_layer(item, result) for item in shown if isinstance(item, TrackLines)]
     return layers + [_marks_layer(item, result) for item in shown if isinstance(item, Marks)]
 
 
@@ -91,8 +94,7 @@ def _image_style(picture: Picture, pictures: Sequence[Picture]) -> dict[str, Any
                 style["blending"] = "additive"
             return style | {"contrast_limits": (0.0, picture.limit)}
         first_with_slider = next(other for other in pictures if other.steps)
-        # A far step can pile its mass up, and would dim all the others.
-        limit = float(np.median([display_limit(step) for step in picture.image.data]))
+        limit = limit_over_steps(picture.image)
         return {"visible": picture is first_with_slider, "contrast_limits": (0.0, limit)}
     if picture.style == "outline":
         style = {"colormap": "gray", "blending": "additive", "opacity": 0.3}
@@ -116,7 +118,8 @@ def _image_layer(picture: Picture, style: dict[str, Any], result: Result) -> Lay
     data = _edge_pixels(image.data) if picture.style in ("outline", "marks") else image.data
     if picture.frames:
         data = _at_their_frames(data, picture.frames)
-        style = style | {"translate": (picture.frames[0], *image.origin)}
+        labels = TIME_LABEL, *"zyx"[-len(image.origin) :]
+        style = style | {"translate": (picture.frames[0], *image.origin), "axis_labels": labels}
     metadata = {
         RESULT_KEY: result,
         CHANNEL_KEY: picture.channel,
@@ -246,10 +249,37 @@ def _warm_up_shapes() -> None:
     Shapes([np.array([(0.0, 0.0), (1.0, 2.0), (2.0, 1.0)])], shape_type="path")
 
 
+def _tracks_layer(tracks: TrackLines, result: Result) -> LayerData:
+    """Tracks, in the frames and the pixels of their movie."""
+    ndim = len(tracks.pixel_size)
+    properties = {
+        "name": tracks.name,
+        "graph": {daughter: [parent] for daughter, parent in tracks.parents.items()},
+        "features": dict(tracks.features),
+        "scale": (1.0, *tracks.pixel_size),
+        "units": (PIXEL, *[tracks.unit or PIXEL] * ndim),
+        "axis_labels": (TIME_LABEL, *"zyx"[-ndim:]),
+        "tail_width": 3,
+        "blending": "translucent_no_depth",
+        "visible": not tracks.hidden,
+        "metadata": {
+            OURS_KEY: tracks.role,
+            RESULT_KEY: result,
+            SLIDERS_KEY: 1,
+            "field": tracks.movie,
+        },
+    }
+    if tracks.colour_by is not None:
+        properties |= {"color_by": tracks.colour_by, "colormap": "viridis"}
+    return tracks.places / np.r_[1, 1, tracks.pixel_size], properties, "tracks"
+
+
 def _marks_layer(marks: Marks, result: Result) -> LayerData:
     """Points or Vectors, in the pixels of the image that they are shown over."""
     data = marks.places / marks.pixel_size
-    if marks.weights is None:
+    if marks.texts:
+        kind, role, style = "points", "texts", _texts_style(marks.texts)
+    elif marks.weights is None:
         kind, role, style = "vectors", "arrows", _arrows_style(data, marks.are_strokes)
     else:
         kind, role, style = "points", "points", _points_style(marks, marks.weights)
@@ -268,6 +298,17 @@ def _arrows_style(arrows: np.ndarray, are_strokes: bool) -> dict[str, Any]:
     if are_strokes:
         return {"edge_color": "white", "edge_width": width, "vector_style": "line", "opacity": 1}
     return {"edge_color": "black", "edge_width": width, "vector_style": "arrow"}
+
+
+def _texts_style(texts: Sequence[str]) -> dict[str, Any]:
+    """The words are a feature, so that napari reads no braces in them."""
+    return {
+        "features": {"name": list(texts)},
+        "text": {"string": "name", "color": "white", "anchor": "center"},
+        "face_color": "transparent",
+        "border_width": 0,
+        "blending": "translucent_no_depth",
+    }
 
 
 def _points_style(marks: Marks, weights: np.ndarray) -> dict[str, Any]:

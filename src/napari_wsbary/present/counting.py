@@ -15,7 +15,7 @@ def not_counted(is_lacking: np.ndarray, grouping: Grouping, reason: str) -> str:
         return ""
     sentence = f"Not counted, with {reason}: {cells}."
     if grouping.by_replicate and (wells := _emptied_wells(is_lacking, grouping)):
-        sentence += f" That leaves no cell in {', '.join(wells)}."
+        sentence += f" That leaves no {grouping.noun} in {', '.join(wells)}."
     return sentence
 
 
@@ -25,7 +25,7 @@ def cells_among(is_among: np.ndarray, grouping: Grouping) -> str:
     for group, key in grouping.keys.items():
         members = grouping.design.members(group)
         if count := int(is_among[members].sum()):
-            phrase = f"{count:,} of {several(len(members), 'cell')}"
+            phrase = f"{count:,} of {several(len(members), grouping.noun)}"
             phrases.append(f"{phrase} of {key.name}" if key.name else phrase)
     return listed(phrases)
 

@@ -10,6 +10,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import Picture, Shown
+from napari_wsbary.present.reel import Reel
 from napari_wsbary.present.sheet import Panel, Sheet
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Key
@@ -52,6 +53,18 @@ class Description(Generic[R]):
             "figure for each, without names=."
         )
 
+    @property
+    def has_movie(self) -> bool:
+        """Whether it has a `reel`."""
+        return False
+
+    def reel(self) -> Reel:
+        """The frames of the movie that can be saved of it."""
+        raise InputError(
+            f"This {self.kind} does not change over time, so it makes no movie. Save an atlas of "
+            "a movie, its traces, a time course or a morph. For a picture, use .png."
+        )
+
     def methods(self) -> str:
         """Sentences for a paper, from the settings that were really used."""
         return self.result.summary
@@ -78,6 +91,10 @@ class AverageDescription(Description[R]):
 
     def on_a_slider(self, parts: Mapping[str, R], by: str) -> list[Picture]:
         """Pictures with a step for each of these parts. `by` is what they were divided by."""
+        raise NotImplementedError
+
+    def reel_of(self, parts: Mapping[str, R]) -> Reel:
+        """The movie of these parts side by side, if the result `has_movie`."""
         raise NotImplementedError
 
     def panel(self, image: Rendering, title: str) -> Panel:

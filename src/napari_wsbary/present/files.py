@@ -1,16 +1,24 @@
-"""A description's pictures as a TIFF for Fiji, and its surfaces as meshes."""
+"""A description's pictures as a TIFF for Fiji, its surfaces as meshes, and its movie."""
 
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.options import invalid
 from napari_wsbary.formats.meshes import Mesh, write_meshes
+from napari_wsbary.formats.movies import FASTEST, SLOWEST, check_encoder, write_movie
 from napari_wsbary.formats.writing import write_tiff
+from napari_wsbary.present.description import Description
 from napari_wsbary.present.pictures import Picture, Shown
 from napari_wsbary.rendering.composite import tint
 from napari_wsbary.rendering.surfaces import mesh_of
+
+_USUAL_SECONDS = 6
+_USUAL_RATES = 4, 25  # Frames a second.
 
 
 def write_pictures(path: Path, shown: Sequence[Shown]) -> None:
@@ -37,6 +45,22 @@ def write_pictures(path: Path, shown: Sequence[Shown]) -> None:
 
 def _label(picture: Picture, step: int) -> str:
     return f"{picture.name}, {picture.steps[step]}" if step < len(picture.steps) else picture.name
+
+
+def write_reel(path: Path, description: Description[Any], fps: float | None = None) -> None:
+    """A GIF or an MP4, at `fps` frames a second."""
+    from napari_wsbary.present.page.film import frames_of_reel
+
+    is_number = isinstance(fps, Real) and not isinstance(fps, bool)
+    if fps is not None and not (is_number and SLOWEST <= fps <= FASTEST):
+        raise invalid("fps", fps, f"frames a second, from {SLOWEST} to {FASTEST}")
+    if description.has_movie:
+        check_encoder(path)
+    reel = description.reel()
+    count = len(reel.clock)
+    if fps is None:
+        fps = round(np.clip(count / _USUAL_SECONDS, *_USUAL_RATES))
+    write_movie(path, frames_of_reel(reel), count, float(fps))
 
 
 def write_surfaces(path: Path, surfaces: Sequence[Picture]) -> None:

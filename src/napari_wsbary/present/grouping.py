@@ -32,6 +32,13 @@ class Grouping:
     """The name and the colour of each group that is shown, by its name in the design."""
     by_replicate: bool
     """Whether intervals are over replicates, and not over cells."""
+    noun: str = "cell"
+    """What each of the cells stands for, such as "track"."""
+    names: Sequence[str] = ()
+    """What those are called, if not as their cells are."""
+
+    def name_of(self, row: int) -> str:
+        return self.names[row] if self.names else self.cells[row].cell.name
 
     @classmethod
     def of_parts(cls, parts: Sequence[Population], names: Sequence[str], palette: Palette) -> Self:

@@ -44,6 +44,8 @@ class Look:
         applies=lambda look: look.kind != "points" and look.smoothing == "auto",
     )
     palette: Palette = Palette()  # noqa: RUF009
+    frames: tuple[int, ...] = ()
+    """Those that the figure of a movie shows. With none, it chooses."""
 
     def __post_init__(self) -> None:
         check_options(self)

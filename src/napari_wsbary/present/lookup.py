@@ -20,6 +20,7 @@ from napari_wsbary.analyses.split import Split
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.analyses.study import Study
 from napari_wsbary.analyses.time_course import TimeCourse
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import changed_options, refuse_idle, unused
 from napari_wsbary.present.description import Description
@@ -36,6 +37,7 @@ from napari_wsbary.present.results.split import SplitCourseDescription, SplitDes
 from napari_wsbary.present.results.stability import StabilityDescription
 from napari_wsbary.present.results.study import StudyDescription, look_in
 from napari_wsbary.present.results.time_course import TimeCourseDescription
+from napari_wsbary.present.results.traces import TracesDescription
 from napari_wsbary.present.results.typical_network import (
     TypicalNetworkDescription,
     TypicalNetworksDescription,
@@ -53,6 +55,7 @@ _ANALYSES: dict[type[Result], type[Description[Any]]] = {
     Split: SplitDescription,
     Stability: StabilityDescription,
     TimeCourse: TimeCourseDescription,
+    Traces: TracesDescription,
     TypicalNetwork: TypicalNetworkDescription,
     TypicalNetworks: TypicalNetworksDescription,
 }
@@ -72,7 +75,7 @@ def describe(result: Result, look: Look = USUAL_LOOK) -> Description[Any]:
 
 
 def describe_as_asked(
-    result: object, function: str, **options: float | str | bool
+    result: object, function: str, **options: float | str | bool | tuple[int, ...]
 ) -> Description[Any]:
     """The description that a user asked `function` for. An option with no effect is refused."""
     if not isinstance(result, Result):
@@ -83,7 +86,14 @@ def describe_as_asked(
     look = description.look
     refuse_idle(look)
     for name in changed_options(look):
-        if name != "palette" and not description.honours(name):
-            needs = _NEEDS.get(name, "an average, as an analysis is drawn already")
-            raise unused(look, name, needs)
+        if name == "palette" or description.honours(name):
+            continue
+        if name == "frames":
+            raise InputError(
+                f"frames= has no effect on this {description.kind}: it needs an atlas of a movie, "
+                "its traces or a time course. Drop it.",
+                option=name,
+            )
+        needs = _NEEDS.get(name, "an average, as an analysis is drawn already")
+        raise unused(look, name, needs)
     return description

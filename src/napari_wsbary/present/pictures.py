@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from napari_wsbary.analyses.network.result import Network
+from napari_wsbary.core.identity import FieldId
 from napari_wsbary.rendering.images import Rendering
 
 QUIET = 4
@@ -45,6 +46,8 @@ class Picture:
     """The channel that it shows, if it is one."""
     colour: str = ""
     """The colour of a channel, a group or a surface, as a `Key` has it."""
+    interval: float | None = None
+    """The minutes from each step to the next, if they are known and alike."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Marks:
     features: Mapping[str, np.ndarray] = field(default_factory=dict)
     are_strokes: bool = False
     """Whether the arrows are lines with no head."""
+    texts: Sequence[str] = ()
+    """Words that stand at the places, instead of points."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,27 @@ class Paths:
     """What each step of the slider stands for, unless they are frames."""
 
 
-Shown: TypeAlias = Picture | Marks | Paths
+@dataclass(frozen=True)
+class TrackLines:
+    """The tracks of one movie."""
+
+    name: str
+    movie: FieldId
+    places: np.ndarray
+    """(cells, 2 + d): each cell's track, its frame and its place in the world, in that order."""
+    parents: Mapping[int, int]
+    """The track that each daughter came from."""
+    features: Mapping[str, np.ndarray]
+    colour_by: str | None
+    """One of the features, or None for a colour a track."""
+    pixel_size: np.ndarray
+    unit: str | None
+    role: str
+    """What it replaces when the result is made anew."""
+    hidden: bool = False
+
+
+Shown: TypeAlias = Picture | Marks | Paths | TrackLines
 
 
 def segments_of(paths: Sequence[np.ndarray]) -> np.ndarray:

@@ -33,6 +33,8 @@ class Panel:
     """(n, 2, d) starts and steps, in the world."""
     through: tuple[int, ...] | None = None
     """A stack is shown as the sections through this voxel, or else projected."""
+    is_projected: bool = False
+    """Whether it is a map that is projected, and yet ends at its outline as its sections do."""
     graph: Graph | None = None
     """A network in the world, which is drawn as lines."""
     boldness: float = 1.0
@@ -115,6 +117,8 @@ class Plot:
     """Whether it is drawn only on request."""
     remark: str = ""
     """What the caption says of it beside a legend that it may share."""
+    width: float = 1.75
+    """About how many inches it needs."""
 
     def with_rows(self, rows: Numbers) -> "Plot":
         """The same plot, which also returns these numbers, such as those of its title."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.sheet import Panel, Strip
+from napari_wsbary.present.times import steps_of
 from napari_wsbary.rendering.composite import balanced_limits, mixed
+from napari_wsbary.rendering.images import Rendering, display_limit
 from napari_wsbary.rendering.palette import Key
 from napari_wsbary.rendering.surfaces import ELEVATION, shaded_view
 
@@ -26,10 +28,20 @@ def spread_over(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
-def step_panels(picture: Picture) -> list[Panel]:
-    """A few steps of a picture's slider."""
-    indices = spread_over(len(picture.steps), MOST_STEPS)
+def shown_steps(frames: Sequence[int], asked: Sequence[int]) -> list[int]:
+    """The steps of the frames that the user has chosen, or else a few evenly spaced ones."""
+    return steps_of(asked, frames) or spread_over(len(frames), MOST_STEPS).tolist()
+
+
+def step_panels(picture: Picture, frames: Sequence[int] = ()) -> list[Panel]:
+    """A few steps of a picture's slider, or else those of these `frames`."""
+    indices = shown_steps(picture.frames or range(len(picture.steps)), frames)
     return [Panel(picture.image.step(index), picture.steps[index]) for index in indices]
+
+
+def limit_over_steps(image: Rendering) -> float:
+    """The end of one colour scale for all steps. One that piles its mass up dims no other."""
+    return float(np.median([display_limit(step) for step in image.data]))
 
 
 def merged(name: str, legend: str, panels: Sequence[Panel], keys: Sequence[Key]) -> Strip:

@@ -17,6 +17,7 @@ from napari_wsbary.present.page.page import Page
 from napari_wsbary.present.page.plot_rows import add_plots
 from napari_wsbary.present.page.strip_rows import add_strips
 from napari_wsbary.present.plots.dots import cells_behind
+from napari_wsbary.present.plots.picking import mark_track, track_cell_at
 from napari_wsbary.present.sheet import Numbers, Plot, Sheet, Strip
 
 if TYPE_CHECKING:
@@ -54,9 +55,14 @@ class PaperFigure(Figure):
             super().savefig(*arguments, **options)
 
     def cell_at(self, x: float, y: float, within: float) -> Info | None:
-        """The cell whose dot is nearest to this pixel, which is counted from the lower left."""
+        """The cell whose dot, trace or row is nearest to this pixel, counted from the lower left.
+
+        Of a trace or a row of a heat map, it is the track's cell in the nearest frame.
+        """
         nearest, least = None, within
         for axes in self.axes:
+            if cell := track_cell_at(axes, x, y, within):
+                return cell
             for dots in axes.collections:
                 if cells := cells_behind(dots):
                     places = dots.get_offset_transform().transform(np.asarray(dots.get_offsets()))
@@ -64,6 +70,11 @@ class PaperFigure(Figure):
                     if distances.min() < least:
                         nearest, least = cells[distances.argmin()], distances.min()
         return nearest
+
+    def highlight(self, cell: Info | None) -> None:
+        """Mark the trace and the row of this cell's track, in place of the last that was marked."""
+        for axes in self.axes:
+            mark_track(axes, cell)
 
 
 def blank_figure(width: float, height: float) -> PaperFigure:
@@ -149,5 +160,6 @@ def _laid_out(
 
 def _natural_width(strips: Sequence[Strip], plots: Sequence[Plot]) -> int:
     """The millimetres that everything takes in one row at a generous size, up to a full page."""
-    inches = max(1.9 * sum(len(strip.panels) for strip in strips), 2.0 * len(plots), 2.4)
+    of_plots = sum(plot.width + 0.25 for plot in plots)
+    inches = max(1.9 * sum(len(strip.panels) for strip in strips), of_plots, 2.4)
     return min(FULL_PAGE, round(_MILLIMETRES_AN_INCH * inches))

@@ -58,13 +58,17 @@ class Page:
         """A part's letter and its name, at the top of the row. Either may be empty."""
         top = self.top
         if letter:
-            text = self.figure.text(0, 0, letter, va="top", weight="bold", size=FONT + 2)
-            self._corners[text] = left, top
+            self.add_text(letter, left, top, weight="bold", size=FONT + 2)
             left += LETTER * len(letter)
             top += 0.015  # The smaller type then stands on the same line.
         if heading:
-            text = self.figure.text(0, 0, heading, va="top", size=FONT + 0.5)
-            self._corners[text] = left, top
+            self.add_text(heading, left, top, size=FONT + 0.5)
+
+    def add_text(self, text: str, left: float, top: float, **style: str | float) -> Text:
+        """A line of text with its top at this place."""
+        line = self.figure.text(0, 0, text, {"va": "top", **style})
+        self._corners[line] = left, top
+        return line
 
     def add_legend(
         self, symbols: Mapping[str, Artist], left: float, top: float, width: float

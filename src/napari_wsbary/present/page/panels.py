@@ -16,7 +16,7 @@ from scipy import ndimage
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.page.lettering import FONT
 from napari_wsbary.present.page.overlays import draw_graph, draw_overlays
-from napari_wsbary.present.page.window import FROM_ABOVE, Window, axes_of
+from napari_wsbary.present.page.window import FROM_ABOVE, Window, axes_of, view_count
 from napari_wsbary.present.sheet import Numbers, Panel, Strip
 from napari_wsbary.rendering.composite import ramp
 from napari_wsbary.rendering.images import display_limit
@@ -57,6 +57,19 @@ def draw_strip(
         if panel.cell:
             rows.append({"shows": "real cell", "group": panel.title or None, "cell": panel.cell})
     return image, rows
+
+
+def redraw_pictures(drawn: Sequence[Axes], strips: Sequence[Strip]) -> None:
+    """Show the pixels of other strips on the axes that were drawn for strips just like them."""
+    flats = [
+        flat
+        for strip in strips
+        for view in range(view_count(strip))
+        for flat in _pixels(strip, view)
+    ]
+    for axes, flat in zip(drawn, flats, strict=True):
+        (image,) = axes.images
+        image.set_data(flat if image.get_clip_path() is None else _widened(flat))
 
 
 def _colours_of(strip: Strip, pictures: Sequence[np.ndarray]) -> _Colours:
@@ -135,7 +148,7 @@ def _draw_view(
 
     if panel.outline is not None:
         outline = outline_of(panel.outline.data, "-")
-        if outline is not None and panel.through is not None:
+        if outline is not None and (panel.through is not None or panel.is_projected):
             _fill_to(outline, axes, image, flat)
     if panel.nucleus is not None:
         outline_of(panel.nucleus.data, "--")
@@ -152,10 +165,15 @@ def _draw_view(
 
 def _fill_to(outline: QuadContourSet, axes: Axes, image: AxesImage, flat: np.ndarray) -> None:
     """Let a map end at its smooth outline, and not at the corners of its pixels."""
+    image.set(data=_widened(flat), interpolation="bilinear")
+    image.set_clip_path(outline.get_paths()[0], axes.transData)
+
+
+def _widened(flat: np.ndarray) -> np.ndarray:
+    """A map in which each pixel outside the cell has the value of the nearest one inside."""
     outside = np.isnan(np.atleast_3d(flat)[..., 0])
     nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
-    image.set(data=flat[tuple(nearest)], interpolation="bilinear")
-    image.set_clip_path(outline.get_paths()[0], axes.transData)
+    return np.asarray(flat[tuple(nearest)])
 
 
 def _frame(axes: Axes, panel: Panel, view: int, window: Window, colours: _Colours) -> None:

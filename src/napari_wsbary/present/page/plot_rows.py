@@ -11,14 +11,15 @@ from napari_wsbary.present.page.lettering import FONT, wrapped
 from napari_wsbary.present.page.page import BETWEEN, GAP, LETTER, MARGIN, Box, Page
 from napari_wsbary.present.sheet import Numbers, Plot, name_behind
 
-_USUAL_WIDTH = 1.75  # In inches, like the others.
-_LOWEST, _HIGHEST = 1.0, 1.7
+_LOWEST, _HIGHEST = 1.0, 1.7  # In inches, like the others.
 _NARROWEST_FRAME = 0.4
 
 
-def add_plots(page: Page, plots: Sequence[Plot], letters: Sequence[str]) -> list[Numbers]:
+def add_plots(
+    page: Page, plots: Sequence[Plot], letters: Sequence[str], columns: int | None = None
+) -> list[Numbers]:
     """Draw the plots under their letters, and return the numbers of each."""
-    columns = _column_count(len(plots), page.width)
+    columns = columns or _column_count(plots, page.width)
     step = page.inner_width / columns
     height = float(np.clip(0.6 * step, _LOWEST, _HIGHEST))
     # They are drawn first, since the room for their frames depends on the size of their words.
@@ -29,12 +30,16 @@ def add_plots(page: Page, plots: Sequence[Plot], letters: Sequence[str]) -> list
     _add_shared_legend(page, drawn)
     page.arrange()
     rims = np.array([_rim(axes) for axes in drawn])
+    has_bar = np.array([bool(axes.child_axes) for axes in drawn])
     for first in range(0, len(plots), columns):
         _, below, _, above = rims[first : first + columns].max(axis=0)
         if any(letters):
             above = max(above, LETTER)
         for column, axes in enumerate(drawn[first : first + columns]):
-            left, _, right, _ = rims[column::columns].max(axis=0) + GAP
+            # Frames line up with those below, but leave no room for another's colour bar.
+            are_alike = has_bar[column::columns] == has_bar[first + column]
+            left = rims[column::columns, 0].max() + GAP
+            right = rims[column::columns, 2][are_alike].max() + GAP
             start = MARGIN + column * step
             width = max(step - left - right - GAP, _NARROWEST_FRAME)
             page.add_heading(letters[first + column], "", start)
@@ -43,11 +48,11 @@ def add_plots(page: Page, plots: Sequence[Plot], letters: Sequence[str]) -> list
     return numbers
 
 
-def _column_count(plots: int, width: float) -> int:
+def _column_count(plots: Sequence[Plot], width: float) -> int:
     """The rows are about equally full, and a few plots do not stretch across a wide page."""
-    fitting = width / _USUAL_WIDTH
-    rows = math.ceil(plots / max(1, round(fitting)))
-    return max(math.ceil(plots / rows), round(fitting / 1.6))
+    fitting = width / max(plot.width for plot in plots)
+    rows = math.ceil(len(plots) / max(1, round(fitting)))
+    return max(math.ceil(len(plots) / rows), round(fitting / 1.6))
 
 
 def _tidy(axes: Axes, width: float, height: float) -> None:
@@ -60,6 +65,8 @@ def _tidy(axes: Axes, width: float, height: float) -> None:
     axes.set_xlabel(wrapped(axes.get_xlabel(), width + 0.3), size=FONT, labelpad=2)
     axes.set_ylabel(wrapped(axes.get_ylabel(), height), size=FONT, labelpad=2)
     axes.yaxis.get_offset_text().set_fontsize(FONT - 1)
+    for colour_bar in axes.child_axes:
+        colour_bar.set_ylabel(wrapped(colour_bar.get_ylabel(), height), size=FONT, labelpad=2)
 
 
 def _add_shared_legend(page: Page, drawn: Sequence[Axes]) -> None:

@@ -65,9 +65,11 @@ class _Columns:
         ]
 
 
-def add_strips(page: Page, strips: Sequence[Strip], letters: Sequence[str]) -> list[Numbers]:
-    """Draw the strips under their letters, and return the numbers of each."""
-    count = _column_count(strips, page.width)
+def add_strips(
+    page: Page, strips: Sequence[Strip], letters: Sequence[str], count: int | None = None
+) -> list[Numbers]:
+    """Draw the strips under their letters, in `count` columns, and return the numbers of each."""
+    count = count or _column_count(strips, page.width)
     columns = _Columns(count, (page.inner_width + BETWEEN) / count, _shared_window(strips))
     numbers: list[Numbers] = []
     for row in _rows(strips, count):

@@ -102,7 +102,7 @@ def dots_plot(
         return rows
 
     legend = joined(
-        about, f"Small dots are cells{dots_limit(grouping)}.", _about_the_means(grouping)
+        about, f"Small dots are {grouping.noun}s{dots_limit(grouping)}.", _about_the_means(grouping)
     )
     remark = joined(
         _ABOUT_AVERAGING[of_the_cells.averaging],
@@ -120,6 +120,7 @@ def shares_plot(
     p_values: Mapping[str, float],
     title: str,
     about: str,
+    lacking: str = "no class",
 ) -> Plot:
     """Each group's percentage of cells, as a bar. A cell's value is 0 or 100, or else NaN."""
 
@@ -143,10 +144,10 @@ def shares_plot(
                 axes, at, units.mean(), interval, _PER_CENT, key, p_values.get(group)
             )
         _name_the_groups(axes, grouping, p_values, values)
-        axes.set(ylabel="cells (%)", title=title, ylim=(0, 100))
+        axes.set(ylabel=f"{grouping.noun}s (%)", title=title, ylim=(0, 100))
         return rows
 
-    remark = not_counted(np.isnan(values), grouping, "no class")
+    remark = not_counted(np.isnan(values), grouping, lacking)
     return Plot(name, f"{about} {_about_the_means(grouping)}", draw, remark=remark)
 
 
@@ -235,7 +236,7 @@ def cells_behind(dots: "Collection") -> list[Info]:
 
 
 def _about_the_means(grouping: Grouping) -> str:
-    over = "replicates" if grouping.by_replicate else "cells"
+    over = "replicates" if grouping.by_replicate else f"{grouping.noun}s"
     bars = f"Error bars show the mean and its 95% confidence interval over {over}."
     if any(grouping.design.replicates):
         return f"Large symbols are the means of replicates. {bars}"
@@ -293,7 +294,7 @@ def _draw_replicates(
     for rank, (name, mean) in enumerate(means.items()):
         x = place - 0.1 + 0.36 * (rank - (len(means) - 1) / 2) / len(means)
         y = scale.places_of_means(np.array(mean))
-        axes.plot(x, y, markers[name], c=key.colour, mec="black", mew=0.5, ms=3.8)
+        axes.plot(x, y, markers[name], c=key.colour, mec="black", mew=0.5, ms=3.8, clip_on=False)
 
 
 def _value_rows(
@@ -306,10 +307,10 @@ def _value_rows(
     group = key.name or None
     rows: Numbers = [
         {
-            "shows": "cell",
+            "shows": grouping.noun,
             "group": group,
             "replicate": grouping.design.replicates[row],
-            "cell": grouping.cells[row].cell.name,
+            "cell": grouping.name_of(row),
             "value": values[row],
         }
         for row in members

@@ -13,7 +13,7 @@ from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.present.description import AverageDescription, stacked, typical_picture
 from napari_wsbary.present.grouping import members_by_group
-from napari_wsbary.present.pictures import Marks, Picture
+from napari_wsbary.present.pictures import Marks, Picture, Shown
 from napari_wsbary.present.results.atlas_methods import atlas_footnote, atlas_methods
 from napari_wsbary.present.results.atlas_plots import atlas_plots
 from napari_wsbary.present.results.atlas_streamlines import (
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 _BRIGHTEST = 0.1  # The share of a 3D cell that a channel's surface encloses.
 _COMPARTMENT_COLOURS = {"Cell": "#ffffff", "Nucleus": "#4d80ff"}
 _MOST_MERGED = 6
-_REAL_CELLS, _FRAMES = 4, 4  # In the figure.
+_REAL_CELLS = 4  # In the figure.
 _MOST_SINGLE_CELLS, _MOST_SINGLE_VALUES = 200, 2**25  # On the viewer's slider.
 
 
@@ -60,28 +60,25 @@ class AtlasDescription(AverageDescription[Atlas]):
         keys = self.look.palette.of_channels(atlas.channels, atlas.nuclear_stain)
         return dict(zip(atlas.channels, keys, strict=True))
 
-    def pictures(self) -> list[Picture | Marks]:
+    def pictures(self) -> list[Shown]:
         atlas = self.result
-        pictures: list[Picture | Marks] = []
+        pictures: list[Shown] = []
         if atlas.channels:
-            pictures += self._means_over_time()
+            pictures += self._means()
             spread = Picture("Spread", atlas.spread, "spread", atlas.channels, only="viewer")
-            pictures += [spread, self._single_cells(), *self._spreads()]
+            pictures += [spread, self._single_cells(), *self.spreads()]
         else:
             pictures.append(Picture("Average cell", self.shape()))
-        pictures += self._outline_pictures()
-        if atlas.cell.ndim == 3:
-            for name, outline in self._outlines().items():
-                pictures.append(Picture(f"{name} surface", outline, "surface", only="viewer"))
+        pictures += [*self.outline_pictures(), *self.surface_pictures()]
         if self.look.typical:
             pictures.append(self.typical_picture())
-        return pictures + self._filament_pictures()
+        return [*pictures, *self.filament_pictures()]
 
     def stills(self) -> list[Picture]:
         """The pictures that have no slider of their own."""
-        maps = [*self._means(), *self._spreads()] or [Picture("Average cell", self.shape())]
+        maps = [*self._means(), *self.spreads()] or [Picture("Average cell", self.shape())]
         lines = [streamline_picture(self.result)] if self.result.has_filaments else []
-        return maps + self._outline_pictures() + lines
+        return maps + self.outline_pictures() + lines
 
     def on_a_slider(self, parts: Mapping[str, Atlas], by: str) -> list[Picture]:
         stills = {name: AtlasDescription(part, self.look).stills() for name, part in parts.items()}
@@ -144,23 +141,14 @@ class AtlasDescription(AverageDescription[Atlas]):
         return typical_picture(self.real_cell(self.result.nearest))
 
     def sheet(self) -> Sheet:
-        """It has a column for each group, or else for some of a movie's frames."""
+        """It has a column for each group."""
         atlas = self.result
-        bins = members_by_group(atlas) or self._members_by_frame()
+        bins = members_by_group(atlas)
         parts = atlas.split_into(bins) if bins else {"": atlas}
         return self._sheet_of(list(parts.values()), list(parts), atlas_footnote([atlas]))
 
     def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
-        kinds = {(part.channels, part.value_units, part.unit, part.cell.ndim) for part in results}
-        if len(kinds) > 1:
-            raise InputError(
-                "These atlases differ in their channels or units. Make a figure for each."
-            )
-        if len({part.nucleus is None for part in results}) > 1:
-            raise InputError(
-                "Only some of these atlases have nuclei, so their profiles share no axis. Make a "
-                "figure for each."
-            )
+        check_alike(results)
         return self._sheet_of(results, names, atlas_footnote(results))
 
     def methods(self) -> str:
@@ -198,9 +186,18 @@ class AtlasDescription(AverageDescription[Atlas]):
         """That of the cell, and that of the nucleus if there is one."""
         return dict(zip(_COMPARTMENT_COLOURS, self.result.template.outlines(), strict=False))
 
-    def _outline_pictures(self) -> list[Picture]:
+    def outline_pictures(self) -> list[Picture]:
         outlines = self._outlines().items()
         return [Picture(f"{name} outline", outline, "outline") for name, outline in outlines]
+
+    def surface_pictures(self) -> list[Picture]:
+        """The outlines of a 3D cell, for a viewer's 3D view."""
+        if self.result.cell.ndim == 2:
+            return []
+        return [
+            Picture(f"{name} surface", outline, "surface", only="viewer")
+            for name, outline in self._outlines().items()
+        ]
 
     def shape(self) -> Rendering:
         """1 in the cytoplasm and 2 in the nucleus."""
@@ -221,21 +218,7 @@ class AtlasDescription(AverageDescription[Atlas]):
             pictures.append(Picture(name, mean, "channel", channel=channel, colour=key.colour))
         return pictures
 
-    def _means_over_time(self) -> list[Picture]:
-        """The mean of each channel, with a slider over the frames of a movie."""
-        frames = self.result.frames
-        if len(frames) < 2:
-            return self._means()
-        movie = self.result.movie
-        assert movie is not None
-        steps = tuple(f"frame {frame}" for frame in frames)
-        pictures = []
-        for index, mean in enumerate(self._means()):
-            image = replace(movie, data=movie.data[:, index])
-            pictures.append(replace(mean, image=image, steps=steps, frames=frames))
-        return pictures
-
-    def _spreads(self) -> list[Picture]:
+    def spreads(self) -> list[Picture]:
         return [
             Picture(f"{key.name} (spread)", self.result.spread.step(index), "spread", only="file")
             for index, key in enumerate(self.channel_keys().values())
@@ -252,7 +235,7 @@ class AtlasDescription(AverageDescription[Atlas]):
         names = tuple(atlas.names[row] for row in rows)
         return Picture(title, image, "composites", names, role="cells", only="viewer")
 
-    def _filament_pictures(self) -> list[Picture | Marks]:
+    def filament_pictures(self) -> list[Picture | Marks]:
         atlas = self.result
         direction, order = atlas.direction, atlas.order
         if direction is None or order is None:
@@ -265,17 +248,6 @@ class AtlasDescription(AverageDescription[Atlas]):
             Picture("Filament order", order, "spread"),
             *streamline_marks(atlas, name),
         ]
-
-    def _members_by_frame(self) -> dict[str, np.ndarray]:
-        """The rows of all frames, and of a few single ones. It is empty unless this is a movie."""
-        frames = self.result.frames
-        if len(frames) < 2:
-            return {}
-        frame_of = np.array([info.frame for info in self.result.infos])
-        members = {"all frames": np.arange(len(frame_of))}
-        for index in spread_over(len(frames), _FRAMES):
-            members[f"frame {frames[index]}"] = np.flatnonzero(frame_of == frames[index])
-        return members
 
     def _sheet_of(self, atlases: Sequence[Atlas], names: Sequence[str], footnote: str) -> Sheet:
         palette = self.look.palette
@@ -293,21 +265,42 @@ class AtlasDescription(AverageDescription[Atlas]):
         if first.result.cell.ndim == 3:
             scenes = [part.surfaces() for part in parts]
             strips.append(view_in_3d(_about_the_surfaces(first.result), titles, scenes))
-        strips.append(_real_cells(parts, groups))
-        title = "The average cell"
-        if keys := first.channel_keys():
-            title += f", with its maps of {', '.join(key.name for key in keys.values())}"
-        turns = dict.fromkeys(how_turned(atlas.settings, atlas.channels) for atlas in atlases)
-        title += f". Cells were {', or '.join(turns)}."
+        strips.append(real_cells_strip(parts, groups))
+        title = title_of("The average cell", first.channel_keys(), atlases)
         plots = atlas_plots(atlases, names, palette)
         return Sheet(title, strips, plots, counted(atlases, names, palette), footnote)
+
+
+def check_alike(results: Sequence[Atlas]) -> None:
+    """Refuse atlases that cannot share a figure."""
+    kinds = {(part.channels, part.value_units, part.unit, part.cell.ndim) for part in results}
+    if len(kinds) > 1:
+        raise InputError("These atlases differ in their channels or units. Make a figure for each.")
+    if len({part.nucleus is None for part in results}) > 1:
+        raise InputError(
+            "Only some of these atlases have nuclei, so their profiles share no axis. Make a "
+            "figure for each."
+        )
+    if len({len(part.frames) > 1 and part.time_unit for part in results}) > 1:
+        raise InputError(
+            "Only some of these atlases are movies, or have a time between frames, so they share "
+            "no axis of time. Make a figure for each."
+        )
+
+
+def title_of(subject: str, keys: Mapping[str, Key], atlases: Sequence[Atlas]) -> str:
+    """The first sentences of a caption."""
+    if keys:
+        subject += f", with its maps of {', '.join(key.name for key in keys.values())}"
+    turns = dict.fromkeys(how_turned(atlas.settings, atlas.channels) for atlas in atlases)
+    return f"{subject}. Cells were {', or '.join(turns)}."
 
 
 def _map_strips(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> list[Strip]:
     first = parts[0]
     atlas, keys = first.result, first.channel_keys()
     columns = list(zip(parts, titles, strict=True))
-    lines = _about_the_lines(atlas)
+    lines = about_the_lines(atlas)
     if not keys:
         shapes = [part.panel(part.shape(), title) for part, title in columns]
         return [Strip("Average shape", lines, shapes, style="channel", keys=[GREY], limit=3)]
@@ -348,7 +341,7 @@ def _punctate_cells(
     )
 
 
-def _real_cells(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Strip:
+def real_cells_strip(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Strip:
     first = parts[0]
     stains = len(first.result.stains)
     are_merged = 0 < stains <= _MOST_MERGED
@@ -367,7 +360,7 @@ def _real_cells(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Str
     return replace(strip, optional=not first.look.typical)
 
 
-def _about_the_lines(atlas: Atlas) -> str:
+def about_the_lines(atlas: Atlas) -> str:
     text = "The solid line is the average cell's outline"
     text += "." if atlas.nucleus is None else ", and the dashed line its nucleus."
     if atlas.cell.ndim == 3:

@@ -8,6 +8,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.present.description import AverageDescription
 from napari_wsbary.present.look import USUAL_LOOK, Look
 from napari_wsbary.present.results.atlas import AtlasDescription
+from napari_wsbary.present.results.atlas_movie import MovieDescription
 from napari_wsbary.present.results.barycenter import BarycenterDescription
 from napari_wsbary.present.results.carried import CarriedDescription
 
@@ -16,7 +17,8 @@ def describe_population(
     population: Barycenter | Atlas, look: Look = USUAL_LOOK
 ) -> BarycenterDescription | AtlasDescription:
     if isinstance(population, Atlas):
-        return AtlasDescription(population, look)
+        kind = MovieDescription if len(population.frames) > 1 else AtlasDescription
+        return kind(population, look)
     return BarycenterDescription(population, look)
 
 

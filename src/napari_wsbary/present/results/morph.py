@@ -7,8 +7,9 @@ from napari_wsbary.core.version import VERSION
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.plots.curves import course_plots
+from napari_wsbary.present.reel import Reel, reel_of_sliders
 from napari_wsbary.present.sheet import Sheet, Strip
-from napari_wsbary.present.strips import step_panels
+from napari_wsbary.present.strips import SOLID_LIMIT, limit_over_steps, step_panels
 from napari_wsbary.present.wording import CITATION, MASS
 
 
@@ -22,6 +23,19 @@ class MorphDescription(Description[Morph]):
         morph = self.result
         steps = tuple(f"{fraction:.0%}" for fraction in np.linspace(0, 1, len(morph.image.data)))
         return [Picture("Morph", self.look.solidified(morph.image, morph.solid_sizes), steps=steps)]
+
+    @property
+    def has_movie(self) -> bool:
+        return True
+
+    def reel(self) -> Reel:
+        (picture,) = self.pictures()
+        start, end = self.result.names
+        if self.look.allows_solids and all(self.result.solid_sizes):
+            values, limit = "", SOLID_LIMIT
+        else:
+            values, limit = MASS, limit_over_steps(picture.image)
+        return reel_of_sliders(f"From {start} to {end}", values, [picture], [""], limit)
 
     def sheet(self) -> Sheet:
         morph = self.result

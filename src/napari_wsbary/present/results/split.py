@@ -9,6 +9,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.split import Split
 from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.pictures import Picture
+from napari_wsbary.present.reel import Reel
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.results.time_course import Courses
 from napari_wsbary.present.sheet import Sheet
@@ -18,10 +19,21 @@ class SplitDescription(Description[Split]):
     kind = "split"
 
     def honours(self, option: str) -> bool:
+        if option == "frames":
+            return self.has_movie
         return option in ("smoothing", "solid") and self._first_part.honours(option)
 
     def pictures(self) -> list[Picture]:
         return self._first_part.on_a_slider(self.result.parts, self.result.by)
+
+    @property
+    def has_movie(self) -> bool:
+        return all(describe_average(part, self.look).has_movie for part in self._parts.values())
+
+    def reel(self) -> Reel:
+        if not self.has_movie:
+            return super().reel()
+        return self._first_part.reel_of(self._parts)
 
     def sheet(self) -> Sheet:
         split = self.result
@@ -36,18 +48,30 @@ class SplitDescription(Description[Split]):
 
     @property
     def _first_part(self) -> AverageDescription[Any]:
-        first = next(iter(self.result.parts.values()))
-        return describe_average(cast(Barycenter | Atlas | Carried, first), self.look)
+        return describe_average(next(iter(self._parts.values())), self.look)
+
+    @property
+    def _parts(self) -> dict[str, Barycenter | Atlas | Carried]:
+        """By their titles."""
+        parts = dict(zip(_titles(self.result), self.result.parts.values(), strict=True))
+        return cast("dict[str, Barycenter | Atlas | Carried]", parts)
 
 
 class SplitCourseDescription(Description[Split]):
     kind = "split"
 
     def honours(self, option: str) -> bool:
-        return option == "solid" and self._courses.can_be_solid
+        return option == "frames" or (option == "solid" and self._courses.can_be_solid)
 
     def pictures(self) -> list[Picture]:
         return self._courses.pictures()
+
+    @property
+    def has_movie(self) -> bool:
+        return True
+
+    def reel(self) -> Reel:
+        return self._courses.reel()
 
     def sheet(self) -> Sheet:
         return self._courses.sheet(f"The average cell over time, split by {self.result.by}.")

@@ -11,6 +11,7 @@ from napari_wsbary.core.options import changed_options
 from napari_wsbary.present.description import Description
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import Picture, Shown
+from napari_wsbary.present.reel import Reel
 from napari_wsbary.present.sheet import Sheet
 from napari_wsbary.rendering.palette import Palette
 
@@ -28,6 +29,13 @@ class StudyDescription(Description[Study]):
 
     def surfaces(self) -> Sequence[Picture]:
         return self.shown.surfaces()
+
+    @property
+    def has_movie(self) -> bool:
+        return self.shown.has_movie
+
+    def reel(self) -> Reel:
+        return self.shown.reel()
 
     def sheet(self) -> Sheet:
         study = self.result

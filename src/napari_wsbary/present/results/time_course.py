@@ -13,19 +13,21 @@ from napari_wsbary.present.description import Description
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import Picture
 from napari_wsbary.present.plots.curves import course_plots
+from napari_wsbary.present.reel import Reel, reel_of_sliders
 from napari_wsbary.present.results.barycenter_methods import how_averaged
-from napari_wsbary.present.sheet import Panel, Sheet, Strip
+from napari_wsbary.present.sheet import Panel, Plot, Sheet, Strip
 from napari_wsbary.present.strips import (
     GROUP_LAYER_COLOURS,
-    MOST_STEPS,
     SOLID_LIMIT,
-    spread_over,
+    limit_over_steps,
+    shown_steps,
     step_panels,
 )
+from napari_wsbary.present.times import even_interval, shared_times, time_label, time_names
 from napari_wsbary.present.wording import mass_label, titled
 from napari_wsbary.rendering.canvas import check_pixels
-from napari_wsbary.rendering.images import Rendering, display_limit
-from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.images import Rendering
+from napari_wsbary.rendering.palette import Key, Palette
 from napari_wsbary.rendering.solid import as_solid, solid_size
 
 _ABOUT_DISTANCE = "The root mean square distance of the cells from their average."
@@ -36,12 +38,24 @@ class TimeCourseDescription(Description[TimeCourse]):
     kind = "time course"
 
     def honours(self, option: str) -> bool:
+        if option == "frames":
+            return True
         if self.result.groups:
             return option == "solid" and self._groups.can_be_solid
         return option == "solid" and all(map(solid_size, self.result.results))
 
     def pictures(self) -> list[Picture]:
         return self._groups.pictures() if self.result.groups else [self._pooled_picture()]
+
+    @property
+    def has_movie(self) -> bool:
+        return len(self.result.frames) > 1
+
+    def reel(self) -> Reel:
+        if not self.has_movie:
+            return super().reel()
+        courses = self._groups if self.result.groups else Courses({"": self.result}, self.look)
+        return courses.reel()
 
     def sheet(self) -> Sheet:
         """With groups, it has a row for each, and one of all the movies on request."""
@@ -54,7 +68,7 @@ class TimeCourseDescription(Description[TimeCourse]):
         return Sheet(
             "The average cell over time.",
             [self._pooled_strip("Time course", "The average at some of the time points.")],
-            course_plots([course.table], "frame", _ABOUT_DISTANCE, course.image.unit),
+            _plots([course], self.look.palette.of_groups([""])),
             counts=course.summary,
         )
 
@@ -76,11 +90,14 @@ class TimeCourseDescription(Description[TimeCourse]):
         course = self.result
         sizes = [solid_size(average) for average in course.results]
         image = self.look.solidified(course.image, sizes)
-        return Picture("Time course", image, steps=_steps(course.frames), frames=course.frames)
+        steps = time_names(course.times, course.time_unit)
+        interval = even_interval(course.times, course.time_unit)
+        return Picture("Time course", image, steps=steps, frames=course.frames, interval=interval)
 
     def _pooled_strip(self, name: str, legend: str) -> Strip:
-        titles = _titles(self.result, self.result.frames, self.look.palette)
-        panels = step_panels(replace(self._pooled_picture(), steps=titles))
+        picture = self._pooled_picture()
+        titles = _titles(self.result, picture.frames, picture.steps, self.look.palette)
+        panels = step_panels(replace(picture, steps=titles), self.look.frames)
         return Strip(name, legend, panels, mass_label(self.result.results))
 
 
@@ -103,8 +120,9 @@ class Courses:
             picture = Picture(
                 f"Time course: {self.look.palette.group(name)}",
                 image,
-                steps=_steps(frames),
+                steps=self._clock,
                 frames=frames,
+                interval=even_interval(self._times, self._time_unit),
                 role=f"course of {name}",
                 limit=limit,
                 hidden=place >= _LAYERS_IN_VIEW,
@@ -113,23 +131,23 @@ class Courses:
             pictures.append(picture)
         return pictures
 
+    def reel(self) -> Reel:
+        titles = [self.look.palette.group(name) for name in self.by_name]
+        return reel_of_sliders("Average cell", self._values, self.pictures(), titles, self._limit)
+
     def sheet(self, title: str) -> Sheet:
         palette, limit = self.look.palette, self._limit
-        shown = spread_over(len(self._frames), MOST_STEPS)
+        shown = shown_steps(self._frames, self.look.frames)
         what = "average shape, at the cells' mean size," if self._is_solid else "average"
         legend = f"The {what} at some of the time points, in one frame and on one scale."
-        averages = [average for course in self.by_name.values() for average in course.results]
-        values = "" if self._is_solid else mass_label(averages)
+        values = self._values
         strips = []
         for name, course in self.by_name.items():
-            titles = _titles(course, self._frames, palette)
+            titles = _titles(course, self._frames, self._clock, palette)
             panels = [Panel(self._images[name].step(step), titles[step]) for step in shown]
             heading = palette.group(name)
             strips.append(Strip(heading, legend, panels, values, limit=limit, starts_row=True))
-        tables = [course.table for course in self.by_name.values()]
-        unit = strips[0].panels[0].image.unit
-        keys = palette.of_groups(list(self.by_name))
-        plots = course_plots(tables, "frame", _ABOUT_DISTANCE, unit, keys)
+        plots = _plots(list(self.by_name.values()), palette.of_groups(list(self.by_name)))
         return Sheet(title, strips, plots, counts=self._counts())
 
     def methods(self) -> str:
@@ -148,6 +166,19 @@ class Courses:
     @cached_property
     def _frames(self) -> tuple[int, ...]:
         return frames_of(self.by_name.values())
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        courses = self.by_name.values()
+        return shared_times(self._frames, [(course.frames, course.times) for course in courses])
+
+    @property
+    def _time_unit(self) -> str:
+        return next(iter(self.by_name.values())).time_unit
+
+    @property
+    def _clock(self) -> tuple[str, ...]:
+        return time_names(self._times, self._time_unit)
 
     @cached_property
     def _solid_sizes(self) -> dict[str, list[float | None]]:
@@ -171,26 +202,36 @@ class Courses:
         return images
 
     @property
+    def _values(self) -> str:
+        """What the colour bar measures. Solid shapes have none."""
+        averages = [average for course in self.by_name.values() for average in course.results]
+        return "" if self._is_solid else mass_label(averages)
+
+    @property
     def _limit(self) -> float:
         """The brightest course is not clipped at its typical time point."""
         if self._is_solid:
             return SOLID_LIMIT
-        return max(
-            float(np.median([display_limit(step) for step in course.image.data]))
-            for course in self.by_name.values()
-        )
+        return max(limit_over_steps(course.image) for course in self.by_name.values())
 
 
-def _steps(frames: Sequence[int]) -> tuple[str, ...]:
-    return tuple(f"frame {frame}" for frame in frames)
+def _plots(courses: Sequence[TimeCourse], keys: Sequence[Key]) -> list[Plot]:
+    along = time_label(courses[0].time_unit)
+    tables = []
+    for course in courses:
+        times = course.times.round().astype(int) if course.time_unit == "frames" else course.times
+        tables.append(course.table.assign(**{along: times}))
+    return course_plots(tables, along, _ABOUT_DISTANCE, courses[0].image.unit, keys)
 
 
-def _titles(course: TimeCourse, frames: Sequence[int], palette: Palette) -> tuple[str, ...]:
+def _titles(
+    course: TimeCourse, frames: Sequence[int], clock: Sequence[str], palette: Palette
+) -> tuple[str, ...]:
     """The title of each of these frames, with its counts."""
     averages = dict(zip(course.frames, course.results, strict=True))
     return tuple(
         titled(step, averages[frame], palette) if frame in averages else f"{step} (n = 0)"
-        for frame, step in zip(frames, _steps(frames), strict=True)
+        for frame, step in zip(frames, clock, strict=True)
     )
 
 

@@ -1,0 +1,144 @@
+"""How the atlas of a movie is shown: over time, and never as the mean of all its frames."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.traces.choosing import usual_measures
+from napari_wsbary.analyses.traces.making import traces_of
+from napari_wsbary.analyses.traces.result import Traces
+from napari_wsbary.core.errors import InputError
+from napari_wsbary.present.pictures import Shown
+from napari_wsbary.present.plots.over_time import Moment, TimeAxis
+from napari_wsbary.present.plots.traces import (
+    TraceGroup,
+    heat_map_plots,
+    time_axis,
+    trace_groups,
+    traces_plot,
+)
+from napari_wsbary.present.reel import Reel
+from napari_wsbary.present.results.atlas import (
+    AtlasDescription,
+    check_alike,
+    real_cells_strip,
+    title_of,
+)
+from napari_wsbary.present.results.atlas_frames import AverageMovies
+from napari_wsbary.present.results.atlas_streamlines import streamline_strip
+from napari_wsbary.present.results.movie_layers import movie_pictures
+from napari_wsbary.present.results.movie_panels import (
+    chosen_steps,
+    footnote_and_gist,
+    frame_strips,
+    movies_counted,
+)
+from napari_wsbary.present.results.movie_plots import mean_plot, profile_pictures
+from napari_wsbary.present.sheet import Plot, Sheet, Strip
+from napari_wsbary.present.strips import GREY
+
+
+class MovieDescription(AtlasDescription):
+    def honours(self, option: str) -> bool:
+        if option == "frames":
+            return bool(self.result.channels)
+        return super().honours(option)
+
+    @property
+    def has_movie(self) -> bool:
+        return bool(self.result.channels)
+
+    def reel(self) -> Reel:
+        if not self.has_movie:
+            raise InputError(
+                "This atlas has shapes and no stains, and its average shape is that of all frames. "
+                "For a movie of the shape, save a time course."
+            )
+        movies = AverageMovies.of_groups(self.result, self.look)
+        return movies.reel(movies.signals)
+
+    def reel_of(self, parts: Mapping[str, Atlas]) -> Reel:
+        movies = AverageMovies.of(parts, self.look)
+        return movies.reel(movies.signals)
+
+    def pictures(self) -> list[Shown]:
+        typical = [self.typical_picture()] if self.look.typical else []
+        return movie_pictures(self, extras=[*typical, *self.filament_pictures()])
+
+    def sheet(self) -> Sheet:
+        """It has a row of frames for each group."""
+        atlas = self.result
+        movies = AverageMovies.of_groups(atlas, self.look)
+        usual = _usual_traces(atlas, movies)
+        traced = [trace_groups(traces, self.look.palette) for traces in usual]
+        return self._sheet_over_time(movies, traced, [atlas])
+
+    def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
+        check_alike(results)
+        if len(set(names)) < len(names):
+            raise InputError("Two of these movies have one name. Give each its own, with names=.")
+        movies = AverageMovies.of(dict(zip(names, results, strict=True)), self.look)
+        keys = self.look.palette.of_groups(names)
+        by_result = [_usual_traces(atlas, movies) for atlas in results]
+        traced = []
+        if len({tuple(traces.measure for traces in usual) for usual in by_result}) == 1:
+            for alike in zip(*by_result, strict=True):
+                traced.append(list(map(TraceGroup.of_all, alike, keys)))
+        return self._sheet_over_time(movies, traced, results)
+
+    def _sheet_over_time(
+        self,
+        movies: AverageMovies,
+        traced: Sequence[Sequence[TraceGroup]],
+        atlases: Sequence[Atlas],
+    ) -> Sheet:
+        """`traced` has the groups of each measure. It is empty if there are no traces."""
+        atlas, palette = self.result, self.look.palette
+        steps = chosen_steps(movies, traced[0] if traced else [])
+        strips: list[Strip] = []
+        for channel in range(len(atlas.channels)):
+            strips += frame_strips(movies, channel, steps)
+        strips += self._strips_without_time(movies)
+
+        axis = time_axis(traced[0][0].traces) if traced else _marked_axis(movies)
+        plots: list[Plot] = profile_pictures(movies, axis)
+        for groups in traced:
+            plots += [traces_plot(groups, palette), *heat_map_plots(groups, palette)]
+        if not traced:
+            columns = [atlas.cell_table.columns[name] for name in usual_measures(atlas)]
+            plots += [mean_plot(movies, column, axis) for column in columns]
+
+        notes = [note for groups in traced for group in groups for note in group.traces.notes]
+        footnote, gist = footnote_and_gist(movies, atlases, notes)
+        title = title_of("The average cell over time", self.channel_keys(), atlases)
+        return Sheet(title, strips, plots, movies_counted(movies), footnote, gist=gist)
+
+    def _strips_without_time(self, movies: AverageMovies) -> list[Strip]:
+        """The shape of cells that have no stains, and on request the filaments and real cells."""
+        parts = [movie.description for movie in movies.by_name.values()]
+        titles = [self.look.palette.group(name) for name in movies.by_name]
+        strips = []
+        if not self.result.channels:
+            shapes = [
+                part.panel(part.shape(), title) for part, title in zip(parts, titles, strict=True)
+            ]
+            legend = "The one average shape, which is that of the whole movie."
+            strips.append(Strip("Average shape", legend, shapes, "", "channel", [GREY], limit=3))
+        if self.result.has_filaments:
+            lines = streamline_strip([part.result for part in parts], titles)
+            strips.append(replace(lines, optional=True, aside="over the whole movie"))
+        return [*strips, real_cells_strip(parts, titles)]
+
+
+def _usual_traces(atlas: Atlas, movies: AverageMovies) -> list[Traces]:
+    """There are none of cells that were not followed, or of movies that share no times."""
+    if atlas.tracks is None or not movies.are_in_step:
+        return []
+    return [traces_of(atlas, measure) for measure in usual_measures(atlas)]
+
+
+def _marked_axis(movies: AverageMovies) -> TimeAxis:
+    unit, step = movies.time_unit, movies.stimulus_step
+    if step is None or step == len(movies.frames):
+        return TimeAxis(unit, None)
+    return TimeAxis(unit, Moment(float(movies.times[step]), is_stimulus=True))
