@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from planted_movies import RATIO, atlas_of_films, film, planted_cell_of, real_cells, response
 
 import napari_wsbary as wb
 from common import main, on_real_data, real_data, row
+from planted_movies import RATIO, atlas_of_films, film, planted_cell_of, real_cells, response
 
 DRAWS = 200
 CELLS = cache(real_cells)

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from simulated_movies import simulate_movie
 
 import napari_wsbary as wb
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.timing import retimed
 from napari_wsbary.analyses.times import INTERVAL
+from simulated_movies import simulate_movie
 
 MOVIE = simulate_movie(frames=6, onset=3, grid=(2, 2), division=None)
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from planted_movies import RATIO, atlas_of_films, film, plain_cells, response
 from scipy import stats
 
 import napari_wsbary as wb
 from every_kind import assert_identical
+from planted_movies import RATIO, atlas_of_films, film, plain_cells, response
 
 FRAMES = 14
 ONSETS = np.array([5, 6, 7, 8, 5, 6, 7, 8, 5, 5, 5, 5])

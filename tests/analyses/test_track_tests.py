@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from planted_movies import RATIO, atlas_of_films, film, plain_cells, response
 from scipy import stats
 
 import napari_wsbary as wb
 from every_kind import assert_identical
+from planted_movies import RATIO, atlas_of_films, film, plain_cells, response
 
 FRAMES, STIMULUS, CELLS = 8, 4, 9
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import tifffile
 from scipy import ndimage
-from simulated_movies import simulate_movie
 
 import napari_wsbary as wb
 from napari_wsbary.cells import loading
@@ -12,6 +11,7 @@ from napari_wsbary.cells.field import fields_of
 from napari_wsbary.dataset.recall import item_at_hand
 from napari_wsbary.dataset.sequences import PERHAPS_FRAMES
 from napari_wsbary.dataset.stains import atlas_dataset
+from simulated_movies import simulate_movie
 
 FRAMES = 11
 

@@ -40,7 +40,7 @@ def write_pictures(path: Path, shown: Sequence[Shown]) -> None:
     labels = []
     for step in range(step_count):
         labels += [_label(picture, step) for picture in pictures]
-    write_tiff(path, movie, grid, unit, "TC", labels)
+    write_tiff(path, movie, grid, unit, "TC", labels, pictures[0].interval)
 
 
 def _label(picture: Picture, step: int) -> str:

@@ -36,6 +36,7 @@ from napari_wsbary.present.results.movie_panels import (
 from napari_wsbary.present.results.movie_plots import mean_plot, profile_pictures
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
 from napari_wsbary.present.strips import GREY
+from napari_wsbary.present.wording import joined
 
 
 class MovieDescription(AtlasDescription):
@@ -85,6 +86,11 @@ class MovieDescription(AtlasDescription):
             for alike in zip(*by_result, strict=True):
                 traced.append(list(map(TraceGroup.of_all, alike, keys)))
         return self._sheet_over_time(movies, traced, results)
+
+    def methods(self) -> str:
+        """With how the figure's traces were judged."""
+        usual = _usual_traces(self.result, AverageMovies.of_groups(self.result, self.look))
+        return joined(super().methods(), *(traces.how_measured for traces in usual))
 
     def _sheet_over_time(
         self,
