@@ -26,6 +26,8 @@ from napari_wsbary.solve.settings import SolveSettings
 OPTION_KINDS = ReadSettings, SolveSettings, Look
 OF_A_DISTANCE = "p", "samples", "seed", "reach", "mass"
 OF_THE_TESTS = "control", "measures", "over", "test", "trend", "adjust_for", "relative_to"
+OF_THE_TRACES = "traces", "scale"
+SCALES = "ratio", "difference"
 _OF_FIELDS = [name for name in FIELD_OPTIONS if name in option_names(ReadSettings)]
 ATLAS_FLAGS = (
     *_OF_FIELDS,
@@ -33,6 +35,7 @@ ATLAS_FLAGS = (
     "channel_names",
     "like",
     *OF_THE_TESTS,
+    *OF_THE_TRACES,
 )
 _NO_FLAG = "start", "kind", "aligned", "typical", "solid", "left_out"
 _TAKING_LISTS = (
@@ -55,6 +58,8 @@ _PLACEHOLDERS = {
     "flat_field": "PATH",
     "cellpose_model": "PATH",
     "keep": "RULE",
+    "interval": "TIME",
+    "stimulus": "TIME",
 }
 _EXIT_CODES = (
     "exit codes: 0 done; 1 a group failed; 2 the command or its input is wrong; 130 interrupted"
@@ -76,6 +81,7 @@ replicate and weight. Its paths are relative to it. Run a command again to resum
   wsbary atlas fields/ --nucleus-channel 0 --outline ring --keep "area > 200" --out results
   wsbary atlas plate.csv --settings settings.json --control DMSO --workers 8 --out results
   wsbary atlas plate.csv --control DMSO --adjust-for area --relative-to GFP --out results
+  wsbary atlas movie.tif --nucleus-channel 0 --stimulus "30 min" --scale ratio --out results
 
 A table has the column file, and optionally cells, nuclei, spots, filaments, scene, group and
 replicate. All groups share one template. Run a command again to resume it.""",
@@ -162,6 +168,7 @@ def _define_atlas(command: ArgumentParser) -> None:
     _add_run(command)
     _add_cluster(command)
     _add_tests(command)
+    _add_traces(command)
     reading = [setting for setting in fields(ReadSettings) if setting.name in _OF_FIELDS]
     _add_settings(command, [*fields(FindSettings), *fields(AtlasSettings), *reading])
 
@@ -270,6 +277,16 @@ def _add_tests(command: ArgumentParser) -> None:
         metavar="CHANNEL",
         help="divide maps and ratios by this marker of the cell's volume",
     )
+
+
+def _add_traces(command: ArgumentParser) -> None:
+    add_flag = partial(command.add_argument, default=SUPPRESS)
+    add_flag(
+        "--traces",
+        metavar="MEASURE",
+        help="the column to follow through a movie; by default the reporter's nuclear ratio",
+    )
+    add_flag("--scale", choices=SCALES, help="show each trace against its own baseline")
 
 
 def _add_over(command: ArgumentParser) -> None:

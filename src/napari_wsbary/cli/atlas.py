@@ -16,18 +16,23 @@ from napari_wsbary.analyses.atlas.mapping import MappedFields, Mapper
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.choosing import check_test_options
 from napari_wsbary.analyses.groups.plan import asked_doses, check_over, check_trend
+from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.groups.track_units import BEFORE
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.api.atlas import with_like_opened
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.api.groups import compare_groups
-from napari_wsbary.cli.arguments import OF_THE_TESTS
+from napari_wsbary.cli.arguments import OF_THE_TESTS, OF_THE_TRACES
 from napari_wsbary.cli.batch import Made, PartlyMade
 from napari_wsbary.cli.cluster import on_cluster
 from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say
-from napari_wsbary.cli.outputs import atlas_files
+from napari_wsbary.cli.movies import check_movie_options, is_movie, traces_for
+from napari_wsbary.cli.outputs import atlas_files, atlas_names, traces_files
 from napari_wsbary.cli.processes import in_processes
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError, InputWarning, UnusedOption
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Workers, finish
 from napari_wsbary.dataset.dataset import Dataset, Row
@@ -39,17 +44,21 @@ if TYPE_CHECKING:
 _FILES_A_PART = 4
 _PARTS_A_PROCESS = 3  # With fewer, starting one takes longer than it saves.
 _PARTS = ".atlas-parts"
+_AFTER_MAPPING = *OF_THE_TESTS, *OF_THE_TRACES
+_OF_TIME = "interval", "stimulus"  # They change no part, as times are given on assembling.
 
 
 def checked_atlas(job: Job) -> Job:
     """Refuse what is wrong with the job's options, before any pixel is read."""
-    _recipe(job, None)
-    if "control" not in job.options:
+    check_movie_options(job, _recipe(job, None))
+    control = control_of(job)
+    if control is None:
         for name in job.options.keys() & OF_THE_TESTS:
-            raise unused(None, name, "--control")
+            raise unused(None, name, "--control, or --stimulus with cells that are followed")
         return job
     groups = list(dict.fromkeys(filter(None, (row.tags.get("group") for row in job.dataset.rows))))
-    if len(groups) < 2 or str(job.options["control"]) not in groups:
+    is_within_tracks = control == BEFORE and _has_phases(job)
+    if not is_within_tracks and (len(groups) < 2 or str(control) not in groups):
         raise InputError(
             "--control needs a table with that group and another. Its groups are: "
             f"{', '.join(groups) or 'none'}."
@@ -66,23 +75,65 @@ def checked_atlas(job: Job) -> Job:
     return job
 
 
+def control_of(job: Job) -> str | None:
+    """What the tests are against, or None if there are to be none."""
+    return job.options.get("control", BEFORE if _has_phases(job) else None)
+
+
+def _has_phases(job: Job) -> bool:
+    is_followed = job.options.get("track", "auto") not in (None, False)
+    return is_followed and job.options.get("stimulus") is not None
+
+
+def atlas_names_for(job: Job) -> tuple[str, ...]:
+    """Those of the job's files, as far as they can be told before the work."""
+    of_movies = False
+    with suppress(InputError):  # A bad file fails the job later.
+        of_movies = is_movie(_recipe(job, None).dataset.rows[0])
+    return atlas_names(control_of(job) is not None, of_movies)
+
+
 def make_atlas(
     job: Job, out: Path, client: "Client | None", threads: int | None, quiet: bool, may_spawn: bool
 ) -> Made:
     atlas = _built(job, out, client, threads, quiet, may_spawn)
-    if "control" not in job.options:
-        return atlas_files(atlas, None), atlas.warnings
-    options = {name: job.options[name] for name in OF_THE_TESTS if name in job.options}
+    traces, files, notes = None, dict[str, bytes](), atlas.warnings
     try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # They come later.
-            tests = compare_groups(atlas, **options, seed=atlas.settings.seed, progress=False)
+        traces = traces_for(job, atlas)
+    except InputError as error:
+        if job.options.keys() & OF_THE_TRACES:
+            cause = f"{error} The atlas was written without traces or tests."
+            raise PartlyMade(cause, (atlas_files(atlas, None), notes)) from error
+        notes += (warning(f"It has no traces. {error}"),)
+    if traces is not None:
+        say(traces.summary)
+        files, notes = traces_files(traces), _each_once(notes + traces.warnings)
+    if control_of(job) is None:
+        return atlas_files(atlas, None) | files, notes
+    try:
+        tests = _tests(job, atlas, traces)
     except UnusedOption:
         raise  # One from a settings file is dropped, and the job tried again.
     except InputError as error:
         cause = f"{error} The atlas was written without tests, with fields.png and fields.csv."
-        raise PartlyMade(cause, (atlas_files(atlas, None), atlas.warnings)) from error
+        raise PartlyMade(cause, (atlas_files(atlas, None) | files, notes)) from error
     say(tests.summary)
-    return atlas_files(atlas, tests), atlas.warnings + tests.warnings
+    return atlas_files(atlas, tests) | files, _each_once(notes + tests.warnings)
+
+
+def _tests(job: Job, atlas: Atlas, traces: Traces | None) -> GroupComparison:
+    """A measure that was chosen for the traces is the one that is tested, unless others are."""
+    options = {name: job.options[name] for name in OF_THE_TESTS if name in job.options}
+    options["control"] = control_of(job)
+    is_chosen = "traces" in job.options and "measures" not in options
+    takes_traces = is_chosen and options.get("test") != "classic"
+    tested = traces if traces is not None and takes_traces else atlas
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # They come later.
+        return compare_groups(tested, **options, seed=atlas.settings.seed, progress=False)
+
+
+def _each_once(notes: tuple[Note, ...]) -> tuple[Note, ...]:
+    return tuple(dict.fromkeys(notes))
 
 
 def forget_parts(out: Path) -> None:
@@ -93,7 +144,7 @@ def _built(
     job: Job, out: Path, client: "Client | None", threads: int | None, quiet: bool, may_spawn: bool
 ) -> Atlas:
     """Each part is saved once it is mapped, and an interrupted run goes on from those."""
-    folder = out / _PARTS / job.without(*OF_THE_TESTS).fingerprint[:16]
+    folder = out / _PARTS / job.without(*_AFTER_MAPPING, *_OF_TIME).fingerprint[:16]
     surveyed: Surveyed = {}
     with Workers(threads) as workers:
         survey = _recipe(job, threads).survey(workers, surveyed)
@@ -126,7 +177,7 @@ def _built(
 
 
 def _recipe(job: Job, threads: int | None) -> AtlasRecipe:
-    options = with_like_opened({**job.without(*OF_THE_TESTS).options, "threads": threads})
+    options = with_like_opened({**job.without(*_AFTER_MAPPING).options, "threads": threads})
     return AtlasRecipe.of(job.dataset, options)
 
 

@@ -18,12 +18,12 @@ from napari_wsbary.api.accuracy import distance
 from napari_wsbary.api.analyses import compare
 from napari_wsbary.cli import cluster
 from napari_wsbary.cli.arguments import ATLAS_FLAGS, OF_A_DISTANCE, OPTION_KINDS, make_parser
-from napari_wsbary.cli.atlas import checked_atlas, forget_parts, make_atlas
+from napari_wsbary.cli.atlas import atlas_names_for, checked_atlas, forget_parts, make_atlas
 from napari_wsbary.cli.batch import OF_THE_OUTPUT, make_here, run_batch
 from napari_wsbary.cli.jobs import Job, jobs_by_group
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.output_folder import OutputFolder
-from napari_wsbary.cli.outputs import COMPARISON_FILES, atlas_names, average_names, comparison_files
+from napari_wsbary.cli.outputs import COMPARISON_FILES, average_names, comparison_files
 from napari_wsbary.cli.rows import average_dataset, dataset_for_atlas, two_sided_dataset
 from napari_wsbary.core.errors import InputError, InputWarning
 from napari_wsbary.core.notes import several
@@ -143,7 +143,7 @@ def _atlas(flags: Namespace, job: Job) -> int:
         failed = run_batch(
             [job],
             make,
-            atlas_names("control" in job.options),
+            atlas_names_for(job),
             out=flags.out,
             overwrite=flags.overwrite,
             quiet=flags.quiet,

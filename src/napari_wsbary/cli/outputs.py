@@ -16,6 +16,7 @@ from napari_wsbary.analyses.compare.result import Comparison
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.api.analyses import split
 from napari_wsbary.api.options import Smoothing
 from napari_wsbary.api.output import figure, methods, save
@@ -29,6 +30,12 @@ _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
 _NETWORK = tuple(f"typical_network.{suffix}" for suffix in ("graphml", "png", "pdf", "txt"))
 _TESTS = ("tests.csv", "tests.wsbary", "differences.tif")
+_MOVIE = (
+    "movie.gif",
+    "tracks.csv",
+    "mean_trace.csv",
+    *(f"traces.{suffix}" for suffix in ("csv", "wsbary", "png", "pdf", "txt")),
+)
 _ATLAS = (
     "atlas.wsbary",
     "maps.tif",
@@ -98,9 +105,14 @@ def network_files(network: TypicalNetwork) -> dict[str, bytes]:
     }
 
 
-def atlas_names(with_tests: bool) -> tuple[str, ...]:
-    """The names that `atlas_files` can have."""
-    return _ATLAS + _TESTS if with_tests else _ATLAS
+def atlas_names(with_tests: bool, of_movies: bool) -> tuple[str, ...]:
+    """The names that `atlas_files` and `traces_files` can have."""
+    names: tuple[str, ...] = _ATLAS
+    if with_tests:
+        names += _TESTS
+    if of_movies:
+        names += _MOVIE
+    return names
 
 
 def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> dict[str, bytes]:
@@ -122,12 +134,37 @@ def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> dict[str, bytes]
         "figure.pdf": _saved(drawing, ".pdf"),
         "methods.txt": _paragraphs([methods(shown), *notes]),
     }
+    if len(atlas.frames) > 1:
+        files["movie.gif"] = _saved(atlas, ".gif")
     if tests is not None:
         files["tests.csv"] = _saved(tests.table, ".csv")
         files["tests.wsbary"] = _saved(tests, ".wsbary")
         if tests.channels:
             files["differences.tif"] = _saved(tests, ".tif")
     return files
+
+
+def traces_files(traces: Traces) -> dict[str, bytes]:
+    drawing = figure(traces)
+    return {
+        "traces.wsbary": _saved(traces, ".wsbary"),
+        "traces.csv": _saved(_by_frame(traces), ".csv"),
+        "mean_trace.csv": _saved(traces.curves, ".csv"),
+        "tracks.csv": _saved(traces.table, ".csv"),
+        "traces.png": _saved(drawing, ".png"),
+        "traces.pdf": _saved(drawing, ".pdf"),
+        "traces.txt": _paragraphs([traces.summary, methods(traces), *traces.notes]),
+    }
+
+
+def _by_frame(traces: Traces) -> "pd.DataFrame":
+    """A row for each frame and a column for each track, as programs for plotting take them."""
+    import pandas as pd
+
+    table = pd.DataFrame(traces.values.T, columns=traces.tracks.names)
+    table.insert(0, "frame", traces.frames)
+    table.insert(1, "time", traces.times)
+    return table
 
 
 def _field_sheet(atlas: Atlas) -> bytes:
