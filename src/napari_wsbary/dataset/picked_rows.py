@@ -25,14 +25,16 @@ from napari_wsbary.formats.sources import ShapeSet
 _PARTNER_ROLES: tuple[PartnerRole, ...] = ("cells", "nuclei", "mask", "landmarks", "filaments")
 
 
-def rows_of_files(picks: Sequence[Pick], name_pattern: str | None) -> list[Row]:
+def rows_of_files(
+    picks: Sequence[Pick], name_pattern: str | None, axes: str | None = None
+) -> list[Row]:
     """With no images, the cells' labels are the fields, and each is its own partner."""
 
     def paths(role: PickRole) -> list[str]:
         return [path for pick in picks if pick.role == role for path in pick.paths]
 
     are_labels = not paths("image")
-    lookup = Lookup.for_atlas({"name_pattern": name_pattern}, are_labels)
+    lookup = Lookup.for_atlas({"name_pattern": name_pattern, "axes": axes}, are_labels)
     listed = files_dataset(paths("image") or paths("cells"), lookup, ATLAS_COLUMNS)
     if not listed.rows:
         return []
