@@ -43,7 +43,11 @@ def spoke_tilts(table: CellTable) -> np.ndarray | None:
 
 
 def chiralities(
-    tilts: np.ndarray, design: Design, groups: Mapping[str | None, np.ndarray], by_replicate: bool
+    tilts: np.ndarray,
+    design: Design,
+    groups: Mapping[str | None, np.ndarray],
+    by_replicate: bool,
+    rows_are: str = "cells",
 ) -> list[Chirality]:
     """Of each of the `groups`, which are given by their rows."""
     tests = []
@@ -59,7 +63,7 @@ def chiralities(
             high=high,
             p_value=p_value,
             p_adjusted=p_value,
-            over="replicates" if by_replicate else "cells",
+            over="replicates" if by_replicate else rows_are,
             n=count,
             cells_with_spokes=with_spokes,
             cells=len(members),

@@ -33,6 +33,7 @@ _RECORDED_AS: dict[PartnerRole, str] = {
     "cells": "labels",
     "nuclei": "nuclei",
     "filaments": "filaments",
+    "tracks": "tracks",
 }
 
 

@@ -127,7 +127,7 @@ def with_surroundings(field: Field) -> Field:
     if not field.channels or not cells.objects:
         return field
     channels, nuclei = field.known_channels, field.regions.get("nuclei")
-    ground = None if nuclei is None else ground_of(nuclei, channels)
+    ground = None if nuclei is None else ground_of(nuclei, channels, cells)
     return replace(field, surroundings=surroundings_of(cells.occupied, channels), ground=ground)
 
 

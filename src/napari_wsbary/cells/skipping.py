@@ -53,7 +53,9 @@ def about_cells_without_filaments(skipped: Sequence[Skipped]) -> tuple[Note, ...
     return (warning(text, WITHOUT_FILAMENTS),)
 
 
-def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note, ...]:
+def skip_notes(
+    skipped: Sequence[Skipped], exclude: Sequence[str], are_tracked: bool = False
+) -> tuple[Note, ...]:
     """Notes on what was skipped, and on names to `exclude` that fit no input, or several."""
     names_by_reason, cells_by_name = defaultdict(list), defaultdict(set)
     for skip in skipped:
@@ -64,7 +66,11 @@ def skip_notes(skipped: Sequence[Skipped], exclude: Sequence[str]) -> tuple[Note
             cells_by_name[cell.full_name].add(cell)
     notes = []
     for reason, names in names_by_reason.items():
-        text = f"Skipped {len(names)} ({reason}): {some_of(names)}"
+        count = len(names)
+        counting = ", counting a cell in each of its frames" if are_tracked and count > 1 else ""
+        if reason == NO_OBJECTS:  # Those are whole frames.
+            counting = ""
+        text = f"Skipped {count} ({reason}){counting}: {some_of(names)}"
         notes.append(Note(text.removesuffix(".") + ".", subject=names))
     for name in exclude:
         count = len(cells_by_name[name])

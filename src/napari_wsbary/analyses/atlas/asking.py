@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSettings
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.cells.light.reference import FlatImages, flat_images_of
-from napari_wsbary.cells.tracking.following import LABELS
+from napari_wsbary.cells.tracking.following import GIVEN, LABELS
+from napari_wsbary.cells.tracking.given import WAYS_IN_WORDS, with_given_tracks
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import (
     asked_options,
     changed_options,
+    invalid,
     option_names,
     refuse_idle,
     take_options,
@@ -62,6 +66,11 @@ def dataset_and_settings(
             if for_settings.get(option) is not None:
                 raise unused(None, option, f"rows that have no {role} of their own")
             for_settings[option] = stand_in
+    track = options.get("track")
+    if not isinstance(track, str | bool | np.bool_ | None):
+        dataset, for_settings["track"] = with_given_tracks(dataset, track), GIVEN
+    elif track == GIVEN:
+        raise invalid("track", track, WAYS_IN_WORDS)
     if _is_flat_image(options.get("flat_field")):
         for_settings["flat_field"] = FLAT_IMAGE
     settings = AtlasSettings(**for_settings)
@@ -111,7 +120,7 @@ def _refuse_idle_for(settings: AtlasSettings, row: Row) -> None:
     if "filaments" in row.partners:
         for name in sorted(asked_options(settings) & set(TRACING_OPTIONS)):
             raise unused(settings, name)
-    if settings.track == LABELS and not row.partners.keys() & {"cells", "nuclei"}:
+    if settings.track == LABELS and not (row.was_given("cells") or row.was_given("nuclei")):
         raise unused(settings, "track", "labels whose ids are tracks (cells= or nuclei=)")
     if not (row.images or row.spots or "filaments" in row.partners):
         for name in changed.keys() & {"band", "normalize"}:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_wsbary.analyses.atlas.by_track import notes_by_track
 from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.fields import FieldTable, field_key, with_losses
 from napari_wsbary.analyses.atlas.flagged import flag_warnings
@@ -18,6 +19,7 @@ from napari_wsbary.analyses.atlas.tracking import (
     tracking_notes,
     with_unique_tracks,
 )
+from napari_wsbary.analyses.atlas.tracks import Tracks
 from napari_wsbary.analyses.atlas.wording import direction_notes, filament_notes
 from napari_wsbary.analyses.maps import Maps
 from napari_wsbary.cells.checks.camera import BLANK
@@ -68,8 +70,12 @@ def assemble(
     table = with_unique_tracks(table, movies)
     fields = FieldTable.of(with_losses(records, skipped), table.infos)
     notes += tracking_notes(mapper.settings, movies, table, mapper.unit)
-    notes += gather_notes(table.names, _without_flagged_saturation(table.infos, fields))
-    notes += skip_notes(skipped, first_row.settings.exclude)
+    infos, tracks = _without_flagged_saturation(table.infos, fields), Tracks.of(table)
+    if tracks is None:
+        notes += gather_notes(table.names, infos)
+    else:
+        notes += notes_by_track(table, infos, tracks)
+    notes += skip_notes(skipped, first_row.settings.exclude, tracks is not None)
     spots_in_cells = _spots_counted(table, mapper, len(first_row.spots))
     notes += _stray_spots(sum(part.spots for part in parts), spots_in_cells)
     notes += _heavy_losses(table.design.groups, skipped)

@@ -17,8 +17,9 @@ from napari_wsbary.cells.cell import Cell
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.measurements import equal_radius
 from napari_wsbary.cells.network_numbers import FILAMENTS
-from napari_wsbary.cells.rules import read_rule
+from napari_wsbary.cells.rules import Columns, read_rule
 from napari_wsbary.cells.stream import IMAGES_AT_ONCE
+from napari_wsbary.cells.tracking.columns import CENTRE, PARENT, TIME, TRACK
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import Note
@@ -74,7 +75,18 @@ def check_rule(mapper: Mapper, cells: Sequence[Cell]) -> None:
         return
     sized = replace(mapper, settings=_with_sizes(mapper.settings, cells[:1]))
     columns = columns_of([cell.info for cell in cells], sized.measure(cells[0]))
-    read_rule(mapper.settings.keep).check(columns)
+    rule = read_rule(mapper.settings.keep)
+    if any(cell.info.frame is not None for cell in cells):
+        known_later = {column.title for column in (TRACK, PARENT, TIME, *CENTRE)}
+        known_later -= set(columns.texts)
+        with_those = Columns([*columns.numbers, *known_later], columns.texts)
+        for name in sorted(known_later.intersection(rule.columns_used(with_those))):
+            raise InputError(
+                f"The rule (keep=) names {name!r}, which is known only once the atlas is made. "
+                "Choose times by their frame, as in frame < 10, or take a subset of the atlas.",
+                option="keep",
+            )
+    rule.check(columns)
 
 
 def with_template(

@@ -20,7 +20,9 @@ from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.finding.packed import PackedRegions, packed_findings
 from napari_wsbary.cells.regions import Region
 from napari_wsbary.cells.stream import CellStream
-from napari_wsbary.cells.tracking.following import TrackedMovie, followed
+from napari_wsbary.cells.tracking.following import GIVEN, TrackedMovie, followed
+from napari_wsbary.cells.tracking.given import given_lineage
+from napari_wsbary.cells.tracking.lineage import Lineage
 from napari_wsbary.cells.tracking.sightings import Sighting, factor_into
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
@@ -37,13 +39,18 @@ class SeenFrame:
     sighting: Sighting
     poses: Sequence[Pose | None]
     findings: Mapping[Role, PackedRegions]
+    lineage: Lineage | None
+    """That of its cells, if the user gave tracks."""
 
     @classmethod
     def of(cls, field: Field, mapper: Mapper) -> Self:
         """The `field` has its cells, and any nuclei."""
         sighting = Sighting.of(field, mapper.unit)
         poses = [_pose(field, cell, mapper) for cell in field.regions["cells"].objects]
-        return cls(field.cell_id(None), sighting, poses, packed_findings(field))
+        lineage = None
+        if "tracks" in field.partners:
+            lineage = given_lineage(field, sighting.cells, factor_into(mapper.unit, field))
+        return cls(field.cell_id(None), sighting, poses, packed_findings(field), lineage)
 
 
 @dataclass(frozen=True)
@@ -107,11 +114,14 @@ def follow_cells(
 def _follow_movie(
     mapper: Mapper, frames: Sequence[SeenFrame]
 ) -> tuple[TrackedMovie, dict[FieldKey, FollowedFrame]]:
-    settings = mapper.settings
+    settings, movie = mapper.settings, CellId(frames[0].id.field)
     assert settings.track is not None
-    sighting = Sighting.joined([frame.sighting for frame in frames])
-    reach = float(settings.track_distance)
-    lineage, report = followed(sighting, CellId(frames[0].id.field), settings.track, reach)
+    if settings.track == GIVEN:
+        lineage = Lineage.joined([frame.lineage for frame in frames if frame.lineage])
+        report = TrackedMovie(movie, GIVEN)
+    else:
+        sighting = Sighting.joined([frame.sighting for frame in frames])
+        lineage, report = followed(sighting, movie, settings.track, float(settings.track_distance))
     poses = [pose for frame in frames for pose in frame.poses]
     turns = _turns(poses, lineage.tracks, settings.align)
     cells = list(map(OnTrack, lineage.tracks.tolist(), lineage.parents.tolist(), turns))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_wsbary.analyses.atlas.by_track import Individuals
 from napari_wsbary.analyses.atlas.distributions import Distributions
 from napari_wsbary.analyses.atlas.fields import FieldTable
 from napari_wsbary.analyses.atlas.flagged import FLAGGED, flag_warnings
@@ -16,7 +17,7 @@ from napari_wsbary.analyses.atlas.keeping import rule_counted
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
 from napari_wsbary.analyses.atlas.template import Template
 from napari_wsbary.analyses.atlas.tracks import Tracks
-from napari_wsbary.analyses.atlas.wording import how_turned
+from napari_wsbary.analyses.atlas.wording import how_turned, tracks_counted
 from napari_wsbary.analyses.chirality import (
     Chirality,
     about_chirality,
@@ -87,8 +88,8 @@ class Atlas(Population, Result):
         For filaments: their mean angle at each place, in degrees, and how well they share it.
     chirality : DataFrame
         For filaments: each group's mean spoke tilt, with its test against zero.
-    frames, movie
-        For movies: the time points, and a Rendering of shape (frames, channels, *grid).
+    frames, times, movie
+        For movies: the frames, their times, and a Rendering of shape (frames, channels, *grid).
     settings, finding
         The settings, with the automatic ones resolved.
     """
@@ -221,13 +222,17 @@ class Atlas(Population, Result):
         tilts, design = spoke_tilts(self.cell_table), self.design
         if tilts is None:
             return []
+        rows_are = "cells"
+        if self.individuals is not None:
+            tilts, design = self.individuals.means(tilts), self.individuals.design
+            rows_are = "tracks"
         groups: dict[str | None, np.ndarray] = {None: np.arange(len(tilts))}
         if None not in design.groups:
             groups = {name: design.members(name) for name in design.group_names}
         by_replicate = None not in design.replicates and all(
             len(set(design.subset(members).replicates)) > 1 for members in groups.values()
         )
-        return chiralities(tilts, design, groups, by_replicate)
+        return chiralities(tilts, design, groups, by_replicate, rows_are)
 
     def warped(self, index: int) -> np.ndarray:
         """One cell of the table, like ``mean.data``."""
@@ -275,25 +280,32 @@ class Atlas(Population, Result):
     def pairs(self) -> "pd.DataFrame":
         """A row a cell, with the files or layers of its labels, nuclei, channels and spots."""
         pairs = self.cell_table.frame()[["name", "source"]].copy()
-        for role in self.infos[0].options:
-            pairs[free_name(role, pairs.columns)] = [info.options[role] for info in self.infos]
+        for role in dict.fromkeys(role for info in self.infos for role in info.options):
+            pairs[free_name(role, pairs.columns)] = [info.options.get(role) for info in self.infos]
         return pairs
 
     @property
     def profiles(self) -> "pd.DataFrame":
         """Each channel from the middle (0) through the envelope (1) to the membrane (2).
 
-        With no nucleus the membrane is at 1. The 95% band is over replicates, or else over cells.
+        With no nucleus the membrane is at 1. The 95% band is over replicates, or else over
+        tracks or cells.
         """
         import pandas as pd
 
         if not self.channels:
             return pd.DataFrame(columns=["channel", "position", "mean"])
         curves = self.maps.per_cell(self.template.layer_means)
+        design, weights, individuals = self.design, self.input_weights, self.individuals
+        if individuals is not None:
+            curves = individuals.means(curves)
+            design, weights = individuals.design, individuals.frame_counts
         tables = []
         for index, channel in enumerate(self.channels):
-            band = mean_and_band(curves[:, index], self.design, self.input_weights)
+            band = mean_and_band(curves[:, index], design, weights)
             columns = {"channel": channel, "position": self.template.positions, **band}
+            if individuals is not None and band["over"] == "cells":
+                columns["over"] = "tracks"
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
@@ -331,6 +343,11 @@ class Atlas(Population, Result):
         return Tracks.of(self.cell_table)
 
     @cached_property
+    def individuals(self) -> Individuals | None:
+        """What may count as independent cells. None if those are the rows of the table."""
+        return None if self.tracks is None else Individuals.of(self.cell_table, self.tracks)
+
+    @cached_property
     def movie(self) -> Rendering | None:
         frames = self.frames
         if not frames:
@@ -343,7 +360,12 @@ class Atlas(Population, Result):
     @property
     def summary(self) -> str:
         cells = several(len(self.names), "cell")
-        if len(self.frames) > 1:
+        if self.tracks is not None:
+            in_movies = int((self.frame_of_cells >= 0).sum())
+            cells = tracks_counted(self.tracks, in_movies, len(self.frames))
+            if in_movies < len(self.names):
+                cells += f" and {several(len(self.names) - in_movies, 'cell')} of still images"
+        elif len(self.frames) > 1:
             cells += f" over {len(self.frames)} frames"
         turning = how_turned(self.settings, self.channels)
         chirality = about_chirality(self._chiralities, len(self.frames) > 1)
@@ -490,9 +512,10 @@ def tally_of(parts: Sequence[Atlas]) -> str:
         trimmed += int(part.trimmed.sum())
     reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in _left_out_of(parts))
     doubts = {"cut by the border": cut, "with a nucleus trimmed to the cell": trimmed}
+    counting = ", counting each frame" if any(part.tracks is not None for part in parts) else ""
     sentences = []
     for heading, counts in ("Left out", reasons), ("Kept", doubts):
         phrases = [f"{count} {what}" for what, count in counts.items() if count]
         if phrases:
-            sentences.append(f"{heading}: {', '.join(phrases)}.")
+            sentences.append(f"{heading}{counting}: {', '.join(phrases)}.")
     return " ".join(sentences)

@@ -8,6 +8,7 @@ from napari_wsbary.analyses.times import checked_interval, checked_stimulus
 from napari_wsbary.cells.rules import read_rule
 from napari_wsbary.cells.skipped_channels import channels_to_skip
 from napari_wsbary.cells.tracking.following import GIVEN, LABELS, LINK
+from napari_wsbary.cells.tracking.given import WAYS_IN_WORDS
 from napari_wsbary.core.options import check_options, invalid, option
 from napari_wsbary.core.tracing_options import check_width, sensitivity_option, width_option
 
@@ -127,7 +128,8 @@ class AtlasSettings:
         "auto",
         "Follow the cells",
         "In a movie. Automatic keeps the ids of labels that are tracked already, and else links "
-        "each cell to itself in the next frame. Or give a Tracks layer.",
+        "each cell to itself in the next frame. Or give each movie a Tracks layer, or its "
+        "array in pixels.",
         choices={
             "auto": "Automatic",
             "link": "Link them",
@@ -180,7 +182,7 @@ class AtlasSettings:
         if isinstance(self.track, bool):
             object.__setattr__(self, "track", "auto" if self.track else None)
         if self.track not in ("auto", LINK, LABELS, GIVEN, None):
-            raise invalid("track", self.track, "'auto', 'link', 'labels', None, or a Tracks layer")
+            raise invalid("track", self.track, WAYS_IN_WORDS)
         object.__setattr__(self, "skip_channels", channels_to_skip(self.skip_channels))
         if self.keep is not None:
             read_rule(self.keep)

@@ -20,8 +20,8 @@ from napari_wsbary.core.units import unit_label
 DOUBTFUL_TRACKS = "doubtful tracks"
 """The kind of the warnings that the links cannot be trusted."""
 
-_LONGEST_USUAL_STEP = 0.4  # Of the spacing. Unrelated fields give a half or more.
 _FEWEST_LINKS = 0.6  # Of those that there could be.
+_FEWEST_SURE_LINKS = 0.5
 _FEWEST_CHANCES = 5
 
 
@@ -95,17 +95,17 @@ def _doubts(movies: Sequence[TrackedMovie], reach: str) -> list[Note]:
     for movie in movies:
         if movie.chances < _FEWEST_CHANCES:
             continue
-        if 0 < _LONGEST_USUAL_STEP * movie.spacing < movie.usual_step:
-            confused.append(movie.movie.name)
-        elif movie.links < _FEWEST_LINKS * movie.chances:
+        if movie.links < _FEWEST_LINKS * movie.chances:
             broken.append(movie.movie.name)
+        elif movie.sure_links < _FEWEST_SURE_LINKS * movie.chances:
+            confused.append(movie.movie.name)
     unrelated = "If the frames are separate fields, turn tracking off (track=None)."
     warnings = []
     if confused:
         text = (
             f"In {some_of(confused)} the cells move about as far between frames as they lie apart, "
             "so many links may be wrong. Record frames more often, or give tracks from another "
-            f"tool (track=). {unrelated}"
+            f"tool, as a layer or as labels (track='labels'). {unrelated}"
         )
         warnings.append(warning(text, DOUBTFUL_TRACKS))
     if broken:
@@ -129,4 +129,5 @@ def _cells_without_points(table: CellTable) -> tuple[Note, ...]:
     )
     if count <= in_movies.sum() / 2:
         return (Note(text),)
-    return (warning(f"{text} Check the tracks' unit, scale and position.", DOUBTFUL_TRACKS),)
+    remedy = "Check the tracks' unit, scale and position. An array of tracks is in pixels."
+    return (warning(f"{text} {remedy}", DOUBTFUL_TRACKS),)

@@ -14,8 +14,9 @@ from napari_wsbary.analyses.atlas.direction import ROUND
 from napari_wsbary.core.steps import checkpoint
 
 _PHASES = np.linspace(0, 2 * np.pi, 120, endpoint=False)
-_LEAST_NOISE = 0.005
-_STIFFNESS = 3.0  # The cost of a change of phase by a radian, in the noise of the harmonic.
+_CHANGES = np.abs(np.angle(np.exp(1j * (_PHASES[:, None] - _PHASES))))
+_LEAST_NOISE = 0.002
+_STIFFNESS = 8.0  # The cost of a change of phase by a radian, in the noise of the harmonic.
 _NEAR_ENOUGH = np.radians(3)  # A frame whose own turn is so near to the path keeps it.
 _MOST_OFFSETS = 100  # That are tried.
 
@@ -53,29 +54,35 @@ def steady_turns(poses: Sequence[Pose], tracks: np.ndarray, align: str) -> np.nd
 
 
 def _wobbles(corners: np.ndarray) -> np.ndarray:
-    """How much each harmonic changes from frame to frame, beside any steady rotation."""
-    earlier, later = corners[:-1], corners[1:]
-    if len(corners) > 3:  # With fewer, any change would pass for a rotation.
-        earlier = earlier * np.exp(1j * np.angle((later * earlier.conj()).sum(axis=0)))
-    return np.asarray(np.abs(later - earlier))
+    """How much each harmonic's strength changes from frame to frame. No rotation changes that."""
+    return np.asarray(np.abs(np.diff(np.abs(corners), axis=0)))
 
 
 def _steady_phases(harmonics: np.ndarray, noise: float) -> np.ndarray:
-    """The path of phases that fits best for how much it changes, by Viterbi's algorithm."""
+    """The path of phases that fits best for how much it changes. A steady spin pays only once."""
+    price = _STIFFNESS * noise
+    phases, cost = _cheapest_path(harmonics, price)
+    spin = np.angle((harmonics[1:] * harmonics[:-1].conj()).sum()) * np.arange(len(harmonics))
+    beside_the_spin, spinning_cost = _cheapest_path(harmonics * np.exp(-1j * spin), price)
+    return beside_the_spin + spin if spinning_cost + np.pi * price < cost else phases
+
+
+def _cheapest_path(harmonics: np.ndarray, price: float) -> tuple[np.ndarray, float]:
+    """The phases and their cost, by Viterbi's algorithm. A change by a radian has this `price`."""
     strengths = np.abs(harmonics)
     # What is all but round only chooses among the paths that stay as they are.
     weights = np.maximum(strengths - ROUND, 0.001 * strengths)
     misfits = -weights[:, None] * np.cos(_PHASES - np.angle(harmonics)[:, None])
-    changes = _STIFFNESS * noise * np.abs(_wrapped(_PHASES[:, None] - _PHASES))
+    changes = price * _CHANGES
     costs, choices = misfits[0], []
     for misfit in misfits[1:]:
         by_origin = costs + changes
         choices.append(by_origin.argmin(axis=1))
-        costs = by_origin.min(axis=1) + misfit
+        costs = by_origin[np.arange(len(_PHASES)), choices[-1]] + misfit
     path = [costs.argmin()]
     for choice in reversed(choices):
         path.append(choice[path[-1]])
-    return np.unwrap(_PHASES[path[::-1]])
+    return np.unwrap(_PHASES[path[::-1]]), float(costs.min())
 
 
 def _offset(differences: np.ndarray, align: str) -> float:

@@ -16,6 +16,8 @@ from napari_wsbary.core.identity import CellId
 LINK, LABELS, GIVEN = "link", "labels", "given"
 """The ways in which cells are followed, as the settings record them."""
 
+_SHORT_STEP = 0.4  # Of the distance between neighbours.
+
 
 @dataclass(frozen=True)
 class TrackedMovie:
@@ -27,15 +29,15 @@ class TrackedMovie:
     chances: int = 0
     """How many links there would be if no object were lost."""
     links: int = 0
-    usual_step: float = 0.0
-    spacing: float = 0.0
-    """Between neighbours, or 0 where most objects are alone."""
+    sure_links: int = 0
+    """Those into the very next frame, by a step that is short beside the objects' spacing."""
 
     @classmethod
     def of(cls, movie: CellId, way: str, objects: Objects, lineage: Lineage) -> Self:
         before = rows_before(lineage.tracks)
         rows = np.flatnonzero(before != NO_ROW)
         steps = np.linalg.norm(objects.centres[rows] - objects.centres[before[rows]], axis=1)
+        is_direct = objects.steps[rows] - objects.steps[before[rows]] == 1
         counts = np.array([len(rows) for rows in objects.by_frame])
         return cls(
             movie,
@@ -43,8 +45,7 @@ class TrackedMovie:
             highest_id=int(lineage.tracks.max()),
             chances=int(np.minimum(counts[1:], counts[:-1]).sum()),
             links=len(rows),
-            usual_step=float(np.median(steps)) if len(steps) else 0.0,
-            spacing=objects.spacing if np.isfinite(objects.spacing) else 0.0,
+            sure_links=int((is_direct & (steps < _SHORT_STEP * objects.spacing)).sum()),
         )
 
 

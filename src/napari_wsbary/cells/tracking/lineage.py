@@ -1,5 +1,6 @@
 """The track and the parent of each object of a movie: by linking, or by its label."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -13,6 +14,7 @@ from napari_wsbary.cells.tracking.objects import Objects
 from napari_wsbary.cells.tracking.pieces import passing_mistakes
 
 _LEAST_STAYING = 0.6  # The share of tracked ids that are within reach in the next frame.
+_LEAP = 4  # How many times as long as a usual step it is.
 _MOST_REPLACED = 0.01  # The share of them that another tracker may have mixed up.
 
 
@@ -55,6 +57,11 @@ class Lineage:
         parents = np.array([parent_of.get(track, np.nan) for track in tracks])
         return cls(tracks, parents)
 
+    @classmethod
+    def joined(cls, frames: Sequence[Self]) -> Self:
+        tracks = np.concatenate([frame.tracks for frame in frames])
+        return cls(tracks, np.concatenate([frame.parents for frame in frames]))
+
     def of_rows(self, rows: np.ndarray) -> Self:
         """That of other objects, each of which belongs to one of these or has `NO_ROW`."""
         tracks, parents = np.append(self.tracks, np.nan), np.append(self.parents, np.nan)
@@ -84,24 +91,25 @@ def are_tracked(objects: Objects, reach: float) -> bool:
     """
     if len(objects.by_frame) < 2 or not have_ids(objects):
         return False
-    ids, centres = np.array(objects.labels), objects.centres
-    staying = replaced = leaps = chances = 0
-    for earlier, later in pairwise(objects.by_frame):
-        _, sources, targets = np.intersect1d(ids[earlier], ids[later], return_indices=True)
-        sources, targets = earlier[sources], later[targets]
-        chances += min(len(earlier), len(later))
-        if not len(sources):
-            continue
-        slack = np.sqrt(objects.frames[later[0]] - objects.frames[earlier[0]])
-        steps = np.linalg.norm(centres[targets] - centres[sources], axis=1)
-        to_nearest, _ = KDTree(centres[later]).query(centres[sources])
-        is_leap = steps > max(objects.diameter / 2, 4 * np.median(steps)) * slack
-        is_leap |= steps > reach * slack
-        staying += int((steps <= reach * slack).sum())
-        replaced += int((is_leap & (to_nearest < steps / 3)).sum())
-        leaps += int((steps > 3 * reach * slack).sum())
-    if staying < _LEAST_STAYING * chances:
+    ids, frames = np.array(objects.labels), objects.by_frame
+    chances = sum(min(len(earlier), len(later)) for earlier, later in pairwise(frames))
+    moves = [_moves(objects, ids, earlier, later) for earlier, later in pairwise(frames)]
+    steps, to_nearest = np.concatenate(moves, axis=1)
+    if (steps <= reach).sum() < _LEAST_STAYING * chances:
         return False
-    if all(np.ptp(ids[rows]) == len(rows) - 1 for rows in objects.by_frame):
-        return replaced + leaps == 0  # A tracker's ids have gaps once a cell has left.
-    return replaced <= _MOST_REPLACED * chances
+    is_leap = steps > max(objects.diameter / 2, _LEAP * np.median(to_nearest))
+    is_replaced = is_leap & (to_nearest < steps / _LEAP)
+    if all(np.ptp(ids[rows]) == len(rows) - 1 for rows in frames):
+        # Ids with no gap are most likely a count, so that one slip is enough.
+        return not (is_replaced | (steps > _LEAP * reach)).any()
+    return bool(is_replaced.sum() <= _MOST_REPLACED * chances)
+
+
+def _moves(objects: Objects, ids: np.ndarray, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """(2, ids of both frames): how far each moves, and how far the nearest later object is."""
+    _, sources, targets = np.intersect1d(ids[earlier], ids[later], return_indices=True)
+    starts, centres = objects.centres[earlier[sources]], objects.centres[later]
+    steps = np.linalg.norm(centres[targets] - starts, axis=1)
+    to_nearest, _ = KDTree(centres).query(starts)
+    slack = np.sqrt(objects.frames[later[0]] - objects.frames[earlier[0]])
+    return np.asarray(np.array([steps, to_nearest]) / slack)

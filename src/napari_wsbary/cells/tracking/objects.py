@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_wsbary.cells.field import Label
-from napari_wsbary.cells.measurements import equal_radius
 from napari_wsbary.cells.regions import Regions
 from napari_wsbary.core.steps import checkpoint
 from napari_wsbary.imaging.masks import places_of
@@ -85,7 +84,7 @@ class Objects:
         """That of a usual object. Debris may outnumber the cells, but does not outweigh them."""
         sizes = np.sort(self.sizes)
         median = sizes[np.searchsorted(np.cumsum(sizes), sizes.sum() / 2)]
-        return 2 * equal_radius(float(median), self.centres.shape[1])
+        return float(widths_of(median, self.centres.shape[1]))
 
     @cached_property
     def spacing(self) -> float:
@@ -94,3 +93,9 @@ class Objects:
             KDTree(self.centres[rows]).query(self.centres[rows], [2])[0] for rows in self.by_frame
         ]
         return float(np.quantile(np.concatenate(distances), 0.5, method="lower"))
+
+
+def widths_of(sizes: np.ndarray, ndim: int) -> np.ndarray:
+    """The diameters of discs or balls of these sizes."""
+    unit_ball = np.pi if ndim == 2 else 4 / 3 * np.pi
+    return np.asarray(2 * (sizes / unit_ball) ** (1 / ndim))

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_wsbary.cells.tracking.objects import Objects
+from napari_wsbary.cells.tracking.objects import Objects, widths_of
 
 _NEAREST = 4
 _SIZE_SLACK = 1.35  # The factor by which a whole may differ from the sum of its pieces.
@@ -25,7 +25,7 @@ def wholes_and_pieces(objects: Objects, wholes: np.ndarray, pieces: np.ndarray) 
     first, second = pairs[..., 0], pairs[..., 1]
     total, whole_size = sizes[first] + sizes[second], sizes[wholes, None]
     middles = (centres[pairs] * sizes[pairs][..., None]).sum(axis=2) / total[..., None]
-    widths = _widths(whole_size, centres.shape[1])
+    widths = widths_of(whole_size, centres.shape[1])
     off = np.linalg.norm(middles - centres[wholes, None], axis=2) / widths
     apart = np.linalg.norm(centres[first] - centres[second], axis=2) / widths
     fits = (
@@ -53,9 +53,3 @@ def passing_mistakes(objects: Objects) -> np.ndarray:
         for pair in were_one & will_be_one:
             is_mistake[list(pair)] = True
     return is_mistake
-
-
-def _widths(sizes: np.ndarray, ndim: int) -> np.ndarray:
-    """The diameters of discs or balls of these sizes."""
-    unit_ball = np.pi if ndim == 2 else 4 / 3 * np.pi
-    return np.asarray(2 * (sizes / unit_ball) ** (1 / ndim))

@@ -28,7 +28,7 @@ class Sighting:
         cells, nuclei = field.regions["cells"], field.regions.get("nuclei")
         frame, to_unit = field.time or 0, factor_into(unit, field)
         rows = np.full(len(cells.objects), NO_ROW)
-        roles = tuple(role for role in field.regions if role in field.partners)
+        roles = tuple(role for role in field.regions if field.row.was_given(role))
         cell_objects = Objects.of(cells, frame, to_unit)
         if nuclei is None:
             return cls(cell_objects, None, rows, roles)
