@@ -173,3 +173,9 @@ def test_a_comparison_of_tracks_is_drawn_described_and_saved(
     assert loaded.plan == tested.plan
     assert wb.methods(loaded) == wb.methods(tested)
     assert "Each track" in wb.figure(loaded).caption
+
+
+def test_the_shares_of_classes_are_tested_over_tracks(experiments):
+    one_day = experiments.subset(experiments.table["replicate"] == "1")
+    table = wb.classes(one_day, count=2, by="reporter").table
+    assert set(table["n"].dropna()) == {CELLS}

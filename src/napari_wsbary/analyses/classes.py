@@ -13,13 +13,14 @@ from napari_wsbary.analyses.groups.comparing import check_cells
 from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, Tested, maps_of
 from napari_wsbary.analyses.groups.plan import GroupPlan, Trend, check_trend, plan_for
 from napari_wsbary.analyses.groups.testing import all_findings
+from napari_wsbary.analyses.groups.track_units import has_tracks, track_names
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
 from napari_wsbary.analyses.split import solved_apart
 from napari_wsbary.cells.table import Rule
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import check_count
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.core.streams import stream
@@ -28,6 +29,10 @@ from napari_wsbary.stats.clusters import classes_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_TRACKS_AS_REPLICATES = warning(
+    "Each track took the place of a replicate, so that its frames count once. Wells that merely "
+    "differ will give small p-values."
+)
 COUNT_WAS_GIVEN = "The number of classes was given, so they may be slices of one population."
 _LEAST_PATTERN_GAP = 0.15  # In cell means.
 _MOST_CLASSES = 20  # That a user can ask for.
@@ -133,17 +138,21 @@ def sorting_cells(
     )
     asks_for_trend = not isinstance(trend, str) and trend is not False
     if asks_for_tests or asks_for_trend or len(cells.design.group_names) > 1:
-        plan, notes = plan_for(
+        planning = partial(
+            plan_for,
             cells.cell_table,
             cells.table,
             groups=groups,
-            replicates=replicates,
             control=control,
             over=over,
             trend=trend,
             classic=True,
             classic_doses=False,
         )
+        plan, notes = planning(replicates=replicates)
+        if has_tracks(cells) and not plan.by_replicate:
+            plan, notes = planning(replicates=track_names(cells), over="replicates")
+            notes += (_TRACKS_AS_REPLICATES,)
 
     channels = result.channels
     channel = None if by == SHAPE else channels[channel_named(channels, by, "by")]

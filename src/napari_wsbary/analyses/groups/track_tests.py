@@ -9,7 +9,12 @@ from napari_wsbary.analyses.groups.measures import Comparable, map_name
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.track_units import Origin
 from napari_wsbary.analyses.traces.choosing import usual_measures
-from napari_wsbary.analyses.traces.doubts import about_bleaching, about_drift, about_lengths
+from napari_wsbary.analyses.traces.doubts import (
+    about_bleaching,
+    about_drift,
+    cell_out_of_step,
+    doubts_of_the_movie,
+)
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.numbers import (
     AREA,
@@ -51,7 +56,7 @@ def usual_of_tracks(
 def doubts_about_time(origin: Origin, means: Comparable, names: Sequence[str]) -> tuple[Note, ...]:
     """What changes with time alone. It matters only where times are set against each other."""
     movie, traces, basis = origin
-    notes = about_lengths(movie)
+    notes = doubts_of_the_movie(movie)
     if basis != "pairs":
         return notes + about_bleaching(movie, ())
     columns = means.measured.measures
@@ -61,7 +66,7 @@ def doubts_about_time(origin: Origin, means: Comparable, names: Sequence[str]) -
     )
     if traces is not None:
         return notes + about_drift(traces)
-    if movie.stimulus is not None:
+    if movie.stimulus is not None and cell_out_of_step(movie) is None:
         for name in usual_measures(movie):
             if name in names:
                 notes += about_drift(traces_of(movie, name))

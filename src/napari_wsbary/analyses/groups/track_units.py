@@ -96,6 +96,15 @@ def has_tracks(result: object) -> TypeGuard[Atlas]:
     return isinstance(result, Atlas) and result.tracks is not None and len(result.frames) > 1
 
 
+def track_names(movie: Atlas) -> list[str]:
+    """For each cell, a name that only the cells of its track share."""
+    track_of = tracks_in(movie).of_cells(len(movie.names))
+    return [
+        f"track {track + 1}" if track >= 0 else f"cell {row + 1}"
+        for row, track in enumerate(track_of)
+    ]
+
+
 def track_units(
     result: Atlas | Traces, groups: Rule | None, replicates: Rule | None, control: object
 ) -> TrackUnits:

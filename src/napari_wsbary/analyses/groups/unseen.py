@@ -10,6 +10,7 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import covariates_of
 from napari_wsbary.analyses.groups.ratios import values_of
 from napari_wsbary.analyses.groups.testing import Findings
+from napari_wsbary.analyses.traces.numbers import OF_SOME_TRACKS
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.stats.rates import Rate, fisher_p
 
@@ -36,7 +37,8 @@ def about_missing_values(
     for measure in measures:
         cells = np.flatnonzero(measure.is_missing & is_tested)
         lacks_slopes = covariates and measure.adjustment is None  # `about_untested` says so.
-        if len(cells) and not measure.parts and not lacks_slopes:
+        is_of_some = result.measured.measures.get(measure.name) in OF_SOME_TRACKS
+        if len(cells) and not measure.parts and not lacks_slopes and not is_of_some:
             names_by_cells[tuple(cells)].append(measure.name)
     losses: dict[bool, list[str]] = {True: [], False: []}
     for missing, names in names_by_cells.items():

@@ -5,16 +5,18 @@ from collections.abc import Collection
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.atlas.tracking import DOUBTFUL_TRACKS
+from napari_wsbary.analyses.times import INTERVAL
 from napari_wsbary.analyses.traces.courses import Courses
 from napari_wsbary.analyses.traces.numbers import RESPONDED
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.tracking.columns import TIME
-from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.notes import Note, several, warning
+from napari_wsbary.core.notes import Level, Note, several, warning
 from napari_wsbary.stats.responses import common_course, mean_of_known
 
 BLEACHING = "bleaching"
 """The kind of the note on a channel that fades."""
+_CLOCKS_DIFFER = 0.02
 _FADED = 0.1
 _FEWEST_STEPS = 3
 _SURE = 3  # Standard errors.
@@ -22,19 +24,21 @@ _EXPLAINED = 0.5  # The share of a change that a drift of the baseline may accou
 _LEAST_JUDGED = 1 / 3  # Of the cells in the last frame before the stimulus.
 
 
-def check_times(atlas: Atlas) -> None:
-    """Refuse movies whose frames of one number are not at one time."""
+def cell_out_of_step(atlas: Atlas) -> str | None:
+    """The name of a cell whose frame is at another time in its movie than in the others."""
     times, frames = atlas.cell_table.numbers[TIME], atlas.frame_of_cells
-    is_in_movie = frames >= 0
-    usual = atlas.times[np.searchsorted(atlas.frames, frames[is_in_movie])]
-    offsets = np.abs(times[is_in_movie] - usual)
-    if not offsets.max() <= max(np.median(np.diff(atlas.times)), 0.02 * atlas.times[-1]):
-        name = atlas.names[np.flatnonzero(is_in_movie)[offsets.argmax()]]
-        raise InputError(
-            f"{name!r} is at another time than that frame of the other movies, so their traces "
-            "have no mean. Take the movies of each interval by themselves (atlas.subset), or "
-            "correct the time between frames (interval=)."
-        )
+    in_movies = np.flatnonzero(frames >= 0)
+    usual = atlas.times[np.searchsorted(atlas.frames, frames[in_movies])]
+    offsets = np.abs(times[in_movies] - usual)
+    if offsets.max() <= max(np.median(np.diff(atlas.times)), _CLOCKS_DIFFER * atlas.times[-1]):
+        return None
+    return atlas.names[in_movies[offsets.argmax()]]
+
+
+def doubts_of_the_movie(atlas: Atlas) -> tuple[Note, ...]:
+    """The warnings on its tracks and its times, which hold for all that is made of them."""
+    inherited = tuple(note for note in atlas.warnings if note.kind in (DOUBTFUL_TRACKS, INTERVAL))
+    return inherited + _about_lengths(atlas)
 
 
 def fading_of(atlas: Atlas, channel: str) -> float:
@@ -63,7 +67,8 @@ def about_bleaching(atlas: Atlas, as_amounts: Collection[str | None]) -> tuple[N
         text = f"{channel!r} fades by about {loss:.0%} over the movie, as it would by bleaching."
         if channel in as_amounts:
             text += " That alone lowers its amount. A ratio of two compartments is not affected."
-        notes.append(Note(text, "warning" if channel in as_amounts else "info", kind=BLEACHING))
+        level: Level = "warning" if channel in as_amounts else "info"
+        notes.append(Note(text, level, [channel], BLEACHING))
     return tuple(notes)
 
 
@@ -92,6 +97,16 @@ def about_drift(traces: Traces) -> tuple[Note, ...]:
     return (warning(text),)
 
 
+def about_a_short_baseline(traces: Traces) -> tuple[Note, ...]:
+    if len(traces.baseline) > _FEWEST_STEPS:
+        return ()
+    text = (
+        f"A baseline of {several(len(traces.baseline), 'frame')} hardly shows how far a resting "
+        "cell wanders, so slow changes may count as responses. Raise least_change= to be stricter."
+    )
+    return (Note(text),)
+
+
 def about_short_tracks(traces: Traces) -> tuple[Note, ...]:
     is_judged = np.isfinite(traces.numbers[RESPONDED])
     if is_judged.all():
@@ -110,7 +125,7 @@ def about_short_tracks(traces: Traces) -> tuple[Note, ...]:
     return (warning(text),)
 
 
-def about_lengths(atlas: Atlas) -> tuple[Note, ...]:
+def _about_lengths(atlas: Atlas) -> tuple[Note, ...]:
     """A warning if some movies end well before others."""
     tracks = atlas.tracks
     assert tracks is not None

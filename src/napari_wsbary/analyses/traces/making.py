@@ -17,11 +17,12 @@ from napari_wsbary.analyses.traces.choosing import (
 )
 from napari_wsbary.analyses.traces.courses import Courses
 from napari_wsbary.analyses.traces.doubts import (
+    about_a_short_baseline,
     about_bleaching,
     about_drift,
-    about_lengths,
     about_short_tracks,
-    check_times,
+    cell_out_of_step,
+    doubts_of_the_movie,
 )
 from napari_wsbary.analyses.traces.numbers import track_numbers
 from napari_wsbary.analyses.traces.result import BaselineSource, Scale, Traces
@@ -45,7 +46,12 @@ def traces_of(
 ) -> Traces:
     """What ``traces`` gives, which has these options."""
     tracks_of(atlas, "traces")
-    check_times(atlas)
+    if (name := cell_out_of_step(atlas)) is not None:
+        raise InputError(
+            f"{name!r} is at another time than that frame of the other movies, so their traces "
+            "have no mean. Take the movies of each interval by themselves (atlas.subset), or "
+            "correct the time between frames (interval=)."
+        )
     notes: tuple[Note, ...] = ()
     if measure is None:
         measure = usual_measures(atlas)[0]
@@ -69,7 +75,8 @@ def traces_of(
         numbers=immutabledict({column: read_only(values) for column, values in numbers.items()}),
     )
 
-    notes += _about_baseline(traces) + about_short_tracks(traces) + about_lengths(atlas)
+    notes += _about_baseline(traces) + about_a_short_baseline(traces) + about_short_tracks(traces)
+    notes += doubts_of_the_movie(atlas)
     is_amount = courses.column.kind == "amount"
     notes += about_bleaching(atlas, [courses.column.channel] if is_amount else [])
     if source in ("given", "stimulus"):

@@ -16,6 +16,8 @@ TIME_TO_PEAK = Column("time to peak", "offset")
 AREA = Column("area under the curve", "offset")
 RESPONDED = Column("responded", "offset")
 """1 or 0, and NaN for a track that is too short to tell."""
+OF_SOME_TRACKS = TIME_TO_ONSET, TIME_TO_PEAK, AREA
+"""In a test, only responders have the times, and only tracks that reach the end have the area."""
 
 FEWEST_BEFORE = 2
 LEAST_AFTER = 0.5

@@ -133,9 +133,13 @@ class Traces(Result):
     def bands(self) -> dict[str | None, Band]:
         """Each group's mean and interval."""
         return {
-            group: band_with_gaps(self._for_a_mean(self.values[tracks]), self.design.subset(tracks))
+            group: self.band_of(tracks, self.design.subset(tracks))
             for group, tracks in self.by_group.items()
         }
+
+    def band_of(self, tracks: np.ndarray, design: Design) -> Band:
+        """The mean and interval of these tracks, which have this design."""
+        return band_with_gaps(self._for_a_mean(self.values[tracks]), design)
 
     @property
     def curves(self) -> "pd.DataFrame":

@@ -20,6 +20,7 @@ from napari_wsbary.analyses.groups.measures import (
 )
 from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.traces.numbers import AREA, RESPONDED, TIME_TO_ONSET, TIME_TO_PEAK
 from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.core.units import unit_label
@@ -30,7 +31,7 @@ from napari_wsbary.present.columns import (
 )
 from napari_wsbary.present.counting import not_counted
 from napari_wsbary.present.grouping import Grouping
-from napari_wsbary.present.plots.dots import dots_plot
+from napari_wsbary.present.plots.dots import dots_plot, shares_plot
 from napari_wsbary.present.plots.roses import ROSE, draw_rose
 from napari_wsbary.present.results.filament_plots import chirality_plot, marked_if_spokes_are_few
 from napari_wsbary.present.results.group_geometry import geometry_plots
@@ -110,7 +111,7 @@ def _foremost_numbers(words: Wording, with_responders: Sequence[str]) -> list[st
     columns = tested.tested_columns
     repeats = repeats_among(tested.result.measured, columns)
     least_p = least_p[least_p.index.isin([name for name in columns if name not in repeats])]
-    if tested.were_chosen:
+    if tested.were_chosen or tested.traces is not None:
         return list(dict.fromkeys([*least_p.index, *with_responders]))[:_MOST_NUMBERS]
     names = list(least_p.sort_values(["p_adjusted", "p_value"], kind="stable").index)
     usual = [name for name in names if _is_usual(columns[name], tested)]
@@ -161,7 +162,14 @@ def _number_plot(
         remark = not_counted(np.isnan(values), grouping, what_is_lacking(column))
         return Plot(name, f"Directions of the cells. {ROSE}", draw, remark=remark)
 
-    about = RADIUS if column.title == "size" else "Measures of the single cells."
+    if column == RESPONDED:
+        about = "The share of the tracks that left their baseline by more than their noise."
+        return shares_plot(name, 100 * values, grouping, p_values=p_values, title=name, about=about)
+
+    about = RADIUS if column.title == "size" else f"Measures of the single {grouping.noun}s."
+    lacking = "no response" if column in (TIME_TO_ONSET, TIME_TO_PEAK) else what_is_lacking(column)
+    if column == AREA:
+        lacking = "a track that ends early"
     folds = words.folds(measure)
     shares = {share.group: share.in_words for share in responders}
     lines = [*words.for_a_title(folds), *words.for_a_title(shares)]
@@ -176,7 +184,7 @@ def _number_plot(
         p_values=p_values,
         title="\n".join(filter(None, lines)),
         about=about,
-        lacking=what_is_lacking(column),
+        lacking=lacking,
         averaging=words.averaging(measure),
         ringed=np.concatenate([share.cells for share in responders]) if responders else None,
         neutral=neutral_value(column),

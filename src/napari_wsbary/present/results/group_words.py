@@ -12,6 +12,9 @@ from napari_wsbary.analyses.groups.confounds import Confound, groups_overlap
 from napari_wsbary.analyses.groups.measures import map_name
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.verdict import LEVEL
+from napari_wsbary.analyses.traces.numbers import FOLD_CHANGE, TIME_TO_ONSET, TIME_TO_PEAK
+from napari_wsbary.analyses.traces.result import Traces
+from napari_wsbary.cells.columns import Column
 from napari_wsbary.present.columns import measure_name, with_unit
 from napari_wsbary.present.plots.scale import Averaging
 from napari_wsbary.present.sheet import Numbers
@@ -51,6 +54,8 @@ class Wording:
         """For an axis that shows the number as it was tested."""
         tested, table = self.tested, self.tested.result.measured
         column = table.columns[measure]
+        if tested.traces is not None and column in tested.traces.numbers:
+            return _of_a_trace(column, tested.traces)
         label = with_unit(self.name(measure), column, tested.population.unit, self._ndim)
         if self.relative and is_divided(tested.result, measure):
             label += f", {self.relative}"
@@ -211,6 +216,13 @@ class Wording:
         for row in self.tested.table.to_dict("records"):
             rows.setdefault(row["measure"], {})[row["group"]] = row
         return rows
+
+
+def _of_a_trace(column: Column, traces: Traces) -> str:
+    """The label of one of a track's numbers."""
+    if column in (TIME_TO_ONSET, TIME_TO_PEAK):
+        return f"{column.title} ({traces.time_unit})"
+    return "peak, times the baseline" if column == FOLD_CHANGE else column.title
 
 
 def _factor(value: float, fold: float) -> str:

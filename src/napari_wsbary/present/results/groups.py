@@ -25,6 +25,7 @@ from napari_wsbary.present.results.group_cells import GroupCells
 from napari_wsbary.present.results.group_footnote import footnote_and_gist
 from napari_wsbary.present.results.group_maps import GroupMaps
 from napari_wsbary.present.results.group_plots import group_plots
+from napari_wsbary.present.results.group_traces import trace_plots
 from napari_wsbary.present.results.group_words import Wording
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
 from napari_wsbary.present.wording import joined
@@ -56,7 +57,9 @@ class GroupsDescription(Description[GroupComparison]):
         parts = list(group_averages(tested.result, replace(plan, names=names)).values())
         look = replace(self.look, palette=palette)
         averages = describe_average(parts[0], look).side_by_side(parts, names)
-        plots = group_plots(self._maps.words, grouping)
+        if plan.are_tracks:
+            grouping = replace(grouping, noun="track", names=tested.population.names)
+        plots = trace_plots(tested, grouping, palette) + group_plots(self._maps.words, grouping)
         atlases = [part for part in parts if isinstance(part, Atlas)]
         if atlases:
             profiles = profile_plots(atlases, names, palette)
@@ -80,8 +83,9 @@ class GroupsDescription(Description[GroupComparison]):
 
     def methods(self) -> str:
         tested, plan, table = self.result, self.result.plan, self.result.table
+        noun = "tracks" if plan.are_tracks else "cells"
         counts = ", ".join(
-            f"{name} (n = {len(plan.design.members(name))} cells)" for name in plan.names
+            f"{name} (n = {len(plan.design.members(name))} {noun})" for name in plan.names
         )
         sentences = [
             describe_average(tested.movie or tested.result, self.look).methods(),
