@@ -17,6 +17,7 @@ from napari.layers import Image
 
 import napari_wsbary as wb
 from simulated import clouds, disc
+from simulated_movies import simulate_movie
 from small_networks import branches_image
 
 TESTS = Path(__file__).parent
@@ -28,7 +29,7 @@ GROUPS = ["control", "treated"]
 def every_kind():
     """The results, by a name for their file."""
     with warnings.catch_warnings(action="ignore", category=wb.InputWarning):
-        return _of_averages() | _of_atlases() | _of_networks() | _of_the_panel()
+        return _of_averages() | _of_atlases() | _of_movies() | _of_networks() | _of_the_panel()
 
 
 def _of_averages():
@@ -61,6 +62,13 @@ def _of_atlases():
         "classes": wb.classes(atlas, count=2),
         "groups": wb.compare_groups(atlas),
     }
+
+
+def _of_movies():
+    movie = simulate_movie(frames=6, onset=3, division=4, grid=(2, 4))
+    options = {"axes": "TCYX", "interval": 2, "stimulus": 3, "resolution": 2}
+    traces = wb.traces(wb.atlas(movie.pixels, nucleus_channel=0, **options))
+    return {"traces": traces, "groups_of_tracks": wb.compare_groups(traces)}
 
 
 def _of_networks():

@@ -111,6 +111,8 @@ def test_the_tracks_numbers_are_tested_between_groups(experiments):
     assert row_of(tested, "fold change", "drug")["p_adjusted"] > 0.05
     assert tested.significant("boost", "reporter")[experiments.nucleus].mean() > 0.5
     assert not tested.significant("drug", "reporter").any()
+    all_respond = row_of(tested, "responded", "boost")
+    assert all_respond["low"] < -0.05 < 0.05 < all_respond["high"]
     assert (tested.movie, tested.traces) == (experiments, traces)
 
 

@@ -54,6 +54,7 @@ class Tested(NamedTuple):
     """If the rows are adjusted for covariates."""
     in_wells: WellMeans | None = None
     """The means of the rows, where all contrasts can share them."""
+    is_yes_or_no: bool = False
 
     @property
     def is_number(self) -> bool:
@@ -72,11 +73,15 @@ class Tested(NamedTuple):
         return self.scale in ("map", "tails")
 
     def extra_noise(self, contrast: Contrast, by_column: bool) -> np.ndarray | float:
-        """The variance that the adjustment adds to a contrast: of each column, or of all."""
+        """The variance of a contrast that its units do not show: of each column, or of all."""
+        of_ties = 0.0
+        if self.is_yes_or_no:  # That all of n say yes leaves room for one in n + 2 to say no.
+            counts = np.bincount(contrast.group_of, contrast.wells @ ~self.is_missing)
+            of_ties = float(((contrast.weights / (counts + 2)) ** 2).sum())
         if self.adjustment is None:
-            return 0.0
+            return of_ties
         noise = self.adjustment.noise(contrast)
-        return noise if by_column else noise.sum(keepdims=True)
+        return (noise if by_column else noise.sum(keepdims=True)) + of_ties
 
     def estimate(self, contrast: Contrast) -> Estimate:
         """The contrast in this measure's `unit`."""
@@ -180,7 +185,7 @@ def _number(name: str, column: Column, values: np.ndarray) -> Tested:
         arrows = np.hstack([np.cos(radians), np.sin(radians)])
         return Tested(name, arrows, "angle", "degrees", column.period)
     if column == RESPONDED:
-        return Tested(name, rows, "share", "share of tracks")
+        return Tested(name, rows, "share", "share of tracks", is_yes_or_no=True)
     family = AMOUNTS if column.kind in ("size", "amount", "count") else PATTERNS
     if column.kind in ("size", "amount") and np.nanmin(rows) > 0:
         return Tested(name, np.log(rows), "logarithm", "ratio", family=family)

@@ -36,10 +36,8 @@ def footnote_and_gist(maps: GroupMaps, about_the_cells: str) -> tuple[str, str]:
 
 def _about_the_tests(words: Wording) -> str:
     tested = words.tested
-    sentences = [
-        f"Tested over {tested.plan.units}; p-values are adjusted.",
-        tested.about_the_tracks,
-    ]
+    sentences = [tested.about_the_tracks]
+    sentences.append(f"Tested over {tested.plan.units}; p-values are adjusted.")
     if "ratio" in set(tested.table["unit"]):
         sentences.append("Brackets hold 95% intervals, which are not.")
     if any(contrast.unused for contrast in tested.plan.contrasts.values()):

@@ -13,7 +13,9 @@ from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.plots.traces import TraceGroup, heat_map_plots, traces_plot
 from napari_wsbary.present.sheet import Plot
-from napari_wsbary.rendering.palette import Palette
+from napari_wsbary.rendering.palette import Key, Palette
+
+_OF_ALL_GROUPS = "#404040"
 
 
 def trace_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -> list[Plot]:
@@ -24,7 +26,7 @@ def trace_plots(tested: GroupComparison, grouping: Grouping, palette: Palette) -
     track_of = _tracks_of_rows(tested, traces)
     keys = dict(grouping.keys)
     if tested.plan.pairs:  # Every track is in all groups, so one line shows them.
-        keys = {tested.control: palette.of_groups([""])[0]}
+        keys = {tested.control: Key("", _OF_ALL_GROUPS)}
     groups = []
     for group, key in keys.items():
         members = tested.plan.design.members(group)

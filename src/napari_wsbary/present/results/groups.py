@@ -17,7 +17,7 @@ from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping, counted_by, group_averages
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import Picture
-from napari_wsbary.present.results.atlas_methods import atlas_footnote
+from napari_wsbary.present.results.atlas_methods import atlas_footnote, atlas_methods
 from napari_wsbary.present.results.atlas_plots import profile_plots
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.results.filament_plots import CHIRALITY, filament_plots
@@ -69,7 +69,7 @@ class GroupsDescription(Description[GroupComparison]):
         if isinstance(tested.result, Atlas):  # Also of the groups that get no maps.
             kinds_said = {note.kind for note in tested.warnings} - {""}
             notes = tuple(note for note in tested.result.notes if note.kind not in kinds_said)
-            about_the_cells = atlas_footnote([replace(tested.result, notes=notes)])
+            about_the_cells = atlas_footnote([replace(tested.movie or tested.result, notes=notes)])
         others = ", ".join(map(palette.group, tested.groups))
         footnote, gist = footnote_and_gist(self._maps, about_the_cells)
         return Sheet(
@@ -88,7 +88,7 @@ class GroupsDescription(Description[GroupComparison]):
             f"{name} (n = {len(plan.design.members(name))} {noun})" for name in plan.names
         )
         sentences = [
-            describe_average(tested.movie or tested.result, self.look).methods(),
+            atlas_methods([tested.movie]) if tested.movie else self._compared.methods(),
             f"The groups were {counts}, of which the first is the control.",
             tested.traces.how_measured if tested.traces else "",
             tested.about_the_tracks,
