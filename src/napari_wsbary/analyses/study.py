@@ -25,14 +25,16 @@ MAIN = "main"
 """Among the parts of a result, which are its findings by their question, the result itself."""
 NETWORK, NETWORKS_OF_PARTS = "typical_network", "typical_networks_of_parts"
 """The findings of one question: about the result as a whole, and about its groups or bins."""
+TRACES, COMPARE = "traces", "compare"
 QUESTION_TITLES = {
     "regions": "Signal and regions",
+    TRACES: "Traces",
     "classes": "Classes",
     "variation": "Variation",
     "split": "Split",
     "time_course": "Time course",
     "morph": "Morph",
-    "compare": "Compare",
+    COMPARE: "Compare",
     NETWORK: "Typical network",
     NETWORKS_OF_PARTS: "Typical networks of the parts",
 }
@@ -150,6 +152,8 @@ class Options:
     """For options of the atlas that take channels: their names, which hold for any images."""
     channel_names: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
     """The user's names by the channels' own, so that other images do not get them."""
+    tracks_layer: str | None = None
+    """The key of the Tracks layer along which the cells of a movie are followed, if any."""
     question: str = "regions"
     """The one that is open under Explore."""
     answers: dict[tuple[str, str], Answer] = field(default_factory=dict)
@@ -228,7 +232,7 @@ class SavedLayer:
     properties: Mapping[str, Any]
     path: str | None
     data: Packed | tuple[np.ndarray, ...] | None
-    """Pixels, or the coordinates of points or shapes. None if the file has them."""
+    """Pixels, or the coordinates of points, shapes or tracks. None if the file has them."""
     place: tuple[int, ...] = ()
     """In the file: the scene, and then the axis and the index if it is one channel of that."""
     shape: tuple[int, ...] = ()

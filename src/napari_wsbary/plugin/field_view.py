@@ -1,6 +1,7 @@
 """One field, shown for a while in place of all other layers."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,17 @@ from napari_wsbary.analyses.atlas.browsing import FieldPictures
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.plugin.display import Display, camera_of
-from napari_wsbary.plugin.layer_data import LayerData, colormap_of, image_layer
+from napari_wsbary.plugin.in_view import go_to_frame
+from napari_wsbary.plugin.layer_data import (
+    SLIDERS_KEY,
+    TIME_LABEL,
+    LayerData,
+    colormap_of,
+    image_layer,
+)
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.session.corrections import Corrector, has_new_bare_nuclei
+from napari_wsbary.session.playback import Playback, TrackPath
 
 _PLACEMENT = "scale", "translate", "affine", "units"
 
@@ -24,6 +33,8 @@ class FieldLayers(NamedTuple):
     """The places to look at."""
     given_labels: int = 0
     """How many of its layers of labels were not just found for this look. They come first."""
+    frame: int | None = None
+    """If its first layer is a movie, the frame to go to."""
 
 
 class FieldView:
@@ -56,6 +67,8 @@ class FieldView:
             layer.events.paint.connect(self._on_painting)
         if editable:  # Its brush is then at hand.
             self._viewer.layers.selection.active = editable[0]
+        if field.frame is not None:
+            go_to_frame(self._viewer, self._layers[0], field.frame)
         display.slice_through(field.around)
         display.look_at(field.around)
 
@@ -127,18 +140,48 @@ def field_layers(field: FieldPictures) -> FieldLayers:
     if field.marked is None:
         return FieldLayers(layers, grid.corners, given_labels)
     middle = (field.marked.min(axis=0) + field.marked.max(axis=0)) / 2
-    ring = {key: layers[0][1][key] for key in _PLACEMENT} | {
+    diameter = np.ptp(field.marked, axis=0).max(keepdims=True)
+    layers.append(_ring_layer(np.round(middle)[None], diameter, layers[0]))
+    twice_the_cell = middle + 2 * (field.marked - middle)
+    return FieldLayers(layers, grid.to_world(twice_the_cell), given_labels)
+
+
+def movie_layers(movie: Playback, path: TrackPath | None) -> FieldLayers:
+    """Its channels on a slider, and a ring that stays round the cell of a track."""
+    layers = []
+    for key, still in movie.stills.items():
+        colour = key.colour if len(movie.stills) > 1 else "gray"
+        one_frame = replace(still, data=still.data[None])
+        name = f"{key.name} · {movie.name}"
+        _, properties, kind = _channel_layer(one_frame, name, key.name, colour)
+        properties["axis_labels"] = (TIME_LABEL, *"zyx"[-still.data.ndim :])
+        layers.append((movie.channels[key], properties, kind))
+    grid = next(iter(movie.stills.values())).grid
+    if path is None:
+        return FieldLayers(layers, grid.corners, frame=movie.frame)
+    places = np.column_stack([path.frames, np.round(grid.to_indices(path.centres))])
+    layers.append(_ring_layer(places, path.diameters / grid.pixel_size[-1], layers[0]))
+    # The cell is in the middle, and stays in view as the movie plays.
+    middle = path.centres[path.frames.index(movie.frame)]
+    reach = np.abs(path.centres - middle).max(axis=0) + path.diameters.max()
+    reach[:-2] = 0  # The slice through the cell is shown.
+    return FieldLayers(layers, np.array([middle - reach, middle + reach]), frame=movie.frame)
+
+
+def _ring_layer(places: np.ndarray, diameters: np.ndarray, image: LayerData) -> LayerData:
+    """The `places` and the `diameters` are in the pixels of the `image`."""
+    _, of_the_image, _ = image
+    shared = of_the_image.keys() & {*_PLACEMENT, "axis_labels"}
+    properties = {key: of_the_image[key] for key in shared} | {
         "name": "This cell",
-        "size": 1.3 * float(np.ptp(field.marked, axis=0).max()) + 4,
+        "size": 1.3 * diameters + 4,
         "face_color": "transparent",
         "border_color": "white",
         "border_width": 0.015,
         "blending": "translucent_no_depth",
-        "metadata": {OURS_KEY: "ring"},
+        "metadata": {OURS_KEY: "ring", SLIDERS_KEY: of_the_image["metadata"][SLIDERS_KEY]},
     }
-    layers.append((np.round(middle)[None], ring, "points"))
-    twice_the_cell = middle + 2 * (field.marked - middle)
-    return FieldLayers(layers, grid.to_world(twice_the_cell), given_labels)
+    return places, properties, "points"
 
 
 def _channel_layer(image: Rendering, name: str, channel: str, colour: str) -> LayerData:

@@ -4,9 +4,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_wsbary.dataset.layer_picks import layer_picks
 from napari_wsbary.dataset.layers import OURS_KEY, layer_overlap
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.plugin.display import camera_of
+from napari_wsbary.plugin.layer_data import TIME_LABEL
 from napari_wsbary.session.table import InputTable
 from napari_wsbary.session.tracings import Sight
 
@@ -23,6 +25,27 @@ def images_in_view(viewer: ViewerModel, table: InputTable) -> list[Sight]:
     middle = np.array(camera_of(viewer).center[-2:])
     seen.sort(key=lambda layer: np.linalg.norm(layer.extent.world[:, -2:].mean(axis=0) - middle))
     return [_sight_of(viewer, layer, pick_of[layer]) for layer in seen]
+
+
+def frame_in_view(viewer: ViewerModel, table: InputTable) -> int | None:
+    """The frame that the viewer's slider is on. None if the viewer has no movie."""
+    for pick in table.picks:
+        if pick.items and pick.is_field and "T" in pick.axes:
+            return _sight_of(viewer, pick.layers[0], pick).frame
+    # The inputs are files, which may be open too. If not, our own layers count in frames.
+    for pick in layer_picks([layer for layer in viewer.layers if OURS_KEY not in layer.metadata]):
+        if "T" in pick.axes:
+            return _sight_of(viewer, pick.layers[0], pick).frame
+    for layer in viewer.layers:
+        if OURS_KEY in layer.metadata and layer.axis_labels[0] == TIME_LABEL:
+            return round(viewer.dims.point[-layer.ndim])
+    return None
+
+
+def go_to_frame(viewer: ViewerModel, movie: Layer, frame: int) -> None:
+    """The `movie` has its frames along its first axis."""
+    place = movie.data_to_world((frame,) + (0,) * (movie.ndim - 1))
+    viewer.dims.set_point(viewer.dims.ndim - movie.ndim, place[0])
 
 
 def _sight_of(viewer: ViewerModel, layer: Layer, pick: Pick) -> Sight:

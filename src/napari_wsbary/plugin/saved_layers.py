@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Layer, Tracks
 
 from napari_wsbary.analyses.study import SavedLayer
 from napari_wsbary.core.errors import InputError
@@ -38,18 +38,27 @@ _PROPERTIES_OF_KIND = {
     "Labels": (),
     "Points": ("size", "face_color"),
     "Shapes": ("shape_type", "edge_color", "face_color", "edge_width"),
+    "Tracks": ("tail_length", "tail_width", "head_length"),
 }
 _OUR_METADATA = "wsbary_"  # The start of the keys that are kept.
 _MOST_BYTES_READ = 2**30  # A larger image stays lazy.
 _MOST_CHANNELS = 64  # That are compared with a layer, along any one axis of its file.
 
 
+def saved_kind(layer: Layer) -> str | None:
+    """None if a study cannot hold such a layer."""
+    return "Tracks" if isinstance(layer, Tracks) else layer_kind(layer)
+
+
 def saving(layer: Layer) -> Callable[[], SavedLayer]:
     """Look at the layer now, and return a function that does the slow part of saving it."""
-    kind = str(layer_kind(layer))
+    kind = str(saved_kind(layer))
     saved = SavedLayer(key_of(layer), kind, _properties(layer, kind), layer_path(layer), data=None)
     if kind == "Points":
         return partial(replace, saved, data=(np.array(layer.data),))
+    if kind == "Tracks":
+        links = [(track, parent) for track, parents in layer.graph.items() for parent in parents]
+        return partial(replace, saved, data=(np.array(layer.data), np.reshape(links, (-1, 2))))
     if kind == "Shapes":
         return partial(replace, saved, data=tuple(np.array(shape) for shape in layer.data))
     pixels = layer.data[0] if layer.multiscale else layer.data
@@ -198,11 +207,22 @@ def restored(saved: SavedLayer, data: LayerContent) -> Layer:
     properties["metadata"] = {**saved.properties["metadata"], PATH_KEY: saved.path}
     if saved.kind == "Image":
         properties["colormap"] = colormap_of(saved.properties["colour"])
+    if saved.kind == "Tracks":
+        properties["graph"] = _graph_of(saved)
     layer = Layer.create(data, properties, saved.kind.lower())
     if saved.properties.get("contour"):
         layer.contour = saved.properties["contour"]
     give_key(layer, saved.key)
     return layer
+
+
+def _graph_of(tracks: SavedLayer) -> dict[int, list[int]]:
+    """The parents of each track."""
+    assert isinstance(tracks.data, tuple)
+    graph: dict[int, list[int]] = {}
+    for track, parent in tracks.data[1]:
+        graph.setdefault(int(track), []).append(int(parent))
+    return graph
 
 
 def _changeable(value: object) -> object:

@@ -59,6 +59,7 @@ class Scene(QObject):
         self._undo_watch = UndoWatch(self)
         self._undo_watch.changed.connect(self._on_undo)
         session.results_changed.connect(self._arrange)
+        session.retimed.connect(self._on_retiming)
 
     def follow(self) -> None:
         if self.is_following:
@@ -172,6 +173,13 @@ class Scene(QObject):
         self._unnamed, self._is_restyling = [], False
         self._show_the_current_result()
         self._move_regions()
+
+    def _on_retiming(self, kept: StudyResult, dropped: list[str]) -> None:
+        """Its own layers count in frames, and so look as they did."""
+        for layer in self.layers_of(kept):
+            layer.metadata[RESULT_KEY] = kept.result
+        for part in dropped:
+            self._remove(self._layers.get(kept, {}).pop(part, ()))
 
     def _show_the_current_result(self) -> None:
         current = self._session.current

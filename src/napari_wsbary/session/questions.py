@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 from napari_wsbary.analyses.atlas.result import Atlas
@@ -29,13 +30,24 @@ from napari_wsbary.analyses.network.typical import TypicalNetwork
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares, measuring_shares
 from napari_wsbary.analyses.split import Split, Splittable, rows_to_sort, splitting
-from napari_wsbary.analyses.study import NETWORK, NETWORKS_OF_PARTS, QUESTION_TITLES, Answer
+from napari_wsbary.analyses.study import (
+    COMPARE,
+    NETWORK,
+    NETWORKS_OF_PARTS,
+    QUESTION_TITLES,
+    TRACES,
+    Answer,
+)
 from napari_wsbary.analyses.time_course import TimeCourse, averaging_frames
+from napari_wsbary.analyses.traces.choosing import traceable, usual_measures
+from napari_wsbary.analyses.traces.making import traces_of
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
-from napari_wsbary.core.steps import Steps
+from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY, Layer, layer_kind
+from napari_wsbary.session import trace_options
 from napari_wsbary.session.group_options import LISTED, asks_for_another, options_of_answers
 from napari_wsbary.session.results import Subject, subject_of
 from napari_wsbary.session.session import Session
@@ -48,6 +60,10 @@ NO_RESULT = "Choose the cells, and press Average, Typical shape or Where is the 
 Answers = Mapping[str, Any]
 """By the id of each choice."""
 
+_NOT_FOLLOWED = (
+    "These cells were not followed. Set Follow the cells to Automatic under Cells, and press Where "
+    "is the signal? again."
+)
 _MODES = 3
 _MORPH_STEPS = 11
 _MOST_BINS = 20
@@ -182,6 +198,60 @@ class Measuring(Question):
             raise InputError("The region is empty. Select its layer, and draw on the average.")
         assert not isinstance(subject, Barycenter)
         return measuring_shares(subject, region)
+
+
+class Tracing(Question):
+    id = TRACES
+    verb = "Show the traces"
+    purpose = "How does each cell change over time? Click a trace to see that cell in its movie."
+    gives = (Traces,)
+    has_layers = False
+
+    def lacks(self) -> str:
+        subject = self._subject_if_any()
+        if not isinstance(subject, Atlas) or len(subject.frames) < 2:
+            return "Choose a movie under Cells, and press Where is the signal? first."
+        return _NOT_FOLLOWED if subject.tracks is None else ""
+
+    def choices(self) -> list[Choice]:
+        atlas = self._atlas
+        usual = usual_measures(atlas)
+        scales: dict[Answer, str] = {
+            "": "None",
+            "ratio": "Divide by the baseline",
+            "difference": "Subtract the baseline",
+        }
+        about_baseline = (
+            "Automatic takes the frames before the stimulus, or else those before the mean starts "
+            "to move. Or type a number of frames, or a span such as 2 to 6."
+        )
+        about_least = (
+            "A cell has responded if it moves beyond its own noise, and by at least this much. "
+            "For intensities, ratios and sizes it is a share of the baseline, by default 10%."
+        )
+        measures = _as_captions([*usual, *traceable(atlas)])
+        return [
+            Choice("measure", "Measure", "The number to follow in each cell.", measures),
+            Choice("baseline", "Baseline", about_baseline, {"": "auto"}, is_typed=True),
+            Choice("scale", "Scaling", "Each cell is scaled to its own baseline.", scales),
+            Choice("least_change", "Least response", about_least, {"": "auto"}, is_typed=True),
+        ]
+
+    def has_other_answers(self) -> bool:
+        finding = self.finding
+        return isinstance(finding, Traces) and trace_options.asks_for_another(
+            self.answers(), finding
+        )
+
+    @property
+    def _atlas(self) -> Atlas:
+        subject = self.subject
+        assert isinstance(subject, Atlas)
+        return subject
+
+    def _steps(self, answers: Answers) -> Steps[Result]:
+        options = trace_options.options_of_answers(answers)
+        return in_a_step(partial(traces_of, self._atlas, **options), "Following the cells")
 
 
 class Sorting(Question):
@@ -382,7 +452,7 @@ class Morphing(Question):
 
 
 class Comparing(Question):
-    id = "compare"
+    id = COMPARE
     verb = "Compare"
     purpose = "Did a treatment change the cell, and where?"
     gives = (GroupComparison,)
@@ -494,7 +564,7 @@ class Comparing(Question):
         )
 
 
-EXPLORING = Measuring, Sorting, Variation, Splitting, Bending, OverTime, Morphing
+EXPLORING = Measuring, Tracing, Sorting, Variation, Splitting, Bending, OverTime, Morphing
 
 
 def is_the_users(layer: Layer) -> bool:

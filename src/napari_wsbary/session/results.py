@@ -14,6 +14,7 @@ from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.network.result import Network
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import Basis, Options, StudyResult
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
@@ -44,6 +45,8 @@ _READ_BY_AN_AVERAGE: tuple[PartnerRole, ...] = "cells", "mask", "landmarks"
 
 def subject_of(result: Result) -> Subject | None:
     """A finding that was opened by itself has its result with it."""
+    if isinstance(result, Traces):
+        return result.atlas
     subject = result if isinstance(result, Subject) else getattr(result, "result", None)
     return subject if isinstance(subject, Subject) else None
 
@@ -117,6 +120,15 @@ def tickable_cells(infos: Sequence[Info]) -> list[CellId]:
     return cells
 
 
+def as_tickable(result: Result, cells: Sequence[CellId]) -> list[CellId]:
+    """What the ticks call these cells of a result."""
+    subject = subject_of(result)
+    assert subject is not None
+    infos = subject.population.infos
+    tickable = dict(zip((info.cell for info in infos), tickable_cells(infos), strict=True))
+    return [tickable[cell] for cell in cells]
+
+
 def panels_after_renaming(
     kept: StudyResult, channel: str, new_name: str
 ) -> dict[tuple[str, str], bool]:
@@ -138,6 +150,8 @@ def basis_of(table: InputTable, options: Options, of_an_atlas: bool) -> Basis:
     """What a run would be made from now."""
     settings_of = stains.atlas_settings if of_an_atlas else average_settings
     settings = settings_of(table, options)
+    if of_an_atlas and table.has_movie and options.tracks_layer is not None:
+        settings["tracks_layer"] = options.tracks_layer
     fields = {}
     for row in table.ticked_rows:
         facts = _facts_of(table, row, of_an_atlas)
@@ -169,6 +183,8 @@ def after_painting(then: Basis, layer_key: str) -> Basis:
     for key, facts in then.fields.items():
         if layer_key in (key, *facts.get("partners", {}).values(), *facts.get("spots", ())):
             fields[key] = {**facts, "painted": True}
+    if layer_key == then.settings.get("tracks_layer"):
+        fields = {key: {**facts, "painted": True} for key, facts in fields.items()}
     return Basis(then.settings, fields)
 
 

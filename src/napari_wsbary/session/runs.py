@@ -21,6 +21,7 @@ from napari_wsbary.cells.field import Field, fields_of
 from napari_wsbary.cells.finding.settings import FindSettings
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.identity import FieldId
 from napari_wsbary.core.options import take_options
 from napari_wsbary.core.steps import Progress, Steps, Workers, in_background
 from napari_wsbary.dataset.dataset import Dataset, Row
@@ -31,6 +32,7 @@ from napari_wsbary.session import finding, stains
 from napari_wsbary.session.jobs import Job, atlas_job, average_job, average_settings
 from napari_wsbary.session.results import title_of
 from napari_wsbary.session.session import Session
+from napari_wsbary.session.settings import MOVIE_SETTINGS
 
 
 def average_recipe(job: Job) -> Recipe:
@@ -166,6 +168,17 @@ def recipe_for_a_look(session: Session, row: Row) -> AtlasRecipe:
     return _recipe_of_all_cells(session, atlas_job(session.table.narrowed_to(row), session.options))
 
 
+def recipe_for_playing(session: Session, movie: FieldId, kept: StudyResult | None) -> AtlasRecipe:
+    """For the frames of a movie of the table, or else of one that a result was made from."""
+    row = session.table.row_of(movie)
+    if row is not None:
+        return recipe_for_a_look(session, row)
+    job = None if kept is None else session.job_of(kept)
+    if job is None:
+        raise InputError(f"{movie.name!r} is not among the inputs now. Select or add it.")
+    return AtlasRecipe.of(job.dataset, job.options)
+
+
 def browsing_recipe(session: Session, kept: StudyResult | None = None) -> AtlasRecipe:
     """For looking at all cells, ticked or not. Those that an atlas found are found as then."""
     if kept is None or kept.found_by is None:
@@ -196,7 +209,8 @@ def _recipe_of(job: Job, options: Mapping[str, object]) -> AtlasRecipe:
 
 def _recipe_of_all_cells(session: Session, job: Job) -> AtlasRecipe:
     """Unticked fields are still named, as they have no part in a survey."""
-    options = {name: value for name, value in job.arguments.items() if name not in TAGS}
+    idle = *TAGS, *MOVIE_SETTINGS
+    options = {name: value for name, value in job.arguments.items() if name not in idle}
     unticked_fields = [name for name, cell in job.left_out.items() if cell.label is None]
     if unticked_fields:
         options["exclude"] = unticked_fields

@@ -8,6 +8,7 @@ from typing import Any
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.study import TableChoices
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
@@ -19,6 +20,7 @@ from napari_wsbary.dataset.making import ROW_OPTIONS
 from napari_wsbary.session.group_options import options_of_comparison
 from napari_wsbary.session.jobs import Job, average_job
 from napari_wsbary.session.table import InputTable, is_own_labels
+from napari_wsbary.session.trace_options import options_of_traces
 
 _AVERAGE_PARTNERS: dict[PartnerRole, str] = {"cells": "labels", "mask": "mask"}
 _ATLAS_PARTNERS: dict[PartnerRole, str] = {
@@ -105,6 +107,11 @@ def atlas_script(job: Job) -> str:
         "wb.add_to_viewer(viewer, atlas)",
     ]
     return "\n".join(lines) + "\n"
+
+
+def traces_script(traces: Traces) -> str:
+    """The line that goes on from the script of their atlas."""
+    return f"traces = {_call('traces', ['atlas'], options_of_traces(traces))}\n"
 
 
 def comparison_script(comparison: GroupComparison) -> str:

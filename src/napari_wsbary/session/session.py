@@ -10,6 +10,7 @@ from psygnal import Signal
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import (
+    TRACES,
     Answer,
     FoundBy,
     Goal,
@@ -21,16 +22,22 @@ from napari_wsbary.analyses.study import (
 )
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, key_of
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.options import take_options
 from napari_wsbary.dataset.layers import Layer
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.present.results.study import palette_of
 from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.session import finding, jobs, labels, results, stains, ticks
+from napari_wsbary.session import finding, jobs, labels, results, stains, ticks, timing
 from napari_wsbary.session.contact_sheet import ContactSheet
 from napari_wsbary.session.jobs import Job
-from napari_wsbary.session.settings import Purpose, Section, ShowSettings, settings_for
+from napari_wsbary.session.settings import (
+    MOVIE_SETTINGS,
+    Purpose,
+    Section,
+    ShowSettings,
+    settings_for,
+)
 from napari_wsbary.session.study_file import StudyFile
 from napari_wsbary.session.table import InputTable
 
@@ -45,6 +52,8 @@ class Session:
     """There are other results, another is the current one, or it has other findings."""
     figure_changed = Signal()
     """The figure has another subject, width, panels, names or colours."""
+    retimed = Signal(StudyResult, list)
+    """Its atlas has another stimulus or interval, and so it has lost the findings of this list."""
     opened = Signal()
     noted = Signal(Note)
     """Something was decided that the user must hear of."""
@@ -94,6 +103,20 @@ class Session:
             return False
         return not self._is_unticked_as(cell, found_by)
 
+    def tick_track(self, kept: StudyResult, cells: Sequence[CellId], is_ticked: bool) -> None:
+        """The `cells` are those of a track of this result."""
+        tickable = results.as_tickable(kept.result, cells)
+        self.check_numbers(kept, tickable[0])
+        if is_ticked:
+            self.table.move_ticks(tickable, {})
+        else:
+            numbering = kept.found_by or self._labels_source(tickable[0])
+            self.table.move_ticks((), dict.fromkeys(tickable, numbering))
+
+    def is_track_ticked(self, kept: StudyResult, cells: Sequence[CellId]) -> bool:
+        tickable = results.as_tickable(kept.result, cells)
+        return any(self.is_cell_ticked(cell, kept.found_by) for cell in tickable)
+
     # The options.
 
     @property
@@ -129,13 +152,21 @@ class Session:
             value = values.get(name, setting.default)
             if value != setting.default:
                 changed[name] = tuple(value) if isinstance(value, list) else value
+        before = self.settings(section)
         setattr(self.options, section, changed)
+        if section == "atlas" and timing.differ(before, changed):
+            self._retime()
         self._options_edited()
 
     def set_setting(self, section: Section, name: str, value: object) -> None:
         if name == "mode":
             self._last_set_up = "average"
         self.set_settings(section, self.settings(section) | {name: value})
+
+    def follow_cells(self, way: str | None, tracks_layer: str | None = None) -> None:
+        """In one of the ways that ``track=`` names, or along the Tracks layer with this key."""
+        self.options.tracks_layer = tracks_layer
+        self.set_setting("atlas", "track", way)
 
     def choose_stain(self, option: str, channel: str | tuple[str, ...] | None) -> None:
         if option == "filaments":
@@ -195,8 +226,11 @@ class Session:
             self._retire(job.idle_ticks)
             self.options.goal = job.goal
             self._last_set_up = "atlas" if job.goal == "atlas" else "average"
+            self._lead_to_the_traces(kept.result)
         self._touch()
         self.choose(kept)
+        if job is not None:
+            self._retime()  # The user may have marked the stimulus during the run.
 
     def remove(self, gone: Collection[StudyResult]) -> None:
         for kept in gone:
@@ -358,10 +392,42 @@ class Session:
 
     def _atlas_job(self) -> Job:
         job = jobs.atlas_job(self.table, self.options)
+        if self.table.has_movie and self.options.tracks_layer is not None:
+            tracks = timing.tracks_layer(self.layers, self.options.tracks_layer)
+            job = replace(job, arguments=job.arguments | {"track": tracks})
         if not job.has_labels:
             question = finding.asked_of_an_atlas(self.table, self.options)
             job = job.finding_as(finding.as_for_the_ticks(question, self.table))
         return self._with_idle_ticks_apart(job)
+
+    def _retime(self) -> None:
+        """Give the atlases of these movies the stimulus and the interval, with no new run."""
+        settings = stains.atlas_settings(self.table, self.options)
+        if not self.table.has_movie or timing.mistake_in(self.table, settings):
+            return
+        for kept in dict.fromkeys(self.results_of(self.table.field_keys)):
+            if not timing.needs_retiming(kept, settings):
+                continue
+            try:
+                dropped = timing.retime(kept, settings)
+            except InputError as error:
+                self.noted.emit(warning(str(error)))
+                continue
+            if kept.id in self._jobs:
+                job = self._jobs[kept.id]
+                arguments = timing.with_timing(job.arguments, settings)
+                self._jobs[kept.id] = replace(job, arguments=arguments)
+            self.retimed.emit(kept, dropped)
+            self.results_changed.emit()
+            self.noted.emit(timing.about_retiming(dropped))
+
+    def _lead_to_the_traces(self, result: Result) -> None:
+        """They are what a movie is first asked, unless the user has opened another question."""
+        is_tracked = isinstance(result, Atlas) and result.tracks is not None
+        if is_tracked and self.options.question == Options().question:
+            self.options.question = TRACES
+        elif not is_tracked and self.options.question == TRACES:
+            self.options.question = Options().question
 
     def _is_unticked_as(self, cell: CellId, found_by: FoundBy | None) -> bool:
         numbering = self.table.choices.unticked_cells.get(cell)
@@ -438,7 +504,8 @@ class Session:
     def _forget_the_images(self) -> None:
         """Another experiment's channels may have the same numbers, and other stains."""
         self.options.stains, self.options.channel_names = {}, {}
-        for name in "diameter", "outline", "stain_rule", "flat_field":
+        self.options.tracks_layer = None
+        for name in "diameter", "outline", "stain_rule", "flat_field", *MOVIE_SETTINGS:
             self.options.atlas.pop(name, None)
         self.sheet.clear()
         self.table.forget_the_images()

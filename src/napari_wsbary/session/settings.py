@@ -41,18 +41,22 @@ ATLAS_SETTINGS = (
     *("align", "whole_objects", "normalize", "background", "flat_field", "project"),
     *("smallest", "keep", "band", "resolution", "label_values", "seed"),
 )
+MOVIE_SETTINGS = "interval", "stimulus", "track"
+"""Those of the atlas that have a control, and an effect, only if the inputs hold a movie."""
 FILE_SETTINGS = "flat_field", "cellpose_model"
 """Those of the atlas that may name a file."""
 TRACING_SETTINGS = "sensitivity", "filament_width"
 _NAMES: dict[Section, tuple[str, ...]] = {
     "average": MAIN_SETTINGS + ADVANCED_SETTINGS,
-    "atlas": FINDING_SETTINGS + ATLAS_SETTINGS,
+    "atlas": FINDING_SETTINGS + ATLAS_SETTINGS + MOVIE_SETTINGS,
     "tracing": TRACING_SETTINGS,
 }
+_SHORT_LABELS = {"interval": "Frame interval", "stimulus": "Stimulus at frame"}
 _OTHER_CONTROLS = {
     "adjust_for": "Adjust for",
     "align_on": "Align on",
     "axes": "Axes",
+    "baseline": "Baseline",
     "cell_channel": "Cell stain",
     "channel": "Channel",
     "channel_names": "Channel names",
@@ -60,11 +64,14 @@ _OTHER_CONTROLS = {
     "filaments": "Filaments",
     "group": "Group",
     "input_weights": "Weight",
+    "least_change": "Least response",
+    "measure": "Measure",
     "name_pattern": "Name pattern",
     "nucleus_channel": "Nuclear stain",
     "over": "Test over",
     "relative_to": "Volume marker",
     "replicate": "Replicate",
+    "scale": "Scaling",
     "skip_channels": "Leave out channels",
     "spacing": "Pixel size",
     "test": "Tests",
@@ -91,6 +98,8 @@ def hidden_settings(atlas_settings: Mapping[str, object]) -> set[str]:
 
 def label_of(name: str, purpose: Purpose = "average") -> str | None:
     """What the panel calls the control of an option. None if it has no such control."""
+    if name in _SHORT_LABELS:
+        return _SHORT_LABELS[name]
     for section in purpose, *KINDS:
         settings = settings_for(section)
         if name in settings:

@@ -9,6 +9,7 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.core.options import option_names
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layer_picks import readings_of
+from napari_wsbary.dataset.layers import is_layer
 from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.dataset.settings import ReadSettings
@@ -39,7 +40,7 @@ def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
     options = {
         name: value
         for name, value in arguments.items()
-        if name not in _OF_THE_INPUTS and not isinstance(value, list)
+        if name not in _OF_THE_INPUTS and not isinstance(value, list) and not is_layer(value)
     }
     if purpose == "atlas":
         options |= stains.atlas_settings(table, session.options)
@@ -67,6 +68,8 @@ def take_settings(session: Session, purpose: Purpose, options: Mapping[str, Any]
     """
     for kind in KINDS[purpose][1:] if purpose == "atlas" else KINDS[purpose]:
         kind(**{name: options[name] for name in option_names(kind) if name in options})
+    if purpose == "atlas" and "track" in options:
+        session.options.tracks_layer = None
     session.set_settings(purpose, options)
     taken = set(settings_for(purpose)) | _take_reading(session.table, options)
     traces = options.get("mode") == "filaments" or options.get("filaments") is not None

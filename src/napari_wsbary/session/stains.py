@@ -11,7 +11,7 @@ from napari_wsbary.dataset.layout import find_layout
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import Raster
-from napari_wsbary.session.settings import hidden_settings
+from napari_wsbary.session.settings import MOVIE_SETTINGS, hidden_settings
 from napari_wsbary.session.table import InputTable
 
 STAIN_OPTIONS = "nucleus_channel", "cell_channel", "toward", "filaments", "skip_channels"
@@ -62,6 +62,8 @@ def atlas_settings(table: InputTable, options: Options) -> dict[str, object]:
     settings = {**chosen_stains(table, options), **options.atlas}
     for name in hidden_settings(options.atlas):
         settings.pop(name, None)
+    if not table.has_movie:
+        settings = {name: value for name, value in settings.items() if name not in MOVIE_SETTINGS}
     if "filaments" in settings:
         settings |= options.tracing
     typed_names = options.channel_names.get(stain_names(table))

@@ -220,6 +220,20 @@ class InputTable:
         return _has_grey_values(layout.source)
 
     @property
+    def has_movie(self) -> bool:
+        """Of files, the first ticked one decides."""
+        if self.from_files:
+            return self.file_layout is not None and self.file_layout.length("T") != 1
+        return bool(self.movie_picks)
+
+    @property
+    def movie_picks(self) -> list[Pick]:
+        """The ticked layers that are fields with several frames."""
+        fields = [pick for pick in self.picks if pick.items and pick.is_field]
+        timed = [pick for pick in fields if "T" in pick.axes and self.is_ticked(pick.key)]
+        return [pick for pick in timed if pick.source.lengths[pick.axes.index("T")] != 1]
+
+    @property
     def guide_channel(self) -> int | None:
         """The channel on which the alignment is found."""
         return self._if_present(self.choices.guide_channel) if len(self.channels) > 1 else None

@@ -40,7 +40,13 @@ _WHOLE_FILE = FieldPlace()
 _FIRST_FINDER = {"diameter": "auto", "nucleus_channel": None, "cell_channel": None, "project": None}
 """The options that every record of a search has, with their defaults."""
 _RESTORED = "The study has it so."
-_LAYER_KINDS = {"image": "Image", "labels": "Labels", "points": "Points", "shapes": "Shapes"}
+_LAYER_KINDS = {
+    "image": "Image",
+    "labels": "Labels",
+    "points": "Points",
+    "shapes": "Shapes",
+    "tracks": "Tracks",
+}
 _PANEL_NAMES = {
     "average": "Average",
     "average_shape": "Average shape",
@@ -177,6 +183,7 @@ def _options_record(options: Options) -> Record:
             {"channels": channels, "names": names}
             for channels, names in options.channel_names.items()
         ],
+        "tracks_layer": options.tracks_layer,
         "question": options.question,
         "answers": [
             {"question": question, "choice": choice, "answer": answer}
@@ -203,6 +210,7 @@ def _read_options(record: Record) -> Options:
         channel_names={
             tuple(naming["channels"]): tuple(naming["names"]) for naming in record["channel_names"]
         },
+        tracks_layer=record.get("tracks_layer"),
         question=record["question"],
         answers={
             (answer["question"], answer["choice"]): answer["answer"] for answer in record["answers"]

@@ -4,7 +4,7 @@ from functools import partial
 from typing import TypeAlias
 
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QCheckBox, QWidget
 
 from napari_wsbary.analyses.atlas.browsing import FieldPictures, field_around
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
@@ -15,14 +15,16 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import Steps, Workers, in_a_step, in_background
-from napari_wsbary.plugin.field_view import FieldLayers, FieldView, field_layers
+from napari_wsbary.plugin.field_view import FieldLayers, FieldView, field_layers, movie_layers
 from napari_wsbary.plugin.layer_data import image_layer
 from napari_wsbary.plugin.running import Run
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.runner import Runner
 from napari_wsbary.present.results.averages import describe_population
 from napari_wsbary.session.corrections import corrector
-from napari_wsbary.session.runs import browsing_recipe, recipe_for_a_look
+from napari_wsbary.session.playback import path_of, playback, rows_of_track
+from napari_wsbary.session.results import subject_of
+from napari_wsbary.session.runs import browsing_recipe, recipe_for_a_look, recipe_for_playing
 from napari_wsbary.session.session import Session
 
 _BARE_NUCLEI = (
@@ -48,7 +50,14 @@ class Browser(QWidget):
         self._place = 0
         self.previous = controls.button("◀", "The frame or scene before.", partial(self._page, -1))
         self.next = controls.button("▶", "The next frame or scene.", partial(self._page, 1))
-        controls.row(self.about, self.previous, self.next, back, into=self)
+        self._track: tuple[StudyResult, list[CellId]] | None = None
+        """The result and the cells of the track that is shown, if one is."""
+        self.track_tick = QCheckBox("Use it")
+        self.track_tick.setToolTip(
+            "Untick it to leave this cell out of the next run, in all frames."
+        )
+        self.track_tick.clicked.connect(self._tick_track)
+        controls.row(self.about, self.track_tick, self.previous, self.next, back, into=self)
         self.layout().setStretch(0, 1)
         self.hide()
 
@@ -68,6 +77,65 @@ class Browser(QWidget):
 
     def show_of_result(self, info: Info) -> None:
         self._runner.begin(None, partial(self._start, info.cell, self._session.current))
+
+    def show_picked(self, info: Info) -> None:
+        """A cell that is on a track is shown in its movie, and any other in its field."""
+        self._runner.begin(None, partial(self._start_picked, info.cell))
+
+    def play_first_movie(self) -> None:
+        self._runner.begin(None, self._start_first_movie)
+
+    def _start_picked(self, cell: CellId) -> Run:
+        kept, palette = self._session.current, self._session.palette
+        atlas = None if kept is None else subject_of(kept.result)
+        track = rows_of_track(atlas, cell) if isinstance(atlas, Atlas) else None
+        if kept is None or track is None or not isinstance(atlas, Atlas):
+            return self._start(cell, kept)
+        path = path_of(atlas, *track)
+        try:
+            recipe = recipe_for_playing(self._session, cell.field, kept)
+        except InputError:
+            return self._start(cell, kept)
+
+        def opened() -> FieldLayers:
+            try:
+                return movie_layers(playback(recipe, cell.field, cell.frame or 0, palette), path)
+            except InputError:
+                return _as_remembered(kept, cell)
+
+        present = partial(self._present_movie, path.name, (kept, path.cells))
+        return self._runner.run_steps(in_a_step(opened, "Reading"), present)
+
+    def _start_first_movie(self) -> Run:
+        movie, palette = self._session.table.ticked_rows[0].main.id, self._session.palette
+        recipe = recipe_for_playing(self._session, movie, None)
+        steps = in_a_step(
+            lambda: movie_layers(playback(recipe, movie, 0, palette), None), "Reading"
+        )
+        return self._runner.run_steps(steps, partial(self._present_movie, movie.name, None))
+
+    def _present_movie(
+        self, name: str, track: tuple[StudyResult, list[CellId]] | None, layers: FieldLayers
+    ) -> None:
+        self._view.open(layers, None)
+        self._track = track
+        self.about.say(f"This is {name!r}.")
+        self.previous.hide()
+        self.next.hide()
+        self._show_track_tick()
+        self.show()
+
+    def _show_track_tick(self) -> None:
+        self.track_tick.setVisible(self._track is not None)
+        if self._track is not None:
+            self.track_tick.setChecked(self._session.is_track_ticked(*self._track))
+
+    def _tick_track(self, is_ticked: bool) -> None:
+        assert self._track is not None
+        with self._runner.reporting():
+            self._session.tick_track(*self._track, is_ticked)
+            self._runner.message.say("Run it again to apply your ticks.")
+        self._show_track_tick()
 
     def _page(self, step: int) -> None:
         self.show_among_inputs(self._series[self._place + step])
@@ -113,6 +181,8 @@ class Browser(QWidget):
             self._series, self._place = pictures.series, pictures.series.index(field)
             cell = field if cell.label is None else cell
         self._view.open(layers, correcting)
+        self._track = None
+        self._show_track_tick()
         advice = "" if correcting is None else " You can correct its labels."
         self.about.say(f"This is {cell.name!r}.{advice}")
         for button, step in (self.previous, -1), (self.next, 1):
@@ -122,7 +192,9 @@ class Browser(QWidget):
 
 
 def _as_remembered(kept: StudyResult, cell: CellId) -> FieldLayers:
-    population = kept.result.population
+    population = subject_of(kept.result)
+    if not isinstance(population, Atlas):
+        population = kept.result.population
     assert isinstance(population, Atlas | Barycenter)
     index = [info.cell for info in population.infos].index(cell)
     image = describe_population(population).real_cell(index).image

@@ -88,6 +88,7 @@ class ResultView(QWidget):
         self.table.itemChanged.connect(self._on_tick)
         self.table.cellDoubleClicked.connect(self._on_double_click)
         self._session.results_changed.connect(self._refresh)
+        self._session.retimed.connect(self._on_retiming)
         self._session.table.edited.connect(self._show_ticks)
         self.hide()
 
@@ -116,6 +117,10 @@ class ResultView(QWidget):
         if isinstance(result, Barycenter | Atlas):
             with QSignalBlocker(self.table):
                 self._list_cells(result, list(kept.left_out.values()))
+
+    def _on_retiming(self, kept: StudyResult) -> None:
+        if kept is self._shown:
+            self._show_texts(kept)
 
     def _show_texts(self, kept: StudyResult) -> None:
         """With what only the drawing of an average knows: its smoothing, and notes on that."""

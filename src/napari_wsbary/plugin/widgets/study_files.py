@@ -14,16 +14,17 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shares import Shares
 from napari_wsbary.analyses.study import MAIN, SavedLayer, Study, StudyResult
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import key_of
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.steps import in_a_step
-from napari_wsbary.dataset.layers import OURS_KEY, layer_kind
+from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import LayerData
 from napari_wsbary.plugin.result_layers import result_layers
 from napari_wsbary.plugin.running import Run
-from napari_wsbary.plugin.saved_layers import LayerContent, pixels_of, restored, saving
+from napari_wsbary.plugin.saved_layers import LayerContent, pixels_of, restored, saved_kind, saving
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.bench import Bench
 from napari_wsbary.plugin.widgets.exports import ask_where
@@ -106,8 +107,8 @@ class StudyFiles(QWidget):
     def _start_saving(self, path: Path) -> Run:
         session, revision = self._session, self._session.revision
         of_the_user = list(filter(is_the_users, session.layers))
-        savers = [saving(layer) for layer in of_the_user if layer_kind(layer)]
-        passed_over = [layer.name for layer in of_the_user if not layer_kind(layer)]
+        savers = [saving(layer) for layer in of_the_user if saved_kind(layer)]
+        passed_over = [layer.name for layer in of_the_user if not saved_kind(layer)]
         write = session.file.writer(session.study(), session.table, path, savers)
 
         def deliver(_: None) -> None:
@@ -218,7 +219,8 @@ def _opened(study: Study) -> _Opened:
         palette = palette_of(kept)
         parts = {MAIN: result_layers(kept.result, ShowSettings(**kept.showing, palette=palette))}
         for question, finding in kept.findings.items():
-            if not isinstance(finding, Shares):  # Its layer is the user's region.
+            # The one has the user's region for its layer, and the other those of its atlas.
+            if not isinstance(finding, Shares | Traces):
                 parts[question] = result_layers(finding, Look(palette=palette))
         layers[kept] = parts
     return _Opened(study, pixels, layers)

@@ -49,7 +49,7 @@ class AskingStep(Step):
         )
         self.box.setVisible(len(questions) > 1)
         self.box.chosen.connect(self._open)
-        self.answer.picked.connect(bench.browser.show_of_result)
+        self.answer.picked.connect(bench.browser.show_picked)
         self.session.answers_changed.connect(self._on_answers)
         self.session.results_changed.connect(self.refresh)
         bench.scene.layers_changed.connect(self._on_layers)

@@ -26,6 +26,7 @@ from napari_wsbary.plugin.widgets.input_choices import (
     StainBoxes,
     TagBoxes,
 )
+from napari_wsbary.plugin.widgets.movie_form import MovieForm
 from napari_wsbary.plugin.widgets.picks_list import PicksList
 from napari_wsbary.plugin.widgets.pixel_size import PixelSize
 from napari_wsbary.plugin.widgets.steps.step import Step
@@ -54,6 +55,7 @@ class CellsStep(Step):
         self.channels, self.channel_names = ChannelBoxes(table), ChannelNames(session)
         self.stains = StainBoxes(session, FINDING_STAINS)
         self.finding = FindingForm(session)
+        self.movie = MovieForm(bench)
         self.survey = SurveyNotes(session)
         self.sheet, self.gallery = ContactSheetView(bench), Gallery(bench)
         find = controls.button(
@@ -68,6 +70,7 @@ class CellsStep(Step):
             self.picks,
             self.fields,
             self.pixel_size,
+            self.movie,
             self.tags,
             self.channels,
             self.channel_names,

@@ -67,7 +67,7 @@ class FigureStep(Step):
         self.panels.itemChanged.connect(self._tick_panel)
         self.preview.drawn.connect(self._on_drawn)
         self.preview.failed.connect(self._on_failure)
-        self.preview.picked.connect(bench.browser.show_of_result)
+        self.preview.picked.connect(bench.browser.show_picked)
         self.session.results_changed.connect(self._start_afresh)
         self.session.figure_changed.connect(self._refresh)
         self._start_afresh()
