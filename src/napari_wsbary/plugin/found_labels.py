@@ -12,6 +12,7 @@ from napari_wsbary.core.identity import key_of
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.formats.packed import Packed
+from napari_wsbary.plugin.overlaying import spanning
 from napari_wsbary.session.labels import FOUND_KEY, found_metadata, image_key_of, is_edited
 
 
@@ -37,7 +38,7 @@ def add_found(
         for what, labels in zip(("cells", "nuclei"), stacked(fields), strict=True):
             if labels is not None:
                 layer = _labels_layer(labels, f"{image.name} {what}", image, fields[0].field.layout)
-                layer.metadata = found_metadata(image, labels, search.methods, found_by)
+                layer.metadata = found_metadata(image, layer.data, search.methods, found_by)
                 layer.visible = visible[-1:] == [image]  # The top image hides the others.
                 selected.add(viewer.add_layer(layer))
                 if what == "cells":
@@ -51,11 +52,18 @@ def _labels_layer(labels: np.ndarray, name: str, image: Pick, layout: Layout) ->
     like, letters = image.layers[0], image.axes.removesuffix("S")
     axes = [axis for axis, letter in enumerate(letters) if letter in layout.axes and letter != "C"]
     axes = axes[-labels.ndim :]
+    scale, shift = np.array(like.scale), np.array(like.translate)
+    channel_axis = letters.find("C")
+    if letters[axes[0]] == "T" and axes[0] < channel_axis:
+        # Otherwise its frames would lie on the slider of the channels.
+        axes = sorted([*axes, channel_axis])
+        labels = np.expand_dims(labels, axes.index(channel_axis))
+        scale[channel_axis], shift[channel_axis] = spanning(like, channel_axis)
     layer = Labels(
         labels,
         name=name,
-        scale=like.scale[axes],
-        translate=like.translate[axes],
+        scale=scale[axes],
+        translate=shift[axes],
         rotate=like.rotate[np.ix_(axes, axes)],
         affine=like.affine.affine_matrix[np.ix_([*axes, -1], [*axes, -1])],
         units=[like.units[axis] for axis in axes],

@@ -135,6 +135,7 @@ def search_job(table: InputTable, options: Options) -> Job:
 
     If the settings have changed since, all are searched again, so that all are outlined alike.
     """
+    table.refuse_doubtful_channels()
     question = finding.as_for_the_ticks(finding.asked_of_a_search(table, options), table)
     arguments: dict[str, Any] = {}
     if table.from_files:

@@ -198,6 +198,7 @@ class Session:
     def job(self, goal: Goal) -> Job:
         """What to run for a goal, on the inputs as they are now."""
         self.table.look_again()
+        self.table.refuse_doubtful_channels()
         job = self._atlas_job() if goal == "atlas" else self._average_job(goal == "shape")
         basis = results.basis_of(self.table, self.options, of_an_atlas=goal == "atlas")
         return replace(job, goal=goal, basis=basis)
@@ -355,7 +356,8 @@ class Session:
         copies = {kept: kept.copy() for kept in self.results}
         choices = self.table.choices.copy()
         for pick in self.table.picks:
-            if pick.items:  # A later release may guess otherwise.
+            if pick.items and not self.table.is_in_question(pick):
+                # A later release may guess otherwise.
                 choices.roles[pick.key], choices.axes[pick.key] = pick.role, pick.axes
         current = None if self.current is None else copies[self.current]
         return Study(tuple(copies.values()), current, self.options.copy(), choices)

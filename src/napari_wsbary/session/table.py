@@ -29,9 +29,11 @@ from napari_wsbary.dataset.picked_rows import (
     rows_of_layers,
 )
 from napari_wsbary.dataset.picks import CHOSEN_BY_THE_USER, Pick, PickRole
+from napari_wsbary.dataset.planes import has_doubtful_channels
 from napari_wsbary.dataset.stains import atlas_dataset
 from napari_wsbary.formats.sources import Raster, Source
 from napari_wsbary.session import labels, tags
+from napari_wsbary.session.planes import PlanesQuestion
 
 
 class InputTable:
@@ -57,6 +59,8 @@ class InputTable:
         """The channels of the images, as their files or layers call them."""
         self.file_layout: Layout | None = None
         """How the first ticked file is read."""
+        self._first_source: Source | None = None
+        """That file itself, even if its axes cannot be read."""
         self._layer_pick_by_key: dict[str, Pick] = {}
         self._tag_rules: dict[str, dict[TagRule, str]] = {}
         self._roles_of_selections: dict[frozenset[str], tuple[dict[str, PickRole], bool]] = {}
@@ -234,6 +238,23 @@ class InputTable:
         return [pick for pick in timed if pick.source.lengths[pick.axes.index("T")] != 1]
 
     @property
+    def planes_question(self) -> PlanesQuestion | None:
+        """About the first stack whose planes neither its file nor the user has named."""
+        if self.from_files:
+            source, rows = self._first_source, self.ticked_rows
+            if source is None or not rows or self._typed_axes or rows[0].settings.axes:
+                return None
+            return PlanesQuestion.of(source)
+        unanswered = [pick for pick in self.image_picks if self._is_unanswered(pick)]
+        return next(
+            filter(None, (PlanesQuestion.of(pick.source, pick) for pick in unanswered)), None
+        )
+
+    def is_in_question(self, pick: Pick) -> bool:
+        """Whether these layers cannot be read until the user says what their planes are."""
+        return self._is_unanswered(pick) and has_doubtful_channels(pick.source)
+
+    @property
     def guide_channel(self) -> int | None:
         """The channel on which the alignment is found."""
         return self._if_present(self.choices.guide_channel) if len(self.channels) > 1 else None
@@ -333,6 +354,18 @@ class InputTable:
             self.choices.ticks.pop(pick.key, None)
         self._picks_edited()
 
+    def answer_about_planes(self, axes: str) -> None:
+        question = self.planes_question
+        if question is None or question.pick is None:
+            self.set_file_options(axes=axes)
+        else:
+            self.read_layer_as(question.pick, question.pick.role, axes)
+
+    def refuse_doubtful_channels(self) -> None:
+        question = self.planes_question
+        if question is not None and question.must_be_answered:
+            raise InputError(f"{question.text} Answer that under Cells first.")
+
     def read_layers_as_movies(self) -> None:
         for pick in self.picks:
             movies = [axes for role, axes in readings_of(pick) if role == pick.role and "T" in axes]
@@ -404,6 +437,9 @@ class InputTable:
     def _typed_axes(self) -> str:
         return str(self.choices.file_options.get("axes", "")).upper()
 
+    def _is_unanswered(self, pick: Pick) -> bool:
+        return pick.key not in self.choices.axes and not pick.is_result
+
     def _has_labels_of_other_axes(self, row: Row) -> bool:
         """They would land on other frames or slices."""
         made = self.choices.labels.get(self.key_of(row))
@@ -441,7 +477,7 @@ class InputTable:
     def _list_files(self) -> None:
         self.picks, self._layer_pick_by_key = list(self.choices.files), {}
         self.rows, self.problem, self.channels, self.file_layout = [], "", (), None
-        options = self.choices.file_options
+        options, self._first_source = self.choices.file_options, None
         try:
             self.rows = rows_of_files(self.picks, options.get("name_pattern", "auto"))
         except InputError as error:
@@ -449,6 +485,7 @@ class InputTable:
         self._offer_tag_rules()
         try:
             first_row = atlas_dataset(Dataset(self.ticked_rows[:1]), options).rows[0]
+            _, self._first_source = first_row.main.scenes(is_image=True)[0]
             field = fields_of(first_row)[0]
             self.channels, self.file_layout = tuple(stains_of(field)), field.layout
         except InputError:

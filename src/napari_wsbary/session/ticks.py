@@ -115,6 +115,9 @@ def _frame_of(stack: np.ndarray | Packed, field: Field) -> np.ndarray | None:
     """A field's part of labels that have the frames and positions of its image."""
     lengths = {letter: field.layout.length(letter) or 1 for letter in field.layout.axes}
     letters = [letter for letter in lengths if letter in field.steps and lengths[letter] > 1]
-    if stack.shape != (*(lengths[letter] for letter in letters), *field.grid.shape):
+    shape = (*(lengths[letter] for letter in letters), *field.grid.shape)
+    if isinstance(stack, np.ndarray) and stack.squeeze().shape == shape:
+        stack = stack.squeeze()  # A layer may have a single step that spans the channels.
+    if stack.shape != shape:
         return None
     return np.asarray(stack[tuple(field.steps[letter] for letter in letters)])

@@ -39,7 +39,15 @@ class PicksList(QWidget):
         )
         content = controls.column(self.list, self.separate, self._for_files)
         self.fold = controls.folded("", "What each layer or file is taken for, and why.", content)
-        controls.column(self.fold, into=self)
+        self.question = controls.Message()
+        self.answers = {
+            word: controls.button(
+                word.title(), f"Read the planes as {word}.", partial(self._answer, word)
+            )
+            for word in ("frames", "slices", "channels")
+        }
+        self._answer_row = controls.row(*self.answers.values())
+        controls.column(self.fold, self.question, self._answer_row, into=self)
         self.separate.toggled.connect(self._table.set_channels_are_cells)
         self.axes.editingFinished.connect(self.apply_typed)
         self.pattern.editingFinished.connect(self.apply_typed)
@@ -66,6 +74,7 @@ class PicksList(QWidget):
         table = self._table
         self.setVisible(bool(table.picks))
         self.fold.setText(self._title())
+        self._ask_about_planes()
         self._for_files.setVisible(table.from_files)
         for option, edit in ("axes", self.axes), ("name_pattern", self.pattern):
             if not edit.isModified():
@@ -80,6 +89,24 @@ class PicksList(QWidget):
             self._fill()
         else:  # The keyboard can reach folded controls, which would be those of earlier picks.
             self.list.setRowCount(0)
+
+    def _ask_about_planes(self) -> None:
+        question = self._table.planes_question
+        self._answer_row.setVisible(question is not None)
+        if question is None:
+            self.question.say("")
+            return
+        if question.must_be_answered:
+            self.question.say(question.text, warning=True)
+        else:
+            self.question.say(f"{question.text} Unless you choose, they are slices.")
+        for word, button in self.answers.items():
+            button.setVisible(word in question.answers)
+
+    def _answer(self, word: str) -> None:
+        question = self._table.planes_question
+        if question is not None:
+            self._table.answer_about_planes(question.answers[word])
 
     def _title(self) -> str:
         """Such as "Read as: 8 × 2D; 8 × cell labels"."""
