@@ -31,11 +31,11 @@ def frame_in_view(viewer: ViewerModel, table: InputTable) -> int | None:
     """The frame that the viewer's slider is on. None if the viewer has no movie."""
     for pick in table.picks:
         if pick.items and pick.is_field and "T" in pick.axes:
-            return _sight_of(viewer, pick.layers[0], pick).frame
+            return _sight_of(viewer, pick.layers[0], pick).time
     # The inputs are files, which may be open too. If not, our own layers count in frames.
     for pick in layer_picks([layer for layer in viewer.layers if OURS_KEY not in layer.metadata]):
         if "T" in pick.axes:
-            return _sight_of(viewer, pick.layers[0], pick).frame
+            return _sight_of(viewer, pick.layers[0], pick).time
     for layer in viewer.layers:
         if OURS_KEY in layer.metadata and layer.axis_labels[0] == TIME_LABEL:
             return round(viewer.dims.point[-layer.ndim])

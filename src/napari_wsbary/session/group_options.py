@@ -7,6 +7,7 @@ from napari_wsbary.analyses.groups.choosing import ALL, TESTS, chosen_measures
 from napari_wsbary.analyses.groups.names import in_order, listed_groups, typed_list
 from napari_wsbary.analyses.groups.plan import FEWEST_DOSES, OVER, Trend
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.groups.track_tests import usual_of_tracks
 from napari_wsbary.analyses.study import Answer
 
 USUAL_OPTIONS: Mapping[str, object] = {
@@ -30,7 +31,7 @@ def options_of_answers(answers: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "measures": ALL if ALL in measures else measures or None,
         "over": answers["over"],
-        "test": answers["test"],
+        "test": answers.get("test", "auto"),
         "trend": listed_groups(answers["order"]) if trend == LISTED else _TRENDS[trend],
         "adjust_for": list(answers.get("adjust_for", ())) or None,
         "relative_to": answers.get("relative_to") or None,
@@ -74,7 +75,7 @@ def options_of_comparison(comparison: GroupComparison) -> dict[str, Any]:
     tested = list(dict.fromkeys(comparison.table["measure"]))
     if comparison.were_chosen:
         options["measures"] = tested
-    elif tested != chosen_measures(comparison.result, None, plan.classic, comparison.corrections):
+    elif tested != _usual_measures(comparison):
         options["measures"] = ALL
     if not plan.by_replicate and _has_several_replicates(comparison):
         options["over"] = "cells"
@@ -85,6 +86,13 @@ def options_of_comparison(comparison: GroupComparison) -> dict[str, Any]:
     if comparison.seed:
         options["seed"] = comparison.seed
     return options
+
+
+def _usual_measures(comparison: GroupComparison) -> list[str]:
+    result, plan, corrections = comparison.result, comparison.plan, comparison.corrections
+    if comparison.origin is not None:
+        return usual_of_tracks(comparison.origin, result, plan, corrections)
+    return chosen_measures(result, None, plan.classic, corrections)
 
 
 def _has_several_replicates(comparison: GroupComparison) -> bool:

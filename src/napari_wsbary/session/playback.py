@@ -45,24 +45,25 @@ class TrackPath:
         return [cell.frame or 0 for cell in self.cells]
 
 
-def rows_of_track(atlas: Atlas, cell: CellId) -> tuple[str, np.ndarray] | None:
-    """The name of this cell's track, and its rows in the atlas. None if it is on no track."""
-    tracks, cells = atlas.tracks, atlas.cell_table.cell_ids
-    if tracks is None or cell not in cells:
+def path_through(atlas: Atlas, cell: CellId) -> TrackPath | None:
+    """None if the cell is on no track. One of a movie that has no frame is a track, by its id."""
+    tracks, table, ndim = atlas.tracks, atlas.cell_table, atlas.cell.ndim
+    if tracks is None:
         return None
-    track = tracks.of_cells(len(cells))[cells.index(cell)]
+    cells = table.cell_ids
+    if cell in cells:
+        track = tracks.of_cells(len(cells))[cells.index(cell)]
+    else:
+        firsts = zip(tracks.first_rows, tracks.ids, strict=True)
+        whole_tracks = [CellId(cells[row].field, None, int(number)) for row, number in firsts]
+        track = whole_tracks.index(cell) if cell in whole_tracks else -1
     if track < 0:
         return None
-    rows = tracks.rows[track]
-    return tracks.names[track], rows[rows >= 0]
-
-
-def path_of(atlas: Atlas, name: str, rows: np.ndarray) -> TrackPath:
-    table, ndim = atlas.cell_table, atlas.cell.ndim
+    rows = tracks.rows[track][tracks.rows[track] >= 0]
     centres = np.column_stack([table.numbers[column][rows] for column in CENTRE[-ndim:]])
     share_of_its_box = np.pi / 4 if ndim == 2 else np.pi / 6
     diameters = (table.values("area")[rows] / share_of_its_box) ** (1 / ndim)
-    return TrackPath(name, [table.cell_ids[row] for row in rows], centres, diameters)
+    return TrackPath(tracks.names[track], [cells[row] for row in rows], centres, diameters)
 
 
 def playback(recipe: AtlasRecipe, movie: FieldId, frame: int, palette: Palette) -> Playback:

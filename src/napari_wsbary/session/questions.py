@@ -10,12 +10,18 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import USUAL_BINS, split_choices
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
-from napari_wsbary.analyses.groups.choosing import ALL, known_covariates, known_measures
+from napari_wsbary.analyses.groups.choosing import (
+    ALL,
+    known_covariates,
+    known_measures,
+    testable_numbers,
+)
 from napari_wsbary.analyses.groups.comparing import comparing_groups
 from napari_wsbary.analyses.groups.measures import SHAPE
 from napari_wsbary.analyses.groups.names import in_order, usual_control
 from napari_wsbary.analyses.groups.plan import FEWEST_DOSES
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.groups.track_units import BEFORE, has_tracks
 from napari_wsbary.analyses.modes import Modes, finding_modes
 from napari_wsbary.analyses.morph import Morph, morphing
 from napari_wsbary.analyses.network.cells import may_be_networks
@@ -64,6 +70,8 @@ _NOT_FOLLOWED = (
     "These cells were not followed. Set Follow the cells to Automatic under Cells, and press Where "
     "is the signal? again."
 )
+PHASES = "phases"
+"""The answer under Compare that sets after against before."""
 _MODES = 3
 _MORPH_STEPS = 11
 _MOST_BINS = 20
@@ -459,19 +467,33 @@ class Comparing(Question):
 
     def lacks(self) -> str:
         lacking = super().lacks()
-        if not lacking and len(self.subject.population.design.group_names) < 2:
+        if lacking or len(self._groups) > 1 or self._has_phases:
+            return lacking
+        subject = self.subject
+        if has_tracks(subject):
             return (
-                "These cells are not in two groups. Set Group under Cells, and average them all "
-                "together."
+                "To test after against before, mark the stimulus under Cells. To test groups of "
+                "movies, set Group there."
             )
-        return lacking
+        if isinstance(subject, Atlas) and len(subject.frames) > 1:
+            return _NOT_FOLLOWED
+        return (
+            "These cells are not in two groups. Set Group under Cells, and average them all "
+            "together."
+        )
 
     def choices(self) -> list[Choice]:
-        groups = self.subject.population.design.group_names
-        units: dict[Answer, str] = {"auto": "Replicates, if there are any", "cells": "Cells"}
+        groups, traces = self._groups, self._traces_to_test
+        units: dict[Answer, str] = {
+            "auto": "Replicates, if there are any",
+            "cells": "Tracks" if self._is_over_tracks else "Cells",
+        }
         tests: dict[Answer, str] = {"auto": "Recommended", "classic": "As in earlier releases"}
+        known = known_measures(self.subject)
+        if traces is not None and not self._is_of_phases:
+            known = [*testable_numbers(traces.track_table), *known]
         measures: dict[Answer, str] = {ALL: "All of them"}
-        measures |= self._captions("measures", known_measures(self.subject))
+        measures |= self._captions("measures", known)
         about_control = "The group that the others are set against."
         about_units = "The unit of the tests. Cells of one well are not independent."
         about_tests = (
@@ -482,26 +504,102 @@ class Comparing(Question):
             "Select those that you chose beforehand, or none to test the usual ones. Fewer "
             "tests need less adjustment."
         )
-        choices = [
-            Choice(
-                "control", "Control", about_control, _as_captions(groups), usual_control(groups)
-            ),
-            *self._about_the_trend(groups),
-            Choice("over", "Test over", about_units, units),
-            Choice("test", "Tests", about_tests, tests),
-            Choice("measures", "Measures", about_measures, measures, takes_several=True),
-        ]
-        if self._chosen("test") != "classic":
+        choices = self._about_the_tracks()
+        if not self._is_of_phases:
+            controls = _as_captions(groups)
+            choices.append(
+                Choice("control", "Control", about_control, controls, usual_control(groups))
+            )
+            choices += self._about_the_trend(groups)
+        choices.append(Choice("over", "Test over", about_units, units))
+        if len(groups) > 1:
+            choices.append(Choice("test", "Tests", about_tests, tests))
+        choices.append(Choice("measures", "Measures", about_measures, measures, takes_several=True))
+        if not self._is_classic:
             choices += self._about_confounds()
         return sorted(choices, key=lambda choice: choice.takes_several)  # The folds come last.
 
     def has_other_answers(self) -> bool:
         finding = self.finding
-        return isinstance(finding, GroupComparison) and asks_for_another(self.answers(), finding)
+        if not isinstance(finding, GroupComparison):
+            return False
+        asked, used = (
+            None if traces is None else trace_options.options_of_traces(traces)
+            for traces in (self._traces_to_test, finding.traces)
+        )
+        return asked != used or asks_for_another({"control": BEFORE, **self.answers()}, finding)
 
     def options(self) -> dict[str, Any]:
         """Those of ``compare_groups``, but for the control."""
         return options_of_answers(self.answers())
+
+    @property
+    def _groups(self) -> Sequence[str]:
+        return self.subject.population.design.group_names
+
+    @property
+    def _is_classic(self) -> bool:
+        """Those tests know only groups."""
+        return self._chosen("test") == "classic" and len(self._groups) > 1
+
+    @property
+    def _is_over_tracks(self) -> bool:
+        return has_tracks(self.subject) and not self._is_classic
+
+    @property
+    def _traces(self) -> Traces | None:
+        assert self.session.current is not None
+        traces = self.session.current.part(TRACES)
+        return traces if isinstance(traces, Traces) else None
+
+    @property
+    def _traces_to_test(self) -> Traces | None:
+        """Traces whose baseline was only guessed are tested only on request."""
+        traces = self._traces
+        if traces is None or not self._is_over_tracks:
+            return None
+        is_guessed = traces.baseline_from not in ("given", "stimulus")
+        if len(self._groups) < 2 and traces.atlas.stimulus is None:
+            return None if is_guessed else traces  # Nothing else could be tested.
+        usual = "cells" if is_guessed else TRACES
+        return traces if (self._chosen("of") or usual) == TRACES else None
+
+    @property
+    def _has_phases(self) -> bool:
+        """Whether it is known which frames are before, and which after."""
+        subject = self.subject
+        if not has_tracks(subject):
+            return False
+        return subject.stimulus is not None or self._traces_to_test is not None
+
+    @property
+    def _is_of_phases(self) -> bool:
+        if not self._is_over_tracks or not self._has_phases:
+            return False
+        return len(self._groups) < 2 or self._chosen("between") == PHASES
+
+    def _about_the_tracks(self) -> list[Choice]:
+        if not self._is_over_tracks:
+            return []
+        contrasts: dict[Answer, str] = {}
+        if len(self._groups) > 1:
+            contrasts["groups"] = "The groups' changes" if self._has_phases else "The groups"
+        if self._has_phases:
+            contrasts[PHASES] = "After against before"
+        about_contrasts = "A cell counts once, however many frames it is in."
+        choices = [Choice("between", "Compare", about_contrasts, contrasts)]
+        traces = self._traces
+        if traces is None:
+            return choices
+        numbers: dict[Answer, str] = {TRACES: f"The traces of {traces.measure}"}
+        if len(self._groups) > 1 or traces.atlas.stimulus is not None:
+            numbers["cells"] = "The cells' measures and maps"
+        about_numbers = (
+            "The traces bring their own baseline. Between groups, their peak, time to peak, area "
+            "and share of responders are tested."
+        )
+        usual = "cells" if self._traces_to_test is None else TRACES
+        return [*choices, Choice("of", "By", about_numbers, numbers, usual)]
 
     def _about_the_trend(self, groups: Sequence[str]) -> list[Choice]:
         if len(groups) < FEWEST_DOSES:
@@ -557,8 +655,8 @@ class Comparing(Question):
 
     def _steps(self, answers: Answers) -> Steps[Result]:
         return comparing_groups(
-            self.subject,
-            control=answers["control"],
+            self._traces_to_test or self.subject,
+            control=answers.get("control", BEFORE),
             seed=_seed_of(self.subject),
             **options_of_answers(answers),
         )

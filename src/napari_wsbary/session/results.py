@@ -11,8 +11,9 @@ from typing import Any
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.carry.result import Carried
+from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.network.result import Network
-from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.result import Population, Result
 from napari_wsbary.analyses.study import Basis, Options, StudyResult
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.design import TAGS
@@ -47,13 +48,22 @@ def subject_of(result: Result) -> Subject | None:
     """A finding that was opened by itself has its result with it."""
     if isinstance(result, Traces):
         return result.atlas
+    if isinstance(result, GroupComparison) and result.movie is not None:
+        return result.movie
     subject = result if isinstance(result, Subject) else getattr(result, "result", None)
     return subject if isinstance(subject, Subject) else None
 
 
+def population_of(result: Result) -> Population | None:
+    """Its real cells. The rows of a movie's comparison are none: they are the means of tracks."""
+    if isinstance(result, GroupComparison) and result.movie is not None:
+        return result.movie
+    return result.population
+
+
 def title_of(result: Result) -> str:
     """What its cells have in common: their group, a part of their names, or their folder."""
-    population = result.population
+    population = population_of(result)
     if population is None:
         return ""
     fields = list(dict.fromkeys(info.cell.field for info in population.infos))
@@ -74,7 +84,7 @@ def title_of(result: Result) -> str:
 def caption_of(kept: StudyResult) -> str:
     """Such as "day 1: atlas of 72"."""
     caption = f"{kept.title}: {describe(kept.result).kind}"
-    population = kept.result.population
+    population = population_of(kept.result)
     return caption if population is None else f"{caption} of {population.cell_count:,}"
 
 
@@ -122,9 +132,9 @@ def tickable_cells(infos: Sequence[Info]) -> list[CellId]:
 
 def as_tickable(result: Result, cells: Sequence[CellId]) -> list[CellId]:
     """What the ticks call these cells of a result."""
-    subject = subject_of(result)
-    assert subject is not None
-    infos = subject.population.infos
+    population = population_of(result)
+    assert population is not None
+    infos = population.infos
     tickable = dict(zip((info.cell for info in infos), tickable_cells(infos), strict=True))
     return [tickable[cell] for cell in cells]
 

@@ -1,12 +1,13 @@
 """A run of the panel as the arguments of the API, and as Python."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.result import GroupComparison
+from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import TableChoices
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.design import TAGS
@@ -109,16 +110,27 @@ def atlas_script(job: Job) -> str:
     return "\n".join(lines) + "\n"
 
 
-def traces_script(traces: Traces) -> str:
-    """The line that goes on from the script of their atlas."""
-    return f"traces = {_call('traces', ['atlas'], options_of_traces(traces))}\n"
+def findings_script(findings: Collection[Result]) -> str:
+    """The lines that go on from the script of their result, for its traces and its comparison."""
+    traces = next((finding for finding in findings if isinstance(finding, Traces)), None)
+    script = "" if traces is None else f"traces = {_traces_call(traces)}\n"
+    for finding in findings:
+        if isinstance(finding, GroupComparison):
+            script += comparison_script(finding, traces)
+    return script
 
 
-def comparison_script(comparison: GroupComparison) -> str:
-    """The lines that go on from the script of the result that was compared."""
+def comparison_script(comparison: GroupComparison, named: Traces | None = None) -> str:
+    """`named` are the traces that the script has made already."""
     subject = "atlas" if isinstance(comparison.result, Atlas) else "result"
+    if comparison.traces is not None:
+        subject = "traces" if comparison.traces is named else _traces_call(comparison.traces)
     call = _call("compare_groups", [subject], options_of_comparison(comparison))
     return f"tested = {call}\nwb.add_to_viewer(viewer, tested)\n"
+
+
+def _traces_call(traces: Traces) -> str:
+    return _call("traces", ["atlas"], options_of_traces(traces))
 
 
 def _finding_its_labels(job: Job) -> Job:

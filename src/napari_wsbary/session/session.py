@@ -262,7 +262,7 @@ class Session:
 
     def is_stale(self, kept: StudyResult) -> bool:
         """Whether a run would no longer give this result."""
-        population, unticked = kept.result.population, self.table.choices.unticked_cells
+        population, unticked = results.population_of(kept.result), self.table.choices.unticked_cells
         if unticked and population:
             cells = unticked.keys() & results.tickable_cells(population.infos)
             if any(self._is_unticked_as(cell, kept.found_by) for cell in cells):

@@ -22,8 +22,8 @@ from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.runner import Runner
 from napari_wsbary.present.results.averages import describe_population
 from napari_wsbary.session.corrections import corrector
-from napari_wsbary.session.playback import path_of, playback, rows_of_track
-from napari_wsbary.session.results import subject_of
+from napari_wsbary.session.playback import path_through, playback
+from napari_wsbary.session.results import population_of
 from napari_wsbary.session.runs import browsing_recipe, recipe_for_a_look, recipe_for_playing
 from napari_wsbary.session.session import Session
 
@@ -87,11 +87,12 @@ class Browser(QWidget):
 
     def _start_picked(self, cell: CellId) -> Run:
         kept, palette = self._session.current, self._session.palette
-        atlas = None if kept is None else subject_of(kept.result)
-        track = rows_of_track(atlas, cell) if isinstance(atlas, Atlas) else None
-        if kept is None or track is None or not isinstance(atlas, Atlas):
+        atlas = None if kept is None else population_of(kept.result)
+        path = path_through(atlas, cell) if isinstance(atlas, Atlas) else None
+        if kept is None or path is None:
             return self._start(cell, kept)
-        path = path_of(atlas, *track)
+        if cell not in path.cells:  # It stands for the whole track.
+            cell = path.cells[len(path.cells) // 2]
         try:
             recipe = recipe_for_playing(self._session, cell.field, kept)
         except InputError:
@@ -192,9 +193,7 @@ class Browser(QWidget):
 
 
 def _as_remembered(kept: StudyResult, cell: CellId) -> FieldLayers:
-    population = subject_of(kept.result)
-    if not isinstance(population, Atlas):
-        population = kept.result.population
+    population = population_of(kept.result)
     assert isinstance(population, Atlas | Barycenter)
     index = [info.cell for info in population.infos].index(cell)
     image = describe_population(population).real_cell(index).image

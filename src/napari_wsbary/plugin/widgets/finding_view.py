@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QHeaderView, QWidget
 
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.result import Result
+from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import several
 from napari_wsbary.plugin.widgets import controls
@@ -119,6 +120,8 @@ def _for_a_narrow_panel(tests: "pd.DataFrame") -> "pd.DataFrame":
 
 def _cells_of(rows: "pd.DataFrame", finding: Result) -> list[Info | None]:
     """The cell that each row is about, if the rows are about cells."""
+    if isinstance(finding, Traces):  # A track starts with its first cell.
+        return [finding.atlas.infos[row] for row in finding.tracks.first_rows[rows.index]]
     population = finding.population
     if population is None or not {"name", "source"} <= set(rows):
         return [None] * len(rows)

@@ -8,7 +8,6 @@ from qtpy.QtWidgets import QApplication, QTableWidgetItem, QWidget
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
-from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.network.cells import are_networks
 from napari_wsbary.analyses.stability import Stability
 from napari_wsbary.analyses.study import MAIN, NETWORK, StudyResult
@@ -33,7 +32,7 @@ from napari_wsbary.session.results import (
     tickable_cells,
 )
 from napari_wsbary.session.runs import checking_accuracy
-from napari_wsbary.session.script import atlas_script, average_script, comparison_script
+from napari_wsbary.session.script import atlas_script, average_script, findings_script
 
 _NAME, _VALUE, _REMARK = range(3)
 _MOST_ROWS = 2_000
@@ -185,9 +184,7 @@ class ResultView(QWidget):
                 script = average_script(job, are_networks(result.infos))
             else:
                 script = atlas_script(job)
-            for finding in self._current.findings.values():
-                if isinstance(finding, GroupComparison):
-                    script += comparison_script(finding)
+            script += findings_script(self._current.findings.values())
             QApplication.clipboard().setText(script)
             self._runner.message.say("Copied. Paste it into napari's console.")
 
