@@ -10,14 +10,9 @@ from napari_wsbary.analyses.average.result import Barycenter
 from napari_wsbary.analyses.bins import USUAL_BINS, split_choices
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.classes import Classes, sorting_cells
-from napari_wsbary.analyses.groups.choosing import (
-    ALL,
-    known_covariates,
-    known_measures,
-    testable_numbers,
-)
+from napari_wsbary.analyses.groups.choosing import ALL, known_covariates, known_measures
 from napari_wsbary.analyses.groups.comparing import comparing_groups
-from napari_wsbary.analyses.groups.measures import SHAPE
+from napari_wsbary.analyses.groups.measures import SHAPE, testable_numbers
 from napari_wsbary.analyses.groups.names import in_order, usual_control
 from napari_wsbary.analyses.groups.plan import FEWEST_DOSES
 from napari_wsbary.analyses.groups.result import GroupComparison

@@ -41,7 +41,7 @@ ATLAS_SETTINGS = (
     *("align", "whole_objects", "normalize", "background", "flat_field", "project"),
     *("smallest", "keep", "band", "resolution", "label_values", "seed"),
 )
-MOVIE_SETTINGS = "interval", "stimulus", "track"
+MOVIE_SETTINGS = "interval", "stimulus", "track", "track_distance"
 """Those of the atlas that have a control, and an effect, only if the inputs hold a movie."""
 FILE_SETTINGS = "flat_field", "cellpose_model"
 """Those of the atlas that may name a file."""

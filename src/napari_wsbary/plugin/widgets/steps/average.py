@@ -44,6 +44,7 @@ GOAL_NAMES: dict[Goal, str] = {
     "atlas": "Where is the signal?",
 }
 _ATLAS_STAINS = "toward", "filaments"
+_LINKING = ("track_distance",)
 
 
 class AverageStep(Step):
@@ -56,6 +57,7 @@ class AverageStep(Step):
         self.main = SettingsForm(session, "average", MAIN_SETTINGS)
         self.advanced = SettingsForm(session, "average", ADVANCED_SETTINGS)
         self.atlas = SettingsForm(session, "atlas", ATLAS_SETTINGS)
+        self.linking = SettingsForm(session, "atlas", _LINKING)
         self.stains = StainBoxes(session, _ATLAS_STAINS)
         self.skipped = SkippedChannels(session)
         self.live = QCheckBox("Update automatically")
@@ -74,7 +76,9 @@ class AverageStep(Step):
         self._atlas_fold = controls.folded(
             "",
             "For Where is the signal?",
-            controls.column(self.stains, self.skipped, self.atlas, SettingsFiles(bench, "atlas")),
+            controls.column(
+                self.stains, self.skipped, self.atlas, self.linking, SettingsFiles(bench, "atlas")
+            ),
         )
         self.arrange(
             self._needs,
@@ -182,10 +186,11 @@ class AverageStep(Step):
             (
                 self._atlas_fold,
                 "Atlas settings",
-                options.atlas.keys() & ATLAS_SETTINGS | chosen_stains,
+                options.atlas.keys() & {*ATLAS_SETTINGS, *_LINKING} | chosen_stains,
             ),
         ):
             fold.setText(f"{title} ({len(changed)} changed)" if changed else title)
+        self.linking.setVisible(self.session.table.has_movie)
         if self.live.isChecked():
             self._update_soon.start()
 
