@@ -1,0 +1,246 @@
+"""From a movie to its traces, tests and files in the panel. The movies are simulated."""
+
+import numpy as np
+import pytest
+import tifffile
+from clicking import layer_of, named
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+import napari_wsbary as wb
+from napari_wsbary.plugin.display import camera_of
+from simulated_movies import PIXEL_SIZE, simulate_movie
+
+FRAMES, ONSET = 8, 4
+
+
+@pytest.fixture(scope="module")
+def movie():
+    return simulate_movie(frames=FRAMES, onset=ONSET, division=None, grid=(2, 3), responding=1)
+
+
+@pytest.fixture
+def path(movie, tmp_path):
+    return movie.write(tmp_path / "movie.tif")
+
+
+def choose_the_stain(panel):
+    panel.bench.scene.sync()
+    panel.cells.stains.boxes["nucleus_channel"].setCurrentText("nucleus")
+
+
+@pytest.fixture
+def as_file(panel, path):
+    panel.cells.add_files([path])
+    choose_the_stain(panel)
+
+
+@pytest.fixture
+def as_layer(viewer, panel, path):
+    """One layer with the axes TCYX, as napari's own reader opens the file."""
+    viewer.open(path, plugin="napari")
+    choose_the_stain(panel)
+
+
+@pytest.fixture
+def follow(panel, press):
+    return lambda: press(panel, named(panel, "Where is the signal?"))
+
+
+@pytest.fixture
+def enter(qtbot):
+    def type_and_enter(edit, text):
+        edit.selectAll()
+        qtbot.keyClick(edit, Qt.Key.Key_Delete)
+        qtbot.keyClicks(edit, text)
+        qtbot.keyClick(edit, Qt.Key.Key_Return)
+
+    return type_and_enter
+
+
+def test_the_controls_of_a_movie_show_and_count_only_for_a_movie(viewer, panel, as_layer, movie):
+    form = panel.cells.movie
+    assert not form.isHidden()
+    assert form.interval.placeholderText().startswith("2 min")
+    viewer.dims.set_current_step(0, 0)
+    form.mark_button.click()
+    assert "no frame comes before" in form.hint.text()
+    viewer.dims.set_current_step(0, ONSET)
+    form.mark_button.click()
+    assert form.stimulus.text() == str(ONSET)
+    assert panel.session.job("atlas").options["stimulus"] == ONSET
+
+    viewer.layers.selection = [viewer.add_image(movie.pixels[0, 0])]
+    panel.bench.scene.sync()
+    assert form.isHidden()
+    assert "stimulus" not in panel.session.job("atlas").options
+
+
+def test_a_finished_atlas_takes_a_stimulus_with_no_new_run(panel, as_file, follow, ask, enter):
+    first = follow()
+    assert "mark the stimulus" in panel.compare.question.lacks()
+    assert panel.explore.box.currentText() == "Traces"
+    ask("Traces")
+    run, kept, form = panel.runner.run, panel.session.current, panel.cells.movie
+    enter(form.stimulus, "4 min")
+    assert kept.result.stimulus == 2
+    enter(form.interval, "60 s")
+    assert kept.result.stimulus == ONSET
+    assert kept.result.times.tolist() == list(range(FRAMES))
+    assert kept.result.maps is first.maps
+    assert panel.runner.run is run
+    assert not kept.findings
+    assert not panel.session.is_stale(kept)
+    assert len(panel.session.results) == 1
+
+    assert ask("Traces").baseline == tuple(range(ONSET))
+    enter(form.stimulus, "99")
+    assert "0 to 7" in form.hint.text()
+    assert kept.result.stimulus == ONSET
+    assert panel.session.is_stale(kept)
+
+
+def test_a_study_and_the_copied_python_repeat_traces_and_test(
+    viewer, panel, as_file, follow, ask, enter, tmp_path
+):
+    follow()
+    enter(panel.cells.movie.stimulus, str(ONSET))
+    traces = ask("Traces", scale="Divide by the baseline")
+    assert traces.table["responded"].all()
+    tested = ask("Compare")
+    assert (tested.control, tested.traces) == ("before", traces)
+    assert not panel.compare.needs.text()
+
+    named(panel, "Copy as Python").click()
+    names = {"viewer": type(viewer).__mro__[1]()}
+    exec(QApplication.clipboard().text(), names)
+    np.testing.assert_allclose(names["traces"].values, traces.values)
+    assert names["tested"].table["p_value"].tolist() == tested.table["p_value"].tolist()
+
+    panel.study.save(tmp_path / "study.wsbary")
+    panel.runner.run.result(60)
+    viewer.layers.clear()
+    panel.bench.scene.sync()
+    panel.study.open(tmp_path / "study.wsbary")
+    panel.runner.run.result(60)
+    panel.runner.run.result(60)
+    kept = panel.session.current
+    assert panel.cells.movie.stimulus.text() == str(ONSET)
+    assert kept.findings["traces"].atlas is kept.result
+    np.testing.assert_allclose(kept.findings["traces"].values, traces.values)
+    panel.go_to("Compare")
+    assert panel.compare.answer.finding.movie is kept.result
+    assert not panel.compare.needs.text()
+
+
+def test_groups_of_movies_are_compared_by_their_changes(panel, follow, ask, enter, tmp_path):
+    for seed, (name, share) in enumerate([("control", 0), ("drug", 1)]):
+        (tmp_path / name).mkdir()
+        simulate_movie(
+            frames=6, onset=3, division=None, grid=(2, 3), responding=share, seed=seed
+        ).write(tmp_path / name / "movie.tif")
+    panel.cells.add_files([tmp_path / "control", tmp_path / "drug"])
+    choose_the_stain(panel)
+    for row, group in zip(panel.session.table.rows, ["control", "drug"], strict=True):
+        panel.session.table.type_tag(row, "group", group)
+    enter(panel.cells.movie.stimulus, "3")
+    follow()
+    changes = ask("Compare")
+    assert (changes.control, changes.origin.basis) == ("control", "changes")
+    ask("Traces")
+    assert "time to peak" in " ".join(panel.compare.question.choices()[-2].captions)
+    assert "peak" in ask("Compare").table["measure"].tolist()
+    assert ask("Compare", between="After against before").control == "before"
+    assert not panel.compare.needs.text()
+
+
+def test_a_tracks_layer_is_followed_and_saved(viewer, panel, as_layer, follow, movie, tmp_path):
+    places = [
+        (100 + track, frame, *np.argwhere(nuclei == track).mean(axis=0))
+        for track in movie.ratios
+        for frame, nuclei in enumerate(movie.nuclei)
+    ]
+    layer = viewer.add_tracks(places, name="mine", graph={102: [101]})
+    viewer.layers.selection = [viewer.layers[0]]
+    panel.bench.scene.sync()
+    panel.cells.movie.following.setCurrentText("Along mine")
+    assert follow().tracks.ids.tolist() == [100 + track for track in movie.ratios]
+
+    panel.study.save(tmp_path / "study.wsbary")
+    panel.runner.run.result(60)
+    viewer.layers.remove(layer)
+    named(panel, "Where is the signal?").click()
+    assert "Tracks layer that you chose is gone" in panel.runner.message.text()
+    viewer.layers.clear()
+    panel.bench.scene.sync()
+    panel.study.open(tmp_path / "study.wsbary")
+    panel.runner.run.result(60)
+    panel.runner.run.result(60)
+    assert panel.cells.movie.following.currentText() == "Along mine"
+    assert viewer.layers["mine"].graph == {102: [101]}
+    assert not panel.session.is_stale(panel.session.current)
+
+
+def test_a_settings_file_carries_the_times(panel, as_file, enter, monkeypatch, tmp_path):
+    for dialog in "getSaveFileName", "getOpenFileName":
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "s.json"), ""))
+    form = panel.cells.movie
+    enter(form.interval, "1,5")
+    enter(form.stimulus, "3")
+    form.following.setCurrentText("Link them")
+    named(panel, "Export...", 1).click()
+    panel.session.set_settings("atlas", {})
+    named(panel, "Import...", 1).click()
+    assert panel.runner.message.text() == "Imported."
+    shown = form.interval.text(), form.stimulus.text(), form.following.currentText()
+    assert shown == ("1.5", "3", "Link them")
+
+
+def test_a_file_is_played_to_mark_its_stimulus(viewer, panel, as_file, press, movie):
+    form = panel.cells.movie
+    form.mark_button.click()
+    assert "Show the movie" in panel.runner.message.text()
+    press(panel, form.play_button)
+    np.testing.assert_array_equal(layer_of(viewer, "reporter").data, movie.pixels[:, 1])
+    viewer.dims.set_current_step(0, 5)
+    form.mark_button.click()
+    assert form.stimulus.text() == "5"
+
+
+@pytest.mark.parametrize("from_file", [True, False])
+def test_the_panel_asks_what_unmarked_planes_are(viewer, panel, tmp_path, from_file):
+    planes = simulate_movie(frames=10, division=None, grid=(1, 3)).pixels[:, 0]
+    tifffile.imwrite(tmp_path / "stack.tif", planes, imagej=True)
+    if from_file:
+        panel.cells.add_files([tmp_path / "stack.tif"])
+    else:
+        viewer.open(tmp_path / "stack.tif", plugin="napari")
+    for button in "Where is the signal?", "Find cells":
+        named(panel, button).click()
+        assert "What are the 10 planes" in panel.runner.message.text()
+    assert "What are the 10 planes" in panel.cells.picks.question.text()
+    assert panel.cells.movie.isHidden()
+    named(panel, "Frames").click()
+    assert not panel.cells.picks.question.text()
+    assert not panel.cells.movie.isHidden()
+
+
+def test_a_file_for_each_frame_and_channel_is_one_movie(panel, movie, tmp_path):
+    for frame, channels in enumerate(movie.pixels):
+        for name, pixels in zip(["Blue", "Green"], channels, strict=True):
+            tifffile.imwrite(tmp_path / f"KTR_{name}{frame:04}.tif", pixels)
+    panel.cells.add_files([tmp_path])
+    assert len(panel.session.table.rows) == 1
+    assert not panel.cells.movie.isHidden()
+    assert panel.cells.movie.interval.placeholderText() == "not known"
+
+
+def test_found_labels_keep_to_their_frames(viewer, panel, as_layer, press, follow, movie):
+    press(panel, named(panel, "Find cells"))
+    nuclei = viewer.layers["movie nuclei"]
+    assert viewer.dims.nsteps[:2] == (FRAMES, 2)
+    for channel in range(2):
+        index = np.round(nuclei.world_to_data((5, channel, 0, 0)))
+        assert index[:2].tolist() == [5, 0]
+    assert follow().tracks.lengths.tolist() == [FRAMES] * len(movie.ratios)
+    assert not panel.session.table.warnings
