@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QImage, QMouseEvent, QPixmap
 from qtpy.QtWidgets import QDialog, QLabel, QScrollArea
 
+from napari_wsbary.core.info import Info
 from napari_wsbary.core.steps import Progress, Steps
 from napari_wsbary.plugin.running import Errand
 from napari_wsbary.plugin.widgets import controls
@@ -27,7 +29,7 @@ class FigureView(QLabel):
     drawn = Signal(object)
     failed = Signal(Exception)
     picked = Signal(object)
-    """The `Info` of the cell whose dot was clicked."""
+    """The `Info` of the cell whose dot or trace was clicked."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -36,7 +38,9 @@ class FigureView(QLabel):
         self._errand = Errand(self)
         self._errand.arrived.connect(self._present)
         self.setToolTip(
-            controls.tooltip("Click a cell's dot to see that cell. Click elsewhere to enlarge.")
+            controls.tooltip(
+                "Click a cell's dot or trace to see that cell. Click elsewhere to enlarge."
+            )
         )
         self.hide()
 
@@ -45,6 +49,11 @@ class FigureView(QLabel):
         self.figure = None
         self.setEnabled(False)
         self._errand.start(_drawing(make))
+
+    def highlight(self, cell: Info) -> None:
+        """Mark the cell's trace, if it has one."""
+        if self.figure is not None and cell.frame is not None:
+            self._errand.start(_drawing(partial(_highlighted, self.figure, cell)))
 
     def forget(self) -> None:
         self._errand.stop()
@@ -60,6 +69,7 @@ class FigureView(QLabel):
         if info is None:
             self._enlarge()
         else:
+            self.highlight(info)
             self.picked.emit(info)
 
     def _present(self, outcome: "tuple[PaperFigure, QImage] | tuple[()] | Exception") -> None:
@@ -105,6 +115,11 @@ def _drawing(make: Callable[[], "PaperFigure | None"]) -> Steps[None]:
         except Exception as error:
             outcome = error
     yield Progress("Drawing", preview=outcome)
+
+
+def _highlighted(figure: "PaperFigure", cell: Info) -> "PaperFigure":
+    figure.highlight(cell)
+    return figure
 
 
 def _image_of(figure: "PaperFigure") -> QImage:

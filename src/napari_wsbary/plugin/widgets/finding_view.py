@@ -96,6 +96,7 @@ class FindingView(QWidget):
     def _on_click(self, place: int, _: int) -> None:
         info = self._cell_of_row[place]
         if info is not None:
+            self.plot.highlight(info)
             self.picked.emit(info)
 
 

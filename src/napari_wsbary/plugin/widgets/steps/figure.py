@@ -19,6 +19,7 @@ from napari_wsbary.plugin.widgets.exports import ask_where
 from napari_wsbary.plugin.widgets.figure_view import DRAWING, FigureView
 from napari_wsbary.plugin.widgets.keys_table import KeysTable
 from napari_wsbary.plugin.widgets.steps.step import Step
+from napari_wsbary.present.lookup import describe
 from napari_wsbary.session.questions import NO_RESULT
 from napari_wsbary.session.results import STALE, caption_of
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from napari_wsbary.present.page.figure import PaperFigure
 
 _FORMATS = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
+_MOVIE_FORMATS = {"GIF": ".gif", "MP4": ".mp4"}
 _AUTOMATIC = 49  # One below the narrowest, where the spin box shows its word.
 _WIDEST = 400
 
@@ -50,11 +52,14 @@ class FigureStep(Step):
         save_button = controls.button(
             "Save figure...", "As PDF, SVG or PNG, with its caption and its numbers.", self._save
         )
+        self.movie_button = controls.button(
+            "Save movie...", "As GIF or MP4, with a clock and a scale bar.", self._save_movie
+        )
         copy = controls.button("Copy caption", "Copy the draft of the caption.", self._copy_caption)
         self._controls = controls.column(
             controls.labelled("Figure of", self.subject),
             controls.labelled("Width", self.millimetres),
-            controls.row(save_button, copy),
+            controls.row(save_button, self.movie_button, copy),
             controls.folded("Panels", "Choose what the figure shows.", self.panels),
             controls.folded(
                 "Names and colours", "Those of the channels follow their layers.", self.keys
@@ -92,6 +97,9 @@ class FigureStep(Step):
             for part in current.leading_part, MAIN, *current.findings:
                 captions[part] = caption_of(current) if part == MAIN else QUESTION_TITLES[part]
         self.subject.offer(captions, options.figure_of if options.figure_of in captions else MAIN)
+        self.movie_button.setVisible(
+            current is not None and describe(current.part(options.figure_of)).has_movie
+        )
         with QSignalBlocker(self.millimetres):
             self.millimetres.setValue(options.figure_width or _AUTOMATIC)
         self._draw_soon.start()
@@ -154,6 +162,24 @@ class FigureStep(Step):
             runner.begin(
                 "Save figure", lambda: runner.run_steps(steps, lambda _: runner.message.say(saved))
             )
+
+    def _save_movie(self) -> None:
+        runner = self.runner
+        with runner.reporting():
+            answer = ask_where(self, "movie", _MOVIE_FORMATS)
+            if answer is None:
+                return
+            path, _ = answer
+            write = partial(_write_movie, self.session.figure_study(), path)
+            steps, saved = in_a_step(write, "Drawing the movie"), f"Saved {str(path)!r}."
+            runner.begin(
+                "Save movie", lambda: runner.run_steps(steps, lambda _: runner.message.say(saved))
+            )
+
+
+def _write_movie(study: Study, path: Path) -> None:
+    with DRAWING:
+        save(study, path)
 
 
 def _figure_of(study: Study) -> "PaperFigure":
