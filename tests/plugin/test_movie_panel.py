@@ -1,13 +1,14 @@
 """From a movie to its traces, tests and files in the panel. The movies are simulated."""
 
+import imageio.v3
 import numpy as np
 import pytest
 import tifffile
 from clicking import layer_of, named
-from qtpy.QtCore import Qt
+from napari.components import ViewerModel
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-import napari_wsbary as wb
 from napari_wsbary.plugin.display import camera_of
 from simulated_movies import PIXEL_SIZE, simulate_movie
 
@@ -100,6 +101,65 @@ def test_a_finished_atlas_takes_a_stimulus_with_no_new_run(panel, as_file, follo
     assert panel.session.is_stale(kept)
 
 
+def click_on(qtbot, plot, axes, x, y):
+    """At this place of the data of a plot's `axes`."""
+    pixels = axes.transData.transform((x, y)) * plot.width() / plot.figure.bbox.width
+    place = QPoint(round(pixels[0]), round(plot.height() - pixels[1]))
+    qtbot.mouseClick(plot, Qt.MouseButton.LeftButton, pos=place)
+
+
+@pytest.mark.parametrize(("inputs", "scale"), [("as_file", PIXEL_SIZE), ("as_layer", 1)])
+def test_a_click_on_a_trace_shows_that_cell_in_its_movie(
+    request, qtbot, viewer, panel, follow, ask, movie, inputs, scale
+):
+    request.getfixturevalue(inputs)
+    follow()
+    assert viewer.dims.nsteps[0] == FRAMES
+    assert layer_of(viewer, "Tracks").ndim == layer_of(viewer, "reporter").ndim == viewer.dims.ndim
+    traces, plot, frame = ask("Traces"), panel.explore.answer.plot, 2
+    layers_before = list(viewer.layers)
+    qtbot.waitUntil(lambda: plot.figure is not None, timeout=30_000)
+    axes, picture = plot.figure.axes[0], plot.pixmap().toImage()
+    highest = traces.values[:, frame].argmax()
+    click_on(qtbot, plot, axes, traces.times[frame], traces.values[highest, frame])
+    panel.runner.run.result(60)
+
+    track = max(movie.ratios, key=lambda track: movie.ratios[track][frame])
+    centres = np.array([np.argwhere(nuclei == track).mean(axis=0) for nuclei in movie.nuclei])
+    assert viewer.dims.current_step[0] == frame
+    np.testing.assert_allclose(camera_of(viewer).center[-2:], scale * centres[frame], atol=1)
+    np.testing.assert_allclose(viewer.layers["This cell"].data[:, -2:], centres, atol=1.5)
+    shown = np.squeeze(layer_of(viewer, "reporter").data[frame])
+    assert (shown == movie.pixels[frame, 1]).all()
+    qtbot.waitUntil(lambda: plot.pixmap().toImage() != picture, timeout=30_000)
+
+    named(panel, "Use it").click()
+    named(panel, "Back").click()
+    assert list(viewer.layers) == layers_before
+    assert panel.session.is_stale(panel.session.current)
+    assert follow().tracks.lengths.tolist() == [FRAMES] * (len(movie.ratios) - 1)
+
+
+def test_the_sample_gives_a_saved_movie_and_a_new_run_replaces_its_layers(
+    viewer, panel, press, follow, save_as
+):
+    layers = viewer.open_sample("napari-wsbary", "reporter_movie")
+    for layer in layers:
+        layer.data = layer.data[4:8, :64]
+    viewer.layers.selection = layers
+    choose_the_stain(panel)
+    assert panel.figure.movie_button.isHidden()
+    follow()
+    names = sorted(layer.name for layer in viewer.layers)
+    follow()
+    assert sorted(layer.name for layer in viewer.layers) == names
+    assert viewer.dims.nsteps[0] == 4  # In minutes, as the sample's layers are.
+    assert not panel.figure.movie_button.isHidden()
+    path = save_as("average.gif")
+    press(panel, panel.figure.movie_button)
+    assert len(imageio.v3.imread(path, index=None)) == 4
+
+
 def test_a_study_and_the_copied_python_repeat_traces_and_test(
     viewer, panel, as_file, follow, ask, enter, tmp_path
 ):
@@ -112,7 +172,7 @@ def test_a_study_and_the_copied_python_repeat_traces_and_test(
     assert not panel.compare.needs.text()
 
     named(panel, "Copy as Python").click()
-    names = {"viewer": type(viewer).__mro__[1]()}
+    names = {"viewer": ViewerModel()}
     exec(QApplication.clipboard().text(), names)
     np.testing.assert_allclose(names["traces"].values, traces.values)
     assert names["tested"].table["p_value"].tolist() == tested.table["p_value"].tolist()
@@ -148,8 +208,12 @@ def test_groups_of_movies_are_compared_by_their_changes(panel, follow, ask, ente
     changes = ask("Compare")
     assert (changes.control, changes.origin.basis) == ("control", "changes")
     ask("Traces")
-    assert "time to peak" in " ".join(panel.compare.question.choices()[-2].captions)
-    assert "peak" in ask("Compare").table["measure"].tolist()
+    tested = ask("Compare")
+    assert "peak" in tested.table["measure"].tolist()
+    plot = panel.compare.answer.plot
+    plot.picked.emit(tested.result.infos[-1])
+    panel.runner.run.result(60)
+    assert f"track {tested.movie.tracks.ids[-1]}" in panel.bench.browser.about.text()
     assert ask("Compare", between="After against before").control == "before"
     assert not panel.compare.needs.text()
 

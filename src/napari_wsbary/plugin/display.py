@@ -88,10 +88,12 @@ class Display:
             return
         share = np.ptp(points, axis=0)[-2:].max() / (high - low)[-2:].max()
         if 0 < share < _SPECK:
-            self.slice_through(middle[None])
-            camera = camera_of(viewer)
-            camera.center = tuple(middle[-viewer.dims.ndisplay :])
-            camera.zoom *= _CLOSE_UP / share
+            self.centre_on(middle)
+            camera_of(viewer).zoom *= _CLOSE_UP / share
+
+    def centre_on(self, place: np.ndarray) -> None:
+        self.slice_through(place[None])
+        camera_of(self._viewer).center = tuple(place[-self._viewer.dims.ndisplay :])
 
     def _put(self, layer_data: LayerData, old_layer: Layer | None) -> Layer:
         """Redraw `old_layer` with this data if it can show it, or else replace it."""

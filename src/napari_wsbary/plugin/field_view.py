@@ -67,10 +67,11 @@ class FieldView:
             layer.events.paint.connect(self._on_painting)
         if editable:  # Its brush is then at hand.
             self._viewer.layers.selection.active = editable[0]
-        if field.frame is not None:
-            go_to_frame(self._viewer, self._layers[0], field.frame)
         display.slice_through(field.around)
         display.look_at(field.around)
+        if field.frame is not None:
+            go_to_frame(self._viewer, self._layers[0], field.frame)
+            display.centre_on(field.around.mean(axis=0))
 
     @property
     def has_new_bare_nuclei(self) -> bool:
@@ -152,7 +153,7 @@ def movie_layers(movie: Playback, path: TrackPath | None) -> FieldLayers:
     for key, still in movie.stills.items():
         colour = key.colour if len(movie.stills) > 1 else "gray"
         one_frame = replace(still, data=still.data[None])
-        name = f"{key.name} · {movie.name}"
+        name = f"{key.name} · {movie.name}, all frames"
         _, properties, kind = _channel_layer(one_frame, name, key.name, colour)
         properties["axis_labels"] = (TIME_LABEL, *"zyx"[-still.data.ndim :])
         layers.append((movie.channels[key], properties, kind))

@@ -422,7 +422,8 @@ class OverTime(Question):
         if not self.session.table.from_files:
             self.session.table.read_layers_as_movies()
         job = self.session.job("average")
-        return averaging_frames(job.dataset, answers["frames"], job.options)
+        interval = self.session.settings("atlas").get("interval", "auto")
+        return averaging_frames(job.dataset, answers["frames"], job.options, interval)
 
 
 class Morphing(Question):
@@ -569,9 +570,14 @@ class Comparing(Question):
 
     @property
     def _is_of_phases(self) -> bool:
-        if not self._is_over_tracks or not self._has_phases:
+        if not self._is_over_tracks or not self._offers_phases:
             return False
         return len(self._groups) < 2 or self._chosen("between") == PHASES
+
+    @property
+    def _offers_phases(self) -> bool:
+        """Beside other groups, one that is called "before" is what ``control=`` means by that."""
+        return self._has_phases and (len(self._groups) < 2 or BEFORE not in self._groups)
 
     def _about_the_tracks(self) -> list[Choice]:
         if not self._is_over_tracks:
@@ -579,7 +585,7 @@ class Comparing(Question):
         contrasts: dict[Answer, str] = {}
         if len(self._groups) > 1:
             contrasts["groups"] = "The groups' changes" if self._has_phases else "The groups"
-        if self._has_phases:
+        if self._offers_phases:
             contrasts[PHASES] = "After against before"
         about_contrasts = "A cell counts once, however many frames it is in."
         choices = [Choice("between", "Compare", about_contrasts, contrasts)]

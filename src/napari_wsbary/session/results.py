@@ -19,6 +19,7 @@ from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.design import TAGS
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
+from napari_wsbary.core.notes import several
 from napari_wsbary.core.titles import shared_words
 from napari_wsbary.dataset.dataset import PartnerRole, Row
 from napari_wsbary.present.lookup import describe
@@ -85,6 +86,8 @@ def caption_of(kept: StudyResult) -> str:
     """Such as "day 1: atlas of 72"."""
     caption = f"{kept.title}: {describe(kept.result).kind}"
     population = population_of(kept.result)
+    if isinstance(population, Atlas) and population.tracks is not None:
+        return f"{caption} of {several(len(population.tracks), 'track')}"
     return caption if population is None else f"{caption} of {population.cell_count:,}"
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.track_units import BEFORE
 from napari_wsbary.core.options import option_names
 from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.layer_picks import readings_of
@@ -17,7 +18,7 @@ from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import Raster
 from napari_wsbary.session import stains
 from napari_wsbary.session.group_options import USUAL_OPTIONS, answers_of_option, unusual
-from napari_wsbary.session.questions import Comparing
+from napari_wsbary.session.questions import PHASES, Comparing, Tracing
 from napari_wsbary.session.script import atlas_arguments, average_arguments
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.settings import KINDS, Purpose, settings_for
@@ -28,6 +29,8 @@ _OF_THE_INPUTS = {
     *("input_weights", "exclude", "group", "replicate"),
 }
 _FILE_OPTIONS = "axes", "name_pattern", "spacing", "unit"
+_TRACES_CHOICES = {"traces": "measure", "scale": "scale"}
+"""By the options of the command, the choices under Traces."""
 
 
 def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
@@ -49,7 +52,7 @@ def exported(session: Session, purpose: Purpose) -> dict[str, Any]:
             taken_back = survey.asked.keys() - survey.settled.keys()
             options = {name: value for name, value in options.items() if name not in taken_back}
             options |= survey.settled
-        options |= _of_the_tests(session)
+        options |= _of_the_tests(session) | _of_the_traces(session)
     elif "smoothing" in session.options.average:
         options["smoothing"] = session.options.average["smoothing"]
     if table.from_files:
@@ -78,6 +81,7 @@ def take_settings(session: Session, purpose: Purpose, options: Mapping[str, Any]
         taken |= set(settings_for("tracing"))
     if purpose == "atlas":
         taken |= _take_stains(session, options) | _take_tests(session, options)
+        taken |= _take_traces(session, options)
     else:
         taken |= {"normalize", "carry"}
         if options.get("carry"):
@@ -105,16 +109,42 @@ def _take_tests(session: Session, options: Mapping[str, Any]) -> set[str]:
         for choice, answer in answers.items():
             session.answer(Comparing.id, choice, answer)
         answers_by_option[name] = answers
+    if "control" in options:
+        session.answer(Comparing.id, "between", PHASES if options["control"] == BEFORE else None)
     question = Comparing(session)
     if question.lacks():
         return set(answers_by_option)
     # The form may have no place for one, as for a control that is none of these groups.
-    in_the_form = question.answers().items()
+    in_the_form = {"control": BEFORE, **question.answers()}.items()
     return {
         name
         for name, answers in answers_by_option.items()
         if answers.items() <= in_the_form or options.get(name) == USUAL_OPTIONS.get(name)
     }
+
+
+def _of_the_traces(session: Session) -> dict[str, Any]:
+    """What the user has chosen under Traces for the current atlas."""
+    question = Tracing(session)
+    if question.lacks() or not session.table.has_movie:
+        return {}
+    answers, chosen = question.answers(), session.options.answers
+    return {
+        name: answers[choice]
+        for name, choice in _TRACES_CHOICES.items()
+        if answers[choice] and answers[choice] == chosen.get((Tracing.id, choice))
+    }
+
+
+def _take_traces(session: Session, options: Mapping[str, Any]) -> set[str]:
+    question, taken = Tracing(session), set()
+    for name, choice in _TRACES_CHOICES.items():
+        value = options.get(name)
+        session.answer(Tracing.id, choice, value if isinstance(value, str) else None)
+        is_offered = bool(question.lacks()) or question.answers()[choice] == value
+        if value is None or (isinstance(value, str) and is_offered):
+            taken.add(name)
+    return taken
 
 
 def _calibration(pick: Pick) -> dict[str, Any]:

@@ -479,7 +479,8 @@ class InputTable:
         self.rows, self.problem, self.channels, self.file_layout = [], "", (), None
         options, self._first_source = self.choices.file_options, None
         try:
-            self.rows = rows_of_files(self.picks, options.get("name_pattern", "auto"))
+            pattern = options.get("name_pattern", "auto")
+            self.rows = rows_of_files(self.picks, pattern, options.get("axes"))
         except InputError as error:
             self.problem = str(error)
         self._offer_tag_rules()

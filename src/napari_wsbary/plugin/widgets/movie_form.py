@@ -13,7 +13,7 @@ from napari_wsbary.session import timing
 from napari_wsbary.session.settings import label_of, settings_for
 from napari_wsbary.session.typed_values import setting_text
 
-_NEXT_STEP = "This is a movie. Press Where is the signal? to follow its cells."
+_NEXT_STEP = "To follow the cells, press Where is the signal?"
 _STIMULUS_HELP = (
     "The first frame after the stimulus, counted from 0 as on the viewer's slider. Or type its "
     "time, such as 30 min. The frames before it are the baseline."

@@ -44,6 +44,10 @@ GOAL_NAMES: dict[Goal, str] = {
     "atlas": "Where is the signal?",
 }
 _ATLAS_STAINS = "toward", "filaments"
+_FRAMES_POOLED = (
+    "This average pools all frames, and does not use the stimulus. To follow the cells, press "
+    "Where is the signal?"
+)
 _LINKING = ("track_distance",)
 
 
@@ -119,6 +123,8 @@ class AverageStep(Step):
 
         def on_shown(average: Barycenter, layers: list[Layer]) -> None:
             self._keep(runs.kept_average(job, average), layers, job, replaced)
+            if self.session.table.has_movie and "stimulus" in self.session.settings("atlas"):
+                self.runner.add_warning(_FRAMES_POOLED)
 
         def on_network(network: TypicalNetwork, layers: list[Layer]) -> None:
             for kept in self.session.results:
