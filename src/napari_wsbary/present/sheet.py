@@ -98,6 +98,8 @@ class Strip:
     """Whether it may have a scale of its own, so that a large real cell shrinks no map."""
     aside: str = ""
     """What its heading says after its name."""
+    widest: float | None = None
+    """The most inches that a picture takes, if a few are not to fill the width of the page."""
 
     @property
     def heading(self) -> str:

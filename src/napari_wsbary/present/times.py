@@ -32,8 +32,7 @@ def time_names(times: np.ndarray, unit: str) -> tuple[str, ...]:
     """Such as "4.5 min" or "frame 3". All have the same decimals, so that a clock stands still."""
     if unit == "frames":
         return tuple(f"frame {time:g}" for time in times)
-    gaps = np.abs(np.diff(times))
-    tolerance = gaps.min() / 20 if len(gaps) else 0.05
+    tolerance = np.min(np.abs(np.diff(times)) / 5, initial=0.05)
     decimals = 0
     while decimals < _MOST_DECIMALS and np.abs(times.round(decimals) - times).max() > tolerance:
         decimals += 1

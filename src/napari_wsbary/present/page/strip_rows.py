@@ -97,6 +97,7 @@ def _column_count(strips: Sequence[Strip], width: float) -> int:
         return float(empty + broken + 0.3 * abs(math.log(width / columns / _USUAL)))
 
     fewest = min(panels, math.ceil(width / _WIDEST))
+    fewest = max(fewest, *(math.ceil(width / (strip.widest or width)) for strip in strips))
     most = max(fewest, int(width / _NARROWEST))
     return min(range(fewest, most + 1), key=badness)
 

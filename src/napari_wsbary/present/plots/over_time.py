@@ -18,6 +18,7 @@ WIDTH = 2.3
 """That of a plot against time, in inches."""
 GAP_COLOUR = "#b4b4b4"
 _SMALL_TYPE = 6
+_MOST_TICKS = 5
 _MOST_MARKERS = 8  # With so few frames, each mean gets a dot.
 
 
@@ -42,9 +43,13 @@ class TimeAxis(NamedTuple):
             return "The dashed line is the first frame after the stimulus."
         return "The dashed line is the frame in which the mean starts to move."
 
-    def apply(self, axes: "Axes", *, ink: str = "black", is_named: bool = False) -> None:
+    def apply(
+        self, axes: "Axes", times: np.ndarray, *, ink: str = "black", is_named: bool = False
+    ) -> None:
         axes.set_xlabel(time_label(self.unit))
-        axes.locator_params(axis="x", integer=self.unit == "frames", nbins=5)
+        axes.locator_params(axis="x", integer=self.unit == "frames", nbins=_MOST_TICKS)
+        if len(times) <= _MOST_TICKS:
+            axes.set_xticks(times, [f"{time:.4g}" for time in times])
         if self.moment is None:
             return
         axes.axvline(self.moment.time, color=ink, linewidth=0.7, linestyle=(0, (4, 2)), zorder=4)

@@ -135,7 +135,7 @@ def traces_plot(groups: Sequence[TraceGroup], palette: Palette, *, optional: boo
             axes.axhline(1 if first.scale == "ratio" else 0, color="grey", lw=0.6, linestyle=":")
         axes.margins(x=0.02)
         axes.set(ylim=limits, ylabel=_label(first, name))
-        axis.apply(axes, is_named=True)
+        axis.apply(axes, first.times, is_named=True)
         return rows
 
     return Plot(f"{name} traces", joined(legend, axis.legend), draw, optional, remark, WIDTH)
@@ -257,7 +257,7 @@ def _draw_heat_map(groups: Sequence[TraceGroup], title: str, axes: "Axes") -> Nu
     all_edges = np.concatenate([edges_of(group.traces.times) for group in groups])
     axes.set(xlim=(all_edges.min(), all_edges.max()), ylim=(tops[-1], 0), facecolor=GAP_COLOUR)
     _name_the_rows(axes, groups, tops)
-    time_axis(first).apply(axes)
+    time_axis(first).apply(axes, first.times)
     axes.set_title(title)
     label = _TIMES_THE_BASELINE if is_fold else _with_its_unit(_LESS_THE_BASELINE, first)
     add_colour_bar(axes, image, label, _fold_ticks(limit) if is_fold else None)

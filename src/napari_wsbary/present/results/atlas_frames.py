@@ -19,6 +19,8 @@ from napari_wsbary.present.sheet import Panel, Strip
 from napari_wsbary.present.times import shared_times, time_names
 from napari_wsbary.rendering.images import Rendering, display_limit
 
+HEADROOM = 1.05
+"""A colour scale ends pale. At its very end, the noise of one frame would look like a pattern."""
 _CLOCK_ERROR = 0.02  # Of the length of the movie.
 
 
@@ -178,4 +180,4 @@ class AverageMovies:
                     pixels = pixels.sum(axis=0) / depth
                 if pixels.max() > 0:
                     limits.append(display_limit(pixels))
-        return max(limits, default=1.0)
+        return HEADROOM * max(limits, default=1.0)

@@ -12,7 +12,7 @@ from napari_wsbary.analyses.traces.doubts import BLEACHING
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.present.plots.traces import TraceGroup
 from napari_wsbary.present.results.atlas import about_the_lines
-from napari_wsbary.present.results.atlas_frames import AverageMovie, AverageMovies
+from napari_wsbary.present.results.atlas_frames import HEADROOM, AverageMovie, AverageMovies
 from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from napari_wsbary.present.sheet import Strip
 from napari_wsbary.present.strips import MOST_STEPS, spread_over
@@ -22,6 +22,8 @@ from napari_wsbary.rendering.images import display_limit
 from napari_wsbary.stats.responses import common_course
 
 _UNDER_WAY = 0.25  # The share of its peak at which a response shows in a picture.
+_ALL_BUT_THERE = 0.97  # On a plateau, the highest frame would be any.
+_WIDEST = 1.9  # Inches.
 
 
 def chosen_steps(movies: AverageMovies, groups: Sequence[TraceGroup]) -> list[int]:
@@ -59,7 +61,8 @@ def _telling_frames(groups: Sequence[TraceGroup]) -> list[int]:
         changes = np.nan_to_num(np.abs(course - course[traces.baseline_steps].mean()))[first_after:]
         if changes.max() > greatest:
             greatest = changes.max()
-            onset, peak = (changes >= _UNDER_WAY * greatest).argmax(), changes.argmax()
+            onset = (changes >= _UNDER_WAY * greatest).argmax()
+            peak = (changes >= _ALL_BUT_THERE * greatest).argmax()
             after = traces.frames[first_after:]
             frames = [traces.baseline[-1], after[onset], after[peak]]
     return frames
@@ -85,14 +88,15 @@ def frame_strips(movies: AverageMovies, channel: int, steps: Sequence[int]) -> l
             [movie.panel(step, channel, title) for step, title in zip(steps, titles, strict=True)],
             style="channel",
             keys=[key],
-            starts_row=True,
+            starts_row=len(steps) > 2,
+            widest=_WIDEST,
             optional=channel == atlas.nuclear_stain,
             aside=_count_of(movie),
         )
         strips.append(strip)
     limit = max(display_limit(panel.image.data) for strip in strips for panel in strip.panels)
     strips[-1] = replace(strips[-1], values=atlas.value_units[channel])
-    return [replace(strip, limit=limit) for strip in strips]
+    return [replace(strip, limit=HEADROOM * limit) for strip in strips]
 
 
 def _count_of(movie: AverageMovie) -> str:
@@ -136,7 +140,8 @@ def footnote_and_gist(
     ]
     if not movies.are_in_step:
         gist.append("The movies were taken at different times, and are averaged frame by frame.")
-    gist += fading
+    signals = {movies.first.atlas.channels[index] for index in movies.signals}
+    gist += [note for note in fading if signals.issuperset(note.subject)]
     if doubts or any(atlas.warnings for atlas in atlases):
         gist.append("The caption has further caveats.")
     return footnote, joined(*gist)

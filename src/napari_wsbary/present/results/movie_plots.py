@@ -82,7 +82,7 @@ def _draw_profiles(
     )
     axes.set_yticks(range(len(ticks)), ticks)
     axes.set_title(title)
-    axis.apply(axes, ink="white")
+    axis.apply(axes, movies.times, ink="white")
     add_colour_bar(axes, image, atlas.value_units[channel])
     name = movies.look.palette.group(group) or None
     return [
@@ -103,7 +103,7 @@ def mean_plot(movies: AverageMovies, column: Column, axis: TimeAxis) -> Plot:
         for band, key in zip(bands, palette.of_groups(list(movies.by_name)), strict=True):
             rows += draw_mean(axes, movies.times, band, key)
         axes.set_ylabel(with_unit(name, column, atlas.unit, atlas.cell.ndim))
-        axis.apply(axes, is_named=True)
+        axis.apply(axes, movies.times, is_named=True)
         return rows
 
     legend = joined(about_bands(bands, "the cells of a frame"), axis.legend)
