@@ -128,6 +128,11 @@ def solid():
     save(atlas, "solid", width=110, panels=["Golgi", "3D view"])
 
 
+def movie():
+    atlas = wb.atlas(SAMPLES / "simulated_movie.tif", nucleus_channel="nucleus", stimulus=6)
+    save(atlas, "movie")
+
+
 def filaments():
     save(wb.typical_network(wb.barycenter(NETWORKS, mode="filaments")), "filaments")
     save(wb.stability(wb.barycenter(NETWORKS, detail="fine")), "halves")
@@ -187,5 +192,5 @@ def pitfalls():
 
 
 if __name__ == "__main__":
-    for draw in first_average, steps, protein, polarity, classes, solid, filaments, pitfalls:
+    for draw in first_average, steps, protein, polarity, classes, solid, movie, filaments, pitfalls:
         draw()

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 _BRIGHTEST = 0.1  # The share of a 3D cell that a channel's surface encloses.
 _COMPARTMENT_COLOURS = {"Cell": "#ffffff", "Nucleus": "#4d80ff"}
-_MOST_MERGED = 6
+MOST_MERGED = 6
 _REAL_CELLS = 4  # In the figure.
 _MOST_SINGLE_CELLS, _MOST_SINGLE_VALUES = 200, 2**25  # On the viewer's slider.
 
@@ -281,11 +281,6 @@ def check_alike(results: Sequence[Atlas]) -> None:
             "Only some of these atlases have nuclei, so their profiles share no axis. Make a "
             "figure for each."
         )
-    if len({len(part.frames) > 1 and part.time_unit for part in results}) > 1:
-        raise InputError(
-            "Only some of these atlases are movies, or have a time between frames, so they share "
-            "no axis of time. Make a figure for each."
-        )
 
 
 def title_of(subject: str, keys: Mapping[str, Key], atlases: Sequence[Atlas]) -> str:
@@ -306,7 +301,7 @@ def _map_strips(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> lis
         return [Strip("Average shape", lines, shapes, style="channel", keys=[GREY], limit=3)]
     means = [part.panel(part.result.mean, title) for part, title in columns]
     strips = []
-    if 1 < len(keys) <= _MOST_MERGED:
+    if 1 < len(keys) <= MOST_MERGED:
         strips.append(merged("Merge", MERGE, means, list(keys.values())))
     for index, (channel, key) in enumerate(keys.items()):
         panels = [replace(mean, image=mean.image.step(index)) for mean in means]
@@ -344,7 +339,7 @@ def _punctate_cells(
 def real_cells_strip(parts: Sequence[AtlasDescription], titles: Sequence[str]) -> Strip:
     first = parts[0]
     stains = len(first.result.stains)
-    are_merged = 0 < stains <= _MOST_MERGED
+    are_merged = 0 < stains <= MOST_MERGED
     panels = []
     for part, title in zip(parts, titles, strict=True):
         for row in part.result.most_typical[: max(1, _REAL_CELLS // len(parts))]:

@@ -105,6 +105,8 @@ class AverageMovies:
     @cached_property
     def are_in_step(self) -> bool:
         """Whether frames of one number are at about one time. If not, they go by their numbers."""
+        if len({movie.atlas.time_unit for movie in self.by_name.values()}) > 1:
+            return False
         usual = self._usual_times
         tolerance = max(np.median(np.diff(usual)), _CLOCK_ERROR * usual[-1])
         for movie in self.by_name.values():

@@ -31,6 +31,7 @@ from napari_wsbary.present.results.movie_panels import (
     chosen_steps,
     footnote_and_gist,
     frame_strips,
+    merged_strips,
     movies_counted,
 )
 from napari_wsbary.present.results.movie_plots import mean_plot, profile_pictures
@@ -63,8 +64,7 @@ class MovieDescription(AtlasDescription):
         return movies.reel(movies.signals)
 
     def pictures(self) -> list[Shown]:
-        typical = [self.typical_picture()] if self.look.typical else []
-        return movie_pictures(self, extras=[*typical, *self.filament_pictures()])
+        return movie_pictures(self)
 
     def sheet(self) -> Sheet:
         """It has a row of frames for each group."""
@@ -75,6 +75,15 @@ class MovieDescription(AtlasDescription):
         return self._sheet_over_time(movies, traced, [atlas])
 
     def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
+        """Parts that share no stretch of time, as "before" and "after" do, are shown as means."""
+        shared = set.intersection(*(set(atlas.frames) for atlas in results))
+        if len(shared) < 2:
+            if self.look.frames:
+                raise InputError(
+                    "frames= has no effect on atlases that share no stretch of time. Drop it.",
+                    option="frames",
+                )
+            return super().side_by_side(results, names)
         check_alike(results)
         if len(set(names)) < len(names):
             raise InputError("Two of these movies have one name. Give each its own, with names=.")
@@ -101,7 +110,7 @@ class MovieDescription(AtlasDescription):
         """`traced` has the groups of each measure. It is empty if there are no traces."""
         atlas, palette = self.result, self.look.palette
         steps = chosen_steps(movies, traced[0] if traced else [])
-        strips: list[Strip] = []
+        strips = merged_strips(movies, steps)
         for channel in range(len(atlas.channels)):
             strips += frame_strips(movies, channel, steps)
         strips += self._strips_without_time(movies)

@@ -25,28 +25,29 @@ _MOST_TRACK_LAYERS = 6
 _TOO_SHORT_TO_TELL = -1  # napari cannot colour tracks by a feature that has a NaN.
 
 
-def movie_pictures(
-    description: AtlasDescription, *, traces: Traces | None = None, extras: Sequence[Shown] = ()
-) -> list[Shown]:
+def movie_pictures(description: AtlasDescription, traces: Traces | None = None) -> list[Shown]:
     """In a viewer, groups lie side by side in one layer. A file has them as further channels."""
     atlas = description.result
     movies = AverageMovies.of_groups(atlas, description.look)
-    tracks = list(_track_lines(atlas, traces))
-    outlines = description.outline_pictures()
+    outlines, filaments = description.outline_pictures(), description.filament_pictures()
+    on_top: list[Shown] = list(_track_lines(atlas, traces))
+    if description.look.typical:
+        on_top.insert(0, description.typical_picture())
     if not atlas.channels:
         shape = Picture("Average cell", description.shape())
-        return [shape, *outlines, *description.surface_pictures(), *extras, *tracks]
+        return [shape, *outlines, *description.surface_pictures(), *on_top]
 
     check_pixels((len(movies.by_name), len(movies.frames), *atlas.mean.data.shape))
     by_group = {name: _sliders(movie, movies) for name, movie in movies.by_name.items()}
     if len(by_group) == 1:
         (means,) = by_group.values()
         outlines += description.surface_pictures()
-        return [*means, *description.spreads(), *outlines, *extras, *tracks]
+        return [*means, *description.spreads(), *outlines, *filaments, *on_top]
 
     names = [description.look.palette.group(name) for name in by_group]
     pooled = _sliders(AverageMovie(description, movies.frames), movies)
     in_a_file = [*pooled, *description.spreads(), *outlines]
+    in_a_file += [picture for picture in filaments if isinstance(picture, Picture)]
     for name, means in zip(names, by_group.values(), strict=True):
         in_a_file += [replace(mean, name=f"{mean.name}: {name}") for mean in means]
     tiles = _Tiles(atlas.template.grid, len(names))
@@ -56,7 +57,8 @@ def movie_pictures(
     places = tiles.headings(atlas.template.middle)
     headings = Marks("Groups", places, tiles.grid.pixel_size, atlas.unit, texts=names)
     only_in_a_file = [replace(picture, only="file") for picture in in_a_file]
-    return [*only_in_a_file, *in_a_viewer, headings, *extras, *tracks]
+    lines = _streamlines(movies, tiles)
+    return [*only_in_a_file, *in_a_viewer, *lines, headings, *on_top]
 
 
 def _sliders(movie: AverageMovie, movies: AverageMovies) -> list[Picture]:
@@ -103,16 +105,32 @@ class _Tiles:
         grid = Grid.of((*self.grid.shape[:-2], *sides), self.grid.affine)
         return replace(pictures[0], image=Rendering(data, grid, first.unit), only="viewer")
 
+    @property
+    def shifts(self) -> np.ndarray:
+        """From the first to each, in the world."""
+        return np.asarray(self.corners @ self.grid.affine[:-1, -3:-1].T)
+
     def headings(self, middle: np.ndarray) -> np.ndarray:
         """In the world: the top of each tile, above the point that the first has at `middle`."""
-        indices = np.tile(self.grid.to_indices(middle).round(), (self.count, 1))
-        indices[:, -2] = 0
-        indices[:, -2:] += self.corners
-        return self.grid.to_world(indices)
+        top = self.grid.to_indices(middle).round()
+        top[-2] = 0
+        return np.asarray(self.grid.to_world(top) + self.shifts)
+
+
+def _streamlines(movies: AverageMovies, tiles: _Tiles) -> list[Marks]:
+    """Each group's own over its tile, if there are filaments. They are flat."""
+    moved = []
+    for movie, shift in zip(movies.by_name.values(), tiles.shifts[:, -2:], strict=True):
+        for marks in movie.description.filament_pictures():
+            if isinstance(marks, Marks):
+                moved.append(replace(marks, places=marks.places + np.array([shift, 0 * shift])))
+    if not moved:
+        return []
+    return [replace(moved[0], places=np.concatenate([marks.places for marks in moved]))]
 
 
 def _track_lines(atlas: Atlas, traces: Traces | None) -> Iterator[TrackLines]:
-    """Those of each of the first few movies. They would lie over one another, so one is in view."""
+    """Those of each of the first few movies. Of several, none is in view over another's cells."""
     tracks = atlas.tracks
     if tracks is None:
         return
@@ -141,7 +159,7 @@ def _track_lines(atlas: Atlas, traces: Traces | None) -> Iterator[TrackLines]:
             pixel_size=np.array(first.pixel_size or atlas.template.grid.pixel_size),
             unit=atlas.unit,
             role=f"tracks {movie}",
-            hidden=movie > 0,
+            hidden=movie_count > 1,
         )
 
 

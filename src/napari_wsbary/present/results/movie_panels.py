@@ -11,11 +11,11 @@ from napari_wsbary.analyses.atlas.result import Atlas, tally_of
 from napari_wsbary.analyses.traces.doubts import BLEACHING
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.present.plots.traces import TraceGroup
-from napari_wsbary.present.results.atlas import about_the_lines
+from napari_wsbary.present.results.atlas import MOST_MERGED, about_the_lines
 from napari_wsbary.present.results.atlas_frames import HEADROOM, AverageMovie, AverageMovies
 from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from napari_wsbary.present.sheet import Strip
-from napari_wsbary.present.strips import MOST_STEPS, spread_over
+from napari_wsbary.present.strips import MERGE, MOST_STEPS, merged, spread_over
 from napari_wsbary.present.times import steps_of
 from napari_wsbary.present.wording import joined, replicate_count
 from napari_wsbary.rendering.images import display_limit
@@ -24,6 +24,7 @@ from napari_wsbary.stats.responses import common_course
 _UNDER_WAY = 0.25  # The share of its peak at which a response shows in a picture.
 _ALL_BUT_THERE = 0.97  # On a plateau, the highest frame would be any.
 _WIDEST = 1.9  # Inches.
+_OUT_OF_STEP = "The movies were taken at different times, so they are shown by their frames."
 
 
 def chosen_steps(movies: AverageMovies, groups: Sequence[TraceGroup]) -> list[int]:
@@ -99,6 +100,28 @@ def frame_strips(movies: AverageMovies, channel: int, steps: Sequence[int]) -> l
     return [replace(strip, limit=HEADROOM * limit) for strip in strips]
 
 
+def merged_strips(movies: AverageMovies, steps: Sequence[int]) -> list[Strip]:
+    """A row of all channels merged for each group, which is drawn only on request."""
+    keys, clock = list(movies.first.description.channel_keys().values()), movies.clock
+    if not 1 < len(keys) <= MOST_MERGED:
+        return []
+    panels = [
+        movie.description.panel(movie.atlas.template.draw(movie.means[step]), clock[step])
+        for movie in movies.by_name.values()
+        for step in steps
+    ]
+    whole = replace(merged("Merge", MERGE, panels, keys), optional=True, widest=_WIDEST)
+    return [
+        replace(
+            whole,
+            name=f"Merge, {movies.look.palette.group(group)}" if group else "Merge",
+            panels=whole.panels[place * len(steps) : (place + 1) * len(steps)],
+            starts_row=len(steps) > 2,
+        )
+        for place, group in enumerate(movies.by_name)
+    ]
+
+
 def _count_of(movie: AverageMovie) -> str:
     """Such as "n = 120 tracks, N = 3"."""
     tracks = movie.atlas.tracks
@@ -131,15 +154,15 @@ def footnote_and_gist(
     """
     fading = list(dict.fromkeys(note for note in notes if note.kind == BLEACHING))
     doubts = [note for note in notes if note.level == "warning" and note.kind != BLEACHING]
-    footnote = joined(atlas_footnote(atlases), *fading, *dict.fromkeys(doubts))
+    out_of_step = "" if movies.are_in_step else _OUT_OF_STEP
+    footnote = joined(atlas_footnote(atlases), out_of_step, *fading, *dict.fromkeys(doubts))
     tally = tally_of(atlases)
     gist = [
         f"{tally} That is summed over the frames." if tally else "",
         _about_saturation(atlases),
         flags_counted([atlas.field_table for atlas in atlases]),
+        out_of_step,
     ]
-    if not movies.are_in_step:
-        gist.append("The movies were taken at different times, and are averaged frame by frame.")
     signals = {movies.first.atlas.channels[index] for index in movies.signals}
     gist += [note for note in fading if signals.issuperset(note.subject)]
     if doubts or any(atlas.warnings for atlas in atlases):

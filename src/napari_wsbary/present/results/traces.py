@@ -61,7 +61,7 @@ class TracesDescription(Description[Traces]):
         return AtlasDescription(self.result.atlas, self.look).channel_keys()
 
     def pictures(self) -> list[Shown]:
-        return movie_pictures(AtlasDescription(self.result.atlas, self.look), traces=self.result)
+        return movie_pictures(AtlasDescription(self.result.atlas, self.look), self.result)
 
     @property
     def has_movie(self) -> bool:
