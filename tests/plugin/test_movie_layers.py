@@ -65,6 +65,24 @@ def test_a_division_is_in_the_graph():
     assert not later.graph
 
 
+@pytest.mark.parametrize("as_one_layer", [False, True])
+def test_the_tracks_can_be_given_back(as_one_layer):
+    movie = simulate_movie(frames=6, onset=2, division=3, grid=(2, 3))
+    viewer = ViewerModel()
+    placed = {"scale": (2, 0.8, 0.8), "units": ("minute", "um", "um"), "translate": (0, 30, -7)}
+    image = viewer.add_image(movie.pixels[:, 1], axis_labels=tuple("tyx"), **placed)
+    cells = viewer.add_labels(movie.cells, axis_labels=tuple("tyx"), **placed)
+    if as_one_layer:
+        viewer.add_image(movie.pixels, axis_labels=tuple("tcyx"))
+    linked = wb.atlas(image, cells=cells, track="link")
+    *_, tracks = wb.add_to_viewer(viewer, linked)
+    given = wb.atlas(image, cells=cells, track=tracks)
+    assert given.settings.track == "given"
+    assert linked.table["parent track"].notna().any()
+    for column in "track", "parent track":
+        assert given.table[column].equals(linked.table[column])
+
+
 def test_groups_lie_side_by_side_under_their_names():
     viewer, atlas = ViewerModel(), two_groups()
     layers = wb.add_to_viewer(viewer, atlas)

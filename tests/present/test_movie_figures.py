@@ -162,6 +162,7 @@ def test_the_user_chooses_the_frames():
 def test_cells_that_were_not_followed_still_have_their_mean_against_time():
     figure = wb.figure(atlas_of(ONE_MOVIE, track=None))
     assert drawn(figure) == ["ERK", "ERK profile", f"{RATIO} over time"]
+    assert RATIO not in figure.panels
     means = rows_of(figure, f"{RATIO} over time", "mean")
     np.testing.assert_allclose(means["value"], np.nanmean(ONE_MOVIE, axis=0), rtol=1e-4)
     interval = stats.ttest_1samp(ONE_MOVIE[:3, 6], 0).confidence_interval()
@@ -175,7 +176,8 @@ def test_movies_are_rows_and_stretches_of_time_are_columns():
     is_before = atlas.table["frame"] < STIMULUS
     phases = atlas.subset(is_before), atlas.subset(~is_before)
     figure = wb.figure(*phases, names=["before", "after"])
-    assert titles_of_frames(figure)[0].startswith("before")
+    assert titles_of_frames(figure)[0].startswith("before (n = 8,")
+    assert len(rows_of(figure, RATIO, "cell")) == 2 * 8
     with pytest.raises(wb.InputError, match="share no stretch of time"):
         wb.figure(*phases, frames=[0])
 
@@ -192,13 +194,25 @@ def test_every_panel_can_be_drawn_of_odd_movies():
     two_frames = atlas_of(ONE_MOVIE[:1, 2:4], stimulus=1)
     table = two_groups().table
     ends_early = two_groups().subset((table["group"] == "drug") | (table["frame"] < 2))
-    for atlas in shapes, two_frames, in_3d(), ends_early:
-        for result in atlas, wb.traces(atlas):
-            names = list(wb.figure(result).panels)
-            figure = wb.figure(result, panels=names)
-            figure.canvas.draw()
-            assert all(figure.panels.values())
-            assert " nan" not in figure.caption
+    for result in shapes, wb.traces(shapes), two_frames, in_3d(), wb.traces(ends_early):
+        sheet = describe(result).sheet()
+        figure = figure_of(sheet, panels=[part.name for part in [*sheet.strips, *sheet.plots]])
+        figure.canvas.draw()
+        assert len(drawn(figure)) == len(sheet.strips) + len(sheet.plots)
+        assert " nan" not in figure.caption
+
+
+def test_on_request_a_number_has_a_dot_for_each_track():
+    dots = rows_of(wb.figure(one_movie(), panels=[RATIO]), RATIO, "cell")
+    np.testing.assert_allclose(dots["value"], stats.gmean(ONE_MOVIE, 1, nan_policy="omit"), 1e-4)
+
+
+def test_the_methods_say_how_cells_were_followed_and_timed():
+    for result in one_movie(), wb.traces(one_movie()):
+        methods = wb.methods(result)
+        assert "labels were taken as their tracks. That gave 4 tracks." in methods
+        assert "4.5 min apart. The first after the stimulus was at 13.5 min." in methods
+        assert "A track responded if" in methods
 
 
 def test_the_tables_of_traces_have_every_value():

@@ -5,16 +5,23 @@ from collections.abc import Sequence
 from napari_wsbary.analyses.atlas.flagged import FLAGGED, flags_counted
 from napari_wsbary.analyses.atlas.result import Atlas, rules_counted, tally_of
 from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSettings
-from napari_wsbary.analyses.atlas.wording import direction_notes, how_turned, traced_widths
+from napari_wsbary.analyses.atlas.wording import (
+    direction_notes,
+    how_tracked,
+    how_turned,
+    traced_widths,
+)
 from napari_wsbary.analyses.wording import span_of, traced_at
 from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.rings import RING_IN_WORDS
 from napari_wsbary.cells.texture import GRANULARITY
 from napari_wsbary.core.channels import channel_named
-from napari_wsbary.core.notes import Note, some_of
+from napari_wsbary.core.durations import duration_in_words
+from napari_wsbary.core.notes import Note, several, some_of
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.networks import as_ridges
-from napari_wsbary.present.wording import CITATION, size_unit
+from napari_wsbary.present.times import even_interval, time_names
+from napari_wsbary.present.wording import CITATION, joined, size_unit
 
 _MOST_WARNINGS = 4
 _UNLIKE_TRACERS = (
@@ -86,12 +93,40 @@ def _about_the_cells(parts: Sequence[Atlas]) -> list[str]:
     count = sum(len(part.names) for part in parts)
     sentences = [f"{count} cells were {how_turned(atlas.settings, atlas.channels)}."]
     if len(atlas.frames) > 1:
-        sentences.append(
-            f"Each counts once in each of the {len(atlas.frames)} frames that it is in."
-        )
+        sentences = _about_the_movie(parts)
     smallest = f"{atlas.settings.smallest:g} {size_unit(atlas.unit, atlas.cell.ndim)}"
     sentences += [tally_of(parts), f"Objects under {smallest} did not count as cells."]
     return [*sentences, rules_counted(parts)]
+
+
+def _about_the_movie(parts: Sequence[Atlas]) -> list[str]:
+    atlas = parts[0]
+    count = sum(len(part.names) for part in parts)
+    frames = {frame for part in parts for frame in part.frames}
+    turned = f"The cells were {how_turned(atlas.settings, atlas.channels)}."
+    if atlas.tracks is None:
+        tracked = "They were not followed, so each counts once in each frame that it is in."
+    else:
+        tracks = {name for part in parts if part.tracks for name in part.tracks.names}
+        tracked = joined(
+            how_tracked(atlas.settings, atlas.unit), f"That gave {several(len(tracks), 'track')}."
+        )
+    counts = f"In {len(frames)} frames, {several(count, 'measurement')} of cells were made."
+    return [counts, _about_the_times(atlas), turned, tracked]
+
+
+def _about_the_times(atlas: Atlas) -> str:
+    interval = even_interval(atlas.times, atlas.time_unit)
+    if atlas.time_unit == "frames":
+        text = "Time was counted in frames, from 0."
+    elif interval is None:
+        text = "The frames were unevenly spaced, and each had its own time since the first."
+    else:
+        text = f"The frames were {duration_in_words(interval)} apart."
+    if atlas.stimulus in atlas.frames:
+        clock = time_names(atlas.times, atlas.time_unit)
+        text += f" The first after the stimulus was at {clock[atlas.frames.index(atlas.stimulus)]}."
+    return text
 
 
 def _about_the_template(atlas: Atlas) -> str:

@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.track_means import atlas_of_tracks
+from napari_wsbary.analyses.groups.track_units import Origin, TrackUnits, Unit
 from napari_wsbary.analyses.traces.choosing import usual_measures
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.result import Traces
@@ -25,6 +29,8 @@ from napari_wsbary.present.results.atlas import (
     title_of,
 )
 from napari_wsbary.present.results.atlas_frames import AverageMovies
+from napari_wsbary.present.results.atlas_methods import atlas_footnote
+from napari_wsbary.present.results.atlas_plots import cell_plots
 from napari_wsbary.present.results.atlas_streamlines import streamline_strip
 from napari_wsbary.present.results.movie_layers import movie_pictures
 from napari_wsbary.present.results.movie_panels import (
@@ -38,6 +44,8 @@ from napari_wsbary.present.results.movie_plots import mean_plot, profile_picture
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
 from napari_wsbary.present.strips import GREY
 from napari_wsbary.present.wording import joined
+
+_ONCE_A_TRACK = "A tracked cell counts once, with its mean over its frames."
 
 
 class MovieDescription(AtlasDescription):
@@ -83,7 +91,12 @@ class MovieDescription(AtlasDescription):
                     "frames= has no effect on atlases that share no stretch of time. Drop it.",
                     option="frames",
                 )
-            return super().side_by_side(results, names)
+            means = [_track_means(atlas) for atlas in results]
+            sheet = AtlasDescription(means[0], self.look).side_by_side(means, names)
+            counts = sheet.counts
+            if any(atlas.tracks for atlas in results):
+                counts = joined(counts, _ONCE_A_TRACK)
+            return replace(sheet, counts=counts, footnote=atlas_footnote(results))
         check_alike(results)
         if len(set(names)) < len(names):
             raise InputError("Two of these movies have one name. Give each its own, with names=.")
@@ -122,6 +135,7 @@ class MovieDescription(AtlasDescription):
         if not traced:
             columns = [atlas.cell_table.columns[name] for name in usual_measures(atlas)]
             plots += [mean_plot(movies, column, axis) for column in columns]
+        plots += self._plots_without_time(movies)
 
         notes = [note for groups in traced for group in groups for note in group.traces.notes]
         footnote, gist = footnote_and_gist(movies, atlases, notes)
@@ -129,7 +143,7 @@ class MovieDescription(AtlasDescription):
         return Sheet(title, strips, plots, movies_counted(movies), footnote, gist=gist)
 
     def _strips_without_time(self, movies: AverageMovies) -> list[Strip]:
-        """The shape of cells that have no stains, and on request the filaments and real cells."""
+        """The shape of cells that have no stains, the filaments, and on request real cells."""
         parts = [movie.description for movie in movies.by_name.values()]
         titles = [self.look.palette.group(name) for name in movies.by_name]
         strips = []
@@ -141,8 +155,35 @@ class MovieDescription(AtlasDescription):
             strips.append(Strip("Average shape", legend, shapes, "", "channel", [GREY], limit=3))
         if self.result.has_filaments:
             lines = streamline_strip([part.result for part in parts], titles)
-            strips.append(replace(lines, optional=True, aside="over the whole movie"))
+            strips.append(replace(lines, aside="over the whole movie"))
         return [*strips, real_cells_strip(parts, titles)]
+
+    def _plots_without_time(self, movies: AverageMovies) -> list[Plot]:
+        """Those of a still image, with a dot for each track. They are drawn only on request."""
+        parts = [movie.atlas for movie in movies.by_name.values()]
+        if not all(part.tracks for part in parts):
+            return []
+        plots = cell_plots(list(map(_track_means, parts)), list(movies.by_name), self.look.palette)
+        return [
+            replace(plot, optional=True, remark=joined(_ONCE_A_TRACK, plot.remark))
+            for plot in plots
+        ]
+
+
+def _track_means(atlas: Atlas) -> Atlas:
+    """An atlas with a row for each track, and no frames. An untracked one stays as it is."""
+    if atlas.tracks is None or atlas.individuals is None:
+        return atlas
+    owners, design = atlas.individuals.of_cells, atlas.individuals.design
+    track_of = atlas.tracks.of_cells(len(owners))
+    in_order = np.argsort(owners, kind="stable")[(owners < 0).sum() :]
+    members = np.split(in_order, np.cumsum(atlas.individuals.frame_counts)[:-1])
+    units = []
+    for rows, group, replicate in zip(members, design.groups, design.replicates, strict=True):
+        track = int(track_of[rows[0]])
+        units.append(Unit(track if track >= 0 else None, rows, rows[:0], group, replicate))
+    origin = Origin(atlas, None, "means")
+    return atlas_of_tracks(TrackUnits(origin, units, atlas.design, heading=None, notes=()))
 
 
 def _usual_traces(atlas: Atlas, movies: AverageMovies) -> list[Traces]:
