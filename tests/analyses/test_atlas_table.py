@@ -13,6 +13,7 @@ from napari_wsbary.core.options import option_names
 from napari_wsbary.core.tracing_options import TRACING_OPTIONS
 from planting import atlas_of, simulated_cells
 from simulated import camera, disc
+from simulated_movies import simulate_movie
 
 SHAPE = (70, 400)
 
@@ -98,9 +99,20 @@ VALUES = {
     "keep": "area > 1200",
     "skip_channels": 0,
 }
+FOR_MOVIES = {"track": None, "track_distance": 0.01, "interval": 3, "stimulus": 1}
 
 
-@pytest.mark.parametrize("name", sorted(set(option_names(AtlasSettings)) - set(TRACING_OPTIONS)))
+@pytest.mark.parametrize("name", FOR_MOVIES)
+def test_every_setting_for_movies_changes_the_result(name):
+    cells = simulate_movie(frames=2, grid=(2, 2)).cells
+    plain = wb.atlas(None, cells=cells, axes="TYX")
+    other = wb.atlas(None, cells=cells, axes="TYX", **{name: FOR_MOVIES[name]})
+    assert not (plain.table.equals(other.table) and plain.stimulus == other.stimulus)
+
+
+@pytest.mark.parametrize(
+    "name", sorted(set(option_names(AtlasSettings)) - {*TRACING_OPTIONS, *FOR_MOVIES})
+)
 def test_every_setting_changes_the_result(name):
     cells = simulated_cells(6)
     values = VALUES | {"flat_field": 1 + np.indices(cells[0][0].shape)[0] / 100}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from spoke_cells import (
     SIDE,
     arcs,
@@ -186,10 +187,26 @@ def test_each_p_says_when_its_cells_are_frames():
     rng = np.random.default_rng(0)
     paths = [np.insert(path, 0, frame, axis=1) for frame in (0, 1) for path in spokes(15, rng)]
     cell = outline() & (np.abs(np.arange(SIDE) - 150) < 100)[:, None]
-    movie = wb.atlas(None, cells=np.array([cell, cell]), filaments=as_layer(paths), axes="TYX")
+    options = {"filaments": as_layer(paths), "axes": "TYX", "track": None}
+    movie = wb.atlas(None, cells=np.array([cell, cell]), **options)
     whole = wb.split(movie, ["all", "all"])
     for name in "chirality", "filament angle":
         assert "Each frame counts as a cell" in plot_of(whole, name)[0].legend
+
+
+def test_the_chirality_of_tracked_cells_is_tested_over_their_tracks():
+    rng = np.random.default_rng(0)
+    layers = [
+        as_layer([np.insert(path, 0, t, axis=1) for t in (0, 1) for path in spokes(tilt, rng)])
+        for tilt in (10, 15, 20)
+    ]
+    cells = [np.array([outline(), outline()]) for _ in layers]
+    atlas = wb.atlas(None, cells=cells, filaments=layers, axes="TYX", resolution=8)
+    by_track = atlas.table.groupby("source")["filaments spoke tilt"].mean()
+    test = atlas.chirality.iloc[0]
+    assert (test["over"], test["n"]) == ("tracks", 3)
+    assert test["p_value"] == pytest.approx(stats.ttest_1samp(by_track, 0).pvalue)
+    assert "over tracks" in atlas.summary
 
 
 def test_parts_and_saved_atlases_keep_the_distributions(atlas, tmp_path):

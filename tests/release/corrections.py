@@ -63,4 +63,13 @@ CORRECTIONS = [
         "Debris and uneven light set the finder's thresholds, and the brightest part of a stain "
         "set a cell's edge. Nuclei and cells are now outlined by their own edges.",
     ),
+    Correction(
+        ["atlas of a movie", "coarse movie"],
+        [
+            *("turn", "mean image", "spread image", ".mean.data", ".spread.data", ".movie.data"),
+            *(".profiles.low", ".profiles.high", ".profiles.n", ".profiles.over"),
+        ],
+        "Each frame of a cell was turned by itself, and counted as a cell of its own. A cell now "
+        "keeps its turn along its track, and intervals are over tracks.",
+    ),
 ]

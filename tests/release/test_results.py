@@ -41,6 +41,15 @@ def test_call(call, release):
         assert_same_readings(call, readings, recorded)
 
 
+@pytest.mark.parametrize(
+    ("call", "options"), [("atlas of a movie", {}), ("coarse movie", {"resolution": 1.2})]
+)
+def test_a_movie_that_is_not_tracked_needs_no_correction(call, options):
+    record = record_of("4827cdc")
+    readings = readings_of(calls.atlas_of_a_movie(track=None, **options), record)
+    assert_same_readings(f"{call}, not tracked", readings, record["numbers"][call])
+
+
 @pytest.mark.parametrize(("call", "release"), cases("attributes"))
 def test_attributes_and_columns(call, release):
     record, result = record_of(release), calls.result_of(call)
