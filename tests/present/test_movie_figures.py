@@ -162,7 +162,6 @@ def test_the_user_chooses_the_frames():
 def test_cells_that_were_not_followed_still_have_their_mean_against_time():
     figure = wb.figure(atlas_of(ONE_MOVIE, track=None))
     assert drawn(figure) == ["ERK", "ERK profile", f"{RATIO} over time"]
-    assert RATIO not in figure.panels
     means = rows_of(figure, f"{RATIO} over time", "mean")
     np.testing.assert_allclose(means["value"], np.nanmean(ONE_MOVIE, axis=0), rtol=1e-4)
     interval = stats.ttest_1samp(ONE_MOVIE[:3, 6], 0).confidence_interval()
@@ -213,6 +212,19 @@ def test_the_methods_say_how_cells_were_followed_and_timed():
         assert "labels were taken as their tracks. That gave 4 tracks." in methods
         assert "4.5 min apart. The first after the stimulus was at 13.5 min." in methods
         assert "A track responded if" in methods
+
+
+def test_the_footnote_counts_saturation_and_names_no_track():
+    ratios = np.array([[4.0] * 4 + [1.0] * 2] * 2 + [[1.0] * 6])
+    pixels, cells, nuclei = movie_of(ratios)
+    options = {"axes": "TCYX", "channel_names": ["DNA", "ERK"], "background": None}
+    clipped = np.random.default_rng(0).poisson(pixels + 10).clip(max=255).astype(np.uint8)
+    figure = wb.figure(wb.atlas(clipped, cells=cells, nuclei=nuclei, **options))
+    footnote = figure.get_supxlabel().replace("\n", " ")
+    assert "44.4% of the measurements of ERK" in footnote
+    assert "measurements of DNA" not in footnote
+    assert "2 of 3 tracks" in figure.caption
+    assert "track 1" not in figure.caption
 
 
 def test_the_tables_of_traces_have_every_value():

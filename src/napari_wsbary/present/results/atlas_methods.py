@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from napari_wsbary.analyses.atlas.flagged import FLAGGED, flags_counted
 from napari_wsbary.analyses.atlas.result import Atlas, rules_counted, tally_of
 from napari_wsbary.analyses.atlas.settings import FLAT_IMAGE, GRAPHS, AtlasSettings
@@ -39,7 +41,8 @@ def atlas_footnote(parts: Sequence[Atlas]) -> str:
         warnings.append(_UNLIKE_TRACERS)
     for part in parts:
         directions += direction_notes(part.settings, part.channels)
-        warnings += [_without_its_cells(note) for note in part.warnings if note.kind != FLAGGED]
+        of_cells = [note for note in part.warnings if note.kind != FLAGGED]
+        warnings += [_without_its_cells(note, part) for note in of_cells]
     warnings = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
     flags = flags_counted([part.field_table for part in parts])
     cells = [tally_of(parts), rules_counted(parts), *dict.fromkeys(map(_about_the_outlines, parts))]
@@ -51,9 +54,14 @@ def _about_the_outlines(atlas: Atlas) -> str:
     return f"The outlines follow the stain of {' and '.join(channels)}." if channels else ""
 
 
-def _without_its_cells(warning: Note) -> str:
-    """A reader needs the number of cells that a warning is about, and not their names."""
-    return warning.replace(f" ({some_of(warning.subject)})", "", 1)
+def _without_its_cells(warning: Note, atlas: Atlas) -> str:
+    """A reader needs the number of cells or tracks that a warning is about, and not their names."""
+    text = warning.replace(f" ({some_of(warning.subject)})", "", 1)
+    if atlas.tracks is None:
+        return text
+    tracks = atlas.tracks.of_cells(len(atlas.names))[np.isin(atlas.names, warning.subject)]
+    names = [atlas.tracks.names[track] for track in np.unique(tracks)]
+    return text.replace(f" ({some_of(names)})", "", 1)
 
 
 def atlas_methods(parts: Sequence[Atlas]) -> str:

@@ -12,6 +12,7 @@ from napari_wsbary.analyses.traces.choosing import usual_measures
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.pictures import Shown
 from napari_wsbary.present.plots.over_time import Moment, TimeAxis
 from napari_wsbary.present.plots.traces import (
@@ -32,6 +33,7 @@ from napari_wsbary.present.results.atlas_frames import AverageMovies
 from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from napari_wsbary.present.results.atlas_plots import cell_plots
 from napari_wsbary.present.results.atlas_streamlines import streamline_strip
+from napari_wsbary.present.results.filament_plots import filament_plots
 from napari_wsbary.present.results.movie_layers import movie_pictures
 from napari_wsbary.present.results.movie_panels import (
     chosen_steps,
@@ -46,6 +48,7 @@ from napari_wsbary.present.strips import GREY
 from napari_wsbary.present.wording import joined
 
 _ONCE_A_TRACK = "A tracked cell counts once, with its mean over its frames."
+_ONCE_A_FRAME = "A cell that was not followed counts once in each of its frames."
 
 
 class MovieDescription(AtlasDescription):
@@ -159,15 +162,16 @@ class MovieDescription(AtlasDescription):
         return [*strips, real_cells_strip(parts, titles)]
 
     def _plots_without_time(self, movies: AverageMovies) -> list[Plot]:
-        """Those of a still image, with a dot for each track. They are drawn only on request."""
-        parts = [movie.atlas for movie in movies.by_name.values()]
-        if not all(part.tracks for part in parts):
-            return []
-        plots = cell_plots(list(map(_track_means, parts)), list(movies.by_name), self.look.palette)
-        return [
-            replace(plot, optional=True, remark=joined(_ONCE_A_TRACK, plot.remark))
-            for plot in plots
-        ]
+        """Those of a still image. Only those of tracked cells' filaments are drawn unasked."""
+        atlases, palette = [movie.atlas for movie in movies.by_name.values()], self.look.palette
+        are_tracked = all(atlas.tracks for atlas in atlases)
+        parts = list(map(_track_means, atlases))
+        grouping = Grouping.of_parts(parts, list(movies.by_name), palette)
+        plots = [replace(plot, optional=True) for plot in cell_plots(parts, grouping, palette)]
+        for plot in filament_plots(parts, grouping):
+            plots.append(plot if are_tracked else replace(plot, optional=True))
+        counting = _ONCE_A_TRACK if are_tracked else _ONCE_A_FRAME
+        return [replace(plot, remark=joined(counting, plot.remark)) for plot in plots]
 
 
 def _track_means(atlas: Atlas) -> Atlas:

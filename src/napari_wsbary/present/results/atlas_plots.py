@@ -55,17 +55,17 @@ _DEFINITIONS = {
 
 def atlas_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) -> list[Plot]:
     """Each of the `parts` is a group in every plot."""
-    return [*profile_plots(parts, names, palette), *cell_plots(parts, names, palette)]
-
-
-def cell_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) -> list[Plot]:
-    """Those of the cells' numbers and directions."""
     grouping = Grouping.of_parts(parts, names, palette)
     return [
-        *_number_plots(parts, grouping, palette),
-        *_rose_plots(parts, grouping, palette),
+        *profile_plots(parts, names, palette),
+        *cell_plots(parts, grouping, palette),
         *filament_plots(parts, grouping),
     ]
+
+
+def cell_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) -> list[Plot]:
+    """Those of the cells' numbers and directions."""
+    return [*_number_plots(parts, grouping, palette), *_rose_plots(parts, grouping, palette)]
 
 
 def profile_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) -> Iterator[Plot]:

@@ -156,9 +156,8 @@ def footnote_and_gist(
     doubts = [note for note in notes if note.level == "warning" and note.kind != BLEACHING]
     out_of_step = "" if movies.are_in_step else _OUT_OF_STEP
     footnote = joined(atlas_footnote(atlases), out_of_step, *fading, *dict.fromkeys(doubts))
-    tally = tally_of(atlases)
     gist = [
-        f"{tally} That is summed over the frames." if tally else "",
+        tally_of(atlases),
         _about_saturation(atlases),
         flags_counted([atlas.field_table for atlas in atlases]),
         out_of_step,
@@ -179,9 +178,8 @@ def _about_saturation(atlases: Sequence[Atlas]) -> str:
         if atlas.nuclear_stain is not None:
             del counts[atlas.channels[atlas.nuclear_stain]]
     total = sum(len(atlas.names) for atlas in atlases)
-    return joined(
-        *(
-            f"{100 * count / total:.3g}% of the measurements of {channel} have saturated pixels."
-            for channel, count in counts.items()
-        )
-    )
+    sentences = []
+    for channel, count in counts.items():
+        share = f"{count / total:.1%}" if count / total >= 0.001 else "Under 0.1%"
+        sentences.append(f"{share} of the measurements of {channel} have saturated pixels.")
+    return joined(*sentences)
