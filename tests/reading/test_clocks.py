@@ -260,3 +260,9 @@ def test_the_choices_for_planes_in_doubt(tmp_path):
     choices = {"frames": "CTYX", "slices": "CZYX", "channels": "ZCYX"}
     assert axes_to_ask(open_image(tmp_path / "two.tif")) == choices
     assert axes_to_ask(open_image(imagej(tmp_path / "movie.tif", PLANES))) == {}
+
+
+def test_planes_with_no_marks_are_slices_with_a_warning_that_names_the_other_choice():
+    with pytest.warns(wb.InputWarning, match="frames of a movie, say so with axes='TYX'"):
+        (stack,) = wb.to_measures([PLANES], background=None)
+    assert stack.points.shape[1] == 3

@@ -9,8 +9,9 @@ from napari_wsbary.core.grid import make_affine
 from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.core.units import PIXEL, conversion, is_physical, parse_unit
 from napari_wsbary.dataset.axes import resolve_axes
+from napari_wsbary.dataset.planes import axes_to_ask
 from napari_wsbary.dataset.settings import ReadSettings
-from napari_wsbary.formats.sources import Raster, Source
+from napari_wsbary.formats.sources import UNKNOWN_AXIS, Raster, Source
 
 _FEW_PLANES = 4
 # Far beyond these, volumes and squared distances leave a float's range.
@@ -140,7 +141,11 @@ def _depth_warnings(layout: Layout) -> tuple[Note, ...]:
     texts = []
     is_uncalibrated = layout.unit == PIXEL and settings.spacing is None
     if is_uncalibrated and settings.project is None:
-        texts.append("No voxel size is known, so voxels count as cubes. Set the pixel size.")
+        text = "No voxel size is known, so voxels count as cubes. Set the pixel size."
+        is_guessed = settings.axes is None and source.axes[layout.spatial[0]] == UNKNOWN_AXIS
+        if is_guessed and (as_movie := axes_to_ask(source).get("frames")):
+            text += f" If its planes are the frames of a movie, say so with axes={as_movie!r}."
+        texts.append(text)
     if settings.axes is None:
         planes = source.data.shape[layout.spatial[0]]
         if planes <= _FEW_PLANES and (is_uncalibrated or source.calibration_doubts):
