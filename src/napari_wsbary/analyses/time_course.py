@@ -75,12 +75,12 @@ class TimeCourse(Result):
     groups: Mapping[str, "TimeCourse"] = field(default_factory=immutabledict)
     interval: float | None = None
     """The minutes between frames, if they are known."""
-    time_of_frame: Mapping[int, float] = field(default_factory=immutabledict)
-    """Empty in files from before times were read."""
+    known_times: tuple[float, ...] = ()
+    """That of each of the `frames`. Empty if only their numbers are known."""
 
     @property
     def times(self) -> np.ndarray:
-        return np.array([self.time_of_frame.get(frame, frame) for frame in self.frames], float)
+        return np.array(self.known_times or self.frames, float)
 
     @property
     def time_unit(self) -> str:
@@ -221,13 +221,15 @@ def _average_frames(
     infos = [info for result in results for info in result.infos]
     timing = timing_of(infos, interval)
     frames = np.array([info.frame for info in infos])
-    time_of_frame = {frame: float(np.median(timing.times[frames == frame])) for frame in times}
+    known_times = [float(np.median(timing.times[frames == frame])) for frame in times]
+    if timing.interval is None and known_times == times:
+        known_times = []
     course = TimeCourse(
         tuple(times),
         tuple(results),
         image,
         interval=timing.interval,
-        time_of_frame=immutabledict(time_of_frame),
+        known_times=tuple(known_times),
         notes=(*notes, *whole.notes, *image.notes, *timing.notes),
     )
     return (yield from _with_groups(course, workers))
@@ -281,12 +283,14 @@ def courses_apart(
     courses, start = {}, 0
     for name, averages in by_bin.items():
         image = replace(series, data=series.data[start : start + len(averages)])
+        time_of = dict(zip(course.frames, course.known_times, strict=False))
         courses[name] = replace(
             course,
             frames=tuple(averages),
             results=tuple(averages.values()),
             image=image,
             groups=immutabledict(),
+            known_times=tuple(time_of[frame] for frame in averages if frame in time_of),
             notes=notes,
         )
         start += len(averages)

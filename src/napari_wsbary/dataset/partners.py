@@ -153,10 +153,11 @@ def _regions(
 def _frame_count(row: Row) -> int:
     if row.main.is_measure:
         return 1
-    _, source = row.main.scenes(is_image=True)[0]
-    axes = source.axes
-    if row.settings.axes is not None:
-        axes, _ = resolve_axes(source, row.settings)
+    try:
+        _, source = row.main.scenes(is_image=True)[0]
+        axes = source.axes if row.settings.axes is None else resolve_axes(source, row.settings)[0]
+    except InputError:  # That is said by the run that reads it.
+        return 1
     return (source.lengths[axes.index("T")] or 1) if "T" in axes else 1
 
 

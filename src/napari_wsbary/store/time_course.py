@@ -15,8 +15,8 @@ def to_record(course: TimeCourse, refer: Refer) -> Record:
         "averages": [refer(average) for average in course.results],
         "image": image_record(course.image),
     }
-    if course.time_of_frame:
-        record |= {"times": course.times, "interval": course.interval}
+    if course.known_times:
+        record |= {"times": course.known_times, "interval": course.interval}
     if course.groups:
         record["groups"] = {name: refer(group) for name, group in course.groups.items()}
     return record
@@ -25,18 +25,18 @@ def to_record(course: TimeCourse, refer: Refer) -> Record:
 def from_record(record: Record, earlier: Earlier) -> TimeCourse:
     indices = record.get("groups", {})
     groups = {name: referred(earlier, index, TimeCourse) for name, index in indices.items()}
-    time_of_frame, interval = {}, record.get("interval")
-    if "times" in record:
-        time_of_frame = dict(zip(record["frames"], map(float, record["times"]), strict=True))
+    times, interval = (), None
+    if "times" in record or "interval" in record:
+        times, interval = record["times"], record["interval"]
     course = TimeCourse(
         frames=record["frames"],
         results=tuple(referred(earlier, index, Barycenter) for index in record["averages"]),
         image=read_image(record["image"]),
         groups=immutabledict(groups),
         interval=None if interval is None else float(interval),
-        time_of_frame=immutabledict(time_of_frame),
+        known_times=tuple(map(float, times)),
         notes=read_notes(record["notes"]),
     )
-    if not len(course.frames) == len(course.results) == len(course.image.data):
+    if not len(course.frames) == len(course.times) == len(course.results) == len(course.image.data):
         raise ValueError("its frames do not fit its averages")
     return tried(course)
