@@ -1,5 +1,7 @@
 """The figures of a movie and of its traces show the planted course, and count tracks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,6 +21,7 @@ from filmed_atlases import (
     ratios_of,
     two_groups,
 )
+from napari_wsbary.analyses.atlas.by_track import notes_by_track
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
 from napari_wsbary.present.page.figure import figure_of
@@ -219,12 +222,17 @@ def test_the_footnote_counts_saturation_and_names_no_track():
     pixels, cells, nuclei = movie_of(ratios)
     options = {"axes": "TCYX", "channel_names": ["DNA", "ERK"], "background": None}
     clipped = np.random.default_rng(0).poisson(pixels + 10).clip(max=255).astype(np.uint8)
-    figure = wb.figure(wb.atlas(clipped, cells=cells, nuclei=nuclei, **options))
-    footnote = figure.get_supxlabel().replace("\n", " ")
+    atlas = wb.atlas(clipped, cells=cells, nuclei=nuclei, **options)
+    footnote = wb.figure(atlas).get_supxlabel().replace("\n", " ")
     assert "44.4% of the measurements of ERK" in footnote
     assert "measurements of DNA" not in footnote
-    assert "2 of 3 tracks" in figure.caption
-    assert "track 1" not in figure.caption
+
+    # Where too few cells are saturated for the field to be flagged, the warnings are of tracks.
+    notes = notes_by_track(atlas.cell_table, atlas.infos, atlas.tracks)
+    assert "track 1" in " ".join(notes)
+    caption = wb.figure(replace(atlas, notes=notes)).caption
+    assert "2 of 3 tracks" in caption
+    assert "track 1" not in caption
 
 
 def test_the_tables_of_traces_have_every_value():
