@@ -124,7 +124,9 @@ def test_a_click_on_a_trace_shows_that_cell_in_its_movie(
     click_on(qtbot, plot, axes, traces.times[frame], traces.values[highest, frame])
     panel.runner.run.result(60)
 
-    track = max(movie.ratios, key=lambda track: movie.ratios[track][frame])
+    assert traces.tracks.names[highest] in panel.bench.browser.about.text()
+    start = traces.atlas.table.iloc[traces.tracks.first_rows[highest]]
+    track = movie.nuclei[0, round(start["centre y"] / scale), round(start["centre x"] / scale)]
     centres = np.array([np.argwhere(nuclei == track).mean(axis=0) for nuclei in movie.nuclei])
     assert viewer.dims.current_step[0] == frame
     np.testing.assert_allclose(camera_of(viewer).center[-2:], scale * centres[frame], atol=1)

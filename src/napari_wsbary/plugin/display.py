@@ -143,6 +143,8 @@ def _redraw(layer: Layer, data: np.ndarray, properties: dict[str, Any]) -> None:
     layer.data = data
     for name in "scale", "translate", "affine", "units", "metadata", "name":
         setattr(layer, name, properties[name])
+    if "axis_labels" in properties:
+        layer.axis_labels = properties["axis_labels"]
 
 
 def _redraw_image(layer: Layer, data: np.ndarray, properties: dict[str, Any]) -> None:

@@ -92,6 +92,8 @@ def playback(recipe: AtlasRecipe, movie: FieldId, frame: int, palette: Palette) 
         return read(frame)[name]
 
     field, images = fields_by_frame[frame], read(frame)
+    if not images:
+        raise InputError(f"{movie.name!r} has labels only. Open it in napari to play it.")
     names, stain = list(images), recipe.finding.nucleus_channel
     nuclear = None if stain is None else channel_named(names, stain, "nucleus_channel")
     stills, channels = {}, {}

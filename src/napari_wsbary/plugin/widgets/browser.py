@@ -93,6 +93,8 @@ class Browser(QWidget):
             return self._start(cell, kept)
         if cell not in path.cells:  # It stands for the whole track.
             cell = path.cells[len(path.cells) // 2]
+        if isinstance(atlas, Atlas) and not atlas.stains:  # Its field has at least the labels.
+            return self._start(cell, kept)
         try:
             recipe = recipe_for_playing(self._session, cell.field, kept)
         except InputError:
