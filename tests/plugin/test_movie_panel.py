@@ -9,7 +9,11 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_wsbary.plugin.display import camera_of
+from napari_wsbary.core.grid import Grid
+from napari_wsbary.plugin.contributions import write_image
+from napari_wsbary.plugin.display import Display, camera_of
+from napari_wsbary.plugin.layer_data import image_layer
+from napari_wsbary.rendering.images import Rendering
 from simulated_movies import PIXEL_SIZE, simulate_movie
 
 FRAMES, ONSET = 8, 4
@@ -310,3 +314,27 @@ def test_found_labels_keep_to_their_frames(viewer, panel, as_layer, press, follo
         assert index[:2].tolist() == [5, 0]
     assert follow().tracks.lengths.tolist() == [FRAMES] * len(movie.ratios)
     assert not panel.session.table.warnings
+
+
+@pytest.mark.parametrize(
+    ("axes", "space"), [("tyx", 2), ("tcyx", 2), ("tzcyx", 2), ("tzcyx", 3), ("tczyx", 3)]
+)
+def test_our_frames_lie_on_the_time_slider_whatever_axes_follow_it(axes, space, tmp_path):
+    lengths, viewer = {"t": 5, "c": 2, "z": 3, "y": 6, "x": 7}, ViewerModel()
+    stack = viewer.add_image(np.zeros([lengths[axis] for axis in axes]), axis_labels=list(axes))
+    stack.scale = (4.5, *stack.scale[1:])
+    shape, labels = (3, 6, 7)[-space:], ("t", *"zyx"[-space:])
+    frames = np.random.default_rng(0).random((5, *shape), "f4")
+    movie = Rendering(frames, Grid.of(shape, np.eye(space + 1)), None)
+    picture = image_layer(movie, "average", "average", axis_labels=labels)
+    placed = {name: picture[1][name] for name in ("units", "axis_labels", "metadata")}
+    places = np.array([(1, frame, *[1] * space) for frame in range(5)])
+    image, tracks = Display(viewer).show([picture, (places, placed | {"name": "a"}, "tracks")])
+
+    assert viewer.dims.nsteps == stack.data.shape
+    assert image.ndim == tracks.ndim == stack.ndim
+    viewer.dims.set_current_step(0, 3)
+    assert image.world_to_data(viewer.dims.point)[0] == pytest.approx(3)
+    assert tracks.world_to_data(viewer.dims.point)[0] == pytest.approx(3)
+    write_image(str(tmp_path / "saved.tif"), *image.as_layer_data_tuple()[:2])
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "saved.tif"), frames)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 _CHANNEL_AXIS = -3  # Of a stack whose axes end in ZCYX, as Fiji saves them.
+_MOST_AXES_OF_TRACKS = 4  # napari allows no more.
 
 
 def fitted(layer_data: LayerData, viewer: "ViewerModel") -> LayerData:
@@ -52,6 +53,8 @@ def fitted(layer_data: LayerData, viewer: "ViewerModel") -> LayerData:
     follows_the_stack = has_frames and -time_axis > space_count + len(added)
     if follows_the_stack:
         added += range(-space_count - len(added) - 1, time_axis, -1)
+    if layer_data[2] == "tracks" and len(properties["units"]) + len(added) > _MOST_AXES_OF_TRACKS:
+        layer_data = _tracks_as_points(layer_data)
     for axis in added:
         layer_data = _repeated_along(layer_data, axis, stack)
 
@@ -99,6 +102,19 @@ def _timed_like(stack: "Layer", time_axis: int, properties: dict[str, Any]) -> d
         "scale": (step * scale[0], *scale[1:]),
         "translate": (step * shift[0] + stack.translate[time_axis], *shift[1:]),
     }
+
+
+def _tracks_as_points(layer_data: LayerData) -> LayerData:
+    """A point in each frame of each track, with the track's id."""
+    data, properties, _ = layer_data
+    shared = properties.keys() & {"name", "scale", "units", "axis_labels", "metadata", "visible"}
+    style = {
+        "features": {**properties.get("features", {}), "track": data[:, 0].astype(int)},
+        "text": "track",
+        "size": 3,
+        "blending": "translucent_no_depth",
+    }
+    return data[:, 1:], {name: properties[name] for name in shared} | style, "points"
 
 
 def _repeated_along(layer_data: LayerData, axis: int, stack: "Layer") -> LayerData:

@@ -87,7 +87,7 @@ class FindingView(QWidget):
         self.table.setColumnCount(rows.shape[1])
         self.table.setHorizontalHeaderLabels([str(name).replace("_", " ") for name in rows.columns])
         has_confounds = isinstance(self.finding, GroupComparison) and _CONFOUND in rows
-        for place, values in enumerate(rows.to_numpy(object)):
+        for place, values in enumerate(rows.to_numpy(object, na_value=math.nan)):
             is_in_doubt = has_confounds and rows[_CONFOUND].iloc[place]
             make_cell = controls.warning_cell if is_in_doubt else controls.cell
             for column, value in enumerate(values):
