@@ -74,7 +74,7 @@ def test_painting_and_undoing_are_changes_and_redrawing_is_none(viewer, panel, p
 
     cells = viewer.layers["movie cells"]
     cells.visible = True
-    cells.data_setitem(np.nonzero(cells.data * np.array([0, 1])[:, None, None]), 0)
+    cells.data_setitem(np.nonzero(cells.data * np.array([0, 1])[:, None, None, None]), 0)
     assert session.is_stale(session.current)
     qtbot.waitUntil(is_empty, timeout=20_000)
     revision = session.revision
