@@ -12,6 +12,7 @@ nav:
       - Where is my protein?: signal.md
       - Is it on one side?: polarity.md
       - Did the treatment change the cell?: groups.md
+      - Follow living cells: movies.md
       - What shape do my cells have?: shapes.md
       - What does a typical network look like?: filaments.md
       - How far can I trust an average?: accuracy.md

@@ -115,7 +115,7 @@ class AtlasOptions(FindOptions, total=False):
     keep: str | None
     track: Literal["auto", "link", "labels"] | bool | Inputs
     track_distance: float | Literal["auto"]
-    interval: float | str | None
+    interval: float | Literal["auto"] | str | None
     stimulus: int | str | None
     like: Atlas | str | os.PathLike[str] | None
     group: Tag

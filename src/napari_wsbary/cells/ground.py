@@ -50,9 +50,7 @@ class Ground(NamedTuple):
         return levels
 
 
-def ground_of(
-    nuclei: Regions, channels: Sequence[Volume], cells: Regions | None = None
-) -> Ground | None:
+def ground_of(nuclei: Regions, channels: Sequence[Volume], cells: Regions) -> Ground | None:
     """The ground of a field, or None if its nuclei are too crowded to leave any.
 
     In a stack it is that of the slice which cuts the most of the nuclei.
@@ -90,7 +88,7 @@ def ground_of(
     darkness[~np.isfinite(darkness + levels)] = np.inf
     side = step * _TILE * block
     rows, columns = (rows + 0.5) * side[0] - 0.5, (columns + 0.5) * side[1] - 0.5
-    return Ground(rows, columns, darkness, levels, cells is not None and are_rings(cells, nuclei))
+    return Ground(rows, columns, darkness, levels, are_rings(cells, nuclei))
 
 
 def _tiles(image: np.ndarray, step: int) -> np.ndarray:
