@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import ndimage, stats
 
 import napari_wsbary as wb
 from every_kind import assert_identical
@@ -91,6 +91,7 @@ def test_a_shorter_baseline_leaves_the_marked_stimulus(atlas, traces):
         ({"baseline": FRAMES}, "no frame after it"),
         ({"baseline": (0, 5)}, r"range\(0, 5\)"),
         ({"baseline": 2.5}, "number of frames"),
+        ({"baseline": slice(0, 2.5)}, "number of frames"),
         ({"baseline": True}, "number of frames"),
         ({"baseline": [-1]}, "number of frames"),
         ({"measure": "reporter nucleus/rng"}, "such as 'reporter nucleus/ring'"),
@@ -115,6 +116,7 @@ def test_what_has_no_tracks_is_refused(atlas, movie):
 def test_a_least_change_is_honoured(atlas):
     strict = wb.traces(atlas, RATIO, least_change=5)
     assert not strict.table["responded"].any()
+    assert "0 responded by a factor of 6 or more" in strict.summary
 
 
 def test_every_column_can_be_traced(atlas):
@@ -185,6 +187,50 @@ def test_traces_are_saved_whole(traces, tmp_path):
     assert_identical(loaded.table, traces.table)
     np.testing.assert_array_equal(loaded.values, traces.values)
     assert (loaded.summary, loaded.notes) == (traces.summary, traces.notes)
+
+
+def test_a_number_that_stays_as_it_is_has_no_response(atlas):
+    for name in "area", "solidity", "nucleus circularity":
+        assert not wb.traces(atlas, name, least_change=0).table["responded"].any()
+
+
+def test_two_frames_give_a_change_but_cannot_tell_a_response(atlas):
+    traces = wb.traces(atlas.subset(atlas.table["frame"].isin([4, 13])), RATIO)
+    before, after = traces.values.T
+    np.testing.assert_allclose(traces.table["fold change"], after / before)
+    assert traces.table["responded"].isna().all()
+    assert any("three frames" in note for note in traces.notes)
+    assert wb.figure(traces).caption
+
+
+def test_a_baseline_that_overruns_the_stimulus_is_warned_of(atlas):
+    (note,) = wb.traces(atlas, RATIO, baseline=8).warnings
+    assert "the stimulus is marked at frame 5" in note
+
+
+def resting_film(factors=1):
+    return film(plain_cells(8), factors * np.ones((8, 12)), wander=0)
+
+
+def test_a_blank_channel_is_a_gap_and_a_warning():
+    movie = resting_film()
+    movie.pixels[8, 1] = np.random.default_rng(0).normal(100, 3, movie.pixels.shape[2:]).round()
+    traces = wb.traces(atlas_of_films([movie], stimulus=5), RATIO)
+    assert np.isnan(traces.values[:, 8]).all()
+    assert not traces.table["responded"].any()
+    assert any("frame 8" in note and "blank" in note for note in traces.warnings)
+
+
+def test_responses_that_rest_on_one_blurred_frame_are_warned_of():
+    movie = resting_film()
+    movie.pixels[8] = ndimage.gaussian_filter(movie.pixels[8], (0, 4, 4))
+    traces = wb.traces(atlas_of_films([movie], stimulus=5), RATIO)
+    assert any("single frame, most often frame 8" in note for note in traces.warnings)
+
+
+def test_spikes_of_one_frame_are_counted_in_a_note():
+    traces = wb.traces(atlas_of_films([resting_film(1 + np.eye(8, 12, 6))], stimulus=5), RATIO)
+    assert any("6 tracks left their baseline for a single frame" in note for note in traces.notes)
 
 
 def test_the_reporter_follows_its_authors(data):

@@ -1,5 +1,7 @@
 """Tests of movies, whose units are tracks or replicates and never frames."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import stats
 
 import napari_wsbary as wb
 from every_kind import assert_identical
+from napari_wsbary.cells.tracking.columns import TRACK
 from planted_movies import RATIO, atlas_of_films, film, plain_cells, response
 
 FRAMES, STIMULUS, CELLS = 8, 4, 9
@@ -181,3 +184,93 @@ def test_the_shares_of_classes_are_tested_over_tracks(experiments):
     one_day = experiments.subset(experiments.table["replicate"] == "1")
     table = wb.classes(one_day, count=2, by="reporter").table
     assert set(table["n"].dropna()) == {CELLS}
+
+
+def with_broken_tracks(atlas, frame):
+    """From this frame on, each cell is on another track."""
+    ids = atlas.cell_table.numbers[TRACK] + 100 * (atlas.frame_of_cells >= frame)
+    return replace(atlas, cell_table=atlas.cell_table.with_numbers({TRACK: ids}))
+
+
+def test_a_broken_track_never_counts_twice(experiments):
+    table = experiments.table
+    day = experiments.subset((table["replicate"] == "1") & (table["group"] != "boost"))
+    broken, frames = with_broken_tracks(day, 2), day.table["frame"]
+    phases = np.where(frames < STIMULUS, " before", " after")
+    for groups in day.table["group"] + phases, np.where(frames % 2, "odd", "even"):
+        tested = wb.compare_groups(broken, groups=groups, measures=RATIO).table
+        assert set(tested["n"]) | set(tested["n_control"]) == {2 * 2 * CELLS // len(set(groups))}
+    classes = wb.classes(broken, count=2, by="reporter")
+    assert set(classes.table["n"].dropna()) == {CELLS}
+
+
+def test_the_frames_of_a_few_cells_make_no_classes():
+    levels = np.linspace(0.5, 2.5, 5)[:, None] * np.ones(14)
+    atlas = atlas_of_films([film(plain_cells(5), levels, wander=0)])
+    assert not any("classes of shape" in note for note in atlas.notes)
+    for by in "shape", "reporter":
+        assert not wb.classes(atlas, by=by).labels.any()
+
+
+def test_groups_whose_tracks_are_lost_sooner_are_warned_of(experiments):
+    def warns(atlas):
+        warnings = wb.compare_groups(atlas, measures=RATIO).warnings
+        return any("'drug' lie earlier" in note for note in warnings)
+
+    table = experiments.table
+    is_lost = (table["group"] == "drug") & (table["track"] > 1) & (table["frame"] > 5)
+    assert warns(experiments.subset(~is_lost))
+    assert not warns(experiments)
+
+
+def test_groups_that_were_made_from_the_response_are_warned_of(one_movie):
+    traces = wb.traces(one_movie, RATIO)
+    changes = traces.table["fold change"]
+    tested = wb.compare_groups(traces, groups=changes > changes.median())
+    assert any("made from 'fold change'" in note for note in tested.warnings)
+
+
+def test_the_heading_of_a_given_column_tells_that_it_has_doses(experiments):
+    doses = experiments.table["group"].map({"control": 1, "drug": 2, "boost": 3}).rename("dose")
+    tested = wb.compare_groups(experiments, groups=doses, measures=RATIO)
+    assert "trend" in set(tested.table["group"])
+
+
+def test_an_adjustment_says_whether_it_is_for_a_level_or_a_change(experiments):
+    traces = wb.traces(experiments, RATIO)
+    tested = wb.compare_groups(traces, adjust_for=["baseline", "DNA mean"], measures="peak")
+    assert any("alike in 'baseline', the change of 'DNA mean'" in note for note in tested.notes)
+
+
+def test_still_images_that_have_no_before_and_after_are_counted():
+    movie = treated_film(0.5, 0)
+    pixels, cells = [movie.pixels, movie.pixels[0]], [movie.cells, movie.cells[0]]
+    atlas = wb.atlas(pixels, cells=cells, axes=["TCYX", "CYX"], stimulus=STIMULUS)
+    tested = wb.compare_groups(atlas, measures="area")
+    assert any(f"leave out {CELLS} cells of still images" in note for note in tested.notes)
+
+
+def test_a_split_counts_tracks_and_says_when_it_cuts_them(experiments):
+    by_group, by_ratio = wb.split(experiments, "group"), wb.split(experiments, RATIO)
+    assert f"drug ({3 * CELLS} tracks)" in by_group.summary
+    assert not any("several parts" in note for note in by_group.notes)
+    assert any("several parts" in note for note in by_ratio.notes)
+
+
+def test_before_and_after_without_tracks_names_the_remedy(one_movie):
+    with pytest.raises(wb.InputError, match="Use test='auto'"):
+        wb.compare_groups(one_movie, test="classic")
+    movie = film(plain_cells(2), np.ones((2, 2)))
+    with pytest.raises(wb.InputError, match="track='auto'"):
+        wb.compare_groups(atlas_of_films([movie], stimulus=1, track=None))
+
+
+def test_ids_that_are_said_to_be_tracks_but_leap_are_warned_of():
+    def warns(nuclei):
+        warnings = wb.atlas(None, cells=nuclei, axes="TYX", track="labels").warnings
+        return any("leap across the field" in note for note in warnings)
+
+    nuclei = film(plain_cells(25), np.ones((25, 3))).nuclei
+    rng = np.random.default_rng(0)
+    assert warns(np.array([np.append(0, 1 + rng.permutation(25))[frame] for frame in nuclei]))
+    assert not warns(nuclei)

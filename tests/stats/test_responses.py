@@ -6,15 +6,15 @@ from scipy import stats
 
 from napari_wsbary.core.design import Design
 from napari_wsbary.stats.bands import band_with_gaps
-from napari_wsbary.stats.responses import beyond_chance, common_onset, onset_of
+from napari_wsbary.stats.responses import common_onset, excursions_of, onset_of
 
 BASELINE = np.arange(8)
 TIMES = np.arange(30.0)
 
 
-def responders(traces):
+def responders(traces, cohorts=()):
     deviations = traces - np.nanmean(traces[:, BASELINE], axis=1, keepdims=True)
-    return beyond_chance(deviations, BASELINE, 0).any(axis=1)
+    return excursions_of(deviations, BASELINE, 8, 0, cohorts).are_responses.any(axis=1)
 
 
 @pytest.mark.parametrize("wander", [0, 0.3, 1])
@@ -45,6 +45,41 @@ def test_one_frame_counts_only_if_many_share_it():
     assert not responders(traces)[0]
     traces[1:20, 20] += 50
     assert responders(traces)[:20].all()
+
+
+def test_a_brief_response_of_one_movie_counts_however_many_others_there_are():
+    traces = np.random.default_rng(6).normal(size=(200, 30))
+    traces[:20, 12] += 50
+    has_responded = responders(traces, np.split(np.arange(200), 10))
+    assert has_responded[:20].all()
+    assert has_responded[20:].mean() < 0.05
+
+
+def test_a_response_counts_if_every_second_frame_is_missed():
+    traces = np.random.default_rng(7).normal(size=(100, 30))
+    traces[:10, 12:] += 20
+    traces[:10, 13::2] = np.nan
+    assert responders(traces)[:10].all()
+
+
+@pytest.mark.parametrize("mean", [0.05, 0.1, 0.2, 1])
+def test_small_counts_that_come_and_go_are_seldom_a_response(mean):
+    counts = np.random.default_rng(8).poisson(mean, (1000, 30)).astype(float)
+    assert responders(counts).mean() < 0.1
+
+
+def test_a_count_that_rises_by_one_and_stays_is_a_response():
+    counts = np.ones((10, 30))
+    counts[:3, 15:] = 2
+    assert responders(counts).tolist() == [True] * 3 + [False] * 7
+
+
+@pytest.mark.parametrize("onset", [8, 11, 14])
+@pytest.mark.parametrize("period", [5, 8])
+def test_the_onset_of_growing_pulses_is_that_of_the_first(onset, period):
+    since = (TIMES - onset + 1).clip(0)
+    trace = np.sin(np.pi * since / period) ** 2 * (1 + since / 100)
+    assert abs(onset_of(trace, TIMES, 8, trace.argmax()) - onset) <= 1
 
 
 @settings(max_examples=50, deadline=None, derandomize=True)

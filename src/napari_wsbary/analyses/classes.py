@@ -1,7 +1,7 @@
 """Sorting cells into classes of shape, or of a channel's pattern."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from napari_wsbary.analyses.groups.comparing import check_cells
 from napari_wsbary.analyses.groups.measures import SHAPE, Comparable, Tested, maps_of
 from napari_wsbary.analyses.groups.plan import GroupPlan, Trend, check_trend, plan_for
 from napari_wsbary.analyses.groups.testing import all_findings
-from napari_wsbary.analyses.groups.track_units import has_tracks, track_names
+from napari_wsbary.analyses.groups.track_units import has_tracks, of_distinct_tracks, track_names
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.shapes import LEAST_GAP, shape_features
 from napari_wsbary.analyses.split import solved_apart
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TRACKS_AS_REPLICATES = warning(
-    "Each track took the place of a replicate, so that its frames count once. Wells that merely "
-    "differ will give small p-values."
+    "Each track took the place of a replicate, so that its frames count once. The shares are of "
+    "the tracks that are surely different cells. Wells that merely differ will give small p-values."
 )
 COUNT_WAS_GIVEN = "The number of classes was given, so they may be slices of one population."
 _LEAST_PATTERN_GAP = 0.15  # In cell means.
@@ -152,6 +152,7 @@ def sorting_cells(
         plan, notes = planning(replicates=replicates)
         if has_tracks(cells) and not plan.by_replicate:
             plan, notes = planning(replicates=track_names(cells), over="replicates")
+            plan = replace(plan, design=of_distinct_tracks(cells, plan.design))
             notes += (_TRACKS_AS_REPLICATES,)
 
     channels = result.channels
@@ -222,7 +223,11 @@ def _labels_and_ranks(
         raise InputError(f"No cell has any {channel or SHAPE}. Sort them by something else.")
 
     labels = np.full(len(rows), -1)
-    labels[used] = classes_of(rows[used], count, least_gap, stream(seed, 0, "classes"))
+    is_distinct = np.ones(len(rows), bool)
+    if has_tracks(cells):
+        is_distinct = np.isin(np.arange(len(rows)), cells.distinct_rows)
+    rng = stream(seed, 0, "classes")
+    labels[used] = classes_of(rows[used], count, least_gap, rng, is_distinct[used])
     ranks = np.zeros(len(rows), int)
     for label in range(labels.max() + 1):
         members = rows[labels == label]

@@ -56,7 +56,10 @@ class Shares(Result):
         for (region, channel), enrichment in means.items():
             place = f" in region {region}" if self.has_several_regions else ""
             phrases.append(f"{channel} {enrichment:.3g}{place}")
-        return f"The region is this many times as bright as the whole cell: {', '.join(phrases)}."
+        subject = "The region"
+        if self.measurements["frame"].nunique() > 1:
+            subject = "Over all frames, the region"
+        return f"{subject} is this many times as bright as the whole cell: {', '.join(phrases)}."
 
     @property
     def population(self) -> Atlas | Barycenter:

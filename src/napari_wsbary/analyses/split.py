@@ -16,7 +16,7 @@ from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.time_course import TimeCourse, at_frames, courses_apart, frames_of
 from napari_wsbary.cells.columns import free_name
 from napari_wsbary.cells.table import CellTable, Rule
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.steps import Progress, Steps, Workers, shown_as
 from napari_wsbary.core.streams import stream
 from napari_wsbary.rendering.canvas import check_pixels
@@ -57,16 +57,27 @@ class Split(Result):
 
     @property
     def summary(self) -> str:
-        counts = ", ".join(
-            f"{name} (n = {len(_cells_of(part))})" for name, part in self.parts.items()
-        )
-        order = "A time course for each" if self.courses else "In the slider's order"
-        return f"Split by {self.by} into {len(self.parts)}. {order}: {counts}."
+        counts = ", ".join(f"{name} ({_size_of(part)})" for name, part in self.parts.items())
+        head = f"Split by {self.by} into {len(self.parts)}"
+        if self.courses:
+            return f"{head}. A time course for each: {counts}."
+        if any(isinstance(part, Atlas) and len(part.frames) > 1 for part in self.parts.values()):
+            return f"{head}: {counts}."
+        return f"{head}. In the slider's order: {counts}."
 
     @property
     def courses(self) -> dict[str, TimeCourse]:
         """The `parts` if they are time courses, and else nothing."""
         return {name: part for name, part in self.parts.items() if isinstance(part, TimeCourse)}
+
+
+def _size_of(part: Splittable) -> str:
+    if not isinstance(part, Atlas) or part.tracks is None:
+        return f"n = {len(_cells_of(part))}"
+    size = several(len(part.tracks), "track")
+    if stills := int((part.frame_of_cells < 0).sum()):
+        size += f" and {several(stills, 'cell')} of still images"
+    return size
 
 
 def _cells_of(result: Splittable) -> CellTable:
@@ -118,7 +129,22 @@ def _split_maps(
     parts = result.split_into(members)
     means = [part.mean for part in parts.values()]
     image = replace(means[0], data=np.array([mean.data for mean in means]))
+    if isinstance(result, Atlas):
+        notes += _about_cut_tracks(result, members)
     return Split(title_of(by), immutabledict(parts), image, notes=notes + result.notes)
+
+
+def _about_cut_tracks(atlas: Atlas, members: Mapping[str, np.ndarray]) -> tuple[Note, ...]:
+    if atlas.tracks is None:
+        return ()
+    track_of, bin_counts = atlas.tracks.of_cells(len(atlas.names)), np.zeros(len(atlas.tracks))
+    for rows in members.values():
+        bin_counts[np.setdiff1d(track_of[rows], -1)] += 1
+    cut = int((bin_counts > 1).sum())
+    if not cut:
+        return ()
+    text = f"Each frame was sorted by itself, which puts {several(cut, 'track')} in several parts."
+    return (Note(text),)
 
 
 def solved_apart(

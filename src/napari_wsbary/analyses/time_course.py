@@ -151,6 +151,8 @@ class TimeCourse(Result):
     def summary(self) -> str:
         times = several(len(self.frames), "time point")
         if not self.groups:
+            if self.movies_counted == "1":
+                return f"{times} of one movie or track."
             return f"{times}, each the average of {self.movies_counted} movies or tracks."
         counts = ", ".join(
             f"{name} (n = {course.movies_counted})" for name, course in self.groups.items()

@@ -330,7 +330,8 @@ def _check_frames(layout: Layout, frames: int) -> None:
     if settings.splits("frame") and is_marked_as_stack:
         raise InputError(
             f"{source.name!r} is marked as a 3D stack, so it has no frames. If its slices are time "
-            f"points, add axes={layout.axes.replace('Z', 'T')!r}; otherwise drop each='frame'."
+            f"points, add axes={layout.axes.replace('Z', 'T')!r}. Otherwise it is one "
+            "image, and cannot be read frame by frame."
         )
 
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from napari_wsbary.cells.regions import Region, Regions, corners_of, with_margin
 from napari_wsbary.core.grid import Box
@@ -11,25 +12,48 @@ from napari_wsbary.imaging.masks import depth_in
 RING_IN_WORDS = "from an eighth to a half of the nucleus's radius outside it, clear of other nuclei"
 _START, _END = 1 / 8, 1 / 2  # In radii of the nucleus.
 _LEAST_START, _LEAST_END = 1, 3  # In pixels.
-_MOST_CELLS = 0.9
-_MOST_SIDES = 0.5  # Neighbours and the border cut the others back.
+_MOST_CELLS, _NEARLY_ALL = 0.9, 0.98
+_MOST_OF_THE_EDGE = 0.8
 
 
 def are_rings(cells: Regions, nuclei: Regions) -> bool:
-    """Whether the cells are only their nuclei, widened by one distance, whatever program did it."""
+    """Whether the cells are only their nuclei, widened by one distance, whatever program did it.
+
+    Neighbours cut each other back, so only the edge that faces no cell tells that distance.
+    """
+    if not _have_narrow_margins(cells, nuclei):
+        return False
+    in_cells, pixel = _covered_by(cells)
+    in_nuclei, _ = _covered_by(nuclei)
+    is_edge = in_cells & ~ndimage.binary_erosion(in_cells, border_value=True)
+    if not is_edge.any():
+        return False
+    distances = depth_in(~in_nuclei, pixel)[is_edge]
+    width, side = np.quantile(distances, 0.9), pixel.max()
+    is_at_the_width = (
+        np.abs(distances + side / 2 - width) <= 0.6 * side
+    )  # The last pixel within it.
+    return bool(is_at_the_width.mean() >= _MOST_OF_THE_EDGE)
+
+
+def _have_narrow_margins(cells: Regions, nuclei: Regions) -> bool:
+    """A quick look at the boxes, which spares most fields of true outlines the distances."""
     nucleus_boxes = {nucleus.label: nucleus.box[-2:] for nucleus in nuclei.objects}
     paired = [cell for cell in cells.objects if cell.label in nucleus_boxes]
     if not paired:
         return False
     starts, stops = corners_of([cell.box[-2:] for cell in paired], 2)
     inner_starts, inner_stops = corners_of([nucleus_boxes[cell.label] for cell in paired], 2)
-    margins = np.hstack([inner_starts - starts, stops - inner_stops])
-    width = np.median(margins.max(axis=1))
-    if not 0 < width <= np.median(inner_stops - inner_starts):
-        return False
-    is_full = margins == width
-    is_ring = is_full.any(axis=1) & (margins <= width).all(axis=1)
-    return bool(is_ring.mean() >= _MOST_CELLS and is_full.mean() >= _MOST_SIDES)
+    margins = np.hstack([inner_starts - starts, stops - inner_stops]).max(axis=1)
+    usual, wide, widest = np.quantile(margins, [0.5, _MOST_CELLS, _NEARLY_ALL])
+    has_a_limit = widest - wide <= 1
+    return bool(usual > 0 and has_a_limit and wide <= np.median(inner_stops - inner_starts))
+
+
+def _covered_by(regions: Regions) -> tuple[np.ndarray, np.ndarray]:
+    """What they cover from above, and the size of its pixels."""
+    filled, grid = regions.occupied.load()
+    return _from_above(filled > 0), grid.pixel_size[-2:]
 
 
 def ring_round(nucleus: Region, nuclei: Regions) -> tuple[Box, np.ndarray]:

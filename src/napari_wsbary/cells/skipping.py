@@ -67,7 +67,7 @@ def skip_notes(
     notes = []
     for reason, names in names_by_reason.items():
         count = len(names)
-        counting = ", counting a cell in each of its frames" if are_tracked and count > 1 else ""
+        counting = ", summed over the frames" if are_tracked and count > 1 else ""
         if reason == NO_OBJECTS:  # Those are whole frames.
             counting = ""
         text = f"Skipped {count} ({reason}){counting}: {some_of(names)}"

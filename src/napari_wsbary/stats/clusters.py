@@ -11,28 +11,37 @@ _AXES = 4  # The principal axes on which rows are sorted.
 _RESTARTS = 6
 _FEWEST, _LEAST_SHARE = 4, 0.04  # The rows that make a class, and their share of all.
 _CHANCE = 0.005  # Of so empty a gap where there is none.
+_ALL = slice(None)
 
 
 def classes_of(
-    rows: np.ndarray, count: int | None, least_gap: float, rng: np.random.Generator
+    rows: np.ndarray,
+    count: int | None,
+    least_gap: float,
+    rng: np.random.Generator,
+    distinct: np.ndarray | slice = _ALL,
 ) -> np.ndarray:
-    """Labels from 0, the largest class first. With no `count`, as many as are clearly apart."""
+    """Labels from 0, the largest class first. With no `count`, as many as are clearly apart.
+
+    Only the `distinct` rows are evidence of a gap, since repeats of one row make a clump.
+    """
     centred = rows - rows.mean(axis=0)
     _, axes = principal_axes(centred)
     if count:
         labels = _k_means(centred @ axes[: max(_AXES, count - 1)].T, count, rng)
     else:
-        labels = _most_classes_apart(centred @ axes[:_AXES].T, least_gap, rng)
+        labels = _most_classes_apart(centred @ axes[:_AXES].T, distinct, least_gap, rng)
     largest_first = np.argsort(-np.bincount(labels), kind="stable")
     return np.asarray(np.argsort(largest_first)[labels])
 
 
 def _most_classes_apart(
-    places: np.ndarray, least_gap: float, rng: np.random.Generator
+    places: np.ndarray, distinct: np.ndarray | slice, least_gap: float, rng: np.random.Generator
 ) -> np.ndarray:
-    for count in range(min(MOST_CLASSES, len(places) // _FEWEST), 1, -1):
+    for count in range(min(MOST_CLASSES, len(places[distinct]) // _FEWEST), 1, -1):
         labels = _k_means(places, count, rng)
-        if _are_apart(places, labels, least_gap):
+        has_all = labels[distinct].max() == labels.max()
+        if has_all and _are_apart(places[distinct], labels[distinct], least_gap):
             return labels
     return np.zeros(len(places), int)
 

@@ -13,6 +13,7 @@ from scipy import special
 from napari_wsbary.stats.contrasts import Contrast
 from napari_wsbary.stats.moments import Sample
 
+_LARGEST_T = 1000
 _POWER = 0.8
 _RAYLEIGH = 4.6  # What cells at all angles exceed once in a hundred.
 
@@ -70,7 +71,10 @@ def detectable(least_difference: float, noise: float, freedom: float) -> float:
     `least_difference` is the smallest that it calls significant when its noise is this variance.
     """
     error = math.sqrt(noise)
-    return float(special.nctdtrinc(freedom, 1 - _POWER, least_difference / error)) * error
+    least_t = least_difference / error
+    if least_t > _LARGEST_T:  # The search would take minutes, and the answer grows in proportion.
+        return detectable(_LARGEST_T, 1, freedom) * least_difference / _LARGEST_T
+    return float(special.nctdtrinc(freedom, 1 - _POWER, least_t)) * error
 
 
 def estimate_turn(contrast: Contrast, rows: np.ndarray) -> Estimate:

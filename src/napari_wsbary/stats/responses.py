@@ -4,6 +4,9 @@ A trace is a row with a value for each frame, and NaN in its gaps. The noise of 
 not depend on their level, so ratios and amounts come as logarithms.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import stats
 
@@ -13,6 +16,7 @@ _SHARED = 0.25  # One frame is no glitch if this share of the traces is beyond t
 _FEWEST_SHARING = 3
 _POOLED_FRAMES = 10  # What the noise of all traces counts for, beside a trace's own frames.
 _LONGEST_LAG = 10
+_VARIANCES_IN_A_BEND = 6  # It is a - 2b + c, of three frames.
 _CLEAR = 8  # Times its noise: a mean that moves so far has an onset that chance did not put there.
 FEWEST_BEFORE_AN_ONSET = 3
 
@@ -24,41 +28,68 @@ def mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
         return np.asarray(np.where(is_known, values, 0).sum(axis) / is_known.sum(axis))
 
 
-def beyond_chance(deviations: np.ndarray, baseline: np.ndarray, least: float) -> np.ndarray:
-    """(traces, frames): where each is away from its baseline, by `least` and by more than noise.
+class Excursions(NamedTuple):
+    """(traces, frames): where traces are away from their baselines."""
 
-    `deviations` are from each trace's mean over the columns `baseline`. A frame counts only beside
-    another, unless many traces share it, since an outline that slips once is no response.
+    are_beyond: np.ndarray
+    """By more than noise."""
+    are_lasting: np.ndarray
+    """Beside another such frame. An outline that slips once is no response."""
+    are_shared: np.ndarray
+    """In a frame in which many are."""
+
+    @property
+    def are_responses(self) -> np.ndarray:
+        return np.asarray(self.are_lasting | self.are_shared)
+
+
+def excursions_of(
+    deviations: np.ndarray,
+    baseline: np.ndarray,
+    first_after: int,
+    least: float,
+    cohorts: Sequence[np.ndarray] = (),
+) -> Excursions:
+    """Those by at least `least`, from the column `first_after` on.
+
+    `deviations` are from each trace's mean over the columns `baseline`. A frame may be shared by
+    many of all traces, or of one of the `cohorts`, which are rows that were treated together.
     """
-    steps = np.arange(deviations.shape[1])
-    counts = np.isfinite(deviations[:, baseline]).sum(axis=1).clip(1)
+    steps, is_known = np.arange(deviations.shape[1]), np.isfinite(deviations)
+    counts = is_known[:, baseline].sum(axis=1).clip(1)
     jitter = _jitter(deviations) ** 2 * (1 + 1 / counts)
     wandering = _wandering(deviations[:, baseline], baseline) * np.abs(steps - baseline.mean())
     bars = np.maximum(SPREADS * np.sqrt(jitter[:, None] + wandering), least)
 
     sides = np.where(np.abs(deviations) > bars, np.sign(deviations), 0)
-    sides[:, : baseline.max() + 1] = 0
+    sides[:, :first_after] = 0
     is_beyond = sides != 0
-    if baseline.max() + 2 == len(steps):
-        return np.asarray(is_beyond)
-    goes_on = is_beyond[:, :-1] & (sides[:, :-1] == sides[:, 1:])
-    has_neighbour = np.pad(goes_on, ((0, 0), (0, 1))) | np.pad(goes_on, ((0, 0), (1, 0)))
-    enough = np.maximum(_SHARED * np.isfinite(deviations).sum(axis=0), _FEWEST_SHARING)
-    return np.asarray(has_neighbour | (is_beyond & (is_beyond.sum(axis=0) >= enough)))
+    is_lasting = is_beyond
+    if first_after < steps[-1]:  # Otherwise one frame is all there is.
+        is_lasting = is_beyond & _has_like_neighbour(sides, is_known)
+    is_shared = np.zeros_like(is_beyond)
+    for rows in [np.arange(len(deviations)), *cohorts]:
+        enough = np.maximum(_SHARED * is_known[rows].sum(axis=0), _FEWEST_SHARING)
+        is_shared[rows] |= is_beyond[rows] & (is_beyond[rows].sum(axis=0) >= enough)
+    return Excursions(is_beyond, is_lasting, is_shared)
+
+
+def shows_noise(traces: np.ndarray) -> bool:
+    """Whether any has the three frames in a row that it takes to tell noise from a change."""
+    return bool(np.isfinite(np.diff(traces, 2, axis=1)).any())
 
 
 def onset_of(deviations: np.ndarray, times: np.ndarray, earliest: int, peak: int) -> int:
-    """The first column of one trace's rise to its `peak`, and not one before `earliest`.
+    """The first column of one trace's rise towards its `peak`, and not one before `earliest`.
 
-    A level line that turns into a slope is fitted up to where the trace is half way there.
+    A level line that turns into a slope is fitted up to where the trace is first half way there
+    and stays so. Of several pulses, that is in the first.
     """
     rise = deviations / deviations[peak]
-    is_high = rise >= 0.5
-    half_way = peak
-    while half_way > earliest and (is_high[half_way - 1] or np.isnan(rise[half_way - 1])):
-        half_way -= 1
-    half_way += int(is_high[half_way:].argmax())
-    known = np.flatnonzero(np.isfinite(rise[: half_way + 1]))
+    known = np.flatnonzero(np.isfinite(rise[: peak + 1]))
+    is_high = (rise[known] >= 0.5) & (known >= earliest)
+    stays_high = is_high & np.append(is_high[1:], True)
+    known = known[: stays_high.argmax() + 1]
 
     onsets = known[known >= earliest]
     ramps = (times[known] - times[onsets - 1, None]).clip(0)
@@ -90,18 +121,36 @@ def common_onset(traces: np.ndarray, times: np.ndarray, least: float) -> int | N
     return onset if was_level else None
 
 
+def _has_like_neighbour(sides: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Where a trace is on the same side as in its frame before or after, across any gap."""
+    traces, steps = np.nonzero(is_known)
+    known_sides = sides[traces, steps]
+    goes_on = (traces[1:] == traces[:-1]) & (known_sides[1:] == known_sides[:-1])
+    has_neighbour = np.zeros(sides.shape, bool)
+    has_neighbour[traces, steps] = np.append(goes_on, False) | np.append(False, goes_on)
+    return has_neighbour
+
+
 def _jitter(traces: np.ndarray) -> np.ndarray:
     """Each trace's noise from frame to frame. Its bends tell it, of which a response makes few."""
+    if not shows_noise(traces):
+        return np.zeros(len(traces))
     bends = np.abs(np.diff(traces, 2, axis=1))
     counts = np.isfinite(bends).sum(axis=1)
-    if not counts.any():
-        return np.zeros(len(traces))
-    medians = np.zeros(len(traces))
-    medians[counts > 0] = np.nanmedian(bends[counts > 0], axis=1)
-    squares = (counts * medians**2 + _POOLED_FRAMES * np.nanmedian(bends) ** 2) / (
-        counts + _POOLED_FRAMES
-    )
-    return np.asarray(np.sqrt(squares / 6) / stats.norm.ppf(0.75))
+    variances = np.zeros(len(traces))
+    if np.nanmedian(bends) > 0:
+        variances[counts > 0] = _robust_variance(bends[counts > 0], axis=1)
+        pooled = _robust_variance(bends)
+    else:  # Small counts mostly stay as they are, so that a median sees no noise.
+        variances[counts > 0] = np.nanmean(bends[counts > 0] ** 2, axis=1)
+        pooled = np.nanmean(bends**2)
+    of_bends = (counts * variances + _POOLED_FRAMES * pooled) / (counts + _POOLED_FRAMES)
+    return np.asarray(np.sqrt(of_bends / _VARIANCES_IN_A_BEND))
+
+
+def _robust_variance(values: np.ndarray, axis: int | None = None) -> np.ndarray:
+    """Of normal values round 0, by their median size."""
+    return np.asarray((np.nanmedian(np.abs(values), axis) / stats.norm.ppf(0.75)) ** 2)
 
 
 def _wandering(traces: np.ndarray, steps: np.ndarray) -> float:
@@ -111,7 +160,7 @@ def _wandering(traces: np.ndarray, steps: np.ndarray) -> float:
         changes = traces[:, lag:] - traces[:, :-lag]
         if np.isfinite(changes).any():
             lags.append((steps[lag:] - steps[:-lag]).mean())
-            variances.append((np.nanmedian(np.abs(changes)) / stats.norm.ppf(0.75)) ** 2)
+            variances.append(_robust_variance(changes))
     if len(lags) < 2:
         return 0.0
     return max(float(np.polyfit(lags, variances, 1)[0]), 0.0)

@@ -135,7 +135,7 @@ class AtlasRecipe:
             return self, places
         field_at = _opener(self.dataset.rows)
         first = yield from workers.run(partial(field_at, min(places)), event)
-        if first.settings.axes is None and self.channel_names is None:
+        if first.settings.axes is None and not self._knows_its_channels:
             refuse_doubtful_channels(first.source)
         yield from check_timing(self.dataset.rows, self.settings, workers)
         recipe, skipped = yield from workers.run(partial(self._with_channels, first), event)
@@ -146,6 +146,14 @@ class AtlasRecipe:
             fields = yield from workers.map(field_at, places[:FIELDS_SURVEYED], event)
             recipe = yield from recipe._with_finding(fields, skipped, workers)
         return replace(recipe, is_settled=True), places
+
+    @property
+    def _knows_its_channels(self) -> bool:
+        """Who names channels, or picks one beside the first, has said that the planes are those."""
+        finding = self.finding
+        if self.channel_names is not None or self.settings.skip_channels:
+            return True
+        return finding.cell_channel not in (None, 0) or finding.nucleus_channel not in (None, 0)
 
     def _with_finding(
         self, fields: Sequence[Field], skipped: SkippedChannels, workers: Workers

@@ -34,6 +34,7 @@ from napari_wsbary.cells.skipping import ON_REQUEST
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.cells.tracking.columns import PARENT, TIME, TRACK
 from napari_wsbary.core.channels import channel_named, find_channel
+from napari_wsbary.core.design import Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import read_only
 from napari_wsbary.core.info import Info
@@ -224,7 +225,8 @@ class Atlas(Population, Result):
             return []
         rows_are = "cells"
         if self.individuals is not None:
-            tilts, design = self.individuals.means(tilts), self.individuals.design
+            distinct = self.individuals.distinct()
+            tilts, design = distinct.means(tilts), distinct.design
             rows_are = "tracks"
         groups: dict[str | None, np.ndarray] = {None: np.arange(len(tilts))}
         if None not in design.groups:
@@ -345,7 +347,19 @@ class Atlas(Population, Result):
     @cached_property
     def individuals(self) -> Individuals | None:
         """What may count as independent cells. None if those are the rows of the table."""
-        return None if self.tracks is None else Individuals.of(self.cell_table, self.tracks)
+        return None if self.tracks is None else self.individuals_in(self.design)
+
+    def individuals_in(self, design: Design) -> Individuals:
+        """Those of an atlas with tracks, if its cells have this design."""
+        assert self.tracks is not None
+        return Individuals.of(self.tracks, design, np.flatnonzero(self.frame_of_cells < 0))
+
+    @cached_property
+    def distinct_rows(self) -> np.ndarray:
+        """Rows of which no two show the same cell."""
+        if self.individuals is None:
+            return read_only(np.arange(len(self.names)))
+        return read_only(self.individuals.distinct().one_frame_each)
 
     @cached_property
     def movie(self) -> Rendering | None:
@@ -406,7 +420,8 @@ class Atlas(Population, Result):
     def doubts(self) -> tuple[Note, ...]:
         """Reasons why the average shape may be like none of the cells."""
         remedy = "Let them be turned, unless you ask about directions in the image."
-        return doubts_about(self.clouds[:], self.cloud_weights, self.template.cloud, remedy)
+        clouds = selected(self.clouds, self.distinct_rows)[:]
+        return doubts_about(clouds, self.cloud_weights, self.template.cloud, remedy)
 
     def mean_outlines(self, bins: Sequence[np.ndarray]) -> list[Rendering]:
         """The mean shape of each set of rows, at its own mean size."""
@@ -512,7 +527,10 @@ def tally_of(parts: Sequence[Atlas]) -> str:
         trimmed += int(part.trimmed.sum())
     reasons = Counter(_SHORT_REASONS.get(cell.reason, cell.reason) for cell in _left_out_of(parts))
     doubts = {"cut by the border": cut, "with a nucleus trimmed to the cell": trimmed}
-    counting = ", counting each frame" if any(part.tracks is not None for part in parts) else ""
+    counting = ""
+    if any(part.tracks is not None for part in parts):
+        frame_count = len({frame for part in parts for frame in part.frames})
+        counting = f", summed over {several(frame_count, 'frame')}"
     sentences = []
     for heading, counts in ("Left out", reasons), ("Kept", doubts):
         phrases = [f"{count} {what}" for what, count in counts.items() if count]

@@ -23,6 +23,7 @@ DOUBTFUL_TRACKS = "doubtful tracks"
 _FEWEST_LINKS = 0.6  # Of those that there could be.
 _FEWEST_SURE_LINKS = 0.5
 _FEWEST_CHANCES = 5
+_MOST_LEAPS = 0.03  # Of the links.
 
 
 def without_a_movie(settings: AtlasSettings) -> AtlasSettings:
@@ -87,7 +88,18 @@ def tracking_notes(
         text = f"The {cells} were linked from frame to frame, in steps of up to {reach}"
         notes.append(Note(f"{text} (track_distance=)."))
         notes += _doubts(linked, reach)
-    return tuple(notes)
+    return (*notes, *_about_leaping_ids(movies))
+
+
+def _about_leaping_ids(movies: Sequence[TrackedMovie]) -> list[Note]:
+    names = [movie.movie.name for movie in movies if movie.leaps > _MOST_LEAPS * movie.links]
+    if not names:
+        return []
+    text = (
+        f"In {some_of(names)} the ids of the labels often leap across the field, as when they are "
+        "numbered anew in each frame. Such ids are no tracks: link the cells (track='link')."
+    )
+    return [warning(text, DOUBTFUL_TRACKS)]
 
 
 def _doubts(movies: Sequence[TrackedMovie], reach: str) -> list[Note]:

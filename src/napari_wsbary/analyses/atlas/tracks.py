@@ -72,6 +72,13 @@ class Tracks(Frozen):
         indices[self.rows[tracks, steps]] = tracks
         return indices
 
+    def steps_of_cells(self, cell_count: int) -> np.ndarray:
+        """For each row of the table, the index of its frame, or -1 if it is on no track."""
+        indices = np.full(cell_count, -1)
+        tracks, steps = np.nonzero(self.rows >= 0)
+        indices[self.rows[tracks, steps]] = steps
+        return indices
+
     def laid_out(self, values: np.ndarray) -> np.ndarray:
         """(tracks, frames), from a number for each row of the table. Gaps are NaN."""
         return np.where(self.rows >= 0, values[self.rows], np.nan)

@@ -30,8 +30,9 @@ from napari_wsbary.analyses.groups.preparing import check_covariates, prepared
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.tabulating import table_of
 from napari_wsbary.analyses.groups.testing import Findings, all_findings
+from napari_wsbary.analyses.groups.track_doubts import doubts_about_time, doubts_about_tracks
 from napari_wsbary.analyses.groups.track_means import atlas_of_tracks
-from napari_wsbary.analyses.groups.track_tests import doubts_about_time, usual_of_tracks
+from napari_wsbary.analyses.groups.track_tests import usual_of_tracks
 from napari_wsbary.analyses.groups.track_units import (
     BEFORE,
     Origin,
@@ -99,6 +100,8 @@ def comparing_groups(
         return in_background(partial(_compare_tracks, units, plan, request, notes))
 
     cells = result.population
+    if isinstance(result, Atlas) and groups is None:
+        _refuse_before_and_after(result)
     plan, notes = plan_for(
         cells.cell_table,
         cells.table,
@@ -113,6 +116,16 @@ def comparing_groups(
     if isinstance(result, Atlas):
         notes += _about_the_fields(result, plan, groups)
     return in_background(partial(_compare, result, None, plan, request, notes))
+
+
+def _refuse_before_and_after(atlas: Atlas) -> None:
+    """For a test that knows no tracks."""
+    if atlas.stimulus is not None and len(atlas.frames) > 1 and len(atlas.design.group_names) < 2:
+        remedy = "Make the atlas with track='auto'" if atlas.tracks is None else "Use test='auto'"
+        raise InputError(
+            "These cells have no groups, and a test of after against before needs their tracks. "
+            f"{remedy}, or give groups=."
+        )
 
 
 def _plan_for_tracks(
@@ -134,7 +147,7 @@ def _plan_for_tracks(
     )
     rule = list(units.of_cells.groups) if units.pairs else groups
     doubts = _about_the_fields(movie, replace(plan, design=units.of_cells), rule)
-    return plan, notes + units.notes + doubts
+    return plan, notes + units.notes + doubts_about_tracks(units) + doubts
 
 
 def _about_the_fields(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> tuple[Note, ...]:
@@ -196,7 +209,8 @@ def _compare(
     if corrections.marker is not None:
         notes += about_the_marker(result, corrections.marker, names)
     if covariates:
-        notes += about_the_covariates(result, plan, covariates, apart)
+        as_changes = origin is not None and origin.basis == "changes"
+        notes += about_the_covariates(result, plan, covariates, apart, as_changes)
     has_maps = dict(zip(plan.names[1:], np.isfinite(differences).any(axis=(1, 2)), strict=True))
     notes += _about_unlocated(plan, [group for group in unlocated if has_maps[group]])
     if channels:

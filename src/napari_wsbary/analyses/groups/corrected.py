@@ -7,6 +7,7 @@ from napari_wsbary.analyses.groups.likeness import CONFOUNDED
 from napari_wsbary.analyses.groups.measures import Comparable
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.ratios import values_of
+from napari_wsbary.analyses.traces.numbers import OF_TRACKS
 from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM
 from napari_wsbary.core.notes import Note, some_of, warning
 
@@ -29,12 +30,22 @@ def about_the_marker(result: Comparable, marker: str, names: Sequence[str]) -> t
 
 
 def about_the_covariates(
-    result: Comparable, plan: GroupPlan, covariates: Sequence[str], apart: Sequence[str]
+    result: Comparable,
+    plan: GroupPlan,
+    covariates: Sequence[str],
+    apart: Sequence[str],
+    as_changes: bool,
 ) -> tuple[Note, ...]:
-    """`apart` are the contrasts whose groups have no like cells."""
-    listed = ", ".join(map(repr, covariates))
+    """`apart` are the contrasts whose groups have no like cells.
+
+    With `as_changes`, the cells' own numbers are the changes of tracks from their baselines.
+    """
+    columns, phrases = result.measured.measures, []
+    for name in covariates:
+        is_change = as_changes and name in columns and columns[name] not in OF_TRACKS
+        phrases.append(f"the change of {name!r}" if is_change else repr(name))
+    listed = ", ".join(phrases)
     notes = [Note(f"The tests are among cells that are alike in {listed}.")]
-    columns = result.measured.measures
     amounts = [
         name
         for name in covariates

@@ -65,7 +65,7 @@ def _group_of(info: Info, rule: Rule | None) -> str | None:
 def doubts_about_fields(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> tuple[Note, ...]:
     """Warnings on flags that go with a group or a time, and on groups with few cells left."""
     rows = _rows_by_group(atlas, plan, rule)
-    notes = _flags_with_groups(atlas, rows) + _flags_with_time(atlas)
+    notes = _flags_with_groups(atlas, rows, bool(plan.pairs)) + _flags_with_time(atlas)
     notes += _softer_groups(atlas, rows)
     share_fields = sum(map(len, rows.values())) > len(atlas.field_table)
     if not share_fields:
@@ -110,10 +110,14 @@ def _rows_by_group(atlas: Atlas, plan: GroupPlan, rule: Rule | None) -> dict[str
     return rows
 
 
-def _flags_with_groups(atlas: Atlas, rows: Mapping[str, Sequence[int]]) -> list[Note]:
+def _flags_with_groups(
+    atlas: Atlas, rows: Mapping[str, Sequence[int]], groups_are_times: bool
+) -> list[Note]:
     fields, control = atlas.field_table, next(iter(rows))
     warnings = []
     for flagged in by_flag(fields.flags):
+        if groups_are_times and _time_of(flagged, fields.keys) is not None:
+            continue  # `_flags_with_time` says so.
         rates = {name: _rate(fields.keys, members, flagged) for name, members in rows.items()}
         unlike = unlike_the_control(rates, control)
         if not unlike:

@@ -9,13 +9,21 @@ from scipy import sparse
 from napari_wsbary.analyses.atlas.fields import FieldTable
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.ratios import MOST_FOLD, values_of
-from napari_wsbary.analyses.groups.track_units import TrackUnits
+from napari_wsbary.analyses.groups.track_units import Origin, TrackUnits, units_of
 from napari_wsbary.analyses.maps import Maps, PatchTemplate
-from napari_wsbary.analyses.traces.numbers import RESPONDED, TIME_TO_PEAK
+from napari_wsbary.analyses.traces.numbers import FOLD_CHANGE, RESPONDED, TIME_TO_PEAK
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.cells.tracking.columns import CENTRE, PARENT, TIME, TRACK
 from napari_wsbary.core.rows import Rows, blocks_of, selected
+
+
+def means_by_track(movie: Atlas) -> Atlas:
+    """An atlas with a row for each track, and no frames. An untracked one stays as it is."""
+    if movie.individuals is None:
+        return movie
+    origin, units = Origin(movie, None, "means"), units_of(movie.individuals)
+    return atlas_of_tracks(TrackUnits(origin, units, movie.design, heading=None, notes=()))
 
 
 def atlas_of_tracks(units: TrackUnits) -> Atlas:
@@ -77,7 +85,9 @@ class _Averaging:
         start = 0
         for block in blocks_of(rows):
             shares = self._shares[:, start : start + len(block)]
-            means += (shares @ block.reshape(len(block), block[0].size)).reshape(means.shape)
+            touched = np.unique(shares.indices)
+            sums = shares.tocsr()[touched] @ block.reshape(len(block), block[0].size)
+            means[touched] += sums.reshape(len(touched), *rows.shape[1:])
             start += len(block)
         return means
 
@@ -119,6 +129,8 @@ def _numbers_of_tracks(traces: Traces, tracks: Sequence[int | None]) -> dict[Col
     """A track that did not respond peaks at a chance time, which would only blur the others'."""
     numbers = {column: values[np.array(tracks)] for column, values in traces.numbers.items()}
     numbers[TIME_TO_PEAK] = np.where(numbers[RESPONDED] == 1, numbers[TIME_TO_PEAK], np.nan)
+    if FOLD_CHANGE in numbers:  # Noise can take an amount below its background.
+        numbers[FOLD_CHANGE] = numbers[FOLD_CHANGE].clip(0)
     return numbers
 
 

@@ -1,6 +1,4 @@
-"""What a comparison of a movie's tracks tests unasked, and what it has to say of that."""
-
-from collections.abc import Sequence
+"""What a comparison of a movie's tracks tests unasked, and how it words that."""
 
 import numpy as np
 
@@ -9,13 +7,6 @@ from napari_wsbary.analyses.groups.measures import Comparable, map_name
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.track_units import Origin
 from napari_wsbary.analyses.traces.choosing import usual_measures
-from napari_wsbary.analyses.traces.doubts import (
-    about_bleaching,
-    about_drift,
-    cell_out_of_step,
-    doubts_of_the_movie,
-)
-from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.numbers import (
     AREA,
     BASELINE,
@@ -25,7 +16,7 @@ from napari_wsbary.analyses.traces.numbers import (
     RESPONDED,
     TIME_TO_PEAK,
 )
-from napari_wsbary.core.notes import Note, several
+from napari_wsbary.core.notes import several
 
 _FEWEST_WITH_A_VALUE = 2  # In each group.
 
@@ -53,26 +44,6 @@ def usual_of_tracks(
     return [name for name in names if name in possible] or usual
 
 
-def doubts_about_time(origin: Origin, means: Comparable, names: Sequence[str]) -> tuple[Note, ...]:
-    """What changes with time alone. It matters only where times are set against each other."""
-    movie, traces, basis = origin
-    notes = doubts_of_the_movie(movie)
-    if basis != "pairs":
-        return notes + about_bleaching(movie, ())
-    columns = means.measured.measures
-    tested = [columns[name] for name in names if name in columns]
-    notes += about_bleaching(
-        movie, {column.channel for column in tested if column.kind == "amount"}
-    )
-    if traces is not None:
-        return notes + about_drift(traces)
-    if movie.stimulus is not None and cell_out_of_step(movie) is None:
-        for name in usual_measures(movie):
-            if name in names:
-                notes += about_drift(traces_of(movie, name))
-    return notes
-
-
 def about_the_basis(origin: Origin) -> str:
     """A sentence for a caption and the methods."""
     movie, traces, basis = origin
@@ -80,9 +51,10 @@ def about_the_basis(origin: Origin) -> str:
         return "Each track counted once, with its mean over its frames."
     if basis == "pairs":
         return "Each track had one mean for each group of frames, and was its own control."
-    count = (
-        len(traces.baseline) if traces else int(np.searchsorted(movie.frames, movie.stimulus or 0))
-    )
+    if traces is not None:
+        count = len(traces.baseline)
+    else:
+        count = int(np.searchsorted(movie.frames, movie.stimulus or 0))
     return (
         f"Each track counted once, with its change from its mean over {several(count, 'frame')} "
         "before the stimulus to its mean after it. Maps and the cells' measures show that change "

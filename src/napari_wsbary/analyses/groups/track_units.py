@@ -1,13 +1,16 @@
 """The units of a test of a movie. They are tracks, since one cell's frames are no replicates."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 from immutabledict import immutabledict
 
+from napari_wsbary.analyses.atlas.by_track import Individuals, are_together
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.tracks import Tracks
 from napari_wsbary.analyses.traces.numbers import are_long_enough
@@ -16,7 +19,7 @@ from napari_wsbary.cells.table import CellTable, Rule
 from napari_wsbary.core.design import TAGS, Design
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId
-from napari_wsbary.core.notes import Note, several, some_of, warning
+from napari_wsbary.core.notes import Note, some_of
 
 BEFORE, AFTER = "before", "after"
 _FEWEST_PAIRS = 2
@@ -105,6 +108,29 @@ def track_names(movie: Atlas) -> list[str]:
     ]
 
 
+def of_distinct_tracks(movie: Atlas, design: Design) -> Design:
+    """The design, with no group for the cells of tracks that may repeat another's cell."""
+    groups: list[str | None] = [None] * len(movie.names)
+    for row in np.concatenate(movie.individuals_in(design).distinct().members):
+        groups[row] = design.groups[row]
+    return replace(design, groups=tuple(groups))
+
+
+def units_of(individuals: Individuals) -> list[Unit]:
+    """Each as a unit that has no baseline."""
+    design = individuals.design
+    return [
+        Unit(track, rows, rows[:0], group, replicate)
+        for track, rows, group, replicate in zip(
+            individuals.track_indices,
+            individuals.members,
+            design.groups,
+            design.replicates,
+            strict=True,
+        )
+    ]
+
+
 def track_units(
     result: Atlas | Traces, groups: Rule | None, replicates: Rule | None, control: object
 ) -> TrackUnits:
@@ -112,8 +138,9 @@ def track_units(
     traces = result if isinstance(result, Traces) else None
     movie = result.population
     design, notes = _design_of_cells(movie, traces, groups, replicates)
-    phases = _phases(movie, traces)
-    heading = groups if isinstance(groups, str) and groups not in TAGS else None
+    individuals, phases = movie.individuals_in(design), _phases(movie, traces)
+    _check_replicates(movie, individuals)
+    heading = _heading_of(groups)
 
     basis: Basis
     if len(design.group_names) < 2 or (control == BEFORE and BEFORE not in design.group_names):
@@ -122,19 +149,24 @@ def track_units(
                 "These cells have one group and no stimulus, so there is nothing to compare. Mark "
                 "the stimulus (stimulus=) to test after against before, or give groups=."
             )
-        notes += _about_pooling(design) + _about_the_baseline(traces)
+        notes += _about_pooling(design)
         design, heading = _by_phase(movie, design, phases), None
-        basis, units = "pairs", _by_group(movie, design, _judged(movie, phases))
-    elif _change_group(movie, design):
-        basis, units = _within_tracks(movie, design)
+        basis, units = "pairs", _before_and_after(movie, design, phases)
+    elif _change_group(individuals):
+        basis, units = _within_tracks(individuals)
     elif phases is not None:
         basis, units = "changes", _changes(movie, design, phases)
     else:
-        basis, units = "means", _means(movie, design)
+        basis, units = "means", units_of(individuals.distinct())
 
     _check_groups(design, units)
-    notes += _about_units(movie, basis, units)
     return TrackUnits(Origin(movie, traces, basis), units, design, heading, notes)
+
+
+def _heading_of(groups: Rule | None) -> str | None:
+    """A column of a table tells by its heading whether its numbers are doses."""
+    heading = groups if isinstance(groups, str) else getattr(groups, "name", None)
+    return heading if isinstance(heading, str) and heading not in TAGS else None
 
 
 class _Phases(NamedTuple):
@@ -146,7 +178,7 @@ class _Phases(NamedTuple):
 
 def _phases(movie: Atlas, traces: Traces | None) -> _Phases | None:
     if traces is not None:
-        return _Phases(traces.baseline_steps, movie.frames.index(traces.stimulus))
+        return _Phases(traces.baseline_steps, traces.stimulus_step)
     if movie.stimulus is None or not movie.frames[0] < movie.stimulus <= movie.frames[-1]:
         return None
     first_after = int(np.searchsorted(movie.frames, movie.stimulus))
@@ -177,71 +209,67 @@ def _by_phase(movie: Atlas, design: Design, phases: _Phases) -> Design:
     return Design(tuple(groups), design.replicates)
 
 
-def _change_group(movie: Atlas, design: Design) -> bool:
+def _before_and_after(movie: Atlas, by_phase: Design, phases: _Phases) -> list[Unit]:
+    judged = set(_judged(movie, phases).tolist())
+    units = units_of(movie.individuals_in(by_phase))
+    return [unit for unit in units if unit.track in judged and unit.group is not None]
+
+
+def _change_group(individuals: Individuals) -> bool:
     """Whether any track is in several groups."""
-    track_of = tracks_in(movie).of_cells(len(movie.names)).tolist()
-    memberships = {pair for pair in zip(track_of, design.groups, strict=True) if pair[0] >= 0}
-    return len(memberships) > len(tracks_in(movie))
+    return sum(track is not None for track in individuals.track_indices) > len(individuals.tracks)
 
 
-def _by_group(movie: Atlas, design: Design, tracks: Sequence[int] | np.ndarray) -> list[Unit]:
-    """A unit for each group that each of these tracks is in."""
-    groups, units = np.array(design.groups, object), []
-    for track in tracks:
-        rows = _known(tracks_in(movie).rows[track])
-        for group in filter(None, dict.fromkeys(groups[rows])):
-            units.append(_unit(int(track), rows[groups[rows] == group], design, movie))
-    return units
-
-
-def _within_tracks(movie: Atlas, design: Design) -> tuple[Basis, list[Unit]]:
+def _within_tracks(individuals: Individuals) -> tuple[Basis, list[Unit]]:
     """Pairs, if the tracks that pass through all groups hold most of the cells."""
-    tracks = tracks_in(movie)
-    units = _by_group(movie, design, range(len(tracks)))
-    group_counts = np.bincount([unit.track or 0 for unit in units], minlength=len(tracks))
-    is_whole = group_counts == len(design.group_names)
-    if is_whole.sum() < _FEWEST_PAIRS or tracks.lengths[is_whole].sum() < tracks.lengths.sum() / 2:
-        return "means", units
-    return "pairs", [unit for unit in units if is_whole[unit.track]]
+    tracks, units = individuals.tracks, units_of(individuals)
+    group_counts = np.bincount([unit.track for unit in units if unit.track is not None])
+    whole = np.flatnonzero(group_counts == len(individuals.cell_design.group_names))
+    if len(whole) < _FEWEST_PAIRS or tracks.lengths[whole].sum() < tracks.lengths.sum() / 2:
+        return "means", units_of(individuals.distinct())
+    paired = _together(tracks, whole)  # Where groups alternate, both halves of a track are whole.
+    return "pairs", [unit for unit in units if unit.track in paired]
+
+
+def _together(tracks: Tracks, chosen: np.ndarray) -> set[int]:
+    """Those of the `chosen` that are surely different cells."""
+    by_movie = defaultdict(list)
+    for track in chosen.tolist():
+        by_movie[tracks.movies[track]].append(track)
+    together = set[int]()
+    for in_movie in by_movie.values():
+        steps = [np.flatnonzero(tracks.rows[track] >= 0) for track in in_movie]
+        together.update(compress(in_movie, are_together(steps)))
+    return together
 
 
 def _changes(movie: Atlas, design: Design, phases: _Phases) -> list[Unit]:
     units = []
-    for track in _judged(movie, phases):
+    for track in _judged(movie, phases).tolist():
         rows = tracks_in(movie).rows[track]
-        after = _unit(int(track), _known(rows[phases.first_after :]), design, movie)
-        units.append(after._replace(baseline_rows=_known(rows[phases.baseline])))
+        after, before = _known(rows[phases.first_after :]), _known(rows[phases.baseline])
+        group, replicate = design.groups[after[0]], design.replicates[after[0]]
+        units.append(Unit(track, after, before, group, replicate))
     return units
-
-
-def _means(movie: Atlas, design: Design) -> list[Unit]:
-    """Only tracks that share a frame are surely different cells: a broken one would count twice."""
-    tracks = tracks_in(movie)
-    distinct: list[int] = []
-    for number in np.unique(tracks.movies):
-        in_movie = np.flatnonzero(tracks.movies == number)
-        is_present = tracks.rows[in_movie] >= 0
-        fullest = (tracks.lengths[in_movie] @ is_present).argmax()
-        distinct += in_movie[is_present[:, fullest]].tolist()
-    stills = np.flatnonzero(movie.frame_of_cells < 0)
-    return _by_group(movie, design, distinct) + [
-        _unit(None, np.array([row]), design, movie) for row in stills
-    ]
-
-
-def _unit(track: int | None, rows: np.ndarray, design: Design, movie: Atlas) -> Unit:
-    replicates = {design.replicates[row] for row in rows}
-    if len(replicates) > 1:
-        raise InputError(
-            f"{movie.names[rows[0]]!r} is in another replicate than other frames of the same cell, "
-            "but a cell's frames are not independent. Give replicates= the experiment or the well.",
-            option="replicates",
-        )
-    return Unit(track, rows, np.zeros(0, int), design.groups[rows[0]], replicates.pop())
 
 
 def _known(rows: np.ndarray) -> np.ndarray:
     return np.asarray(rows[rows >= 0])
+
+
+def _check_replicates(movie: Atlas, individuals: Individuals) -> None:
+    replicate_of: dict[int, str | None] = {}
+    for unit in units_of(individuals):
+        if unit.track is None:
+            continue
+        if replicate_of.setdefault(unit.track, unit.replicate) != unit.replicate:
+            raise InputError(
+                f"{movie.names[unit.rows[0]]!r} is in another replicate than other frames of the "
+                "same cell, but a cell's frames are not independent. Give replicates= the "
+                "experiment or the well. If the frames are separate fields, make the atlas with "
+                "track=None.",
+                option="replicates",
+            )
 
 
 def _check_groups(design: Design, units: Sequence[Unit]) -> None:
@@ -262,25 +290,3 @@ def _about_pooling(design: Design) -> tuple[Note, ...]:
         "itself, test its part of the atlas (atlas.subset)."
     )
     return (Note(text),)
-
-
-def _about_the_baseline(traces: Traces | None) -> tuple[Note, ...]:
-    if traces is None or traces.baseline_from != "onset":
-        return ()
-    text = (
-        "No stimulus was marked, so before and after were parted where these same traces start to "
-        "move, which makes p too small. Mark the stimulus (stimulus=), or give baseline=."
-    )
-    return (warning(text),)
-
-
-def _about_units(movie: Atlas, basis: Basis, units: Sequence[Unit]) -> tuple[Note, ...]:
-    tracks = tracks_in(movie)
-    used = {unit.track for unit in units} - {None}
-    if len(used) == len(tracks):
-        return ()
-    reason = "as they lack enough frames in one of the times that are compared"
-    if basis == "means":
-        reason = "as they may be the same cells as others, before or after a break or a division"
-    unused = several(len(tracks) - len(used), "track")
-    return (Note(f"The tests have {len(used):,} tracks. They leave out {unused}, {reason}."),)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -98,9 +98,12 @@ def baseline_frames(baseline: Baseline, frames: tuple[int, ...]) -> tuple[int, .
 def _frames_asked(baseline: Baseline, frame_count: int) -> set[int]:
     allowed = "the number of frames before the stimulus, or those frames, such as range(7)"
     if isinstance(baseline, slice):
-        return set(range(frame_count)[baseline])
+        try:
+            return set(range(frame_count)[baseline])
+        except (TypeError, ValueError) as error:
+            raise invalid("baseline", baseline, allowed) from error
     if _is_frame(baseline):
-        return set(range(min(int(baseline), frame_count)))  # type: ignore[arg-type]
+        return set(range(min(baseline, frame_count)))
     if isinstance(baseline, str) or not isinstance(baseline, Iterable):
         raise invalid("baseline", baseline, allowed)
     frames = list(baseline)
@@ -116,5 +119,5 @@ def _frames_asked(baseline: Baseline, frame_count: int) -> set[int]:
     return set(map(int, frames))
 
 
-def _is_frame(value: object) -> bool:
+def _is_frame(value: object) -> TypeGuard[int]:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0

@@ -10,9 +10,10 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.traces.choosing import traceable
 from napari_wsbary.cells.columns import Column
 from napari_wsbary.core.design import as_name
-from napari_wsbary.stats.responses import mean_of_known
+from napari_wsbary.stats.responses import Excursions, excursions_of, mean_of_known
 
 _LEAST_SHARE = 0.01  # Of the usual value. Below it, a logarithm would be mostly noise.
+_ROUNDING = 1e-9  # Of the largest value.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,8 @@ class Courses:
     column: Column
     values: np.ndarray
     """(tracks, frames), as the atlas's table has them."""
+    movies: np.ndarray
+    """The number of each track's movie."""
 
     @classmethod
     def of(cls, atlas: Atlas, measure: str) -> Self:
@@ -30,7 +33,11 @@ class Courses:
         else:
             features = table.feature(measure)
             values = np.array([value if as_name(value) else None for value in features], float)
-        return cls(column, atlas.tracks.laid_out(np.where(np.isfinite(values), values, np.nan)))
+        is_known = np.isfinite(values)
+        if column.is_of_compartments:  # Of a blank channel, it would be noise over noise.
+            is_known &= atlas.maps.has_signal[:, atlas.channels.index(str(column.channel))]
+        values = np.where(is_known, values, np.nan)
+        return cls(column, atlas.tracks.laid_out(values), atlas.tracks.movies)
 
     @cached_property
     def is_by_factor(self) -> bool:
@@ -60,7 +67,17 @@ class Courses:
 
     def levelled_change(self, least_change: float) -> float:
         """On that scale: a change by this share of the baseline, or else by this much."""
-        return float(np.log1p(least_change)) if self.is_by_factor else least_change
+        change = float(np.log1p(least_change)) if self.is_by_factor else least_change
+        return max(change, _ROUNDING * float(np.nan_to_num(np.abs(self.levelled)).max()))
+
+    def deviations(self, steps: np.ndarray) -> np.ndarray:
+        """On that scale, from each track's mean over these columns."""
+        return np.asarray(self.levelled - mean_of_known(self.levelled[:, steps], axis=1)[:, None])
+
+    def excursions(self, steps: np.ndarray, first_after: int, least_change: float) -> Excursions:
+        by_movie = [np.flatnonzero(self.movies == movie) for movie in np.unique(self.movies)]
+        least = self.levelled_change(least_change)
+        return excursions_of(self.deviations(steps), steps, first_after, least, by_movie)
 
     def baselines(self, steps: np.ndarray) -> np.ndarray:
         """Each track's mean over these columns."""

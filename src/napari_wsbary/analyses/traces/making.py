@@ -18,9 +18,11 @@ from napari_wsbary.analyses.traces.choosing import (
 from napari_wsbary.analyses.traces.courses import Courses
 from napari_wsbary.analyses.traces.doubts import (
     about_a_short_baseline,
+    about_blank_frames,
     about_bleaching,
     about_drift,
     about_short_tracks,
+    about_single_frames,
     cell_out_of_step,
     doubts_of_the_movie,
 )
@@ -28,7 +30,7 @@ from napari_wsbary.analyses.traces.numbers import track_numbers
 from napari_wsbary.analyses.traces.result import BaselineSource, Scale, Traces
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.frozen import read_only
-from napari_wsbary.core.notes import Note, several
+from napari_wsbary.core.notes import Note, several, warning
 from napari_wsbary.core.options import invalid
 from napari_wsbary.stats.responses import FEWEST_BEFORE_AN_ONSET, common_onset
 
@@ -57,6 +59,12 @@ def traces_of(
         measure = usual_measures(atlas)[0]
         notes += (Note(f"{measure!r} was traced. measure= names another column."),)
     courses = Courses.of(atlas, checked_measure(atlas, measure))
+    if np.isnan(courses.values).all():
+        raise InputError(
+            f"No tracked cell has a value of {measure!r}. Check that its channel has signal, or "
+            "choose another column.",
+            option="measure",
+        )
     _check_scale(scale, courses, measure)
     least = _least_change(least_change, courses)
 
@@ -76,10 +84,10 @@ def traces_of(
     )
 
     notes += _about_baseline(traces) + about_a_short_baseline(traces) + about_short_tracks(traces)
-    notes += doubts_of_the_movie(atlas)
+    notes += about_single_frames(traces) + about_blank_frames(traces) + doubts_of_the_movie(atlas)
     is_amount = courses.column.kind == "amount"
     notes += about_bleaching(atlas, [courses.column.channel] if is_amount else [])
-    if source in ("given", "stimulus"):
+    if source in ("given", "stimulus") and not _overruns_the_stimulus(traces):
         notes += about_drift(traces)
     return replace(traces, notes=notes)
 
@@ -99,10 +107,11 @@ def _check_scale(scale: object, courses: Courses, measure: str) -> None:
 def _least_change(least_change: object, courses: Courses) -> float:
     if isinstance(least_change, str) and least_change == "auto":
         return _USUAL_LEAST_CHANGE if courses.is_by_factor else 0.0
-    is_number = isinstance(least_change, Real) and not isinstance(least_change, bool)
-    if not is_number or not 0 <= float(least_change) < math.inf:  # type: ignore[arg-type]
-        raise invalid("least_change", least_change, "'auto' or a number from 0")
-    return float(least_change)  # type: ignore[arg-type]
+    if isinstance(least_change, Real) and not isinstance(least_change, bool):
+        change = float(least_change)
+        if 0 <= change < math.inf:
+            return change
+    raise invalid("least_change", least_change, "'auto' or a number from 0")
 
 
 def _baseline(
@@ -140,4 +149,17 @@ def _about_baseline(traces: Traces) -> tuple[Note, ...]:
     if traces.baseline_from == "start":
         text = f"No stimulus was marked, so the baseline is the first {frames}. {remedy}"
         return (Note(text),)
+    if _overruns_the_stimulus(traces):
+        text = (
+            f"The baseline goes on to frame {traces.baseline[-1]}, though the stimulus is marked "
+            f"at frame {traces.atlas.stimulus}. A response to it is then taken for the baseline, "
+            f"and times count from frame {traces.stimulus}. Leave baseline= out, or end it sooner."
+        )
+        return (warning(text),)
     return ()
+
+
+def _overruns_the_stimulus(traces: Traces) -> bool:
+    """A part of an atlas that has only later frames has no stimulus to overrun."""
+    marked = traces.atlas.stimulus
+    return marked is not None and traces.frames[0] < marked <= traces.baseline[-1]

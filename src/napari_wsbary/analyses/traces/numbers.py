@@ -5,7 +5,7 @@ from scipy.integrate import trapezoid
 
 from napari_wsbary.analyses.traces.courses import Courses
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.stats.responses import beyond_chance, mean_of_known, onset_of
+from napari_wsbary.stats.responses import onset_of, shows_noise
 
 BASELINE = Column("baseline", "offset")
 PEAK = Column("peak", "offset")
@@ -16,6 +16,7 @@ TIME_TO_PEAK = Column("time to peak", "offset")
 AREA = Column("area under the curve", "offset")
 RESPONDED = Column("responded", "offset")
 """1 or 0, and NaN for a track that is too short to tell."""
+OF_TRACKS = BASELINE, PEAK, CHANGE, FOLD_CHANGE, TIME_TO_ONSET, TIME_TO_PEAK, AREA, RESPONDED
 OF_SOME_TRACKS = TIME_TO_ONSET, TIME_TO_PEAK, AREA
 """In a test, only responders have the times, and only tracks that reach the end have the area."""
 
@@ -35,14 +36,12 @@ def track_numbers(
 ) -> dict[Column, np.ndarray]:
     """`baseline` and `first_after` are columns of the courses."""
     is_judged = are_long_enough(np.isfinite(courses.values), baseline, first_after)
-    deviations = courses.levelled - mean_of_known(courses.levelled[:, baseline], axis=1)[:, None]
-    is_beyond = beyond_chance(deviations, baseline, courses.levelled_change(least_change))
-    is_beyond[:, :first_after] = False
+    deviations = courses.deviations(baseline)
+    is_beyond = courses.excursions(baseline, first_after, least_change).are_responses
     differences, since_stimulus = courses.differences(baseline), times - times[first_after]
 
-    columns = PEAK, CHANGE, FOLD_CHANGE, TIME_TO_ONSET, TIME_TO_PEAK, AREA, RESPONDED
-    numbers = {BASELINE: courses.baselines(baseline)}
-    numbers |= {column: np.full(len(is_judged), np.nan) for column in columns}
+    numbers = {column: np.full(len(is_judged), np.nan) for column in OF_TRACKS}
+    numbers[BASELINE] = courses.baselines(baseline)
     for track in np.flatnonzero(is_judged):
         has_responded = is_beyond[track].any()
         heights = np.abs(deviations[track])
@@ -58,6 +57,8 @@ def track_numbers(
             onset = onset_of(deviations[track], times, first_after, peak)
             numbers[TIME_TO_ONSET][track] = since_stimulus[onset]
 
+    if not shows_noise(deviations):
+        numbers[RESPONDED][:] = numbers[TIME_TO_ONSET][:] = np.nan
     if courses.is_by_factor:
         baselines = np.where(numbers[BASELINE] > 0, numbers[BASELINE], np.nan)
         numbers[FOLD_CHANGE] = numbers[PEAK] / baselines

@@ -91,7 +91,7 @@ class Traces(Result):
 
     @property
     def stimulus_time(self) -> float:
-        return float(self.times[self.frames.index(self.stimulus)])
+        return float(self.times[self.stimulus_step])
 
     @cached_property
     def courses(self) -> Courses:
@@ -101,6 +101,11 @@ class Traces(Result):
     def baseline_steps(self) -> np.ndarray:
         """The columns of `values` that are the baseline."""
         return np.flatnonzero(np.isin(self.frames, self.baseline))
+
+    @property
+    def stimulus_step(self) -> int:
+        """The first column after the stimulus."""
+        return self.frames.index(self.stimulus)
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -208,16 +213,13 @@ class Traces(Result):
     @property
     def how_measured(self) -> str:
         """Sentences for the methods."""
-        least = f"{self.least_change:g}"
-        if self.courses.is_by_factor:
-            least = f"a factor of {1 + self.least_change:g}"
         return (
             f"Each track's baseline in {self.measure} was its mean over "
             f"{several(len(self.baseline), 'frame')} before {self.in_time(self.stimulus_time)}. "
             f"A track responded if it left that by over {SPREADS} standard deviations of its own "
-            f"noise{f' and by {least}' if self.least_change else ''}, in two frames in a row or in "
-            "one that a quarter of the tracks shared. Only tracks that were followed before the "
-            "stimulus and through half of the frames after it were judged."
+            f"noise{f' and by {self._least}' if self.least_change else ''}, in two frames in a row "
+            "or in one that a quarter of the tracks shared. Only tracks that were followed "
+            "before the stimulus and through half of the frames after it were judged."
         )
 
     def in_time(self, time: float) -> str:
@@ -230,15 +232,30 @@ class Traces(Result):
         judged, responders = int(np.isfinite(responded).sum()), tracks[responded == 1]
         text = f"{several(judged, 'track')} long enough to tell, {len(responders):,} responded"
         if not len(responders):
-            return text
-        change = f"{np.median(self.numbers[CHANGE][responders]):+.3g}"
+            return f"{text} by {self._least} or more" if judged and self.least_change else text
         if FOLD_CHANGE in self.numbers:
-            change = f"{np.nanmedian(self.numbers[FOLD_CHANGE][responders]):.3g} times the baseline"
+            fold = np.nanmedian(self.numbers[FOLD_CHANGE][responders])
+            peak = f"of {fold:.3g} times the baseline"
+        else:
+            change = f"{np.median(self.numbers[CHANGE][responders]):+.3g} {self._unit}".strip()
+            peak = f"of {change} from the baseline"
         delay = np.median(self.numbers[TIME_TO_PEAK][responders])
+        unit = "frame" if self.time_unit == "frames" and delay == 1 else self.time_unit
         return (
-            f"{text} ({len(responders) / judged:.0%}), with a median peak of {change} after "
-            f"{delay:.3g} {self.time_unit}"
+            f"{text} ({len(responders) / judged:.0%}), with a median peak {peak} after "
+            f"{delay:.3g} {unit}"
         )
+
+    @property
+    def _least(self) -> str:
+        """The `least_change` in words."""
+        if self.courses.is_by_factor:
+            return f"a factor of {1 + self.least_change:g}"
+        return f"{self.least_change:g} {self._unit}".strip()
+
+    @property
+    def _unit(self) -> str:
+        return self.courses.column.unit(self.atlas.unit, self.atlas.cell.ndim) or ""
 
     @property
     def _change_scale(self) -> Scale:
@@ -254,9 +271,8 @@ class Traces(Result):
     def _label(self, scale: Scale) -> str:
         if scale == "ratio":
             return f"{self.measure}, times the baseline"
-        unit = self.courses.column.unit(self.atlas.unit, self.atlas.cell.ndim)
         name = f"{self.measure}, less the baseline" if scale else self.measure
-        return f"{name} ({unit})" if unit else name
+        return f"{name} ({self._unit})" if self._unit else name
 
     def _for_a_mean(self, values: np.ndarray) -> np.ndarray:
         """Angles are taken round their mean direction in each frame."""

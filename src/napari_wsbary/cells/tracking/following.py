@@ -17,6 +17,7 @@ LINK, LABELS, GIVEN = "link", "labels", "given"
 """The ways in which cells are followed, as the settings record them."""
 
 _SHORT_STEP = 0.4  # Of the distance between neighbours.
+_LEAP = 3  # Times the longest step that would be linked.
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,11 @@ class TrackedMovie:
     links: int = 0
     sure_links: int = 0
     """Those into the very next frame, by a step that is short beside the objects' spacing."""
+    leaps: int = 0
+    """Those by a step that no cell would take. Only the ids of labels can have any."""
 
     @classmethod
-    def of(cls, movie: CellId, way: str, objects: Objects, lineage: Lineage) -> Self:
+    def of(cls, movie: CellId, way: str, objects: Objects, lineage: Lineage, reach: float) -> Self:
         before = rows_before(lineage.tracks)
         rows = np.flatnonzero(before != NO_ROW)
         steps = np.linalg.norm(objects.centres[rows] - objects.centres[before[rows]], axis=1)
@@ -46,6 +49,7 @@ class TrackedMovie:
             chances=int(np.minimum(counts[1:], counts[:-1]).sum()),
             links=len(rows),
             sure_links=int((is_direct & (steps < _SHORT_STEP * objects.spacing)).sum()),
+            leaps=int((is_direct & (steps > _LEAP * reach)).sum()),
         )
 
 
@@ -63,7 +67,8 @@ def followed(
         way, follow = LABELS, Lineage.by_labels
     steady = steadied(objects)
     lineage = follow(steady, reach)
-    return lineage.of_rows(sighting.rows_in(objects)), TrackedMovie.of(movie, way, steady, lineage)
+    report = TrackedMovie.of(movie, way, steady, lineage, reach)
+    return lineage.of_rows(sighting.rows_in(objects)), report
 
 
 def _with_ids_to_keep(
