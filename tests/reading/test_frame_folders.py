@@ -8,9 +8,12 @@ from scipy import ndimage
 import napari_wsbary as wb
 from napari_wsbary.cells import loading
 from napari_wsbary.cells.field import fields_of
+from napari_wsbary.dataset.listing import Lookup, files_in
 from napari_wsbary.dataset.recall import item_at_hand
-from napari_wsbary.dataset.sequences import PERHAPS_FRAMES
+from napari_wsbary.dataset.sequences import LIKELY_FRAMES, PERHAPS_FRAMES
 from napari_wsbary.dataset.stains import atlas_dataset
+from napari_wsbary.formats import tiff
+from napari_wsbary.formats.clocks import clock_from
 from simulated_movies import simulate_movie
 
 FRAMES = 11
@@ -137,6 +140,80 @@ def test_the_guess_can_be_overridden_both_ways(tmp_path, movies):
         for options in {"axes": "TYX"}, {"name_pattern": "KTR{t}"}:
             (row,) = rows_in(images, **options)
             assert np.array_equal(pixels_of(row), noise)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.parametrize("name", ["KTR_{c}{t:04}.tif", "KTR_{c}{t}.tif"])
+def test_a_short_movie_is_never_left_apart_in_silence(tmp_path, name, count):
+    movie = simulate_movie(frames=count, grid=(2, 2), onset=1, division=None)
+    for index, colour in enumerate(["Green", "Red"]):
+        write(tmp_path, name, movie.pixels[:, index], range(1, count + 1), c=colour)
+    rows = rows_in(tmp_path)
+    doubt = PERHAPS_FRAMES if count == 2 else LIKELY_FRAMES
+    assert len(rows) == 1 or all(row.all_notes == (doubt,) for row in rows)
+    assert not rows_in(tmp_path, name_pattern=None)[0].all_notes
+
+
+@pytest.mark.parametrize("blank", [[0], [1], [0, 1], [FRAMES - 1]])
+def test_blank_frames_do_not_hide_a_movie(tmp_path, movies, blank):
+    planes = movies[0].pixels[:, 0].copy()
+    planes[blank] = 0
+    (row,) = rows_in(write(tmp_path, "KTR{t:03}.tif", planes))
+    assert np.array_equal(pixels_of(row), planes)
+
+
+def test_a_time_course_does_not_make_one_movie_of_cells_or_of_movies(tmp_path, movies):
+    planes = movies[0].pixels[:3, 0]
+    with pytest.raises(wb.InputError):
+        wb.time_course(write(tmp_path / "cells", "cell{t}.tif", planes))
+    for number in 1, 2, 3:  # Fiji often marks frames as slices.
+        path = tmp_path / f"movie{number}.tif"
+        tifffile.imwrite(path, planes, imagej=True, metadata={"axes": "ZYX"})
+    with pytest.raises(wb.InputError):
+        wb.time_course(tmp_path)
+    frames = write(tmp_path / "frames", "img{t}.tif", planes)
+    assert len(files_in(frames, Lookup.for_time_course({}))) == 1
+
+
+def test_the_interval_is_that_between_frames_whose_numbers_rise_by_five(tmp_path, movies):
+    for position, numbers in (1, [0, 5, 10, 15]), (2, [5, 15]):
+        for number in numbers:
+            path, metadata = tmp_path / f"pos{position}_t{number:03}.tif", {"finterval": 60}
+            tifffile.imwrite(path, movies[0].pixels[0, 0], imagej=True, metadata=metadata)
+    whole, gapped = ([field.moment[:3] for field in fields_of(row)] for row in rows_in(tmp_path))
+    assert whole == [(0, 0, 5), (1, 5, 5), (2, 10, 5), (3, 15, 5)]
+    assert gapped == whole[1::2]
+
+
+def test_the_time_between_a_frames_slices_is_no_interval(tmp_path, movies, monkeypatch):
+    """MetaMorph stamps each slice of the stack that it saves for a time point."""
+    monkeypatch.setattr(tiff, "read_clock", lambda *_: clock_from(None, [0, 0.01, 0.02]))
+    (row,) = rows_in(write(tmp_path, "exp_t{t}.tif", movies[0].pixels[:3, 0]))
+    assert [field.moment for field in fields_of(row)] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("images", "labels", "is_doubted"),
+    [
+        (None, [0, 1, 3, 4], True),
+        ([0, 1, 2, 3], [2, 3, 4, 5], True),
+        ([0, 1, 2, 4], [0, 1, 3, 4], True),
+        (None, [10, 20, 30, 40], False),
+        ([0, 1, 2, 4], [1, 2, 3, 5], False),
+        ([20, 25, 30, 35], [0, 1, 2, 3], False),
+    ],
+)
+def test_labels_that_are_numbered_as_other_frames_are_doubted(
+    tmp_path, movies, images, labels, is_doubted
+):
+    planes, source = movies[0].pixels[:4, 0], tmp_path / "movie.tif"
+    if images is None:
+        tifffile.imwrite(source, planes, imagej=True, metadata={"axes": "TYX"})
+    else:
+        source = write(tmp_path / "images", "t{t:03}.tif", planes, images)
+    cells = write(tmp_path / "labels", "mask{t:03}.tif", movies[0].cells[:4], labels)
+    (row,) = rows_in(source, cells=cells)
+    assert any("pair in order" in note for note in row.all_notes) == is_doubted
 
 
 def test_numbered_stacks_whose_axes_are_named_are_a_movie_each(tmp_path, movies):

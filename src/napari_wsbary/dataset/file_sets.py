@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from napari_wsbary.core.durations import rounded
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import Joining
 from napari_wsbary.core.notes import Note
@@ -19,7 +20,7 @@ from napari_wsbary.core.units import PIXEL
 from napari_wsbary.dataset.file_names import NUMBERED, FileName, parse_name
 from napari_wsbary.dataset.paths import natural
 from napari_wsbary.formats.calibration import NO_Z_STEP
-from napari_wsbary.formats.clocks import Clock, known, steps_of
+from napari_wsbary.formats.clocks import Clock, known, steps_between
 from napari_wsbary.formats.file_pixels import Stacked, squeezed
 from napari_wsbary.formats.opening import IMAGE_SUFFIXES, open_file, open_image
 from napari_wsbary.formats.sources import UNKNOWN_AXIS, Pixels, Raster, Source
@@ -48,6 +49,8 @@ class FileSet:
     """False if what was taken for a channel's mark could mean something else."""
     first_time: int | None = None
     """The number at which its folder's movies begin, so that a missing first file shifts none."""
+    stride: int = 1
+    """By how much the numbers of its folder's frames rise, as by 5 in t000, t005 and t010."""
 
     @property
     def name(self) -> str:
@@ -87,9 +90,15 @@ class FileSet:
             exposures=partial(_exposure, files, steps),
         )
         if "T" in axes:
-            clock = Clock(first.read_clock().interval, steps=steps_of(self.times, self.first_time))
-            image = replace(image, read_clock=known(clock))
+            image = replace(image, read_clock=known(self._clock(first.read_clock())))
         return [image]
+
+    def _clock(self, of_a_file: Clock) -> Clock:
+        """The stamps within the file of one frame are those of its slices."""
+        steps = steps_between(self.times, self.first_time, self.stride)
+        if of_a_file.interval is None or of_a_file.is_from_stamps:
+            return Clock(steps=steps)
+        return Clock(rounded(self.stride * of_a_file.interval), steps=steps)
 
     def _parsed(self, path: Path) -> FileName:
         name = parse_name(str(path), self.joining.pattern)
@@ -252,13 +261,21 @@ def _file_sets(names: dict[Path, FileName], asked: Joining, if_doubtful: bool) -
         is_sure = sum(bool(_PROTEIN.search(channel)) for channel in channels) < 2
     joining = replace(asked, axes=axes)
     images = [FileSet(tuple(files), joining, channels, is_sure) for files in _by_image(names, axes)]
-    if "T" not in axes:
-        return images
-    earliest = min(image.times for image in images)
-    # Movies whose numbers do not overlap were taken one after the other.
+    return _on_one_clock(images) if "T" in axes else images
+
+
+def _on_one_clock(movies: list[FileSet]) -> list[FileSet]:
+    """Movies whose numbers overlap begin together. The others were taken one after the other."""
+    earliest = min(movie.times for movie in movies)
+    firsts, offsets = [], []
+    for movie in movies:
+        times = movie.times
+        firsts.append(earliest[0] if times[0] <= earliest[-1] else times[0])
+        offsets += [time - firsts[-1] for time in times]
+    stride = math.gcd(*offsets) or 1
     return [
-        replace(image, first_time=earliest[0]) if image.times[0] <= earliest[-1] else image
-        for image in images
+        replace(movie, first_time=first, stride=stride)
+        for movie, first in zip(movies, firsts, strict=True)
     ]
 
 

@@ -16,13 +16,7 @@ from napari_wsbary.core.notes import Note, some_of, warning
 from napari_wsbary.dataset.file_names import NUMBERED, parse_name
 from napari_wsbary.dataset.file_sets import FileSet, files_of, in_order_of, joined
 from napari_wsbary.dataset.paths import expand_path, without_extras
-from napari_wsbary.dataset.sequences import (
-    PERHAPS_FRAMES,
-    Expectation,
-    Sequences,
-    can_be_a_frame,
-    sequences_among,
-)
+from napari_wsbary.dataset.sequences import Expectation, Sequences, can_be_a_frame, sequences_among
 from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.sources import Role
 
@@ -67,8 +61,8 @@ class Lookup:
 
     @classmethod
     def for_time_course(cls, options: Mapping[str, Any]) -> Self:
-        """It takes only movies, so numbered planes can be nothing but frames."""
-        expected = _expected(options, unnamed_is_time=True)._replace(are_frames=True)
+        """It takes only movies."""
+        expected = _expected(options, unnamed_is_time=True)._replace(needs_a_movie=True)
         return replace(cls.for_average(options), axes="CZT", numbered=expected)
 
     @classmethod
@@ -157,10 +151,9 @@ def _images_listed(paths: list[Path], lookup: Lookup) -> list[NotedImage]:
     if len(paths) < 2 or lookup.pattern is None:
         return [(path, ()) for path in paths]
     has_own_pattern = lookup.pattern != "auto"
-    expected = lookup.numbered
-    asks_for_frames = (
-        expected is not None and expected.are_frames and can_be_a_frame(paths[0], expected)
-    )
+    expected = lookup.numbered or Expectation()
+    asks_for_a_movie = expected.are_frames or expected.needs_a_movie
+    asks_for_frames = asks_for_a_movie and can_be_a_frame(paths[0], expected)
     if lookup.needs_channels or has_own_pattern or asks_for_frames:
         kept, notes = without_extras(paths, lookup.role)
         images = _joined(kept, lookup, str(paths[0].parent), notes)
@@ -183,7 +176,7 @@ def _joined(
     if not any(parse_name(str(path), pattern) for path in paths):
         pattern = "auto"  # Labels are often named in another way than their images.
     joining = Joining(lookup.axes, pattern, search)
-    sequences = Sequences([], set())
+    sequences = Sequences([], {})
     if pattern == "auto" and lookup.numbered is not None and "T" in lookup.axes:
         sequences = sequences_among(paths, joining, lookup.numbered, lookup.role is not None)
     frames = {path for movie in sequences.movies for path in movie.files}
@@ -192,8 +185,10 @@ def _joined(
     doubts = _doubts([image for image in others if isinstance(image, Path)], lookup, "C")
     images: list[NotedImage] = []
     for image in in_order_of(paths, sequences.movies + file_sets):
-        hints = (PERHAPS_FRAMES,) if files_of(image)[0] in sequences.doubtful else ()
-        images.append((image, notes + doubts.get(image, ()) + hints))
+        image_notes = notes + doubts.get(image, ())
+        if doubt_about_time := sequences.doubts.get(files_of(image)[0]):
+            image_notes += (doubt_about_time,)
+        images.append((image, image_notes))
     return images
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from napari_wsbary.core.errors import InputError
@@ -102,19 +103,31 @@ def _times_of(item: Item) -> list[int]:
 
 def _doubts_about_times(main: Item, partner: Item) -> tuple[Note, ...]:
     """Frames pair in order, which goes wrong if two movies lack the files of different ones."""
-    if not isinstance(main.content, FileSet) or not isinstance(partner.content, FileSet):
+    times, partner_times = _times_of(main), _times_of(partner)
+    if times and len(times) != len(partner_times):  # That is refused once they are opened.
         return ()
-    times, partner_times = main.content.times, partner.content.times
-    if len(times) != len(partner_times):  # That is refused once they are opened.
-        return ()
-    offsets = {time - other for time, other in zip(times, partner_times, strict=True)}
-    if len(offsets) < 2:
+    if not partner_times or _can_be_the_same_frames(times, partner_times):
         return ()
     text = (
         f"The files of {main.id.name!r} and {partner.id.name!r} are numbered as different time "
         "points, yet pair in order. Check that none is missing."
     )
     return (warning(text),)
+
+
+def _can_be_the_same_frames(times: list[int], partner_times: list[int]) -> bool:
+    """A movie in one file has no `times`. Programs count from 0 or from 1."""
+    if not times:
+        return _are_even(partner_times)
+    offsets = {time - other for time, other in zip(times, partner_times, strict=True)}
+    if offsets in ({-1}, {0}, {1}):
+        return True
+    counts_the_frames = partner_times[0] <= 1 and _are_even(partner_times)
+    return counts_the_frames and _are_even(times)
+
+
+def _are_even(numbers: list[int]) -> bool:
+    return len({later - earlier for earlier, later in pairwise(numbers)}) < 2
 
 
 def _regions(

@@ -1,5 +1,6 @@
 """Whether some numbered images show one place, as the frames of a movie do."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
@@ -16,7 +17,8 @@ _LARGEST_SIDE_SEEN, _SKETCH_SIDE = 2048, 256
 _MOST_PAIRS = 6
 _FEWEST_IN_ORDER = 6  # Fewer images are often in order by chance.
 _ALIKE, _SAME = 0.4, 0.9  # Correlations.
-_NEARER = 0.75
+_NEARER, _NEARLY_ALL = 0.75, 0.85
+_SPREAD = 0.4  # Of the side of the image.
 _FEWEST_OBJECTS = 3
 
 
@@ -33,37 +35,44 @@ class Resemblance(NamedTuple):
 
 
 def resemblance_of(files: Sequence[Path], are_labels: bool) -> Resemblance:
-    """Of at least three files in their order. A few of them are read."""
+    """Of at least two files in their order. A few of them are read."""
 
     @cache
     def sketch(index: int) -> np.ndarray:
         return _sketch(files[index], are_labels)
 
-    def likeness(first: int, second: int) -> float:
+    def distance(first: int, second: int) -> float:
+        """One less their correlation."""
         if sketch(first).shape != sketch(second).shape:
-            return 0.0
-        return float((sketch(first) * sketch(second)).sum())
+            return 1.0
+        return 1 - float((sketch(first) * sketch(second)).sum())
 
     starts = np.linspace(0, len(files) - 2, _MOST_PAIRS).astype(int).tolist()
-    seen = sorted({*starts, *(start + 1 for start in starts)})
     try:
-        # Most folders hold separate fields, and are told by three of them.
-        if max(likeness(0, 1), likeness(1, 2)) < _ALIKE:
+        # Most folders hold separate fields, and are told by two pairs.
+        if min(distance(start, start + 1) for start in (starts[0], starts[-2])) > 1 - _ALIKE:
             return Resemblance()
-        distances = {pair: 1 - likeness(*pair) for pair in combinations(seen, 2)}
+        sampled = sorted({*starts, *(start + 1 for start in starts)})
+        seen = [index for index in sampled if sketch(index).any()]  # A blank frame says nothing.
     except InputError:  # That is said when the file is read.
         return Resemblance()
-    near = np.array([value for (a, b), value in distances.items() if b == a + 1])
-    far = np.array([value for (a, b), value in distances.items() if b > a + 1])
-    if 1 - np.median(near) < _ALIKE:
+    near = np.array([distance(a, b) for a, b in combinations(seen, 2) if b == a + 1])
+    far = np.array([distance(a, b) for a, b in combinations(seen, 2) if b > a + 1])
+    likeness = 1 - float(np.median(near))
+    if likeness < _ALIKE:
         return Resemblance()
-    are_nearer = near.mean() < _NEARER * far.mean() and np.mean(near < np.median(far)) > 0.85
     return Resemblance(
         are_alike=True,
-        are_the_same=bool(1 - np.median(near) >= _SAME),
-        are_in_order=bool(are_nearer and len(files) >= _FEWEST_IN_ORDER),
-        have_many_objects=_count_objects(sketch(0)) >= _FEWEST_OBJECTS,
+        are_the_same=likeness >= _SAME,
+        are_in_order=len(seen) >= _FEWEST_IN_ORDER and _are_nearer(near, far),
+        have_many_objects=_count_objects(sketch(seen[0])) >= _FEWEST_OBJECTS,
     )
+
+
+def _are_nearer(near: np.ndarray, far: np.ndarray) -> bool:
+    """Whether the distances of neighbours are less than the others, on average and nearly all."""
+    share_below = np.mean(near < np.median(far))
+    return bool(near.mean() < _NEARER * far.mean() and share_below > _NEARLY_ALL)
 
 
 def _sketch(path: Path, are_labels: bool) -> np.ndarray:
@@ -75,7 +84,7 @@ def _sketch(path: Path, are_labels: bool) -> np.ndarray:
         plane = (plane > 0).astype(float)
     if not np.ptp(plane):
         return np.zeros((1, 1))
-    step = -(-max(plane.shape) // _SKETCH_SIDE)
+    step = math.ceil(max(plane.shape) / _SKETCH_SIDE)
     plane = ndimage.uniform_filter(plane, step)[::step, ::step]
     sketch = ndimage.gaussian_filter(plane, 1.5) - ndimage.gaussian_filter(plane, 12)
     sketch -= sketch.mean()
@@ -103,5 +112,5 @@ def _count_objects(sketch: np.ndarray) -> int:
     if not count:
         return 0
     centres = np.array(ndimage.center_of_mass(labels > 0, labels, range(1, count + 1)))
-    is_spread = (np.ptp(centres, axis=0) / sketch.shape).max() > 0.4
+    is_spread = (np.ptp(centres, axis=0) / sketch.shape).max() > _SPREAD
     return int(count) if is_spread else 1

@@ -8,24 +8,39 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import IntEnum
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from napari_wsbary.core.identity import Joining
-from napari_wsbary.core.notes import Note
+from napari_wsbary.core.notes import Note, warning
 from napari_wsbary.dataset.file_names import NUMBERED, FileName, parse_name
 from napari_wsbary.dataset.file_sets import FileSet, joined, sole_image
 from napari_wsbary.dataset.resemblance import resemblance_of
 from napari_wsbary.formats.file_pixels import Stamp, stamp_of
 from napari_wsbary.formats.sources import UNKNOWN_AXIS
 
-Verdict: TypeAlias = Literal["frames", "perhaps", "separate"]
+
+class Verdict(IntEnum):
+    """How surely some files are frames."""
+
+    SEPARATE = 0
+    PERHAPS = 1
+    LIKELY = 2
+    FRAMES = 3
+
 
 PERHAPS_FRAMES = Note(
     "The numbered files count as separate images. If they are the frames of a movie, say so with "
     "axes='TYX', or 'TCYX' if there are channels."
 )
+LIKELY_FRAMES = warning(
+    "The numbered files look like the frames of a movie, but not surely, so they count as separate "
+    "images. If they are frames, say so with axes='TYX', or 'TCYX' if there are channels. If they "
+    "are not, say so with name_pattern=None."
+)
+_DOUBTS = {Verdict.PERHAPS: PERHAPS_FRAMES, Verdict.LIKELY: LIKELY_FRAMES}
 
 _FOR_A_FRAME = re.compile(r"(?i)(?<![a-z])(?:frames?|fr|tp|timepoint|time|t)[ _-]?$")
 _FOR_ANOTHER_THING = re.compile(
@@ -43,15 +58,17 @@ class Sequences(NamedTuple):
     """What numbered files were taken for."""
 
     movies: list[FileSet]
-    doubtful: set[Path]
-    """Those that stay apart, but may be frames."""
+    doubts: dict[Path, Note]
+    """About those that stay apart, but may be frames."""
 
 
 class Expectation(NamedTuple):
     """What the call says of the files, beside their names."""
 
     are_frames: bool = False
-    """Whether it asks for a movie, so that the pixels need not show one."""
+    """Whether it says that they are frames, so that their names and pixels need not show it."""
+    needs_a_movie: bool = False
+    """Whether it has no use for stills, so that planes are frames in case of doubt."""
     most_axes: int | None = None
     """A file with more axes is the movie that is asked for itself."""
     unnamed_is_time: bool = False
@@ -67,18 +84,20 @@ def sequences_among(
         if "T" not in _parsed(path, "auto").marks:
             name = _parsed(path, NUMBERED[0])
             files_by_style[_NUMBER_OR_WELL.sub("#", name.without("C"))].append(path)
-    sequences = Sequences([], set())
+    sequences = Sequences([], {})
     for files in files_by_style.values():
         if len(files) < 2 or not can_be_a_frame(files[0], expected):
             continue
         pattern, verdict = _best_reading(files, expected.are_frames, are_labels)
-        if verdict == "frames":
+        if expected.needs_a_movie and verdict > Verdict.SEPARATE and _is_a_plane(files[0]):
+            verdict = Verdict.FRAMES
+        if verdict == Verdict.FRAMES:
             images = joined(files, replace(asked, pattern=pattern), if_doubtful=True)
             sequences.movies.extend(
                 image for image in images if isinstance(image, FileSet) and image.times
             )
-        elif verdict == "perhaps":
-            sequences.doubtful.update(files)
+        elif verdict in _DOUBTS:
+            sequences.doubts.update(dict.fromkeys(files, _DOUBTS[verdict]))
     return sequences
 
 
@@ -94,6 +113,11 @@ def can_be_a_frame(path: Path, expected: Expectation) -> bool:
     return expected.most_axes is None or len(leading) + 2 <= expected.most_axes
 
 
+def _is_a_plane(path: Path) -> bool:
+    """A stack may be a whole movie, whose frames are marked as slices."""
+    return can_be_a_frame(path, Expectation(most_axes=2))
+
+
 def _best_reading(files: list[Path], are_frames: bool, are_labels: bool) -> tuple[str, Verdict]:
     """Which of the numbers in the names counts frames, if any does."""
     series_by_pattern = {pattern: _series(files, pattern) for pattern in NUMBERED}
@@ -101,21 +125,30 @@ def _best_reading(files: list[Path], are_frames: bool, are_labels: bool) -> tupl
     possible = [pattern for pattern in varying if not _counts_another_thing(files[0], pattern)]
     if are_frames and varying:
         longest = max(possible or varying, key=lambda pattern: len(series_by_pattern[pattern][0]))
-        return longest, "frames"
-    verdict: Verdict = "separate"
+        return longest, Verdict.FRAMES
+    best_pattern, best_verdict = NUMBERED[0], Verdict.SEPARATE
     for pattern in possible:
-        long_ones = [
-            series for series in series_by_pattern[pattern] if len(series) >= _FEWEST_FRAMES
-        ]
-        verdicts = [
-            _verdict(series, pattern, are_labels, _stamps(series))
-            for series in long_ones[:_MOST_SERIES_SEEN]
-        ]
-        if verdicts and 2 * verdicts.count("frames") >= len(verdicts):
-            return pattern, "frames"
-        if set(verdicts) - {"separate"}:
-            verdict = "perhaps"
-    return "auto", verdict
+        longest_series = series_by_pattern[pattern][:_MOST_SERIES_SEEN]
+        verdict = _verdict_on_all(longest_series, pattern, are_labels)
+        if verdict == Verdict.FRAMES:
+            return pattern, verdict
+        if verdict > best_verdict:
+            best_pattern, best_verdict = pattern, verdict
+    return best_pattern, best_verdict
+
+
+def _verdict_on_all(all_series: list[tuple[Path, ...]], pattern: str, are_labels: bool) -> Verdict:
+    """They are frames if half of the long series are. Two files alone may be two channels."""
+    long_series = [series for series in all_series if len(series) >= _FEWEST_FRAMES]
+    verdicts = [
+        _verdict(series, pattern, are_labels, _stamps(series))
+        for series in long_series or all_series
+    ]
+    if not long_series:
+        return min(max(verdicts), Verdict.PERHAPS)
+    if 2 * verdicts.count(Verdict.FRAMES) >= len(verdicts):
+        return Verdict.FRAMES
+    return min(max(verdicts), Verdict.LIKELY)
 
 
 def _series(files: list[Path], pattern: str) -> list[tuple[Path, ...]]:
@@ -142,17 +175,20 @@ def _verdict(
     is_padded = len(number.value) >= 3 and number.value.startswith("0")
     pixels = resemblance_of(series, are_labels)
     if _FOR_A_FRAME.search(_up_to_the_number(name).removesuffix(number.value)):
-        return "frames" if pixels.are_alike else "perhaps"
+        return Verdict.FRAMES if pixels.are_alike else Verdict.PERHAPS
     is_crowded = pixels.have_many_objects
     if pixels.are_in_order and (is_padded or is_crowded):
-        return "frames"
+        return Verdict.FRAMES
     if pixels.are_the_same and is_crowded and is_padded:
-        return "frames"
+        return Verdict.FRAMES
+    if is_crowded or pixels.are_in_order:
+        return Verdict.LIKELY
     # That is how Fiji saves an image sequence.
     is_named_as_a_sequence = len(number.value) >= 4 and series[0].stem.endswith(number.value)
-    if is_crowded or pixels.are_in_order or (is_padded and is_named_as_a_sequence):
-        return "perhaps"
-    return "separate"
+    if not pixels.are_alike and not (is_padded and is_named_as_a_sequence):
+        return Verdict.SEPARATE
+    # Left apart, each colour would count as a field of its own.
+    return Verdict.LIKELY if name.kind == "colour" else Verdict.PERHAPS
 
 
 def _stamps(series: tuple[Path, ...]) -> tuple[Stamp, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -28,6 +28,8 @@ class Clock:
     steps: tuple[int, ...] = ()
     """How many intervals each frame lies after the first, if some frames are missing."""
     is_of_layer: bool = False
+    is_from_stamps: bool = field(default=False, compare=False)
+    """Whether the interval is that between the file's own planes, and not one that it states."""
 
     def moment_of(self, frame: int) -> Moment | None:
         """None if nothing is known but the frame's number."""
@@ -44,7 +46,7 @@ ClockReader: TypeAlias = Callable[[], Clock]
 
 def known(clock: Clock) -> ClockReader:
     """The reader of a clock that has been read already."""
-    return partial(Clock, clock.interval, clock.times, clock.steps)
+    return partial(replace, clock)
 
 
 def clock_from(
@@ -63,13 +65,14 @@ def clock_from(
     times -= times[0]
     counts = np.array(steps) if steps else np.arange(len(times))
     mean = times[-1] / counts[-1]
-    for interval in planned, float(f"{mean * 60:.3g}") / 60, mean:
+    in_round_seconds = float(f"{mean * 60:.3g}") / 60
+    for interval in planned, in_round_seconds, mean:
         if interval is not None and np.abs(times - counts * interval).max() <= _JITTER * interval:
-            return Clock(rounded(interval), steps=steps)
+            return Clock(rounded(interval), steps=steps, is_from_stamps=True)
     usual = float(np.median(np.diff(times) / np.diff(counts)))
     if planned is not None and abs(usual - planned) <= _JITTER * planned:
         usual = planned
-    return Clock(rounded(usual), tuple(map(rounded, times.tolist())), steps)
+    return Clock(rounded(usual), tuple(map(rounded, times.tolist())), steps, is_from_stamps=True)
 
 
 def first_of_each_frame(planes: Iterable[tuple[int, float | None]], frames: int) -> list[float]:
@@ -83,8 +86,13 @@ def first_of_each_frame(planes: Iterable[tuple[int, float | None]], frames: int)
     return [stamps[frame] for frame in range(frames)]
 
 
-def steps_of(numbers: Sequence[int], first: int | None = None) -> tuple[int, ...]:
-    """The `Clock.steps` of frames with these rising numbers. Time begins at the number `first`."""
+def steps_between(
+    numbers: Sequence[int], first: int | None = None, stride: int = 1
+) -> tuple[int, ...]:
+    """The `Clock.steps` of frames with these rising numbers.
+
+    Time begins at the number `first`, and the numbers rise by `stride` in an interval.
+    """
     start = numbers[0] if first is None else first
-    steps = tuple(number - start for number in numbers)
+    steps = tuple((number - start) // stride for number in numbers)
     return () if steps[-1] == len(steps) - 1 else steps

@@ -16,7 +16,7 @@ from napari_wsbary.core.durations import minutes
 from napari_wsbary.core.notes import Note, several
 from napari_wsbary.core.units import MICROMETRE, conversion
 from napari_wsbary.formats.calibration import Calibration
-from napari_wsbary.formats.clocks import Clock, clock_from, known, steps_of
+from napari_wsbary.formats.clocks import Clock, clock_from, known, steps_between
 from napari_wsbary.formats.errors import unreadable
 from napari_wsbary.formats.exposures import by_plane, milliseconds
 from napari_wsbary.formats.file_pixels import RawPixels, Stacked
@@ -121,7 +121,7 @@ def _clock(tiff: tifffile.TiffFile, times: list[int], stamps: list[float | None]
     summary = (tiff.micromanager_metadata or {}).get("Summary", {})
     # With intervals of the user's own, the summary still has the one that they replaced.
     planned = None if summary.get("CustomIntervals_ms") else summary.get("Interval_ms")
-    return clock_from(minutes(planned, "ms"), stamps, steps_of(times))
+    return clock_from(minutes(planned, "ms"), stamps, steps_between(times))
 
 
 def _entries_at(tiff: tifffile.TiffFile, offset: int) -> dict[str, object]:
