@@ -104,3 +104,23 @@ def test_27_planes_are_asked_about(capsys):
     tifffile.imwrite("planes.tif", np.repeat(MOVIE.pixels[:1, 0], 27, axis=0), imagej=True)
     assert run("planes.tif", "--nucleus-channel", "0") == 1
     assert "axes='TYX' if they are frames" in capsys.readouterr().err
+
+
+def test_a_movie_of_labels_alone_is_written_without_a_gif():
+    assert run("--cells", "cells.tif") == 0
+    assert len(table("cells")) == 8 * 6
+    assert not Path("out/atlas/movie.gif").exists()
+
+
+def test_a_file_that_fails_costs_no_other_and_is_made_by_the_next_run(monkeypatch, capsys):
+    def run_out_of_memory(*_):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr("napari_wsbary.present.files.write_movie", run_out_of_memory)
+        assert run("movie.tif", *LABELS) == 1
+    assert "movie.gif could not be made. MemoryError" in capsys.readouterr().err
+    assert len(table("tracks")) == len(wb.load("out/atlas/atlas.wsbary").tracks) == 6
+    monkeypatch.delattr(AtlasRecipe, "mapped")  # The cells are not mapped again.
+    assert run("movie.tif", *LABELS) == 0
+    assert len(iio.imread("out/atlas/movie.gif")) == 8

@@ -23,12 +23,12 @@ from napari_wsbary.api.atlas import with_like_opened
 from napari_wsbary.api.console import is_watched, run
 from napari_wsbary.api.groups import compare_groups
 from napari_wsbary.cli.arguments import OF_THE_TESTS, OF_THE_TRACES
-from napari_wsbary.cli.batch import Made, PartlyMade
+from napari_wsbary.cli.batch import Made, PartlyMade, cause_of
 from napari_wsbary.cli.cluster import on_cluster
 from napari_wsbary.cli.jobs import Job
 from napari_wsbary.cli.messages import say
 from napari_wsbary.cli.movies import check_movie_options, is_movie, traces_for
-from napari_wsbary.cli.outputs import atlas_files, atlas_names, traces_files
+from napari_wsbary.cli.outputs import Makers, atlas_files, atlas_names, traces_files
 from napari_wsbary.cli.processes import in_processes
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError, InputWarning, UnusedOption
@@ -97,28 +97,46 @@ def make_atlas(
     job: Job, out: Path, client: "Client | None", threads: int | None, quiet: bool, may_spawn: bool
 ) -> Made:
     atlas = _built(job, out, client, threads, quiet, may_spawn)
-    traces, files, notes = None, dict[str, bytes](), atlas.warnings
+    traces, notes = None, atlas.warnings
     try:
         traces = traces_for(job, atlas)
     except InputError as error:
         if job.options.keys() & OF_THE_TRACES:
-            cause = f"{error} The atlas was written without traces or tests."
-            raise PartlyMade(cause, (atlas_files(atlas, None), notes)) from error
+            failure = f"{error} The atlas was written without traces or tests."
+            return _made(atlas_files(atlas, None), notes, [failure])
         notes += (warning(f"It has no traces. {error}"),)
+    of_traces: Makers = {}
     if traces is not None:
         say(traces.summary)
-        files, notes = traces_files(traces), _each_once(notes + traces.warnings)
-    if control_of(job) is None:
-        return atlas_files(atlas, None) | files, notes
-    try:
-        tests = _tests(job, atlas, traces)
-    except UnusedOption:
-        raise  # One from a settings file is dropped, and the job tried again.
-    except InputError as error:
-        cause = f"{error} The atlas was written without tests, with fields.png and fields.csv."
-        raise PartlyMade(cause, (atlas_files(atlas, None) | files, notes)) from error
-    say(tests.summary)
-    return atlas_files(atlas, tests) | files, _each_once(notes + tests.warnings)
+        of_traces, notes = traces_files(traces), notes + traces.warnings
+    tests, failures = None, []
+    if control_of(job) is not None:
+        try:
+            tests = _tests(job, atlas, traces)
+        except UnusedOption:
+            raise  # One from a settings file is dropped, and the job tried again.
+        except InputError as error:
+            failures.append(
+                f"{error} The atlas was written without tests, with fields.png and fields.csv."
+            )
+    if tests is not None:
+        say(tests.summary)
+        notes += tests.warnings
+    return _made(atlas_files(atlas, tests) | of_traces, notes, failures)
+
+
+def _made(makers: Makers, notes: tuple[Note, ...], earlier_failures: Sequence[str]) -> Made:
+    """A file that cannot be made fails the job, but costs it none of the others."""
+    files, failures = {}, list(earlier_failures)
+    for name, make in makers.items():
+        try:
+            files[name] = make()
+        except Exception as error:
+            failures.append(f"{name} could not be made. {cause_of(error)}")
+    made = files, tuple(dict.fromkeys(notes))
+    if failures:
+        raise PartlyMade(" ".join(failures), made)
+    return made
 
 
 def _tests(job: Job, atlas: Atlas, traces: Traces | None) -> GroupComparison:
@@ -130,10 +148,6 @@ def _tests(job: Job, atlas: Atlas, traces: Traces | None) -> GroupComparison:
     tested = traces if traces is not None and takes_traces else atlas
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # They come later.
         return compare_groups(tested, **options, seed=atlas.settings.seed, progress=False)
-
-
-def _each_once(notes: tuple[Note, ...]) -> tuple[Note, ...]:
-    return tuple(dict.fromkeys(notes))
 
 
 def forget_parts(out: Path) -> None:

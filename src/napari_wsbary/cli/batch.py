@@ -110,12 +110,16 @@ def _succeeds(
             raise
         folder.write(files, job.fingerprint)
     except Exception as error:
-        cause = error if isinstance(error, InputError) else repr(error)
-        say(f"{job.name}: failed. {cause}", sys.stderr)
+        say(f"{job.name}: failed. {cause_of(error)}", sys.stderr)
         return False
     _say_warnings(job, warnings)
     say(f"{job.name}: done, in {folder.path}")
     return True
+
+
+def cause_of(error: Exception) -> str:
+    """An error that is not ours may have no words, but has its kind."""
+    return str(error) if isinstance(error, InputError) else repr(error)
 
 
 def _say_warnings(job: Job, warnings: Sequence[Note]) -> None:

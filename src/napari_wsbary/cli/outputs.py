@@ -5,9 +5,10 @@ They are made as bytes, which can travel from a worker, and are all there before
 
 import io
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.average.result import Barycenter
@@ -20,11 +21,15 @@ from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.api.analyses import split
 from napari_wsbary.api.options import Smoothing
 from napari_wsbary.api.output import figure, methods, save
+from napari_wsbary.present.lookup import describe
 from napari_wsbary.rendering.images import Rendering, render_average
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+Makers: TypeAlias = dict[str, Callable[[], bytes]]
+"""By its name, what makes a file. Each may fail by itself."""
 
 _AVERAGE = ("average.wsbary", "average.tif", "table.csv", "figure.png", "inputs.png", "methods.txt")
 _CARRIED = ("carried.tif", "carried.csv", "profiles.csv")
@@ -115,45 +120,45 @@ def atlas_names(with_tests: bool, of_movies: bool) -> tuple[str, ...]:
     return names
 
 
-def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> dict[str, bytes]:
+def atlas_files(atlas: Atlas, tests: GroupComparison | None) -> Makers:
     shown = atlas if tests is None else tests
     notes: list[str] = list(atlas.notes)
     if tests is not None:
         notes += [tests.summary, *tests.notes]
-    maps, profiles = _maps_and_profiles(atlas)
-    drawing = figure(shown)
-    files = {
-        "atlas.wsbary": _saved(atlas, ".wsbary"),
-        "maps.tif": _saved(maps, ".tif"),
-        "cells.csv": _saved(atlas.table, ".csv"),
-        "profiles.csv": _saved(profiles, ".csv"),
-        "left_out.csv": _saved(atlas.left_out, ".csv"),
-        "fields.csv": _saved(atlas.fields, ".csv"),
-        "fields.png": _field_sheet(atlas),
-        "figure.png": _saved(drawing, ".png"),
-        "figure.pdf": _saved(drawing, ".pdf"),
-        "methods.txt": _paragraphs([methods(shown), *notes]),
+    maps_and_profiles = cache(partial(_maps_and_profiles, atlas))
+    drawing = cache(partial(figure, shown))
+    makers: Makers = {
+        "atlas.wsbary": lambda: _saved(atlas, ".wsbary"),
+        "maps.tif": lambda: _saved(maps_and_profiles()[0], ".tif"),
+        "cells.csv": lambda: _saved(atlas.table, ".csv"),
+        "profiles.csv": lambda: _saved(maps_and_profiles()[1], ".csv"),
+        "left_out.csv": lambda: _saved(atlas.left_out, ".csv"),
+        "fields.csv": lambda: _saved(atlas.fields, ".csv"),
+        "fields.png": lambda: _field_sheet(atlas),
+        "figure.png": lambda: _saved(drawing(), ".png"),
+        "figure.pdf": lambda: _saved(drawing(), ".pdf"),
+        "methods.txt": lambda: _paragraphs([methods(shown), *notes]),
     }
-    if len(atlas.frames) > 1:
-        files["movie.gif"] = _saved(atlas, ".gif")
+    if describe(atlas).has_movie:
+        makers["movie.gif"] = lambda: _saved(atlas, ".gif")
     if tests is not None:
-        files["tests.csv"] = _saved(tests.table, ".csv")
-        files["tests.wsbary"] = _saved(tests, ".wsbary")
+        makers["tests.csv"] = lambda: _saved(tests.table, ".csv")
+        makers["tests.wsbary"] = lambda: _saved(tests, ".wsbary")
         if tests.channels:
-            files["differences.tif"] = _saved(tests, ".tif")
-    return files
+            makers["differences.tif"] = lambda: _saved(tests, ".tif")
+    return makers
 
 
-def traces_files(traces: Traces) -> dict[str, bytes]:
-    drawing = figure(traces)
+def traces_files(traces: Traces) -> Makers:
+    drawing = cache(partial(figure, traces))
     return {
-        "traces.wsbary": _saved(traces, ".wsbary"),
-        "traces.csv": _saved(_by_frame(traces), ".csv"),
-        "mean_trace.csv": _saved(traces.curves, ".csv"),
-        "tracks.csv": _saved(traces.table, ".csv"),
-        "traces.png": _saved(drawing, ".png"),
-        "traces.pdf": _saved(drawing, ".pdf"),
-        "traces.txt": _paragraphs([traces.summary, methods(traces), *traces.notes]),
+        "traces.wsbary": lambda: _saved(traces, ".wsbary"),
+        "traces.csv": lambda: _saved(_by_frame(traces), ".csv"),
+        "mean_trace.csv": lambda: _saved(traces.curves, ".csv"),
+        "tracks.csv": lambda: _saved(traces.table, ".csv"),
+        "traces.png": lambda: _saved(drawing(), ".png"),
+        "traces.pdf": lambda: _saved(drawing(), ".pdf"),
+        "traces.txt": lambda: _paragraphs([traces.summary, methods(traces), *traces.notes]),
     }
 
 
