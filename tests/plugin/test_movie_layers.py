@@ -95,3 +95,12 @@ def test_groups_lie_side_by_side_under_their_names():
     tracks = [layer for layer in layers if layer.name.startswith("Tracks: ")]
     assert len({layer.metadata["field"] for layer in tracks}) == 4
     assert not any(layer.visible for layer in tracks)
+
+
+def test_the_parts_of_a_split_keep_the_slider_of_their_frames():
+    viewer, atlas = ViewerModel(), two_groups()
+    wb.add_to_viewer(viewer, wb.split(atlas, by="group"))
+    headings = viewer.layers["Groups"]
+    _, x = headings.data_to_world(headings.data[list(headings.text.values).index("drug")])
+    levels = [value_at(viewer.layers["ERK"], (frame, atlas.template.hub[0], x)) for frame in (0, 5)]
+    assert levels == pytest.approx([3 * CYTOPLASM, 1.1 * CYTOPLASM], abs=3)

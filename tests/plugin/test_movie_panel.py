@@ -6,9 +6,11 @@ import pytest
 import tifffile
 from clicking import layer_of, named
 from napari.components import ViewerModel
+from napari.layers import Tracks
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.grid import Grid
 from napari_wsbary.plugin.contributions import write_image
 from napari_wsbary.plugin.display import Display, camera_of
@@ -103,6 +105,63 @@ def test_a_finished_atlas_takes_a_stimulus_with_no_new_run(panel, as_file, follo
     assert "0 to 7" in form.hint.text()
     assert kept.result.stimulus == ONSET
     assert panel.session.is_stale(kept)
+
+
+def test_no_finding_keeps_the_times_that_its_atlas_has_lost(panel, as_file, follow, ask, enter):
+    follow()
+    ask("Split")
+    kept, form = panel.session.current, panel.cells.movie
+    enter(form.interval, "5")
+    assert not kept.findings
+    assert "Run Split again" in panel.runner.message.text()
+
+    panel.explore.box.setCurrentText("Traces")
+    panel.explore.run_button.click()
+    panel.session.set_setting("atlas", "interval", 6.0)
+    with pytest.raises(InputError, match="changed meanwhile"):
+        panel.runner.run.result(60)
+    assert not kept.findings
+
+
+def test_the_movie_of_a_comparison_is_saved_as_an_mp4(
+    viewer, panel, as_layer, follow, ask, press, enter, save_as
+):
+    pytest.importorskip("imageio_ffmpeg")
+    enter(panel.cells.movie.stimulus, str(ONSET))
+    follow()
+    order = viewer.layers.index
+    assert order(layer_of(viewer, "Tracks")) < order(layer_of(viewer, "reporter"))
+    ask("Compare")
+    assert not panel.figure.movie_button.isHidden()
+    path = save_as("average.mp4")
+    press(panel, panel.figure.movie_button)
+    assert len(imageio.v3.imread(path, plugin="FFMPEG")) == FRAMES
+
+
+def test_the_movie_of_a_file_is_played_with_its_tracks(
+    viewer, panel, as_file, follow, press, movie
+):
+    follow()
+    layers_before = list(viewer.layers)
+    press(panel, panel.cells.movie.play_button)
+    panel.bench.scene.sync()
+    (tracks,) = [layer for layer in viewer.layers if layer.visible and isinstance(layer, Tracks)]
+    image = next(layer for layer in viewer.layers if layer.visible)
+    assert viewer.layers.index(image) < viewer.layers.index(tracks)
+    places = [image.world_to_data(tracks.data_to_world(row[1:])) for row in tracks.data]
+    assert movie.nuclei[*np.rint(places).astype(int).T].all()
+    panel.bench.browser.back()
+    assert list(viewer.layers) == layers_before
+
+
+def test_a_click_on_a_row_of_the_heat_map_shows_its_track(qtbot, panel, as_file, follow, ask):
+    follow()
+    traces, plot = ask("Traces"), panel.explore.answer.plot
+    qtbot.waitUntil(lambda: plot.figure is not None, timeout=30_000)
+    (heat_map,) = [axes for axes in plot.figure.axes if "responded" in axes.get_ylabel()]
+    click_on(qtbot, plot, heat_map, traces.times[2], 1.5)
+    panel.runner.run.result(60)
+    assert repr(traces.tracks.names[traces.by_response[1]]) in panel.bench.browser.about.text()
 
 
 def click_on(qtbot, plot, axes, x, y):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.collections import LineCollection
 from scipy import stats
 
 import napari_wsbary as wb
@@ -22,6 +23,8 @@ from filmed_atlases import (
     two_groups,
 )
 from napari_wsbary.analyses.atlas.by_track import notes_by_track
+from napari_wsbary.analyses.shares import measuring_shares
+from napari_wsbary.core.steps import finish
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.lookup import describe
 from napari_wsbary.present.page.figure import figure_of
@@ -240,3 +243,59 @@ def test_the_tables_of_traces_have_every_value():
     by_frame = singles.pivot(index="name", columns="time", values="value")
     np.testing.assert_allclose(by_frame, ONE_MOVIE, rtol=1e-4)
     np.testing.assert_allclose(by_frame.columns, TIMES)
+
+
+def test_a_movie_beside_a_still_counts_each_track_once():
+    movie = one_movie()
+    still = movie.subset(movie.table["frame"] == 0)
+    for atlases in (still, movie), (movie, still):
+        sheet = describe(atlases[0]).side_by_side(atlases, ["a", "b"])
+        assert sheet.counts.startswith("a: n = 4 cells; b: n = 4 cells. A tracked cell counts once")
+
+
+def test_movies_with_other_stimuli_share_no_mark():
+    later = atlas_of(ONE_MOVIE[:2], stimulus=STIMULUS + 2)
+    sheet = describe(later).side_by_side([one_movie(), later], ["early", "late"])
+    assert not any("dashed" in plot.legend for plot in sheet.plots)
+    assert any("dashed" in plot.legend for plot in describe(later).sheet().plots)
+
+
+def test_a_region_is_outlined_in_the_frames_and_has_a_dot_for_each_track():
+    atlas = one_movie()
+    shares = finish(measuring_shares(atlas, atlas.nucleus))
+    sheet = describe(shares).sheet()
+    (frames,) = [strip for strip in sheet.strips if strip.name == "ERK"]
+    assert all(panel.regions for panel in frames.panels)
+    dots = rows_of(figure_of(sheet, panels=["ERK in region"]), "ERK in region", "track")
+    enrichments = shares.table.query("channel == 'ERK'")["enrichment"]
+    expected = enrichments.groupby(atlas.table["track"].to_numpy()).mean()
+    np.testing.assert_allclose(dots["value"], expected)
+
+
+def test_classes_and_tests_of_frames_have_their_maps():
+    classes = describe(wb.classes(two_groups(), by="ERK", count=2)).sheet()
+    assert [panel.title[:7] for panel in classes.strips[0].panels] == ["class 0", "class 1"]
+    groups = ["drug", "control"]
+    untracked = atlas_of(ratios_of([1, 0.9]), ratios_of([0, 0]), group=groups, track=None)
+    sheet = describe(wb.compare_groups(untracked, measures="ERK map")).sheet()
+    assert any(strip.style == "difference" for strip in sheet.strips)
+
+
+def test_the_dots_of_one_track_are_joined_before_and_after():
+    figure = wb.figure(wb.compare_groups(one_movie(), measures=RATIO), panels=[RATIO])
+    (lines,) = [
+        drawn.get_segments()
+        for drawn in figure.axes[0].collections
+        if isinstance(drawn, LineCollection) and len(drawn.get_segments()) == len(ONE_MOVIE)
+    ]
+    assert "before: n = 4 tracks" in figure.caption
+    afters = stats.gmean(ONE_MOVIE[:, STIMULUS:], 1, nan_policy="omit")
+    befores = stats.gmean(ONE_MOVIE[:, :STIMULUS], 1)
+    ends = sorted((line[0, 1], line[1, 1]) for line in lines)
+    np.testing.assert_allclose(ends, sorted(zip(befores, afters, strict=True)), 1e-4)
+
+
+def test_the_list_of_cells_names_their_tracks_and_frames():
+    names = describe(one_movie()).oddest_first()["Cell"].sort_index()
+    table = one_movie().table
+    assert names.tolist() == [f"track {row.track}, frame {row.frame}" for row in table.itertuples()]

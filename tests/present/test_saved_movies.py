@@ -193,3 +193,8 @@ def test_a_tiff_has_the_interval_and_each_groups_frames(tmp_path):
     with tifffile.TiffFile(wb.save(uneven, tmp_path / "uneven.tif")) as tiff:
         assert "finterval" not in tiff.imagej_metadata
         assert "ERK, 40.5 min" in tiff.imagej_metadata["Labels"]
+
+
+def test_the_clock_of_a_short_movie_shows_seconds():
+    clock = describe(atlas_of(ONE_MOVIE[:1, :5], interval="0.5 s")).reel().clock
+    assert clock == ("0.0 s", "0.5 s", "1.0 s", "1.5 s", "2.0 s")

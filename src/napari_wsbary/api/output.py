@@ -292,7 +292,7 @@ def _cannot_save(thing: object, path: Path) -> InputError:
     if isinstance(thing, TypicalNetworks) and path.suffix.lower() in NETWORK_SUFFIXES:
         return InputError(f"{path.name!r} can hold only one network. Save each of the .parts.")
     return InputError(
-        f"A {type(thing).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
+        f"This {type(thing).__name__} cannot be saved as {path.name!r}. Use .wsbary for a whole "
         "result, .tif for images, .csv for points and tables, .obj for a mesh, .svg, .pdf or "
         ".png for a figure, .gif or .mp4 for the movie of a result, or .graphml, .zip or .swc for "
         "a network."

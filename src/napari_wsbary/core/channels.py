@@ -30,10 +30,16 @@ def channel_named(names: Sequence[str], wanted: object, option: str) -> int:
     """The index of the channel that `option` asks for. One that is not there is refused."""
     index = find_channel(names, wanted)
     if index is None:
-        raise InputError(
+        text = (
             f"{option}={wanted!r} is none of the channels ({some_of(names) or 'there are none'}). "
             "Use a channel's name, or its number from 0."
         )
+        if len(names) == 1:
+            text += (
+                " If each channel has files of its own, say where their names have it, as in "
+                "name_pattern='dish1 {channel} {t}'."
+            )
+        raise InputError(text)
     return index
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import Camera, ViewerModel
 from napari.layers import Layer
 
-from napari_wsbary.dataset.layers import OURS_KEY
+from napari_wsbary.dataset.layers import OURS_KEY, RESULT_KEY
 from napari_wsbary.plugin.layer_data import CHANNEL_KEY, NAME_KEY, LayerData, image_layer
 from napari_wsbary.plugin.overlaying import fitted
 from napari_wsbary.plugin.running import is_open
@@ -63,6 +63,9 @@ class Display:
             _, properties, _ = layer_data
             old_layer = self._old_by_role.pop(properties["metadata"].get(OURS_KEY), None)
             shown.append(self._put(layer_data, old_layer))
+            if layer_data[2] == "tracks" and RESULT_KEY in properties["metadata"]:
+                # They belong to the movie, which the average covers.
+                self._move_under(shown[-1], shown[0])
         for old_layer in self._old_by_role.values():
             self._remove(old_layer)
 
@@ -112,6 +115,11 @@ class Display:
         layer = Layer.create(data, properties, kind)
         self._add(layer)
         return layer
+
+    def _move_under(self, layer: Layer, other: Layer) -> None:
+        layers = self._viewer.layers
+        if other in layers:
+            layers.move(layers.index(layer), layers.index(other))
 
     def _add(self, layer: Layer) -> None:
         """Add a layer, and leave the selection as it is unless nothing is selected."""

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from napari_wsbary.analyses.atlas.browsing import FieldPictures
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.dataset.layers import OURS_KEY
 from napari_wsbary.plugin.display import Display, camera_of
@@ -20,6 +21,8 @@ from napari_wsbary.plugin.layer_data import (
     colormap_of,
     image_layer,
 )
+from napari_wsbary.plugin.result_layers import tracks_layer
+from napari_wsbary.present.results.track_lines import track_lines_in
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.session.corrections import Corrector, has_new_bare_nuclei
 from napari_wsbary.session.playback import Playback, TrackPath
@@ -147,16 +150,19 @@ def field_layers(field: FieldPictures) -> FieldLayers:
     return FieldLayers(layers, grid.to_world(twice_the_cell), given_labels)
 
 
-def movie_layers(movie: Playback, path: TrackPath | None) -> FieldLayers:
-    """Its channels on a slider, and a ring that stays round the cell of a track."""
+def movie_layers(movie: Playback, atlas: Atlas | None, path: TrackPath | None) -> FieldLayers:
+    """Its channels on a slider, its tracks in the `atlas`, and a ring that follows the `path`."""
     layers = []
     for key, still in movie.stills.items():
         colour = key.colour if len(movie.stills) > 1 else "gray"
         one_frame = replace(still, data=still.data[None])
-        name = f"{key.name} · {movie.name}, all frames"
+        name = f"{key.name} · {movie.field.name}, all frames"
         _, properties, kind = _channel_layer(one_frame, name, key.name, colour)
         properties["axis_labels"] = (TIME_LABEL, *"zyx"[-still.data.ndim :])
         layers.append((movie.channels[key], properties, kind))
+    tracks = None if atlas is None else track_lines_in(atlas, movie.field)
+    if tracks is not None:
+        layers.append(tracks_layer(tracks))
     grid = next(iter(movie.stills.values())).grid
     if path is None:
         return FieldLayers(layers, grid.corners, frame=movie.frame)

@@ -67,7 +67,7 @@ def layers_of(result: Result, shown: Sequence[Shown]) -> list[LayerData]:
             layer = _image_layer(picture, _image_style(picture, pictures), result)
         layers.append(layer)
     layers += [_paths_layer(item, result) for item in shown if isinstance(item, Paths)]
-    layers += [_tracks_layer(item, result) for item in shown if isinstance(item, TrackLines)]
+    layers += [tracks_layer(item, result) for item in shown if isinstance(item, TrackLines)]
     return layers + [_marks_layer(item, result) for item in shown if isinstance(item, Marks)]
 
 
@@ -249,9 +249,12 @@ def _warm_up_shapes() -> None:
     Shapes([np.array([(0.0, 0.0), (1.0, 2.0), (2.0, 1.0)])], shape_type="path")
 
 
-def _tracks_layer(tracks: TrackLines, result: Result) -> LayerData:
-    """Tracks, in the frames and the pixels of their movie."""
+def tracks_layer(tracks: TrackLines, result: Result | None = None) -> LayerData:
+    """Tracks, in the frames and the pixels of their movie. They may be a `result`'s."""
     ndim = len(tracks.pixel_size)
+    metadata: dict[str, object] = {OURS_KEY: tracks.role, SLIDERS_KEY: 1, "field": tracks.movie}
+    if result is not None:
+        metadata[RESULT_KEY] = result
     properties = {
         "name": tracks.name,
         "graph": {daughter: [parent] for daughter, parent in tracks.parents.items()},
@@ -262,12 +265,7 @@ def _tracks_layer(tracks: TrackLines, result: Result) -> LayerData:
         "tail_width": 3,
         "blending": "translucent_no_depth",
         "visible": not tracks.hidden,
-        "metadata": {
-            OURS_KEY: tracks.role,
-            RESULT_KEY: result,
-            SLIDERS_KEY: 1,
-            "field": tracks.movie,
-        },
+        "metadata": metadata,
     }
     if tracks.colour_by is not None:
         properties |= {"color_by": tracks.colour_by, "colormap": "viridis"}

@@ -11,6 +11,16 @@ ABOUT_TEXTURE = {
     GRANULARITY: "Granularity is the contrast of a stain's fine grains, and 0 if it is even.",
     COLOCALISATION: "Colocalisation is the correlation of two stains' fine detail, from −1 to 1.",
 }
+DEFINITIONS = {
+    **ABOUT_TEXTURE,
+    "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in all the rest of it.",
+    "nucleus/ring": "Each cell's mean signal in the nucleus over that in a ring round it.",
+    "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
+    "polarity": "Polarity is the shift of the signal's centre from the cell's, in cell radii.",
+    "order": "The order of filaments is 0 if they lie at all angles, and 1 if they are parallel.",
+    "length/area": "The length of the filaments in each cell, over its size.",
+}
+"""What a caption says of a column, by its title."""
 _WORDS = {"size": "radius", "total_intensity": "total intensity", "orientation": "long axis"}
 _WORDS_IN_3D = {"area": "volume", "length/area": "length/volume"}
 

@@ -93,6 +93,14 @@ class AverageDescription(Description[R]):
         """Pictures with a step for each of these parts. `by` is what they were divided by."""
         raise NotImplementedError
 
+    def parts_pictures(self, parts: Mapping[str, R], by: str) -> Sequence[Shown]:
+        """Those of a split, which keep a movie's slider for its frames."""
+        return self.on_a_slider(parts, by)
+
+    def pooled_side_by_side(self, results: Sequence[R], names: Sequence[str]) -> Sheet:
+        """With one mean of all the rows of each, even if they are of several frames."""
+        return self.side_by_side(results, names)
+
     def reel_of(self, parts: Mapping[str, R]) -> Reel:
         """The movie of these parts side by side, if the result `has_movie`."""
         raise NotImplementedError

@@ -36,6 +36,8 @@ class Grouping:
     """What each of the cells stands for, such as "track"."""
     names: Sequence[str] = ()
     """What those are called, if not as their cells are."""
+    pairs: Sequence[str] = ()
+    """For each cell the name of its track, if every track is in all groups."""
 
     def name_of(self, row: int) -> str:
         return self.names[row] if self.names else self.cells[row].cell.name
@@ -91,8 +93,8 @@ def group_averages(average: A, plan: GroupPlan) -> dict[str, A]:
 
 def counted_by(plan: GroupPlan, population: Barycenter | Atlas, palette: Palette) -> str:
     """The sentence of a caption that counts the cells and replicates of a test's groups."""
-    parts = group_averages(population, plan)
-    return counted(list(parts.values()), plan.names, palette)
+    parts, units = group_averages(population, plan), "tracks" if plan.are_tracks else "cells"
+    return counted(list(parts.values()), plan.names, palette, units)
 
 
 def with_replicates(part: P, replicates: Sequence[str | None]) -> P:

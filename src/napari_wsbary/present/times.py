@@ -9,6 +9,7 @@ from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.options import invalid
 
 _MOST_DECIMALS = 4
+_SHORT_MOVIE = 2  # Minutes. The clock of a shorter one shows seconds.
 _OFF_TIME = 0.25  # In intervals.
 _MOST_FRAMES = 40  # In a figure.
 
@@ -32,6 +33,8 @@ def time_names(times: np.ndarray, unit: str) -> tuple[str, ...]:
     """Such as "4.5 min" or "frame 3". All have the same decimals, so that a clock stands still."""
     if unit == "frames":
         return tuple(f"frame {time:g}" for time in times)
+    if times.max() < _SHORT_MOVIE:
+        times, unit = 60 * times, "s"
     tolerance = np.min(np.abs(np.diff(times)) / 5, initial=0.05)
     decimals = 0
     while decimals < _MOST_DECIMALS and np.abs(times.round(decimals) - times).max() > tolerance:

@@ -15,6 +15,7 @@ CITATION = (
 )
 RADIUS = "The radius is the root mean square distance of the mass from its centre."
 MASS = "mean signal"
+SEE_THE_CAPTION = "The caption has further caveats."
 
 
 def mass_label(populations: Iterable[Population]) -> str:
@@ -35,12 +36,14 @@ def titled(name: str, population: Population, palette: Palette) -> str:
     return f"{name} ({counts})" if name else counts
 
 
-def counted(populations: Sequence[Population], names: Sequence[str], palette: Palette) -> str:
+def counted(
+    populations: Sequence[Population], names: Sequence[str], palette: Palette, units: str = "cells"
+) -> str:
     """The sentence of a caption that says how many cells and replicates each group has."""
     phrases = []
     for population, name in zip(populations, names, strict=True):
         frames = {info.frame for info in population.infos} - {None}
-        what = "(a cell counts once in each of its frames)" if len(frames) > 1 else "cells"
+        what = "(a cell counts once in each of its frames)" if len(frames) > 1 else units
         phrase = f"n = {population.cell_count} {what}"
         if replicates := replicate_count(population):
             phrase += f" from N = {several(replicates, 'replicate')}"

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Playback:
-    name: str
+    field: FieldId
     frame: int
     """The one to start at."""
     stills: dict[Key, Rendering]
@@ -102,4 +102,4 @@ def playback(recipe: AtlasRecipe, movie: FieldId, frame: int, palette: Palette) 
         frames = [dask.array.from_delayed(task, image.shape, image.dtype) for task in reads]
         stills[key] = Rendering(image, field.grid, field.layout.unit)
         channels[key] = dask.array.stack(frames)
-    return Playback(field.id.name, frame, stills, channels)
+    return Playback(field.id, frame, stills, channels)

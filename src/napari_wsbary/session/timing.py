@@ -5,7 +5,7 @@ from typing import Any
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.timing import retimed
-from napari_wsbary.analyses.study import COMPARE, QUESTION_TITLES, TRACES, StudyResult
+from napari_wsbary.analyses.study import NETWORK, QUESTION_TITLES, StudyResult
 from napari_wsbary.analyses.times import checked_interval, checked_stimulus
 from napari_wsbary.core.durations import duration_in_words
 from napari_wsbary.core.errors import InputError
@@ -15,6 +15,7 @@ from napari_wsbary.dataset.clocks import clock_of
 from napari_wsbary.dataset.layers import OURS_KEY, Layer
 from napari_wsbary.dataset.layout import Layout, find_layout
 from napari_wsbary.dataset.settings import ReadSettings
+from napari_wsbary.present.wording import listed
 from napari_wsbary.session.table import InputTable
 
 _USUAL_TIMING = {"interval": "auto", "stimulus": None}
@@ -107,7 +108,8 @@ def retime(kept: StudyResult, settings: Mapping[str, Any]) -> list[str]:
     assert kept.basis is not None
     kept.result = retimed(kept.result, **_timing_in(settings))
     kept.basis = kept.basis._replace(settings=with_timing(kept.basis.settings, settings))
-    dropped = [question for question in (TRACES, COMPARE) if question in kept.findings]
+    # All others hold the atlas as it was, and would show its old clock.
+    dropped = [question for question in kept.findings if question != NETWORK]
     for question in dropped:
         del kept.findings[question]
     return dropped
@@ -116,7 +118,7 @@ def retime(kept: StudyResult, settings: Mapping[str, Any]) -> list[str]:
 def about_retiming(dropped: Sequence[str]) -> Note:
     text = "The atlas now has this stimulus and these times."
     if dropped:
-        text += f" Run {' and '.join(QUESTION_TITLES[question] for question in dropped)} again."
+        text += f" Run {listed([QUESTION_TITLES[question] for question in dropped])} again."
     return Note(text)
 
 

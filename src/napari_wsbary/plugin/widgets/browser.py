@@ -85,15 +85,21 @@ class Browser(QWidget):
     def play_first_movie(self) -> None:
         self._runner.begin(None, self._start_first_movie)
 
+    @property
+    def _atlas(self) -> Atlas | None:
+        """That of the current result."""
+        kept = self._session.current
+        population = None if kept is None else population_of(kept.result)
+        return population if isinstance(population, Atlas) else None
+
     def _start_picked(self, cell: CellId) -> Run:
-        kept, palette = self._session.current, self._session.palette
-        atlas = None if kept is None else population_of(kept.result)
-        path = path_through(atlas, cell) if isinstance(atlas, Atlas) else None
-        if kept is None or path is None:
+        kept, atlas, palette = self._session.current, self._atlas, self._session.palette
+        path = None if atlas is None else path_through(atlas, cell)
+        if kept is None or atlas is None or path is None:
             return self._start(cell, kept)
         if cell not in path.cells:  # It stands for the whole track.
             cell = path.cells[len(path.cells) // 2]
-        if isinstance(atlas, Atlas) and not atlas.stains:  # Its field has at least the labels.
+        if not atlas.stains:  # Its field has at least the labels.
             return self._start(cell, kept)
         try:
             recipe = recipe_for_playing(self._session, cell.field, kept)
@@ -102,20 +108,23 @@ class Browser(QWidget):
 
         def opened() -> FieldLayers:
             try:
-                return movie_layers(playback(recipe, cell.field, cell.frame or 0, palette), path)
+                movie = playback(recipe, cell.field, cell.frame or 0, palette)
             except InputError:
                 return _as_remembered(kept, cell)
+            return movie_layers(movie, atlas, path)
 
         present = partial(self._present_movie, path.name, (kept, path.cells))
         return self._runner.run_steps(in_a_step(opened, "Reading"), present)
 
     def _start_first_movie(self) -> Run:
-        movie, palette = self._session.table.ticked_rows[0].main.id, self._session.palette
-        recipe = recipe_for_playing(self._session, movie, None)
-        steps = in_a_step(
-            lambda: movie_layers(playback(recipe, movie, 0, palette), None), "Reading"
-        )
-        return self._runner.run_steps(steps, partial(self._present_movie, movie.name, None))
+        field, palette = self._session.table.ticked_rows[0].main.id, self._session.palette
+        recipe, atlas = recipe_for_playing(self._session, field, None), self._atlas
+
+        def opened() -> FieldLayers:
+            return movie_layers(playback(recipe, field, 0, palette), atlas, None)
+
+        present = partial(self._present_movie, field.name, None)
+        return self._runner.run_steps(in_a_step(opened, "Reading"), present)
 
     def _present_movie(
         self, name: str, track: tuple[StudyResult, list[CellId]] | None, layers: FieldLayers

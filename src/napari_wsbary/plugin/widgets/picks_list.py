@@ -114,6 +114,9 @@ class PicksList(QWidget):
         parts = [
             caption if count == 1 else f"{count} × {caption}" for caption, count in counts.items()
         ]
+        layout = self._table.file_layout
+        if self._table.from_files and self._table.has_movie and layout and layout.length("T"):
+            parts.append(f"a movie has {layout.length('T')} frames")
         title = f"Read as: {'; '.join(parts)}"
         return title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 1] + "…"
 

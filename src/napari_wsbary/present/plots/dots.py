@@ -1,5 +1,6 @@
 """A number for each cell, by group: as dots, or as bars where it is a share."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
@@ -78,11 +79,13 @@ def dots_plot(
                 ends = [*summary.replicates.values(), summary.mean, *summary.interval]
                 scale = scale.covering(np.array(ends))
         rows: Numbers = []
+        x_of_row: dict[int, float] = {}
         for place, (group, key) in enumerate(grouping.keys.items()):
             members, replicates, mean, interval = summaries[group]
             drawn = with_the_extremes(rng.permutation(members), values)
             x = place + rng.uniform(-0.3, 0.1, len(drawn))
             scaled_dots(axes, x, drawn, values, scale, grouping, key)
+            x_of_row.update(zip(drawn.tolist(), x.tolist(), strict=True))
             if ringed is not None:
                 is_ringed = np.isin(drawn, ringed)
                 y = scale.places(values[drawn[is_ringed]])
@@ -92,6 +95,8 @@ def dots_plot(
             if len(members):
                 at = place + _BESIDE_THE_DOTS
                 rows += _draw_mean(axes, at, mean, interval, scale, key, tests.get(group))
+        if grouping.pairs:
+            _join_pairs(axes, x_of_row, scale.places(values), grouping.pairs)
         means = [summary.mean for summary in summaries.values() if len(summary.members)]
         _name_the_groups(axes, grouping, tests, values)
         is_alone = len(grouping.keys) == len(means) == 1
@@ -101,9 +106,9 @@ def dots_plot(
         finish_the_axis(axes, values, scale)
         return rows
 
-    legend = joined(
-        about, f"Small dots are {grouping.noun}s{dots_limit(grouping)}.", _about_the_means(grouping)
-    )
+    about_dots = f"Small dots are {grouping.noun}s{dots_limit(grouping)}."
+    about_pairs = "Grey lines join the dots of one track." if grouping.pairs else ""
+    legend = joined(about, about_dots, about_pairs, _about_the_means(grouping))
     remark = joined(
         _ABOUT_AVERAGING[of_the_cells.averaging],
         off_the_scale(values, of_the_cells, grouping),
@@ -284,6 +289,23 @@ def _replicate_means(
     replicates = np.array(grouping.design.replicates, object)[members]
     names = [name for name in dict.fromkeys(replicates) if name]
     return {name: values[members[replicates == name]].mean() for name in names}
+
+
+def _join_pairs(
+    axes: "Axes", x_of_row: Mapping[int, float], heights: np.ndarray, pairs: Sequence[str]
+) -> None:
+    """The rows come group by group."""
+    from matplotlib.collections import LineCollection
+
+    dots_by_track = defaultdict(list)
+    for row, x in x_of_row.items():
+        dots_by_track[pairs[row]].append((x, heights[row]))
+    lines = [dots for dots in dots_by_track.values() if len(dots) > 1]
+    opacity = 0.4 if len(lines) < 50 else 0.15
+    axes.add_collection(
+        LineCollection(lines, colors="grey", linewidths=0.35, alpha=opacity, zorder=0),
+        autolim=False,
+    )
 
 
 def _draw_replicates(

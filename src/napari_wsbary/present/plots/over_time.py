@@ -22,7 +22,7 @@ _MOST_TICKS = 5
 _MOST_MARKERS = 8  # With so few frames, each mean gets a dot.
 
 
-class Moment(NamedTuple):
+class BaselineEnd(NamedTuple):
     """The first frame after the baseline."""
 
     time: float
@@ -32,14 +32,14 @@ class Moment(NamedTuple):
 
 class TimeAxis(NamedTuple):
     unit: str
-    moment: Moment | None
+    mark: BaselineEnd | None
 
     @property
     def legend(self) -> str:
         """What the caption says of the mark."""
-        if self.moment is None:
+        if self.mark is None:
             return ""
-        if self.moment.is_stimulus:
+        if self.mark.is_stimulus:
             return "The dashed line is the first frame after the stimulus."
         return "The dashed line is the frame in which the mean starts to move."
 
@@ -50,12 +50,12 @@ class TimeAxis(NamedTuple):
         axes.locator_params(axis="x", integer=self.unit == "frames", nbins=_MOST_TICKS)
         if len(times) <= _MOST_TICKS:
             axes.set_xticks(times, [f"{time:.4g}" for time in times])
-        if self.moment is None:
+        if self.mark is None:
             return
-        axes.axvline(self.moment.time, color=ink, linewidth=0.7, linestyle=(0, (4, 2)), zorder=4)
+        axes.axvline(self.mark.time, color=ink, linewidth=0.7, linestyle=(0, (4, 2)), zorder=4)
         if is_named:
             above = axes.get_xaxis_transform()
-            place = self.moment.time, 1.01, "stimulus" if self.moment.is_stimulus else "onset"
+            place = self.mark.time, 1.01, "stimulus" if self.mark.is_stimulus else "onset"
             axes.text(*place, size=_SMALL_TYPE, ha="center", va="bottom", transform=above)
 
 

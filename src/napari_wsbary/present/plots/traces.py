@@ -12,11 +12,11 @@ from napari_wsbary.analyses.groups.names import control_first
 from napari_wsbary.analyses.traces.numbers import RESPONDED
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.notes import several
-from napari_wsbary.present.columns import measure_name, with_unit
+from napari_wsbary.present.columns import DEFINITIONS, measure_name, with_unit
 from napari_wsbary.present.plots.over_time import (
     GAP_COLOUR,
     WIDTH,
-    Moment,
+    BaselineEnd,
     TimeAxis,
     about_bands,
     add_colour_bar,
@@ -28,6 +28,7 @@ from napari_wsbary.present.sheet import Numbers, Plot
 from napari_wsbary.present.wording import joined
 from napari_wsbary.rendering.palette import Key, Palette
 from napari_wsbary.stats.bands import Band, band_with_gaps
+from napari_wsbary.stats.responses import SPREADS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,27 +93,30 @@ def traced_name(traces: Traces, palette: Palette) -> str:
     return measure_name(atlas.cell_table, traces.courses.column, atlas.cell.ndim, palette)
 
 
-def time_axis(traces: Traces) -> TimeAxis:
-    """A baseline that is merely the first frames ends at no event, and has no mark."""
-    if traces.baseline_from == "start":
-        return TimeAxis(traces.time_unit, None)
-    is_stimulus = traces.baseline_from != "onset"
-    return TimeAxis(traces.time_unit, Moment(traces.stimulus_time, is_stimulus))
+def time_axis(groups: Sequence[TraceGroup]) -> TimeAxis:
+    """It has a mark only if the baselines of all groups end at one event."""
+    first = groups[0].traces
+    ends = {(group.traces.baseline_from, group.traces.stimulus) for group in groups}
+    if len(ends) > 1 or first.baseline_from == "start":
+        return TimeAxis(first.time_unit, None)
+    is_stimulus = first.baseline_from != "onset"
+    return TimeAxis(first.time_unit, BaselineEnd(first.stimulus_time, is_stimulus))
 
 
 def traces_plot(groups: Sequence[TraceGroup], palette: Palette, *, optional: bool = False) -> Plot:
     """Each track as a thin line, under its group's mean and interval."""
     first = groups[0].traces
-    name, axis = traced_name(first, palette), time_axis(first)
+    name, axis = traced_name(first, palette), time_axis(groups)
     most = max(1, _MOST_LINES // len(groups))
     limits = _limits_of(groups)
     legend = "Thin lines are tracks"
     if any(len(group.tracks) > most for group in groups):
         legend += f", at most {most} a group, taken at random"
-    legend = joined(f"{legend}.", about_bands([group.band for group in groups], "tracks"))
-    beyond = sum(
-        ((group.values < limits[0]) | (group.values > limits[1])).sum() for group in groups
-    )
+    definition = DEFINITIONS.get(first.courses.column.title, "")
+    bands = about_bands([group.band for group in groups], "tracks")
+    legend = joined(definition, f"{legend}.", bands)
+    values = np.concatenate([group.values.ravel() for group in groups])
+    beyond = ((values < limits[0]) | (values > limits[1])).sum()
     remark = ""
     if beyond:
         remark = f"Beyond the axis, but counted in the means: {several(int(beyond), 'value')}."
@@ -155,7 +159,8 @@ def heat_map_plots(
     name = traced_name(first, palette)
     legend = (
         "Each track against its own baseline, sorted by response. White is no change, and grey a "
-        "frame that the track lacks."
+        "frame that the track lacks. A track responded if it left its baseline by more than "
+        f"{SPREADS} standard deviations of its noise."
     )
     draw = partial(_draw_heat_map, groups, name)
     return [Plot(f"{name} heat map", legend, draw, optional, remark, WIDTH)]
@@ -257,7 +262,7 @@ def _draw_heat_map(groups: Sequence[TraceGroup], title: str, axes: "Axes") -> Nu
     all_edges = np.concatenate([edges_of(group.traces.times) for group in groups])
     axes.set(xlim=(all_edges.min(), all_edges.max()), ylim=(tops[-1], 0), facecolor=GAP_COLOUR)
     _name_the_rows(axes, groups, tops)
-    time_axis(first).apply(axes, first.times)
+    time_axis(groups).apply(axes, first.times)
     axes.set_title(title)
     label = _TIMES_THE_BASELINE if is_fold else _with_its_unit(_LESS_THE_BASELINE, first)
     add_colour_bar(axes, image, label, _fold_ticks(limit) if is_fold else None)
@@ -277,7 +282,7 @@ def _fold_ticks(limit: float) -> dict[float, str]:
     """Round factors up to 2 ** `limit`, by their logarithms."""
     folds = (1.25, 1.5, 2, 4, 5, 10, 20, 100, 1000)
     fold = max(fold for fold in folds if math.log2(fold) <= limit)
-    return {math.log2(tick): f"{tick:.3g}" for tick in (1 / fold, 1, fold)}
+    return {-math.log2(fold): f"{1 / fold:.2g}", 0: "1", math.log2(fold): f"{fold:g}"}
 
 
 def _name_the_rows(axes: "Axes", groups: Sequence[TraceGroup], tops: np.ndarray) -> None:
@@ -289,5 +294,10 @@ def _name_the_rows(axes: "Axes", groups: Sequence[TraceGroup], tops: np.ndarray)
         return
     (group,) = groups
     axes.set_yticks([])
-    responders = int(np.nansum(group.traces.numbers[RESPONDED][group.tracks]))
-    axes.set_ylabel(f"{several(int(tops[-1]), 'track')}; {responders:,} responded")
+    label, responded = (
+        several(int(tops[-1]), "track"),
+        group.traces.numbers[RESPONDED][group.tracks],
+    )
+    if not np.isnan(responded).all():  # Two frames are too few to tell.
+        label += f"; {int(np.nansum(responded)):,} responded"
+    axes.set_ylabel(label)

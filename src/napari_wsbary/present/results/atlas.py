@@ -11,6 +11,7 @@ from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.present.by_track import ONCE_A_TRACK, track_means
 from napari_wsbary.present.description import AverageDescription, stacked, typical_picture
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture, Shown
@@ -34,7 +35,7 @@ from napari_wsbary.present.results.real_cells import (
 )
 from napari_wsbary.present.sheet import Panel, Sheet, Strip
 from napari_wsbary.present.strips import GREY, MERGE, merged, spread_over, view_in_3d
-from napari_wsbary.present.wording import counted, size_unit, titled
+from napari_wsbary.present.wording import counted, joined, size_unit, titled
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Key
 from napari_wsbary.rendering.surfaces import at_level
@@ -148,6 +149,14 @@ class AtlasDescription(AverageDescription[Atlas]):
         return self._sheet_of(list(parts.values()), list(parts), atlas_footnote([atlas]))
 
     def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
+        """Of a movie among them, it shows the mean of the tracks."""
+        if all(atlas.tracks is None for atlas in results):
+            return self.pooled_side_by_side(results, names)
+        sheet = self.pooled_side_by_side([track_means(atlas) for atlas in results], names)
+        counts = joined(sheet.counts, ONCE_A_TRACK)
+        return replace(sheet, counts=counts, footnote=atlas_footnote(results))
+
+    def pooled_side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
         check_alike(results)
         return self._sheet_of(results, names, atlas_footnote(results))
 

@@ -6,11 +6,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.cells.tracking.columns import TIME
-from napari_wsbary.core.rows import blocks_of
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.reel import Reel
@@ -37,28 +35,24 @@ class AverageMovie:
         return self.description.result
 
     @cached_property
-    def _membership(self) -> sparse.csc_array:
-        """(frames, cells): 1 where the cell is in the frame."""
+    def _rows_by_step(self) -> list[np.ndarray]:
         frame_of = self.atlas.frame_of_cells
-        return sparse.csc_array(np.array(self.frames)[:, None] == frame_of, dtype=float)
+        return [np.flatnonzero(frame_of == frame) for frame in self.frames]
 
     @cached_property
     def counts(self) -> np.ndarray:
         """How many cells each frame has."""
-        return np.asarray(self._membership.sum(axis=1), int)
+        return np.array([len(rows) for rows in self._rows_by_step])
 
     @cached_property
     def means(self) -> np.ndarray:
         """(frames, channels, patches), with NaN in a frame that has no cells."""
-        values = self.atlas.maps.values
-        sums = np.zeros((len(self.frames), values.shape[1] * values.shape[2]))
-        start = 0
-        for block in blocks_of(values):
-            in_block = self._membership[:, start : start + len(block)]
-            sums += in_block @ block.reshape(len(block), -1)
-            start += len(block)
-        means = sums / np.where(self.counts, self.counts, np.nan)[:, None]
-        return means.reshape(len(self.frames), *values.shape[1:]).astype(np.float32)
+        maps = self.atlas.maps
+        means = np.full((len(self.frames), *maps.values.shape[1:]), np.nan, np.float32)
+        for step, rows in enumerate(self._rows_by_step):
+            if len(rows):
+                means[step] = maps.subset(rows).mean()
+        return means
 
     def image(self, step: int, channel: int) -> Rendering:
         return self.atlas.template.draw(self.means[step, channel])
@@ -128,8 +122,11 @@ class AverageMovies:
 
     @property
     def stimulus_step(self) -> int | None:
-        stimulus = self.first.atlas.stimulus
-        return None if stimulus is None else int(np.searchsorted(self.frames, stimulus))
+        """None unless all movies have the same stimulus."""
+        stimulus, *others = {movie.atlas.stimulus for movie in self.by_name.values()}
+        if stimulus is None or others:
+            return None
+        return int(np.searchsorted(self.frames, stimulus))
 
     @property
     def signals(self) -> list[int]:

@@ -1,20 +1,18 @@
 """How the atlas of a movie is shown: over time, and never as the mean of all its frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.groups.track_means import atlas_of_tracks
-from napari_wsbary.analyses.groups.track_units import Origin, TrackUnits, Unit
 from napari_wsbary.analyses.traces.choosing import usual_measures
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
+from napari_wsbary.present.by_track import ONCE_A_FRAME, ONCE_A_TRACK, track_means
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.pictures import Shown
-from napari_wsbary.present.plots.over_time import Moment, TimeAxis
+from napari_wsbary.present.plots.over_time import BaselineEnd, TimeAxis
 from napari_wsbary.present.plots.traces import (
     TraceGroup,
     heat_map_plots,
@@ -30,11 +28,10 @@ from napari_wsbary.present.results.atlas import (
     title_of,
 )
 from napari_wsbary.present.results.atlas_frames import AverageMovies
-from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from napari_wsbary.present.results.atlas_plots import cell_plots
 from napari_wsbary.present.results.atlas_streamlines import streamline_strip
 from napari_wsbary.present.results.filament_plots import filament_plots
-from napari_wsbary.present.results.movie_layers import movie_pictures
+from napari_wsbary.present.results.movie_layers import movie_pictures, pictures_of_parts
 from napari_wsbary.present.results.movie_panels import (
     chosen_steps,
     footnote_and_gist,
@@ -47,8 +44,8 @@ from napari_wsbary.present.sheet import Plot, Sheet, Strip
 from napari_wsbary.present.strips import GREY
 from napari_wsbary.present.wording import joined
 
-_ONCE_A_TRACK = "A tracked cell counts once, with its mean over its frames."
-_ONCE_A_FRAME = "A cell that was not followed counts once in each of its frames."
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class MovieDescription(AtlasDescription):
@@ -77,6 +74,11 @@ class MovieDescription(AtlasDescription):
     def pictures(self) -> list[Shown]:
         return movie_pictures(self)
 
+    def parts_pictures(self, parts: Mapping[str, Atlas], by: str) -> Sequence[Shown]:
+        if not self.has_movie or not _share_time(parts.values()):
+            return super().parts_pictures(parts, by)
+        return pictures_of_parts(AverageMovies.of(parts, self.look))
+
     def sheet(self) -> Sheet:
         """It has a row of frames for each group."""
         atlas = self.result
@@ -87,19 +89,13 @@ class MovieDescription(AtlasDescription):
 
     def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
         """Parts that share no stretch of time, as "before" and "after" do, are shown as means."""
-        shared = set.intersection(*(set(atlas.frames) for atlas in results))
-        if len(shared) < 2:
+        if not _share_time(results):
             if self.look.frames:
                 raise InputError(
                     "frames= has no effect on atlases that share no stretch of time. Drop it.",
                     option="frames",
                 )
-            means = [_track_means(atlas) for atlas in results]
-            sheet = AtlasDescription(means[0], self.look).side_by_side(means, names)
-            counts = sheet.counts
-            if any(atlas.tracks for atlas in results):
-                counts = joined(counts, _ONCE_A_TRACK)
-            return replace(sheet, counts=counts, footnote=atlas_footnote(results))
+            return super().side_by_side(results, names)
         check_alike(results)
         if len(set(names)) < len(names):
             raise InputError("Two of these movies have one name. Give each its own, with names=.")
@@ -111,6 +107,21 @@ class MovieDescription(AtlasDescription):
             for alike in zip(*by_result, strict=True):
                 traced.append(list(map(TraceGroup.of_all, alike, keys)))
         return self._sheet_over_time(movies, traced, results)
+
+    def oddest_first(self) -> "pd.DataFrame":
+        """A cell goes by its track and its frame, as its label changes from frame to frame."""
+        listed, tracks = super().oddest_first(), self.result.tracks
+        if tracks is None:
+            return listed
+        track_names = tracks.names
+        if tracks.movies.max() == 0:
+            track_names = tuple(f"track {number}" for number in tracks.ids)
+        track_of, frame_of = tracks.of_cells(len(self.result.names)), self.result.frame_of_cells
+        names = [
+            name if track_of[row] < 0 else f"{track_names[track_of[row]]}, frame {frame_of[row]}"
+            for row, name in zip(listed.index, listed["Cell"], strict=True)
+        ]
+        return listed.assign(Cell=names)
 
     def methods(self) -> str:
         """With how the figure's traces were judged."""
@@ -131,7 +142,7 @@ class MovieDescription(AtlasDescription):
             strips += frame_strips(movies, channel, steps)
         strips += self._strips_without_time(movies)
 
-        axis = time_axis(traced[0][0].traces) if traced else _marked_axis(movies)
+        axis = time_axis(traced[0]) if traced else _marked_axis(movies)
         plots: list[Plot] = profile_pictures(movies, axis)
         for groups in traced:
             plots += [traces_plot(groups, palette), *heat_map_plots(groups, palette)]
@@ -142,7 +153,9 @@ class MovieDescription(AtlasDescription):
 
         notes = [note for groups in traced for group in groups for note in group.traces.notes]
         footnote, gist = footnote_and_gist(movies, atlases, notes)
-        title = title_of("The average cell over time", self.channel_keys(), atlases)
+        keys = self.channel_keys()
+        shown = {name: keys[name] for name in (atlas.channels[index] for index in movies.signals)}
+        title = title_of("The average cell over time", shown, atlases)
         return Sheet(title, strips, plots, movies_counted(movies), footnote, gist=gist)
 
     def _strips_without_time(self, movies: AverageMovies) -> list[Strip]:
@@ -165,29 +178,18 @@ class MovieDescription(AtlasDescription):
         """Those of a still image. Only those of tracked cells' filaments are drawn unasked."""
         atlases, palette = [movie.atlas for movie in movies.by_name.values()], self.look.palette
         are_tracked = all(atlas.tracks for atlas in atlases)
-        parts = list(map(_track_means, atlases))
+        parts = [track_means(atlas) for atlas in atlases]
         grouping = Grouping.of_parts(parts, list(movies.by_name), palette)
         plots = [replace(plot, optional=True) for plot in cell_plots(parts, grouping, palette)]
         for plot in filament_plots(parts, grouping):
             plots.append(plot if are_tracked else replace(plot, optional=True))
-        counting = _ONCE_A_TRACK if are_tracked else _ONCE_A_FRAME
+        counting = ONCE_A_TRACK if are_tracked else ONCE_A_FRAME
         return [replace(plot, remark=joined(counting, plot.remark)) for plot in plots]
 
 
-def _track_means(atlas: Atlas) -> Atlas:
-    """An atlas with a row for each track, and no frames. An untracked one stays as it is."""
-    if atlas.tracks is None or atlas.individuals is None:
-        return atlas
-    owners, design = atlas.individuals.of_cells, atlas.individuals.design
-    track_of = atlas.tracks.of_cells(len(owners))
-    in_order = np.argsort(owners, kind="stable")[(owners < 0).sum() :]
-    members = np.split(in_order, np.cumsum(atlas.individuals.frame_counts)[:-1])
-    units = []
-    for rows, group, replicate in zip(members, design.groups, design.replicates, strict=True):
-        track = int(track_of[rows[0]])
-        units.append(Unit(track if track >= 0 else None, rows, rows[:0], group, replicate))
-    origin = Origin(atlas, None, "means")
-    return atlas_of_tracks(TrackUnits(origin, units, atlas.design, heading=None, notes=()))
+def _share_time(atlases: Iterable[Atlas]) -> bool:
+    """Whether all have some stretch of frames, as "before" and "after" do not."""
+    return len(set.intersection(*(set(atlas.frames) for atlas in atlases))) > 1
 
 
 def _usual_traces(atlas: Atlas, movies: AverageMovies) -> list[Traces]:
@@ -201,4 +203,4 @@ def _marked_axis(movies: AverageMovies) -> TimeAxis:
     unit, step = movies.time_unit, movies.stimulus_step
     if step is None or step == len(movies.frames):
         return TimeAxis(unit, None)
-    return TimeAxis(unit, Moment(float(movies.times[step]), is_stimulus=True))
+    return TimeAxis(unit, BaselineEnd(float(movies.times[step]), is_stimulus=True))

@@ -13,7 +13,7 @@ from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY
 from napari_wsbary.present.columns import (
-    ABOUT_TEXTURE,
+    DEFINITIONS,
     measure_name,
     neutral_value,
     what_is_lacking,
@@ -43,14 +43,14 @@ _RAYLEIGH = (
     "Rayleigh's test of that, over cells."
 )
 _USUAL = "nucleus/cytoplasm", "order", "length/area"
-_DEFINITIONS = {
-    "nucleus/cytoplasm": "Each cell's mean signal in the nucleus over that in all the rest of it.",
-    "membrane enrichment": "Each cell's mean signal in its rim over that in the cytoplasm.",
-    "polarity": "Polarity is the shift of the signal's centre from the cell's, in cell radii.",
-    GRANULARITY: ABOUT_TEXTURE[GRANULARITY],
-    "order": "The order of filaments is 0 if they lie at all angles, and 1 if they are parallel.",
-    "length/area": "The length of the filaments in each cell, over its size.",
-}
+_PLOTTED = (
+    "nucleus/cytoplasm",
+    "membrane enrichment",
+    "polarity",
+    GRANULARITY,
+    "order",
+    "length/area",
+)
 
 
 def atlas_plots(parts: Sequence[Atlas], names: Sequence[str], palette: Palette) -> list[Plot]:
@@ -111,9 +111,7 @@ def _number_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) 
     """Drawn unasked: how nuclear each protein is, how its filaments lie, or else the size."""
     atlas, ndim = parts[0], parts[0].cell.ndim
     table = atlas.cell_table
-    columns = [
-        table.find(title, channel) for title, channel in product(_DEFINITIONS, _signals(atlas))
-    ]
+    columns = [table.find(title, channel) for title, channel in product(_PLOTTED, _signals(atlas))]
     columns += [column for column in table.numbers if column.quantity == COLOCALISATION]
     columns += [table.find("area"), table.find("elongation")]
     for column in filter(None, columns):
@@ -128,7 +126,7 @@ def _number_plots(parts: Sequence[Atlas], grouping: Grouping, palette: Palette) 
             with_unit(name, column, atlas.unit, ndim),
             np.concatenate([part.cell_table.numbers[column] for part in parts]),
             grouping,
-            about=(ABOUT_TEXTURE | _DEFINITIONS).get(column.title, ""),
+            about=DEFINITIONS.get(column.title, ""),
             lacking=what_is_lacking(column),
             neutral=neutral_value(column),
             optional=not is_usual,

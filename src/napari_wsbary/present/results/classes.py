@@ -102,7 +102,7 @@ class ClassesDescription(Description[Classes]):
         if classes.channel is None:
             shapes = [part.population for part in classes.averages]
             return describe_average(shapes[0], self.look).side_by_side(shapes, names).strips[0]
-        sheet = describe_average(classes.averages[0], self.look).side_by_side(
+        sheet = describe_average(classes.averages[0], self.look).pooled_side_by_side(
             classes.averages, names
         )
         return next(strip for strip in sheet.strips if strip.channel == classes.channel)

@@ -8,10 +8,9 @@ from napari_wsbary.analyses.groups.verdict import LEVEL
 from napari_wsbary.core.notes import Note
 from napari_wsbary.present.results.group_maps import GroupMaps
 from napari_wsbary.present.results.group_words import Wording
-from napari_wsbary.present.wording import joined, listed
+from napari_wsbary.present.wording import SEE_THE_CAPTION, joined, listed
 
 _MOST_LETTERS = 700  # About six lines of a full page.
-_SEE_THE_CAPTION = "The caption has further caveats."
 
 
 def footnote_and_gist(maps: GroupMaps, about_the_cells: str) -> tuple[str, str]:
@@ -29,9 +28,9 @@ def footnote_and_gist(maps: GroupMaps, about_the_cells: str) -> tuple[str, str]:
         gist = joined(gist, about_confounds)
         caveats = [note for note in caveats if note.kind != CONFOUNDED]
     for caveat in caveats:
-        if len(joined(gist, caveat, _SEE_THE_CAPTION)) <= _MOST_LETTERS:
+        if len(joined(gist, caveat, SEE_THE_CAPTION)) <= _MOST_LETTERS:
             gist = joined(gist, caveat)
-    return footnote, joined(gist, _SEE_THE_CAPTION)
+    return footnote, joined(gist, SEE_THE_CAPTION)
 
 
 def _about_the_tests(words: Wording) -> str:

@@ -10,6 +10,7 @@ from napari_wsbary.analyses.groups.choosing import responders_name
 from napari_wsbary.analyses.groups.measures import SHAPE, is_spoke_tilt, map_name
 from napari_wsbary.analyses.groups.result import GroupComparison
 from napari_wsbary.analyses.groups.testing import how_tested
+from napari_wsbary.analyses.groups.track_units import BEFORE
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.units import unit_label
 from napari_wsbary.present.counting import about_unpaired
@@ -17,6 +18,7 @@ from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping, counted_by, group_averages
 from napari_wsbary.present.look import Look
 from napari_wsbary.present.pictures import Picture
+from napari_wsbary.present.reel import Reel
 from napari_wsbary.present.results.atlas_methods import atlas_footnote, atlas_methods
 from napari_wsbary.present.results.atlas_plots import profile_plots
 from napari_wsbary.present.results.averages import describe_average
@@ -48,6 +50,17 @@ class GroupsDescription(Description[GroupComparison]):
             return compared.on_a_slider(group_averages(tested.result, tested.plan), "group")
         return self._maps.pictures()
 
+    @property
+    def has_movie(self) -> bool:
+        movie = self.result.movie
+        return movie is not None and describe_average(movie, self.look).has_movie
+
+    def reel(self) -> Reel:
+        """That of the movie whose tracks were tested."""
+        if self.result.movie is None:
+            return super().reel()
+        return describe_average(self.result.movie, self.look).reel()
+
     def sheet(self) -> Sheet:
         tested, plan = self.result, self.result.plan
         grouping = Grouping.of_plan(plan, tested.population, self.look.palette)
@@ -56,9 +69,11 @@ class GroupsDescription(Description[GroupComparison]):
         names = (tested.control, *self._maps.groups)
         parts = list(group_averages(tested.result, replace(plan, names=names)).values())
         look = replace(self.look, palette=palette)
-        averages = describe_average(parts[0], look).side_by_side(parts, names)
+        averages = describe_average(parts[0], look).pooled_side_by_side(parts, names)
         if plan.are_tracks:
-            grouping = replace(grouping, noun="track", names=tested.population.names)
+            grouping = replace(
+                grouping, noun="track", names=tested.population.names, pairs=plan.pairs
+            )
         plots = trace_plots(tested, grouping, palette) + group_plots(self._maps.words, grouping)
         atlases = [part for part in parts if isinstance(part, Atlas)]
         if atlases:
@@ -70,10 +85,9 @@ class GroupsDescription(Description[GroupComparison]):
             kinds_said = {note.kind for note in tested.warnings} - {""}
             notes = tuple(note for note in tested.result.notes if note.kind not in kinds_said)
             about_the_cells = atlas_footnote([replace(tested.movie or tested.result, notes=notes)])
-        others = ", ".join(map(palette.group, tested.groups))
         footnote, gist = footnote_and_gist(self._maps, about_the_cells)
         return Sheet(
-            f"The average cell in {others}, against {palette.group(tested.control)}.",
+            self._title(palette),
             self._with_changes(averages.strips),
             plots,
             self._counts(grouping),
@@ -176,6 +190,13 @@ class GroupsDescription(Description[GroupComparison]):
     def _is_nuclear(self, channel: str) -> bool:
         atlas = self.result.result
         return isinstance(atlas, Atlas) and atlas.channels.index(channel) == atlas.nuclear_stain
+
+    def _title(self, palette: Palette) -> str:
+        tested = self.result
+        if tested.plan.pairs and tested.control == BEFORE:
+            return "The average cell after the stimulus, against the same cells before it."
+        others = ", ".join(map(palette.group, tested.groups))
+        return f"The average cell in {others}, against {palette.group(tested.control)}."
 
     def _counts(self, grouping: Grouping) -> str:
         tested, plan, table = self.result, self.result.plan, self.result.table

@@ -1,28 +1,22 @@
 """What a viewer and a TIFF show of a movie: the average cell on a slider, and the tracks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.traces.choosing import usual_measures
-from napari_wsbary.analyses.traces.numbers import RESPONDED
 from napari_wsbary.analyses.traces.result import Traces
-from napari_wsbary.cells.tracking.columns import CENTRE
 from napari_wsbary.core.grid import Grid
-from napari_wsbary.core.identity import CellId
-from napari_wsbary.present.pictures import Marks, Picture, Shown, TrackLines
+from napari_wsbary.present.pictures import Marks, Picture, Shown
 from napari_wsbary.present.results.atlas import AtlasDescription
 from napari_wsbary.present.results.atlas_frames import AverageMovie, AverageMovies
+from napari_wsbary.present.results.track_lines import track_lines
 from napari_wsbary.present.times import even_interval
 from napari_wsbary.rendering.canvas import check_pixels
 from napari_wsbary.rendering.images import Rendering
 
 _MOST_IN_A_ROW = 4
-_MOST_TRACK_LAYERS = 6
-_TOO_SHORT_TO_TELL = -1  # napari cannot colour tracks by a feature that has a NaN.
 
 
 def movie_pictures(description: AtlasDescription, traces: Traces | None = None) -> list[Shown]:
@@ -30,40 +24,55 @@ def movie_pictures(description: AtlasDescription, traces: Traces | None = None) 
     atlas = description.result
     movies = AverageMovies.of_groups(atlas, description.look)
     outlines, filaments = description.outline_pictures(), description.filament_pictures()
-    on_top: list[Shown] = list(_track_lines(atlas, traces))
+    on_top: list[Shown] = list(track_lines(atlas, traces))
     if description.look.typical:
         on_top.insert(0, description.typical_picture())
     if not atlas.channels:
         shape = Picture("Average cell", description.shape())
         return [shape, *outlines, *description.surface_pictures(), *on_top]
 
-    check_pixels((len(movies.by_name), len(movies.frames), *atlas.mean.data.shape))
-    by_group = {name: _sliders(movie, movies) for name, movie in movies.by_name.items()}
-    if len(by_group) == 1:
-        (means,) = by_group.values()
+    if len(movies.by_name) == 1:
+        means = _sliders(movies.first, movies)
         outlines += description.surface_pictures()
         return [*means, *description.spreads(), *outlines, *filaments, *on_top]
 
-    names = [description.look.palette.group(name) for name in by_group]
     pooled = _sliders(AverageMovie(description, movies.frames), movies)
-    in_a_file = [*pooled, *description.spreads(), *outlines]
-    in_a_file += [picture for picture in filaments if isinstance(picture, Picture)]
-    for name, means in zip(names, by_group.values(), strict=True):
-        in_a_file += [replace(mean, name=f"{mean.name}: {name}") for mean in means]
-    tiles = _Tiles(atlas.template.grid, len(names))
-    in_a_viewer = [tiles.joined(alike) for alike in zip(*by_group.values(), strict=True)]
-    for outline in [*outlines, *description.surface_pictures()]:
-        in_a_viewer.append(tiles.joined([outline] * len(names)))
-    places = tiles.headings(atlas.template.middle)
-    headings = Marks("Groups", places, tiles.grid.pixel_size, atlas.unit, texts=names)
-    only_in_a_file = [replace(picture, only="file") for picture in in_a_file]
-    lines = _streamlines(movies, tiles)
-    return [*only_in_a_file, *in_a_viewer, *lines, headings, *on_top]
+    of_all_groups = [*pooled, *description.spreads(), *outlines]
+    of_all_groups += [picture for picture in filaments if isinstance(picture, Picture)]
+    return [*_for_a_file(of_all_groups), *_side_by_side(movies), *on_top]
+
+
+def pictures_of_parts(movies: AverageMovies) -> list[Shown]:
+    """Those of the parts of one atlas, which have its outlines."""
+    return [*_side_by_side(movies), *_for_a_file(movies.first.description.outline_pictures())]
+
+
+def _for_a_file(pictures: Sequence[Picture]) -> list[Picture]:
+    return [replace(picture, only="file") for picture in pictures]
+
+
+def _side_by_side(movies: AverageMovies) -> list[Shown]:
+    """Tiles under their names for a viewer, and a channel of each movie for a file."""
+    description = movies.first.description
+    template, unit = description.result.template, description.result.unit
+    names = [movies.look.palette.group(name) for name in movies.by_name]
+    sliders = [_sliders(movie, movies) for movie in movies.by_name.values()]
+    named = []
+    for name, means in zip(names, sliders, strict=True):
+        named += [replace(mean, name=f"{mean.name}: {name}") for mean in means]
+    tiles = _Tiles(template.grid, len(names))
+    tiled = [tiles.joined(alike) for alike in zip(*sliders, strict=True)]
+    for outline in [*description.outline_pictures(), *description.surface_pictures()]:
+        tiled.append(tiles.joined([outline] * len(names)))
+    places = tiles.headings(template.middle)
+    headings = Marks("Groups", places, tiles.grid.pixel_size, unit, texts=names)
+    return [*_for_a_file(named), *tiled, *_streamlines(movies, tiles), headings]
 
 
 def _sliders(movie: AverageMovie, movies: AverageMovies) -> list[Picture]:
     """A picture of each channel, with a step for each frame."""
     description = movie.description
+    check_pixels((len(movies.by_name), len(movies.frames), *movie.atlas.mean.data.shape))
     return [
         Picture(
             description.map_name(channel),
@@ -127,51 +136,3 @@ def _streamlines(movies: AverageMovies, tiles: _Tiles) -> list[Marks]:
     if not moved:
         return []
     return [replace(moved[0], places=np.concatenate([marks.places for marks in moved]))]
-
-
-def _track_lines(atlas: Atlas, traces: Traces | None) -> Iterator[TrackLines]:
-    """Those of each of the first few movies. Of several, none is in view over another's cells."""
-    tracks = atlas.tracks
-    if tracks is None:
-        return
-    numbers, ndim = atlas.cell_table.numbers, atlas.cell.ndim
-    centres = np.column_stack([numbers[column] for column in CENTRE[-ndim:]])
-    features = _features(atlas, traces)
-    movie_count = tracks.movies.max() + 1
-    for movie in range(min(movie_count, _MOST_TRACK_LAYERS)):
-        members = np.flatnonzero(tracks.movies == movie)
-        of_members, steps = np.nonzero(tracks.rows[members] >= 0)
-        track_of = members[of_members]
-        rows = tracks.rows[track_of, steps]
-        first = atlas.infos[rows[0]]
-        name = "Tracks" if movie_count == 1 else f"Tracks: {CellId(first.cell.field).name}"
-        if movie_count > _MOST_TRACK_LAYERS:
-            name += f" ({movie + 1} of {movie_count} movies)"
-        ids, parents = tracks.ids[members], tracks.parents[members]
-        has_parent = np.isin(parents, ids)
-        yield TrackLines(
-            name,
-            first.cell.field,
-            np.column_stack([tracks.ids[track_of], atlas.frame_of_cells[rows], centres[rows]]),
-            dict(zip(ids[has_parent].tolist(), map(int, parents[has_parent]), strict=True)),
-            {title: values[track_of, steps] for title, values in features.items()},
-            colour_by=None if traces is None else RESPONDED.title,
-            pixel_size=np.array(first.pixel_size or atlas.template.grid.pixel_size),
-            unit=atlas.unit,
-            role=f"tracks {movie}",
-            hidden=movie_count > 1,
-        )
-
-
-def _features(atlas: Atlas, traces: Traces | None) -> dict[str, np.ndarray]:
-    """Each is (tracks, frames)."""
-    assert atlas.tracks is not None
-    if traces is None:
-        table = atlas.cell_table
-        columns = {name: table.numbers[table.columns[name]] for name in usual_measures(atlas)}
-        return {name: atlas.tracks.laid_out(values) for name, values in columns.items()}
-    responded = np.nan_to_num(traces.numbers[RESPONDED], nan=_TOO_SHORT_TO_TELL)
-    return {
-        traces.label: traces.values,
-        RESPONDED.title: np.broadcast_to(responded[:, None], traces.values.shape),
-    }

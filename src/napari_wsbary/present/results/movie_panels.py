@@ -17,7 +17,7 @@ from napari_wsbary.present.results.atlas_methods import atlas_footnote
 from napari_wsbary.present.sheet import Strip
 from napari_wsbary.present.strips import MERGE, MOST_STEPS, merged, spread_over
 from napari_wsbary.present.times import steps_of
-from napari_wsbary.present.wording import joined, replicate_count
+from napari_wsbary.present.wording import SEE_THE_CAPTION, joined, replicate_count
 from napari_wsbary.rendering.images import display_limit
 from napari_wsbary.stats.responses import common_course
 
@@ -75,11 +75,7 @@ def frame_strips(movies: AverageMovies, channel: int, steps: Sequence[int]) -> l
     atlas = description.result
     name = description.map_name(atlas.channels[channel])
     key = description.channel_keys()[atlas.channels[channel]]
-    counts = np.concatenate([movie.counts[steps] for movie in movies.by_name.values()])
-    cells = several(int(counts.max()), "cell")
-    if counts.min() < counts.max():
-        cells = f"{counts.min():,} to {cells}"
-    legend = f"The mean over the {cells} of a frame, on one scale. {about_the_lines(atlas)}"
+    legend = f"The mean over the cells of a frame, on one scale. {about_the_lines(atlas)}"
     strips = []
     for group, movie in movies.by_name.items():
         titles = [clock[step] + ("" if movie.counts[step] else ", no cells") for step in steps]
@@ -91,8 +87,9 @@ def frame_strips(movies: AverageMovies, channel: int, steps: Sequence[int]) -> l
             keys=[key],
             starts_row=len(steps) > 2,
             widest=_WIDEST,
-            optional=channel == atlas.nuclear_stain,
-            aside=_count_of(movie),
+            optional=channel not in movies.signals,
+            channel=atlas.channels[channel],
+            aside=_cells_a_frame(movie),
         )
         strips.append(strip)
     limit = max(display_limit(panel.image.data) for strip in strips for panel in strip.panels)
@@ -120,6 +117,20 @@ def merged_strips(movies: AverageMovies, steps: Sequence[int]) -> list[Strip]:
         )
         for place, group in enumerate(movies.by_name)
     ]
+
+
+def _cells_a_frame(movie: AverageMovie) -> str:
+    """What a picture is the mean of. The tracks are more, as cells come and go."""
+    counts = movie.counts[movie.counts > 0]
+    words = f"{_range_of_cells(counts)} a frame"
+    if replicates := replicate_count(movie.atlas):
+        words += f", N = {replicates}"
+    return words
+
+
+def _range_of_cells(counts: np.ndarray) -> str:
+    most = several(int(counts.max()), "cell")
+    return f"{counts.min():,} to {most}" if counts.min() < counts.max() else most
 
 
 def _count_of(movie: AverageMovie) -> str:
@@ -164,8 +175,8 @@ def footnote_and_gist(
     ]
     signals = {movies.first.atlas.channels[index] for index in movies.signals}
     gist += [note for note in fading if signals.issuperset(note.subject)]
-    if doubts or any(atlas.warnings for atlas in atlases):
-        gist.append("The caption has further caveats.")
+    if doubts:
+        gist.append(SEE_THE_CAPTION)
     return footnote, joined(*gist)
 
 

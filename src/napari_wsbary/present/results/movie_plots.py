@@ -48,7 +48,7 @@ def profile_pictures(movies: AverageMovies, axis: TimeAxis) -> list[Plot]:
         for group, profile in profiles.items():
             title = ", ".join(filter(None, [palette.channel(channel), palette.group(group)]))
             draw = partial(_draw_profiles, movies, group, index, profile, limits, title, axis)
-            optional = are_many or index == atlas.nuclear_stain
+            optional = are_many or index not in movies.signals
             plots.append(Plot(f"{title} profile", legend, draw, optional, width=WIDTH))
     return plots
 

@@ -4,14 +4,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.names import control_first
+from napari_wsbary.analyses.result import Population
 from napari_wsbary.analyses.shares import Shares
+from napari_wsbary.present.by_track import ONCE_A_FRAME, ONCE_A_TRACK, track_means
 from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.pictures import Marks, Shown, segments_of
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
+from napari_wsbary.present.wording import joined
+from napari_wsbary.rendering.palette import Palette
 
 
 class SharesDescription(Description[Shares]):
@@ -53,27 +58,41 @@ class SharesDescription(Description[Shares]):
         )
 
     def _plots(self) -> Iterator[Plot]:
-        shares, grouping = self.result, self._grouping()
+        shares, population = self.result, self.result.population
+        individuals = population.individuals if isinstance(population, Atlas) else None
+        grouping, counting = _grouping(population, self.look.palette), ""
+        if isinstance(population, Atlas) and individuals is not None:
+            tracks = track_means(population)
+            grouping = replace(
+                _grouping(tracks, self.look.palette), noun="track", names=tracks.names
+            )
+            counting = ONCE_A_TRACK
+        elif isinstance(population, Atlas) and len(population.frames) > 1:
+            counting = ONCE_A_FRAME
         about = "Each cell's mean signal in the region over that in the whole cell."
         for (region, channel), rows in shares.table.groupby(["region", "channel"], sort=False):
             name = f"{self.look.palette.channel(channel)} in region"
             if shares.has_several_regions:
                 name += f" {region}"
             values, label = rows["enrichment"].to_numpy(), f"{name} / in cell"
-            yield dots_plot(name, label, values, grouping, about=about, lacking="no signal")
+            if individuals is not None:
+                values = individuals.means(values)
+            yield dots_plot(
+                name, label, values, grouping, about=joined(about, counting), lacking="no signal"
+            )
 
-    def _grouping(self) -> Grouping:
-        """The cells' groups, or else all the cells as one."""
-        population = self.result.population
-        design = population.design
-        names = control_first(design)
-        if len(names) < 2 or None in design.groups:
-            names = [""]
-            design = replace(design, groups=("",) * len(design.groups))
-        weighted = zip(design.groups, population.input_weights, strict=True)
-        groups = tuple(group if weight else None for group, weight in weighted)
-        design = replace(design, groups=groups)
-        replicates = [set(design.subset(design.members(name)).replicates) for name in names]
-        by_replicate = all(len(group) > 1 and None not in group for group in replicates)
-        keys = dict(zip(names, self.look.palette.of_groups(names), strict=True))
-        return Grouping(population.infos, design, keys, by_replicate)
+
+def _grouping(population: Population, palette: Palette) -> Grouping:
+    """The cells' groups, or else all the cells as one."""
+    design = population.design
+    names = control_first(design)
+    if len(names) < 2 or None in design.groups:
+        names = [""]
+        design = replace(design, groups=("",) * len(design.groups))
+    weighted = zip(design.groups, population.input_weights, strict=True)
+    groups = tuple(group if weight else None for group, weight in weighted)
+    design = replace(design, groups=groups)
+    replicates = [set(design.subset(design.members(name)).replicates) for name in names]
+    by_replicate = all(len(group) > 1 and None not in group for group in replicates)
+    keys = dict(zip(names, palette.of_groups(names), strict=True))
+    return Grouping(population.infos, design, keys, by_replicate)

@@ -1,5 +1,6 @@
 """How the parts of a split are shown."""
 
+from collections.abc import Sequence
 from typing import Any, cast
 
 from napari_wsbary.analyses.atlas.result import Atlas
@@ -8,7 +9,7 @@ from napari_wsbary.analyses.bins import BY_VALUE
 from napari_wsbary.analyses.carry.result import Carried
 from napari_wsbary.analyses.split import Split
 from napari_wsbary.present.description import AverageDescription, Description
-from napari_wsbary.present.pictures import Picture
+from napari_wsbary.present.pictures import Picture, Shown
 from napari_wsbary.present.reel import Reel
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.results.time_course import Courses
@@ -23,8 +24,8 @@ class SplitDescription(Description[Split]):
             return self.has_movie
         return option in ("smoothing", "solid") and self._first_part.honours(option)
 
-    def pictures(self) -> list[Picture]:
-        return self._first_part.on_a_slider(self.result.parts, self.result.by)
+    def pictures(self) -> Sequence[Shown]:
+        return self._first_part.parts_pictures(self.result.parts, self.result.by)
 
     @property
     def has_movie(self) -> bool:

@@ -10,6 +10,7 @@ from qtpy.QtGui import QShowEvent
 from napari_wsbary.analyses.modes import DEVIATIONS, Modes
 from napari_wsbary.analyses.result import Result
 from napari_wsbary.analyses.study import MAIN, StudyResult
+from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.plugin.display import Display
 from napari_wsbary.plugin.layer_data import SLIDERS_KEY, LayerData
@@ -26,6 +27,7 @@ from napari_wsbary.rendering.palette import Palette
 from napari_wsbary.session.questions import EXPLORING, Comparing, Measuring, Question
 from napari_wsbary.session.results import STALE, title_of
 
+_RETIMED = "The stimulus or the interval has changed meanwhile. Run it again."
 _OTHER_CHOICES = "What is shown below was made with other choices. Run it again to use these."
 
 
@@ -112,7 +114,8 @@ class AskingStep(Step):
     def _start(self) -> Run:
         question, look = self.question, Look(palette=self.session.palette)
         subject = self.session.current if question.is_about_a_result else None
-        work = question.steps()
+        asked_of = None if subject is None else subject.result
+        part, work = question.part, question.steps()
 
         def drawn(finding: Result) -> list[LayerData]:
             _ = finding.table, finding.summary  # They are made here, and not on the GUI thread.
@@ -122,7 +125,12 @@ class AskingStep(Step):
             finding = yield from work
             return finding, (yield from in_a_step(partial(drawn, finding), "Drawing"))
 
-        return self.runner.run_steps(steps(), partial(self._deliver, question.part, subject))
+        def deliver(drawn: tuple[Result, list[LayerData]]) -> Generator[None, None, Result]:
+            if subject is not None and subject.result is not asked_of:
+                raise InputError(_RETIMED)
+            return (yield from self._deliver(part, subject, drawn))
+
+        return self.runner.run_steps(steps(), deliver)
 
     def _deliver(
         self, part: str, subject: StudyResult | None, drawn: tuple[Result, list[LayerData]]
