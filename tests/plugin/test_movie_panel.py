@@ -154,6 +154,18 @@ def test_the_movie_of_a_file_is_played_with_its_tracks(
     assert list(viewer.layers) == layers_before
 
 
+def test_a_frame_is_marked_rightly_beside_a_stack_with_a_scale(viewer, panel, path, press):
+    viewer.add_image(np.zeros((40, 8, 8)), scale=(0.5, 1, 1), translate=(2, 0, 0))
+    panel.bench.scene.sync()
+    panel.cells.add_files([path])
+    form = panel.cells.movie
+    press(panel, form.play_button)
+    shown = next(layer for layer in viewer.layers if layer.visible)
+    viewer.dims.set_point(0, shown.data_to_world((ONSET, 0, 0))[0])
+    form.mark_button.click()
+    assert form.stimulus.text() == str(ONSET)
+
+
 def test_a_click_on_a_row_of_the_heat_map_shows_its_track(qtbot, panel, as_file, follow, ask):
     follow()
     traces, plot = ask("Traces"), panel.explore.answer.plot

@@ -299,3 +299,9 @@ def test_the_list_of_cells_names_their_tracks_and_frames():
     names = describe(one_movie()).oddest_first()["Cell"].sort_index()
     table = one_movie().table
     assert names.tolist() == [f"track {row.track}, frame {row.frame}" for row in table.itertuples()]
+
+
+def test_changes_are_not_labelled_as_plain_values():
+    figure = wb.figure(wb.compare_groups(two_groups(), measures=RATIO), panels=[RATIO])
+    assert "from a common start" in figure.axes[0].get_ylabel().replace("\n", " ")
+    assert "Each track's change" in figure.caption

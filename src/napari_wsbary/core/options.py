@@ -162,9 +162,7 @@ def refuse_idle(settings: Settings) -> None:
             raise unused(settings, setting.name)
 
 
-def unused(
-    settings: Settings | None, name: str, needs: str | None = None, remedy: str = "Drop it."
-) -> UnusedOption:
+def unused(settings: Settings | None, name: str, needs: str | None = None) -> UnusedOption:
     """The error for an option that would have no effect.
 
     `needs` says what it takes to have one. It may be left out if `name` is a field of `settings`.
@@ -172,7 +170,7 @@ def unused(
     metadata = {setting.name: setting.metadata for setting in fields(settings)} if settings else {}
     label = f" ({metadata[name]['label']})" if metadata.get(name) else ""
     needs = needs or metadata[name]["needs"]
-    message = f"{name}={label} would have no effect here. It needs {needs}. {remedy}"
+    message = f"{name}={label} would have no effect here. It needs {needs}. Drop it."
     return UnusedOption(message, option=name)
 
 

@@ -103,9 +103,9 @@ class Lookup:
 def _expected(options: Mapping[str, Any], unnamed_is_time: bool) -> Expectation:
     """axes= with a time axis that the files lack asks for them to be joined along it."""
     axes = options.get("axes")
-    if not isinstance(axes, str):
-        return Expectation(unnamed_is_time=unnamed_is_time, most_axes=0 if axes else None)
-    if "T" not in axes.upper():
+    if not axes:
+        return Expectation(unnamed_is_time=unnamed_is_time)
+    if not isinstance(axes, str) or "T" not in axes.upper():
         return Expectation(most_axes=0)
     return Expectation(are_frames=True, most_axes=len(axes.upper().replace("S", "")) - 1)
 

@@ -60,10 +60,10 @@ class Display:
         for layer_data in layers:
             if shown:
                 yield
-            _, properties, _ = layer_data
+            _, properties, kind = layer_data
             old_layer = self._old_by_role.pop(properties["metadata"].get(OURS_KEY), None)
             shown.append(self._put(layer_data, old_layer))
-            if layer_data[2] == "tracks" and RESULT_KEY in properties["metadata"]:
+            if kind == "tracks" and RESULT_KEY in properties["metadata"]:
                 # They belong to the movie, which the average covers.
                 self._move_under(shown[-1], shown[0])
         for old_layer in self._old_by_role.values():

@@ -8,7 +8,7 @@ from napari_wsbary.dataset.layer_picks import layer_picks
 from napari_wsbary.dataset.layers import OURS_KEY, layer_overlap
 from napari_wsbary.dataset.picks import Pick
 from napari_wsbary.plugin.display import camera_of
-from napari_wsbary.plugin.layer_data import TIME_LABEL
+from napari_wsbary.plugin.layer_data import TIME_LABEL, TIME_SCALE_KEY
 from napari_wsbary.session.table import InputTable
 from napari_wsbary.session.tracings import Sight
 
@@ -36,9 +36,10 @@ def frame_in_view(viewer: ViewerModel, table: InputTable) -> int | None:
     for pick in layer_picks([layer for layer in viewer.layers if OURS_KEY not in layer.metadata]):
         if "T" in pick.axes:
             return _sight_of(viewer, pick.layers[0], pick).time
-    for layer in viewer.layers:
+    for layer in reversed(viewer.layers):
         if OURS_KEY in layer.metadata and layer.axis_labels[0] == TIME_LABEL:
-            return round(viewer.dims.point[-layer.ndim])
+            start, step = layer.metadata.get(TIME_SCALE_KEY, (0, 1))
+            return round(float((viewer.dims.point[-layer.ndim] - start) / step))
     return None
 
 

@@ -31,6 +31,8 @@ ACROSS_CHANNELS_KEY = "wsbary_across_channels"
 """In the metadata of our layers: the axes that it has from its inputs, counted from the last."""
 SLIDERS_KEY = "wsbary_sliders"
 """In the metadata of our images: how many axes come before those of space."""
+TIME_SCALE_KEY = "wsbary_time_scale"
+"""In the metadata of our movies: the place of frame 0 and the step, if a user's layer set them."""
 TIME_LABEL = "t"
 """The label of the first axis of a layer of ours, if that counts the frames of a movie."""
 

@@ -15,6 +15,7 @@ from napari_wsbary.plugin.layer_data import (
     ACROSS_CHANNELS_KEY,
     SLIDERS_KEY,
     TIME_LABEL,
+    TIME_SCALE_KEY,
     LayerData,
 )
 
@@ -32,7 +33,7 @@ def fitted(layer_data: LayerData, viewer: "ViewerModel") -> LayerData:
     Its frames go on the slider of a movie's. Where the user's layers have their channels between z
     and y, it changes the order of the viewer's axes too.
     """
-    _, properties, _ = layer_data
+    _, properties, kind = layer_data
     stacks = [layer for layer in viewer.layers if OURS_KEY not in layer.metadata and layer.ndim > 2]
     if not stacks or "units" not in properties:
         return layer_data
@@ -53,7 +54,7 @@ def fitted(layer_data: LayerData, viewer: "ViewerModel") -> LayerData:
     follows_the_stack = has_frames and -time_axis > space_count + len(added)
     if follows_the_stack:
         added += range(-space_count - len(added) - 1, time_axis, -1)
-    if layer_data[2] == "tracks" and len(properties["units"]) + len(added) > _MOST_AXES_OF_TRACKS:
+    if kind == "tracks" and len(properties["units"]) + len(added) > _MOST_AXES_OF_TRACKS:
         layer_data = _tracks_as_points(layer_data)
     for axis in added:
         layer_data = _repeated_along(layer_data, axis, stack)
@@ -95,12 +96,14 @@ def _letters_of(stack: "Layer") -> str:
 
 def _timed_like(stack: "Layer", time_axis: int, properties: dict[str, Any]) -> dict[str, Any]:
     """The scale and the shift that put a layer's frames where the `stack` has its own."""
-    ndim, step = len(properties["units"]), stack.scale[time_axis]
+    ndim = len(properties["units"])
+    start, step = stack.translate[time_axis], stack.scale[time_axis]
     scale = properties.get("scale", (1.0,) * ndim)
     shift = properties.get("translate", (0.0,) * ndim)
     return {
         "scale": (step * scale[0], *scale[1:]),
-        "translate": (step * shift[0] + stack.translate[time_axis], *shift[1:]),
+        "translate": (start + step * shift[0], *shift[1:]),
+        "metadata": properties["metadata"] | {TIME_SCALE_KEY: (start, step)},
     }
 
 

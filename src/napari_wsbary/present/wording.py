@@ -15,6 +15,8 @@ CITATION = (
 )
 RADIUS = "The radius is the root mean square distance of the mass from its centre."
 MASS = "mean signal"
+ONCE_A_TRACK = "A tracked cell counts once, with its mean over its frames."
+ONCE_A_FRAME = "A cell that was not followed counts once in each of its frames."
 SEE_THE_CAPTION = "The caption has further caveats."
 
 

@@ -31,6 +31,7 @@ class PlanesQuestion:
         if not answers:
             return None
         name = source.name if pick is None else pick.name
-        count = max(length or 0 for length in source.lengths[: -3 if "S" in source.axes else -2])
+        axes_of_a_plane = 3 if "S" in source.axes else 2
+        count = max(length or 0 for length in source.lengths[:-axes_of_a_plane])
         text = f"What are the {count} planes of {name!r}? It does not say."
         return cls(text, answers, has_doubtful_channels(source), pick)

@@ -242,9 +242,9 @@ class Tracing(Question):
 
     def has_other_answers(self) -> bool:
         finding = self.finding
-        return isinstance(finding, Traces) and trace_options.asks_for_another(
-            self.answers(), finding
-        )
+        if not isinstance(finding, Traces):
+            return False
+        return trace_options.asks_for_another(self.answers(), finding)
 
     @property
     def _atlas(self) -> Atlas:
@@ -519,11 +519,9 @@ class Comparing(Question):
         finding = self.finding
         if not isinstance(finding, GroupComparison):
             return False
-        asked, used = (
-            None if traces is None else trace_options.options_of_traces(traces)
-            for traces in (self._traces_to_test, finding.traces)
-        )
-        return asked != used or asks_for_another({"control": BEFORE, **self.answers()}, finding)
+        if not trace_options.are_alike(self._traces_to_test, finding.traces):
+            return True
+        return asks_for_another({"control": BEFORE, **self.answers()}, finding)
 
     def options(self) -> dict[str, Any]:
         """Those of ``compare_groups``, but for the control."""

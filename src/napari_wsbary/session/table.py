@@ -245,10 +245,10 @@ class InputTable:
             if source is None or not rows or self._typed_axes or rows[0].settings.axes:
                 return None
             return PlanesQuestion.of(source)
-        unanswered = [pick for pick in self.image_picks if self._is_unanswered(pick)]
-        return next(
-            filter(None, (PlanesQuestion.of(pick.source, pick) for pick in unanswered)), None
-        )
+        for pick in self.image_picks:
+            if self._is_unanswered(pick) and (question := PlanesQuestion.of(pick.source, pick)):
+                return question
+        return None
 
     def is_in_question(self, pick: Pick) -> bool:
         """Whether these layers cannot be read until the user says what their planes are."""

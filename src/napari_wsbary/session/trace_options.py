@@ -29,6 +29,13 @@ def options_of_traces(traces: Traces) -> dict[str, Any]:
     return options | {"least_change": traces.least_change}
 
 
+def are_alike(traces: Traces | None, others: Traces | None) -> bool:
+    """Whether they were made with the same options, or there are neither."""
+    if traces is None or others is None:
+        return traces is others
+    return options_of_traces(traces) == options_of_traces(others)
+
+
 def asks_for_another(answers: Mapping[str, Any], traces: Traces) -> bool:
     """An automatic least change counts as the same."""
     try:

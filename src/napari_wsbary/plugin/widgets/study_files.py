@@ -219,7 +219,7 @@ def _opened(study: Study) -> _Opened:
         palette = palette_of(kept)
         parts = {MAIN: result_layers(kept.result, ShowSettings(**kept.showing, palette=palette))}
         for question, finding in kept.findings.items():
-            # The one has the user's region for its layer, and the other those of its atlas.
+            # Shares have the user's region for a layer, and traces the layers of their atlas.
             if not isinstance(finding, Shares | Traces):
                 parts[question] = result_layers(finding, Look(palette=palette))
         layers[kept] = parts

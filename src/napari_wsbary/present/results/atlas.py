@@ -10,8 +10,8 @@ from scipy import ndimage
 from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.wording import how_turned
+from napari_wsbary.analyses.groups.track_means import means_by_track
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.present.by_track import ONCE_A_TRACK, track_means
 from napari_wsbary.present.description import AverageDescription, stacked, typical_picture
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.pictures import Marks, Picture, Shown
@@ -35,7 +35,7 @@ from napari_wsbary.present.results.real_cells import (
 )
 from napari_wsbary.present.sheet import Panel, Sheet, Strip
 from napari_wsbary.present.strips import GREY, MERGE, merged, spread_over, view_in_3d
-from napari_wsbary.present.wording import counted, joined, size_unit, titled
+from napari_wsbary.present.wording import ONCE_A_TRACK, counted, joined, size_unit, titled
 from napari_wsbary.rendering.images import Rendering
 from napari_wsbary.rendering.palette import Key
 from napari_wsbary.rendering.surfaces import at_level
@@ -152,7 +152,7 @@ class AtlasDescription(AverageDescription[Atlas]):
         """Of a movie among them, it shows the mean of the tracks."""
         if all(atlas.tracks is None for atlas in results):
             return self.pooled_side_by_side(results, names)
-        sheet = self.pooled_side_by_side([track_means(atlas) for atlas in results], names)
+        sheet = self.pooled_side_by_side([means_by_track(atlas) for atlas in results], names)
         counts = joined(sheet.counts, ONCE_A_TRACK)
         return replace(sheet, counts=counts, footnote=atlas_footnote(results))
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.groups.track_means import means_by_track
 from napari_wsbary.analyses.traces.choosing import usual_measures
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.present.by_track import ONCE_A_FRAME, ONCE_A_TRACK, track_means
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.pictures import Shown
 from napari_wsbary.present.plots.over_time import BaselineEnd, TimeAxis
@@ -42,7 +42,7 @@ from napari_wsbary.present.results.movie_panels import (
 from napari_wsbary.present.results.movie_plots import mean_plot, profile_pictures
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
 from napari_wsbary.present.strips import GREY
-from napari_wsbary.present.wording import joined
+from napari_wsbary.present.wording import ONCE_A_FRAME, ONCE_A_TRACK, joined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -178,7 +178,7 @@ class MovieDescription(AtlasDescription):
         """Those of a still image. Only those of tracked cells' filaments are drawn unasked."""
         atlases, palette = [movie.atlas for movie in movies.by_name.values()], self.look.palette
         are_tracked = all(atlas.tracks for atlas in atlases)
-        parts = [track_means(atlas) for atlas in atlases]
+        parts = [means_by_track(atlas) for atlas in atlases]
         grouping = Grouping.of_parts(parts, list(movies.by_name), palette)
         plots = [replace(plot, optional=True) for plot in cell_plots(parts, grouping, palette)]
         for plot in filament_plots(parts, grouping):

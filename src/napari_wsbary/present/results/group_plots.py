@@ -20,7 +20,13 @@ from napari_wsbary.analyses.groups.measures import (
 )
 from napari_wsbary.analyses.groups.plan import TREND
 from napari_wsbary.analyses.groups.result import GroupComparison
-from napari_wsbary.analyses.traces.numbers import AREA, RESPONDED, TIME_TO_ONSET, TIME_TO_PEAK
+from napari_wsbary.analyses.traces.numbers import (
+    AREA,
+    OF_TRACKS,
+    RESPONDED,
+    TIME_TO_ONSET,
+    TIME_TO_PEAK,
+)
 from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.core.units import unit_label
@@ -49,6 +55,12 @@ from napari_wsbary.rendering.solid import solid_size
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ABOUT_CHANGES = "Each track's change after the stimulus, applied to the mean of all before it."
+_LACKING_IN_A_TRACK = {
+    TIME_TO_ONSET: "no response",
+    TIME_TO_PEAK: "no response",
+    AREA: "a track that ends early",
+}
 _MOST_NUMBERS = 7  # That are drawn unasked.
 _FEWEST_NUMBERS = 3  # Beside fewer findings, usual numbers are drawn though they do not differ.
 _MOST_UNUSUAL = 3
@@ -167,9 +179,9 @@ def _number_plot(
         return shares_plot(name, 100 * values, grouping, p_values=p_values, title=name, about=about)
 
     about = RADIUS if column.title == "size" else f"Measures of the single {grouping.noun}s."
-    lacking = "no response" if column in (TIME_TO_ONSET, TIME_TO_PEAK) else what_is_lacking(column)
-    if column == AREA:
-        lacking = "a track that ends early"
+    label = words.label(measure)
+    if tested.origin is not None and tested.origin.basis == "changes" and column not in OF_TRACKS:
+        about, label = _ABOUT_CHANGES, f"{label}, from a common start"
     folds = words.folds(measure)
     shares = {share.group: share.in_words for share in responders}
     lines = [*words.for_a_title(folds), *words.for_a_title(shares)]
@@ -178,13 +190,13 @@ def _number_plot(
     lines.append(words.adjusted_in(measure))
     plot = dots_plot(
         name,
-        words.label(measure),
+        label,
         values,
         grouping,
         p_values=p_values,
         title="\n".join(filter(None, lines)),
         about=about,
-        lacking=lacking,
+        lacking=_LACKING_IN_A_TRACK.get(column) or what_is_lacking(column),
         averaging=words.averaging(measure),
         ringed=np.concatenate([share.cells for share in responders]) if responders else None,
         neutral=neutral_value(column),

@@ -6,16 +6,16 @@ from typing import Any
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.names import control_first
+from napari_wsbary.analyses.groups.track_means import means_by_track
 from napari_wsbary.analyses.result import Population
 from napari_wsbary.analyses.shares import Shares
-from napari_wsbary.present.by_track import ONCE_A_FRAME, ONCE_A_TRACK, track_means
 from napari_wsbary.present.description import AverageDescription, Description
 from napari_wsbary.present.grouping import Grouping
 from napari_wsbary.present.pictures import Marks, Shown, segments_of
 from napari_wsbary.present.plots.dots import dots_plot
 from napari_wsbary.present.results.averages import describe_average
 from napari_wsbary.present.sheet import Plot, Sheet, Strip
-from napari_wsbary.present.wording import joined
+from napari_wsbary.present.wording import ONCE_A_FRAME, ONCE_A_TRACK, joined
 from napari_wsbary.rendering.palette import Palette
 
 
@@ -62,7 +62,7 @@ class SharesDescription(Description[Shares]):
         individuals = population.individuals if isinstance(population, Atlas) else None
         grouping, counting = _grouping(population, self.look.palette), ""
         if isinstance(population, Atlas) and individuals is not None:
-            tracks = track_means(population)
+            tracks = means_by_track(population)
             grouping = replace(
                 _grouping(tracks, self.look.palette), noun="track", names=tracks.names
             )

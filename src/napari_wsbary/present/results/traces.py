@@ -82,9 +82,9 @@ class TracesDescription(Description[Traces]):
         traces, movies, palette = self.result, self._movies, self.look.palette
         groups = trace_groups(traces, palette)
         steps = chosen_steps(movies, groups)
+        is_wanted = bool(self._measured_channels or self.look.frames)
         strips = []
         for channel in self._measured_channels or movies.signals:
-            is_wanted = bool(self._measured_channels or self.look.frames)
             rows = frame_strips(movies, channel, steps)
             strips += [replace(strip, optional=not is_wanted) for strip in rows]
         plots = [traces_plot(groups, palette), *heat_map_plots(groups, palette)]
@@ -109,7 +109,7 @@ class TracesDescription(Description[Traces]):
 
     @property
     def _measured_channels(self) -> list[int]:
-        """None for a number of the cells' shape."""
+        """There are none for a number of the cells' shape."""
         column, channels = self.result.courses.column, self.result.atlas.channels
         names = column.channel, column.partner
         return [channels.index(name) for name in names if name in channels]
@@ -154,7 +154,14 @@ def _number_plots(traces: Traces, groups: Sequence[TraceGroup]) -> list[Plot]:
         return []
     grouping, unit = _grouping_of(traces, groups), traces.time_unit
 
-    def dots(column: Column, label: str, about: str, neutral: float | None, optional: bool) -> Plot:
+    def dots(
+        column: Column,
+        label: str,
+        about: str,
+        *,
+        neutral: float | None = None,
+        optional: bool = True,
+    ) -> Plot:
         values, lacking = traces.numbers[column], _TOO_SHORT
         if column in (TIME_TO_ONSET, TIME_TO_PEAK):  # The peak of noise is at any time.
             values, lacking = np.where(responded == 1, values, np.nan), f"no response or {lacking}"
@@ -184,16 +191,18 @@ def _number_plots(traces: Traces, groups: Sequence[TraceGroup]) -> list[Plot]:
     is_fold = FOLD_CHANGE in traces.numbers
     if is_fold:
         about = "Each track's peak over its baseline."
-        plots.append(dots(FOLD_CHANGE, "peak, times the baseline", about, 1, False))
+        plots.append(
+            dots(FOLD_CHANGE, "peak, times the baseline", about, neutral=1, optional=False)
+        )
     about = "Each track's peak less its baseline."
-    plots.append(dots(CHANGE, "peak, less the baseline", about, 0, is_fold))
+    plots.append(dots(CHANGE, "peak, less the baseline", about, neutral=0, optional=is_fold))
     frames_after = len(traces.frames) - traces.frames.index(traces.stimulus)
     has_timing = min(np.nansum(responded), frames_after) >= _FEWEST_FOR_TIMING
     about = "Times count from the first frame after the baseline."
     return [
         *plots,
-        dots(TIME_TO_PEAK, f"time to peak ({unit})", about, None, not has_timing),
-        dots(TIME_TO_ONSET, f"time to onset ({unit})", about, None, True),
-        dots(AREA, "area under the curve", "The area between a trace and its baseline.", 0, True),
-        dots(BASELINE, "baseline", "Each track's mean over its baseline.", None, True),
+        dots(TIME_TO_PEAK, f"time to peak ({unit})", about, optional=not has_timing),
+        dots(TIME_TO_ONSET, f"time to onset ({unit})", about),
+        dots(AREA, "area under the curve", "The area between a trace and its baseline.", neutral=0),
+        dots(BASELINE, "baseline", "Each track's mean over its baseline."),
     ]
