@@ -209,6 +209,27 @@ def test_the_chirality_of_tracked_cells_is_tested_over_their_tracks():
     assert "over tracks" in atlas.summary
 
 
+def test_where_changes_are_compared_each_track_keeps_its_own_chirality(tmp_path):
+    rng = np.random.default_rng(0)
+    layers = [
+        as_layer(
+            [np.insert(path, 0, t, axis=1) for t in (0, 1) for path in spokes(tilt + 5 * t, rng)]
+        )
+        for tilt in (15, 20, -20, -10)
+    ]
+    cells = [np.array([outline(), outline()]) for _ in layers]
+    atlas = wb.atlas(None, cells=cells, filaments=layers, axes="TYX", resolution=8, stimulus=1)
+    later = atlas.table.query("frame == 1")["filaments spoke tilt"].to_numpy().reshape(2, 2)
+    tested = wb.compare_groups(atlas, groups=list("aabb"), measures="area")
+    for result in tested, wb.load(wb.save(tested, tmp_path / "tested.wsbary")):
+        table = result.chirality
+        np.testing.assert_allclose(table["estimate"], later.mean(axis=1))
+        np.testing.assert_allclose(table["p_value"], stats.ttest_1samp(later.T, 0).pvalue)
+        assert set(table["over"]) == {"tracks"}
+    within_tracks = wb.compare_groups(atlas, measures="area")
+    assert not any("cells of one field" in note for note in within_tracks.warnings)
+
+
 def test_parts_and_saved_atlases_keep_the_distributions(atlas, tmp_path):
     loaded = wb.load(wb.save(atlas, tmp_path / "a.wsbary"))
     treated = np.array(GROUPS) == "treated"

@@ -274,3 +274,21 @@ def test_ids_that_are_said_to_be_tracks_but_leap_are_warned_of():
     rng = np.random.default_rng(0)
     assert warns(np.array([np.append(0, 1 + rng.permutation(25))[frame] for frame in nuclei]))
     assert not warns(nuclei)
+
+
+def test_cells_that_differ_in_level_hide_no_change_within_them_over_replicates():
+    atlas = atlas_of_films(
+        [treated_film(0.93, seed) for seed in range(3)], replicate=list("123"), stimulus=STIMULUS
+    )
+    row = row_of(wb.compare_groups(wb.traces(atlas, RATIO)), RATIO)
+    assert row["p_value"] < 0.02
+    assert row["p_adjusted"] < 0.05
+
+
+def test_a_control_with_no_responders_is_no_cause_for_a_warning():
+    folds = [1, 1, 0.5, 0.5]
+    films = [treated_film(fold, seed) for seed, fold in enumerate(folds)]
+    atlas = atlas_of_films(films, group=list("0011"), replicate=list("abab"), stimulus=STIMULUS)
+    tested = wb.compare_groups(wb.traces(atlas, RATIO), measures=["change", "time to peak"])
+    assert not tested.warnings
+    assert any("too few tracks responded in '0'" in note for note in tested.notes)

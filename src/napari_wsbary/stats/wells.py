@@ -1,5 +1,6 @@
 """All the wells of a design, and what a test needs to know of a measure in each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -66,6 +67,19 @@ class Wells:
         deviations = rows - means.astype(rows.dtype)[self.of_cell]
         is_whole = rows.shape[1] == 1 and not (rows[cells] % 1).any()
         return WellMeans(means, counts, members @ deviations**2, is_whole)
+
+    def paired_means_of(self, rows: np.ndarray, pairs: Sequence[str]) -> WellMeans:
+        """As `means_of`, where the rows that share a name in `pairs` are one cell in each group.
+
+        A cell counts only if it has all its values. How cells differ in level is no noise of a
+        contrast within them, so it is no part of the scatter.
+        """
+        _, cell_of = np.unique(pairs, return_inverse=True)
+        group_count = self.table.shape[1]
+        by_cell = np.argsort(cell_of, kind="stable").reshape(-1, group_count)
+        levels = rows[by_cell].mean(axis=1)[cell_of]
+        scatters = self.means_of(rows - levels).scatters * group_count / (group_count - 1)
+        return self.means_of(np.where(np.isnan(levels), np.nan, rows))._replace(scatters=scatters)
 
     def deviations(self, rows: np.ndarray) -> np.ndarray:
         """Each cell's row less the mean of its well. It is NaN for a cell that has no group."""

@@ -223,7 +223,8 @@ def _compare(
             text += f" Of {stain!r}, taken as the nuclear stain, only the map is among them."
         notes += (Note(text),)
     notes += likeness.notes + about_missing_values(result, plan, measures, covariates)
-    notes += about_untested(plan, {name: findings[name] for name in findings if name not in apart})
+    overlapping = {name: findings[name] for name in findings if name not in apart}
+    notes += about_untested(result, plan, overlapping)
     notes += about_empty_cytoplasm(result, plan, measures, corrections.marker)
     notes += about_extreme_ratios(measures)
     notes += unlike_backgrounds(result.measured, plan)

@@ -159,7 +159,8 @@ def plan_for(
     if pairs and len({cell.field for cell in table.cell_ids}) == 1:
         notes += (_ONE_MOVIE,)
     else:
-        notes += doubts_about_units(table.cell_ids, design, by_replicate)
+        rows_a_cell = len(names) if pairs else 1
+        notes += doubts_about_units(table.cell_ids, design, by_replicate, rows_a_cell)
     return plan, notes + about_wells(plan)
 
 
@@ -275,7 +276,7 @@ def is_over_replicates(design: Design, over: str) -> bool:
 
 
 def doubts_about_units(
-    cells: Sequence[CellId], design: Design, by_replicate: bool
+    cells: Sequence[CellId], design: Design, by_replicate: bool, rows_a_cell: int = 1
 ) -> tuple[Note, ...]:
     """Warnings where the units of a test are not as independent as it takes them to be."""
     field_count = len({cell.field for cell in cells})
@@ -289,6 +290,7 @@ def doubts_about_units(
         if scope is not None:
             narrow_groups[scope].append(name)
 
+    share_fields = field_count < len(cells) / rows_a_cell
     texts = []
     for scope, names in narrow_groups.items():
         subject = "Each group" if len(names) == len(design.group_names) else some_of(names)
@@ -301,7 +303,7 @@ def doubts_about_units(
             "Cells were tested as if independent, though they share replicates. Wells that merely "
             "differ will give small p-values."
         )
-    elif not any(design.replicates) and not narrow_groups and field_count < len(cells):
+    elif not any(design.replicates) and not narrow_groups and share_fields:
         texts.append(
             "No replicates were given, so cells of one field were tested as if independent. Wells "
             "that merely differ will give small p-values."

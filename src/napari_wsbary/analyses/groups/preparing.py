@@ -143,4 +143,6 @@ def _adjusted(
 def _with_wells(measure: Tested, plan: GroupPlan) -> Tested:
     if measure.parts:  # Each contrast scores them anew.
         return measure
+    if plan.pairs:
+        return measure._replace(in_wells=plan.wells.paired_means_of(measure.rows, plan.pairs))
     return measure._replace(in_wells=plan.wells.means_of(measure.rows))

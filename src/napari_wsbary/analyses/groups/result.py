@@ -31,6 +31,7 @@ from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import prepared
 from napari_wsbary.analyses.groups.ratios import values_of
 from napari_wsbary.analyses.groups.responders import Response, partial_responses
+from napari_wsbary.analyses.groups.track_means import levels_after
 from napari_wsbary.analyses.groups.track_tests import about_the_basis
 from napari_wsbary.analyses.groups.track_units import Origin
 from napari_wsbary.analyses.groups.verdict import LEVEL
@@ -141,16 +142,24 @@ class GroupComparison(Result):
     def chirality(self) -> "pd.DataFrame":
         return chirality_table(self.chiralities)
 
+    @cached_property
+    def spoke_tilts(self) -> np.ndarray | None:
+        """Those that are tested against 0. Where changes are compared, they are the later ones."""
+        if self.origin is None or self.origin.basis != "changes":
+            return spoke_tilts(self.result.measured)
+        tilts = spoke_tilts(self.origin.movie.cell_table)
+        return None if tilts is None else levels_after(self.origin, self.result.measured, tilts)
+
     @property
     def chiralities(self) -> list[Chirality]:
         """The rows of `chirality`, over the same units as all other tests."""
-        tilts, plan = spoke_tilts(self.result.measured), self.plan
+        tilts, plan = self.spoke_tilts, self.plan
         if tilts is None:
             return []
         groups: dict[str | None, np.ndarray] = {
             name: plan.design.members(name) for name in plan.names
         }
-        return chiralities(tilts, plan.design, groups, plan.by_replicate)
+        return chiralities(tilts, plan.design, groups, plan.by_replicate, plan.units)
 
     def values(self, measure: str) -> np.ndarray:
         """Each cell's number as it was tested, but not adjusted. An empty ratio is infinite."""

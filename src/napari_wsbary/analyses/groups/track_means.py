@@ -1,12 +1,13 @@
 """The atlas that is tested in place of a movie's, with one row for each track or phase of one."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from napari_wsbary.analyses.atlas.fields import FieldTable
+from napari_wsbary.analyses.atlas.fields import FieldTable, image_key
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.groups.ratios import MOST_FOLD, values_of
 from napari_wsbary.analyses.groups.track_units import Origin, TrackUnits, units_of
@@ -14,8 +15,10 @@ from napari_wsbary.analyses.maps import Maps, PatchTemplate
 from napari_wsbary.analyses.traces.numbers import FOLD_CHANGE, RESPONDED, TIME_TO_PEAK
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.columns import Column
+from napari_wsbary.cells.table import CellTable
 from napari_wsbary.cells.tracking.columns import CENTRE, PARENT, TIME, TRACK
 from napari_wsbary.core.rows import Rows, blocks_of, selected
+from napari_wsbary.stats.responses import mean_of_known
 
 
 def means_by_track(movie: Atlas) -> Atlas:
@@ -68,6 +71,18 @@ def atlas_of_tracks(units: TrackUnits) -> Atlas:
         portrait_scales=movie.portrait_scales[middles],
         trimmed=movie.trimmed[middles],
     )
+
+
+def levels_after(origin: Origin, tracks: CellTable, values: np.ndarray) -> np.ndarray:
+    """From `values` of the movie's cells: the mean after the stimulus of each of the `tracks`."""
+    movie, traces, _ = origin
+    stimulus = movie.stimulus if traces is None else traces.stimulus
+    assert stimulus is not None
+    ids, rows_of = movie.cell_table.numbers[TRACK], defaultdict(list)
+    for row in np.flatnonzero(movie.frame_of_cells >= stimulus):
+        rows_of[image_key(movie.infos[row].cell), ids[row]].append(row)
+    members = [rows_of[image_key(cell), cell.label] for cell in tracks.cell_ids]
+    return np.array([mean_of_known(values[rows], 0) for rows in members])
 
 
 class _Averaging:

@@ -9,8 +9,8 @@ from napari_wsbary.analyses.groups.measures import Comparable, Tested
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.preparing import covariates_of
 from napari_wsbary.analyses.groups.ratios import values_of
-from napari_wsbary.analyses.groups.testing import Findings
-from napari_wsbary.analyses.traces.numbers import OF_SOME_TRACKS
+from napari_wsbary.analyses.groups.testing import Finding, Findings
+from napari_wsbary.analyses.traces.numbers import OF_SOME_TRACKS, TIME_TO_ONSET, TIME_TO_PEAK
 from napari_wsbary.core.notes import Note, several, some_of, warning
 from napari_wsbary.stats.rates import Rate, fisher_p
 
@@ -54,21 +54,39 @@ def about_missing_values(
     return tuple(notes)
 
 
-def about_untested(plan: GroupPlan, findings: Mapping[str, Findings]) -> tuple[Note, ...]:
-    """A warning on the rows that have no p-value, though their groups have enough units."""
-    rows = [
-        row
-        for group, part in findings.items()
-        for row in part.rows
-        if np.isnan(row.p_adjusted) and max(plan.contrasts[group].counts()) > 1
-    ]
-    if not rows or plan.classic:
+def about_untested(
+    result: Comparable, plan: GroupPlan, findings: Mapping[str, Findings]
+) -> tuple[Note, ...]:
+    """Notes on the rows that have no p-value, though their groups have enough units."""
+    if plan.classic:
         return ()
+    columns, untested, timings = result.measured.measures, [], []
+    for group, part in findings.items():
+        for row in part.rows:
+            if not np.isnan(row.p_adjusted) or max(plan.contrasts[group].counts()) <= 1:
+                continue
+            if columns.get(row.measure) in (TIME_TO_ONSET, TIME_TO_PEAK):
+                timings.append(row)
+            else:
+                untested.append(row)
+    notes = []
+    if untested:
+        names, groups = _measures_and_groups(untested)
+        units = "wells" if plan.by_replicate else plan.units
+        notes.append(warning(f"For {groups}, too few {units} have a value of {names} to test it."))
+    if timings:  # A good control has no responders.
+        names, groups = _measures_and_groups(timings)
+        text = (
+            f"Only responders have a {names}, and too few tracks responded in {plan.control!r} or "
+            f"in {groups} to test it."
+        )
+        notes.append(Note(text))
+    return tuple(notes)
+
+
+def _measures_and_groups(rows: Sequence[Finding]) -> tuple[str, str]:
     names = list(dict.fromkeys(row.measure for row in rows))
-    groups = list(dict.fromkeys(row.group for row in rows))
-    units = "wells" if plan.by_replicate else "cells"
-    text = f"For {some_of(groups)}, too few {units} have a value of {some_of(names)} to test it."
-    return (warning(text),)
+    return some_of(names), some_of(list(dict.fromkeys(row.group for row in rows)))
 
 
 def about_empty_cytoplasm(
