@@ -107,8 +107,11 @@ def follow_cells(
         by_movie[image_key(frame.id)].append(frame)
     event = Progress(stage, len(frames), len(frames))
     movies = yield from workers.map(partial(_follow_movie, mapper), by_movie.values(), event)
-    by_key = {key: frame for _, by_key in movies for key, frame in by_key.items()}
-    return Followed([report for report, _ in movies], by_key, None not in frames)
+    reports, followed_frames = [], {}
+    for report, of_movie in movies:
+        reports.append(report)
+        followed_frames.update(of_movie)
+    return Followed(reports, followed_frames, is_every_field=None not in frames)
 
 
 def _follow_movie(

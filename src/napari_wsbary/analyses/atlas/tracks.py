@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_wsbary.analyses.atlas.fields import image_key
+from napari_wsbary.analyses.atlas.fields import ImageKey, image_key
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.cells.tracking.columns import PARENT, TRACK
 from napari_wsbary.core.frozen import Frozen
@@ -36,20 +36,29 @@ class Tracks(Frozen):
         tracked = np.flatnonzero(~np.isnan(ids))
         if not len(tracked):
             return None
-        movie_numbers: dict[object, int] = {}
-        for row in tracked:
-            movie_numbers.setdefault(image_key(cells[row]), len(movie_numbers))
-        keys = np.array([(movie_numbers[image_key(cells[row])], ids[row]) for row in tracked], int)
-        keys, firsts, track_of = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+        movie_numbers: dict[ImageKey, int] = {}
+        movies_and_ids = np.empty((len(tracked), 2), int)
+        for index, row in enumerate(tracked):
+            movie = movie_numbers.setdefault(image_key(cells[row]), len(movie_numbers))
+            movies_and_ids[index] = movie, ids[row]
+        keys, firsts, track_of = np.unique(
+            movies_and_ids, return_index=True, return_inverse=True, axis=0
+        )
+        first_rows = tracked[firsts]
+
         frames = np.unique([cell.frame for cell in cells if cell.frame is not None])
         steps = np.searchsorted(frames, [cells[row].frame or 0 for row in tracked])
         rows = np.full((len(keys), len(frames)), -1)
         rows[track_of.ravel(), steps] = tracked
-        names = tuple(
-            f"{CellId(cells[row].field).name}, track {ids[row]:.0f}" for row in tracked[firsts]
+        names = [f"{CellId(cells[row].field).name}, track {ids[row]:.0f}" for row in first_rows]
+        return cls(
+            rows=rows,
+            frames=tuple(frames.tolist()),
+            ids=keys[:, 1],
+            parents=table.numbers[PARENT][first_rows],
+            movies=keys[:, 0],
+            names=tuple(names),
         )
-        parents = table.numbers[PARENT][tracked[firsts]]
-        return cls(rows, tuple(frames.tolist()), keys[:, 1], parents, keys[:, 0], names)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -1,5 +1,7 @@
 """What a comparison of a movie's tracks tests unasked, and how it words that."""
 
+from functools import partial
+
 import numpy as np
 
 from napari_wsbary.analyses.groups.choosing import ALL, Corrections, chosen_measures
@@ -25,10 +27,9 @@ def usual_of_tracks(
     origin: Origin, means: Comparable, plan: GroupPlan, corrections: Corrections
 ) -> list[str]:
     """For traces, their own numbers and their channel's map. Else as for cells, and the traced."""
-    possible, usual = (
-        chosen_measures(means, asked, plan.classic, corrections, within_tracks=bool(plan.pairs))
-        for asked in (ALL, None)
-    )
+    choose = partial(chosen_measures, means, within_tracks=bool(plan.pairs))
+    possible = choose(ALL, plan.classic, corrections)
+    usual = choose(None, plan.classic, corrections)
     traces, table = origin.traces, means.measured
     if traces is None:
         usual += usual_measures(origin.movie)

@@ -170,7 +170,9 @@ def about_blank_frames(traces: Traces) -> tuple[Note, ...]:
     if not is_blank.any():
         return ()
     first, *others = np.compress(is_blank, traces.frames)
-    frames = f"frame {first}" + (f" and {several(len(others), 'other')}" if others else "")
+    frames = f"frame {first}"
+    if others:
+        frames += f" and {several(len(others), 'other')}"
     text = (
         f"In {frames}, most cells have no {traces.measure}, so their traces have gaps. "
         "Check that the channel is not blank there."

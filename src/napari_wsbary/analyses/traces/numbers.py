@@ -58,7 +58,8 @@ def track_numbers(
             numbers[TIME_TO_ONSET][track] = since_stimulus[onset]
 
     if not shows_noise(deviations):
-        numbers[RESPONDED][:] = numbers[TIME_TO_ONSET][:] = np.nan
+        numbers[RESPONDED].fill(np.nan)
+        numbers[TIME_TO_ONSET].fill(np.nan)
     if courses.is_by_factor:
         baselines = np.where(numbers[BASELINE] > 0, numbers[BASELINE], np.nan)
         numbers[FOLD_CHANGE] = numbers[PEAK] / baselines

@@ -202,10 +202,10 @@ class Traces(Result):
         head = (
             f"{self.measure} of {several(len(self.tracks), 'track')} in {len(self.frames)} frames"
         )
-        sentences = [
-            ("Of" if group is None else f"In {group}, of") + f" {self._about_response(tracks)}."
-            for group, tracks in list(self.by_group.items())[:_MOST_IN_SUMMARY]
-        ]
+        sentences = []
+        for group, tracks in list(self.by_group.items())[:_MOST_IN_SUMMARY]:
+            lead = "Of" if group is None else f"In {group}, of"
+            sentences.append(f"{lead} {self._about_response(tracks)}.")
         if len(self.by_group) > _MOST_IN_SUMMARY:
             sentences.append("The table has the other groups.")
         return " ".join([f"{head}.", *sentences])
