@@ -134,3 +134,13 @@ def test_a_time_course_knows_its_times(files, tmp_path):
     assert "warning" in levels(wb.time_course([files[2.0], files[5.0]], **options))
     typed = wb.time_course(files[None], channel=0, samples=50, interval="30 s")
     assert typed.table["time"].tolist() == [0, 0.5, 1, 1.5, 2, 2.5]
+
+
+def test_who_picks_a_later_channel_has_said_that_many_planes_are_channels(tmp_path):
+    cell = np.pad(np.ones((20, 20), np.uint16), 10)
+    path = tmp_path / "multiplexed.tif"
+    tifffile.imwrite(path, np.array([100 + 500 * cell] * 12), imagej=True)
+    for images in path, {"plane": 100 + 500 * cell, "stack": path}:
+        with pytest.raises(wb.InputError, match="marked as channels"):
+            wb.atlas(images, cells=cell)
+    assert len(wb.atlas(path, cells=cell, skip_channels=[3]).channels) == 11

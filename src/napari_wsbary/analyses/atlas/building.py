@@ -136,7 +136,8 @@ class AtlasRecipe:
         field_at = _opener(self.dataset.rows)
         first = yield from workers.run(partial(field_at, min(places)), event)
         if first.settings.axes is None and not self._knows_its_channels:
-            refuse_doubtful_channels(first.source)
+            for source in first.source, *first.image_sources.values():
+                refuse_doubtful_channels(source)
         yield from check_timing(self.dataset.rows, self.settings, workers)
         recipe, skipped = yield from workers.run(partial(self._with_channels, first), event)
         if all(time is None for in_row in times for time in in_row.values()):

@@ -51,14 +51,6 @@ class Individuals:
         return [None if track_of[rows[0]] < 0 else int(track_of[rows[0]]) for rows in self.members]
 
     @property
-    def of_cells(self) -> np.ndarray:
-        """For each row of the table, its individual, or -1."""
-        owners = np.full(len(self.cell_design.groups), -1)
-        for index, rows in enumerate(self.members):
-            owners[rows] = index
-        return owners
-
-    @property
     def frame_counts(self) -> np.ndarray:
         return np.array([len(rows) for rows in self.members])
 

@@ -23,8 +23,8 @@ from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Row
 
 NEEDS_A_MOVIE = (
-    "a movie, but these are still images (if a stack's planes or a folder's files are frames, say "
-    "so with axes='TYX', or 'TCYX' if there are channels)"
+    "a movie, and these are still images unless axes='TYX', or 'TCYX' with channels, says that a "
+    "stack's planes or a folder's files are frames"
 )
 
 _ON_TIME = 0.001  # In intervals. A frame that is this little early was taken at the stimulus.
