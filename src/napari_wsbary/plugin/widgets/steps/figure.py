@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication, QListWidget, QListWidgetItem, QSpinBox
 from napari_wsbary.analyses.study import MAIN, QUESTION_TITLES, Study
 from napari_wsbary.api.output import figure, methods, save
 from napari_wsbary.core.errors import InputError
-from napari_wsbary.core.steps import in_a_step
+from napari_wsbary.core.steps import Steps, in_a_step
 from napari_wsbary.formats.writing import atomically
 from napari_wsbary.plugin.widgets import controls
 from napari_wsbary.plugin.widgets.bench import Bench
@@ -147,34 +147,29 @@ class FigureStep(Step):
         self.runner.message.say("Copied the caption.")
 
     def _save(self) -> None:
-        runner = self.runner
-        with runner.reporting():
-            answer = ask_where(self, "figure", _FORMATS)
-            if answer is None:
-                return
-            path, _ = answer
-            taken = " and ".join(file.name for file in _files_beside(path) if file.exists())
-            with_texts = not taken or controls.confirmed(self, f"Replace {taken} too?")
-            saved = f"Saved {str(path)!r}"
-            saved += ", with its caption and its numbers." if with_texts else "."
-            write = partial(_write, self.session.figure_study(), path, with_texts)
-            steps = in_a_step(write, "Saving")
-            runner.begin(
-                "Save figure", lambda: runner.run_steps(steps, lambda _: runner.message.say(saved))
-            )
+        with self.runner.reporting():
+            if answer := ask_where(self, "figure", _FORMATS):
+                self._save_figure_as(answer[0])
+
+    def _save_figure_as(self, path: Path) -> None:
+        taken = " and ".join(file.name for file in _files_beside(path) if file.exists())
+        with_texts = not taken or controls.confirmed(self, f"Replace {taken} too?")
+        saved = f"Saved {str(path)!r}"
+        saved += ", with its caption and its numbers." if with_texts else "."
+        write = partial(_write, self.session.figure_study(), path, with_texts)
+        self._begin("Save figure", in_a_step(write, "Saving"), saved)
 
     def _save_movie(self) -> None:
+        with self.runner.reporting():
+            if answer := ask_where(self, "movie", _MOVIE_FORMATS):
+                path, _ = answer
+                write = partial(_write_movie, self.session.figure_study(), path)
+                saved = f"Saved {str(path)!r}."
+                self._begin("Save movie", in_a_step(write, "Drawing the movie"), saved)
+
+    def _begin(self, name: str, steps: Steps[None], message: str) -> None:
         runner = self.runner
-        with runner.reporting():
-            answer = ask_where(self, "movie", _MOVIE_FORMATS)
-            if answer is None:
-                return
-            path, _ = answer
-            write = partial(_write_movie, self.session.figure_study(), path)
-            steps, saved = in_a_step(write, "Drawing the movie"), f"Saved {str(path)!r}."
-            runner.begin(
-                "Save movie", lambda: runner.run_steps(steps, lambda _: runner.message.say(saved))
-            )
+        runner.begin(name, lambda: runner.run_steps(steps, lambda _: runner.message.say(message)))
 
 
 def _write_movie(study: Study, path: Path) -> None:
