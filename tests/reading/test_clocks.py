@@ -48,6 +48,7 @@ def ome(path, **metadata):
         *[("270 s", 4.5), ("1.5 h", 90), ("1,5h", 90), ("200 ms", 1 / 300), ("4.5", 4.5)],
         *[("2 days", 2880), ("30 Sec.", 0.5), ("6e7 µs", 1), ("5 m", None), ("1,500 s", None)],
         *[("9**9**9 s", None), ("s", None), ("", None), ("1e999 s", None), ("3 pixel", None)],
+        ("3 nan", None),
     ],
 )
 def test_a_typed_time(text, expected):
@@ -62,6 +63,8 @@ def test_a_typed_time(text, expected):
         ({"finterval": 600, "tunit": "ms"}, every(0.01)),
         ({"finterval": 0.5, "tunit": "hour"}, every(30)),
         ({"finterval": 3, "tunit": "frames"}, None),
+        ({"finterval": 3, "tunit": "nan"}, None),
+        ({"finterval": 1e300}, None),
         ({"finterval": 0}, None),
         ({"finterval": "NaN"}, None),
         ({"fps": 7}, None),

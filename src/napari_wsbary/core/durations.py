@@ -3,7 +3,7 @@
 import math
 import re
 
-from napari_wsbary.core.units import unit_registry
+from napari_wsbary.core.units import PIXEL, is_unit_like, unit_registry
 
 # Looked up before pint, which is slow to load and knows neither ImageJ's nor these plurals.
 _MINUTES_IN = {
@@ -53,10 +53,6 @@ def rounded(time: float) -> float:
 def _minutes_in(unit: str) -> float | None:
     if unit.lower() in _MINUTES_IN:
         return _MINUTES_IN[unit.lower()]
-    # Letters only: pint would evaluate an expression.
-    if not unit.isalpha() or unit == "pixel":
+    if unit == PIXEL or not is_unit_like(unit, "s"):  # The first spares most layers loading pint.
         return None
-    registry = unit_registry()
-    if unit in registry and registry.Unit(unit).is_compatible_with("s"):
-        return float(registry.Quantity(1.0, unit).m_as("min"))
-    return None
+    return float(unit_registry().Quantity(1.0, unit).m_as("min"))

@@ -34,14 +34,23 @@ def parse_unit(unit: object) -> str | None:
 @lru_cache(maxsize=64)
 def _symbol(text: str) -> str:
     """The symbol that pint has for a unit of length."""
-    registry = unit_registry()
-    # Letters only: pint would evaluate an expression.
-    if text.isalpha() and text in registry and registry.Unit(text).is_compatible_with("m"):
-        symbol = f"{registry.Unit(text):~}"
+    if is_unit_like(text, "m"):
+        symbol = f"{unit_registry().Unit(text):~}"
         return _SPELLINGS.get(symbol, symbol)
     raise InputError(
         f"The unit {text!r} is not a length. Use one such as 'µm', 'nm' or 'pixel'.", option="unit"
     )
+
+
+def is_unit_like(text: str, other: str) -> bool:
+    """Whether pint knows the text as a unit of what the `other` measures."""
+    if not text.isalpha():  # pint would evaluate an expression.
+        return False
+    registry = unit_registry()
+    try:
+        return text in registry and bool(registry.Unit(text).is_compatible_with(other))
+    except ValueError:  # It takes "nan" for a number.
+        return False
 
 
 def unit_registry() -> "ApplicationRegistry":

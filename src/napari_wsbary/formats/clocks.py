@@ -1,6 +1,5 @@
 """When the frames of a movie were taken, where its file says so. All times are in minutes."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,6 +13,7 @@ from napari_wsbary.core.info import Moment
 PLACEHOLDER = minutes(1, "ms")
 """The interval that converters write where they know none."""
 
+_SHORTEST, _LONGEST = 1e-11, 1e7  # Under a nanosecond, and nineteen years.
 _JITTER = 0.1  # In intervals. A frame that is no further from its planned time counts as on time.
 
 
@@ -57,7 +57,7 @@ def clock_from(
     The `stamps` rule, as a microscope may fall behind or be paused. They count only if every frame
     has one and they rise, since programs write zeros for those that they do not know.
     """
-    if planned is not None and (planned == PLACEHOLDER or not 0 < planned < math.inf):
+    if planned is not None and (planned == PLACEHOLDER or not _SHORTEST < planned < _LONGEST):
         planned = None
     times = np.array([np.nan if stamp is None else stamp for stamp in stamps], float)
     if len(times) < 2 or not np.isfinite(times).all() or not (np.diff(times) > 0).all():

@@ -150,7 +150,7 @@ class AtlasDescription(AverageDescription[Atlas]):
 
     def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
         """Of a movie among them, it shows the mean of the tracks."""
-        if all(atlas.tracks is None for atlas in results):
+        if all(atlas.tracks is None or len(atlas.frames) < 2 for atlas in results):
             return self.pooled_side_by_side(results, names)
         sheet = self.pooled_side_by_side([means_by_track(atlas) for atlas in results], names)
         counts = joined(sheet.counts, ONCE_A_TRACK)

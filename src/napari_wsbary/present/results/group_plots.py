@@ -233,7 +233,8 @@ def _chirality_plot(words: Wording, measure: str, grouping: Grouping) -> Plot:
     phrases = [f"{words.palette.group(group)} {p_text(p)}" for group, p in p_values.items()]
     tests = f"{words.palette.group(tested.control)}: {'; '.join(phrases)}"
     subtitle = f"(against {tests})" if len(phrases) <= _MOST_IN_TITLE else ""
-    plot = chirality_plot(tested.values(measure), grouping, subtitle)
+    assert tested.spoke_tilts is not None
+    plot = chirality_plot(tested.spoke_tilts, grouping, subtitle)
     return replace(plot, legend=f"{plot.legend} Against {tests}.")
 
 
