@@ -143,4 +143,8 @@ def test_who_picks_a_later_channel_has_said_that_many_planes_are_channels(tmp_pa
     for images in path, {"plane": 100 + 500 * cell, "stack": path}:
         with pytest.raises(wb.InputError, match="marked as channels"):
             wb.atlas(images, cells=cell)
+    with pytest.raises(wb.InputError, match="marked as channels"):
+        wb.atlas({"plane": 100 + 500 * cell, "stack": path}, nucleus_channel="plane")
+    carried = wb.carry(wb.barycenter(cell, samples=50), path)
+    assert any("marked as channels" in note for note in carried.warnings)
     assert len(wb.atlas(path, cells=cell, skip_channels=[3]).channels) == 11

@@ -2,7 +2,7 @@
 
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.atlas.timing import NEEDS_A_MOVIE, check_timing
+from napari_wsbary.analyses.atlas.timing import check_timing, needs_a_movie
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.field import fields_of
@@ -24,7 +24,7 @@ def check_movie_options(job: Job, recipe: AtlasRecipe) -> None:
         if recipe.settings.track is None:
             raise unused(None, name, "cells that are followed (--track)")
         if not any(map(is_movie, rows)):
-            raise unused(None, name, NEEDS_A_MOVIE)
+            raise needs_a_movie(name)
 
 
 def traces_for(job: Job, atlas: Atlas) -> Traces | None:

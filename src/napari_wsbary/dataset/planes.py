@@ -53,15 +53,17 @@ def axes_to_ask(source: Source) -> dict[str, str]:
 
 def refuse_doubtful_channels(source: Source) -> None:
     """For a source whose axes and channels the user has not named."""
-    if not has_doubtful_channels(source):
-        return
+    if has_doubtful_channels(source):
+        raise InputError(question_on_channels(source), option="axes")
+
+
+def question_on_channels(source: Source) -> str:
     count = source.lengths[source.axes.index("C")]
     choices = [f"axes={axes!r} if they are {word}" for word, axes in axes_to_ask(source).items()]
-    raise InputError(
+    return (
         f"{source.name!r} has {count} planes that are marked as channels, but have no names. Fiji "
         "and tifffile often mark the frames of a movie so. Say what they are: "
-        f"{', '.join(choices) or 'axes='}.",
-        option="axes",
+        f"{', '.join(choices) or 'axes='}."
     )
 
 

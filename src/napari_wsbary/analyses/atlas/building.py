@@ -150,11 +150,13 @@ class AtlasRecipe:
 
     @property
     def _knows_its_channels(self) -> bool:
-        """Who names channels, or picks one beside the first, has said that the planes are those."""
+        """Who names channels, or picks one beside an image's first, says that they are such."""
         finding = self.finding
         if self.channel_names is not None or self.settings.skip_channels:
             return True
-        return finding.cell_channel not in (None, 0) or finding.nucleus_channel not in (None, 0)
+        says_nothing = None, 0, *self.dataset.rows[0].images
+        picks = finding.cell_channel, finding.nucleus_channel
+        return any(pick not in says_nothing for pick in picks)
 
     def _with_finding(
         self, fields: Sequence[Field], skipped: SkippedChannels, workers: Workers

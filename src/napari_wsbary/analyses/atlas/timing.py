@@ -14,20 +14,23 @@ from napari_wsbary.analyses.times import INTERVAL, STIMULUS, Timing, timing_of
 from napari_wsbary.cells.field import fields_of
 from napari_wsbary.cells.tracking.columns import TIME
 from napari_wsbary.core.durations import duration_in_words, parse_duration
-from napari_wsbary.core.errors import InputError
+from napari_wsbary.core.errors import InputError, UnusedOption
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.info import Info
 from napari_wsbary.core.notes import Note, several, some_of, warning
-from napari_wsbary.core.options import unused
 from napari_wsbary.core.steps import Progress, Steps, Workers
 from napari_wsbary.dataset.dataset import Row
 
-NEEDS_A_MOVIE = (
-    "a movie, and these are still images unless axes='TYX', or 'TCYX' with channels, says that a "
-    "stack's planes or a folder's files are frames"
+_NEEDS_A_MOVIE = (
+    "needs a movie, and these are still images. If a stack's planes or a folder's files are "
+    "frames, say so with axes='TYX', or 'TCYX' if there are channels. Otherwise drop it."
 )
 
 _ON_TIME = 0.001  # In intervals. A frame that is this little early was taken at the stimulus.
+
+
+def needs_a_movie(option: str) -> UnusedOption:
+    return UnusedOption(f"{option}= would have no effect here. It {_NEEDS_A_MOVIE}", option=option)
 
 
 def check_timing(rows: Sequence[Row], settings: AtlasSettings, workers: Workers) -> Steps[None]:
@@ -88,9 +91,9 @@ def _has_movies(infos: Sequence[Info], settings: AtlasSettings) -> bool:
     if any(info.frame is not None for info in infos):
         return True
     if settings.interval not in ("auto", None):
-        raise unused(settings, "interval", NEEDS_A_MOVIE)
+        raise needs_a_movie("interval")
     if settings.stimulus is not None:
-        raise unused(settings, "stimulus", NEEDS_A_MOVIE)
+        raise needs_a_movie("stimulus")
     return False
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from napari_wsbary.analyses.atlas.fields import image_key
 from napari_wsbary.analyses.atlas.settings import AtlasSettings
-from napari_wsbary.analyses.atlas.timing import NEEDS_A_MOVIE
+from napari_wsbary.analyses.atlas.timing import needs_a_movie
 from napari_wsbary.cells.table import CellTable
 from napari_wsbary.cells.tracking.columns import PARENT, TRACK
 from napari_wsbary.cells.tracking.following import GIVEN, LABELS, LINK, TrackedMovie
 from napari_wsbary.cells.tracking.linking import usual_reach
 from napari_wsbary.cells.tracking.objects import Objects
 from napari_wsbary.core.notes import Note, some_of, warning
-from napari_wsbary.core.options import asked_options, unused
+from napari_wsbary.core.options import asked_options
 from napari_wsbary.core.units import unit_label
 
 DOUBTFUL_TRACKS = "doubtful tracks"
@@ -29,7 +29,7 @@ _MOST_LEAPS = 0.03  # Of the links.
 def without_a_movie(settings: AtlasSettings) -> AtlasSettings:
     """The settings for still images."""
     for name in sorted(asked_options(settings) & {"track", "track_distance"}):
-        raise unused(settings, name, NEEDS_A_MOVIE)
+        raise needs_a_movie(name)
     return replace(settings, track=None)
 
 

@@ -17,6 +17,7 @@ from napari_wsbary.dataset.dataset import Dataset, Row
 from napari_wsbary.dataset.layout import Layout
 from napari_wsbary.dataset.pairing import pair
 from napari_wsbary.dataset.placing import signal_layout
+from napari_wsbary.dataset.planes import has_doubtful_channels, question_on_channels
 from napari_wsbary.formats.sources import PointSet, Raster, Source
 
 
@@ -40,6 +41,9 @@ def signal_fields(
         row, _, source = offered[partner]
         _check_serves(row, source, infos)
         notes += _frame_doubts(source, infos)
+        settings = row.settings
+        if settings.axes is None and settings.channel is None and has_doubtful_channels(source):
+            notes += (warning(question_on_channels(source)),)
     fields = []
     for (partner, _, _), members in members_by_frame.items():
         row, _, source = offered[partner]

@@ -216,11 +216,16 @@ class Traces(Result):
         return (
             f"Each track's baseline in {self.measure} was its mean over "
             f"{several(len(self.baseline), 'frame')} before {self.in_time(self.stimulus_time)}. "
-            f"A track responded if it left that by over {SPREADS} standard deviations of its own "
-            f"noise{f' and by {self._least}' if self.least_change else ''}, in two frames in a row "
+            f"A track responded if it left that by {self.bar_in_words}, in two frames in a row "
             "or in one that a quarter of the tracks shared. Only tracks that were followed "
             "before the stimulus and through half of the frames after it were judged."
         )
+
+    @property
+    def bar_in_words(self) -> str:
+        """By how much a track must leave its baseline to have responded."""
+        noise = f"over {SPREADS} standard deviations of its own noise"
+        return f"{noise} and by {self._least}" if self.least_change else noise
 
     def in_time(self, time: float) -> str:
         """A point in time, such as "31.5 min" or "frame 7"."""

@@ -28,7 +28,6 @@ from napari_wsbary.present.sheet import Numbers, Plot
 from napari_wsbary.present.wording import joined
 from napari_wsbary.rendering.palette import Key, Palette
 from napari_wsbary.stats.bands import Band, band_with_gaps
-from napari_wsbary.stats.responses import SPREADS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,8 +158,8 @@ def heat_map_plots(
     name = traced_name(first, palette)
     legend = (
         "Each track against its own baseline, sorted by response. White is no change, and grey a "
-        "frame that the track lacks. A track responded if it left its baseline by more than "
-        f"{SPREADS} standard deviations of its noise."
+        "frame that the track lacks. A track responded if it left its baseline by "
+        f"{first.bar_in_words}."
     )
     draw = partial(_draw_heat_map, groups, name)
     return [Plot(f"{name} heat map", legend, draw, optional, remark, WIDTH)]
