@@ -14,8 +14,8 @@ from napari_wsbary.analyses.groups.names import listed_groups, typed_list
 from napari_wsbary.core.notes import warning
 from napari_wsbary.core.steps import finish
 from napari_wsbary.plugin.widgets.controls import WARNING_COLOUR
+from napari_wsbary.session.comparing import Comparing
 from napari_wsbary.session.group_options import options_of_comparison
-from napari_wsbary.session.questions import Comparing
 from napari_wsbary.session.settings_files import exported, take_settings
 from planting import simulated_cells
 from simulated import camera

@@ -16,8 +16,9 @@ import napari_wsbary as wb
 from napari_wsbary.analyses.study import MAIN, TagRule
 from napari_wsbary.core.steps import finish
 from napari_wsbary.session import runs
+from napari_wsbary.session.comparing import Comparing
 from napari_wsbary.session.jobs import search_job
-from napari_wsbary.session.questions import Comparing, Sorting, Variation
+from napari_wsbary.session.questions import Sorting, Variation
 from napari_wsbary.session.script import atlas_script, average_script
 from napari_wsbary.session.searches import keep_found
 from napari_wsbary.session.session import Session

@@ -17,8 +17,9 @@ from napari_wsbary.dataset.settings import ReadSettings
 from napari_wsbary.formats.opening import file_hints
 from napari_wsbary.formats.sources import Raster
 from napari_wsbary.session import stains
+from napari_wsbary.session.comparing import PHASES, Comparing
 from napari_wsbary.session.group_options import USUAL_OPTIONS, answers_of_option, unusual
-from napari_wsbary.session.questions import PHASES, Comparing, Tracing
+from napari_wsbary.session.questions import Tracing
 from napari_wsbary.session.script import atlas_arguments, average_arguments
 from napari_wsbary.session.session import Session
 from napari_wsbary.session.settings import KINDS, Purpose, settings_for

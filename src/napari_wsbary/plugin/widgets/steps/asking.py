@@ -24,7 +24,8 @@ from napari_wsbary.plugin.widgets.question_form import QuestionForm
 from napari_wsbary.plugin.widgets.steps.step import Step
 from napari_wsbary.present.look import Look
 from napari_wsbary.rendering.palette import Palette
-from napari_wsbary.session.questions import EXPLORING, Comparing, Measuring, Question
+from napari_wsbary.session.comparing import Comparing
+from napari_wsbary.session.questions import EXPLORING, Measuring, Question
 from napari_wsbary.session.results import STALE, title_of
 
 _RETIMED = "The stimulus or the interval has changed meanwhile. Run it again."
