@@ -20,6 +20,7 @@ STIMULUS = "stimulus"
 """The kind of the notes on when the stimulus came."""
 
 _OUT_OF_STEP = 0.25  # In intervals.
+_CLOCKS_DIFFER = 0.02  # Of the length of the movie.
 _SHORTEST, _LONGEST = 1e-12, 1e9  # Minutes.
 
 
@@ -96,6 +97,11 @@ def timing_of(infos: Sequence[Info], asked: float | str | None) -> Timing:
     every_time[[info.frame is not None for info in infos]] = times
     of_kind = tuple(Note(note, note.level, kind=INTERVAL) for note in notes)
     return Timing(every_time, interval, of_kind)
+
+
+def clock_tolerance(times: np.ndarray) -> float:
+    """By how much a movie may miss these usual times of its frames, and still share a mean."""
+    return float(max(np.median(np.diff(times)), _CLOCKS_DIFFER * times[-1]))
 
 
 def _about_typed(interval: float, moments: Sequence[Moment]) -> Note:

@@ -83,8 +83,7 @@ def cut_out(
     if "landmarks" in field.partners and landmark is None:
         return left_out(info, "with no landmark, or several")
 
-    remedy = "Give every image its pixel size and unit."
-    to_unit = required_conversion(field.name, field.layout.unit, "the atlas", unit, remedy)
+    to_unit = factor_into(unit, field)
     box_with_margin = _box_with_margin(box)
     corner = np.array([part.start for part in box_with_margin])
     info, mask = _with_saturation(info, field, box, mask), _with_margin(mask)
@@ -115,6 +114,12 @@ def cut_out(
         touching=touching_share(region, field.regions["cells"]),
         blank=_blank_channels(field, box, backgrounds),
     )
+
+
+def factor_into(unit: str | None, field: Field) -> float:
+    """What turns the field's lengths into the atlas's `unit`."""
+    remedy = "Give every image its pixel size and unit."
+    return required_conversion(field.name, field.layout.unit, "the atlas", unit, remedy)
 
 
 def bare_cell(region: Region, grid: Grid) -> Cell | None:

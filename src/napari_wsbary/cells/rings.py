@@ -30,9 +30,8 @@ def are_rings(cells: Regions, nuclei: Regions) -> bool:
         return False
     distances = depth_in(~in_nuclei, pixel)[is_edge]
     width, side = np.quantile(distances, 0.9), pixel.max()
-    is_at_the_width = (
-        np.abs(distances + side / 2 - width) <= 0.6 * side
-    )  # The last pixel within it.
+    # The edge is the last pixel within that width.
+    is_at_the_width = np.abs(distances + side / 2 - width) <= 0.6 * side
     return bool(is_at_the_width.mean() >= _MOST_OF_THE_EDGE)
 
 

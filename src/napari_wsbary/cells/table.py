@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
@@ -155,6 +156,20 @@ class CellTable(Frozen):
 
     def feature(self, name: str) -> list[object]:
         return [info.features.get(name) for info in self.infos]
+
+    @cached_property
+    def numeric_features(self) -> list[str]:
+        """Those of the `feature_names` that have values, all of which are numbers."""
+        names = []
+        for name in self.feature_names:
+            values = [value for value in self.feature(name) if as_name(value) is not None]
+            if values and all(isinstance(value, Real) for value in values):
+                names.append(name)
+        return names
+
+    def feature_numbers(self, name: str) -> np.ndarray:
+        """Those of one of the `numeric_features`, with NaN in its gaps."""
+        return np.array([value if as_name(value) else None for value in self.feature(name)], float)
 
     @cached_property
     def design(self) -> Design:

@@ -3,6 +3,7 @@
 from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.timing import check_timing, needs_a_movie
+from napari_wsbary.analyses.groups.track_units import has_tracks
 from napari_wsbary.analyses.traces.making import traces_of
 from napari_wsbary.analyses.traces.result import Traces
 from napari_wsbary.cells.field import fields_of
@@ -30,7 +31,7 @@ def check_movie_options(job: Job, recipe: AtlasRecipe) -> None:
 def traces_for(job: Job, atlas: Atlas) -> Traces | None:
     """None if none were asked for, and the atlas has no tracks."""
     are_asked_for = bool(job.options.keys() & OF_THE_TRACES)
-    if not are_asked_for and (atlas.tracks is None or len(atlas.frames) < 2):
+    if not are_asked_for and not has_tracks(atlas):
         return None
     return traces_of(atlas, job.options.get("traces"), scale=job.options.get("scale"))
 

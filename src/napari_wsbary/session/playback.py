@@ -10,6 +10,7 @@ from napari_wsbary.analyses.atlas.building import AtlasRecipe
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.cells.field import fields_of
 from napari_wsbary.cells.tracking.columns import CENTRE
+from napari_wsbary.cells.tracking.objects import widths_of
 from napari_wsbary.core.channels import channel_named
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.identity import CellId, FieldId
@@ -61,8 +62,7 @@ def path_through(atlas: Atlas, cell: CellId) -> TrackPath | None:
         return None
     rows = tracks.rows[track][tracks.rows[track] >= 0]
     centres = np.column_stack([table.numbers[column][rows] for column in CENTRE[-ndim:]])
-    share_of_its_box = np.pi / 4 if ndim == 2 else np.pi / 6
-    diameters = (table.values("area")[rows] / share_of_its_box) ** (1 / ndim)
+    diameters = widths_of(table.values("area")[rows], ndim)
     return TrackPath(tracks.names[track], [cells[row] for row in rows], centres, diameters)
 
 

@@ -15,7 +15,7 @@ from napari_wsbary.analyses.atlas.direction import corners_of
 from napari_wsbary.analyses.atlas.fields import FieldKey, ImageKey, field_key, image_key
 from napari_wsbary.analyses.atlas.mapping import Mapper, OnTrack
 from napari_wsbary.analyses.atlas.turns import Pose, steady_turns
-from napari_wsbary.cells.cutting import bare_cell
+from napari_wsbary.cells.cutting import bare_cell, factor_into
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.finding.packed import PackedRegions, packed_findings
 from napari_wsbary.cells.regions import Region
@@ -23,7 +23,7 @@ from napari_wsbary.cells.stream import CellStream
 from napari_wsbary.cells.tracking.following import GIVEN, TrackedMovie, followed
 from napari_wsbary.cells.tracking.given import given_lineage
 from napari_wsbary.cells.tracking.lineage import Lineage
-from napari_wsbary.cells.tracking.sightings import Sighting, factor_into
+from napari_wsbary.cells.tracking.sightings import Sighting
 from napari_wsbary.core.identity import CellId
 from napari_wsbary.core.notes import several
 from napari_wsbary.core.steps import Progress, Steps, Workers

@@ -334,6 +334,14 @@ class Atlas(Population, Result):
         stimulus = self.settings.stimulus
         return stimulus if isinstance(stimulus, int) else None
 
+    @property
+    def stimulus_step(self) -> int | None:
+        """How many of the `frames` come before the stimulus. None unless some lie on each side."""
+        frames, stimulus = self.frames, self.stimulus
+        if stimulus is None or not frames or not frames[0] < stimulus <= frames[-1]:
+            return None
+        return int(np.searchsorted(frames, stimulus))
+
     @cached_property
     def frame_of_cells(self) -> np.ndarray:
         """It is -1 for a cell of a still image."""

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,6 @@ from napari_wsbary.cells.network_numbers import FILAMENTS
 from napari_wsbary.cells.spokes import SPOKE_TILT
 from napari_wsbary.cells.texture import COLOCALISATION, GRANULARITY
 from napari_wsbary.core.channels import channel_named
-from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
 
@@ -102,15 +100,7 @@ def known_covariates(result: Comparable) -> list[str]:
     """The columns that can be adjusted for: the cells' numbers but angles, and the user's own."""
     table = result.measured
     names = [name for name, column in testable_numbers(table).items() if column.kind != "angle"]
-    for name in table.feature_names:
-        values = [value for value in table.feature(name) if as_name(value) is not None]
-        if (
-            name not in table.measures
-            and values
-            and all(isinstance(value, Real) for value in values)
-        ):
-            names.append(name)
-    return names
+    return names + [name for name in table.numeric_features if name not in table.measures]
 
 
 def sizes_of(result: Comparable) -> list[str]:

@@ -21,7 +21,6 @@ from napari_wsbary.analyses.groups.measures import (
 from napari_wsbary.analyses.groups.plan import GroupPlan
 from napari_wsbary.analyses.groups.ratios import fold_measure, values_of
 from napari_wsbary.analyses.groups.responders import for_tails, responders_in
-from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.stats.covariates import Adjustment, Fit
@@ -57,8 +56,7 @@ def covariates_of(result: Comparable, names: Sequence[str]) -> np.ndarray:
             (measure,) = _on_their_scales(result, [name], 0, None)
             columns.append(measure.rows[:, 0])
         else:
-            values = table.feature(name)
-            columns.append(np.array([value if as_name(value) else None for value in values], float))
+            columns.append(table.feature_numbers(name))
     covariates = np.column_stack(columns)
     return np.where(np.isfinite(covariates), covariates, np.nan)
 

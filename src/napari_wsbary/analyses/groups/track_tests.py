@@ -52,10 +52,8 @@ def about_the_basis(origin: Origin) -> str:
         return "Each track counted once, with its mean over its frames."
     if basis == "pairs":
         return "Each track had one mean for each group of frames, and was its own control."
-    if traces is not None:
-        count = len(traces.baseline)
-    else:
-        count = int(np.searchsorted(movie.frames, movie.stimulus or 0))
+    count = movie.stimulus_step if traces is None else len(traces.baseline)
+    assert count is not None
     return (
         f"Each track counted once, with its change from its mean over {several(count, 'frame')} "
         "before the stimulus to its mean after it. Maps and the cells' measures show that change "

@@ -179,10 +179,8 @@ class _Phases(NamedTuple):
 def _phases(movie: Atlas, traces: Traces | None) -> _Phases | None:
     if traces is not None:
         return _Phases(traces.baseline_steps, traces.stimulus_step)
-    if movie.stimulus is None or not movie.frames[0] < movie.stimulus <= movie.frames[-1]:
-        return None
-    first_after = int(np.searchsorted(movie.frames, movie.stimulus))
-    return _Phases(np.arange(first_after), first_after)
+    first_after = movie.stimulus_step
+    return None if first_after is None else _Phases(np.arange(first_after), first_after)
 
 
 def _design_of_cells(

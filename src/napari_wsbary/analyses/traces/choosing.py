@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral, Real
+from numbers import Integral
 from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
-from napari_wsbary.analyses.atlas.tracks import Tracks
 from napari_wsbary.cells.columns import NUCLEUS_OVER_CYTOPLASM, Column
 from napari_wsbary.cells.tracking.columns import PARENT, TIME, TRACK
-from napari_wsbary.core.design import as_name
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.core.notes import some_of
 from napari_wsbary.core.options import invalid
@@ -20,21 +18,20 @@ Baseline: TypeAlias = int | slice | Iterable[int] | None
 """How many frames come before the stimulus, or which."""
 
 
-def tracks_of(atlas: object, function: str) -> Tracks:
+def check_tracked(atlas: object) -> None:
     """Refuse what has no tracks over several frames."""
     if not isinstance(atlas, Atlas):
-        raise InputError(f"{function} takes the atlas of a movie, not a {type(atlas).__name__}.")
+        raise InputError(f"traces takes the atlas of a movie, not a {type(atlas).__name__}.")
     if len(atlas.frames) < 2:
         raise InputError(
-            f"{function} needs a movie, and this atlas has one time point. If its planes are "
+            "traces needs a movie, and this atlas has one time point. If its planes are "
             "frames, name their axes (axes=), and make the atlas again."
         )
     if atlas.tracks is None:
         raise InputError(
-            f"{function} needs tracks, and these cells were not followed. Make the atlas again, "
+            "traces needs tracks, and these cells were not followed. Make the atlas again, "
             "with Follow the cells on (track='auto')."
         )
-    return atlas.tracks
 
 
 def traceable(atlas: Atlas) -> dict[str, Column]:
@@ -45,10 +42,8 @@ def traceable(atlas: Atlas) -> dict[str, Column]:
         for name, column in table.columns.items()
         if column not in (TRACK, PARENT, TIME) and not np.isnan(table.numbers[column]).all()
     }
-    for name in table.feature_names:
-        values = [value for value in table.feature(name) if as_name(value) is not None]
-        are_numbers = bool(values) and all(isinstance(value, Real) for value in values)
-        if are_numbers and name not in table.columns:
+    for name in table.numeric_features:
+        if name not in table.columns:
             columns[name] = Column(name, "offset")
     return columns
 

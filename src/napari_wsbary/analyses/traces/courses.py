@@ -9,7 +9,6 @@ import numpy as np
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.traces.choosing import traceable
 from napari_wsbary.cells.columns import Column
-from napari_wsbary.core.design import as_name
 from napari_wsbary.stats.responses import Excursions, excursions_of, mean_of_known
 
 _LEAST_SHARE = 0.01  # Of the usual value. Below it, a logarithm would be mostly noise.
@@ -28,11 +27,8 @@ class Courses:
     def of(cls, atlas: Atlas, measure: str) -> Self:
         assert atlas.tracks is not None
         table, column = atlas.cell_table, traceable(atlas)[measure]
-        if measure in table.columns:
-            values = table.numbers[column]
-        else:
-            features = table.feature(measure)
-            values = np.array([value if as_name(value) else None for value in features], float)
+        is_measured = measure in table.columns
+        values = table.numbers[column] if is_measured else table.feature_numbers(measure)
         is_known = np.isfinite(values)
         if column.is_of_compartments:  # Of a blank channel, it would be noise over noise.
             is_known &= atlas.maps.has_signal[:, atlas.channels.index(str(column.channel))]

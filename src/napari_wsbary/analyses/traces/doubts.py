@@ -7,7 +7,7 @@ from scipy import special
 
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.tracking import DOUBTFUL_TRACKS
-from napari_wsbary.analyses.times import INTERVAL
+from napari_wsbary.analyses.times import INTERVAL, clock_tolerance
 from napari_wsbary.analyses.traces.courses import Courses
 from napari_wsbary.analyses.traces.numbers import PEAK, RESPONDED
 from napari_wsbary.analyses.traces.result import Traces
@@ -17,7 +17,6 @@ from napari_wsbary.stats.responses import common_course, mean_of_known, shows_no
 
 BLEACHING = "bleaching"
 """The kind of the note on a channel that fades."""
-_CLOCKS_DIFFER = 0.02
 _FADED = 0.1
 _FEWEST_STEPS = 3
 _SURE_DRIFT, _SURE_CHANGE = 0.003, 0.05  # The chances of so large a one where there is none.
@@ -33,7 +32,7 @@ def cell_out_of_step(atlas: Atlas) -> str | None:
     in_movies = np.flatnonzero(frames >= 0)
     usual = atlas.times[np.searchsorted(atlas.frames, frames[in_movies])]
     offsets = np.abs(times[in_movies] - usual)
-    if offsets.max() <= max(np.median(np.diff(atlas.times)), _CLOCKS_DIFFER * atlas.times[-1]):
+    if offsets.max() <= clock_tolerance(atlas.times):
         return None
     return atlas.names[in_movies[offsets.argmax()]]
 

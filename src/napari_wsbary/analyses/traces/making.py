@@ -11,8 +11,8 @@ from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.traces.choosing import (
     Baseline,
     baseline_frames,
+    check_tracked,
     checked_measure,
-    tracks_of,
     usual_measures,
 )
 from napari_wsbary.analyses.traces.courses import Courses
@@ -47,7 +47,7 @@ def traces_of(
     least_change: float | str = "auto",
 ) -> Traces:
     """What ``traces`` gives, which has these options."""
-    tracks_of(atlas, "traces")
+    check_tracked(atlas)
     if (name := cell_out_of_step(atlas)) is not None:
         raise InputError(
             f"{name!r} is at another time than that frame of the other movies, so their traces "
@@ -120,8 +120,8 @@ def _baseline(
     frames = atlas.frames
     if baseline is not None:
         return baseline_frames(baseline, frames), "given"
-    if atlas.stimulus is not None and frames[0] < atlas.stimulus <= frames[-1]:
-        return baseline_frames(atlas.stimulus, frames), "stimulus"
+    if atlas.stimulus_step is not None:
+        return frames[: atlas.stimulus_step], "stimulus"
     onset = common_onset(courses.levelled, atlas.times, courses.levelled_change(least_change))
     if onset is not None:
         return frames[:onset], "onset"

@@ -124,11 +124,10 @@ class Traces(Result):
     @property
     def label(self) -> str:
         """What the `values` are, for an axis."""
-        return self._label(self.scale)
-
-    @property
-    def change_label(self) -> str:
-        return self._label(self._change_scale)
+        if self.scale == "ratio":
+            return f"{self.measure}, times the baseline"
+        name = f"{self.measure}, less the baseline" if self.scale else self.measure
+        return f"{name} ({self._unit})" if self._unit else name
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -272,12 +271,6 @@ class Traces(Result):
         if scale == "difference":
             return self.courses.differences(self.baseline_steps)
         return self.courses.values
-
-    def _label(self, scale: Scale) -> str:
-        if scale == "ratio":
-            return f"{self.measure}, times the baseline"
-        name = f"{self.measure}, less the baseline" if scale else self.measure
-        return f"{name} ({self._unit})" if self._unit else name
 
     def _for_a_mean(self, values: np.ndarray) -> np.ndarray:
         """Angles are taken round their mean direction in each frame."""

@@ -5,11 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from napari_wsbary.cells.cutting import MAX_CELL_PIXELS, nucleus_of
+from napari_wsbary.cells.cutting import MAX_CELL_PIXELS, factor_into, nucleus_of
 from napari_wsbary.cells.field import Field
 from napari_wsbary.cells.tracking.linking import NO_ROW
 from napari_wsbary.cells.tracking.objects import Objects
-from napari_wsbary.core.units import required_conversion
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +68,3 @@ def steadiest_in(unit: str | None, field: Field) -> Objects:
     """The field's nuclei, or else its cells."""
     regions = field.regions.get("nuclei", field.regions["cells"])
     return Objects.of(regions, field.time or 0, factor_into(unit, field))
-
-
-def factor_into(unit: str | None, field: Field) -> float:
-    remedy = "Give every image its pixel size and unit."
-    return required_conversion(field.name, field.layout.unit, "the atlas", unit, remedy)

@@ -27,7 +27,7 @@ from napari_wsbary.present.plots.picking import DrawnTracks, remember_tracks
 from napari_wsbary.present.sheet import Numbers, Plot
 from napari_wsbary.present.wording import joined
 from napari_wsbary.rendering.palette import Key, Palette
-from napari_wsbary.stats.bands import Band, band_with_gaps
+from napari_wsbary.stats.bands import Band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,10 +55,8 @@ class TraceGroup:
     @classmethod
     def of_all(cls, traces: Traces, key: Key) -> Self:
         """All tracks, whatever their own groups are."""
-        band, *others = traces.bands.values()
-        if others:
-            band = band_with_gaps(traces.values, traces.design)
-        return cls(traces, np.arange(len(traces.values)), band, key)
+        tracks = np.arange(len(traces.values))
+        return cls(traces, tracks, traces.band_of(tracks, traces.design), key)
 
     @property
     def values(self) -> np.ndarray:
@@ -293,10 +291,8 @@ def _name_the_rows(axes: "Axes", groups: Sequence[TraceGroup], tops: np.ndarray)
         return
     (group,) = groups
     axes.set_yticks([])
-    label, responded = (
-        several(int(tops[-1]), "track"),
-        group.traces.numbers[RESPONDED][group.tracks],
-    )
+    label = several(int(tops[-1]), "track")
+    responded = group.traces.numbers[RESPONDED][group.tracks]
     if not np.isnan(responded).all():  # Two frames are too few to tell.
         label += f"; {int(np.nansum(responded)):,} responded"
     axes.set_ylabel(label)

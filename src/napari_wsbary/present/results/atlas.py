@@ -11,6 +11,7 @@ from napari_wsbary.analyses.atlas.portraits import portrait_image
 from napari_wsbary.analyses.atlas.result import Atlas
 from napari_wsbary.analyses.atlas.wording import how_turned
 from napari_wsbary.analyses.groups.track_means import means_by_track
+from napari_wsbary.analyses.groups.track_units import has_tracks
 from napari_wsbary.core.errors import InputError
 from napari_wsbary.present.description import AverageDescription, stacked, typical_picture
 from napari_wsbary.present.grouping import members_by_group
@@ -150,7 +151,7 @@ class AtlasDescription(AverageDescription[Atlas]):
 
     def side_by_side(self, results: Sequence[Atlas], names: Sequence[str]) -> Sheet:
         """Of a movie among them, it shows the mean of the tracks."""
-        if all(atlas.tracks is None or len(atlas.frames) < 2 for atlas in results):
+        if not any(map(has_tracks, results)):
             return self.pooled_side_by_side(results, names)
         sheet = self.pooled_side_by_side([means_by_track(atlas) for atlas in results], names)
         counts = joined(sheet.counts, ONCE_A_TRACK)

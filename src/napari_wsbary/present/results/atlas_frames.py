@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from napari_wsbary.analyses.atlas.result import Atlas
+from napari_wsbary.analyses.times import clock_tolerance
 from napari_wsbary.cells.tracking.columns import TIME
 from napari_wsbary.present.grouping import members_by_group
 from napari_wsbary.present.look import Look
@@ -19,7 +20,6 @@ from napari_wsbary.rendering.images import Rendering, display_limit
 
 HEADROOM = 1.05
 """A colour scale ends pale. At its very end, the noise of one frame would look like a pattern."""
-_CLOCK_ERROR = 0.02  # Of the length of the movie.
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class AverageMovies:
         if len({movie.atlas.time_unit for movie in self.by_name.values()}) > 1:
             return False
         usual = self._usual_times
-        tolerance = max(np.median(np.diff(usual)), _CLOCK_ERROR * usual[-1])
+        tolerance = clock_tolerance(usual)
         for movie in self.by_name.values():
             times = movie.atlas.cell_table.numbers.get(TIME)
             if times is not None:

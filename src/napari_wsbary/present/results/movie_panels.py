@@ -58,7 +58,7 @@ def _telling_frames(groups: Sequence[TraceGroup]) -> list[int]:
         if traces.baseline_from == "start":
             continue
         course = common_course(traces.courses.levelled[group.tracks])
-        first_after = traces.frames.index(traces.stimulus)
+        first_after = traces.stimulus_step
         changes = np.nan_to_num(np.abs(course - course[traces.baseline_steps].mean()))[first_after:]
         if changes.max() > greatest:
             greatest = changes.max()

@@ -74,7 +74,7 @@ class TracesDescription(Description[Traces]):
         traces, movies, palette = self.result, self._movies, self.look.palette
         reel = movies.reel(self._measured_channels or movies.signals)
         if traces.baseline_from == "given":
-            reel = replace(reel, stimulus=traces.frames.index(traces.stimulus))
+            reel = replace(reel, stimulus=traces.stimulus_step)
         plot = traces_plot(trace_groups(traces, palette), palette)
         return replace(reel, plot=plot, times=traces.times.tolist())
 
@@ -196,7 +196,7 @@ def _number_plots(traces: Traces, groups: Sequence[TraceGroup]) -> list[Plot]:
         )
     about = "Each track's peak less its baseline."
     plots.append(dots(CHANGE, "peak, less the baseline", about, neutral=0, optional=is_fold))
-    frames_after = len(traces.frames) - traces.frames.index(traces.stimulus)
+    frames_after = len(traces.frames) - traces.stimulus_step
     has_timing = min(np.nansum(responded), frames_after) >= _FEWEST_FOR_TIMING
     about = "Times count from the first frame after the baseline."
     return [
