@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 
 import napari_wsbary as wb
 from every_kind import assert_identical
-from planted_movies import RATIO, atlas_of_films, film, plain_cells, response
+from planted_movies import CHANNELS, RATIO, atlas_of_films, film, plain_cells, response
 
 FRAMES = 14
 ONSETS = np.array([5, 6, 7, 8, 5, 6, 7, 8, 5, 5, 5, 5])
@@ -241,3 +241,18 @@ def test_the_reporter_follows_its_authors(data):
     assert np.corrcoef(median, authors)[0, 1] > 0.97
     assert abs(median.argmax() - authors.argmax()) <= 1
     assert traces.stimulus_time == 7 * 4.5
+
+
+def test_a_blank_channel_is_not_traced_unasked(movie, atlas):
+    stain, reporter = movie.pixels[:, 0], movie.pixels[:, 1]
+    blank = np.random.default_rng(0).normal(100, 3, stain.shape).round().astype(stain.dtype)
+    with_blank = atlas_of_films(
+        [movie._replace(pixels=np.stack([stain, blank, reporter], axis=1))],
+        channel_names=[CHANNELS[0], "blank", CHANNELS[1]],
+        stimulus=5,
+    )
+    np.testing.assert_array_equal(wb.traces(with_blank).values, wb.traces(atlas).values)
+    assert "reporter nucleus/cytoplasm" in wb.methods(with_blank)
+    assert wb.figure(with_blank).axes
+    with pytest.raises(wb.InputError, match="No tracked cell has a value of 'blank"):
+        wb.traces(with_blank, "blank nucleus/cytoplasm")

@@ -49,14 +49,14 @@ def traceable(atlas: Atlas) -> dict[str, Column]:
 
 
 def usual_measures(atlas: Atlas) -> list[str]:
-    """For each channel but the nuclear stain, the column that is traced unasked; else the area."""
+    """What is traced unasked: a column of each reporter that has a signal, or else the area."""
     table, columns = atlas.cell_table, traceable(atlas).values()
     titles = [NUCLEUS_OVER_CYTOPLASM, "mean"]
     if atlas.finding.outline == "ring":  # Its cytoplasm reaches beyond small cells.
         titles.insert(0, "nucleus/ring")
     usual = []
     for index, channel in enumerate(atlas.channels):
-        if index == atlas.nuclear_stain:
+        if index == atlas.nuclear_stain or not atlas.maps.has_signal[:, index].any():
             continue
         wanted = titles if channel in atlas.stains else ["count", "length"]
         candidates = [table.find(title, channel) for title in wanted]
